@@ -1,0 +1,1 @@
+"""What an eavesdropper sees, and the attacks on it."""

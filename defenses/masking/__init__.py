@@ -1,0 +1,1 @@
+"""The masking schemes, one to a file."""

@@ -1,0 +1,1 @@
+"""PR-CPOA as an optimiser, and the optimisers it is compared with."""

@@ -1,0 +1,1 @@
+"""Disclosure events, intervals, bounds and verdicts."""
