@@ -1,1 +1,27 @@
-"""The masking schemes, one to a file."""
+"""The masking schemes. Listing one here gives it its campaign keys and its contract tests."""
+
+from ..base import Defense
+from .decaying import MoMurray, Opac, Scda
+from .dp_laplace import DpLaplace
+from .function_sharing import FunctionSharing
+from .functional_perturbation import FunctionalPerturbation
+from .manitara import Manitara
+from .masked_shares import MaskedShares
+from .one_shot import OneShot
+from .pr_cpoa import PrCpoa
+from .state_decomposition import StateDecomposition
+from .unmasked import Unmasked
+
+# The scalar schemes, applied to whole vectors, that the paper claims to beat.
+NAIVE_EXTENSIONS: tuple[type[Defense], ...] = (OneShot, Manitara, MoMurray, Scda)
+BUILT_IN: tuple[type[Defense], ...] = (
+    Unmasked,
+    PrCpoa,
+    *NAIVE_EXTENSIONS,
+    MaskedShares,
+    Opac,
+    FunctionSharing,
+    StateDecomposition,
+    DpLaplace,
+    FunctionalPerturbation,
+)

@@ -1,0 +1,78 @@
+"""The interface of a defense."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from . import limits
+from .claim import Claim, Setting
+from .consensus import Dynamics, PushSum
+from .injection import Injections
+from .network import Network
+from .public import LinearScheme, Scheme
+from .secrets import Secrets
+
+Rounds = Annotated[int, Field(ge=1, le=limits.ROUNDS)]
+# Wide enough for any use, and narrow enough that sums and squares stay finite.
+Scale = Annotated[float, Field(ge=1e-100, le=1e100)]
+
+
+class Defense(BaseModel):
+    """A way to reach the average of the agents' secrets without showing them.
+
+    Subclass it, set `name`, and write `injections`. Typed fields become campaign keys. A protocol
+    that does not fit "add something, send, mix" overrides `start` instead.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    name: ClassVar[str]
+    # Whether the network ends at the true average.
+    exact: ClassVar[bool] = True
+    # What reports call the bound that `claim` gives.
+    claim_name: ClassVar[str] = "its claimed bound"
+
+    def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
+        """Yield what the agents add in rounds 1, 2, ..., and stop after the last such round.
+
+        Each array is (trials, agents, components). Draw all randomness from `rng`.
+        """
+        raise NotImplementedError("a defense needs an `injections` or a `start` method")
+
+    def listening_rounds(self) -> int:
+        """How many rounds the adversary listens to: the key `rounds` if there is one, else 20."""
+        return int(getattr(self, "rounds", 20))
+
+    def scheme(self) -> Scheme:
+        """What the defense's description tells an adversary."""
+        return Scheme()
+
+    def linear_scheme(self) -> LinearScheme | None:
+        """The injections as a linear map of secret and noise, where they are one."""
+        return None
+
+    def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
+        """The promised bound on the `component`, `vector` or `function` rate within alpha."""
+        return None
+
+    def remark(self) -> str:
+        """Anything else that a report should say of this defense."""
+        return ""
+
+    def unfit_for(self, network: Network) -> str | None:
+        """Why the defense cannot run on this network, if it cannot."""
+        return None
+
+    def start(
+        self,
+        secrets: Secrets,
+        network: Network,
+        rng: np.random.Generator,
+        link_rng: np.random.Generator,
+    ) -> Dynamics:
+        """Set the protocol going. Links draw on `link_rng`, so all defenses meet the same ones."""
+        trials, _, width = secrets.values.shape
+        return PushSum(network, trials, width, link_rng, iter(self.injections(secrets, rng)))

@@ -1,0 +1,156 @@
+"""Push-sum over a whole network, batched over trials: the one engine behind every schedule."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..metrics.arrays import Floats, Ints
+from .injection import Injection, Injections
+from .network import Links, Network
+from .transcript import Exchange, Packets
+from .transit import Transit
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One round's traffic. Its arrays may be reused by the next round, so copy what you keep.
+
+    `sent` is each agent's message and `received` its mix of what reached it, both (trials, agents,
+    components). `number` counts from 0. `delivered` is given only where packets can be late.
+    """
+
+    number: int
+    sent: Floats
+    lengths: Ints
+    received: Floats
+    links: Links
+    delivered: Packets | None = None
+    exchange: Exchange | None = None
+
+    def departures(self) -> Packets:
+        """The packets put on a link in this round."""
+        shape = (len(self.sent), len(self.links.senders))
+        weights = np.broadcast_to(self.links.weights, shape)
+        trial, link = np.nonzero(weights)
+        receiver = np.broadcast_to(self.links.receivers, shape)[trial, link]
+        now = np.full(len(trial), self.number)
+        return Packets(trial, self.links.senders[link], receiver, weights[trial, link], now, now)
+
+    def arrivals(self) -> Packets:
+        """The packets whose share the receiver added in this round."""
+        return self.departures() if self.delivered is None else self.delivered
+
+
+class Dynamics(Protocol):
+    """A protocol under way. `PushSum` is one; a defense with its own update rule brings another."""
+
+    @property
+    def masking(self) -> bool:
+        """Whether anything may still be injected."""
+
+    def step(self) -> Round:
+        """Run one round."""
+
+    def estimates(self) -> Floats:
+        """What each agent now takes the average to be: (trials, agents, components)."""
+
+    def limit(self) -> Floats:
+        """Where the estimates end up, (trials, components). No round may be run after this."""
+
+
+class PushSum:
+    """States start null, with weight y = 1. Each `step` injects, sends and mixes."""
+
+    def __init__(
+        self,
+        network: Network,
+        trials: int,
+        width: int,
+        rng: np.random.Generator,
+        injections: Injections | None = None,
+    ) -> None:
+        # Importing numba takes a third of a second, which commands that only list or plan skip.
+        from . import kernels
+
+        self._kernels = kernels
+        self.x: Floats = np.zeros((trials, network.agents, width))
+        self.y: Floats = np.ones((trials, network.agents))
+        self.lengths: Ints = np.zeros((trials, network.agents), np.int64)
+        self.rounds = 0
+        self.masking = injections is not None
+        self._injections = injections or iter(())
+        self._spare = (np.empty_like(self.x), np.empty_like(self.y), np.empty_like(self.lengths))
+        self._schedule = network.rounds(trials, rng)
+        self._links = next(self._schedule)
+        self._exchange: Exchange | None = None
+        self.transit: Transit | None = None
+        if network.faults.hold_mass:
+            self.transit = Transit(network.faults, network.agents, rng)
+
+    def step(self) -> Round:
+        self._inject_next()
+        return self.mix()
+
+    def estimates(self) -> Floats:
+        # On a long digraph a weight can underflow to 0; such an agent has no estimate.
+        with np.errstate(all="ignore"):
+            return self.x / self.y[..., None]
+
+    def mass(self) -> Floats:
+        """The sum of x over agents and packets on their way: (trials, components)."""
+        total: Floats = self.x.sum(axis=1)
+        if self.transit is not None and self.transit.packets is not None:
+            np.add.at(total, self.transit.packets.trial, self.transit.shares[:, :-1])
+        return total
+
+    def limit(self) -> Floats:
+        while self.masking:
+            self._inject_next()
+        return self.mass() / int(self.x.shape[1])
+
+    def inject(self, injection: Injection | Floats) -> None:
+        if not isinstance(injection, Injection):
+            injection = Injection(injection)
+        amounts = np.ascontiguousarray(injection.amounts, np.float64)
+        where = amounts != 0 if injection.where is None else injection.where
+        # The compiled loop does not check its bounds.
+        if amounts.shape != self.x.shape or where.shape != self.x.shape:
+            found = amounts.shape if amounts.shape != self.x.shape else where.shape
+            raise ValueError(
+                f"the injection of round {self.rounds + 1} has shape {found}, "
+                f"but (trials, agents, components) is {self.x.shape}"
+            )
+        self._kernels.inject(self.x, self.lengths, amounts, np.ascontiguousarray(where, np.bool_))
+        if injection.exchange is not None:
+            trials, agents, width = self.x.shape
+            senders = self._links.senders
+            receivers = np.broadcast_to(self._links.receivers, (trials, len(senders)))
+            self._exchange = Exchange(
+                senders, receivers, injection.exchange((*receivers.shape, width))
+            )
+            self.inject(self._exchange.net(agents))
+
+    def mix(self) -> Round:
+        links, sent, mixed = self._links, (self.x, self.y, self.lengths), self._spare
+        at_once = links.weights if self.transit is None else np.zeros_like(links.weights)
+        self._kernels.mix(sent, mixed, links.senders, links.receivers, at_once, links.kept)
+        traffic = Round(self.rounds, self.x, self.lengths, mixed[0], links, None, self._exchange)
+        if self.transit is not None:
+            packets = traffic.departures()
+            origin = (packets.trial, packets.sender)
+            shares = np.column_stack([self.x[origin], self.y[origin]]) * packets.weight[:, None]
+            self.transit.post(packets, shares, self.lengths[origin])
+            traffic = replace(traffic, delivered=self.transit.deliver(self.rounds, *mixed))
+        (self.x, self.y, self.lengths), self._spare = mixed, sent
+        self.rounds += 1
+        self._links, self._exchange = next(self._schedule), None
+        return traffic
+
+    def _inject_next(self) -> None:
+        try:
+            injection = next(self._injections)
+        except StopIteration:
+            self.masking = False
+        else:
+            self.inject(injection)

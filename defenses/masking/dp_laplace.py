@@ -1,0 +1,49 @@
+"""Differentially private consensus with decaying Laplace noise."""
+
+import math
+from typing import ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from ..base import Scale
+from ..noise import Noise
+from .decaying import Decay, DecayingDefense, DecayingNoise
+
+
+class DpLaplace(DecayingDefense):
+    """After Nozari, Tallapragada and Cortes (2017): Laplace noise that is not all taken back.
+
+    Sending m = x + n and updating x <- x - h Laplacian m + s n is the same as mixing m with the
+    weights I - h Laplacian and then taking back (1 - s) n, so h is the network's `step`.
+    """
+
+    name: ClassVar[str] = "dp-laplace"
+    exact: ClassVar[bool] = False
+
+    c: Scale = 1.0
+    """The scale of the first round's Laplace noise."""
+    q: Decay = 0.5
+    """The scale shrinks by this factor each round."""
+    s: float = Field(default=1.0, gt=0, lt=2)
+    """The share of each round's noise that stays in the state."""
+
+    @model_validator(mode="after")
+    def _check_decay(self) -> Self:
+        if self.q <= abs(self.s - 1):
+            raise ValueError(
+                f"q is {self.q:g}, but privacy needs q > |s - 1| = {abs(self.s - 1):g}"
+            )
+        return self
+
+    def schedule(self) -> DecayingNoise:
+        return DecayingNoise(Noise("laplace", math.sqrt(2) * self.c), self.q, refunded=1 - self.s)
+
+    def epsilon(self, delta: float = 1.0) -> float:
+        """The differential privacy of a change of `delta` in one value."""
+        return delta * self.q / (self.c * (self.q - abs(self.s - 1)))
+
+    def remark(self) -> str:
+        return (
+            f"Differentially private with epsilon = {self.epsilon():.6g} for a change of 1 in one "
+            "value. The final average keeps some of the noise."
+        )

@@ -1,0 +1,168 @@
+"""Which links are up in each round, and the weights that agents put on them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count
+from typing import Literal
+
+import numpy as np
+
+from ..metrics.arrays import Bools, Floats, Ints
+from .graph import Graph
+
+WeightRule = Literal["push-sum", "metropolis", "max-degree"]
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What can go wrong. docs/threat-model.md says what the adversary hears under each."""
+
+    window: int = 1
+    link_failure: float = 0.0
+    packet_loss: float = 0.0
+    max_delay: int = 0
+    wake_probability: float = 1.0
+
+    @property
+    def cut_links(self) -> bool:
+        """Whether links are sometimes down, with the sender's knowledge."""
+        return self.window > 1 or self.link_failure > 0 or self.wake_probability < 1
+
+    @property
+    def hold_mass(self) -> bool:
+        """Whether what is sent in one round may arrive in a later one."""
+        return self.packet_loss > 0 or self.max_delay > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """One round's links. A leading axis of length 1 serves every trial.
+
+    `senders` is (links,), `receivers` and `weights` are (trials, links), and `kept`, the weight
+    that each agent puts on itself, is (trials, agents). A link that is down has weight 0.
+    """
+
+    senders: Ints
+    receivers: Ints
+    weights: Floats
+    kept: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A graph with a weight rule and faults.
+
+    With `random_link`, the graph is a directed cycle, and in each round every agent also sends to
+    one more agent, chosen uniformly. `step` replaces 1 / (d_max + 1) in the max-degree rule.
+    """
+
+    graph: Graph
+    random_link: bool = False
+    weights: WeightRule = "push-sum"
+    faults: Faults = field(default_factory=Faults)
+    step: float | None = None
+
+    @property
+    def agents(self) -> int:
+        return len(self.graph.names)
+
+    @property
+    def links_per_round(self) -> int:
+        return max(len(phase) for phase in self.graph.phases) * (1 + self.random_link)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether links or weights differ from trial to trial, so that they are not public."""
+        return self.random_link or self.faults.link_failure > 0 or self.faults.wake_probability < 1
+
+    @cached_property
+    def max_degree(self) -> int:
+        return max(int(np.bincount(arcs[:, 0], minlength=1).max()) for arcs in self.graph.phases)
+
+    @cached_property
+    def least_weight(self) -> float | None:
+        """The smallest weight on any link, if links never fail and all agents hear every round."""
+        if self.faults != Faults():
+            return None
+        if any(len(np.unique(arcs[:, 1])) < self.agents for arcs in self.graph.phases):
+            return None
+        return min(float(links.weights.min()) for links in self._planned)
+
+    def describe(self) -> str:
+        if self.random_link:
+            return f"{self.agents} nodes, a directed cycle plus one random link each per round"
+        return self.graph.describe()
+
+    def rounds(self, trials: int, rng: np.random.Generator) -> Iterator[Links]:
+        """The links of rounds 1, 2, ... without end."""
+        for now in count():
+            cycle, phase = divmod(now, len(self._planned))
+            links = self._planned[phase]
+            if self.random_link:
+                links = Links(links.senders, self._aim(trials, rng), links.weights, links.kept)
+            if self.faults.cut_links:
+                up = self._links_up(links, cycle, trials, rng)
+                links = self._weigh(links.senders, links.receivers, up)
+            yield links
+
+    @cached_property
+    def _planned(self) -> list[Links]:
+        planned = []
+        for arcs in self.graph.phases:
+            # The random links stand in as copies of the cycle's until they are aimed.
+            senders, receivers = np.tile(arcs.astype(np.int64).T, 1 + self.random_link).copy()
+            planned.append(self._weigh(senders, receivers[None], np.ones((1, len(senders)), bool)))
+        return planned
+
+    def _aim(self, trials: int, rng: np.random.Generator) -> Ints:
+        """Each agent's successor, then its pick among those it is not linked to yet."""
+        agents = self.agents
+        hops = np.ones((trials, 2, agents), np.int64)
+        hops[:, 1] = rng.integers(2, agents, (trials, agents))
+        hops += np.arange(agents)
+        hops -= agents * (hops >= agents)
+        return hops.reshape(trials, -1)
+
+    def _links_up(self, links: Links, cycle: int, trials: int, rng: np.random.Generator) -> Bools:
+        faults, senders, receivers = self.faults, links.senders, links.receivers
+        low, high = np.minimum(senders, receivers), np.maximum(senders, receivers)
+        up: Bools = (cycle + low) % faults.window == 0
+        if faults.link_failure > 0:
+            chance = rng.random((trials, len(senders)))
+            if not self.graph.directed:
+                # Both directions of an edge fail together, which keeps symmetric weights so.
+                chance = chance[
+                    :, np.unique(low[0] * self.agents + high[0], return_inverse=True)[1]
+                ]
+            up = up & (chance >= faults.link_failure)
+        if faults.wake_probability < 1:
+            awake = rng.random((trials, self.agents)) < faults.wake_probability
+            up = up & awake[:, senders]
+            if self.weights != "push-sum":
+                up = up & awake[:, receivers[0]]
+        return up
+
+    def _weigh(self, senders: Ints, receivers: Ints, up: Bools) -> Links:
+        def by_sender(amounts: Floats) -> Floats:
+            slots = senders + self.agents * np.arange(len(up))[:, None]
+            sums = np.bincount(slots.ravel(), amounts.ravel(), len(up) * self.agents)
+            return sums.reshape(len(up), self.agents).astype(np.float64)
+
+        degree = by_sender(up.astype(np.float64))
+        if self.weights == "push-sum":
+            kept = 1 / (1 + degree)
+            return Links(senders, receivers, np.ascontiguousarray(up * kept[:, senders]), kept)
+        if self.weights == "metropolis":
+            weights = up / (1 + np.maximum(degree[:, senders], degree[:, receivers[0]]))
+        else:
+            weights = up * (self.step or 1 / (self.max_degree + 1))
+        return Links(senders, receivers, np.ascontiguousarray(weights), 1 - by_sender(weights))
+
+
+def cycle_random(agents: int, faults: Faults | None = None) -> Network:
+    """The paper's network. Below three agents there is nobody left for a random link."""
+    senders = np.arange(agents if agents > 1 else 0)
+    cycle = np.column_stack([senders, (senders + 1) % agents])
+    graph = Graph(tuple(str(agent + 1) for agent in range(agents)), (cycle,), directed=True)
+    return Network(graph, random_link=agents > 2, faults=faults or Faults())

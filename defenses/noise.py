@@ -1,0 +1,111 @@
+"""The three laws of masking noise, each with mean 0 and a given standard deviation."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from ..metrics.arrays import Floats
+
+NoiseName = Literal["uniform", "normal", "laplace"]
+
+
+@dataclass(frozen=True)
+class Noise:
+    law: NoiseName
+    std: float
+
+    @property
+    def reach(self) -> float:
+        """The largest value that can be drawn."""
+        return math.sqrt(3) * self.std if self.law == "uniform" else math.inf
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        if self.law == "uniform":
+            values = rng.random(shape)
+            values -= 0.5
+            values *= 2 * self.reach
+            return values
+        if self.law == "normal":
+            return rng.normal(0, self.std, shape)
+        return rng.laplace(0, self.std / math.sqrt(2), shape)
+
+    def draw_beyond(self, sizes: Floats, rng: np.random.Generator) -> Floats:
+        """One value for each of `sizes`, as if redrawn until its magnitude exceeds that size."""
+        tail = self.tail(sizes) * (1 - rng.random(sizes.shape))
+        if self.law == "uniform":
+            magnitude = self.reach * (1 - tail)
+        elif self.law == "normal":
+            magnitude = math.sqrt(2) * self.std * special.erfcinv(tail)
+        else:
+            magnitude = -self.std / math.sqrt(2) * np.log(tail)
+        return np.asarray(magnitude * rng.choice([-1.0, 1.0], sizes.shape))
+
+    def tail(self, sizes: Floats) -> Floats:
+        """The probability that the magnitude exceeds each of `sizes`."""
+        if self.law == "uniform":
+            return np.maximum(0.0, 1 - sizes / self.reach)
+        if self.law == "normal":
+            return np.asarray(special.erfc(sizes / (math.sqrt(2) * self.std)))
+        return np.exp(-math.sqrt(2) * sizes / self.std)
+
+    def window_mass(self, half_width: float) -> float:
+        """G: the most probability that any interval of this half-width holds."""
+        if self.law == "uniform":
+            return min(1.0, half_width / self.reach)
+        if self.law == "normal":
+            return math.erf(half_width / (math.sqrt(2) * self.std))
+        return -math.expm1(-math.sqrt(2) * half_width / self.std)
+
+    def log_density(self, values: Floats) -> Floats:
+        if self.law == "uniform":
+            return np.where(np.abs(values) <= self.reach, -math.log(2 * self.reach), -np.inf)
+        if self.law == "normal":
+            return -((values / self.std) ** 2) / 2 - math.log(math.sqrt(2 * math.pi) * self.std)
+        return -math.sqrt(2) * np.abs(values) / self.std - math.log(math.sqrt(2) * self.std)
+
+
+@dataclass(frozen=True, eq=False)
+class RedrawnNoise:
+    """Noise redrawn until its magnitude exceeds `floors[i]`, where i has chance `chances[i]`.
+
+    The floors ascend, and the chances are positive.
+    """
+
+    noise: Noise
+    floors: Floats
+    chances: Floats
+
+    def mode(self) -> float:
+        """The most likely value: the positive one, and the middle of a plateau."""
+        if self.floors[-1] == 0:
+            return 0.0
+        if self.noise.law == "uniform":
+            return float(self.floors[-1] + self.noise.reach) / 2
+        height = np.log(np.cumsum(self._gains)) + self.noise.log_density(self.floors)
+        return float(self.floors[np.argmax(height)])
+
+    def window_mass(self, half_width: float) -> float:
+        """G under the redrawn law, whose best window is no longer the one around 0."""
+        if self.floors[-1] == 0:
+            return self.noise.window_mass(half_width)
+        # The mass has a corner where an end of the window meets a jump in the density, and is
+        # smooth in between, where the grid finds its maximum.
+        jumps = np.append(self.floors, min(self.noise.reach, self.floors[-1] + 10 * self.noise.std))
+        grid = np.linspace(0, self.floors[-1] + half_width, 4001)
+        centres = np.concatenate([jumps + half_width, jumps - half_width, grid])
+        return float(np.max(self._above(centres - half_width) - self._above(centres + half_width)))
+
+    @property
+    def _gains(self) -> Floats:
+        return self.chances / self.noise.tail(self.floors)
+
+    def _above(self, values: Floats) -> Floats:
+        sizes = np.abs(values)
+        passed = np.searchsorted(self.floors, sizes)
+        gain = np.append(0, np.cumsum(self._gains))[passed]
+        still_outside = 1 - np.append(0, np.cumsum(self.chances))[passed]
+        one_tail = (gain * self.noise.tail(sizes) + still_outside) / 2
+        return np.where(values >= 0, one_tail, 1 - one_tail)

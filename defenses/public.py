@@ -1,0 +1,86 @@
+"""What everyone knows before any message is sent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..metrics.arrays import Floats
+from .noise import Noise
+
+
+@dataclass(frozen=True)
+class Refunds:
+    """Each component's noise goes back in L equal parts, in L of the rounds k1 + 1 .. k2.
+
+    One L serves all of an agent's components, and each part exceeds `min_share` in magnitude.
+    """
+
+    k1: int
+    k2: int
+    min_share: float = 0.0
+
+    @property
+    def window(self) -> int:
+        return self.k2 - self.k1
+
+
+@dataclass(frozen=True, eq=False)
+class LinearScheme:
+    """An agent injects `secret` * s + `noise` @ z over the rounds that are overheard.
+
+    `secret` is (rounds,) and `noise` is (rounds, draws); the draws z are independent with unit
+    variance. In round `exchange_round`, counted from 0, every link also carries a private number
+    of deviation `exchange_std`. `gaussian` says that all of these are normal.
+    """
+
+    secret: Floats
+    noise: Floats
+    gaussian: bool
+    exchange_std: float = 0.0
+    exchange_round: int = 0
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What a defense's description gives away. Attacks decide from it whether they apply."""
+
+    # Each component of the secret goes in once, with its noise, within this many rounds.
+    insertion_rounds: int | None = None
+    # The law of that noise, and its most likely value.
+    noise: Noise | None = None
+    noise_mode: float = 0.0
+    refunds: Refunds | None = None
+    # By this round an agent's own injections add up to its secret.
+    settles_by: int | None = None
+    # States that an agent never sends; they start with a copy's worth of the secret each.
+    hidden_states: int = 0
+    # A link's weight is known to its two ends alone.
+    private_weights: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Public:
+    """The public parameters of one cell of a campaign.
+
+    `parameters` holds the defense's keys. `p` is the chance of overhearing a round, or None for a
+    coalition. `linear` is given where the defense is linear and runs few enough rounds.
+    """
+
+    defense: str
+    scheme: Scheme
+    rounds: int
+    agents: int
+    p: float | None
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    linear: LinearScheme | None = None
+    # The network ends at the true average.
+    exact: bool = True
+    # Links or weights differ from trial to trial, so an eavesdropper does not know them.
+    random_links: bool = False
+    # Links are sometimes down; packets are sometimes late; senders transmit running sums.
+    links_fail: bool = False
+    late_packets: bool = False
+    running_sums: bool = False
+    # The messages come from a log, which need hold only those from and to the target.
+    recorded: bool = False
+    # Where the secrets are Chebyshev series of objectives, the interval they live on.
+    interval: tuple[float, float] | None = None
