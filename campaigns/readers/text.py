@@ -1,0 +1,191 @@
+"""From the bytes of a file to its text, however it was saved."""
+
+import codecs
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from ...defenses import limits
+from ...defenses.errors import InputError
+
+_SAMPLE_BYTES = 1 << 16
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"\x1f\x8b": "a gzip archive. Unpack it first",
+    b"BZh91AY": "a bzip2 archive. Unpack it first",
+    b"\xfd7zXZ": "an xz archive. Unpack it first",
+    b"PK\x03\x04": "a zip archive or an office document. Save it as plain text",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as .xlsx or as text",
+    b"%PDF-": "a PDF document. Save it as plain text",
+    b"{\\rtf": "a rich-text document. Save it as plain text",
+    b"MATLAB 5.0": "a MATLAB .mat file. Save it as text, with writematrix or writetable",
+    b"MATLAB 7.3": "a MATLAB .mat file. Save it as text, with writematrix or writetable",
+    b"\x93NUMPY": "a NumPy .npy file. Save it as text, with numpy.savetxt",
+}
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+# Other code pages, read as Western European, give runs of accents or symbols inside words.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[£¥³¹¼¾¯ŸŽ][a-zà-ÿ]|[a-z][£¥¹¼¾¯Ÿ]|[\u0192\u02c6\u201a\u2039†‡‰]"
+)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    name: str
+    guessed: bool = False
+
+    def notes(self, path: Path, key: str) -> list[str]:
+        if not self.guessed:
+            return []
+        return [f"{path} is not UTF-8 and was read as {self.name}. If names look wrong, set {key}."]
+
+
+def read_text(path: Path, encoding: str | None = None, key: str | None = None) -> str:
+    """The file's text with "\\n" for every line end. `key` is the campaign key for `encoding`."""
+    with open_text(path, detect_encoding(path, encoding, key), key) as stream:
+        return tidy(stream.read())
+
+
+def tidy(text: str) -> str:
+    """Drop byte-order marks, which joined files have midway too, and DOS's end-of-file mark."""
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def first_bytes(path: Path) -> bytes:
+    """The start of a file, once it is known to exist and not to be too large."""
+    with _named_os_errors(path):
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is a pipe or a device. Save its content to a file first.")
+        if status.st_size > limits.FILE_BYTES:
+            raise InputError(
+                f"{path} holds {status.st_size:,} bytes, but the limit is "
+                f"{limits.FILE_BYTES:,}. Use a part of it."
+            )
+        with path.open("rb") as stream:
+            return stream.read(_SAMPLE_BYTES)
+
+
+@contextmanager
+def open_text(path: Path, encoding: Encoding, key: str | None) -> Iterator[TextIO]:
+    try:
+        with _named_os_errors(path), path.open(encoding=encoding.name) as stream:
+            yield stream
+    except UnicodeError:
+        raise InputError(
+            f"{path}{_undecodable_line(path, encoding.name)}: the text is not valid "
+            f"{encoding.name}. {_way_out(key)}"
+        ) from None
+
+
+def detect_encoding(path: Path, stated: str | None, key: str | None) -> Encoding:
+    """A byte-order mark outranks the stated encoding, which outranks any guess."""
+    head = first_bytes(path)
+    for signature, kind in _NOT_TEXT.items():
+        if head.startswith(signature):
+            raise InputError(f"{path} is {kind}.")
+    name = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if name is None and stated is not None and not re.fullmatch(r"(?i)utf.?(16|32)", stated):
+        name = stated
+    name = name or _wide_encoding(head) or stated
+    try:
+        sample = head.decode(name or "latin-1", "replace")
+    except (LookupError, ValueError):
+        raise InputError(f'{path}: "{name}" is not a text encoding. {_way_out(key)}') from None
+    if _CONTROL.search(sample):
+        raise InputError(f"{path} holds binary data, not {name or 'plain'} text. {_way_out(key)}")
+    if name is not None:
+        return Encoding(name)
+    foreign = _lines_outside_utf8(path)
+    if not foreign:
+        return Encoding("utf-8")
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", head)
+    if declared and _decoded(foreign, declared[1].decode()):
+        return Encoding(declared[1].decode())
+    return Encoding(_code_page(path, foreign, key), guessed=True)
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, which the zero bytes of its ASCII characters give away."""
+    if b"\0" not in head:
+        return None
+    for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        text = head.decode(name, "replace")
+        if not _CONTROL.search(text) and 2 * len(text.encode("ascii", "ignore")) > len(text):
+            return name
+    return None
+
+
+def _lines_outside_utf8(path: Path) -> bytes:
+    """Nothing if the whole file is UTF-8, or else a sample of its lines that are not ASCII."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with _named_os_errors(path), path.open("rb") as stream:
+        try:
+            while chunk := stream.read(16 * _SAMPLE_BYTES):
+                decoder.decode(chunk)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError as error:
+            lines = [line for line in error.object.splitlines() if not line.isascii()]
+            return b"\n".join(lines[:200])
+    return b""
+
+
+def _code_page(path: Path, sample: bytes, key: str | None) -> str:
+    western = _decoded(sample, "cp1252")
+    # Statistical detection is unreliable on a few short names, so the commonest page goes first.
+    if western and not _NOT_WESTERN.search(western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    if best is None:
+        raise InputError(
+            f"{path}{_undecodable_line(path, 'utf-8')}: the text is not UTF-8, and its code page "
+            f"cannot be told. {_way_out(key)}"
+        )
+    return best.encoding
+
+
+def _decoded(sample: bytes, encoding: str) -> str | None:
+    try:
+        return sample.decode(encoding)
+    except (LookupError, ValueError):
+        return None
+
+
+def _undecodable_line(path: Path, encoding: str) -> str:
+    try:
+        with path.open(encoding=encoding, errors="replace") as stream:
+            return next((f", line {n}" for n, line in enumerate(stream, 1) if "\ufffd" in line), "")
+    except (OSError, UnicodeError):
+        return ""
+
+
+def _way_out(key: str | None) -> str:
+    return "Save it as UTF-8 text" + (f', or set {key}, for example to "cp1252".' if key else ".")
+
+
+@contextmanager
+def _named_os_errors(path: Path) -> Iterator[None]:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r} is not a file name: it holds a null character.")
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
