@@ -1,0 +1,95 @@
+"""Finding a table's header, under any titles and however its names are spelled."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .blocks import TextBlock
+
+SEARCHED_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The tables that a reader understands.
+
+    A header is a row with all the columns of one of `layouts`. A column may also go by its
+    `aliases`, the earlier preferred. With `header_optional`, a file without one is read too.
+    """
+
+    layouts: Sequence[Sequence[str]]
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    header_optional: bool = False
+
+    def columns(self, headings: Sequence[str]) -> tuple[str, ...] | None:
+        """The standard names of these headings, or None if they are not a header."""
+        plain = [plain_name(heading) for heading in headings]
+        required = {name for layout in self.layouts for name in layout}
+        optional = [name for name in self.aliases if name not in required]
+        for layout in self.layouts:
+            names = plain
+            for name in (*layout, *optional):
+                found = next((s for s in (name, *self.aliases.get(name, ())) if s in names), name)
+                names = [name if other == found else other for other in names]
+            if set(layout) <= set(names):
+                return tuple(names)
+        return None
+
+    def complaint(self, rows: Sequence[Sequence[str]]) -> str:
+        """What the row that is most like a header lacks."""
+
+        def lacking(row: Sequence[str], layout: Sequence[str]) -> list[str]:
+            names = {plain_name(heading) for heading in row}
+            return [c for c in layout if names.isdisjoint((c, *self.aliases.get(c, ())))]
+
+        row, layout = max(
+            ((row, layout) for row in rows for layout in self.layouts),
+            key=lambda pair: (len(pair[1]) - len(lacking(*pair)), -len(lacking(*pair))),
+        )
+        wanted = " or ".join(f"({', '.join(layout)})" for layout in self.layouts)
+        return (
+            f"no header row names the columns {wanted}. The nearest, {' | '.join(row)[:100]!r}, "
+            f"lacks {', '.join(lacking(row, layout))}."
+        )
+
+
+@dataclass(frozen=True)
+class Header:
+    index: int
+    headings: tuple[str, ...]
+    columns: tuple[str, ...]
+
+
+def plain_name(heading: str) -> str:
+    """ "From Bus" is frombus, "x[0]" is x0, and "Lower (m)" is lower."""
+    name = unicodedata.normalize("NFKC", heading[:200]).casefold()
+    name = re.sub(r"(?<=.)[(\[][^)\]]*[^\d)\]][^)\]]*[)\]]$", "", name)
+    return re.sub(r"[\W_]", "", name)
+
+
+def find_header(block: TextBlock, expected: Expected, spaced: bool = False) -> Header | None:
+    """The first row with the expected columns. In `spaced` text, any sentence splits into cells."""
+    found = None
+    for index in range(min(len(block), SEARCHED_ROWS)):
+        commented = bool(block.commented[index])
+        if found and commented:
+            continue
+        # Of a very wide row, the start is enough to tell.
+        start = block.keep(slice(index, index + 1)).strings(range(min(block.widths[index], 200)))
+        if expected.columns([cell or "" for cell in start.to_pylist()]) is None:
+            if found:
+                break
+            continue
+        headings = block.row(index)
+        if commented:
+            headings[0] = headings[0].lstrip("#% ")
+            headings = headings[1:] if spaced and not headings[0] else headings
+        below = block.widths[index + 1 :][~block.commented[index + 1 :]][:SEARCHED_ROWS]
+        if (commented or spaced) and len(below):
+            fits = below[0] == len(headings) if expected.header_optional else below[0] > 1
+            if not fits:
+                continue
+        # A comment or a title may list the columns just above the real header.
+        found = Header(index, tuple(headings), expected.columns(headings) or ())
+    return found
