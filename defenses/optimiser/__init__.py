@@ -1,1 +1,6 @@
-"""PR-CPOA as an optimiser, and the optimisers it is compared with."""
+"""PR-CPOA as a working optimiser, and the two optimisers that the paper compares it with."""
+
+from .algorithm import optimise
+from .solution import AgentResult, Solution
+
+__all__ = ["AgentResult", "Solution", "optimise"]

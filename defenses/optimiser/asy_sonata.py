@@ -1,0 +1,56 @@
+"""ASY-SONATA (Tian, Sun and Scutari, 2020): asynchronous gradient tracking on a fixed digraph."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...metrics.arrays import Floats, Ints
+
+
+class AsySonata:
+    """One agent wakes at a time, evaluates one gradient and broadcasts once. It hides nothing.
+
+    `arcs` is (links, 2): sender and receiver. An agent weighs itself and its in-neighbours
+    equally, and splits its tracked gradient z equally between itself and its out-neighbours.
+    """
+
+    def __init__(
+        self,
+        derivatives: Sequence[Callable[[Floats], Floats]],
+        arcs: Ints,
+        step: float,
+        start: float = 0.0,
+    ) -> None:
+        agents = len(derivatives)
+        self._derivatives, self._step = derivatives, step
+        self._senders, receivers = arcs.T
+        self._inward = [np.flatnonzero(receivers == agent) for agent in range(agents)]
+        self._outward = [np.flatnonzero(self._senders == agent) for agent in range(agents)]
+        self._share = 1 / (1 + np.bincount(self._senders, minlength=agents))
+        self.x = np.full(agents, start)
+        self._gradients = np.array([float(slope(np.array(start))) for slope in derivatives])
+        self._z = self._gradients.copy()
+        self._sums = np.zeros(agents)
+        # For each link: the newest packet's point and running sum, and the sum already counted.
+        self._heard_points = np.full(len(arcs), start)
+        self._heard_sums, self._counted_sums = np.zeros((2, len(arcs)))
+
+    def wake(self, agent: int, lost: Sequence[int] | Ints = ()) -> None:
+        """Update `agent`. Its broadcast fails on the links whose rows of `arcs` are in `lost`."""
+        inward = self._inward[agent]
+        point = self.x[agent] - self._step * self._z[agent]
+        self.x[agent] = (point + self._heard_points[inward].sum()) / (1 + len(inward))
+        gradient = float(self._derivatives[agent](self.x[agent]))
+        news = self._heard_sums[inward] - self._counted_sums[inward]
+        z = self._z[agent] + self._share[self._senders[inward]] @ news
+        z += gradient - self._gradients[agent]
+        self._counted_sums[inward] = self._heard_sums[inward]
+        self._sums[agent] += z
+        self._z[agent], self._gradients[agent] = self._share[agent] * z, gradient
+        reached = [link for link in self._outward[agent] if link not in lost]
+        self._heard_points[reached], self._heard_sums[reached] = point, self._sums[agent]
+
+    def tracked(self) -> float:
+        """The z that is held or on its way, which always equals the sum of the gradients."""
+        uncounted = self._sums[self._senders] - self._counted_sums
+        return float(self._z.sum() + self._share[self._senders] @ uncounted)

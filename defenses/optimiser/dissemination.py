@@ -1,0 +1,145 @@
+"""The middle stage: mask the coefficient vectors, average them, and stop."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ...metrics.arrays import Floats, Ints
+from .. import limits
+from ..base import Defense
+from ..chebyshev import series_on_circle
+from ..consensus import PushSum
+from ..errors import InputError
+from ..network import Network
+from ..secrets import FixedSecrets, Secrets
+from .flooding import flooding_time, has_random_faults
+from .forecast import Forecast
+from .stopping import BalanceRule, MaxMinRule, StoppingRule
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """Each agent's (agents, components) estimate of the average, and the round it stopped in."""
+
+    estimates: Floats
+    stopped_in: Ints
+    masking_rounds: int
+
+
+def check_can_average(defense: Defense, network: Network) -> None:
+    """Refuse, before any work is done, a pair that can never bring all agents to the average."""
+    if not defense.exact:
+        raise InputError(
+            f"defense {defense.name}: it leaves noise in the average, so no epsilon can be "
+            "promised. Choose an exact defense, such as pr-cpoa or masked-shares."
+        )
+    if reason := defense.unfit_for(network):
+        raise InputError(f"defense {defense.name}: {reason}.")
+    faults, agents = network.faults, network.agents
+    senders, receivers = np.concatenate(network.graph.phases).T
+    links = sparse.csr_array((np.ones(len(senders)), (senders, receivers)), shape=(agents, agents))
+    parts, part_of = csgraph.connected_components(links, connection="strong")
+    if parts > 1:
+        names = network.graph.names
+        raise InputError(
+            f"network: it falls into {parts} strong components, and agents {names[0]} and "
+            f"{names[int(np.argmax(part_of != part_of[0]))]} cannot both reach each other. "
+            "Add links between the components."
+        )
+    if (
+        agents > 1
+        and min(1 - faults.link_failure, 1 - faults.packet_loss, faults.wake_probability) <= 0
+    ):
+        raise InputError("network: with these faults no packet ever arrives. Lower their rates.")
+    if 2 * flooding_time(network) > limits.ROUNDS:
+        raise InputError(
+            f"network: news may take (N - 1) B = {flooding_time(network):,} rounds to reach every "
+            f"agent, and stopping takes twice that, above the limit of {limits.ROUNDS:,}. "
+            "Use fewer agents or a shorter window."
+        )
+    _check_size(defense, network, width=1)
+
+
+def disseminate(
+    vectors: Sequence[Floats],
+    defense: Defense,
+    network: Network,
+    tolerance: float,
+    rounding: float,
+    rng: np.random.Generator,
+    link_rng: np.random.Generator,
+) -> Agreement:
+    """Bring every agent's polynomial within tolerance + rounding of the average, on all of [-1, 1].
+
+    The stopping rule answers for `tolerance`. No agent can see how far rounding has moved the
+    average itself, so the simulation measures that, and uses it for nothing but to refuse.
+    """
+    law = FixedSecrets(vectors)
+    _check_size(defense, network, law.width)
+    secrets = Secrets(law.values[None].copy(), law.sizes[None])
+    average = np.array([math.fsum(column) for column in law.values.T]) / network.agents
+    engine = defense.start(secrets, network, rng, link_rng)
+    if not isinstance(engine, PushSum):
+        raise InputError(
+            f"defense {defense.name}: it has dynamics of its own, for which no stopping rule is "
+            "known to be sound. Choose one that runs on push-sum, such as pr-cpoa."
+        )
+    rule: StoppingRule = (BalanceRule if has_random_faults(network) else MaxMinRule)(
+        network, tolerance
+    )
+
+    after = engine.estimates()[0]
+    answers, stopped_in = np.zeros_like(after), np.zeros(network.agents, np.int64)
+    masking_rounds, forecast = 0, Forecast(tolerance)
+    while not stopped_in.all():
+        before, traffic, after = after, engine.step(), engine.estimates()[0]
+        if engine.masking:
+            rule.masked(traffic)
+            masking_rounds = engine.rounds
+            if masking_rounds > limits.ROUNDS:
+                raise InputError(
+                    f"defense {defense.name}: it is still injecting after {limits.ROUNDS:,} "
+                    "rounds. Its injections must end."
+                )
+            continue
+        if engine.rounds == masking_rounds + 1:
+            _check_drift(engine.mass() / network.agents - average, rounding, defense)
+        fresh = rule.mixed(traffic, before, after, engine.lengths[0]) & (stopped_in == 0)
+        answers[fresh], stopped_in[fresh] = after[fresh], engine.rounds
+        if not stopped_in.all():
+            in_transit = 0 if engine.transit is None else engine.transit.shares.size
+            forecast.watch(after, work=in_transit + network.links_per_round * law.width)
+    _check_drift(answers - average, tolerance + rounding, defense)
+    return Agreement(answers, stopped_in, masking_rounds)
+
+
+def _check_size(defense: Defense, network: Network, width: int) -> None:
+    row = 2 * width + network.agents * has_random_faults(network)
+    numbers = row * max(network.links_per_round, network.agents * (network.faults.max_delay + 1))
+    if refunds := defense.scheme().refunds:
+        numbers = max(numbers, refunds.window * network.agents * width // 8)
+    if numbers > limits.TRIAL_NUMBERS:
+        raise InputError(
+            f"Solving on this network would hold {numbers:,} numbers at once, above the limit of "
+            f"{limits.TRIAL_NUMBERS:,}. Use fewer agents, shorter delays or a larger epsilon."
+        )
+
+
+def _check_drift(differences: Floats, allowed: float, defense: Defense) -> None:
+    drift = math.inf
+    if np.isfinite(differences).all():
+        # A series of degree m loses at most a factor cos(pi m / n) between n even angles.
+        points = 8 * differences.shape[-1]
+        drift = max(float(np.abs(series_on_circle(row, points)).max()) for row in differences)
+        drift /= math.cos(math.pi / 8)
+    if drift > allowed:
+        raise InputError(
+            f"defense {defense.name}: the agents' polynomial is off by {drift:.2g}, where epsilon "
+            f"leaves room for {allowed:.2g}. Either floating point cannot carry masks and "
+            "objectives this large, or the injections do not add up to the secrets. Raise epsilon "
+            "or lower the noise."
+        )

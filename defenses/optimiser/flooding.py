@@ -1,0 +1,79 @@
+"""Min-consensus that rides on push-sum's packets, and the agreement on the interval built on it."""
+
+from collections import deque
+
+import numpy as np
+
+from ...metrics.arrays import Floats
+from .. import limits
+from ..consensus import PushSum
+from ..errors import InputError
+from ..network import Network
+from ..transcript import Packets
+
+
+def flooding_time(network: Network) -> int:
+    """The paper's U = (N - 1) B: without random faults, news reaches everyone in so many rounds."""
+    return max(1, (network.agents - 1) * len(network.graph.phases) * network.faults.window)
+
+
+def has_random_faults(network: Network) -> bool:
+    """Whether no U exists, or mass can be on its way between rounds."""
+    faults = network.faults
+    return faults.hold_mass or faults.link_failure > 0 or faults.wake_probability < 1
+
+
+class Flood:
+    """Each agent holds a row of `known`, and lowers it to the least that any packet has told it.
+
+    A maximum travels as the minimum of its negative. `start` is the first round that carries it.
+    """
+
+    def __init__(self, known: Floats, start: int, max_delay: int) -> None:
+        self.known, self.start = known, start
+        self._now = start
+        self._sent: deque[Floats] = deque(maxlen=max_delay + 1)
+
+    def carry(self, arrivals: Packets) -> None:
+        """Run one round. A packet tells what its sender knew when it was sent."""
+        self._sent.appendleft(self.known.copy())
+        ages = self._now - arrivals.sent
+        # A share older than the longest delay was lost, and came in the running sum of a newer
+        # packet, which knows at least as much.
+        for age in np.unique(ages[ages < len(self._sent)]):
+            these = ages == age
+            told = self._sent[age][arrivals.sender[these]]
+            places = arrivals.receiver[these, None] * told.shape[1] + np.arange(told.shape[1])
+            # A ratio is NaN where a weight has underflowed. That spreads, and nobody stops on it.
+            with np.errstate(invalid="ignore"):
+                np.minimum.at(self.known.reshape(-1), places.ravel(), told.ravel())
+        self._now += 1
+
+
+def roll_call(entries: Floats) -> Floats:
+    """A row for each agent that holds its own entry under its id, and infinity for the others."""
+    rows = np.full((len(entries), len(entries)), np.inf)
+    np.fill_diagonal(rows, entries)
+    return rows
+
+
+def agree_on_interval(
+    intervals: Floats, network: Network, rng: np.random.Generator
+) -> tuple[Floats, int]:
+    """Max/min consensus on (agents, 2) intervals: what each agent ends with, and the rounds taken.
+
+    It runs for U rounds, or under random faults until each agent has heard of every other.
+    """
+    counting = has_random_faults(network)
+    known = intervals * [-1, 1]
+    if counting:
+        known = np.hstack([known, roll_call(np.zeros(network.agents))])
+    flood, packets = Flood(known, 0, network.faults.max_delay), PushSum(network, 1, 1, rng)
+    for rounds in range(1, limits.ROUNDS + 1):
+        flood.carry(packets.mix().arrivals())
+        if np.isfinite(flood.known[:, 2:]).all() if counting else rounds == flooding_time(network):
+            return flood.known[:, :2] * [-1, 1], rounds
+    raise InputError(
+        f"network: after {limits.ROUNDS:,} rounds, some agents have still not heard of each other. "
+        "Lower the fault rates, or add links."
+    )

@@ -1,0 +1,57 @@
+"""Minimise a Chebyshev series by two independent methods, and say which one the answer is from."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...metrics.arrays import Floats
+from .roots import minimise_by_roots
+from .sdp import minimise_by_sdp
+
+Method = Literal["sdp", "roots"]
+
+# The SDP's time grows with about the fourth power of the degree, and passes a second here.
+SDP_DEGREE = 64
+# The program's own value must be this close, relative to the series, for the answer to be its own
+# and not that of the polish alone.
+SDP_AGREEMENT = 1e-6
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The series takes `value` at `point`, in [-1, 1]. `note` says why the SDP was not used."""
+
+    value: float
+    point: float
+    method: Method
+    note: str = ""
+    sdp_iterations: int = 0
+
+
+def minimise(coefficients: Floats, tolerance: float) -> Minimum:
+    """The SDP's answer where root-finding confirms it within `tolerance`, else root-finding's."""
+    value, point = minimise_by_roots(coefficients)
+    series = _without_tail(coefficients, tolerance / 4)
+    if len(series) - 1 > SDP_DEGREE:
+        note = (
+            f"Root-finding took over, as the polynomial needs degree {len(series) - 1} and the "
+            f"SDP is slow above {SDP_DEGREE}."
+        )
+        return Minimum(value, point, "roots", note)
+    sdp = minimise_by_sdp(series)
+    if sdp is None:
+        return Minimum(value, point, "roots", "Root-finding took over, as the SDP solver failed.")
+    attained = float(chebyshev.chebval(sdp.point, coefficients))
+    miss, gap = abs(attained - value), abs(sdp.bound - value)
+    if miss <= tolerance and gap <= tolerance + SDP_AGREEMENT * np.abs(series[1:]).sum():
+        return Minimum(attained, sdp.point, "sdp", sdp_iterations=sdp.iterations)
+    note = f"Root-finding took over, as the SDP's answer was off by {max(miss, gap):.2g}."
+    return Minimum(value, point, "roots", note, sdp.iterations)
+
+
+def _without_tail(coefficients: Floats, allowance: float) -> Floats:
+    """Doubling overshoots the degree. Dropping this tail moves no value by more than allowed."""
+    tails = np.abs(coefficients[::-1]).cumsum()[::-1]
+    return coefficients[: max(1, np.count_nonzero(tails > allowance))]

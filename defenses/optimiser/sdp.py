@@ -1,0 +1,121 @@
+"""The global minimum of a Chebyshev series, as a sum-of-squares semidefinite program."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...metrics.arrays import Floats
+
+SOLVER_TOLERANCE = 1e-12
+# Eigenvalues of the moment matrix below this share of the largest are the solver's noise.
+RANK_TOLERANCE = 1e-6
+NEWTON_STEPS = 30
+
+
+@dataclass(frozen=True)
+class SdpResult:
+    """`bound` is the program's optimal value; the series takes `value` at `point`."""
+
+    bound: float
+    value: float
+    point: float
+    iterations: int
+
+
+def minimise_by_sdp(coefficients: Floats) -> SdpResult | None:
+    """Maximise s such that p - s is a weighted sum of squares. None if the solver gives up.
+
+    With t_d = (T_0..T_d), p - s is t_d' Q t_d + (1 - x^2) t_(d-1)' R t_(d-1) at degree 2d, and
+    (1 + x) t_d' Q t_d + (1 - x) t_d' R t_d at degree 2d + 1, for positive semidefinite Q and R.
+    """
+    import cvxpy as cp
+
+    # The solver's tolerances are absolute, so it sees a series of size 1 with no constant term.
+    scale = float(np.abs(coefficients[1:]).sum()) or 1.0
+    series = np.zeros(max(len(coefficients), 2))
+    series[1 : len(coefficients)] = coefficients[1:] / scale
+    half, odd = divmod(len(series) - 1, 2)
+    blocks: list[tuple[tuple[float, ...], int]]
+    if odd:
+        blocks = [((1.0, 1.0), half + 1), ((1.0, -1.0), half + 1)]
+    else:
+        blocks = [((1.0,), half + 1), ((0.5, 0.0, -0.5), half)]
+
+    shift = cp.Variable()
+    squares = sum(
+        _gram_to_series(weight, size, len(series))
+        @ cp.Variable((size, size), PSD=True).flatten(order="C")
+        for weight, size in blocks
+    )
+    matching = squares + shift * np.eye(len(series))[0] == series
+    problem = cp.Problem(cp.Maximize(shift), [matching])
+    try:
+        with warnings.catch_warnings():
+            # The caller judges the accuracy, against root-finding.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(
+                cp.CLARABEL,
+                tol_gap_abs=SOLVER_TOLERANCE,
+                tol_gap_rel=SOLVER_TOLERANCE,
+                tol_feas=SOLVER_TOLERANCE,
+                max_threads=1,
+            )
+    except cp.SolverError:
+        return None
+    if shift.value is None or matching.dual_value is None:
+        return None
+
+    points = _polish(series, _atoms(np.asarray(matching.dual_value)))
+    values = chebyshev.chebval(points, coefficients)
+    return SdpResult(
+        bound=float(coefficients[0] + scale * shift.value),
+        value=float(values.min()),
+        point=float(points[values.argmin()]),
+        iterations=int(problem.solver_stats.num_iters or 0),
+    )
+
+
+def _gram_to_series(weight: tuple[float, ...], size: int, length: int) -> Floats:
+    """The linear map from a flattened Q to the coefficients of weight(x) t' Q t."""
+    entries = np.arange(size * size)
+    i, j = entries // size, entries % size
+    total = np.zeros((length, size * size))
+    # T_i T_j = (T_(i+j) + T_|i-j|) / 2, applied twice.
+    for order, factor in enumerate(weight):
+        for pair in (i + j, abs(i - j)):
+            for triple in (pair + order, abs(pair - order)):
+                total[triple.astype(int), entries] += factor / 4
+    return total
+
+
+def _atoms(moments: Floats) -> Floats:
+    """Where the measure with these Chebyshev moments sits: the multipliers describe the minimisers.
+
+    Its mean y_1 / y_0 is the minimiser only if that is unique; between tied ones it may well be a
+    maximum. The atoms are the eigenvalues of multiplication by x on the range of the moment matrix.
+    The ends are added because the moments can be one too few to show them both.
+    """
+    size = len(moments) // 2
+    moments = moments / moments[0]
+    orders = np.arange(2 * size - 1)
+    times_x = (moments[orders + 1] + moments[abs(orders - 1)]) / 2
+    i, j = np.indices((size, size))
+    plain, shifted = ((y[i + j] + y[abs(i - j)]) / 2 for y in (moments, times_x))
+    strengths, directions = np.linalg.eigh(plain)
+    strong = strengths > RANK_TOLERANCE * strengths[-1]
+    basis = directions[:, strong] / np.sqrt(strengths[strong])
+    return np.append(np.linalg.eigvalsh(basis.T @ shifted @ basis).clip(-1, 1), [-1.0, 1.0])
+
+
+def _polish(series: Floats, points: Floats) -> Floats:
+    """Newton's method supplies the digits that an interior-point method stops short of."""
+    slope, curvature = chebyshev.chebder(series), chebyshev.chebder(series, 2)
+    moved = points
+    for _ in range(NEWTON_STEPS):
+        bend = chebyshev.chebval(moved, curvature)
+        step = chebyshev.chebval(moved, slope) / np.where(bend > 0, bend, np.inf)
+        moved = (moved - step).clip(-1, 1)
+    helped = chebyshev.chebval(moved, series) <= chebyshev.chebval(points, series)
+    return np.where(helped, moved, points)
