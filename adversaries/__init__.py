@@ -1,1 +1,6 @@
-"""What an eavesdropper sees, and the attacks on it."""
+"""What an eavesdropper sees, and the attacks on it. These names are what a plug-in needs."""
+
+from .base import Adversary, Estimate, Rehearsal, Truth
+from .view import View
+
+__all__ = ["Adversary", "Estimate", "Rehearsal", "Truth", "View"]

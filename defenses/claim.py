@@ -8,13 +8,15 @@ from dataclasses import dataclass
 class Setting:
     """What a claim may depend on, beside the defense's own keys.
 
-    `p` is None for a coalition. `size_shares` gives each vector length its probability.
+    `p` is None for a coalition. `size_shares` gives each vector length its probability among all
+    agents, and `target_size_shares` among the targets.
     `half_width` is given where secrets are uniform on +-half_width. `least_weight` is the smallest
     weight on a link, where links never fail and every agent has an in-neighbour in every round.
     """
 
     p: float | None
     size_shares: Mapping[int, float]
+    target_size_shares: Mapping[int, float]
     half_width: float | None = None
     least_weight: float | None = None
     late_packets: bool = False

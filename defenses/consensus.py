@@ -80,7 +80,11 @@ class PushSum:
         self.rounds = 0
         self.masking = injections is not None
         self._injections = injections or iter(())
-        self._spare = (np.empty_like(self.x), np.empty_like(self.y), np.empty_like(self.lengths))
+        self._spare: tuple[Floats, Floats, Ints] = (
+            np.empty_like(self.x),
+            np.empty_like(self.y),
+            np.empty_like(self.lengths),
+        )
         self._schedule = network.rounds(trials, rng)
         self._links = next(self._schedule)
         self._exchange: Exchange | None = None

@@ -1,21 +1,12 @@
-"""The compiled inner loops. They avoid fast-math, so that every machine rounds alike."""
+"""The compiled inner loops of the simulation."""
 
-from collections.abc import Callable
-from typing import ParamSpec, cast
-
-import numba
 import numpy as np
 
 from ..metrics.arrays import Bools, Floats, Ints
-
-_Arguments = ParamSpec("_Arguments")
-
-
-def _compiled(loop: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
-    return cast(Callable[_Arguments, None], numba.njit(cache=True, nogil=True)(loop))
+from ..metrics.compiled import compiled
 
 
-@_compiled
+@compiled
 def inject(x: Floats, lengths: Ints, amounts: Floats, where: Bools) -> None:
     """Add `amounts` to `x` at `where`, and lengthen each vector to the last place touched."""
     flat_x, flat_amounts, flat_where = x.reshape(-1), amounts.reshape(-1), where.reshape(-1)
@@ -31,7 +22,7 @@ def inject(x: Floats, lengths: Ints, amounts: Floats, where: Bools) -> None:
             lengths[trial, agent] = length
 
 
-@_compiled
+@compiled
 def mix(
     sent: tuple[Floats, Floats, Ints],
     mixed: tuple[Floats, Floats, Ints],
@@ -57,14 +48,14 @@ def mix(
             weight = weights[weighed, link]
             if weight == 0:
                 continue
-            j, i = np.uint64(senders[link]), np.uint64(receivers[aimed, link])
+            j, i = senders[link], receivers[aimed, link]
             next_y[trial, i] += weight * y[trial, j]
             next_lengths[trial, i] = max(next_lengths[trial, i], lengths[trial, j])
             for k in range(width):
                 next_x[trial, i, k] += weight * x[trial, j, k]
 
 
-@_compiled
+@compiled
 def select(uniform: Floats, wanted: Ints, left: int, chosen: Bools) -> None:
     """One step of selection sampling: choose each place with probability `wanted` / `left`.
 

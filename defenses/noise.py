@@ -100,7 +100,7 @@ class RedrawnNoise:
 
     @property
     def _gains(self) -> Floats:
-        return self.chances / self.noise.tail(self.floors)
+        return np.asarray(self.chances / self.noise.tail(self.floors))
 
     def _above(self, values: Floats) -> Floats:
         sizes = np.abs(values)
@@ -108,4 +108,4 @@ class RedrawnNoise:
         gain = np.append(0, np.cumsum(self._gains))[passed]
         still_outside = 1 - np.append(0, np.cumsum(self.chances))[passed]
         one_tail = (gain * self.noise.tail(sizes) + still_outside) / 2
-        return np.where(values >= 0, one_tail, 1 - one_tail)
+        return np.asarray(np.where(values >= 0, one_tail, 1 - one_tail))

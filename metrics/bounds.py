@@ -30,16 +30,17 @@ def log_vector_bound(
     beta_k: Callable[[float], float],
     alpha: float,
     size_shares: Mapping[int, float],
-    hide_degree: bool = False,
+    belief: Mapping[int, float] | None = None,
 ) -> float:
     """The log of Theorem 2's beta with alpha_k = alpha / size, averaged over the sizes.
 
-    Without `hide_degree`, F = 1, which is the reading kindest to the paper.
+    F comes from the adversary's `belief` about the size. Without one, F = 1, which is the reading
+    kindest to the paper.
     """
     logs = [
         math.log(share)
         + special.xlogy(size, beta_k(alpha / size))
-        + (log_null_factor(size, size_shares) if hide_degree else 0.0)
+        + (log_null_factor(size, belief) if belief else 0.0)
         for size, share in size_shares.items()
     ]
     return min(0.0, float(special.logsumexp(logs)))

@@ -89,7 +89,7 @@ class PrCpoa(Defense):
         # L - 1 counts heads in W - 1 tosses, or marked balls in W - 1 draws from 2 (W - 1).
         power = {"uniform": 0, "binomial": 1, "hypergeometric": 2}.get(self.l_law)
         if power is None:
-            return (extra + 1 == self.l_fixed).astype(np.float64)
+            return np.asarray(extra + 1 == self.l_fixed, np.float64)
         return np.asarray(special.softmax(power * log_ways))
 
     def noise_law(self) -> RedrawnNoise:
@@ -126,7 +126,7 @@ class PrCpoa(Defense):
 
         real = secrets.real
         chooser = real[..., :1] if self.shared_rounds else real
-        refunds = _subsets(chooser * parts[..., None].astype(np.int16), self.window, rng)
+        refunds = _subsets(parts[..., None].astype(np.int16) * chooser, self.window, rng)
         if self.shared_rounds:
             refunds = refunds & real
 
@@ -153,8 +153,9 @@ class PrCpoa(Defense):
     def log_beta(self, alpha: float, setting: Setting, hide_degree: bool = False) -> float:
         p = setting.p
         assert p is not None
+        belief = setting.size_shares if hide_degree else None
         return bounds.log_vector_bound(
-            lambda alpha_k: self.beta_k(alpha_k, p), alpha, setting.size_shares, hide_degree
+            lambda alpha_k: self.beta_k(alpha_k, p), alpha, setting.target_size_shares, belief
         )
 
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:

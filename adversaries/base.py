@@ -1,0 +1,91 @@
+"""The interface of an adversary."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+from pydantic import BaseModel, ConfigDict
+
+from ..defenses.public import Public
+from ..metrics.arrays import Floats, Ints
+from .view import View
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An attack's answer for a batch. The metrics follow from which parts are given.
+
+    `values` is (trials, components): NaN abstains and 0 is null. `size` is (trials,): the length
+    of the secret. `deviation`, (trials,), is for an attack that is provably the best: the standard
+    deviation of the normal posterior of each component, from which a ceiling is worked out.
+    """
+
+    values: Floats | None = None
+    size: Ints | None = None
+    deviation: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Targets' secrets: `values`, (trials, components) with 0 for null, and `sizes`."""
+
+    values: Floats
+    sizes: Ints
+
+
+class Rehearsal(Protocol):
+    """Material to train on. It never holds a trial, or a table's row, that the attack is scored on.
+
+    A recording or a small table may have fewer distinct examples than are asked for.
+    """
+
+    @property
+    def public(self) -> Public: ...
+
+    @property
+    def seed(self) -> int:
+        """A seed for the learner, so that training repeats exactly."""
+
+    def secrets(self, count: int) -> Truth:
+        """Sample secrets."""
+
+    def trials(self, count: int) -> Iterator[tuple[View, Truth]]:
+        """About `count` trials, in batches, each with its answer."""
+
+
+class Adversary(BaseModel):
+    """An honest-but-curious attack. Subclass it, set `name`, and write `attack`.
+
+    Typed fields become campaign keys. The harness does the scoring, and an attack that finds
+    nothing proves nothing. Equal Views must give equal estimates.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    name: ClassVar[str]
+    # Ask for `view.messages`, each neighbour's message apart. It costs time and memory.
+    reads_messages: ClassVar[bool] = False
+    # Ask for `view.links`. Where links are random, that is more than any claim allows.
+    knows_links: ClassVar[bool] = False
+
+    def attack(self, view: View) -> Estimate:
+        raise NotImplementedError("an adversary needs an `attack` method")
+
+    def fit(self, rehearsal: Rehearsal) -> None:
+        """Train before the first attack. Keep what is learned in attributes that begin with `_`."""
+
+    def unfit_for(self, public: Public) -> str | None:
+        """Why the attack does not apply here, if so. Its rows are then `not-applicable`."""
+        return None
+
+    def beyond_scope(self, public: Public) -> str | None:
+        """What the attack uses that a claim does not allow, if anything."""
+        if self.knows_links and public.random_links:
+            return "The attack is told the links that the whole network used."
+        return None
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        """The arithmetic behind one component's estimate, a line for each step, for a witness."""
+        return []

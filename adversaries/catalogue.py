@@ -1,0 +1,19 @@
+"""The built-in adversaries. Listing one here gives it its campaign keys and its contract tests."""
+
+from .base import Adversary
+from .blind import Blind
+from .l_guess import LGuess, LGuessPooled
+from .null_learned import NullLearned
+from .null_ml import NullMl
+from .recover_state import RecoverState
+from .sum_residuals import SumResiduals
+
+BUILT_IN: tuple[type[Adversary], ...] = (
+    Blind,
+    RecoverState,
+    SumResiduals,
+    LGuess,
+    LGuessPooled,
+    NullMl,
+    NullLearned,
+)

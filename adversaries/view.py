@@ -1,0 +1,148 @@
+"""All that an adversary gets to see."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..defenses.public import Public
+from ..defenses.transcript import Packets
+from ..metrics.arrays import Bools, Floats, Ints
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def _read_only(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
+class _ReadOnly:
+    """All adversaries share one View, so none may write to it."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            parts = (
+                [getattr(value, f.name) for f in fields(value)] if type(value) is Packets else []
+            )
+            for part in (value, *parts):
+                if isinstance(part, np.ndarray):
+                    _read_only(part)
+
+
+@dataclass(frozen=True, eq=False)
+class Messages(_ReadOnly):
+    """Each agent's message, where it was overheard.
+
+    `values` is (trials, rounds, agents, components), NaN where not overheard and 0 where null.
+    `lengths` and `weights` are (trials, rounds, agents). A length is -1 where not overheard. A
+    weight is the one on that message in the target's mix of that round: 0 if there was no link,
+    and NaN if the round was missed, the weights are private, or packets can be late.
+    """
+
+    values: Floats
+    lengths: Ints
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled(_ReadOnly):
+    """What the members of a coalition know of themselves.
+
+    `members` holds their indices and `secrets` is (trials, members, components). `exchanged`,
+    (trials, agents, components), is what each agent gained in private exchanges that a member took
+    part in; it is None for a defense that has no such exchanges.
+    """
+
+    members: Ints
+    secrets: Floats
+    exchanged: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class View(_ReadOnly):
+    """What was overheard in a batch of trials. Index 0 on an axis of rounds is round 1.
+
+    `sent` is the target's message, and `received` the weighted sum of all that reached it in the
+    same round, its own share included. Both are (trials, rounds, components), with 0 for null and
+    NaN where not known. `lengths` (-1 where not known) and `kept`, the target's weight on itself,
+    are (trials, rounds). `average`, (trials, components), is the final average, `longest` the
+    length of the longest secret, and `targets` the index of each trial's target.
+    """
+
+    public: Public
+    targets: Ints
+    sent: Floats
+    received: Floats
+    lengths: Ints
+    kept: Floats
+    average: Floats
+    longest: Ints
+    # The relative precision of every number, and a further bound on the error of `received`.
+    precision: float
+    rounding: Floats | None = None
+    # Under running sums: the sum of the target's injections up to each round, NaN where unknown.
+    totals: Floats | None = None
+    # Given to an adversary that sets `reads_messages`.
+    messages: Messages | None = None
+    # Given where the adversary is a coalition.
+    pooled: Pooled | None = None
+    # Every link of every round, without contents. Given to an adversary that sets `knows_links`.
+    links: Packets | None = None
+
+    @property
+    def trials(self) -> int:
+        return len(self.sent)
+
+    @property
+    def width(self) -> int:
+        return int(self.sent.shape[2])
+
+    @cached_property
+    def heard(self) -> Bools:
+        """The rounds in which everything that reached the target is known: (trials, rounds)."""
+        return _read_only(~np.isnan(self.received[..., 0]))
+
+    @cached_property
+    def known(self) -> Bools:
+        """The rounds whose residual can be worked out: (trials, rounds)."""
+        known: Bools = ~np.isnan(self.sent[..., 0])
+        # Round 1 starts from a null state, so its residual needs no incoming message.
+        known[:, 1:] &= self.heard[:, :-1]
+        return _read_only(known)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """What the target injected, NaN where not known: (trials, rounds, components).
+
+        A residual within `tolerance` of 0 is exactly 0.
+        """
+        return _read_only(np.where(self.known[..., None], self.seen, np.nan))
+
+    @cached_property
+    def seen(self) -> Floats:
+        """`residuals`, with 0 in place of NaN."""
+        from .kernels import subtract
+
+        seen = np.empty(self.sent.shape)
+        subtract(self.sent, self.received, self.precision, seen)
+        if self.rounding is not None:
+            seen[np.abs(seen) <= self.tolerance] = 0
+        return _read_only(seen)
+
+    @cached_property
+    def tolerance(self) -> Floats:
+        """How far rounding may have moved each residual. It follows the size of the messages."""
+        tolerance = self.precision * np.abs(self.sent)
+        tolerance[:, 1:] += self.precision * np.abs(self.received[:, :-1])
+        if self.rounding is not None:
+            tolerance[:, 1:] += self.rounding[:, :-1]
+        return _read_only(tolerance)
+
+    @cached_property
+    def apparent_size(self) -> Ints:
+        """The position of the last component with a nonzero residual, or 0: (trials,)."""
+        touched = (self.seen != 0).any(axis=1)
+        return _read_only(np.asarray((touched * np.arange(1, self.width + 1)).max(axis=1)))

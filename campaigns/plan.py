@@ -1,0 +1,136 @@
+"""The cells of a campaign: every combination of its sweeps, with all inputs read."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..adversaries import Adversary
+from ..defenses import Defense, limits
+from ..defenses.errors import InputError
+from ..metrics.arrays import Floats
+from . import sections
+from .campaign import Campaign, Choice
+from .plugins import blamed_on
+from .scenery import Scenery
+from .sources import Simulated, Source
+
+# Trials are simulated in batches that fit the processor's cache, and saved in chunks of batches.
+_BATCH_TRIALS = 128
+_BATCH_NUMBERS = 2**22
+_CHUNK_BATCHES = 64
+_CHUNK_NUMBERS = 2**27
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One defense in one setting. Cells of one `scene` differ in the defense alone."""
+
+    number: int
+    scene: int
+    label: str
+    defense: Defense
+    source: Source
+    p: float | None
+    tilted: bool
+    seed: int
+    swept: dict[str, Any]
+    batch_trials: int
+    chunk_trials: int
+
+    def chunks(self, trials: int) -> Iterator[tuple[int, int]]:
+        """The first trial and the number of trials of each chunk."""
+        for start in range(0, trials, self.chunk_trials):
+            yield start, min(self.chunk_trials, trials - start)
+
+    @property
+    def culprit(self) -> str:
+        return f'the defense "{self.defense.name}"'
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    cells: list[Cell]
+    attacks: list[Choice[Adversary]]
+    alphas: Floats
+    trials: int
+    confidence: float
+    precision: float
+    notes: tuple[str, ...]
+
+
+def make_plan(campaign: Campaign) -> Plan:
+    scenery = Scenery(campaign)
+    rounds = max(_listening_rounds(choice.model) for choice in campaign.defenses)
+    materials: Sequence[Sequence[Choice[Any]]] = (
+        [campaign.recordings] if campaign.recordings else [campaign.networks, campaign.secrets]
+    )
+    cells: list[Cell] = []
+    scenes = product(campaign.overall, *materials, campaign.observations)
+    for scene, (overall, *material, observation) in enumerate(scenes):
+        watch = observation.model
+        source = scenery.source([choice.model for choice in material], watch)
+        p = watch.p if isinstance(watch, sections.Intermittent) else None
+        tilted = overall.model.estimator == "importance"
+        if tilted and p is None:
+            raise InputError(
+                f'{campaign.origin}: estimator = "importance" tilts the overhearing probability, '
+                "which a coalition does not have."
+            )
+        numbers = _numbers_per_trial(campaign, source, rounds)
+        batch = int(np.clip(_BATCH_NUMBERS // numbers, 1, _BATCH_TRIALS))
+        chunk = batch * int(np.clip(_CHUNK_NUMBERS // (batch * numbers), 1, _CHUNK_BATCHES))
+        swept = {k: v for c in (overall, *material, observation) for k, v in c.swept.items()}
+        cells += [
+            Cell(
+                *(len(cells) + place, scene, defense.label, defense.model, source, p, tilted),
+                *(overall.model.seed, swept | defense.swept, batch, chunk),
+            )
+            for place, defense in enumerate(campaign.defenses)
+        ]
+
+    first = campaign.overall[0].model
+    notes = list(dict.fromkeys(note for cell in cells for note in cell.source.notes))
+    recorded = min((cell.source.trials for cell in cells if cell.source.trials), default=None)
+    trials = first.trials or recorded or sections.DEFAULT_TRIALS
+    if recorded and trials > recorded:
+        notes.append(
+            f"Each recorded trial is used once, so there are {recorded:,}, not {trials:,}."
+        )
+        trials = recorded
+    alphas = np.array(first.alpha)
+    return Plan(
+        cells, campaign.adversaries, alphas, trials, first.confidence, first.precision, tuple(notes)
+    )
+
+
+def _listening_rounds(defense: Defense) -> int:
+    with blamed_on(f'the defense "{defense.name}"'):
+        rounds = defense.listening_rounds()
+        if not 1 <= rounds <= limits.ROUNDS:
+            raise ValueError(f"it runs {rounds} rounds, outside 1 to {limits.ROUNDS:,}")
+    return rounds
+
+
+def _numbers_per_trial(campaign: Campaign, source: Source, rounds: int) -> int:
+    """The work of one trial. Refuses a trial whose arrays would not fit in memory."""
+    agents, width = len(source.names), source.width
+    links = source.network.links_per_round if isinstance(source, Simulated) else 0
+    late = isinstance(source, Simulated) and source.network.faults.hold_mass
+    attacks = [choice.model for choice in campaign.adversaries]
+    keeps_traffic = late or source.members is not None
+    keeps_traffic |= any(attack.reads_messages or attack.knows_links for attack in attacks)
+    # A refund schedule takes one byte, an eighth of a number, for each agent, component and round.
+    largest = max(agents * width, rounds * width, agents * width * rounds // 32, links * width // 4)
+    if keeps_traffic:
+        largest = max(largest, rounds * max(agents * width, links * (width if late else 6)))
+    if largest > limits.TRIAL_NUMBERS:
+        why = " Coalitions, late packets and some attacks keep every message." * keeps_traffic
+        raise InputError(
+            f"{campaign.origin}: one trial of {agents:,} agents, {width:,} coefficients and "
+            f"{rounds:,} rounds needs arrays of {largest:,} numbers, above the limit of "
+            f"{limits.TRIAL_NUMBERS:,}.{why} Lower one of the three."
+        )
+    return max(agents, links // 2) * max(width, 4) * rounds

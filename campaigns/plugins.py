@@ -1,0 +1,134 @@
+"""The defenses and adversaries that can be named: built in, installed, or from a user's file."""
+
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import abc, metadata, util
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..adversaries import Adversary, catalogue
+from ..defenses import Defense, masking
+from ..defenses.errors import InputError, RunError
+from .readers.text import read_text
+from .validation import canonical
+
+Plugin = str | Path | type[Adversary] | type[Defense]
+_ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
+
+
+@contextmanager
+def blamed_on(culprit: str) -> Iterator[None]:
+    """Stop the run if this code fails, so that a crash can never pass for privacy."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = str(Path(__file__).parents[1])
+        users = [
+            f for f in frames if not f.filename.startswith((own, sys.prefix, sys.base_prefix, "<"))
+        ]
+        place = f" ({Path(users[-1].filename).name}, line {users[-1].lineno})" if users else ""
+        raise RunError(f"{culprit} failed{place}: {type(error).__name__}: {error}") from error
+
+
+@dataclass(frozen=True)
+class PluginFile(abc.SourceLoader):
+    """A plug-in's text, so that a worker on any machine loads exactly what the run began with."""
+
+    filename: str
+    text: str
+
+    def get_filename(self, fullname: str) -> str:
+        return self.filename
+
+    def get_data(self, path: str) -> bytes:
+        return self.text.encode()
+
+    def load(self) -> ModuleType:
+        name = f"leaklab_plugin_{_digest(self.text.encode())[:16]}"
+        if name not in sys.modules:
+            spec = util.spec_from_loader(name, self)
+            assert spec is not None
+            sys.modules[name] = util.module_from_spec(spec)
+            try:
+                with blamed_on(f"the plug-in {self.filename}"):
+                    self.exec_module(sys.modules[name])
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+
+class Registry:
+    """Installed plug-ins load whatever a campaign says, since a campaign file never loads code."""
+
+    def __init__(self, plugins: Plugin | Iterable[Plugin] = ()) -> None:
+        self.defenses = {defense.name: defense for defense in masking.BUILT_IN}
+        self.adversaries = {adversary.name: adversary for adversary in catalogue.BUILT_IN}
+        self.files: list[PluginFile] = []
+        # A hash of the code behind each class that is not built in.
+        self.hashes: dict[type, str] = {}
+        for group in _ENTRY_POINT_GROUPS:
+            for entry in metadata.entry_points(group=group):
+                with blamed_on(f'the installed plug-in "{entry.name}" ({entry.value})'):
+                    plugin = entry.load()
+                self._add(plugin, entry.value)
+        for plugin in [plugins] if isinstance(plugins, str | Path | type) else plugins:
+            if isinstance(plugin, str | Path):
+                self._add_file(Path(plugin))
+            else:
+                self._add(plugin, repr(plugin))
+
+    def _add_file(self, path: Path) -> None:
+        file = PluginFile(str(path), read_text(path))
+        module = file.load()
+        found = [
+            value
+            for value in vars(module).values()
+            if _is_plugin(value) and value.__module__ == module.__name__ and "name" in vars(value)
+        ]
+        if not found:
+            raise InputError(f"{path}: it defines no Adversary or Defense with a `name`.")
+        self.files.append(file)
+        for plugin in found:
+            self._add(plugin, str(path), file.text.encode())
+
+    def _add(self, plugin: Any, origin: str, code: bytes | None = None) -> None:
+        if not _is_plugin(plugin) or not isinstance(getattr(plugin, "name", None), str):
+            raise InputError(
+                f"{origin}: a plug-in is a subclass of Adversary or Defense with a `name`."
+            )
+        if plugin.name != canonical(plugin.name) or not plugin.name:
+            raise InputError(
+                f'{origin}: write the name "{plugin.name}" in lower case, with hyphens.'
+            )
+        names: dict[str, Any] = self.defenses if issubclass(plugin, Defense) else self.adversaries
+        if names.setdefault(plugin.name, plugin) is not plugin:
+            raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
+        self.hashes[plugin] = _digest(code or _code_of(plugin))
+
+
+def _is_plugin(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Adversary | Defense)
+
+
+def _code_of(plugin: type) -> bytes:
+    try:
+        return Path(inspect.getfile(plugin)).read_bytes()
+    except (OSError, TypeError):
+        # A class from a notebook has no file, but its pickle holds its code.
+        import cloudpickle
+
+        return bytes(cloudpickle.dumps(plugin))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

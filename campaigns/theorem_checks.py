@@ -1,0 +1,40 @@
+"""Hold the measured tables against the paper's theorems on accuracy and complexity."""
+
+import numpy as np
+import pandas as pd
+
+# Growth of order m is an exponent of 1; this leaves room for a fit through a few points.
+LINEAR_EXPONENT = 1.1
+
+
+def check_theorems(accuracy: pd.DataFrame, evaluations: pd.DataFrame, period: int) -> pd.DataFrame:
+    """One row for each claim. It holds if `measured` is at most `limit`.
+
+    Agents stop only every `period` rounds, so no prediction of the rounds can be finer than that.
+    """
+    error = (accuracy["error"] / accuracy["epsilon"]).max()
+    distance = (accuracy["distance"] / accuracy["distance_bound"]).max()
+    # At low degrees the fixed confirmation sample would hide any growth.
+    highest = evaluations.drop_duplicates("degree").nlargest(3, "degree")
+    exponent = np.polyfit(np.log(highest["degree"]), np.log(highest["evaluations"]), 1)[0]
+    rows = [
+        ("Every agent is within epsilon", "largest error / epsilon", error, 1),
+        ("The minimiser is within diam(S)", "largest distance / diam(S)", distance, 1),
+        ("Evaluations are O(m)", "exponent at the 3 highest degrees", exponent, LINEAR_EXPONENT),
+        (
+            "Rounds are O(log(m / epsilon))",
+            "mean rounds above the line fitted to the coarser epsilons, at the finest",
+            _excess_rounds(accuracy),
+            period,
+        ),
+    ]
+    checks = pd.DataFrame(rows, columns=["claim", "measure", "measured", "limit"])
+    return checks.assign(holds=checks["measured"] <= checks["limit"])
+
+
+def _excess_rounds(accuracy: pd.DataFrame) -> float:
+    epsilon, rounds = accuracy["epsilon"], accuracy["rounds"]
+    effort = np.log(accuracy["degree"] / epsilon)
+    coarse, finest = epsilon >= epsilon.median(), epsilon == epsilon.min()
+    line = np.polyfit(effort[coarse], rounds[coarse], 1)
+    return float(np.mean(rounds[finest] - np.polyval(line, effort[finest])))

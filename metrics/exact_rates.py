@@ -1,0 +1,44 @@
+"""Closed forms for the attacks on PR-CPOA, with L uniform on 1..W and W = k2 - k1.
+
+Apart from `recover_state`, each is a rate of exact recovery, so it holds at every alpha.
+"""
+
+import numpy as np
+from scipy import stats
+
+
+def insertion_known(p: float, k1: int) -> float:
+    """q: a component goes in in round 1, or in a round whose predecessor was heard."""
+    return 1 / k1 + (1 - 1 / k1) * p
+
+
+def recover_state(p: float, k1: int, window_mass: float) -> float:
+    return insertion_known(p, k1) * window_mass
+
+
+def sum_residuals(p: float, k1: int, window: int) -> float:
+    return insertion_known(p, k1) * float(np.mean(p ** np.arange(1.0, window + 1)))
+
+
+def l_guess(p: float, k1: int, window: int) -> float:
+    guessed = 0.0
+    for known, chance in enumerate(stats.binom.pmf(np.arange(window + 1), window, p)):
+        if known > 0 and chance > 1e-18:
+            caught = np.arange(1, known + 1)
+            likeliest = np.minimum(window, caught * (window + 1) // known)
+            guessed += chance * np.sum(stats.hypergeom.pmf(caught, window, likeliest, known))
+    return insertion_known(p, k1) * float(guessed) / window
+
+
+def l_guess_pooled_limit(p: float, k1: int, window: int) -> float:
+    """What `l-guess-pooled` tends to for long vectors: one caught refund is then enough."""
+    return insertion_known(p, k1) * (1 - _no_refund_caught(p, window))
+
+
+def null_ml(p: float, window: int) -> float:
+    """The rate for `degree`. It leaves out vectors so short that they all go in in round 1."""
+    return 1 - (1 - p) * _no_refund_caught(p, window)
+
+
+def _no_refund_caught(p: float, window: int) -> float:
+    return float(np.mean((1 - p) ** np.arange(1.0, window + 1)))

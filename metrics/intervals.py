@@ -1,0 +1,80 @@
+"""Confidence intervals that hold at every sample size.
+
+Each function takes `risk`, the probability that its interval misses, and splits it evenly between
+the two ends. The trial is the unit of independence. Arguments broadcast against each other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .arrays import Floats
+
+
+class Interval(NamedTuple):
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+
+
+def clopper_pearson(successes: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
+    """The exact interval for a probability of success."""
+    hits, count = np.broadcast_arrays(np.asarray(successes, float), np.asarray(trials, float))
+    misses = count - hits
+    lower = np.where(hits > 0, special.betaincinv(hits, misses + 1, risk / 2), 0.0)
+    upper = np.where(misses > 0, special.betainccinv(hits + 1, misses, risk / 2), 1.0)
+    return Interval(hits / np.maximum(count, 1), lower, upper)
+
+
+def bounded_mean(total: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
+    """An interval for the mean of any variable in [0, 1], from Hoeffding's relative-entropy bound.
+
+    It assumes nothing about how a trial's components depend on each other.
+    """
+    sums, count = np.broadcast_arrays(np.asarray(total, float), np.asarray(trials, float))
+    mean = np.clip(sums / np.maximum(count, 1), 0, 1)
+
+    def furthest(end: float) -> Floats:
+        inside, outside = mean, np.full(mean.shape, end)
+        for _ in range(100):
+            middle = (inside + outside) / 2
+            surprise = special.rel_entr(mean, middle) + special.rel_entr(1 - mean, 1 - middle)
+            plausible = surprise <= np.log(2 / risk) / np.maximum(count, 1)
+            inside = np.where(plausible, middle, inside)
+            outside = np.where(plausible, outside, middle)
+        return np.where(count > 0, outside, end)
+
+    return Interval(mean, furthest(0.0), furthest(1.0))
+
+
+def stratified(
+    totals: Floats, trials: Floats, shares: Floats, risk: float, yes_no: bool
+) -> Interval:
+    """The mean over strata, on the last axis, that have the known probabilities `shares`.
+
+    However the trials were spread over the strata, each stratum gets an interval of its own. One
+    with no success, or no trial, still adds all that it might hide to the upper end.
+    """
+    within = clopper_pearson if yes_no else bounded_mean
+    parts = within(totals, trials, risk / np.count_nonzero(shares))
+    return Interval(*(np.minimum(1.0, (part * shares).sum(axis=-1)) for part in parts))
+
+
+def effective_successes(totals: Floats, trials: Floats, shares: Floats) -> Floats:
+    """Kish's effective sample size of the weighted successes behind a stratified estimate."""
+    weights = np.where(totals > 0, shares / np.maximum(trials, 1), 0.0)
+    weights /= np.maximum(weights.max(axis=-1, keepdims=True), np.finfo(float).tiny)
+    squares = (weights**2 * totals).sum(axis=-1)
+    return np.asarray((weights * totals).sum(axis=-1) ** 2 / np.where(squares > 0, squares, 1))
+
+
+def paired_difference(first: Floats, second: Floats, risk: float) -> Interval:
+    """An interval for the mean of first - second, both in [0, 1] and measured on the same trials.
+
+    Trials on which the two agree add nothing to its width.
+    """
+    gain = bounded_mean(np.maximum(first - second, 0).sum(), len(first), risk / 2)
+    loss = bounded_mean(np.maximum(second - first, 0).sum(), len(first), risk / 2)
+    return Interval(gain.estimate - loss.estimate, gain.lower - loss.upper, gain.upper - loss.lower)

@@ -1,0 +1,60 @@
+"""CSV whose text stays text when a spreadsheet opens it."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe comes
+# first. The apostrophe is itself among them, so that reading can take exactly one off again.
+_LEADS = ("=", "+", "-", "@", "\t", "\r", "'")
+_TEXT_COLUMNS = (
+    *("defense", "adversary", "rival", "rival_adversary", "agent", "observation.target"),
+    *("metric", "verdict", "scope_note"),
+)
+
+
+def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue().encode()
+
+
+def read_csv(path: Path) -> "pd.DataFrame":
+    """Read what `csv_bytes` wrote. A label such as "NA" or "007" comes back as it was."""
+    import pandas as pd
+
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(_TEXT_COLUMNS, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    if "cell" not in table:
+        raise ValueError("its columns are not those that leaklab wrote")
+    for column in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[column]):
+            table[column] = table[column].replace(r"^'", "", regex=True)
+    if "scope_note" in table:
+        table["scope_note"] = table["scope_note"].fillna("")
+    return table
+
+
+def _cell(value: object) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool | list):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(_LEADS) else value
+    return repr(float(value)) if isinstance(value, float) else str(value)
