@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from leaklab.campaigns.solving import solve
+from leaklab.defenses.optimiser.roots import minimise_by_roots
+from leaklab.defenses.optimiser.sdp import minimise_by_sdp
+from leaklab.defenses.paper_family import PaperSecrets, paper_objectives
+
+
+@pytest.mark.parametrize(
+    ("epsilon", "campaign"),
+    [(1e-10, None), (1e-8, {"network": {"packet_loss": 0.5}})],
+    ids=["sound links", "half the packets lost"],
+)
+def test_the_papers_twenty_agents(benchmark, epsilon, campaign):
+    objectives = paper_objectives(20, np.random.default_rng(0))
+    keys = {"epsilon": epsilon, "campaign": campaign}
+    # The warm-up round pays for importing cvxpy and for loading the compiled loops.
+    solution = benchmark.pedantic(solve, (objectives,), keys, rounds=5, warmup_rounds=1)
+    least = optimize.minimize_scalar(
+        lambda x: np.mean([objective.function(x) for objective in objectives]), (-1, 0, 1)
+    ).fun
+    assert max(abs(agent.minimum - least) for agent in solution.agents) <= epsilon
+
+
+@pytest.mark.parametrize("degree", [32, 64])
+def test_the_sdp(benchmark, degree):
+    series = np.random.default_rng(0).normal(size=degree + 1)
+    benchmark.pedantic(minimise_by_sdp, (series,), rounds=3, warmup_rounds=1)
+
+
+@pytest.mark.parametrize("degree", [32, 64, 8192])
+def test_root_finding(benchmark, degree):
+    benchmark(minimise_by_roots, np.random.default_rng(0).normal(size=degree + 1))
+
+
+def test_drawing_a_thousand_trials_of_the_papers_secrets(benchmark):
+    benchmark(PaperSecrets().draw, 1000, 20, np.random.default_rng(0))
