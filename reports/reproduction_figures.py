@@ -1,0 +1,103 @@
+"""The paper's three figures, and three that check its theorems, each one column wide."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+Tables = Mapping[str, pd.DataFrame]
+
+BLUE, ORANGE, GREEN, RED = sns.color_palette("colorblind", 4)
+COLOURS = (BLUE, ORANGE, GREEN)
+DASHES = ("-", "--", "-.")
+# An error of exactly 0 has no place on a log axis, so it is drawn at the level of rounding.
+ROUNDING = 1e-16
+
+
+def convergence(axes: Axes, tables: Tables) -> None:
+    solved, diadsp = tables["accuracy"].query("problem == 0"), tables["diadsp"]
+    axes.plot(solved["rounds"], solved["epsilon"], "o-", color=BLUE, label=r"$\epsilon$ asked for")
+    errors = solved["error"].clip(lower=ROUNDING)
+    label = "PR-CPOA, true error"
+    axes.plot(solved["rounds"], errors, "s--", color=ORANGE, mfc="none", ms=5, label=label)
+    axes.plot(diadsp["round"], diadsp["error"], "-.", color=GREEN, label="DiaDSP, mean error")
+    axes.set(xlabel="Rounds", ylabel="Objective error", yscale="log")
+    axes.set_xlim(0, solved["rounds"].max() + 10)
+    axes.legend(loc="lower left")
+
+
+def privacy(axes: Axes, tables: Tables) -> None:
+    attacks, keys = tables["attacks"], []
+    markers = dict(zip(attacks["adversary"].unique(), "o^", strict=True))
+    curves = tables["bounds"].groupby("noise", sort=False)
+    # An exact recovery does not depend on the noise, so markers of one size would hide each other.
+    sizes = (7, 4.8, 2.6)
+    for (noise, curve), colour, dash, size in zip(curves, COLOURS, DASHES, sizes, strict=True):
+        label = rf"$\beta_k$, {str(noise).replace('laplace', 'Laplace')}"
+        keys += axes.plot(curve["alpha"], curve["beta_k"], dash, color=colour, label=label)
+        for adversary, rows in attacks[attacks["noise"] == noise].groupby("adversary"):
+            rate = rows["estimate"]
+            spread = [rate - rows["lower"], rows["upper"] - rate]
+            look: dict[str, Any] = {
+                "fmt": markers[adversary],
+                "ms": size,
+                "mew": 0.7,
+                "lw": 0.5,
+                "mfc": "none",
+            }
+            axes.errorbar(rows["alpha"], rate, spread, color=colour, **look)
+    keys += [
+        Line2D([], [], ls="", marker=marker, color="0.2", mfc="none", label=f"{adversary} attack")
+        for adversary, marker in markers.items()
+    ]
+    axes.set(xlabel=r"Accuracy $\alpha_k$", ylabel="Probability of disclosure", ylim=(-0.03, 1))
+    axes.legend(handles=keys, loc="lower right")
+
+
+def robustness(axes: Axes, tables: Tables) -> None:
+    curves = tables["robustness"].groupby("link_failure")
+    for (rate, rows), colour, dash in zip(curves, COLOURS, DASHES, strict=True):
+        axes.plot(rows["round"], rows["median"], dash, color=colour, label=f"{rate:.0%}")
+        axes.fill_between(rows["round"], rows["q10"], rows["q90"], color=colour, alpha=0.2, lw=0)
+    axes.set(xlabel="Rounds", ylabel="Largest coefficient error", yscale="log")
+    axes.legend(title="Links that fail", loc="upper right")
+
+
+def accuracy(axes: Axes, tables: Tables) -> None:
+    solved = tables["accuracy"]
+    epsilons = solved["epsilon"].unique()
+    axes.plot(epsilons, epsilons, color=BLUE, label=r"the bound, $\epsilon$")
+    errors = solved["error"].clip(lower=ROUNDING)
+    axes.plot(solved["epsilon"], errors, "s", color=ORANGE, mfc="none", label="worst agent's error")
+    axes.set(xlabel=r"$\epsilon$", ylabel="Objective error", xscale="log", yscale="log")
+    axes.legend(loc="upper left")
+
+
+def evaluations(axes: Axes, tables: Tables) -> None:
+    counted = tables["evaluations"].drop_duplicates("degree")
+    degree = counted["degree"]
+    axes.plot(degree, counted["evaluations"], "o-", color=BLUE, label="with confirmation")
+    axes.plot(degree, 2 * degree + 1, "--", color=ORANGE, label="doubling alone, $2m + 1$")
+    axes.set(xlabel="Degree $m$", ylabel="Evaluations per agent", yscale="log")
+    axes.set_xscale("log", base=2)
+    axes.legend(loc="lower right")
+
+
+def rounds(axes: Axes, tables: Tables) -> None:
+    solved = tables["accuracy"]
+    solved = solved.assign(effort=np.log(solved["degree"] / solved["epsilon"]))
+    sns.regplot(solved, x="effort", y="rounds", ci=None, color=BLUE, label="PR-CPOA", ax=axes)
+    sonata = tables["asy_sonata"].merge(solved.query("problem == 0"), on="epsilon")
+    axes.plot(sonata["effort"], sonata["wakeups"], "^--", color=RED, label="ASY-SONATA")
+    axes.set(xlabel=r"$\ln(m / \epsilon)$", ylabel="Broadcasts per agent", ylim=(0, None))
+    axes.legend(loc="lower right")
+
+
+FIGURES: dict[str, Callable[[Axes, Tables], None]] = {
+    figure.__name__: figure
+    for figure in (convergence, privacy, robustness, accuracy, evaluations, rounds)
+}
