@@ -64,9 +64,12 @@ def family_graph(
 
 def distinct_links(links: Ints, agents: int) -> Ints:
     """The (links, 2) array in order, without repeats and self-links."""
-    senders, receivers = links[links[:, 0] != links[:, 1]].astype(np.int64).T
-    codes = np.sort(senders * agents + receivers)
-    return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], agents))
+    senders, receivers = links.T
+    codes = np.sort((senders.astype(np.int64) * agents + receivers)[senders != receivers])
+    codes = codes[np.diff(codes, prepend=-1) > 0]
+    distinct = np.empty((len(codes), 2), dtype=np.int64)
+    np.divmod(codes, agents, out=(distinct[:, 0], distinct[:, 1]))
+    return distinct
 
 
 def strong_components(links: Ints, agents: int) -> Ints:

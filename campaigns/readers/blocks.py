@@ -54,8 +54,8 @@ class TextBlock:
             commented=self.commented[which],
         )
 
-    def row(self, index: int) -> list[str]:
-        cells = self.cells.slice(self.starts[index], self.widths[index])
+    def row(self, index: int, most: int | None = None) -> list[str]:
+        cells = self.cells.slice(self.starts[index], self.widths[index])[:most]
         return [cell or "" for cell in cells.to_pylist()]
 
     def strings(self, columns: Sequence[int]) -> pa.Array:

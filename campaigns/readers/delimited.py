@@ -55,10 +55,10 @@ def split(text: str, delimiter: str, first_row: int = 1) -> tuple[TextBlock, int
     """The filled rows of the text, and how many rows it has in all."""
     if delimiter == " ":
         text = text.replace("\xa0", " ")
-    if "#" in text:
+    if " # " in text or "\t# " in text:
         # A comment may end a row, but "Clinic # 2" is a name wherever names may hold spaces.
         after = r"\S" if delimiter == " " else r"\d"
-        text = re.sub(rf'#(?<={after}[ \t]#) [^\n",;\t#]*+(?=\n|\Z)', "", text)
+        text = re.sub(rf'(?<={after})[ \t]++# [^\n",;\t#]*+(?=\n|\Z)', "", text)
     raw = (text if text.endswith("\n") else text + "\n").encode(errors="replace")
     codes = np.frombuffer(raw, dtype=np.uint8).copy()
     is_break = (codes == ord(delimiter)) | (codes == _NEWLINE)

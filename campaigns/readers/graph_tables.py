@@ -23,7 +23,7 @@ _ENDS = (
 )
 _PAIRS = [tuple(pair.split("/")) for pair in _ENDS.split()]
 _EXPECTED = Expected(_PAIRS, {"round": ("rounds", "iteration")}, header_optional=True)
-_NUMBER = r"^[+\-\x{2212}]?[\d.,]+([eE][+-]?\d+)?$"
+_NUMBER = "^[-+\u2212]?" + r"[\d.,]+([eE][+-]?\d+)?$"
 _TITLE_ROWS = 20
 _MATRIX_CELLS_AT_ONCE = 1 << 20
 
@@ -51,7 +51,7 @@ def _first_filled(cells: list[str]) -> int:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(re.match(_NUMBER.replace(r"\x{2212}", "\u2212"), cell))
+    return bool(re.match(_NUMBER, cell))
 
 
 def _without_header(table: Table) -> Drawing:
@@ -62,19 +62,20 @@ def _without_header(table: Table) -> Drawing:
         return matrix
     top = _title_rows(table, margin)
     titles = [" ".join(_row(table, index)).strip() for index in range(top)]
+    _check_headings(table, top, margin)
     table = table.part(top)
     extra = table.strings(margin + 2)
     # networkx writes each edge's attributes as a dictionary, which may hold spaces.
     widths = np.where(matches(extra, r"^[{#]"), margin + 2, table.widths) - margin
     if len(odd := np.flatnonzero((widths != widths[0]) | (widths < 2))):
         raise InputError(
-            f"{table.name}, row {table.rows[odd[0]]}: there are {widths[odd[0]]} cells, but an "
-            "edge list has the same number in each row, two or more, and a matrix is square. "
+            f"{table.name}, row {table.rows[odd[0]]}: the row's length is {widths[odd[0]]}, but an "
+            "edge list has rows of one length, two cells or more, and a matrix is square. "
             "Quote names with spaces, add the header source,target, "
             f"set {table.section}.delimiter, or name an adjacency list .adjlist."
         )
     drawing = _edge_list(table, margin, margin + 1, [*table.source.preamble, *titles])
-    if widths[0] > 2 and set(map(loose_name, drawing.names)) <= {"0", "1"} and len(table) > 2:
+    if min(widths[0], len(table)) > 2 and _like_matrix_entries(drawing.names):
         raise InputError(
             f"{table.name} looks like a matrix of {len(table)} rows and {widths[0]} columns, but "
             "an adjacency matrix is square. For an edge list, add the header source,target."
@@ -87,6 +88,30 @@ def _without_header(table: Table) -> Drawing:
             "are ignored. A time-varying graph needs the header round,source,target."
         )
     return drawing
+
+
+def _like_matrix_entries(names: tuple[str, ...]) -> bool:
+    fractions = any(_is_number(name) and not name.isdecimal() for name in names)
+    return "0" in map(loose_name, names) and (fractions or len(names) <= 2)
+
+
+def _check_headings(table: Table, top: int, margin: int) -> None:
+    """Under unknown headings, the first two of many columns need not be the edges."""
+    for index in range(max(top - 1, 0), top + 1):
+        cells = _row(table, index)[margin:]
+        if len(cells) > 1 and not cells[0]:
+            raise InputError(
+                f"{table.place(index, margin)}: the cell is blank. An edge needs both its ends, "
+                "and a matrix with labels needs the same ones on its rows and on its columns. "
+                "Mend that, or head the edges' columns source and target."
+            )
+        unknown = index < top and "".join(cells[:2]).lower() not in ("uv", "ij", "ab")
+        if unknown and table.widths[index] == table.widths[-1] > margin + 2:
+            raise InputError(
+                f"{table.name}, row {table.rows[index]}: the headings {listing(cells)} do not say "
+                "which columns hold the edges. Head them source and target, or start the row "
+                "with # if it is a title."
+            )
 
 
 def _title_rows(table: Table, margin: int) -> int:
@@ -123,8 +148,8 @@ def _matrix(table: Table, margin: int) -> Drawing | None:
             names, heads = tidy_names(body.text(margin)), tidy_names(above[-size:])
             if sorted(map(loose_name, names)) != sorted(map(loose_name, heads)):
                 continue
-            has_corner = len(above) > size
-            if size < 3 and has_corner and all(map(_is_number, above)):
+            # Any symmetric matrix has its first row equal to its first column, as labels do.
+            if all(map(_is_number, heads)) and not _numbered_labels(names, above, body, left):
                 continue
         else:
             names = heads = tidy_names(above) if len(above) == size > 1 else []
@@ -147,15 +172,26 @@ def _matrix(table: Table, margin: int) -> Drawing | None:
     return None
 
 
+def _numbered_labels(names: list[str], above: list[str], body: Table, left: int) -> bool:
+    """Numbers are labels only if they are whole and distinct, beside a corner that is no number."""
+    if (len(above) > len(names) and _is_number(above[0])) or len(set(names)) < len(names):
+        return False
+    counting = names in ([str(first + n) for n in range(len(names))] for first in (0, 1))
+    blank_diagonal = not any(_row(body, 0, left + 1)[left:])
+    return all(name.isdecimal() for name in names) and (counting or not blank_diagonal)
+
+
 def _holds_a_matrix(body: Table, left: int, size: int, labelled: bool) -> bool:
     """A small square may be an edge list too: three weighted edges, or two plain ones."""
     if labelled and size > 2:
         return True
     corner = [_row(body, index, left + 4)[left:] for index in range(min(size, 4))]
-    if not all(_is_number(cell) for row in corner for cell in row if cell):
-        return False
-    if size > 3 or labelled:
-        return True
+    numeric = [_is_number(cell) for row in corner for cell in row if cell]
+    if size > 3:
+        # One bad cell should be reported, not make an edge list of the matrix.
+        return 4 * sum(numeric) >= 3 * len(numeric)
+    if labelled or not all(numeric):
+        return all(numeric)
     values = np.nan_to_num(body.matrix(range(left, left + size), blanks=True))
     ends = values[:, :2]
     return bool(

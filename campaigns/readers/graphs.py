@@ -10,7 +10,7 @@ import numpy as np
 from ...defenses.errors import InputError
 from ...defenses.families import distinct_links, strong_components
 from ...defenses.graph import Graph
-from ...metrics.arrays import Ints
+from ...metrics.arrays import Bools, Ints
 from .drawing import Drawing, check_size
 from .graph_market import read_matrix_market
 from .graph_markup import read_gml, read_graphml
@@ -69,7 +69,7 @@ def read_graph(
     check_size(path, len(drawing.names), len(drawing.edges))
     graph, notes = _graph(drawing, directed, section)
     check_size(path, 0, sum(map(len, graph.phases)))
-    notes = [f"{path}: {graph.describe()}.", *drawing.notes, *notes]
+    notes = [f"{path}: {_summary(graph)}.", *drawing.notes, *notes]
     components = strong_components(np.concatenate(graph.phases), len(graph.names))
     if not components.any():
         return GraphFile(graph, (), notes)
@@ -84,7 +84,7 @@ def read_graph(
         graph.directed,
     )
     dropped = tuple(name for name, keep in zip(graph.names, kept, strict=True) if not keep)
-    notes.append(f"Kept the largest component: {largest.describe()}. Dropped: {listing(dropped)}.")
+    notes.append(f"Kept the largest component: {_summary(largest)}. Dropped: {listing(dropped)}.")
     return GraphFile(largest, dropped, notes)
 
 
@@ -95,6 +95,8 @@ def _read_drawing(path: Path, options: ReadOptions, section: str) -> Drawing:
     encoding = detect_encoding(path, options.encoding, key)
     with open_text(path, encoding, key) as stream:
         head = tidy(stream.read(1 << 14))
+    if not head:
+        raise InputError(f"{path} is empty. Check that it was saved.")
     by_content = (reader for sign, reader in _BY_CONTENT.items() if re.search(sign, head))
     if reader := next(by_content, _BY_SUFFIX.get(path.suffix.lower())):
         drawing = reader(read_text(path, encoding.name, key), path)
@@ -107,7 +109,7 @@ def _read_drawing(path: Path, options: ReadOptions, section: str) -> Drawing:
 
 
 def _graph(drawing: Drawing, directed: bool | None, section: str) -> tuple[Graph, list[str]]:
-    edges, agents, notes = drawing.edges.astype(np.int64), len(drawing.names), []
+    edges, agents, notes = drawing.edges, len(drawing.names), []
     stated = bool(directed) if drawing.one_way is None else drawing.one_way
     one_way = np.full(len(edges), stated, dtype=bool)
     if drawing.one_way is None and directed is None:
@@ -117,21 +119,38 @@ def _graph(drawing: Drawing, directed: bool | None, section: str) -> tuple[Graph
         one_way[:] = False
     elif directed and not one_way.any():
         notes.append(f"{section}.directed is true, but the file's links all run both ways.")
-    rounds = np.zeros(len(edges), np.int64) if drawing.rounds is None else drawing.rounds
-    links = np.vstack([edges, edges[~one_way, ::-1]])
-    link_rounds = np.r_[rounds, rounds[~one_way]]
-    by_round = np.split(
-        links[np.argsort(link_rounds, kind="stable")], np.cumsum(np.bincount(link_rounds))[:-1]
-    )
+    notes += _merges(drawing, one_way)
+    links = np.vstack([edges, edges[~one_way, ::-1]], dtype=np.int32)
+    by_round = [links]
+    if drawing.rounds is not None:
+        rounds = np.r_[drawing.rounds, drawing.rounds[~one_way]]
+        by_round = np.split(links[np.argsort(rounds)], np.cumsum(np.bincount(rounds))[:-1])
     phases = tuple(distinct_links(links, agents) for links in by_round)
+    return Graph(drawing.names, phases, bool(one_way.any())), notes
+
+
+def _merges(drawing: Drawing, one_way: Bools) -> list[str]:
+    """Notes on the self-loops and parallel edges that a Graph has no place for."""
+    edges, agents, notes = drawing.edges, len(drawing.names), []
     is_loop = edges[:, 0] == edges[:, 1]
     if is_loop.any():
         notes.append(f"Self-loops dropped: {is_loop.sum()}. Every agent hears itself anyway.")
-    ends = edges if drawing.mirrored else np.where(one_way[:, None], edges, np.sort(edges, axis=1))
-    codes = np.sort(((rounds * agents + ends[:, 0]) * agents + ends[:, 1])[~is_loop])
-    if repeats := np.count_nonzero(np.diff(codes) == 0):
+    if not drawing.mirrored:
+        edges = np.where(one_way[:, None], edges, np.sort(edges, axis=1))
+    codes = edges[:, 0].astype(np.int64) * agents + edges[:, 1]
+    if drawing.rounds is not None:
+        codes += drawing.rounds * agents**2
+    if repeats := np.count_nonzero(np.diff(np.sort(codes[~is_loop])) == 0):
         notes.append(f"Parallel edges merged: {repeats}.")
-    return Graph(drawing.names, phases, bool(one_way.any())), notes
+    return notes
+
+
+def _summary(graph: Graph) -> str:
+    """As Graph.describe, without a Python tuple for each of up to millions of links."""
+    links = len(distinct_links(np.concatenate(graph.phases), len(graph.names)))
+    shape = f"{links} edges, directed" if graph.directed else f"{links // 2} edges, undirected"
+    varying = f", repeating every {len(graph.phases)} rounds" if len(graph.phases) > 1 else ""
+    return f"{len(graph.names)} nodes, {shape}{varying}"
 
 
 def _disconnected(path: Path, graph: Graph, components: Ints, section: str) -> str:
@@ -147,7 +166,7 @@ def _disconnected(path: Path, graph: Graph, components: Ints, section: str) -> s
     over_rounds = ", even over all its rounds" * (len(graph.phases) > 1)
     both_ways = f", or {section}.directed = false to make links two-way" * graph.directed
     return (
-        f"{path}: the graph ({graph.describe()}) is not {strongly}connected{over_rounds}, so its "
+        f"{path}: the graph ({_summary(graph)}) is not {strongly}connected{over_rounds}, so its "
         f"agents cannot reach consensus. It has {len(sizes):,} {strongly}connected components, of "
         f"sizes {named}. Set {section}.largest_component = true to use the largest{both_ways}."
     )

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from .blocks import TextBlock
 
@@ -22,9 +23,15 @@ class Expected:
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
     header_optional: bool = False
 
+    @cached_property
+    def _spellings(self) -> set[str]:
+        return {name for names in (*self.layouts, *self.aliases.values()) for name in names}
+
     def columns(self, headings: Sequence[str]) -> tuple[str, ...] | None:
         """The standard names of these headings, or None if they are not a header."""
         plain = [plain_name(heading) for heading in headings]
+        if self._spellings.isdisjoint(plain):
+            return None
         required = {name for layout in self.layouts for name in layout}
         optional = [name for name in self.aliases if name not in required]
         for layout in self.layouts:
@@ -62,7 +69,7 @@ class Header:
 
 
 def plain_name(heading: str) -> str:
-    """ "From Bus" is frombus, "x[0]" is x0, and "Lower (m)" is lower."""
+    """The heading "From Bus" is frombus, "x[0]" is x0, and "Lower (m)" is lower."""
     name = unicodedata.normalize("NFKC", heading[:200]).casefold()
     name = re.sub(r"(?<=.)[(\[][^)\]]*[^\d)\]][^)\]]*[)\]]$", "", name)
     return re.sub(r"[\W_]", "", name)
@@ -76,8 +83,7 @@ def find_header(block: TextBlock, expected: Expected, spaced: bool = False) -> H
         if found and commented:
             continue
         # Of a very wide row, the start is enough to tell.
-        start = block.keep(slice(index, index + 1)).strings(range(min(block.widths[index], 200)))
-        if expected.columns([cell or "" for cell in start.to_pylist()]) is None:
+        if expected.columns(block.row(index, most=200)) is None:
             if found:
                 break
             continue

@@ -6,13 +6,21 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
-_FLOAT = re.compile(r"-?[0-9]{1,18}[.,][0-9]{1,20}([eE][+-]?[0-9]{1,2})?")
+# An exponent needs a point or a sign beside it, since 1E5 is a plausible name.
+_FLOAT = re.compile(r"-?[0-9]{1,18}([.,][0-9]{1,20}([eE][+-]?[0-9]{1,2})?|[eE][+-][0-9]{1,2})")
+_SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+|\d+")
 _INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 
 def tidy_names(names: Sequence[str]) -> list[str]:
     """Whole numbers lose the ".0" of a float column, unless other names are like "1.1"."""
     names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in names]
+    names = [
+        unicodedata.normalize("NFKC", name).replace(" ", "")
+        if _SPACED_NUMBER.fullmatch(name)
+        else name
+        for name in names
+    ]
     floats = {name: Decimal(name.replace(",", ".")) for name in names if _FLOAT.fullmatch(name)}
     # 1,000 and 1.000 may be a thousand.
     grouped = any(re.fullmatch(r"[1-9]\d{0,2}[.,]000", name) for name in floats)

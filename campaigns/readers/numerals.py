@@ -31,11 +31,14 @@ class BadNumberError(Exception):
         self.index, self.ambiguous = index, ambiguous
 
 
-def marks_shown(cells: pa.Array) -> set[str]:
-    """The decimal marks that some cell of a sample can only be read with."""
+def detect_decimal(cells: pa.Array, usual: str | None) -> str | None:
+    """The mark that some cells can only be read with, if they agree. None leaves it open."""
     cells = _plain(cells[:_SAMPLE_CELLS])
     point, comma = matches(cells, _spelling(".")), matches(cells, _spelling(","))
-    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    shown = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
+    if shown:
+        return shown[0] if len(shown) == 1 else None
+    return None if (point & matches(cells, ",")).any() else usual
 
 
 def parse_numbers(

@@ -16,6 +16,7 @@ from ...defenses.errors import InputError
 from ...metrics.arrays import Floats
 from .formula import Formula, parse_formula
 from .names import listing, loose_name
+from .numerals import MISSING
 from .options import ReadOptions
 from .samples import fit_samples
 from .table import Expected, Table, read_table
@@ -30,6 +31,7 @@ _EXPECTED = Expected(
         "y": ("f", "fx", "value"),
     },
 )
+_FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
 # Beyond this, squares and differences of samples overflow.
 _LARGEST_SAMPLE = 1e150
 
@@ -123,6 +125,11 @@ def _one_row_each(table: Table) -> tuple[str, ...]:
             f"{table.place(again, 'agent')}: agent {agents.names[codes[again]]} already has row "
             f"{table.rows[codes[again]]}. Give each agent one row."
         )
+    if len(table) > 1 and loose_name(agents.names[-1]).rstrip(":") in _FOOTERS:
+        raise InputError(
+            f"{table.place(len(table) - 1, 'agent')}: {agents.names[-1]!r} looks like a summary of "
+            "the rows above. Delete the row, or move it up if it is an agent."
+        )
     return agents.names
 
 
@@ -171,7 +178,8 @@ def _bound(table: Table, index: int, column: str, text: str) -> float:
         return float(table.part(index, index + 1).numbers(column)[0])
     except InputError:
         # As formulas, an accountant's (1.5) and a date would be quietly wrong.
-        if re.fullmatch(r"\(?[-+]?[\d., ]*\)?|\d+[-/]\d+[-/]\d+.*", text):
+        no_formula = r"\(?[-+]?[\d., ]*[-)]?|\d+[-/]\d+[-/]\d+.*|#.*"
+        if re.fullmatch(no_formula, text) or re.match(MISSING, text):
             raise
     formula = _formula(table, index, column, text)
     bound = float(formula(np.zeros(1))[0])

@@ -58,7 +58,9 @@ def _held_out_errors(q: Floats, projections: Floats, targets: Floats) -> Floats:
     """For each degree: a point's residual over one minus its leverage is its held-out error."""
     residuals = targets[:, None] - np.cumsum(q * projections, axis=1)
     freedom = np.maximum(1 - np.cumsum(q**2, axis=1), 1e-12)
-    return np.asarray(np.sqrt(np.mean((residuals / freedom) ** 2, axis=0)))
+    # Predicting an end point is extrapolation, which the fit is never asked for.
+    inner = slice(1, -1) if len(q) > 2 * _INTERPOLATED_POINTS else slice(None)
+    return np.asarray(np.sqrt(np.mean((residuals / freedom)[inner] ** 2, axis=0)))
 
 
 def _amplification(r: Floats) -> Floats:

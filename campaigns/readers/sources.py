@@ -14,7 +14,7 @@ from ...defenses.errors import InputError
 from .blocks import Block, TextBlock, TypedBlock, matches
 from .delimited import DELIMITERS, blocks_of, pieces_of, split
 from .header import SEARCHED_ROWS, Expected, Header, find_header
-from .numerals import marks_shown
+from .numerals import detect_decimal
 from .options import ReadOptions
 from .text import detect_encoding, first_bytes, open_text
 from .workbook import read_sheets
@@ -99,7 +99,8 @@ def _most_regular(tried: dict[str, TextBlock]) -> str:
             return 0.0
         return float(np.mean(lower_half > 1)) if len(lower_half) else 0.0
 
-    return max(tried, key=share_split)
+    best = max(tried, key=share_split)
+    return best if share_split(best) else max(tried, key=lambda mark: len(tried[mark].cells))
 
 
 def _all_numbers(block: TextBlock) -> bool:
@@ -134,8 +135,7 @@ def _source(
     sample = first.cells if first.native is None else first.cells.filter(~first.native)
     if first.native is None and len(first):
         sample = sample[first.starts[0] :]
-    marks = marks_shown(sample)
-    decimal = usual_decimal if not marks else marks.pop() if len(marks) == 1 else None
+    decimal = detect_decimal(sample, usual_decimal)
     return Source(name, header, map(body, chain([first], rest)), decimal, preamble)
 
 
@@ -151,7 +151,7 @@ def _check_widths(name: str, block: TextBlock, width: int, delimiter: str) -> No
 
 
 def _no_header(name: str, block: TextBlock, expected: Expected, way_out: str) -> InputError:
-    rows = [block.row(index)[:200] for index in range(min(len(block), SEARCHED_ROWS))]
+    rows = [block.row(index, most=200) for index in range(min(len(block), SEARCHED_ROWS))]
     return InputError(f"{name}: {expected.complaint(rows or [[]])} {way_out}")
 
 

@@ -37,7 +37,7 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Other code pages, read as Western European, give runs of accents or symbols inside words.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|[£¥³¹¼¾¯ŸŽ][a-zà-ÿ]|[a-z][£¥¹¼¾¯Ÿ]|[\u0192\u02c6\u201a\u2039†‡‰]"
+    r"[À-ÿ]{3}|[\xa1-\xff]{4}|[£¥³¹¼¾¯ŸŽ][a-zà-ÿ]|[a-z][£¥¹¼¾¯Ÿ]|[\u0192\u02c6\u201a\u2039†‡‰]"
 )
 
 
@@ -106,8 +106,11 @@ def detect_encoding(path: Path, stated: str | None, key: str | None) -> Encoding
         sample = head.decode(name or "latin-1", "replace")
     except (LookupError, ValueError):
         raise InputError(f'{path}: "{name}" is not a text encoding. {_way_out(key)}') from None
-    if _CONTROL.search(sample):
-        raise InputError(f"{path} holds binary data, not {name or 'plain'} text. {_way_out(key)}")
+    if control := _CONTROL.search(sample):
+        raise InputError(
+            f"{path}, line {len(sample[: control.end()].splitlines())}: {control[0]!r} is binary "
+            f"data, not {name or 'plain'} text. {_way_out(key)}"
+        )
     if name is not None:
         return Encoding(name)
     foreign = _lines_outside_utf8(path)
@@ -145,6 +148,12 @@ def _lines_outside_utf8(path: Path) -> bytes:
 
 
 def _code_page(path: Path, sample: bytes, key: str | None) -> str:
+    partly = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", partly)) > 2 * partly.count("\ufffd"):
+        raise InputError(
+            f"{path}{_undecodable_line(path, 'utf-8')}: the file is UTF-8, but a character on this "
+            f"line is not. Type it again. {_way_out(key)}"
+        )
     western = _decoded(sample, "cp1252")
     # Statistical detection is unreliable on a few short names, so the commonest page goes first.
     if western and not _NOT_WESTERN.search(western):

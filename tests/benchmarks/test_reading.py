@@ -1,0 +1,86 @@
+"""Ten times the file takes about ten times the time, and at most ten times the memory."""
+
+import timeit
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from leaklab.campaigns.readers.graphs import read_graph
+from leaklab.campaigns.readers.objectives import read_objectives
+from leaklab.campaigns.readers.options import ReadOptions
+from leaklab.campaigns.readers.table import Expected, read_table
+
+
+def write_messages(path, scale, **style):
+    rng = np.random.default_rng(0)
+    states = rng.normal(size=(10_000, 17))
+    states[::3, 9:] = np.nan
+    frame = pd.DataFrame(states).add_prefix("x").assign(sender=rng.integers(20, size=len(states)))
+    header, rows = frame.to_csv(index=False, **style).split("\n", 1)
+    path.write_text(f"{header}\n{rows * scale}")
+
+
+def read_messages(path):
+    table = read_table(path, Expected([("sender", "x0")]), ReadOptions(), "recording")
+    return table.labels("sender"), table.matrix(table.numbered("x"), blanks=True)
+
+
+def write_edges(path, scale):
+    agents = 9_000 * scale
+    # Names of one width, so that ten times the edges are ten times the bytes.
+    rows = (f"{a:05} {(a + step) % agents:05}\n" for a in range(agents) for step in (1, 7, 31, 101))
+    path.write_text("".join(rows))
+
+
+def read_edges(path):
+    return read_graph(path, directed=None, largest_component=False, options=ReadOptions())
+
+
+def write_samples(path, scale):
+    x = np.linspace(-1, 1, 50)
+    rows = (f"{agent},{point},{np.exp(point)}\n" for agent in range(100 * scale) for point in x)
+    path.write_text("agent,x,y\n" + "".join(rows))
+
+
+CASES = {
+    "messages": (write_messages, read_messages),
+    "decimal-commas": (lambda *to: write_messages(*to, sep=";", decimal=","), read_messages),
+    "edge-list": (write_edges, read_edges),
+    "samples": (write_samples, lambda path: read_objectives(path, ReadOptions(), "secrets")),
+}
+# Arrow's buffers point at the pool that made them, so a pool must outlive them all.
+POOLS = []
+
+
+def peak_bytes(read, path):
+    """Arrow allocates out of tracemalloc's sight, so the two peaks are added."""
+    usual = pa.default_memory_pool()
+    POOLS.append(pa.proxy_memory_pool(usual))
+    pa.set_memory_pool(POOLS[-1])
+    tracemalloc.start()
+    try:
+        read(path)
+        return tracemalloc.get_traced_memory()[1] + POOLS[-1].max_memory()
+    finally:
+        tracemalloc.stop()
+        pa.set_memory_pool(usual)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_reading_is_linear_in_the_file(benchmark, tmp_path, case):
+    write, read = CASES[case]
+    usual, large = tmp_path / "usual.txt", tmp_path / "large.txt"
+    write(usual, 1)
+    write(large, 10)
+    benchmark.pedantic(read, (large,), rounds=3)
+    seconds = [min(timeit.repeat(lambda p=p: read(p), number=1, repeat=3)) for p in (usual, large)]
+    time_ratio = seconds[1] / seconds[0]
+    memory_ratio = peak_bytes(read, large) / peak_bytes(read, usual)
+    benchmark.extra_info.update(time_ratio=time_ratio, memory_ratio=memory_ratio)
+    print(f"\n{case}: {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
+    # A quadratic reader would take 100 times as long; the slack is for a busy machine.
+    assert time_ratio < 20
+    assert memory_ratio <= 10
