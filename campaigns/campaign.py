@@ -81,8 +81,17 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     factors = (overall, networks, secrets, recordings, observations, defenses)
     reader.check_cells(math.prod(len(choices) or 1 for choices in factors))
     return Campaign(
-        *(file.origin, file.folder, reader.resolved, reader.essence),
-        *(overall, networks, secrets, observations, recordings, defenses, adversaries),
+        file.origin,
+        file.folder,
+        reader.resolved,
+        reader.essence,
+        overall,
+        networks,
+        secrets,
+        observations,
+        recordings,
+        defenses,
+        adversaries,
     )
 
 

@@ -43,10 +43,10 @@ def presets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
 
 
-def open_campaign(campaign: CampaignLike) -> CampaignFile:
-    """From a TOML file, the name of a preset, or a mapping laid out like the file."""
+def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignFile:
+    """From a TOML file, a preset's name, or a mapping like the file, which `origin` names."""
     if isinstance(campaign, Mapping):
-        return CampaignFile(_plain(campaign, "campaign"), "campaign", Path.cwd())
+        return CampaignFile(plain(campaign, origin), origin, Path.cwd())
     path, origin = Path(campaign).expanduser(), str(campaign)
     if not path.is_file():
         if canonical(campaign) in presets():
@@ -61,7 +61,7 @@ def open_campaign(campaign: CampaignLike) -> CampaignFile:
         raise InputError(f"{origin}: not valid TOML: {error}.{_hint(text, str(error))}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{origin}: a value is too long or nested too deeply.") from None
-    return CampaignFile(_plain(tables, origin), origin, path.absolute().parent)
+    return CampaignFile(plain(tables, origin), origin, path.absolute().parent)
 
 
 def _hint(text: str, message: str) -> str:
@@ -72,7 +72,7 @@ def _hint(text: str, message: str) -> str:
     return f" The line is: {line.strip()[:100]}  {hint}".rstrip()
 
 
-def _plain(value: Any, origin: str, depth: int = 0) -> Any:
+def plain(value: Any, origin: str, depth: int = 0) -> Any:
     """Lists, dicts and Python scalars, with keys spelled as the models spell them."""
     if depth > 8:
         raise InputError(f"{origin}: a value is nested too deeply.")
@@ -82,10 +82,10 @@ def _plain(value: Any, origin: str, depth: int = 0) -> Any:
             spelled = canonical(key).replace("-", "_")
             if spelled in table:
                 raise InputError(f'{origin}: the key "{spelled}" is given twice, in two spellings.')
-            table[spelled] = _plain(item, origin, depth + 1)
+            table[spelled] = plain(item, origin, depth + 1)
         return {key: item for key, item in table.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
-        return [_plain(item, origin, depth + 1) for item in value]
+        return [plain(item, origin, depth + 1) for item in value]
     return str(value) if isinstance(value, Path) else value

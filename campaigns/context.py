@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..defenses.masking import NAIVE_EXTENSIONS, PrCpoa
+from ..defenses.masking import NAIVE_EXTENSIONS
+from ..defenses.masking.pr_cpoa import PrCpoa
 from ..metrics import bounds
 from .plan import Plan
-from .plugins import blamed_on
+from .plugins import about, blamed_on
 from .rows import CellRows
 from .sources import Simulated
 
@@ -26,7 +27,7 @@ def describe_cell(plan: Plan, rows: CellRows) -> dict[str, Any]:
             "scene": cell.scene,
             "defense": cell.label,
             "name": defense.name,
-            "about": (type(defense).__doc__ or "").strip().split("\n")[0],
+            "about": about(type(defense)),
             "parameters": defense.model_dump(mode="json"),
             "swept": cell.swept,
             "naive": type(defense) in NAIVE_EXTENSIONS,
@@ -63,7 +64,7 @@ def describe_attacks(plan: Plan) -> list[dict[str, Any]]:
             "attack": place,
             "adversary": choice.label,
             "name": choice.model.name,
-            "about": (type(choice.model).__doc__ or "").strip().split("\n")[0],
+            "about": about(type(choice.model)),
             "swept": choice.swept,
         }
         for place, choice in enumerate(plan.attacks)

@@ -56,7 +56,9 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         inputs[place] = hash_of(given)
         return place
 
-    used = {type(choice.model) for choice in (*campaign.defenses, *campaign.adversaries)}
+    used = {type(c.model) for c in campaign.defenses} | {
+        type(c.model) for c in campaign.adversaries
+    }
     plugins = {kind.name: code for kind, code in registry.hashes.items() if kind in used}
     # More trials extend a run, and the confidence is applied only once the chunks are in.
     essence = {k: v for k, v in campaign.essence.items() if k not in ("trials", "confidence")}

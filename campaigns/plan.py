@@ -85,8 +85,17 @@ def make_plan(campaign: Campaign) -> Plan:
         swept = {k: v for c in (overall, *material, observation) for k, v in c.swept.items()}
         cells += [
             Cell(
-                *(len(cells) + place, scene, defense.label, defense.model, source, p, tilted),
-                *(overall.model.seed, swept | defense.swept, batch, chunk),
+                number=len(cells) + place,
+                scene=scene,
+                label=defense.label,
+                defense=defense.model,
+                source=source,
+                p=p,
+                tilted=tilted,
+                seed=overall.model.seed,
+                swept=swept | defense.swept,
+                batch_trials=batch,
+                chunk_trials=chunk,
             )
             for place, defense in enumerate(campaign.defenses)
         ]

@@ -76,6 +76,8 @@ class Registry:
         self.files: list[PluginFile] = []
         # A hash of the code behind each class that is not built in.
         self.hashes: dict[type, str] = {}
+        # The classes that came from `plugins`.
+        self.given: list[type[Adversary] | type[Defense]] = []
         for group in _ENTRY_POINT_GROUPS:
             for entry in metadata.entry_points(group=group):
                 with blamed_on(f'the installed plug-in "{entry.name}" ({entry.value})'):
@@ -86,6 +88,7 @@ class Registry:
                 self._add_file(Path(plugin))
             else:
                 self._add(plugin, repr(plugin))
+                self.given.append(plugin)
 
     def _add_file(self, path: Path) -> None:
         file = PluginFile(str(path), read_text(path))
@@ -98,6 +101,7 @@ class Registry:
         if not found:
             raise InputError(f"{path}: it defines no Adversary or Defense with a `name`.")
         self.files.append(file)
+        self.given += found
         for plugin in found:
             self._add(plugin, str(path), file.text.encode())
 
@@ -114,6 +118,11 @@ class Registry:
         if names.setdefault(plugin.name, plugin) is not plugin:
             raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
         self.hashes[plugin] = _digest(code or _code_of(plugin))
+
+
+def about(model: type) -> str:
+    """The first line of a class's own docstring."""
+    return (model.__doc__ or "").strip().partition("\n")[0]
 
 
 def _is_plugin(value: object) -> bool:

@@ -138,7 +138,8 @@ class CellRows:
         estimate, lower, upper = (float(part[attack, event]) for part in measured.interval)
         with blamed_on(culprit(adversary)):
             beyond = adversary.beyond_scope(self.public)
-        notes = [*claim.unmet, *([beyond] if beyond else [])]
+        doubts = self.cell.source.doubts
+        notes = [*claim.unmet, *([beyond] if beyond else []), *doubts]
         in_scope = claim.bound is not None and not notes
         alpha, resolution = self.events[event][1], float(self.tally.resolution)
         blurred = alpha is not None and alpha < resolution
@@ -156,7 +157,7 @@ class CellRows:
             "lower": lower,
             "upper": upper,
             "bound": claim.bound,
-            "verdict": verdicts.verdict(lower, upper, claim.bound, blurred),
+            "verdict": verdicts.verdict(lower, upper, claim.bound, blurred or bool(doubts)),
             "in_scope": in_scope,
             "scope_note": " ".join(notes),
             "ceiling": float(measured.ceiling[attack, event]) if flat else None,

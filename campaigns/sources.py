@@ -71,6 +71,8 @@ class Source(ABC):
     folds: int = 1
     # What was read, and anything that the user should know about it.
     notes: tuple[str, ...] = ()
+    # Signs that the trials are not of the defense they are said to be. No row is then in scope.
+    doubts: tuple[str, ...] = ()
 
     @abstractmethod
     def describe(self) -> dict[str, str]:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..defenses.masking import NAIVE_EXTENSIONS, PrCpoa
+from ..defenses.masking import NAIVE_EXTENSIONS
+from ..defenses.masking.pr_cpoa import PrCpoa
 from ..metrics import intervals
 from ..metrics.arrays import Floats
 from ..reports.spreadsheet import csv_bytes

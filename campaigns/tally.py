@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from ..adversaries import Estimate, View
-from ..defenses.masking import NAIVE_EXTENSIONS, PrCpoa
+from ..defenses.masking import NAIVE_EXTENSIONS
+from ..defenses.masking.pr_cpoa import PrCpoa
 from ..metrics import disclosure, tilting
 from ..metrics.arrays import Bools, Floats, Ints
 from .attacking import Scene, Stage, TrainedAttack, public_of, unfit_reason

@@ -9,7 +9,8 @@ from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
-from ..adversaries import Adversary, catalogue
+from ..adversaries import Adversary
+from ..adversaries.blind import Blind
 from ..defenses.errors import RunError
 from .plan import Plan
 from .plugins import PluginFile, blamed_on
@@ -52,7 +53,7 @@ class Workshop:
         self._scorer: tuple[int, Scorer] | None = None
         # A thread limit binds only the libraries that are loaded when it is set.
         attacks = [type(choice.model) for choice in plan.attacks]
-        if any(kind.fit is not Adversary.fit and kind is not catalogue.Blind for kind in attacks):
+        if any(kind.fit is not Adversary.fit and kind is not Blind for kind in attacks):
             import_module("sklearn")
         import_module("scipy.linalg")
 

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..metrics.arrays import Floats, Ints
+from . import limits
 from .injection import Injection, Injections
 from .network import Links, Network
 from .transcript import Exchange, Packets
@@ -109,9 +110,11 @@ class PushSum:
         return total
 
     def limit(self) -> Floats:
-        while self.masking:
+        for _ in range(limits.ROUNDS + 2):
             self._inject_next()
-        return self.mass() / int(self.x.shape[1])
+            if not self.masking:
+                return self.mass() / int(self.x.shape[1])
+        raise ValueError(f"its injections do not stop within {limits.ROUNDS:,} rounds")
 
     def inject(self, injection: Injection | Floats) -> None:
         if not isinstance(injection, Injection):

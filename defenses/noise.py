@@ -98,6 +98,11 @@ class RedrawnNoise:
         centres = np.concatenate([jumps + half_width, jumps - half_width, grid])
         return float(np.max(self._above(centres - half_width) - self._above(centres + half_width)))
 
+    def mass_around_mode(self, half_width: float) -> float:
+        """How often guessing the mode comes this close: G, unless the window meets a floor."""
+        below, above = self._above(self.mode() + np.array([-half_width, half_width]))
+        return float(below - above)
+
     @property
     def _gains(self) -> Floats:
         return np.asarray(self.chances / self.noise.tail(self.floors))

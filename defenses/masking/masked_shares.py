@@ -66,6 +66,9 @@ class MaskedShares(Defense):
         bound = bounds.masked_shares_bound(
             alpha, setting.p, self.k2, self.noise_std, weight, components, self.gamma
         )
-        # The proof moves the neighbours' secrets too, so their ranges help the guess.
-        reach = alpha * max(1.0, 2 * (1 - weight) / weight)
-        return Claim(bound, blind_guessing(setting, reach, self.gamma))
+        return Claim(bound, blind_guessing(setting, guessing_reach(alpha, weight), self.gamma))
+
+
+def guessing_reach(alpha: float, least_weight: float) -> float:
+    """The proof moves the neighbours' secrets too, so the ends of their ranges help a guess."""
+    return alpha * max(1.0, 2 * (1 - least_weight) / least_weight)

@@ -1,0 +1,157 @@
+"""Each command: a call to its Python function, and what to print of the answer."""
+
+import json
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+from .. import campaigns
+from ..defenses.errors import InputError
+from .printing import number, print_table
+
+_MOST_WORKERS = 8
+_MOST_LINES = 24
+_VIOLATED = 1
+
+
+def _with_workers(options: dict[str, Any]) -> dict[str, Any]:
+    from .workers import usable_cores
+
+    return {"workers": min(usable_cores(), _MOST_WORKERS)} | options
+
+
+def _run(fail_on_violation: bool = False, **options: Any) -> int:
+    result = campaigns.run(**_with_workers(options))
+    summary = result.summary
+    if len(summary) > _MOST_LINES:
+        summary = summary.sort_values("verdict", key=lambda v: v != "violated", kind="stable")
+    alphas = summary.pop("alpha").dropna()
+    print(f"The strongest attacks, within alpha = {alphas.max():g}, on held-out trials:")
+    print_table(summary.head(_MOST_LINES).rename(columns={"in_scope": "in scope"}))
+    if len(summary) > _MOST_LINES:
+        print(f"... and {len(summary) - _MOST_LINES:,} more in strongest.csv.")
+    counts = result.results["verdict"].value_counts()
+    print(f"\nAll rows: {', '.join(f'{count:,} {verdict}' for verdict, count in counts.items())}.")
+    if "respected" in counts:
+        print("`respected` means only that these attacks failed.")
+    print(f"Results: {result.folder / 'results.csv'}")
+    if options.get("report", True):
+        print(f"Report:  {result.folder / 'report.html'}")
+    return _VIOLATED if fail_on_violation and result.violated else 0
+
+
+def _report(folders: list[str], **options: Any) -> None:
+    print(f"Report: {campaigns.report(*folders, **options)}")
+
+
+def _replay(**options: Any) -> None:
+    print(campaigns.replay(**options))
+
+
+def _bound(**options: Any) -> None:
+    from .bound_table import MEANINGS
+
+    table = campaigns.bound(**options).set_index("alpha")
+    shown = table[list(MEANINGS)].map(number)
+    for name in ("beta", "beta_hidden_degree"):
+        logs = table[f"log10_{name}"]
+        shown[name] = shown[name].where(logs > -300, logs.map("10^{:.1f}".format))
+    shown = shown.rename(columns=MEANINGS, index=number).T
+    print_table(shown.reset_index(names=f"p = {table['p'].iloc[0]:g}, alpha ="))
+    print("\nRates that do not change with alpha are of exact recovery; luck adds to them.")
+
+
+def _tune(**options: Any) -> None:
+    tuned = campaigns.tune(**_with_workers(options))
+    best = tuned.measured
+    print(
+        f'[[defense]]\nname = "masked-shares"\nk2 = {tuned.k2}\nnoise_std = {tuned.noise_std!r}\n'
+        f"gamma = {tuned.gamma!r}\n\n"
+        f"Claim: `{best['metric']}` disclosure of at most {number(tuned.bound)}.\n"
+        f"Cost: {tuned.rounds:.0f} rounds to reach {tuned.precision:g}, against "
+        f"{tuned.plain_rounds:.0f} with no defense. Rounding leaves errors of up to "
+        f"{tuned.error:.1e} in the average.\n"
+        f"{'Confirmed' if tuned.confirmed else 'NOT confirmed'}: in {best['trials']:,} trials the "
+        f"best attack, {best['adversary']}, got {number(best['estimate'])} "
+        f"({number(best['lower'])} to {number(best['upper'])}).\n"
+        f"Results: {tuned.campaign.folder / 'results.csv'}"
+    )
+
+
+def _solve(**options: Any) -> None:
+    as_json = options.pop("json", False)
+    solution = campaigns.solve(**options)
+    answer = solution.as_dict()
+    if as_json:
+        print(json.dumps(answer, indent=1, allow_nan=False))
+        return
+    for key in ("minimum", "minimizer", "degree", "rounds", "method"):
+        print(f"{key:<10} {answer[key]}")
+    for note in solution.notes:
+        print(note)
+
+
+def _reproduce(**options: Any) -> None:
+    print(f"Figures and tables: {campaigns.reproduce(**options).folder}")
+
+
+def _export(**options: Any) -> None:
+    print(f"To audit the recording: leaklab run {campaigns.export(**options)}")
+
+
+def _list(topic: str | None = None, **options: Any) -> None:
+    from .validation import canonical, unknown
+
+    table = campaigns.catalogue(**options)
+    if topic is None:
+        chosen = table[table["kind"].isin(["preset", "defense", "adversary"])]
+    else:
+        plurals = {"presets": "preset", "defenses": "defense", "adversaries": "adversary"}
+        wanted = plurals.get(canonical(topic), canonical(topic))
+        chosen = table[(table["kind"] == wanted) | (table["name"] == wanted)]
+        if chosen.empty:
+            known = filter(None, dict.fromkeys([*table["kind"], *table["name"]]))
+            raise InputError(f"list: {unknown('topic', topic, known)}")
+    for kind, entries in chosen.groupby("kind", sort=False):
+        print(f"{kind}:")
+        for name, keys in entries.groupby("name", sort=False):
+            _print_entry(f"  {name}", keys["about"].iloc[0])
+            settings = [
+                f"{k}={d}" if d else k
+                for k, d in zip(keys["key"], keys["default"], strict=True)
+                if k
+            ]
+            if topic is not None:
+                for setting, meaning in zip(settings, keys["meaning"], strict=False):
+                    _print_entry(f"    {setting}", meaning)
+            elif settings:
+                _print_entry("", "  ".join(settings))
+        print()
+    if topic is None:
+        print("`leaklab list TOPIC` explains the keys of a name above, or of: campaign, network,")
+        print("secrets, observation, recording.")
+
+
+def _print_entry(head: str, text: str) -> None:
+    print(
+        textwrap.fill(text, 100, initial_indent=f"{head:<27} ", subsequent_indent=" " * 28) or head
+    )
+
+
+def _init(**options: Any) -> None:
+    path = campaigns.init(**options)
+    print(f"Wrote {path}. Edit it, then: leaklab run {path}")
+
+
+COMMANDS: dict[str, Callable[..., int | None]] = {
+    "run": _run,
+    "report": _report,
+    "replay": _replay,
+    "bound": _bound,
+    "tune": _tune,
+    "solve": _solve,
+    "reproduce": _reproduce,
+    "export": _export,
+    "list": _list,
+    "init": _init,
+}
