@@ -1,0 +1,200 @@
+"""The strongest attack that stays within what Theorem 2 allows."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from ..metrics.arrays import Bools, Floats, Ints
+from .base import Adversary, Estimate, Rehearsal
+from .final_average import alone, honest_sum
+from .insertions import explain_insertion, inserted
+from .missed_insertions import MissedInsertions
+from .refunds import CaughtRefunds
+from .sum_residuals import SumResiduals
+from .view import View
+
+# How many deviations of noise a guess may be off by before the final average contradicts it.
+_DEVIATIONS = 6
+# Finite, so that a log whose noise is not what it claims to be still has a likeliest L.
+_IMPOSSIBLE = -1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Unmasking:
+    """The steps from insertions and refunds to the secret.
+
+    `masked` is secret + noise where it was seen, and `guessed` stands in where it was not.
+    `evidence` is the log-likelihood of L = 1..W, (trials, W).
+    """
+
+    masked: Floats
+    guessed: MissedInsertions
+    refunds: CaughtRefunds
+    evidence: Floats
+
+    @property
+    def parts(self) -> Ints:
+        return np.asarray(1 + self.evidence.argmax(axis=1))
+
+    def values(self, view: View, parts: Ints) -> Floats:
+        masked = np.where(np.isnan(self.masked), self.guessed.masked, self.masked)
+        return self.refunds.unmask(view, masked, parts[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """An estimate, (trials, components), with where each value comes from.
+
+    It is the sum of the residuals where `summed`, the final average where `averaged`, and comes
+    from `unmasking` elsewhere. In the trials marked `settled`, that sum is the secret for certain.
+    """
+
+    values: Floats
+    settled: Bools
+    summed: Bools
+    averaged: Bools
+    unmasking: Unmasking | None
+
+
+class MissedRounds(Adversary):
+    """As l-guess-pooled, but also reads missed rounds, refund sizes and the final average."""
+
+    name: ClassVar[str] = "missed-rounds"
+    reads_messages: ClassVar[bool] = True
+
+    _shortest: int = PrivateAttr(default=0)
+
+    def fit(self, rehearsal: Rehearsal) -> None:
+        # Only the least length is kept. The theorem allows a belief about the degree.
+        self._shortest = int(rehearsal.secrets(200).sizes.min())
+
+    def attack(self, view: View) -> Estimate:
+        return Estimate(self.read(view).values)
+
+    def read(self, view: View) -> Reading:
+        values = SumResiduals().attack(view).values
+        assert values is not None
+        totalled = _last_total(view)
+        missed = _missed_since(view, totalled)
+        settled = (missed == 0) & (view.public.scheme.settles_by is not None)
+        summed, unmasking = np.ones(values.shape, bool), None
+        if (refunds := view.public.scheme.refunds) is None:
+            slack = _slack_of_sum(view, missed)
+        else:
+            unmasking = _unmask(view)
+            unseen, caught = np.isnan(unmasking.masked), unmasking.refunds.caught > 0
+            # A running sum past the insertions holds them all, and some of the refunds.
+            summed = settled[:, None] | ((totalled >= refunds.k1)[:, None] & (unseen | ~caught))
+            values = np.where(summed, values, unmasking.values(view, unmasking.parts))
+            slack = np.where(unseen & ~summed, np.inf, _DEVIATIONS * noise_scale(view))
+            # A component that showed no sign of being real may have been missed altogether.
+            slack[np.arange(view.width) >= view.apparent_size[:, None]] = np.inf
+        averaged = alone(view, values, slack, self._shortest) & ~settled[:, None]
+        if unmasking is not None:
+            averaged &= ~_others_have(view, unmasking, values)
+        values = np.where(averaged, honest_sum(view), values)
+        return Reading(values, settled, summed, averaged, unmasking)
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        reading, place = self.read(view), (trial, component)
+        if reading.averaged[place]:
+            less = "" if view.pooled is None else ", less the coalition's secrets"
+            return [
+                "Nothing contradicts that the target alone has this component, so take "
+                f"{view.public.agents} x the final average {view.average[place]:.12g}{less}: "
+                f"{reading.values[place]:.12g}."
+            ]
+        if reading.unmasking is None or reading.summed[place]:
+            return SumResiduals().explain(view, trial, component)
+        unmasking = reading.unmasking
+        if not np.isnan(unmasking.guessed.masked[place]):
+            lines = unmasking.guessed.explain(trial, component)
+        elif view.totals is not None and not np.isnan(unmasking.masked[place]):
+            lines = [
+                f"Running sums and residuals give secret + noise = {unmasking.masked[place]:.12g}."
+            ]
+        else:
+            lines = [explain_insertion(view, trial, component)]
+        return lines + unmasking.refunds.explain(trial, component, int(unmasking.parts[trial]))
+
+
+def noise_scale(view: View) -> float:
+    """About the largest deviation of the noise in one injection; 0 if the defense does not say."""
+    noise, linear = view.public.scheme.noise, view.public.linear
+    scale = 0.0 if noise is None else max(noise.std, view.public.scheme.noise_mode)
+    if linear is not None:
+        scale = max(scale, np.abs(linear.noise).max(initial=0), 3 * linear.exchange_std)
+    return float(scale)
+
+
+def _unmask(view: View) -> Unmasking:
+    masked = inserted(view)
+    if view.totals is not None:
+        # Before the refunds begin, a component's total is its insertion, or still 0.
+        rounds = view.public.scheme.insertion_rounds
+        totals = view.totals[:, :rounds]
+        rounding = view.precision * np.abs(view.sent[:, :rounds]).sum(axis=1, keepdims=True)
+        shown = np.abs(totals) > 4 * rounding
+        total = np.take_along_axis(totals, shown.argmax(axis=1)[:, None], axis=1)[:, 0]
+        masked = np.where(np.isnan(masked) & shown.any(axis=1), total, masked)
+    refunds = CaughtRefunds.of(view)
+    guessed = MissedInsertions.of(view, np.isnan(masked))
+    return Unmasking(masked, guessed, refunds, _evidence_on_parts(view, refunds))
+
+
+def _evidence_on_parts(view: View, refunds: CaughtRefunds) -> Floats:
+    """The log-likelihood of each L, from how many refunds were caught and how large they are."""
+    real = np.arange(view.width) < view.apparent_size[:, None]
+    if view.public.parameters.get("shared_rounds"):
+        # All components then tell of one and the same choice of rounds.
+        real &= np.arange(view.width) == refunds.caught.argmax(axis=1)[:, None]
+    evidence = refunds.log_likelihood(real)
+    noise, schedule = view.public.scheme.noise, view.public.scheme.refunds
+    if noise is None or schedule is None:
+        return evidence
+
+    # A refund is -noise / L, so its density is L times that of the noise at L x refund.
+    parts = np.arange(1.0, refunds.window + 1)
+    rounding = np.fmax.reduce(view.tolerance[:, schedule.k1 :], axis=1, initial=0)
+    sizes = np.minimum(np.maximum(np.abs(refunds.part) - rounding, 0), 1e6 * noise.std)
+    not_redrawn = np.maximum(noise.tail(parts * schedule.min_share), 1e-300)
+    density = noise.log_density(sizes[..., None] * parts) + np.log(parts / not_redrawn)
+    caught = refunds.caught[..., None] > 0
+    return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
+
+
+def _others_have(view: View, unmasking: Unmasking, values: Floats) -> Bools:
+    """The components up to the last one whose sum no whole number of refunds can account for."""
+    refunds = unmasking.refunds
+    rounding = (refunds.window + view.public.agents) * np.nansum(view.tolerance, axis=1)
+    checked = (refunds.caught > 0) & ~np.isnan(unmasking.masked)
+    step = np.where(checked & (refunds.part != 0), np.abs(refunds.part), 1.0)
+    left_over = np.abs(np.remainder(honest_sum(view) - values + step / 2, step) - step / 2)
+    contradicted = checked & (left_over > rounding)
+    return np.asarray(np.logical_or.accumulate(contradicted[:, ::-1], axis=1)[:, ::-1])
+
+
+def _last_total(view: View) -> Ints:
+    """The last round, from 0, up to which running sums give the total injected; else -1."""
+    if view.totals is None:
+        return np.full(view.trials, -1)
+    rounds = np.arange(view.public.rounds)
+    return np.asarray(np.where(np.isnan(view.totals[..., 0]), -1, rounds).max(axis=1))
+
+
+def _missed_since(view: View, totalled: Ints) -> Ints:
+    """How many injections that may matter are absent from the sum of the residuals: (trials,)."""
+    unknown = ~view.known & (np.arange(view.public.rounds) > totalled[:, None])
+    return np.asarray(unknown[:, : view.public.scheme.settles_by].sum(axis=1))
+
+
+def _slack_of_sum(view: View, missed: Ints) -> Floats:
+    """How far the sum of the residuals may be off, if missed injections are like those seen."""
+    scheme = view.public.scheme
+    if scheme.hidden_states:
+        return np.full(view.average.shape, np.inf)
+    largest = np.abs(view.seen[:, scheme.insertion_rounds or 0 :]).max(axis=1, initial=0)
+    each = 2 * largest + _DEVIATIONS * noise_scale(view)
+    return np.asarray((1 + missed[:, None]) * each + np.nansum(view.tolerance, axis=1))
