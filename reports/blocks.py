@@ -1,0 +1,149 @@
+"""What a page is made of. All text here is plain: each output escapes it in its own way."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One place in a table. `shade` is a rate to tint it by, and `witness` an anchor to link to."""
+
+    text: str
+    detail: str = ""
+    verdict: str = ""
+    out_of_scope: bool = False
+    shade: float = 0.0
+    hint: str = ""
+    witness: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """It is exported if it has a `name`. The first `text_columns` hold words, the rest numbers."""
+
+    title: str
+    caption: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Entry]]
+    name: str = ""
+    text_columns: int = 1
+    folded: bool = False
+
+    def entries(self) -> Iterator[Entry]:
+        return (entry for row in self.rows for entry in row)
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Plots:
+    """Figures side by side, and what is needed to read any of them."""
+
+    plots: Sequence[Plot]
+    legend: str = ""
+
+
+@dataclass(frozen=True)
+class Notes:
+    """Short remarks, each with the subject that it is about."""
+
+    title: str
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Code:
+    """Folded away if it has a `title`."""
+
+    text: str
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Witness:
+    anchor: str
+    title: str
+    summary: str
+    command: str
+    story: Sequence[str] = ()
+    steps: Sequence[str] = ()
+    outcome: Sequence[tuple[str, str]] = ()
+    tables: Sequence[Table] = ()
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    first: Sequence[Witness]
+    others: Sequence[Witness]
+
+
+Block = str | Table | Plots | Notes | Code | Witnesses
+
+
+@dataclass(frozen=True)
+class Section:
+    """One without blocks is left out of the page. `label` is its name in the list of contents."""
+
+    anchor: str
+    label: str
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Card:
+    """One headline rate beside its claim. `bound` and `estimate` are the lengths of their bars."""
+
+    title: str
+    claimed: str
+    bound: float
+    found: Entry
+    estimate: float
+    attack: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The top of a page."""
+
+    about: str
+    title: str
+    lede: str
+    certainty: str
+    cards: Sequence[Card]
+    notes: Notes
+
+
+@dataclass(frozen=True)
+class Page:
+    finding: Finding
+    sections: Sequence[Section]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [block for block in self._blocks() if isinstance(block, Table)]
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [
+            plot for block in self._blocks() if isinstance(block, Plots) for plot in block.plots
+        ]
+
+    def cited_witnesses(self) -> list[str]:
+        entries = [card.found for card in self.finding.cards]
+        entries += [entry for table in self.tables for entry in table.entries()]
+        return [entry.witness for entry in entries if entry.witness]
+
+    def _blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)

@@ -1,0 +1,44 @@
+"""Writing a report's files, and clearing away those of the report before it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+_LEDGER = ".written.json"
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """A reader finds either the old file or the whole new one."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write `files`, and remove what an earlier call wrote and nobody has edited since."""
+    folder.mkdir(parents=True, exist_ok=True)
+    earlier = _read_ledger(folder)
+    # Going by the folder's own listing keeps a damaged ledger from naming a file elsewhere.
+    for path in list(folder.iterdir()):
+        stale = path.name in earlier and path.name not in files and path.is_file()
+        if stale and _digest(path.read_bytes()) == earlier[path.name]:
+            path.unlink()
+    ledger = {name: _digest(content) for name, content in files.items()}
+    replace_file(folder / _LEDGER, json.dumps(ledger, indent=1).encode())
+    for name, content in files.items():
+        replace_file(folder / name, content)
+
+
+def _read_ledger(folder: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((folder / _LEDGER).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,125 @@
+"""Numbers and settings as plain text, the same on the page, in figures and in exports."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any
+
+ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
+TIMES = "\N{MULTIPLICATION SIGN}"
+MINUS = "\N{MINUS SIGN}"
+SUPERSCRIPT = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+METRICS = {
+    "component": "single components",
+    "vector": "the whole vector",
+    "function": "the whole objective",
+    "degree": "the degree",
+}
+
+_RAISED = {plain: raised for raised, plain in LOWERED.items()}
+_SPACE = "\N{NO-BREAK SPACE}"
+_FOLDERS = re.compile(r"""(?<![^\s"'(\[=])(?:[A-Za-z]:|\\)?[/\\](?:[^\s/\\"]+[/\\])+""")
+_NEARLY_ALL = Decimal("99.9999")
+
+
+def known(value: Any) -> bool:
+    """Whether a value of a table or a document is not blank."""
+    return value is not None and not (isinstance(value, float) and math.isnan(value))
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_RAISED)
+
+
+def number(value: float, digits: int = 3) -> str:
+    if value and not 1e-3 <= abs(value) < 1e6:
+        return _scientific(Decimal(repr(float(value))), digits, ROUND_HALF_EVEN)
+    text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+    return text.replace("-", MINUS)
+
+
+def rate(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A probability. Only 0 reads as 0, and only 1 as 100%."""
+    if value in (0, 1):
+        return "100%" if value else "0"
+    exact = Decimal(repr(float(value)))
+    if value < 1e-4:
+        return _scientific(exact, 2, rounding)
+    percent = exact * 100
+    if percent > _NEARLY_ALL:
+        return {ROUND_CEILING: "100%", ROUND_FLOOR: f"{_NEARLY_ALL}%"}.get(
+            rounding, f">{_SPACE}{_NEARLY_ALL}%"
+        )
+    digits = 2 if percent < 1 else max(3, 2 - (100 - percent).adjusted())
+    return f"{Context(digits, rounding).plus(percent):f}%"
+
+
+def interval(row: Mapping[str, Any]) -> str:
+    """Rounded outwards, so that it holds as printed."""
+    return f"{rate(row['lower'], ROUND_FLOOR)} to {rate(row['upper'], ROUND_CEILING)}"
+
+
+def measured(row: Mapping[str, Any]) -> str:
+    return f"{rate(row['estimate'])} ({interval(row)})"
+
+
+def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A difference of two probabilities, in percentage points."""
+    value = float(Context(3, rounding).plus(Decimal(repr(float(difference))) * 100))
+    return ("+" if value > 0 else "") + number(value)
+
+
+def points_interval(row: Mapping[str, Any]) -> str:
+    return f"{points(row['lower'], ROUND_FLOOR)} to {points(row['upper'], ROUND_CEILING)}"
+
+
+def confidence(level: float) -> str:
+    return f"{(Decimal(repr(level)) * 100).normalize():f}%"
+
+
+def accuracy(alpha: float) -> str:
+    return f"{ALPHA}{_SPACE}={_SPACE}{number(alpha, 4)}"
+
+
+def setting(value: Any) -> str:
+    """A value of a campaign key, much as the user would type it."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(setting, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else without_folders(str(value))
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    """Keys lose their table's name, unless that would confuse two of them or say too little."""
+    short = [key.rpartition(".")[2] for key in values]
+    return ", ".join(
+        f"{key if short.count(name) > 1 or name in ('kind', 'path') else name} = {setting(value)}"
+        for name, (key, value) in zip(short, values.items(), strict=True)
+    )
+
+
+def without_folders(text: str) -> str:
+    """A report is passed around, so absolute paths in it keep only their file's name."""
+    return _FOLDERS.sub("", text)
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    items = list(dict.fromkeys(names))
+    if len(items) > most:
+        items[most - 1 :] = [f"{len(items) - most + 1:,} others"]
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def _scientific(value: Decimal, digits: int, rounding: str) -> str:
+    rounded = Context(digits, rounding).normalize(value)
+    mantissa, power = f"{rounded.scaleb(-rounded.adjusted()):f}", power_of_ten(rounded.adjusted())
+    if mantissa == "1":
+        return power
+    return f"{mantissa.replace('-', MINUS)}{_SPACE}{TIMES}{_SPACE}{power}"

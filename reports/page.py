@@ -1,0 +1,109 @@
+"""Putting a report together: one self-contained page, with its figures and tables beside it."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup, escape
+
+from . import (
+    coalition,
+    comparison,
+    costs,
+    degree,
+    exports,
+    matrix,
+    method,
+    notation,
+    objectives,
+    rivals,
+    strongest,
+    style,
+    sweeps,
+    witnesses,
+)
+from .blocks import Page
+from .files import replace_file, replace_files
+from .finding import finding
+from .run_data import RunData
+from .study import Study
+
+_RESULTS = (
+    matrix.section,
+    strongest.section,
+    strongest.along_alpha,
+    rivals.section,
+    degree.section,
+    costs.section,
+    sweeps.section,
+    objectives.section,
+    coalition.section,
+)
+
+
+def write_page(runs: Sequence[RunData], out: Path) -> Path:
+    """Write report.html, figures/ and tables/ in `out`. Several runs give their comparison."""
+    with style.publication_style():
+        page = compose(runs)
+        figures = {
+            f"{plot.name}.{suffix}": content
+            for plot in page.plots
+            for suffix, content in style.figure_files(plot.figure).items()
+        }
+    tables = {
+        f"{table.name}.{suffix}": export(table).encode()
+        for table in page.tables
+        if table.name
+        for suffix, export in (("tex", exports.latex), ("md", exports.markdown))
+    }
+    html = _render(page, figures)
+    replace_files(out / "figures", figures)
+    replace_files(out / "tables", tables)
+    replace_file(out / "report.html", html.encode())
+    return out / "report.html"
+
+
+def compose(runs: Sequence[RunData]) -> Page:
+    """The page's content. Call it, and save its figures, within `publication_style`."""
+    if len(runs) == 1:
+        studies = [study := Study(runs[0])]
+        page = Page(finding(study), [section(study) for section in _RESULTS])
+        closing = [method.method(study), method.threat_model(study)]
+    else:
+        studies = comparison.studies_of(runs)
+        sections = [comparison.settings_section(studies), comparison.results_section(studies)]
+        page, closing = Page(comparison.overview(studies), sections), []
+    shown = witnesses.section(studies, page.cited_witnesses())
+    sections = [*page.sections, shown, *closing, method.rerun(studies)]
+    return replace(page, sections=[section for section in sections if section.blocks])
+
+
+def _render(page: Page, figures: dict[str, bytes]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"typeset": _typeset, "kind": lambda block: type(block).__name__}
+    images = {
+        plot.name: {
+            "number": number,
+            "png": base64.b64encode(figures[f"{plot.name}.png"]).decode(),
+            "size": [round(100 * inches) for inches in plot.figure.get_size_inches()],
+        }
+        for number, plot in enumerate(page.plots, 1)
+    }
+    return environment.get_template("report.html").render(page=page, images=images)
+
+
+def _typeset(text: str) -> Markup:
+    """Escaped text with real superscripts, as few fonts have all the raised digits."""
+
+    def lowered(raised: str) -> str:
+        return raised.translate(notation.LOWERED).replace("-", notation.MINUS)
+
+    return Markup(notation.SUPERSCRIPT.sub(lambda m: f"<sup>{lowered(m[0])}</sup>", escape(text)))

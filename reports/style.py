@@ -1,0 +1,113 @@
+"""How every figure looks, and how it becomes files that a publisher accepts."""
+
+import io
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import matplotlib.style
+import seaborn as sns
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COLUMN_INCHES = 3.5
+LINE_INCHES = 0.125
+INK, GREY, PALE = "#1f2328", "#6b7280", "#e3e5e8"
+BLUE, RED = "#0b62a4", "#b3321f"
+PALETTE = (BLUE, "#d55e00", "#029e73", "#9a5fb0", "#b8860b", "#56b4e9", "#7f5539", "#d6609a")
+
+_FONT = "DejaVu Sans"
+_RC: dict[str, Any] = {
+    "font.family": _FONT,
+    "font.size": 7.5,
+    **dict.fromkeys(("axes.labelsize", "axes.titlesize"), 7.5),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7),
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2.5),
+    **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "grid.color": PALE,
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.9,
+    # TrueType outlines: publishers refuse matplotlib's default Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def publication_style(mathtext: bool = False) -> Iterator[None]:
+    """Draw and save inside this. The caller's rcParams neither leak in nor change.
+
+    Without `mathtext`, a dollar sign in a user's label is a dollar sign.
+    """
+    styles = ["default", sns.axes_style("ticks"), _RC | {"text.parse_math": mathtext}]
+    with matplotlib.style.context(styles):
+        yield
+
+
+def column_axes(height: float = 2.4) -> Axes:
+    """The axes of a new figure, one column wide, that pyplot knows nothing of."""
+    return Figure(figsize=(COLUMN_INCHES, height), layout="constrained").subplots()
+
+
+def figure_of(axes: Axes) -> Figure:
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
+
+
+def figure_files(figure: Figure) -> dict[str, bytes]:
+    """The figure by file suffix. The same figure gives the same bytes."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.set_dpi(300)
+    figure.savefig(png, format="png")
+    # The layout is half of the work, and one serves both files.
+    figure.set_layout_engine("none")
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+
+def fitted(label: str, width: int = 22, most_lines: int = 3) -> str:
+    """A user's label, wrapped. A long one loses its middle, as labels often differ at the end."""
+    text = "".join(
+        c if ord(c) in _glyphs() else f"[U+{ord(c):04X}]" for c in " ".join(label.split())
+    )
+    # "k2 = 20" stays on one line.
+    text = text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    lines = textwrap.wrap(text, width)
+    if len(lines) > most_lines:
+        lines[most_lines - 1 :] = ["…" + text[1 - width :]]
+    return "\n".join(lines)
+
+
+def add_legend(axes: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
+    """A legend below the axes, for which the figure grows, so that it covers no data."""
+    labels = [fitted(label, 48, 2) for _, label in keys]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    columns = min(len(keys), 3 if longest <= 13 else 2 if longest <= 23 else 1)
+    figure = figure_of(axes)
+    # matplotlib drops an entry whose label starts with an underscore, so the text goes in later.
+    legend = figure.legend(
+        [handle for handle, _ in keys],
+        ["key"] * len(keys),
+        loc="outside lower center",
+        ncols=columns,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+    lines = -(-len(keys) // columns) * 1.2 + sum(label.count("\n") for label in labels)
+    figure.set_figheight(figure.get_figheight() + 0.1 + lines * LINE_INCHES)
+
+
+@cache
+def _glyphs() -> frozenset[int]:
+    return frozenset(font_manager.get_font(font_manager.findfont(_FONT)).get_charmap())
