@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ..defenses.chebyshev import Objective
     from ..defenses.errors import InputError, RunError
     from .bound_table import bound
     from .contract import check_plugin
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "InputError": "..defenses.errors",
+    "Objective": "..defenses.chebyshev",
     "Result": ".result",
     "RunError": "..defenses.errors",
     "bound": ".bound_table",
@@ -38,6 +40,7 @@ _HOMES = {
 }
 __all__ = [
     "InputError",
+    "Objective",
     "Result",
     "RunError",
     "bound",

@@ -1,8 +1,10 @@
 """Each command: a call to its Python function, and what to print of the answer."""
 
 import json
+import sys
 import textwrap
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .. import campaigns
@@ -92,7 +94,9 @@ def _solve(**options: Any) -> None:
 
 
 def _reproduce(**options: Any) -> None:
-    print(f"Figures and tables: {campaigns.reproduce(**options).folder}")
+    reproduction = campaigns.reproduce(**options, progress=partial(print, file=sys.stderr))
+    print_table(reproduction.checks)
+    print(f"Report: {reproduction.page}")
 
 
 def _export(**options: Any) -> None:

@@ -10,7 +10,9 @@ from . import sections
 from .campaign import Campaign, check_campaign
 from .campaign_file import CampaignLike, open_campaign
 from .plugins import Plugin, Registry, blamed_on
+from .readers.names import match_names
 from .readers.options import ReadOptions
+from .validation import validate
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,12 @@ class LoadedNetwork:
 
 @dataclass(frozen=True)
 class Protocol:
-    """What the optimiser takes from a campaign."""
+    """What the optimiser takes from a campaign. `order` gives each node's place in the table."""
 
     network: Network
     defense: Defense
-    options: ReadOptions
+    order: list[int]
+    notes: tuple[str, ...]
 
 
 def load_network(
@@ -101,8 +104,6 @@ def check_fit(campaign: Campaign, defense: Defense, network: Network) -> None:
 
 def read_options(campaign: CampaignLike | None) -> ReadOptions:
     """The keys under [secrets] that say how to read a table."""
-    from .validation import validate
-
     file = open_campaign(campaign or {})
     keys = file.tables.get("secrets")
     given = keys if isinstance(keys, dict) else {}
@@ -128,14 +129,5 @@ def load_protocol(
     loaded = load_network(checked, checked.networks[0].model, names)
     defense = checked.defenses[0].model
     check_fit(checked, defense, loaded.network)
-    nodes = loaded.network.graph.names
-    if set(nodes) != set(names) - set(loaded.dropped):
-        from .readers.objectives import SecretTable, align
-
-        align(
-            SecretTable(tuple(names), [], None, []),
-            nodes,
-            checked.path("objectives"),
-            loaded.dropped,
-        )
-    return Protocol(loaded.network, defense, read_options(campaign))
+    order = match_names(names, loaded.network.graph.names, file.origin, loaded.dropped)
+    return Protocol(loaded.network, defense, order, loaded.notes)

@@ -28,10 +28,10 @@ _LIBRARIES = ("leaklab", "numpy", "scipy", "numba", "scikit-learn", "pandas", "p
 
 @dataclass(frozen=True)
 class Provenance:
-    """`copies` maps each file under the run folder's inputs/ to its content, or to its source."""
+    """`copies` maps each file under the run folder's inputs/ to its original."""
 
     manifest: dict[str, Any]
-    copies: dict[Path, Path | bytes]
+    copies: dict[Path, Path]
 
     @property
     def fingerprint(self) -> str:
@@ -39,7 +39,7 @@ class Provenance:
 
 
 def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) -> Provenance:
-    copies: dict[Path, Path | bytes] = {}
+    copies: dict[Path, Path] = {}
     inputs: dict[str, str] = {}
 
     @cache
@@ -64,8 +64,6 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
     essence = {k: v for k, v in campaign.essence.items() if k not in ("trials", "confidence")}
     identity = _with_paths(essence, hash_of) | {"plug-in": plugins, "engine": ENGINE}
     resolved = _with_paths({"trials": 0} | campaign.resolved | {"trials": plan.trials}, stored_as)
-    text = tomli_w.dumps(resolved)
-    copies[CAMPAIGN_COPY] = text.encode()
     manifest = {
         "format": FORMAT,
         "complete": False,
@@ -73,7 +71,7 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         "fingerprint": hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest(),
         "identity": identity,
         "campaign": resolved,
-        "campaign_toml": text,
+        "campaign_toml": tomli_w.dumps(resolved),
         "seed": resolved["seed"],
         "trials": plan.trials,
         "confidence": plan.confidence,

@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -13,7 +12,7 @@ import filelock
 import numpy as np
 
 from ..defenses.errors import InputError
-from .manifest import FORMAT, Provenance, differences
+from .manifest import CAMPAIGN_COPY, FORMAT, Provenance, differences
 from .storage import write_atomically, write_json, writing_to
 from .tally import Tally
 from .tasks import ChunkTask, UtilityTask
@@ -105,6 +104,10 @@ class RunFolder:
         # An earlier, shorter run stays readable until this one is ready to replace its tables.
         if not (path / MANIFEST).exists() or not read_manifest(path)["complete"]:
             write_json(path / MANIFEST, provenance.manifest)
+        # Now, while they are what was hashed: the originals may change during a long run.
+        for place, original in provenance.copies.items():
+            with writing_to(path / place):
+                write_atomically(path / place, original.read_bytes())
 
     def load(self, task: ChunkTask | UtilityTask) -> Any:
         """The task's stored result, or None if it is missing, damaged or not this run's."""
@@ -133,12 +136,9 @@ class RunFolder:
         write_json(self.path / MANIFEST, self._provenance.manifest)
         with writing_to(self.path):
             (self.path / REPORT_PARTS[0]).unlink(missing_ok=True)
-            for place, content in self._provenance.copies.items():
-                if isinstance(content, bytes):
-                    write_atomically(self.path / place, content)
-                elif content.resolve() != (self.path / place).resolve():
-                    (self.path / place).parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copyfile(content, self.path / place)
+        write_atomically(
+            self.path / CAMPAIGN_COPY, self._provenance.manifest["campaign_toml"].encode()
+        )
         for name in TABLES:
             write_atomically(self.path / f"{name}.csv", tables[name])
         for name in DOCUMENTS:

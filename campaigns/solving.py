@@ -17,10 +17,8 @@ from ..metrics.arrays import Floats
 from .campaign_file import CampaignLike
 from .loading import load_protocol, read_options
 from .plugins import Plugin
-from .readers.names import listing, loose_name
+from .readers.names import listing
 from .readers.objectives import read_objective_table
-
-__all__ = ["Objective", "Solution", "solve"]
 
 Function = Callable[[Any], Any]
 
@@ -51,22 +49,18 @@ def solve(
         agents = [_narrowed(objective, *bounds) for objective in agents]
 
     protocol = load_protocol(campaign, [objective.name for objective in agents], plugins)
-    agents, left_out = _in_order(agents, protocol.network.graph.names)
-    if left_out:
+    notes = [*notes, *protocol.notes]
+    if unused := sorted(set(range(len(agents))) - set(protocol.order)):
+        left_out = [agents[place].name for place in unused]
         notes = [*notes, f"Left out, as they are not in the network: {listing(left_out)}."]
-    solution = optimise(agents, protocol.network, protocol.defense, epsilon, seed)
+    solution = optimise(
+        [agents[place] for place in protocol.order],
+        protocol.network,
+        protocol.defense,
+        epsilon,
+        seed,
+    )
     return replace(solution, notes=(*notes, *solution.notes))
-
-
-def _in_order(
-    objectives: list[Objective], nodes: Sequence[str]
-) -> tuple[list[Objective], list[str]]:
-    """The objective of each node, and the names of the rest. Loading has matched them up."""
-    unused = {objective.name: objective for objective in objectives}
-    exact = {node: unused.pop(node) for node in nodes if node in unused}
-    loose = {loose_name(name): name for name in unused}
-    ordered = [exact.get(node) or unused.pop(loose[loose_name(node)]) for node in nodes]
-    return ordered, list(unused)
 
 
 def _bounds(interval: tuple[float, float] | None) -> tuple[float, float] | None:

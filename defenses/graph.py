@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..metrics.arrays import Ints
 
 
@@ -19,7 +21,10 @@ class Graph:
     directed: bool
 
     def describe(self) -> str:
-        edges = len({(a, b) for phase in self.phases for a, b in phase.tolist()})
+        senders, receivers = np.concatenate(self.phases).astype(np.int64).T
+        edges = np.count_nonzero(
+            np.diff(np.sort(senders * len(self.names) + receivers), prepend=-1)
+        )
         shape = f"{edges} edges, directed" if self.directed else f"{edges // 2} edges, undirected"
         varying = f", repeating every {len(self.phases)} rounds" if len(self.phases) > 1 else ""
         return f"{len(self.names)} nodes, {shape}{varying}"

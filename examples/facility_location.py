@@ -8,7 +8,7 @@ each coordinate is one univariate problem. Run this with `python examples/facili
 
 import numpy as np
 
-from leaklab.campaigns.solving import solve
+from leaklab.campaigns import solve
 
 KAPPA, NU = 0.6, 0.2
 # A kink needs a degree of about 1 / epsilon, so these objectives allow only a modest precision.

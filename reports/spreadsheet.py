@@ -37,7 +37,6 @@ def read_csv(path: Path) -> "pd.DataFrame":
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         low_memory=False,
     )
     if "cell" not in table:

@@ -69,7 +69,7 @@ def read_graph(
     check_size(path, len(drawing.names), len(drawing.edges))
     graph, notes = _graph(drawing, directed, section)
     check_size(path, 0, sum(map(len, graph.phases)))
-    notes = [f"{path}: {_summary(graph)}.", *drawing.notes, *notes]
+    notes = [f"{path}: {graph.describe()}.", *drawing.notes, *notes]
     components = strong_components(np.concatenate(graph.phases), len(graph.names))
     if not components.any():
         return GraphFile(graph, (), notes)
@@ -84,7 +84,7 @@ def read_graph(
         graph.directed,
     )
     dropped = tuple(name for name, keep in zip(graph.names, kept, strict=True) if not keep)
-    notes.append(f"Kept the largest component: {_summary(largest)}. Dropped: {listing(dropped)}.")
+    notes.append(f"Kept the largest component: {largest.describe()}. Dropped: {listing(dropped)}.")
     return GraphFile(largest, dropped, notes)
 
 
@@ -145,14 +145,6 @@ def _merges(drawing: Drawing, one_way: Bools) -> list[str]:
     return notes
 
 
-def _summary(graph: Graph) -> str:
-    """As Graph.describe, without a Python tuple for each of up to millions of links."""
-    links = len(distinct_links(np.concatenate(graph.phases), len(graph.names)))
-    shape = f"{links} edges, directed" if graph.directed else f"{links // 2} edges, undirected"
-    varying = f", repeating every {len(graph.phases)} rounds" if len(graph.phases) > 1 else ""
-    return f"{len(graph.names)} nodes, {shape}{varying}"
-
-
 def _disconnected(path: Path, graph: Graph, components: Ints, section: str) -> str:
     sizes = np.bincount(components)
     firsts = np.unique(components, return_index=True)[1]
@@ -166,7 +158,7 @@ def _disconnected(path: Path, graph: Graph, components: Ints, section: str) -> s
     over_rounds = ", even over all its rounds" * (len(graph.phases) > 1)
     both_ways = f", or {section}.directed = false to make links two-way" * graph.directed
     return (
-        f"{path}: the graph ({_summary(graph)}) is not {strongly}connected{over_rounds}, so its "
+        f"{path}: the graph ({graph.describe()}) is not {strongly}connected{over_rounds}, so its "
         f"agents cannot reach consensus. It has {len(sizes):,} {strongly}connected components, of "
         f"sizes {named}. Set {section}.largest_component = true to use the largest{both_ways}."
     )

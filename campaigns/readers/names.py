@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
+from ...defenses.errors import InputError
+
 # An exponent needs a point or a sign beside it, since 1E5 is a plausible name.
 _FLOAT = re.compile(r"-?[0-9]{1,18}([.,][0-9]{1,20}([eE][+-]?[0-9]{1,2})?|[eE][+-][0-9]{1,2})")
 _SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+|\d+")
@@ -59,3 +61,30 @@ def names_from_labels(ids: Sequence[str], labels: Sequence[str]) -> tuple[str, .
 def listing(names: Sequence[str], most: int = 8) -> str:
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(name[:60] for name in names[:most]) + rest
+
+
+def match_names(
+    rows: Sequence[str], nodes: Sequence[str], origin: str, dropped: Sequence[str] = ()
+) -> list[int]:
+    """For each of a network's nodes, its place among a table's `rows`, which may list `dropped`.
+
+    A name without an exact match is matched up to letter case and the spelling of a number,
+    provided that leaves one candidate on each side.
+    """
+    unused = {name: place for place, name in enumerate(rows)}
+    found = {name: unused.pop(name) for name in (*nodes, *dropped) if name in unused}
+    unmatched = [name for name in (*nodes, *dropped) if name not in found]
+    wanted, offered = Counter(map(loose_name, unmatched)), Counter(map(loose_name, unused))
+    by_loose_name = {loose_name(name): name for name in unused}
+    for name in unmatched:
+        if wanted[loose_name(name)] == offered[loose_name(name)] == 1:
+            found[name] = unused.pop(by_loose_name[loose_name(name)])
+    missing = [name for name in nodes if name not in found]
+    if missing or unused:
+        sides = {"the network but not the table": missing, "the table but not the network": unused}
+        causes = "".join(f" In {side}: {listing(list(who))}." for side, who in sides.items() if who)
+        raise InputError(
+            f"{origin}: the agents are not those of the network.{causes} "
+            "Give every agent of the network a row, under the name it has there."
+        )
+    return [found[name] for name in nodes]

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ from ...defenses.chebyshev import Objective, common_interval, interpolate_object
 from ...defenses.errors import InputError
 from ...metrics.arrays import Floats
 from .formula import Formula, parse_formula
-from .names import listing, loose_name
+from .names import listing, loose_name, match_names
 from .numerals import MISSING
 from .options import ReadOptions
 from .samples import fit_samples
@@ -87,28 +86,8 @@ def read_secrets(path: Path, epsilon: float, options: ReadOptions, section: str)
 def align(
     table: SecretTable, names: Sequence[str], path: Path, dropped: Sequence[str] = ()
 ) -> list[Floats]:
-    """The vectors in the order of the network's agents. The table may also list `dropped` ones.
-
-    A name without an exact match is matched up to letter case and the spelling of a number,
-    provided that leaves one candidate on each side.
-    """
-    unused = dict(zip(table.names, table.vectors, strict=True))
-    found = {name: unused.pop(name) for name in (*names, *dropped) if name in unused}
-    unmatched = [name for name in (*names, *dropped) if name not in found]
-    wanted, offered = Counter(map(loose_name, unmatched)), Counter(map(loose_name, unused))
-    by_loose_name = {loose_name(name): name for name in unused}
-    for name in unmatched:
-        if wanted[loose_name(name)] == offered[loose_name(name)] == 1:
-            found[name] = unused.pop(by_loose_name[loose_name(name)])
-    missing = [name for name in names if name not in found]
-    if missing or unused:
-        sides = {"the network but not the table": missing, "the table but not the network": unused}
-        causes = "".join(f" In {side}: {listing(list(who))}." for side, who in sides.items() if who)
-        raise InputError(
-            f"{path}: the agents are not those of the network.{causes} "
-            "Give every agent of the network a row, under the name it has there."
-        )
-    return [found[name] for name in names]
+    """The vectors in the order of the network's agents. The table may also list `dropped` ones."""
+    return [table.vectors[row] for row in match_names(table.names, names, str(path), dropped)]
 
 
 def _lengths(vectors: Sequence[Floats]) -> str:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from leaklab.campaigns.solving import solve
+from leaklab.campaigns import solve
 from leaklab.defenses.optimiser.roots import minimise_by_roots
 from leaklab.defenses.optimiser.sdp import minimise_by_sdp
 from leaklab.defenses.paper_family import PaperSecrets, paper_objectives

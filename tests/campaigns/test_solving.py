@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from leaklab.campaigns.solving import Objective, solve
+from leaklab.campaigns import Objective, solve
 from leaklab.defenses.errors import InputError
 
 # The average is x^2 - 2x + 14/3, which is least at 1, but the intervals share only [1.5, 3].

@@ -1,8 +1,13 @@
 """Running small campaigns, and judging their rates by standard errors."""
 
 import math
+import sys
+from pathlib import Path
 
 from leaklab.campaigns import run
+
+ROOT = Path(__file__).parents[2]
+PLUGINS = Path(__file__).with_name("plugins.py")
 
 
 def quiet_run(folder, campaign, **options):
@@ -26,3 +31,9 @@ def assert_rate(measured, expected, slack=0.0):
     assert abs(measured["estimate"] - expected) <= 4 * error + slack + 1e-12, (
         f"{measured['adversary']} {measured['metric']}: {measured['estimate']} is not {expected}"
     )
+
+
+def command(*arguments):
+    """The argument list that runs leaklab in a process of its own."""
+    launch = "import sys; from leaklab.campaigns.cli import main; sys.exit(main())"
+    return [sys.executable, "-c", launch, *map(str, arguments)]

@@ -1,0 +1,132 @@
+import pytest
+
+from leaklab.campaigns import InputError, load
+from leaklab.campaigns.cli import main
+from support.campaigns import quiet_run
+
+SMALL = 'trials = 20\n[network]\nagents = 4\n[[defense]]\nname = "pr-cpoa"\nlabel = "caf\u00e9"\n'
+
+
+def run_text(folder, content):
+    path = folder / "study.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return main(["run", str(path), "--out", str(folder / "run"), "--no-report", "--workers", "1"])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("trails = 5", 'unknown key "trails". Did you mean "trials"?'),
+        (
+            "[observation]\np = 80",
+            "observation.p is 80, but a probability lies between 0 and 1. Did you mean 0.8?",
+        ),
+        ("[observation]\np = [0.5, nan]", "observation.p is nan"),
+        ("[observation]\np = []", "observation.p is an empty list"),
+        ("[observation]\np = 0,8", "Write decimals with a point"),
+        ("[observation]\ntarget = 99", 'observation.target: unknown agent "99"'),
+        ("[observation]\nkind = 'coalition'", "observation.members is needed"),
+        ("p = 0.8", "it belongs under [observation]"),
+        ("[network]\ntrials = 3", "it belongs above the first table"),
+        ("[[defense]]\nk1 = 10\nk2 = 10", "k2 is 10, but it must exceed k1 = 10"),
+        ("[[defense]]\nphi = 0.5", 'defense.phi is not a key of "pr-cpoa"'),
+        ("[[defense]]\nnoise_sd = 1", 'Did you mean "noise_std"?'),
+        ("[[defense]]\nnoise_std = 0", "defense.noise_std is 0, but it must be above 0"),
+        ("[[defense]]\nnoise = 'pink'", "'uniform', 'normal' or 'laplace'"),
+        ("[[defense]]\nmin_share = 0.5", "this noise never exceeds L * min_share = 5"),
+        ("[[defense]]\nk2 = true", "defense.k2 is true"),
+        ("[[defense]]\nname = 'prcpoa'", 'Did you mean "pr-cpoa"?'),
+        ("[[defense]]\n[[defense]]", "Give each a label"),
+        ("[[defense]]\nname = 'state-decomposition'", "needs a fixed, undirected graph"),
+        ("[[adversary]]\nname = 'mine.py'", "A plug-in needs --plugin"),
+        ("trials = 0", "trials is 0, but it must be at least 1"),
+        ("trials = 2.5", "trials is 2.5"),
+        ("alpha = [0.1, -1]", "alpha is -1, but it must be above 0"),
+        ("confidence = 99", "Did you mean 0.99?"),
+        ("network = 3", "network must be one table"),
+        ("[network]\nkind = ring", 'Put text in "quotes"'),
+        ("[network]\nagents = 1", "at least 2 agents"),
+        ("[network]\nweights = 'metropolis'", "needs an undirected graph"),
+        (
+            "[network]\nagents = 1_000_000_000",
+            "network.agents is 1000000000, but it must be at most",
+        ),
+        ("[network]\nagents = 100_000\n[secrets]\nsizes = 4097", "above the limit"),
+        (f"seed = {list(range(200))}\n[[defense]]\nk2 = {list(range(11, 111))}", "20,000 cells"),
+        ('[network]\npath = "data\\net.gml"', "Use forward slashes"),
+        ("estimator = 'importance'\n[observation]\nmembers = [1]", "a coalition does not have"),
+    ],
+)
+def test_bad_input_exits_2_with_the_place_and_the_cause(text, cause, tmp_path, capsys):
+    assert run_text(tmp_path, text) == 2
+    message = capsys.readouterr().err
+    assert "study.toml: " in message
+    assert cause in message
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_missing_file_is_named(tmp_path, capsys):
+    assert run_text(tmp_path, "[secrets]\npath = 'nowhere.csv'") == 2
+    assert "nowhere.csv" in capsys.readouterr().err
+    assert main(["run", "papre"]) == 2
+    assert 'Did you mean "paper"?' in capsys.readouterr().err
+
+
+def test_a_formula_that_is_not_finite_is_refused_with_its_row(tmp_path, capsys):
+    (tmp_path / "f.csv").write_text("agent,objective,lower,upper\na,x,-1,1\nb,log(x),-1,1\n")
+    assert run_text(tmp_path, "[secrets]\npath = 'f.csv'") == 2
+    message = capsys.readouterr().err
+    assert "f.csv, row 3" in message
+    assert "finite" in message
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SMALL.encode("utf-8-sig"),
+        SMALL.encode("utf-16"),
+        SMALL.replace("\n", "\r\n"),
+        SMALL.replace("\n", "\r"),
+        SMALL.upper().replace("CAF\u00c9", "caf\u00e9"),
+        SMALL.replace("[[defense]]", "[defense]").replace("= 20", "= 2e1"),
+    ],
+)
+def test_a_campaign_means_the_same_however_it_was_saved(content, tmp_path):
+    assert run_text(tmp_path, content) == 0
+    result = load(tmp_path / "run")
+    assert set(result.results["defense"]) == {"caf\u00e9"}
+    assert (result.manifest["trials"], result.manifest["campaign"]["network"]["agents"]) == (20, 4)
+
+
+def test_lists_sweep_and_each_swept_key_gets_a_column(tmp_path):
+    campaign = {
+        "trials": 4,
+        "alpha": 0.1,
+        "seed": [1, 2],
+        "network": {"kind": ["ring", "small-world"], "agents": 6, "rewiring": 0.2},
+        "secrets": {"sizes": [[2], [2, 3]]},
+        "observation": {"p": [0.1, 0.9]},
+        "defense": [{"k2": [12, 14]}, {"name": "none"}],
+        "adversary": "null-ml",
+    }
+    results = quiet_run(tmp_path, campaign).results
+    swept = ["p", "seed", "network.kind", "secrets.sizes", "defense.k2"]
+    assert len(results.groupby(swept, dropna=False)) == results["cell"].nunique() == 2**4 * 3
+    assert set(results["adversary"]) == {"blind", "null-ml"}
+    # The stored copy of the campaign is the same campaign.
+    again = quiet_run(tmp_path, tmp_path / "inputs" / "campaign.toml").results
+    assert again.equals(results)
+
+
+def test_labels_stay_text_in_a_spreadsheet_and_come_back_unchanged(tmp_path):
+    labels = ["=1+1", "@x", "'quoted", "NA", "007", "-2"]
+    defenses = [{"name": "none", "label": label} for label in labels]
+    result = quiet_run(tmp_path, {"trials": 2, "defense": defenses, "adversary": "blind"})
+    assert list(result.results["defense"].unique()) == labels
+    lines = (tmp_path / "results.csv").read_text().splitlines()
+    assert not any(line.startswith(("=", "@", "-")) for line in lines)
+
+
+def test_python_callers_get_the_same_refusals(tmp_path):
+    with pytest.raises(InputError, match="trials is 0"):
+        quiet_run(tmp_path, "paper", trials=0)
