@@ -18,7 +18,8 @@ class Features:
     """One row for each trial and component.
 
     `terms`, (rows, len(names)), are amounts that a secret may be a linear function of; the first
-    `summaries` of them stand for all rounds. `context` says what was heard, and has no unit.
+    `summaries` of them stand for all rounds. `context` says what was heard, and has no unit; its
+    first column counts the rounds accounted for.
     """
 
     names: list[str]
@@ -54,8 +55,15 @@ class Features:
             "the final average": view.average,
             "the mean of sample secrets": np.broadcast_to(mean, total.shape),
         }
+        counted = known
         if view.totals is not None:
-            terms["the total injected, from running sums"] = _from_totals(view, view.totals)
+            rounds = np.arange(known.shape[1])
+            latest = (~np.isnan(view.totals[..., 0]) * rounds).max(axis=1)
+            since = rounds > latest[:, None]
+            terms["the total injected, from running sums"] = np.nan_to_num(
+                view.totals[np.arange(view.trials), latest]
+            ) + np.einsum("trc,tr->tc", seen, since)
+            counted = known | ~since
         if view.pooled is not None and view.pooled.exchanged is not None:
             exchanged = view.pooled.exchanged[np.arange(view.trials), view.targets]
             terms["the target's gain from private exchanges with the coalition"] = exchanged
@@ -65,6 +73,7 @@ class Features:
 
         active = np.maximum(np.count_nonzero(count, axis=1), 1)
         by_trial = [
+            counted.sum(axis=1),
             known.sum(axis=1),
             unbroken.sum(axis=1),
             known[:, known.shape[1] // 2 :].sum(axis=1),
@@ -97,10 +106,3 @@ def _median_nonzero(seen: Floats) -> Floats:
     middle = np.minimum(seen.shape[1] - count + (count - 1) // 2, seen.shape[1] - 1)
     rounds = np.take_along_axis(np.argsort(np.abs(seen), axis=1), middle, axis=1)
     return np.asarray((np.take_along_axis(seen, rounds, axis=1) * (count > 1))[:, 0])
-
-
-def _from_totals(view: View, totals: Floats) -> Floats:
-    rounds = np.arange(totals.shape[1])
-    latest = (~np.isnan(totals[..., 0]) * rounds).max(axis=1)
-    since = np.einsum("trc,tr->tc", view.seen, rounds > latest[:, None])
-    return np.asarray(np.nan_to_num(totals[np.arange(view.trials), latest]) + since)

@@ -42,16 +42,24 @@ class MissedInsertions:
         possible = _possible_rounds(view, rounds) & missed[:, None]
         trial, now = np.nonzero(possible[:, 1:].any(axis=2))
         now += 1
-        kept = view.kept[trial, now - 1, None] * view.sent[trial, now - 1]
-        growth = view.sent[trial, now] - kept
-        tolerance = _ROUNDINGS * view.precision * (np.abs(view.sent[trial, now]) + np.abs(kept))
+        growth, tolerance = _growth(view, trial, now)
 
         earlier, later = _predicted_inflows(view, trial, now - 1)
+        # Of two missed rounds in a row, the first one's growth shows what the neighbours held.
+        # They are taken to keep the same share as the target does.
+        before, rounding = _growth(view, trial, now - 1)
+        shown = ~view.known[trial, now - 1, None] & ~possible[trial, now - 1]
+        shown &= np.abs(before) > rounding
+        earlier = np.where(shown, view.kept[trial, now - 1, None] * before, earlier)
+
         earlier_fits = np.abs(growth - earlier) <= tolerance
         later_fits = np.abs(growth - later) <= tolerance
         # Where inflow accounts for all of the growth, nothing went in.
         block = possible[trial, now] & ~earlier_fits & ~later_fits & ~np.isnan(growth)
-        inflow = np.where(_prefer_later(block, earlier_fits, later_fits), later, earlier)
+        below, above = _either_side(block, later_fits & ~earlier_fits, ~earlier_fits)
+        # Inflow that reaches past the block is not null within it. Other predictions give way
+        # only to one that is borne out next to the block.
+        inflow = np.where(np.where(earlier == 0, above, below), later, earlier)
 
         # Of several rounds take the first, since inflow only gets harder to predict.
         case, component = np.nonzero(block)
@@ -68,7 +76,7 @@ class MissedInsertions:
             part[trial, component] for part in (self.round, self.growth, self.inflow, self.masked)
         )
         source = (
-            f"Neighbours' messages of other rounds put the missed inflow at {inflow:.12g}"
+            f"Messages of other rounds put the missed inflow at {inflow:.12g}"
             if inflow
             else "Take the missed inflow to be still null here"
         )
@@ -77,6 +85,12 @@ class MissedInsertions:
             f"exceeds the share kept of the last one by {growth:.12g}.",
             f"{source}, so secret + noise = {masked:.12g}.",
         ]
+
+
+def _growth(view: View, trial: Ints, now: Ints) -> tuple[Floats, Floats]:
+    """Each message less the share kept of the one before, and how far rounding may move that."""
+    sent, kept = view.sent[trial, now], view.kept[trial, now - 1, None] * view.sent[trial, now - 1]
+    return sent - kept, _ROUNDINGS * view.precision * (np.abs(sent) + np.abs(kept))
 
 
 def _possible_rounds(view: View, rounds: int) -> Bools:
@@ -119,13 +133,12 @@ def _predicted_inflows(view: View, trial: Ints, missed: Ints) -> tuple[Floats, F
     return np.nan_to_num(earlier), np.nan_to_num(later)
 
 
-def _prefer_later(block: Bools, earlier_fits: Bools, later_fits: Bools) -> Bools:
-    """Which prediction to trust within a block, going by the components on either side of it."""
+def _either_side(block: Bools, lower: Bools, upper: Bools) -> tuple[Bools, Bools]:
+    """`lower` at the component just below each run in `block`, and `upper` just above it."""
     width = block.shape[1]
-    components = np.arange(width)
+    components, case = np.arange(width), np.arange(len(block))[:, None]
     below = np.maximum.accumulate(np.where(block, -1, components), axis=1)
     above = np.minimum.accumulate(np.where(block, width, components)[:, ::-1], axis=1)[:, ::-1]
     # One more column serves both ends of the vector, where there is no evidence.
-    evidence = np.pad(later_fits.astype(np.int8) - earlier_fits, ((0, 0), (0, 1)))
-    case = np.arange(len(block))[:, None]
-    return np.asarray(evidence[case, below] + evidence[case, above] > 0)
+    end = ((0, 0), (0, 1))
+    return np.pad(lower, end)[case, below], np.pad(upper, end)[case, above]

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from pydantic import PrivateAttr
 
 from ..metrics.arrays import Bools, Floats, Ints
-from .base import Adversary, Estimate, Rehearsal
+from .base import Adversary, Estimate
 from .final_average import alone, honest_sum
 from .insertions import explain_insertion, inserted
 from .missed_insertions import MissedInsertions
@@ -15,8 +14,6 @@ from .refunds import CaughtRefunds
 from .sum_residuals import SumResiduals
 from .view import View
 
-# How many deviations of noise a guess may be off by before the final average contradicts it.
-_DEVIATIONS = 6
 # Finite, so that a log whose noise is not what it claims to be still has a likeliest L.
 _IMPOSSIBLE = -1e4
 
@@ -64,12 +61,6 @@ class MissedRounds(Adversary):
     name: ClassVar[str] = "missed-rounds"
     reads_messages: ClassVar[bool] = True
 
-    _shortest: int = PrivateAttr(default=0)
-
-    def fit(self, rehearsal: Rehearsal) -> None:
-        # Only the least length is kept. The theorem allows a belief about the degree.
-        self._shortest = int(rehearsal.secrets(200).sizes.min())
-
     def attack(self, view: View) -> Estimate:
         return Estimate(self.read(view).values)
 
@@ -77,23 +68,23 @@ class MissedRounds(Adversary):
         values = SumResiduals().attack(view).values
         assert values is not None
         totalled = _last_total(view)
-        missed = _missed_since(view, totalled)
-        settled = (missed == 0) & (view.public.scheme.settles_by is not None)
+        counted = view.known | (np.arange(view.public.rounds) <= totalled[:, None])
+        scheme = view.public.scheme
+        settled: Bools = np.asarray(counted[:, : scheme.settles_by].all(axis=1))
+        settled &= scheme.settles_by is not None
         summed, unmasking = np.ones(values.shape, bool), None
-        if (refunds := view.public.scheme.refunds) is None:
-            slack = _slack_of_sum(view, missed)
-        else:
+        guess, trusted = values, settled[:, None]
+        if scheme.refunds is not None:
             unmasking = _unmask(view)
-            unseen, caught = np.isnan(unmasking.masked), unmasking.refunds.caught > 0
+            rebuilt = ~np.isnan(unmasking.masked) & (unmasking.refunds.caught > 0)
             # A running sum past the insertions holds them all, and some of the refunds.
-            summed = settled[:, None] | ((totalled >= refunds.k1)[:, None] & (unseen | ~caught))
-            values = np.where(summed, values, unmasking.values(view, unmasking.parts))
-            slack = np.where(unseen & ~summed, np.inf, _DEVIATIONS * noise_scale(view))
-            # A component that showed no sign of being real may have been missed altogether.
-            slack[np.arange(view.width) >= view.apparent_size[:, None]] = np.inf
-        averaged = alone(view, values, slack, self._shortest) & ~settled[:, None]
-        if unmasking is not None:
-            averaged &= ~_others_have(view, unmasking, values)
+            summed = trusted | ((totalled >= scheme.refunds.k1)[:, None] & ~rebuilt)
+            guess = values = np.where(summed, values, unmasking.values(view, unmasking.parts))
+            trusted = trusted | rebuilt
+        elif scheme.insertion_rounds is None and not scheme.hidden_states:
+            # The secret is spread over the rounds, so the sum falls short by those missed.
+            guess = values / np.maximum(counted.mean(axis=1, keepdims=True), 1 / view.public.rounds)
+        averaged = alone(view, guess) & ~trusted
         values = np.where(averaged, honest_sum(view), values)
         return Reading(values, settled, summed, averaged, unmasking)
 
@@ -102,7 +93,7 @@ class MissedRounds(Adversary):
         if reading.averaged[place]:
             less = "" if view.pooled is None else ", less the coalition's secrets"
             return [
-                "Nothing contradicts that the target alone has this component, so take "
+                "The end of the vector matches the final average, so the target alone has it. Take "
                 f"{view.public.agents} x the final average {view.average[place]:.12g}{less}: "
                 f"{reading.values[place]:.12g}."
             ]
@@ -118,15 +109,6 @@ class MissedRounds(Adversary):
         else:
             lines = [explain_insertion(view, trial, component)]
         return lines + unmasking.refunds.explain(trial, component, int(unmasking.parts[trial]))
-
-
-def noise_scale(view: View) -> float:
-    """About the largest deviation of the noise in one injection; 0 if the defense does not say."""
-    noise, linear = view.public.scheme.noise, view.public.linear
-    scale = 0.0 if noise is None else max(noise.std, view.public.scheme.noise_mode)
-    if linear is not None:
-        scale = max(scale, np.abs(linear.noise).max(initial=0), 3 * linear.exchange_std)
-    return float(scale)
 
 
 def _unmask(view: View) -> Unmasking:
@@ -165,36 +147,9 @@ def _evidence_on_parts(view: View, refunds: CaughtRefunds) -> Floats:
     return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
 
 
-def _others_have(view: View, unmasking: Unmasking, values: Floats) -> Bools:
-    """The components up to the last one whose sum no whole number of refunds can account for."""
-    refunds = unmasking.refunds
-    rounding = (refunds.window + view.public.agents) * np.nansum(view.tolerance, axis=1)
-    checked = (refunds.caught > 0) & ~np.isnan(unmasking.masked)
-    step = np.where(checked & (refunds.part != 0), np.abs(refunds.part), 1.0)
-    left_over = np.abs(np.remainder(honest_sum(view) - values + step / 2, step) - step / 2)
-    contradicted = checked & (left_over > rounding)
-    return np.asarray(np.logical_or.accumulate(contradicted[:, ::-1], axis=1)[:, ::-1])
-
-
 def _last_total(view: View) -> Ints:
     """The last round, from 0, up to which running sums give the total injected; else -1."""
     if view.totals is None:
         return np.full(view.trials, -1)
     rounds = np.arange(view.public.rounds)
     return np.asarray(np.where(np.isnan(view.totals[..., 0]), -1, rounds).max(axis=1))
-
-
-def _missed_since(view: View, totalled: Ints) -> Ints:
-    """How many injections that may matter are absent from the sum of the residuals: (trials,)."""
-    unknown = ~view.known & (np.arange(view.public.rounds) > totalled[:, None])
-    return np.asarray(unknown[:, : view.public.scheme.settles_by].sum(axis=1))
-
-
-def _slack_of_sum(view: View, missed: Ints) -> Floats:
-    """How far the sum of the residuals may be off, if missed injections are like those seen."""
-    scheme = view.public.scheme
-    if scheme.hidden_states:
-        return np.full(view.average.shape, np.inf)
-    largest = np.abs(view.seen[:, scheme.insertion_rounds or 0 :]).max(axis=1, initial=0)
-    each = 2 * largest + _DEVIATIONS * noise_scale(view)
-    return np.asarray((1 + missed[:, None]) * each + np.nansum(view.tolerance, axis=1))

@@ -176,7 +176,7 @@ def _from_residuals(view: View, trial: int) -> _Combination:
     sums, held = np.eye(rounds)[known], view.seen[trial, known]
     totalled = known[:0]
     if view.totals is not None:
-        totalled = np.flatnonzero(~np.isnan(view.totals[trial, :, 0]) & ~view.known[trial])
+        totalled = np.flatnonzero(~np.isnan(view.totals[trial, :, 0]))
         sums = np.concatenate([sums, np.tri(rounds)[totalled]])
         held = np.concatenate([held, view.totals[trial, totalled]])
     if view.pooled is not None and view.pooled.exchanged is not None:

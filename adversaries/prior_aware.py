@@ -9,7 +9,7 @@ from pydantic import PrivateAttr
 from ..defenses.public import Public
 from ..metrics.arrays import Bools, Floats
 from .base import Estimate, Rehearsal
-from .missed_rounds import MissedRounds, Reading, Unmasking, noise_scale
+from .missed_rounds import MissedRounds, Reading, Unmasking
 from .priors import Prior
 from .view import View
 
@@ -45,7 +45,6 @@ class PriorAware(MissedRounds):
         return "The attack knows the law of the secrets, which a claim takes to be of no help."
 
     def fit(self, rehearsal: Rehearsal) -> None:
-        super().fit(rehearsal)
         width = rehearsal.secrets(1).values.shape[1]
         drawn = rehearsal.secrets(int(np.clip(_SAMPLE_NUMBERS // width, 50, 2000))).values
         # A table's rows come up again and again, and a repeat is no test of a family.
@@ -102,7 +101,7 @@ class PriorAware(MissedRounds):
         """The deviation of the sum of residuals, which may be exact without anyone knowing so."""
         missed = (~view.known).sum(axis=1, keepdims=True)
         later = view.seen[:, view.public.scheme.insertion_rounds or 0 :]
-        typical = np.maximum(np.abs(later).max(axis=1, initial=0) / 2, noise_scale(view))
+        typical = np.maximum(np.abs(later).max(axis=1, initial=0) / 2, _noise_scale(view))
         noisy = rounding + np.sqrt(1 + missed) * typical
         if view.public.scheme.insertion_rounds is None:
             # Missed injections then hold part of the secret.
@@ -115,10 +114,20 @@ class PriorAware(MissedRounds):
         exact, inexact = (
             self._prior.condition(reading.values[:, None], error) for error in (rounding, noisy)
         )
-        # Only a clear win counts, since a flat prior cannot tell the two apart.
         margin = inexact.misfit[:, 0] + inexact.log_volume - exact.misfit[:, 0] - exact.log_volume
-        is_exact = reading.settled | (margin > _PLAUSIBLE**2)
+        # Noise that never ends is seldom gone, so there only a clear win counts.
+        needed = _PLAUSIBLE**2 if view.public.scheme.settles_by is None else 0
+        is_exact = reading.settled | (margin > needed)
         return np.where(is_exact[:, None] | reading.averaged, rounding, noisy)
+
+
+def _noise_scale(view: View) -> float:
+    """About the largest deviation of the noise in one injection; 0 if the defense does not say."""
+    noise, linear = view.public.scheme.noise, view.public.linear
+    scale = 0.0 if noise is None else max(noise.std, view.public.scheme.noise_mode)
+    if linear is not None:
+        scale = max(scale, np.abs(linear.noise).max(initial=0), 2 * linear.exchange_std)
+    return float(scale)
 
 
 def _rival_parts(view: View, reading: Reading, unmasking: Unmasking) -> tuple[Floats, Floats]:
@@ -137,7 +146,7 @@ def _error_of_unmasking(
     """Given L, a component is exact if a refund was caught, and else off by its noise."""
     rounding = unmasking.refunds.window * rounding
     exact = (unmasking.refunds.caught > 0) & ~reading.summed
-    error = np.where(exact, rounding, rounding + noise_scale(view))
+    error = np.where(exact, rounding, rounding + _noise_scale(view))
     unseen = np.isnan(unmasking.masked) | (unmasking.masked == 0)
     error[unseen & ~reading.summed] = np.inf
     return np.where(reading.settled[:, None] | reading.averaged, rounding, error)
