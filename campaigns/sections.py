@@ -233,6 +233,19 @@ class Recording(ReadOptions, Section):
     """The secrets behind them."""
     half_width: Scale | None = None
     """State that the secrets were drawn uniformly within plus or minus this."""
+    interval: tuple[float, float] | None = None
+    """State that the secrets are Chebyshev series on this interval, which adds `function`."""
+    digits: int | None = Field(default=None, ge=1, le=17)
+    """The significant digits of x that can be trusted. Detected if left out."""
+    on_mismatch: Literal["refuse", "continue"] = "refuse"
+    """If the log does not behave as the defense: refuse it, or go on with all rows out of scope."""
+
+    @field_validator("interval")
+    @classmethod
+    def _ascending(cls, interval: tuple[float, float] | None) -> tuple[float, float] | None:
+        if interval is not None and interval[0] >= interval[1]:
+            raise ValueError("the lower end comes first, as in [-1, 1]")
+        return interval
 
 
 # The first kind of each table is its default.

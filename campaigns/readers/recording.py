@@ -94,9 +94,16 @@ def read_messages(path: Path, options: ReadOptions, last_needed: int) -> Message
     if len(everyone.names) > limits.AGENTS:
         raise too_many_agents(table.name, len(everyone.names))
     return MessageRows(
-        *(table.name, tuple(map(table.heading, columns)), np.concatenate(rows), trials.labels()),
-        *(np.concatenate(rounds), everyone, np.concatenate(weights), states, last_round),
-        table.notes,
+        name=table.name,
+        headings=tuple(map(table.heading, columns)),
+        rows=np.concatenate(rows),
+        trials=trials.labels(),
+        rounds=np.concatenate(rounds),
+        agents=everyone,
+        weights=np.concatenate(weights),
+        states=states,
+        last_round=last_round,
+        notes=table.notes,
     )
 
 

@@ -65,7 +65,9 @@ def array_tables(path: Path, expected: Expected, vector: str) -> Iterator[Table]
     # A damaged file fails in the zip, zlib or array code, each with errors of its own.
     except Exception as error:
         kind = ".mat" if is_mat else ".npz or .xlsx"
-        raise InputError(f"{path} is not a readable {kind} file ({error}). Save it again.") from None
+        raise InputError(
+            f"{path} is not a readable {kind} file ({error}). Save it again."
+        ) from None
     name, variables = _chosen(path, variables, expected)
     return _tables(name, _columns(name, variables, expected, vector), expected)
 

@@ -1,0 +1,71 @@
+"""Recordings made by the slow reference implementation, and saved without leaklab's help."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import io
+
+from leaklab.campaigns.campaign import check_campaign
+from leaklab.campaigns.campaign_file import open_campaign
+from leaklab.campaigns.plan import make_plan
+from leaklab.campaigns.plugins import Registry
+from support import reference
+
+K1, K2, AGENTS, SIZE = 3, 7, 5, 4
+DEFENSE = {"name": "pr-cpoa", "k1": K1, "k2": K2}
+
+
+def record(trials, half_width=1e5, everyone=False, same_secrets=False, choose=None):
+    """The tables of messages and secrets. Agents count from 0, and agent 0 is the target."""
+    return tuple(t.copy() for t in _record(trials, half_width, everyone, same_secrets, choose))
+
+
+@cache
+def _record(trials, half_width, everyone, same_secrets, choose):
+    rng, messages, secrets = np.random.default_rng(5), [], []
+    for trial in range(1, trials + 1):
+        if trial == 1 or not same_secrets:
+            vectors = rng.uniform(-half_width, half_width, (AGENTS, SIZE)).tolist()
+        choices = [(choose or reference.draw_choices)(SIZE, K1, K2, rng) for _ in vectors]
+        links = reference.draw_out_neighbours(AGENTS, K2, rng)
+        messages += [
+            [trial, m.round, m.sender, m.receiver, m.weight, *m.x, *[np.nan] * (SIZE - len(m.x))]
+            for m in reference.run_pr_cpoa(vectors, choices, links, K1)
+            if everyone or 0 in (m.sender, m.receiver)
+        ]
+        secrets += [[trial, agent, *vector] for agent, vector in enumerate(vectors)]
+    x, c = ([f"{letter}{k}" for k in range(SIZE)] for letter in "xc")
+    return (
+        pd.DataFrame(messages, columns=["trial", "round", "sender", "receiver", "weight", *x]),
+        pd.DataFrame(secrets, columns=["trial", "agent", *c]),
+    )
+
+
+def as_arrays(table):
+    """A variable for each column, and one matrix for the vectors."""
+    vectors = table.filter(regex=r"^[xc]\d")
+    arrays = {name: np.array(table[name].tolist()) for name in table if name not in vectors}
+    return arrays | {vectors.columns[0][0]: vectors.to_numpy()}
+
+
+SAVERS = {
+    "csv": lambda table, path, **style: table.to_csv(path, index=False, **style),
+    "xlsx": lambda table, path: table.to_excel(path, index=False),
+    "parquet": lambda table, path: table.to_parquet(path),
+    "npz": lambda table, path: np.savez_compressed(path, **as_arrays(table)),
+    "mat": lambda table, path: io.savemat(path, as_arrays(table), do_compression=True),
+}
+
+
+def save(folder, messages, secrets, format="csv", keys=None, **style):
+    """The campaign that audits these tables."""
+    folder.mkdir(exist_ok=True)
+    paths = {name: folder / f"{name}.{format}" for name in ("messages", "secrets")}
+    for table, path in zip((messages, secrets), paths.values(), strict=True):
+        SAVERS[format](table, path, **style)
+    return {"alpha": [1e-6], "recording": paths | (keys or {}), "defense": [DEFENSE]}
+
+
+def source_of(campaign):
+    return make_plan(check_campaign(open_campaign(campaign), Registry())).cells[0].source
