@@ -41,6 +41,9 @@ class Features:
         first_known = np.take_along_axis(known, first_sent, axis=1)
         first_value = np.nan_to_num(np.take_along_axis(view.sent, first_sent[:, None], 1)[:, 0])
 
+        # A recording need not give the average.
+        total_secret, average = np.nan_to_num([honest_sum(view), view.average])
+
         terms = {
             "the sum of the known residuals": total,
             "the sum of the residuals before the first unknown one": np.einsum(
@@ -51,8 +54,8 @@ class Features:
             "the lower median, by size, of the nonzero residuals": _median_nonzero(seen),
             "the first nonzero message, if its residual is unknown": first_value * ~first_known,
             "the growth of the message in missed rounds": growth.sum(axis=1),
-            "the sum of all unknown secrets, from the final average": honest_sum(view),
-            "the final average": view.average,
+            "the sum of all unknown secrets, from the final average": total_secret,
+            "the final average": average,
             "the mean of sample secrets": np.broadcast_to(mean, total.shape),
         }
         counted = known

@@ -20,8 +20,9 @@ from .view import View
 _MOST_INJECTIONS = 20_000
 # Multiplications in one solve, where it serves one trial and where it serves them all.
 _WORK_EACH, _WORK_ONCE = 3 * 10**8, 3 * 10**10
+_MOST_AT_ONCE = 500
 _MODEL_NUMBERS = 3 * 10**7
-_CACHED_NUMBERS = 10**7
+_CACHED_NUMBERS = 2 * 10**7
 _TERMS_SHOWN = 40
 
 
@@ -126,17 +127,18 @@ class OptimalLinear(Adversary):
         assert view.messages is not None and public.linear is not None
         audible = view.messages.lengths[trial] >= 0
         repeats = not public.random_links and public.p in (None, 0, 1)
+        # A coalition hears the same whoever the target is, so one solve serves every target.
+        shared = repeats and public.p is None and public.agents <= _MOST_AT_ONCE
         count, draws = np.count_nonzero(audible & honest), public.linear.noise.shape[1]
         work = count**2 * (count + public.agents * (1 + draws))
-        if work > (_WORK_ONCE if repeats else _WORK_EACH) or count * audible.size > _MODEL_NUMBERS:
+        if work > (_WORK_ONCE if shared else _WORK_EACH) or count * audible.size > _MODEL_NUMBERS:
             return None
 
         gains = np.zeros((public.agents, view.width))
         if view.pooled is not None and view.pooled.exchanged is not None:
             gains = view.pooled.exchanged[trial]
         held = np.concatenate([view.messages.values[trial][audible], gains, total[None]])
-        # A coalition hears the same whoever the target is, so one solve serves every target.
-        wanted = np.flatnonzero(honest) if repeats and public.p is None else np.array([target])
+        wanted = np.flatnonzero(honest) if shared else np.array([target])
         scale = _scale_of(held)
         pattern = (audible, honest, wanted, links.sent, links.sender, links.receiver, links.weight)
         key = (scale, *(part.tobytes() for part in pattern)) if repeats else ()
