@@ -106,11 +106,13 @@ class Card:
     """One headline rate beside its claim. `bound` and `estimate` are the lengths of their bars."""
 
     title: str
+    accuracy: str
     claimed: str
     bound: float
     found: Entry
     estimate: float
     attack: str
+    blind: str
 
 
 @dataclass(frozen=True)

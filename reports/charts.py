@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
 from ..metrics.verdicts import VIOLATED
 from . import notation, style
@@ -26,12 +27,14 @@ RATE_LABELS = {
     "function": "Chance of disclosing the objective",
     "degree": "Chance of finding the degree",
 }
+DODGED = "Markers at one value are set a little apart, so that none hides another."
 UPPER_LIMIT = "none seen: upper limit"
 
 _MARKERS = "osD^PXph"
 _MOST_MARKERS = 16
-# On a linear axis, anything below this cannot be told from zero.
+# On a linear axis, a rate this small, or this many times below the largest, looks like zero.
 _LEAST_VISIBLE = 2e-3
+_MOST_RATIO = 50
 _MARKS: dict[str, dict[str, Any]] = {
     "claimed bound": {"marker": "|", "ms": 11, "mew": 1.8, "color": style.INK},
     "reference line": {"marker": "|", "ms": 11, "mew": 1.0, "color": "#9aa1ab"},
@@ -74,8 +77,8 @@ def rate_axis(
         value for value in (*(row["estimate"] for row in rows), *others) if value and value > 0
     ]
     uppers = [row["upper"] for row in rows]
-    if min(positive, default=1) < _LEAST_VISIBLE:
-        log_axis(axes, direction, min(positive + uppers), 1.0)
+    if positive and min(positive) < max(_LEAST_VISIBLE, max(positive) / _MOST_RATIO):
+        log_axis(axes, direction, min(positive + uppers), 1.0, percent=True)
         return True
     top = min(1.0, 1.1 * max(positive + uppers))
     axes.set(**{f"{direction}lim": (-0.035 * top, 1.035 * top)})
@@ -85,18 +88,22 @@ def rate_axis(
     return False
 
 
-def log_axis(axes: Axes, direction: Direction, least: float, most: float) -> None:
+def log_axis(
+    axes: Axes, direction: Direction, least: float, most: float, percent: bool = False
+) -> None:
     """Ticks are plain text, because mathtext is off for the sake of users' labels."""
     low, high = math.log10(max(least, 1e-300)), math.log10(max(most, 1e-300))
-    if high - low < 1:
-        low, high = math.floor(low - 1e-9), math.ceil(high + 1e-9)
-    margin = 0.05 * (high - low)
+    if high - low < 2:
+        low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
+    margin = 0.06 * (high - low)
     axes.set(**{f"{direction}scale": "log"})
     axes.set(**{f"{direction}lim": (10 ** (low - margin), 10 ** (high + margin))})
     step = next(step for step in (1, 2, 3, 5, 10, 20, 50, 100, 200) if (high - low) / step <= 4.5)
     exponents = range(math.ceil((low - margin) / step) * step, math.floor(high + margin) + 1, step)
     axis = axes.xaxis if direction == "x" else axes.yaxis
     labels = [{0: "1", 1: "10"}.get(e) or notation.power_of_ten(e) for e in exponents]
+    if percent and exponents[0] >= -4:
+        labels = [f"{10.0 ** (e + 2):g}%" for e in exponents]
     axis.set_ticks([10.0**e for e in exponents], labels)
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -107,25 +114,26 @@ def value_axis(axes: Axes, values: Sequence[float]) -> None:
         log_axis(axes, "x", min(values), max(values))
         return
     whole = all(float(value).is_integer() for value in values)
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value, values)))
     axes.margins(x=0.06)
 
 
-def row_axes(labels: Sequence[str]) -> Axes:
-    """Axes with one labelled row for each, top down, as tall as the labels need."""
-    fitted = [style.fitted(label) for label in labels]
-    lines = max(label.count("\n") + 1 for label in fitted)
-    axes = style.column_axes(0.6 + len(labels) * (0.13 + lines * style.LINE_INCHES))
-    axes.set_yticks(range(len(labels)), fitted)
-    axes.set_ylim(len(labels) - 0.5, -0.5)
+def row_axes(labels: Sequence[str]) -> tuple[Axes, list[float]]:
+    """Axes with a row for each label, top down and as tall as it needs; and where the rows are."""
+    fitted = [style.fitted(label, most_lines=5) for label in labels]
+    heights = np.array([0.13 + (label.count("\n") + 1) * style.LINE_INCHES for label in fitted])
+    places: list[float] = (heights.cumsum() - heights / 2).tolist()
+    axes = style.column_axes(0.5 + heights.sum())
+    axes.set_yticks(places, fitted)
+    axes.set_ylim(heights.sum(), 0)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    return axes
+    return axes, places
 
 
 def rates_in_rows(lines: Sequence[Line], metric: str, what: str = "strongest attack") -> Figure:
-    axes = row_axes([line.label for line in lines])
+    axes, places = row_axes([line.label for line in lines])
     # The control's stray hits should not stretch the axis over decades in which nothing else is.
     marks = [value for line in lines for value in line.marks.values()]
     log = rate_axis(axes, "x", (line.row for line in lines), marks)
@@ -133,7 +141,7 @@ def rates_in_rows(lines: Sequence[Line], metric: str, what: str = "strongest att
         rows = [row for line in lines for row in (line.row, line.blind) if row]
         rate_axis(axes, "x", rows, marks)
     keys: dict[str, dict[str, Any]] = {}
-    for place, line in enumerate(lines):
+    for place, line in zip(places, lines, strict=True):
         violated = line.row["verdict"] == VIOLATED
         look: dict[str, Any] = {"color": style.RED, "marker": "D"} if violated else series_look(0)
         if draw_rates(axes, "x", [place], [line.row], look, log):
@@ -188,23 +196,24 @@ def draw_rates(
 
 @dataclass(frozen=True)
 class Series:
-    """Rates along an axis. `bound` is (x, y); `spread` is the least and most rate at each x."""
+    """Rates along an axis. `bound` is (x, y); `spread` has other settings' rates at each x."""
 
     label: str
     place: int
     x: Sequence[float]
     rows: Sequence[Row]
     bound: tuple[Sequence[float], Sequence[float | None]]
-    spread: Sequence[tuple[float, float]] = ()
+    spread: Sequence[Sequence[float]] = ()
 
 
 def rates_along(series: Sequence[Series], metric: str, label: str) -> Figure:
     axes = style.column_axes(2.2)
     rows = [row for one in series for row in one.rows]
-    log = rate_axis(axes, "y", rows, (value for one in series for value in one.bound[1]))
+    others = [value for one in series for values in (one.bound[1], *one.spread) for value in values]
+    log = rate_axis(axes, "y", rows, others)
     keys: list[Key] = []
     extras: dict[str, Key] = {}
-    for one in series:
+    for turn, one in enumerate(series):
         look = series_look(one.place)
         colour = look["color"]
         keys.append(key(one.label, ls="-", **look))
@@ -213,20 +222,26 @@ def rates_along(series: Sequence[Series], metric: str, label: str) -> Figure:
             np.where(seen, [row[part] for row in one.rows], np.nan)
             for part in ("lower", "estimate", "upper")
         )
-        axes.plot(one.x, middle, color=colour)
+        before = {*axes.lines, *axes.collections}
+        axes.plot(one.x, middle, color=colour, zorder=2.9 - 0.01 * turn)
         few = len(one.x) <= _MOST_MARKERS + 4
         if not few:
             axes.fill_between(one.x, lower, upper, color=colour, alpha=0.2, lw=0)
         every = 1 if few else math.ceil(len(one.x) / _MOST_MARKERS)
         if draw_rates(axes, "y", one.x[::every], one.rows[::every], look, log, few):
             extras[UPPER_LIMIT] = key(UPPER_LIMIT, marker="v", mfc="white", color=style.GREY)
+        inches = few * (turn - (len(series) - 1) / 2) * min(0.05, 0.16 / len(series))
+        aside = ScaledTranslation(inches, 0, style.figure_of(axes).dpi_scale_trans)
+        for artist in {*axes.lines, *axes.collections} - before:
+            artist.set_transform(axes.transData + aside)
         bound = np.array(one.bound[1], dtype=float)
         if not np.isnan(bound).all():
             alone = "_" if len(bound) == 1 else ""
             axes.plot(one.bound[0], bound, ls=(0, (4, 2)), marker=alone, ms=10, color=colour)
             extras["bound"] = key("claimed bound", ls=(0, (4, 2)))
         if one.spread:
-            least, most = np.transpose(one.spread)
+            drawable = [[r for r in rates if r or not log] or [np.nan] for rates in one.spread]
+            least, most = ([end(rates) for rates in drawable] for end in (min, max))
             axes.fill_between(one.x, least, most, color=colour, alpha=0.1, lw=0)
             extras["spread"] = key(
                 "other settings", ls="-", lw=6, alpha=0.15, solid_capstyle="butt"

@@ -40,6 +40,8 @@ def section(study: Study) -> Section:
             f"how often its whole vector was recovered within {notation.accuracy(study.alpha)}, "
             f"under the attack that is best against it.{study.selection}"
         )
+        if any(_numbered(study.cells[cell]["graph"]["names"]) for cell in drawn):
+            text += " Nodes are numbered, and the table gives the targets' names."
         if len(drawn) > _MOST_DRAWN:
             text += f" The first {_MOST_DRAWN} are drawn."
         blocks = [text, Plots(plots), _table(study, rates)]
@@ -75,7 +77,9 @@ def _layout(graph: Row) -> Any:
 
 def _numbered(names: list[str]) -> bool:
     """Whether the names are too long for a node, which then shows its place in the list."""
-    return any(len(style.fitted(name)) > _LONGEST_LABEL for name in names)
+    return len(names) <= _MOST_LABELLED and any(
+        len(style.fitted(name)) > _LONGEST_LABEL for name in names
+    )
 
 
 def _figure(cell: Row, points: Any, rates: dict[str, Row]) -> Figure:
@@ -104,9 +108,10 @@ def _figure(cell: Row, points: Any, rates: dict[str, Row]) -> Figure:
             x, y = points[chosen].T
             axes.scatter(x, y, size, fill, marker=marker, ec=style.GREY, lw=0.5, zorder=3)
             keys.append(charts.key(kind, marker=marker, ms=6, mfc=plain, mec=style.GREY, mew=0.5))
+    numbered = _numbered(names)
     for place, name in enumerate(names if labelled else []):
         colour = "white" if name in cell["members"] or values[place] > 0.35 else style.INK
-        label = str(place + 1) if _numbered(names) else name
+        label = str(place + 1) if numbered else name
         x, y = points[place]
         axes.text(x, y, label, color=colour, size=6, ha="center", va="center_baseline", zorder=4)
     axes.margins(0.06)
@@ -127,7 +132,7 @@ def _table(study: Study, rates: dict[int, dict[str, Row]]) -> Table:
     if len(agents) < len(highest):
         caption += f" These are the {len(agents)} most disclosed of {len(highest):,} agents."
     names = study.cells[next(iter(rates))].get("graph", {}).get("names", [])
-    numbered = len(names) <= _MOST_LABELLED and _numbered(names)
+    numbered = _numbered(names)
     body = []
     for agent in agents:
         node = f"node {names.index(agent) + 1}" if numbered and agent in names else ""
@@ -140,5 +145,4 @@ def _table(study: Study, rates: dict[int, dict[str, Row]]) -> Table:
 
 
 def _entry(row: Row) -> Entry:
-    text = notation.rate(row["estimate"]) if row["estimate"] else "0 seen"
-    return Entry(text, notation.interval(row), shade=row["estimate"])
+    return Entry(notation.seen(row["estimate"]), notation.interval(row), shade=row["estimate"])

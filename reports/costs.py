@@ -58,7 +58,9 @@ def _figure(study: Study, rows: list[Row], cost: str, label: str) -> Figure:
         if group:
             look = charts.series_look(place)
             keys.append(charts.key(name, **look))
-            look |= {} if few else {"ms": 2.5, "alpha": 0.4, "mew": 0.4}
+            # Later markers are smaller, so that two defenses with one cost can both be seen.
+            size = 7.5 - 4 * place / max(len(groups) - 1, 1) if by_cell else 4
+            look |= {"ms": size} if few else {"ms": 2.5, "alpha": 0.4, "mew": 0.4}
             costs = [max(row["cost"][cost], _LEAST_ERROR) for row in group]
             limits |= charts.draw_rates(axes, "y", costs, group, look, log, intervals=few)
     costs = [max(row["cost"][cost], _LEAST_ERROR) for row in rows]
@@ -82,7 +84,7 @@ def _table(study: Study, rows: list[Row]) -> Table:
         if known(cost["rounds"]):
             spent = [Entry(number(cost["rounds"])), Entry(number(cost["numbers_sent"]))]
         error = Entry(number(cost["error"], 2), f"at worst {number(cost['worst_error'], 2)}")
-        disclosed = Entry(study.entry(row).text, notation.interval(row))
+        disclosed = Entry(notation.seen(row["estimate"]), notation.interval(row))
         body.append([study.heading(row["cell"]), disclosed, *spent, error])
     trials = notation.counted(min(row["cost"]["trials"] for row in rows), "trial")
     return Table(

@@ -3,7 +3,6 @@
 import sys
 from dataclasses import dataclass
 
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from . import charts, notation, style
@@ -110,25 +109,13 @@ def _figure(study: Study, hiding: _Hiding) -> Figure:
     labels = ["blind guessing", *(study.cells[row["cell"]]["defense"] for row in defended)]
     if len(set(labels)) < len(labels):
         labels[1:] = [study.name(row["cell"]) for row in defended]
-    axes, places = charts.row_axes(labels), list(range(len(rows)))
-    fitted = [label.get_text() for label in axes.get_yticklabels()]
+    axes, places = charts.row_axes(labels)
     colours = ["#c4c8ce", style.BLUE, *["#9dc3e0"] * (len(rows) - 2)]
-    estimates = [row["estimate"] for row in rows]
-    sns.barplot(
-        x=estimates,
-        y=places,
-        hue=places,
-        palette=colours,
-        orient="y",
-        width=0.6,
-        saturation=1,
-        legend=False,
-        errorbar=None,
-        ax=axes,
+    lowers, estimates, uppers = (
+        [row[part] for row in rows] for part in ("lower", "estimate", "upper")
     )
-    lowers, uppers = ([row[end] for row in rows] for end in ("lower", "upper"))
+    axes.barh(places, estimates, height=0.15, color=colours)
     axes.hlines(places, lowers, uppers, style.INK)
-    axes.set_yticks(places, fitted)
     charts.rate_axis(axes, "x", [], [1.0])
     axes.set_xlim(left=0)
     axes.set_xlabel(charts.RATE_LABELS["degree"], loc="right")

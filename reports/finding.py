@@ -9,11 +9,6 @@ from .notation import accuracy, counted, known, measured, rate
 from .study import Study, most_telling, records
 
 _MOST_OTHER_CLAIMS = 4
-_EVENTS = {
-    "component": "an agent's components",
-    "vector": "the whole vector",
-    "function": "the whole objective",
-}
 
 
 def finding(study: Study) -> Finding:
@@ -23,8 +18,9 @@ def finding(study: Study) -> Finding:
         *_other_claims(study),
         *rivals.in_brief(study),
         *degree.in_brief(study),
-        *(("Note", notation.without_folders(note)) for note in manifest["notes"]),
     ]
+    if manifest["notes"]:
+        notes.append(("Notes on the run", notation.without_folders(" ".join(manifest["notes"]))))
     parts = [manifest["name"], counted(len(study.defenses), "defense")]
     parts.append(counted(len(study.run.attacks), "adversary", "adversaries"))
     if len(study.cells) > len(study.defenses):
@@ -49,7 +45,7 @@ def title(study: Study) -> str:
     if _only_blind(study):
         return "Only the blind control ran, so no claim was tested"
     if not known(lead["bound"]):
-        return "Disclosure was measured, with no claim to hold it against"
+        return _title_without_claim(study)
     if (study.scored["verdict"] == UNRESOLVED).any():
         return "No violation was shown, and some claims remain unresolved"
     return "These attacks stayed within every claimed bound"
@@ -60,26 +56,54 @@ def lede(study: Study) -> str:
     if not known(lead["bound"]):
         return _range_of_rates(study)
     rows = [row for row in _headline_rows(study) if known(row["bound"])]
+    if lead["verdict"] == VIOLATED:
+        # What the title and the certainty say of the headline must hold for each rate quoted.
+        rows = [r for r in rows if r["verdict"] == VIOLATED and r["in_scope"] == lead["in_scope"]]
     claim = study.cells[lead["cell"]]["claim_name"]
-    promises = " and ".join(_share(row, f"at most {rate(row['bound'])}") for row in rows)
+    promises = ", and ".join(map(_promise, rows))
     if len({row["attack"] for row in rows}) == 1:
-        found = f"{study.attack_name(rows[0]['attack'])} recovered "
-        found += " and ".join(_share(row, rate(row["estimate"])) for row in rows)
+        found = (
+            f"{study.attack_name(rows[0]['attack'])} recovered {', and '.join(map(_share, rows))}"
+        )
     else:
         found = ", and ".join(
-            f"{study.attack_name(row['attack'])} recovered {_share(row, rate(row['estimate']))}"
-            for row in rows
+            f"{study.attack_name(row['attack'])} recovered {_share(row)}" for row in rows
         )
+    source = (
+        f"According to {claim},"
+        if lead["in_scope"]
+        else f"Beyond its scope, {claim} would say that"
+    )
     return (
-        f"By {claim}, an adversary of {study.name(lead['cell'])} recovers {promises}, to within "
-        f"{accuracy(lead['alpha'])}. Here {found}."
+        f"{source} {study.name(lead['cell'])} lets an adversary recover {promises} "
+        f"(to within {accuracy(lead['alpha'])}). The attack {found}.{_control(study, rows)}"
     )
 
 
-def _share(row: Row, amount: str) -> str:
+def _control(study: Study, rows: list[Row]) -> str:
+    """Where guessing alone beats a bound, the attack's rate would mislead without that fact."""
+    shares = []
+    for row in rows:
+        blind = study.blind(row["metric"], row["alpha"]).get(row["cell"])
+        if blind and blind["attack"] != row["attack"] and blind["verdict"] == VIOLATED:
+            shares.append(_share(blind))
+    return f" Blind guessing alone recovered {', and '.join(shares)}." if shares else ""
+
+
+def _promise(row: Row) -> str:
     if row["metric"] == "component":
-        return f"{'none' if amount == '0' else amount} of {_EVENTS['component']}"
-    return f"{_EVENTS[row['metric']]} in {'none' if amount == '0' else amount} of the trials"
+        return f"at most {rate(row['bound'])} of the components of an agent's secret"
+    return f"{notation.METRICS[row['metric']]} with probability at most {rate(row['bound'])}"
+
+
+def _share(row: Row) -> str:
+    share = rate(row["estimate"]) if row["estimate"] else "none"
+    if row["metric"] == "component":
+        return f"{share} of the components"
+    if row["estimate"] and known(row["effective_samples"]):
+        # Importance sampling weights its trials, so the rate is no share of them.
+        return f"{notation.METRICS[row['metric']]} with probability {share}"
+    return f"{notation.METRICS[row['metric']]} in {share} of the trials"
 
 
 def _headline_rows(study: Study) -> list[Row]:
@@ -89,23 +113,41 @@ def _headline_rows(study: Study) -> list[Row]:
     return [most_telling(rows[rows["metric"] == m]) for m in study.metrics if m in present]
 
 
-def _range_of_rates(study: Study) -> str:
+def _extremes(study: Study) -> tuple[list[Row], list[Row]]:
+    """The cells with the highest rate, and those with the lowest."""
     metric = "function" if "function" in study.metrics else "vector"
-    rows = records(study.at(study.strongest, metric).sort_values("estimate", kind="stable"))
-    least, most = rows[0], rows[-1]
+    rows = study.at(study.strongest, metric)
+    rates = rows["estimate"]
+    return records(rows[rates == rates.max()]), records(rows[rates == rates.min()])
+
+
+def _title_without_claim(study: Study) -> str:
+    most, least = (rows[0] for rows in _extremes(study))
+    what = notation.METRICS[most["metric"]]
+    if not most["estimate"]:
+        return f"These attacks never recovered {what}"
+    if most["estimate"] == least["estimate"]:
+        return f"An attack recovers {what} at a rate of {rate(most['estimate'])}"
+    lowest = rate(least["estimate"]) if least["estimate"] else "none seen"
+    return f"Disclosure of {what} ranges from {lowest} to {rate(most['estimate'])}"
+
+
+def _range_of_rates(study: Study) -> str:
+    most, least = _extremes(study)
+    worst, best = (
+        notation.listed((study.name(r["cell"]) for r in rows), 4) for rows in (most, least)
+    )
+    worst = f"the {'defense' if len(most) == 1 else 'defenses'} {worst}"
     text = (
-        f"No defense claims a bound in this setting. To within {accuracy(study.alpha)}, the "
-        f"strongest attack recovered {_share(most, rate(most['estimate']))} against "
-        f"{study.name(most['cell'])}"
+        f"No defense claims a bound in this setting. Against {worst}, the strongest attack "
+        f"recovered {_share(most[0])} (to within {accuracy(study.alpha)})."
     )
-    if len(rows) == 1:
-        return f"{text}."
-    if least["estimate"] == most["estimate"]:
-        return f"{text}, and as often against the others."
-    return (
-        f"{text}, the highest rate. The lowest was {rate(least['estimate'])}, against "
-        f"{study.name(least['cell'])}."
+    if most[0]["estimate"] == least[0]["estimate"]:
+        return text
+    lowest = (
+        f"was {rate(least[0]['estimate'])}" if least[0]["estimate"] else "was no success at all"
     )
+    return f"{text} That is the highest rate; the lowest {lowest}, against {best}."
 
 
 def _certainty(study: Study) -> str:
@@ -161,11 +203,15 @@ def _other_claims(study: Study) -> list[tuple[str, str]]:
         violated = (rows["verdict"] == VIOLATED).any()
         row = study.leading_row(rows) if violated else most_telling(here if len(here) else rows)
         claim = study.cells[row["cell"]]["claim_name"]
+        outcome = f"No attack was shown to exceed {claim}"
+        if violated:
+            scope = "" if row["in_scope"] else ", but only outside its scope"
+            outcome = f"An attack exceeds {claim}{scope}"
         text = (
-            f"{'An' if violated else 'No'} attack was shown to exceed {claim}. For "
+            f"{outcome}. For "
             f"{notation.METRICS[row['metric']]} at {accuracy(row['alpha'])}, "
             f"{study.attack_name(row['attack'])} reached {measured(row)} against a bound of "
-            f"{rate(row['bound'])}: {row['verdict']}{'' if row['in_scope'] else ', out of scope'}."
+            f"{rate(row['bound'])}: {row['verdict']}.{_control(study, [row])}"
         )
         notes.append((defense, f"{text} {_extent(rows) if violated else ''}".strip()))
     if rest := others[_MOST_OTHER_CLAIMS:]:
@@ -180,10 +226,12 @@ def _only_blind(study: Study) -> bool:
 def _card(study: Study, row: Row) -> Card:
     has_bound = known(row["bound"])
     return Card(
-        title=f"{notation.METRICS[row['metric']].capitalize()}, within {accuracy(row['alpha'])}",
+        title=notation.METRICS[row["metric"]].capitalize(),
+        accuracy=accuracy(row["alpha"]),
         claimed=rate(row["bound"]) if has_bound else "",
         bound=row["bound"] if has_bound else 0.0,
         found=study.entry(row),
         estimate=row["estimate"],
         attack=study.attack_name(row["attack"]),
+        blind=notation.seen(study.blind(row["metric"])[row["cell"]]["estimate"]),
     )

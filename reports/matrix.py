@@ -20,7 +20,8 @@ _CAPTIONS = {
 def section(study: Study) -> Section:
     # Where all vectors have one length, the control finds the degree every time.
     secret_degree = any(len(study.cells[cell]["size_shares"]) > 1 for cell in study.shown)
-    metrics = [*study.metrics, *(["degree"] if secret_degree else [])]
+    attacked = study.at(study.scored, "degree")["attack"].nunique() > 1
+    metrics = [*study.metrics, *(["degree"] if secret_degree and attacked else [])]
     tables = [table for metric in metrics if (table := _matrix(study, metric))]
     blocks: list[Block] = [
         "How often each adversary learned the secret. A higher rate, tinted darker, means less "
@@ -37,28 +38,45 @@ def section(study: Study) -> Section:
 
 
 def scope_notes(rows: pd.DataFrame) -> Notes:
-    """Each distinct note once, with the defenses and adversaries that it is about."""
+    """Each sentence of the rows' notes once, with the defenses and adversaries that it is about."""
+    noted = rows.assign(note=rows["scope_note"].str.split(r"(?<=\.) (?=[A-Z])", regex=True))
+    noted = noted.explode("note").dropna(subset="note")
     # That a defense makes no claim is plain from its missing bound.
-    notes = rows["scope_note"].str.replace(
-        r"The defense makes no claim about `\w+`\. ?", "", regex=True
-    )
-    items = []
-    for note, noted in rows[notes != ""].groupby(notes[notes != ""], sort=False):
-        subject = notation.listed(noted["defense"], 6)
-        others = rows[rows["cell"].isin(noted["cell"]) & rows["metric"].isin(noted["metric"])]
-        if noted["adversary"].nunique() < others["adversary"].nunique():
-            unfit = (noted["verdict"] == NOT_APPLICABLE).all()
-            fitting = others[others["verdict"] != NOT_APPLICABLE]
-            if unfit or noted["adversary"].nunique() < fitting["adversary"].nunique():
-                subject = f"{notation.listed(noted['adversary'], 4)} against {subject}"
-        if rows["alpha"].nunique() > 1 and noted["alpha"].notna().any():
-            alphas = (notation.number(alpha) for alpha in sorted(noted["alpha"].dropna().unique()))
-            subject += f", at {notation.ALPHA} = {notation.listed(alphas, 4)}"
-        items.append((subject, str(note)))
+    noted = noted[~noted["note"].str.fullmatch(r"|The defense makes no claim about `\w+`\.")]
+    items = [
+        (_subject(group, rows), str(note)) for note, group in noted.groupby("note", sort=False)
+    ]
     if len(items) > _MOST_NOTES:
         more = f"{len(items) - _MOST_NOTES:,} more are in the column scope_note of results.csv."
         items[_MOST_NOTES:] = [("Other notes", more)]
     return Notes("Scope", items)
+
+
+def _subject(noted: pd.DataFrame, rows: pd.DataFrame) -> str:
+    subject = notation.listed(noted["defense"], 6)
+    others = rows[rows["cell"].isin(noted["cell"]) & rows["metric"].isin(noted["metric"])]
+    if (noted["verdict"] != NOT_APPLICABLE).any():
+        others = others[others["verdict"] != NOT_APPLICABLE]
+    if noted["adversary"].nunique() < others["adversary"].nunique():
+        subject = f"{notation.listed(noted['adversary'], 4)} against {subject}"
+    if 0 < noted["alpha"].nunique() < rows["alpha"].nunique():
+        alphas = map(notation.number, sorted(noted["alpha"].dropna().unique()))
+        subject += f", at {notation.ALPHA} = {notation.listed(alphas, 4)}"
+    return subject
+
+
+def _strongest_first(study: Study) -> list[int]:
+    """One order for all tables, so that on a narrow screen the attacks that matter are in view."""
+    rows = study.scored[study.scored["alpha"].isna() | (study.scored["alpha"] == study.alpha)]
+    overall = rows.groupby("attack")["estimate"].mean().to_dict()
+    on_lead = (
+        rows[rows["cell"] == study.lead["cell"]].groupby("attack")["estimate"].mean().to_dict()
+    )
+    attacks = study.run.attacks
+    return sorted(
+        range(len(attacks)),
+        key=lambda a: (attacks[a]["name"] == "blind", -on_lead.get(a, 0), -overall.get(a, 0)),
+    )
 
 
 def _matrix(study: Study, metric: str) -> Table | None:
@@ -69,11 +87,12 @@ def _matrix(study: Study, metric: str) -> Table | None:
     # An attack that fits no defense still gets its column, unless it never aims at this metric.
     aiming = set(study.scored.loc[study.scored["metric"] == metric, "attack"])
     idle = set(rows["attack"]) - set(study.scored["attack"])
-    attacks = sorted(set(rows["attack"]) & (aiming | idle))
+    wanted = set(rows["attack"]) & (aiming | idle)
+    attacks = [attack for attack in _strongest_first(study) if attack in wanted]
     caption = _CAPTIONS[metric].format(notation.accuracy(study.alpha))
     if len(attacks) > _MOST_ATTACKS:
         caption += f" These are the {_MOST_ATTACKS} strongest of {len(attacks):,} adversaries."
-        attacks = sorted(best.nlargest(_MOST_ATTACKS).index)
+        attacks = [attack for attack in attacks if attack in best.nlargest(_MOST_ATTACKS).index]
     found = {(row["cell"], row["attack"]): row for row in records(rows)}
     bounds = rows.groupby("cell")["bound"].max().dropna().to_dict()
     body = []

@@ -4,7 +4,7 @@ from . import notation
 from .blocks import Block, Code, Entry, Notes, Section, Table
 from .notation import ALPHA, counted, listed, without_folders
 from .study import Study
-from .witnesses import folder_of, plugin_options
+from .witnesses import about_folders, plugin_options
 
 
 def method(study: Study) -> Section:
@@ -70,8 +70,7 @@ def threat_model(study: Study) -> Section:
 def rerun(studies: list[Study]) -> Section:
     blocks: list[Block] = [
         "A run's folder holds its campaign and a copy of its inputs. With the same versions, the "
-        "same seed gives the same numbers."
-        + (" DIR is the run's folder." if len(studies) == 1 else "")
+        f"same seed gives the same numbers. {about_folders(studies)}"
     ]
     for study in studies:
         manifest = study.run.manifest
@@ -89,7 +88,7 @@ def rerun(studies: list[Study]) -> Section:
         which = f" of run {study.key}" if study.key else ""
         blocks += [
             Notes(f"Run {study.key}" if study.key else "", facts),
-            Code(f"leaklab run {folder_of(study)}/inputs/campaign.toml{plugin_options(study)}"),
+            Code(f"leaklab run DIR{study.key}/inputs/campaign.toml{plugin_options(study)}"),
             Code(without_folders(manifest["campaign_toml"]), f"The campaign file{which}"),
         ]
     return Section("rerun", "Run it again", "Run it again", blocks)

@@ -20,7 +20,7 @@ METRICS = {
 
 _RAISED = {plain: raised for raised, plain in LOWERED.items()}
 _SPACE = "\N{NO-BREAK SPACE}"
-_FOLDERS = re.compile(r"""(?<![^\s"'(\[=])(?:[A-Za-z]:|\\)?[/\\](?:[^\s/\\"]+[/\\])+""")
+_FOLDERS = re.compile(r"""(?<![^\s"'(\[=])(?:/|[A-Za-z]:[/\\]+)(?:[^\s/\\"]+[/\\]+)+""")
 _NEARLY_ALL = Decimal("99.9999")
 
 
@@ -56,6 +56,11 @@ def rate(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
     return f"{Context(digits, rounding).plus(percent):f}%"
 
 
+def seen(estimate: float) -> str:
+    """A measured rate, whose zero is a count and no probability."""
+    return rate(estimate) if estimate else "0 seen"
+
+
 def interval(row: Mapping[str, Any]) -> str:
     """Rounded outwards, so that it holds as printed."""
     return f"{rate(row['lower'], ROUND_FLOOR)} to {rate(row['upper'], ROUND_CEILING)}"
@@ -67,8 +72,10 @@ def measured(row: Mapping[str, Any]) -> str:
 
 def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
     """A difference of two probabilities, in percentage points."""
-    value = float(Context(3, rounding).plus(Decimal(repr(float(difference))) * 100))
-    return ("+" if value > 0 else "") + number(value)
+    exact = Decimal(repr(float(difference))) * 100
+    if abs(exact) < 1:
+        return ("+" if exact > 0 else "") + number(float(Context(2, rounding).plus(exact)))
+    return f"{exact.quantize(Decimal('0.1'), rounding):+f}".replace("-", MINUS)
 
 
 def points_interval(row: Mapping[str, Any]) -> str:

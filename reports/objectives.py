@@ -21,8 +21,8 @@ def section(study: Study) -> Section:
     if drawable:
         blocks = [
             "The secret vector holds the Chebyshev coefficients of an agent's objective. Each "
-            "figure is one trial in which the attack worked, so it shows a success, not a typical "
-            "trial; the caption says how common such successes are.",
+            "figure is one trial in which the attack worked, so it shows a success. Its caption "
+            "says how common such successes are.",
             Plots([_plot(study, witness) for witness in list(drawable.values())[:_MOST_DRAWN]]),
         ]
     return Section("objectives", "Objectives", "An objective and its reconstruction", blocks)

@@ -3,38 +3,25 @@
 import base64
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import matplotlib as mpl
-import seaborn as sns
-from matplotlib.figure import Figure
 
+from . import style
 from .reproduction_figures import FIGURES, Tables
-
-COLUMN_INCHES = (3.5, 2.6)
-STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.labelsize": 8,
-    "legend.fontsize": 7,
-    "lines.linewidth": 1.1,
-    "lines.markersize": 3.5,
-    # TrueType outlines: publishers refuse matplotlib's default Type 3 fonts.
-    "pdf.fonttype": 42,
-}
 
 
 def write_reproduction(tables: Tables, page: Path, seed: int) -> None:
     """Write `page`, and each figure as PDF and PNG in figures/ beside it."""
     folder, images = page.parent / "figures", {}
     folder.mkdir(parents=True, exist_ok=True)
-    with sns.axes_style("whitegrid"), mpl.rc_context(STYLE):
+    with style.publication_style(mathtext=True):
         for name, draw in FIGURES.items():
-            figure = Figure(figsize=COLUMN_INCHES, layout="constrained")
-            draw(figure.subplots(), tables)
-            figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-            figure.savefig(folder / f"{name}.png", dpi=300)
-            images[name] = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+            axes = style.column_axes(2.6)
+            draw(axes, tables)
+            files = style.figure_files(style.figure_of(axes))
+            for suffix, content in files.items():
+                (folder / f"{name}.{suffix}").write_bytes(content)
+            images[name] = base64.b64encode(files["png"]).decode()
 
     first = tables["accuracy"].query("problem == 0").merge(tables["asy_sonata"], on="epsilon")
     source = (resources.files(__package__) / "templates/reproduction.html").read_text("utf-8")

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from . import charts, notation, style
 from .blocks import Block, Entry, Plot, Plots, Row, Section, Table
 from .notation import METRICS, listed
-from .study import MOST_SHOWN, Study, rate_entry, records
+from .study import MOST_SHOWN, Study, records
 
 _LESS, _MORE, _UNDECIDED = "PR-CPOA leaks less", "PR-CPOA leaks more", "undecided"
 _LOOKS = {
@@ -41,7 +41,11 @@ def section(study: Study) -> Section:
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
-    return [("Naive extensions", outcome)] if (outcome := _outcome(study)) else []
+    if not (outcome := _outcome(study)):
+        return []
+    if endless := _endless(study, _pairs(study, "component")):
+        outcome += f" The adversary listened for a set time only to {listed(endless)}."
+    return [("Naive extensions", outcome)]
 
 
 def _pairs(study: Study, metric: str) -> list[Row]:
@@ -68,7 +72,7 @@ def _outcome(study: Study) -> str:
         words = {
             _LESS: "leaks less than",
             _MORE: "leaks more than",
-            _UNDECIDED: "cannot be told from",
+            _UNDECIDED: "is too close to call against",
         }
         clauses = [f"{words[side]} {listed(sides[side])}" for side in words if side in sides]
         outcomes.setdefault(f"{study.name(ours)} {'; it '.join(clauses)}", []).append(
@@ -77,11 +81,15 @@ def _outcome(study: Study) -> str:
     return " ".join(f"On {listed(metrics)}, {outcome}." for outcome, metrics in outcomes.items())
 
 
+def _endless(study: Study, rows: list[Row]) -> list[str]:
+    """The rivals that have no last round of noise, which is what a floor needs."""
+    rivals = [study.cells[row["rival_cell"]] for row in rows]
+    return [f"{c['defense']} ({c['rounds']:,} rounds)" for c in rivals if c["floor"] is None]
+
+
 def _caveats(study: Study, shown: list[Row]) -> list[str]:
-    rivals = [study.cells[row["rival_cell"]] for row in shown]
-    endless = [f"{c['defense']} for {c['rounds']:,}" for c in rivals if c["floor"] is None]
     caveats = []
-    if endless:
+    if endless := _endless(study, shown):
         caveats.append(
             "A defense whose noise never ends is listened to for a set number of rounds only: "
             f"here {listed(endless)}. An adversary who listens longer may learn more."
@@ -99,22 +107,23 @@ def _caveats(study: Study, shown: list[Row]) -> list[str]:
 def _label(study: Study, row: Row, rows: list[Row]) -> str:
     if len({other["cell"] for other in rows}) == 1:
         return study.name(row["rival_cell"])
-    swept = study.cells[row["rival_cell"]]["swept"] | study.cells[row["cell"]]["swept"]
-    several = len({other["defense"] for other in rows}) > 1
-    names = f"{row['defense']} vs {row['rival']}" if several else row["rival"]
-    return f"{names} ({notation.settings(swept)})" if swept else str(names)
+    ours, theirs = (study.cells[row[cell]]["swept"] for cell in ("cell", "rival_cell"))
+    own = notation.settings({key: value for key, value in theirs.items() if key not in ours})
+    return f"{study.name(row['cell'])} vs {row['rival']}" + (f" ({own})" if own else "")
 
 
 def _figure(study: Study, rows: list[Row]) -> Figure:
-    axes = charts.row_axes([_label(study, row, rows) for row in rows])
+    axes, places = charts.row_axes([_label(study, row, rows) for row in rows])
     axes.axvline(0, color=style.INK, lw=0.8)
-    for place, row in enumerate(rows):
+    for place, row in zip(places, rows, strict=True):
         charts.draw_rates(axes, "x", [place], [row], _LOOKS[_side(row)], log=False)
     reach = 1.1 * max(max(-row["lower"], row["upper"]) for row in rows)
     axes.set_xlim(-reach, reach)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(5, symmetric=True, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(
-        ticker.FuncFormatter(lambda value, _: notation.points(round(value, 12)))
+        ticker.FuncFormatter(
+            lambda value, _: "+" * bool(value > 1e-12) + notation.number(round(100 * value, 10))
+        )
     )
     axes.set_xlabel("Difference, percentage points", loc="right")
     sides = set(map(_side, rows))
@@ -128,8 +137,8 @@ def _table(study: Study, pairs: dict[str, list[Row]]) -> Table:
             Entry(_label(study, row, rows)),
             Entry(metric),
             Entry(_side(row)),
-            Entry(rate_entry(row["rate"]).text, row["adversary"]),
-            Entry(rate_entry(row["rival_rate"]).text, row["rival_adversary"]),
+            Entry(notation.seen(row["rate"]), row["adversary"]),
+            Entry(notation.seen(row["rival_rate"]), row["rival_adversary"]),
             Entry(notation.points(row["estimate"]), notation.points_interval(row)),
         ]
         for metric, rows in pairs.items()

@@ -54,7 +54,7 @@ def along_alpha(study: Study) -> Section:
         if len(cells) < len(study.cells):
             text += " Each defense is shown in the setting nearest to the headline's."
         rows = study.scored[study.scored["cell"].isin(cells) & study.scored["bound"].notna()]
-        blocks = [text, Plots(plots), scope_notes(rows)]
+        blocks = [text, Plots(plots, charts.DODGED * (len(cells) > 1)), scope_notes(rows)]
     return Section("alpha", "Accuracy", f"Disclosure against the accuracy {notation.ALPHA}", blocks)
 
 
@@ -64,8 +64,9 @@ _MEANINGS = {
     "injections add up to the secret by a last round cannot get below it.",
     "reference line": "The naive extensions claim nothing. Their reference line is PR-CPOA's bound "
     "in the same setting, the product of its bounds on single components.",
-    "ceiling": "The ceiling is the most that any adversary can reach, estimated on the same "
-    "trials. It assumes a linear defense with Gaussian noise, and a flat prior on the secrets.",
+    "ceiling": "The ceiling is the most that any adversary can reach. It is estimated from all "
+    "trials, so it has a sampling error of its own. It assumes a linear defense with "
+    "Gaussian noise, and a flat prior on the secrets.",
 }
 
 
@@ -74,7 +75,8 @@ def _how_chosen(study: Study) -> str:
         return "There were too few trials to hold any out, so this is the highest rate measured."
     return (
         "The strongest attack is chosen on the even trials and scored on the odd ones, so that "
-        "luck cannot favour it. Its rate can therefore differ a little from the tables above."
+        "luck cannot favour it. Its rate can therefore differ a little from the tables above. "
+        "Where it is the control, no attack did better on the even trials."
     )
 
 
@@ -83,7 +85,7 @@ def _lines(study: Study, metric: str) -> list[charts.Line]:
     ceilings = study.at(study.scored, metric).groupby("cell")["ceiling"].max().to_dict()
     return [
         charts.Line(
-            study.name(cell),
+            study.short_name(cell),
             strongest[cell],
             {
                 "claimed bound": strongest[cell]["bound"],
@@ -128,7 +130,7 @@ def _table(study: Study, metric: str, lines: list[charts.Line]) -> Table:
                 rate_entry(line.marks[name], "no claim" * (name == "claimed bound"))
                 for name in marks
             ),
-            Entry(study.entry(line.blind).text if line.blind else ""),
+            Entry(notation.seen(line.blind["estimate"]) if line.blind else ""),
         ]
         for line in lines
     ]

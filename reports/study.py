@@ -126,9 +126,12 @@ class Study:
     def by_cell(self, table: pd.DataFrame, metric: str) -> dict[int, Row]:
         return {row["cell"]: row for row in records(self.at(table, metric))}
 
-    def blind(self, metric: str) -> dict[int, Row]:
+    def blind(self, metric: str, alpha: float | None = None) -> dict[int, Row]:
+        """The control's row in each cell, at the page's alpha unless another is given."""
         controls = [attack["attack"] for attack in self.run.attacks if attack["name"] == "blind"]
-        return self.by_cell(self.scored[self.scored["attack"].isin(controls)], metric)
+        rows = self.scored[self.scored["attack"].isin(controls) & (self.scored["metric"] == metric)]
+        rows = rows[rows["alpha"].isna() | (rows["alpha"] == (alpha or self.alpha))]
+        return {row["cell"]: row for row in records(rows)}
 
     def setting(self, cell: int) -> str:
         return notation.settings(self.cells[cell]["swept"])
@@ -139,6 +142,10 @@ class Study:
     def attack_name(self, attack: int) -> str:
         described = self.run.attacks[attack]
         return _with_setting(described["adversary"], notation.settings(described["swept"]))
+
+    def short_name(self, cell: int) -> str:
+        """For a figure, where space is tight and a lone defense's name would fill every row."""
+        return (self.setting(cell) if len(self.defenses) == 1 else "") or self.name(cell)
 
     def heading(self, cell: int) -> Entry:
         return Entry(self.cells[cell]["defense"], self.setting(cell))
@@ -153,7 +160,7 @@ class Study:
         verdict = "" if row["verdict"] == NO_CLAIM else row["verdict"]
         has_witness = verdict == VIOLATED and notation.known(row["witness"])
         return Entry(
-            notation.rate(row["estimate"]) if row["estimate"] else "0 seen",
+            notation.seen(row["estimate"]),
             detail=notation.interval(row) if with_interval else "",
             verdict=verdict,
             out_of_scope=bool(verdict) and not row["in_scope"],

@@ -1,6 +1,7 @@
 """How every figure looks, and how it becomes files that a publisher accepts."""
 
 import io
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,11 +9,13 @@ from functools import cache
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 import seaborn as sns
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.textpath import text_to_path
 
 COLUMN_INCHES = 3.5
 LINE_INCHES = 0.125
@@ -21,11 +24,16 @@ BLUE, RED = "#0b62a4", "#b3321f"
 PALETTE = (BLUE, "#d55e00", "#029e73", "#9a5fb0", "#b8860b", "#56b4e9", "#7f5539", "#d6609a")
 
 _FONT = "DejaVu Sans"
+_LABEL_POINTS = 7
+# What a legend's symbol and its gaps take up.
+_KEY_POINTS = 26
+# The mean width of a character of ordinary text.
+_CHARACTER_POINTS = 4
 _RC: dict[str, Any] = {
     "font.family": _FONT,
     "font.size": 7.5,
     **dict.fromkeys(("axes.labelsize", "axes.titlesize"), 7.5),
-    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), _LABEL_POINTS),
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
     **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
     **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2.5),
@@ -66,8 +74,7 @@ def figure_of(axes: Axes) -> Figure:
 def figure_files(figure: Figure) -> dict[str, bytes]:
     """The figure by file suffix. The same figure gives the same bytes."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    figure.set_dpi(300)
-    figure.savefig(png, format="png")
+    figure.savefig(png, format="png", dpi=300)
     # The layout is half of the work, and one serves both files.
     figure.set_layout_engine("none")
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
@@ -79,19 +86,27 @@ def fitted(label: str, width: int = 22, most_lines: int = 3) -> str:
     text = "".join(
         c if ord(c) in _glyphs() else f"[U+{ord(c):04X}]" for c in " ".join(label.split())
     )
-    # "k2 = 20" stays on one line.
-    text = text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-    lines = textwrap.wrap(text, width)
-    if len(lines) > most_lines:
-        lines[most_lines - 1 :] = ["…" + text[1 - width :]]
+    # "k2 = 20" and "[3, 5]" stay on one line.
+    text = re.sub(r" (?== )|(?<= =) |(?<=\d,) (?=\d)", "\N{NO-BREAK SPACE}", text)
+    # Capitals are wider than ordinary text, so fewer of them fit.
+    for characters in range(width, 2, -1):
+        lines = textwrap.wrap(text, characters)
+        if len(lines) > most_lines:
+            lines[most_lines - 1 :] = ["…" + text[1 - characters :]]
+        if all(_points_wide(line) <= width * _CHARACTER_POINTS for line in lines):
+            break
     return "\n".join(lines)
 
 
 def add_legend(axes: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
     """A legend below the axes, for which the figure grows, so that it covers no data."""
     labels = [fitted(label, 48, 2) for _, label in keys]
-    longest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = min(len(keys), 3 if longest <= 13 else 2 if longest <= 23 else 1)
+    widths = [max(map(_points_wide, label.split("\n"))) + _KEY_POINTS for label in labels]
+    columns = max(
+        count
+        for count in range(1, min(3, len(keys)) + 1)
+        if count == 1 or sum(map(max, np.array_split(widths, count))) <= 72 * COLUMN_INCHES - 6
+    )
     figure = figure_of(axes)
     # matplotlib drops an entry whose label starts with an underscore, so the text goes in later.
     legend = figure.legend(
@@ -106,6 +121,11 @@ def add_legend(axes: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
         text.set_text(label)
     lines = -(-len(keys) // columns) * 1.2 + sum(label.count("\n") for label in labels)
     figure.set_figheight(figure.get_figheight() + 0.1 + lines * LINE_INCHES)
+
+
+def _points_wide(line: str) -> float:
+    font = font_manager.FontProperties(family=[_FONT], size=_LABEL_POINTS)
+    return float(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0])
 
 
 @cache

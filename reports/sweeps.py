@@ -21,7 +21,7 @@ class _Slice:
     held: dict[str, Any]
     values: list[Any]
     rows: list[Row]
-    spread: list[tuple[float, float]]
+    spread: list[list[float]]
 
 
 def section(study: Study) -> Section:
@@ -36,8 +36,8 @@ def section(study: Study) -> Section:
         blocks.insert(
             0,
             "Each figure follows one swept key, and holds the others as near to the headline's "
-            "setting as they go. Where there is a pale band, it spans the rates measured over all "
-            "values of the other keys.",
+            "setting as they go. Where there is a pale band, it spans the rates seen over all "
+            f"values of the other keys. {charts.DODGED * (len(study.defenses) > 1)}",
         )
     if len(study.cells) > len(study.shown):
         blocks.append(_settings_table(study))
@@ -63,7 +63,7 @@ def _of_defenses(study: Study, key: str, metric: str) -> Iterator[_Slice]:
         for cell in cells:
             rates.setdefault(repr(cell["swept"][key]), []).append(rows[cell["cell"]]["estimate"])
         values = [cell["swept"][key] for cell in along]
-        spread = [(min(rates[repr(value)]), max(rates[repr(value)])) for value in values]
+        spread = [rates[repr(value)] for value in values]
         found = [rows[cell["cell"]] for cell in along]
         yield _Slice(label, place, held, values, found, spread if len(cells) > len(along) else [])
 
@@ -96,7 +96,7 @@ def _plots(study: Study, key: str, by_metric: dict[str, list[_Slice]], whose: st
         if all(type(value) in (int, float) for one in slices for value in one.values):
             figure = charts.rates_along(list(map(_series, slices)), metric, key)
         else:
-            lines = list(_lines(slices))
+            lines = list(_lines(slices, key))
             if len(lines) > 2 * MOST_SHOWN:
                 caption += f" These are the first {2 * MOST_SHOWN} of {len(lines):,}."
             figure = charts.rates_in_rows(lines[: 2 * MOST_SHOWN], metric, "measured rate")
@@ -114,11 +114,13 @@ def _series(one: _Slice) -> charts.Series:
     return charts.Series(one.label, one.place, x, rows, (x, [row["bound"] for row in rows]), spread)
 
 
-def _lines(slices: list[_Slice]) -> Iterator[charts.Line]:
+def _lines(slices: list[_Slice], key: str) -> Iterator[charts.Line]:
     for one in slices:
         for value, row in zip(one.values, one.rows, strict=True):
             yield charts.Line(
-                f"{one.label}: {notation.setting(value)}", row, {"claimed bound": row["bound"]}
+                f"{one.label}, {notation.settings({key: value})}",
+                row,
+                {"claimed bound": row["bound"]},
             )
 
 

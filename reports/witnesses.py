@@ -34,18 +34,20 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
         ordered = [found[anchor] for anchor in dict.fromkeys([*cited, *found])]
         text = (
             "A witness is the first trial in which an attack worked. One trial proves no rate, but "
-            "it lets you check by hand that the attack needs nothing beyond what was overheard. "
-            "Each command rebuilds its trial from the seed"
+            "it lets you follow the attack from what was overheard to the secret. "
+            f"Each command rebuilds its trial from the seed. {about_folders(studies)}"
         )
-        text += "; DIR is the run's folder." if len(studies) == 1 else "."
         if total > len(found):
             text += f" Listed are {len(found):,} of {total:,} violations; results.csv has them all."
         blocks = [text, Witnesses(ordered[:_IN_VIEW], ordered[_IN_VIEW:])]
     return Section("witnesses", "Witnesses", "Witnesses", blocks)
 
 
-def folder_of(study: Study) -> str:
-    return shlex.quote(study.run.folder.resolve().name) if study.key else "DIR"
+def about_folders(studies: Sequence[Study]) -> str:
+    """Commands name no real path, since a report is moved and passed around."""
+    if len(studies) == 1:
+        return "DIR is the run's folder."
+    return "DIR1 is the folder of run 1, and so on."
 
 
 def plugin_options(study: Study) -> str:
@@ -63,7 +65,7 @@ def _command(study: Study, row: Row) -> str:
     # A label that starts with a dash would be read as an option.
     joint = "=" if row["adversary"].startswith("-") else " "
     return (
-        f"leaklab replay {folder_of(study)} --trial {int(row['witness'])} --cell {row['cell']} "
+        f"leaklab replay DIR{study.key} --trial {int(row['witness'])} --cell {row['cell']} "
         f"--adversary{joint}{shlex.quote(row['adversary'])} --metric {row['metric']} "
         f"--alpha {row['alpha']!r}{plugin_options(study)}"
     )
