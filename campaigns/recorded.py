@@ -112,7 +112,7 @@ def _pick_targets(coverage: Coverage, book: SecretBook, candidates: Ints) -> Int
         covered = listing([log.agents[i] for i in agent[wanted & (trial == lacking[0])].tolist()])
         raise InputError(
             f"{book.name}: there is no secret for the target, agent {covered}, in trial "
-            f"{log.trials[lacking[0]]}. Add its row."
+            f"{log.trials[lacking[0]]}. Add its row, under the name that it has in the messages."
         )
     picks = (np.random.default_rng(0).random(len(trials)) * counts).astype(np.int64)
     return np.asarray(agent[usable][np.cumsum(counts) - counts + picks])
@@ -207,7 +207,7 @@ def _doubts(report: Audit, defense: Defense) -> tuple[str, ...]:
     if report.hidden > _HARMLESS_HIDDEN:
         return (
             f"The log's rounding hides a refund or the insertion of {report.hidden:.1%} of the "
-            "components, so the true rates may be higher at any alpha.",
+            "components, so the true rates may differ at any alpha.",
         )
     return ()
 
@@ -226,7 +226,7 @@ def _rounding_notes(
     )
     if blurred:
         way_out = "Log 17 digits (%.17g), or raise alpha." if coarse else "Raise alpha."
-        note += f" At alpha = {blurred} the true rates may be higher than those found. {way_out}"
+        note += f" At alpha = {blurred} the true rates may differ from those found. {way_out}"
     return [note]
 
 

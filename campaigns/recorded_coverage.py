@@ -50,8 +50,8 @@ def cover(log: Log) -> Coverage:
     if len(bare := np.setdiff1d(np.arange(len(log.trials)), seats[meant] // agents)):
         raise InputError(
             f"{log.name}: trial {log.trials[bare[0]]} has no self-messages in the rounds that are "
-            "overheard. Log the share that an agent keeps as a row with itself as the receiver, "
-            "and count each trial's rounds from the start."
+            "overheard. Log the share that an agent keeps as a row with the same name as sender "
+            "and receiver, and count each trial's rounds from the start."
         )
 
     weights, notes = links.weight, []

@@ -34,6 +34,8 @@ _SECRETS = Expected(
     layouts=[(*who, c) for who in (("trial", "agent"), ("agent",)) for c in ("c0", "c1", "c")],
     aliases={"trial": _TRIAL, "agent": ("agentid", "name", "node", "id")},
 )
+# Some schemes have weights outside 0 to 1, but none this far.
+_LARGEST_WEIGHT = 1e6
 # The apostrophe that keeps a spreadsheet from running a name as a formula is no part of the name.
 _GUARD = re.compile(r"^'(?=[=+\-@'])")
 
@@ -88,7 +90,7 @@ def read_messages(path: Path, options: ReadOptions, last_needed: int) -> Message
         agents.add(table, kept)
         rows.append(table.rows[kept])
         rounds.append(now[kept].astype(np.int32))
-        weights.append(table.numbers("weight")[kept])
+        weights.append(_weights(table)[kept])
         states.append(table.matrix(columns, blanks=True)[kept])
     everyone = agents.labels()
     if len(everyone.names) > limits.AGENTS:
@@ -165,6 +167,16 @@ def _check_parquet(path: Path) -> None:
         # The table reader says what is wrong with it.
         return
     check_cells(path, metadata.num_rows * metadata.num_columns)
+
+
+def _weights(table: Table) -> Floats:
+    weights = table.numbers("weight")
+    if len(bad := np.flatnonzero(np.abs(weights) > _LARGEST_WEIGHT)):
+        raise InputError(
+            f"{table.place(int(bad[0]), 'weight')}: the weight is {weights[bad[0]]:g}. Give the "
+            "share of the sender's state that the receiver adds, such as 0.25."
+        )
+    return weights
 
 
 def _vector_columns(table: Table, prefix: str) -> list[str]:

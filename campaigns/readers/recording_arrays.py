@@ -51,6 +51,8 @@ def array_tables(path: Path, expected: Expected, vector: str) -> Iterator[Table]
     if head.startswith((b"# Created by Octave", b"Octave-1-")) and path.suffix.lower() == ".mat":
         raise InputError(f"{path} is in Octave's own format. {_RESAVE}")
     is_mat = head[124:128] in (b"\0\1IM", b"\1\0MI")
+    if head.startswith(bytes(4)) and path.suffix.lower() == ".mat":
+        raise InputError(f"{path} seems to be a v4 .mat file, which cannot be read. {_RESAVE}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

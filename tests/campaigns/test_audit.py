@@ -49,6 +49,7 @@ INCOMPLETE = {
     "row 2, column round: the round is -1": lambda m: changed(m, 0, "round", -1),
     "row 3, column sender: the cell is blank": lambda m: changed(m, 1, "sender", np.nan),
     "row 2, column x0: a finite number": lambda m: changed(m, 0, "x0", np.inf),
+    "column weight: the weight is 1e+300": lambda m: changed(m, 0, "weight", 1e300),
     "the protocol diverged": lambda m: changed(m, 0, "x0", 1e300),
 }
 

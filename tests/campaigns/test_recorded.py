@@ -15,21 +15,21 @@ from scipy import io
 from leaklab.adversaries import Adversary, Estimate, catalogue
 from leaklab.campaigns import InputError
 from leaklab.campaigns.readers import recording_arrays
-from leaklab.campaigns.recorded_digits import Digits, snap
 from leaklab.defenses.masking import PrCpoa
 from leaklab.metrics import exact_rates
 from support.campaigns import ROOT, assert_rate, quiet_run, row
-from support.recordings import AGENTS, K1, K2, SIZE, as_arrays, record, save, source_of
-
-TRIALS = 1000
-
-
-def assert_closed_forms(results, alpha, k1=K1, window=K2 - K1, slack=0.0):
-    for attack, rate in {
-        "sum-residuals": exact_rates.sum_residuals(0.8, k1, window),
-        "l-guess": exact_rates.l_guess(0.8, k1, window),
-    }.items():
-        assert_rate(row(results, attack, "component", alpha), rate, slack)
+from support.recordings import (
+    AGENTS,
+    K1,
+    K2,
+    SIZE,
+    TRIALS,
+    as_arrays,
+    assert_closed_forms,
+    record,
+    save,
+    source_of,
+)
 
 
 def everything(campaign):
@@ -168,6 +168,9 @@ def test_without_everyones_secrets_the_average_is_said_to_be_unknown(tmp_path):
     source = source_of(campaign)
     assert "final average is not known" in " ".join(source.notes)
     assert not source.public(PrCpoa(), 0.8).exact
+    attacks = {"adversary": ["missed-rounds", "learned"]}
+    results = quiet_run(tmp_path / "run", campaign | attacks).results
+    assert row(results, "missed-rounds", "component", 1e-6)["estimate"] > 0
 
 
 class Parrot(Adversary):
@@ -219,62 +222,6 @@ def test_training_avoids_its_own_fold_and_the_trials_that_score_the_strongest_at
 def test_half_width_counts_only_where_the_secrets_bear_it_out(tmp_path, stated, same, kept):
     campaign = save(tmp_path, *record(60, same_secrets=same), keys={"half_width": stated})
     assert source_of(campaign).setting(0.8).half_width == kept
-
-
-@pytest.mark.parametrize("style", ["%g", "%.6f", "%.6e", "%.15g"])
-def test_a_rounded_log_gives_the_closed_form_rates_at_an_alpha_it_resolves(tmp_path, style):
-    campaign = save(tmp_path, *record(TRIALS, half_width=5), float_format=style)
-    results = quiet_run(tmp_path / "run", campaign | {"alpha": [2e-3]}).results
-    # Noise is by chance within alpha of a wrong guess: at most W alpha / sqrt3 of the time.
-    assert_closed_forms(results, 2e-3, slack=0.005)
-    assert not results["scope_note"].str.contains("round").any()
-
-
-def test_six_digits_on_large_secrets_are_told_and_never_pass_for_privacy(tmp_path):
-    campaign = save(tmp_path, *record(TRIALS), float_format="%g") | {"alpha": [1e-3, 0.1]}
-    notes = " ".join(source_of(campaign).notes)
-    assert "6 significant digits" in notes and "At alpha = 0.001, 0.1 the true rates" in notes
-    results = quiet_run(tmp_path / "run", campaign).results
-    assert "respected" not in set(results["verdict"])
-    assert results["scope_note"].str.contains("rounding hides a refund").all()
-
-
-def test_rounded_secrets_limit_the_resolution_even_of_exact_messages(tmp_path):
-    messages, secrets = record(60)
-    source = source_of(save(tmp_path, messages, secrets.round(2)))
-    assert 0.001 < source.resolution <= 0.005
-    assert "the secrets have 2 decimals" in " ".join(source.notes)
-
-
-@pytest.mark.parametrize(
-    ("write", "told"),
-    [
-        ("{:g}".format, "6 significant digits"),
-        ("{:.6f}".format, "6 decimals"),
-        ("{:.12f}".format, "12 decimals"),
-        ("{:.6e}".format, "7 significant digits"),
-        ("{:.15g}".format, "15 significant digits"),
-        (lambda v: f"{v:.4f}" if abs(v) > 1 else f"{v:.5g}", "4 decimals"),
-        (np.float32, "single precision"),
-        (lambda v: str(np.float32(v)), "single precision"),
-        (float, None),
-    ],
-)
-def test_the_digits_are_detected_and_bound_the_real_error(write, told):
-    rng = np.random.default_rng(0)
-    exact = rng.normal(size=3000) * 10.0 ** rng.integers(-2, 6, 3000)
-    written = np.array([float(write(value)) for value in exact.tolist()])
-    digits = Digits.of(written)
-    assert digits.describe() == told
-    assert (np.abs(written - exact) <= digits.error(written) + digits.epsilon * abs(exact)).all()
-
-
-def test_only_rounded_fractions_are_snapped():
-    fractions = np.array([1 / 3, 1 / 7, 2 / 9, 1 / 1001])
-    written = np.array([float(f"{value:g}") for value in fractions])
-    assert (snap(written, Digits.of(written)) == fractions).all()
-    arbitrary = np.random.default_rng(0).random(5).round(6)
-    assert snap(arbitrary, Digits.of(arbitrary)) is None
 
 
 def huge_npz(path):

@@ -10,9 +10,12 @@ from leaklab.campaigns.campaign import check_campaign
 from leaklab.campaigns.campaign_file import open_campaign
 from leaklab.campaigns.plan import make_plan
 from leaklab.campaigns.plugins import Registry
+from leaklab.metrics import exact_rates
 from support import reference
+from support.campaigns import assert_rate, row
 
 K1, K2, AGENTS, SIZE = 3, 7, 5, 4
+TRIALS = 1000
 DEFENSE = {"name": "pr-cpoa", "k1": K1, "k2": K2}
 
 
@@ -69,3 +72,11 @@ def save(folder, messages, secrets, format="csv", keys=None, **style):
 
 def source_of(campaign):
     return make_plan(check_campaign(open_campaign(campaign), Registry())).cells[0].source
+
+
+def assert_closed_forms(results, alpha, k1=K1, window=K2 - K1, slack=0.0):
+    for attack, rate in {
+        "sum-residuals": exact_rates.sum_residuals(0.8, k1, window),
+        "l-guess": exact_rates.l_guess(0.8, k1, window),
+    }.items():
+        assert_rate(row(results, attack, "component", alpha), rate, slack)
