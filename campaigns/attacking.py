@@ -41,9 +41,9 @@ def culprit(adversary: Adversary) -> str:
     return f'the adversary "{adversary.name}"'
 
 
-def unfit_reason(adversary: Adversary, public: Public) -> str | None:
+def unfit_reason(adversary: Adversary, cell: Cell, public: Public) -> str | None:
     with blamed_on(culprit(adversary)):
-        return adversary.unfit_for(public)
+        return adversary.unfit_for(public) or cell.source.unfit_for(adversary)
 
 
 class Stage:

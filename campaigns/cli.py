@@ -127,6 +127,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--trials", type=_whole, metavar="N", help="default: 100")
     add("--seed", type=_whole, metavar="S")
     add("--format", help="csv (default), parquet, npz or mat")
+    add("--defense", metavar="LABEL", help="which defense, if the campaign has several")
+    add("--cell", type=_whole, metavar="C", help="which cell, if the campaign sweeps")
+    add("--overwrite", action="store_true", help="replace files that exist")
     add("--everyone", action="store_true", help="all messages, not only the target's")
 
     add = command(

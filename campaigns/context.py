@@ -42,7 +42,7 @@ def describe_cell(plan: Plan, rows: CellRows) -> dict[str, Any]:
             "rounds": public.rounds,
             "size_shares": {str(size): share for size, share in rows.setting.size_shares.items()},
             "floor": bounds.floor(cell.p or 0, settles_by or 1) if has_floor else None,
-            "resolution": float(rows.tally.resolution),
+            "resolution": rows.resolution,
         }
         if cell.number < _MOST_CURVES:
             described["curves"] = _curves(plan, rows)

@@ -79,7 +79,7 @@ def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
         adversary: Adversary = plan.attacks[-1].model
         for cell in plan.cells:
             public = public_of(cell)
-            if unfit_reason(adversary, public):
+            if unfit_reason(adversary, cell, public):
                 continue
             stage, attack = Stage(cell, public, [adversary]), TrainedAttack(adversary, cell, public)
             scene = stage.scored(0)

@@ -42,10 +42,9 @@ class Facts:
 
 
 class Recorded(Source):
-    """`resolution` is the least alpha at which rounding leaves the attacks unharmed."""
+    """The trials of a log, each used once."""
 
     folds = 2
-    resolution = 0.0
 
     def __init__(
         self, cases: Cases, facts: Facts, members: Ints | None, member_secrets: Floats | None

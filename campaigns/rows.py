@@ -35,10 +35,11 @@ class CellRows:
         self.cell, self.tally, self._plan = cell, tally, plan
         self.public, self.setting = public_of(cell), cell.source.setting(cell.p)
         self.events = events(plan.alphas)
+        self.resolution = max(float(tally.resolution), cell.source.resolution)
         self._shares = np.ones(1)
         if cell.tilted and cell.p is not None:
             self._shares = tilting.stratum_shares(self.public.rounds, cell.p)
-        self._unfit = [unfit_reason(choice.model, self.public) for choice in plan.attacks]
+        self._unfit = [unfit_reason(choice.model, cell, self.public) for choice in plan.attacks]
 
     @cached_property
     def strongest(self) -> Ints:
@@ -141,12 +142,12 @@ class CellRows:
         doubts = self.cell.source.doubts
         notes = [*claim.unmet, *([beyond] if beyond else []), *doubts]
         in_scope = claim.bound is not None and not notes
-        alpha, resolution = self.events[event][1], float(self.tally.resolution)
+        alpha, resolution = self.events[event][1], self.resolution
         blurred = alpha is not None and alpha < resolution
         if blurred:
             notes.append(
                 f"The messages are rounded by up to about {resolution:.2g} in all, which is more "
-                "than alpha, so the true rate may be higher."
+                "than alpha, so the true rate may differ."
             )
         # The ceiling assumes a flat prior, which only wide uniform secrets of one length resemble.
         flat = self.setting.half_width is not None and len(self.setting.size_shares) == 1

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..adversaries import Truth
+from ..adversaries import Adversary, Truth
 from ..defenses import Defense, Secrets, Setting
 from ..defenses.network import Network
 from ..defenses.public import Public
@@ -73,6 +73,8 @@ class Source(ABC):
     notes: tuple[str, ...] = ()
     # Signs that the trials are not of the defense they are said to be. No row is then in scope.
     doubts: tuple[str, ...] = ()
+    # How far rounding can move a recovered component, where the source knows more than the View.
+    resolution: float = 0.0
 
     @abstractmethod
     def describe(self) -> dict[str, str]:
@@ -96,6 +98,10 @@ class Source(ABC):
     @abstractmethod
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
         """Up to `count` secrets that an attack on `fold` may train on."""
+
+    def unfit_for(self, adversary: Adversary) -> str | None:
+        """Why this source cannot give the adversary what it needs, if it cannot."""
+        return None
 
     def public(self, defense: Defense, p: float | None) -> Public:
         rounds = defense.listening_rounds()

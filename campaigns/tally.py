@@ -95,7 +95,7 @@ class Scorer:
         self._attacks = {
             place: TrainedAttack(choice.model, cell, public)
             for place, choice in enumerate(plan.attacks)
-            if not unfit_reason(choice.model, public)
+            if not unfit_reason(choice.model, cell, public)
         }
         self._stage = Stage(cell, public, [attack.adversary for attack in self._attacks.values()])
         self._slices = event_slices(plan.alphas)

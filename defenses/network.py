@@ -117,12 +117,18 @@ class Network:
 
     def _aim(self, trials: int, rng: np.random.Generator) -> Ints:
         """Each agent's successor, then its pick among those it is not linked to yet."""
-        agents = self.agents
-        hops = np.ones((trials, 2, agents), np.int64)
-        hops[:, 1] = rng.integers(2, agents, (trials, agents))
-        hops += np.arange(agents)
-        hops -= agents * (hops >= agents)
-        return hops.reshape(trials, -1)
+        agents, twice_round = self.agents, self._twice_round
+        receivers = np.empty((trials, 2 * agents), np.int64)
+        receivers[:, :agents] = twice_round[1 : agents + 1]
+        picks = rng.integers(2, agents, (trials, agents))
+        picks += twice_round[:agents]
+        # Looking the agent up is several times as fast as taking a remainder.
+        receivers[:, agents:] = twice_round.take(picks)
+        return receivers
+
+    @cached_property
+    def _twice_round(self) -> Ints:
+        return np.tile(np.arange(self.agents), 2)
 
     def _links_up(self, links: Links, cycle: int, trials: int, rng: np.random.Generator) -> Bools:
         faults, senders, receivers = self.faults, links.senders, links.receivers

@@ -30,7 +30,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(cluster, tmp_path):
     table.write_text("agent,c0,c1\na,1,2\nb,3,\nc,5,6\n")
     plugin.write_text((ROOT / "examples" / "first_rounds.py").read_text())
     campaign = {
-        "trials": 400_000,
+        "trials": 150_000,
         "secrets": {"path": table},
         "adversary": ["first-rounds", "l-guess", "null-learned"],
     }

@@ -93,23 +93,21 @@ def run_until_a_new_chunk(study, out, *options):
     return process
 
 
-def test_twenty_kills_at_random_moments_end_in_the_results_of_an_unbroken_run(study, tmp_path):
-    chance, trials, killed = random.Random(0), 600_000, 0
+def test_twenty_kills_at_random_moments_end_in_the_results_of_an_unbroken_run(tmp_path):
+    chance, study, out = random.Random(0), tmp_path / "study.toml", tmp_path / "broken"
+    study.write_text('adversary = "l-guess"\n[network]\nagents = 3\n[secrets]\nsizes = 3')
     for kill in range(20):
-        workers = 2 if kill % 7 == 0 else 1
-        process = run_until_a_new_chunk(
-            study, tmp_path / "broken", "--trials", trials, "--workers", workers
-        )
-        time.sleep(chance.uniform(0, 0.06))
+        options = ("--trials", 10**7, "--workers", 2 if kill % 7 == 0 else 1)
+        process = run_until_a_new_chunk(study, out, *options)
+        time.sleep(chance.uniform(0, 0.1))
         process.kill()
         # This returns only once the workers, which share the pipe, have gone too.
         process.communicate(timeout=60)
-        killed += process.returncode != 0
-    assert killed == 20
-    broken, whole = (
-        quiet_run(tmp_path / name, study, trials=trials) for name in ("broken", "whole")
-    )
-    assert outputs(broken.folder) == outputs(whole.folder)
+        assert process.returncode == -signal.SIGKILL
+    # Enough trials to take in every chunk that the killed runs left.
+    trials = 9000 + max(int(path.stem.partition("+")[0]) for path in chunk_times(out))
+    whole = quiet_run(tmp_path / "whole", study, trials=trials).folder
+    assert outputs(quiet_run(out, study, trials=trials).folder) == outputs(whole)
 
 
 def test_ctrl_c_exits_without_a_traceback_and_leaves_an_unfinished_run(study, tmp_path):
