@@ -12,7 +12,7 @@ from .learned_rules import digits, find_rules
 from .view import View
 
 _TRAINING_NUMBERS = 10**8
-_RULE_EXAMPLES = 12_000
+_RULE_EXAMPLES = 24_000
 _FOREST_EXAMPLES = 40_000
 # In units of the secrets. It keeps sums of squares finite under any noise.
 _LARGEST_TERM = 1e60
@@ -38,10 +38,9 @@ class Learned(Adversary):
         self._mean, self._unit = sample.mean(axis=0), float(np.abs(sample).max()) or 1.0
         terms, context, secrets, summaries = self._examples(rehearsal)
 
-        # The forest judges the rules mostly on other trials than they were fitted to.
-        head = slice(min(_RULE_EXAMPLES, -(-len(secrets) // 2)))
+        head = slice(_RULE_EXAMPLES)
         heard = context[head, 0]
-        best_heard = heard >= np.sort(heard)[-min(len(heard), 4 * terms.shape[1])]
+        best_heard = heard >= np.sort(heard)[-min(len(heard), 8 * terms.shape[1])]
         self._rules = find_rules(terms[head], secrets[head], summaries, best_heard)
         guesses = terms @ self._rules
         merits = digits(guesses - secrets[:, None])

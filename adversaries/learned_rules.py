@@ -22,20 +22,24 @@ def digits(errors: Floats) -> Floats:
 def find_rules(terms: Floats, secrets: Floats, summaries: int, best_heard: Bools) -> Floats:
     """Rules, (terms, rules), each chosen for what it adds to those before it.
 
-    The search starts from each summary term alone, from least squares on all examples and on the
-    `best_heard`, and from the first rule, once the examples that it gets exactly are set aside.
+    Rules are fitted to the first half of the examples and judged on the second, since on a few
+    examples some rule is always exact. The search starts from each summary term alone, from least
+    squares on all examples and on the `best_heard`, and from the first rule, once the examples that
+    it gets exactly are set aside.
     """
+    fitting = np.arange(len(secrets)) < len(secrets) // 2
     nothing = np.zeros(terms.shape[1])
     pool = [nothing, *np.eye(terms.shape[1])[: summaries + 1]]
-    for examples in (best_heard, slice(None)):
-        start = _step(terms[examples], secrets[examples], np.ones(len(secrets))[examples])
-        pool += [start, _sharpen(terms[examples], secrets[examples], start)]
+    for examples in (best_heard & fitting, fitting):
+        if examples.any():
+            start = _step(terms[examples], secrets[examples], np.ones(examples.sum()))
+            pool += [start, _sharpen(terms[examples], secrets[examples], start)]
     merits = [digits(terms @ rule - secrets) for rule in pool]
 
     rules: list[Floats] = []
     reached = np.zeros(len(secrets))
     while len(rules) < _MOST_RULES:
-        unsolved = reached < _MOST_DIGITS - 2
+        unsolved = fitting & (reached < _MOST_DIGITS - 2)
         if unsolved.any():
             for start in [pool[int(_gains(merits, reached).argmax())], *rules[:1]]:
                 pool.append(_sharpen(terms[unsolved], secrets[unsolved], start))
@@ -52,7 +56,8 @@ def find_rules(terms: Floats, secrets: Floats, summaries: int, best_heard: Bools
 
 def _gains(merits: list[Floats], reached: Floats) -> Floats:
     # Any rule at all is sometimes a little closer by luck, which nothing could foresee.
-    return np.array([np.maximum(merit - reached - 0.5, 0).mean() for merit in merits])
+    judged = slice(len(reached) // 2, None)
+    return np.array([np.maximum(merit - reached - 0.5, 0)[judged].mean() for merit in merits])
 
 
 def _sharpen(terms: Floats, secrets: Floats, rule: Floats) -> Floats:

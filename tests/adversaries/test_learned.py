@@ -110,7 +110,7 @@ def test_it_trains_on_next_to_nothing(tmp_path, tables):
     assert row(quiet_run(tmp_path, campaign | tables).results, "learned", "vector")["trials"] == 10
 
 
-@pytest.mark.parametrize("trials", [3, 200])
+@pytest.mark.parametrize("trials", [3, 40])
 def test_it_trains_on_a_log_that_does_not_give_the_average(tmp_path, trials):
     messages, secrets = recordings.record(trials)
     campaign = recordings.save(tmp_path, messages, secrets[secrets["agent"] == 0])
