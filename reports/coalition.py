@@ -36,10 +36,12 @@ def section(study: Study) -> Section:
             figure = _figure(described, layouts[described["scene"]], rates[cell])
             plots.append(Plot(f"coalition-{cell}", study.name(cell), _caption(rates[cell]), figure))
         text = (
-            "Where an agent sits decides what a coalition learns of it. Each agent is coloured by "
+            "Where an agent sits decides what a coalition learns of it. For each agent, this is "
             f"how often its whole vector was recovered within {notation.accuracy(study.alpha)}, "
             f"under the attack that is best against it.{study.selection}"
         )
+        if drawn:
+            text += " Links that are drawn anew in each round are not shown."
         if any(_numbered(study.cells[cell]["graph"]["names"]) for cell in drawn):
             text += " Nodes are numbered, and the table gives the targets' names."
         if len(drawn) > _MOST_DRAWN:

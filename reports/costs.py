@@ -32,6 +32,9 @@ def section(study: Study) -> Section:
 def _plots(study: Study, rows: list[Row]) -> list[Plot]:
     if len(rows) == 1:
         return []
+    # A legend of more defenses than the tables show would crowd out the figure.
+    shown = {study.cells[cell]["defense"] for cell in study.shown}
+    rows = [row for row in rows if row["defense"] in shown]
     against = f"against disclosure of the whole vector at {notation.accuracy(study.alpha)}."
     plots = []
     if arrived := [row for row in rows if known(row["cost"]["rounds"])]:
@@ -54,7 +57,8 @@ def _figure(study: Study, rows: list[Row], cost: str, label: str) -> Figure:
     keys, limits = [], False
     for place, (name, cells) in enumerate(groups.items()):
         # Scope is a matter of claims, and this figure shows none.
-        group: list[Row] = [row | {"bound": None} for row in rows if row["cell"] in set(cells)]
+        members = set(cells)
+        group: list[Row] = [row | {"bound": None} for row in rows if row["cell"] in members]
         if group:
             look = charts.series_look(place)
             keys.append(charts.key(name, **look))

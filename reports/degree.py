@@ -36,14 +36,6 @@ def section(study: Study) -> Section:
     blocks: list[Block] = []
     if hidings := _hidings(study):
         first = hidings[0]
-        plot = Plot(
-            "degree",
-            "Finding the degree",
-            f"The strongest attack on the vector's length for {study.name(first.cell)}, beside "
-            "blind guessing and any naive extensions in the same setting. A hidden degree would "
-            "be found no more often than by blind guessing.",
-            _figure(study, first),
-        )
         blocks = [
             "PR-CPOA inserts its vector in blocks so that the vector's length, and with it the "
             "objective's degree, stays secret. If the adversary knew only how degrees are "
@@ -51,7 +43,8 @@ def section(study: Study) -> Section:
             f"{rate(first.hidden)} at {notation.accuracy(study.alpha)}. The verdicts on this page "
             "use the first of the two, which is the kinder to the claim.",
             _outcome(study, first),
-            Plots([plot]),
+            # Bars that only repeat the control would suggest that the degree is well hidden.
+            Plots([_plot(study, first)] if _attacked(study, first) else []),
             _table(study, hidings),
         ]
     return Section("degree", "Degree hiding", "Hiding the degree, claimed and measured", blocks)
@@ -103,6 +96,15 @@ def _naive(hiding: _Hiding) -> str:
     return " to ".join(dict.fromkeys(map(rate, rates[:1] + rates[-1:])))
 
 
+def _plot(study: Study, hiding: _Hiding) -> Plot:
+    caption = (
+        f"The strongest attack on the vector's length for {study.name(hiding.cell)}, beside blind "
+        "guessing and any naive extensions in the same setting. A hidden degree would be found no "
+        "more often than by blind guessing."
+    )
+    return Plot("degree", "Finding the degree", caption, _figure(study, hiding))
+
+
 def _figure(study: Study, hiding: _Hiding) -> Figure:
     defended = [hiding.found, *hiding.naive[:_MOST_RIVALS]]
     rows = [hiding.blind, *defended]
@@ -123,7 +125,7 @@ def _figure(study: Study, hiding: _Hiding) -> Figure:
 
 
 def _table(study: Study, hidings: list[_Hiding]) -> Table:
-    with_naive = any(hiding.naive for hiding in hidings)
+    with_naive = any(hiding.naive and _attacked(study, hiding) for hiding in hidings)
     rows = [
         [
             study.heading(hiding.cell),

@@ -54,6 +54,7 @@ def latex(table: Table) -> str:
         r"\centering\small",
         rf"\caption{{{latex_text(_caption(table))}}}",
         rf"\label{{tab:{table.name}}}",
+        r"\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{'l' * table.text_columns}{'r' * numeric}}}",
         *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),

@@ -114,9 +114,9 @@ def _headline_rows(study: Study) -> list[Row]:
 
 
 def _extremes(study: Study) -> tuple[list[Row], list[Row]]:
-    """The cells with the highest rate, and those with the lowest."""
+    """The cells whose best attack has the highest rate, and those where it has the lowest."""
     metric = "function" if "function" in study.metrics else "vector"
-    rows = study.at(study.strongest, metric)
+    rows = study.at(study.best, metric)
     rates = rows["estimate"]
     return records(rows[rates == rates.max()]), records(rows[rates == rates.min()])
 
@@ -139,7 +139,7 @@ def _range_of_rates(study: Study) -> str:
     )
     worst = f"the {'defense' if len(most) == 1 else 'defenses'} {worst}"
     text = (
-        f"No defense claims a bound in this setting. Against {worst}, the strongest attack "
+        f"No defense claims a bound in this setting. Against {worst}, the best attack "
         f"recovered {_share(most[0])} (to within {accuracy(study.alpha)})."
     )
     if most[0]["estimate"] == least[0]["estimate"]:
@@ -152,6 +152,7 @@ def _range_of_rates(study: Study) -> str:
 
 def _certainty(study: Study) -> str:
     lead = study.lead
+    own = study.scored[study.scored["defense"] == lead["defense"]]
     sentences = [
         f"Each setting ran for {counted(study.run.manifest['trials'], 'trial')}, and all intervals "
         f"on this page hold together with {study.confidence} confidence."
@@ -162,8 +163,10 @@ def _certainty(study: Study) -> str:
                 "The claim's premises hold here, and the attack uses only what the claim allows."
             )
         else:
-            sentences.append(f"This does not refute the claim. {lead['scope_note']}")
-        sentences.append(_extent(study.scored[study.scored["defense"] == lead["defense"]]))
+            sentences.append(f"The violation does not refute the claim. {lead['scope_note']}")
+            if not own["in_scope"].any():
+                sentences.append("This run does not test the claim within its scope.")
+        sentences.append(_extent(own))
     elif known(lead["bound"]):
         verdicts = study.scored["verdict"]
         respected, unresolved = (int((verdicts == kind).sum()) for kind in (RESPECTED, UNRESOLVED))

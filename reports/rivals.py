@@ -44,7 +44,7 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
     if not (outcome := _outcome(study)):
         return []
     if endless := _endless(study, _pairs(study, "component")):
-        outcome += f" The adversary listened for a set time only to {listed(endless)}."
+        outcome += f" Listening was cut short for {listed(endless)}."
     return [("Naive extensions", outcome)]
 
 

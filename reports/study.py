@@ -65,12 +65,15 @@ class Study:
         return [metric for metric in notation.METRICS if metric in present and metric != "degree"]
 
     @cached_property
-    def strongest(self) -> pd.DataFrame:
-        """A run of one trial has no held-out half, so there the best row of all stands in."""
-        if len(self.run.strongest):
-            return self.run.strongest
+    def best(self) -> pd.DataFrame:
+        """The highest rate of each cell, metric and alpha, over all trials."""
         ranked = self.scored.sort_values("estimate", ascending=False, kind="stable")
         return ranked.drop_duplicates(["cell", "metric", "alpha"]).sort_values(["cell", "alpha"])
+
+    @property
+    def strongest(self) -> pd.DataFrame:
+        """A run of one trial has no held-out half, so there the best rows stand in."""
+        return self.run.strongest if len(self.run.strongest) else self.best
 
     @cached_property
     def defenses(self) -> dict[str, list[int]]:

@@ -109,6 +109,12 @@ def test_the_claimed_gain_is_the_ratio_of_the_two_bounds(made):
     assert shown["Naive extensions"].text == "100%"
 
 
+def test_a_degree_that_nobody_attacked_is_not_shown_as_hidden(made):
+    report = made("objectives")
+    assert report.table("degree")["pr-cpoa"]["Degree found"].text == "not attacked"
+    assert "degree" not in [plot.name for plot in report.page.plots]
+
+
 def test_a_sweep_has_figures_for_each_key_and_a_short_matrix(made):
     sweep = made("sweep")
     keys = ("observation-p", "defense-k2", "defense-noise")
