@@ -11,7 +11,7 @@ from .final_average import alone, honest_sum
 from .insertions import explain_insertion, inserted
 from .missed_insertions import MissedInsertions
 from .refunds import CaughtRefunds
-from .sum_residuals import SumResiduals
+from .sum_residuals import SumResiduals, last_total
 from .view import View
 
 # Finite, so that a log whose noise is not what it claims to be still has a likeliest L.
@@ -67,7 +67,7 @@ class MissedRounds(Adversary):
     def read(self, view: View) -> Reading:
         values = SumResiduals().attack(view).values
         assert values is not None
-        totalled = _last_total(view)
+        totalled = last_total(view)
         counted = view.known | (np.arange(view.public.rounds) <= totalled[:, None])
         scheme = view.public.scheme
         settled: Bools = np.asarray(counted[:, : scheme.settles_by].all(axis=1))
@@ -145,11 +145,3 @@ def _evidence_on_parts(view: View, refunds: CaughtRefunds) -> Floats:
     density = noise.log_density(sizes[..., None] * parts) + np.log(parts / not_redrawn)
     caught = refunds.caught[..., None] > 0
     return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
-
-
-def _last_total(view: View) -> Ints:
-    """The last round, from 0, up to which running sums give the total injected; else -1."""
-    if view.totals is None:
-        return np.full(view.trials, -1)
-    rounds = np.arange(view.public.rounds)
-    return np.asarray(np.where(np.isnan(view.totals[..., 0]), -1, rounds).max(axis=1))

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..metrics.arrays import Floats
+from ..metrics.arrays import Floats, Ints
 from .base import Adversary, Estimate
 from .view import View
 
@@ -39,11 +39,18 @@ class SumResiduals(Adversary):
         return lines
 
 
+def last_total(view: View) -> Ints:
+    """The last round, from 0, up to which running sums give the total injected; else -1."""
+    if view.totals is None:
+        return np.full(view.trials, -1)
+    rounds = np.arange(view.public.rounds)
+    return np.asarray(np.where(np.isnan(view.totals[..., 0]), -1, rounds).max(axis=1))
+
+
 def _injected(view: View) -> Floats:
     if view.totals is None:
         return np.asarray(np.einsum("trc->tc", view.seen))
-    rounds = np.arange(view.public.rounds)
-    latest = (~np.isnan(view.totals[..., 0]) * rounds).max(axis=1)
+    rounds, latest = np.arange(view.public.rounds), last_total(view)
     since = np.einsum("trc,tr->tc", view.seen, rounds > latest[:, None])
     return np.asarray(view.totals[np.arange(view.trials), latest] + since)
 

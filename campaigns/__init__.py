@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..defenses.chebyshev import Objective
     from ..defenses.errors import InputError, RunError
+    from ..defenses.optimiser import Solution
     from .bound_table import bound
     from .contract import check_plugin
     from .exporting import export
@@ -25,6 +26,7 @@ _HOMES = {
     "Objective": "..defenses.chebyshev",
     "Result": ".result",
     "RunError": "..defenses.errors",
+    "Solution": "..defenses.optimiser",
     "bound": ".bound_table",
     "catalogue": ".listing",
     "check_plugin": ".contract",
@@ -43,6 +45,7 @@ __all__ = [
     "Objective",
     "Result",
     "RunError",
+    "Solution",
     "bound",
     "catalogue",
     "check_plugin",

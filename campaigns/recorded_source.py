@@ -6,7 +6,6 @@ import numpy as np
 
 from ..adversaries import Adversary, Truth
 from ..adversaries.blind import Blind
-from ..adversaries.missed_rounds import MissedRounds
 from ..adversaries.optimal_linear import OptimalLinear
 from ..defenses import Defense, Setting
 from ..defenses.errors import InputError
@@ -20,7 +19,6 @@ _NOTHING_TO_LEARN = (
     "The attack must train on other secrets than it is scored on, and the target has only one "
     "secret in this recording."
 )
-_FINE_UNTRAINED = (Blind, MissedRounds)
 
 
 def needs_all_links(adversary: Adversary) -> bool:
@@ -61,7 +59,7 @@ class Recorded(Source):
     def unfit_for(self, adversary: Adversary) -> str | None:
         """Why this recording cannot serve the attack, whatever the defense."""
         learns = type(adversary).fit is not Adversary.fit
-        if learns and not self.can_train and type(adversary) not in _FINE_UNTRAINED:
+        if learns and not self.can_train and type(adversary) is not Blind:
             return _NOTHING_TO_LEARN
         if needs_all_links(adversary) and not self._facts.full:
             return "The attack needs the whole network's links, and the log has only some."

@@ -16,6 +16,8 @@ from .plugins import blamed_on
 from .tally import CHOOSING, NO_TRIAL, SCORING, Tally, event_slices, events
 
 Row = dict[str, Any]
+# The most that blind guessing may get, alpha / half_width, where a ceiling is shown.
+_NEARLY_FLAT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,18 @@ class CellRows:
             "attack": attack,
         }
 
+    def _ceiling(self, under_flat_prior: float, event: int) -> float | None:
+        """Only wide uniform secrets of one length resemble a flat prior; guessing adds a little."""
+        (metric, alpha), half_width = self.events[event], self.setting.half_width
+        if alpha is None or half_width is None or len(self.setting.size_shares) > 1:
+            return None
+        if (guessing := alpha / half_width) > _NEARLY_FLAT:
+            return None
+        (size,) = self.setting.size_shares
+        return float(
+            np.minimum(1.0, under_flat_prior + guessing ** (size if metric == "vector" else 1))
+        )
+
     def _row(self, attack: int, event: int, measured: _Measured) -> Row:
         adversary, claim = self._plan.attacks[attack].model, self._claims[event]
         estimate, lower, upper = (float(part[attack, event]) for part in measured.interval)
@@ -149,8 +163,6 @@ class CellRows:
                 f"The messages are rounded by up to about {resolution:.2g} in all, which is more "
                 "than alpha, so the true rate may differ."
             )
-        # The ceiling assumes a flat prior, which only wide uniform secrets of one length resemble.
-        flat = self.setting.half_width is not None and len(self.setting.size_shares) == 1
         first = int(self.tally.first[attack, event])
         return self._heading(attack, event) | {
             "trials": measured.trials,
@@ -161,7 +173,7 @@ class CellRows:
             "verdict": verdicts.verdict(lower, upper, claim.bound, blurred or bool(doubts)),
             "in_scope": in_scope,
             "scope_note": " ".join(notes),
-            "ceiling": float(measured.ceiling[attack, event]) if flat else None,
+            "ceiling": self._ceiling(float(measured.ceiling[attack, event]), event),
             "effective_samples": float(measured.effective[attack, event])
             if self.cell.tilted
             else None,

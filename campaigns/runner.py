@@ -1,7 +1,7 @@
 """Running a campaign from its file to its report."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -55,8 +55,9 @@ def run(
     overrides = {key: v for key, v in {"trials": trials, "seed": seed}.items() if v is not None}
     checked = check_campaign(replace(file, tables=file.tables | overrides), registry)
     plan = make_plan(checked)
-    provenance = describe_run(file.name, checked, plan, registry)
-    path = default_folder(file.name, provenance) if out is None else Path(out)
+    name = Path(out).resolve().name if out and isinstance(campaign, Mapping) else file.name
+    provenance = describe_run(name, checked, plan, registry)
+    path = default_folder(name, provenance) if out is None else Path(out)
 
     with locked(path), Progress(progress) as bar:
         folder = RunFolder(path, provenance)

@@ -2,13 +2,13 @@
 
 import json
 import math
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..defenses.errors import RunError
+from ..reports.files import replace_file
 
 
 @contextmanager
@@ -24,19 +24,9 @@ def writing_to(path: Path) -> Iterator[None]:
 
 def write_atomically(path: Path, content: bytes, durable: bool = True) -> None:
     """A file that is checked when read need not be `durable`, which waits for the disk."""
-    partial = path.with_name(f".{path.name}.partial")
     with writing_to(path):
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as file:
-                file.write(content)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            with suppress(OSError):
-                partial.unlink(missing_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, content, durable)
 
 
 def strict(value: Any) -> Any:

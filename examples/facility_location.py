@@ -6,23 +6,28 @@ The penalty is not convex, and pulls small coordinates to 0. The cost is a sum o
 each coordinate is one univariate problem. Run this with `python examples/facility_location.py`.
 """
 
-import numpy as np
+from collections.abc import Callable
 
-from leaklab.campaigns import solve
+import numpy as np
+from numpy.typing import NDArray
+
+from leaklab.campaigns import Solution, solve
+
+Floats = NDArray[np.float64]
 
 KAPPA, NU = 0.6, 0.2
 # A kink needs a degree of about 1 / epsilon, so these objectives allow only a modest precision.
 EPSILON = 2e-3
 
 
-def penalty(x):
+def penalty(x: Floats) -> Floats:
     return KAPPA * np.log1p(np.abs(x) / NU)
 
 
-def locate(locations, weights):
+def locate(locations: Floats, weights: Floats) -> list[Solution]:
     """One solution for each coordinate. Its `minimum` is that coordinate's cost per customer."""
 
-    def own_cost(place, weight):
+    def own_cost(place: float, weight: float) -> Callable[[Floats], Floats]:
         # Each customer bears an equal share of the penalty, so that the sum counts it once.
         return lambda x: weight * np.abs(x - place) + penalty(x) / len(weights)
 
@@ -32,7 +37,7 @@ def locate(locations, weights):
     ]
 
 
-def main():
+def main() -> None:
     rng = np.random.default_rng(0)
     locations = rng.normal([0.6, 0.1, -0.5], 0.2, (8, 3)).clip(-1, 1)
     weights = rng.uniform(0.5, 1.5, len(locations))

@@ -43,7 +43,7 @@ def log_vector_bound(
         + (log_null_factor(size, belief) if belief else 0.0)
         for size, share in size_shares.items()
     ]
-    return min(0.0, float(special.logsumexp(logs)))
+    return min(0.0, float(np.logaddexp.reduce(logs)))
 
 
 def from_log(log_bound: float) -> float:

@@ -2,17 +2,22 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
 _LEDGER = ".written.json"
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """A reader finds either the old file or the whole new one."""
+def replace_file(path: Path, content: bytes, durable: bool = False) -> None:
+    """A reader finds either the old file or the whole new one. `durable` waits for the disk."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_bytes(content)
+        with partial.open("wb") as file:
+            file.write(content)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

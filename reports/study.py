@@ -50,13 +50,7 @@ class Study:
 
     def leading_row(self, rows: pd.DataFrame) -> Row:
         """The widest violation, at the largest alpha in scope or else the smallest outside it."""
-        rows = rows[rows["alpha"].notna()]
-        violations = rows[rows["verdict"] == VIOLATED]
-        if violations["in_scope"].any():
-            alpha = violations.loc[violations["in_scope"], "alpha"].max()
-        else:
-            alpha = violations["alpha"].min() if len(violations) else headline_alpha(self.run)
-        return most_telling(rows[rows["alpha"] == alpha])
+        return most_telling(rows[rows["alpha"] == headline_alpha(rows)])
 
     @cached_property
     def metrics(self) -> list[str]:

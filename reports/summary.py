@@ -2,19 +2,22 @@
 
 import pandas as pd
 
+from ..metrics.verdicts import VIOLATED
 from .run_data import RunData
 
 
-def headline_alpha(run: RunData) -> float:
-    """The largest alpha at which a claim's premises hold; failing that, the smallest of all."""
-    in_scope = run.results[run.results["in_scope"]]
-    return float(in_scope["alpha"].max() if len(in_scope) else run.results["alpha"].min())
+def headline_alpha(rows: pd.DataFrame) -> float:
+    """Among the violations, or all rows if none: the largest alpha in scope, else the smallest."""
+    violations = rows[rows["verdict"] == VIOLATED]
+    telling = violations if len(violations) else rows
+    in_scope = telling[telling["in_scope"]]
+    return float(in_scope["alpha"].max() if len(in_scope) else telling["alpha"].min())
 
 
 def summary_table(run: RunData) -> pd.DataFrame:
     """The strongest attack on each cell and metric at the headline alpha, on held-out trials."""
     rows = run.strongest if len(run.strongest) else run.results
-    rows = rows[rows["alpha"].isna() | (rows["alpha"] == headline_alpha(run))]
+    rows = rows[rows["alpha"].isna() | (rows["alpha"] == headline_alpha(run.results))]
     columns = ["defense", *run.swept_columns, "metric", "alpha", "adversary"]
     columns += ["estimate", "lower", "upper", "bound", "verdict", "in_scope"]
     return rows[columns].reset_index(drop=True)

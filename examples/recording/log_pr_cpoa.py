@@ -10,6 +10,8 @@ import numpy as np
 
 TRIALS, N, M, K1, K2, TARGET = 300, 6, 5, 10, 20, 0
 rng = np.random.default_rng(1)
+messages: list[list[object]]
+secrets: list[list[object]]
 messages = [["trial", "round", "sender", "receiver", "weight", *(f"x{k}" for k in range(M))]]  # LOG
 secrets = [["trial", "agent", *(f"c{k}" for k in range(M))]]  # LOG
 

@@ -134,3 +134,18 @@ def test_importance_sampling_agrees_with_a_closed_form_that_is_not_rare(tmp_path
     # Half of the trials are untilted, which at most doubles the variance.
     assert measured["estimate"] == pytest.approx(0.29278, abs=4 * math.sqrt(0.21 / 10_000))
     assert measured["lower"] < 0.29278 < measured["upper"]
+
+
+def test_no_ceiling_is_shown_where_the_range_of_the_secrets_helps_an_attack(tmp_path):
+    campaign = {
+        "trials": 20,
+        "alpha": 0.5,
+        "network": {"agents": 3},
+        "secrets": {"sizes": 1, "half_width": [1, 1e5]},
+        "defense": "masked-shares",
+        "adversary": "optimal-linear",
+    }
+    rows = quiet_run(tmp_path, campaign).results
+    narrow, wide = rows.query("adversary == 'optimal-linear' and metric == 'component'")["ceiling"]
+    assert math.isnan(narrow)
+    assert wide > 0.5 / 1e5

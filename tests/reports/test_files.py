@@ -1,6 +1,5 @@
 import json
 import re
-from pathlib import Path
 
 import pytest
 
@@ -36,13 +35,12 @@ def test_a_full_disk_leaves_the_old_page_whole(tmp_path, monkeypatch):
     page = tmp_path / "report.html"
     page.write_text("old")
 
-    def fill_disk(path, content):
-        path.write_text("ha")
+    def fill_disk(descriptor):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fill_disk)
+    monkeypatch.setattr("os.fsync", fill_disk)
     with pytest.raises(OSError, match="No space"):
-        replace_file(page, b"half")
+        replace_file(page, b"half", durable=True)
     assert list(tmp_path.iterdir()) == [page] and page.read_text() == "old"
 
 
