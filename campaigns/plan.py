@@ -18,9 +18,9 @@ from .scenery import Scenery
 from .sources import Simulated, Source
 
 # Trials are simulated in batches that fit the processor's cache, and saved in chunks of batches.
-_BATCH_TRIALS = 128
+_BATCH_TRIALS = 256
 _BATCH_NUMBERS = 2**22
-_CHUNK_BATCHES = 64
+_CHUNK_BATCHES = 32
 _CHUNK_NUMBERS = 2**27
 
 

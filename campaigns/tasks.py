@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Self
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..adversaries import Adversary
@@ -56,6 +57,9 @@ class Workshop:
         if any(kind.fit is not Adversary.fit and kind is not Blind for kind in attacks):
             import_module("sklearn")
         import_module("scipy.linalg")
+        # Once a block this large has been freed, glibc keeps smaller ones for reuse, instead of
+        # handing each batch's arrays back to the system and faulting them in again.
+        np.empty(30 * 1024**2, np.uint8)
 
     def do(self, task: Task) -> Any:
         # One thread keeps workers off each other's cores, and sums in one order everywhere.

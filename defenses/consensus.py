@@ -1,11 +1,13 @@
 """Push-sum over a whole network, batched over trials: the one engine behind every schedule."""
 
+from collections import deque
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
 
-from ..metrics.arrays import Floats, Ints
+from ..metrics.arrays import Bools, Floats, Ints
 from . import limits
 from .injection import Injection, Injections
 from .network import Links, Network
@@ -81,6 +83,8 @@ class PushSum:
         self.rounds = 0
         self.masking = injections is not None
         self._injections = injections or iter(())
+        self._taken: deque[Injection] = deque()
+        self._one_phase = len(network.graph.phases) == 1
         self._spare: tuple[Floats, Floats, Ints] = (
             np.empty_like(self.x),
             np.empty_like(self.y),
@@ -117,18 +121,8 @@ class PushSum:
         raise ValueError(f"its injections do not stop within {limits.ROUNDS:,} rounds")
 
     def inject(self, injection: Injection | Floats) -> None:
-        if not isinstance(injection, Injection):
-            injection = Injection(injection)
-        amounts = np.ascontiguousarray(injection.amounts, np.float64)
-        where = amounts != 0 if injection.where is None else injection.where
-        # The compiled loop does not check its bounds.
-        if amounts.shape != self.x.shape or where.shape != self.x.shape:
-            found = amounts.shape if amounts.shape != self.x.shape else where.shape
-            raise ValueError(
-                f"the injection of round {self.rounds + 1} has shape {found}, "
-                f"but (trials, agents, components) is {self.x.shape}"
-            )
-        self._kernels.inject(self.x, self.lengths, amounts, np.ascontiguousarray(where, np.bool_))
+        injection = _as_injection(injection)
+        self._kernels.inject(self.x, self.lengths, *self._checked(injection, ()))
         if injection.exchange is not None:
             trials, agents, width = self.x.shape
             senders = self._links.senders
@@ -141,7 +135,7 @@ class PushSum:
     def mix(self) -> Round:
         links, sent, mixed = self._links, (self.x, self.y, self.lengths), self._spare
         at_once = links.weights if self.transit is None else np.zeros_like(links.weights)
-        self._kernels.mix(sent, mixed, links.senders, links.receivers, at_once, links.kept)
+        self._kernels.mix(sent, mixed, (links.senders, links.receivers, at_once, links.kept))
         traffic = Round(self.rounds, self.x, self.lengths, mixed[0], links, None, self._exchange)
         if self.transit is not None:
             packets = traffic.departures()
@@ -154,10 +148,56 @@ class PushSum:
         self._links, self._exchange = next(self._schedule), None
         return traffic
 
+    def run_ahead(self, targets: Ints, tap: tuple[Floats, Floats, Ints, Floats]) -> bool:
+        """If the next injection is spread over rounds that `tap` has room for, run them at once.
+
+        `tap` is a Transcript's sent, received, lengths and kept. The numbers are those of `step`.
+        """
+        injection = self._peek()
+        if injection is None or injection.where is None or not injection.spread:
+            return False
+        rounds, plain = len(injection.where), self.transit is None and injection.exchange is None
+        if not (plain and self._one_phase and 0 < rounds <= tap[0].shape[1] - self.rounds):
+            return False
+        *links, self._links = self._links, *islice(self._schedule, rounds)
+        wiring = (
+            self._links.senders,
+            np.concatenate([now.receivers for now in links]),
+            np.concatenate([now.weights for now in links]),
+            np.concatenate([now.kept for now in links]),
+        )
+        due = self._checked(self._taken.popleft(), (rounds,))
+        state = (self.x, self.y, self.lengths)
+        self._kernels.run_ahead(state, *due, wiring, targets, tap, self.rounds)
+        self.rounds += rounds
+        return True
+
+    def _checked(self, injection: Injection, rounds: tuple[int, ...]) -> tuple[Floats, Bools]:
+        """The amounts and their marks. The compiled loops do not check their bounds."""
+        amounts = np.ascontiguousarray(injection.amounts, np.float64)
+        marks = amounts != 0 if injection.where is None else injection.where
+        where = np.ascontiguousarray(marks, np.bool_)
+        for found in (amounts.shape, where.shape[len(rounds) :]):
+            if found != self.x.shape:
+                raise ValueError(
+                    f"the injection of round {self.rounds + 1} has shape {found}, "
+                    f"but (trials, agents, components) is {self.x.shape}"
+                )
+        return amounts, where
+
+    def _peek(self) -> Injection | None:
+        if not self._taken:
+            self._taken.extend(map(_as_injection, islice(self._injections, 1)))
+        return self._taken[0] if self._taken else None
+
     def _inject_next(self) -> None:
-        try:
-            injection = next(self._injections)
-        except StopIteration:
+        while (injection := self._peek()) is not None and injection.spread:
+            self._taken = deque(injection.round_by_round())
+        if injection is None:
             self.masking = False
         else:
-            self.inject(injection)
+            self.inject(self._taken.popleft())
+
+
+def _as_injection(given: Injection | Floats) -> Injection:
+    return given if isinstance(given, Injection) else Injection(given)

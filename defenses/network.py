@@ -117,18 +117,12 @@ class Network:
 
     def _aim(self, trials: int, rng: np.random.Generator) -> Ints:
         """Each agent's successor, then its pick among those it is not linked to yet."""
-        agents, twice_round = self.agents, self._twice_round
-        receivers = np.empty((trials, 2 * agents), np.int64)
-        receivers[:, :agents] = twice_round[1 : agents + 1]
-        picks = rng.integers(2, agents, (trials, agents))
-        picks += twice_round[:agents]
-        # Looking the agent up is several times as fast as taking a remainder.
-        receivers[:, agents:] = twice_round.take(picks)
-        return receivers
+        from . import kernels, small_draws
 
-    @cached_property
-    def _twice_round(self) -> Ints:
-        return np.tile(np.arange(self.agents), 2)
+        receivers = np.empty((trials, 2 * self.agents), np.int64)
+        skips = small_draws.integers(self.agents - 2, (trials, self.agents), np.int32, rng)
+        kernels.aim(skips, receivers)
+        return receivers
 
     def _links_up(self, links: Links, cycle: int, trials: int, rng: np.random.Generator) -> Bools:
         faults, senders, receivers = self.faults, links.senders, links.receivers

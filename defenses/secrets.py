@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Secrets:
     values: Floats
     sizes: Ints
 
-    @property
+    @cached_property
     def real(self) -> Bools:
         """Which entries of `values` are real components, not null ones."""
         return np.arange(self.values.shape[-1]) < self.sizes[..., None]

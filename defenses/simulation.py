@@ -4,6 +4,7 @@ import numpy as np
 
 from ..metrics.arrays import Ints
 from .base import Defense
+from .consensus import PushSum
 from .network import Network
 from .secrets import Secrets
 from .transcript import Packets, Traffic, Transcript
@@ -29,7 +30,11 @@ def simulate(
 
     dynamics = defense.start(secrets, network, rng, link_rng)
     rows = np.arange(trials) * agents + targets
-    for now in range(rounds):
+    now, tap = 0, (sent, received, lengths, kept)
+    while now < rounds:
+        if isinstance(dynamics, PushSum) and not keep_traffic and dynamics.run_ahead(targets, tap):
+            now = dynamics.rounds
+            continue
         step = dynamics.step()
         sent[:, now] = step.sent.reshape(-1, width).take(rows, axis=0)
         received[:, now] = step.received.reshape(-1, width).take(rows, axis=0)
@@ -40,6 +45,7 @@ def simulate(
             packets.append(step.arrivals())
             if step.exchange is not None:
                 exchanges.append(step.exchange)
+        now += 1
 
     # An overflow or NaN would pass for a round that nobody heard, and so for privacy.
     if not np.isfinite(received[:, -1]).all():

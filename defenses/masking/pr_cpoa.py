@@ -16,9 +16,6 @@ from ..noise import Noise, NoiseName, RedrawnNoise
 from ..public import Refunds, Scheme
 from ..secrets import Secrets
 
-# How many outcomes one float64 may decide between; its other 31 bits keep the bias below 1e-9.
-_OUTCOMES_PER_DRAW = 2**22
-
 
 @dataclass(frozen=True, eq=False)
 class Draws:
@@ -115,6 +112,8 @@ class PrCpoa(Defense):
         )
 
     def draw(self, secrets: Secrets, rng: np.random.Generator) -> Draws:
+        from .. import small_draws
+
         shape = secrets.values.shape
         parts = 1 + rng.choice(self.window, shape[:2], p=self.l_chances())
         law = Noise(self.noise, self.noise_std)
@@ -126,24 +125,21 @@ class PrCpoa(Defense):
 
         real = secrets.real
         chooser = real[..., :1] if self.shared_rounds else real
-        refunds = _subsets(parts[..., None].astype(np.int16) * chooser, self.window, rng)
+        refunds = small_draws.subsets(parts[..., None].astype(np.int16) * chooser, self.window, rng)
         if self.shared_rounds:
             refunds = refunds & real
 
         # Sorting independent rounds gives consecutive blocks of multinomial sizes.
-        insertion_round = rng.integers(0, self.insertion_rounds(), shape, np.int16)
+        insertion_round = small_draws.integers(self.insertion_rounds(), shape, np.int16, rng)
         insertion_round[~real] = self.k1
         insertion_round.sort()
         return Draws(secrets.only_real(noise), insertion_round, parts, refunds)
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
         draws = self.draw(secrets, rng)
-        masked = secrets.values + draws.noise
-        for now in range(self.k1):
-            yield Injection(masked, draws.insertion_round == now)
-        refund = draws.noise / -draws.parts[..., None].astype(np.float64)
-        for due in draws.refunds:
-            yield Injection(refund, due)
+        rounds = np.arange(self.k1, dtype=np.int16).reshape(-1, 1, 1, 1)
+        yield Injection(secrets.values + draws.noise, draws.insertion_round == rounds)
+        yield Injection(draws.noise / -draws.parts[..., None].astype(np.float64), draws.refunds)
 
     def beta_k(self, alpha: float, p: float) -> float:
         return bounds.component_bound(
@@ -171,18 +167,3 @@ class PrCpoa(Defense):
         if metric == "component":
             return Claim(self.beta_k(alpha, setting.p), unmet)
         return Claim(bounds.from_log(self.log_beta(alpha, setting)), unmet)
-
-
-def _subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
-    """For each entry of `sizes`, a uniform choice of that many rounds: (rounds, *sizes.shape)."""
-    from ..kernels import select
-
-    wanted = sizes.ravel().copy()
-    chosen = np.empty((rounds, len(wanted)), np.bool_)
-    uniform, outcomes = rng.random(len(wanted)), 1
-    for now, left in enumerate(range(rounds, 0, -1)):
-        if outcomes * left > _OUTCOMES_PER_DRAW:
-            uniform, outcomes = rng.random(len(wanted)), 1
-        select(uniform, wanted, left, chosen[now])
-        outcomes *= left
-    return chosen.reshape(rounds, *sizes.shape)

@@ -30,7 +30,7 @@ for trial in range(TRIALS):
             x -= noise / parts * (refund_order[t - K1] < parts)
         weights = np.zeros((N, N))  # weights[i, j] is the share that j sends to i
         for j in range(N):
-            weights[[j, (j + 1) % N, (j + rng.integers(2, N)) % N], j] = 1 / 3
+            weights[(j + np.array([0, 1, rng.integers(2, N)])) % N, j] = 1 / 3
         for i, j in np.argwhere(weights):  # LOG, after injecting and before mixing
             if TARGET in (i, j):  # LOG
                 messages.append([trial, t, j, i, weights[i, j], *x[j]])  # LOG

@@ -52,8 +52,10 @@ def two_worlds(cell):
     """
     rng = np.random.default_rng(0)
     secrets = UniformSecrets((WIDTH,), 1000).draw(TRIALS, AGENTS, rng)
-    shares = cell.defense.injections(secrets, rng)
-    first = np.round([s.amounts * s.where if isinstance(s, Injection) else s for s in shares])
+    shares = list(cell.defense.injections(secrets, rng))
+    if isinstance(shares[0], Injection):
+        shares = np.concatenate([spread.amounts * spread.where for spread in shares])
+    first = np.round(shares)
     second = first.copy()
     second[12, :, -1] += 2
     second[13, :, [0, -1]] -= 1

@@ -16,7 +16,7 @@ COMPARED = ["defense", "adversary", "metric", "alpha", "p", "trials", "estimate"
 def assert_round_trip(folder, campaign, trials=256, **options):
     """`blind` is left out, since on a recording it has other secrets to train on.
 
-    The overheard rounds are the same only in whole batches of 128 trials.
+    The overheard rounds are the same only in whole batches of 256 trials.
     """
     recording = export(campaign, folder / "export", trials=trials, **options)
     simulated, recorded = (
@@ -39,7 +39,7 @@ def test_a_coalitions_export_gives_the_results_of_the_simulation(tmp_path):
 
 
 def test_objectives_keep_their_interval_and_so_the_function_metric(tmp_path):
-    assert_round_trip(tmp_path, SMALL | {"secrets": {"kind": "paper"}}, trials=128, format="npz")
+    assert_round_trip(tmp_path, SMALL | {"secrets": {"kind": "paper"}}, trials=256, format="npz")
 
 
 @pytest.mark.parametrize("name", [d.name for d in masking.BUILT_IN if "decomp" not in d.name])

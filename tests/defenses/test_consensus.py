@@ -173,3 +173,20 @@ def test_a_time_varying_graph_repeats_its_rounds():
     graph = replace(cycle_random(2).graph, phases=phases)
     schedule = replace(cycle_random(2), graph=graph).rounds(1, generators()[1])
     assert [next(schedule).senders[0] for _ in range(5)] == [0, 1, 0, 1, 0]
+
+
+@settings(max_examples=25)
+@given(
+    FAULTS.map(lambda f: replace(f, packet_loss=0, max_delay=0)),
+    st.integers(1, 4),
+    st.integers(1, 4),
+    st.booleans(),
+)
+def test_running_ahead_gives_the_very_numbers_of_going_round_by_round(faults, k1, window, on_g5):
+    network = g5(weights="metropolis", faults=faults) if on_g5 else cycle_random(5, faults)
+    secrets = UniformSecrets((1, 6), 100).draw(4, 5, np.random.default_rng(1))
+    ahead, stepwise = (
+        simulate(PrCpoa(k1=k1, k2=k1 + window), secrets, network, np.arange(4), *generators(), keep)
+        for keep in (False, True)
+    )
+    np.testing.assert_equal(vars(ahead), vars(stepwise) | {"traffic": None})
