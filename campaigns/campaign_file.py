@@ -13,7 +13,6 @@ from ..defenses.errors import InputError
 from .readers.text import read_text
 from .validation import canonical, unknown
 
-CampaignLike = str | Path | Mapping[str, Any]
 _PRESETS = Path(__file__).parent / "presets"
 _HINTS = {
     r"[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
@@ -39,14 +38,19 @@ class CampaignFile:
         return Path(self.origin).stem
 
 
+CampaignLike = str | Path | Mapping[str, Any] | CampaignFile
+
+
 def presets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
 
 
 def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignFile:
     """From a TOML file, a preset's name, or a mapping like the file, which `origin` names."""
+    if isinstance(campaign, CampaignFile):
+        return campaign
     if isinstance(campaign, Mapping):
-        return CampaignFile(plain(campaign, origin), origin, Path.cwd())
+        return CampaignFile(plain(campaign, origin), origin, Path())
     path, origin = Path(campaign).expanduser(), str(campaign)
     if not path.is_file():
         if canonical(campaign) in presets():
@@ -61,7 +65,7 @@ def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignF
         raise InputError(f"{origin}: not valid TOML: {error}.{_hint(text, str(error))}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{origin}: a value is too long or nested too deeply.") from None
-    return CampaignFile(plain(tables, origin), origin, path.absolute().parent)
+    return CampaignFile(plain(tables, origin), origin, path.parent)
 
 
 def _hint(text: str, message: str) -> str:

@@ -120,7 +120,7 @@ def tune(
     best: dict[str, Any] = tried[int(candidates["rounds"].argmin())]
 
     defense = {"name": "masked-shares"} | {key: best[key] for key in ("k2", "noise_std", "gamma")}
-    campaign = setting | {"defense": [defense], "adversary": list(_ATTACKS)}
+    campaign = open_campaign(setting | {"defense": [defense], "adversary": _ATTACKS}, "tune")
     result = run(campaign, out=out, workers=workers, report=report, progress=progress)
     rows = result.results[result.results["metric"] == goal.metric]
     return Tuning(

@@ -41,7 +41,7 @@ def title(study: Study) -> str:
     if lead["verdict"] == VIOLATED:
         if lead["in_scope"]:
             return f"{defense} discloses more than {claim} allows"
-        return f"{defense} exceeds {claim}, but only outside that claim's scope"
+        return f"{defense} exceeds {claim} in a setting outside that claim's scope"
     if _only_blind(study):
         return "Only the blind control ran, so no claim was tested"
     if not known(lead["bound"]):
@@ -163,7 +163,9 @@ def _certainty(study: Study) -> str:
                 "The claim's premises hold here, and the attack uses only what the claim allows."
             )
         else:
-            sentences.append(f"The violation does not refute the claim. {lead['scope_note']}")
+            sentences.append(
+                f"This violation alone does not refute the claim. {lead['scope_note']}"
+            )
             if not own["in_scope"].any():
                 sentences.append("This run does not test the claim within its scope.")
         sentences.append(_extent(own))

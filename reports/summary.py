@@ -17,7 +17,10 @@ def headline_alpha(rows: pd.DataFrame) -> float:
 def summary_table(run: RunData) -> pd.DataFrame:
     """The strongest attack on each cell and metric at the headline alpha, on held-out trials."""
     rows = run.strongest if len(run.strongest) else run.results
-    rows = rows[rows["alpha"].isna() | (rows["alpha"] == headline_alpha(run.results))]
+    # Where all vectors have one length, the degree is no secret.
+    mixed = [cell["cell"] for cell in run.cells if len(cell["size_shares"]) > 1]
+    degree = (rows["metric"] == "degree") & rows["cell"].isin(mixed)
+    rows = rows[degree | (rows["alpha"] == headline_alpha(run.results))]
     columns = ["defense", *run.swept_columns, "metric", "alpha", "adversary"]
     columns += ["estimate", "lower", "upper", "bound", "verdict", "in_scope"]
     return rows[columns].reset_index(drop=True)

@@ -1,0 +1,78 @@
+"""The manual's commands and code run, its campaigns are valid, and its links lead somewhere."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from leaklab.campaigns import catalogue, runner, tuning
+from leaklab.campaigns.campaign import check_campaign
+from leaklab.campaigns.campaign_file import open_campaign
+from leaklab.campaigns.cli import main
+from leaklab.campaigns.plugins import Registry
+from support.campaigns import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def few_trials(tmp_path, monkeypatch):
+    """Reports have tests of their own, so only `leaklab report` draws one here."""
+    real = runner.run
+
+    def run(campaign, **options):
+        return real(campaign, **options | {"trials": 200, "workers": 1, "report": False})
+
+    monkeypatch.chdir(tmp_path)
+    for module in (runner, tuning):
+        monkeypatch.setattr(module, "run", run)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_blocks_of_each_page_run_in_order(page, tmp_path, few_trials):
+    for language, name, text in BLOCK.findall(page.read_text("utf-8")):
+        if name:
+            (tmp_path / name).write_text(text, "utf-8")
+        elif language == "toml":
+            check_campaign(open_campaign(tomllib.loads(text)), Registry())
+        elif language == "python":
+            (tmp_path / "block.py").write_text(text, "utf-8")
+            runpy.run_path("block.py")
+        elif language == "sh":
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert (program, main(arguments)) == ("leaklab", 0), line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    prose = re.sub(r"`[^`\n]*`(?!\])", "", BLOCK.sub("", page.read_text("utf-8")))
+    for path, anchor in re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]*)#?([^)"]*)', prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_manual_names_everything_that_a_campaign_can():
+    manual, table = "".join(page.read_text("utf-8") for page in PAGES), catalogue()
+    sections = table[~table["kind"].isin(["defense", "adversary"])]
+    words = {*table["name"], *sections["key"]} - {""}
+    assert [
+        word for word in words if f"`{word}`" not in manual and f'`"{word}"`' not in manual
+    ] == []
+
+
+def test_the_clinics_example_recovers_loss_curves(tmp_path):
+    arguments = [sys.executable, ROOT / "examples" / "clinics.py", tmp_path, "300"]
+    printed = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
+    rates = re.search(r"missed-rounds +(\S+)", printed)
+    # Hearing every round is enough, and that alone has probability 0.8^19.
+    assert float(rates[1]) > 0.8**19
+    assert (tmp_path / "report.html").exists()
