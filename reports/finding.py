@@ -210,7 +210,7 @@ def _other_claims(study: Study) -> list[tuple[str, str]]:
         claim = study.cells[row["cell"]]["claim_name"]
         outcome = f"No attack was shown to exceed {claim}"
         if violated:
-            scope = "" if row["in_scope"] else ", but only outside its scope"
+            scope = "" if row["in_scope"] else ", in a setting outside its scope"
             outcome = f"An attack exceeds {claim}{scope}"
         text = (
             f"{outcome}. For "

@@ -27,7 +27,7 @@ def test_a_weaker_attack_in_scope_leads_over_a_stronger_one_outside(made):
 
 def test_a_violation_out_of_scope_is_not_called_a_refutation(made):
     top = made("objectives").page.finding
-    assert "only outside" in top.title
+    assert "outside that claim" in top.title
     assert "does not refute" in top.certainty and "min_share" in top.certainty
     assert top.cards[0].found.out_of_scope
 
