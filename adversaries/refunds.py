@@ -64,8 +64,8 @@ class CaughtRefunds:
 
 def _log_ways(among: Ints, picks: Ints) -> Floats:
     """log C(among, picks), -inf where impossible: (*picks.shape, len(among))."""
-    fewest = picks.min()
-    each = np.arange(fewest, picks.max() + 1)[:, None]
+    occurs = np.bincount(picks.ravel()) > 0
+    each = np.flatnonzero(occurs)[:, None]
     spare = np.maximum(among - each, -1)
     table = special.gammaln(among + 1) - special.gammaln(each + 1) - special.gammaln(spare + 1)
-    return np.asarray(table.take(picks - fewest, axis=0))
+    return np.asarray(table.take((occurs.cumsum() - 1)[picks], axis=0))

@@ -51,7 +51,7 @@ def bound(
             "sum_residuals": exact_rates.sum_residuals(p, k1, window),
             "l_guess": exact_rates.l_guess(p, k1, window),
             "l_guess_pooled_limit": exact_rates.l_guess_pooled_limit(p, k1, window),
-            "null_ml": exact_rates.null_ml(p, window),
+            "null_ml": exact_rates.null_ml(p, k1, window, shares),
         }
     rows, law = [], defense.noise_law()
     for each in alphas:

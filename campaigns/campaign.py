@@ -218,7 +218,9 @@ class _Reader:
     def _sweep(self, model: type[Model], keys: dict[str, Any], table: str) -> list[Choice[Model]]:
         prefix = f"{table}." if table else ""
         lists = {}
-        for key, value in keys.items():
+        # In the model's order, since cells must be numbered alike however the file orders its keys.
+        for key in model.model_fields:
+            value = keys.get(key)
             if value == []:
                 raise InputError(f"{self._origin}: {prefix}{key} is an empty list.")
             if isinstance(value, list) and (

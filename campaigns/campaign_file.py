@@ -15,6 +15,8 @@ from .validation import canonical, unknown
 
 _PRESETS = Path(__file__).parent / "presets"
 _HINTS = {
+    r"^\s*```": "Delete this line, which came along from a web page.",
+    r"[\xa0\u2000-\u200b\u202f]": "It holds a special space; type an ordinary one.",
     r"[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r"=\s*-?\d+,\d": "Write decimals with a point, and lists in [brackets].",
     r'"[^"]*\\': "Write paths with forward slashes, or in 'single quotes'.",

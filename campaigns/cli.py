@@ -1,6 +1,7 @@
 """The command line's grammar and exit statuses. It imports nothing heavy, so --help is quick."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -149,6 +150,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # A terminal that cannot show an agent's name must not end a finished run with an error.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     options = vars(parser.parse_args(arguments))
     name = options.pop("command")

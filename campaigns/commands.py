@@ -75,9 +75,11 @@ def _tune(**options: Any) -> None:
         f"{tuned.error:.1e} in the average.\n"
         f"{'Confirmed' if tuned.confirmed else 'NOT confirmed'}: in {best['trials']:,} trials the "
         f"best attack, {best['adversary']}, got {number(best['estimate'])} "
-        f"({number(best['lower'])} to {number(best['upper'])}).\n"
-        f"Results: {tuned.campaign.folder / 'results.csv'}"
+        f"({number(best['lower'])} to {number(best['upper'])})."
     )
+    if not tuned.confirmed:
+        print(best["scope_note"])
+    print(f"Results: {tuned.campaign.folder / 'results.csv'}")
 
 
 def _solve(**options: Any) -> None:

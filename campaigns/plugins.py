@@ -1,7 +1,6 @@
 """The defenses and adversaries that can be named: built in, installed, or from a user's file."""
 
 import hashlib
-import inspect
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
@@ -15,6 +14,7 @@ from typing import Any
 from ..adversaries import Adversary, catalogue
 from ..defenses import Defense, masking
 from ..defenses.errors import InputError, RunError
+from .loaded_code import describe_class
 from .readers.text import read_text
 from .validation import canonical
 
@@ -117,7 +117,7 @@ class Registry:
         names: dict[str, Any] = self.defenses if issubclass(plugin, Defense) else self.adversaries
         if names.setdefault(plugin.name, plugin) is not plugin:
             raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
-        self.hashes[plugin] = _digest(code or _code_of(plugin))
+        self.hashes[plugin] = _digest(code or describe_class(plugin))
 
 
 def about(model: type) -> str:
@@ -127,16 +127,6 @@ def about(model: type) -> str:
 
 def _is_plugin(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Adversary | Defense)
-
-
-def _code_of(plugin: type) -> bytes:
-    try:
-        return Path(inspect.getfile(plugin)).read_bytes()
-    except (OSError, TypeError):
-        # A class from a notebook has no file, but its pickle holds its code.
-        import cloudpickle
-
-        return bytes(cloudpickle.dumps(plugin))
 
 
 def _digest(content: bytes) -> str:

@@ -139,7 +139,8 @@ def _facts(
     trial, now = log.states.trial[links.state], log.states.round[links.state]
     inbound = links.receiver == cases.targets[trial]
     fed = np.bincount((trial * log.rounds + now)[inbound], minlength=len(cases) * log.rounds)
-    least = float(links.weight.min()) if fed.all() and links.weight.min() > 0 else None
+    smallest = float(log.links.weight.min())
+    least = smallest if fed.all() and smallest > 0 else None
     setting = Setting(None, shares_of(book.sizes), shares_of(cases.sizes), half_width, least)
     phrases = {
         "network": f"{len(log.agents):,} agents, as recorded in {Path(keys.messages).name}",

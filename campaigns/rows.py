@@ -156,7 +156,8 @@ class CellRows:
         doubts = self.cell.source.doubts
         notes = [*claim.unmet, *([beyond] if beyond else []), *doubts]
         in_scope = claim.bound is not None and not notes
-        alpha, resolution = self.events[event][1], self.resolution
+        (metric, alpha), longest = self.events[event], max(self.setting.size_shares)
+        resolution = self.resolution * (1 if metric == "component" else longest)
         blurred = alpha is not None and alpha < resolution
         if blurred:
             notes.append(

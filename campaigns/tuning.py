@@ -43,8 +43,8 @@ class Tuning:
 
     `rounds` is the mean number to reach `precision`, and `plain_rounds` the same with no defense.
     `error` is the largest error seen in the final average. `candidates` lists all that was tried.
-    `confirmed` says that no attack's interval lay above the claim; `measured` is the best attack's
-    row of `campaign.results`.
+    `confirmed` says that no attack's interval lay above the claim, and that rounding did not blind
+    the attacks; `measured` is the best attack's row of `campaign.results`.
     """
 
     k2: int
@@ -123,12 +123,13 @@ def tune(
     campaign = open_campaign(setting | {"defense": [defense], "adversary": _ATTACKS}, "tune")
     result = run(campaign, out=out, workers=workers, report=report, progress=progress)
     rows = result.results[result.results["metric"] == goal.metric]
+    blurred = alpha < result.cells[0]["resolution"] * components
     return Tuning(
         **best,
         plain_rounds=measure_utility(plain, precision)["rounds"] or math.nan,
         precision=precision,
         candidates=candidates,
-        confirmed=not result.violated,
+        confirmed=not result.violated and not blurred,
         measured=rows.iloc[int(rows["estimate"].argmax())],
         campaign=result,
     )

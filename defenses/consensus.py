@@ -14,6 +14,9 @@ from .network import Links, Network
 from .transcript import Exchange, Packets
 from .transit import Transit
 
+# Running ahead holds the links of all its rounds at once.
+_MOST_LINKS_AHEAD = 2**22
+
 
 @dataclass(frozen=True, eq=False)
 class Round:
@@ -158,6 +161,8 @@ class PushSum:
             return False
         rounds, plain = len(injection.where), self.transit is None and injection.exchange is None
         if not (plain and self._one_phase and 0 < rounds <= tap[0].shape[1] - self.rounds):
+            return False
+        if rounds * max(self._links.receivers.size, self._links.weights.size) > _MOST_LINKS_AHEAD:
             return False
         *links, self._links = self._links, *islice(self._schedule, rounds)
         wiring = (

@@ -82,12 +82,12 @@ class Network:
 
     @cached_property
     def least_weight(self) -> float | None:
-        """The smallest weight on any link, if links never fail and all agents hear every round."""
+        """The smallest weight, own ones too, if links never fail and all hear in every round."""
         if self.faults != Faults():
             return None
         if any(len(np.unique(arcs[:, 1])) < self.agents for arcs in self.graph.phases):
             return None
-        return min(float(links.weights.min()) for links in self._planned)
+        return min(float(min(links.weights.min(), links.kept.min())) for links in self._planned)
 
     def describe(self) -> str:
         if self.random_link:

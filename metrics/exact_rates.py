@@ -3,8 +3,12 @@
 Apart from `recover_state`, each is a rate of exact recovery, so it holds at every alpha.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
-from scipy import stats
+from scipy import special, stats
+
+from .arrays import Floats, Ints
 
 
 def insertion_known(p: float, k1: int) -> float:
@@ -21,12 +25,19 @@ def sum_residuals(p: float, k1: int, window: int) -> float:
 
 
 def l_guess(p: float, k1: int, window: int) -> float:
-    guessed = 0.0
+    log_factorial, guessed = special.gammaln(np.arange(1.0, window + 2)), 0.0
+
+    def log_ways(among: Ints | int, picks: Ints | int) -> Floats:
+        return np.asarray(
+            log_factorial[among] - log_factorial[picks] - log_factorial[among - picks]
+        )
+
     for known, chance in enumerate(stats.binom.pmf(np.arange(window + 1), window, p)):
         if known > 0 and chance > 1e-18:
             caught = np.arange(1, known + 1)
             likeliest = np.minimum(window, caught * (window + 1) // known)
-            guessed += chance * np.sum(stats.hypergeom.pmf(caught, window, likeliest, known))
+            ways = log_ways(likeliest, caught) + log_ways(window - likeliest, known - caught)
+            guessed += chance * np.exp(ways - log_ways(window, known)).sum()
     return insertion_known(p, k1) * float(guessed) / window
 
 
@@ -35,9 +46,10 @@ def l_guess_pooled_limit(p: float, k1: int, window: int) -> float:
     return insertion_known(p, k1) * (1 - _no_refund_caught(p, window))
 
 
-def null_ml(p: float, window: int) -> float:
-    """The rate for `degree`. It leaves out vectors so short that they all go in in round 1."""
-    return 1 - (1 - p) * _no_refund_caught(p, window)
+def null_ml(p: float, k1: int, window: int, size_shares: Mapping[int, float]) -> float:
+    """The rate for `degree`. The last component is missed unless all go in in round 1."""
+    later = sum(share * (1 - (1 / k1) ** size) for size, share in size_shares.items())
+    return 1 - later * (1 - p) * _no_refund_caught(p, window)
 
 
 def _no_refund_caught(p: float, window: int) -> float:

@@ -59,7 +59,10 @@ def stratified(
     """
     within = clopper_pearson if yes_no else bounded_mean
     parts = within(totals, trials, risk / np.count_nonzero(shares))
-    return Interval(*(np.minimum(1.0, (part * shares).sum(axis=-1)) for part in parts))
+    estimate, lower, upper = (np.minimum(1.0, (part * shares).sum(axis=-1)) for part in parts)
+    # The estimate takes strata without trials to be like the rest, and not like zero.
+    sampled = max(float(shares[trials > 0].sum()), float(np.finfo(float).tiny))
+    return Interval(np.minimum(estimate / sampled, upper), lower, upper)
 
 
 def effective_successes(totals: Floats, trials: Floats, shares: Floats) -> Floats:

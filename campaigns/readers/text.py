@@ -160,7 +160,8 @@ def _code_page(path: Path, sample: bytes, key: str | None) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    # Any other page is a loose guess, made only where there is a key to correct it with.
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best() if key else None
     if best is None:
         raise InputError(
             f"{path}{_undecodable_line(path, 'utf-8')}: the text is not UTF-8, and its code page "

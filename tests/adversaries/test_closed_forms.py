@@ -136,3 +136,12 @@ def test_a_learner_cannot_memorise_a_table_of_secrets(tmp_path):
     campaign = {"trials": 50, "alpha": 0.6, "secrets": {"path": table}, "adversary": "blind"}
     # The mean of the whole table, 1.5, would be within alpha of every secret.
     assert row(quiet_run(tmp_path / "run", campaign).results, "blind", "vector")["estimate"] == 0
+
+
+def test_null_ml_has_its_closed_form_on_vectors_that_can_all_go_in_in_round_1(tmp_path):
+    campaign = {"trials": 5000, "secrets": {"sizes": [1, 2]}, "observation": {"p": 0.2}}
+    results = quiet_run(tmp_path, campaign | {"defense": {"k1": 2, "k2": 3}}).results
+    # The last component goes in in round 2 with probability 1/2 or 3/4; then two rounds are missed.
+    expected = 1 - 0.625 * 0.8**2
+    assert_rate(row(results, "null-ml", "degree"), expected)
+    assert bound(0.1, 0.2, [1, 2], k1=2, k2=3)["null_ml"][0] == pytest.approx(expected)

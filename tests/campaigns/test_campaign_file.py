@@ -1,8 +1,11 @@
+import os
+import subprocess
+
 import pytest
 
 from leaklab.campaigns import InputError, load
 from leaklab.campaigns.cli import main
-from support.campaigns import quiet_run
+from support.campaigns import command, quiet_run
 
 SMALL = 'trials = 20\n[network]\nagents = 4\n[[defense]]\nname = "pr-cpoa"\nlabel = "caf\u00e9"\n'
 
@@ -130,3 +133,20 @@ def test_labels_stay_text_in_a_spreadsheet_and_come_back_unchanged(tmp_path):
 def test_python_callers_get_the_same_refusals(tmp_path):
     with pytest.raises(InputError, match="trials is 0"):
         quiet_run(tmp_path, "paper", trials=0)
+
+
+def test_a_code_page_that_would_be_a_loose_guess_is_refused(tmp_path, capsys):
+    assert (
+        run_text(
+            tmp_path, SMALL.replace("caf\u00e9", "\u0421\u0435\u0432\u0435\u0440").encode("cp1251")
+        )
+        == 2
+    )
+    assert "Save it as UTF-8" in capsys.readouterr().err
+
+
+def test_an_ascii_terminal_gets_escapes_and_no_traceback(tmp_path):
+    (tmp_path / "study.toml").write_text(SMALL, "utf-8")
+    arguments = command("run", tmp_path / "study.toml", "--out", tmp_path / "run", "--no-report")
+    printed = subprocess.check_output(arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"caf\xe9" in printed

@@ -148,3 +148,11 @@ def test_tune_meets_its_target_with_no_noise_to_spare(tmp_path):
 def test_tune_says_why_a_target_cannot_be_met(options, reason, capsys):
     assert main(["tune", "--agents", "4", *options.split()]) == 2
     assert reason in capsys.readouterr().err
+
+
+def test_tune_does_not_confirm_with_attacks_that_rounding_blinds(capsys):
+    options = "--p 0.8 --alpha 1e-12 --target 0.01 --agents 4 --trials 50 --workers 1"
+    assert main(["tune", *options.split()]) == 0
+    printed = capsys.readouterr().out
+    assert "NOT confirmed" in printed
+    assert "rounded" in printed

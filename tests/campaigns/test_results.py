@@ -149,3 +149,29 @@ def test_no_ceiling_is_shown_where_the_range_of_the_secrets_helps_an_attack(tmp_
     narrow, wide = rows.query("adversary == 'optimal-linear' and metric == 'component'")["ceiling"]
     assert math.isnan(narrow)
     assert wide > 0.5 / 1e5
+
+
+def test_rounding_that_adds_up_over_a_long_vector_does_not_read_as_privacy(tmp_path):
+    campaign = {
+        "trials": 200,
+        "alpha": 1e-4,
+        "network": {"agents": 3},
+        "secrets": {"sizes": 4097},
+        "defense": {"name": "masked-shares", "k2": 4, "noise_std": 1e9},
+        "adversary": "sum-residuals",
+    }
+    results = quiet_run(tmp_path, campaign).results
+    assert_rate(row(results, "sum-residuals", "component"), 0.8**3)
+    assert row(results, "sum-residuals", "vector")["verdict"] == "unresolved"
+
+
+def test_the_repair_is_out_of_scope_where_a_small_own_weight_helps_guessing(tmp_path):
+    """With two agents, guessing the average succeeds about twice as often as blind guessing."""
+    campaign = {
+        "trials": 10,
+        "alpha": 0.01,
+        "network": {"kind": "ring", "agents": 2, "weights": "max-degree", "step": 0.9},
+        "secrets": {"sizes": 1, "half_width": 1},
+        "defense": {"name": "masked-shares", "noise_std": 1e6, "gamma": 0.01},
+    }
+    assert not quiet_run(tmp_path, campaign).results["in_scope"].any()

@@ -2,6 +2,7 @@ import errno
 import random
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -160,3 +161,42 @@ def test_two_runs_cannot_share_a_folder(study, tmp_path):
         )
     assert second.returncode == 2
     assert "another run is using it" in second.stderr
+
+
+def test_the_order_of_swept_keys_does_not_change_which_chunk_is_whose(tmp_path):
+    keys = {"name": "one-shot", "noise_std": [1, 1e-3], "k2": [11, 30]}
+    first, swapped = (
+        quiet_run(tmp_path, {"trials": 200, "defense": dict(order)}).results
+        for order in (keys.items(), reversed(keys.items()))
+    )
+    assert swapped.equals(first)
+
+
+FACTORY = """
+import sys
+from leaklab.adversaries import Adversary, Estimate
+from leaklab.campaigns import run
+
+def make(scale):
+    class Scaled(Adversary):
+        name = "scaled"
+        def attack(self, view):
+            return Estimate(values=scale * first(view))
+    return Scaled
+
+def first(view):
+    return view.sent[:, 0] if view.public.defense in {"none", "scda"} else None
+
+campaign = {"trials": TRIALS, "defense": "none", "adversary": "scaled"}
+run(campaign, out="run", plugins=make(float(sys.argv[1])), report=False)
+"""
+
+
+def test_a_class_is_known_by_its_loaded_code_and_not_by_its_script(tmp_path):
+    def run_script(trials, scale):
+        (tmp_path / "script.py").write_text(FACTORY.replace("TRIALS", str(trials)))
+        arguments = [sys.executable, "script.py", str(scale)]
+        return subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+
+    assert run_script(10, 1).returncode == run_script(20, 1).returncode == 0
+    assert "differs in plug-in.scaled" in run_script(20, 0).stderr

@@ -105,3 +105,8 @@ def test_the_effective_sample_size_is_kishs():
 )
 def test_the_verdict_follows_the_ends_of_the_interval(bound, handicapped, expected):
     assert verdict(0.2, 0.3, bound, handicapped) == expected
+
+
+def test_a_stratum_without_trials_does_not_pull_the_estimate_to_zero():
+    seen = np.array([40.0, 0])
+    assert intervals.stratified(seen, seen, np.array([0.5, 0.5]), RISK, True).estimate == 1

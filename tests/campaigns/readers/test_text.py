@@ -20,7 +20,7 @@ def test_every_encoding_and_line_end_gives_the_same_text(save, encoding, newline
 
 def test_a_cyrillic_code_page_is_detected(save):
     text = "agent,c0\nМосква,1\nНовосибирск,2\nЕкатеринбург,3\n"  # noqa: RUF001
-    assert read_text(save(text, encoding="cp1251")) == text
+    assert read_text(save(text, encoding="cp1251"), key="secrets.encoding") == text
 
 
 def test_a_stated_encoding_outranks_a_guess_but_not_a_byte_order_mark(save):
