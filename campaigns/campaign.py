@@ -193,7 +193,11 @@ class _Reader:
             raise InputError(f"{self._origin}: {table}.{selector} is an empty list.")
         for name in names:
             if canonical(name) not in catalogue:
-                hint = " A plug-in needs --plugin FILE.py." if selector == "name" else ""
+                hint = (
+                    " A plug-in needs --plugin FILE.py, or in Python plugins=[...]."
+                    if selector == "name"
+                    else ""
+                )
                 what = unknown(f"{table}.{selector}", name, catalogue)
                 raise InputError(f"{self._origin}: {what}{hint}")
         models = [catalogue[name] for name in dict.fromkeys(map(canonical, names))]

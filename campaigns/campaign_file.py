@@ -14,6 +14,7 @@ from .readers.text import read_text
 from .validation import canonical, unknown
 
 _PRESETS = Path(__file__).parent / "presets"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 _HINTS = {
     r"^\s*```": "Delete this line, which came along from a web page.",
     r"[\xa0\u2000-\u200b\u202f]": "It holds a special space; type an ordinary one.",
@@ -60,6 +61,11 @@ def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignF
             path = presets()[origin]
         elif not path.suffix and len(path.parts) == 1 and not path.exists():
             raise InputError(f"{origin}: no such file, and {unknown('preset', origin, presets())}")
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(
+            f"{origin}: this is a table, but a campaign is a TOML file. Write one that has "
+            f'path = "{path.name}" under [secrets] or [network].'
+        )
     text = read_text(path)
     try:
         tables = tomllib.loads(text)

@@ -24,22 +24,40 @@ def _with_workers(options: dict[str, Any]) -> dict[str, Any]:
 
 def _run(fail_on_violation: bool = False, **options: Any) -> int:
     result = campaigns.run(**_with_workers(options))
-    summary = result.summary
-    if len(summary) > _MOST_LINES:
-        summary = summary.sort_values("verdict", key=lambda v: v != "violated", kind="stable")
-    alphas = summary.pop("alpha").dropna()
-    print(f"The strongest attacks, within alpha = {alphas.max():g}, on held-out trials:")
-    print_table(summary.head(_MOST_LINES).rename(columns={"in_scope": "in scope"}))
-    if len(summary) > _MOST_LINES:
-        print(f"... and {len(summary) - _MOST_LINES:,} more in strongest.csv.")
-    counts = result.results["verdict"].value_counts()
-    print(f"\nAll rows: {', '.join(f'{count:,} {verdict}' for verdict, count in counts.items())}.")
-    if "respected" in counts:
-        print("`respected` means only that these attacks failed.")
+    _print_verdicts(result)
     print(f"Results: {result.folder / 'results.csv'}")
     if options.get("report", True):
         print(f"Report:  {result.folder / 'report.html'}")
     return _VIOLATED if fail_on_violation and result.violated else 0
+
+
+def _print_verdicts(result: "campaigns.Result") -> None:
+    from ..reports.summary import exposed_agents
+    from .readers.names import listing
+
+    summary = result.summary
+    if len(summary) > _MOST_LINES:
+        summary = summary.sort_values("verdict", key=lambda v: v != "violated", kind="stable")
+    shown = summary.head(_MOST_LINES)
+    print(f"The best attacks within alpha = {summary['alpha'].max():g}:")
+    print_table(
+        shown.drop(columns=["alpha", "scope_note"]).rename(columns={"in_scope": "in scope"})
+    )
+    if len(summary) > len(shown):
+        print(f"... and {len(summary) - len(shown):,} more.")
+    print()
+    noted = shown[shown["bound"].notna() & (shown["scope_note"] != "")].drop_duplicates("defense")
+    for defense, note in zip(noted["defense"], noted["scope_note"], strict=True):
+        print(textwrap.fill(f"Scope of {defense}: {note}", 100, subsequent_indent="  "))
+    for cell, names in list(exposed_agents(result).items())[:_MOST_LINES]:
+        print(f"Exposed under {result.cells[cell]['defense']}: {listing(names)} (see agents.csv).")
+    counts = result.results["verdict"].value_counts()
+    print(f"All rows: {', '.join(f'{count:,} {verdict}' for verdict, count in counts.items())}.")
+    if "violated" in counts:
+        covered = result.results.loc[result.results["verdict"] == "violated", "in_scope"].sum()
+        print(f"Of the violations, {covered:,} are in scope.")
+    if "respected" in counts:
+        print("`respected` means only that these attacks stayed within the bound.")
 
 
 def _report(folders: list[str], **options: Any) -> None:
@@ -61,11 +79,16 @@ def _bound(**options: Any) -> None:
     shown = shown.rename(columns=MEANINGS, index=number).T
     print_table(shown.reset_index(names=f"p = {table['p'].iloc[0]:g}, alpha ="))
     print("\nRates that do not change with alpha are of exact recovery; luck adds to them.")
+    print("F is the adversary's belief about the degree; F = 1 is the kindest reading.")
 
 
 def _tune(**options: Any) -> None:
     tuned = campaigns.tune(**_with_workers(options))
     best = tuned.measured
+    outcome = (
+        f"Confirmed as far as {best['trials']:,} trials can tell: no attack exceeds the claim."
+    )
+    outcome = outcome if tuned.confirmed else "NOT confirmed."
     print(
         f'[[defense]]\nname = "masked-shares"\nk2 = {tuned.k2}\nnoise_std = {tuned.noise_std!r}\n'
         f"gamma = {tuned.gamma!r}\n\n"
@@ -73,8 +96,8 @@ def _tune(**options: Any) -> None:
         f"Cost: {tuned.rounds:.0f} rounds to reach {tuned.precision:g}, against "
         f"{tuned.plain_rounds:.0f} with no defense. Rounding leaves errors of up to "
         f"{tuned.error:.1e} in the average.\n"
-        f"{'Confirmed' if tuned.confirmed else 'NOT confirmed'}: in {best['trials']:,} trials the "
-        f"best attack, {best['adversary']}, got {number(best['estimate'])} "
+        f"This covers estimates within {best['alpha']:g} only; coarser ones may well succeed.\n"
+        f"{outcome} The best attack, {best['adversary']}, got {number(best['estimate'])} "
         f"({number(best['lower'])} to {number(best['upper'])})."
     )
     if not tuned.confirmed:
@@ -89,6 +112,7 @@ def _solve(**options: Any) -> None:
     if as_json:
         print(json.dumps(answer, indent=1, allow_nan=False))
         return
+    print("The average of the objectives, on [{:g}, {:g}]:".format(*solution.interval))
     for key in ("minimum", "minimizer", "degree", "rounds", "method"):
         print(f"{key:<10} {answer[key]}")
     for note in solution.notes:

@@ -14,7 +14,6 @@ from .campaign_file import open_campaign
 from .plan import Plan, make_plan
 from .plugins import Plugin, Registry
 from .rows import CellRows
-from .sources import Simulated
 from .tally import Scorer
 from .utility import measure_utility
 
@@ -60,17 +59,14 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
     name = f'the defense "{entry["name"]}"'
     for plan in _plans({"defense": entry, "adversary": "sum-residuals"}, registry):
         (cell,) = plan.cells
-        assert isinstance(cell.source, Simulated)
-        stage = Stage(cell, public_of(cell), [])
-        first, again = (stage.scored(0).batch.transcript.sent for _ in range(2))
-        _require(np.array_equal(first, again), f"{name} draws from something other than its `rng`")
-        list(CellRows(plan, cell, Scorer(plan, cell).tally(0, plan.trials)).results(risk=0.01))
-        cost = measure_utility(cell, plan.precision)
-        _require(
-            not cell.defense.exact or cost["reached"] == 1,
-            f"{name} misses the average by {cost['worst_error']:.3g}. Its injections must add up "
-            "to the secrets, or it must set `exact = False`",
+        tally, cost = (
+            Scorer(plan, cell).tally(0, plan.trials),
+            measure_utility(cell, plan.precision),
         )
+        rows = CellRows(plan, cell, tally, cost)
+        list(rows.results(risk=0.01))
+        _require(not rows.doubts, " ".join(rows.doubts))
+        _require(not cell.defense.exact or cost["reached"] == 1, f"{name} does not converge")
 
 
 def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from pydantic import BaseModel
+
 from ..adversaries import Adversary, catalogue
 from ..defenses import Defense, masking
 from ..defenses.errors import InputError, RunError
@@ -20,6 +22,11 @@ from .validation import canonical
 
 Plugin = str | Path | type[Adversary] | type[Defense]
 _ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
+# Usual slips, which pydantic words for those who know pydantic.
+_SLIPS = {
+    "non-annotated attribute": "a key needs a type, as in `count: int = 10`",
+    "Instance is frozen": "keys cannot be changed; keep state in attributes that begin with `_`",
+}
 
 
 @contextmanager
@@ -36,7 +43,11 @@ def blamed_on(culprit: str) -> Iterator[None]:
             f for f in frames if not f.filename.startswith((own, sys.prefix, sys.base_prefix, "<"))
         ]
         place = f" ({Path(users[-1].filename).name}, line {users[-1].lineno})" if users else ""
-        raise RunError(f"{culprit} failed{place}: {type(error).__name__}: {error}") from error
+        cause = f"{type(error).__name__}: {error}"
+        cause = next((plain for sign, plain in _SLIPS.items() if sign in cause), cause)
+        if isinstance(error, ModuleNotFoundError):
+            cause += ". A plug-in file is loaded alone, so what it imports must be installed"
+        raise RunError(f"{culprit} failed{place}: {cause}") from error
 
 
 @dataclass(frozen=True)
@@ -96,7 +107,9 @@ class Registry:
         found = [
             value
             for value in vars(module).values()
-            if _is_plugin(value) and value.__module__ == module.__name__ and "name" in vars(value)
+            if _is_plugin(value)
+            and value.__module__ == module.__name__
+            and ("name" in vars(value) or "name" in value.model_fields)
         ]
         if not found:
             raise InputError(f"{path}: it defines no Adversary or Defense with a `name`.")
@@ -106,6 +119,16 @@ class Registry:
             self._add(plugin, str(path), file.text.encode())
 
     def _add(self, plugin: Any, origin: str, code: bytes | None = None) -> None:
+        if isinstance(plugin, Adversary | Defense):
+            raise InputError(
+                f"{origin}: give the class, not an instance. Its keys go in the campaign."
+            )
+        if _is_plugin(plugin) and "name" in plugin.model_fields:
+            raise InputError(f'{origin}: write name = "..." without a type, which makes it a key.')
+        if _is_plugin(plugin) and plugin.__init__ is not BaseModel.__init__:
+            raise InputError(
+                f"{origin}: in place of __init__, declare keys such as `count: int = 10`."
+            )
         if not _is_plugin(plugin) or not isinstance(getattr(plugin, "name", None), str):
             raise InputError(
                 f"{origin}: a plug-in is a subclass of Adversary or Defense with a `name`."

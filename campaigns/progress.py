@@ -48,6 +48,8 @@ class Progress:
 
     def rename(self, description: str) -> None:
         self._bar.update(self._task, description=description)
+        if self._tenths:
+            self.tell(description)
 
     def advance(self, trials: int) -> None:
         self._bar.advance(self._task, trials)

@@ -27,16 +27,18 @@ class Result(RunData):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The strongest attack on each cell and metric, at the headline alpha."""
+        """The most telling attack on each cell and metric, at the headline alpha."""
         return summary_table(self)
 
+    @property
+    def _brief(self) -> pd.DataFrame:
+        return self.summary.drop(columns="scope_note")
+
     def __repr__(self) -> str:
-        return (
-            f"Run in {self.folder}\n{self.summary.to_string(index=False, max_rows=40, na_rep='')}"
-        )
+        return f"Run in {self.folder}\n{self._brief.to_string(index=False, max_rows=40, na_rep='')}"
 
     def _repr_html_(self) -> str:
-        return self.summary.to_html(
+        return self._brief.to_html(
             index=False, max_rows=40, na_rep="", float_format="{:.4g}".format
         )
 

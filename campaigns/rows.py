@@ -33,8 +33,8 @@ class _Measured:
 class CellRows:
     """The rows of one cell. `risk` is each interval's share of 1 - confidence."""
 
-    def __init__(self, plan: Plan, cell: Cell, tally: Tally) -> None:
-        self.cell, self.tally, self._plan = cell, tally, plan
+    def __init__(self, plan: Plan, cell: Cell, tally: Tally, cost: Row | None) -> None:
+        self.cell, self.tally, self._plan, self._cost = cell, tally, plan, cost
         self.public, self.setting = public_of(cell), cell.source.setting(cell.p)
         self.events = events(plan.alphas)
         self.resolution = max(float(tally.resolution), cell.source.resolution)
@@ -92,12 +92,42 @@ class CellRows:
                 }
 
     @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Signs that the defense is broken, so that its not leaking means little."""
+        cell, cost = self.cell, self._cost
+        if cost and cell.defense.exact and cost["beyond_rounding"]:
+            return (
+                f'"{cell.label}" misses the average by {cost["worst_error"]:.3g}. Its injections '
+                "must add up to the secrets, or it must set `exact = False`.",
+            )
+        return cell.source.doubts
+
+    def _handicaps(self, event: int) -> Iterator[str]:
+        """Why an attack that failed here might succeed in earnest."""
+        (metric, alpha), longest = self.events[event], max(self.setting.size_shares)
+        resolution = self.resolution * (1 if metric == "component" else longest)
+        if alpha is not None and alpha < resolution:
+            yield (
+                f"The messages are rounded by up to about {resolution:.2g} in all, which is more "
+                "than alpha, so the true rate may differ."
+            )
+        masking = self._cost["masking_rounds"] if self._cost else 0
+        if self._claims[event].bound is not None and masking > self.public.rounds:
+            yield (
+                f"The defense injects until round {masking}, but the adversary listens only to "
+                f"round {self.public.rounds}."
+            )
+
+    @cached_property
     def _claims(self) -> list[Claim]:
         claims = []
         for metric, alpha in self.events:
             with blamed_on(self.cell.culprit):
-                claim = alpha and self.cell.defense.claim(self.setting, metric, alpha)
-                claim = claim or Claim(None, (f"The defense makes no claim about `{metric}`.",))
+                claim = self.cell.defense.claim(self.setting, metric, alpha) if alpha else None
+                if claim is None:
+                    claim = Claim(None, (f"The defense makes no claim about `{metric}`.",))
+                if not isinstance(claim, Claim):
+                    raise TypeError(f"`claim` returned {claim!r}; return Claim({claim!r}) or None")
                 if claim.bound is not None and not 0 <= claim.bound <= 1:
                     raise ValueError(f"it claims {claim.bound}, which is no probability")
             claims.append(claim)
@@ -153,17 +183,10 @@ class CellRows:
         estimate, lower, upper = (float(part[attack, event]) for part in measured.interval)
         with blamed_on(culprit(adversary)):
             beyond = adversary.beyond_scope(self.public)
-        doubts = self.cell.source.doubts
-        notes = [*claim.unmet, *([beyond] if beyond else []), *doubts]
+        notes = [*self.doubts, *claim.unmet, *([beyond] if beyond else [])]
         in_scope = claim.bound is not None and not notes
-        (metric, alpha), longest = self.events[event], max(self.setting.size_shares)
-        resolution = self.resolution * (1 if metric == "component" else longest)
-        blurred = alpha is not None and alpha < resolution
-        if blurred:
-            notes.append(
-                f"The messages are rounded by up to about {resolution:.2g} in all, which is more "
-                "than alpha, so the true rate may differ."
-            )
+        handicaps = list(self._handicaps(event))
+        notes += [*handicaps, *(["A bound of 1 promises nothing."] if claim.bound == 1 else [])]
         first = int(self.tally.first[attack, event])
         return self._heading(attack, event) | {
             "trials": measured.trials,
@@ -171,7 +194,7 @@ class CellRows:
             "lower": lower,
             "upper": upper,
             "bound": claim.bound,
-            "verdict": verdicts.verdict(lower, upper, claim.bound, blurred or bool(doubts)),
+            "verdict": verdicts.verdict(lower, upper, claim.bound, bool(handicaps or self.doubts)),
             "in_scope": in_scope,
             "scope_note": " ".join(notes),
             "ceiling": self._ceiling(float(measured.ceiling[attack, event]), event),

@@ -12,6 +12,7 @@ import filelock
 import numpy as np
 
 from ..defenses.errors import InputError
+from ..reports.files import replace_files
 from .manifest import CAMPAIGN_COPY, FORMAT, Provenance, differences
 from .storage import write_atomically, write_json, writing_to
 from .tally import Tally
@@ -102,7 +103,9 @@ class RunFolder:
         if obstacle := _obstacle(path, provenance):
             raise InputError(f"{path}: {obstacle}. Nothing was changed; choose another --out.")
         # An earlier, shorter run stays readable until this one is ready to replace its tables.
-        if not (path / MANIFEST).exists() or not read_manifest(path)["complete"]:
+        earlier = read_manifest(path) if (path / MANIFEST).exists() else {"complete": False}
+        self.earlier_trials: int = earlier.get("trials", 0) if earlier["complete"] else 0
+        if not earlier["complete"]:
             write_json(path / MANIFEST, provenance.manifest)
         # Now, while they are what was hashed: the originals may change during a long run.
         for place, original in provenance.copies.items():
@@ -131,19 +134,29 @@ class RunFolder:
         np.savez_compressed(content, stamp=self._stamp(task), **arrays)
         write_atomically(self._path_of(task), content.getvalue(), durable=False)
 
-    def publish(self, tables: dict[str, bytes], documents: dict[str, Any]) -> None:
+    def publish(
+        self, tables: dict[str, bytes], documents: dict[str, Any], notes: list[str]
+    ) -> None:
         """Replace the outputs. The manifest says `complete` only while they all belong together."""
-        write_json(self.path / MANIFEST, self._provenance.manifest)
+        manifest, results = self._provenance.manifest, self.path / "results.csv"
+        write_json(self.path / MANIFEST, manifest)
         with writing_to(self.path):
-            (self.path / REPORT_PARTS[0]).unlink(missing_ok=True)
-        write_atomically(
-            self.path / CAMPAIGN_COPY, self._provenance.manifest["campaign_toml"].encode()
-        )
+            if not results.exists() or results.read_bytes() != tables["results"]:
+                self._clear_report()
+        write_atomically(self.path / CAMPAIGN_COPY, manifest["campaign_toml"].encode())
         for name in TABLES:
             write_atomically(self.path / f"{name}.csv", tables[name])
         for name in DOCUMENTS:
             write_json(self.path / f"{name}.json", documents[name])
-        write_json(self.path / MANIFEST, self._provenance.manifest | {"complete": True})
+        write_json(
+            self.path / MANIFEST, manifest | {"complete": True, "notes": manifest["notes"] + notes}
+        )
+
+    def _clear_report(self) -> None:
+        page, *exports = (self.path / part for part in REPORT_PARTS)
+        page.unlink(missing_ok=True)
+        for folder in filter(Path.is_dir, exports):
+            replace_files(folder, {})
 
     def _path_of(self, task: ChunkTask | UtilityTask) -> Path:
         name = f"{task.start}+{task.count}" if isinstance(task, ChunkTask) else "utility"

@@ -29,6 +29,7 @@ from .workers import Workers
 # Other violations keep their trial's number, from which `replay` rebuilds them.
 _MOST_WITNESSES = 60
 _MOST_ILLUSTRATIONS = 6
+_MOST_DOUBTS = 5
 
 
 def run(
@@ -67,7 +68,12 @@ def run(
         total = plan.trials * len(plan.cells)
         done = sum(task.count for task in finished if isinstance(task, ChunkTask))
         if done:
-            bar.tell(f"{path} already holds {done:,} of the {total:,} trials.")
+            bar.tell(f"Carrying on in {path}, with {total - done:,} trials to go.")
+        if folder.earlier_trials > plan.trials:
+            bar.tell(
+                f"{path} has results of {folder.earlier_trials:,} trials, which these replace. "
+                f"Their chunks stay, so --trials {folder.earlier_trials} brings them back."
+            )
         bar.begin(f"{len(plan.cells)} x {plan.trials:,} trials", total, done)
 
         chunks_left = -((done - total) // min(cell.chunk_trials for cell in plan.cells))
@@ -77,7 +83,8 @@ def run(
                 folder.save(task, result)
                 bar.advance(task.count if isinstance(task, ChunkTask) else 0)
             bar.rename("Summing up")
-            _publish(plan, folder, do)
+            for doubt in _publish(plan, folder, do):
+                bar.tell(doubt)
         results = load(path)
         if report:
             bar.rename("Writing the report")
@@ -115,7 +122,8 @@ def _total(plan: Plan, cell: Cell, folder: RunFolder) -> Tally:
     return total
 
 
-def _publish(plan: Plan, folder: RunFolder, do: Workers) -> None:
+def _publish(plan: Plan, folder: RunFolder, do: Workers) -> list[str]:
+    """Write the tables, and return what they showed to be wrong with any defense."""
     simulated = [cell.number for cell in plan.cells if isinstance(cell.source, Simulated)]
     utilities = {number: _stored(folder, UtilityTask(number)) for number in simulated}
     tables = make_tables(plan, (_total(plan, cell, folder) for cell in plan.cells), utilities)
@@ -133,7 +141,10 @@ def _publish(plan: Plan, folder: RunFolder, do: Workers) -> None:
         "cells": [describe_cell(plan, rows) for rows in tables.cells],
         "attacks": describe_attacks(plan),
     }
-    folder.publish(tables.files, {"cells": cells, "witnesses": witnesses})
+    doubts = (doubt for rows in tables.cells for doubt in rows.doubts if doubt not in plan.notes)
+    notes = list(dict.fromkeys(doubts))[:_MOST_DOUBTS]
+    folder.publish(tables.files, {"cells": cells, "witnesses": witnesses}, notes)
+    return notes
 
 
 def _witness_tasks(results: list[Row], strongest: list[Row]) -> list[Task]:

@@ -108,5 +108,8 @@ def choose_targets(
     if inside is not None:
         candidates = np.setdiff1d(candidates, inside)
     if not len(candidates):
-        raise InputError(f"{origin}: observation.members leaves no target outside the coalition.")
+        who = "every agent is" if at_random else f"the target {target} is"
+        raise InputError(
+            f"{origin}: observation.members: {who} in the coalition, with no secret from it."
+        )
     return candidates, inside

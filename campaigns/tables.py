@@ -17,7 +17,16 @@ from .tally import Tally
 _WHAT = ("metric", "alpha", "p", "trials")
 _INTERVAL = ("estimate", "lower", "upper")
 _VERDICT = ("bound", "verdict", "in_scope", "scope_note", "ceiling", "effective_samples", "witness")
-_COSTS = ("error", "worst_error", "precision", "reached", "rounds", "numbers_sent", "rounds_run")
+_COSTS = (
+    "error",
+    "worst_error",
+    "precision",
+    "reached",
+    "rounds",
+    "numbers_sent",
+    "rounds_run",
+    "masking_rounds",
+)
 # Past this, two crossed sweeps would drown the comparison, so each cell meets only the first few.
 _MOST_RIVALS = 12
 
@@ -34,7 +43,7 @@ def make_tables(
 ) -> Tables:
     cells, outcomes = [], {}
     for cell, tally in zip(plan.cells, tallies, strict=True):
-        cells.append(CellRows(plan, cell, tally))
+        cells.append(CellRows(plan, cell, tally, utilities.get(cell.number)))
         # Keep only the strongest attacks' outcomes, so that a large sweep fits in memory.
         if tally.outcomes.size:
             strongest = enumerate(cells[-1].strongest)

@@ -23,7 +23,7 @@ def check_theorems(accuracy: pd.DataFrame, evaluations: pd.DataFrame, period: in
         ("Evaluations are O(m)", "exponent at the 3 highest degrees", exponent, LINEAR_EXPONENT),
         (
             "Rounds are O(log(m / epsilon))",
-            "mean rounds above the line fitted to the coarser epsilons, at the finest",
+            "rounds at the finest epsilon, minus what the coarser ones predict",
             _excess_rounds(accuracy),
             period,
         ),

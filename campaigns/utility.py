@@ -13,6 +13,10 @@ from .sources import Seeds, Simulated, Stream
 _TRIALS = 32
 # Following a slow network to the end must not cost more than a few chunks of the campaign.
 _WORK = 10**9
+# These are run twice, since a defense that does not repeat would break resuming and replay.
+_REPEATED_ROUNDS = 25
+# As a share of the largest message, more than rounding can pile up within the limit on rounds.
+_MOST_ROUNDING = 1e-10
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 
@@ -30,12 +34,22 @@ def measure_utility(cell: Cell, precision: float) -> dict[str, float | None]:
     round_work = trials * (network.agents + network.links_per_round) * source.width
     most_rounds = min(2 * limits.ROUNDS, max(500, _WORK // round_work))
     sent, rounds, numbers = np.zeros((3, trials))
-    close = np.zeros(trials, bool)
+    close, masking_rounds, largest = np.zeros(trials, bool), 0, np.abs(secrets.values).max()
     with blamed_on(cell.culprit):
-        dynamics = cell.defense.start(secrets, network, seeds(Stream.DEFENSE), seeds(Stream.LINKS))
+        dynamics, twin = (
+            cell.defense.start(secrets, network, seeds(Stream.DEFENSE), seeds(Stream.LINKS))
+            for _ in range(2)
+        )
         for now in range(1, most_rounds + 1):
-            sent += _numbers_sent(dynamics.step())
+            step = dynamics.step()
+            sent += _numbers_sent(step)
+            largest = max(largest, np.abs(step.sent).max())
             estimates = dynamics.estimates()
+            masking_rounds += dynamics.masking
+            if now <= _REPEATED_ROUNDS:
+                twin.step()
+                if not np.array_equal(estimates, twin.estimates(), equal_nan=True):
+                    raise ValueError("it draws from something other than its `rng`")
             rounds[~close], numbers[~close] = now, sent[~close]
             close = np.abs(estimates - average).max(axis=(1, 2)) <= precision
             if not dynamics.masking and (close.all() or _agree(estimates, precision)):
@@ -52,6 +66,8 @@ def measure_utility(cell: Cell, precision: float) -> dict[str, float | None]:
         "rounds": float(rounds.mean()) if close.all() else None,
         "numbers_sent": float(numbers.mean()) if close.all() else None,
         "rounds_run": now,
+        "masking_rounds": masking_rounds,
+        "beyond_rounding": bool(error.max() > _MOST_ROUNDING * largest),
     }
 
 

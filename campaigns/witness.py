@@ -56,6 +56,10 @@ def build_witnesses(
             witness["l1_error"] = float(error.sum())
         witness["component"] = component
         witness["steps"] = trained.explain(scene, place, component)
+        if cell.tilted:
+            witness["steps"].append(
+                f"Hearing was tilted, so a trial like this may be rare at p = {cell.p:g}."
+            )
         witness["rounds_run"] = public.rounds
         witness["rounds"] = [
             {

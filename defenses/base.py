@@ -1,14 +1,16 @@
 """The interface of a defense."""
 
+from collections.abc import Iterable
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..metrics.arrays import Floats
 from . import limits
 from .claim import Claim, Setting
 from .consensus import Dynamics, PushSum
-from .injection import Injections
+from .injection import Injection, Injections
 from .network import Network
 from .public import LinearScheme, Scheme
 from .secrets import Secrets
@@ -75,4 +77,7 @@ class Defense(BaseModel):
     ) -> Dynamics:
         """Set the protocol going. Links draw on `link_rng`, so all defenses meet the same ones."""
         trials, _, width = secrets.values.shape
-        return PushSum(network, trials, width, link_rng, iter(self.injections(secrets, rng)))
+        injections: Iterable[Injection | Floats] = self.injections(secrets, rng)
+        if getattr(injections, "shape", None) == secrets.values.shape:
+            raise TypeError("`injections` must `yield` each round's array, not `return` it")
+        return PushSum(network, trials, width, link_rng, iter(injections))

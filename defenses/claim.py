@@ -9,9 +9,9 @@ class Setting:
     """What a claim may depend on, beside the defense's own keys.
 
     `p` is None for a coalition. `size_shares` gives each vector length its probability among all
-    agents, and `target_size_shares` among the targets.
-    `half_width` is given where secrets are uniform on +-half_width. `least_weight` is the smallest
-    weight, an agent's own included, where links never fail and every agent has an in-neighbour in every round.
+    agents, and `target_size_shares` among the targets. `half_width` is given where secrets are
+    uniform on +-half_width. `least_weight` is the smallest weight, an agent's own included, where
+    links never fail and every agent has an in-neighbour in every round.
     """
 
     p: float | None

@@ -14,7 +14,7 @@ from .arrays import Bools, Floats, Ints
 def hear(trials: int, rounds: int, p: float, tilted: bool, rng: np.random.Generator) -> Bools:
     """Which rounds are overheard: (trials, rounds)."""
     chance = np.full((rounds, trials), p)
-    if tilted:
+    if tilted and p > 0:
         # Half of the trials keep p, so that the likely patterns stay covered. The others spread
         # over all higher probabilities, so that nothing has to be known about the event.
         raised = rng.random(trials) < 0.5

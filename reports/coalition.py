@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from . import charts, notation, style
 from .blocks import Block, Entry, Plot, Plots, Row, Section, Table
 from .study import Study, records
+from .summary import exposed_agents
 
 _MOST_DRAWN = 8
 _MOST_LABELLED = 36
@@ -48,6 +49,13 @@ def section(study: Study) -> Section:
             text += f" The first {_MOST_DRAWN} are drawn."
         blocks = [text, Plots(plots), _table(study, rates)]
     return Section("coalition", "Coalition", "Whom the coalition exposes", blocks)
+
+
+def in_brief(study: Study) -> list[tuple[str, str]]:
+    """A rate over all targets hides that a coalition gets some agents always and others never."""
+    exposed = list(exposed_agents(study.run).items())[:_MOST_DRAWN]
+    parts = [f"under {study.name(cell)}, {notation.listed(names, 6)}" for cell, names in exposed]
+    return [("Exposed agents", f"Disclosed more often than not: {'; '.join(parts)}.")] * bool(parts)
 
 
 def _caption(rates: dict[str, Row]) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..metrics.verdicts import RESPECTED, UNRESOLVED, VIOLATED
-from . import degree, notation, rivals
+from . import coalition, degree, notation, rivals
 from .blocks import Card, Finding, Notes, Row
 from .notation import accuracy, counted, known, measured, rate
 from .study import Study, most_telling, records
@@ -15,6 +15,7 @@ def finding(study: Study) -> Finding:
     lead, manifest = study.lead, study.run.manifest
     rows = _headline_rows(study) if known(lead["bound"]) or len(study.cells) == 1 else []
     notes = [
+        *coalition.in_brief(study),
         *_other_claims(study),
         *rivals.in_brief(study),
         *degree.in_brief(study),

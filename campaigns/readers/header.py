@@ -55,10 +55,11 @@ class Expected:
             key=lambda pair: (len(pair[1]) - len(lacking(*pair)), -len(lacking(*pair))),
         )
         wanted = " or ".join(f"({', '.join(layout)})" for layout in self.layouts)
+        from_one = "c0" in lacking(row, layout) and "c1" in map(plain_name, row)
         return (
             f"no header row names the columns {wanted}. The nearest, {' | '.join(row)[:100]!r}, "
             f"lacks {', '.join(lacking(row, layout))}."
-        )
+        ) + " Coefficients are numbered from c0, the constant term." * from_one
 
 
 @dataclass(frozen=True)

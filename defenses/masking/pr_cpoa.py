@@ -161,7 +161,10 @@ class PrCpoa(Defense):
             return Claim(None, ("Theorem 2 is about intermittent overhearing, not coalitions.",))
         unmet = blind_guessing(setting, alpha, self.gamma)
         if alpha > self.min_share:
-            unmet += (f"Refunds need not exceed alpha, as min_share is {self.min_share:g}.",)
+            unmet += (
+                f"Theorem 2 needs every refund to exceed alpha, so min_share would have to be at "
+                f"least alpha; it is {self.min_share:g}.",
+            )
         if setting.late_packets:
             unmet += ("Theorem 2 is about links that neither lose nor delay packets.",)
         if metric == "component":

@@ -92,6 +92,16 @@ def test_a_failure_on_a_worker_stops_the_run(fault, message, tmp_path):
     [
         ("x = 1", 2, "defines no Adversary or Defense"),
         ("def broken(:", 3, "SyntaxError"),
+        (
+            "from leaklab.adversaries import *\nclass A(Adversary): name = 'a'; n = 1",
+            3,
+            "needs a type",
+        ),
+        (
+            "from leaklab.adversaries import *\nclass A(Adversary): name: str = 'a'",
+            2,
+            "without a type",
+        ),
         ("import sys\nsys.exit(0)", 3, "line 2"),
         ("from leaklab.adversaries import *\nclass A(Adversary): name = 'blind'", 2, "is taken"),
     ],

@@ -10,6 +10,7 @@ COIN = {
     "alpha": [1e-3, 1],
     "network": {"agents": 2},
     "secrets": {"sizes": 3},
+    "observation": {"p": 0},
     "adversary": "sum-residuals",
 }
 
@@ -175,3 +176,21 @@ def test_the_repair_is_out_of_scope_where_a_small_own_weight_helps_guessing(tmp_
         "defense": {"name": "masked-shares", "noise_std": 1e6, "gamma": 0.01},
     }
     assert not quiet_run(tmp_path, campaign).results["in_scope"].any()
+
+
+@pytest.mark.parametrize(
+    ("slip", "note"),
+    [({"sign_slip": True}, "misses the average"), ({"rounds": 1}, "until round 2")],
+)
+def test_a_broken_or_half_heard_defense_is_never_respected(slip, note, tmp_path):
+    campaign = COIN | {"trials": 500, "defense": {"name": "coin", "claimed": 0.9} | slip}
+    rows = quiet_run(tmp_path, campaign, plugins=PLUGINS).results.query("metric != 'degree'")
+    assert set(rows["verdict"]) == {"unresolved"}
+    assert rows["scope_note"].str.contains(note).all()
+
+
+def test_rounding_under_huge_masks_is_not_taken_for_a_broken_defense(tmp_path):
+    defense = {"name": "masked-shares", "noise_std": 1e14}
+    result = quiet_run(tmp_path, COIN | {"trials": 2, "defense": defense})
+    assert result.utility["error"][0] > 1e-6
+    assert result.manifest["notes"] == []

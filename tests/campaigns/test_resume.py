@@ -200,3 +200,13 @@ def test_a_class_is_known_by_its_loaded_code_and_not_by_its_script(tmp_path):
 
     assert run_script(10, 1).returncode == run_script(20, 1).returncode == 0
     assert "differs in plug-in.scaled" in run_script(20, 0).stderr
+
+
+def test_fewer_trials_say_what_they_replace_and_leave_no_stale_exports(tmp_path, capsys):
+    campaign = {"alpha": 0.1, "adversary": "blind"}
+    quiet_run(tmp_path, campaign, trials=30, report=True)
+    quiet_run(tmp_path, campaign, trials=30)
+    assert (tmp_path / "report.html").exists()
+    quiet_run(tmp_path, campaign, trials=20, progress=True)
+    assert "--trials 30 brings them back" in capsys.readouterr().err
+    assert not [*tmp_path.glob("report.html"), *tmp_path.glob("tables/*.tex")]

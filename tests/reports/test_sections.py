@@ -57,7 +57,7 @@ def test_the_matrix_tells_an_unfit_attack_from_a_failed_one(made):
 
 
 def test_scope_notes_and_remarks_are_on_the_page(made):
-    assert "Refunds need not exceed alpha" in words(made("paper").section("alpha"))
+    assert "needs every refund to exceed alpha" in words(made("paper").section("alpha"))
     text = words(made("coalition").section("matrix"))
     assert "pr-cpoa: Theorem 2 is about intermittent" in text
     assert "dp-laplace: Differentially private" in text

@@ -12,14 +12,15 @@ class Coin(Defense):
     """Shows the whole secret with probability `leak`, and claims `claimed`."""
 
     name = "coin"
-    rounds: int = 1
+    rounds: int = 2
     leak: float = 0.3
     claimed: float = 0.3
+    sign_slip: bool = False
 
     def injections(self, secrets, rng):
         mask = 1e3 * (rng.random((*secrets.sizes.shape, 1)) >= self.leak) * secrets.real
         yield secrets.values + mask
-        yield -mask
+        yield mask if self.sign_slip else -mask
 
     def claim(self, setting, metric, alpha):
         return Claim(self.claimed)
