@@ -68,6 +68,7 @@ def make_plan(campaign: Campaign) -> Plan:
         [campaign.recordings] if campaign.recordings else [campaign.networks, campaign.secrets]
     )
     cells: list[Cell] = []
+    scenes: Iterator[tuple[Choice[Any], ...]]
     scenes = product(campaign.overall, *materials, campaign.observations)
     for scene, (overall, *material, observation) in enumerate(scenes):
         watch = observation.model
