@@ -1,6 +1,7 @@
 """The defenses and adversaries that can be named: built in, installed, or from a user's file."""
 
 import hashlib
+import os
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
@@ -22,6 +23,12 @@ from .validation import canonical
 
 Plugin = str | Path | type[Adversary] | type[Defense]
 _ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
+# In a clone, a user's files stand beside these folders.
+_OWN_FOLDERS = ("adversaries", "campaigns", "defenses", "metrics", "reports")
+_NOT_THE_USERS = (
+    *(f"{Path(__file__).parents[1] / folder}{os.sep}" for folder in _OWN_FOLDERS),
+    *(sys.prefix, sys.base_prefix, "<"),
+)
 # Usual slips, which pydantic words for those who know pydantic.
 _SLIPS = {
     "non-annotated attribute": "a key needs a type, as in `count: int = 10`",
@@ -38,10 +45,7 @@ def blamed_on(culprit: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        own = str(Path(__file__).parents[1])
-        users = [
-            f for f in frames if not f.filename.startswith((own, sys.prefix, sys.base_prefix, "<"))
-        ]
+        users = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
         place = f" ({Path(users[-1].filename).name}, line {users[-1].lineno})" if users else ""
         cause = f"{type(error).__name__}: {error}"
         cause = next((plain for sign, plain in _SLIPS.items() if sign in cause), cause)
