@@ -77,8 +77,14 @@ def timed(benchmark, work, repeats=3):
 
 def test_a_whole_campaign_outruns_the_per_agent_script(benchmark, campaign):
     rng = np.random.default_rng(0)
-    script = seconds(lambda: [per_agent_trial(rng) for _ in range(200)]) / 200
-    ours = timed(benchmark, lambda: campaign(100_000)) / 100_000
+    scripts = []
+
+    def time_the_script():
+        scripts.append(seconds(lambda: [per_agent_trial(rng) for _ in range(800)], repeats=1) / 800)
+
+    # Taking turns, for about as long each, lets a busy machine slow both alike.
+    benchmark.pedantic(lambda: campaign(100_000), setup=time_the_script, rounds=5)
+    script, ours = np.median(scripts), benchmark.stats["median"] / 100_000
     report(benchmark, script_us=script * 1e6, leaklab_us=ours * 1e6, times_as_fast=script / ours)
     assert script / ours >= 50
 
