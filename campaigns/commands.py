@@ -50,7 +50,9 @@ def _print_verdicts(result: "campaigns.Result") -> None:
     for defense, note in zip(noted["defense"], noted["scope_note"], strict=True):
         print(textwrap.fill(f"Scope of {defense}: {note}", 100, subsequent_indent="  "))
     for cell, names in list(exposed_agents(result).items())[:_MOST_LINES]:
-        print(f"Exposed under {result.cells[cell]['defense']}: {listing(names)} (see agents.csv).")
+        print(
+            f"Under {result.cells[cell]['defense']}, agents.csv shows as exposed: {listing(names)}"
+        )
     counts = result.results["verdict"].value_counts()
     print(f"All rows: {', '.join(f'{count:,} {verdict}' for verdict, count in counts.items())}.")
     if "violated" in counts:

@@ -54,7 +54,7 @@ def section(study: Study) -> Section:
 def in_brief(study: Study) -> list[tuple[str, str]]:
     """A rate over all targets hides that a coalition gets some agents always and others never."""
     exposed = list(exposed_agents(study.run).items())[:_MOST_DRAWN]
-    parts = [f"under {study.name(cell)}, {notation.listed(names, 6)}" for cell, names in exposed]
+    parts = [f"{_agents(names)} under {study.name(cell)}" for cell, names in exposed]
     return [("Exposed agents", f"Disclosed more often than not: {'; '.join(parts)}.")] * bool(parts)
 
 
@@ -62,8 +62,11 @@ def _caption(rates: dict[str, Row]) -> str:
     exposed = [agent for agent, row in rates.items() if row["lower"] > 0.5]
     if not exposed:
         return "No agent is shown to be disclosed more often than not."
-    noun = "agent" if len(exposed) == 1 else "agents"
-    return f"Disclosed more often than not: {noun} {notation.listed(exposed, 6)}."
+    return f"Disclosed more often than not: {_agents(exposed)}."
+
+
+def _agents(names: list[str]) -> str:
+    return f"{'agent' if len(names) == 1 else 'agents'} {notation.listed(names, 6)}"
 
 
 def _network(graph: Row) -> "nx.Graph[int]":
