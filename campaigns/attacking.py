@@ -33,16 +33,16 @@ class Scene:
 
 
 def public_of(cell: Cell) -> Public:
-    with blamed_on(cell.culprit):
+    with blamed_on(cell.defense):
         return cell.source.public(cell.defense, cell.p)
 
 
-def culprit(adversary: Adversary) -> str:
-    return f'the adversary "{adversary.name}"'
+def learns(adversary: Adversary) -> bool:
+    return type(adversary).fit is not Adversary.fit
 
 
 def unfit_reason(adversary: Adversary, cell: Cell, public: Public) -> str | None:
-    with blamed_on(culprit(adversary)):
+    with blamed_on(adversary):
         return adversary.unfit_for(public) or cell.source.unfit_for(adversary)
 
 
@@ -59,14 +59,14 @@ class Stage:
         """Batch `number`. It is always drawn whole, so a trial is the same however many are run."""
         cell, seeds = self.cell, Seeds(self.cell.seed, (SCORED, number))
         span = number * cell.batch_trials, cell.batch_trials
-        with blamed_on(cell.culprit):
+        with blamed_on(cell.defense):
             batch = cell.source.scored(cell.defense, *span, seeds, self._traffic)
         return self._observe(batch, seeds, cell.tilted)
 
     def training(self, fold: int, number: int) -> Scene | None:
         cell, seeds = self.cell, Seeds(self.cell.seed, (TRAINING, fold, number))
         span = number * cell.batch_trials, cell.batch_trials
-        with blamed_on(cell.culprit):
+        with blamed_on(cell.defense):
             batch = cell.source.training(fold, cell.defense, *span, seeds, self._traffic)
         return None if batch is None else self._observe(batch, seeds, tilted=False)
 
@@ -106,18 +106,16 @@ class TrainedAttack:
 
     def __init__(self, adversary: Adversary, cell: Cell, public: Public) -> None:
         self.adversary = adversary
-        learns = type(adversary).fit is not Adversary.fit
-        self._copies = [
-            adversary.model_copy(deep=True) for _ in range(cell.source.folds if learns else 1)
-        ]
+        folds = cell.source.folds if learns(adversary) else 1
+        self._copies = [adversary.model_copy(deep=True) for _ in range(folds)]
         stage = Stage(cell, public, [adversary])
-        with blamed_on(culprit(adversary)):
+        with blamed_on(adversary):
             for fold, copy in enumerate(self._copies):
                 copy.fit(_Rehearsal(stage, adversary, fold))
 
     def attack(self, scene: Scene) -> Estimate:
         view = scene.view_for(self.adversary)
-        with blamed_on(culprit(self.adversary)):
+        with blamed_on(self.adversary):
             first, *others = (_checked(copy.attack(view), view) for copy in self._copies)
             if not others:
                 return first
@@ -128,7 +126,7 @@ class TrainedAttack:
 
     def explain(self, scene: Scene, trial: int, component: int) -> list[str]:
         copy = self._copies[scene.batch.folds[trial] % len(self._copies)]
-        with blamed_on(culprit(self.adversary)):
+        with blamed_on(self.adversary):
             return [str(line) for line in copy.explain(scene.view_for(copy), trial, component)]
 
 

@@ -3,9 +3,9 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,6 +39,11 @@ class CampaignFile:
     @property
     def name(self) -> str:
         return Path(self.origin).stem
+
+    def overridden(self, **keys: object) -> Self:
+        """With these top-level keys replaced, where they are not None."""
+        given = {key: value for key, value in keys.items() if value is not None}
+        return replace(self, tables=self.tables | given)
 
 
 CampaignLike = str | Path | Mapping[str, Any] | CampaignFile

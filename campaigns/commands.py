@@ -9,11 +9,12 @@ from typing import Any
 
 from .. import campaigns
 from ..defenses.errors import InputError
+from ..metrics.verdicts import RESPECTED, VIOLATED
 from .printing import number, print_table
 
 _MOST_WORKERS = 8
 _MOST_LINES = 24
-_VIOLATED = 1
+_VIOLATION_STATUS = 1
 
 
 def _with_workers(options: dict[str, Any]) -> dict[str, Any]:
@@ -28,7 +29,7 @@ def _run(fail_on_violation: bool = False, **options: Any) -> int:
     print(f"Results: {result.folder / 'results.csv'}")
     if options.get("report", True):
         print(f"Report:  {result.folder / 'report.html'}")
-    return _VIOLATED if fail_on_violation and result.violated else 0
+    return _VIOLATION_STATUS if fail_on_violation and result.violated else 0
 
 
 def _print_verdicts(result: "campaigns.Result") -> None:
@@ -37,7 +38,7 @@ def _print_verdicts(result: "campaigns.Result") -> None:
 
     summary = result.summary
     if len(summary) > _MOST_LINES:
-        summary = summary.sort_values("verdict", key=lambda v: v != "violated", kind="stable")
+        summary = summary.sort_values("verdict", key=lambda v: v != VIOLATED, kind="stable")
     shown = summary.head(_MOST_LINES)
     print(f"The best attacks within alpha = {summary['alpha'].max():g}:")
     print_table(
@@ -55,10 +56,10 @@ def _print_verdicts(result: "campaigns.Result") -> None:
         )
     counts = result.results["verdict"].value_counts()
     print(f"All rows: {', '.join(f'{count:,} {verdict}' for verdict, count in counts.items())}.")
-    if "violated" in counts:
-        covered = result.results.loc[result.results["verdict"] == "violated", "in_scope"].sum()
+    if VIOLATED in counts:
+        covered = result.results.loc[result.results["verdict"] == VIOLATED, "in_scope"].sum()
         print(f"Of the violations, {covered:,} are in scope.")
-    if "respected" in counts:
+    if RESPECTED in counts:
         print("`respected` means only that these attacks stayed within the bound.")
 
 

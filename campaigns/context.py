@@ -21,7 +21,7 @@ def describe_cell(plan: Plan, rows: CellRows) -> dict[str, Any]:
     cell, defense, public = rows.cell, rows.cell.defense, rows.public
     source, settles_by = cell.source, public.scheme.settles_by
     has_floor = cell.p is not None and settles_by and not public.late_packets
-    with blamed_on(cell.culprit):
+    with blamed_on(cell.defense):
         described: dict[str, Any] = {
             "cell": cell.number,
             "scene": cell.scene,

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +53,7 @@ def export(
     file = open_campaign(campaign)
     if "recording" in file.tables:
         raise InputError(f"{file.origin} is a recording already. Export a simulated campaign.")
-    overrides = {"trials": trials} | ({} if seed is None else {"seed": seed})
-    checked = check_campaign(replace(file, tables=file.tables | overrides), Registry(plugins))
+    checked = check_campaign(file.overridden(trials=trials, seed=seed), Registry(plugins))
     plan = make_plan(checked)
     cells = _choose(file.origin, plan.cells, defense, cell)
     folder, names = Path(out).expanduser(), [f"messages.{kind}", f"secrets.{kind}", _CAMPAIGN]
@@ -114,7 +112,7 @@ def _write(
         for start in range(0, trials, size):
             # Whole batches on the run's own seeds make these the very trials that a run scores.
             seeds, count = Seeds(cell.seed, (SCORED, start // size)), min(size, trials - start)
-            with blamed_on(cell.culprit):
+            with blamed_on(cell.defense):
                 transcript = source.scored(cell.defense, start, size, seeds, True).transcript
             tables = (
                 _message_rows(origin, cell, transcript, start, count, everyone),

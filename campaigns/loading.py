@@ -94,7 +94,7 @@ def _generate(
 
 
 def check_fit(campaign: Campaign, defense: Defense, network: Network) -> None:
-    with blamed_on(f'the defense "{defense.name}"'):
+    with blamed_on(defense):
         reason = defense.unfit_for(network)
     if reason:
         raise InputError(

@@ -45,10 +45,6 @@ class Cell:
         for start in range(0, trials, self.chunk_trials):
             yield start, min(self.chunk_trials, trials - start)
 
-    @property
-    def culprit(self) -> str:
-        return f'the defense "{self.defense.name}"'
-
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -117,7 +113,7 @@ def make_plan(campaign: Campaign) -> Plan:
 
 
 def _listening_rounds(defense: Defense) -> int:
-    with blamed_on(f'the defense "{defense.name}"'):
+    with blamed_on(defense):
         rounds = defense.listening_rounds()
         if not 1 <= rounds <= limits.ROUNDS:
             raise ValueError(f"it runs {rounds} rounds, outside 1 to {limits.ROUNDS:,}")

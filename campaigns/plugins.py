@@ -37,7 +37,7 @@ _SLIPS = {
 
 
 @contextmanager
-def blamed_on(culprit: str) -> Iterator[None]:
+def blamed_on(culprit: str | Defense | Adversary) -> Iterator[None]:
     """Stop the run if this code fails, so that a crash can never pass for privacy."""
     try:
         yield
@@ -51,6 +51,9 @@ def blamed_on(culprit: str) -> Iterator[None]:
         cause = next((plain for sign, plain in _SLIPS.items() if sign in cause), cause)
         if isinstance(error, ModuleNotFoundError):
             cause += ". A plug-in file is loaded alone, so what it imports must be installed"
+        if not isinstance(culprit, str):
+            kind = "defense" if isinstance(culprit, Defense) else "adversary"
+            culprit = f'the {kind} "{culprit.name}"'
         raise RunError(f"{culprit} failed{place}: {cause}") from error
 
 

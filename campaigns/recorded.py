@@ -53,7 +53,7 @@ def open_recording(
     source = Recorded(
         replace(cases, log=log) if needs_everyone and full else cases, facts, inside, member_secrets
     )
-    with blamed_on(f'the defense "{defense.name}"'):
+    with blamed_on(defense):
         public = source.public(defense, None)
     _check_support(log, book, public, facts, inside is not None)
 

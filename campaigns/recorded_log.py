@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..defenses.errors import InputError
 from ..defenses.transcript import Packets, Traffic, Transcript
-from ..metrics.arrays import Bools, Floats, Ints
+from ..metrics.arrays import Bools, Floats, Ints, ParallelArrays
 from .readers.recording import MessageRows, lengths_of
 from .recorded_digits import Digits
 
@@ -17,7 +17,7 @@ LARGEST_VALUE = 1e120
 
 
 @dataclass(frozen=True, eq=False)
-class States:
+class States(ParallelArrays):
     """What each sender held, ordered by trial, round (from 0) and sender. Null is 0 in `values`."""
 
     trial: Ints
@@ -27,21 +27,15 @@ class States:
     length: Ints
     row: Ints
 
-    def __getitem__(self, chosen: Bools | Ints) -> Self:
-        return type(self)(*(column[chosen] for column in vars(self).values()))
-
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class Links(ParallelArrays):
     """Who got a share of which state, ordered by state. Self-messages are among them."""
 
     state: Ints
     receiver: Ints
     weight: Floats
     weight_error: Floats
-
-    def __getitem__(self, chosen: Bools | Ints) -> Self:
-        return type(self)(*(column[chosen] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from ..defenses import Defense, Setting
 from ..defenses.errors import InputError
 from ..defenses.public import Public
 from ..metrics.arrays import Floats, Ints
+from .attacking import learns
 from .audit import Cases
 from .sources import Batch, Seeds, Source
 from .tally import CHOOSING
@@ -58,8 +59,7 @@ class Recorded(Source):
 
     def unfit_for(self, adversary: Adversary) -> str | None:
         """Why this recording cannot serve the attack, whatever the defense."""
-        learns = type(adversary).fit is not Adversary.fit
-        if learns and not self.can_train and type(adversary) is not Blind:
+        if learns(adversary) and not self.can_train and type(adversary) is not Blind:
             return _NOTHING_TO_LEARN
         if needs_all_links(adversary) and not self._facts.full:
             return "The attack needs the whole network's links, and the log has only some."

@@ -10,7 +10,7 @@ import numpy as np
 from ..defenses import Claim
 from ..metrics import intervals, tilting, verdicts
 from ..metrics.arrays import Floats, Ints
-from .attacking import culprit, public_of, unfit_reason
+from .attacking import public_of, unfit_reason
 from .plan import Cell, Plan
 from .plugins import blamed_on
 from .tally import CHOOSING, NO_TRIAL, SCORING, Tally, event_slices, events
@@ -122,7 +122,7 @@ class CellRows:
     def _claims(self) -> list[Claim]:
         claims = []
         for metric, alpha in self.events:
-            with blamed_on(self.cell.culprit):
+            with blamed_on(self.cell.defense):
                 claim = self.cell.defense.claim(self.setting, metric, alpha) if alpha else None
                 if claim is None:
                     claim = Claim(None, (f"The defense makes no claim about `{metric}`.",))
@@ -181,7 +181,7 @@ class CellRows:
     def _row(self, attack: int, event: int, measured: _Measured) -> Row:
         adversary, claim = self._plan.attacks[attack].model, self._claims[event]
         estimate, lower, upper = (float(part[attack, event]) for part in measured.interval)
-        with blamed_on(culprit(adversary)):
+        with blamed_on(adversary):
             beyond = adversary.beyond_scope(self.public)
         notes = [*self.doubts, *claim.unmet, *([beyond] if beyond else [])]
         in_scope = claim.bound is not None and not notes

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -53,8 +52,7 @@ def run(
     if workers < 1:
         raise InputError(f"workers is {workers}, but it must be at least 1.")
     file, registry = open_campaign(campaign), Registry(plugins)
-    overrides = {key: v for key, v in {"trials": trials, "seed": seed}.items() if v is not None}
-    checked = check_campaign(replace(file, tables=file.tables | overrides), registry)
+    checked = check_campaign(file.overridden(trials=trials, seed=seed), registry)
     plan = make_plan(checked)
     name = Path(out).resolve().name if out and isinstance(campaign, Mapping) else file.name
     provenance = describe_run(name, checked, plan, registry)

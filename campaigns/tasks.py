@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..adversaries import Adversary
 from ..adversaries.blind import Blind
 from ..defenses.errors import RunError
+from .attacking import learns
 from .plan import Plan
 from .plugins import PluginFile, blamed_on
 from .tally import Scorer
@@ -53,8 +53,8 @@ class Workshop:
         self._plan = plan
         self._scorer: tuple[int, Scorer] | None = None
         # A thread limit binds only the libraries that are loaded when it is set.
-        attacks = [type(choice.model) for choice in plan.attacks]
-        if any(kind.fit is not Adversary.fit and kind is not Blind for kind in attacks):
+        attacks = [choice.model for choice in plan.attacks]
+        if any(learns(attack) and type(attack) is not Blind for attack in attacks):
             import_module("sklearn")
         import_module("scipy.linalg")
         # Once a block this large has been freed, glibc keeps smaller ones for reuse, instead of

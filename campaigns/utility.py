@@ -35,7 +35,7 @@ def measure_utility(cell: Cell, precision: float) -> dict[str, float | None]:
     most_rounds = min(2 * limits.ROUNDS, max(500, _WORK // round_work))
     sent, rounds, numbers = np.zeros((3, trials))
     close, masking_rounds, largest = np.zeros(trials, bool), 0, np.abs(secrets.values).max()
-    with blamed_on(cell.culprit):
+    with blamed_on(cell.defense):
         dynamics, twin = (
             cell.defense.start(secrets, network, seeds(Stream.DEFENSE), seeds(Stream.LINKS))
             for _ in range(2)

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from ..metrics.arrays import Bools, Floats, Ints
+from ..metrics.arrays import Bools, Floats, Ints, ParallelArrays
 
 # Twice the spacing of float64, which covers the few roundings in one round of mixing.
 FLOAT_PRECISION = 2 * float(np.finfo(np.float64).eps)
 
 
 @dataclass(frozen=True, eq=False)
-class Packets:
+class Packets(ParallelArrays):
     """Shares of a state that went from one agent to another, as flat arrays of one length.
 
     Rounds are counted from 0 here. The receiver added `weight` times the sender's message of round
@@ -29,9 +29,6 @@ class Packets:
 
     def __len__(self) -> int:
         return len(self.trial)
-
-    def __getitem__(self, chosen: Bools | Ints) -> Self:
-        return type(self)(*(getattr(self, column.name)[chosen] for column in fields(self)))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from . import charts, notation, style
 from .blocks import Block, Entry, Plot, Plots, Row, Section, Table
 from .study import Study, records
-from .summary import exposed_agents
+from .summary import EXPOSED, exposed_agents
 
 _MOST_DRAWN = 8
 _MOST_LABELLED = 36
@@ -59,7 +59,7 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
 
 
 def _caption(rates: dict[str, Row]) -> str:
-    exposed = [agent for agent, row in rates.items() if row["lower"] > 0.5]
+    exposed = [agent for agent, row in rates.items() if row["lower"] > EXPOSED]
     if not exposed:
         return "No agent is shown to be disclosed more often than not."
     return f"Disclosed more often than not: {_agents(exposed)}."

@@ -6,6 +6,9 @@ from ..metrics.disclosure import METRICS
 from ..metrics.verdicts import VIOLATED
 from .run_data import RunData
 
+# An agent is exposed if its whole interval lies above this rate.
+EXPOSED = 0.5
+
 
 def headline_alpha(rows: pd.DataFrame) -> float:
     """Among the violations, or all rows if none: the largest alpha in scope, else the smallest."""
@@ -41,7 +44,7 @@ def summary_table(run: RunData) -> pd.DataFrame:
 def exposed_agents(run: RunData) -> dict[int, list[str]]:
     """For each cell, whose vector a coalition is shown to get more often than not."""
     rows = run.agents[
-        (run.agents["alpha"] == headline_alpha(run.results)) & (run.agents["lower"] > 0.5)
+        (run.agents["alpha"] == headline_alpha(run.results)) & (run.agents["lower"] > EXPOSED)
     ]
     return {
         cell: list(rows.loc[rows["cell"] == cell, "agent"])

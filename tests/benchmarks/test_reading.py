@@ -1,17 +1,16 @@
 """Ten times the file takes about ten times the time, and at most ten times the memory."""
 
 import timeit
-import tracemalloc
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 
 from leaklab.campaigns.readers.graphs import read_graph
 from leaklab.campaigns.readers.objectives import read_objectives
 from leaklab.campaigns.readers.options import ReadOptions
 from leaklab.campaigns.readers.table import Expected, read_table
+from support.memory import peak_bytes
 
 
 def write_messages(path, scale, **style):
@@ -51,22 +50,6 @@ CASES = {
     "edge-list": (write_edges, read_edges),
     "samples": (write_samples, lambda path: read_objectives(path, ReadOptions(), "secrets")),
 }
-# Arrow's buffers point at the pool that made them, so a pool must outlive them all.
-POOLS = []
-
-
-def peak_bytes(read, path):
-    """Arrow allocates out of tracemalloc's sight, so the two peaks are added."""
-    usual = pa.default_memory_pool()
-    POOLS.append(pa.proxy_memory_pool(usual))
-    pa.set_memory_pool(POOLS[-1])
-    tracemalloc.start()
-    try:
-        read(path)
-        return tracemalloc.get_traced_memory()[1] + POOLS[-1].max_memory()
-    finally:
-        tracemalloc.stop()
-        pa.set_memory_pool(usual)
 
 
 @pytest.mark.parametrize("case", CASES)

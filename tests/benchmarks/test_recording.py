@@ -1,31 +1,14 @@
 """Ten times the log takes about ten times the time, and at most ten times the memory."""
 
 import timeit
-import tracemalloc
 
-import pyarrow as pa
 import pytest
 
 from leaklab.campaigns import export
+from support.memory import peak_bytes
 from support.recordings import source_of
 
 USUAL_TRIALS = 300
-# Arrow's buffers point at the pool that made them, so a pool must outlive them all.
-POOLS = []
-
-
-def peak_bytes(campaign):
-    """Arrow allocates out of tracemalloc's sight, so the two peaks are added."""
-    usual = pa.default_memory_pool()
-    POOLS.append(pa.proxy_memory_pool(usual))
-    pa.set_memory_pool(POOLS[-1])
-    tracemalloc.start()
-    try:
-        source_of(campaign)
-        return tracemalloc.get_traced_memory()[1] + POOLS[-1].max_memory()
-    finally:
-        tracemalloc.stop()
-        pa.set_memory_pool(usual)
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet", "npz", "mat"])
@@ -38,7 +21,10 @@ def test_reading_and_auditing_are_linear_in_the_log(benchmark, tmp_path, format)
     seconds = [
         min(timeit.repeat(lambda c=c: source_of(c), number=1, repeat=3)) for c in (usual, large)
     ]
-    time_ratio, memory_ratio = seconds[1] / seconds[0], peak_bytes(large) / peak_bytes(usual)
+    time_ratio, memory_ratio = (
+        seconds[1] / seconds[0],
+        peak_bytes(source_of, large) / peak_bytes(source_of, usual),
+    )
     benchmark.extra_info.update(time_ratio=time_ratio, memory_ratio=memory_ratio)
     print(f"\n{format}: {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
     # A quadratic audit would take 100 times as long; the slack is for a busy machine.
