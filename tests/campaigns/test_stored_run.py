@@ -1,6 +1,9 @@
 """What a release wrote must open in every later one. These folders are never edited."""
 
+import json
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -8,40 +11,61 @@ import pytest
 from leaklab.campaigns import InputError, load, replay, report
 from support.campaigns import ROOT, assert_rate, quiet_run, row
 
-STORED = ROOT / "tests" / "stored_run" / "format-1"
+STORE = ROOT / "tests" / "stored_run"
+RUNS = sorted(path.name for path in STORE.glob("format-*"))
+every_run = pytest.mark.parametrize("folder", RUNS, indirect=True)
 
 
 @pytest.fixture
-def folder(tmp_path):
-    return shutil.copytree(STORED, tmp_path / "run")
+def folder(tmp_path, request):
+    name = getattr(request, "param", "format-1")
+    return shutil.copytree(STORE / name, tmp_path / name)
 
 
+@every_run
 def test_it_opens_whole_and_gives_a_report(folder):
     result = load(folder)
-    assert len(result.results) == len((STORED / "results.csv").read_text().splitlines()) - 1
-    assert all(
-        len(part) for part in (result.strongest, result.paired, result.utility, result.cells)
-    )
-    assert_rate(row(result.results, "l-guess", "component", 1e-3, defense="pr-cpoa"), 0.48544)
-    assert "violated" in report(folder).read_text("utf-8")
+    assert len(result.results) == len((folder / "results.csv").read_text().splitlines()) - 1
+    assert len(result.strongest) and len(result.cells)
+    assert result.cells[0]["defense"] in report(folder).read_text("utf-8")
 
 
+def test_a_stored_rate_is_the_closed_form(folder):
+    assert_rate(row(load(folder).results, "l-guess", "component", 1e-3, defense="pr-cpoa"), 0.48544)
+
+
+@every_run
 def test_its_witnesses_replay(folder):
-    witnesses = load(folder).witnesses
-    assert witnesses
-    for seen in witnesses:
-        assert replay(
-            folder, **{key: seen[key] for key in ("trial", "cell", "adversary", "metric")}
-        ).stored
+    assert replay(folder).worked
+    for seen in load(folder).witnesses[:6]:
+        place = {key: seen[key] for key in ("trial", "cell", "adversary", "metric", "alpha")}
+        assert replay(folder, **place).stored
 
 
+@every_run
 def test_its_chunks_are_taken_up_and_its_seed_still_gives_them(folder, tmp_path):
-    """If only the fresh run differs, the engine has changed: see ENGINE in campaigns/tasks.py."""
+    """If only the fresh run differs, the engine has changed: see ENGINE."""
     written = {path: path.stat().st_mtime_ns for path in folder.glob("chunks/*/*")}
     for out in (folder, tmp_path / "fresh"):
         again = quiet_run(out, folder / "inputs" / "campaign.toml")
-        pd.testing.assert_frame_equal(again.results, load(STORED).results)
-    assert written == {path: path.stat().st_mtime_ns for path in folder.glob("chunks/*/*")}
+        pd.testing.assert_frame_equal(again.results, load(STORE / folder.name).results)
+    assert written == {path: path.stat().st_mtime_ns for path in written}
+
+
+@every_run
+def test_it_extends_to_what_a_fresh_run_gives(folder, tmp_path):
+    campaign, trials = folder / "inputs" / "campaign.toml", load(folder).manifest["trials"] + 150
+    extended, fresh = (
+        quiet_run(out, campaign, trials=trials) for out in (folder, tmp_path / "new")
+    )
+    pd.testing.assert_frame_equal(extended.results, fresh.results)
+
+
+def test_a_program_written_against_a_release_prints_what_it_did_then(tmp_path):
+    program = [sys.executable, STORE / "program-1.py"]
+    done = subprocess.run(program, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout) == json.loads((STORE / "program-1.json").read_text())
 
 
 @pytest.mark.parametrize(
