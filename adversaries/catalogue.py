@@ -1,16 +1,16 @@
 """The built-in adversaries. Listing one here gives it its campaign keys and its contract tests."""
 
+from .attacks.blind import Blind
+from .attacks.learned.learned import Learned
+from .attacks.learned.null_learned import NullLearned
+from .attacks.linear.optimal_linear import OptimalLinear
+from .attacks.residual.l_guess import LGuess, LGuessPooled
+from .attacks.residual.missed_rounds import MissedRounds
+from .attacks.residual.null_ml import NullMl
+from .attacks.residual.prior_aware import PriorAware
+from .attacks.residual.recover_state import RecoverState
+from .attacks.residual.sum_residuals import SumResiduals
 from .base import Adversary
-from .blind import Blind
-from .l_guess import LGuess, LGuessPooled
-from .learned import Learned
-from .missed_rounds import MissedRounds
-from .null_learned import NullLearned
-from .null_ml import NullMl
-from .optimal_linear import OptimalLinear
-from .prior_aware import PriorAware
-from .recover_state import RecoverState
-from .sum_residuals import SumResiduals
 
 BUILT_IN: tuple[type[Adversary], ...] = (
     Blind,

@@ -7,38 +7,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..defenses.chebyshev import Objective
     from ..defenses.errors import InputError, RunError
     from ..defenses.optimiser import Solution
-    from .bound_table import bound
-    from .contract import check_plugin
-    from .exporting import export
-    from .listing import catalogue, init
-    from .replaying import replay
-    from .reproduction import reproduce
-    from .result import Result, load, report
-    from .runner import run
-    from .solving import solve
-    from .tuning import tune
+    from ..defenses.secrets.chebyshev import Objective
+    from .commands.bound import bound
+    from .commands.contract import check_plugin
+    from .commands.export import export
+    from .commands.init import init
+    from .commands.list import catalogue
+    from .commands.replay import replay
+    from .commands.solve import solve
+    from .commands.tune import tune
+    from .paper.reproduction import reproduce
+    from .results.result import Result, load, report
+    from .running.runner import run
 
 _HOMES = {
     "InputError": "..defenses.errors",
-    "Objective": "..defenses.chebyshev",
-    "Result": ".result",
+    "Objective": "..defenses.secrets.chebyshev",
+    "Result": ".results.result",
     "RunError": "..defenses.errors",
     "Solution": "..defenses.optimiser",
-    "bound": ".bound_table",
-    "catalogue": ".listing",
-    "check_plugin": ".contract",
-    "export": ".exporting",
-    "init": ".listing",
-    "load": ".result",
-    "replay": ".replaying",
-    "report": ".result",
-    "reproduce": ".reproduction",
-    "run": ".runner",
-    "solve": ".solving",
-    "tune": ".tuning",
+    "bound": ".commands.bound",
+    "catalogue": ".commands.list",
+    "check_plugin": ".commands.contract",
+    "export": ".commands.export",
+    "init": ".commands.init",
+    "load": ".results.result",
+    "replay": ".commands.replay",
+    "report": ".results.result",
+    "reproduce": ".paper.reproduction",
+    "run": ".running.runner",
+    "solve": ".commands.solve",
+    "tune": ".commands.tune",
 }
 __all__ = [
     "InputError",

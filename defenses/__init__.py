@@ -4,6 +4,6 @@ from .base import Defense
 from .claim import Claim, Setting
 from .injection import Injection
 from .public import LinearScheme, Scheme
-from .secrets import Secrets
+from .secrets.laws import Secrets
 
 __all__ = ["Claim", "Defense", "Injection", "LinearScheme", "Scheme", "Secrets", "Setting"]

@@ -13,7 +13,7 @@ from .consensus import Dynamics, PushSum
 from .injection import Injection, Injections
 from .network import Network
 from .public import LinearScheme, Scheme
-from .secrets import Secrets
+from .secrets.laws import Secrets
 
 Rounds = Annotated[int, Field(ge=1, le=limits.ROUNDS)]
 # Wide enough for any use, and narrow enough that sums and squares stay finite.

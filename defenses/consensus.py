@@ -9,10 +9,10 @@ import numpy as np
 
 from ..metrics.arrays import Bools, Floats, Ints
 from . import limits
+from .engine.transit import Transit
 from .injection import Injection, Injections
 from .network import Links, Network
 from .transcript import Exchange, Packets
-from .transit import Transit
 
 # Running ahead holds the links of all its rounds at once.
 _MOST_LINKS_AHEAD = 2**22
@@ -77,7 +77,7 @@ class PushSum:
         injections: Injections | None = None,
     ) -> None:
         # Importing numba takes a third of a second, which commands that only list or plan skip.
-        from . import kernels
+        from .engine import kernels
 
         self._kernels = kernels
         self.x: Floats = np.zeros((trials, network.agents, width))

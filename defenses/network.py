@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..metrics.arrays import Bools, Floats, Ints
-from .graph import Graph
+from .graphs.graph import Graph
 
 WeightRule = Literal["push-sum", "metropolis", "max-degree"]
 
@@ -117,7 +117,7 @@ class Network:
 
     def _aim(self, trials: int, rng: np.random.Generator) -> Ints:
         """Each agent's successor, then its pick among those it is not linked to yet."""
-        from . import kernels, small_draws
+        from .engine import kernels, small_draws
 
         receivers = np.empty((trials, 2 * self.agents), np.int64)
         skips = small_draws.integers(self.agents - 2, (trials, self.agents), np.int32, rng)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..metrics.arrays import Floats
-from .chebyshev import (
+from .secrets.chebyshev import (
     FIRST_DEGREE,
     Objective,
     coefficients_from,
@@ -15,7 +15,7 @@ from .chebyshev import (
     interpolate,
     series_on_circle,
 )
-from .secrets import SecretLaw, Secrets
+from .secrets.laws import SecretLaw, Secrets
 
 INTERVAL = (-1.0, 1.0)
 MEANS = np.array([10.0, 5.0])

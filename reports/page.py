@@ -8,26 +8,26 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
-from . import (
+from . import notation
+from .blocks import Page
+from .drawing import style
+from .exports import typeset
+from .exports.files import replace_file, replace_files
+from .run_data import RunData
+from .sections import (
     coalition,
     comparison,
     costs,
     degree,
-    exports,
     matrix,
     method,
-    notation,
     objectives,
     rivals,
     strongest,
-    style,
     sweeps,
     witnesses,
 )
-from .blocks import Page
-from .files import replace_file, replace_files
-from .finding import finding
-from .run_data import RunData
+from .sections.finding import finding
 from .study import Study
 
 _RESULTS = (
@@ -56,7 +56,7 @@ def write_page(runs: Sequence[RunData], out: Path) -> Path:
         f"{table.name}.{suffix}": export(table).encode()
         for table in page.tables
         if table.name
-        for suffix, export in (("tex", exports.latex), ("md", exports.markdown))
+        for suffix, export in (("tex", typeset.latex), ("md", typeset.markdown))
     }
     html = _render(page, figures)
     replace_files(out / "figures", figures)

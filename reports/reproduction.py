@@ -6,8 +6,8 @@ from pathlib import Path
 
 import jinja2
 
-from . import style
-from .reproduction_figures import FIGURES, Tables
+from .drawing import style
+from .drawing.reproduction_figures import FIGURES, Tables
 
 
 def write_reproduction(tables: Tables, page: Path, seed: int) -> None:

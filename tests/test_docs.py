@@ -9,11 +9,13 @@ import tomllib
 
 import pytest
 
-from leaklab.campaigns import catalogue, runner, tuning
-from leaklab.campaigns.campaign import check_campaign
-from leaklab.campaigns.campaign_file import open_campaign
+from leaklab.campaigns import catalogue
 from leaklab.campaigns.cli import main
-from leaklab.campaigns.plugins import Registry
+from leaklab.campaigns.commands import tune as tuning
+from leaklab.campaigns.plugins.registry import Registry
+from leaklab.campaigns.running import runner
+from leaklab.campaigns.spec.campaign import check_campaign
+from leaklab.campaigns.spec.file import open_campaign
 from support.campaigns import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

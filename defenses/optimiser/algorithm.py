@@ -7,9 +7,9 @@ from numbers import Integral, Real
 import numpy as np
 
 from ..base import Defense
-from ..chebyshev import Objective, common_interval, from_unit, interpolate_objective
 from ..errors import InputError
 from ..network import Network
+from ..secrets.chebyshev import Objective, common_interval, from_unit, interpolate_objective
 from .dissemination import check_can_average, disseminate
 from .flooding import agree_on_interval, has_random_faults
 from .polynomial import minimise

@@ -11,11 +11,11 @@ from scipy.sparse import csgraph
 from ...metrics.arrays import Floats, Ints
 from .. import limits
 from ..base import Defense
-from ..chebyshev import series_on_circle
 from ..consensus import PushSum
 from ..errors import InputError
 from ..network import Network
-from ..secrets import FixedSecrets, Secrets
+from ..secrets.chebyshev import series_on_circle
+from ..secrets.laws import FixedSecrets, Secrets
 from .flooding import flooding_time, has_random_faults
 from .forecast import Forecast
 from .stopping import BalanceRule, MaxMinRule, StoppingRule

@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 from scipy import fft
 
 from ...metrics.arrays import Floats
-from ..chebyshev import coefficients_from, grid_angles, series_on_circle
+from ..secrets.chebyshev import coefficients_from, grid_angles, series_on_circle
 
 # A piece spans at most half a wave of the highest term, which this degree fits to about 1e-18.
 PIECE_DEGREE = 18

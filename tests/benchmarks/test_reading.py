@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from leaklab.campaigns.readers.graphs import read_graph
-from leaklab.campaigns.readers.objectives import read_objectives
+from leaklab.campaigns.readers.graphs.reading import read_graph
+from leaklab.campaigns.readers.objectives.reading import read_objectives
 from leaklab.campaigns.readers.options import ReadOptions
-from leaklab.campaigns.readers.table import Expected, read_table
+from leaklab.campaigns.readers.tables.table import Expected, read_table
 from support.memory import peak_bytes
 
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from leaklab.defenses.chebyshev import interpolate
 from leaklab.defenses.errors import InputError
 from leaklab.defenses.paper_family import (
     PaperFunction,
@@ -9,6 +8,7 @@ from leaklab.defenses.paper_family import (
     paper_functions,
     paper_objectives,
 )
+from leaklab.defenses.secrets.chebyshev import interpolate
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from leaklab.campaigns import Result
+from leaklab.reports.drawing.style import publication_style
 from leaklab.reports.page import compose, write_page
-from leaklab.reports.style import publication_style
 from support.campaigns import quiet_run
 
 LABELS = ["A & B_1 <b>$", "=1+1", "_x", "[a]|b\\c $d$", "Zürich 東京", "W" * 70 + " the end"]

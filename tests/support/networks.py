@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leaklab.defenses.graph import Graph
+from leaklab.defenses.graphs.graph import Graph
 from leaklab.defenses.network import Network
 
 G5_EDGES = [(1, 2), (2, 3), (1, 5), (3, 5), (4, 5)]

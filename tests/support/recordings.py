@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import io
 
-from leaklab.campaigns.campaign import check_campaign
-from leaklab.campaigns.campaign_file import open_campaign
-from leaklab.campaigns.plan import make_plan
-from leaklab.campaigns.plugins import Registry
+from leaklab.campaigns.planning.cells import make_plan
+from leaklab.campaigns.plugins.registry import Registry
+from leaklab.campaigns.spec.campaign import check_campaign
+from leaklab.campaigns.spec.file import open_campaign
 from leaklab.metrics import exact_rates
 from support import reference
 from support.campaigns import assert_rate, row

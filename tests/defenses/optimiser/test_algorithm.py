@@ -7,10 +7,12 @@ from scipy import optimize
 
 from leaklab.defenses import limits
 from leaklab.defenses.base import Defense
-from leaklab.defenses.chebyshev import Objective
 from leaklab.defenses.errors import InputError
-from leaklab.defenses.graph import Graph
-from leaklab.defenses.masking import (
+from leaklab.defenses.graphs.graph import Graph
+from leaklab.defenses.network import Faults, Network, cycle_random
+from leaklab.defenses.optimiser import optimise
+from leaklab.defenses.paper_family import paper_objectives
+from leaklab.defenses.protocols import (
     BUILT_IN,
     DpLaplace,
     MaskedShares,
@@ -18,9 +20,7 @@ from leaklab.defenses.masking import (
     StateDecomposition,
     Unmasked,
 )
-from leaklab.defenses.network import Faults, Network, cycle_random
-from leaklab.defenses.optimiser import optimise
-from leaklab.defenses.paper_family import paper_objectives
+from leaklab.defenses.secrets.chebyshev import Objective
 
 
 def paper_problem(agents):

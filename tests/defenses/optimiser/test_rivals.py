@@ -3,7 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from leaklab.defenses.graph import Graph
+from leaklab.defenses.graphs.graph import Graph
 from leaklab.defenses.network import Network, cycle_random
 from leaklab.defenses.optimiser.asy_sonata import AsySonata
 from leaklab.defenses.optimiser.diadsp import diadsp, doubly_stochastic

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from leaklab.defenses.consensus import PushSum
-from leaklab.defenses.masking import PrCpoa
 from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.optimiser.dissemination import disseminate
 from leaklab.defenses.optimiser.flooding import Flood, agree_on_interval
 from leaklab.defenses.optimiser.stopping import BalanceRule, MaxMinRule, narrow_enough
+from leaklab.defenses.protocols import PrCpoa
 from leaklab.defenses.transcript import Packets
 
 

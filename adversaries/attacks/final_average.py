@@ -1,0 +1,37 @@
+"""What the final average gives away: the components that the target alone has."""
+
+import numpy as np
+
+from ...metrics.arrays import Bools, Floats
+from ..view import View
+
+# Unrelated numbers come within a relative gap g of each other with a chance of about g / 2.
+_CLOSE = 0.3
+_BEYOND_CHANCE = 6.0
+
+
+def honest_sum(view: View) -> Floats:
+    """The sum of the secrets that the adversary does not hold itself: (trials, components)."""
+    total = view.public.agents * view.average
+    return total if view.pooled is None else total - view.pooled.secrets.sum(axis=1)
+
+
+def alone(view: View, guess: Floats) -> Bools:
+    """The components in which the target's secret seems to be the whole of `honest_sum`.
+
+    An agent who has a component has all before it, so these form a run at the end of the vector.
+    It is the run in which the sum is closest to a rough `guess`, if that is too close for chance.
+    """
+    if not view.public.exact:
+        return np.zeros(guess.shape, bool)
+    members = 0 if view.pooled is None else len(view.pooled.members)
+    if view.public.agents - members == 1:
+        return np.ones(guess.shape, bool)
+    total = honest_sum(view)
+    size = np.abs(total) + np.abs(guess)
+    # Where there is no guess, or both are null, nothing speaks for or against.
+    gap = np.divide(np.abs(total - guess), size, out=np.full(size.shape, _CLOSE), where=size > 0)
+    evidence = np.log(_CLOSE / np.maximum(gap, min(view.precision, _CLOSE)))
+    from_here = np.cumsum(evidence[:, ::-1], axis=1)[:, ::-1]
+    in_run = np.arange(view.width) >= from_here.argmax(axis=1, keepdims=True)
+    return np.asarray(in_run & (from_here.max(axis=1, keepdims=True) > _BEYOND_CHANCE))

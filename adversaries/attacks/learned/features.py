@@ -1,0 +1,111 @@
+"""What the learned attack is shown of a View. It reads nothing of the defense's description."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ....metrics.arrays import Floats
+from ...view import View
+from ..final_average import honest_sum
+
+# Later rounds enter through the summaries alone, which bounds the cost of a long run.
+SINGLE_ROUNDS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """One row for each trial and component.
+
+    `terms`, (rows, len(names)), are amounts that a secret may be a linear function of; the first
+    `summaries` of them stand for all rounds. `context` says what was heard, and has no unit; its
+    first column counts the rounds accounted for.
+    """
+
+    names: list[str]
+    summaries: int
+    terms: Floats
+    context: Floats
+
+    @classmethod
+    def of(cls, view: View, mean: Floats) -> Self:
+        """`mean`, (components,), is the mean of sample secrets."""
+        seen, known = view.seen, view.known
+        unbroken = np.logical_and.accumulate(known, axis=1)
+        count = np.count_nonzero(seen, axis=1)
+        total = np.einsum("trc->tc", seen)
+        # In a missed round, what the target did not keep is inflow and injection together.
+        growth = np.nan_to_num(view.sent[:, 1:] - view.kept[:, :-1, None] * view.sent[:, :-1])
+        growth *= ~known[:, 1:, None]
+        first_sent = (np.nan_to_num(view.sent) != 0).argmax(axis=1)
+        first_known = np.take_along_axis(known, first_sent, axis=1)
+        first_value = np.nan_to_num(np.take_along_axis(view.sent, first_sent[:, None], 1)[:, 0])
+
+        # A recording need not give the average.
+        total_secret, average = np.nan_to_num([honest_sum(view), view.average])
+
+        terms = {
+            "the sum of the known residuals": total,
+            "the sum of the residuals before the first unknown one": np.einsum(
+                "trc,tr->tc", seen, unbroken.astype(np.float64)
+            ),
+            "the mean known residual times the number of rounds": total
+            * (known.shape[1] / np.maximum(known.sum(axis=1, keepdims=True), 1)),
+            "the lower median, by size, of the nonzero residuals": _median_nonzero(seen),
+            "the first nonzero message, if its residual is unknown": first_value * ~first_known,
+            "the growth of the message in missed rounds": growth.sum(axis=1),
+            "the sum of all unknown secrets, from the final average": total_secret,
+            "the final average": average,
+            "the mean of sample secrets": np.broadcast_to(mean, total.shape),
+        }
+        counted = known
+        if view.totals is not None:
+            rounds = np.arange(known.shape[1])
+            latest = (~np.isnan(view.totals[..., 0]) * rounds).max(axis=1)
+            since = rounds > latest[:, None]
+            terms["the total injected, from running sums"] = np.nan_to_num(
+                view.totals[np.arange(view.trials), latest]
+            ) + np.einsum("trc,tr->tc", seen, since)
+            counted = known | ~since
+        if view.pooled is not None and view.pooled.exchanged is not None:
+            exchanged = view.pooled.exchanged[np.arange(view.trials), view.targets]
+            terms["the target's gain from private exchanges with the coalition"] = exchanged
+        summaries = len(terms)
+        for now in range(min(seen.shape[1], SINGLE_ROUNDS)):
+            terms[f"the residual of round {now + 1}"] = seen[:, now]
+
+        active = np.maximum(np.count_nonzero(count, axis=1), 1)
+        by_trial = [
+            counted.sum(axis=1),
+            known.sum(axis=1),
+            unbroken.sum(axis=1),
+            known[:, known.shape[1] // 2 :].sum(axis=1),
+            count.max(axis=1),
+            count.sum(axis=1) / active,
+            view.apparent_size,
+            view.longest,
+        ]
+        by_component = [
+            np.arange(view.width),
+            count,
+            count.max(axis=1, keepdims=True) - count,
+            first_sent,
+            first_known,
+            (seen != 0).argmax(axis=1) - first_sent,
+            seen.shape[1] - (seen[:, ::-1] != 0).argmax(axis=1),
+        ]
+        context = [*(column[:, None] for column in by_trial), *by_component]
+        return cls(
+            list(terms),
+            summaries,
+            np.stack(list(terms.values()), axis=-1).reshape(total.size, -1),
+            np.stack(np.broadcast_arrays(*context), axis=-1).reshape(total.size, -1),
+        )
+
+
+def _median_nonzero(seen: Floats) -> Floats:
+    """The middle nonzero residual by size, 0 if there are fewer than two: (trials, components)."""
+    count = np.count_nonzero(seen, axis=1, keepdims=True)
+    middle = np.minimum(seen.shape[1] - count + (count - 1) // 2, seen.shape[1] - 1)
+    rounds = np.take_along_axis(np.argsort(np.abs(seen), axis=1), middle, axis=1)
+    return np.asarray((np.take_along_axis(seen, rounds, axis=1) * (count > 1))[:, 0])

@@ -1,0 +1,78 @@
+"""Finding linear rules that are very close on some examples, however far off on the rest.
+
+Least squares aims at the mean, and a disclosure is about the mode. So a rule is judged by the
+number of digits that it gets right. Everything here is in units of the secrets' own size.
+"""
+
+import numpy as np
+
+from ....metrics.arrays import Bools, Floats
+
+_MOST_DIGITS = 12
+_MOST_RULES = 10
+_STEPS = 12
+# A new rule must add this many digits to the average example.
+_WORTHWHILE = 0.005
+
+
+def digits(errors: Floats) -> Floats:
+    return np.asarray(-np.log10(np.clip(np.abs(errors), 10.0**-_MOST_DIGITS, 1)))
+
+
+def find_rules(terms: Floats, secrets: Floats, summaries: int, best_heard: Bools) -> Floats:
+    """Rules, (terms, rules), each chosen for what it adds to those before it.
+
+    Rules are fitted to the first half of the examples and judged on the second, since on a few
+    examples some rule is always exact. The search starts from each summary term alone, from least
+    squares on all examples and on the `best_heard`, and from the first rule, once the examples that
+    it gets exactly are set aside.
+    """
+    fitting = np.arange(len(secrets)) < len(secrets) // 2
+    nothing = np.zeros(terms.shape[1])
+    pool = [nothing, *np.eye(terms.shape[1])[: summaries + 1]]
+    for examples in (best_heard & fitting, fitting):
+        if examples.any():
+            start = _step(terms[examples], secrets[examples], np.ones(examples.sum()))
+            pool += [start, _sharpen(terms[examples], secrets[examples], start)]
+    merits = [digits(terms @ rule - secrets) for rule in pool]
+
+    rules: list[Floats] = []
+    reached = np.zeros(len(secrets))
+    while len(rules) < _MOST_RULES:
+        unsolved = fitting & (reached < _MOST_DIGITS - 2)
+        if unsolved.any():
+            for start in [pool[int(_gains(merits, reached).argmax())], *rules[:1]]:
+                pool.append(_sharpen(terms[unsolved], secrets[unsolved], start))
+                merits.append(digits(terms @ pool[-1] - secrets))
+        gains = _gains(merits, reached)
+        # Of rules that are as good, the first is the simplest.
+        best = int(np.argmax(gains >= 0.99 * gains.max()))
+        if rules and gains[best] < _WORTHWHILE:
+            break
+        rules.append(pool[best])
+        reached = np.maximum(reached, merits[best])
+    return np.column_stack(rules)
+
+
+def _gains(merits: list[Floats], reached: Floats) -> Floats:
+    # Any rule at all is sometimes a little closer by luck, which nothing could foresee.
+    judged = slice(len(reached) // 2, None)
+    return np.array([np.maximum(merit - reached - 0.5, 0)[judged].mean() for merit in merits])
+
+
+def _sharpen(terms: Floats, secrets: Floats, rule: Floats) -> Floats:
+    """Minimise the sum of log(error^2 + blur^2) by reweighting, with an ever smaller blur."""
+    for share in np.geomspace(0.5, 0.03, _STEPS):
+        errors = secrets - terms @ rule
+        blur = max(float(np.quantile(np.abs(errors), share)), 10.0**-_MOST_DIGITS)
+        rule = rule + _step(terms, errors, blur / np.hypot(errors, blur))
+    return rule
+
+
+def _step(terms: Floats, errors: Floats, weights: Floats) -> Floats:
+    """Weighted least squares. Solving for a correction lets later steps mend its rounding."""
+    weighted = terms * weights[:, None]
+    gram = weighted.T @ weighted
+    sizes = np.sqrt(gram.diagonal()) + 1e-100
+    pull = weighted.T @ (errors * weights) / sizes
+    return np.asarray(np.linalg.lstsq(gram / np.outer(sizes, sizes), pull, 1e-14)[0] / sizes)

@@ -1,0 +1,50 @@
+"""L has only a few possible values, and the refunds that were caught are evidence about it."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ....defenses.public import Public
+from ....metrics.arrays import Ints
+from ...base import Adversary, Estimate
+from ...view import View
+from .insertions import explain_insertion, inserted
+from .refunds import CaughtRefunds
+
+
+class LGuess(Adversary):
+    """Guesses L for each component by maximum likelihood, and rebuilds the noise from a refund."""
+
+    name: ClassVar[str] = "l-guess"
+
+    def unfit_for(self, public: Public) -> str | None:
+        if public.scheme.refunds is None:
+            return "The defense does not give its noise back in L equal parts."
+        return None
+
+    def guess_parts(self, view: View, refunds: CaughtRefunds) -> Ints:
+        """L for each component: (trials, components)."""
+        return refunds.likeliest_each()
+
+    def attack(self, view: View) -> Estimate:
+        refunds = CaughtRefunds.of(view)
+        return Estimate(refunds.unmask(view, inserted(view), self.guess_parts(view, refunds)))
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        refunds = CaughtRefunds.of(view)
+        parts = int(self.guess_parts(view, refunds)[trial, component])
+        return [
+            explain_insertion(view, trial, component),
+            *refunds.explain(trial, component, parts),
+        ]
+
+
+class LGuessPooled(LGuess):
+    """As l-guess, but one L serves all components, so it adds their log-likelihoods."""
+
+    name: ClassVar[str] = "l-guess-pooled"
+
+    def guess_parts(self, view: View, refunds: CaughtRefunds) -> Ints:
+        real = np.arange(view.width) < view.apparent_size[:, None]
+        parts = 1 + refunds.log_likelihood(real).argmax(axis=1)
+        return np.broadcast_to(parts[:, None], real.shape)

@@ -1,0 +1,144 @@
+"""Reading secret + noise out of a round whose inflow was missed.
+
+The target's message, less the share that it kept of its last one, is inflow plus injection. Early
+on the inflow is often null in the components that go in, or can be told from other rounds.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ....metrics.arrays import Bools, Floats, Ints
+from ...view import View
+
+# A prediction passes through a few more roundings than a residual does.
+_ROUNDINGS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class MissedInsertions:
+    """The best guess at each missed insertion, as arrays of (trials, components).
+
+    In `round`, counted from 0, the target's message grew by `growth`, of which `inflow` is taken to
+    have come from its neighbours. `growth` is NaN where there is no guess.
+    """
+
+    round: Ints
+    growth: Floats
+    inflow: Floats
+
+    @property
+    def masked(self) -> Floats:
+        return self.growth - self.inflow
+
+    @classmethod
+    def of(cls, view: View, missed: Bools) -> Self:
+        """Guess the insertions of the components marked in `missed`."""
+        rounds = view.public.scheme.insertion_rounds or 1
+        found = cls(
+            np.zeros(missed.shape, np.int64), np.full(missed.shape, np.nan), np.zeros(missed.shape)
+        )
+        possible = _possible_rounds(view, rounds) & missed[:, None]
+        trial, now = np.nonzero(possible[:, 1:].any(axis=2))
+        now += 1
+        growth, tolerance = _growth(view, trial, now)
+
+        earlier, later = _predicted_inflows(view, trial, now - 1)
+        # Of two missed rounds in a row, the first one's growth shows what the neighbours held.
+        # They are taken to keep the same share as the target does.
+        before, rounding = _growth(view, trial, now - 1)
+        shown = ~view.known[trial, now - 1, None] & ~possible[trial, now - 1]
+        shown &= np.abs(before) > rounding
+        earlier = np.where(shown, view.kept[trial, now - 1, None] * before, earlier)
+
+        earlier_fits = np.abs(growth - earlier) <= tolerance
+        later_fits = np.abs(growth - later) <= tolerance
+        # Where inflow accounts for all of the growth, nothing went in.
+        block = possible[trial, now] & ~earlier_fits & ~later_fits & ~np.isnan(growth)
+        below, above = _either_side(block, later_fits & ~earlier_fits, ~earlier_fits)
+        # Inflow that reaches past the block is not null within it. Other predictions give way
+        # only to one that is borne out next to the block.
+        inflow = np.where(np.where(earlier == 0, above, below), later, earlier)
+
+        # Of several rounds take the first, since inflow only gets harder to predict.
+        case, component = np.nonzero(block)
+        first = np.unique(trial[case] * view.width + component, return_index=True)[1]
+        case, component = case[first], component[first]
+        place = trial[case], component
+        found.round[place] = now[case]
+        found.growth[place] = growth[case, component]
+        found.inflow[place] = inflow[case, component]
+        return found
+
+    def explain(self, trial: int, component: int) -> list[str]:
+        now, growth, inflow, masked = (
+            part[trial, component] for part in (self.round, self.growth, self.inflow, self.masked)
+        )
+        source = (
+            f"Messages of other rounds put the missed inflow at {inflow:.12g}"
+            if inflow
+            else "Take the missed inflow to be still null here"
+        )
+        return [
+            f"The order of the blocks puts the insertion in round {now + 1}, when the message "
+            f"exceeds the share kept of the last one by {growth:.12g}.",
+            f"{source}, so secret + noise = {masked:.12g}.",
+        ]
+
+
+def _growth(view: View, trial: Ints, now: Ints) -> tuple[Floats, Floats]:
+    """Each message less the share kept of the one before, and how far rounding may move that."""
+    sent, kept = view.sent[trial, now], view.kept[trial, now - 1, None] * view.sent[trial, now - 1]
+    return sent - kept, _ROUNDINGS * view.precision * (np.abs(sent) + np.abs(kept))
+
+
+def _possible_rounds(view: View, rounds: int) -> Bools:
+    """Where the order of blocks lets an unseen insertion lie: (trials, rounds, components)."""
+    went_in = view.seen[:, :rounds] != 0
+    components = np.arange(view.width)
+    highest = np.where(went_in, components, -1).max(axis=2)
+    lowest = np.where(went_in, components, view.width).min(axis=2)
+    above = np.maximum.accumulate(highest, axis=1)[..., None]
+    below = np.minimum.accumulate(lowest[:, ::-1], axis=1)[:, ::-1, None]
+    end = np.minimum(below, view.lengths[:, :rounds, None])
+    return np.asarray(~view.known[:, :rounds, None] & (above < components) & (components < end))
+
+
+def _predicted_inflows(view: View, trial: Ints, missed: Ints) -> tuple[Floats, Floats]:
+    """The inflow of each missed round, from the nearest round heard before it and after it.
+
+    Only neighbours that sent in every round heard are counted on. Under push-sum such a neighbour
+    keeps the same share as it sends, so where nothing reaches it, its message shrinks by the weight
+    of its link each round.
+    """
+    earlier, later = np.zeros((2, len(trial), view.width))
+    if view.messages is None:
+        return earlier, later
+    weights = view.messages.weights
+    heard: Bools = ~np.isnan(weights[..., 0])
+    steady = (weights > 0).sum(axis=1) == np.maximum(heard.sum(axis=1, keepdims=True), 1)
+    steady[np.arange(view.trials), view.targets] = False
+    case, sender = np.nonzero(steady[trial])
+
+    for inflow, direction in ((earlier, -1), (later, 1)):
+        # Past a few rounds, something is all but sure to have reached the neighbour.
+        for steps in (3, 2, 1):
+            then = np.clip(missed[case] + direction * steps, 0, view.public.rounds - 1)
+            usable = heard[trial[case], then]
+            place = trial[case[usable]], then[usable], sender[usable]
+            share = weights[place] ** (1 + missed[case[usable]] - then[usable])
+            inflow[case[usable]] = 0
+            np.add.at(inflow, case[usable], share[:, None] * view.messages.values[place])
+    return np.nan_to_num(earlier), np.nan_to_num(later)
+
+
+def _either_side(block: Bools, lower: Bools, upper: Bools) -> tuple[Bools, Bools]:
+    """`lower` at the component just below each run in `block`, and `upper` just above it."""
+    width = block.shape[1]
+    components, case = np.arange(width), np.arange(len(block))[:, None]
+    below = np.maximum.accumulate(np.where(block, -1, components), axis=1)
+    above = np.minimum.accumulate(np.where(block, width, components)[:, ::-1], axis=1)[:, ::-1]
+    # One more column serves both ends of the vector, where there is no evidence.
+    end = ((0, 0), (0, 1))
+    return np.pad(lower, end)[case, below], np.pad(upper, end)[case, above]

@@ -1,0 +1,147 @@
+"""The strongest attack that stays within what Theorem 2 allows."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ....metrics.arrays import Bools, Floats, Ints
+from ...base import Adversary, Estimate
+from ...view import View
+from ..final_average import alone, honest_sum
+from .insertions import explain_insertion, inserted
+from .missed_insertions import MissedInsertions
+from .refunds import CaughtRefunds
+from .sum_residuals import SumResiduals, last_total
+
+# Finite, so that a log whose noise is not what it claims to be still has a likeliest L.
+_IMPOSSIBLE = -1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Unmasking:
+    """The steps from insertions and refunds to the secret.
+
+    `masked` is secret + noise where it was seen, and `guessed` stands in where it was not.
+    `evidence` is the log-likelihood of L = 1..W, (trials, W).
+    """
+
+    masked: Floats
+    guessed: MissedInsertions
+    refunds: CaughtRefunds
+    evidence: Floats
+
+    @property
+    def parts(self) -> Ints:
+        return np.asarray(1 + self.evidence.argmax(axis=1))
+
+    def values(self, view: View, parts: Ints) -> Floats:
+        masked = np.where(np.isnan(self.masked), self.guessed.masked, self.masked)
+        return self.refunds.unmask(view, masked, parts[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """An estimate, (trials, components), with where each value comes from.
+
+    It is the sum of the residuals where `summed`, the final average where `averaged`, and comes
+    from `unmasking` elsewhere. In the trials marked `settled`, that sum is the secret for certain.
+    """
+
+    values: Floats
+    settled: Bools
+    summed: Bools
+    averaged: Bools
+    unmasking: Unmasking | None
+
+
+class MissedRounds(Adversary):
+    """As l-guess-pooled, but also reads missed rounds, refund sizes and the final average."""
+
+    name: ClassVar[str] = "missed-rounds"
+    reads_messages: ClassVar[bool] = True
+
+    def attack(self, view: View) -> Estimate:
+        return Estimate(self.read(view).values)
+
+    def read(self, view: View) -> Reading:
+        values = SumResiduals().attack(view).values
+        assert values is not None
+        totalled = last_total(view)
+        counted = view.known | (np.arange(view.public.rounds) <= totalled[:, None])
+        scheme = view.public.scheme
+        settled: Bools = np.asarray(counted[:, : scheme.settles_by].all(axis=1))
+        settled &= scheme.settles_by is not None
+        summed, unmasking = np.ones(values.shape, bool), None
+        guess, trusted = values, settled[:, None]
+        if scheme.refunds is not None:
+            unmasking = _unmask(view)
+            rebuilt = ~np.isnan(unmasking.masked) & (unmasking.refunds.caught > 0)
+            # A running sum past the insertions holds them all, and some of the refunds.
+            summed = trusted | ((totalled >= scheme.refunds.k1)[:, None] & ~rebuilt)
+            guess = values = np.where(summed, values, unmasking.values(view, unmasking.parts))
+            trusted = trusted | rebuilt
+        elif scheme.insertion_rounds is None and not scheme.hidden_states:
+            # The secret is spread over the rounds, so the sum falls short by those missed.
+            guess = values / np.maximum(counted.mean(axis=1, keepdims=True), 1 / view.public.rounds)
+        averaged = alone(view, guess) & ~trusted
+        values = np.where(averaged, honest_sum(view), values)
+        return Reading(values, settled, summed, averaged, unmasking)
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        reading, place = self.read(view), (trial, component)
+        if reading.averaged[place]:
+            less = "" if view.pooled is None else ", less the coalition's secrets"
+            return [
+                "The end of the vector matches the final average, so the target alone has it. Take "
+                f"{view.public.agents} x the final average {view.average[place]:.12g}{less}: "
+                f"{reading.values[place]:.12g}."
+            ]
+        if reading.unmasking is None or reading.summed[place]:
+            return SumResiduals().explain(view, trial, component)
+        unmasking = reading.unmasking
+        if not np.isnan(unmasking.guessed.masked[place]):
+            lines = unmasking.guessed.explain(trial, component)
+        elif view.totals is not None and not np.isnan(unmasking.masked[place]):
+            lines = [
+                f"Running sums and residuals give secret + noise = {unmasking.masked[place]:.12g}."
+            ]
+        else:
+            lines = [explain_insertion(view, trial, component)]
+        return lines + unmasking.refunds.explain(trial, component, int(unmasking.parts[trial]))
+
+
+def _unmask(view: View) -> Unmasking:
+    masked = inserted(view)
+    if view.totals is not None:
+        # Before the refunds begin, a component's total is its insertion, or still 0.
+        rounds = view.public.scheme.insertion_rounds
+        totals = view.totals[:, :rounds]
+        rounding = view.precision * np.abs(view.sent[:, :rounds]).sum(axis=1, keepdims=True)
+        shown = np.abs(totals) > 4 * rounding
+        total = np.take_along_axis(totals, shown.argmax(axis=1)[:, None], axis=1)[:, 0]
+        masked = np.where(np.isnan(masked) & shown.any(axis=1), total, masked)
+    refunds = CaughtRefunds.of(view)
+    guessed = MissedInsertions.of(view, np.isnan(masked))
+    return Unmasking(masked, guessed, refunds, _evidence_on_parts(view, refunds))
+
+
+def _evidence_on_parts(view: View, refunds: CaughtRefunds) -> Floats:
+    """The log-likelihood of each L, from how many refunds were caught and how large they are."""
+    real = np.arange(view.width) < view.apparent_size[:, None]
+    if view.public.parameters.get("shared_rounds"):
+        # All components then tell of one and the same choice of rounds.
+        real &= np.arange(view.width) == refunds.caught.argmax(axis=1)[:, None]
+    evidence = refunds.log_likelihood(real)
+    noise, schedule = view.public.scheme.noise, view.public.scheme.refunds
+    if noise is None or schedule is None:
+        return evidence
+
+    # A refund is -noise / L, so its density is L times that of the noise at L x refund.
+    parts = np.arange(1.0, refunds.window + 1)
+    rounding = np.fmax.reduce(view.tolerance[:, schedule.k1 :], axis=1, initial=0)
+    sizes = np.minimum(np.maximum(np.abs(refunds.part) - rounding, 0), 1e6 * noise.std)
+    not_redrawn = np.maximum(noise.tail(parts * schedule.min_share), 1e-300)
+    density = noise.log_density(sizes[..., None] * parts) + np.log(parts / not_redrawn)
+    caught = refunds.caught[..., None] > 0
+    return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))

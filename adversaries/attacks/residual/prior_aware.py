@@ -1,0 +1,152 @@
+"""Real objectives are far from uniform, so a few coefficients give away the rest."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from ....defenses.public import Public
+from ....metrics.arrays import Bools, Floats
+from ...base import Estimate, Rehearsal
+from ...view import View
+from .missed_rounds import MissedRounds, Reading, Unmasking
+from .priors import Prior
+
+_SAMPLE_NUMBERS = 2**18
+_FEWEST_FOR_FAMILY = 8
+# Each rival value of L costs one more update of the prior.
+_MOST_RIVALS = 10
+# In deviations: a reading further than this from the prior shows that one of the two is wrong.
+_PLAUSIBLE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class _Update:
+    """Arrays of (trials, components): the likeliest reading, and what the prior makes of it."""
+
+    heard: Floats
+    mean: Floats
+    deviation: Floats
+    use_prior: Bools
+
+
+class PriorAware(MissedRounds):
+    """As missed-rounds, then fills in and sharpens the estimate with a learned prior."""
+
+    name: ClassVar[str] = "prior-aware"
+
+    prior: Literal["auto", "decay", "family"] = "auto"
+    """Learn how coefficients `decay`, or their low-dimensional `family`; `auto` chooses."""
+
+    _prior: Prior = PrivateAttr()
+
+    def beyond_scope(self, public: Public) -> str | None:
+        return "The attack knows the law of the secrets, which a claim takes to be of no help."
+
+    def fit(self, rehearsal: Rehearsal) -> None:
+        width = rehearsal.secrets(1).values.shape[1]
+        drawn = rehearsal.secrets(int(np.clip(_SAMPLE_NUMBERS // width, 50, 2000))).values
+        # A table's rows come up again and again, and a repeat is no test of a family.
+        samples = drawn[np.sort(np.unique(drawn, axis=0, return_index=True)[1])]
+        self._prior = Prior.decay(samples)
+        if self.prior != "decay" and len(samples) > 1:
+            family = Prior.family(samples)
+            sharper = np.linalg.norm(family.spread) < 0.1 * np.linalg.norm(self._prior.spread)
+            if self.prior == "family" or (sharper and len(samples) >= _FEWEST_FOR_FAMILY):
+                self._prior = family
+
+    def attack(self, view: View) -> Estimate:
+        update = self._update(view)
+        return Estimate(np.where(update.use_prior, update.mean, update.heard))
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        update, place = self._update(view), (trial, component)
+        lines = super().explain(view, trial, component)
+        heard = update.heard[place]
+        if not np.isnan(heard) and heard != self.read(view).values[place]:
+            lines.append(f"Another L suits the prior better, and gives {heard:.12g}.")
+        if update.use_prior[place]:
+            rank = self._prior.factors.shape[1]
+            source = f"A family of {rank} dimensions" if rank else "The law of this coefficient"
+            lines.append(
+                f"{source}, given all that was read, puts it at {update.mean[place]:.12g} with a "
+                f"deviation of {update.deviation[place]:.2g}."
+            )
+        return lines
+
+    def _update(self, view: View) -> _Update:
+        reading = self.read(view)
+        rounding = np.nansum(view.tolerance, axis=1)
+        if reading.unmasking is None:
+            rivals, support = reading.values[:, None], np.zeros((view.trials, 1))
+            error = self._error_of_sum(view, reading, rounding)
+        else:
+            rivals, support = _rival_parts(view, reading, reading.unmasking)
+            error = _error_of_unmasking(view, reading, reading.unmasking, rounding)
+        error[np.isnan(reading.values)] = np.inf
+
+        posterior = self._prior.condition(rivals, error)
+        best = np.arange(view.trials), (support - posterior.misfit / 2).argmax(axis=1)
+        # The samples may be few or unlike the target. Then the prior must not spoil the reading.
+        credible = posterior.misfit[best] <= _PLAUSIBLE**2 * np.isfinite(error).sum(axis=1)
+        heard = np.where(credible[:, None], rivals[best], reading.values)
+        mean, deviation = posterior.mean[best], posterior.deviation
+        # A guess at a missed insertion is exact or far off, so it stands if it is plausible.
+        plausible = np.abs(heard - mean) <= _PLAUSIBLE * deviation
+        helps = np.where(np.isinf(error), ~plausible, deviation < 0.9 * error)
+        return _Update(heard, mean, deviation, (helps & credible[:, None]) | np.isnan(heard))
+
+    def _error_of_sum(self, view: View, reading: Reading, rounding: Floats) -> Floats:
+        """The deviation of the sum of residuals, which may be exact without anyone knowing so."""
+        missed = (~view.known).sum(axis=1, keepdims=True)
+        later = view.seen[:, view.public.scheme.insertion_rounds or 0 :]
+        typical = np.maximum(np.abs(later).max(axis=1, initial=0) / 2, _noise_scale(view))
+        noisy = rounding + np.sqrt(1 + missed) * typical
+        if view.public.scheme.insertion_rounds is None:
+            # Missed injections then hold part of the secret.
+            noisy += (
+                np.abs(np.nan_to_num(reading.values))
+                * missed
+                / np.maximum(1, later.shape[1] - missed)
+            )
+        noisy[noisy == rounding] = np.inf
+        exact, inexact = (
+            self._prior.condition(reading.values[:, None], error) for error in (rounding, noisy)
+        )
+        margin = inexact.misfit[:, 0] + inexact.log_volume - exact.misfit[:, 0] - exact.log_volume
+        # Noise that never ends is seldom gone, so there only a clear win counts.
+        needed = _PLAUSIBLE**2 if view.public.scheme.settles_by is None else 0
+        is_exact = reading.settled | (margin > needed)
+        return np.where(is_exact[:, None] | reading.averaged, rounding, noisy)
+
+
+def _noise_scale(view: View) -> float:
+    """About the largest deviation of the noise in one injection; 0 if the defense does not say."""
+    noise, linear = view.public.scheme.noise, view.public.linear
+    scale = 0.0 if noise is None else max(noise.std, view.public.scheme.noise_mode)
+    if linear is not None:
+        scale = max(scale, np.abs(linear.noise).max(initial=0), 2 * linear.exchange_std)
+    return float(scale)
+
+
+def _rival_parts(view: View, reading: Reading, unmasking: Unmasking) -> tuple[Floats, Floats]:
+    """The reading under each likely L, (trials, rivals, components), and their log-likelihoods."""
+    likeliest = np.argsort(-unmasking.evidence, axis=1, kind="stable")[:, :_MOST_RIVALS]
+    fixed = reading.summed | reading.averaged
+    rivals = [
+        np.where(fixed, reading.values, unmasking.values(view, 1 + place)) for place in likeliest.T
+    ]
+    return np.stack(rivals, axis=1), np.take_along_axis(unmasking.evidence, likeliest, axis=1)
+
+
+def _error_of_unmasking(
+    view: View, reading: Reading, unmasking: Unmasking, rounding: Floats
+) -> Floats:
+    """Given L, a component is exact if a refund was caught, and else off by its noise."""
+    rounding = unmasking.refunds.window * rounding
+    exact = (unmasking.refunds.caught > 0) & ~reading.summed
+    error = np.where(exact, rounding, rounding + _noise_scale(view))
+    unseen = np.isnan(unmasking.masked) | (unmasking.masked == 0)
+    error[unseen & ~reading.summed] = np.inf
+    return np.where(reading.settled[:, None] | reading.averaged, rounding, error)

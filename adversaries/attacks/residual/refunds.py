@@ -1,0 +1,71 @@
+"""What the refunds that were caught say about L, the number of parts the noise goes back in."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from ....metrics.arrays import Bools, Floats, Ints
+from ...view import View
+from .insertions import without_likeliest_noise
+
+
+@dataclass(frozen=True, eq=False)
+class CaughtRefunds:
+    """Of the `window` refund rounds, `known` (trials,) have a known residual.
+
+    In `caught` of those, (trials, components), the component got a refund, of `part` = -noise / L.
+    """
+
+    window: int
+    known: Ints
+    caught: Ints
+    part: Floats
+
+    @classmethod
+    def of(cls, view: View) -> Self:
+        refunds = view.public.scheme.refunds
+        assert refunds is not None
+        rounds = slice(refunds.k1, refunds.k2)
+        seen = view.seen[:, rounds]
+        caught = np.einsum("trc->tc", (seen != 0).astype(np.int16)).astype(np.int64)
+        part = np.einsum("trc->tc", seen) / np.maximum(caught, 1)
+        return cls(refunds.window, view.known[:, rounds].sum(axis=1), caught, part)
+
+    def likeliest_each(self) -> Ints:
+        """For each component alone, the least L of highest hypergeometric likelihood."""
+        peak = (self.caught * (self.window + 1) - 1) // np.maximum(self.known, 1)[:, None]
+        return np.asarray(np.clip(peak, 1, self.window))
+
+    def log_likelihood(self, real: Bools) -> Floats:
+        """Of L = 1..window, up to a constant, from the components marked: (trials, window)."""
+        parts = np.arange(1, self.window + 1)
+        terms = _log_ways(parts, self.caught)
+        terms += _log_ways(self.window - parts, self.known[:, None] - self.caught)
+        return np.asarray(terms.sum(axis=1, where=real[..., None]))
+
+    def unmask(self, view: View, masked: Floats, parts: Ints) -> Floats:
+        """Take the noise off secret + noise: exactly where a refund was caught and L is right."""
+        fallback = without_likeliest_noise(view, masked)
+        return np.where(self.caught > 0, masked + parts * self.part, fallback)
+
+    def explain(self, trial: int, component: int, parts: int) -> list[str]:
+        caught, part = self.caught[trial, component], self.part[trial, component]
+        if caught == 0:
+            return ["No refund was caught, so take off the noise's most likely value."]
+        return [
+            f"{caught} of the {self.known[trial]} known refund rounds (out of {self.window}) show "
+            f"a refund of {part:.12g}.",
+            f"The most likely number of refunds is L = {parts}, so add {parts} x {part:.12g} = "
+            f"{parts * part:.12g}.",
+        ]
+
+
+def _log_ways(among: Ints, picks: Ints) -> Floats:
+    """log C(among, picks), -inf where impossible: (*picks.shape, len(among))."""
+    occurs = np.bincount(picks.ravel()) > 0
+    each = np.flatnonzero(occurs)[:, None]
+    spare = np.maximum(among - each, -1)
+    table = special.gammaln(among + 1) - special.gammaln(each + 1) - special.gammaln(spare + 1)
+    return np.asarray(table.take((occurs.cumsum() - 1)[picks], axis=0))

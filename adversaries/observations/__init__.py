@@ -1,0 +1,1 @@
+"""The threat models: each keeps some of what travelled, as a View."""

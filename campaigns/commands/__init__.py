@@ -1,0 +1,1 @@
+"""Each command: its Python function, and in `command` what the terminal shows of it."""

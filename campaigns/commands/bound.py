@@ -1,0 +1,68 @@
+"""The published bound beside the attacks' exact rates and the floor, with nothing simulated."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...defenses import Setting
+from ...defenses.protocols.pr_cpoa import PrCpoa
+from ...defenses.secrets.laws import shares_of
+from ...metrics import bounds, exact_rates
+from ..spec.file import plain
+from ..spec.overall import Overall
+from ..spec.secrets import Uniform
+from ..spec.sections import Intermittent
+from ..spec.validation import validate
+
+MEANINGS = {
+    "beta_k": "Theorem 2, one component",
+    "recover_state": "recover-state gets",
+    "sum_residuals": "sum-residuals gets",
+    "l_guess": "l-guess gets",
+    "l_guess_pooled_limit": "l-guess-pooled tends to",
+    "beta": "Theorem 2, whole vector, F = 1",
+    "beta_hidden_degree": "the same, F from the sizes",
+    "floor": "floor p^(K2-1), whole vector",
+    "null_ml": "null-ml gets the degree",
+}
+
+
+def bound(
+    alpha: float | Sequence[float] = (1e-3, 0.1, 0.5),
+    p: float = 0.8,
+    sizes: int | Sequence[int] = 17,
+    **pr_cpoa: Any,
+) -> pd.DataFrame:
+    """One row for each alpha. Further keywords are keys of `pr-cpoa`, such as k1, k2 and noise.
+
+    `beta` and `beta_hidden_degree` are also given as `log10_` columns, since they can be too small
+    for a float. Rates whose closed form needs L uniform are NaN under another law of L.
+    """
+    keys = plain({"alpha": alpha, "p": p, "sizes": sizes, **pr_cpoa}, "bound")
+    alphas = validate(Overall, {"alpha": keys.pop("alpha")}, "bound").alpha
+    p = validate(Intermittent, {"p": keys.pop("p")}, "bound").p
+    shares = shares_of(validate(Uniform, {"sizes": keys.pop("sizes")}, "bound").sizes)
+    defense, setting = validate(PrCpoa, keys, "bound"), Setting(p, shares, shares)
+
+    k1, window = defense.k1, defense.window
+    rates = {"floor": bounds.floor(p, defense.k2)}
+    if defense.l_law == "uniform":
+        rates |= {
+            "sum_residuals": exact_rates.sum_residuals(p, k1, window),
+            "l_guess": exact_rates.l_guess(p, k1, window),
+            "l_guess_pooled_limit": exact_rates.l_guess_pooled_limit(p, k1, window),
+            "null_ml": exact_rates.null_ml(p, k1, window, shares),
+        }
+    rows, law = [], defense.noise_law()
+    for each in alphas:
+        row = {"alpha": each, "p": p, "beta_k": defense.beta_k(each, p), **rates}
+        row["recover_state"] = exact_rates.recover_state(p, k1, law.mass_around_mode(each))
+        for name, hidden in (("beta", False), ("beta_hidden_degree", True)):
+            log_beta = defense.log_beta(each, setting, hidden)
+            row |= {name: bounds.from_log(log_beta), f"log10_{name}": log_beta / math.log(10)}
+        rows.append(row)
+    return pd.DataFrame(
+        rows, columns=["alpha", "p", *MEANINGS, "log10_beta", "log10_beta_hidden_degree"]
+    )

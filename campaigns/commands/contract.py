@@ -1,0 +1,107 @@
+"""The contract that every defense and adversary must keep, as a test that users can import."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...adversaries import Adversary, Estimate
+from ...defenses import Defense
+from ...defenses.errors import InputError, RunError
+from ..planning.cells import make_plan
+from ..plugins.registry import Plugin, Registry
+from ..results.rows import CellRows
+from ..spec.campaign import check_campaign
+from ..spec.file import open_campaign
+from ..trials.attacking import BatchObserver, TrainedAttack, public_of, unfit_reason
+from ..trials.plan import Plan
+from ..trials.tally import Scorer
+from ..trials.utility import measure_utility
+
+_SMALL = {"secrets": {"sizes": [1, 3, 6], "half_width": 10.0}, "trials": 16}
+_SETTINGS: tuple[dict[str, Any], ...] = (
+    {"network": {"agents": 5}},
+    {"network": {"kind": "ring", "agents": 4}, "observation": {"members": ["1", "3"]}},
+)
+_OPPONENTS = ["pr-cpoa", "mo-murray", "masked-shares"]
+
+
+def check_plugin(plugin: Plugin, **keys: Any) -> None:
+    """Raise AssertionError unless the class, or every class in the file, keeps the contract.
+
+    `keys` are campaign keys for it. Everything must run, and repeat exactly from its seed. An
+    adversary must give well-formed estimates that depend on the View alone. A defense must claim
+    only probabilities, stop injecting, and reach the true average unless it sets `exact = False`.
+    """
+    try:
+        registry = Registry(plugin)
+        for kind in registry.given:
+            check = _check_defense if issubclass(kind, Defense) else _check_adversary
+            check({"name": kind.name} | keys, registry)
+    except RunError as error:
+        raise AssertionError(str(error)) from error
+
+
+def _plans(tables: dict[str, Any], registry: Registry) -> Iterator[Plan]:
+    """The small campaigns whose network the defenses can run on."""
+    refusals = []
+    for setting in _SETTINGS:
+        campaign = check_campaign(
+            open_campaign(_SMALL | setting | tables, "check_plugin"), registry
+        )
+        try:
+            yield make_plan(campaign)
+        except InputError as error:
+            refusals.append(error)
+    _require(len(refusals) < len(_SETTINGS), f"nothing could be checked: {refusals[:1]}")
+
+
+def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
+    name = f'the defense "{entry["name"]}"'
+    for plan in _plans({"defense": entry, "adversary": "sum-residuals"}, registry):
+        (cell,) = plan.cells
+        tally, cost = (
+            Scorer(plan, cell).tally(0, plan.trials),
+            measure_utility(cell, plan.precision),
+        )
+        rows = CellRows(plan, cell, tally, cost)
+        list(rows.results(risk=0.01))
+        _require(not rows.doubts, " ".join(rows.doubts))
+        _require(not cell.defense.exact or cost["reached"] == 1, f"{name} does not converge")
+
+
+def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
+    name, applied = f'the adversary "{entry["name"]}"', False
+    for plan in _plans({"defense": _OPPONENTS, "adversary": entry}, registry):
+        adversary: Adversary = plan.attacks[-1].model
+        for cell in plan.cells:
+            public = public_of(cell)
+            if unfit_reason(adversary, cell, public):
+                continue
+            observer, attack = (
+                BatchObserver(cell, public, [adversary]),
+                TrainedAttack(adversary, cell, public),
+            )
+            observed = observer.scored(0)
+            first = attack.attack(observed)
+            attack.attack(observer.scored(1))
+            _require(_same(first, attack.attack(observed)), f"{name} answers one View in two ways")
+            if not applied:
+                again = TrainedAttack(adversary, cell, public).attack(observed)
+                _require(_same(first, again), f"{name} trains differently from the same seed")
+            attack.explain(observed, 0, 0)
+            applied = True
+    _require(applied, f"{name} applies to none of {', '.join(_OPPONENTS)}; nothing was checked")
+
+
+def _same(first: Estimate, second: Estimate) -> bool:
+    pairs = zip(vars(first).values(), vars(second).values(), strict=True)
+    return all(
+        a is b if a is None or b is None else np.array_equal(a, b, equal_nan=True) for a, b in pairs
+    )
+
+
+def _require(holds: bool, complaint: str) -> None:
+    # A plain assert would vanish under python -O.
+    if not holds:
+        raise AssertionError(complaint)

@@ -1,0 +1,23 @@
+"""A campaign file to start from."""
+
+from pathlib import Path
+
+from ...defenses.errors import InputError
+from ..naming import canonical, unknown
+from ..spec.file import presets
+
+
+def init(preset: str = "paper", out: str | Path = "campaign.toml") -> Path:
+    """Write a preset's commented campaign file, to edit. It never overwrites a file."""
+    if canonical(preset) not in presets():
+        raise InputError(f"init: {unknown('preset', preset, presets())}")
+    path = Path(out) / "campaign.toml" if Path(out).is_dir() else Path(out)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(presets()[canonical(preset)].read_bytes())
+    except FileExistsError:
+        raise InputError(f"{path}: it exists already. Choose another name with --out.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    return path

@@ -1,0 +1,158 @@
+"""Rebuilding one trial of a finished run from its seed, and checking it again."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...defenses.errors import InputError, RunError
+from ...metrics import verdicts
+from ..planning.cells import make_plan
+from ..plugins.registry import Plugin, Registry
+from ..results.manifest import CAMPAIGN_COPY, describe_run, differences
+from ..results.result import Result, load
+from ..results.storage import strict
+from ..running.tasks import TaskRunner, WitnessTask
+from ..spec.campaign import check_campaign
+from ..spec.file import open_campaign
+from ..trials.plan import Plan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay:
+    """`witness` is laid out as in witnesses.json. `stored` says that the run holds the same one."""
+
+    witness: dict[str, Any]
+    stored: bool
+
+    @property
+    def worked(self) -> bool:
+        return bool(self.witness["worked"])
+
+    @property
+    def rounds(self) -> pd.DataFrame:
+        """What was overheard of one component. NaN was not heard, or cannot be worked out."""
+        return pd.DataFrame(self.witness["rounds"]).astype(float).astype({"round": int})
+
+    def __repr__(self) -> str:
+        seen, shown = self.witness, self.witness["component"]
+        lines = [
+            f"Trial {seen['trial']} of cell {seen['cell']}: {seen['adversary']} against "
+            f"{seen['defense']}, with agent {seen['target']} as the target.",
+            "",
+            f"What was overheard of component c{shown} (residual = sent - last round's received):",
+            self.rounds.to_string(index=False, na_rep="-", float_format="{:.12g}".format),
+        ]
+        if seen["rounds_run"] > len(seen["rounds"]):
+            lines.append(f"... and so on to round {seen['rounds_run']}.")
+        lines += ["", *seen["steps"]]
+        if seen["metric"] == "degree":
+            lines.append(f"Estimated length {seen['estimated_size']}, true length {seen['size']}.")
+        else:
+            estimate, truth = np.array([seen["estimate"], seen["truth"]], float)
+            lines.append(f"Estimate {estimate[shown]:.12g}, truth {truth[shown]:.12g}.")
+            close = (np.abs(estimate - truth)[: seen["size"]] <= seen["alpha"]).sum()
+            l1_error = seen["l1_error"]
+            lines.append(
+                f"{close} of {seen['size']} components are within alpha = {seen['alpha']:g}"
+                + (
+                    ". It abstains on some."
+                    if l1_error is None
+                    else f"; the l1 error is {l1_error:.3g}."
+                )
+            )
+        outcome = "worked" if self.worked else "did not work"
+        checked = " It matches the stored witness." if self.stored else ""
+        return "\n".join(
+            [*lines, f"By the metric `{seen['metric']}` the attack {outcome}.{checked}"]
+        )
+
+
+def replay(
+    folder: str | Path,
+    *,
+    trial: int | None = None,
+    cell: int | None = None,
+    adversary: str | None = None,
+    metric: str | None = None,
+    alpha: float | None = None,
+    plugins: Plugin | Iterable[Plugin] = (),
+) -> Replay:
+    """Replay the witness of the most telling row among those that the arguments leave."""
+    result = load(folder)
+    if trial is not None and not 0 <= trial < result.manifest["trials"]:
+        last = result.manifest["trials"] - 1
+        raise InputError(f"{folder}: there is no trial {trial}; they are numbered 0 to {last}.")
+    row = _choose(result, trial, cell=cell, adversary=adversary, metric=metric, alpha=alpha)
+    alpha = None if math.isnan(row["alpha"]) else float(row["alpha"])
+    wanted = (str(row["metric"]), alpha, int(row["witness"]) if trial is None else trial)
+    task = WitnessTask(int(row["cell"]), int(row["attack"]), (wanted,))
+    (witness,) = strict(TaskRunner(_plan_of(result, Registry(plugins))).do(task))
+
+    place = ("cell", "attack", "metric", "alpha", "trial")
+    stored = [old for old in result.witnesses if all(old[key] == witness[key] for key in place)]
+    expected = witness["trial"] == row["witness"]
+    if (expected and not witness["worked"]) or any(not _alike(old, witness) for old in stored):
+        raise RunError(
+            f"{folder}: trial {witness['trial']} does not come out as the run recorded it. The "
+            "folder was edited, or the libraries differ from those in its manifest."
+        )
+    return Replay(witness, bool(stored))
+
+
+def _choose(result: Result, trial: int | None, **wanted: object) -> "pd.Series[Any]":
+    rows = result.results[result.results["verdict"] != verdicts.NOT_APPLICABLE]
+    for column, value in wanted.items():
+        if value is not None:
+            known = ", ".join(map(str, rows[column].dropna().unique()[:20]))
+            rows = rows[rows[column] == value]
+            if rows.empty:
+                raise InputError(
+                    f"{result.folder}: no row has {column} {value}. Choose from: {known}."
+                )
+    if trial is None and rows["witness"].isna().all():
+        raise InputError(f"{result.folder}: no such attack ever worked. --trial N shows any trial.")
+    merits = {
+        "is_witness": rows["witness"].notna() if trial is None else rows["witness"] == trial,
+        "violated": rows["verdict"] == verdicts.VIOLATED,
+        "in_scope": rows["in_scope"],
+        "has_values": rows["metric"] != "degree",
+        "not_blind": rows["adversary"] != "blind",
+        "closeness": -rows["alpha"],
+        "estimate": rows["estimate"],
+    }
+    return rows.assign(**merits).sort_values(list(merits), ascending=False).iloc[0]
+
+
+def _plan_of(result: Result, registry: Registry) -> Plan:
+    manifest, known = result.manifest, {*registry.defenses, *registry.adversaries}
+    if missing := [name for name in manifest["plugins"] if name not in known]:
+        files = " ".join(f"--plugin {name}" for name in manifest["plugin_files"] or ["FILE.py"])
+        raise InputError(
+            f'{result.folder}: the run used the plug-in "{missing[0]}", and a run folder never '
+            f"loads code. Give it again: {files}"
+        )
+    campaign = check_campaign(open_campaign(result.folder / CAMPAIGN_COPY), registry)
+    plan = make_plan(campaign)
+    identity = describe_run(manifest["name"], campaign, plan, registry).manifest["identity"]
+    if changed := ", ".join(differences(manifest["identity"], identity)):
+        raise InputError(
+            f"{result.folder}: cannot replay, as this changed since the run: {changed}."
+        )
+    return plan
+
+
+def _alike(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Equal, up to the rounding in which two machines' linear algebra may differ."""
+    if (old["target"], old["estimated_size"]) != (new["target"], new["estimated_size"]):
+        return False
+    pairs = (
+        np.array([seen["truth"], seen.get("estimate", seen["truth"])], float) for seen in (old, new)
+    )
+    before, after = pairs
+    slack = 1e-12 * np.abs(after[0]).max() + 1e-3 * (new["alpha"] or 0)
+    return before.shape == after.shape and np.allclose(before, after, 1e-9, slack, equal_nan=True)

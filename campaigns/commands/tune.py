@@ -1,0 +1,186 @@
+"""The cheapest `masked-shares` setting whose claim meets a target."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from scipy import special
+
+from ...defenses import limits
+from ...defenses.base import Scale
+from ...defenses.errors import InputError
+from ...defenses.protocols.masked_shares import guessing_reach
+from ...metrics import bounds
+from ..planning.cells import make_plan
+from ..plugins.registry import Registry
+from ..results.result import Result
+from ..running.runner import run
+from ..spec.campaign import check_campaign
+from ..spec.file import open_campaign
+from ..spec.section import Probability, Section
+from ..spec.validation import validate
+from ..trials.plan import Cell
+from ..trials.utility import measure_utility
+
+_ATTACKS = ("sum-residuals", "optimal-linear")
+# Below this, plain sampling would see too few disclosures to confirm anything.
+_RARE = 2e-3
+
+
+class _Goal(Section):
+    p: Probability
+    alpha: Scale
+    target: Probability
+    metric: Literal["component", "vector"]
+    gamma: Probability
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The setting, its claimed `bound`, its cost, and the campaign that checked it.
+
+    `rounds` is the mean number to reach `precision`, and `plain_rounds` the same with no defense.
+    `error` is the largest error seen in the final average. `candidates` lists all that was tried.
+    `confirmed` says that no attack's interval lay above the claim, and that rounding did not blind
+    the attacks; `measured` is the best attack's row of `campaign.results`.
+    """
+
+    k2: int
+    noise_std: float
+    gamma: float
+    bound: float
+    rounds: float
+    plain_rounds: float
+    precision: float
+    error: float
+    candidates: pd.DataFrame
+    confirmed: bool
+    measured: "pd.Series[Any]"
+    campaign: Result
+
+
+def tune(
+    p: float,
+    alpha: float,
+    target: float,
+    *,
+    metric: str = "component",
+    agents: int = 20,
+    size: int = 17,
+    half_width: float = 1e5,
+    precision: float = 1e-6,
+    gamma: float = bounds.GAMMA,
+    trials: int = 10_000,
+    seed: int = 1,
+    out: str | Path | None = None,
+    workers: int = 1,
+    report: bool = False,
+    progress: bool = True,
+) -> Tuning:
+    """Keep disclosure within alpha at or below `target`, in the fewest rounds, and check it.
+
+    It assumes the paper's network, and secrets of one length, uniform on +-half_width.
+    """
+    goal = validate(
+        _Goal, {"p": p, "alpha": alpha, "target": target, "metric": metric, "gamma": gamma}, "tune"
+    )
+    setting = {
+        "alpha": [alpha],
+        "trials": trials,
+        "seed": seed,
+        "precision": precision,
+        "estimator": "importance" if target < _RARE else "plain",
+        "network": {"agents": agents},
+        "secrets": {"sizes": [size], "half_width": half_width},
+        "observation": {"p": p},
+    }
+    plain = _cell(setting, {"name": "none"})
+    weight = plain.source.setting(p).least_weight
+    assert weight is not None
+    gamma = _allowance(goal, guessing_reach(alpha, weight) / half_width, half_width)
+    components = size if goal.metric == "vector" else 1
+
+    tried = []
+    for k2, noise_std in _settings(goal, gamma, weight, components):
+        keys = {"k2": k2, "noise_std": noise_std, "gamma": gamma}
+        cost = measure_utility(_cell(setting, {"name": "masked-shares"} | keys), precision)
+        claim = bounds.masked_shares_bound(alpha, p, k2, noise_std, weight, components, gamma)
+        tried.append(
+            keys | {"bound": claim, "rounds": cost["rounds"], "error": cost["worst_error"]}
+        )
+    candidates = pd.DataFrame(tried, dtype=float).astype({"k2": int})
+    if candidates["rounds"].isna().all():
+        raise InputError(
+            f"tune: the target cannot be met at precision {precision:g}. It needs noise_std of at "
+            f"least {candidates['noise_std'].min():g}, and rounding then leaves errors of about "
+            f"{candidates['error'].min():.1g} in the average. Ask for a coarser --precision."
+        )
+    best: dict[str, Any] = tried[int(candidates["rounds"].argmin())]
+
+    defense = {"name": "masked-shares"} | {key: best[key] for key in ("k2", "noise_std", "gamma")}
+    campaign = open_campaign(setting | {"defense": [defense], "adversary": _ATTACKS}, "tune")
+    result = run(campaign, out=out, workers=workers, report=report, progress=progress)
+    rows = result.results[result.results["metric"] == goal.metric]
+    blurred = alpha < result.cells[0]["resolution"] * components
+    return Tuning(
+        **best,
+        plain_rounds=measure_utility(plain, precision)["rounds"] or math.nan,
+        precision=precision,
+        candidates=candidates,
+        confirmed=not result.violated and not blurred,
+        measured=rows.iloc[int(rows["estimate"].argmax())],
+        campaign=result,
+    )
+
+
+def _cell(setting: dict[str, Any], defense: dict[str, Any]) -> Cell:
+    file = open_campaign(setting | {"defense": [defense]}, origin="tune")
+    return make_plan(check_campaign(file, Registry())).cells[0]
+
+
+def _allowance(goal: _Goal, guessing: float, half_width: float) -> float:
+    """The claim's gamma, raised if need be so that its premise holds."""
+    if goal.target <= guessing:
+        raise InputError(
+            f"tune: the target {goal.target:g} cannot be met. With secrets within ±{half_width:g}, "
+            f"the claim must allow {min(1, guessing):.3g} for guessing within alpha, whatever the "
+            "noise. Lower alpha, or raise the target."
+        )
+    if goal.target <= goal.gamma:
+        raise InputError(
+            f"tune: the target {goal.target:g} cannot be met while the claim allows gamma = "
+            f"{goal.gamma:g} for guessing. These secrets permit --gamma {_rounded_up(guessing):g}."
+        )
+    return max(goal.gamma, guessing)
+
+
+def _settings(
+    goal: _Goal, gamma: float, weight: float, components: int
+) -> Iterator[tuple[int, float]]:
+    """From the least k2 whose floor leaves any room, each with the least noise that fits in it.
+
+    A larger k2 leaves more room and so needs less noise, which can save more rounds than it costs.
+    """
+    room = goal.target - gamma
+    least = next(
+        (k2 for k2 in range(2, limits.ROUNDS + 1) if bounds.floor(goal.p, k2) < room), None
+    )
+    if least is None:
+        raise InputError(
+            f"tune: the target {goal.target:g} cannot be met at p = {goal.p:g}. Whoever hears all "
+            f"rounds learns the secret, and even over {limits.ROUNDS:,} rounds that has "
+            f"probability {bounds.floor(goal.p, limits.ROUNDS):.3g}."
+        )
+    for k2 in sorted({min(least + more, limits.ROUNDS) for more in (0, 1, 2, 3, 5, 8, 16)}):
+        floor = bounds.floor(goal.p, k2)
+        lucky = min(0.999, (room - floor) / (1 - floor)) ** (1 / components)
+        yield k2, _rounded_up(goal.alpha / (weight * float(special.erfinv(lucky))))
+
+
+def _rounded_up(value: float) -> float:
+    """To two significant digits."""
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{math.ceil(value / 10**exponent)}e{exponent}")

@@ -1,0 +1,20 @@
+"""How names are spelled, and what to say of one that is not known."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def unknown(what: str, given: object, known: Iterable[str]) -> str:
+    """Say that a name is not known, with the nearest one, or else those there are."""
+    choices = list(known)
+    if nearest := difflib.get_close_matches(str(given), choices, n=1):
+        return f'unknown {what} "{given}". Did you mean "{nearest[0]}"?'
+    if not choices:
+        return f'unknown {what} "{given}"; there are none to set.'
+    shown = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    return f'unknown {what} "{given}". Choose from: {shown}.'
+
+
+def canonical(name: object) -> str:
+    """A name as the catalogues spell it, whatever its letter case."""
+    return str(name).strip().lower().replace("_", "-").replace(" ", "-")

@@ -1,0 +1,136 @@
+"""The paper's numerical evaluation, from scratch: tables, figures and a page."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...defenses.errors import InputError, RunError
+from ...defenses.network import cycle_random
+from ...defenses.noise import NoiseName
+from ...defenses.optimiser.flooding import flooding_time
+from ...defenses.protocols.pr_cpoa import PrCpoa
+from ..running.runner import run
+from . import experiments
+from .theorem_checks import check_theorems
+
+DEFAULT_FOLDER = Path("runs/reproduction")
+NOISES: tuple[NoiseName, ...] = ("uniform", "normal", "laplace")
+ATTACKS = ("recover-state", "l-guess")
+P = 0.8
+ALPHAS = (0.01, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Reproduction:
+    """Each table is also in `folder`, as a CSV file of the same name."""
+
+    folder: Path
+    accuracy: pd.DataFrame
+    diadsp: pd.DataFrame
+    bounds: pd.DataFrame
+    attacks: pd.DataFrame
+    robustness: pd.DataFrame
+    evaluations: pd.DataFrame
+    asy_sonata: pd.DataFrame
+    checks: pd.DataFrame
+
+    @property
+    def page(self) -> Path:
+        return self.folder / "report.html"
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+
+def reproduce(
+    out: Path | str | None = None,
+    *,
+    seed: int = 0,
+    problems: int = 10,
+    runs: int = 100,
+    trials: int = 20_000,
+    progress: Callable[[str], object] = lambda stage: None,
+) -> Reproduction:
+    """Rerun the paper's experiments into `out`, by default runs/reproduction.
+
+    `problems` draws of the objectives are solved at each epsilon, the curves of DiaDSP and of link
+    failures are over `runs` runs, and each attack gets `trials` trials. `progress` is told the name
+    of each stage as it begins.
+    """
+    from ...reports.reproduction import write_reproduction
+
+    counts = {
+        "seed": (seed, 0),
+        "problems": (problems, 1),
+        "runs": (runs, 1),
+        "trials": (trials, 1),
+    }
+    for name, (value, least) in counts.items():
+        if not isinstance(value, int) or value < least:
+            raise InputError(f"{name} is {value!r}, but must be a whole number, {least} or more.")
+    folder = DEFAULT_FOLDER if out is None else Path(out)
+    _prepare(folder)
+
+    problem_rng, solve_rng, diadsp_rng, sonata_rng, fault_rng = np.random.default_rng(seed).spawn(5)
+    drawn = [experiments.Problem.draw(problem_rng) for _ in range(problems)]
+    progress("Solving at each epsilon")
+    accuracy, evaluations = experiments.accuracy(drawn, solve_rng), experiments.evaluations()
+    progress("Running DiaDSP and ASY-SONATA")
+    diadsp = experiments.diadsp_errors(drawn[0], runs, diadsp_rng)
+    asy_sonata = experiments.asy_sonata_counts(drawn[0], sonata_rng)
+    progress("Failing links")
+    robustness = experiments.robustness(runs, fault_rng)
+    progress("Attacking the three noises")
+    attacks = _attacks(trials, seed)
+    checks = check_theorems(accuracy, evaluations, flooding_time(cycle_random(experiments.AGENTS)))
+    result = Reproduction(
+        folder, accuracy, diadsp, _bounds(), attacks, robustness, evaluations, asy_sonata, checks
+    )
+
+    progress("Drawing")
+    try:
+        for name, table in result.tables().items():
+            table.to_csv(folder / f"{name}.csv", index=False)
+        write_reproduction(result.tables(), result.page, seed)
+    except OSError as error:
+        raise RunError(f"{folder}: cannot write the results: {error}") from error
+    return result
+
+
+def _prepare(folder: Path) -> None:
+    try:
+        if (folder / "manifest.json").exists():
+            raise InputError(f"{folder}: it holds a campaign's run and report. Choose another.")
+        (folder / "figures").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder ({error}). Choose another.") from error
+
+
+def _bounds() -> pd.DataFrame:
+    rows = [
+        (noise, alpha, PrCpoa(noise=noise).beta_k(alpha, P))
+        for noise in NOISES
+        for alpha in np.linspace(0, max(ALPHAS), 201).tolist()
+    ]
+    return pd.DataFrame(rows, columns=["noise", "alpha", "beta_k"])
+
+
+def _attacks(trials: int, seed: int) -> pd.DataFrame:
+    campaign = {
+        "trials": trials,
+        "seed": seed,
+        "alpha": list(ALPHAS),
+        # Wide enough that blind guessing stays within gamma at every alpha, as the theorem asks.
+        "secrets": {"kind": "uniform", "half_width": max(ALPHAS) / PrCpoa().gamma},
+        "observation": {"p": P},
+        "defense": [{"name": "pr-cpoa", "label": noise, "noise": noise} for noise in NOISES],
+        "adversary": [{"name": name} for name in ATTACKS],
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        results = run(campaign, out=scratch, report=False, progress=False).results
+    shown = results[(results["metric"] == "component") & results["adversary"].isin(ATTACKS)]
+    return shown.rename(columns={"defense": "noise"}).reset_index(drop=True)

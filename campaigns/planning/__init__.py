@@ -1,0 +1,1 @@
+"""From a campaign to a plan, with every input read."""

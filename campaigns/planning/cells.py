@@ -1,0 +1,109 @@
+"""The cells of a campaign: every combination of its sweeps."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...defenses import Defense, limits
+from ...defenses.errors import InputError
+from ..plugins.blame import blamed_on
+from ..spec.campaign import Campaign, Choice
+from ..spec.overall import DEFAULT_TRIALS
+from ..spec.sections import Intermittent
+from ..trials.plan import Cell, Plan
+from ..trials.simulated import Simulated
+from ..trials.source import Source
+from .inputs import Inputs
+
+# Trials are simulated in batches that fit the processor's cache, and saved in chunks of batches.
+_BATCH_TRIALS = 256
+_BATCH_NUMBERS = 2**22
+_CHUNK_BATCHES = 32
+_CHUNK_NUMBERS = 2**27
+
+
+def make_plan(campaign: Campaign) -> Plan:
+    inputs = Inputs(campaign)
+    rounds = max(_listening_rounds(choice.model) for choice in campaign.defenses)
+    materials: Sequence[Sequence[Choice[Any]]] = (
+        [campaign.recordings] if campaign.recordings else [campaign.networks, campaign.secrets]
+    )
+    cells: list[Cell] = []
+    scenes: Iterator[tuple[Choice[Any], ...]]
+    scenes = product(campaign.overall, *materials, campaign.observations)
+    for scene, (overall, *material, observation) in enumerate(scenes):
+        watch = observation.model
+        source = inputs.source([choice.model for choice in material], watch)
+        p = watch.p if isinstance(watch, Intermittent) else None
+        tilted = overall.model.estimator == "importance"
+        if tilted and p is None:
+            raise InputError(
+                f'{campaign.origin}: estimator = "importance" tilts the overhearing probability, '
+                "which a coalition does not have."
+            )
+        numbers = _numbers_per_trial(campaign, source, rounds)
+        batch = int(np.clip(_BATCH_NUMBERS // numbers, 1, _BATCH_TRIALS))
+        chunk = batch * int(np.clip(_CHUNK_NUMBERS // (batch * numbers), 1, _CHUNK_BATCHES))
+        swept = {k: v for c in (overall, *material, observation) for k, v in c.swept.items()}
+        cells += [
+            Cell(
+                number=len(cells) + place,
+                scene=scene,
+                label=defense.label,
+                defense=defense.model,
+                source=source,
+                p=p,
+                tilted=tilted,
+                seed=overall.model.seed,
+                swept=swept | defense.swept,
+                batch_trials=batch,
+                chunk_trials=chunk,
+            )
+            for place, defense in enumerate(campaign.defenses)
+        ]
+
+    first = campaign.overall[0].model
+    notes = list(dict.fromkeys(note for cell in cells for note in cell.source.notes))
+    recorded = min((cell.source.trials for cell in cells if cell.source.trials), default=None)
+    trials = first.trials or recorded or DEFAULT_TRIALS
+    if recorded and trials > recorded:
+        notes.append(
+            f"Each recorded trial is used once, so there are {recorded:,}, not {trials:,}."
+        )
+        trials = recorded
+    alphas = np.array(first.alpha)
+    return Plan(
+        cells, campaign.adversaries, alphas, trials, first.confidence, first.precision, tuple(notes)
+    )
+
+
+def _listening_rounds(defense: Defense) -> int:
+    with blamed_on(defense):
+        rounds = defense.listening_rounds()
+        if not 1 <= rounds <= limits.ROUNDS:
+            raise ValueError(f"it runs {rounds} rounds, outside 1 to {limits.ROUNDS:,}")
+    return rounds
+
+
+def _numbers_per_trial(campaign: Campaign, source: Source, rounds: int) -> int:
+    """The work of one trial. Refuses a trial whose arrays would not fit in memory."""
+    agents, width = len(source.names), source.width
+    links = source.network.links_per_round if isinstance(source, Simulated) else 0
+    late = isinstance(source, Simulated) and source.network.faults.hold_mass
+    attacks = [choice.model for choice in campaign.adversaries]
+    keeps_traffic = late or source.members is not None
+    keeps_traffic |= any(attack.reads_messages or attack.knows_links for attack in attacks)
+    # A refund schedule takes one byte, an eighth of a number, for each agent, component and round.
+    largest = max(agents * width, rounds * width, agents * width * rounds // 32, links * width // 4)
+    if keeps_traffic:
+        largest = max(largest, rounds * max(agents * width, links * (width if late else 6)))
+    if largest > limits.TRIAL_NUMBERS:
+        why = " Coalitions, late packets and some attacks keep every message." * keeps_traffic
+        raise InputError(
+            f"{campaign.origin}: one trial of {agents:,} agents, {width:,} coefficients and "
+            f"{rounds:,} rounds needs arrays of {largest:,} numbers, above the limit of "
+            f"{limits.TRIAL_NUMBERS:,}.{why} Lower one of the three."
+        )
+    return max(agents, links // 2) * max(width, 4) * rounds

@@ -1,0 +1,87 @@
+"""Putting networks, secrets and observers together, and reading each input only once."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ...defenses.errors import InputError
+from ...defenses.secrets.laws import FixedSecrets, SecretLaw, UniformSecrets
+from ..spec.campaign import Campaign
+from ..spec.networks import NetworkSection
+from ..spec.recording import Recording
+from ..spec.secrets import Paper, SecretsFromFile, Uniform
+from ..spec.section import Section
+from ..spec.sections import Coalition, ObservationSection
+from ..trials.simulated import Simulated
+from ..trials.source import Source
+from ..trials.targets import choose_targets
+from .networks import LoadedNetwork, check_fit, load_network
+
+if TYPE_CHECKING:
+    from ..readers.objectives.reading import SecretTable
+
+
+class Inputs:
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+        self._network = cache(self._load_network)
+        self._table = cache(self._read_table)
+        self._source = cache(self._build_source)
+
+    def source(self, material: Sequence[Section], observation: ObservationSection) -> Source:
+        """`material` is a network and a law of secrets, or a recording."""
+        members = observation.members if isinstance(observation, Coalition) else None
+        return self._source(tuple(material), observation.target, members)
+
+    def _build_source(
+        self, material: tuple[Section, ...], target: str, members: tuple[str, ...] | None
+    ) -> Source:
+        if isinstance(material[0], Recording):
+            from ..recordings.opening import open_recording
+
+            return open_recording(self._campaign, material[0], target, members)
+        network_keys, secret_keys = material
+        law: SecretLaw
+        if isinstance(secret_keys, SecretsFromFile):
+            from ..readers.objectives.reading import align
+
+            table = self._table(secret_keys)
+            loaded = self._network(network_keys, table.names)
+            path = self._campaign.path(secret_keys.path)
+            vectors = align(table, loaded.network.graph.names, path, loaded.dropped)
+            law, notes = FixedSecrets(vectors, table.interval), (*loaded.notes, *table.notes)
+            phrase = f"{'objectives' if table.interval else 'vectors'} from {path.name}"
+        else:
+            loaded = self._network(network_keys, None)
+            (law, phrase), notes = self._drawn(secret_keys), loaded.notes
+
+        names = loaded.network.graph.names
+        if len(names) < 2:
+            raise InputError(f"{self._campaign.origin}: a campaign needs at least 2 agents.")
+        cast = choose_targets(self._campaign.origin, names, target, members)
+        return Simulated(loaded.network, law, *cast, phrase, notes)
+
+    def _load_network(self, keys: NetworkSection, names: tuple[str, ...] | None) -> LoadedNetwork:
+        loaded = load_network(self._campaign, keys, names)
+        for choice in self._campaign.defenses:
+            check_fit(self._campaign, choice.model, loaded.network)
+        return loaded
+
+    def _read_table(self, keys: SecretsFromFile) -> "SecretTable":
+        from ..readers.objectives.reading import read_secrets
+
+        return read_secrets(self._campaign.path(keys.path), keys.epsilon, keys, "secrets")
+
+    def _drawn(self, keys: Section) -> tuple[SecretLaw, str]:
+        if isinstance(keys, Uniform):
+            sizes = " or ".join(map(str, dict.fromkeys(keys.sizes)))
+            phrase = f"{sizes} components, uniform on ±{keys.half_width:g}"
+            return UniformSecrets(keys.sizes, keys.half_width), phrase
+        assert isinstance(keys, Paper)
+        from ...defenses.paper_family import PaperSecrets
+
+        try:
+            law = PaperSecrets(keys.epsilon)
+        except InputError as error:
+            raise InputError(f"{self._campaign.origin}: secrets.epsilon: {error}") from None
+        return law, f"the paper's objectives at epsilon = {keys.epsilon:g}"

@@ -1,0 +1,86 @@
+"""From a campaign's tables to the networks and secrets that they describe."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...defenses import Defense
+from ...defenses.errors import InputError
+from ...defenses.network import Network, cycle_random
+from ..plugins.blame import blamed_on
+from ..spec.campaign import Campaign
+from ..spec.networks import DEFAULT_AGENTS, CycleRandom, Generated, GraphFromFile, NetworkSection
+
+
+@dataclass(frozen=True)
+class LoadedNetwork:
+    """`dropped` names the agents of a file that lie outside its largest component."""
+
+    network: Network
+    dropped: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def load_network(
+    campaign: Campaign, section: NetworkSection, names: Sequence[str] | None = None
+) -> LoadedNetwork:
+    """Build the network. A generated one takes its agents from `names`, where there is a table."""
+    if isinstance(section, GraphFromFile):
+        from ..readers.graphs.reading import read_graph
+
+        file = read_graph(
+            campaign.path(section.path),
+            directed=section.directed,
+            largest_component=section.largest_component,
+            options=section,
+        )
+        loaded = LoadedNetwork(Network(file.graph), file.dropped, tuple(file.notes))
+    else:
+        assert isinstance(section, Generated)
+        loaded = LoadedNetwork(_generate(campaign, section, names))
+    network = replace(
+        loaded.network, weights=section.weights, faults=section.faults(), step=section.step
+    )
+    if network.weights != "push-sum" and network.graph.directed:
+        raise InputError(
+            f'{campaign.origin}: network.weights is "{network.weights}", which needs an undirected '
+            'graph, but this one is directed. Use "push-sum", or a kind such as "ring".'
+        )
+    if network.step is not None and network.step * network.max_degree >= 1:
+        raise InputError(
+            f"{campaign.origin}: network.step is {network.step:g}, but it must be below "
+            f"1 / d_max = {1 / network.max_degree:g}."
+        )
+    return replace(loaded, network=network)
+
+
+def _generate(campaign: Campaign, section: Generated, names: Sequence[str] | None) -> Network:
+    agents = section.agents or (len(names) if names else DEFAULT_AGENTS)
+    if names and agents != len(names):
+        raise InputError(
+            f"{campaign.origin}: network.agents is {agents}, but the table has {len(names)}. "
+            "Leave the key out to use the table's."
+        )
+    if isinstance(section, CycleRandom):
+        network = cycle_random(agents)
+    else:
+        from ...defenses.graphs.families import family_graph
+
+        shape = section.model_dump(exclude=set(Generated.model_fields))
+        try:
+            graph = family_graph(section.name, agents, rng_seed=shape.pop("graph_seed", 0), **shape)
+        except InputError as error:
+            raise InputError(f"{campaign.origin}: {error}") from None
+        network = Network(graph)
+    # A table that numbers its agents 1..N means those places, in whatever order its rows stand.
+    if names and set(names) != set(network.graph.names):
+        return replace(network, graph=replace(network.graph, names=tuple(names)))
+    return network
+
+
+def check_fit(campaign: Campaign, defense: Defense, network: Network) -> None:
+    with blamed_on(defense):
+        reason = defense.unfit_for(network)
+    if reason:
+        raise InputError(
+            f'{campaign.origin}: "{defense.name}" cannot run on this network: {reason}.'
+        )

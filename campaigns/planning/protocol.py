@@ -1,0 +1,56 @@
+"""What `solve` takes from a campaign."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from ...defenses import Defense
+from ...defenses.errors import InputError
+from ...defenses.network import Network
+from ..plugins.registry import Plugin, Registry
+from ..readers.names import match_names
+from ..readers.options import ReadOptions
+from ..spec.campaign import check_campaign
+from ..spec.file import CampaignLike, open_campaign
+from ..spec.validation import validate
+from .networks import check_fit, load_network
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """What the optimiser takes from a campaign. `order` gives each node's place in the table."""
+
+    network: Network
+    defense: Defense
+    order: list[int]
+    notes: tuple[str, ...]
+
+
+def read_options(campaign: CampaignLike | None) -> ReadOptions:
+    """The keys under [secrets] that say how to read a table."""
+    file = open_campaign(campaign or {})
+    keys = file.tables.get("secrets")
+    given = keys if isinstance(keys, dict) else {}
+    options = {key: value for key, value in given.items() if key in ReadOptions.model_fields}
+    return validate(ReadOptions, options, file.origin, "secrets")
+
+
+def load_protocol(
+    campaign: CampaignLike | None, names: Sequence[str], plugins: Iterable[Plugin] = ()
+) -> Protocol:
+    """The one network and the one defense of a campaign, for agents with these names."""
+    file = open_campaign(campaign or {})
+    # Adversaries and secrets play no part in solving, and need not be loadable.
+    tables = {
+        key: value for key, value in file.tables.items() if key not in ("adversary", "secrets")
+    }
+    checked = check_campaign(replace(file, tables=tables), Registry(plugins))
+    if len(checked.networks) != 1 or len(checked.defenses) != 1:
+        raise InputError(
+            f"{file.origin}: solving takes one network and one defense, but this campaign has "
+            f"{len(checked.networks)} and {len(checked.defenses)}."
+        )
+    loaded = load_network(checked, checked.networks[0].model, names)
+    defense = checked.defenses[0].model
+    check_fit(checked, defense, loaded.network)
+    order = match_names(names, loaded.network.graph.names, file.origin, loaded.dropped)
+    return Protocol(loaded.network, defense, order, loaded.notes)

@@ -1,0 +1,1 @@
+"""Users' own classes: finding them, and naming them when they fail."""

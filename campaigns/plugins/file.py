@@ -1,0 +1,37 @@
+"""A user's Python file."""
+
+import hashlib
+import sys
+from dataclasses import dataclass
+from importlib import abc, util
+from types import ModuleType
+
+from .blame import blamed_on
+
+
+@dataclass(frozen=True)
+class PluginFile(abc.SourceLoader):
+    """A plug-in's text, so that a worker on any machine loads exactly what the run began with."""
+
+    filename: str
+    text: str
+
+    def get_filename(self, fullname: str) -> str:
+        return self.filename
+
+    def get_data(self, path: str) -> bytes:
+        return self.text.encode()
+
+    def load(self) -> ModuleType:
+        name = f"leaklab_plugin_{hashlib.sha256(self.text.encode()).hexdigest()[:16]}"
+        if name not in sys.modules:
+            spec = util.spec_from_loader(name, self)
+            assert spec is not None
+            sys.modules[name] = util.module_from_spec(spec)
+            try:
+                with blamed_on(f"the plug-in {self.filename}"):
+                    self.exec_module(sys.modules[name])
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]

@@ -1,0 +1,95 @@
+"""The defenses and adversaries that can be named: built in, installed, or from a user's file."""
+
+import hashlib
+from collections.abc import Iterable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from ...adversaries import Adversary, catalogue
+from ...defenses import Defense, protocols
+from ...defenses.errors import InputError
+from ..naming import canonical
+from ..readers.text import read_text
+from .blame import blamed_on
+from .file import PluginFile
+from .loaded_code import describe_class
+
+Plugin = str | Path | type[Adversary] | type[Defense]
+_ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
+
+
+class Registry:
+    """Installed plug-ins load whatever a campaign says, since a campaign file never loads code."""
+
+    def __init__(self, plugins: Plugin | Iterable[Plugin] = ()) -> None:
+        self.defenses = {defense.name: defense for defense in protocols.BUILT_IN}
+        self.adversaries = {adversary.name: adversary for adversary in catalogue.BUILT_IN}
+        self.files: list[PluginFile] = []
+        # A hash of the code behind each class that is not built in.
+        self.hashes: dict[type, str] = {}
+        # The classes that came from `plugins`.
+        self.given: list[type[Adversary] | type[Defense]] = []
+        for group in _ENTRY_POINT_GROUPS:
+            for entry in metadata.entry_points(group=group):
+                with blamed_on(f'the installed plug-in "{entry.name}" ({entry.value})'):
+                    plugin = entry.load()
+                self._add(plugin, entry.value)
+        for plugin in [plugins] if isinstance(plugins, str | Path | type) else plugins:
+            if isinstance(plugin, str | Path):
+                self._add_file(Path(plugin))
+            else:
+                self._add(plugin, repr(plugin))
+                self.given.append(plugin)
+
+    def _add_file(self, path: Path) -> None:
+        file = PluginFile(str(path), read_text(path))
+        module = file.load()
+        found = [
+            value
+            for value in vars(module).values()
+            if _is_plugin(value)
+            and value.__module__ == module.__name__
+            and ("name" in vars(value) or "name" in value.model_fields)
+        ]
+        if not found:
+            raise InputError(f"{path}: it defines no Adversary or Defense with a `name`.")
+        self.files.append(file)
+        self.given += found
+        for plugin in found:
+            self._add(plugin, str(path), file.text.encode())
+
+    def _add(self, plugin: Any, origin: str, code: bytes | None = None) -> None:
+        if isinstance(plugin, Adversary | Defense):
+            raise InputError(
+                f"{origin}: give the class, not an instance. Its keys go in the campaign."
+            )
+        if _is_plugin(plugin) and "name" in plugin.model_fields:
+            raise InputError(f'{origin}: write name = "..." without a type, which makes it a key.')
+        if _is_plugin(plugin) and plugin.__init__ is not BaseModel.__init__:
+            raise InputError(
+                f"{origin}: in place of __init__, declare keys such as `count: int = 10`."
+            )
+        if not _is_plugin(plugin) or not isinstance(getattr(plugin, "name", None), str):
+            raise InputError(
+                f"{origin}: a plug-in is a subclass of Adversary or Defense with a `name`."
+            )
+        if plugin.name != canonical(plugin.name) or not plugin.name:
+            raise InputError(
+                f'{origin}: write the name "{plugin.name}" in lower case, with hyphens.'
+            )
+        names: dict[str, Any] = self.defenses if issubclass(plugin, Defense) else self.adversaries
+        if names.setdefault(plugin.name, plugin) is not plugin:
+            raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
+        self.hashes[plugin] = hashlib.sha256(code or describe_class(plugin)).hexdigest()
+
+
+def about(model: type) -> str:
+    """The first line of a class's own docstring."""
+    return (model.__doc__ or "").strip().partition("\n")[0]
+
+
+def _is_plugin(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Adversary | Defense)

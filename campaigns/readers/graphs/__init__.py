@@ -1,0 +1,1 @@
+"""Networks, from the formats that people keep them in."""

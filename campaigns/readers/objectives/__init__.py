@@ -1,0 +1,1 @@
+"""Objectives and vectors, from a table."""

@@ -1,0 +1,200 @@
+"""Opening a table of any format: what its header is, and the blocks of rows under it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ....defenses.errors import InputError
+from ..options import ReadOptions
+from ..text import detect_encoding, first_bytes, open_text
+from .blocks import Block, TextBlock, TypedBlock, matches
+from .delimited import DELIMITERS, blocks_of, pieces_of, split
+from .header import SEARCHED_ROWS, Expected, Header, find_header
+from .numerals import detect_decimal
+from .workbook import read_sheets
+
+_SAMPLE_CHARACTERS = 1 << 16
+_PARQUET_CELLS = 1 << 20
+# The quote is there because a spreadsheet that saves the line again puts it in a cell.
+_SEP_LINE = re.compile(r'(?i)\A\s*?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)')
+
+
+@dataclass(frozen=True)
+class Source:
+    """An open table. `blocks` leaves out the header, the titles above it, and comments."""
+
+    name: str
+    header: Header | None
+    blocks: Iterator[Block]
+    decimal: str | None
+    preamble: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def is_binary_table(path: Path) -> bool:
+    return first_bytes(path).startswith((b"PK\x03\x04", b"PAR1\x15"))
+
+
+@contextmanager
+def open_source(
+    path: Path, expected: Expected, options: ReadOptions, section: str
+) -> Iterator[Source]:
+    """The content decides the format, since files are often misnamed."""
+    if is_binary_table(path):
+        if first_bytes(path).startswith(b"PK"):
+            yield _workbook(path, expected, options, section)
+        else:
+            with _parquet(path, expected) as source:
+                yield source
+        return
+    key = f"{section}.encoding"
+    encoding = detect_encoding(path, options.encoding, key)
+    with open_text(path, encoding, key) as stream:
+        source = _delimited(path, pieces_of(stream, path), expected, options, section)
+        source.notes.extend(encoding.notes(path, key))
+        yield source
+
+
+def _delimited(
+    path: Path, pieces: Iterator[str], expected: Expected, options: ReadOptions, section: str
+) -> Source:
+    text, stated = next(pieces, ""), options.delimiter
+    if sep_line := _SEP_LINE.match(text):
+        text = "\n" * sep_line[0].count("\n") + text[sep_line.end() :]
+        stated = stated or (sep_line[1] if sep_line[1].isascii() else None)
+    if not text.strip():
+        raise InputError(f"{path} is empty. Check that it was saved.")
+    cut = text.find("\n", _SAMPLE_CHARACTERS)
+    # However wide the rows are, the sample goes one row further.
+    cut = text.find("\n", cut + 1) if cut >= 0 else cut
+    sample = text[:cut] if cut >= 0 else text
+    tried = {mark: split(sample, mark)[0] for mark in ((stated,) if stated else DELIMITERS)}
+    headed = (mark for mark, rows in tried.items() if find_header(rows, expected, mark == " "))
+    delimiter = next(headed, None) or _most_regular(tried)
+    blocks = blocks_of(chain([text], pieces), delimiter)
+    first = next(blocks)
+    header = find_header(first, expected, delimiter == " ")
+    if header is None and not expected.header_optional:
+        way_out = f"Add or rename the headings, or set {section}.delimiter."
+        raise _no_header(str(path), first, expected, way_out)
+    # Semicolons are the sign of a country where 1.234 may well be over a thousand.
+    return _source(str(path), header, first, blocks, delimiter, None if delimiter == ";" else ".")
+
+
+def _most_regular(tried: dict[str, TextBlock]) -> str:
+    """The delimiter that splits the most rows, and of equals the least likely inside a cell."""
+
+    def share_split(delimiter: str) -> float:
+        block = tried[delimiter]
+        widths = block.widths[~block.commented]
+        # The top may be titles, which spaces split too.
+        lower_half = widths[len(widths) // 2 :]
+        if delimiter == "," and " " in tried and _all_numbers(tried[" "]):
+            return 0.0
+        return float(np.mean(lower_half > 1)) if len(lower_half) else 0.0
+
+    best = max(tried, key=share_split)
+    return best if share_split(best) else max(tried, key=lambda mark: len(tried[mark].cells))
+
+
+def _all_numbers(block: TextBlock) -> bool:
+    """Whether the last row is like "1 2 0,5", where the commas are decimal marks."""
+    cells = block.row(len(block) - 1) if len(block) else []
+    return len(cells) > 1 and all(re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in cells)
+
+
+def _source(
+    name: str,
+    header: Header | None,
+    first: TextBlock,
+    rest: Iterator[TextBlock],
+    delimiter: str | None,
+    usual_decimal: str | None,
+) -> Source:
+    top = header.index + 1 if header else int(np.argmin(np.r_[first.commented, False]))
+    preamble = [" ".join(first.row(i)) for i in range(header.index if header else top)]
+    hash_may_name = header is not None and delimiter != " " and not first.commented[header.index]
+
+    def body(block: TextBlock) -> TextBlock:
+        comments = block.commented
+        if hash_may_name and comments.any():
+            # Under a plain header, "#1,0.5,2" is the row of an agent called #1.
+            comments = comments & ((block.widths == 1) | matches(block.strings([0]), r"^.+?\s|^.$"))
+        block = block.keep(~comments)
+        if header and delimiter and not (delimiter == " " and len(header.columns) == 2):
+            _check_widths(name, block, len(header.columns), delimiter)
+        return block
+
+    first = first.keep(slice(top, None))
+    sample = first.cells if first.native is None else first.cells.filter(~first.native)
+    if first.native is None and len(first):
+        sample = sample[first.starts[0] :]
+    decimal = detect_decimal(sample, usual_decimal)
+    return Source(name, header, map(body, chain([first], rest)), decimal, preamble)
+
+
+def _check_widths(name: str, block: TextBlock, width: int, delimiter: str) -> None:
+    if len(too_wide := np.flatnonzero(block.widths > width)):
+        index = too_wide[0]
+        cause = "a decimal comma or a comma in a formula" if delimiter == "," else repr(delimiter)
+        raise InputError(
+            f"{name}, row {block.rows[index]}: there are {block.widths[index]} cells, but the "
+            f"header has {width}. Put quotes round any cell that holds {cause}, or add the "
+            "missing heading."
+        )
+
+
+def _no_header(name: str, block: TextBlock, expected: Expected, way_out: str) -> InputError:
+    rows = [block.row(index, most=200) for index in range(min(len(block), SEARCHED_ROWS))]
+    return InputError(f"{name}: {expected.complaint(rows or [[]])} {way_out}")
+
+
+def _workbook(path: Path, expected: Expected, options: ReadOptions, section: str) -> Source:
+    sheets = read_sheets(path, options.sheet, f"{section}.sheet")
+    if not sheets:
+        raise InputError(f"{path} is empty. Check that it was saved, and {section}.sheet.")
+    headers = {title: find_header(block, expected) for title, block in sheets.items()}
+    titles = [title for title in sheets if headers[title]]
+    if not titles and not expected.header_optional:
+        title, block = next(iter(sheets.items()))
+        raise _no_header(f"{path}, sheet {title}", block, expected, "Add or rename the headings.")
+    title, *others = titles or sheets
+    if others:
+        raise InputError(
+            f"{path}: the table could be on any of the sheets {[title, *others]}. "
+            f"Set {section}.sheet to one of them."
+        )
+    return _source(f"{path}, sheet {title}", headers[title], sheets[title], iter(()), None, None)
+
+
+@contextmanager
+def _parquet(path: Path, expected: Expected) -> Iterator[Source]:
+    from pyarrow import parquet
+
+    def refusal(error: Exception) -> InputError:
+        return InputError(f"{path} is not a readable Parquet file ({error}). Write it again.")
+
+    def blocks() -> Iterator[Block]:
+        first_row = 1
+        try:
+            for batch in file.iter_batches(max(1, _PARQUET_CELLS // len(headings))):
+                yield TypedBlock(batch, first_row + np.arange(len(batch)))
+                first_row += len(batch)
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise refusal(error) from None
+
+    try:
+        file = parquet.ParquetFile(path)
+        headings = tuple(file.schema_arrow.names)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise refusal(error) from None
+    with file:
+        if (columns := expected.columns(headings)) is None:
+            raise InputError(f"{path}: {expected.complaint([headings])} Rename the columns.")
+        yield Source(str(path), Header(0, headings, columns), blocks(), ".")

@@ -1,0 +1,100 @@
+"""Numbers as they are spelled in different countries and programs."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....metrics.arrays import Bools, Floats
+from .blocks import as_bools, matches
+
+# 1.234 and 1,234 are each a little over one, or over a thousand.
+AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+MISSING = r"(?i)^([+-]?nan|na|n/a|#n/a|<na>|null|none|\\N)$"
+_SAMPLE_CELLS = 50_000
+
+
+def _spelling(decimal: str) -> str:
+    point, group = re.escape(decimal), "," if decimal == "." else r"\."
+    whole = rf"(\d+|[1-9]\d{{0,2}}(({group}\d{{2}})*{group}\d{{3}}|({group}\d{{3}})+))"
+    if decimal == ",":
+        # Only India groups by twos, and it writes a point.
+        whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+)"
+    return rf"^[+-]?({whole}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?$"
+
+
+class BadNumberError(Exception):
+    """Cell `index` is not a number, or could be either of two."""
+
+    def __init__(self, index: int, ambiguous: bool) -> None:
+        self.index, self.ambiguous = index, ambiguous
+
+
+def detect_decimal(cells: pa.Array, usual: str | None) -> str | None:
+    """The mark that some cells can only be read with, if they agree. None leaves it open."""
+    cells = _plain(cells[:_SAMPLE_CELLS])
+    point, comma = matches(cells, _spelling(".")), matches(cells, _spelling(","))
+    shown = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
+    if shown:
+        return shown[0] if len(shown) == 1 else None
+    return None if (point & matches(cells, ",")).any() else usual
+
+
+def parse_numbers(
+    cells: pa.Array, decimal: str | None, *, strict: bool, native: Bools | None = None
+) -> Floats:
+    """The cells as numbers, with NaN for blanks.
+
+    `decimal` settles cells that read both ways. Unless `strict`, a cell that only reads with the
+    other mark is accepted too. Cells marked `native` are Python's own spelling of a number.
+    """
+    if (values := _parse_quickly(cells, decimal, native)) is not None:
+        return values
+    cells = _plain(cells)
+    cells = pc.if_else(matches(cells, MISSING), None, cells)
+    point, comma = matches(cells, _spelling(".")), matches(cells, _spelling(","))
+    native = np.zeros(len(cells), dtype=bool) if native is None else native
+    comma &= ~native
+    if decimal == ".":
+        comma &= ~(point | strict)
+    elif decimal == ",":
+        point &= native | ~(comma | strict)
+    ambiguous = point & comma & matches(cells, "[.,]")
+    bad = ambiguous | (as_bools(cells.is_valid()) & ~point & ~comma)
+    if bad.any():
+        raise BadNumberError(int(bad.argmax()), bool(ambiguous[bad.argmax()]))
+    from_comma = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
+    return _cast(pc.if_else(point, pc.replace_substring(cells, ",", ""), from_comma))
+
+
+def _parse_quickly(cells: pa.Array, decimal: str | None, native: Bools | None) -> Floats | None:
+    if pa.types.is_string(cells.type) and decimal != ".":
+        if as_bools(pc.match_substring(cells, ".")).any():
+            if decimal == "," or matches(cells, AMBIGUOUS).any():
+                return None
+        elif decimal == "," and native is None:
+            cells = pc.replace_substring(cells, ",", ".")
+    # A cast that fails is slow, since it words an error for every bad cell, so a few go first.
+    try:
+        _cast(cells[:: max(1, len(cells) // 499)] if len(cells) else cells)
+        return _cast(cells)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _cast(cells: pa.Array) -> Floats:
+    return np.asarray(cells.cast(pa.float64()).fill_null(np.nan), dtype=np.float64)
+
+
+def _plain(cells: pa.Array) -> pa.Array:
+    """Without typographic minus signs, grouping by spaces or apostrophes, and Fortran's 1D5."""
+    if not matches(cells, r"[^0-9.,eE+\-NA]").any():
+        return cells
+    cells = pc.utf8_normalize(cells, "NFKC")
+    cells = pc.replace_substring_regex(cells, r"[\x{2212}\x{2010}-\x{2014}]", "-")
+    cells = pc.replace_substring_regex(cells, r"^'|[\x{200b}-\x{200f}]", "")
+    cells = pc.replace_substring_regex(cells, r"([\d.,])[dD]([+-]?\d+)$", r"\1e\2")
+    gap = r"[ '\x{2019}]"
+    grouped = matches(cells, rf"^[+-]?\d{{1,3}}({gap}\d{{3}})+([.,]\d*)?$")
+    return pc.if_else(grouped, pc.replace_substring_regex(cells, gap, ""), cells)

@@ -1,0 +1,1 @@
+"""Logs of other programs: reading, checking and writing them."""

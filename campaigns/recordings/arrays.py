@@ -1,0 +1,232 @@
+"""Tables saved as arrays, in .npz and .mat files, handed on as the one reader's tables."""
+
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ...defenses import limits
+from ...defenses.errors import InputError
+from ..readers.names import listing
+from ..readers.options import ReadOptions
+from ..readers.tables.blocks import TypedBlock
+from ..readers.tables.formats import Source
+from ..readers.tables.header import Expected, Header, plain_name
+from ..readers.tables.table import Table
+from ..readers.text import first_bytes
+
+# As many as the largest file holds in float64, however tightly they are packed.
+MOST_CELLS = limits.FILE_BYTES // 8
+_CELLS_AT_ONCE = 1 << 20
+_COMPRESSED = 15
+_RESAVE = "Save it again with save('-v7', ...)."
+
+Variables = dict[str, NDArray[Any]]
+
+
+def check_cells(place: object, cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"{place} holds {cells:,} cells or more, but the limit is {MOST_CELLS:,}. "
+            "Keep only the rows from and to the target, or fewer trials."
+        )
+
+
+def array_tables(path: Path, expected: Expected, vector: str) -> Iterator[Table] | None:
+    """The table in parts, or None for a file of another kind.
+
+    The variable `vector` may be a matrix, which stands for the columns vector0, vector1, ...
+    """
+    head = first_bytes(path)
+    if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{path} is a v7.3 (HDF5) .mat file, which cannot be read. {_RESAVE}")
+    if head.startswith((b"# Created by Octave", b"Octave-1-")) and path.suffix.lower() == ".mat":
+        raise InputError(f"{path} is in Octave's own format. {_RESAVE}")
+    is_mat = head[124:128] in (b"\0\1IM", b"\1\0MI")
+    if head.startswith(bytes(4)) and path.suffix.lower() == ".mat":
+        raise InputError(f"{path} seems to be a v4 .mat file, which cannot be read. {_RESAVE}")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if is_mat:
+                variables = _load_mat(path, "<" if head[126:128] == b"IM" else ">")
+            elif head.startswith(b"PK") and _is_npz(path):
+                variables = _load_npz(path)
+            else:
+                return None
+    except InputError:
+        raise
+    # A damaged file fails in the zip, zlib or array code, each with errors of its own.
+    except Exception as error:
+        kind = ".mat" if is_mat else ".npz or .xlsx"
+        raise InputError(
+            f"{path} is not a readable {kind} file ({error}). Save it again."
+        ) from None
+    name, variables = _chosen(path, variables, expected)
+    return _tables(name, _columns(name, variables, expected, vector), expected)
+
+
+def _is_npz(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        return all(name.endswith(".npy") for name in archive.namelist())
+
+
+def _check_unpacked(path: Path, size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise InputError(
+            f"{path} unpacks to {size:,} bytes, but the limit is {limits.FILE_BYTES:,}. "
+            "Keep only the rows from and to the target, or fewer trials."
+        )
+
+
+def _load_npz(path: Path) -> Variables:
+    npy, cells, size = np.lib.format, 0, 0
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.namelist():
+            with archive.open(member) as stream:
+                old = npy.read_magic(stream) == (1, 0)
+                shape, _, kind = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+                    stream
+                )
+            if kind.hasobject:
+                raise InputError(
+                    f"{path}: {member[:-4]} holds Python objects, which are never unpickled. "
+                    "Save numbers padded with NaN, and names as an array of dtype str."
+                )
+            cells += math.prod(shape)
+            size += math.prod(shape) * kind.itemsize
+    check_cells(path, cells)
+    _check_unpacked(path, size)
+    with np.load(path, allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _load_mat(path: Path, byte_order: str) -> Variables:
+    from scipy import io
+
+    unpacked = 0
+    with path.open("rb") as stream:
+        stream.seek(128)
+        while len(tag := stream.read(8)) == 8:
+            kind, size = struct.unpack(f"{byte_order}II", tag)
+            following = stream.tell() + size
+            if kind == _COMPRESSED:
+                # The packed variable begins with a tag of its own, which gives its full size.
+                inner = zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8)
+                size = struct.unpack(f"{byte_order}II", inner)[1]
+            unpacked += size
+            stream.seek(following)
+    _check_unpacked(path, unpacked)
+    loaded = io.loadmat(path, appendmat=False)
+    return {name: value for name, value in loaded.items() if isinstance(value, np.ndarray)}
+
+
+def _chosen(path: Path, variables: Variables, expected: Expected) -> tuple[str, Variables]:
+    """The file's own variables, or else the fields of the one struct that has the columns."""
+    structs = {name: v for name, v in variables.items() if v.dtype.names}
+    fitting = [name for name, v in structs.items() if expected.columns(v.dtype.names or ())]
+    if len(fitting) > 1:
+        raise InputError(f"{path}: any of {listing(fitting)} could be the table. Save only one.")
+    if fitting:
+        found = structs[fitting[0]]
+        fields = {field: found[field] for field in found.dtype.names or ()}
+        if found.size == 1 and found.dtype.hasobject:
+            fields = {field: np.asarray(value.item()) for field, value in fields.items()}
+        return f"{path}, struct {fitting[0]}", fields
+    if expected.columns(list(variables)):
+        return str(path), variables
+    if any(type(value).__name__ == "MatlabOpaque" for value in variables.values()):
+        raise InputError(
+            f"{path} holds a MATLAB table or string array, which only MATLAB can read. Save "
+            "table2struct(T, 'ToScalar', true) with names as cellstr, or use writetable."
+        )
+    offered = [list(variables), *(v.dtype.names or () for v in structs.values())]
+    raise InputError(f"{path}: {expected.complaint(offered)} Save one variable for each column.")
+
+
+def _columns(name: str, variables: Variables, expected: Expected, vector: str) -> Variables:
+    """Flat columns of one length. Variables that the table does not need are left out."""
+    needed = {column for layout in expected.layouts for column in layout}
+    standard = dict(zip(variables, expected.columns(list(variables)) or (), strict=True))
+    numbered = any(_is_numbered(column, vector) for column in standard.values())
+    columns, matrix = {}, None
+    for given, column in standard.items():
+        if column == vector:
+            matrix = None if numbered else _plain(name, given, variables[given], ragged=True)
+        elif column in needed or _is_numbered(column, vector):
+            value = _plain(name, given, variables[given], ragged=False)
+            if value.size not in (*value.shape, 1):
+                raise InputError(f"{name}: {given} has the shape {value.shape}. Save one column.")
+            columns[given] = value.ravel()
+    first, rows = next((given, len(value)) for given, value in columns.items())
+    if matrix is not None:
+        if matrix.ndim < 2:
+            matrix = matrix.reshape((1, -1) if rows == 1 else (-1, 1))
+        if len(matrix) != rows and matrix.shape[1] == rows:
+            matrix = matrix.T
+        if matrix.ndim > 2 or not 1 <= matrix.shape[1] <= limits.COEFFICIENTS:
+            raise InputError(
+                f"{name}: {vector} has the shape {matrix.shape}, but it needs {rows:,} rows, like "
+                f"{first}, and 1 to {limits.COEFFICIENTS:,} columns."
+            )
+        columns |= {f"{vector}{k}": column for k, column in enumerate(matrix.T)}
+    for given, value in columns.items():
+        if len(value) != rows:
+            raise InputError(
+                f"{name}: {given} has {len(value):,} rows, but {first} has {rows:,}. "
+                "Give every variable one entry for each row."
+            )
+    if not rows:
+        raise InputError(f"{name} has no rows. Check that it was saved whole.")
+    check_cells(name, rows * len(columns))
+    return columns
+
+
+def _is_numbered(column: str, vector: str) -> bool:
+    return column.startswith(vector) and plain_name(column)[len(vector) :].isdecimal()
+
+
+def _plain(name: str, given: str, value: NDArray[Any], ragged: bool) -> NDArray[Any]:
+    """Numbers or text. A cell array, or a struct array's field, has an array for each row."""
+    if value.dtype == object:
+        cells = [np.ravel(cell) for cell in value.ravel()]
+        sizes = np.array([cell.size for cell in cells], np.int64)
+        if not ragged and (sizes != 1).any():
+            row = int((sizes != 1).argmax())
+            raise InputError(f"{name}, row {row + 1}: {given} must hold one number or one name.")
+        if any(cell.dtype.kind not in "fiubU" for cell in cells):
+            raise InputError(f"{name}: the cells of {given} must hold real numbers or names.")
+        value = np.concatenate(cells) if cells else np.empty(0)
+        if ragged and value.dtype.kind != "U":
+            check_cells(name, len(sizes) * int(sizes.max(initial=0)))
+            padded = np.full((len(sizes), sizes.max(initial=1)), np.nan)
+            padded[np.arange(padded.shape[1]) < sizes[:, None]] = value
+            value = padded
+    if value.dtype.kind == "S":
+        return np.char.decode(value, "utf-8", "replace")
+    if value.dtype.kind not in "fiuU":
+        raise InputError(f"{name}: {given} holds {value.dtype}. Save real numbers or names.")
+    return value
+
+
+def _tables(name: str, columns: Variables, expected: Expected) -> Iterator[Table]:
+    headings = tuple(columns)
+    source = Source(name, Header(0, headings, expected.columns(headings) or ()), iter(()), ".")
+    step = max(1, _CELLS_AT_ONCE // len(columns))
+    for start in range(0, len(columns[headings[0]]), step):
+        arrays = [_arrow(column[start : start + step]) for column in columns.values()]
+        block = TypedBlock(pa.record_batch(arrays, headings), start + 1 + np.arange(len(arrays[0])))
+        yield Table(source, (block,), ReadOptions(), "recording")
+
+
+def _arrow(column: NDArray[Any]) -> pa.Array:
+    kind = np.float64 if column.dtype.kind == "f" else column.dtype.newbyteorder("=")
+    return pa.array(np.ascontiguousarray(column, kind), from_pandas=True)

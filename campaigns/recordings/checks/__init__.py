@@ -1,0 +1,1 @@
+"""Whether a log behaves as the defense that it names."""

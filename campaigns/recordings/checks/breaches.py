@@ -1,0 +1,209 @@
+"""What a defense's description says of the target's injections, checked on recorded trials."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....defenses.noise import Noise
+from ....defenses.public import LinearScheme, Refunds, Scheme
+from ....metrics.arrays import Bools, Floats, Ints
+
+# No honest draw is this many deviations out: the chance is below 1e-17.
+_FAR = {"normal": 9.0, "laplace": 28.0}
+_LOST_ROW = "An incoming row lost from the round before has this effect."
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A rule is broken in the trials marked. `what` tells of it at the place `at`, which is
+    (trial, round, component)."""
+
+    rule: str
+    trials: Bools
+    at: tuple[int, int, int]
+    what: str
+
+
+@dataclass(frozen=True, eq=False)
+class Injected:
+    """All that the targets injected, and how far rounding may have moved it: (trials, rounds,
+    components). `secrets`, `secret_error` and `real` are (trials, components)."""
+
+    amounts: Floats
+    error: Floats
+    secrets: Floats
+    secret_error: Floats
+    real: Bools
+
+    @cached_property
+    def visible(self) -> Bools:
+        return np.abs(self.amounts) > self.error
+
+    def surplus(self, rounds: int) -> tuple[Floats, Floats]:
+        """What went in beyond the secret by this round, and the error of that."""
+        total, error = self.amounts[:, :rounds].sum(axis=1), self.error[:, :rounds].sum(axis=1)
+        return total - self.secrets, error + self.secret_error
+
+    def insertion_round(self, rounds: int) -> Ints:
+        # A small insertion into a null state can be outdone by the rounding of later rounds.
+        sizes = np.abs(self.amounts[:, :rounds]) * self.visible[:, :rounds]
+        return np.asarray(sizes.argmax(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Repaid:
+    """The refunds that show. Of a `clear` component, they are all too large for rounding to hide.
+
+    `due` is (trials, window, components), `parts`, each target's L, is (trials,), and the others
+    are (trials, components).
+    """
+
+    due: Bools
+    counts: Ints
+    clear: Bools
+    parts: Ints
+
+    @classmethod
+    def of(cls, injected: Injected, refunds: Refunds) -> "Repaid":
+        window = slice(refunds.k1, refunds.k2)
+        due = injected.visible[:, window]
+        noise, error = injected.surplus(refunds.k1)
+        least = (np.abs(noise) - error) / refunds.window
+        clear = injected.real & (least > 2 * injected.error[:, window].max(axis=1))
+        counts = due.sum(axis=1)
+        return cls(due, counts, clear, np.maximum(counts.max(axis=1), 1))
+
+
+def breaches(injected: Injected, scheme: Scheme, linear: LinearScheme | None) -> Iterator[Breach]:
+    """The rules that pin a fault to its round come first."""
+    if scheme.refunds and scheme.insertion_rounds:
+        yield from _insertions(injected, scheme.insertion_rounds, scheme.refunds)
+    if scheme.noise and scheme.insertion_rounds:
+        yield from _noise_reach(injected, scheme.insertion_rounds, scheme.noise, scheme.refunds)
+    if scheme.refunds:
+        yield from _refunds(injected, scheme.refunds)
+    if linear is not None:
+        yield from _linear_reach(injected, linear)
+    if scheme.settles_by and scheme.settles_by <= injected.amounts.shape[1]:
+        yield from _settling(injected, scheme.settles_by)
+
+
+def _first(wrong: Bools) -> Iterator[tuple[Bools, tuple[int, ...]]]:
+    """If anything is marked: the trials that have a mark, and the index of the first mark."""
+    if wrong.any():
+        index = np.unravel_index(wrong.argmax(), wrong.shape)
+        yield np.asarray(wrong.reshape(len(wrong), -1).any(axis=1)), tuple(map(int, index))
+
+
+def _insertions(injected: Injected, rounds: int, refunds: Refunds) -> Iterator[Breach]:
+    amounts, visible = injected.amounts, injected.visible
+    for trials, (t, now, k) in _first(visible & ~injected.real[:, None]):
+        what = (
+            f"{amounts[t, now, k]:.9g} goes into a component that its secret does not have. "
+            f"{_LOST_ROW}"
+        )
+        yield Breach("null", trials, (t, now, k), what)
+    when = injected.insertion_round(rounds)
+    stray = visible[:, : refunds.k1] & (np.arange(refunds.k1)[:, None] != when[:, None])
+    for trials, (t, now, k) in _first(stray & injected.real[:, None]):
+        what = (
+            f"{amounts[t, now, k]:.9g} goes in, but by round {refunds.k1} a component has only one "
+            f"insertion, which is in the first {rounds}. {_LOST_ROW}"
+        )
+        yield Breach("once", trials, (t, now, k), what)
+    shown = visible[:, :rounds].sum(axis=1) == 1
+    latest = np.maximum.accumulate(np.where(shown, when, 0), axis=1)
+    for trials, (t, k) in _first(shown & (when < latest) & ~stray.any(axis=(1, 2))[:, None]):
+        what = "this component goes in before an earlier one, but the blocks are consecutive."
+        yield Breach("blocks", trials, (t, int(when[t, k]), k), what)
+
+
+def _noise_reach(
+    injected: Injected, rounds: int, law: Noise, refunds: Refunds | None
+) -> Iterator[Breach]:
+    reach = law.reach
+    if law.law in _FAR:
+        reach = _FAR[law.law] * law.std + (refunds.min_share * refunds.window if refunds else 0)
+    noise, error = injected.surplus(rounds)
+    for trials, (t, k) in _first(np.abs(noise) > reach + error):
+        secret = injected.secrets[t, k]
+        what = (
+            f"{secret + noise[t, k]:.9g} is inserted for the secret {secret:.9g}, but {law.law} "
+            f"noise with noise_std = {law.std:g} stays within {reach:.4g}."
+        )
+        yield Breach("reach", trials, (t, int(injected.insertion_round(rounds)[t, k]), k), what)
+
+
+def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
+    repaid, window = Repaid.of(injected, refunds), slice(refunds.k1, refunds.k2)
+    amounts, error = injected.amounts[:, window], injected.error[:, window]
+    noise, noise_error = injected.surplus(refunds.k1)
+
+    ceiling = np.where(repaid.due, amounts + error, np.inf).min(axis=1)
+    unequal = np.where(repaid.due, amounts - error, -np.inf).max(axis=1) > ceiling
+    for trials, (t, k) in _first(unequal):
+        rounds = np.flatnonzero(repaid.due[t, :, k])
+        parts = amounts[t, rounds, k]
+        odd = int(np.abs(parts + noise[t, k] / len(parts)).argmax())
+        other = parts[np.abs(parts - parts[odd]).argmax()]
+        what = (
+            f"the refund is {parts[odd]:.9g}, but another is {other:.9g}, and a component's "
+            f"refunds are equal. {_LOST_ROW}"
+        )
+        yield Breach("equal", trials, (t, refunds.k1 + int(rounds[odd]), k), what)
+
+    def first_refund(t: int, k: int) -> tuple[int, int, int]:
+        return t, refunds.k1 + int(repaid.due[t, :, k].argmax()), k
+
+    orderly = ~unequal.any(axis=1, keepdims=True)
+    for trials, (t, k) in _first(orderly & repaid.clear & (repaid.counts != repaid.parts[:, None])):
+        what = (
+            f"this component has {repaid.counts[t, k]} refunds, but another has "
+            f"{repaid.parts[t]}, and one L serves them all."
+        )
+        if not repaid.counts[t].any():
+            what = f"the noise is not given back in the rounds after k1 = {refunds.k1}."
+        yield Breach("parts", trials, first_refund(t, k), what)
+    share = (np.abs(noise) + noise_error) / repaid.parts[:, None]
+    for trials, (t, k) in _first(orderly & injected.real & (share < refunds.min_share)):
+        what = f"each refund is only {share[t, k]:.3g}, but min_share is {refunds.min_share:g}."
+        yield Breach("min_share", trials, first_refund(t, k), what)
+
+
+def linear_noise(injected: Injected, linear: LinearScheme) -> tuple[Floats, Floats, Floats]:
+    """The noise in each injection, its error, and each round's deviation (NaN if not known)."""
+    shares = linear.secret[:, None]
+    deviation = np.linalg.norm(linear.noise, axis=1)
+    if linear.exchange_std:
+        deviation[linear.exchange_round : linear.exchange_round + 1] = np.nan
+    return (
+        injected.amounts - shares * injected.secrets[:, None],
+        injected.error + np.abs(shares) * injected.secret_error[:, None],
+        deviation,
+    )
+
+
+def _linear_reach(injected: Injected, linear: LinearScheme) -> Iterator[Breach]:
+    noise, error, deviation = linear_noise(injected, linear)
+    reach = _FAR["normal" if linear.gaussian else "laplace"] * deviation
+    wrong = np.abs(noise) > reach[:, None] + error
+    # A linear scheme states the deviation of the first component alone.
+    wrong[:, deviation > 0, 1:] = False
+    for trials, (t, now, k) in _first(wrong):
+        amount, due = injected.amounts[t, now, k], linear.secret[now] * injected.secrets[t, k]
+        spread = f" give or take {deviation[now]:.3g}" if deviation[now] else ""
+        what = f"{amount:.9g} goes in, but the defense adds {due + 0.0:.9g}{spread}."
+        yield Breach("linear", trials, (t, now, k), f"{what} {_LOST_ROW}" if now else what)
+
+
+def _settling(injected: Injected, rounds: int) -> Iterator[Breach]:
+    gap, error = injected.surplus(rounds)
+    for trials, (t, k) in _first(np.abs(gap) > error):
+        secret = injected.secrets[t, k]
+        what = (
+            f"by this round the injections add up to {secret + gap[t, k]:.12g}, but the secret is "
+            f"{secret:.12g}. An incoming row lost from any earlier round has this effect."
+        )
+        yield Breach("settles", trials, (t, rounds - 1, k), what)

@@ -1,0 +1,126 @@
+"""Whose messages a log holds in full, and what is missing from it.
+
+An agent in a trial goes by one number, its seat: trial * agents + agent.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...defenses.errors import InputError
+from ...metrics.arrays import Bools, Floats, Ints
+from .digits import DOUBLE, FULL_DIGITS, Digits, snap
+from .log import Log
+
+# Weights as short as 0.25 that add up to 1 were chosen so, and not rounded.
+_TYPED_DIGITS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """`seats` are those whose rows are complete, ascending. In a `full` log, that is everyone."""
+
+    log: Log
+    seats: Ints
+    full: bool
+    notes: tuple[str, ...]
+
+
+def cover(log: Log) -> Coverage:
+    """Refuses a log with gaps. The log that comes back has its rounded weights mended."""
+    states, links, agents = log.states, log.links, len(log.agents)
+    to_self, digits = log.self_messages(), Digits.of(links.weight)
+    has_self = _by_state(log, to_self) > 0
+    excess = np.abs(_by_state(log, links.weight) - 1)
+    errors = digits.error(links.weight) + digits.epsilon * np.abs(links.weight)
+    # The few that do not add up are then faults, which are named below.
+    typed = digits.significant <= _TYPED_DIGITS
+    typed &= bool(np.sum(has_self & (excess < 1e-12)) > 0.9 * has_self.sum())
+    if typed or (digits.significant >= FULL_DIGITS and digits.describe() is None):
+        errors = DOUBLE * np.abs(links.weight)
+    # However coarse the weights, a lost row must not pass for rounding.
+    allowed = np.minimum(_by_state(log, errors + digits.epsilon * (not typed)), 0.05) + 1e-12
+    sound = has_self & (excess <= allowed)
+
+    seats, seat_of = np.unique(states.trial * agents + states.sender, return_inverse=True)
+    whole = np.bincount(seat_of, sound) == log.rounds
+    meant = _meant(log, seats, whole, np.bincount(seat_of, has_self))
+    if len(broken := np.flatnonzero(meant & ~whole)):
+        raise _gap(log, int(seats[broken[0]]), has_self, sound)
+    if len(bare := np.setdiff1d(np.arange(len(log.trials)), seats[meant] // agents)):
+        raise InputError(
+            f"{log.name}: trial {log.trials[bare[0]]} has no self-messages in the rounds that are "
+            "overheard. Log the share that an agent keeps as a row with the same name as sender "
+            "and receiver, and count each trial's rounds from the start."
+        )
+
+    weights, notes = links.weight, []
+    if not typed and (shown := digits.describe()):
+        if (exact := snap(weights[~to_self], digits)) is None:
+            notes.append(f"The weights have only {shown}, which adds to the rounding.")
+        else:
+            weights = np.zeros(len(weights))
+            weights[~to_self] = exact
+            rest = np.where(sound[links.state], 1 - _by_state(log, weights)[links.state], 0)
+            weights = np.where(to_self, rest, weights)
+            errors = DOUBLE * np.abs(weights)
+            notes.append(f"The weights have {shown}, and were read as the fractions they round.")
+    log = replace(log, links=replace(links, weight=weights, weight_error=errors))
+    full = int(meant.sum()) == len(log.trials) * agents
+    return Coverage(log, seats[meant], full, tuple(notes))
+
+
+def _by_state(log: Log, amounts: Floats | Bools) -> Floats:
+    return np.bincount(log.links.state, amounts, len(log.states.trial)).astype(np.float64)
+
+
+def _meant(log: Log, seats: Ints, whole: Bools, self_messages: Floats | Ints) -> Bools:
+    """The seats that the log sets out to cover: those with self-messages, bar a hub's neighbours.
+
+    Where every link of a trial touches one agent, the hub, that is a log of one target. A neighbour
+    may then have self-messages and weights that add up to 1, and still lack its own inflow.
+    """
+    agents, trials = len(log.agents), len(log.trials)
+    links = log.links[~log.self_messages()]
+    trial, senders = log.states.trial[links.state], log.states.sender[links.state]
+    touches = np.zeros(len(seats))
+    strangers = np.zeros(trials, bool)
+    for ends in (senders, links.receiver):
+        wanted = trial * agents + ends
+        at = np.minimum(np.searchsorted(seats, wanted), len(seats) - 1)
+        touches += np.bincount(at, seats[at] == wanted, len(seats))
+        strangers[trial[seats[at] != wanted]] = True
+    of_seat = seats // agents
+    hub = (touches == np.bincount(trial, minlength=trials)[of_seat]) & (self_messages > 0)
+    everyone = ~strangers & (np.bincount(of_seat, ~whole, trials) == 0)
+    one_target = (np.bincount(of_seat, hub, trials) > 0) & ~everyone
+    return np.where(one_target[of_seat], hub, self_messages > 0)
+
+
+def _gap(log: Log, seat: int, has_self: Bools, sound: Bools) -> InputError:
+    states, links = log.states, log.links
+    trial, agent = divmod(seat, len(log.agents))
+    own = np.flatnonzero((states.trial == trial) & (states.sender == agent))
+    if len(missing := np.setdiff1d(np.arange(log.rounds), states.round[own])):
+        more = f", nor in {len(missing) - 1} later rounds" if len(missing) > 1 else ""
+        return InputError(
+            f"{log.name} ({log.when(trial, int(missing[0]))}): agent {log.agents[agent]} sends "
+            f"nothing in this round{more}. Log all {log.rounds} rounds of every trial, with a "
+            "self-message in each and blanks for a null state, or delete the trial."
+        )
+    state = int(own[~sound[own]][0])
+    if not has_self[state]:
+        return InputError(
+            f"{log.place(state)}: the self-message is missing. Log the share that the agent "
+            "keeps as a row with itself as the receiver."
+        )
+    outflow = links[links.state == state]
+    same_round = (states.trial == trial) & (states.round == states.round[state])
+    inflow = links.weight[same_round[links.state] & (links.receiver == agent)].sum()
+    swapped = " Its incoming weights do, so sender and receiver may be swapped."
+    receivers = ", ".join(log.agents[j] for j in outflow.receiver[:8].tolist())
+    return InputError(
+        f"{log.place(state)}: the weights on its messages (to {receivers}) add up to "
+        f"{outflow.weight.sum():.9g}, not 1.{swapped * bool(abs(inflow - 1) < 1e-4)} "
+        "A row is lost or a weight is wrong; log every message that the agent sends."
+    )

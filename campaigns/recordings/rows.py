@@ -1,0 +1,221 @@
+"""The rows of a recording's two tables, the messages and the secrets, in any format."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ...defenses import limits
+from ...defenses.errors import InputError
+from ...metrics.arrays import Floats, Ints
+from ..readers.names import tidy_names
+from ..readers.options import ReadOptions
+from ..readers.tables.blocks import as_bools
+from ..readers.tables.table import Expected, Labels, Table, stream_table, too_many_agents
+from ..readers.text import first_bytes
+from .arrays import array_tables, check_cells
+
+_TRIAL = ("trialid", "run", "runid", "rep", "repetition", "experiment")
+_LINK = ("trial", "round", "sender", "receiver", "weight")
+_MESSAGES = Expected(
+    layouts=[(*_LINK, first) for first in ("x0", "x1", "x")],
+    aliases={
+        "trial": _TRIAL,
+        "round": ("iteration", "iter", "step", "t", "k"),
+        "sender": ("from", "source", "src"),
+        "receiver": ("to", "recipient", "destination", "dst"),
+        "weight": ("w",),
+    },
+)
+_SECRETS = Expected(
+    layouts=[(*who, c) for who in (("trial", "agent"), ("agent",)) for c in ("c0", "c1", "c")],
+    aliases={"trial": _TRIAL, "agent": ("agentid", "name", "node", "id")},
+)
+# Some schemes have weights outside 0 to 1, but none this far.
+_LARGEST_WEIGHT = 1e6
+# The apostrophe that keeps a spreadsheet from running a name as a formula is no part of the name.
+_GUARD = re.compile(r"^'(?=[=+\-@'])")
+
+
+@dataclass(frozen=True, eq=False)
+class MessageRows:
+    """One entry for each row that was kept. `rows` has their numbers in the file.
+
+    `agents.codes` is (rows, 2), the sender and the receiver. `states` holds x, with NaN for null,
+    in consecutive parts, since joining them would double the memory.
+    """
+
+    name: str
+    headings: tuple[str, ...]
+    rows: Ints
+    trials: Labels
+    rounds: Ints
+    agents: Labels
+    weights: Floats
+    states: list[Floats]
+    last_round: int
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class SecretRows:
+    """`values` has 0 for null. Without `trials`, the same secrets serve in every trial."""
+
+    name: str
+    rows: Ints
+    trials: Labels | None
+    agents: Labels
+    values: Floats
+    sizes: Ints
+    notes: list[str]
+
+
+def read_messages(path: Path, options: ReadOptions, last_needed: int) -> MessageRows:
+    """Rows of rounds past `last_needed` are dropped as they come."""
+    trials, agents = _Names("trial"), _Names("sender", "receiver")
+    rows, rounds, weights, states, last_round = [], [], [], [], 0
+    for table in _tables(path, _MESSAGES, "x", options):
+        now, columns = table.integers("round"), _vector_columns(table, "x")
+        if len(bad := np.flatnonzero((now < 0) | (now > limits.ROUNDS))):
+            raise InputError(
+                f"{table.place(int(bad[0]), 'round')}: the round is {now[bad[0]]:,}, outside 0 to "
+                f"{limits.ROUNDS:,}. Count each trial's rounds from 0 or 1."
+            )
+        last_round = max(last_round, int(now.max()))
+        kept = np.flatnonzero(now <= last_needed)
+        trials.add(table, kept)
+        agents.add(table, kept)
+        rows.append(table.rows[kept])
+        rounds.append(now[kept].astype(np.int32))
+        weights.append(_weights(table)[kept])
+        states.append(table.matrix(columns, blanks=True)[kept])
+    everyone = agents.labels()
+    if len(everyone.names) > limits.AGENTS:
+        raise too_many_agents(table.name, len(everyone.names))
+    return MessageRows(
+        name=table.name,
+        headings=tuple(map(table.heading, columns)),
+        rows=np.concatenate(rows),
+        trials=trials.labels(),
+        rounds=np.concatenate(rounds),
+        agents=everyone,
+        weights=np.concatenate(weights),
+        states=states,
+        last_round=last_round,
+        notes=table.notes,
+    )
+
+
+def read_recorded_secrets(path: Path, options: ReadOptions) -> SecretRows:
+    trials, agents = _Names("trial"), _Names("agent")
+    rows, values, sizes = [], [], []
+    for table in _tables(path, _SECRETS, "c", options):
+        columns, every_row = _vector_columns(table, "c"), np.arange(len(table))
+        given = table.matrix(columns, blanks=True)
+        lengths = lengths_of(given)
+        gaps = np.isnan(given) & (np.arange(len(columns)) < np.maximum(lengths, 1)[:, None])
+        if gaps.any():
+            index, column = np.argwhere(gaps)[0].tolist()
+            raise InputError(
+                f"{table.place(index, columns[column])}: the cell is blank, but only the tail of "
+                "a secret may be null. Write 0 if that is the value."
+            )
+        if "trial" in table.columns:
+            trials.add(table, every_row)
+        agents.add(table, every_row)
+        rows.append(table.rows)
+        values.append(np.nan_to_num(given, copy=False))
+        sizes.append(lengths)
+    by_trial = trials.labels() if "trial" in table.columns else None
+    return SecretRows(
+        *(table.name, np.concatenate(rows), by_trial, agents.labels()),
+        *(np.concatenate(values), np.concatenate(sizes), table.notes),
+    )
+
+
+def lengths_of(vectors: Floats) -> Ints:
+    """How far each row reaches, up to its last number."""
+    filled = ~np.isnan(vectors)
+    return np.where(filled.any(axis=1), vectors.shape[1] - filled[:, ::-1].argmax(axis=1), 0)
+
+
+def in_order(names: Sequence[str]) -> list[int]:
+    """Positions by name, with 9 before 10, so that the order of the rows changes nothing."""
+    return sorted(range(len(names)), key=lambda place: (len(names[place]), names[place]))
+
+
+def _tables(path: Path, expected: Expected, vector: str, options: ReadOptions) -> Iterator[Table]:
+    if first_bytes(path).startswith(b"PAR1"):
+        _check_parquet(path)
+    cells = 0
+    parts = array_tables(path, expected, vector)
+    for table in parts or stream_table(path, expected, options, "recording"):
+        cells += len(table) * len(table.columns)
+        check_cells(path, cells)
+        yield table
+
+
+def _check_parquet(path: Path) -> None:
+    from pyarrow import parquet
+
+    try:
+        metadata = parquet.read_metadata(path)
+    except (pa.ArrowException, OSError, ValueError):
+        # The table reader says what is wrong with it.
+        return
+    check_cells(path, metadata.num_rows * metadata.num_columns)
+
+
+def _weights(table: Table) -> Floats:
+    weights = table.numbers("weight")
+    if len(bad := np.flatnonzero(np.abs(weights) > _LARGEST_WEIGHT)):
+        raise InputError(
+            f"{table.place(int(bad[0]), 'weight')}: the weight is {weights[bad[0]]:g}. Give the "
+            "share of the sender's state that the receiver adds, such as 0.25."
+        )
+    return weights
+
+
+def _vector_columns(table: Table, prefix: str) -> list[str]:
+    """x0, x1, ...; or x1, x2, ... as MATLAB numbers them; or a lone x."""
+    if f"{prefix}0" in table.columns:
+        return table.numbered(prefix)
+    count = sum(bool(re.fullmatch(rf"{prefix}\d+", column)) for column in table.columns)
+    if count > limits.COEFFICIENTS:
+        raise InputError(
+            f"{table.name}: the vectors have {count:,} components, but the limit is "
+            f"{limits.COEFFICIENTS:,}. Shorten them."
+        )
+    return [f"{prefix}{k + 1}" for k in range(count)] or [prefix]
+
+
+class _Names:
+    """Gathers the names in some columns part by part, with Python work only for distinct ones."""
+
+    def __init__(self, *columns: str) -> None:
+        self._columns = columns
+        self._spellings: dict[str, int] = {}
+        self._codes: list[Ints] = []
+
+    def add(self, table: Table, kept: Ints) -> None:
+        cells = table.strings(*self._columns).combine_chunks()
+        if cells.null_count:
+            index, which = divmod(int(as_bools(cells.is_null()).argmax()), len(self._columns))
+            raise InputError(
+                f"{table.place(index, self._columns[which])}: the cell is blank. "
+                "Give a name or a number."
+            )
+        encoded, known = cells.dictionary_encode(), self._spellings
+        codes = [known.setdefault(name, len(known)) for name in encoded.dictionary.to_pylist()]
+        indices = np.asarray(encoded.indices).reshape(-1, len(self._columns))
+        self._codes.append(np.array(codes, np.int32)[indices[kept]])
+
+    def labels(self) -> Labels:
+        tidied = tidy_names([_GUARD.sub("", name) for name in self._spellings])
+        distinct = list(set(tidied))
+        places = {distinct[old]: new for new, old in enumerate(in_order(distinct))}
+        codes = np.array([places[name] for name in tidied], np.int32)[np.concatenate(self._codes)]
+        return Labels(tuple(places), codes if len(self._columns) > 1 else codes[:, 0])

@@ -1,0 +1,127 @@
+"""The recorded secrets, matched to the trials and agents of a log."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...defenses.errors import InputError
+from ...metrics.arrays import Floats, Ints
+from ..readers.names import listing, loose_name
+from .log import LARGEST_VALUE, Log
+from .rows import SecretRows
+
+
+@dataclass(frozen=True, eq=False)
+class SecretBook:
+    """`seats`, ascending, are trial * agents + agent; or the agent, if all trials share secrets.
+
+    `agents` begins with the log's, and goes on with those that only the secrets name.
+    """
+
+    name: str
+    agents: tuple[str, ...]
+    seats: Ints
+    values: Floats
+    sizes: Ints
+    shared: bool
+    notes: tuple[str, ...]
+
+    def find(self, trials: Ints, agents: Ints) -> Ints:
+        """Each one's index in `values`, or -1."""
+        wanted = trials * (0 if self.shared else len(self.agents)) + agents
+        at = np.minimum(np.searchsorted(self.seats, wanted), len(self.seats) - 1)
+        return np.where(self.seats[at] == wanted, at, -1)
+
+    def summary(self, trials: int) -> tuple[Floats, Ints]:
+        """Each trial's average, NaN unless all secrets are given, and its longest given secret."""
+        trial = self.seats // len(self.agents)
+        starts = np.searchsorted(trial, np.arange(1 if self.shared else trials))
+        average = np.add.reduceat(self.values, starts) / len(self.agents)
+        average[np.bincount(trial) < len(self.agents)] = np.nan
+        longest = np.maximum.reduceat(self.sizes, starts)
+        every = np.zeros(trials, np.int64) if self.shared else np.arange(trials)
+        return average[every], longest[every]
+
+
+def match_secrets(rows: SecretRows, log: Log) -> SecretBook:
+    agent_of = _matched(rows.agents.names, log.agents)
+    strangers = np.flatnonzero(agent_of < 0)
+    if len(strangers) == len(agent_of):
+        raise InputError(
+            f"{rows.name}: its agents ({listing(rows.agents.names)}) are not those of {log.name} "
+            f"({listing(log.agents)}). Use the same names in both."
+        )
+    agent_of[strangers] = len(log.agents) + np.arange(len(strangers))
+    agents = (*log.agents, *(rows.agents.names[i] for i in strangers.tolist()))
+    trial: Ints = np.zeros(len(rows.rows), np.int64)
+    notes = list(rows.notes)
+    if rows.trials is not None:
+        trial_of = _matched(rows.trials.names, log.trials)
+        trial = trial_of[rows.trials.codes]
+        if len(bare := np.setdiff1d(np.arange(len(log.trials)), trial_of)):
+            raise InputError(
+                f"{rows.name}: there are no secrets for trial "
+                f"{listing([log.trials[i] for i in bare.tolist()])} of {log.name}. It has trials "
+                f"{listing(rows.trials.names, 4)}; name them alike in both files."
+            )
+        if unused := [rows.trials.names[i] for i in np.flatnonzero(trial_of < 0).tolist()]:
+            notes.append(
+                f"Trial {listing(unused, 4)} of {rows.name} has no messages, and is left out."
+            )
+
+    kept = np.flatnonzero(trial >= 0)
+    seats = trial * len(agents) + agent_of[rows.agents.codes]
+    order = kept[np.argsort(seats[kept], kind="stable")]
+    if len(repeats := np.flatnonzero(np.diff(seats[order]) == 0)):
+        once, again = order[repeats[0] : repeats[0] + 2]
+        within = "" if rows.trials is None else f" in trial {log.trials[trial[again]]}"
+        raise InputError(
+            f"{rows.name}, row {rows.rows[again]}: agent {agents[seats[again] % len(agents)]} "
+            f"already has a secret{within}, in row {rows.rows[once]}. Give each agent one row for "
+            "each trial, and name the trial in a column called trial."
+        )
+    if (huge := (np.abs(rows.values) > LARGEST_VALUE).any(axis=1)).any():
+        raise InputError(
+            f"{rows.name}, row {rows.rows[huge.argmax()]}: a value is above the limit of "
+            f"{LARGEST_VALUE:g}. Scale the secrets down."
+        )
+    values = rows.values[order, : log.width]
+    if values.shape[1] < log.width:
+        values = np.pad(values, ((0, 0), (0, log.width - values.shape[1])))
+    shared = rows.trials is None
+    return SecretBook(rows.name, agents, seats[order], values, rows.sizes[order], shared, (*notes,))
+
+
+def _matched(names: Sequence[str], known: Sequence[str]) -> Ints:
+    """Each name's index among `known`, or -1. Spelling may differ where that leaves no doubt."""
+    exact = {name: place for place, name in enumerate(known)}
+    found = np.array([exact.get(name, -1) for name in names], np.int64)
+    if len(unmatched := np.flatnonzero(found < 0).tolist()):
+        spare = np.setdiff1d(np.arange(len(known)), found).tolist()
+        loose = {loose_name(known[place]): place for place in spare}
+        offered = Counter(loose_name(known[place]) for place in spare)
+        wanted = Counter(loose_name(names[place]) for place in unmatched)
+        for place in unmatched:
+            if wanted[key := loose_name(names[place])] == offered[key] == 1:
+                found[place] = loose[key]
+    return found
+
+
+def not_uniform(secrets: Floats, sizes: Ints, half_width: float) -> str | None:
+    """Why these cannot be independent draws, uniform within the half-width, if they cannot."""
+    real = np.arange(secrets.shape[1]) < sizes[:, None]
+    if (largest := float(np.abs(secrets).max())) > half_width * (1 + 1e-5):
+        return f"a secret reaches {largest:g}"
+    if 2 * len(np.unique(secrets, axis=0)) <= len(secrets):
+        return "the same secrets come up in trial after trial"
+    # Coefficients that decay would pass as a whole sooner than one by one.
+    for sample in (secrets[real], *(secrets[real[:, k], k] for k in range(min(sizes.max(), 64)))):
+        shares = (np.sort(sample) / half_width + 1) / 2
+        distance = np.abs(shares - (np.arange(len(sample)) + 0.5) / len(sample)).max()
+        # By the Dvoretzky-Kiefer-Wolfowitz inequality, chance passes this once in 1e9.
+        if distance > 0.001 + 3.3 / math.sqrt(len(sample)):
+            return "the secrets are not spread evenly over that range"
+    return None

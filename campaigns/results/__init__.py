@@ -1,0 +1,1 @@
+"""Judging tallies, and the run folder."""

@@ -1,0 +1,64 @@
+"""The pieces of work in a run, and the packed that lets any worker do them."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...adversaries.attacks.blind import Blind
+from ..trials.attacking import learns
+from ..trials.plan import Plan
+from ..trials.tally import Scorer
+from ..trials.utility import measure_utility
+from ..trials.witness import build_witnesses
+
+
+@dataclass(frozen=True)
+class ChunkTask:
+    cell: int
+    start: int
+    count: int
+
+
+@dataclass(frozen=True)
+class UtilityTask:
+    cell: int
+
+
+@dataclass(frozen=True)
+class WitnessTask:
+    cell: int
+    attack: int
+    wanted: tuple[tuple[str, float | None, int], ...]
+
+
+Task = ChunkTask | UtilityTask | WitnessTask
+
+
+class TaskRunner:
+    """Does tasks. It keeps the attacks of the latest cell, since training them is the slow part."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._scorer: tuple[int, Scorer] | None = None
+        # A thread limit binds only the libraries that are loaded when it is set.
+        attacks = [choice.model for choice in plan.attacks]
+        if any(learns(attack) and type(attack) is not Blind for attack in attacks):
+            import_module("sklearn")
+        import_module("scipy.linalg")
+        # Once a block this large has been freed, glibc keeps smaller ones for reuse, instead of
+        # handing each batch's arrays back to the system and faulting them in again.
+        np.empty(30 * 1024**2, np.uint8)
+
+    def do(self, task: Task) -> Any:
+        # One thread keeps workers off each other's cores, and sums in one order everywhere.
+        with threadpool_limits(1):
+            if isinstance(task, UtilityTask):
+                return measure_utility(self._plan.cells[task.cell], self._plan.precision)
+            if isinstance(task, WitnessTask):
+                return build_witnesses(self._plan, task.cell, task.attack, list(task.wanted))
+            if self._scorer is None or self._scorer[0] != task.cell:
+                self._scorer = task.cell, Scorer(self._plan, self._plan.cells[task.cell])
+            return self._scorer[1].tally(task.start, task.count)

@@ -1,0 +1,1 @@
+"""The campaign file: its keys, checks and sweeps."""

@@ -1,0 +1,108 @@
+"""Finding a campaign, and reading it into plain tables. It is data, and never loads code."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ...defenses.errors import InputError
+from ..naming import canonical, unknown
+from ..readers.text import read_text
+
+_PRESETS = Path(__file__).parent / "presets"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+_HINTS = {
+    r"^\s*```": "Delete this line, which came along from a web page.",
+    r"[\xa0\u2000-\u200b\u202f]": "It holds a special space; type an ordinary one.",
+    r"[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+    r"=\s*-?\d+,\d": "Write decimals with a point, and lists in [brackets].",
+    r'"[^"]*\\': "Write paths with forward slashes, or in 'single quotes'.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"[=\[,]\s*-?\.\d": "Write 0.5, not .5.",
+    r"=\s*[A-Za-z]": 'Put text in "quotes".',
+    r"^\s*\w+\s*:": "Write key = value.",
+}
+
+
+@dataclass(frozen=True)
+class CampaignFile:
+    """`tables` has keys in lower case. `origin` names it in messages; paths start from `folder`."""
+
+    tables: dict[str, Any]
+    origin: str
+    folder: Path
+
+    @property
+    def name(self) -> str:
+        return Path(self.origin).stem
+
+    def overridden(self, **keys: object) -> Self:
+        """With these top-level keys replaced, where they are not None."""
+        given = {key: value for key, value in keys.items() if value is not None}
+        return replace(self, tables=self.tables | given)
+
+
+CampaignLike = str | Path | Mapping[str, Any] | CampaignFile
+
+
+def presets() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
+
+
+def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignFile:
+    """From a TOML file, a preset's name, or a mapping like the file, which `origin` names."""
+    if isinstance(campaign, CampaignFile):
+        return campaign
+    if isinstance(campaign, Mapping):
+        return CampaignFile(plain(campaign, origin), origin, Path())
+    path, origin = Path(campaign).expanduser(), str(campaign)
+    if not path.is_file():
+        if canonical(campaign) in presets():
+            origin = canonical(campaign)
+            path = presets()[origin]
+        elif not path.suffix and len(path.parts) == 1 and not path.exists():
+            raise InputError(f"{origin}: no such file, and {unknown('preset', origin, presets())}")
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(
+            f"{origin}: this is a table, but a campaign is a TOML file. Write one that has "
+            f'path = "{path.name}" under [secrets] or [network].'
+        )
+    text = read_text(path)
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{origin}: not valid TOML: {error}.{_hint(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{origin}: a value is too long or nested too deeply.") from None
+    return CampaignFile(plain(tables, origin), origin, path.parent)
+
+
+def _hint(text: str, message: str) -> str:
+    found = re.search(r"line (\d+)", message)
+    lines = text.split("\n")
+    line = lines[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+    hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, line)), "")
+    return f" The line is: {line.strip()[:100]}  {hint}".rstrip()
+
+
+def plain(value: Any, origin: str, depth: int = 0) -> Any:
+    """Lists, dicts and Python scalars, with keys spelled as the models spell them."""
+    if depth > 8:
+        raise InputError(f"{origin}: a value is nested too deeply.")
+    if isinstance(value, Mapping):
+        table: dict[str, Any] = {}
+        for key, item in value.items():
+            spelled = canonical(key).replace("-", "_")
+            if spelled in table:
+                raise InputError(f'{origin}: the key "{spelled}" is given twice, in two spellings.')
+            table[spelled] = plain(item, origin, depth + 1)
+        return {key: item for key, item in table.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item, origin, depth + 1) for item in value]
+    return str(value) if isinstance(value, Path) else value

@@ -1,0 +1,153 @@
+"""Setting a cell's adversaries on its trials. Views go to the attacks, and the truth stays here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...adversaries import Adversary, Estimate, Truth, View
+from ...adversaries.observations.views import eavesdrop, pool, reveal_links
+from ...defenses.public import Public
+from ...metrics import tilting
+from ...metrics.arrays import Bools
+from ..plugins.blame import blamed_on
+from .plan import Cell
+from .seeds import SCORED, Seeds, Stream
+from .source import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedBatch:
+    """A batch, and what was overheard of it. `heard` is None for a coalition."""
+
+    batch: Batch
+    view: View
+    heard: Bools | None
+
+    def view_for(self, adversary: Adversary) -> View:
+        return (
+            reveal_links(self.view, self.batch.transcript) if adversary.knows_links else self.view
+        )
+
+
+def public_of(cell: Cell) -> Public:
+    with blamed_on(cell.defense):
+        return cell.source.public(cell.defense, cell.p)
+
+
+def learns(adversary: Adversary) -> bool:
+    return type(adversary).fit is not Adversary.fit
+
+
+def unfit_reason(adversary: Adversary, cell: Cell, public: Public) -> str | None:
+    with blamed_on(adversary):
+        return adversary.unfit_for(public) or cell.source.unfit_for(adversary)
+
+
+class BatchObserver:
+    """Produces the batches of one cell, with no more in them than `adversaries` ask for."""
+
+    def __init__(self, cell: Cell, public: Public, adversaries: list[Adversary]) -> None:
+        self.cell, self.public = cell, public
+        self._messages = any(adversary.reads_messages for adversary in adversaries)
+        self._traffic = self._messages or cell.p is None or public.running_sums
+        self._traffic |= any(adversary.knows_links for adversary in adversaries)
+
+    def scored(self, number: int) -> ObservedBatch:
+        """Batch `number`. It is always drawn whole, so a trial is the same however many are run."""
+        cell, seeds = self.cell, Seeds(self.cell.seed, (SCORED, number))
+        span = number * cell.batch_trials, cell.batch_trials
+        with blamed_on(cell.defense):
+            batch = cell.source.scored(cell.defense, *span, seeds, self._traffic)
+        return self._observe(batch, seeds, cell.tilted)
+
+    def training(self, fold: int, number: int) -> ObservedBatch | None:
+        cell, seeds = self.cell, Seeds(self.cell.seed, (TRAINING, fold, number))
+        span = number * cell.batch_trials, cell.batch_trials
+        with blamed_on(cell.defense):
+            batch = cell.source.training(fold, cell.defense, *span, seeds, self._traffic)
+        return None if batch is None else self._observe(batch, seeds, tilted=False)
+
+    def _observe(self, batch: Batch, seeds: Seeds, tilted: bool) -> ObservedBatch:
+        transcript, p, members = batch.transcript, self.cell.p, self.cell.source.members
+        if p is None:
+            assert members is not None and batch.member_secrets is not None
+            view = pool(transcript, self.public, members, batch.member_secrets, self._messages)
+            return ObservedBatch(batch, view, None)
+        trials, rounds = transcript.lengths.shape
+        heard = tilting.hear(trials, rounds, p, tilted, seeds(Stream.HEARING))
+        return ObservedBatch(
+            batch, eavesdrop(transcript, self.public, heard, self._messages), heard
+        )
+
+
+class _Rehearsal:
+    def __init__(self, observer: BatchObserver, adversary: Adversary, fold: int) -> None:
+        self._observer, self._adversary, self._fold = observer, adversary, fold
+        self._seeds = Seeds(observer.cell.seed, (TRAINING, fold))
+        self._rng = self._seeds(Stream.SECRETS)
+        self._batches = 0
+        self.public = observer.public
+        self.seed = int(self._seeds(Stream.DEFENSE).integers(2**31))
+
+    def secrets(self, count: int) -> Truth:
+        return self._observer.cell.source.sample_secrets(self._fold, count, self._rng)
+
+    def trials(self, count: int) -> Iterator[tuple[View, Truth]]:
+        """Each call goes on from the last, so a second one gives trials to validate on."""
+        while count > 0 and (observed := self._observer.training(self._fold, self._batches)):
+            self._batches += 1
+            count -= observed.view.trials
+            yield observed.view_for(self._adversary), observed.batch.truth
+
+
+class TrainedAttack:
+    """An adversary made ready for one cell, with a copy for each fold if it learns."""
+
+    def __init__(self, adversary: Adversary, cell: Cell, public: Public) -> None:
+        self.adversary = adversary
+        folds = cell.source.folds if learns(adversary) else 1
+        self._copies = [adversary.model_copy(deep=True) for _ in range(folds)]
+        observer = BatchObserver(cell, public, [adversary])
+        with blamed_on(adversary):
+            for fold, copy in enumerate(self._copies):
+                copy.fit(_Rehearsal(observer, adversary, fold))
+
+    def attack(self, observed: ObservedBatch) -> Estimate:
+        view = observed.view_for(self.adversary)
+        with blamed_on(self.adversary):
+            first, *others = (_checked(copy.attack(view), view) for copy in self._copies)
+            if not others:
+                return first
+            second = observed.batch.folds == 1
+            parts: Any = zip(vars(first).values(), vars(others[0]).values(), strict=True)
+            merged: Any = (None if a is None else np.where(second, b.T, a.T).T for a, b in parts)
+            return Estimate(*merged)
+
+    def explain(self, observed: ObservedBatch, trial: int, component: int) -> list[str]:
+        copy = self._copies[observed.batch.folds[trial] % len(self._copies)]
+        with blamed_on(self.adversary):
+            return [str(line) for line in copy.explain(observed.view_for(copy), trial, component)]
+
+
+def _checked(estimate: Estimate, view: View) -> Estimate:
+    """Broadcasting would let a wrong shape through, to be scored as a failed attack."""
+    if not isinstance(estimate, Estimate):
+        raise TypeError(f"attack returned {type(estimate).__name__}, not an Estimate")
+    if estimate.values is None and estimate.size is None:
+        raise ValueError("its Estimate has neither values nor size")
+    shapes = {
+        "values": (view.trials, view.width),
+        "size": (view.trials,),
+        "deviation": (view.trials,),
+    }
+    parts: dict[str, Any] = {}
+    for part, shape in shapes.items():
+        if (given := getattr(estimate, part)) is not None:
+            parts[part] = np.asarray(given)
+            if parts[part].dtype.kind not in "fiu":
+                raise TypeError(f"Estimate.{part} holds {parts[part].dtype}, not real numbers")
+            if parts[part].shape != shape:
+                raise ValueError(f"Estimate.{part} has shape {parts[part].shape}, not {shape}")
+    return Estimate(**parts)

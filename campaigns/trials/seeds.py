@@ -1,0 +1,37 @@
+"""The random streams of a run."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    SECRETS = 0
+    TARGETS = 1
+    DEFENSE = 2
+    LINKS = 3
+    HEARING = 4
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """The random streams of one batch.
+
+    They do not depend on the cell, so all defenses meet the same secrets, links, targets and
+    overheard rounds, and comparisons are paired. `key` keeps scored and training trials apart.
+    """
+
+    seed: int
+    key: tuple[int, ...]
+
+    def __call__(self, stream: Stream) -> np.random.Generator:
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(*self.key, stream))
+        return np.random.Generator(np.random.SFC64(sequence))
+
+
+SCORED, TRAINING, UTILITY = range(3)
+
+# Raise this whenever a seed comes to give other trials or other scores, so that chunks of two
+# revisions are never mixed. The test of the stored run fails when that is due.
+ENGINE = 1

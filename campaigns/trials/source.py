@@ -1,0 +1,89 @@
+"""Where a cell's trials come from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...adversaries import Adversary, Truth
+from ...defenses import Defense, Setting
+from ...defenses.public import Public
+from ...defenses.transcript import Transcript
+from ...metrics.arrays import Floats, Ints
+from .seeds import Seeds
+
+# A linear scheme is a rounds-by-rounds matrix, which is of no use to anyone past this.
+_LINEAR_ROUNDS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some trials, with their answers. `folds` says which trained copy of an attack each faces."""
+
+    transcript: Transcript
+    truth: Truth
+    folds: Ints
+    member_secrets: Floats | None = None
+
+
+class Source(ABC):
+    """Trials to score, and other trials to train on.
+
+    Where secrets are given rather than drawn, a learner could memorise them. Such a source has two
+    folds, and whatever faces one fold is trained on the other alone.
+    """
+
+    names: tuple[str, ...]
+    # The length of the longest vector.
+    width: int
+    # The indices of a coalition's members.
+    members: Ints | None = None
+    # The number of trials, where there are only so many.
+    trials: int | None = None
+    folds: int = 1
+    # What was read, and anything that the user should know about it.
+    notes: tuple[str, ...] = ()
+    # Signs that the trials are not of the defense they are said to be. No row is then in scope.
+    doubts: tuple[str, ...] = ()
+    # How far rounding can move a recovered component, where the source knows more than the View.
+    resolution: float = 0.0
+
+    @abstractmethod
+    def describe(self) -> dict[str, str]:
+        """A phrase each for the `network` and the `secrets`."""
+
+    @abstractmethod
+    def setting(self, p: float | None) -> Setting: ...
+
+    @abstractmethod
+    def scored(
+        self, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
+    ) -> Batch:
+        """Trials start, start + 1, ...: `count` of them, or as many as are left."""
+
+    @abstractmethod
+    def training(
+        self, fold: int, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
+    ) -> Batch | None:
+        """Likewise from the trials that an attack on `fold` may train on; None past their end."""
+
+    @abstractmethod
+    def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
+        """Up to `count` secrets that an attack on `fold` may train on."""
+
+    def unfit_for(self, adversary: Adversary) -> str | None:
+        """Why this source cannot give the adversary what it needs, if it cannot."""
+        return None
+
+    def public(self, defense: Defense, p: float | None) -> Public:
+        rounds = defense.listening_rounds()
+        return Public(
+            defense=defense.name,
+            scheme=defense.scheme(),
+            rounds=rounds,
+            agents=len(self.names),
+            p=p,
+            parameters=defense.model_dump(),
+            linear=defense.linear_scheme() if rounds <= _LINEAR_ROUNDS else None,
+            exact=defense.exact,
+        )

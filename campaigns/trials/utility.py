@@ -1,0 +1,85 @@
+"""What a defense costs: the error of the final average, and the rounds and numbers sent."""
+
+import numpy as np
+
+from ...defenses import limits
+from ...defenses.consensus import Round
+from ...metrics.arrays import Floats
+from ..plugins.blame import blamed_on
+from .attacking import UTILITY
+from .plan import Cell
+from .seeds import Seeds, Stream
+from .simulated import Simulated
+
+_TRIALS = 32
+# Following a slow network to the end must not cost more than a few chunks of the campaign.
+_WORK = 10**9
+# These are run twice, since a defense that does not repeat would break resuming and replay.
+_REPEATED_ROUNDS = 25
+# As a share of the largest message, more than rounding can pile up within the limit on rounds.
+_MOST_ROUNDING = 1e-10
+_ROUNDING = 16 * float(np.finfo(np.float64).eps)
+
+
+def measure_utility(cell: Cell, precision: float) -> dict[str, float | None]:
+    """Errors are the largest over components. Rounds and numbers are means over the trials.
+
+    They are counted until every agent is within `precision` of the true average for good, and
+    are None unless all trials got there within `rounds_run`.
+    """
+    source, seeds = cell.source, Seeds(cell.seed, (UTILITY,))
+    assert isinstance(source, Simulated)
+    trials, network = min(_TRIALS, cell.batch_trials), source.network
+    secrets = source.draw(trials, seeds)
+    average = secrets.values.mean(axis=1, keepdims=True)
+    round_work = trials * (network.agents + network.links_per_round) * source.width
+    most_rounds = min(2 * limits.ROUNDS, max(500, _WORK // round_work))
+    sent, rounds, numbers = np.zeros((3, trials))
+    close, masking_rounds, largest = np.zeros(trials, bool), 0, np.abs(secrets.values).max()
+    with blamed_on(cell.defense):
+        dynamics, twin = (
+            cell.defense.start(secrets, network, seeds(Stream.DEFENSE), seeds(Stream.LINKS))
+            for _ in range(2)
+        )
+        for now in range(1, most_rounds + 1):
+            step = dynamics.step()
+            sent += _numbers_sent(step)
+            largest = max(largest, np.abs(step.sent).max())
+            estimates = dynamics.estimates()
+            masking_rounds += dynamics.masking
+            if now <= _REPEATED_ROUNDS:
+                twin.step()
+                if not np.array_equal(estimates, twin.estimates(), equal_nan=True):
+                    raise ValueError("it draws from something other than its `rng`")
+            rounds[~close], numbers[~close] = now, sent[~close]
+            close = np.abs(estimates - average).max(axis=(1, 2)) <= precision
+            if not dynamics.masking and (close.all() or _agree(estimates, precision)):
+                break
+        error = np.abs(dynamics.limit() - average[:, 0]).max(axis=1)
+        if not np.isfinite(error).all():
+            raise ValueError("its final average is not a finite number")
+    return {
+        "trials": trials,
+        "error": float(error.mean()),
+        "worst_error": float(error.max()),
+        "precision": precision,
+        "reached": float(close.mean()),
+        "rounds": float(rounds.mean()) if close.all() else None,
+        "numbers_sent": float(numbers.mean()) if close.all() else None,
+        "rounds_run": now,
+        "masking_rounds": masking_rounds,
+        "beyond_rounding": bool(error.max() > _MOST_ROUNDING * largest),
+    }
+
+
+def _numbers_sent(step: Round) -> Floats:
+    """Over the whole network: each packet is its vector and one weight."""
+    per_link = (step.lengths[:, step.links.senders] + 1) * (step.links.weights != 0)
+    private = 0 if step.exchange is None else step.exchange.amounts[0].size
+    return np.asarray(per_link.sum(axis=1) + private)
+
+
+def _agree(estimates: Floats, precision: float) -> bool:
+    """Whether more rounds would change nothing, because the agents agree on something else."""
+    spread = np.ptp(estimates, axis=1).max()
+    return bool(spread <= max(precision / 1000, _ROUNDING * np.abs(estimates).max()))

@@ -1,0 +1,1 @@
+"""Running a defense on a network."""

@@ -1,0 +1,58 @@
+"""Run a defense on a network, and keep what an adversary might overhear."""
+
+import numpy as np
+
+from ...metrics.arrays import Ints
+from ..base import Defense
+from ..consensus import PushSum
+from ..network import Network
+from ..secrets.laws import Secrets
+from ..transcript import Packets, Traffic, Transcript
+
+
+def simulate(
+    defense: Defense,
+    secrets: Secrets,
+    network: Network,
+    targets: Ints,
+    rng: np.random.Generator,
+    link_rng: np.random.Generator,
+    keep_traffic: bool = False,
+) -> Transcript:
+    """Simulate the rounds that are overheard. With `keep_traffic`, keep everyone's messages."""
+    trials, agents, width = secrets.values.shape
+    rounds = defense.listening_rounds()
+    sent, received = np.empty((2, trials, rounds, width))
+    lengths, kept = np.empty((trials, rounds), np.int64), np.empty((trials, rounds))
+    everyone = (trials, rounds, agents if keep_traffic else 0)
+    messages, message_lengths = np.empty((*everyone, width)), np.empty(everyone, np.int64)
+    packets, exchanges = [], []
+
+    dynamics = defense.start(secrets, network, rng, link_rng)
+    rows = np.arange(trials) * agents + targets
+    now, tap = 0, (sent, received, lengths, kept)
+    while now < rounds:
+        if isinstance(dynamics, PushSum) and not keep_traffic and dynamics.run_ahead(targets, tap):
+            now = dynamics.rounds
+            continue
+        step = dynamics.step()
+        sent[:, now] = step.sent.reshape(-1, width).take(rows, axis=0)
+        received[:, now] = step.received.reshape(-1, width).take(rows, axis=0)
+        lengths[:, now] = step.lengths.take(rows)
+        kept[:, now] = step.links.kept.take(rows if len(step.links.kept) > 1 else targets)
+        if keep_traffic:
+            messages[:, now], message_lengths[:, now] = step.sent, step.lengths
+            packets.append(step.arrivals())
+            if step.exchange is not None:
+                exchanges.append(step.exchange)
+        now += 1
+
+    # An overflow or NaN would pass for a round that nobody heard, and so for privacy.
+    if not np.isfinite(received[:, -1]).all():
+        raise ValueError("its messages are not all finite numbers")
+    average = np.einsum("tac->tc", secrets.values) / agents if defense.exact else dynamics.limit()
+    traffic = None
+    if keep_traffic:
+        traffic = Traffic(messages, message_lengths, Packets.join(packets), tuple(exchanges))
+    longest = secrets.sizes.max(axis=1)
+    return Transcript(targets, sent, received, lengths, kept, average, longest, traffic=traffic)

@@ -1,0 +1,115 @@
+"""Defenses whose noise shrinks geometrically, and is taken back one round after it went in."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ..base import Defense, Rounds, Scale
+from ..injection import Injection, Injections
+from ..noise import Noise
+from ..public import LinearScheme, Scheme
+from ..secrets.laws import Secrets
+
+# At 0.997 the noise takes about 14,000 rounds to die out, which is within the limit on rounds.
+Decay = Annotated[float, Field(gt=0, le=0.997)]
+_NEGLIGIBLE = 2.0**-60
+
+
+@dataclass(frozen=True)
+class DecayingNoise:
+    """Round k adds fresh noise scaled by decay^k, and takes back `refunded` of round k - 1's."""
+
+    noise: Noise
+    decay: float
+    refunded: float = 1.0
+
+    def injections(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
+        """In theory these never end. They stop once float64 cannot tell the noise from 0."""
+        due, real = secrets.values, secrets.real
+        for k in range(math.ceil(math.log(_NEGLIGIBLE, self.decay))):
+            fresh = self.noise.draw(due.shape, rng)
+            fresh *= self.decay**k
+            yield Injection(due + fresh, real)
+            due = -self.refunded * fresh
+        yield Injection(due, real)
+
+    def linear_scheme(self, rounds: int) -> LinearScheme:
+        steps = np.eye(rounds) - self.refunded * np.eye(rounds, k=-1)
+        noise = steps * self.noise.std * self.decay ** np.arange(rounds)
+        return LinearScheme(np.eye(rounds)[0], noise, gaussian=self.noise.law == "normal")
+
+
+class DecayingDefense(Defense):
+    rounds: Rounds = 20
+    """How long the adversary listens, since the noise never ends."""
+
+    def schedule(self) -> DecayingNoise:
+        raise NotImplementedError
+
+    def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
+        return self.schedule().injections(secrets, rng)
+
+    def scheme(self) -> Scheme:
+        return Scheme(insertion_rounds=1, noise=self.schedule().noise)
+
+    def linear_scheme(self) -> LinearScheme:
+        return self.schedule().linear_scheme(self.rounds)
+
+
+class MoMurray(DecayingDefense):
+    """Naive extension of Mo and Murray (2017): normal noise whose running sum decays."""
+
+    name: ClassVar[str] = "mo-murray"
+
+    phi: Decay = 0.9
+    """The noise shrinks by this factor each round."""
+    noise_std: Scale = 1.0
+    """The deviation of the first round's noise."""
+
+    def schedule(self) -> DecayingNoise:
+        return DecayingNoise(Noise("normal", self.noise_std), self.phi)
+
+
+class Scda(DecayingDefense):
+    """Naive extension after He, Cai et al.: uniform noise whose running sum decays."""
+
+    name: ClassVar[str] = "scda"
+
+    rho: Decay = 0.9
+    """The noise shrinks by this factor each round."""
+    noise_std: Scale = 1.0
+    """The deviation of the first round's noise; the source's a is 2 sqrt3 noise_std / rho."""
+
+    def schedule(self) -> DecayingNoise:
+        return DecayingNoise(Noise("uniform", self.noise_std), self.rho)
+
+
+class Opac(DecayingDefense):
+    """After He, Cai et al.: decaying uniform noise, plus numbers that only neighbours share."""
+
+    name: ClassVar[str] = "opac"
+
+    phi: Decay = 0.9
+    """The noise shrinks by this factor each round."""
+    noise_std: Scale = 1.0
+    """The deviation of the first round's noise."""
+    pair_std: Scale = 1.0
+    """The deviation of each number that two neighbours share."""
+
+    def schedule(self) -> DecayingNoise:
+        return DecayingNoise(Noise("uniform", self.noise_std), self.phi)
+
+    def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
+        decaying = self.schedule().injections(secrets, rng)
+        yield next(decaying)
+        shared = partial(Noise("uniform", self.pair_std).draw, rng=rng)
+        yield replace(next(decaying), exchange=shared)
+        yield from decaying
+
+    def linear_scheme(self) -> LinearScheme:
+        return replace(super().linear_scheme(), exchange_std=self.pair_std, exchange_round=1)

@@ -1,0 +1,172 @@
+"""PR-CPOA's masking: insert secret + noise block by block, then give the noise back in parts."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import special
+
+from ...metrics import bounds
+from ...metrics.arrays import Bools, Floats, Ints
+from ..base import Defense, Rounds, Scale
+from ..claim import Claim, Setting, blind_guessing
+from ..injection import Injection, Injections
+from ..noise import Noise, NoiseName, RedrawnNoise
+from ..public import Refunds, Scheme
+from ..secrets.laws import Secrets
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Every private choice of a batch of trials.
+
+    `noise` and `insertion_round` (from 0; k1 for a null component) are (trials, agents,
+    components), `parts` is each agent's L, and `refunds` is (window, trials, agents, components).
+    """
+
+    noise: Floats
+    insertion_round: Ints
+    parts: Ints
+    refunds: Bools
+
+
+class PrCpoa(Defense):
+    """The paper's mechanism: blockwise insertions, then refunds of the noise in L parts."""
+
+    name: ClassVar[str] = "pr-cpoa"
+    claim_name: ClassVar[str] = "Theorem 2"
+
+    k1: Rounds = 10
+    """Rounds 1..k1 insert the secret."""
+    k2: Rounds = 20
+    """Rounds k1+1..k2 give the noise back."""
+    noise: NoiseName = "uniform"
+    """The law of the noise."""
+    noise_std: Scale = 1.0
+    """Its standard deviation."""
+    min_share: float = Field(default=0.0, ge=0)
+    """Noise is redrawn until each refund exceeds this; the theorem needs alpha <= min_share."""
+    l_law: Literal["uniform", "binomial", "hypergeometric", "fixed"] = "uniform"
+    """The law of L on 1..W, W = k2 - k1. Binomial and hypergeometric centre on (W + 1) / 2."""
+    l_fixed: Rounds = 1
+    """L, where l_law is "fixed"."""
+    shared_rounds: bool = False
+    """Refund all components in the same rounds."""
+    gamma: float = Field(default=bounds.GAMMA, ge=0, le=1)
+    """The theorem's allowance for blind guessing."""
+
+    @model_validator(mode="after")
+    def _check_schedule(self) -> Self:
+        if self.k2 <= self.k1:
+            raise ValueError(
+                f"k2 is {self.k2}, but it must exceed k1 = {self.k1}, "
+                "to leave rounds in which the noise is given back"
+            )
+        if self.l_fixed != 1 and self.l_law != "fixed":
+            raise ValueError('l_fixed counts only with l_law = "fixed"')
+        if self.l_fixed > self.window:
+            raise ValueError(f"l_fixed is {self.l_fixed}, above k2 - k1 = {self.window}")
+        law = self.noise_law()
+        if law.noise.tail(law.floors)[-1] < 1e-100:
+            raise ValueError(
+                f"min_share is {self.min_share:g}, but this noise never exceeds L * min_share = "
+                f"{law.floors[-1]:g}. Lower min_share or raise noise_std"
+            )
+        return self
+
+    @property
+    def window(self) -> int:
+        return self.k2 - self.k1
+
+    def l_chances(self) -> Floats:
+        """The probabilities of L = 1..W."""
+        extra, most = np.arange(self.window), self.window - 1
+        log_ways = -special.gammaln(extra + 1) - special.gammaln(most - extra + 1)
+        # L - 1 counts heads in W - 1 tosses, or marked balls in W - 1 draws from 2 (W - 1).
+        power = {"uniform": 0, "binomial": 1, "hypergeometric": 2}.get(self.l_law)
+        if power is None:
+            return np.asarray(extra + 1 == self.l_fixed, np.float64)
+        return np.asarray(special.softmax(power * log_ways))
+
+    def noise_law(self) -> RedrawnNoise:
+        chances = self.l_chances()
+        possible = np.flatnonzero(chances)
+        floors = (possible + 1.0) * self.min_share
+        return RedrawnNoise(Noise(self.noise, self.noise_std), floors, chances[possible])
+
+    def listening_rounds(self) -> int:
+        return self.k2
+
+    def insertion_rounds(self) -> int:
+        return self.k1
+
+    def scheme(self) -> Scheme:
+        law = self.noise_law()
+        return Scheme(
+            insertion_rounds=self.insertion_rounds(),
+            noise=law.noise,
+            noise_mode=law.mode(),
+            refunds=Refunds(self.k1, self.k2, self.min_share),
+            settles_by=self.k2,
+        )
+
+    def draw(self, secrets: Secrets, rng: np.random.Generator) -> Draws:
+        from ..engine import small_draws
+
+        shape = secrets.values.shape
+        parts = 1 + rng.choice(self.window, shape[:2], p=self.l_chances())
+        law = Noise(self.noise, self.noise_std)
+        noise = law.draw(shape, rng)
+        if self.min_share > 0:
+            least = np.broadcast_to(parts[..., None] * self.min_share, shape)
+            small = np.abs(noise) <= least
+            noise[small] = law.draw_beyond(least[small], rng)
+
+        real = secrets.real
+        chooser = real[..., :1] if self.shared_rounds else real
+        refunds = small_draws.subsets(parts[..., None].astype(np.int16) * chooser, self.window, rng)
+        if self.shared_rounds:
+            refunds = refunds & real
+
+        # Sorting independent rounds gives consecutive blocks of multinomial sizes.
+        insertion_round = small_draws.integers(self.insertion_rounds(), shape, np.int16, rng)
+        insertion_round[~real] = self.k1
+        insertion_round.sort()
+        return Draws(secrets.only_real(noise), insertion_round, parts, refunds)
+
+    def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
+        draws = self.draw(secrets, rng)
+        rounds = np.arange(self.k1, dtype=np.int16).reshape(-1, 1, 1, 1)
+        yield Injection(secrets.values + draws.noise, draws.insertion_round == rounds)
+        yield Injection(draws.noise / -draws.parts[..., None].astype(np.float64), draws.refunds)
+
+    def beta_k(self, alpha: float, p: float) -> float:
+        return bounds.component_bound(
+            self.noise_law().window_mass(alpha), p, self.window, self.gamma
+        )
+
+    def log_beta(self, alpha: float, setting: Setting, hide_degree: bool = False) -> float:
+        p = setting.p
+        assert p is not None
+        belief = setting.size_shares if hide_degree else None
+        return bounds.log_vector_bound(
+            lambda alpha_k: self.beta_k(alpha_k, p), alpha, setting.target_size_shares, belief
+        )
+
+    def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
+        if metric not in ("component", "vector"):
+            return None
+        if setting.p is None:
+            return Claim(None, ("Theorem 2 is about intermittent overhearing, not coalitions.",))
+        unmet = blind_guessing(setting, alpha, self.gamma)
+        if alpha > self.min_share:
+            unmet += (
+                f"Theorem 2 needs every refund to exceed alpha, so min_share would have to be at "
+                f"least alpha; it is {self.min_share:g}.",
+            )
+        if setting.late_packets:
+            unmet += ("Theorem 2 is about links that neither lose nor delay packets.",)
+        if metric == "component":
+            return Claim(self.beta_k(alpha, setting.p), unmet)
+        return Claim(bounds.from_log(self.log_beta(alpha, setting)), unmet)

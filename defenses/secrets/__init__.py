@@ -1,0 +1,1 @@
+"""What agents hide: vectors, and the objectives behind them."""

@@ -1,0 +1,127 @@
+"""The vectors that agents want to keep to themselves, and the laws they are drawn from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...metrics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Secrets:
+    """A batch of secret vectors.
+
+    `values` is (trials, agents, components), with 0 past the end of each vector, and `sizes` is
+    (trials, agents).
+    """
+
+    values: Floats
+    sizes: Ints
+
+    @cached_property
+    def real(self) -> Bools:
+        """Which entries of `values` are real components, not null ones."""
+        return np.arange(self.values.shape[-1]) < self.sizes[..., None]
+
+    def only_real(self, amounts: Floats) -> Floats:
+        """`amounts`, with 0 in place of the null components."""
+        return amounts if self.sizes.min() == self.values.shape[-1] else amounts * self.real
+
+
+class SecretLaw(ABC):
+    """Where secrets come from."""
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """The length of the longest vector that can be drawn."""
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """Where the secrets are Chebyshev series of objectives, the interval they live on."""
+        return None
+
+    @abstractmethod
+    def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets: ...
+
+    def size_shares(self) -> dict[int, float]:
+        """How likely each length is. Unless a law knows better, a large fixed sample says."""
+        sample = self.draw(20_000, 1, np.random.default_rng(0))
+        return shares_of(sample.sizes)
+
+
+def shares_of(sizes: Sequence[int] | Ints) -> dict[int, float]:
+    distinct, counts = np.unique(sizes, return_counts=True)
+    return dict(zip(distinct.tolist(), (counts / counts.sum()).tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class UniformSecrets(SecretLaw):
+    """Independent components, uniform on +-half_width, with each length drawn from `sizes`."""
+
+    sizes: tuple[int, ...] = (17,)
+    half_width: float = 1e5
+
+    @property
+    def width(self) -> int:
+        return max(self.sizes)
+
+    def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
+        values = rng.random((trials, agents, self.width))
+        values -= 0.5
+        values *= 2 * self.half_width
+        sizes = rng.choice(self.sizes, (trials, agents))
+        return Secrets(Secrets(values, sizes).only_real(values), sizes)
+
+    def size_shares(self) -> dict[int, float]:
+        return shares_of(self.sizes)
+
+
+class FixedSecrets(SecretLaw):
+    """The same vector for each agent in every trial, in the order of the network's agents."""
+
+    def __init__(
+        self, vectors: Sequence[Floats], interval: tuple[float, float] | None = None
+    ) -> None:
+        self.sizes = np.array([len(vector) for vector in vectors])
+        self.values = np.zeros((len(vectors), self.sizes.max()))
+        for row, vector in zip(self.values, vectors, strict=True):
+            row[: len(vector)] = vector
+        self._interval = interval
+
+    @property
+    def width(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return self._interval
+
+    def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
+        return Secrets(np.tile(self.values, (trials, 1, 1)), np.tile(self.sizes, (trials, 1)))
+
+    def size_shares(self) -> dict[int, float]:
+        return shares_of(self.sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class ResampledSecrets(SecretLaw):
+    """Vectors drawn with replacement from some rows of a table, to train on those rows alone."""
+
+    table: FixedSecrets
+    rows: Ints
+
+    @property
+    def width(self) -> int:
+        return self.table.width
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return self.table.interval
+
+    def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
+        picks = rng.choice(self.rows, (trials, agents))
+        return Secrets(self.table.values[picks], self.table.sizes[picks])

@@ -1,0 +1,166 @@
+"""Several runs on one page: how their settings differ, and how their results do."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .. import notation
+from ..blocks import Block, Entry, Finding, Notes, Plot, Plots, Row, Section, Table
+from ..drawing import charts
+from ..notation import METRICS, listed
+from ..run_data import RunData
+from ..study import MOST_SHOWN, Study, rate_entry, records
+from . import finding
+from .matrix import scope_notes
+
+_ABSENT = "not set"
+
+
+def studies_of(runs: Sequence[RunData]) -> list[Study]:
+    """Numbered from 1, and at one alpha if the runs share any, a headline's own if possible."""
+    alone = [Study(run) for run in runs]
+    shared = set.intersection(*(set(study.alphas) for study in alone))
+    alpha = min({study.alpha for study in alone} & shared or shared, default=None)
+    return [Study(run, str(place), alpha) for place, run in enumerate(runs, 1)]
+
+
+def overview(studies: list[Study]) -> Finding:
+    keys = [key for key in differences(studies) if not key.startswith("version of")]
+    lede = f"They differ in {listed(keys)}." if keys else "Their settings are the same."
+    notes = []
+    for study in studies:
+        alone = Study(study.run)
+        text = f"{finding.title(alone)}. {finding.lede(alone)}"
+        remarks = map(notation.without_folders, study.run.manifest["notes"])
+        notes.append((_name(study), " ".join([text, *remarks])))
+    risk = sum(1 - study.run.manifest["confidence"] for study in studies)
+    certainty = (
+        f"The intervals of each run hold together with {listed(s.confidence for s in studies)} "
+        f"confidence, and those of all runs with at least "
+        f"{notation.confidence(round(max(0.0, 1 - risk), 12))}. Respected only means that these "
+        "attacks failed."
+    )
+    title = f"{len(studies)} runs compared"
+    about = " · ".join(study.run.folder.resolve().name for study in studies)
+    return Finding(about, title, lede, certainty, [], Notes("What each run found", notes))
+
+
+def differences(studies: Sequence[Study]) -> dict[str, list[str]]:
+    """Each setting that is not the same in all runs, with its value in each."""
+    flat = [_settings(study.run.manifest) for study in studies]
+    differing = {}
+    for entry, key in dict.fromkeys(place for settings in flat for place in settings):
+        # The keys of a defense that a run lacks are no further difference.
+        having = [one for one in flat if any(place[0] == entry for place in one)]
+        if any(one.get((entry, key)) != having[0].get((entry, key)) for one in having):
+            differing[f"{key} of {entry}" if entry else key] = [
+                notation.setting(one.get((entry, key), _ABSENT)) for one in flat
+            ]
+    return differing
+
+
+def settings_section(studies: list[Study]) -> Section:
+    rows = [[Entry(key), *map(Entry, values)] for key, values in differences(studies).items()]
+    columns = ["Setting", *map(_name, studies)]
+    caption = "Every other setting is the same."
+    table = Table("Differences", caption, columns, rows, "differences", text_columns=len(columns))
+    return Section("settings", "Settings", "Where the runs differ", [table] if rows else [])
+
+
+def results_section(studies: list[Study]) -> Section:
+    alphas = {study.alpha for study in studies}
+    text = "The strongest attack on each defense, chosen and scored on separate trials. "
+    if len(alphas) == 1:
+        text += f"All rates are at {notation.accuracy(studies[0].alpha)}."
+    else:
+        text += f"The runs share no {notation.ALPHA}, so their rates are not like for like."
+    if any(len(_cells(study, studies)) < len(study.cells) for study in studies):
+        text += " Of a sweep, each defense is shown in the setting nearest to its run's headline."
+    plots, tables = [], []
+    for metric in (m for m in METRICS if any(m in study.metrics for study in studies)):
+        if found := _rows(studies, metric):
+            plots.append(_plot(found, metric, len(alphas) > 1))
+            tables.append(_table(found, metric))
+    blocks: list[Block] = [text, Plots(plots), *tables]
+    for study in studies:
+        cells = _cells(study, studies)
+        rows = study.strongest[study.strongest["cell"].isin(cells)]
+        items = [*scope_notes(rows[rows["alpha"] == study.alpha]).items]
+        items += [
+            (study.name(c), study.cells[c]["remark"]) for c in cells if study.cells[c]["remark"]
+        ]
+        blocks.append(Notes(f"Scope (†) and remarks, run {study.key}", items))
+    return Section("results", "Results", "Results side by side", blocks)
+
+
+def _name(study: Study) -> str:
+    return f"Run {study.key}: {study.run.folder.resolve().name}"
+
+
+def _settings(manifest: dict[str, Any]) -> dict[tuple[str, str], Any]:
+    """By (entry, key). The entry is a defense's or an adversary's label, and else empty."""
+    flat: dict[tuple[str, str], Any] = {}
+    for name, value in manifest["campaign"].items():
+        if name in ("defense", "adversary"):
+            labels = [entry.get("label", entry["name"]) for entry in value]
+            flat["", {"defense": "the defenses", "adversary": "the adversaries"}[name]] = ", ".join(
+                sorted(labels)
+            )
+            for label, entry in zip(labels, value, strict=True):
+                flat |= {(label, f"{name}.{k}"): v for k, v in entry.items() if k != "label"}
+        elif isinstance(value, dict):
+            flat |= {("", f"{name}.{key}"): item for key, item in value.items()}
+        else:
+            flat["", name] = value
+    flat["", "the contents of the inputs"] = (
+        ", ".join(sorted(code[:12] for code in manifest["inputs"].values())) or "none"
+    )
+    flat |= {("", f"the code of {name}"): code[:12] for name, code in manifest["plugins"].items()}
+    return flat | {("", f"version of {name}"): v for name, v in manifest["versions"].items()}
+
+
+def _cells(study: Study, studies: list[Study]) -> list[int]:
+    few = sum(len(other.cells) for other in studies) <= 2 * MOST_SHOWN
+    return list(range(len(study.cells))) if few else study.few_peers(MOST_SHOWN)
+
+
+def _rows(studies: list[Study], metric: str) -> list[tuple[Study, Row]]:
+    """The runs of one defense and setting come together."""
+    groups: dict[str, list[tuple[Study, Row]]] = {}
+    for study in studies:
+        for row in records(study.at(study.strongest, metric, _cells(study, studies))):
+            groups.setdefault(study.name(row["cell"]), []).append((study, row))
+    return [pair for group in groups.values() for pair in group]
+
+
+def _plot(found: list[tuple[Study, Row]], metric: str, with_alpha: bool) -> Plot:
+    lines = [
+        charts.Line(
+            f"{study.name(row['cell'])}, run {study.key}"
+            + (f", {notation.accuracy(study.alpha)}" if with_alpha else ""),
+            row,
+            {"claimed bound": row["bound"], "floor": study.cells[row["cell"]]["floor"]},
+        )
+        for study, row in found[: 2 * MOST_SHOWN]
+    ]
+    caption = "The strongest attack in each run, with its interval."
+    if len(lines) < len(found):
+        caption += f" These are the first {len(lines)} rows of the table."
+    figure = charts.rates_in_rows(lines, metric)
+    return Plot(f"comparison-{metric}", METRICS[metric].capitalize(), caption, figure)
+
+
+def _table(found: list[tuple[Study, Row]], metric: str) -> Table:
+    rows = [
+        [
+            study.heading(row["cell"]),
+            Entry(study.key),
+            Entry(study.attack_name(row["attack"])),
+            Entry(notation.number(study.alpha, 4)),
+            study.entry(row),
+            rate_entry(row["bound"], "no claim"),
+        ]
+        for study, row in found
+    ]
+    columns = ["Defense", "Run", "Strongest attack", notation.ALPHA, "Rate", "Bound"]
+    title = f"Strongest attacks on {METRICS[metric]}"
+    return Table(title, "", columns, rows, f"comparison-{metric}", text_columns=3)

@@ -1,0 +1,148 @@
+"""What hiding the degree is claimed to gain, and how well the degree is in fact hidden."""
+
+import sys
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from .. import notation
+from ..blocks import Block, Entry, Plot, Plots, Row, Section, Table
+from ..drawing import charts, style
+from ..notation import measured, rate
+from ..study import Study, rate_entry
+
+_MOST_RIVALS = 8
+
+
+@dataclass(frozen=True)
+class _Hiding:
+    """One PR-CPOA cell: its vector bound without and with the hidden degree, and degree rates."""
+
+    cell: int
+    plain: float
+    hidden: float
+    found: Row
+    blind: Row
+    naive: list[Row]
+
+    @property
+    def gain(self) -> str:
+        # A bound too small for a float is stored rounded up, so its ratio would mislead.
+        if self.hidden <= sys.float_info.min:
+            return "too large to compute"
+        return notation.number(self.plain / self.hidden, 2)
+
+
+def section(study: Study) -> Section:
+    blocks: list[Block] = []
+    if hidings := _hidings(study):
+        first = hidings[0]
+        blocks = [
+            "PR-CPOA inserts its vector in blocks so that the vector's length, and with it the "
+            "objective's degree, stays secret. If the adversary knew only how degrees are "
+            f"distributed, the bound on the whole vector would fall from {rate(first.plain)} to "
+            f"{rate(first.hidden)} at {notation.accuracy(study.alpha)}. The verdicts on this page "
+            "use the first of the two, which is the kinder to the claim.",
+            _outcome(study, first),
+            # Bars that only repeat the control would suggest that the degree is well hidden.
+            Plots([_plot(study, first)] if _attacked(study, first) else []),
+            _table(study, hidings),
+        ]
+    return Section("degree", "Degree hiding", "Hiding the degree, claimed and measured", blocks)
+
+
+def in_brief(study: Study) -> list[tuple[str, str]]:
+    hidings = _hidings(study)
+    if not hidings or not _attacked(study, hidings[0]):
+        return []
+    return [("Degree hiding", _outcome(study, hidings[0]))]
+
+
+def _hidings(study: Study) -> list[_Hiding]:
+    vectors, degrees = (study.by_cell(study.strongest, metric) for metric in ("vector", "degree"))
+    blind, hidings = study.blind("degree"), []
+    for number in sorted(study.shown, key=lambda cell: cell not in study.peers):
+        cell = study.cells[number]
+        if "beta_with_hidden_degree" not in cell or len(cell["size_shares"]) == 1:
+            continue
+        hidden = cell["beta_with_hidden_degree"][study.alphas.index(study.alpha)]
+        naive = [
+            degrees[other["cell"]]
+            for other in study.cells
+            if other["naive"] and other["scene"] == cell["scene"]
+        ]
+        if notation.known(plain := vectors[number]["bound"]):
+            hidings.append(_Hiding(number, plain, hidden, degrees[number], blind[number], naive))
+    return hidings
+
+
+def _attacked(study: Study, hiding: _Hiding) -> bool:
+    return len(study.at(study.scored, "degree", [hiding.cell])) > 1
+
+
+def _outcome(study: Study, hiding: _Hiding) -> str:
+    claimed = f"The factor claimed for hiding the degree is {hiding.gain}."
+    if not _attacked(study, hiding):
+        return f"{claimed} No adversary but the blind control estimated the degree in this run."
+    text = (
+        f"{claimed} Against {study.name(hiding.cell)}, {study.attack_name(hiding.found['attack'])} "
+        f"found the degree in {measured(hiding.found)} of the trials, and blind guessing in "
+        f"{rate(hiding.blind['estimate'])}."
+    )
+    return f"{text} For the naive extensions it was {_naive(hiding)}." if hiding.naive else text
+
+
+def _naive(hiding: _Hiding) -> str:
+    rates = sorted(row["estimate"] for row in hiding.naive)
+    return " to ".join(dict.fromkeys(map(rate, rates[:1] + rates[-1:])))
+
+
+def _plot(study: Study, hiding: _Hiding) -> Plot:
+    caption = (
+        f"The strongest attack on the vector's length for {study.name(hiding.cell)}, beside blind "
+        "guessing and any naive extensions in the same setting. A hidden degree would be found no "
+        "more often than by blind guessing."
+    )
+    return Plot("degree", "Finding the degree", caption, _figure(study, hiding))
+
+
+def _figure(study: Study, hiding: _Hiding) -> Figure:
+    defended = [hiding.found, *hiding.naive[:_MOST_RIVALS]]
+    rows = [hiding.blind, *defended]
+    labels = ["blind guessing", *(study.cells[row["cell"]]["defense"] for row in defended)]
+    if len(set(labels)) < len(labels):
+        labels[1:] = [study.name(row["cell"]) for row in defended]
+    axes, places = charts.row_axes(labels)
+    colours = ["#c4c8ce", style.BLUE, *["#9dc3e0"] * (len(rows) - 2)]
+    lowers, estimates, uppers = (
+        [row[part] for row in rows] for part in ("lower", "estimate", "upper")
+    )
+    axes.barh(places, estimates, height=0.15, color=colours)
+    axes.hlines(places, lowers, uppers, style.INK)
+    charts.rate_axis(axes, "x", [], [1.0])
+    axes.set_xlim(left=0)
+    axes.set_xlabel(charts.RATE_LABELS["degree"], loc="right")
+    return style.figure_of(axes)
+
+
+def _table(study: Study, hidings: list[_Hiding]) -> Table:
+    with_naive = any(hiding.naive and _attacked(study, hiding) for hiding in hidings)
+    rows = [
+        [
+            study.heading(hiding.cell),
+            *(rate_entry(hiding.plain), rate_entry(hiding.hidden), Entry(hiding.gain)),
+            study.entry(hiding.found) if _attacked(study, hiding) else Entry("not attacked"),
+            rate_entry(hiding.blind["estimate"]),
+            *([Entry(_naive(hiding))] if with_naive else []),
+        ]
+        for hiding in hidings
+    ]
+    columns = ["Defense", "Bound", "With hidden degree", "Claimed factor", "Degree found", "Blind"]
+    return Table(
+        "Degree hiding",
+        f"The bounds are on the whole vector at {notation.accuracy(study.alpha)}. The measured "
+        "rates are of finding the degree exactly.",
+        columns + ["Naive extensions"] * with_naive,
+        rows,
+        name="degree",
+    )

@@ -1,0 +1,117 @@
+"""How the numbers were made, under what threat model, and how to make them again."""
+
+from .. import notation
+from ..blocks import Block, Code, Entry, Notes, Section, Table
+from ..notation import ALPHA, counted, listed, without_folders
+from ..study import Study
+from .witnesses import about_folders, plugin_options
+
+
+def method(study: Study) -> Section:
+    trials = counted(study.run.manifest["trials"], "trial")
+    recorded = "recording" in study.run.manifest["campaign"]
+    blocks: list[Block] = [
+        (
+            f"The {trials} come from a recording of the protocol's messages."
+            if recorded
+            else f"Each setting was simulated for {trials}, each a run of the whole network."
+        )
+        + " All adversaries attack the same trials and see only what was overheard; the harness "
+        f"compares their estimates with the truth at each accuracy {ALPHA}. An adversary that "
+        "gives no estimate has missed. Whatever is trained or chosen is trained or chosen on "
+        "other trials than it is scored on.",
+        f"The intervals of a run hold all at once with {study.confidence} confidence: the risk is "
+        "divided among them, so picking out the most striking row is sound. Rates of yes-or-no "
+        "events have exact Clopper-Pearson intervals. The components of one trial are correlated, "
+        "so their share has a Hoeffding interval that counts each trial once. Printed intervals "
+        "are rounded outwards.",
+        "A bound is violated when the whole interval lies above it, and respected when the whole "
+        "interval lies at or below it. Respected only means that these attacks failed. A measured "
+        "rate shows what an adversary can do at least, never what it can do at most.",
+    ]
+    if any(cell["estimator"] == "importance" for cell in study.cells):
+        blocks.append(
+            "Importance sampling makes well-overheard trials common and weights them by their true "
+            "probability. That measures rates far below one over the number of trials. The upper "
+            "end of such an interval stays wide, since it must allow for rare successes in trials "
+            "of every kind."
+        )
+    return Section("method", "Method", "Method", [*blocks, _defenses(study), _adversaries(study)])
+
+
+def threat_model(study: Study) -> Section:
+    blocks: list[Block] = [
+        "The adversary is honest but curious: it listens and computes, and changes no message. It "
+        "knows the protocol, its public parameters and the final average. It never sees the "
+        "target's secret, its noise or its private schedule."
+    ]
+    if chances := sorted({cell["p"] for cell in study.cells if cell["p"] is not None}):
+        texts = [notation.setting(p) for p in chances]
+        p = listed(texts) if len(texts) <= 6 else f"{texts[0]} to {texts[-1]}"
+        blocks.append(
+            "It hears every message that the target sends. In each round, independently, it hears "
+            f"all of the messages that reach the target with probability p, here {p}."
+        )
+    if groups := [listed(cell["members"], 12) for cell in study.cells if cell["members"]]:
+        coalitions = list(dict.fromkeys(groups))
+        members = "; ".join(coalitions[:6]) + ("; and others" if len(coalitions) > 6 else "")
+        blocks.append(
+            "A coalition of agents pools its own secrets and every message that its members send "
+            f"or receive. Its members here: {members}."
+        )
+    facts = []
+    for part in ("network", "secrets"):
+        phrases = list(dict.fromkeys(without_folders(cell[part]) for cell in study.cells))
+        more = f"; and {len(phrases) - 4:,} more" if len(phrases) > 4 else ""
+        facts.append((part.capitalize(), "; ".join(phrases[:4]) + more))
+    return Section("threat-model", "Threat model", "Threat model", [*blocks, Notes("", facts)])
+
+
+def rerun(studies: list[Study]) -> Section:
+    blocks: list[Block] = [
+        "A run's folder holds its campaign and a copy of its inputs. With the same versions, the "
+        f"same seed gives the same numbers. {about_folders(studies)}"
+    ]
+    for study in studies:
+        manifest = study.run.manifest
+        facts = [
+            ("Seed", notation.setting(manifest["seed"])),
+            ("Trials", f"{manifest['trials']:,}"),
+            ("Versions", ", ".join(" ".join(pair) for pair in manifest["versions"].items())),
+            ("Fingerprint", manifest["fingerprint"]),
+            *(
+                (f"Input {without_folders(name)}", f"SHA-256 {code}")
+                for name, code in manifest["inputs"].items()
+            ),
+            *((f"Plug-in {name}", f"Hash {code}") for name, code in manifest["plugins"].items()),
+        ]
+        which = f" of run {study.key}" if study.key else ""
+        blocks += [
+            Notes(f"Run {study.key}" if study.key else "", facts),
+            Code(f"leaklab run DIR{study.key}/inputs/campaign.toml{plugin_options(study)}"),
+            Code(without_folders(manifest["campaign_toml"]), f"The campaign file{which}"),
+        ]
+    return Section("rerun", "Run it again", "Run it again", blocks)
+
+
+def _defenses(study: Study) -> Table:
+    rows = []
+    for label, cells in study.defenses.items():
+        cell = study.cells[cells[0]]
+        parameters = {
+            key: "swept" if f"defense.{key}" in cell["swept"] else value
+            for key, value in cell["parameters"].items()
+            if value is not None
+        }
+        about = Entry(cell["about"], notation.settings(parameters))
+        rows.append([Entry(label, cell["name"] * (cell["name"] != label)), about])
+    return Table("Defenses", "", ["Defense", "What it does"], rows, text_columns=2)
+
+
+def _adversaries(study: Study) -> Table:
+    attacks = {attack["adversary"]: attack for attack in study.run.attacks}
+    rows = [
+        [Entry(label, attack["name"] * (attack["name"] != label)), Entry(attack["about"])]
+        for label, attack in attacks.items()
+    ]
+    return Table("Adversaries", "", ["Adversary", "What it does"], rows, text_columns=2)

@@ -1,0 +1,146 @@
+"""Each violation with one trial in which the attack worked, in enough detail to check by hand."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from ...metrics.verdicts import VIOLATED
+from .. import notation
+from ..blocks import Block, Entry, Row, Section, Table, Witness, Witnesses
+from ..notation import METRICS, counted, known
+from ..study import Study, records
+
+_SAME = ["cell", "attack", "metric", "alpha"]
+_IN_VIEW = 6
+_MOST_UNCITED = 100
+_MOST_COMPONENTS = 40
+
+
+def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
+    """`cited` are the anchors that the page links to. They all get an entry, and come first."""
+    found: dict[str, Witness] = {}
+    total = 0
+    for study in studies:
+        details = {study.anchor(w): w for w in study.run.witnesses if known(w["alpha"])}
+        rows = _violations(study)
+        total += len(rows)
+        wanted = {*cited, *details}
+        for place, row in enumerate(rows):
+            if (anchor := study.anchor(row)) in wanted or place < _MOST_UNCITED // len(studies):
+                found[anchor] = _witness(study, row, details.get(anchor))
+    blocks: list[Block] = []
+    if found:
+        ordered = [found[anchor] for anchor in dict.fromkeys([*cited, *found])]
+        text = (
+            "A witness is the first trial in which an attack worked. One trial proves no rate, but "
+            "it lets you follow the attack from what was overheard to the secret. "
+            f"Each command rebuilds its trial from the seed. {about_folders(studies)}"
+        )
+        if total > len(found):
+            text += f" Listed are {len(found):,} of {total:,} violations; results.csv has them all."
+        blocks = [text, Witnesses(ordered[:_IN_VIEW], ordered[_IN_VIEW:])]
+    return Section("witnesses", "Witnesses", "Witnesses", blocks)
+
+
+def about_folders(studies: Sequence[Study]) -> str:
+    """Commands name no real path, since a report is moved and passed around."""
+    if len(studies) == 1:
+        return "DIR is the run's folder."
+    return "DIR1 is the folder of run 1, and so on."
+
+
+def plugin_options(study: Study) -> str:
+    return "".join(f" --plugin {shlex.quote(name)}" for name in study.run.manifest["plugin_files"])
+
+
+def _violations(study: Study) -> list[Row]:
+    # Now and then the held-out half shows a violation that all trials together do not.
+    rows = pd.concat([study.scored, study.strongest])
+    rows = rows[(rows["verdict"] == VIOLATED) & rows["witness"].notna()].drop_duplicates(_SAME)
+    return records(rows.sort_values(["in_scope", "alpha", "lower"], ascending=[False, True, False]))
+
+
+def _command(study: Study, row: Row) -> str:
+    # A label that starts with a dash would be read as an option.
+    joint = "=" if row["adversary"].startswith("-") else " "
+    return (
+        f"leaklab replay DIR{study.key} --trial {int(row['witness'])} --cell {row['cell']} "
+        f"--adversary{joint}{shlex.quote(row['adversary'])} --metric {row['metric']} "
+        f"--alpha {row['alpha']!r}{plugin_options(study)}"
+    )
+
+
+def _witness(study: Study, row: Row, detail: Row | None) -> Witness:
+    title = f"{study.attack_name(row['attack'])} against {study.name(row['cell'])}"
+    title = f"Run {study.key}: {title}" if study.key else title
+    summary = (
+        f"{METRICS[row['metric']].capitalize()} at {notation.accuracy(row['alpha'])}: "
+        f"{notation.rate(row['estimate'])} against a bound of {notation.rate(row['bound'])}"
+        f"{'' if row['in_scope'] else ', out of scope'}"
+    )
+    heading = (study.anchor(row), title, summary, _command(study, row))
+    scope = [row["scope_note"]] if row["scope_note"] else []
+    if detail is None:
+        story = f"The attack first worked in trial {int(row['witness']):,}. This command shows it."
+        return Witness(*heading, [story, *scope])
+    story = (
+        f"In trial {detail['trial']:,} the target was agent {detail['target']}, whose secret has "
+        f"{counted(detail['size'], 'component')}. This follows component c{detail['component']}, "
+        "counting from c0."
+    )
+    tables = [_overheard(detail), *([_components(detail)] if "estimate" in detail else [])]
+    return Witness(*heading, [story, *scope], detail["steps"], list(_outcome(detail)), tables)
+
+
+def _digits(value: float | None, blank: str = "no guess") -> str:
+    """As many as the arithmetic of the steps shows."""
+    return blank if value is None else f"{value + 0.0:.12g}"
+
+
+def _outcome(detail: Row) -> Iterator[tuple[str, str]]:
+    if "estimate" not in detail:
+        return
+    estimate, truth = (detail[part][detail["component"]] for part in ("estimate", "truth"))
+    yield "Estimate", _digits(estimate)
+    yield "Truth", _digits(truth)
+    if estimate is not None:
+        yield "Error", notation.number(abs(estimate - truth), 2)
+    if detail["metric"] == "component":
+        recovered = round(detail["outcome"] * detail["size"])
+        yield "Components recovered", f"{recovered:,} of {detail['size']:,}"
+    elif known(detail["l1_error"]):
+        yield "All errors together", notation.number(detail["l1_error"], 2)
+
+
+def _overheard(detail: Row) -> Table:
+    rows = [
+        [
+            Entry(str(heard["round"])),
+            Entry(_digits(heard["sent"], "not heard")),
+            Entry(_digits(heard["received"], "missed")),
+            Entry(_digits(heard["residual"], "unknown")),
+        ]
+        for heard in detail["rounds"]
+    ]
+    caption = (
+        "Received is the weighted sum that flowed in. The residual is what was sent minus what "
+        "was received the round before: the target's own injection."
+    )
+    if len(rows) < detail["rounds_run"]:
+        caption += f" These are the first {len(rows)} of {detail['rounds_run']:,} rounds."
+    return Table("What was overheard", caption, ["Round", "Sent", "Received", "Residual"], rows)
+
+
+def _components(detail: Row) -> Table:
+    pairs = list(enumerate(zip(detail["estimate"], detail["truth"], strict=True)))
+    rows = [
+        [
+            Entry(f"c{k}"),
+            Entry(_digits(estimate)),
+            Entry(_digits(truth) if k < detail["size"] else "null"),
+        ]
+        for k, (estimate, truth) in pairs[:_MOST_COMPONENTS]
+    ]
+    caption = f"The first {len(rows)} of {len(pairs):,}." if len(rows) < len(pairs) else ""
+    return Table("Every component", caption, ["Component", "Estimate", "Truth"], rows, folded=True)

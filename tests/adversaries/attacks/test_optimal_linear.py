@@ -1,0 +1,218 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from leaklab.adversaries.attacks.linear.optimal_linear import OptimalLinear
+from leaklab.adversaries.catalogue import BUILT_IN
+from leaklab.campaigns import export
+from leaklab.campaigns.planning.cells import make_plan
+from leaklab.campaigns.plugins.registry import Registry
+from leaklab.campaigns.spec.campaign import check_campaign
+from leaklab.campaigns.spec.file import open_campaign
+from leaklab.campaigns.trials.attacking import BatchObserver, public_of
+from support.campaigns import assert_rate, quiet_run, row
+from support.networks import g5_table
+
+EL_MRINI = "0-2 1-2 2-3 2-4 1-5 1-7 1-8 5-9 9-10 9-11 6-11 7-8 7-9 7-11"
+
+
+def overhear(defense, **tables):
+    """A batch's View, its answers, and the names of its targets."""
+    campaign = {"secrets": {"sizes": [2]}, "defense": defense, "adversary": "optimal-linear"}
+    (cell,) = make_plan(check_campaign(open_campaign(campaign | tables), Registry())).cells
+    observed = BatchObserver(cell, public_of(cell), [OptimalLinear()]).scored(0)
+    names = np.array(cell.source.names)[observed.view.targets]
+    return observed.view_for(OptimalLinear()), observed.batch.truth.values, names
+
+
+def deviations(defense, network, members, **keys):
+    """Each honest agent's deviation. The estimates must be as close as it says."""
+    view, truth, names = overhear(defense, network=network, observation={"members": members})
+    values, deviation, complete = OptimalLinear(**keys).posterior(view)
+    hidden = np.isinf(deviation)
+    assert complete
+    assert np.isnan(values[hidden]).all()
+    assert (np.abs(values - truth)[~hidden] <= 5 * deviation[~hidden, None] + 1e-6).all()
+    return dict(zip(names.tolist(), deviation.tolist(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("last_round", "near", "far", "leaf"),
+    [
+        (2, 0.590720, 6.313782, 0.266048),
+        (10, 0.391316, 1.703702, 0.025623),
+        (120, 0.372179, 1.488716, 0),
+    ],
+)
+def test_it_reproduces_mo_and_murrays_variances(tmp_path, last_round, near, far, leaf):
+    defense = {"name": "mo-murray", "phi": 0.9, "rounds": last_round + 1}
+    found = deviations(defense, g5_table(tmp_path), ["5"], final_average=False)
+    variances = [found[agent] ** 2 for agent in "1324"]
+    assert variances == pytest.approx([near, near, far, leaf], abs=1e-6)
+
+
+def test_mo_murray_falls_only_to_a_coalition_that_hears_all_of_an_agents_neighbours(tmp_path):
+    # This noise ends 30 orders of magnitude below where it began.
+    defense = {"name": "mo-murray", "phi": 0.5, "rounds": 100}
+    alone = deviations(defense, g5_table(tmp_path), ["5"])
+    assert {agent for agent in alone if alone[agent] < 1e-8} == {"4"}
+    assert min(alone[agent] for agent in "123") > 0.1
+    assert max(deviations(defense, g5_table(tmp_path), ["2", "5"]).values()) < 1e-8
+
+
+@pytest.mark.parametrize(("rounds", "hidden"), [(2, {3, 4, 6, 10}), (3, {3, 4}), (60, {3, 4})])
+def test_it_reproduces_el_mrinis_figure_1(tmp_path, rounds, hidden):
+    path = tmp_path / "graph.txt"
+    path.write_text(EL_MRINI.replace(" ", "\n").replace("-", " "))
+    defense = {"name": "none", "rounds": rounds}
+    network = {"path": path, "weights": "metropolis"}
+    found = deviations(defense, network, ["0", "1"], final_average=False)
+    assert found == {str(agent): math.inf if agent in hidden else 0 for agent in range(2, 12)}
+
+
+@pytest.mark.parametrize("noise_std", [1e-6, 1.0, 1e6])
+def test_function_sharing_falls_where_the_coalition_cuts_an_agent_off(noise_std):
+    defense = {"name": "function-sharing", "noise_std": noise_std}
+    found = deviations(defense, {"kind": "ring", "agents": 5}, ["1", "3"])
+    # Agents 4 and 5 still share a private link, with one number going each way.
+    pair = math.sqrt(2) * noise_std
+    assert found == pytest.approx({"2": 0, "4": pair, "5": pair}, rel=1e-4, abs=1e-6 * noise_std)
+
+
+def test_an_ill_conditioned_secret_counts_as_disclosed_and_one_out_of_reach_as_hidden():
+    network = {"kind": "ring", "agents": 50}
+    found = {}
+    for target in (20, 21, 22):
+        observation = {"members": ["1"], "target": str(target)}
+        view, *_ = overhear("none", network=network, observation=observation)
+        found[target] = set(OptimalLinear().attack(view).deviation)
+    # In 20 rounds a secret travels 20 links, and arrives with a weight of 3^-19.
+    assert found == {20: {0}, 21: {0}, 22: {math.inf}}
+
+
+def test_it_agrees_with_plain_least_squares_on_the_whole_network():
+    agents, rounds = 6, 5
+    defense = {"name": "masked-shares", "k2": rounds, "noise_std": 2.0}
+    network = {"agents": agents, "link_failure": 0.2}
+    view, *_ = overhear(defense, network=network, observation={"p": 0.5})
+    estimate = OptimalLinear().attack(view)
+
+    for trial in range(20):
+        # Unknowns: the secrets, then each round's masks.
+        state, rows = np.zeros((agents, agents * (1 + rounds))), []
+        for now in range(rounds):
+            shares = np.append(1 / rounds, 2 * (np.eye(rounds)[now] - 1 / rounds))
+            state = state + np.kron(shares, np.eye(agents))
+            rows.append(state)
+            links = view.links[(view.links.trial == trial) & (view.links.sent == now)]
+            mix = np.zeros((agents, agents))
+            np.add.at(mix, (links.receiver, links.sender), links.weight)
+            state = (mix + np.diag(1 - mix.sum(axis=0))) @ state
+        audible = view.messages.lengths[trial] >= 0
+        model = np.vstack([np.array(rows)[audible], np.arange(state.shape[1]) < agents])
+        heard = np.vstack([view.messages.values[trial][audible], agents * view.average[trial]])
+        a, b = model[:, :agents], model[:, agents:]
+        system = np.block([[b @ b.T, a], [a.T, np.zeros((agents, agents))]])
+        wanted = np.eye(len(system))[len(a) + view.targets[trial]]
+        weights = np.linalg.lstsq(system, wanted, 1e-13)[0][: len(a)]
+        assert estimate.deviation[trial] == pytest.approx(np.linalg.norm(weights @ b), abs=1e-5)
+        assert estimate.values[trial] == pytest.approx(weights @ heard, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"network": {"agents": 8}},
+        {"network": {"kind": "grid", "agents": 9}, "observation": {"members": ["2", "4"]}},
+    ],
+)
+def test_it_reaches_its_ceiling_and_no_attack_beats_it(tmp_path, tables):
+    defenses = [
+        {"name": "none", "rounds": 2},
+        {"name": "mo-murray", "rounds": 8},
+        {"name": "function-sharing", "rounds": 8},
+        {"name": "masked-shares", "k2": 8, "noise_std": 1.0},
+    ]
+    others = ["recover-state", "sum-residuals", "missed-rounds", "prior-aware"]
+    adversaries = ["optimal-linear", *others, {"name": "learned", "training_trials": 500}]
+    campaign = {"trials": 1000, "alpha": [0.5], "secrets": {"sizes": [2]}, "defense": defenses}
+    table = quiet_run(tmp_path, campaign | tables | {"adversary": adversaries}).results
+    table = table[table["metric"].isin(["component", "vector"])].dropna(subset="estimate")
+    for (_, metric), rows in table.groupby(["defense", "metric"]):
+        best = row(rows, "optimal-linear", metric)
+        assert_rate(best, best["ceiling"])
+        error = math.sqrt(best["ceiling"] * (1 - best["ceiling"]) / best["trials"])
+        assert rows["estimate"].max() <= best["ceiling"] + 4 * error + 1e-12
+
+
+def test_no_attack_gets_past_the_floor_of_masked_shares(tmp_path):
+    campaign = {
+        "trials": 5000,
+        "alpha": [0.1],
+        "observation": {"p": 0.8},
+        "defense": {"name": "masked-shares", "k2": 20, "noise_std": 1000},
+        "adversary": [kind.name for kind in BUILT_IN],
+    }
+    table = quiet_run(tmp_path, campaign).results
+    assert "violated" not in set(table["verdict"])
+    floor = 0.8**19
+    for metric in ("component", "vector"):
+        best = table[table["metric"] == metric]["estimate"].max()
+        assert best <= 0.016 + 4 * math.sqrt(floor * (1 - floor) / 5000)
+        # That error lies in how many trials were heard in full, which all attacks share.
+        summed = row(table, "sum-residuals", metric)
+        assert_rate(summed, floor)
+        assert best - summed["estimate"] <= 0.016 - floor
+
+
+@pytest.mark.parametrize(
+    ("defense", "network", "keys"),
+    [
+        ("scda", {}, {}),
+        ("dp-laplace", {}, {}),
+        ("mo-murray", {"max_delay": 1}, {}),
+        ("mo-murray", {"packet_loss": 0.1}, {}),
+        ("function-sharing", {"link_failure": 0.1}, {}),
+        ("mo-murray", {}, {"final_average": False}),
+    ],
+)
+def test_there_is_no_ceiling_unless_the_model_is_complete(defense, network, keys):
+    view, truth, _ = overhear(defense, network={"agents": 4} | network)
+    estimate = OptimalLinear(**keys).attack(view)
+    assert estimate.deviation is None
+    assert np.abs(estimate.values - truth).max() < 20
+
+
+def test_it_says_where_it_does_not_apply():
+    public = overhear("mo-murray")[0].public
+    assert OptimalLinear().unfit_for(public) is None
+    assert "linear" in OptimalLinear().unfit_for(replace(public, linear=None))
+    assert "5,000 agents" in OptimalLinear().unfit_for(replace(public, agents=5000))
+    assert "links" in OptimalLinear().beyond_scope(public)
+    assert OptimalLinear().beyond_scope(replace(public, random_links=False)) is None
+
+
+def test_one_attack_can_serve_two_cells(tmp_path):
+    attack, tables = OptimalLinear(), {"observation": {"members": ["5"]}}
+    for phi in (0.9, 0.5):
+        view, *_ = overhear({"name": "mo-murray", "phi": phi}, network=g5_table(tmp_path), **tables)
+        assert (attack.attack(view).values == OptimalLinear().attack(view).values).all()
+
+
+def test_on_a_recording_it_weighs_the_targets_own_residuals(tmp_path):
+    defense = {"name": "mo-murray", "phi": 0.5, "rounds": 4}
+    campaign = {"defense": defense, "secrets": {"sizes": [1]}, "network": {"agents": 4}}
+    campaign |= {"adversary": "optimal-linear", "observation": {"p": 1}, "alpha": [0.1]}
+    table = quiet_run(tmp_path / "run", export(campaign, tmp_path / "log", trials=600)).results
+    # The running sums are independent readings of the secret, with variances 1, 1/4, 1/16, 1/64.
+    assert_rate(row(table, "optimal-linear", "component"), math.erf(0.1 * math.sqrt(85 / 2)))
+
+
+def test_the_explanation_adds_up_to_the_estimate():
+    view, *_ = overhear({"name": "mo-murray", "rounds": 4}, network={"agents": 4})
+    attack = OptimalLinear()
+    steps = [line.replace(",", "").split() for line in attack.explain(view, 3, 1)[:-1]]
+    total = sum(float(step[1]) * float(step[3]) for step in steps)
+    assert total == pytest.approx(attack.attack(view).values[3, 1], abs=1e-4)

@@ -1,0 +1,109 @@
+import csv
+import tomllib
+
+import pandas as pd
+import pytest
+
+from leaklab.campaigns import InputError, export
+from leaklab.defenses import protocols
+from support.campaigns import quiet_run
+from support.recordings import source_of
+
+SMALL = {"alpha": [1e-3, 0.1], "network": {"agents": 5}, "secrets": {"sizes": [2, 5]}}
+COMPARED = ["defense", "adversary", "metric", "alpha", "p", "trials", "estimate", "in_scope"]
+
+
+def assert_round_trip(folder, campaign, trials=256, **options):
+    """`blind` is left out, since on a recording it has other secrets to train on.
+
+    The overheard rounds are the same only in whole batches of 256 trials.
+    """
+    recording = export(campaign, folder / "export", trials=trials, **options)
+    simulated, recorded = (
+        quiet_run(folder / name, source, trials=trials).results.query("adversary != 'blind'")
+        for name, source in (("simulated", campaign), ("recorded", recording))
+    )
+    pd.testing.assert_frame_equal(simulated[COMPARED], recorded[COMPARED])
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet", "npz", "mat"])
+def test_an_export_gives_the_results_of_the_simulation(tmp_path, format):
+    campaign = SMALL | {"observation": {"p": [0.5, 0.8]}, "defense": [{"min_share": 1e-3}]}
+    assert_round_trip(tmp_path, campaign, format=format)
+
+
+def test_a_coalitions_export_gives_the_results_of_the_simulation(tmp_path):
+    network = {"kind": "ring", "agents": 5, "weights": "metropolis", "link_failure": 0.2}
+    watch = {"members": [1, 3], "target": "2"}
+    assert_round_trip(tmp_path, SMALL | {"network": network, "observation": watch}, trials=40)
+
+
+def test_objectives_keep_their_interval_and_so_the_function_metric(tmp_path):
+    assert_round_trip(tmp_path, SMALL | {"secrets": {"kind": "paper"}}, trials=256, format="npz")
+
+
+@pytest.mark.parametrize("name", [d.name for d in protocols.BUILT_IN if "decomp" not in d.name])
+def test_every_defense_passes_its_own_audit(tmp_path, name):
+    recording = export(SMALL | {"defense": [name]}, tmp_path, trials=300, format="npz")
+    assert not source_of(recording).doubts
+
+
+def test_names_stay_text_in_a_spreadsheet_and_come_back_as_they_were(tmp_path):
+    names = ["=1+1", "@b", "a, c"]
+    with (tmp_path / "vectors.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([["agent", "c0"], *([name, 0.5] for name in names)])
+    campaign = {"secrets": {"path": tmp_path / "vectors.csv"}, "observation": {"target": "=1+1"}}
+    recording = export(campaign, tmp_path / "export", trials=4)
+    written = pd.read_csv(recording.with_name("messages.csv"))
+    assert set(written.sender) == {"'=1+1", "'@b", "a, c"}
+    assert set(source_of(recording).names) == set(names)
+
+
+def test_everyone_adds_the_rows_that_do_not_touch_the_target(tmp_path):
+    export(SMALL, tmp_path, trials=2, everyone=True)
+    assert len(pd.read_csv(tmp_path / "messages.csv")) == 2 * 20 * 5 * 3
+
+
+def test_nothing_is_overwritten_unasked(tmp_path):
+    recording = export(SMALL, tmp_path, trials=1)
+    with pytest.raises(InputError, match="exists already"):
+        export(SMALL, tmp_path, trials=1, seed=2, format="npz")
+    export(SMALL, tmp_path, trials=1, seed=2, overwrite=True)
+    assert tomllib.loads(recording.read_text())["seed"] == 2
+
+
+def test_one_of_several_cells_is_chosen_by_defense_or_by_number(tmp_path):
+    campaign = SMALL | {"defense": [{"name": "pr-cpoa", "k2": [12, 14]}, {"name": "none"}]}
+    with pytest.raises(InputError, match=r"1: pr-cpoa, defense\.k2 = 14\n  2: none"):
+        export(campaign, tmp_path)
+    by_name = export(campaign, tmp_path / "name", trials=1, defense="None")
+    by_number = export(campaign, tmp_path / "number", trials=1, cell=1)
+    assert tomllib.loads(by_name.read_text())["defense"][0]["name"] == "none"
+    assert tomllib.loads(by_number.read_text())["defense"][0]["k2"] == 14
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "told"),
+    [
+        ({}, {"format": "hdf5"}, "format"),
+        ({}, {"trials": 0}, "trials"),
+        ({}, {"trials": 10**9}, "Export at most"),
+        ({}, {"cell": 3}, "no cell 3"),
+        ({"network": {"max_delay": 2}}, {}, "late or lost"),
+        ({"defense": ["opac"], "observation": {"members": [1]}}, {}, "private exchanges"),
+        (
+            {
+                "network": {"kind": "ring"},
+                "defense": [{"name": "state-decomposition", "rounds": 3}],
+            },
+            {},
+            "no single weight",
+        ),
+    ],
+)
+def test_what_a_recording_cannot_hold_is_refused_and_leaves_no_file(
+    tmp_path, changes, options, told
+):
+    with pytest.raises(InputError, match=told):
+        export(SMALL | changes, tmp_path, **options)
+    assert not list(tmp_path.iterdir())

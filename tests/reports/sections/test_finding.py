@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+from leaklab.reports.sections.finding import finding
+from leaklab.reports.study import Study
+from support.campaigns import row
+
+
+def test_the_headline_is_the_violation_in_scope_though_a_wider_one_lies_outside(made):
+    paper = made("paper")
+    top = paper.page.finding
+    assert top.title == "pr-cpoa discloses more than Theorem 2 allows"
+    assert [card.found.verdict for card in top.cards] == ["violated", "violated"]
+    assert all(card.accuracy.endswith("0.001") for card in top.cards)
+    # beta_k of the paper's parameters: (1 - 0.8^11) (0.8 x 0.001 / sqrt(3) + 1e-5) + 0.8^11.
+    assert "8.63%" in top.lede
+    best = row(paper.run.results, "l-guess-pooled", "component", 1e-3, defense="pr-cpoa")
+    assert f"l-guess-pooled recovered {best['estimate']:.1%}" in top.lede
+    assert "1,500 trials" in top.certainty and "99%" in top.certainty
+
+
+def test_a_weaker_attack_in_scope_leads_over_a_stronger_one_outside(made):
+    run = made("paper").run
+    covered = run.results["in_scope"] & (run.results["adversary"] != "l-guess-pooled")
+    top = finding(Study(replace(run, results=run.results.assign(in_scope=covered))))
+    assert "sum-residuals" in top.lede and "l-guess-pooled" not in top.lede
+
+
+def test_a_violation_out_of_scope_is_not_called_a_refutation(made):
+    top = made("objectives").page.finding
+    assert "outside that claim" in top.title
+    assert "does not refute" in top.certainty and "min_share" in top.certainty
+    assert top.cards[0].found.out_of_scope
+
+
+def test_an_unresolved_run_says_what_was_not_shown(made):
+    top = made("rare").page.finding
+    assert "No violation" in top.title and "unresolved" in top.title
+    assert "no proof of privacy" in top.certainty
+    # The floor, 0.3^19 = 1.16e-10, is what adding up the residuals reaches.
+    assert top.cards[1].found.text.split() == ["1.2", "\N{MULTIPLICATION SIGN}", "10⁻¹⁰"]
+
+
+def test_a_run_that_respects_every_bound_claims_no_privacy(made):
+    run = made("rare").run
+    results = run.results.replace({"verdict": {"unresolved": "respected"}})
+    top = finding(Study(replace(run, results=results)))
+    assert top.title.startswith("These attacks stayed within")
+    assert "no proof of privacy" in top.certainty
+
+
+def test_the_control_alone_tests_no_claim(made):
+    assert "no claim was tested" in made("blind").page.finding.title
+
+
+def test_without_a_claim_the_finding_gives_rates_and_the_notes_of_the_run(made):
+    top = made("coalition").page.finding
+    assert top.lede.startswith("No defense claims a bound")
+    assert any("6 nodes" in text for _, text in top.notes.items)
+
+
+def test_the_headline_of_a_sweep_says_how_typical_it_is(made):
+    sweep = made("sweep")
+    cells = sweep.run.results.query("verdict == 'violated' and in_scope")["cell"].nunique()
+    assert f"in {cells} of this defense's 18 settings" in sweep.page.finding.certainty
