@@ -1,6 +1,17 @@
 """What an eavesdropper sees, and the attacks on it. These names are what a plug-in needs."""
 
 from .base import Adversary, Estimate, Rehearsal, Truth
+from .observation import Observation, Vantage
+from .observations.intermittent import Intermittent
 from .view import View
 
-__all__ = ["Adversary", "Estimate", "Rehearsal", "Truth", "View"]
+__all__ = [
+    "Adversary",
+    "Estimate",
+    "Intermittent",
+    "Observation",
+    "Rehearsal",
+    "Truth",
+    "Vantage",
+    "View",
+]

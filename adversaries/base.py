@@ -69,6 +69,10 @@ class Adversary(BaseModel):
     reads_messages: ClassVar[bool] = False
     # Ask for `view.links`. Where links are random, that is more than any claim allows.
     knows_links: ClassVar[bool] = False
+    # It still runs on a log that has only some of the links.
+    manages_without_links: ClassVar[bool] = False
+    # It ignores every message, and shows what guessing gets.
+    is_control: ClassVar[bool] = False
 
     def attack(self, view: View) -> Estimate:
         raise NotImplementedError("an adversary needs an `attack` method")

@@ -12,6 +12,8 @@ from .attacks.residual.recover_state import RecoverState
 from .attacks.residual.sum_residuals import SumResiduals
 from .base import Adversary
 
+# It runs in every campaign.
+CONTROL = Blind
 BUILT_IN: tuple[type[Adversary], ...] = (
     Blind,
     RecoverState,

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from .grammar import make_parser
 
@@ -39,10 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _carry_out(name: str, options: dict[str, object]) -> int:
     from ..defenses.errors import InputError, RunError
-    from .commands.terminal import COMMANDS
 
     try:
-        return COMMANDS[name](**options) or 0
+        return import_module(f".commands.{name}", __package__).command(**options) or 0
     except (InputError, RunError) as error:
         print(f"leaklab: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

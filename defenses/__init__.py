@@ -2,8 +2,26 @@
 
 from .base import Defense
 from .claim import Claim, Setting
+from .consensus import Dynamics, Round
 from .injection import Injection
-from .public import LinearScheme, Scheme
+from .network import Links, Network
+from .noise import Noise
+from .public import LinearScheme, Public, Refunds, Scheme
 from .secrets.laws import Secrets
 
-__all__ = ["Claim", "Defense", "Injection", "LinearScheme", "Scheme", "Secrets", "Setting"]
+__all__ = [
+    "Claim",
+    "Defense",
+    "Dynamics",
+    "Injection",
+    "LinearScheme",
+    "Links",
+    "Network",
+    "Noise",
+    "Public",
+    "Refunds",
+    "Round",
+    "Scheme",
+    "Secrets",
+    "Setting",
+]

@@ -36,6 +36,9 @@ class Defense(BaseModel):
     exact: ClassVar[bool] = True
     # What reports call the bound that `claim` gives.
     claim_name: ClassVar[str] = "its claimed bound"
+    # A scalar scheme applied to whole vectors, of the kind that PR-CPOA is said to beat.
+    is_naive_extension: ClassVar[bool] = False
+    beats_naive_extensions: ClassVar[bool] = False
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
         """Yield what the agents add in rounds 1, 2, ..., and stop after the last such round.
@@ -58,6 +61,10 @@ class Defense(BaseModel):
 
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
         """The promised bound on the `component`, `vector` or `function` rate within alpha."""
+        return None
+
+    def hidden_degree_bound(self, setting: Setting, alpha: float) -> float | None:
+        """The `vector` bound if the vector's length is hidden, where the defense aims at that."""
         return None
 
     def remark(self) -> str:

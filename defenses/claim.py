@@ -20,6 +20,8 @@ class Setting:
     half_width: float | None = None
     least_weight: float | None = None
     late_packets: bool = False
+    # How many agents pool what they know.
+    members: int = 0
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,15 @@ class Refunds:
     """Each component's noise goes back in L equal parts, in L of the rounds k1 + 1 .. k2.
 
     One L serves all of an agent's components, and each part exceeds `min_share` in magnitude.
+    `l_chances`, the probabilities of L = 1..W under `l_law`, let a log be checked against it.
     """
 
     k1: int
     k2: int
     min_share: float = 0.0
+    l_law: str = ""
+    l_chances: tuple[float, ...] = ()
+    shared_rounds: bool = False
 
     @property
     def window(self) -> int:
@@ -84,3 +88,6 @@ class Public:
     recorded: bool = False
     # Where the secrets are Chebyshev series of objectives, the interval they live on.
     interval: tuple[float, float] | None = None
+    # How many agents pool what they know, and whether the same is overheard in every trial.
+    members: int = 0
+    steady_hearing: bool = False

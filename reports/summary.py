@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from ..metrics.disclosure import METRICS
 from ..metrics.verdicts import VIOLATED
 from .run_data import RunData
 
@@ -30,7 +29,7 @@ def summary_table(run: RunData) -> pd.DataFrame:
     rows = rows.assign(
         blind=blind.groupby([rows["cell"], rows["metric"]]).transform("max"),
         refutes=rows["in_scope"] & (rows["verdict"] == VIOLATED),
-        place=rows["metric"].map(METRICS.index),
+        place=rows["metric"].map(list(run.results["metric"].unique()).index),
     )
     order = {"cell": True, "place": True, "refutes": False, "estimate": False, "attack": False}
     best = rows.sort_values(list(order), ascending=list(order.values())).drop_duplicates(

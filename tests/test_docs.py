@@ -11,6 +11,7 @@ import pytest
 
 from leaklab.campaigns import catalogue
 from leaklab.campaigns.cli import main
+from leaklab.campaigns.commands import run as run_command
 from leaklab.campaigns.commands import tune as tuning
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.running import runner
@@ -31,7 +32,7 @@ def few_trials(tmp_path, monkeypatch):
         return real(campaign, **options | {"trials": 200, "workers": 1, "report": False})
 
     monkeypatch.chdir(tmp_path)
-    for module in (runner, tuning):
+    for module in (runner, tuning, run_command):
         monkeypatch.setattr(module, "run", run)
 
 

@@ -16,6 +16,7 @@ class Blind(Adversary):
     """The control: ignores every message, and guesses the mean secret and the commonest length."""
 
     name: ClassVar[str] = "blind"
+    is_control: ClassVar[bool] = True
 
     _values: Floats = PrivateAttr()
     _size: int = PrivateAttr()

@@ -1,1 +1,7 @@
-"""The threat models: each keeps some of what travelled, as a View."""
+"""The built-in threat models. The first is the default."""
+
+from ..observation import Observation
+from .coalition import Coalition
+from .intermittent import Intermittent
+
+BUILT_IN: tuple[type[Observation], ...] = (Intermittent, Coalition)

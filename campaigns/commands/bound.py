@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...adversaries import Intermittent
 from ...defenses import Setting
 from ...defenses.protocols.pr_cpoa import PrCpoa
 from ...defenses.secrets.laws import shares_of
@@ -13,8 +14,8 @@ from ...metrics import bounds, exact_rates
 from ..spec.file import plain
 from ..spec.overall import Overall
 from ..spec.secrets import Uniform
-from ..spec.sections import Intermittent
 from ..spec.validation import validate
+from .printing import number, print_table
 
 MEANINGS = {
     "beta_k": "Theorem 2, one component",
@@ -66,3 +67,16 @@ def bound(
     return pd.DataFrame(
         rows, columns=["alpha", "p", *MEANINGS, "log10_beta", "log10_beta_hidden_degree"]
     )
+
+
+def command(**options: Any) -> None:
+
+    table = bound(**options).set_index("alpha")
+    shown = table[list(MEANINGS)].map(number)
+    for name in ("beta", "beta_hidden_degree"):
+        logs = table[f"log10_{name}"]
+        shown[name] = shown[name].where(logs > -300, logs.map("10^{:.1f}".format))
+    shown = shown.rename(columns=MEANINGS, index=number).T
+    print_table(shown.reset_index(names=f"p = {table['p'].iloc[0]:g}, alpha ="))
+    print("\nRates that do not change with alpha are of exact recovery; luck adds to them.")
+    print("F is the adversary's belief about the degree; F = 1 is the kindest reading.")

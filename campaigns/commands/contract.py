@@ -10,12 +10,13 @@ from ...defenses import Defense
 from ...defenses.errors import InputError, RunError
 from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
-from ..results.rows import CellRows
+from ..results.judging import Judge
+from ..results.rates import CellRates
 from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
-from ..trials.attacking import BatchObserver, TrainedAttack, public_of, unfit_reason
+from ..trials.attacking import BatchObserver, TrainedAttack, unfit_reason
 from ..trials.plan import Plan
-from ..trials.tally import Scorer
+from ..trials.scoring import Scorer
 from ..trials.utility import measure_utility
 
 _SMALL = {"secrets": {"sizes": [1, 3, 6], "half_width": 10.0}, "trials": 16}
@@ -64,10 +65,10 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
             Scorer(plan, cell).tally(0, plan.trials),
             measure_utility(cell, plan.precision),
         )
-        rows = CellRows(plan, cell, tally, cost)
-        list(rows.results(risk=0.01))
-        _require(not rows.doubts, " ".join(rows.doubts))
-        _require(not cell.defense.exact or cost["reached"] == 1, f"{name} does not converge")
+        judge = Judge(cell, float(tally.resolution), cost)
+        list(CellRates(plan, tally, judge).results(risk=0.01))
+        _require(not judge.doubts, " ".join(judge.doubts))
+        _require(not cell.defense.exact or cost.reached == 1, f"{name} does not converge")
 
 
 def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
@@ -75,7 +76,7 @@ def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
     for plan in _plans({"defense": _OPPONENTS, "adversary": entry}, registry):
         adversary: Adversary = plan.attacks[-1].model
         for cell in plan.cells:
-            public = public_of(cell)
+            public = cell.public()
             if unfit_reason(adversary, cell, public):
                 continue
             observer, attack = (

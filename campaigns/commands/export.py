@@ -20,7 +20,6 @@ from ..recordings.arrays import MOST_CELLS
 from ..recordings.export_formats import FORMATS, Columns, TableWriter
 from ..spec.campaign import Campaign, check_campaign
 from ..spec.file import CampaignLike, open_campaign
-from ..spec.sections import Intermittent
 from ..trials.plan import Cell
 from ..trials.seeds import SCORED, Seeds
 from ..trials.simulated import Simulated
@@ -70,7 +69,13 @@ def export(
         # A failure midway must not leave a log that looks whole.
         with tempfile.TemporaryDirectory(prefix=".export-", dir=folder) as scratch:
             paths = [Path(scratch, name) for name in names]
-            _write(file.origin, cells[0], plan.trials, everyone or cells[0].p is None, *paths[:2])
+            _write(
+                file.origin,
+                cells[0],
+                plan.trials,
+                everyone or cells[0].setting.members > 0,
+                *paths[:2],
+            )
             paths[2].write_text(tomli_w.dumps(_auditing(checked, cells, *names[:2])), "utf-8")
             for path in paths:
                 path.replace(folder / path.name)
@@ -132,8 +137,8 @@ def _check_format_fits(origin: str, cell: Cell, source: Simulated) -> None:
             f"{origin}: a recording cannot say that a packet was late or lost. Remove "
             "network.packet_loss and network.max_delay."
         )
-    linear = source.public(cell.defense, cell.p).linear
-    if cell.p is None and linear is not None and linear.exchange_std:
+    linear = cell.public().linear
+    if cell.setting.members and linear is not None and linear.exchange_std:
         raise InputError(
             f'{origin}: a recording cannot hold the private exchanges of "{cell.defense.name}", '
             'which a coalition knows. Use observation.kind = "intermittent".'
@@ -206,10 +211,9 @@ def _auditing(campaign: Campaign, cells: list[Cell], messages: str, secrets: str
         recording["half_width"] = source.law.half_width
     if source.law.interval:
         recording["interval"] = list(source.law.interval)
-    # Observations are the innermost factor of the scenes.
-    watch = campaign.observations[cell.scene % len(campaign.observations)].model
+    watch = cell.observation
     observation = {"kind": watch.name} | watch.model_dump(mode="json")
-    if isinstance(watch, Intermittent) and len(cells) > 1:
+    if "p" in observation and len(cells) > 1:
         observation["p"] = list(dict.fromkeys(other.p for other in cells))
     label = {"label": cell.label} if cell.label != cell.defense.name else {}
     keys = cell.defense.model_dump(mode="json", exclude_none=True)
@@ -223,3 +227,7 @@ def _auditing(campaign: Campaign, cells: list[Cell], messages: str, secrets: str
         "defense": [{"name": cell.defense.name} | label | keys],
         "adversary": campaign.resolved["adversary"],
     }
+
+
+def command(**options: Any) -> None:
+    print(f"To audit the recording: leaklab run {export(**options)}")

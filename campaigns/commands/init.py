@@ -1,6 +1,7 @@
 """A campaign file to start from."""
 
 from pathlib import Path
+from typing import Any
 
 from ...defenses.errors import InputError
 from ..naming import canonical, unknown
@@ -21,3 +22,8 @@ def init(preset: str = "paper", out: str | Path = "campaign.toml") -> Path:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
     return path
+
+
+def command(**options: Any) -> None:
+    path = init(**options)
+    print(f"Wrote {path}. Edit it, then: leaklab run {path}")

@@ -1,20 +1,22 @@
 """What can be named in a campaign, and a campaign file to start from."""
 
 import json
+import textwrap
 from collections.abc import Iterable
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import pandas as pd
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from ...defenses.errors import InputError
+from ..naming import canonical, unknown
 from ..plugins.registry import Plugin, Registry, about
 from ..spec.file import presets
 from ..spec.networks import NETWORKS
 from ..spec.overall import Overall
 from ..spec.recording import Recording
 from ..spec.secrets import SECRETS
-from ..spec.sections import OBSERVATIONS
 
 
 def catalogue(plugins: Plugin | Iterable[Plugin] = ()) -> pd.DataFrame:
@@ -29,7 +31,7 @@ def catalogue(plugins: Plugin | Iterable[Plugin] = ()) -> pd.DataFrame:
         "campaign": {"": Overall},
         "network": {model.name: model for model in NETWORKS},
         "secrets": {model.name: model for model in SECRETS},
-        "observation": {model.name: model for model in OBSERVATIONS},
+        "observation": dict(registry.observations),
         "recording": {"": Recording},
     }
     rows = [
@@ -54,3 +56,41 @@ def _meaning(field: FieldInfo) -> str:
     choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
     listed = f" One of: {', '.join(map(str, choices))}." if choices else ""
     return f"{field.description or ''}{listed}".strip()
+
+
+def command(topic: str | None = None, **options: Any) -> None:
+
+    table = catalogue(**options)
+    if topic is None:
+        chosen = table[table["kind"].isin(["preset", "defense", "adversary"])]
+    else:
+        plurals = {"presets": "preset", "defenses": "defense", "adversaries": "adversary"}
+        wanted = plurals.get(canonical(topic), canonical(topic))
+        chosen = table[(table["kind"] == wanted) | (table["name"] == wanted)]
+        if chosen.empty:
+            known = filter(None, dict.fromkeys([*table["kind"], *table["name"]]))
+            raise InputError(f"list: {unknown('topic', topic, known)}")
+    for kind, entries in chosen.groupby("kind", sort=False):
+        print(f"{kind}:")
+        for name, keys in entries.groupby("name", sort=False):
+            _print_entry(f"  {name}", keys["about"].iloc[0])
+            settings = [
+                f"{k}={d}" if d else k
+                for k, d in zip(keys["key"], keys["default"], strict=True)
+                if k
+            ]
+            if topic is not None:
+                for setting, meaning in zip(settings, keys["meaning"], strict=False):
+                    _print_entry(f"    {setting}", meaning)
+            elif settings:
+                _print_entry("", "  ".join(settings))
+        print()
+    if topic is None:
+        print("`leaklab list TOPIC` explains the keys of a name above, or of: campaign, network,")
+        print("secrets, observation, recording.")
+
+
+def _print_entry(head: str, text: str) -> None:
+    print(
+        textwrap.fill(text, 100, initial_indent=f"{head:<27} ", subsequent_indent=" " * 28) or head
+    )

@@ -156,3 +156,7 @@ def _alike(old: dict[str, Any], new: dict[str, Any]) -> bool:
     before, after = pairs
     slack = 1e-12 * np.abs(after[0]).max() + 1e-3 * (new["alpha"] or 0)
     return before.shape == after.shape and np.allclose(before, after, 1e-9, slack, equal_nan=True)
+
+
+def command(**options: Any) -> None:
+    print(replay(**options))

@@ -1,5 +1,6 @@
 """Optimise privately: from a table or from functions, on a campaign's network and defense."""
 
+import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -138,3 +139,17 @@ class _OnArrays:
                 f"The objective fails at x = {point:.17g}: {error}. It must be finite on the "
                 "whole interval."
             ) from error
+
+
+def command(**options: Any) -> None:
+    as_json = options.pop("json", False)
+    solution = solve(**options)
+    answer = solution.as_dict()
+    if as_json:
+        print(json.dumps(answer, indent=1, allow_nan=False))
+        return
+    print("The average of the objectives, on [{:g}, {:g}]:".format(*solution.interval))
+    for key in ("minimum", "minimizer", "degree", "rounds", "method"):
+        print(f"{key:<10} {answer[key]}")
+    for note in solution.notes:
+        print(note)

@@ -18,12 +18,14 @@ from ..planning.cells import make_plan
 from ..plugins.registry import Registry
 from ..results.result import Result
 from ..running.runner import run
+from ..running.workers import with_workers
 from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
 from ..spec.section import Probability, Section
 from ..spec.validation import validate
 from ..trials.plan import Cell
 from ..trials.utility import measure_utility
+from .printing import number
 
 _ATTACKS = ("sum-residuals", "optimal-linear")
 # Below this, plain sampling would see too few disclosures to confirm anything.
@@ -98,7 +100,7 @@ def tune(
         "observation": {"p": p},
     }
     plain = _cell(setting, {"name": "none"})
-    weight = plain.source.setting(p).least_weight
+    weight = plain.setting.least_weight
     assert weight is not None
     gamma = _allowance(goal, guessing_reach(alpha, weight) / half_width, half_width)
     components = size if goal.metric == "vector" else 1
@@ -108,9 +110,7 @@ def tune(
         keys = {"k2": k2, "noise_std": noise_std, "gamma": gamma}
         cost = measure_utility(_cell(setting, {"name": "masked-shares"} | keys), precision)
         claim = bounds.masked_shares_bound(alpha, p, k2, noise_std, weight, components, gamma)
-        tried.append(
-            keys | {"bound": claim, "rounds": cost["rounds"], "error": cost["worst_error"]}
-        )
+        tried.append(keys | {"bound": claim, "rounds": cost.rounds, "error": cost.worst_error})
     candidates = pd.DataFrame(tried, dtype=float).astype({"k2": int})
     if candidates["rounds"].isna().all():
         raise InputError(
@@ -127,7 +127,7 @@ def tune(
     blurred = alpha < result.cells[0]["resolution"] * components
     return Tuning(
         **best,
-        plain_rounds=measure_utility(plain, precision)["rounds"] or math.nan,
+        plain_rounds=measure_utility(plain, precision).rounds or math.nan,
         precision=precision,
         candidates=candidates,
         confirmed=not result.violated and not blurred,
@@ -184,3 +184,26 @@ def _rounded_up(value: float) -> float:
     """To two significant digits."""
     exponent = math.floor(math.log10(value)) - 1
     return float(f"{math.ceil(value / 10**exponent)}e{exponent}")
+
+
+def command(**options: Any) -> None:
+    tuned = tune(**with_workers(options))
+    best = tuned.measured
+    outcome = (
+        f"Confirmed as far as {best['trials']:,} trials can tell: no attack exceeds the claim."
+    )
+    outcome = outcome if tuned.confirmed else "NOT confirmed."
+    print(
+        f'[[defense]]\nname = "masked-shares"\nk2 = {tuned.k2}\nnoise_std = {tuned.noise_std!r}\n'
+        f"gamma = {tuned.gamma!r}\n\n"
+        f"Claim: `{best['metric']}` disclosure of at most {number(tuned.bound)}.\n"
+        f"Cost: {tuned.rounds:.0f} rounds to reach {tuned.precision:g}, against "
+        f"{tuned.plain_rounds:.0f} with no defense. Rounding leaves errors of up to "
+        f"{tuned.error:.1e} in the average.\n"
+        f"This covers estimates within {best['alpha']:g} only; coarser ones may well succeed.\n"
+        f"{outcome} The best attack, {best['adversary']}, got {number(best['estimate'])} "
+        f"({number(best['lower'])} to {number(best['upper'])})."
+    )
+    if not tuned.confirmed:
+        print(best["scope_note"])
+    print(f"Results: {tuned.campaign.folder / 'results.csv'}")

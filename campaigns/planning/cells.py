@@ -11,7 +11,6 @@ from ...defenses.errors import InputError
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign, Choice
 from ..spec.overall import DEFAULT_TRIALS
-from ..spec.sections import Intermittent
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
 from ..trials.source import Source
@@ -36,12 +35,11 @@ def make_plan(campaign: Campaign) -> Plan:
     for scene, (overall, *material, observation) in enumerate(scenes):
         watch = observation.model
         source = inputs.source([choice.model for choice in material], watch)
-        p = watch.p if isinstance(watch, Intermittent) else None
         tilted = overall.model.estimator == "importance"
-        if tilted and p is None:
+        if tilted and not watch.can_tilt():
             raise InputError(
                 f'{campaign.origin}: estimator = "importance" tilts the overhearing probability, '
-                "which a coalition does not have."
+                f'which observation.kind = "{watch.name}" does not have.'
             )
         numbers = _numbers_per_trial(campaign, source, rounds)
         batch = int(np.clip(_BATCH_NUMBERS // numbers, 1, _BATCH_TRIALS))
@@ -54,7 +52,7 @@ def make_plan(campaign: Campaign) -> Plan:
                 label=defense.label,
                 defense=defense.model,
                 source=source,
-                p=p,
+                observation=watch,
                 tilted=tilted,
                 seed=overall.model.seed,
                 swept=swept | defense.swept,
@@ -75,7 +73,14 @@ def make_plan(campaign: Campaign) -> Plan:
         trials = recorded
     alphas = np.array(first.alpha)
     return Plan(
-        cells, campaign.adversaries, alphas, trials, first.confidence, first.precision, tuple(notes)
+        cells,
+        campaign.adversaries,
+        campaign.metrics,
+        alphas,
+        trials,
+        first.confidence,
+        first.precision,
+        tuple(notes),
     )
 
 

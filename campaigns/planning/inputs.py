@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
+from ...adversaries import Observation
 from ...defenses.errors import InputError
 from ...defenses.secrets.laws import FixedSecrets, SecretLaw, UniformSecrets
 from ..spec.campaign import Campaign
@@ -11,7 +12,6 @@ from ..spec.networks import NetworkSection
 from ..spec.recording import Recording
 from ..spec.secrets import Paper, SecretsFromFile, Uniform
 from ..spec.section import Section
-from ..spec.sections import Coalition, ObservationSection
 from ..trials.simulated import Simulated
 from ..trials.source import Source
 from ..trials.targets import choose_targets
@@ -28,10 +28,9 @@ class Inputs:
         self._table = cache(self._read_table)
         self._source = cache(self._build_source)
 
-    def source(self, material: Sequence[Section], observation: ObservationSection) -> Source:
+    def source(self, material: Sequence[Section], observation: Observation) -> Source:
         """`material` is a network and a law of secrets, or a recording."""
-        members = observation.members if isinstance(observation, Coalition) else None
-        return self._source(tuple(material), observation.target, members)
+        return self._source(tuple(material), observation.target, observation.curious() or None)
 
     def _build_source(
         self, material: tuple[Section, ...], target: str, members: tuple[str, ...] | None

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ...adversaries import Adversary
+from ...adversaries import Adversary, Observation
 from ...defenses import Defense
 from ...defenses.errors import InputError, RunError
+from ...metrics import Metric
 
 # In a clone, a user's files stand beside these folders.
 _OWN_FOLDERS = ("adversaries", "campaigns", "defenses", "metrics", "reports")
@@ -17,6 +18,7 @@ _NOT_THE_USERS = (
     *(f"{Path(__file__).parents[2] / folder}{os.sep}" for folder in _OWN_FOLDERS),
     *(sys.prefix, sys.base_prefix, "<"),
 )
+_KINDS = {Defense: "defense", Adversary: "adversary", Observation: "observation", Metric: "metric"}
 # Usual slips, which pydantic words for those who know pydantic.
 _SLIPS = {
     "non-annotated attribute": "a key needs a type, as in `count: int = 10`",
@@ -25,7 +27,7 @@ _SLIPS = {
 
 
 @contextmanager
-def blamed_on(culprit: str | Defense | Adversary) -> Iterator[None]:
+def blamed_on(culprit: str | Defense | Adversary | Observation | Metric) -> Iterator[None]:
     """Stop the run if this code fails, so that a crash can never pass for privacy."""
     try:
         yield
@@ -40,6 +42,6 @@ def blamed_on(culprit: str | Defense | Adversary) -> Iterator[None]:
         if isinstance(error, ModuleNotFoundError):
             cause += ". A plug-in file is loaded alone, so what it imports must be installed"
         if not isinstance(culprit, str):
-            kind = "defense" if isinstance(culprit, Defense) else "adversary"
+            kind = next(word for base, word in _KINDS.items() if isinstance(culprit, base))
             culprit = f'the {kind} "{culprit.name}"'
         raise RunError(f"{culprit} failed{place}: {cause}") from error

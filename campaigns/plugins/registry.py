@@ -1,4 +1,4 @@
-"""The defenses and adversaries that can be named: built in, installed, or from a user's file."""
+"""The classes that can be named: built in, installed, or from a user's file."""
 
 import hashlib
 from collections.abc import Iterable
@@ -8,16 +8,18 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ...adversaries import Adversary, catalogue
+from ...adversaries import Adversary, Observation, catalogue, observations
 from ...defenses import Defense, protocols
 from ...defenses.errors import InputError
+from ...metrics import Metric, disclosure
 from ..naming import canonical
 from ..readers.text import read_text
 from .blame import blamed_on
 from .file import PluginFile
 from .loaded_code import describe_class
 
-Plugin = str | Path | type[Adversary] | type[Defense]
+Extension = Adversary | Defense | Observation | Metric
+Plugin = str | Path | type[Extension]
 _ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
 
 
@@ -27,11 +29,13 @@ class Registry:
     def __init__(self, plugins: Plugin | Iterable[Plugin] = ()) -> None:
         self.defenses = {defense.name: defense for defense in protocols.BUILT_IN}
         self.adversaries = {adversary.name: adversary for adversary in catalogue.BUILT_IN}
+        self.observations = {kind.name: kind for kind in observations.BUILT_IN}
+        self.metrics = {metric.name: metric for metric in disclosure.BUILT_IN}
         self.files: list[PluginFile] = []
         # A hash of the code behind each class that is not built in.
-        self.hashes: dict[type, str] = {}
+        self.hashes: dict[type[Extension], str] = {}
         # The classes that came from `plugins`.
-        self.given: list[type[Adversary] | type[Defense]] = []
+        self.given: list[type[Extension]] = []
         for group in _ENTRY_POINT_GROUPS:
             for entry in metadata.entry_points(group=group):
                 with blamed_on(f'the installed plug-in "{entry.name}" ({entry.value})'):
@@ -52,7 +56,7 @@ class Registry:
             for value in vars(module).values()
             if _is_plugin(value)
             and value.__module__ == module.__name__
-            and ("name" in vars(value) or "name" in value.model_fields)
+            and ("name" in vars(value) or "name" in _keys_of(value))
         ]
         if not found:
             raise InputError(f"{path}: it defines no Adversary or Defense with a `name`.")
@@ -62,13 +66,13 @@ class Registry:
             self._add(plugin, str(path), file.text.encode())
 
     def _add(self, plugin: Any, origin: str, code: bytes | None = None) -> None:
-        if isinstance(plugin, Adversary | Defense):
+        if isinstance(plugin, Extension):
             raise InputError(
                 f"{origin}: give the class, not an instance. Its keys go in the campaign."
             )
-        if _is_plugin(plugin) and "name" in plugin.model_fields:
+        if _is_plugin(plugin) and "name" in _keys_of(plugin):
             raise InputError(f'{origin}: write name = "..." without a type, which makes it a key.')
-        if _is_plugin(plugin) and plugin.__init__ is not BaseModel.__init__:
+        if _is_plugin(plugin) and plugin.__init__ not in (BaseModel.__init__, object.__init__):
             raise InputError(
                 f"{origin}: in place of __init__, declare keys such as `count: int = 10`."
             )
@@ -80,7 +84,13 @@ class Registry:
             raise InputError(
                 f'{origin}: write the name "{plugin.name}" in lower case, with hyphens.'
             )
-        names: dict[str, Any] = self.defenses if issubclass(plugin, Defense) else self.adversaries
+        shelves: dict[type, dict[str, Any]] = {
+            Defense: self.defenses,
+            Adversary: self.adversaries,
+            Observation: self.observations,
+            Metric: self.metrics,
+        }
+        names = next(names for kind, names in shelves.items() if issubclass(plugin, kind))
         if names.setdefault(plugin.name, plugin) is not plugin:
             raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
         self.hashes[plugin] = hashlib.sha256(code or describe_class(plugin)).hexdigest()
@@ -91,5 +101,9 @@ def about(model: type) -> str:
     return (model.__doc__ or "").strip().partition("\n")[0]
 
 
+def _keys_of(plugin: type) -> dict[str, Any]:
+    return getattr(plugin, "model_fields", {})
+
+
 def _is_plugin(value: object) -> bool:
-    return isinstance(value, type) and issubclass(value, Adversary | Defense)
+    return isinstance(value, type) and issubclass(value, Extension)

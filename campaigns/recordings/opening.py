@@ -1,4 +1,4 @@
-"""Opening a recording: read it, pick its targets, audit it, and keep only what the attacks need."""
+"""Opening a recording: read it, pick its targets, check it, and keep what the attacks need."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from ..spec.campaign import Campaign
 from ..spec.recording import Recording
 from ..trials.source import Source
 from ..trials.targets import choose_targets
-from .checks.conformance import Audit, Cases, audit
+from .checks.conformance import Cases, Conformance, check_log
 from .coverage import Coverage, cover
 from .digits import Digits
 from .log import Log, assemble
@@ -54,11 +54,11 @@ def open_recording(
         replace(cases, log=log) if needs_everyone and full else cases, facts, inside, member_secrets
     )
     with blamed_on(defense):
-        public = source.public(defense, None)
+        public = source.public(defense, campaign.observations[0].model)
     _check_support(log, book, public, facts, inside is not None)
 
     secret_digits = Digits.of(book.values)
-    report = audit(cases, secret_digits, defense, public)
+    report = check_log(cases, secret_digits, public)
     if report.findings and keys.on_mismatch == "refuse":
         raise InputError(
             f'The recording does not behave as "{defense.name}".\n'
@@ -202,7 +202,7 @@ def _what_was_read(cases: Cases, full: bool) -> str:
     )
 
 
-def _doubts(report: Audit, defense: Defense) -> tuple[str, ...]:
+def _doubts(report: Conformance, defense: Defense) -> tuple[str, ...]:
     if report.findings:
         return (f'The recording does not behave as "{defense.name}", so its claim may not apply.',)
     if report.hidden > _HARMLESS_HIDDEN:
@@ -214,7 +214,7 @@ def _doubts(report: Audit, defense: Defense) -> tuple[str, ...]:
 
 
 def _rounding_notes(
-    log: Log, secret_digits: Digits, report: Audit, alphas: tuple[float, ...]
+    log: Log, secret_digits: Digits, report: Conformance, alphas: tuple[float, ...]
 ) -> list[str]:
     shown = {"messages": log.digits.describe(), "secrets": secret_digits.describe()}
     coarse = " and ".join(f"the {what} have {text}" for what, text in shown.items() if text)

@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...adversaries import Adversary, Truth
-from ...adversaries.attacks.blind import Blind
-from ...adversaries.attacks.linear.optimal_linear import OptimalLinear
+from ...adversaries import Adversary, Observation, Truth
 from ...defenses import Defense, Setting
 from ...defenses.errors import InputError
 from ...defenses.public import Public
@@ -24,8 +22,7 @@ _NOTHING_TO_LEARN = (
 
 
 def needs_all_links(adversary: Adversary) -> bool:
-    """On a recording, optimal-linear does without them."""
-    return adversary.knows_links and type(adversary) is not OptimalLinear
+    return adversary.knows_links and not adversary.manages_without_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +57,7 @@ class Recorded(Source):
 
     def unfit_for(self, adversary: Adversary) -> str | None:
         """Why this recording cannot serve the attack, whatever the defense."""
-        if learns(adversary) and not self.can_train and type(adversary) is not Blind:
+        if learns(adversary) and not self.can_train and not adversary.is_control:
             return _NOTHING_TO_LEARN
         if needs_all_links(adversary) and not self._facts.full:
             return "The attack needs the whole network's links, and the log has only some."
@@ -69,12 +66,13 @@ class Recorded(Source):
     def describe(self) -> dict[str, str]:
         return self._facts.phrases
 
-    def setting(self, p: float | None) -> Setting:
-        return replace(self._facts.setting, p=p)
+    @property
+    def premises(self) -> Setting:
+        return self._facts.setting
 
-    def public(self, defense: Defense, p: float | None) -> Public:
+    def public(self, defense: Defense, observation: Observation) -> Public:
         return replace(
-            super().public(defense, p),
+            super().public(defense, observation),
             recorded=True,
             # Attacks then leave the final average alone.
             exact=not np.isnan(self._facts.average).any(),

@@ -1,83 +1,102 @@
-"""What a report must know of each cell beside the tables, since it cannot ask the defense."""
+"""What a report must know of each cell, attack and metric, since it cannot ask them."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from ...defenses.protocols import NAIVE_EXTENSIONS
-from ...defenses.protocols.pr_cpoa import PrCpoa
 from ...metrics import bounds
+from ...reports.records import AttackRecord, CellRecord, DrawnGraph, MetricRecord
 from ..plugins.blame import blamed_on
 from ..plugins.registry import about
-from ..trials.plan import Plan
+from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
-from .rows import CellRows
+from .judging import Judge
 
 # Smooth bounds and drawings of the graph are of use only while a report can show them.
 _MOST_CURVES = 48
 _MOST_DRAWN_AGENTS = 500
+# These stand in cells.json only where there is something to say.
+_OPTIONAL = ("curves", "beta_with_hidden_degree", "graph")
 
 
-def describe_cell(plan: Plan, rows: CellRows) -> dict[str, Any]:
-    cell, defense, public = rows.cell, rows.cell.defense, rows.public
-    source, settles_by = cell.source, public.scheme.settles_by
-    has_floor = cell.p is not None and settles_by and not public.late_packets
-    with blamed_on(cell.defense):
-        described: dict[str, Any] = {
-            "cell": cell.number,
-            "scene": cell.scene,
-            "defense": cell.label,
-            "name": defense.name,
-            "about": about(type(defense)),
-            "parameters": defense.model_dump(mode="json"),
-            "swept": cell.swept,
-            "naive": type(defense) in NAIVE_EXTENSIONS,
-            "claim_name": defense.claim_name,
-            "remark": defense.remark(),
-            **source.describe(),
-            "p": cell.p,
-            "members": None
-            if source.members is None
-            else [source.names[i] for i in source.members],
-            "estimator": "importance" if cell.tilted else "plain",
-            "rounds": public.rounds,
-            "size_shares": {str(size): share for size, share in rows.setting.size_shares.items()},
-            "floor": bounds.floor(cell.p or 0, settles_by or 1) if has_floor else None,
-            "resolution": rows.resolution,
-        }
-        if cell.number < _MOST_CURVES:
-            described["curves"] = _curves(plan, rows)
-    if type(defense) is PrCpoa and cell.p is not None:
-        described["beta_with_hidden_degree"] = [
-            bounds.from_log(defense.log_beta(alpha, rows.setting, hide_degree=True))
-            for alpha in plan.alphas.tolist()
-        ]
-    if cell.p is None and isinstance(source, Simulated) and len(source.names) <= _MOST_DRAWN_AGENTS:
-        graph = source.network.graph
-        edges = np.unique(np.concatenate(graph.phases), axis=0).tolist()
-        described["graph"] = {"names": graph.names, "edges": edges, "directed": graph.directed}
-    return described
-
-
-def describe_attacks(plan: Plan) -> list[dict[str, Any]]:
-    return [
-        {
-            "attack": place,
-            "adversary": choice.label,
-            "name": choice.model.name,
-            "about": about(type(choice.model)),
-            "swept": choice.swept,
-        }
-        for place, choice in enumerate(plan.attacks)
+def describe(plan: Plan, judges: list[Judge]) -> dict[str, list[dict[str, Any]]]:
+    """The contents of cells.json."""
+    cells = [asdict(_cell(plan, judge)) for judge in judges]
+    attacks = [
+        AttackRecord(
+            place,
+            one.label,
+            one.model.name,
+            about(type(one.model)),
+            one.swept,
+            one.model.is_control,
+        )
+        for place, one in enumerate(plan.attacks)
     ]
+    metrics = [MetricRecord(m.name, m.subject, about(type(m)), m.takes_alpha) for m in plan.metrics]
+    return {
+        "cells": [{k: v for k, v in cell.items() if v or k not in _OPTIONAL} for cell in cells],
+        "attacks": list(map(asdict, attacks)),
+        "metrics": list(map(asdict, metrics)),
+    }
 
 
-def _curves(plan: Plan, rows: CellRows) -> dict[str, list[float | None]]:
+def _cell(plan: Plan, judge: Judge) -> CellRecord:
+    cell, defense, public = judge.cell, judge.cell.defense, judge.public
+    source, settles_by = cell.source, public.scheme.settles_by
+    floor = None
+    if cell.p is not None and settles_by and not public.late_packets:
+        floor = bounds.floor(cell.p, settles_by)
+    phrases = source.describe()
+    with blamed_on(defense):
+        hidden = [
+            defense.hidden_degree_bound(cell.setting, alpha) for alpha in plan.alphas.tolist()
+        ]
+        return CellRecord(
+            cell=cell.number,
+            scene=cell.scene,
+            defense=cell.label,
+            name=defense.name,
+            about=about(type(defense)),
+            parameters=defense.model_dump(mode="json"),
+            swept=cell.swept,
+            naive=defense.is_naive_extension,
+            claim_name=defense.claim_name,
+            remark=defense.remark(),
+            network=phrases["network"],
+            secrets=phrases["secrets"],
+            p=cell.p,
+            members=None if source.members is None else [source.names[i] for i in source.members],
+            estimator="importance" if cell.tilted else "plain",
+            rounds=public.rounds,
+            size_shares={str(size): share for size, share in cell.setting.size_shares.items()},
+            floor=floor,
+            resolution=judge.resolution,
+            observation=cell.observation.name,
+            observation_about=about(type(cell.observation)),
+            curves=_curves(plan, cell) if cell.number < _MOST_CURVES else {},
+            beta_with_hidden_degree=[bound for bound in hidden if bound is not None],
+            graph=_graph(cell),
+        )
+
+
+def _graph(cell: Cell) -> DrawnGraph | None:
+    source = cell.source
+    small = len(source.names) <= _MOST_DRAWN_AGENTS
+    if not (small and cell.setting.members and isinstance(source, Simulated)):
+        return None
+    graph = source.network.graph
+    edges = np.unique(np.concatenate(graph.phases), axis=0).tolist()
+    return DrawnGraph(list(graph.names), edges, graph.directed)
+
+
+def _curves(plan: Plan, cell: Cell) -> dict[str, list[float | None]]:
     """The claimed bounds on a fine grid of alpha."""
     alphas = np.geomspace(plan.alphas[0] / 1.5, plan.alphas[-1] * 1.5, 60).tolist()
     curves = {"alpha": alphas}
-    for metric in ("component", "vector", "function"):
-        claims = [rows.cell.defense.claim(rows.setting, metric, alpha) for alpha in alphas]
+    for metric in (metric.name for metric in plan.metrics if metric.takes_alpha):
+        claims = [cell.defense.claim(cell.setting, metric, alpha) for alpha in alphas]
         if any(claim and claim.bound is not None for claim in claims):
             curves[metric] = [claim and claim.bound for claim in claims]
     return curves

@@ -14,8 +14,8 @@ from typing import Any
 import tomli_w
 
 from ..plugins.registry import Registry
-from ..spec.campaign import Campaign
-from ..spec.sections import PATH_KEYS
+from ..spec.campaign import Campaign, Choice
+from ..spec.section import PATH_KEYS
 from ..trials.plan import Plan
 from ..trials.seeds import ENGINE
 
@@ -56,9 +56,12 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         inputs[place] = hash_of(given)
         return place
 
-    used = {type(c.model) for c in campaign.defenses} | {
-        type(c.model) for c in campaign.adversaries
-    }
+    choices: tuple[Choice[Any], ...] = (
+        *campaign.defenses,
+        *campaign.adversaries,
+        *campaign.observations,
+    )
+    used = {type(choice.model) for choice in choices} | set(map(type, campaign.metrics))
     plugins = {kind.name: code for kind, code in registry.hashes.items() if kind in used}
     # More trials extend a run, and the confidence is applied only once the chunks are in.
     essence = {k: v for k, v in campaign.essence.items() if k not in ("trials", "confidence")}

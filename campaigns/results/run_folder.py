@@ -1,6 +1,5 @@
-"""A run folder while it is being written: its lock, its manifest and its chunks."""
+"""A run folder while it is being written: its lock, its manifest and its tables."""
 
-import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,12 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-import numpy as np
 
 from ...defenses.errors import InputError
 from ...reports.exports.files import replace_files
-from ..running.tasks import ChunkTask, UtilityTask
-from ..trials.tally import Tally
 from .manifest import CAMPAIGN_COPY, FORMAT, Provenance, differences
 from .storage import write_atomically, write_json, writing_to
 
@@ -112,28 +108,6 @@ class RunFolder:
             with writing_to(path / place):
                 write_atomically(path / place, original.read_bytes())
 
-    def load(self, task: ChunkTask | UtilityTask) -> Any:
-        """The task's stored result, or None if it is missing, damaged or not this run's."""
-        try:
-            with np.load(
-                io.BytesIO(self._path_of(task).read_bytes()), allow_pickle=False
-            ) as stored:
-                arrays = dict(stored)
-            if arrays.pop("stamp") != self._stamp(task):
-                return None
-            return (
-                Tally(**arrays) if isinstance(task, ChunkTask) else json.loads(str(arrays["json"]))
-            )
-        # Damage can surface as almost any error of zipfile, zlib or numpy, and the cure is one.
-        except Exception:
-            return None
-
-    def save(self, task: ChunkTask | UtilityTask, result: Any) -> None:
-        arrays = vars(result) if isinstance(task, ChunkTask) else {"json": json.dumps(result)}
-        content = io.BytesIO()
-        np.savez_compressed(content, stamp=self._stamp(task), **arrays)
-        write_atomically(self._path_of(task), content.getvalue(), durable=False)
-
     def publish(
         self, tables: dict[str, bytes], documents: dict[str, Any], notes: list[str]
     ) -> None:
@@ -157,10 +131,3 @@ class RunFolder:
         page.unlink(missing_ok=True)
         for folder in filter(Path.is_dir, exports):
             replace_files(folder, {})
-
-    def _path_of(self, task: ChunkTask | UtilityTask) -> Path:
-        name = f"{task.start}+{task.count}" if isinstance(task, ChunkTask) else "utility"
-        return self.path / "chunks" / str(task.cell) / f"{name}.npz"
-
-    def _stamp(self, task: ChunkTask | UtilityTask) -> str:
-        return f"{self._provenance.fingerprint} {list(vars(task).values())}"

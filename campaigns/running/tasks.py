@@ -1,4 +1,4 @@
-"""The pieces of work in a run, and the packed that lets any worker do them."""
+"""The pieces of work in a run."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...adversaries.attacks.blind import Blind
 from ..trials.attacking import learns
+from ..trials.measurement import Measurement
 from ..trials.plan import Plan
-from ..trials.tally import Scorer
-from ..trials.utility import measure_utility
+from ..trials.scoring import Scorer
 from ..trials.witness import build_witnesses
 
 
@@ -23,8 +22,9 @@ class ChunkTask:
 
 
 @dataclass(frozen=True)
-class UtilityTask:
+class MeasurementTask:
     cell: int
+    measurement: Measurement
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class WitnessTask:
     wanted: tuple[tuple[str, float | None, int], ...]
 
 
-Task = ChunkTask | UtilityTask | WitnessTask
+Task = ChunkTask | MeasurementTask | WitnessTask
 
 
 class TaskRunner:
@@ -45,7 +45,7 @@ class TaskRunner:
         self._scorer: tuple[int, Scorer] | None = None
         # A thread limit binds only the libraries that are loaded when it is set.
         attacks = [choice.model for choice in plan.attacks]
-        if any(learns(attack) and type(attack) is not Blind for attack in attacks):
+        if any(learns(attack) and not attack.is_control for attack in attacks):
             import_module("sklearn")
         import_module("scipy.linalg")
         # Once a block this large has been freed, glibc keeps smaller ones for reuse, instead of
@@ -55,8 +55,8 @@ class TaskRunner:
     def do(self, task: Task) -> Any:
         # One thread keeps workers off each other's cores, and sums in one order everywhere.
         with threadpool_limits(1):
-            if isinstance(task, UtilityTask):
-                return measure_utility(self._plan.cells[task.cell], self._plan.precision)
+            if isinstance(task, MeasurementTask):
+                return task.measurement.measure(self._plan, self._plan.cells[task.cell])
             if isinstance(task, WitnessTask):
                 return build_witnesses(self._plan, task.cell, task.attack, list(task.wanted))
             if self._scorer is None or self._scorer[0] != task.cell:

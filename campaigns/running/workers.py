@@ -19,8 +19,14 @@ from .tasks import Task, TaskRunner
 
 # Runs tasks and yields each with its result, in any order.
 Workers = Callable[[Iterable[Task]], Iterator[tuple[Task, Any]]]
+_MOST_WORKERS = 8
 _IN_FLIGHT_PER_WORKER = 3
 _packed: PackedPlan
+
+
+def with_workers(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's options, with a worker for each core unless they say otherwise."""
+    return {"workers": min(usable_cores(), _MOST_WORKERS)} | options
 
 
 def usable_cores() -> int:

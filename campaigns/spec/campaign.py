@@ -10,9 +10,11 @@ from typing import Any, Generic
 
 from pydantic import BaseModel
 
-from ...adversaries import Adversary
+from ...adversaries import Adversary, Observation, observations
+from ...adversaries.catalogue import CONTROL
 from ...defenses import Defense, limits
 from ...defenses.errors import InputError
+from ...metrics import Metric
 from ..naming import canonical, unknown
 from ..plugins.registry import Registry
 from .file import CampaignFile
@@ -21,7 +23,6 @@ from .overall import Overall
 from .recording import Recording
 from .secrets import SECRETS
 from .section import Section
-from .sections import OBSERVATIONS, ObservationSection
 from .validation import Model, holds_list, validate
 
 _TABLES = ("network", "secrets", "observation", "recording", "defense", "adversary")
@@ -51,10 +52,11 @@ class Campaign:
     overall: list[Choice[Overall]]
     networks: list[Choice[NetworkSection]]
     secrets: list[Choice[Section]]
-    observations: list[Choice[ObservationSection]]
+    observations: list[Choice[Observation]]
     recordings: list[Choice[Recording]]
     defenses: list[Choice[Defense]]
     adversaries: list[Choice[Adversary]]
+    metrics: list[Metric]
 
     def path(self, given: str) -> Path:
         if any(ord(character) < 32 for character in given):
@@ -77,14 +79,14 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     networks = [] if recorded else reader.kinds("network", NETWORKS)
     secrets = [] if recorded else reader.kinds("secrets", SECRETS)
     recordings = reader.kinds("recording", (Recording,)) if recorded else []
-    observations = reader.kinds("observation", OBSERVATIONS)
+    watches = reader.kinds("observation", list(registry.observations.values()))
     defenses = reader.entries("defense", registry.defenses, ["pr-cpoa"])
-    adversaries = reader.entries("adversary", registry.adversaries, _DEFAULT_ATTACKS, "blind")
+    adversaries = reader.entries("adversary", registry.adversaries, _DEFAULT_ATTACKS, CONTROL.name)
     if recorded and len(defenses) > 1:
         raise InputError(
             f"{file.origin}: a recording takes one [[defense]], which it claims to be."
         )
-    factors = (overall, networks, secrets, recordings, observations, defenses)
+    factors = (overall, networks, secrets, recordings, watches, defenses)
     reader.check_cells(math.prod(len(choices) or 1 for choices in factors))
     return Campaign(
         file.origin,
@@ -94,10 +96,11 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
         overall,
         networks,
         secrets,
-        observations,
+        watches,
         recordings,
         defenses,
         adversaries,
+        [metric() for metric in registry.metrics.values()],
     )
 
 
@@ -254,7 +257,7 @@ class _Reader:
         for home, models in (
             ("network", NETWORKS),
             ("secrets", SECRETS),
-            ("observation", OBSERVATIONS),
+            ("observation", observations.BUILT_IN),
         ):
             if any(key in model.model_fields for model in models):
                 return f'unknown key "{key}" here; it belongs under [{home}].'

@@ -21,3 +21,7 @@ class Section(BaseModel):
 
     # The value of the key `kind` that selects this model.
     name: ClassVar[str]
+
+
+# The keys that name a file.
+PATH_KEYS = {"network": ("path",), "secrets": ("path",), "recording": ("messages", "secrets")}

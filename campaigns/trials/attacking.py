@@ -6,34 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from ...adversaries import Adversary, Estimate, Truth, View
-from ...adversaries.observations.views import eavesdrop, pool, reveal_links
+from ...adversaries import Adversary, Estimate, Truth, Vantage, View
+from ...adversaries.observations.views import reveal_links
 from ...defenses.public import Public
-from ...metrics import tilting
 from ...metrics.arrays import Bools
 from ..plugins.blame import blamed_on
 from .plan import Cell
-from .seeds import SCORED, Seeds, Stream
+from .seeds import SCORED, TRAINING, Seeds, Stream
 from .source import Batch
 
 
 @dataclass(frozen=True, eq=False)
 class ObservedBatch:
-    """A batch, and what was overheard of it. `heard` is None for a coalition."""
+    """A batch, and what was overheard of it. `heard` is (trials, rounds)."""
 
     batch: Batch
     view: View
-    heard: Bools | None
+    heard: Bools
 
     def view_for(self, adversary: Adversary) -> View:
         return (
             reveal_links(self.view, self.batch.transcript) if adversary.knows_links else self.view
         )
-
-
-def public_of(cell: Cell) -> Public:
-    with blamed_on(cell.defense):
-        return cell.source.public(cell.defense, cell.p)
 
 
 def learns(adversary: Adversary) -> bool:
@@ -51,7 +45,7 @@ class BatchObserver:
     def __init__(self, cell: Cell, public: Public, adversaries: list[Adversary]) -> None:
         self.cell, self.public = cell, public
         self._messages = any(adversary.reads_messages for adversary in adversaries)
-        self._traffic = self._messages or cell.p is None or public.running_sums
+        self._traffic = self._messages or cell.observation.needs_traffic(public)
         self._traffic |= any(adversary.knows_links for adversary in adversaries)
 
     def scored(self, number: int) -> ObservedBatch:
@@ -70,16 +64,13 @@ class BatchObserver:
         return None if batch is None else self._observe(batch, seeds, tilted=False)
 
     def _observe(self, batch: Batch, seeds: Seeds, tilted: bool) -> ObservedBatch:
-        transcript, p, members = batch.transcript, self.cell.p, self.cell.source.members
-        if p is None:
-            assert members is not None and batch.member_secrets is not None
-            view = pool(transcript, self.public, members, batch.member_secrets, self._messages)
-            return ObservedBatch(batch, view, None)
+        observation, transcript = self.cell.observation, batch.transcript
         trials, rounds = transcript.lengths.shape
-        heard = tilting.hear(trials, rounds, p, tilted, seeds(Stream.HEARING))
-        return ObservedBatch(
-            batch, eavesdrop(transcript, self.public, heard, self._messages), heard
-        )
+        with blamed_on(observation):
+            heard = observation.hear(trials, rounds, tilted, seeds(Stream.HEARING))
+            insiders = self.cell.source.members, batch.member_secrets
+            vantage = Vantage(self.public, heard, *insiders, self._messages)
+            return ObservedBatch(batch, observation.observe(transcript, vantage), heard)
 
 
 class _Rehearsal:
@@ -118,17 +109,22 @@ class TrainedAttack:
         view = observed.view_for(self.adversary)
         with blamed_on(self.adversary):
             first, *others = (_checked(copy.attack(view), view) for copy in self._copies)
-            if not others:
-                return first
-            second = observed.batch.folds == 1
-            parts: Any = zip(vars(first).values(), vars(others[0]).values(), strict=True)
-            merged: Any = (None if a is None else np.where(second, b.T, a.T).T for a, b in parts)
-            return Estimate(*merged)
+        return _merged(first, others[0], observed.batch.folds == 1) if others else first
 
     def explain(self, observed: ObservedBatch, trial: int, component: int) -> list[str]:
         copy = self._copies[observed.batch.folds[trial] % len(self._copies)]
         with blamed_on(self.adversary):
             return [str(line) for line in copy.explain(observed.view_for(copy), trial, component)]
+
+
+def _merged(first: Estimate, second: Estimate, takes_second: Bools) -> Estimate:
+    """Each trial's answer from the copy that was trained for its fold."""
+    parts = {name: np.array(part) for name, part in vars(first).items() if part is not None}
+    for name, part in parts.items():
+        other = getattr(second, name)
+        parts[name] = part.astype(np.result_type(part, other))
+        parts[name][takes_second] = other[takes_second]
+    return Estimate(**parts)
 
 
 def _checked(estimate: Estimate, view: View) -> Estimate:

@@ -1,31 +1,46 @@
-"""The cells of a campaign: every combination of its sweeps, with all inputs read."""
+"""What a run has to do: its cells, its attacks, and the events that are counted."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from ...adversaries import Adversary
-from ...defenses import Defense
+from ...adversaries import Adversary, Observation
+from ...defenses import Defense, Public, Setting
+from ...metrics import Metric
 from ...metrics.arrays import Floats
+from ..plugins.blame import blamed_on
 from ..spec.campaign import Choice
 from .source import Source
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One defense in one setting. Cells of one `scene` differ in the defense alone."""
+    """One defense in one scene. A scene is all the rest: seed, network, secrets and observation."""
 
     number: int
     scene: int
     label: str
     defense: Defense
     source: Source
-    p: float | None
+    observation: Observation
     tilted: bool
     seed: int
     swept: dict[str, Any]
     batch_trials: int
     chunk_trials: int
+
+    @property
+    def p(self) -> float | None:
+        return self.observation.hearing_probability()
+
+    @cached_property
+    def setting(self) -> Setting:
+        return self.source.setting(self.observation)
+
+    def public(self) -> Public:
+        with blamed_on(self.defense):
+            return self.source.public(self.defense, self.observation)
 
     def chunks(self, trials: int) -> Iterator[tuple[int, int]]:
         """The first trial and the number of trials of each chunk."""
@@ -33,12 +48,34 @@ class Cell:
             yield start, min(self.chunk_trials, trials - start)
 
 
+class Event(NamedTuple):
+    metric: Metric
+    alpha: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     cells: list[Cell]
     attacks: list[Choice[Adversary]]
+    metrics: list[Metric]
     alphas: Floats
     trials: int
     confidence: float
     precision: float
     notes: tuple[str, ...]
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """Every metric at every alpha, in the order of a tally's axis of events."""
+        return [
+            Event(metric, alpha)
+            for metric in self.metrics
+            for alpha in (self.alphas.tolist() if metric.takes_alpha else [None])
+        ]
+
+    def events_of(self, *metrics: Metric) -> list[int]:
+        return [place for place, event in enumerate(self.events) if event.metric in metrics]
+
+    @cached_property
+    def events_by_agent(self) -> list[int]:
+        return self.events_of(*(metric for metric in self.metrics if metric.by_agent))

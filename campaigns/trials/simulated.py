@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...adversaries import Truth
+from ...adversaries import Observation, Truth
 from ...defenses import Defense, Secrets, Setting
 from ...defenses.engine.simulation import simulate
 from ...defenses.network import Network
@@ -47,11 +47,8 @@ class Simulated(Source):
     def describe(self) -> dict[str, str]:
         return {"network": self.network.describe(), "secrets": self._secrets_phrase}
 
-    def setting(self, p: float | None) -> Setting:
-        return replace(self._setting, p=p)
-
     @cached_property
-    def _setting(self) -> Setting:
+    def premises(self) -> Setting:
         law = self.law
         everyone = law.size_shares()
         fixed = isinstance(law, FixedSecrets) and shares_of(law.sizes[self.candidates])
@@ -64,10 +61,10 @@ class Simulated(Source):
             late_packets=self.network.faults.hold_mass,
         )
 
-    def public(self, defense: Defense, p: float | None) -> Public:
+    def public(self, defense: Defense, observation: Observation) -> Public:
         faults = self.network.faults
         return replace(
-            super().public(defense, p),
+            super().public(defense, observation),
             random_links=self.network.is_random,
             links_fail=faults.cut_links,
             late_packets=faults.hold_mass,

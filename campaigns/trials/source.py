@@ -1,11 +1,11 @@
 """Where a cell's trials come from."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...adversaries import Adversary, Truth
+from ...adversaries import Adversary, Observation, Truth
 from ...defenses import Defense, Setting
 from ...defenses.public import Public
 from ...defenses.transcript import Transcript
@@ -52,8 +52,10 @@ class Source(ABC):
     def describe(self) -> dict[str, str]:
         """A phrase each for the `network` and the `secrets`."""
 
+    @property
     @abstractmethod
-    def setting(self, p: float | None) -> Setting: ...
+    def premises(self) -> Setting:
+        """The part of the setting that does not depend on who listens."""
 
     @abstractmethod
     def scored(
@@ -75,14 +77,20 @@ class Source(ABC):
         """Why this source cannot give the adversary what it needs, if it cannot."""
         return None
 
-    def public(self, defense: Defense, p: float | None) -> Public:
+    def setting(self, observation: Observation) -> Setting:
+        members = 0 if self.members is None else len(self.members)
+        return replace(self.premises, p=observation.hearing_probability(), members=members)
+
+    def public(self, defense: Defense, observation: Observation) -> Public:
         rounds = defense.listening_rounds()
         return Public(
             defense=defense.name,
             scheme=defense.scheme(),
             rounds=rounds,
             agents=len(self.names),
-            p=p,
+            p=observation.hearing_probability(),
+            members=self.setting(observation).members,
+            steady_hearing=observation.is_steady(),
             parameters=defense.model_dump(),
             linear=defense.linear_scheme() if rounds <= _LINEAR_ROUNDS else None,
             exact=defense.exact,

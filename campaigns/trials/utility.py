@@ -1,14 +1,18 @@
 """What a defense costs: the error of the final average, and the rounds and numbers sent."""
 
+from dataclasses import asdict, dataclass
+from typing import Any
+
 import numpy as np
 
 from ...defenses import limits
 from ...defenses.consensus import Round
 from ...metrics.arrays import Floats
+from ...reports.records import Cost
 from ..plugins.blame import blamed_on
-from .attacking import UTILITY
-from .plan import Cell
-from .seeds import Seeds, Stream
+from .measurement import Measurement
+from .plan import Cell, Plan
+from .seeds import UTILITY, Seeds, Stream
 from .simulated import Simulated
 
 _TRIALS = 32
@@ -21,7 +25,15 @@ _MOST_ROUNDING = 1e-10
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 
-def measure_utility(cell: Cell, precision: float) -> dict[str, float | None]:
+@dataclass(frozen=True)
+class Utility(Measurement):
+    name = "utility"
+
+    def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
+        return asdict(measure_utility(cell, plan.precision))
+
+
+def measure_utility(cell: Cell, precision: float) -> Cost:
     """Errors are the largest over components. Rounds and numbers are means over the trials.
 
     They are counted until every agent is within `precision` of the true average for good, and
@@ -58,18 +70,18 @@ def measure_utility(cell: Cell, precision: float) -> dict[str, float | None]:
         error = np.abs(dynamics.limit() - average[:, 0]).max(axis=1)
         if not np.isfinite(error).all():
             raise ValueError("its final average is not a finite number")
-    return {
-        "trials": trials,
-        "error": float(error.mean()),
-        "worst_error": float(error.max()),
-        "precision": precision,
-        "reached": float(close.mean()),
-        "rounds": float(rounds.mean()) if close.all() else None,
-        "numbers_sent": float(numbers.mean()) if close.all() else None,
-        "rounds_run": now,
-        "masking_rounds": masking_rounds,
-        "beyond_rounding": bool(error.max() > _MOST_ROUNDING * largest),
-    }
+    return Cost(
+        trials=trials,
+        error=float(error.mean()),
+        worst_error=float(error.max()),
+        precision=precision,
+        reached=float(close.mean()),
+        rounds=float(rounds.mean()) if close.all() else None,
+        numbers_sent=float(numbers.mean()) if close.all() else None,
+        rounds_run=now,
+        masking_rounds=masking_rounds,
+        beyond_rounding=bool(error.max() > _MOST_ROUNDING * largest),
+    )
 
 
 def _numbers_sent(step: Round) -> Floats:

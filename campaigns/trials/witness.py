@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...metrics import disclosure
-from .attacking import BatchObserver, TrainedAttack, public_of
+from .attacking import BatchObserver, TrainedAttack
 from .plan import Plan
-from .tally import score
+from .scoring import attempt_of, score
 
 _MOST_ROUNDS = 60
 
@@ -17,18 +16,20 @@ def build_witnesses(
 ) -> list[dict[str, Any]]:
     """Rebuild trials from the seed and attack them again: one for each (metric, alpha, trial)."""
     cell, choice = plan.cells[cell_number], plan.attacks[attack]
-    public = public_of(cell)
+    public = cell.public()
     trained, observer = (
         TrainedAttack(choice.model, cell, public),
         BatchObserver(cell, public, [choice.model]),
     )
-    witnesses = []
+    witnesses, metrics = [], {metric.name: metric for metric in plan.metrics}
     for metric, alpha, trial in wanted:
         number, place = divmod(trial, cell.batch_trials)
         observed = observer.scored(number)
         view, truth, estimate = observed.view, observed.batch.truth, trained.attack(observed)
         size, longest = int(truth.sizes[place]), int(view.longest[place])
-        outcome = score(estimate, observed, np.array([alpha or 0.0]))[metric][0, place]
+        attempt = attempt_of(estimate, observed)
+        outcomes = score(metrics[metric], attempt, np.array([alpha or 0.0]))
+        outcome = 0 if outcomes is None else outcomes[0, place]
         witness: dict[str, Any] = {
             "cell": cell_number,
             "attack": attack,
@@ -47,7 +48,7 @@ def build_witnesses(
         }
         component = size - 1
         if estimate.values is not None:
-            error = np.abs(disclosure.errors(estimate.values, truth.values, view.longest)[place])
+            error = np.abs(attempt.errors[place])
             # Of the components recovered, show the one with the most arithmetic behind it.
             steps = np.count_nonzero(view.seen[place, :, :size], axis=0)
             best = np.fmin.reduce(error[:size])

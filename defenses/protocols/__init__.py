@@ -12,12 +12,13 @@ from .pr_cpoa import PrCpoa
 from .state_decomposition import StateDecomposition
 from .unmasked import Unmasked
 
-# The scalar schemes, applied to whole vectors, that the paper claims to beat.
-NAIVE_EXTENSIONS: tuple[type[Defense], ...] = (OneShot, Manitara, MoMurray, Scda)
 BUILT_IN: tuple[type[Defense], ...] = (
     Unmasked,
     PrCpoa,
-    *NAIVE_EXTENSIONS,
+    OneShot,
+    Manitara,
+    MoMurray,
+    Scda,
     MaskedShares,
     Opac,
     FunctionSharing,

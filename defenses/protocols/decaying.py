@@ -65,6 +65,7 @@ class MoMurray(DecayingDefense):
     """Naive extension of Mo and Murray (2017): normal noise whose running sum decays."""
 
     name: ClassVar[str] = "mo-murray"
+    is_naive_extension: ClassVar[bool] = True
 
     phi: Decay = 0.9
     """The noise shrinks by this factor each round."""
@@ -79,6 +80,7 @@ class Scda(DecayingDefense):
     """Naive extension after He, Cai et al.: uniform noise whose running sum decays."""
 
     name: ClassVar[str] = "scda"
+    is_naive_extension: ClassVar[bool] = True
 
     rho: Decay = 0.9
     """The noise shrinks by this factor each round."""

@@ -17,6 +17,7 @@ class Manitara(Defense):
     """Naive extension after Manitara and Hadjicostis (2013): offsets, undone at a private time."""
 
     name: ClassVar[str] = "manitara"
+    is_naive_extension: ClassVar[bool] = True
 
     rounds: int = Field(default=20, ge=2, le=limits.ROUNDS)
     """Each agent's horizon is uniform on rounds 2 to this one."""

@@ -53,7 +53,7 @@ class MaskedShares(Defense):
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
         if metric not in ("component", "vector"):
             return None
-        if setting.p is None:
+        if setting.members or setting.p is None:
             return Claim(None, ("A coalition knows secrets that the proof needs to be unknown.",))
         if setting.least_weight is None:
             return Claim(

@@ -36,6 +36,7 @@ class PrCpoa(Defense):
 
     name: ClassVar[str] = "pr-cpoa"
     claim_name: ClassVar[str] = "Theorem 2"
+    beats_naive_extensions: ClassVar[bool] = True
 
     k1: Rounds = 10
     """Rounds 1..k1 insert the secret."""
@@ -107,7 +108,14 @@ class PrCpoa(Defense):
             insertion_rounds=self.insertion_rounds(),
             noise=law.noise,
             noise_mode=law.mode(),
-            refunds=Refunds(self.k1, self.k2, self.min_share),
+            refunds=Refunds(
+                self.k1,
+                self.k2,
+                self.min_share,
+                self.l_law,
+                tuple(self.l_chances().tolist()),
+                self.shared_rounds,
+            ),
             settles_by=self.k2,
         )
 
@@ -154,10 +162,15 @@ class PrCpoa(Defense):
             lambda alpha_k: self.beta_k(alpha_k, p), alpha, setting.target_size_shares, belief
         )
 
+    def hidden_degree_bound(self, setting: Setting, alpha: float) -> float | None:
+        if setting.p is None:
+            return None
+        return bounds.from_log(self.log_beta(alpha, setting, hide_degree=True))
+
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
         if metric not in ("component", "vector"):
             return None
-        if setting.p is None:
+        if setting.members or setting.p is None:
             return Claim(None, ("Theorem 2 is about intermittent overhearing, not coalitions.",))
         unmet = blind_guessing(setting, alpha, self.gamma)
         if alpha > self.min_share:

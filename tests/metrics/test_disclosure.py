@@ -4,16 +4,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
 
-from leaklab.metrics import bounds, ceiling, disclosure
+from leaklab.metrics import Attempt, bounds, ceiling
+from leaklab.metrics.disclosure import Component, Function, Vector
 
 
 def test_abstaining_is_a_miss_and_null_components_count_for_the_vector_only():
     secrets = np.tile([1.0, 2, 0, 0], (4, 1))
     estimates = np.array([[1, 2, 0, 9], [1, np.nan, 0, 0], [1, 2, 5, 0], [1.07, 2.07, 0, 0]])
-    error, alpha = disclosure.errors(estimates, secrets, np.full(4, 3)), np.array([0.1])
-    assert disclosure.component(error, np.full(4, 2), alpha).tolist() == [[1, 0.5, 1, 1]]
-    assert disclosure.vector(error, alpha).tolist() == [[True, False, False, False]]
-    assert disclosure.function(error, alpha).tolist() == [[True, False, False, False]]
+    attempt, alpha = (
+        Attempt(estimates, None, secrets, np.full(4, 2), np.full(4, 3)),
+        np.array([0.1]),
+    )
+    assert Component().score(attempt, alpha).tolist() == [[1, 0.5, 1, 1]]
+    assert Vector().score(attempt, alpha).tolist() == [[True, False, False, False]]
+    assert Function().score(attempt, alpha).tolist() == [[True, False, False, False]]
 
 
 @given(st.integers(1, 40), st.integers(0, 100))
@@ -21,7 +25,8 @@ def test_the_function_metric_agrees_with_a_dense_evaluation(size, seed):
     error = np.random.default_rng(seed).normal(size=(1, size))
     largest = np.abs(chebyshev.chebval(np.cos(np.linspace(0, np.pi, 20_001)), error[0])).max()
     alphas = largest * np.array([0.9999, 1.002])
-    assert disclosure.function(error, alphas).tolist() == [[False], [True]]
+    attempt = Attempt(error, None, 0 * error, np.array([size]), np.array([size]))
+    assert Function().score(attempt, alphas).tolist() == [[False], [True]]
 
 
 def test_the_null_factor_is_the_product_of_f_over_the_null_components():

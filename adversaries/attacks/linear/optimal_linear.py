@@ -44,6 +44,7 @@ class OptimalLinear(Adversary):
     name: ClassVar[str] = "optimal-linear"
     reads_messages: ClassVar[bool] = True
     knows_links: ClassVar[bool] = True
+    manages_without_links: ClassVar[bool] = True
 
     final_average: bool = True
     """Use the final average, where it is exact. Without it there is no ceiling."""
@@ -126,9 +127,9 @@ class OptimalLinear(Adversary):
         public, target = view.public, int(view.targets[trial])
         assert view.messages is not None and public.linear is not None
         audible = view.messages.lengths[trial] >= 0
-        repeats = not public.random_links and public.p in (None, 0, 1)
+        repeats = not public.random_links and public.steady_hearing
         # A coalition hears the same whoever the target is, so one solve serves every target.
-        shared = repeats and public.p is None and public.agents <= _MOST_AT_ONCE
+        shared = repeats and public.members > 0 and public.agents <= _MOST_AT_ONCE
         count, draws = np.count_nonzero(audible & honest), public.linear.noise.shape[1]
         work = count**2 * (count + public.agents * (1 + draws))
         if work > (_WORK_ONCE if shared else _WORK_EACH) or count * audible.size > _MODEL_NUMBERS:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....defenses import Defense
 from ....defenses.public import Public
 from ....metrics.arrays import Floats, Ints
 from ..digits import Digits
@@ -45,7 +44,7 @@ class Cases:
 
 
 @dataclass(frozen=True)
-class Audit:
+class Conformance:
     """`findings` are the ways in which the log is not the defense, in whole sentences.
 
     `resolution` is the error that rounding can typically leave in a recovered component, and
@@ -57,7 +56,7 @@ class Audit:
     hidden: float
 
 
-def audit(cases: Cases, secret_digits: Digits, defense: Defense, public: Public) -> Audit:
+def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformance:
     scheme = public.scheme
     if secret_digits.significant <= _TYPED_DIGITS < cases.log.digits.significant - 2:
         secret_digits = Digits.stated(17)
@@ -81,11 +80,11 @@ def audit(cases: Cases, secret_digits: Digits, defense: Defense, public: Public)
     if findings:
         findings[:0] = _likely_mistake(sample, secret_digits, public, max(counts.values()))
     else:
-        laws = departures(_injected(sample, secret_digits), defense, public)
+        laws = departures(_injected(sample, secret_digits), public)
         findings = [f"{cases.log.name}: {text}" for text in laws]
         findings += _repeats(cases) if scheme.noise or _has_own_noise(public) else []
     resolution = float(np.median(np.concatenate(resolutions)))
-    return Audit(tuple(findings), resolution, hidden / int(cases.sizes.sum()))
+    return Conformance(tuple(findings), resolution, hidden / int(cases.sizes.sum()))
 
 
 def _injected(cases: Cases, secret_digits: Digits) -> Injected:

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ....defenses import Defense
-from ....defenses.protocols.pr_cpoa import PrCpoa
-from ....defenses.public import Public
+from ....defenses.noise import Noise
+from ....defenses.public import Public, Refunds
 from ....metrics.arrays import Floats, Ints
 from .breaches import Injected, Repaid, linear_noise
 
@@ -21,12 +20,12 @@ _FEWEST = 8
 _REFERENCE_DRAWS = 200_000
 
 
-def departures(injected: Injected, defense: Defense, public: Public) -> Iterator[str]:
+def departures(injected: Injected, public: Public) -> Iterator[str]:
     scheme = public.scheme
     if scheme.noise and scheme.insertion_rounds:
         noise, error = injected.surplus(scheme.insertion_rounds)
         sharp = injected.real & (error < scheme.noise.std / 50)
-        yield from _noise_law(noise[sharp], defense)
+        yield from _noise_law(noise[sharp], scheme.noise, scheme.refunds)
     if public.linear is not None:
         noise, error, deviations = linear_noise(injected, public.linear)
         for now, deviation in enumerate(deviations.tolist()):
@@ -37,8 +36,8 @@ def departures(injected: Injected, defense: Defense, public: Public) -> Iterator
                     f"{_rms(sample):.3g}, but the defense gives it {deviation:.3g}."
                 )
                 break
-    if isinstance(defense, PrCpoa):
-        yield from _schedule(injected, defense)
+    if scheme.refunds and scheme.refunds.l_chances and scheme.insertion_rounds:
+        yield from _schedule(injected, scheme.insertion_rounds, scheme.refunds)
 
 
 def _rms(sample: Floats) -> float:
@@ -52,15 +51,14 @@ def _deviates(sample: Floats, deviation: float) -> bool:
     return not deviation / factor <= _rms(sample) <= deviation * factor
 
 
-def _noise_law(sample: Floats, defense: Defense) -> Iterator[str]:
-    law, rng = defense.scheme().noise, np.random.default_rng(0)
-    assert law is not None
-    floors = np.zeros(_REFERENCE_DRAWS)
-    if isinstance(defense, PrCpoa):
-        redrawn = defense.noise_law()
-        floors = rng.choice(redrawn.floors, _REFERENCE_DRAWS, p=redrawn.chances)
+def _noise_law(sample: Floats, law: Noise, refunds: Refunds | None) -> Iterator[str]:
+    floors, rng = np.zeros(_REFERENCE_DRAWS), np.random.default_rng(0)
+    if refunds and refunds.l_chances:
+        possible = 1 + np.flatnonzero(refunds.l_chances)
+        chances = np.take(refunds.l_chances, possible - 1)
+        floors = rng.choice(possible * refunds.min_share, _REFERENCE_DRAWS, p=chances)
         # A trial's components share the floor, so where that matters they count as fewer draws.
-        if redrawn.floors[-1] > law.std / 20 and len(redrawn.floors) > 1:
+        if possible[-1] * refunds.min_share > law.std / 20 and len(possible) > 1:
             return
     reference = np.sort(law.draw_beyond(floors, rng))
     if _deviates(sample, _rms(reference)):
@@ -83,9 +81,7 @@ def _unlikely(draws: Ints, chances: Floats) -> bool:
     return bool(tails.min() < 1e-8 / len(chances))
 
 
-def _schedule(injected: Injected, defense: PrCpoa) -> Iterator[str]:
-    rounds, refunds = defense.insertion_rounds(), defense.scheme().refunds
-    assert refunds is not None
+def _schedule(injected: Injected, rounds: int, refunds: Refunds) -> Iterator[str]:
     shown = injected.visible[:, :rounds].any(axis=1)
     # Rounding hides late insertions sooner than early ones, so only a sharp log can tell.
     if shown.sum() > 0.99 * injected.real.sum():
@@ -98,16 +94,16 @@ def _schedule(injected: Injected, defense: PrCpoa) -> Iterator[str]:
 
     repaid = Repaid.of(injected, refunds)
     sure = repaid.clear.any(axis=1)
-    if sure.mean() > 0.99 and _unlikely(repaid.parts[sure] - 1, defense.l_chances()):
+    if sure.mean() > 0.99 and _unlikely(repaid.parts[sure] - 1, np.array(refunds.l_chances)):
         parts = repaid.parts[sure]
         yield (
-            f'L does not follow l_law = "{defense.l_law}" on 1 to {refunds.window}: it runs from '
+            f'L does not follow l_law = "{refunds.l_law}" on 1 to {refunds.window}: it runs from '
             f"{parts.min()} to {parts.max()}, with mean {parts.mean():.3g}."
         )
     free = (repaid.clear.sum(axis=1) > 1) & (repaid.parts < refunds.window)
     in_use = (repaid.due & repaid.clear[:, None]).any(axis=2).sum(axis=1)
     together = (in_use == repaid.parts)[free]
-    if defense.shared_rounds and not together.all():
+    if refunds.shared_rounds and not together.all():
         yield "components are refunded in different rounds, but shared_rounds is true."
-    elif not defense.shared_rounds and len(together) >= 30 and together.all():
+    elif not refunds.shared_rounds and len(together) >= 30 and together.all():
         yield "all components are refunded in the same rounds, but shared_rounds is false."

@@ -4,9 +4,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from leaklab.adversaries import Intermittent
 from leaklab.adversaries.attacks.learned.learned import Learned
 from leaklab.adversaries.attacks.learned.rules import find_rules
-from leaklab.adversaries.observations.views import eavesdrop
+from leaklab.adversaries.observations.intermittent import eavesdrop
 from leaklab.campaigns.trials.seeds import Seeds
 from leaklab.campaigns.trials.simulated import Simulated
 from leaklab.defenses import Defense
@@ -38,7 +39,7 @@ class Overshoot(Defense):
 def train_and_try(defense, trials):
     """A trained attack, a View and its answers. None of them says which defense is running."""
     source = Simulated(cycle_random(20), UniformSecrets(), np.arange(20))
-    public = source.public(defense, 0.8)
+    public = source.public(defense, Intermittent())
     public = replace(public, defense="", scheme=Scheme(), parameters={}, linear=None)
 
     def batch(number, count):

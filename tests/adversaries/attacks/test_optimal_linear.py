@@ -11,7 +11,7 @@ from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
-from leaklab.campaigns.trials.attacking import BatchObserver, public_of
+from leaklab.campaigns.trials.attacking import BatchObserver
 from support.campaigns import assert_rate, quiet_run, row
 from support.networks import g5_table
 
@@ -22,7 +22,7 @@ def overhear(defense, **tables):
     """A batch's View, its answers, and the names of its targets."""
     campaign = {"secrets": {"sizes": [2]}, "defense": defense, "adversary": "optimal-linear"}
     (cell,) = make_plan(check_campaign(open_campaign(campaign | tables), Registry())).cells
-    observed = BatchObserver(cell, public_of(cell), [OptimalLinear()]).scored(0)
+    observed = BatchObserver(cell, cell.public(), [OptimalLinear()]).scored(0)
     names = np.array(cell.source.names)[observed.view.targets]
     return observed.view_for(OptimalLinear()), observed.batch.truth.values, names
 

@@ -4,14 +4,16 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from leaklab.adversaries import Truth
+from leaklab.adversaries import Intermittent, Truth
 from leaklab.adversaries.catalogue import BUILT_IN
-from leaklab.adversaries.observations.views import eavesdrop, pool, reveal_links
+from leaklab.adversaries.observations.coalition import pool
+from leaklab.adversaries.observations.intermittent import eavesdrop
+from leaklab.adversaries.observations.views import reveal_links
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
-from leaklab.campaigns.trials.attacking import ObservedBatch, TrainedAttack, public_of
+from leaklab.campaigns.trials.attacking import ObservedBatch, TrainedAttack
 from leaklab.campaigns.trials.simulated import Simulated
 from leaklab.campaigns.trials.source import Batch
 from leaklab.defenses import Defense, Injection, Secrets
@@ -67,7 +69,7 @@ def two_worlds(cell):
         secrets = Secrets(injections.sum(axis=0), secrets.sizes)
         network = cell.source.network
         transcript = simulate(scripted(injections), secrets, network, targets, *generators(), True)
-        view = eavesdrop(transcript, public_of(cell), heard, with_messages=True)
+        view = eavesdrop(transcript, cell.public(), heard, with_messages=True)
         truth = Truth(secrets.values[:, 0], secrets.sizes[:, 0])
         yield ObservedBatch(Batch(transcript, truth, targets), view, heard)
 
@@ -80,12 +82,12 @@ def test_two_secrets_with_the_same_overheard_messages_give_the_same_view_and_est
         "defense": {"name": ["pr-cpoa", "masked-shares"], "noise_std": 100},
     }
     cells = make_plan(check_campaign(open_campaign(campaign), Registry())).cells
-    cell = next(cell for cell in cells if not kind().unfit_for(public_of(cell)))
+    cell = next(cell for cell in cells if not kind().unfit_for(cell.public()))
     one, other = two_worlds(cell)
     assert (one.batch.truth.values != other.batch.truth.values).all()
     for a, b in zip(leaves(one.view_for(kind())), leaves(other.view_for(kind())), strict=True):
         np.testing.assert_equal(a, b)
-    attack = TrainedAttack(kind(), cell, public_of(cell))
+    attack = TrainedAttack(kind(), cell, cell.public())
     np.testing.assert_equal(vars(attack.attack(one)), vars(attack.attack(other)))
 
 
@@ -93,7 +95,7 @@ def overheard(network, defense, trials=30):
     rng = np.random.default_rng(2)
     secrets = UniformSecrets((WIDTH,), 10).draw(trials, network.agents, rng)
     transcript = simulate(defense, secrets, network, np.zeros(trials, int), *generators(), True)
-    public = Simulated(network, UniformSecrets(), np.arange(1)).public(defense, 0.6)
+    public = Simulated(network, UniformSecrets(), np.arange(1)).public(defense, Intermittent(p=0.6))
     injected = np.array(list(MaskedShares().injections(secrets, generators()[0])))[:, :, 0]
     return transcript, public, rng.random((trials, 20)) < 0.6, injected.swapaxes(0, 1), secrets
 

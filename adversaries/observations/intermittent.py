@@ -1,0 +1,92 @@
+"""The paper's eavesdropper."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...defenses.public import Public
+from ...defenses.transcript import Packets, Transcript
+from ...metrics import tilting
+from ...metrics.arrays import Bools, Floats
+from ..observation import Observation, Vantage
+from ..view import View
+from .views import audible_messages, inbound_packets, nothing_audible, target_view
+
+
+class Intermittent(Observation):
+    """The paper's Assumption 4: all of the target's messages, and some rounds of its inflow."""
+
+    name: ClassVar[str] = "intermittent"
+
+    p: float = Field(default=0.8, ge=0, le=1)
+    """The probability of hearing all of a round's incoming messages."""
+
+    def hearing_probability(self) -> float:
+        return self.p
+
+    def is_steady(self) -> bool:
+        return self.p in (0, 1)
+
+    def can_tilt(self) -> bool:
+        return True
+
+    def needs_traffic(self, public: Public) -> bool:
+        return public.running_sums
+
+    def hear(self, trials: int, rounds: int, tilted: bool, rng: np.random.Generator) -> Bools:
+        return tilting.hear(trials, rounds, self.p, tilted, rng)
+
+    def observe(self, transcript: Transcript, vantage: Vantage) -> View:
+        return eavesdrop(transcript, vantage.public, vantage.heard, vantage.with_messages)
+
+
+def eavesdrop(
+    transcript: Transcript, public: Public, heard: Bools, with_messages: bool = False
+) -> View:
+    """All of the target's messages, and its inflow in `heard` rounds."""
+    always = np.ones_like(heard)
+    decoded = heard & (not public.scheme.private_weights)
+    totals = messages = None
+    if public.running_sums:
+        decoded, settled = _read_running_sums(inbound_packets(transcript), heard)
+        totals = _totals(transcript, settled)
+    if with_messages:
+        inbound = inbound_packets(transcript)
+        audible = nothing_audible(transcript)
+        audible[np.arange(len(heard)), :, transcript.targets] = True
+        if not public.running_sums:
+            caught = inbound[heard[inbound.trial, inbound.arrived]]
+            audible[caught.trial, caught.sent, caught.sender] = True
+        messages = audible_messages(transcript, public, audible, decoded)
+    return replace(
+        target_view(transcript, public, always, decoded), totals=totals, messages=messages
+    )
+
+
+def _read_running_sums(inbound: Packets, heard: Bools) -> tuple[Bools, Bools]:
+    """The rounds whose own inflow is known, and those up to which the total inflow is known.
+
+    A running sum gives a link's total at once, but one round's part of it only together with the
+    sum that came before it on that link.
+    """
+    arrivals = np.unique(np.column_stack([inbound.trial, inbound.sender, inbound.arrived]), axis=0)
+    trial, now = arrivals[:, 0], arrivals[:, 2]
+    missed = ~heard[trial, now]
+    missed_before = np.zeros_like(missed)
+    missed_before[1:] = missed[:-1] & (arrivals[1:, :2] == arrivals[:-1, :2]).all(axis=1)
+
+    decoded = heard.copy()
+    decoded[trial[missed_before], now[missed_before]] = False
+    stale_links = np.zeros(heard.shape, np.int64)
+    np.add.at(stale_links, (trial, now), missed.astype(np.int64) - missed_before)
+    return decoded, heard & (stale_links.cumsum(axis=1) == 0)
+
+
+def _totals(transcript: Transcript, settled: Bools) -> Floats:
+    """The target's injections so far: its message, plus all it gave away, minus all it got."""
+    totals = transcript.sent.copy()
+    totals[:, 1:] += (transcript.sent - transcript.received)[:, :-1].cumsum(axis=1)
+    totals[:, 1:][~settled[:, :-1]] = np.nan
+    return totals

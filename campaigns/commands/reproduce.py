@@ -1,0 +1,14 @@
+"""The paper's evaluation from the terminal."""
+
+import sys
+from functools import partial
+from typing import Any
+
+from ..paper.reproduction import reproduce
+from .printing import print_table
+
+
+def command(**options: Any) -> None:
+    reproduction = reproduce(**options, progress=partial(print, file=sys.stderr))
+    print_table(reproduction.checks)
+    print(f"Report: {reproduction.page}")

@@ -1,0 +1,62 @@
+"""Comparing two defenses trial by trial, each under its strongest attack."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ...metrics import intervals
+from ...reports.records import Difference
+from ..trials.plan import Plan
+from .rates import CellRates
+
+# Past this, two crossed sweeps would drown the comparison, so each cell meets only the first few.
+_MOST_RIVALS = 12
+
+
+class Contender:
+    """A cell with its strongest attacks' outcomes, by event."""
+
+    def __init__(self, rates: CellRates) -> None:
+        self.cell, self.strongest, tally = rates.cell, rates.strongest, rates.tally
+        self.outcomes = {
+            event: tally.outcomes[attack, event].astype("f4")
+            for event, attack in enumerate(self.strongest)
+            if attack >= 0
+        }
+        # The other attacks' outcomes go, so that a large sweep fits in memory.
+        tally.outcomes = tally.outcomes[..., :0].copy()
+
+
+def pairs_among(contenders: list[Contender]) -> Iterator[tuple[Contender, Contender]]:
+    """Each defense with the naive extensions that ran on the same trials and swept values."""
+    rivals = defaultdict(list)
+    for one in contenders:
+        if one.cell.defense.is_naive_extension:
+            rivals[one.cell.scene].append(one)
+    for ours in (one for one in contenders if one.cell.defense.beats_naive_extensions):
+        swept = ours.cell.swept
+        alike = [r for r in rivals[ours.cell.scene] if swept | r.cell.swept == r.cell.swept | swept]
+        yield from ((ours, rival) for rival in alike[:_MOST_RIVALS])
+
+
+def differences(plan: Plan, ours: Contender, rival: Contender, risk: float) -> Iterator[Difference]:
+    for event in sorted(ours.outcomes.keys() & rival.outcomes.keys()):
+        first, second = (one.outcomes[event].astype(float) for one in (ours, rival))
+        estimate, lower, upper = map(float, intervals.paired_difference(first, second, risk))
+        yield Difference(
+            defense=ours.cell.label,
+            rival=rival.cell.label,
+            adversary=plan.attacks[ours.strongest[event]].label,
+            rival_adversary=plan.attacks[rival.strongest[event]].label,
+            metric=plan.events[event].metric.name,
+            alpha=plan.events[event].alpha,
+            p=ours.cell.p,
+            trials=len(first),
+            swept=rival.cell.swept | ours.cell.swept,
+            rate=float(first.mean()),
+            rival_rate=float(second.mean()),
+            estimate=estimate,
+            lower=lower,
+            upper=upper,
+            cell=ours.cell.number,
+            rival_cell=rival.cell.number,
+        )

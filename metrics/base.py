@@ -1,0 +1,63 @@
+"""The interface of a metric: when an estimate counts as a disclosure."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """An attack's answer beside the truth. `values` and `size` are as in an Estimate.
+
+    `secrets` is (trials, components), with the lengths `sizes`. `longest` is the length of the
+    longest secret in the network. `interval` is where objectives live, if secrets are objectives.
+    """
+
+    values: Floats | None
+    size: Ints | None
+    secrets: Floats
+    sizes: Ints
+    longest: Ints
+    interval: tuple[float, float] | None = None
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Signed, (trials, components), and NaN where it abstained. They are 0 past `longest`."""
+        assert self.values is not None
+        in_play = np.arange(self.secrets.shape[1]) < self.longest[:, None]
+        # Clipping keeps a wild guess a miss, without letting sums of errors overflow.
+        return np.where(in_play, np.clip(self.values - self.secrets, -1e300, 1e300), 0.0)
+
+
+class Metric:
+    """Subclass it, set `name` and `subject`, and write `score`. Abstaining must score 0."""
+
+    name: ClassVar[str]
+    # What is disclosed, as in "recovered the whole vector".
+    subject: ClassVar[str]
+    # A trial scores 0 or 1, and not a share in between. That allows a sharper interval.
+    yes_no: ClassVar[bool] = True
+    takes_alpha: ClassVar[bool] = True
+    needs_objectives: ClassVar[bool] = False
+    # Also counted for each target apart, where the adversary is a coalition.
+    by_agent: ClassVar[bool] = False
+
+    def answered(self, attempt: Attempt) -> bool:
+        """Whether the attack gives the kind of answer that this metric scores."""
+        return attempt.values is not None
+
+    def score(self, attempt: Attempt, alphas: Floats) -> Floats | Bools:
+        """Outcomes in [0, 1]: (alphas, trials), or (1, trials) for a metric without alpha."""
+        raise NotImplementedError("a metric needs a `score` method")
+
+    def components(self, size: int) -> int:
+        """How many of a vector's components must be right at once."""
+        return size
+
+    def ceiling(self, deviation: Floats, alphas: Floats, size: int) -> Floats | None:
+        """The best outcomes possible, where each component has a normal error of this deviation."""
+        return None

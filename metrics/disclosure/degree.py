@@ -1,0 +1,20 @@
+"""Disclosure of the vector's length."""
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..base import Attempt, Metric
+
+
+class Degree(Metric):
+    """Whether the vector's length is exactly right."""
+
+    name = "degree"
+    subject = "the degree"
+    takes_alpha = False
+
+    def answered(self, attempt: Attempt) -> bool:
+        return attempt.size is not None
+
+    def score(self, attempt: Attempt, alphas: Floats) -> Bools:
+        return np.asarray(attempt.size == attempt.sizes)[None]

@@ -1,0 +1,131 @@
+"""The records that a run hands to its report. docs/run-folder.md says what each field means.
+
+A field with a default may be missing from a folder that an earlier release wrote.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+# The values of the swept keys, by column name. Each is a column of its own in a table.
+Swept = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rate:
+    """A row of results.csv, strongest.csv or agents.csv. An attack that was not run has no rate."""
+
+    defense: str
+    adversary: str
+    metric: str
+    alpha: float | None
+    p: float | None
+    trials: int
+    swept: Swept
+    estimate: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    bound: float | None = None
+    verdict: str = ""
+    in_scope: bool = False
+    scope_note: str = ""
+    ceiling: float | None = None
+    effective_samples: float | None = None
+    witness: int | None = None
+    cell: int
+    attack: int
+    agent: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference:
+    """A row of paired.csv: `rate` minus `rival_rate`, on the same trials."""
+
+    defense: str
+    rival: str
+    adversary: str
+    rival_adversary: str
+    metric: str
+    alpha: float | None
+    p: float | None
+    trials: int
+    swept: Swept
+    rate: float
+    rival_rate: float
+    estimate: float
+    lower: float
+    upper: float
+    cell: int
+    rival_cell: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """What a defense costs: the measured part of a row of utility.csv."""
+
+    trials: int
+    error: float
+    worst_error: float
+    precision: float
+    reached: float
+    rounds: float | None
+    numbers_sent: float | None
+    rounds_run: int
+    masking_rounds: int
+    # Whether the error is more than rounding explains. The table leaves it out.
+    beyond_rounding: bool = False
+
+
+@dataclass(frozen=True)
+class DrawnGraph:
+    names: list[str]
+    edges: list[list[int]]
+    directed: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellRecord:
+    """What a report must know of a cell beside the tables, since it cannot ask the defense."""
+
+    cell: int
+    scene: int
+    defense: str
+    name: str
+    about: str
+    parameters: dict[str, Any]
+    swept: Swept
+    naive: bool
+    claim_name: str
+    remark: str
+    network: str
+    secrets: str
+    p: float | None
+    members: list[str] | None
+    estimator: str
+    rounds: int
+    size_shares: dict[str, float]
+    floor: float | None
+    resolution: float
+    # The observation's kind, and the first line of its docstring.
+    observation: str = ""
+    observation_about: str = ""
+    curves: dict[str, list[float | None]] = field(default_factory=dict)
+    beta_with_hidden_degree: list[float] | None = None
+    graph: DrawnGraph | None = None
+
+
+@dataclass(frozen=True)
+class AttackRecord:
+    attack: int
+    adversary: str
+    name: str
+    about: str
+    swept: Swept
+    is_control: bool = False
+
+
+@dataclass(frozen=True)
+class MetricRecord:
+    name: str
+    subject: str
+    about: str
+    takes_alpha: bool
