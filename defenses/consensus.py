@@ -9,10 +9,10 @@ import numpy as np
 
 from ..metrics.arrays import Bools, Floats, Ints
 from . import limits
-from .engine.transit import Transit
 from .injection import Injection, Injections
 from .network import Links, Network
 from .transcript import Exchange, Packets
+from .transit import Transit
 
 # Running ahead holds the links of all its rounds at once.
 _MOST_LINKS_AHEAD = 2**22

@@ -39,10 +39,10 @@ def score(metric: Metric, attempt: Attempt, alphas: Floats) -> Floats | Bools | 
     with blamed_on(metric):
         if not metric.answered(attempt) or (metric.needs_objectives and attempt.interval is None):
             return None
-        outcomes: Floats | Bools = np.asarray(metric.score(attempt, alphas))
+        outcomes = metric.score(attempt, alphas)
         shape = (len(alphas) if metric.takes_alpha else 1, len(attempt.sizes))
-        if outcomes.shape != shape:
-            raise ValueError(f"its outcomes have shape {outcomes.shape}, not {shape}")
+        if np.shape(outcomes) != shape:
+            raise ValueError(f"its outcomes have shape {np.shape(outcomes)}, not {shape}")
         if outcomes.dtype != bool and (
             metric.yes_no or not 0 <= outcomes.min() <= outcomes.max() <= 1
         ):

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...adversaries import Observation, Truth
 from ...defenses import Defense, Secrets, Setting
-from ...defenses.engine.simulation import simulate
 from ...defenses.network import Network
 from ...defenses.public import Public
 from ...defenses.secrets.laws import (
@@ -17,6 +16,7 @@ from ...defenses.secrets.laws import (
     UniformSecrets,
     shares_of,
 )
+from ...defenses.simulation import simulate
 from ...metrics.arrays import Ints
 from .seeds import Seeds, Stream
 from .source import Batch, Source

@@ -1,1 +1,1 @@
-"""Running a defense on a network."""
+"""The inner loops of push-sum."""

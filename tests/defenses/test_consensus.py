@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from leaklab.defenses.consensus import PushSum
-from leaklab.defenses.engine.simulation import simulate
 from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from leaklab.defenses.protocols.unmasked import Unmasked
 from leaklab.defenses.secrets.laws import UniformSecrets
+from leaklab.defenses.simulation import simulate
 from support import reference
 from support.networks import g5, generators, matrix, run_for
 

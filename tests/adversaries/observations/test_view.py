@@ -17,11 +17,11 @@ from leaklab.campaigns.trials.attacking import ObservedBatch, TrainedAttack
 from leaklab.campaigns.trials.simulated import Simulated
 from leaklab.campaigns.trials.source import Batch
 from leaklab.defenses import Defense, Injection, Secrets
-from leaklab.defenses.engine.simulation import simulate
 from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.protocols.masked_shares import MaskedShares
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from leaklab.defenses.secrets.laws import UniformSecrets
+from leaklab.defenses.simulation import simulate
 from support.networks import g5, generators
 
 TRIALS, AGENTS, WIDTH = 16, 4, 3

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from scipy import io
 
+from leaklab.adversaries import Intermittent
 from leaklab.adversaries import Adversary, Estimate, catalogue
 from leaklab.campaigns import InputError
 from leaklab.campaigns.recordings import arrays
@@ -167,7 +168,7 @@ def test_without_everyones_secrets_the_average_is_said_to_be_unknown(tmp_path):
     assert np.isnan(everything(campaign).transcript.average).all()
     source = source_of(campaign)
     assert "final average is not known" in " ".join(source.notes)
-    assert not source.public(PrCpoa(), 0.8).exact
+    assert not source.public(PrCpoa(), Intermittent()).exact
     attacks = {"adversary": ["missed-rounds", "learned"]}
     results = quiet_run(tmp_path / "run", campaign | attacks).results
     assert row(results, "missed-rounds", "component", 1e-6)["estimate"] > 0
@@ -221,7 +222,7 @@ def test_training_avoids_its_own_fold_and_the_trials_that_score_the_strongest_at
 )
 def test_half_width_counts_only_where_the_secrets_bear_it_out(tmp_path, stated, same, kept):
     campaign = save(tmp_path, *record(60, same_secrets=same), keys={"half_width": stated})
-    assert source_of(campaign).setting(0.8).half_width == kept
+    assert source_of(campaign).premises.half_width == kept
 
 
 def huge_npz(path):

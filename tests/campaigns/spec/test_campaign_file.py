@@ -57,7 +57,7 @@ def run_text(folder, content):
         ("[network]\nagents = 100_000\n[secrets]\nsizes = 4097", "above the limit"),
         (f"seed = {list(range(200))}\n[[defense]]\nk2 = {list(range(11, 111))}", "20,000 cells"),
         ('[network]\npath = "data\\net.gml"', "Use forward slashes"),
-        ("estimator = 'importance'\n[observation]\nmembers = [1]", "a coalition does not have"),
+        ("estimator = 'importance'\n[observation]\nmembers = [1]", '"coalition" does not have'),
     ],
 )
 def test_bad_input_exits_2_with_the_place_and_the_cause(text, cause, tmp_path, capsys):

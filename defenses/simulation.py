@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...metrics.arrays import Ints
-from ..base import Defense
-from ..consensus import PushSum
-from ..network import Network
-from ..secrets.laws import Secrets
-from ..transcript import Packets, Traffic, Transcript
+from ..metrics.arrays import Ints
+from .base import Defense
+from .consensus import PushSum
+from .network import Network
+from .secrets.laws import Secrets
+from .transcript import Packets, Traffic, Transcript
 
 
 def simulate(

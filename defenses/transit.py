@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...metrics.arrays import Floats, Ints
-from ..network import Faults
-from ..transcript import Packets
+from ..metrics.arrays import Floats, Ints
+from .network import Faults
+from .transcript import Packets
 
 _NEVER = np.iinfo(np.int64).max
 
