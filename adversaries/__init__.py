@@ -1,13 +1,15 @@
 """What an eavesdropper sees, and the attacks on it. These names are what a plug-in needs."""
 
 from .base import Adversary, Estimate, Rehearsal, Truth
-from .observation import Observation, Vantage
+from .listening.vantage import Hops, Vantage
+from .observation import Observation
 from .observations.intermittent import Intermittent
 from .view import View
 
 __all__ = [
     "Adversary",
     "Estimate",
+    "Hops",
     "Intermittent",
     "Observation",
     "Rehearsal",

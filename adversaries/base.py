@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
-from ..defenses.public import Public
+from ..defenses.public import Knowledge, Public
 from ..metrics.arrays import Floats, Ints
 from .view import View
 
@@ -18,19 +18,27 @@ class Estimate:
     `values` is (trials, components): NaN abstains and 0 is null. `size` is (trials,): the length
     of the secret. `deviation`, (trials,), is for an attack that is provably the best: the standard
     deviation of the normal posterior of each component, from which a ceiling is worked out.
+    `points` and `slopes`, both (trials, guesses), say that the objective's derivative has these
+    values at these points.
     """
 
     values: Floats | None = None
     size: Ints | None = None
     deviation: Floats | None = None
+    points: Floats | None = None
+    slopes: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Targets' secrets: `values`, (trials, components) with 0 for null, and `sizes`."""
+    """Targets' secrets: `values`, (trials, components) with 0 for null, and `sizes`.
+
+    `everyone`, (trials, agents, components), has all agents' secrets, where they are known.
+    """
 
     values: Floats
     sizes: Ints
+    everyone: Floats | None = None
 
 
 class Rehearsal(Protocol):
@@ -49,8 +57,11 @@ class Rehearsal(Protocol):
     def secrets(self, count: int) -> Truth:
         """Sample secrets."""
 
-    def trials(self, count: int) -> Iterator[tuple[View, Truth]]:
-        """About `count` trials, in batches, each with its answer."""
+    def trials(self, count: int, all_links: bool = False) -> Iterator[tuple[View, Truth]]:
+        """About `count` trials, in batches, each with its answer.
+
+        With `all_links` every link is overheard, whatever the campaign's observation.
+        """
 
 
 class Adversary(BaseModel):
@@ -67,6 +78,8 @@ class Adversary(BaseModel):
     name: ClassVar[str]
     # Ask for `view.messages`, each neighbour's message apart. It costs time and memory.
     reads_messages: ClassVar[bool] = False
+    # Ask for `view.overheard`, all numbers as they travelled. It then applies to any protocol.
+    reads_overheard: ClassVar[bool] = False
     # Ask for `view.links`. Where links are random, that is more than any claim allows.
     knows_links: ClassVar[bool] = False
     # It still runs on a log that has only some of the links.
@@ -87,7 +100,7 @@ class Adversary(BaseModel):
     def beyond_scope(self, public: Public) -> str | None:
         """What the attack uses that a claim does not allow, if anything."""
         if self.knows_links and public.random_links:
-            return "The attack is told the links that the whole network used."
+            return Knowledge.LINKS
         return None
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:

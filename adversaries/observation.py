@@ -1,34 +1,22 @@
 """The interface of a threat model."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
+from ..defenses.limits import ROUNDS
 from ..defenses.public import Public
 from ..defenses.transcript import Transcript
-from ..metrics.arrays import Bools, Floats, Ints
+from ..metrics.arrays import Bools
+from .listening import push_sum, wire
+from .listening.vantage import Hops, Vantage
 from .view import View
 
 
-@dataclass(frozen=True, eq=False)
-class Vantage:
-    """Where the adversary stands in one batch.
-
-    `heard`, (trials, rounds), is what `Observation.hear` drew. `members` holds the indices of the
-    curious agents, and `member_secrets` is (trials, members, components).
-    """
-
-    public: Public
-    heard: Bools
-    members: Ints | None = None
-    member_secrets: Floats | None = None
-    with_messages: bool = False
-
-
 class Observation(BaseModel):
-    """What is overheard. Subclass it and set `name`; typed fields become campaign keys."""
+    """What is overheard. Subclass it, set `name` and write `taps`. Fields become keys."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -42,6 +30,15 @@ class Observation(BaseModel):
 
     target: str = "random"
     """The agent under attack, by name; or a random one in each trial."""
+    rounds: int | None = Field(default=None, ge=1, le=ROUNDS)
+    """How many rounds to listen to, in place of the defense's own number."""
+
+    def taps(self, hops: Hops, vantage: Vantage) -> Bools | bool:
+        """Which of these messages are overheard from outside. A private one never is."""
+        raise NotImplementedError("an observation needs a `taps` method")
+
+    def taps_all_links(self) -> bool:
+        return False
 
     def curious(self) -> tuple[str, ...]:
         """The names of the agents who pool what they know."""
@@ -52,7 +49,7 @@ class Observation(BaseModel):
         return None
 
     def is_steady(self) -> bool:
-        """Whether `hear` gives the same in every trial."""
+        """Whether the same links are tapped in every trial that has the same target."""
         return False
 
     def can_tilt(self) -> bool:
@@ -68,4 +65,12 @@ class Observation(BaseModel):
         return np.ones((trials, rounds), bool)
 
     def observe(self, transcript: Transcript, vantage: Vantage) -> View:
-        raise NotImplementedError("an observation needs an `observe` method")
+        if transcript.travelled is not None:
+            return wire.listen(transcript, vantage, self.taps)
+        view = self.observe_push_sum(transcript, vantage)
+        return (
+            replace(view, overheard=wire.as_transmissions(view)) if vantage.with_overheard else view
+        )
+
+    def observe_push_sum(self, transcript: Transcript, vantage: Vantage) -> View:
+        return push_sum.listen(transcript, vantage, self.taps)

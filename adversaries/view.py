@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..defenses.public import Public
 from ..defenses.transcript import Packets
 from ..metrics.arrays import Bools, Floats, Ints
+from .overheard import Overheard
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -91,6 +92,8 @@ class View(_ReadOnly):
     pooled: Pooled | None = None
     # Every link of every round, without contents. Given to an adversary that sets `knows_links`.
     links: Packets | None = None
+    # All of the above as plain numbers. Given to an adversary that sets `reads_overheard`.
+    overheard: Overheard | None = None
 
     @property
     def trials(self) -> int:

@@ -6,14 +6,16 @@ from .consensus import Dynamics, Round
 from .injection import Injection
 from .network import Links, Network
 from .noise import Noise
-from .public import LinearScheme, Public, Refunds, Scheme
+from .public import Knowledge, LinearScheme, Public, Refunds, Scheme
 from .secrets.laws import Secrets
+from .wire import Wire
 
 __all__ = [
     "Claim",
     "Defense",
     "Dynamics",
     "Injection",
+    "Knowledge",
     "LinearScheme",
     "Links",
     "Network",
@@ -24,4 +26,5 @@ __all__ = [
     "Scheme",
     "Secrets",
     "Setting",
+    "Wire",
 ]

@@ -14,6 +14,7 @@ from .injection import Injection, Injections
 from .network import Network
 from .public import LinearScheme, Scheme
 from .secrets.laws import Secrets
+from .wire import Wire
 
 Rounds = Annotated[int, Field(ge=1, le=limits.ROUNDS)]
 # Wide enough for any use, and narrow enough that sums and squares stay finite.
@@ -23,8 +24,8 @@ Scale = Annotated[float, Field(ge=1e-100, le=1e100)]
 class Defense(BaseModel):
     """A way to reach the average of the agents' secrets without showing them.
 
-    Subclass it, set `name`, and write `injections`. Typed fields become campaign keys. A protocol
-    that does not fit "add something, send, mix" overrides `start` instead.
+    Subclass it, set `name`, and write either `run`, the protocol's own loop, or `injections`, if it
+    only adds numbers to push-sum. Typed fields become campaign keys.
     """
 
     model_config = ConfigDict(
@@ -34,22 +35,49 @@ class Defense(BaseModel):
     name: ClassVar[str]
     # Whether the network ends at the true average.
     exact: ClassVar[bool] = True
+    # Whether `run` handles all trials at once, on arrays that lead with an axis of trials.
+    batched: ClassVar[bool] = True
     # What reports call the bound that `claim` gives.
     claim_name: ClassVar[str] = "its claimed bound"
     # A scalar scheme applied to whole vectors, of the kind that PR-CPOA is said to beat.
     is_naive_extension: ClassVar[bool] = False
     beats_naive_extensions: ClassVar[bool] = False
 
+    def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats | None:
+        """Run the protocol, and return each agent's answer: (trials, agents, components).
+
+        Put every message on `wire`, and draw all randomness from `rng`.
+        """
+        raise NotImplementedError
+
+    def has_own_loop(self) -> bool:
+        kind = type(self)
+        # A plug-in with injections may have a helper that happens to be called `run`.
+        injects = kind.injections is not Defense.injections or kind.start is not Defense.start
+        return not injects and kind.run is not Defense.run
+
+    def right_answer(self, secrets: Secrets) -> Floats:
+        """What the agents should end with, (trials, components): the average, unless overridden."""
+        return np.asarray(secrets.values.mean(axis=1))
+
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
         """Yield what the agents add in rounds 1, 2, ..., and stop after the last such round.
 
         Each array is (trials, agents, components). Draw all randomness from `rng`.
         """
-        raise NotImplementedError("a defense needs an `injections` or a `start` method")
+        raise NotImplementedError("a defense needs a `run` or an `injections` method")
 
     def listening_rounds(self) -> int:
-        """How many rounds the adversary listens to: the key `rounds` if there is one, else 20."""
+        """How many rounds the adversary listens to: the key `rounds` if there is one, else 20.
+
+        A defense that says neither is heard until its injections end, and a `run` to its end.
+        """
         return int(getattr(self, "rounds", 20))
+
+    def says_how_long_to_listen(self) -> bool:
+        return (
+            hasattr(self, "rounds") or type(self).listening_rounds is not Defense.listening_rounds
+        )
 
     def scheme(self) -> Scheme:
         """What the defense's description tells an adversary."""
@@ -62,6 +90,10 @@ class Defense(BaseModel):
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
         """The promised bound on the `component`, `vector` or `function` rate within alpha."""
         return None
+
+    def stated_claims(self, setting: Setting) -> Iterable[Claim]:
+        """Promises about other quantities, such as `Claim(1.0, quantity="epsilon", ...)`."""
+        return ()
 
     def hidden_degree_bound(self, setting: Setting, alpha: float) -> float | None:
         """The `vector` bound if the vector's length is hidden, where the defense aims at that."""

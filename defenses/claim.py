@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from .network import Network
+from .public import Knowledge
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -22,6 +25,16 @@ class Setting:
     late_packets: bool = False
     # How many agents pool what they know.
     members: int = 0
+    # Every message that is not private is overheard.
+    all_links: bool = False
+    # The law of each component, where they are independent and alike: uniform within `half_width`
+    # of `centre`, or normal around it with the deviation `secret_std`.
+    centre: float = 0.0
+    secret_std: float | None = None
+    # The network, and the indices of the curious agents and of the targets. A log has no network.
+    network: Network | None = None
+    curious: tuple[int, ...] = ()
+    targets: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -29,10 +42,22 @@ class Claim:
     """The most probability of disclosure that a defense allows, or None if it promises nothing.
 
     `unmet` lists, in whole sentences, the premises that do not hold, or why nothing is promised.
+    `grants` is what an attack may know, beyond what it overhears, and still be covered.
+
+    In `Defense.stated_claims` it bounds another `quantity`, with the keys that [[claim]] has.
+    `target` is an agent's index, where the bound differs by agent, and `source` says where the
+    bound comes from.
     """
 
     bound: float | None
     unmet: tuple[str, ...] = ()
+    grants: tuple[Knowledge, ...] = ()
+    quantity: str = ""
+    alpha: float | None = None
+    delta: float = 0.0
+    sensitivity: float | None = None
+    target: int | None = None
+    source: str = ""
 
 
 def blind_guessing(setting: Setting, reach: float, gamma: float) -> tuple[str, ...]:

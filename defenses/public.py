@@ -2,9 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 from ..metrics.arrays import Floats
+from ..metrics.basis import Basis
 from .noise import Noise
+
+
+class Knowledge(StrEnum):
+    """What an attack may use beyond what it overhears. A claim says which of these it grants."""
+
+    LINKS = "The attack is told the links that the whole network used."
+    PRIOR = "The attack knows the law of the secrets, which a claim takes to be of no help."
 
 
 @dataclass(frozen=True)
@@ -91,3 +100,10 @@ class Public:
     # How many agents pool what they know, and whether the same is overheard in every trial.
     members: int = 0
     steady_hearing: bool = False
+    # Where objectives have several variables, what each coefficient multiplies.
+    basis: Basis | None = None
+    # The defense runs its own loop; it sends one state and mixes that, so there are residuals.
+    own_loop: bool = False
+    has_residuals: bool = True
+    # Some of its randomness has no clear owner, so a coalition may know more than it is given.
+    unowned_draws: bool = False

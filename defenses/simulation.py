@@ -6,8 +6,11 @@ from ..metrics.arrays import Ints
 from .base import Defense
 from .consensus import PushSum
 from .network import Network
+from .own_loop import Played
+from .public import Public
 from .secrets.laws import Secrets
 from .transcript import Packets, Traffic, Transcript
+from .transmissions import Travelled
 
 
 def simulate(
@@ -18,10 +21,11 @@ def simulate(
     rng: np.random.Generator,
     link_rng: np.random.Generator,
     keep_traffic: bool = False,
+    rounds: int | None = None,
 ) -> Transcript:
-    """Simulate the rounds that are overheard. With `keep_traffic`, keep everyone's messages."""
+    """Simulate the `rounds` that are overheard. With `keep_traffic`, keep everyone's messages."""
     trials, agents, width = secrets.values.shape
-    rounds = defense.listening_rounds()
+    rounds = rounds or defense.listening_rounds()
     sent, received = np.empty((2, trials, rounds, width))
     lengths, kept = np.empty((trials, rounds), np.int64), np.empty((trials, rounds))
     everyone = (trials, rounds, agents if keep_traffic else 0)
@@ -56,3 +60,32 @@ def simulate(
         traffic = Traffic(messages, message_lengths, Packets.join(packets), tuple(exchanges))
     longest = secrets.sizes.max(axis=1)
     return Transcript(targets, sent, received, lengths, kept, average, longest, traffic=traffic)
+
+
+def transcribe(
+    played: Played, secrets: Secrets, targets: Ints, public: Public, to_the_end: bool
+) -> Transcript:
+    """A defense's own loop as a Transcript. Some batches may run longer than `public.rounds`."""
+    trials, agents, width = secrets.values.shape
+    sent, received = np.full((2, trials, public.rounds, width), np.nan)
+    kept, rows = np.full((trials, public.rounds), np.nan), np.arange(trials)
+    for now, (broadcast, mixed) in played.mixes.items() if public.has_residuals else ():
+        if now < public.rounds:
+            sent[:, now], received[:, now] = broadcast[rows, targets], mixed[rows, targets]
+            own_weights = played.links[now].kept
+            kept[:, now] = own_weights[rows % len(own_weights), targets]
+    travelled = played.travelled
+    if not to_the_end:
+        early = tuple(one for one in travelled.transmissions if one.round < public.rounds)
+        travelled = Travelled(early, travelled.links[: public.rounds])
+    average = np.einsum("tac->tc", secrets.values) / agents
+    return Transcript(
+        targets=targets,
+        sent=sent,
+        received=received,
+        lengths=np.where(np.isnan(kept), -1, width),
+        kept=kept,
+        average=average if public.exact else np.full_like(average, np.nan),
+        longest=secrets.sizes.max(axis=1),
+        travelled=travelled,
+    )

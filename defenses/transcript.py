@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..metrics.arrays import Bools, Floats, Ints, ParallelArrays
+from .transmissions import Travelled
 
 # Twice the spacing of float64, which covers the few roundings in one round of mixing.
 FLOAT_PRECISION = 2 * float(np.finfo(np.float64).eps)
@@ -78,6 +79,9 @@ class Transcript:
     (trials, components), is where the network ends up, and `longest`, (trials,), the length of the
     longest secret. Numbers are good to the relative `precision`; where terms of `received` may have
     cancelled, `rounding` bounds its further absolute error. `traffic` is kept only on request.
+
+    A defense with its own loop, or a log of one, has `travelled` and no `traffic`. Its `sent`,
+    `received` and `kept` are NaN unless it has residuals, and its `average` unless it is exact.
     """
 
     targets: Ints
@@ -90,3 +94,4 @@ class Transcript:
     precision: float = FLOAT_PRECISION
     rounding: Floats | None = None
     traffic: Traffic | None = None
+    travelled: Travelled | None = None

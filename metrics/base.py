@@ -7,14 +7,16 @@ from typing import ClassVar
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
+from .basis import Basis
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """An attack's answer beside the truth. `values` and `size` are as in an Estimate.
+    """An attack's answer beside the truth. Its parts are named as in an Estimate.
 
     `secrets` is (trials, components), with the lengths `sizes`. `longest` is the length of the
     longest secret in the network. `interval` is where objectives live, if secrets are objectives.
+    With several variables it is the first one's, and `basis` says the rest.
     """
 
     values: Floats | None
@@ -23,6 +25,9 @@ class Attempt:
     sizes: Ints
     longest: Ints
     interval: tuple[float, float] | None = None
+    basis: Basis | None = None
+    points: Floats | None = None
+    slopes: Floats | None = None
 
     @cached_property
     def errors(self) -> Floats:

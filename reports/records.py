@@ -31,6 +31,8 @@ class Rate:
     ceiling: float | None = None
     effective_samples: float | None = None
     witness: int | None = None
+    # The share of real components for which the attack gave no finite answer.
+    abstained: float | None = None
     cell: int
     attack: int
     agent: str = ""
@@ -129,3 +131,79 @@ class MetricRecord:
     subject: str
     about: str
     takes_alpha: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bracket:
+    """A row of claims.csv: where a quantity lies, over all adversaries with the cell's observation.
+
+    An end that is not known is None. `source` is "campaign", or what the defense calls its bound.
+    """
+
+    defense: str
+    cell: int
+    swept: Swept
+    quantity: str
+    alpha: float | None
+    bound: float | None
+    target: str
+    lower: float | None
+    upper: float | None
+    verdict: str
+    in_scope: bool
+    note: str
+    delta: float | None = None
+    sensitivity: float | None = None
+    source: str = ""
+    # Whether `bound` is the most that the quantity may be, and not the least.
+    is_maximum: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class GameRecord:
+    """The distinguishing game behind a claim, as evidence.json has it under `games`.
+
+    In `trials` trials of each world, the `test` fired `hits` times under `secrets[1]` and
+    `false_hits` times under `secrets[0]`. The two lists of errors trace its trade-off curve.
+    """
+
+    cell: int
+    quantity: str
+    delta: float
+    sensitivity: float
+    bound: float | None
+    target: str
+    secrets: list[list[float]]
+    test: str
+    trials: int
+    hits: int
+    false_hits: int
+    false_positives: list[float]
+    false_negatives: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactRecord:
+    """Exact values for each target of a cell, as evidence.json has them under `exact`.
+
+    `mu` is for a change of 1 in the first component, and `information` is in nats. None stands for
+    infinity. A dict is empty where its quantity cannot be worked out.
+    """
+
+    cell: int
+    mu: dict[str, float | None]
+    information: dict[str, float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorRecord:
+    """An attack's errors in real components, as evidence.json has them under `errors`.
+
+    `shares[i]` of them are at most `edges[i]`. `abstained` is the share that got no finite answer.
+    """
+
+    cell: int
+    attack: int
+    edges: list[float]
+    shares: list[float]
+    abstained: float

@@ -10,9 +10,10 @@ from ...defenses.public import Public
 from ...defenses.transcript import Packets, Transcript
 from ...metrics import tilting
 from ...metrics.arrays import Bools, Floats
-from ..observation import Observation, Vantage
+from ..listening.push_sum import audible_messages, inbound_packets, nothing_audible, target_view
+from ..listening.vantage import Hops, Vantage
+from ..observation import Observation
 from ..view import View
-from .views import audible_messages, inbound_packets, nothing_audible, target_view
 
 
 class Intermittent(Observation):
@@ -38,7 +39,12 @@ class Intermittent(Observation):
     def hear(self, trials: int, rounds: int, tilted: bool, rng: np.random.Generator) -> Bools:
         return tilting.hear(trials, rounds, self.p, tilted, rng)
 
-    def observe(self, transcript: Transcript, vantage: Vantage) -> View:
+    def taps(self, hops: Hops, vantage: Vantage) -> Bools:
+        target = vantage.targets[hops.trial]
+        inbound = (hops.receiver == target) & vantage.heard[hops.trial, hops.round]
+        return np.asarray((hops.sender == target) | inbound)
+
+    def observe_push_sum(self, transcript: Transcript, vantage: Vantage) -> View:
         return eavesdrop(transcript, vantage.public, vantage.heard, vantage.with_messages)
 
 

@@ -76,19 +76,18 @@ def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
     for plan in _plans({"defense": _OPPONENTS, "adversary": entry}, registry):
         adversary: Adversary = plan.attacks[-1].model
         for cell in plan.cells:
-            public = cell.public()
-            if unfit_reason(adversary, cell, public):
+            if unfit_reason(adversary, cell):
                 continue
             observer, attack = (
-                BatchObserver(cell, public, [adversary]),
-                TrainedAttack(adversary, cell, public),
+                BatchObserver(cell, [adversary]),
+                TrainedAttack(adversary, cell),
             )
             observed = observer.scored(0)
             first = attack.attack(observed)
             attack.attack(observer.scored(1))
             _require(_same(first, attack.attack(observed)), f"{name} answers one View in two ways")
             if not applied:
-                again = TrainedAttack(adversary, cell, public).attack(observed)
+                again = TrainedAttack(adversary, cell).attack(observed)
                 _require(_same(first, again), f"{name} trains differently from the same seed")
             attack.explain(observed, 0, 0)
             applied = True

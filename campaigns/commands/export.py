@@ -23,6 +23,7 @@ from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Cell
 from ..trials.seeds import SCORED, Seeds
 from ..trials.simulated import Simulated
+from ..trials.source import Request
 
 _CAMPAIGN = "campaign.toml"
 _CSV_BYTES_PER_NUMBER = 20
@@ -120,7 +121,9 @@ def _write(
             # Whole batches on the run's own seeds make these the very trials that a run scores.
             seeds, count = Seeds(cell.seed, (SCORED, start // size)), min(size, trials - start)
             with blamed_on(cell.defense):
-                transcript = source.scored(cell.defense, start, size, seeds, True).transcript
+                transcript = source.scored(
+                    Request(cell.defense, cell.public, start, size, seeds, True)
+                ).transcript
             tables = (
                 _message_rows(origin, cell, transcript, start, count, everyone),
                 _secret_rows(source.draw(size, seeds), start, count),
@@ -137,14 +140,14 @@ def _check_format_fits(origin: str, cell: Cell, source: Simulated) -> None:
             f"{origin}: a recording cannot say that a packet was late or lost. Remove "
             "network.packet_loss and network.max_delay."
         )
-    linear = cell.public().linear
+    linear = cell.public.linear
     if cell.setting.members and linear is not None and linear.exchange_std:
         raise InputError(
             f'{origin}: a recording cannot hold the private exchanges of "{cell.defense.name}", '
             'which a coalition knows. Use observation.kind = "intermittent".'
         )
     per_round = max(len(source.names) * source.width, 6 * source.network.links_per_round)
-    if (numbers := cell.defense.listening_rounds() * per_round) > limits.TRIAL_NUMBERS:
+    if (numbers := cell.public.rounds * per_round) > limits.TRIAL_NUMBERS:
         raise InputError(
             f"{origin}: the messages of one trial are {numbers:,} numbers, above the limit of "
             f"{limits.TRIAL_NUMBERS:,}. Lower the agents, the coefficients or the rounds."
@@ -207,12 +210,12 @@ def _auditing(campaign: Campaign, cells: list[Cell], messages: str, secrets: str
     cell, source = cells[0], cells[0].source
     assert isinstance(source, Simulated)
     recording: dict[str, Any] = {"messages": messages, "secrets": secrets}
-    if isinstance(source.law, UniformSecrets):
+    if isinstance(source.law, UniformSecrets) and not source.law.centre:
         recording["half_width"] = source.law.half_width
     if source.law.interval:
         recording["interval"] = list(source.law.interval)
     watch = cell.observation
-    observation = {"kind": watch.name} | watch.model_dump(mode="json")
+    observation = {"kind": watch.name} | watch.model_dump(mode="json", exclude_none=True)
     if "p" in observation and len(cells) > 1:
         observation["p"] = list(dict.fromkeys(other.p for other in cells))
     label = {"label": cell.label} if cell.label != cell.defense.name else {}

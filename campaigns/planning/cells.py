@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...adversaries import Observation
 from ...defenses import Defense, limits
 from ...defenses.errors import InputError
 from ..plugins.blame import blamed_on
@@ -21,6 +22,7 @@ _BATCH_TRIALS = 256
 _BATCH_NUMBERS = 2**22
 _CHUNK_BATCHES = 32
 _CHUNK_NUMBERS = 2**27
+_LONGER = 8
 
 
 def make_plan(campaign: Campaign) -> Plan:
@@ -41,9 +43,12 @@ def make_plan(campaign: Campaign) -> Plan:
                 f'{campaign.origin}: estimator = "importance" tilts the overhearing probability, '
                 f'which observation.kind = "{watch.name}" does not have.'
             )
-        numbers = _numbers_per_trial(campaign, source, rounds)
-        batch = int(np.clip(_BATCH_NUMBERS // numbers, 1, _BATCH_TRIALS))
-        chunk = batch * int(np.clip(_CHUNK_NUMBERS // (batch * numbers), 1, _CHUNK_BATCHES))
+        heard = [_rounds_and_numbers(source, choice.model, watch) for choice in campaign.defenses]
+        on_wires = max(numbers for _, numbers in heard)
+        shared = max(on_wires, _numbers_per_trial(campaign, source, max(rounds, watch.rounds or 0)))
+        # Defenses share their batches, unless one is heard for so long that they would not fit.
+        own = [_numbers_per_trial(campaign, source, length) for length, _ in heard]
+        sizes = [_sizes(numbers if numbers > _LONGER * shared else shared) for numbers in own]
         swept = {k: v for c in (overall, *material, observation) for k, v in c.swept.items()}
         cells += [
             Cell(
@@ -56,8 +61,8 @@ def make_plan(campaign: Campaign) -> Plan:
                 tilted=tilted,
                 seed=overall.model.seed,
                 swept=swept | defense.swept,
-                batch_trials=batch,
-                chunk_trials=chunk,
+                batch_trials=sizes[place][0],
+                chunk_trials=sizes[place][1],
             )
             for place, defense in enumerate(campaign.defenses)
         ]
@@ -84,9 +89,22 @@ def make_plan(campaign: Campaign) -> Plan:
     )
 
 
+def _sizes(numbers: int) -> tuple[int, int]:
+    """The trials in a batch and in a chunk, for trials of this many numbers."""
+    batch = int(np.clip(_BATCH_NUMBERS // numbers, 1, _BATCH_TRIALS))
+    return batch, batch * int(np.clip(_CHUNK_NUMBERS // (batch * numbers), 1, _CHUNK_BATCHES))
+
+
+def _rounds_and_numbers(source: Source, defense: Defense, watch: Observation) -> tuple[int, int]:
+    """How long one trial is heard, and how many numbers it puts on a wire."""
+    with blamed_on(defense):
+        outline = source.outline(defense)
+    return watch.rounds or outline.rounds, outline.numbers
+
+
 def _listening_rounds(defense: Defense) -> int:
     with blamed_on(defense):
-        rounds = defense.listening_rounds()
+        rounds = 1 if defense.has_own_loop() else defense.listening_rounds()
         if not 1 <= rounds <= limits.ROUNDS:
             raise ValueError(f"it runs {rounds} rounds, outside 1 to {limits.ROUNDS:,}")
     return rounds
@@ -99,7 +117,9 @@ def _numbers_per_trial(campaign: Campaign, source: Source, rounds: int) -> int:
     late = isinstance(source, Simulated) and source.network.faults.hold_mass
     attacks = [choice.model for choice in campaign.adversaries]
     keeps_traffic = late or source.members is not None
-    keeps_traffic |= any(attack.reads_messages or attack.knows_links for attack in attacks)
+    keeps_traffic |= any(
+        attack.reads_messages or attack.reads_overheard or attack.knows_links for attack in attacks
+    )
     # A refund schedule takes one byte, an eighth of a number, for each agent, component and round.
     largest = max(agents * width, rounds * width, agents * width * rounds // 32, links * width // 4)
     if keeps_traffic:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from ...adversaries import Observation
 from ...defenses.errors import InputError
-from ...defenses.secrets.laws import FixedSecrets, SecretLaw, UniformSecrets
+from ...defenses.secrets.laws import FixedSecrets, NormalSecrets, SecretLaw, UniformSecrets
 from ..spec.campaign import Campaign
 from ..spec.networks import NetworkSection
 from ..spec.recording import Recording
-from ..spec.secrets import Paper, SecretsFromFile, Uniform
+from ..spec.secrets import Normal, Paper, SecretsFromFile, Uniform
 from ..spec.section import Section
 from ..trials.simulated import Simulated
 from ..trials.source import Source
@@ -72,10 +72,14 @@ class Inputs:
         return read_secrets(self._campaign.path(keys.path), keys.epsilon, keys, "secrets")
 
     def _drawn(self, keys: Section) -> tuple[SecretLaw, str]:
-        if isinstance(keys, Uniform):
-            sizes = " or ".join(map(str, dict.fromkeys(keys.sizes)))
-            phrase = f"{sizes} components, uniform on ±{keys.half_width:g}"
-            return UniformSecrets(keys.sizes, keys.half_width), phrase
+        if isinstance(keys, Uniform | Normal):
+            lengths = f"{' or '.join(map(str, dict.fromkeys(keys.sizes)))} components"
+            if isinstance(keys, Normal):
+                phrase = f"{lengths}, normal with mean {keys.mean:g} and deviation {keys.std:g}"
+                return NormalSecrets(keys.sizes, keys.std, keys.mean), phrase
+            half_width, centre = keys.half_width_and_centre()
+            span = f"[{keys.lower:g}, {keys.upper:g}]" if centre else f"±{half_width:g}"
+            return UniformSecrets(keys.sizes, half_width, centre), f"{lengths}, uniform on {span}"
         assert isinstance(keys, Paper)
         from ...defenses.paper_family import PaperSecrets
 

@@ -80,6 +80,11 @@ def _generate(campaign: Campaign, section: Generated, names: Sequence[str] | Non
 def check_fit(campaign: Campaign, defense: Defense, network: Network) -> None:
     with blamed_on(defense):
         reason = defense.unfit_for(network)
+    if defense.has_own_loop() and network.faults.hold_mass:
+        reason = (
+            "its own loop has no rule for a packet that is lost or late. Remove packet_loss and "
+            "max_delay; link_failure is supported"
+        )
     if reason:
         raise InputError(
             f'{campaign.origin}: "{defense.name}" cannot run on this network: {reason}.'

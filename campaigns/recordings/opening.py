@@ -33,7 +33,9 @@ def open_recording(
     campaign: Campaign, keys: Recording, target: str, members: tuple[str, ...] | None
 ) -> Source:
     defense = campaign.defenses[0].model
-    coverage, book, notes = _read(campaign, keys, defense.listening_rounds())
+    coverage, book, notes = _read(
+        campaign, keys, campaign.observations[0].model.rounds or defense.listening_rounds()
+    )
     candidates, inside = choose_targets(campaign.origin, book.agents, target, members)
     targets = _pick_targets(coverage, book, candidates)
     log, trials = replace(coverage.log, agents=book.agents), np.arange(len(targets))

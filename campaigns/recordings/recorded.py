@@ -10,8 +10,7 @@ from ...defenses.errors import InputError
 from ...defenses.public import Public
 from ...metrics.arrays import Floats, Ints
 from ..trials.attacking import learns
-from ..trials.seeds import Seeds
-from ..trials.source import Batch, Source
+from ..trials.source import Batch, Request, Source
 from ..trials.tally import CHOOSING
 from .checks.conformance import Cases
 
@@ -80,21 +79,18 @@ class Recorded(Source):
             interval=self._facts.interval,
         )
 
-    def scored(
-        self, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
-    ) -> Batch:
-        return self._batch(np.arange(start, min(start + count, len(self._cases))), traffic)
+    def scored(self, request: Request) -> Batch:
+        end = min(request.start + request.count, len(self._cases))
+        return self._batch(np.arange(request.start, end), request.traffic)
 
-    def training(
-        self, fold: int, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
-    ) -> Batch | None:
+    def training(self, fold: int, request: Request) -> Batch | None:
         if not self.can_train:
             raise InputError(
                 f"{self._cases.log.name}: an adversary asks for trials to learn from. "
                 f"{_NOTHING_TO_LEARN} Remove it, or record trials with different secrets."
             )
-        trials = self._pools[fold][start : start + count]
-        return self._batch(trials, traffic) if len(trials) else None
+        trials = self._pools[fold][request.start : request.start + request.count]
+        return self._batch(trials, request.traffic) if len(trials) else None
 
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
         if not self.can_train:

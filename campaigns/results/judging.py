@@ -21,7 +21,7 @@ class Judge:
     """Judges one cell. `resolution` is the error that rounding leaves in a component."""
 
     def __init__(self, cell: Cell, resolution: float, cost: Cost | None) -> None:
-        self.cell, self.public, self._cost = cell, cell.public(), cost
+        self.cell, self.public, self._cost = cell, cell.public, cost
         self.resolution = max(resolution, cell.source.resolution)
         self.claim = cache(self._ask_claim)
 

@@ -48,7 +48,7 @@ class CellRates:
     def results(self, risk: float) -> Iterator[Rate]:
         measured, public = self._measure(slice(None), risk), self.judge.public
         for attack, choice in enumerate(self._plan.attacks):
-            unfit = unfit_reason(choice.model, self.cell, public)
+            unfit = unfit_reason(choice.model, self.cell)
             for event, (metric, alpha) in enumerate(self._plan.events):
                 if self.tally.scored[attack, event]:
                     yield self._row(attack, event, measured)

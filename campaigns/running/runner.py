@@ -13,10 +13,9 @@ from ..results.run_folder import RunFolder, default_folder, locked
 from ..spec.campaign import check_campaign
 from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Plan
-from ..trials.simulated import Simulated
-from ..trials.utility import Utility
 from . import workers as places
 from .chunks import ChunkStore
+from .measurements import measurements_of
 from .progress import Progress
 from .publishing import publish
 from .tasks import ChunkTask, MeasurementTask, WitnessTask
@@ -94,5 +93,4 @@ def _workers(
 def _tasks(plan: Plan) -> Iterator[ChunkTask | MeasurementTask]:
     for cell in plan.cells:
         yield from (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
-        if isinstance(cell.source, Simulated):
-            yield MeasurementTask(cell.number, Utility())
+        yield from (MeasurementTask(cell.number, one) for one in measurements_of(plan, cell))

@@ -1,26 +1,62 @@
 """The keys of [secrets], with one model for each kind."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...defenses import limits
 from ...defenses.base import Scale
 from ..readers.options import ReadOptions
 from .section import Section
 
+Place = Annotated[float, Field(ge=-1e100, le=1e100)]
 
-class Uniform(Section):
-    """Independent components, uniform on a wide range: the secrets that the theorem assumes."""
 
-    name: ClassVar[str] = "uniform"
-
+class Drawn(Section):
     sizes: tuple[Annotated[int, Field(ge=1, le=limits.COEFFICIENTS)], ...] = Field(
         default=(17,), min_length=1
     )
     """Each agent's vector length is drawn from these."""
+
+
+class Uniform(Drawn):
+    """Independent components, uniform on a wide range: the secrets that the theorem assumes."""
+
+    name: ClassVar[str] = "uniform"
+
     half_width: Scale = 1e5
     """Components lie within plus or minus this."""
+    lower: Place | None = None
+    """With `upper`, the ends of any other range, in place of `half_width`."""
+    upper: Place | None = None
+    """The other end."""
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if (self.lower is None) != (self.upper is None):
+            raise ValueError("lower and upper go together")
+        if self.lower is not None and self.upper is not None:
+            if self.lower >= self.upper:
+                raise ValueError(f"lower is {self.lower:g}, but it must be below upper")
+            if self.half_width != Uniform.model_fields["half_width"].default:
+                raise ValueError("give either half_width, or lower and upper")
+        return self
+
+    def half_width_and_centre(self) -> tuple[float, float]:
+        if self.lower is None or self.upper is None:
+            return self.half_width, 0.0
+        return (self.upper - self.lower) / 2, (self.upper + self.lower) / 2
+
+
+class Normal(Drawn):
+    """Independent normal components."""
+
+    name: ClassVar[str] = "normal"
+
+    std: Scale = 1.0
+    """Their standard deviation."""
+    mean: Place = 0.0
+    """Their mean."""
 
 
 class Objectives(Section):
@@ -43,4 +79,4 @@ class SecretsFromFile(ReadOptions, Objectives):
     """The table."""
 
 
-SECRETS = (Uniform, Paper, SecretsFromFile)
+SECRETS = (Uniform, Normal, Paper, SecretsFromFile)

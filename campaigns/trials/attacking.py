@@ -1,19 +1,19 @@
 """Setting a cell's adversaries on its trials. Views go to the attacks, and the truth stays here."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...adversaries import Adversary, Estimate, Truth, Vantage, View
-from ...adversaries.observations.views import reveal_links
-from ...defenses.public import Public
+from ...adversaries.listening.push_sum import reveal_links
+from ...adversaries.observations.all_links import AllLinks
 from ...metrics.arrays import Bools
 from ..plugins.blame import blamed_on
 from .plan import Cell
 from .seeds import SCORED, TRAINING, Seeds, Stream
-from .source import Batch
+from .source import Batch, Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,42 +34,64 @@ def learns(adversary: Adversary) -> bool:
     return type(adversary).fit is not Adversary.fit
 
 
-def unfit_reason(adversary: Adversary, cell: Cell, public: Public) -> str | None:
+def unfit_reason(adversary: Adversary, cell: Cell) -> str | None:
+    if not (cell.public.has_residuals or adversary.reads_overheard or adversary.is_control):
+        return (
+            "The attack reads residuals, which this protocol does not have. One that sets "
+            "`reads_overheard` gets its messages."
+        )
     with blamed_on(adversary):
-        return adversary.unfit_for(public) or cell.source.unfit_for(adversary)
+        return adversary.unfit_for(cell.public) or cell.source.unfit_for(adversary)
 
 
 class BatchObserver:
     """Produces the batches of one cell, with no more in them than `adversaries` ask for."""
 
-    def __init__(self, cell: Cell, public: Public, adversaries: list[Adversary]) -> None:
-        self.cell, self.public = cell, public
+    def __init__(self, cell: Cell, adversaries: list[Adversary], overheard: bool = False) -> None:
+        self.cell = cell
+        self._overheard = overheard or any(adversary.reads_overheard for adversary in adversaries)
         self._messages = any(adversary.reads_messages for adversary in adversaries)
-        self._traffic = self._messages or cell.observation.needs_traffic(public)
-        self._traffic |= any(adversary.knows_links for adversary in adversaries)
+        self._messages |= self._overheard and not cell.public.own_loop
+        self.traffic = self._messages or cell.observation.needs_traffic(cell.public)
+        self.traffic |= any(adversary.knows_links for adversary in adversaries)
+
+    def request(self, key: tuple[int, ...]) -> Request:
+        """For the batch whose number ends `key`. It is drawn whole, however many trials are run."""
+        cell, seeds = self.cell, Seeds(self.cell.seed, key)
+        start = key[-1] * cell.batch_trials
+        return Request(cell.defense, cell.public, start, cell.batch_trials, seeds, self.traffic)
 
     def scored(self, number: int) -> ObservedBatch:
-        """Batch `number`. It is always drawn whole, so a trial is the same however many are run."""
-        cell, seeds = self.cell, Seeds(self.cell.seed, (SCORED, number))
-        span = number * cell.batch_trials, cell.batch_trials
-        with blamed_on(cell.defense):
-            batch = cell.source.scored(cell.defense, *span, seeds, self._traffic)
-        return self._observe(batch, seeds, cell.tilted)
+        request = self.request((SCORED, number))
+        with blamed_on(self.cell.defense):
+            batch = self.cell.source.scored(request)
+        return self.observe(batch, request.seeds, self.cell.tilted)
 
-    def training(self, fold: int, number: int) -> ObservedBatch | None:
-        cell, seeds = self.cell, Seeds(self.cell.seed, (TRAINING, fold, number))
-        span = number * cell.batch_trials, cell.batch_trials
-        with blamed_on(cell.defense):
-            batch = cell.source.training(fold, cell.defense, *span, seeds, self._traffic)
-        return None if batch is None else self._observe(batch, seeds, tilted=False)
+    def training(self, fold: int, number: int, all_links: bool = False) -> ObservedBatch | None:
+        request = self.request((TRAINING, fold, number))
+        with blamed_on(self.cell.defense):
+            batch = self.cell.source.training(
+                fold, replace(request, traffic=self.traffic or all_links)
+            )
+        return None if batch is None else self.observe(batch, request.seeds, all_links=all_links)
 
-    def _observe(self, batch: Batch, seeds: Seeds, tilted: bool) -> ObservedBatch:
-        observation, transcript = self.cell.observation, batch.transcript
+    def observe(
+        self, batch: Batch, seeds: Seeds, tilted: bool = False, all_links: bool = False
+    ) -> ObservedBatch:
+        cell, transcript = self.cell, batch.transcript
+        observation = AllLinks() if all_links else cell.observation
         trials, rounds = transcript.lengths.shape
         with blamed_on(observation):
             heard = observation.hear(trials, rounds, tilted, seeds(Stream.HEARING))
-            insiders = self.cell.source.members, batch.member_secrets
-            vantage = Vantage(self.public, heard, *insiders, self._messages)
+            vantage = Vantage(
+                public=cell.public,
+                targets=transcript.targets,
+                heard=heard,
+                members=cell.source.members,
+                member_secrets=batch.member_secrets,
+                with_messages=self._messages,
+                with_overheard=self._overheard,
+            )
             return ObservedBatch(batch, observation.observe(transcript, vantage), heard)
 
 
@@ -79,15 +101,17 @@ class _Rehearsal:
         self._seeds = Seeds(observer.cell.seed, (TRAINING, fold))
         self._rng = self._seeds(Stream.SECRETS)
         self._batches = 0
-        self.public = observer.public
+        self.public = observer.cell.public
         self.seed = int(self._seeds(Stream.DEFENSE).integers(2**31))
 
     def secrets(self, count: int) -> Truth:
         return self._observer.cell.source.sample_secrets(self._fold, count, self._rng)
 
-    def trials(self, count: int) -> Iterator[tuple[View, Truth]]:
+    def trials(self, count: int, all_links: bool = False) -> Iterator[tuple[View, Truth]]:
         """Each call goes on from the last, so a second one gives trials to validate on."""
-        while count > 0 and (observed := self._observer.training(self._fold, self._batches)):
+        while count > 0 and (
+            observed := self._observer.training(self._fold, self._batches, all_links)
+        ):
             self._batches += 1
             count -= observed.view.trials
             yield observed.view_for(self._adversary), observed.batch.truth
@@ -96,11 +120,11 @@ class _Rehearsal:
 class TrainedAttack:
     """An adversary made ready for one cell, with a copy for each fold if it learns."""
 
-    def __init__(self, adversary: Adversary, cell: Cell, public: Public) -> None:
+    def __init__(self, adversary: Adversary, cell: Cell) -> None:
         self.adversary = adversary
         folds = cell.source.folds if learns(adversary) else 1
         self._copies = [adversary.model_copy(deep=True) for _ in range(folds)]
-        observer = BatchObserver(cell, public, [adversary])
+        observer = BatchObserver(cell, [adversary])
         with blamed_on(adversary):
             for fold, copy in enumerate(self._copies):
                 copy.fit(_Rehearsal(observer, adversary, fold))
@@ -131,12 +155,17 @@ def _checked(estimate: Estimate, view: View) -> Estimate:
     """Broadcasting would let a wrong shape through, to be scored as a failed attack."""
     if not isinstance(estimate, Estimate):
         raise TypeError(f"attack returned {type(estimate).__name__}, not an Estimate")
-    if estimate.values is None and estimate.size is None:
+    if estimate.values is None and estimate.size is None and estimate.slopes is None:
         raise ValueError("its Estimate has neither values nor size")
+    if (estimate.points is None) != (estimate.slopes is None):
+        raise ValueError("its Estimate needs both points and slopes, or neither")
+    guesses = np.shape(() if estimate.slopes is None else estimate.slopes)[-1]
     shapes = {
         "values": (view.trials, view.width),
         "size": (view.trials,),
         "deviation": (view.trials,),
+        "points": (view.trials, guesses),
+        "slopes": (view.trials, guesses),
     }
     parts: dict[str, Any] = {}
     for part, shape in shapes.items():

@@ -38,6 +38,7 @@ class Cell:
     def setting(self) -> Setting:
         return self.source.setting(self.observation)
 
+    @cached_property
     def public(self) -> Public:
         with blamed_on(self.defense):
             return self.source.public(self.defense, self.observation)

@@ -31,6 +31,9 @@ def attempt_of(estimate: Estimate, observed: ObservedBatch) -> Attempt:
         truth.sizes,
         view.longest,
         view.public.interval,
+        view.public.basis,
+        estimate.points,
+        estimate.slopes,
     )
 
 
@@ -56,14 +59,14 @@ class Scorer:
     """One cell's attacks, trained once and then set on any of its chunks."""
 
     def __init__(self, plan: Plan, cell: Cell) -> None:
-        self._plan, self._cell, public = plan, cell, cell.public()
+        self._plan, self._cell = plan, cell
         self._attacks = {
-            place: TrainedAttack(choice.model, cell, public)
+            place: TrainedAttack(choice.model, cell)
             for place, choice in enumerate(plan.attacks)
-            if not unfit_reason(choice.model, cell, public)
+            if not unfit_reason(choice.model, cell)
         }
         adversaries = [attack.adversary for attack in self._attacks.values()]
-        self._observer = BatchObserver(cell, public, adversaries)
+        self._observer = BatchObserver(cell, adversaries)
         self._events = {metric: plan.events_of(metric) for metric in plan.metrics}
         self._paired = is_paired(plan, cell)
 
@@ -96,9 +99,7 @@ class Scorer:
                             ceilings.setdefault((place, event), np.full(padded, np.nan))[span] = row
 
         outcomes, halves = outcomes[..., :count], (start + np.arange(count)) % 2
-        by_stratum = _Bins(
-            halves, strata[:count], self._observer.public.rounds if cell.tilted else 1
-        )
+        by_stratum = _Bins(halves, strata[:count], cell.public.rounds if cell.tilted else 1)
         coalition = cell.setting.members > 0
         by_agent = _Bins(
             halves, targets[:count] * coalition, len(cell.source.names) if coalition else 1

@@ -8,18 +8,21 @@ import numpy as np
 from ...adversaries import Observation, Truth
 from ...defenses import Defense, Secrets, Setting
 from ...defenses.network import Network
+from ...defenses.outline import Outline, outline
+from ...defenses.own_loop import play
 from ...defenses.public import Public
 from ...defenses.secrets.laws import (
     FixedSecrets,
+    NormalSecrets,
     ResampledSecrets,
     SecretLaw,
     UniformSecrets,
     shares_of,
 )
-from ...defenses.simulation import simulate
+from ...defenses.simulation import simulate, transcribe
 from ...metrics.arrays import Ints
-from .seeds import Seeds, Stream
-from .source import Batch, Source
+from .seeds import OUTLINE, Seeds, Stream
+from .source import Batch, Request, Source
 
 
 class Simulated(Source):
@@ -43,6 +46,7 @@ class Simulated(Source):
         )
         self.folds = 2 if isinstance(law, FixedSecrets) else 1
         self._secrets_phrase = secrets_phrase
+        self._outlines: dict[str, Outline] = {}
 
     def describe(self) -> dict[str, str]:
         return {"network": self.network.describe(), "secrets": self._secrets_phrase}
@@ -59,6 +63,10 @@ class Simulated(Source):
             half_width=law.half_width if isinstance(law, UniformSecrets) else None,
             least_weight=self.network.least_weight,
             late_packets=self.network.faults.hold_mass,
+            centre=law.centre if isinstance(law, UniformSecrets | NormalSecrets) else 0.0,
+            secret_std=law.std if isinstance(law, NormalSecrets) else None,
+            network=self.network,
+            targets=tuple(self.candidates.tolist()),
         )
 
     def public(self, defense: Defense, observation: Observation) -> Public:
@@ -70,43 +78,74 @@ class Simulated(Source):
             late_packets=faults.hold_mass,
             running_sums=faults.packet_loss > 0,
             interval=self.law.interval,
+            basis=self.law.basis,
         )
 
-    def scored(
-        self, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
-    ) -> Batch:
-        return self._simulate(self.law, defense, count, seeds, traffic)
+    def outline(self, defense: Defense) -> Outline:
+        key = f"{type(defense).__qualname__} {defense.name} {defense!r}"
+        if key not in self._outlines:
+            if not defense.has_own_loop() and defense.says_how_long_to_listen():
+                return super().outline(defense)
+            # The number of trials must not be mistaken for that of agents or links.
+            trials = min({2, 3, 5} - {self.network.agents, self.network.links_per_round})
+            secrets = self.draw(trials, Seeds(0, (OUTLINE,)))
+            self._outlines[key] = outline(defense, secrets, self.network)
+        return self._outlines[key]
 
-    def training(
-        self, fold: int, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
-    ) -> Batch:
-        return self._simulate(self._law_without(fold), defense, count, seeds, traffic)
+    def scored(self, request: Request) -> Batch:
+        return self.simulate(self.draw(request.count, request.seeds), request)
+
+    def training(self, fold: int, request: Request) -> Batch:
+        return self.simulate(
+            self.draw(request.count, request.seeds, self._law_without(fold)), request
+        )
 
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
         sample = self._law_without(fold).draw(count, 1, rng)
         return Truth(sample.values[:, 0], sample.sizes[:, 0])
 
-    def draw(self, count: int, seeds: Seeds) -> Secrets:
-        return self.law.draw(count, len(self.names), seeds(Stream.SECRETS))
+    def draw(self, count: int, seeds: Seeds, law: SecretLaw | None = None) -> Secrets:
+        secrets = (law or self.law).draw(count, len(self.names), seeds(Stream.SECRETS))
+        # The answers are read from these afterwards, so a defense must not change them.
+        secrets.values.flags.writeable = secrets.sizes.flags.writeable = False
+        return replace(secrets, interval=None if self.law.basis else self.law.interval)
 
     def _law_without(self, fold: int) -> SecretLaw:
         if isinstance(self.law, FixedSecrets):
             return ResampledSecrets(self.law, np.arange(1 - fold, len(self.names), 2))
         return self.law
 
-    def _simulate(
-        self, law: SecretLaw, defense: Defense, count: int, seeds: Seeds, traffic: bool
-    ) -> Batch:
-        secrets = law.draw(count, len(self.names), seeds(Stream.SECRETS))
-        # The answers are read from these afterwards, so a defense must not change them.
-        secrets.values.flags.writeable = secrets.sizes.flags.writeable = False
-        targets = seeds(Stream.TARGETS).choice(self.candidates, count)
-        streams = seeds(Stream.DEFENSE), seeds(Stream.LINKS)
-        transcript = simulate(defense, secrets, self.network, targets, *streams, traffic)
+    def simulate(self, secrets: Secrets, request: Request, targets: Ints | None = None) -> Batch:
+        """One trial for each row of `secrets`. Targets are drawn unless they are given."""
+        defense, public, seeds, count = (
+            request.defense,
+            request.public,
+            request.seeds,
+            request.count,
+        )
+        if targets is None:
+            targets = seeds(Stream.TARGETS).choice(self.candidates, count)
+        rng, link_rng = seeds(Stream.DEFENSE), seeds(Stream.LINKS)
+        if public.own_loop:
+            schedule = self.network.rounds(count, link_rng)
+            played = play(defense, secrets, schedule, rng, record_draws=self.members is not None)
+            to_the_end = public.rounds == self.outline(defense).rounds
+            transcript = transcribe(played, secrets, targets, public, to_the_end)
+        else:
+            transcript = simulate(
+                defense,
+                secrets,
+                self.network,
+                targets,
+                rng,
+                link_rng,
+                request.traffic,
+                public.rounds,
+            )
         chosen = (np.arange(count), targets)
         return Batch(
             transcript,
-            Truth(secrets.values[chosen], secrets.sizes[chosen]),
+            Truth(secrets.values[chosen], secrets.sizes[chosen], secrets.values),
             targets % self.folds,
             None if self.members is None else secrets.values[:, self.members],
         )

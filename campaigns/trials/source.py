@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...adversaries import Adversary, Observation, Truth
-from ...defenses import Defense, Setting
+from ...defenses import Defense, LinearScheme, Setting
+from ...defenses.outline import Outline
 from ...defenses.public import Public
 from ...defenses.transcript import Transcript
 from ...metrics.arrays import Floats, Ints
@@ -24,6 +25,18 @@ class Batch:
     truth: Truth
     folds: Ints
     member_secrets: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`count` trials from trial `start` on. With `traffic`, everyone's messages are wanted."""
+
+    defense: Defense
+    public: Public
+    start: int
+    count: int
+    seeds: Seeds
+    traffic: bool = False
 
 
 class Source(ABC):
@@ -58,15 +71,11 @@ class Source(ABC):
         """The part of the setting that does not depend on who listens."""
 
     @abstractmethod
-    def scored(
-        self, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
-    ) -> Batch:
-        """Trials start, start + 1, ...: `count` of them, or as many as are left."""
+    def scored(self, request: Request) -> Batch:
+        """The trials that were asked for, or as many as are left."""
 
     @abstractmethod
-    def training(
-        self, fold: int, defense: Defense, start: int, count: int, seeds: Seeds, traffic: bool
-    ) -> Batch | None:
+    def training(self, fold: int, request: Request) -> Batch | None:
         """Likewise from the trials that an attack on `fold` may train on; None past their end."""
 
     @abstractmethod
@@ -77,12 +86,26 @@ class Source(ABC):
         """Why this source cannot give the adversary what it needs, if it cannot."""
         return None
 
+    def outline(self, defense: Defense) -> Outline:
+        return Outline(defense.listening_rounds())
+
     def setting(self, observation: Observation) -> Setting:
-        members = 0 if self.members is None else len(self.members)
-        return replace(self.premises, p=observation.hearing_probability(), members=members)
+        curious = () if self.members is None else tuple(self.members.tolist())
+        return replace(
+            self.premises,
+            p=observation.hearing_probability(),
+            members=len(curious),
+            curious=curious,
+            all_links=observation.taps_all_links(),
+        )
 
     def public(self, defense: Defense, observation: Observation) -> Public:
-        rounds = defense.listening_rounds()
+        outline, own_loop = self.outline(defense), defense.has_own_loop()
+        rounds = observation.rounds or outline.rounds
+        if own_loop:
+            rounds = min(rounds, outline.rounds)
+        listening = {"rounds": rounds} if "rounds" in type(defense).model_fields else {}
+        heard_for = defense.model_copy(update=listening)
         return Public(
             defense=defense.name,
             scheme=defense.scheme(),
@@ -92,6 +115,17 @@ class Source(ABC):
             members=self.setting(observation).members,
             steady_hearing=observation.is_steady(),
             parameters=defense.model_dump(),
-            linear=defense.linear_scheme() if rounds <= _LINEAR_ROUNDS else None,
+            linear=_over(heard_for.linear_scheme(), rounds) if rounds <= _LINEAR_ROUNDS else None,
+            own_loop=own_loop,
+            has_residuals=outline.has_residuals,
+            unowned_draws=outline.unowned_draws,
             exact=defense.exact,
         )
+
+
+def _over(scheme: LinearScheme | None, rounds: int) -> LinearScheme | None:
+    """The scheme for this many rounds. Past its last one, nothing is injected."""
+    if scheme is None or len(scheme.secret) == rounds:
+        return scheme
+    kept = np.eye(rounds, len(scheme.secret))
+    return replace(scheme, secret=kept @ scheme.secret, noise=kept @ scheme.noise)

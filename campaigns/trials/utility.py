@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...defenses import limits
+from ...defenses import Defense, Network, Secrets, limits
 from ...defenses.consensus import Round
+from ...defenses.own_loop import play
+from ...defenses.transmissions import Travelled
 from ...metrics.arrays import Floats
 from ...reports.records import Cost
 from ..plugins.blame import blamed_on
@@ -43,6 +45,9 @@ def measure_utility(cell: Cell, precision: float) -> Cost:
     assert isinstance(source, Simulated)
     trials, network = min(_TRIALS, cell.batch_trials), source.network
     secrets = source.draw(trials, seeds)
+    if cell.public.own_loop:
+        with blamed_on(cell.defense):
+            return _of_own_loop(cell.defense, secrets, network, seeds, precision)
     average = secrets.values.mean(axis=1, keepdims=True)
     round_work = trials * (network.agents + network.links_per_round) * source.width
     most_rounds = min(2 * limits.ROUNDS, max(500, _WORK // round_work))
@@ -82,6 +87,53 @@ def measure_utility(cell: Cell, precision: float) -> Cost:
         masking_rounds=masking_rounds,
         beyond_rounding=bool(error.max() > _MOST_ROUNDING * largest),
     )
+
+
+def _of_own_loop(
+    defense: Defense, secrets: Secrets, network: Network, seeds: Seeds, precision: float
+) -> Cost:
+    """Only its last answers are known, so rounds and numbers are those of the whole run."""
+    trials = len(secrets.values)
+    played, twin = (
+        play(defense, secrets, network.rounds(trials, seeds(Stream.LINKS)), seeds(Stream.DEFENSE))
+        for _ in range(2)
+    )
+    travelled, rounds = played.travelled, len(played.travelled.links)
+    for one, again in zip(travelled.transmissions, twin.travelled.transmissions, strict=False):
+        if not np.array_equal(one.values, again.values, equal_nan=True):
+            raise ValueError("it draws from something other than its `rng`")
+    right = defense.right_answer(secrets)[:, None]
+    answers = right * np.nan if played.answers is None else played.answers
+    if answers.shape[2] != right.shape[2]:
+        answers = right * np.nan
+    error = np.abs(answers - right).max(axis=(1, 2))
+    largest = max(np.nanmax(np.abs(one.values), initial=0) for one in travelled.transmissions)
+    # Agents that still disagree may yet get there, so only an error beyond that counts.
+    beyond = error - 2 * np.ptp(answers, axis=1).max(axis=1) > _MOST_ROUNDING * largest
+    close = error <= precision
+    return Cost(
+        trials=trials,
+        error=float(error.mean()),
+        worst_error=float(error.max()),
+        precision=precision,
+        reached=float(close.mean()),
+        rounds=rounds if close.all() else None,
+        numbers_sent=_numbers_travelled(travelled) if close.all() else None,
+        rounds_run=rounds,
+        masking_rounds=rounds,
+        beyond_rounding=bool(beyond.any()),
+    )
+
+
+def _numbers_travelled(travelled: Travelled) -> float:
+    total = 0.0
+    for one in travelled.transmissions:
+        if one.is_broadcast:
+            total += one.values.shape[2] * travelled.links[one.round].up.sum(axis=1).mean()
+        else:
+            sent = ~np.isnan(one.values) & (one.senders != one.receivers)[..., None]
+            total += sent.sum() / len(sent)
+    return float(total)
 
 
 def _numbers_sent(step: Round) -> Floats:

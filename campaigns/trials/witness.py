@@ -16,10 +16,10 @@ def build_witnesses(
 ) -> list[dict[str, Any]]:
     """Rebuild trials from the seed and attack them again: one for each (metric, alpha, trial)."""
     cell, choice = plan.cells[cell_number], plan.attacks[attack]
-    public = cell.public()
+    public = cell.public
     trained, observer = (
-        TrainedAttack(choice.model, cell, public),
-        BatchObserver(cell, public, [choice.model]),
+        TrainedAttack(choice.model, cell),
+        BatchObserver(cell, [choice.model]),
     )
     witnesses, metrics = [], {metric.name: metric for metric in plan.metrics}
     for metric, alpha, trial in wanted:

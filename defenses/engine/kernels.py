@@ -82,6 +82,26 @@ def mix(sent: State, mixed: State, wiring: Wiring) -> None:
 
 
 @compiled
+def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
+    """W x for each trial, without push-sum's weights and lengths."""
+    senders, receivers, weights, kept = wiring
+    trials, agents, width = x.shape
+    for trial in range(trials):
+        aimed, weighed = trial % len(receivers), trial % len(weights)
+        for agent in range(agents):
+            for k in range(width):
+                mixed[trial, agent, k] = kept[weighed, agent] * x[trial, agent, k]
+        for link in range(len(senders)):
+            j, i, weight = (
+                uint64(senders[link]),
+                uint64(receivers[aimed, link]),
+                weights[weighed, link],
+            )
+            for k in range(width):
+                mixed[trial, i, k] += weight * x[trial, j, k]
+
+
+@compiled
 def run_ahead(
     state: State,
     amounts: Floats,

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ...metrics.arrays import Bools, Floats, Ints
+from ...metrics.basis import Basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +22,29 @@ class Secrets:
 
     values: Floats
     sizes: Ints
+    # Where the values are Chebyshev series of objectives in one variable, their interval.
+    interval: tuple[float, float] | None = None
 
     @cached_property
     def real(self) -> Bools:
         """Which entries of `values` are real components, not null ones."""
         return np.arange(self.values.shape[-1]) < self.sizes[..., None]
+
+    def gradient(self, x: Floats) -> Floats:
+        """Each agent's derivative at its own x: (trials, agents) or (trials, agents, 1)."""
+        if self.interval is None:
+            raise ValueError(
+                "`secrets.gradient` needs objectives in one variable. Under [secrets], set "
+                'kind = "paper", or give a table of objectives as path'
+            )
+        lower, upper = self.interval
+        unit = (2 * np.reshape(x, self.sizes.shape) - lower - upper) / (upper - lower)
+        slopes = chebyshev.chebval(unit, self._derivatives, tensor=False) * 2 / (upper - lower)
+        return np.reshape(slopes, np.shape(x))
+
+    @cached_property
+    def _derivatives(self) -> Floats:
+        return np.asarray(chebyshev.chebder(np.moveaxis(self.values, -1, 0)), np.float64)
 
     def only_real(self, amounts: Floats) -> Floats:
         """`amounts`, with 0 in place of the null components."""
@@ -44,6 +64,11 @@ class SecretLaw(ABC):
         """Where the secrets are Chebyshev series of objectives, the interval they live on."""
         return None
 
+    @property
+    def basis(self) -> Basis | None:
+        """For objectives of several variables. `interval` is then the first variable's."""
+        return None
+
     @abstractmethod
     def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets: ...
 
@@ -60,10 +85,11 @@ def shares_of(sizes: Sequence[int] | Ints) -> dict[int, float]:
 
 @dataclass(frozen=True)
 class UniformSecrets(SecretLaw):
-    """Independent components, uniform on +-half_width, with each length drawn from `sizes`."""
+    """Independent components, uniform on centre +- half_width, with lengths from `sizes`."""
 
     sizes: tuple[int, ...] = (17,)
     half_width: float = 1e5
+    centre: float = 0.0
 
     @property
     def width(self) -> int:
@@ -73,6 +99,29 @@ class UniformSecrets(SecretLaw):
         values = rng.random((trials, agents, self.width))
         values -= 0.5
         values *= 2 * self.half_width
+        if self.centre:
+            values += self.centre
+        sizes = rng.choice(self.sizes, (trials, agents))
+        return Secrets(Secrets(values, sizes).only_real(values), sizes)
+
+    def size_shares(self) -> dict[int, float]:
+        return shares_of(self.sizes)
+
+
+@dataclass(frozen=True)
+class NormalSecrets(SecretLaw):
+    """Independent normal components, with each length drawn from `sizes`."""
+
+    sizes: tuple[int, ...] = (1,)
+    std: float = 1.0
+    centre: float = 0.0
+
+    @property
+    def width(self) -> int:
+        return max(self.sizes)
+
+    def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
+        values = rng.normal(self.centre, self.std, (trials, agents, self.width))
         sizes = rng.choice(self.sizes, (trials, agents))
         return Secrets(Secrets(values, sizes).only_real(values), sizes)
 

@@ -1,1 +1,19 @@
 """Attacks on what the target injected."""
+
+from ...base import Adversary
+from .l_guess import LGuess, LGuessPooled
+from .missed_rounds import MissedRounds
+from .null_ml import NullMl
+from .prior_aware import PriorAware
+from .recover_state import RecoverState
+from .sum_residuals import SumResiduals
+
+BUILT_IN: tuple[type[Adversary], ...] = (
+    RecoverState,
+    SumResiduals,
+    LGuess,
+    LGuessPooled,
+    NullMl,
+    MissedRounds,
+    PriorAware,
+)

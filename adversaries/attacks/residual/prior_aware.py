@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import PrivateAttr
 
-from ....defenses.public import Public
+from ....defenses.public import Knowledge, Public
 from ....metrics.arrays import Bools, Floats
 from ...base import Estimate, Rehearsal
 from ...view import View
@@ -42,7 +42,7 @@ class PriorAware(MissedRounds):
     _prior: Prior = PrivateAttr()
 
     def beyond_scope(self, public: Public) -> str | None:
-        return "The attack knows the law of the secrets, which a claim takes to be of no help."
+        return Knowledge.PRIOR
 
     def fit(self, rehearsal: Rehearsal) -> None:
         width = rehearsal.secrets(1).values.shape[1]

@@ -10,6 +10,7 @@ from leaklab.adversaries.attacks.learned.rules import find_rules
 from leaklab.adversaries.observations.intermittent import eavesdrop
 from leaklab.campaigns.trials.seeds import Seeds
 from leaklab.campaigns.trials.simulated import Simulated
+from leaklab.campaigns.trials.source import Request
 from leaklab.defenses import Defense
 from leaklab.defenses.network import cycle_random
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
@@ -43,7 +44,7 @@ def train_and_try(defense, trials):
     public = replace(public, defense="", scheme=Scheme(), parameters={}, linear=None)
 
     def batch(number, count):
-        found = source.scored(defense, 0, count, Seeds(7, (number,)), False)
+        found = source.scored(Request(defense, public, 0, count, Seeds(7, (number,))))
         heard = np.random.default_rng(number).random((count, public.rounds)) < 0.8
         return eavesdrop(found.transcript, public, heard), found.truth
 

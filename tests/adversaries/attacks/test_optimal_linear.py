@@ -22,7 +22,7 @@ def overhear(defense, **tables):
     """A batch's View, its answers, and the names of its targets."""
     campaign = {"secrets": {"sizes": [2]}, "defense": defense, "adversary": "optimal-linear"}
     (cell,) = make_plan(check_campaign(open_campaign(campaign | tables), Registry())).cells
-    observed = BatchObserver(cell, cell.public(), [OptimalLinear()]).scored(0)
+    observed = BatchObserver(cell, [OptimalLinear()]).scored(0)
     names = np.array(cell.source.names)[observed.view.targets]
     return observed.view_for(OptimalLinear()), observed.batch.truth.values, names
 

@@ -4,11 +4,11 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from leaklab.adversaries import Intermittent, Truth
+from leaklab.adversaries import Intermittent, Truth, Vantage
 from leaklab.adversaries.catalogue import BUILT_IN
-from leaklab.adversaries.observations.coalition import pool
+from leaklab.adversaries.listening.push_sum import reveal_links
+from leaklab.adversaries.observations import Coalition
 from leaklab.adversaries.observations.intermittent import eavesdrop
-from leaklab.adversaries.observations.views import reveal_links
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.spec.campaign import check_campaign
@@ -69,7 +69,7 @@ def two_worlds(cell):
         secrets = Secrets(injections.sum(axis=0), secrets.sizes)
         network = cell.source.network
         transcript = simulate(scripted(injections), secrets, network, targets, *generators(), True)
-        view = eavesdrop(transcript, cell.public(), heard, with_messages=True)
+        view = eavesdrop(transcript, cell.public, heard, with_messages=True)
         truth = Truth(secrets.values[:, 0], secrets.sizes[:, 0])
         yield ObservedBatch(Batch(transcript, truth, targets), view, heard)
 
@@ -82,13 +82,19 @@ def test_two_secrets_with_the_same_overheard_messages_give_the_same_view_and_est
         "defense": {"name": ["pr-cpoa", "masked-shares"], "noise_std": 100},
     }
     cells = make_plan(check_campaign(open_campaign(campaign), Registry())).cells
-    cell = next(cell for cell in cells if not kind().unfit_for(cell.public()))
+    cell = next(cell for cell in cells if not kind().unfit_for(cell.public))
     one, other = two_worlds(cell)
     assert (one.batch.truth.values != other.batch.truth.values).all()
     for a, b in zip(leaves(one.view_for(kind())), leaves(other.view_for(kind())), strict=True):
         np.testing.assert_equal(a, b)
-    attack = TrainedAttack(kind(), cell, cell.public())
+    attack = TrainedAttack(kind(), cell)
     np.testing.assert_equal(vars(attack.attack(one)), vars(attack.attack(other)))
+
+
+def pool(transcript, public, members, secrets, with_messages):
+    always = np.ones(transcript.lengths.shape, bool)
+    vantage = Vantage(public, transcript.targets, always, members, secrets, with_messages, True)
+    return Coalition(members=members.tolist()).observe(transcript, vantage)
 
 
 def overheard(network, defense, trials=30):

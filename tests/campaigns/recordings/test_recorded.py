@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 from scipy import io
 
-from leaklab.adversaries import Intermittent
-from leaklab.adversaries import Adversary, Estimate, catalogue
+from leaklab.adversaries import Adversary, Estimate, Intermittent, catalogue
 from leaklab.campaigns import InputError
 from leaklab.campaigns.recordings import arrays
 from leaklab.defenses.protocols import PrCpoa

@@ -1,0 +1,58 @@
+"""All numbers that an adversary holds, as they travelled."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..defenses.transmissions import Transmission
+from ..metrics.arrays import Floats
+
+# The shape, (messages, width), of each transmission, by its round and channel.
+Layout = dict[tuple[int, str], tuple[int, int]]
+# Channels for what was not sent: the final average, a coalition's secrets, its share in each
+# agent's private exchanges, and the target's injections as running sums give them away.
+AVERAGE, SECRETS, EXCHANGED, TOTALS = "(average)", "(secrets)", "(exchanged)", "(totals)"
+
+
+@dataclass(frozen=True, eq=False)
+class Overheard:
+    """`transmissions` are in the order of time, with NaN for all that was not overheard."""
+
+    transmissions: tuple[Transmission, ...]
+
+    def __post_init__(self) -> None:
+        for one in self.transmissions:
+            for array in (one.values, one.senders, one.receivers):
+                array.flags.writeable = False
+
+    def __iter__(self) -> Iterator[Transmission]:
+        return iter(self.transmissions)
+
+    def channel(self, name: str) -> Floats:
+        """One channel over the rounds in which it was used: (trials, rounds, messages, width)."""
+        parts = [one.values for one in self if one.channel == name]
+        if not parts:
+            known = ", ".join(dict.fromkeys(one.channel for one in self))
+            raise KeyError(f'there is no channel "{name}", only {known}')
+        return np.stack(parts, axis=1)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return {
+            (one.round, one.channel): (one.values.shape[1], one.values.shape[2]) for one in self
+        }
+
+    def flat(self, layout: Layout | None = None) -> Floats:
+        """(trials, numbers). A protocol may stop early, so pass the layout that was trained on."""
+        trials = len(self.transmissions[0].values)
+        found = {(one.round, one.channel): one.values for one in self}
+        blocks = []
+        for place, shape in (self.layout if layout is None else layout).items():
+            values = found.get(place, np.empty((trials, 0, 0)))[:, : shape[0], : shape[1]]
+            if values.shape[1:] != shape:
+                missing = [(0, 0), (0, shape[0] - values.shape[1]), (0, shape[1] - values.shape[2])]
+                values = np.pad(values, missing, constant_values=np.nan)
+            blocks.append(values.reshape(trials, -1))
+        return np.concatenate(blocks, axis=1)

@@ -1,0 +1,51 @@
+"""What travels on the links: the one form that every protocol and every log can be put in."""
+
+from dataclasses import dataclass
+
+from ..metrics.arrays import Bools, Floats, Ints
+
+# In place of a receiver: all out-neighbours. In place of either end: the adversary cannot tell.
+EVERYONE, UNKNOWN = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """The messages of one channel in one round, which counts from 0.
+
+    `values` is (trials, messages, width), and NaN where there was no such message. `senders` and
+    `receivers` are (trials, messages), or have one row that serves all trials. A broadcast goes to
+    EVERYONE. A `private` message is known to its two ends alone, so what an agent keeps to itself
+    is a private message to itself.
+    """
+
+    round: int
+    channel: str
+    values: Floats
+    senders: Ints
+    receivers: Ints
+    private: bool = False
+
+    @property
+    def is_broadcast(self) -> bool:
+        return bool(self.receivers.size and self.receivers.flat[0] == EVERYONE)
+
+
+@dataclass(frozen=True, eq=False)
+class RoundLinks:
+    """One round's links. Each array is (trials, links), or has one row that serves all trials."""
+
+    senders: Ints
+    receivers: Ints
+    up: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Travelled:
+    """All transmissions of a batch of trials, in order, and the links of each round.
+
+    A broadcast has one message for each agent, in order. No two transmissions share their round
+    and channel.
+    """
+
+    transmissions: tuple[Transmission, ...]
+    links: tuple[RoundLinks, ...]
