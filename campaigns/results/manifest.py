@@ -19,7 +19,7 @@ from ..spec.section import PATH_KEYS
 from ..trials.plan import Plan
 from ..trials.seeds import ENGINE
 
-FORMAT = 1
+FORMAT = 2
 CAMPAIGN_COPY = Path("inputs", "campaign.toml")
 # A larger input stays where it is, and the run folder points to it.
 _LARGEST_COPY = 100 * 1024**2

@@ -21,6 +21,8 @@ REPORT_PARTS = ("report.html", "figures", "tables")
 _OUTPUTS = (
     *(f"{table}.csv" for table in TABLES),
     *(f"{document}.json" for document in DOCUMENTS),
+    # Format 1 lacks these two.
+    *("claims.csv", "evidence.json"),
     *(*REPORT_PARTS, "inputs", "chunks"),
 )
 
@@ -112,16 +114,17 @@ class RunFolder:
         self, tables: dict[str, bytes], documents: dict[str, Any], notes: list[str]
     ) -> None:
         """Replace the outputs. The manifest says `complete` only while they all belong together."""
-        manifest, results = self._provenance.manifest, self.path / "results.csv"
+        manifest = self._provenance.manifest
+        judged = {self.path / f"{name}.csv": table for name, table in tables.items()}
         write_json(self.path / MANIFEST, manifest)
         with writing_to(self.path):
-            if not results.exists() or results.read_bytes() != tables["results"]:
+            if any(not path.exists() or path.read_bytes() != new for path, new in judged.items()):
                 self._clear_report()
         write_atomically(self.path / CAMPAIGN_COPY, manifest["campaign_toml"].encode())
-        for name in TABLES:
-            write_atomically(self.path / f"{name}.csv", tables[name])
-        for name in DOCUMENTS:
-            write_json(self.path / f"{name}.json", documents[name])
+        for path, table in judged.items():
+            write_atomically(path, table)
+        for name, document in documents.items():
+            write_json(self.path / f"{name}.json", document)
         write_json(
             self.path / MANIFEST, manifest | {"complete": True, "notes": manifest["notes"] + notes}
         )
