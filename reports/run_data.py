@@ -1,10 +1,19 @@
 """All that a report is made from. docs/run-folder.md describes each part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from .records import Bracket
+
+
+def _no_claims() -> pd.DataFrame:
+    columns = [column.name for column in fields(Bracket) if column.name != "swept"]
+    numbers = dict.fromkeys(("alpha", "bound", "lower", "upper", "delta", "sensitivity"), float)
+    kinds = {"cell": int, "in_scope": bool, "is_maximum": bool, **numbers}
+    return pd.DataFrame(columns=columns).astype(kinds)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +30,9 @@ class RunData:
     cells: list[dict[str, Any]]
     attacks: list[dict[str, Any]]
     witnesses: list[dict[str, Any]]
+    # A folder of format 1 has neither of these.
+    claims: pd.DataFrame = field(default_factory=_no_claims)
+    evidence: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     @property
     def swept_columns(self) -> list[str]:

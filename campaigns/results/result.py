@@ -16,6 +16,8 @@ from ...reports.summary import summary_table
 from .run_folder import DOCUMENTS, REPORT_PARTS, TABLES, read_manifest
 from .storage import writing_to
 
+_SINCE_FORMAT_2 = ("claims.csv", "evidence.json")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(RunData):
@@ -23,7 +25,14 @@ class Result(RunData):
 
     @property
     def violated(self) -> bool:
-        return bool((self.results["verdict"] == verdicts.VIOLATED).any())
+        """Whether any row or claim is violated, in scope or not."""
+        return verdicts.VIOLATED in {*self.results["verdict"], *self.claims["verdict"]}
+
+    @property
+    def holds(self) -> bool:
+        """Whether there is a claim with a bound in scope, and every such claim holds."""
+        judged = self.claims[self.claims["bound"].notna() & self.claims["in_scope"]]
+        return set(judged["verdict"]) == {"holds"}
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -50,10 +59,14 @@ def load(folder: str | Path) -> Result:
     if not manifest["complete"]:
         raise InputError(f"{folder}: this run is not finished. Its own command carries on with it.")
     parts: dict[str, Any] = {}
-    for name in (*TABLES, *DOCUMENTS):
-        path = folder / f"{name}.{'csv' if name in TABLES else 'json'}"
+    files = [*(f"{name}.csv" for name in TABLES), *(f"{name}.json" for name in DOCUMENTS)]
+    if manifest["format"] == 1:
+        files = [file for file in files if file not in _SINCE_FORMAT_2]
+    files += [file for file in _SINCE_FORMAT_2 if file not in files and (folder / file).exists()]
+    for path in (folder / file for file in files):
+        name = path.stem
         try:
-            parts[name] = read_csv(path) if name in TABLES else json.loads(path.read_bytes())
+            parts[name] = read_csv(path) if path.suffix == ".csv" else json.loads(path.read_bytes())
             if name == "cells":
                 parts |= {key: parts[name][key] for key in ("attacks", "cells")}
         except (OSError, ValueError, KeyError, TypeError) as error:

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 _LEADS = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = (
     *("defense", "adversary", "rival", "rival_adversary", "agent", "observation.target"),
-    *("metric", "verdict", "scope_note"),
+    *("metric", "verdict", "quantity", "target", "source"),
+    *("scope_note", "note"),
 )
+_MAY_BE_EMPTY = ("scope_note", "note", "source", "target")
 
 
 def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
@@ -44,9 +46,7 @@ def read_csv(path: Path) -> "pd.DataFrame":
     for column in table.columns:
         if not pd.api.types.is_numeric_dtype(table[column]):
             table[column] = table[column].replace(r"^'", "", regex=True)
-    if "scope_note" in table:
-        table["scope_note"] = table["scope_note"].fillna("")
-    return table
+    return table.fillna({column: "" for column in _MAY_BE_EMPTY if column in table})
 
 
 def _cell(value: object) -> str:
