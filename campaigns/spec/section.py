@@ -24,4 +24,8 @@ class Section(BaseModel):
 
 
 # The keys that name a file.
-PATH_KEYS = {"network": ("path",), "secrets": ("path",), "recording": ("messages", "secrets")}
+PATH_KEYS = {
+    "network": ("path",),
+    "secrets": ("path",),
+    "recording": ("messages", "secrets", "history", "packets"),
+}
