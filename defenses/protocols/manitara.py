@@ -1,16 +1,42 @@
 """Offsets until a private horizon."""
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from ...metrics.arrays import Bools, Ints
 from .. import limits
 from ..base import Defense, Scale
+from ..choices import Choices
 from ..injection import Injection, Injections
 from ..noise import Noise, NoiseName
 from ..public import Scheme
 from ..secrets.laws import Secrets
+
+
+@dataclass(frozen=True, eq=False)
+class _Horizons(Choices):
+    """Draw t is the offset of round t. `horizons` and `sizes` are (trials, agents)."""
+
+    rounds: int
+    horizons: Ints
+    sizes: Ints
+
+    def coefficients(self, trial: int, component: int) -> Ints:
+        horizons, real = self.horizons[trial], self.sizes[trial] > component
+        agent, now = np.nonzero(real[:, None] & (np.arange(1, self.rounds) < horizons[:, None]))
+        coefficients = np.zeros((self.rounds, len(real), self.rounds), np.int64)
+        coefficients[0, :, 0] = real
+        coefficients[now, agent, 1 + now] = 1
+        coefficients[horizons[agent] - 1, agent, 1 + now] = -1
+        return coefficients
+
+    def given_away(self, targets: Ints, known: Bools) -> Bools:
+        horizons = self.horizons[np.arange(len(targets)), targets]
+        all_known = (known | (np.arange(self.rounds) >= horizons[:, None])).all(axis=1)
+        return np.broadcast_to(all_known[:, None], self.kinds.shape)
 
 
 class Manitara(Defense):
@@ -28,13 +54,28 @@ class Manitara(Defense):
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
         law, real = Noise(self.noise, self.noise_std), secrets.real
-        horizon = rng.integers(2, self.rounds + 1, (*secrets.sizes.shape, 1))
+        horizon = self._horizons(secrets, rng)[..., None]
         owed = law.draw(real.shape, rng)
         yield Injection(secrets.values + owed, real)
         for now in range(2, self.rounds + 1):
             offset = np.where(now < horizon, law.draw(real.shape, rng), -owed)
             owed += offset
             yield Injection(offset, real)
+
+    def discrete_choices(self, secrets: Secrets, rng: np.random.Generator) -> Choices:
+        return _Horizons(
+            noise=Noise(self.noise, self.noise_std),
+            holes=np.zeros(secrets.sizes.shape),
+            divisors=np.ones(secrets.sizes.shape, np.int64),
+            # Components differ only in who has them, and longer vectors hold the shorter ones'.
+            kinds=secrets.real.sum(axis=1),
+            rounds=self.rounds,
+            horizons=self._horizons(secrets, rng),
+            sizes=secrets.sizes,
+        )
+
+    def _horizons(self, secrets: Secrets, rng: np.random.Generator) -> Ints:
+        return rng.integers(2, self.rounds + 1, secrets.sizes.shape)
 
     def scheme(self) -> Scheme:
         law = Noise(self.noise, self.noise_std)

@@ -11,7 +11,6 @@ class OneShot(PrCpoa):
 
     name: ClassVar[str] = "one-shot"
     is_naive_extension: ClassVar[bool] = True
-    beats_naive_extensions: ClassVar[bool] = False
 
     def insertion_rounds(self) -> int:
         return 1

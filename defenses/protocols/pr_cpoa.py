@@ -10,6 +10,7 @@ from scipy import special
 from ...metrics import bounds
 from ...metrics.arrays import Bools, Floats, Ints
 from ..base import Defense, Rounds, Scale
+from ..choices import Choices
 from ..claim import Claim, Setting, blind_guessing
 from ..injection import Injection, Injections
 from ..noise import Noise, NoiseName, RedrawnNoise
@@ -31,12 +32,34 @@ class Draws:
     refunds: Bools
 
 
+@dataclass(frozen=True, eq=False)
+class _Schedule(Choices):
+    """An agent's one draw is its share, noise / L, so that all coefficients are whole.
+
+    `marks`, (k2, trials, agents, components), says when a component goes in or is refunded.
+    """
+
+    k1: int
+    marks: Bools
+
+    def coefficients(self, trial: int, component: int) -> Ints:
+        marks, k1 = self.marks[:, trial, :, component], self.k1
+        coefficients = np.zeros((*marks.shape, 2), np.int64)
+        coefficients[:k1, :, 0] = marks[:k1]
+        coefficients[:k1, :, 1] = marks[:k1] * self.divisors[trial]
+        coefficients[k1:, :, 1] -= marks[k1:]
+        return coefficients
+
+    def given_away(self, targets: Ints, known: Bools) -> Bools:
+        caught = self.marks[:, np.arange(len(targets)), targets] & known.T[..., None]
+        return np.asarray(caught[: self.k1].any(axis=0) & caught[self.k1 :].any(axis=0))
+
+
 class PrCpoa(Defense):
     """The paper's mechanism: blockwise insertions, then refunds of the noise in L parts."""
 
     name: ClassVar[str] = "pr-cpoa"
     claim_name: ClassVar[str] = "Theorem 2"
-    beats_naive_extensions: ClassVar[bool] = True
 
     k1: Rounds = 10
     """Rounds 1..k1 insert the secret."""
@@ -148,6 +171,21 @@ class PrCpoa(Defense):
         rounds = np.arange(self.k1, dtype=np.int16).reshape(-1, 1, 1, 1)
         yield Injection(secrets.values + draws.noise, draws.insertion_round == rounds)
         yield Injection(draws.noise / -draws.parts[..., None].astype(np.float64), draws.refunds)
+
+    def discrete_choices(self, secrets: Secrets, rng: np.random.Generator) -> Choices:
+        draws = self.draw(secrets, rng)
+        trials, _, width = secrets.values.shape
+        insertions = draws.insertion_round == np.arange(self.k1, dtype=np.int16).reshape(
+            -1, 1, 1, 1
+        )
+        return _Schedule(
+            noise=Noise(self.noise, self.noise_std),
+            holes=draws.parts * self.min_share,
+            divisors=draws.parts,
+            kinds=np.broadcast_to(np.arange(width), (trials, width)),
+            k1=self.k1,
+            marks=np.concatenate([insertions, draws.refunds]),
+        )
 
     def beta_k(self, alpha: float, p: float) -> float:
         return bounds.component_bound(

@@ -1,0 +1,132 @@
+"""The ceiling over all adversaries, for a defense that is linear once its choices are told.
+
+docs/theorem-2.md proves it. The score of a trial lies in [0, 1], and its mean is the ceiling.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ...adversaries import Observation
+from ...defenses import limits
+from ...defenses.choices import TellsChoices
+from ..plugins.blame import blamed_on
+from ..trials.measurement import Measurement
+from ..trials.plan import Cell, Plan
+from ..trials.seeds import CEILING, Seeds, Stream
+from ..trials.simulated import Simulated
+
+# It gets one trial for so many of the campaign's, and fewer where each is costly.
+_SHARE, _FEWEST = 8, 16
+# Work is counted in multiplications, of which a core does a few billion in a second.
+_WORK_PER_CAMPAIGN_TRIAL = 10**5
+_LEAST_BUDGET, _MOST_BUDGET = 2 * 10**9, 2 * 10**11
+_BATCH_NUMBERS, _BATCH_TRIALS = 2**20, 256
+
+
+def has_ceiling(cell: Cell) -> bool:
+    return isinstance(cell.source, Simulated) and isinstance(cell.defense, TellsChoices)
+
+
+@dataclass(frozen=True)
+class RankCeiling(Measurement):
+    """Sums of the trials' scores by metric and alpha, for the rounds listened to and for any."""
+
+    trials: int
+
+    @classmethod
+    def for_cell(cls, plan: Plan, cell: Cell) -> Self:
+        if _unmet_premise(cell):
+            return cls(0)
+        budget = np.clip(plan.trials * _WORK_PER_CAMPAIGN_TRIAL, _LEAST_BUDGET, _MOST_BUDGET)
+        affordable = int(budget // _Size.of(cell).work)
+        return cls(max(_FEWEST, min(plan.trials // _SHARE, affordable)))
+
+    @property
+    def name(self) -> str:
+        return f"ceiling-{self.trials}"
+
+    def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
+        if reason := _unmet_premise(cell):
+            return {"withheld": reason}
+        # Importing numba takes a third of a second, which commands that only plan skip.
+        from .ceiling_trials import trial_ceilings
+
+        batch = int(np.clip(_BATCH_NUMBERS // _Size.of(cell).numbers, 1, _BATCH_TRIALS))
+        sums: dict[str, Any] = {}
+        for number, start in enumerate(range(0, self.trials, batch)):
+            count, seeds = min(batch, self.trials - start), Seeds(cell.seed, (CEILING, number))
+            for metric, scores in trial_ceilings(cell, plan.alphas, count, seeds).scores().items():
+                sums[metric] = sums.get(metric, 0) + scores.sum(axis=-1)
+        horizons = [
+            {"rounds": rounds, "sums": {metric: sums[metric][place].tolist() for metric in sums}}
+            for place, rounds in enumerate((cell.public.rounds, None))
+        ]
+        return {"trials": self.trials, "horizons": horizons}
+
+
+@dataclass(frozen=True)
+class _Size:
+    """Roughly, one trial's multiplications, its numbers in a batch, and its largest array."""
+
+    work: int
+    numbers: int
+    largest: int
+
+    @classmethod
+    def of(cls, cell: Cell) -> Self:
+        source, defense, seeds = cell.source, cell.defense, Seeds(cell.seed, (CEILING,))
+        assert isinstance(source, Simulated) and isinstance(defense, TellsChoices)
+        agents, links = source.network.agents, source.network.links_per_round
+        injecting = defense.listening_rounds()
+        rounds = max(injecting, cell.public.rounds)
+        if (at_least := agents * max(agents, injecting**2)) > limits.TRIAL_NUMBERS:
+            return cls(at_least, at_least, at_least)
+        with blamed_on(defense):
+            choices = defense.discrete_choices(source.draw(1, seeds), seeds(Stream.DEFENSE))
+        unknowns = int(choices.coefficients(0, 0).any(axis=0).sum())
+        heard = (1 + links // agents) * (1 + cell.setting.members)
+        rows = agents + rounds * (agents if cell.setting.all_links else min(agents, heard))
+        kinds = len(np.unique(choices.kinds))
+        work = kinds * unknowns * (rounds * (agents + links) + rows * min(rows, unknowns))
+        numbers = rounds * (agents + links) + source.width * (unknowns + injecting * agents // 8)
+        return cls(work, numbers, rows * unknowns)
+
+
+def _unmet_premise(cell: Cell) -> str | None:
+    setting, defense, observation = cell.setting, cell.defense, cell.observation
+    if setting.half_width is None and setting.secret_std is None:
+        return (
+            "The ceiling needs secrets whose components are independent, and uniform or normal. "
+            "These are not."
+        )
+    if setting.late_packets:
+        return "The ceiling is worked out only for links that neither lose nor delay packets."
+    described = _definer(defense, "discrete_choices")
+    if not all(
+        issubclass(described, _definer(defense, way)) for way in ("start", "injections", "draw")
+    ):
+        return (
+            f'"{cell.label}" changes the injections of the defense that it extends, so the ceiling '
+            "of that defense does not cover it."
+        )
+    if not _hears_only_its_taps(observation):
+        return f'"{observation.name}" builds its own View, which may hold more than its taps.'
+    size = _Size.of(cell)
+    if size.largest > limits.TRIAL_NUMBERS or size.work * _FEWEST > _MOST_BUDGET:
+        return "The ceiling's rank test would take too long for this many agents and rounds."
+    return None
+
+
+def _hears_only_its_taps(observation: Observation) -> bool:
+    builder = _definer(observation, "observe_push_sum")
+    built_in = builder.__module__.startswith("leaklab.") and builder is _definer(
+        observation, "taps"
+    )
+    return _definer(observation, "observe") is Observation and (builder is Observation or built_in)
+
+
+def _definer(thing: object, method: str) -> type:
+    """The class whose version of the method is in force."""
+    return next((kind for kind in type(thing).__mro__ if method in vars(kind)), object)
