@@ -103,6 +103,10 @@ class Adversary(BaseModel):
             return Knowledge.LINKS
         return None
 
+    def handicap(self) -> str | None:
+        """After `fit`, why its failing would show little, if so. It then respects nothing."""
+        return None
+
     def explain(self, view: View, trial: int, component: int) -> list[str]:
         """The arithmetic behind one component's estimate, a line for each step, for a witness."""
         return []

@@ -64,6 +64,11 @@ def make_parser() -> argparse.ArgumentParser:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add("--no-report", dest="report", action="store_false", help="write the tables only")
     add("--fail-on-violation", action="store_true", help="exit with 1 if a bound is violated")
+    add(
+        "--require-holds",
+        action="store_true",
+        help="exit with 1 unless the claims are shown to hold",
+    )
 
     add = command("report", "rebuild a report, or compare runs").add_argument
     add("folders", nargs="+", metavar="DIR")

@@ -41,7 +41,6 @@ class Defense(BaseModel):
     claim_name: ClassVar[str] = "its claimed bound"
     # A scalar scheme applied to whole vectors, of the kind that PR-CPOA is said to beat.
     is_naive_extension: ClassVar[bool] = False
-    beats_naive_extensions: ClassVar[bool] = False
 
     def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats | None:
         """Run the protocol, and return each agent's answer: (trials, agents, components).
@@ -97,6 +96,10 @@ class Defense(BaseModel):
 
     def hidden_degree_bound(self, setting: Setting, alpha: float) -> float | None:
         """The `vector` bound if the vector's length is hidden, where the defense aims at that."""
+        return None
+
+    def best_residual_rates(self, setting: Setting, alpha: float) -> dict[str, float] | None:
+        """By metric, the most that the residuals alone can give, where a formula says."""
         return None
 
     def remark(self) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..metrics.error_counts import Prior
 from .network import Network
 from .public import Knowledge
 
@@ -35,6 +36,11 @@ class Setting:
     network: Network | None = None
     curious: tuple[int, ...] = ()
     targets: tuple[int, ...] = ()
+
+    @property
+    def prior(self) -> Prior | None:
+        spread = self.secret_std or self.half_width
+        return Prior(self.centre, spread, normal=bool(self.secret_std)) if spread else None
 
 
 @dataclass(frozen=True)

@@ -107,6 +107,12 @@ class Wire:
         agents = np.arange(self.agents)[None]
         self._record(channel, self._checked(z, self.agents, "keep", "agents"), agents, agents, True)
 
+    def keep_for_links(self, z: ArrayLike, channel: str = "kept") -> None:
+        """As `keep`, for (trials, links, width): each link's row is known to its sender alone."""
+        owners = self._links[-1].senders
+        values = self._checked(z, len(owners), "keep_for_links", "links")
+        self._record(channel, values, owners[None], owners[None], private=True)
+
     def next_round(self) -> None:
         if self.round >= limits.ROUNDS:
             raise ValueError(f"`run` goes on for more than {limits.ROUNDS:,} rounds. {_NEVER_ENDS}")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -44,16 +44,14 @@ class Metric:
     name: ClassVar[str]
     # What is disclosed, as in "recovered the whole vector".
     subject: ClassVar[str]
+    # The part of an estimate that it scores.
+    scores: ClassVar[Literal["values", "size", "slopes"]] = "values"
     # A trial scores 0 or 1, and not a share in between. That allows a sharper interval.
     yes_no: ClassVar[bool] = True
     takes_alpha: ClassVar[bool] = True
     needs_objectives: ClassVar[bool] = False
     # Also counted for each target apart, where the adversary is a coalition.
     by_agent: ClassVar[bool] = False
-
-    def answered(self, attempt: Attempt) -> bool:
-        """Whether the attack gives the kind of answer that this metric scores."""
-        return attempt.values is not None
 
     def score(self, attempt: Attempt, alphas: Floats) -> Floats | Bools:
         """Outcomes in [0, 1]: (alphas, trials), or (1, trials) for a metric without alpha."""

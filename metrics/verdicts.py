@@ -2,6 +2,7 @@
 
 VIOLATED = "violated"
 RESPECTED = "respected"
+HOLDS = "holds"
 UNRESOLVED = "unresolved"
 NO_CLAIM = "no-claim"
 NOT_APPLICABLE = "not-applicable"

@@ -31,8 +31,6 @@ class Rate:
     ceiling: float | None = None
     effective_samples: float | None = None
     witness: int | None = None
-    # The share of real components for which the attack gave no finite answer.
-    abstained: float | None = None
     cell: int
     attack: int
     agent: str = ""
@@ -113,6 +111,9 @@ class CellRecord:
     curves: dict[str, list[float | None]] = field(default_factory=dict)
     beta_with_hidden_degree: list[float] | None = None
     graph: DrawnGraph | None = None
+    # By metric, for each alpha: the best rate of an adversary who has only the residuals.
+    best_residual_rates: dict[str, list[float]] = field(default_factory=dict)
+    own_loop: bool = False
 
 
 @dataclass(frozen=True)

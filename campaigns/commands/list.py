@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from ...defenses.errors import InputError
 from ..naming import canonical, unknown
 from ..plugins.registry import Plugin, Registry, about
+from ..spec.claims import ClaimKeys
 from ..spec.file import presets
 from ..spec.networks import NETWORKS
 from ..spec.overall import Overall
@@ -32,6 +33,7 @@ def catalogue(plugins: Plugin | Iterable[Plugin] = ()) -> pd.DataFrame:
         "network": {model.name: model for model in NETWORKS},
         "secrets": {model.name: model for model in SECRETS},
         "observation": dict(registry.observations),
+        "claim": {"": ClaimKeys},
         "recording": {"": Recording},
     }
     rows = [
@@ -87,7 +89,7 @@ def command(topic: str | None = None, **options: Any) -> None:
         print()
     if topic is None:
         print("`leaklab list TOPIC` explains the keys of a name above, or of: campaign, network,")
-        print("secrets, observation, recording.")
+        print("secrets, observation, recording, claim.")
 
 
 def _print_entry(head: str, text: str) -> None:

@@ -86,6 +86,7 @@ def make_plan(campaign: Campaign) -> Plan:
         first.confidence,
         first.precision,
         tuple(notes),
+        tuple(campaign.claims),
     )
 
 

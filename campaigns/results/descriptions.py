@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...metrics import bounds
 from ...reports.records import AttackRecord, CellRecord, DrawnGraph, MetricRecord
 from ..plugins.blame import blamed_on
 from ..plugins.registry import about
@@ -17,7 +16,7 @@ from .judging import Judge
 _MOST_CURVES = 48
 _MOST_DRAWN_AGENTS = 500
 # These stand in cells.json only where there is something to say.
-_OPTIONAL = ("curves", "beta_with_hidden_degree", "graph")
+_OPTIONAL = ("curves", "beta_with_hidden_degree", "graph", "best_residual_rates")
 
 
 def describe(plan: Plan, judges: list[Judge]) -> dict[str, list[dict[str, Any]]]:
@@ -44,10 +43,7 @@ def describe(plan: Plan, judges: list[Judge]) -> dict[str, list[dict[str, Any]]]
 
 def _cell(plan: Plan, judge: Judge) -> CellRecord:
     cell, defense, public = judge.cell, judge.cell.defense, judge.public
-    source, settles_by = cell.source, public.scheme.settles_by
-    floor = None
-    if cell.p is not None and settles_by and not public.late_packets:
-        floor = bounds.floor(cell.p, settles_by)
+    source = cell.source
     phrases = source.describe()
     with blamed_on(defense):
         hidden = [
@@ -71,14 +67,28 @@ def _cell(plan: Plan, judge: Judge) -> CellRecord:
             estimator="importance" if cell.tilted else "plain",
             rounds=public.rounds,
             size_shares={str(size): share for size, share in cell.setting.size_shares.items()},
-            floor=floor,
+            floor=judge.floor,
             resolution=judge.resolution,
             observation=cell.observation.name,
             observation_about=about(type(cell.observation)),
             curves=_curves(plan, cell) if cell.number < _MOST_CURVES else {},
             beta_with_hidden_degree=[bound for bound in hidden if bound is not None],
             graph=_graph(cell),
+            best_residual_rates=_best_residual_rates(plan, cell)
+            if cell.number < _MOST_CURVES
+            else {},
+            own_loop=public.own_loop,
         )
+
+
+def _best_residual_rates(plan: Plan, cell: Cell) -> dict[str, list[float]]:
+    found = [
+        cell.defense.best_residual_rates(cell.setting, alpha) for alpha in plan.alphas.tolist()
+    ]
+    rates = [one for one in found if one]
+    if len(rates) < len(found) or cell.observation.rounds:
+        return {}
+    return {metric: [one[metric] for one in rates] for metric in rates[0]}
 
 
 def _graph(cell: Cell) -> DrawnGraph | None:

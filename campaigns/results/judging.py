@@ -8,7 +8,7 @@ import numpy as np
 
 from ...adversaries import Adversary
 from ...defenses import Claim
-from ...metrics import verdicts
+from ...metrics import bounds, verdicts
 from ...reports.records import Cost, Rate
 from ..plugins.blame import blamed_on
 from ..trials.plan import Cell, Event
@@ -35,6 +35,19 @@ class Judge:
                 "must add up to the secrets, or it must set `exact = False`.",
             )
         return cell.source.doubts
+
+    @cached_property
+    def floor(self) -> float | None:
+        """The chance of hearing every injection, where they settle while the adversary listens."""
+        settles_by, p = self.public.scheme.settles_by, self.cell.p
+        if (
+            p is None
+            or not settles_by
+            or self.public.late_packets
+            or settles_by > self.public.rounds
+        ):
+            return None
+        return bounds.floor(p, settles_by)
 
     def judged(self, row: Rate, adversary: Adversary, event: Event) -> Rate:
         assert row.lower is not None and row.upper is not None

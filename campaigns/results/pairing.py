@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 
 from ...metrics import intervals
 from ...reports.records import Difference
-from ..trials.plan import Plan
+from ..trials.plan import Cell, Plan
 from .rates import CellRates
 
 # Past this, two crossed sweeps would drown the comparison, so each cell meets only the first few.
@@ -27,15 +28,19 @@ class Contender:
 
 
 def pairs_among(contenders: list[Contender]) -> Iterator[tuple[Contender, Contender]]:
-    """Each defense with the naive extensions that ran on the same trials and swept values."""
-    rivals = defaultdict(list)
-    for one in contenders:
-        if one.cell.defense.is_naive_extension:
-            rivals[one.cell.scene].append(one)
-    for ours in (one for one in contenders if one.cell.defense.beats_naive_extensions):
-        swept = ours.cell.swept
-        alike = [r for r in rivals[ours.cell.scene] if swept | r.cell.swept == r.cell.swept | swept]
-        yield from ((ours, rival) for rival in alike[:_MOST_RIVALS])
+    """Any two defenses that ran on the same trials and swept values, a naive extension last."""
+    scenes = defaultdict(list)
+    for one in sorted(contenders, key=lambda one: one.cell.defense.is_naive_extension):
+        scenes[one.cell.scene].append(one)
+    for peers in scenes.values():
+        for place, ours in enumerate(peers, 1):
+            rivals = (one for one in islice(peers, place, None) if _comparable(ours.cell, one.cell))
+            yield from ((ours, rival) for rival in islice(rivals, _MOST_RIVALS))
+
+
+def _comparable(one: Cell, other: Cell) -> bool:
+    same_sweep = one.swept | other.swept == other.swept | one.swept
+    return one.label != other.label and same_sweep and one.batch_trials == other.batch_trials
 
 
 def differences(plan: Plan, ours: Contender, rival: Contender, risk: float) -> Iterator[Difference]:

@@ -49,10 +49,14 @@ class CellRates:
         measured, public = self._measure(slice(None), risk), self.judge.public
         for attack, choice in enumerate(self._plan.attacks):
             unfit = unfit_reason(choice.model, self.cell)
-            for event, (metric, alpha) in enumerate(self._plan.events):
+            for event, (metric, _) in enumerate(self._plan.events):
                 if self.tally.scored[attack, event]:
                     yield self._row(attack, event, measured)
-                elif unfit and alpha and (public.interval or not metric.needs_objectives):
+                elif (
+                    unfit
+                    and metric.scores == "values"
+                    and (public.interval or not metric.needs_objectives)
+                ):
                     blank = self._heading(attack, event)
                     yield replace(blank, verdict=verdicts.NOT_APPLICABLE, scope_note=unfit)
 

@@ -11,12 +11,14 @@ from typing import Any, Generic
 from pydantic import BaseModel
 
 from ...adversaries import Adversary, Observation, observations
-from ...adversaries.catalogue import CONTROL
-from ...defenses import Defense, limits
+from ...adversaries.catalogue import BUILT_IN, CONTROL
+from ...defenses import Defense, limits, protocols
 from ...defenses.errors import InputError
+from ...defenses.protocols.unnamed import Unnamed
 from ...metrics import Metric
 from ..naming import canonical, unknown
 from ..plugins.registry import Registry
+from .claims import ClaimKeys, check_claims
 from .file import CampaignFile
 from .networks import NETWORKS, NetworkSection
 from .overall import Overall
@@ -25,7 +27,8 @@ from .secrets import SECRETS
 from .section import Section
 from .validation import Model, holds_list, validate
 
-_TABLES = ("network", "secrets", "observation", "recording", "defense", "adversary")
+_TABLES = ("network", "secrets", "observation", "recording", "defense", "adversary", "claim")
+_AUTO = "auto"
 _DEFAULT_ATTACKS = ("recover-state", "sum-residuals", "l-guess", "l-guess-pooled", "null-ml")
 # A key that only one kind has selects that kind.
 _IMPLIED_KINDS = {"path": "file", "members": "coalition"}
@@ -57,6 +60,10 @@ class Campaign:
     defenses: list[Choice[Defense]]
     adversaries: list[Choice[Adversary]]
     metrics: list[Metric]
+    claims: list[ClaimKeys]
+    # Whether the defense is the user's word, and whether the attacks are leaklab's choice.
+    names_defense: bool
+    adversaries_implied: bool
 
     def path(self, given: str) -> Path:
         if any(ord(character) < 32 for character in given):
@@ -71,37 +78,65 @@ class Campaign:
 
 def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     reader = _Reader(file)
-    overall = reader.overall()
     recorded = "recording" in file.tables
-    for table in ("network", "secrets"):
+    log_keys = keys if isinstance(keys := file.tables.get("recording"), dict) else {}
+    has_own_form = bool({"history", "packets"} & set(log_keys))
+    for table in ("secrets",) if has_own_form else ("network", "secrets"):
         if recorded and table in file.tables:
             raise InputError(f"{file.origin}: [recording] stands in for [{table}]; give only one.")
-    networks = [] if recorded else reader.kinds("network", NETWORKS)
+    overall = reader.overall()
+    has_network = not recorded or "network" in file.tables
+    networks = reader.kinds("network", NETWORKS) if has_network else []
     secrets = [] if recorded else reader.kinds("secrets", SECRETS)
     recordings = reader.kinds("recording", (Recording,)) if recorded else []
     watches = reader.kinds("observation", list(registry.observations.values()))
-    defenses = reader.entries("defense", registry.defenses, ["pr-cpoa"])
-    adversaries = reader.entries("adversary", registry.adversaries, _DEFAULT_ATTACKS, CONTROL.name)
+
+    names_defense = bool(file.tables.get("defense")) or not has_own_form
+    defenses: list[Choice[Defense]] = [Choice(Unnamed(), {}, Unnamed.name)]
+    if names_defense:
+        defenses = reader.entries("defense", registry.defenses, ["pr-cpoa"])
     if recorded and len(defenses) > 1:
         raise InputError(
             f"{file.origin}: a recording takes one [[defense]], which it claims to be."
         )
+    unfamiliar = recorded or bool(file.tables.get("claim")) or not all(map(_has_defaults, defenses))
+    implied = reader.spell_out_auto(registry, by_default=unfamiliar)
+    adversaries = reader.entries("adversary", registry.adversaries, _DEFAULT_ATTACKS, CONTROL.name)
+
+    metrics = [metric() for metric in registry.metrics.values()]
+    called = [name for choice in defenses for name in (choice.label, choice.model.name)]
+    rates = [metric.name for metric in metrics if metric.takes_alpha]
+    claims = check_claims(file.tables.get("claim", []), file.origin, rates, called)
+    if claims:
+        reader.resolved["claim"] = [claim.model_dump(exclude_defaults=True) for claim in claims]
+    alphas = overall[0].model.alpha
+    if unlisted := [claim.alpha for claim in claims if claim.alpha not in (None, *alphas)]:
+        return check_campaign(file.overridden(alpha=[*alphas, *unlisted]), registry)
+
     factors = (overall, networks, secrets, recordings, watches, defenses)
     reader.check_cells(math.prod(len(choices) or 1 for choices in factors))
     return Campaign(
-        file.origin,
-        file.folder,
-        reader.resolved,
-        reader.essence,
-        overall,
-        networks,
-        secrets,
-        watches,
-        recordings,
-        defenses,
-        adversaries,
-        [metric() for metric in registry.metrics.values()],
+        origin=file.origin,
+        folder=file.folder,
+        resolved=reader.resolved,
+        essence=reader.essence,
+        overall=overall,
+        networks=networks,
+        secrets=secrets,
+        observations=watches,
+        recordings=recordings,
+        defenses=defenses,
+        adversaries=adversaries,
+        metrics=metrics,
+        claims=claims,
+        names_defense=names_defense,
+        adversaries_implied=implied or not file.tables.get("adversary"),
     )
+
+
+def _has_defaults(choice: Choice[Defense]) -> bool:
+    """Whether the default attacks were made for this defense."""
+    return type(choice.model) in protocols.BUILT_IN and not choice.model.has_own_loop()
 
 
 class _Reader:
@@ -132,6 +167,27 @@ class _Reader:
         self.resolved |= _dump(choices, defaults=True)
         self.essence |= _dump(choices, defaults=False)
         return choices
+
+    def spell_out_auto(self, registry: Registry, by_default: bool) -> bool:
+        """Put every attack that is not named in place of "auto". Returns whether there was one."""
+        given = self._tables.get("adversary") or [_AUTO] * by_default
+        entries = given if isinstance(given, list) else [given]
+        names = [canonical(e.get("name") if isinstance(e, dict) else e) for e in entries]
+        if _AUTO not in names:
+            return False
+        place = names.index(_AUTO)
+        if isinstance(entries[place], dict) and len(entries[place]) > 1:
+            raise InputError(
+                f'{self._origin}: "auto" takes no keys. Name an attack to set its own.'
+            )
+        own = [kind for kind in registry.given if issubclass(kind, Adversary)]
+        every = dict.fromkeys(
+            [CONTROL.name, *_DEFAULT_ATTACKS, *(k.name for k in (*BUILT_IN, *own))]
+        )
+        named = [entry for entry, name in zip(entries, names, strict=True) if name != _AUTO]
+        others = [name for name in every if name not in names]
+        self._tables = self._tables | {"adversary": [*named[:place], *others, *named[place:]]}
+        return True
 
     def kinds(self, table: str, models: Sequence[type[Any]]) -> list[Choice[Any]]:
         keys = self._tables.get(table, {})

@@ -128,6 +128,7 @@ class TrainedAttack:
         with blamed_on(adversary):
             for fold, copy in enumerate(self._copies):
                 copy.fit(_Rehearsal(observer, adversary, fold))
+            self.handicap = str(next(filter(None, (c.handicap() for c in self._copies)), ""))
 
     def attack(self, observed: ObservedBatch) -> Estimate:
         view = observed.view_for(self.adversary)

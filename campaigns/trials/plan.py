@@ -11,6 +11,7 @@ from ...metrics import Metric
 from ...metrics.arrays import Floats
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Choice
+from ..spec.claims import ClaimKeys
 from .source import Source
 
 
@@ -43,6 +44,19 @@ class Cell:
         with blamed_on(self.defense):
             return self.source.public(self.defense, self.observation)
 
+    @cached_property
+    def corrections(self) -> tuple[str, ...]:
+        """Why chunks of this cell that format 1 stored are wrong, if they are."""
+        found = [*getattr(self.source, "corrections", ()), *getattr(self.public, "corrections", ())]
+        if self.public.own_loop or self.observation.rounds:
+            return tuple(found)
+        if self.public.rounds > (declared := self.defense.listening_rounds()):
+            found.append(
+                f'"{self.label}" injects until round {self.public.rounds}, and was heard only to '
+                f"round {declared}."
+            )
+        return tuple(found)
+
     def chunks(self, trials: int) -> Iterator[tuple[int, int]]:
         """The first trial and the number of trials of each chunk."""
         for start in range(0, trials, self.chunk_trials):
@@ -64,6 +78,7 @@ class Plan:
     confidence: float
     precision: float
     notes: tuple[str, ...]
+    claims: tuple[ClaimKeys, ...] = ()
 
     @cached_property
     def events(self) -> list[Event]:

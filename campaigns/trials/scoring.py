@@ -1,9 +1,11 @@
 """Scoring a chunk of trials. A chunk is a pure function of its cell and its place in the run."""
 
+from typing import Any
+
 import numpy as np
 
-from ...adversaries import Estimate, View
-from ...metrics import Attempt, Metric, tilting
+from ...adversaries import Estimate
+from ...metrics import Attempt, Metric, error_counts, tilting
 from ...metrics.arrays import Bools, Floats, Ints
 from ..plugins.blame import blamed_on
 from .attacking import BatchObserver, ObservedBatch, TrainedAttack, unfit_reason
@@ -15,32 +17,32 @@ PAIRED_TRIALS = 20_000
 
 
 def is_paired(plan: Plan, cell: Cell) -> bool:
-    """Whether this cell takes part in comparing a defense with the naive extensions."""
-    peers = [other for other in plan.cells if other.scene == cell.scene]
-    naive = [other for other in peers if other.defense.is_naive_extension]
-    ours = [other for other in peers if other.defense.beats_naive_extensions]
-    return bool(naive and ours) and not cell.tilted and cell in (*naive, *ours)
+    """Whether another defense meets the same trials, so that the two can be compared on each."""
+    return not cell.tilted and any(other.label != cell.label for other in plan.cells)
 
 
-def attempt_of(estimate: Estimate, observed: ObservedBatch) -> Attempt:
+def attempt_of(estimate: Estimate, observed: ObservedBatch, trials: int | None = None) -> Attempt:
+    """For the batch's first `trials` trials, or all."""
     truth, view = observed.batch.truth, observed.view
-    return Attempt(
-        estimate.values,
-        estimate.size,
-        truth.values,
-        truth.sizes,
-        view.longest,
-        view.public.interval,
-        view.public.basis,
-        estimate.points,
-        estimate.slopes,
-    )
+    parts: dict[str, Any] = {
+        "values": estimate.values,
+        "size": estimate.size,
+        "points": estimate.points,
+        "slopes": estimate.slopes,
+        "secrets": truth.values,
+        "sizes": truth.sizes,
+        "longest": view.longest,
+    }
+    parts = {name: None if part is None else part[:trials] for name, part in parts.items()}
+    return Attempt(**parts, interval=view.public.interval, basis=view.public.basis)
 
 
 def score(metric: Metric, attempt: Attempt, alphas: Floats) -> Floats | Bools | None:
     """The metric's outcomes, or None where it has nothing to score."""
     with blamed_on(metric):
-        if not metric.answered(attempt) or (metric.needs_objectives and attempt.interval is None):
+        if getattr(attempt, metric.scores) is None or (
+            metric.needs_objectives and not attempt.interval
+        ):
             return None
         outcomes = metric.score(attempt, alphas)
         shape = (len(alphas) if metric.takes_alpha else 1, len(attempt.sizes))
@@ -55,75 +57,122 @@ def score(metric: Metric, attempt: Attempt, alphas: Floats) -> Floats | Bools | 
     return outcomes
 
 
+def train(plan: Plan, cell: Cell) -> dict[int, TrainedAttack]:
+    """The attacks that fit the cell, by their place in the plan."""
+    return {
+        place: TrainedAttack(choice.model, cell)
+        for place, choice in enumerate(plan.attacks)
+        if not unfit_reason(choice.model, cell)
+    }
+
+
 class Scorer:
     """One cell's attacks, trained once and then set on any of its chunks."""
 
-    def __init__(self, plan: Plan, cell: Cell) -> None:
-        self._plan, self._cell = plan, cell
-        self._attacks = {
-            place: TrainedAttack(choice.model, cell)
-            for place, choice in enumerate(plan.attacks)
-            if not unfit_reason(choice.model, cell)
-        }
-        adversaries = [attack.adversary for attack in self._attacks.values()]
-        self._observer = BatchObserver(cell, adversaries)
-        self._events = {metric: plan.events_of(metric) for metric in plan.metrics}
-        self._paired = is_paired(plan, cell)
+    def __init__(
+        self, plan: Plan, cell: Cell, attacks: dict[int, TrainedAttack] | None = None
+    ) -> None:
+        self.plan, self.cell = plan, cell
+        self.attacks = train(plan, cell) if attacks is None else attacks
+        self.observer = BatchObserver(cell, [attack.adversary for attack in self.attacks.values()])
 
     def tally(self, start: int, count: int) -> Tally:
-        plan, cell, size = self._plan, self._cell, self._cell.batch_trials
+        sheet = Scoresheet(self, start, count)
+        for number in sheet.batches:
+            sheet.add(number, self.observer.scored(number))
+        return sheet.tally()
+
+
+class Scoresheet:
+    """The outcomes of one chunk, trial by trial."""
+
+    def __init__(self, scorer: Scorer, start: int, count: int) -> None:
+        plan, cell = scorer.plan, scorer.cell
+        self._plan, self._cell, self._attacks = plan, cell, scorer.attacks
+        self._start, self._count = start, count
+        self.batches = range(start // cell.batch_trials, -(-(start + count) // cell.batch_trials))
+        self._events = {metric: plan.events_of(metric) for metric in plan.metrics}
         shape = (len(plan.attacks), len(plan.events))
-        padded = -(-count // size) * size
-        outcomes, ceilings = np.zeros((*shape, padded)), dict[tuple[int, int], Floats]()
-        scored = np.zeros(shape, bool)
-        strata, targets = np.zeros((2, padded), np.int64)
-        for offset in range(0, count, size):
-            observed = self._observer.scored((start + offset) // size)
-            span = slice(offset, offset + observed.view.trials)
-            if offset == 0:
-                resolution = _resolution(observed.view)
-            targets[span] = observed.view.targets
-            if cell.tilted:
-                strata[span] = tilting.stratum(observed.heard)
-            for place, attack in self._attacks.items():
-                estimate = attack.attack(observed)
-                attempt = attempt_of(estimate, observed)
-                for metric, events in self._events.items():
-                    if (outcome := score(metric, attempt, plan.alphas)) is None:
-                        continue
-                    outcomes[place, events, span], scored[place, events] = outcome, True
-                    if estimate.deviation is not None:
-                        shortest = int(attempt.longest.min())
-                        best = metric.ceiling(estimate.deviation, plan.alphas, shortest)
-                        for event, row in zip(events, () if best is None else best, strict=False):
-                            ceilings.setdefault((place, event), np.full(padded, np.nan))[span] = row
+        self._outcomes, self._scored = np.zeros((*shape, count)), np.zeros(shape, bool)
+        self._ceilings: dict[tuple[int, int], Floats] = {}
+        self._strata, self._targets = np.zeros((2, count), np.int64)
+        self._errors = np.zeros((len(plan.attacks), error_counts.BINS))
+        self._first_errors = np.zeros((len(plan.attacks), 3 + len(plan.alphas)))
+        self._sighted, self._resolution = np.zeros(2), 0.0
 
-        outcomes, halves = outcomes[..., :count], (start + np.arange(count)) % 2
-        by_stratum = _Bins(halves, strata[:count], cell.public.rounds if cell.tilted else 1)
-        coalition = cell.setting.members > 0
+    def add(self, number: int, observed: ObservedBatch) -> None:
+        view, offset = observed.view, number * self._cell.batch_trials - self._start
+        # The last batch is drawn whole, and only its first trials count.
+        used = min(view.trials, self._count - offset)
+        span = slice(offset, offset + used)
+        if offset == 0:
+            self._resolution = _resolution(observed)
+        self._targets[span] = view.targets[:used]
+        self._sighted += np.bincount(view.known[:used].any(axis=1), minlength=2)
+        if self._cell.tilted:
+            self._strata[span] = tilting.stratum(observed.heard[:used])
+        for place, attack in self._attacks.items():
+            estimate = attack.attack(observed)
+            self._score(place, attempt_of(estimate, observed, used), estimate.deviation, span)
+
+    def _score(self, place: int, attempt: Attempt, deviation: Floats | None, span: slice) -> None:
+        alphas, prior = self._plan.alphas, self._cell.setting.prior
+        if attempt.values is not None:
+            self._errors[place] += error_counts.histogram(attempt)
+            if prior:
+                self._first_errors[place] += prior.first_component_sums(attempt, alphas)
+        for metric, events in self._events.items():
+            if (outcome := score(metric, attempt, alphas)) is None:
+                continue
+            self._outcomes[place, events, span], self._scored[place, events] = outcome, True
+            if deviation is None:
+                continue
+            best = metric.ceiling(
+                deviation[: len(attempt.sizes)], alphas, int(attempt.longest.min())
+            )
+            for event, row in zip(events, () if best is None else best, strict=False):
+                if (place, event) not in self._ceilings:
+                    self._ceilings[place, event] = np.full(self._count, np.nan)
+                self._ceilings[place, event][span] = row
+
+    def tally(self) -> Tally:
+        plan, cell, outcomes = self._plan, self._cell, self._outcomes
+        trials = self._start + np.arange(self._count)
+        halves, coalition = trials % 2, cell.setting.members > 0
+        by_stratum = _Bins(halves, self._strata, cell.public.rounds if cell.tilted else 1)
         by_agent = _Bins(
-            halves, targets[:count] * coalition, len(cell.source.names) if coalition else 1
+            halves, self._targets * coalition, len(cell.source.names) if coalition else 1
         )
-        hits = by_stratum.sum(outcomes)
-        ceiling_sums = np.full(hits.shape, np.nan)
-        for index, best in ceilings.items():
-            ceiling_sums[index] = by_stratum.sum(best[:count])
+        hits = np.zeros((*self._scored.shape, 2, by_stratum.groups))
+        hits[self._scored] = by_stratum.sum(outcomes[self._scored])
+        ceilings = np.full(hits.shape, np.nan)
+        for index, best in self._ceilings.items():
+            ceilings[index] = by_stratum.sum(best)
         happened = outcomes > 0
-        kept = (halves == SCORING) & (start + np.arange(count) < PAIRED_TRIALS * self._paired)
+        paired = (halves == SCORING) & (trials < PAIRED_TRIALS * is_paired(plan, cell))
+        handicaps = {place: attack.handicap for place, attack in self._attacks.items()}
         return Tally(
-            trials=by_stratum.sum(np.ones(count)),
+            trials=by_stratum.sum(np.ones(self._count)),
             hits=hits,
-            ceilings=ceiling_sums,
-            scored=scored,
-            first=np.where(happened.any(axis=-1), start + happened.argmax(axis=-1), NO_TRIAL),
-            agent_trials=by_agent.sum(np.ones(count)),
+            ceilings=ceilings,
+            scored=self._scored,
+            first=np.where(happened.any(axis=-1), trials[happened.argmax(axis=-1)], NO_TRIAL),
+            agent_trials=by_agent.sum(np.ones(self._count)),
             agent_hits=by_agent.sum(outcomes[:, plan.events_by_agent]),
-            outcomes=outcomes[..., kept],
-            resolution=np.array(resolution),
+            outcomes=outcomes[..., paired],
+            resolution=np.array(self._resolution),
+            metrics=np.array([metric.name for metric in plan.metrics]),
+            errors=self._errors,
+            first_errors=self._first_errors,
+            handicaps=np.array([handicaps.get(place, "") for place in range(len(plan.attacks))]),
+            sighted=self._sighted,
         )
 
 
-def _resolution(view: View) -> float:
+def _resolution(observed: ObservedBatch) -> float:
+    view = observed.view
+    if not view.public.has_residuals:
+        return view.precision * float(np.median(np.abs(observed.batch.truth.values).max(axis=1)))
     worst = np.nan_to_num(view.tolerance).max(axis=2)
     return float(np.median(worst.sum(axis=1)))
 
@@ -132,9 +181,9 @@ class _Bins:
     """Sums over the last axis, by half and by group."""
 
     def __init__(self, halves: Ints, groups: Ints, count: int) -> None:
-        self._bins, self._count = halves * count + groups, count
+        self._bins, self.groups = halves * count + groups, count
 
     def sum(self, values: Floats) -> Floats:
         rows = values.reshape(-1, values.shape[-1])
-        sums = [np.bincount(self._bins, row, 2 * self._count) for row in rows]
-        return np.reshape(sums, (*values.shape[:-1], 2, self._count)).astype(np.float64)
+        sums = [np.bincount(self._bins, row, 2 * self.groups) for row in rows]
+        return np.reshape(sums, (*values.shape[:-1], 2, self.groups)).astype(np.float64)

@@ -1,15 +1,29 @@
 """What is kept of a chunk of trials."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...metrics.arrays import Bools, Floats, Ints
+from ...metrics.error_counts import BINS
+from .plan import Plan
 
 NO_TRIAL = np.iinfo(np.int64).max
 # Even-numbered trials choose the strongest attack, and odd-numbered ones score it.
 CHOOSING, SCORING = 0, 1
+Texts = NDArray[np.str_]
+_SUMS = (
+    "trials",
+    "hits",
+    "ceilings",
+    "agent_trials",
+    "agent_hits",
+    "errors",
+    "first_errors",
+    "sighted",
+)
 
 
 @dataclass(eq=False)
@@ -31,9 +45,49 @@ class Tally:
     outcomes: Floats
     # The error that rounding alone typically leaves in a sum of residuals.
     resolution: Floats
+    # The names of the metrics along the axis of events.
+    metrics: Texts
+    # Format 1 has none of the rest, so each counts its own trials. By attack: the histogram of its
+    # errors, the sums of `Prior.first_component_sums`, and why its failing shows little, or "".
+    errors: Floats
+    first_errors: Floats
+    handicaps: Texts
+    # The trials in which no residual was known, and those in which one was.
+    sighted: Floats
+
+    @classmethod
+    def from_stored(cls, arrays: dict[str, Any], plan: Plan) -> Self:
+        """A stored chunk may lack later fields, and may have counted fewer metrics."""
+        attacks = len(plan.attacks)
+        missing: dict[str, Any] = {
+            "metrics": np.array(["component", "vector", "degree", "function"]),
+            "errors": np.zeros((attacks, BINS)),
+            "first_errors": np.zeros((attacks, 3 + len(plan.alphas))),
+            "handicaps": np.full(attacks, ""),
+            "sighted": np.zeros(2),
+        }
+        tally = cls(**missing | arrays)
+        tally._align(plan)
+        return tally
+
+    def _align(self, plan: Plan) -> None:
+        known = {metric.name: metric for metric in plan.metrics}
+        stored = [event for name in self.metrics.tolist() for event in plan.events_of(known[name])]
+        blanks = {"hits": 0, "ceilings": np.nan, "scored": False, "first": NO_TRIAL, "outcomes": 0}
+        for name, blank in blanks.items():
+            old = getattr(self, name)
+            new = np.full((len(old), len(plan.events), *old.shape[2:]), blank, old.dtype)
+            new[:, stored] = old
+            setattr(self, name, new)
+        self.metrics = np.array(list(known))
+
+    def abstained(self, attack: int) -> float:
+        """The share of real components for which the attack gave no finite answer."""
+        return float(self.errors[attack, -1] / max(self.errors[attack].sum(), 1))
 
     def add(self, later: Self) -> None:
-        for name in ("trials", "hits", "ceilings", "agent_trials", "agent_hits"):
+        self.handicaps = np.where(self.handicaps == "", later.handicaps, self.handicaps)
+        for name in _SUMS:
             setattr(self, name, getattr(self, name) + getattr(later, name))
         self.scored = self.scored | later.scored
         self.first = np.minimum(self.first, later.first)

@@ -1,5 +1,6 @@
 """One trial of one attack, in enough detail to check by hand."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,17 @@ _MOST_ROUNDS = 60
 
 
 def build_witnesses(
-    plan: Plan, cell_number: int, attack: int, wanted: list[tuple[str, float | None, int]]
+    plan: Plan,
+    cell_number: int,
+    attack: int,
+    wanted: list[tuple[str, float | None, int]],
+    trained: TrainedAttack | None = None,
 ) -> list[dict[str, Any]]:
     """Rebuild trials from the seed and attack them again: one for each (metric, alpha, trial)."""
     cell, choice = plan.cells[cell_number], plan.attacks[attack]
     public = cell.public
     trained, observer = (
-        TrainedAttack(choice.model, cell),
+        trained or TrainedAttack(choice.model, cell),
         BatchObserver(cell, [choice.model]),
     )
     witnesses, metrics = [], {metric.name: metric for metric in plan.metrics}
@@ -45,6 +50,7 @@ def build_witnesses(
             "estimated_size": None if estimate.size is None else estimate.size[place].item(),
             "truth": truth.values[place, :longest].tolist(),
             "interval": public.interval,
+            "basis": public.basis and asdict(public.basis),
         }
         component = size - 1
         if estimate.values is not None:

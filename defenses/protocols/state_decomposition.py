@@ -7,9 +7,10 @@ import numpy as np
 from ...metrics.arrays import Floats
 from ..base import Defense, Rounds, Scale
 from ..consensus import Dynamics, Round
-from ..network import Faults, Links, Network
+from ..network import Links, Network
 from ..public import Scheme
 from ..secrets.laws import Secrets
+from .links import needs_plain_edges
 
 
 class StateDecomposition(Defense):
@@ -26,9 +27,7 @@ class StateDecomposition(Defense):
         return Scheme(hidden_states=1, private_weights=True)
 
     def unfit_for(self, network: Network) -> str | None:
-        if network.graph.directed or len(network.graph.phases) > 1 or network.faults != Faults():
-            return 'it needs a fixed, undirected graph without faults, such as kind = "ring"'
-        return None
+        return needs_plain_edges(network)
 
     def start(
         self,

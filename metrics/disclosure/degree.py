@@ -12,9 +12,7 @@ class Degree(Metric):
     name = "degree"
     subject = "the degree"
     takes_alpha = False
-
-    def answered(self, attempt: Attempt) -> bool:
-        return attempt.size is not None
+    scores = "size"
 
     def score(self, attempt: Attempt, alphas: Floats) -> Bools:
         return np.asarray(attempt.size == attempt.sizes)[None]

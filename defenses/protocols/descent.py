@@ -1,0 +1,105 @@
+"""Gradient methods on objectives of one variable. The secret is the objective itself."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from pydantic import Field
+
+from ...metrics.arrays import Floats
+from ..base import Defense, Rounds, Scale
+from ..errors import InputError
+from ..secrets.laws import Secrets
+from ..wire import Wire
+
+
+class Descent(Defense):
+    exact: ClassVar[bool] = False
+
+    step: Scale = 0.05
+    """The step size."""
+    rounds: Rounds = 20
+    """How long it runs."""
+
+    def right_answer(self, secrets: Secrets) -> Floats:
+        """The minimiser of the average objective on its interval."""
+        assert secrets.interval is not None
+        lower, upper = secrets.interval
+        minimisers = []
+        for coefficients in secrets.values.mean(axis=1):
+            series = Chebyshev(coefficients, secrets.interval).trim(
+                1e-13 * np.abs(coefficients).max()
+            )
+            points = np.array([lower, upper, *np.clip(series.deriv().roots().real, lower, upper)])
+            minimisers.append(points[series(points).argmin()])
+        return np.array(minimisers)[:, None]
+
+    def starting_points(self, secrets: Secrets) -> Floats:
+        """Everyone starts at 0, or as near to it as the interval allows."""
+        if secrets.interval is None:
+            raise InputError(
+                f'"{self.name}" needs objectives in one variable. Under [secrets], set '
+                'kind = "paper", or give a table of objectives as path.'
+            )
+        return np.full((*secrets.sizes.shape, 1), np.clip(0.0, *secrets.interval))
+
+    def slopes(self, secrets: Secrets, x: Floats) -> Floats:
+        """Past its interval an objective goes on straight, where its series would blow up."""
+        assert secrets.interval is not None
+        return secrets.gradient(np.clip(x, *secrets.interval))
+
+
+class Dgd(Descent):
+    """Decentralised gradient descent, with no defense: a control."""
+
+    name: ClassVar[str] = "dgd"
+
+    def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats:
+        x = self.starting_points(secrets)
+        for _ in range(self.rounds):
+            wire.broadcast(x)
+            x = wire.mix(x) - self.step * self.slopes(secrets, x)
+            wire.next_round()
+        return x
+
+
+class GradientTracking(Descent):
+    """Gradient tracking, with no defense: a control."""
+
+    name: ClassVar[str] = "gradient-tracking"
+
+    def noised(self, values: Floats, now: int, rng: np.random.Generator) -> Floats:
+        return values
+
+    def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats:
+        x = self.starting_points(secrets)
+        y = slope = self.slopes(secrets, x)
+        for now in range(self.rounds):
+            sent_x, sent_y = self.noised(x, now, rng), self.noised(y, now, rng)
+            wire.broadcast(sent_x, "x")
+            wire.broadcast(sent_y, "y")
+            x, before = wire.mix(sent_x) - self.step * y, slope
+            slope = self.slopes(secrets, x)
+            y = wire.mix(sent_y) + slope - before
+            wire.next_round()
+        return x
+
+
+class DiaDsp(GradientTracking):
+    """After Ding et al. (2022): gradient tracking with decaying Laplace noise on both messages."""
+
+    name: ClassVar[str] = "diadsp"
+
+    d: Scale = 1 / 3
+    """The scale of the first round's noise."""
+    q: float = Field(default=0.95, gt=0, lt=1)
+    """The scale shrinks by this factor each round."""
+
+    def noised(self, values: Floats, now: int, rng: np.random.Generator) -> Floats:
+        return values + rng.laplace(0, self.d * self.q**now, values.shape)
+
+    def epsilon(self, curvature: float) -> float:
+        """For a change of 1 in the derivative of a parabola with this second derivative."""
+        room = self.q**2 - self.step * curvature * (1 + self.q)
+        return self.q * (self.q + self.step) / (self.d * room) if room > 0 else math.inf

@@ -1,0 +1,12 @@
+"""Averaging in the open, which several protocols end with."""
+
+from ...metrics.arrays import Floats
+from ..wire import Wire
+
+
+def gossip(x: Floats, wire: Wire, rounds: int) -> Floats:
+    for _ in range(rounds):
+        wire.broadcast(x)
+        x = wire.mix(x)
+        wire.next_round()
+    return x

@@ -1,0 +1,59 @@
+"""Noise once, then gossip."""
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from ...metrics.arrays import Floats
+from ..base import Defense, Rounds, Scale
+from ..claim import Claim, Setting
+from ..secrets.laws import Secrets
+from ..wire import Wire
+from .gossip import gossip
+from .links import (
+    needs_plain_edges,
+    weight_matrix,
+)
+
+
+class Muffliato(Defense):
+    """After Cyffers, Even, Bellet and Massoulie (2022): gossip of values that are noised once."""
+
+    name: ClassVar[str] = "muffliato"
+    exact: ClassVar[bool] = False
+
+    noise_std: Scale = 1.0
+    """The deviation of the noise."""
+    rounds: Rounds = 10
+    """T, the rounds of gossip."""
+
+    def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats:
+        noised = secrets.values + rng.normal(0, self.noise_std, secrets.values.shape)
+        return gossip(noised, wire, self.rounds)
+
+    def stated_claims(self, setting: Setting) -> Iterator[Claim]:
+        """The pairwise formula of the authors' 2022 code, for one curious agent and each target."""
+        network = setting.network
+        if (
+            network is None
+            or needs_plain_edges(network)
+            or setting.members != 1
+            or setting.all_links
+        ):
+            return
+        weights, (curious,) = weight_matrix(network), setting.curious
+        neighbours = (weights[curious] != 0) & (np.arange(network.agents) != curious)
+        rows, loss = np.eye(network.agents)[neighbours], np.zeros(network.agents)
+        for _ in range(self.rounds):
+            rows = rows @ weights
+            loss += (rows**2 / (rows**2).sum(axis=1, keepdims=True)).sum(axis=0)
+        for target in setting.targets:
+            yield Claim(
+                math.sqrt(min(1.0, loss[target])) / self.noise_std,
+                quantity="mu",
+                sensitivity=1.0,
+                target=target,
+                source="the formula in the 2022 code, after Cyffers et al.",
+            )

@@ -1,0 +1,24 @@
+"""What a claim can be about, beside the rate of a metric."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`others` says what the adversary knows of the other agents' secrets."""
+
+    name: str
+    others: Literal["known", "drawn", "unknown"]
+    # Whether a claim says that it is at most its bound, and not at least.
+    is_maximum: bool = True
+    # The keys that a claim about it takes, beside `bound`.
+    keys: tuple[str, ...] = ()
+
+
+EPSILON = Quantity("epsilon", "known", keys=("delta", "sensitivity"))
+MU = Quantity("mu", "known", keys=("sensitivity",))
+INFORMATION = Quantity("mutual-information", "drawn")
+SQUARED_ERROR = Quantity("squared-error", "drawn", is_maximum=False)
+VARIANCE = Quantity("variance", "unknown", is_maximum=False)
+QUANTITIES = {one.name: one for one in (EPSILON, MU, INFORMATION, SQUARED_ERROR, VARIANCE)}
