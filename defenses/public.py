@@ -107,3 +107,7 @@ class Public:
     has_residuals: bool = True
     # Some of its randomness has no clear owner, so a coalition may know more than it is given.
     unowned_draws: bool = False
+    # Whole sentences: where the defense's declared `linear_scheme` and its code disagree.
+    discrepancies: tuple[str, ...] = ()
+    # Whole sentences: why results that were stored without reading the code would differ here.
+    corrections: tuple[str, ...] = ()

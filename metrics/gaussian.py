@@ -1,0 +1,47 @@
+"""What a reading of a secret under normal noise gives away.
+
+A reading has the precision J: it is worth as much as the secret plus normal noise of variance
+1 / J. A change of `sensitivity` in the secret then moves it by mu = sensitivity * sqrt(J)
+deviations. J and mu may be infinite.
+"""
+
+import math
+
+from scipy import optimize, special
+
+# From here on, the second term of delta is beyond float64, and moves epsilon by under 1e-11 of it.
+_HUGE_MU = 1e6
+
+
+def delta_at(mu: float, epsilon: float) -> float:
+    """The least delta for which mu-Gaussian privacy is (epsilon, delta)-differential privacy."""
+    if mu in (0, math.inf):
+        return float(mu > 0)
+    first = special.log_ndtr(mu / 2 - epsilon / mu)
+    second = epsilon + special.log_ndtr(-mu / 2 - epsilon / mu)
+    return -math.exp(first) * math.expm1(min(second - first, 0)) if first > -math.inf else 0.0
+
+
+def epsilon_at(mu: float, delta: float) -> float:
+    """The least such epsilon. Normal noise gives no finite one at delta = 0."""
+    if mu == 0:
+        return 0.0
+    if mu == math.inf or delta == 0:
+        return math.inf
+    if delta_at(mu, 0) <= delta:
+        return 0.0
+    first_term_alone = mu * (mu / 2 - float(special.ndtri(delta)))
+    if mu > _HUGE_MU:
+        return first_term_alone
+    beyond = first_term_alone + mu
+    return float(optimize.brentq(lambda e: delta_at(mu, e) - delta, 0, beyond, xtol=1e-14))
+
+
+def information(precision: float, secret_std: float) -> float:
+    """The mutual information, in nats, between a normal secret and its reading."""
+    return math.log1p(secret_std**2 * precision) / 2
+
+
+def least_squared_error(precision: float, secret_std: float) -> float:
+    """The mean squared error of the best estimate of a normal secret."""
+    return secret_std**2 / (1 + secret_std**2 * precision)
