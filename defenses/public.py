@@ -95,6 +95,8 @@ class Public:
     running_sums: bool = False
     # The messages come from a log, which need hold only those from and to the target.
     recorded: bool = False
+    # The log holds every agent's messages, and the links with their weights.
+    whole_log: bool = False
     # Where the secrets are Chebyshev series of objectives, the interval they live on.
     interval: tuple[float, float] | None = None
     # How many agents pool what they know, and whether the same is overheard in every trial.

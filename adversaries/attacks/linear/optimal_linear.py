@@ -168,7 +168,7 @@ class OptimalLinear(Adversary):
 
 def _knows_network(public: Public) -> bool:
     """A log need not show other agents' links, nor do the links show packets still on their way."""
-    return not (public.recorded or public.late_packets)
+    return (public.whole_log or not public.recorded) and not public.late_packets
 
 
 def _from_residuals(view: View, trial: int) -> _Combination:
