@@ -1,0 +1,112 @@
+"""The joint covariance of numbers and secrets, fitted once and conditioned on what was heard.
+
+It is kept as a triangular square root. The covariance itself would hold only half of the digits,
+and an exact relation would then miss a secret of 1e5 by 1e-3.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ....metrics.arrays import Floats, Ints
+
+# A few roundings. Relative to a number's size, nothing finer than this is taken for a signal.
+_ROUNDING = 2e-15
+_LEAST_NOVELTY, _HUGE_WEIGHT = 0.05, 1e3
+_CACHED_NUMBERS = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """The secrets are about `mean` + (numbers[columns] - centre) @ weights.
+
+    `variance` is the squared error to expect on new trials, and `rank` counts the independent
+    numbers among all that were offered.
+    """
+
+    columns: Ints
+    centre: Floats
+    weights: Floats
+    mean: Floats
+    variance: float
+    rank: float
+
+    def apply(self, numbers: Floats) -> Floats:
+        return (numbers[..., self.columns] - self.centre) @ self.weights + self.mean
+
+
+class Joint:
+    """From examples of `numbers`, (examples, columns), and `secrets`, (examples, owners, outputs).
+
+    Columns come in order of promise. A rule uses as many of the first as pay their way, so that a
+    few examples still find what the first rounds give away.
+    """
+
+    def __init__(self, numbers: Floats, secrets: Floats, precision: float) -> None:
+        self.examples, self.columns = numbers.shape
+        self._centre, self._mean = numbers.mean(axis=0), secrets.mean(axis=0)
+        self._unit = np.abs(numbers).mean(axis=0)
+        self._unit[self._unit == 0] = 1
+        self._floor = (10 * _ROUNDING) ** 2 * (secrets**2).mean(axis=0)
+        # Each number is taken to carry its own rounding error, which settles any exact dependence.
+        self._ridge = max(precision, _ROUNDING) * np.sqrt(self.examples)
+        scaled = (numbers - self._centre) / self._unit
+        basis, self._root = np.linalg.qr(np.vstack([scaled, self._ridge * np.eye(self.columns)]))
+        centred = np.zeros((len(basis), self._mean.size))
+        centred[: self.examples] = (secrets - self._mean).reshape(self.examples, -1)
+        explained = basis.T @ centred
+        self._explained = explained.reshape(self.columns, *self._mean.shape)
+        self._left = ((centred - basis @ explained) ** 2).sum(axis=0).reshape(self._mean.shape)
+        self._rules: dict[tuple[int, bytes], Rule] = {}
+
+    def rule(self, owner: int, heard: Ints) -> Rule:
+        """The best linear rule for one owner's secrets from the columns `heard`."""
+        key = (owner, heard.tobytes())
+        if key not in self._rules:
+            if len(self._rules) * (100 + self._explained[:, owner].size) > _CACHED_NUMBERS:
+                self._rules.clear()
+            self._rules[key] = self._conditioned(owner, heard)
+        return self._rules[key]
+
+    def _conditioned(self, owner: int, heard: Ints) -> Rule:
+        root, explained, left = self._root, self._explained[:, owner], self._left[owner]
+        count = len(heard)
+        if count < self.columns:
+            both = np.linalg.qr(np.hstack([root[:, heard], explained]), mode="r")
+            root, explained = both[:count, :count], both[:count, count:]
+            left = left + (both[count:, count:] ** 2).sum(axis=0)
+
+        # The share of each column that is neither in the earlier ones nor lost in rounding.
+        novelty = np.zeros(count)
+        if count:
+            novelty = 1 - ((self._ridge * lapack.dtrtri(root)[0]) ** 2).sum(axis=0)
+
+        # Generalised cross-validation of the rules on the first 0, 1, 2, ... columns.
+        ranks = np.append(0, np.cumsum(novelty))
+        squares = np.cumsum(np.vstack([explained**2, left])[::-1], axis=0)[::-1]
+        spare = self.examples - 1 - ranks
+        spare = spare[spare >= max(0.9, self.examples / 10), None]
+        variances = squares[: len(spare)] * self.examples / spare**2 + self._floor[owner]
+        least = variances.min(axis=0)
+        lengths = (variances <= 1.01 * least).argmax(axis=0)
+
+        used = int(lengths.max())
+        weights = explained[:used] * (np.arange(used)[:, None] < lengths)
+        if used:
+            weights = lapack.dtrtrs(root[:used, :used], weights)[0]
+        columns = heard[:used]
+        rule = Rule(
+            columns,
+            self._centre[columns],
+            weights / self._unit[columns, None],
+            self._mean[owner],
+            float(least.mean()),
+            float(ranks[-1]),
+        )
+        # A column that repeats others gets a huge weight, which only fits its rounding errors.
+        novel = novelty > _LEAST_NOVELTY
+        if novel[:used].all() or (weights**2).max() <= _HUGE_WEIGHT**2 * variances[0].max():
+            return rule
+        plain = self._conditioned(owner, heard[novel])
+        return plain if plain.variance <= 1.1 * rule.variance else rule

@@ -1,0 +1,166 @@
+"""One regression of the secrets on one reading of the View."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....metrics.arrays import Bools, Floats, Ints
+from ...base import Truth
+from ...overheard import Layout, Overheard
+from ...view import View
+from .conditioning import Joint, Rule
+from .readings import name_of, places_by_component
+
+_FEWEST_EXAMPLES = 3
+_ALL_TARGETS = -1
+_TERMS_SHOWN = 40
+
+
+@dataclass(eq=False)
+class _Group:
+    """The examples that one fit is made from. `places` is (columns, slots)."""
+
+    places: Ints
+    numbers: list[Floats] = field(default_factory=list)
+    secrets: list[Floats] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Predictor:
+    """Give it batches with `add`, then `fit` it.
+
+    Each component is an example of its own, from its own numbers; or with `whole` a trial is one
+    example, and all numbers speak of all components. Without `by_target`, one rule serves all
+    targets. It is fitted on up to `most_columns`, and a rule reads up to `most_heard` of them.
+    """
+
+    reading: Callable[[View], Overheard]
+    by_target: bool
+    whole: bool
+    most_columns: int
+    most_heard: int
+    # Whether some of what was overheard is left unread.
+    cut: bool = False
+    # A fit for each target, or one for all, with the places of its columns.
+    fits: dict[int, tuple[Joint, Ints]] = field(default_factory=dict)
+    _groups: dict[int, _Group] = field(default_factory=dict)
+    _layout: Layout = field(default_factory=dict)
+    # Every agent's secret is known and the same numbers are heard, so a trial teaches all targets.
+    _teaches_all: bool = False
+
+    def add(
+        self, view: View, truth: Truth, examples: int, alike: bool, rng: np.random.Generator
+    ) -> None:
+        """Take up to `examples`. `alike` says that hearing does not depend on the target."""
+        overheard, first = self.reading(view), not self._layout
+        self._layout = self._layout or overheard.layout
+        flat = overheard.flat(self._layout)
+        heard = np.isfinite(flat)
+        if first and self.by_target and truth.everyone is not None:
+            self._teaches_all = alike or bool((heard == heard[0]).all())
+        secrets = truth.values[:, None]
+        if self._teaches_all and truth.everyone is not None:
+            secrets = truth.everyone
+
+        slots = 1 if self.whole else view.width
+        secrets = secrets.reshape(*secrets.shape[:2], slots, -1)
+        real = np.argwhere(np.arange(slots) < view.longest[:, None])
+        trial, slot = real[rng.permutation(len(real))[:examples]].T
+        keys = self._keys(view)[trial]
+        for key in np.unique(keys).tolist():
+            rows, columns = trial[keys == key], slot[keys == key]
+            if key not in self._groups:
+                self._groups[key] = _Group(self._places(heard[rows].any(axis=0), slots))
+            group = self._groups[key]
+            group.numbers.append(flat[rows[:, None], group.places.T[columns]])
+            group.secrets.append(secrets[rows, :, columns])
+
+    def fit(self, precision: float) -> None:
+        while self._groups:
+            key, group = self._groups.popitem()
+            numbers, secrets = np.concatenate(group.numbers), np.concatenate(group.secrets)
+            rows, columns = _complete(np.isfinite(numbers), np.isfinite(secrets).all(axis=(1, 2)))
+            # So many columns add nothing to so few examples but cost.
+            columns = columns[: 64 + 2 * len(rows)]
+            if len(rows) >= _FEWEST_EXAMPLES and np.ptp(secrets[rows], axis=0).any():
+                joint = Joint(numbers[np.ix_(rows, columns)], secrets[rows], precision)
+                self.fits[key] = joint, group.places[columns]
+        used = max((places.max(initial=0) for _, places in self.fits.values()), default=0)
+        ends = np.cumsum([messages * length for messages, length in self._layout.values()])
+        self._layout = dict(list(self._layout.items())[: 1 + np.searchsorted(ends, used, "right")])
+
+    def predict(self, view: View) -> tuple[Floats, Floats]:
+        """The estimates, NaN for a target that it knows nothing of, and each trial's variance."""
+        values, variance = np.full((view.trials, view.width), np.nan), np.full(view.trials, np.inf)
+        for trials, numbers, rule, _ in self._rules(view):
+            values[trials] = rule.apply(numbers).reshape(len(trials), -1)
+            variance[trials] = rule.variance
+        return values, variance
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        trials, numbers, rule, places = next(one for one in self._rules(view) if trial in one[0])
+        slot, output = (0, component) if self.whole else (component, 0)
+        held = numbers[trials.tolist().index(trial), slot]
+        weights, columns = rule.weights[:, output], rule.columns
+        terms = weights * held[columns]
+        shown = np.sort(np.argsort(-np.abs(terms))[:_TERMS_SHOWN])
+        shown = shown[np.abs(terms[shown]) > 1e-12 * np.abs(terms).max(initial=0)]
+        start = rule.mean[output] - rule.centre @ weights
+        lines = [f"Start from the learned constant, {start:.12g}."]
+        for term in shown:
+            name = name_of(self._layout, int(places[columns[term], slot]))
+            lines.append(f"Add {weights[term]:.12g} x {held[columns[term]]:.12g}, {name}.")
+        if len(shown) == _TERMS_SHOWN < len(terms):
+            rest = np.delete(terms, shown)
+            lines.append(f"Add {len(rest)} smaller terms, {rest.sum():.12g} in all.")
+        return [*lines, f"That makes {rule.apply(held)[output]:.12g}."]
+
+    def best_rules(self, targets: Ints) -> Iterator[tuple[Joint, Rule] | None]:
+        """Each target's fit, and its rule where everything is heard."""
+        for key, owner in dict.fromkeys(map(self._address, targets.tolist())):
+            if key in self.fits:
+                joint, _ = self.fits[key]
+                yield joint, joint.rule(owner, np.arange(joint.columns))
+            else:
+                yield None
+
+    def _address(self, target: int) -> tuple[int, int]:
+        """A target's fit, and its place among that fit's owners."""
+        if not self.by_target:
+            return _ALL_TARGETS, 0
+        return (_ALL_TARGETS, target) if self._teaches_all else (target, 0)
+
+    def _keys(self, view: View) -> Ints:
+        return np.array([self._address(target)[0] for target in view.targets.tolist()])
+
+    def _places(self, heard: Bools, slots: int) -> Ints:
+        places = places_by_component(self._layout, slots)
+        places = places[heard[places].any(axis=1)]
+        self.cut |= len(places) > self.most_columns
+        return places[: self.most_columns].copy()
+
+    def _rules(self, view: View) -> Iterator[tuple[Ints, Floats, Rule, Ints]]:
+        """Trials that share a rule, their numbers as (trials, slots, columns), and its places."""
+        flat, keys = self.reading(view).flat(self._layout), self._keys(view)
+        for key in self.fits.keys() & set(keys.tolist()):
+            joint, places = self.fits[key]
+            trials = np.flatnonzero(keys == key)
+            numbers = flat[trials][:, places.T]
+            heard = np.isfinite(numbers).all(axis=1)
+            alike: dict[tuple[int, bytes], list[int]] = {}
+            for row, target in enumerate(view.targets[trials].tolist()):
+                alike.setdefault((self._address(target)[1], heard[row].tobytes()), []).append(row)
+            for (owner, _), rows in alike.items():
+                rule = joint.rule(owner, np.flatnonzero(heard[rows[0]])[: self.most_heard])
+                yield trials[rows], numbers[rows], rule, places
+
+
+def _complete(present: Bools, usable: Bools) -> tuple[Ints, Ints]:
+    """Rows and columns without a gap. Columns are taken in order, while half of the rows last."""
+    kept, fewest = present.all(axis=0), usable.sum() / 2
+    for column in np.flatnonzero(~kept):
+        remaining = usable & present[:, column]
+        if remaining.sum() >= fewest:
+            usable, kept[column] = remaining, True
+    return np.flatnonzero(usable), np.flatnonzero(kept)

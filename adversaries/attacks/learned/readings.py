@@ -1,0 +1,99 @@
+"""Two ways to lay out the numbers of a View, so that a column means the same in every trial."""
+
+from itertools import groupby
+
+import numpy as np
+
+from ....defenses.transmissions import UNKNOWN, Transmission
+from ....metrics.arrays import Bools, Floats, Ints
+from ...overheard import AVERAGE, EXCHANGED, SECRETS, Layout, Overheard
+from ...view import View
+
+
+def by_agent(view: View) -> Overheard:
+    """All numbers as they travelled. A rule on them serves one target, on links that stay put."""
+    assert view.overheard is not None
+    return Overheard(tuple(sorted(view.overheard, key=lambda one: one.channel != AVERAGE)))
+
+
+def around_target(view: View) -> Overheard:
+    """What left and reached the target. A rule on it serves every target, on any links."""
+    assert view.overheard is not None
+    rows, targets = np.arange(view.trials), view.targets
+    parts = {(0, AVERAGE): view.average}
+    if view.pooled is not None:
+        parts[0, f"the sum of {SECRETS}"] = view.pooled.secrets.sum(axis=1)
+        if view.pooled.exchanged is not None:
+            parts[0, f"the target's {EXCHANGED}"] = view.pooled.exchanged[rows, targets]
+    if view.public.has_residuals:
+        for now in range(view.residuals.shape[1]):
+            parts[now, "the target's residual"] = view.residuals[:, now]
+    in_the_open = (one for one in view.overheard if not one.private)
+    for now, transmissions in groupby(in_the_open, key=lambda one: one.round):
+        sent = []
+        for one in transmissions:
+            if one.is_broadcast:
+                sent.append(one.values[rows, targets])
+            else:
+                outflow, inflow, typical = _flows(one, view)
+                parts[now, f"the target's outflow of {one.channel}"] = outflow
+                parts[now, f"the target's inflow of {one.channel}"] = inflow
+                sent.append(typical)
+            # The first message is the first residual.
+            if now or len(sent) > 1 or not (view.public.has_residuals and one.is_broadcast):
+                parts[now, f"the target's {one.channel}"] = sent[-1]
+        if len(sent) > 1 or sent[0].shape[1] == view.width + 1:
+            # Push-sum hides a state behind a weight, which travels last.
+            shares, weight = sent[0][:, : view.width], sent[-1][:, -1:]
+            ratio = np.divide(shares, weight, out=0 * shares * weight, where=weight > 1e-100)
+            parts[now, "the target's share over its weight"] = ratio
+    ends = np.array([[UNKNOWN]])
+    return Overheard(
+        tuple(Transmission(*place, part[:, None], ends, ends) for place, part in parts.items())
+    )
+
+
+def _flows(one: Transmission, view: View) -> tuple[Floats, Floats, Floats]:
+    """The sums of the messages from and to the target, and the mean of those from it."""
+    heard, known = ~np.isnan(one.values[..., 0]), np.nan_to_num(one.values)
+    leaves, reaches = (end == view.targets[:, None] for end in (one.senders, one.receivers))
+
+    def total(chosen: Bools) -> tuple[Floats, Floats]:
+        count = (chosen & heard).sum(axis=1, keepdims=True)
+        sums = np.einsum("tm,tmw->tw", chosen.astype(np.float64), known)
+        return np.where(count > 0, sums, np.nan), count
+
+    (outflow, count), (inflow, _) = total(leaves), total(reaches)
+    typical = outflow / np.maximum(count, 1)
+    # Under a p, a round's messages are heard all together. Else a sum may lack some of its terms.
+    if view.public.p is None:
+        outflow[(leaves & ~heard).any(axis=1)] = np.nan
+        inflow[((reaches | (one.receivers == UNKNOWN)) & ~heard).any(axis=1)] = np.nan
+    return outflow, inflow, typical
+
+
+def places_by_component(layout: Layout, width: int) -> Ints:
+    """Where each component finds its numbers in `Overheard.flat`: (columns, width).
+
+    A message holds whole vectors, and then perhaps some numbers that concern all components.
+    """
+    blocks, start = [], 0
+    for messages, length in layout.values():
+        vectors = np.arange(length - length % width).reshape(-1, width)
+        others = np.arange(vectors.size, length)[:, None].repeat(width, axis=1)
+        starts = start + length * np.arange(messages)
+        blocks.append((starts[:, None, None] + np.vstack([vectors, others])).reshape(-1, width))
+        start += messages * length
+    return np.concatenate(blocks)
+
+
+def name_of(layout: Layout, place: int) -> str:
+    """What stands at this place of `Overheard.flat`."""
+    for (now, channel), (messages, length) in layout.items():
+        if place < messages * length:
+            message, entry = divmod(place, length)
+            which = f"message {message + 1} of " * (messages > 1)
+            when = f" in round {now + 1}" * (not channel.endswith(")"))
+            return f"entry {entry + 1} of " * (length > 1) + f"{which}{channel}{when}"
+        place -= messages * length
+    raise IndexError(place)

@@ -1,0 +1,146 @@
+"""An attack on any protocol or log: it needs no model, only other trials."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, PrivateAttr
+
+from ....defenses.public import Knowledge, Public
+from ....metrics.arrays import Floats, Ints
+from ...base import Adversary, Estimate, Rehearsal
+from ...view import View
+from .predictor import Predictor
+from .readings import around_target, by_agent
+
+_TRAINING_NUMBERS, _EXAMPLES = 6 * 10**6, 6000
+# The columns of a fit, where it is solved once and where it is solved again for each trial.
+_COLUMNS, _COLUMNS_EACH, _COLUMNS_WHOLE = 640, 96, 256
+# With fewer examples than this for each independent number, chance adds half to the squared error.
+_EXAMPLES_EACH = 3
+# A rule whose error is this share of the secrets' spread has nothing left to learn.
+_EXACT = 1e-5
+
+
+class Regression(Adversary):
+    """Learns from other trials how the raw overheard numbers predict the secret."""
+
+    name: ClassVar[str] = "regression"
+    reads_overheard: ClassVar[bool] = True
+
+    training_trials: int | None = Field(default=None, ge=10, le=50_000)
+    """How many trials to train on. Left out, it is 4,096, or fewer where a trial is large."""
+
+    _predictors: list[Predictor] = PrivateAttr(default_factory=list)
+    _handicap: str | None = PrivateAttr(default=None)
+
+    def beyond_scope(self, public: Public) -> str | None:
+        # Coefficients of objectives decay, and tell of one another. It learns that like all else.
+        return Knowledge.PRIOR if public.interval is not None else None
+
+    def handicap(self) -> str | None:
+        return self._handicap
+
+    def fit(self, rehearsal: Rehearsal) -> None:
+        public, rng = rehearsal.public, np.random.default_rng(rehearsal.seed)
+        sample = rehearsal.secrets(1024).values
+        width, changing = sample.shape[1], _hearing_changes(public)
+        # A few vectors, drawn again and again from a table, would pass for a law of low rank.
+        varied = len(np.unique(sample, axis=0)) >= min(4 * width, 512)
+        predictors = _predictors(public, width, whole=width > 1 and varied)
+        affordable = _TRAINING_NUMBERS // (public.agents * public.rounds * width)
+        wanted = self.training_trials or int(np.clip(affordable, 64, 4096))
+
+        # A log may end long before `wanted`, so all of its components serve as examples.
+        each = width if public.recorded else max(1, _EXAMPLES / wanted)
+        targets, precision = [], 0.0
+        for view, truth in rehearsal.trials(wanted, all_links=changing):
+            targets.append(view.targets)
+            precision = max(precision, view.precision)
+            for predictor in predictors:
+                predictor.add(view, truth, math.ceil(each * view.trials), changing, rng)
+        for predictor in predictors:
+            predictor.fit(precision)
+        self._predictors = [predictor for predictor in predictors if predictor.fits]
+        trained = np.concatenate(targets) if targets else np.zeros(0, int)
+        self._handicap = _handicap(predictors, public, trained, float(sample.var(axis=0).mean()))
+
+    def attack(self, view: View) -> Estimate:
+        return Estimate(self._choose(view)[0])
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        choice = self._choose(view)[1][trial]
+        if choice < 0:
+            return ["There were too few trials to learn a rule for this target, so abstain."]
+        return self._predictors[choice].explain(view, trial, component)
+
+    def _choose(self, view: View) -> tuple[Floats, Ints]:
+        """Each trial's estimate by the rule that expects the least error, and whose rule it is."""
+        values, least = np.full((view.trials, view.width), np.nan), np.full(view.trials, np.inf)
+        choice = np.full(view.trials, -1)
+        for place, predictor in enumerate(self._predictors):
+            found, variance = predictor.predict(view)
+            # Variances are estimates, and an earlier predictor has fewer ways to be wrong.
+            better = variance < 0.9 * least
+            values[better], least[better], choice[better] = found[better], variance[better], place
+        return values, choice
+
+
+def _hearing_changes(public: Public) -> bool:
+    return not public.steady_hearing or public.random_links or public.links_fail
+
+
+def _predictors(public: Public, width: int, whole: bool) -> list[Predictor]:
+    changing = _hearing_changes(public)
+    heard = _COLUMNS_EACH if changing else _COLUMNS
+    # Where links are random, only the first rounds are linear in the raw numbers.
+    raw = min(_COLUMNS, max(_COLUMNS_EACH, 2 * public.agents)) if public.random_links else _COLUMNS
+    chosen = [
+        Predictor(
+            around_target, by_target=False, whole=False, most_columns=heard, most_heard=heard
+        ),
+        Predictor(by_agent, by_target=True, whole=False, most_columns=raw, most_heard=heard),
+    ]
+    if whole:
+        most = int(np.clip(4 * width, 32, _COLUMNS_WHOLE)) if changing else _COLUMNS_WHOLE
+        chosen.append(Predictor(around_target, False, True, most, most))
+        if not (changing and public.has_residuals):
+            chosen.append(Predictor(by_agent, True, True, _COLUMNS_WHOLE, most))
+    return chosen
+
+
+def _handicap(
+    predictors: list[Predictor], public: Public, targets: Ints, spread: float
+) -> str | None:
+    """What may have hidden a linear rule from it. `spread` is the secrets' variance."""
+    way_out = "Record" if public.recorded else "Set `training_trials` to"
+    if not any(predictor.fits for predictor in predictors):
+        return (
+            f"The attack could learn nothing from {len(targets):,} trials, and abstains. It needs "
+            "more trials, with secrets that differ."
+        )
+    shortfall = 1.0
+    for predictor in predictors:
+        rules = list(predictor.best_rules(np.unique(targets)))
+        exact = all(one and one[1].variance <= _EXACT**2 * spread for one in rules)
+        if exact and not _hearing_changes(public):
+            return None
+        for one in () if predictor.whole else rules:
+            if one is None:
+                shortfall = max(shortfall, 10)
+                continue
+            joint, rule = one
+            # Examples cannot show more independent numbers than there are examples.
+            rank = joint.columns if rule.rank > 0.9 * joint.examples - 1 else rule.rank
+            shortfall = max(shortfall, _EXAMPLES_EACH * (rank + 1) / joint.examples)
+    if shortfall > 1:
+        return (
+            f"The attack had too few trials to learn from, {len(targets):,}, so it may have missed "
+            f"a leak. {way_out} at least {math.ceil(shortfall)} times as many."
+        )
+    if not public.has_residuals and all(one.cut for one in predictors if one.by_target):
+        return (
+            "More was overheard than the attack can fit. It read only the first rounds in "
+            "full, so it may have missed a leak. Try a smaller network or fewer rounds."
+        )
+    return None
