@@ -67,11 +67,11 @@ class Predictor:
         secrets = secrets.reshape(*secrets.shape[:2], slots, -1)
         real = np.argwhere(np.arange(slots) < view.longest[:, None])
         trial, slot = real[rng.permutation(len(real))[:examples]].T
-        keys = self._keys(view)[trial]
+        keys, spoken = self._keys(view)[trial], (heard & (flat != 0)).any(axis=0)
         for key in np.unique(keys).tolist():
             rows, columns = trial[keys == key], slot[keys == key]
             if key not in self._groups:
-                self._groups[key] = _Group(self._places(heard[rows].any(axis=0), slots))
+                self._groups[key] = _Group(self._places(heard[rows].any(axis=0) & spoken, slots))
             group = self._groups[key]
             group.numbers.append(flat[rows[:, None], group.places.T[columns]])
             group.secrets.append(secrets[rows, :, columns])

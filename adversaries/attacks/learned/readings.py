@@ -1,6 +1,6 @@
 """Two ways to lay out the numbers of a View, so that a column means the same in every trial."""
 
-from itertools import groupby
+from itertools import groupby, permutations
 
 import numpy as np
 
@@ -42,15 +42,22 @@ def around_target(view: View) -> Overheard:
             # The first message is the first residual.
             if now or len(sent) > 1 or not (view.public.has_residuals and one.is_broadcast):
                 parts[now, f"the target's {one.channel}"] = sent[-1]
-        if len(sent) > 1 or sent[0].shape[1] == view.width + 1:
-            # Push-sum hides a state behind a weight, which travels last.
-            shares, weight = sent[0][:, : view.width], sent[-1][:, -1:]
-            ratio = np.divide(shares, weight, out=0 * shares * weight, where=weight > 1e-100)
-            parts[now, "the target's share over its weight"] = ratio
+        for place, ratio in enumerate(_ratios(sent[:2], view.width), 1):
+            parts[now, f"ratio {place} of the target's shares"] = ratio
     ends = np.array([[UNKNOWN]])
     return Overheard(
         tuple(Transmission(*place, part[:, None], ends, ends) for place, part in parts.items())
     )
+
+
+def _ratios(sent: list[Floats], width: int) -> list[Floats]:
+    """Push-sum hides a state behind a weight, which ends its message or has another channel."""
+    pairs = [(one[:, :-1], one[:, -1:]) for one in sent if one.shape[1] == width + 1]
+    pairs += [(one, weight) for one, weight in permutations(sent, 2) if weight.shape[1] == 1]
+    return [
+        np.divide(shares, weight, out=0 * shares * weight, where=weight > 1e-100)
+        for shares, weight in pairs
+    ]
 
 
 def _flows(one: Transmission, view: View) -> tuple[Floats, Floats, Floats]:

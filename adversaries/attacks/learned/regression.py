@@ -13,7 +13,7 @@ from ...view import View
 from .predictor import Predictor
 from .readings import around_target, by_agent
 
-_TRAINING_NUMBERS, _EXAMPLES = 6 * 10**6, 6000
+_TRIALS, _EXAMPLES, _TRAINING_NUMBERS = 4096, 5000, 6 * 10**6
 # The columns of a fit, where it is solved once and where it is solved again for each trial.
 _COLUMNS, _COLUMNS_EACH, _COLUMNS_WHOLE = 640, 96, 256
 # With fewer examples than this for each independent number, chance adds half to the squared error.
@@ -48,22 +48,21 @@ class Regression(Adversary):
         # A few vectors, drawn again and again from a table, would pass for a law of low rank.
         varied = len(np.unique(sample, axis=0)) >= min(4 * width, 512)
         predictors = _predictors(public, width, whole=width > 1 and varied)
-        affordable = _TRAINING_NUMBERS // (public.agents * public.rounds * width)
-        wanted = self.training_trials or int(np.clip(affordable, 64, 4096))
 
-        # A log may end long before `wanted`, so all of its components serve as examples.
-        each = width if public.recorded else max(1, _EXAMPLES / wanted)
-        targets, precision = [], 0.0
-        for view, truth in rehearsal.trials(wanted, all_links=changing):
-            targets.append(view.targets)
-            precision = max(precision, view.precision)
+        targets, precision = np.zeros(0, np.int64), 0.0
+        for view, truth in rehearsal.trials(self.training_trials or _TRIALS, all_links=changing):
+            wanted = self.training_trials or _affordable(view)
+            # A log may end long before that, so all of its components serve as examples.
+            each = width if public.recorded else max(1, _EXAMPLES / wanted)
             for predictor in predictors:
                 predictor.add(view, truth, math.ceil(each * view.trials), changing, rng)
+            targets, precision = np.append(targets, view.targets), max(precision, view.precision)
+            if len(targets) >= wanted:
+                break
         for predictor in predictors:
             predictor.fit(precision)
         self._predictors = [predictor for predictor in predictors if predictor.fits]
-        trained = np.concatenate(targets) if targets else np.zeros(0, int)
-        self._handicap = _handicap(predictors, public, trained, float(sample.var(axis=0).mean()))
+        self._handicap = _handicap(predictors, public, targets, float(sample.var(axis=0).mean()))
 
     def attack(self, view: View) -> Estimate:
         return Estimate(self._choose(view)[0])
@@ -84,6 +83,12 @@ class Regression(Adversary):
             better = variance < 0.9 * least
             values[better], least[better], choice[better] = found[better], variance[better], place
         return values, choice
+
+
+def _affordable(view: View) -> int:
+    assert view.overheard is not None
+    numbers = sum(messages * length for messages, length in view.overheard.layout.values())
+    return int(np.clip(_TRAINING_NUMBERS // numbers, 64, _TRIALS))
 
 
 def _hearing_changes(public: Public) -> bool:

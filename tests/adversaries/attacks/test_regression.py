@@ -80,6 +80,7 @@ def test_a_rule_that_fits_only_by_chance_is_not_believed():
     [
         ("masked-shares", {"network": {"agents": 5}, "observation": {"p": 1}}),
         ("none", RING | {"observation": {"members": ["1"]}}),
+        ({"name": "random-push-sum", "rounds": 4}, RING | {"observation": {"kind": "all-links"}}),
         ("weighted", {"network": {"agents": 5}, "observation": {"kind": "all-links"}}),
     ],
 )
