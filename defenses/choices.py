@@ -17,6 +17,7 @@ class Choices(ABC):
 
     Given them, all of an agent's draws are independent. Each is a value of `noise`, redrawn until
     its magnitude exceeds `holes`, and then divided by `divisors`; both are (trials, agents).
+    They go in within `rounds`, and no agent has more than `draws` for a component.
     Components with the same label in `kinds`, (trials, components), share their coefficients.
     """
 
@@ -24,10 +25,15 @@ class Choices(ABC):
     holes: Floats
     divisors: Ints
     kinds: Ints
+    rounds: int
+    draws: int
 
     @abstractmethod
-    def coefficients(self, trial: int, component: int) -> Ints:
-        """Each injection in whole multiples of the secret and draws: (rounds, agents, 1 + draws)."""
+    def coefficients(self, trial: Ints, component: Ints) -> Ints:
+        """Each injection, in whole multiples of the secret and of the agent's draws.
+
+        For each pair of a trial and a component, it is (rounds, agents, 1 + draws).
+        """
 
     @abstractmethod
     def given_away(self, targets: Ints, known: Bools) -> Bools:

@@ -63,10 +63,24 @@ def masked_shares_bound(
     noise_std: float,
     least_weight: float,
     components: int = 1,
-    gamma: float = GAMMA,
+    gamma: float = 0.0,
+    edge: float = 0.0,
 ) -> float:
-    """The claim of `masked-shares`, for getting this many components within alpha."""
-    # erf(alpha / (sqrt2 s)) with the posterior deviation s = least_weight * noise_std / sqrt2.
-    lucky = math.erf(alpha / (least_weight * noise_std)) ** components
+    """The claim of `masked-shares`, for getting this many components within alpha.
+
+    `edge` is what the law of the secrets gives away. With it the bound needs no allowance `gamma`.
+    """
+    from_masks = math.erf(alpha / (least_weight * noise_std))
+    lucky = from_masks + (1 - from_masks) * edge
     all_heard = floor(p, k2)
-    return min(1.0, all_heard + (1 - all_heard) * lucky + gamma)
+    return min(1.0, all_heard + (1 - all_heard) * lucky**components + gamma)
+
+
+def uniform_edge(alpha: float, least_weight: float, half_width: float) -> float:
+    """How far the proof's shift moves uniform secrets, in total variation."""
+    return min(1.0, 2 * (1 - least_weight) / least_weight * alpha / half_width)
+
+
+def normal_edge(alpha: float, least_weight: float, std: float) -> float:
+    """The same for normal secrets."""
+    return math.erf((1 - least_weight) / least_weight * alpha / std)

@@ -19,9 +19,9 @@ from ..trials.simulated import Simulated
 
 # It gets one trial for so many of the campaign's, and fewer where each is costly.
 _SHARE, _FEWEST = 8, 16
-# Work is counted in multiplications, of which a core does a few billion in a second.
-_WORK_PER_CAMPAIGN_TRIAL = 10**5
-_LEAST_BUDGET, _MOST_BUDGET = 2 * 10**9, 2 * 10**11
+# Work is counted in multiplications, of which a core does about a billion in a second.
+_WORK_PER_CAMPAIGN_TRIAL, _OVERHEAD = 5 * 10**4, 10**5
+_LEAST_BUDGET, _MOST_BUDGET = 10**9, 5 * 10**10
 _BATCH_NUMBERS, _BATCH_TRIALS = 2**20, 256
 
 
@@ -78,20 +78,26 @@ class _Size:
     def of(cls, cell: Cell) -> Self:
         source, defense, seeds = cell.source, cell.defense, Seeds(cell.seed, (CEILING,))
         assert isinstance(source, Simulated) and isinstance(defense, TellsChoices)
-        agents, links = source.network.agents, source.network.links_per_round
-        injecting = defense.listening_rounds()
-        rounds = max(injecting, cell.public.rounds)
-        if (at_least := agents * max(agents, injecting**2)) > limits.TRIAL_NUMBERS:
-            return cls(at_least, at_least, at_least)
+        agents, links, setting = source.network.agents, source.network.links_per_round, cell.setting
+        rounds = max(defense.listening_rounds(), cell.public.rounds)
+        if (least := agents * max(agents, rounds**2)) > limits.TRIAL_NUMBERS:
+            return cls(least, least, least)
+        trials = min(_FEWEST, cell.batch_trials)
+        secrets = source.draw(trials, seeds)
         with blamed_on(defense):
-            choices = defense.discrete_choices(source.draw(1, seeds), seeds(Stream.DEFENSE))
-        unknowns = int(choices.coefficients(0, 0).any(axis=0).sum())
-        heard = (1 + links // agents) * (1 + cell.setting.members)
-        rows = agents + rounds * (agents if cell.setting.all_links else min(agents, heard))
-        kinds = len(np.unique(choices.kinds))
-        work = kinds * unknowns * (rounds * (agents + links) + rows * min(rows, unknowns))
-        numbers = rounds * (agents + links) + source.width * (unknowns + injecting * agents // 8)
-        return cls(work, numbers, rows * unknowns)
+            choices = defense.discrete_choices(secrets, seeds(Stream.DEFENSE))
+        known = seeds(Stream.HEARING).random((trials, choices.rounds)) < (setting.p or 0)
+        known[:, 0] = True
+        in_doubt = secrets.real[:, 0] & ~choices.given_away(np.zeros(trials, int), known)
+        cases = np.mean([len(set(choices.kinds[t, in_doubt[t]])) for t in range(trials)]).item()
+
+        unknowns = int(choices.coefficients(*np.zeros((2, 1), int)).any(axis=1).sum())
+        heard = agents if setting.all_links else (1 + links // agents) * (1 + setting.members)
+        rows, hops = agents + rounds * min(agents, heard), rounds * (agents + links)
+        per_case = _OVERHEAD + unknowns * (hops + rows * min(rows, unknowns))
+        work = _OVERHEAD + 30 * hops + max(cases, 1 / trials) * per_case
+        numbers = hops + choices.rounds * agents * (source.width / 8 + cases * choices.draws)
+        return cls(int(work), int(numbers), rows * unknowns)
 
 
 def _unmet_premise(cell: Cell) -> str | None:

@@ -1,12 +1,13 @@
 """For one component: is the target's secret determined, and if not, how can it shift unseen?"""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ...defenses.network import Links
 from ...metrics.arrays import Bools, Floats, Ints
@@ -68,58 +69,75 @@ def _residue(weight: float) -> int:
     return meant.numerator * pow(meant.denominator, -1, PRIME) % PRIME
 
 
-class Hearing:
-    """One trial's links, and the messages heard within each horizon: (horizons, rounds, agents).
+class Systems:
+    """What was heard of the unknowns in some cases, each a component of a trial.
 
-    Each horizon holds the one before it. The adversary knows the unknowns of the agents `inside`.
+    `heard`, (trials, horizons, rounds, agents), marks the messages, and each horizon holds the one
+    before it. The adversary knows the unknowns of the agents `inside`.
     """
 
     def __init__(
-        self, wiring: Wiring, trial: int, heard: Bools, target: int, inside: Bools
+        self,
+        coefficients: Ints,
+        trials: Ints,
+        targets: Ints,
+        wiring: Wiring,
+        heard: Bools,
+        inside: Bools,
     ) -> None:
-        self._exact, self._real = wiring.of_trial(trial, True), wiring.of_trial(trial, False)
-        self._target, self._outside = target, ~inside[:, None]
-        self._places = np.full(heard.shape[1:], -1)
-        self._ends, end = [], _MESSAGES
-        for within in heard:
-            new = within & (self._places < 0)
-            start, end = end, end + int(np.count_nonzero(new))
-            self._places[new] = np.arange(start, end)
-            self._ends.append(end)
+        self._coefficients, self._trials, self._wiring = coefficients, trials.tolist(), wiring
+        new = np.diff(heard, axis=1, prepend=False)
+        counted = _MESSAGES + new.reshape(len(new), -1).cumsum(axis=1).reshape(new.shape)
+        self._places = np.where(new, counted - 1, -1).max(axis=1)
+        self._ends = counted[:, :, -1, -1].tolist()
 
-    def shifts(self, coefficients: Ints, ease: Floats) -> list[Floats | None]:
+        self._injected = np.abs(coefficients).sum(axis=1, dtype=np.int32) * ~inside[:, None]
+        # Early draws come first, so that the rows of early rounds are short.
+        used = (self._injected > 0).mT
+        order = used.reshape(len(used), -1).cumsum(axis=1).reshape(used.shape)
+        self._columns = np.ascontiguousarray(np.where(used, order - 1, -1).mT)
+        self._widths, self._secrets = order[:, -1, -1].tolist(), order[:, 0, -1].tolist()
+        self._target_columns = self._columns[np.arange(len(trials)), targets[trials], 0].tolist()
+
+    def shifts(self, case: int, ease: Floats) -> list[Floats | None]:
         """For each horizon that leaves the secret undetermined, a direction h that shows nowhere.
 
         It moves the target's secret by 1. The result bounds |h| for every unknown, (agents,
         1 + draws), and is None where rounding leaves no such bound. `ease`, of the same shape, says
         how far each unknown may move at a like cost.
         """
-        used = coefficients.any(axis=0) & self._outside
-        # Early draws come first, so that the rows of early rounds are short.
-        draw, agent = np.nonzero(used.T)
-        columns = np.full(used.shape, -1)
-        columns[agent, draw] = np.arange(len(agent))
-
-        def system(exact: bool) -> Floats:
-            rows = np.zeros((self._ends[-1], len(agent)))
-            rows[_SECRET, columns[self._target, 0]] = 1
-            rows[_AVERAGE] = draw == 0
-            wiring, wrap = (self._exact, 1 / PRIME) if exact else (self._real, 0.0)
-            run_on_rows(coefficients, columns, wiring, self._places, wrap, rows)
-            return rows
-
-        independent, spanned_by = np.zeros(self._ends[-1], bool), np.array([self._ends[-1]])
-        eliminate(system(exact=True), independent, spanned_by)
-        open_ends = [end for end in self._ends if end <= spanned_by[0]]
-        if not open_ends:
+        ends = self._ends[self._trials[case]]
+        independent, spanned_by = np.zeros(ends[-1], bool), np.array(ends[-1:])
+        eliminate(self._rows(case, exact=True), independent, spanned_by)
+        if spanned_by[0] < ends[0]:
             return []
-        rows, independent[_SECRET] = system(exact=False), True
-        rounding = _EPS * len(self._places) * np.maximum(np.abs(rows).max(axis=0), 1)
+        rows, independent[_SECRET] = self._rows(case, exact=False), True
+        used = self._columns[case].T >= 0
+        rounding, ease = _EPS * self._places.shape[1] * self._injected[case].T[used], ease.T[used]
         found: list[Floats | None] = []
-        for end in open_ends:
-            sizes = _least_shift(rows[:end][independent[:end]], ease[agent, draw], rounding)
-            found.append(None if sizes is None else np.append(sizes, 0)[columns])
+        for end in ends:
+            if end <= spanned_by[0]:
+                basis = rows[:end][independent[:end]]
+                sizes = _least_shift(basis, ease, rounding)
+                if sizes is None:
+                    sizes = _least_shift(basis, np.ones_like(ease), rounding)
+                found.append(None if sizes is None else sizes[self._columns[case]] * used.T)
         return found
+
+    def _rows(self, case: int, exact: bool) -> Floats:
+        trial = self._trials[case]
+        rows = np.zeros((self._ends[trial][-1], self._widths[case]))
+        rows[_SECRET, self._target_columns[case]] = rows[_AVERAGE, : self._secrets[case]] = 1
+        wiring, wrap = self._wiring.of_trial(trial, exact), 1 / PRIME if exact else 0.0
+        run_on_rows(
+            self._coefficients[case], self._columns[case], wiring, self._places[trial], wrap, rows
+        )
+        return rows
+
+
+@lru_cache(maxsize=128)
+def _upper_triangle(size: int) -> Bools:
+    return np.tri(size, dtype=bool).T
 
 
 def _least_shift(rows: Floats, ease: Floats, rounding: Floats) -> Floats | None:
@@ -134,11 +152,10 @@ def _least_shift(rows: Floats, ease: Floats, rounding: Floats) -> Floats | None:
     factors, scaled, singular = lapack.dgels((rows * ease).T, wanted, trans="T")
     if singular:
         return None
-    inverse = np.triu(lapack.dtrtri(factors[:count])[0])
-    magnifies = float(np.linalg.norm(inverse))
-    if not magnifies * np.sqrt(count) * np.linalg.norm(rounding * ease) < 0.5:
+    magnifies = blas.dnrm2(lapack.dtrtri(factors[:count])[0][_upper_triangle(count)])
+    if not magnifies * math.sqrt(count) * blas.dnrm2(rounding * ease) < 0.5:
         return None
     shift = scaled * ease
-    residual = np.linalg.norm(rows @ shift - wanted[:count])
-    residual += np.sqrt(count) * (rounding @ np.abs(shift))
-    return np.asarray(np.abs(shift) + 2 * magnifies * residual * ease)
+    residual, sizes = blas.dnrm2(rows @ shift - wanted[:count]), np.abs(shift)
+    residual += math.sqrt(count) * (rounding @ sizes)
+    return np.asarray(sizes + 2 * magnifies * residual * ease)

@@ -13,7 +13,7 @@ from ...metrics.arrays import Bools, Floats, Ints
 from ..trials.plan import Cell
 from ..trials.seeds import Seeds, Stream
 from ..trials.simulated import Simulated
-from .ceiling_shifts import Hearing, Wiring
+from .ceiling_shifts import Systems, Wiring
 
 # Any unseen direction gives a bound. Weighing secrets and noise more unevenly than this would cost
 # digits, and lower the bound by next to nothing.
@@ -47,8 +47,7 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
     secrets = source.draw(trials, seeds)
     targets = seeds(Stream.TARGETS).choice(source.candidates, trials)
     choices = defense.discrete_choices(secrets, seeds(Stream.DEFENSE))
-    injecting = len(choices.coefficients(0, 0))
-    rounds = max(listened, injecting)
+    rounds = max(listened, choices.rounds)
     wiring = Wiring.of(list(islice(source.network.rounds(trials, seeds(Stream.LINKS)), rounds)))
     inside = np.isin(np.arange(source.network.agents), cell.setting.curious)
     heard = cell.observation.hear(trials, rounds, False, seeds(Stream.HEARING))
@@ -58,32 +57,22 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
     horizons = np.stack([audible, audible], axis=1)
     horizons[:, 0, listened:] = known[:, listened:] = False
     # Nothing goes in after this round, so all later messages follow from its messages.
-    horizons[:, 1, injecting - 1] = True
+    horizons[:, 1, choices.rounds - 1] = True
 
     real = secrets.real[np.arange(trials), targets]
-    in_doubt = real & ~choices.given_away(targets, known[:, :injecting])
-    determined = np.ones((2, *real.shape), bool)
-    ease = _ease(cell.setting, choices)
-    places, shifts = [], []
-    for trial in np.flatnonzero(in_doubt.any(axis=1)).tolist():
-        hearing = Hearing(wiring, trial, horizons[trial], targets[trial], inside)
-        kinds: dict[int, list[int]] = {}
-        for component in np.flatnonzero(in_doubt[trial]).tolist():
-            kinds.setdefault(choices.kinds[trial, component], []).append(component)
-        for alike in kinds.values():
-            found = hearing.shifts(choices.coefficients(trial, alike[0]), ease[trial])
-            determined[: len(found), trial, alike] = False
-            for horizon, shift in enumerate(found):
-                if shift is not None:
-                    places += [(horizon, trial, component, len(shifts)) for component in alike]
-                    shifts.append(shift)
-
-    chances = np.ones((2, len(alphas), *real.shape))
-    if shifts:
-        horizon_of, trial_of, component_of, shift_of = np.array(places).T
-        owners = trial_of[np.unique(shift_of, return_index=True)[1]]
-        distances = _distances(np.array(shifts), owners, alphas, cell.setting, choices)
-        chances[horizon_of, :, trial_of, component_of] = distances[shift_of]
+    in_doubt = real & ~choices.given_away(targets, known[:, : choices.rounds])
+    # A case is one of a trial's kinds of component, and stands for all components of that kind.
+    trial, component = np.nonzero(in_doubt)
+    labels = trial * (choices.kinds.max() + 1) + choices.kinds[trial, component]
+    _, first, case_of = np.unique(labels, return_index=True, return_inverse=True)
+    owners = trial[first]
+    determined, chances = np.ones((2, *real.shape), bool), np.ones((2, len(alphas), *real.shape))
+    if len(owners):
+        coefficients = choices.coefficients(owners, component[first])
+        systems = Systems(coefficients, owners, targets, wiring, horizons, inside)
+        settled, bounds = _bound_cases(systems, owners, alphas, cell.setting, choices)
+        determined[:, trial, component] = settled[:, case_of]
+        chances[:, :, trial, component] = bounds[:, :, case_of]
     # What stays unseen for ever is unseen in the rounds listened to.
     chances[0] = chances.min(axis=0)
     return TrialCeilings(real, determined, chances)
@@ -91,32 +80,43 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
 
 def _overheard(cell: Cell, vantage: Vantage, wiring: Wiring, inside: Bools) -> tuple[Bools, Bools]:
     """Whose messages are heard, (trials, rounds, agents), and which residuals are then known."""
-    trials, rounds = vantage.heard.shape
-    shape = (trials, *wiring.senders.shape[1:])
-    used = (wiring.weights != 0) | (wiring.senders == wiring.receivers)
-    trial, now, link = np.nonzero(np.broadcast_to(used, shape))
-    sender, receiver = (
-        wiring.senders[0, now, link],
-        wiring.receivers[trial % len(wiring.receivers), now, link],
-    )
+    (trials, rounds), agents = vantage.heard.shape, len(inside)
+    trial, now = np.arange(trials)[:, None, None], np.arange(rounds)[:, None]
+    senders, receivers = wiring.senders, wiring.receivers
     # An agent's link to itself counts, so that one who is watched is heard with all links down.
-    caught = inside[receiver] | cell.observation.taps(Hops(trial, now, sender, receiver), vantage)
-    audible = np.zeros((trials, rounds, len(inside)), bool)
-    audible[trial[caught], now[caught], sender[caught]] = True
+    used = (wiring.weights != 0) | (np.arange(senders.shape[2]) < agents)
+    tapped = inside[receivers] | cell.observation.taps(
+        Hops(trial, now, senders, receivers), vantage
+    )
+    messages = (trial * rounds + now) * agents + senders
+    audible = np.zeros((trials, rounds, agents), bool)
+    audible.flat[messages[np.broadcast_to(tapped & used, messages.shape)]] = True
 
-    inbound = np.flatnonzero(receiver == vantage.targets[trial])
-    missed = inbound[~audible[trial[inbound], now[inbound], sender[inbound]]]
-    known = np.ones((trials, rounds + 1), bool)
-    known[trial[missed], now[missed] + 1] = False
-    return audible, known[:, :-1] & audible[np.arange(trials), :, vantage.targets]
+    inbound = used & (receivers == vantage.targets[trial])
+    known = audible[np.arange(trials), :, vantage.targets]
+    known[:, 1:] &= ~(inbound & ~audible.take(messages)).any(axis=2)[:, :-1]
+    return audible, known
 
 
-def _ease(setting: Setting, choices: Choices) -> Floats:
-    """The spread of each unknown, relative to a secret's: (trials, agents, 1 + draws)."""
+def _bound_cases(
+    systems: Systems, trials: Ints, alphas: Floats, setting: Setting, choices: Choices
+) -> tuple[Bools, Floats]:
+    """Which cases are determined, (2, cases), and the bound on each: (2, alphas, cases)."""
     relative = np.clip(choices.noise.std / _law_of(setting).std, 1 / _MOST_UNEVEN, _MOST_UNEVEN)
-    ease = np.ones((*choices.divisors.shape, choices.coefficients(0, 0).shape[2]))
+    ease = np.ones((*choices.divisors.shape, 1 + choices.draws))
     ease[..., 1:] = relative / choices.divisors[..., None]
-    return ease
+    determined, bounds = np.ones((2, len(trials)), bool), np.ones((2, len(alphas), len(trials)))
+    shifts = {}
+    for case, trial in enumerate(trials.tolist()):
+        for horizon, shift in enumerate(systems.shifts(case, ease[trial])):
+            determined[horizon, case] = False
+            if shift is not None:
+                shifts[horizon, case] = shift
+    if shifts:
+        horizons, cases = np.array(list(shifts)).T
+        sizes = np.array(list(shifts.values()))
+        bounds[horizons, :, cases] = _distances(sizes, trials[cases], alphas, setting, choices)
+    return determined, bounds
 
 
 def _law_of(setting: Setting) -> Noise:
@@ -130,7 +130,7 @@ def _law_of(setting: Setting) -> Noise:
 def _distances(
     shifts: Floats, trial: Ints, alphas: Floats, setting: Setting, choices: Choices
 ) -> Floats:
-    """A bound on the total variation distance for a move by 2 alpha x each shift: (shifts, alphas)."""
+    """The lemma's bound for each shift: (shifts, alphas)."""
     noise, secret = choices.noise, _law_of(setting)
     of_noise = shifts[..., 1:] * choices.divisors[trial, :, None]
     beyond_hole = noise.tail(choices.holes[trial, :, None])

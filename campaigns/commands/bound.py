@@ -28,6 +28,13 @@ MEANINGS = {
     "floor": "floor p^(K2-1), whole vector",
     "null_ml": "null-ml gets the degree",
 }
+# What can be had from the residuals alone, by one who knows the vector's length.
+_BEST = {
+    "best_component": "best use of residuals, one component",
+    "told_l_component": "  told L, which none exceeds",
+    "best_vector": "best use of residuals, whole vector",
+    "told_l_vector": "  told L, whole vector",
+}
 
 
 def bound(
@@ -40,6 +47,8 @@ def bound(
 
     `beta` and `beta_hidden_degree` are also given as `log10_` columns, since they can be too small
     for a float. Rates whose closed form needs L uniform are NaN under another law of L.
+    The `best_` rates are those of `l-bayes`, for uniform noise; the `told_l_` rates bound every
+    attack on the residuals alone.
     """
     keys = plain({"alpha": alpha, "p": p, "sizes": sizes, **pr_cpoa}, "bound")
     alphas = validate(Overall, {"alpha": keys.pop("alpha")}, "bound").alpha
@@ -63,20 +72,22 @@ def bound(
         for name, hidden in (("beta", False), ("beta_hidden_degree", True)):
             log_beta = defense.log_beta(each, setting, hidden)
             row |= {name: bounds.from_log(log_beta), f"log10_{name}": log_beta / math.log(10)}
+        for name, told_l in (("best", False), ("told_l", True)):
+            best = defense.residual_rates(each, p, shares, told_l) or {}
+            row |= {f"{name}_{metric}": rate for metric, rate in best.items()}
         rows.append(row)
-    return pd.DataFrame(
-        rows, columns=["alpha", "p", *MEANINGS, "log10_beta", "log10_beta_hidden_degree"]
-    )
+    logs = ["log10_beta", "log10_beta_hidden_degree"]
+    return pd.DataFrame(rows, columns=["alpha", "p", *MEANINGS, *logs, *_BEST])
 
 
 def command(**options: Any) -> None:
-
     table = bound(**options).set_index("alpha")
-    shown = table[list(MEANINGS)].map(number)
+    shown = table[[*MEANINGS, *_BEST]].map(number)
     for name in ("beta", "beta_hidden_degree"):
         logs = table[f"log10_{name}"]
         shown[name] = shown[name].where(logs > -300, logs.map("10^{:.1f}".format))
-    shown = shown.rename(columns=MEANINGS, index=number).T
+    shown = shown.rename(columns=MEANINGS | _BEST, index=number).T
     print_table(shown.reset_index(names=f"p = {table['p'].iloc[0]:g}, alpha ="))
     print("\nRates that do not change with alpha are of exact recovery; luck adds to them.")
+    print("The best use of residuals is l-bayes. Unless min_share >= 2 alpha, a wrong L adds luck.")
     print("F is the adversary's belief about the degree; F = 1 is the kindest reading.")

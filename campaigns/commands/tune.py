@@ -12,7 +12,6 @@ from scipy import special
 from ...defenses import limits
 from ...defenses.base import Scale
 from ...defenses.errors import InputError
-from ...defenses.protocols.masked_shares import guessing_reach
 from ...metrics import bounds
 from ..planning.cells import make_plan
 from ..plugins.registry import Registry
@@ -46,8 +45,11 @@ class Tuning:
 
     `rounds` is the mean number to reach `precision`, and `plain_rounds` the same with no defense.
     `error` is the largest error seen in the final average. `candidates` lists all that was tried.
-    `confirmed` says that no attack's interval lay above the claim, and that rounding did not blind
-    the attacks; `measured` is the best attack's row of `campaign.results`.
+    `measured` is the best attack's row of `campaign.results`, and `gamma` has no effect.
+
+    `confirmed_by` says what shows that the target is met: the "proof", which covers every
+    adversary, and the "trials", if each attack's interval lies within the target. It is empty, and
+    `confirmed` false, if an attack exceeded the claim or rounding is coarser than alpha.
     """
 
     k2: int
@@ -62,6 +64,7 @@ class Tuning:
     confirmed: bool
     measured: "pd.Series[Any]"
     campaign: Result
+    confirmed_by: tuple[str, ...] = ()
 
 
 def tune(
@@ -102,14 +105,20 @@ def tune(
     plain = _cell(setting, {"name": "none"})
     weight = plain.setting.least_weight
     assert weight is not None
-    gamma = _allowance(goal, guessing_reach(alpha, weight) / half_width, half_width)
+    edge = bounds.uniform_edge(alpha, weight, half_width)
     components = size if goal.metric == "vector" else 1
+    if goal.target <= edge**components:
+        raise InputError(
+            f"tune: the target {goal.target:g} cannot be met. With secrets within ±{half_width:g}, "
+            f"the claim must allow {edge**components:.3g} for guessing within alpha, whatever the "
+            "noise. Lower alpha, or raise the target."
+        )
 
     tried = []
-    for k2, noise_std in _settings(goal, gamma, weight, components):
+    for k2, noise_std in _settings(goal, edge, weight, components):
         keys = {"k2": k2, "noise_std": noise_std, "gamma": gamma}
         cost = measure_utility(_cell(setting, {"name": "masked-shares"} | keys), precision)
-        claim = bounds.masked_shares_bound(alpha, p, k2, noise_std, weight, components, gamma)
+        claim = bounds.masked_shares_bound(alpha, p, k2, noise_std, weight, components, edge=edge)
         tried.append(keys | {"bound": claim, "rounds": cost.rounds, "error": cost.worst_error})
     candidates = pd.DataFrame(tried, dtype=float).astype({"k2": int})
     if candidates["rounds"].isna().all():
@@ -125,12 +134,16 @@ def tune(
     result = run(campaign, out=out, workers=workers, report=report, progress=progress)
     rows = result.results[result.results["metric"] == goal.metric]
     blurred = alpha < result.cells[0]["resolution"] * components
+    confirmed_by: tuple[str, ...] = ()
+    if not result.violated and not blurred:
+        confirmed_by = ("proof", "trials") if rows["upper"].max() <= goal.target else ("proof",)
     return Tuning(
         **best,
         plain_rounds=measure_utility(plain, precision).rounds or math.nan,
         precision=precision,
         candidates=candidates,
-        confirmed=not result.violated and not blurred,
+        confirmed=bool(confirmed_by),
+        confirmed_by=confirmed_by,
         measured=rows.iloc[int(rows["estimate"].argmax())],
         campaign=result,
     )
@@ -141,33 +154,23 @@ def _cell(setting: dict[str, Any], defense: dict[str, Any]) -> Cell:
     return make_plan(check_campaign(file, Registry())).cells[0]
 
 
-def _allowance(goal: _Goal, guessing: float, half_width: float) -> float:
-    """The claim's gamma, raised if need be so that its premise holds."""
-    if goal.target <= guessing:
-        raise InputError(
-            f"tune: the target {goal.target:g} cannot be met. With secrets within ±{half_width:g}, "
-            f"the claim must allow {min(1, guessing):.3g} for guessing within alpha, whatever the "
-            "noise. Lower alpha, or raise the target."
-        )
-    if goal.target <= goal.gamma:
-        raise InputError(
-            f"tune: the target {goal.target:g} cannot be met while the claim allows gamma = "
-            f"{goal.gamma:g} for guessing. These secrets permit --gamma {_rounded_up(guessing):g}."
-        )
-    return max(goal.gamma, guessing)
-
-
 def _settings(
-    goal: _Goal, gamma: float, weight: float, components: int
+    goal: _Goal, edge: float, weight: float, components: int
 ) -> Iterator[tuple[int, float]]:
     """From the least k2 whose floor leaves any room, each with the least noise that fits in it.
 
     A larger k2 leaves more room and so needs less noise, which can save more rounds than it costs.
     """
-    room = goal.target - gamma
-    least = next(
-        (k2 for k2 in range(2, limits.ROUNDS + 1) if bounds.floor(goal.p, k2) < room), None
-    )
+
+    def room(k2: int) -> float:
+        """The most that the masks may give away of one component."""
+        floor = bounds.floor(goal.p, k2)
+        if floor >= goal.target:
+            return 0.0
+        lucky = float(((goal.target - floor) / (1 - floor)) ** (1 / components))
+        return min(0.999, (lucky - edge) / (1 - edge))
+
+    least = next((k2 for k2 in range(2, limits.ROUNDS + 1) if room(k2) > 0), None)
     if least is None:
         raise InputError(
             f"tune: the target {goal.target:g} cannot be met at p = {goal.p:g}. Whoever hears all "
@@ -175,9 +178,7 @@ def _settings(
             f"probability {bounds.floor(goal.p, limits.ROUNDS):.3g}."
         )
     for k2 in sorted({min(least + more, limits.ROUNDS) for more in (0, 1, 2, 3, 5, 8, 16)}):
-        floor = bounds.floor(goal.p, k2)
-        lucky = min(0.999, (room - floor) / (1 - floor)) ** (1 / components)
-        yield k2, _rounded_up(goal.alpha / (weight * float(special.erfinv(lucky))))
+        yield k2, _rounded_up(goal.alpha / (weight * float(special.erfinv(room(k2)))))
 
 
 def _rounded_up(value: float) -> float:
@@ -189,21 +190,25 @@ def _rounded_up(value: float) -> float:
 def command(**options: Any) -> None:
     tuned = tune(**with_workers(options))
     best = tuned.measured
-    outcome = (
-        f"Confirmed as far as {best['trials']:,} trials can tell: no attack exceeds the claim."
-    )
-    outcome = outcome if tuned.confirmed else "NOT confirmed."
     print(
-        f'[[defense]]\nname = "masked-shares"\nk2 = {tuned.k2}\nnoise_std = {tuned.noise_std!r}\n'
-        f"gamma = {tuned.gamma!r}\n\n"
+        f'[[defense]]\nname = "masked-shares"\nk2 = {tuned.k2}\nnoise_std = {tuned.noise_std!r}\n\n'
         f"Claim: `{best['metric']}` disclosure of at most {number(tuned.bound)}.\n"
         f"Cost: {tuned.rounds:.0f} rounds to reach {tuned.precision:g}, against "
         f"{tuned.plain_rounds:.0f} with no defense. Rounding leaves errors of up to "
         f"{tuned.error:.1e} in the average.\n"
         f"This covers estimates within {best['alpha']:g} only; coarser ones may well succeed.\n"
-        f"{outcome} The best attack, {best['adversary']}, got {number(best['estimate'])} "
-        f"({number(best['lower'])} to {number(best['upper'])})."
+        f"{_outcome(tuned)}\n"
+        f"The best attack, {best['adversary']}, got {number(best['estimate'])} "
+        f"({number(best['lower'])} to {number(best['upper'])}).\n"
+        f"Results: {tuned.campaign.folder / 'results.csv'}"
     )
+
+
+def _outcome(tuned: Tuning) -> str:
     if not tuned.confirmed:
-        print(best["scope_note"])
-    print(f"Results: {tuned.campaign.folder / 'results.csv'}")
+        return f"NOT confirmed. {tuned.measured['scope_note'] or 'An attack exceeds the claim.'}"
+    proved = "The claim is proved for every adversary, in exact arithmetic, and meets the target."
+    trials = f"{tuned.measured['trials']:,} trials"
+    if "trials" in tuned.confirmed_by:
+        return f"{proved} The {trials} confirm that the attacks tried stay within the target."
+    return f"{proved} That rests on the proof alone: {trials} do not confirm it."

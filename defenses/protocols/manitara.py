@@ -20,17 +20,17 @@ from ..secrets.laws import Secrets
 class _Horizons(Choices):
     """Draw t is the offset of round t. `horizons` and `sizes` are (trials, agents)."""
 
-    rounds: int
     horizons: Ints
     sizes: Ints
 
-    def coefficients(self, trial: int, component: int) -> Ints:
-        horizons, real = self.horizons[trial], self.sizes[trial] > component
-        agent, now = np.nonzero(real[:, None] & (np.arange(1, self.rounds) < horizons[:, None]))
-        coefficients = np.zeros((self.rounds, len(real), self.rounds), np.int64)
-        coefficients[0, :, 0] = real
-        coefficients[now, agent, 1 + now] = 1
-        coefficients[horizons[agent] - 1, agent, 1 + now] = -1
+    def coefficients(self, trial: Ints, component: Ints) -> Ints:
+        horizons, real = self.horizons[trial], self.sizes[trial] > component[:, None]
+        offsets = real[..., None] & (np.arange(1, self.rounds) < horizons[..., None])
+        case, agent, now = np.nonzero(offsets)
+        coefficients = np.zeros((len(real), self.rounds, real.shape[1], self.rounds), np.int16)
+        coefficients[:, 0, :, 0] = real
+        coefficients[case, now, agent, 1 + now] = 1
+        coefficients[case, horizons[case, agent] - 1, agent, 1 + now] = -1
         return coefficients
 
     def given_away(self, targets: Ints, known: Bools) -> Bools:
@@ -70,6 +70,7 @@ class Manitara(Defense):
             # Components differ only in who has them, and longer vectors hold the shorter ones'.
             kinds=secrets.real.sum(axis=1),
             rounds=self.rounds,
+            draws=self.rounds - 1,
             horizons=self._horizons(secrets, rng),
             sizes=secrets.sizes,
         )

@@ -9,9 +9,9 @@ from pydantic import Field
 from ...metrics import bounds
 from .. import limits
 from ..base import Defense, Scale
-from ..claim import Claim, Setting, blind_guessing
+from ..claim import Claim, Setting
 from ..injection import Injections
-from ..public import LinearScheme, Scheme
+from ..public import Knowledge, LinearScheme, Scheme
 from ..secrets.laws import Secrets
 
 
@@ -26,7 +26,7 @@ class MaskedShares(Defense):
     noise_std: Scale = 1000.0
     """The deviation of each mask before the masks' mean is taken off."""
     gamma: float = Field(default=bounds.GAMMA, ge=0, le=1)
-    """The claim's allowance for guessing from the range of the secrets."""
+    """Has no effect: the claim works out what guessing gets from the law of the secrets."""
 
     def listening_rounds(self) -> int:
         return self.k2
@@ -53,22 +53,36 @@ class MaskedShares(Defense):
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
         if metric not in ("component", "vector"):
             return None
-        if setting.members or setting.p is None:
-            return Claim(None, ("A coalition knows secrets that the proof needs to be unknown.",))
-        if setting.least_weight is None:
-            return Claim(
-                None, ("The claim needs sound links, and an in-neighbour in every round.",)
+        if reason := _outside_the_proof(setting):
+            return Claim(None, (reason,))
+        weight, (size,) = setting.least_weight, setting.size_shares
+        assert weight is not None and setting.p is not None
+        edge, unmet = 0.0, tuple[str, ...]()
+        if setting.half_width is not None:
+            edge = bounds.uniform_edge(alpha, weight, setting.half_width)
+        elif setting.secret_std is not None:
+            edge = bounds.normal_edge(alpha, weight, setting.secret_std)
+        else:
+            unmet = (
+                "These secrets are neither uniform nor normal, so blind guessing may succeed more "
+                "often than the claim allows.",
             )
-        if len(setting.size_shares) > 1:
-            return Claim(None, ("With mixed lengths, the final average can give a secret away.",))
-        (size,) = setting.size_shares
-        weight, components = setting.least_weight, size if metric == "vector" else 1
+        components = size if metric == "vector" else 1
         bound = bounds.masked_shares_bound(
-            alpha, setting.p, self.k2, self.noise_std, weight, components, self.gamma
+            alpha, setting.p, self.k2, self.noise_std, weight, components, edge=edge
         )
-        return Claim(bound, blind_guessing(setting, guessing_reach(alpha, weight), self.gamma))
+        return Claim(bound, unmet, grants=(Knowledge.LINKS, Knowledge.PRIOR))
 
 
-def guessing_reach(alpha: float, least_weight: float) -> float:
-    """The proof moves the neighbours' secrets too, so the ends of their ranges help a guess."""
-    return alpha * max(1.0, 2 * (1 - least_weight) / least_weight)
+def _outside_the_proof(setting: Setting) -> str | None:
+    if setting.members:
+        return "A coalition knows secrets that the proof needs to be unknown."
+    if setting.all_links or setting.p is None:
+        return "The proof needs an eavesdropper who misses rounds at random."
+    if setting.least_weight is None:
+        return "The claim needs sound links, and an in-neighbour in every round."
+    if setting.least_weight <= 0:
+        return "The claim needs every weight to be positive, an agent's own included."
+    if len(setting.size_shares) > 1:
+        return "With mixed lengths, the final average can give a secret away."
+    return None

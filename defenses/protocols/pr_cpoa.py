@@ -1,5 +1,6 @@
 """PR-CPOA's masking: insert secret + noise block by block, then give the noise back in parts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from ...metrics import bounds
+from ...metrics import best_rates, bounds
 from ...metrics.arrays import Bools, Floats, Ints
 from ..base import Defense, Rounds, Scale
 from ..choices import Choices
@@ -16,6 +17,8 @@ from ..injection import Injection, Injections
 from ..noise import Noise, NoiseName, RedrawnNoise
 from ..public import Refunds, Scheme
 from ..secrets.laws import Secrets
+
+_NEARLY_UNBOUNDED = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +45,12 @@ class _Schedule(Choices):
     k1: int
     marks: Bools
 
-    def coefficients(self, trial: int, component: int) -> Ints:
+    def coefficients(self, trial: Ints, component: Ints) -> Ints:
         marks, k1 = self.marks[:, trial, :, component], self.k1
-        coefficients = np.zeros((*marks.shape, 2), np.int64)
-        coefficients[:k1, :, 0] = marks[:k1]
-        coefficients[:k1, :, 1] = marks[:k1] * self.divisors[trial]
-        coefficients[k1:, :, 1] -= marks[k1:]
+        coefficients = np.zeros((*marks.shape, 2), np.int16)
+        coefficients[:, :k1, :, 0] = marks[:, :k1]
+        coefficients[:, :k1, :, 1] = marks[:, :k1] * self.divisors[trial, None].astype(np.int16)
+        coefficients[:, k1:, :, 1] -= marks[:, k1:]
         return coefficients
 
     def given_away(self, targets: Ints, known: Bools) -> Bools:
@@ -183,6 +186,8 @@ class PrCpoa(Defense):
             holes=draws.parts * self.min_share,
             divisors=draws.parts,
             kinds=np.broadcast_to(np.arange(width), (trials, width)),
+            rounds=self.k2,
+            draws=1,
             k1=self.k1,
             marks=np.concatenate([insertions, draws.refunds]),
         )
@@ -204,6 +209,43 @@ class PrCpoa(Defense):
         if setting.p is None:
             return None
         return bounds.from_log(self.log_beta(alpha, setting, hide_degree=True))
+
+    def residual_rates(
+        self, alpha: float, p: float, size_shares: Mapping[int, float], told_l: bool
+    ) -> dict[str, float] | None:
+        """By metric, what the best use of the residuals gets, for one who knows the length.
+
+        If `told_l`, this bounds every such attack. If not, it is what `l-bayes` gets, and None
+        where there is no formula or it would take long.
+        """
+        if self.shared_rounds:
+            return None
+        noise, chances = Noise(self.noise, self.noise_std), self.l_chances()
+        holes = np.arange(1, self.window + 1) * self.min_share
+        model = best_rates.Residuals(p, self.insertion_rounds(), tuple(chances.tolist()))
+        # Then each L has a stretch of constant density that holds the whole window.
+        flat = self.noise == "uniform" and 2 * alpha <= noise.reach - holes[chances > 0].max()
+        if not told_l:
+            if not flat:
+                return None
+            return best_rates.private_l(model, size_shares, alpha, noise.reach, self.min_share)
+        windows = np.zeros(self.window)
+        for place in np.flatnonzero(chances):
+            law = RedrawnNoise(noise, holes[place, None], np.ones(1))
+            windows[place] = law.window_mass(alpha)
+        return best_rates.told_l(model, size_shares, windows, flat)
+
+    def best_residual_rates(self, setting: Setting, alpha: float) -> dict[str, float] | None:
+        if setting.p is None or setting.half_width is None or setting.late_packets:
+            return None
+        # The formulas are for unbounded secrets, and a narrow range would add to the rates.
+        spread = 2 * max(setting.size_shares) * Noise(self.noise, self.noise_std).reach + alpha
+        if spread > _NEARLY_UNBOUNDED * setting.half_width:
+            return None
+        # Where a share can be below alpha, a wrong L may come close enough, which they leave out.
+        if alpha > self.min_share and self.l_law != "fixed":
+            return None
+        return self.residual_rates(alpha, setting.p, setting.target_size_shares, told_l=False)
 
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
         if metric not in ("component", "vector"):

@@ -1,0 +1,178 @@
+"""The best rates against PR-CPOA for an adversary who has only the residuals.
+
+docs/theorem-2.md proves them. The secrets are taken to be unbounded, and their length known.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import special, stats
+
+from .arrays import Floats, Ints
+from .exact_rates import insertion_known
+
+# Numbers of known rounds that are rarer than this are left out of the sums.
+_NEGLIGIBLE = 1e-15
+# With this many terms, a sum takes about a second.
+_MOST_TERMS = 2 * 10**7
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Each round is known with probability p, and L = 1..W has the probabilities `l_chances`."""
+
+    p: float
+    k1: int
+    l_chances: tuple[float, ...]
+
+    @property
+    def window(self) -> int:
+        return len(self.l_chances)
+
+    @property
+    def parts(self) -> Ints:
+        return np.arange(1, self.window + 1)
+
+    def all_insertions_known(self, size: int) -> float:
+        known = np.arange(self.k1)
+        chances = stats.binom.pmf(known, self.k1 - 1, self.p)
+        return float(chances @ ((1 + known) / self.k1) ** size)
+
+    def known_refund_rounds(self) -> list[tuple[int, float]]:
+        """Each number n of refund rounds with a known residual, and its probability."""
+        chances = stats.binom.pmf(np.arange(self.window + 1), self.window, self.p)
+        return [(n, chance) for n, chance in enumerate(chances.tolist()) if chance > _NEGLIGIBLE]
+
+    def log_catching(self, caught: Ints | int, known: int) -> Floats:
+        """log H(c | L, n), with L on the last axis."""
+        return np.asarray(stats.hypergeom.logpmf(caught, self.window, self.parts, known))
+
+    def lucky(self, windows: Floats) -> float:
+        """The chance that no refund is caught, and the noise is guessed all the same."""
+        return float(np.dot(self.l_chances, (1 - self.p) ** self.parts * windows))
+
+
+def told_l(
+    model: Residuals, size_shares: Mapping[int, float], windows: Floats, flat: bool
+) -> dict[str, float] | None:
+    """For an adversary who is told L. `windows` holds G for each L. None if it would take long.
+
+    Unless the noise is `flat` across a window, `vector` is only an upper bound.
+    """
+    known_rounds = model.known_refund_rounds()
+    if len(known_rounds) * model.window * sum(size_shares) > _MOST_TERMS // 20:
+        return None
+    some_caught = 1 - model.lucky(np.ones(model.window))
+    component = insertion_known(model.p, model.k1) * (some_caught + model.lucky(windows))
+    vector = 0.0
+    for size, share in size_shares.items():
+        uncaught = np.arange(size + 1)[:, None]
+        guessed = windows**uncaught / special.factorial(uncaught) ** flat
+        for known, chance in known_rounds:
+            none_caught = np.minimum(1, np.exp(model.log_catching(0, known)))
+            given_l = (np.exp(stats.binom.logpmf(uncaught, size, none_caught)) * guessed).sum(
+                axis=0
+            )
+            vector += (
+                share * model.all_insertions_known(size) * chance * (given_l @ model.l_chances)
+            )
+    return _rates(component, vector)
+
+
+def private_l(
+    model: Residuals, size_shares: Mapping[int, float], alpha: float, reach: float, min_share: float
+) -> dict[str, float] | None:
+    """For one who must guess L, under noise uniform on +-reach. None if it would take long."""
+    if sum(_terms(model, size) for size in size_shares) > _MOST_TERMS:
+        return None
+    # 1 / G at alpha = 1. An L that cannot occur may have no room at all.
+    room = np.where(np.array(model.l_chances) > 0, reach - model.parts * min_share, 1)
+    component, vector = model.lucky(alpha / room), 0.0
+    # The costly sums do not depend on k1, so one result serves every k1.
+    refunds = replace(model, k1=1)
+    for size, share in size_shares.items():
+        caught_and_right, by_uncaught = _right_guesses(refunds, size, tuple(room.tolist()))
+        component += share * caught_and_right
+        guessed = (alpha / room.min()) ** np.arange(size + 1)
+        vector += share * model.all_insertions_known(size) * (by_uncaught @ guessed)
+    return _rates(insertion_known(model.p, model.k1) * component, vector)
+
+
+def _rates(component: float, vector: float) -> dict[str, float]:
+    return {"component": min(1.0, float(component)), "vector": min(1.0, float(vector))}
+
+
+def _terms(model: Residuals, size: int) -> int:
+    terms = 0
+    for known, _ in model.known_refund_rounds():
+        spread = min(known, model.window - known)
+        terms += math.comb(size + spread, spread) * (known - spread + 1) * model.window
+        if terms > _MOST_TERMS:
+            break
+    return terms
+
+
+@lru_cache(maxsize=64)
+def _right_guesses(model: Residuals, size: int, rooms: tuple[float, ...]) -> tuple[float, Floats]:
+    """What does not depend on alpha.
+
+    That is the chance that a component has a refund caught and L is guessed, and for each number z
+    of components with none caught, the coefficient of (alpha / least room)^z in the vector's rate.
+    """
+    room, chances = np.array(rooms), np.array(model.l_chances)
+    possible = np.flatnonzero(chances)
+    # A share's magnitude lies in an interval of this length, which shrinks as L grows.
+    log_length = np.log(room / model.parts)[possible, None]
+    log_window = np.log(room.min() / room)[possible, None]
+    log_factorial = special.gammaln(np.arange(1.0, size + 2))
+    shown = np.arange(size + 1)
+    # The volume of the shares that fit this L and not the next, over that of all which fit it.
+    rings = -np.expm1(shown * np.diff(log_length, axis=0, append=-1e300))
+    component, vector = 0.0, np.zeros(size + 1)
+    for known, chance in model.known_refund_rounds():
+        for caught, counts in _histograms(model.window, known, size):
+            log_h = np.maximum(model.log_catching(caught[:, None], known)[:, possible].T, -1e200)
+            log_joint = log_h @ counts + np.log(chances[possible, None])
+            log_joint += log_factorial[size] - log_factorial[counts].sum(axis=0)
+            uncaught = counts[0] * (caught[0] == 0)
+            volume, ring = (size - uncaught) * log_length, rings[:, size - uncaught]
+            right = _likeliest(log_joint, volume, ring)
+            component += chance * right @ (1 - uncaught / size)
+
+            log_joint += uncaught * log_window - log_factorial[uncaught]
+            if caught[0] == 0:
+                right = _likeliest(log_joint, volume, ring)
+                # With nothing caught, no L has to be guessed.
+                right[uncaught == size] = np.exp(log_joint[:, uncaught == size]).sum(axis=0)
+            vector += chance * np.bincount(uncaught, right, size + 1)
+    return float(component), vector
+
+
+def _likeliest(log_joint: Floats, log_volume: Floats, ring: Floats) -> Floats:
+    """The integral over the shares of the largest joint density among the L that they fit."""
+    best = np.maximum.accumulate(log_joint - log_volume, axis=0)
+    return np.asarray((ring * np.exp(best + log_volume)).sum(axis=0))
+
+
+def _histograms(window: int, known: int, size: int) -> Iterator[tuple[Ints, Ints]]:
+    """Every way, once, for `size` components to have counts of caught refunds that fit one L.
+
+    It yields some consecutive counts, and how many components have each: (counts, ways).
+    """
+    spread = min(known, window - known)
+    ways = _compositions(size, spread + 1)
+    for least in range(known - spread + 1):
+        # A way that leaves its highest count unused came up with the counts before these.
+        yield least + np.arange(spread + 1), ways if least == 0 else ways[:, ways[-1] > 0]
+
+
+def _compositions(total: int, bins: int) -> Ints:
+    ways, left = np.zeros((0, 1), np.int64), np.array([total])
+    for _ in range(bins - 1):
+        parent = np.repeat(np.arange(len(left)), left + 1)
+        taken = np.arange(len(parent)) - np.searchsorted(parent, parent)
+        ways, left = np.vstack([ways[:, parent], taken]), left[parent] - taken
+    return np.vstack([ways, left])
