@@ -1,8 +1,10 @@
 # Each target makes its own virtual environment, so Python 3.11 or later is all that is needed.
 PYTHON ?= python3
+MINIMUMS ?= .venv-minimums
+TESTS ?= --numprocesses auto --maxprocesses 8 --dist loadfile
 FOLDERS := adversaries campaigns defenses metrics reports
 
-.PHONY: demo install test lint bench
+.PHONY: demo install test test-minimums lint bench
 
 demo: install
 	.venv/bin/leaklab run paper
@@ -10,7 +12,11 @@ demo: install
 install: .venv/has-base
 
 test: .venv/has-dev
-	.venv/bin/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
+	.venv/bin/pytest $(TESTS)
+
+# The oldest libraries that pyproject.toml allows have wheels for Python 3.11 and 3.12 only.
+test-minimums: $(MINIMUMS)/has-minimums
+	$(MINIMUMS)/bin/pytest $(TESTS)
 
 # mypy knows a package by its folder's name, so it looks at the checkout through a link.
 lint: .venv/has-dev
@@ -27,6 +33,12 @@ bench: .venv/has-bench
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
+
+$(MINIMUMS)/has-minimums: pyproject.toml
+	$(PYTHON) -m venv $(MINIMUMS)
+	sed -n '/^dependencies/,/^test/ s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' $< > $(MINIMUMS)/pins.txt
+	$(MINIMUMS)/bin/pip install --quiet --requirement $(MINIMUMS)/pins.txt --editable '.[test]'
+	touch $@
 
 .venv/has-%: pyproject.toml | .venv/pyvenv.cfg
 	.venv/bin/pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
