@@ -1,10 +1,12 @@
-"""The command line's grammar and exit statuses. It imports nothing heavy, so --help is quick."""
+"""The command line's entry and exit statuses. It imports nothing heavy, so --help is quick."""
 
 import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
+from typing import Any, TextIO
 
 from .grammar import make_parser
 
@@ -26,16 +28,34 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if name is None:
         parser.print_help()
         return 0
+    # A notebook hands its own backend down to `!leaklab`, whose Python need not have that one.
+    if "matplotlib" not in sys.modules:
+        os.environ["MPLBACKEND"] = "agg"
+    output, errors = _Unheeded(sys.stdout), _Unheeded(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        status = _status_of(name, options)
+        output.flush()
+    return status
+
+
+def _status_of(name: str, options: dict[str, object]) -> int:
     try:
         return _carry_out(name, options)
     except KeyboardInterrupt:
         kept = " Finished work is kept, and the same command carries on." if name == "run" else ""
         print(f"leaklab: interrupted.{kept}", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        # The reader, such as `head`, has gone; the flush at exit must not complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+    # Left to Python it would exit with 1, which reads as a violation.
+    except (Exception, SystemExit) as error:
+        import traceback
+
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        print(
+            f"leaklab: unexpected {type(error).__name__}: {error} ({frame.filename}, line "
+            f"{frame.lineno}). Nothing follows from this about any claim.",
+            file=sys.stderr,
+        )
+        return FAILED
 
 
 def _carry_out(name: str, options: dict[str, object]) -> int:
@@ -49,3 +69,29 @@ def _carry_out(name: str, options: dict[str, object]) -> int:
     except MemoryError:
         print("leaklab: out of memory. Try fewer --workers, or smaller sizes.", file=sys.stderr)
         return FAILED
+
+
+class _Unheeded:
+    """A stream whose reader, such as `head`, may leave. The command still ends with its status."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            return self._stream.write(text)
+        except BrokenPipeError:
+            self._discard_the_rest()
+            return len(text)
+
+    def flush(self) -> None:
+        try:
+            self._stream.flush()
+        except BrokenPipeError:
+            self._discard_the_rest()
+
+    def _discard_the_rest(self) -> None:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())

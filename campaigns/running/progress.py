@@ -1,5 +1,6 @@
 """The progress bar, and notes on the way, on standard error."""
 
+import sys
 from typing import Self
 
 from rich import progress
@@ -8,8 +9,16 @@ from rich.console import Console
 
 class Progress:
     def __init__(self, shown: bool) -> None:
+        # In a notebook rich's bar needs ipywidgets. A line that overwrites itself needs nothing.
+        self._in_notebook = shown and Console().is_jupyter
+        self._line = ""
         self._console = Console(
-            stderr=True, quiet=not shown, markup=False, highlight=False, emoji=False
+            stderr=True,
+            quiet=not shown,
+            markup=False,
+            highlight=False,
+            emoji=False,
+            force_jupyter=False,
         )
         self._bar = progress.Progress(
             progress.TextColumn("{task.description}"),
@@ -28,8 +37,7 @@ class Progress:
 
     @property
     def _animated(self) -> bool:
-        console = self._console
-        return not console.quiet and (console.is_terminal or console.is_jupyter)
+        return not self._console.quiet and not self._in_notebook and self._console.is_terminal
 
     def __enter__(self) -> Self:
         if self._animated:
@@ -39,23 +47,38 @@ class Progress:
     def __exit__(self, *error: object) -> None:
         if self._animated:
             self._bar.stop()
+        self._overwrite("")
 
     def tell(self, note: str) -> None:
+        line = self._line
+        self._overwrite("")
         self._console.print(note, soft_wrap=True)
+        self._overwrite(line)
 
     def begin(self, description: str, total: int, done: int) -> None:
         self._bar.reset(self._task, description=description, total=total, completed=done)
+        self._overwrite(description)
 
     def rename(self, description: str) -> None:
         self._bar.update(self._task, description=description)
+        self._overwrite(description)
         if self._tenths:
             self.tell(description)
 
     def advance(self, trials: int) -> None:
         self._bar.advance(self._task, trials)
         state = self._bar.tasks[0]
+        if self._in_notebook:
+            left = f", {state.time_remaining:.0f} s left" if state.time_remaining else ""
+            self._overwrite(f"{state.description}: {state.percentage:.0f}% done{left}")
+            return
         # A log file cannot redraw a bar, so it gets a line for each tenth of a longer run.
         tenths = int(state.percentage // 10)
         if not self._animated and tenths > self._tenths and (state.time_remaining or 0) >= 3:
             self.tell(f"{state.percentage:.0f}% done, {state.time_remaining:.0f} s left")
             self._tenths = tenths
+
+    def _overwrite(self, line: str) -> None:
+        if self._in_notebook and line != self._line:
+            print(f"\r{' ' * len(self._line)}\r{line}", end="", file=sys.stderr, flush=True)
+            self._line = line
