@@ -13,9 +13,13 @@ from ...defenses.errors import InputError, RunError
 from ...metrics import verdicts
 from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
-from ..results.manifest import CAMPAIGN_COPY, describe_run, differences
+from ..results.identity import differences
+from ..results.manifest import CAMPAIGN_COPY, describe_run, upgraded
 from ..results.result import Result, load
 from ..results.storage import strict
+from ..results.versions import differing_versions, installed_versions
+from ..running.chunks import ChunkStore
+from ..running.staleness import PluginCheck
 from ..running.tasks import TaskRunner, WitnessTask
 from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
@@ -24,10 +28,14 @@ from ..trials.plan import Plan
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay:
-    """`witness` is laid out as in witnesses.json. `stored` says that the run holds the same one."""
+    """`witness` is laid out as in witnesses.json. `stored` says that the run holds the same one.
+
+    `note` says so if the cell's stored results have since been found to be wrong.
+    """
 
     witness: dict[str, Any]
     stored: bool
+    note: str = ""
 
     @property
     def worked(self) -> bool:
@@ -41,6 +49,7 @@ class Replay:
     def __repr__(self) -> str:
         seen, shown = self.witness, self.witness["component"]
         lines = [
+            *([self.note, ""] if self.note else []),
             f"Trial {seen['trial']} of cell {seen['cell']}: {seen['adversary']} against "
             f"{seen['defense']}, with agent {seen['target']} as the target.",
             "",
@@ -91,15 +100,27 @@ def replay(
     alpha = None if math.isnan(row["alpha"]) else float(row["alpha"])
     wanted = (str(row["metric"]), alpha, int(row["witness"]) if trial is None else trial)
     task = WitnessTask(int(row["cell"]), int(row["attack"]), (wanted,))
-    (witness,) = strict(TaskRunner(_plan_of(result, Registry(plugins))).do(task))
+    plan, manifest = _plan_of(result, Registry(plugins), task.cell), upgraded(result.manifest)
+    (witness,) = strict(TaskRunner(plan).do(task))
 
     place = ("cell", "attack", "metric", "alpha", "trial")
     stored = [old for old in result.witnesses if all(old[key] == witness[key] for key in place)]
     expected = witness["trial"] == row["witness"]
-    if (expected and not witness["worked"]) or any(not _alike(old, witness) for old in stored):
+    repeats = (witness["worked"] or not expected) and all(_alike(old, witness) for old in stored)
+    corrections = plan.cells[task.cell].corrections
+    if lacking := [one for one in corrections if one not in manifest["corrections"]]:
+        note = (
+            f"An earlier leaklab got cell {task.cell} wrong. {' '.join(lacking)} This trial is "
+            "shown as it comes out now, and running the campaign again redoes the cell."
+        )
+        return Replay(witness, bool(stored) and repeats, note)
+    if not repeats:
+        libraries = differing_versions([*manifest["made_with"], installed_versions()])
+        cause = (
+            f"The libraries differ: {libraries}" if libraries else "Its files or plug-ins changed"
+        )
         raise RunError(
-            f"{folder}: trial {witness['trial']} does not come out as the run recorded it. The "
-            "folder was edited, or the libraries differ from those in its manifest."
+            f"{folder}: trial {witness['trial']} does not come out as the run recorded it. {cause}."
         )
     return Replay(witness, bool(stored))
 
@@ -128,8 +149,8 @@ def _choose(result: Result, trial: int | None, **wanted: object) -> "pd.Series[A
     return rows.assign(**merits).sort_values(list(merits), ascending=False).iloc[0]
 
 
-def _plan_of(result: Result, registry: Registry) -> Plan:
-    manifest, known = result.manifest, {*registry.defenses, *registry.adversaries}
+def _plan_of(result: Result, registry: Registry, cell: int) -> Plan:
+    manifest, known = upgraded(result.manifest), {plugin.name for plugin in registry.marks}
     if missing := [name for name in manifest["plugins"] if name not in known]:
         files = " ".join(f"--plugin {name}" for name in manifest["plugin_files"] or ["FILE.py"])
         raise InputError(
@@ -138,8 +159,10 @@ def _plan_of(result: Result, registry: Registry) -> Plan:
         )
     campaign = check_campaign(open_campaign(result.folder / CAMPAIGN_COPY), registry)
     plan = make_plan(campaign)
-    identity = describe_run(manifest["name"], campaign, plan, registry).manifest["identity"]
-    if changed := ", ".join(differences(manifest["identity"], identity)):
+    now = describe_run(manifest["name"], campaign, plan, registry).manifest
+    chunks = ChunkStore(result.folder, manifest["fingerprint"], plan)
+    changed = ", ".join(differences(manifest, now))
+    if changed := changed or PluginCheck(plan).change(chunks, [plan.cells[cell]]) or "":
         raise InputError(
             f"{result.folder}: cannot replay, as this changed since the run: {changed}."
         )

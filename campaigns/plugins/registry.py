@@ -1,6 +1,6 @@
 """The classes that can be named: built in, installed, or from a user's file."""
 
-import hashlib
+import logging
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
@@ -10,13 +10,13 @@ from pydantic import BaseModel
 
 from ...adversaries import Adversary, Observation, catalogue, observations
 from ...defenses import Defense, protocols
-from ...defenses.errors import InputError
+from ...defenses.errors import InputError, RunError
 from ...metrics import Metric, disclosure
 from ..naming import canonical
 from ..readers.text import read_text
 from .blame import blamed_on
+from .edits import Marks, marks_of_class, marks_of_file
 from .file import PluginFile
-from .loaded_code import describe_class
 
 Extension = Adversary | Defense | Observation | Metric
 Plugin = str | Path | type[Extension]
@@ -32,21 +32,36 @@ class Registry:
         self.observations = {kind.name: kind for kind in observations.BUILT_IN}
         self.metrics = {metric.name: metric for metric in disclosure.BUILT_IN}
         self.files: list[PluginFile] = []
-        # A hash of the code behind each class that is not built in.
-        self.hashes: dict[type[Extension], str] = {}
+        # Of the code behind each class that is not built in.
+        self.marks: dict[type[Extension], Marks] = {}
         # The classes that came from `plugins`.
         self.given: list[type[Extension]] = []
+        self._failures: list[str] = []
         for group in _ENTRY_POINT_GROUPS:
             for entry in metadata.entry_points(group=group):
-                with blamed_on(f'the installed plug-in "{entry.name}" ({entry.value})'):
-                    plugin = entry.load()
-                self._add(plugin, entry.value)
+                self._add_installed(entry)
         for plugin in [plugins] if isinstance(plugins, str | Path | type) else plugins:
             if isinstance(plugin, str | Path):
                 self._add_file(Path(plugin))
             else:
                 self._add(plugin, repr(plugin))
                 self.given.append(plugin)
+
+    @property
+    def hint(self) -> str:
+        """What to add to the refusal of a name that is not known."""
+        usual = " A plug-in needs --plugin FILE.py, or in Python plugins=[...]."
+        return " ".join([usual, *self._failures])
+
+    def _add_installed(self, entry: metadata.EntryPoint) -> None:
+        """A broken one stops only a campaign that names it."""
+        origin = f'the installed plug-in "{entry.name}" ({entry.value})'
+        try:
+            with blamed_on(origin):
+                self._add(entry.load(), origin)
+        except (InputError, RunError) as error:
+            self._failures.append(f"Left out, because {str(error).rstrip('.')}.")
+            logging.getLogger("leaklab").warning(self._failures[-1])
 
     def _add_file(self, path: Path) -> None:
         file = PluginFile(str(path), read_text(path))
@@ -63,9 +78,9 @@ class Registry:
         self.files.append(file)
         self.given += found
         for plugin in found:
-            self._add(plugin, str(path), file.text.encode())
+            self._add(plugin, str(path), marks_of_file(file.text))
 
-    def _add(self, plugin: Any, origin: str, code: bytes | None = None) -> None:
+    def _add(self, plugin: Any, origin: str, marks: Marks | None = None) -> None:
         if isinstance(plugin, Extension):
             raise InputError(
                 f"{origin}: give the class, not an instance. Its keys go in the campaign."
@@ -93,7 +108,12 @@ class Registry:
         names = next(names for kind, names in shelves.items() if issubclass(plugin, kind))
         if names.setdefault(plugin.name, plugin) is not plugin:
             raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
-        self.hashes[plugin] = hashlib.sha256(code or describe_class(plugin)).hexdigest()
+        self.marks[plugin] = marks or marks_of_class(plugin)
+
+
+def is_built_in(part: Extension) -> bool:
+    shelves = (protocols.BUILT_IN, catalogue.BUILT_IN, observations.BUILT_IN, disclosure.BUILT_IN)
+    return any(type(part) in shelf for shelf in shelves)
 
 
 def about(model: type) -> str:

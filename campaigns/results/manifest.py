@@ -3,11 +3,9 @@
 import copy
 import hashlib
 import json
-import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +16,15 @@ from ..spec.campaign import Campaign, Choice
 from ..spec.section import PATH_KEYS
 from ..trials.plan import Plan
 from ..trials.seeds import ENGINE
+from .identity import FREE_KEYS
+from .versions import installed_versions
 
 FORMAT = 2
 CAMPAIGN_COPY = Path("inputs", "campaign.toml")
 # A larger input stays where it is, and the run folder points to it.
 _LARGEST_COPY = 100 * 1024**2
-_LIBRARIES = ("leaklab", "numpy", "scipy", "numba", "scikit-learn", "pandas", "pydantic")
+# What a campaign that named no adversary got, in format 1.
+_FIRST_ATTACKS = ("blind", "recover-state", "sum-residuals", "l-guess", "l-guess-pooled", "null-ml")
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,6 @@ class Provenance:
 
     manifest: dict[str, Any]
     copies: dict[Path, Path]
-
-    @property
-    def fingerprint(self) -> str:
-        return str(self.manifest["fingerprint"])
 
 
 def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) -> Provenance:
@@ -62,9 +59,9 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         *campaign.observations,
     )
     used = {type(choice.model) for choice in choices} | set(map(type, campaign.metrics))
-    plugins = {kind.name: code for kind, code in registry.hashes.items() if kind in used}
-    # More trials extend a run, and the confidence is applied only once the chunks are in.
-    essence = {k: v for k, v in campaign.essence.items() if k not in ("trials", "confidence")}
+    code = {kind.name: marks for kind, marks in registry.marks.items() if kind in used}
+    plugins = {name: next(iter(marks.values())) for name, marks in code.items()}
+    essence = {key: value for key, value in campaign.essence.items() if key not in FREE_KEYS}
     identity = _with_paths(essence, hash_of) | {"plug-in": plugins, "engine": ENGINE}
     resolved = _with_paths({"trials": 0} | campaign.resolved | {"trials": plan.trials}, stored_as)
     manifest = {
@@ -80,27 +77,36 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         "confidence": plan.confidence,
         "inputs": inputs,
         "plugins": plugins,
+        "plugin_code": code,
         "plugin_files": [Path(file.filename).name for file in registry.files],
         "notes": list(plan.notes),
-        "versions": {"python": platform.python_version()} | dict(_versions()),
+        "versions": installed_versions(),
+        # Every set of versions that did some of the work, here or on a worker.
+        "made_with": [],
+        # How the campaign asked for its adversaries, if it left the choice to the release.
+        "adversaries_asked": None,
+        # The corrections that the tables include, and the notes on the cells redone for them.
+        "corrections": list(dict.fromkeys(one for cell in plan.cells for one in cell.corrections)),
+        "redone": [],
     }
     return Provenance(manifest, copies)
 
 
-def differences(old: Any, new: Any, place: str = "") -> Iterator[str]:
-    """The keys in which two identities differ."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in dict.fromkeys([*old, *new]):
-            yield from differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
-    elif place in ("defense", "adversary") and len(old or ()) == len(new):
-        for old_entry, new_entry in zip(old, new, strict=True):
-            yield from differences(old_entry, new_entry, place)
-    elif old != new:
-        table, _, key = place.partition(".")
-        if key in PATH_KEYS.get(table, ()):
-            yield f"the contents of {place}"
-        else:
-            yield "the version of leaklab" if place == "engine" else place
+def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
+    """A stored manifest, with what format 1 lacks."""
+    has_files = bool(manifest["plugin_files"])
+    had_default = manifest["identity"]["adversary"] == [{"name": name} for name in _FIRST_ATTACKS]
+    lacking: dict[str, Any] = {
+        # Its hash of a file is of the text. That of a class cannot be taken again.
+        "plugin_code": {
+            name: {"text": code} if has_files else {} for name, code in manifest["plugins"].items()
+        },
+        "made_with": [manifest["versions"]],
+        "adversaries_asked": {"entries": []} if had_default else None,
+        "corrections": [],
+        "redone": [],
+    }
+    return lacking | manifest
 
 
 def _with_paths(tables: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
@@ -112,11 +118,3 @@ def _with_paths(tables: dict[str, Any], change: Callable[[str], str]) -> dict[st
                 list(map(change, given)) if isinstance(given, list) else change(given)
             )
     return tables
-
-
-def _versions() -> Iterator[tuple[str, str]]:
-    for library in _LIBRARIES:
-        try:
-            yield library, metadata.version(library)
-        except metadata.PackageNotFoundError:
-            yield library, "unknown"

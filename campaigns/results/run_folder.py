@@ -1,18 +1,16 @@
-"""A run folder while it is being written: its lock, its manifest and its tables."""
+"""A run folder while it is being written: its manifest and its tables."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import count
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from ...defenses.errors import InputError
 from ...reports.exports.files import replace_files
-from .manifest import CAMPAIGN_COPY, FORMAT, Provenance, differences
+from .identity import differences
+from .manifest import CAMPAIGN_COPY, FORMAT, Provenance, upgraded
 from .storage import write_atomically, write_json, writing_to
+from .versions import Versions, differing_versions
 
 MANIFEST = "manifest.json"
 TABLES = ("results", "strongest", "paired", "utility", "agents")
@@ -36,85 +34,99 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             raise InputError(
                 f"{folder}: a later leaklab wrote this run (format {version}). Upgrade."
             )
-        manifest["identity"], manifest["fingerprint"], manifest["complete"]
+        manifest["campaign"], manifest["fingerprint"], manifest["complete"], upgraded(manifest)
     except OSError:
         raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}.") from None
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: damaged, or not written by leaklab.") from None
     return manifest
 
 
-def default_folder(name: str, provenance: Provenance) -> Path:
-    """runs/NAME, or the first of runs/NAME-2, ... that is new or holds this same campaign."""
-    for number in count(1):
-        folder = Path("runs", name if number == 1 else f"{name}-{number}")
-        if _obstacle(folder, provenance) is None:
-            break
-    return folder
+def stored_run(folder: Path) -> dict[str, Any] | None:
+    """The manifest of a folder that has work to carry on with."""
+    with suppress(InputError):
+        manifest = read_manifest(folder)
+        if manifest["complete"] or any(folder.glob("chunks/*/*.npz")):
+            return upgraded(manifest)
+    return None
 
 
-def _obstacle(folder: Path, provenance: Provenance) -> str | None:
+def holds(folder: Path, provenance: Provenance) -> bool:
+    """Whether this same campaign was begun there."""
+    with suppress(InputError):
+        return not differences(upgraded(read_manifest(folder)), provenance.manifest)
+    return False
+
+
+def obstacle(folder: Path, provenance: Provenance) -> str | None:
+    """Why the run cannot have this folder, as far as its files tell."""
     if folder.exists() and not folder.is_dir():
         return "it is a file"
     if not (folder / MANIFEST).exists():
         taken = [name for name in _OUTPUTS if (folder / name).exists()]
         return f"it is not a run folder, and its {taken[0]} would be overwritten" if taken else None
     try:
-        old = read_manifest(folder)
+        read_manifest(folder)
     except InputError as error:
         return f"its manifest cannot be used ({str(error).rstrip('.')})"
-    has_work = old["complete"] or any(folder.glob("chunks/*/*.npz"))
-    if old["fingerprint"] == provenance.fingerprint or not has_work:
-        return None
-    changed = ", ".join(
-        dict.fromkeys(differences(old["identity"], provenance.manifest["identity"]))
-    )
-    return f"it holds a run that differs in {changed}"
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock when its process ends, however that happens."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"{folder}: another run is using it. Wait, or choose another --out."
-        ) from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}.") from None
-    try:
-        yield
-    finally:
-        lock.release()
+    if (old := stored_run(folder)) and (changed := differences(old, provenance.manifest)):
+        return f"it holds a run that differs in {', '.join(changed)}"
+    return None
 
 
 class RunFolder:
-    """Construct it under `locked`."""
+    """Construct it under `locked`, where there is no `obstacle`."""
 
     def __init__(self, path: Path, provenance: Provenance) -> None:
-        self.path, self._provenance = path, provenance
-        if obstacle := _obstacle(path, provenance):
-            raise InputError(f"{path}: {obstacle}. Nothing was changed; choose another --out.")
+        self.path, self._manifest = path, dict(provenance.manifest)
+        if earlier := stored_run(path):
+            # The chunks carry the fingerprint of the campaign as it was first written.
+            self._manifest |= {key: earlier[key] for key in ("fingerprint", "made_with", "redone")}
+            if not self._manifest["adversaries_asked"]:
+                self._manifest["adversaries_asked"] = earlier["adversaries_asked"]
+        self.fingerprint: str = self._manifest["fingerprint"]
         # An earlier, shorter run stays readable until this one is ready to replace its tables.
-        earlier = read_manifest(path) if (path / MANIFEST).exists() else {"complete": False}
-        self.earlier_trials: int = earlier.get("trials", 0) if earlier["complete"] else 0
-        if not earlier["complete"]:
-            write_json(path / MANIFEST, provenance.manifest)
+        self._readable = earlier if earlier and earlier["complete"] else None
+        self.earlier_trials: int = self._readable["trials"] if self._readable else 0
+        if not self._readable:
+            write_json(path / MANIFEST, self._manifest)
         # Now, while they are what was hashed: the originals may change during a long run.
         for place, original in provenance.copies.items():
             with writing_to(path / place):
                 write_atomically(path / place, original.read_bytes())
 
+    def record_versions(self, versions: Versions) -> None:
+        self._remember("made_with", versions)
+
+    def record_redoing(self, note: str) -> bool:
+        """Returns whether it is news."""
+        return self._remember("redone", note)
+
+    def mixed_versions(self) -> list[str]:
+        """A note, if the work and the tables were not all made with the same libraries."""
+        mixed = differing_versions([*self._manifest["made_with"], self._manifest["versions"]])
+        note = (
+            f"Parts of this run were made with different libraries: {mixed}. Its seed may give "
+            "other numbers under any one set of them."
+        )
+        return [note] if mixed else []
+
+    def _remember(self, key: str, item: object) -> bool:
+        """At once, since a run that is killed cannot tell the one that carries on."""
+        if item in self._manifest[key]:
+            return False
+        self._manifest[key] = [*self._manifest[key], item]
+        lasting = {key: self._manifest[key] for key in ("made_with", "redone")}
+        write_json(self.path / MANIFEST, (self._readable or self._manifest) | lasting)
+        return True
+
     def publish(
         self, tables: dict[str, bytes], documents: dict[str, Any], notes: list[str]
     ) -> None:
         """Replace the outputs. The manifest says `complete` only while they all belong together."""
-        manifest = self._provenance.manifest
+        manifest, self._readable = self._manifest, None
         judged = {self.path / f"{name}.csv": table for name, table in tables.items()}
         write_json(self.path / MANIFEST, manifest)
         with writing_to(self.path):
@@ -125,9 +137,8 @@ class RunFolder:
             write_atomically(path, table)
         for name, document in documents.items():
             write_json(self.path / f"{name}.json", document)
-        write_json(
-            self.path / MANIFEST, manifest | {"complete": True, "notes": manifest["notes"] + notes}
-        )
+        notes = [*manifest["notes"], *manifest["redone"], *self.mixed_versions(), *notes]
+        write_json(self.path / MANIFEST, manifest | {"complete": True, "notes": notes})
 
     def _clear_report(self) -> None:
         page, *exports = (self.path / part for part in REPORT_PARTS)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 from ..results.storage import write_atomically
 from ..trials.plan import Plan
 from ..trials.tally import Tally
-from .tasks import ChunkTask, MeasurementTask
+from .tasks import BehaviourTask, ChunkTask, MeasurementTask
 
-Stored = ChunkTask | MeasurementTask
+Stored = ChunkTask | BehaviourTask | MeasurementTask
 
 
 class ChunkStore:
@@ -21,17 +22,12 @@ class ChunkStore:
 
     def load(self, task: Stored) -> Any:
         """The task's stored result, or None if it is missing, damaged or not this run's."""
-        try:
-            with np.load(io.BytesIO(self._path_of(task).read_bytes()), allow_pickle=False) as file:
-                arrays = dict(file)
-            if arrays.pop("stamp") != self._stamp(task):
-                return None
-            return (
-                Tally(**arrays) if isinstance(task, ChunkTask) else json.loads(str(arrays["json"]))
-            )
-        # Damage can surface as almost any error of zipfile, zlib or numpy, and the cure is one.
-        except Exception:
+        stamp, arrays = _read(self._path_of(task))
+        if stamp != self._stamp(task):
             return None
+        if isinstance(task, ChunkTask):
+            return Tally.from_stored(arrays, self._plan)
+        return json.loads(str(arrays["json"]))
 
     def save(self, task: Stored, result: Any) -> None:
         arrays = vars(result) if isinstance(task, ChunkTask) else {"json": json.dumps(result)}
@@ -39,12 +35,39 @@ class ChunkStore:
         np.savez_compressed(content, stamp=self._stamp(task), **arrays)
         write_atomically(self._path_of(task), content.getvalue(), durable=False)
 
+    def spans(self, cell: int) -> list[ChunkTask]:
+        """The chunks that a cell has files for, the earliest and then the longest first."""
+        names = (path.name for path in self.folder.glob(f"chunks/{cell}/*"))
+        found = filter(None, (re.fullmatch(r"(\d+)\+(\d+)\.npz", name) for name in names))
+        tasks = (ChunkTask(cell, int(span[1]), int(span[2])) for span in found)
+        return sorted(tasks, key=lambda task: (task.start, -task.count))
+
+    def predates_corrections(self, cell: int) -> bool:
+        """Whether the cell has chunks of this run from before its results were corrected."""
+        if not self._plan.cells[cell].corrections:
+            return False
+        stamps = ((_read(self._path_of(task))[0], self._stamp(task)) for task in self.spans(cell))
+        return any(old != new and old.startswith(self._fingerprint) for old, new in stamps)
+
     def _path_of(self, task: Stored) -> Path:
-        name = (
-            f"{task.start}+{task.count}" if isinstance(task, ChunkTask) else task.measurement.name
-        )
+        if isinstance(task, ChunkTask):
+            name = f"{task.start}+{task.count}"
+        else:
+            name = "behaviour" if isinstance(task, BehaviourTask) else task.measurement.name
         return self.folder / "chunks" / str(task.cell) / f"{name}.npz"
 
     def _stamp(self, task: Stored) -> str:
         span = [task.start, task.count] if isinstance(task, ChunkTask) else []
-        return f"{self._fingerprint} {[task.cell, *span]}"
+        corrections = self._plan.cells[task.cell].corrections
+        return " ".join([self._fingerprint, str([task.cell, *span]), *corrections])
+
+
+def _read(path: Path) -> tuple[str, dict[str, Any]]:
+    """A file's stamp and arrays, both empty if it is missing or damaged."""
+    try:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as file:
+            arrays = dict(file)
+        return str(arrays.pop("stamp")), arrays
+    # Damage can surface as almost any error of zipfile, zlib or numpy, and the cure is one.
+    except Exception:
+        return "", {}

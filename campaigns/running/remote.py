@@ -1,26 +1,29 @@
-"""Sending a plan to a worker in another process."""
+"""What travels between a run and its own workers. None of it is stored."""
 
 import pickle
 import threading
-import uuid
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
-
-from threadpoolctl import threadpool_limits
+from typing import Any, NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 from ...defenses.errors import RunError
 from ..plugins.blame import blamed_on
 from ..plugins.file import PluginFile
-from ..trials.plan import Plan
+from ..plugins.registry import is_built_in
+from ..results.versions import Versions, installed_versions
+from ..trials.attacking import learns
+from ..trials.plan import Cell, Plan
 from ..trials.seeds import ENGINE
-from .tasks import Task, TaskRunner
+from .behaviour import Digest, agree, first_answers
+from .machine import one_thread
+from .tasks import Attacks, Task, TaskRunner
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PackedPlan:
-    """A plan with its inputs and plug-ins. It goes to this run's own workers, and never to disk."""
+    """A plan with its inputs and plug-ins."""
 
-    token: str
     engine: int
     plugins: tuple[PluginFile, ...]
     plan: bytes
@@ -30,21 +33,65 @@ class PackedPlan:
         import cloudpickle
 
         with blamed_on("sending the plug-ins to the workers"):
-            return cls(uuid.uuid4().hex, ENGINE, tuple(plugins), cloudpickle.dumps(plan))
+            return cls(ENGINE, tuple(plugins), cloudpickle.dumps(plan))
 
 
-_opened = threading.local()
+class Done(NamedTuple):
+    result: Any
+    versions: Versions
+
+
+def train_remotely(packed: PackedPlan, cell: int) -> bytes | None:
+    """A cell's trained attacks, for the other workers. None if one of them cannot be pickled."""
+    import cloudpickle
+
+    runner, _ = _opened(packed)
+    attacks = runner.attacks(cell)
+    answers = _answers_of_plugins(runner.plan.cells[cell], attacks)
+    with suppress(Exception):
+        return bytes(cloudpickle.dumps((attacks, answers)))
+    return None
+
+
+def do_remotely(packed: PackedPlan, task: Task, trained: bytes | None) -> Done:
+    runner, versions = _opened(packed)
+    if trained and task.cell not in runner.trained:
+        # A plug-in may keep what it learns where a copy lacks it, as in a global. Unless the copies
+        # answer as the originals did, this worker trains its own.
+        with suppress(Exception):
+            attacks, answers = pickle.loads(trained)
+            again = _answers_of_plugins(runner.plan.cells[task.cell], attacks)
+            if all(agree(*pair) for pair in zip(answers, again, strict=True)):
+                runner.keep(task.cell, attacks)
+    return Done(runner.do(task), versions)
+
+
+def _answers_of_plugins(cell: Cell, attacks: Attacks) -> list[Digest]:
+    plugins = [attack for attack in attacks.values() if not is_built_in(attack.adversary)]
+    with one_thread():
+        return [
+            part for one in plugins if learns(one.adversary) for part in first_answers(cell, one)
+        ]
+
+
+class _Runners(threading.local):
+    """Each thread's own. A cluster outlives the run, so they last no longer than the plan does."""
+
+    def __init__(self) -> None:
+        self.of = WeakKeyDictionary[PackedPlan, tuple[TaskRunner, Versions]]()
+
+
+_runners = _Runners()
 _opening = threading.Lock()
 
 
-def do_remotely(packed: PackedPlan, task: Task) -> Any:
-    if getattr(_opened, "token", None) != packed.token:
+def _opened(packed: PackedPlan) -> tuple[TaskRunner, Versions]:
+    if packed not in _runners.of:
         if packed.engine != ENGINE:
             raise RunError("a worker runs another version of leaklab. Install the same on all.")
         with _opening, blamed_on("loading the campaign on a worker"):
             for plugin in packed.plugins:
                 plugin.load()
-            _opened.runner, _opened.token = TaskRunner(pickle.loads(packed.plan)), packed.token
-        # Held for good, so that one thread's task ending does not lift the limit on another's.
-        threadpool_limits(1)
-    return _opened.runner.do(task)
+            runner = TaskRunner(pickle.loads(packed.plan), cells_kept=1)
+            _runners.of[packed] = runner, installed_versions()
+    return _runners.of[packed]

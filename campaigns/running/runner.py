@@ -1,25 +1,26 @@
 """Running a campaign from its file to its report."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from pathlib import Path
 
 from ...defenses.errors import InputError
-from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
-from ..results.manifest import describe_run
 from ..results.result import Result, load, write_report
-from ..results.run_folder import RunFolder, default_folder, locked
-from ..spec.campaign import check_campaign
+from ..results.run_folder import RunFolder
 from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Plan
-from . import workers as places
-from .chunks import ChunkStore
+from .behaviour import plugins_of
+from .chunks import ChunkStore, Stored
+from .cluster import Scheduler, on_cluster
 from .measurements import measurements_of
+from .processes import spawned
 from .progress import Progress
 from .publishing import publish
-from .tasks import ChunkTask, MeasurementTask, WitnessTask
-from .workers import Workers
+from .remote import PackedPlan
+from .resuming import open_run, redone_cells
+from .tasks import BehaviourTask, ChunkTask, MeasurementTask, WitnessTask
+from .workers import Pooled, Record, Workers, in_process
 
 
 def run(
@@ -29,7 +30,7 @@ def run(
     trials: int | None = None,
     seed: int | None = None,
     workers: int = 1,
-    scheduler: str | None = None,
+    scheduler: "Scheduler | None" = None,
     plugins: Plugin | Iterable[Plugin] = (),
     report: bool = True,
     progress: bool = True,
@@ -37,60 +38,73 @@ def run(
     """Run a campaign, or carry on with the one in `out`, and return its results.
 
     `campaign` is a TOML file, a preset's name, or a mapping laid out like the file. `plugins` are
-    Python files or classes. `out` defaults to a folder under runs/. With more than one worker, a
-    script must call this under `if __name__ == "__main__":`.
+    Python files or classes. `out` defaults to a folder under runs/. `scheduler` is a Dask Client or
+    a scheduler's address. With more than one worker, a script must call this under
+    `if __name__ == "__main__":`.
     """
     if workers < 1:
         raise InputError(f"workers is {workers}, but it must be at least 1.")
-    file, registry = open_campaign(campaign), Registry(plugins)
-    checked = check_campaign(file.overridden(trials=trials, seed=seed), registry)
-    plan = make_plan(checked)
+    file, registry = open_campaign(campaign).overridden(trials=trials, seed=seed), Registry(plugins)
     name = Path(out).resolve().name if out and isinstance(campaign, Mapping) else file.name
-    provenance = describe_run(name, checked, plan, registry)
-    path = default_folder(name, provenance) if out is None else Path(out)
 
-    with locked(path), Progress(progress) as bar:
-        folder = RunFolder(path, provenance)
-        chunks = ChunkStore(path, provenance.fingerprint, plan)
-        for note in plan.notes:
-            bar.tell(note)
+    with open_run(file, registry, name, out) as (plan, folder, chunks), Progress(progress) as bar:
         finished = {task for task in _tasks(plan) if chunks.load(task) is not None}
         total = plan.trials * len(plan.cells)
         done = sum(task.count for task in finished if isinstance(task, ChunkTask))
-        if done:
-            bar.tell(f"Carrying on in {path}, with {total - done:,} trials to go.")
-        if folder.earlier_trials > plan.trials:
-            bar.tell(
-                f"{path} has results of {folder.earlier_trials:,} trials, which these replace. "
-                f"Their chunks stay, so --trials {folder.earlier_trials} brings them back."
-            )
+        for note in _opening_notes(plan, folder, chunks, done):
+            bar.tell(note)
         bar.begin(f"{len(plan.cells)} x {plan.trials:,} trials", total, done)
 
         chunks_left = -((done - total) // min(cell.chunk_trials for cell in plan.cells))
-        with _workers(plan, registry, min(workers, chunks_left), scheduler, bar.tell) as do:
+        count = min(workers, chunks_left)
+        with _workers(plan, registry, count, scheduler, folder.record_versions, bar.tell) as do:
             for task, result in do(task for task in _tasks(plan) if task not in finished):
                 assert not isinstance(task, WitnessTask)
                 chunks.save(task, result)
                 bar.advance(task.count if isinstance(task, ChunkTask) else 0)
             bar.rename("Summing up")
-            for doubt in publish(plan, folder, chunks, do):
-                bar.tell(doubt)
-        results = load(path)
+            for note in (*publish(plan, folder, chunks, do), *folder.mixed_versions()):
+                bar.tell(note)
+        results = load(folder.path)
         if report:
             bar.rename("Writing the report")
-            write_report([results], path)
+            write_report([results], folder.path)
     return results
 
 
-def _workers(
-    plan: Plan, registry: Registry, count: int, scheduler: str | None, tell: Callable[[str], None]
-) -> AbstractContextManager[Workers]:
-    if scheduler:
-        return places.on_cluster(plan, registry.files, scheduler, tell)
-    return places.spawned(plan, registry.files, count) if count > 1 else places.in_process(plan)
-
-
-def _tasks(plan: Plan) -> Iterator[ChunkTask | MeasurementTask]:
+def _tasks(plan: Plan) -> Iterator[Stored]:
     for cell in plan.cells:
+        if plugins_of(plan, cell):
+            yield BehaviourTask(cell.number)
         yield from (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
         yield from (MeasurementTask(cell.number, one) for one in measurements_of(plan, cell))
+
+
+def _opening_notes(plan: Plan, folder: RunFolder, chunks: ChunkStore, done: int) -> Iterator[str]:
+    yield from plan.notes
+    yield from filter(folder.record_redoing, redone_cells(plan, chunks))
+    if done:
+        to_go = plan.trials * len(plan.cells) - done
+        yield f"Carrying on in {folder.path}, with {to_go:,} trials to go."
+    if folder.earlier_trials > plan.trials:
+        yield (
+            f"{folder.path} has results of {folder.earlier_trials:,} trials, which these replace. "
+            f"Their chunks stay, so --trials {folder.earlier_trials} brings them back."
+        )
+
+
+@contextmanager
+def _workers(
+    plan: Plan,
+    registry: Registry,
+    count: int,
+    scheduler: "Scheduler | None",
+    record: Record,
+    tell: Callable[[str], None],
+) -> Iterator[Workers]:
+    if not scheduler and count <= 1:
+        yield in_process(plan, record)
+        return
+    packed = PackedPlan.pack(plan, registry.files)
+    with on_cluster(packed, scheduler, tell) if scheduler else spawned(packed, count) as pool:
+        yield Pooled(pool, plan, record)

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from ..trials.attacking import learns
+from ..trials.attacking import TrainedAttack, learns
 from ..trials.measurement import Measurement
 from ..trials.plan import Plan
-from ..trials.scoring import Scorer
+from ..trials.scoring import Scorer, train
 from ..trials.witness import build_witnesses
+from .behaviour import observe_behaviour
+from .machine import one_thread, reuse_freed_memory
+
+# Witnesses are built last. The trained attacks of this many cells are kept for them.
+CELLS_KEPT = 16
+# A cell's attacks, by their place among the plan's.
+Attacks = dict[int, TrainedAttack]
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,11 @@ class ChunkTask:
     cell: int
     start: int
     count: int
+
+
+@dataclass(frozen=True)
+class BehaviourTask:
+    cell: int
 
 
 @dataclass(frozen=True)
@@ -34,31 +43,52 @@ class WitnessTask:
     wanted: tuple[tuple[str, float | None, int], ...]
 
 
-Task = ChunkTask | MeasurementTask | WitnessTask
+Task = ChunkTask | BehaviourTask | MeasurementTask | WitnessTask
+
+
+def has_learners(plan: Plan) -> bool:
+    return any(learns(choice.model) and not choice.model.is_control for choice in plan.attacks)
+
+
+def needs_attacks(task: Task) -> bool:
+    """Whether all attacks of its cell are trained for it. Other tasks use them if they are."""
+    return isinstance(task, ChunkTask | BehaviourTask)
 
 
 class TaskRunner:
-    """Does tasks. It keeps the attacks of the latest cell, since training them is the slow part."""
+    """Does tasks. It keeps the attacks of the latest cells, since training is the slow part."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._scorer: tuple[int, Scorer] | None = None
+    def __init__(self, plan: Plan, cells_kept: int = CELLS_KEPT) -> None:
+        self.plan, self._cells_kept = plan, cells_kept
+        self.trained: dict[int, Attacks] = {}
         # A thread limit binds only the libraries that are loaded when it is set.
-        attacks = [choice.model for choice in plan.attacks]
-        if any(learns(attack) and not attack.is_control for attack in attacks):
+        if has_learners(plan):
             import_module("sklearn")
         import_module("scipy.linalg")
-        # Once a block this large has been freed, glibc keeps smaller ones for reuse, instead of
-        # handing each batch's arrays back to the system and faulting them in again.
-        np.empty(30 * 1024**2, np.uint8)
+        reuse_freed_memory()
+
+    def keep(self, cell: int, attacks: Attacks) -> None:
+        self.trained[cell] = attacks
+        if len(self.trained) > self._cells_kept:
+            del self.trained[next(iter(self.trained))]
+
+    def attacks(self, cell: int) -> Attacks:
+        if cell not in self.trained:
+            with one_thread():
+                self.keep(cell, train(self.plan, self.plan.cells[cell]))
+        return self.trained[cell]
 
     def do(self, task: Task) -> Any:
-        # One thread keeps workers off each other's cores, and sums in one order everywhere.
-        with threadpool_limits(1):
+        plan, cell = self.plan, self.plan.cells[task.cell]
+        attacks = (
+            self.attacks(task.cell) if needs_attacks(task) else self.trained.get(task.cell, {})
+        )
+        with one_thread():
+            if isinstance(task, ChunkTask):
+                return Scorer(plan, cell, attacks).tally(task.start, task.count)
+            if isinstance(task, BehaviourTask):
+                return observe_behaviour(plan, cell, attacks.__getitem__)
             if isinstance(task, MeasurementTask):
-                return task.measurement.measure(self._plan, self._plan.cells[task.cell])
-            if isinstance(task, WitnessTask):
-                return build_witnesses(self._plan, task.cell, task.attack, list(task.wanted))
-            if self._scorer is None or self._scorer[0] != task.cell:
-                self._scorer = task.cell, Scorer(self._plan, self._plan.cells[task.cell])
-            return self._scorer[1].tally(task.start, task.count)
+                return task.measurement.measure(plan, cell)
+            wanted = list(task.wanted)
+            return build_witnesses(plan, task.cell, task.attack, wanted, attacks.get(task.attack))

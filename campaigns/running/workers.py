@@ -1,27 +1,39 @@
-"""Where tasks run: in this process, in spawned processes, or on a Dask cluster."""
+"""Handing out tasks: to this process, or to a pool of others."""
 
-import multiprocessing
 import os
-import signal
-import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager, suppress
-from itertools import islice
-from multiprocessing.connection import Connection
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, Protocol
 
 from ...defenses.errors import InputError, RunError
-from ..plugins.file import PluginFile
+from ..results.versions import Versions, installed_versions
 from ..trials.plan import Plan
-from .remote import PackedPlan, do_remotely
-from .tasks import Task, TaskRunner
+from .remote import Done
+from .tasks import CELLS_KEPT, Task, TaskRunner, has_learners, needs_attacks
 
 # Runs tasks and yields each with its result, in any order.
 Workers = Callable[[Iterable[Task]], Iterator[tuple[Task, Any]]]
+# Is told the library versions behind each result, before the result is given out.
+Record = Callable[[Versions], None]
 _MOST_WORKERS = 8
 _IN_FLIGHT_PER_WORKER = 3
-_packed: PackedPlan
+# So many tasks may wait for their cell's training, while later cells keep the other workers busy.
+_MOST_WAITING = 10_000
+
+
+class Pool(Protocol):
+    """Workers in other processes."""
+
+    def size(self) -> int: ...
+
+    def train(self, cell: int) -> Future[Any]:
+        """Train a cell's attacks on one worker. The result is for `submit` alone."""
+
+    def submit(self, task: Task, trained: Any) -> Future[Done]: ...
+
+    def explain(self, error: Exception) -> str:
+        """What to tell the user of a failure that is not a task's own."""
 
 
 def with_workers(options: dict[str, Any]) -> dict[str, Any]:
@@ -33,120 +45,72 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@contextmanager
-def in_process(plan: Plan) -> Iterator[Workers]:
-    runner = TaskRunner(plan)
-    yield lambda tasks: ((task, runner.do(task)) for task in tasks)
+def in_process(plan: Plan, record: Record) -> Workers:
+    runner, versions = TaskRunner(plan), installed_versions()
+
+    def do(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
+        for task in tasks:
+            result = runner.do(task)
+            record(versions)
+            yield task, result
+
+    return do
 
 
-@contextmanager
-def spawned(plan: Plan, plugins: list[PluginFile], count: int) -> Iterator[Workers]:
-    context = multiprocessing.get_context("spawn")
-    # Workers exit when this pipe closes, which happens even if this process is killed outright.
-    lifeline, held = context.Pipe(duplex=False)
-    packed = PackedPlan.pack(plan, plugins)
-    pool = ProcessPoolExecutor(count, context, _start_worker, (packed, lifeline))
+class Pooled:
+    """`Workers` that train each cell's learners once.
 
-    def submit(task: Task) -> Future[Any]:
-        with _interrupts_deferred():
-            return pool.submit(_do, task)
+    Only a few tasks are in flight for each worker, so that memory does not grow with the run.
+    """
 
-    try:
-        yield lambda tasks: _bounded(tasks, submit, lambda: count)
-    except BrokenExecutor:
-        raise RunError(
-            "a worker died: out of memory, killed, or crashed by a plug-in. A script that uses "
-            'workers must call run() under `if __name__ == "__main__":`.'
-        ) from None
-    finally:
-        held.close()
-        pool.shutdown(cancel_futures=True)
-        lifeline.close()
+    def __init__(self, pool: Pool, plan: Plan, record: Record) -> None:
+        self._pool, self._record, self._shares_training = pool, record, has_learners(plan)
+        self._trained: dict[int, Any] = {}
 
-
-@contextmanager
-def on_cluster(
-    plan: Plan, plugins: list[PluginFile], address: str, tell: Callable[[str], None]
-) -> Iterator[Workers]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask: install leaklab with the extra "cluster".'
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({error})."
-        ) from None
-    with client:
-        if not client.nthreads():
-            tell(f"Waiting for workers to join {address}.")
-        # As a task's result, unlike scattered data, it is made again if its worker is lost.
-        packed = client.submit(_identity, PackedPlan.pack(plan, plugins), pure=False)
-        executor = client.get_executor(pure=False)
+    def __call__(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
         try:
-            yield lambda tasks: _bounded(
-                tasks,
-                lambda task: executor.submit(do_remotely, packed, task),
-                lambda: sum(client.nthreads().values()) or 1,
-            )
-        finally:
-            with suppress(Exception):
-                executor.shutdown(wait=False)
+            yield from self._results(iter(tasks))
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            raise RunError(self._pool.explain(error)) from error
 
-
-def _bounded(
-    tasks: Iterable[Task], submit: Callable[[Task], Future[Any]], workers: Callable[[], int]
-) -> Iterator[tuple[Task, Any]]:
-    """Keep a few tasks in flight for each worker, so that memory does not grow with the run."""
-    waiting = iter(tasks)
-    running: dict[Future[Any], Task] = {}
-    try:
+    def _results(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
+        # A task, or the number of a cell that is being trained.
+        running: dict[Future[Any], Task | int] = {}
+        waiting: dict[int, list[Task]] = {}
+        ready: deque[tuple[Task, Any]] = deque()
         while True:
-            room = _IN_FLIGHT_PER_WORKER * workers() - len(running)
-            running |= {submit(task): task for task in islice(waiting, max(0, room))}
+            most = _IN_FLIGHT_PER_WORKER * self._pool.size()
+            while len(running) < most:
+                if ready:
+                    next_task, trained = ready.popleft()
+                    running[self._pool.submit(next_task, trained)] = next_task
+                    continue
+                has_room = sum(map(len, waiting.values())) < _MOST_WAITING
+                if not has_room or (task := next(tasks, None)) is None:
+                    break
+                if self._shares_training and needs_attacks(task) and task.cell not in self._trained:
+                    if task.cell not in waiting:
+                        running[self._pool.train(task.cell)] = task.cell
+                    waiting.setdefault(task.cell, []).append(task)
+                else:
+                    ready.append((task, self._trained.get(task.cell)))
             if not running:
                 return
             done, _ = wait(running, timeout=5, return_when=FIRST_COMPLETED)
             # Results go out before any failure, so that no finished work is lost.
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
-                yield running.pop(future), future.result()
-    except (InputError, RunError, BrokenExecutor):
-        raise
-    except Exception as error:
-        raise RunError(f"the workers failed: {type(error).__name__}: {error}") from error
+                finished, outcome = running.pop(future), future.result()
+                if isinstance(finished, int):
+                    self._keep(finished, outcome)
+                    ready += ((task, outcome) for task in waiting.pop(finished))
+                else:
+                    self._record(outcome.versions)
+                    yield finished, outcome.result
 
-
-def _identity(packed: PackedPlan) -> PackedPlan:
-    return packed
-
-
-@contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """A worker spawned meanwhile inherits the mask, so Ctrl-C is for this process alone."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _start_worker(packed: PackedPlan, lifeline: Connection) -> None:
-    global _packed
-    _packed = packed
-
-    def exit_with_parent() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
-        os._exit(0)
-
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-def _do(task: Task) -> Any:
-    return do_remotely(_packed, task)
+    def _keep(self, cell: int, trained: Any) -> None:
+        self._trained[cell] = trained
+        if len(self._trained) > CELLS_KEPT:
+            # Tasks come in the order of their cells, so the lowest has no more to come.
+            del self._trained[min(self._trained)]

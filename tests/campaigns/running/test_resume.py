@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from leaklab.campaigns import InputError, RunError, load
-from leaklab.campaigns.results.run_folder import locked
+from leaklab.campaigns.results.lock import locked
 from support.campaigns import ROOT, command, quiet_run
 
 STUDY = """

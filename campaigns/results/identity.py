@@ -1,0 +1,69 @@
+"""Whether two manifests describe the same run, however their campaigns were written."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..plugins.edits import was_edited
+from ..spec.section import PATH_KEYS
+
+# More trials extend a run, and the other two are applied only once the chunks are in.
+FREE_KEYS = ("trials", "confidence", "claim")
+Table = dict[str, Any]
+
+
+def differences(old: Table, new: Table) -> list[str]:
+    """What differs, by the names of its keys."""
+    found = list(_in_campaigns(old, new))
+    before, after = old["plugin_code"], new["plugin_code"]
+    for name in before | after:
+        if name not in before or name not in after or was_edited(before[name], after[name]):
+            found.append(f"plug-in.{name}")
+    if old["identity"]["engine"] != new["identity"]["engine"]:
+        found.append("the version of leaklab")
+    return list(dict.fromkeys(found))
+
+
+def _in_campaigns(old: Table, new: Table) -> Iterator[str]:
+    before, after = _tables(old), _tables(new)
+    for table in before | after:
+        if len(before.get(table, ())) != len(after.get(table, ())):
+            yield table
+            continue
+        for (old_all, old_set), (new_all, new_set) in zip(before[table], after[table], strict=True):
+            # A release keeps what its defaults mean, but a plug-in's may have been edited.
+            is_plugin = str(new_all.get("name", new_all.get("kind"))) in new["plugins"]
+            for key in old_all | new_all:
+                compared = key in old_set or key in new_set
+                compared |= is_plugin and key in old_all and key in new_all
+                if compared and _value(old_all, key) != _value(new_all, key):
+                    place = f"{table}.{key}".lstrip(".")
+                    yield f"the contents of {place}" if key in PATH_KEYS.get(table, ()) else place
+
+
+def _tables(manifest: Table) -> dict[str, list[tuple[Table, Table]]]:
+    """Each table's entries: all their keys, and those that are not left at a default.
+
+    The latter give files by their contents. The keys above the first table go by "".
+    """
+    resolved = {key: value for key, value in manifest["campaign"].items() if key not in FREE_KEYS}
+    overall: tuple[Table, Table] = ({}, {})
+    tables = {"": [overall]}
+    for key, value in resolved.items():
+        essence = manifest["identity"].get(key)
+        if isinstance(value, dict):
+            tables[key] = [(value | essence, essence)]
+        elif isinstance(value, list) and isinstance(value[0], dict):
+            tables[key] = list(zip(value, essence, strict=True))
+        else:
+            overall[0][key] = value
+            if essence is not None:
+                overall[1][key] = essence
+    return tables
+
+
+def _value(entry: Table, key: str) -> Any:
+    value = entry.get(key, entry.get("name") if key == "label" else None)
+    # A sweep over one value is that value.
+    while isinstance(value, list) and len(value) == 1:
+        (value,) = value
+    return value

@@ -1,0 +1,139 @@
+"""What a cell's plug-ins do on its first batch, in few enough numbers to keep and compare."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...adversaries import Adversary
+from ..plugins.blame import blamed_on
+from ..plugins.registry import Extension, is_built_in
+from ..trials.attacking import BatchObserver, ObservedBatch, TrainedAttack, learns, unfit_reason
+from ..trials.plan import Cell, Plan
+from ..trials.scoring import attempt_of, score
+
+# Two machines may round differently. This share of the numbers' size allows for that.
+_ROUNDING = 1e-11
+_LARGEST = 1e140
+# In place of a plug-in's name: the scores, which all plug-ins of the cell have a part in.
+_ALL = ""
+
+
+class Digest(NamedTuple):
+    """A hash of an array's shape and gaps, and two weighted sums with their room for rounding.
+
+    A hash of the numbers themselves would take one machine's last digit for a change.
+    """
+
+    layout: int
+    sums: list[float]
+    slack: float
+
+
+# The digests of each plug-in's products, by the plug-in's name and the product's.
+Behaviour = dict[str, dict[str, Digest]]
+
+
+def digest(values: ArrayLike | None) -> Digest:
+    given = np.asarray(() if values is None else values)
+    finite = np.isfinite(given).ravel()
+    numbers = np.clip(np.where(finite, given.ravel(), 0).astype(float), -_LARGEST, _LARGEST)
+    # Raw bits, unlike a distribution's draws, are the same in every version of NumPy.
+    weights = np.random.PCG64(0).random_raw((2, numbers.size)) / 2.0**63 - 1
+    rounding = _ROUNDING if given.dtype != np.float32 else 8 * float(np.finfo(np.float32).eps)
+    return Digest(
+        zlib.crc32(repr(given.shape).encode() + np.packbits(finite).tobytes()),
+        (weights * numbers).sum(axis=1).tolist(),
+        rounding * float(np.linalg.norm(numbers)),
+    )
+
+
+def plugins_of(plan: Plan, cell: Cell) -> list[str]:
+    attacks = (choice.model for choice in plan.attacks)
+    used: list[Extension] = [cell.defense, cell.observation, *attacks, *plan.metrics]
+    return list(dict.fromkeys(part.name for part in used if not is_built_in(part)))
+
+
+def observe_behaviour(plan: Plan, cell: Cell, trained: Callable[[int], TrainedAttack]) -> Behaviour:
+    """`trained` gives the attack at a place of the plan's, and is asked only for those needed."""
+    behaviour: Behaviour = defaultdict(dict)
+    for name, product, values in _products(plan, cell, trained):
+        behaviour[name][product] = digest(values)
+    return dict(behaviour)
+
+
+def changed_plugins(old: Behaviour, new: Behaviour, plugins: list[str]) -> list[str]:
+    """The first of `plugins` whose products differ, or all if only the scores do, or none.
+
+    They stand in the order in which they act, so a defense's change is not laid on an attack.
+    """
+    for name in (*plugins, _ALL):
+        before, after = old.get(name, {}), new.get(name, {})
+        if not all(agree(before[product], after[product]) for product in before.keys() & after):
+            return [name] if name else plugins
+    return []
+
+
+def agree(old: Digest, new: Digest) -> bool:
+    # What was stored comes back as a plain list.
+    layout, sums, slack = old
+    return layout == new.layout and np.allclose(sums, new.sums, 0, min(slack, new.slack))
+
+
+def first_answers(cell: Cell, attack: TrainedAttack) -> list[Digest]:
+    estimate = attack.attack(BatchObserver(cell, [attack.adversary]).scored(0))
+    return [digest(part) for part in vars(estimate).values()]
+
+
+def _products(
+    plan: Plan, cell: Cell, trained: Callable[[int], TrainedAttack]
+) -> Iterator[tuple[str, str, Any]]:
+    attacks = dict(enumerate(choice.model for choice in plan.attacks))
+    fit = {place: one for place, one in attacks.items() if not unfit_reason(one, cell)}
+    observed = BatchObserver(cell, list(fit.values())).scored(0)
+    if not is_built_in(cell.defense):
+        yield from ((cell.defense.name, *product) for product in _of_defense(cell, observed))
+    if not is_built_in(cell.observation):
+        yield from ((cell.observation.name, *product) for product in _of_observation(observed))
+    for place, adversary in attacks.items():
+        is_plugin = not is_built_in(adversary)
+        if is_plugin:
+            yield adversary.name, f"{place} applies", place in fit
+        if place not in fit or not (is_plugin or _is_quick(adversary)):
+            continue
+        estimate = trained(place).attack(observed)
+        if is_plugin:
+            yield from ((adversary.name, f"{place} {k}", v) for k, v in vars(estimate).items())
+        # A change that is too small for a digest may still matter at a small alpha.
+        attempt = attempt_of(estimate, observed)
+        for metric in plan.metrics:
+            name = _ALL if is_built_in(metric) else metric.name
+            yield name, f"{place} {metric.name}", score(metric, attempt, plan.alphas)
+
+
+def _is_quick(adversary: Adversary) -> bool:
+    return adversary.is_control or not learns(adversary)
+
+
+def _of_defense(cell: Cell, observed: ObservedBatch) -> Iterator[tuple[str, Any]]:
+    transcript = observed.batch.transcript
+    yield from {"sent": transcript.sent, "received": transcript.received}.items()
+    with blamed_on(cell.defense):
+        scheme = cell.defense.linear_scheme() if cell.public.linear else None
+    yield "scheme", scheme and np.append(scheme.secret, scheme.noise)
+    channels = defaultdict(list)
+    for one in transcript.travelled.transmissions if transcript.travelled else ():
+        channels[one.channel].append(one.values.ravel())
+        channels["(layout)"].append(np.array([one.round, one.private, *one.values.shape]))
+    yield from ((f"channel {name}", np.concatenate(parts)) for name, parts in channels.items())
+
+
+def _of_observation(observed: ObservedBatch) -> Iterator[tuple[str, Any]]:
+    view = observed.view
+    yield "seen sent", view.sent
+    yield "seen received", view.received
+    yield "seen messages", view.messages and view.messages.values
+    yield "overheard", view.overheard and view.overheard.flat()
