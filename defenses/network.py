@@ -4,14 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ..metrics.arrays import Bools, Floats, Ints
 from .graphs.graph import Graph
 
-WeightRule = Literal["push-sum", "metropolis", "max-degree"]
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+WeightRule = Literal["push-sum", "metropolis", "max-degree", "file"]
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,25 @@ class Links:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnWeights:
+    """A user's own W of x <- W x. `on_links` has the weights of each phase's links.
+
+    An agent's weight on itself is what makes its column add up to 1, if W `keeps_the_sum`, and
+    else its row. So it is also what takes over the weight of a link that is down.
+    """
+
+    on_links: tuple[Floats, ...]
+    keeps_the_sum: bool
+    symmetric: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """A graph with a weight rule and faults.
 
     With `random_link`, the graph is a directed cycle, and in each round every agent also sends to
     one more agent, chosen uniformly. `step` replaces 1 / (d_max + 1) in the max-degree rule.
+    The rule "file" takes its numbers from `own_weights`.
     """
 
     graph: Graph
@@ -62,6 +80,7 @@ class Network:
     weights: WeightRule = "push-sum"
     faults: Faults = field(default_factory=Faults)
     step: float | None = None
+    own_weights: OwnWeights | None = None
 
     @property
     def agents(self) -> int:
@@ -76,6 +95,35 @@ class Network:
         """Whether links or weights differ from trial to trial, so that they are not public."""
         return self.random_link or self.faults.link_failure > 0 or self.faults.wake_probability < 1
 
+    @property
+    def keeps_the_sum(self) -> bool:
+        """Whether W's columns add up to 1. If only its rows do, agents miss the true average."""
+        return self.own_weights is None or self.own_weights.keeps_the_sum
+
+    @cached_property
+    def influence(self) -> Floats:
+        """Each agent's share in the value that all end at: (agents,).
+
+        Where the sum is not kept, this holds for a fixed graph without faults only.
+        """
+        if self.keeps_the_sum:
+            return np.full(self.agents, 1 / self.agents)
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import spsolve
+
+        # The left eigenvector of W for 1, with its first entry fixed at 1.
+        balance = (eye_array(self.agents) - self.matrix().T).tocsc()
+        shares = np.r_[1.0, spsolve(balance[1:, 1:], -balance[1:, :1].toarray())]
+        return np.asarray(shares / shares.sum())
+
+    def matrix(self, phase: int = 0) -> "csr_array[np.float64]":
+        """The W of x <- W x in one phase of the graph, with no link down and no random one."""
+        from scipy.sparse import csr_array
+
+        links, own = self._planned[phase], np.arange(self.agents)
+        places = np.r_[links.receivers[0], own], np.r_[links.senders, own]
+        return csr_array((np.r_[links.weights[0], links.kept[0]], places), (self.agents,) * 2)
+
     @cached_property
     def max_degree(self) -> int:
         return max(int(np.bincount(arcs[:, 0], minlength=1).max()) for arcs in self.graph.phases)
@@ -87,12 +135,13 @@ class Network:
             return None
         if any(len(np.unique(arcs[:, 1])) < self.agents for arcs in self.graph.phases):
             return None
-        return min(float(min(links.weights.min(), links.kept.min())) for links in self._planned)
+        least = min(float(min(links.weights.min(), links.kept.min())) for links in self._planned)
+        return least if least > 0 else None
 
     def describe(self) -> str:
         if self.random_link:
             return f"{self.agents} nodes, a directed cycle plus one random link each per round"
-        return self.graph.describe()
+        return self.graph.describe() + ", with its own weights" * (self.own_weights is not None)
 
     def rounds(self, trials: int, rng: np.random.Generator) -> Iterator[Links]:
         """The links of rounds 1, 2, ... without end."""
@@ -103,16 +152,17 @@ class Network:
                 links = Links(links.senders, self._aim(trials, rng), links.weights, links.kept)
             if self.faults.cut_links:
                 up = self._links_up(links, cycle, trials, rng)
-                links = self._weigh(links.senders, links.receivers, up)
+                links = self._weigh(links.senders, links.receivers, up, phase)
             yield links
 
     @cached_property
     def _planned(self) -> list[Links]:
         planned = []
-        for arcs in self.graph.phases:
+        for phase, arcs in enumerate(self.graph.phases):
             # The random links stand in as copies of the cycle's until they are aimed.
             senders, receivers = np.tile(arcs.astype(np.int64).T, 1 + self.random_link).copy()
-            planned.append(self._weigh(senders, receivers[None], np.ones((1, len(senders)), bool)))
+            up = np.ones((1, len(senders)), bool)
+            planned.append(self._weigh(senders, receivers[None], up, phase))
         return planned
 
     def _aim(self, trials: int, rng: np.random.Generator) -> Ints:
@@ -139,17 +189,21 @@ class Network:
         if faults.wake_probability < 1:
             awake = rng.random((trials, self.agents)) < faults.wake_probability
             up = up & awake[:, senders]
-            if self.weights != "push-sum":
+            if self.own_weights.symmetric if self.own_weights else self.weights != "push-sum":
                 up = up & awake[:, receivers[0]]
         return up
 
-    def _weigh(self, senders: Ints, receivers: Ints, up: Bools) -> Links:
-        def by_sender(amounts: Floats) -> Floats:
-            slots = senders + self.agents * np.arange(len(up))[:, None]
+    def _weigh(self, senders: Ints, receivers: Ints, up: Bools, phase: int) -> Links:
+        def totals(amounts: Floats, ends: Ints) -> Floats:
+            slots = ends + self.agents * np.arange(len(up))[:, None]
             sums = np.bincount(slots.ravel(), amounts.ravel(), len(up) * self.agents)
             return sums.reshape(len(up), self.agents).astype(np.float64)
 
-        degree = by_sender(up.astype(np.float64))
+        if self.own_weights is not None:
+            weights = np.ascontiguousarray(up * self.own_weights.on_links[phase])
+            kept = 1 - totals(weights, senders if self.keeps_the_sum else receivers[0])
+            return Links(senders, receivers, weights, np.where(abs(kept) < _ROUNDING, 0.0, kept))
+        degree = totals(up.astype(np.float64), senders)
         if self.weights == "push-sum":
             kept = 1 / (1 + degree)
             return Links(senders, receivers, np.ascontiguousarray(up * kept[:, senders]), kept)
@@ -157,7 +211,8 @@ class Network:
             weights = up / (1 + np.maximum(degree[:, senders], degree[:, receivers[0]]))
         else:
             weights = up * (self.step or 1 / (self.max_degree + 1))
-        return Links(senders, receivers, np.ascontiguousarray(weights), 1 - by_sender(weights))
+        kept = 1 - totals(weights, senders)
+        return Links(senders, receivers, np.ascontiguousarray(weights), kept)
 
 
 def cycle_random(agents: int, faults: Faults | None = None) -> Network:

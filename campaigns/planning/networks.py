@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...defenses import Defense
 from ...defenses.errors import InputError
+from ...defenses.graphs.mixing import why_push_sum_fails
 from ...defenses.network import Network, cycle_random
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign
@@ -13,11 +14,15 @@ from ..spec.networks import DEFAULT_AGENTS, CycleRandom, Generated, GraphFromFil
 
 @dataclass(frozen=True)
 class LoadedNetwork:
-    """`dropped` names the agents of a file that lie outside its largest component."""
+    """`dropped` names the agents of a file that lie outside its largest component.
+
+    `correction` is empty unless version 0.1 may have read the file as another graph.
+    """
 
     network: Network
     dropped: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    correction: str = ""
 
 
 def load_network(
@@ -32,15 +37,16 @@ def load_network(
             directed=section.directed,
             largest_component=section.largest_component,
             options=section,
+            own_weights=section.weights == "file",
         )
-        loaded = LoadedNetwork(Network(file.graph), file.dropped, tuple(file.notes))
+        loaded = LoadedNetwork(file.network, file.dropped, tuple(file.notes), file.correction)
     else:
         assert isinstance(section, Generated)
         loaded = LoadedNetwork(_generate(campaign, section, names))
     network = replace(
         loaded.network, weights=section.weights, faults=section.faults(), step=section.step
     )
-    if network.weights != "push-sum" and network.graph.directed:
+    if network.weights in ("metropolis", "max-degree") and network.graph.directed:
         raise InputError(
             f'{campaign.origin}: network.weights is "{network.weights}", which needs an undirected '
             'graph, but this one is directed. Use "push-sum", or a kind such as "ring".'
@@ -85,6 +91,8 @@ def check_fit(campaign: Campaign, defense: Defense, network: Network) -> None:
             "its own loop has no rule for a packet that is lost or late. Remove packet_loss and "
             "max_delay; link_failure is supported"
         )
+    if not reason and not defense.has_own_loop():
+        reason = why_push_sum_fails(network)
     if reason:
         raise InputError(
             f'{campaign.origin}: "{defense.name}" cannot run on this network: {reason}.'

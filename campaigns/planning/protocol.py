@@ -51,6 +51,12 @@ def load_protocol(
         )
     loaded = load_network(checked, checked.networks[0].model, names)
     defense = checked.defenses[0].model
+    if not loaded.network.keeps_the_sum:
+        raise InputError(
+            f"{file.origin}: only the rows of the network's W add up to 1, so the agents would "
+            "minimise a weighted sum of their objectives. Give weights whose columns add up to 1, "
+            "or leave out network.weights."
+        )
     check_fit(checked, defense, loaded.network)
     order = match_names(names, loaded.network.graph.names, file.origin, loaded.dropped)
     return Protocol(loaded.network, defense, order, loaded.notes)

@@ -50,3 +50,25 @@ class ReadOptions(BaseModel):
         if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
             raise ValueError('a delimiter is one ASCII character such as ";", or "tab" or "space"')
         return delimiter
+
+
+Layout = Literal["matrix", "edges", "edge-columns", "adjacency-list"]
+
+
+class GraphOptions(ReadOptions):
+    """How to read a network's file."""
+
+    layout: Layout | None = Field(
+        default=None,
+        description='What a table or an array is: a "matrix", "edges" with one in each row, '
+        '"edge-columns" with one in each column, or an "adjacency-list". Detected if left out.',
+    )
+    header: bool | None = Field(
+        default=None,
+        description="Whether an edge list's first row holds headings. Detected if left out.",
+    )
+    variable: str | None = Field(
+        default=None,
+        description="Which array of a .mat or .npz file is the network. Detected if left out.",
+    )
+    transpose: bool = Field(default=False, description="Turn every link round.")

@@ -1,18 +1,25 @@
 """From the bytes of a file to its text, however it was saved."""
 
 import codecs
+import gzip
+import io
 import re
 import stat
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import TextIO
+from typing import IO, TextIO, cast
 
 from ...defenses import limits
 from ...defenses.errors import InputError
 
 _SAMPLE_BYTES = 1 << 16
+_GZIP = b"\x1f\x8b"
+# Lower than for a plain file, since a few kilobytes should not be able to fill the memory.
+MOST_UNPACKED = limits.FILE_BYTES // 8
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,7 +29,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"\x1f\x8b": "a gzip archive. Unpack it first",
+    _GZIP: "a gzip archive inside another. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"Rar!\x1a": "a RAR archive. Unpack it first",
     b"BZh91AY": "a bzip2 archive. Unpack it first",
     b"\xfd7zXZ": "an xz archive. Unpack it first",
     b"PK\x03\x04": "a zip archive or an office document. Save it as plain text",
@@ -32,6 +42,18 @@ _NOT_TEXT = {
     b"MATLAB 5.0": "a MATLAB .mat file. Save it as text, with writematrix or writetable",
     b"MATLAB 7.3": "a MATLAB .mat file. Save it as text, with writematrix or writetable",
     b"\x93NUMPY": "a NumPy .npy file. Save it as text, with numpy.savetxt",
+    b"\x89HDF": "an HDF5 file. Save it as text",
+    b"\x89PNG": "a picture. Give the numbers behind it, as text",
+    b"ARROW1\0": "a Feather file. Save it as Parquet or as text",
+    b"SQLite format 3\0": "an SQLite database. Export the table as text",
+    **dict.fromkeys(
+        (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"),
+        "a Python pickle, which is never opened, as it can run code. Load it yourself, and pass "
+        "the object in Python or save it as text",
+    ),
+    **dict.fromkeys(
+        (b"RDX2\n", b"RDX3\n", b"X\n\0\0\0"), "an R data file. Save it as text, with write.csv"
+    ),
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -80,10 +102,42 @@ def first_bytes(path: Path) -> bytes:
             return stream.read(_SAMPLE_BYTES)
 
 
+def text_suffix(path: Path) -> str:
+    """The suffix in lower case, looking through a last ".gz"."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """The file's bytes, or those that it holds if it is a gzip archive."""
+    is_packed = first_bytes(path).startswith(_GZIP)
+    with _named_os_errors(path):
+        if is_packed:
+            status = path.stat()
+            _check_archive(path, (status.st_ino, status.st_size, status.st_mtime_ns))
+        with gzip.open(path) if is_packed else path.open("rb") as stream:
+            yield cast(IO[bytes], stream)
+
+
+@lru_cache(maxsize=8)
+def _check_archive(path: Path, _version: tuple[int, ...]) -> None:
+    """The size that an archive states may be false, so it is unpacked once, in flat memory."""
+    try:
+        with gzip.open(path) as stream:
+            while stream.read(16 * _SAMPLE_BYTES):
+                if stream.tell() > MOST_UNPACKED:
+                    raise InputError(
+                        f"{path} unpacks to more than {MOST_UNPACKED:,} bytes, the limit for a "
+                        "gzip archive. Unpack it first."
+                    )
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is a damaged gzip archive ({error}). Pack it again.") from None
+
+
 @contextmanager
 def open_text(path: Path, encoding: Encoding, key: str | None) -> Iterator[TextIO]:
     try:
-        with _named_os_errors(path), path.open(encoding=encoding.name) as stream:
+        with _unpacked(path) as raw, io.TextIOWrapper(raw, encoding.name) as stream:
             yield stream
     except UnicodeError:
         raise InputError(
@@ -94,7 +148,10 @@ def open_text(path: Path, encoding: Encoding, key: str | None) -> Iterator[TextI
 
 def detect_encoding(path: Path, stated: str | None, key: str | None) -> Encoding:
     """A byte-order mark outranks the stated encoding, which outranks any guess."""
-    head = first_bytes(path)
+    with _unpacked(path) as raw:
+        head = raw.read(_SAMPLE_BYTES)
+    if head[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError(f"{path} is a tar archive. Unpack it first.")
     for signature, kind in _NOT_TEXT.items():
         if head.startswith(signature):
             raise InputError(f"{path} is {kind}.")
@@ -136,7 +193,7 @@ def _wide_encoding(head: bytes) -> str | None:
 def _lines_outside_utf8(path: Path) -> bytes:
     """Nothing if the whole file is UTF-8, or else a sample of its lines that are not ASCII."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    with _named_os_errors(path), path.open("rb") as stream:
+    with _unpacked(path) as stream:
         try:
             while chunk := stream.read(16 * _SAMPLE_BYTES):
                 decoder.decode(chunk)
@@ -179,7 +236,7 @@ def _decoded(sample: bytes, encoding: str) -> str | None:
 
 def _undecodable_line(path: Path, encoding: str) -> str:
     try:
-        with path.open(encoding=encoding, errors="replace") as stream:
+        with _unpacked(path) as raw, io.TextIOWrapper(raw, encoding, "replace") as stream:
             return next((f", line {n}" for n, line in enumerate(stream, 1) if "\ufffd" in line), "")
     except (OSError, UnicodeError):
         return ""

@@ -12,6 +12,7 @@ import numpy as np
 from ...defenses.errors import InputError
 from ..naming import canonical, unknown
 from ..readers.text import read_text
+from .in_memory import with_files
 
 _PRESETS = Path(__file__).parent / "presets"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
@@ -58,7 +59,7 @@ def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignF
     if isinstance(campaign, CampaignFile):
         return campaign
     if isinstance(campaign, Mapping):
-        return CampaignFile(plain(campaign, origin), origin, Path())
+        return CampaignFile(plain(with_files(campaign, origin), origin), origin, Path())
     path, origin = Path(campaign).expanduser(), str(campaign)
     if not path.is_file():
         if canonical(campaign) in presets():

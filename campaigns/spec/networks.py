@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ...defenses import limits
 from ...defenses.base import Scale
 from ...defenses.network import Faults, WeightRule
-from ..readers.options import ReadOptions
+from ..readers.options import GraphOptions
 from .section import Probability, Section, Seed
 
 DEFAULT_AGENTS = 20
@@ -15,7 +15,7 @@ DEFAULT_AGENTS = 20
 
 class NetworkSection(Section):
     weights: WeightRule = "push-sum"
-    """The weight rule; metropolis and max-degree need an undirected graph."""
+    """The weight rule; metropolis and max-degree need an undirected graph, and file a file."""
     step: float | None = Field(default=None, gt=0, lt=1)
     """With max-degree weights, h in I - h Laplacian; 1 / (d_max + 1) if left out."""
     window: int = Field(default=1, ge=1, le=1000)
@@ -33,6 +33,8 @@ class NetworkSection(Section):
     def _check_step(self) -> Self:
         if self.step is not None and self.weights != "max-degree":
             raise ValueError('step counts only with weights = "max-degree"')
+        if self.weights == "file" and "path" not in type(self).model_fields:
+            raise ValueError('weights = "file" needs a path, to the file that holds them')
         return self
 
     def faults(self) -> Faults:
@@ -110,13 +112,13 @@ class SmallWorld(RandomFamily):
     """The probability that an edge is rewired."""
 
 
-class GraphFromFile(ReadOptions, NetworkSection):
+class GraphFromFile(GraphOptions, NetworkSection):
     """A graph from a file."""
 
     name: ClassVar[str] = "file"
 
     path: str
-    """GraphML, GML, Pajek, Matrix Market, an adjacency matrix or an edge list."""
+    """A matrix or an edge list, as a table or an array; GraphML, GEXF, GML, Pajek or JSON."""
     directed: bool | None = None
     """How to read a file that does not state its direction; undirected if left out."""
     largest_component: bool = False

@@ -8,7 +8,7 @@ import pytest
 
 from leaklab.campaigns.readers.graphs.reading import read_graph
 from leaklab.campaigns.readers.objectives.reading import read_objectives
-from leaklab.campaigns.readers.options import ReadOptions
+from leaklab.campaigns.readers.options import GraphOptions, ReadOptions
 from leaklab.campaigns.readers.tables.table import Expected, read_table
 from support.memory import peak_bytes
 
@@ -35,7 +35,7 @@ def write_edges(path, scale):
 
 
 def read_edges(path):
-    return read_graph(path, directed=None, largest_component=False, options=ReadOptions())
+    return read_graph(path, directed=None, largest_component=False, options=GraphOptions())
 
 
 def write_samples(path, scale):

@@ -1,24 +1,29 @@
 """A graph as its file draws it, before its direction is settled and its links are merged."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from ....defenses import limits
 from ....defenses.errors import InputError
-from ....metrics.arrays import Bools, Ints
+from ....metrics.arrays import Bools, Floats, Ints
 from ..tables.table import too_many_agents
 
-WEIGHTS_IGNORED = "Edge weights in the file are ignored: network.weights sets them."
+# As a share of the largest weight: what a computed 0 may be off by, in float64 and in float32.
+ROUND_OFF = 1e-12
+SINGLE_ROUND_OFF = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """`edges` is (edges, 2) indices into `names`.
+    """`edges` is (edges, 2) indices into `names`: a sender, then a receiver.
 
-    `one_way` is what the file says of direction: for all edges, for each, or None for nothing.
-    `rounds` has each edge's round, from 0, if the graph varies. In a `mirrored` file, such as a
-    symmetric matrix, it is no repeat that an edge appears both ways.
+    `one_way` is what the file says of direction: for all edges, for each, or None for nothing. It
+    is only `hinted` if a comment says it. `rounds` has each edge's round, from 0, if the graph
+    varies, and `weights` its weight, or NaN. In a `mirrored` file, such as a symmetric matrix, it
+    is no repeat that an edge appears both ways. `used` is the share of the file that went into
+    this. `corrections` name what version 0.1 read otherwise, so that its trials are not reused.
     """
 
     names: tuple[str, ...]
@@ -27,6 +32,41 @@ class Drawing:
     notes: list[str] = field(default_factory=list)
     rounds: Ints | None = None
     mirrored: bool = False
+    weights: Floats | None = None
+    hinted: bool = False
+    used: float = 1.0
+    corrections: list[str] = field(default_factory=list)
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=[*self.notes, *notes])
+
+    def correcting(self, correction: str) -> Self:
+        return replace(self, corrections=[*self.corrections, correction])
+
+    def keeping(self, kept: Bools) -> Self:
+        """With only these edges."""
+        return replace(
+            self,
+            edges=self.edges[kept],
+            one_way=self.one_way[kept] if isinstance(self.one_way, np.ndarray) else self.one_way,
+            rounds=None if self.rounds is None else self.rounds[kept],
+            weights=None if self.weights is None else self.weights[kept],
+        )
+
+    def without_weightless(self, round_off: float = ROUND_OFF) -> Self:
+        """A weight of 0, or of round-off, is no link."""
+        if self.weights is None:
+            return self
+        sizes = np.abs(self.weights)
+        weightless = sizes <= round_off * sizes[np.isfinite(sizes)].max(initial=0)
+        if not weightless.any():
+            return self
+        dropped = np.count_nonzero(weightless & (self.edges[:, 0] != self.edges[:, 1]))
+        drawing = self.keeping(~weightless)
+        if not dropped:
+            return drawing
+        note = f"Weights of 0, or of round-off, which are no links: {dropped:,}."
+        return drawing.noting(note).correcting("a weight of 0 or of round-off is no link")
 
 
 def check_size(place: object, nodes: int, edges: int) -> None:
@@ -39,16 +79,20 @@ def check_size(place: object, nodes: int, edges: int) -> None:
         )
 
 
+def as_weight(value: object) -> float:
+    """NaN for what is no number, so that the link stays."""
+    try:
+        return float(value if isinstance(value, int | float) else str(value).replace(",", "."))
+    except (ValueError, OverflowError):
+        return np.nan
+
+
 def numbered_names(count: int) -> tuple[str, ...]:
     return tuple(str(number) for number in range(1, count + 1))
 
 
-def matrix_drawing(names: tuple[str, ...], entries: Ints, weighted: bool) -> Drawing:
-    """From the (row, column) of each entry that is not zero. Only their pattern counts."""
-    rows, columns = entries.astype(np.int64).T
-    forward, backward = rows * len(names) + columns, columns * len(names) + rows
-    symmetric = np.array_equal(np.unique(forward), np.unique(backward))
-    notes = [WEIGHTS_IGNORED] * weighted
-    if not symmetric:
-        notes.append("The matrix is asymmetric: row i, column j is a link from i to j.")
-    return Drawing(names, entries, not symmetric, notes, mirrored=symmetric)
+def listed_both_ways(edges: Ints, agents: int, rounds: Ints | None = None) -> bool:
+    senders, receivers = edges.astype(np.int64).T
+    start = 0 if rounds is None else rounds.astype(np.int64) * agents**2
+    forward, backward = start + senders * agents + receivers, start + receivers * agents + senders
+    return np.array_equal(np.unique(forward), np.unique(backward))

@@ -4,10 +4,9 @@ import io
 import re
 from pathlib import Path
 
-import numpy as np
-
 from ....defenses.errors import InputError
-from .drawing import Drawing, check_size, matrix_drawing, numbered_names
+from .drawing import Drawing, check_size
+from .matrix import array_drawing
 
 _BANNER = re.compile(
     r"(?i)\s*%+\s*MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)"
@@ -49,9 +48,8 @@ def read_matrix_market(text: str, path: Path) -> Drawing:
         raise InputError(
             f"{path} is not valid Matrix Market: {error} Check the entries against the size line."
         ) from None
-    linked = matrix.data != 0
-    entries = np.column_stack(matrix.coords)[linked]
-    return matrix_drawing(numbered_names(size[0]), entries, bool((matrix.data[linked] != 1).any()))
+    # Of an admittance matrix, the sizes tell which buses are linked.
+    return array_drawing(str(path), abs(matrix) if field == "complex" else matrix)
 
 
 def _checked_size(line: str, layout: str, symmetry: str, body: str, place: str) -> list[int]:

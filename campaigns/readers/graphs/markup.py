@@ -1,5 +1,11 @@
-"""GraphML and GML, through networkx."""
+"""GraphML, GEXF, GML and node-link JSON, through networkx.
 
+networkx forgets which end of an undirected edge came first, which `directed = true` needs. So a
+file that states no direction is parsed as directed.
+"""
+
+import io
+import json
 import re
 import warnings
 from collections.abc import Callable
@@ -9,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from ....defenses.errors import InputError
-from ..names import names_from_labels
-from .drawing import WEIGHTS_IGNORED, Drawing, check_size
+from ..names import listing, names_from_labels
+from .drawing import Drawing, as_weight, check_size
 
 # Strings and comments are matched too, so that nothing inside them is taken for a key.
 _GML_PARTS = re.compile(
     r'"[^"]*"|#[^\n]*|(?P<flag>\b(?:multigraph|key)\s+\d+)|(?P<graph>\bgraph\s*\[)'
-    r"|(?P<directed>\bdirected\s+\d)|(?P<node>\bnode\s*\[)"
+    r"|(?P<directed>\bdirected\s+\d)|(?P<node>\bnode\s*\[)|(?P<edge>\bedge\s*\[)"
     r"|(?<![\w.])(?P<mantissa>\d++)(?P<exponent>[eE][+-]?\d+)"
 )
 
@@ -23,26 +29,56 @@ _GML_PARTS = re.compile(
 def read_graphml(text: str, path: Path) -> Drawing:
     import networkx as nx
 
-    check_size(path, len(re.findall(r"<node\s", text)), len(re.findall(r"<edge\s", text)))
+    _check_elements(text, path)
     if (graphs := len(re.findall(r"</graph\s*>", text))) > 1 and "yfiles.foldertype" not in text:
         raise InputError(f"{path} holds {graphs} graphs. Save the network alone, as one graph.")
-    # Only labels are used, so a cell that does not fit its declared type need not stop the read.
+    # Only labels and weights are used, so a cell that does not fit its type need not stop the read.
     text = re.sub(r"""attr\.type\s*=\s*["']\w+["']""", 'attr.type="string"', text.lstrip())
+    # networkx looks inside a group only if it is drawn open.
+    text = re.sub(r"""yfiles\.foldertype\s*=\s*["']\w+["']""", 'yfiles.foldertype="group"', text)
+    stated = "edgedefault" in text
+    if not stated and not re.search(r"\sdirected\s*=", text):
+        text = re.sub(r"<graph(?=[\s>])", '<graph edgedefault="directed"', text)
     graph = _parsed(lambda: nx.parse_graphml(text, force_multigraph=True), path, "GraphML")
-    return _drawing(graph, path, states_direction="edgedefault" in text)
+    boxes = re.findall(r"<node\s[^<>]*yfiles\.foldertype[^<>]*", text)
+    groups = {
+        found[2] for box in boxes if (found := re.search(r"""\sid\s*=\s*(["'])(.*?)\1""", box))
+    }
+    return _drawing(graph, path, stated, groups)
+
+
+def read_gexf(text: str, path: Path) -> Drawing:
+    import networkx as nx
+
+    _check_elements(text, path)
+    if re.search(r"<spell\s|<edge\s[^<>]*\s(start|end|timestamp)s?\s*=", text):
+        raise InputError(
+            f"{path} is a dynamic GEXF graph. Export its edges as a table with the header "
+            "round,source,target."
+        )
+    # networkx knows few versions and attribute types, but nodes and edges are alike in all.
+    text = re.sub(r"(?s)\A.*?<gexf\b[^<>]*>", '<gexf xmlns="http://www.gexf.net/1.2draft">', text)
+    text = re.sub(r"(?s)<(attributes|attvalues)\b[^<>]*(?<!/)>.*?(</\1\s*>|\Z)", "", text)
+    text = re.sub(r"</?viz:[^<>]*>", "", text)
+    stated = "defaultedgetype" in text or bool(re.search(r"<edge\s[^<>]*\btype\s*=", text))
+    if "defaultedgetype" not in text and not re.search(r"""type\s*=\s*["']undirected""", text):
+        text = re.sub(r"<graph(?=[\s>])", '<graph defaultedgetype="directed"', text)
+    graph = _parsed(lambda: nx.read_gexf(io.BytesIO(text.encode())), path, "GEXF")
+    groups = {node["pid"] for node in graph.nodes.values() if "pid" in node}
+    return _drawing(graph, path, stated, groups)
 
 
 def read_gml(text: str, path: Path) -> Drawing:
     import networkx as nx
 
-    seen = {"directed": 0, "node": 0}
+    seen = {"directed": 0, "node": 0, "edge": 0}
 
     def mended(part: re.Match[str]) -> str:
         """networkx refuses parallel edges without a flag, 1e5 without a point, and more."""
         if part.lastgroup in seen:
             seen[part.lastgroup] += 1
         if part["graph"]:
-            return part[0] + " multigraph 1 "
+            return part[0] + " multigraph 1 \0"
         if part["exponent"]:
             return f"{part['mantissa']}.0{part['exponent']}"
         if part[0].startswith('"'):
@@ -50,9 +86,40 @@ def read_gml(text: str, path: Path) -> Drawing:
         return "" if part["flag"] or part[0].startswith("#") else part[0]
 
     text = _GML_PARTS.sub(mended, text)
-    check_size(path, seen["node"], 0)
+    text = text.replace("\0", "" if seen["directed"] else "directed 1 ")
+    check_size(path, seen["node"], seen["edge"])
     graph = _parsed(lambda: nx.parse_gml(text, label=None), path, "GML")  # type: ignore[call-overload]
-    return _drawing(graph, path, states_direction=seen["directed"] > 0)
+    return _drawing(graph, path, seen["directed"] > 0)
+
+
+def read_node_link(text: str, path: Path) -> Drawing:
+    import networkx as nx
+
+    # Every node and edge is an object, so this bounds both before any is built.
+    check_size(path, 0, text.count("{") // 2)
+    found = _parsed(lambda: json.loads(text), path, "JSON")
+    edges = found.get("edges", found.get("links")) if isinstance(found, dict) else None
+    if not isinstance(edges, list) or not isinstance(found.get("nodes"), list):
+        raise InputError(
+            f'{path} is JSON, but not a node-link graph with the lists "nodes" and "edges" (or '
+            '"links"). Save it with json.dump(networkx.node_link_data(graph), file).'
+        )
+    check_size(path, len(found["nodes"]), len(edges))
+    stated = isinstance(found.get("directed"), bool)
+    # Versions of networkx differ in which of the two names they look for.
+    alike = {"nodes": found["nodes"], "edges": edges, "links": edges, "multigraph": True}
+    alike["directed"] = found["directed"] if stated else True
+    graph = _parsed(lambda: nx.node_link_graph(alike), path, "node-link JSON")
+    if len(graph) != len(found["nodes"]):
+        raise InputError(
+            f"{path} lists {len(found['nodes']):,} nodes, but with those that its edges name there "
+            f'are {len(graph):,}. Give each node its own "id", and use those in the edges.'
+        )
+    return _drawing(graph, path, stated)
+
+
+def _check_elements(text: str, path: Path) -> None:
+    check_size(path, text.count("<node "), text.count("<edge "))
 
 
 def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
@@ -68,18 +135,34 @@ def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
         ) from None
 
 
-def _drawing(graph: Any, path: Path, states_direction: bool) -> Drawing:
+def _drawing(graph: Any, path: Path, stated: bool, groups: set[str] | None = None) -> Drawing:
+    """`groups` are the nodes that only draw a box round others."""
+    groups = {group for group in groups or () if group in graph}
+    if linked := sorted(group for group in groups if graph.degree(group)):
+        raise InputError(
+            f"{path}: an edge ends at the group {listing(linked)}, which is a box and no agent. "
+            "Join it to a node inside the box."
+        )
+    graph.remove_nodes_from(groups)
     check_size(path, len(graph), graph.number_of_edges())
     position = {node: index for index, node in enumerate(graph)}
-    labels = []
-    for attributes in graph.nodes.values():
-        by_name = {str(key).lower(): value for key, value in attributes.items()}
-        labels.append(str(by_name.get("label", by_name.get("name", ""))))
+    labels = [_attribute(node, "label", "name") for node in graph.nodes.values()]
     edges = [(position[source], position[target]) for source, target in graph.edges()]
-    weighted = any("weight" in edge or "value" in edge for *_, edge in graph.edges(data=True))
-    return Drawing(
-        names_from_labels([str(node) for node in graph], labels),
+    default = graph.graph.get("edge_default")
+    usual = default if isinstance(default, dict) else {}
+    weights = [_attribute(usual | edge, "weight", "value") for *_, edge in graph.edges(data=True)]
+    drawing = Drawing(
+        names_from_labels([str(node) for node in graph], [str(label) for label in labels]),
         np.array(edges, dtype=np.int64).reshape(-1, 2),
-        graph.is_directed() if states_direction else None,
-        [WEIGHTS_IGNORED] * weighted,
+        graph.is_directed() if stated else None,
+        weights=np.array([as_weight(weight) for weight in weights], dtype=np.float64),
     )
+    if groups:
+        drawing = drawing.noting(f"Groups' boxes left out: {len(groups)}.")
+        drawing = drawing.correcting("a group's box is no agent")
+    return drawing
+
+
+def _attribute(attributes: dict[Any, Any], *names: str) -> object:
+    by_name = {str(key).lower(): value for key, value in attributes.items() if value is not None}
+    return next((by_name[name] for name in names if name in by_name), "")

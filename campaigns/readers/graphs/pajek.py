@@ -11,7 +11,8 @@ import numpy as np
 
 from ....defenses.errors import InputError
 from ..names import names_from_labels
-from .drawing import WEIGHTS_IGNORED, Drawing, check_size, matrix_drawing, numbered_names
+from .drawing import Drawing, as_weight, check_size, numbered_names
+from .matrix import matrix_drawing
 
 _LINK_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _OTHER_SECTIONS = ("*network", "*partition", "*vector", "*permutation", "*cluster")
@@ -20,8 +21,8 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 
 def read_pajek(text: str, path: Path) -> Drawing:
     labels: list[str] = []
-    links: dict[str, list[tuple[int, int]]] = {section: [] for section in _LINK_SECTIONS}
-    section, matrix_rows, weighted = "", 0, False
+    links: dict[str, list[tuple[int, int, float]]] = {section: [] for section in _LINK_SECTIONS}
+    section, matrix_rows = "", 0
     for number, line in enumerate(text.split("\n"), 1):
         words = _WORD.findall(line)
         if not words or words[0].startswith(("%", "#")):
@@ -38,25 +39,27 @@ def read_pajek(text: str, path: Path) -> Drawing:
         elif section == "*vertices":
             labels[_vertex(words[0], labels, place)] = "".join(words[1:2]).strip('"')
         elif section == "*matrix":
-            links[section] += [(matrix_rows, j) for j in _nonzero(words, len(labels), place)]
+            links[section] += [
+                (matrix_rows, *entry) for entry in _nonzero(words, len(labels), place)
+            ]
             matrix_rows += 1
         elif section in ("*edgeslist", "*arcslist"):
             source, *targets = (_vertex(word, labels, place) for word in words)
-            links[section] += [(source, target) for target in targets]
+            links[section] += [(source, target, np.nan) for target in targets]
         elif section in links:
             source, target = (_vertex(word, labels, place) for word in [*words, ""][:2])
-            links[section].append((source, target))
-            weighted |= len(words) > 2
+            links[section].append((source, target, as_weight("".join(words[2:3]))))
     if matrix_rows not in (0, len(labels)):
         raise InputError(f"{path}: *Matrix has {matrix_rows} rows for {len(labels)} vertices.")
     names = names_from_labels(numbered_names(len(labels)), labels)
     both_ways = links["*edges"] + links["*edgeslist"]
     one_way = links["*arcs"] + links["*arcslist"] + links["*matrix"]
-    edges = np.array(both_ways + one_way, dtype=np.int64).reshape(-1, 2)
+    listed = np.array(both_ways + one_way, dtype=np.float64).reshape(-1, 3)
+    edges, weights = listed[:, :2].astype(np.int64), listed[:, 2]
     if len(edges) == len(links["*matrix"]):
-        return matrix_drawing(names, edges, weighted)
+        return matrix_drawing(names, edges, weights)
     is_arc = np.arange(len(edges)) >= len(both_ways)
-    return Drawing(names, edges, is_arc, [WEIGHTS_IGNORED] * weighted)
+    return Drawing(names, edges, is_arc, weights=weights)
 
 
 def _vertex_count(words: list[str], place: str) -> int:
@@ -75,10 +78,10 @@ def _vertex(word: str, labels: list[str], place: str) -> int:
     return int(word) - 1
 
 
-def _nonzero(words: list[str], vertices: int, place: str) -> list[int]:
+def _nonzero(words: list[str], vertices: int, place: str) -> list[tuple[int, float]]:
     try:
         if len(words) == vertices:
-            return [column for column, word in enumerate(words) if float(word)]
+            return [(column, float(word)) for column, word in enumerate(words) if float(word)]
     except ValueError:
         pass
     raise InputError(f"{place}: a row of *Matrix needs {vertices} numbers, one for each vertex.")

@@ -1,5 +1,6 @@
 """Opening a table of any format: what its header is, and the blocks of rows under it."""
 
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,9 +44,12 @@ def is_binary_table(path: Path) -> bool:
 
 @contextmanager
 def open_source(
-    path: Path, expected: Expected, options: ReadOptions, section: str
+    path: Path, expected: Expected, options: ReadOptions, section: str, text: str | None = None
 ) -> Iterator[Source]:
-    """The content decides the format, since files are often misnamed."""
+    """The content decides the format, since files are often misnamed. `text` stands in for it."""
+    if text is not None:
+        yield _delimited(path, pieces_of(io.StringIO(text), path), expected, options, section)
+        return
     if is_binary_table(path):
         if first_bytes(path).startswith(b"PK"):
             yield _workbook(path, expected, options, section)
@@ -195,6 +199,8 @@ def _parquet(path: Path, expected: Expected) -> Iterator[Source]:
     except (pa.ArrowException, OSError, ValueError) as error:
         raise refusal(error) from None
     with file:
+        if not expected.layouts:
+            raise InputError(f"{path}: a Parquet table is read by its headings. Save it as CSV.")
         if (columns := expected.columns(headings)) is None:
             raise InputError(f"{path}: {expected.complaint([headings])} Rename the columns.")
         yield Source(str(path), Header(0, headings, columns), blocks(), ".")

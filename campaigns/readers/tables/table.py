@@ -20,7 +20,7 @@ from .formats import Source, open_source
 from .header import Expected
 from .numerals import BadNumberError, parse_numbers
 
-__all__ = ["Expected", "Labels", "Table", "read_table", "stream_table"]
+__all__ = ["Expected", "Labels", "Table", "joined", "read_table", "stream_table"]
 
 _CELLS_AT_ONCE = 1 << 20
 _MOST_NUMBERS = limits.FILE_BYTES // 4
@@ -230,11 +230,14 @@ def too_many_agents(place: object, count: int) -> InputError:
 
 
 def stream_table(
-    path: Path, expected: Expected, options: ReadOptions, section: str
+    path: Path, expected: Expected, options: ReadOptions, section: str, text: str | None = None
 ) -> Iterator[Table]:
-    """The table a few megabytes at a time, in flat memory. Each part has at least one row."""
+    """The table a few megabytes at a time, in flat memory. Each part has at least one row.
+
+    `text` stands in for the file's own, where that had to be rewritten first.
+    """
     empty = True
-    with open_source(path, expected, options, section) as source:
+    with open_source(path, expected, options, section, text) as source:
         for block in filter(len, source.blocks):
             empty = False
             yield Table(source, (block,), options, section)
@@ -245,5 +248,8 @@ def stream_table(
 
 def read_table(path: Path, expected: Expected, options: ReadOptions, section: str) -> Table:
     """The whole table. `section` is the campaign section whose keys settle any ambiguity."""
-    parts = list(stream_table(path, expected, options, section))
+    return joined(list(stream_table(path, expected, options, section)))
+
+
+def joined(parts: Sequence[Table]) -> Table:
     return replace(parts[0], blocks=tuple(part.blocks[0] for part in parts))

@@ -37,7 +37,7 @@ def test_a_wrong_encoding_names_the_line_and_the_key(save):
     ("content", "cause"),
     [
         (bytes(range(256)), "binary"),
-        (gzip.compress(b"a,b"), "gzip"),
+        (gzip.compress(b"a,b")[:-9], "damaged gzip"),
         ("Zürich Málaga Köln\n".encode() + b"caf\xe9\n", "line 2"),
     ],
     ids=["binary", "gzip", "mixed"],

@@ -4,14 +4,14 @@ import pytest
 from scipy.io import mmwrite
 
 from leaklab.campaigns.readers.graphs.reading import read_graph
-from leaklab.campaigns.readers.options import ReadOptions
+from leaklab.campaigns.readers.options import GraphOptions
 from leaklab.defenses.errors import InputError
 
 MARKET = "%%MatrixMarket matrix coordinate pattern symmetric\n"
 
 
 def read(path, directed=None, largest=False):
-    return read_graph(path, directed=directed, largest_component=largest, options=ReadOptions())
+    return read_graph(path, directed=directed, largest_component=largest, options=GraphOptions())
 
 
 def links(graph, phase=0):

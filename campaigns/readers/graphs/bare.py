@@ -1,0 +1,215 @@
+"""Edges in a table with no known headings, where the whole shape must show that they are edges."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....defenses.errors import InputError
+from ..names import listing, loose_name
+from ..tables.blocks import as_bools, matches
+from ..tables.table import Labels, Table
+from .cells import (
+    NUMBER,
+    TITLE_ROWS,
+    are_default_headings,
+    counts_up,
+    entries_or_none,
+    is_entry,
+    is_number,
+    row_of,
+)
+from .drawing import Drawing, check_size, listed_both_ways
+from .headings import EDGE_LIST, check_not_of_agents
+from .lists import drawing_of, weights_in
+from .shape import MOST_COLUMNS, Judge, is_whole
+
+_PLAIN_ENDS = ("uv", "ij", "ab")
+
+
+def edges_in_columns(table: Table, margin: int, judge: Judge) -> Drawing | None:
+    """The senders in one row and the receivers in the next, with any weights in a third."""
+    columns = range(margin, int(table.widths.max()))
+    fits = len(table) in (2, 3) and len(columns) > 0 and len(set(table.widths)) == 1
+    if not fits or table.strings(*columns).null_count:
+        if judge.layout == "edge-columns":
+            raise InputError(
+                f'{table.name}: with {judge.section}.layout = "edge-columns" it needs two rows of '
+                "one length, the senders and the receivers, or a third with weights."
+            )
+        return None
+    check_size(table.name, 0, len(columns))
+    encoded = table.strings(*columns).combine_chunks().dictionary_encode()
+    if not judge.has_edges_in_columns(np.asarray(encoded.indices).reshape(len(table), -1)):
+        return None
+    ends = table.part(0, 2).labels(*columns)
+    if judge.layout is None and _like_matrix_entries(ends.names):
+        return None
+    weights = table.part(2).matrix(columns)[0] if len(table) == 3 else None
+    drawing = drawing_of(Labels(ends.names, ends.codes.T), weights, table.source.preamble)
+    return drawing.noting("Each column was read as an edge.").correcting("its columns are edges")
+
+
+def edges_in_rows(table: Table, margin: int, judge: Judge, header: bool | None) -> Drawing:
+    for index in range(min(len(table), 3)):
+        check_not_of_agents(table, row_of(table, index, MOST_COLUMNS))
+    indexed = header is not False and _has_row_names(table, margin)
+    if indexed or header is not None:
+        top, margin = int(indexed or bool(header)), margin + indexed
+    else:
+        top = _title_rows(table, margin)
+        if judge.layout is None:
+            _check_headings(table, top, margin)
+    titles = [" ".join(row_of(table, index)).strip() for index in range(top)]
+    body = table.part(top)
+    if not len(body):
+        raise InputError(
+            f"{table.name} has no rows under its header. Check {judge.section}.header."
+        )
+    width = _one_width(body, margin)
+    ends = body.labels(margin, margin + 1)
+    weights = weights_in(body, margin + 2) if width == 3 else None
+    drawing = drawing_of(ends, weights, [*table.source.preamble, *titles])
+    if judge.layout is None:
+        _check_that_they_are_edges(body, margin, width, drawing, judge)
+    if titles:
+        drawing = drawing.noting(f"Skipped as titles or headings: {listing(titles, 3)}.")
+    if width > 2:
+        rest = "the third their weights" if width == 3 else "the rest are ignored"
+        drawing = drawing.noting(
+            f"Without a header, the first two columns are the edges, and {rest}. A time-varying "
+            "graph needs the header round,source,target."
+        )
+    return replace(drawing, used=min(width, 3) / width * (len(body) + 1) / max(len(table), 1))
+
+
+def _has_row_names(table: Table, margin: int) -> bool:
+    """pandas and R put a column of row numbers, under a blank, before columns that lack names."""
+    corner, *headings = row_of(table, 0, MOST_COLUMNS)[margin:] or [""]
+    if corner or len(table) < 2 or len(headings) != table.widths[-1] - margin - 1:
+        return False
+    plain = are_default_headings(headings) or "".join(headings[:2]).lower() in _PLAIN_ENDS
+    names = table.part(1).strings(margin)
+    numbered = matches(names, r"^\d+$").all() and pc.count_distinct(names).as_py() == len(names)
+    return bool(numbered) and (len(headings) == 2 or (len(headings) == 3 and plain))
+
+
+def _one_width(body: Table, margin: int) -> int:
+    commented = matches(body.strings(margin + 2), r"^[{#]")
+    widths = np.where(commented, margin + 2, body.widths) - margin
+    if len(odd := np.flatnonzero((widths != widths[0]) | (widths < 2))):
+        raise InputError(
+            f"{body.name}, row {body.rows[odd[0]]}: the row's length is {widths[odd[0]]}, but an "
+            "edge list has rows of one length, two cells or more, and a matrix is square. "
+            f"Quote names with spaces, add the header source,target, set {body.section}.delimiter, "
+            f'or name an adjacency list .adjlist or set {body.section}.layout = "adjacency-list".'
+        )
+    return int(widths[0])
+
+
+def _check_that_they_are_edges(
+    body: Table, margin: int, width: int, drawing: Drawing, judge: Judge
+) -> None:
+    insist = f'or set {judge.section}.layout = "edges"'
+    if width > 2 and len(body) > 1 and _like_matrix_entries(drawing.names):
+        raise InputError(
+            f"{body.name} looks like a matrix of {len(body)} rows and {width} columns, but an "
+            f"adjacency matrix is square. For an edge list, add the header source,target, {insist}."
+        )
+    if hashed := [name for name in drawing.names if name.startswith(("#", "%"))]:
+        raise InputError(
+            f"{body.name}: {hashed[0]!r} is a node, but rows that start like that are comments. "
+            f"Put quotes round such names, and add the header source,target, {insist}."
+        )
+    if width == 2:
+        return
+    further = body.strings(*range(margin + 2, margin + min(width, 4)))
+    named = as_bools(pc.is_in(further, pa.array(drawing.names)))
+    if width <= MOST_COLUMNS and named.all() and _lists_neighbours(body, margin, width):
+        raise judge.two_readings("edges", "adjacency-list")
+    if (named & ~matches(further, NUMBER)).any():
+        raise InputError(
+            f"{body.name}: nodes are named beyond its first two columns. Quote names with spaces, "
+            f'add the header source,target, or set {judge.section}.layout to "adjacency-list" or '
+            '"edges".'
+        )
+    third = drawing.weights
+    if third is not None and third[0] == 0 and is_whole(third) and (np.diff(third) >= 0).all():
+        raise InputError(
+            f"{body.name}: its third column counts up from 0, so it may be rounds, or weights of "
+            "which 0 is no link. Add the header source,target,round or source,target,weight."
+        )
+
+
+def _lists_neighbours(body: Table, margin: int, width: int) -> bool:
+    """Whether each node has one row, and is listed in turn by every node that it lists."""
+    if pc.count_distinct(body.strings(*range(margin, margin + width))).as_py() != len(body):
+        return False
+    cells = body.labels(*range(margin, margin + width))
+    edges = np.column_stack([cells.codes[:, 0].repeat(width - 1), cells.codes[:, 1:].ravel()])
+    one_each = len(np.unique(cells.codes[:, 0])) == len(body)
+    distinct = bool((np.diff(np.sort(cells.codes, axis=1), axis=1) > 0).all())
+    return one_each and distinct and listed_both_ways(edges, len(cells.names))
+
+
+def _like_matrix_entries(names: tuple[str, ...]) -> bool:
+    if not all(map(is_entry, names)):
+        return False
+    fractions = any(not name.isdecimal() for name in names)
+    return not {"0", "false"}.isdisjoint(map(loose_name, names)) and (fractions or len(names) <= 2)
+
+
+def _check_headings(table: Table, top: int, margin: int) -> None:
+    """Under unknown headings, the first two of many columns need not be the edges."""
+    for index in range(max(top - 1, 0), top + 1):
+        cells = row_of(table, index)[margin:]
+        if len(cells) > 1 and not cells[0]:
+            raise InputError(
+                f"{table.place(index, margin)}: the cell is blank. An edge needs both its ends, "
+                "and a matrix with labels needs the same ones on its rows and on its columns. "
+                "Mend that, or head the edges' columns source and target."
+            )
+        if index == top:
+            return
+        unknown = "".join(cells[:2]).lower() not in _PLAIN_ENDS
+        if unknown and table.widths[index] == table.widths[-1] > margin + 2:
+            raise InputError(
+                f"{table.name}, row {table.rows[index]}: the headings {listing(cells)} do not say "
+                "which columns hold the edges. Head them source and target, or start the row "
+                "with # if it is a title."
+            )
+        if table.widths[index] == table.widths[-1] - 1 and _may_skip_row_numbers(table, top, cells):
+            raise InputError(
+                f"{table.name}, row {table.rows[index]}: there is one heading too few, so the "
+                "first column may be senders or the rows' numbers. Give every column a heading."
+            )
+
+
+def _may_skip_row_numbers(table: Table, top: int, headings: list[str]) -> bool:
+    if not (EDGE_LIST.columns(headings) or are_default_headings(headings)):
+        return False
+    body = table.part(top)
+    third = entries_or_none(body, [2])
+    return counts_up(body.text(0)) and (third is None or is_whole(third))
+
+
+def _title_rows(table: Table, margin: int) -> int:
+    """How many leading rows cannot be edges: their words name no node, and they look different."""
+    ends = table.strings(margin, margin + 1)
+    top = 0
+    while top < min(TITLE_ROWS, len(table) - 1):
+        words = [cell for cell in row_of(table, top)[: margin + 2] if cell]
+        below = ends[2 * top + 2 :]
+        if len(words) > 1:
+            # Numbers are an edge, unless they are pandas' headings above names that are words.
+            if all(map(is_number, words)):
+                return top + (words == ["0", "1"] and not matches(below, NUMBER).any())
+            if any(as_bools(pc.equal(below, w)).any() for w in words if not is_number(w)):
+                break
+            same_shape = table.widths[top] == table.widths[-1]
+            numbered = matches(below[2 * (len(below) // 4) :], NUMBER).all()
+            if same_shape and (any(map(is_number, words)) or not numbered):
+                break
+        top += 1
+    return top

@@ -1,0 +1,78 @@
+"""The headings of an edge list, and whether a row that looks like them is one."""
+
+import re
+
+import numpy as np
+
+from ....defenses.errors import InputError
+from ..tables.table import Expected, Table
+from .cells import entries_or_none, is_number
+from .lists import TIME_COLUMNS
+from .shape import like_edges, like_matrix
+
+_ENDS = (
+    "source/target from/to frombus/tobus fbus/tbus fromnodeid/tonodeid fromnode/tonode "
+    "fromid/toid sourceid/targetid sourcenode/targetnode sender/receiver src/dst src/dest "
+    "source/destination origin/destination node1/node2 nodea/nodeb vertex1/vertex2 agent1/agent2 "
+    "bus1/bus2 bus0/bus1 id1/id2 endnodes1/endnodes2"
+)
+_PAIRS = [tuple(pair.split("/")) for pair in _ENDS.split()]
+EDGE_LIST = Expected(
+    _PAIRS, {"round": ("rounds", "iteration"), "weight": ("weights", "w")}, header_optional=True
+)
+NO_HEADER = Expected([], header_optional=True)
+_OF_AGENTS = Expected(
+    [("agent", "x", "y"), *(("agent", other) for other in ("objective", "c0", "x0", "value"))],
+    {"agent": ("name", "node", "id"), "objective": ("formula", "function", "cost")},
+)
+
+
+def end_columns(table: Table) -> tuple[str, str]:
+    source, target = next(pair for pair in _PAIRS if set(pair) <= set(table.columns))
+    return source, target
+
+
+def heads_edges(table: Table) -> bool:
+    """Agents may be called agent1 and agent2, so those may label a matrix, or be an edge."""
+    source, target = end_columns(table)
+    stem = source.rstrip("012")
+    if stem != source and sum(bool(re.fullmatch(rf"{stem}\d+", c)) for c in table.columns) > 2:
+        return False
+    if _labels_a_matrix(table, source, target):
+        return False
+    ends = table.labels(source, target)
+    position = {name: index for index, name in enumerate(ends.names)}
+    above = (line.split() for line in table.source.preamble if not line.startswith(("#", "%")))
+    if any(len(row) == len(table.columns) and row[0] in position for row in above):
+        return False
+    pair = [position.get(table.heading(column), -1) for column in (source, target)]
+    if pair == [-1, -1] or (ends.codes == pair).all(axis=1).any():
+        return True
+    others = [table.heading(i) for i, c in enumerate(table.columns) if c not in (source, target)]
+    if others:
+        return "" in table.columns or not all(map(is_number, others))
+    raise InputError(
+        f"{table.name}: {table.heading(source)} and {table.heading(target)} may be headings, or "
+        f"the ends of the first edge. Set {table.section}.header to true or false."
+    )
+
+
+def check_not_of_agents(table: Table, cells: list[str]) -> None:
+    if _OF_AGENTS.columns(cells):
+        raise InputError(
+            f"{table.name} has the columns {', '.join(cells[:6])}, so it is a table of the agents' "
+            "objectives or secrets, with no links in it. Give it under [secrets], and under "
+            f"[{table.section}] a matrix, or edges headed source and target."
+        )
+
+
+def _labels_a_matrix(table: Table, source: str, target: str) -> bool:
+    width = len(table.columns)
+    if len(table) == width - 1:
+        return set(table.text(0)) == {table.heading(column) for column in range(1, width)}
+    if len(table) != width or width < 3 or {"round", "weight", *TIME_COLUMNS} & set(table.columns):
+        return False
+    square = entries_or_none(table, range(width))
+    if square is None or not like_matrix(square := np.nan_to_num(square)):
+        return False
+    return not like_edges(square[:, [table.columns.index(source), table.columns.index(target)]])

@@ -1,0 +1,155 @@
+"""Edge lists and adjacency lists, once it is known which cells hold what."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ....defenses import limits
+from ....defenses.errors import InputError
+from ....metrics.arrays import Bools, Floats, Ints
+from ..names import listing, natural_order, tidy_names
+from ..tables.blocks import matches
+from ..tables.table import Column, Labels, Table
+from .cells import entries_or_none, row_of
+from .drawing import Drawing, check_size, listed_both_ways
+from .shape import Judge, is_whole
+
+# These may count rounds, but they may as well be a travel time or a gain.
+TIME_COLUMNS = ("t", "time", "timestep", "step", "k", "iter", "epoch", "slot", "phase")
+_ZERO = r"^[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?$"
+
+
+def drawing_of(ends: Labels, weights: Floats | None, comments: list[str]) -> Drawing:
+    order = natural_order(ends.names)
+    names, edges = tuple(ends.names[position] for position in order), np.argsort(order)[ends.codes]
+    return _with_hint(Drawing(names, edges, None, weights=weights), comments)
+
+
+def headed_edges(table: Table, source: str, target: str, judge: Judge) -> Drawing:
+    weights = weights_in(table, "weight") if "weight" in table.columns else None
+    drawing = drawing_of(table.labels(source, target), weights, table.source.preamble)
+    used = {source, target, "weight"}
+    if (one_way := _direction_by_row(table)) is not None:
+        drawing = replace(drawing, one_way=one_way, hinted=False)
+        used.add("type")
+    if clock := "round" if "round" in table.columns else _time_column(table, judge):
+        rounds, notes = _rounds(table, clock)
+        drawing = replace(drawing, rounds=rounds).noting(*notes)
+        used.add(clock)
+        if clock != "round":
+            drawing = drawing.correcting(f"the column {clock} counts rounds").noting(
+                f"The column {table.heading(clock)} was read as rounds. For one fixed graph, set "
+                f'{judge.section}.layout = "edges".'
+            )
+    unused = [table.heading(i) for i, name in enumerate(table.columns) if name and name not in used]
+    if unused:
+        hint = " Head a column round to make the graph vary."
+        timed = not clock and not set(table.columns).isdisjoint(TIME_COLUMNS)
+        drawing = drawing.noting(f"Columns ignored: {listing(unused)}.{hint * timed}")
+    titles = sum(not line.startswith(("#", "%")) for line in table.source.preamble)
+    share = (1 - len(unused) / len(table.columns)) * (len(table) + 1) / (len(table) + 1 + titles)
+    return replace(drawing, used=share)
+
+
+def weights_in(table: Table, column: Column) -> Floats:
+    """Where some cells are not numbers, all that is told is which weights are 0."""
+    weights = entries_or_none(table, [column])
+    if weights is None:
+        return np.where(matches(table.strings(column), _ZERO), 0.0, np.nan)
+    return weights[:, 0]
+
+
+def adjacency_list(table: Table) -> Drawing:
+    """Each row is a node, then its neighbours."""
+    check_size(table.name, len(table), int(table.widths.sum()) - len(table))
+    rows = [[cell for cell in row_of(table, index) if cell] for index in range(len(table))]
+    spellings = list(dict.fromkeys(name for row in rows for name in row))
+    heads = {row[0] for row in rows}
+    # networkx gives every node one row, and does not quote the names that it writes.
+    if is_by_networkx(table) and not len(rows) == len(heads) == len(spellings):
+        raise InputError(
+            f"{table.name}: not every node has a row of its own, so some names seem to hold the "
+            "delimiter or start with #. Save the graph as GraphML, or set "
+            f"{table.section}.delimiter."
+        )
+    tidied = dict(zip(spellings, tidy_names(spellings), strict=True))
+    position = {name: index for index, name in enumerate(dict.fromkeys(tidied.values()))}
+    edges = [(position[tidied[a]], position[tidied[b]]) for a, *others in rows for b in others]
+    ends = Labels(tuple(position), np.array(edges, np.int64).reshape(-1, 2))
+    return replace(drawing_of(ends, None, table.source.preamble), mirrored=True)
+
+
+def is_by_networkx(table: Table) -> bool:
+    """networkx starts an adjacency list with the program's name, the time and the graph's name."""
+    comments = table.source.preamble
+    return any(re.match(r"# GMT \w{3} \w{3} ", comment) for comment in comments[:3])
+
+
+def _with_hint(drawing: Drawing, comments: list[str]) -> Drawing:
+    """SNAP starts with "# Directed graph", and KONECT with "% asym"."""
+    text = "\n".join(comments).lower()
+    stated = re.search(
+        r"\b(?P<no>un|non-?|not )?directed\b(?P<off>\W{0,3}(false|no|0)\b)?"
+        r"|\A%\s*(?P<konect>a?sym)\b",
+        text,
+    )
+    one_way = stated and stated["konect"] != "sym" and bool(stated["no"]) == bool(stated["off"])
+    # SNAP says this of directed graphs, and of undirected ones that it lists both ways.
+    if "each unordered pair" in text:
+        one_way = bool(one_way) and not listed_both_ways(drawing.edges, len(drawing.names))
+        if one_way:
+            drawing = drawing.correcting("its comment says that it is directed")
+    return replace(drawing, one_way=one_way, hinted=one_way is not None)
+
+
+def _direction_by_row(table: Table) -> Bools | None:
+    """Gephi's Type column. A column of that name with no such words is about something else."""
+    if "type" not in table.columns:
+        return None
+    kinds = table.strings("type")
+    one_way, both_ways = (
+        matches(kinds, "(?i)^directed$"),
+        matches(kinds, "(?i)^(undirected|mutual)$"),
+    )
+    if not (one_way.any() or both_ways.any()):
+        return None
+    if len(other := np.flatnonzero(~one_way & ~both_ways)):
+        raise InputError(f"{table.place(int(other[0]), 'type')}: write Directed or Undirected.")
+    return one_way
+
+
+def _time_column(table: Table, judge: Judge) -> str | None:
+    """The column that counts rounds under another name."""
+    for name in TIME_COLUMNS if judge.layout is None else ():
+        found = entries_or_none(table, [name]) if table.columns.count(name) == 1 else None
+        if found is None or not is_whole(times := found[:, 0]):
+            continue
+        if not 0 < np.ptp(times) < limits.ROUNDS:
+            continue
+        leads = name == next(column for column in table.columns if column)
+        counts = times.min() in (0, 1) and len(np.unique(times)) == np.ptp(times) + 1
+        in_order = bool((np.diff(times) >= 0).all())
+        if [leads, counts, in_order].count(True) >= 2:
+            return name
+        if leads or counts:
+            raise InputError(
+                f"{table.name}: the column {table.heading(name)} may count rounds, or be something "
+                f"else. Head it round for a graph that varies, or set {judge.section}.layout = "
+                '"edges" for a fixed one.'
+            )
+    return None
+
+
+def _rounds(table: Table, column: str) -> tuple[Ints, list[str]]:
+    rounds = table.integers(column)
+    first, last = int(rounds.min()), int(rounds.max())
+    if last - first >= limits.ROUNDS:
+        raise InputError(
+            f"{table.place(int(rounds.argmax()), column)}: rounds run from {first} to {last}, but "
+            f"the limit is {limits.ROUNDS:,} of them. Number them 1, 2, 3, ..."
+        )
+    notes = [f"The schedule starts at the file's round {first}."] * (first not in (0, 1))
+    if len(silent := np.setdiff1d(np.arange(first, last + 1), rounds)):
+        notes.append(f"Rounds without any link: {listing([str(r) for r in silent])}.")
+    return rounds - first, notes

@@ -1,0 +1,188 @@
+"""Finding a square matrix in a table, with labels on both sides, on one, or on neither."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....defenses.errors import InputError
+from ....metrics.arrays import Floats, Ints
+from ..names import loose_name, tidy_names
+from ..tables.table import Table
+from .cells import (
+    TITLE_ROWS,
+    are_default_headings,
+    counts_up,
+    entries_of,
+    entries_or_none,
+    is_entry,
+    row_of,
+)
+from .drawing import Drawing, check_size, numbered_names
+from .matrix import matrix_drawing
+from .shape import MOST_COLUMNS, Judge, adds_up, is_binary, is_whole, like_edges, like_matrix
+
+_CELLS_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True)
+class _Square:
+    """The last `size` rows of a table, from column `left` on, and the filled cells just above."""
+
+    body: Table
+    left: int
+    size: int
+    above: list[str]
+
+    def corner(self, most: int = MOST_COLUMNS + 1) -> Floats:
+        size = min(self.size, most)
+        columns = range(self.left, self.left + size)
+        return np.nan_to_num(entries_of(self.body.part(0, size), columns))
+
+    def holds_numbers(self) -> bool:
+        rows = (row_of(self.body, row, self.left + 4) for row in range(min(self.size, 4)))
+        numeric = [is_entry(cell) for row in rows for cell in row[self.left :] if cell]
+        # One bad cell should be reported, not make an edge list of the matrix.
+        return 4 * sum(numeric) >= 3 * len(numeric) if self.size > 3 else all(numeric)
+
+    def side(self) -> list[str]:
+        return tidy_names(self.body.text(self.left - 1))
+
+
+# The names of the rows, and those of the columns.
+_Labels = tuple[list[str], list[str]]
+
+
+def matrix_in(table: Table, margin: int, judge: Judge) -> Drawing | None:
+    """The matrix that ends the table, if there is one."""
+    width = int(table.widths.max()) - margin
+    for labelled in (True, False):
+        size = width - labelled
+        top = len(table) - size
+        if size < 1 or not 0 <= top <= TITLE_ROWS:
+            continue
+        above = [cell for cell in row_of(table, top - 1) if cell] if top else []
+        square = _Square(table.part(top), margin + labelled, size, above)
+        if not labelled:
+            labels = _column_labels(square, judge)
+        elif not top:
+            labels = _row_labels(square, judge)
+        else:
+            labels = _matching_labels(square, judge) or _one_sided_labels(square, judge)
+        if labels is None:
+            continue
+        drawing = _drawing(square, *labels)
+        if (labelled and not top) or (above and is_entry(above[0]) and not counts_up(above)):
+            drawing = drawing.correcting("it is a matrix with labels")
+        return replace(drawing, notes=[f"Read as a {size} by {size} matrix.", *drawing.notes])
+    return None
+
+
+def _matching_labels(square: _Square, judge: Judge) -> _Labels | None:
+    names, heads = square.side(), tidy_names(square.above[-square.size :])
+    if sorted(map(loose_name, names)) != sorted(map(loose_name, heads)):
+        return None
+    # Any symmetric matrix has its first row equal to its first column, as labels do.
+    if all(map(is_entry, heads)) and not _numbers_are_labels(square, names):
+        return None
+    if square.size <= 2 and not square.holds_numbers():
+        return None
+    # pandas numbers the rows and columns of a short edge list just so.
+    if square.size <= 3 and counts_up(heads):
+        if not square.holds_numbers():
+            return None
+        if square.corner().diagonal().any() and not judge.is_matrix(square.corner()):
+            return None
+    return names, heads
+
+
+def _numbers_are_labels(square: _Square, names: list[str]) -> bool:
+    """They must be distinct, and beside a corner that is no number."""
+    has_corner = len(square.above) > len(names) and is_entry(square.above[0])
+    if has_corner or len(set(names)) < len(names):
+        return False
+    blank_diagonal = not any(row_of(square.body, 0, square.left + 1)[square.left :])
+    return counts_up(names) or not blank_diagonal
+
+
+def _one_sided_labels(square: _Square, judge: Judge) -> _Labels | None:
+    """One side has only the numbers, or V1, V2, ..., that a program gave it."""
+    names, heads = square.side(), tidy_names(square.above)
+    if len(heads) != square.size or "" in names or not square.holds_numbers():
+        return None
+    if are_default_headings(heads) or heads == [f"X{name}" for name in names]:
+        chosen = names
+    elif counts_up(names) and len(set(heads)) == square.size:
+        chosen = heads
+    else:
+        return None
+    return (chosen, chosen) if square.size > 1 and judge.is_matrix(square.corner()) else None
+
+
+def _row_labels(square: _Square, judge: Judge) -> _Labels | None:
+    names = square.side()
+    if "" in names or len(set(names)) < square.size or square.size < 2:
+        return None
+    if not square.holds_numbers():
+        return None
+    corner = square.corner()
+    if judge.layout == "matrix" or is_binary(corner) or adds_up(corner):
+        return names, names
+    if square.size == 2:
+        return (names, names) if like_matrix(corner) and not corner.diagonal().any() else None
+    # As the far ends of edges, the first entries would be whole numbers, and seldom 0.
+    unlike_ends = not is_whole(corner[:, 0]) or np.count_nonzero(corner[:, 0] == 0) > 1
+    return (names, names) if like_matrix(corner) or (square.size > 3 and unlike_ends) else None
+
+
+def _column_labels(square: _Square, judge: Judge) -> _Labels | None:
+    above, size = square.above, square.size
+    names = tidy_names(above) if len(above) == size > 1 else list(numbered_names(size))
+    if not square.holds_numbers():
+        return None
+    if above and all(map(is_entry, above)):
+        if len(above) != size or not _numbers_head_a_matrix(square, names, judge):
+            return None
+    elif not judge.is_matrix(square.corner()):
+        return None
+    return names, names
+
+
+def _numbers_head_a_matrix(square: _Square, names: list[str], judge: Judge) -> bool:
+    """Or else they are the first of several edges, or one row too many."""
+    whole = all(name.lstrip("-").isdecimal() for name in names)
+    if len(set(names)) < max(square.size, 2) or not whole:
+        return False
+    if judge.layout == "matrix" or (square.size > 3 and counts_up(names)):
+        return True
+    corner = entries_or_none(square.body, range(square.left, square.left + square.size))
+    if corner is None or not like_matrix(corner := np.nan_to_num(corner)):
+        return False
+    if square.size == 2:
+        return adds_up(corner) and not is_whole(corner)
+    ends = np.r_[[[float(name) for name in names[:2]]], corner[:, :2]]
+    if is_whole(ends) and like_edges(ends) and not is_binary(corner):
+        raise judge.two_readings("matrix", "edges")
+    return True
+
+
+def _drawing(square: _Square, names: list[str], heads: list[str]) -> Drawing:
+    check_size(square.body.name, square.size, 0)
+    if len(set(names if names == heads else map(loose_name, names))) < square.size:
+        raise InputError(f"{square.body.name}: two rows of the matrix have one name. Rename one.")
+    entries, values = _entries(square)
+    if names != heads:
+        row = {loose_name(name): row for row, name in enumerate(names)}
+        entries[:, 1] = np.array([row[loose_name(head)] for head in heads])[entries[:, 1]]
+    return matrix_drawing(tuple(names), entries, values)
+
+
+def _entries(square: _Square) -> tuple[Ints, Floats]:
+    places, values = [], []
+    step = max(1, _CELLS_AT_ONCE // square.size)
+    for start in range(0, square.size, step):
+        part = square.body.part(start, start + step)
+        rows = np.nan_to_num(entries_of(part, range(square.left, square.left + square.size)))
+        places.append(np.argwhere(rows) + np.array([start, 0]))
+        values.append(rows[rows != 0])
+        check_size(square.body.name, square.size, sum(map(len, places)) - square.size)
+    return np.concatenate(places), np.concatenate(values)

@@ -1,0 +1,160 @@
+"""Matrices and frames as MATLAB, Octave, NumPy, SciPy, pandas and R print them."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ....defenses.errors import InputError
+from ..options import GraphOptions
+from .drawing import Drawing, as_weight, check_size, numbered_names
+from .matrix import matrix_drawing
+from .tabular import read_graph_table
+
+Rows = list[list[str]]
+_COMMENTS = r"(?:\s*+[#%][^\n]*+)*+\s*+"
+_BRACKETS = re.compile(
+    rf"\A{_COMMENTS}(?:[\w.]+ *= *)?(?:[\w.]+\(\s*)?(?=\[\s*(?:[\[(\n]|[-+.\w]+[ ,;\t\n]))"
+)
+_COLUMNS = re.compile(r"(?m)^ *Columns? \d+(?: (?:through|and) \d+)?:? *$")
+_SCALE = re.compile(r"(?m)^ *(1\.0+e[-+]\d+) +\* *$")
+_SPARSE_ENTRY = re.compile(r"(?m)^ *\((\d{1,9}), ?(\d{1,9})\)[ \t]+(?:-> +)?([-+.\w]+) *$")
+_CELL = re.compile(r'"[^"]*"|\S+')
+_ELLIPSIS = re.compile(r"(?m)(?<![^\s,\[])(\.\.\.?|…|⋮|⋯)(?![^\s,\]])")
+
+
+def is_printed(head: str) -> bool:
+    """Whether the start of a text suggests one of these forms."""
+    signs = (_BRACKETS, _COLUMNS, _SCALE, _SPARSE_ENTRY)
+    return any(sign.search(head) for sign in signs) or _is_frame(_lines(head)[:2])
+
+
+def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> Drawing | None:
+    """None if the text is an ordinary table after all."""
+    if _SPARSE_ENTRY.search(text):
+        return _sparse(text, path)
+    lines = _lines(text)
+    if _is_frame(lines[:2]):
+        _check_whole(text, path)
+        rows = _frame(lines)
+    elif opening := _BRACKETS.match(text):
+        rows = _bracketed(text[opening.end() :], path)
+    else:
+        rows = _displayed(text, path)
+    if not rows:
+        return None
+    plain = "\n".join("\t".join(row) for row in rows)
+    tabbed = options.model_copy(update={"delimiter": "\t"})
+    drawing = read_graph_table(path, tabbed, section, plain)
+    # An unwrapped frame with the same labels on both sides has always been read as it is now.
+    unwrapped = len(rows) == len(lines) and rows[0][1:] == [row[0] for row in rows[1:]]
+    return drawing if unwrapped else drawing.correcting("it is a program's print of a table")
+
+
+def _lines(text: str) -> list[str]:
+    """Without empty lines, pandas' marks of wrapping, and the size that R or pandas adds."""
+    lines = (line.rstrip().removesuffix("\\").rstrip() for line in text.split("\n"))
+    size = re.compile(r"\[\d+ rows x \d+ columns\]|\d+ x \d+ .*Matrix of class .*|[#>].*")
+    return [line for line in lines if line and not size.fullmatch(line)]
+
+
+def _is_frame(lines: list[str]) -> bool:
+    """A header that lacks the rows' names, and is aligned to the right or all in quotes."""
+    if len(lines) < 2 or len(_CELL.findall(lines[0])) + 1 != len(_CELL.findall(lines[1])):
+        return False
+    aligned = lines[0].startswith(" ") and len(lines[0]) == len(lines[1])
+    return aligned or (lines[1].startswith('"') and bool(re.fullmatch(r'("[^"]*" ?)+', lines[0])))
+
+
+def _frame(lines: list[str]) -> Rows | None:
+    """A wide frame comes in blocks of columns, each with its header and all the rows' names."""
+    cells = [_CELL.findall(line) for line in lines]
+    if lines[1].lstrip().startswith("[1,]"):
+        cells = [[re.sub(r"^\[,?(\d+),?\]$", r"\1", cell) for cell in row] for row in cells]
+    again = (n for n in range(3, len(cells)) if cells[n][0] == cells[1][0])
+    height = next(again, len(cells) + 1) - 1
+    rows = [[""], *([row[0]] for row in cells[1:height])]
+    for start in range(0, len(cells), height):
+        header, *body = cells[start : start + height]
+        fits = [row[0] for row in body] == [row[0] for row in rows[1:]]
+        if not fits or any(len(row) != len(header) + 1 for row in body):
+            return None
+        for row, more in zip(rows, [["", *header], *body], strict=True):
+            row += more[1:]
+    return rows
+
+
+def _bracketed(text: str, path: Path) -> Rows | None:
+    """MATLAB's [0 1; 1 0], or rows in brackets of their own as in Python and JSON."""
+    text = re.sub(r"%[^\n]*", "", text[: text.rfind("]") + 1])
+    inner = text[1:-1]
+    if "[" in inner or "(" in inner:
+        _check_whole(inner, path)
+        inner = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", inner)
+        lines = re.findall(r"[\[(]([^\[\]()]*)[\])]", inner)
+        if re.search(r"[^\s,]", re.sub(r"[\[(][^\[\]()]*[\])]", "", inner)):
+            return None
+    else:
+        lines = re.split(r"[;\n]", re.sub(r"\.\.\.[^\n]*\n", " ", inner))
+    rows = (re.findall(r""""[^"\t\n]*"|'[^'\t\n]*'|[^\s,]+""", line) for line in lines)
+    return [[_double_quoted(cell) for cell in row] for row in rows if row]
+
+
+def _double_quoted(cell: str) -> str:
+    return '"{}"'.format(cell[1:-1].replace('"', '""')) if re.fullmatch(r"'.*'", cell) else cell
+
+
+def _displayed(text: str, path: Path) -> Rows:
+    """MATLAB and Octave show a wide matrix in blocks of columns, after any common factor."""
+    scale = _SCALE.search(text)
+    blocks = list(_blocks(text[scale.end() :] if scale else text))
+    if len({len(block) for block in blocks}) > 1:
+        raise InputError(
+            f"{path}: its blocks of columns differ in height. Save the matrix with writematrix."
+        )
+    rows = [[cell for part in parts for cell in part] for parts in zip(*blocks, strict=True)]
+    if scale:
+        return [[f"{as_weight(cell) * float(scale[1]):.12e}" for cell in row] for row in rows]
+    return rows
+
+
+def _blocks(text: str) -> Iterator[Rows]:
+    parts = _COLUMNS.split(text)
+    for part in parts[1:] or parts:
+        yield [line.split() for line in part.split("\n") if line.strip() and ">>" not in line]
+
+
+def _sparse(text: str, path: Path) -> Drawing:
+    """One "(row, column) value" to a line. SciPy counts from 0, and MATLAB from 1."""
+    if re.search(r"(?m)^\s*:\s+:\s*$", text):
+        raise _cut_short(path)
+    check_size(path, 0, text.count("("))
+    found = _SPARSE_ENTRY.findall(text)
+    if len(found) != len(re.findall(r"(?m)^ *\(", text)):
+        raise InputError(f"{path}: some lines are not of the form (row, column) value. Mend them.")
+    entries = np.array([(int(row), int(column)) for row, column, _ in found])
+    entries -= min(1, entries.min())
+    stated = re.search(r"shape \((\d{1,9}),|rows = (\d{1,9}),", text[:400])
+    size = max(int(entries.max()) + 1, int(stated[1] or stated[2]) if stated else 0)
+    check_size(path, size, len(entries))
+    scale = _SCALE.search(text)
+    values = np.array([1.0 if value == "True" else as_weight(value) for *_, value in found])
+    if not np.isfinite(values).all():
+        raise InputError(f"{path}: an entry is not a finite number. Leave out what is no link.")
+    drawing = matrix_drawing(
+        numbered_names(size), entries, values * float(scale[1] if scale else 1)
+    )
+    return drawing.correcting("it is a program's print of a matrix")
+
+
+def _check_whole(text: str, path: Path) -> None:
+    if _ELLIPSIS.search(text) or "max.print" in text:
+        raise _cut_short(path)
+
+
+def _cut_short(path: Path) -> InputError:
+    return InputError(
+        f"{path} is a print with some entries left out. Save them all, with numpy.savetxt, "
+        "scipy.sparse.save_npz, to_csv or write.csv."
+    )

@@ -1,0 +1,98 @@
+"""From a drawing to a graph: its direction, its merged links, and the weights on them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....defenses.errors import InputError
+from ....defenses.graphs.families import distinct_links
+from ....defenses.graphs.graph import Graph
+from ....defenses.network import Network
+from ....metrics.arrays import Bools, Floats, Ints
+from .drawing import Drawing
+from .weights import Entries, own_weights
+
+
+def with_direction(drawing: Drawing, directed: bool | None, section: str) -> Drawing:
+    """The drawing with `one_way` given for each edge."""
+    said = drawing.one_way
+    if drawing.hinted and directed is not None:
+        if directed and not said:
+            drawing = drawing.correcting("`directed` wins over a comment")
+        said = None
+    one_way = np.full(len(drawing.edges), bool(directed) if said is None else said, dtype=bool)
+    if said is None and directed is None:
+        note = f"The file states no direction. For one-way links, set {section}.directed."
+    elif directed is False and one_way.any():
+        note = f"The file is directed, but {section}.directed is false: links run both ways."
+        one_way[:] = False
+    elif directed and not one_way.any():
+        note = f"{section}.directed is true, but the file's links all run both ways."
+    else:
+        return replace(drawing, one_way=one_way)
+    return replace(drawing, one_way=one_way).noting(note)
+
+
+def graph_of(drawing: Drawing) -> Graph:
+    links, rounds, _ = _links(drawing)
+    by_round = [links]
+    if drawing.rounds is not None:
+        by_round = np.split(links[np.argsort(rounds)], np.cumsum(np.bincount(rounds))[:-1])
+    phases = tuple(distinct_links(links, len(drawing.names)) for links in by_round)
+    return Graph(drawing.names, phases, bool(_one_way(drawing).any()))
+
+
+def weighted_network(place: object, drawing: Drawing, graph: Graph) -> tuple[Network, list[str]]:
+    """The drawing's graph with the drawing's weights, and notes on those."""
+    if drawing.weights is None or not np.isfinite(drawing.weights).all():
+        raise InputError(
+            f'{place}: weights = "file" needs a finite weight for every link, but the file lacks '
+            "some. Give a matrix, or a column headed weight, or leave the key out."
+        )
+    links, rounds, weights = _links(drawing)
+    agents, phases, listed = len(graph.names), len(graph.phases), len(drawing.edges)
+    codes = Entries(rounds, links[:, 0], links[:, 1], weights, agents, phases).codes()
+    # The file's own rows come first, so each wins over the mirror image of another.
+    _, first, which = np.unique(codes, return_index=True, return_inverse=True)
+    if len(clashing := np.flatnonzero(weights[first[which[:listed]]] != weights[:listed])):
+        sender, receiver = (graph.names[end] for end in links[clashing[0]])
+        raise InputError(
+            f"{place}: the link from {sender} to {receiver} has two different weights. Keep one."
+        )
+    entries = Entries(
+        rounds[first], links[first, 0], links[first, 1], weights[first], agents, phases
+    )
+    own, notes = own_weights(place, graph, entries)
+    return Network(graph, weights="file", own_weights=own), notes
+
+
+def merges(drawing: Drawing) -> list[str]:
+    """Notes on the self-loops and parallel edges that a Graph has no place for."""
+    edges, agents, notes = drawing.edges, len(drawing.names), []
+    is_loop = edges[:, 0] == edges[:, 1]
+    if is_loop.any():
+        notes.append(f"Self-loops dropped: {is_loop.sum()}. Every agent hears itself anyway.")
+    if not drawing.mirrored:
+        edges = np.where(_one_way(drawing)[:, None], edges, np.sort(edges, axis=1))
+    codes = edges[:, 0].astype(np.int64) * agents + edges[:, 1]
+    if drawing.rounds is not None:
+        codes += drawing.rounds * agents**2
+    if repeats := np.count_nonzero(np.diff(np.sort(codes[~is_loop])) == 0):
+        notes.append(f"Parallel edges merged: {repeats}.")
+    return notes
+
+
+def _one_way(drawing: Drawing) -> Bools:
+    return np.broadcast_to(np.asarray(drawing.one_way, bool), len(drawing.edges))
+
+
+def _links(drawing: Drawing) -> tuple[Ints, Ints, Floats]:
+    """The edges, then the two-way ones turned round; and the round and weight of each."""
+    two_way = ~_one_way(drawing)
+    links = np.vstack([drawing.edges, drawing.edges[two_way, ::-1]], dtype=np.int32)
+    rounds, weights = drawing.rounds, drawing.weights
+    return (
+        links,
+        np.broadcast_to(0, len(links)) if rounds is None else np.r_[rounds, rounds[two_way]],
+        np.empty(0) if weights is None else np.r_[weights, weights[two_way]],
+    )

@@ -1,0 +1,97 @@
+"""Whether numbers are a matrix or the ends of edges, judged by their whole shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....defenses.errors import InputError
+from ....defenses.graphs.families import strong_components
+from ....metrics.arrays import Floats, Ints
+from ..options import Layout
+
+# No list of edges has this many columns.
+MOST_COLUMNS = 40
+_MEANINGS = {
+    "matrix": "a matrix",
+    "edges": "an edge in each row",
+    "edge-columns": "an edge in each column",
+    "adjacency-list": "a node and its neighbours in each row",
+}
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Decides on the layout of one table or array, unless `layout` has done so already."""
+
+    place: str
+    section: str
+    layout: Layout | None
+
+    def two_readings(self, *layouts: Layout) -> InputError:
+        readings = ", or ".join(f'"{layout}" for {_MEANINGS[layout]}' for layout in layouts)
+        return InputError(
+            f"{self.place} can be read in two ways. Set {self.section}.layout to {readings}."
+        )
+
+    def is_matrix(self, square: Floats) -> bool:
+        """A small square may be an edge list too: three weighted edges, or two plain ones."""
+        if self.layout is not None:
+            return self.layout == "matrix"
+        size, ends = len(square), square[:, :2]
+        if not 2 <= size <= MOST_COLUMNS or is_binary(square) or adds_up(square):
+            return True
+        as_matrix, as_edges = like_matrix(square), like_edges(ends)
+        if size > 3 or not is_whole(ends) or (ends < 0).any():
+            if as_matrix or not as_edges:
+                return True
+        elif size == 2 or (as_edges and not as_matrix):
+            return False
+        elif as_matrix and not (as_edges and square[:, 2].all()):
+            return True
+        raise self.two_readings("matrix", "edges")
+
+    def has_edges_in_columns(self, cells: Floats | Ints) -> bool:
+        """For two or three rows, such as PyTorch Geometric's edge_index. Names may be coded."""
+        if self.layout is not None:
+            return self.layout == "edge-columns"
+        rows, width = cells.shape
+        if len(np.unique(cells)) <= 2 or width < rows or width == rows == 3:
+            return False
+        by_row = width <= MOST_COLUMNS and like_edges(cells[:, :2])
+        if rows == 3:
+            # The third row may be weights, or the first one a header.
+            if like_edges(cells[:2].T) or like_edges(cells[1:].T):
+                raise self.two_readings("edges", "edge-columns")
+            return False
+        by_column = like_edges(cells.T, loops=width > 3)
+        if width == 3 and by_row and by_column:
+            raise self.two_readings("edges", "edge-columns")
+        return by_column or not by_row if width > 3 else by_column and not by_row
+
+
+def is_whole(values: Floats) -> bool:
+    return bool((values == np.round(values)).all())
+
+
+def is_binary(values: Floats) -> bool:
+    return bool(np.isin(values, (0, 1)).all())
+
+
+def adds_up(square: Floats) -> bool:
+    return any(np.allclose(square.sum(axis), 1, rtol=0, atol=0.021) for axis in (0, 1))
+
+
+def like_matrix(square: Floats) -> bool:
+    """Whether it has a pattern that edges and their attributes would have only by chance."""
+    plain = is_binary(square) or adds_up(square) or not square.diagonal().any()
+    return plain or np.allclose(square, square.T, rtol=1e-9, atol=0)
+
+
+def like_edges(ends: Floats | Ints, loops: bool = False) -> bool:
+    """Whether these (edges, 2) ends make one connected graph, with no edge listed twice."""
+    names, codes = np.unique(ends, return_inverse=True)
+    edges = codes.reshape(ends.shape)
+    if not loops and (edges[:, 0] == edges[:, 1]).any():
+        return False
+    repeated = len(np.unique(edges[:, 0] * len(names) + edges[:, 1])) < len(edges)
+    return not repeated and not strong_components(np.r_[edges, edges[:, ::-1]], len(names)).any()

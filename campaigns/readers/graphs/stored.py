@@ -1,0 +1,114 @@
+"""Networks saved as arrays, in .mat, .npy and .npz files."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....defenses import limits
+from ....defenses.errors import InputError
+from ..arrays import UNNAMED, Array, Variables, read_arrays, with_fields
+from ..names import listing, tidy_names
+from ..options import GraphOptions
+from ..tables.table import Labels
+from .drawing import Drawing, check_size
+from .lists import drawing_of
+from .matrix import array_drawing
+from .shape import MOST_COLUMNS, Judge, is_whole
+
+# A dense matrix of 8,192 agents.
+MOST_BYTES = limits.FILE_BYTES // 4
+
+
+def read_stored(path: Path, options: GraphOptions, section: str) -> Drawing:
+    way_out = "Save the network alone, and a large one as a sparse matrix."
+    variables = with_fields(read_arrays(path, MOST_BYTES, way_out) or {})
+    name = _chosen(path, variables, options, section)
+    place = str(path) if name == UNNAMED else f"{path}, variable {name}"
+    drawing = _drawing(variables[name], Judge(place, section, options.layout))
+    if others := [other for other in variables if other != name]:
+        drawing = drawing.noting(f"Read the variable {name}. Ignored: {listing(others)}.")
+    cells = {other: math.prod(value.shape) for other, value in variables.items()}
+    return replace(drawing, used=cells[name] / sum(cells.values()))
+
+
+def _chosen(path: Path, variables: Variables, options: GraphOptions, section: str) -> str:
+    if options.variable in variables:
+        return str(options.variable)
+    shapes = [f"{name} ({' by '.join(map(str, value.shape))})" for name, value in variables.items()]
+    if options.variable is not None:
+        raise InputError(
+            f'{path} has no variable "{options.variable}". Set {section}.variable to one of '
+            f"{listing(shapes)}."
+        )
+    if list(variables) == [UNNAMED]:
+        return UNNAMED
+    numbers = {n: v.shape for n, v in variables.items() if v.dtype.kind in "fiub"}
+    tables = {name: shape for name, shape in numbers.items() if min(shape, default=0) > 1}
+    squares = [name for name, shape in tables.items() if shape == (shape[0],) * 2]
+    fitting = squares if squares and options.layout in (None, "matrix") else list(tables)
+    if len(fitting) > 1:
+        raise InputError(
+            f"{path}: any of {listing(fitting)} could be the network. Set {section}.variable."
+        )
+    if not fitting:
+        raise InputError(
+            f"{path} holds no matrix of numbers{', only ' * bool(shapes)}{listing(shapes)}. A "
+            "MATLAB graph or table can only be read by MATLAB: save adjacency(G, 'weighted')."
+        )
+    return fitting[0]
+
+
+def _drawing(array: Array, judge: Judge) -> Drawing:
+    if judge.layout == "adjacency-list":
+        raise InputError(
+            f'{judge.place} is an array, so it is no "adjacency-list". Save it as text.'
+        )
+    if not isinstance(array, np.ndarray) or judge.layout == "matrix" or array.ndim != 2:
+        return array_drawing(judge.place, _rounds_first(array, judge))
+    rows, width = array.shape
+    numeric = array.dtype.kind in "fiub"
+    if numeric and rows == width:
+        corner = array[: MOST_COLUMNS + 1, : MOST_COLUMNS + 1].astype(np.float64)
+        if not np.isfinite(corner).all() or judge.is_matrix(corner):
+            return array_drawing(judge.place, array)
+    if array.dtype.kind not in "fiuU" or not array.size:
+        return array_drawing(judge.place, array)
+    check_size(judge.place, 0, max(rows, width))
+    if rows in (2, 3) and judge.has_edges_in_columns(array):
+        array = array.T
+    return _edges(array, judge)
+
+
+def _rounds_first(array: Array, judge: Judge) -> Array:
+    """MATLAB users stack matrices along the last axis, and NumPy users along the first."""
+    if not isinstance(array, np.ndarray) or array.ndim != 3:
+        return array
+    if array.shape == (len(array),) * 3 and len(array) > 1:
+        raise InputError(
+            f"{judge.place} has the shape {array.shape}, so any axis may be the rounds. Add a copy "
+            "of the whole schedule after it, or save a table headed round,source,target,weight."
+        )
+    return np.moveaxis(array, 2, 0) if array.shape[0] == array.shape[1] else array
+
+
+def _edges(array: NDArray[Any], judge: Judge) -> Drawing:
+    """Two ends in each row, and perhaps a weight."""
+    ends, numeric = array[:, :2], array.dtype.kind != "U"
+    spellings, codes = np.unique(ends, return_inverse=True)
+    whole = not numeric or (is_whole(spellings) and np.isfinite(spellings).all())
+    is_pattern = len(array) > 1 and set(spellings.tolist()) <= {0, 1} and judge.layout is None
+    if array.shape[1] not in ((2, 3) if numeric else (2,)) or not whole or is_pattern:
+        raise InputError(
+            f"{judge.place} has the shape {array.shape}, but a network is a square matrix, or "
+            "edges: two whole numbers or names for each, and perhaps a weight."
+        )
+    check_size(judge.place, len(spellings), len(array))
+    names = tidy_names([str(int(name) if numeric else name) for name in spellings.tolist()])
+    if len(set(names)) < len(names) or "" in names:
+        raise InputError(f"{judge.place}: a name is blank, or is spelled in two ways. Mend it.")
+    weights = array[:, 2].astype(np.float64) if array.shape[1] == 3 else None
+    return drawing_of(Labels(tuple(names), codes.reshape(ends.shape)), weights, [])

@@ -1,0 +1,115 @@
+"""A file's own weights: whether they add up to 1, and along which side of the matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....defenses.errors import InputError
+from ....defenses.graphs.graph import Graph
+from ....defenses.network import OwnWeights
+from ....metrics.arrays import Floats, Ints
+
+# Sums are off by less than this in float32, and by up to the other when printed to two decimals.
+_EXACT = 1e-6
+_MOST_OFF = 0.021
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """The weights that are not 0, own ones included, with each one's round and two ends."""
+
+    rounds: Ints
+    senders: Ints
+    receivers: Ints
+    weights: Floats
+    agents: int
+    phases: int
+
+    def slots(self, ends: Ints) -> Ints:
+        return self.rounds.astype(np.int64) * self.agents + ends
+
+    def codes(self, turned: bool = False) -> Ints:
+        first, second = (self.receivers, self.senders) if turned else (self.senders, self.receivers)
+        return self.slots(first) * self.agents + second
+
+    def sums(self, ends: Ints) -> tuple[Ints, Floats, Floats]:
+        """For each round and agent among `ends`: its slot, its sum, and that for each entry."""
+        slots, which = np.unique(self.slots(ends), return_inverse=True)
+        sums = np.bincount(which, self.weights, len(slots)).astype(np.float64)
+        return slots, sums, sums[which]
+
+    def gap(self, ends: Ints) -> float:
+        """How far from 1 the sums by these ends are. Infinite if rounding cannot explain it."""
+        slots, sums, _ = self.sums(ends)
+        if len(slots) < self.agents * self.phases:
+            return np.inf
+        decimals = next((d for d in (2, 3) if self._rounded_to(d)), 4)
+        most_terms = np.unique(self.slots(ends), return_counts=True)[1].max()
+        gap = float(np.abs(sums - 1).max())
+        return gap if gap <= min(_MOST_OFF, most_terms * 0.51 * 10.0**-decimals) else np.inf
+
+    def is_stochastic(self) -> bool:
+        return min(self.gap(self.senders), self.gap(self.receivers)) < np.inf
+
+    def is_symmetric(self) -> bool:
+        forward, backward = np.argsort(self.codes()), np.argsort(self.codes(turned=True))
+        same_links = np.array_equal(self.codes()[forward], self.codes(turned=True)[backward])
+        return same_links and np.allclose(self.weights[forward], self.weights[backward], 1e-9, 0)
+
+    def _rounded_to(self, decimals: int) -> bool:
+        return np.allclose(self.weights, self.weights.round(decimals), rtol=0, atol=1e-9)
+
+
+def own_weights(place: object, graph: Graph, entries: Entries) -> tuple[OwnWeights, list[str]]:
+    """The weights on the graph's links, made to add up exactly, and notes on what they are."""
+    is_link, symmetric = entries.senders != entries.receivers, entries.is_symmetric()
+    by_column, by_row = entries.gap(entries.senders), entries.gap(entries.receivers)
+    keeps_the_sum = by_column <= _EXACT or (by_row > _EXACT and by_column < np.inf)
+    ends, gap = (entries.senders, by_column) if keeps_the_sum else (entries.receivers, by_row)
+    weights, sums, notes = entries.weights, entries.sums(ends)[2], []
+    if gap == np.inf:
+        if not (symmetric and is_link.all() and sums.max(initial=0) <= 1 + _EXACT):
+            raise InputError(_not_stochastic(place, graph, entries))
+        keeps_the_sum = True
+        notes.append("No agent has a weight on itself, so each keeps what makes its sum 1.")
+    elif gap > 1e-12:
+        # The own weights take up the rounding, which keeps a symmetric W so, if they have room.
+        room = np.count_nonzero(weights[~is_link] > gap) == entries.agents * entries.phases
+        weights = weights if room else weights / sums
+        symmetric &= room or gap <= _EXACT
+        notes += [f"The weights were off by up to {gap:.1g}, and now add up to 1."] * (gap > _EXACT)
+    if weights.min(initial=0) < 0 and not symmetric:
+        raise InputError(
+            f"{place}: a weight is {weights.min():.4g}, but only a symmetric W may have negative "
+            "ones. Mend it, or use a rule such as push-sum for the weights."
+        )
+    if not keeps_the_sum:
+        notes.append(
+            "Only the rows of W add up to 1, so the agents end at a weighted mean, not at the "
+            "true average. If W is the wrong way round, set transpose."
+        )
+    # A graph lists each round's links by sender and then by receiver, as the codes do.
+    in_order = weights[is_link][np.argsort(entries.codes()[is_link])]
+    on_links = np.split(in_order, np.cumsum([len(links) for links in graph.phases])[:-1])
+    return OwnWeights(tuple(on_links), keeps_the_sum, symmetric), notes
+
+
+def _not_stochastic(place: object, graph: Graph, entries: Entries) -> str:
+    def worst(ends: Ints) -> str:
+        slots, sums, _ = entries.sums(ends)
+        found = int(np.abs(sums - 1).argmax())
+        slot, total = int(slots[found]), sums[found]
+        if len(slots) < entries.agents * entries.phases:
+            slot, total = int(np.argmax(np.r_[slots, -1] != np.arange(len(slots) + 1))), 0
+        now, agent = divmod(slot, entries.agents)
+        in_round = f" in round {now + 1}" * (entries.phases > 1)
+        return f"{graph.names[agent]}{in_round} adds up to {total:.6g}"
+
+    sums = "all are 0"
+    if len(entries.weights):
+        sums = f"the column of {worst(entries.senders)}, and the row of {worst(entries.receivers)}"
+    return (
+        f"{place}: to serve as the W of x <- W x, the weights must add up to 1 in every column or "
+        f"in every row, but {sums}. Put each agent's own weight on the diagonal, or use a rule "
+        "such as push-sum for the weights."
+    )

@@ -1,0 +1,51 @@
+"""Whether push-sum settles under a user's own weights. Every built-in rule makes it settle."""
+
+import numpy as np
+
+from ..network import Faults, Network
+
+_MOST_AGENTS_FOR_EIGENVALUES = 2000
+
+
+def why_push_sum_fails(network: Network) -> str | None:
+    """Why the agents would not come to agree on a value that can be told in advance."""
+    if network.own_weights is None:
+        return None
+    phases = range(len(network.graph.phases))
+    fixed = len(phases) == 1 and network.faults == Faults()
+    if not network.keeps_the_sum and not fixed:
+        return (
+            "only the rows of W add up to 1, so where the agents end would depend on the faults or "
+            "the schedule. Use one W without faults, or weights whose columns add up to 1"
+        )
+    if any(network.matrix(phase).data.min() < 0 for phase in phases):
+        if not fixed or network.agents > _MOST_AGENTS_FOR_EIGENVALUES:
+            return (
+                "W has negative weights, which are only known to be safe on a fixed graph of up to "
+                f"{_MOST_AGENTS_FOR_EIGENVALUES:,} agents without faults. Use another W, or rule"
+            )
+        rate = np.sort(np.abs(np.linalg.eigvalsh(network.matrix().toarray())))[-2:]
+        if rate[0] > 1 - 1e-12 or rate[1] > 1 + 1e-9:
+            return (
+                f"W has an eigenvalue of size {rate[1]:.4g} besides the average's, so the agents "
+                "never agree. Make the weights on the links smaller"
+            )
+    elif fixed and (period := _period(network)) > 1:
+        return (
+            f"no agent keeps any weight, and the values go round with period {period} for ever. "
+            "Use (I + W) / 2"
+        )
+    return None
+
+
+def _period(network: Network) -> int:
+    """The greatest common divisor of the lengths of all cycles, which are made of such steps."""
+    from scipy.sparse.csgraph import shortest_path
+
+    matrix = network.matrix()
+    if matrix.diagonal().any():
+        return 1
+    matrix.eliminate_zeros()
+    hops = shortest_path(matrix, unweighted=True, indices=0).astype(np.int64)
+    starts, ends = matrix.nonzero()
+    return int(np.gcd.reduce(hops[starts] + 1 - hops[ends]))
