@@ -4,53 +4,55 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...defenses.errors import InputError
 from ...defenses.optimiser import Solution, optimise
 from ...defenses.secrets.chebyshev import Objective
+from ...defenses.secrets.evaluation import shown_box
+from ...defenses.secrets.functions import on_arrays
 from ...metrics.arrays import Floats
 from ..planning.protocol import load_protocol, read_options
 from ..plugins.registry import Plugin
 from ..readers.names import listing
-from ..readers.objectives.reading import read_objective_table
+from ..readers.objectives.reading import ObjectiveTable, read_objective_frame, read_objective_table
 from ..spec.file import CampaignLike
 
-Function = Callable[[Any], Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Function = Callable[..., Any]
 
 
 def solve(
-    objectives: str | os.PathLike[str] | Sequence[Objective | Function],
+    objectives: "str | os.PathLike[str] | pd.DataFrame | Sequence[Objective | Function]",
     *,
-    epsilon: float = 1e-8,
+    epsilon: float | None = None,
     seed: int = 0,
     campaign: CampaignLike | None = None,
-    interval: tuple[float, float] | None = None,
+    interval: tuple[float, float] | Sequence[tuple[float, float]] | None = None,
     plugins: Iterable[Plugin] = (),
 ) -> Solution:
     """Minimise the average of the agents' objectives, so that every agent is within `epsilon`.
 
-    `objectives` is the path of a table, or one `Objective` or plain function for each agent. Plain
-    functions need `interval`; any other objective is narrowed to it. `campaign` is a file, a preset
-    or a dict that gives the network and the defense: by default the paper's network and pr-cpoa.
+    `objectives` is a table, as a path or a DataFrame, or one `Objective` or plain function for each
+    agent. Plain functions need `interval`, which for several variables lists the ends of each; any
+    other objective is narrowed to it. `epsilon` is by default 1e-8, or what suits the objectives'
+    scale. `campaign` is a file, a preset or a dict that gives the network and the defense: by
+    default the paper's network and pr-cpoa.
     """
     bounds = _bounds(interval)
-    notes: list[str] = []
-    if isinstance(objectives, str | os.PathLike):
-        table = read_objective_table(Path(objectives), read_options(campaign), "secrets")
-        agents, notes = table.objectives, table.notes
-    else:
-        agents = _as_objectives(objectives, bounds)
+    table = _read(objectives, bounds, campaign)
+    agents = table.objectives
     if bounds is not None:
-        agents = [_narrowed(objective, *bounds) for objective in agents]
+        agents = [_narrowed(objective, bounds) for objective in agents]
 
     protocol = load_protocol(campaign, [objective.name for objective in agents], plugins)
-    notes = [*notes, *protocol.notes]
+    notes = [*table.notes, *protocol.notes]
     if unused := sorted(set(range(len(agents))) - set(protocol.order)):
         left_out = [agents[place].name for place in unused]
         notes = [*notes, f"Left out, as they are not in the network: {listing(left_out)}."]
@@ -64,81 +66,68 @@ def solve(
     return replace(solution, notes=(*notes, *solution.notes))
 
 
-def _bounds(interval: tuple[float, float] | None) -> tuple[float, float] | None:
+def _read(objectives: Any, bounds: Floats | None, campaign: CampaignLike | None) -> ObjectiveTable:
+    if isinstance(objectives, str | os.PathLike):
+        return read_objective_table(Path(objectives), read_options(campaign), "secrets")
+    if hasattr(objectives, "columns") and hasattr(objectives, "index"):
+        return read_objective_frame(objectives, read_options(campaign))
+    return ObjectiveTable(_as_objectives(objectives, bounds), [])
+
+
+def _bounds(interval: Any) -> Floats | None:
+    """The two ends, or (variables, 2)."""
     if interval is None:
         return None
     try:
-        lower, upper = map(float, interval)
+        ends = np.array(list(interval), float)
     except (TypeError, ValueError):
-        raise InputError(f"interval is {interval!r}, but it must be two numbers.") from None
-    if not lower <= upper:
-        raise InputError(f"interval is {interval!r}, but its lower end must come first.")
-    return lower, upper
-
-
-def _narrowed(objective: Objective, lower: float, upper: float) -> Objective:
-    if objective.upper < lower or upper < objective.lower:
+        ends = np.empty(0)
+    if ends.ndim > 2 or ends.shape[-1] != 2:
         raise InputError(
-            f"{objective.place}: its interval [{objective.lower}, {objective.upper}] has no "
-            f"intersection with interval = ({lower}, {upper}). Widen one of them."
+            f"interval is {interval!r}, but it must be two numbers, or a pair for each variable."
         )
-    return replace(objective, lower=max(objective.lower, lower), upper=min(objective.upper, upper))
+    if not (ends[..., 0] <= ends[..., 1]).all():
+        raise InputError(f"interval is {interval!r}, but its lower end must come first.")
+    return ends
 
 
-def _as_objectives(
-    given: Sequence[Objective | Function], bounds: tuple[float, float] | None
-) -> list[Objective]:
+def _narrowed(objective: Objective, bounds: Floats) -> Objective:
+    own, given = np.array(objective.box), np.atleast_2d(bounds)
+    if bounds.ndim > 1 and len(given) != len(own):
+        raise InputError(
+            f"{objective.place}: it has {len(own)} variables, but interval has the ends of "
+            f"{len(given)}. Give a pair for each."
+        )
+    lower, upper = np.maximum(own, given)[:, 0].tolist(), np.minimum(own, given)[:, 1].tolist()
+    if np.greater(lower, upper).any():
+        raise InputError(
+            f"{objective.place}: its interval {shown_box(objective.box)} has no intersection with "
+            f"interval = {bounds.tolist()}. Widen one of them."
+        )
+    if objective.takes_vectors:
+        return replace(objective, lower=lower, upper=upper)
+    return replace(objective, lower=lower[0], upper=upper[0])
+
+
+def _as_objectives(given: Sequence[Objective | Function], bounds: Floats | None) -> list[Objective]:
     if callable(given) or not np.iterable(given):
         raise InputError("objectives must be a path or a list, even for one agent: write [f].")
     objectives = []
     for number, item in enumerate(given, start=1):
         if isinstance(item, Objective):
-            objectives.append(replace(item, function=_OnArrays(item.function)))
+            objectives.append(on_arrays(item))
         elif not callable(item):
             raise InputError(f"Objective {number} is {item!r}, not a function or an Objective.")
         elif bounds is None:
             raise InputError(f"Objective {number} is a plain function: give interval=(lo, hi).")
         else:
-            objectives.append(Objective(str(number), _OnArrays(item), *bounds))
+            objectives.append(on_arrays(Objective(str(number), item, *bounds.T.tolist())))
     if not objectives:
         raise InputError("There are no objectives. Give one for each agent.")
     name, count = Counter(objective.name for objective in objectives).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} objectives are named {name}. Give each agent its own name.")
     return objectives
-
-
-@dataclass(frozen=True)
-class _OnArrays:
-    """A function that may have been written for one number at a time."""
-
-    function: Function
-
-    def __call__(self, points: Floats) -> Floats:
-        # A single number in return is no proof of a constant: sum((x - data)**2) gives one too.
-        # Whatever a call with an array raises, a real fault is raised again point by point.
-        with suppress(Exception):
-            values = np.asarray(self.function(points.copy()))
-            if values.shape == points.shape and self._agrees(points[0], values[0]):
-                return values
-        return np.array([self._at(point) for point in points.tolist()])
-
-    def _agrees(self, point: float, value: float) -> bool:
-        """False where the array was taken for something else, as by broadcasting against data."""
-        try:
-            alone = np.asarray(self.function(float(point)))
-        except Exception:
-            return True
-        return bool(np.allclose(alone, value, rtol=1e-9, atol=1e-12, equal_nan=True))
-
-    def _at(self, point: float) -> object:
-        try:
-            return self.function(point)
-        except (ArithmeticError, ValueError) as error:
-            raise InputError(
-                f"The objective fails at x = {point:.17g}: {error}. It must be finite on the "
-                "whole interval."
-            ) from error
 
 
 def command(**options: Any) -> None:
@@ -148,8 +137,9 @@ def command(**options: Any) -> None:
     if as_json:
         print(json.dumps(answer, indent=1, allow_nan=False))
         return
-    print("The average of the objectives, on [{:g}, {:g}]:".format(*solution.interval))
-    for key in ("minimum", "minimizer", "degree", "rounds", "method"):
-        print(f"{key:<10} {answer[key]}")
+    box = solution.interval if np.ndim(solution.interval) > 1 else (solution.interval,)
+    print(f"The average of the objectives, on {shown_box(box)}, within {solution.epsilon:g}:")
+    for key in ("minimum", "minimizer", "lower_bound", "degree", "rounds", "method"):
+        print(f"{key:<11} {answer[key]}")
     for note in solution.notes:
         print(note)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from ...adversaries import Observation
 from ...defenses.errors import InputError
 from ...defenses.secrets.laws import FixedSecrets, NormalSecrets, SecretLaw, UniformSecrets
+from ...defenses.secrets.precision import within_reach
+from ..readers.names import listing, natural_order
 from ..spec.campaign import Campaign
 from ..spec.networks import NetworkSection
 from ..spec.recording import Recording
@@ -18,7 +20,7 @@ from ..trials.targets import choose_targets
 from .networks import LoadedNetwork, check_fit, load_network
 
 if TYPE_CHECKING:
-    from ..readers.objectives.reading import SecretTable
+    from ..readers.objectives.secrets import SecretTable
 
 
 class Inputs:
@@ -42,13 +44,17 @@ class Inputs:
         network_keys, secret_keys = material
         law: SecretLaw
         if isinstance(secret_keys, SecretsFromFile):
-            from ..readers.objectives.reading import align
+            from ..readers.objectives.secrets import align
 
             table = self._table(secret_keys)
             loaded = self._network(network_keys, table.names)
             path = self._campaign.path(secret_keys.path)
             vectors = align(table, loaded.network.graph.names, path, loaded.dropped)
-            law, notes = FixedSecrets(vectors, table.interval), (*loaded.notes, *table.notes)
+            law = FixedSecrets(vectors, table.interval, table.basis)
+            notes = (*loaded.notes, *table.notes)
+            if not table.named and table.names != (agents := loaded.network.graph.names):
+                order = [agents[place] for place in natural_order(agents)]
+                notes += (f"The rows have no names, so they go to {listing(order)}, in turn.",)
             phrase = f"{'objectives' if table.interval else 'vectors'} from {path.name}"
         else:
             loaded = self._network(network_keys, None)
@@ -67,9 +73,10 @@ class Inputs:
         return loaded
 
     def _read_table(self, keys: SecretsFromFile) -> "SecretTable":
-        from ..readers.objectives.reading import read_secrets
+        from ..readers.objectives.secrets import read_secrets
 
-        return read_secrets(self._campaign.path(keys.path), keys.epsilon, keys, "secrets")
+        path = self._campaign.path(keys.path)
+        return read_secrets(path, keys.epsilon, keys, "secrets", asked=keys.asks_for_epsilon)
 
     def _drawn(self, keys: Section) -> tuple[SecretLaw, str]:
         if isinstance(keys, Uniform | Normal):
@@ -83,8 +90,8 @@ class Inputs:
         assert isinstance(keys, Paper)
         from ...defenses.paper_family import PaperSecrets
 
-        try:
-            law = PaperSecrets(keys.epsilon)
-        except InputError as error:
-            raise InputError(f"{self._campaign.origin}: secrets.epsilon: {error}") from None
+        key = f"In {self._campaign.origin}, secrets.epsilon"
+        # Finding the longest vector interpolates the largest objective that can be drawn.
+        within_reach(lambda epsilon: PaperSecrets(epsilon).width, keys.epsilon, key, asked=True)
+        law = PaperSecrets(keys.epsilon)
         return law, f"the paper's objectives at epsilon = {keys.epsilon:g}"

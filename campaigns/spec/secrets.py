@@ -1,12 +1,12 @@
 """The keys of [secrets], with one model for each kind."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from ...defenses import limits
 from ...defenses.base import Scale
-from ..readers.options import ReadOptions
+from ..readers.objectives.options import SecretOptions
 from .section import Section
 
 Place = Annotated[float, Field(ge=-1e100, le=1e100)]
@@ -70,13 +70,26 @@ class Paper(Objectives):
     name: ClassVar[str] = "paper"
 
 
-class SecretsFromFile(ReadOptions, Objectives):
-    """A table of formulas, samples or coefficient vectors."""
+class SecretsFromFile(SecretOptions, Objectives):
+    """A table of formulas, samples or plain values, or an array of values."""
 
     name: ClassVar[str] = "file"
 
     path: str
-    """The table."""
+    """The file."""
+
+    @property
+    def asks_for_epsilon(self) -> bool:
+        """If not, the default gives way where floating point cannot meet it."""
+        return "epsilon" in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _without_default_epsilon(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Written out in a run folder's campaign, the default would count as asked for."""
+        keys: dict[str, Any] = dump(self)
+        if not self.asks_for_epsilon:
+            keys.pop("epsilon", None)
+        return keys
 
 
 SECRETS = (Uniform, Normal, Paper, SecretsFromFile)

@@ -2,86 +2,159 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 import numpy as np
 
+from ...metrics.arrays import Floats
+from ...metrics.basis import Box
 from ..base import Defense
 from ..errors import InputError
 from ..network import Network
-from ..secrets.chebyshev import Objective, common_interval, from_unit, interpolate_objective
+from ..secrets.chebyshev import Objective, common_box
+from ..secrets.evaluation import from_unit
+from ..secrets.expansion import Expansion, expand
+from ..secrets.precision import Reached, power_of_ten_above, within_reach
 from .dissemination import check_can_average, disseminate
 from .flooding import agree_on_interval, has_random_faults
-from .polynomial import minimise
-from .roots import minimise_by_roots
-from .solution import AgentResult, Solution
+from .minima import minimise_each
+from .solution import AgentResult, Point, Solution
+
+DEFAULT_EPSILON = 1e-8
+# Of objectives that vary by less than this, the default would settle too few digits.
+_SMALL_SPAN = 1e-4
+# One run carries longer vectors than the many trials of a campaign can.
+MOST_COEFFICIENTS = 2**16
 
 
 def optimise(
     objectives: Sequence[Objective],
     network: Network,
     defense: Defense,
-    epsilon: float = 1e-8,
+    epsilon: float | None = DEFAULT_EPSILON,
     seed: int = 0,
 ) -> Solution:
     """Minimise the average of `objectives`, given in the order of the network's agents.
 
-    Interpolation and stopping each get a third of epsilon, as in the paper. The last third is
-    halved between the minimisation and rounding, which the paper leaves out.
+    An `epsilon` of None is the default: coarser where floats demand it, and finer for objectives
+    that hardly vary.
     """
-    _check_arguments(objectives, network, epsilon, seed)
-    epsilon = float(epsilon)
-    common_interval(objectives)
+    start = DEFAULT_EPSILON if epsilon is None else epsilon
+    _check_arguments(objectives, network, start, seed)
+    common_box(objectives)
     check_can_average(defense, network)
-    interval_rng, mask_rng, link_rng = np.random.default_rng(seed).spawn(3)
+    own = np.array([objective.box for objective in objectives])
+    boxes, interval_rounds = agree_on_interval(own, network, _streams(seed)[0])
+    # Max/min consensus is exact, so all agents hold this one box.
+    box = tuple((lower, upper) for lower, upper in boxes[0].tolist())
+    problem = _Problem(objectives, box, network, defense, seed, interval_rounds)
 
-    own = np.array([(objective.lower, objective.upper) for objective in objectives], float)
-    intervals, interval_rounds = agree_on_interval(own, network, interval_rng)
-    interpolants = [
-        interpolate_objective(objective, lower, upper, epsilon / 3)
-        for objective, (lower, upper) in zip(objectives, intervals.tolist(), strict=True)
-    ]
-    vectors = [interpolant.coefficients for interpolant in interpolants]
-    agreement = disseminate(vectors, defense, network, epsilon / 3, epsilon / 6, mask_rng, link_rng)
+    reached = within_reach(
+        problem.solve,
+        float(start),
+        "epsilon",
+        asked=epsilon is not None,
+        first_stage=problem.expand,
+    )
+    solution, span = reached.outcome
+    if epsilon is None and not reached.notes and 1e-100 < span < _SMALL_SPAN:
+        reached = _in_proportion(problem, span)
+        solution, _ = reached.outcome
+    return replace(solution, notes=(*reached.notes, *solution.notes))
 
-    # The agents' polynomials differ by less than epsilon / 3, so their SDPs would be one problem
-    # solved N times. The first agent solves it, and the others use root-finding alone.
-    first = minimise(agreement.estimates[0], epsilon / 6)
-    minima = [(first.value, first.point), *map(minimise_by_roots, agreement.estimates[1:])]
-    agents = tuple(
-        AgentResult(
-            objective.name,
-            value,
-            float(from_unit(np.array(point), *interval)),
-            interpolant.degree,
-            interpolant.evaluations,
-            int(stopped_in),
+
+def _streams(seed: int) -> list[np.random.Generator]:
+    """For agreeing on the box, for the masks, and for the links."""
+    return np.random.default_rng(seed).spawn(3)
+
+
+@dataclass(frozen=True)
+class _Problem:
+    objectives: Sequence[Objective]
+    box: Box
+    network: Network
+    defense: Defense
+    seed: int
+    interval_rounds: int
+
+    def expand(self, epsilon: float) -> Expansion:
+        return expand(self.objectives, self.box, epsilon, MOST_COEFFICIENTS)
+
+    def solve(self, epsilon: float) -> tuple[Solution, float]:
+        """The solution, and the widest range of values of any one objective.
+
+        Interpolation and stopping each get a third of epsilon, as in the paper. The last third is
+        halved between the minimisation and rounding, which the paper leaves out.
+        """
+        expansion = self.expand(epsilon)
+        basis, sixth = expansion.basis, epsilon / 6
+        # In several variables all agents take the first one's minimiser, which counts twice.
+        apart = epsilon / 3 if basis is None else sixth
+        _, mask_rng, link_rng = _streams(self.seed)
+        agreement = disseminate(
+            expansion.vectors, basis, self.defense, self.network, apart, sixth, mask_rng, link_rng
         )
-        for objective, (value, point), interval, interpolant, stopped_in in zip(
-            objectives, minima, intervals, interpolants, agreement.stopped_in, strict=True
+        minima = minimise_each(agreement.estimates, basis, sixth)
+        agents = tuple(
+            AgentResult(
+                objective.name,
+                value,
+                self._in_box(point),
+                interpolant.degree,
+                interpolant.evaluations,
+                int(stopped_in),
+            )
+            for objective, (value, point), interpolant, stopped_in in zip(
+                self.objectives,
+                minima.each,
+                expansion.interpolants,
+                agreement.stopped_in,
+                strict=True,
+            )
         )
-    )
-    notes = [first.note] if first.note else []
-    if has_random_faults(network):
-        notes.append(
-            "The paper's stopping rule is unsound under random faults, so the agents stopped by "
-            "counting packets."
+        solution = Solution(
+            minimum=agents[0].minimum,
+            minimizer=agents[0].minimizer,
+            degree=max(agent.degree for agent in agents),
+            rounds=int(agreement.stopped_in.max()),
+            method=minima.method,
+            epsilon=epsilon,
+            interval=self.box if self.objectives[0].takes_vectors else self.box[0],
+            defense=self.defense.name,
+            interval_rounds=self.interval_rounds,
+            masking_rounds=agreement.masking_rounds,
+            sdp_iterations=minima.sdp_iterations,
+            notes=(*minima.notes, *self._notes(agreement.estimates[0], epsilon)),
+            agents=agents,
+            lower_bound=minima.bound - epsilon / 3 - apart - sixth,
         )
-    return Solution(
-        minimum=agents[0].minimum,
-        minimizer=agents[0].minimizer,
-        degree=max(agent.degree for agent in agents),
-        rounds=int(agreement.stopped_in.max()),
-        method=first.method,
-        epsilon=epsilon,
-        interval=(float(intervals[0, 0]), float(intervals[0, 1])),
-        defense=defense.name,
-        interval_rounds=interval_rounds,
-        masking_rounds=agreement.masking_rounds,
-        sdp_iterations=first.sdp_iterations,
-        notes=tuple(notes),
-        agents=agents,
-    )
+        return solution, expansion.span
+
+    def _in_box(self, unit: Floats) -> Point:
+        point = from_unit(unit, *np.transpose(self.box)).tolist()
+        return point if self.objectives[0].takes_vectors else point[0]
+
+    def _notes(self, average: Floats, epsilon: float) -> list[str]:
+        notes = []
+        if 2 * np.abs(average[1:]).sum() <= epsilon:
+            notes.append(
+                f"epsilon = {epsilon:g} exceeds the range of the average, so the minimizer could "
+                "be any point. If the average is not constant, lower epsilon or scale it up."
+            )
+        if has_random_faults(self.network):
+            notes.append(
+                "The paper's stopping rule is unsound under random faults, so the agents stopped "
+                "by counting packets."
+            )
+        return notes
+
+
+def _in_proportion(problem: _Problem, span: float) -> Reached[tuple[Solution, float]]:
+    finest = power_of_ten_above(DEFAULT_EPSILON * span)
+    reached = within_reach(problem.solve, finest, "epsilon", asked=False, promised=DEFAULT_EPSILON)
+    note = f"epsilon is {reached.epsilon:g} here, as the objectives vary by only {span:.2g}."
+    return replace(reached, notes=(note,))
 
 
 def _check_arguments(

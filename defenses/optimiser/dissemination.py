@@ -9,16 +9,21 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ...metrics.arrays import Floats, Ints
+from ...metrics.basis import Basis, tensor_on_grid
 from .. import limits
 from ..base import Defense
 from ..consensus import PushSum
 from ..errors import InputError
 from ..network import Network
-from ..secrets.chebyshev import series_on_circle
+from ..secrets.chebyshev import grid_angles, series_on_circle
 from ..secrets.laws import FixedSecrets, Secrets
+from ..secrets.precision import FLOATS, OutOfReachError
 from .flooding import flooding_time, has_random_faults
 from .forecast import Forecast
 from .stopping import BalanceRule, MaxMinRule, StoppingRule
+
+# Rounding moves the average by less than this share of the numbers that were mixed.
+_MOST_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,11 @@ class Agreement:
 
 def check_can_average(defense: Defense, network: Network) -> None:
     """Refuse, before any work is done, a pair that can never bring all agents to the average."""
+    if defense.has_own_loop():
+        raise InputError(
+            f"defense {defense.name}: it runs its own loop, and the agents know when to stop only "
+            "on push-sum. Choose a defense that writes `injections`, such as pr-cpoa."
+        )
     if not defense.exact:
         raise InputError(
             f"defense {defense.name}: it leaves noise in the average, so no epsilon can be "
@@ -66,6 +76,7 @@ def check_can_average(defense: Defense, network: Network) -> None:
 
 def disseminate(
     vectors: Sequence[Floats],
+    basis: Basis | None,
     defense: Defense,
     network: Network,
     tolerance: float,
@@ -73,7 +84,7 @@ def disseminate(
     rng: np.random.Generator,
     link_rng: np.random.Generator,
 ) -> Agreement:
-    """Bring every agent's polynomial within tolerance + rounding of the average, on all of [-1, 1].
+    """Bring every agent's polynomial within tolerance + rounding of the average, everywhere.
 
     The stopping rule answers for `tolerance`. No agent can see how far rounding has moved the
     average itself, so the simulation measures that, and uses it for nothing but to refuse.
@@ -95,10 +106,12 @@ def disseminate(
     after = engine.estimates()[0]
     answers, stopped_in = np.zeros_like(after), np.zeros(network.agents, np.int64)
     masking_rounds, forecast = 0, Forecast(tolerance)
+    drift = _Drift(defense, basis, average, np.abs(law.values).max(axis=0))
     while not stopped_in.all():
         before, traffic, after = after, engine.step(), engine.estimates()[0]
         if engine.masking:
             rule.masked(traffic)
+            drift.note_masked(after)
             masking_rounds = engine.rounds
             if masking_rounds > limits.ROUNDS:
                 raise InputError(
@@ -107,13 +120,13 @@ def disseminate(
                 )
             continue
         if engine.rounds == masking_rounds + 1:
-            _check_drift(engine.mass() / network.agents - average, rounding, defense)
+            drift.check(engine.mass() / network.agents, rounding)
         fresh = rule.mixed(traffic, before, after, engine.lengths[0]) & (stopped_in == 0)
         answers[fresh], stopped_in[fresh] = after[fresh], engine.rounds
         if not stopped_in.all():
             in_transit = 0 if engine.transit is None else engine.transit.shares.size
             forecast.watch(after, work=in_transit + network.links_per_round * law.width)
-    _check_drift(answers - average, tolerance + rounding, defense)
+    drift.check(answers, tolerance + rounding)
     return Agreement(answers, stopped_in, masking_rounds)
 
 
@@ -129,17 +142,44 @@ def _check_size(defense: Defense, network: Network, width: int) -> None:
         )
 
 
-def _check_drift(differences: Floats, allowed: float, defense: Defense) -> None:
-    drift = math.inf
-    if np.isfinite(differences).all():
-        # A series of degree m loses at most a factor cos(pi m / n) between n even angles.
-        points = 8 * differences.shape[-1]
-        drift = max(float(np.abs(series_on_circle(row, points)).max()) for row in differences)
-        drift /= math.cos(math.pi / 8)
-    if drift > allowed:
-        raise InputError(
-            f"defense {defense.name}: the agents' polynomial is off by {drift:.2g}, where epsilon "
-            f"leaves room for {allowed:.2g}. Either floating point cannot carry masks and "
-            "objectives this large, or the injections do not add up to the secrets. Raise epsilon "
-            "or lower the noise."
+@dataclass(eq=False)
+class _Drift:
+    """Holds polynomials against the true average. `mixed` is how large each component has been."""
+
+    defense: Defense
+    basis: Basis | None
+    average: Floats
+    mixed: Floats
+
+    def note_masked(self, ratios: Floats) -> None:
+        self.mixed = np.fmax(self.mixed, np.abs(ratios).max(axis=0))
+
+    def check(self, vectors: Floats, allowed: float) -> None:
+        differences = vectors - self.average
+        if np.abs(differences).sum(axis=1).max() <= allowed:
+            return
+        drift = max(map(self._largest, differences)) if np.isfinite(differences).all() else math.inf
+        if drift <= allowed:
+            return
+        start = (
+            f"defense {self.defense.name}: the agents' polynomial is off by {drift:.2g}, where "
+            f"epsilon leaves room for {allowed:.2g}."
         )
+        if drift < _MOST_ROUNDING * self.mixed.sum():
+            cause = "Masks and objectives this large cost that much in floating point."
+            limit = f"{FLOATS} under the masks of {self.defense.name}"
+            raise OutOfReachError(f"{start} {cause}", drift / allowed, limit)
+        raise InputError(
+            f"{start} Either the injections do not add up to the secrets, or they are made in "
+            "floating point of a low precision. Mend the defense, or raise epsilon."
+        )
+
+    def _largest(self, vector: Floats) -> float:
+        # A series of degree m loses at most a factor cos(pi m / n) between n even angles.
+        if self.basis is None:
+            seen = np.abs(series_on_circle(vector, 8 * len(vector))).max()
+            return float(seen / math.cos(math.pi / 8))
+        tensor = self.basis.tensor(vector)
+        axes = [np.cos(grid_angles(2 * size)) for size in tensor.shape]
+        seen = np.abs(tensor_on_grid(tensor, axes)).max()
+        return float(seen / math.cos(math.pi / 4) ** tensor.ndim)

@@ -60,19 +60,21 @@ def roll_call(entries: Floats) -> Floats:
 def agree_on_interval(
     intervals: Floats, network: Network, rng: np.random.Generator
 ) -> tuple[Floats, int]:
-    """Max/min consensus on (agents, 2) intervals: what each agent ends with, and the rounds taken.
+    """Max/min consensus on (agents, variables, 2) ends: what each agent ends with, and the rounds.
 
     It runs for U rounds, or under random faults until each agent has heard of every other.
     """
     counting = has_random_faults(network)
-    known = intervals * [-1, 1]
+    known = (intervals * [-1, 1]).reshape(network.agents, -1)
+    ends = known.shape[1]
     if counting:
         known = np.hstack([known, roll_call(np.zeros(network.agents))])
     flood, packets = Flood(known, 0, network.faults.max_delay), PushSum(network, 1, 1, rng)
     for rounds in range(1, limits.ROUNDS + 1):
         flood.carry(packets.mix().arrivals())
-        if np.isfinite(flood.known[:, 2:]).all() if counting else rounds == flooding_time(network):
-            return flood.known[:, :2] * [-1, 1], rounds
+        agreed, heard_of = np.hsplit(flood.known, [ends])
+        if np.isfinite(heard_of).all() if counting else rounds == flooding_time(network):
+            return agreed.reshape(intervals.shape) * [-1, 1], rounds
     raise InputError(
         f"network: after {limits.ROUNDS:,} rounds, some agents have still not heard of each other. "
         "Lower the fault rates, or add links."

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...metrics.arrays import Floats
 from ..errors import InputError
+from ..secrets.precision import FLOATS, OutOfReachError
 from .stopping import JITTER
 
 MOST_ROUNDS = 100_000
@@ -40,9 +41,11 @@ class Forecast:
         # The factor 2 gives a run that is merely close to the limit the benefit of the doubt.
         if self._rounds >= limit or self._spread_in(2 * limit) > self._tolerance:
             if self._tolerance < self._peaks[-1] <= JITTER * np.abs(ratios[0]).sum():
-                raise InputError(
+                raise OutOfReachError(
                     f"Rounding keeps the agents {self._peaks[-1]:.2g} apart, where epsilon leaves "
-                    f"room for {self._tolerance:.2g}. Raise epsilon, or rescale the objectives."
+                    f"room for {self._tolerance:.2g}.",
+                    self._peaks[-1] / self._tolerance,
+                    FLOATS,
                 )
             raise InputError(
                 f"network: it mixes too slowly. After {self._rounds:,} rounds the agents are "

@@ -10,7 +10,7 @@ from ...metrics.arrays import Floats
 from .roots import minimise_by_roots
 from .sdp import minimise_by_sdp
 
-Method = Literal["sdp", "roots"]
+Method = Literal["sdp", "roots", "subdivision"]
 
 # The SDP's time grows with about the fourth power of the degree, and passes a second here.
 SDP_DEGREE = 64
@@ -40,7 +40,13 @@ def minimise(coefficients: Floats, tolerance: float) -> Minimum:
             f"SDP is slow above {SDP_DEGREE}."
         )
         return Minimum(value, point, "roots", note)
-    sdp = minimise_by_sdp(series)
+    try:
+        sdp = minimise_by_sdp(series)
+    # The solver may be missing, too old for an option, or beaten by the problem.
+    except Exception as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        note = f"Root-finding took over, as the SDP solver raised {cause}"
+        return Minimum(value, point, "roots", note)
     if sdp is None:
         return Minimum(value, point, "roots", "Root-finding took over, as the SDP solver failed.")
     attained = float(chebyshev.chebval(sdp.point, coefficients))

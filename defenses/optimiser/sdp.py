@@ -2,11 +2,15 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...metrics.arrays import Floats
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 SOLVER_TOLERANCE = 1e-12
 # Eigenvalues of the moment matrix below this share of the largest are the solver's noise.
@@ -51,19 +55,7 @@ def minimise_by_sdp(coefficients: Floats) -> SdpResult | None:
     )
     matching = squares + shift * np.eye(len(series))[0] == series
     problem = cp.Problem(cp.Maximize(shift), [matching])
-    try:
-        with warnings.catch_warnings():
-            # The caller judges the accuracy, against root-finding.
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(
-                cp.CLARABEL,
-                tol_gap_abs=SOLVER_TOLERANCE,
-                tol_gap_rel=SOLVER_TOLERANCE,
-                tol_feas=SOLVER_TOLERANCE,
-                max_threads=1,
-            )
-    except cp.SolverError:
-        return None
+    solve_program(problem)
     if shift.value is None or matching.dual_value is None:
         return None
 
@@ -75,6 +67,25 @@ def minimise_by_sdp(coefficients: Floats) -> SdpResult | None:
         point=float(points[values.argmin()]),
         iterations=int(problem.solver_stats.num_iters or 0),
     )
+
+
+def solve_program(problem: "cp.Problem") -> None:
+    try:
+        with warnings.catch_warnings():
+            # The callers judge the accuracy for themselves.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(
+                "CLARABEL",
+                tol_gap_abs=SOLVER_TOLERANCE,
+                tol_gap_rel=SOLVER_TOLERANCE,
+                tol_feas=SOLVER_TOLERANCE,
+                max_threads=1,
+            )
+    except (Exception, KeyboardInterrupt, SystemExit):
+        raise
+    # A panic in the solver's Rust code is no `Exception`, and would pass every handler.
+    except BaseException as panic:
+        raise RuntimeError(str(panic)) from panic
 
 
 def _gram_to_series(weight: tuple[float, ...], size: int, length: int) -> Floats:

@@ -1,8 +1,13 @@
 """What the optimiser returns."""
 
+import math
 from dataclasses import asdict, dataclass
+from typing import Any, TypeAlias
 
 from .polynomial import Method
+
+# A float, or in several variables a list. A union would fail programs that do sums with the float.
+Point: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -11,7 +16,7 @@ class AgentResult:
 
     name: str
     minimum: float
-    minimizer: float
+    minimizer: Point
     degree: int
     evaluations: int
     stopped_in_round: int
@@ -22,26 +27,30 @@ class Solution:
     """The minimum of the average of the objectives, within `epsilon`, as the first agent finds it.
 
     `degree` is the highest of any agent. `rounds` counts masking and averaging, until the last
-    agent stops; agreeing on `interval` took `interval_rounds` before that.
+    agent stops; agreeing on `interval` took `interval_rounds` before that. The true minimum is
+    not below `lower_bound`. In several variables `minimizer` is a list, `interval` holds a pair of
+    ends for each, and `degree` is the total degree.
     """
 
     minimum: float
-    minimizer: float
+    minimizer: Point
     degree: int
     rounds: int
     method: Method
     epsilon: float
-    interval: tuple[float, float]
+    interval: tuple[Any, ...]
     defense: str
     interval_rounds: int
     masking_rounds: int
     sdp_iterations: int
     notes: tuple[str, ...]
     agents: tuple[AgentResult, ...]
+    lower_bound: float = -math.inf
 
     def as_dict(self) -> dict[str, object]:
         """Plain values, all finite, for `json.dumps`."""
-        fields = asdict(self)
-        return {
-            key: list(value) if isinstance(value, tuple) else value for key, value in fields.items()
-        }
+        return {key: _with_lists(value) for key, value in asdict(self).items()}
+
+
+def _with_lists(value: object) -> object:
+    return list(map(_with_lists, value)) if isinstance(value, tuple) else value

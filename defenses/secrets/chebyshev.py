@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from ...metrics.arrays import Floats
+from ...metrics.basis import Box
 from .. import limits
 from ..errors import InputError
+from .evaluation import RESOLUTION, Evaluator
 
 FIRST_DEGREE = 2
 # The off-grid sample has this many points, or this many per degree if that is more.
@@ -20,71 +23,96 @@ SAMPLE_POINTS_PER_DEGREE = 8
 SAMPLE_PHASE = 2 * math.pi / 3 + math.sqrt(2) * 1e-5
 ZOOMS = 10
 ZOOM_POINTS = 16
-# Evaluating a function and transforming its values costs a few units in the last place.
-RESOLUTION = 8 * float(np.finfo(float).eps)
+MOST_VARIABLES = 3
+FEWER_VARIABLES = (
+    f"At most {MOST_VARIABLES} variables fit. Fix the others, or solve for each group apart if the "
+    "objective is a sum over groups of variables."
+)
 
 
 @dataclass(frozen=True)
 class Objective:
-    """One agent's function on its own interval. `origin` says where it came from, for messages."""
+    """One agent's function on its own interval. `origin` says where it came from, for messages.
+
+    For several variables, `lower` and `upper` list the ends of each, and the function is given an
+    array whose rows are x1, x2, ...
+    """
 
     name: str
-    function: Callable[[Floats], Floats]
-    lower: float
-    upper: float
+    function: Callable[..., Floats]
+    # A float, or a sequence of them. A union would fail programs that do sums with the float.
+    lower: Any
+    upper: Any
     origin: str = ""
 
     @property
     def place(self) -> str:
         return f"agent {self.name} ({self.origin})" if self.origin else f"agent {self.name}"
 
+    @property
+    def takes_vectors(self) -> bool:
+        return np.iterable(self.lower) or np.iterable(self.upper)
+
+    @property
+    def box(self) -> Box:
+        try:
+            ends = np.array(np.broadcast_arrays(self.lower, self.upper), float).reshape(2, -1)
+        except (TypeError, ValueError):
+            ends = np.empty((2, 0))
+        if not ends.size or not (ends[0] <= ends[1]).all():
+            raise InputError(
+                f"{self.place}: [{self.lower}, {self.upper}] is not an interval. "
+                "Give two numbers, the lower first, or two lists with one for each variable."
+            )
+        return tuple(zip(*ends.tolist(), strict=True))
+
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """The series sum of c_k T_k on an interval mapped to [-1, 1].
+    """The series sum of c_k T_k on an interval mapped to [-1, 1], or its like on a box.
 
-    `error` is the largest miss seen. Of the `evaluations` of the function, the doubling rule made
-    2 degree + 1, and the rest confirmed it.
+    `degree` is the total degree, `error` the largest miss seen, and `span` the range of the values
+    seen. In one variable the doubling rule made 2 degree + 1 of the `evaluations`, and the rest
+    confirmed it.
     """
 
     coefficients: Floats
+    degree: int
     evaluations: int
     error: float
-
-    @property
-    def degree(self) -> int:
-        return len(self.coefficients) - 1
+    span: float
 
 
-def common_interval(objectives: Sequence[Objective]) -> tuple[float, float]:
-    """The intersection of the agents' intervals, which may be a single point."""
+def common_box(objectives: Sequence[Objective]) -> Box:
+    """The intersection of the agents' boxes, of which a side may be a single point."""
     if not objectives:
         raise InputError("There are no objectives. Give one for each agent.")
-    for objective in objectives:
-        if not objective.lower <= objective.upper:
+    boxes = [objective.box for objective in objectives]
+    for objective, box in zip(objectives, boxes, strict=True):
+        if len(box) > MOST_VARIABLES:
+            raise InputError(f"{objective.place}: it has {len(box)} variables. {FEWER_VARIABLES}")
+        if len(box) != len(boxes[0]):
             raise InputError(
-                f"{objective.place}: [{objective.lower}, {objective.upper}] is not an interval. "
-                "Give two numbers, the lower first."
+                f"{objective.place}: it has {len(box)} variables, but {objectives[0].place} has "
+                f"{len(boxes[0])}. Give every agent the ends of every variable."
             )
-    last_to_start = max(objectives, key=lambda objective: objective.lower)
-    first_to_end = min(objectives, key=lambda objective: objective.upper)
-    lower, upper = float(last_to_start.lower), float(first_to_end.upper)
-    if lower > upper:
-        raise InputError(
-            f"The intervals have no intersection: that of {first_to_end.place} ends at {upper}, "
-            f"and that of {last_to_start.place} starts at {lower}. Widen one of them."
-        )
-    if not math.isfinite(upper - lower):
-        raise InputError(
-            f"The intervals intersect in [{lower}, {upper}], which is unbounded. "
-            "Give at least one agent a finite lower end, and one a finite upper end."
-        )
-    return lower, upper
-
-
-def from_unit(points: Floats, lower: float, upper: float) -> Floats:
-    """Map [-1, 1] onto [lower, upper], hitting both ends exactly and never straying outside."""
-    return np.clip(lower * ((1 - points) / 2) + upper * ((1 + points) / 2), lower, upper)
+    sides = []
+    for number, (lowers, uppers) in enumerate(np.transpose(boxes, (1, 2, 0)), start=1):
+        intervals = "The intervals" + f" of x{number}" * (len(boxes[0]) > 1)
+        lower, upper = float(lowers.max()), float(uppers.min())
+        if lower > upper:
+            raise InputError(
+                f"{intervals} have no intersection: that of {objectives[uppers.argmin()].place} "
+                f"ends at {upper}, and that of {objectives[lowers.argmax()].place} starts at "
+                f"{lower}. Widen one of them."
+            )
+        if not math.isfinite(upper - lower):
+            raise InputError(
+                f"{intervals} intersect in [{lower}, {upper}], which is unbounded. "
+                "Give at least one agent a finite lower end, and one a finite upper end."
+            )
+        sides.append((lower, upper))
+    return tuple(sides)
 
 
 def grid_angles(degree: int) -> Floats:
@@ -115,40 +143,31 @@ def interpolate(
     point of that sample. No finite check is a proof: a spike between two samples goes unseen,
     and the error at a cusp of unbounded slope can be underestimated.
     """
-    if not 0 < tolerance < math.inf:
-        raise InputError(f"The tolerance is {tolerance}, but it must be a positive number.")
     if not (lower <= upper and math.isfinite(upper - lower)):
         raise InputError(f"[{lower}, {upper}] is not a bounded interval with its lower end first.")
-    probe = _Probe(function, lower, upper, tolerance)
-    degree = FIRST_DEGREE
+    evaluator = Evaluator(lambda points: function(points[0]), ((lower, upper),), tolerance)
+    probe, degree = _Probe(evaluator), FIRST_DEGREE
     values = probe.at(grid_angles(degree))
+    least_error, despite_noise = math.inf, None
     while degree < limits.COEFFICIENTS:
         coefficients = coefficients_from(values)
         between = probe.at(grid_angles(2 * degree)[1::2])
         predicted = series_on_circle(coefficients, 4 * degree)[1 : 2 * degree : 2]
         error = float(np.abs(between - predicted).max())
         if error <= tolerance:
-            error = max(error, probe.error_off_grid(coefficients))
+            miss, noise = probe.errors_off_grid(coefficients)
+            error = max(error, miss)
+            found = Interpolant(coefficients, degree, evaluator.evaluations, error, evaluator.span)
+            if max(error, noise) <= tolerance:
+                return found
             if error <= tolerance:
-                return Interpolant(coefficients, probe.evaluations, error)
+                despite_noise = despite_noise or found
+        least_error = min(least_error, error)
         values = _interleave(values, between)
         degree *= 2
-    raise InputError(
-        f"The objective cannot be interpolated within {tolerance:.3g} on [{lower:g}, {upper:g}]: "
-        f"at degree {degree // 2}, the limit, it is still off by {error:.3g}. It has a kink, a "
-        "jump, a very narrow feature or rounding noise of that size. Raise epsilon, narrow the "
-        "interval or smooth the objective."
-    )
-
-
-def interpolate_objective(
-    objective: Objective, lower: float, upper: float, tolerance: float
-) -> Interpolant:
-    """`interpolate`, with the agent named in any refusal."""
-    try:
-        return interpolate(objective.function, lower, upper, tolerance)
-    except InputError as error:
-        raise InputError(f"{objective.place}: {error}") from error
+    if despite_noise:
+        return despite_noise
+    raise evaluator.failure(least_error, coefficients, f"degree {degree // 2}, the limit")
 
 
 def _interleave(old: Floats, new: Floats) -> Floats:
@@ -158,43 +177,17 @@ def _interleave(old: Floats, new: Floats) -> Floats:
 
 
 class _Probe:
-    """Evaluates a function at the cosines of angles, counts, and keeps the off-grid sample."""
+    """Evaluates a function at the cosines of angles, and keeps the off-grid sample."""
 
-    def __init__(
-        self, function: Callable[[Floats], Floats], lower: float, upper: float, tolerance: float
-    ) -> None:
-        self.function, self.lower, self.upper, self.tolerance = function, lower, upper, tolerance
-        self.evaluations = 0
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
         self.sample = np.empty(0)
 
     def at(self, angles: Floats) -> Floats:
-        # The sine makes the middle node exactly 0, so that a pole there is seen as one.
-        points = from_unit(np.sin(math.pi / 2 - angles), self.lower, self.upper)
-        self.evaluations += len(points)
-        with np.errstate(all="ignore"):
-            returned = np.asarray(self.function(points.copy()))
-        if returned.dtype.kind not in "biuf" or returned.shape not in ((), points.shape):
-            raise InputError(
-                f"The objective returned {returned.dtype} of shape {returned.shape} for "
-                f"{len(points)} points. It must return one real number for each."
-            )
-        values = np.broadcast_to(returned, points.shape).astype(float)
-        worst = int(np.argmax(np.abs(values)))
-        if not math.isfinite(values[worst]):
-            raise InputError(
-                f"The objective is {values[worst]} at x = {points[worst]:.17g}. It must be finite "
-                f"on all of [{self.lower:g}, {self.upper:g}]: narrow the interval."
-            )
-        floor = RESOLUTION * abs(values[worst])
-        if self.tolerance < floor:
-            raise InputError(
-                f"The objective reaches {values[worst]:.3g} at x = {points[worst]:g}, where "
-                f"floating point resolves {floor:.2g}, not the tolerance {self.tolerance:.3g} "
-                "(a third of epsilon). Raise epsilon, or rescale the objective."
-            )
-        return values
+        return self.evaluator.at([angles])
 
-    def error_off_grid(self, coefficients: Floats) -> float:
+    def errors_off_grid(self, coefficients: Floats) -> tuple[float, float]:
+        """The series' largest miss, and the largest that is only the function's own rounding."""
         points = max(SAMPLE_POINTS, SAMPLE_POINTS_PER_DEGREE * (len(coefficients) - 1))
         if not len(self.sample):
             self.sample = self.at(_sample_angles(points))
@@ -203,21 +196,29 @@ class _Probe:
             self.sample = _interleave(self.sample, between)
         errors = np.abs(self.sample - series_on_circle(coefficients, points, SAMPLE_PHASE))
         worst = int(errors.argmax())
-        if errors[worst] > self.tolerance:
-            return float(errors[worst])
-        peak = self._peak_error(coefficients, _sample_angles(points)[worst], 2 * math.pi / points)
-        return max(float(errors[worst]), peak)
+        if errors[worst] > self.evaluator.tolerance:
+            return float(errors[worst]), 0.0
+        peak, noise = self._zoom(coefficients, _sample_angles(points)[worst], 2 * math.pi / points)
+        return max(float(errors[worst]), peak), noise
 
-    def _peak_error(self, coefficients: Floats, centre: float, radius: float) -> float:
-        """At a kink or a cusp the error peaks too sharply for any even sample to measure."""
+    def _zoom(self, coefficients: Floats, centre: float, radius: float) -> tuple[float, float]:
+        """At a kink or a cusp the error peaks too sharply for any even sample to measure.
+
+        So it does at a 0/0 that no node hits, but there it flips its sign from point to point.
+        """
         orders = np.arange(len(coefficients))
         peak = 0.0
         for _ in range(ZOOMS):
             angles = centre + radius * np.linspace(-1, 1, ZOOM_POINTS + 2)[1:-1]
-            errors = np.abs(self.at(angles) - np.cos(np.outer(angles, orders)) @ coefficients)
+            misses = self.at(angles) - np.cos(np.outer(angles, orders)) @ coefficients
+            errors = np.abs(misses)
+            signs = np.sign(misses[errors > 100 * RESOLUTION * self.evaluator.largest])
+            erratic = np.count_nonzero(np.diff(signs)) >= ZOOM_POINTS // 4
+            if erratic and peak <= self.evaluator.tolerance < errors.max():
+                return peak, float(errors.max())
             centre, peak = angles[errors.argmax()], max(peak, float(errors.max()))
             radius *= 2 / (ZOOM_POINTS + 1)
-        return peak
+        return peak, 0.0
 
 
 def _sample_angles(points: int) -> Floats:

@@ -133,13 +133,16 @@ class FixedSecrets(SecretLaw):
     """The same vector for each agent in every trial, in the order of the network's agents."""
 
     def __init__(
-        self, vectors: Sequence[Floats], interval: tuple[float, float] | None = None
+        self,
+        vectors: Sequence[Floats],
+        interval: tuple[float, float] | None = None,
+        basis: Basis | None = None,
     ) -> None:
         self.sizes = np.array([len(vector) for vector in vectors])
         self.values = np.zeros((len(vectors), self.sizes.max()))
         for row, vector in zip(self.values, vectors, strict=True):
             row[: len(vector)] = vector
-        self._interval = interval
+        self._interval, self._basis = interval, basis
 
     @property
     def width(self) -> int:
@@ -148,6 +151,10 @@ class FixedSecrets(SecretLaw):
     @property
     def interval(self) -> tuple[float, float] | None:
         return self._interval
+
+    @property
+    def basis(self) -> Basis | None:
+        return self._basis
 
     def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
         return Secrets(np.tile(self.values, (trials, 1, 1)), np.tile(self.sizes, (trials, 1)))
@@ -170,6 +177,10 @@ class ResampledSecrets(SecretLaw):
     @property
     def interval(self) -> tuple[float, float] | None:
         return self.table.interval
+
+    @property
+    def basis(self) -> Basis | None:
+        return self.table.basis
 
     def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
         picks = rng.choice(self.rows, (trials, agents))

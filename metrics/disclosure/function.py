@@ -7,12 +7,16 @@ from scipy import fft
 
 from ..arrays import Bools, Floats
 from ..base import Attempt, Metric
+from ..basis import Basis, tensor_on_grid
+from ..subdivision import enclose_minimum
 
 _OVERSAMPLING = 32
+# In several variables, an error this close to alpha, in proportion, may count as a miss.
+_MARGIN = 1e-3
 
 
 class Function(Metric):
-    """Whether the estimated Chebyshev series is within alpha on the whole interval."""
+    """Whether the estimated Chebyshev series is within alpha on the whole interval or box."""
 
     name = "function"
     subject = "the whole objective"
@@ -20,6 +24,8 @@ class Function(Metric):
 
     def score(self, attempt: Attempt, alphas: Floats) -> Bools:
         error = attempt.errors
+        if attempt.basis is not None:
+            return _within_on_box(error, attempt.basis, alphas)
         # The maximum lies between half the largest coefficient and their l1 norm, often enough.
         least, largest = np.abs(error).max(axis=1) / 2, np.abs(error).sum(axis=1)
         undecided = ((least <= alphas[:, None]) & (largest > alphas[:, None])).any(axis=0)
@@ -34,3 +40,36 @@ def largest_value(coefficients: Floats) -> Floats:
     doubled = fft.dct(coefficients, type=3, n=points, axis=1) + coefficients[:, :1]
     # Ehlich and Zeller's bound on how far a polynomial can rise between Chebyshev points.
     return np.asarray(np.abs(doubled).max(axis=1) / 2 / math.cos(math.pi / (2 * _OVERSAMPLING)))
+
+
+def _within_on_box(errors: Floats, basis: Basis, alphas: Floats) -> Bools:
+    """(alphas, trials). The dearer tests are made only where the cheaper ones leave a doubt."""
+    # The maximum is at least the root mean square under Chebyshev's weight, and at most the sum.
+    mean_squares = 0.5 ** np.count_nonzero(basis.degrees[: errors.shape[1]], axis=1)
+    least = np.sqrt(np.clip(errors, -1e150, 1e150) ** 2 @ mean_squares)
+    within = np.abs(errors).sum(axis=1) <= alphas[:, None]
+    undecided = np.flatnonzero(((least <= alphas[:, None]) & ~within).any(axis=0))
+    # A table has few objectives, so the same error comes up again and again.
+    settled: dict[bytes, Bools] = {}
+    for trial in undecided:
+        if (key := errors[trial].tobytes()) not in settled:
+            settled[key] = _stays_within(basis.tensor(errors[trial]), alphas)
+        within[:, trial] |= settled[key]
+    return np.asarray(within)
+
+
+def _stays_within(tensor: Floats, alphas: Floats) -> Bools:
+    within, undecided = np.zeros(len(alphas), bool), np.ones(len(alphas), bool)
+    for oversampling in (2, 4):
+        axes = [np.cos(np.linspace(0, math.pi, oversampling * size + 1)) for size in tensor.shape]
+        seen = np.abs(tensor_on_grid(tensor, axes)).max()
+        # Ehlich and Zeller's bound again, once for each variable.
+        within |= seen / math.cos(math.pi / (2 * oversampling)) ** tensor.ndim <= alphas
+        undecided &= ~within & (seen <= alphas)
+        if not undecided.any():
+            return within
+    for place in np.flatnonzero(undecided):
+        alpha = alphas[place]
+        sides = (enclose_minimum(sign * tensor / alpha, _MARGIN, _MARGIN - 1) for sign in (1, -1))
+        within[place] = all(side.bound >= -1 for side in sides)
+    return within

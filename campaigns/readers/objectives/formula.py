@@ -1,4 +1,4 @@
-"""Formulas in x as people type them. They are parsed into NumPy operations, never run as code."""
+"""Formulas in x, or in x1, x2, x3, as people type them. They are parsed, never run as code."""
 
 import difflib
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from ....defenses import limits
 from ....defenses.errors import InputError
+from ....defenses.secrets.chebyshev import FEWER_VARIABLES, MOST_VARIABLES
 from ....metrics.arrays import Floats
 
 
@@ -41,6 +42,7 @@ BINARY: dict[str, Callable[..., Any]] = {
     "hypot": np.hypot,
 }
 CONSTANTS = {"pi": math.pi, "e": math.e}
+VARIABLES = ("x", *(f"x{number + 1}" for number in range(MOST_VARIABLES)))
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _POWERS = ("^", "**", ".^")
 
@@ -48,15 +50,18 @@ _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*")
     | {"\u00f7": "/", "\u03c0": " pi ", "\u200b": None}
+    | {chr(0x2080 + digit): str(digit) for digit in range(10)}
 )
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_RAISED, "0123456789-")
+_ARGUMENTS = r"\s*x\d?\s*(?:[,;]\s*x\d\s*)*"
 _LEAD_IN = re.compile(
-    r"(?:(?:y|[a-z]\w*\s*\(\s*x\s*\)|f\w*)?\s*=)?\s*(?:@\(\s*x\s*\)|lambda x\s*:)?"
+    rf"(?:(?:y|[a-z]\w*\s*\({_ARGUMENTS}\)|f\w*)?\s*=)?\s*"
+    rf"(?:@\({_ARGUMENTS}\)|lambda {_ARGUMENTS}:)?"
 )
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?)"
-    r"|(?:(?:np|numpy|math)\.)?(?P<name>[a-z_][a-z0-9_]*)"
+    r"|(?:(?:np|numpy|math)\.)?(?P<name>x[0-9](?=x[0-9])|[a-z_][a-z0-9_]*)"
     r"|(?P<symbol>\*\*|\.[*/^]|\S)"
 )
 
@@ -81,24 +86,31 @@ class Formula:
     steps: tuple[float | str | _Apply, ...]
 
     @property
-    def is_constant(self) -> bool:
-        return "x" not in self.steps
+    def variables(self) -> set[str]:
+        return {step for step in self.steps if isinstance(step, str)}
 
     def __call__(self, x: Floats) -> Floats:
         """Values shaped like x: NaN or infinite, without a warning, where undefined."""
         x = np.asarray(x, dtype=np.float64)
+        return self._evaluate({"x": x}, x.shape)
+
+    def of_rows(self, points: Floats) -> Floats:
+        """The same for a formula in x1, x2, ..., which are the rows of `points`."""
+        return self._evaluate(dict(zip(VARIABLES[1:], points, strict=False)), points.shape[1:])
+
+    def _evaluate(self, variables: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self.steps:
                 if isinstance(step, _Apply):
                     stack[-step.arity :] = [step.function(*stack[-step.arity :])]
                 else:
-                    stack.append(x if step == "x" else step)
-        return np.full(x.shape, stack[0], dtype=np.float64)
+                    stack.append(variables[step] if isinstance(step, str) else step)
+        return np.full(shape, stack[0], dtype=np.float64)
 
 
 def parse_formula(text: str, *, decimal_comma: bool = False) -> Formula:
-    """The function of x that `text` spells. The caller adds the place to any InputError."""
+    """The function that `text` spells. The caller adds the place to any InputError."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(
             f"the formula has {len(text):,} characters, but the limit is "
@@ -106,6 +118,7 @@ def parse_formula(text: str, *, decimal_comma: bool = False) -> Formula:
         )
     text = " ".join(text.translate(_TYPOGRAPHY).lower().split()).rstrip("; ")
     text = re.sub(f"[{_RAISED}]+", lambda raised: f"^({raised[0].translate(_LOWERED)})", text)
+    text = re.sub(r"\bx_(?=\d)", "x", text)
     if lead_in := _LEAD_IN.match(text):
         text = text[lead_in.end() :]
     if not text:
@@ -182,7 +195,7 @@ class _Parser:
                 self.refuse("a.^b.^c groups differently in MATLAB and in print", "Add brackets.")
             self.power(depth + 1, exponent_of=self.pending.pop().text)
             self.steps.append(_Apply(np.power, 2))
-        elif exponent_of and base.kind == "number" and self.ahead.text in ("x", *CONSTANTS):
+        elif exponent_of and base.kind == "number" and self.ahead.text in (*VARIABLES, *CONSTANTS):
             self.refuse("a^2x may mean a^(2*x) or (a^2)*x", "Add * or brackets.")
         if negative:
             self.steps.append(_Apply(np.negative, 1))
@@ -193,8 +206,14 @@ class _Parser:
             if math.isinf(float(token.text)):
                 self.refuse("the number is too large", "The largest is about 1.8e308.")
             self.steps.append(float(self.pending.pop().text))
-        elif token.text == "x" or token.text in CONSTANTS:
-            self.steps.append(CONSTANTS.get(self.pending.pop().text, "x"))
+        elif token.text in VARIABLES or token.text in CONSTANTS:
+            self.steps.append(CONSTANTS.get(token.text, self.pending.pop().text))
+        elif token.text in ("x0", "y", "z"):
+            self.refuse(
+                f'"{token.text}" is not known', "The variable is x, or they are x1, x2, x3."
+            )
+        elif re.fullmatch(r"x[1-9]\d*", token.text):
+            self.refuse(f"{token.text[:40]} is a variable too many", FEWER_VARIABLES)
         elif token.text == "(":
             self.bracketed(depth, arguments=1)
         elif token.text in UNARY or token.text in BINARY:
@@ -211,7 +230,7 @@ class _Parser:
                 f'"{token.text[:40]}" is not known',
                 f"Did you mean {close[0]}?"
                 if close
-                else f"The variable is x, and the other names are {', '.join(sorted(known))}.",
+                else f"The names are {', '.join((*VARIABLES, *sorted(known)))}.",
             )
         else:
             self.unexpected("a number, x or a function")
@@ -228,7 +247,7 @@ class _Parser:
         hints = {
             ",": "Write decimals with a point. Only min, max, pow, atan2 and hypot take a pair.",
             "|": "Write abs(...) for an absolute value.",
-            **dict.fromkeys("[]{}", "Use round brackets."),
+            **dict.fromkeys("[]{}", "Use round brackets, and x1, x2, x3 for variables."),
         }
         found = "the end" if self.ahead.kind == "end" else repr(self.ahead.text[:40])
         self.refuse(

@@ -1,198 +1,142 @@
 """Tables of the agents' objectives: formulas, samples or coefficient vectors."""
 
-import math
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pyarrow as pa
 from numpy.polynomial import Chebyshev
 
-from ....defenses import limits
 from ....defenses.errors import InputError
-from ....defenses.secrets.chebyshev import Objective, common_interval, interpolate_objective
+from ....defenses.secrets.chebyshev import MOST_VARIABLES, Objective
 from ....metrics.arrays import Floats
-from ..names import listing, loose_name, match_names
+from ..names import listing
 from ..options import ReadOptions
-from ..tables.numerals import MISSING
+from ..tables.blocks import TypedBlock
+from ..tables.formats import Source
+from ..tables.header import Header
 from ..tables.table import Expected, Table, read_table
-from .formula import Formula, parse_formula
+from .formula_table import formula_objectives
+from .rows import AGENT_HEADINGS, lengths, one_row_each, vectors_in
 from .samples import fit_samples
 
-_EXPECTED = Expected(
-    layouts=[("agent", "objective", "lower", "upper"), ("agent", "c0"), ("agent", "x", "y")],
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ENDS = {"lower": ("lowerbound", "lb", "xmin"), "upper": ("upperbound", "ub", "xmax")}
+_NUMBERED_ENDS = {
+    f"{end}{number}": (
+        *(f"{alias}{number}" for alias in aliases),
+        *(f"x{number}{word}" for word in (end, aliases[-1][1:])),
+    )
+    for end, aliases in _ENDS.items()
+    for number in range(1, MOST_VARIABLES + 1)
+}
+OBJECTIVE_TABLES = Expected(
+    layouts=[
+        ("agent", "objective", "lower", "upper"),
+        ("agent", "c0"),
+        ("agent", "x", "y"),
+        ("agent", "objective", "lower1", "upper1"),
+        ("objective", "lower", "upper"),
+        ("objective", "lower1", "upper1"),
+    ],
     aliases={
-        "agent": ("agentname", "agentid", "agents", "name", "node", "nodeid", "label", "id"),
+        "agent": AGENT_HEADINGS[1:],
         "objective": ("objectivefunction", "formula", "function", "expression", "f", "fx"),
-        "lower": ("lowerbound", "lb", "xmin"),
-        "upper": ("upperbound", "ub", "xmax"),
         "y": ("f", "fx", "value"),
+        **_ENDS,
+        **_NUMBERED_ENDS,
     },
 )
-_FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
 # Beyond this, squares and differences of samples overflow.
 _LARGEST_SAMPLE = 1e150
 
 
 @dataclass(frozen=True, eq=False)
 class ObjectiveTable:
-    """`vectors` is there only if the table gave coefficients."""
+    """`named` is false where the rows have no names, and so stand in the order of the network."""
 
     objectives: list[Objective]
     notes: list[str]
-    vectors: list[Floats] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class SecretTable:
-    """`interval` is the intersection of the agents' intervals, or None for plain vectors."""
-
-    names: tuple[str, ...]
-    vectors: list[Floats]
-    interval: tuple[float, float] | None
-    notes: list[str]
+    named: bool = True
 
 
 def read_objective_table(path: Path, options: ReadOptions, section: str) -> ObjectiveTable:
     """The objectives, with notes on what was read and on the error of any fit."""
-    table = read_table(path, _EXPECTED, options, section)
-    if {"objective", "lower", "upper"} <= set(table.columns):
-        return _formulas(table)
-    return _coefficients(table) if "c0" in table.columns else _samples(table)
+    return objectives_in(read_table(path, OBJECTIVE_TABLES, options, section))
 
 
 def read_objectives(path: Path, options: ReadOptions, section: str) -> list[Objective]:
     return read_objective_table(path, options, section).objectives
 
 
-def read_secrets(path: Path, epsilon: float, options: ReadOptions, section: str) -> SecretTable:
-    """Each agent's vector. Objectives are all interpolated on the interval that they share."""
-    table = read_objective_table(path, options, section)
-    names = tuple(objective.name for objective in table.objectives)
-    if table.vectors is not None:
-        return SecretTable(names, table.vectors, None, table.notes)
-    lower, upper = common_interval(table.objectives)
-    if lower == upper:
-        raise InputError(f"{path}: the agents' intervals share only the point {lower}. Widen them.")
-    vectors = [
-        interpolate_objective(objective, lower, upper, epsilon / 3).coefficients
-        for objective in table.objectives
+def read_objective_frame(frame: "pd.DataFrame", options: ReadOptions) -> ObjectiveTable:
+    """As if it had been saved, with its index as the agents' names unless a column has those."""
+    name = "the DataFrame"
+    if frame.empty:
+        raise InputError(f"{name} is empty. Give it a row for each agent.")
+    columns = OBJECTIVE_TABLES.columns([str(heading) for heading in frame.columns]) or ()
+    has_labels = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    if "agent" not in columns and (has_labels or frame.index.has_duplicates or not columns):
+        frame = frame.set_axis(frame.index.to_flat_index()).reset_index(names="agent")
+    headings = tuple(str(heading) for heading in frame.columns)
+    if not (columns := OBJECTIVE_TABLES.columns(headings) or ()):
+        raise InputError(f"{name}: {OBJECTIVE_TABLES.complaint([headings])} Rename the columns.")
+    # As text, since one column may hold both numbers and the likes of "-pi/2".
+    texts = frame.map(str).to_numpy().T
+    cells = [
+        pa.array(text, mask=blank)
+        for text, blank in zip(texts, frame.isna().to_numpy().T, strict=True)
     ]
-    note = f"Interpolated on [{lower:g}, {upper:g}] with {_lengths(vectors)} coefficients."
-    return SecretTable(names, vectors, (lower, upper), [*table.notes, note])
+    block = TypedBlock(pa.record_batch(cells, names=headings), np.arange(len(frame)) + 1)
+    source = Source(name, Header(0, headings, columns), iter(()), ".")
+    return objectives_in(Table(source, (block,), options, "secrets"))
 
 
-def align(
-    table: SecretTable, names: Sequence[str], path: Path, dropped: Sequence[str] = ()
-) -> list[Floats]:
-    """The vectors in the order of the network's agents. The table may also list `dropped` ones."""
-    return [table.vectors[row] for row in match_names(table.names, names, str(path), dropped)]
+def holds_formulas(table: Table) -> bool:
+    columns = set(table.columns)
+    return any({"objective", f"lower{k}", f"upper{k}"} <= columns for k in ("", "1"))
 
 
-def _lengths(vectors: Sequence[Floats]) -> str:
-    shortest, longest = min(map(len, vectors)), max(map(len, vectors))
-    return str(longest) if shortest == longest else f"{shortest} to {longest}"
+def objectives_in(table: Table) -> ObjectiveTable:
+    if holds_formulas(table):
+        objectives = formula_objectives(table)
+        notes = [f"{table.name}: {len(objectives)} formulas.", *table.notes]
+        return ObjectiveTable(objectives, notes, named="agent" in table.columns)
+    return _coefficients(table) if "c0" in table.columns else _samples(table)
 
 
-def _one_row_each(table: Table) -> tuple[str, ...]:
-    agents = table.labels("agent")
-    codes = agents.codes[:, 0]
-    if len(agents.names) < len(table):
-        again = int(np.argmax(codes != np.arange(len(codes))))
-        raise InputError(
-            f"{table.place(again, 'agent')}: agent {agents.names[codes[again]]} already has row "
-            f"{table.rows[codes[again]]}. Give each agent one row."
-        )
-    if len(table) > 1 and loose_name(agents.names[-1]).rstrip(":") in _FOOTERS:
-        raise InputError(
-            f"{table.place(len(table) - 1, 'agent')}: {agents.names[-1]!r} looks like a summary of "
-            "the rows above. Delete the row, or move it up if it is an agent."
-        )
-    return agents.names
-
-
-def _formulas(table: Table) -> ObjectiveTable:
-    names = _one_row_each(table)
-    lowers, uppers = _bounds(table, "lower"), _bounds(table, "upper")
-    objectives = []
-    for index, text in enumerate(table.text("objective")):
-        lower, upper = lowers[index], uppers[index]
-        if not lower < upper:
-            raise InputError(
-                f"{table.place(index, 'lower')}: the lower end {lower:g} is not below the upper "
-                f"end {upper:g}. Swap or widen them."
-            )
-        formula = _formula(table, index, "objective", text)
-        origin = table.place(index, "objective")
-        objectives.append(Objective(names[index], formula, lower, upper, origin))
-    return ObjectiveTable(objectives, [f"{table.name}: {len(names)} formulas.", *table.notes])
-
-
-def _formula(table: Table, index: int, column: str, text: str) -> Formula:
-    # Without a sign of the decimal mark, only 1,234 is in doubt.
-    doubtful = re.search(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?!\d)", text)
-    decimal_comma = table.decimal == "," or (table.decimal is None and not doubtful)
-    try:
-        return parse_formula(text, decimal_comma=decimal_comma)
-    except InputError as error:
-        hint = ""
-        if not decimal_comma and re.search(r"\d,\d", text):
-            hint = f' For decimal commas, set {table.section}.decimal = ",".'
-        raise InputError(f"{table.place(index, column)}: {error}{hint}") from None
-
-
-def _bounds(table: Table, column: str) -> list[float]:
-    try:
-        return [float(bound) for bound in table.numbers(column)]
-    except InputError:
-        return [_bound(table, i, column, text) for i, text in enumerate(table.text(column))]
-
-
-def _bound(table: Table, index: int, column: str, text: str) -> float:
-    """A number, a constant formula such as -pi/2, or an infinity."""
-    if infinity := re.fullmatch(r"(?i)\+?([-\u2212]?)(inf|infinity|∞)", text):
-        return -math.inf if infinity[1] else math.inf
-    try:
-        return float(table.part(index, index + 1).numbers(column)[0])
-    except InputError:
-        # As formulas, an accountant's (1.5) and a date would be quietly wrong.
-        no_formula = r"\(?[-+]?[\d., ]*[-)]?|\d+[-/]\d+[-/]\d+.*|#.*"
-        if re.fullmatch(no_formula, text) or re.match(MISSING, text):
-            raise
-    formula = _formula(table, index, column, text)
-    bound = float(formula(np.zeros(1))[0])
-    if not formula.is_constant or not math.isfinite(bound):
-        raise InputError(
-            f"{table.place(index, column)}: {text[:60]!r} is not a finite constant. "
-            "Write a number, or one such as -pi/2."
-        )
-    return bound
+def bound_headings(table: Table) -> list[str]:
+    """The columns that look like the ends of an interval."""
+    ends = {"min", "max", "pmin", "pmax", *_ENDS, *_ENDS["lower"], *_ENDS["upper"], *_NUMBERED_ENDS}
+    return [table.heading(place) for place, name in enumerate(table.columns) if name in ends]
 
 
 def _coefficients(table: Table) -> ObjectiveTable:
-    names, columns = _one_row_each(table), table.numbered("c")
-    if len(names) * len(columns) > limits.TRIAL_NUMBERS:
+    names, vectors = one_row_each(table, "agent"), vectors_in(table, table.numbered("c"))
+    if ends := bound_headings(table):
         raise InputError(
-            f"{table.name}: {len(names):,} vectors of {len(columns):,} coefficients pass the limit "
-            f"of {limits.TRIAL_NUMBERS:,} numbers. Use fewer agents or shorter vectors."
+            f"{table.name}: coefficients beside {listing(ends)} have two readings. For powers of "
+            "x, use the columns agent, objective, lower, upper, with formulas such as "
+            f"{_as_powers(vectors[0])}. For a Chebyshev series on [-1, 1], delete {listing(ends)}."
         )
-    values = table.matrix(columns, blanks=True)
-    blank = np.isnan(values)
-    sizes = (~blank).sum(axis=1)
-    if len(holes := np.argwhere(blank & (np.arange(len(columns)) < np.maximum(sizes, 1)[:, None]))):
-        index, position = holes[0]
-        raise InputError(
-            f"{table.place(index, columns[position])}: the coefficient is blank, but only the tail "
-            "of a vector may be. Write 0 for a zero."
-        )
-    vectors = [row[:size] for row, size in zip(values, sizes, strict=True)]
     objectives = [
         Objective(name, Chebyshev(vector), -1.0, 1.0, f"{table.name}, row {row}")
         for name, vector, row in zip(names, vectors, table.rows, strict=True)
     ]
-    note = f"{table.name}: {len(names)} vectors of {_lengths(vectors)} coefficients."
-    return ObjectiveTable(objectives, [note, *table.notes], vectors)
+    note = (
+        f"{table.name}: {len(names)} Chebyshev series on [-1, 1], of {lengths(vectors)} "
+        "coefficients."
+    )
+    return ObjectiveTable(objectives, [note, *table.notes])
+
+
+def _as_powers(vector: Floats) -> str:
+    powers = ("", "*x", "*x^2", "*x^3")
+    terms = [f"{value:.15g}{power}" for value, power in zip(vector, powers, strict=False)]
+    return "... + " * (len(vector) > len(powers)) + " + ".join(terms[::-1]).replace("+ -", "- ")
 
 
 def _samples(table: Table) -> ObjectiveTable:

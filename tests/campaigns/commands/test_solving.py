@@ -1,12 +1,15 @@
 import json
 import math
+import re
 import runpy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from leaklab.campaigns import Objective, solve
+from leaklab.campaigns.cli import main
 from leaklab.defenses.errors import InputError
 
 # The average is x^2 - 2x + 14/3, which is least at 1, but the intervals share only [1.5, 3].
@@ -80,12 +83,13 @@ DATA = np.array([1.0, 2.0, 6.0])
     [
         ([math.sin, np.cos], -math.sqrt(0.5)),
         ([lambda x: 3], 3),
+        ([lambda x: math.sin(x) / x], -0.21723362821122),
         ([lambda x: (x - 2) ** 2 if x > -1 else 0], 0),
         ([lambda x: np.sum((x - DATA) ** 2)], 14),
         ([lambda x: np.full(x.shape, 2.0) + x], 2),
         ([Objective("own", math.exp, 1, 9), lambda x: 0], math.e / 2),
     ],
-    ids=["math", "constant", "branching", "summing", "arrays only", "mixed"],
+    ids=["math", "constant", "0/0", "branching", "summing", "arrays only", "mixed"],
 )
 def test_functions_are_taken_however_they_are_written(functions, minimum):
     assert solve(functions, interval=(0, 6)).minimum == pytest.approx(minimum, abs=1e-8)
@@ -105,6 +109,8 @@ def test_a_solution_is_strict_json():
         ([math.sin], None, "give interval"),
         (["sin(x)"], (0, 1), "not a function"),
         ([math.sin], (1, 0), "lower end"),
+        ([lambda x, y: x], (0, 1), "a pair of ends for each"),
+        ([lambda x: x[0]], [(0, 1)] * 4, "At most 3 variables"),
         ([math.sin], 3, "two numbers"),
         ([math.sin], (0, math.inf), "unbounded"),
         ([math.sin, math.log], (0, 1), "agent 2.*fails at x = 0"),
@@ -117,6 +123,84 @@ def test_a_solution_is_strict_json():
 def test_bad_objectives_are_refused(objectives, interval, complaint):
     with pytest.raises(InputError, match=complaint):
         solve(objectives, interval=interval)
+
+
+def test_a_data_frame_is_solved_like_its_file(table):
+    frame = pd.read_csv(table).astype({"lower": object})
+    frame.loc[1, "lower"] = "-pi"
+    for form in (frame, frame.set_index("agent"), frame.drop(columns="agent")):
+        solution = solve(form)
+        assert solution.minimum == pytest.approx(AT_THE_EDGE, abs=1e-8)
+        assert solution.agents[0].name == (
+            "1" if form.index.name is None and "agent" not in form else "north"
+        )
+    frame.loc[2, "upper"] = None
+    with pytest.raises(InputError, match=r"DataFrame, row 3, column upper.*blank"):
+        solve(frame)
+    with pytest.raises(InputError, match="lacks lower"):
+        solve(frame.drop(columns="lower"))
+
+
+def formulas(*texts, lower, upper):
+    return pd.DataFrame({"objective": texts, "lower": lower, "upper": upper})
+
+
+def test_coefficients_beside_bounds_are_refused_with_both_ways_to_write_them(table):
+    table.write_text("agent,c2,c1,c0,lower,upper\ng1,1,-4,4,0,5\ng2,1,-6,9,0,5\n")
+    with pytest.raises(
+        InputError, match=r"such as (.*)\. For a Chebyshev.*delete lower"
+    ) as refusal:
+        solve(table)
+    advised = re.search(r"such as (.*)\. For", str(refusal.value))[1]
+    solution = solve(formulas(advised, "x^2 - 6x + 9", lower=0, upper=5))
+    assert (solution.minimum, solution.minimizer) == pytest.approx((0.25, 2.5), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("texts", "lower", "upper", "minimum", "coarsest"),
+    [
+        (["(x - 1000000.3)^2", "(x - 1000000.5)^2"], 1e6, 1e6 + 1, 0.01, 1e-8),
+        (["x^2 - 2e6*x + 1e12", "2"], 1e6 - 0.3, 1e6 + 1, 1, 1e-2),
+        (["1e15*sin(x)", "1e15*cos(x)"], 0, 20, -1e15 / math.sqrt(2), 1e3),
+        (["1e9*((x1 - 1e6)^2 + x1*x2/1e12)", "0"], 1e6 - 1, 1e6 + 1, 5e8 - 500, 1e2),
+        (["-1e-12*exp(-(x - 0.3)^2)"] * 2, -1, 1, -1e-12, 1e-13),
+        (["sin(x)/x"] * 2, -10, 10, -0.21723362821122, 1e-8),
+    ],
+    ids=["offset", "cancelling", "huge", "two variables", "tiny", "zero over zero"],
+)
+def test_the_default_epsilon_suits_the_scale_and_is_stated(texts, lower, upper, minimum, coarsest):
+    solution = solve(formulas(*texts, lower=lower, upper=upper))
+    assert abs(solution.minimum - minimum) <= solution.epsilon <= coarsest
+    stated = f"epsilon is {solution.epsilon:g} here" in " ".join(solution.notes)
+    assert stated == (solution.epsilon != 1e-8)
+
+
+def test_a_tiny_objective_is_solved_or_its_epsilon_is_flagged():
+    tiny = formulas(*["-1e-12*exp(-(x - 0.3)^2)"] * 2, lower=-1, upper=1)
+    assert solve(tiny).minimizer == pytest.approx(0.3, abs=0.01)
+    assert "exceeds the range" in solve(tiny, epsilon=1e-8).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("texts", "epsilon", "cause", "minimum"),
+    [
+        (["1e9*(x - 0.5)^2", "1e9"], 1e-8, "floating point", 5e8),
+        (["abs(x - 0.3)", "2"], None, "kink", 1),
+        (["x*log(x)", "(1 - x)*log(1 - x)"], 1e-9, "kink", -math.log(2) / 2),
+    ],
+)
+def test_an_epsilon_out_of_reach_is_refused_with_one_that_works(texts, epsilon, cause, minimum):
+    table = formulas(*texts, lower=0, upper=1)
+    with pytest.raises(InputError, match=cause) as refusal:
+        solve(table, epsilon=epsilon)
+    advised = float(re.search(r"epsilon = (\S+) works", str(refusal.value))[1])
+    assert abs(solve(table, epsilon=advised).minimum - minimum) <= advised <= 1e-3
+
+
+def test_the_command_prints_every_digit_that_tells_the_ends_apart(table, capsys):
+    formulas("x - 1e6", lower=1e6, upper=1e6 + 1).to_csv(table)
+    assert main(["solve", str(table)]) == 0
+    assert "on [1000000, 1000001], within 1e-08" in capsys.readouterr().out
 
 
 def test_the_facility_example_finds_the_least_cost_of_a_fine_grid():

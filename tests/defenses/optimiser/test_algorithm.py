@@ -49,6 +49,7 @@ def split(function, lower, upper, agents=4):
 def assert_every_agent_is_within_epsilon(solution, function, minimum):
     for agent in solution.agents:
         assert abs(agent.minimum - minimum) <= solution.epsilon
+        assert solution.lower_bound <= minimum
         assert solution.interval[0] <= agent.minimizer <= solution.interval[1]
         assert function(agent.minimizer) <= minimum + 4 / 3 * solution.epsilon
 
@@ -164,12 +165,21 @@ class Doubling(Defense):
         yield 2 * secrets.values
 
 
+class Gossip(Defense):
+    name: ClassVar[str] = "gossip"
+
+    def run(self, secrets, wire, rng):
+        wire.broadcast(secrets.values)
+        return wire.mix(secrets.values)
+
+
 @pytest.mark.parametrize(
     ("network", "defense", "complaint"),
     [
         (cycle_random(4), MaskedShares(noise_std=1e12), "floating point"),
         (cycle_random(4), DpLaplace(), "leaves noise"),
         (path(4), StateDecomposition(), "dynamics of its own"),
+        (path(4), Gossip(), "its own loop"),
         (cycle_random(4), Doubling(), "do not add up"),
         (cycle_random(4), Endless(), "still injecting"),
         (undirected(4, [(0, 1), (2, 3)]), PrCpoa(), "2 strong components.*0 and 2"),
@@ -188,6 +198,15 @@ def test_what_cannot_reach_epsilon_is_refused(monkeypatch, network, defense, com
     monkeypatch.setattr(limits, "ROUNDS", 500)
     with pytest.raises(InputError, match=complaint):
         optimise(paper_problem(4)[0], network, defense)
+
+
+def test_the_default_epsilon_gives_way_to_large_masks_but_not_to_a_wrong_defense():
+    objectives, average = paper_problem(4)
+    solution = optimise(objectives, cycle_random(4), MaskedShares(noise_std=1e9), None)
+    assert 1e-8 < solution.epsilon < 1e-3
+    assert_every_agent_is_within_epsilon(solution, average, least(average, -1, 1))
+    with pytest.raises(InputError, match="do not add up"):
+        optimise(objectives, cycle_random(4), Doubling(), None)
 
 
 @pytest.mark.parametrize(

@@ -70,3 +70,18 @@ def test_the_cross_check_overrules_a_wrong_sdp(monkeypatch, wrong):
     found = minimise(np.array([0.0, 0.0, 1.0]), 1e-10)
     assert (found.method, found.value) == ("roots", pytest.approx(-1, abs=1e-14))
     assert "took over" in found.note
+
+
+class Panic(BaseException):
+    """What Rust code raises."""
+
+
+@pytest.mark.parametrize("error", [TypeError("no such setting"), Panic("eigenvalue error")])
+def test_a_solver_that_raises_gives_way_to_root_finding(monkeypatch, error):
+    def solve(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr("cvxpy.Problem.solve", solve)
+    found = minimise(np.array([0.0, 0.0, 1.0]), 1e-10)
+    assert (found.method, found.value) == ("roots", pytest.approx(-1, abs=1e-14))
+    assert str(error) in found.note

@@ -7,10 +7,10 @@ from leaklab.defenses.errors import InputError
 from leaklab.defenses.secrets.chebyshev import (
     Objective,
     coefficients_from,
-    common_interval,
+    common_box,
     interpolate,
-    interpolate_objective,
 )
+from leaklab.defenses.secrets.expansion import expand
 
 
 def aliased(x):
@@ -82,6 +82,8 @@ def test_the_function_is_never_asked_outside_its_interval():
     [
         (np.log, 1e-6, "nan at x"),
         (lambda x: 1 / x, 1e-6, "inf at x = 0"),
+        (lambda x: np.abs(x) / x, 1e-2, "nan at x = 0, and has no limit"),
+        (lambda x: x / x**3, 1e-2, "nan at x = 0, and has no limit"),
         (np.exp, 1e-17, "floating point"),
         (lambda x: 1e12 + x, 1e-8, "floating point"),
         (np.abs, 1e-8, "degree 8192"),
@@ -94,7 +96,28 @@ def test_the_function_is_never_asked_outside_its_interval():
 )
 def test_what_cannot_be_interpolated_is_refused_by_name(function, tolerance, complaint):
     with pytest.raises(InputError, match=rf"agent north \(row 3\).*{complaint}"):
-        interpolate_objective(Objective("north", function, -1, 1, "row 3"), -1, 1, tolerance)
+        expand([Objective("north", function, -1, 1, "row 3")], ((-1, 1),), 3 * tolerance)
+
+
+def versine_ratio(x):
+    return (1 - np.cos(x)) / x**2
+
+
+@pytest.mark.parametrize(
+    ("function", "stable", "lower", "upper", "tolerance"),
+    [
+        (lambda x: np.sin(x) / x, lambda x: np.sinc(x / np.pi), -10, 10, 1e-12),
+        (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -10, 10, 1e-9),
+        (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, 0, 1, 1e-8),
+        (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -1, 2, 1e-8),
+        (lambda x: x * np.log(x), lambda x: -special.entr(x), 0, 1, 1e-5),
+        (lambda x: (1 - x) * np.log(1 - x), lambda x: -special.entr(1 - x), 0, 1, 1e-5),
+    ],
+    ids=["sinc", "cancelling", "at an end", "between nodes", "slow at 0", "slow at 1"],
+)
+def test_zero_over_zero_takes_its_limit(function, stable, lower, upper, tolerance):
+    interpolant = interpolate(function, lower, upper, tolerance)
+    assert true_error(stable, interpolant, lower, upper, also=[0]) <= tolerance
 
 
 def on(*intervals):
@@ -102,8 +125,9 @@ def on(*intervals):
 
 
 def test_the_common_interval_is_the_intersection():
-    assert common_interval(on((0, 5), (-np.inf, 3), (1, 9))) == (1, 3)
-    assert common_interval(on((0, 1), (1, 2))) == (1, 1)
+    assert common_box(on((0, 5), (-np.inf, 3), (1, 9))) == ((1, 3),)
+    assert common_box(on((0, 1), (1, 2))) == ((1, 1),)
+    assert common_box(on(([0, 2], [5, 9]), (1, [7, 8]))) == ((1, 5), (2, 8))
 
 
 @pytest.mark.parametrize(
@@ -112,9 +136,12 @@ def test_the_common_interval_is_the_intersection():
         ([(0, 1), (0, 5), (2, 3)], "agent a ends at 1.0.*agent c starts at 2.0"),
         ([(0, 1), (1, np.nan)], "agent b.*not an interval"),
         ([(0, np.inf)], "unbounded"),
+        ([([0, 0], [1, 1]), ([0, 2], [1, 3])], "of x2 have no intersection"),
+        ([([0, 0], [1, 1]), (0, 1)], "agent b: it has 1 variables, but agent a has 2"),
+        ([([0] * 4, 1)], "At most 3 variables"),
         ([], "no objectives"),
     ],
 )
 def test_intervals_without_a_bounded_intersection_are_refused(intervals, complaint):
     with pytest.raises(InputError, match=complaint):
-        common_interval(on(*intervals))
+        common_box(on(*intervals))

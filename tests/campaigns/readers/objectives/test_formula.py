@@ -41,6 +41,15 @@ def test_formulas_mean_what_people_mean_and_survive_pickling(text, expected):
     np.testing.assert_allclose(values, expected, atol=1e-15)
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["x1^2*x2 - x3", "f(x1, x2, x3) = x1x1x2 - x3", "@(x1,x2,x3) X_1.^2.*x_2-x_3", "x₁²x₂-x₃"],
+)
+def test_numbered_variables_are_the_rows_of_the_points(text):
+    values = parse_formula(text).of_rows(np.array([X, X + 1, -X]))
+    np.testing.assert_allclose(values, X**2 * (X + 1) + X)
+
+
 def test_a_decimal_comma_is_not_taken_for_the_comma_between_arguments():
     values = parse_formula("0,5*x + max(1,2) + min(x; 1)", decimal_comma=True)(X)
     np.testing.assert_allclose(values, X / 2 + 2 + np.minimum(X, 1))
@@ -57,6 +66,8 @@ def test_a_decimal_comma_is_not_taken_for_the_comma_between_arguments():
         ("(x", r'"\)"'),
         ("1/2x", "may mean"),
         ("e^2x", "may mean"),
+        ("e^2x1", "may mean"),
+        ("x*y", "x1, x2, x3"),
         ("x.^2.^3", "MATLAB"),
         ("1,5*x", "point"),
         ("1e999", "too large"),

@@ -4,13 +4,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from leaklab.campaigns.readers.objectives.reading import (
-    SecretTable,
-    align,
-    read_objectives,
-    read_secrets,
-)
+from leaklab.campaigns.readers.objectives.options import SecretOptions
+from leaklab.campaigns.readers.objectives.reading import read_objectives
 from leaklab.campaigns.readers.objectives.samples import fit_samples
+from leaklab.campaigns.readers.objectives.secrets import SecretTable, align, read_secrets
 from leaklab.campaigns.readers.options import ReadOptions
 from leaklab.defenses.errors import InputError
 
@@ -18,7 +15,7 @@ HEAD = "agent,objective,lower,upper\n"
 
 
 def secrets(path):
-    return read_secrets(path, 1e-9, ReadOptions(), "secrets")
+    return read_secrets(path, 1e-9, SecretOptions(), "secrets")
 
 
 def test_bounds_may_be_constants_and_other_columns_are_ignored(save):
@@ -33,6 +30,19 @@ def test_formulas_become_chebyshev_series_on_the_shared_interval(save):
     table = secrets(save(HEAD + "a,x^2,-1,5\nb,3*x,-inf,1\n"))
     assert table.interval == (-1, 1)
     np.testing.assert_allclose(table.vectors, [[0.5, 0, 0.5], [0, 3, 0]], atol=1e-12)
+
+
+def test_formulas_in_two_variables_become_prefixes_of_one_public_order(save):
+    head = "agent,objective,lower1,upper1,lower2,upper2\n"
+    table = secrets(save(head + "a,x1*x2 + x2^2,-1,5,-2,2\nb,3 + x1,-7,1,-9,9\n"))
+    assert table.basis.box == ((-1, 1), (-2, 2))
+    assert table.basis.degrees == ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+    assert table.vectors[0] == pytest.approx([2, 0, 0, 0, 2, 2], abs=1e-12)
+    assert table.vectors[1] == pytest.approx([3, 1, 0], abs=1e-12)
+
+
+def test_a_campaign_hears_that_epsilon_hides_its_objectives(save):
+    assert "exceeds the objectives' range" in secrets(save(HEAD + "a,1e-12*x,0,1\n")).notes[-1]
 
 
 def test_a_formula_that_excel_took_for_its_own_is_read_as_typed(tmp_path):
@@ -95,6 +105,11 @@ def test_the_held_out_error_estimates_the_noise():
         (HEAD + "a,x,0,1\nb,x,2,3\n", "no intersection"),
         (HEAD + "a,x,0,1\na,x,0,1\n", "row 3.*already has row 2"),
         ("agent;objective;lower;upper\na;1,500*x;0;1\n", r"secrets\.decimal"),
+        (HEAD + "a,x1 + x4,0,1\n", "row 2.*At most 3 variables"),
+        (HEAD + "a,x,0,1\nb,x2,0,1\n", "row 2.*in x, but"),
+        (HEAD + "a,x2,0,1\n", "x2 but no x1"),
+        ("agent,objective,lower1,upper1\na,x1*x2,0,1\n", "x2 has no column lower2"),
+        ("agent,objective,lower\na,x,0\n", "lacks upper"),
         ("agent,c0,c1,c2\na,1,,2\n", "row 2, column c1.*blank"),
         ("agent,c0\na,1\nb,2\nTotal,3\n", "row 4.*summary"),
         ("agent,x,y\na,1,1\na,1,2\n", "two different x"),

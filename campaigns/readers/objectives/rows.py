@@ -1,0 +1,84 @@
+"""What tables with one row for each agent have in common."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ....defenses import limits
+from ....defenses.errors import InputError
+from ....metrics.arrays import Floats
+from ..names import loose_name
+from ..tables.table import Column, Table, too_many_agents
+
+AGENT_HEADINGS = (
+    "agent",
+    "agentname",
+    "agentid",
+    "agents",
+    "name",
+    "node",
+    "nodeid",
+    "label",
+    "id",
+)
+_FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
+
+
+def numbered_agents(count: int) -> tuple[str, ...]:
+    return tuple(map(str, range(1, count + 1)))
+
+
+def one_row_each(table: Table, column: Column) -> tuple[str, ...]:
+    agents = table.labels(column)
+    codes = agents.codes[:, 0]
+    if len(agents.names) < len(table):
+        again = int(np.argmax(codes != np.arange(len(codes))))
+        raise InputError(
+            f"{table.place(again, column)}: agent {agents.names[codes[again]]} already has row "
+            f"{table.rows[codes[again]]}. Give each agent one row."
+        )
+    if len(table) > 1 and loose_name(agents.names[-1]).rstrip(":") in _FOOTERS:
+        raise InputError(
+            f"{table.place(len(table) - 1, column)}: {agents.names[-1]!r} looks like a summary of "
+            "the rows above. Delete the row, or move it up if it is an agent."
+        )
+    return agents.names
+
+
+def check_size(place: str, agents: int, width: int) -> None:
+    if agents > limits.AGENTS:
+        raise too_many_agents(place, agents)
+    if width > limits.COEFFICIENTS:
+        raise InputError(
+            f"{place}: the vectors have {width:,} components, but the limit is "
+            f"{limits.COEFFICIENTS:,}. Shorten them."
+        )
+    if agents * width > limits.TRIAL_NUMBERS:
+        raise InputError(
+            f"{place}: {agents:,} vectors of {width:,} coefficients pass the limit of "
+            f"{limits.TRIAL_NUMBERS:,} numbers. Use fewer agents or shorter vectors."
+        )
+
+
+def vectors_in(table: Table, columns: Sequence[Column]) -> list[Floats]:
+    check_size(table.name, len(table), len(columns))
+    values = table.matrix(columns, blanks=True)
+    return without_blank_tails(values, lambda row, at: table.place(row, columns[at]))
+
+
+def without_blank_tails(values: Floats, place: Callable[[int, int], str]) -> list[Floats]:
+    """NaN is a blank, and `place` names a cell."""
+    blank = np.isnan(values)
+    sizes = (~blank).sum(axis=1)
+    inside = np.arange(values.shape[1]) < np.maximum(sizes, 1)[:, None]
+    if len(holes := np.argwhere(blank & inside)):
+        raise InputError(
+            f"{place(*holes[0])}: the value is blank, but only the tail of a vector may be. "
+            "Write 0 for a zero."
+        )
+    return [row[:size] for row, size in zip(values, sizes, strict=True)]
+
+
+def lengths(vectors: Sequence[Floats]) -> str:
+    shortest, longest = min(map(len, vectors)), max(map(len, vectors))
+    return str(longest) if shortest == longest else f"{shortest} to {longest}"

@@ -1,0 +1,246 @@
+"""Secrets as plain numbers: one value or one vector for each row, under any heading or none."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ....defenses import limits
+from ....defenses.errors import InputError
+from ....metrics.arrays import Floats
+from ..names import listing
+from ..tables.header import SEARCHED_ROWS, Header, plain_name
+from ..tables.numerals import MISSING
+from ..tables.table import Expected, Table, read_table
+from ..text import first_bytes
+from .options import SecretOptions
+from .rows import AGENT_HEADINGS, check_size, lengths, numbered_agents, one_row_each, vectors_in
+
+_INDEX_HEADINGS = ("", "unnamed0", "index", "row", "rownames", "indexlevel0")
+_OTHER_NAMES = re.compile(
+    r"(agent|node|bus|sensor|robot|user|client|generator|vertex|player|participant|device|site)s?"
+    r"(id|name|no|nr|number|index)?|i|no|nr|idx"
+)
+# Loose, so that a number with a unit or a slip in it is refused, and not passed over as text.
+_NUMBER = re.compile(
+    rf"(?i)[-+\u2010-\u2014\u2212(\['$€£\s]*(inf|[.,]?\d[\d\s.,'\u2019]*([ed][-+\u2212]?\d+)?\S{{0,3}})|#[a-z/0]+[!?]|{MISSING[4:]}"
+)
+Row = list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Without `names`, the vectors stand in the order of the network's agents."""
+
+    vectors: list[Floats]
+    names: tuple[str, ...] | None
+    notes: list[str]
+
+
+class _AnyHeadings(Expected):
+    def columns(self, headings: Sequence[str]) -> tuple[str, ...]:
+        return tuple(map(plain_name, headings))
+
+
+def read_plain_table(path: Path, options: SecretOptions, section: str) -> Table:
+    """The rows of values, under whatever headings stand above them."""
+    if first_bytes(path).startswith(b"PAR1"):
+        return read_table(path, _AnyHeadings([]), options, section)
+    headless = Expected([], header_optional=True)
+    table = read_table(path, headless, options, section)
+    if _split_at_decimal_commas(table):
+        table = read_table(path, headless, options.model_copy(update={"delimiter": ";"}), section)
+    start, headings = _find_headings(table, options.header)
+    if start == len(table):
+        raise InputError(f"{table.name} has no row of numbers. Give one for each agent.")
+    table = table.part(start)
+    if headings is None:
+        return table
+    if len(too_wide := (table.widths > len(headings)).nonzero()[0]):
+        raise InputError(
+            f"{table.name}, row {table.rows[too_wide[0]]}: there are more cells than headings. Add "
+            "the missing heading, or put quotes round a number with a decimal comma."
+        )
+    header = Header(0, tuple(headings), tuple(map(plain_name, headings)))
+    return replace(table, source=replace(table.source, header=header))
+
+
+def values_in(table: Table, options: SecretOptions) -> Values:
+    rows = _first_rows(table)
+    width = max(len(table.columns), int(table.widths.max()))
+    numeric = [place for place in range(width) if any(_is_number(row, place) for row in rows)]
+    if options.columns:
+        columns = [_chosen(table, column, width) for column in options.columns]
+        names = _name_column(table, [p for p in range(width) if p not in columns], columns)
+    else:
+        names = _name_column(table, list(range(width)), numeric)
+        is_index = {p for p, name in enumerate(table.columns[:1]) if name in _INDEX_HEADINGS}
+        columns = _in_order(table, [p for p in numeric if p != names and p not in is_index])
+        if names is None and len(columns) > 1 and _counts_rows(table, columns[0]):
+            _refuse_a_counter(table, columns)
+    if not columns:
+        raise InputError(f"{table.name}: no column holds numbers. Give each agent's value in one.")
+
+    vectors = vectors_in(table, columns)
+    agents = None if names is None else one_row_each(table, names)
+    if names is not None and table.columns and table.columns[names] in _INDEX_HEADINGS:
+        # The row numbers that pandas and R write are no names.
+        agents = None if _counts_rows(table, names) else agents
+    shown = listing([table.heading(column) for column in columns])
+    if len(vectors) == 1 and agents is None:
+        check_size(table.name, len(vectors[0]), 1)
+        vectors = list(vectors[0][:, None])
+    note = f"{table.name}: {described(vectors)}, from column{'s' * (len(columns) > 1)} {shown}."
+    if unused := [table.heading(p) for p in range(width) if p not in (*columns, names)]:
+        note += f" Not used: column {listing(unused)}."
+    return Values(vectors, agents, [note, *table.notes])
+
+
+def described(vectors: Sequence[Floats]) -> str:
+    each = "one value" if lengths(vectors) == "1" else f"a vector of {lengths(vectors)} values"
+    return f"{each} for each of {len(vectors)} agents"
+
+
+def _first_rows(table: Table) -> list[Row]:
+    top = table.part(0, SEARCHED_ROWS)
+    width = int(top.widths.max())
+    # One row may hold every agent's value.
+    if width > (limits.AGENTS if len(table) <= 2 else limits.COEFFICIENTS + 1):
+        check_size(table.name, len(table), width)
+    top = top.part(0, max(3, 100_000 // width))
+    cells = top.strings(*range(width)).fill_null("").to_pylist()
+    return [cells[row * width :][:filled] for row, filled in enumerate(top.widths)]
+
+
+def _is_number(row: Row, place: int) -> bool:
+    return place < len(row) and _NUMBER.fullmatch(row[place][:100]) is not None
+
+
+def _split_at_decimal_commas(table: Table) -> bool:
+    """Whether "3,5" is more likely one number than two."""
+    if table.options.delimiter or table.options.decimal == ".":
+        return False
+    rows = _first_rows(table)
+    body = [row for row in rows if _is_number(row, 0)]
+    pairs = [row for row in body if len(row) == 2]
+    if not pairs or not all(
+        re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row)) for row in body
+    ):
+        return False
+    if any(len(row) > 1 for row in rows if row not in body):
+        return False
+    padded = any(re.match(r"0\d", row[1]) for row in pairs)
+    return table.options.decimal == "," or padded or len(pairs) < len(rows)
+
+
+def _find_headings(table: Table, stated: bool | None) -> tuple[int, Row | None]:
+    """Where the values start, and the headings above them."""
+    rows = _first_rows(table)
+    lower_half = rows[len(rows) // 2 :]
+    width = max(map(len, lower_half))
+    numeric = [p for p in range(width) if any(_is_number(row, p) for row in lower_half)]
+    if stated is not None:
+        return (1, _aligned(rows[0], width)) if stated else (0, None)
+    start = next(
+        (index for index, row in enumerate(rows) if any(_is_number(row, p) for p in numeric)),
+        len(rows) if len(rows) == len(table) else 0,
+    )
+    if start + 1 < len(rows) and _numbers_are_headings(table, rows[start], rows[start + 1 :]):
+        start += 1
+    # The first row that is wide enough, so that a slip in the next is not taken for a heading.
+    wide = (index for index in range(start) if len(rows[index]) >= width > 1)
+    if (top := next(wide, None)) is not None:
+        return top + 1, rows[top]
+    if start and len(rows[start - 1]) >= width - 1:
+        return start, _aligned(rows[start - 1], width)
+    # NumPy writes its header as a comment.
+    comment = " ".join(table.source.preamble[-1:]).lstrip("#% ").split()
+    return start, comment if len(comment) == width and not start else None
+
+
+def _aligned(headings: Row, width: int) -> Row:
+    if width == 1:
+        return [" ".join(headings)]
+    # R gives the column of row names no heading.
+    return ["", *headings] if len(headings) == width - 1 else headings
+
+
+def _numbers_are_headings(table: Table, row: Row, below: list[Row]) -> bool:
+    """Headings may be years, or the 0, 1, 2 that pandas gives to columns without names."""
+    if len(row) > 1 and plain_name(row[0]) in ("", *AGENT_HEADINGS):
+        return True
+    if row != [str(number) for number in range(len(row))]:
+        return False
+    cells = [cell for other in below for cell in other]
+    # Whatever wrote 2.0 further down would have written 0.0 here.
+    fraction = r"[.,]0$" if len(row) == 1 else r"[.,]"
+    if any(re.search(fraction, cell) for cell in cells) and not _counts_from_zero(below):
+        return True
+    raise InputError(
+        f"{table.name}: its first row, {', '.join(row)[:40]}, may be values, or the headings that "
+        f"pandas writes. Set {table.section}.header to false for values, or true for headings."
+    )
+
+
+def _counts_from_zero(below: list[Row]) -> bool:
+    """Whether the first column goes on 1, 2, ..., so that the 0 above it is an agent."""
+    return [row[0] for row in below] == list(numbered_agents(len(below)))
+
+
+def _chosen(table: Table, column: str, width: int) -> int:
+    if plain_name(column) in table.columns:
+        return table.columns.index(plain_name(column))
+    if column in numbered_agents(width):
+        return int(column) - 1
+    raise InputError(
+        f"{table.name}: {table.section}.columns names {column!r}, but the columns are "
+        f"{listing([table.heading(place) for place in range(width)])}. Choose among those."
+    )
+
+
+def _name_column(table: Table, free: list[int], values: list[int]) -> int | None:
+    """Of the `free` columns: one headed like "agent", or else text or an index before `values`."""
+    headings = dict(enumerate(table.columns))
+    for name in AGENT_HEADINGS:
+        if found := [place for place in free if headings.get(place) == name]:
+            return found[0]
+    is_index = headings.get(0) in _INDEX_HEADINGS and 0 in free
+    first = int(is_index)
+    if first in free and _OTHER_NAMES.fullmatch(headings.get(first, "")) and values[-1:] != [first]:
+        return first
+    if first in free and first not in values and values and first < max(values):
+        return first
+    return 0 if is_index else None
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    cells, count = table.text(column), len(table)
+    try:
+        numbers = [float(cell) for cell in cells]
+    except ValueError:
+        return False
+    return numbers in (list(range(count)), list(range(1, count + 1)))
+
+
+def _numbered_family(table: Table, columns: list[int]) -> dict[int, int]:
+    """Each column's number, if all are headed alike, as in x0, x1, x2."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,9})", table.columns[p]) for p in columns if table.columns]
+    if not parts or not all(parts) or len({part[1] for part in parts if part}) > 1:
+        return {}
+    return {place: int(part[2]) for place, part in zip(columns, parts, strict=True) if part}
+
+
+def _in_order(table: Table, columns: list[int]) -> list[int]:
+    numbers = _numbered_family(table, columns)
+    return sorted(numbers, key=numbers.__getitem__) or columns
+
+
+def _refuse_a_counter(table: Table, columns: list[int]) -> None:
+    if len(table) == 1 or _numbered_family(table, columns):
+        return
+    numbers = [str(place + 1) for place in columns]
+    raise InputError(
+        f"{table.name}: column {table.heading(columns[0])} counts the rows, so it may name the "
+        f"agents or hold a value. Set {table.section}.columns = [{listing(numbers[1:])}] for "
+        f"names, or [{listing(numbers)}] for a value."
+    )

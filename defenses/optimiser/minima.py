@@ -1,0 +1,97 @@
+"""The last stage: each agent's minimum of its own estimate of the average."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...metrics.arrays import Floats
+from ...metrics.basis import Basis, tensor_at
+from ...metrics.subdivision import MOST_WORK, Enclosure, enclose_minimum
+from ..secrets.precision import FLOATS, OutOfReachError
+from .polynomial import Method, minimise
+from .roots import minimise_by_roots
+from .squares import bound_by_squares, squares_fit
+
+
+@dataclass(frozen=True, eq=False)
+class Minima:
+    """Each agent's value and point in [-1, 1]^n. The first one's series stays above `bound`."""
+
+    each: list[tuple[float, Floats]]
+    bound: float
+    method: Method
+    notes: tuple[str, ...] = ()
+    sdp_iterations: int = 0
+
+
+def minimise_each(estimates: Floats, basis: Basis | None, tolerance: float) -> Minima:
+    """The agents' polynomials hardly differ, so only the first agent does the costly work."""
+    if basis is not None:
+        return _on_box(estimates, basis, tolerance)
+    first = minimise(estimates[0], tolerance)
+    found = [(first.value, first.point), *map(minimise_by_roots, estimates[1:])]
+    return Minima(
+        [(value, np.array([point])) for value, point in found],
+        first.value - tolerance,
+        first.method,
+        (first.note,) if first.note else (),
+        first.sdp_iterations,
+    )
+
+
+def _on_box(estimates: Floats, basis: Basis, tolerance: float) -> Minima:
+    enclosure, method = _enclose(estimates[0], basis, tolerance)
+    if math.isinf(enclosure.bound):
+        raise OutOfReachError(
+            "The average is close to its minimum on so much of the box, such as a whole surface, "
+            "that a proof to this precision would take too long.",
+            30,
+            "can be proved quickly, since the minimum is all but tied over a wide region",
+        )
+    if (gap := enclosure.value - enclosure.bound) > tolerance:
+        raise OutOfReachError(
+            f"Floating point leaves the minimum in doubt by {gap:.2g}, where epsilon leaves room "
+            f"for {tolerance:.2g}.",
+            gap / tolerance,
+            FLOATS,
+        )
+    point = _polished(basis.tensor(estimates[0]), enclosure.point)
+    each = [(tensor_at(basis.tensor(estimate), point), point) for estimate in estimates]
+    return Minima(each, enclosure.bound, method)
+
+
+def _enclose(vector: Floats, basis: Basis, tolerance: float) -> tuple[Enclosure, Method]:
+    """Subdivision is the quicker, unless ties make it slow. Then the SDP is tried, if it fits."""
+    tensor, degree = basis.tensor(vector), sum(basis.degrees[-1])
+    if squares_fit(tensor.ndim, degree):
+        found = enclose_minimum(tensor, tolerance, most_work=MOST_WORK / 20)
+        if math.isfinite(found.bound):
+            return found, "subdivision"
+        # If the solver raises, subdivision goes on.
+        with suppress(Exception):
+            bound = bound_by_squares(vector, tensor.ndim, degree)
+            if found.value - bound <= tolerance:
+                return replace(found, bound=bound), "sdp"
+    return enclose_minimum(tensor, tolerance, most_work=MOST_WORK), "subdivision"
+
+
+def _polished(tensor: Floats, start: Floats) -> Floats:
+    """A value that is right to epsilon places the point only to about its square root."""
+    from scipy import optimize
+
+    varying = tensor.copy()
+    varying.flat[0] = 0
+    varying /= np.abs(varying).sum() or 1.0
+    slopes = [chebyshev.chebder(varying, axis=axis) for axis in range(tensor.ndim)]
+    found = optimize.minimize(
+        lambda x: tensor_at(varying, x),
+        start,
+        jac=lambda x: np.array([tensor_at(slope, x) for slope in slopes]),
+        method="L-BFGS-B",
+        bounds=[(-1.0, 1.0)] * tensor.ndim,
+        options={"ftol": 0.0, "gtol": 1e-14, "maxiter": 50},
+    )
+    return np.asarray(found.x) if found.fun <= tensor_at(varying, start) else start

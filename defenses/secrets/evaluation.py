@@ -1,0 +1,134 @@
+"""Asking an objective for its values, and checking what comes back."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...metrics.arrays import Floats
+from ...metrics.basis import Box
+from ..errors import InputError
+from .holes import extrapolate, limits_at
+from .precision import FLOATS, OutOfReachError
+
+# Evaluating a function and transforming its values costs a few units in the last place.
+RESOLUTION = 8 * float(np.finfo(float).eps)
+_POINTS_AT_ONCE = 2**16
+# Within this share of the interval from a hole, a formula's own values may be mostly rounding.
+_NEAR_A_HOLE = 1e-3
+
+
+def from_unit(points: Floats, lower: float | Floats, upper: float | Floats) -> Floats:
+    """Map [-1, 1] onto [lower, upper], hitting both ends exactly and never straying outside."""
+    return np.clip(lower * ((1 - points) / 2) + upper * ((1 + points) / 2), lower, upper)
+
+
+def shown_box(box: Box) -> str:
+    return " x ".join(f"[{lower:.15g}, {upper:.15g}]" for lower, upper in box)
+
+
+def shown_point(point: Floats) -> str:
+    coordinates = ", ".join(f"{x:.17g}" for x in point)
+    return f"x = {coordinates}" if len(point) == 1 else f"x = ({coordinates})"
+
+
+class Evaluator:
+    """Evaluates a function of (variables, count) points, and keeps count of what it has seen."""
+
+    def __init__(self, function: Callable[[Floats], Floats], box: Box, tolerance: float) -> None:
+        if not 0 < tolerance < math.inf:
+            raise InputError(f"The tolerance is {tolerance}, but it must be a positive number.")
+        self.box, self.tolerance = box, tolerance
+        self.evaluations = 0
+        self._function = function
+        self._lower, self._upper = np.array(box, float).T
+        self._least, self._greatest = math.inf, -math.inf
+        self._holes: list[float] = []
+
+    @property
+    def span(self) -> float:
+        return self._greatest - self._least
+
+    @property
+    def largest(self) -> float:
+        return max(-self._least, self._greatest)
+
+    def at(self, angles: Sequence[Floats]) -> Floats:
+        """The values on the grid where each variable, mapped to [-1, 1], is an angle's cosine."""
+        # The sine makes the middle node exactly 0, so that a pole there is seen as one.
+        units = [np.sin(math.pi / 2 - axis) for axis in angles]
+        axes = [from_unit(unit, *side) for unit, side in zip(units, self.box, strict=True)]
+        grid = np.array(np.meshgrid(*axes, indexing="ij", copy=False))
+        points = grid.reshape(len(axes), -1)
+        with np.errstate(all="ignore"):
+            values = self._raw(points)
+            if (holes := np.isnan(values)).any():
+                values[holes] = limits_at(self._raw, points[:, holes], self._lower, self._upper)
+                if len(points) == 1:
+                    self._holes += points[0, holes].tolist()
+            self._check(points, values)
+            for hole in self._holes:
+                self._smooth_over(hole, points[0], values)
+        self._least = min(self._least, float(values.min()))
+        self._greatest = max(self._greatest, float(values.max()))
+        return values.reshape(grid.shape[1:])
+
+    def _raw(self, points: Floats) -> Floats:
+        self.evaluations += points.shape[1]
+        values = np.empty(points.shape[1])
+        for start in range(0, len(values), _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            returned = np.asarray(self._function(points[:, part].copy()))
+            if returned.dtype.kind not in "biuf" or returned.shape not in ((), values[part].shape):
+                raise InputError(
+                    f"The objective returned {returned.dtype} of shape {returned.shape} for "
+                    f"{len(values[part])} points. It must return one real number for each."
+                )
+            values[part] = returned
+        return values
+
+    def _smooth_over(self, hole: float, x: Floats, values: Floats) -> None:
+        [(lower, upper)] = self.box
+        near = (x != hole) & (np.abs(x - hole) < _NEAR_A_HOLE * (upper - lower))
+        if near.any():
+            away = np.where(x[near] > hole, upper, lower) - x[near]
+            smooth, _ = extrapolate(self._raw, x[None, near], away[None])
+            values[near] = np.where(np.isnan(smooth), values[near], smooth)
+
+    def _check(self, points: Floats, values: Floats) -> None:
+        worst = int(np.argmax(np.abs(values)))
+        value, place = values[worst], shown_point(points[:, worst])
+        if not math.isfinite(value):
+            # Asked for this point alone, a Python function raises its own account of the fault.
+            self._raw(points[:, [worst]])
+            raise InputError(
+                f"The objective is {value} at {place}{', and has no limit' * math.isnan(value)}. "
+                f"It must be finite on all of {shown_box(self.box)}: narrow the interval."
+            )
+        floor = RESOLUTION * abs(value)
+        if self.tolerance < floor:
+            raise OutOfReachError(
+                f"The objective reaches {value:.3g} at {place}, where floating point resolves "
+                f"{floor:.2g}, not the tolerance {self.tolerance:.3g} (a third of epsilon).",
+                floor / self.tolerance,
+                FLOATS,
+            )
+
+    def failure(self, error: float, spectrum: Floats, limit: str) -> OutOfReachError:
+        """Why no degree up to `limit` would do. `spectrum` is the size of the terms by degree."""
+        _, middle, _, top = (np.linalg.norm(part) for part in np.array_split(spectrum, 4))
+        start = (
+            f"The objective cannot be interpolated within {self.tolerance:.3g} on "
+            f"{shown_box(self.box)}:"
+        )
+        shortfall = error / self.tolerance
+        # Rounding noise is as strong in the highest terms as in the others. Even a jump's decay.
+        if middle < 1.4 * top and error < self.span / 100:
+            cause = f"floating point puts noise of about {error:.2g} on its values."
+            return OutOfReachError(f"{start} {cause}", shortfall, FLOATS)
+        return OutOfReachError(
+            f"{start} at {limit}, it is still off by {error:.3g}. It has a kink, a jump, a very "
+            "narrow feature or too many waves. Narrow the interval, smooth the objective or raise "
+            "epsilon.",
+            shortfall if error < self.span / 10 else math.inf,
+        )

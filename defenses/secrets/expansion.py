@@ -1,0 +1,60 @@
+"""From the agents' objectives to their secret vectors, in any number of variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...metrics.arrays import Floats
+from ...metrics.basis import Basis, Box
+from .. import limits
+from ..errors import InputError
+from .chebyshev import Interpolant, Objective, interpolate
+from .precision import OutOfReachError
+from .tensor import interpolate_on_box
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """One interpolant for each agent. `basis` is None in one variable."""
+
+    interpolants: list[Interpolant]
+    basis: Basis | None
+
+    @property
+    def vectors(self) -> list[Floats]:
+        return [interpolant.coefficients for interpolant in self.interpolants]
+
+    @property
+    def span(self) -> float:
+        """The widest range of values of any one objective."""
+        return max(interpolant.span for interpolant in self.interpolants)
+
+
+def expand(
+    objectives: Sequence[Objective],
+    box: Box,
+    epsilon: float,
+    most_coefficients: int = limits.COEFFICIENTS,
+) -> Expansion:
+    """Interpolate each objective within a third of epsilon. A refusal names the agent.
+
+    `most_coefficients` limits the vectors of objectives in several variables.
+    """
+    interpolants = []
+    for objective in objectives:
+        try:
+            interpolants.append(_interpolate(objective, box, epsilon / 3, most_coefficients))
+        except OutOfReachError as error:
+            message = f"{objective.place}: {error}"
+            raise OutOfReachError(message, error.shortfall, error.limit) from error
+        except InputError as error:
+            raise InputError(f"{objective.place}: {error}") from error
+    degree = max(interpolant.degree for interpolant in interpolants)
+    return Expansion(interpolants, Basis.graded(box, degree) if len(box) > 1 else None)
+
+
+def _interpolate(objective: Objective, box: Box, tolerance: float, most: int) -> Interpolant:
+    if len(box) > 1:
+        return interpolate_on_box(objective.function, box, tolerance, most)
+    if objective.takes_vectors:
+        return interpolate(lambda x: objective.function(x[None]), *box[0], tolerance)
+    return interpolate(objective.function, *box[0], tolerance)

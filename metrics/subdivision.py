@@ -1,0 +1,178 @@
+"""The global minimum of a Chebyshev series in several variables, with a proof, by subdivision.
+
+On any box, the series is expanded again in that box's own Chebyshev polynomials. None of those
+exceeds 1 in size, so the series is at least the exact minimum of its quadratic part, less the sum
+of the sizes of its other coefficients. A box whose floor is too high to matter is closed, and the
+others are halved. The floor's error falls with the cube of the box's width.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from .arrays import Bools, Floats
+from .basis import tensor_at, tensor_on_grid
+
+# Numbers handled in all. This many take about ten seconds.
+MOST_WORK = 10**9
+_WORK_FOR_A_BOX = 200
+_NUMBERS_AT_ONCE = 2**20
+# What rounding in the expansions may cost, as a share of the sum of the coefficients' sizes.
+ROUNDING = 16 * float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """The series takes `value` at `point`, and nothing below `bound` anywhere on the cube."""
+
+    point: Floats
+    value: float
+    bound: float
+
+
+def enclose_minimum(
+    tensor: Floats, tolerance: float, below: float = math.inf, most_work: float = MOST_WORK
+) -> Enclosure:
+    """Close in until `bound` is within `tolerance` of the lesser of `value` and `below`.
+
+    Rounding may keep it further away, and it is minus infinity if `most_work` was not enough.
+    """
+    series = np.pad(tensor, [(0, max(0, 3 - size)) for size in tensor.shape])
+    # A large constant term would drown the others in every sum.
+    constant, series.flat[0] = float(series.flat[0]), 0.0
+    point = _best_node(series)
+    value, bound, work = tensor_at(series, point), math.inf, 0
+    whole = _Boxes(series[None], np.zeros((1, series.ndim)), np.ones(series.ndim), np.zeros(1))
+    waiting = [whole]
+    while waiting:
+        boxes = waiting.pop().trimmed(tolerance / 4)
+        work += boxes.series.size + _WORK_FOR_A_BOX * len(boxes.series)
+        if work > most_work:
+            return Enclosure(point, constant + value, -math.inf)
+        lowest, places = _minimise_quadratic_part(boxes.series)
+        likeliest = lowest.argmin()
+        candidate = boxes.centres[likeliest] + boxes.radii * places[likeliest]
+        if (height := tensor_at(series, candidate)) < value:
+            point, value = candidate, height
+
+        higher_terms = np.abs(boxes.series) * (np.indices(boxes.series.shape[1:]).sum(axis=0) > 2)
+        remainders = higher_terms.reshape(len(lowest), -1).sum(axis=1)
+        floors = lowest - remainders - boxes.dropped
+        in_doubt = floors < min(value, below - constant) - 0.75 * tolerance
+        # Where the quadratic part is all there is, only rounding is left, and halving is no help.
+        in_doubt &= remainders > tolerance / 8
+        bound = min(bound, floors[~in_doubt].min(initial=math.inf))
+        if in_doubt.any():
+            axis = _roughest_axis(higher_terms[in_doubt].sum(axis=0))
+            waiting += boxes[in_doubt].halved(axis).batches()
+    rounding = ROUNDING * float(np.abs(series).sum())
+    return Enclosure(point, constant + value, float(constant + min(bound, value) - rounding))
+
+
+@dataclass(frozen=True, eq=False)
+class _Boxes:
+    """Boxes of one shape. On each, its `series` is within `dropped` of the whole series."""
+
+    series: Floats
+    centres: Floats
+    radii: Floats
+    dropped: Floats
+
+    def __getitem__(self, chosen: Bools | slice) -> Self:
+        return type(self)(
+            self.series[chosen], self.centres[chosen], self.radii, self.dropped[chosen]
+        )
+
+    def batches(self) -> list[Self]:
+        step = max(1, _NUMBERS_AT_ONCE // self.series[0].size)
+        return [self[start : start + step] for start in range(0, len(self.series), step)]
+
+    def halved(self, axis: int) -> Self:
+        along = np.moveaxis(self.series, 1 + axis, -1)
+        size = along.shape[-1]
+        halves = (along.reshape(-1, size) @ _halving(size)).reshape(-1, *along.shape[1:])
+        shift = np.eye(len(self.radii))[axis] * self.radii / 2
+        return type(self)(
+            np.moveaxis(halves, -1, 1 + axis),
+            np.concatenate([self.centres - shift, self.centres + shift]),
+            self.radii - shift,
+            np.tile(self.dropped, 2),
+        )
+
+    def trimmed(self, allowance: float) -> Self:
+        """Without the high degrees that small boxes do not need. `dropped` stays in `allowance`."""
+        series, dropped = self.series, self.dropped
+        for axis in range(1, series.ndim):
+            along = np.moveaxis(series, axis, 0)
+            while len(along) > 3:
+                last = np.abs(along[-1]).reshape(len(dropped), -1).sum(axis=1)
+                if (last > (allowance - dropped) / 32).any():
+                    break
+                along, dropped = along[:-1], dropped + last
+            series = np.moveaxis(along, 0, axis)
+        return replace(self, series=series, dropped=dropped)
+
+
+@lru_cache(maxsize=32)
+def _halving(size: int) -> Floats:
+    """Entry h, k, j is the coefficient of T_j(x) in T_k((x - 1) / 2) or T_k((x + 1) / 2)."""
+    times_x = (np.eye(size, k=1) + np.eye(size, k=-1)) / 2
+    times_x[0, 1] = 1
+    upper = np.eye(size)
+    upper[1, :2] = 0.5
+    for k in range(2, size):
+        upper[k] = upper[k - 1] @ times_x + upper[k - 1] - upper[k - 2]
+    mirrored = (-1.0) ** np.indices((size, size)).sum(axis=0)
+    return np.stack([upper * mirrored, upper])
+
+
+def _best_node(series: Floats) -> Floats:
+    axes = [np.cos(np.linspace(0, math.pi, size + 1)) for size in series.shape]
+    values = tensor_on_grid(series, axes)
+    places = np.unravel_index(values.argmin(), values.shape)
+    return np.array([axis[place] for axis, place in zip(axes, places, strict=True)])
+
+
+def _roughest_axis(sizes: Floats) -> int:
+    """Halving an axis shrinks a term of degree k in it by about 2^-k."""
+    return int(np.argmax([(sizes * (1 - 0.5**k)).sum() for k in np.indices(sizes.shape)]))
+
+
+def _minimise_quadratic_part(series: Floats) -> tuple[Floats, Floats]:
+    """The least value on the cube of the terms up to degree 2, (boxes,), and where: (boxes, n)."""
+    units = np.eye(series.ndim - 1, dtype=int)
+    slope = np.array([series[(..., *unit)] for unit in units])
+    mixed = np.array([[series[(..., *(one + other))] for other in units] for one in units])
+    # T_2(x) = 2 x^2 - 1.
+    curvature = mixed * (1 + 3 * units)[..., None]
+    constant = series[(..., *(0 * units[0]))] - np.trace(mixed)
+    with np.errstate(all="ignore"):
+        places = np.nan_to_num(_stationary_points(slope, curvature), copy=False)
+    pull = slope[:, None] + np.einsum("ijb,jfb->ifb", curvature, places) / 2
+    heights = np.einsum("ifb,ifb->fb", places, pull)
+    face, boxes = heights.argmin(axis=0), np.arange(len(series))
+    return constant + heights[face, boxes], places[:, face, boxes].T
+
+
+def _stationary_points(slope: Floats, curvature: Floats) -> Floats:
+    """(n, 3^n, boxes): a point of the cube for each face, among which is a minimiser.
+
+    The last variable is at either end, or else where the quadratic is least along it. A face on
+    which the quadratic is not strictly convex has its minimum on a smaller face too.
+    """
+    if not len(slope):
+        return np.empty((0, 1, slope.shape[1]))
+    coupling, others = curvature[:-1, -1], curvature[:-1, :-1]
+    faces = []
+    for end in (-1.0, 1.0):
+        rest = _stationary_points(slope[:-1] + end * coupling, others)
+        faces.append(np.concatenate([rest, np.full((1, *rest.shape[1:]), end)]))
+    bend = np.where(curvature[-1, -1] > 0, curvature[-1, -1], np.inf)
+    lean = coupling / bend
+    rest = _stationary_points(slope[:-1] - lean * slope[-1], others - lean[:, None] * coupling)
+    last = -slope[-1] / bend - (lean[:, None] * rest).sum(axis=0)
+    faces.append(np.concatenate([rest, last.clip(-1, 1)[None]]))
+    return np.concatenate(faces, axis=1)
