@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -73,8 +73,9 @@ def _enclose(vector: Floats, basis: Basis, tolerance: float) -> tuple[Enclosure,
         # If the solver raises, subdivision goes on.
         with suppress(Exception):
             bound = bound_by_squares(vector, tensor.ndim, degree)
-            if found.value - bound <= tolerance:
-                return replace(found, bound=bound), "sdp"
+            point = _polished(tensor, found.point)
+            if (value := tensor_at(tensor, point)) - bound <= tolerance:
+                return Enclosure(point, value, bound), "sdp"
     return enclose_minimum(tensor, tolerance, most_work=MOST_WORK), "subdivision"
 
 

@@ -15,7 +15,7 @@ from ..names import listing
 from ..options import ReadOptions
 from ..tables.blocks import TypedBlock
 from ..tables.formats import Source
-from ..tables.header import Header
+from ..tables.header import Header, plain_name
 from ..tables.table import Expected, Table, read_table
 from .formula_table import formula_objectives
 from .rows import AGENT_HEADINGS, lengths, one_row_each, vectors_in
@@ -77,9 +77,8 @@ def read_objective_frame(frame: "pd.DataFrame", options: ReadOptions) -> Objecti
     name = "the DataFrame"
     if frame.empty:
         raise InputError(f"{name} is empty. Give it a row for each agent.")
-    columns = OBJECTIVE_TABLES.columns([str(heading) for heading in frame.columns]) or ()
-    has_labels = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-    if "agent" not in columns and (has_labels or frame.index.has_duplicates or not columns):
+    has_agents = any(plain_name(str(heading)) in AGENT_HEADINGS for heading in frame.columns)
+    if not has_agents and (frame.index.name is not None or frame.index.dtype.kind not in "iu"):
         frame = frame.set_axis(frame.index.to_flat_index()).reset_index(names="agent")
     headings = tuple(str(heading) for heading in frame.columns)
     if not (columns := OBJECTIVE_TABLES.columns(headings) or ()):

@@ -45,7 +45,7 @@ class _AnyHeadings(Expected):
 def read_plain_table(path: Path, options: SecretOptions, section: str) -> Table:
     """The rows of values, under whatever headings stand above them."""
     if first_bytes(path).startswith(b"PAR1"):
-        return read_table(path, _AnyHeadings([]), options, section)
+        return read_table(path, _AnyHeadings(layouts=[()]), options, section)
     headless = Expected([], header_optional=True)
     table = read_table(path, headless, options, section)
     if _split_at_decimal_commas(table):
@@ -140,29 +140,30 @@ def _find_headings(table: Table, stated: bool | None) -> tuple[int, Row | None]:
     width = max(map(len, lower_half))
     numeric = [p for p in range(width) if any(_is_number(row, p) for row in lower_half)]
     if stated is not None:
-        return (1, _aligned(rows[0], width)) if stated else (0, None)
+        return (1, _aligned(rows[0], rows[1:], width)) if stated else (0, None)
     start = next(
         (index for index, row in enumerate(rows) if any(_is_number(row, p) for p in numeric)),
         len(rows) if len(rows) == len(table) else 0,
     )
     if start + 1 < len(rows) and _numbers_are_headings(table, rows[start], rows[start + 1 :]):
         start += 1
-    # The first row that is wide enough, so that a slip in the next is not taken for a heading.
-    wide = (index for index in range(start) if len(rows[index]) >= width > 1)
-    if (top := next(wide, None)) is not None:
+    # The first row that fits, so that a slip in the next is not taken for a heading.
+    fitting = (index for index in range(start) if len(rows[index]) == width > 1)
+    if (top := next(fitting, None)) is not None:
         return top + 1, rows[top]
-    if start and len(rows[start - 1]) >= width - 1:
-        return start, _aligned(rows[start - 1], width)
+    if start and len(rows[start - 1]) >= min(2, width - 1):
+        return start, _aligned(rows[start - 1], rows[start:], width)
     # NumPy writes its header as a comment.
     comment = " ".join(table.source.preamble[-1:]).lstrip("#% ").split()
     return start, comment if len(comment) == width and not start else None
 
 
-def _aligned(headings: Row, width: int) -> Row:
+def _aligned(headings: Row, below: list[Row], width: int) -> Row:
     if width == 1:
         return [" ".join(headings)]
-    # R gives the column of row names no heading.
-    return ["", *headings] if len(headings) == width - 1 else headings
+    # R gives its row numbers no heading.
+    is_short = len(headings) == width - 1 and plain_name(headings[0]) not in AGENT_HEADINGS
+    return ["", *headings] if is_short and _numbered_from_one(below) else headings
 
 
 def _numbers_are_headings(table: Table, row: Row, below: list[Row]) -> bool:
@@ -174,7 +175,7 @@ def _numbers_are_headings(table: Table, row: Row, below: list[Row]) -> bool:
     cells = [cell for other in below for cell in other]
     # Whatever wrote 2.0 further down would have written 0.0 here.
     fraction = r"[.,]0$" if len(row) == 1 else r"[.,]"
-    if any(re.search(fraction, cell) for cell in cells) and not _counts_from_zero(below):
+    if any(re.search(fraction, cell) for cell in cells) and not _numbered_from_one(below):
         return True
     raise InputError(
         f"{table.name}: its first row, {', '.join(row)[:40]}, may be values, or the headings that "
@@ -182,9 +183,8 @@ def _numbers_are_headings(table: Table, row: Row, below: list[Row]) -> bool:
     )
 
 
-def _counts_from_zero(below: list[Row]) -> bool:
-    """Whether the first column goes on 1, 2, ..., so that the 0 above it is an agent."""
-    return [row[0] for row in below] == list(numbered_agents(len(below)))
+def _numbered_from_one(rows: list[Row]) -> bool:
+    return tuple(row[0] for row in rows) == numbered_agents(len(rows))
 
 
 def _chosen(table: Table, column: str, width: int) -> int:
@@ -201,7 +201,8 @@ def _chosen(table: Table, column: str, width: int) -> int:
 def _name_column(table: Table, free: list[int], values: list[int]) -> int | None:
     """Of the `free` columns: one headed like "agent", or else text or an index before `values`."""
     headings = dict(enumerate(table.columns))
-    for name in AGENT_HEADINGS:
+    # Parquet files keep the index of pandas last.
+    for name in (*AGENT_HEADINGS, "indexlevel0"):
         if found := [place for place in free if headings.get(place) == name]:
             return found[0]
     is_index = headings.get(0) in _INDEX_HEADINGS and 0 in free

@@ -122,7 +122,10 @@ def test_faults_cost_rounds_but_no_accuracy(network):
     )
 
 
-@pytest.mark.parametrize("kind", [k for k in BUILT_IN if k.exact and k is not StateDecomposition])
+ON_PUSH_SUM = [k for k in BUILT_IN if k is not StateDecomposition and not k().has_own_loop()]
+
+
+@pytest.mark.parametrize("kind", [kind for kind in ON_PUSH_SUM if kind.exact])
 def test_every_exact_defense_solves_with_vectors_of_mixed_lengths(kind):
     objectives = [
         Objective("line", lambda x: x, -1, 1),

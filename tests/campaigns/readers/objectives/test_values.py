@@ -73,6 +73,7 @@ def test_two_readings_are_refused_until_the_named_key_settles_them(
         ("agent,value\na,1\na,2\n", "already has row 2"),
         ("agent,value\na,1\nb,2\nTotal,3\n", "summary"),
         ("agent,value\na,1\nb,inf\n", "row 3.*finite"),
+        ("home,day,night\na,1,5,2,5\nb,2,5,3,5\n", "row 2.*more cells than headings"),
         ("agent,value\n", "no row of numbers"),
         ("agent,value\na,1,5\nb,2,5\n", "row 2.*more cells than headings"),
     ],
