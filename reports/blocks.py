@@ -1,12 +1,12 @@
 """What a page is made of. All text here is plain: each output escapes it in its own way."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
-
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ class Table:
     text_columns: int = 1
     folded: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", _file_name(self.name))
+
     def entries(self) -> Iterator[Entry]:
         return (entry for row in self.rows for entry in row)
 
@@ -43,7 +46,10 @@ class Plot:
     name: str
     title: str
     caption: str
-    figure: Figure
+    figure: "Figure"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", _file_name(self.name))
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,8 @@ class Witness:
     story: Sequence[str] = ()
     steps: Sequence[str] = ()
     outcome: Sequence[tuple[str, str]] = ()
-    tables: Sequence[Table] = ()
+    overheard: Table | None = None
+    components: Table | None = None
 
 
 @dataclass(frozen=True)
@@ -101,18 +108,17 @@ class Section:
     blocks: Sequence[Block]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Card:
-    """One headline rate beside its claim. `bound` and `estimate` are the lengths of their bars."""
+    """A headline value beside its claim. `bound` and `estimate` are the lengths of their bars."""
 
     title: str
-    accuracy: str
-    claimed: str
-    bound: float
+    conditions: str
     found: Entry
     estimate: float
-    attack: str
-    blind: str
+    facts: list[str]
+    claimed: tuple[str, str] = ("No claim", "")
+    bound: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -149,3 +155,8 @@ class Page:
 
     def _blocks(self) -> Iterator[Block]:
         return (block for section in self.sections for block in section.blocks)
+
+
+def _file_name(name: str) -> str:
+    """A name may hold a user's key or metric."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", name)

@@ -4,29 +4,31 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
-from typing import Any
+from typing import Any, Protocol
 
 ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 TIMES = "\N{MULTIPLICATION SIGN}"
 MINUS = "\N{MINUS SIGN}"
+INFINITY = "\N{INFINITY}"
 SUPERSCRIPT = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
-METRICS = {
-    "component": "single components",
-    "vector": "the whole vector",
-    "function": "the whole objective",
-    "degree": "the degree",
-}
 
 _RAISED = {plain: raised for raised, plain in LOWERED.items()}
 _SPACE = "\N{NO-BREAK SPACE}"
 _FOLDERS = re.compile(r"""(?<![^\s"'(\[=])(?:/|[A-Za-z]:[/\\]+)(?:[^\s/\\"]+[/\\]+)+""")
+_TYPED = str.maketrans(
+    {ALPHA: "alpha", MINUS: "-", INFINITY: "inf", _SPACE: " ", "≤": "<=", "≥": ">="}
+)
 _NEARLY_ALL = Decimal("99.9999")
 
 
-def known(value: Any) -> bool:
-    """Whether a value of a table or a document is not blank."""
-    return value is not None and not (isinstance(value, float) and math.isnan(value))
+class Interval(Protocol):
+    @property
+    def estimate(self) -> float: ...
+    @property
+    def lower(self) -> float: ...
+    @property
+    def upper(self) -> float: ...
 
 
 def power_of_ten(exponent: int) -> str:
@@ -38,6 +40,13 @@ def number(value: float, digits: int = 3) -> str:
         return _scientific(Decimal(repr(float(value))), digits, ROUND_HALF_EVEN)
     text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
     return text.replace("-", MINUS)
+
+
+def amount(value: float, rounding: str = ROUND_HALF_EVEN, digits: int = 4) -> str:
+    """A quantity that is no probability, and may be infinite."""
+    if math.isinf(value):
+        return INFINITY
+    return number(float(Context(digits, rounding).plus(Decimal(repr(float(value))))), digits)
 
 
 def rate(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
@@ -61,13 +70,21 @@ def seen(estimate: float) -> str:
     return rate(estimate) if estimate else "0 seen"
 
 
-def interval(row: Mapping[str, Any]) -> str:
+def floor(value: float) -> str:
+    return rate(value, ROUND_FLOOR)
+
+
+def ceiling(value: float) -> str:
+    return rate(value, ROUND_CEILING)
+
+
+def interval(row: Interval) -> str:
     """Rounded outwards, so that it holds as printed."""
-    return f"{rate(row['lower'], ROUND_FLOOR)} to {rate(row['upper'], ROUND_CEILING)}"
+    return f"{floor(row.lower)} to {ceiling(row.upper)}"
 
 
-def measured(row: Mapping[str, Any]) -> str:
-    return f"{rate(row['estimate'])} ({interval(row)})"
+def measured(row: Interval) -> str:
+    return f"{rate(row.estimate)} ({interval(row)})"
 
 
 def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
@@ -78,8 +95,8 @@ def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
     return f"{exact.quantize(Decimal('0.1'), rounding):+f}".replace("-", MINUS)
 
 
-def points_interval(row: Mapping[str, Any]) -> str:
-    return f"{points(row['lower'], ROUND_FLOOR)} to {points(row['upper'], ROUND_CEILING)}"
+def points_interval(row: Interval) -> str:
+    return f"{points(row.lower, ROUND_FLOOR)} to {points(row.upper, ROUND_CEILING)}"
 
 
 def confidence(level: float) -> str:
@@ -118,6 +135,21 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     if len(items) > most:
         items[most - 1 :] = [f"{len(items) - most + 1:,} others"]
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def agents(names: list[str], most: int = 6) -> str:
+    return f"{'agent' if len(names) == 1 else 'agents'} {listed(names, most)}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def for_terminal(text: str) -> str:
+    """This module's symbols as one would type them, since a terminal or a log may lack them."""
+    power = re.compile(f"({_SPACE}{TIMES}{_SPACE})?10({SUPERSCRIPT.pattern})")
+    text = power.sub(lambda found: f"{'' if found[1] else '1'}e{found[2].translate(LOWERED)}", text)
+    return text.translate(_TYPED)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -15,10 +15,13 @@ from .exports import typeset
 from .exports.files import replace_file, replace_files
 from .run_data import RunData
 from .sections import (
+    brackets,
     coalition,
     comparison,
     costs,
     degree,
+    exposure,
+    games,
     matrix,
     method,
     objectives,
@@ -31,8 +34,12 @@ from .sections.finding import finding
 from .study import Study
 
 _RESULTS = (
+    brackets.section,
+    games.section,
+    exposure.section,
     matrix.section,
     strongest.section,
+    brackets.ceilings,
     strongest.along_alpha,
     rivals.section,
     degree.section,
@@ -46,12 +53,17 @@ _RESULTS = (
 def write_page(runs: Sequence[RunData], out: Path) -> Path:
     """Write report.html, figures/ and tables/ in `out`. Several runs give their comparison."""
     with style.publication_style():
-        page = compose(runs)
-        figures = {
-            f"{plot.name}.{suffix}": content
-            for plot in page.plots
-            for suffix, content in style.figure_files(plot.figure).items()
-        }
+        publish(compose(runs), out / "report.html")
+    return out / "report.html"
+
+
+def publish(page: Page, path: Path) -> None:
+    """Call it within `publication_style`."""
+    figures = {
+        f"{plot.name}.{suffix}": content
+        for plot in page.plots
+        for suffix, content in style.figure_files(plot.figure).items()
+    }
     tables = {
         f"{table.name}.{suffix}": export(table).encode()
         for table in page.tables
@@ -59,10 +71,9 @@ def write_page(runs: Sequence[RunData], out: Path) -> Path:
         for suffix, export in (("tex", typeset.latex), ("md", typeset.markdown))
     }
     html = _render(page, figures)
-    replace_files(out / "figures", figures)
-    replace_files(out / "tables", tables)
-    replace_file(out / "report.html", html.encode())
-    return out / "report.html"
+    replace_files(path.with_name("figures"), figures)
+    replace_files(path.with_name("tables"), tables)
+    replace_file(path, html.encode())
 
 
 def compose(runs: Sequence[RunData]) -> Page:

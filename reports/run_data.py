@@ -30,9 +30,10 @@ class RunData:
     cells: list[dict[str, Any]]
     attacks: list[dict[str, Any]]
     witnesses: list[dict[str, Any]]
-    # A folder of format 1 has neither of these.
+    # A folder of format 1 has none of these.
     claims: pd.DataFrame = field(default_factory=_no_claims)
     evidence: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    metrics: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def swept_columns(self) -> list[str]:

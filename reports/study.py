@@ -1,97 +1,148 @@
-"""A run as its report sees it: the headline row, the cells that are shown, and their names."""
+"""A run as its report sees it: its records, its headline, the cells shown, and their names."""
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import cast
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
-from ..metrics.verdicts import NO_CLAIM, VIOLATED
-from . import notation
-from .blocks import Entry, Row
+from ..metrics.verdicts import NO_CLAIM, UNRESOLVED, VIOLATED
+from . import notation, reading
+from .blocks import Entry
+from .ranking import gravest_first, grouped, highest, most_disclosed, most_telling
+from .reading import Record, Scored, WitnessRecord
+from .records import Bracket, Difference, ErrorRecord, Rate
 from .run_data import RunData
-from .summary import headline_alpha
 
 MOST_SHOWN = 16
+# These swept keys say who observes, and are named by `Study.observer`.
+OBSERVER_KEYS = ("observation.kind", "observation.members")
 _SAMPLE = 8
 
-
-def records(table: pd.DataFrame) -> list[Row]:
-    return cast("list[Row]", table.to_dict("records"))
+Row = TypeVar("Row", bound=Rate | Difference)
 
 
-def most_telling(rows: pd.DataFrame) -> Row:
-    """A violation if there is one, in scope if possible; else the highest rate under a claim.
-
-    All intervals of a run hold at once, so choosing among them after the fact is sound.
-    """
-    violated = rows["verdict"] == VIOLATED
-    ranked = rows.assign(
-        violated=violated,
-        claimed=rows["bound"].notna(),
-        covered=rows["in_scope"] & violated,
-        merit=(rows["lower"] - rows["bound"]).where(violated, rows["estimate"]),
-    )
-    order = ["violated", "covered", "claimed", "merit", "in_scope", "attack"]
-    return records(ranked.sort_values(order, ascending=False, kind="stable").head(1))[0]
+def event(row: Rate | WitnessRecord) -> tuple[int, str, float | None]:
+    return row.cell, row.metric, row.alpha
 
 
 class Study:
     """`key` tells runs apart on a page that compares several. `alpha` overrides the headline's."""
 
     def __init__(self, run: RunData, key: str = "", alpha: float | None = None) -> None:
-        self.run, self.key, self.cells = run, key, run.cells
-        self.scored = run.results[run.results["estimate"].notna()]
-        self.alphas: list[float] = sorted(run.results["alpha"].dropna().unique().tolist())
-        self.lead = self.leading_row(self.scored)
-        self.alpha = float(self.lead["alpha"]) if alpha is None else alpha
-        self.confidence = notation.confidence(run.manifest["confidence"])
+        self.run, self.key = run, key
+        self.manifest = reading.record(reading.Manifest, run.manifest)
+        self.cells = list(map(reading.cell_record, run.cells))
+        self.attacks = list(map(reading.attack_record, run.attacks))
+        self.described = {metric.name: metric for metric in reading.metric_records(run.metrics)}
+        was_run = run.results["estimate"].notna()
+        self.scored = reading.rows(Scored, run.results[was_run])
+        self.unfit = reading.rows(Rate, run.results[~was_run])
+        self.by_event = grouped(self.scored, event)
+        self.alphas = sorted({row.alpha for row in self.scored if row.alpha})
+        self.alpha = alpha or self.lead.alpha or self.alphas[0]
+        self.confidence = notation.confidence(self.manifest.confidence)
 
-    def leading_row(self, rows: pd.DataFrame) -> Row:
-        """The widest violation, at the largest alpha in scope or else the smallest outside it."""
-        return most_telling(rows[rows["alpha"] == headline_alpha(rows)])
+    @cached_property
+    def claims(self) -> list[Bracket]:
+        """Those of claims.csv, gravest first, and any bound or violation that only the rates show.
+
+        A folder of format 1 has only rates, and an attack outside a claim's scope has no bracket.
+        """
+        claims = reading.rows(Bracket, self.run.claims)
+        listed = grouped(claims, lambda claim: (claim.cell, claim.quantity, claim.alpha))
+        for place, rows in self.by_event.items():
+            row = most_telling(rows)
+            verdicts = {claim.verdict for claim in listed.get(place, ()) if claim.bound is not None}
+            unlisted_violation = row.verdict == VIOLATED and VIOLATED not in verdicts
+            if row.bound is not None and (unlisted_violation or not verdicts):
+                claims.append(self._bracket_of(row))
+        return gravest_first(claims)
+
+    @cached_property
+    def claim(self) -> Bracket | None:
+        """The headline's claim. One that is neither in scope nor violated tells nothing."""
+        bounded = (claim for claim in self.claims if claim.bound is not None)
+        return next((c for c in bounded if c.in_scope or c.verdict == VIOLATED), None)
+
+    @cached_property
+    def lead(self) -> Scored:
+        """The headline's rate: that behind its claim, or else the most that was disclosed."""
+        if not (claim := self.claim):
+            return most_disclosed(self.scored)
+        own = [row for row in self.scored if row.cell == claim.cell]
+        return self.attack_on(claim) or most_disclosed(own)
+
+    def attack_on(self, claim: Bracket) -> Scored | None:
+        """The rate that gives a bracket its lower end, if the claim is about a rate."""
+        rows = self.by_event.get((claim.cell, claim.quantity, claim.alpha))
+        if not rows:
+            return None
+        return most_telling([row for row in rows if row.lower == claim.lower] or rows)
+
+    def evidence(self, part: str, kind: type[Record]) -> list[Record]:
+        return [reading.record(kind, entry) for entry in self.run.evidence.get(part, ())]
 
     @cached_property
     def metrics(self) -> list[str]:
-        """Those that have an alpha. The degree has none."""
-        present = set(self.scored["metric"])
-        return [metric for metric in notation.METRICS if metric in present and metric != "degree"]
+        """Those that were scored and have an alpha."""
+        present = {row.metric for row in self.scored if row.alpha}
+        return [metric for metric in self.described if metric in present]
+
+    def subject(self, metric: str) -> str:
+        return self.described[metric].subject
+
+    def title(self, metric: str) -> str:
+        return notation.capitalised(self.subject(metric))
 
     @cached_property
-    def best(self) -> pd.DataFrame:
+    def best(self) -> list[Scored]:
         """The highest rate of each cell, metric and alpha, over all trials."""
-        ranked = self.scored.sort_values("estimate", ascending=False, kind="stable")
-        return ranked.drop_duplicates(["cell", "metric", "alpha"]).sort_values(["cell", "alpha"])
+        return list(map(highest, self.by_event.values()))
 
-    @property
-    def strongest(self) -> pd.DataFrame:
+    @cached_property
+    def strongest(self) -> list[Scored]:
         """A run of one trial has no held-out half, so there the best rows stand in."""
-        return self.run.strongest if len(self.run.strongest) else self.best
+        return reading.rows(Scored, self.run.strongest) or self.best
+
+    @cached_property
+    def agents(self) -> list[Scored]:
+        return reading.rows(Scored, self.run.agents)
+
+    @cached_property
+    def errors(self) -> dict[tuple[int, int], ErrorRecord]:
+        """By cell and attack."""
+        return {(one.cell, one.attack): one for one in self.evidence("errors", ErrorRecord)}
+
+    def abstained(self, row: Rate) -> float:
+        """The share of components that got no answer, where the metric has an accuracy."""
+        errors = self.errors.get((row.cell, row.attack))
+        return errors.abstained if errors and row.alpha else 0.0
+
+    @cached_property
+    def witnesses(self) -> list[WitnessRecord]:
+        return list(map(reading.witness_record, self.run.witnesses))
 
     @cached_property
     def defenses(self) -> dict[str, list[int]]:
         """The cells of each defense's label."""
-        cells: dict[str, list[int]] = {}
-        for cell in self.cells:
-            cells.setdefault(cell["defense"], []).append(cell["cell"])
-        return cells
+        return grouped(range(len(self.cells)), lambda cell: self.cells[cell].defense)
 
     @cached_property
     def peers(self) -> list[int]:
         """For each defense, its cell whose setting is nearest to the headline's."""
-        lead = self.cells[self.lead["cell"]]
+        lead = self.cells[self.lead.cell]
 
         def likeness(cell: int) -> tuple[bool, int]:
-            swept = self.cells[cell]["swept"]
-            shared = sum(lead["swept"].get(key) == value for key, value in swept.items())
-            return self.cells[cell]["scene"] == lead["scene"], shared
+            swept = self.cells[cell].swept
+            shared = sum(lead.swept.get(key) == value for key, value in swept.items())
+            return self.cells[cell].scene == lead.scene, shared
 
         return [max(cells, key=likeness) for cells in self.defenses.values()]
 
     def few_peers(self, most: int) -> list[int]:
         """In their own order, and with the headline's cell among them."""
-        return sorted(list(dict.fromkeys([self.lead["cell"], *self.peers]))[:most])
+        return sorted(list(dict.fromkeys([self.lead.cell, *self.peers]))[:most])
 
     @cached_property
     def shown(self) -> list[int]:
@@ -99,9 +150,9 @@ class Study:
         if len(self.cells) <= MOST_SHOWN:
             return list(range(len(self.cells)))
         peers = self.few_peers(MOST_SHOWN)
-        ranked = self.at(self.strongest, "component").sort_values("estimate", kind="stable")["cell"]
+        ranked = sorted(self.at(self.best, self.metrics[0]), key=lambda row: -row.estimate)
         places = np.linspace(0, len(ranked) - 1, max(0, _SAMPLE - len(peers))).round().astype(int)
-        return sorted({*peers, *ranked.iloc[places].tolist()})
+        return sorted({*peers, *(ranked[place].cell for place in places)})
 
     @property
     def selection(self) -> str:
@@ -113,62 +164,96 @@ class Study:
         )
 
     def at(
-        self, table: pd.DataFrame, metric: str, cells: Iterable[int] | None = None
-    ) -> pd.DataFrame:
-        """The rows of one metric at the page's alpha."""
-        rows = table[table["metric"] == metric]
-        rows = rows[rows["alpha"].isna() | (rows["alpha"] == self.alpha)]
-        return rows if cells is None else rows[rows["cell"].isin(list(cells))]
+        self, rows: Iterable[Row], metric: str | None = None, cells: Iterable[int] | None = None
+    ) -> list[Row]:
+        """The rows at the page's alpha, of one metric and of some cells if these are given."""
+        wanted = range(len(self.cells)) if cells is None else set(cells)
+        here = (row for row in rows if row.alpha in (None, self.alpha) and row.cell in wanted)
+        return [row for row in here if metric in (None, row.metric)]
 
-    def by_cell(self, table: pd.DataFrame, metric: str) -> dict[int, Row]:
-        return {row["cell"]: row for row in records(self.at(table, metric))}
+    def by_cell(self, rows: Iterable[Scored], metric: str) -> dict[int, Scored]:
+        return {row.cell: row for row in self.at(rows, metric)}
 
-    def blind(self, metric: str, alpha: float | None = None) -> dict[int, Row]:
-        """The control's row in each cell, at the page's alpha unless another is given."""
-        controls = [attack["attack"] for attack in self.run.attacks if attack["name"] == "blind"]
-        rows = self.scored[self.scored["attack"].isin(controls) & (self.scored["metric"] == metric)]
-        rows = rows[rows["alpha"].isna() | (rows["alpha"] == (alpha or self.alpha))]
-        return {row["cell"]: row for row in records(rows)}
+    def control(self, row: Rate) -> Scored | None:
+        """What guessing alone achieves in this row's cell, metric and alpha."""
+        rows = self.by_event.get(event(row), ())
+        return next((other for other in rows if self.attacks[other.attack].is_control), None)
 
-    def setting(self, cell: int) -> str:
-        return notation.settings(self.cells[cell]["swept"])
+    def attacked(self, metric: str, cells: Iterable[int] | None = None) -> bool:
+        """Whether anything but the control aimed at this metric."""
+        rows = self.at(self.scored, metric, cells)
+        return any(not self.attacks[row.attack].is_control for row in rows)
 
-    def name(self, cell: int) -> str:
-        return _with_setting(self.cells[cell]["defense"], self.setting(cell))
+    def observer(self, cell: int) -> str:
+        kind, members = self.cells[cell].observation, self.cells[cell].members
+        if not members:
+            return kind
+        agents = notation.agents(members)
+        return agents if kind == reading.COALITION else f"{kind} with {agents}"
+
+    def observer_kind(self, cell: int) -> tuple[str, int]:
+        """The observation, and whether it has no curious agents, one, or several."""
+        return self.cells[cell].observation, min(len(self.cells[cell].members or ()), 2)
+
+    def setting(self, cell: int, with_observer: bool = True) -> str:
+        swept = self.cells[cell].swept
+        others = {key: value for key, value in swept.items() if key not in OBSERVER_KEYS}
+        seen_by = f"seen by {self.observer(cell)}" if with_observer and others != swept else ""
+        return ", ".join(filter(None, (notation.settings(others), seen_by)))
+
+    def name(self, cell: int, with_observer: bool = True) -> str:
+        return _with_setting(self.cells[cell].defense, self.setting(cell, with_observer))
 
     def attack_name(self, attack: int) -> str:
-        described = self.run.attacks[attack]
-        return _with_setting(described["adversary"], notation.settings(described["swept"]))
+        described = self.attacks[attack]
+        return _with_setting(described.adversary, notation.settings(described.swept))
 
     def short_name(self, cell: int) -> str:
         """For a figure, where space is tight and a lone defense's name would fill every row."""
         return (self.setting(cell) if len(self.defenses) == 1 else "") or self.name(cell)
 
     def heading(self, cell: int) -> Entry:
-        return Entry(self.cells[cell]["defense"], self.setting(cell))
+        return Entry(self.cells[cell].defense, self.setting(cell))
 
-    def anchor(self, row: Row) -> str:
+    def anchor(self, row: Rate | WitnessRecord) -> str:
         """Where a row's witness is on the page."""
-        place = self.alphas.index(row["alpha"])
-        return f"witness{self.key}-{row['cell']}-{row['attack']}-{row['metric']}-{place}"
+        place = self.alphas.index(row.alpha) if row.alpha else 0
+        metric = list(self.described).index(row.metric)
+        return f"witness{self.key}-{row.cell}-{row.attack}-{metric}-{place}"
 
-    def entry(self, row: Row, with_interval: bool = True) -> Entry:
+    def entry(self, row: Scored, with_interval: bool = True) -> Entry:
         """A measured rate with its verdict, which links to a witness if it is a violation."""
-        verdict = "" if row["verdict"] == NO_CLAIM else row["verdict"]
-        has_witness = verdict == VIOLATED and notation.known(row["witness"])
+        verdict = "" if row.verdict == NO_CLAIM else row.verdict
         return Entry(
-            notation.seen(row["estimate"]),
+            notation.seen(row.estimate),
             detail=notation.interval(row) if with_interval else "",
             verdict=verdict,
-            out_of_scope=bool(verdict) and not row["in_scope"],
-            shade=0.0 if with_interval else row["estimate"],
+            out_of_scope=bool(verdict) and not row.in_scope,
+            shade=0.0 if with_interval else row.estimate,
             hint="" if with_interval else notation.interval(row),
-            witness=self.anchor(row) if has_witness else "",
+            witness=self.anchor(row) if verdict == VIOLATED and row.witness is not None else "",
+        )
+
+    def _bracket_of(self, row: Scored) -> Bracket:
+        return Bracket(
+            defense=row.defense,
+            cell=row.cell,
+            swept=row.swept,
+            quantity=row.metric,
+            alpha=row.alpha,
+            bound=row.bound,
+            target="",
+            lower=row.lower,
+            upper=None,
+            verdict=VIOLATED if row.verdict == VIOLATED else UNRESOLVED,
+            in_scope=row.in_scope,
+            note=row.scope_note,
+            source=self.cells[row.cell].claim_name,
         )
 
 
 def rate_entry(value: float | None, blank: str = "") -> Entry:
-    return Entry(notation.rate(value) if value is not None and notation.known(value) else blank)
+    return Entry(blank if value is None else notation.rate(value))
 
 
 def _with_setting(label: str, setting: str) -> str:

@@ -1,51 +1,57 @@
 """The few rows that sum a run up."""
 
+from dataclasses import dataclass
+
 import pandas as pd
 
-from ..metrics.verdicts import VIOLATED
+from . import notation
+from .ranking import grouped, most_telling
+from .records import ExactRecord
 from .run_data import RunData
+from .study import Study
 
 # An agent is exposed if its whole interval lies above this rate.
 EXPOSED = 0.5
 
 
-def headline_alpha(rows: pd.DataFrame) -> float:
-    """Among the violations, or all rows if none: the largest alpha in scope, else the smallest."""
-    violations = rows[rows["verdict"] == VIOLATED]
-    telling = violations if len(violations) else rows
-    in_scope = telling[telling["in_scope"]]
-    return float(in_scope["alpha"].max() if len(in_scope) else telling["alpha"].min())
+@dataclass(frozen=True)
+class Exposure:
+    """Whose secret a cell's observer gets more often than not. Without `alpha`, exactly."""
+
+    cell: int
+    alpha: float | None
+    agents: list[str]
+
+    @property
+    def how(self) -> str:
+        return f"within {notation.accuracy(self.alpha)}" if self.alpha else "exactly"
 
 
 def summary_table(run: RunData) -> pd.DataFrame:
     """The most telling attack on each cell and metric at the headline alpha, beside the control."""
-    rows = run.results[run.results["estimate"].notna()]
-    # Where all vectors have one length, the degree is no secret.
-    mixed = [cell["cell"] for cell in run.cells if len(cell["size_shares"]) > 1]
-    degree = (rows["metric"] == "degree") & rows["cell"].isin(mixed)
-    rows = rows[degree | (rows["alpha"] == headline_alpha(run.results))]
-    control = [attack["attack"] for attack in run.attacks if attack["name"] == "blind"]
-    blind = rows["estimate"].where(rows["attack"].isin(control))
-    rows = rows.assign(
-        blind=blind.groupby([rows["cell"], rows["metric"]]).transform("max"),
-        refutes=rows["in_scope"] & (rows["verdict"] == VIOLATED),
-        place=rows["metric"].map(list(run.results["metric"].unique()).index),
-    )
-    order = {"cell": True, "place": True, "refutes": False, "estimate": False, "attack": False}
-    best = rows.sort_values(list(order), ascending=list(order.values())).drop_duplicates(
-        ["cell", "metric"]
-    )
+    study, rows = Study(run), []
+    metrics = list(study.described)
+    telling = map(most_telling, study.by_event.values())
+    for row in sorted(telling, key=lambda row: (row.cell, metrics.index(row.metric))):
+        control = study.control(row)
+        # What guessing always gets is no secret, as with the degree where vectors have one length.
+        secret = row.alpha is None and not (control and control.estimate == 1)
+        if secret or row.alpha == study.alpha:
+            rows.append(vars(row) | row.swept | {"blind": control and control.estimate})
     columns = ["defense", *run.swept_columns, "metric", "alpha", "adversary"]
     columns += ["estimate", "lower", "upper", "blind", "bound", "verdict", "in_scope", "scope_note"]
-    return best[columns].reset_index(drop=True)
+    return pd.DataFrame(rows)[columns].astype(dict.fromkeys(("alpha", "blind", "bound"), float))
 
 
-def exposed_agents(run: RunData) -> dict[int, list[str]]:
-    """For each cell, whose vector a coalition is shown to get more often than not."""
-    rows = run.agents[
-        (run.agents["alpha"] == headline_alpha(run.results)) & (run.agents["lower"] > EXPOSED)
-    ]
-    return {
-        cell: list(rows.loc[rows["cell"] == cell, "agent"])
-        for cell in rows["cell"].unique().tolist()
-    }
+def exposures(study: Study) -> list[Exposure]:
+    """Each exposed agent of each cell, at the tightest accuracy that is shown for it."""
+    tightest: dict[tuple[int, str], float | None] = {}
+    for exact in study.evidence("exact", ExactRecord):
+        determined = (agent for agent, nats in exact.information.items() if nats is None)
+        tightest |= {(exact.cell, agent): None for agent in determined}
+    exposed = (row for row in study.agents if row.alpha and row.lower > EXPOSED)
+    for row in sorted(exposed, key=lambda row: row.alpha or 0):
+        tightest.setdefault((row.cell, row.agent), row.alpha)
+    groups = grouped(tightest, lambda place: (place[0], tightest[place]))
+    found = [Exposure(*key, [agent for _, agent in places]) for key, places in groups.items()]
+    return sorted(found, key=lambda one: (one.alpha or 0, -len(one.agents), one.cell))

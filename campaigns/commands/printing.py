@@ -24,6 +24,10 @@ def print_table(table: "pd.DataFrame") -> None:
         list(map(str, table.columns)),
         *(list(map(number, row)) for row in table.astype(object).to_numpy()),
     ]
+    print_columns(lines)
+
+
+def print_columns(lines: list[list[str]], indent: str = "") -> None:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
+        print(indent + "  ".join(map(str.ljust, line, widths)).rstrip())

@@ -1,53 +1,58 @@
 """Running a campaign from the terminal."""
 
-import textwrap
+import sys
 from typing import Any
 
-from ...metrics.verdicts import RESPECTED, VIOLATED
+from ...metrics.verdicts import HOLDS
+from ...reports import claims, headline, notation
+from ...reports.study import Study
 from ..results.result import Result
 from ..running.runner import run
 from ..running.workers import with_workers
-from .printing import print_table
+from .summary import print_summary
 
-_MOST_LINES = 24
-_VIOLATION_STATUS = 1
+_GATE_FAILED = 1
 
 
-def command(fail_on_violation: bool = False, **options: Any) -> int:
+def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
     result = run(**with_workers(options))
-    _print_verdicts(result)
+    return conclude(result, options.get("report", True), fail_on_violation, require_holds)
+
+
+def conclude(
+    result: Result, report: bool, fail_on_violation: bool = False, require_holds: bool = False
+) -> int:
+    """Print what a run showed and where it is. Returns the exit status that the gates ask for."""
+    print_summary(result)
     print(f"Results: {result.folder / 'results.csv'}")
-    if options.get("report", True):
+    if report:
         print(f"Report:  {result.folder / 'report.html'}")
-    return _VIOLATION_STATUS if fail_on_violation and result.violated else 0
+    if fail_on_violation and not result.violated and (gap := _untested(Study(result))):
+        print(f"leaklab: --fail-on-violation tested nothing: {gap}", file=sys.stderr)
+    if require_holds and not result.holds:
+        print(f"leaklab: --require-holds fails: {_not_holding(Study(result))}", file=sys.stderr)
+        return _GATE_FAILED
+    return _GATE_FAILED if fail_on_violation and result.violated else 0
 
 
-def _print_verdicts(result: Result) -> None:
-    from ...reports.summary import exposed_agents
-    from ..readers.names import listing
+def _untested(study: Study) -> str:
+    """Why nothing in this run could have shown a violation; empty if something could."""
+    bounded = [claim for claim in study.claims if claim.bound is not None]
+    if not bounded:
+        return "no claim has a bound in this setting. State one with [[claim]]."
+    if not any(claims.is_tested(study, claim) for claim in bounded):
+        return "no attack or exact value could have exceeded a bound. The notes say why."
+    return ""
 
-    summary = result.summary
-    if len(summary) > _MOST_LINES:
-        summary = summary.sort_values("verdict", key=lambda v: v != VIOLATED, kind="stable")
-    shown = summary.head(_MOST_LINES)
-    print(f"The best attacks within alpha = {summary['alpha'].max():g}:")
-    print_table(
-        shown.drop(columns=["alpha", "scope_note"]).rename(columns={"in_scope": "in scope"})
+
+def _not_holding(study: Study) -> str:
+    if not (covered := headline.in_scope(study)):
+        return "no claim with a bound is in scope, so there is nothing to hold."
+    failing = [claim for claim in covered if claim.verdict != HOLDS] or covered
+    worst = failing[0]
+    stated = ", ".join(filter(None, (claims.statement(study, worst), claims.conditions(worst))))
+    others = f" {len(failing) - 1:,} more are not shown to hold." * (len(failing) > 1)
+    return notation.for_terminal(
+        f"for {study.name(worst.cell)}, the claim {stated} is {worst.verdict}: the true value is "
+        f"{claims.bracket(study, worst)}.{others}"
     )
-    if len(summary) > len(shown):
-        print(f"... and {len(summary) - len(shown):,} more.")
-    print()
-    noted = shown[shown["bound"].notna() & (shown["scope_note"] != "")].drop_duplicates("defense")
-    for defense, note in zip(noted["defense"], noted["scope_note"], strict=True):
-        print(textwrap.fill(f"Scope of {defense}: {note}", 100, subsequent_indent="  "))
-    for cell, names in list(exposed_agents(result).items())[:_MOST_LINES]:
-        print(
-            f"Under {result.cells[cell]['defense']}, agents.csv shows as exposed: {listing(names)}"
-        )
-    counts = result.results["verdict"].value_counts()
-    print(f"All rows: {', '.join(f'{count:,} {verdict}' for verdict, count in counts.items())}.")
-    if VIOLATED in counts:
-        covered = result.results.loc[result.results["verdict"] == VIOLATED, "in_scope"].sum()
-        print(f"Of the violations, {covered:,} are in scope.")
-    if RESPECTED in counts:
-        print("`respected` means only that these attacks stayed within the bound.")

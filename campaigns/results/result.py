@@ -32,7 +32,7 @@ class Result(RunData):
     def holds(self) -> bool:
         """Whether there is a claim with a bound in scope, and every such claim holds."""
         judged = self.claims[self.claims["bound"].notna() & self.claims["in_scope"]]
-        return set(judged["verdict"]) == {"holds"}
+        return set(judged["verdict"]) == {verdicts.HOLDS}
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -68,7 +68,8 @@ def load(folder: str | Path) -> Result:
         try:
             parts[name] = read_csv(path) if path.suffix == ".csv" else json.loads(path.read_bytes())
             if name == "cells":
-                parts |= {key: parts[name][key] for key in ("attacks", "cells")}
+                described = {"metrics": []} | parts[name]
+                parts |= {key: described[key] for key in ("attacks", "cells", "metrics")}
         except (OSError, ValueError, KeyError, TypeError) as error:
             cause = "missing" if isinstance(error, FileNotFoundError) else f"damaged ({error})"
             raise InputError(f"{path}: {cause}. Running the campaign again rebuilds it.") from None

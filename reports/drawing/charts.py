@@ -1,8 +1,8 @@
-"""The two kinds of chart that most sections use: rates in rows, and rates along an axis."""
+"""Axes, markers and keys that most figures share, and the chart of rates in rows."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -11,32 +11,23 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation
 
 from ...metrics.verdicts import VIOLATED
 from .. import notation
-from ..blocks import Row
+from ..reading import Scored
 from . import style
 
 Direction = Literal["x", "y"]
 Key = tuple[Artist, str]
 
 MOST_SERIES = len(style.PALETTE)
-RATE_LABELS = {
-    "component": "Share of components disclosed",
-    "vector": "Chance of disclosing the vector",
-    "function": "Chance of disclosing the objective",
-    "degree": "Chance of finding the degree",
-}
-DODGED = "Markers at one value are set a little apart, so that none hides another."
 UPPER_LIMIT = "none seen: upper limit"
 
 _MARKERS = "osD^PXph"
-_MOST_MARKERS = 16
 # On a linear axis, a rate this small, or this many times below the largest, looks like zero.
 _LEAST_VISIBLE = 2e-3
 _MOST_RATIO = 50
-_MARKS: dict[str, dict[str, Any]] = {
+MARKS: dict[str, dict[str, Any]] = {
     "claimed bound": {"marker": "|", "ms": 11, "mew": 1.8, "color": style.INK},
     "reference line": {"marker": "|", "ms": 11, "mew": 1.0, "color": "#9aa1ab"},
     "floor": {"marker": 6, "ms": 4.5, "color": style.PALETTE[2]},
@@ -49,9 +40,15 @@ class Line:
     """One row of a chart: a rate, the values in `marks` to hold it against, and the control."""
 
     label: str
-    row: Row
-    marks: Mapping[str, float | None] = field(default_factory=dict)
-    blind: Row | None = None
+    row: Scored
+    marks: Mapping[str, float]
+    blind: Scored | None
+
+    @classmethod
+    def of(
+        cls, label: str, row: Scored, marks: Mapping[str, float | None], blind: Scored | None = None
+    ) -> "Line":
+        return cls(label, row, {name: at for name, at in marks.items() if at is not None}, blind)
 
 
 def key(label: str, **look: Any) -> Key:
@@ -65,23 +62,34 @@ def series_look(place: int) -> dict[str, Any]:
     return {"color": style.PALETTE[colour], "marker": _MARKERS[(colour + turn) % len(_MARKERS)]}
 
 
-def out_of_scope(row: Row) -> bool:
-    return notation.known(row.get("bound")) and not row["in_scope"]
+def marker_size(turn: int, count: int) -> float:
+    """Later markers are smaller, so that two series with one value can both be seen."""
+    return 4 if count == 1 else 3.5 + min(count - 1, 4) * (1 - turn / (count - 1))
+
+
+def out_of_scope(row: Scored) -> bool:
+    return row.bound is not None and not row.in_scope
+
+
+def rate_label(subject: str) -> str:
+    return style.fitted(f"Disclosure of {subject}", 36, 2)
+
+
+def needs_log(rows: Sequence[Scored], others: Sequence[float | None]) -> bool:
+    positive = [value for value in (*(row.estimate for row in rows), *others) if value]
+    return bool(positive) and min(positive) < max(_LEAST_VISIBLE, max(positive) / _MOST_RATIO)
 
 
 def rate_axis(
-    axes: Axes, direction: Direction, rows: Iterable[Row], others: Iterable[float | None] = ()
+    axes: Axes, direction: Direction, rows: Sequence[Scored], others: Sequence[float | None] = ()
 ) -> bool:
     """Scale an axis for these rates and other values. Returns whether it is logarithmic."""
-    rows = list(rows)
-    positive = [
-        value for value in (*(row["estimate"] for row in rows), *others) if value and value > 0
-    ]
-    uppers = [row["upper"] for row in rows]
-    if positive and min(positive) < max(_LEAST_VISIBLE, max(positive) / _MOST_RATIO):
-        log_axis(axes, direction, min(positive + uppers), 1.0, percent=True)
+    ends = [value for row in rows for value in (row.estimate, row.upper)]
+    drawn = [value for value in (*ends, *others) if value]
+    if needs_log(rows, others):
+        log_axis(axes, direction, min(drawn), 1.0, percent=True)
         return True
-    top = min(1.0, 1.1 * max(positive + uppers))
+    top = min(1.0, 1.1 * max(drawn, default=1.0))
     axes.set(**{f"{direction}lim": (-0.035 * top, 1.035 * top)})
     axis = axes.xaxis if direction == "x" else axes.yaxis
     axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
@@ -133,17 +141,17 @@ def row_axes(labels: Sequence[str]) -> tuple[Axes, list[float]]:
     return axes, places
 
 
-def rates_in_rows(lines: Sequence[Line], metric: str, what: str = "strongest attack") -> Figure:
+def rates_in_rows(lines: Sequence[Line], subject: str, what: str = "strongest attack") -> Figure:
     axes, places = row_axes([line.label for line in lines])
     # The control's stray hits should not stretch the axis over decades in which nothing else is.
     marks = [value for line in lines for value in line.marks.values()]
-    log = rate_axis(axes, "x", (line.row for line in lines), marks)
+    log = rate_axis(axes, "x", [line.row for line in lines], marks)
     if log:
         rows = [row for line in lines for row in (line.row, line.blind) if row]
         rate_axis(axes, "x", rows, marks)
     keys: dict[str, dict[str, Any]] = {}
     for place, line in zip(places, lines, strict=True):
-        violated = line.row["verdict"] == VIOLATED
+        violated = line.row.verdict == VIOLATED
         look: dict[str, Any] = {"color": style.RED, "marker": "D"} if violated else series_look(0)
         if draw_rates(axes, "x", [place], [line.row], look, log):
             keys[UPPER_LIMIT] = {"marker": "<", "mfc": "white", "color": style.GREY}
@@ -152,15 +160,15 @@ def rates_in_rows(lines: Sequence[Line], metric: str, what: str = "strongest att
             if out_of_scope(line.row):
                 keys["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
         for name, value in line.marks.items():
-            if value is not None and notation.known(value) and (value > 0 or not log):
-                axes.plot([value], [place], ls="", zorder=2.5, **_MARKS[name])
-                keys[name] = _MARKS[name]
+            if value > 0 or not log:
+                axes.plot([value], [place], ls="", zorder=2.5, **MARKS[name])
+                keys[name] = MARKS[name]
         if line.blind:
-            unseen = log and not line.blind["estimate"]
+            unseen = log and not line.blind.estimate
             look = {"marker": "3" if unseen else "x", "color": style.GREY, "ms": 6 if unseen else 4}
-            axes.plot([line.blind["upper" if unseen else "estimate"]], [place], ls="", **look)
+            axes.plot([line.blind.upper if unseen else line.blind.estimate], [place], ls="", **look)
             keys["blind: upper limit" if unseen else "blind control"] = look
-    axes.set_xlabel(RATE_LABELS[metric], loc="right")
+    axes.set_xlabel(rate_label(subject), loc="right")
     order = sorted(keys, key=lambda name: (name not in (what, "violation"), name))
     style.add_legend(axes, [key(name, **keys[name]) for name in order])
     return style.figure_of(axes)
@@ -170,7 +178,7 @@ def draw_rates(
     axes: Axes,
     direction: Direction,
     places: Sequence[float],
-    rows: Sequence[Row],
+    rows: Sequence[Scored],
     look: Mapping[str, Any],
     log: bool,
     intervals: bool = True,
@@ -179,12 +187,12 @@ def draw_rates(
     groups: dict[tuple[bool, bool], list[tuple[float, float]]] = {}
     bars = []
     for place, row in zip(places, rows, strict=True):
-        unseen = log and not row["estimate"]
-        value = row["upper" if unseen else "estimate"]
+        unseen = log and not row.estimate
+        value = row.upper if unseen else row.estimate
         point = (value, place) if direction == "x" else (place, value)
         groups.setdefault((unseen, unseen or out_of_scope(row)), []).append(point)
         if intervals and not unseen:
-            bars.append((place, row["lower"], row["upper"]))
+            bars.append((place, row.lower, row.upper))
     if bars:
         draw_bars = axes.hlines if direction == "x" else axes.vlines
         draw_bars(*np.transpose(bars), color=look["color"], lw=1.0, zorder=3)
@@ -193,66 +201,6 @@ def draw_rates(
         fill = "white" if hollow else look["color"]
         axes.plot(*np.transpose(points), ls="", zorder=4, **{**look, "marker": marker, "mfc": fill})
     return any(unseen for unseen, _ in groups)
-
-
-@dataclass(frozen=True)
-class Series:
-    """Rates along an axis. `bound` is (x, y); `spread` has other settings' rates at each x."""
-
-    label: str
-    place: int
-    x: Sequence[float]
-    rows: Sequence[Row]
-    bound: tuple[Sequence[float], Sequence[float | None]]
-    spread: Sequence[Sequence[float]] = ()
-
-
-def rates_along(series: Sequence[Series], metric: str, label: str) -> Figure:
-    axes = style.column_axes(2.2)
-    rows = [row for one in series for row in one.rows]
-    others = [value for one in series for values in (one.bound[1], *one.spread) for value in values]
-    log = rate_axis(axes, "y", rows, others)
-    keys: list[Key] = []
-    extras: dict[str, Key] = {}
-    for turn, one in enumerate(series):
-        look = series_look(one.place)
-        colour = look["color"]
-        keys.append(key(one.label, ls="-", **look))
-        seen = np.array([not log or row["estimate"] > 0 for row in one.rows])
-        lower, middle, upper = (
-            np.where(seen, [row[part] for row in one.rows], np.nan)
-            for part in ("lower", "estimate", "upper")
-        )
-        before = {*axes.lines, *axes.collections}
-        axes.plot(one.x, middle, color=colour, zorder=2.9 - 0.01 * turn)
-        few = len(one.x) <= _MOST_MARKERS + 4
-        if not few:
-            axes.fill_between(one.x, lower, upper, color=colour, alpha=0.2, lw=0)
-        every = 1 if few else math.ceil(len(one.x) / _MOST_MARKERS)
-        if draw_rates(axes, "y", one.x[::every], one.rows[::every], look, log, few):
-            extras[UPPER_LIMIT] = key(UPPER_LIMIT, marker="v", mfc="white", color=style.GREY)
-        inches = few * (turn - (len(series) - 1) / 2) * min(0.05, 0.16 / len(series))
-        aside = ScaledTranslation(inches, 0, style.figure_of(axes).dpi_scale_trans)
-        for artist in {*axes.lines, *axes.collections} - before:
-            artist.set_transform(axes.transData + aside)
-        bound = np.array(one.bound[1], dtype=float)
-        if not np.isnan(bound).all():
-            alone = "_" if len(bound) == 1 else ""
-            axes.plot(one.bound[0], bound, ls=(0, (4, 2)), marker=alone, ms=10, color=colour)
-            extras["bound"] = key("claimed bound", ls=(0, (4, 2)))
-        if one.spread:
-            drawable = [[r for r in rates if r or not log] or [np.nan] for rates in one.spread]
-            least, most = ([end(rates) for rates in drawable] for end in (min, max))
-            axes.fill_between(one.x, least, most, color=colour, alpha=0.1, lw=0)
-            extras["spread"] = key(
-                "other settings", ls="-", lw=6, alpha=0.15, solid_capstyle="butt"
-            )
-    if any(map(out_of_scope, rows)):
-        extras["scope"] = key("hollow: out of scope", marker="o", mfc="white")
-    value_axis(axes, [x for one in series for x in one.x])
-    axes.set(xlabel=style.fitted(label, 44, 2), ylabel=RATE_LABELS[metric])
-    style.add_legend(axes, [*keys, *extras.values()])
-    return style.figure_of(axes)
 
 
 def _tick(value: float, values: Sequence[float]) -> str:

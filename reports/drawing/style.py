@@ -5,7 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import matplotlib.style
@@ -20,7 +20,8 @@ from matplotlib.textpath import text_to_path
 COLUMN_INCHES = 3.5
 LINE_INCHES = 0.125
 INK, GREY, PALE = "#1f2328", "#6b7280", "#e3e5e8"
-BLUE, RED = "#0b62a4", "#b3321f"
+BLUE, RED, GREEN = "#0b62a4", "#b3321f", "#14694d"
+SHADES = "rocket_r"
 PALETTE = (BLUE, "#d55e00", "#029e73", "#9a5fb0", "#b8860b", "#56b4e9", "#7f5539", "#d6609a")
 
 _FONT = "DejaVu Sans"
@@ -123,6 +124,7 @@ def add_legend(axes: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.1 + lines * LINE_INCHES)
 
 
+@lru_cache(maxsize=4096)
 def _points_wide(line: str) -> float:
     font = font_manager.FontProperties(family=[_FONT], size=_LABEL_POINTS)
     return float(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0])

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from ..blocks import Entry, Table
-from ..notation import LOWERED, MINUS, SUPERSCRIPT, TIMES
+from ..notation import INFINITY, LOWERED, MINUS, SUPERSCRIPT, TIMES
 
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
@@ -26,6 +26,9 @@ _LATEX = {
     "æ": r"\ae{}",
     "†": r"$^\dagger$",
     "±": r"$\pm$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    INFINITY: r"$\infty$",
     TIMES: r"$\times$",
     MINUS: "$-$",
     "\N{NO-BREAK SPACE}": "~",
@@ -102,14 +105,15 @@ def _grid(table: Table) -> list[list[str]]:
 
 
 def _plain(entry: Entry) -> str:
-    mark = _VERDICT_KEY.get(entry.verdict, "") + "†" * entry.out_of_scope
+    verdict = _VERDICT_KEY.get(entry.verdict, "") if entry.text else entry.verdict
+    mark = verdict + "†" * entry.out_of_scope
     return " ".join(filter(None, (entry.text, entry.detail and f"({entry.detail})", mark)))
 
 
 def _caption(table: Table) -> str:
     """An exported table stands alone, so it explains its own marks."""
     entries = list(table.entries())
-    verdicts = {entry.verdict for entry in entries}
+    verdicts = {entry.verdict for entry in entries if entry.text}
     marks = [
         f"{letter}: {verdict}{' by this attack only' * (verdict == 'respected')}."
         for verdict, letter in _VERDICT_KEY.items()

@@ -11,10 +11,14 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .. import notation
-from ..blocks import Block, Entry, Plot, Plots, Row, Section, Table
+from ..blocks import Block, Entry, Plot, Plots, Section, Table
 from ..drawing import charts, style
-from ..study import Study, records
-from ..summary import EXPOSED, exposed_agents
+from ..ranking import WHOLE
+from ..reading import Scored
+from ..records import DrawnGraph
+from ..study import Study
+from ..summary import EXPOSED
+from . import exposure
 
 _MOST_DRAWN = 8
 _MOST_LABELLED = 36
@@ -23,61 +27,51 @@ _LONGEST_LABEL = 3
 
 
 def section(study: Study) -> Section:
-    rates: dict[int, dict[str, Row]] = {}
-    for row in records(study.at(study.run.agents, "vector", study.shown)):
-        rates.setdefault(row["cell"], {})[row["agent"]] = row
+    rates: dict[int, dict[str, Scored]] = {}
+    on_a_map = {cell for cells in exposure.mapped(study) for cell in cells}
+    for row in study.at(study.agents, WHOLE, set(study.shown) - on_a_map):
+        rates.setdefault(row.cell, {})[row.agent] = row
     blocks: list[Block] = []
     if rates:
-        drawn = [cell for cell in rates if "graph" in study.cells[cell]]
+        drawn = {cell: graph for cell in rates if (graph := study.cells[cell].graph)}
         layouts: dict[int, Any] = {}
         plots = []
-        for cell in drawn[:_MOST_DRAWN]:
+        for cell, graph in list(drawn.items())[:_MOST_DRAWN]:
             described = study.cells[cell]
-            if described["scene"] not in layouts:
-                layouts[described["scene"]] = _layout(described["graph"])
-            figure = _figure(described, layouts[described["scene"]], rates[cell])
+            if described.scene not in layouts:
+                layouts[described.scene] = _layout(graph)
+            figure = _figure(graph, described.members or [], layouts[described.scene], rates[cell])
             plots.append(Plot(f"coalition-{cell}", study.name(cell), _caption(rates[cell]), figure))
         text = (
-            "Where an agent sits decides what a coalition learns of it. For each agent, this is "
+            "Where an agent sits decides what is learned of it. For each agent, this is "
             f"how often its whole vector was recovered within {notation.accuracy(study.alpha)}, "
             f"under the attack that is best against it.{study.selection}"
         )
         if drawn:
             text += " Links that are drawn anew in each round are not shown."
-        if any(_numbered(study.cells[cell]["graph"]["names"]) for cell in drawn):
+        if any(_numbered(graph.names) for graph in drawn.values()):
             text += " Nodes are numbered, and the table gives the targets' names."
         if len(drawn) > _MOST_DRAWN:
             text += f" The first {_MOST_DRAWN} are drawn."
         blocks = [text, Plots(plots), _table(study, rates)]
-    return Section("coalition", "Coalition", "Whom the coalition exposes", blocks)
+    return Section("coalition", "Agents", "Which agents are exposed", blocks)
 
 
-def in_brief(study: Study) -> list[tuple[str, str]]:
-    """A rate over all targets hides that a coalition gets some agents always and others never."""
-    exposed = list(exposed_agents(study.run).items())[:_MOST_DRAWN]
-    parts = [f"{_agents(names)} under {study.name(cell)}" for cell, names in exposed]
-    return [("Exposed agents", f"Disclosed more often than not: {'; '.join(parts)}.")] * bool(parts)
-
-
-def _caption(rates: dict[str, Row]) -> str:
-    exposed = [agent for agent, row in rates.items() if row["lower"] > EXPOSED]
+def _caption(rates: dict[str, Scored]) -> str:
+    exposed = [agent for agent, row in rates.items() if row.lower > EXPOSED]
     if not exposed:
         return "No agent is shown to be disclosed more often than not."
-    return f"Disclosed more often than not: {_agents(exposed)}."
+    return f"Disclosed more often than not: {notation.agents(exposed)}."
 
 
-def _agents(names: list[str]) -> str:
-    return f"{'agent' if len(names) == 1 else 'agents'} {notation.listed(names, 6)}"
-
-
-def _network(graph: Row) -> "nx.Graph[int]":
-    network: nx.Graph[int] = nx.DiGraph() if graph["directed"] else nx.Graph()
-    network.add_nodes_from(range(len(graph["names"])))
-    network.add_edges_from((a, b) for a, b in graph["edges"] if a != b)
+def _network(graph: DrawnGraph) -> "nx.Graph[int]":
+    network: nx.Graph[int] = nx.DiGraph() if graph.directed else nx.Graph()
+    network.add_nodes_from(range(len(graph.names)))
+    network.add_edges_from((a, b) for a, b in graph.edges if a != b)
     return network
 
 
-def _layout(graph: Row) -> Any:
+def _layout(graph: DrawnGraph) -> Any:
     network = _network(graph).to_undirected()
     if len(network) <= 150 and nx.is_connected(network):
         places = nx.kamada_kawai_layout(network)
@@ -96,24 +90,24 @@ def _numbered(names: list[str]) -> bool:
     )
 
 
-def _figure(cell: Row, points: Any, rates: dict[str, Row]) -> Figure:
-    names, network = cell["graph"]["names"], _network(cell["graph"])
+def _figure(graph: DrawnGraph, members: list[str], points: Any, rates: dict[str, Scored]) -> Figure:
+    names, network = graph.names, _network(graph)
     labelled = len(names) <= _MOST_LABELLED
     size = (210 if len(names) <= 20 else 130) if labelled else max(8, 3000 // len(names))
     axes = style.column_axes(2.2 if len(names) <= 16 else 2.9)
     arrows = network.is_directed() and network.number_of_edges() <= 100
     look: dict[str, Any] = {"arrows": arrows, "width": 0.7 if labelled else 0.3, "node_size": size}
     nx.draw_networkx_edges(network, dict(enumerate(points)), ax=axes, edge_color="#a9afb8", **look)
-    shades = ScalarMappable(Normalize(0, 1), sns.color_palette("rocket_r", as_cmap=True))
+    shades = ScalarMappable(Normalize(0, 1), sns.color_palette(style.SHADES, as_cmap=True))
     kinds = {
-        "coalition": ("s", [name in cell["members"] for name in names]),
+        "coalition": ("s", [name in members for name in names]),
         "target": ("o", [name in rates for name in names]),
         "not measured": (
             "h",
-            [name not in rates and name not in cell["members"] for name in names],
+            [name not in rates and name not in members for name in names],
         ),
     }
-    values = np.array([rates[name]["estimate"] if name in rates else 0.0 for name in names])
+    values = np.array([rates[name].estimate if name in rates else 0.0 for name in names])
     keys = []
     for kind, (marker, chosen) in kinds.items():
         if any(chosen):
@@ -124,7 +118,7 @@ def _figure(cell: Row, points: Any, rates: dict[str, Row]) -> Figure:
             keys.append(charts.key(kind, marker=marker, ms=6, mfc=plain, mec=style.GREY, mew=0.5))
     numbered = _numbered(names)
     for place, name in enumerate(names if labelled else []):
-        colour = "white" if name in cell["members"] or values[place] > 0.35 else style.INK
+        colour = "white" if name in members or values[place] > 0.35 else style.INK
         label = str(place + 1) if numbered else name
         x, y = points[place]
         axes.text(x, y, label, color=colour, size=6, ha="center", va="center_baseline", zorder=4)
@@ -137,15 +131,16 @@ def _figure(cell: Row, points: Any, rates: dict[str, Row]) -> Figure:
     return figure
 
 
-def _table(study: Study, rates: dict[int, dict[str, Row]]) -> Table:
+def _table(study: Study, rates: dict[int, dict[str, Scored]]) -> Table:
     highest: dict[str, float] = {}
     for agent, row in (item for found in rates.values() for item in found.items()):
-        highest[agent] = max(highest.get(agent, 0), row["estimate"])
+        highest[agent] = max(highest.get(agent, 0), row.estimate)
     agents = sorted(highest, key=lambda agent: -highest[agent])[:_MOST_LISTED]
     caption = f"Whole vectors within {notation.accuracy(study.alpha)}, on held-out trials."
     if len(agents) < len(highest):
         caption += f" These are the {len(agents)} most disclosed of {len(highest):,} agents."
-    names = study.cells[next(iter(rates))].get("graph", {}).get("names", [])
+    graph = study.cells[next(iter(rates))].graph
+    names = graph.names if graph else []
     numbered = _numbered(names)
     body = []
     for agent in agents:
@@ -158,5 +153,5 @@ def _table(study: Study, rates: dict[int, dict[str, Row]]) -> Table:
     )
 
 
-def _entry(row: Row) -> Entry:
-    return Entry(notation.seen(row["estimate"]), notation.interval(row), shade=row["estimate"])
+def _entry(row: Scored) -> Entry:
+    return Entry(notation.seen(row.estimate), notation.interval(row), shade=row.estimate)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .. import notation
-from ..blocks import Block, Entry, Finding, Notes, Plot, Plots, Row, Section, Table
+from .. import headline, notation
+from ..blocks import Block, Entry, Finding, Notes, Plot, Plots, Section, Table
 from ..drawing import charts
-from ..notation import METRICS, listed
+from ..notation import listed
+from ..reading import Manifest, Scored
 from ..run_data import RunData
-from ..study import MOST_SHOWN, Study, rate_entry, records
-from . import finding
+from ..study import MOST_SHOWN, Study, rate_entry
 from .matrix import scope_notes
 
 _ABSENT = "not set"
@@ -29,10 +29,10 @@ def overview(studies: list[Study]) -> Finding:
     notes = []
     for study in studies:
         alone = Study(study.run)
-        text = f"{finding.title(alone)}. {finding.lede(alone)}"
-        remarks = map(notation.without_folders, study.run.manifest["notes"])
+        text = f"{headline.title(alone)}. {headline.lede(alone)}"
+        remarks = map(notation.without_folders, study.manifest.notes)
         notes.append((_name(study), " ".join([text, *remarks])))
-    risk = sum(1 - study.run.manifest["confidence"] for study in studies)
+    risk = sum(1 - study.manifest.confidence for study in studies)
     certainty = (
         f"The intervals of each run hold together with {listed(s.confidence for s in studies)} "
         f"confidence, and those of all runs with at least "
@@ -46,7 +46,7 @@ def overview(studies: list[Study]) -> Finding:
 
 def differences(studies: Sequence[Study]) -> dict[str, list[str]]:
     """Each setting that is not the same in all runs, with its value in each."""
-    flat = [_settings(study.run.manifest) for study in studies]
+    flat = [_settings(study.manifest) for study in studies]
     differing = {}
     for entry, key in dict.fromkeys(place for settings in flat for place in settings):
         # The keys of a defense that a run lacks are no further difference.
@@ -76,18 +76,15 @@ def results_section(studies: list[Study]) -> Section:
     if any(len(_cells(study, studies)) < len(study.cells) for study in studies):
         text += " Of a sweep, each defense is shown in the setting nearest to its run's headline."
     plots, tables = [], []
-    for metric in (m for m in METRICS if any(m in study.metrics for study in studies)):
+    for metric in dict.fromkeys(metric for study in studies for metric in study.metrics):
         if found := _rows(studies, metric):
             plots.append(_plot(found, metric, len(alphas) > 1))
             tables.append(_table(found, metric))
     blocks: list[Block] = [text, Plots(plots), *tables]
     for study in studies:
         cells = _cells(study, studies)
-        rows = study.strongest[study.strongest["cell"].isin(cells)]
-        items = [*scope_notes(rows[rows["alpha"] == study.alpha]).items]
-        items += [
-            (study.name(c), study.cells[c]["remark"]) for c in cells if study.cells[c]["remark"]
-        ]
+        items = [*scope_notes(study.at(study.strongest, cells=cells)).items]
+        items += [(study.name(c), study.cells[c].remark) for c in cells if study.cells[c].remark]
         blocks.append(Notes(f"Scope (†) and remarks, run {study.key}", items))
     return Section("results", "Results", "Results side by side", blocks)
 
@@ -96,10 +93,10 @@ def _name(study: Study) -> str:
     return f"Run {study.key}: {study.run.folder.resolve().name}"
 
 
-def _settings(manifest: dict[str, Any]) -> dict[tuple[str, str], Any]:
+def _settings(manifest: Manifest) -> dict[tuple[str, str], Any]:
     """By (entry, key). The entry is a defense's or an adversary's label, and else empty."""
     flat: dict[tuple[str, str], Any] = {}
-    for name, value in manifest["campaign"].items():
+    for name, value in manifest.campaign.items():
         if name in ("defense", "adversary"):
             labels = [entry.get("label", entry["name"]) for entry in value]
             flat["", {"defense": "the defenses", "adversary": "the adversaries"}[name]] = ", ".join(
@@ -107,15 +104,17 @@ def _settings(manifest: dict[str, Any]) -> dict[tuple[str, str], Any]:
             )
             for label, entry in zip(labels, value, strict=True):
                 flat |= {(label, f"{name}.{k}"): v for k, v in entry.items() if k != "label"}
+        elif isinstance(value, list) and all(isinstance(table, dict) for table in value):
+            flat["", name] = "; ".join(map(notation.settings, value))
         elif isinstance(value, dict):
             flat |= {("", f"{name}.{key}"): item for key, item in value.items()}
         else:
             flat["", name] = value
     flat["", "the contents of the inputs"] = (
-        ", ".join(sorted(code[:12] for code in manifest["inputs"].values())) or "none"
+        ", ".join(sorted(code[:12] for code in manifest.inputs.values())) or "none"
     )
-    flat |= {("", f"the code of {name}"): code[:12] for name, code in manifest["plugins"].items()}
-    return flat | {("", f"version of {name}"): v for name, v in manifest["versions"].items()}
+    flat |= {("", f"the code of {name}"): code[:12] for name, code in manifest.plugins.items()}
+    return flat | {("", f"version of {name}"): v for name, v in manifest.versions.items()}
 
 
 def _cells(study: Study, studies: list[Study]) -> list[int]:
@@ -123,44 +122,44 @@ def _cells(study: Study, studies: list[Study]) -> list[int]:
     return list(range(len(study.cells))) if few else study.few_peers(MOST_SHOWN)
 
 
-def _rows(studies: list[Study], metric: str) -> list[tuple[Study, Row]]:
+def _rows(studies: list[Study], metric: str) -> list[tuple[Study, Scored]]:
     """The runs of one defense and setting come together."""
-    groups: dict[str, list[tuple[Study, Row]]] = {}
+    groups: dict[str, list[tuple[Study, Scored]]] = {}
     for study in studies:
-        for row in records(study.at(study.strongest, metric, _cells(study, studies))):
-            groups.setdefault(study.name(row["cell"]), []).append((study, row))
+        for row in study.at(study.strongest, metric, _cells(study, studies)):
+            groups.setdefault(study.name(row.cell), []).append((study, row))
     return [pair for group in groups.values() for pair in group]
 
 
-def _plot(found: list[tuple[Study, Row]], metric: str, with_alpha: bool) -> Plot:
+def _plot(found: list[tuple[Study, Scored]], metric: str, with_alpha: bool) -> Plot:
     lines = [
-        charts.Line(
-            f"{study.name(row['cell'])}, run {study.key}"
+        charts.Line.of(
+            f"{study.name(row.cell)}, run {study.key}"
             + (f", {notation.accuracy(study.alpha)}" if with_alpha else ""),
             row,
-            {"claimed bound": row["bound"], "floor": study.cells[row["cell"]]["floor"]},
+            {"claimed bound": row.bound, "floor": study.cells[row.cell].floor},
         )
         for study, row in found[: 2 * MOST_SHOWN]
     ]
     caption = "The strongest attack in each run, with its interval."
     if len(lines) < len(found):
         caption += f" These are the first {len(lines)} rows of the table."
-    figure = charts.rates_in_rows(lines, metric)
-    return Plot(f"comparison-{metric}", METRICS[metric].capitalize(), caption, figure)
+    figure = charts.rates_in_rows(lines, found[0][0].subject(metric))
+    return Plot(f"comparison-{metric}", found[0][0].title(metric), caption, figure)
 
 
-def _table(found: list[tuple[Study, Row]], metric: str) -> Table:
+def _table(found: list[tuple[Study, Scored]], metric: str) -> Table:
     rows = [
         [
-            study.heading(row["cell"]),
+            study.heading(row.cell),
             Entry(study.key),
-            Entry(study.attack_name(row["attack"])),
+            Entry(study.attack_name(row.attack)),
             Entry(notation.number(study.alpha, 4)),
             study.entry(row),
-            rate_entry(row["bound"], "no claim"),
+            rate_entry(row.bound, "no claim"),
         ]
         for study, row in found
     ]
     columns = ["Defense", "Run", "Strongest attack", notation.ALPHA, "Rate", "Bound"]
-    title = f"Strongest attacks on {METRICS[metric]}"
+    title = f"Strongest attacks on {found[0][0].subject(metric)}"
     return Table(title, "", columns, rows, f"comparison-{metric}", text_columns=3)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
+from ...metrics.disclosure.degree import Degree
 from .. import notation
-from ..blocks import Block, Entry, Plot, Plots, Row, Section, Table
+from ..blocks import Block, Entry, Plot, Plots, Section, Table
 from ..drawing import charts, style
 from ..notation import measured, rate
+from ..ranking import WHOLE
+from ..reading import Scored
 from ..study import Study, rate_entry
 
 _MOST_RIVALS = 8
@@ -16,14 +19,14 @@ _MOST_RIVALS = 8
 
 @dataclass(frozen=True)
 class _Hiding:
-    """One PR-CPOA cell: its vector bound without and with the hidden degree, and degree rates."""
+    """One cell: its vector bound without and with the hidden degree, and degree rates."""
 
     cell: int
     plain: float
     hidden: float
-    found: Row
-    blind: Row
-    naive: list[Row]
+    found: Scored
+    blind: Scored
+    naive: list[Scored]
 
     @property
     def gain(self) -> str:
@@ -38,7 +41,7 @@ def section(study: Study) -> Section:
     if hidings := _hidings(study):
         first = hidings[0]
         blocks = [
-            "PR-CPOA inserts its vector in blocks so that the vector's length, and with it the "
+            f"{study.cells[first.cell].defense} claims that the vector's length, and with it the "
             "objective's degree, stays secret. If the adversary knew only how degrees are "
             f"distributed, the bound on the whole vector would fall from {rate(first.plain)} to "
             f"{rate(first.hidden)} at {notation.accuracy(study.alpha)}. The verdicts on this page "
@@ -59,25 +62,23 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
 
 
 def _hidings(study: Study) -> list[_Hiding]:
-    vectors, degrees = (study.by_cell(study.strongest, metric) for metric in ("vector", "degree"))
-    blind, hidings = study.blind("degree"), []
+    vectors, degrees = (study.by_cell(study.strongest, metric) for metric in (WHOLE, Degree.name))
+    hidings = []
     for number in sorted(study.shown, key=lambda cell: cell not in study.peers):
         cell = study.cells[number]
-        if "beta_with_hidden_degree" not in cell or len(cell["size_shares"]) == 1:
+        if not cell.beta_with_hidden_degree or len(cell.size_shares) == 1 or number not in degrees:
             continue
-        hidden = cell["beta_with_hidden_degree"][study.alphas.index(study.alpha)]
-        naive = [
-            degrees[other["cell"]]
-            for other in study.cells
-            if other["naive"] and other["scene"] == cell["scene"]
-        ]
-        if notation.known(plain := vectors[number]["bound"]):
-            hidings.append(_Hiding(number, plain, hidden, degrees[number], blind[number], naive))
+        hidden = cell.beta_with_hidden_degree[study.alphas.index(study.alpha)]
+        others = ((study.cells[other], row) for other, row in degrees.items())
+        naive = [row for other, row in others if other.naive and other.scene == cell.scene]
+        plain, blind = vectors[number].bound, study.control(degrees[number])
+        if plain is not None and blind:
+            hidings.append(_Hiding(number, plain, hidden, degrees[number], blind, naive))
     return hidings
 
 
 def _attacked(study: Study, hiding: _Hiding) -> bool:
-    return len(study.at(study.scored, "degree", [hiding.cell])) > 1
+    return study.attacked(Degree.name, [hiding.cell])
 
 
 def _outcome(study: Study, hiding: _Hiding) -> str:
@@ -85,15 +86,15 @@ def _outcome(study: Study, hiding: _Hiding) -> str:
     if not _attacked(study, hiding):
         return f"{claimed} No adversary but the blind control estimated the degree in this run."
     text = (
-        f"{claimed} Against {study.name(hiding.cell)}, {study.attack_name(hiding.found['attack'])} "
+        f"{claimed} Against {study.name(hiding.cell)}, {study.attack_name(hiding.found.attack)} "
         f"found the degree in {measured(hiding.found)} of the trials, and blind guessing in "
-        f"{rate(hiding.blind['estimate'])}."
+        f"{rate(hiding.blind.estimate)}."
     )
     return f"{text} For the naive extensions it was {_naive(hiding)}." if hiding.naive else text
 
 
 def _naive(hiding: _Hiding) -> str:
-    rates = sorted(row["estimate"] for row in hiding.naive)
+    rates = sorted(row.estimate for row in hiding.naive)
     return " to ".join(dict.fromkeys(map(rate, rates[:1] + rates[-1:])))
 
 
@@ -109,19 +110,16 @@ def _plot(study: Study, hiding: _Hiding) -> Plot:
 def _figure(study: Study, hiding: _Hiding) -> Figure:
     defended = [hiding.found, *hiding.naive[:_MOST_RIVALS]]
     rows = [hiding.blind, *defended]
-    labels = ["blind guessing", *(study.cells[row["cell"]]["defense"] for row in defended)]
+    labels = ["blind guessing", *(row.defense for row in defended)]
     if len(set(labels)) < len(labels):
-        labels[1:] = [study.name(row["cell"]) for row in defended]
+        labels[1:] = [study.name(row.cell) for row in defended]
     axes, places = charts.row_axes(labels)
     colours = ["#c4c8ce", style.BLUE, *["#9dc3e0"] * (len(rows) - 2)]
-    lowers, estimates, uppers = (
-        [row[part] for row in rows] for part in ("lower", "estimate", "upper")
-    )
-    axes.barh(places, estimates, height=0.15, color=colours)
-    axes.hlines(places, lowers, uppers, style.INK)
+    axes.barh(places, [row.estimate for row in rows], height=0.15, color=colours)
+    axes.hlines(places, [row.lower for row in rows], [row.upper for row in rows], style.INK)
     charts.rate_axis(axes, "x", [], [1.0])
     axes.set_xlim(left=0)
-    axes.set_xlabel(charts.RATE_LABELS["degree"], loc="right")
+    axes.set_xlabel(charts.rate_label(study.subject(Degree.name)), loc="right")
     return style.figure_of(axes)
 
 
@@ -132,7 +130,7 @@ def _table(study: Study, hidings: list[_Hiding]) -> Table:
             study.heading(hiding.cell),
             *(rate_entry(hiding.plain), rate_entry(hiding.hidden), Entry(hiding.gain)),
             study.entry(hiding.found) if _attacked(study, hiding) else Entry("not attacked"),
-            rate_entry(hiding.blind["estimate"]),
+            rate_entry(hiding.blind.estimate),
             *([Entry(_naive(hiding))] if with_naive else []),
         ]
         for hiding in hidings

@@ -1,118 +1,107 @@
 """Every adversary against every defense, and the remarks that qualify those numbers."""
 
-import pandas as pd
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import fmean
 
-from ...metrics.verdicts import NOT_APPLICABLE
 from .. import notation
 from ..blocks import Block, Entry, Notes, Section, Table
-from ..study import Study, rate_entry, records
+from ..notes import at_most, row_notes
+from ..ranking import grouped, highest
+from ..reading import Scored
+from ..records import Rate
+from ..study import Study, rate_entry
 
 _MOST_ATTACKS = 14
-_MOST_NOTES = 10
-_CAPTIONS = {
-    "component": "The share of the target's components recovered within {}.",
-    "vector": "The share of trials in which the errors of all components add up to at most {}.",
-    "function": "The share of trials in which the objective is recovered within {} everywhere.",
-    "degree": "The share of trials in which the length of the target's vector is found exactly.",
-}
+_MOST_NOTES = 14
 
 
 def section(study: Study) -> Section:
-    # Where all vectors have one length, the control finds the degree every time.
-    secret_degree = any(len(study.cells[cell]["size_shares"]) > 1 for cell in study.shown)
-    attacked = study.at(study.scored, "degree")["attack"].nunique() > 1
-    metrics = [*study.metrics, *(["degree"] if secret_degree and attacked else [])]
-    tables = [table for metric in metrics if (table := _matrix(study, metric))]
+    order = _strongest_first(study)
+    tables = [_matrix(study, metric, order) for metric in study.described if _tells(study, metric)]
+    remarks = grouped(study.shown, lambda cell: study.cells[cell].remark)
+    remarks.pop("", None)
+    about = [
+        (notation.listed((study.name(cell, with_observer=False) for cell in cells), 4), remark)
+        for remark, cells in remarks.items()
+    ]
     blocks: list[Block] = [
         "How often each adversary learned the secret. A higher rate, tinted darker, means less "
         f"privacy.{study.selection}",
         *tables,
-        _verdict_key(tables),
+        _key(tables),
+        scope_notes(study.at([*study.scored, *study.unfit], cells=study.shown)),
+        Notes("Remarks", about),
     ]
-    results = study.run.results
-    here = results[results["alpha"].isna() | (results["alpha"] == study.alpha)]
-    blocks.append(scope_notes(here[here["cell"].isin(study.shown)]))
-    remarks = dict.fromkeys((study.name(c), study.cells[c]["remark"]) for c in study.shown)
-    blocks.append(Notes("Remarks", [(name, remark) for name, remark in remarks if remark]))
     return Section("matrix", "Disclosure", "Disclosure, defense by adversary", blocks)
 
 
-def scope_notes(rows: pd.DataFrame) -> Notes:
-    """Each sentence of the rows' notes once, with the defenses and adversaries that it is about."""
-    noted = rows.assign(note=rows["scope_note"].str.split(r"(?<=\.) (?=[A-Z])", regex=True))
-    noted = noted.explode("note").dropna(subset="note")
-    # That a defense makes no claim is plain from its missing bound.
-    noted = noted[~noted["note"].str.fullmatch(r"|The defense makes no claim about `\w+`\.")]
-    items = [
-        (_subject(group, rows), str(note)) for note, group in noted.groupby("note", sort=False)
-    ]
-    if len(items) > _MOST_NOTES:
-        more = f"{len(items) - _MOST_NOTES:,} more are in the column scope_note of results.csv."
-        items[_MOST_NOTES:] = [("Other notes", more)]
-    return Notes("Scope", items)
+def scope_notes(rows: Sequence[Rate], said: Sequence[str] = ()) -> Notes:
+    notes = at_most(_MOST_NOTES, row_notes(rows, set(said)), "the column scope_note of results.csv")
+    return Notes("Scope and caveats", notes)
 
 
-def _subject(noted: pd.DataFrame, rows: pd.DataFrame) -> str:
-    subject = notation.listed(noted["defense"], 6)
-    others = rows[rows["cell"].isin(noted["cell"]) & rows["metric"].isin(noted["metric"])]
-    if (noted["verdict"] != NOT_APPLICABLE).any():
-        others = others[others["verdict"] != NOT_APPLICABLE]
-    if noted["adversary"].nunique() < others["adversary"].nunique():
-        subject = f"{notation.listed(noted['adversary'], 4)} against {subject}"
-    if 0 < noted["alpha"].nunique() < rows["alpha"].nunique():
-        alphas = map(notation.number, sorted(noted["alpha"].dropna().unique()))
-        subject += f", at {notation.ALPHA} = {notation.listed(alphas, 4)}"
-    return subject
+def _tells(study: Study, metric: str) -> bool:
+    rows = study.at(study.scored, metric, study.shown)
+    if study.described[metric].takes_alpha:
+        return bool(rows)
+    # What guessing always gets is no secret, as with the degree where vectors have one length.
+    return any(row.estimate < 1 for row in rows) and study.attacked(metric, study.shown)
 
 
 def _strongest_first(study: Study) -> list[int]:
     """One order for all tables, so that on a narrow screen the attacks that matter are in view."""
-    rows = study.scored[study.scored["alpha"].isna() | (study.scored["alpha"] == study.alpha)]
-    overall = rows.groupby("attack")["estimate"].mean().to_dict()
-    on_lead = (
-        rows[rows["cell"] == study.lead["cell"]].groupby("attack")["estimate"].mean().to_dict()
-    )
-    attacks = study.run.attacks
-    return sorted(
-        range(len(attacks)),
-        key=lambda a: (attacks[a]["name"] == "blind", -on_lead.get(a, 0), -overall.get(a, 0)),
-    )
+    by_attack = grouped(study.at(study.scored), lambda row: row.attack)
+
+    def weakness(attack: int) -> tuple[bool, float, float]:
+        rows = by_attack.get(attack, [])
+        on_lead = [row.estimate for row in rows if row.cell == study.lead.cell]
+        overall = [row.estimate for row in rows]
+        return study.attacks[attack].is_control, -fmean(on_lead or [0]), -fmean(overall or [0])
+
+    return sorted(range(len(study.attacks)), key=weakness)
 
 
-def _matrix(study: Study, metric: str) -> Table | None:
-    rows = study.at(study.run.results, metric, study.shown)
-    best = rows.groupby("attack")["estimate"].max().dropna()
-    if best.empty:
-        return None
+def _matrix(study: Study, metric: str, order: list[int]) -> Table:
+    rows = study.at(study.scored, metric, study.shown)
+    unfit = study.at(study.unfit, metric, study.shown)
+    scored = {(row.cell, row.attack): row for row in rows}
+    best = {a: highest(found) for a, found in grouped(rows, lambda row: row.attack).items()}
     # An attack that fits no defense still gets its column, unless it never aims at this metric.
-    aiming = set(study.scored.loc[study.scored["metric"] == metric, "attack"])
-    idle = set(rows["attack"]) - set(study.scored["attack"])
-    wanted = set(rows["attack"]) & (aiming | idle)
-    attacks = [attack for attack in _strongest_first(study) if attack in wanted]
-    caption = _CAPTIONS[metric].format(notation.accuracy(study.alpha))
+    idle = {row.attack for row in unfit} - {row.attack for row in study.scored}
+    attacks = [attack for attack in order if attack in best or attack in idle]
+    caption = study.described[metric].about
+    if study.described[metric].takes_alpha:
+        caption += f" Here {notation.accuracy(study.alpha)}."
     if len(attacks) > _MOST_ATTACKS:
         caption += f" These are the {_MOST_ATTACKS} strongest of {len(attacks):,} adversaries."
-        attacks = [attack for attack in attacks if attack in best.nlargest(_MOST_ATTACKS).index]
-    found = {(row["cell"], row["attack"]): row for row in records(rows)}
-    bounds = rows.groupby("cell")["bound"].max().dropna().to_dict()
-    body = []
-    for cell in sorted(set(rows["cell"])):
-        entries = [study.heading(cell)]
-        if bounds:
-            entries.append(rate_entry(bounds.get(cell), "no claim"))
-        for attack in attacks:
-            row = found.get((cell, attack))
-            if row is None or row["verdict"] == NOT_APPLICABLE:
-                entries.append(Entry("n/a", hint=row["scope_note"] if row else ""))
-            else:
-                entries.append(study.entry(row, with_interval=False))
-        body.append(entries)
+        kept = sorted(best, key=lambda attack: -best[attack].estimate)[:_MOST_ATTACKS]
+        attacks = [attack for attack in attacks if attack in kept]
+    reasons = {(row.cell, row.attack): row.scope_note for row in unfit}
+    bounds = {row.cell: row.bound for row in rows if row.bound is not None}
+    body = [
+        [
+            study.heading(cell),
+            *([rate_entry(bounds.get(cell), "no claim")] if bounds else []),
+            *(
+                _entry(study, scored[cell, attack])
+                if (cell, attack) in scored
+                else Entry("n/a", hint=reasons.get((cell, attack), ""))
+                for attack in attacks
+            ),
+        ]
+        for cell in sorted({row.cell for row in rows})
+    ]
     columns = ["Defense", *(["Bound"] if bounds else []), *map(study.attack_name, attacks)]
-    title = notation.METRICS[metric].capitalize()
-    return Table(title, caption, columns, body, name=f"matrix-{metric}")
+    return Table(study.title(metric), caption, columns, body, name=f"matrix-{metric}")
 
 
-def _verdict_key(tables: list[Table]) -> Notes:
+def _entry(study: Study, row: Scored) -> Entry:
+    silent = f"silent {notation.rate(share)}" if (share := study.abstained(row)) else ""
+    return replace(study.entry(row, with_interval=False), detail=silent)
+
+
+def _key(tables: list[Table]) -> Notes:
     entries = [entry for table in tables for entry in table.entries()]
     meanings = {
         "violated": "The whole interval lies above the bound. The word links to a witness.",
@@ -121,8 +110,10 @@ def _verdict_key(tables: list[Table]) -> Notes:
         "unresolved": "These trials cannot tell whether the rate is above the bound or below it.",
         "†": "Out of scope: a premise of the claim fails, or the attack uses more than it allows.",
         "0 seen": "No success in these trials. The true rate may be as high as the interval's end.",
+        "silent": "The share of components for which the attack abstained or gave no finite "
+        "answer. They count as misses.",
         "n/a": "The attack does not fit the defense. It was not run, and this is not a zero.",
     }
-    used = {word for entry in entries for word in (entry.verdict, entry.text)}
+    used = {word for e in entries for word in (e.verdict, e.text, e.detail.partition(" ")[0])}
     used |= {"†" for entry in entries if entry.out_of_scope}
     return Notes("Key", [(word, meaning) for word, meaning in meanings.items() if word in used])

@@ -1,15 +1,19 @@
 """How the numbers were made, under what threat model, and how to make them again."""
 
+from collections.abc import Iterable
+
 from .. import notation
 from ..blocks import Block, Code, Entry, Notes, Section, Table
 from ..notation import ALPHA, counted, listed, without_folders
+from ..ranking import grouped
+from ..records import CellRecord
 from ..study import Study
 from .witnesses import about_folders, plugin_options
 
 
 def method(study: Study) -> Section:
-    trials = counted(study.run.manifest["trials"], "trial")
-    recorded = "recording" in study.run.manifest["campaign"]
+    trials = counted(study.manifest.trials, "trial")
+    recorded = "recording" in study.manifest.campaign
     blocks: list[Block] = [
         (
             f"The {trials} come from a recording of the protocol's messages."
@@ -27,9 +31,10 @@ def method(study: Study) -> Section:
         "are rounded outwards.",
         "A bound is violated when the whole interval lies above it, and respected when the whole "
         "interval lies at or below it. Respected only means that these attacks failed. A measured "
-        "rate shows what an adversary can do at least, never what it can do at most.",
+        "rate shows what an adversary can do at least, never what it can do at most, so a "
+        "claim holds only by a proof or an exact calculation.",
     ]
-    if any(cell["estimator"] == "importance" for cell in study.cells):
+    if any(cell.estimator == "importance" for cell in study.cells):
         blocks.append(
             "Importance sampling makes well-overheard trials common and weights them by their true "
             "probability. That measures rates far below one over the number of trials. The upper "
@@ -40,31 +45,46 @@ def method(study: Study) -> Section:
 
 
 def threat_model(study: Study) -> Section:
-    blocks: list[Block] = [
+    text = (
         "The adversary is honest but curious: it listens and computes, and changes no message. It "
-        "knows the protocol, its public parameters and the final average. It never sees the "
-        "target's secret, its noise or its private schedule."
+        "knows the protocol, its public parameters, and the true average if the protocol arrives "
+        "at it. Of the target it learns only what it overhears, as follows."
+    )
+    observed = grouped(study.cells, lambda cell: cell.observation)
+    facts = [(kind, _observation(cells)) for kind, cells in observed.items()]
+    rounds = (f"{counted(c.rounds, 'round')} of {c.defense}" for c in study.cells)
+    facts += [
+        ("Listening", _some(rounds, 8)),
+        ("Network", _some((without_folders(cell.network) for cell in study.cells), 4)),
+        ("Secrets", _some((without_folders(cell.secrets) for cell in study.cells), 4)),
     ]
-    if chances := sorted({cell["p"] for cell in study.cells if cell["p"] is not None}):
+    return Section("threat-model", "Threat model", "Threat model", [text, Notes("", facts)])
+
+
+def _observation(cells: list[CellRecord]) -> str:
+    sentences = [cells[0].observation_about]
+    chances = sorted({cell.p for cell in cells if cell.p is not None})
+    if chances and chances[0] < 1:
         texts = [notation.setting(p) for p in chances]
         p = listed(texts) if len(texts) <= 6 else f"{texts[0]} to {texts[-1]}"
-        blocks.append(
-            "It hears every message that the target sends. In each round, independently, it hears "
-            f"all of the messages that reach the target with probability p, here {p}."
+        sentences.append(f"A round's messages to the target are heard with probability p = {p}.")
+    if groups := [listed(cell.members, 12) for cell in cells if cell.members]:
+        sentences.append(
+            "A curious agent knows its own secret, state and random draws, and every message that "
+            f"it sends or receives. The curious agents here: {_some(groups, 6)}."
         )
-    if groups := [listed(cell["members"], 12) for cell in study.cells if cell["members"]]:
-        coalitions = list(dict.fromkeys(groups))
-        members = "; ".join(coalitions[:6]) + ("; and others" if len(coalitions) > 6 else "")
-        blocks.append(
-            "A coalition of agents pools its own secrets and every message that its members send "
-            f"or receive. Its members here: {members}."
+    if any(cell.own_loop for cell in cells):
+        sentences.append(
+            "Of a defense that runs its own loop, only what it put on the wire is overheard: no "
+            "state and no weight that did not travel."
         )
-    facts = []
-    for part in ("network", "secrets"):
-        phrases = list(dict.fromkeys(without_folders(cell[part]) for cell in study.cells))
-        more = f"; and {len(phrases) - 4:,} more" if len(phrases) > 4 else ""
-        facts.append((part.capitalize(), "; ".join(phrases[:4]) + more))
-    return Section("threat-model", "Threat model", "Threat model", [*blocks, Notes("", facts)])
+    return " ".join(sentences)
+
+
+def _some(phrases: Iterable[str], most: int) -> str:
+    distinct = list(dict.fromkeys(phrases))
+    more = f"; and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return "; ".join(distinct[:most]) + more
 
 
 def rerun(studies: list[Study]) -> Section:
@@ -73,23 +93,23 @@ def rerun(studies: list[Study]) -> Section:
         f"same seed gives the same numbers. {about_folders(studies)}"
     ]
     for study in studies:
-        manifest = study.run.manifest
+        manifest = study.manifest
         facts = [
-            ("Seed", notation.setting(manifest["seed"])),
-            ("Trials", f"{manifest['trials']:,}"),
-            ("Versions", ", ".join(" ".join(pair) for pair in manifest["versions"].items())),
-            ("Fingerprint", manifest["fingerprint"]),
+            ("Seed", notation.setting(manifest.seed)),
+            ("Trials", f"{manifest.trials:,}"),
+            ("Versions", ", ".join(" ".join(pair) for pair in manifest.versions.items())),
+            ("Fingerprint", manifest.fingerprint),
             *(
                 (f"Input {without_folders(name)}", f"SHA-256 {code}")
-                for name, code in manifest["inputs"].items()
+                for name, code in manifest.inputs.items()
             ),
-            *((f"Plug-in {name}", f"Hash {code}") for name, code in manifest["plugins"].items()),
+            *((f"Plug-in {name}", f"Hash {code}") for name, code in manifest.plugins.items()),
         ]
         which = f" of run {study.key}" if study.key else ""
         blocks += [
             Notes(f"Run {study.key}" if study.key else "", facts),
             Code(f"leaklab run DIR{study.key}/inputs/campaign.toml{plugin_options(study)}"),
-            Code(without_folders(manifest["campaign_toml"]), f"The campaign file{which}"),
+            Code(without_folders(manifest.campaign_toml), f"The campaign file{which}"),
         ]
     return Section("rerun", "Run it again", "Run it again", blocks)
 
@@ -99,19 +119,19 @@ def _defenses(study: Study) -> Table:
     for label, cells in study.defenses.items():
         cell = study.cells[cells[0]]
         parameters = {
-            key: "swept" if f"defense.{key}" in cell["swept"] else value
-            for key, value in cell["parameters"].items()
+            key: "swept" if f"defense.{key}" in cell.swept else value
+            for key, value in cell.parameters.items()
             if value is not None
         }
-        about = Entry(cell["about"], notation.settings(parameters))
-        rows.append([Entry(label, cell["name"] * (cell["name"] != label)), about])
+        about = Entry(cell.about, notation.settings(parameters))
+        rows.append([Entry(label, cell.name * (cell.name != label)), about])
     return Table("Defenses", "", ["Defense", "What it does"], rows, text_columns=2)
 
 
 def _adversaries(study: Study) -> Table:
-    attacks = {attack["adversary"]: attack for attack in study.run.attacks}
+    attacks = {attack.adversary: attack for attack in study.attacks}
     rows = [
-        [Entry(label, attack["name"] * (attack["name"] != label)), Entry(attack["about"])]
+        [Entry(label, attack.name * (attack.name != label)), Entry(attack.about)]
         for label, attack in attacks.items()
     ]
     return Table("Adversaries", "", ["Adversary", "What it does"], rows, text_columns=2)

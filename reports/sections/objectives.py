@@ -1,23 +1,30 @@
 """A true objective beside what the adversary made of it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import seaborn as sns
+from matplotlib import ticker
 from matplotlib.figure import Figure
-from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebvander
 
+from ...metrics.arrays import Floats
+from ...metrics.disclosure.function import Function
 from .. import notation
-from ..blocks import Block, Plot, Plots, Row, Section
+from ..blocks import Block, Plot, Plots, Section
 from ..drawing import charts, style
-from ..study import Study, records
+from ..reading import WitnessRecord
+from ..study import Study, event
 
 _MOST_DRAWN = 4
+_CURVE_POINTS, _SURFACE_POINTS = 2001, 121
 
 
 def section(study: Study) -> Section:
-    drawable: dict[int, Row] = {}
-    for witness in study.run.witnesses:
-        if witness["metric"] == "function" and witness["interval"] and "estimate" in witness:
-            drawable.setdefault(witness["cell"], witness)
+    drawable: dict[int, WitnessRecord] = {}
+    for witness in study.witnesses:
+        if witness.metric == Function.name and witness.interval and witness.estimate:
+            drawable.setdefault(witness.cell, witness)
     blocks: list[Block] = []
     if drawable:
         blocks = [
@@ -29,42 +36,68 @@ def section(study: Study) -> Section:
     return Section("objectives", "Objectives", "An objective and its reconstruction", blocks)
 
 
-def curves(witness: Row) -> tuple[Chebyshev, Chebyshev]:
-    """The truth and the estimate. A coefficient that the attack left open adds nothing."""
-    truth, estimate = (
-        Chebyshev([value or 0.0 for value in witness[part]], domain=witness["interval"])
-        for part in ("truth", "estimate")
-    )
-    return truth, estimate
+def on_a_grid(
+    witness: WitnessRecord, coefficients: Sequence[float | None]
+) -> tuple[list[Floats], Floats]:
+    """The points along each of the first two variables, and the series there.
+
+    A third variable is held at the middle of its range. A coefficient left open adds nothing.
+    """
+    box, degrees = [witness.interval or []], np.arange(len(coefficients))[:, None]
+    if witness.basis:
+        box, degrees = witness.basis["box"], np.array(witness.basis["degrees"])[: len(coefficients)]
+    count = _CURVE_POINTS if len(box) == 1 else _SURFACE_POINTS
+    units = [np.linspace(-1, 1, count) if axis < 2 else np.zeros(1) for axis in range(len(box))]
+    first, *others = (chebvander(u, k.max())[:, k] for u, k in zip(units, degrees.T, strict=True))
+    terms = first * np.array([value or 0.0 for value in coefficients[: len(degrees)]])
+    for fixed in others[1:]:
+        terms = terms * fixed
+    values = terms @ others[0].T if others else terms.sum(axis=1)
+    return [np.linspace(low, high, count) for low, high in box[:2]], values
 
 
-def _plot(study: Study, witness: Row) -> Plot:
-    same = ["cell", "attack", "metric", "alpha"]
-    scored = study.scored
-    row = records(scored[(scored[same] == [witness[name] for name in same]).all(axis=1)])[0]
-    truth, estimate = curves(witness)
-    error = np.abs((truth - estimate).linspace(2001)[1]).max()
+def _plot(study: Study, witness: WitnessRecord) -> Plot:
+    row = next(row for row in study.by_event[event(witness)] if row.attack == witness.attack)
+    points, truth = on_a_grid(witness, witness.truth)
+    _, estimate = on_a_grid(witness, witness.estimate or [])
     caption = (
-        f"Agent {witness['target']} in trial {witness['trial']:,}, recovered by "
-        f"{study.attack_name(witness['attack'])} with a largest error of "
-        f"{notation.number(error, 2)}. It comes within {notation.accuracy(witness['alpha'])} in "
-        f"{notation.measured(row)} of the trials."
+        f"Agent {witness.target} in trial {witness.trial:,}, recovered by "
+        f"{study.attack_name(witness.attack)} with a largest error of "
+        f"{notation.number(np.abs(truth - estimate).max(), 2)} at the points drawn. It comes "
+        f"within {notation.accuracy(witness.alpha or 0)} in {notation.measured(row)} of the trials."
     )
-    figure = _figure(truth, estimate)
-    return Plot(f"objective-{witness['cell']}", study.name(witness["cell"]), caption, figure)
+    for low, high in witness.basis["box"][2:] if witness.basis else ():
+        caption += f" This is the slice at x3 = {notation.number((low + high) / 2)}."
+    figure = (_curves if len(points) == 1 else _surfaces)(points, truth, estimate)
+    return Plot(f"objective-{witness.cell}", study.name(witness.cell), caption, figure)
 
 
-def _figure(truth: Chebyshev, estimate: Chebyshev) -> Figure:
+def _curves(points: list[Floats], truth: Floats, estimate: Floats) -> Figure:
     axes = style.column_axes(2.0)
     keys = []
-    for curve, label, width, dashes, colour in (
+    for y, label, width, dashes, colour in (
         (truth, "true objective", 3.5, "-", "#b9d3e8"),
         (estimate, "reconstruction", 1.1, "--", style.RED),
     ):
-        x, y = curve.linspace(400)
-        sns.lineplot(x=x, y=y, estimator=None, lw=width, ls=dashes, color=colour, ax=axes)
+        sns.lineplot(x=points[0], y=y, estimator=None, lw=width, ls=dashes, color=colour, ax=axes)
         keys.append(charts.key(label, lw=width, ls=dashes, color=colour))
     axes.locator_params(nbins=5)
     axes.set(xlabel="x", ylabel="Objective")
     style.add_legend(axes, keys)
     return style.figure_of(axes)
+
+
+def _surfaces(points: list[Floats], truth: Floats, estimate: Floats) -> Figure:
+    figure = Figure(figsize=(style.COLUMN_INCHES, 1.9), layout="constrained")
+    pair = figure.subplots(1, 2, sharey=True)
+    # One scale for both, so that a difference in colour is a difference in value.
+    low, high = np.min([truth, estimate]), np.max([truth, estimate])
+    levels = ticker.MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(low, high)
+    for axes, values, title in zip(pair, (truth, estimate), ("True", "Reconstructed"), strict=True):
+        filled = axes.contourf(*points, values.T, levels, cmap="mako")
+        axes.locator_params(nbins=3)
+        axes.set(title=title, xlabel="x1")
+        axes.grid(False)
+    pair[0].set_ylabel("x2")
+    figure.colorbar(filled, ax=pair, label="Objective")
+    return figure

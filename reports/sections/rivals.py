@@ -1,124 +1,140 @@
-"""PR-CPOA against the naive vector extensions, trial by trial."""
+"""Defenses against each other, trial by trial."""
+
+from dataclasses import replace
 
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from .. import notation
-from ..blocks import Block, Entry, Plot, Plots, Row, Section, Table
+from .. import notation, reading
+from ..blocks import Block, Entry, Plot, Plots, Section, Table
 from ..drawing import charts, style
-from ..notation import METRICS, listed
-from ..study import MOST_SHOWN, Study, records
+from ..notation import listed
+from ..ranking import grouped
+from ..records import Difference
+from ..study import MOST_SHOWN, Study
 
-_LESS, _MORE, _UNDECIDED = "PR-CPOA leaks less", "PR-CPOA leaks more", "undecided"
+_LESS, _MORE, _UNDECIDED = "leaks less than", "leaks more than", "is too close to call against"
 _LOOKS = {
-    _LESS: {"color": style.BLUE, "marker": "o"},
-    _MORE: {"color": style.RED, "marker": "D"},
-    _UNDECIDED: {"color": style.GREY, "marker": "s"},
+    _LESS: ("{} leaks less", {"color": style.BLUE, "marker": "o"}),
+    _MORE: ("{} leaks more", {"color": style.RED, "marker": "D"}),
+    _UNDECIDED: ("undecided", {"color": style.GREY, "marker": "s"}),
 }
+_MOST_LISTED = 120
 
 
 def section(study: Study) -> Section:
-    pairs = {metric: rows for metric in study.metrics if (rows := _pairs(study, metric))}
+    pairs = _pairs(study)
     blocks: list[Block] = []
-    if pairs:
+    if ours := _of_the_first(study, pairs):
         plots = [
             Plot(
                 f"paired-{metric}",
-                METRICS[metric].capitalize(),
-                f"PR-CPOA's rate minus the rival's at {notation.accuracy(study.alpha)}, with its "
-                "interval. Left of zero, PR-CPOA is the more private.",
+                study.title(metric),
+                f"The rate of {study.name(rows[0].cell)} minus each rival's at "
+                f"{notation.accuracy(study.alpha)}, with its interval. Left of zero, these attacks "
+                "get less from it than from the rival.",
                 _figure(study, rows),
             )
-            for metric, rows in pairs.items()
+            for metric, rows in ours.items()
         ]
         blocks = [
-            "Both defenses faced the same secrets and the same overheard rounds, each under its "
-            f"own strongest attack. {_outcome(study)}",
-            *_caveats(study, next(iter(pairs.values()))),
+            "The two defenses of a pair faced the same secrets and the same overheard rounds, each "
+            f"under its own strongest attack. {_outcome(study, ours)}",
+            *_overall(study, pairs),
             Plots(plots),
             _table(study, pairs),
         ]
-    return Section("rivals", "Naive extensions", "PR-CPOA against the naive extensions", blocks)
+    return Section("rivals", "Paired", "The defenses against each other", blocks)
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
-    if not (outcome := _outcome(study)):
+    ours = _of_the_first(study, _pairs(study))
+    return [("Under these attacks", _outcome(study, ours))] if ours else []
+
+
+def _pairs(study: Study) -> list[Difference]:
+    """Those at the page's alpha. The headline's defense stands first in its own, and they lead."""
+    rows = study.at(reading.rows(Difference, study.run.paired))
+    rows = [_reversed(row) if row.rival == study.lead.defense else row for row in rows if row.alpha]
+
+    def distance(row: Difference) -> tuple[bool, ...]:
+        return row.cell != study.lead.cell, row.cell not in study.peers, row.cell not in study.shown
+
+    return sorted(rows, key=distance)
+
+
+def _reversed(row: Difference) -> Difference:
+    return replace(
+        row,
+        defense=row.rival,
+        rival=row.defense,
+        cell=row.rival_cell,
+        rival_cell=row.cell,
+        adversary=row.rival_adversary,
+        rival_adversary=row.adversary,
+        rate=row.rival_rate,
+        rival_rate=row.rate,
+        estimate=-row.estimate,
+        lower=-row.upper,
+        upper=-row.lower,
+    )
+
+
+def _of_the_first(study: Study, pairs: list[Difference]) -> dict[str, list[Difference]]:
+    ours = grouped((row for row in pairs if row.cell == pairs[0].cell), lambda row: row.metric)
+    return {metric: ours[metric][:MOST_SHOWN] for metric in study.metrics if metric in ours}
+
+
+def _side(row: Difference) -> str:
+    return _LESS if row.upper < 0 else _MORE if row.lower > 0 else _UNDECIDED
+
+
+def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
+    """Which rivals one cell beats and which beat it. Like metrics share a sentence."""
+
+    def outcome(metric: str) -> str:
+        sides = grouped(ours[metric], _side)
+        clauses = [
+            f"{side} {listed(study.name(row.rival_cell) for row in sides[side])}"
+            for side in _LOOKS
+            if side in sides
+        ]
+        return f"{study.name(ours[metric][0].cell)} {'; it '.join(clauses)}"
+
+    text = " ".join(
+        f"On {listed(map(study.subject, metrics))} at {notation.accuracy(study.alpha)}, {clause}."
+        for clause, metrics in grouped(ours, outcome).items()
+    )
+    # A floor needs a last round of noise.
+    rivals = (study.cells[row.rival_cell] for rows in ours.values() for row in rows)
+    endless = [cell for cell in rivals if cell.naive and cell.floor is None and not cell.members]
+    if names := listed(f"{cell.defense} ({cell.rounds:,} rounds)" for cell in endless):
+        text += f" Listening was cut short for {names}: who listens longer may learn more."
+    return text
+
+
+def _overall(study: Study, pairs: list[Difference]) -> list[str]:
+    """How typical of a sweep the pairs drawn are."""
+    first = pairs[0]
+    rows = [row for row in pairs if (row.defense, row.metric) == (first.defense, first.metric)]
+    if len({row.cell for row in rows}) == 1:
         return []
-    if endless := _endless(study, _pairs(study, "component")):
-        outcome += f" Listening was cut short for {listed(endless)}."
-    return [("Naive extensions", outcome)]
+    less, more, undecided = (sum(_side(row) == side for row in rows) for side in _LOOKS)
+    return [
+        f"Over all {len(rows):,} pairs of settings, {first.defense} leaks "
+        f"{study.subject(first.metric)} less often in {less:,} and more often in {more:,}; "
+        f"{undecided:,} are undecided."
+    ]
 
 
-def _pairs(study: Study, metric: str) -> list[Row]:
-    """Those of the cells shown, led by the cell nearest to the headline's."""
-    rows = records(study.at(study.run.paired, metric))
-    rows = [row for row in rows if row["cell"] in study.shown] or rows
-    return sorted(rows, key=lambda row: row["cell"] not in study.peers)[:MOST_SHOWN]
-
-
-def _side(row: Row) -> str:
-    return _LESS if row["upper"] < 0 else _MORE if row["lower"] > 0 else _UNDECIDED
-
-
-def _outcome(study: Study) -> str:
-    """Which rivals one PR-CPOA cell beats and which beat it. Like metrics share a sentence."""
-    outcomes: dict[str, list[str]] = {}
-    for metric in study.metrics:
-        if not (rows := _pairs(study, metric)):
-            continue
-        ours = rows[0]["cell"]
-        sides: dict[str, list[str]] = {}
-        for row in (row for row in rows if row["cell"] == ours):
-            sides.setdefault(_side(row), []).append(study.name(row["rival_cell"]))
-        words = {
-            _LESS: "leaks less than",
-            _MORE: "leaks more than",
-            _UNDECIDED: "is too close to call against",
-        }
-        clauses = [f"{words[side]} {listed(sides[side])}" for side in words if side in sides]
-        outcomes.setdefault(f"{study.name(ours)} {'; it '.join(clauses)}", []).append(
-            METRICS[metric]
-        )
-    return " ".join(f"On {listed(metrics)}, {outcome}." for outcome, metrics in outcomes.items())
-
-
-def _endless(study: Study, rows: list[Row]) -> list[str]:
-    """The rivals that have no last round of noise, which is what a floor needs."""
-    rivals = [study.cells[row["rival_cell"]] for row in rows]
-    return [f"{c['defense']} ({c['rounds']:,} rounds)" for c in rivals if c["floor"] is None]
-
-
-def _caveats(study: Study, shown: list[Row]) -> list[str]:
-    caveats = []
-    if endless := _endless(study, shown):
-        caveats.append(
-            "A defense whose noise never ends is listened to for a set number of rounds only: "
-            f"here {listed(endless)}. An adversary who listens longer may learn more."
-        )
-    sides = [_side(row) for row in records(study.at(study.run.paired, "component"))]
-    if len({row["cell"] for row in shown}) > 1 or len(sides) > len(shown):
-        caveats.append(
-            f"Over all {len(sides):,} pairs of settings, PR-CPOA leaks fewer single components in "
-            f"{sides.count(_LESS):,} and more in {sides.count(_MORE):,}; "
-            f"{sides.count(_UNDECIDED):,} are undecided."
-        )
-    return caveats
-
-
-def _label(study: Study, row: Row, rows: list[Row]) -> str:
-    if len({other["cell"] for other in rows}) == 1:
-        return study.name(row["rival_cell"])
-    ours, theirs = (study.cells[row[cell]]["swept"] for cell in ("cell", "rival_cell"))
-    own = notation.settings({key: value for key, value in theirs.items() if key not in ours})
-    return f"{study.name(row['cell'])} vs {row['rival']}" + (f" ({own})" if own else "")
-
-
-def _figure(study: Study, rows: list[Row]) -> Figure:
-    axes, places = charts.row_axes([_label(study, row, rows) for row in rows])
+def _figure(study: Study, rows: list[Difference]) -> Figure:
+    axes, places = charts.row_axes([f"against {study.name(row.rival_cell)}" for row in rows])
     axes.axvline(0, color=style.INK, lw=0.8)
     for place, row in zip(places, rows, strict=True):
-        charts.draw_rates(axes, "x", [place], [row], _LOOKS[_side(row)], log=False)
-    reach = 1.1 * max(max(-row["lower"], row["upper"]) for row in rows)
+        _, look = _LOOKS[_side(row)]
+        axes.hlines(place, row.lower, row.upper, look["color"], lw=1.0)
+        axes.plot([row.estimate], [place], color=look["color"], marker=look["marker"])
+    reach = 1.1 * max(max(-row.lower, row.upper) for row in rows)
     axes.set_xlim(-reach, reach)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(5, symmetric=True, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(
@@ -128,30 +144,34 @@ def _figure(study: Study, rows: list[Row]) -> Figure:
     )
     axes.set_xlabel("Difference, percentage points", loc="right")
     sides = set(map(_side, rows))
-    style.add_legend(axes, [charts.key(side, **_LOOKS[side]) for side in _LOOKS if side in sides])
+    looks = (_LOOKS[side] for side in _LOOKS if side in sides)
+    style.add_legend(axes, [charts.key(n.format(rows[0].defense), **look) for n, look in looks])
     return style.figure_of(axes)
 
 
-def _table(study: Study, pairs: dict[str, list[Row]]) -> Table:
+def _table(study: Study, pairs: list[Difference]) -> Table:
+    rows = ([row for row in pairs if row.cell in study.shown] or pairs)[:_MOST_LISTED]
     body = [
         [
-            Entry(_label(study, row, rows)),
-            Entry(metric),
+            study.heading(row.cell),
             Entry(_side(row)),
-            Entry(notation.seen(row["rate"]), row["adversary"]),
-            Entry(notation.seen(row["rival_rate"]), row["rival_adversary"]),
-            Entry(notation.points(row["estimate"]), notation.points_interval(row)),
+            study.heading(row.rival_cell),
+            Entry(row.metric),
+            Entry(notation.seen(row.rate), row.adversary),
+            Entry(notation.seen(row.rival_rate), row.rival_adversary),
+            Entry(notation.points(row.estimate), notation.points_interval(row)),
         ]
-        for metric, rows in pairs.items()
-        for row in rows
+        for row in sorted(rows, key=lambda row: study.metrics.index(row.metric))
     ]
     return Table(
         "Paired differences",
         f"Each defense under its strongest attack at {notation.accuracy(study.alpha)}. Differences "
-        f"are in percentage points, with {study.confidence} joint intervals.",
-        ["Rival", "Metric", "Outcome", "PR-CPOA", "Rival's rate", "Difference"],
+        f"are in percentage points, with {study.confidence} joint intervals."
+        + f" These are {len(rows)} of the {len(pairs):,} in paired.csv."
+        * (len(rows) < len(pairs)),
+        ["Defense", "Outcome", "Rival", "Metric", "Its rate", "Rival's rate", "Difference"],
         body,
         name="paired",
-        text_columns=3,
+        text_columns=4,
         folded=len(body) > MOST_SHOWN,
     )

@@ -1,27 +1,34 @@
 """Each defense's strongest attack against its bound, at the headline alpha and along alpha."""
 
 from .. import notation
-from ..blocks import Block, Entry, Plot, Plots, Row, Section, Table
-from ..drawing import charts
-from ..study import Study, rate_entry, records
+from ..blocks import Block, Entry, Plot, Plots, Section, Table
+from ..drawing import charts, curves
+from ..ranking import WHOLE
+from ..reading import Scored
+from ..records import ErrorRecord
+from ..study import Study, event, rate_entry
 from .matrix import scope_notes
+
+_MEANINGS = {
+    "": "The blind control ignores every message, so it shows what guessing alone achieves.",
+    "floor": "The floor is the chance of overhearing every injection. A defense whose own "
+    "injections add up to the secret by a last round cannot get below it.",
+    "reference line": "The naive extensions claim nothing. Their reference line is the bound of "
+    "the defense that is meant to beat them, in the same setting.",
+    "ceiling": "The ceiling is the most that any adversary can reach in the rounds listened to. "
+    "It assumes a linear defense with Gaussian noise, and a flat prior on the secrets.",
+}
 
 
 def section(study: Study) -> Section:
     lines = {metric: found for metric in study.metrics if (found := _lines(study, metric))}
-    marks = {
-        name
-        for found in lines.values()
-        for line in found
-        for name, value in line.marks.items()
-        if notation.known(value)
-    }
+    marks = {name for found in lines.values() for line in found for name in line.marks}
     plots = [
         Plot(
             f"strongest-{metric}",
-            notation.METRICS[metric].capitalize(),
+            study.title(metric),
             f"The strongest attack at {notation.accuracy(study.alpha)}, with its interval.",
-            charts.rates_in_rows(found, metric),
+            charts.rates_in_rows(found, study.subject(metric)),
         )
         for metric, found in lines.items()
     ]
@@ -34,41 +41,53 @@ def section(study: Study) -> Section:
 
 
 def along_alpha(study: Study) -> Section:
+    few = len(study.cells) <= charts.MOST_SERIES
+    cells = study.shown if few else study.few_peers(charts.MOST_SERIES)
+    plots = [
+        Plot(
+            f"alpha-{metric}",
+            study.title(metric),
+            f"The strongest attack at each {notation.ALPHA}, with its interval as a band.",
+            curves.rates_along(series, study.subject(metric), f"Accuracy {notation.ALPHA}"),
+        )
+        for metric in study.metrics
+        if len(study.alphas) > 1 and (series := _series(study, metric, cells))
+    ]
     blocks: list[Block] = []
-    if len(study.alphas) > 1:
-        cells = study.few_peers(charts.MOST_SERIES)
-        plots = [
-            Plot(
-                f"alpha-{metric}",
-                notation.METRICS[metric].capitalize(),
-                f"The strongest attack at each {notation.ALPHA}, with its interval.",
-                charts.rates_along(series, metric, f"Accuracy {notation.ALPHA}"),
-            )
-            for metric in study.metrics
-            if (series := _series(study, metric, cells))
-        ]
+    if plots := plots + _errors(study, cells):
         text = (
             f"An estimate counts as a disclosure when it comes within {notation.ALPHA} of the "
             f"truth. A rate that stays level as {notation.ALPHA} shrinks means that the secret is "
             "recovered exactly, not approximately."
         )
-        if len(cells) < len(study.cells):
+        if not few:
             text += " Each defense is shown in the setting nearest to the headline's."
-        rows = study.scored[study.scored["cell"].isin(cells) & study.scored["bound"].notna()]
-        blocks = [text, Plots(plots, charts.DODGED * (len(cells) > 1)), scope_notes(rows)]
+        rows = [row for row in study.scored if row.cell in cells]
+        said = [row.scope_note for row in study.at(study.scored, cells=cells)]
+        blocks = [text, Plots(plots), scope_notes(rows, said)]
     return Section("alpha", "Accuracy", f"Disclosure against the accuracy {notation.ALPHA}", blocks)
 
 
-_MEANINGS = {
-    "": "The blind control ignores every message, so it shows what guessing alone achieves.",
-    "floor": "The floor is the chance of overhearing every injection. A defense whose own "
-    "injections add up to the secret by a last round cannot get below it.",
-    "reference line": "The naive extensions claim nothing. Their reference line is PR-CPOA's bound "
-    "in the same setting, the product of its bounds on single components.",
-    "ceiling": "The ceiling is the most that any adversary can reach. It is estimated from all "
-    "trials, so it has a sampling error of its own. It assumes a linear defense with "
-    "Gaussian noise, and a flat prior on the secrets.",
-}
+def _errors(study: Study, cells: list[int]) -> list[Plot]:
+    """For each cell, the attack that is strongest at the page's alpha if its errors are kept."""
+    strongest = {(row.cell, row.attack) for row in study.at(study.strongest, study.metrics[0])}
+    chosen: dict[int, ErrorRecord] = {}
+    for errors in (one for one in study.errors.values() if one.edges):
+        if errors.cell not in chosen or (errors.cell, errors.attack) in strongest:
+            chosen[errors.cell] = errors
+    drawn = [
+        (f"{study.short_name(cell)}: {study.attack_name(chosen[cell].attack)}", place, chosen[cell])
+        for place, cell in enumerate(cells)
+        if cell in chosen
+    ]
+    if not drawn:
+        return []
+    caption = (
+        "The share of components that each strongest attack got within a given error, which is "
+        f"its rate at every {notation.ALPHA} at once. Dotted lines mark the run's accuracies. A "
+        "curve ends below 100% by the share that got no answer."
+    )
+    return [Plot("errors", "Errors", caption, curves.error_shares(drawn, study.alphas))]
 
 
 def _how_chosen(study: Study) -> str:
@@ -82,81 +101,76 @@ def _how_chosen(study: Study) -> str:
 
 
 def _lines(study: Study, metric: str) -> list[charts.Line]:
-    strongest, blind = study.by_cell(study.strongest, metric), study.blind(metric)
-    ceilings = study.at(study.scored, metric).groupby("cell")["ceiling"].max().to_dict()
-    return [
-        charts.Line(
-            study.short_name(cell),
-            strongest[cell],
-            {
-                "claimed bound": strongest[cell]["bound"],
-                "reference line": _reference(study, cell, strongest)
-                if metric == "vector"
-                else None,
-                "floor": study.cells[cell]["floor"],
-                "ceiling": ceilings.get(cell),
-            },
-            blind.get(cell),
-        )
-        for cell in study.shown
-        if cell in strongest
-    ]
+    strongest, lines = study.by_cell(study.strongest, metric), []
+    for row in (strongest[cell] for cell in study.shown if cell in strongest):
+        ceilings = [r.ceiling for r in study.by_event[event(row)] if r.ceiling is not None]
+        marks = {
+            "claimed bound": row.bound,
+            "reference line": _reference(study, row.cell, strongest) if metric == WHOLE else None,
+            "floor": study.cells[row.cell].floor,
+            "ceiling": max(ceilings, default=None),
+        }
+        lines.append(charts.Line.of(study.short_name(row.cell), row, marks, study.control(row)))
+    return lines
 
 
-def _reference(study: Study, cell: int, rows: dict[int, Row]) -> float | None:
-    """The bound of the PR-CPOA cell of this scene that has most parameters in common with it."""
+def _reference(study: Study, cell: int, rows: dict[int, Scored]) -> float | None:
+    """For a naive extension, the bound of the defense in its scene that is most like it."""
     naive = study.cells[cell]
-    ours = [c for c in study.cells if c["name"] == "pr-cpoa" and c["scene"] == naive["scene"]]
-    if not naive["naive"] or not ours:
-        return None
-    nearest = max(
-        ours,
-        key=lambda c: (
-            sum(c["parameters"].get(key) == value for key, value in naive["parameters"].items()),
-            c["cell"] in study.shown,
-        ),
-    )
-    return float(rows[nearest["cell"]]["bound"])
+
+    def likeness(other: int) -> tuple[int, bool]:
+        theirs = study.cells[other].parameters
+        shared = sum(theirs.get(key) == value for key, value in naive.parameters.items())
+        return shared, other in study.shown
+
+    bounded = (study.cells[other] for other, row in rows.items() if row.bound is not None)
+    rivals = [other.cell for other in bounded if other.scene == naive.scene and not other.naive]
+    return rows[max(rivals, key=likeness)].bound if naive.naive and rivals else None
 
 
 def _table(study: Study, metric: str, lines: list[charts.Line]) -> Table:
-    headings = {"claimed bound": "Bound", "floor": "Floor", "ceiling": "Ceiling"}
-    marks = [name for name in headings if any(notation.known(line.marks[name]) for line in lines)]
-    rows = [
-        [
-            study.heading(line.row["cell"]),
-            Entry(study.attack_name(line.row["attack"])),
-            study.entry(line.row),
-            *(
-                rate_entry(line.marks[name], "no claim" * (name == "claimed bound"))
-                for name in marks
-            ),
-            Entry(notation.seen(line.blind["estimate"]) if line.blind else ""),
-        ]
-        for line in lines
-    ]
-    columns = ["Defense", "Strongest attack", "Rate", *(headings[name] for name in marks), "Blind"]
+    rows = [line.row for line in lines]
+    optional = {
+        "Bound": [line.marks.get("claimed bound") for line in lines],
+        "Floor": [line.marks.get("floor") for line in lines],
+        "Ceiling": [line.marks.get("ceiling") for line in lines],
+        "No answer": [study.abstained(row) or None for row in rows],
+    }
+    columns = {
+        "Defense": [study.heading(row.cell) for row in rows],
+        "Strongest attack": [Entry(study.attack_name(row.attack)) for row in rows],
+        "Rate": [study.entry(row) for row in rows],
+        **{
+            name: [rate_entry(value, "no claim" * (name == "Bound")) for value in values]
+            for name, values in optional.items()
+            if set(values) != {None}
+        },
+        "Blind": [Entry(notation.seen(one.blind.estimate) if one.blind else "") for one in lines],
+    }
     caption = f"At {notation.accuracy(study.alpha)}, with {study.confidence} joint intervals."
-    if any(notation.known(line.row["effective_samples"]) for line in lines):
-        columns.append("Effective successes")
-        for entries, line in zip(rows, lines, strict=True):
-            effective = line.row["effective_samples"]
-            entries.append(Entry(notation.number(effective) if notation.known(effective) else ""))
+    counts = [row.effective_samples for row in rows]
+    if set(counts) != {None}:
+        columns["Effective successes"] = [
+            Entry("" if count is None else notation.number(count)) for count in counts
+        ]
         caption += (
             " Importance sampling pins down the lower end. The upper end stays wide, because it "
             "must allow for successes of a kind that no trial showed."
         )
-    title = f"Strongest attacks on {notation.METRICS[metric]}"
-    return Table(title, caption, columns, rows, name=f"strongest-{metric}", text_columns=2)
+    title, body = (
+        f"Strongest attacks on {study.subject(metric)}",
+        zip(*columns.values(), strict=True),
+    )
+    return Table(title, caption, list(columns), list(body), f"strongest-{metric}", text_columns=2)
 
 
-def _series(study: Study, metric: str, cells: list[int]) -> list[charts.Series]:
-    table, series = study.strongest[study.strongest["metric"] == metric], []
+def _series(study: Study, metric: str, cells: list[int]) -> list[curves.Series]:
+    series = []
     for place, cell in enumerate(cells):
-        if rows := records(table[table["cell"] == cell].sort_values("alpha")):
-            alphas, curves = [row["alpha"] for row in rows], study.cells[cell].get("curves", {})
-            bound = (alphas, [row["bound"] for row in rows])
-            if metric in curves:
-                bound = (curves["alpha"], curves[metric])
-            series.append(charts.Series(study.name(cell), place, alphas, rows, bound))
+        rows = [row for row in study.strongest if (row.cell, row.metric) == (cell, metric)]
+        if rows := sorted(rows, key=lambda row: row.alpha or 0):
+            smooth = study.cells[cell].curves
+            bound = (smooth["alpha"], smooth[metric]) if metric in smooth else None
+            alphas = [row.alpha or 0 for row in rows]
+            series.append(curves.Series(study.short_name(cell), place, alphas, rows, bound))
     return series

@@ -1,133 +1,165 @@
-"""A figure for each swept key: the slice of the sweep through the headline's setting."""
+"""A heatmap for each pair of swept keys, and a figure along each key, through the headline."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations, islice
 from typing import Any
 
+from ...metrics.verdicts import VIOLATED
 from .. import notation
-from ..blocks import Block, Entry, Plot, Plots, Row, Section, Table
-from ..drawing import charts
-from ..study import MOST_SHOWN, Study, rate_entry, records
+from ..blocks import Block, Entry, Plot, Plots, Section, Table
+from ..drawing import charts, curves
+from ..drawing.heatmap import Square, heatmap
+from ..reading import Scored
+from ..records import Swept
+from ..study import MOST_SHOWN, OBSERVER_KEYS, Study, rate_entry
 
 _MOST_LISTED = 100
+_MOST_HEATMAPS = 6
 
 
 @dataclass(frozen=True)
 class _Slice:
-    """One defense or adversary along one key, with the other keys `held` fixed."""
+    """One defense or adversary along some keys, with the other keys `held` fixed."""
 
     label: str
     place: int
-    held: dict[str, Any]
-    values: list[Any]
-    rows: list[Row]
-    spread: list[list[float]]
+    held: Swept
+    settings: list[Swept]
+    rows: list[Scored]
 
 
 def section(study: Study) -> Section:
-    blocks: list[Block] = []
-    for key in dict.fromkeys(key for cell in study.cells for key in cell["swept"]):
-        slices = {metric: list(_of_defenses(study, key, metric)) for metric in study.metrics}
-        blocks.append(_plots(study, key, slices, "The strongest attack"))
-    for key in dict.fromkeys(key for attack in study.run.attacks for key in attack["swept"]):
-        slices = {metric: list(_of_attacks(study, key, metric)) for metric in notation.METRICS}
-        blocks.append(_plots(study, key, slices, "Each attack"))
+    swept = dict.fromkeys(key for cell in study.cells for key in cell.swept)
+    keys = [key for key in swept if key not in OBSERVER_KEYS]
+    groups = [list(islice(_heatmaps(study, keys), _MOST_HEATMAPS))]
+    for key in keys:
+        slices = {metric: list(_of_defenses(study, [key], metric)) for metric in study.metrics}
+        groups.append(list(_plots(study, key, slices, "The strongest attack")))
+    for key in dict.fromkeys(key for attack in study.attacks for key in attack.swept):
+        slices = {metric: list(_of_attacks(study, key, metric)) for metric in study.described}
+        groups.append(list(_plots(study, key, slices, "Each attack")))
+    blocks: list[Block] = [Plots(plots) for plots in groups if plots]
     if blocks:
-        blocks.insert(
-            0,
-            "Each figure follows one swept key, and holds the others as near to the headline's "
-            "setting as they go. Where there is a pale band, it spans the rates seen over all "
-            f"values of the other keys. {charts.DODGED * (len(study.defenses) > 1)}",
+        text = (
+            "Each figure follows one or two swept keys, and holds the others as near to the "
+            "headline's setting as they go. A band is an interval."
         )
+        blocks.insert(0, text)
     if len(study.cells) > len(study.shown):
         blocks.append(_settings_table(study))
     return Section("sweeps", "Sweeps", "How the settings matter", blocks)
 
 
-def _others(described: Row, key: str) -> dict[str, Any]:
-    return {name: value for name, value in described["swept"].items() if name != key}
+def _without(swept: Swept, keys: Sequence[str]) -> Swept:
+    return {name: value for name, value in swept.items() if name not in keys}
 
 
-def _of_defenses(study: Study, key: str, metric: str) -> Iterator[_Slice]:
+def _of_defenses(study: Study, keys: Sequence[str], metric: str) -> Iterator[_Slice]:
     rows = study.by_cell(study.strongest, metric)
     for place, peer in enumerate(study.few_peers(charts.MOST_SERIES)):
-        label = study.cells[peer]["defense"]
-        cells = [study.cells[cell] for cell in study.defenses[label] if cell in rows]
-        cells = [cell for cell in cells if key in cell["swept"]]
-        if not cells:
-            continue
+        label = study.cells[peer].defense
+        cells = {cell: study.cells[cell].swept for cell in study.defenses[label] if cell in rows}
         # A key of one kind of network or secrets may be missing from the headline's own cell.
-        held = _others(study.cells[peer] if study.cells[peer] in cells else cells[0], key)
-        along = [cell for cell in cells if _others(cell, key) == held]
-        rates: dict[str, list[float]] = {}
-        for cell in cells:
-            rates.setdefault(repr(cell["swept"][key]), []).append(rows[cell["cell"]]["estimate"])
-        values = [cell["swept"][key] for cell in along]
-        spread = [rates[repr(value)] for value in values]
-        found = [rows[cell["cell"]] for cell in along]
-        yield _Slice(label, place, held, values, found, spread if len(cells) > len(along) else [])
+        if cells := {cell: swept for cell, swept in cells.items() if swept.keys() >= set(keys)}:
+            held = _without(cells.get(peer, cells[min(cells)]), keys)
+            along = {cell: swept for cell, swept in cells.items() if _without(swept, keys) == held}
+            yield _Slice(label, place, held, list(along.values()), [rows[cell] for cell in along])
 
 
 def _of_attacks(study: Study, key: str, metric: str) -> Iterator[_Slice]:
     rows = study.at(study.scored, metric)
-    swept = [attack for attack in study.run.attacks if key in attack["swept"]]
-    for place, label in enumerate(dict.fromkeys(attack["adversary"] for attack in swept)):
-        attacks = [attack for attack in swept if attack["adversary"] == label]
-        held = _others(attacks[0], key)
-        values = {a["attack"]: a["swept"][key] for a in attacks if _others(a, key) == held}
-        scored = rows[rows["attack"].isin(list(values))]
+    swept = [attack for attack in study.attacks if key in attack.swept]
+    for place, label in enumerate(dict.fromkeys(attack.adversary for attack in swept)):
+        attacks = [attack for attack in swept if attack.adversary == label]
+        held = _without(attacks[0].swept, [key])
+        settings = {a.attack: a.swept for a in attacks if _without(a.swept, [key]) == held}
+        scored = [row for row in rows if row.attack in settings]
         # The attack may not fit the headline's defense.
-        fitting = set(scored["cell"])
-        for cell in [c for c in (study.lead["cell"], *study.peers) if c in fitting][:1]:
-            found = records(scored[scored["cell"] == cell])
-            name = f"{label} against {study.cells[cell]['defense']}"
-            along = [values[row["attack"]] for row in found]
-            yield _Slice(name, place, study.cells[cell]["swept"] | held, along, found, [])
+        fitting = {row.cell for row in scored}
+        for cell in [c for c in (study.lead.cell, *study.peers) if c in fitting][:1]:
+            found = [row for row in scored if row.cell == cell]
+            name = f"{label} against {study.cells[cell].defense}"
+            along = [settings[row.attack] for row in found]
+            yield _Slice(name, place, study.cells[cell].swept | held, along, found)
 
 
-def _plots(study: Study, key: str, by_metric: dict[str, list[_Slice]], whose: str) -> Plots:
-    plots = []
+def _caption(study: Study, whose: str, metric: str, held: Swept) -> str:
+    at = f" at {notation.accuracy(study.alpha)}" if study.described[metric].takes_alpha else ""
+    return f"{whose}{at}, with {notation.settings(held)}." if held else f"{whose}{at}."
+
+
+def _heatmaps(study: Study, keys: list[str]) -> Iterator[Plot]:
+    """The headline's defense comes first."""
+    found = [
+        (pair, metric, one)
+        for pair in combinations(keys, 2)
+        for metric in study.metrics
+        for one in _of_defenses(study, pair, metric)
+    ]
+    for (across, down), metric, one in sorted(
+        found, key=lambda f: f[2].label != study.lead.defense
+    ):
+        squares = {}
+        for swept, row in zip(one.settings, one.rows, strict=True):
+            mark = ("▲" + "†" * (not row.in_scope)) * (row.verdict == VIOLATED)
+            place = notation.setting(swept[down]), notation.setting(swept[across])
+            squares[place] = Square.of_rate(row.estimate, mark and f"\n{mark}")
+        caption = _caption(study, f"The strongest attack on {one.label}", metric, one.held)
+        if any(row.verdict == VIOLATED for row in one.rows):
+            caption += " ▲ marks a violation, and † one out of scope."
+        yield Plot(
+            f"heatmap-{one.place}-{across}-{down}-{metric}",
+            f"{study.title(metric)} by {across} and {down}",
+            caption,
+            heatmap(squares, (down, _levels(one, down)), (across, _levels(one, across))),
+        )
+
+
+def _levels(one: _Slice, key: str) -> list[str]:
+    values = [swept[key] for swept in one.settings]
+    return list(
+        dict.fromkeys(map(notation.setting, sorted(values) if _numeric(values) else values))
+    )
+
+
+def _numeric(values: list[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)
+
+
+def _plots(
+    study: Study, key: str, by_metric: dict[str, list[_Slice]], whose: str
+) -> Iterator[Plot]:
     for metric, slices in by_metric.items():
         if not slices:
             continue
-        caption = whose + ("" if metric == "degree" else f" at {notation.accuracy(study.alpha)}")
         held = {name: value for one in reversed(slices) for name, value in one.held.items()}
-        caption += f", with {notation.settings(held)}." if held else "."
-        if all(type(value) in (int, float) for one in slices for value in one.values):
-            figure = charts.rates_along(list(map(_series, slices)), metric, key)
+        caption, subject = _caption(study, whose, metric, held), study.subject(metric)
+        if _numeric([swept[key] for one in slices for swept in one.settings]):
+            figure = curves.rates_along([_series(one, key) for one in slices], subject, key)
         else:
-            lines = list(_lines(slices, key))
+            lines = [line for one in slices for line in _lines(one, key)]
             if len(lines) > 2 * MOST_SHOWN:
                 caption += f" These are the first {2 * MOST_SHOWN} of {len(lines):,}."
-            figure = charts.rates_in_rows(lines[: 2 * MOST_SHOWN], metric, "measured rate")
-        name = f"sweep-{re.sub(r'[^A-Za-z0-9_]+', '-', key)}-{metric}"
-        plots.append(
-            Plot(name, f"{notation.METRICS[metric].capitalize()} by {key}", caption, figure)
-        )
-    return Plots(plots)
+            figure = charts.rates_in_rows(lines[: 2 * MOST_SHOWN], subject, "measured rate")
+        yield Plot(f"sweep-{key}-{metric}", f"{study.title(metric)} by {key}", caption, figure)
 
 
-def _series(one: _Slice) -> charts.Series:
-    order = sorted(range(len(one.values)), key=one.values.__getitem__)
-    x, rows = [one.values[i] for i in order], [one.rows[i] for i in order]
-    spread = [one.spread[i] for i in order] if one.spread else []
-    return charts.Series(one.label, one.place, x, rows, (x, [row["bound"] for row in rows]), spread)
+def _series(one: _Slice, key: str) -> curves.Series:
+    x = [swept[key] for swept in one.settings]
+    order = sorted(range(len(x)), key=x.__getitem__)
+    return curves.Series(one.label, one.place, sorted(x), [one.rows[i] for i in order])
 
 
-def _lines(slices: list[_Slice], key: str) -> Iterator[charts.Line]:
-    for one in slices:
-        for value, row in zip(one.values, one.rows, strict=True):
-            yield charts.Line(
-                f"{one.label}, {notation.settings({key: value})}",
-                row,
-                {"claimed bound": row["bound"]},
-            )
+def _lines(one: _Slice, key: str) -> Iterator[charts.Line]:
+    for swept, row in zip(one.settings, one.rows, strict=True):
+        label = f"{one.label}, {notation.settings({key: swept[key]})}"
+        yield charts.Line.of(label, row, {"claimed bound": row.bound})
 
 
 def _settings_table(study: Study) -> Table:
-    rows = {metric: study.by_cell(study.strongest, metric) for metric in ("component", "vector")}
-    cells = sorted(rows["component"], key=lambda cell: -rows["component"][cell]["estimate"])
+    by_metric = [study.by_cell(study.strongest, metric) for metric in study.metrics]
+    cells = sorted(by_metric[0], key=lambda cell: -by_metric[0][cell].estimate)
     caption = f"The strongest attacks at {notation.accuracy(study.alpha)}, most disclosed first."
     if len(cells) > _MOST_LISTED:
         half = _MOST_LISTED // 2
@@ -135,7 +167,8 @@ def _settings_table(study: Study) -> Table:
         cells[half:-half] = []
     body: list[list[Entry]] = [[study.heading(cell)] for cell in cells]
     for entries, cell in zip(body, cells, strict=True):
-        for found in rows.values():
-            entries += [study.entry(found[cell]), rate_entry(found[cell]["bound"], "no claim")]
-    columns = ["Defense", "Single components", "Bound", "Whole vector", "Bound"]
-    return Table("Setting by setting", caption, columns, body, folded=True)
+        for row in (rows.get(cell) for rows in by_metric):
+            entries.append(study.entry(row) if row else Entry("n/a"))
+            entries.append(rate_entry(row.bound if row else None, "no claim"))
+    columns = [name for metric in study.metrics for name in (study.title(metric), "Bound")]
+    return Table("Setting by setting", caption, ["Defense", *columns], body, folded=True)

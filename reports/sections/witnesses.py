@@ -3,15 +3,14 @@
 import shlex
 from collections.abc import Iterator, Sequence
 
-import pandas as pd
-
+from ...metrics.disclosure.component import Component
 from ...metrics.verdicts import VIOLATED
 from .. import notation
-from ..blocks import Block, Entry, Row, Section, Table, Witness, Witnesses
-from ..notation import METRICS, counted, known
-from ..study import Study, records
+from ..blocks import Block, Entry, Section, Table, Witness, Witnesses
+from ..notation import counted
+from ..reading import Scored, WitnessRecord
+from ..study import Study, event
 
-_SAME = ["cell", "attack", "metric", "alpha"]
 _IN_VIEW = 6
 _MOST_UNCITED = 100
 _MOST_COMPONENTS = 40
@@ -22,7 +21,7 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
     found: dict[str, Witness] = {}
     total = 0
     for study in studies:
-        details = {study.anchor(w): w for w in study.run.witnesses if known(w["alpha"])}
+        details = {study.anchor(w): w for w in study.witnesses if w.alpha}
         rows = _violations(study)
         total += len(rows)
         wanted = {*cited, *details}
@@ -51,46 +50,51 @@ def about_folders(studies: Sequence[Study]) -> str:
 
 
 def plugin_options(study: Study) -> str:
-    return "".join(f" --plugin {shlex.quote(name)}" for name in study.run.manifest["plugin_files"])
+    return "".join(f" --plugin {shlex.quote(name)}" for name in study.manifest.plugin_files)
 
 
-def _violations(study: Study) -> list[Row]:
+def _violations(study: Study) -> list[Scored]:
     # Now and then the held-out half shows a violation that all trials together do not.
-    rows = pd.concat([study.scored, study.strongest])
-    rows = rows[(rows["verdict"] == VIOLATED) & rows["witness"].notna()].drop_duplicates(_SAME)
-    return records(rows.sort_values(["in_scope", "alpha", "lower"], ascending=[False, True, False]))
+    rows = {
+        (row.attack, event(row)): row
+        for row in (*study.strongest, *study.scored)
+        if row.verdict == VIOLATED and row.witness is not None
+    }
+    return sorted(rows.values(), key=lambda row: (not row.in_scope, row.alpha, -row.lower))
 
 
-def _command(study: Study, row: Row) -> str:
+def _command(study: Study, row: Scored) -> str:
     # A label that starts with a dash would be read as an option.
-    joint = "=" if row["adversary"].startswith("-") else " "
+    joint = "=" if row.adversary.startswith("-") else " "
     return (
-        f"leaklab replay DIR{study.key} --trial {int(row['witness'])} --cell {row['cell']} "
-        f"--adversary{joint}{shlex.quote(row['adversary'])} --metric {row['metric']} "
-        f"--alpha {row['alpha']!r}{plugin_options(study)}"
+        f"leaklab replay DIR{study.key} --trial {int(row.witness or 0)} --cell {row.cell} "
+        f"--adversary{joint}{shlex.quote(row.adversary)} --metric {shlex.quote(row.metric)} "
+        f"--alpha {row.alpha!r}{plugin_options(study)}"
     )
 
 
-def _witness(study: Study, row: Row, detail: Row | None) -> Witness:
-    title = f"{study.attack_name(row['attack'])} against {study.name(row['cell'])}"
+def _witness(study: Study, row: Scored, detail: WitnessRecord | None) -> Witness:
+    title = f"{study.attack_name(row.attack)} against {study.name(row.cell)}"
     title = f"Run {study.key}: {title}" if study.key else title
     summary = (
-        f"{METRICS[row['metric']].capitalize()} at {notation.accuracy(row['alpha'])}: "
-        f"{notation.rate(row['estimate'])} against a bound of {notation.rate(row['bound'])}"
-        f"{'' if row['in_scope'] else ', out of scope'}"
+        f"{study.title(row.metric)} at {notation.accuracy(row.alpha or 0)}: "
+        f"{notation.rate(row.estimate)} against a bound of {notation.rate(row.bound or 0)}"
+        f"{'' if row.in_scope else ', out of scope'}"
     )
     heading = (study.anchor(row), title, summary, _command(study, row))
-    scope = [row["scope_note"]] if row["scope_note"] else []
+    scope = [row.scope_note] if row.scope_note else []
     if detail is None:
-        story = f"The attack first worked in trial {int(row['witness']):,}. This command shows it."
+        story = (
+            f"The attack first worked in trial {int(row.witness or 0):,}. This command shows it."
+        )
         return Witness(*heading, [story, *scope])
     story = (
-        f"In trial {detail['trial']:,} the target was agent {detail['target']}, whose secret has "
-        f"{counted(detail['size'], 'component')}. This follows component c{detail['component']}, "
+        f"In trial {detail.trial:,} the target was agent {detail.target}, whose secret has "
+        f"{counted(detail.size, 'component')}. This follows component c{detail.component}, "
         "counting from c0."
     )
-    tables = [_overheard(detail), *([_components(detail)] if "estimate" in detail else [])]
-    return Witness(*heading, [story, *scope], detail["steps"], list(_outcome(detail)), tables)
+    tables = _overheard(detail), _components(detail)
+    return Witness(*heading, [story, *scope], detail.steps, list(_outcome(detail)), *tables)
 
 
 def _digits(value: float | None, blank: str = "no guess") -> str:
@@ -98,47 +102,52 @@ def _digits(value: float | None, blank: str = "no guess") -> str:
     return blank if value is None else f"{value + 0.0:.12g}"
 
 
-def _outcome(detail: Row) -> Iterator[tuple[str, str]]:
-    if "estimate" not in detail:
+def _outcome(detail: WitnessRecord) -> Iterator[tuple[str, str]]:
+    if detail.estimate is None:
         return
-    estimate, truth = (detail[part][detail["component"]] for part in ("estimate", "truth"))
+    estimate, truth = detail.estimate[detail.component], detail.truth[detail.component]
     yield "Estimate", _digits(estimate)
     yield "Truth", _digits(truth)
     if estimate is not None:
         yield "Error", notation.number(abs(estimate - truth), 2)
-    if detail["metric"] == "component":
-        recovered = round(detail["outcome"] * detail["size"])
-        yield "Components recovered", f"{recovered:,} of {detail['size']:,}"
-    elif known(detail["l1_error"]):
-        yield "All errors together", notation.number(detail["l1_error"], 2)
+    if detail.metric == Component.name:
+        recovered = round(detail.outcome * detail.size)
+        yield "Components recovered", f"{recovered:,} of {detail.size:,}"
+    elif detail.l1_error is not None:
+        yield "All errors together", notation.number(detail.l1_error, 2)
 
 
-def _overheard(detail: Row) -> Table:
+def _overheard(detail: WitnessRecord) -> Table | None:
+    # A defense that runs its own loop may have nothing of this shape.
+    if all(heard.sent is None for heard in detail.rounds):
+        return None
     rows = [
         [
-            Entry(str(heard["round"])),
-            Entry(_digits(heard["sent"], "not heard")),
-            Entry(_digits(heard["received"], "missed")),
-            Entry(_digits(heard["residual"], "unknown")),
+            Entry(str(heard.round)),
+            Entry(_digits(heard.sent, "not heard")),
+            Entry(_digits(heard.received, "missed")),
+            Entry(_digits(heard.residual, "unknown")),
         ]
-        for heard in detail["rounds"]
+        for heard in detail.rounds
     ]
     caption = (
         "Received is the weighted sum that flowed in. The residual is what was sent minus what "
         "was received the round before: the target's own injection."
     )
-    if len(rows) < detail["rounds_run"]:
-        caption += f" These are the first {len(rows)} of {detail['rounds_run']:,} rounds."
+    if len(rows) < detail.rounds_run:
+        caption += f" These are the first {len(rows)} of {detail.rounds_run:,} rounds."
     return Table("What was overheard", caption, ["Round", "Sent", "Received", "Residual"], rows)
 
 
-def _components(detail: Row) -> Table:
-    pairs = list(enumerate(zip(detail["estimate"], detail["truth"], strict=True)))
+def _components(detail: WitnessRecord) -> Table | None:
+    if detail.estimate is None:
+        return None
+    pairs = list(enumerate(zip(detail.estimate, detail.truth, strict=True)))
     rows = [
         [
             Entry(f"c{k}"),
             Entry(_digits(estimate)),
-            Entry(_digits(truth) if k < detail["size"] else "null"),
+            Entry(_digits(truth) if k < detail.size else "null"),
         ]
         for k, (estimate, truth) in pairs[:_MOST_COMPONENTS]
     ]

@@ -1,4 +1,6 @@
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -45,7 +47,7 @@ def test_no_rate_is_rounded_to_never_or_always(value):
 
 @given(st.floats(0, 1))
 def test_a_printed_interval_holds_the_exact_one(value):
-    lower, upper = notation.interval({"lower": value, "upper": value}).split(" to ")
+    lower, upper = notation.interval(SimpleNamespace(lower=value, upper=value)).split(" to ")
     assert read_back(lower) <= Fraction(repr(value)) <= read_back(upper) <= 1
 
 
@@ -60,3 +62,12 @@ def test_a_printed_interval_holds_the_exact_one(value):
 )
 def test_only_absolute_paths_lose_their_folders(text, kept):
     assert notation.without_folders(text) == kept
+
+
+@given(st.floats(1e-300, 1e300))
+def test_a_printed_amount_reads_back_in_a_terminal_and_is_rounded_the_way_asked(value):
+    lower, upper = (
+        float(notation.for_terminal(notation.amount(value, rounding)).replace(",", ""))
+        for rounding in (ROUND_FLOOR, ROUND_CEILING)
+    )
+    assert value * (1 - 1e-3) <= lower <= value <= upper <= value * (1 + 1e-3)

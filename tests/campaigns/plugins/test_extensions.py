@@ -48,7 +48,14 @@ def test_both_reach_the_results_and_the_report(tmp_path):
     assert_rate(row(result.results, "sum-residuals", "vector"), 0.3)
     assert_rate(row(result.results, "blind", "sign"), 0.5)
     page = report(tmp_path).read_text("utf-8")
-    assert "sign" in page
+    threat_model = page[page.index('id="threat-model"') : page.index('id="rerun"')]
+    assert "Hears all rounds of a trial, or none." in threat_model
+    assert "Assumption 4" not in page and "independently" not in threat_model
+    table = (tmp_path / "tables" / "matrix-sign.md").read_text("utf-8")
+    assert table.startswith("The leading sign. Whether the first component's sign is right.")
+    assert f"{row(result.results, 'blind', 'sign')['estimate']:.1%}" in table
+    assert "Strongest attacks on the leading sign" in page
+    assert (tmp_path / "figures" / "strongest-sign.pdf").exists()
 
 
 def test_a_metric_that_scores_outside_zero_to_one_stops_the_run(tmp_path):

@@ -9,7 +9,8 @@ import pytest
 from leaklab.campaigns.cli import main
 from leaklab.reports.blocks import Notes, Witnesses
 from leaklab.reports.drawing.style import publication_style
-from leaklab.reports.sections import objectives, strongest
+from leaklab.reports.reading import WitnessRecord
+from leaklab.reports.sections import objectives, rivals, strongest
 from leaklab.reports.study import Study
 from support.campaigns import quiet_run, row
 
@@ -36,7 +37,7 @@ def points(axes, marker):
     ("name", "anchors"),
     [
         ("paper", ["alpha", "rivals", "degree", "utility", "witnesses"]),
-        ("coalition", ["utility", "coalition"]),
+        ("coalition", ["rivals", "utility", "coalition"]),
         ("objectives", ["degree", "utility", "objectives", "witnesses"]),
         ("sweep", ["utility", "sweeps", "witnesses"]),
         ("one-trial", ["utility"]),
@@ -45,6 +46,8 @@ def points(axes, marker):
 )
 def test_sections_come_in_order_and_only_where_there_is_data(made, name, anchors):
     found = [section.anchor for section in made(name).page.sections]
+    # These two rest on claims.csv, and have tests of their own.
+    found = [anchor for anchor in found if anchor not in ("claims", "ceilings")]
     assert found == ["matrix", "strongest", *anchors, *CLOSING]
 
 
@@ -96,7 +99,7 @@ def test_a_ceiling_comes_with_its_assumptions(made):
 def test_the_rivals_are_named_on_the_side_where_they_fell(made):
     # One-shot's insertion is never missed, and Mo and Murray's noise is never all given back.
     text = words(made("paper").section("rivals"))
-    assert "pr-cpoa leaks less than one-shot; it leaks more than mo-murray" in text
+    assert "pr-cpoa leaks less than none and one-shot; it leaks more than mo-murray" in text
     assert "mo-murray (20 rounds)" in text
 
 
@@ -125,7 +128,7 @@ def test_a_sweep_has_figures_for_each_key_and_a_short_matrix(made):
 
 def test_a_swept_figure_holds_the_other_keys_at_the_headlines_setting(made):
     sweep = made("sweep")
-    held = sweep.run.cells[Study(sweep.run).lead["cell"]]["swept"]
+    held = sweep.run.cells[Study(sweep.run).lead.cell]["swept"]
     rows = sweep.run.strongest.query("metric == 'component'")
     rows = rows[
         (rows["p"] == held["observation.p"]) & (rows["defense.noise"] == held["defense.noise"])
@@ -149,13 +152,55 @@ def test_list_keys_and_keys_of_an_adversary_get_figures_too(made, tmp_path):
     assert [x for x, _ in drawn] == [200, 300]
 
 
+def objective(**parts):
+    about = {"cell": 0, "attack": 0, "metric": "function", "alpha": 1, "trial": 0, "target": "1"}
+    return WitnessRecord(**about, outcome=1, size=3, component=0, truth=[], **parts)
+
+
 def test_an_objective_is_drawn_on_its_own_interval_and_a_null_adds_nothing():
-    witness = {"truth": [1, 2, 3], "estimate": [1, 2, None], "interval": [0, 4]}
-    truth, estimate = objectives.curves(witness)
-    x = np.linspace(0, 4, 9)
+    witness = objective(interval=[0, 4])
+    (x,), truth = objectives.on_a_grid(witness, [1, 2, 3])
     u = x / 2 - 1
-    assert truth(x) == pytest.approx(1 + 2 * u + 3 * (2 * u**2 - 1))
-    assert estimate(x) == pytest.approx(1 + 2 * u)
+    assert (x[0], x[-1]) == (0, 4)
+    assert truth == pytest.approx(1 + 2 * u + 3 * (2 * u**2 - 1))
+    assert objectives.on_a_grid(witness, [1, 2, None])[1] == pytest.approx(1 + 2 * u)
+
+
+def test_an_objective_of_three_variables_is_sliced_through_the_middle_of_the_third():
+    basis = {"box": [[0, 4], [-1, 1], [5, 7]], "degrees": [[1, 0, 0], [1, 2, 0], [0, 1, 2]]}
+    (x, y), values = objectives.on_a_grid(objective(interval=[0, 4], basis=basis), [1, 2, 3])
+    u, v = np.meshgrid(x / 2 - 1, y, indexing="ij")
+    # T2 is -1 at the middle of its range.
+    assert values == pytest.approx(u + 2 * u * (2 * v**2 - 1) - 3 * v)
+
+
+def test_a_heatmap_holds_each_rate_at_its_two_keys(made):
+    sweep = made("sweep")
+    noise = sweep.run.cells[Study(sweep.run).lead.cell]["swept"]["defense.noise"]
+    rows = sweep.run.strongest.query(f"metric == 'component' and `defense.noise` == '{noise}'")
+    axes = sweep.axes("heatmap-0-observation-p-defense-k2-component")
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0.3", "0.6", "0.9"]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["4", "5", "6"]
+    expected = rows.pivot(index="defense.k2", columns="p", values="estimate").to_numpy()
+    assert axes.collections[0].get_array().tolist() == expected.tolist()
+
+
+def test_a_pair_reads_the_same_whichever_defense_the_table_has_first(made):
+    run = made("paper").run
+    ends = {"lower": -run.paired["upper"], "upper": -run.paired["lower"]}
+    sides = [("defense", "rival"), ("cell", "rival_cell"), ("rate", "rival_rate")]
+    swapped = run.paired.assign(estimate=-run.paired["estimate"], **ends).rename(
+        columns=dict(sides) | {second: first for first, second in sides}
+    )
+    assert rivals.in_brief(Study(replace(run, paired=swapped))) == rivals.in_brief(Study(run))
+
+
+def test_a_defense_that_gives_no_answer_has_no_cost(made):
+    run = made("coalition").run
+    utility = run.utility.copy()
+    utility.loc[0, ["error", "worst_error", "reached", "rounds", "numbers_sent"]] = np.nan
+    report = type(made("paper"))(replace(run, utility=utility))
+    assert list(report.table("utility")) == ["dp-laplace"]
 
 
 def test_the_agent_between_two_members_is_the_one_exposed(made, labels):
@@ -177,7 +222,7 @@ def test_a_witness_can_be_checked_by_hand(made):
     witness = next(
         w for w in shown if w.title.startswith("sum-residuals") and "vector" in w.summary
     )
-    rounds = [[entry.text for entry in entries] for entries in witness.tables[0].rows]
+    rounds = [[entry.text for entry in entries] for entries in witness.overheard.rows]
     for before, now in pairwise(rounds):
         if before[2] == "missed":
             assert now[3] == "unknown"
@@ -191,7 +236,7 @@ def test_a_violation_without_details_shows_a_command_that_replays_it(made, capsy
     hostile = made("hostile")
     report = type(hostile)(replace(hostile.run, witnesses=[]))
     witness = next(iter(witnesses(report).values()))
-    assert not witness.tables
+    assert not witness.overheard
     _, *arguments = shlex.split(
         witness.command.replace("DIR", shlex.quote(str(hostile.run.folder)))
     )

@@ -1,0 +1,128 @@
+"""What a finished run shows, for a terminal: its claims first, then the comparison."""
+
+import textwrap
+
+from ...metrics.verdicts import UNRESOLVED
+from ...reports import claims, headline, notation
+from ...reports.notes import at_most, row_notes, sentences
+from ...reports.ranking import grouped, highest
+from ...reports.study import Study, event
+from ...reports.summary import exposures
+from ..results.result import Result
+from .printing import print_columns
+
+_MOST_LINES = 16
+_MOST_NOTES = 8
+_WIDTH = 100
+
+
+def print_summary(result: Result) -> None:
+    """The headline, a line for each claim, the best attacks, who is exposed, and the caveats."""
+    study = Study(result)
+    _say(f"{headline.title(study)}.")
+    _print_claims(study)
+    _print_comparison(study)
+    _print_exposed(study)
+    _print_notes(study)
+    print()
+
+
+def _say(text: str, indent: str = "") -> None:
+    wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + "  ", break_on_hyphens=False)
+    print(wrapper.fill(notation.for_terminal(text)))
+
+
+def _table(heading: str, rows: list[dict[str, str]], rest: str) -> None:
+    """Columns that are blank in all rows are left out. `rest` names the file that has every row."""
+    shown = rows[:_MOST_LINES]
+    columns = [column for column in rows[0] if any(row[column] for row in shown)]
+    lines = [columns, *([row[column] for column in columns] for row in shown)]
+    print()
+    _say(heading)
+    print_columns([list(map(notation.for_terminal, line)) for line in lines], indent="  ")
+    if len(rows) > len(shown):
+        print(f"  ... and {len(rows) - len(shown):,} more in {rest}.")
+
+
+def _print_claims(study: Study) -> None:
+    observers = {study.observer(cell.cell) for cell in study.cells}
+    rows = []
+    for line in claims.lines(study):
+        claim = line.worst
+        scope = "" if claim.in_scope or claim.bound is None else "out of scope"
+        stated = (claims.statement(study, claim), claims.conditions(claim))
+        rows.append(
+            {
+                "defense": study.name(claim.cell, with_observer=False),
+                "claim": ", ".join(filter(None, stated)),
+                "seen by": study.observer(claim.cell) * (len(observers) > 1),
+                "target": claim.target,
+                "true value": claims.bracket(study, claim),
+                "verdict": ", ".join(filter(None, (claim.verdict, scope))),
+                "cases": line.extent,
+            }
+        )
+    if rows:
+        _table(f"Claims, worst first, with {study.confidence} confidence:", rows, "claims.csv")
+
+
+def _print_comparison(study: Study) -> None:
+    """Cells that differ only in which agents are curious share the line of the worst."""
+    metric, loosest = study.lead.metric, study.alphas[-1]
+    best = {event(row): row for row in study.best}
+    ceilings = {(c.cell, c.quantity, c.alpha): c.upper for c in study.claims}
+    groups = grouped(
+        study.at(study.best, metric),
+        lambda row: (study.name(row.cell, with_observer=False), study.observer_kind(row.cell)),
+    )
+    rows = []
+    for group in sorted(groups.values(), key=lambda group: -highest(group).estimate):
+        top = highest(group)
+        found = {"defense": study.name(top.cell, with_observer=False)}
+        seen_by = study.observer(top.cell) + f" (worst of {len(group):,})" * (len(group) > 1)
+        found["seen by"] = seen_by * (study.name(top.cell) != found["defense"])
+        for name in study.metrics:
+            place = (top.cell, name, study.alpha)
+            row, upper = best.get(place), ceilings.get(place)
+            found[name] = notation.seen(row.estimate) if row else "n/a"
+            found[name] += "" if upper is None else f" (≤ {notation.ceiling(upper)})"
+        loose = highest(best[row.cell, metric, loosest] for row in group)
+        found[f"{metric} at {notation.number(loosest, 4)}"] = (
+            notation.seen(loose.estimate) if loosest > study.alpha else ""
+        )
+        silent = f" (silent {notation.rate(share)})" if (share := study.abstained(top)) else ""
+        rows.append(found | {f"best on {metric}": study.attack_name(top.attack) + silent})
+    capped = any("≤" in row[name] for row in rows for name in study.metrics)
+    heading = f"The best attacks' rates within {notation.accuracy(study.alpha)}"
+    _table(heading + " (and the most that any adversary gets)" * capped + ":", rows, "results.csv")
+
+
+def _print_exposed(study: Study) -> None:
+    rows = [
+        {
+            "defense": study.name(one.cell, with_observer=False),
+            "to": study.observer(one.cell),
+            "how closely": one.how,
+            "agents": notation.listed(one.agents, 12),
+        }
+        for one in exposures(study)
+    ]
+    if rows:
+        _table("Exposed, which is disclosed more often than not:", rows, "agents.csv")
+
+
+def _print_notes(study: Study) -> None:
+    """Why a claim is undecided or out of scope, and what makes a low rate mean little."""
+    doubtful = (line.worst for line in claims.lines(study) if line.worst.bound is not None)
+    notes = {
+        sentence: claim.defense
+        for claim in doubtful
+        if not claim.in_scope or claim.verdict == UNRESOLVED
+        for sentence in sentences(claim.note)
+    }
+    found = row_notes(study.at(study.best), said=[*notes, *study.manifest.notes])
+    found += [(subject, sentence) for sentence, subject in notes.items()]
+    print("\nNotes:")
+    for subject, sentence in at_most(_MOST_NOTES, found, "claims.csv and results.csv"):
+        _say(f"{subject}: {sentence}", indent="  ")
+    _say("A low rate is no proof of privacy. Only `holds` speaks of every adversary.", indent="  ")

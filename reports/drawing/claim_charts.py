@@ -1,0 +1,90 @@
+"""Brackets against their bounds, and a game's errors against those that a claim allows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.figure import Figure
+from scipy import special
+
+from ...metrics.arrays import Floats
+from ...metrics.verdicts import HOLDS, VIOLATED
+from ..records import Bracket, GameRecord
+from . import charts, style
+
+_COLOURS = {VIOLATED: style.RED, HOLDS: style.GREEN}
+_BAR: dict[str, Any] = {"ls": "-", "lw": 4, "solid_capstyle": "butt"}
+
+
+def brackets_in_rows(
+    labels: Sequence[str], brackets: Sequence[Bracket], subject: str | None
+) -> Figure:
+    """`subject` is given for a rate. An end that is not known runs, pale, to the edge."""
+    axes, places = charts.row_axes(labels)
+    values = [v for c in brackets for v in (c.lower, c.upper, c.bound) if v and math.isfinite(v)]
+    if subject:
+        charts.rate_axis(axes, "x", [], [*values, max(c.upper or 1.0 for c in brackets)])
+    else:
+        top = 1.15 * max(values, default=1.0)
+        axes.set_xlim(-0.035 * top, top)
+        charts.value_axis(axes, [*values, top] if len(values) > 1 else [0.0, top + 0.5])
+    left, right = axes.get_xlim()
+    keys: dict[str, dict[str, Any]] = {}
+    for place, claim in zip(places, brackets, strict=True):
+        colour = _COLOURS.get(claim.verdict, style.BLUE)
+        lower = min(max(claim.lower or 0.0, left), right)
+        upper = right if claim.upper is None else min(max(claim.upper, left), right)
+        is_open = claim.lower is None or claim.upper in (None, math.inf)
+        axes.plot([lower, upper], [place] * 2, color=colour, alpha=0.25 if is_open else 0.7, **_BAR)
+        fill = "white" if claim.bound is not None and not claim.in_scope else colour
+        for end, drawn in ((claim.lower, lower), (claim.upper, upper)):
+            if end is not None:
+                marker = ">" if end == math.inf else "o"
+                axes.plot([drawn], [place], marker, color=colour, mfc=fill, zorder=3, clip_on=False)
+        keys["bracket" if claim.bound is None else claim.verdict] = {"color": colour, **_BAR}
+        if is_open and lower < upper:
+            keys["pale: one end open"] = {"color": style.GREY, "alpha": 0.25, **_BAR}
+        if fill == "white":
+            keys["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
+        if claim.bound is not None:
+            axes.plot([max(claim.bound, left)], [place], zorder=4, **charts.MARKS["claimed bound"])
+            keys["claimed bound"] = charts.MARKS["claimed bound"]
+    axes.set_xlim(left, right)
+    axes.set_xlabel(charts.rate_label(subject) if subject else brackets[0].quantity, loc="right")
+    style.add_legend(axes, [charts.key(name, **look) for name, look in keys.items()])
+    return style.figure_of(axes)
+
+
+def least_misses(game: GameRecord, false_positives: Floats) -> Floats:
+    """The trade-off function of the claim: Dong, Roth and Su's G_mu, or f_(epsilon, delta)."""
+    bound = game.bound or 0.0
+    if game.quantity == "mu":
+        return np.asarray(special.ndtr(-special.ndtri(false_positives) - bound))
+    # Beyond this the curve is the two axes, and the exponential would overflow.
+    odds = math.exp(min(bound, 700))
+    steep, flat = 1 - game.delta - odds * false_positives, (1 - game.delta - false_positives) / odds
+    return np.asarray(np.maximum(0, np.maximum(steep, flat)))
+
+
+def trade_off(game: GameRecord) -> Figure:
+    axes = style.column_axes(2.6)
+    looks: dict[str, dict[str, Any]] = {
+        "measured": {"ls": "-", "color": style.BLUE},
+        "the chosen test": {"marker": "D", "color": style.RED, "clip_on": False, "zorder": 4},
+        "guessing": {"ls": ":", "color": style.GREY},
+    }
+    curve = {"x": game.false_positives, "y": game.false_negatives}
+    sns.lineplot(**curve, estimator=None, sort=False, ax=axes, **looks["measured"])
+    chosen = game.false_hits / game.trials, 1 - game.hits / game.trials
+    axes.plot(*chosen, **looks["the chosen test"])
+    axes.plot([0, 1], [1, 0], **looks["guessing"])
+    if game.bound is not None:
+        looks["claimed"] = {"ls": "--", "color": style.INK}
+        x = np.linspace(0, 1, 401) ** 2
+        axes.plot(x, least_misses(game, x), **looks["claimed"])
+        axes.fill_between(x, least_misses(game, x), color=style.RED, alpha=0.08, lw=0)
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="False positives", ylabel="False negatives")
+    style.add_legend(axes, [charts.key(name, **look) for name, look in looks.items()])
+    return style.figure_of(axes)

@@ -1,0 +1,71 @@
+"""A grid of values over two lists of names."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from .. import notation
+from . import style
+
+# What an axis is of, and the names along it.
+Side = tuple[str, Sequence[str]]
+
+_MOST_WRITTEN = 8
+_LONGEST_LEVEL = 24
+
+
+@dataclass(frozen=True)
+class Square:
+    value: float
+    text: str
+
+    @classmethod
+    def of_rate(cls, rate: float, mark: str = "") -> "Square":
+        """Only 0 reads as 0, and only 1 as 100%."""
+        text = "<1%" if 0 < rate < 0.01 else ">99%" if 0.99 < rate < 1 else f"{rate:.0%}"
+        return cls(rate, text + mark)
+
+    @classmethod
+    def of_amount(cls, amount: float) -> "Square":
+        return cls(amount, "<.01" if 0 < amount < 0.01 else notation.amount(amount, digits=2))
+
+
+def heatmap(
+    squares: Mapping[tuple[str, str], Square], rows: Side, columns: Side, scale: str = ""
+) -> Figure:
+    """`scale` names what the colours measure. Without it they are rates."""
+    (row_label, row_names), (column_label, column_names) = rows, columns
+    blank = Square(math.nan, "")
+    grid = [[squares.get((row, column), blank) for column in column_names] for row in row_names]
+    values = np.array([[square.value for square in line] for line in grid])
+    finite, infinite = values[np.isfinite(values)], np.isinf(values).any()
+    top = (finite.max(initial=0) or 1) * (1.25 if infinite else 1) if scale else 1
+    across = [style.fitted(name, 12, 1) for name in column_names]
+    upright = max(map(len, across)) * len(across) > _LONGEST_LEVEL + len(across)
+    down = [style.fitted(name, 16, 1) for name in row_names]
+    written = len(column_names) <= _MOST_WRITTEN and len(row_names) <= 2 * _MOST_WRITTEN
+    axes = style.column_axes(min(3.2, 0.9 + 0.25 * len(row_names)) + 0.4 * upright)
+    bar = {"label": scale or "Rate of disclosure", "extend": "max" if infinite else "neither"}
+    sns.heatmap(
+        pd.DataFrame(np.minimum(values, top), down, across),
+        vmin=0,
+        vmax=top,
+        cmap=style.SHADES,
+        annot=np.array([[square.text for square in line] for line in grid]) if written else None,
+        fmt="",
+        annot_kws={"size": 5.5 if len(column_names) > 5 else 6.5},
+        linewidths=0.5 * written,
+        cbar_kws=bar | {"format": None if scale else ticker.PercentFormatter(1)},
+        ax=axes,
+    )
+    axes.grid(False)
+    axes.tick_params(axis="x", length=0, labelrotation=90 * upright)
+    axes.tick_params(axis="y", length=0, labelrotation=0)
+    axes.set(xlabel=style.fitted(column_label, 36, 2), ylabel=style.fitted(row_label, 24, 2))
+    return style.figure_of(axes)

@@ -1,0 +1,211 @@
+"""A run in a sentence, in a paragraph, and how sure that is. Each is true of the whole run."""
+
+from collections import Counter
+
+from ..metrics.verdicts import HOLDS, UNRESOLVED, VIOLATED
+from . import claims, notation
+from .notation import accuracy, counted, listed, rate
+from .ranking import highest
+from .reading import Scored
+from .records import Bracket
+from .study import Study
+
+_NO_PROOF = "That attacks failed is no proof of privacy: a better one may exist."
+
+
+def title(study: Study) -> str:
+    claim, covered = study.claim, in_scope(study)
+    verdicts = Counter(one.verdict for one in covered)
+    if claim and claim.verdict == VIOLATED:
+        what = f"{claims.source(claim)}{'' if claim.alpha else _that(study, claim)}"
+        if not claim.in_scope:
+            outside = f"{claim.defense} exceeds {what} outside that claim's scope{_at([claim])}"
+            return outside + ("; in scope, every claim holds" if set(verdicts) == {HOLDS} else "")
+        if claim.alpha:
+            return f"{claim.defense} discloses more than {what} allows{_at([claim])}"
+        return f"{claim.defense} violates {what}"
+    if claim and set(verdicts) == {HOLDS}:
+        if len({(one.defense, claims.statement(study, one)) for one in covered}) == 1:
+            return f"{claim.defense} keeps the claim{_that(study, claim)}{_at(covered)}"
+        return f"Every claim in scope holds for {listed(c.defense for c in covered)}{_at(covered)}"
+    only_rates = all(claims.is_rate(study, one) for one in covered)
+    if only_rates and not verdicts[HOLDS] and not any(map(study.attacked, study.metrics)):
+        return "Only the blind control ran, so no claim was tested"
+    if claim is None:
+        return _disclosure(study)
+    unresolved = [one for one in covered if one.verdict == UNRESOLVED]
+    share = f"{len(unresolved):,} of {len(covered):,} claims in scope are"
+    if len(unresolved) == 1:
+        share = f"the claim{_that(study, claim)} for {claim.defense} is"
+    return f"Undecided: {share} shown neither to fail nor to hold{_at(unresolved)}"
+
+
+def lede(study: Study) -> str:
+    if not (claim := study.claim):
+        return _range_of_rates(study)
+    if claims.is_rate(study, claim):
+        return _rates_against_bounds(study, claim)
+    given = f" ({text})" if (text := claims.conditions(claim)) else ""
+    target = f", for agent {claim.target}" if claim.target else ""
+    return (
+        f"{_according_to(claim)} {study.name(claim.cell, with_observer=False)} has "
+        f"{claims.statement(study, claim)}{given}. As seen by {study.observer(claim.cell)}"
+        f"{target}, the true value is {claims.bracket(study, claim)}."
+    )
+
+
+def certainty(study: Study) -> str:
+    claim, covered = study.claim, in_scope(study)
+    sentences = [
+        f"Each setting ran for {counted(study.manifest.trials, 'trial')}, and all intervals "
+        f"on this page hold together with {study.confidence} confidence."
+    ]
+    if claim is None:
+        return " ".join(
+            [*sentences, "A low rate is no proof of privacy: a better attack may exist."]
+        )
+    if not claim.in_scope:
+        sentences.append("This violation alone does not refute the claim.")
+    elif claim.verdict == VIOLATED:
+        sentences.append("The claim's premises hold here, and it covers this adversary.")
+    sentences.append(claim.note)
+    if claim.verdict == VIOLATED:
+        sentences.append(_extent(study, claim))
+    verdicts = Counter(one.verdict for one in covered)
+    if len(covered) > 1 or not claim.in_scope:
+        tally = listed(f"{count:,} {verdict}" for verdict, count in verdicts.items())
+        sentences.append(f"Verdicts in scope: {tally or 'none, as no claim covers this run'}.")
+    if claim.verdict == UNRESOLVED:
+        sentences.append(_NO_PROOF)
+    if claim.verdict == HOLDS:
+        sentences.append("A claim holds only for the observers, network and rounds of this run.")
+    return " ".join(filter(None, sentences))
+
+
+def in_scope(study: Study) -> list[Bracket]:
+    return [claim for claim in study.claims if claim.bound is not None and claim.in_scope]
+
+
+def beside(study: Study, claim: Bracket) -> list[Bracket]:
+    """The gravest claim on each quantity in this one's cell and at its alpha, itself included."""
+    found = {claim.quantity: claim}
+    for other in study.claims:
+        if (other.cell, other.alpha) == (claim.cell, claim.alpha) and other.bound is not None:
+            found.setdefault(other.quantity, other)
+    return [*(found.pop(metric) for metric in study.described if metric in found), *found.values()]
+
+
+def _that(study: Study, claim: Bracket) -> str:
+    return f" that {claims.statement(study, claim)}"
+
+
+def _at(brackets: list[Bracket]) -> str:
+    alphas = sorted({claim.alpha for claim in brackets if claim.alpha})
+    if not alphas:
+        return ""
+    return f", at {accuracy(alphas[0])}" + f" to {notation.number(alphas[-1], 4)}" * (
+        len(alphas) > 1
+    )
+
+
+def _according_to(claim: Bracket) -> str:
+    if claim.in_scope:
+        return f"According to {claims.source(claim)},"
+    return f"Beyond its scope, {claims.source(claim)} would say that"
+
+
+def _rates_against_bounds(study: Study, claim: Bracket) -> str:
+    # What the title and the certainty say of the headline must hold for each rate quoted.
+    standing = (claim.verdict, claim.in_scope, claim.source)
+    alike = [c for c in beside(study, claim) if (c.verdict, c.in_scope, c.source) == standing]
+    promises = ", and ".join(
+        f"{study.subject(one.quantity)} with probability at most {rate(one.bound or 0)}"
+        for one in alike
+    )
+    text = (
+        f"{_according_to(claim)} {study.name(claim.cell)} lets an adversary recover {promises} "
+        f"(to within {accuracy(claim.alpha or 0)})."
+    )
+    if rows := [row for one in alike if (row := study.attack_on(one))]:
+        attacks = [f"{study.attack_name(row.attack)} recovered " for row in rows]
+        attacks[1:] = [name * (name != attacks[0]) for name in attacks[1:]]
+        found = (name + _share(study, row) for name, row in zip(attacks, rows, strict=True))
+        text += f" The attack {', and '.join(found)}.{_guessing(study, rows)}"
+    ceilings = [
+        f"{notation.ceiling(one.upper)} on {study.subject(one.quantity)}"
+        for one in alike
+        if one.upper is not None and one.upper < 1
+    ]
+    return (
+        f"{text} No adversary with this view gets more than {listed(ceilings)}."
+        if ceilings
+        else text
+    )
+
+
+def _guessing(study: Study, rows: list[Scored]) -> str:
+    """An attack's rate would mislead where guessing alone beats the bound, or does half as well."""
+    shares = [
+        _share(study, control)
+        for row in rows
+        if (control := study.control(row)) and control.attack != row.attack
+        if control.verdict == VIOLATED or control.estimate > row.estimate / 2
+    ]
+    return f" Blind guessing alone recovered {', and '.join(shares)}." if shares else ""
+
+
+def _share(study: Study, row: Scored) -> str:
+    how_often = f"at a rate of {rate(row.estimate)}" if row.estimate else "in no trial"
+    return f"{study.subject(row.metric)} {how_often}"
+
+
+def _best_at(study: Study, alpha: float) -> list[Scored]:
+    """Each cell's best rate on the headline's metric, lowest first."""
+    rows = (row for row in study.best if (row.metric, row.alpha) == (study.lead.metric, alpha))
+    return sorted(rows, key=lambda row: row.estimate)
+
+
+def _disclosure(study: Study) -> str:
+    lead, within = study.lead, f"within {accuracy(study.alpha)}"
+    if not lead.estimate:
+        return f"These attacks never recovered {study.subject(lead.metric)}, even {within}"
+    everywhere = _best_at(study, study.alpha)[0].estimate == lead.estimate
+    return (
+        f"An attack recovers {study.subject(lead.metric)} {within}, at a rate of "
+        f"{'' if everywhere else 'up to '}{rate(lead.estimate)}"
+    )
+
+
+def _range_of_rates(study: Study) -> str:
+    lead, rows = study.lead, _best_at(study, study.alpha)
+
+    def like(row: Scored, others: list[Scored]) -> str:
+        return listed((study.name(o.cell) for o in others if o.estimate == row.estimate), 4)
+
+    claimed = any(claim.bound is not None for claim in study.claims)
+    text = (
+        f"{'No claim covers' if claimed else 'No defense claims a bound in'} this setting. "
+        f"Against {like(lead, rows)}, the best attack recovered {_share(study, lead)} "
+        f"(to within {accuracy(study.alpha)}).{_guessing(study, [lead])}"
+    )
+    if rows[0].estimate < lead.estimate:
+        lowest = notation.seen(rows[0].estimate)
+        text += f" The lowest rate was {lowest}, against {like(rows[0], rows)}."
+    loosest = _best_at(study, study.alphas[-1])
+    if (loosest[0].estimate, highest(loosest).estimate) != (rows[0].estimate, lead.estimate):
+        ends = dict.fromkeys(notation.seen(row.estimate) for row in (loosest[0], loosest[-1]))
+        text += f" Within {accuracy(study.alphas[-1])} the rate is {' to '.join(ends)}."
+    return text
+
+
+def _extent(study: Study, claim: Bracket) -> str:
+    """How typical of a sweep its headline is."""
+    settings = len(study.defenses[claim.defense])
+    if settings == 1:
+        return ""
+    standing = (claim.defense, VIOLATED, claim.in_scope)
+    cells = {c.cell for c in study.claims if (c.defense, c.verdict, c.in_scope) == standing}
+    return (
+        f"A bound is exceeded {'in' if claim.in_scope else 'out of'} scope in {len(cells):,} of "
+        f"this defense's {settings:,} settings; the widest gap is quoted."
+    )

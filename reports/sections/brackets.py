@@ -1,0 +1,176 @@
+"""Each claim's bracket against its bound, and the brackets of the defenses side by side."""
+
+from ...metrics.verdicts import HOLDS, NO_CLAIM, UNRESOLVED, VIOLATED
+from .. import claims, notation
+from ..blocks import Block, Entry, Notes, Plot, Plots, Section, Table
+from ..claims import ClaimLine
+from ..drawing import claim_charts
+from ..notes import at_most, sentences
+from ..ranking import grouped
+from ..reading import Horizon
+from ..records import Bracket
+from ..study import MOST_SHOWN, Study, rate_entry
+from . import games
+
+_MOST_LINES = 40
+_MOST_NOTES = 12
+_MEANINGS = {
+    VIOLATED: "The whole bracket lies on the wrong side of the bound.",
+    HOLDS: "The whole bracket lies on the right side, for every adversary with this observation.",
+    UNRESOLVED: "The bound lies within the bracket. This is no evidence that the claim holds.",
+}
+
+
+def section(study: Study) -> Section:
+    blocks: list[Block] = []
+    if lines := claims.lines(study):
+        text = (
+            "The true value of a claimed quantity lies in a bracket. An attack gives one end, and "
+            "only that end can show a violation. A proof or an exact calculation gives the other, "
+            "and only that end can show that the claim holds."
+        )
+        if any(line.extent for line in lines):
+            text += (
+                " A line that covers several settings, observers or accuracies shows the worst; "
+                "claims.csv has each."
+            )
+        if len(lines) > _MOST_LINES:
+            text += f" These are the gravest {_MOST_LINES} lines of {len(lines):,}."
+        lines = lines[:_MOST_LINES]
+        worst = [line.worst for line in lines]
+        used = {claim.verdict for claim in worst}
+        key = [(verdict, meaning) for verdict, meaning in _MEANINGS.items() if verdict in used]
+        if any(claim.bound is not None and not claim.in_scope for claim in worst):
+            key.append(
+                ("†", "Out of scope: the claim's premises or its adversaries are not these.")
+            )
+        by_quantity = grouped(worst, lambda claim: claim.quantity).values()
+        plots = [_plot(study, "claim", found[:MOST_SHOWN]) for found in by_quantity]
+        notes = Notes("Scope, and where the ends come from", _notes(worst))
+        blocks = [text, _table(study, lines), Plots(plots), Notes("Key", key), notes]
+    return Section("claims", "Claims", "Each claim against its bracket", blocks)
+
+
+def ceilings(study: Study) -> Section:
+    """What the best of all adversaries gets, so that defenses compare whatever attacks were run."""
+    here = {
+        (claim.quantity, claim.cell): claim
+        for claim in reversed(study.claims)
+        if claim.alpha == study.alpha and claim.cell in study.shown
+    }
+    found = [here[m, cell] for m in study.metrics for cell in study.shown if (m, cell) in here]
+    blocks: list[Block] = []
+    if any(claim.upper is not None or _by_residuals(study, claim) for claim in found):
+        text = (
+            "A rate says what these attacks did. A ceiling says what no adversary with the same "
+            "observation can exceed. One defense is more private than another for certain only "
+            f"where its whole bracket lies below the other's.{study.selection}"
+        )
+        by_metric = grouped(found, lambda claim: claim.quantity).values()
+        plots = [_plot(study, "ceiling", ones) for ones in by_metric if len(ones) > 1]
+        notes = Notes(
+            "Scope, and where the ends come from", _notes([c for c in found if c.bound is None])
+        )
+        blocks = [text, Plots(plots), _ceiling_table(study, found), notes]
+    return Section("ceilings", "Ceilings", "What any adversary can get", blocks)
+
+
+def verdict_entry(study: Study, claim: Bracket) -> Entry:
+    """A verdict, which links to its witness if it has one."""
+    if claim.verdict == NO_CLAIM:
+        return Entry("no claim")
+    row, witness = study.attack_on(claim), ""
+    if claim.verdict == VIOLATED:
+        witness = study.entry(row).witness if row else games.anchor_for(study, claim)
+    return Entry("", verdict=claim.verdict, out_of_scope=not claim.in_scope, witness=witness)
+
+
+def _table(study: Study, lines: list[ClaimLine]) -> Table:
+    rows = []
+    for line in lines:
+        claim = line.worst
+        source = "" if claim.bound is None else claims.source(claim)
+        about = ", ".join(filter(None, (source, claims.conditions(claim))))
+        rows.append(
+            [
+                Entry(claim.defense, study.setting(claim.cell, with_observer=False)),
+                Entry(claims.statement(study, claim), about),
+                Entry(study.observer(claim.cell), claim.target and f"target {claim.target}"),
+                Entry(claims.bracket(study, claim)),
+                verdict_entry(study, claim),
+                *([Entry(line.extent)] if any(other.extent for other in lines) else []),
+            ]
+        )
+    columns = ["Defense", "Claim", "Seen by", "True value", "Verdict", "Cases"][: len(rows[0])]
+    caption = f"All brackets hold together with {study.confidence} confidence."
+    return Table("Claims", caption, columns, rows, name="claims", text_columns=3)
+
+
+def _notes(brackets: list[Bracket]) -> list[tuple[str, str]]:
+    said = ((sentence, claim) for claim in brackets for sentence in sentences(claim.note))
+    by_subject: dict[str, list[str]] = {}
+    for sentence, pairs in grouped(said, lambda pair: pair[0]).items():
+        defenses = notation.listed((claim.defense for _, claim in pairs), 4)
+        quantities = notation.listed((claim.quantity for _, claim in pairs), 4)
+        by_subject.setdefault(f"{defenses}: {quantities}", []).append(sentence)
+    notes = [(subject, " ".join(texts)) for subject, texts in by_subject.items()]
+    return at_most(_MOST_NOTES, notes, "the column note of claims.csv")
+
+
+def _plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
+    first = brackets[0]
+    labels = [study.short_name(claim.cell) for claim in brackets]
+    if len({claims.conditions(claim) for claim in brackets}) > 1:
+        labels = [
+            f"{name}, {claims.conditions(c)}" for name, c in zip(labels, brackets, strict=True)
+        ]
+        caption = "Where the true value lies."
+    else:
+        caption = (
+            ", ".join(filter(None, ("Where the true value lies", claims.conditions(first)))) + "."
+        )
+    is_rate = claims.is_rate(study, first)
+    title = study.title(first.quantity) if is_rate else notation.capitalised(first.quantity)
+    subject = study.subject(first.quantity) if is_rate else None
+    figure = claim_charts.brackets_in_rows(labels, brackets, subject)
+    return Plot(f"{kind}-{first.quantity}", title, caption, figure)
+
+
+def _by_residuals(study: Study, claim: Bracket) -> float | None:
+    rates = study.cells[claim.cell].best_residual_rates.get(claim.quantity)
+    return rates[study.alphas.index(study.alpha)] if rates else None
+
+
+def _ceiling_table(study: Study, found: list[Bracket]) -> Table:
+    horizons = {
+        (horizon.cell, horizon.quantity): horizon.upper
+        for horizon in study.evidence("horizons", Horizon)
+        if horizon.alpha == study.alpha
+    }
+
+    def ceiling(value: float | None, detail: str = "") -> Entry:
+        return Entry("not known") if value is None else Entry(notation.ceiling(value), detail)
+
+    columns = {
+        "Defense": [study.heading(claim.cell) for claim in found],
+        "Disclosure of": [Entry(study.subject(claim.quantity)) for claim in found],
+        "Claimed": [rate_entry(claim.bound) for claim in found],
+        "Best from residuals": [rate_entry(_by_residuals(study, claim)) for claim in found],
+        "At least": [Entry(notation.floor(claim.lower or 0)) for claim in found],
+        "At most": [
+            ceiling(claim.upper, f"in {notation.counted(study.cells[claim.cell].rounds, 'round')}")
+            for claim in found
+        ],
+        "At any horizon": [
+            ceiling(horizons.get((claim.cell, claim.quantity))) if horizons else Entry("")
+            for claim in found
+        ],
+    }
+    columns = {name: entries for name, entries in columns.items() if any(e.text for e in entries)}
+    caption = f"At {notation.accuracy(study.alpha)}, with {study.confidence} joint confidence."
+    if "Best from residuals" in columns:
+        caption += " Best from residuals is exact, for an adversary who uses nothing else."
+    if horizons:
+        caption += " At any horizon holds however long the adversary listens."
+    rows = list(zip(*columns.values(), strict=True))
+    return Table("Ceilings", caption, list(columns), rows, name="ceilings", text_columns=2)

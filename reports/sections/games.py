@@ -1,0 +1,73 @@
+"""The distinguishing game behind a claim of differential privacy, with its witness."""
+
+from .. import claims, notation
+from ..blocks import Block, Plot, Plots, Section, Witness, Witnesses
+from ..drawing import claim_charts
+from ..notation import rate
+from ..records import Bracket, GameRecord
+from ..study import Study
+
+_MOST_DRAWN = 4
+_MOST_COMPONENTS = 6
+
+
+def section(study: Study) -> Section:
+    blocks: list[Block] = []
+    if played := _played(study):
+        text = (
+            "The protocol is run on two secrets that differ at one agent, and a test guesses which "
+            "from what was overheard. A claim of differential privacy says how often any test must "
+            "err. The measured curve has sampling error, so a verdict rests only on the marked "
+            "test, which was chosen on other trials than it is counted on."
+        )
+        plots = [_plot(study, anchor, game) for anchor, game in list(played.items())[:_MOST_DRAWN]]
+        witnesses = [_witness(study, anchor, game) for anchor, game in played.items()]
+        blocks = [text, Plots(plots), Witnesses(witnesses[:_MOST_DRAWN], witnesses[_MOST_DRAWN:])]
+    return Section("games", "Game", "Telling two secrets apart", blocks)
+
+
+def anchor_for(study: Study, claim: Bracket) -> str:
+    return next((anchor for anchor, game in _played(study).items() if _is_about(game, claim)), "")
+
+
+def _is_about(game: GameRecord, claim: Bracket) -> bool:
+    asked = (claim.cell, claim.quantity, claim.bound, claim.delta or 0, claim.sensitivity)
+    return (game.cell, game.quantity, game.bound, game.delta, game.sensitivity) == asked
+
+
+def _played(study: Study) -> dict[str, GameRecord]:
+    """By anchor: the game of each line of the claims, or of its gravest case that has one."""
+    games = list(enumerate(study.evidence("games", GameRecord)))
+    played: dict[str, GameRecord] = {}
+    for line in claims.lines(study) if games else ():
+        found = (pair for claim in line.brackets for pair in games if _is_about(pair[1], claim))
+        if first := next(found, None):
+            played[f"game-{first[0]}"] = first[1]
+    return played
+
+
+def _title(study: Study, game: GameRecord) -> str:
+    claimed = "" if game.bound is None else f" ≤ {notation.amount(game.bound)}"
+    return f"{study.name(game.cell)}, {game.quantity}{claimed}"
+
+
+def _plot(study: Study, anchor: str, game: GameRecord) -> Plot:
+    caption = f"The errors of the test at each threshold, for agent {game.target}."
+    if game.bound is not None:
+        caption += " If the claim is true, no test reaches the shaded region."
+    return Plot(anchor, _title(study, game), caption, claim_charts.trade_off(game))
+
+
+def _witness(study: Study, anchor: str, game: GameRecord) -> Witness:
+    outcome = [("The test", game.test)]
+    for name, secret, hits in zip("AB", game.secrets, (game.false_hits, game.hits), strict=True):
+        shown = [notation.setting(value) for value in secret[:_MOST_COMPONENTS]]
+        values = ", ".join([*shown, *(["…"] if len(secret) > len(shown) else [])])
+        fired = f"The test fired in {hits:,} of {game.trials:,} trials."
+        outcome.append((f"Secret {name}", f"({values}). {fired}"))
+    summary = (
+        f"The test fires at a rate of {rate(game.hits / game.trials)} on one secret, and "
+        f"{rate(game.false_hits / game.trials)} on the other"
+    )
+    story = f"Agent {game.target} held secret A or secret B. All other secrets stayed the same."
+    return Witness(anchor, _title(study, game), summary, "", [story], outcome=outcome)
