@@ -64,7 +64,10 @@ class Inputs:
         if len(names) < 2:
             raise InputError(f"{self._campaign.origin}: a campaign needs at least 2 agents.")
         cast = choose_targets(self._campaign.origin, names, target, members)
-        return Simulated(loaded.network, law, *cast, phrase, notes)
+        source = Simulated(loaded.network, law, *cast, phrase, notes)
+        if loaded.correction:
+            source.corrections = (*source.corrections, loaded.correction)
+        return source
 
     def _load_network(self, keys: NetworkSection, names: tuple[str, ...] | None) -> LoadedNetwork:
         loaded = load_network(self._campaign, keys, names)
