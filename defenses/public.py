@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from ..metrics.arrays import Floats
 from ..metrics.basis import Basis
+from .frozen import Frozen
+from .linear_map import InjectionMap, WireMap
+from .linear_map import LinearScheme as LinearScheme
 from .noise import Noise
 
 
@@ -36,22 +38,6 @@ class Refunds:
         return self.k2 - self.k1
 
 
-@dataclass(frozen=True, eq=False)
-class LinearScheme:
-    """An agent injects `secret` * s + `noise` @ z over the rounds that are overheard.
-
-    `secret` is (rounds,) and `noise` is (rounds, draws); the draws z are independent with unit
-    variance. In round `exchange_round`, counted from 0, every link also carries a private number
-    of deviation `exchange_std`. `gaussian` says that all of these are normal.
-    """
-
-    secret: Floats
-    noise: Floats
-    gaussian: bool
-    exchange_std: float = 0.0
-    exchange_round: int = 0
-
-
 @dataclass(frozen=True)
 class Scheme:
     """What a defense's description gives away. Attacks decide from it whether they apply."""
@@ -71,11 +57,11 @@ class Scheme:
 
 
 @dataclass(frozen=True, eq=False)
-class Public:
+class Public(Frozen):
     """The public parameters of one cell of a campaign.
 
     `parameters` holds the defense's keys. `p` is the chance of overhearing a round, or None for a
-    coalition. `linear` is given where the defense is linear and runs few enough rounds.
+    coalition. `linear` is the defense's `linear_scheme`, unless its code contradicts it.
     """
 
     defense: str
@@ -107,8 +93,16 @@ class Public:
     # The defense runs its own loop; it sends one state and mixes that, so there are residuals.
     own_loop: bool = False
     has_residuals: bool = True
+    # It evaluates the objectives' derivatives.
+    uses_gradients: bool = False
     # Some of its randomness has no clear owner, so a coalition may know more than it is given.
     unowned_draws: bool = False
+    # The linear map of the defense's injections or of its own loop, or why there is none.
+    injection_map: InjectionMap | None = None
+    wire_map: WireMap | None = None
+    no_map: str | None = None
+    # What an agent sends away it does not keep. Otherwise it keeps less for what it receives.
+    keeps_the_sum: bool = True
     # Whole sentences: where the defense's declared `linear_scheme` and its code disagree.
     discrepancies: tuple[str, ...] = ()
     # Whole sentences: why results that were stored without reading the code would differ here.

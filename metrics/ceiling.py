@@ -13,6 +13,21 @@ from .arrays import Floats
 
 _GRID = 2**17
 _TRUSTED = 1e-7
+# The most that blind guessing may get, alpha / half_width, where a ceiling is shown.
+NEARLY_FLAT = 1e-4
+
+
+def within_range(deviation: Floats, leverage: Floats, half_width: float) -> Floats:
+    """A flat prior's deviation, narrowed to allow for knowing the range of the other secrets.
+
+    If those move by `leverage` - 1 in all as the target's moves by 1, their ends give a guess a
+    further chance of g = (leverage - 1) alpha / half_width. A normal tail beyond a + b is at most
+    the product of those beyond a and b, so 1 / deviation may grow by the rate that adds g.
+    """
+    most = np.minimum((leverage - 1) * NEARLY_FLAT, 1)
+    rate = math.sqrt(2) * special.erfinv(most) / (NEARLY_FLAT * half_width)
+    with np.errstate(divide="ignore"):
+        return np.asarray(1 / (1 / deviation + rate))
 
 
 def component_ceiling(deviation: Floats, alphas: Floats) -> Floats:

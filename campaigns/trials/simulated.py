@@ -45,6 +45,7 @@ class Simulated(Source):
             notes,
         )
         self.folds = 2 if isinstance(law, FixedSecrets) else 1
+        self.interval = None if law.basis else law.interval
         self._secrets_phrase = secrets_phrase
         self._outlines: dict[str, Outline] = {}
 
@@ -77,6 +78,8 @@ class Simulated(Source):
             links_fail=faults.cut_links,
             late_packets=faults.hold_mass,
             running_sums=faults.packet_loss > 0,
+            exact=defense.exact and self.network.keeps_the_sum,
+            keeps_the_sum=self.network.keeps_the_sum,
             interval=self.law.interval,
             basis=self.law.basis,
         )
@@ -108,7 +111,7 @@ class Simulated(Source):
         secrets = (law or self.law).draw(count, len(self.names), seeds(Stream.SECRETS))
         # The answers are read from these afterwards, so a defense must not change them.
         secrets.values.flags.writeable = secrets.sizes.flags.writeable = False
-        return replace(secrets, interval=None if self.law.basis else self.law.interval)
+        return replace(secrets, interval=self.interval)
 
     def _law_without(self, fold: int) -> SecretLaw:
         if isinstance(self.law, FixedSecrets):

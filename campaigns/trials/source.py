@@ -2,19 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...adversaries import Adversary, Observation, Truth
-from ...defenses import Defense, LinearScheme, Setting
+from ...defenses import Defense, Setting
+from ...defenses.linear.reading import Reading, read_defense
 from ...defenses.outline import Outline
 from ...defenses.public import Public
 from ...defenses.transcript import Transcript
 from ...metrics.arrays import Floats, Ints
 from .seeds import Seeds
-
-# A linear scheme is a rounds-by-rounds matrix, which is of no use to anyone past this.
-_LINEAR_ROUNDS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +48,8 @@ class Source(ABC):
     names: tuple[str, ...]
     # The length of the longest vector.
     width: int
+    # Where the secrets are Chebyshev series of objectives in one variable, their interval.
+    interval: tuple[float, float] | None = None
     # The indices of a coalition's members.
     members: Ints | None = None
     # The number of trials, where there are only so many.
@@ -110,8 +111,8 @@ class Source(ABC):
         rounds = observation.rounds or outline.rounds
         if own_loop:
             rounds = min(rounds, outline.rounds)
-        listening = {"rounds": rounds} if "rounds" in type(defense).model_fields else {}
-        heard_for = defense.model_copy(update=listening)
+        reading = self._reading(defense, rounds)
+        shared_draws = reading.injection_map is not None and reading.injection_map.shared_draws
         return Public(
             defense=defense.name,
             scheme=defense.scheme(),
@@ -121,17 +122,23 @@ class Source(ABC):
             members=self.setting(observation).members,
             steady_hearing=observation.is_steady(),
             parameters=defense.model_dump(),
-            linear=_over(heard_for.linear_scheme(), rounds) if rounds <= _LINEAR_ROUNDS else None,
             own_loop=own_loop,
             has_residuals=outline.has_residuals,
-            unowned_draws=outline.unowned_draws,
+            unowned_draws=outline.unowned_draws or shared_draws,
+            uses_gradients=getattr(outline, "uses_gradients", False),
             exact=defense.exact,
+            **vars(reading),
         )
 
+    def _reading(self, defense: Defense, rounds: int) -> Reading:
+        """Cells that differ only in their observation share it."""
+        key = f"{type(defense).__qualname__} {defense.name} {defense!r} {rounds}"
+        if key not in self._readings:
+            sizes = len(self.names), self.width, rounds
+            curious, network = self.members is not None, self.premises.network
+            self._readings[key] = read_defense(defense, network, *sizes, curious, self.interval)
+        return self._readings[key]
 
-def _over(scheme: LinearScheme | None, rounds: int) -> LinearScheme | None:
-    """The scheme for this many rounds. Past its last one, nothing is injected."""
-    if scheme is None or len(scheme.secret) == rounds:
-        return scheme
-    kept = np.eye(rounds, len(scheme.secret))
-    return replace(scheme, secret=kept @ scheme.secret, noise=kept @ scheme.noise)
+    @cached_property
+    def _readings(self) -> dict[str, Reading]:
+        return {}

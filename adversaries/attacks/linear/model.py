@@ -1,34 +1,45 @@
-"""What was overheard in one trial, as linear equations in the secrets and the noise."""
+"""What was overheard of push-sum in one trial, as linear equations in the secrets and the noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....defenses.public import LinearScheme
+from ....defenses.linear_map import Block, LinearScheme
 from ....defenses.transcript import Packets
-from ....metrics.arrays import Bools, Floats
-from .solve import Equations
+from ....metrics.arrays import Bools, Floats, Ints
+from .solve import Equations, Solution, best_weights
 
 
 @dataclass(frozen=True, eq=False)
-class NetworkModel:
-    """Equations, and how to work out their left sides from what the adversary holds.
+class Sums:
+    """Sums of injections and secrets that the adversary can work out, one for each equation.
 
-    That is the overheard messages, then each agent's gain from exchanges with the coalition, then
-    the sum of the honest secrets. `from_held` is (held, equations).
+    `on_injections` is (rounds, agents, equations), `on_secrets` (agents, equations), and `traded`,
+    the private numbers that it does not know, (numbers, equations) in units of their deviation.
+    `from_held`, (held, equations), gives the sums from the numbers that it holds.
     """
 
-    equations: Equations
+    on_injections: Floats
+    on_secrets: Floats
+    traded: Floats
     from_held: Floats
 
 
-def network_model(
-    scheme: LinearScheme, links: Packets, audible: Bools, honest: Bools, with_sum: bool
-) -> NetworkModel:
-    """One equation for each honest message overheard. `audible` is (rounds, agents).
+def network_sums(
+    scheme: LinearScheme,
+    links: Packets,
+    audible: Bools,
+    honest: Bools,
+    speakers: Bools,
+    secret_sums: Floats,
+    keeps_the_sum: bool,
+) -> Sums:
+    """One for each message of the `speakers` that is `audible`, (rounds, agents).
 
     Each message is first cleared of the overheard messages that went into it. That loses nothing,
-    keeps the equations well apart, and removes all that a coalition's members injected.
+    keeps the equations well apart, and removes all that a coalition's members injected. Held are
+    the overheard messages, each agent's gain from exchanges with the coalition, and `secret_sums`,
+    (sums, agents), of the secrets.
     """
     from .trace import trace_back
 
@@ -36,38 +47,75 @@ def network_model(
     heard = np.count_nonzero(audible)
     slots = np.full(audible.shape, -1)
     slots[audible] = np.arange(heard)
-    now, agent = np.nonzero(audible & honest)
-    own, count = np.arange(len(now)), len(now) + with_sum
+    now, agent = np.nonzero(audible & speakers)
+    own, count = np.arange(len(now)), len(now) + len(secret_sums)
 
     on_injections = np.zeros((rounds, agents, count))
     on_injections[now, agent, own] = 1
-    explained = np.zeros((heard + agents + 1, count))
-    trace_back(
-        links.sent, links.sender, links.receiver, links.weight, slots, on_injections, explained
-    )
+    explained = np.zeros((heard + agents + len(secret_sums), count))
+    payers = links.sender if keeps_the_sum else links.receiver
+    ends = links.sent, links.sender, links.receiver, links.weight, payers
+    trace_back(*ends, slots, on_injections, explained)
 
-    by_round = on_injections.reshape(rounds, agents * count)
-    secrets = (scheme.secret @ by_round).reshape(agents, count)
-    noise = (scheme.noise.T @ by_round).reshape(scheme.noise.shape[1] * agents, count)
+    traded = np.zeros((0, count))
     if scheme.exchange_std > 0 and scheme.exchange_round < rounds:
         on_gain = on_injections[scheme.exchange_round]
-        explained[heard:-1] = on_gain
+        explained[heard : heard + agents] = on_gain
         private = (links.sent == scheme.exchange_round) & honest[links.sender]
         private &= honest[links.receiver]
         traded = on_gain[links.receiver[private]] - on_gain[links.sender[private]]
-        noise = np.concatenate([scheme.exchange_std * traded, noise])
 
-    from_held = -explained
+    from_held, on_secrets = -explained, np.zeros((agents, count))
     from_held[slots[now, agent], own] = 1
-    if with_sum:
-        secrets[honest, -1] = from_held[-1, -1] = 1
-    return NetworkModel(Equations(secrets, noise), from_held)
+    from_held[heard + agents :, len(now) :] = np.eye(len(secret_sums))
+    on_secrets[:, len(now) :] = secret_sums.T
+    return Sums(on_injections, on_secrets, traded, from_held)
 
 
-def own_model(scheme: LinearScheme, sums: Floats) -> Equations:
-    """The target's injections alone. Each row of `sums`, (equations, rounds), was observed."""
-    noise = (sums @ scheme.noise).T
-    if scheme.exchange_std > 0 and scheme.exchange_round < sums.shape[1]:
+def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) -> Sums:
+    """Of one agent's injections alone. Each row of `by_round`, (equations, rounds), is held."""
+    count, rounds = by_round.shape
+    on_injections, traded = np.zeros((rounds, agents, count)), np.zeros((0, count))
+    on_injections[:, agent] = by_round.T
+    if scheme.exchange_std > 0 and scheme.exchange_round < rounds:
         # The number of private links is not known here. Two each way is typical.
-        noise = np.vstack([noise, 2 * scheme.exchange_std * sums[:, scheme.exchange_round]])
-    return Equations((sums @ scheme.secret)[None], noise)
+        traded = 2 * by_round[None, :, scheme.exchange_round]
+    return Sums(on_injections, np.zeros((agents, count)), traded, np.eye(count))
+
+
+def solve_scheme(
+    sums: Sums, scheme: LinearScheme, wanted: Ints, scale: float, precision: float
+) -> Solution:
+    """Weights on the held numbers of one component: (wanted, 1, held)."""
+    rounds, agents, count = sums.on_injections.shape
+    by_round = sums.on_injections.reshape(rounds, agents * count)
+    secrets = (scheme.secret @ by_round).reshape(agents, count) + sums.on_secrets
+    noise = (scheme.noise.T @ by_round).reshape(scheme.noise.shape[1] * agents, count)
+    noise = np.concatenate([scheme.exchange_std * sums.traded, noise])
+    found = best_weights(Equations(secrets, noise), wanted, scale, precision)
+    return replace(found, weights=found.weights @ sums.from_held.T)[np.arange(len(wanted))[:, None]]
+
+
+def solve_block(
+    sums: Sums, block: Block, exchange_std: float, wanted: Ints, scale: float, precision: float
+) -> Solution:
+    """Weights on the held numbers, each with `span` components, then on the block's offsets.
+
+    They are (wanted, span, numbers).
+    """
+    (rounds, agents, count), span = sums.on_injections.shape, block.span
+    on_injections, each = sums.on_injections.reshape(rounds * agents, count), np.eye(span)
+    injected = block.matrix[: rounds * agents * span].reshape(rounds * agents, -1)
+    rows = (on_injections.T @ injected).reshape(count * span, block.matrix.shape[1]).T
+    secrets = rows[: agents * span] + np.kron(sums.on_secrets, each)
+    noise = np.concatenate([exchange_std * np.kron(sums.traded, each), rows[agents * span :]])
+    places = np.arange(len(wanted) * span).reshape(-1, span)
+    found = best_weights(
+        Equations(secrets, noise),
+        (wanted[:, None] * span + np.arange(span)).ravel(),
+        scale,
+        precision,
+    )
+    on_numbers = np.concatenate([sums.from_held, -on_injections])
+    weights = on_numbers @ found.weights.reshape(places.size, count, span)
+    return replace(found, weights=weights.reshape(places.size, -1))[places]

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import linalg
 
-from ....metrics.arrays import Floats, Ints
+from ....metrics.arrays import Bools, Floats, Ints
 
 # The prior is this many times wider than the noise at least, which makes it flat to 8 digits.
 _FLAT = 1e4
@@ -14,25 +15,39 @@ _FLAT = 1e4
 _RESOLUTION = 1e-14
 # A secret is hidden if this share of the prior's width is left in the estimate's error.
 _HIDDEN = 0.01
+# Singular values in this range lead down to others that float64 cannot tell from 0.
+_FADING = (1e-13, 1e-7)
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
     """observed = `secrets`.T @ s + `noise`.T @ z, with z independent and of unit variance.
 
-    `secrets` is (agents, equations) and `noise` is (draws, equations).
+    `secrets` is (secrets, equations) and `noise` is (draws, equations).
     """
 
     secrets: Floats
     noise: Floats
 
 
-def best_weights(
-    equations: Equations, wanted: Ints, scale: float, precision: float
-) -> tuple[Floats, Floats]:
-    """Weights on the equations, (equations, wanted), and the deviation of each such estimate.
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """For each wanted secret: `weights` on some numbers, on a last axis, and how good they are.
 
-    `scale` bounds the size of the numbers observed, which are good to the relative `precision`.
+    `deviation` and `leverage` are as in an Estimate. A `hidden` secret has no estimate.
+    """
+
+    weights: Floats
+    deviation: Floats
+    leverage: Floats
+    hidden: Bools
+
+    def __getitem__(self, wanted: Ints) -> Self:
+        return type(self)(*(part[wanted] for part in vars(self).values()))
+
+
+def best_weights(equations: Equations, wanted: Ints, scale: float, precision: float) -> Solution:
+    """`scale` bounds the size of the numbers observed, which are good to the relative `precision`.
 
     Deciding the rank of an ill-conditioned matrix can hide a secret that is in fact disclosed, so
     no rank is decided. The weights c minimise
@@ -45,19 +60,13 @@ def best_weights(
     loudest = float(np.abs(equations.noise).max(initial=0))
     width = max(scale, _FLAT * loudest)
     rounding = max(_RESOLUTION, precision * scale / width)
-    noise = equations.noise[equations.noise.any(axis=1)] / width
-    agents, count = equations.secrets.shape
+    secrets, noise = equations.secrets, equations.noise[equations.noise.any(axis=1)] / width
+    unknowns = np.concatenate([secrets, noise])
+    used = np.flatnonzero(unknowns.any(axis=0))
+    weights = np.zeros((unknowns.shape[1], len(wanted)))
+    weights[used] = _ridge(unknowns[:, used], wanted, rounding)
 
-    # QR never squares the matrix, and keeps small rows accurate if the large ones come first.
-    stacked = np.zeros((agents + len(noise) + count, count + len(wanted)), order="F")
-    stacked[:agents, :count] = equations.secrets
-    stacked[agents : agents + len(noise), :count] = noise
-    stacked[len(stacked) - count + np.arange(count), np.arange(count)] = rounding
-    stacked[wanted, count + np.arange(len(wanted))] = 1
-    packed = linalg.qr(stacked, overwrite_a=True, mode="raw", check_finite=False)[1][:count]
-    weights = linalg.solve_triangular(packed[:, :count], packed[:, count:], check_finite=False)
-
-    bias = equations.secrets @ weights
+    bias = secrets @ weights
     bias[wanted, np.arange(len(wanted))] -= 1
     from_prior, from_noise, from_rounding = (
         np.linalg.norm(part, axis=0) for part in (bias, noise @ weights, rounding * weights)
@@ -65,4 +74,36 @@ def best_weights(
     deviation = width * np.sqrt(np.maximum(from_noise**2 - from_rounding**2, 0))
     # If noise or rounding accounts for much of the error, the secret is merely hard to get at.
     hidden = from_prior > np.maximum(_HIDDEN, 3 * np.hypot(from_noise, from_rounding))
-    return weights, np.where(hidden, math.inf, deviation)
+    if hidden.any():
+        deviation[hidden] = np.where(_surely_hidden(secrets, wanted[hidden]), math.inf, 0)
+    # The bias is also how the secrets move together, given what was observed.
+    leverage = np.abs(bias).sum(axis=0) / (from_prior**2 + from_noise**2 + from_rounding**2)
+    return Solution(weights.T, deviation, np.maximum(leverage, 1), hidden)
+
+
+def _ridge(unknowns: Floats, wanted: Ints, rounding: float) -> Floats:
+    """For each wanted row's unit vector e, the c that minimises |unknowns c - e|^2 + |r c|^2."""
+    rows, count = unknowns.shape
+    if count > 2 * rows:
+        turn, fewer = linalg.qr(unknowns.T, mode="economic", check_finite=False)
+        return np.asarray(turn @ _ridge(fewer.T, wanted, rounding))
+    if not count:
+        return np.zeros((0, len(wanted)))
+    # QR never squares the matrix, and keeps small rows accurate if the large ones come first.
+    stacked = np.zeros((rows + count, count + len(wanted)), order="F")
+    stacked[:rows, :count] = unknowns
+    stacked[rows + np.arange(count), np.arange(count)] = rounding
+    stacked[wanted, count + np.arange(len(wanted))] = 1
+    packed = linalg.qr(stacked, overwrite_a=True, mode="raw", check_finite=False)[1][:count]
+    return linalg.solve_triangular(packed[:, :count], packed[:, count:], check_finite=False)
+
+
+def _surely_hidden(secrets: Floats, wanted: Ints) -> Bools:
+    """A far agent on a long path is disclosed in exact arithmetic, but by too faint a trace."""
+    strengths = linalg.svdvals(secrets, check_finite=False) if secrets.size else np.zeros(1)
+    if not (
+        (_FADING[0] * strengths[0] < strengths) & (strengths < _FADING[1] * strengths[0])
+    ).any():
+        return np.ones(len(wanted), bool)
+    twins = [(np.abs(secrets - row) <= 1e-12 * np.abs(row)).all(axis=1) for row in secrets[wanted]]
+    return np.asarray((np.sum(twins, axis=1) > 1) | ~secrets[wanted].any(axis=1))

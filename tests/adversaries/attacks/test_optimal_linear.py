@@ -30,7 +30,7 @@ def overhear(defense, **tables):
 def deviations(defense, network, members, **keys):
     """Each honest agent's deviation. The estimates must be as close as it says."""
     view, truth, names = overhear(defense, network=network, observation={"members": members})
-    values, deviation, complete = OptimalLinear(**keys).posterior(view)
+    values, deviation, _, complete = OptimalLinear(**keys).posterior(view)
     hidden = np.isinf(deviation)
     assert complete
     assert np.isnan(values[hidden]).all()
@@ -188,7 +188,7 @@ def test_there_is_no_ceiling_unless_the_model_is_complete(defense, network, keys
 def test_it_says_where_it_does_not_apply():
     public = overhear("mo-murray")[0].public
     assert OptimalLinear().unfit_for(public) is None
-    assert "linear" in OptimalLinear().unfit_for(replace(public, linear=None))
+    assert "linear" in OptimalLinear().unfit_for(replace(public, linear=None, injection_map=None))
     assert "5,000 agents" in OptimalLinear().unfit_for(replace(public, agents=5000))
     assert "links" in OptimalLinear().beyond_scope(public)
     assert OptimalLinear().beyond_scope(replace(public, random_links=False)) is None

@@ -1,0 +1,199 @@
+"""Least squares on a defense that adds numbers to push-sum."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from ....defenses.linear_map import InjectionMap
+from ....defenses.public import Public
+from ....defenses.transcript import Packets
+from ....metrics.arrays import Bools, Floats, Ints
+from ...view import View
+from ..final_average import honest_sum
+from .combination import Combination, Solved, agent_name, alike_trials, scales_of
+from .model import Sums, network_sums, own_sums, solve_block, solve_scheme
+
+# Multiplications in one solve, where it serves one trial and where it serves them all.
+_WORK_EACH, _WORK_ONCE = 3 * 10**8, 3 * 10**10
+_MOST_AT_ONCE = 500
+_MODEL_NUMBERS = 3 * 10**7
+
+
+def knows_network(public: Public) -> bool:
+    """A log need not show other agents' links, nor do the links show packets still on their way."""
+    return (public.whole_log or not public.recorded) and not public.late_packets
+
+
+class PushSumSolver:
+    """For one batch."""
+
+    def __init__(self, view: View, injected: InjectionMap, with_sum: bool, solved: Solved) -> None:
+        self._view, self._solved = view, solved
+        self._scheme, self._general = injected.scheme, injected.general
+        public = view.public
+        self._honest = np.ones(public.agents, bool)
+        self._gains = np.broadcast_to(0.0, (view.trials, public.agents, view.width))
+        # The sums of secrets that are known, and their values.
+        self._secret_sums, self._known = np.zeros((0, public.agents)), self._gains[:, :0]
+        if view.pooled is not None:
+            self._honest[view.pooled.members] = False
+            if view.pooled.exchanged is not None:
+                self._gains = view.pooled.exchanged
+            if self._general is not None:
+                self._secret_sums = 1.0 * (view.pooled.members[:, None] == range(public.agents))
+                self._known = view.pooled.secrets
+        if with_sum:
+            self._secret_sums = np.vstack([self._secret_sums, self._honest])
+            self._known = np.concatenate([self._known, honest_sum(view)[:, None]], axis=1)
+        # What members inject says nothing of the others, unless they share draws with them.
+        self._speakers = self._honest | (self._general is not None)
+        self._repeats = not public.random_links and public.steady_hearing
+        # A coalition hears the same whoever the target is, so one solve serves every target.
+        self._shared = self._repeats and public.members > 0 and public.agents <= _MOST_AT_ONCE
+
+    def combinations(self, trials: Ints) -> Iterator[Combination]:
+        view = self._view
+        if view.links is None or view.messages is None or not knows_network(view.public):
+            for trial in trials:
+                yield from self._from_residuals(trial)
+            return
+        audible = view.messages.lengths[trials] >= 0
+        solvable = self._is_solvable(np.count_nonzero(audible & self._speakers, axis=(1, 2)))
+        for trial in trials[~solvable]:
+            yield from self._from_residuals(trial)
+        trials, audible = trials[solvable], audible[solvable]
+        if not self._repeats:
+            for place in range(len(trials)):
+                yield from self._from_network(trials[place : place + 1], audible[place], None)
+            return
+        targets = view.targets[trials] * (not self._shared)
+        heard = audible.reshape(len(trials), view.public.rounds * view.public.agents)
+        for key, places in alike_trials(heard, targets, self._scales[trials]):
+            yield from self._from_network(trials[places], audible[places[0]], key)
+
+    def _is_solvable(self, messages: Ints) -> Bools:
+        public, count = self._view.public, messages.astype(np.float64)
+        work = count**2 * (count + public.agents * (1 + self._scheme.noise.shape[1]))
+        if self._general is not None:
+            block = self._general.blocks[0]
+            work = (count * block.span) ** 2 * block.matrix.shape[1] / 10
+        small = count * public.rounds * public.agents <= _MODEL_NUMBERS
+        return np.asarray(small & (work <= (_WORK_ONCE if self._shared else _WORK_EACH)))
+
+    @cached_property
+    def _scales(self) -> Floats:
+        assert self._view.messages is not None
+        parts = (self._view.messages.values, self._gains, self._known)
+        flat = [np.abs(part).reshape(len(part), -1) for part in parts]
+        return scales_of(np.max([np.fmax.reduce(part, axis=1, initial=0) for part in flat], axis=0))
+
+    @cached_property
+    def _link_order(self) -> tuple[Ints, Ints]:
+        """The links by trial and then by round, and where each trial's begin."""
+        view, links = self._view, self._view.links
+        assert links is not None
+        order = np.argsort(links.trial * view.public.rounds + links.sent, kind="stable")
+        return order, np.searchsorted(links.trial[order], np.arange(view.trials + 1))
+
+    def _links_of(self, trial: int) -> Packets:
+        assert self._view.links is not None
+        order, starts = self._link_order
+        return self._view.links[order[starts[trial] : starts[trial + 1]]]
+
+    def _from_network(
+        self, trials: Ints, audible: Bools, key: bytes | None
+    ) -> Iterator[Combination]:
+        """These trials hear the same, on the same links. With a `key`, so may later ones."""
+        view = self._view
+        assert view.messages is not None
+        messages = view.messages.values[(trials[:, None], *np.nonzero(audible))]
+        held = np.concatenate([messages, self._gains[trials], self._known[trials]], axis=1)
+
+        def sums() -> Sums:
+            links, public = self._links_of(trials[0]), view.public
+            heard = audible, self._honest, self._speakers, self._secret_sums
+            return network_sums(self._scheme, links, *heard, public.keeps_the_sum)
+
+        wanted = np.flatnonzero(self._honest) if self._shared else view.targets[trials[:1]]
+        places = np.searchsorted(wanted, view.targets[trials])
+        names = partial(self._names, audible)
+        yield from self._combine(
+            trials, sums, held, wanted, places, self._scales[trials[0]], names, key
+        )
+
+    def _names(self, audible: Bools, target: int) -> list[str]:
+        agents = [agent_name(agent, target) for agent in range(len(self._honest))]
+        return [
+            *(f"the message of {agents[i]} in round {now + 1}" for now, i in np.argwhere(audible)),
+            *(f"what {agent} gained from the coalition" for agent in agents),
+            *(
+                "the sum of all unknown secrets, from the final average"
+                if row @ self._honest
+                else f"the secret of {agents[row.argmax()]}"
+                for row in self._secret_sums
+            ),
+        ]
+
+    def _from_residuals(self, trial: int) -> Iterator[Combination]:
+        """The best estimate from the target's own injections, with no model of the network."""
+        view, rounds = self._view, self._view.public.rounds
+        known, target = np.flatnonzero(view.known[trial]), view.targets[trial]
+        by_round, held = np.eye(rounds)[known], view.seen[trial, known]
+        names = [f"the residual of round {now + 1}" for now in known]
+        if view.totals is not None:
+            totalled = np.flatnonzero(~np.isnan(view.totals[trial, :, 0]))
+            by_round = np.concatenate([by_round, np.tri(rounds)[totalled]])
+            held = np.concatenate([held, view.totals[trial, totalled]])
+            names += [f"the total injected by round {now + 1}" for now in totalled]
+        if self._scheme.exchange_round < rounds:
+            gain = self._gains[trial, target]
+            held = held - np.outer(by_round[:, self._scheme.exchange_round], gain)
+        # Under a scheme all agents are alike, so a network of one will do.
+        agent, agents = (0, 1) if self._general is None else (target, view.public.agents)
+        sums = partial(own_sums, self._scheme, by_round, agent, agents)
+        scale = float(scales_of(np.abs(held).max(initial=0)))
+        one = np.array([trial]), sums, held[None], np.array([agent]), np.array([0]), scale
+        for found in self._combine(*one, lambda _: names, None):
+            yield Combination(**vars(found) | {"complete": False})
+
+    def _combine(
+        self,
+        trials: Ints,
+        sums: Callable[[], Sums],
+        held: Floats,
+        wanted: Ints,
+        places: Ints,
+        scale: float,
+        names: Callable[[int], list[str]],
+        key: bytes | None,
+    ) -> Iterator[Combination]:
+        """`held` is (trials, numbers, components), and `places` finds each target in `wanted`."""
+        view, rest = self._view, (wanted, scale, self._view.precision)
+        if self._general is None:
+            solution = self._solved.get(key, lambda: solve_scheme(sums(), self._scheme, *rest))
+            yield Combination(trials, np.arange(view.width)[:, None], solution[places], held, names)
+            return
+        sums, std = cache(sums), self._scheme.exchange_std
+        for number, block in enumerate(self._general.blocks):
+            solution = self._solved.get(
+                key and (key, number), lambda block=block: solve_block(sums(), block, std, *rest)
+            )
+            own = held[..., block.components.T].reshape(len(trials), -1, len(block.components))
+            offsets = block.offsets[:, : view.public.rounds * view.public.agents * block.span].T
+            own = np.concatenate(
+                [own, np.broadcast_to(offsets, (len(own), *offsets.shape))], axis=1
+            )
+            named = partial(_block_names, names, block.span, view.public)
+            yield Combination(trials, block.components, solution[places], own, named)
+
+
+def _block_names(
+    names: Callable[[int], list[str]], span: int, public: Public, target: int
+) -> list[str]:
+    constants = [
+        f"the constant that {agent_name(agent, target)} adds in round {now + 1}"
+        for now, agent in np.ndindex(public.rounds, public.agents)
+    ]
+    parts = [f", component {k + 1}" for k in range(span)] if span > 1 else [""]
+    return [name + part for name in (*names(target), *constants) for part in parts]

@@ -1,0 +1,198 @@
+"""The exact privacy loss of a linear protocol, from the map that is found in its code."""
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...adversaries import View
+from ...defenses.linear.circuit import Circuit, of_injections, of_run
+from ...defenses.linear.injected import Injecting
+from ...defenses.linear.probing import TooLarge
+from ...defenses.linear.wired import Playing, sample_links
+from ...defenses.linear_map import NoMap
+from ...defenses.secrets.laws import FixedSecrets
+from ...metrics.arrays import Bools, Ints
+from ..plugins.blame import blamed_on
+from ..trials.attacking import BatchObserver
+from ..trials.measurement import Measurement
+from ..trials.plan import Cell, Plan
+from ..trials.seeds import LINEAR_MAP, Seeds
+from ..trials.simulated import Simulated
+from ..trials.source import Request
+from .exact_algebra import Doubt
+from .exact_precision import Loss, losses
+
+_EXAMPLES = 4
+_MOST_ROUNDS, _MOST_ENTRIES = 1000, 10**7
+_IN_DOUBT = (
+    "Rounding in the defense's coefficients, or their number, leaves the exact loss in doubt."
+)
+
+
+@dataclass(frozen=True)
+class ExactLoss(Measurement):
+    """`{"withheld": why}`, or `{"noise": law, "is_bound": ..., "targets": {name: Loss}}`.
+
+    With `is_bound` the values are those of hearing every link, which the cell's do not exceed.
+    Unless the noise is normal, a precision J is only that of the best linear reading.
+    """
+
+    @property
+    def name(self) -> str:
+        return "exact-loss"
+
+    def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
+        if not isinstance(cell.source, Simulated):
+            return {"withheld": "An exact value is one of a protocol's code, and this is a log."}
+        if reason := _unfit(cell, cell.source):
+            return {"withheld": reason}
+        try:
+            return _Accounting(cell, cell.source).answer()
+        except NoMap as reason:
+            return {"withheld": str(reason)}
+        except Doubt:
+            return {"withheld": _IN_DOUBT}
+
+
+def _unfit(cell: Cell, source: Simulated) -> str | None:
+    public, network = cell.public, source.network
+    if public.members and public.unowned_draws:
+        return "Some of the defense's randomness has no clear owner, so a coalition may know it."
+    if public.own_loop and (network.is_random or public.late_packets):
+        return "The loss depends on the links, which are random. Use a fixed graph."
+    if not network.keeps_the_sum and public.links_fail and not public.own_loop:
+        return "The value that the network ends at depends on which links fail."
+    if len(cell.setting.size_shares) > 1:
+        return "The secrets differ in length, and the map is that of one length."
+    if cell.neighbour_step[0] and not isinstance(source.law, FixedSecrets):
+        return "The loss depends on the objectives, which are random. Give a table of them."
+    if public.rounds > _MOST_ROUNDS or public.agents**2 * public.rounds > _MOST_ENTRIES:
+        return str(TooLarge())
+    return None
+
+
+class _Accounting:
+    def __init__(self, cell: Cell, source: Simulated) -> None:
+        self._cell, self._source, self._public = cell, source, cell.public
+        self._seeds, self._targets = Seeds(cell.seed, (LINEAR_MAP,)), np.array(cell.setting.targets)
+        self._honest = ~np.isin(np.arange(self._public.agents), cell.setting.curious)
+        self._examples = source.draw(_EXAMPLES, self._seeds).values
+        # Random links and delays leave an eavesdropper on all of them with just the injections.
+        self._mixed = not (source.network.is_random or self._public.late_packets)
+
+    def answer(self) -> dict[str, Any]:
+        observation, circuit = self._cell.observation, self._circuit
+        hears_all = observation.taps_all_links() and not self._public.late_packets
+        found, is_bound = None, not hears_all
+        if observation.is_steady() and self._mixed and not hears_all:
+            with suppress(Doubt):
+                found, is_bound = self._losses(all_links=False), False
+        found = found or self._losses(all_links=True)
+        laws = circuit.laws or {"normal"}
+        return {
+            "noise": next(iter(laws)) if laws in ({"normal"}, {"laplace"}) else "other",
+            "is_bound": is_bound,
+            "targets": {
+                self._source.names[target]: asdict(self._for_neighbours(found[target]))
+                for target in self._targets.tolist()
+            },
+        }
+
+    def _for_neighbours(self, loss: Loss) -> Loss:
+        """Neighbouring objectives are compared with all else known, so only that row applies."""
+        component, factor = self._cell.neighbour_step
+        if not component:
+            return loss
+        laplace = None if loss.laplace is None else loss.laplace * abs(factor)
+        return Loss(loss.known * factor**2, None, None, laplace)
+
+    def _losses(self, all_links: bool) -> dict[int, Loss]:
+        alike: dict[bytes, list[int]] = {}
+        for target, heard in zip(self._targets.tolist(), self._heard(all_links), strict=True):
+            alike.setdefault(heard.tobytes(), []).append(target)
+        found: dict[int, Loss] = {}
+        for pattern, targets in alike.items():
+            found |= zip(
+                targets, self._solve(np.frombuffer(pattern, bool), np.array(targets)), strict=True
+            )
+        return found
+
+    def _solve(self, heard: Bools, targets: Ints) -> list[Loss]:
+        asked = heard, self._honest, targets, self._cell.setting.secret_std
+        try:
+            return losses(self._circuit, *asked, precise=False)
+        except Doubt:
+            return losses(self._short_circuit, *asked, precise=True)
+
+    def _heard(self, all_links: bool) -> Bools:
+        """Which numbers of the circuit each target's View holds: (targets, numbers)."""
+        circuit, public, count = self._circuit, self._public, len(self._targets)
+        heard = np.ones((count, circuit.direct.shape[1]), bool)
+        if public.own_loop:
+            overheard = self._view(all_links).overheard
+            assert overheard is not None
+            held = ~np.isnan(overheard.flat(circuit.layout)[:count, circuit.places])
+        elif all_links and (not self._mixed or not self._cell.observation.taps_all_links()):
+            return heard
+        else:
+            messages = self._view(all_links).messages
+            assert messages is not None
+            held = (messages.lengths[:count] >= 0).reshape(count, -1).repeat(circuit.span, axis=1)
+        heard[:, : held.shape[1]] = held
+        return heard
+
+    def _view(self, all_links: bool) -> View:
+        """Of ordinary trials, one for each target and a few more."""
+        cell, source = self._cell, self._source
+        # The number of trials must not be mistaken for that of agents or links.
+        least, taken = len(self._targets) + 1, {self._public.agents, source.network.links_per_round}
+        count = min({least, least + 1, least + 2} - taken)
+        request = Request(cell.defense, cell.public, 0, count, self._seeds, traffic=True)
+        with blamed_on(cell.defense):
+            secrets = source.draw(count, self._seeds)
+            batch = source.simulate(secrets, request, np.resize(self._targets, count))
+        observer = BatchObserver(cell, [], overheard=True)
+        return observer.observe(batch, self._seeds, all_links=all_links).view
+
+    @cached_property
+    def _circuit(self) -> Circuit:
+        public, source = self._public, self._source
+        if public.own_loop:
+            return self._of_run(cut=False)
+        # Where push-sum misses the average, the View has the value that it ends at instead.
+        ends = public.rounds, source.network, source.interval, not public.exact
+        injecting = Injecting(self._cell.defense, *ends)
+        return self._with_average(
+            of_injections(injecting, self._examples, self._honest, self._mixed)
+        )
+
+    @cached_property
+    def _short_circuit(self) -> Circuit:
+        """The same numbers, with as much as possible in terms of earlier ones."""
+        if self._public.own_loop:
+            with suppress(NoMap):
+                cut = self._of_run(cut=True)
+                if np.array_equal(cut.places, self._circuit.places):
+                    return cut
+        return self._circuit
+
+    def _of_run(self, cut: bool) -> Circuit:
+        public, source = self._public, self._source
+        told = sample_links(source.network, public.rounds)
+        playing = Playing(
+            self._cell.defense, public.rounds, told, public.members > 0, source.interval
+        )
+        free = self._cell.neighbour_step[0] or None
+        return self._with_average(of_run(playing, self._examples, free, cut))
+
+    def _with_average(self, circuit: Circuit) -> Circuit:
+        if not self._public.exact:
+            return circuit
+        rows = np.zeros((circuit.span, circuit.direct.shape[2]))
+        rows[:, : self._public.agents * circuit.span] = np.tile(
+            np.eye(circuit.span), self._public.agents
+        )
+        return circuit.with_numbers(rows)

@@ -1,0 +1,138 @@
+"""How precisely the numbers that were heard of a circuit show each secret."""
+
+import decimal
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from ...defenses.linear.circuit import Circuit
+from ...metrics.arrays import Bools, Floats, Ints
+from .exact_algebra import DIGITS, Copies, Doubt, Reduced, as_copies, cleaned, like, reduced, shaken
+
+# Multiplications in one elimination, in floats and in Decimals.
+_MOST_WORK = {False: 3 * 10**10, True: 5 * 10**7}
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The precision J of one secret, where the others are known, drawn like it, or unknown.
+
+    `laplace` is epsilon for a change of 1, where the noise is Laplace.
+    """
+
+    known: float
+    drawn: float | None
+    unknown: float | None
+    laplace: float | None
+
+
+def losses(
+    circuit: Circuit,
+    heard: Bools,
+    honest: Bools,
+    targets: Ints,
+    secret_std: float | None,
+    precise: bool,
+) -> list[Loss]:
+    """For the first component of each target. Raises Doubt."""
+    unknown = honest.repeat(circuit.span)
+    wanted = np.cumsum(unknown)[targets * circuit.span] - 1
+    with decimal.localcontext(prec=DIGITS):
+        rows, secrets = _equations(circuit, heard, unknown, precise), np.count_nonzero(unknown)
+        draws = rows.shape[2] - secrets
+        noisy = reduced(rows, draws)
+        exact = reduced(noisy.rest[..., draws:], secrets).rows
+        fisher = _fisher(noisy, draws)
+        known = np.where(
+            exact[0].astype(bool).any(axis=0), math.inf, _floats(fisher.diagonal(0, 1, 2))
+        )
+        flat = _precisions(fisher, exact, 0)
+        drawn = None if secret_std is None else _precisions(fisher, exact, secret_std**-2)
+    is_laplace = circuit.laws <= {"laplace"}
+    return [
+        Loss(
+            float(known[place]),
+            None if drawn is None else float(min(drawn[place], known[place])),
+            float(flat[place]),
+            _epsilon(noisy, draws, place, known[place]) if is_laplace else None,
+        )
+        for place in wanted
+    ]
+
+
+def _equations(circuit: Circuit, heard: Bools, unknown: Bools, precise: bool) -> Copies:
+    """Each number heard, less the earlier ones heard, in the draws and then the unknown secrets."""
+    draws = len(unknown) + np.flatnonzero(circuit.direct[..., len(unknown) :].any(axis=(0, 1)))
+    columns, count = np.r_[draws, np.flatnonzero(unknown)], np.count_nonzero(heard)
+    unheard = np.flatnonzero(~heard[circuit.sources])
+    if (count * min(count, len(columns)) + len(unheard)) * len(columns) > _MOST_WORK[precise]:
+        raise Doubt
+    direct = circuit.direct[..., columns]
+    places = np.nonzero(direct.any(axis=0))
+    readings = np.concatenate([circuit.gains[:, unheard], direct[:, *places]], axis=1)
+    copies = as_copies(readings, precise, np.random.default_rng(0))
+    numbers = np.full(direct.shape, like(np.zeros(1), copies)[0])
+    numbers[:, *places] = copies[:, len(unheard) :]
+    sinks, sources, reached = circuit.sinks[unheard], circuit.sources[unheard], direct.any(axis=0)
+    for sink in np.unique(sinks):
+        feeding = np.flatnonzero(sinks == sink)
+        used = np.flatnonzero(reached[sources[feeding]].any(axis=0))
+        fed = copies[:, None, feeding] @ numbers[:, sources[feeding, None], used]
+        numbers[:, sink, used] += fed[:, 0]
+        reached[sink, used] = True
+    return numbers[:, heard]
+
+
+def _fisher(noisy: Reduced, draws: int) -> Copies:
+    """The Fisher information on the secrets. After the elimination, floats can whiten the noise."""
+    noise = noisy.rows[0, :, :draws].astype(float)
+    root = linalg.cholesky(noise @ noise.T, lower=True) if len(noise) else np.eye(0)
+    if len(noise) and np.linalg.cond(root, 1) > 1e5:
+        raise Doubt
+    white = like(np.linalg.inv(root), noisy.rows) @ noisy.rows[..., draws:]
+    return np.swapaxes(white, 1, 2) @ white + like(np.zeros(1), noisy.rows)
+
+
+def _precisions(fisher: Copies, exact: Copies, prior: float) -> Floats:
+    """Each secret's precision beyond the `prior` one, with `exact` equations that have no noise."""
+    copies, secrets, _ = fisher.shape
+    size = secrets + exact.shape[1]
+    # The covariance is the first block of the inverse of the bordered matrix.
+    system = like(np.zeros((copies, size, size + secrets)), fisher)
+    system[:, :secrets, :secrets] = fisher + like(prior * np.eye(secrets), fisher)
+    system[:, secrets:, :secrets], system[:, :secrets, secrets:size] = exact, exact.swapaxes(1, 2)
+    system[:, :secrets, size:] = like(np.eye(secrets), fisher)
+    solved = reduced(shaken(system), size)
+    inverse = np.zeros((size, secrets))
+    inverse[solved.pivots] = solved.rows[0, :, size:].astype(float)
+    unbounded = solved.rest[0, :, size:].astype(bool).any(axis=0)
+    with np.errstate(divide="ignore"):
+        return np.where(unbounded, 0, np.maximum(1 / np.abs(inverse.diagonal()) - prior, 0))
+
+
+def _floats(copies: Copies) -> Floats:
+    return np.asarray(cleaned(copies)[0], float)
+
+
+def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float:
+    """The least l1 norm of a shift of the noise that makes up for a change of 1 in the secret.
+
+    The triangle inequality makes it a bound, and far out along that shift it is reached.
+    """
+    if precision in (0, math.inf):
+        return float(precision)
+    rows = noisy.rows[0].astype(float)
+    due, spare = rows[:, draws + secret], np.delete(rows[:, :draws], noisy.pivots, axis=1)
+    shift, size = np.zeros(spare.shape[1]), np.abs(due).max()
+    if spare.any():
+        both = sparse.hstack([sparse.csr_array(spare), sparse.eye_array(len(due))])
+        signed = sparse.hstack([both, -both])
+        found = optimize.linprog(np.ones(signed.shape[1]), A_eq=signed, b_eq=due / size)
+        if found.x is None:
+            raise Doubt
+        shift = size * np.subtract(*found.x.reshape(2, -1))[: len(shift)]
+    # The pivots take up whatever is left, so the solver's tolerance cannot lower the result.
+    # Laplace noise of variance 1 has the scale 1 / sqrt 2.
+    return math.sqrt(2) * float(np.abs(shift).sum() + np.abs(due - spare @ shift).sum())

@@ -1,0 +1,178 @@
+"""One component's messages, each as a sum of secrets, draws and earlier messages.
+
+Written in secrets and draws alone, messages hold high powers of W, whose rounding drowns what far
+agents contribute. Written in earlier messages they hold W itself, and exact arithmetic can do the
+rest.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ...metrics.arrays import Bools, Floats, Ints
+from ..linear_map import Block, Layout, LinearMap, NoMap
+from ..secrets.laws import Secrets
+from ..wire import Wire
+from .finding import find_map
+from .injected import Injecting, exchange_of
+from .probing import UNIT, Code, Run
+from .tape import Tape
+from .wired import Playing
+
+# Units that round differently. The first is a power of 2, and adds no rounding of its own.
+_UNITS = UNIT * np.array([1, 1.2345678901234567, 1.7182818284590451])
+_CUT = "cut"
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """numbers = `direct` @ (secrets, draws) + the feedback from earlier numbers.
+
+    Feedback k adds `gains[:, k]` times number `sources[k]` to number `sinks[k]`. Coefficients lead
+    with an axis of three readings, which differ by their rounding. `places` finds the numbers in
+    `layout`. Each agent has `span` secrets, and `laws` names the laws of the draws.
+    """
+
+    layout: Layout
+    places: Ints
+    span: int
+    laws: frozenset[str]
+    direct: Floats
+    sinks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    sources: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    gains: Floats = field(default_factory=lambda: np.zeros((len(_UNITS), 0)))
+
+    def with_numbers(self, direct: Floats) -> "Circuit":
+        """Further numbers, which are in no layout."""
+        rows = np.broadcast_to(direct, (len(_UNITS), *direct.shape[-2:]))
+        return replace(self, direct=np.concatenate([self.direct, rows], axis=1))
+
+
+def _read(code: Code, examples: Floats) -> tuple[Circuit, Block, LinearMap]:
+    maps = [find_map(code, unit, examples) for unit in _UNITS]
+    if not maps[0].whole:
+        raise NoMap("The components may share their noise, and are too many to solve for together.")
+    block, direct = maps[0].blocks[0], np.array([one.blocks[0].matrix for one in maps])
+    laws = maps[0].laws - {_CUT}
+    return Circuit(code.layout, block.places[0], block.span, laws, direct), block, maps[0]
+
+
+def of_injections(injecting: Injecting, examples: Floats, honest: Bools, mixed: bool) -> Circuit:
+    """The messages, (rounds, agents, span), or unless `mixed` just the injections behind them.
+
+    Private numbers between `honest` agents are further draws, and the others are taken as known.
+    With `injecting.rest`, the value that the network ends at follows the last round.
+    """
+    network, rounds, (_, agents, width) = injecting.network, injecting.rounds, examples.shape
+    assert network is not None
+    circuit, _, found = _read(Code(injecting, agents, width), examples)
+    span, (std, exchange_round) = circuit.span, exchange_of(found)
+    schedule = list(islice(network.rounds(1, np.random.default_rng(0)), rounds))
+    direct = circuit.direct[:, : (rounds + injecting.rest) * agents * span]
+    if std:
+        if network.is_random:
+            raise NoMap("What private exchanges hide depends on the links, which are random.")
+        senders, (receivers,) = schedule[exchange_round].senders, schedule[exchange_round].receivers
+        gained = (np.eye(agents)[receivers] - np.eye(agents)[senders])[
+            honest[senders] & honest[receivers]
+        ]
+        when = np.eye(rounds + injecting.rest)[:, [exchange_round]]
+        traded = std * np.kron(np.kron(when, gained.T), np.eye(span))
+        direct = np.concatenate([direct, np.broadcast_to(traded, (len(direct), *traded.shape))], 2)
+    circuit = replace(circuit, direct=direct[:, : rounds * agents * span])
+    if injecting.rest:
+        totals = direct.reshape(len(direct), -1, agents, span, direct.shape[2]).sum(axis=1)
+        circuit = circuit.with_numbers(np.einsum("a,rasi->rsi", network.influence, totals))
+    if not mixed or rounds == 1:
+        return circuit
+    own, parts = np.arange(agents), []
+    for now, links in enumerate(schedule[:-1]):
+        sinks, sources = np.r_[links.receivers[0], own], np.r_[links.senders, own]
+        gains = np.r_[links.weights[0], links.kept[0]]
+        parts.append((sinks + (now + 1) * agents, sources + now * agents, gains))
+    sinks, sources, gains = map(np.concatenate, zip(*parts, strict=True))
+    sinks, sources = ((ends[:, None] * span + np.arange(span)).ravel() for ends in (sinks, sources))
+    gains = np.tile(gains.repeat(span), (len(_UNITS), 1))
+    return replace(circuit, sinks=sinks, sources=sources, gains=gains)
+
+
+def of_run(playing: Playing, examples: Floats, free: int | None, cut: bool) -> Circuit:
+    """With `free`, the secrets stay as in the first example, but for this one component.
+
+    There is feedback only with `cut`, which takes a probe for each number.
+    """
+    cutting = _Cutting(playing, examples.shape[2] if free is None else 1)
+    run: Run = cutting if cut else playing
+    if free is not None:
+        run, examples = _holding(run, examples[0], free), examples[..., [free]]
+    code = Code(run, examples.shape[1], cutting.width, playing.defense.batched)
+    circuit, block, _ = _read(code, examples)
+    if not cut:
+        return circuit
+    sizes = [messages * width for messages, width in code.layout.values()]
+    starts = dict(zip(code.layout, np.cumsum([0, *sizes]), strict=False))
+    replaced = np.full(code.inputs, -1)
+    draws = [number for number, draw in enumerate(code.draws, 1) if draw.law == _CUT]
+    for number, place in zip(draws, cutting.places, strict=True):
+        start, end = code.starts[number : number + 2]
+        replaced[start:end] = starts[place] + np.arange(end - start)
+    is_cut = (replaced := replaced[block.inputs]) >= 0
+    if not np.isin(replaced[is_cut], circuit.places).all():
+        raise NoMap("The defense moves numbers from one component to another.")
+    feedback = circuit.direct[..., is_cut]
+    sinks, columns = np.nonzero(feedback.any(axis=0))
+    sources = np.searchsorted(circuit.places, replaced[is_cut][columns])
+    direct, gains = circuit.direct[..., ~is_cut], feedback[:, sinks, columns]
+    return replace(circuit, direct=direct, sinks=sinks, sources=sources, gains=gains)
+
+
+def _holding(run: Run, held: Floats, free: int) -> Run:
+    def with_the_rest(values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
+        whole = np.tile(held, (len(values), 1, 1))
+        whole[..., free] = values[..., 0]
+        return run(whole, tape, cases)
+
+    return with_the_rest
+
+
+@dataclass(eq=False)
+class _Cutting:
+    """Once an array is sent, it is overwritten with an input, which the code then goes on from.
+
+    That changes nothing where the input is what was sent, so it is sound however the code uses the
+    array. `places` are the transmissions that were cut.
+    """
+
+    playing: Playing
+    width: int
+    places: list[tuple[int, str]] = field(default_factory=list)
+
+    def __call__(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
+        self.places, defense = [], self.playing.defense
+
+        def cut(wire: Wire, sent: Any) -> None:
+            last = wire._transmissions[-1]
+            plain = isinstance(sent, np.ndarray) and sent.dtype == float and sent.flags.writeable
+            fits = plain and (
+                self.width == 1 or last.values.shape[2] == sent.shape[-1] == self.width
+            )
+            if fits and last.round < self.playing.rounds and np.isfinite(last.values).all():
+                self.places.append((last.round, last.channel))
+                sent[...] = tape.supply(_CUT, sent.shape)
+
+        def run(secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Any:
+            def then_cut(put: Callable[..., None]) -> Callable[..., None]:
+                def put_and_cut(*arguments: Any, **keywords: Any) -> None:
+                    put(*arguments, **keywords)
+                    cut(wire, arguments[0] if arguments else None)
+
+                return put_and_cut
+
+            vars(wire).update(broadcast=then_cut(wire.broadcast), send=then_cut(wire.send))
+            return defense.run(secrets, wire, rng)
+
+        stand_in = defense.model_copy(update={"run": run})
+        return replace(self.playing, defense=stand_in)(values, tape, cases)

@@ -1,0 +1,157 @@
+"""The linear map of a defense that adds numbers to push-sum."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ...metrics.arrays import Floats, Ints
+from .. import limits
+from ..base import Defense
+from ..injection import Injection
+from ..linear_map import InjectionMap, Layout, LinearMap, LinearScheme, NoMap
+from ..network import Network
+from ..secrets.laws import Secrets
+from .finding import find_map
+from .probing import Code, fits
+
+INJECTED, EXCHANGED = "injected", "exchanged"
+_ALIKE = 1e-9
+_ODD_EXCHANGE = "The defense's private exchanges are not one round of independent, alike numbers."
+
+
+@dataclass(frozen=True, eq=False)
+class Injecting:
+    """A defense's first `rounds` injections. With `rest`, the sum of all later ones follows.
+
+    Then come its private exchanges, for as many links as there are agents.
+    """
+
+    defense: Defense
+    rounds: int
+    network: Network | None = None
+    interval: tuple[float, float] | None = None
+    rest: bool = False
+
+    def __call__(
+        self, values: Floats, rng: np.random.Generator, cases: Ints | None = None
+    ) -> tuple[Layout, Floats]:
+        trials, agents, width = values.shape
+        secrets = Secrets(values, np.full((trials, agents), width), self.interval)
+        amounts = np.zeros((trials, self.rounds + self.rest, agents, width))
+        exchanges = {}
+        for now, one in enumerate(self._injections(secrets, rng)):
+            if np.shape(one.amounts) != values.shape:
+                raise ValueError(f"an injection has the shape {np.shape(one.amounts)}")
+            added = one.amounts if one.where is None else np.where(one.where, one.amounts, 0)
+            amounts[:, min(now, self.rounds)] += added
+            if one.exchange is not None and now < self.rounds:
+                exchanges[now, EXCHANGED] = one.exchange(values.shape)
+        places = [*((now, INJECTED) for now in range(amounts.shape[1])), *exchanges]
+        numbers = [part.reshape(trials, -1) for part in (amounts, *exchanges.values())]
+        return dict.fromkeys(places, (agents, width)), np.concatenate(numbers, axis=1)
+
+    def _injections(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
+        if type(self.defense).start is not Defense.start:
+            return islice(self._residuals(secrets, rng), self.rounds)
+        given = self.defense.injections(secrets, rng)
+        wrapped = (one if isinstance(one, Injection) else Injection(one) for one in given)
+        each = (part for one in wrapped for part in (one.round_by_round() if one.spread else [one]))
+        return islice(each, limits.ROUNDS if self.rest else self.rounds)
+
+    def _residuals(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
+        """A defense with dynamics of its own may still be push-sum, with these as injections."""
+        if self.network is None or self.rest:
+            raise NoMap("The defense has an update rule of its own.")
+        dynamics = self.defense.start(secrets, self.network, rng, np.random.default_rng(0))
+        before = np.zeros(secrets.values.shape)
+        while True:
+            step = dynamics.step()
+            mixed, came = step.links.kept[..., None] * step.sent, step.arrivals()
+            shares = came.weight[:, None] * step.sent[came.trial, came.sender]
+            np.add.at(mixed, (came.trial, came.receiver), shares)
+            mixes = fits(mixed, np.abs(mixed) + np.abs(step.sent), step.received)
+            if step.exchange is not None or not (mixes or self.network.faults.hold_mass):
+                raise NoMap("The defense has an update rule of its own.")
+            yield Injection(step.sent - before)
+            before = step.received.copy()
+
+
+def read_injections(injecting: Injecting, agents: int, width: int) -> InjectionMap:
+    """Raises NoMap."""
+    code = Code(injecting, agents, width)
+    with suppress(NoMap):
+        return _each_on_its_own(code)
+    general = find_map(code)
+    shared = False
+    for block in general.blocks:
+        draws = block.matrix[:, agents * block.span :]
+        by_agent = np.zeros((agents, draws.shape[1]), bool)
+        np.logical_or.at(by_agent, block.places[0] // width % agents, draws != 0)
+        shared |= bool((by_agent.sum(axis=0) > 1).any())
+    rounds = injecting.rounds
+    exchanges = LinearScheme(np.zeros(rounds), np.zeros((rounds, 0)), False, *exchange_of(general))
+    return InjectionMap(exchanges, general, general.gives_ceilings, shared)
+
+
+def exchange_of(general: LinearMap) -> tuple[float, int]:
+    """The deviation and the round of the private numbers."""
+    rounds = [now for now, channel in general.layout if channel == EXCHANGED]
+    if not rounds:
+        return 0.0, 0
+    agents, width = general.layout[0, INJECTED]
+    deviations = []
+    for block in general.blocks:
+        exchanged = block.places[0] >= (len(general.layout) - len(rounds)) * agents * width
+        numbers = block.matrix[exchanged]
+        used = numbers.any(axis=0)
+        deviations.append(np.linalg.norm(numbers, axis=1))
+        if ((block.matrix[:, used] != 0).sum(axis=0) > 1).any() or block.offsets[
+            :, exchanged
+        ].any():
+            raise NoMap(_ODD_EXCHANGE)
+        if used[: agents * block.span].any():
+            raise NoMap(_ODD_EXCHANGE)
+    std = np.concatenate(deviations)
+    if len(rounds) > 1 or np.ptp(std) > _ALIKE * std.max():
+        raise NoMap(_ODD_EXCHANGE)
+    return float(std[0]), rounds[0]
+
+
+def _each_on_its_own(code: Code) -> InjectionMap:
+    """Try the usual case, which takes one probe for each draw however many agents there are.
+
+    All agents follow one scheme, and components differ at most in the scale of their noise.
+    """
+    folding, lanes = code.folding(components=True, agents=True), code.agents * code.width
+    if (folding.lanes < 0).any():
+        raise NoMap
+    first_agent = np.concatenate(
+        [part.reshape(len(part), -1, lanes)[..., : code.width] for part in code.responses(folding)]
+    )
+    secret, noise = first_agent[0, :, 0], first_agent[1:, :, 0].T
+    loudness = np.sqrt((first_agent[1:] ** 2).sum(axis=(0, 1)))
+    scales = loudness / loudness[0] if loudness[0] else np.ones(code.width)
+
+    def predict(inputs: Floats, secret: Floats, noise: Floats) -> Floats:
+        by_lane = np.zeros((len(inputs), folding.count, lanes))
+        by_lane[:, folding.probes, folding.lanes] = inputs
+        masks = noise @ by_lane[:, 1:] * np.tile(scales, code.agents)
+        return np.reshape(secret[:, None] * by_lane[:, :1] + masks, (len(inputs), -1))
+
+    inputs = code.check_inputs()
+    sizes = predict(code.sizes_of(inputs), np.abs(secret), np.abs(noise))
+    if not fits(predict(inputs, secret, noise), sizes, code.outputs(inputs)):
+        raise NoMap
+
+    trades = [now for now, channel in code.layout if channel == EXCHANGED]
+    rounds, alike = len(secret) - len(trades), np.ptp(scales) < _ALIKE
+    traded = noise[rounds:].any(axis=0)
+    if trades and (len(trades) > 1 or secret[-1] or noise[:rounds, traded].any() or not alike):
+        raise NoMap
+    gaussian = all(draw.law == "normal" for draw in code.draws)
+    own, std = noise[:rounds, noise[:rounds].any(axis=0)], float(np.linalg.norm(noise[rounds:]))
+    scheme = LinearScheme(secret[:rounds], own, gaussian, std, *trades)
+    return InjectionMap(scheme, gives_ceilings=gaussian and bool(alike))

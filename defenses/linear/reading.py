@@ -1,0 +1,70 @@
+"""What a defense's code makes public: its linear map, or why it has none."""
+
+from dataclasses import dataclass
+
+from ..base import Defense
+from ..linear_map import InjectionMap, LinearScheme, NoMap, WireMap
+from ..network import Network
+from .declared import declared_scheme, slip_against_map, slip_in_moments
+from .injected import Injecting, read_injections
+from .wired import RunMap
+
+# A scheme is a rounds-by-rounds matrix, which is of no use to anyone past this.
+_MOST_ROUNDS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """These are fields of Public."""
+
+    linear: LinearScheme | None = None
+    injection_map: InjectionMap | None = None
+    wire_map: WireMap | None = None
+    no_map: str | None = None
+    discrepancies: tuple[str, ...] = ()
+    corrections: tuple[str, ...] = ()
+
+
+def read_defense(
+    defense: Defense,
+    network: Network | None,
+    agents: int,
+    width: int,
+    rounds: int,
+    curious: bool,
+    interval: tuple[float, float] | None,
+) -> Reading:
+    """For the first `rounds` rounds. With `curious` agents, their own draws are in the map."""
+    if rounds > _MOST_ROUNDS:
+        return Reading(no_map=f"More than {_MOST_ROUNDS:,} rounds are too many to solve for.")
+    if not defense.has_own_loop():
+        return _of_injections(Injecting(defense, rounds, network, interval), agents, width)
+    if network is None:
+        return Reading(no_map="The defense's map depends on a network that the log does not give.")
+    return Reading(wire_map=RunMap(defense, network, width, rounds, curious, interval))
+
+
+def _of_injections(injecting: Injecting, agents: int, width: int) -> Reading:
+    declared, name = declared_scheme(injecting.defense, injecting.rounds), injecting.defense.name
+    found = no_map = None
+    try:
+        found = read_injections(injecting, agents, width)
+    except NoMap as reason:
+        no_map = str(reason)
+    if declared is None:
+        news = f'"{name}" declares no `linear_scheme`, and its map is now found from its code.'
+        return Reading(injection_map=found, no_map=no_map, corrections=(news,) if found else ())
+
+    if found is None:
+        slip = slip_in_moments(declared, injecting, agents, width)
+    else:
+        slip = slip_against_map(declared, found)
+    if slip:
+        said = (
+            f'The `linear_scheme` of "{name}" disagrees with its code, so is not used: {slip}.',
+        )
+        return Reading(injection_map=found, no_map=no_map, discrepancies=said, corrections=said)
+    proven = declared.gaussian and found is not None and found.gives_ceilings
+    unproven = f'The code of "{name}" does not bear out a ceiling from its `linear_scheme`.'
+    corrections = (unproven,) if declared.gaussian and not proven else ()
+    return Reading(declared, InjectionMap(declared, None, proven), corrections=corrections)

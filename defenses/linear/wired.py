@@ -1,0 +1,151 @@
+"""The linear map of a defense that runs its own loop."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, islice, repeat
+
+import numpy as np
+
+from ...metrics.arrays import Floats, Ints
+from ..base import Defense
+from ..linear_map import Layout, LinearMap, NoMap
+from ..network import Links, Network
+from ..own_loop import play
+from ..secrets.laws import Secrets
+from ..transcript import Packets
+from .finding import alike, find_map
+from .probing import UNIT, Code, TooLarge
+from .tape import Tape, in_place_of_global_generators
+
+_MOST_NUMBERS_EACH_TRIAL = 3 * 10**7
+
+
+@dataclass(eq=False)
+class Playing:
+    """All that a defense's `run` puts on the wire in its first `rounds` rounds.
+
+    `told` has each round's links, with a row for each case. Later rounds repeat the last.
+    """
+
+    defense: Defense
+    rounds: int
+    told: list[Links]
+    record_draws: bool
+    interval: tuple[float, float] | None = None
+
+    def __call__(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
+        trials, agents, width = values.shape
+        secrets = Secrets(values, np.full((trials, agents), width), self.interval)
+        with in_place_of_global_generators(tape):
+            played = play(self.defense, secrets, self._schedule(cases), tape, self.record_draws)
+        sent = [one for one in played.travelled.transmissions if one.round < self.rounds]
+        layout = {(one.round, one.channel): one.values.shape[1:] for one in sent}
+        return layout, np.concatenate([one.values.reshape(trials, -1) for one in sent], axis=1)
+
+    def _schedule(self, cases: Ints) -> Iterator[Links]:
+        for links in chain(self.told, repeat(self.told[-1])):
+            rows = (links.receivers, links.weights, links.kept)
+            yield Links(links.senders, *(row[cases] if len(row) > 1 else row for row in rows))
+
+
+def sample_links(network: Network, rounds: int) -> list[Links]:
+    """Two cases, so that code sees the shapes that a random network has. Checks use the first."""
+    return list(islice(network.rounds(2, np.random.default_rng(0)), rounds + 1))
+
+
+class RunMap:
+    """A WireMap. It holds the code and the network, and neither secrets nor seeds."""
+
+    def __init__(
+        self,
+        defense: Defense,
+        network: Network,
+        width: int,
+        rounds: int,
+        record_draws: bool,
+        interval: tuple[float, float] | None,
+    ) -> None:
+        self._originals, self._width, self._rounds = (defense, network), width, rounds
+        self._record_draws, self._interval = record_draws, interval
+
+    def typical(self) -> LinearMap:
+        if isinstance(self._found, str):
+            raise NoMap(self._found)
+        return self._found
+
+    def on_links(self, links: Packets, trials: range) -> list[LinearMap]:
+        typical, (code, playing, narrow) = self.typical(), self._for_each_trial
+        playing.told = _told(self._originals[1], links, trials, self._rounds)
+        folding = code.folding(components=narrow.blocks[0].span == 1)
+        # The last of each trial's probes is 0, and gives its constant terms.
+        inputs = UNIT * (folding.probes == np.arange(folding.count + 1)[:, None])
+        maps = []
+        for first in range(0, len(trials), step := max(1, 2**20 // (len(inputs) * code.numbers))):
+            cases = np.arange(first, min(first + step, len(trials)))
+            found = code.outputs(np.tile(inputs, (len(cases), 1)), cases.repeat(len(inputs)))
+            found[np.isnan(found)] = 0
+            for numbers in found.reshape(len(cases), len(inputs), -1):
+                response, blocks = (numbers[:-1] - numbers[-1]).T / UNIT, []
+                for block, part in zip(typical.blocks, narrow.blocks, strict=True):
+                    matrix = response[part.places[0]][:, folding.probes[part.inputs]]
+                    offsets = np.broadcast_to(numbers[-1, part.places], block.places.shape)
+                    blocks.append(replace(block, matrix=matrix, offsets=offsets))
+                maps.append(LinearMap({}, tuple(blocks), typical.laws, typical.whole))
+        return maps
+
+    def _code(self, width: int) -> tuple[Code, Playing]:
+        defense, network = deepcopy(self._originals)
+        told = sample_links(network, self._rounds)
+        playing = Playing(defense, self._rounds, told, self._record_draws, self._interval)
+        return Code(playing, network.agents, width, defense.batched), playing
+
+    @cached_property
+    def _found(self) -> LinearMap | str:
+        try:
+            found = find_map(self._code(self._width)[0])
+            entries = sum(block.matrix.size for block in found.blocks)
+            if self._originals[1].is_random and entries > _MOST_NUMBERS_EACH_TRIAL:
+                raise TooLarge
+        except NoMap as reason:
+            return str(reason)
+        return found
+
+    @cached_property
+    def _for_each_trial(self) -> tuple[Code, Playing, LinearMap]:
+        """Where all components are alike, one of them will do, if the code treats it the same."""
+        typical = self.typical()
+        (block, *others) = typical.blocks
+        if self._width > 1 and not others and block.span == 1:
+            with suppress(NoMap):
+                code, playing = self._code(1)
+                (alone,) = (narrow := find_map(code)).blocks
+                if alike(alone, block) and (alone.offsets == block.offsets).all():
+                    return code, playing, narrow
+        return *self._code(self._width), typical
+
+
+def _told(network: Network, packets: Packets, trials: range, rounds: int) -> list[Links]:
+    """The links that some trials used, with the weights that the network's rule puts on them."""
+    packets = packets[(packets.trial >= trials.start) & (packets.trial < trials.stop)]
+    told = []
+    for now in range(rounds):
+        phase, used = now % len(network._planned), packets[packets.sent == now]
+        senders, planned = network._planned[phase].senders, network._planned[phase].receivers
+        # A link that the graph does not have is its sender's random one, which comes last.
+        last = np.zeros(network.agents, np.int64)
+        np.maximum.at(last, senders, np.arange(len(senders)))
+        slots = np.repeat(last[:, None], network.agents, axis=1)
+        np.minimum.at(slots, (senders, planned[0]), np.arange(len(senders)))
+        places = used.trial - trials.start, slots[used.sender, used.receiver]
+        # Code must meet the shapes of a random network even where there is only one trial.
+        receivers = np.repeat(planned, len(trials) + 1, axis=0)
+        up = np.zeros(receivers.shape, bool)
+        receivers[places], up[places] = used.receiver, True
+        up = up if network.faults.cut_links else np.ones(planned.shape, bool)
+        told.append(
+            network._weigh(senders, receivers if network.random_link else planned, up, phase)
+        )
+    return told
