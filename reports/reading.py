@@ -59,7 +59,7 @@ class WitnessRecord:
     estimate: list[float | None] | None = None
     l1_error: float | None = None
     interval: list[float] | None = None
-    basis: dict[str, list[list[Any]]] | None = None
+    basis: dict[str, Any] | None = None
     steps: list[str] = field(default_factory=list)
     rounds: list[Heard] = field(default_factory=list)
     rounds_run: int = 0
@@ -89,6 +89,7 @@ class Manifest:
     plugins: dict[str, str]
     plugin_files: list[str]
     versions: dict[str, str]
+    made_with: list[dict[str, str]] = field(default_factory=list)
 
 
 def record(kind: type[Record], values: Mapping[Any, Any]) -> Record:

@@ -1,19 +1,25 @@
 """How every figure looks, and how it becomes files that a publisher accepts."""
 
+import atexit
 import io
 import re
+import shutil
+import tempfile
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 import seaborn as sns
+from fontTools.ttLib import TTFont
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.textpath import text_to_path
 
@@ -31,7 +37,6 @@ _KEY_POINTS = 26
 # The mean width of a character of ordinary text.
 _CHARACTER_POINTS = 4
 _RC: dict[str, Any] = {
-    "font.family": _FONT,
     "font.size": 7.5,
     **dict.fromkeys(("axes.labelsize", "axes.titlesize"), 7.5),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), _LABEL_POINTS),
@@ -57,7 +62,8 @@ def publication_style(mathtext: bool = False) -> Iterator[None]:
 
     Without `mathtext`, a dollar sign in a user's label is a dollar sign.
     """
-    styles = ["default", sns.axes_style("ticks"), _RC | {"text.parse_math": mathtext}]
+    own = _RC | {"font.family": _lean_font(), "text.parse_math": mathtext}
+    styles = ["default", sns.axes_style("ticks"), own]
     with matplotlib.style.context(styles):
         yield
 
@@ -75,9 +81,13 @@ def figure_of(axes: Axes) -> Figure:
 def figure_files(figure: Figure) -> dict[str, bytes]:
     """The figure by file suffix. The same figure gives the same bytes."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(png, format="png", dpi=300)
-    # The layout is half of the work, and one serves both files.
-    figure.set_layout_engine("none")
+    # With a layout engine, saving would draw each file twice. One layout serves both.
+    figure.set_dpi(300)
+    FigureCanvasAgg(figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    figure.savefig(png, format="png")
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
@@ -126,10 +136,29 @@ def add_legend(axes: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
 
 @lru_cache(maxsize=4096)
 def _points_wide(line: str) -> float:
-    font = font_manager.FontProperties(family=[_FONT], size=_LABEL_POINTS)
+    font = font_manager.FontProperties(family=[_lean_font()], size=_LABEL_POINTS)
     return float(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0])
 
 
 @cache
 def _glyphs() -> frozenset[int]:
     return frozenset(font_manager.get_font(font_manager.findfont(_FONT)).get_charmap())
+
+
+@cache
+def _lean_font() -> str:
+    """The family name of a copy of the font without its tables for shaping complex scripts.
+
+    Each PDF embeds a subset of the font, and subsetting those tables took half of a report's time.
+    """
+    folder = tempfile.mkdtemp(prefix="leaklab-font-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    entry = font_manager.FontEntry(
+        str(Path(folder, "lean.ttf")), name="leaklab figures", size="scalable"
+    )
+    with TTFont(str(font_manager.findfont(_FONT)), recalcTimestamp=False) as font:
+        for table in {"GPOS", "GSUB", "GDEF", "MATH"} & set(font.keys()):
+            del font[table]
+        font.save(entry.fname)
+    font_manager.fontManager.ttflist.append(entry)
+    return entry.name

@@ -97,7 +97,8 @@ def rerun(studies: list[Study]) -> Section:
         facts = [
             ("Seed", notation.setting(manifest.seed)),
             ("Trials", f"{manifest.trials:,}"),
-            ("Versions", ", ".join(" ".join(pair) for pair in manifest.versions.items())),
+            ("Versions", _versions(manifest.versions)),
+            *(("Some trials", _versions(v)) for v in manifest.made_with if v != manifest.versions),
             ("Fingerprint", manifest.fingerprint),
             *(
                 (f"Input {without_folders(name)}", f"SHA-256 {code}")
@@ -112,6 +113,10 @@ def rerun(studies: list[Study]) -> Section:
             Code(without_folders(manifest.campaign_toml), f"The campaign file{which}"),
         ]
     return Section("rerun", "Run it again", "Run it again", blocks)
+
+
+def _versions(versions: dict[str, str]) -> str:
+    return ", ".join(" ".join(pair) for pair in versions.items())
 
 
 def _defenses(study: Study) -> Table:

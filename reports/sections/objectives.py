@@ -6,9 +6,10 @@ import numpy as np
 import seaborn as sns
 from matplotlib import ticker
 from matplotlib.figure import Figure
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial import Chebyshev
 
 from ...metrics.arrays import Floats
+from ...metrics.basis import Basis
 from ...metrics.disclosure.function import Function
 from .. import notation
 from ..blocks import Block, Plot, Plots, Section
@@ -43,17 +44,14 @@ def on_a_grid(
 
     A third variable is held at the middle of its range. A coefficient left open adds nothing.
     """
-    box, degrees = [witness.interval or []], np.arange(len(coefficients))[:, None]
-    if witness.basis:
-        box, degrees = witness.basis["box"], np.array(witness.basis["degrees"])[: len(coefficients)]
-    count = _CURVE_POINTS if len(box) == 1 else _SURFACE_POINTS
-    units = [np.linspace(-1, 1, count) if axis < 2 else np.zeros(1) for axis in range(len(box))]
-    first, *others = (chebvander(u, k.max())[:, k] for u, k in zip(units, degrees.T, strict=True))
-    terms = first * np.array([value or 0.0 for value in coefficients[: len(degrees)]])
-    for fixed in others[1:]:
-        terms = terms * fixed
-    values = terms @ others[0].T if others else terms.sum(axis=1)
-    return [np.linspace(low, high, count) for low, high in box[:2]], values
+    basis = Basis(**witness.basis) if witness.basis else None
+    filled = np.array([value or 0.0 for value in coefficients])
+    if basis is None:
+        x, values = Chebyshev(filled, domain=witness.interval).linspace(_CURVE_POINTS)
+        return [x], values
+    points = [np.linspace(low, high, _SURFACE_POINTS) for low, high in basis.box[:2]]
+    middle = [np.array([(low + high) / 2]) for low, high in basis.box[2:]]
+    return points, basis.on_grid(filled, points + middle).squeeze()
 
 
 def _plot(study: Study, witness: WitnessRecord) -> Plot:
