@@ -1,12 +1,15 @@
 """Attacks on what the target injected."""
 
 from ...base import Adversary
+from .l_bayes import LBayes
 from .l_guess import LGuess, LGuessPooled
 from .missed_rounds import MissedRounds
 from .null_ml import NullMl
 from .prior_aware import PriorAware
+from .pursuit import Pursuit
 from .recover_state import RecoverState
 from .sum_residuals import SumResiduals
+from .twins import Twins
 
 BUILT_IN: tuple[type[Adversary], ...] = (
     RecoverState,
@@ -16,4 +19,7 @@ BUILT_IN: tuple[type[Adversary], ...] = (
     NullMl,
     MissedRounds,
     PriorAware,
+    LBayes,
+    Twins,
+    Pursuit,
 )

@@ -39,7 +39,7 @@ class MissedInsertions:
         found = cls(
             np.zeros(missed.shape, np.int64), np.full(missed.shape, np.nan), np.zeros(missed.shape)
         )
-        possible = _possible_rounds(view, rounds) & missed[:, None]
+        possible = possible_rounds(view, rounds) & missed[:, None]
         trial, now = np.nonzero(possible[:, 1:].any(axis=2))
         now += 1
         growth, tolerance = _growth(view, trial, now)
@@ -93,7 +93,7 @@ def _growth(view: View, trial: Ints, now: Ints) -> tuple[Floats, Floats]:
     return sent - kept, _ROUNDINGS * view.precision * (np.abs(sent) + np.abs(kept))
 
 
-def _possible_rounds(view: View, rounds: int) -> Bools:
+def possible_rounds(view: View, rounds: int) -> Bools:
     """Where the order of blocks lets an unseen insertion lie: (trials, rounds, components)."""
     went_in = view.seen[:, :rounds] != 0
     components = np.arange(view.width)

@@ -1,4 +1,4 @@
-"""The strongest attack that stays within what Theorem 2 allows."""
+"""Reading all of the View for the secret, within what Theorem 2 allows."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -13,9 +13,6 @@ from .insertions import explain_insertion, inserted
 from .missed_insertions import MissedInsertions
 from .refunds import CaughtRefunds
 from .sum_residuals import SumResiduals, last_total
-
-# Finite, so that a log whose noise is not what it claims to be still has a likeliest L.
-_IMPOSSIBLE = -1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,25 +120,4 @@ def _unmask(view: View) -> Unmasking:
         masked = np.where(np.isnan(masked) & shown.any(axis=1), total, masked)
     refunds = CaughtRefunds.of(view)
     guessed = MissedInsertions.of(view, np.isnan(masked))
-    return Unmasking(masked, guessed, refunds, _evidence_on_parts(view, refunds))
-
-
-def _evidence_on_parts(view: View, refunds: CaughtRefunds) -> Floats:
-    """The log-likelihood of each L, from how many refunds were caught and how large they are."""
-    real = np.arange(view.width) < view.apparent_size[:, None]
-    if view.public.parameters.get("shared_rounds"):
-        # All components then tell of one and the same choice of rounds.
-        real &= np.arange(view.width) == refunds.caught.argmax(axis=1)[:, None]
-    evidence = refunds.log_likelihood(real)
-    noise, schedule = view.public.scheme.noise, view.public.scheme.refunds
-    if noise is None or schedule is None:
-        return evidence
-
-    # A refund is -noise / L, so its density is L times that of the noise at L x refund.
-    parts = np.arange(1.0, refunds.window + 1)
-    rounding = np.fmax.reduce(view.tolerance[:, schedule.k1 :], axis=1, initial=0)
-    sizes = np.minimum(np.maximum(np.abs(refunds.part) - rounding, 0), 1e6 * noise.std)
-    not_redrawn = np.maximum(noise.tail(parts * schedule.min_share), 1e-300)
-    density = noise.log_density(sizes[..., None] * parts) + np.log(parts / not_redrawn)
-    caught = refunds.caught[..., None] > 0
-    return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
+    return Unmasking(masked, guessed, refunds, refunds.evidence(view, view.apparent_size))

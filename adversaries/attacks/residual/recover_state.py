@@ -1,4 +1,4 @@
-"""The one attack that the proof of Theorem 2 accounts for in full."""
+"""The paper's own attack: an insertion that is seen shows the secret, up to its noise."""
 
 from typing import ClassVar
 

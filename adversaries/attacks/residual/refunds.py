@@ -10,6 +10,9 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View
 from .insertions import without_likeliest_noise
 
+# Finite, so that a log whose noise is not what it claims to be still has a likeliest L.
+_IMPOSSIBLE = -1e4
+
 
 @dataclass(frozen=True, eq=False)
 class CaughtRefunds:
@@ -44,6 +47,26 @@ class CaughtRefunds:
         terms = _log_ways(parts, self.caught)
         terms += _log_ways(self.window - parts, self.known[:, None] - self.caught)
         return np.asarray(terms.sum(axis=1, where=real[..., None]))
+
+    def evidence(self, view: View, sizes: Ints) -> Floats:
+        """The log-likelihood of each L, from the number and size of the refunds caught."""
+        real = np.arange(view.width) < sizes[:, None]
+        if view.public.parameters.get("shared_rounds"):
+            # All components then tell of one and the same choice of rounds.
+            real &= np.arange(view.width) == self.caught.argmax(axis=1)[:, None]
+        evidence = self.log_likelihood(real)
+        noise, schedule = view.public.scheme.noise, view.public.scheme.refunds
+        if noise is None or schedule is None:
+            return evidence
+
+        # A refund is -noise / L, so its density is L times that of the noise at L x refund.
+        parts = np.arange(1.0, self.window + 1)
+        rounding = np.fmax.reduce(view.tolerance[:, schedule.k1 :], axis=1, initial=0)
+        shares = np.minimum(np.maximum(np.abs(self.part) - rounding, 0), 1e6 * noise.std)
+        not_redrawn = np.maximum(noise.tail(parts * schedule.min_share), 1e-300)
+        density = noise.log_density(shares[..., None] * parts) + np.log(parts / not_redrawn)
+        caught = self.caught[..., None] > 0
+        return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
 
     def unmask(self, view: View, masked: Floats, parts: Ints) -> Floats:
         """Take the noise off secret + noise: exactly where a refund was caught and L is right."""

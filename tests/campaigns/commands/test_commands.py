@@ -74,6 +74,15 @@ def test_bound_prints_the_bound_the_exact_rates_and_the_floor(capsys):
     assert main(["bound", "--p", "80"]) == main(["bound", "--k2", "5"]) == 2
 
 
+def test_bound_gives_the_best_rates_for_residuals_alone(capsys):
+    assert main(["bound", "--alpha", "1e-3", "--min-share", "1e-3"]) == 0
+    printed = capsys.readouterr().out
+    assert all(figure in printed for figure in ("0.7985", "0.1665", "0.7995", "0.1668"))
+    (normal,) = leaklab.campaigns.bound(1e-3, noise="normal").to_dict("records")
+    assert math.isnan(normal["best_component"])
+    assert normal["told_l_component"] == pytest.approx(0.7995, abs=1e-4)
+
+
 def test_solve_prints_json(tmp_path, capsys):
     (tmp_path / "f.csv").write_text("agent,objective,lower,upper\na,x^2,-3,3\nb,(x-2)^2,-3,3\n")
     assert main(["solve", "f.csv", "--json"]) == 0
@@ -125,15 +134,39 @@ def test_tune_meets_its_target_with_no_noise_to_spare(tmp_path):
 
     def claim(noise_std):
         floor = 0.8 ** (tuned.k2 - 1)
-        return floor + (1 - floor) * math.erf(0.1 * 3 / noise_std) + 1e-5
+        return 1 - (1 - floor) * math.erfc(0.1 * 3 / noise_std) * (1 - 4 * 0.1 / 1e5)
 
     assert claim(tuned.noise_std) <= 0.05 < claim(tuned.noise_std * 0.9)
     # 0.8^13 is above the target and 0.8^14 below it.
     assert tuned.candidates["k2"].min() == 15
     assert tuned.rounds == tuned.candidates["rounds"].min() > tuned.k2
+    assert tuned.bound == pytest.approx(claim(tuned.noise_std), rel=1e-9)
     assert tuned.confirmed
     assert tuned.measured["lower"] <= 0.05
-    assert_rate(tuned.measured, tuned.measured["ceiling"])
+    # The best attack gets all that is fully overheard, and no more than the claim.
+    floor = 0.8 ** (tuned.k2 - 1)
+    assert_rate(tuned.measured, floor, slack=claim(tuned.noise_std) - floor)
+
+
+def test_tune_does_not_credit_trials_that_are_too_few_to_confirm_the_target(capsys):
+    options = "--p 0.5 --alpha 1e-3 --target 1e-4 --trials 300 --agents 4 --size 3 --workers 1"
+    assert main(["tune", *options.split()]) == 0
+    printed = capsys.readouterr().out
+    assert "the proof alone: 300 trials do not confirm it" in printed
+    assert "Confirmed" not in printed
+
+
+def test_tune_credits_trials_whose_intervals_lie_within_the_target(tmp_path):
+    # The claim for a vector takes each component within alpha, so it has much to spare.
+    small = {"agents": 4, "size": 3, "trials": 500, "progress": False}
+    tuned = tune(0.2, 0.1, 0.5, metric="vector", out=tmp_path, **small)
+    assert tuned.measured["upper"] <= 0.5
+    assert tuned.confirmed_by == ("proof", "trials")
+
+
+def test_tune_meets_a_target_below_gamma(tmp_path):
+    tuned = tune(0.5, 1e-6, 1e-6, agents=4, size=1, trials=50, out=tmp_path, progress=False)
+    assert 0.5 ** (tuned.k2 - 1) < tuned.bound <= 1e-6
 
 
 @pytest.mark.parametrize(
@@ -141,7 +174,6 @@ def test_tune_meets_its_target_with_no_noise_to_spare(tmp_path):
     [
         ("--p 1 --alpha 0.1 --target 0.1", "Whoever hears all rounds"),
         ("--p 0.5 --alpha 1000 --target 0.01", "whatever the noise"),
-        ("--p 0.5 --alpha 1e-6 --target 1e-6", "permit --gamma"),
         ("--p 0.5 --alpha 0.1 --target 0.01 --precision 1e-15", "rounding then leaves"),
     ],
 )

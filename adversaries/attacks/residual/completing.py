@@ -1,0 +1,62 @@
+"""What attacks share that work out residuals of missed rounds from the neighbours' messages."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from ....metrics.arrays import Floats
+from ...base import Estimate
+from ...view import View
+from .missed_rounds import MissedRounds, Reading
+
+
+class Completing(MissedRounds):
+    """`missed-rounds`, with further residuals in place of its guesses."""
+
+    # Finishes the sentence "The residual ... comes from".
+    source: ClassVar[str]
+
+    def further_residuals(self, view: View) -> Floats:
+        """In rounds that are not known: (trials, rounds, components), NaN where none is found."""
+        raise NotImplementedError
+
+    def attack(self, view: View) -> Estimate:
+        return Estimate(_completed(view, self.read(view), self.further_residuals(view)))
+
+    def explain(self, view: View, trial: int, component: int) -> list[str]:
+        reading, further = self.read(view), self.further_residuals(view)
+        value = _completed(view, reading, further)[trial, component]
+        if np.array_equal(value, reading.values[trial, component], equal_nan=True):
+            return super().explain(view, trial, component)
+        residuals = np.nan_to_num(further[trial, :, component]) + view.seen[trial, :, component]
+        lines = [
+            f"The residual of round {now + 1} is {residuals[now]:.12g}"
+            + ("." if view.known[trial, now] else f", from {self.source}.")
+            for now in np.flatnonzero(residuals)
+        ]
+        if reading.unmasking is None:
+            return [*lines, f"Add up the residuals: {value:.12g}."]
+        parts = reading.unmasking.parts[trial]
+        return [*lines, f"Take the noise off the insertion, with L = {parts}: {value:.12g}."]
+
+
+def _completed(view: View, reading: Reading, further: Floats) -> Floats:
+    further, unmasking = np.nan_to_num(further), reading.unmasking
+    if unmasking is None:
+        values = np.nan_to_num(reading.values) + further.sum(axis=1)
+        return np.where(further.any(axis=1) & ~reading.averaged, values, reading.values)
+    schedule, refunds = view.public.scheme.refunds, unmasking.refunds
+    assert schedule is not None
+    insertion, refund = _first(further[:, : schedule.k1]), _first(further[:, schedule.k1 :])
+    insertion[view.seen[:, : schedule.k1].any(axis=1)] = refund[refunds.caught > 0] = 0
+    refunds = replace(refunds, caught=refunds.caught + (refund != 0), part=refunds.part + refund)
+    masked = np.where(insertion != 0, insertion, unmasking.masked)
+    values = replace(unmasking, masked=masked, refunds=refunds).values(view, unmasking.parts)
+    improved = ((insertion != 0) | (refund != 0)) & ~reading.averaged & ~reading.summed
+    return np.where(improved, values, reading.values)
+
+
+def _first(residuals: Floats) -> Floats:
+    """Each component's first residual that is not 0, if any."""
+    return np.asarray(residuals.sum(axis=1, where=(residuals != 0).cumsum(axis=1) == 1))

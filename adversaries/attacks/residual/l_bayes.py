@@ -1,0 +1,34 @@
+"""The attack that attains the best rates for residuals alone. docs/theorem-2.md derives them."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ....metrics.arrays import Ints
+from ...base import Rehearsal
+from ...view import View
+from .l_guess import LGuess
+from .refunds import CaughtRefunds
+
+_SAMPLES = 1000
+
+
+class LBayes(LGuess):
+    """Takes the most probable L, from its law and the number and size of the refunds caught."""
+
+    name: ClassVar[str] = "l-bayes"
+
+    _shortest: int = 0
+
+    def fit(self, rehearsal: Rehearsal) -> None:
+        # A component that shows no trace is evidence too, if it is known to be real.
+        sizes = rehearsal.secrets(_SAMPLES).sizes
+        self._shortest = int(sizes.min()) if len(sizes) else 0
+
+    def guess_parts(self, view: View, refunds: CaughtRefunds) -> Ints:
+        schedule = view.public.scheme.refunds
+        assert schedule is not None
+        evidence = refunds.evidence(view, np.maximum(view.apparent_size, self._shortest))
+        with np.errstate(divide="ignore"):
+            evidence += np.log(schedule.l_chances or 1.0)
+        return np.broadcast_to(1 + evidence.argmax(axis=1)[:, None], refunds.caught.shape)

@@ -1,0 +1,125 @@
+"""On a small fixed graph, missed insertions can be found by searching for everyone's.
+
+Each agent inserts a component once. So until the refunds begin, all that is heard of it is the sum
+of at most N known responses, out of N x K1, each times one agent's insertion.
+"""
+
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from scipy import linalg, special
+
+from ....defenses.public import Public
+from ....metrics.arrays import Floats, Ints
+from ...view import View
+from .missed_insertions import possible_rounds
+from .twins import Twins
+
+# On larger graphs the search takes several milliseconds a trial, and gains little.
+_MOST_AGENTS, _MOST_ROUNDS = 12, 20
+# The search starts afresh until it has this many exact fits, or has used up its starts.
+_FITS, _STARTS, _SWEEPS = 4, 12, 8
+_NEGLIGIBLE = 1e-9
+
+
+class Pursuit(Twins):
+    """As twins, and on a small fixed graph searches for every agent's round of insertion."""
+
+    name: ClassVar[str] = "pursuit"
+    source: ClassVar[str] = "a fit to the neighbours' messages"
+    knows_links: ClassVar[bool] = True
+
+    def unfit_for(self, public: Public) -> str | None:
+        rounds = public.scheme.insertion_rounds
+        if public.scheme.refunds is None or rounds is None or rounds == 1 or public.own_loop:
+            return "The defense does not insert its components in rounds of their own."
+        if public.random_links or public.late_packets or public.recorded:
+            return "The attack needs links that are public, and packets that arrive on time."
+        if public.agents > _MOST_AGENTS or rounds > _MOST_ROUNDS:
+            return f"The attack is for at most {_MOST_AGENTS} agents, and k1 up to {_MOST_ROUNDS}."
+        return None
+
+    def further_residuals(self, view: View) -> Floats:
+        assert view.messages is not None
+        further, agents = super().further_residuals(view), view.public.agents
+        rounds = min(view.public.scheme.insertion_rounds or 1, view.public.rounds)
+        responses = _responses(view, rounds)
+        found = (view.seen + np.nan_to_num(further))[:, :rounds].any(axis=1)
+        missed = ~found & (np.arange(view.width) < view.apparent_size[:, None])
+        missed &= ~view.known[:, :rounds].all(axis=1, keepdims=True)
+        possible = possible_rounds(view, rounds) & np.isnan(further[:, :rounds])
+        missed &= possible.any(axis=1)
+        luck = np.random.default_rng(0).gumbel(size=(_STARTS, _SWEEPS, rounds, agents))
+        for trial in np.flatnonzero(missed.any(axis=1)):
+            heard = view.messages.lengths[trial, :rounds].ravel() >= 0
+            messages = view.messages.values[trial, :rounds].reshape(len(heard), -1)[heard]
+            fit, target = _Fit(responses[heard]), view.targets[trial]
+            for component in np.flatnonzero(missed[trial]):
+                log_prior = np.repeat(_log_prior(component, view.longest[trial], rounds), agents, 1)
+                own = log_prior[:, target]
+                own[~possible[trial, :, component]] = -np.inf
+                own -= own.max()
+                if schedule := fit.schedule(messages[:, component], log_prior, luck):
+                    now, amounts = schedule
+                    further[trial, now[target], component] = amounts[target]
+        return further
+
+
+@lru_cache(maxsize=1024)
+def _log_prior(component: int, size: int, rounds: int) -> Floats:
+    """Of an agent's round for this component, (rounds, 1). Sorted draws give the blocks."""
+    by_round = special.betainc(component + 1, size - component, np.linspace(0, 1, rounds + 1))
+    return np.asarray(np.log(np.maximum(np.diff(by_round), 1e-300))[:, None])
+
+
+def _responses(view: View, rounds: int) -> Floats:
+    """Each message's part of each possible insertion, both by round and then by agent."""
+    assert view.links is not None
+    links, agents = view.links[view.links.trial == 0], view.public.agents
+    responses = np.eye(rounds * agents).reshape(rounds, agents, -1)
+    for now in range(rounds - 1):
+        used, weights = links[links.sent == now], np.zeros((agents, agents))
+        np.add.at(weights, (used.receiver, used.sender), used.weight)
+        weights += np.diag(1 - weights.sum(axis=0))
+        responses[now + 1] += weights @ responses[now]
+    return responses.reshape(rounds * agents, -1)
+
+
+class _Fit:
+    """The `responses` of the messages that one trial has, (messages, rounds x agents)."""
+
+    def __init__(self, responses: Floats) -> None:
+        # Orthonormal rows keep only what is new in each message, which tells responses apart.
+        self._basis, self._triangle = np.linalg.qr(responses.T)
+        self._gram = self._basis @ self._basis.T
+
+    def schedule(
+        self, messages: Floats, log_prior: Floats, luck: Floats
+    ) -> tuple[Ints, Floats] | None:
+        """Each agent's round and amount, if the search finds some that give these messages."""
+        from .schedule_search import search
+
+        news = linalg.solve_triangular(self._triangle, messages, trans="T", check_finite=False)
+        if not (norm := np.linalg.norm(news)):
+            return None
+        agents = log_prior.shape[1]
+        fits = np.full((_FITS, agents), -1)
+        search(self._gram, self._basis @ news / norm, len(news), log_prior, luck, fits)
+        if not len(fits := fits[fits[:, 0] >= 0]):
+            return None
+        # Least squares, in which responses that look alike share their amount.
+        responses = self._basis[fits].mT
+        left, spread, right = np.linalg.svd(responses, full_matrices=False)
+        distinct = spread > _NEGLIGIBLE
+        parts = np.divide(news @ left, spread, out=np.zeros(spread.shape), where=distinct)
+        amounts = np.einsum("fs,fsa->fa", parts, right)
+        misfit = np.linalg.norm(np.einsum("fma,fa->fm", responses, amounts) - news, axis=1)
+        if not (exact := misfit <= _NEGLIGIBLE * norm).any():
+            return None
+        # A fit is the more probable, the fewer coincidences it needs.
+        evidence = log_prior.take(fits).sum(axis=1)
+        evidence -= np.log(np.maximum(spread, _NEGLIGIBLE)).sum(axis=1)
+        evidence -= distinct.sum(axis=1) * np.log(np.linalg.norm(amounts, axis=1) / norm)
+        best = np.where(exact, evidence, -np.inf).argmax()
+        return fits[best] // agents, amounts[best]

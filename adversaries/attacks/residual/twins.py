@@ -1,0 +1,80 @@
+"""Agents who mix the same messages with the same weights begin a round in the same state.
+
+They are twins, as all agents of a complete graph are. Most inject nothing into a given component,
+and so send that state, which the target's missed inflow would have given.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ....defenses.public import Public
+from ....metrics.arrays import Bools, Floats
+from ...view import View
+from .completing import Completing
+
+
+class Twins(Completing):
+    """As missed-rounds, but reads a missed inflow off neighbours who share the target's state."""
+
+    name: ClassVar[str] = "twins"
+    source: ClassVar[str] = "the equal messages of two neighbours who share the target's state"
+
+    def unfit_for(self, public: Public) -> str | None:
+        if public.scheme.insertion_rounds is None:
+            return "The defense has no rounds in which most agents leave a component alone."
+        return None
+
+    def further_residuals(self, view: View) -> Floats:
+        further = np.full(view.sent.shape, np.nan)
+        if view.messages is None:
+            return further
+        others: Bools = view.messages.lengths >= 0
+        others[np.arange(view.trials), :, view.targets] = False
+        usable = ~view.known & ~np.isnan(view.sent[..., 0]) & (others.sum(axis=2) >= 2)
+        trial, now = np.nonzero(usable)
+        # Twins add the same terms in different orders, and the terms may cancel.
+        largest = np.fmax.reduce(np.abs(view.sent), axis=(1, 2), initial=0)
+        rounding = 4 * view.precision * np.sqrt(view.public.agents) * largest
+        tolerance = rounding[trial, None]
+
+        sent, heard = view.sent[trial, now], view.messages.values[trial, now]
+        # A twin shows itself in the components that neither it nor the target injects into.
+        alike = (np.abs(heard - sent[:, None]) <= tolerance[..., None]) & (sent[:, None] != 0)
+        twin = alike.any(axis=2)
+        if not view.public.random_links:
+            twin |= _lasting_twins(view, rounding)[trial]
+        twin &= others[trial, now]
+
+        case = np.flatnonzero(twin.any(axis=1))
+        state = _shared_value(
+            heard[case], others[trial[case], now[case]], twin[case], tolerance[case]
+        )
+        # The target keeps a share of its own message, so null after that is not its state.
+        state[(state == 0) & (view.sent[trial[case], now[case] - 1] != 0)] = np.nan
+        residual = sent[case] - state
+        further[trial[case], now[case]] = np.where(np.abs(residual) <= tolerance[case], 0, residual)
+        return further
+
+
+def _lasting_twins(view: View, rounding: Floats) -> Bools:
+    """Who has sent the very state that the target was known to have: (trials, agents)."""
+    assert view.messages is not None
+    # Rounds in which few agents hold a component yet would make twins of others.
+    start = max(1, min(view.public.scheme.insertion_rounds or 1, view.public.rounds // 2))
+    state, sent = view.received[:, start - 1 : -1, None], view.messages.values[:, start:]
+    alike = (np.abs(sent - state) <= rounding[:, None, None, None]) & (state != 0)
+    return np.asarray(alike.any(axis=(1, 3)))
+
+
+def _shared_value(messages: Floats, heard: Bools, twin: Bools, tolerance: Floats) -> Floats:
+    """The value that a twin and another neighbour both sent, or NaN: (cases, components)."""
+    messages = np.where(heard[..., None], messages, np.nan)
+    order = messages.argsort(axis=1)
+    ranked = np.take_along_axis(messages, order, axis=1)
+    from_twin = np.take_along_axis(twin[..., None], order, axis=1)
+    pairs = (np.diff(ranked, axis=1) <= tolerance[..., None]) & (
+        from_twin[:, 1:] | from_twin[:, :-1]
+    )
+    value = np.take_along_axis(ranked, pairs.argmax(axis=1)[:, None], axis=1)[:, 0]
+    return np.where(pairs.any(axis=1), value, np.nan)
