@@ -109,6 +109,8 @@ def _unmet_premise(cell: Cell) -> str | None:
         )
     if setting.late_packets:
         return "The ceiling is worked out only for links that neither lose nor delay packets."
+    if setting.network is not None and not setting.network.keeps_the_sum:
+        return "The ceiling needs weights whose columns add up to 1, so that the average is exact."
     described = _definer(defense, "discrete_choices")
     if not all(
         issubclass(described, _definer(defense, way)) for way in ("start", "injections", "draw")

@@ -79,10 +79,10 @@ def _outside_the_proof(setting: Setting) -> str | None:
         return "A coalition knows secrets that the proof needs to be unknown."
     if setting.all_links or setting.p is None:
         return "The proof needs an eavesdropper who misses rounds at random."
-    if setting.least_weight is None:
-        return "The claim needs sound links, and an in-neighbour in every round."
-    if setting.least_weight <= 0:
-        return "The claim needs every weight to be positive, an agent's own included."
+    if setting.least_weight is None or setting.least_weight <= 0:
+        return "The claim needs sound links, positive weights, and an in-neighbour in every round."
+    if setting.network is not None and not setting.network.keeps_the_sum:
+        return "The claim needs weights whose columns add up to 1."
     if len(setting.size_shares) > 1:
         return "With mixed lengths, the final average can give a secret away."
     return None

@@ -68,7 +68,7 @@ class MissedRounds(Adversary):
         counted = view.known | (np.arange(view.public.rounds) <= totalled[:, None])
         scheme = view.public.scheme
         settled: Bools = np.asarray(counted[:, : scheme.settles_by].all(axis=1))
-        settled &= scheme.settles_by is not None
+        settled &= scheme.settles_by is not None and scheme.settles_by <= view.public.rounds
         summed, unmasking = np.ones(values.shape, bool), None
         guess, trusted = values, settled[:, None]
         if scheme.refunds is not None:

@@ -72,6 +72,11 @@ def test_twins_finds_none_on_a_ring():
     np.testing.assert_array_equal(errors["twins"], errors["missed-rounds"])
 
 
+def test_listening_that_stops_early_is_not_taken_to_have_heard_every_refund():
+    _, errors, _ = batch(100, ["sum-residuals", "twins"], observation={"p": 1, "rounds": 16})
+    assert gain(errors, "twins", "sum-residuals") > 0.2
+
+
 def test_pursuit_beats_twins_on_a_small_ring_and_explains_how():
     observed, errors, _ = batch(400, ["twins", "pursuit"], network={"kind": "ring", "agents": 5})
     assert gain(errors, "pursuit", "twins") > 0.03

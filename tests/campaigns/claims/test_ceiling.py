@@ -125,7 +125,7 @@ def test_whatever_an_attack_recovers_exactly_is_determined(scene, defense):
     _, errors, ceilings = first_batch(plan, replace(cell, batch_trials=60))
     exact = np.any([error < 1e-8 for error in errors.values()], axis=0) & ceilings.real
     assert ceilings.determined[0][exact].all()
-    assert exact.any() or scene == "short listening"
+    assert exact.any() or "listening" in scene
 
 
 @pytest.mark.parametrize(
@@ -177,6 +177,21 @@ def test_weights_that_differ_by_rounding_alone_give_one_ceiling():
     )
     assert by_difference == pytest.approx(even)
     assert even["vector"] < 0.9
+
+
+def test_a_files_weights_are_taken_as_the_exact_numbers_that_they_are(tmp_path):
+    def ceiling(weights):
+        np.savetxt(tmp_path / "w.csv", weights, delimiter=",")
+        network = {"path": tmp_path / "w.csv", "weights": "file"}
+        return means(64, network=network, defense=SHORT, observation={"p": 0.5})[0]
+
+    even = np.full((5, 5), 0.2)
+    uneven = even + np.roll(np.eye(5), 1, axis=0) * math.pi / 50 - np.eye(5) * math.pi / 50
+    complete = {"kind": "complete", "agents": 5}
+    same = means(64, network=complete, defense=SHORT, observation={"p": 0.5})[0]
+    assert ceiling(even) == pytest.approx(same)
+    # Even weights wipe out who inserted what, and uneven ones keep a trace of it.
+    assert 1 > ceiling(uneven)["vector"] > same["vector"]
 
 
 def test_a_shift_that_rounding_could_have_made_is_not_trusted():

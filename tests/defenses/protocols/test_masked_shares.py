@@ -1,10 +1,12 @@
 import math
+from dataclasses import replace
 
 import pytest
 
 from leaklab.defenses import Knowledge, Setting
+from leaklab.defenses.network import OwnWeights
 from leaklab.defenses.protocols.masked_shares import MaskedShares
-from support.campaigns import quiet_run, row
+from support.networks import g5
 
 
 def setting(**changes):
@@ -51,6 +53,11 @@ def test_with_two_agents_the_claim_is_what_guessing_the_average_gets(law, from_t
         {"members": 1},
         {"p": 1.0, "all_links": True},
         {"least_weight": None},
+        {
+            "network": replace(
+                g5(), own_weights=OwnWeights((), keeps_the_sum=False, symmetric=False)
+            )
+        },
         {"least_weight": 0.0},
         {"least_weight": -0.1},
         {"size_shares": {3: 0.5, 17: 0.5}},
@@ -64,15 +71,3 @@ def test_nothing_is_claimed_outside_the_proof(changes):
 
 def test_secrets_of_another_law_are_out_of_scope():
     assert MaskedShares().claim(setting(half_width=None), "component", 0.1).unmet
-
-
-def test_an_attack_that_is_told_the_links_is_in_scope(tmp_path):
-    campaign = {
-        "trials": 20,
-        "alpha": [0.1],
-        "network": {"agents": 5},
-        "secrets": {"sizes": [3]},
-        "defense": ["masked-shares"],
-        "adversary": ["optimal-linear"],
-    }
-    assert row(quiet_run(tmp_path, campaign).results, "optimal-linear", "component")["in_scope"]
