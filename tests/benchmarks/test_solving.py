@@ -6,6 +6,7 @@ from leaklab.campaigns import solve
 from leaklab.defenses.optimiser.roots import minimise_by_roots
 from leaklab.defenses.optimiser.sdp import minimise_by_sdp
 from leaklab.defenses.paper_family import PaperSecrets, paper_objectives
+from support.problems import PROBLEMS, assert_solved, split
 
 
 @pytest.mark.parametrize(
@@ -37,3 +38,11 @@ def test_root_finding(benchmark, degree):
 
 def test_drawing_a_thousand_trials_of_the_papers_secrets(benchmark):
     benchmark(PaperSecrets().draw, 1000, 20, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("name", ["camel", "branin", "coupled"])
+def test_twenty_agents_in_several_variables(benchmark, name):
+    function, box, minimum = PROBLEMS[name]
+    keys = {"interval": box, "epsilon": 1e-6}
+    solution = benchmark.pedantic(solve, (split(function, 20),), keys, rounds=3, warmup_rounds=1)
+    assert_solved(solution, function, minimum)

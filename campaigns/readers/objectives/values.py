@@ -22,9 +22,9 @@ _OTHER_NAMES = re.compile(
     r"(id|name|no|nr|number|index)?|i|no|nr|idx"
 )
 # Loose, so that a number with a unit or a slip in it is refused, and not passed over as text.
-_NUMBER = re.compile(
-    rf"(?i)[-+\u2010-\u2014\u2212(\['$€£\s]*(inf|[.,]?\d[\d\s.,'\u2019]*([ed][-+\u2212]?\d+)?\S{{0,3}})|#[a-z/0]+[!?]|{MISSING[4:]}"
-)
+_FIGURE = r"[.,]?\d[\d\s.,'\u2019]*([ed][-+\u2212]?\d+)?"
+_SIGNS = r"[-+\u2010-\u2014\u2212(\['$€£\s]*"
+_NUMBER = re.compile(rf"{MISSING}|{_SIGNS}(inf|{_FIGURE}\s?\S{{0,3}})|#[a-z/0]+[!?]")
 Row = list[str]
 
 
@@ -53,7 +53,11 @@ def read_plain_table(path: Path, options: SecretOptions, section: str) -> Table:
     start, headings = _find_headings(table, options.header)
     if start == len(table):
         raise InputError(f"{table.name} has no row of numbers. Give one for each agent.")
+    # In a single column, a missing value is an empty row, and moves the later ones up.
+    rows = table.rows[start - (headings is not None and start > 0) :]
     table = table.part(start)
+    if table.widths.max() == 1 and len(gaps := (rows[1:] > rows[:-1] + 1).nonzero()[0]):
+        table.notes.append(f"Row {rows[gaps[0]] + 1} has no value, and stands for no agent.")
     if headings is None:
         return table
     if len(too_wide := (table.widths > len(headings)).nonzero()[0]):
@@ -74,8 +78,8 @@ def values_in(table: Table, options: SecretOptions) -> Values:
         names = _name_column(table, [p for p in range(width) if p not in columns], columns)
     else:
         names = _name_column(table, list(range(width)), numeric)
-        is_index = {p for p, name in enumerate(table.columns[:1]) if name in _INDEX_HEADINGS}
-        columns = _in_order(table, [p for p in numeric if p != names and p not in is_index])
+        unwanted = (names, 0 if _starts_with_index(table) else None)
+        columns = _in_order(table, [place for place in numeric if place not in unwanted])
         if names is None and len(columns) > 1 and _counts_rows(table, columns[0]):
             _refuse_a_counter(table, columns)
     if not columns:
@@ -147,6 +151,9 @@ def _find_headings(table: Table, stated: bool | None) -> tuple[int, Row | None]:
     )
     if start + 1 < len(rows) and _numbers_are_headings(table, rows[start], rows[start + 1 :]):
         start += 1
+    if start > 1 and width == 1 and re.search(r"\d[.,]\d+$", rows[start - 1][-1]):
+        # "about 3.5" is a value with a slip in it.
+        start -= 1
     # The first row that fits, so that a slip in the next is not taken for a heading.
     fitting = (index for index in range(start) if len(rows[index]) == width > 1)
     if (top := next(fitting, None)) is not None:
@@ -168,8 +175,13 @@ def _aligned(headings: Row, below: list[Row], width: int) -> Row:
 
 def _numbers_are_headings(table: Table, row: Row, below: list[Row]) -> bool:
     """Headings may be years, or the 0, 1, 2 that pandas gives to columns without names."""
-    if len(row) > 1 and plain_name(row[0]) in ("", *AGENT_HEADINGS):
+    if len(row) > 1 and plain_name(row[0]) in AGENT_HEADINGS:
         return True
+    if len(row) > 1 and not row[0]:
+        # Otherwise it is a row of values whose first is missing.
+        from_zero = [other[0] for other in below] == list(map(str, range(len(below))))
+        names_below = from_zero or _numbered_from_one(below) or not _is_number(below[0], 0)
+        return names_below or row[1] == "0"
     if row != [str(number) for number in range(len(row))]:
         return False
     cells = [cell for other in below for cell in other]
@@ -205,13 +217,17 @@ def _name_column(table: Table, free: list[int], values: list[int]) -> int | None
     for name in (*AGENT_HEADINGS, "indexlevel0"):
         if found := [place for place in free if headings.get(place) == name]:
             return found[0]
-    is_index = headings.get(0) in _INDEX_HEADINGS and 0 in free
+    is_index = _starts_with_index(table) and 0 in free
     first = int(is_index)
     if first in free and _OTHER_NAMES.fullmatch(headings.get(first, "")) and values[-1:] != [first]:
         return first
     if first in free and first not in values and values and first < max(values):
         return first
     return 0 if is_index else None
+
+
+def _starts_with_index(table: Table) -> bool:
+    return len(table.columns) > 1 and table.columns[0] in _INDEX_HEADINGS
 
 
 def _counts_rows(table: Table, column: int) -> bool:

@@ -38,6 +38,7 @@ def read(path, **options):
         ("0,1\n1.5,2\n4,5\n7,-8\n", None, VECTORS),
         ("agent,x,y\na,1.5,2\nb,4,5\nc,7,-8\n", "abc", VECTORS),
         ("name,2023,2024\na,1.5,2\nb,4,5\nc,7,-8\n", "abc", VECTORS),
+        ('"",0\n"a",3.5\n"b",1.25\n"c",-2\n', "abc", SCALARS),
         ("x2,x1\n2,1.5\n5,4\n-8,7\n", None, VECTORS),
         ("x1,x2\n1,5\n2,\n", None, [[1, 5], [2]]),
     ],
@@ -74,6 +75,8 @@ def test_two_readings_are_refused_until_the_named_key_settles_them(
         ("agent,value\na,1\nb,2\nTotal,3\n", "summary"),
         ("agent,value\na,1\nb,inf\n", "row 3.*finite"),
         ("home,day,night\na,1,5,2,5\nb,2,5,3,5\n", "row 2.*more cells than headings"),
+        (",2,3\n4,5,6\n-7,8,9\n", "row 1, column 1.*blank"),
+        ("value\nabout 3.5\n1\n2\n", "row 2"),
         ("agent,value\n", "no row of numbers"),
         ("agent,value\na,1,5\nb,2,5\n", "row 2.*more cells than headings"),
     ],
@@ -81,6 +84,11 @@ def test_two_readings_are_refused_until_the_named_key_settles_them(
 def test_bad_values_are_refused_with_place_and_cause(save, text, cause):
     with pytest.raises(InputError, match=cause):
         read(save(text))
+
+
+def test_an_empty_row_in_a_single_column_is_pointed_out(save):
+    table = read_secrets(save('value\n""\n1\n2\n'), 1e-9, SecretOptions(), "secrets")
+    assert table.notes[-1] == "Row 2 has no value, and stands for no agent."
 
 
 WRITERS = {
