@@ -22,7 +22,7 @@ from .cells import (
 )
 from .drawing import Drawing, check_size, listed_both_ways
 from .headings import EDGE_LIST, check_not_of_agents
-from .lists import drawing_of, weights_in
+from .lists import drawing_of, hashed_names, weights_in
 from .shape import MOST_COLUMNS, Judge, is_whole
 
 _PLAIN_ENDS = ("uv", "ij", "ab")
@@ -81,7 +81,7 @@ def edges_in_rows(table: Table, margin: int, judge: Judge, header: bool | None) 
             f"Without a header, the first two columns are the edges, and {rest}. A time-varying "
             "graph needs the header round,source,target."
         )
-    return replace(drawing, used=min(width, 3) / width * (len(body) + 1) / max(len(table), 1))
+    return replace(drawing, used=min(width, 3) / width * min(1, (len(body) + 1) / len(table)))
 
 
 def _has_row_names(table: Table, margin: int) -> bool:
@@ -117,9 +117,9 @@ def _check_that_they_are_edges(
             f"{body.name} looks like a matrix of {len(body)} rows and {width} columns, but an "
             f"adjacency matrix is square. For an edge list, add the header source,target, {insist}."
         )
-    if hashed := [name for name in drawing.names if name.startswith(("#", "%"))]:
+    if hashed := hashed_names(body, drawing.names):
         raise InputError(
-            f"{body.name}: {hashed[0]!r} is a node, but rows that start like that are comments. "
+            f"{body.name}: {hashed[0]!r} seems to be a node, but rows that start like that are comments. "
             f"Put quotes round such names, and add the header source,target, {insist}."
         )
     if width == 2:

@@ -68,7 +68,7 @@ def check_not_of_agents(table: Table, cells: list[str]) -> None:
 
 def _labels_a_matrix(table: Table, source: str, target: str) -> bool:
     width = len(table.columns)
-    if len(table) == width - 1:
+    if len(table) == width - 1 > 1:
         return set(table.text(0)) == {table.heading(column) for column in range(1, width)}
     if len(table) != width or width < 3 or {"round", "weight", *TIME_COLUMNS} & set(table.columns):
         return False

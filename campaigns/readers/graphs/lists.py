@@ -67,7 +67,8 @@ def adjacency_list(table: Table) -> Drawing:
     spellings = list(dict.fromkeys(name for row in rows for name in row))
     heads = {row[0] for row in rows}
     # networkx gives every node one row, and does not quote the names that it writes.
-    if is_by_networkx(table) and not len(rows) == len(heads) == len(spellings):
+    whole = len(rows) == len(heads) == len(spellings) and not hashed_names(table, (*spellings,))
+    if is_by_networkx(table) and not whole:
         raise InputError(
             f"{table.name}: not every node has a row of its own, so some names seem to hold the "
             "delimiter or start with #. Save the graph as GraphML, or set "
@@ -78,6 +79,18 @@ def adjacency_list(table: Table) -> Drawing:
     edges = [(position[tidied[a]], position[tidied[b]]) for a, *others in rows for b in others]
     ends = Labels(tuple(position), np.array(edges, np.int64).reshape(-1, 2))
     return replace(drawing_of(ends, None, table.source.preamble), mirrored=True)
+
+
+def hashed_names(table: Table, names: tuple[str, ...]) -> list[str]:
+    """The nodes whose names start as comments do, so that their rows may have been lost."""
+    known, numbered = set(names), all(name.isdecimal() for name in names)
+    # An edge that was commented out has a known node, or a number like the others, after its mark.
+    lost = [
+        first
+        for first, second in table.source.hashed
+        if second in known and first[1:] not in known and not numbered
+    ]
+    return [name for name in names if name.startswith(("#", "%"))] + lost
 
 
 def is_by_networkx(table: Table) -> bool:

@@ -137,7 +137,9 @@ def _row_labels(square: _Square, judge: Judge) -> _Labels | None:
 def _column_labels(square: _Square, judge: Judge) -> _Labels | None:
     above, size = square.above, square.size
     names = tidy_names(above) if len(above) == size > 1 else list(numbered_names(size))
-    if not square.holds_numbers():
+    corner, *rest = row_of(square.body, 0, square.left + 5)[square.left :] or [""]
+    # A blank before 0, 1, ... is pandas' header, not a first row of entries.
+    if not square.holds_numbers() or (not corner and len(rest) > 1 and counts_up(rest)):
         return None
     if above and all(map(is_entry, above)):
         if len(above) != size or not _numbers_head_a_matrix(square, names, judge):

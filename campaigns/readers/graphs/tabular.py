@@ -41,6 +41,8 @@ def read_graph_table(
         drawing = _without_header(table, judge, options.header)
     elif options.header or heads_edges(table):
         drawing = headed_edges(table, *end_columns(table), judge)
+        if EDGE_LIST.columns(row_of(table, 0, len(table.columns))):
+            drawing = drawing.correcting("its first edge is no header")
     else:
         bare = _read(path, NO_HEADER, options, section, text)
         drawing = _without_header(bare, judge, None).correcting("its first row names agents")

@@ -28,7 +28,10 @@ _SEP_LINE = re.compile(r'(?i)\A\s*?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)')
 
 @dataclass(frozen=True)
 class Source:
-    """An open table. `blocks` leaves out the header, the titles above it, and comments."""
+    """An open table. `blocks` leaves out the header, the titles above it, and comments.
+
+    `hashed` gathers the first two cells of some comments, those like "#1 2" that may be rows.
+    """
 
     name: str
     header: Header | None
@@ -36,6 +39,7 @@ class Source:
     decimal: str | None
     preamble: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    hashed: list[list[str]] = field(default_factory=list)
 
 
 def is_binary_table(path: Path) -> bool:
@@ -104,7 +108,19 @@ def _most_regular(tried: dict[str, TextBlock]) -> str:
         return float(np.mean(lower_half > 1)) if len(lower_half) else 0.0
 
     best = max(tried, key=share_split)
+    if len(tried[best]) and tried[best].widths.min() == 1:
+        even = (mark for mark in tried if share_split(mark) and _is_one_table(tried[mark]))
+        best = next(even, best)
     return best if share_split(best) else max(tried, key=lambda mark: len(tried[mark].cells))
+
+
+def _is_one_table(block: TextBlock) -> bool:
+    """Whether all rows are equally wide, and the first is no title, as its names come again."""
+    block = block.keep(~block.commented)
+    if np.ptp(block.widths):
+        return False
+    first, below = block.row(0, most=2), block.keep(slice(1, None)).strings([0, 1])
+    return not set(first).isdisjoint(below.to_pylist())
 
 
 def _all_numbers(block: TextBlock) -> bool:
@@ -125,8 +141,11 @@ def _source(
     preamble = [" ".join(first.row(i)) for i in range(header.index if header else top)]
     hash_may_name = header is not None and delimiter != " " and not first.commented[header.index]
 
+    hashed = [] if header else _hashed(first.keep(slice(top)))
+
     def body(block: TextBlock) -> TextBlock:
         comments = block.commented
+        hashed.extend([] if header else _hashed(block))
         if hash_may_name and comments.any():
             # Under a plain header, "#1,0.5,2" is the row of an agent called #1.
             comments = comments & ((block.widths == 1) | matches(block.strings([0]), r"^.+?\s|^.$"))
@@ -140,7 +159,12 @@ def _source(
     if first.native is None and len(first):
         sample = sample[first.starts[0] :]
     decimal = detect_decimal(sample, usual_decimal)
-    return Source(name, header, map(body, chain([first], rest)), decimal, preamble)
+    return Source(name, header, map(body, chain([first], rest)), decimal, preamble, [], hashed)
+
+
+def _hashed(block: TextBlock) -> list[list[str]]:
+    rows = np.flatnonzero(block.commented & (block.widths > 1))[:SEARCHED_ROWS]
+    return [row for index in rows if re.fullmatch(r".\S+", (row := block.row(index, most=2))[0])]
 
 
 def _check_widths(name: str, block: TextBlock, width: int, delimiter: str) -> None:

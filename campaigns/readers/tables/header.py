@@ -97,6 +97,15 @@ def find_header(block: TextBlock, expected: Expected, spaced: bool = False) -> H
             fits = below[0] == len(headings) if expected.header_optional else below[0] > 1
             if not fits:
                 continue
+        if expected.header_optional and _continues_rows(block, index, found, bool(len(below))):
+            break
         # A comment or a title may list the columns just above the real header.
         found = Header(index, tuple(headings), expected.columns(headings) or ())
     return found
+
+
+def _continues_rows(block: TextBlock, index: int, found: Header | None, more: bool) -> bool:
+    """Names such as node1 and node2 look like headings, but not under a header, or at the end."""
+    if not index or block.commented[index - 1] or block.widths[index - 1] != block.widths[index]:
+        return False
+    return found.headings != tuple(block.row(index)) if found else not more

@@ -3,27 +3,10 @@ import numpy as np
 import pytest
 from scipy.io import mmwrite
 
-from leaklab.campaigns.readers.graphs.reading import read_graph
-from leaklab.campaigns.readers.options import GraphOptions
 from leaklab.defenses.errors import InputError
+from support.graph_files import links, read, spelled
 
 MARKET = "%%MatrixMarket matrix coordinate pattern symmetric\n"
-
-
-def read(path, directed=None, largest=False):
-    return read_graph(path, directed=directed, largest_component=largest, options=GraphOptions())
-
-
-def links(graph, phase=0):
-    return {(graph.names[a], graph.names[b]) for a, b in graph.phases[phase]}
-
-
-def spelled(text):
-    """The text "a>b b-c" is a link from a to b, and links both ways between b and c."""
-    found = {tuple(link.replace("-", ">").split(">")) for link in text.split()}
-    return found | {tuple(link.split("-")[::-1]) for link in text.split() if "-" in link}
-
-
 WRITERS = {
     "graphml": nx.write_graphml,
     "gml": nx.write_gml,
@@ -73,6 +56,49 @@ def test_what_other_libraries_write_is_read_back(tmp_path, suffix, directed):
         ("a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "a-b a-c"),
         (MARKET + "% remark\n3 3 2\n2 1\n\n3 2", "1-2 2-3"),
         ('*Vertices 3\n1 "a"\n*Arcs\n1 2\n*Edgeslist\n3 1 2\n', "a>2 3-a 3-2"),
+        ("*Vertices 3\n*Edges\n1 2 0.5\n2 3\n1 3 0\n", "1-2 2-3"),
+        ("source,target,weight\nx,y,2\nx,z,0\ny,z,1e-3\nz,x,-4e-17\n", "x-y y-z"),
+        ("source,target,weight\nx,y,high\nx,z,0.0\ny,z,low\n", "x-y y-z"),
+        ("1 2 0.5\n1 3 0\n2 3 0.5\n3 4 1\n", "1-2 2-3 3-4"),
+        ("x y {'a': 1, 'weight': 2}\nx z {'weight': 0, 'a': 1}\ny z {}\n", "x-y y-z"),
+        ("# Directed graph (each unordered pair once)\n5 6\n6 7\n7 5\n", "5>6 6>7 7>5"),
+        ("agent1,agent2,agent3\n0,1,1\n1,0,0\n1,0,0\n", "agent1-agent2 agent1-agent3"),
+        (",id1,id2,id3\nid1,0,1,0\nid2,1,0,1\nid3,0,1,0\n", "id1-id2 id2-id3"),
+        (",from,to,x\nfrom,0,1,0\nto,1,0,1\nx,0,1,0\n", "from-to to-x"),
+        ("bus1,bus2\nbus1,bus2\nbus2,bus3\n", "bus1-bus2 bus2-bus3"),
+        ("from,to\nid1,id2\nid2,id3\nid3,id1\n", "id1-id2 id2-id3 id3-id1"),
+        ("bus3 bus2\nbus1 bus2\n", "bus3-bus2 bus1-bus2"),
+        ("1 2\n#2 4\n2 3\n", "1-2 2-3"),
+        (",0,1\n0,1,2\n1,2,3\n", "1-2 2-3"),
+        ("x y\nx a;b\ny a;b\n", "x-y x-a;b y-a;b"),
+        ("bus0 bus3\nbus1 bus2\nbus2 bus3\n", "bus0-bus3 bus1-bus2 bus2-bus3"),
+        ('"","V1","V2","V3"\n"1",0,1,1\n"2",1,0,0\n"3",1,0,0\n', "1-2 1-3"),
+        (",x,y,z\n0,0,1,1\n1,1,0,0\n2,1,0,0\n", "x-y x-z"),
+        ("x,0,1,1\ny,1,0,0\nz,1,0,0\n", "x-y x-z"),
+        ("FALSE,TRUE,TRUE\nTRUE,FALSE,FALSE\nTRUE,FALSE,FALSE\n", "1-2 1-3"),
+        ("1/2,0,1/2\n1/3,2/3,0\n0,1/4,3/4\n", "1>2 2>3 3>1"),
+        ("2 1 0\n1 2 1\n0 1 2\n", "1-2 2-3"),
+        ("0,0,1,2\n1,3,2,3\n", "0-1 0-3 1-2 2-3"),
+        (",0,1\n0,5,6\n1,6,7\n2,6,8\n", "5-6 6-7 6-8"),
+        ("source,target,time\nx,y,12\ny,z,7\n", "x-y y-z"),
+        ("W = [0 1 0; 0 0 1; ...\n 1 0 0];\n", "1>2 2>3 3>1"),
+        ("array([[0., 1.,\n  1.],\n [1., 0., 0.],\n [1., 0., 0.]], dtype=float32)", "1-2 1-3"),
+        ("[('x', 'y'), ('y', 'z')]", "x-y y-z"),
+        (
+            "W =\n\n Columns 1 through 2\n\n 0 1\n 0 0\n 1 0\n\n Column 3\n\n 0\n 1\n 0\n",
+            "1>2 2>3 3>1",
+        ),
+        ("A =\n\n   (3,1)    1\n   (1,2)    1\n   (2,3)    1\n", "1>2 2>3 3>1"),
+        (
+            "     [,1] [,2]\n[1,]    0    1\n[2,]    0    0\n[3,]    1    0\n"
+            "     [,3]\n[1,]    0\n[2,]    1\n[3,]    0\n",
+            "1>2 2>3 3>1",
+        ),
+        ('"from" "to"\n"1" 5 6\n"2" 6 7\n"3" 6 8\n', "5-6 6-7 6-8"),
+        (
+            '{"nodes": [{"name": "x"}, {"name": "y"}], "links": [{"source": 0, "target": 1}]}',
+            "x-y",
+        ),
     ],
 )
 def test_each_dialect_gives_its_links(save, text, expected):
@@ -123,9 +149,123 @@ def test_a_disconnected_graph_is_refused_or_cut_to_its_largest_component(save):
         ("0,1,0\n1,0,1\n0,1,0\n0.5,0,1\n", "square"),
         ("oops,1,0,1\n1,0,1,0\n0,1,0,1\n1,0,1,0\n", "row 1, column 1: 'oops'"),
         ('{"nodes": []}', "JSON"),
+        ('{"nodes": [{"id": "a"}], "links": [{"source": 0, "target": 1}]}', '"id"'),
+        ("agent,objective,lower,upper\na,x^2,-1,1\nb,x,-1,1\n", r"objectives.*\[secrets\]"),
+        ("New York New Haven\nNew Haven New Bern\nNew Bern New Ulm\n" * 2, "Quote names"),
+        ("1 2 0\n2 3 0\n3 4 1\n4 1 2\n", "source,target,round or source,target,weight"),
+        ("from to\n1 5 6\n2 6 7\n3 6 8\n4 8 9\n", "one heading too few"),
+        ("[[0 1 ... 1]\n ...\n [1 0 ... 0]]", "left out"),
+        ("x y\n#z y\ny w\n", "'#z' seems to be a node"),
+        ("digraph G {\n a -> b\n}", "Graphviz.*gv2gml"),
+        (">>graph6<<Dhc", "graph6.*read_graph6"),
+        ("c ring\np edge 3 3\ne 1 2\n", "DIMACS"),
+        ("function mpc = case9\n", "MATPOWER.*writematrix"),
+        ("# Created by Octave\n# name: A\n# type: sparse matrix\n1 2 1\n", "Octave.*-v7"),
+        (b"\x80\x04\x95junk", "pickle.*never"),
+        (b"RDX3\nX\n", "R data.*write.csv"),
         ("# nothing\n", "only comments"),
     ],
 )
 def test_bad_graphs_are_refused_with_place_and_cause(save, text, cause):
     with pytest.raises(InputError, match=cause):
         read(save(text, "graph.txt"))
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "readings"),
+    [
+        ("1 2 3\n2 3 1\n3 1 2\n", "layout", {"matrix": "1-2 2-3 1-3", "edges": "1-2 2-3 1-3"}),
+        ("1 2 4\n2 3 1\n", "layout", {"edges": "1-2 2-3", "edge-columns": "1-2 2-3 4-1"}),
+        (
+            "1 2 4\n2 1 3\n3 2 4\n4 3 1\n",
+            "layout",
+            {"edges": "1-2 3-2 4-3", "adjacency-list": "1-2 2-3 3-4 4-1"},
+        ),
+        ("source,target,k\nx,y,2\ny,z,1\n", "layout", {"edges": "x-y y-z"}),
+        ("id1,id2\nid2,id3\n", "header", {True: "id2-id3", False: "id1-id2 id2-id3"}),
+    ],
+)
+def test_two_readings_are_refused_with_the_key_that_settles_them(save, text, key, readings):
+    path = save(text)
+    with pytest.raises(InputError, match=f"network.{key}"):
+        read(path)
+    for value, expected in readings.items():
+        assert links(read(path, **{key: value}).graph) == spelled(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0.9 0 0.2\n0.1 0.7 0\n0 0.3 0.8\n", "1>2 2>3 3>1"),
+        ("0.9 0 0.1\n0.3 0.7 0\n0 0.2 0.8\n", "1>2 2>3 3>1"),
+        ("0.33 0.33 0.33\n0.5 0.5 0\n0 0.2 0.8\n", "1-2 2>3 3>1"),
+        ("0 0 1\n1 0 0\n0 1 0\n", "2>1 3>2 1>3"),
+        ("0 0 0.5\n0.7 0 0\n0 0.9 0\n", "2>1 3>2 1>3"),
+    ],
+)
+def test_only_a_stochastic_matrix_sends_from_column_to_row_and_transpose_turns_any(
+    save, text, expected
+):
+    assert links(read(save(text)).graph) == spelled(expected)
+    assert links(read(save(text), transpose=True).graph) == {(b, a) for a, b in spelled(expected)}
+
+
+@pytest.mark.parametrize("comment", ["undirected", "Directed graph (each unordered pair once)"])
+def test_directed_wins_over_a_comment(save, comment):
+    path = save(f"# {comment}\n# FromNodeId\tToNodeId\n5\t6\n6\t7\n7\t5\n")
+    assert links(read(path, directed=True).graph) == spelled("5>6 6>7 7>5")
+    assert links(read(path, directed=False).graph) == spelled("5-6 6-7 7-5")
+
+
+def test_markup_that_states_no_direction_keeps_the_order_of_each_edge_s_ends(save):
+    nodes = "".join(f"node [ id {n} ]\n" for n in "123")
+    edges = "".join(f"edge [ source {a} target {b} ]\n" for a, b in ("12", "23", "31"))
+    path = save(f"graph [\n{nodes}{edges}]")
+    assert links(read(path, directed=True).graph) == spelled("1>2 2>3 3>1")
+    assert links(read(path).graph) == spelled("1-2 2-3 3-1")
+
+
+def test_a_time_column_gives_rounds(save):
+    graph = read(save("t,from,to\n0,p,q\n1,q,r\n2,r,s\n3,s,p\n")).graph
+    assert [links(graph, n) for n in range(4)] == [spelled(e) for e in ("p-q", "q-r", "r-s", "s-p")]
+
+
+@pytest.mark.parametrize("drawn", ["group", "folder"])
+def test_the_box_round_a_group_is_no_agent(save, drawn):
+    edges = "".join(f'<edge source="{a}" target="{b}"/>' for a, b in ("xy", "yz", "zx"))
+    text = (
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph edgedefault="undirected">'
+        f'<node id="box" yfiles.foldertype="{drawn}"><graph edgedefault="undirected">'
+        f'<node id="x"/><node id="y"/></graph></node><node id="z"/>{edges}</graph></graphml>'
+    )
+    assert links(read(save(text)).graph) == spelled("x-y y-z z-x")
+    with pytest.raises(InputError, match="group box"):
+        read(save(text.replace('target="x"', 'target="box"')))
+
+
+@pytest.mark.parametrize(
+    ("text", "warned"),
+    [
+        ("1 2 .1 .2 .3 .4 .5 .6\n2 3 .1 .2 .3 .4 .5 .6\n", True),
+        ("a b\nc d\ne f\n", True),
+        ("1 2 .1\n2 3 .1\n", False),
+    ],
+)
+def test_a_warning_comes_when_most_of_a_file_went_unused(save, text, warned):
+    assert ("went unused" in " ".join(read(save(text), largest=True).notes)) == warned
+
+
+@pytest.mark.parametrize(
+    ("text", "corrected"),
+    [
+        ("0.9 0 0.2\n0.1 0.7 0\n0 0.3 0.8\n", True),
+        ("source,target,weight\na,b,1\nb,c,1\na,c,0\n", True),
+        ("t,source,target\n1,a,b\n2,b,c\n", True),
+        ("id1,id2,id3\n0,1,1\n1,0,0\n1,0,0\n", True),
+        ("0.5 0.5 0\n0.5 0.2 0.3\n0 0.3 0.7\n", False),
+        ("0 0 1\n1 0 0\n0 1 0\n", False),
+        ("source,target,weight\na,b,1\nb,c,2\n", False),
+    ],
+)
+def test_only_a_file_that_is_now_another_graph_carries_a_correction(save, text, corrected):
+    assert bool(read(save(text)).correction) == corrected
