@@ -42,17 +42,19 @@ def heads_edges(table: Table) -> bool:
         return False
     ends = table.labels(source, target)
     position = {name: index for index, name in enumerate(ends.names)}
-    above = (line.split() for line in table.source.preamble if not line.startswith(("#", "%")))
-    if any(len(row) == len(table.columns) and row[0] in position for row in above):
+    headings = [table.heading(source), table.heading(target)]
+    titles = (line.split() for line in table.source.preamble if not line.startswith(("#", "%")))
+    above = {name for row in titles if len(row) == len(table.columns) for name in row[:2]}
+    if not above.isdisjoint(position) and not above.union(position).isdisjoint(headings):
         return False
-    pair = [position.get(table.heading(column), -1) for column in (source, target)]
+    pair = [position.get(heading, -1) for heading in headings]
     if pair == [-1, -1] or (ends.codes == pair).all(axis=1).any():
         return True
     others = [table.heading(i) for i, c in enumerate(table.columns) if c not in (source, target)]
     if others:
         return "" in table.columns or not all(map(is_number, others))
     raise InputError(
-        f"{table.name}: {table.heading(source)} and {table.heading(target)} may be headings, or "
+        f"{table.name}: {headings[0]} and {headings[1]} may be headings, or "
         f"the ends of the first edge. Set {table.section}.header to true or false."
     )
 

@@ -27,7 +27,7 @@ _ELLIPSIS = re.compile(r"(?m)(?<![^\s,\[])(\.\.\.?|…|⋮|⋯)(?![^\s,\]])")
 def is_printed(head: str) -> bool:
     """Whether the start of a text suggests one of these forms."""
     signs = (_BRACKETS, _COLUMNS, _SCALE, _SPARSE_ENTRY)
-    return any(sign.search(head) for sign in signs) or _is_frame(_lines(head)[:2])
+    return any(sign.search(head) for sign in signs) or _is_frame(head)
 
 
 def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> Drawing | None:
@@ -35,7 +35,7 @@ def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> 
     if _SPARSE_ENTRY.search(text):
         return _sparse(text, path)
     lines = _lines(text)
-    if _is_frame(lines[:2]):
+    if _is_frame(text[: 1 << 14]):
         _check_whole(text, path)
         rows = _frame(lines)
     elif opening := _BRACKETS.match(text):
@@ -59,11 +59,12 @@ def _lines(text: str) -> list[str]:
     return [line for line in lines if line and not size.fullmatch(line)]
 
 
-def _is_frame(lines: list[str]) -> bool:
-    """A header that lacks the rows' names, and is aligned to the right or all in quotes."""
+def _is_frame(head: str) -> bool:
+    """A header that lacks the rows' names, and is aligned to the right, wrapped or all quoted."""
+    lines = _lines(head)
     if len(lines) < 2 or len(_CELL.findall(lines[0])) + 1 != len(_CELL.findall(lines[1])):
         return False
-    aligned = lines[0].startswith(" ") and len(lines[0]) == len(lines[1])
+    aligned = lines[0].startswith(" ") and (len(lines[0]) == len(lines[1]) or " \\\n" in head)
     return aligned or (lines[1].startswith('"') and bool(re.fullmatch(r'("[^"]*" ?)+', lines[0])))
 
 

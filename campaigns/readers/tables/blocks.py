@@ -39,7 +39,9 @@ class TextBlock:
         kept = np.flatnonzero(widths > 0)
         if not filled.all():
             cells = pc.if_else(filled, cells, None)
-        commented = matches(cells.take(starts[kept]), "^[#%]")
+        firsts = cells.take(starts[kept])
+        # A spreadsheet's error is a bad cell, not a comment.
+        commented = matches(firsts, "^[#%]") & ~matches(firsts, r"^#(N/A|[A-Z/0]+[!?])$")
         return cls(cells, starts[kept], widths[kept], kept + first_row, commented, native)
 
     def __len__(self) -> int:

@@ -156,6 +156,7 @@ def test_a_disconnected_graph_is_refused_or_cut_to_its_largest_component(save):
         ("from to\n1 5 6\n2 6 7\n3 6 8\n4 8 9\n", "one heading too few"),
         ("[[0 1 ... 1]\n ...\n [1 0 ... 0]]", "left out"),
         ("x y\n#z y\ny w\n", "'#z' seems to be a node"),
+        ("0,1,1,0\n#REF!,0,1,0\n1,1,0,1\n0,0,1,0\n", "row 2, column 1: '#REF!'"),
         ("digraph G {\n a -> b\n}", "Graphviz.*gv2gml"),
         (">>graph6<<Dhc", "graph6.*read_graph6"),
         ("c ring\np edge 3 3\ne 1 2\n", "DIMACS"),
