@@ -18,6 +18,8 @@ class Estimate:
     `values` is (trials, components): NaN abstains and 0 is null. `size` is (trials,): the length
     of the secret. `deviation`, (trials,), is for an attack that is provably the best: the standard
     deviation of the normal posterior of each component, from which a ceiling is worked out.
+    With it, `leverage` says how far all secrets must move, in all, for the target's to move by 1
+    unseen.
     `points` and `slopes`, both (trials, guesses), say that the objective's derivative has these
     values at these points.
     """
@@ -27,6 +29,7 @@ class Estimate:
     deviation: Floats | None = None
     points: Floats | None = None
     slopes: Floats | None = None
+    leverage: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

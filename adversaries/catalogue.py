@@ -2,6 +2,7 @@
 
 from .attacks import learned, residual
 from .attacks.blind import Blind
+from .attacks.gradients import FitParabola, ReplayGradients
 from .attacks.linear.optimal_linear import OptimalLinear
 from .base import Adversary
 
@@ -12,4 +13,6 @@ BUILT_IN: tuple[type[Adversary], ...] = (
     *residual.BUILT_IN,
     *learned.BUILT_IN,
     OptimalLinear,
+    ReplayGradients,
+    FitParabola,
 )

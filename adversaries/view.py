@@ -94,6 +94,9 @@ class View(_ReadOnly):
     links: Packets | None = None
     # All of the above as plain numbers. Given to an adversary that sets `reads_overheard`.
     overheard: Overheard | None = None
+    # With it, for a defense's own loop on objectives: the target's row of W in each round,
+    # (trials, rounds, agents). It is NaN unless the target and all who sent to it were heard.
+    mixing: Floats | None = None
 
     @property
     def trials(self) -> int:

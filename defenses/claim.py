@@ -1,8 +1,9 @@
 """What a defense promises, and the setting in which it is asked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from ..metrics.arrays import Floats
 from ..metrics.error_counts import Prior
 from .network import Network
 from .public import Knowledge
@@ -36,6 +37,9 @@ class Setting:
     network: Network | None = None
     curious: tuple[int, ...] = ()
     targets: tuple[int, ...] = ()
+    # Where the secrets are given, their table, (agents, components), and an objective's interval.
+    table: Floats | None = field(default=None, compare=False)
+    interval: tuple[float, float] | None = None
 
     @property
     def prior(self) -> Prior | None:

@@ -79,7 +79,7 @@ class PushSum:
         # Importing numba takes a third of a second, which commands that only list or plan skip.
         from .engine import kernels
 
-        self._kernels = kernels
+        self._kernels, self._network = kernels, network
         self.x: Floats = np.zeros((trials, network.agents, width))
         self.y: Floats = np.ones((trials, network.agents))
         self.lengths: Ints = np.zeros((trials, network.agents), np.int64)
@@ -119,6 +119,8 @@ class PushSum:
     def limit(self) -> Floats:
         for _ in range(limits.ROUNDS + 2):
             self._inject_next()
+            if not self.masking and not self._network.keeps_the_sum:
+                return np.asarray(np.einsum("a,tac->tc", self._network.influence, self.x))
             if not self.masking:
                 return self.mass() / int(self.x.shape[1])
         raise ValueError(f"its injections do not stop within {limits.ROUNDS:,} rounds")

@@ -22,6 +22,7 @@ class Outline:
     numbers: int = 0
     has_residuals: bool = True
     unowned_draws: bool = False
+    uses_gradients: bool = False
 
 
 def outline(defense: Defense, secrets: Secrets, network: Network) -> Outline:
@@ -36,7 +37,7 @@ def outline(defense: Defense, secrets: Secrets, network: Network) -> Outline:
             pair is not None and pair[0].shape[2] == width for pair in mixed
         )
         numbers = sum(one.values[0].size for one in played.travelled.transmissions)
-        return Outline(rounds, numbers, has_residuals, played.unowned_draws)
+        return Outline(rounds, numbers, has_residuals, played.unowned_draws, played.uses_gradients)
     declared = defense.listening_rounds()
     if defense.says_how_long_to_listen():
         return Outline(declared)

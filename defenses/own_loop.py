@@ -35,6 +35,7 @@ class Played:
     mixes: dict[int, tuple[Floats, Floats]]
     links: list[Links]
     unowned_draws: bool
+    uses_gradients: bool = False
 
 
 def play(
@@ -84,7 +85,14 @@ def _play_on(
         )
     rounds = 1 + wire._transmissions[-1].round
     travelled = Travelled(tuple(wire._transmissions), wire._round_links(rounds))
-    return Played(travelled, _answers(returned, wire), wire._mixes, wire._links, not all(owned))
+    return Played(
+        travelled,
+        _answers(returned, wire),
+        wire._mixes,
+        wire._links,
+        not all(owned),
+        "_derivatives" in vars(own_copy),
+    )
 
 
 def _answers(returned: Any, wire: Wire) -> Floats | None:
@@ -150,6 +158,7 @@ def _stacked(singles: list[Played], wire: Wire) -> Played:
         mixes,
         wire._links,
         any(single.unowned_draws for single in singles),
+        any(single.uses_gradients for single in singles),
     )
 
 

@@ -54,7 +54,8 @@ def simulate(
     # An overflow or NaN would pass for a round that nobody heard, and so for privacy.
     if not np.isfinite(received[:, -1]).all():
         raise ValueError("its messages are not all finite numbers")
-    average = np.einsum("tac->tc", secrets.values) / agents if defense.exact else dynamics.limit()
+    exact = defense.exact and network.keeps_the_sum
+    average = np.einsum("tac->tc", secrets.values) / agents if exact else dynamics.limit()
     traffic = None
     if keep_traffic:
         traffic = Traffic(messages, message_lengths, Packets.join(packets), tuple(exchanges))

@@ -37,6 +37,9 @@ class RoundLinks:
     senders: Ints
     receivers: Ints
     up: Bools
+    # Where the network's rule makes them public: W's entry for each link, and its diagonal.
+    weights: Floats | None = None
+    kept: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

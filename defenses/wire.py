@@ -140,7 +140,9 @@ class Wire:
 
     def _round_links(self, rounds: int) -> tuple[RoundLinks, ...]:
         return tuple(
-            RoundLinks(links.senders[None], links.receivers, links.weights != 0)
+            RoundLinks(
+                links.senders[None], links.receivers, links.weights != 0, links.weights, links.kept
+            )
             for links in self._links[:rounds]
         )
 

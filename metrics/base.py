@@ -52,6 +52,8 @@ class Metric:
     needs_objectives: ClassVar[bool] = False
     # Also counted for each target apart, where the adversary is a coalition.
     by_agent: ClassVar[bool] = False
+    # Proofs bound it over all adversaries.
+    has_ceiling: ClassVar[bool] = False
 
     def score(self, attempt: Attempt, alphas: Floats) -> Floats | Bools:
         """Outcomes in [0, 1]: (alphas, trials), or (1, trials) for a metric without alpha."""

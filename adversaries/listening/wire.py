@@ -27,7 +27,12 @@ def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
         return view
     heard = [ear.overhear(one, audible[one.round]) for one in travelled.transmissions]
     messages = _messages(heard, view) if vantage.with_messages and public.has_residuals else None
-    return replace(view, messages=messages, overheard=_with_side_knowledge(heard, view))
+    mixing = None
+    if public.interval and not public.links_fail:
+        rounds = zip(audible, travelled.links, strict=True)
+        mixing = np.stack([ear.row_of_weights(*now) for now in rounds], axis=1)
+    overheard = _with_side_knowledge(heard, view)
+    return replace(view, messages=messages, overheard=overheard, mixing=mixing)
 
 
 def as_transmissions(view: View) -> Overheard:
@@ -89,6 +94,15 @@ class _Ear:
         hears_target = audible[self._trials, targets][:, 0]
         missed = (links.receivers == targets) & links.up & ~audible[self._trials, links.senders]
         return hears_target, hears_target & ~missed.any(axis=1)
+
+    def row_of_weights(self, audible: Bools, links: RoundLinks) -> Floats:
+        row, targets = np.zeros(audible.shape), self._vantage.targets[:, None]
+        if links.weights is None or links.kept is None:
+            return row * np.nan
+        np.add.at(row, (self._trials, links.senders), links.weights * (links.receivers == targets))
+        row[self._trials, targets] = links.kept[self._trials % len(links.kept), targets]
+        row[~self.residual_parts(audible, links)[1]] = np.nan
+        return row
 
     def overhear(self, one: Transmission, broadcasters: Bools) -> Transmission:
         receivers = one.receivers.copy()

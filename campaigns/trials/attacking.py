@@ -165,6 +165,7 @@ def _checked(estimate: Estimate, view: View) -> Estimate:
         "values": (view.trials, view.width),
         "size": (view.trials,),
         "deviation": (view.trials,),
+        "leverage": (view.trials,),
         "points": (view.trials, guesses),
         "slopes": (view.trials, guesses),
     }

@@ -1,17 +1,19 @@
 """What a run has to do: its cells, its attacks, and the events that are counted."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from ...adversaries import Adversary, Observation
 from ...defenses import Defense, Public, Setting
+from ...defenses.secrets.laws import FixedSecrets
 from ...metrics import Metric
 from ...metrics.arrays import Floats
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Choice
 from ..spec.claims import ClaimKeys
+from .simulated import Simulated
 from .source import Source
 
 
@@ -37,7 +39,31 @@ class Cell:
 
     @cached_property
     def setting(self) -> Setting:
-        return self.source.setting(self.observation)
+        setting = self.source.setting(self.observation)
+        if isinstance(self.source, Simulated) and isinstance(law := self.source.law, FixedSecrets):
+            return replace(
+                setting, table=law.values.copy(), interval=None if law.basis else law.interval
+            )
+        return setting
+
+    @property
+    def by_agent(self) -> bool:
+        """Whether each target is also counted apart, since its place in the network matters."""
+        return bool(self.setting.members or self.setting.all_links or self.source.single_run)
+
+    @cached_property
+    def neighbour_step(self) -> tuple[int, float]:
+        """The component in which neighbouring secrets differ, and by how much for a change of 1.
+
+        A gradient method ignores an objective's constant term, so there the derivative moves.
+        """
+        if (
+            self.public.interval
+            and self.source.width > 1
+            and self.source.outline(self.defense).uses_gradients
+        ):
+            return 1, (self.public.interval[1] - self.public.interval[0]) / 2
+        return 0, 1.0
 
     @cached_property
     def public(self) -> Public:
@@ -47,7 +73,7 @@ class Cell:
     @cached_property
     def corrections(self) -> tuple[str, ...]:
         """Why chunks of this cell that format 1 stored are wrong, if they are."""
-        found = [*getattr(self.source, "corrections", ()), *getattr(self.public, "corrections", ())]
+        found = [*self.source.corrections, *self.public.corrections]
         if self.public.own_loop or self.observation.rounds:
             return tuple(found)
         if self.public.rounds > (declared := self.defense.listening_rounds()):

@@ -113,7 +113,18 @@ class Scoresheet:
             self._strata[span] = tilting.stratum(observed.heard[:used])
         for place, attack in self._attacks.items():
             estimate = attack.attack(observed)
-            self._score(place, attempt_of(estimate, observed, used), estimate.deviation, span)
+            self._score(
+                place, attempt_of(estimate, observed, used), self._deviation(estimate), span
+            )
+
+    def _deviation(self, estimate: Estimate) -> Floats | None:
+        """The ends of the other secrets' range help an adversary too."""
+        half_width = self._cell.setting.half_width
+        if estimate.deviation is None or estimate.leverage is None or not half_width:
+            return estimate.deviation
+        from ...metrics.ceiling import within_range
+
+        return within_range(estimate.deviation, estimate.leverage, half_width)
 
     def _score(self, place: int, attempt: Attempt, deviation: Floats | None, span: slice) -> None:
         alphas, prior = self._plan.alphas, self._cell.setting.prior
@@ -138,10 +149,10 @@ class Scoresheet:
     def tally(self) -> Tally:
         plan, cell, outcomes = self._plan, self._cell, self._outcomes
         trials = self._start + np.arange(self._count)
-        halves, coalition = trials % 2, cell.setting.members > 0
+        halves, by_target = trials % 2, cell.by_agent
         by_stratum = _Bins(halves, self._strata, cell.public.rounds if cell.tilted else 1)
         by_agent = _Bins(
-            halves, self._targets * coalition, len(cell.source.names) if coalition else 1
+            halves, self._targets * by_target, len(cell.source.names) if by_target else 1
         )
         hits = np.zeros((*self._scored.shape, 2, by_stratum.groups))
         hits[self._scored] = by_stratum.sum(outcomes[self._scored])

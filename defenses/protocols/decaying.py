@@ -10,14 +10,18 @@ import numpy as np
 from pydantic import Field
 
 from ..base import Defense, Rounds, Scale
+from ..claim import Claim, Setting
 from ..injection import Injection, Injections
 from ..noise import Noise
 from ..public import LinearScheme, Scheme
 from ..secrets.laws import Secrets
+from .limit_variances import limit_variances
+from .links import needs_plain_edges
 
 # At 0.997 the noise takes about 14,000 rounds to die out, which is within the limit on rounds.
 Decay = Annotated[float, Field(gt=0, le=0.997)]
 _NEGLIGIBLE = 2.0**-60
+_MOST_AGENTS = 100
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,21 @@ class MoMurray(DecayingDefense):
 
     def schedule(self) -> DecayingNoise:
         return DecayingNoise(Noise("normal", self.noise_std), self.phi)
+
+    def stated_claims(self, setting: Setting) -> Iterator[Claim]:
+        """The variance that one curious agent is left with, however long it listens."""
+        network = setting.network
+        if network is None or needs_plain_edges(network) or network.agents > _MOST_AGENTS:
+            return
+        weights = network.matrix().toarray()
+        if setting.members != 1 or setting.all_links or not np.allclose(weights, weights.T):
+            return
+        variances = limit_variances(weights, setting.curious[0], self.phi)
+        for target in () if variances is None else setting.targets:
+            bound = self.noise_std**2 * variances[target]
+            yield Claim(
+                float(bound), quantity="variance", target=target, source="after Mo and Murray"
+            )
 
 
 class Scda(DecayingDefense):

@@ -1,6 +1,7 @@
 """Gradient methods on objectives of one variable. The secret is the objective itself."""
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from ...metrics.arrays import Floats
 from ..base import Defense, Rounds, Scale
+from ..claim import Claim, Setting
 from ..errors import InputError
 from ..secrets.laws import Secrets
 from ..wire import Wire
@@ -45,9 +47,10 @@ class Descent(Defense):
         return np.full((*secrets.sizes.shape, 1), np.clip(0.0, *secrets.interval))
 
     def slopes(self, secrets: Secrets, x: Floats) -> Floats:
-        """Past its interval an objective goes on straight, where its series would blow up."""
+        """A long series blows up past its interval, so there it goes on straight."""
         assert secrets.interval is not None
-        return secrets.gradient(np.clip(x, *secrets.interval))
+        is_parabola = secrets.values.shape[-1] <= 3
+        return secrets.gradient(x if is_parabola else np.clip(x, *secrets.interval))
 
 
 class Dgd(Descent):
@@ -103,3 +106,14 @@ class DiaDsp(GradientTracking):
         """For a change of 1 in the derivative of a parabola with this second derivative."""
         room = self.q**2 - self.step * curvature * (1 + self.q)
         return self.q * (self.q + self.step) / (self.d * room) if room > 0 else math.inf
+
+    def stated_claims(self, setting: Setting) -> Iterator[Claim]:
+        """It is finite for parabolas, whose curvature it does not protect."""
+        if setting.table is None or setting.interval is None or setting.table.shape[1] < 3:
+            return
+        if np.abs(setting.table[:, 3:]).max(initial=0) > 1e-9 * np.abs(setting.table).max():
+            return
+        lower, upper = setting.interval
+        curvatures = 16 * setting.table[list(setting.targets), 2] / (upper - lower) ** 2
+        if curvatures.min() >= 0 and math.isfinite(bound := self.epsilon(float(curvatures.max()))):
+            yield Claim(bound, quantity="epsilon", sensitivity=1.0, source="after Ding et al.")

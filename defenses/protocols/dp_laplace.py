@@ -1,12 +1,15 @@
 """Differentially private consensus with decaying Laplace noise."""
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from ..base import Scale
+from ..claim import Claim, Setting
 from ..noise import Noise
+from ..public import Knowledge
 from .decaying import Decay, DecayingDefense, DecayingNoise
 
 
@@ -41,6 +44,16 @@ class DpLaplace(DecayingDefense):
     def epsilon(self, delta: float = 1.0) -> float:
         """The differential privacy of a change of `delta` in one value."""
         return delta * self.q / (self.c * (self.q - abs(self.s - 1)))
+
+    def stated_claims(self, setting: Setting) -> Iterator[Claim]:
+        source = "after Nozari, Tallapragada and Cortes"
+        yield Claim(
+            self.epsilon(),
+            grants=(Knowledge.LINKS,),
+            quantity="epsilon",
+            sensitivity=1.0,
+            source=source,
+        )
 
     def remark(self) -> str:
         return (

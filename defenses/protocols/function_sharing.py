@@ -1,15 +1,18 @@
 """Masks that neighbours agree on in private, and that cancel over the network."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from ..base import Defense, Rounds, Scale
+from ..claim import Claim, Setting
 from ..injection import Injection, Injections
 from ..noise import Noise
 from ..public import LinearScheme, Scheme
 from ..secrets.laws import Secrets
+from .links import honest_laplacian, needs_plain_edges
 
 
 class FunctionSharing(Defense):
@@ -32,3 +35,20 @@ class FunctionSharing(Defense):
     def linear_scheme(self) -> LinearScheme:
         no_own_noise = np.zeros((self.rounds, 0))
         return LinearScheme(np.eye(self.rounds)[0], no_own_noise, True, exchange_std=self.noise_std)
+
+    def stated_claims(self, setting: Setting) -> Iterator[Claim]:
+        """The source bounds the KL divergence of a change D that keeps the honest agents' sum.
+
+        Its |D|^2 / (4 sigma^2 lambda_2) caps the Fisher information on every such direction, and
+        so leaves a normal secret at least this squared error.
+        """
+        network, spread = setting.network, setting.secret_std
+        if network is None or spread is None or needs_plain_edges(network) or network.agents > 2000:
+            return
+        laplacian, honest = honest_laplacian(network, setting.curious)
+        connectivity = np.linalg.eigvalsh(laplacian)[min(1, len(honest) - 1)]
+        if connectivity > 1e-9 and len(setting.size_shares) == 1:
+            information = 1 / (2 * self.noise_std**2 * connectivity)
+            error = (1 - 1 / len(honest)) * spread**2 / (1 + spread**2 * information)
+            source = "implied by the KL bound after Gupta et al."
+            yield Claim(float(error), quantity="squared-error", source=source)

@@ -1,6 +1,7 @@
 """Differential privacy by perturbing the objective itself, once."""
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar, Self
 
 import numpy as np
@@ -8,8 +9,9 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from ..base import Defense, Rounds, Scale
+from ..claim import Claim, Setting
 from ..injection import Injections
-from ..public import LinearScheme, Scheme
+from ..public import Knowledge, LinearScheme, Scheme
 from ..secrets.laws import Secrets
 
 
@@ -53,6 +55,17 @@ class FunctionalPerturbation(Defense):
 
     def epsilon(self) -> float:
         return math.sqrt(special.zeta(2 * (self.q - self.r))) / self.g
+
+    def stated_claims(self, setting: Setting) -> Iterator[Claim]:
+        # A change of 1 in the first coefficient has norm 1.
+        source = "after Nozari, Tallapragada and Cortes"
+        yield Claim(
+            self.epsilon(),
+            grants=(Knowledge.LINKS,),
+            quantity="epsilon",
+            sensitivity=1.0,
+            source=source,
+        )
 
     def remark(self) -> str:
         return (

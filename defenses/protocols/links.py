@@ -10,7 +10,7 @@ from ..wire import Wire
 def needs_plain_edges(network: Network) -> str | None:
     if network.graph.directed or len(network.graph.phases) > 1 or network.faults != Faults():
         return 'it needs a fixed, undirected graph without faults, such as kind = "ring"'
-    return None
+    return None if network.keeps_the_sum else "it needs weights whose columns add up to 1"
 
 
 def summed_by(ends: Ints, amounts: Floats, agents: int) -> Floats:
@@ -43,8 +43,3 @@ def honest_laplacian(network: Network, curious: tuple[int, ...]) -> tuple[Floats
     honest = np.setdiff1d(np.arange(network.agents), curious)
     linked = linked[np.ix_(honest, honest)]
     return np.diag(linked.sum(axis=1)) - linked, honest
-
-
-def weight_matrix(network: Network) -> Floats:
-    """W of x <- W x, on a fixed graph."""
-    return Wire(network.agents, network.rounds(1, np.random.default_rng(0)), 1).weights

@@ -14,7 +14,6 @@ from ..wire import Wire
 from .gossip import gossip
 from .links import (
     needs_plain_edges,
-    weight_matrix,
 )
 
 
@@ -43,7 +42,7 @@ class Muffliato(Defense):
             or setting.all_links
         ):
             return
-        weights, (curious,) = weight_matrix(network), setting.curious
+        weights, (curious,) = network.matrix().toarray(), setting.curious
         neighbours = (weights[curious] != 0) & (np.arange(network.agents) != curious)
         rows, loss = np.eye(network.agents)[neighbours], np.zeros(network.agents)
         for _ in range(self.rounds):

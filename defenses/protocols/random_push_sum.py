@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ...metrics.arrays import Floats
 from ..base import Defense, Rounds, Scale
+from ..public import Scheme
 from ..secrets.laws import Secrets
 from ..wire import Wire
 from .links import at_senders, summed_by
@@ -23,6 +24,9 @@ class RandomPushSum(Defense):
     """The deviation of those weights."""
     rounds: Rounds = 60
     """How long it runs."""
+
+    def scheme(self) -> Scheme:
+        return Scheme(private_weights=True)
 
     def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats:
         s = secrets.values

@@ -12,6 +12,7 @@ class Component(Metric):
     name = "component"
     subject = "single components"
     yes_no = False
+    has_ceiling = True
 
     def score(self, attempt: Attempt, alphas: Floats) -> Floats:
         real = np.arange(attempt.secrets.shape[1]) < attempt.sizes[:, None]

@@ -12,6 +12,7 @@ class Vector(Metric):
     name = "vector"
     subject = "the whole vector"
     by_agent = True
+    has_ceiling = True
 
     def score(self, attempt: Attempt, alphas: Floats) -> Bools:
         return np.asarray(np.abs(attempt.errors).sum(axis=1) <= alphas[:, None])

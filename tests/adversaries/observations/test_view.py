@@ -1,5 +1,6 @@
 import dataclasses
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from leaklab.adversaries import Intermittent, Truth, Vantage
 from leaklab.adversaries.catalogue import BUILT_IN
 from leaklab.adversaries.listening.push_sum import reveal_links
+from leaklab.adversaries.listening.wire import as_transmissions
 from leaklab.adversaries.observations import Coalition
 from leaklab.adversaries.observations.intermittent import eavesdrop
 from leaklab.campaigns.planning.cells import make_plan
@@ -70,6 +72,7 @@ def two_worlds(cell):
         network = cell.source.network
         transcript = simulate(scripted(injections), secrets, network, targets, *generators(), True)
         view = eavesdrop(transcript, cell.public, heard, with_messages=True)
+        view = replace(view, overheard=as_transmissions(view))
         truth = Truth(secrets.values[:, 0], secrets.sizes[:, 0])
         yield ObservedBatch(Batch(transcript, truth, targets), view, heard)
 
