@@ -35,8 +35,8 @@ class _Horizons(Choices):
 
     def given_away(self, targets: Ints, known: Bools) -> Bools:
         horizons = self.horizons[np.arange(len(targets)), targets]
-        all_known = (known | (np.arange(self.rounds) >= horizons[:, None])).all(axis=1)
-        return np.broadcast_to(all_known[:, None], self.kinds.shape)
+        known_or_idle = known | (np.arange(self.rounds) >= horizons[:, None])
+        return np.broadcast_to(known_or_idle.all(axis=1, keepdims=True), self.kinds.shape)
 
 
 class Manitara(Defense):

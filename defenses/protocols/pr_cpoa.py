@@ -183,7 +183,7 @@ class PrCpoa(Defense):
         )
         return _Schedule(
             noise=Noise(self.noise, self.noise_std),
-            holes=draws.parts * self.min_share,
+            holes=draws.parts.astype(np.float64) * self.min_share,
             divisors=draws.parts,
             kinds=np.broadcast_to(np.arange(width), (trials, width)),
             rounds=self.k2,
@@ -221,7 +221,7 @@ class PrCpoa(Defense):
         if self.shared_rounds:
             return None
         noise, chances = Noise(self.noise, self.noise_std), self.l_chances()
-        holes = np.arange(1, self.window + 1) * self.min_share
+        holes = np.arange(1, self.window + 1, dtype=np.float64) * self.min_share
         model = best_rates.Residuals(p, self.insertion_rounds(), tuple(chances.tolist()))
         # Then each L has a stretch of constant density that holds the whole window.
         flat = self.noise == "uniform" and 2 * alpha <= noise.reach - holes[chances > 0].max()
