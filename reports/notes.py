@@ -17,13 +17,14 @@ def sentences(note: str) -> list[str]:
 
 
 def row_notes(rows: Sequence[Rate], said: Iterable[str] = ()) -> list[tuple[str, str]]:
-    """As (subject, sentence), leaving out the sentences of what is already `said`."""
+    """As (subject, sentence), those of most rows first, without what is already `said`."""
     known = {sentence for text in said for sentence in sentences(text)}
     noted: dict[str, list[Rate]] = {}
     for note, having in grouped(rows, lambda row: row.scope_note).items():
         for sentence in sentences(note):
             noted.setdefault(sentence, []).extend(having)
-    return [(_subject(having, rows), text) for text, having in noted.items() if text not in known]
+    widest = sorted((text for text in noted if text not in known), key=lambda t: -len(noted[t]))
+    return [(_subject(noted[text], rows), text) for text in widest]
 
 
 def at_most(most: int, notes: list[tuple[str, str]], where: str) -> list[tuple[str, str]]:

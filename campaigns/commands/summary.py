@@ -120,7 +120,7 @@ def _print_notes(study: Study) -> None:
         if not claim.in_scope or claim.verdict == UNRESOLVED
         for sentence in sentences(claim.note)
     }
-    found = row_notes(study.at(study.best), said=[*notes, *study.manifest.notes])
+    found = row_notes(study.at(study.scored), said=[*notes, *study.manifest.notes])
     found += [(subject, sentence) for sentence, subject in notes.items()]
     print("\nNotes:")
     for subject, sentence in at_most(_MOST_NOTES, found, "claims.csv and results.csv"):

@@ -87,7 +87,7 @@ def figure_files(figure: Figure) -> dict[str, bytes]:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
-    figure.savefig(png, format="png")
+    figure.savefig(png, format="png", dpi=figure.dpi)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
