@@ -2,6 +2,7 @@
 
 from .attacks import learned, residual
 from .attacks.blind import Blind
+from .attacks.first_message import FirstMessage
 from .attacks.gradients import FitParabola, ReplayGradients
 from .attacks.linear.optimal_linear import OptimalLinear
 from .base import Adversary
@@ -15,4 +16,5 @@ BUILT_IN: tuple[type[Adversary], ...] = (
     OptimalLinear,
     ReplayGradients,
     FitParabola,
+    FirstMessage,
 )

@@ -1,5 +1,6 @@
 """Writing leaklab's own transcripts as a recording, with the campaign that audits it."""
 
+import shutil
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ...defenses import Secrets, limits
+from ...defenses import limits
 from ...defenses.errors import InputError, RunError
-from ...defenses.secrets.laws import UniformSecrets
+from ...defenses.secrets.laws import NormalSecrets, SecretLaw, UniformSecrets
 from ...defenses.transcript import Transcript
 from ..naming import canonical, unknown
 from ..planning.cells import make_plan
@@ -18,6 +19,8 @@ from ..plugins.blame import blamed_on
 from ..plugins.registry import Plugin, Registry
 from ..recordings.arrays import MOST_CELLS
 from ..recordings.export_formats import FORMATS, Columns, TableWriter
+from ..recordings.export_rows import message_rows, packet_rows, secret_rows, widest_packet
+from ..recordings.rows import in_order
 from ..spec.campaign import Campaign, check_campaign
 from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Cell
@@ -45,9 +48,10 @@ def export(
 ) -> Path:
     """Write a campaign's first trials into the folder `out`, and return the file that audits them.
 
-    `format` is csv, parquet, npz or mat. Only the rows from and to each trial's target are
-    written, unless `everyone` is set or the adversary is a coalition. Of several cells, choose by
-    the `defense`'s label or by the `cell`'s number, from 0.
+    `format` is csv, parquet, npz or mat. Push-sum is written as messages: only those from and to
+    each trial's target, unless `everyone` is set or the observation hears more. Anything else is
+    written as packets, all of them. Of several cells, choose by the `defense`'s label or by the
+    `cell`'s number, from 0.
     """
     kind = canonical(format).lstrip(".")
     if kind not in FORMATS:
@@ -58,7 +62,15 @@ def export(
     checked = check_campaign(file.overridden(trials=trials, seed=seed), Registry(plugins))
     plan = make_plan(checked)
     cells = _choose(file.origin, plan.cells, defense, cell)
-    folder, names = Path(out).expanduser(), [f"messages.{kind}", f"secrets.{kind}", _CAMPAIGN]
+    first, source = cells[0], cells[0].source
+    assert isinstance(source, Simulated)
+    # In a table of messages, the weights on what an agent sends add up to 1.
+    form = "packets" if first.public.own_loop or not source.network.keeps_the_sum else "messages"
+    everyone |= first.observation.needs_traffic(first.public)
+    network, graph_file = _network_keys(checked, first) if form == "packets" else ({}, None)
+    files = {form: f"{form}.{kind}", "secrets": f"secrets.{kind}"}
+    folder = Path(out).expanduser()
+    names = [*files.values(), *([network["path"]] if graph_file else []), _CAMPAIGN]
     try:
         if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
             raise InputError(
@@ -70,14 +82,11 @@ def export(
         # A failure midway must not leave a log that looks whole.
         with tempfile.TemporaryDirectory(prefix=".export-", dir=folder) as scratch:
             paths = [Path(scratch, name) for name in names]
-            _write(
-                file.origin,
-                cells[0],
-                plan.trials,
-                everyone or cells[0].setting.members > 0,
-                *paths[:2],
-            )
-            paths[2].write_text(tomli_w.dumps(_auditing(checked, cells, *names[:2])), "utf-8")
+            _write(file.origin, first, plan.trials, everyone, *paths[:2])
+            if graph_file:
+                shutil.copyfile(graph_file, paths[2])
+            auditing = _auditing(checked, cells, files) | ({"network": network} if network else {})
+            paths[-1].write_text(tomli_w.dumps(auditing), "utf-8")
             for path in paths:
                 path.replace(folder / path.name)
     except OSError as error:
@@ -108,13 +117,13 @@ def _choose(origin: str, cells: list[Cell], label: str | None, number: int | Non
 
 
 def _write(
-    origin: str, cell: Cell, trials: int, everyone: bool, messages_path: Path, secrets_path: Path
+    origin: str, cell: Cell, trials: int, everyone: bool, log_path: Path, secrets_path: Path
 ) -> None:
-    source, size = cell.source, cell.batch_trials
+    source, size, width = cell.source, cell.batch_trials, 0
     assert isinstance(source, Simulated)
     _check_format_fits(origin, cell, source)
     with (
-        TableWriter(messages_path, source.names) as messages,
+        TableWriter(log_path, source.names) as log,
         TableWriter(secrets_path, source.names) as secrets,
     ):
         for start in range(0, trials, size):
@@ -124,11 +133,13 @@ def _write(
                 transcript = source.scored(
                     Request(cell.defense, cell.public, start, size, seeds, True)
                 ).transcript
-            tables = (
-                _message_rows(origin, cell, transcript, start, count, everyone),
-                _secret_rows(source.draw(size, seeds), start, count),
-            )
-            for writer, table in zip((messages, secrets), tables, strict=True):
+            _check_batch_fits(origin, cell, transcript, width := width or widest_packet(transcript))
+            if log_path.stem == "packets":
+                rows = packet_rows(transcript, start, count, width)
+            else:
+                rows = message_rows(transcript, start, count, everyone)
+            tables = rows, secret_rows(source.draw(size, seeds), start, count)
+            for writer, table in zip((log, secrets), tables, strict=True):
                 if start == 0:
                     _check_size(origin, writer.path, table, trials, count)
                 writer.add(table)
@@ -154,6 +165,19 @@ def _check_format_fits(origin: str, cell: Cell, source: Simulated) -> None:
         )
 
 
+def _check_batch_fits(origin: str, cell: Cell, transcript: Transcript, width: int) -> None:
+    if transcript.traffic and not np.isfinite(transcript.traffic.packets.weight).all():
+        raise InputError(
+            f'{origin}: "{cell.defense.name}" has no single weight on each link, so a recording '
+            "cannot hold its messages."
+        )
+    if widest_packet(transcript) > width:
+        raise InputError(
+            f'{origin}: "{cell.defense.name}" sends longer packets in later trials than in the '
+            f"first {cell.batch_trials:,}, so they do not fit one table. Export only those."
+        )
+
+
 def _check_size(origin: str, path: Path, table: Columns, trials: int, count: int) -> None:
     """Refuse to write what could not be read back, judging by the first `count` trials."""
     share = sum(column.size for column in table.values()) / MOST_CELLS
@@ -167,55 +191,39 @@ def _check_size(origin: str, path: Path, table: Columns, trials: int, count: int
         )
 
 
-def _message_rows(
-    origin: str, cell: Cell, transcript: Transcript, start: int, count: int, everyone: bool
-) -> Columns:
-    traffic, targets = transcript.traffic, transcript.targets
-    assert traffic is not None
-    packets, shape = traffic.packets, traffic.lengths.shape
-    if not np.isfinite(packets.weight).all():
-        raise InputError(
-            f'{origin}: "{cell.defense.name}" has no single weight on each link, so a recording '
-            "cannot hold its messages."
-        )
-    kept = np.ones(shape)
-    np.subtract.at(kept, (packets.trial, packets.sent, packets.sender), packets.weight)
-    kept[np.arange(len(targets)), :, targets] = transcript.kept
-    own = np.indices(shape).reshape(3, -1)
-    trial, now, sender, receiver = np.concatenate(
-        [own[[0, 1, 2, 2]], [packets.trial, packets.sent, packets.sender, packets.receiver]], axis=1
+def _network_keys(campaign: Campaign, cell: Cell) -> tuple[dict[str, Any], Path | None]:
+    """The [network] on which packets are checked against their defense, and its file, if any."""
+    section = next(
+        choice.model
+        for choice in campaign.networks
+        if all(cell.swept[key] == value for key, value in choice.swept.items())
     )
-    wanted = everyone | (sender == targets[trial]) | (receiver == targets[trial])
-    rows = np.flatnonzero(wanted & (trial < count))
-    rows = rows[np.lexsort((receiver[rows], sender[rows], now[rows], trial[rows]))]
-    state = trial[rows], now[rows], sender[rows]
-    real = np.arange(traffic.messages.shape[-1]) < traffic.lengths[state][:, None]
-    return {
-        "trial": start + 1 + trial[rows],
-        "round": 1 + now[rows],
-        "sender": sender[rows],
-        "receiver": receiver[rows],
-        "weight": np.concatenate([kept.ravel(), packets.weight])[rows],
-        "x": np.where(real, traffic.messages[state], np.nan),
-    }
+    keys = {"kind": section.name} | section.model_dump(mode="json", exclude_defaults=True)
+    if "path" in keys:
+        path = campaign.path(keys["path"])
+        return keys | {"path": f"network{''.join(path.suffixes)}"}, path
+    # A generated network would place the agents in the order of their names.
+    names = cell.source.names
+    return (keys if in_order(names) == list(range(len(names))) else {}), None
 
 
-def _secret_rows(secrets: Secrets, start: int, count: int) -> Columns:
-    values = np.where(secrets.real, secrets.values, np.nan)[:count]
-    trial, agent = np.indices(values.shape[:2]).reshape(2, -1)
-    return {"trial": start + 1 + trial, "agent": agent, "c": values.reshape(len(trial), -1)}
+def _law_keys(law: SecretLaw) -> dict[str, Any]:
+    # With several variables, the interval is only the first one's.
+    interval = law.interval if law.basis is None else None
+    keys: dict[str, Any] = {"interval": list(interval)} if interval else {}
+    if isinstance(law, NormalSecrets):
+        return keys | {"std": law.std, "mean": law.centre}
+    if isinstance(law, UniformSecrets) and law.centre:
+        return keys | {"lower": law.centre - law.half_width, "upper": law.centre + law.half_width}
+    return keys | ({"half_width": law.half_width} if isinstance(law, UniformSecrets) else {})
 
 
-def _auditing(campaign: Campaign, cells: list[Cell], messages: str, secrets: str) -> dict[str, Any]:
+def _auditing(campaign: Campaign, cells: list[Cell], files: dict[str, str]) -> dict[str, Any]:
     cell, source = cells[0], cells[0].source
     assert isinstance(source, Simulated)
-    recording: dict[str, Any] = {"messages": messages, "secrets": secrets}
-    if isinstance(source.law, UniformSecrets) and not source.law.centre:
-        recording["half_width"] = source.law.half_width
-    if source.law.interval:
-        recording["interval"] = list(source.law.interval)
     watch = cell.observation
     observation = {"kind": watch.name} | watch.model_dump(mode="json", exclude_none=True)
+    observation = {key: value for key, value in observation.items() if value != []}
     if "p" in observation and len(cells) > 1:
         observation["p"] = list(dict.fromkeys(other.p for other in cells))
     label = {"label": cell.label} if cell.label != cell.defense.name else {}
@@ -225,7 +233,7 @@ def _auditing(campaign: Campaign, cells: list[Cell], messages: str, secrets: str
         "confidence": campaign.resolved["confidence"],
         "alpha": campaign.resolved["alpha"],
         "estimator": "importance" if cell.tilted else "plain",
-        "recording": recording,
+        "recording": files | _law_keys(source.law),
         "observation": observation,
         "defense": [{"name": cell.defense.name} | label | keys],
         "adversary": campaign.resolved["adversary"],

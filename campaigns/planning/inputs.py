@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...adversaries import Observation
 from ...defenses.errors import InputError
+from ...defenses.network import Network
 from ...defenses.secrets.laws import FixedSecrets, NormalSecrets, SecretLaw, UniformSecrets
 from ...defenses.secrets.precision import within_reach
 from ..readers.names import listing, natural_order
@@ -40,7 +41,8 @@ class Inputs:
         if isinstance(material[0], Recording):
             from ..recordings.opening import open_recording
 
-            return open_recording(self._campaign, material[0], target, members)
+            build = self._network_beside_log if self._campaign.networks else None
+            return open_recording(self._campaign, material[0], target, members, build)
         network_keys, secret_keys = material
         law: SecretLaw
         if isinstance(secret_keys, SecretsFromFile):
@@ -68,6 +70,9 @@ class Inputs:
         if loaded.correction:
             source.corrections = (*source.corrections, loaded.correction)
         return source
+
+    def _network_beside_log(self, names: tuple[str, ...] | None) -> Network:
+        return self._network(self._campaign.networks[0].model, names).network
 
     def _load_network(self, keys: NetworkSection, names: tuple[str, ...] | None) -> LoadedNetwork:
         loaded = load_network(self._campaign, keys, names)

@@ -1,10 +1,5 @@
 """Tables saved as arrays, in .npz and .mat files, handed on as the one reader's tables."""
 
-import math
-import struct
-import warnings
-import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,19 +10,18 @@ from numpy.typing import NDArray
 
 from ...defenses import limits
 from ...defenses.errors import InputError
+from ..readers.arrays import read_arrays
 from ..readers.names import listing
 from ..readers.options import ReadOptions
 from ..readers.tables.blocks import TypedBlock
 from ..readers.tables.formats import Source
 from ..readers.tables.header import Expected, Header, plain_name
 from ..readers.tables.table import Table
-from ..readers.text import first_bytes
 
 # As many as the largest file holds in float64, however tightly they are packed.
 MOST_CELLS = limits.FILE_BYTES // 8
 _CELLS_AT_ONCE = 1 << 20
-_COMPRESSED = 15
-_RESAVE = "Save it again with save('-v7', ...)."
+FEWER_ROWS = "Keep fewer trials, or of messages only the rows from and to the target."
 
 Variables = dict[str, NDArray[Any]]
 
@@ -35,8 +29,7 @@ Variables = dict[str, NDArray[Any]]
 def check_cells(place: object, cells: int) -> None:
     if cells > MOST_CELLS:
         raise InputError(
-            f"{place} holds {cells:,} cells or more, but the limit is {MOST_CELLS:,}. "
-            "Keep only the rows from and to the target, or fewer trials."
+            f"{place} holds {cells:,} cells or more, but the limit is {MOST_CELLS:,}. {FEWER_ROWS}"
         )
 
 
@@ -45,88 +38,12 @@ def array_tables(path: Path, expected: Expected, vector: str) -> Iterator[Table]
 
     The variable `vector` may be a matrix, which stands for the columns vector0, vector1, ...
     """
-    head = first_bytes(path)
-    if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(f"{path} is a v7.3 (HDF5) .mat file, which cannot be read. {_RESAVE}")
-    if head.startswith((b"# Created by Octave", b"Octave-1-")) and path.suffix.lower() == ".mat":
-        raise InputError(f"{path} is in Octave's own format. {_RESAVE}")
-    is_mat = head[124:128] in (b"\0\1IM", b"\1\0MI")
-    if head.startswith(bytes(4)) and path.suffix.lower() == ".mat":
-        raise InputError(f"{path} seems to be a v4 .mat file, which cannot be read. {_RESAVE}")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if is_mat:
-                variables = _load_mat(path, "<" if head[126:128] == b"IM" else ">")
-            elif head.startswith(b"PK") and _is_npz(path):
-                variables = _load_npz(path)
-            else:
-                return None
-    except InputError:
-        raise
-    # A damaged file fails in the zip, zlib or array code, each with errors of its own.
-    except Exception as error:
-        kind = ".mat" if is_mat else ".npz or .xlsx"
-        raise InputError(
-            f"{path} is not a readable {kind} file ({error}). Save it again."
-        ) from None
-    name, variables = _chosen(path, variables, expected)
+    loaded = read_arrays(path, way_out=FEWER_ROWS)
+    if loaded is None:
+        return None
+    plain = {name: value for name, value in loaded.items() if isinstance(value, np.ndarray)}
+    name, variables = _chosen(path, plain, expected)
     return _tables(name, _columns(name, variables, expected, vector), expected)
-
-
-def _is_npz(path: Path) -> bool:
-    with zipfile.ZipFile(path) as archive:
-        return all(name.endswith(".npy") for name in archive.namelist())
-
-
-def _check_unpacked(path: Path, size: int) -> None:
-    if size > limits.FILE_BYTES:
-        raise InputError(
-            f"{path} unpacks to {size:,} bytes, but the limit is {limits.FILE_BYTES:,}. "
-            "Keep only the rows from and to the target, or fewer trials."
-        )
-
-
-def _load_npz(path: Path) -> Variables:
-    npy, cells, size = np.lib.format, 0, 0
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.namelist():
-            with archive.open(member) as stream:
-                old = npy.read_magic(stream) == (1, 0)
-                shape, _, kind = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                    stream
-                )
-            if kind.hasobject:
-                raise InputError(
-                    f"{path}: {member[:-4]} holds Python objects, which are never unpickled. "
-                    "Save numbers padded with NaN, and names as an array of dtype str."
-                )
-            cells += math.prod(shape)
-            size += math.prod(shape) * kind.itemsize
-    check_cells(path, cells)
-    _check_unpacked(path, size)
-    with np.load(path, allow_pickle=False) as arrays:
-        return dict(arrays)
-
-
-def _load_mat(path: Path, byte_order: str) -> Variables:
-    from scipy import io
-
-    unpacked = 0
-    with path.open("rb") as stream:
-        stream.seek(128)
-        while len(tag := stream.read(8)) == 8:
-            kind, size = struct.unpack(f"{byte_order}II", tag)
-            following = stream.tell() + size
-            if kind == _COMPRESSED:
-                # The packed variable begins with a tag of its own, which gives its full size.
-                inner = zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8)
-                size = struct.unpack(f"{byte_order}II", inner)[1]
-            unpacked += size
-            stream.seek(following)
-    _check_unpacked(path, unpacked)
-    loaded = io.loadmat(path, appendmat=False)
-    return {name: value for name, value in loaded.items() if isinstance(value, np.ndarray)}
 
 
 def _chosen(path: Path, variables: Variables, expected: Expected) -> tuple[str, Variables]:
@@ -154,7 +71,7 @@ def _chosen(path: Path, variables: Variables, expected: Expected) -> tuple[str, 
 
 def _columns(name: str, variables: Variables, expected: Expected, vector: str) -> Variables:
     """Flat columns of one length. Variables that the table does not need are left out."""
-    needed = {column for layout in expected.layouts for column in layout}
+    needed = {column for layout in expected.layouts for column in layout} | set(expected.aliases)
     standard = dict(zip(variables, expected.columns(list(variables)) or (), strict=True))
     numbered = any(_is_numbered(column, vector) for column in standard.values())
     columns, matrix = {}, None
@@ -210,6 +127,8 @@ def _plain(name: str, given: str, value: NDArray[Any], ragged: bool) -> NDArray[
             padded = np.full((len(sizes), sizes.max(initial=1)), np.nan)
             padded[np.arange(padded.shape[1]) < sizes[:, None]] = value
             value = padded
+    if value.dtype.kind == "b":
+        return value.astype(np.int8)
     if value.dtype.kind == "S":
         return np.char.decode(value, "utf-8", "replace")
     if value.dtype.kind not in "fiuU":

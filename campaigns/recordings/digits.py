@@ -29,6 +29,8 @@ class Digits:
     lowest: int
     places: Floats
     epsilon: float = DOUBLE
+    # The numbers come from others at full precision, so that no printing is to blame.
+    worked_out: bool = False
 
     @classmethod
     def stated(cls, digits: int) -> Self:
@@ -68,6 +70,21 @@ class Digits:
     def relative(self) -> float:
         """The most that printing can have changed one of the largest numbers, as a share of it."""
         return 5 * 10.0**-self.significant if self.significant < FULL_DIGITS + 1 else 0.0
+
+    @property
+    def precision(self) -> float:
+        """The same, with the arithmetic of one round."""
+        return self.relative + 2 * self.epsilon
+
+    def magnified(self, largest: float, factor: float) -> "Digits":
+        """Of numbers worked out from these, with up to `factor` times the `largest` one's error."""
+        error = max(float(self.error(np.array([largest]))[0]), self.epsilon * largest, 1e-300)
+        top, place = (
+            math.floor(math.log10(max(largest, error) * factor)),
+            math.log10(2 * error * factor),
+        )
+        places = np.array([math.ceil(place)], np.float64)
+        return Digits(top, places, self.epsilon, self.worked_out or self.describe() is None)
 
     def error(self, values: Floats) -> Floats:
         """The most that printing can have changed each value."""

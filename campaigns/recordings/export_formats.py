@@ -23,10 +23,7 @@ class TableWriter:
         if all(re.fullmatch(r"0|[1-9][0-9]{0,14}", name) for name in agents):
             self._agents = np.array([int(name) for name in agents])
         else:
-            # A spreadsheet would run a name such as =A1, unless an apostrophe comes first. The
-            # reader takes one off again, in every format.
-            guarded = r"^(?=[=+\-@'])" if path.suffix == ".csv" else r"^(?='[=+\-@'])"
-            self._agents = np.array([re.sub(guarded, "'", name) for name in agents])
+            self._agents = self._guarded(agents)
         self._parts: list[Columns] = []
         self._stream: Any = None
 
@@ -41,6 +38,9 @@ class TableWriter:
 
     def add(self, columns: Columns) -> None:
         columns = {k: self._agents[v] if k in _AGENT_COLUMNS else v for k, v in columns.items()}
+        if "channel" in columns:
+            channels, which = np.unique(columns["channel"], return_inverse=True)
+            columns["channel"] = self._guarded(channels.tolist())[which]
         if self.path.suffix in (".npz", ".mat"):
             self._parts.append(columns)
             return
@@ -58,6 +58,14 @@ class TableWriter:
             opener = csv.CSVWriter if self.path.suffix == ".csv" else parquet.ParquetWriter
             self._stream = opener(str(self.path), table.schema)
         self._stream.write_table(table)
+
+    def _guarded(self, names: Sequence[str]) -> NDArray[np.str_]:
+        """A spreadsheet would run a name such as =A1, unless an apostrophe comes first.
+
+        The reader takes one off again, in every format.
+        """
+        guarded = r"^(?=[=+\-@'])" if self.path.suffix == ".csv" else r"^(?='[=+\-@'])"
+        return np.array([re.sub(guarded, "'", name) for name in names])
 
     def _save_arrays(self) -> None:
         names = list(self._parts[0])

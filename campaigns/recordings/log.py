@@ -18,7 +18,10 @@ LARGEST_VALUE = 1e120
 
 @dataclass(frozen=True, eq=False)
 class States(ParallelArrays):
-    """What each sender held, ordered by trial, round (from 0) and sender. Null is 0 in `values`."""
+    """What each sender held, ordered by trial, round (from 0) and sender. Null is 0 in `values`.
+
+    `row` is the place in a table, or 0 where the log is not one.
+    """
 
     trial: Ints
     round: Ints
@@ -61,9 +64,11 @@ class Log:
 
     def place(self, state: int, component: int | None = None) -> str:
         states = self.states
-        column = "" if component is None else f", column {self.headings[component]}"
+        row = f", row {states.row[state]}" if states.row[state] else ""
+        word = "column " if row else ""
+        column = "" if component is None else f", {word}{self.headings[component]}"
         return (
-            f"{self.name}, row {states.row[state]}{column} "
+            f"{self.name}{row}{column} "
             f"({self.when(states.trial[state], states.round[state])}, "
             f"agent {self.agents[states.sender[state]]})"
         )
@@ -90,6 +95,14 @@ class Log:
             links=replace(links, state=np.searchsorted(chosen, links.state)),
         )
 
+    def until(self, rounds: int) -> Self:
+        if rounds == self.rounds:
+            return self
+        early = self.states.round < rounds
+        links = self.links[early[self.links.state]]
+        links = replace(links, state=(np.cumsum(early) - 1)[links.state])
+        return replace(self, rounds=rounds, states=self.states[early], links=links)
+
     def own_states(self, targets: Ints) -> Ints:
         """The index of each target's state: (trials, rounds)."""
         own = np.flatnonzero(self.states.sender == targets[self.states.trial])
@@ -115,11 +128,10 @@ class Log:
         error += mix(shares, digits.error(sizes)) + mix(inflow.weight_error, sizes)
         # Without an injection the next message is this mix again, and is printed as coarsely.
         error += digits.error(np.abs(received) + error)
-        precision = digits.relative + 2 * digits.epsilon
         return Transcript(
             *(targets, sent, received, states.length[own].astype(np.int64)),
             inflow.weight[states.sender[inflow.state] == inflow.receiver].reshape(own.shape),
-            *(average, longest, precision),
+            *(average, longest, digits.precision),
             rounding=np.maximum(0, error - 2 * digits.relative * np.abs(received)),
             traffic=self._traffic() if traffic else None,
         )

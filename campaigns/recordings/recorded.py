@@ -5,19 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...adversaries import Adversary, Observation, Truth
-from ...defenses import Defense, Setting
+from ...defenses import Defense, LinearScheme, Setting
 from ...defenses.errors import InputError
+from ...defenses.outline import Outline
 from ...defenses.public import Public
-from ...metrics.arrays import Floats, Ints
+from ...metrics.arrays import Floats, Ints, ParallelArrays
 from ..trials.attacking import learns
 from ..trials.source import Batch, Request, Source
 from ..trials.tally import CHOOSING
-from .checks.conformance import Cases
+from .playback import Messages, Playback
+from .secret_book import SecretBook
 
-_NOTHING_TO_LEARN = (
+_ONE_SECRET = (
     "The attack must train on other secrets than it is scored on, and the target has only one "
     "secret in this recording."
 )
+_ONE_RUN = "The attack must train on other runs than it is scored on, and the log has only one."
+_SAME_SECRETS = (
+    "The attack learns how each agent's secret shows in the messages, but the secrets are the same "
+    "in every trial. Draw them afresh for each."
+)
+_FEWEST_TO_TRAIN_ON = 8
 
 
 def needs_all_links(adversary: Adversary) -> bool:
@@ -25,13 +33,29 @@ def needs_all_links(adversary: Adversary) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
+class Trials(ParallelArrays):
+    """Each trial is one target in one run of the log, with that target's secret."""
+
+    runs: Ints
+    targets: Ints
+    secrets: Floats
+    sizes: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Facts:
-    """What the whole log says, which outlasts the rows that are dropped."""
+    """What the whole log says, which outlasts the rows that are dropped.
+
+    `average` and `longest` go by run. A `full` log has every agent's messages, and a `modelled` one
+    also the weights of push-sum. An `unmasked` one is plain consensus on the secrets.
+    """
 
     setting: Setting
     average: Floats
     longest: Ints
     full: bool
+    modelled: bool
+    unmasked: bool
     random_links: bool
     interval: tuple[float, float] | None
     phrases: dict[str, str]
@@ -43,23 +67,44 @@ class Recorded(Source):
     folds = 2
 
     def __init__(
-        self, cases: Cases, facts: Facts, members: Ints | None, member_secrets: Floats | None
+        self,
+        playback: Playback,
+        trials: Trials,
+        book: SecretBook,
+        facts: Facts,
+        members: Ints | None,
     ) -> None:
-        self._cases, self._facts, self._member_secrets = cases, facts, member_secrets
-        self.names, self.width = cases.log.agents, cases.log.width
-        self.members, self.trials = members, len(cases)
-        self._folds, self._pools = _split(cases.secrets)
+        self._playback, self._trials, self._book, self._facts = playback, trials, book, facts
+        self.names, self.width = playback.agents, playback.width
+        self.members, self.trials = members, len(trials.runs)
+        self.single_run = len(playback.trials) == 1 and not isinstance(playback, Messages)
+        self._folds, self._pools = _split(trials.secrets)
+        everyone = book.everyone(np.arange(len(playback.trials)))
+        self._same_secrets = everyone is not None and bool((everyone == everyone[:1]).all())
+        self._tells_everyone = everyone is not None and _all_vary(everyone)
 
     @property
-    def can_train(self) -> bool:
-        return all(map(len, self._pools))
+    def training_trials(self) -> int:
+        return 0 if self.single_run else min(map(len, self._pools))
+
+    def why_not_train(self, on_raw_messages: bool) -> str | None:
+        if not self.training_trials:
+            return _ONE_RUN if self.single_run else _ONE_SECRET
+        if on_raw_messages and self._same_secrets:
+            return _SAME_SECRETS
+        if on_raw_messages and self.training_trials < _FEWEST_TO_TRAIN_ON:
+            return (
+                f"The log has too few trials to learn from: of its {self.trials:,}, an attack may "
+                f"train on {self.training_trials:,}. Log some hundreds."
+            )
+        return None
 
     def unfit_for(self, adversary: Adversary) -> str | None:
         """Why this recording cannot serve the attack, whatever the defense."""
-        if learns(adversary) and not self.can_train and not adversary.is_control:
-            return _NOTHING_TO_LEARN
         if needs_all_links(adversary) and not self._facts.full:
             return "The attack needs the whole network's links, and the log has only some."
+        if learns(adversary) and not adversary.is_control:
+            return self.why_not_train(adversary.reads_overheard)
         return None
 
     def describe(self) -> dict[str, str]:
@@ -69,46 +114,72 @@ class Recorded(Source):
     def premises(self) -> Setting:
         return self._facts.setting
 
+    def outline(self, defense: Defense) -> Outline:
+        playback = self._playback
+        rounds = playback.rounds
+        if isinstance(playback, Messages) and defense.says_how_long_to_listen():
+            rounds = min(rounds, defense.listening_rounds())
+        # A coalition knows its own draws, which a log does not hold.
+        return Outline(rounds, playback.numbers, playback.has_residuals, unowned_draws=True)
+
     def public(self, defense: Defense, observation: Observation) -> Public:
+        if observation.rounds and observation.rounds > self._playback.rounds:
+            observation = observation.model_copy(update={"rounds": self._playback.rounds})
+        public, facts = super().public(defense, observation), self._facts
+        linear = public.linear if public.has_residuals else None
+        if linear is None and facts.unmasked and not public.own_loop:
+            linear = LinearScheme(np.eye(1, public.rounds)[0], np.zeros((public.rounds, 0)), True)
         return replace(
-            super().public(defense, observation),
+            public,
             recorded=True,
+            whole_log=facts.modelled,
+            linear=linear,
             # Attacks then leave the final average alone.
-            exact=not np.isnan(self._facts.average).any(),
-            random_links=self._facts.random_links,
-            interval=self._facts.interval,
+            exact=not np.isnan(facts.average).any(),
+            random_links=facts.random_links,
+            interval=facts.interval,
         )
 
     def scored(self, request: Request) -> Batch:
-        end = min(request.start + request.count, len(self._cases))
-        return self._batch(np.arange(request.start, end), request.traffic)
+        end = min(request.start + request.count, len(self._trials.runs))
+        return self._batch(np.arange(request.start, end), request)
 
     def training(self, fold: int, request: Request) -> Batch | None:
-        if not self.can_train:
+        if reason := self.why_not_train(on_raw_messages=False):
             raise InputError(
-                f"{self._cases.log.name}: an adversary asks for trials to learn from. "
-                f"{_NOTHING_TO_LEARN} Remove it, or record trials with different secrets."
+                f"{self._playback.name}: an adversary asks for trials to learn from. {reason} "
+                "Remove it, or record trials with different secrets."
             )
         trials = self._pools[fold][request.start : request.start + request.count]
-        return self._batch(trials, request.traffic) if len(trials) else None
+        return self._batch(trials, request) if len(trials) else None
 
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
-        if not self.can_train:
+        if not all(map(len, self._pools)):
             # With nothing to go on, the control guesses 0.
             return Truth(np.zeros((1, self.width)), np.array([self.width]))
-        trials = rng.permutation(self._pools[fold])[:count]
-        return Truth(self._cases.secrets[trials], self._cases.sizes[trials])
+        sample = self._trials[rng.permutation(self._pools[fold])[:count]]
+        return Truth(sample.secrets, sample.sizes)
 
-    def _batch(self, trials: Ints, traffic: bool) -> Batch:
-        part, facts = self._cases.part(trials), self._facts
-        return Batch(
-            part.log.transcribe(
-                part.targets, facts.average[trials], facts.longest[trials], traffic
-            ),
-            Truth(part.secrets, part.sizes),
-            self._folds[trials],
-            None if self._member_secrets is None else self._member_secrets[trials],
+    def _batch(self, chosen: Ints, request: Request) -> Batch:
+        trials, facts, book = self._trials[chosen], self._facts, self._book
+        runs, rounds = trials.runs, request.public.rounds
+        transcript = self._playback.transcribe(
+            runs, trials.targets, facts.average[runs], facts.longest[runs], rounds, request.traffic
         )
+        everyone = book.everyone(runs) if self._tells_everyone else None
+        return Batch(
+            transcript,
+            Truth(trials.secrets, trials.sizes, everyone),
+            self._folds[chosen],
+            None if self.members is None else book.values[book.find(runs[:, None], self.members)],
+        )
+
+
+def _all_vary(everyone: Floats) -> bool:
+    """Whether all secrets of one run can be shown without giving away those of another."""
+    distinct = np.unique(everyone.reshape(len(everyone), -1), axis=0)
+    changes = (everyone[1:] != everyone[:-1]).any(axis=2).sum(axis=0)
+    return len(distinct) == len(everyone) > 1 and bool((4 * changes > len(everyone)).all())
 
 
 def _split(secrets: Floats) -> tuple[Ints, list[Ints]]:

@@ -1,4 +1,4 @@
-"""The rows of a recording's two tables, the messages and the secrets, in any format."""
+"""The rows of a recording's tables of messages, packets and secrets, in any format."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...defenses import limits
 from ...defenses.errors import InputError
-from ...metrics.arrays import Floats, Ints
+from ...metrics.arrays import Bools, Floats, Ints
 from ..readers.names import tidy_names
 from ..readers.options import ReadOptions
 from ..readers.tables.blocks import as_bools
@@ -19,21 +19,29 @@ from ..readers.text import first_bytes
 from .arrays import array_tables, check_cells
 
 _TRIAL = ("trialid", "run", "runid", "rep", "repetition", "experiment")
-_LINK = ("trial", "round", "sender", "receiver", "weight")
-_MESSAGES = Expected(
-    layouts=[(*_LINK, first) for first in ("x0", "x1", "x")],
-    aliases={
-        "trial": _TRIAL,
-        "round": ("iteration", "iter", "step", "t", "k"),
-        "sender": ("from", "source", "src"),
-        "receiver": ("to", "recipient", "destination", "dst"),
-        "weight": ("w",),
-    },
+_HOP = ("trial", "round", "sender", "receiver")
+_ALIASES = {
+    "trial": _TRIAL,
+    "round": ("iteration", "iter", "step", "t", "k"),
+    "sender": ("from", "source", "src"),
+    "receiver": ("to", "recipient", "destination", "dst"),
+    "weight": ("w",),
+}
+_MESSAGES = Expected([(*_HOP, "weight", first) for first in ("x0", "x1", "x")], _ALIASES)
+_PACKETS = Expected(
+    layouts=[(*hop, first) for hop in (_HOP, _HOP[1:]) for first in ("x0", "x1", "x")],
+    aliases=_ALIASES
+    | {"x": ("value", "payload"), "channel": ("topic",), "private": ("isprivate", "encrypted")},
 )
 _SECRETS = Expected(
     layouts=[(*who, c) for who in (("trial", "agent"), ("agent",)) for c in ("c0", "c1", "c")],
-    aliases={"trial": _TRIAL, "agent": ("agentid", "name", "node", "id")},
+    aliases={
+        "trial": _TRIAL,
+        "agent": ("agentid", "name", "node", "id"),
+        "c": ("secret", "value", "s", "x"),
+    },
 )
+_YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "0", "no", "n", "f", "")
 # Some schemes have weights outside 0 to 1, but none this far.
 _LARGEST_WEIGHT = 1e6
 # The apostrophe that keeps a spreadsheet from running a name as a formula is no part of the name.
@@ -61,6 +69,25 @@ class MessageRows:
 
 
 @dataclass(frozen=True, eq=False)
+class PacketRows:
+    """One entry for each packet. `values` has NaN past a packet's width.
+
+    `agents.codes` is (rows, 2), the sender and the receiver, and `rounds` count from 0.
+    """
+
+    name: str
+    rows: Ints
+    trials: Labels
+    rounds: Ints
+    first_round: int
+    agents: Labels
+    channels: Labels
+    private: Bools
+    values: Floats
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
 class SecretRows:
     """`values` has 0 for null. Without `trials`, the same secrets serve in every trial."""
 
@@ -78,12 +105,7 @@ def read_messages(path: Path, options: ReadOptions, last_needed: int) -> Message
     trials, agents = _Names("trial"), _Names("sender", "receiver")
     rows, rounds, weights, states, last_round = [], [], [], [], 0
     for table in _tables(path, _MESSAGES, "x", options):
-        now, columns = table.integers("round"), _vector_columns(table, "x")
-        if len(bad := np.flatnonzero((now < 0) | (now > limits.ROUNDS))):
-            raise InputError(
-                f"{table.place(int(bad[0]), 'round')}: the round is {now[bad[0]]:,}, outside 0 to "
-                f"{limits.ROUNDS:,}. Count each trial's rounds from 0 or 1."
-            )
+        now, columns = _rounds(table), _vector_columns(table, "x")
         last_round = max(last_round, int(now.max()))
         kept = np.flatnonzero(now <= last_needed)
         trials.add(table, kept)
@@ -109,26 +131,49 @@ def read_messages(path: Path, options: ReadOptions, last_needed: int) -> Message
     )
 
 
+def read_packets(path: Path, options: ReadOptions) -> PacketRows:
+    trials, agents, channels = _Names("trial"), _Names("sender", "receiver"), _Names("channel")
+    rows, rounds, private, values = [], [], [], []
+    for table in _tables(path, _PACKETS, "x", options):
+        if "weight" in table.columns:
+            raise InputError(
+                f"{table.name}, column {table.heading('weight')}: a packet is exactly what "
+                "travelled, and has no weight. If x is the sender's state before weighting, use "
+                "recording.messages; if not, delete the column."
+            )
+        for names in (trials, agents, channels):
+            names.add(table, np.arange(len(table)))
+        rows.append(table.rows)
+        rounds.append(_rounds(table).astype(np.int32))
+        private.append(_flags(table, "private"))
+        values.append(_vectors(table, "x", "packet"))
+    everyone, now = agents.labels(), np.concatenate(rounds)
+    if len(everyone.names) > limits.AGENTS:
+        raise too_many_agents(table.name, len(everyone.names))
+    return PacketRows(
+        name=table.name,
+        rows=np.concatenate(rows),
+        trials=trials.labels() if "trial" in table.columns else _one_name("1", len(now)),
+        rounds=now - now.min(),
+        first_round=int(now.min()),
+        agents=everyone,
+        channels=channels.labels() if "channel" in table.columns else _one_name("x", len(now)),
+        private=np.concatenate(private),
+        values=np.concatenate(values),
+        notes=table.notes,
+    )
+
+
 def read_recorded_secrets(path: Path, options: ReadOptions) -> SecretRows:
     trials, agents = _Names("trial"), _Names("agent")
     rows, values, sizes = [], [], []
     for table in _tables(path, _SECRETS, "c", options):
-        columns, every_row = _vector_columns(table, "c"), np.arange(len(table))
-        given = table.matrix(columns, blanks=True)
-        lengths = lengths_of(given)
-        gaps = np.isnan(given) & (np.arange(len(columns)) < np.maximum(lengths, 1)[:, None])
-        if gaps.any():
-            index, column = np.argwhere(gaps)[0].tolist()
-            raise InputError(
-                f"{table.place(index, columns[column])}: the cell is blank, but only the tail of "
-                "a secret may be null. Write 0 if that is the value."
-            )
-        if "trial" in table.columns:
-            trials.add(table, every_row)
-        agents.add(table, every_row)
+        given = _vectors(table, "c", "secret")
+        for names in (trials, agents):
+            names.add(table, np.arange(len(table)))
+        sizes.append(lengths_of(given))
         rows.append(table.rows)
         values.append(np.nan_to_num(given, copy=False))
-        sizes.append(lengths)
     by_trial = trials.labels() if "trial" in table.columns else None
     return SecretRows(
         *(table.name, np.concatenate(rows), by_trial, agents.labels()),
@@ -169,6 +214,47 @@ def _check_parquet(path: Path) -> None:
     check_cells(path, metadata.num_rows * metadata.num_columns)
 
 
+def _rounds(table: Table) -> Ints:
+    now = table.integers("round")
+    if len(bad := np.flatnonzero((now < 0) | (now > limits.ROUNDS))):
+        raise InputError(
+            f"{table.place(int(bad[0]), 'round')}: the round is {now[bad[0]]:,}, outside 0 to "
+            f"{limits.ROUNDS:,}. Count each trial's rounds from 0 or 1."
+        )
+    return now
+
+
+def _vectors(table: Table, prefix: str, what: str) -> Floats:
+    columns = _vector_columns(table, prefix)
+    given = table.matrix(columns, blanks=True)
+    gaps = np.isnan(given) & (np.arange(len(columns)) < np.maximum(lengths_of(given), 1)[:, None])
+    if gaps.any():
+        index, column = np.argwhere(gaps)[0].tolist()
+        raise InputError(
+            f"{table.place(index, columns[column])}: the cell is blank, but only the tail of "
+            f"a {what} may be null. Write 0 if that is the value."
+        )
+    return given
+
+
+def _flags(table: Table, column: str) -> Bools:
+    if column not in table.columns:
+        return np.zeros(len(table), bool)
+    encoded = table.strings(column).fill_null("").combine_chunks().dictionary_encode()
+    words = [tidy_names([word])[0].lower() for word in encoded.dictionary.to_pylist()]
+    codes = np.asarray(encoded.indices)
+    if len(bad := np.flatnonzero(~np.isin(words, _YES + _NO)[codes])):
+        raise InputError(
+            f"{table.place(int(bad[0]), column)}: {words[codes[bad[0]]][:60]!r} is neither true "
+            "nor false. Write one of those, or 1 or 0."
+        )
+    return np.asarray(np.isin(words, _YES)[codes])
+
+
+def _one_name(name: str, rows: int) -> Labels:
+    return Labels((name,), np.zeros(rows, np.int32))
+
+
 def _weights(table: Table) -> Floats:
     weights = table.numbers("weight")
     if len(bad := np.flatnonzero(np.abs(weights) > _LARGEST_WEIGHT)):
@@ -201,6 +287,8 @@ class _Names:
         self._codes: list[Ints] = []
 
     def add(self, table: Table, kept: Ints) -> None:
+        if self._columns[0] not in table.columns:
+            return
         cells = table.strings(*self._columns).combine_chunks()
         if cells.null_count:
             index, which = divmod(int(as_bools(cells.is_null()).argmax()), len(self._columns))

@@ -1,17 +1,30 @@
 """The recorded secrets, matched to the trials and agents of a log."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 
 from ...defenses.errors import InputError
 from ...metrics.arrays import Floats, Ints
 from ..readers.names import listing, loose_name
-from .log import LARGEST_VALUE, Log
+from .log import LARGEST_VALUE
 from .rows import SecretRows
+
+
+class Cast(Protocol):
+    """Whose secrets a log needs."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def trials(self) -> tuple[str, ...]: ...
+
+    @property
+    def agents(self) -> tuple[str, ...]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +41,18 @@ class SecretBook:
     sizes: Ints
     shared: bool
     notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, name: str, agents: tuple[str, ...], values: Floats) -> Self:
+        """From (trials, agents, components), where one row may serve all trials."""
+        flat = values.reshape(-1, values.shape[2])
+        sizes = np.full(len(flat), flat.shape[1])
+        return cls(name, agents, np.arange(len(flat)), flat, sizes, len(values) == 1, ())
+
+    def everyone(self, trials: Ints) -> Floats | None:
+        """(trials, agents, components), unless one is missing."""
+        found = self.find(trials[:, None], np.arange(len(self.agents)))
+        return None if (found < 0).any() else self.values[found]
 
     def find(self, trials: Ints, agents: Ints) -> Ints:
         """Each one's index in `values`, or -1."""
@@ -46,7 +71,7 @@ class SecretBook:
         return average[every], longest[every]
 
 
-def match_secrets(rows: SecretRows, log: Log) -> SecretBook:
+def match_secrets(rows: SecretRows, log: Cast, width: int) -> SecretBook:
     agent_of = _matched(rows.agents.names, log.agents)
     strangers = np.flatnonzero(agent_of < 0)
     if len(strangers) == len(agent_of):
@@ -88,9 +113,9 @@ def match_secrets(rows: SecretRows, log: Log) -> SecretBook:
             f"{rows.name}, row {rows.rows[huge.argmax()]}: a value is above the limit of "
             f"{LARGEST_VALUE:g}. Scale the secrets down."
         )
-    values = rows.values[order, : log.width]
-    if values.shape[1] < log.width:
-        values = np.pad(values, ((0, 0), (0, log.width - values.shape[1])))
+    values = rows.values[order, :width]
+    if values.shape[1] < width:
+        values = np.pad(values, ((0, 0), (0, width - values.shape[1])))
     shared = rows.trials is None
     return SecretBook(rows.name, agents, seats[order], values, rows.sizes[order], shared, (*notes,))
 
@@ -110,18 +135,14 @@ def _matched(names: Sequence[str], known: Sequence[str]) -> Ints:
     return found
 
 
-def not_uniform(secrets: Floats, sizes: Ints, half_width: float) -> str | None:
-    """Why these cannot be independent draws, uniform within the half-width, if they cannot."""
-    real = np.arange(secrets.shape[1]) < sizes[:, None]
-    if (largest := float(np.abs(secrets).max())) > half_width * (1 + 1e-5):
-        return f"a secret reaches {largest:g}"
-    if 2 * len(np.unique(secrets, axis=0)) <= len(secrets):
-        return "the same secrets come up in trial after trial"
-    # Coefficients that decay would pass as a whole sooner than one by one.
-    for sample in (secrets[real], *(secrets[real[:, k], k] for k in range(min(sizes.max(), 64)))):
-        shares = (np.sort(sample) / half_width + 1) / 2
-        distance = np.abs(shares - (np.arange(len(sample)) + 0.5) / len(sample)).max()
-        # By the Dvoretzky-Kiefer-Wolfowitz inequality, chance passes this once in 1e9.
-        if distance > 0.001 + 3.3 / math.sqrt(len(sample)):
-            return "the secrets are not spread evenly over that range"
-    return None
+def as_array(rows: SecretRows) -> Floats:
+    """(trials, agents, components), each in the order of their names, for a history."""
+    agents = len(rows.agents.names)
+    trials = 1 if rows.trials is None else len(rows.trials.names)
+    seats = rows.agents.codes + (0 if rows.trials is None else agents * rows.trials.codes)
+    if len(seats) != trials * agents or len(np.unique(seats)) != len(seats):
+        raise InputError(
+            f"{rows.name} has {len(seats):,} rows for {trials:,} trials of {agents:,} agents. "
+            "Beside a history, give every agent one row in each trial."
+        )
+    return rows.values[np.argsort(seats)].reshape(trials, agents, -1)

@@ -1,31 +1,67 @@
 """The keys of [recording]."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ...defenses.base import Scale
 from ..readers.options import ReadOptions
+from .secrets import Place
 from .section import Section
+
+Axes = tuple[Literal["trial", "round", "agent", "component"], ...]
+_FORMS = ("history", "packets", "messages")
+_OF_A_HISTORY = ("x", "s", "w", "axes", "s_axes", "w_axes", "transpose")
 
 
 class Recording(ReadOptions, Section):
-    """Messages logged by another implementation. It stands in for [network] and [secrets]."""
+    """What another implementation logged. It stands in for [secrets], and may for [network]."""
 
     name: ClassVar[str] = "recording"
 
-    messages: str
-    """The log of messages."""
-    secrets: str
-    """The secrets behind them."""
+    history: str | None = None
+    """A .mat or .npz file of what each agent broadcast, X, with the secrets S and the weights W."""
+    packets: str | None = None
+    """A table of exactly what travelled on each link."""
+    messages: str | None = None
+    """A table of push-sum's messages, each with its weight."""
+    secrets: str | None = None
+    """The secrets behind them. A history may hold its own."""
+
+    x: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The variable of a history that was broadcast, if not X; or one for each channel."""
+    s: str | None = None
+    """The variable that holds the secrets, if not S."""
+    w: str | None = None
+    """The variable that holds the weights, if not W."""
+    axes: Axes | None = None
+    """The order of X's axes, such as ["agent", "round", "trial"], where shapes do not settle it."""
+    s_axes: Axes | None = None
+    """Likewise for S."""
+    w_axes: Axes | None = None
+    """Likewise for a W that changes, such as ["agent", "agent", "round"]."""
+    transpose: bool | None = None
+    """Turn W round, for a program that computes x <- x W."""
+    after_mixing: bool | None = None
+    """Each round was logged after it was mixed, which is then undone. Detected if left out."""
+
     half_width: Scale | None = None
     """State that the secrets were drawn uniformly within plus or minus this."""
+    lower: Place | None = None
+    """With `upper`, state that they were drawn uniformly between the two."""
+    upper: Place | None = None
+    """The other end."""
+    std: Scale | None = None
+    """State that they were drawn from a normal law with this deviation."""
+    mean: Place | None = None
+    """That law's mean, if not 0."""
     interval: tuple[float, float] | None = None
     """State that the secrets are Chebyshev series on this interval, which adds `function`."""
+
     digits: int | None = Field(default=None, ge=1, le=17)
     """The significant digits of x that can be trusted. Detected if left out."""
     on_mismatch: Literal["refuse", "continue"] = "refuse"
-    """If the log does not behave as the defense: refuse it, or go on with all rows out of scope."""
+    """If the log is not what it is said to be: refuse it, or go on with all rows out of scope."""
 
     @field_validator("interval")
     @classmethod
@@ -33,3 +69,35 @@ class Recording(ReadOptions, Section):
         if interval is not None and interval[0] >= interval[1]:
             raise ValueError("the lower end comes first, as in [-1, 1]")
         return interval
+
+    @field_validator("axes", "s_axes", "w_axes", mode="before")
+    @classmethod
+    def _as_words(cls, axes: Any) -> Any:
+        """So that "Agents, rounds" serves as well as ["agent", "round"]."""
+        if not isinstance(axes, list | tuple):
+            return axes
+        words = " ".join(map(str, axes)).replace(",", " ").lower().split()
+        return [word.removesuffix("s") for word in words]
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(getattr(self, form) is not None for form in _FORMS) != 1:
+            raise ValueError("name the log with exactly one of history, packets and messages")
+        if self.history is None:
+            if self.secrets is None:
+                raise ValueError("secrets is needed, the table of the secrets behind the log")
+            if stray := [key for key in _OF_A_HISTORY if getattr(self, key) is not None]:
+                raise ValueError(f"{stray[0]} is a key of a history alone")
+        return self
+
+    @model_validator(mode="after")
+    def _one_law(self) -> Self:
+        if (self.lower is None) != (self.upper is None):
+            raise ValueError("lower and upper go together")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError(f"lower is {self.lower:g}, but it must be below upper")
+        if self.mean is not None and self.std is None:
+            raise ValueError("mean goes with std")
+        if sum(key is not None for key in (self.half_width, self.lower, self.std)) > 1:
+            raise ValueError("the secrets have one law: give half_width, lower and upper, or std")
+        return self

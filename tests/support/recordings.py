@@ -4,12 +4,16 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import io
 
+from leaklab.campaigns import InputError
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
+from leaklab.campaigns.trials.seeds import Seeds
+from leaklab.campaigns.trials.source import Request
 from leaklab.metrics import exact_rates
 from support import reference
 from support.campaigns import assert_rate, row
@@ -17,6 +21,7 @@ from support.campaigns import assert_rate, row
 K1, K2, AGENTS, SIZE = 3, 7, 5, 4
 TRIALS = 1000
 DEFENSE = {"name": "pr-cpoa", "k1": K1, "k2": K2}
+ATTACKS = ["recover-state", "sum-residuals", "l-guess"]
 
 
 def record(trials, half_width=1e5, everyone=False, same_secrets=False, choose=None):
@@ -67,11 +72,31 @@ def save(folder, messages, secrets, format="csv", keys=None, **style):
     paths = {name: folder / f"{name}.{format}" for name in ("messages", "secrets")}
     for table, path in zip((messages, secrets), paths.values(), strict=True):
         SAVERS[format](table, path, **style)
-    return {"alpha": [1e-6], "recording": paths | (keys or {}), "defense": [DEFENSE]}
+    recording = paths | (keys or {})
+    return {"alpha": [1e-6], "recording": recording, "defense": [DEFENSE], "adversary": ATTACKS}
 
 
-def source_of(campaign):
-    return make_plan(check_campaign(open_campaign(campaign), Registry())).cells[0].source
+def cell_of(campaign, plugins=()):
+    return make_plan(check_campaign(open_campaign(campaign), Registry(plugins))).cells[0]
+
+
+def source_of(campaign, plugins=()):
+    return cell_of(campaign, plugins).source
+
+
+def request_for(cell, count=10**6):
+    return Request(cell.defense, cell.public, 0, count, Seeds(0, ()))
+
+
+def everything(campaign, plugins=()):
+    cell = cell_of(campaign, plugins)
+    return cell.source.scored(request_for(cell))
+
+
+def refusal(campaign, plugins=()):
+    with pytest.raises(InputError) as caught:
+        source_of(campaign, plugins)
+    return str(caught.value)
 
 
 def assert_closed_forms(results, alpha, k1=K1, window=K2 - K1, slack=0.0):

@@ -12,7 +12,7 @@ from ....metrics.arrays import Bools, Floats, Ints
 
 # No honest draw is this many deviations out: the chance is below 1e-17.
 _FAR = {"normal": 9.0, "laplace": 28.0}
-_LOST_ROW = "An incoming row lost from the round before has this effect."
+_LOST_ROW = "A wrong weight, or an incoming row lost from the round before, has this effect."
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,7 @@ def breaches(injected: Injected, scheme: Scheme, linear: LinearScheme | None) ->
         yield from _refunds(injected, scheme.refunds)
     if linear is not None:
         yield from _linear_reach(injected, linear)
+        yield from _linear_leftover(injected, linear)
     if scheme.settles_by and scheme.settles_by <= injected.amounts.shape[1]:
         yield from _settling(injected, scheme.settles_by)
 
@@ -196,6 +197,25 @@ def _linear_reach(injected: Injected, linear: LinearScheme) -> Iterator[Breach]:
         spread = f" give or take {deviation[now]:.3g}" if deviation[now] else ""
         what = f"{amount:.9g} goes in, but the defense adds {due + 0.0:.9g}{spread}."
         yield Breach("linear", trials, (t, now, k), f"{what} {_LOST_ROW}" if now else what)
+
+
+def _linear_leftover(injected: Injected, linear: LinearScheme) -> Iterator[Breach]:
+    """Noise of the right size in every round may still fail to cancel."""
+    if linear.exchange_std:
+        return
+    noise, error, _ = linear_noise(injected, linear)
+    left, deviation = noise[..., 0].sum(axis=1), float(np.linalg.norm(linear.noise.sum(axis=0)))
+    # The scheme's own entries cancel only up to rounding.
+    slack = error[..., 0].sum(axis=1) + 1e-14 * np.abs(linear.noise).sum()
+    reach = _FAR["normal" if linear.gaussian else "laplace"] * deviation
+    for trials, (t,) in _first(np.abs(left) > reach + slack):
+        typical = np.sqrt(np.mean(left**2))
+        what = (
+            f"by this round {left[t]:.3g} of the noise is left, and {typical:.2g} in a typical "
+            f"trial, but the defense leaves about {deviation:.1g}. Check that each draw is taken "
+            "back as it went in."
+        )
+        yield Breach("leftover", trials, (t, noise.shape[1] - 1, 0), what)
 
 
 def _settling(injected: Injected, rounds: int) -> Iterator[Breach]:

@@ -12,12 +12,11 @@ from ..digits import Digits
 from ..log import Log
 from .breaches import Injected, Repaid, breaches
 from .laws import departures
+from .repeats import repeats
 
 _NUMBERS_AT_ONCE = 2**20
 # The laws are tested on the first trials that fit in this many numbers.
 _SAMPLE_NUMBERS = 2**22
-# Secrets with so few digits were typed in, and not rounded.
-_TYPED_DIGITS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +47,23 @@ class Conformance:
     """`findings` are the ways in which the log is not the defense, in whole sentences.
 
     `resolution` is the error that rounding can typically leave in a recovered component, and
-    `hidden` the share of components of which it hides a refund or the insertion.
+    `from_secrets` the part of it that is due to the secrets' digits. `hidden` is the share of
+    components of which rounding hides a refund or the insertion.
     """
 
     findings: tuple[str, ...]
     resolution: float
-    hidden: float
+    from_secrets: float
+    hidden: float = 0.0
 
 
 def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformance:
     scheme = public.scheme
-    if secret_digits.significant <= _TYPED_DIGITS < cases.log.digits.significant - 2:
-        secret_digits = Digits.stated(17)
     firsts: dict[str, str] = {}
     counts: Counter[str] = Counter()
     resolutions, hidden = [], 0
     for part in cases.parts(_NUMBERS_AT_ONCE):
-        injected, own = _injected(part, secret_digits), part.log.own_states(part.targets)
+        injected, own = injected_by(part, secret_digits), part.log.own_states(part.targets)
         for breach in breaches(injected, scheme, public.linear):
             trial, now, component = breach.at
             place = part.log.place(own[trial, now], component)
@@ -80,14 +79,14 @@ def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformanc
     if findings:
         findings[:0] = _likely_mistake(sample, secret_digits, public, max(counts.values()))
     else:
-        laws = departures(_injected(sample, secret_digits), public)
+        laws = departures(injected_by(sample, secret_digits), public)
         findings = [f"{cases.log.name}: {text}" for text in laws]
-        findings += _repeats(cases) if scheme.noise or _has_own_noise(public) else []
-    resolution = float(np.median(np.concatenate(resolutions)))
-    return Conformance(tuple(findings), resolution, hidden / int(cases.sizes.sum()))
+        findings += repeated_targets(cases) if scheme.noise or _has_own_noise(public) else []
+    resolution, from_secrets = np.median(np.concatenate(resolutions, axis=1), axis=1).tolist()
+    return Conformance(tuple(findings), resolution, from_secrets, hidden / int(cases.sizes.sum()))
 
 
-def _injected(cases: Cases, secret_digits: Digits) -> Injected:
+def injected_by(cases: Cases, secret_digits: Digits) -> Injected:
     transcript = cases.log.transcribe(cases.targets, cases.secrets, cases.sizes)
     sent, before = transcript.sent, transcript.received[:, :-1]
     assert transcript.rounding is not None
@@ -104,18 +103,17 @@ def _injected(cases: Cases, secret_digits: Digits) -> Injected:
 
 
 def _resolution(injected: Injected, public: Public) -> Floats:
-    """For each trial, the error in its worst component."""
+    """The error in each trial's worst component, and the secret's part in it: (2, trials)."""
     scheme, error = public.scheme, injected.error
     total = error.sum(axis=1)
     if refunds := scheme.refunds:
         # An attack multiplies one refund, and so its error, by an L of up to the whole window.
         multiplied = refunds.window * error[:, refunds.k1 : refunds.k2].max(axis=1)
         total = np.maximum(total, error[:, : refunds.k1].max(axis=1) + multiplied)
-    secret_error = injected.secret_error
-    if scheme.settles_by:
-        # Where the injections meet the secret closely, its few digits were all that it had.
-        secret_error = np.minimum(secret_error, np.abs(injected.surplus(scheme.settles_by)[0]))
-    return np.asarray(((total + secret_error) * injected.real).max(axis=1))
+    # Where the injections meet the secret closely, its few digits were all that it had.
+    surplus, _ = injected.surplus(scheme.settles_by or public.rounds)
+    secret_error = np.minimum(injected.secret_error, np.abs(surplus))
+    return np.asarray((np.stack([total + secret_error, secret_error]) * injected.real).max(axis=2))
 
 
 def _hidden(injected: Injected, public: Public) -> int:
@@ -131,25 +129,10 @@ def _has_own_noise(public: Public) -> bool:
     return public.linear is not None and bool(public.linear.noise.any())
 
 
-def _repeats(cases: Cases) -> list[str]:
-    """Trials that repeat each other would narrow the intervals without adding evidence."""
+def repeated_targets(cases: Cases) -> list[str]:
     log = cases.log
-    mixer = np.random.default_rng(0).integers(2**63, size=(log.rounds, log.width), dtype=np.uint64)
-    own = log.own_states(cases.targets)
-    marks = np.zeros(len(cases), np.uint64)
-    for now, odd in enumerate(mixer * np.uint64(2) + np.uint64(1)):
-        bits = log.states.values[own[:, now]].view(np.uint64)
-        marks += ((bits ^ (bits >> np.uint64(32))) * odd).sum(axis=1, dtype=np.uint64)
-    _, first, group = np.unique(marks, return_index=True, return_inverse=True)
-    again = np.flatnonzero(first[group] != np.arange(len(cases)))
-    # Short vectors with few digits can agree by chance, but seldom.
-    if len(again) <= (len(cases) // 10 if log.rounds * log.width < 8 else 0):
-        return []
-    return [
-        f"{log.name}: in trial {log.trials[again[0]]} the target sends exactly what it sends in "
-        f"trial {log.trials[first[group[again[0]]]]}, noise and all. Seed the generator once, "
-        f"outside the loop over trials. (In {len(again):,} of {len(cases):,} trials.)"
-    ]
+    sent = (log.states.values[own] for own in log.own_states(cases.targets).T)
+    return repeats(log.name, log.trials, sent, "the target")
 
 
 def _likely_mistake(cases: Cases, secret_digits: Digits, public: Public, trials: int) -> list[str]:
@@ -173,8 +156,10 @@ def _likely_mistake(cases: Cases, secret_digits: Digits, public: Public, trials:
     weights[log.links.state] = np.where(np.abs(log.links.weight) > 1e-9, log.links.weight, 1)
     undone = replace(log.states, values=log.states.values / weights[:, None])
     coarse = Digits.stated(max(2, min(log.digits.significant - 2, 10)))
-    other = _injected(replace(cases, log=replace(log, states=undone, digits=coarse)), secret_digits)
-    as_logged = _injected(replace(cases, log=replace(log, digits=coarse)), secret_digits)
+    other = injected_by(
+        replace(cases, log=replace(log, states=undone, digits=coarse)), secret_digits
+    )
+    as_logged = injected_by(replace(cases, log=replace(log, digits=coarse)), secret_digits)
     fits = [not any(breaches(i, public.scheme, public.linear)) for i in (as_logged, other)]
     if fits[1] and not fits[0]:
         return [

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from leaklab.campaigns import InputError, export
+from leaklab.campaigns import export
 from support.campaigns import quiet_run
-from support.recordings import DEFENSE, K1, K2, record, save, source_of
+from support.recordings import DEFENSE, K1, K2, record, refusal, save, source_of
 from support.reference import draw_choices
 
 X = ["x0", "x1", "x2", "x3"]
@@ -23,12 +23,6 @@ def own(messages):
 def changed(table, rows, column, value):
     table.loc[rows, column] = value
     return table
-
-
-def refusal(campaign):
-    with pytest.raises(InputError) as caught:
-        source_of(campaign)
-    return str(caught.value)
 
 
 INCOMPLETE = {

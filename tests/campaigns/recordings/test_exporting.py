@@ -1,15 +1,18 @@
 import csv
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from leaklab.campaigns import InputError, export
+from leaklab.campaigns.trials.attacking import BatchObserver
 from leaklab.defenses import protocols
 from support.campaigns import quiet_run
-from support.recordings import source_of
+from support.recordings import cell_of, source_of
 
 SMALL = {"alpha": [1e-3, 0.1], "network": {"agents": 5}, "secrets": {"sizes": [2, 5]}}
+RING = {"kind": "ring", "agents": 5, "weights": "metropolis"}
 COMPARED = ["defense", "adversary", "metric", "alpha", "p", "trials", "estimate", "in_scope"]
 
 
@@ -42,10 +45,47 @@ def test_objectives_keep_their_interval_and_so_the_function_metric(tmp_path):
     assert_round_trip(tmp_path, SMALL | {"secrets": {"kind": "paper"}}, trials=256, format="npz")
 
 
-@pytest.mark.parametrize("name", [d.name for d in protocols.BUILT_IN if "decomp" not in d.name])
-def test_every_defense_passes_its_own_audit(tmp_path, name):
-    recording = export(SMALL | {"defense": [name]}, tmp_path, trials=300, format="npz")
-    assert not source_of(recording).doubts
+@pytest.mark.parametrize(
+    "kind", [d for d in protocols.BUILT_IN if "decomp" not in d.name], ids=lambda d: d.name
+)
+def test_every_defense_passes_its_own_audit(tmp_path, kind):
+    campaign, trials = SMALL | {"defense": [kind.name]}, 300
+    if kind().has_own_loop():
+        campaign, trials = (
+            campaign | {"network": RING, "secrets": {"kind": "paper", "epsilon": 0.1}},
+            40,
+        )
+    source = source_of(export(campaign, tmp_path, trials=trials, format="npz"))
+    assert not source.doubts and not source.cautions
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet", "npz", "mat"])
+def test_an_own_loop_is_exported_as_the_packets_that_travelled(tmp_path, format):
+    secrets = {"kind": "normal", "sizes": [2], "mean": 3}
+    campaign = {"network": RING, "secrets": secrets, "defense": [{"name": "gopa", "rounds": 2}]}
+    campaign["observation"] = {"members": [1]}
+    cell = cell_of(export(campaign, tmp_path, trials=40, format=format))
+    assert (cell.setting.secret_std, cell.setting.centre) == (1, 3)
+    original = BatchObserver(cell_of(campaign), [], overheard=True).scored(0).view.overheard
+    recorded = BatchObserver(cell, [], overheard=True).scored(0).view.overheard
+    for ours, theirs in zip(recorded.flat(), original.flat(), strict=False):
+        assert set(ours[~np.isnan(ours)]) == set(theirs[~np.isnan(theirs)])
+
+
+def test_all_links_are_exported_whole_and_give_the_results_of_the_simulation(tmp_path):
+    watch = {"kind": "all-links", "target": "2"}
+    assert_round_trip(tmp_path, SMALL | {"observation": watch}, trials=40)
+    assert len(pd.read_csv(tmp_path / "export" / "messages.csv")) == 40 * 20 * 5 * 3
+
+
+def test_weights_that_add_up_only_by_rows_are_exported_as_packets_with_their_file(tmp_path):
+    np.save(tmp_path / "W.npy", np.array([[1, 3, 0], [0, 2, 2], [1, 0, 3]]) / 4)
+    network = {"path": tmp_path / "W.npy", "weights": "file"}
+    recording = export(
+        SMALL | {"network": network, "defense": "none"}, tmp_path / "export", trials=9
+    )
+    (tmp_path / "W.npy").unlink()
+    assert "plain consensus" in " ".join(source_of(recording).notes)
 
 
 def test_names_stay_text_in_a_spreadsheet_and_come_back_as_they_were(tmp_path):

@@ -15,26 +15,26 @@ from scipy import io
 from leaklab.adversaries import Adversary, Estimate, Intermittent, catalogue
 from leaklab.campaigns import InputError
 from leaklab.campaigns.recordings import arrays
+from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses.protocols import PrCpoa
 from leaklab.metrics import exact_rates
 from support.campaigns import ROOT, assert_rate, quiet_run, row
 from support.recordings import (
     AGENTS,
+    ATTACKS,
     K1,
     K2,
     SIZE,
     TRIALS,
     as_arrays,
     assert_closed_forms,
+    cell_of,
+    everything,
     record,
+    request_for,
     save,
     source_of,
 )
-
-
-def everything(campaign):
-    source = source_of(campaign)
-    return source.scored(None, 0, source.trials, None, False)
 
 
 def assert_same_trials(campaign, other):
@@ -202,9 +202,9 @@ def test_one_secret_leaves_nothing_to_learn_from(tmp_path):
 
 def test_training_avoids_its_own_fold_and_the_trials_that_score_the_strongest_attack(tmp_path):
     campaign = save(tmp_path, *record(12))
-    source, batch = source_of(campaign), everything(campaign)
+    cell, batch = cell_of(campaign), everything(campaign)
     for fold in (0, 1):
-        trained_on = source.training(fold, None, 0, 99, None, False).truth.values[:, 0]
+        trained_on = cell.source.training(fold, request_for(cell)).truth.values[:, 0]
         used = np.isin(batch.truth.values[:, 0], trained_on)
         assert used.any() and not used[1::2].any() and not used[batch.folds == fold].any()
 
@@ -254,7 +254,7 @@ def with_arrays(**changes):
         ("npz", cut_short, "not a readable"),
         ("mat", cut_short, "not a readable"),
         ("parquet", cut_short, "not a readable"),
-        ("mat", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file"), r"v7\.3.*save\('-v7'"),
+        ("mat", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file"), r"not a readable v7\.3"),
         ("mat", lambda path: path.write_text("# Created by Octave 7"), "Octave's own format"),
         ("mat", lambda path: io.savemat(path, {"log": np.ones((3, 9))}), "lacks trial"),
         ("npz", with_arrays(x=np.array([[1.0], None], object)), "never unpickled"),
@@ -290,5 +290,6 @@ NO_OCTAVE = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not
 def test_the_logging_examples_give_the_closed_form_rates(tmp_path, command):
     shutil.copytree(ROOT / "examples" / "recording", tmp_path, dirs_exist_ok=True)
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    results = quiet_run(tmp_path / "run", tmp_path / "campaign.toml").results
+    campaign = open_campaign(tmp_path / "campaign.toml").overridden(adversary=ATTACKS)
+    results = quiet_run(tmp_path / "run", campaign).results
     assert_closed_forms(results, 1e-3, k1=10, window=10, slack=0.005)

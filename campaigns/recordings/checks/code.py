@@ -1,0 +1,117 @@
+"""Whether a log could have come from a defense's own code, whatever the defense declares.
+
+The code is run again and again on the log's secrets. If the log is one more such run, it lies
+farthest from the middle, or nearest to it, no more often than any other. That needs no model of
+the noise, and alarms falsely less than once in ten million.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from scipy import special
+
+from ....defenses import Defense, Secrets, limits
+from ....defenses.injection import Injection
+from ....metrics.arrays import Floats
+
+# Some runs find the middle, and the log is ranked among the others.
+_MIDDLE_RUNS, _RANKED_RUNS = 15, 19
+_ALLOWANCE = 1.25
+_RISK = 1e-8
+_MOST_TRIALS = 200
+_NUMBERS_IN_A_RUN = 2**21
+# With fewer trials, only a log that is wrong in nearly all of them stands out.
+FEWEST_TRIALS = 30
+
+
+class UncheckableError(Exception):
+    """The code cannot be run beside this log. The message says why, as a clause."""
+
+
+@dataclass(frozen=True)
+class Departure:
+    """At the place `feature`, the log is typically `logged` from the middle, and code `usual`."""
+
+    feature: int
+    logged: float
+    usual: float
+    trials: int
+
+
+def trials_to_compare(numbers: int) -> int:
+    """For trials of this many numbers."""
+    return int(np.clip(_NUMBERS_IN_A_RUN // max(numbers, 1), 1, _MOST_TRIALS))
+
+
+def compare(
+    logged: Floats,
+    error: Floats,
+    rerun: Callable[[np.random.Generator], Floats],
+    independent: bool,
+) -> tuple[Departure | None, bool]:
+    """The first departure, and whether the code is random.
+
+    `logged`, its `error` and each rerun are (trials, features, components). Trials that are not
+    `independent` are held only to code that always gives the same.
+    """
+    rng = np.random.default_rng(0)
+    first = [rerun(rng) for _ in range(_MIDDLE_RUNS)]
+    middle = np.median(first, axis=0)
+    own, slack = np.abs(logged - middle).sum(axis=2), error.sum(axis=2)
+    is_random = any((run != first[0]).any() for run in first[1:])
+    others = np.sort([np.abs(rerun(rng) - middle).sum(axis=2) for _ in range(_RANKED_RUNS)], axis=0)
+    is_random |= bool(others.any())
+
+    farthest = own - slack > others[-1]
+    wrong = farthest.any(axis=0) & (not is_random)
+    if is_random and independent:
+        # A trial in which all runs agree cannot put the log last, unless the log differs.
+        open_trials = ((others[-1] > others[0]) | farthest).sum(axis=0)
+        quarter = (_RANKED_RUNS + 1) // 4
+        for marks, places, trials in (
+            (farthest, 1, open_trials),
+            (own - slack > others[-quarter], quarter, len(own)),
+            (own + slack < others[0], 1, len(own)),
+            (own + slack < others[quarter - 1], quarter, len(own)),
+        ):
+            chance = _ALLOWANCE * places / (_RANKED_RUNS + 1)
+            wrong |= special.bdtrc(marks.sum(axis=0) - 1, trials, chance) < _RISK / len(wrong)
+    if not wrong.any():
+        return None, is_random
+    feature = int(wrong.argmax())
+    sizes = (float(np.sqrt(np.mean(far[..., feature] ** 2))) for far in (own, others))
+    return Departure(feature, *sizes, len(own)), is_random
+
+
+def _rounds_of(defense: Defense, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
+    if type(defense).start is not Defense.start:
+        raise UncheckableError("it does not run on push-sum")
+    for given in defense.injections(secrets, rng):
+        injection = given if isinstance(given, Injection) else Injection(given)
+        yield from injection.round_by_round() if injection.spread else [injection]
+
+
+def injections_of(
+    defense: Defense, secrets: Secrets, rounds: int, rng: np.random.Generator
+) -> Floats:
+    """What the code has each agent inject: (trials, rounds, agents, components)."""
+    amounts = np.zeros((rounds, *secrets.values.shape))
+    for now, injection in enumerate(islice(_rounds_of(defense, secrets, rng), rounds)):
+        if injection.exchange is not None:
+            raise UncheckableError("its agents exchange private numbers")
+        amounts[now] = injection.amounts * (True if injection.where is None else injection.where)
+    return amounts.swapaxes(0, 1)
+
+
+def injecting_rounds(
+    defense: Defense, agents: int, width: int, interval: tuple[float, float] | None
+) -> int:
+    """How long the code goes on injecting, or 0 if only a network could tell."""
+    rng = np.random.default_rng(0)
+    secrets = Secrets(rng.random((1, agents, width)), np.full((1, agents), width), interval)
+    try:
+        return sum(1 for _ in islice(_rounds_of(defense, secrets, rng), limits.ROUNDS))
+    except (UncheckableError, NotImplementedError):
+        return 0

@@ -1,0 +1,198 @@
+"""Holding a log against the defense that it names: what that declares, and what its code does."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ....defenses import Defense, Secrets
+from ....defenses.network import Network
+from ....defenses.own_loop import play
+from ....defenses.transmissions import Transmission
+from ....metrics.arrays import Floats, Ints
+from ...readers.names import listing
+from ..digits import Digits
+from ..playback import History, Playback, Reading
+from ..secret_book import SecretBook
+from .code import (
+    FEWEST_TRIALS,
+    Departure,
+    UncheckableError,
+    compare,
+    injections_of,
+    trials_to_compare,
+)
+from .conformance import Cases, injected_by, repeated_targets
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`unchecked` says why the log could pass although it is not the defense."""
+
+    findings: list[str] = field(default_factory=list)
+    unchecked: str = ""
+
+
+def declares_rules(defense: Defense) -> bool:
+    scheme = defense.scheme()
+    return bool(scheme.settles_by or scheme.noise or defense.linear_scheme())
+
+
+def against_injections(
+    cases: Cases,
+    runs: Ints,
+    book: SecretBook,
+    secret_digits: Digits,
+    defense: Defense,
+    interval: tuple[float, float] | None,
+) -> Comparison:
+    """Each round's injection by the target, and their running sum."""
+    log, independent = cases.log, len(np.unique(runs)) == len(runs)
+    count = min(len(cases), trials_to_compare(log.rounds * len(book.agents) * log.width))
+    chosen = np.arange(count)
+    sample = cases.part(chosen)
+    secrets = _secrets_of(book, runs[chosen], sample.targets, interval)
+    injected = injected_by(sample, secret_digits)
+
+    def with_sums(amounts: Floats) -> Floats:
+        return np.concatenate([amounts, amounts.cumsum(axis=1)], axis=1)
+
+    def rerun(rng: np.random.Generator) -> Floats:
+        return with_sums(
+            injections_of(defense, secrets, log.rounds, rng)[chosen, :, sample.targets]
+        )
+
+    arithmetic = 8 * log.digits.epsilon * np.abs(injected.amounts)
+    error = with_sums(injected.error + arithmetic) + 4 * injected.secret_error[:, None]
+    try:
+        departure, is_random = compare(with_sums(injected.amounts), error, rerun, independent)
+    except UncheckableError as reason:
+        return Comparison(unchecked=str(reason))
+    if departure is None:
+        repeats = repeated_targets(cases) if is_random and independent else []
+        return Comparison(repeats, _too_few(is_random, count if independent else 1))
+    summed, now = divmod(departure.feature, log.rounds)
+    what = f"{'up to' if summed else 'in'} round {now + log.first_round}"
+    return Comparison([_finding(log.name, f"what the target injects {what}", departure)])
+
+
+def against_run(
+    reading: Reading,
+    runs: Ints,
+    targets: Ints,
+    secret_digits: Digits,
+    defense: Defense,
+    interval: tuple[float, float] | None,
+) -> Comparison:
+    """The mean of the target's open messages on each channel in each round."""
+    playback, book, network = reading.playback, reading.book, reading.network
+    if network is None:
+        return Comparison(unchecked="the weights are not known; give W or a [network]")
+    if book.everyone(runs) is None:
+        return Comparison(unchecked="some agents' secrets are not given")
+    independent = len(np.unique(runs)) == len(runs)
+    count = min(len(runs), trials_to_compare(playback.numbers * (1 if defense.batched else 32)))
+    runs, targets = runs[:count], targets[:count]
+    secrets = _secrets_of(book, runs, targets, interval)
+    logged = _open(playback.travelled(runs, playback.rounds).transmissions)
+    sent = _open(_played(defense, secrets, network, np.random.default_rng(0)))
+    last = min(max((now for now, _ in places), default=0) for places in (logged, sent))
+    for now, channel in sorted(logged.keys() ^ sent.keys()):
+        if now <= last:
+            has, lacks = ("log", "code") if (now, channel) in logged else ("code", "log")
+            return Comparison(
+                [
+                    f"{playback.name}: in round {now + 1} (counted from 1) the {has} sends openly "
+                    f'on the channel "{channel}", but the {lacks} does not. The code uses '
+                    f"{listing(list(dict.fromkeys(name for _, name in sent)))}."
+                ]
+            )
+    places = [place for place in logged if place in sent]
+    if not places:
+        return Comparison(unchecked="nothing is sent in the open")
+    width = max(one.values.shape[2] for one in (*logged.values(), *sent.values()))
+
+    def features(found: dict[tuple[int, str], Transmission]) -> Floats:
+        return np.stack([_mean_sent(found.get(place), targets, width) for place in places], axis=1)
+
+    values = features(logged)
+    # Rounding of the secrets and of every round's arithmetic spreads to all later messages.
+    largest = np.maximum(np.abs(values).max(axis=(1, 2)), np.abs(secrets.values).max(axis=(1, 2)))
+    relative = playback.digits.precision + secret_digits.precision
+    error = np.ones(values.shape) * (16 * (last + 1) * relative * largest)[:, None, None]
+    departure, is_random = compare(
+        values,
+        error,
+        lambda rng: features(_open(_played(defense, secrets, network, rng))),
+        independent,
+    )
+    if departure is not None:
+        now, channel = places[departure.feature]
+        what = f'what the target sends on "{channel}" in round {now + 1} (counted from 1)'
+        return Comparison([_finding(playback.name, what, departure)])
+    if (ends := max(now for now, _ in sent)) > last:
+        return Comparison(unchecked=f"the code runs for {ends + 1:,} rounds, and the log for fewer")
+    return Comparison(unchecked=_too_few(is_random, count if independent else 1))
+
+
+def with_channels_of(
+    reading: Reading, defense: Defense, interval: tuple[float, float] | None
+) -> Playback:
+    """A history's variables stand for the code's channels: by name, or else in order."""
+    history, runs = reading.playback, np.zeros(1, np.int64)
+    if not isinstance(history, History) or reading.network is None:
+        return history
+    secrets = _secrets_of(reading.book, runs, runs, interval)
+    sent = _open(_played(defense, secrets, reading.network, np.random.default_rng(0)))
+    names = list(dict.fromkeys(channel for _, channel in sent))
+    by_case = {name.casefold(): name for name in names}
+    if {name.casefold() for name in history.channels} == set(by_case):
+        names = [by_case[name.casefold()] for name in history.channels]
+    if len(names) != len(history.channels):
+        return history
+    return replace(history, channels=dict(zip(names, history.channels.values(), strict=True)))
+
+
+def _played(
+    defense: Defense, secrets: Secrets, network: Network, rng: np.random.Generator
+) -> tuple[Transmission, ...]:
+    own, links = rng.spawn(2)
+    schedule = network.rounds(len(secrets.values), links)
+    return play(defense, secrets, schedule, own).travelled.transmissions
+
+
+def _open(transmissions: tuple[Transmission, ...]) -> dict[tuple[int, str], Transmission]:
+    return {(one.round, one.channel): one for one in transmissions if not one.private}
+
+
+def _mean_sent(one: Transmission | None, targets: Ints, width: int) -> Floats:
+    mean = np.zeros((len(targets), width))
+    if one is not None:
+        own = (one.senders == targets[:, None]) & ~np.isnan(one.values[..., 0])
+        total = (np.nan_to_num(one.values) * own[..., None]).sum(axis=1)
+        mean[:, : total.shape[1]] = total / np.maximum(own.sum(axis=1, keepdims=True), 1)
+    return mean
+
+
+def _secrets_of(
+    book: SecretBook, runs: Ints, targets: Ints, interval: tuple[float, float] | None
+) -> Secrets:
+    """The target's secret stands in for any that is not given."""
+    found = book.find(runs[:, None], np.arange(len(book.agents)))
+    found = np.where(found < 0, book.find(runs, targets)[:, None], found)
+    values, sizes = book.values[found], book.sizes[found].astype(np.int64)
+    values.flags.writeable = sizes.flags.writeable = False
+    return Secrets(values, sizes, interval)
+
+
+def _too_few(is_random: bool, trials: int) -> str:
+    if is_random and trials < FEWEST_TRIALS:
+        return f"its noise takes {FEWEST_TRIALS} trials to test, and only {trials} could be used"
+    return ""
+
+
+def _finding(name: str, what: str, departure: Departure) -> str:
+    usual = f"its own runs are {departure.usual:.2g}" if departure.usual else "it never varies"
+    return (
+        f"{name}: {what} is about {departure.logged:.2g} from what the defense's code gives for "
+        f"the same secrets, where {usual}. (Over {departure.trials:,} trials.)"
+    )

@@ -1,0 +1,90 @@
+"""The law that a log states for its secrets, kept only where the secrets bear it out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ....metrics.arrays import Floats, Ints
+from ...spec.recording import Recording
+
+# Each test below alarms falsely about once in 1e9.
+_RARE = 1e-9
+_DEVIATIONS = 6.2
+_COMPONENTS_TESTED = 64
+
+
+@dataclass(frozen=True)
+class StatedLaw:
+    """Independent components: uniform within `half_width` of `centre`, or normal around it."""
+
+    half_width: float | None = None
+    std: float | None = None
+    centre: float = 0.0
+
+    @property
+    def phrase(self) -> str:
+        if self.std:
+            return f", normal with mean {self.centre:g} and deviation {self.std:g}"
+        if not self.half_width:
+            return ""
+        ends = f"[{self.centre - self.half_width:g}, {self.centre + self.half_width:g}]"
+        return f", uniform on {ends if self.centre else f'±{self.half_width:g}'}"
+
+
+def stated_law(keys: Recording, secrets: Floats, sizes: Ints) -> tuple[StatedLaw, list[str]]:
+    """The law, and a note if it is set aside. `secrets` is (draws, components)."""
+    if keys.std is not None:
+        law, stated = StatedLaw(std=keys.std, centre=keys.mean or 0.0), f"std = {keys.std:g}"
+    elif keys.lower is not None and keys.upper is not None:
+        law = StatedLaw((keys.upper - keys.lower) / 2, centre=(keys.upper + keys.lower) / 2)
+        stated = f"lower = {keys.lower:g} with upper = {keys.upper:g}"
+    elif keys.half_width is not None:
+        law, stated = StatedLaw(keys.half_width), f"half_width = {keys.half_width:g}"
+    else:
+        return StatedLaw(), []
+    reason = _contradiction(law, secrets, sizes)
+    return (
+        (StatedLaw(), [f"recording.{stated} is set aside, because {reason}."])
+        if reason
+        else (law, [])
+    )
+
+
+def _contradiction(law: StatedLaw, secrets: Floats, sizes: Ints) -> str | None:
+    real = np.arange(secrets.shape[1]) < sizes[:, None]
+    values = secrets[real]
+    farthest = float(values[np.abs(values - law.centre).argmax()])
+    deviation = law.std or (law.half_width or 0) / math.sqrt(3)
+    reach = law.half_width or -deviation * special.ndtri(_RARE / len(values))
+    if abs(farthest - law.centre) > reach * (1 + 1e-5):
+        return f"a secret reaches {farthest:g}"
+    if len(secrets) > 1 and 2 * len(np.unique(secrets, axis=0)) <= len(secrets):
+        return "the same secrets come up in trial after trial"
+
+    share_below: Callable[[Floats], Floats] = (
+        special.ndtr if law.std else lambda z: (z / math.sqrt(3) + 1) / 2
+    )
+    columns = range(min(sizes.max(), _COMPONENTS_TESTED))
+    # Coefficients that decay would pass as a whole sooner than one by one.
+    for sample in (values, *(secrets[real[:, k], k] for k in columns)):
+        scores, count = np.sort(sample - law.centre) / deviation, len(sample)
+        distance = np.abs(share_below(scores) - (np.arange(count) + 0.5) / count).max()
+        # This is the Dvoretzky-Kiefer-Wolfowitz inequality.
+        if distance > 0.001 + 3.3 / math.sqrt(count):
+            return f"the secrets are not spread {'so' if law.std else 'evenly over that range'}"
+        if abs(scores.mean()) > 0.001 + _DEVIATIONS / math.sqrt(count):
+            return f"the secrets have the mean {sample.mean():.3g}"
+        if _spread_is_unlikely(law, scores):
+            return f"the secrets have the deviation {sample.std():.3g}"
+    return None
+
+
+def _spread_is_unlikely(law: StatedLaw, scores: Floats) -> bool:
+    if law.std:
+        below = special.chdtr(len(scores), (scores**2).sum() * np.array([1.01, 0.99]))
+        return bool(below[0] < _RARE or below[1] > 1 - _RARE)
+    filled = min(1.0, 1.001 * float(np.abs(scores).max()) / math.sqrt(3))
+    return bool(filled ** len(scores) < _RARE)

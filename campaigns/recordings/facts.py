@@ -1,0 +1,113 @@
+"""What the adversary is told of a log, and what a claim may rely on."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...defenses import Setting
+from ...defenses.secrets.laws import shares_of
+from ...metrics.arrays import Floats, Ints
+from ..spec.campaign import Campaign
+from ..spec.recording import Recording
+from .checks.dynamics import ends_at_the_average, is_unmasked
+from .checks.secret_law import stated_law
+from .playback import History, Messages, Playback, Reading
+from .recorded import Facts, Trials
+from .secret_book import SecretBook
+
+_FIRST_TRIALS = 16
+
+
+def gather_facts(
+    campaign: Campaign, keys: Recording, reading: Reading, trials: Trials, candidates: Ints
+) -> tuple[Facts, list[str]]:
+    """The facts, and notes on those that were decided here."""
+    playback, book, full = reading.playback, reading.book, reading.seats is None
+    # A log of messages may give the other agents' secrets only so that the average is known.
+    drawn = (
+        (trials.secrets, trials.sizes)
+        if keys.messages or book.shared
+        else (book.values, book.sizes)
+    )
+    law, notes = stated_law(keys, *drawn)
+    average, longest = book.summary(len(playback.trials))
+    if isinstance(playback, Messages):
+        # A secret that is not given is at least as long as the messages that it made.
+        reached = np.zeros(len(average), np.int64)
+        np.maximum.at(reached, playback.log.states.trial, playback.log.states.length)
+        longest = np.where(np.isnan(average[:, 0]), np.maximum(longest, reached), longest)
+    is_told, note = _tells_the_average(campaign, reading, average)
+    setting = Setting(
+        p=None,
+        size_shares=shares_of(book.sizes),
+        target_size_shares=shares_of(trials.sizes),
+        half_width=law.half_width,
+        least_weight=_least_weight(playback, trials),
+        centre=law.centre,
+        secret_std=law.std,
+        network=reading.network,
+        targets=tuple(candidates.tolist()),
+    )
+    log_file = Path(keys.history or keys.packets or keys.messages or "").name
+    phrases = {
+        "network": f"{len(playback.agents):,} agents, as recorded in {log_file}",
+        "secrets": f"vectors from {Path(keys.secrets or log_file).name}{law.phrase}",
+    }
+    modelled = isinstance(playback, Messages)
+    if isinstance(playback, History):
+        modelled = playback.as_push_sum and playback.mixing.keeps_the_sum
+    facts = Facts(
+        setting=setting,
+        average=average if is_told else np.full_like(average, np.nan),
+        longest=longest,
+        full=full,
+        modelled=full and modelled,
+        unmasked=full and _is_unmasked(playback, book),
+        random_links=reading.random_links,
+        interval=keys.interval,
+        phrases=phrases,
+    )
+    return facts, [*notes, *([note] if note else [])]
+
+
+def _tells_the_average(campaign: Campaign, reading: Reading, average: Floats) -> tuple[bool, str]:
+    playback, agents = reading.playback, len(reading.book.agents)
+    unknown = "The final average is not known, as {}, so no attack can use it."
+    if campaign.names_defense and not campaign.defenses[0].model.exact:
+        return False, unknown.format("the defense is not exact")
+    if np.isnan(average).any():
+        # Runs that have all their secrets keep their average.
+        return True, unknown.format("some agents' secrets are not given")
+    if campaign.names_defense:
+        taken = f"The final average is taken to be that of all {agents:,} secrets."
+        return True, "" if reading.seats is None else taken
+    # Within this, the exact average tells an attack no more than the log's own would.
+    tolerance = 0.1 * min(campaign.overall[0].model.alpha) / agents
+    if ends_at_the_average(playback, reading.book, tolerance):
+        return True, "The last messages average to the mean of the secrets, so attacks are told it."
+    return False, unknown.format("the log does not end at the mean of the secrets")
+
+
+def _is_unmasked(playback: Playback, book: SecretBook) -> bool:
+    if not isinstance(playback, Messages):
+        return isinstance(playback, History) and is_unmasked(playback, book)
+    first = playback.log.part(np.arange(min(len(playback.trials), _FIRST_TRIALS)))
+    return all(is_unmasked(History.of(log), book) for log in (first, playback.log))
+
+
+def _least_weight(playback: Playback, trials: Trials) -> float | None:
+    """The smallest weight, if every target hears somebody in every round."""
+    if isinstance(playback, Messages):
+        log = playback.log
+        links = log.links[~log.self_messages()]
+        trial, now = log.states.trial[links.state], log.states.round[links.state]
+        inbound = links.receiver == trials.targets[trial]
+        slots = (trial * log.rounds + now)[inbound]
+        fed = np.bincount(slots, minlength=len(trials.runs) * log.rounds).all()
+        smallest = float(log.links.weight.min())
+    elif isinstance(playback, History) and playback.has_residuals:
+        fed = (np.diff(playback.mixing.stack.indptr) > 1).all()
+        smallest = float(playback.mixing.stack.data.min())
+    else:
+        return None
+    return smallest if fed and smallest > 0 else None

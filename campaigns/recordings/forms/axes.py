@@ -1,0 +1,138 @@
+"""Which axis of a history's arrays is which. Shapes settle most of it, and keys the rest."""
+
+import json
+from collections.abc import Iterator
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....defenses.errors import InputError
+
+Order = tuple[str, ...]
+Shape = tuple[int, ...]
+STATE_AXES: Order = ("trial", "round", "agent", "component")
+SECRET_AXES: Order = ("trial", "agent", "component")
+# Shapes cannot tell trials from components. An axis this long is taken for trials.
+_MANY = 30
+
+
+def shown(order: Order) -> str:
+    return json.dumps(list(order))
+
+
+def arranged(array: NDArray[Any], order: Order, wanted: Order) -> NDArray[Any]:
+    """The array with the axes `wanted`, of which those that it lacks have length 1."""
+    absent = [axis for axis in wanted if axis not in order]
+    padded = array.reshape(*array.shape, *(1 for _ in absent))
+    return padded.transpose([(*order, *absent).index(axis) for axis in wanted])
+
+
+def stated_shape(place: str, shape: Shape, order: Order, key: str) -> Shape:
+    """The shape with one length for each stated axis. MATLAB adds and drops axes of length 1."""
+    long = tuple(length for length in shape if length > 1)
+    if len(shape) <= len(order):
+        return (*shape, *(1,) * (len(order) - len(shape)))
+    if len(long) <= len(order):
+        return (*long, *(1,) * (len(order) - len(long)))
+    raise InputError(
+        f"{place} has the shape {shape}, but recording.{key} names only {len(order)} axes. "
+        "Name each of them."
+    )
+
+
+def check_order(order: Order, allowed: Order, needed: Order, place: str, key: str) -> None:
+    if any(order.count(axis) > allowed.count(axis) for axis in order) or any(
+        order.count(axis) < needed.count(axis) for axis in needed
+    ):
+        optional = " and ".join(axis for axis in allowed if axis not in needed)
+        raise InputError(
+            f"{place}: recording.{key} is {shown(order)}, but it takes {shown(needed)} in any "
+            f"order, and may add {optional}."
+        )
+
+
+def state_orders(shape: Shape, secrets: Shape, agents: int | None) -> list[Order]:
+    """The likeliest readings of X that fit S and the number of agents. One, if that settles it."""
+    fitting: dict[tuple[str, ...], Order] = {}
+    # In this order, the first of equal readings is the one that the manual describes.
+    for order in permutations(STATE_AXES, len(shape)):
+        lengths = dict(zip(order, shape, strict=True))
+        if not {"round", "agent"} <= set(order) or lengths["agent"] != (agents or lengths["agent"]):
+            continue
+        if lengths["agent"] > 1 and any(secret_orders(secrets, lengths, order)):
+            fitting.setdefault(_long_axes(order, shape), order)
+    orders = list(fitting.values())
+
+    def has_every_axis(order: Order) -> bool:
+        """Secrets for each trial are likelier than a length that S shares with X by chance."""
+        expected = set(_long_axes(order, shape)) - {"round", ""}
+        return len(expected) == sum(length > 1 for length in secrets)
+
+    def has_rounds(order: Order) -> bool:
+        return shape[order.index("round")] > 1
+
+    for preference in (has_every_axis, has_rounds):
+        orders = [order for order in orders if preference(order)] or orders
+    return [order for order in orders if not _is_outdone(order, orders, shape)]
+
+
+def is_documented(order: Order) -> bool:
+    return order == tuple(axis for axis in STATE_AXES if axis in order)
+
+
+def _long_axes(order: Order, shape: Shape) -> Order:
+    return tuple(axis if length > 1 else "" for axis, length in zip(order, shape, strict=True))
+
+
+def _is_outdone(order: Order, orders: list[Order], shape: Shape) -> bool:
+    """Whether the reading with trials and components exchanged is the likelier of the two."""
+    exchange = {"trial": "component", "component": "trial"}
+    other = tuple(exchange.get(axis, axis) for axis in order)
+    if _long_axes(other, shape) not in {_long_axes(one, shape) for one in orders}:
+        return False
+
+    def merit(one: Order) -> tuple[bool, bool, bool]:
+        lengths = dict(zip(one, shape, strict=True))
+        many_trials = lengths.get("trial", 1) >= _MANY > lengths.get("component", 1)
+        return is_documented(one) and lengths.get("trial", 1) > 1, many_trials, is_documented(one)
+
+    return merit(other) > merit(order)
+
+
+def secret_orders(shape: Shape, lengths: dict[str, int], like: Order) -> Iterator[Order]:
+    """The readings of S's axes that are longer than 1, beginning with the order that X has."""
+    long = tuple(length for length in shape if length > 1)
+    axes = [axis for axis in like if axis != "round" and lengths[axis] > 1]
+    # The same secrets may serve every trial.
+    for present in (axes, [axis for axis in axes if axis != "trial"]):
+        for order in permutations(present) if len(present) == len(long) else ():
+            if tuple(lengths[axis] for axis in order) == long:
+                yield order
+        if "trial" not in axes:
+            return
+
+
+def weight_orders(shape: Shape, trials: int, rounds: int, agents: int) -> list[Order]:
+    """The readings of W. The weights of the last round need not be given."""
+    allowed = {"trial": {trials}, "round": {rounds, rounds - 1}, "agent": {agents}}
+    pair = ("agent", "agent")
+    orders = [
+        order
+        for others in permutations(("trial", "round"), max(len(shape) - 2, 0))
+        for order in dict.fromkeys([(*others, *pair), (*pair, *others)])
+    ]
+    return [
+        order
+        for order in orders
+        if len(order) == len(shape)
+        and all(length in allowed[axis] for axis, length in zip(order, shape, strict=True))
+    ]
+
+
+def first_place(wrong: NDArray[np.bool_], order: Order) -> str:
+    """Where the first mark is, counted from 1."""
+    index = np.unravel_index(wrong.argmax(), wrong.shape)
+    axes = zip(order, index, wrong.shape, strict=True)
+    return ", ".join(f"{axis} {at + 1}" for axis, at, length in axes if length > 1)

@@ -1,0 +1,106 @@
+"""Reading push-sum's messages, each with its weight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....defenses import limits
+from ....defenses.errors import InputError
+from ...plugins.blame import blamed_on
+from ...readers.tables.table import Labels
+from ...spec.campaign import Campaign
+from ...spec.recording import Recording
+from ..checks.code import injecting_rounds
+from ..checks.dynamics import starts_late, with_first_round
+from ..coverage import cover
+from ..log import Log, assemble
+from ..playback import History, Messages, Reading
+from ..rows import PacketRows, read_messages
+from ..secret_book import match_secrets
+from .secrets import read_secrets
+from .tape import tape_of
+
+_FIRST_TRIALS = 64
+
+
+def read_message_log(campaign: Campaign, keys: Recording) -> Reading:
+    assert keys.messages is not None and keys.secrets is not None
+    defense = campaign.defenses[0].model
+    if defense.has_own_loop():
+        raise InputError(
+            f'{campaign.origin}: "{defense.name}" runs its own loop, but recording.messages holds '
+            "push-sum. Log it as recording.history or recording.packets."
+        )
+    with blamed_on(defense):
+        declared, is_open_ended = defense.listening_rounds(), not defense.says_how_long_to_listen()
+    rounds = max(watch.model.rounds or declared for watch in campaign.observations)
+    is_open_ended &= not all(watch.model.rounds for watch in campaign.observations)
+    rows = read_messages(
+        campaign.path(keys.messages), keys, limits.ROUNDS if is_open_ended else rounds
+    )
+    secrets = read_secrets(campaign.path(keys.secrets), keys, rows.trials.names, rows.agents.names)
+    width, corrections = int(secrets.sizes.max()), []
+    logged = rows.last_round - int(rows.rounds.min(initial=rows.last_round)) + 1
+    if is_open_ended:
+        with blamed_on(defense):
+            injecting = injecting_rounds(defense, len(rows.agents.names), width, keys.interval)
+        if (until := min(logged, injecting)) > rounds:
+            corrections.append(f"The log was heard for {rounds} rounds, but injections go on.")
+            rounds = until
+
+    coverage = cover(assemble(rows, rounds, width, keys.digits))
+    book = match_secrets(secrets, coverage.log, coverage.log.width)
+    log = replace(coverage.log, agents=book.agents)
+    is_whole = coverage.full and len(book.agents) == len(coverage.log.agents)
+    trial, agent = np.divmod(coverage.seats, len(coverage.log.agents))
+    reading = Reading(
+        Messages.of(log),
+        book,
+        seats=None if is_whole else trial * len(book.agents) + agent,
+        random_links=not (is_whole and _links_repeat(log)),
+        notes=[*rows.notes, *book.notes, *coverage.notes],
+        corrections=corrections,
+    )
+    if logged > rounds:
+        reading.notes.append(
+            f"The log runs for {logged:,} rounds; only the first {rounds:,} are overheard."
+        )
+    scheme = defense.scheme()
+    if scheme.private_weights and not scheme.hidden_states:
+        return _as_products(reading, log, keys)
+    if keys.after_mixing and not is_whole:
+        raise InputError(f"{log.name}: recording.after_mixing needs every agent's messages.")
+    if is_whole and keys.after_mixing is not False:
+        first = History.of(log.part(np.arange(min(len(log.trials), _FIRST_TRIALS))))
+        if keys.after_mixing or starts_late(first, book):
+            reading.corrections.append("The log starts after the first mixing, which is undone.")
+            return with_first_round(replace(reading, playback=History.of(log)), keys)
+    return reading
+
+
+def _links_repeat(log: Log) -> bool:
+    """Whether every trial has the same links and weights, which one trial cannot show."""
+    links, states, trials = log.links, log.states, len(log.trials)
+    if trials == 1 or np.ptp(np.bincount(states.trial[links.state])):
+        return False
+    columns = (states.round[links.state], states.sender[links.state], links.receiver, links.weight)
+    return not any(np.ptp(column.reshape(trials, -1), axis=0).any() for column in columns)
+
+
+def _as_products(reading: Reading, log: Log, keys: Recording) -> Reading:
+    """An attack that was handed x and the weight apart would know more than ever travelled."""
+    links, states = log.links, log.states[log.links.state]
+    rows = PacketRows(
+        *(log.name, states.row, Labels(log.trials, states.trial), states.round, log.first_round),
+        Labels(log.agents, np.column_stack([states.sender, links.receiver])),
+        *(Labels(("x",), np.zeros(len(states.row), np.int32)), log.self_messages()),
+        *(links.weight[:, None] * states.values, []),
+    )
+    reading.cautions.append(
+        "The weights are private, so attacks get only weight times x. To be sure of what "
+        "travelled, log it as recording.packets."
+    )
+    reading.corrections.append("Attacks were handed x, though only weight times x travels.")
+    return replace(
+        reading, playback=replace(tape_of(rows, log.width, keys.digits), digits=log.digits)
+    )

@@ -1,0 +1,160 @@
+"""Reading packets. Where they turn out to be each agent's state, they are a history as well."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....defenses import Defense
+from ....defenses.errors import InputError
+from ....defenses.network import Network
+from ....metrics.arrays import Floats, Ints
+from ...readers.names import listing, match_names
+from ...readers.tables.table import Labels
+from ...spec.campaign import Campaign
+from ...spec.recording import Recording
+from ..checks.dynamics import ends_at_the_average, with_checked_weights, with_first_round
+from ..mixing import Entries, Mixing
+from ..playback import History, Reading, Tape
+from ..rows import PacketRows, lengths_of, read_packets
+from ..secret_book import SecretBook, match_secrets
+from .secrets import read_secrets
+from .tape import tape_of
+from .weights import NetworkBuilder, mixing_of, network_of, renamed
+
+# States that end this near the secrets' sum, as a share of the secrets' size, are the states.
+_NEAR = 1e-2
+
+
+def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Reading:
+    assert keys.packets is not None and keys.secrets is not None
+    rows = read_packets(campaign.path(keys.packets), keys)
+    secrets = read_secrets(campaign.path(keys.secrets), keys, rows.trials.names, rows.agents.names)
+    network = None if build is None else build(rows.agents.names)
+    if network is not None:
+        rows = _in_the_order_of(network, rows)
+        network = renamed(network, rows.agents.names)
+    tape = tape_of(rows, int(secrets.sizes.max()), keys.digits)
+    book = match_secrets(secrets, tape, tape.width)
+    reading = Reading(
+        replace(tape, agents=book.agents),
+        book,
+        random_links=_links_differ(tape),
+        network=network,
+        notes=[*rows.notes, *book.notes],
+    )
+    if silent := book.agents[len(tape.agents) :]:
+        reading.cautions.append(
+            f"No packet comes from or goes to agent {listing(silent)}, which has a secret. Log "
+            "every packet, under the names that the secrets have."
+        )
+        return replace(reading, network=None)
+    mixing = None if network is None else mixing_of(network, tape.rounds)
+    if mixing is not None:
+        _check_links(rows, mixing)
+    history = _as_history(rows, tape, book, mixing, campaign.defenses[0].model)
+    if history is None:
+        if keys.after_mixing:
+            raise InputError(
+                f"{rows.name}: recording.after_mixing needs packets that are each agent's state."
+            )
+        return reading
+    if history.weighted and history.mixing is not mixing:
+        reading.notes.append("The packets are shares of each state, split evenly as in push-sum.")
+    reading = with_checked_weights(replace(reading, playback=history), stated=False)
+    checked = reading.playback
+    assert isinstance(checked, History)
+    if checked.weighted and checked.mixing is not mixing:
+        found = network_of(rows.name, checked.mixing, checked.agents)
+        reading = replace(reading, network=found or network)
+    return with_first_round(reading, keys)
+
+
+def _in_the_order_of(network: Network, rows: PacketRows) -> PacketRows:
+    order = match_names(rows.agents.names, network.graph.names, rows.name)
+    names = tuple(rows.agents.names[place] for place in order)
+    return replace(rows, agents=Labels(names, np.argsort(order)[rows.agents.codes]))
+
+
+def _links_differ(tape: Tape) -> bool:
+    """From trial to trial; or from round to round, where one trial cannot show that."""
+    links = tape.whole.links
+    if len(tape.trials) > 1:
+        return any(len(now.up) > 1 for now in links)
+    return len({now.senders.tobytes() + now.receivers.tobytes() for now in links}) > 1
+
+
+def _check_links(rows: PacketRows, mixing: Mixing) -> None:
+    sender, receiver = rows.agents.codes.T.astype(np.int64)
+    known = np.isin(receiver * mixing.agents + sender, mixing.link_codes) | (sender == receiver)
+    if not known.all():
+        index = int(known.argmin())
+        raise InputError(
+            f"{rows.name}, row {rows.rows[index]}: a packet goes from "
+            f"{rows.agents.names[sender[index]]} to {rows.agents.names[receiver[index]]}, but "
+            "[network] has no such link. Correct it, or leave it out."
+        )
+
+
+def _as_history(
+    rows: PacketRows, tape: Tape, book: SecretBook, stated: Mixing | None, defense: Defense
+) -> History | None:
+    """If every agent sends its state, or known shares of it, on one open channel in every round."""
+    shape = (len(tape.trials), tape.rounds, len(tape.agents))
+    sender, receiver = rows.agents.codes.T
+    number = rows.trials.codes.astype(np.int64) * tape.rounds + rows.rounds
+    seat = number * shape[2] + sender
+    is_plain = len(rows.channels.names) == 1 and not rows.private.any()
+    if not is_plain or len(rows.rows) < np.prod(shape) or len(np.unique(seat)) < np.prod(shape):
+        return None
+    if (lengths_of(rows.values) != tape.width).any() or defense.scheme().private_weights:
+        return None
+    even = _even_shares(Entries(number, receiver, sender, np.empty(0)), seat, shape)
+    mixing = even if stated is None or not _uses_all_links(stated, rows, shape) else stated
+    packets = rows.values[:, : tape.width]
+
+    def history(values: Floats, weighted: bool) -> History | None:
+        states = np.empty((np.prod(shape), tape.width))
+        states[seat] = values
+        if not np.allclose(states[seat], values, rtol=4 * tape.digits.precision, atol=0):
+            return None
+        channels = {rows.channels.names[0]: states.reshape(*shape, tape.width)}
+        head = (tape.name, tape.trials, tape.agents, tape.rounds, tape.width, tape.digits)
+        return History(*head, channels, mixing, weighted, rows.first_round)
+
+    # The code of a defense's own loop is compared with the packets as they are.
+    if not defense.has_own_loop():
+        matrix = mixing.numbers(np.arange(shape[0]), tape.rounds).ravel()[number]
+        weights = mixing.stack[matrix * shape[2] + receiver, sender]
+        of_shares = history(packets / np.asarray(weights)[:, None], weighted=True)
+        tolerance = _NEAR * float(np.abs(book.values).mean()) / shape[2]
+        if of_shares is not None and ends_at_the_average(of_shares, book, tolerance):
+            digits = tape.digits.magnified(float(np.abs(packets).max()), 1 / np.abs(weights).min())
+            return replace(of_shares, digits=digits)
+    return history(packets, weighted=mixing is stated)
+
+
+def _even_shares(hops: Entries, seat: Ints, shape: tuple[int, int, int]) -> Mixing:
+    """Push-sum's weights on the links that were used. Rounds that are alike share a matrix."""
+    share = 1 / (1 + np.bincount(seat))
+    own_matrix, own = np.divmod(np.arange(len(share)), shape[2])
+    entries = Entries(
+        np.concatenate([hops.matrix, own_matrix]),
+        np.concatenate([hops.receiver, own]),
+        np.concatenate([hops.sender, own]),
+        np.concatenate([share[seat], share]),
+    )
+    for columns in (1, shape[1]):
+        # Without repeats in any round, equal counts make equal sets.
+        place = hops.matrix % columns
+        distinct = np.unique((place * shape[2] + hops.receiver) * shape[2] + hops.sender)
+        if len(distinct) * shape[0] * shape[1] == len(seat) * columns:
+            return Mixing.of(entries, shape[2], np.arange(shape[1])[None] % columns)
+    return Mixing.of(entries, shape[2], np.arange(shape[0] * shape[1]).reshape(shape[:2]))
+
+
+def _uses_all_links(mixing: Mixing, rows: PacketRows, shape: tuple[int, int, int]) -> bool:
+    sender, receiver = rows.agents.codes.T
+    matrix = mixing.which[0, rows.rounds]
+    on_links = (np.asarray(mixing.stack[matrix * shape[2] + receiver, sender]) != 0).all()
+    links = np.bincount(mixing.entries.matrix) - shape[2]
+    return bool(on_links and links[mixing.which[0]].sum() * shape[0] == len(sender))

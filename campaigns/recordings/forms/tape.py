@@ -1,0 +1,133 @@
+"""Sorting rows of packets into what travelled, round by round and channel by channel."""
+
+import numpy as np
+
+from ....defenses import limits
+from ....defenses.errors import InputError
+from ....defenses.transmissions import RoundLinks, Transmission, Travelled
+from ....metrics.arrays import Ints
+from ..arrays import check_cells
+from ..digits import Digits
+from ..log import LARGEST_VALUE
+from ..mixing import side_by_side
+from ..playback import Tape
+from ..rows import PacketRows, lengths_of
+
+_MOST_TRANSMISSIONS = 10 * limits.ROUNDS
+
+
+def tape_of(rows: PacketRows, width: int, digits: int | None) -> Tape:
+    _check_rows(rows)
+    kinds = 2 * len(rows.channels.names)
+    group = rows.rounds.astype(np.int64) * kinds + 2 * rows.channels.codes + rows.private
+    sender, receiver = rows.agents.codes.T
+    order = np.lexsort((receiver, sender, rows.trials.codes, group))
+    _check_repeats(rows, order, group)
+    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    if len(starts) > _MOST_TRANSMISSIONS:
+        raise InputError(
+            f"{rows.name}: its rounds have {len(starts):,} channels in all, but the limit is "
+            f"{_MOST_TRANSMISSIONS:,}. A channel names a kind of packet, not each one."
+        )
+    # No two transmissions of a round may share a channel's name.
+    in_the_open = set(np.unique(rows.channels.codes[~rows.private]).tolist())
+    transmissions, cells = [], 0
+    for chosen in np.split(order, starts[1:]):
+        slot, senders, receivers = _slots(rows, chosen)
+        length = int(lengths_of(rows.values[chosen]).max())
+        cells += len(rows.trials.names) * senders.shape[1] * length
+        check_cells(f"{rows.name}, with room for every link in every trial,", cells)
+        values = np.full((len(rows.trials.names), senders.shape[1], length), np.nan)
+        values[rows.trials.codes[chosen], slot] = rows.values[chosen, :length]
+        code, private = int(rows.channels.codes[chosen[0]]), bool(rows.private[chosen[0]])
+        channel = rows.channels.names[code] + " (private)" * (private and code in in_the_open)
+        now = int(rows.rounds[chosen[0]])
+        transmissions.append(Transmission(now, channel, values, senders, receivers, private))
+    rounds = 1 + transmissions[-1].round
+    return Tape(
+        *(rows.name, rows.trials.names, rows.agents.names, rounds, width),
+        Digits.stated(digits) if digits else Digits.of(rows.values),
+        Travelled(tuple(transmissions), _links(rows, rounds)),
+    )
+
+
+def _place(rows: PacketRows, index: int) -> str:
+    sender, receiver = (rows.agents.names[end] for end in rows.agents.codes[index])
+    trial = rows.trials.names[rows.trials.codes[index]]
+    return (
+        f"{rows.name}, row {rows.rows[index]} (trial {trial}, "
+        f"round {rows.rounds[index] + rows.first_round}, from {sender} to {receiver})"
+    )
+
+
+def _check_rows(rows: PacketRows) -> None:
+    if rows.first_round > 1:
+        raise InputError(
+            f"{rows.name}: the log starts in round {rows.first_round}. The attacks need every "
+            "round from the first, counted from 0 or 1."
+        )
+    sender, receiver = rows.agents.codes.T
+    if len(bad := np.flatnonzero((sender == receiver) & ~rows.private)):
+        raise InputError(
+            f"{_place(rows, bad[0])}: a packet goes from one agent to another. Delete the rows of "
+            "what an agent keeps, or mark them true in a column called private."
+        )
+    if (sender == receiver).all():
+        raise InputError(f"{rows.name}: no packet goes from one agent to another.")
+    if len(bad := np.flatnonzero((np.abs(rows.values) > LARGEST_VALUE).any(axis=1))):
+        raise InputError(
+            f"{_place(rows, bad[0])}: a value is above the limit of {LARGEST_VALUE:g}. Check "
+            "whether the protocol diverged."
+        )
+
+
+def _check_repeats(rows: PacketRows, order: Ints, group: Ints) -> None:
+    same = np.ones(len(order) - 1, bool)
+    for column in (group, rows.trials.codes, *rows.agents.codes.T):
+        same &= np.diff(column[order]) == 0
+    if same.any():
+        once, again = order[same.argmax() :][:2]
+        raise InputError(
+            f"{_place(rows, again)}: this packet is already in row {rows.rows[once]}. Tell packets "
+            "on one link apart by a column called channel, and runs by one called trial."
+        )
+
+
+def _slots(rows: PacketRows, chosen: Ints) -> tuple[Ints, Ints, Ints]:
+    """A place for each packet that means the same in all trials, and the two ends of each place.
+
+    That is its link; or, where trials use very different links, its turn among its sender's.
+    """
+    agents, trial = len(rows.agents.names), rows.trials.codes[chosen].astype(np.int64)
+    sender, receiver = rows.agents.codes[chosen].T.astype(np.int64)
+    links, slot = np.unique(sender * agents + receiver, return_inverse=True)
+    seats = trial * agents + sender
+    turn = np.arange(len(chosen)) - np.searchsorted(seats, seats)
+    turns, by_turn = np.unique(sender * agents + turn, return_inverse=True)
+    if 2 * len(links) <= 3 * len(turns):
+        return slot, links[None] // agents, links[None] % agents
+    check_cells(rows.name, len(rows.trials.names) * len(turns))
+    receivers = np.tile(turns // agents, (len(rows.trials.names), 1))
+    receivers[trial, by_turn] = receiver
+    return by_turn, turns[None] // agents, receivers
+
+
+def _links(rows: PacketRows, rounds: int) -> tuple[RoundLinks, ...]:
+    agents, runs = len(rows.agents.names), len(rows.trials.names)
+    apart = np.flatnonzero(rows.agents.codes[:, 0] != rows.agents.codes[:, 1])
+    order = apart[np.argsort(rows.rounds[apart], kind="stable")]
+    found, cells = [], 0
+    for chosen in np.split(order, np.searchsorted(rows.rounds[order], np.arange(1, rounds))):
+        shape = (runs, agents, agents)
+        codes = np.ravel_multi_index(
+            (rows.trials.codes[chosen], *rows.agents.codes[chosen].T), shape
+        )
+        run, sender, receiver = np.unravel_index(np.unique(codes), shape)
+        cells += runs * int(np.bincount(run, minlength=1).max())
+        check_cells(f"{rows.name}, with room for every link in every trial,", cells)
+        links = side_by_side(run, sender, receiver, runs)
+        parts = links.senders, links.receivers, links.up
+        if all((part == part[:1]).all() for part in parts):
+            links = RoundLinks(links.senders[:1].copy(), links.receivers[:1].copy(), links.up[:1])
+        found.append(links)
+    return tuple(found)

@@ -1,0 +1,97 @@
+"""The variables of a history's file, found by name and checked to be numbers."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....defenses.errors import InputError
+from ...readers.arrays import (
+    UNNAMED,
+    Allowance,
+    Array,
+    checked_sparse,
+    dense,
+    read_arrays,
+    with_fields,
+)
+from ...readers.names import listing
+from ..log import LARGEST_VALUE
+from .axes import Order, first_place
+
+_FEWER = "Save fewer trials, and only X, S and W."
+
+
+class Variables:
+    def __init__(self, path: Path) -> None:
+        loaded = read_arrays(path, way_out=_FEWER)
+        if loaded is None:
+            raise InputError(
+                f"{path} is not a .mat or .npz file, which a history is. For a table with a row "
+                "for each message, use recording.packets."
+            )
+        self.path, self._all = path, with_fields(loaded)
+
+    def find(self, name: str) -> "Array | None":
+        """By its name; or else up to letter case, and in whichever struct."""
+        if name in self._all:
+            return self._all[name]
+        alike = [key for key in self._all if key.rpartition(".")[2].casefold() == name.casefold()]
+        # Code often keeps its last state x beside its history X.
+        alike = [key for key in alike if key.rpartition(".")[2] == name] or alike
+        if len(alike) > 1:
+            raise InputError(
+                f"{self.path}: any of {listing(alike)} could be {name}. Name one in full, with "
+                "the key recording.x, recording.s or recording.w."
+            )
+        return self._all[alike[0]] if alike else None
+
+    def get(self, name: str, what: str, key: str) -> Array:
+        found = self.find(name)
+        if found is None and set(self._all) != {UNNAMED}:
+            offered = listing([f"{key} {value.shape}" for key, value in self._all.items()], 12)
+            raise InputError(
+                f"{self.path} has no variable {name} for {what}, only {offered or 'none'}. Name "
+                f"the right one with recording.{key}, or save it too."
+            )
+        return self._all[UNNAMED] if found is None else found
+
+    def numbers(self, name: str, what: str, key: str) -> NDArray[Any]:
+        return as_numbers(f"{self.path}: {name}", self.get(name, what, key))
+
+
+def as_numbers(place: str, given: Array) -> NDArray[Any]:
+    """The cells of a cell array become its first axes."""
+    array = dense(place, given)
+    if array.dtype == object and array.size:
+        if len(shapes := {np.shape(cell) for cell in array.flat}) > 1:
+            raise InputError(
+                f"{place} has cells of different shapes, such as {min(shapes)} and {max(shapes)}. "
+                "Run every trial for the same number of rounds, or log packets."
+            )
+        shape = (*(length for length in array.shape if length > 1), *shapes.pop())
+        Allowance(place, way_out=_FEWER).spend(cells=math.prod(shape))
+        cells = [
+            checked_sparse(cell).toarray() if hasattr(cell, "tocoo") else cell
+            for cell in array.flat
+        ]
+        array = np.array(cells).reshape(shape)
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"{place} holds {array.dtype}, but it takes real numbers.")
+    if not array.size:
+        raise InputError(f"{place} is empty. Check that it was saved whole.")
+    return array
+
+
+def check_finite(place: str, values: NDArray[Any], order: Order) -> None:
+    """A NaN would pass for a message that nobody heard, and so for privacy."""
+    if values.min() >= -LARGEST_VALUE and values.max() <= LARGEST_VALUE:
+        return
+    wrong = ~(np.abs(values) <= LARGEST_VALUE)
+    raise InputError(
+        f"{place} is {values[wrong][0]:g} at {first_place(wrong, order)}, counted from 1, but it "
+        f"takes numbers up to {LARGEST_VALUE:g}. If the run diverged or was padded, cut it off "
+        "before that. Where agents are sometimes silent, use recording.packets."
+    )

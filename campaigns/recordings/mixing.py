@@ -1,0 +1,147 @@
+"""The weights with which the agents of a log mixed: x <- W x, in each run and round."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ...defenses.network import Links
+from ...defenses.transmissions import RoundLinks
+from ...metrics.arrays import Floats, Ints, ParallelArrays
+from .digits import DOUBLE
+
+# Weights that were printed with four digits add up to 1 within this.
+_SUM_TOLERANCE = 2e-3
+# A program may reach W x by another route, such as x - h L x or a power of W.
+_ARITHMETIC = 16 * DOUBLE
+
+
+@dataclass(frozen=True, eq=False)
+class Entries(ParallelArrays):
+    """Entries of several matrices: in matrix number `matrix`, `receiver` weighs `sender`."""
+
+    matrix: Ints
+    receiver: Ints
+    sender: Ints
+    weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """`stack` has the distinct matrices one below the other, with every diagonal entry stored.
+
+    `which`, (runs, rounds), numbers the matrix of each round; one row serves all runs. Each weight
+    is good to the relative `error`.
+    """
+
+    stack: sparse.csr_array
+    which: Ints
+    error: float = _ARITHMETIC
+
+    @classmethod
+    def of(cls, entries: Entries, agents: int, which: Ints, error: float = _ARITHMETIC) -> Self:
+        diagonal = np.arange((int(which.max()) + 1) * agents)
+        entries = entries[(entries.weight != 0) & (entries.matrix <= which.max())]
+        rows = np.concatenate([entries.matrix * agents + entries.receiver, diagonal])
+        columns = np.concatenate([entries.sender, diagonal % agents])
+        weights = np.concatenate([entries.weight, np.zeros(len(diagonal))])
+        stack = sparse.csr_array((weights, (rows, columns)), (len(diagonal), agents))
+        return cls(stack, which, error)
+
+    @classmethod
+    def scheduled(cls, cycle: Sequence[Links], rounds: int) -> Self:
+        """From links that are the same in every trial, and repeat after `cycle`."""
+        everyone, parts = np.arange(cycle[0].kept.shape[1]), []
+        for number, links in enumerate(cycle):
+            ends = [np.concatenate([end, everyone]) for end in (links.receivers[0], links.senders)]
+            weights = np.concatenate([links.weights[0], links.kept[0]])
+            parts.append((np.full(len(weights), number), *ends, weights))
+        entries = Entries(*map(np.concatenate, zip(*parts, strict=True)))
+        return cls.of(entries, len(everyone), np.arange(rounds)[None] % len(cycle))
+
+    @property
+    def agents(self) -> int:
+        return int(self.stack.shape[1])
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether all runs use the same matrices."""
+        return len(self.which) == 1
+
+    @cached_property
+    def entries(self) -> Entries:
+        rows = np.repeat(np.arange(self.stack.shape[0]), np.diff(self.stack.indptr))
+        matrix, receiver = np.divmod(rows, self.agents)
+        return Entries(matrix, receiver, self.stack.indices, self.stack.data)
+
+    @cached_property
+    def sum_errors(self) -> tuple[float, float]:
+        """How far the sums of the rows, and those of the columns, are from 1."""
+        all_of, agents = self.entries, self.agents
+        by_row, by_column = (
+            np.bincount(all_of.matrix * agents + end, all_of.weight)
+            for end in (all_of.receiver, all_of.sender)
+        )
+        return float(np.abs(by_row - 1).max()), float(np.abs(by_column - 1).max())
+
+    @cached_property
+    def link_codes(self) -> Ints:
+        """Every link that is ever used, as receiver * agents + sender, ascending."""
+        links = self.entries[self.entries.sender != self.entries.receiver]
+        return np.unique(links.receiver * self.agents + links.sender)
+
+    @property
+    def is_stochastic(self) -> bool:
+        return min(self.sum_errors) < _SUM_TOLERANCE
+
+    @property
+    def keeps_the_sum(self) -> bool:
+        return self.sum_errors[1] < _SUM_TOLERANCE
+
+    def transposed(self) -> Self:
+        turned = replace(self.entries, receiver=self.entries.sender, sender=self.entries.receiver)
+        return self.of(turned, self.agents, self.which, self.error)
+
+    def numbers(self, runs: Ints, rounds: int) -> Ints:
+        """The matrix of each of these runs' first rounds: (runs, rounds)."""
+        return self.which[runs % len(self.which), :rounds]
+
+    def rows(self, wanted: Ints) -> tuple[Ints, Ints, Floats]:
+        """The entries in these rows of the stack: the place among `wanted`, sender and weight."""
+        starts = self.stack.indptr[wanted].astype(np.int64)
+        counts = self.stack.indptr[wanted + 1] - starts
+        place = np.repeat(np.arange(len(wanted)), counts)
+        at = np.arange(len(place)) + (starts - np.cumsum(counts) + counts)[place]
+        return place, self.stack.indices[at], self.stack.data[at]
+
+    def blocks(self, runs: Ints, rounds: int) -> sparse.csr_array:
+        """One matrix that mixes all of these rounds at once, on (runs * rounds * agents) rows."""
+        wanted = self.numbers(runs, rounds)[..., None] * self.agents + np.arange(self.agents)
+        place, sender, weight = self.rows(wanted.ravel())
+        column = place - place % self.agents + sender
+        return sparse.csr_array((weight, (place, column)), (wanted.size, wanted.size))
+
+    def round_links(self, runs: Ints, rounds: int) -> tuple[RoundLinks, ...]:
+        numbers = self.numbers(runs[:1] if self.is_shared else runs, rounds)
+        found: dict[bytes, RoundLinks] = {}
+        for column in numbers.T:
+            if column.tobytes() not in found:
+                wanted = column[:, None] * self.agents + np.arange(self.agents)
+                place, sender, _ = self.rows(wanted.ravel())
+                run, receiver = np.divmod(place, self.agents)
+                apart = sender != receiver
+                links = side_by_side(run[apart], sender[apart], receiver[apart], len(column))
+                found[column.tobytes()] = links
+        return tuple(found[column.tobytes()] for column in numbers.T)
+
+
+def side_by_side(run: Ints, sender: Ints, receiver: Ints, runs: int) -> RoundLinks:
+    """One round's links, which come in the order of their runs, with a row for each run."""
+    counts = np.bincount(run, minlength=runs)
+    up = np.arange(counts.max()) < counts[:, None]
+    senders, receivers = np.zeros((2, *up.shape), np.int64)
+    senders[up], receivers[up] = sender, receiver
+    return RoundLinks(senders, receivers, up)

@@ -1,0 +1,89 @@
+"""What a run says of the log that it read."""
+
+import numpy as np
+
+from .checks.conformance import Conformance
+from .checks.dynamics import starts_unmasked
+from .digits import Digits
+from .playback import History, Messages, Reading, Tape
+from .recorded import Facts, Recorded, Trials
+
+# Digits are named where they make up this share of the rounding, which is more than floats' own.
+_NOTABLE_SHARE = 0.1
+_ABOVE_FLOATS = 100
+
+
+def what_was_read(reading: Reading, trials: Trials) -> str:
+    playback, targets = reading.playback, np.unique(trials.targets)
+    who = (
+        f"agent {playback.agents[targets[0]]}" if len(targets) == 1 else f"{len(targets):,} agents"
+    )
+    runs = f"{len(playback.trials):,} trials" if len(playback.trials) > 1 else "one run"
+    if isinstance(playback, Tape):
+        channels = {one.channel for one in playback.whole.transmissions}
+        counted, held = "", f"packets on {len(channels):,} channel{'s' * (len(channels) > 1)}"
+    elif isinstance(playback, History):
+        counted = f", counted from {playback.first_round}"
+        held = f"all agents' broadcasts on {len(playback.mixing.link_codes):,} directed links"
+        held += "" if playback.weighted else ", whose weights are not known"
+    else:
+        assert isinstance(playback, Messages)
+        counted = f", counted from {playback.log.first_round}"
+        held = f"{'all' if reading.seats is None else 'some'} agents' messages in full"
+    return (
+        f"{playback.name}: {runs} of {playback.rounds:,} rounds{counted}, with "
+        f"{len(playback.agents):,} agents and up to {playback.width:,} components. It has {held}, "
+        f"and attacks aim at {who}."
+    )
+
+
+def on_rounding(
+    reading: Reading, secret_digits: Digits, report: Conformance, alphas: tuple[float, ...]
+) -> list[str]:
+    digits = reading.playback.digits
+    of_floats = np.spacing(np.abs(reading.book.values).max())
+    notable = max(_NOTABLE_SHARE * report.resolution, _ABOVE_FLOATS * of_floats)
+    shown = {
+        "messages": None if digits.worked_out else digits.describe(),
+        "secrets": secret_digits.describe() if report.from_secrets > notable else None,
+    }
+    coarse = " and ".join(f"the {what} have {text}" for what, text in shown.items() if text)
+    blurred = ", ".join(f"{alpha:g}" for alpha in alphas if alpha < report.resolution)
+    if not coarse and not blurred:
+        return []
+    note = (
+        f"{f'As {coarse}, r' if coarse else 'R'}ounding can move a recovered component by about "
+        f"{report.resolution:.2g}, and a vector by that much for each component."
+    )
+    if blurred:
+        way_out = "Log 17 digits (%.17g), or raise alpha." if coarse else "Raise alpha."
+        note += f" At alpha = {blurred} the true rates may differ from those found. {way_out}"
+    return [note]
+
+
+def on_masking(reading: Reading, facts: Facts) -> list[str]:
+    history = reading.playback
+    if facts.unmasked:
+        return ["The log is plain consensus: the first messages are the secrets themselves."]
+    if isinstance(history, History) and starts_unmasked(
+        history, reading.book, next(history.parts())
+    ):
+        return [
+            f"The first round of {history.state_name} is the secrets themselves. If that is only "
+            "the starting state, which was never sent, save the log without it."
+        ]
+    return []
+
+
+def on_training(source: Recorded) -> list[str]:
+    if source.single_run:
+        return [
+            "The agents of one run are not independent, so the intervals are those of one trial. "
+            "Some hundreds of runs on fresh secrets would narrow them, and let `regression` learn "
+            "the protocol. Until then, an agent that is not disclosed may well be exposed."
+        ]
+    if not source.training_trials:
+        return ["The target has only one secret, so nothing can be learned; blind guesses 0."]
+    if reason := source.why_not_train(on_raw_messages=True):
+        return [f"`regression` cannot run. {reason}"]
+    return []
