@@ -4,10 +4,15 @@ from itertools import groupby, permutations
 
 import numpy as np
 
+from ....defenses.public import Public
 from ....defenses.transmissions import UNKNOWN, Transmission
 from ....metrics.arrays import Bools, Floats, Ints
 from ...overheard import AVERAGE, EXCHANGED, SECRETS, Layout, Overheard
 from ...view import View
+
+
+def hearing_changes(public: Public) -> bool:
+    return not public.steady_hearing or public.random_links or public.links_fail
 
 
 def by_agent(view: View) -> Overheard:

@@ -11,7 +11,7 @@ from ....metrics.arrays import Floats, Ints
 from ...base import Adversary, Estimate, Rehearsal
 from ...view import View
 from .predictor import Predictor
-from .readings import around_target, by_agent
+from .readings import around_target, by_agent, hearing_changes
 
 _TRIALS, _EXAMPLES, _TRAINING_NUMBERS = 4096, 5000, 6 * 10**6
 # The columns of a fit, where it is solved once and where it is solved again for each trial.
@@ -44,7 +44,7 @@ class Regression(Adversary):
     def fit(self, rehearsal: Rehearsal) -> None:
         public, rng = rehearsal.public, np.random.default_rng(rehearsal.seed)
         sample = rehearsal.secrets(1024).values
-        width, changing = sample.shape[1], _hearing_changes(public)
+        width, changing = sample.shape[1], hearing_changes(public)
         # A few vectors, drawn again and again from a table, would pass for a law of low rank.
         varied = len(np.unique(sample, axis=0)) >= min(4 * width, 512)
         predictors = _predictors(public, width, whole=width > 1 and varied)
@@ -91,12 +91,8 @@ def _affordable(view: View) -> int:
     return int(np.clip(_TRAINING_NUMBERS // numbers, 64, _TRIALS))
 
 
-def _hearing_changes(public: Public) -> bool:
-    return not public.steady_hearing or public.random_links or public.links_fail
-
-
 def _predictors(public: Public, width: int, whole: bool) -> list[Predictor]:
-    changing = _hearing_changes(public)
+    changing = hearing_changes(public)
     heard = _COLUMNS_EACH if changing else _COLUMNS
     # Where links are random, only the first rounds are linear in the raw numbers.
     raw = min(_COLUMNS, max(_COLUMNS_EACH, 2 * public.agents)) if public.random_links else _COLUMNS
@@ -128,7 +124,7 @@ def _handicap(
     for predictor in predictors:
         rules = list(predictor.best_rules(np.unique(targets)))
         exact = all(one and one[1].variance <= _EXACT**2 * spread for one in rules)
-        if exact and not _hearing_changes(public):
+        if exact and not hearing_changes(public):
             return None
         for one in () if predictor.whole else rules:
             if one is None:

@@ -1,0 +1,177 @@
+"""The distinguishing game: a test between neighbouring secrets, and how often it is right.
+
+The target, the score and the threshold are each settled on trials of their own. The counts come
+from yet others, so they are binomial, and bound epsilon or mu however well the learning went.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...adversaries import View
+from ...adversaries.attacks.learned.readings import hearing_changes
+from ...metrics.arrays import Floats, Ints
+from ...metrics.distinguishing import epsilon_shown, mu_shown
+from ..trials.measurement import Measurement
+from ..trials.plan import Cell, Plan
+from ..trials.simulated import Simulated
+from .game_scores import Score, scores_from, whiten
+from .game_worlds import CHOOSING, COUNTING, LEARNING, SCREENING, Worlds
+
+# In numbers overheard: about half a minute. Scoring adds to it, the more where hearing changes.
+_WORK, _WORK_TO_SCORE, _WORK_TO_CONDITION = 5 * 10**8, 200, 2500
+_FEWEST_PAIRS = 50
+_LEARNING_SHARE, _MOST_LEARNING = 0.2, 6000
+_CHOOSING_SHARE, _MOST_CHOOSING = 0.15, 100_000
+_MOST_SCREENED, _SCREENING_PAIRS = 24, 512
+_THRESHOLDS, _CURVE_POINTS = 200, 100
+# Thresholds are compared by their bounds at these risks, so that flukes lose. Epsilon shows only in
+# the tails. Normal noise shows the same mu everywhere, so there the surest threshold should win.
+_EPSILON_RISK, _MU_RISK = 1e-3, 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class _Event:
+    """`sign` times the score exceeds `threshold`. With -1, the event speaks for world 0."""
+
+    score: Score
+    sign: int
+    threshold: float
+    # Further thresholds, which trace the trade-off curve.
+    others: Floats
+
+
+@dataclass(frozen=True)
+class Game(Measurement):
+    """`quantity` is "epsilon" or "mu", and `trials` counts both worlds together.
+
+    Without a `target`, a few more trials choose the one whose worlds look furthest apart.
+    """
+
+    quantity: str
+    delta: float
+    sensitivity: float
+    trials: int
+    target: int | None = None
+
+    @property
+    def name(self) -> str:
+        target = "worst" if self.target is None else self.target
+        numbers = f"{float(self.delta)!r}-{float(self.sensitivity)!r}"
+        return f"game-{self.quantity}-{numbers}-{self.trials}-{target}"
+
+    def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
+        if not isinstance(cell.source, Simulated):
+            return {"withheld": "The game must rerun the protocol, so it needs code, not a log."}
+        if self.target in cell.setting.curious:
+            return {"withheld": "The target is in the coalition, and has no secret from it."}
+        candidates = _candidates(cell) if self.target is None else [self.target]
+        worlds = Worlds(cell, candidates[0], self.sensitivity)
+        to_score = _WORK_TO_CONDITION if hearing_changes(cell.public) else _WORK_TO_SCORE
+        affordable = _WORK // (2 * (worlds.work + to_score))
+        if affordable < _FEWEST_PAIRS:
+            return {"withheld": "One trial is too large for the game. Try fewer agents or rounds."}
+        if self.trials < 2 * _FEWEST_PAIRS:
+            return {"withheld": f"The game needs at least {2 * _FEWEST_PAIRS} trials."}
+        if len(candidates) > 1:
+            worlds = self._worst(cell, candidates, affordable // 4)
+        if np.array_equal(*worlds.vectors):
+            return {"withheld": "The sensitivity is lost in the rounding of secrets this large."}
+
+        pairs = min(self.trials // 2, affordable)
+        learning = min(int(_LEARNING_SHARE * pairs), _MOST_LEARNING)
+        choosing = min(int(_CHOOSING_SHARE * pairs), _MOST_CHOOSING)
+        innovations = whiten(worlds.twins(LEARNING, learning), learning, cell.neighbour_step[0])
+        event = self._best_event(worlds, scores_from(innovations, cell.seed % 2**32), choosing)
+        return _count(worlds, event, pairs - learning - choosing)
+
+    def _worst(self, cell: Cell, candidates: list[int], pairs_in_all: int) -> Worlds:
+        candidates = candidates[: max(1, pairs_in_all // _FEWEST_PAIRS)]
+        pairs = min(_SCREENING_PAIRS, pairs_in_all // len(candidates))
+
+        def distance(worlds: Worlds) -> float:
+            innovations = whiten(worlds.twins(SCREENING, pairs), pairs, cell.neighbour_step[0])
+            return max((one.distance for one in innovations), default=0)
+
+        return max((Worlds(cell, target, self.sensitivity) for target in candidates), key=distance)
+
+    def _best_event(self, worlds: Worlds, scores: list[Score], pairs: int) -> _Event:
+        batches = [
+            [_by_world(score, view) for score in scores]
+            for view in worlds.independent(CHOOSING, pairs)
+        ]
+        events = []
+        for score, by_world in zip(scores, np.concatenate(batches, axis=2), strict=True):
+            for sign in (1, -1):
+                against, favoured = np.sort(sign * by_world[::sign], axis=1)
+                thresholds = _thresholds(against, favoured)
+                shown = self._shown(
+                    _above(favoured, thresholds), _above(against, thresholds), pairs
+                )
+                others = np.quantile([against, favoured], np.linspace(0, 1, _CURVE_POINTS - 1)[1:])
+                event = _Event(score, sign, float(thresholds[shown.argmax()]), others)
+                events.append((shown.max(), event))
+        return max(events, key=lambda pair: pair[0])[1]
+
+    def _shown(self, hits: Ints, false_hits: Ints, trials: int) -> Floats:
+        if self.quantity == "mu":
+            return mu_shown(hits, false_hits, trials, _MU_RISK)
+        return epsilon_shown(hits, false_hits, trials, self.delta, _EPSILON_RISK)
+
+
+def _candidates(cell: Cell) -> list[int]:
+    """The targets likeliest to be the worst: nearest to a coalition, then with fewest links."""
+    from scipy import sparse
+
+    assert isinstance(cell.source, Simulated)
+    agents, arcs = cell.public.agents, np.concatenate(cell.source.network.graph.phases)
+    hops = np.zeros(agents)
+    if cell.setting.curious:
+        backwards = sparse.csr_matrix((np.ones(len(arcs)), arcs.T[::-1]), (agents, agents))
+        hops = sparse.csgraph.dijkstra(
+            backwards, indices=cell.setting.curious, unweighted=True, min_only=True
+        )
+    links = np.bincount(arcs.ravel(), minlength=agents)
+    ranked = sorted(cell.setting.targets, key=lambda target: (hops[target], links[target]))
+    return ranked[:_MOST_SCREENED]
+
+
+def _by_world(score: Score, view: View) -> Floats:
+    """(2, pairs). Ratios under Laplace noise have ties, which rounding errors must not break."""
+    return np.round(np.nan_to_num(score.of(view)).clip(-1e100, 1e100), 9).reshape(2, -1)
+
+
+def _thresholds(against: Floats, favoured: Floats) -> Floats:
+    """Each lies midway above one of the sorted scores `against`, spaced geometrically in rank."""
+    ranks = np.unique(np.geomspace(1, len(against), _THRESHOLDS).round().astype(int))
+    passed, pooled = np.unique(against[-ranks]), np.union1d(against, favoured)
+    following = np.minimum(np.searchsorted(pooled, passed, "right"), len(pooled) - 1)
+    return np.asarray((passed + pooled[following]) / 2)
+
+
+def _above(ordered: Floats, thresholds: Floats) -> Ints:
+    return len(ordered) - np.searchsorted(ordered, thresholds, "right")
+
+
+def _count(worlds: Worlds, event: _Event, pairs: int) -> dict[str, Any]:
+    thresholds = np.union1d(event.others, [event.threshold])[::-1]
+    counts = np.zeros((2, len(thresholds)), np.int64)
+    for view in worlds.independent(COUNTING, pairs):
+        ordered = np.sort(event.sign * _by_world(event.score, view)[:: event.sign], axis=1)
+        counts += [_above(scores, thresholds) for scores in ordered]
+    false_hits, hits = counts[:, thresholds.tolist().index(event.threshold)].tolist()
+    side = "above" if event.sign == 1 else "below"
+    return {
+        "target": worlds.cell.source.names[worlds.target],
+        "secrets": worlds.vectors[:: event.sign].tolist(),
+        "test": (
+            f"Name the second secret if the score is {side} {event.sign * event.threshold:.6g}. "
+            f"The score, learned on other trials, is {event.score.phrase}."
+        ),
+        "trials": pairs,
+        "hits": hits,
+        "false_hits": false_hits,
+        "false_positives": (counts[0] / pairs).tolist(),
+        "false_negatives": (1 - counts[1] / pairs).tolist(),
+    }

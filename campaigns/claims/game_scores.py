@@ -1,0 +1,213 @@
+"""Scores that tell two worlds apart, learned from the overheard numbers with no model.
+
+Messages are whitened in the order of time. That turns each into an innovation, the part that the
+earlier ones do not predict, which is where a protocol's fresh noise stands alone.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import chain
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+from ...adversaries import View
+from ...adversaries.attacks.learned.conditioning import Joint
+from ...adversaries.attacks.learned.readings import (
+    around_target,
+    by_agent,
+    name_of,
+    places_by_component,
+)
+from ...adversaries.overheard import AVERAGE, Layout, Overheard
+from ...metrics.arrays import Bools, Floats, Ints
+from .game_worlds import Twins
+
+_MOST_COLUMNS, _PAIRS_EACH = 400, 4
+_MOST_CONDITIONED, _MOST_BOOSTED = 48, 48
+# Relative to a number's size. What differs by less is rounding, which no claim is about.
+_ROUNDING = 1e-12
+_STANDARD_ERRORS = 3
+_STUMPS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """`of` gives each trial's score, which tends to be higher in world 1."""
+
+    phrase: str
+    of: Callable[[View], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Columns:
+    """Some of the numbers in one reading of a View."""
+
+    reading: Callable[[View], Overheard]
+    layout: Layout
+    places: Ints
+
+    @classmethod
+    def choose(
+        cls, reading: Callable[[View], Overheard], view: View, component: int, most: int
+    ) -> Self:
+        """Those always heard: the component's own, some of the others', and last the average."""
+        overheard = reading(view)
+        layout, flat = overheard.layout, overheard.flat()
+        usable = np.isfinite(flat).all(axis=0) & (flat != 0).any(axis=0)
+        own = places_by_component(layout, view.width)[:, component]
+        others = np.setdiff1d(np.arange(len(usable)), own)
+        assert next(iter(layout))[1] == AVERAGE
+        average, own = own[:1], own[1:]
+        others = others[others >= view.width]
+        average, own, others = (part[usable[part]] for part in (average, own, others))
+        others = others[: most // 4]
+        return cls(reading, layout, np.concatenate([own[: most - len(others)], others, average]))
+
+    def of(self, view: View) -> Floats:
+        return self.reading(view).flat(self.layout)[:, self.places]
+
+
+class Innovations:
+    """`whole` is (2, pairs, columns), of twins. `heard` is the same, with NaN where not heard."""
+
+    def __init__(self, columns: _Columns, whole: Floats, heard: Floats) -> None:
+        complete = np.isfinite(whole).all(axis=(0, 2))
+        whole = whole[:, complete] if complete.any() else np.nan_to_num(whole)
+        self._columns, (_, pairs, count) = columns, whole.shape
+        means = whole.mean(axis=1)
+        self._middle, unit = means.mean(axis=0), np.abs(whole).mean(axis=(0, 1)) + 1e-300
+        centred = (whole - means[:, None]).reshape(2 * pairs, count) / unit / math.sqrt(2 * pairs)
+        root = np.linalg.qr(np.vstack([centred, _ROUNDING * np.eye(count)]), mode="r")
+        self._whitening = linalg.solve_triangular(root, np.eye(count)) / unit[:, None]
+
+        one, other = (whole - self._middle) @ self._whitening
+        shifts = (other - one).mean(axis=0)
+        # Whitening is itself an estimate, which smears each shift over the later columns.
+        smear = np.sqrt(np.cumsum(np.minimum(shifts**2, 100)) / pairs)
+        shifted = _stands_out(other - one, smear)
+        # Noise may also be wider in one world.
+        widened = _stands_out(np.abs(other - shifts / 2) - np.abs(one + shifts / 2), 0.01)
+        self._kept = np.flatnonzero(shifted | widened)
+        self._shifts = (shifts * shifted)[self._kept]
+        self.examples = self._of(heard.reshape(2 * heard.shape[1], count))
+        self._gains = self._shifts**2 * np.isfinite(self.examples).mean(axis=0)
+        self._gapped = whole[..., :_MOST_CONDITIONED] if np.isnan(self.examples).any() else None
+
+    @property
+    def distance(self) -> float:
+        """How far apart the worlds are, in deviations: mu, if all noise is normal."""
+        return math.sqrt(self._gains.sum())
+
+    def of(self, view: View) -> Floats:
+        return self._of(self._columns.of(view))
+
+    def scores(self) -> list[Score]:
+        if not self._gains.any():
+            return []
+        place = self._columns.places[self._kept[self._gains.argmax()]]
+        lead = f"numbers, above all {name_of(self._columns.layout, int(place))}"
+        whitened = f"noise in the whitened {lead}"
+        found = [
+            Score(f"the log-likelihood ratio for normal {whitened}", self._normal),
+            Score(f"the log-likelihood ratio for Laplace {whitened}", self._laplace),
+        ]
+        if self._gapped is not None:
+            conditioned = _conditioned(self._columns, self._gapped)
+            found.append(Score(f"a linear discriminant on the overheard {lead}", conditioned))
+        return found
+
+    def _of(self, numbers: Floats) -> Floats:
+        """Innovations are NaN from the first number that was not heard."""
+        missing = ~np.isfinite(numbers)
+        whitened = np.where(missing, 0, numbers - self._middle) @ self._whitening[:, self._kept]
+        whitened[np.logical_or.accumulate(missing, axis=1)[:, self._kept]] = np.nan
+        return whitened
+
+    def _normal(self, view: View) -> Floats:
+        return np.nan_to_num(self.of(view)) @ self._shifts
+
+    def _laplace(self, view: View) -> Floats:
+        half = np.abs(self._shifts) / 2
+        clipped = np.clip(np.nan_to_num(self.of(view)), -half, half)
+        return np.asarray(2 * math.sqrt(2) * clipped @ np.sign(self._shifts))
+
+
+def whiten(twins: Iterable[Twins], pairs: int, component: int) -> list[Innovations]:
+    """The innovations of all numbers that are always heard, and of those around the target."""
+    batches = iter(twins)
+    first, most = next(batches), int(np.clip(pairs // _PAIRS_EACH, 4, _MOST_COLUMNS))
+    raw = _Columns.choose(by_agent, first.heard[0], component, most)
+    local = _Columns.choose(around_target, first.whole[0], component, most // 2)
+    tables: tuple[list[Floats], ...] = ([], [], [])
+    for batch in chain([first], batches):
+        sources = ((raw, batch.heard), (local, batch.whole), (local, batch.heard))
+        for table, (columns, views) in zip(tables, sources, strict=True):
+            table.append(np.stack([columns.of(view) for view in views]))
+    always, whole, heard = (np.concatenate(table, axis=1) for table in tables)
+    sets = ((raw, always, always), (local, whole, heard))
+    return [Innovations(*one) for one in sets if len(one[0].places)]
+
+
+def scores_from(innovations: list[Innovations], seed: int) -> list[Score]:
+    """Every score worth trying. Other trials choose among them."""
+    found = [score for one in innovations for score in one.scores()]
+    if any(one.examples.size for one in innovations):
+        found.append(Score("boosted stumps on the whitened numbers", _boosted(innovations, seed)))
+    # A protocol may stop sooner in one world.
+    return [*found, Score("the count of numbers overheard", _count)]
+
+
+def _stands_out(differences: Floats, least_error: Floats | float) -> Bools:
+    error = np.hypot(differences.std(axis=0) / math.sqrt(len(differences)), least_error)
+    return np.asarray(np.abs(differences.mean(axis=0)) > _STANDARD_ERRORS * error + 1e-3)
+
+
+def _count(view: View) -> Floats:
+    assert view.overheard is not None
+    return np.isfinite(view.overheard.flat()).sum(axis=1).astype(np.float64)
+
+
+def _conditioned(columns: _Columns, whole: Floats) -> Callable[[View], Floats]:
+    """The log-likelihood ratio for normal noise, from whichever numbers were heard."""
+    _, pairs, count = whole.shape
+    signs = np.repeat([-0.5, 0.5], pairs)[:, None, None]
+    joint = Joint(whole.reshape(2 * pairs, count), signs, _ROUNDING)
+
+    def score(view: View) -> Floats:
+        numbers, ratios = columns.of(view)[:, :count], np.zeros(view.trials)
+        patterns, which = np.unique(np.isfinite(numbers), axis=0, return_inverse=True)
+        for place, pattern in enumerate(patterns):
+            rule, rows = joint.rule(0, np.flatnonzero(pattern)), which.ravel() == place
+            ratios[rows] = rule.apply(numbers[rows])[:, 0] / rule.variance
+        return ratios
+
+    return score
+
+
+def _boosted(innovations: list[Innovations], seed: int) -> Callable[[View], Floats]:
+    """For noise of any law."""
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    def side_by_side(parts: Iterable[Floats]) -> Floats:
+        return np.hstack([part[:, : _MOST_BOOSTED // 2] for part in parts])
+
+    examples = side_by_side(one.examples for one in innovations)
+    ever_heard = np.isfinite(examples).any(axis=0)
+    if not ever_heard.any():
+        return _count
+    stumps = HistGradientBoostingClassifier(
+        learning_rate=0.2, max_iter=_STUMPS, max_depth=1, early_stopping=False, random_state=seed
+    )
+    with threadpool_limits(1):
+        stumps.fit(examples[:, ever_heard], np.arange(2).repeat(len(examples) // 2))
+
+    def score(view: View) -> Floats:
+        numbers = side_by_side(one.of(view) for one in innovations)[:, ever_heard]
+        with threadpool_limits(1):
+            return np.asarray(stumps.decision_function(numbers))
+
+    return score

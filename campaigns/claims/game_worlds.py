@@ -1,0 +1,119 @@
+"""Two worlds that differ in one number of one agent's secret, and trials in them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...adversaries import View
+from ...defenses import Secrets, limits
+from ...metrics.arrays import Floats, Ints
+from ..plugins.blame import blamed_on
+from ..trials.attacking import BatchObserver
+from ..trials.plan import Cell
+from ..trials.seeds import GAME, Seeds, Stream
+from ..trials.simulated import Simulated
+
+# The second part of a seed's key: what the trials are for.
+SETTING_UP, SCREENING, LEARNING, CHOOSING, COUNTING = range(5)
+_BATCH_NUMBERS, _BATCH_PAIRS = 2**20, 2048
+# Work is counted in numbers overheard. One call on the wire costs as much as this many.
+_CALL = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Twins:
+    """One trial in each world on the same random draws. `whole` is as if all links were tapped."""
+
+    heard: tuple[View, View]
+    whole: tuple[View, View]
+
+
+@dataclass(frozen=True, eq=False)
+class Worlds:
+    """Every other secret is the same in all trials, so a learner comes to know it."""
+
+    cell: Cell
+    target: int
+    sensitivity: float
+
+    @cached_property
+    def secrets(self) -> Secrets:
+        """All agents' secrets, with the two worlds in place of trials."""
+        drawn = self._source.draw(1, Seeds(self.cell.seed, (GAME, SETTING_UP)))
+        values, sizes = drawn.values.repeat(2, axis=0), drawn.sizes.repeat(2, axis=0)
+        component, factor = self.cell.neighbour_step
+        values[1, self.target, component] += self.sensitivity * factor
+        sizes[:, self.target] = sizes[:, self.target].clip(min=component + 1)
+        return replace(drawn, values=values, sizes=sizes)
+
+    @property
+    def vectors(self) -> Floats:
+        """The target's secret in each world."""
+        return self.secrets.values[:, self.target, : self.secrets.sizes[0, self.target]]
+
+    @cached_property
+    def work(self) -> int:
+        """What one trial costs, worked out without a clock so that the answer repeats."""
+        cell, defense = self.cell, self.cell.defense
+        agents, width = self.secrets.values.shape[1:]
+        if cell.public.own_loop:
+            outline = self._source.outline(defense)
+            by_python = (10 + 2 * outline.rounds) * _CALL * (not defense.batched)
+            return outline.numbers + outline.rounds * agents * width + by_python
+        links = self._source.network.links_per_round
+        # The final average is then found by running the injections to their end.
+        unheard = 0 if defense.exact else self._masking_rounds() * agents * width // 2
+        return cell.public.rounds * (agents * width + 2 * links) + unheard
+
+    def twins(self, purpose: int, pairs: int) -> Iterator[Twins]:
+        """Shared draws show what the secret changes, free of noise. Twins are never counted."""
+        for number, count in self._batches(pairs):
+            (one, all_one), (other, all_other) = (
+                self._views(np.full(count, world), (GAME, purpose, number), also_whole=True)
+                for world in (0, 1)
+            )
+            yield Twins((one, other), (all_one, all_other))
+
+    def independent(self, purpose: int, pairs: int) -> Iterator[View]:
+        """Batches whose first half is in world 0 and whose second half is in world 1."""
+        for number, count in self._batches(pairs):
+            yield self._views(np.arange(2).repeat(count), (GAME, purpose, number))[0]
+
+    @property
+    def _source(self) -> Simulated:
+        assert isinstance(self.cell.source, Simulated)
+        return self.cell.source
+
+    def _batches(self, pairs: int) -> Iterator[tuple[int, int]]:
+        size = int(np.clip(_BATCH_NUMBERS // self.work, 1, _BATCH_PAIRS))
+        for number, start in enumerate(range(0, pairs, size)):
+            yield number, min(size, pairs - start)
+
+    def _views(
+        self, worlds: Ints, key: tuple[int, ...], also_whole: bool = False
+    ) -> tuple[View, View]:
+        observer = BatchObserver(self.cell, [], overheard=True)
+        request = replace(observer.request(key), count=len(worlds))
+        values, sizes = self.secrets.values[worlds], self.secrets.sizes[worlds]
+        values.flags.writeable = sizes.flags.writeable = False
+        secrets = replace(self.secrets, values=values, sizes=sizes)
+        with blamed_on(self.cell.defense):
+            batch = self._source.simulate(secrets, request, np.full(len(worlds), self.target))
+        heard = observer.observe(batch, request.seeds).view
+        if also_whole and not self.cell.observation.taps_all_links():
+            return heard, observer.observe(batch, request.seeds, all_links=True).view
+        return heard, heard
+
+    def _masking_rounds(self) -> int:
+        seeds = Seeds(self.cell.seed, (GAME, SETTING_UP))
+        with blamed_on(self.cell.defense):
+            dynamics = self.cell.defense.start(
+                self.secrets, self._source.network, seeds(Stream.DEFENSE), seeds(Stream.LINKS)
+            )
+            for now in range(limits.ROUNDS):
+                if not dynamics.masking:
+                    return now
+                dynamics.step()
+        return limits.ROUNDS
