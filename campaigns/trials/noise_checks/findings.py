@@ -1,0 +1,199 @@
+"""Noise that is too regular to hide a secret.
+
+The defense runs on fixed secrets, and again with the same draws on secrets that are slightly moved.
+That shows where the secret enters, and noise counts against it only there.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....defenses import Secrets
+from ....metrics.arrays import Bools, Floats
+from ..measurement import Measurement
+from ..plan import Cell, Plan
+from ..seeds import NOISE_CHECKS, Seeds, Stream
+from .lattice import lattice_step
+from .probe import ADDED, Probe, Series
+
+_TRIALS, _MOST_KEPT, _MOST_EXAMINED, _MOST_SLICES, _MOST_ROUNDS = 64, 12, 200, 12, 24
+_FEWEST_VALUES = 12
+# In units of a number's rounding: the least noise that is examined, and the least effect.
+_NOISE, _EFFECT = 1e5, 10
+_NUDGE, _SHRUNK = 1e-6, 0.25
+_Place = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class NoiseChecks(Measurement):
+    """`findings` has a sentence for each kind of fault that was found. None proves nothing."""
+
+    name = "noise-checks"
+
+    def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
+        probe = Probe(cell, _MOST_KEPT)
+        secrets = probe.secrets
+        nudge = _nudge(secrets, Seeds(cell.seed, (NOISE_CHECKS,))(Stream.TARGETS))
+        plain, nudged = probe.run(_TRIALS), probe.run(_TRIALS, values=secrets.values + nudge)
+        channels = {key: _Noise(cell, plain[key], nudged.get(key)) for key in plain}
+        if not any(noise.varies.any() for noise in channels.values()):
+            return {"findings": list(_fixed_masks(cell, probe, channels))[:1]}
+
+        scheme = cell.public.scheme
+        # Random weights multiply the secret by design, and attacks know how refunds are made.
+        shrunk = {} if scheme.private_weights else probe.run(_TRIALS, 0, _SHRUNK * secrets.values)
+        findings: dict[str, str] = {}
+        for key, noise in channels.items():
+            found = [noise.discrete(secrets), noise.scaled(shrunk.get(key)), noise.repeated()]
+            found += [noise.of_low_rank(axis) for axis in range(bool(scheme.refunds), 3)]
+            findings = dict(filter(None, found)) | findings
+        return {"findings": list(findings.values())}
+
+
+def _nudge(secrets: Secrets, rng: np.random.Generator) -> Floats:
+    """It leaves the average where it is, since that is no secret."""
+    real = secrets.real
+    nudge = rng.normal(size=real.shape) * real
+    nudge -= real * nudge.sum(axis=1) / np.maximum(real.sum(axis=1), 1)
+    return np.asarray(nudge * _NUDGE * (np.abs(secrets.values).max() or 1))
+
+
+def _fixed_masks(cell: Cell, probe: Probe, channels: "dict[str, _Noise]") -> Iterator[str]:
+    # An optimiser's messages hold its starting point, which is no mask.
+    if cell.public.own_loop and probe.secrets.interval is not None:
+        return
+    for key, bare in probe.run(2, values=0 * probe.secrets.values).items():
+        if (noise := channels.get(key)) is None:
+            continue
+        one, other = noise.series.beside(bare)
+        masked = noise.holds_secret & (one == other) & (np.abs(one) > _NOISE * noise.rounding)
+        if len(np.unique(one[masked])) >= 3:
+            yield (
+                f"The mask is the same in every trial, as in {noise.where(_places(masked)[0])}. "
+                "Whoever reads the code can take it off."
+            )
+
+
+class _Noise:
+    """One channel. Masks over its numbers are (rounds, messages, entries)."""
+
+    def __init__(self, cell: Cell, series: Series, nudged: Series | None) -> None:
+        self.series, self._names = series, cell.source.names
+        self.rounding = np.broadcast_to(series.rounding, series.values.shape[1:])
+        self._values, self._nudged = series.values, series.beside(nudged)
+        self._effect = self._nudged - self._values
+        self.holds_secret = np.abs(self._effect).max(axis=0) > _EFFECT * self.rounding
+        # An exact 0 is a number that was not sent in that trial, and no draw of its noise.
+        self._sent = np.abs(self._values) > self.rounding
+        self._spread = _spread(self._values, self._sent)
+        self.varies = self._spread > _NOISE * self.rounding
+        self.varies &= self._sent.sum(axis=0) >= _FEWEST_VALUES
+        self._first = self.varies & (self.varies.cumsum(axis=0) == 1)
+        # Later messages are mixtures, and only what is added is an agent's own noise throughout.
+        self._own = self.varies if series.channel == ADDED else self._first
+
+    def where(self, place: _Place) -> str:
+        series, (now, message, entry) = self.series, place
+        agent, number = self._names[series.senders[message]], series.entries[entry] + 1
+        what = f'sends as entry {number} of "{series.channel}"'
+        if series.channel == ADDED:
+            what = f"adds to component {number}"
+        return f"what agent {agent} {what} in round {series.rounds[now] + 1}"
+
+    def discrete(self, secrets: Secrets) -> tuple[str, str] | None:
+        for place in _places(self._own & self.holds_secret)[:_MOST_EXAMINED]:
+            sent, rounding = self._sent[:, *place], 2 * float(self.rounding[place])
+            values, moved = np.sort(self._values[sent, *place]), self._nudged[sent, *place]
+            starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > rounding)
+            distinct, counts = values[starts], np.diff(starts, append=len(values))
+            if len(distinct) >= _FEWEST_VALUES and (step := lattice_step(distinct, rounding)):
+                # It is harmless if the secret lies on the same lattice, or is rounded to it.
+                shifted = _off(self._effect[sent, *place], step, _EFFECT * rounding)
+                if shifted.mean() > 0.5 and _off(secrets.values, step, step / 1000).any():
+                    return "lattice", (
+                        f"The noise lies on a lattice of step {step:.6g}, as in "
+                        f"{self.where(place)}. It leaves the secret's remainder by that step bare."
+                    )
+                continue
+            stays = (np.abs(distinct[:, None] - moved) <= rounding).any(axis=1)
+            if (repeats := counts[(counts >= 3) & ~stays]).sum() >= max(6, len(values) / 10):
+                return "few", (
+                    f"The noise takes few distinct values: {len(repeats)} of them make up "
+                    f"{repeats.sum() / len(values):.0%} of trials in {self.where(place)}. "
+                    "Trying each one leaves only so many candidates for the secret."
+                )
+        return None
+
+    def scaled(self, shrunk: Series | None) -> tuple[str, str] | None:
+        smaller = self.series.beside(shrunk)
+        spread = _spread(smaller, np.abs(smaller) > self.rounding)
+        scaled = self._first & (spread > _NOISE * self.rounding) & (self._spread > 2 * spread)
+        if not scaled.any():
+            return None
+        place = _places(scaled)[0]
+        return "scaled", (
+            f"The noise is scaled by the secret: with secrets {1 / _SHRUNK:g} times smaller, "
+            f"{self.where(place)} varies {self._spread[place] / spread[place]:.2g} times less. "
+            "So the size of a message gives away the size of the secret."
+        )
+
+    def repeated(self) -> tuple[str, str] | None:
+        places, effects = _places(self._own), self._effect[:, self._own]
+        noise = self._values[:, self._own] - self._values[:, self._own].mean(axis=0)
+        # Equal columns are neighbours in the order of any one projection.
+        order = np.argsort(np.sin(np.arange(len(noise))) @ noise)
+        one, other = order[:-1], order[1:]
+        slack = _EFFECT * np.maximum(*self.rounding[self._own][[one, other]])
+        same = np.abs(noise[:, one] - noise[:, other]).max(axis=0) <= slack
+        same &= np.abs(effects[:, one] - effects[:, other]).max(axis=0) > 2 * slack
+        if not same.any():
+            return None
+        first, second = min(sorted(pair) for pair in zip(one[same], other[same], strict=True))
+        return "repeated", (
+            f"The noise is repeated: {self.where(places[first])} has the same noise as "
+            f"{self.where(places[second])}. Their difference has none."
+        )
+
+    def of_low_rank(self, axis: int) -> tuple[str, str] | None:
+        """Along rounds, messages or entries. Masks that cancel lose a rank or two by design."""
+        chosen = self.varies if axis == 0 else self._own
+        lines = (chosen.sum(axis=axis) >= 2) & (chosen & self.holds_secret).any(axis=axis)
+        for line in np.argwhere(lines)[:_MOST_SLICES].tolist():
+            along = np.flatnonzero(np.moveaxis(chosen, axis, -1)[*line])[:_MOST_ROUNDS]
+            index = (*line[:axis], along, *line[axis:])
+            noise, effect = (part[:, *index] for part in (self._values, self._effect))
+            unit = noise.std(axis=0)
+            _, sizes, directions = np.linalg.svd((noise - noise.mean(axis=0)) / unit, False)
+            span = directions[sizes > 1e-3 * sizes[0]]
+            if len(span) >= (len(along) if axis == 2 else len(along) / 2):
+                continue
+            effect = effect / unit
+            bare = np.linalg.norm(effect - effect @ span.T @ span)
+            if bare > 0.1 * np.linalg.norm(effect):
+                start = (*line[:axis], int(along[0]), *line[axis:])
+                over = ("rounds", "senders", "components")[axis]
+                return over, (
+                    f"The noise has too low a rank: {len(span)} over {len(along)} {over}, from "
+                    f"{self.where((start[0], start[1], start[2]))} on. Some combination of them "
+                    "holds the secret with no noise."
+                )
+        return None
+
+
+def _places(mask: Bools) -> list[_Place]:
+    return [(now, message, entry) for now, message, entry in np.argwhere(mask).tolist()]
+
+
+def _spread(values: Floats, sent: Bools) -> Floats:
+    highest, lowest = (
+        values.max(0, where=sent, initial=-np.inf),
+        values.min(0, where=sent, initial=np.inf),
+    )
+    return np.asarray(np.maximum(highest - lowest, 0))
+
+
+def _off(values: Floats, step: float, slack: float) -> Bools:
+    """Which of them are no multiple of the step."""
+    return np.asarray(np.abs(values - step * np.round(values / step)) > slack)

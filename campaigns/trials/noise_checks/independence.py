@@ -1,0 +1,121 @@
+"""Refusing a defense whose trials are not independent. Every interval assumes that they are."""
+
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from ....defenses import Defense
+from ....defenses.errors import InputError
+from ....metrics.arrays import Floats
+from ..plan import Cell
+from ..simulated import Simulated
+from .probe import Probe, Series
+
+_MOST_KEPT, _FEW_TRIALS = 24, 16
+# A sum of terms with random signs passes so many deviations less than once in 4e10 times.
+_DEVIATIONS = 7
+_FEWEST_VALUES = 8
+# In units of a number's rounding.
+_SLACK = 1000
+_WAY_OUT = "Draw all randomness from the `rng` that it is given, and seed nothing."
+
+
+def check_independent(cell: Cell) -> None:
+    """Raise InputError if trials, or batches of them, would repeat their noise."""
+    if isinstance(cell.source, Simulated) and (complaint := _complaint(cell)):
+        raise InputError(f'the defense "{cell.label}" {complaint}')
+
+
+def _complaint(cell: Cell) -> str | None:
+    probe = Probe(cell, _MOST_KEPT)
+    one_by_one = cell.public.own_loop and not cell.defense.batched
+    trials = _FEW_TRIALS if one_by_one else max(_FEW_TRIALS, cell.batch_trials)
+    small, again = probe.run(_FEW_TRIALS), probe.run(_FEW_TRIALS)
+    if any(_apart(series, again.get(key)).any() for key, series in small.items()):
+        return (
+            "draws from something other than its `rng`, so its trials could not be repeated. "
+            f"{_WAY_OUT}"
+        )
+
+    one, other = probe.run(trials, 1), probe.run(trials, 2)
+    with _own_seeds_moved(cell.defense):
+        reseeded = probe.run(_FEW_TRIALS)
+    for key in [key for key in one if key in other]:
+        series = one[key]
+        if _repeats_batches(series, other[key]):
+            return (
+                "has noise that does not come from its `rng`, so every batch of trials repeats it. "
+                f"{_WAY_OUT}"
+            )
+        apart = np.sign(_apart(series, other[key]))
+        if (apart.sum(axis=0) ** 2 > _DEVIATIONS**2 * np.abs(apart).sum(axis=0)).any():
+            return (
+                "gives all trials of a batch the same draw, so they are not independent. Give "
+                "every draw a leading axis of trials, as in `secrets.values.shape`."
+            )
+        if key in small:
+            fixed = ~apart.any(axis=0)
+            moved = _apart(small[key], reseeded.get(key)).all(axis=0)
+            _, here, there = np.intersect1d(series.rounds, small[key].rounds, return_indices=True)
+            if (fixed[here] & moved[there]).any():
+                return (
+                    f"seeds a generator of its own, so every trial has the same noise. {_WAY_OUT} "
+                    "Draw public constants outside the protocol, once."
+                )
+    return None
+
+
+def _apart(series: Series, other: Series | None) -> Floats:
+    return _beyond_rounding(series.beside(other) - series.values, series)
+
+
+def _beyond_rounding(differences: Floats, series: Series) -> Floats:
+    return np.asarray(differences * (np.abs(differences) > _SLACK * series.rounding))
+
+
+def _repeats_batches(series: Series, other: Series) -> bool:
+    """Whether trials differ from one another in the same way under two generators."""
+    shared = np.isin(series.rounds, other.rounds)
+    gaps = _beyond_rounding(np.diff(np.sort(series.values, axis=0), axis=0), series)
+    varied = np.count_nonzero(gaps, axis=0) + 1 >= _FEWEST_VALUES
+    if (varied & ~_apart(series, other).any(axis=0))[shared].any():
+        return True
+    # Where only a part of the noise repeats, the two runs still agree on which of two trials has
+    # the larger number. Were they independent, each pair's vote would have a random sign.
+    pairs = len(series.values) // 2
+    one, again = (
+        np.sign(_beyond_rounding(values[:pairs] - values[pairs : 2 * pairs], series))
+        for values in (series.values, series.beside(other))
+    )
+    votes = (one * again).sum(axis=(2, 3))[:, shared]
+    return bool((votes.sum(axis=0) ** 2 > _DEVIATIONS**2 * (votes**2).sum(axis=0)).any())
+
+
+@contextmanager
+def _own_seeds_moved(defense: Defense) -> Iterator[None]:
+    """Change the seeds that code gives out. Nothing else tells its noise from a constant."""
+
+    def moved(seeding: Callable[..., Any]) -> Callable[..., Any]:
+        def call(seed: Any = None, *others: Any, **keywords: Any) -> Any:
+            if isinstance(seed, list | tuple):
+                seed = [*seed, 1]
+            return seeding(
+                seed ^ 1 if isinstance(seed, int | np.integer) else seed, *others, **keywords
+            )
+
+        return call
+
+    seeders = (np.random.default_rng, np.random.seed, random.seed)
+    # A plug-in may have imported them under names of its own.
+    homes = [sys.modules.get(kind.__module__) for kind in type(defense).__mro__]
+    with ExitStack() as stack:
+        for module in dict.fromkeys(filter(None, [np.random, random, *homes])):
+            for name, value in list(vars(module).items()):
+                if any(value is seeder for seeder in seeders):
+                    stack.enter_context(patch.object(module, name, moved(value)))
+        yield

@@ -1,0 +1,33 @@
+"""Whether some numbers lie on a lattice of unknown step and offset."""
+
+import numpy as np
+
+from ....metrics.arrays import Floats
+
+# Each gap fits a step by chance less than once in so many times.
+_MARGIN = 50
+
+
+def lattice_step(values: Floats, rounding: float) -> float | None:
+    """The greatest common divisor of the gaps, by Euclid's algorithm with its errors tracked.
+
+    `values` ascend, and differ by more than `rounding`.
+    """
+    first, *gaps = np.sort(np.diff(values)).tolist()
+    step, error = first, rounding
+    for gap in gaps:
+        larger, larger_error = gap, rounding
+        while True:
+            if step < _MARGIN * error:
+                return None
+            times = round(larger / step)
+            rest, rest_error = abs(larger - times * step), larger_error + times * error
+            if rest <= rest_error:
+                break
+            larger, larger_error, step, error = step, error, rest, rest_error
+        if step < _MARGIN * rest_error:
+            return None
+        # A longer gap gives the step more exactly.
+        times = round(gap / step)
+        step, error = gap / times, rounding / times
+    return float(step)
