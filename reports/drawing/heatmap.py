@@ -27,9 +27,9 @@ class Square:
 
     @classmethod
     def of_rate(cls, rate: float, mark: str = "") -> "Square":
-        """Only 0 reads as 0, and only 1 as 100%."""
+        """No success is a count and no probability, and only 1 reads as 100%."""
         text = "<1%" if 0 < rate < 0.01 else ">99%" if 0.99 < rate < 1 else f"{rate:.0%}"
-        return cls(rate, text + mark)
+        return cls(rate, (text if rate else "none") + mark)
 
     @classmethod
     def of_amount(cls, amount: float) -> "Square":

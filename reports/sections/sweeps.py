@@ -43,7 +43,7 @@ def section(study: Study) -> Section:
     if blocks:
         text = (
             "Each figure follows one or two swept keys, and holds the others as near to the "
-            "headline's setting as they go. A band is an interval."
+            "headline's setting as they go. A band is an interval, and none means none seen."
         )
         blocks.insert(0, text)
     if len(study.cells) > len(study.shown):
