@@ -27,6 +27,7 @@ from .exact_precision import Loss, losses
 
 _EXAMPLES = 4
 _MOST_ROUNDS, _MOST_ENTRIES = 1000, 10**7
+_RANDOM_LINKS = "The loss depends on the links, which are random. Use a fixed graph."
 _IN_DOUBT = (
     "Rounding in the defense's coefficients, or their number, leaves the exact loss in doubt."
 )
@@ -61,8 +62,8 @@ def _unfit(cell: Cell, source: Simulated) -> str | None:
     public, network = cell.public, source.network
     if public.members and public.unowned_draws:
         return "Some of the defense's randomness has no clear owner, so a coalition may know it."
-    if public.own_loop and (network.is_random or public.late_packets):
-        return "The loss depends on the links, which are random. Use a fixed graph."
+    if public.own_loop and (public.late_packets or (network.is_random and public.links_fail)):
+        return _RANDOM_LINKS
     if not network.keeps_the_sum and public.links_fail and not public.own_loop:
         return "The value that the network ends at depends on which links fail."
     if len(cell.setting.size_shares) > 1:
@@ -111,7 +112,10 @@ class _Accounting:
 
     def _losses(self, all_links: bool) -> dict[int, Loss]:
         alike: dict[bytes, list[int]] = {}
-        for target, heard in zip(self._targets.tolist(), self._heard(all_links), strict=True):
+        patterns = self._heard(all_links)
+        if self._public.own_loop and not self._mixed:
+            self._check_that_links_do_not_matter(patterns)
+        for target, heard in zip(self._targets.tolist(), patterns, strict=False):
             alike.setdefault(heard.tobytes(), []).append(target)
         found: dict[int, Loss] = {}
         for pattern, targets in alike.items():
@@ -119,6 +123,13 @@ class _Accounting:
                 targets, self._solve(np.frombuffer(pattern, bool), np.array(targets)), strict=True
             )
         return found
+
+    def _check_that_links_do_not_matter(self, patterns: Bools) -> None:
+        """They often only mix what was heard anyway. Two more draws of them must show that."""
+        others = (self._of_run(cut=True, seed=seed) for seed in (1, 2))
+        steady = (patterns == patterns[0]).all()
+        if not steady or not all(self._circuit.agrees_with(one, patterns[0]) for one in others):
+            raise NoMap(_RANDOM_LINKS)
 
     def _solve(self, heard: Bools, targets: Ints) -> list[Loss]:
         asked = heard, self._honest, targets, self._cell.setting.secret_std
@@ -128,8 +139,8 @@ class _Accounting:
             return losses(self._short_circuit, *asked, precise=True)
 
     def _heard(self, all_links: bool) -> Bools:
-        """Which numbers of the circuit each target's View holds: (targets, numbers)."""
-        circuit, public, count = self._circuit, self._public, len(self._targets)
+        """Which numbers of the circuit a View holds: a row for each target, and a few more."""
+        circuit, public, count = self._circuit, self._public, len(self._targets) + _EXAMPLES
         heard = np.ones((count, circuit.direct.shape[1]), bool)
         if public.own_loop:
             overheard = self._view(all_links).overheard
@@ -145,10 +156,13 @@ class _Accounting:
         return heard
 
     def _view(self, all_links: bool) -> View:
-        """Of ordinary trials, one for each target and a few more."""
+        """Of ordinary trials, with the targets in turn."""
         cell, source = self._cell, self._source
         # The number of trials must not be mistaken for that of agents or links.
-        least, taken = len(self._targets) + 1, {self._public.agents, source.network.links_per_round}
+        least, taken = (
+            len(self._targets) + _EXAMPLES,
+            {self._public.agents, source.network.links_per_round},
+        )
         count = min({least, least + 1, least + 2} - taken)
         request = Request(cell.defense, cell.public, 0, count, self._seeds, traffic=True)
         with blamed_on(cell.defense):
@@ -161,7 +175,7 @@ class _Accounting:
     def _circuit(self) -> Circuit:
         public, source = self._public, self._source
         if public.own_loop:
-            return self._of_run(cut=False)
+            return self._of_run(cut=not self._mixed)
         # Where push-sum misses the average, the View has the value that it ends at instead.
         ends = public.rounds, source.network, source.interval, not public.exact
         injecting = Injecting(self._cell.defense, *ends)
@@ -172,16 +186,16 @@ class _Accounting:
     @cached_property
     def _short_circuit(self) -> Circuit:
         """The same numbers, with as much as possible in terms of earlier ones."""
-        if self._public.own_loop:
+        if self._public.own_loop and self._mixed:
             with suppress(NoMap):
                 cut = self._of_run(cut=True)
                 if np.array_equal(cut.places, self._circuit.places):
                     return cut
         return self._circuit
 
-    def _of_run(self, cut: bool) -> Circuit:
+    def _of_run(self, cut: bool, seed: int = 0) -> Circuit:
         public, source = self._public, self._source
-        told = sample_links(source.network, public.rounds)
+        told = sample_links(source.network, public.rounds, seed)
         playing = Playing(
             self._cell.defense, public.rounds, told, public.members > 0, source.interval
         )

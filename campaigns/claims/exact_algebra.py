@@ -8,8 +8,9 @@ raises Doubt. The arrays hold floats, or Decimals where floats were in doubt.
 """
 
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ _SHAKE, _ROUNDINGS, _DECIMAL_SHAKE = 1e-10, 5e5, Decimal(10) ** (14 - DIGITS)
 _CLEAR = 100
 # Few floats lie within rounding of a fraction whose two terms multiply to less than this.
 _SIMPLE = 10**10
+_NORMALS = np.r_[0, np.random.default_rng(0).standard_normal(2**14)]
+_FLOAT_FACTORS = 1 + _SHAKE * _NORMALS
 
 
 class Doubt(Exception):
@@ -48,18 +51,24 @@ def as_copies(readings: Floats, precise: bool, rng: np.random.Generator) -> Copi
             centres[place], spreads[place] = Decimal(simple.numerator) / simple.denominator, 0
         else:
             centres[place] = Decimal(size)
-    each = shaken((centres + like(spreads * _shakes(sizes.shape, rng), centres))[:, which])
+    each = _shaken((centres + like(spreads * _shakes(sizes.shape, rng), centres))[:, which], rng)
     copies = np.full((len(each), *values.shape), Decimal(0))
     copies[:, real] = np.where(values[real] > 0, each, -each)
     return copies
 
 
-def shaken(copies: Copies) -> Copies:
-    """Shaken afresh, for numbers whose errors may have cancelled in all copies alike."""
-    shakes = like(_shakes(copies.shape[1:], np.random.default_rng(0)), copies)
-    return np.asarray(
-        copies * (1 + shakes * (_DECIMAL_SHAKE if copies.dtype == object else _SHAKE))
-    )
+def _shaken(copies: Copies, rng: np.random.Generator) -> Copies:
+    """Shaken afresh. Terms that cancel whatever their values would leave the copies agreeing."""
+    factors = _decimal_factors() if copies.dtype == object else _FLOAT_FACTORS
+    picks = rng.integers(1, len(factors), copies.shape)
+    picks[0] = 0
+    return np.asarray(copies * factors[picks])
+
+
+@cache
+def _decimal_factors() -> Copies:
+    with localcontext(prec=DIGITS):
+        return np.array([1 + _DECIMAL_SHAKE * Decimal(normal) for normal in _NORMALS.tolist()])
 
 
 def _shakes(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -94,12 +103,13 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
     count, height, width = matrix.shape
     basis = np.empty((count, min(height, columns), width), matrix.dtype)
     pivots: list[int] = []
-    rest = []
+    rest, rng = [], np.random.default_rng(0)
     for row in np.swapaxes(matrix, 0, 1)[_nonzero(matrix).any(axis=1)]:
         known = np.flatnonzero(_nonzero(row[:, pivots]))
         places = np.flatnonzero(_nonzero(basis[:, known]).any(axis=0))
-        shares = row[:, None, np.array(pivots, int)[known]]
-        row[:, places] -= (shares @ basis[:, known[:, None], places])[:, 0]
+        shares = _shaken(row[:, None, np.array(pivots, int)[known]], rng)
+        row[:, places] -= _shaken((shares @ basis[:, known[:, None], places])[:, 0], rng)
+        row[:, pivots] *= 0
         places = np.flatnonzero(_nonzero(row))
         row[:, places] = cleaned(row[:, places])
         places = places[row[0, places] != 0]
@@ -107,9 +117,13 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
             rest += [row] * (len(places) > 0)
             continue
         pivot = candidates[np.abs(row[0, candidates]).argmax()]
+        row[:, places] = _shaken(row[:, places], rng)
         row[:, places] /= row[:, [pivot]]
         earlier = np.flatnonzero(_nonzero(basis[:, : len(pivots), pivot]))[:, None]
-        basis[:, earlier, places] -= basis[:, earlier, pivot] * row[:, None, places]
+        basis[:, earlier, places] -= _shaken(basis[:, earlier, pivot], rng) * _shaken(
+            row[:, None, places], rng
+        )
+        basis[:, earlier, pivot] *= 0
         basis[:, len(pivots)] = row
         pivots.append(pivot)
     left = np.stack(rest, axis=1) if rest else basis[:, :0]

@@ -9,7 +9,7 @@ from scipy import linalg, optimize, sparse
 
 from ...defenses.linear.circuit import Circuit
 from ...metrics.arrays import Bools, Floats, Ints
-from .exact_algebra import DIGITS, Copies, Doubt, Reduced, as_copies, cleaned, like, reduced, shaken
+from .exact_algebra import DIGITS, Copies, Doubt, Reduced, as_copies, cleaned, like, reduced
 
 # Multiplications in one elimination, in floats and in Decimals.
 _MOST_WORK = {False: 3 * 10**10, True: 5 * 10**7}
@@ -104,7 +104,7 @@ def _precisions(fisher: Copies, exact: Copies, prior: float) -> Floats:
     system[:, :secrets, :secrets] = fisher + like(prior * np.eye(secrets), fisher)
     system[:, secrets:, :secrets], system[:, :secrets, secrets:size] = exact, exact.swapaxes(1, 2)
     system[:, :secrets, size:] = like(np.eye(secrets), fisher)
-    solved = reduced(shaken(system), size)
+    solved = reduced(system, size)
     inverse = np.zeros((size, secrets))
     inverse[solved.pivots] = solved.rows[0, :, size:].astype(float)
     unbounded = solved.rest[0, :, size:].astype(bool).any(axis=0)

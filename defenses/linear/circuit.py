@@ -50,6 +50,18 @@ class Circuit:
         rows = np.broadcast_to(direct, (len(_UNITS), *direct.shape[-2:]))
         return replace(self, direct=np.concatenate([self.direct, rows], axis=1))
 
+    def agrees_with(self, other: "Circuit", heard: Bools) -> bool:
+        """Whether both give the same equations, once numbers are cleared of those `heard`."""
+        if self.direct.shape != other.direct.shape:
+            return False
+        mine, theirs = ~heard[self.sources], ~heard[other.sources]
+        return (
+            np.array_equal(self.sinks[mine], other.sinks[theirs])
+            and np.array_equal(self.sources[mine], other.sources[theirs])
+            and np.allclose(self.gains[0, mine], other.gains[0, theirs], 1e-13, 0)
+            and np.allclose(self.direct[0], other.direct[0], 1e-13, 0)
+        )
+
 
 def _read(code: Code, examples: Floats) -> tuple[Circuit, Block, LinearMap]:
     maps = [find_map(code, unit, examples) for unit in _UNITS]

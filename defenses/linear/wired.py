@@ -51,9 +51,9 @@ class Playing:
             yield Links(links.senders, *(row[cases] if len(row) > 1 else row for row in rows))
 
 
-def sample_links(network: Network, rounds: int) -> list[Links]:
+def sample_links(network: Network, rounds: int, seed: int = 0) -> list[Links]:
     """Two cases, so that code sees the shapes that a random network has. Checks use the first."""
-    return list(islice(network.rounds(2, np.random.default_rng(0)), rounds + 1))
+    return list(islice(network.rounds(2, np.random.default_rng(seed)), rounds + 1))
 
 
 class RunMap:

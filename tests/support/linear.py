@@ -134,6 +134,16 @@ class MoMurrayOnTheWire(Defense):
         return x
 
 
+class HandedOn(Defense):
+    """Each agent takes in its neighbours' masks unheard, so the links decide how well it hides."""
+
+    name = "handed-on"
+    exact: ClassVar[bool] = False
+
+    def run(self, secrets, wire, rng):
+        return gossip(secrets.values + wire.mix(rng.normal(0, 1, secrets.values.shape)), wire, 2)
+
+
 class Parabolas(DiaDsp):
     """Its objectives stay parabolas past their interval, so its rule is linear."""
 
@@ -143,7 +153,7 @@ class Parabolas(DiaDsp):
         return secrets.gradient(x)
 
 
-PLUGINS = [Halves, Fading, Noised, Plain, OneAtATime, MoMurrayOnTheWire, Parabolas]
+PLUGINS = [Halves, Fading, Noised, Plain, OneAtATime, MoMurrayOnTheWire, HandedOn, Parabolas]
 
 
 def graph_table(folder, edges, **keys):

@@ -196,3 +196,19 @@ def test_it_is_withheld_where_the_map_is_not_the_whole_story(
 def test_noise_that_is_not_normal_is_said_to_be_so(g5):
     answer = exact({"name": "noised", "mask": "uniform"}, g5, EAVESDROPPER)
     assert answer["noise"] == "other" and row(answer, "laplace") == [None] * 3
+
+
+def test_on_random_links_gossip_shows_an_eavesdropper_just_the_noised_values():
+    answer = exact({"name": "muffliato", "noise_std": 2, "rounds": 4}, {"agents": 5}, WITH_5)
+    assert row(answer, "known") == pytest.approx([1 / 4] * 3)
+
+
+def test_a_loss_that_depends_on_random_links_is_withheld():
+    assert "links, which are random" in exact("handed-on", {"agents": 5}, EAVESDROPPER)["withheld"]
+
+
+def test_terms_that_cancel_whatever_their_values_leave_no_doubt():
+    ring = {"kind": "ring", "agents": 20}
+    answer = exact("function-sharing", ring, {"members": ["20"]})
+    # All masked values are seen in the end, and each has four private numbers in it.
+    assert row(answer, "unknown", [9]) == pytest.approx([1 / 4])
