@@ -56,7 +56,7 @@ def graded_degrees(variables: int, degree: int) -> Ints:
     """
     degrees = np.indices((degree + 1,) * variables).reshape(variables, -1).T[::-1]
     degrees = degrees[degrees.sum(axis=1) <= degree]
-    return degrees[np.argsort(degrees.sum(axis=1), kind="stable")]
+    return np.asarray(degrees[np.argsort(degrees.sum(axis=1), kind="stable")])
 
 
 def tensor_on_grid(tensor: Floats, axes: Sequence[Floats]) -> Floats:

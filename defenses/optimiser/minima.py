@@ -86,13 +86,14 @@ def _polished(tensor: Floats, start: Floats) -> Floats:
     varying = tensor.copy()
     varying.flat[0] = 0
     varying /= np.abs(varying).sum() or 1.0
-    slopes = [chebyshev.chebder(varying, axis=axis) for axis in range(tensor.ndim)]
-    found = optimize.minimize(
+    slopes = [np.asarray(chebyshev.chebder(varying, axis=k), float) for k in range(tensor.ndim)]
+    point, value, _ = optimize.fmin_l_bfgs_b(
         lambda x: tensor_at(varying, x),
         start,
-        jac=lambda x: np.array([tensor_at(slope, x) for slope in slopes]),
-        method="L-BFGS-B",
+        fprime=lambda x: np.array([tensor_at(slope, x) for slope in slopes]),
         bounds=[(-1.0, 1.0)] * tensor.ndim,
-        options={"ftol": 0.0, "gtol": 1e-14, "maxiter": 50},
+        factr=0.0,
+        pgtol=1e-14,
+        maxiter=50,
     )
-    return np.asarray(found.x) if found.fun <= tensor_at(varying, start) else start
+    return np.asarray(point) if value <= tensor_at(varying, start) else start

@@ -55,3 +55,10 @@ def test_the_clinics_loss_surfaces_leak_as_often_as_every_round_is_heard(tmp_pat
     keys = {"trials": 600, "alpha": 1e-3, "defense": defense, "observation": {"p": 0.8}}
     result = run_on(tmp_path, table.to_csv(index=False), {"epsilon": 1e-3}, **keys)
     assert_rate(row(result.results, "sum-residuals", "function", 1e-3), 0.8**3)
+
+
+def test_chosen_columns_of_plain_values_reach_the_trials_and_the_run_folder(tmp_path):
+    text, keys = "1,3.5\n2,1.25\n3,-2\n", {"columns": [2]}
+    run_on(tmp_path, text, keys, observation={"target": "2"})
+    again = quiet_run(tmp_path / "again", tmp_path / "run/inputs/campaign.toml", workers=1)
+    assert {tuple(witness["truth"]) for witness in again.witnesses} == {(1.25,)}
