@@ -42,7 +42,10 @@ def bound_by_squares(vector: Floats, variables: int, degree: int) -> float:
         for unit in np.eye(variables, dtype=int)
     ]
     grams = [cp.Variable((math.isqrt(each.shape[1]),) * 2, PSD=True) for each in maps]
-    squares = sparse.hstack(maps) @ cp.hstack([gram.flatten(order="C") for gram in grams])
+    plain, *weighted = (
+        each @ gram.flatten(order="C") for each, gram in zip(maps, grams, strict=True)
+    )
+    squares = sum(weighted, start=plain)
     solve_program(cp.Problem(cp.Minimize(squares[0]), [squares[1:] == series[1:]]))
 
     for each, gram in zip(maps, grams, strict=True):

@@ -3,6 +3,7 @@ import runpy
 
 import pytest
 
+from leaklab.campaigns import replay
 from leaklab.defenses.errors import InputError
 from support.campaigns import ROOT, assert_rate, quiet_run, row
 
@@ -60,5 +61,4 @@ def test_the_clinics_loss_surfaces_leak_as_often_as_every_round_is_heard(tmp_pat
 def test_chosen_columns_of_plain_values_reach_the_trials_and_the_run_folder(tmp_path):
     text, keys = "1,3.5\n2,1.25\n3,-2\n", {"columns": [2]}
     run_on(tmp_path, text, keys, observation={"target": "2"})
-    again = quiet_run(tmp_path / "again", tmp_path / "run/inputs/campaign.toml", workers=1)
-    assert {tuple(witness["truth"]) for witness in again.witnesses} == {(1.25,)}
+    assert replay(tmp_path / "run", adversary="sum-residuals").witness["truth"] == [1.25]
