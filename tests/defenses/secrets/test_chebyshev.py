@@ -109,7 +109,7 @@ def versine_ratio(x):
         (lambda x: np.sin(x) / x, lambda x: np.sinc(x / np.pi), -10, 10, 1e-12),
         (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -10, 10, 1e-9),
         (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, 0, 1, 1e-8),
-        (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -1, 2, 1e-8),
+        (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -1, 4, 1e-8),
         (lambda x: x * np.log(x), lambda x: -special.entr(x), 0, 1, 1e-5),
         (lambda x: (1 - x) * np.log(1 - x), lambda x: -special.entr(1 - x), 0, 1, 1e-5),
     ],
