@@ -11,7 +11,7 @@ from .ranking import grouped
 from .records import Bracket
 from .study import Study
 
-CAMPAIGN = "campaign"
+CAMPAIGN, RANDOM = "campaign", "random"
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,10 @@ def conditions(claim: Bracket) -> str:
     given = {"delta": claim.delta or None, "sensitivity": claim.sensitivity}
     keys = notation.settings({key: number for key, number in given.items() if number is not None})
     return notation.accuracy(claim.alpha) if claim.alpha else keys
+
+
+def target(claim: Bracket) -> str:
+    return "" if claim.target in ("", RANDOM) else f"target {claim.target}"
 
 
 def source(claim: Bracket) -> str:

@@ -46,7 +46,7 @@ def lede(study: Study) -> str:
     if claims.is_rate(study, claim):
         return _rates_against_bounds(study, claim)
     given = f" ({text})" if (text := claims.conditions(claim)) else ""
-    target = f", for agent {claim.target}" if claim.target else ""
+    target = f", for agent {claim.target}" if claims.target(claim) else ""
     return (
         f"{_according_to(claim)} {study.name(claim.cell, with_observer=False)} has "
         f"{claims.statement(study, claim)}{given}. As seen by {study.observer(claim.cell)}"

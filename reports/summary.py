@@ -1,5 +1,6 @@
 """The few rows that sum a run up."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -47,7 +48,9 @@ def exposures(study: Study) -> list[Exposure]:
     """Each exposed agent of each cell, at the tightest accuracy that is shown for it."""
     tightest: dict[tuple[int, str], float | None] = {}
     for exact in study.evidence("exact", ExactRecord):
-        determined = (agent for agent, nats in exact.information.items() if nats is None)
+        determined = (
+            agent for agent, nats in exact.information.items() if nats in (None, math.inf)
+        )
         tightest |= {(exact.cell, agent): None for agent in determined}
     exposed = (row for row in study.agents if row.alpha and row.lower > EXPOSED)
     for row in sorted(exposed, key=lambda row: row.alpha or 0):

@@ -1,8 +1,9 @@
 """What a finished run shows, for a terminal: its claims first, then the comparison."""
 
+import re
 import textwrap
 
-from ...metrics.verdicts import UNRESOLVED
+from ...metrics.verdicts import HOLDS
 from ...reports import claims, headline, notation
 from ...reports.notes import at_most, row_notes, sentences
 from ...reports.ranking import grouped, highest
@@ -14,6 +15,7 @@ from .printing import print_columns
 _MOST_LINES = 16
 _MOST_NOTES = 8
 _WIDTH = 100
+_ORIGIN = re.compile("The (lower|upper) end is from|Exact, from")
 
 
 def print_summary(result: Result) -> None:
@@ -56,7 +58,7 @@ def _print_claims(study: Study) -> None:
                 "defense": study.name(claim.cell, with_observer=False),
                 "claim": ", ".join(filter(None, stated)),
                 "seen by": study.observer(claim.cell) * (len(observers) > 1),
-                "target": claim.target,
+                "target": claims.target(claim).removeprefix("target "),
                 "true value": claims.bracket(study, claim),
                 "verdict": ", ".join(filter(None, (claim.verdict, scope))),
                 "cases": line.extent,
@@ -112,13 +114,14 @@ def _print_exposed(study: Study) -> None:
 
 
 def _print_notes(study: Study) -> None:
-    """Why a claim is undecided or out of scope, and what makes a low rate mean little."""
-    doubtful = (line.worst for line in claims.lines(study) if line.worst.bound is not None)
+    """What qualifies a claim's verdict, and what makes a low rate mean little."""
+    stated = (line.worst for line in claims.lines(study) if line.worst.bound is not None)
     notes = {
         sentence: claim.defense
-        for claim in doubtful
-        if not claim.in_scope or claim.verdict == UNRESOLVED
+        for claim in stated
         for sentence in sentences(claim.note)
+        # Where an end comes from is for the report, but a proof must say which rounds it covers.
+        if not _ORIGIN.match(sentence) or (claim.verdict == HOLDS and "rounds" in sentence)
     }
     found = row_notes(study.at(study.scored), said=[*notes, *study.manifest.notes])
     found += [(subject, sentence) for sentence, subject in notes.items()]

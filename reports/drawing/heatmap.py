@@ -16,7 +16,7 @@ from . import style
 # What an axis is of, and the names along it.
 Side = tuple[str, Sequence[str]]
 
-_MOST_WRITTEN = 8
+_MOST_WRITTEN = 9
 _LONGEST_LEVEL = 24
 
 
@@ -59,7 +59,7 @@ def heatmap(
         cmap=style.SHADES,
         annot=np.array([[square.text for square in line] for line in grid]) if written else None,
         fmt="",
-        annot_kws={"size": 5.5 if len(column_names) > 5 else 6.5},
+        annot_kws={"size": min(6.5, 42 / len(column_names))},
         linewidths=0.5 * written,
         cbar_kws=bar | {"format": None if scale else ticker.PercentFormatter(1)},
         ax=axes,

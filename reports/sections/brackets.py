@@ -1,5 +1,7 @@
 """Each claim's bracket against its bound, and the brackets of the defenses side by side."""
 
+from dataclasses import replace
+
 from ...metrics.verdicts import HOLDS, NO_CLAIM, UNRESOLVED, VIOLATED
 from .. import claims, notation
 from ..blocks import Block, Entry, Notes, Plot, Plots, Section, Table
@@ -13,6 +15,7 @@ from ..study import MOST_SHOWN, Study, rate_entry
 from . import games
 
 _MOST_LINES = 40
+_MOST_CASES = 100
 _MOST_NOTES = 12
 _MEANINGS = {
     VIOLATED: "The whole bracket lies on the wrong side of the bound.",
@@ -30,10 +33,7 @@ def section(study: Study) -> Section:
             "and only that end can show that the claim holds."
         )
         if any(line.extent for line in lines):
-            text += (
-                " A line that covers several settings, observers or accuracies shows the worst; "
-                "claims.csv has each."
-            )
+            text += " A line that covers several settings, agents or accuracies shows the worst."
         if len(lines) > _MOST_LINES:
             text += f" These are the gravest {_MOST_LINES} lines of {len(lines):,}."
         lines = lines[:_MOST_LINES]
@@ -44,10 +44,17 @@ def section(study: Study) -> Section:
             key.append(
                 ("†", "Out of scope: the claim's premises or its adversaries are not these.")
             )
-        by_quantity = grouped(worst, lambda claim: claim.quantity).values()
-        plots = [_plot(study, "claim", found[:MOST_SHOWN]) for found in by_quantity]
-        notes = Notes("Scope, and where the ends come from", _notes(worst))
-        blocks = [text, _table(study, lines), Plots(plots), Notes("Key", key), notes]
+        every = [claim for line in lines for claim in line.brackets]
+        plots = [
+            _plot(study, "claim", _drawn(worst, found))
+            for found in grouped(every, lambda claim: claim.quantity).values()
+        ]
+        blocks = [text, _table(study, lines), Plots(plots), Notes("Key", key)]
+        if len(every) > len(lines):
+            caption = f"The first {_MOST_CASES} of {len(every):,}." * (len(every) > _MOST_CASES)
+            cases = _table(study, [ClaimLine([claim]) for claim in every[:_MOST_CASES]])
+            blocks.append(replace(cases, title="Every case", caption=caption, name="", folded=True))
+        blocks.append(Notes("Scope, and where the ends come from", _notes(worst)))
     return Section("claims", "Claims", "Each claim against its bracket", blocks)
 
 
@@ -95,7 +102,7 @@ def _table(study: Study, lines: list[ClaimLine]) -> Table:
             [
                 Entry(claim.defense, study.setting(claim.cell, with_observer=False)),
                 Entry(claims.statement(study, claim), about),
-                Entry(study.observer(claim.cell), claim.target and f"target {claim.target}"),
+                Entry(study.observer(claim.cell), claims.target(claim)),
                 Entry(claims.bracket(study, claim)),
                 verdict_entry(study, claim),
                 *([Entry(line.extent)] if any(other.extent for other in lines) else []),
@@ -117,18 +124,29 @@ def _notes(brackets: list[Bracket]) -> list[tuple[str, str]]:
     return at_most(_MOST_NOTES, notes, "the column note of claims.csv")
 
 
+def _drawn(worst: list[Bracket], cases: list[Bracket]) -> list[Bracket]:
+    """All cases of one quantity if they fit, and else the worst of each line."""
+    if len(cases) <= MOST_SHOWN:
+        return cases
+    return [claim for claim in worst if claim.quantity == cases[0].quantity][:MOST_SHOWN]
+
+
 def _plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
     first = brackets[0]
-    labels = [study.short_name(claim.cell) for claim in brackets]
-    if len({claims.conditions(claim) for claim in brackets}) > 1:
-        labels = [
-            f"{name}, {claims.conditions(c)}" for name, c in zip(labels, brackets, strict=True)
-        ]
-        caption = "Where the true value lies."
-    else:
-        caption = (
-            ", ".join(filter(None, ("Where the true value lies", claims.conditions(first)))) + "."
-        )
+    aspects = [
+        [study.name(claim.cell, with_observer=False) for claim in brackets],
+        [f"seen by {study.observer(claim.cell)}" for claim in brackets],
+        [claims.conditions(claim) for claim in brackets],
+        [claims.target(claim) for claim in brackets],
+    ]
+    # What all rows share goes in the caption, and a row's label has what tells it apart.
+    varying = [aspect for aspect in aspects if len(set(aspect)) > 1] or aspects[:1]
+    labels = [", ".join(filter(None, parts)) for parts in zip(*varying, strict=True)]
+    if len(set(labels)) < len(labels):
+        sources = (f", {claims.source(c)}" * (c.bound is not None) for c in brackets)
+        labels = [label + source for label, source in zip(labels, sources, strict=True)]
+    shared = (aspect[0] for aspect in aspects if aspect not in varying)
+    caption = ", ".join(filter(None, ("Where the true value lies", *shared))) + "."
     is_rate = claims.is_rate(study, first)
     title = study.title(first.quantity) if is_rate else notation.capitalised(first.quantity)
     subject = study.subject(first.quantity) if is_rate else None

@@ -82,6 +82,6 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
         estimate=min(1.0, attacked / scale),
         facts=[
             f"Seen by: {study.observer(claim.cell)}",
-            *([f"Target: agent {claim.target}"] if claim.target else []),
+            *([f"Target: agent {claim.target}"] if claims.target(claim) else []),
         ],
     )
