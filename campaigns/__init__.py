@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ..defenses.errors import InputError, RunError
     from ..defenses.optimiser import Solution
     from ..defenses.secrets.chebyshev import Objective
+    from .commands.audit import audit
     from .commands.bound import bound
     from .commands.contract import check_plugin
     from .commands.export import export
@@ -28,6 +29,7 @@ _HOMES = {
     "Result": ".results.result",
     "RunError": "..defenses.errors",
     "Solution": "..defenses.optimiser",
+    "audit": ".commands.audit",
     "bound": ".commands.bound",
     "catalogue": ".commands.list",
     "check_plugin": ".commands.contract",
@@ -47,6 +49,7 @@ __all__ = [
     "Result",
     "RunError",
     "Solution",
+    "audit",
     "bound",
     "catalogue",
     "check_plugin",

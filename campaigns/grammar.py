@@ -1,10 +1,11 @@
 """The command line's commands and flags. It imports nothing heavy, so --help is quick."""
 
 import argparse
+from collections.abc import Callable
 
 _STATUSES = (
-    "exit status: 0 done, whatever the verdicts; 1 a bound was violated and --fail-on-violation "
-    "was given; 2 bad input; 3 a plug-in, a worker or the disk failed"
+    "exit status: 0 done, whatever the verdicts; 1 --fail-on-violation or --require-holds "
+    "failed; 2 bad input; 3 a plug-in, a worker or the disk failed"
 )
 
 
@@ -25,7 +26,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="leaklab",
         description="Test whether privacy-preserving consensus protocols keep their promises. "
-        "Start with: leaklab run paper",
+        "Start with `leaklab audit FILE.py`, or `leaklab run paper`.",
         epilog=_STATUSES,
     )
     parser.add_argument("--version", action="store_true", help="print the version")
@@ -50,25 +51,33 @@ def make_parser() -> argparse.ArgumentParser:
             )
         return sub
 
+    def add_run_options(add: Callable[..., object]) -> None:
+        add("--out", metavar="DIR", help="the run folder (default: under runs/)")
+        add("--trials", type=_whole, metavar="N", help="trials for each cell")
+        add("--seed", type=_whole, metavar="S", help="replaces the campaign's seed")
+        add("--workers", type=_whole, metavar="N", help="processes (default: the cores, up to 8)")
+        add("--no-report", dest="report", action="store_false", help="write the tables only")
+        add("--fail-on-violation", action="store_true", help="exit with 1 if a bound is violated")
+        add("--require-holds", action="store_true", help="exit with 1 unless all claims hold")
+
+    add = command(
+        "audit", "who is exposed by a protocol or a log, and do its claims hold", plugins=True
+    ).add_argument
+    add(
+        "thing",
+        metavar="THING",
+        help="a defense's .py file or name, a history (.mat, .npz) or packets",
+    )
+    add("--network", metavar="FILE", help="a graph or a weight matrix (default: a 3 x 3 grid)")
+    add("--claim", action="append", help='such as "epsilon <= 1, delta = 1e-5"; may be repeated')
+    add("--members", nargs="+", metavar="AGENT", help="a coalition, in place of each agent alone")
+    add("--secrets", metavar="FILE", help="a table of secrets (default: normal, with deviation 1)")
+    add_run_options(add)
+
     add = command("run", "run a campaign, or carry on with it", plugins=True).add_argument
     add("campaign", metavar="CAMPAIGN", help="a TOML file, or a preset such as paper")
-    add("--out", metavar="DIR", help="the run folder (default: under runs/)")
-    add("--trials", type=_whole, metavar="N", help="trials for each cell")
-    add("--seed", type=_whole, metavar="S", help="replaces the campaign's seed")
-    add(
-        "--workers",
-        type=_whole,
-        metavar="N",
-        help="processes (default: one for each core, up to 8)",
-    )
+    add_run_options(add)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    add("--no-report", dest="report", action="store_false", help="write the tables only")
-    add("--fail-on-violation", action="store_true", help="exit with 1 if a bound is violated")
-    add(
-        "--require-holds",
-        action="store_true",
-        help="exit with 1 unless the claims are shown to hold",
-    )
 
     add = command("report", "rebuild a report, or compare runs").add_argument
     add("folders", nargs="+", metavar="DIR")
@@ -102,7 +111,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--size", type=_whole, metavar="N", help="the vectors' length (default: 17)")
     add("--half-width", type=float, metavar="H", help="the secrets' range (default: 1e5)")
     add("--precision", type=float, metavar="E", help="needed of the average (default: 1e-6)")
-    add("--gamma", type=float, help="the allowance for guessing (default: 1e-5)")
+    add("--gamma", type=float, help="has no effect, as the claim needs no allowance")
     add("--trials", type=_whole, metavar="N", help="in the confirming campaign (default: 10000)")
     add("--seed", type=_whole, metavar="S")
     add("--workers", type=_whole, metavar="N")

@@ -1,13 +1,15 @@
 """The contract that every defense and adversary must keep, as a test that users can import."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...adversaries import Adversary, Estimate
+from ...adversaries import Adversary, Estimate, Observation
 from ...defenses import Defense
 from ...defenses.errors import InputError, RunError
+from ...metrics import Metric
+from ..claims.promises import claims_on
 from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
 from ..results.judging import Judge
@@ -24,6 +26,8 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
     {"network": {"agents": 5}},
     {"network": {"kind": "ring", "agents": 4}, "observation": {"members": ["1", "3"]}},
 )
+# For a defense or an attack that needs objectives.
+_ON_OBJECTIVES = {"network": {"kind": "ring", "agents": 4}, "secrets": {"kind": "paper"}}
 _OPPONENTS = ["pr-cpoa", "mo-murray", "masked-shares"]
 
 
@@ -37,24 +41,28 @@ def check_plugin(plugin: Plugin, **keys: Any) -> None:
     try:
         registry = Registry(plugin)
         for kind in registry.given:
-            check = _check_defense if issubclass(kind, Defense) else _check_adversary
+            check = next(check for base, check in _CHECKS.items() if issubclass(kind, base))
             check({"name": kind.name} | keys, registry)
     except RunError as error:
         raise AssertionError(str(error)) from error
 
 
-def _plans(tables: dict[str, Any], registry: Registry) -> Iterator[Plan]:
+def _plans(tables: dict[str, Any], registry: Registry) -> list[Plan]:
     """The small campaigns whose network the defenses can run on."""
+    plans: list[Plan] = []
     refusals = []
-    for setting in _SETTINGS:
+    for setting in (*_SETTINGS, _ON_OBJECTIVES):
+        if plans and setting is _ON_OBJECTIVES:
+            break
         campaign = check_campaign(
             open_campaign(_SMALL | setting | tables, "check_plugin"), registry
         )
         try:
-            yield make_plan(campaign)
+            plans.append(make_plan(campaign))
         except InputError as error:
             refusals.append(error)
-    _require(len(refusals) < len(_SETTINGS), f"nothing could be checked: {refusals[:1]}")
+    _require(bool(plans), f"nothing could be checked: {refusals[0] if refusals else ''}")
+    return plans
 
 
 def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
@@ -65,15 +73,26 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
             Scorer(plan, cell).tally(0, plan.trials),
             measure_utility(cell, plan.precision),
         )
-        judge = Judge(cell, float(tally.resolution), cost)
+        judge = Judge(plan, cell, tally, cost)
         list(CellRates(plan, tally, judge).results(risk=0.01))
-        _require(not judge.doubts, " ".join(judge.doubts))
-        _require(not cell.defense.exact or cost.reached == 1, f"{name} does not converge")
+        claims_on(plan, cell)
+        faults = [*judge.doubts, *cell.public.discrepancies]
+        _require(not faults, " ".join(faults))
+        # A loop of the defense's own stops when it chooses to, perhaps short of the average.
+        must_converge = cell.public.exact and not cell.public.own_loop
+        _require(not must_converge or cost.reached == 1, f"{name} does not converge")
 
 
 def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
     name, applied = f'the adversary "{entry["name"]}"', False
-    for plan in _plans({"defense": _OPPONENTS, "adversary": entry}, registry):
+    on_gradients = _ON_OBJECTIVES | {"defense": "diadsp"}
+    for plan in (
+        plan
+        for tables in ({"defense": _OPPONENTS}, on_gradients)
+        for plan in _plans(tables | {"adversary": entry}, registry)
+    ):
+        if applied and plan.cells[0].public.own_loop:
+            break
         adversary: Adversary = plan.attacks[-1].model
         for cell in plan.cells:
             if unfit_reason(adversary, cell):
@@ -92,6 +111,25 @@ def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
             attack.explain(observed, 0, 0)
             applied = True
     _require(applied, f"{name} applies to none of {', '.join(_OPPONENTS)}; nothing was checked")
+
+
+def _check_observation(entry: dict[str, Any], registry: Registry) -> None:
+    keys = {"kind" if key == "name" else key: value for key, value in entry.items()}
+    _check_scoring({"observation": keys}, registry)
+
+
+def _check_scoring(tables: dict[str, Any], registry: Registry) -> None:
+    for plan in _plans(tables | {"adversary": "sum-residuals"}, registry):
+        first, again = (Scorer(plan, plan.cells[0]).tally(0, plan.trials) for _ in range(2))
+        _require(np.array_equal(first.hits, again.hits), "one seed gives two different scores")
+
+
+_CHECKS: dict[type, Callable[[dict[str, Any], Registry], None]] = {
+    Defense: _check_defense,
+    Adversary: _check_adversary,
+    Observation: _check_observation,
+    Metric: lambda entry, registry: _check_scoring({}, registry),
+}
 
 
 def _same(first: Estimate, second: Estimate) -> bool:

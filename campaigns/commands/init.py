@@ -13,10 +13,17 @@ def init(preset: str = "paper", out: str | Path = "campaign.toml") -> Path:
     if canonical(preset) not in presets():
         raise InputError(f"init: {unknown('preset', preset, presets())}")
     path = Path(out) / "campaign.toml" if Path(out).is_dir() else Path(out)
+    source = presets()[canonical(preset)]
+    tables = [
+        table for table in source.parent.glob("*.csv") if table.name in source.read_text("utf-8")
+    ]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:
-            file.write(presets()[canonical(preset)].read_bytes())
+            file.write(source.read_bytes())
+        for table in tables:
+            if not (path.parent / table.name).exists():
+                (path.parent / table.name).write_bytes(table.read_bytes())
     except FileExistsError:
         raise InputError(f"{path}: it exists already. Choose another name with --out.") from None
     except OSError as error:

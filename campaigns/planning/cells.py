@@ -9,9 +9,12 @@ import numpy as np
 from ...adversaries import Observation
 from ...defenses import Defense, limits
 from ...defenses.errors import InputError
+from ...defenses.protocols import BUILT_IN
+from ..claims.promises import check_support
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign, Choice
 from ..spec.overall import DEFAULT_TRIALS
+from ..trials.noise_checks import check_independent
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
 from ..trials.source import Source
@@ -77,7 +80,7 @@ def make_plan(campaign: Campaign) -> Plan:
         )
         trials = recorded
     alphas = np.array(first.alpha)
-    return Plan(
+    plan = Plan(
         cells,
         campaign.adversaries,
         campaign.metrics,
@@ -88,6 +91,17 @@ def make_plan(campaign: Campaign) -> Plan:
         tuple(notes),
         tuple(campaign.claims),
     )
+    check_support(plan, campaign.origin)
+    # One cell serves for each of a user's defenses, since its code is the same in all.
+    own = {
+        (cell.label, repr(cell.defense)): cell
+        for cell in cells
+        if type(cell.defense) not in BUILT_IN
+    }
+    for cell in own.values():
+        if isinstance(cell.source, Simulated):
+            check_independent(cell)
+    return plan
 
 
 def _sizes(numbers: int) -> tuple[int, int]:

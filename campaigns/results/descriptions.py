@@ -105,7 +105,9 @@ def _curves(plan: Plan, cell: Cell) -> dict[str, list[float | None]]:
     """The claimed bounds on a fine grid of alpha."""
     alphas = np.geomspace(plan.alphas[0] / 1.5, plan.alphas[-1] * 1.5, 60).tolist()
     curves = {"alpha": alphas}
-    for metric in (metric.name for metric in plan.metrics if metric.takes_alpha):
+    for metric in (
+        metric.name for metric in plan.metrics if metric.takes_alpha and cell.bears_on(metric)
+    ):
         claims = [cell.defense.claim(cell.setting, metric, alpha) for alpha in alphas]
         if any(claim and claim.bound is not None for claim in claims):
             curves[metric] = [claim and claim.bound for claim in claims]

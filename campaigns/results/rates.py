@@ -30,6 +30,10 @@ class CellRates:
 
     def __init__(self, plan: Plan, tally: Tally, judge: Judge) -> None:
         self.cell, self.tally, self.judge, self._plan = judge.cell, tally, judge, plan
+        self._choosing, self._scoring = [CHOOSING], [SCORING]
+        if self.cell.source.single_run:
+            # One run has no halves. All intervals hold at once, which covers the choice.
+            self._choosing = self._scoring = [CHOOSING, SCORING]
         self._shares = np.ones(1)
         if self.cell.tilted:
             self._shares = tilting.stratum_shares(judge.public.rounds, self.cell.p or 0)
@@ -37,43 +41,45 @@ class CellRates:
     @cached_property
     def strongest(self) -> Ints:
         """For each event, the attack that did best on the choosing half; -1 if none was scored."""
-        rates = self.tally.hits[:, :, CHOOSING] / np.maximum(self.tally.trials[CHOOSING], 1)
+        hits, trials = self.tally.hits[:, :, self._choosing], self.tally.trials[self._choosing]
+        rates = hits.sum(axis=2) / np.maximum(trials.sum(axis=0), 1)
         merit = np.where(self.tally.scored, (rates * self._shares).sum(axis=-1), -1)
         return np.where(self.tally.scored.any(axis=0), merit.argmax(axis=0), -1)
 
     def count_intervals(self) -> int:
-        by_agent = self.tally.agent_hits[0, :, 0].size if self.cell.setting.members else 0
-        return int(self.tally.scored.sum() + (self.strongest >= 0).sum()) + by_agent
+        by_agent = self.tally.agent_hits[0, :, 0].size if self.cell.by_agent else 0
+        # Each ceiling has one limit in results.csv, and may have one in strongest.csv.
+        ceilings = 2 * np.isfinite(self.tally.ceilings).all(axis=(2, 3)).sum()
+        return int(self.tally.scored.sum() + (self.strongest >= 0).sum() + ceilings) + by_agent
 
     def results(self, risk: float) -> Iterator[Rate]:
-        measured, public = self._measure(slice(None), risk), self.judge.public
+        measured = self._measure([CHOOSING, SCORING], risk)
         for attack, choice in enumerate(self._plan.attacks):
             unfit = unfit_reason(choice.model, self.cell)
             for event, (metric, _) in enumerate(self._plan.events):
                 if self.tally.scored[attack, event]:
                     yield self._row(attack, event, measured)
-                elif (
-                    unfit
-                    and metric.scores == "values"
-                    and (public.interval or not metric.needs_objectives)
-                ):
+                elif unfit and metric.scores == "values" and self.cell.bears_on(metric):
                     blank = self._heading(attack, event)
                     yield replace(blank, verdict=verdicts.NOT_APPLICABLE, scope_note=unfit)
 
     def strongest_rows(self, risk: float) -> Iterator[Rate]:
-        measured = self._measure(slice(SCORING, SCORING + 1), risk)
+        measured = self._measure(self._scoring, risk)
         for event, attack in enumerate(self.strongest.tolist()):
             if attack >= 0 and measured.trials:
                 yield self._row(attack, event, measured)
 
     def agent_rows(self, risk: float) -> Iterator[Rate]:
         """For a coalition, each target's rate under the attack that is best on it."""
-        if not self.cell.setting.members:
+        if not self.cell.by_agent:
             return
         tally, events = self.tally, self._plan.events_by_agent
-        merit = np.where(tally.scored[:, events, None], tally.agent_hits[:, :, CHOOSING], -1)
-        best, counts = merit.argmax(axis=0), tally.agent_trials[SCORING]
-        hits = np.take_along_axis(tally.agent_hits[:, :, SCORING], best[None], axis=0)[0]
+        chosen_on, scored_on = (
+            tally.agent_hits[:, :, h].sum(axis=2) for h in (self._choosing, self._scoring)
+        )
+        best = np.where(tally.scored[:, events, None], chosen_on, -1).argmax(axis=0)
+        hits = np.take_along_axis(scored_on, best[None], axis=0)[0]
+        counts = tally.agent_trials[self._scoring].sum(axis=0)
         interval = intervals.clopper_pearson(hits, counts, risk)
         for agent in np.flatnonzero(counts).tolist():
             for place, event in enumerate(events):
@@ -82,21 +88,32 @@ class CellRates:
                 )
                 yield replace(row, agent=self.cell.source.names[agent], trials=int(counts[agent]))
 
-    def _measure(self, halves: slice, risk: float) -> _Measured:
+    def _measure(self, halves: list[int], risk: float) -> _Measured:
         hits = self.tally.hits[:, :, halves].sum(axis=2)
         trials = self.tally.trials[halves].sum(axis=0)
+        best, counted = self.tally.ceilings[:, :, halves].sum(axis=2), int(trials.sum())
         yes_no = np.array([event.metric.yes_no for event in self._plan.events])
+        if self.cell.source.single_run and counted:
+            # Its agents are not independent, so together they are one trial with a score in [0, 1].
+            hits, best, trials, yes_no = (
+                hits / counted,
+                best / counted,
+                trials / counted,
+                yes_no & False,
+            )
         parts = np.empty((3, *hits.shape[:2]))
         for kind in (True, False):
             chosen = yes_no == kind
             parts[:, :, chosen] = intervals.stratified(
                 hits[:, chosen], trials, self._shares, risk, kind
             )
-        # A stratum without trials could hide anything.
-        best = self.tally.ceilings[:, :, halves].sum(axis=2) + (trials == 0)
-        ceiling = (best / np.maximum(trials, 1) * self._shares).sum(axis=-1)
+        ceiling, given = np.full(hits.shape[:2], np.nan), np.isfinite(best).all(axis=-1)
+        if given.any():
+            ceiling[given] = intervals.stratified(
+                best[given], trials, self._shares, risk, False
+            ).upper
         effective = intervals.effective_successes(hits, trials, self._shares)
-        return _Measured(intervals.Interval(*parts), effective, ceiling, int(trials.sum()))
+        return _Measured(intervals.Interval(*parts), effective, ceiling, counted)
 
     def _heading(self, attack: int, event: int) -> Rate:
         choice, (metric, alpha) = self._plan.attacks[attack], self._plan.events[event]
@@ -117,13 +134,20 @@ class CellRates:
         row = replace(
             _with_rate(self._heading(attack, event), measured.interval, attack, event),
             trials=measured.trials,
-            ceiling=self.judge.ceiling(float(measured.ceiling[attack, event]), what),
             effective_samples=float(measured.effective[attack, event])
             if self.cell.tilted
             else None,
             witness=None if first == NO_TRIAL else first,
         )
-        return self.judge.judged(row, self._plan.attacks[attack].model, what)
+        row = self.judge.judged(row, what)
+        if (ceiling := self.judge.ceiling(float(measured.ceiling[attack, event]), what)) is None:
+            return row
+        estimate, lower, _ = (float(part[:, event].max()) for part in measured.interval)
+        if lower > ceiling:
+            note = f"An attack passes the ceiling of {ceiling:.3g}, so that is withheld."
+            return replace(row, scope_note=f"{row.scope_note} {note}".strip())
+        # Chance can put an estimate above a true ceiling. Raising a limit keeps it one.
+        return replace(row, ceiling=max(ceiling, estimate))
 
 
 def _with_rate(row: Rate, interval: intervals.Interval, *place: int) -> Rate:

@@ -1,13 +1,23 @@
 """The tables of a run, put together from its cells."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
+from ...defenses import Claim
 from ...reports.exports.spreadsheet import csv_bytes
-from ...reports.records import Cost, Difference, Rate
-from ..trials.plan import Plan
+from ...reports.records import Bracket, Cost, Difference, Rate
+from ..claims.brackets import bracket, count_intervals
+from ..claims.ends import Findings
+from ..claims.promises import claims_on
+from ..trials.measurement import Measurement
+from ..trials.noise_checks import NoiseChecks
+from ..trials.plan import Cell, Plan
+from ..trials.simulated import Simulated
 from ..trials.tally import Tally
+from ..trials.utility import Utility
+from .evidence import KINDS, evidence_of
 from .judging import Judge
 from .pairing import Contender, differences, pairs_among
 from .rates import CellRates
@@ -27,32 +37,61 @@ _COSTS = (
 )
 
 
+_CLAIMED = ("quantity", "alpha", "bound", "target", "lower", "upper", "verdict", "in_scope", "note")
+_CLAIM_KEYS = ("delta", "sensitivity", "source", "is_maximum")
+_UNOWNED = (
+    "Some of the defense's draws have no clear owner, so the coalition may know more than it was "
+    "given. Draw from `rng`, in arrays shaped (trials, agents, ...) or (trials, links, ...)."
+)
+
+# Looks up the stored answer of one cell's measurement.
+Answers = Callable[[Cell, Measurement], dict[str, Any]]
+
+
 @dataclass(frozen=True)
 class Tables:
-    cells: list[CellRates]
+    judges: list[Judge]
     results: list[Rate]
     strongest: list[Rate]
+    brackets: list[Bracket]
+    evidence: dict[str, list[dict[str, Any]]]
     files: dict[str, bytes]
 
 
-def make_tables(plan: Plan, tallies: Iterable[Tally], costs: Mapping[int, Cost]) -> Tables:
-    cells, contenders = [], []
+def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Tables:
+    cells, contenders, costs = [], [], {}
     for cell, tally in zip(plan.cells, tallies, strict=True):
-        judge = Judge(cell, float(tally.resolution), costs.get(cell.number))
-        cells.append(CellRates(plan, tally, judge))
+        flaws = []
+        if isinstance(cell.source, Simulated):
+            costs[cell.number] = Cost(**answers(cell, Utility()))
+            flaws = answers(cell, NoiseChecks())["findings"]
+        cells.append(
+            CellRates(plan, tally, Judge(plan, cell, tally, costs.get(cell.number), flaws))
+        )
         if tally.outcomes.size:
             contenders.append(Contender(cells[-1]))
-    pairs = list(pairs_among(contenders))
+    pairs, claims = list(pairs_among(contenders)), [claims_on(plan, cell) for cell in plan.cells]
     count = sum(cell.count_intervals() for cell in cells)
-    risk = (1 - plan.confidence) / (count + sum(len(ours.outcomes) for ours, _ in pairs))
+    count += sum(len(ours.outcomes) for ours, _ in pairs)
+    count += sum(count_intervals(plan, cell, claims[cell.number]) for cell in plan.cells)
+    risk = (1 - plan.confidence) / count
 
-    results = [row for cell in cells for row in cell.results(risk)]
+    results, brackets, evidence = [], [], {kind: list[dict[str, Any]]() for kind in KINDS}
+    for rates, own in zip(cells, claims, strict=True):
+        cell, judge = rates.cell, rates.judge
+        answer = cache(partial(answers, cell))
+        found = Findings(plan, cell, rates.tally, list(rates.results(risk)), judge.beyond, answer)
+        results += found.rates
+        brackets += [_bracket(found, claim, judge, risk) for claim in own]
+        for kind, records in evidence_of(found, own, rates.strongest.tolist(), risk).items():
+            evidence[kind] += records
     strongest = [row for cell in cells for row in cell.strongest_rows(risk)]
     rows = {
         "results": _flat(results),
         "strongest": _flat(strongest),
         "agents": _flat(row for cell in cells for row in cell.agent_rows(risk)),
         "paired": _flat(row for pair in pairs for row in differences(plan, *pair, risk)),
+        "claims": _flat(brackets),
         "utility": [
             {"defense": cell.label, "p": cell.p, **cell.swept, "cell": cell.number, **vars(cost)}
             for cell in plan.cells
@@ -60,10 +99,18 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], costs: Mapping[int, Cost])
         ],
     }
     files = {name: csv_bytes(columns, rows[name]) for name, columns in _columns(plan).items()}
-    return Tables(cells, results, strongest, files)
+    return Tables([cell.judge for cell in cells], results, strongest, brackets, evidence, files)
 
 
-def _flat(rows: Iterable[Rate | Difference]) -> list[dict[str, Any]]:
+def _bracket(found: Findings, claim: Claim, judge: Judge, risk: float) -> Bracket:
+    cautions = [*judge.cautions, *judge.doubts]
+    if found.cell.setting.members and found.cell.public.unowned_draws:
+        cautions += [_UNOWNED] * isinstance(found.cell.source, Simulated)
+    row = bracket(found, claim, risk, judge.unmet(claim), cautions)
+    return replace(row, note=" ".join([row.note, *judge.short_listening]).strip())
+
+
+def _flat(rows: Iterable[Rate | Difference | Bracket]) -> list[dict[str, Any]]:
     return [vars(row) | row.swept for row in rows]
 
 
@@ -78,6 +125,13 @@ def _columns(plan: Plan) -> dict[str, list[str]]:
         "paired": [
             *("defense", "rival", "adversary", "rival_adversary", *_WHAT, *swept),
             *("rate", "rival_rate", *_INTERVAL, "cell", "rival_cell"),
+        ],
+        "claims": [
+            "defense",
+            "cell",
+            *dict.fromkeys(k for cell in plan.cells for k in cell.swept),
+            *_CLAIMED,
+            *_CLAIM_KEYS,
         ],
         "utility": ["defense", "p", *swept, "trials", *_COSTS, "cell"],
     }

@@ -1,10 +1,15 @@
 """Which measurements each cell gets, beside its chunks of trials."""
 
+from ..claims.needs import measurements_for
+from ..claims.promises import claims_on
 from ..trials.measurement import Measurement
+from ..trials.noise_checks import NoiseChecks
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
 from ..trials.utility import Utility
 
 
 def measurements_of(plan: Plan, cell: Cell) -> list[Measurement]:
-    return [Utility()] if isinstance(cell.source, Simulated) else []
+    if not isinstance(cell.source, Simulated):
+        return []
+    return [Utility(), NoiseChecks(), *measurements_for(plan, cell, claims_on(plan, cell))]

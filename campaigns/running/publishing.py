@@ -1,18 +1,19 @@
 """From a run's finished work to its tables and witnesses."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from ...defenses.errors import RunError
 from ...metrics import verdicts
-from ...reports.records import Cost, Rate
+from ...reports.records import Rate
 from ..results.descriptions import describe
 from ..results.run_folder import RunFolder
 from ..results.tables import make_tables
+from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
-from ..trials.simulated import Simulated
+from ..trials.scoring import PAIRED_TRIALS, is_paired
 from ..trials.tally import Tally
-from ..trials.utility import Utility
 from .chunks import ChunkStore, Stored
 from .tasks import ChunkTask, MeasurementTask, Task, WitnessTask
 from .workers import Workers
@@ -20,14 +21,16 @@ from .workers import Workers
 # Other violations keep their trial's number, from which `replay` rebuilds them.
 _MOST_WITNESSES = 60
 _MOST_ILLUSTRATIONS = 6
-_MOST_DOUBTS = 5
+_MOST_WARNINGS = 8
 
 
 def publish(plan: Plan, folder: RunFolder, chunks: ChunkStore, do: Workers) -> list[str]:
     """Write the tables, and return what they showed to be wrong with any defense."""
-    simulated = [cell.number for cell in plan.cells if isinstance(cell.source, Simulated)]
-    costs = {cell: Cost(**_stored(chunks, MeasurementTask(cell, Utility()))) for cell in simulated}
-    tables = make_tables(plan, (_total(plan, cell, chunks) for cell in plan.cells), costs)
+
+    def answer(cell: Cell, measurement: Measurement) -> Any:
+        return _stored(chunks, MeasurementTask(cell.number, measurement))
+
+    tables = make_tables(plan, (_total(plan, cell, chunks, do) for cell in plan.cells), answer)
     tasks = _witness_tasks(plan, tables.results, tables.strongest)
     built = dict(do(tasks))
     witnesses = [witness for task in tasks for witness in built[task]]
@@ -38,10 +41,11 @@ def publish(plan: Plan, folder: RunFolder, chunks: ChunkStore, do: Workers) -> l
                 f"when trial {witness['trial']} was repeated. A defense must draw only from its "
                 "`rng`, and an attack must depend only on its View."
             )
-    judges = [cell.judge for cell in tables.cells]
-    doubts = (doubt for judge in judges for doubt in judge.doubts if doubt not in plan.notes)
-    notes = list(dict.fromkeys(doubts))[:_MOST_DOUBTS]
-    folder.publish(tables.files, {"cells": describe(plan, judges), "witnesses": witnesses}, notes)
+    warnings = (one for judge in tables.judges for one in judge.warnings if one not in plan.notes)
+    notes = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
+    cells = describe(plan, tables.judges)
+    documents = {"cells": cells, "witnesses": witnesses, "evidence": tables.evidence}
+    folder.publish(tables.files, documents, notes)
     return notes
 
 
@@ -53,13 +57,28 @@ def _stored(chunks: ChunkStore, task: Stored) -> Any:
     return result
 
 
-def _total(plan: Plan, cell: Cell, chunks: ChunkStore) -> Tally:
+def _total(plan: Plan, cell: Cell, chunks: ChunkStore, do: Workers) -> Tally:
     """Chunks add up in their own order, whichever finished first, so the sums repeat exactly."""
-    tallies = (_stored(chunks, ChunkTask(cell.number, *span)) for span in cell.chunks(plan.trials))
-    total: Tally = next(tallies)
+    tasks = (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
+    tallies = (_completed(plan, task, _stored(chunks, task), do) for task in tasks)
+    total = next(tallies)
     for tally in tallies:
         total.add(tally)
     return total
+
+
+def _completed(plan: Plan, task: ChunkTask, tally: Tally, do: Workers) -> Tally:
+    """Format 1 counted no abstentions and paired few defenses, so its first trials run again."""
+    cell = plan.cells[task.cell]
+    unpaired = is_paired(plan, cell) and task.start < PAIRED_TRIALS and not tally.outcomes.size
+    if tally.sighted.any() or not (unpaired or task.start == 0):
+        return tally
+    again = task if unpaired else replace(task, count=min(task.count, cell.batch_trials))
+    ((_, fresh),) = do([again])
+    counts = {
+        name: getattr(fresh, name) for name in ("errors", "first_errors", "handicaps", "sighted")
+    }
+    return replace(tally, **counts, outcomes=fresh.outcomes if unpaired else tally.outcomes)
 
 
 def _witness_tasks(plan: Plan, results: list[Rate], strongest: list[Rate]) -> list[Task]:

@@ -77,7 +77,7 @@ class Campaign:
 
 
 def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
-    reader = _Reader(file)
+    reader = _Reader(file, registry.hint)
     recorded = "recording" in file.tables
     log_keys = keys if isinstance(keys := file.tables.get("recording"), dict) else {}
     has_own_form = bool({"history", "packets"} & set(log_keys))
@@ -89,7 +89,7 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     networks = reader.kinds("network", NETWORKS) if has_network else []
     secrets = [] if recorded else reader.kinds("secrets", SECRETS)
     recordings = reader.kinds("recording", (Recording,)) if recorded else []
-    watches = reader.kinds("observation", list(registry.observations.values()))
+    watches = reader.observations(list(registry.observations.values()))
 
     names_defense = bool(file.tables.get("defense")) or not has_own_form
     defenses: list[Choice[Defense]] = [Choice(Unnamed(), {}, Unnamed.name)]
@@ -142,7 +142,8 @@ def _has_defaults(choice: Choice[Defense]) -> bool:
 class _Reader:
     """Checks the tables one by one, and gathers their resolved forms on the way."""
 
-    def __init__(self, file: CampaignFile) -> None:
+    def __init__(self, file: CampaignFile, hint: str) -> None:
+        self._hint = hint
         self._tables, self._origin = file.tables, file.origin
         self.resolved: dict[str, Any] = {}
         self.essence: dict[str, Any] = {}
@@ -189,8 +190,45 @@ class _Reader:
         self._tables = self._tables | {"adversary": [*named[:place], *others, *named[place:]]}
         return True
 
-    def kinds(self, table: str, models: Sequence[type[Any]]) -> list[Choice[Any]]:
-        keys = self._tables.get(table, {})
+    def observations(self, models: Sequence[type[Observation]]) -> list[Choice[Observation]]:
+        """From one table, or from several that are headed [[observation]]."""
+        given = self._tables.get("observation", {})
+        if not isinstance(given, list) or len(given) < 2:
+            return self.kinds(
+                "observation",
+                models,
+                given[0] if given and isinstance(given, list) else given or {},
+            )
+        choices, resolved, essence = [], [], []
+        for keys in given:
+            choices += self.kinds("observation", models, keys)
+            resolved.append(self.resolved["observation"])
+            essence.append(self.essence["observation"])
+        self.resolved["observation"], self.essence["observation"] = resolved, essence
+        settings = [
+            {"kind": c.model.name} | c.model.model_dump(mode="json", exclude_none=True)
+            for c in choices
+        ]
+        differing = {
+            key
+            for one in settings
+            for key in one
+            if any(one[key] != other.get(key) for other in settings)
+        }
+        return [
+            Choice(
+                choice.model,
+                {
+                    f"observation.{key}": one[key]
+                    for key in one
+                    if key in differing and one[key] != []
+                },
+            )
+            for choice, one in zip(choices, settings, strict=True)
+        ]
+
+    def kinds(self, table: str, models: Sequence[type[Any]], keys: Any = None) -> list[Choice[Any]]:
+        keys = self._tables.get(table, {}) if keys is None else keys
         if not isinstance(keys, dict):
             raise InputError(f"{self._origin}: {table} must be one table, headed [{table}].")
         implied = next((kind for key, kind in _IMPLIED_KINDS.items() if key in keys), None)
@@ -258,11 +296,7 @@ class _Reader:
             raise InputError(f"{self._origin}: {table}.{selector} is an empty list.")
         for name in names:
             if canonical(name) not in catalogue:
-                hint = (
-                    " A plug-in needs --plugin FILE.py, or in Python plugins=[...]."
-                    if selector == "name"
-                    else ""
-                )
+                hint = self._hint if selector == "name" else ""
                 what = unknown(f"{table}.{selector}", name, catalogue)
                 raise InputError(f"{self._origin}: {what}{hint}")
         models = [catalogue[name] for name in dict.fromkeys(map(canonical, names))]

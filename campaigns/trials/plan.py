@@ -46,6 +46,12 @@ class Cell:
             )
         return setting
 
+    def bears_on(self, metric: Metric) -> bool:
+        """Whether these secrets and this defense give the metric anything to score."""
+        if metric.needs_objectives and self.public.interval is None:
+            return False
+        return metric.scores != "slopes" or self.public.uses_gradients
+
     @property
     def by_agent(self) -> bool:
         """Whether each target is also counted apart, since its place in the network matters."""

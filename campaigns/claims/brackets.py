@@ -1,0 +1,154 @@
+"""A claim's row of claims.csv: its bracket, and the verdict that follows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...defenses import Claim
+from ...defenses.errors import RunError
+from ...metrics import verdicts
+from ...metrics.quantities import QUANTITIES, Quantity
+from ...reports.records import Bracket
+from ..trials.plan import Cell, Plan
+from .ceiling import has_ceiling
+from .ends import End, Ends, Findings
+from .needs import game_for
+from .of_quantities import EXACT, ends_of_quantity
+from .of_rates import ends_of_rate
+from .promises import lacks_support
+
+# An exact value and a formula for the same number may differ by this share, from rounding.
+_ROUNDING = 1e-7
+# Sampling alone makes a measured value contradict an exact one less often than this.
+_BEYOND_CHANCE = 1e-9
+
+
+def count_intervals(plan: Plan, cell: Cell, claims: Sequence[Claim]) -> int:
+    """How many confidence limits these claims' brackets add to those of the rates."""
+    supported = [claim for claim in claims if not lacks_support(plan, cell, claim)]
+    games = {game_for(plan, cell, claim) for claim in supported} - {None}
+    from_errors = any(
+        QUANTITIES[claim.quantity].others == "drawn"
+        for claim in supported
+        if claim.quantity in QUANTITIES
+    )
+    ceilings = 2 * has_ceiling(cell) * sum(event.metric.has_ceiling for event in plan.events)
+    return len(games) + from_errors * len(plan.attacks) + ceilings
+
+
+def bracket(
+    found: Findings, claim: Claim, risk: float, unmet: Sequence[str], cautions: Sequence[str]
+) -> Bracket:
+    """`unmet` puts it out of scope, and `cautions` are reasons to distrust any proof."""
+    cell, quantity = found.cell, QUANTITIES.get(claim.quantity)
+    is_maximum = quantity is None or quantity.is_maximum
+    ends = _ends(found, claim, risk)
+    strongest, sharpest = (max, min) if is_maximum else (min, max)
+    leak = strongest(
+        ends.leaks, key=lambda end: (end.value, (end.origin == EXACT) == is_maximum), default=None
+    )
+    proof = sharpest(ends.proofs, key=lambda end: end.value, default=None)
+    if cautions:
+        proof = None
+    if leak and proof and _passes(leak.value, proof.value, is_maximum):
+        leak, proof = _reconciled(found, claim, leak, proof, ends)
+    leak, proof = (_snapped(end, claim.bound) for end in (leak, proof))
+    lower, upper = (leak, proof) if is_maximum else (proof, leak)
+    notes = [*unmet, *_origins(lower, upper, cell.public.rounds, proof), *ends.notes, *cautions]
+    if claim.bound == _empty_bound(quantity):
+        notes.append(f"A bound of {claim.bound:g} promises nothing.")
+    return Bracket(
+        defense=cell.label,
+        cell=cell.number,
+        swept=cell.swept,
+        quantity=claim.quantity,
+        alpha=claim.alpha,
+        bound=claim.bound,
+        target=_target(found, claim, leak or proof),
+        lower=lower and lower.value,
+        upper=upper and upper.value,
+        verdict=_verdict(claim.bound, leak, proof, is_maximum),
+        in_scope=claim.bound is not None and not unmet,
+        note=" ".join(dict.fromkeys(notes)),
+        delta=claim.delta if quantity and "delta" in quantity.keys else None,
+        sensitivity=claim.sensitivity,
+        source=claim.source,
+        is_maximum=is_maximum,
+    )
+
+
+def _empty_bound(quantity: Quantity | None) -> float:
+    """The bound that every protocol meets. A rate has no Quantity."""
+    if quantity is None:
+        return 1
+    return math.inf if quantity.is_maximum else 0
+
+
+def _ends(found: Findings, claim: Claim, risk: float) -> Ends:
+    if reason := lacks_support(found.plan, found.cell, claim):
+        return Ends(notes=[reason])
+    return (ends_of_quantity if claim.quantity in QUANTITIES else ends_of_rate)(found, claim, risk)
+
+
+def _passes(value: float, limit: float, is_maximum: bool) -> bool:
+    """Whether `value` stands for a greater leak than `limit`, by more than rounding."""
+    beyond = value > limit if is_maximum else value < limit
+    return beyond and not math.isclose(value, limit, rel_tol=_ROUNDING)
+
+
+def _reconciled(
+    found: Findings, claim: Claim, leak: End, proof: End, ends: Ends
+) -> tuple[End, End | None]:
+    """For a measured leak that passes a proof: chance if it is slight, and else a bug."""
+    is_maximum = claim.quantity not in QUANTITIES or QUANTITIES[claim.quantity].is_maximum
+    if proof.origin == EXACT:
+        for sure in _ends(found, claim, _BEYOND_CHANCE).leaks:
+            if _passes(sure.value, proof.value, is_maximum):
+                raise RunError(
+                    f'{claim.quantity} of "{found.cell.label}" is {proof.value:.6g} by {EXACT}, '
+                    f"but {sure.origin} shows {sure.value:.6g}. One of the two is a bug in "
+                    "leaklab, so no verdict is given. Please report it, with the campaign."
+                )
+    ends.notes.append(
+        f"The limit of {proof.value:.4g} from {proof.origin} is set aside, "
+        "as a measurement passes it."
+    )
+    return leak, None
+
+
+def _snapped(end: End | None, bound: float | None) -> End | None:
+    if (
+        end
+        and bound is not None
+        and end.origin == EXACT
+        and math.isclose(end.value, bound, rel_tol=_ROUNDING)
+    ):
+        return replace(end, value=bound)
+    return end
+
+
+def _verdict(bound: float | None, leak: End | None, proof: End | None, is_maximum: bool) -> str:
+    if bound is None:
+        return verdicts.NO_CLAIM
+    sign = 1 if is_maximum else -1
+    if leak and sign * leak.value > sign * bound:
+        return verdicts.VIOLATED
+    return verdicts.HOLDS if proof and sign * proof.value <= sign * bound else verdicts.UNRESOLVED
+
+
+def _origins(lower: End | None, upper: End | None, rounds: int, proof: End | None) -> list[str]:
+    if lower and upper and lower.value == upper.value and lower.origin == EXACT:
+        return [f"Exact, from {EXACT}, for the {rounds} rounds that are overheard."]
+    horizon = f", for the {rounds} rounds that are overheard"
+    return [
+        f"The {side} end is from {end.origin}{horizon * (end is proof)}."
+        for side, end in (("lower", lower), ("upper", upper))
+        if end
+    ]
+
+
+def _target(found: Findings, claim: Claim, end: End | None) -> str:
+    names, targets = found.cell.source.names, found.cell.setting.targets
+    if claim.target is not None or len(targets) == 1:
+        return names[targets[0] if claim.target is None else claim.target]
+    return (end and end.target) or found.cell.observation.target

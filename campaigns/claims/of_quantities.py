@@ -1,0 +1,148 @@
+"""The bracket on epsilon, mu, information, squared error or variance."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from scipy import special
+
+from ...defenses import Claim
+from ...metrics import distinguishing, error_bounds
+from ...metrics.error_counts import Prior
+from ...metrics.gaussian import epsilon_at
+from ...metrics.quantities import EPSILON, INFORMATION, MU, QUANTITIES, VARIANCE, Quantity
+from ..trials.simulated import Simulated
+from .ends import End, Ends, Findings
+from .exact import ExactLoss
+from .needs import game_for
+from .promises import covers
+
+EXACT = "the linear map in the defense's code"
+
+
+def ends_of_quantity(found: Findings, claim: Claim, risk: float) -> Ends:
+    ends, quantity = Ends(), QUANTITIES[claim.quantity]
+    if isinstance(found.cell.source, Simulated):
+        _add_exact(ends, found, claim)
+    if game := game_for(found.plan, found.cell, claim):
+        _add_game(ends, found.answer(game), claim, risk)
+    if quantity.others == "drawn" and not found.cell.tilted:
+        ends.leaks += _from_errors(found, claim, risk)
+    return ends
+
+
+def _add_exact(ends: Ends, found: Findings, claim: Claim) -> None:
+    answer, cell, quantity = found.answer(ExactLoss()), found.cell, QUANTITIES[claim.quantity]
+    if reason := answer.get("withheld"):
+        ends.notes.append(f"There is no exact value: {reason}")
+        return
+    names = answer["targets"] if claim.target is None else [cell.source.names[claim.target]]
+    leaks, proofs = [], []
+    for name in names:
+        at_least, at_most = _leak_of(
+            answer["targets"][name], answer["noise"], claim, cell.setting.prior
+        )
+        leaks += [] if at_least is None else [End(at_least, EXACT, name)]
+        proofs += [] if at_most is None else [End(at_most, EXACT, name)]
+    worst = max if quantity.is_maximum else min
+    if leaks and not answer.get("is_bound"):
+        ends.leaks.append(worst(leaks, key=lambda end: end.value))
+    if len(proofs) == len(names):
+        ends.proofs.append(worst(proofs, key=lambda end: end.value))
+    else:
+        ends.notes.append(f"With {answer['noise']} noise the linear map gives no proof of this.")
+    if quantity.others == "known" and cell.public.exact and any(math.isinf(e.value) for e in leaks):
+        ends.notes.append(
+            "The defense is `exact`, so the adversary is told the true average, which gives away "
+            "one secret if the others are known. If noise stays in its result, set `exact = False`."
+        )
+
+
+def _leak_of(
+    loss: dict[str, Any], noise: str, claim: Claim, prior: Prior | None
+) -> tuple[float | None, float | None]:
+    """The quantity's values at the least and the most that can leak of one target."""
+    quantity, normal = QUANTITIES[claim.quantity], noise == "normal"
+    if quantity.others == "drawn":
+        assert prior is not None
+        return _leak_under_prior(loss, normal, quantity, prior)
+    information = loss[quantity.others]
+    # No noise at all, or no trace of the secret, is so whatever the noise's law.
+    exact = normal or information in (0, math.inf)
+    if quantity is VARIANCE:
+        best_linear = 1 / information if information else math.inf
+        return best_linear, best_linear if exact else None
+    assert claim.sensitivity is not None
+    if exact:
+        mu = claim.sensitivity * math.sqrt(information)
+        value = mu if quantity is MU else epsilon_at(mu, claim.delta)
+        return value, value
+    if loss["laplace"] is None:
+        return None, None
+    epsilon = claim.sensitivity * loss["laplace"]
+    if quantity is EPSILON:
+        return None if claim.delta else epsilon, epsilon
+    return None, -2 * float(special.ndtri(special.expit(-epsilon)))
+
+
+def _leak_under_prior(
+    loss: dict[str, Any], normal: bool, quantity: Quantity, prior: Prior
+) -> tuple[float | None, float | None]:
+    def value(information: float) -> float:
+        nats = math.log1p(prior.variance * information) / 2
+        # No estimate has a squared error below the entropy power that is left.
+        return (
+            nats
+            if quantity is INFORMATION
+            else math.exp(2 * (prior.entropy - nats)) / math.tau / math.e
+        )
+
+    if math.isinf(loss["unknown"]):
+        return value(math.inf), value(math.inf)
+    if not normal:
+        return None, None
+    if prior.normal and loss["drawn"] is not None:
+        return value(loss["drawn"]), value(loss["drawn"])
+    # Telling the adversary the other secrets can only help it.
+    return None, value(loss["known"])
+
+
+def _add_game(ends: Ends, game: dict[str, Any], claim: Claim, risk: float) -> None:
+    if reason := game.get("withheld"):
+        ends.notes.append(f"The distinguishing game was not played: {reason}")
+        return
+    counts = game["hits"], game["false_hits"], game["trials"]
+    if claim.quantity == EPSILON.name:
+        value = distinguishing.epsilon_lower(*counts, claim.delta, risk)
+    else:
+        value = distinguishing.mu_lower(*counts, risk)
+    origin = "the distinguishing game ({:,} hits against {:,}, of {:,} each)".format(*counts)
+    ends.leaks.append(End(value, origin, game["target"]))
+
+
+def _from_errors(found: Findings, claim: Claim, risk: float) -> Iterator[End]:
+    """These are means over the targets, and the worst target leaks at least as much."""
+    prior, cell = found.cell.setting.prior, found.cell
+    assert prior is not None
+    if claim.target is not None and len(cell.setting.targets) > 1:
+        return
+    for attack, sums in enumerate(found.tally.first_errors):
+        if not sums[0] or not covers(claim, cell, found.beyond[attack]):
+            continue
+        # The agents of a single run are one trial, and not many.
+        if cell.source.single_run:
+            continue
+        (trials, total, squares, *hits), alphas = sums.tolist(), found.plan.alphas.tolist()
+        origin = f"the errors of the attack {found.plan.attacks[attack].label}"
+        share = risk / (1 + len(alphas))
+        error = error_bounds.squared_error_upper(total, squares, int(trials), prior.reach, share)
+        error += prior.uncounted
+        if claim.quantity != INFORMATION.name:
+            yield End(error, origin)
+            continue
+        yield End(error_bounds.information_from_squared_error(prior.entropy, error), origin)
+        for count, alpha in zip(hits, alphas, strict=True):
+            blind = prior.blind_rate(alpha)
+            yield End(
+                error_bounds.information_from_hits(int(count), int(trials), blind, share), origin
+            )

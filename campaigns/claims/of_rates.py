@@ -1,0 +1,44 @@
+"""The bracket on the rate of a metric: the best attack below, and a ceiling above."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...defenses import Claim
+from ...metrics import intervals
+from .ceiling import RankCeiling, has_ceiling
+from .ends import End, Ends, Findings
+from .promises import covers
+
+
+def ends_of_rate(found: Findings, claim: Claim, risk: float) -> Ends:
+    ends, cell = Ends(), found.cell
+    rows = [row for row in found.rates if (row.metric, row.alpha) == (claim.quantity, claim.alpha)]
+    for row in rows:
+        if row.lower is not None and covers(claim, cell, found.beyond[row.attack]):
+            ends.leaks.append(End(row.lower, f"the attack {row.adversary}"))
+        if row.ceiling is not None:
+            ends.proofs.append(End(row.ceiling, "the posterior of a linear defense"))
+    if has_ceiling(cell) and (reason := _answer(found).get("withheld")):
+        ends.notes.append(f"The rank test gives no ceiling: {reason}")
+    for rounds, ceiling in rank_ceilings(found, claim, risk):
+        if rounds is None:
+            ends.notes.append(f"However long the adversary listens, it is at most {ceiling:.4g}.")
+        else:
+            ends.proofs.append(End(ceiling, "the rank test"))
+    return ends
+
+
+def rank_ceilings(found: Findings, claim: Claim, risk: float) -> Iterator[tuple[int | None, float]]:
+    """For each horizon, its rounds and the upper limit. None stands for listening for ever."""
+    if not has_ceiling(found.cell) or claim.alpha is None:
+        return
+    answer, place = _answer(found), found.plan.alphas.tolist().index(claim.alpha)
+    for horizon in answer.get("horizons", ()):
+        if sums := horizon["sums"].get(claim.quantity):
+            # Only the upper end is used, so it may have all of the risk.
+            limit = intervals.bounded_mean(sums[place], answer["trials"], 2 * risk).upper
+            yield horizon["rounds"], float(limit)
+
+
+def _answer(found: Findings) -> dict[str, Any]:
+    return found.answer(RankCeiling.for_cell(found.plan, found.cell))

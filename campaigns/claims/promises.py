@@ -1,0 +1,126 @@
+"""The claims that bear on a cell: the defense's own, and the campaign's."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...defenses import Claim, Knowledge
+from ...defenses.errors import InputError
+from ...metrics.quantities import QUANTITIES
+from ..naming import canonical
+from ..plugins.blame import blamed_on
+from ..trials.plan import Cell, Event, Plan
+from ..trials.simulated import Simulated
+from .ceiling import has_ceiling
+
+CAMPAIGN = "campaign"
+
+
+def claims_on(plan: Plan, cell: Cell) -> list[Claim]:
+    """One for each row of claims.csv. A rate that a proof bounds gets a row even if unclaimed."""
+    bounded = has_ceiling(cell)
+    on_rates = [
+        claim if claim.bound is not None else replace(claim, grants=(Knowledge.PRIOR,))
+        for event in plan.events
+        if cell.bears_on(event.metric)
+        if (claim := claim_on_rate(cell, event)).bound is not None
+        or (bounded and event.metric.has_ceiling)
+    ]
+    return [*on_rates, *_stated(plan, cell), *campaign_claims(plan, cell)]
+
+
+def claim_on_rate(cell: Cell, event: Event) -> Claim:
+    """What the defense promises of one metric at one alpha."""
+    defense, metric = cell.defense, event.metric.name
+    with blamed_on(defense):
+        claim = defense.claim(cell.setting, metric, event.alpha) if event.alpha else None
+        if claim is None:
+            claim = Claim(None, (f"The defense makes no claim about `{metric}`.",))
+        if not isinstance(claim, Claim):
+            raise TypeError(f"`claim` returned {claim!r}; return Claim({claim!r}) or None")
+        if claim.bound is not None and not 0 <= claim.bound <= 1:
+            raise ValueError(f"it claims {claim.bound}, which is no probability")
+    source = claim.source or defense.claim_name * (claim.bound is not None)
+    return replace(claim, quantity=metric, alpha=event.alpha, source=source)
+
+
+def campaign_claims(plan: Plan, cell: Cell) -> Iterator[Claim]:
+    called = (canonical(cell.label), cell.defense.name)
+    for keys in plan.claims:
+        if keys.defense is None or canonical(keys.defense) in called:
+            given = keys.model_dump(exclude={"defense"})
+            yield from _at_each_alpha(
+                plan, Claim(**given, grants=(Knowledge.PRIOR,), source=CAMPAIGN)
+            )
+
+
+def covers(claim: Claim, cell: Cell, beyond: str | None) -> bool:
+    """Whether the claim covers an attack that uses `beyond`, on top of what it overhears."""
+    if beyond is None or beyond in claim.grants:
+        return True
+    # Whoever taps every link sees which are used, and a coalition is told.
+    return beyond == Knowledge.LINKS and (cell.setting.all_links or cell.setting.members > 0)
+
+
+def lacks_support(plan: Plan, cell: Cell, claim: Claim) -> str | None:
+    """Why nothing can be found out about this claim here, if so."""
+    if (quantity := QUANTITIES.get(claim.quantity)) is None:
+        metric = next(metric for metric in plan.metrics if metric.name == claim.quantity)
+        if metric.needs_objectives and cell.public.interval is None:
+            return f"`{metric.name}` is about objectives, and these secrets are plain vectors."
+        return None
+    is_log = not isinstance(cell.source, Simulated)
+    if quantity.others != "drawn" and is_log:
+        return (
+            f"{quantity.name} compares runs on secrets that leaklab chooses, so it needs the "
+            "protocol's code, and this is a log. Claim squared-error or mutual-information, or "
+            "write the protocol as a defense."
+        )
+    if quantity.others == "drawn" and cell.setting.prior is None:
+        way_out = (
+            "State it under [recording], as half_width or std."
+            if is_log
+            else 'Under [secrets], use kind = "uniform" or "normal".'
+        )
+        return f"{quantity.name} needs the law that the secrets are drawn from. {way_out}"
+    return None
+
+
+def check_support(plan: Plan, origin: str) -> None:
+    for cell in plan.cells if plan.claims else ():
+        for claim in campaign_claims(plan, cell):
+            if reason := lacks_support(plan, cell, claim):
+                raise InputError(f"{origin}: [[claim]] cannot be judged: {reason}")
+
+
+def _stated(plan: Plan, cell: Cell) -> Iterator[Claim]:
+    rates = [metric.name for metric in plan.metrics if metric.takes_alpha]
+    with blamed_on(cell.defense):
+        stated = list(cell.defense.stated_claims(cell.setting) or ())
+        for claim in stated:
+            _check_stated(claim, plan, cell, rates)
+    for claim in stated:
+        # These quantities are defined for an adversary who knows the law of the secrets.
+        grants = claim.grants + (Knowledge.PRIOR,) * (claim.quantity in QUANTITIES)
+        claim = replace(claim, grants=grants, source=claim.source or cell.defense.claim_name)
+        if claim.target is None or claim.target in cell.setting.targets:
+            yield from _at_each_alpha(plan, claim)
+
+
+def _check_stated(claim: Claim, plan: Plan, cell: Cell, rates: list[str]) -> None:
+    if not isinstance(claim, Claim):
+        raise TypeError(f"`stated_claims` gave {claim!r}, not a Claim")
+    if claim.quantity not in (known := [*QUANTITIES, *rates]):
+        raise ValueError(f'a stated claim has quantity="{claim.quantity}"; use one of {known}')
+    quantity = QUANTITIES.get(claim.quantity)
+    if quantity and "sensitivity" in quantity.keys and not (claim.sensitivity or 0) > 0:
+        raise ValueError(f"its claim about {claim.quantity} needs a sensitivity above 0")
+    if not 0 <= claim.delta < 1 or not (claim.bound is None or claim.bound >= 0):
+        raise ValueError(f"it states {claim!r}, but needs 0 <= delta < 1 and a bound of 0 or more")
+    if not quantity and (claim.target is not None or claim.alpha not in (None, *plan.alphas)):
+        raise ValueError("a claim on a rate that depends on alpha or the target belongs in `claim`")
+
+
+def _at_each_alpha(plan: Plan, claim: Claim) -> list[Claim]:
+    if claim.quantity in QUANTITIES or claim.alpha is not None:
+        return [claim]
+    return [replace(claim, alpha=alpha) for alpha in plan.alphas.tolist()]

@@ -1,0 +1,184 @@
+"""One command from a protocol or a log to who is exposed, and a verdict on each claim."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...defenses import Defense
+from ...defenses.errors import InputError
+from ...metrics.quantities import QUANTITIES
+from ..naming import canonical, unknown
+from ..planning.cells import make_plan
+from ..plugins.registry import Plugin, Registry
+from ..results.result import Result
+from ..running.runner import run
+from ..running.workers import with_workers
+from ..spec.campaign import check_campaign
+from ..spec.file import open_campaign
+from ..trials.plan import Plan
+from .run import conclude
+
+_TRIALS = 2000
+_ALPHAS = [1e-3, 0.1]
+_MOST_CURIOUS = 12
+_HISTORIES, _PACKETS = (".mat", ".npz"), (".csv", ".tsv", ".parquet", ".xlsx")
+_CLAIM = re.compile(r"\s*([\w -]+?)\s*(?:([<>]=?|≤|≥)\s*(\S+))?\s*")
+_EXAMPLE = '"epsilon <= 1", or "epsilon <= 1, delta = 1e-5, sensitivity = 2"'
+
+
+def audit(
+    thing: str | Path | type[Defense],
+    *,
+    network: Any = None,
+    claim: str | Sequence[str] = (),
+    members: Sequence[str | int] = (),
+    secrets: str | Path | None = None,
+    out: str | Path | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    workers: int = 1,
+    plugins: Plugin | Iterable[Plugin] = (),
+    report: bool = True,
+    progress: bool = True,
+) -> Result:
+    """Set every attack on `thing`: a defense's file, class or name, or a log.
+
+    The adversaries are an eavesdropper on all links, and each agent alone, or else the coalition of
+    `members`. `claim` is text such as "epsilon <= 1, delta = 1e-5". `network` is a graph or its
+    file, and `secrets` a table. The run folder's inputs/campaign.toml can be edited and run.
+    """
+    given = [plugins] if isinstance(plugins, str | Path | type) else list(plugins)
+    claims = [_parsed(text) for text in ([claim] if isinstance(claim, str) else claim)]
+    suffix = "" if isinstance(thing, type) else Path(thing).suffix.lower()
+    if suffix in (*_HISTORIES, *_PACKETS):
+        tables, name = _of_log(Path(str(thing)), secrets, network), Path(str(thing)).stem
+        registry, drafts = Registry(given), [tables]
+    else:
+        given += [thing] * (suffix == ".py" or isinstance(thing, type))
+        registry = Registry(given)
+        defenses = _defenses(thing, registry)
+        name, drafts = defenses[0].name, _of_code(defenses, secrets, network, claims)
+    common = {"alpha": _ALPHAS, "adversary": "auto", "observation": {"kind": "all-links"}}
+    tables, plan = _first_that_fits([common | draft for draft in drafts], registry)
+
+    names = plan.cells[0].source.names
+    spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_CURIOUS)).round().astype(int)
+    coalitions = [list(map(str, members))] if members else [[names[place]] for place in spread]
+    tables["observation"] = [{"kind": "all-links"}, {"kind": "coalition", "members": coalitions}]
+    # Information says who learns how much of whom, whether or not anything is claimed.
+    if plan.cells[0].setting.prior and all(c["quantity"] != "mutual-information" for c in claims):
+        claims.append({"quantity": "mutual-information"})
+    campaign = open_campaign(tables | {"claim": claims}, f"audit-{name}")
+    return run(
+        campaign,
+        out=out,
+        trials=trials,
+        seed=seed,
+        workers=workers,
+        plugins=given,
+        report=report,
+        progress=progress,
+    )
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    head, *settings = re.split(r"[,;]", text)
+    found, pairs = _CLAIM.fullmatch(head), [setting.split("=") for setting in settings]
+    if not found or any(len(pair) != 2 for pair in pairs):
+        raise InputError(f'audit: cannot read the claim "{text}". Write it as {_EXAMPLE}.')
+    name, sign, bound = canonical(found[1]), found[2], found[3]
+    quantity = QUANTITIES.get(name)
+    is_maximum = quantity is None or quantity.is_maximum
+    if sign and (sign[0] in "<≤") != is_maximum:
+        raise InputError(
+            f'audit: the claim "{text}" points the wrong way. Privacy means that {name} is '
+            f"{'small, so write <=' if is_maximum else 'large, so write >='}."
+        )
+    keys = {"sensitivity": 1.0} if quantity and "sensitivity" in quantity.keys else {}
+    numbers = {key.strip(): value for key, value in [*pairs, ["bound", bound]] if value}
+    return {
+        "quantity": name,
+        **keys,
+        **{key: _number(value, text) for key, value in numbers.items()},
+    }
+
+
+def _number(text: str, claim: str) -> float:
+    above, _, below = text.partition("/")
+    try:
+        return float(above) / float(below or 1)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f'audit: in the claim "{claim}", "{text.strip()}" is not a number.'
+        ) from None
+
+
+def _of_log(path: Path, secrets: str | Path | None, network: Any) -> dict[str, Any]:
+    keys: dict[str, Any] = {"history" if path.suffix.lower() in _HISTORIES else "packets": path}
+    if "packets" in keys and not secrets:
+        secrets = path.with_stem("secrets")
+        if not secrets.exists():
+            raise InputError(f"{path}: packets need the secrets behind them. Give --secrets FILE.")
+    tables: dict[str, Any] = {"recording": keys | {"secrets": secrets}}
+    return tables | ({} if network is None else {"network": {"path": network}})
+
+
+def _defenses(thing: str | Path | type[Defense], registry: Registry) -> list[type[Defense]]:
+    if isinstance(thing, type) or Path(thing).suffix.lower() == ".py":
+        if found := [kind for kind in registry.given if issubclass(kind, Defense)]:
+            return found
+        raise InputError(f"{thing}: it defines no Defense with a `name`.")
+    if canonical(thing) in registry.defenses:
+        return [registry.defenses[canonical(thing)]]
+    if Path(thing).suffix:
+        raise InputError(
+            f"{thing}: audit takes a defense (.py), a history (.mat, .npz) or packets (.csv). "
+            "A campaign goes to `leaklab run`."
+        )
+    raise InputError(f"audit: {unknown('defense', thing, registry.defenses)}")
+
+
+def _of_code(
+    defenses: list[type[Defense]], secrets: Any, network: Any, claims: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Campaigns in the order of preference, since not every defense fits every input."""
+    networks: list[dict[str, Any]] = [
+        {"kind": "grid", "weights": "metropolis"} | ({} if secrets else {"agents": 9})
+    ]
+    if network is not None:
+        networks = [
+            {"path": network, "weights": rule} for rule in ("file", "metropolis", "push-sum")
+        ]
+    # A bound on a rate takes the secrets to be too wide to guess; the other quantities need a law.
+    on_rates = any(kind.claim is not Defense.claim for kind in defenses)
+    wide = on_rates and not any(claim["quantity"] in QUANTITIES for claim in claims)
+    drawn = {"kind": "uniform", "sizes": [3]} if wide else {"kind": "normal", "sizes": [1]}
+    laws = [{"path": secrets}] if secrets else [drawn, {"kind": "paper"}]
+    named = [kind.name for kind in defenses]
+    return [
+        {"trials": _TRIALS, "defense": named, "network": graph, "secrets": law}
+        for graph in networks
+        for law in laws
+    ]
+
+
+def _first_that_fits(
+    drafts: list[dict[str, Any]], registry: Registry
+) -> tuple[dict[str, Any], Plan]:
+    refusals = []
+    for draft in drafts:
+        try:
+            return draft, make_plan(check_campaign(open_campaign(draft, "audit"), registry))
+        except InputError as error:
+            refusals.append(error)
+    raise refusals[-1]
+
+
+def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
+    result = audit(**with_workers(options))
+    status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
+    print(f"To go further, edit a copy of {result.folder / 'inputs' / 'campaign.toml'} and run it.")
+    return status
