@@ -5,15 +5,15 @@ import numpy as np
 from ...defenses.errors import InputError
 from ...metrics.arrays import Ints
 from ..readers.names import listing
-from .playback import Reading
+from .playback import Contents
 from .recorded import Trials
 
 
-def pick_trials(reading: Reading, candidates: Ints, everyone: bool) -> Trials:
+def pick_trials(contents: Contents, candidates: Ints, everyone: bool) -> Trials:
     """One target in each run, or `everyone` who can be scored. It does not depend on the seed."""
-    name, labels, book = reading.playback.name, reading.playback.trials, reading.book
+    name, labels, book = contents.playback.name, contents.playback.trials, contents.book
     runs, agents = np.arange(len(labels)), len(book.agents)
-    seats = np.arange(len(runs) * agents) if reading.seats is None else reading.seats
+    seats = np.arange(len(runs) * agents) if contents.seats is None else contents.seats
     run, agent = np.divmod(seats, agents)
     wanted = np.isin(agent, candidates)
     if len(lacking := np.setdiff1d(runs, run[wanted])):
@@ -39,9 +39,9 @@ def pick_trials(reading: Reading, candidates: Ints, everyone: bool) -> Trials:
     return Trials(run[chosen], agent[chosen], book.values[found], book.sizes[found])
 
 
-def check_members(reading: Reading, members: Ints) -> None:
-    playback, book = reading.playback, reading.book
-    if reading.seats is not None:
+def check_members(contents: Contents, members: Ints) -> None:
+    playback, book = contents.playback, contents.book
+    if contents.seats is not None:
         raise InputError(
             f"{playback.name}: a coalition hears whatever reaches its members, so it needs every "
             "agent's messages in every trial, and this log has only some. Log them all, or use "

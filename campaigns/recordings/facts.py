@@ -11,7 +11,7 @@ from ..spec.campaign import Campaign
 from ..spec.recording import Recording
 from .checks.dynamics import ends_at_the_average, is_unmasked
 from .checks.secret_law import stated_law
-from .playback import History, Messages, Playback, Reading
+from .playback import Contents, History, Messages, Playback
 from .recorded import Facts, Trials
 from .secret_book import SecretBook
 
@@ -19,10 +19,10 @@ _FIRST_TRIALS = 16
 
 
 def gather_facts(
-    campaign: Campaign, keys: Recording, reading: Reading, trials: Trials, candidates: Ints
+    campaign: Campaign, keys: Recording, contents: Contents, trials: Trials, candidates: Ints
 ) -> tuple[Facts, list[str]]:
     """The facts, and notes on those that were decided here."""
-    playback, book, full = reading.playback, reading.book, reading.seats is None
+    playback, book, full = contents.playback, contents.book, contents.seats is None
     # A log of messages may give the other agents' secrets only so that the average is known.
     drawn = (
         (trials.secrets, trials.sizes)
@@ -36,7 +36,7 @@ def gather_facts(
         reached = np.zeros(len(average), np.int64)
         np.maximum.at(reached, playback.log.states.trial, playback.log.states.length)
         longest = np.where(np.isnan(average[:, 0]), np.maximum(longest, reached), longest)
-    is_told, note = _tells_the_average(campaign, reading, average)
+    is_told, note = _tells_the_average(campaign, contents, average)
     setting = Setting(
         p=None,
         size_shares=shares_of(book.sizes),
@@ -45,7 +45,7 @@ def gather_facts(
         least_weight=_least_weight(playback, trials),
         centre=law.centre,
         secret_std=law.std,
-        network=reading.network,
+        network=contents.network,
         targets=tuple(candidates.tolist()),
     )
     log_file = Path(keys.history or keys.packets or keys.messages or "").name
@@ -63,15 +63,16 @@ def gather_facts(
         full=full,
         modelled=full and modelled,
         unmasked=full and _is_unmasked(playback, book),
-        random_links=reading.random_links,
+        fits_code=contents.fits_code,
+        random_links=contents.random_links,
         interval=keys.interval,
         phrases=phrases,
     )
     return facts, [*notes, *([note] if note else [])]
 
 
-def _tells_the_average(campaign: Campaign, reading: Reading, average: Floats) -> tuple[bool, str]:
-    playback, agents = reading.playback, len(reading.book.agents)
+def _tells_the_average(campaign: Campaign, contents: Contents, average: Floats) -> tuple[bool, str]:
+    playback, agents = contents.playback, len(contents.book.agents)
     unknown = "The final average is not known, as {}, so no attack can use it."
     if campaign.names_defense and not campaign.defenses[0].model.exact:
         return False, unknown.format("the defense is not exact")
@@ -80,10 +81,10 @@ def _tells_the_average(campaign: Campaign, reading: Reading, average: Floats) ->
         return True, unknown.format("some agents' secrets are not given")
     if campaign.names_defense:
         taken = f"The final average is taken to be that of all {agents:,} secrets."
-        return True, "" if reading.seats is None else taken
+        return True, "" if contents.seats is None else taken
     # Within this, the exact average tells an attack no more than the log's own would.
     tolerance = 0.1 * min(campaign.overall[0].model.alpha) / agents
-    if ends_at_the_average(playback, reading.book, tolerance):
+    if ends_at_the_average(playback, contents.book, tolerance):
         return True, "The last messages average to the mean of the secrets, so attacks are told it."
     return False, unknown.format("the log does not end at the mean of the secrets")
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .checks.conformance import Conformance
 from .checks.dynamics import starts_unmasked
-from .digits import Digits
-from .playback import History, Messages, Reading, Tape
+from .inspection import Inspection
+from .playback import Contents, History, Messages, Tape
 from .recorded import Facts, Recorded, Trials
 
 # Digits are named where they make up this share of the rounding, which is more than floats' own.
@@ -13,8 +12,8 @@ _NOTABLE_SHARE = 0.1
 _ABOVE_FLOATS = 100
 
 
-def what_was_read(reading: Reading, trials: Trials) -> str:
-    playback, targets = reading.playback, np.unique(trials.targets)
+def what_was_read(contents: Contents, trials: Trials) -> str:
+    playback, targets = contents.playback, np.unique(trials.targets)
     who = (
         f"agent {playback.agents[targets[0]]}" if len(targets) == 1 else f"{len(targets):,} agents"
     )
@@ -29,7 +28,7 @@ def what_was_read(reading: Reading, trials: Trials) -> str:
     else:
         assert isinstance(playback, Messages)
         counted = f", counted from {playback.log.first_round}"
-        held = f"{'all' if reading.seats is None else 'some'} agents' messages in full"
+        held = f"{'all' if contents.seats is None else 'some'} agents' messages in full"
     return (
         f"{playback.name}: {runs} of {playback.rounds:,} rounds{counted}, with "
         f"{len(playback.agents):,} agents and up to {playback.width:,} components. It has {held}, "
@@ -37,11 +36,9 @@ def what_was_read(reading: Reading, trials: Trials) -> str:
     )
 
 
-def on_rounding(
-    reading: Reading, secret_digits: Digits, report: Conformance, alphas: tuple[float, ...]
-) -> list[str]:
-    digits = reading.playback.digits
-    of_floats = np.spacing(np.abs(reading.book.values).max())
+def on_rounding(contents: Contents, found: Inspection, alphas: tuple[float, ...]) -> list[str]:
+    digits, secret_digits, report = contents.playback.digits, found.secret_digits, found.rounding
+    of_floats = np.spacing(np.abs(contents.book.values).max())
     notable = max(_NOTABLE_SHARE * report.resolution, _ABOVE_FLOATS * of_floats)
     shown = {
         "messages": None if digits.worked_out else digits.describe(),
@@ -61,12 +58,12 @@ def on_rounding(
     return [note]
 
 
-def on_masking(reading: Reading, facts: Facts) -> list[str]:
-    history = reading.playback
+def on_masking(contents: Contents, facts: Facts) -> list[str]:
+    history = contents.playback
     if facts.unmasked:
         return ["The log is plain consensus: the first messages are the secrets themselves."]
     if isinstance(history, History) and starts_unmasked(
-        history, reading.book, next(history.parts())
+        history, contents.book, next(history.parts())
     ):
         return [
             f"The first round of {history.state_name} is the secrets themselves. If that is only "

@@ -46,6 +46,10 @@ class Playback(ABC):
     def travelled(self, runs: Ints, rounds: int) -> Travelled:
         raise NotImplementedError
 
+    def all_sent(self) -> Iterator[Floats]:
+        """Every number, in parts that have the runs on their first axis."""
+        raise NotImplementedError
+
     def transcribe(
         self, runs: Ints, targets: Ints, average: Floats, longest: Ints, rounds: int, traffic: bool
     ) -> Transcript:
@@ -59,11 +63,13 @@ class Playback(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
-    """What reading a form gives.
+class Contents:
+    """What was read from a log's files.
 
     `seats` are the agents whose messages are complete, as run * agents + agent, where not all are.
     `findings` say how the log contradicts itself, and `cautions` why attacks may do too badly.
+    Beside a defense's own loop, a log `fits_code` if each message has its place in that code, and
+    `lacks_private` if only the code has private ones.
     """
 
     playback: Playback
@@ -71,6 +77,8 @@ class Reading:
     seats: Ints | None = None
     random_links: bool = False
     network: Network | None = None
+    fits_code: bool = False
+    lacks_private: bool = False
     notes: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
@@ -113,7 +121,10 @@ class Tape(Playback):
 
     @property
     def numbers(self) -> int:
-        return sum(one.values[0].size for one in self.whole.transmissions)
+        return sum(part[0].size for part in self.all_sent())
+
+    def all_sent(self) -> Iterator[Floats]:
+        return (one.values for one in self.whole.transmissions)
 
     def travelled(self, runs: Ints, rounds: int) -> Travelled:
         def of_runs(ends: Ints) -> Ints:
@@ -187,6 +198,9 @@ class History(Playback):
         broadcast = sum(values[0].size for values in self.channels.values())
         return broadcast + self.rounds * self.links_per_round
 
+    def all_sent(self) -> Iterator[Floats]:
+        return (part for values in self.channels.values() for part in values.swapaxes(0, 1))
+
     def parts(self) -> Iterator[Ints]:
         """The runs, a few at a time."""
         step = max(1, _NUMBERS_AT_ONCE // self.numbers)
@@ -238,7 +252,6 @@ class History(Playback):
         receiver, weight = wanted.ravel()[place[order]] % agents, weight[order]
         links = Links(np.cumsum(fresh) - 1, receiver, weight, self.mixing.error * np.abs(weight))
         headings = tuple(f"component {k + 1} of {self.state_name}" for k in range(self.width))
-        return Log(
-            *(self.name, headings, tuple(self.trials[run] for run in runs.tolist()), self.agents),
-            *(rounds, self.first_round, states, links, self.digits),
-        )
+        labels = tuple(self.trials[run] for run in runs.tolist())
+        head = (self.name, headings, labels, self.agents)
+        return Log(*head, rounds, self.first_round, states, links, self.digits)

@@ -47,7 +47,8 @@ class Facts:
     """What the whole log says, which outlasts the rows that are dropped.
 
     `average` and `longest` go by run. A `full` log has every agent's messages, and a `modelled` one
-    also the weights of push-sum. An `unmasked` one is plain consensus on the secrets.
+    also the weights of push-sum. An `unmasked` one is plain consensus on the secrets. One that
+    `fits_code` has each message where its defense's own loop puts it.
     """
 
     setting: Setting
@@ -56,6 +57,7 @@ class Facts:
     full: bool
     modelled: bool
     unmasked: bool
+    fits_code: bool
     random_links: bool
     interval: tuple[float, float] | None
     phrases: dict[str, str]
@@ -76,7 +78,7 @@ class Recorded(Source):
     ) -> None:
         self._playback, self._trials, self._book, self._facts = playback, trials, book, facts
         self.names, self.width = playback.agents, playback.width
-        self.members, self.trials = members, len(trials.runs)
+        self.members, self.trials, self.interval = members, len(trials.runs), facts.interval
         self.single_run = len(playback.trials) == 1 and not isinstance(playback, Messages)
         self._folds, self._pools = _split(trials.secrets)
         everyone = book.everyone(np.arange(len(playback.trials)))
@@ -129,6 +131,9 @@ class Recorded(Source):
         linear = public.linear if public.has_residuals else None
         if linear is None and facts.unmasked and not public.own_loop:
             linear = LinearScheme(np.eye(1, public.rounds)[0], np.zeros((public.rounds, 0)), True)
+        if public.wire_map is not None and not facts.fits_code:
+            reason = "The log's messages are not on the links on which the code sends them."
+            public = replace(public, wire_map=None, no_map=reason)
         return replace(
             public,
             recorded=True,

@@ -81,8 +81,8 @@ def compare(
     if not wrong.any():
         return None, is_random
     feature = int(wrong.argmax())
-    sizes = (float(np.sqrt(np.mean(far[..., feature] ** 2))) for far in (own, others))
-    return Departure(feature, *sizes, len(own)), is_random
+    of_log, usual = (float(np.sqrt(np.mean(far[..., feature] ** 2))) for far in (own, others))
+    return Departure(feature, of_log, usual, len(own)), is_random
 
 
 def _rounds_of(defense: Defense, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:

@@ -9,7 +9,7 @@ from ....defenses.errors import InputError
 from ....metrics.arrays import Bools, Floats, Ints
 from ...spec.recording import Recording
 from ..mixing import Entries, Mixing
-from ..playback import History, Playback, Reading
+from ..playback import Contents, History, Playback
 from ..secret_book import SecretBook
 
 _MOST_AGENTS_FITTED = 400
@@ -40,7 +40,8 @@ def plain_steps(history: History, runs: Ints) -> tuple[Bools, Bools]:
     rounding = _rounding(history, before)
     gap = np.abs(after - _mixed(history, runs, history.rounds - 1, before))
     moves = np.abs(after - before) > 100 * rounding
-    return (gap <= rounding).all(axis=(0, 2, 3)), moves.any(axis=(0, 2, 3))
+    is_plain = (gap <= rounding).all(axis=(0, 2, 3))
+    return np.asarray(is_plain), np.asarray(moves.any(axis=(0, 2, 3)))
 
 
 def _follows_its_weights(history: History) -> bool:
@@ -63,49 +64,49 @@ def is_unmasked(history: History, book: SecretBook) -> bool:
     )
 
 
-def with_checked_weights(reading: Reading, stated: bool) -> Reading:
+def with_checked_weights(contents: Contents, stated: bool) -> Contents:
     """Hold the weights against the states. Unless they are `stated`, better ones replace them."""
-    history = reading.playback
+    history = contents.playback
     assert isinstance(history, History)
     name = history.state_name
     if history.states.shape[1] != history.rounds or history.rounds == 1:
-        return reading
+        return contents
     if history.weighted and _follows_its_weights(history):
-        return reading
+        return contents
     turned = replace(history, mixing=history.mixing.transposed())
     if stated and history.weighted and _follows_its_weights(turned):
-        reading.findings.append(
+        contents.findings.append(
             f"{history.name}: W does not fit. {name} follows x <- W x only with W turned round, "
             "so switch recording.transpose."
         )
-        return reading
+        return contents
     fitted = _fitted(history)
     if fitted is None:
         if history.weighted:
-            reading.notes.append(
+            contents.notes.append(
                 f"No round of {name} is the mix of the one before, so the weights could not be "
                 "confirmed. Noise in every round has this effect, and so do wrong weights."
             )
-        return reading
+        return contents
     if history.weighted and abs(fitted.stack - history.mixing.stack).max() <= fitted.error:
-        return reading
+        return contents
     if len(unknown := np.setdiff1d(fitted.link_codes, history.mixing.link_codes)):
         receiver, sender = (history.agents[end] for end in divmod(unknown[0], fitted.agents))
-        reading.findings.append(
+        contents.findings.append(
             f"{history.name}: the graph does not fit. In {name}, agent {receiver} mixes in the "
             f"state of agent {sender}, which has no link to it. Give the matrix that the program "
             "used, with recording.w or [network], and check recording.transpose."
         )
     elif stated and history.weighted:
-        reading.findings.append(
+        contents.findings.append(
             f"{history.name}: W does not fit. {name} follows x <- W x exactly, but with other "
             "weights on its links. Name the matrix that the program used with recording.w, or "
             "give only the links, as 0 and 1."
         )
     elif fitted.is_stochastic and len(fitted.link_codes) == len(history.mixing.link_codes):
-        reading.notes.append(f"The weights were worked out from {name}, which follows x <- W x.")
-        return replace(reading, playback=replace(history, mixing=fitted, weighted=True))
-    return reading
+        contents.notes.append(f"The weights were worked out from {name}, which follows x <- W x.")
+        return replace(contents, playback=replace(history, mixing=fitted, weighted=True))
+    return contents
 
 
 def _fitted(history: History) -> Mixing | None:
@@ -127,7 +128,7 @@ def _fitted(history: History) -> Mixing | None:
     if error > 1e-4:
         return None
     sender, receiver = np.nonzero(np.abs(solution) > error)
-    weights = solution[sender, receiver]
+    weights = solution[sender, receiver].astype(np.float64)
     entries = Entries(np.zeros(len(sender), np.int64), receiver, sender, weights)
     relative = error / np.abs(weights).min(initial=1)
     return Mixing.of(entries, agents, np.zeros((1, history.rounds), np.int64), relative)
@@ -152,32 +153,32 @@ def starts_late(history: History, book: SecretBook) -> bool:
     return bool((from_mix <= rounding).all() and (from_secrets > 100 * rounding).any())
 
 
-def with_first_round(reading: Reading, keys: Recording) -> Reading:
+def with_first_round(contents: Contents, keys: Recording) -> Contents:
     """A log of mixed states lacks what was sent first, and so would pass for privacy."""
-    history, book = reading.playback, reading.book
+    history, book = contents.playback, contents.book
     assert isinstance(history, History)
     if keys.after_mixing is False:
-        return reading
+        return contents
     if not (keys.after_mixing or starts_late(history, book)):
         gaps = _first_gaps(history, book)
         if gaps is not None and gaps[1].mean() < 0.5 * (gaps[0] - gaps[2]).mean():
-            reading.cautions.append(
+            contents.cautions.append(
                 "The first states are nearer to the mix of the secrets than to the secrets. Say "
                 "with recording.after_mixing whether each round was logged after it was mixed."
             )
-        return reading
+        return contents
     unmixed = _unmixed(history) if history.has_residuals else None
     if unmixed is not None:
-        reading.notes.append(
+        contents.notes.append(
             "The log starts after the first mixing. What was sent in each round is worked out "
             "by inverting W; set recording.after_mixing = false to attack the log as it is."
         )
-        return replace(reading, playback=unmixed)
+        return replace(contents, playback=unmixed)
     trouble = f"{history.name}: the log starts after the first mixing, and W cannot be inverted."
     if keys.after_mixing:
         raise InputError(f"{trouble} {_LOG_THE_START}, and leave out recording.after_mixing.")
-    reading.findings.append(f"{trouble} {_LOG_THE_START}, or set recording.after_mixing = false.")
-    return reading
+    contents.findings.append(f"{trouble} {_LOG_THE_START}, or set recording.after_mixing = false.")
+    return contents
 
 
 def _unmixed(history: History) -> History | None:

@@ -1,6 +1,6 @@
 """Holding a log against the defense that it names: what that declares, and what its code does."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ....defenses.transmissions import Transmission
 from ....metrics.arrays import Floats, Ints
 from ...readers.names import listing
 from ..digits import Digits
-from ..playback import History, Playback, Reading
+from ..playback import Contents
 from ..secret_book import SecretBook
 from .code import (
     FEWEST_TRIALS,
@@ -76,7 +76,7 @@ def against_injections(
 
 
 def against_run(
-    reading: Reading,
+    contents: Contents,
     runs: Ints,
     targets: Ints,
     secret_digits: Digits,
@@ -84,7 +84,7 @@ def against_run(
     interval: tuple[float, float] | None,
 ) -> Comparison:
     """The mean of the target's open messages on each channel in each round."""
-    playback, book, network = reading.playback, reading.book, reading.network
+    playback, book, network = contents.playback, contents.book, contents.network
     if network is None:
         return Comparison(unchecked="the weights are not known; give W or a [network]")
     if book.everyone(runs) is None:
@@ -134,22 +134,17 @@ def against_run(
     return Comparison(unchecked=_too_few(is_random, count if independent else 1))
 
 
-def with_channels_of(
-    reading: Reading, defense: Defense, interval: tuple[float, float] | None
-) -> Playback:
-    """A history's variables stand for the code's channels: by name, or else in order."""
-    history, runs = reading.playback, np.zeros(1, np.int64)
-    if not isinstance(history, History) or reading.network is None:
-        return history
-    secrets = _secrets_of(reading.book, runs, runs, interval)
-    sent = _open(_played(defense, secrets, reading.network, np.random.default_rng(0)))
-    names = list(dict.fromkeys(channel for _, channel in sent))
-    by_case = {name.casefold(): name for name in names}
-    if {name.casefold() for name in history.channels} == set(by_case):
-        names = [by_case[name.casefold()] for name in history.channels]
-    if len(names) != len(history.channels):
-        return history
-    return replace(history, channels=dict(zip(names, history.channels.values(), strict=True)))
+def sample_run(
+    contents: Contents, defense: Defense, interval: tuple[float, float] | None
+) -> tuple[Transmission, ...]:
+    """What the code sends for the log's first secrets, with the draws that its agents keep."""
+    assert contents.network is not None
+    # The number of trials must not be mistaken for that of agents or links.
+    count = min({2, 3, 5} - {contents.network.agents, contents.network.links_per_round})
+    first = np.zeros(count, np.int64)
+    secrets, rng = _secrets_of(contents.book, first, first, interval), np.random.default_rng(0)
+    schedule = contents.network.rounds(count, rng.spawn(1)[0])
+    return play(defense, secrets, schedule, rng, record_draws=True).travelled.transmissions
 
 
 def _played(
@@ -178,7 +173,7 @@ def _secrets_of(
 ) -> Secrets:
     """The target's secret stands in for any that is not given."""
     found = book.find(runs[:, None], np.arange(len(book.agents)))
-    found = np.where(found < 0, book.find(runs, targets)[:, None], found)
+    found = np.where(found < 0, np.maximum(book.find(runs, targets), 0)[:, None], found)
     values, sizes = book.values[found], book.sizes[found].astype(np.int64)
     values.flags.writeable = sizes.flags.writeable = False
     return Secrets(values, sizes, interval)

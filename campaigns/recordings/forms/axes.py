@@ -53,8 +53,8 @@ def check_order(order: Order, allowed: Order, needed: Order, place: str, key: st
         )
 
 
-def state_orders(shape: Shape, secrets: Shape, agents: int | None) -> list[Order]:
-    """The likeliest readings of X that fit S and the number of agents. One, if that settles it."""
+def state_orders(shape: Shape, secrets: Shape, agents: int) -> list[Order]:
+    """The likeliest readings of X that fit S, and the number of agents unless that is 0."""
     fitting: dict[tuple[str, ...], Order] = {}
     # In this order, the first of equal readings is the one that the manual describes.
     for order in permutations(STATE_AXES, len(shape)):

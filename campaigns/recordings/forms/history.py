@@ -17,7 +17,7 @@ from ...spec.recording import Recording
 from ..checks.dynamics import with_checked_weights, with_first_round
 from ..digits import Digits
 from ..mixing import Mixing
-from ..playback import History, Reading
+from ..playback import Contents, History
 from ..rows import read_recorded_secrets
 from ..secret_book import SecretBook, as_array
 from . import axes
@@ -31,7 +31,7 @@ _CLEARLY = 0.5
 _SAMPLE = 50
 
 
-def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Reading:
+def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Contents:
     assert keys.history is not None
     file = Variables(campaign.path(keys.history))
     names = keys.x or ("X",)
@@ -73,15 +73,15 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
         *(channels, mixing, mixing.is_stochastic),
     )
     notes.insert(0, f"{place}, {first.shape}, is read as ({', '.join(order)}); see recording.axes.")
-    reading = Reading(history, SecretBook.of(secrets_place, everyone, values), notes=notes)
-    reading = with_first_round(with_checked_weights(reading, stated=matrix is not None), keys)
-    checked = reading.playback
+    contents = Contents(history, SecretBook.of(secrets_place, everyone, values), notes=notes)
+    contents = with_first_round(with_checked_weights(contents, stated=matrix is not None), keys)
+    checked = contents.playback
     assert isinstance(checked, History)
     if matrix is not None or checked.mixing is not mixing:
         network = network_of(place, checked.mixing, everyone) if checked.weighted else network
     # One run cannot show that links which change were not drawn at random.
     random_links = not mixing.is_shared or (matrix is not None and runs == 1 and mixing.which.any())
-    return replace(reading, network=network, random_links=bool(random_links))
+    return replace(contents, network=network, random_links=bool(random_links))
 
 
 def _secrets(
@@ -121,11 +121,11 @@ def _state_order(
         states = states.squeeze()
     orders = [
         order
-        for count in sorted(counts) or [None]
+        for count in sorted(counts) or [0]
         for order in axes.state_orders(states.shape, secrets.shape, count)
     ]
     if not orders:
-        without = bool(counts and axes.state_orders(states.shape, secrets.shape, None))
+        without = bool(counts and axes.state_orders(states.shape, secrets.shape, 0))
         trouble = (
             f"{graph} has {max(counts):,} agents, which fits no axis that the two share"
             if without

@@ -14,7 +14,7 @@ from ..checks.code import injecting_rounds
 from ..checks.dynamics import starts_late, with_first_round
 from ..coverage import cover
 from ..log import Log, assemble
-from ..playback import History, Messages, Reading
+from ..playback import Contents, History, Messages
 from ..rows import PacketRows, read_messages
 from ..secret_book import match_secrets
 from .secrets import read_secrets
@@ -23,7 +23,7 @@ from .tape import tape_of
 _FIRST_TRIALS = 64
 
 
-def read_message_log(campaign: Campaign, keys: Recording) -> Reading:
+def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
     assert keys.messages is not None and keys.secrets is not None
     defense = campaign.defenses[0].model
     if defense.has_own_loop():
@@ -53,7 +53,7 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Reading:
     log = replace(coverage.log, agents=book.agents)
     is_whole = coverage.full and len(book.agents) == len(coverage.log.agents)
     trial, agent = np.divmod(coverage.seats, len(coverage.log.agents))
-    reading = Reading(
+    contents = Contents(
         Messages.of(log),
         book,
         seats=None if is_whole else trial * len(book.agents) + agent,
@@ -62,20 +62,20 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Reading:
         corrections=corrections,
     )
     if logged > rounds:
-        reading.notes.append(
+        contents.notes.append(
             f"The log runs for {logged:,} rounds; only the first {rounds:,} are overheard."
         )
     scheme = defense.scheme()
     if scheme.private_weights and not scheme.hidden_states:
-        return _as_products(reading, log, keys)
+        return _as_products(contents, log, keys)
     if keys.after_mixing and not is_whole:
         raise InputError(f"{log.name}: recording.after_mixing needs every agent's messages.")
     if is_whole and keys.after_mixing is not False:
         first = History.of(log.part(np.arange(min(len(log.trials), _FIRST_TRIALS))))
         if keys.after_mixing or starts_late(first, book):
-            reading.corrections.append("The log starts after the first mixing, which is undone.")
-            return with_first_round(replace(reading, playback=History.of(log)), keys)
-    return reading
+            contents.corrections.append("The log starts after the first mixing, which is undone.")
+            return with_first_round(replace(contents, playback=History.of(log)), keys)
+    return contents
 
 
 def _links_repeat(log: Log) -> bool:
@@ -87,7 +87,7 @@ def _links_repeat(log: Log) -> bool:
     return not any(np.ptp(column.reshape(trials, -1), axis=0).any() for column in columns)
 
 
-def _as_products(reading: Reading, log: Log, keys: Recording) -> Reading:
+def _as_products(contents: Contents, log: Log, keys: Recording) -> Contents:
     """An attack that was handed x and the weight apart would know more than ever travelled."""
     links, states = log.links, log.states[log.links.state]
     rows = PacketRows(
@@ -96,11 +96,11 @@ def _as_products(reading: Reading, log: Log, keys: Recording) -> Reading:
         *(Labels(("x",), np.zeros(len(states.row), np.int32)), log.self_messages()),
         *(links.weight[:, None] * states.values, []),
     )
-    reading.cautions.append(
+    contents.cautions.append(
         "The weights are private, so attacks get only weight times x. To be sure of what "
         "travelled, log it as recording.packets."
     )
-    reading.corrections.append("Attacks were handed x, though only weight times x travels.")
+    contents.corrections.append("Attacks were handed x, though only weight times x travels.")
     return replace(
-        reading, playback=replace(tape_of(rows, log.width, keys.digits), digits=log.digits)
+        contents, playback=replace(tape_of(rows, log.width, keys.digits), digits=log.digits)
     )

@@ -14,7 +14,7 @@ from ...spec.campaign import Campaign
 from ...spec.recording import Recording
 from ..checks.dynamics import ends_at_the_average, with_checked_weights, with_first_round
 from ..mixing import Entries, Mixing
-from ..playback import History, Reading, Tape
+from ..playback import Contents, History, Tape
 from ..rows import PacketRows, lengths_of, read_packets
 from ..secret_book import SecretBook, match_secrets
 from .secrets import read_secrets
@@ -25,7 +25,7 @@ from .weights import NetworkBuilder, mixing_of, network_of, renamed
 _NEAR = 1e-2
 
 
-def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Reading:
+def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Contents:
     assert keys.packets is not None and keys.secrets is not None
     rows = read_packets(campaign.path(keys.packets), keys)
     secrets = read_secrets(campaign.path(keys.secrets), keys, rows.trials.names, rows.agents.names)
@@ -35,7 +35,7 @@ def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder |
         network = renamed(network, rows.agents.names)
     tape = tape_of(rows, int(secrets.sizes.max()), keys.digits)
     book = match_secrets(secrets, tape, tape.width)
-    reading = Reading(
+    contents = Contents(
         replace(tape, agents=book.agents),
         book,
         random_links=_links_differ(tape),
@@ -43,11 +43,11 @@ def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder |
         notes=[*rows.notes, *book.notes],
     )
     if silent := book.agents[len(tape.agents) :]:
-        reading.cautions.append(
+        contents.cautions.append(
             f"No packet comes from or goes to agent {listing(silent)}, which has a secret. Log "
             "every packet, under the names that the secrets have."
         )
-        return replace(reading, network=None)
+        return replace(contents, network=None)
     mixing = None if network is None else mixing_of(network, tape.rounds)
     if mixing is not None:
         _check_links(rows, mixing)
@@ -57,16 +57,16 @@ def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder |
             raise InputError(
                 f"{rows.name}: recording.after_mixing needs packets that are each agent's state."
             )
-        return reading
+        return contents
     if history.weighted and history.mixing is not mixing:
-        reading.notes.append("The packets are shares of each state, split evenly as in push-sum.")
-    reading = with_checked_weights(replace(reading, playback=history), stated=False)
-    checked = reading.playback
+        contents.notes.append("The packets are shares of each state, split evenly as in push-sum.")
+    contents = with_checked_weights(replace(contents, playback=history), stated=False)
+    checked = contents.playback
     assert isinstance(checked, History)
     if checked.weighted and checked.mixing is not mixing:
         found = network_of(rows.name, checked.mixing, checked.agents)
-        reading = replace(reading, network=found or network)
-    return with_first_round(reading, keys)
+        contents = replace(contents, network=found or network)
+    return with_first_round(contents, keys)
 
 
 def _in_the_order_of(network: Network, rows: PacketRows) -> PacketRows:

@@ -199,6 +199,21 @@ def test_messages_are_heard_until_the_injections_end(tmp_path):
     assert found.estimate["sum-residuals"] == 1
 
 
+def test_what_the_adversary_would_hear_and_the_log_lacks_is_a_caution(tmp_path):
+    def cautions(campaign, **tables):
+        return " ".join(source_of(campaign | tables, [LateRefund]).cautions)
+
+    states, secrets = consensus(trials=40, rounds=20, noise=noise_once)
+    history = save_history(tmp_path, states, secrets, on_mismatch="continue")
+    assert "injects until round 25" in cautions(history, defense="late-refund")
+    assert "private messages" in cautions(history, defense="gopa", **FAR_AGENT)
+    assert "private messages" not in cautions(history, defense="gopa")
+    rows = rows_of(consensus(rounds=20)[0], PATH).query("sender == 1 or receiver == 1")
+    partial = save_tables(tmp_path, "messages", rows, consensus()[1]) | {"defense": "none"}
+    assert "only some" in cautions(partial, observation={"kind": "all-links"})
+    assert not cautions(partial)
+
+
 @pytest.mark.parametrize("form", ["history", "packets"])
 def test_a_single_run_scores_every_agent_and_counts_as_one_trial(tmp_path, form):
     ring = sum(np.roll(np.eye(40), shift, 0) for shift in (-1, 0, 1)) / 3

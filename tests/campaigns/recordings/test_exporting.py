@@ -5,10 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from leaklab.adversaries.attacks.linear.optimal_linear import OptimalLinear
 from leaklab.campaigns import InputError, export
 from leaklab.campaigns.trials.attacking import BatchObserver
 from leaklab.defenses import protocols
 from support.campaigns import quiet_run
+from support.cells import errors_of
 from support.recordings import cell_of, source_of
 
 SMALL = {"alpha": [1e-3, 0.1], "network": {"agents": 5}, "secrets": {"sizes": [2, 5]}}
@@ -70,6 +72,19 @@ def test_an_own_loop_is_exported_as_the_packets_that_travelled(tmp_path, format)
     recorded = BatchObserver(cell, [], overheard=True).scored(0).view.overheard
     for ours, theirs in zip(recorded.flat(), original.flat(), strict=False):
         assert set(ours[~np.isnan(ours)]) == set(theirs[~np.isnan(theirs)])
+
+
+@pytest.mark.parametrize("defense", ["gopa", "subspace"])
+def test_least_squares_finds_in_packets_what_it_finds_on_the_wire(tmp_path, defense):
+    campaign = {"network": RING, "secrets": {"sizes": [1]}, "defense": [{"name": defense}]}
+    campaign["observation"] = {"kind": "all-links", "members": [1], "target": "3"}
+    recorded = errors_of(
+        OptimalLinear(), cell_of(export(campaign, tmp_path, trials=30, format="npz"))
+    )
+    assert np.isfinite(recorded).all()
+    np.testing.assert_allclose(
+        recorded, errors_of(OptimalLinear(), cell_of(campaign))[:30], atol=1e-6
+    )
 
 
 def test_all_links_are_exported_whole_and_give_the_results_of_the_simulation(tmp_path):

@@ -1,0 +1,80 @@
+"""Arranging a log as the code of its defense sends it, so that a map of that code applies."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ....defenses.transmissions import Transmission, Travelled
+from ....metrics.arrays import Ints
+from ..playback import History, Playback, Tape
+
+
+def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Playback, bool]:
+    """The same messages, and whether each now has the place that it has in `code`."""
+    sent = [one for one in code if not one.private]
+    if isinstance(playback, History):
+        playback = _with_channels(playback, list(dict.fromkeys(one.channel for one in sent)))
+        if all(one.is_broadcast for one in sent):
+            return playback, True
+    whole = playback.travelled(np.arange(len(playback.trials)), playback.rounds)
+    models = {(one.round, one.channel): one for one in code}
+    parts = defaultdict(list)
+    for one in whole.transmissions:
+        # An export numbers the draws that an agent keeps for each of its links.
+        name = re.sub(r"/\d+$", "", one.channel) if one.private else one.channel
+        parts[one.round, name if (one.round, name) in models else one.channel].append(one)
+    arranged: list[Transmission] = []
+    for place, found in parts.items():
+        if place not in models or models[place].private != found[0].private:
+            arranged += found
+        elif (one := _as(models[place], found)) is not None:
+            arranged.append(one)
+        else:
+            return playback, False
+    head = (playback.name, playback.trials, playback.agents, playback.rounds, playback.width)
+    return Tape(*head, playback.digits, Travelled(tuple(arranged), whole.links)), True
+
+
+def _with_channels(history: History, names: list[str]) -> History:
+    """A history's variables stand for the code's channels: by name, or else in order."""
+    by_case = {name.casefold(): name for name in names}
+    if {name.casefold() for name in history.channels} == set(by_case):
+        names = [by_case[name.casefold()] for name in history.channels]
+    if len(names) != len(history.channels):
+        return history
+    return replace(history, channels=dict(zip(names, history.channels.values(), strict=True)))
+
+
+def _as(model: Transmission, found: list[Transmission]) -> Transmission | None:
+    """None if a logged message has no place in the model."""
+    ends = [end for one in (model, *found) for end in (one.senders, one.receivers)]
+    if any(len(end) > 1 for end in ends) or len({one.values.shape[2] for one in found}) > 1:
+        return None
+    values = np.concatenate([one.values for one in found], axis=1)
+    if found[0].is_broadcast:
+        return replace(model, values=values[:, model.senders[0]])
+    senders = np.concatenate([one.senders[0] for one in found])
+    arranged = np.full((len(values), model.senders.shape[1], values.shape[2]), np.nan)
+    if model.is_broadcast:
+        np.fmax.at(arranged, (slice(None), senders), values)
+        agree = (arranged[:, senders] == values) | np.isnan(values)
+        return replace(model, values=arranged) if agree.all() else None
+    receivers = np.concatenate([one.receivers[0] for one in found])
+    slots = {key: slot for slot, key in enumerate(_keys(model.senders[0], model.receivers[0]))}
+    places = [slots.get(key) for key in _keys(senders, receivers)]
+    if None in places:
+        return None
+    arranged[:, np.array(places)] = values
+    return replace(model, values=arranged)
+
+
+def _keys(senders: Ints, receivers: Ints) -> list[tuple[int, int, int]]:
+    """Each message's two ends, and its turn among those between the same two."""
+    turns: defaultdict[tuple[int, int], int] = defaultdict(int)
+    keys = []
+    for link in zip(senders.tolist(), receivers.tolist(), strict=True):
+        turns[link] += 1
+        keys.append((*link, turns[link]))
+    return keys

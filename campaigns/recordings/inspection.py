@@ -1,0 +1,144 @@
+"""Running every check on a log, and refusing one that is not what it is said to be."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...defenses import Defense
+from ...defenses.errors import InputError
+from ...defenses.public import Public
+from ..plugins.blame import blamed_on
+from ..spec.campaign import Campaign
+from ..spec.recording import Recording
+from .checks import named
+from .checks.code import injecting_rounds
+from .checks.conformance import Cases, Conformance, check_log
+from .checks.dynamics import ends_at_the_average
+from .checks.repeats import repeats
+from .digits import Digits
+from .playback import Contents, Messages
+from .recorded import Trials
+
+_MOST_FINDINGS = 4
+# One hidden refund can mislead an attack about L, and so about all of that trial's components.
+_HARMLESS_HIDDEN = 0.002
+# Secrets with so few digits were typed in, and not rounded.
+_TYPED_DIGITS = 3
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`doubts` and `cautions` are those of a Source, and `findings` the reasons for a doubt."""
+
+    findings: tuple[str, ...]
+    doubts: tuple[str, ...]
+    cautions: tuple[str, ...]
+    rounding: Conformance
+    secret_digits: Digits
+
+
+def inspect_log(
+    campaign: Campaign,
+    keys: Recording,
+    contents: Contents,
+    trials: Trials,
+    cases: Cases | None,
+    public: Public,
+) -> Inspection:
+    """`cases` are given where the log has residuals."""
+    defense, playback = campaign.defenses[0].model, contents.playback
+    secret_digits, findings = _secret_digits(contents), list(contents.findings)
+    if keys.messages is None:
+        findings += repeats(playback.name, playback.trials, playback.all_sent(), "every agent")
+    if cases is None or public.own_loop:
+        report, by_rules = _rounding_alone(contents, secret_digits), False
+    else:
+        report, by_rules = check_log(cases, secret_digits, public), named.declares_rules(defense)
+    findings += report.findings
+    cautions = [*contents.cautions, *_unheard(campaign, keys, contents)]
+    if campaign.names_defense and not findings:
+        comparison = _against_code(contents, trials, cases, secret_digits, defense, keys)
+        findings += comparison.findings
+        if comparison.unchecked and not by_rules:
+            cautions.append(
+                f'The log could not be checked against "{defense.name}", as {comparison.unchecked}.'
+            )
+    doubts = _doubts(report)
+    if findings:
+        trouble, mend = "The recording contradicts itself", "Mend the log"
+        if campaign.names_defense:
+            trouble = f'The recording does not behave as "{defense.name}"'
+            mend += ", or the keys of [[defense]]"
+        if keys.on_mismatch == "refuse":
+            listed = "".join(f"- {one}\n" for one in (*findings[:_MOST_FINDINGS], *cautions))
+            raise InputError(
+                f"{trouble}.\n{listed}{mend}. To attack it as it is, with every row out of scope, "
+                'set recording.on_mismatch = "continue".'
+            )
+        doubts = (f"{trouble}, so its claim may not apply.",)
+    return Inspection(tuple(findings), doubts, tuple(cautions), report, secret_digits)
+
+
+def _unheard(campaign: Campaign, keys: Recording, contents: Contents) -> Iterator[str]:
+    """What the adversary would have heard, and the log does not hold."""
+    defense, playback = campaign.defenses[0].model, contents.playback
+    watches = [choice.model for choice in campaign.observations]
+    if contents.seats is not None and any(watch.taps_all_links() for watch in watches):
+        yield "The log has only some of the messages that all links would carry."
+    if contents.lacks_private and any(watch.curious() for watch in watches):
+        yield f'"{defense.name}" sends private messages to the coalition, which the log lacks.'
+    if defense.has_own_loop() or not campaign.names_defense:
+        return
+    with blamed_on(defense):
+        if defense.says_how_long_to_listen() and defense.listening_rounds() <= playback.rounds:
+            return
+        until = injecting_rounds(defense, len(playback.agents), playback.width, keys.interval)
+    if until > playback.rounds and not any(watch.rounds for watch in watches):
+        yield f"The defense injects until round {until:,}, but the log ends sooner."
+
+
+def _secret_digits(contents: Contents) -> Digits:
+    playback, digits = contents.playback, Digits.of(contents.book.values)
+    typed = digits.significant <= _TYPED_DIGITS < playback.digits.significant - 2
+    # A log that ends at their mean to many more digits was run on these very numbers.
+    if not isinstance(playback, Messages) and digits.significant < playback.digits.significant - 2:
+        typed |= ends_at_the_average(playback, contents.book, 0.0)
+    return Digits.stated(17) if typed else digits
+
+
+def _rounding_alone(contents: Contents, secret_digits: Digits) -> Conformance:
+    """Without residuals, an estimate is taken to be as good as one message of a secret's size."""
+    sizes, digits = np.abs(contents.book.values).max(axis=1), contents.playback.digits
+    from_secrets = float(np.median(secret_digits.error(sizes)))
+    from_messages = float(np.median(digits.error(sizes) + 2 * digits.epsilon * sizes))
+    return Conformance((), from_secrets + from_messages, from_secrets)
+
+
+def _against_code(
+    contents: Contents,
+    trials: Trials,
+    cases: Cases | None,
+    secret_digits: Digits,
+    defense: Defense,
+    keys: Recording,
+) -> named.Comparison:
+    with blamed_on(defense):
+        if defense.has_own_loop():
+            return named.against_run(
+                contents, trials.runs, trials.targets, secret_digits, defense, keys.interval
+            )
+        if cases is None:
+            return named.Comparison(unchecked="it does not show each state and its weights")
+        return named.against_injections(
+            cases, trials.runs, contents.book, secret_digits, defense, keys.interval
+        )
+
+
+def _doubts(report: Conformance) -> tuple[str, ...]:
+    if report.hidden <= _HARMLESS_HIDDEN:
+        return ()
+    return (
+        f"The log's rounding hides a refund or the insertion of {report.hidden:.1%} of the "
+        "components, so the true rates may differ at any alpha.",
+    )
