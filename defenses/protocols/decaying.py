@@ -91,7 +91,10 @@ class MoMurray(DecayingDefense):
         for target in () if variances is None else setting.targets:
             bound = self.noise_std**2 * variances[target]
             yield Claim(
-                float(bound), quantity="variance", target=target, source="after Mo and Murray"
+                float(bound),
+                quantity="variance",
+                target=target,
+                source="its claim (after Mo and Murray)",
             )
 
 

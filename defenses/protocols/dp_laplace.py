@@ -46,7 +46,7 @@ class DpLaplace(DecayingDefense):
         return delta * self.q / (self.c * (self.q - abs(self.s - 1)))
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
-        source = "after Nozari, Tallapragada and Cortes"
+        source = "its claim (after Nozari, Tallapragada and Cortes)"
         yield Claim(
             self.epsilon(),
             grants=(Knowledge.LINKS,),

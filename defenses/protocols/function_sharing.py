@@ -50,5 +50,5 @@ class FunctionSharing(Defense):
         if connectivity > 1e-9 and len(setting.size_shares) == 1:
             information = 1 / (2 * self.noise_std**2 * connectivity)
             error = (1 - 1 / len(honest)) * spread**2 / (1 + spread**2 * information)
-            source = "implied by the KL bound after Gupta et al."
+            source = "what its KL bound implies (after Gupta et al.)"
             yield Claim(float(error), quantity="squared-error", source=source)

@@ -58,7 +58,7 @@ class FunctionalPerturbation(Defense):
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
         # A change of 1 in the first coefficient has norm 1.
-        source = "after Nozari, Tallapragada and Cortes"
+        source = "its claim (after Nozari, Tallapragada and Cortes)"
         yield Claim(
             self.epsilon(),
             grants=(Knowledge.LINKS,),

@@ -54,5 +54,5 @@ class Gopa(Defense):
         laplacian, honest = honest_laplacian(network, setting.curious)
         covariance = self.noise_std**2 * np.eye(len(honest)) + self.pair_std**2 * laplacian
         worst = np.linalg.inv(covariance).diagonal()[np.isin(honest, setting.targets)].max()
-        source = "after Sabater, Bellet and Ramon"
+        source = "its claim (after Sabater, Bellet and Ramon)"
         yield Claim(math.sqrt(worst), quantity="mu", sensitivity=1.0, source=source)

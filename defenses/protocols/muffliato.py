@@ -54,5 +54,5 @@ class Muffliato(Defense):
                 quantity="mu",
                 sensitivity=1.0,
                 target=target,
-                source="the formula in the 2022 code, after Cyffers et al.",
+                source="the 2022 code's formula (after Cyffers et al.)",
             )

@@ -57,5 +57,5 @@ class Subspace(Defense):
             unmet = (
                 "The bound is for one message. The whole view also gives the honest agents' sum."
             )
-            source = "after Li, Heusdens and Christensen"
+            source = "its claim (after Li, Heusdens and Christensen)"
             yield Claim(bound, (unmet,), quantity="mutual-information", source=source)
