@@ -80,7 +80,7 @@ class _Size:
         assert isinstance(source, Simulated) and isinstance(defense, TellsChoices)
         agents, links, setting = source.network.agents, source.network.links_per_round, cell.setting
         rounds = max(defense.listening_rounds(), cell.public.rounds)
-        if (least := agents * max(agents, rounds**2)) > limits.TRIAL_NUMBERS:
+        if (least := agents * max(agents, defense.listening_rounds() ** 2)) > limits.TRIAL_NUMBERS:
             return cls(least, least, least)
         trials = min(_FEWEST, cell.batch_trials)
         secrets = source.draw(trials, seeds)

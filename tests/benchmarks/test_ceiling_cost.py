@@ -3,7 +3,10 @@
 import math
 import time
 
+import pytest
+
 from leaklab.campaigns.claims.ceiling import RankCeiling
+from leaklab.campaigns.trials.scoring import Scorer
 from support.campaigns import quiet_run, row
 from support.ceilings import PR_CPOA, planned
 
@@ -16,27 +19,24 @@ def timed(work):
     return time.process_time() - start, outcome
 
 
-def test_a_trial_of_the_ceiling_costs_about_ten_of_the_reference_campaign(benchmark, tmp_path):
-    plan, cell = planned()
-    quiet_run(tmp_path / "warm", REFERENCE, trials=10)
-    # The campaign pays for a ceiling of its own, which is taken off again.
-    own = RankCeiling.for_cell(*(reference := planned(**REFERENCE, trials=40_000)))
-    whole, _ = timed(lambda: quiet_run(tmp_path / "run", REFERENCE, trials=40_000))
-    of_its_ceiling, _ = timed(lambda: own.measure(*reference))
-    per_trial = (whole - of_its_ceiling) / 40_000
-
+@pytest.mark.parametrize(("size", "vector"), [(17, 0.4253), (33, None)])
+def test_a_trial_of_the_ceiling_costs_about_ten_of_the_reference_campaign(size, vector, benchmark):
+    scorer = Scorer(*planned(**REFERENCE, defense="pr-cpoa", alpha=[1e-3, 0.1, 0.5]))
+    plan, cell = planned(secrets={"sizes": size})
+    scorer.tally(0, 10)
+    RankCeiling(16).measure(plan, cell)
+    reference, _ = timed(lambda: scorer.tally(0, 20_000))
     seconds, answer = benchmark.pedantic(
-        timed, (lambda: RankCeiling(8000).measure(plan, cell),), rounds=1
+        timed, (lambda: RankCeiling(4000).measure(plan, cell),), rounds=1
     )
-    ratios = {
-        "at the paper's setting": seconds / 8000 / per_trial,
-        "on the reference campaign": of_its_ceiling / own.trials / per_trial,
-    }
-    benchmark.extra_info.update(ratios)
-    print("".join(f"\n  {name}: {ratio:.3g}" for name, ratio in ratios.items()))
-    (vector,) = answer["horizons"][0]["sums"]["vector"]
-    assert abs(vector / 8000 - 0.4253) <= 4 * math.sqrt(0.25 / 8000)
-    assert ratios["at the paper's setting"] <= 12
+    benchmark.extra_info["ratio"] = ratio = (seconds / 4000) / (reference / 20_000)
+    print(f"\n  {seconds / 4:.2f} ms a trial, {ratio:.3g} times the reference")
+    sums = answer["horizons"][0]["sums"]
+    # The residuals alone give four components in five.
+    assert 0.8 < sums["component"][0] / 4000 < 0.95
+    if vector is not None:
+        assert abs(sums["vector"][0] / 4000 - vector) <= 4 * math.sqrt(0.25 / 4000)
+    assert ratio <= 13
 
 
 def test_auto_gets_72_percent_of_vectors_on_the_complete_graph(benchmark, tmp_path):

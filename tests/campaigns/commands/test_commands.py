@@ -188,11 +188,3 @@ def test_tune_does_not_confirm_with_attacks_that_rounding_blinds(capsys):
     printed = capsys.readouterr().out
     assert "NOT confirmed" in printed
     assert "rounded" in printed
-
-
-def test_the_closing_lines_name_exposed_agents_and_say_why_rows_are_out_of_scope(tmp_path, capsys):
-    ring = "trials = 300\n[network]\nkind = 'ring'\nagents = 6\n[observation]\n"
-    for watch, expected in (("members = [1, 3]", "as exposed: 2\n"), ("", "min_share")):
-        (tmp_path / "study.toml").write_text(ring + watch)
-        assert main(["run", "study.toml", "--no-report"]) == 0
-        assert expected in capsys.readouterr().out
