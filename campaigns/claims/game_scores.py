@@ -123,12 +123,14 @@ class Innovations:
     def _of(self, numbers: Floats) -> Floats:
         """Innovations are NaN from the first number that was not heard."""
         missing = ~np.isfinite(numbers)
-        whitened = np.where(missing, 0, numbers - self._middle) @ self._whitening[:, self._kept]
+        whitened: Floats = (
+            np.where(missing, 0, numbers - self._middle) @ self._whitening[:, self._kept]
+        )
         whitened[np.logical_or.accumulate(missing, axis=1)[:, self._kept]] = np.nan
         return whitened
 
     def _normal(self, view: View) -> Floats:
-        return np.nan_to_num(self.of(view)) @ self._shifts
+        return np.asarray(np.nan_to_num(self.of(view)) @ self._shifts)
 
     def _laplace(self, view: View) -> Floats:
         half = np.abs(self._shifts) / 2
@@ -168,7 +170,7 @@ def _stands_out(differences: Floats, least_error: Floats | float) -> Bools:
 
 def _count(view: View) -> Floats:
     assert view.overheard is not None
-    return np.isfinite(view.overheard.flat()).sum(axis=1).astype(np.float64)
+    return np.asarray(np.isfinite(view.overheard.flat()).sum(axis=1), np.float64)
 
 
 def _conditioned(columns: _Columns, whole: Floats) -> Callable[[View], Floats]:

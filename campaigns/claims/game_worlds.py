@@ -57,7 +57,7 @@ class Worlds:
     def work(self) -> int:
         """What one trial costs, worked out without a clock so that the answer repeats."""
         cell, defense = self.cell, self.cell.defense
-        agents, width = self.secrets.values.shape[1:]
+        agents, width = cell.public.agents, cell.source.width
         if cell.public.own_loop:
             outline = self._source.outline(defense)
             by_python = (10 + 2 * outline.rounds) * _CALL * (not defense.batched)

@@ -73,7 +73,7 @@ class Joint:
         root, explained, left = self._root, self._explained[:, owner], self._left[owner]
         count = len(heard)
         if count < self.columns:
-            both = np.linalg.qr(np.hstack([root[:, heard], explained]), mode="r")
+            both = np.asarray(np.linalg.qr(np.hstack([root[:, heard], explained]), mode="r"))
             root, explained = both[:count, :count], both[:count, count:]
             left = left + (both[count:, count:] ** 2).sum(axis=0)
 

@@ -80,7 +80,7 @@ class Predictor:
         while self._groups:
             key, group = self._groups.popitem()
             numbers, secrets = np.concatenate(group.numbers), np.concatenate(group.secrets)
-            rows, columns = _complete(np.isfinite(numbers), np.isfinite(secrets).all(axis=(1, 2)))
+            rows, columns = _complete(numbers, secrets)
             # So many columns add nothing to so few examples but cost.
             columns = columns[: 64 + 2 * len(rows)]
             if len(rows) >= _FEWEST_EXAMPLES and np.ptp(secrets[rows], axis=0).any():
@@ -147,7 +147,7 @@ class Predictor:
             joint, places = self.fits[key]
             trials = np.flatnonzero(keys == key)
             numbers = flat[trials][:, places.T]
-            heard = np.isfinite(numbers).all(axis=1)
+            heard = np.asarray(np.isfinite(numbers).all(axis=1))
             alike: dict[tuple[int, bytes], list[int]] = {}
             for row, target in enumerate(view.targets[trials].tolist()):
                 alike.setdefault((self._address(target)[1], heard[row].tobytes()), []).append(row)
@@ -156,9 +156,10 @@ class Predictor:
                 yield trials[rows], numbers[rows], rule, places
 
 
-def _complete(present: Bools, usable: Bools) -> tuple[Ints, Ints]:
+def _complete(numbers: Floats, secrets: Floats) -> tuple[Ints, Ints]:
     """Rows and columns without a gap. Columns are taken in order, while half of the rows last."""
-    kept, fewest = present.all(axis=0), usable.sum() / 2
+    present, usable = np.isfinite(numbers), np.isfinite(secrets).all(axis=(1, 2))
+    kept, fewest = np.asarray(present.all(axis=0)), usable.sum() / 2
     for column in np.flatnonzero(~kept):
         remaining = usable & present[:, column]
         if remaining.sum() >= fewest:

@@ -68,7 +68,7 @@ class Regression(Adversary):
         return Estimate(self._choose(view)[0])
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:
-        choice = self._choose(view)[1][trial]
+        choice = int(self._choose(view)[1][trial])
         if choice < 0:
             return ["There were too few trials to learn a rule for this target, so abstain."]
         return self._predictors[choice].explain(view, trial, component)

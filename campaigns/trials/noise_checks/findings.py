@@ -34,9 +34,10 @@ class NoiseChecks(Measurement):
 
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
         probe = Probe(cell, _MOST_KEPT)
-        secrets = probe.secrets
-        nudge = _nudge(secrets, Seeds(cell.seed, (NOISE_CHECKS,))(Stream.TARGETS))
-        plain, nudged = probe.run(_TRIALS), probe.run(_TRIALS, values=secrets.values + nudge)
+        secrets, plain = probe.secrets, probe.run(_TRIALS)
+        rounding = max((float(series.rounding.max()) for series in plain.values()), default=0)
+        nudge = _nudge(secrets, rounding, Seeds(cell.seed, (NOISE_CHECKS,))(Stream.TARGETS))
+        nudged = probe.run(_TRIALS, values=secrets.values + nudge)
         channels = {key: _Noise(cell, plain[key], nudged.get(key)) for key in plain}
         if not any(noise.varies.any() for noise in channels.values()):
             return {"findings": list(_fixed_masks(cell, probe, channels))[:1]}
@@ -52,12 +53,13 @@ class NoiseChecks(Measurement):
         return {"findings": list(findings.values())}
 
 
-def _nudge(secrets: Secrets, rng: np.random.Generator) -> Floats:
-    """It leaves the average where it is, since that is no secret."""
+def _nudge(secrets: Secrets, rounding: float, rng: np.random.Generator) -> Floats:
+    """Small, yet above the masks' rounding. It leaves the average alone, which is no secret."""
     real = secrets.real
     nudge = rng.normal(size=real.shape) * real
     nudge -= real * nudge.sum(axis=1) / np.maximum(real.sum(axis=1), 1)
-    return np.asarray(nudge * _NUDGE * (np.abs(secrets.values).max() or 1))
+    size = np.abs(secrets.values).max() or 1
+    return np.asarray(nudge * np.clip(100 * _EFFECT * rounding, _NUDGE * size, size))
 
 
 def _fixed_masks(cell: Cell, probe: Probe, channels: "dict[str, _Noise]") -> Iterator[str]:
@@ -90,7 +92,9 @@ class _Noise:
         self._spread = _spread(self._values, self._sent)
         self.varies = self._spread > _NOISE * self.rounding
         self.varies &= self._sent.sum(axis=0) >= _FEWEST_VALUES
-        self._first = self.varies & (self.varies.cumsum(axis=0) == 1)
+        masked = self.varies & self.holds_secret
+        # The rounds up to the first in which noise stands over the secret.
+        self._first = self.varies & (masked.cumsum(axis=0) == masked)
         # Later messages are mixtures, and only what is added is an agent's own noise throughout.
         self._own = self.varies if series.channel == ADDED else self._first
 

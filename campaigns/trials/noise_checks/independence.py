@@ -59,7 +59,7 @@ def _complaint(cell: Cell) -> str | None:
                 "every draw a leading axis of trials, as in `secrets.values.shape`."
             )
         if key in small:
-            fixed = ~apart.any(axis=0)
+            fixed = np.abs(apart).sum(axis=0) == 0
             moved = _apart(small[key], reseeded.get(key)).all(axis=0)
             _, here, there = np.intersect1d(series.rounds, small[key].rounds, return_indices=True)
             if (fixed[here] & moved[there]).any():

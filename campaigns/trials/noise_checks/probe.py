@@ -74,8 +74,8 @@ class Probe:
         places: dict[str, tuple[str, Ints, Ints]] = {}
         for start in range(0, trials, cell.batch_trials):
             count = min(cell.batch_trials, trials - start)
-            copies = (part.repeat(count, axis=0) for part in (values, self.secrets.sizes))
-            secrets = replace(self.secrets, values=next(copies), sizes=next(copies))
+            lengths = self.secrets.sizes.repeat(count, axis=0)
+            secrets = replace(self.secrets, values=values.repeat(count, axis=0), sizes=lengths)
             rng = Seeds(cell.seed, (NOISE_CHECKS, draws, start))(Stream.DEFENSE)
             with blamed_on(cell.defense):
                 for step in self._steps(secrets, rng):
@@ -180,11 +180,9 @@ def _for_all_trials(network: Network, trials: int, rng: np.random.Generator) -> 
     """One trial's links, in the shapes that a batch has on this network."""
     shapes = network.rounds(2, np.random.default_rng(0))
     for links, usual in zip(network.rounds(1, rng), shapes, strict=False):
-        parts = zip(
-            (links.receivers, links.weights, links.kept),
-            (usual.receivers, usual.weights, usual.kept),
-            strict=True,
-        )
         yield Links(
-            links.senders, *(own.repeat(trials if len(of) > 1 else 1, axis=0) for own, of in parts)
+            links.senders,
+            links.receivers.repeat(trials if len(usual.receivers) > 1 else 1, axis=0),
+            links.weights.repeat(trials if len(usual.weights) > 1 else 1, axis=0),
+            links.kept.repeat(trials if len(usual.kept) > 1 else 1, axis=0),
         )

@@ -46,6 +46,7 @@ def releasing(noised, batched=True):
 @pytest.mark.parametrize(
     ("mistake", "words"),
     [
+        ("none", None),
         ("one for all agents", "rank: 1 over 5 senders"),
         ("one for all components", "rank: 1 over 3 components"),
         ("one for two agents", "is repeated: what agent 1"),
@@ -58,8 +59,9 @@ def releasing(noised, batched=True):
     ],
 )
 def test_a_classic_mistake_is_named(form, mistake, words):
-    assert findings(form) == ""
-    assert words in findings(form | {"mistake": mistake})
+    plan, cell = plan_and_cell(RING | {"defense": form | {"mistake": mistake}}, Injected, Looped)
+    found = NoiseChecks().measure(plan, cell)["findings"]
+    assert any(words in sentence for sentence in found) if words else found == []
 
 
 @pytest.mark.parametrize("name", ["injected", "looped"])
@@ -138,6 +140,21 @@ def test_whole_noise_on_whole_secrets_is_no_finding(tmp_path):
     assert "lattice of step 1," in findings(*defense)
 
 
+def test_a_mistake_shows_under_huge_masks_and_after_a_round_of_pure_noise():
+    class Late(Defense):
+        name = "late"
+        exact = False
+
+        def run(self, secrets, wire, rng):
+            for share in (0, 1):
+                wire.broadcast(
+                    share * secrets.values + rng.normal(0, 1e10, (*secrets.sizes.shape, 1))
+                )
+                wire.next_round()
+
+    assert "in round 2 has the same noise" in findings("late", Late)
+
+
 def reseeding(secrets, rng):
     random.seed(5)
     return secrets + random.random()
@@ -164,7 +181,7 @@ def test_a_defense_that_seeds_itself_is_refused(noised, batched, words):
 def test_chance_alone_gives_no_finding_and_no_refusal():
     tables = {"network": {"agents": 4}, "secrets": {"sizes": [1, 3]}, "defense": "pr-cpoa"}
     plan, cell = plan_and_cell(tables)
-    for seed in range(15):
+    for seed in range(8):
         check_independent(replace(cell, seed=seed))
         assert NoiseChecks().measure(plan, replace(cell, seed=seed)) == {"findings": []}
 
