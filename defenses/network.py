@@ -199,6 +199,8 @@ class Network:
             sums = np.bincount(slots.ravel(), amounts.ravel(), len(up) * self.agents)
             return sums.reshape(len(up), self.agents).astype(np.float64)
 
+        weights: Floats
+        kept: Floats
         if self.own_weights is not None:
             weights = np.ascontiguousarray(up * self.own_weights.on_links[phase])
             kept = 1 - totals(weights, senders if self.keeps_the_sum else receivers[0])

@@ -85,6 +85,11 @@ def tidy(text: str) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
+def unfenced(text: str) -> str:
+    """Blank the lines of a code fence, which come along when a table is copied from a page."""
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text
+
+
 def first_bytes(path: Path) -> bytes:
     """The start of a file, once it is known to exist and not to be too large."""
     with _named_os_errors(path):

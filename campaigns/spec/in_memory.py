@@ -146,7 +146,7 @@ def _array(value: Any, place: str) -> NDArray[Any]:
     if hasattr(value, "toarray"):
         value = value.toarray()
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(np.float64).filled(np.nan)
+        value = np.ma.filled(value.astype(np.float64), np.nan)
     try:
         if isinstance(value, list | tuple) and all(np.ndim(row) == 1 for row in value):
             longest = max(map(len, value), default=0)

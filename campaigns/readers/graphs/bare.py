@@ -112,15 +112,16 @@ def _check_that_they_are_edges(
     body: Table, margin: int, width: int, drawing: Drawing, judge: Judge
 ) -> None:
     insist = f'or set {judge.section}.layout = "edges"'
-    if width > 2 and len(body) > 1 and _like_matrix_entries(drawing.names):
+    lone_row = len(body) == 1 and width > 3
+    if lone_row or (len(body) > 1 and width > 2 and _like_matrix_entries(drawing.names)):
         raise InputError(
             f"{body.name} looks like a matrix of {len(body)} rows and {width} columns, but an "
             f"adjacency matrix is square. For an edge list, add the header source,target, {insist}."
         )
     if hashed := hashed_names(body, drawing.names):
         raise InputError(
-            f"{body.name}: {hashed[0]!r} seems to be a node, but rows that start like that are comments. "
-            f"Put quotes round such names, and add the header source,target, {insist}."
+            f"{body.name}: {hashed[0]!r} seems to be a node, but rows that start like that are "
+            f"comments. Quote such names, and add the header source,target, {insist}."
         )
     if width == 2:
         return

@@ -95,4 +95,10 @@ def listed_both_ways(edges: Ints, agents: int, rounds: Ints | None = None) -> bo
     senders, receivers = edges.astype(np.int64).T
     start = 0 if rounds is None else rounds.astype(np.int64) * agents**2
     forward, backward = start + senders * agents + receivers, start + receivers * agents + senders
-    return np.array_equal(np.unique(forward), np.unique(backward))
+    return np.array_equal(distinct(forward), distinct(backward))
+
+
+def distinct(codes: Ints) -> Ints:
+    """As numpy.unique, whose hashing takes ever longer for each code as the codes grow many."""
+    codes = np.sort(codes)
+    return codes[np.diff(codes, prepend=-1) != 0]

@@ -8,7 +8,7 @@ from ....defenses.errors import InputError
 from ..arrays import array_format
 from ..options import GraphOptions
 from ..tables.formats import is_binary_table
-from ..text import detect_encoding, first_bytes, open_text, read_text, text_suffix, tidy
+from ..text import detect_encoding, first_bytes, open_text, read_text, text_suffix, tidy, unfenced
 from .drawing import Drawing
 from .market import read_matrix_market
 from .markup import read_gexf, read_gml, read_graphml, read_node_link
@@ -21,7 +21,7 @@ Reader = Callable[[str, Path], Drawing]
 _BY_CONTENT: dict[str, Reader] = {
     r"(?s)\A\s*<.*<graphml\b|\A\s*<graphml\b": read_graphml,
     r"(?s)\A\s*<.*<gexf\b|\A\s*<gexf\b": read_gexf,
-    r'\A\s*\{\s*"': read_node_link,
+    r'\A\s*(//[^\n]*\s+)?\{\s*"': read_node_link,
     r"(?i)\A\s*%+ ?MatrixMarket": read_matrix_market,
     r"(?im)^[ \t]*\*vertices\b": read_pajek,
     r'(?m)(^|")[ \t]*graph\s*\[': read_gml,
@@ -83,10 +83,12 @@ def read_drawing(path: Path, options: GraphOptions, section: str) -> Drawing:
     key = f"{section}.encoding"
     encoding = detect_encoding(path, options.encoding, key)
     with open_text(path, encoding, key) as stream:
-        head = tidy(stream.read(1 << 14))
+        head = unfenced(tidy(stream.read(1 << 14)))
     if not head:
         raise InputError(f"{path} is empty. Check that it was saved.")
-    drawing = _untabular(path, head, lambda: read_text(path, encoding.name, key), options, section)
+    drawing = _untabular(
+        path, head, lambda: unfenced(read_text(path, encoding.name, key)), options, section
+    )
     if drawing is None:
         return read_graph_table(path, options, section)
     return drawing.noting(*encoding.notes(path, key))

@@ -135,12 +135,17 @@ def _direction_by_row(table: Table) -> Bools | None:
 def _time_column(table: Table, judge: Judge) -> str | None:
     """The column that counts rounds under another name."""
     for name in TIME_COLUMNS if judge.layout is None else ():
-        found = entries_or_none(table, [name]) if table.columns.count(name) == 1 else None
-        if found is None or not is_whole(times := found[:, 0]):
-            continue
-        if not 0 < np.ptp(times) < limits.ROUNDS:
+        if table.columns.count(name) != 1:
             continue
         leads = name == next(column for column in table.columns if column)
+        found = entries_or_none(table, [name])
+        if found is None or np.isnan(found).any():
+            # One bad cell among rounds should be reported, not make the graph a fixed one.
+            if leads and matches(table.strings(name), r"^\d{1,4}$").mean() > 0.5:
+                return name
+            continue
+        if not is_whole(times := found[:, 0]) or not 0 < np.ptp(times) < limits.ROUNDS:
+            continue
         counts = times.min() in (0, 1) and len(np.unique(times)) == np.ptp(times) + 1
         in_order = bool((np.diff(times) >= 0).all())
         if [leads, counts, in_order].count(True) >= 2:

@@ -79,10 +79,9 @@ def matrix_drawing(
     """From the (row, column) and value of each entry. A `mixing` matrix is known to be a W."""
     drawing = Drawing(names, entries, None, rounds=rounds, weights=values).keeping(values != 0)
     drawing = drawing.without_weightless(round_off)
-    assert drawing.weights is not None
     symmetric = listed_both_ways(drawing.edges, len(names), drawing.rounds)
     drawing = replace(drawing, one_way=not symmetric, mirrored=symmetric)
-    if mixing or _is_mixing(drawing, drawing.weights):
+    if mixing or _is_mixing(drawing):
         drawing = replace(drawing, edges=drawing.edges[:, ::-1])
         if symmetric:
             return drawing
@@ -98,9 +97,10 @@ def matrix_drawing(
     )
 
 
-def _is_mixing(drawing: Drawing, weights: Floats) -> bool:
+def _is_mixing(drawing: Drawing) -> bool:
     """The 0/1 matrix of a directed ring adds up to 1 as well, but it is an adjacency matrix."""
-    if (weights == 1).all():
+    weights = drawing.weights
+    if weights is None or (weights == 1).all():
         return False
     rounds = np.zeros(len(weights), np.int64) if drawing.rounds is None else drawing.rounds
     rows, columns = drawing.edges.T

@@ -10,7 +10,7 @@ from ....defenses.graphs.families import strong_components
 from ....defenses.graphs.graph import Graph
 from ....defenses.network import Network
 from ....metrics.arrays import Bools, Ints
-from ..names import listing
+from ..names import listing, loose_name
 from ..options import GraphOptions
 from .drawing import Drawing, check_size
 from .formats import read_drawing
@@ -62,7 +62,8 @@ def read_graph(
     dropped: tuple[str, ...] = ()
     check_size(path, 0, sum(map(len, graph.phases)))
     notes = [f"{path}: {graph.describe()}.", f"Its agents: {listing(graph.names, 5)}."]
-    notes += drawing.notes + ([] if own_weights else _unused_weights(drawing, section))
+    notes += drawing.notes + _lookalikes(graph.names)
+    notes += [] if own_weights else _unused_weights(drawing, section)
     components = strong_components(np.concatenate(graph.phases), len(graph.names))
     if components.any():
         if not largest_component:
@@ -86,6 +87,15 @@ def read_graph(
     return GraphFile(network, dropped, notes + on_weights, correction)
 
 
+def _lookalikes(names: tuple[str, ...]) -> list[str]:
+    first: dict[str, str] = {}
+    for name in names:
+        other = first.setdefault(loose_name(name), name)
+        if other != name:
+            return [f"Warning: {other} and {name} were read as two agents. Is one misspelled?"]
+    return []
+
+
 def _unused_weights(drawing: Drawing, section: str) -> list[str]:
     weights = np.empty(0) if drawing.weights is None else drawing.weights
     note = f'The weights in the file are ignored. To use them, set {section}.weights = "file".'
@@ -98,7 +108,7 @@ def _part(drawing: Drawing, graph: Graph, kept: Bools) -> tuple[Drawing, Graph, 
     names = tuple(name for name, keep in zip(graph.names, kept, strict=True) if keep)
     dropped = tuple(name for name, keep in zip(graph.names, kept, strict=True) if not keep)
     phases = tuple(renumbered[links[kept[links].all(axis=1)]] for links in graph.phases)
-    inside = drawing.keeping(kept[drawing.edges].all(axis=1))
+    inside = drawing.keeping(kept[drawing.edges[:, 0]] & kept[drawing.edges[:, 1]])
     share = drawing.used * float(kept.mean())
     inside = replace(inside, names=names, edges=renumbered[inside.edges], used=share)
     return inside, Graph(names, phases, graph.directed), dropped

@@ -8,6 +8,7 @@ from ....defenses.errors import InputError
 from ....defenses.graphs.families import strong_components
 from ....metrics.arrays import Floats, Ints
 from ..options import Layout
+from .drawing import distinct
 
 # No list of edges has this many columns.
 MOST_COLUMNS = 40
@@ -93,5 +94,5 @@ def like_edges(ends: Floats | Ints, loops: bool = False) -> bool:
     edges = codes.reshape(ends.shape)
     if not loops and (edges[:, 0] == edges[:, 1]).any():
         return False
-    repeated = len(np.unique(edges[:, 0] * len(names) + edges[:, 1])) < len(edges)
+    repeated = len(distinct(edges[:, 0] * len(names) + edges[:, 1])) < len(edges)
     return not repeated and not strong_components(np.r_[edges, edges[:, ::-1]], len(names)).any()

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ....defenses.errors import InputError
 from ....metrics.arrays import Ints
-from ..text import tidy
+from ..text import tidy, unfenced
 from .blocks import TextBlock, as_bools
 
 # A space stands for any run of spaces and tabs.
@@ -40,7 +40,7 @@ def pieces_of(stream: TextIO, path: Path) -> Iterator[str]:
                 piece += line
                 if line.count('"') % 2:
                     break
-        yield tidy(piece)
+        yield unfenced(tidy(piece))
 
 
 def blocks_of(pieces: Iterator[str], delimiter: str) -> Iterator[TextBlock]:

@@ -71,6 +71,7 @@ def test_what_other_libraries_write_is_read_back(tmp_path, suffix, directed):
         ("1 2\n#2 4\n2 3\n", "1-2 2-3"),
         (",0,1\n0,1,2\n1,2,3\n", "1-2 2-3"),
         ("x y\nx a;b\ny a;b\n", "x-y x-a;b y-a;b"),
+        ("```csv\nsource,target\nx,y\n```\n", "x-y"),
         ("bus0 bus3\nbus1 bus2\nbus2 bus3\n", "bus0-bus3 bus1-bus2 bus2-bus3"),
         ('"","V1","V2","V3"\n"1",0,1,1\n"2",1,0,0\n"3",1,0,0\n', "1-2 1-3"),
         (",x,y,z\n0,0,1,1\n1,1,0,0\n2,1,0,0\n", "x-y x-z"),
@@ -157,6 +158,8 @@ def test_a_disconnected_graph_is_refused_or_cut_to_its_largest_component(save):
         ("[[0 1 ... 1]\n ...\n [1 0 ... 0]]", "left out"),
         ("x y\n#z y\ny w\n", "'#z' seems to be a node"),
         ("0,1,1,0\n#REF!,0,1,0\n1,1,0,1\n0,0,1,0\n", "row 2, column 1: '#REF!'"),
+        ("t,source,target\n1,a,b\n?,b,c\n3,c,a\n", "row 3, column t"),
+        (",x,y,z,w\n", "square"),
         ("digraph G {\n a -> b\n}", "Graphviz.*gv2gml"),
         (">>graph6<<Dhc", "graph6.*read_graph6"),
         ("c ring\np edge 3 3\ne 1 2\n", "DIMACS"),
@@ -224,6 +227,10 @@ def test_markup_that_states_no_direction_keeps_the_order_of_each_edge_s_ends(sav
     path = save(f"graph [\n{nodes}{edges}]")
     assert links(read(path, directed=True).graph) == spelled("1>2 2>3 3>1")
     assert links(read(path).graph) == spelled("1-2 2-3 3-1")
+
+
+def test_names_that_differ_only_in_letter_case_are_pointed_out(save):
+    assert "Ulm and ULM" in " ".join(read(save("from,to\nUlm,Bonn\nBonn,ULM\n")).notes)
 
 
 def test_a_time_column_gives_rounds(save):
