@@ -1,36 +1,83 @@
+import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import zipfile
+
+import pytest
 
 from support.campaigns import ROOT
 
-FOLDERS = ("defenses", "adversaries", "metrics", "campaigns", "reports")
+PACKAGES = ("defenses", "adversaries", "metrics", "campaigns", "reports")
+BESIDE = ("docs", "examples", "tests")
 
 
-def test_the_wheel_holds_every_source_and_data_file_and_runs_beside_a_foreign_metrics_py(tmp_path):
-    source, site, elsewhere = tmp_path / "source", tmp_path / "site", tmp_path / "elsewhere"
-    for folder in FOLDERS:
-        shutil.copytree(
-            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    expected = {
-        f"leaklab/{p.relative_to(source).as_posix()}" for p in source.rglob("*") if p.is_file()
-    }
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
-    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
-    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
-        assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
-        wheel.extractall(site)
+def files_under(root, folders):
+    paths = (path for folder in folders for path in (root / folder).rglob("*") if path.is_file())
+    return {path.relative_to(root).as_posix() for path in paths if "__pycache__" not in path.parts}
 
-    elsewhere.mkdir()
-    (elsewhere / "metrics.py").write_text("raise SystemExit('the wrong metrics')")
+
+def build(kind, source):
+    script = f"from setuptools import build_meta; build_meta.build_{kind}('dist')"
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=source,
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
+    )
+    assert done.returncode == 0 and "warning" not in (done.stdout + done.stderr).lower(), (
+        done.stderr
+    )
+    return next(source.glob("dist/*"))
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    """The sdist of a checkout that has been used, and so has caches."""
+    source = tmp_path_factory.mktemp("source")
+    for folder in (*PACKAGES, *BESIDE, ".ci"):
+        shutil.copytree(ROOT / folder, source / folder)
+    for path in filter(lambda path: path.is_file(), ROOT.iterdir()):
+        shutil.copy(path, source)
+    with tarfile.open(build("sdist", source)) as sdist:
+        assert not [name for name in sdist.getnames() if "__pycache__" in name]
+        sdist.extraction_filter = getattr(tarfile, "data_filter", None)
+        sdist.extractall(source / "unpacked")
+    return next((source / "unpacked").iterdir())
+
+
+def test_the_sdist_holds_the_source_docs_examples_and_tests(unpacked):
+    assert files_under(unpacked, (*PACKAGES, *BESIDE)) == files_under(ROOT, (*PACKAGES, *BESIDE))
+
+
+def test_the_wheel_is_whole_and_runs_from_a_notebook_beside_a_foreign_metrics_py(
+    unpacked, tmp_path
+):
+    with zipfile.ZipFile(build("wheel", unpacked)) as wheel:
+        names = {name for name in wheel.namelist() if ".dist-info" not in name}
+        assert names == {f"leaklab/{name}" for name in files_under(ROOT, PACKAGES)}
+        wheel.extractall(site := tmp_path / "site")
+
+    (tmp_path / "metrics.py").write_text("raise SystemExit('the wrong metrics')")
+    (tmp_path / "study.toml").write_text(
+        'trials = 200\nalpha = 1e-3\nadversary = "l-guess"\n'
+        "network.agents = 2\nsecrets.sizes = 1\ndefense.min_share = 1e-3"
+    )
     script = (
         f"import sys; sys.path.insert(1, {str(site)!r}); from leaklab.campaigns import cli;"
         f"assert cli.__file__.startswith({str(site)!r});"
-        "sys.exit(cli.main('run paper --trials 200 --workers 1'.split()))"
+        "sys.exit(cli.main('run study.toml --workers 1'.split()))"
     )
-    subprocess.run([sys.executable, "-c", script], cwd=elsewhere, check=True, capture_output=True)
-    assert "violated" in (elsewhere / "runs" / "paper" / "report.html").read_text("utf-8")
+    # For so small a run, compiling would take far longer than it saves.
+    environment = os.environ | {"MPLBACKEND": "of-the-notebook", "NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "violated" in (tmp_path / "runs" / "study" / "report.html").read_text("utf-8")

@@ -37,8 +37,9 @@ class Registry:
         # The classes that came from `plugins`.
         self.given: list[type[Extension]] = []
         self._failures: list[str] = []
+        installed = metadata.entry_points()
         for group in _ENTRY_POINT_GROUPS:
-            for entry in metadata.entry_points(group=group):
+            for entry in installed.select(group=group):
                 self._add_installed(entry)
         for plugin in [plugins] if isinstance(plugins, str | Path | type) else plugins:
             if isinstance(plugin, str | Path):
@@ -109,6 +110,11 @@ class Registry:
         if names.setdefault(plugin.name, plugin) is not plugin:
             raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
         self.marks[plugin] = marks or marks_of_class(plugin)
+        for base in plugin.__mro__:
+            # pydantic keeps the locals of a function that defines a class. They would go along to
+            # the workers, and one such as a Dask Client cannot.
+            if vars(base).get("__pydantic_complete__"):
+                base.__pydantic_parent_namespace__ = None
 
 
 def is_built_in(part: Extension) -> bool:

@@ -13,6 +13,7 @@ import tomli_w
 
 from ..plugins.registry import Registry
 from ..spec.campaign import Campaign, Choice
+from ..spec.in_memory import is_temporary
 from ..spec.section import PATH_KEYS
 from ..trials.plan import Plan
 from ..trials.seeds import ENGINE
@@ -47,7 +48,7 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
     def stored_as(given: str) -> str:
         path = campaign.path(given)
         place = str(path.resolve())
-        if path.stat().st_size <= _LARGEST_COPY:
+        if path.stat().st_size <= _LARGEST_COPY or is_temporary(path):
             place = f"{hash_of(given)[:8]}/{path.name}"
             copies[CAMPAIGN_COPY.parent / place] = path
         inputs[place] = hash_of(given)

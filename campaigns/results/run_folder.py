@@ -97,8 +97,10 @@ class RunFolder:
             with writing_to(path / place):
                 write_atomically(path / place, original.read_bytes())
 
-    def record_versions(self, versions: Versions) -> None:
-        self._remember("made_with", versions)
+    def record_versions(self, of_workers: list[Versions]) -> None:
+        """This process has a part in every chunk, as it makes the networks and reads the inputs."""
+        for versions in (self._manifest["versions"], *of_workers):
+            self._remember("made_with", versions)
 
     def record_redoing(self, note: str) -> bool:
         """Returns whether it is news."""

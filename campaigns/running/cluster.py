@@ -1,5 +1,6 @@
 """Workers of a Dask cluster."""
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
@@ -31,9 +32,10 @@ def on_cluster(
     with ExitStack() as opened:
         if isinstance(scheduler, str):
             try:
-                client = opened.enter_context(
-                    distributed.Client(scheduler, timeout=_CONNECTING_SECONDS, set_as_default=False)
+                client = distributed.Client(
+                    scheduler, timeout=_CONNECTING_SECONDS, set_as_default=False
                 )
+                opened.callback(_close_quietly, client)
             except (OSError, ValueError) as error:
                 raise InputError(
                     f"--scheduler {scheduler}: no Dask scheduler answers there ({error})."
@@ -89,6 +91,14 @@ class _Cluster:
     def close(self) -> None:
         with suppress(Exception):
             self._executor.shutdown(wait=False)
+
+
+def _close_quietly(client: "Client") -> None:
+    """One that is trying to find a lost scheduler again would log a traceback."""
+    from distributed.utils import silence_logging_cmgr
+
+    with silence_logging_cmgr(logging.CRITICAL):
+        client.close()
 
 
 def _identity(packed: PackedPlan) -> PackedPlan:

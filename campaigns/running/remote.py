@@ -1,7 +1,9 @@
 """What travels between a run and its own workers. None of it is stored."""
 
+import io
 import pickle
 import threading
+import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -19,11 +21,14 @@ from .behaviour import Digest, agree, first_answers
 from .machine import one_thread
 from .tasks import Attacks, Task, TaskRunner
 
+_THIS_PROCESS = uuid.uuid4().hex
+
 
 @dataclass(frozen=True, eq=False)
 class PackedPlan:
     """A plan with its inputs and plug-ins."""
 
+    origin: str
     engine: int
     plugins: tuple[PluginFile, ...]
     plan: bytes
@@ -33,7 +38,24 @@ class PackedPlan:
         import cloudpickle
 
         with blamed_on("sending the plug-ins to the workers"):
-            return cls(ENGINE, tuple(plugins), cloudpickle.dumps(plan))
+            return cls(_THIS_PROCESS, ENGINE, tuple(plugins), cloudpickle.dumps(plan))
+
+    def unpickle(self, content: bytes) -> Any:
+        unpickler = _AtHome if self.origin == _THIS_PROCESS else pickle.Unpickler
+        return unpickler(io.BytesIO(content)).load()
+
+
+class _AtHome(pickle.Unpickler):
+    """For a cluster of threads in the user's own process.
+
+    There cloudpickle would rebind the user's classes to copies of their globals, and later edits
+    in a notebook would no longer reach them.
+    """
+
+    def find_class(self, module: str, name: str) -> Any:
+        if name == "_class_setstate":
+            return lambda existing, state: existing
+        return super().find_class(module, name)
 
 
 class Done(NamedTuple):
@@ -59,7 +81,7 @@ def do_remotely(packed: PackedPlan, task: Task, trained: bytes | None) -> Done:
         # A plug-in may keep what it learns where a copy lacks it, as in a global. Unless the copies
         # answer as the originals did, this worker trains its own.
         with suppress(Exception):
-            attacks, answers = pickle.loads(trained)
+            attacks, answers = packed.unpickle(trained)
             again = _answers_of_plugins(runner.plan.cells[task.cell], attacks)
             if all(agree(*pair) for pair in zip(answers, again, strict=True)):
                 runner.keep(task.cell, attacks)
@@ -92,6 +114,6 @@ def _opened(packed: PackedPlan) -> tuple[TaskRunner, Versions]:
         with _opening, blamed_on("loading the campaign on a worker"):
             for plugin in packed.plugins:
                 plugin.load()
-            runner = TaskRunner(pickle.loads(packed.plan), cells_kept=1)
+            runner = TaskRunner(packed.unpickle(packed.plan), cells_kept=1)
             _runners.of[packed] = runner, installed_versions()
     return _runners.of[packed]

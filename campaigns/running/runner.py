@@ -13,6 +13,7 @@ from ..trials.plan import Plan
 from .behaviour import plugins_of
 from .chunks import ChunkStore, Stored
 from .cluster import Scheduler, on_cluster
+from .interrupts import noting_ctrl_c
 from .measurements import measurements_of
 from .processes import spawned
 from .progress import Progress
@@ -47,7 +48,11 @@ def run(
     file, registry = open_campaign(campaign).overridden(trials=trials, seed=seed), Registry(plugins)
     name = Path(out).resolve().name if out and isinstance(campaign, Mapping) else file.name
 
-    with open_run(file, registry, name, out) as (plan, folder, chunks), Progress(progress) as bar:
+    with (
+        noting_ctrl_c() as heed_ctrl_c,
+        open_run(file, registry, name, out) as (plan, folder, chunks),
+        Progress(progress) as bar,
+    ):
         finished = {task for task in _tasks(plan) if chunks.load(task) is not None}
         total = plan.trials * len(plan.cells)
         done = sum(task.count for task in finished if isinstance(task, ChunkTask))
@@ -62,6 +67,7 @@ def run(
                 assert not isinstance(task, WitnessTask)
                 chunks.save(task, result)
                 bar.advance(task.count if isinstance(task, ChunkTask) else 0)
+                heed_ctrl_c()
             bar.rename("Summing up")
             for note in (*publish(plan, folder, chunks, do), *folder.mixed_versions()):
                 bar.tell(note)

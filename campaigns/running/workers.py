@@ -7,15 +7,15 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, Protocol
 
 from ...defenses.errors import InputError, RunError
-from ..results.versions import Versions, installed_versions
+from ..results.versions import Versions
 from ..trials.plan import Plan
 from .remote import Done
-from .tasks import CELLS_KEPT, Task, TaskRunner, has_learners, needs_attacks
+from .tasks import CELLS_KEPT, Task, TaskRunner, WitnessTask, has_learners, needs_attacks
 
 # Runs tasks and yields each with its result, in any order.
 Workers = Callable[[Iterable[Task]], Iterator[tuple[Task, Any]]]
-# Is told the library versions behind each result, before the result is given out.
-Record = Callable[[Versions], None]
+# Is called before a result that will be stored is given out, with the versions of its worker.
+Record = Callable[[list[Versions]], None]
 _MOST_WORKERS = 8
 _IN_FLIGHT_PER_WORKER = 3
 # So many tasks may wait for their cell's training, while later cells keep the other workers busy.
@@ -46,12 +46,13 @@ def usable_cores() -> int:
 
 
 def in_process(plan: Plan, record: Record) -> Workers:
-    runner, versions = TaskRunner(plan), installed_versions()
+    runner = TaskRunner(plan)
 
     def do(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
         for task in tasks:
             result = runner.do(task)
-            record(versions)
+            if not isinstance(task, WitnessTask):
+                record([])
             yield task, result
 
     return do
@@ -105,9 +106,10 @@ class Pooled:
                 if isinstance(finished, int):
                     self._keep(finished, outcome)
                     ready += ((task, outcome) for task in waiting.pop(finished))
-                else:
-                    self._record(outcome.versions)
-                    yield finished, outcome.result
+                    continue
+                if not isinstance(finished, WitnessTask):
+                    self._record([outcome.versions])
+                yield finished, outcome.result
 
     def _keep(self, cell: int, trained: Any) -> None:
         self._trained[cell] = trained
