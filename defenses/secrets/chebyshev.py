@@ -1,7 +1,7 @@
 """Objectives, and the adaptive Chebyshev interpolation that turns each into a secret vector."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,8 @@ from ...metrics.arrays import Floats
 from ...metrics.basis import Box
 from .. import limits
 from ..errors import InputError
-from .evaluation import RESOLUTION, Evaluator
+from .evaluation import Evaluator
+from .precision import OutOfReachError
 
 FIRST_DEGREE = 2
 # The off-grid sample has this many points, or this many per degree if that is more.
@@ -146,27 +147,34 @@ def interpolate(
     if not (lower <= upper and math.isfinite(upper - lower)):
         raise InputError(f"[{lower}, {upper}] is not a bounded interval with its lower end first.")
     evaluator = Evaluator(lambda points: function(points[0]), ((lower, upper),), tolerance)
-    probe, degree = _Probe(evaluator), FIRST_DEGREE
+    probe = _Probe(evaluator)
+    try:
+        return _double_until_close(probe)
+    except OutOfReachError:
+        if (hole := probe.hidden_hole()) is None:
+            raise
+    evaluator.avoid(hole)
+    return _double_until_close(_Probe(evaluator))
+
+
+def _double_until_close(probe: "_Probe") -> Interpolant:
+    evaluator, degree, least_error = probe.evaluator, FIRST_DEGREE, math.inf
     values = probe.at(grid_angles(degree))
-    least_error, despite_noise = math.inf, None
     while degree < limits.COEFFICIENTS:
         coefficients = coefficients_from(values)
         between = probe.at(grid_angles(2 * degree)[1::2])
         predicted = series_on_circle(coefficients, 4 * degree)[1 : 2 * degree : 2]
         error = float(np.abs(between - predicted).max())
-        if error <= tolerance:
-            miss, noise = probe.errors_off_grid(coefficients)
-            error = max(error, miss)
-            found = Interpolant(coefficients, degree, evaluator.evaluations, error, evaluator.span)
-            if max(error, noise) <= tolerance:
-                return found
-            if error <= tolerance:
-                despite_noise = despite_noise or found
+        if error <= evaluator.tolerance:
+            probe.passed_on_nodes[error] = coefficients
+            error = max(error, probe.error_off_grid(coefficients))
+            if error <= evaluator.tolerance:
+                return Interpolant(
+                    coefficients, degree, evaluator.evaluations, error, evaluator.span
+                )
         least_error = min(least_error, error)
         values = _interleave(values, between)
         degree *= 2
-    if despite_noise:
-        return despite_noise
     raise evaluator.failure(least_error, coefficients, f"degree {degree // 2}, the limit")
 
 
@@ -182,43 +190,53 @@ class _Probe:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self.sample = np.empty(0)
+        # The series that the paper's rule would have taken, by their error on its nodes.
+        self.passed_on_nodes: dict[float, Floats] = {}
 
     def at(self, angles: Floats) -> Floats:
         return self.evaluator.at([angles])
 
-    def errors_off_grid(self, coefficients: Floats) -> tuple[float, float]:
-        """The series' largest miss, and the largest that is only the function's own rounding."""
+    def error_off_grid(self, coefficients: Floats) -> float:
+        """At a kink or a cusp the error peaks too sharply for any even sample to measure."""
+        error, angle = self._worst_of_sample(coefficients)
+        if error > self.evaluator.tolerance:
+            return error
+        closer = (float(np.abs(misses).max()) for misses, _ in self._zooms(coefficients, angle))
+        return max(error, *closer)
+
+    def hidden_hole(self) -> float | None:
+        """The angle of a 0/0 that no node hits. Unlike a kink's, its error keeps changing sign."""
+        if not self.passed_on_nodes:
+            return None
+        coefficients = self.passed_on_nodes[min(self.passed_on_nodes)]
+        for misses, centre in self._zooms(coefficients, self._worst_of_sample(coefficients)[1]):
+            largest = np.abs(misses).max()
+            signs = np.sign(misses[np.abs(misses) > largest / 1000])
+            erratic = np.count_nonzero(np.diff(signs)) >= ZOOM_POINTS // 4
+            if erratic and largest > self.evaluator.tolerance:
+                return centre
+        return None
+
+    def _worst_of_sample(self, coefficients: Floats) -> tuple[float, float]:
         points = max(SAMPLE_POINTS, SAMPLE_POINTS_PER_DEGREE * (len(coefficients) - 1))
         if not len(self.sample):
             self.sample = self.at(_sample_angles(points))
         while len(self.sample) < points:
             between = self.at(_sample_angles(2 * len(self.sample))[1::2])
             self.sample = _interleave(self.sample, between)
-        errors = np.abs(self.sample - series_on_circle(coefficients, points, SAMPLE_PHASE))
-        worst = int(errors.argmax())
-        if errors[worst] > self.evaluator.tolerance:
-            return float(errors[worst]), 0.0
-        peak, noise = self._zoom(coefficients, _sample_angles(points)[worst], 2 * math.pi / points)
-        return max(float(errors[worst]), peak), noise
+        predicted = series_on_circle(coefficients, len(self.sample), SAMPLE_PHASE)
+        errors = np.abs(self.sample - predicted)
+        return float(errors.max()), _sample_angles(len(errors))[errors.argmax()]
 
-    def _zoom(self, coefficients: Floats, centre: float, radius: float) -> tuple[float, float]:
-        """At a kink or a cusp the error peaks too sharply for any even sample to measure.
-
-        So it does at a 0/0 that no node hits, but there it flips its sign from point to point.
-        """
-        orders = np.arange(len(coefficients))
-        peak = 0.0
+    def _zooms(self, coefficients: Floats, centre: float) -> Iterator[tuple[Floats, float]]:
+        """The misses in ever narrower windows, and the angle of the worst, where the next lies."""
+        orders, radius = np.arange(len(coefficients)), 2 * math.pi / len(self.sample)
         for _ in range(ZOOMS):
             angles = centre + radius * np.linspace(-1, 1, ZOOM_POINTS + 2)[1:-1]
             misses = self.at(angles) - np.cos(np.outer(angles, orders)) @ coefficients
-            errors = np.abs(misses)
-            signs = np.sign(misses[errors > 100 * RESOLUTION * self.evaluator.largest])
-            erratic = np.count_nonzero(np.diff(signs)) >= ZOOM_POINTS // 4
-            if erratic and peak <= self.evaluator.tolerance < errors.max():
-                return peak, float(errors.max())
-            centre, peak = angles[errors.argmax()], max(peak, float(errors.max()))
+            centre = angles[np.abs(misses).argmax()]
+            yield misses, centre
             radius *= 2 / (ZOOM_POINTS + 1)
-        return peak, 0.0
 
 
 def _sample_angles(points: int) -> Floats:

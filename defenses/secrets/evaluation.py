@@ -49,9 +49,9 @@ class Evaluator:
     def span(self) -> float:
         return self._greatest - self._least
 
-    @property
-    def largest(self) -> float:
-        return max(-self._least, self._greatest)
+    def avoid(self, angle: float) -> None:
+        """In one variable: distrust the function's own values near this angle's point."""
+        self._holes.append(float(from_unit(np.cos([angle]), *self.box[0])[0]))
 
     def at(self, angles: Sequence[Floats]) -> Floats:
         """The values on the grid where each variable, mapped to [-1, 1], is an angle's cosine."""
@@ -89,9 +89,9 @@ class Evaluator:
 
     def _smooth_over(self, hole: float, x: Floats, values: Floats) -> None:
         [(lower, upper)] = self.box
-        near = (x != hole) & (np.abs(x - hole) < _NEAR_A_HOLE * (upper - lower))
+        near = np.abs(x - hole) < _NEAR_A_HOLE * (upper - lower)
         if near.any():
-            away = np.where(x[near] > hole, upper, lower) - x[near]
+            away = np.where((x[near] > hole) | (x[near] == lower), upper, lower) - x[near]
             smooth, _ = extrapolate(self._raw, x[None, near], away[None])
             values[near] = np.where(np.isnan(smooth), values[near], smooth)
 

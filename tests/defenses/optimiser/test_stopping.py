@@ -86,7 +86,7 @@ def test_stopping_periods_count_from_the_end_of_masking():
     # U = 19 is below K2 = 20, so a test in round U would come before there is anything to test.
     rng = np.random.default_rng(0)
     vectors = list(rng.normal(size=(20, 5)))
-    agreement = disseminate(vectors, PrCpoa(), cycle_random(20), 1e3, 1e-9, *rng.spawn(2))
+    agreement = disseminate(vectors, None, PrCpoa(), cycle_random(20), 1e3, 1e-9, *rng.spawn(2))
     assert (agreement.stopped_in == 20 + 19).all()
 
 

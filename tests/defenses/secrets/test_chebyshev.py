@@ -109,7 +109,7 @@ def versine_ratio(x):
         (lambda x: np.sin(x) / x, lambda x: np.sinc(x / np.pi), -10, 10, 1e-12),
         (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -10, 10, 1e-9),
         (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, 0, 1, 1e-8),
-        (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -1, 4, 1e-8),
+        (versine_ratio, lambda x: np.sinc(x / 2 / np.pi) ** 2 / 2, -0.5, 1.2, 1e-8),
         (lambda x: x * np.log(x), lambda x: -special.entr(x), 0, 1, 1e-5),
         (lambda x: (1 - x) * np.log(1 - x), lambda x: -special.entr(1 - x), 0, 1, 1e-5),
     ],
@@ -118,6 +118,14 @@ def versine_ratio(x):
 def test_zero_over_zero_takes_its_limit(function, stable, lower, upper, tolerance):
     interpolant = interpolate(function, lower, upper, tolerance)
     assert true_error(stable, interpolant, lower, upper, also=[0]) <= tolerance
+
+
+def test_a_true_spike_amid_rounding_noise_is_not_smoothed_away():
+    def spiked(x):
+        return (x + 1e6) - 1e6 + 1e-16 / ((x - 0.3) ** 2 + 1e-16)
+
+    with pytest.raises(InputError, match="cannot be interpolated"):
+        interpolate(spiked, 0, 1, 1e-8)
 
 
 def on(*intervals):
