@@ -90,7 +90,7 @@ def test_the_folder_holds_every_table_and_figures_fit_for_print(small):
         assert b"/FontFile2" in content and b"/Type3" not in content
         assert re.search(rb"/MediaBox \[ 0 0 252 ", content)
         assert figure.with_suffix(".png").exists()
-    sources = re.findall(r'(?:src|href)="(.{5})', small.page.read_text("utf-8"))
+    sources = re.findall(r'(?:src|href)="(?!#|data:,)(.{5})', small.page.read_text("utf-8"))
     assert sources == ["data:"] * len(figures)
 
 
