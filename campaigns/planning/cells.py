@@ -93,12 +93,12 @@ def make_plan(campaign: Campaign) -> Plan:
     )
     check_support(plan, campaign.origin)
     # One cell serves for each of a user's defenses, since its code is the same in all.
-    own = {
+    plugged_in = {
         (cell.label, repr(cell.defense)): cell
         for cell in cells
         if type(cell.defense) not in BUILT_IN
     }
-    for cell in own.values():
+    for cell in plugged_in.values():
         if isinstance(cell.source, Simulated):
             check_independent(cell)
     return plan

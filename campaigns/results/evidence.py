@@ -78,8 +78,8 @@ def _game(found: Findings, claim: Claim) -> GameRecord | None:
     assert game is not None
     if "withheld" in (answer := found.answer(game)):
         return None
-    setting = {"quantity": game.quantity, "delta": game.delta, "sensitivity": game.sensitivity}
     played = {
         field.name: answer[field.name] for field in fields(GameRecord) if field.name in answer
     }
-    return GameRecord(**{"cell": found.cell.number, "bound": claim.bound} | played | setting)
+    played |= {"quantity": game.quantity, "delta": game.delta, "sensitivity": game.sensitivity}
+    return GameRecord(cell=found.cell.number, bound=claim.bound, **played)

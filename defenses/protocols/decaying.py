@@ -88,7 +88,9 @@ class MoMurray(DecayingDefense):
         if setting.members != 1 or setting.all_links or not np.allclose(weights, weights.T):
             return
         variances = limit_variances(weights, setting.curious[0], self.phi)
-        for target in () if variances is None else setting.targets:
+        if variances is None:
+            return
+        for target in setting.targets:
             bound = self.noise_std**2 * variances[target]
             yield Claim(
                 float(bound),
