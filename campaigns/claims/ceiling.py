@@ -19,9 +19,9 @@ from ..trials.simulated import Simulated
 
 # It gets one trial for so many of the campaign's, and fewer where each is costly.
 _SHARE, _FEWEST = 8, 16
-# Work is counted in multiplications, of which a core does about a billion in a second.
-_WORK_PER_CAMPAIGN_TRIAL, _OVERHEAD = 5 * 10**4, 10**5
-_LEAST_BUDGET, _MOST_BUDGET = 10**9, 5 * 10**10
+# Work is counted in multiplications, of which a core does a few billion in a second.
+_WORK_PER_CAMPAIGN_TRIAL, _OVERHEAD = 6 * 10**4, 10**5
+_LEAST_BUDGET, _MOST_BUDGET = 2 * 10**9, 15 * 10**10
 _BATCH_NUMBERS, _BATCH_TRIALS = 2**20, 256
 
 

@@ -9,11 +9,12 @@ import pytest
 
 from leaklab.adversaries import Intermittent
 from leaklab.campaigns.claims.ceiling import RankCeiling, has_ceiling
-from leaklab.campaigns.claims.ceiling_shifts import _least_shift
+from leaklab.campaigns.claims.ceiling_kernels import PRIME
+from leaklab.campaigns.claims.ceiling_shifts import Wiring, _least_shift
 from leaklab.campaigns.trials.seeds import SCORED, Seeds, Stream
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from support.ceilings import PR_CPOA, first_batch, planned
-from support.networks import matrix
+from support.networks import g5, matrix
 
 S3 = {
     "network": {"agents": 10},
@@ -192,6 +193,12 @@ def test_a_files_weights_are_taken_as_the_exact_numbers_that_they_are(tmp_path):
     assert ceiling(even) == pytest.approx(same)
     # Even weights wipe out who inserted what, and uneven ones keep a trace of it.
     assert 1 > ceiling(uneven)["vector"] > same["vector"]
+
+
+def test_weights_that_are_no_simple_fractions_still_keep_the_sum_exactly():
+    wiring = Wiring.of([next(g5(step=math.pi / 31).rounds(1, None))])
+    sums = np.bincount(wiring.senders[0, 0], wiring.residues[0, 0])
+    assert (sums % PRIME == 1).all()
 
 
 def test_a_shift_that_rounding_could_have_made_is_not_trusted():
