@@ -114,10 +114,10 @@ def _handicap(
     predictors: list[Predictor], public: Public, targets: Ints, spread: float
 ) -> str | None:
     """What may have hidden a linear rule from it. `spread` is the secrets' variance."""
-    way_out = "Record" if public.recorded else "Set `training_trials` to"
+    way_out = "record" if public.recorded else "set `training_trials` to"
     if not any(predictor.fits for predictor in predictors):
         return (
-            f"The attack could learn nothing from {len(targets):,} trials, and abstains. It needs "
+            f"The attack could learn nothing from {len(targets):,} trials, and abstains: it needs "
             "more trials, with secrets that differ."
         )
     shortfall = 1.0
@@ -137,11 +137,11 @@ def _handicap(
     if shortfall > 1:
         return (
             f"The attack had too few trials to learn from, {len(targets):,}, so it may have missed "
-            f"a leak. {way_out} at least {math.ceil(shortfall)} times as many."
+            f"a leak: {way_out} at least {math.ceil(shortfall)} times as many."
         )
     if not public.has_residuals and all(one.cut for one in predictors if one.by_target):
         return (
-            "More was overheard than the attack can fit. It read only the first rounds in "
-            "full, so it may have missed a leak. Try a smaller network or fewer rounds."
+            "More was overheard than the attack can fit, so it read only the first rounds in "
+            "full and may have missed a leak: try a smaller network or fewer rounds."
         )
     return None

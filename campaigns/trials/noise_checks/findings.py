@@ -59,7 +59,7 @@ def _nudge(secrets: Secrets, rounding: float, rng: np.random.Generator) -> Float
     nudge = rng.normal(size=real.shape) * real
     nudge -= real * nudge.sum(axis=1) / np.maximum(real.sum(axis=1), 1)
     size = np.abs(secrets.values).max() or 1
-    return np.asarray(nudge * np.clip(100 * _EFFECT * rounding, _NUDGE * size, size))
+    return np.asarray(nudge * np.clip(_NOISE * rounding, _NUDGE * size, size))
 
 
 def _fixed_masks(cell: Cell, probe: Probe, channels: "dict[str, _Noise]") -> Iterator[str]:
@@ -166,6 +166,12 @@ class _Noise:
         lines = (chosen.sum(axis=axis) >= 2) & (chosen & self.holds_secret).any(axis=axis)
         for line in np.argwhere(lines)[:_MOST_SLICES].tolist():
             along = np.flatnonzero(np.moveaxis(chosen, axis, -1)[*line])[:_MOST_ROUNDS]
+            index = (*line[:axis], along, *line[axis:])
+            # Where noise has died down, the secret's effect is mostly rounding, in any direction.
+            signal = np.abs(self._effect[:, *index]).max(axis=0) / self._spread[index]
+            along = along[self.rounding[index] / self._spread[index] <= signal.max() / 100]
+            if len(along) < 2:
+                continue
             index = (*line[:axis], along, *line[axis:])
             noise, effect = (part[:, *index] for part in (self._values, self._effect))
             unit = noise.std(axis=0)

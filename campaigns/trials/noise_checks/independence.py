@@ -60,7 +60,7 @@ def _complaint(cell: Cell) -> str | None:
             )
         if key in small:
             fixed = np.abs(apart).sum(axis=0) == 0
-            moved = _apart(small[key], reseeded.get(key)).all(axis=0)
+            moved = np.abs(_apart(small[key], reseeded.get(key))).min(axis=0) > 0
             _, here, there = np.intersect1d(series.rounds, small[key].rounds, return_indices=True)
             if (fixed[here] & moved[there]).any():
                 return (

@@ -108,7 +108,11 @@ def test_no_built_in_defense_is_refused_or_has_a_finding(kind):
 
 
 @pytest.mark.parametrize(
-    "keys", [{"l_law": "fixed", "l_fixed": 10, "k1": 1}, {"shared_rounds": True, "min_share": 0.1}]
+    "keys",
+    [
+        {"l_law": "fixed", "l_fixed": 10, "k1": 1, "k2": 11},
+        {"shared_rounds": True, "min_share": 0.1},
+    ],
 )
 def test_equal_refunds_are_no_finding(keys):
     tables = {"network": {"agents": 6}, "secrets": {"sizes": [1, 4]}}
@@ -131,6 +135,11 @@ def test_equal_refunds_are_no_finding(keys):
 @pytest.mark.parametrize("batched", [True, False])
 def test_sound_uses_of_randomness_pass(noised, batched):
     assert findings(*releasing(noised, batched)) == ""
+
+
+def test_noise_that_dies_down_into_rounding_is_no_finding():
+    network = {"kind": "grid", "agents": 6, "weights": "max-degree"}
+    assert findings("subspace", network=network, secrets={"kind": "normal", "sizes": [1]}) == ""
 
 
 def test_whole_noise_on_whole_secrets_is_no_finding(tmp_path):
