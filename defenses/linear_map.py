@@ -90,5 +90,5 @@ class WireMap(Protocol):
     def typical(self) -> LinearMap:
         """The map; on a random network, that of some one trial. Raises NoMap."""
 
-    def on_links(self, links: Packets, trials: range) -> list[LinearMap]:
-        """The map of each of these trials."""
+    def on_links(self, links: Packets, trials: range) -> list[tuple[Floats, Floats]]:
+        """For each block of the typical map, the matrices and the offsets of these trials."""

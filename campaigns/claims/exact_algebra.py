@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...metrics.arrays import Floats, Ints
+from ...metrics.arrays import Bools, Floats, Ints
 
 Copies = NDArray[Any]
 DIGITS = 114
@@ -80,13 +80,30 @@ def like(values: Floats, copies: Copies) -> Copies:
     return np.asarray(np.frompyfunc(Decimal, 1, 1)(values)) if copies.dtype == object else values
 
 
-def cleaned(copies: Copies) -> Copies:
-    """With 0 in place of what is only rounding."""
-    sizes, disagreement = np.abs(copies[0]), np.abs(copies[1:] - copies[0]).max(axis=0)
-    real = sizes > _CLEAR * disagreement
-    if (~real & (_CLEAR * sizes > disagreement)).any():
+def decided(copies: Copies) -> Floats:
+    """The numbers, with 0 in place of what is only rounding. Raises Doubt."""
+    real, nothing = _sorted_out(copies)
+    if not (real | nothing).all():
         raise Doubt
-    return np.where(real, copies, copies.flat[0] * 0 if copies.size else 0)
+    return np.where(real, copies[0].astype(float), 0)
+
+
+def _sorted_out(copies: Copies) -> tuple[Bools, Bools]:
+    """Which numbers are real, and which are 0."""
+    sizes, disagreement = np.abs(copies[0]), np.abs(copies[1:] - copies[0]).max(axis=0)
+    return sizes > _CLEAR * disagreement, _CLEAR * sizes <= disagreement
+
+
+def _cleaned(copies: Copies) -> Copies:
+    """With 0 in place of what is only rounding.
+
+    In floats, any doubt may mean that the arithmetic is failing. In Decimals it is a term that
+    fades into the rounding of the code itself, which matters only if a decision rests on it.
+    """
+    real, nothing = _sorted_out(copies)
+    if copies.dtype != object and not (real | nothing).all():
+        raise Doubt
+    return np.where(nothing, like(np.zeros(1), copies), copies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +128,13 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
         row[:, places] -= _shaken((shares @ basis[:, known[:, None], places])[:, 0], rng)
         row[:, pivots] *= 0
         places = np.flatnonzero(_nonzero(row))
-        row[:, places] = cleaned(row[:, places])
+        row[:, places] = _cleaned(row[:, places])
         places = places[row[0, places] != 0]
         if not len(candidates := places[places < columns]):
             rest += [row] * (len(places) > 0)
             continue
         pivot = candidates[np.abs(row[0, candidates]).argmax()]
+        decided(row[:, [pivot]])
         row[:, places] = _shaken(row[:, places], rng)
         row[:, places] /= row[:, [pivot]]
         earlier = np.flatnonzero(_nonzero(basis[:, : len(pivots), pivot]))[:, None]
@@ -127,8 +145,8 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
         basis[:, len(pivots)] = row
         pivots.append(pivot)
     left = np.stack(rest, axis=1) if rest else basis[:, :0]
-    return Reduced(cleaned(basis[:, : len(pivots)]), np.array(pivots, int), left)
+    return Reduced(_cleaned(basis[:, : len(pivots)]), np.array(pivots, int), left)
 
 
-def _nonzero(copies: Copies) -> NDArray[np.bool_]:
+def _nonzero(copies: Copies) -> Bools:
     return np.asarray(copies.astype(bool).any(axis=0))

@@ -9,7 +9,7 @@ from scipy import linalg, optimize, sparse
 
 from ...defenses.linear.circuit import Circuit
 from ...metrics.arrays import Bools, Floats, Ints
-from .exact_algebra import DIGITS, Copies, Doubt, Reduced, as_copies, cleaned, like, reduced
+from .exact_algebra import DIGITS, Copies, Doubt, Reduced, as_copies, decided, like, reduced
 
 # Multiplications in one elimination, in floats and in Decimals.
 _MOST_WORK = {False: 3 * 10**10, True: 5 * 10**7}
@@ -45,9 +45,7 @@ def losses(
         noisy = reduced(rows, draws)
         exact = reduced(noisy.rest[..., draws:], secrets).rows
         fisher = _fisher(noisy, draws)
-        known = np.where(
-            exact[0].astype(bool).any(axis=0), math.inf, _floats(fisher.diagonal(0, 1, 2))
-        )
+        known = np.where(_shows(exact), math.inf, decided(fisher.diagonal(0, 1, 2)))
         flat = _precisions(fisher, exact, 0)
         drawn = None if secret_std is None else _precisions(fisher, exact, secret_std**-2)
     is_laplace = circuit.laws <= {"laplace"}
@@ -105,15 +103,17 @@ def _precisions(fisher: Copies, exact: Copies, prior: float) -> Floats:
     system[:, secrets:, :secrets], system[:, :secrets, secrets:size] = exact, exact.swapaxes(1, 2)
     system[:, :secrets, size:] = like(np.eye(secrets), fisher)
     solved = reduced(system, size)
-    inverse = np.zeros((size, secrets))
-    inverse[solved.pivots] = solved.rows[0, :, size:].astype(float)
-    unbounded = solved.rest[0, :, size:].astype(bool).any(axis=0)
+    inverse = like(np.zeros((copies, size, secrets)), fisher)
+    inverse[:, solved.pivots] = solved.rows[..., size:]
+    bounded, precisions = ~_shows(solved.rest[..., size:]), np.zeros(secrets)
     with np.errstate(divide="ignore"):
-        return np.where(unbounded, 0, np.maximum(1 / np.abs(inverse.diagonal()) - prior, 0))
+        precisions[bounded] = 1 / np.abs(decided(inverse.diagonal(0, 1, 2)[:, bounded]))
+    return np.maximum(precisions - prior, 0)
 
 
-def _floats(copies: Copies) -> Floats:
-    return np.asarray(cleaned(copies)[0], float)
+def _shows(rows: Copies) -> Bools:
+    """Which columns are not all 0."""
+    return decided(np.abs(rows).sum(axis=1) + like(np.zeros(1), rows)) != 0
 
 
 def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float:

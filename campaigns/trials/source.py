@@ -125,7 +125,7 @@ class Source(ABC):
             own_loop=own_loop,
             has_residuals=outline.has_residuals,
             unowned_draws=outline.unowned_draws or shared_draws,
-            uses_gradients=getattr(outline, "uses_gradients", False),
+            uses_gradients=outline.uses_gradients,
             exact=defense.exact,
             **vars(reading),
         )

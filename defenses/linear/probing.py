@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from itertools import count, islice
+from typing import Self
 
 import numpy as np
 
@@ -76,6 +78,12 @@ class Code:
         first, second, middle = self.outputs(np.vstack([ends, ends.mean(axis=0)]))
         if (np.abs(first + second - 2 * middle) > 1e-6 * np.nanmax(np.abs(first), initial=0)).any():
             raise NoMap(NOT_LINEAR)
+
+    def with_run(self, run: Run) -> Self:
+        """For a `run` that draws and sends in the same shapes."""
+        other = copy(self)
+        other._run = run
+        return other
 
     def outputs(self, inputs: Floats, cases: Ints | None = None) -> Floats:
         """(trials, numbers), for (trials, inputs)."""

@@ -23,7 +23,7 @@ from .tape import Tape, in_place_of_global_generators
 _MOST_NUMBERS_EACH_TRIAL = 3 * 10**7
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Playing:
     """All that a defense's `run` puts on the wire in its first `rounds` rounds.
 
@@ -76,25 +76,25 @@ class RunMap:
             raise NoMap(self._found)
         return self._found
 
-    def on_links(self, links: Packets, trials: range) -> list[LinearMap]:
-        typical, (code, playing, narrow) = self.typical(), self._for_each_trial
-        playing.told = _told(self._originals[1], links, trials, self._rounds)
-        folding = code.folding(components=narrow.blocks[0].span == 1)
+    def on_links(self, links: Packets, trials: range) -> list[tuple[Floats, Floats]]:
+        code, playing, found = self._for_each_trial
+        told = _told(self._originals[1], links, trials, self._rounds)
+        code = code.with_run(replace(playing, told=told))
+        folding = code.folding(components=found.blocks[0].span == 1)
         # The last of each trial's probes is 0, and gives its constant terms.
         inputs = UNIT * (folding.probes == np.arange(folding.count + 1)[:, None])
-        maps = []
-        for first in range(0, len(trials), step := max(1, 2**20 // (len(inputs) * code.numbers))):
-            cases = np.arange(first, min(first + step, len(trials)))
-            found = code.outputs(np.tile(inputs, (len(cases), 1)), cases.repeat(len(inputs)))
-            found[np.isnan(found)] = 0
-            for numbers in found.reshape(len(cases), len(inputs), -1):
-                response, blocks = (numbers[:-1] - numbers[-1]).T / UNIT, []
-                for block, part in zip(typical.blocks, narrow.blocks, strict=True):
-                    matrix = response[part.places[0]][:, folding.probes[part.inputs]]
-                    offsets = np.broadcast_to(numbers[-1, part.places], block.places.shape)
-                    blocks.append(replace(block, matrix=matrix, offsets=offsets))
-                maps.append(LinearMap({}, tuple(blocks), typical.laws, typical.whole))
-        return maps
+        cases = np.arange(len(trials)).repeat(len(inputs))
+        numbers = code.outputs(np.tile(inputs, (len(trials), 1)), cases)
+        numbers[np.isnan(numbers)] = 0
+        numbers = numbers.reshape(len(trials), len(inputs), -1)
+        response = (numbers[:, :-1] - numbers[:, -1:]) / UNIT
+        return [
+            (
+                response[:, folding.probes[block.inputs]].take(block.places[0], 2).swapaxes(1, 2),
+                numbers[:, -1, block.places],
+            )
+            for block in found.blocks
+        ]
 
     def _code(self, width: int) -> tuple[Code, Playing]:
         defense, network = deepcopy(self._originals)

@@ -10,7 +10,6 @@ from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses import Defense, LinearScheme
-from leaklab.defenses.protocols.descent import DiaDsp
 from leaklab.defenses.protocols.gossip import gossip
 
 
@@ -31,7 +30,7 @@ MASKS = {
     "transposed": lambda s, rng: 10 * rng.standard_normal(s.shape[::-1]).T,
     "flat": lambda s, rng: 10 * rng.standard_normal(s.size).reshape(s.shape),
     "shifted": lambda s, rng: rng.normal(1e4, 10, s.shape),
-    "constant": lambda s, rng: np.random.default_rng(0).normal(0, 1e3, s.shape[1:]) + 0 * s,
+    "constant": lambda s, rng: 1e3 * np.sin(np.arange(s[0].size)).reshape(s[0].shape) + 0 * s,
     "by-agent": lambda s, rng: rng.normal(0, 1 + np.arange(s.shape[1])[:, None], s.shape),
     "one-for-all-agents": lambda s, rng: rng.normal(0, 1e3, s[:, :1].shape) + 0 * s,
     "one-for-all-components": lambda s, rng: rng.normal(0, 10, s[..., :1].shape) + 0 * s,
@@ -144,16 +143,7 @@ class HandedOn(Defense):
         return gossip(secrets.values + wire.mix(rng.normal(0, 1, secrets.values.shape)), wire, 2)
 
 
-class Parabolas(DiaDsp):
-    """Its objectives stay parabolas past their interval, so its rule is linear."""
-
-    name = "parabolas"
-
-    def slopes(self, secrets, x):
-        return secrets.gradient(x)
-
-
-PLUGINS = [Halves, Fading, Noised, Plain, OneAtATime, MoMurrayOnTheWire, HandedOn, Parabolas]
+PLUGINS = [Halves, Fading, Noised, Plain, OneAtATime, MoMurrayOnTheWire, HandedOn]
 
 
 def graph_table(folder, edges, **keys):

@@ -68,8 +68,21 @@ class Solved:
         return found
 
 
-def scales_of(largest: Floats) -> Floats:
-    """A power of 4 above each magnitude. Trials then share it, and so can share a solve."""
+def gathered(numbers: Floats, heard: Bools, *known: Floats) -> Floats:
+    """Each trial's `heard` numbers and then the `known` ones, with zeros before them to line up.
+
+    All are (trials, numbers, copies).
+    """
+    counts = np.count_nonzero(heard, axis=1)
+    most = counts.max(initial=0)
+    held = np.concatenate([np.zeros((len(heard), most, numbers.shape[2])), *known], axis=1)
+    held[:, :most][np.arange(most) >= most - counts[:, None]] = numbers[heard]
+    return held
+
+
+def scales_of(held: Floats) -> Floats:
+    """For each trial, a power of 4 above all it holds. Trials then share it, and so a solve."""
+    largest = np.maximum(held.max(axis=(1, 2), initial=0), -held.min(axis=(1, 2), initial=0))
     return np.asarray(np.ldexp(1.0, 2 * -(-np.frexp(largest)[1] // 2)))
 
 

@@ -41,7 +41,7 @@ def network_sums(
     the overheard messages, each agent's gain from exchanges with the coalition, and `secret_sums`,
     (sums, agents), of the secrets.
     """
-    from .trace import trace_back
+    from .kernels import trace_back
 
     rounds, agents = audible.shape
     heard = np.count_nonzero(audible)
@@ -50,26 +50,32 @@ def network_sums(
     now, agent = np.nonzero(audible & speakers)
     own, count = np.arange(len(now)), len(now) + len(secret_sums)
 
-    on_injections = np.zeros((rounds, agents, count))
-    on_injections[now, agent, own] = 1
-    explained = np.zeros((heard + agents + len(secret_sums), count))
-    payers = links.sender if keeps_the_sum else links.receiver
-    ends = links.sent, links.sender, links.receiver, links.weight, payers
-    trace_back(*ends, slots, on_injections, explained)
+    trails = np.zeros((count, rounds, agents))
+    from_held = np.zeros((count, heard + agents + len(secret_sums)))
+    trails[own, now, agent] = from_held[own, slots[now, agent]] = 1
+    wiring, starts = wiring_of(links, keeps_the_sum), np.searchsorted(links.sent, range(rounds + 1))
+    for trail, last, on_messages in zip(trails, now, from_held, strict=False):
+        trace_back(wiring, starts, slots, trail[: last + 1], on_messages)
+    on_injections, from_held = np.moveaxis(trails, 0, 2), from_held.T
 
     traded = np.zeros((0, count))
     if scheme.exchange_std > 0 and scheme.exchange_round < rounds:
         on_gain = on_injections[scheme.exchange_round]
-        explained[heard : heard + agents] = on_gain
+        from_held[heard : heard + agents] = -on_gain
         private = (links.sent == scheme.exchange_round) & honest[links.sender]
         private &= honest[links.receiver]
         traded = on_gain[links.receiver[private]] - on_gain[links.sender[private]]
 
-    from_held, on_secrets = -explained, np.zeros((agents, count))
-    from_held[slots[now, agent], own] = 1
+    on_secrets = np.zeros((agents, count))
     from_held[heard + agents :, len(now) :] = np.eye(len(secret_sums))
     on_secrets[:, len(now) :] = secret_sums.T
     return Sums(on_injections, on_secrets, traded, from_held)
+
+
+def wiring_of(links: Packets, keeps_the_sum: bool) -> tuple[Ints, Ints, Floats, Ints]:
+    """As the kernels take it."""
+    payers = links.sender if keeps_the_sum else links.receiver
+    return links.sender, links.receiver, links.weight, payers
 
 
 def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) -> Sums:

@@ -67,7 +67,7 @@ class OptimalLinear(Adversary):
     def attack(self, view: View) -> Estimate:
         found = self.posterior(view)
         if found.complete and self._is_the_best(view.public):
-            return Estimate(found.values, deviation=found.deviation)
+            return Estimate(found.values, deviation=found.deviation, leverage=found.leverage)
         return Estimate(found.values)
 
     def posterior(self, view: View) -> Posterior:

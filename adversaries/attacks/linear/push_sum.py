@@ -11,8 +11,9 @@ from ....defenses.transcript import Packets
 from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View
 from ..final_average import honest_sum
-from .combination import Combination, Solved, agent_name, alike_trials, scales_of
-from .model import Sums, network_sums, own_sums, solve_block, solve_scheme
+from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of
+from .model import Sums, network_sums, own_sums, solve_block, solve_scheme, wiring_of
+from .solve import solve_each
 
 # Multiplications in one solve, where it serves one trial and where it serves them all.
 _WORK_EACH, _WORK_ONCE = 3 * 10**8, 3 * 10**10
@@ -62,15 +63,21 @@ class PushSumSolver:
         solvable = self._is_solvable(np.count_nonzero(audible & self._speakers, axis=(1, 2)))
         for trial in trials[~solvable]:
             yield from self._from_residuals(trial)
-        trials, audible = trials[solvable], audible[solvable]
-        if not self._repeats:
-            for place in range(len(trials)):
-                yield from self._from_network(trials[place : place + 1], audible[place], None)
+        if not solvable.any():
             return
-        targets = view.targets[trials] * (not self._shared)
-        heard = audible.reshape(len(trials), view.public.rounds * view.public.agents)
-        for key, places in alike_trials(heard, targets, self._scales[trials]):
-            yield from self._from_network(trials[places], audible[places[0]], key)
+        trials, audible = trials[solvable], audible[solvable]
+        heard = audible.reshape(len(trials), -1)
+        messages = view.messages.values.reshape(view.trials, -1, view.width)
+        messages = messages if len(trials) == view.trials else messages[trials]
+        held = gathered(messages, heard, self._gains[trials], self._known[trials])
+        scales = scales_of(held)
+        if not self._repeats and self._general is None:
+            yield self._each_on_its_own(trials, audible, held, scales)
+            return
+        apart = view.targets[trials] * (not self._shared) if self._repeats else trials
+        for key, rows in alike_trials(heard, apart, scales):
+            alike = trials[rows], audible[rows[0]], held[rows], scales[rows[0]]
+            yield from self._from_network(*alike, key if self._repeats else None)
 
     def _is_solvable(self, messages: Ints) -> Bools:
         public, count = self._view.public, messages.astype(np.float64)
@@ -82,45 +89,61 @@ class PushSumSolver:
         return np.asarray(small & (work <= (_WORK_ONCE if self._shared else _WORK_EACH)))
 
     @cached_property
-    def _scales(self) -> Floats:
-        assert self._view.messages is not None
-        parts = (self._view.messages.values, self._gains, self._known)
-        flat = [np.abs(part).reshape(len(part), -1) for part in parts]
-        return scales_of(np.max([np.fmax.reduce(part, axis=1, initial=0) for part in flat], axis=0))
-
-    @cached_property
-    def _link_order(self) -> tuple[Ints, Ints]:
-        """The links by trial and then by round, and where each trial's begin."""
-        view, links = self._view, self._view.links
+    def _links(self) -> tuple[Packets, Ints]:
+        """The links by trial and then by round, and where each begins: (trials, rounds + 1)."""
+        view, links, rounds = self._view, self._view.links, self._view.public.rounds
         assert links is not None
-        order = np.argsort(links.trial * view.public.rounds + links.sent, kind="stable")
-        return order, np.searchsorted(links.trial[order], np.arange(view.trials + 1))
+        places = links.trial * rounds + links.sent
+        ends = np.cumsum(np.bincount(places + 1, minlength=view.trials * rounds + 1))
+        starts = ends[rounds * np.arange(view.trials)[:, None] + np.arange(rounds + 1)]
+        return links[np.argsort(places, kind="stable")], starts
 
-    def _links_of(self, trial: int) -> Packets:
-        assert self._view.links is not None
-        order, starts = self._link_order
-        return self._view.links[order[starts[trial] : starts[trial + 1]]]
+    def _each_on_its_own(
+        self, trials: Ints, audible: Bools, held: Floats, scales: Floats
+    ) -> Combination:
+        from .kernels import solve_push_sum
+
+        view, scheme, (links, starts) = self._view, self._scheme, self._links
+        # The same noise, from draws that each begin a round later than the last.
+        staggered = np.linalg.qr(scheme.noise.T, mode="r")
+        kernel = partial(
+            solve_push_sum,
+            wiring_of(links, view.public.keeps_the_sum),
+            starts[trials],
+            audible,
+            self._honest,
+            (
+                np.vstack([scheme.secret, staggered]),
+                float(scheme.exchange_std),
+                scheme.exchange_round,
+            ),
+            len(self._secret_sums) > 0,
+        )
+        shape, noise = (
+            (held.shape[1], view.public.agents),
+            np.append(scheme.noise, scheme.exchange_std),
+        )
+        solution = solve_each(kernel, shape, noise, view.targets[trials], scales, view.precision)
+        components, names = np.arange(view.width)[:, None], partial(self._names, audible[0])
+        return Combination(trials, components, solution, held, names)
 
     def _from_network(
-        self, trials: Ints, audible: Bools, key: bytes | None
+        self, trials: Ints, audible: Bools, held: Floats, scale: float, key: bytes | None
     ) -> Iterator[Combination]:
         """These trials hear the same, on the same links. With a `key`, so may later ones."""
         view = self._view
-        assert view.messages is not None
-        messages = view.messages.values[(trials[:, None], *np.nonzero(audible))]
-        held = np.concatenate([messages, self._gains[trials], self._known[trials]], axis=1)
+        held = held[:, -(np.count_nonzero(audible) + len(self._honest) + len(self._secret_sums)) :]
 
         def sums() -> Sums:
-            links, public = self._links_of(trials[0]), view.public
+            links, starts = self._links
+            own = links[np.arange(*starts[trials[0], [0, -1]])]
             heard = audible, self._honest, self._speakers, self._secret_sums
-            return network_sums(self._scheme, links, *heard, public.keeps_the_sum)
+            return network_sums(self._scheme, own, *heard, view.public.keeps_the_sum)
 
         wanted = np.flatnonzero(self._honest) if self._shared else view.targets[trials[:1]]
         places = np.searchsorted(wanted, view.targets[trials])
         names = partial(self._names, audible)
-        yield from self._combine(
-            trials, sums, held, wanted, places, self._scales[trials[0]], names, key
-        )
+        yield from self._combine(trials, sums, held, wanted, places, scale, names, key)
 
     def _names(self, audible: Bools, target: int) -> list[str]:
         agents = [agent_name(agent, target) for agent in range(len(self._honest))]
@@ -152,7 +175,7 @@ class PushSumSolver:
         # Under a scheme all agents are alike, so a network of one will do.
         agent, agents = (0, 1) if self._general is None else (target, view.public.agents)
         sums = partial(own_sums, self._scheme, by_round, agent, agents)
-        scale = float(scales_of(np.abs(held).max(initial=0)))
+        scale = scales_of(held[None])[0]
         one = np.array([trial]), sums, held[None], np.array([agent]), np.array([0]), scale
         for found in self._combine(*one, lambda _: names, None):
             yield Combination(**vars(found) | {"complete": False})

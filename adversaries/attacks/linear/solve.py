@@ -1,6 +1,7 @@
 """The best linear unbiased estimate, where noise may be absent and equations may repeat."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,7 +17,7 @@ _RESOLUTION = 1e-14
 # A secret is hidden if this share of the prior's width is left in the estimate's error.
 _HIDDEN = 0.01
 # Singular values in this range lead down to others that float64 cannot tell from 0.
-_FADING = (1e-13, 1e-7)
+_FADING = np.array([1e-13, 1e-7])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,28 +58,60 @@ def best_weights(equations: Equations, wanted: Ints, scale: float, precision: fl
     for a prior so wide that it is flat. The deviation is the middle term's root alone. The unbiased
     weights are among those tried, so it errs on the low side, and a ceiling on the high side.
     """
-    loudest = float(np.abs(equations.noise).max(initial=0))
-    width = max(scale, _FLAT * loudest)
-    rounding = max(_RESOLUTION, precision * scale / width)
+    width, rounding = _width_and_rounding(equations.noise, scale, precision)
     secrets, noise = equations.secrets, equations.noise[equations.noise.any(axis=1)] / width
     unknowns = np.concatenate([secrets, noise])
     used = np.flatnonzero(unknowns.any(axis=0))
     weights = np.zeros((unknowns.shape[1], len(wanted)))
-    weights[used] = _ridge(unknowns[:, used], wanted, rounding)
+    weights[used] = _ridge(unknowns[:, used], wanted, float(rounding))
 
     bias = secrets @ weights
     bias[wanted, np.arange(len(wanted))] -= 1
-    from_prior, from_noise, from_rounding = (
-        np.linalg.norm(part, axis=0) for part in (bias, noise @ weights, rounding * weights)
-    )
+    norms = [np.linalg.norm(part, axis=0) for part in (bias, noise @ weights, rounding * weights)]
+    found = solution_of(weights.T, np.array([*norms, np.abs(bias).sum(axis=0)]), width)
+    if found.hidden.any():
+        found.deviation[found.hidden] = _hidden_deviations(secrets, wanted[found.hidden])
+    return found
+
+
+def solve_each(
+    kernel: Callable[..., None],
+    shape: tuple[int, int],
+    noise: Floats,
+    targets: Ints,
+    scales: Floats,
+    precision: float,
+) -> Solution:
+    """Run one of the `solve` kernels on a batch, for (trials, 1) secrets.
+
+    `shape` is the most numbers held and the agents, and `noise` has typical coefficients.
+    """
+    widths, roundings = _width_and_rounding(noise, scales, precision)
+    weights, errors = np.zeros((len(targets), shape[0])), np.empty((len(targets), 4))
+    on_secrets = np.zeros((len(targets), *shape))
+    kernel((targets, widths, roundings), (weights, errors, on_secrets))
+    found = solution_of(weights, errors.T, widths)
+    for trial in np.flatnonzero(found.hidden):
+        (found.deviation[trial],) = _hidden_deviations(on_secrets[trial].T, targets[[trial]])
+    return found[np.arange(len(targets))[:, None]]
+
+
+def _width_and_rounding(
+    noise: Floats, scale: Floats | float, precision: float
+) -> tuple[Floats, Floats]:
+    width = np.maximum(scale, _FLAT * np.abs(noise).max(initial=0))
+    return width, np.maximum(_RESOLUTION, precision * scale / width)
+
+
+def solution_of(weights: Floats, errors: Floats, width: Floats) -> Solution:
+    """`errors` has the roots of the three terms, in units of `width`, and the bias's l1 norm."""
+    from_prior, from_noise, from_rounding, bias = errors
     deviation = width * np.sqrt(np.maximum(from_noise**2 - from_rounding**2, 0))
     # If noise or rounding accounts for much of the error, the secret is merely hard to get at.
     hidden = from_prior > np.maximum(_HIDDEN, 3 * np.hypot(from_noise, from_rounding))
-    if hidden.any():
-        deviation[hidden] = np.where(_surely_hidden(secrets, wanted[hidden]), math.inf, 0)
     # The bias is also how the secrets move together, given what was observed.
-    leverage = np.abs(bias).sum(axis=0) / (from_prior**2 + from_noise**2 + from_rounding**2)
-    return Solution(weights.T, deviation, np.maximum(leverage, 1), hidden)
+    leverage = bias / (from_prior**2 + from_noise**2 + from_rounding**2)
+    return Solution(weights, deviation, np.maximum(leverage, 1), hidden)
 
 
 def _ridge(unknowns: Floats, wanted: Ints, rounding: float) -> Floats:
@@ -98,12 +131,11 @@ def _ridge(unknowns: Floats, wanted: Ints, rounding: float) -> Floats:
     return linalg.solve_triangular(packed[:, :count], packed[:, count:], check_finite=False)
 
 
-def _surely_hidden(secrets: Floats, wanted: Ints) -> Bools:
-    """A far agent on a long path is disclosed in exact arithmetic, but by too faint a trace."""
+def _hidden_deviations(secrets: Floats, wanted: Ints) -> Floats:
+    """Infinite, or 0 for a secret that may only be too faint, as at the far end of a long path."""
     strengths = linalg.svdvals(secrets, check_finite=False) if secrets.size else np.zeros(1)
-    if not (
-        (_FADING[0] * strengths[0] < strengths) & (strengths < _FADING[1] * strengths[0])
-    ).any():
-        return np.ones(len(wanted), bool)
+    low, high = _FADING * strengths[0]
+    if not ((low < strengths) & (strengths < high)).any():
+        return np.full(len(wanted), math.inf)
     twins = [(np.abs(secrets - row) <= 1e-12 * np.abs(row)).all(axis=1) for row in secrets[wanted]]
-    return np.asarray((np.sum(twins, axis=1) > 1) | ~secrets[wanted].any(axis=1))
+    return np.where((np.sum(twins, axis=1) > 1) | ~secrets[wanted].any(axis=1), math.inf, 0)

@@ -5,14 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from ....defenses.linear_map import Block, Layout, LinearMap, WireMap
-from ....metrics.arrays import Bools, Ints
+from ....defenses.linear_map import Block, Layout, WireMap
+from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View
-from .combination import Combination, Solved, agent_name, alike_trials, scales_of
-from .solve import Equations, Solution, best_weights
+from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of
+from .solve import Equations, Solution, best_weights, solve_each
 
 # On a random network, the maps of a few trials at a time hold this many numbers.
-_MAPPED_NUMBERS = 2**22
+_MAPPED_NUMBERS = 2**20
+# Up to here the compiled solve is quicker than LAPACK's.
+_FEW_EQUATIONS = 200
+_FROM_THE_AVERAGE = "the sum of all secrets, from the final average"
 
 
 class WireSolver:
@@ -23,10 +26,8 @@ class WireSolver:
         self._view, self._wire_map, self._solved = view, wire_map, solved
         self._typical, agents = wire_map.typical(), view.public.agents
         self._numbers = view.overheard.flat(self._typical.layout)
-        self._secret_sums, self._known = (
-            np.zeros((0, agents)),
-            np.zeros((view.trials, 0, view.width)),
-        )
+        self._secret_sums = np.zeros((0, agents))
+        self._known = np.zeros((view.trials, 0, view.width))
         if view.pooled is not None:
             self._secret_sums = 1.0 * (view.pooled.members[:, None] == range(agents))
             self._known = view.pooled.secrets
@@ -36,62 +37,71 @@ class WireSolver:
 
     def combinations(self, trials: Ints) -> Iterator[Combination]:
         """The trials follow each other."""
-        view = self._view
+        view, blocks = self._view, self._typical.blocks
         if not view.public.random_links:
-            yield from self._under(self._typical, trials, repeats=view.public.steady_hearing)
+            for block in blocks:
+                yield from self._under(block, block.matrix[None], block.offsets[None], trials)
             return
         assert view.links is not None
-        step = max(1, _MAPPED_NUMBERS // sum(block.matrix.size for block in self._typical.blocks))
-        for start in range(trials[0], trials[-1] + 1, step):
-            some = range(start, min(start + step, trials[-1] + 1))
-            for trial, found in zip(some, self._wire_map.on_links(view.links, some), strict=True):
-                yield from self._under(found, np.array([trial]), repeats=False)
+        step = max(1, _MAPPED_NUMBERS // sum(block.matrix.size for block in blocks))
+        for some in np.split(trials, range(step, len(trials), step)):
+            maps = self._wire_map.on_links(view.links, range(some[0], some[-1] + 1))
+            for block, (matrices, offsets) in zip(blocks, maps, strict=True):
+                yield from self._under(block, matrices, offsets, some)
 
-    def _under(self, found: LinearMap, trials: Ints, repeats: bool) -> Iterator[Combination]:
-        view = self._view
-        for number, block in enumerate(found.blocks):
-            numbers = self._numbers[trials][:, block.places.T]
-            known = self._known[trials][..., block.components.T]
-            known = known.reshape(len(trials), -1, len(block.components))
-            heard = ~np.isnan(numbers).any(axis=2)
-            largest = np.fmax.reduce(np.abs(numbers), axis=(1, 2), initial=0)
-            scales = scales_of(np.maximum(largest, np.abs(known).max(axis=(1, 2), initial=0)))
-            for key, places in alike_trials(heard, scales):
-                rows, targets = heard[places[0]], view.targets[trials[places]]
-                wanted = np.arange(view.public.agents) if repeats else np.unique(targets)
-                solve = partial(self._solve, block, rows, wanted, scales[places[0]])
-                solution = self._solved.get((key, number) if repeats else None, solve)
-                held = numbers[places][:, rows] - block.offsets.T[rows]
-                yield Combination(
-                    trials[places],
-                    block.components,
-                    solution[np.searchsorted(wanted, targets)],
-                    np.concatenate([held, known[places]], axis=1),
-                    partial(self._names, block, rows),
-                )
+    def _under(
+        self, block: Block, matrices: Floats, offsets: Floats, trials: Ints
+    ) -> Iterator[Combination]:
+        """`matrices` and `offsets` lead with an axis of trials, or have one entry for all."""
+        view, public = self._view, self._view.public
+        numbers = self._numbers[trials[0] : trials[-1] + 1].take(block.places.T, axis=1)
+        if offsets.any():
+            numbers -= offsets.swapaxes(1, 2)
+        heard = ~np.isnan(numbers.sum(axis=2))
+        known = self._known[trials][..., block.components.T]
+        held = gathered(numbers, heard, known.reshape(len(trials), -1, len(block.components)))
+        scales, targets = scales_of(held), view.targets[trials]
+        repeats = public.steady_hearing and not public.random_links
+        if not repeats and block.span == 1 and held.shape[1] <= _FEW_EQUATIONS:
+            from .kernels import solve_rows
 
-    def _solve(self, block: Block, rows: Bools, wanted: Ints, scale: float) -> Solution:
-        span, secrets = block.span, self._view.public.agents * block.span
-        sums = np.zeros((len(self._secret_sums) * span, block.matrix.shape[1]))
-        sums[:, :secrets] = (
-            self._secret_sums if span == 1 else np.kron(self._secret_sums, np.eye(span))
-        )
-        matrix = np.concatenate([block.matrix[rows], sums]).T
+            kernel = partial(solve_rows, np.array(matrices, order="C"), heard, self._secret_sums)
+            shape, noise = (held.shape[1], public.agents), block.matrix[:, public.agents :]
+            solution = solve_each(kernel, shape, noise, targets, scales, view.precision)
+            names = partial(self._names, block, heard[0])
+            yield Combination(trials, block.components, solution, held, names)
+            return
+        cases = np.arange(len(trials)) % len(matrices)
+        for key, rows in alike_trials(heard, scales, cases):
+            first = rows[0]
+            wanted = np.arange(public.agents) if repeats else np.unique(targets[rows])
+            matrix = matrices[cases[first]][heard[first]]
+            solve = partial(self._solve, matrix, block.span, wanted, scales[first])
+            solution = self._solved.get((key, block) if repeats else None, solve)
+            yield Combination(
+                trials[rows],
+                block.components,
+                solution[np.searchsorted(wanted, targets[rows])],
+                held[rows, held.shape[1] - solution.weights.shape[2] :],
+                partial(self._names, block, heard[first]),
+            )
+
+    def _solve(self, heard: Floats, span: int, wanted: Ints, scale: float) -> Solution:
+        secrets, known = self._view.public.agents * span, np.kron(self._secret_sums, np.eye(span))
+        matrix = np.vstack([heard, np.pad(known, [(0, 0), (0, heard.shape[1] - secrets)])]).T
         each = (wanted[:, None] * span + np.arange(span)).ravel()
         equations = Equations(matrix[:secrets], matrix[secrets:])
         found = best_weights(equations, each, scale, self._view.precision)
         return found[np.arange(len(each)).reshape(-1, span)]
 
     def _names(self, block: Block, rows: Bools, target: int) -> list[str]:
-        names = np.array(_number_names(self._typical.layout))[block.places[0, rows]].tolist()
-        if block.offsets.any():
-            names = [f"{name}, less its constant term" for name in names]
+        every = _number_names(self._typical.layout)
+        less = ", less its constant term" if block.offsets.any() else ""
+        names = [every[place] + less for place in block.places[0, rows]]
         for row in self._secret_sums:
-            what = "the sum of all secrets, from the final average"
-            names += [
-                what if row.all() else f"the secret of {agent_name(row.argmax(), target)}"
-            ] * block.span
-        return list(names)
+            whose = f"the secret of {agent_name(row.argmax(), target)}"
+            names += [_FROM_THE_AVERAGE if row.all() else whose] * block.span
+        return names
 
 
 def _number_names(layout: Layout) -> list[str]:

@@ -156,12 +156,19 @@ def test_dp_laplace_has_its_partial_sum_and_what_the_final_value_adds(g5):
     assert row(answer, "laplace") == pytest.approx([expected] * 3, abs=1e-9)
 
 
-def test_diadsp_on_parabolas_has_the_partial_sum_of_its_replay(tmp_path, g5):
+@pytest.mark.parametrize("rounds", [3, 20])
+def test_diadsp_on_parabolas_has_the_partial_sum_of_its_replay(tmp_path, g5, rounds):
     table = tmp_path / "objectives.csv"
     lines = [f"{m},{h}*(x-{m})^2/2,-20,20" for m, h in enumerate([1, 2, 3, 2, 2], 1)]
     table.write_text("\n".join(["agent,formula,lower,upper", *lines]))
-    answer = exact({"name": "parabolas", "rounds": 3}, g5, EAVESDROPPER, secrets={"path": table})
-    assert row(answer, "laplace", "3") == pytest.approx([4.229917], abs=1e-6)
+    answer = exact({"name": "diadsp", "rounds": rounds}, g5, EAVESDROPPER, secrets={"path": table})
+    # With the messages held fixed, these are the differences between agent 3's two runs.
+    dx, dy, terms = 0, 1, []
+    for now in range(rounds):
+        terms.append((abs(dx) + abs(dy)) / (0.95**now / 3))
+        dx, dy = -0.05 * dy, 3 * (-0.05 * dy - dx)
+    assert sum(terms[:3]) == pytest.approx(4.229917, abs=1e-6)
+    assert row(answer, "laplace", "3") == pytest.approx([sum(terms)], abs=1e-9)
 
 
 def test_noise_that_components_share_is_accounted_for_together(g5):

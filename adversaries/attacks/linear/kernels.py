@@ -1,0 +1,204 @@
+"""The compiled inner loops, for trials that each need a solve of their own."""
+
+import math
+
+import numpy as np
+from numba import uint64
+
+from ....metrics.arrays import Bools, Floats, Ints
+from ....metrics.compiled import compiled
+
+# Senders, receivers, weights, and the agents whose own share each weight comes out of.
+Wiring = tuple[Ints, Ints, Floats, Ints]
+
+
+@compiled
+def trace_back(
+    wiring: Wiring, starts: Ints, slots: Ints, on_injections: Floats, on_messages: Floats
+) -> None:
+    """Follow a sum of messages back through the links, as far as messages that were overheard.
+
+    The links of each round begin at `starts`. `slots`, (rounds, agents), numbers the overheard
+    messages and is -1 elsewhere. `on_injections`, for the rounds up to the sum's last, comes with
+    its weights on the messages, and leaves with its coefficient on every injection. `on_messages`,
+    (slots,), loses its coefficient on the earlier messages where the trail ended.
+    """
+    sender, receiver, weight, payer = wiring
+    rounds, agents = on_injections.shape
+    before = np.empty(agents)
+    for now in range(rounds - 2, -1, -1):
+        after, reached = on_injections[now + 1], False
+        for agent in range(agents):
+            before[agent] = after[agent]
+            reached |= after[agent] != 0
+        if not reached:
+            continue
+        for link in range(uint64(starts[now]), uint64(starts[now + 1])):
+            paying = uint64(payer[link])
+            before[uint64(sender[link])] += weight[link] * after[uint64(receiver[link])]
+            before[paying] -= weight[link] * after[paying]
+        for agent in range(agents):
+            if slots[now, agent] < 0:
+                on_injections[now, agent] += before[agent]
+            else:
+                on_messages[slots[now, agent]] -= before[agent]
+
+
+@compiled
+def ridge(
+    equations: Floats, secrets: int, target: int, rounding: float, weights: Floats, errors: Floats
+) -> None:
+    """As `solve.best_weights`, for one target. `equations` is (equations, secrets and then draws).
+
+    This is Householder's QR with the rounding's rows on top. Early equations have no part in late
+    draws, and it skips those zeros. `errors` gets the norms that `solve.solution_of` takes.
+    """
+    count, unknowns = equations.shape
+    work, triangle = np.empty((count + 1, unknowns)), np.zeros((count, count + 1))
+    for j in range(count):
+        for i in range(unknowns):
+            work[j, i] = equations[j, i]
+    work[count], reach = 0, secrets
+    work[count, target] = 1
+    for j in range(count):
+        end = unknowns
+        while end > reach and work[j, end - 1] == 0:
+            end -= 1
+        reach, column = end, work[j, :end]
+        square = np.dot(column, column)
+        length = math.sqrt(square + rounding**2)
+        triangle[j, j] = length
+        if square == 0:
+            continue
+        for k in range(j + 1, count + 1):
+            later = work[k, :end]
+            triangle[j, k] = np.dot(column, later) / length
+            share = triangle[j, k] / (length + rounding)
+            if share != 0:
+                for i in range(end):
+                    later[i] -= share * column[i]
+    left = np.zeros(unknowns)
+    left[target], errors[:] = -1, 0
+    for j in range(count - 1, -1, -1):
+        due = triangle[j, count]
+        for k in range(j + 1, count):
+            due -= triangle[j, k] * weights[k]
+        weights[j] = weight = due / triangle[j, j]
+        errors[2] += (rounding * weight) ** 2
+        for i in range(unknowns):
+            left[i] += weight * equations[j, i]
+    for i in range(unknowns):
+        errors[0 if i < secrets else 1] += left[i] ** 2
+        errors[3] += abs(left[i]) * (i < secrets)
+    for i in range(3):
+        errors[i] = math.sqrt(errors[i])
+
+
+@compiled
+def solve_rows(
+    matrices: Floats,
+    heard: Bools,
+    secret_sums: Floats,
+    asked: tuple[Ints, Floats, Floats],
+    found: tuple[Floats, Floats, Floats],
+) -> None:
+    """Each trial hears some rows of its matrix, or of the only one, and knows the `secret_sums`.
+
+    `asked` has each trial's target, width and rounding. `found` gets its weights, which end where
+    the array does, its errors, and its equations' coefficients on the secrets.
+    """
+    (targets, widths, roundings), (weights, errors, on_secrets) = asked, found
+    (sums, agents), unknowns = secret_sums.shape, matrices.shape[2]
+    for trial in range(len(heard)):
+        rows, matrix = np.nonzero(heard[trial])[0], matrices[trial % len(matrices)]
+        equations = np.zeros((len(rows) + sums, unknowns))
+        for j in range(len(equations)):
+            for i in range(agents):
+                own = matrix[rows[j], i] if j < len(rows) else secret_sums[j - len(rows), i]
+                equations[j, i] = on_secrets[trial, j, i] = own
+            for i in range(agents, unknowns if j < len(rows) else 0):
+                equations[j, i] = matrix[rows[j], i] / widths[trial]
+        last = weights[trial, weights.shape[1] - len(equations) :]
+        ridge(equations, agents, targets[trial], roundings[trial], last, errors[trial])
+
+
+@compiled
+def solve_push_sum(
+    wiring: Wiring,
+    starts: Ints,
+    audible: Bools,
+    honest: Bools,
+    scheme: tuple[Floats, float, int],
+    with_sum: bool,
+    asked: tuple[Ints, Floats, Floats],
+    found: tuple[Floats, Floats, Floats],
+) -> None:
+    """`model.network_sums` and `model.solve_scheme` for many trials, and otherwise as `solve_rows`.
+
+    `starts` is (trials, rounds + 1). `scheme` has the injections of the secret and of each draw,
+    (1 + draws, rounds), and the exchanges' deviation and round. Draw k goes in from round k on.
+    """
+    (targets, widths, roundings), (weights, errors, on_secrets) = asked, found
+    (trials, rounds, agents), (shares, exchange_std, exchange_round) = audible.shape, scheme
+    sender, receiver, trades = wiring[0], wiring[1], exchange_std > 0 and exchange_round < rounds
+    slots, own = np.empty((rounds, agents), np.int64), np.empty((rounds * agents, 2), np.int64)
+    on_injections, unused = np.empty((rounds, agents)), np.zeros(rounds * agents)
+    for trial in range(trials):
+        heard = count = 0
+        for now, agent in np.ndindex(rounds, agents):
+            slots[now, agent] = -1
+            if audible[trial, now, agent]:
+                slots[now, agent], own[count, 0], own[count, 1] = heard, now, agent
+                heard, count = heard + 1, count + honest[agent]
+        first_link = traded = 0
+        if trades:
+            first_link = starts[trial, exchange_round]
+            traded = starts[trial, exchange_round + 1] - first_link
+        equations = np.zeros((count + with_sum, traded + len(shares) * agents))
+        for j in range(count):
+            trail, equation = on_injections[: own[j, 0] + 1], equations[j]
+            trail[:] = 0
+            trail[-1, own[j, 1]] = 1
+            trace_back(wiring, starts[trial], slots, trail, unused)
+            _spread(trail, shares, 1 / widths[trial], traded, equation)
+            for k in range(traded * (exchange_round < len(trail))):
+                giver, taker = sender[first_link + k], receiver[first_link + k]
+                gained = trail[exchange_round, taker] - trail[exchange_round, giver]
+                private = honest[giver] & honest[taker]
+                equation[agents + k] = private * gained * exchange_std / widths[trial]
+        for agent in range(agents * with_sum):
+            equations[count, agent] = honest[agent]
+        for j, agent in np.ndindex(len(equations), agents):
+            on_secrets[trial, j, agent] = equations[j, agent]
+
+        solved = np.empty(len(equations))
+        ridge(equations, agents, targets[trial], roundings[trial], solved, errors[trial])
+        held = weights[trial, weights.shape[1] - heard - agents - with_sum :]
+        on_injections[:] = 0
+        for j in range(count):
+            on_injections[own[j, 0], own[j, 1]] = solved[j]
+            held[slots[own[j, 0], own[j, 1]]] = solved[j]
+        trace_back(wiring, starts[trial], slots, on_injections, held)
+        for agent in range(agents * trades):
+            held[heard + agent] = -on_injections[exchange_round, agent]
+        if with_sum:
+            held[-1] = solved[count]
+
+
+@compiled
+def _spread(trail: Floats, shares: Floats, quiet: float, traded: int, equation: Floats) -> None:
+    """From coefficients on injections to those on secrets and, past `traded` places, on draws."""
+    rounds, agents = trail.shape
+    for now in range(rounds):
+        size = 0.0
+        for agent in range(agents):
+            size += abs(trail[now, agent])
+        if size == 0:
+            continue
+        for source in range(min(len(shares), now + 2)):
+            share, start = shares[source, now], uint64(0)
+            if source > 0:
+                share, start = share * quiet, uint64(traded + source * agents)
+            if share != 0:
+                for agent in range(uint64(agents)):
+                    equation[start + agent] += share * trail[now, agent]
