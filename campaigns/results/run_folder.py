@@ -13,14 +13,12 @@ from .storage import write_atomically, write_json, writing_to
 from .versions import Versions, differing_versions
 
 MANIFEST = "manifest.json"
-TABLES = ("results", "strongest", "paired", "utility", "agents")
-DOCUMENTS = ("cells", "witnesses")
+TABLES = ("results", "strongest", "paired", "utility", "agents", "claims")
+DOCUMENTS = ("cells", "witnesses", "evidence")
 REPORT_PARTS = ("report.html", "figures", "tables")
 _OUTPUTS = (
     *(f"{table}.csv" for table in TABLES),
     *(f"{document}.json" for document in DOCUMENTS),
-    # Format 1 lacks these two.
-    *("claims.csv", "evidence.json"),
     *(*REPORT_PARTS, "inputs", "chunks"),
 )
 

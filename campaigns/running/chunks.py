@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results.storage import write_atomically
+from ..results.storage import write_atomically, writing_to
 from ..trials.plan import Plan
 from ..trials.tally import Tally
 from .tasks import BehaviourTask, ChunkTask, MeasurementTask
@@ -48,6 +48,12 @@ class ChunkStore:
             return False
         stamps = ((_read(self._path_of(task))[0], self._stamp(task)) for task in self.spans(cell))
         return any(old != new and old.startswith(self._fingerprint) for old, new in stamps)
+
+    def drop_measurements(self, cell: int) -> None:
+        chunks = set(map(self._path_of, self.spans(cell)))
+        with writing_to(self.folder):
+            for path in set(self.folder.glob(f"chunks/{cell}/*.npz")) - chunks:
+                path.unlink()
 
     def _path_of(self, task: Stored) -> Path:
         if isinstance(task, ChunkTask):

@@ -18,7 +18,7 @@ from ..spec.campaign import check_campaign
 from ..spec.file import CampaignFile, plain
 from ..trials.plan import Plan
 from .chunks import ChunkStore
-from .staleness import PluginCheck
+from .staleness import PluginCheck, drop_unchecked
 
 _OWN_ATTACKS = (
     "This run keeps the attacks that it began with. Begun now, it would get others: choose "
@@ -46,7 +46,9 @@ def open_run(
                 refusal = obstacle(path, draft.provenance) or draft.staleness(path)
             if not refusal:
                 folder = RunFolder(path, draft.provenance)
-                yield draft.plan, folder, ChunkStore(path, folder.fingerprint, draft.plan)
+                chunks = ChunkStore(path, folder.fingerprint, draft.plan)
+                drop_unchecked(draft.plan, chunks)
+                yield draft.plan, folder, chunks
                 return
     raise InputError(f"{path}: {refusal}. Nothing was changed; choose another --out.")
 

@@ -9,7 +9,7 @@ from ..trials.attacking import TrainedAttack
 from ..trials.plan import Cell, Plan
 from ..trials.utility import Utility
 from .behaviour import Behaviour, changed_plugins, observe_behaviour, plugins_of
-from .chunks import ChunkStore
+from .chunks import ChunkStore, Stored
 from .machine import one_thread
 from .tasks import BehaviourTask, MeasurementTask, TaskRunner
 
@@ -51,6 +51,15 @@ class PluginCheck:
                     self._plan, cell, lambda place: TrainedAttack(attacks[place].model, cell)
                 )
         return self._seen[cell.number]
+
+
+def drop_unchecked(plan: Plan, chunks: ChunkStore) -> None:
+    """A run that stopped early may have left a cell's measurements, and nothing to check by."""
+    for cell in plan.cells:
+        if plugins_of(plan, cell):
+            checkable: list[Stored] = [BehaviourTask(cell.number), *chunks.spans(cell.number)]
+            if all(chunks.load(task) is None for task in checkable):
+                chunks.drop_measurements(cell.number)
 
 
 def _first_chunk_repeats(runner: TaskRunner, chunks: ChunkStore, cell: Cell) -> bool:

@@ -230,6 +230,16 @@ def test_a_run_of_format_1_has_no_digests_so_its_first_chunk_is_repeated(given_a
     assert replay(folder, plugins=plugin).worked
 
 
+def test_measurements_with_nothing_to_check_them_by_are_made_again():
+    plugin = notebook_cell(SUMMING + "def gain(): return 1")
+    folder = quiet_run("run", CAMPAIGN, plugins=plugin).folder
+    for name in ("behaviour", "0+300"):
+        (folder / "chunks" / "0" / f"{name}.npz").unlink()
+    left = chunk_times(folder)
+    quiet_run("run", CAMPAIGN, plugins=plugin)
+    assert left and not left.items() & chunk_times(folder).items()
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_digest_takes_rounding_for_the_same_and_one_changed_number_for_a_change(seed):
     rng = np.random.default_rng(seed)
