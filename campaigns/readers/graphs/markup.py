@@ -18,6 +18,8 @@ from ....defenses.errors import InputError
 from ..names import listing, names_from_labels
 from .drawing import Drawing, as_weight, check_size
 
+_MOST_PARTS = 5_000_000
+_PARTS_FOR_EACH = 100
 # Strings and comments are matched too, so that nothing inside them is taken for a key.
 _GML_PARTS = re.compile(
     r'"[^"]*"|#[^\n]*|(?P<flag>\b(?:multigraph|key)\s+\d+)|(?P<graph>\bgraph\s*\[)'
@@ -97,6 +99,7 @@ def read_node_link(text: str, path: Path) -> Drawing:
 
     # Every node and edge is an object, so this bounds both before any is built.
     check_size(path, 0, text.count("{") // 2)
+    _check_bulk(path, text.count(",") + text.count("["), text.count("{"))
     found = _parsed(lambda: json.loads(text), path, "JSON")
     edges = found.get("edges", found.get("links")) if isinstance(found, dict) else None
     if not isinstance(edges, list) or not isinstance(found.get("nodes"), list):
@@ -119,7 +122,18 @@ def read_node_link(text: str, path: Path) -> Drawing:
 
 
 def _check_elements(text: str, path: Path) -> None:
-    check_size(path, text.count("<node "), text.count("<edge "))
+    nodes, edges = (sum(text.count(f"<{tag}{gap}") for gap in " \t\n") for tag in ("node", "edge"))
+    check_size(path, nodes, edges)
+    _check_bulk(path, text.count("<"), nodes + edges)
+
+
+def _check_bulk(path: Path, parts: int, nodes_and_edges: int) -> None:
+    """Every part becomes a Python object, whether or not it has to do with the graph."""
+    if parts > (most := max(_MOST_PARTS, _PARTS_FOR_EACH * nodes_and_edges)):
+        raise InputError(
+            f"{path} has {parts:,} parts, but the limit for a graph of its size is {most:,}. "
+            "Save it without the attributes."
+        )
 
 
 def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
@@ -127,6 +141,8 @@ def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return parse()
+    except MemoryError:
+        raise
     # On malformed files networkx raises anything from KeyError to RecursionError.
     except Exception as error:
         cause = re.sub(r"at \((\d+), (\d+)\)", r"at line \1, column \2", str(error))

@@ -15,6 +15,7 @@ from .cells import (
     entries_of,
     entries_or_none,
     is_entry,
+    is_number,
     row_of,
 )
 from .drawing import Drawing, check_size, numbered_names
@@ -66,15 +67,26 @@ def matrix_in(table: Table, margin: int, judge: Judge) -> Drawing | None:
             labels = _column_labels(square, judge)
         elif not top:
             labels = _row_labels(square, judge)
+        elif labels := _matching_labels(square, judge):
+            return _drawing(square, *labels)
         else:
-            labels = _matching_labels(square, judge) or _one_sided_labels(square, judge)
-        if labels is None:
-            continue
-        drawing = _drawing(square, *labels)
-        if (labelled and not top) or (above and is_entry(above[0]) and not counts_up(above)):
-            drawing = drawing.correcting("it is a matrix with labels")
-        return replace(drawing, notes=[f"Read as a {size} by {size} matrix.", *drawing.notes])
+            labels = _one_sided_labels(square, judge)
+        if labels is not None:
+            drawing = _drawing(square, *labels)
+            mistaken = labelled or _once_passed_for_edges(square)
+            return drawing.correcting("it is a matrix") if mistaken else drawing
     return None
+
+
+def _once_passed_for_edges(square: _Square) -> bool:
+    """Whether version 0.1 took this square, which has no labels on its rows, for an edge list."""
+    if square.above and all(map(is_entry, square.above)):
+        return square.size < 4 or not counts_up(square.above)
+    if not all(is_number(cell) for cell in row_of(square.body, 0, square.left + 4) if cell):
+        return True
+    corner = square.corner(4)
+    like_ends = is_whole(corner[:, :2]) and corner[:, :2].min() >= 0 and not is_binary(corner)
+    return bool(square.size == 3 and like_ends and corner.diagonal().any())
 
 
 def _matching_labels(square: _Square, judge: Judge) -> _Labels | None:
@@ -175,7 +187,10 @@ def _drawing(square: _Square, names: list[str], heads: list[str]) -> Drawing:
     if names != heads:
         row = {loose_name(name): row for row, name in enumerate(names)}
         entries[:, 1] = np.array([row[loose_name(head)] for head in heads])[entries[:, 1]]
-    return matrix_drawing(tuple(names), entries, values)
+    drawing = matrix_drawing(tuple(names), entries, values)
+    return replace(
+        drawing, notes=[f"Read as a {len(names)} by {len(names)} matrix.", *drawing.notes]
+    )
 
 
 def _entries(square: _Square) -> tuple[Ints, Floats]:

@@ -13,6 +13,8 @@ from .matrix import matrix_drawing
 from .tabular import read_graph_table
 
 Rows = list[list[str]]
+# Each cell of a print becomes a Python object.
+MOST_CHARACTERS = 1 << 25
 _COMMENTS = r"(?:\s*+[#%][^\n]*+)*+\s*+"
 _BRACKETS = re.compile(
     rf"\A{_COMMENTS}(?:[\w.]+ *= *)?(?:[\w.]+\(\s*)?(?=\[\s*(?:[\[(\n]|[-+.\w]+[ ,;\t\n]))"
@@ -32,6 +34,11 @@ def is_printed(head: str) -> bool:
 
 def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> Drawing | None:
     """None if the text is an ordinary table after all."""
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(
+            f"{path} is a print of {len(text):,} characters, but the limit is "
+            f"{MOST_CHARACTERS:,}. Save it as CSV, or as an array."
+        )
     if _SPARSE_ENTRY.search(text):
         return _sparse(text, path)
     lines = _lines(text)
@@ -48,7 +55,7 @@ def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> 
     tabbed = options.model_copy(update={"delimiter": "\t"})
     drawing = read_graph_table(path, tabbed, section, plain)
     # An unwrapped frame with the same labels on both sides has always been read as it is now.
-    unwrapped = len(rows) == len(lines) and rows[0][1:] == [row[0] for row in rows[1:]]
+    unwrapped = len(rows) == len(lines) and rows[0] == ["", *(row[0] for row in rows[1:])]
     return drawing if unwrapped else drawing.correcting("it is a program's print of a table")
 
 

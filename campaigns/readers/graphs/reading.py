@@ -50,7 +50,12 @@ def read_graph(
     `directed` settles a file that does not state its direction, which is otherwise undirected.
     False also makes every link of a directed file run both ways.
     """
-    drawing = read_drawing(path, options, section).without_weightless()
+    try:
+        drawing = read_drawing(path, options, section).without_weightless()
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit in the memory that is free. Save it as a sparse matrix."
+        ) from None
     if not drawing.names:
         raise InputError(f"{path} holds no nodes. Check that it was saved whole.")
     check_size(path, len(drawing.names), len(drawing.edges) - len(drawing.names))
@@ -83,7 +88,7 @@ def read_graph(
         weighted_network(path, drawing, graph) if own_weights else (Network(graph), [])
     )
     causes = "; ".join(drawing.corrections)
-    correction = causes and f"The network file is now read otherwise: {causes}."
+    correction = causes and f"The network file is read by a corrected rule: {causes}."
     return GraphFile(network, dropped, notes + on_weights, correction)
 
 

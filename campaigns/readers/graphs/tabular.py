@@ -15,7 +15,7 @@ from ..text import text_suffix
 from .bare import edges_in_columns, edges_in_rows
 from .cells import TITLE_ROWS, row_of
 from .drawing import Drawing, check_size
-from .headings import EDGE_LIST, NO_HEADER, end_columns, heads_edges
+from .headings import EDGE_LIST, NO_HEADER, end_columns, heads_edges, noting_lookalike_rows
 from .lists import adjacency_list, headed_edges, is_by_networkx
 from .matrix_table import matrix_in
 from .shape import Judge
@@ -38,7 +38,7 @@ def read_graph_table(
         drawing = adjacency_list(_read(path, NO_HEADER, options, section, text))
         drawing = drawing.correcting("it is an adjacency list")
     elif not table.columns:
-        drawing = _without_header(table, judge, options.header)
+        drawing = noting_lookalike_rows(_without_header(table, judge, options.header))
     elif options.header or heads_edges(table):
         drawing = headed_edges(table, *end_columns(table), judge)
         if EDGE_LIST.columns(row_of(table, 0, len(table.columns))):
@@ -56,6 +56,7 @@ def read_attributed_edges(text: str, path: Path, options: GraphOptions, section:
         found = _WEIGHT.search(attributes[2])
         return attributes[1] + (found[1] if found else "nan")
 
+    check_size(path, 0, text.count("}\n"))
     first = ATTRIBUTES.search(text)
     assert first is not None
     delimiter = options.delimiter or first[1]
@@ -70,7 +71,8 @@ def read_attributed_edges(text: str, path: Path, options: GraphOptions, section:
         )
     columns = ("source", "target", "weight")
     table = replace(table, source=replace(table.source, header=Header(0, columns, columns)))
-    return headed_edges(table, "source", "target", Judge(table.name, section, "edges"))
+    judge = Judge(table.name, section, "edges")
+    return noting_lookalike_rows(headed_edges(table, "source", "target", judge))
 
 
 def _read(

@@ -233,6 +233,15 @@ def test_names_that_differ_only_in_letter_case_are_pointed_out(save):
     assert "Ulm and ULM" in " ".join(read(save("from,to\nUlm,Bonn\nBonn,ULM\n")).notes)
 
 
+@pytest.mark.parametrize(
+    ("start", "part", "count"),
+    [('{"nodes": [', "1,", 6e6), ("<gexf>", "<a/>", 6e6), ("[", "1 ", 17e6), ("", "1 2 {}\n", 6e6)],
+)
+def test_text_that_would_become_too_many_objects_is_refused_unparsed(save, start, part, count):
+    with pytest.raises(InputError, match="the limit"):
+        read(save(start + part * int(count)))
+
+
 def test_a_time_column_gives_rounds(save):
     graph = read(save("t,from,to\n0,p,q\n1,q,r\n2,r,s\n3,s,p\n")).graph
     assert [links(graph, n) for n in range(4)] == [spelled(e) for e in ("p-q", "q-r", "r-s", "s-p")]
