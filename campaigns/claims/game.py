@@ -82,7 +82,7 @@ class Game(Measurement):
         pairs = min(self.trials // 2, affordable)
         learning = min(int(_LEARNING_SHARE * pairs), _MOST_LEARNING)
         choosing = min(int(_CHOOSING_SHARE * pairs), _MOST_CHOOSING)
-        innovations = whiten(worlds.twins(LEARNING, learning), learning, cell.neighbour_step[0])
+        innovations = whiten(worlds.twins(LEARNING, learning), cell.neighbour_step[0])
         event = self._best_event(worlds, scores_from(innovations, cell.seed % 2**32), choosing)
         return _count(worlds, event, pairs - learning - choosing)
 
@@ -91,7 +91,7 @@ class Game(Measurement):
         pairs = min(_SCREENING_PAIRS, pairs_in_all // len(candidates))
 
         def distance(worlds: Worlds) -> float:
-            innovations = whiten(worlds.twins(SCREENING, pairs), pairs, cell.neighbour_step[0])
+            innovations = whiten(worlds.twins(SCREENING, pairs), cell.neighbour_step[0])
             return max((one.distance for one in innovations), default=0)
 
         return max((Worlds(cell, target, self.sensitivity) for target in candidates), key=distance)

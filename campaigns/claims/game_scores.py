@@ -6,7 +6,7 @@ earlier ones do not predict, which is where a protocol's fresh noise stands alon
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Self
 
@@ -26,7 +26,7 @@ from ...adversaries.overheard import AVERAGE, Layout, Overheard
 from ...metrics.arrays import Bools, Floats, Ints
 from .game_worlds import Twins
 
-_MOST_COLUMNS, _PAIRS_EACH = 400, 4
+_MOST_COLUMNS, _PAIRS_EACH = 400, 3
 _MOST_CONDITIONED, _MOST_BOOSTED = 48, 48
 # Relative to a number's size. What differs by less is rounding, which no claim is about.
 _ROUNDING = 1e-12
@@ -77,12 +77,15 @@ class Innovations:
     def __init__(self, columns: _Columns, whole: Floats, heard: Floats) -> None:
         complete = np.isfinite(whole).all(axis=(0, 2))
         whole = whole[:, complete] if complete.any() else np.nan_to_num(whole)
-        self._columns, (_, pairs, count) = columns, whole.shape
-        means = whole.mean(axis=1)
-        self._middle, unit = means.mean(axis=0), np.abs(whole).mean(axis=(0, 1)) + 1e-300
-        centred = (whole - means[:, None]).reshape(2 * pairs, count) / unit / math.sqrt(2 * pairs)
-        root = np.linalg.qr(np.vstack([centred, _ROUNDING * np.eye(count)]), mode="r")
-        self._whitening = linalg.solve_triangular(root, np.eye(count)) / unit[:, None]
+        pairs = whole.shape[1]
+        self._whitening, novelty = _whitening(whole)
+        # Few trials can whiten only so many independent numbers. The last one may be the average.
+        learnable = np.append(np.cumsum(novelty[:-1]) <= pairs / _PAIRS_EACH, True)
+        if not learnable.all():
+            columns = replace(columns, places=columns.places[learnable])
+            whole, heard = whole[..., learnable], heard[..., learnable]
+            self._whitening, _ = _whitening(whole)
+        self._columns, self._middle = columns, whole.mean(axis=(0, 1))
 
         one, other = (whole - self._middle) @ self._whitening
         shifts = (other - one).mean(axis=0)
@@ -93,7 +96,7 @@ class Innovations:
         widened = _stands_out(np.abs(other - shifts / 2) - np.abs(one + shifts / 2), 0.01)
         self._kept = np.flatnonzero(shifted | widened)
         self._shifts = (shifts * shifted)[self._kept]
-        self.examples = self._of(heard.reshape(2 * heard.shape[1], count))
+        self.examples = self._of(np.concatenate(heard))
         self._gains = self._shifts**2 * np.isfinite(self.examples).mean(axis=0)
         self._gapped = whole[..., :_MOST_CONDITIONED] if np.isnan(self.examples).any() else None
 
@@ -138,12 +141,12 @@ class Innovations:
         return np.asarray(2 * math.sqrt(2) * clipped @ np.sign(self._shifts))
 
 
-def whiten(twins: Iterable[Twins], pairs: int, component: int) -> list[Innovations]:
+def whiten(twins: Iterable[Twins], component: int) -> list[Innovations]:
     """The innovations of all numbers that are always heard, and of those around the target."""
     batches = iter(twins)
-    first, most = next(batches), int(np.clip(pairs // _PAIRS_EACH, 4, _MOST_COLUMNS))
-    raw = _Columns.choose(by_agent, first.heard[0], component, most)
-    local = _Columns.choose(around_target, first.whole[0], component, most // 2)
+    first = next(batches)
+    raw = _Columns.choose(by_agent, first.heard[0], component, _MOST_COLUMNS)
+    local = _Columns.choose(around_target, first.whole[0], component, _MOST_COLUMNS // 2)
     tables: tuple[list[Floats], ...] = ([], [], [])
     for batch in chain([first], batches):
         sources = ((raw, batch.heard), (local, batch.whole), (local, batch.heard))
@@ -161,6 +164,16 @@ def scores_from(innovations: list[Innovations], seed: int) -> list[Score]:
         found.append(Score("boosted stumps on the whitened numbers", _boosted(innovations, seed)))
     # A protocol may stop sooner in one world.
     return [*found, Score("the count of numbers overheard", _count)]
+
+
+def _whitening(twins: Floats) -> tuple[Floats, Floats]:
+    """The map from numbers to innovations, and the share of each that is more than rounding."""
+    _, pairs, count = twins.shape
+    unit = np.abs(twins).mean(axis=(0, 1)) + 1e-200
+    centred = (twins - twins.mean(axis=1, keepdims=True)).reshape(2 * pairs, count) / unit
+    stacked = np.vstack([centred / math.sqrt(2 * pairs), _ROUNDING * np.eye(count)])
+    inverse = linalg.solve_triangular(np.linalg.qr(stacked, mode="r"), np.eye(count))
+    return inverse / unit[:, None], 1 - ((_ROUNDING * inverse) ** 2).sum(axis=0)
 
 
 def _stands_out(differences: Floats, least_error: Floats | float) -> Bools:

@@ -94,6 +94,13 @@ def test_a_far_agent_of_muffliato_has_no_more_than_its_own_noise(cell_of):
     assert np.abs(false_negatives - normal_curve).mean() < 2 / math.sqrt(answer["trials"])
 
 
+def test_a_few_trials_reach_a_far_agent_through_many_numbers_of_low_rank(cell_of):
+    ring, watch = {"kind": "ring", "agents": 16}, {"members": ["1"], "target": "9"}
+    plan, cell = cell_of({"name": "muffliato", "rounds": 13}, watch, network=ring)
+    answer = Game("mu", 0, 4, 600).measure(plan, cell)
+    assert 2 < shown(answer, "mu") <= 4
+
+
 def test_the_worst_target_is_chosen(cell_of):
     answer = MU.measure(*cell_of("gopa", {"kind": "all-links"}))
     assert answer["target"] == "4"
