@@ -50,7 +50,7 @@ def _figures(tables: Tables) -> Section:
         "Lines are the published bound at p = 0.8 and unit variance. Markers are measured over "
         f"{tables['attacks']['trials'].max():,.0f} trials; one whose bar lies above the line of "
         "its colour beats the bound. As in the paper's experiment, refunds are not made to exceed "
-        f"{ALPHA}, which the theorem assumes. The preset named paper tests it with that premise met."
+        f"{ALPHA}, which the theorem assumes. The paper preset tests it with that premise met."
     )
     robustness = (
         "The distance of the worst agent from the average coefficient vector, when links fail and "
