@@ -67,8 +67,15 @@ def value(study: Study, claim: Bracket, number: float, rounding: str = ROUND_HAL
     """A value of the claim's quantity, with the digits that it takes to show a violation."""
     if is_rate(study, claim):
         return notation.rate(number, rounding)
-    close = claim.verdict == VIOLATED and math.isclose(number, claim.bound or 0, rel_tol=1e-3)
+    attacked = (claim.lower if claim.is_maximum else claim.upper) or 0
+    close = claim.verdict == VIOLATED and math.isclose(attacked, claim.bound or 0, rel_tol=1e-3)
     return notation.amount(number, rounding, 12 if close else 4)
+
+
+def title(study: Study, claim: Bracket) -> str:
+    if is_rate(study, claim):
+        return study.title(claim.quantity)
+    return notation.capitalised(claim.quantity.replace("-", " "))
 
 
 def statement(study: Study, claim: Bracket) -> str:
@@ -88,7 +95,9 @@ def target(claim: Bracket) -> str:
 
 
 def source(claim: Bracket) -> str:
-    return "the campaign's claim" if claim.source in (CAMPAIGN, "") else claim.source
+    if claim.source in (CAMPAIGN, ""):
+        return "the campaign"
+    return f"the claim {claim.source}" if claim.source.startswith("after ") else claim.source
 
 
 def bracket(study: Study, claim: Bracket) -> str:

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ..metrics.verdicts import HOLDS, UNRESOLVED, VIOLATED
-from . import claims, notation
+from . import claims, notation, notes
 from .notation import accuracy, counted, listed, rate
 from .ranking import highest
 from .reading import Scored
@@ -17,9 +17,9 @@ def title(study: Study) -> str:
     claim, covered = study.claim, in_scope(study)
     verdicts = Counter(one.verdict for one in covered)
     if claim and claim.verdict == VIOLATED:
-        what = f"{claims.source(claim)}{'' if claim.alpha else _that(study, claim)}"
+        what = claims.source(claim) if claim.alpha else f"the claim{_that(study, claim)}"
         if not claim.in_scope:
-            outside = f"{claim.defense} exceeds {what} outside that claim's scope{_at([claim])}"
+            outside = f"{claim.defense} exceeds {what}, outside that claim's scope{_at([claim])}"
             return outside + ("; in scope, every claim holds" if set(verdicts) == {HOLDS} else "")
         if claim.alpha:
             return f"{claim.defense} discloses more than {what} allows{_at([claim])}"
@@ -68,12 +68,12 @@ def certainty(study: Study) -> str:
         sentences.append("This violation alone does not refute the claim.")
     elif claim.verdict == VIOLATED:
         sentences.append("The claim's premises hold here, and it covers this adversary.")
-    sentences.append(claim.note)
+    sentences += notes.sentences(claim.note)
     if claim.verdict == VIOLATED:
         sentences.append(_extent(study, claim))
     verdicts = Counter(one.verdict for one in covered)
     if len(covered) > 1 or not claim.in_scope:
-        tally = listed(f"{count:,} {verdict}" for verdict, count in verdicts.items())
+        tally = listed(f"{verdict} ({count:,})" for verdict, count in verdicts.items())
         sentences.append(f"Verdicts in scope: {tally or 'none, as no claim covers this run'}.")
     if claim.verdict == UNRESOLVED:
         sentences.append(_NO_PROOF)
@@ -136,11 +136,8 @@ def _rates_against_bounds(study: Study, claim: Bracket) -> str:
         for one in alike
         if one.upper is not None and one.upper < 1
     ]
-    return (
-        f"{text} No adversary with this view gets more than {listed(ceilings)}."
-        if ceilings
-        else text
-    )
+    rounds = counted(study.cells[claim.cell].rounds, "round")
+    return text + f" In {rounds}, no adversary gets more than {listed(ceilings)}." * bool(ceilings)
 
 
 def _guessing(study: Study, rows: list[Scored]) -> str:

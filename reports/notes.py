@@ -1,36 +1,84 @@
-"""The notes of many rows, each sentence once, with what it is about."""
+"""The notes of many rows or claims, each sentence once, with what it is about."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import TypeVar
 
 from ..metrics.verdicts import NOT_APPLICABLE
 from . import notation
 from .ranking import grouped
-from .records import Rate
+from .records import Bracket, Rate
 
-# That a defense makes no claim is plain from its missing bound.
-_NO_NEWS = re.compile(r"|The defense makes no claim about `[\w-]+`\.")
+Noted = TypeVar("Noted", Rate, Bracket)
+Note = tuple[str, str]
+
+# The tables show both: a missing bound, and the ceiling at any horizon.
+_NO_NEWS = re.compile(r"|The defense makes no claim about `[\w-]+`\.|However long the adversary .*")
+_SHARE = re.compile(r"(\d+(?:\.\d+)?%)")
 
 
 def sentences(note: str) -> list[str]:
     return [one for one in re.split(r"(?<=\.) (?=[A-Z\"`])", note) if not _NO_NEWS.fullmatch(one)]
 
 
-def row_notes(rows: Sequence[Rate], said: Iterable[str] = ()) -> list[tuple[str, str]]:
-    """As (subject, sentence), those of most rows first, without what is already `said`."""
-    known = {sentence for text in said for sentence in sentences(text)}
-    noted: dict[str, list[Rate]] = {}
-    for note, having in grouped(rows, lambda row: row.scope_note).items():
-        for sentence in sentences(note):
-            noted.setdefault(sentence, []).extend(having)
-    widest = sorted((text for text in noted if text not in known), key=lambda t: -len(noted[t]))
-    return [(_subject(noted[text], rows), text) for text in widest]
+def row_notes(
+    rows: Sequence[Rate], said: Iterable[str] = (), about: Collection[Rate] | None = None
+) -> list[Note]:
+    """Leaves out what is already `said`, and with `about`, what none of those rows says."""
+    wanted = _kinds(row.scope_note for row in (rows if about is None else about)) - _kinds(said)
+    noted = grouped(rows, lambda row: row.scope_note)
+    return _merged(noted, wanted, lambda having: _subject(having, rows))
 
 
-def at_most(most: int, notes: list[tuple[str, str]], where: str) -> list[tuple[str, str]]:
+def claim_notes(claims: Sequence[Bracket], keep: Callable[[str], object] = bool) -> list[Note]:
+    def subject(having: list[Bracket]) -> str:
+        defenses = notation.listed((claim.defense for claim in having), 4)
+        return f"{defenses} ({notation.listed((claim.quantity for claim in having), 4)})"
+
+    noted = grouped(claims, lambda claim: claim.note)
+    return _merged(noted, set(filter(keep, _kinds(noted))), subject)
+
+
+def at_most(most: int, notes: list[Note], where: str) -> list[Note]:
     if len(notes) <= most:
         return notes
     return [*notes[:most], ("Other notes", f"{len(notes) - most:,} more are in {where}.")]
+
+
+def _kind(sentence: str) -> str:
+    """Sentences that differ only in a measured share say one thing."""
+    return _SHARE.sub("0%", sentence)
+
+
+def _kinds(notes: Iterable[str]) -> set[str]:
+    return {_kind(sentence) for note in set(notes) for sentence in sentences(note)}
+
+
+def _merged(
+    noted: dict[str, list[Noted]], wanted: set[str], subject: Callable[[list[Noted]], str]
+) -> list[Note]:
+    """One note for each subject. Those about most rows come first."""
+    said = [(sentence, having) for note, having in noted.items() for sentence in sentences(note)]
+    found = [
+        ([one for _, having in alike for one in having], _spanning([text for text, _ in alike]))
+        for kind, alike in grouped(said, lambda pair: _kind(pair[0])).items()
+        if kind in wanted
+    ]
+    found.sort(key=lambda pair: -sum(one.verdict != NOT_APPLICABLE for one in pair[0]))
+    by_subject = grouped(found, lambda pair: subject(pair[0]))
+    return [(about, " ".join(text for _, text in pairs)) for about, pairs in by_subject.items()]
+
+
+def _spanning(alike: list[str]) -> str:
+    """One sentence, with the range of each share in which they differ."""
+    text = ""
+    for pieces in map(set, zip(*map(_SHARE.split, alike), strict=True)):
+        if len(pieces) == 1:
+            text += pieces.pop()
+        else:
+            least, *_, most = sorted(pieces, key=lambda share: float(share[:-1]))
+            text += f"{least} to {most}"
+    return text
 
 
 def _subject(noted: list[Rate], rows: Sequence[Rate]) -> str:
@@ -40,7 +88,8 @@ def _subject(noted: list[Rate], rows: Sequence[Rate]) -> str:
     if any(row.verdict != NOT_APPLICABLE for row in noted):
         others = [row for row in others if row.verdict != NOT_APPLICABLE]
     if {row.adversary for row in noted} < {row.adversary for row in others}:
-        subject = f"{notation.listed((row.adversary for row in noted), 4)} against {subject}"
+        against = f" against {subject}" if len({row.defense for row in rows}) > 1 else ""
+        subject = notation.listed((row.adversary for row in noted), 4) + against
     alphas = {row.alpha for row in noted if row.alpha}
     if alphas and alphas < {row.alpha for row in rows if row.alpha}:
         listed = notation.listed(map(notation.number, sorted(alphas)), 4)

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..metrics.disclosure.component import Component
 from ..metrics.verdicts import NO_CLAIM, UNRESOLVED, VIOLATED
 from . import notation, reading
 from .blocks import Entry
@@ -87,6 +88,11 @@ class Study:
     def metrics(self) -> list[str]:
         """Those that were scored and have an alpha."""
         present = {row.metric for row in self.scored if row.alpha}
+        scalar = all(cell.size_shares.keys() == {"1"} for cell in self.cells)
+        claimed = {claim.quantity for claim in self.claims if claim.bound is not None}
+        # Where a secret is one number, its component is the whole vector over again.
+        if scalar and Component.name not in claimed:
+            present.discard(Component.name)
         return [metric for metric in self.described if metric in present]
 
     def subject(self, metric: str) -> str:
@@ -178,6 +184,17 @@ class Study:
         """What guessing alone achieves in this row's cell, metric and alpha."""
         rows = self.by_event.get(event(row), ())
         return next((other for other in rows if self.attacks[other.attack].is_control), None)
+
+    def is_secret(self, row: Rate) -> bool:
+        """What guessing always gets is none, as with the degree where vectors have one length."""
+        control = self.control(row)
+        return control is None or control.estimate < 1
+
+    def leading_attacks(self, cells: Iterable[int] | None = None) -> list[Scored]:
+        """At the page's alpha, the best row of each cell and metric that is not the control's."""
+        rows = self.at(self.scored, cells=cells)
+        attacks = (row for row in rows if row.alpha and not self.attacks[row.attack].is_control)
+        return list(map(highest, grouped(attacks, event).values()))
 
     def attacked(self, metric: str, cells: Iterable[int] | None = None) -> bool:
         """Whether anything but the control aimed at this metric."""

@@ -35,9 +35,7 @@ def summary_table(run: RunData) -> pd.DataFrame:
     telling = map(most_telling, study.by_event.values())
     for row in sorted(telling, key=lambda row: (row.cell, metrics.index(row.metric))):
         control = study.control(row)
-        # What guessing always gets is no secret, as with the degree where vectors have one length.
-        secret = row.alpha is None and not (control and control.estimate == 1)
-        if secret or row.alpha == study.alpha:
+        if row.alpha == study.alpha or (row.alpha is None and study.is_secret(row)):
             rows.append(vars(row) | row.swept | {"blind": control and control.estimate})
     columns = ["defense", *run.swept_columns, "metric", "alpha", "adversary"]
     columns += ["estimate", "lower", "upper", "blind", "bound", "verdict", "in_scope", "scope_note"]

@@ -5,7 +5,7 @@ import textwrap
 
 from ...metrics.verdicts import HOLDS
 from ...reports import claims, headline, notation
-from ...reports.notes import at_most, row_notes, sentences
+from ...reports.notes import at_most, claim_notes, row_notes
 from ...reports.ranking import grouped, highest
 from ...reports.study import Study, event
 from ...reports.summary import exposures
@@ -62,6 +62,7 @@ def _print_claims(study: Study) -> None:
                 "true value": claims.bracket(study, claim),
                 "verdict": ", ".join(filter(None, (claim.verdict, scope))),
                 "cases": line.extent,
+                "according to": "" if claim.bound is None else claims.source(claim),
             }
         )
     if rows:
@@ -87,7 +88,7 @@ def _print_comparison(study: Study) -> None:
             place = (top.cell, name, study.alpha)
             row, upper = best.get(place), ceilings.get(place)
             found[name] = notation.seen(row.estimate) if row else "n/a"
-            found[name] += "" if upper is None else f" (≤ {notation.ceiling(upper)})"
+            found[name] += "" if upper in (None, 1) else f" (≤ {notation.ceiling(upper or 0)})"
         loose = highest(best[row.cell, metric, loosest] for row in group)
         found[f"{metric} at {notation.number(loosest, 4)}"] = (
             notation.seen(loose.estimate) if loosest > study.alpha else ""
@@ -96,7 +97,9 @@ def _print_comparison(study: Study) -> None:
         rows.append(found | {f"best on {metric}": study.attack_name(top.attack) + silent})
     capped = any("≤" in row[name] for row in rows for name in study.metrics)
     heading = f"The best attacks' rates within {notation.accuracy(study.alpha)}"
-    _table(heading + " (and the most that any adversary gets)" * capped + ":", rows, "results.csv")
+    _table(
+        heading + " (and ceilings, for the rounds listened to)" * capped + ":", rows, "results.csv"
+    )
 
 
 def _print_exposed(study: Study) -> None:
@@ -115,16 +118,14 @@ def _print_exposed(study: Study) -> None:
 
 def _print_notes(study: Study) -> None:
     """What qualifies a claim's verdict, and what makes a low rate mean little."""
-    stated = (line.worst for line in claims.lines(study) if line.worst.bound is not None)
-    notes = {
-        sentence: claim.defense
-        for claim in stated
-        for sentence in sentences(claim.note)
-        # Where an end comes from is for the report, but a proof must say which rounds it covers.
-        if not _ORIGIN.match(sentence) or (claim.verdict == HOLDS and "rounds" in sentence)
-    }
-    found = row_notes(study.at(study.scored), said=[*notes, *study.manifest.notes])
-    found += [(subject, sentence) for sentence, subject in notes.items()]
+    stated = [line.worst for line in claims.lines(study) if line.worst.bound is not None]
+    proved = any(claim.verdict == HOLDS for claim in stated)
+    # Where an end comes from is for the report, but a proof must say which rounds it covers.
+    found = claim_notes(
+        stated, lambda text: not _ORIGIN.match(text) or (proved and "round" in text)
+    )
+    said = [*(claim.note for claim in stated), *study.manifest.notes]
+    found += row_notes(study.at(study.scored), said, about=study.leading_attacks())
     print("\nNotes:")
     for subject, sentence in at_most(_MOST_NOTES, found, "claims.csv and results.csv"):
         _say(f"{subject}: {sentence}", indent="  ")

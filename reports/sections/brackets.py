@@ -7,7 +7,7 @@ from .. import claims, notation
 from ..blocks import Block, Entry, Notes, Plot, Plots, Section, Table
 from ..claims import ClaimLine
 from ..drawing import claim_charts
-from ..notes import at_most, sentences
+from ..notes import at_most, claim_notes
 from ..ranking import grouped
 from ..reading import Horizon
 from ..records import Bracket
@@ -16,6 +16,7 @@ from . import games
 
 _MOST_LINES = 40
 _MOST_CASES = 100
+_MOST_OBSERVERS = 3
 _MOST_NOTES = 12
 _MEANINGS = {
     VIOLATED: "The whole bracket lies on the wrong side of the bound.",
@@ -46,7 +47,7 @@ def section(study: Study) -> Section:
             )
         every = [claim for line in lines for claim in line.brackets]
         plots = [
-            _plot(study, "claim", _drawn(worst, found))
+            _plot(study, "claim", _drawn(study, worst, found))
             for found in grouped(every, lambda claim: claim.quantity).values()
         ]
         blocks = [text, _table(study, lines), Plots(plots), Notes("Key", key)]
@@ -114,19 +115,13 @@ def _table(study: Study, lines: list[ClaimLine]) -> Table:
 
 
 def _notes(brackets: list[Bracket]) -> list[tuple[str, str]]:
-    said = ((sentence, claim) for claim in brackets for sentence in sentences(claim.note))
-    by_subject: dict[str, list[str]] = {}
-    for sentence, pairs in grouped(said, lambda pair: pair[0]).items():
-        defenses = notation.listed((claim.defense for _, claim in pairs), 4)
-        quantities = notation.listed((claim.quantity for _, claim in pairs), 4)
-        by_subject.setdefault(f"{defenses}: {quantities}", []).append(sentence)
-    notes = [(subject, " ".join(texts)) for subject, texts in by_subject.items()]
-    return at_most(_MOST_NOTES, notes, "the column note of claims.csv")
+    return at_most(_MOST_NOTES, claim_notes(brackets), "the column note of claims.csv")
 
 
-def _drawn(worst: list[Bracket], cases: list[Bracket]) -> list[Bracket]:
-    """All cases of one quantity if they fit, and else the worst of each line."""
-    if len(cases) <= MOST_SHOWN:
+def _drawn(study: Study, worst: list[Bracket], cases: list[Bracket]) -> list[Bracket]:
+    """All cases of one quantity if they are few, and else the worst of each line."""
+    observers = {study.observer(claim.cell) for claim in cases}
+    if len(cases) <= MOST_SHOWN and len(observers) <= _MOST_OBSERVERS:
         return cases
     return [claim for claim in worst if claim.quantity == cases[0].quantity][:MOST_SHOWN]
 
@@ -145,13 +140,11 @@ def _plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
     if len(set(labels)) < len(labels):
         sources = (f", {claims.source(c)}" * (c.bound is not None) for c in brackets)
         labels = [label + source for label, source in zip(labels, sources, strict=True)]
-    shared = (aspect[0] for aspect in aspects if aspect not in varying)
-    caption = ", ".join(filter(None, ("Where the true value lies", *shared))) + "."
-    is_rate = claims.is_rate(study, first)
-    title = study.title(first.quantity) if is_rate else notation.capitalised(first.quantity)
-    subject = study.subject(first.quantity) if is_rate else None
+    shared = ", ".join(aspect[0] for aspect in aspects if aspect not in varying and aspect[0])
+    caption = f"Where the true value lies{f' ({shared})' * bool(shared)}."
+    subject = study.subject(first.quantity) if claims.is_rate(study, first) else None
     figure = claim_charts.brackets_in_rows(labels, brackets, subject)
-    return Plot(f"{kind}-{first.quantity}", title, caption, figure)
+    return Plot(f"{kind}-{first.quantity}", claims.title(study, first), caption, figure)
 
 
 def _by_residuals(study: Study, claim: Bracket) -> float | None:

@@ -8,7 +8,7 @@ from .. import notation, reading
 from ..blocks import Block, Entry, Plot, Plots, Section, Table
 from ..drawing import charts, style
 from ..notation import number
-from ..ranking import WHOLE
+from ..ranking import WHOLE, grouped
 from ..reading import Scored
 from ..records import Cost
 from ..study import MOST_SHOWN, Study
@@ -22,6 +22,10 @@ def section(study: Study) -> Section:
     # A defense that returns no answer has no error, and so no cost.
     table = table[table["error"].notna() & table["cell"].isin(disclosed)]
     costs: dict[int, Cost] = dict(zip(table["cell"], reading.rows(Cost, table), strict=True))
+    # Cells that differ only in their observer cost the same, so the most disclosed stands for all.
+    alike = grouped(costs, lambda cell: study.name(cell, with_observer=False)).values()
+    worst = (max(cells, key=lambda cell: disclosed[cell].estimate) for cells in alike)
+    costs = {cell: costs[cell] for cell in worst}
     blocks: list[Block] = []
     if costs:
         precisions = notation.listed(number(cost.precision) for cost in costs.values())
@@ -36,7 +40,7 @@ def section(study: Study) -> Section:
 
 
 def _plots(study: Study, disclosed: dict[int, Scored], costs: dict[int, Cost]) -> list[Plot]:
-    if len({study.name(cell, with_observer=False) for cell in costs}) == 1:
+    if len(costs) == 1:
         return []
     # A legend of more defenses than the tables show would crowd out the figure.
     shown = {study.cells[cell].defense for cell in study.shown}
@@ -65,8 +69,8 @@ def _scatter(
     # Scope is a matter of claims, and this figure shows none.
     rows = {cell: replace(disclosed[cell], bound=None) for cell in spent}
     log, few = charts.rate_axis(axes, "y", list(rows.values())), len(rows) <= MOST_SHOWN
-    by_cell = len(study.cells) <= charts.MOST_SERIES
-    groups = {study.name(c): [c] for c in study.shown} if by_cell else study.defenses
+    by_cell = len(spent) <= charts.MOST_SERIES
+    groups = {study.name(c): [c] for c in spent} if by_cell else study.defenses
     keys, limits = [], False
     for place, (name, cells) in enumerate(groups.items()):
         if group := [cell for cell in cells if cell in spent]:
@@ -85,7 +89,7 @@ def _scatter(
 
 def _table(study: Study, disclosed: dict[int, Scored], costs: dict[int, Cost]) -> Table:
     body = []
-    for cell in (cell for cell in study.shown if cell in costs):
+    for cell in (cell for cell in costs if cell in study.shown or len(costs) <= MOST_SHOWN):
         cost, row = costs[cell], disclosed[cell]
         spent = [Entry("not reached", f"in {cost.rounds_run:,.0f} rounds"), Entry("")]
         if cost.rounds is not None:
@@ -97,7 +101,7 @@ def _table(study: Study, disclosed: dict[int, Scored], costs: dict[int, Cost]) -
     return Table(
         "Costs",
         f"Costs are means over {trials} of their own. Disclosure is by the strongest attack at "
-        f"{notation.accuracy(study.alpha)}.{study.selection}",
+        f"{notation.accuracy(study.alpha)}.{study.selection * (len(body) < len(costs))}",
         ["Defense", "Vector disclosed", "Rounds", "Numbers sent", "Error of the average"],
         body,
         name="utility",

@@ -18,7 +18,8 @@ _MOST_CAVEATS = 3
 
 def finding(study: Study) -> Finding:
     certainty, remarks = headline.certainty(study), " ".join(study.manifest.notes)
-    caveats = row_notes(study.at(study.best, cells=study.peers), said=[certainty, remarks])
+    rows, leading = study.at(study.scored, cells=study.peers), study.leading_attacks(study.peers)
+    caveats = row_notes(rows, said=[certainty, remarks], about=leading)
     notes = [
         *exposure.in_brief(study),
         *rivals.in_brief(study),
@@ -74,7 +75,7 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
     attacked = (claim.lower if claim.is_maximum else claim.upper) or 0.0
     scale = max(bound, attacked if math.isfinite(attacked) else 2 * bound) or 1.0
     return Card(
-        title=notation.capitalised(claim.quantity),
+        title=claims.title(study, claim),
         conditions=claims.conditions(claim),
         claimed=claimed,
         bound=bound / scale,

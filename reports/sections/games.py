@@ -1,5 +1,7 @@
 """The distinguishing game behind a claim of differential privacy, with its witness."""
 
+import numpy as np
+
 from .. import claims, notation
 from ..blocks import Block, Plot, Plots, Section, Witness, Witnesses
 from ..drawing import claim_charts
@@ -27,7 +29,12 @@ def section(study: Study) -> Section:
 
 
 def anchor_for(study: Study, claim: Bracket) -> str:
-    return next((anchor for anchor, game in _played(study).items() if _is_about(game, claim)), "")
+    """Where the game is that witnesses this violation. An exact value needs none to be right."""
+    for anchor, game in _played(study).items():
+        fewest = claim_charts.least_misses(game, np.array(game.false_hits / game.trials))
+        if _is_about(game, claim) and 1 - game.hits / game.trials < fewest:
+            return anchor
+    return ""
 
 
 def _is_about(game: GameRecord, claim: Bracket) -> bool:
@@ -41,14 +48,18 @@ def _played(study: Study) -> dict[str, GameRecord]:
     played: dict[str, GameRecord] = {}
     for line in claims.lines(study) if games else ():
         found = (pair for claim in line.brackets for pair in games if _is_about(pair[1], claim))
-        if first := next(found, None):
+        first = next(found, None)
+        # A campaign may repeat what a defense claims.
+        if first and _title(study, first[1]) not in {_title(study, g) for g in played.values()}:
             played[f"game-{first[0]}"] = first[1]
     return played
 
 
 def _title(study: Study, game: GameRecord) -> str:
     claimed = "" if game.bound is None else f" ≤ {notation.amount(game.bound)}"
-    return f"{study.name(game.cell)}, {game.quantity}{claimed}"
+    given = f" at delta = {game.delta:g}" * bool(game.delta)
+    given += f", sensitivity {game.sensitivity:g}" * (game.sensitivity != 1)
+    return f"{study.name(game.cell)}, {game.quantity}{claimed}{given}"
 
 
 def _plot(study: Study, anchor: str, game: GameRecord) -> Plot:

@@ -12,7 +12,7 @@ from ..reading import Scored
 from ..records import Rate
 from ..study import Study, rate_entry
 
-_MOST_ATTACKS = 14
+_MOST_ATTACKS = 12
 _MOST_NOTES = 14
 
 
@@ -44,9 +44,8 @@ def scope_notes(rows: Sequence[Rate], said: Sequence[str] = ()) -> Notes:
 def _tells(study: Study, metric: str) -> bool:
     rows = study.at(study.scored, metric, study.shown)
     if study.described[metric].takes_alpha:
-        return bool(rows)
-    # What guessing always gets is no secret, as with the degree where vectors have one length.
-    return any(row.estimate < 1 for row in rows) and study.attacked(metric, study.shown)
+        return bool(rows) and metric in study.metrics
+    return any(map(study.is_secret, rows)) and study.attacked(metric, study.shown)
 
 
 def _strongest_first(study: Study) -> list[int]:
@@ -67,9 +66,10 @@ def _matrix(study: Study, metric: str, order: list[int]) -> Table:
     unfit = study.at(study.unfit, metric, study.shown)
     scored = {(row.cell, row.attack): row for row in rows}
     best = {a: highest(found) for a, found in grouped(rows, lambda row: row.attack).items()}
-    # An attack that fits no defense still gets its column, unless it never aims at this metric.
+    # An attack that fits no defense still gets a column, if there is room.
     idle = {row.attack for row in unfit} - {row.attack for row in study.scored}
-    attacks = [attack for attack in order if attack in best or attack in idle]
+    wanted = best.keys() | (idle if len(best) + len(idle) <= _MOST_ATTACKS else ())
+    attacks = [attack for attack in order if attack in wanted]
     caption = study.described[metric].about
     if study.described[metric].takes_alpha:
         caption += f" Here {notation.accuracy(study.alpha)}."

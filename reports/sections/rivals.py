@@ -55,7 +55,8 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
 def _pairs(study: Study) -> list[Difference]:
     """Those at the page's alpha. The headline's defense stands first in its own, and they lead."""
     rows = study.at(reading.rows(Difference, study.run.paired))
-    rows = [_reversed(row) if row.rival == study.lead.defense else row for row in rows if row.alpha]
+    rows = [_reversed(row) if row.rival == study.lead.defense else row for row in rows]
+    rows = [row for row in rows if row.metric in study.metrics]
 
     def distance(row: Difference) -> tuple[bool, ...]:
         return row.cell != study.lead.cell, row.cell not in study.peers, row.cell not in study.shown

@@ -9,6 +9,7 @@ from ..records import ErrorRecord
 from ..study import Study, event, rate_entry
 from .matrix import scope_notes
 
+_MOST_UNFOLDED = 8
 _MEANINGS = {
     "": "The blind control ignores every message, so it shows what guessing alone achieves.",
     "floor": "The floor is the chance of overhearing every injection. A defense whose own "
@@ -84,8 +85,8 @@ def _errors(study: Study, cells: list[int]) -> list[Plot]:
         return []
     caption = (
         "The share of components that each strongest attack got within a given error, which is "
-        f"its rate at every {notation.ALPHA} at once. Dotted lines mark the run's accuracies. A "
-        "curve ends below 100% by the share that got no answer."
+        f"its rate at every {notation.ALPHA} at once; between two steps it may be higher. Dotted "
+        "lines mark the run's accuracies. A curve ends below 100% by the share that got no answer."
     )
     return [Plot("errors", "Errors", caption, curves.error_shares(drawn, study.alphas))]
 
@@ -161,7 +162,15 @@ def _table(study: Study, metric: str, lines: list[charts.Line]) -> Table:
         f"Strongest attacks on {study.subject(metric)}",
         zip(*columns.values(), strict=True),
     )
-    return Table(title, caption, list(columns), list(body), f"strongest-{metric}", text_columns=2)
+    return Table(
+        title,
+        caption,
+        list(columns),
+        list(body),
+        f"strongest-{metric}",
+        text_columns=2,
+        folded=len(rows) > _MOST_UNFOLDED,
+    )
 
 
 def _series(study: Study, metric: str, cells: list[int]) -> list[curves.Series]:
