@@ -95,9 +95,7 @@ def target(claim: Bracket) -> str:
 
 
 def source(claim: Bracket) -> str:
-    if claim.source in (CAMPAIGN, ""):
-        return "the campaign"
-    return f"the claim {claim.source}" if claim.source.startswith("after ") else claim.source
+    return "the campaign" if claim.source in (CAMPAIGN, "") else claim.source
 
 
 def bracket(study: Study, claim: Bracket) -> str:

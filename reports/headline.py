@@ -5,39 +5,36 @@ from collections import Counter
 from ..metrics.verdicts import HOLDS, UNRESOLVED, VIOLATED
 from . import claims, notation, notes
 from .notation import accuracy, counted, listed, rate
-from .ranking import highest
+from .ranking import highest, most_disclosed
 from .reading import Scored
 from .records import Bracket
 from .study import Study
+from .summary import EXPOSED
 
 _NO_PROOF = "That attacks failed is no proof of privacy: a better one may exist."
 
 
 def title(study: Study) -> str:
     claim, covered = study.claim, in_scope(study)
-    verdicts = Counter(one.verdict for one in covered)
     if claim and claim.verdict == VIOLATED:
         what = claims.source(claim) if claim.alpha else f"the claim{_that(study, claim)}"
         if not claim.in_scope:
-            outside = f"{claim.defense} exceeds {what}, outside that claim's scope{_at([claim])}"
-            return outside + ("; in scope, every claim holds" if set(verdicts) == {HOLDS} else "")
+            return f"{claim.defense} exceeds {what}, outside that claim's scope{_at([claim])}"
         if claim.alpha:
             return f"{claim.defense} discloses more than {what} allows{_at([claim])}"
         return f"{claim.defense} violates {what}"
-    if claim and set(verdicts) == {HOLDS}:
-        if len({(one.defense, claims.statement(study, one)) for one in covered}) == 1:
-            return f"{claim.defense} keeps the claim{_that(study, claim)}{_at(covered)}"
-        return f"Every claim in scope holds for {listed(c.defense for c in covered)}{_at(covered)}"
-    only_rates = all(claims.is_rate(study, one) for one in covered)
-    if only_rates and not verdicts[HOLDS] and not any(map(study.attacked, study.metrics)):
+    untested = all(one.alpha and one.verdict == UNRESOLVED for one in covered)
+    if untested and not any(map(study.attacked, study.metrics)):
         return "Only the blind control ran, so no claim was tested"
     if claim is None:
         return _disclosure(study)
-    unresolved = [one for one in covered if one.verdict == UNRESOLVED]
-    share = f"{len(unresolved):,} of {len(covered):,} claims in scope are"
-    if len(unresolved) == 1:
-        share = f"the claim{_that(study, claim)} for {claim.defense} is"
-    return f"Undecided: {share} shown neither to fail nor to hold{_at(unresolved)}"
+    buts = []
+    if leak := _leak_beside_claims(study):
+        within = f"within {accuracy(leak.alpha or 0)}"
+        buts.append(f"{study.name(leak.cell)} discloses {_share(study, leak)} {within}")
+    if outside := listed((c.defense for c in study.claims if c.verdict == VIOLATED), 3):
+        buts.append(f"a bound is exceeded out of scope for {outside}")
+    return _standing(study, claim, covered) + f", but {', and '.join(buts)}" * bool(buts)
 
 
 def lede(study: Study) -> str:
@@ -93,6 +90,31 @@ def beside(study: Study, claim: Bracket) -> list[Bracket]:
         if (other.cell, other.alpha) == (claim.cell, claim.alpha) and other.bound is not None:
             found.setdefault(other.quantity, other)
     return [*(found.pop(metric) for metric in study.described if metric in found), *found.values()]
+
+
+def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
+    """Of claims in scope, none of which is violated."""
+    gravest = [one for one in covered if one.verdict == claim.verdict]
+    is_one = len({(one.defense, claims.statement(study, one)) for one in gravest}) == 1
+    if claim.verdict == HOLDS:
+        keeps = f"{claim.defense} keeps the claim{_that(study, claim)}"
+        return (keeps if is_one else "Every claim in scope holds") + _at(gravest)
+    which = f"{len(gravest):,} of {len(covered):,} claims in scope are"
+    if is_one:
+        which = f"the claim{_that(study, claim)} for {claim.defense} is"
+    return f"Undecided: {which} shown neither to fail nor to hold{_at(gravest)}"
+
+
+def _leak_beside_claims(study: Study) -> Scored | None:
+    """What a good verdict must not hide: attacks that mostly work, or that no claim covers."""
+    covered = {claim.cell for claim in in_scope(study)}
+    leaks = [
+        row
+        for row in study.best
+        if row.alpha and (control := study.control(row)) and row.lower > control.upper
+        if row.cell not in covered or row.lower > EXPOSED
+    ]
+    return most_disclosed(leaks) if leaks else None
 
 
 def _that(study: Study, claim: Bracket) -> str:

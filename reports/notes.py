@@ -1,13 +1,14 @@
 """The notes of many rows or claims, each sentence once, with what it is about."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from ..metrics.verdicts import NOT_APPLICABLE
 from . import notation
 from .ranking import grouped
 from .records import Bracket, Rate
+from .study import Study
 
 Noted = TypeVar("Noted", Rate, Bracket)
 Note = tuple[str, str]
@@ -21,11 +22,21 @@ def sentences(note: str) -> list[str]:
     return [one for one in re.split(r"(?<=\.) (?=[A-Z\"`])", note) if not _NO_NEWS.fullmatch(one)]
 
 
-def row_notes(
-    rows: Sequence[Rate], said: Iterable[str] = (), about: Collection[Rate] | None = None
-) -> list[Note]:
-    """Leaves out what is already `said`, and with `about`, what none of those rows says."""
-    wanted = _kinds(row.scope_note for row in (rows if about is None else about)) - _kinds(said)
+def row_notes(rows: Sequence[Rate], said: Iterable[str] = ()) -> list[Note]:
+    """Leaves out what is already `said`."""
+    noted = grouped(rows, lambda row: row.scope_note)
+    return _merged(noted, _kinds(noted) - _kinds(said), lambda having: _subject(having, rows))
+
+
+def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> list[Note]:
+    """The notes on each cell's best attack, but for those of the run and of the claims `quoted`."""
+    rows = study.at(study.scored, cells=cells)
+    attacks = (row for row in rows if not study.attacks[row.attack].is_control)
+    wanted: set[str] = set()
+    for cell, found in grouped(study.at(attacks, study.lead.metric), lambda r: r.cell).items():
+        best = max(found, key=lambda row: (row.estimate, -study.abstained(row)))
+        said = [claim.note for claim in quoted if claim.defense == study.cells[cell].defense]
+        wanted |= _kinds([best.scope_note]) - _kinds([*said, *study.manifest.notes])
     noted = grouped(rows, lambda row: row.scope_note)
     return _merged(noted, wanted, lambda having: _subject(having, rows))
 
@@ -42,7 +53,7 @@ def claim_notes(claims: Sequence[Bracket], keep: Callable[[str], object] = bool)
 def at_most(most: int, notes: list[Note], where: str) -> list[Note]:
     if len(notes) <= most:
         return notes
-    return [*notes[:most], ("Other notes", f"{len(notes) - most:,} more are in {where}.")]
+    return [*notes[:most], ("Other notes", f"See {where} for {len(notes) - most:,} more.")]
 
 
 def _kind(sentence: str) -> str:

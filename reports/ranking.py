@@ -19,8 +19,7 @@ Key = TypeVar("Key", bound=Hashable)
 WHOLE = Vector.name
 # Verdict and scope, gravest first.
 _GRAVITY = [
-    *((VIOLATED, True), (VIOLATED, False), (UNRESOLVED, True)),
-    *((HOLDS, True), (UNRESOLVED, False), (HOLDS, False)),
+    (verdict, in_scope) for in_scope in (True, False) for verdict in (VIOLATED, UNRESOLVED, HOLDS)
 ]
 
 

@@ -62,17 +62,20 @@ class Study:
 
     @cached_property
     def claim(self) -> Bracket | None:
-        """The headline's claim. One that is neither in scope nor violated tells nothing."""
-        bounded = (claim for claim in self.claims if claim.bound is not None)
-        return next((c for c in bounded if c.in_scope or c.verdict == VIOLATED), None)
+        """The headline's claim. A violation out of scope leads only if nothing in scope is decided."""
+        covered = [claim for claim in self.claims if claim.bound is not None and claim.in_scope]
+        if any(claim.verdict != UNRESOLVED for claim in covered):
+            return covered[0]
+        return next(iter([c for c in self.claims if c.verdict == VIOLATED] or covered), None)
 
     @cached_property
     def lead(self) -> Scored:
         """The headline's rate: that behind its claim, or else the most that was disclosed."""
-        if not (claim := self.claim):
-            return most_disclosed(self.scored)
-        own = [row for row in self.scored if row.cell == claim.cell]
-        return self.attack_on(claim) or most_disclosed(own)
+        if (claim := self.claim) and (row := self.attack_on(claim)):
+            return row
+        if claim and claim.verdict == VIOLATED:
+            return most_disclosed([row for row in self.scored if row.cell == claim.cell])
+        return most_disclosed(self.scored)
 
     def attack_on(self, claim: Bracket) -> Scored | None:
         """The rate that gives a bracket its lower end, if the claim is about a rate."""
@@ -189,12 +192,6 @@ class Study:
         """What guessing always gets is none, as with the degree where vectors have one length."""
         control = self.control(row)
         return control is None or control.estimate < 1
-
-    def leading_attacks(self, cells: Iterable[int] | None = None) -> list[Scored]:
-        """At the page's alpha, the best row of each cell and metric that is not the control's."""
-        rows = self.at(self.scored, cells=cells)
-        attacks = (row for row in rows if row.alpha and not self.attacks[row.attack].is_control)
-        return list(map(highest, grouped(attacks, event).values()))
 
     def attacked(self, metric: str, cells: Iterable[int] | None = None) -> bool:
         """Whether anything but the control aimed at this metric."""

@@ -5,8 +5,9 @@ import textwrap
 
 from ...metrics.verdicts import HOLDS
 from ...reports import claims, headline, notation
-from ...reports.notes import at_most, claim_notes, row_notes
+from ...reports.notes import at_most, caveats, claim_notes
 from ...reports.ranking import grouped, highest
+from ...reports.records import Bracket
 from ...reports.study import Study, event
 from ...reports.summary import exposures
 from ..results.result import Result
@@ -22,6 +23,8 @@ def print_summary(result: Result) -> None:
     """The headline, a line for each claim, the best attacks, who is exposed, and the caveats."""
     study = Study(result)
     _say(f"{headline.title(study)}.")
+    if study.claim and not study.claim.alpha:
+        _say(headline.lede(study))
     _print_claims(study)
     _print_comparison(study)
     _print_exposed(study)
@@ -48,8 +51,9 @@ def _table(heading: str, rows: list[dict[str, str]], rest: str) -> None:
 
 def _print_claims(study: Study) -> None:
     observers = {study.observer(cell.cell) for cell in study.cells}
-    rows = []
-    for line in claims.lines(study):
+    lines, rows = claims.lines(study), []
+    authors = {_author(line.worst) for line in lines} - {""}
+    for line in lines:
         claim = line.worst
         scope = "" if claim.in_scope or claim.bound is None else "out of scope"
         stated = (claims.statement(study, claim), claims.conditions(claim))
@@ -62,11 +66,17 @@ def _print_claims(study: Study) -> None:
                 "true value": claims.bracket(study, claim),
                 "verdict": ", ".join(filter(None, (claim.verdict, scope))),
                 "cases": line.extent,
-                "according to": "" if claim.bound is None else claims.source(claim),
+                "stated by": _author(claim) * (len(authors) > 1),
             }
         )
     if rows:
         _table(f"Claims, worst first, with {study.confidence} confidence:", rows, "claims.csv")
+
+
+def _author(claim: Bracket) -> str:
+    if claim.bound is None:
+        return ""
+    return claims.CAMPAIGN if claim.source == claims.CAMPAIGN else "defense"
 
 
 def _print_comparison(study: Study) -> None:
@@ -88,7 +98,8 @@ def _print_comparison(study: Study) -> None:
             place = (top.cell, name, study.alpha)
             row, upper = best.get(place), ceilings.get(place)
             found[name] = notation.seen(row.estimate) if row else "n/a"
-            found[name] += "" if upper in (None, 1) else f" (≤ {notation.ceiling(upper or 0)})"
+            most = notation.ceiling(1 if upper is None else upper)
+            found[name] += f" (≤ {most})" * (most != notation.ceiling(1))
         loose = highest(best[row.cell, metric, loosest] for row in group)
         found[f"{metric} at {notation.number(loosest, 4)}"] = (
             notation.seen(loose.estimate) if loosest > study.alpha else ""
@@ -124,8 +135,7 @@ def _print_notes(study: Study) -> None:
     found = claim_notes(
         stated, lambda text: not _ORIGIN.match(text) or (proved and "round" in text)
     )
-    said = [*(claim.note for claim in stated), *study.manifest.notes]
-    found += row_notes(study.at(study.scored), said, about=study.leading_attacks())
+    found += caveats(study, range(len(study.cells)), stated)
     print("\nNotes:")
     for subject, sentence in at_most(_MOST_NOTES, found, "claims.csv and results.csv"):
         _say(f"{subject}: {sentence}", indent="  ")

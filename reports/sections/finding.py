@@ -6,7 +6,7 @@ from dataclasses import replace
 from .. import claims, headline, notation
 from ..blocks import Card, Entry, Finding, Notes
 from ..notation import counted
-from ..notes import at_most, row_notes
+from ..notes import at_most, caveats
 from ..reading import Scored
 from ..records import Bracket
 from ..study import Study
@@ -17,14 +17,13 @@ _MOST_CAVEATS = 3
 
 
 def finding(study: Study) -> Finding:
-    certainty, remarks = headline.certainty(study), " ".join(study.manifest.notes)
-    rows, leading = study.at(study.scored, cells=study.peers), study.leading_attacks(study.peers)
-    caveats = row_notes(rows, said=[certainty, remarks], about=leading)
+    remarks = " ".join(study.manifest.notes)
+    doubts = caveats(study, study.peers, [study.claim] if study.claim else [])
     notes = [
         *exposure.in_brief(study),
         *rivals.in_brief(study),
         *degree.in_brief(study),
-        *at_most(_MOST_CAVEATS, caveats, "the section on disclosure"),
+        *at_most(_MOST_CAVEATS, doubts, "the section on disclosure"),
         *([("Notes on the run", notation.without_folders(remarks))] if remarks else []),
     ]
     parts = [study.manifest.name, counted(len(study.defenses), "defense")]
@@ -35,7 +34,7 @@ def finding(study: Study) -> Finding:
         about=" · ".join(parts),
         title=headline.title(study),
         lede=headline.lede(study),
-        certainty=certainty,
+        certainty=headline.certainty(study),
         cards=_cards(study)[:_MOST_CARDS],
         notes=Notes("Also in this report", notes),
     )

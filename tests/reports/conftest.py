@@ -53,6 +53,16 @@ def _campaigns(folder):
         },
         "rare": small
         | {"estimator": "importance", "observation": {"p": 0.3}, "defense": ["masked-shares"]},
+        "curious": {
+            "trials": 400,
+            "alpha": [0.1],
+            "network": {"kind": "ring", "agents": 5, "weights": "metropolis"},
+            "secrets": {"kind": "normal", "sizes": [1]},
+            "observation": {"members": [["1"], ["2"]]},
+            "defense": [{"name": "muffliato", "rounds": 1, "noise_std": 0.5}],
+            "adversary": ["optimal-linear"],
+            "claim": [{"quantity": "mu", "bound": 0.5, "sensitivity": 1.0}],
+        },
         "one-trial": small | {"trials": 1},
         "blind": small | {"adversary": ["blind"], "alpha": [10 ** (-k / 20) for k in range(200)]},
     }

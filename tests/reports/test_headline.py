@@ -34,10 +34,20 @@ def test_the_title_agrees_with_the_claims(made, standings):
     title = headline.title(Study(run))
     in_scope = {verdict for verdict, scope in standings if scope}
     assert run.holds == (in_scope == {"holds"})
-    assert run.violated == ("violates" in title or "exceeds" in title)
+    assert run.violated == ("violates" in title or "exceed" in title)
     assert ("violates" in title) == ("violated" in in_scope)
-    assert ("keeps" in title or "every claim holds" in title) == run.holds
-    assert title.startswith("Undecided") == ("unresolved" in in_scope and not run.violated)
+    assert ("keeps" in title or "in scope holds" in title) == run.holds
+    undecided = in_scope == {"unresolved", "holds"} or (
+        in_scope == {"unresolved"} and not run.violated
+    )
+    assert title.startswith("Undecided") == undecided
+
+
+def test_a_claim_that_holds_does_not_hide_a_defense_that_leaks_and_claims_nothing(made):
+    run = with_claims(made("coalition").run, {"verdict": "holds"})
+    title = for_terminal(headline.title(Study(run)))
+    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1, but pr-cpoa discloses")
+    assert title.endswith("within alpha = 0.001")
 
 
 def test_a_claim_that_holds_does_not_hide_a_violation_that_only_the_rates_show(made):
@@ -49,7 +59,7 @@ def test_a_claim_that_holds_does_not_hide_a_violation_that_only_the_rates_show(m
     ("change", "text"),
     [
         ({"lower": 1.23456, "upper": 2.34561}, "1.234 to 2.346"),
-        ({"lower": 2.0, "upper": 2.0}, "exactly 2"),
+        ({"lower": 10 / 3, "upper": 10 / 3}, "exactly 3.333"),
         ({"lower": 1.000002, "upper": 1.000002}, "exactly 1.000002"),
         ({"lower": math.inf, "upper": math.inf}, "inf"),
         ({"lower": 1.5, "upper": math.inf}, "at least 1.5"),

@@ -80,7 +80,8 @@ def test_a_folder_without_claims_is_summed_up_from_its_rates(capsys):
     assert "violated" in capsys.readouterr().out
 
 
-def test_report_mentions_an_extension_that_was_interrupted(unclaimed, tmp_path, capsys):
+def test_report_mentions_an_interrupted_extension(unclaimed, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(report, "report", lambda *folders: "the page, whose drawing is slow")
     report.command([str(unclaimed.folder)])
     assert not capsys.readouterr().err
     folder = shutil.copytree(unclaimed.folder, tmp_path / "run")

@@ -22,7 +22,9 @@ def drawn_texts(figure):
     return [text for text in texts if text.get_text()]
 
 
-@pytest.mark.parametrize("name", ["paper", "hostile", "coalition", "sweep", "one-trial", "blind"])
+@pytest.mark.parametrize(
+    "name", ["paper", "hostile", "coalition", "curious", "sweep", "one-trial", "blind"]
+)
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_no_label_is_cut_off_or_overlaps_another(made, name):
     for plot in made(name).page.plots:
