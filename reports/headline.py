@@ -31,7 +31,8 @@ def title(study: Study) -> str:
     buts = []
     if leak := _leak_beside_claims(study):
         within = f"within {accuracy(leak.alpha or 0)}"
-        buts.append(f"{study.name(leak.cell)} discloses {_share(study, leak)} {within}")
+        who = study.name(leak.cell)
+        buts.append(f"{who} discloses {_share(study, leak)} {within}")
     if outside := listed((c.defense for c in study.claims if c.verdict == VIOLATED), 3):
         buts.append(f"a bound is exceeded out of scope for {outside}")
     return _standing(study, claim, covered) + f", but {', and '.join(buts)}" * bool(buts)

@@ -62,7 +62,7 @@ class Study:
 
     @cached_property
     def claim(self) -> Bracket | None:
-        """The headline's claim. A violation out of scope leads only if nothing in scope is decided."""
+        """The headline's claim. A violation out of scope leads only if none in scope is decided."""
         covered = [claim for claim in self.claims if claim.bound is not None and claim.in_scope]
         if any(claim.verdict != UNRESOLVED for claim in covered):
             return covered[0]

@@ -148,8 +148,9 @@ def _plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
 
 
 def _by_residuals(study: Study, claim: Bracket) -> float | None:
-    rates = study.cells[claim.cell].best_residual_rates.get(claim.quantity)
-    return rates[study.alphas.index(study.alpha)] if rates else None
+    """The list stops at the first alpha for which the rate is not known."""
+    rates = study.cells[claim.cell].best_residual_rates.get(claim.quantity, ())
+    return dict(zip(study.alphas, rates, strict=False)).get(study.alpha)
 
 
 def _ceiling_table(study: Study, found: list[Bracket]) -> Table:

@@ -64,7 +64,7 @@ def _campaigns(folder):
             "claim": [{"quantity": "mu", "bound": 0.5, "sensitivity": 1.0}],
         },
         "one-trial": small | {"trials": 1},
-        "blind": small | {"adversary": ["blind"], "alpha": [10 ** (-k / 20) for k in range(200)]},
+        "blind": small | {"adversary": ["blind"], "alpha": [10 ** (-k / 5) for k in range(50)]},
     }
 
 

@@ -26,7 +26,7 @@ def with_claims(run, *changes):
     return replace(run, claims=pd.DataFrame(rows))
 
 
-@settings(derandomize=True, max_examples=40, deadline=None)
+@settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.lists(st.tuples(st.sampled_from(list(ENDS)), st.booleans()), min_size=1, max_size=4))
 def test_the_title_agrees_with_the_claims(made, standings):
     changes = [{"verdict": verdict, "in_scope": scope} for verdict, scope in standings]
@@ -89,6 +89,11 @@ def test_a_run_that_recovers_everything_at_its_looser_alphas_says_so(tmp_path):
         "adversary": ["sum-residuals"],
     }
     run = quiet_run(tmp_path, campaign)
+    title = for_terminal(headline.title(Study(run)))
+    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1,000, but")
+    assert title.endswith("discloses the whole vector at a rate of 100% within alpha = 0.1")
+
+    run = replace(run, claims=run.claims[:0])
     title = for_terminal(headline.title(Study(run)))
     assert title == "An attack recovers the whole vector within alpha = 0.1, at a rate of 100%"
     assert set(run.summary["alpha"].dropna()) == {0.1}

@@ -16,8 +16,8 @@ from leaklab.reports.drawing import claim_charts, curves
 from leaklab.reports.drawing.style import publication_style
 from leaklab.reports.notes import row_notes
 from leaklab.reports.records import ErrorRecord, GameRecord
+from leaklab.reports.sections import brackets
 from leaklab.reports.study import Study
-from support.campaigns import row
 
 
 def test_the_map_shows_what_each_agent_learns_of_its_neighbours_and_of_no_other(made):
@@ -59,7 +59,7 @@ def test_the_claimed_curves_are_those_of_the_best_tests(made):
     assert claim_charts.least_misses(response, x) == pytest.approx(expected)
 
 
-def test_the_ceilings_set_the_naive_extensions_beside_the_best_rate_from_residuals(made):
+def test_the_ceilings_set_the_naive_extensions_beside_the_defense(made):
     paper = made("paper")
     table = next(table for table in paper.page.tables if table.name == "ceilings")
     found = {(r[0].text, r[1].text): dict(zip(table.columns, r, strict=True)) for r in table.rows}
@@ -70,8 +70,16 @@ def test_the_ceilings_set_the_naive_extensions_beside_the_best_rate_from_residua
         least, most = (float(shown[end].text[:-1]) / 100 for end in ("At least", "At most"))
         assert claim["lower"] - 1e-3 <= least <= claim["lower"]
         assert claim["upper"] <= most <= claim["upper"] + 1e-3
-    best = paper.run.cells[0]["best_residual_rates"]["vector"][0]
-    assert found["pr-cpoa", "the whole vector"]["Best from residuals"].text == f"{best:.1%}"
+
+
+def test_the_ceilings_give_the_best_rate_from_residuals_where_it_is_known(made):
+    run = made("paper").run
+    cells = [run.cells[0] | {"best_residual_rates": {"vector": [0.25]}}, *run.cells[1:]]
+    for alpha, shown in ((1e-3, True), (0.1, False)):
+        with publication_style():
+            table = brackets.ceilings(Study(replace(run, cells=cells), alpha=alpha)).blocks[2]
+        assert ("Best from residuals" in table.columns) == shown
+        assert any(entry.text == "25.0%" for entry in table.entries()) or not shown
 
 
 def test_abstentions_stay_misses_in_the_distribution_of_errors():
@@ -84,10 +92,10 @@ def test_abstentions_stay_misses_in_the_distribution_of_errors():
 
 
 def test_an_attack_that_abstains_says_how_often(made):
-    # Agent 1 or 2 hears only two of the four others at all.
+    # On the ring of 6, the two members hear nothing of one of the four others.
     silent = made("coalition").table("matrix-vector")["pr-cpoa"]["sum-residuals"].detail
-    answered = row(made("coalition").run.results, "sum-residuals", "vector", defense="pr-cpoa")
-    assert silent == f"silent {1 - answered['estimate']:.1%}"
+    share = float(silent.removeprefix("silent ").removesuffix("%")) / 100
+    assert share == pytest.approx(1 / 4, abs=4 * math.sqrt(3 / 16 / 400))
 
 
 def test_notes_that_differ_only_in_a_share_become_one(made):

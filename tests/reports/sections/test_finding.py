@@ -59,11 +59,12 @@ def test_attacks_that_stay_within_every_bound_decide_nothing(made):
 
 
 def test_the_control_alone_tests_no_claim(made):
-    assert "no claim was tested" in made("blind").page.finding.title
+    assert "no claim was tested" in finding(Study(made("blind").run)).title
 
 
 def test_without_a_claim_the_finding_gives_rates_and_the_notes_of_the_run(made):
-    top = made("coalition").page.finding
+    run = made("coalition").run
+    top = from_rates(run, run.results)
     assert top.lede.startswith("No defense claims a bound")
     assert any("6 nodes" in text for _, text in top.notes.items)
 

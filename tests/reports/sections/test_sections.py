@@ -36,19 +36,16 @@ def points(axes, marker):
 @pytest.mark.parametrize(
     ("name", "anchors"),
     [
-        ("paper", ["alpha", "rivals", "degree", "utility", "witnesses"]),
-        ("coalition", ["rivals", "utility", "coalition"]),
-        ("objectives", ["degree", "utility", "objectives", "witnesses"]),
-        ("sweep", ["utility", "sweeps", "witnesses"]),
-        ("one-trial", ["utility"]),
-        ("blind", ["alpha", "utility"]),
+        ("paper", "claims matrix strongest ceilings alpha rivals degree utility witnesses"),
+        ("coalition", "claims games matrix strongest ceilings alpha rivals utility coalition"),
+        ("curious", "claims games exposure matrix strongest alpha utility"),
+        ("objectives", "claims matrix strongest alpha degree utility objectives witnesses"),
+        ("sweep", "claims matrix strongest ceilings alpha utility sweeps witnesses"),
+        ("one-trial", "claims matrix strongest ceilings alpha utility"),
     ],
 )
 def test_sections_come_in_order_and_only_where_there_is_data(made, name, anchors):
-    found = [section.anchor for section in made(name).page.sections]
-    # These two rest on claims.csv, and have tests of their own.
-    found = [anchor for anchor in found if anchor not in ("claims", "ceilings")]
-    assert found == ["matrix", "strongest", *anchors, *CLOSING]
+    assert [section.anchor for section in made(name).page.sections] == anchors.split() + CLOSING
 
 
 def test_the_matrix_tells_an_unfit_attack_from_a_failed_one(made):
