@@ -50,7 +50,7 @@ def heatmap(
     upright = max(map(len, across)) * len(across) > _LONGEST_LEVEL + len(across)
     down = [style.fitted(name, 16, 1) for name in row_names]
     written = len(column_names) <= _MOST_WRITTEN and len(row_names) <= 2 * _MOST_WRITTEN
-    axes = style.column_axes(min(3.2, 0.9 + 0.25 * len(row_names)) + 0.4 * upright)
+    axes = style.column_axes(np.clip(0.9 + 0.25 * len(row_names), 1.8, 3.2) + 0.4 * upright)
     bar = {"label": scale or "Rate of disclosure", "extend": "max" if infinite else "neither"}
     sns.heatmap(
         pd.DataFrame(np.minimum(values, top), down, across),
