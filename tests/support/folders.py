@@ -1,8 +1,10 @@
-"""A small campaign of several chunks, and looking into the folders that runs leave."""
+"""A small campaign of several chunks, and looking at what runs leave behind."""
 
 import subprocess
 import sys
 import time
+
+from threadpoolctl import threadpool_info
 
 from support.campaigns import command
 
@@ -23,6 +25,12 @@ def outputs(folder):
 
 def chunk_times(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("chunks/*/*.npz")}
+
+
+def blas_threads():
+    """By library, since one that a solver brings along may have no threads at all."""
+    libraries = (one for one in threadpool_info() if one["user_api"] == "blas")
+    return {one["filepath"]: one["num_threads"] for one in libraries}
 
 
 def run_until_a_new_chunk(study, out, *options):

@@ -6,12 +6,12 @@ import time
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError
 from support.campaigns import PLUGINS, ROOT, quiet_run, row
-from support.folders import STUDY, chunk_times, outputs
+from support.folders import STUDY, blas_threads, chunk_times, outputs
 
 distributed = pytest.importorskip("distributed", reason='the extra "cluster" is not installed')
 LOCAL = {
@@ -87,8 +87,9 @@ def test_a_client_trains_each_learner_once_and_is_left_as_it_was(client, tmp_pat
 
     campaign = STUDY | {"adversary": "learner"}
     with threadpool_limits(3):
+        before = blas_threads()
         result = quiet_run(tmp_path / "cluster", campaign, plugins=Learner, scheduler=client)
-        assert {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"} == {3}
+        assert 3 in before.values() and before.items() <= blas_threads().items()
     assert sorted(log.read_text().split()) == ["one-shot", "pr-cpoa"]
     assert outputs(result.folder) == outputs(
         quiet_run(tmp_path / "here", campaign, plugins=Learner).folder

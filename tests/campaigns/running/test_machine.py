@@ -10,27 +10,24 @@ from contextlib import suppress
 
 import pytest
 from rich import console
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns.cli import main
 from leaklab.campaigns.commands import list as listing
 from leaklab.campaigns.running import machine
 from support.campaigns import quiet_run
-from support.folders import STUDY, chunk_times
-
-
-def blas_threads():
-    return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+from support.folders import STUDY, blas_threads, chunk_times
 
 
 def test_tasks_that_overlap_keep_one_blas_thread_until_the_last_one_ends():
     first, second = machine.one_thread(), machine.one_thread()
     with threadpool_limits(3):
+        before = blas_threads()
         first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
-        assert blas_threads() == {1}
+        assert set(blas_threads().values()) == {1} != set(before.values())
         second.__exit__(None, None, None)
-        assert blas_threads() == {3}
+        assert blas_threads() == before
 
 
 FAULTS = """
