@@ -30,7 +30,7 @@ _PLAIN_ENDS = ("uv", "ij", "ab")
 
 def edges_in_columns(table: Table, margin: int, judge: Judge) -> Drawing | None:
     """The senders in one row and the receivers in the next, with any weights in a third."""
-    columns = range(margin, int(table.widths.max()))
+    columns = range(margin, int(table.widths.max(initial=0)))
     fits = len(table) in (2, 3) and len(columns) > 0 and len(set(table.widths)) == 1
     if not fits or table.strings(*columns).null_count:
         if judge.layout == "edge-columns":

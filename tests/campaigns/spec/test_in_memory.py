@@ -81,6 +81,18 @@ def test_a_recording_s_arrays_keep_their_names_and_types():
     assert pd.read_csv(path_of("recording", "packets", packets)).equals(packets)
 
 
+def test_a_history_of_open_consensus_given_as_arrays_discloses_its_secrets(tmp_path):
+    mixing = np.eye(4) - nx.laplacian_matrix(PAW).toarray() / 4
+    secrets = np.random.default_rng(0).uniform(-1, 1, (6, 4))
+    states = np.stack([secrets @ np.linalg.matrix_power(mixing, k) for k in range(5)], axis=1)
+    campaign = {
+        "recording": {"history": {"X": states, "S": secrets, "W": mixing}},
+        "observation": {"kind": "all-links"},
+        "alpha": [1e-6],
+    }
+    assert quiet_run(tmp_path, campaign).results["estimate"].max() == 1
+
+
 def test_the_bytes_depend_on_the_content_alone():
     matrix = nx.to_numpy_array(PAW)
     alike = [

@@ -242,6 +242,11 @@ def test_text_that_would_become_too_many_objects_is_refused_unparsed(save, start
         read(save(start + part * int(count)))
 
 
+def test_a_header_alone_is_refused(save):
+    with pytest.raises(InputError, match="no rows under its header"):
+        read(save("u,v\n"), header=True)
+
+
 def test_a_time_column_gives_rounds(save):
     graph = read(save("t,from,to\n0,p,q\n1,q,r\n2,r,s\n3,s,p\n")).graph
     assert [links(graph, n) for n in range(4)] == [spelled(e) for e in ("p-q", "q-r", "r-s", "s-p")]
