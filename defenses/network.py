@@ -212,7 +212,7 @@ class Network:
         if self.weights == "metropolis":
             weights = up / (1 + np.maximum(degree[:, senders], degree[:, receivers[0]]))
         else:
-            weights = up * (self.step or 1 / (self.max_degree + 1))
+            weights = np.where(up, self.step or 1 / (self.max_degree + 1), 0.0)
         kept = 1 - totals(weights, senders)
         return Links(senders, receivers, np.ascontiguousarray(weights), kept)
 

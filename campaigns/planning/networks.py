@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from ...defenses import Defense
 from ...defenses.errors import InputError
-from ...defenses.graphs.mixing import why_push_sum_fails
 from ...defenses.network import Network, cycle_random
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign
 from ..spec.networks import DEFAULT_AGENTS, CycleRandom, Generated, GraphFromFile, NetworkSection
+from .mixing import why_push_sum_fails
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ import struct
 import warnings
 import zipfile
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, TypeAlias
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,43 +14,24 @@ from numpy.typing import NDArray
 from ...defenses import limits
 from ...defenses.errors import InputError
 from .text import first_bytes
+from .unpacking import Allowance, Array, Variables, checked_sparse
 
-if TYPE_CHECKING:
-    from scipy.sparse import coo_array
-
-Array: TypeAlias = "NDArray[Any] | coo_array[Any, Any]"
-Variables: TypeAlias = "dict[str, Array]"
+__all__ = [
+    "UNNAMED",
+    "Allowance",
+    "Array",
+    "Variables",
+    "array_format",
+    "dense",
+    "read_arrays",
+    "with_fields",
+]
 
 # What the one array of a .npy file, or of a sparse .npz file, is called.
 UNNAMED = "array"
 _COMPRESSED = 15
 _BYTES_AT_ONCE = 1 << 20
 _RESAVE = "Save it again with save('-v7', ...)."
-
-
-@dataclass
-class Allowance:
-    """How much a file has unpacked to so far. A cell counts as a float64, however it is packed."""
-
-    place: object
-    most_bytes: int = limits.FILE_BYTES
-    way_out: str = "Save only what is needed."
-    cells: int = 0
-    size: int = 0
-
-    def spend(self, cells: int = 0, size: int = 0) -> None:
-        self.cells += cells
-        self.size += size
-        if self.cells > self.most_bytes // 8:
-            raise InputError(
-                f"{self.place} holds {self.cells:,} cells or more, but the limit is "
-                f"{self.most_bytes // 8:,}. {self.way_out}"
-            )
-        if self.size > self.most_bytes:
-            raise InputError(
-                f"{self.place} unpacks to {self.size:,} bytes or more, but the limit is "
-                f"{self.most_bytes:,}. {self.way_out}"
-            )
 
 
 def array_format(path: Path) -> str | None:
@@ -128,16 +108,6 @@ def dense(place: object, value: Array) -> NDArray[Any]:
         return value
     Allowance(place).spend(cells=math.prod(value.shape))
     return value.toarray()
-
-
-def checked_sparse(matrix: Any) -> "coo_array[Any, Any]":
-    """SciPy's compiled code trusts a matrix's indices, so those from a file are checked first."""
-    from scipy.sparse import coo_array
-
-    if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)
-    checked: coo_array[Any, Any] = coo_array(matrix)
-    return checked
 
 
 def _usable(loaded: dict[str, Any]) -> "Variables":

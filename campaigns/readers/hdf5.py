@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...defenses.errors import InputError
-from .arrays import Allowance, Array, Variables, checked_sparse
 from .text import first_bytes
+from .unpacking import Allowance, Array, Variables, checked_sparse
 
 _MOST_DEPTH = 16
 # Charged for each object, so that a file cannot ask for endless work by referring to itself.

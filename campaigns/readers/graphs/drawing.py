@@ -101,4 +101,5 @@ def listed_both_ways(edges: Ints, agents: int, rounds: Ints | None = None) -> bo
 def distinct(codes: Ints) -> Ints:
     """As numpy.unique, whose hashing takes ever longer for each code as the codes grow many."""
     codes = np.sort(codes)
-    return codes[np.diff(codes, prepend=-1) != 0]
+    is_new: Bools = np.diff(codes, prepend=-1) != 0
+    return codes[is_new]
