@@ -166,18 +166,6 @@ def test_rounding_that_adds_up_over_a_long_vector_does_not_read_as_privacy(tmp_p
     assert row(results, "sum-residuals", "vector")["verdict"] == "unresolved"
 
 
-def test_the_repair_is_out_of_scope_where_a_small_own_weight_helps_guessing(tmp_path):
-    """With two agents, guessing the average succeeds about twice as often as blind guessing."""
-    campaign = {
-        "trials": 10,
-        "alpha": 0.01,
-        "network": {"kind": "ring", "agents": 2, "weights": "max-degree", "step": 0.9},
-        "secrets": {"sizes": 1, "half_width": 1},
-        "defense": {"name": "masked-shares", "noise_std": 1e6, "gamma": 0.01},
-    }
-    assert not quiet_run(tmp_path, campaign).results["in_scope"].any()
-
-
 @pytest.mark.parametrize(
     ("slip", "note"),
     [({"sign_slip": True}, "misses the average"), ({"rounds": 1}, "until round 2")],

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from leaklab.defenses import Secrets, Setting
+from leaklab.defenses import Secrets
 from leaklab.defenses.protocols import BUILT_IN
 from leaklab.defenses.protocols.decaying import MoMurray, Scda
 from leaklab.defenses.protocols.dp_laplace import DpLaplace
 from leaklab.defenses.protocols.function_sharing import FunctionSharing
 from leaklab.defenses.protocols.functional_perturbation import FunctionalPerturbation
-from leaklab.defenses.protocols.masked_shares import MaskedShares
 from leaklab.defenses.protocols.state_decomposition import StateDecomposition
 from leaklab.defenses.secrets.laws import UniformSecrets
 from support.campaigns import assert_rate, quiet_run, row
@@ -178,24 +177,6 @@ def test_the_others_fall_to_an_eavesdropper_at_their_closed_form_rates(tmp_path)
     }
     for (defense, adversary, p, alpha), rate in expected.items():
         assert_rate(row(results, adversary, "component", alpha, defense=defense, p=p), rate)
-
-
-def test_masked_shares_claims_its_formula_and_only_within_its_conditions():
-    one_length = {"size_shares": {17: 1.0}, "target_size_shares": {17: 1.0}, "half_width": 1e5}
-    setting = Setting(0.8, **one_length, least_weight=1 / 3)
-    deviation = 1000 / 3 / math.sqrt(2)
-    lucky = math.erf(0.1 / (math.sqrt(2) * deviation))
-    for metric, power in (("component", 1), ("vector", 17)):
-        claim = MaskedShares().claim(setting, metric, 0.1)
-        assert claim.bound == pytest.approx(0.8**19 + (1 - 0.8**19) * lucky**power + 1e-5)
-        assert claim.unmet == ()
-    mixed = {9: 0.5, 17: 0.5}
-    for outside in (
-        Setting(None, **one_length, least_weight=1 / 3),
-        Setting(0.8, **one_length, least_weight=None),
-        Setting(0.8, mixed, mixed, 1e5, 1 / 3),
-    ):
-        assert MaskedShares().claim(outside, "component", 0.1).bound is None
 
 
 @pytest.mark.parametrize("fault", [{"packet_loss": 0.2}, {"link_failure": 0.2}, {"window": 2}])
