@@ -64,6 +64,7 @@ def gather_facts(
         modelled=full and modelled,
         unmasked=full and _is_unmasked(playback, book),
         fits_code=contents.fits_code,
+        names_defense=campaign.names_defense,
         random_links=contents.random_links,
         interval=keys.interval,
         phrases=phrases,

@@ -28,6 +28,9 @@ from .inspection import inspect_log
 from .playback import Contents, History, Messages
 from .recorded import Facts, Recorded
 
+# Push-sum's links cost ten times the messages, and least squares cannot use those of a larger run.
+_MOST_NUMBERS_SOLVED = 2**18
+
 
 def open_recording(
     campaign: Campaign,
@@ -88,7 +91,8 @@ def _read(campaign: Campaign, keys: Recording, network: NetworkBuilder | None) -
         return _beside_its_code(contents, defense, keys)
     history = contents.playback
     if isinstance(history, History) and history.has_residuals and len(history.channels) == 1:
-        is_push_sum = campaign.names_defense or is_unmasked(history, contents.book)
+        is_small = history.numbers <= _MOST_NUMBERS_SOLVED
+        is_push_sum = campaign.names_defense or (is_small and is_unmasked(history, contents.book))
         return replace(contents, playback=replace(history, as_push_sum=is_push_sum))
     return contents
 

@@ -58,6 +58,7 @@ class Facts:
     modelled: bool
     unmasked: bool
     fits_code: bool
+    names_defense: bool
     random_links: bool
     interval: tuple[float, float] | None
     phrases: dict[str, str]
@@ -131,6 +132,8 @@ class Recorded(Source):
         linear = public.linear if public.has_residuals else None
         if linear is None and facts.unmasked and not public.own_loop:
             linear = LinearScheme(np.eye(1, public.rounds)[0], np.zeros((public.rounds, 0)), True)
+        if not facts.names_defense:
+            public = replace(public, no_map="No defense is named, so there is no code to solve.")
         if public.wire_map is not None and not facts.fits_code:
             reason = "The log's messages are not on the links on which the code sends them."
             public = replace(public, wire_map=None, no_map=reason)

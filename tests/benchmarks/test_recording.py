@@ -2,9 +2,11 @@
 
 import timeit
 
+import numpy as np
 import pytest
 
 from leaklab.campaigns import export
+from support.histories import consensus, save_as
 from support.memory import peak_bytes
 from support.recordings import source_of
 
@@ -17,6 +19,22 @@ def test_reading_and_auditing_are_linear_in_the_log(benchmark, tmp_path, format)
         export({}, tmp_path / str(scale), trials=scale * USUAL_TRIALS, format=format)
         for scale in (1, 10)
     )
+    assert source_of(large).trials == 10 * USUAL_TRIALS and not source_of(large).doubts
+    assert_linear(benchmark, format, usual, large)
+
+
+@pytest.mark.parametrize("form", ["history", "packets"])
+def test_a_log_with_no_defense_is_read_in_linear_time(benchmark, tmp_path, form):
+    ring = sum(np.roll(np.eye(10), shift, 0) for shift in (-1, 0, 1)) / 3
+    usual, large = (
+        save_as(form, tmp_path / str(scale), *consensus(ring, scale * USUAL_TRIALS, 20), ring)
+        for scale in (1, 10)
+    )
+    assert "plain consensus" in " ".join(source_of(large).notes)
+    assert_linear(benchmark, form, usual, large)
+
+
+def assert_linear(benchmark, what, usual, large):
     benchmark.pedantic(source_of, (large,), rounds=2)
     seconds = [
         min(timeit.repeat(lambda c=c: source_of(c), number=1, repeat=3)) for c in (usual, large)
@@ -26,7 +44,7 @@ def test_reading_and_auditing_are_linear_in_the_log(benchmark, tmp_path, format)
         peak_bytes(source_of, large) / peak_bytes(source_of, usual),
     )
     benchmark.extra_info.update(time_ratio=time_ratio, memory_ratio=memory_ratio)
-    print(f"\n{format}: {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
+    print(f"\n{what}: {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
     # A quadratic audit would take 100 times as long; the slack is for a busy machine.
     assert time_ratio < 20
     assert memory_ratio <= 10

@@ -26,9 +26,10 @@ from .variables import Variables, check_finite
 from .weights import NetworkBuilder, agents_of, mixing_of, network_of, read_mixing, renamed
 
 Numbers = NDArray[Any]
-# The documented order is taken where shapes allow others, if its last rounds are this much calmer.
+# One reading of an array is clearly better than another if it is this much calmer or nearer.
 _CLEARLY = 0.5
 _SAMPLE = 50
+_COARSE = 1e-6
 
 
 def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Contents:
@@ -65,6 +66,8 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
         mixing = _fixed_mixing(campaign, network, rounds)
     else:
         mixing = read_mixing(matrix_place, matrix, keys, (runs, rounds, agents))
+        if mixing.is_stochastic and mixing.error > _COARSE:
+            notes.append(f"{matrix_place} has few digits, which adds to the rounding.")
         if network is not None:
             _check_same_links(matrix_place, mixing, _fixed_mixing(campaign, network, rounds))
     history = History(
@@ -139,9 +142,13 @@ def _state_order(
     if len(orders) == 1:
         return states, orders[0]
     unrest = {order: _unrest(axes.arranged(states, order, STATE_AXES)) for order in orders}
-    best, second, *_ = orders = sorted(orders, key=unrest.__getitem__)
-    if axes.is_documented(best) and unrest[best] < _CLEARLY * unrest[second]:
-        return states, best
+    orders.sort(key=unrest.__getitem__)
+    if len(documented := [order for order in orders if axes.is_documented(order)]) == 1:
+        calmest_other = min(unrest[order] for order in orders if order not in documented)
+        # Equal lengths may hide a slip. Without any, this order stands unless it looks wrong.
+        has_ties = len(set(states.shape)) < states.ndim
+        if unrest[documented[0]] < calmest_other * (_CLEARLY if has_ties else 1 / _CLEARLY):
+            return states, documented[0]
     raise InputError(
         f"{place} has the shape {states.shape}, which leaves its axes ambiguous. They may be "
         f"{' or '.join(map(axes.shown, orders[:4]))}. Say which with recording.axes."

@@ -42,6 +42,11 @@ def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder |
         network=network,
         notes=[*rows.notes, *book.notes],
     )
+    if len(bare := np.setdiff1d(np.arange(len(tape.agents)), book.seats % len(book.agents))):
+        contents.notes.append(
+            f"{book.name} has no secret for agent {listing([tape.agents[i] for i in bare])}, which "
+            "is therefore never a target."
+        )
     if silent := book.agents[len(tape.agents) :]:
         contents.cautions.append(
             f"No packet comes from or goes to agent {listing(silent)}, which has a secret. Log "

@@ -6,6 +6,7 @@ from ....defenses import limits
 from ....defenses.errors import InputError
 from ....defenses.transmissions import RoundLinks, Transmission, Travelled
 from ....metrics.arrays import Ints
+from ...readers.names import loose_name
 from ..arrays import check_cells
 from ..digits import Digits
 from ..log import LARGEST_VALUE
@@ -66,6 +67,7 @@ def _check_rows(rows: PacketRows) -> None:
             f"{rows.name}: the log starts in round {rows.first_round}. The attacks need every "
             "round from the first, counted from 0 or 1."
         )
+    _check_spelling(rows)
     sender, receiver = rows.agents.codes.T
     if len(bad := np.flatnonzero((sender == receiver) & ~rows.private)):
         raise InputError(
@@ -79,6 +81,22 @@ def _check_rows(rows: PacketRows) -> None:
             f"{_place(rows, bad[0])}: a value is above the limit of {LARGEST_VALUE:g}. Check "
             "whether the protocol diverged."
         )
+
+
+def _check_spelling(rows: PacketRows) -> None:
+    """A slip in a name makes a new agent, and takes its packet away from whoever would hear it."""
+    uses = np.bincount(rows.agents.codes.ravel())
+    spellings: dict[str, int] = {}
+    for agent in np.argsort(-uses, kind="stable").tolist():
+        name = rows.agents.names[agent]
+        usual = spellings.setdefault(loose_name(name.rstrip(".,;")), agent)
+        # Two agents that both take part in earnest may well be called a and A.
+        if 4 * uses[agent] < uses[usual]:
+            index = int((rows.agents.codes == agent).any(axis=1).argmax())
+            raise InputError(
+                f"{_place(rows, index)}: {name} seems to be {rows.agents.names[usual]}, spelled "
+                "otherwise. Give each agent one name, and each a clearly different one."
+            )
 
 
 def _check_repeats(rows: PacketRows, order: Ints, group: Ints) -> None:

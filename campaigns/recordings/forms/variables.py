@@ -87,9 +87,9 @@ def as_numbers(place: str, given: Array) -> NDArray[Any]:
 
 def check_finite(place: str, values: NDArray[Any], order: Order) -> None:
     """A NaN would pass for a message that nobody heard, and so for privacy."""
-    if values.min() >= -LARGEST_VALUE and values.max() <= LARGEST_VALUE:
+    if float(values.min()) >= -LARGEST_VALUE and float(values.max()) <= LARGEST_VALUE:
         return
-    wrong = ~(np.abs(values) <= LARGEST_VALUE)
+    wrong = ~(np.abs(values.astype(np.float64)) <= LARGEST_VALUE)
     raise InputError(
         f"{place} is {values[wrong][0]:g} at {first_place(wrong, order)}, counted from 1, but it "
         f"takes numbers up to {LARGEST_VALUE:g}. If the run diverged or was padded, cut it off "

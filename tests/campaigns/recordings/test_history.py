@@ -79,6 +79,19 @@ def test_a_cube_is_read_only_in_the_manuals_order(tmp_path):
     )
 
 
+def test_the_same_secrets_may_serve_every_trial(tmp_path):
+    states, secrets = consensus(trials=1, width=1)
+    states = states + np.random.default_rng(0).normal(size=(50, 9, 4, 1))
+    campaign = save_history(tmp_path, states[..., 0], secrets.ravel())
+    assert_plays_back(campaign, states, secrets.repeat(50, axis=0))
+
+
+def test_single_precision_is_read_and_named(tmp_path):
+    log = (array.astype(np.float32) for array in (*consensus(), PATH))
+    notes = " ".join(source_of(save_history(tmp_path, *log) | {"defense": "none"}).notes)
+    assert "single precision" in notes and "plain consensus" in notes
+
+
 def save_as_hdf5(path, arrays):
     """As MATLAB does with -v7.3, which reverses the axes."""
     with h5py.File(path, "w", userblock_size=512) as file:

@@ -108,6 +108,7 @@ BAD = {
     "the protocol diverged": lambda p: changed(p, "x", 1e300),
     "row 3, column private: 'maybe' is neither": lambda p: changed(p, "private", "maybe"),
     "the log starts in round 2": lambda p: p.assign(round=p["round"] + 2),
+    "2. seems to be 2, spelled otherwise": lambda p: changed(p, "sender", "2."),
     "lacks receiver": lambda p: p.drop(columns="receiver"),
 }
 

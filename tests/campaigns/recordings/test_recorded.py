@@ -293,3 +293,18 @@ def test_the_logging_examples_give_the_closed_form_rates(tmp_path, command):
     campaign = open_campaign(tmp_path / "campaign.toml").overridden(adversary=ATTACKS)
     results = quiet_run(tmp_path / "run", campaign).results
     assert_closed_forms(results, 1e-3, k1=10, window=10, slack=0.005)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        pytest.param([sys.executable, "log_history.py"], id="python"),
+        pytest.param(["octave", "--norc", "-q", "log_history.m"], id="octave", marks=NO_OCTAVE),
+    ],
+)
+def test_the_history_examples_give_away_a_mask_that_only_fades(tmp_path, command):
+    shutil.copytree(ROOT / "examples" / "recording", tmp_path, dirs_exist_ok=True)
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    campaign = open_campaign(tmp_path / "history.toml").overridden(adversary="regression")
+    results = quiet_run(tmp_path / "run", campaign).results
+    assert row(results, "regression", "component", 1e-3)["estimate"] == 1
