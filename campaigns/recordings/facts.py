@@ -65,6 +65,7 @@ def gather_facts(
         unmasked=full and _is_unmasked(playback, book),
         fits_code=contents.fits_code,
         names_defense=campaign.names_defense,
+        uses_gradients=contents.uses_gradients,
         random_links=contents.random_links,
         interval=keys.interval,
         phrases=phrases,

@@ -124,16 +124,22 @@ class Mixing:
         column = place - place % self.agents + sender
         return sparse.csr_array((weight, (place, column)), (wanted.size, wanted.size))
 
-    def round_links(self, runs: Ints, rounds: int) -> tuple[RoundLinks, ...]:
+    def round_links(self, runs: Ints, rounds: int, weighted: bool) -> tuple[RoundLinks, ...]:
         numbers = self.numbers(runs[:1] if self.is_shared else runs, rounds)
         found: dict[bytes, RoundLinks] = {}
         for column in numbers.T:
             if column.tobytes() not in found:
                 wanted = column[:, None] * self.agents + np.arange(self.agents)
-                place, sender, _ = self.rows(wanted.ravel())
+                place, sender, weight = self.rows(wanted.ravel())
                 run, receiver = np.divmod(place, self.agents)
                 apart = sender != receiver
                 links = side_by_side(run[apart], sender[apart], receiver[apart], len(column))
+                if weighted:
+                    weights = np.zeros(links.up.shape)
+                    weights[links.up] = weight[apart]
+                    links = replace(
+                        links, weights=weights, kept=weight[~apart].reshape(wanted.shape)
+                    )
                 found[column.tobytes()] = links
         return tuple(found[column.tobytes()] for column in numbers.T)
 

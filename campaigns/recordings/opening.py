@@ -25,7 +25,7 @@ from .forms.messages import read_message_log
 from .forms.packets import read_packet_log
 from .forms.weights import NetworkBuilder
 from .inspection import inspect_log
-from .playback import Contents, History, Messages
+from .playback import Contents, History, Messages, Tape
 from .recorded import Facts, Recorded
 
 # Push-sum's links cost ten times the messages, and least squares cannot use those of a larger run.
@@ -101,14 +101,20 @@ def _beside_its_code(contents: Contents, defense: Defense, keys: Recording) -> C
     if contents.network is None:
         return contents
     with blamed_on(defense):
-        code = sample_run(contents, defense, keys.interval)
+        played = sample_run(contents, defense, keys.interval)
+    code, links = played.travelled.transmissions, played.travelled.links
     playback, fits = laid_out_as(contents.playback, code)
+    fits &= not (contents.random_links or contents.network.is_random)
+    if fits and isinstance(playback, Tape) and len(links) >= playback.rounds:
+        # They are the same links, with their weights.
+        playback = replace(playback, whole=replace(playback.whole, links=links[: playback.rounds]))
     has_private = any(one.private and (one.senders != one.receivers).any() for one in code)
     logged = playback.travelled(np.zeros(1, np.int64), playback.rounds).transmissions
     return replace(
         contents,
         playback=playback,
-        fits_code=fits and not contents.random_links,
+        fits_code=fits,
+        uses_gradients=played.uses_gradients,
         lacks_private=has_private and not any(one.private for one in logged),
     )
 

@@ -79,6 +79,7 @@ class Contents:
     network: Network | None = None
     fits_code: bool = False
     lacks_private: bool = False
+    uses_gradients: bool = False
     notes: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
@@ -141,7 +142,9 @@ class Tape(Playback):
             if one.round < rounds
         )
         links = tuple(
-            now if len(now.up) == 1 else RoundLinks(*(part[runs] for part in vars(now).values()))
+            now
+            if len(now.up) == 1
+            else RoundLinks(now.senders[runs], now.receivers[runs], now.up[runs])
             for now in self.whole.links[:rounds]
         )
         return Travelled(transmissions, links)
@@ -220,7 +223,7 @@ class History(Playback):
             for channel, values in chosen.items()
             if now < values.shape[1]
         )
-        return Travelled(transmissions, self.mixing.round_links(runs, rounds))
+        return Travelled(transmissions, self.mixing.round_links(runs, rounds, self.weighted))
 
     def transcribe(
         self, runs: Ints, targets: Ints, average: Floats, longest: Ints, rounds: int, traffic: bool

@@ -59,6 +59,7 @@ class Facts:
     unmasked: bool
     fits_code: bool
     names_defense: bool
+    uses_gradients: bool
     random_links: bool
     interval: tuple[float, float] | None
     phrases: dict[str, str]
@@ -122,8 +123,14 @@ class Recorded(Source):
         rounds = playback.rounds
         if isinstance(playback, Messages) and defense.says_how_long_to_listen():
             rounds = min(rounds, defense.listening_rounds())
-        # A coalition knows its own draws, which a log does not hold.
-        return Outline(rounds, playback.numbers, playback.has_residuals, unowned_draws=True)
+        return Outline(
+            rounds,
+            playback.numbers,
+            playback.has_residuals,
+            # A coalition knows its own draws, which a log need not hold.
+            unowned_draws=True,
+            uses_gradients=self._facts.uses_gradients,
+        )
 
     def public(self, defense: Defense, observation: Observation) -> Public:
         if observation.rounds and observation.rounds > self._playback.rounds:

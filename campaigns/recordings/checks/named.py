@@ -6,7 +6,7 @@ import numpy as np
 
 from ....defenses import Defense, Secrets
 from ....defenses.network import Network
-from ....defenses.own_loop import play
+from ....defenses.own_loop import Played, play
 from ....defenses.transmissions import Transmission
 from ....metrics.arrays import Floats, Ints
 from ...readers.names import listing
@@ -136,7 +136,7 @@ def against_run(
 
 def sample_run(
     contents: Contents, defense: Defense, interval: tuple[float, float] | None
-) -> tuple[Transmission, ...]:
+) -> Played:
     """What the code sends for the log's first secrets, with the draws that its agents keep."""
     assert contents.network is not None
     # The number of trials must not be mistaken for that of agents or links.
@@ -144,7 +144,7 @@ def sample_run(
     first = np.zeros(count, np.int64)
     secrets, rng = _secrets_of(contents.book, first, first, interval), np.random.default_rng(0)
     schedule = contents.network.rounds(count, rng.spawn(1)[0])
-    return play(defense, secrets, schedule, rng, record_draws=True).travelled.transmissions
+    return play(defense, secrets, schedule, rng, record_draws=True)
 
 
 def _played(

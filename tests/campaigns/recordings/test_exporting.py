@@ -9,7 +9,7 @@ from leaklab.adversaries.attacks.linear.optimal_linear import OptimalLinear
 from leaklab.campaigns import InputError, export
 from leaklab.campaigns.trials.attacking import BatchObserver
 from leaklab.defenses import protocols
-from support.campaigns import quiet_run
+from support.campaigns import quiet_run, row
 from support.cells import errors_of
 from support.recordings import cell_of, source_of
 
@@ -85,6 +85,15 @@ def test_least_squares_finds_in_packets_what_it_finds_on_the_wire(tmp_path, defe
     np.testing.assert_allclose(
         recorded, errors_of(OptimalLinear(), cell_of(campaign))[:30], atol=1e-6
     )
+
+
+@pytest.mark.parametrize("defense", ["dgd", "gradient-tracking"])
+def test_gradients_are_recovered_from_an_export_as_from_the_simulation(tmp_path, defense):
+    campaign = {"network": RING, "secrets": {"kind": "paper", "epsilon": 0.1}, "alpha": [1e-6]}
+    campaign |= {"defense": [{"name": defense, "rounds": 4}], "adversary": "replay-gradients"}
+    campaign["observation"] = {"kind": "all-links"}
+    results = quiet_run(tmp_path / "run", export(campaign, tmp_path, trials=8)).results
+    assert row(results, "replay-gradients", "gradient")["estimate"] == 1
 
 
 def test_all_links_are_exported_whole_and_give_the_results_of_the_simulation(tmp_path):

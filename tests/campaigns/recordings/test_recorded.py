@@ -156,7 +156,8 @@ def test_every_adversary_runs_or_is_not_applicable(tmp_path):
     attacks = {"adversary": [attack.name for attack in catalogue.BUILT_IN]}
     results = quiet_run(tmp_path / "run", save(tmp_path, *record(60)) | attacks).results
     unfit = results[results["verdict"] == "not-applicable"]
-    assert set(unfit["adversary"]) == {"optimal-linear"} and unfit["estimate"].isna().all()
+    assert "optimal-linear" in set(unfit["adversary"]) and unfit["estimate"].isna().all()
+    assert not {*ATTACKS, "learned", "regression"} & set(unfit["adversary"])
     least = exact_rates.sum_residuals(0.8, K1, K2 - K1)
     assert row(results, "missed-rounds", "component", 1e-6)["estimate"] > least
 
