@@ -38,7 +38,7 @@ def as_copies(readings: Floats, precise: bool, rng: np.random.Generator) -> Copi
     values, errors = readings[0], np.ptp(readings, axis=0)
     spread = np.maximum(_SHAKE * np.abs(values), _ROUNDINGS * errors)
     if not precise:
-        return values + spread * _shakes(values.shape, rng)
+        return np.asarray(values + spread * _shakes(values.shape, rng))
     # Equal coefficients are shaken alike, so that W stays the same from round to round.
     real = np.abs(values) > 4 * errors
     sizes, which = np.unique(np.abs(values[real]), return_inverse=True)
@@ -75,7 +75,7 @@ def _shakes(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     return np.concatenate([np.zeros((1, *shape)), rng.standard_normal((2, *shape))])
 
 
-def like(values: Floats, copies: Copies) -> Copies:
+def like(values: NDArray[Any], copies: Copies) -> Copies:
     """In the arithmetic of `copies`."""
     return np.asarray(np.frompyfunc(Decimal, 1, 1)(values)) if copies.dtype == object else values
 

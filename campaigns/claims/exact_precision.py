@@ -3,6 +3,7 @@
 import decimal
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize, sparse
@@ -40,7 +41,7 @@ def losses(
     unknown = honest.repeat(circuit.span)
     wanted = np.cumsum(unknown)[targets * circuit.span] - 1
     with decimal.localcontext(prec=DIGITS):
-        rows, secrets = _equations(circuit, heard, unknown, precise), np.count_nonzero(unknown)
+        rows, secrets = _equations(circuit, heard, unknown, precise), int(unknown.sum())
         draws = rows.shape[2] - secrets
         noisy = reduced(rows, draws)
         exact = reduced(noisy.rest[..., draws:], secrets).rows
@@ -63,17 +64,17 @@ def losses(
 def _equations(circuit: Circuit, heard: Bools, unknown: Bools, precise: bool) -> Copies:
     """Each number heard, less the earlier ones heard, in the draws and then the unknown secrets."""
     draws = len(unknown) + np.flatnonzero(circuit.direct[..., len(unknown) :].any(axis=(0, 1)))
-    columns, count = np.r_[draws, np.flatnonzero(unknown)], np.count_nonzero(heard)
+    columns, count = np.r_[draws, np.flatnonzero(unknown)], int(heard.sum())
     unheard = np.flatnonzero(~heard[circuit.sources])
     if (count * min(count, len(columns)) + len(unheard)) * len(columns) > _MOST_WORK[precise]:
         raise Doubt
     direct = circuit.direct[..., columns]
-    places = np.nonzero(direct.any(axis=0))
-    readings = np.concatenate([circuit.gains[:, unheard], direct[:, *places]], axis=1)
+    reached: Bools = np.asarray(direct.any(axis=0))
+    readings = np.concatenate([circuit.gains[:, unheard], direct[:, reached]], axis=1)
     copies = as_copies(readings, precise, np.random.default_rng(0))
-    numbers = np.full(direct.shape, like(np.zeros(1), copies)[0])
-    numbers[:, *places] = copies[:, len(unheard) :]
-    sinks, sources, reached = circuit.sinks[unheard], circuit.sources[unheard], direct.any(axis=0)
+    numbers: Copies = np.full(direct.shape, like(np.zeros(1), copies)[0])
+    numbers[:, reached] = copies[:, len(unheard) :]
+    sinks, sources = circuit.sinks[unheard], circuit.sources[unheard]
     for sink in np.unique(sinks):
         feeding = np.flatnonzero(sinks == sink)
         used = np.flatnonzero(reached[sources[feeding]].any(axis=0))
@@ -90,7 +91,7 @@ def _fisher(noisy: Reduced, draws: int) -> Copies:
     if len(noise) and np.linalg.cond(root, 1) > 1e5:
         raise Doubt
     white = like(np.linalg.inv(root), noisy.rows) @ noisy.rows[..., draws:]
-    return np.swapaxes(white, 1, 2) @ white + like(np.zeros(1), noisy.rows)
+    return np.asarray(np.swapaxes(white, 1, 2) @ white + like(np.zeros(1), noisy.rows))
 
 
 def _precisions(fisher: Copies, exact: Copies, prior: float) -> Floats:
@@ -113,7 +114,7 @@ def _precisions(fisher: Copies, exact: Copies, prior: float) -> Floats:
 
 def _shows(rows: Copies) -> Bools:
     """Which columns are not all 0."""
-    return decided(np.abs(rows).sum(axis=1) + like(np.zeros(1), rows)) != 0
+    return decided(np.abs(rows).sum(axis=1) + like(np.zeros(1), rows)).astype(bool)
 
 
 def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float:
@@ -128,7 +129,7 @@ def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float
     shift, size = np.zeros(spare.shape[1]), np.abs(due).max()
     if spare.any():
         both = sparse.hstack([sparse.csr_array(spare), sparse.eye_array(len(due))])
-        signed = sparse.hstack([both, -both])
+        signed: Any = sparse.hstack([both, -both])
         found = optimize.linprog(np.ones(signed.shape[1]), A_eq=signed, b_eq=due / size)
         if found.x is None:
             raise Doubt

@@ -15,7 +15,7 @@ from ..linear_map import InjectionMap, Layout, LinearMap, LinearScheme, NoMap
 from ..network import Network
 from ..secrets.laws import Secrets
 from .finding import find_map
-from .probing import Code, fits
+from .probing import Code, TooLarge, fits
 
 INJECTED, EXCHANGED = "injected", "exchanged"
 _ALIKE = 1e-9
@@ -79,21 +79,25 @@ class Injecting:
             before = step.received.copy()
 
 
-def read_injections(injecting: Injecting, agents: int, width: int) -> InjectionMap:
-    """Raises NoMap."""
+def read_injections(
+    injecting: Injecting, agents: int, width: int, general: bool = True
+) -> InjectionMap:
+    """Raises NoMap. Without `general`, only a scheme that all agents follow is looked for."""
     code = Code(injecting, agents, width)
     with suppress(NoMap):
         return _each_on_its_own(code)
-    general = find_map(code)
+    if not general:
+        raise TooLarge
+    found = find_map(code)
     shared = False
-    for block in general.blocks:
+    for block in found.blocks:
         draws = block.matrix[:, agents * block.span :]
         by_agent = np.zeros((agents, draws.shape[1]), bool)
         np.logical_or.at(by_agent, block.places[0] // width % agents, draws != 0)
         shared |= bool((by_agent.sum(axis=0) > 1).any())
     rounds = injecting.rounds
-    exchanges = LinearScheme(np.zeros(rounds), np.zeros((rounds, 0)), False, *exchange_of(general))
-    return InjectionMap(exchanges, general, general.gives_ceilings, shared)
+    exchanges = LinearScheme(np.zeros(rounds), np.zeros((rounds, 0)), False, *exchange_of(found))
+    return InjectionMap(exchanges, found, found.gives_ceilings, shared)
 
 
 def exchange_of(general: LinearMap) -> tuple[float, int]:

@@ -131,7 +131,7 @@ class Code:
 
     def sizes_of(self, inputs: Floats) -> Floats:
         """What rounding goes by. A draw's mean may be as large as its deviation."""
-        return np.abs(inputs) + (np.arange(self.inputs) >= self.starts[1])
+        return np.asarray(np.abs(inputs) + (np.arange(self.inputs) >= self.starts[1]))
 
     @property
     def _at_once(self) -> int:

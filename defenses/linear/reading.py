@@ -11,6 +11,9 @@ from .wired import RunMap
 
 # A scheme is a rounds-by-rounds matrix, which is of no use to anyone past this.
 _MOST_ROUNDS = 1000
+# Every cell's injections are read, whatever its attacks, so a large one is probed on fewer agents
+# and components: this many injections of a component, numbers in a trial, and numbers in all.
+_INJECTIONS, _NUMBERS, _ALL_NUMBERS = 20_000, 10**6, 5 * 10**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,9 @@ def read_defense(
     """For the first `rounds` rounds. With `curious` agents, their own draws are in the map."""
     if rounds > _MOST_ROUNDS:
         return Reading(no_map=f"More than {_MOST_ROUNDS:,} rounds are too many to solve for.")
+    kind = type(defense)
+    if (kind.run, kind.injections, kind.start) == (Defense.run, Defense.injections, Defense.start):
+        return Reading(no_map="No defense is named whose code could give a linear map.")
     if not defense.has_own_loop():
         return _of_injections(Injecting(defense, rounds, network, interval), agents, width)
     if network is None:
@@ -47,8 +53,11 @@ def read_defense(
 def _of_injections(injecting: Injecting, agents: int, width: int) -> Reading:
     declared, name = declared_scheme(injecting.defense, injecting.rounds), injecting.defense.name
     found = no_map = None
+    rounds, whole = injecting.rounds, (agents, width)
+    agents = min(agents, max(4, _INJECTIONS // rounds))
+    width = min(width, max(2, min(_NUMBERS, _ALL_NUMBERS // rounds) // (agents * rounds)))
     try:
-        found = read_injections(injecting, agents, width)
+        found = read_injections(injecting, agents, width, general=(agents, width) == whole)
     except NoMap as reason:
         no_map = str(reason)
     if declared is None:

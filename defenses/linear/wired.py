@@ -6,6 +6,7 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice, repeat
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Playing:
 
     def _schedule(self, cases: Ints) -> Iterator[Links]:
         for links in chain(self.told, repeat(self.told[-1])):
-            rows = (links.receivers, links.weights, links.kept)
+            rows: tuple[Any, ...] = (links.receivers, links.weights, links.kept)
             yield Links(links.senders, *(row[cases] if len(row) > 1 else row for row in rows))
 
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ....metrics.arrays import Bools, Floats, Ints
 from ....metrics.compiled import compiled
@@ -152,8 +152,8 @@ def solve_push_sum(
                 heard, count = heard + 1, count + honest[agent]
         first_link = traded = 0
         if trades:
-            first_link = starts[trial, exchange_round]
-            traded = starts[trial, exchange_round + 1] - first_link
+            first_link = int(starts[trial, exchange_round])
+            traded = int(starts[trial, exchange_round + 1]) - first_link
         equations = np.zeros((count + with_sum, traded + len(shares) * agents))
         for j in range(count):
             trail, equation = on_injections[: own[j, 0] + 1], equations[j]
@@ -200,5 +200,5 @@ def _spread(trail: Floats, shares: Floats, quiet: float, traded: int, equation: 
             if source > 0:
                 share, start = share * quiet, uint64(traded + source * agents)
             if share != 0:
-                for agent in range(uint64(agents)):
-                    equation[start + agent] += share * trail[now, agent]
+                for agent in range(agents):
+                    equation[start + uint64(agent)] += share * trail[now, agent]

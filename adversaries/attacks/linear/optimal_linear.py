@@ -118,4 +118,6 @@ class OptimalLinear(Adversary):
 
 def _injection_map(public: Public) -> InjectionMap | None:
     """A log may show a scheme of its own, with no code behind it."""
-    return public.injection_map or (public.linear and InjectionMap(public.linear))
+    if public.injection_map is None and public.linear is not None:
+        return InjectionMap(public.linear)
+    return public.injection_map

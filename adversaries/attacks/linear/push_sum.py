@@ -1,11 +1,12 @@
 """Least squares on a defense that adds numbers to push-sum."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ....defenses.linear_map import InjectionMap
+from ....defenses.linear_map import Block, InjectionMap
 from ....defenses.public import Public
 from ....defenses.transcript import Packets
 from ....metrics.arrays import Bools, Floats, Ints
@@ -13,7 +14,7 @@ from ...view import View
 from ..final_average import honest_sum
 from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of
 from .model import Sums, network_sums, own_sums, solve_block, solve_scheme, wiring_of
-from .solve import solve_each
+from .solve import Solution, solve_each
 
 # Multiplications in one solve, where it serves one trial and where it serves them all.
 _WORK_EACH, _WORK_ONCE = 3 * 10**8, 3 * 10**10
@@ -178,7 +179,7 @@ class PushSumSolver:
         scale = scales_of(held[None])[0]
         one = np.array([trial]), sums, held[None], np.array([agent]), np.array([0]), scale
         for found in self._combine(*one, lambda _: names, None):
-            yield Combination(**vars(found) | {"complete": False})
+            yield replace(found, complete=False)
 
     def _combine(
         self,
@@ -197,11 +198,13 @@ class PushSumSolver:
             solution = self._solved.get(key, lambda: solve_scheme(sums(), self._scheme, *rest))
             yield Combination(trials, np.arange(view.width)[:, None], solution[places], held, names)
             return
-        sums, std = cache(sums), self._scheme.exchange_std
-        for number, block in enumerate(self._general.blocks):
-            solution = self._solved.get(
-                key and (key, number), lambda block=block: solve_block(sums(), block, std, *rest)
-            )
+        sums = cache(sums)
+
+        def solve(block: Block) -> Solution:
+            return solve_block(sums(), block, self._scheme.exchange_std, *rest)
+
+        for block in self._general.blocks:
+            solution = self._solved.get(key and (key, block), partial(solve, block))
             own = held[..., block.components.T].reshape(len(trials), -1, len(block.components))
             offsets = block.offsets[:, : view.public.rounds * view.public.agents * block.span].T
             own = np.concatenate(

@@ -119,7 +119,7 @@ def _ridge(unknowns: Floats, wanted: Ints, rounding: float) -> Floats:
     rows, count = unknowns.shape
     if count > 2 * rows:
         turn, fewer = linalg.qr(unknowns.T, mode="economic", check_finite=False)
-        return np.asarray(turn @ _ridge(fewer.T, wanted, rounding))
+        return np.asarray(turn @ _ridge(np.asarray(fewer.T, np.float64), wanted, rounding))
     if not count:
         return np.zeros((0, len(wanted)))
     # QR never squares the matrix, and keeps small rows accurate if the large ones come first.

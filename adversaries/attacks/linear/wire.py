@@ -99,7 +99,7 @@ class WireSolver:
         less = ", less its constant term" if block.offsets.any() else ""
         names = [every[place] + less for place in block.places[0, rows]]
         for row in self._secret_sums:
-            whose = f"the secret of {agent_name(row.argmax(), target)}"
+            whose = f"the secret of {agent_name(int(row.argmax()), target)}"
             names += [_FROM_THE_AVERAGE if row.all() else whose] * block.span
         return names
 

@@ -8,6 +8,8 @@ import pytest
 
 from leaklab.adversaries.attacks.linear.optimal_linear import OptimalLinear
 from leaklab.campaigns.trials.attacking import BatchObserver
+from support.campaigns import assert_rate, quiet_run, row
+from support.histories import PATH, consensus, noise_once, save_history
 from support.linear import cell_of, graph_table, path_table
 
 RING = {"kind": "ring", "agents": 6}
@@ -141,3 +143,12 @@ def test_the_explanation_adds_up_to_the_estimate(name, mask):
 def test_it_says_why_a_loop_has_no_map():
     public = cell_of({"name": "noised", "mask": "signs"}).public
     assert "`rng.choice`" in OptimalLinear().unfit_for(public)
+
+
+def test_a_log_is_attacked_with_the_map_of_the_loop_that_it_names(tmp_path):
+    states, secrets = consensus(PATH, trials=400, rounds=6, noise=noise_once)
+    campaign = save_history(tmp_path, states, secrets) | {"adversary": "optimal-linear"}
+    campaign |= {"defense": {"name": "muffliato", "rounds": 6}, "alpha": [0.5]}
+    table = quiet_run(tmp_path / "run", campaign | {"observation": {"members": ["1"]}}).results
+    # The end of a path comes to see every noised value.
+    assert_rate(row(table, "optimal-linear", "component"), math.erf(0.5 / math.sqrt(2)))

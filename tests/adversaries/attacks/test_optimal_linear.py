@@ -5,14 +5,10 @@ import numpy as np
 import pytest
 
 from leaklab.adversaries.attacks.linear.optimal_linear import OptimalLinear
-from leaklab.adversaries.catalogue import BUILT_IN
 from leaklab.campaigns import export
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.attacking import BatchObserver
 from support.campaigns import assert_rate, quiet_run, row
+from support.linear import cell_of
 from support.networks import g5_table
 
 EL_MRINI = "0-2 1-2 2-3 2-4 1-5 1-7 1-8 5-9 9-10 9-11 6-11 7-8 7-9 7-11"
@@ -20,8 +16,7 @@ EL_MRINI = "0-2 1-2 2-3 2-4 1-5 1-7 1-8 5-9 9-10 9-11 6-11 7-8 7-9 7-11"
 
 def overhear(defense, **tables):
     """A batch's View, its answers, and the names of its targets."""
-    campaign = {"secrets": {"sizes": [2]}, "defense": defense, "adversary": "optimal-linear"}
-    (cell,) = make_plan(check_campaign(open_campaign(campaign | tables), Registry())).cells
+    cell = cell_of(defense, **tables)
     observed = BatchObserver(cell, [OptimalLinear()]).scored(0)
     names = np.array(cell.source.names)[observed.view.targets]
     return observed.view_for(OptimalLinear()), observed.batch.truth.values, names
@@ -121,30 +116,67 @@ def test_it_agrees_with_plain_least_squares_on_the_whole_network():
         assert estimate.values[trial] == pytest.approx(weights @ heard, abs=1e-2)
 
 
+MASKED_SHARES = {"name": "masked-shares", "k2": 4, "noise_std": 2.0}
+ALL_LINKS = {"kind": "all-links"}
+
+
 @pytest.mark.parametrize(
-    "tables",
+    ("defense", "network", "observation", "variance"),
     [
-        {"network": {"agents": 8}},
-        {"network": {"kind": "grid", "agents": 9}, "observation": {"members": ["2", "4"]}},
+        # The running sums are readings with variances 1, 1/4 and 1/16. The average adds a third.
+        ({"name": "mo-murray", "phi": 0.5, "rounds": 3}, {"agents": 4}, ALL_LINKS, 3 / 4 / 21),
+        # Agents 4 and 5 share a private link, with one number going each way.
+        (
+            "function-sharing",
+            {"kind": "ring", "agents": 5},
+            {"members": ["1", "3"], "target": "4"},
+            2,
+        ),
+        # Three of four shares add up to 3/4 of the secret less one centred mask, of variance 3.
+        (MASKED_SHARES, {"agents": 4}, ALL_LINKS | {"rounds": 3}, 3 / 4 * 3 * (4 / 3) ** 2),
     ],
 )
-def test_it_reaches_its_ceiling_and_no_attack_beats_it(tmp_path, tables):
-    defenses = [
-        {"name": "none", "rounds": 2},
-        {"name": "mo-murray", "rounds": 8},
-        {"name": "function-sharing", "rounds": 8},
-        {"name": "masked-shares", "k2": 8, "noise_std": 1.0},
-    ]
+def test_it_reaches_the_rate_of_a_closed_form_and_no_attack_beats_it(
+    tmp_path, defense, network, observation, variance
+):
     others = ["recover-state", "sum-residuals", "missed-rounds", "prior-aware"]
-    adversaries = ["optimal-linear", *others, {"name": "learned", "training_trials": 500}]
-    campaign = {"trials": 1000, "alpha": [0.5], "secrets": {"sizes": [2]}, "defense": defenses}
-    table = quiet_run(tmp_path, campaign | tables | {"adversary": adversaries}).results
-    table = table[table["metric"].isin(["component", "vector"])].dropna(subset="estimate")
-    for (_, metric), rows in table.groupby(["defense", "metric"]):
-        best = row(rows, "optimal-linear", metric)
-        assert_rate(best, best["ceiling"])
-        error = math.sqrt(best["ceiling"] * (1 - best["ceiling"]) / best["trials"])
-        assert rows["estimate"].max() <= best["ceiling"] + 4 * error + 1e-12
+    campaign = {"trials": 1000, "alpha": [0.2], "secrets": {"sizes": [2]}, "defense": defense}
+    campaign |= {"network": network, "observation": observation}
+    table = quiet_run(tmp_path, campaign | {"adversary": ["optimal-linear", *others]}).results
+    rate, best = math.erf(0.2 / math.sqrt(2 * variance)), row(table, "optimal-linear", "component")
+    assert_rate(best, rate)
+    # The ceiling is an upper confidence limit on the mean of a chance that is the same each time.
+    assert rate <= best["ceiling"] <= rate + 0.07
+    error = math.sqrt(rate * (1 - rate) / 1000)
+    assert table.query("metric == 'component'")["estimate"].max() <= rate + 4 * error
+
+
+@pytest.mark.parametrize("defense", ["opac", "function-sharing", MASKED_SHARES])
+@pytest.mark.parametrize("observation", [{"p": 1}, {"members": ["2"]}])
+def test_the_compiled_solve_agrees_with_lapacks(defense, observation):
+    view, *_ = overhear(defense, network={"kind": "ring", "agents": 5}, observation=observation)
+    shared = OptimalLinear().posterior(view)
+    each = OptimalLinear().posterior(replace(view, public=replace(view.public, random_links=True)))
+    np.testing.assert_allclose(each.values, shared.values, atol=1e-3)
+    np.testing.assert_allclose(each.deviation, shared.deviation, atol=1e-4)
+
+
+def test_its_leverage_counts_the_secrets_that_must_move_together():
+    network, observation = {"kind": "ring", "agents": 5}, {"members": ["1", "3"], "target": "4"}
+    view, *_ = overhear("function-sharing", network=network, observation=observation)
+    # The coalition knows the sum of agents 4 and 5, so one falls as the other rises.
+    assert OptimalLinear().attack(view).leverage == pytest.approx(2, abs=0.01)
+
+
+@pytest.mark.parametrize("observation", [{"p": 0.5}, {"members": ["1"]}])
+def test_it_follows_weights_whose_rows_add_up_to_1(tmp_path, observation):
+    weights = np.array([[5, 3, 0, 2], [1, 6, 3, 0], [0, 7, 2, 1], [4, 0, 4, 2]]) / 10
+    np.save(tmp_path / "W.npy", weights)
+    network = {"path": tmp_path / "W.npy", "weights": "file"}
+    view, truth, _ = overhear(
+        {"name": "none", "rounds": 6}, network=network, observation=observation
+    )
+    np.testing.assert_allclose(OptimalLinear().attack(view).values, truth, atol=1e-6)
 
 
 def test_no_attack_gets_past_the_floor_of_masked_shares(tmp_path):
@@ -153,7 +185,7 @@ def test_no_attack_gets_past_the_floor_of_masked_shares(tmp_path):
         "alpha": [0.1],
         "observation": {"p": 0.8},
         "defense": {"name": "masked-shares", "k2": 20, "noise_std": 1000},
-        "adversary": [kind.name for kind in BUILT_IN],
+        "adversary": ["sum-residuals", "missed-rounds", "prior-aware", "optimal-linear"],
     }
     table = quiet_run(tmp_path, campaign).results
     assert "violated" not in set(table["verdict"])

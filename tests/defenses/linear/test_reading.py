@@ -132,3 +132,8 @@ def test_no_attack_can_write_to_the_public_parameters(carried):
             array /= 2
     with pytest.raises(TypeError, match="read-only"):
         declared.parameters["k2"] = 1
+
+
+def test_a_huge_cell_is_read_on_a_part_of_it():
+    found = read_defense(Halves(declared_std=20), None, 100_000, 8000, 2, False, None)
+    assert "a deviation of 10, not 20" in found.discrepancies[0]
