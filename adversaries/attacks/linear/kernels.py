@@ -149,7 +149,7 @@ def solve_push_sum(
             slots[now, agent] = -1
             if audible[trial, now, agent]:
                 slots[now, agent], own[count, 0], own[count, 1] = heard, now, agent
-                heard, count = heard + 1, count + honest[agent]
+                heard, count = heard + 1, count + int(honest[agent])
         first_link = traded = 0
         if trades:
             first_link = int(starts[trial, exchange_round])
