@@ -61,6 +61,10 @@ def matrix_in(table: Table, margin: int, judge: Judge) -> Drawing | None:
         top = len(table) - size
         if size < 1 or not 0 <= top <= TITLE_ROWS:
             continue
+        # A row as wide as the matrix and with numbers in it is no title.
+        as_wide = top > 1 and table.widths[top - 2] == width + margin
+        if as_wide and any(map(is_entry, row_of(table, top - 2, MOST_COLUMNS))):
+            continue
         above = [cell for cell in row_of(table, top - 1) if cell] if top else []
         square = _Square(table.part(top), margin + labelled, size, above)
         if not labelled:

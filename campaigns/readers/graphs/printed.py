@@ -28,6 +28,7 @@ _ELLIPSIS = re.compile(r"(?m)(?<![^\s,\[])(\.\.\.?|…|⋮|⋯)(?![^\s,\]])")
 
 def is_printed(head: str) -> bool:
     """Whether the start of a text suggests one of these forms."""
+    head = _unwrapped(head)
     signs = (_BRACKETS, _COLUMNS, _SCALE, _SPARSE_ENTRY)
     return any(sign.search(head) for sign in signs) or _is_frame(head)
 
@@ -39,6 +40,7 @@ def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> 
             f"{path} is a print of {len(text):,} characters, but the limit is "
             f"{MOST_CHARACTERS:,}. Save it as CSV, or as an array."
         )
+    text = _unwrapped(text)
     if _SPARSE_ENTRY.search(text):
         return _sparse(text, path)
     lines = _lines(text)
@@ -55,8 +57,13 @@ def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> 
     tabbed = options.model_copy(update={"delimiter": "\t"})
     drawing = read_graph_table(path, tabbed, section, plain)
     # An unwrapped frame with the same labels on both sides has always been read as it is now.
-    unwrapped = len(rows) == len(lines) and rows[0] == ["", *(row[0] for row in rows[1:])]
-    return drawing if unwrapped else drawing.correcting("it is a program's print of a table")
+    is_plain = len(rows) == len(lines) and rows[0] == ["", *(row[0] for row in rows[1:])]
+    return drawing if is_plain else drawing.correcting("it is a program's print of a table")
+
+
+def _unwrapped(text: str) -> str:
+    """NumPy 2 prints its 3 as np.int64(3)."""
+    return re.sub(r"np\.(?!array)\w+\(([^()\n]*)\)", r"\1", text)
 
 
 def _lines(text: str) -> list[str]:
@@ -99,7 +106,6 @@ def _bracketed(text: str, path: Path) -> Rows | None:
     inner = text[1:-1]
     if "[" in inner or "(" in inner:
         _check_whole(inner, path)
-        inner = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", inner)
         lines = re.findall(r"[\[(]([^\[\]()]*)[\])]", inner)
         if re.search(r"[^\s,]", re.sub(r"[\[(][^\[\]()]*[\])]", "", inner)):
             return None

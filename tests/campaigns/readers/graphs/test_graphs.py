@@ -72,6 +72,8 @@ def test_what_other_libraries_write_is_read_back(tmp_path, suffix, directed):
         (",0,1\n0,1,2\n1,2,3\n", "1-2 2-3"),
         ("x y\nx a;b\ny a;b\n", "x-y x-a;b y-a;b"),
         ("```csv\nsource,target\nx,y\n```\n", "x-y"),
+        ("  (np.int64(0), np.int64(1))\t1\n  (np.int64(1), np.int64(0))\t1\n", "1-2"),
+        (",0,1\n0,5,x\n1,x,6\n2,7,8\n3,6,7\n4,8,5\n", "5-x x-6 7-8 6-7 8-5"),
         ("bus0 bus3\nbus1 bus2\nbus2 bus3\n", "bus0-bus3 bus1-bus2 bus2-bus3"),
         ('"","V1","V2","V3"\n"1",0,1,1\n"2",1,0,0\n"3",1,0,0\n', "1-2 1-3"),
         (",x,y,z\n0,0,1,1\n1,1,0,0\n2,1,0,0\n", "x-y x-z"),
