@@ -29,8 +29,8 @@ def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Pla
     for place, found in parts.items():
         if place not in models or models[place].private != found[0].private:
             arranged += found
-        elif (one := _as(models[place], found)) is not None:
-            arranged.append(one)
+        elif (moved := _as(models[place], found)) is not None:
+            arranged.append(moved)
         else:
             return playback, False
     head = (playback.name, playback.trials, playback.agents, playback.rounds, playback.width)
@@ -58,7 +58,7 @@ def _as(model: Transmission, found: list[Transmission]) -> Transmission | None:
     senders = np.concatenate([one.senders[0] for one in found])
     arranged = np.full((len(values), model.senders.shape[1], values.shape[2]), np.nan)
     if model.is_broadcast:
-        np.fmax.at(arranged, (slice(None), senders), values)
+        np.fmax.at(arranged.swapaxes(0, 1), senders, values.swapaxes(0, 1))
         agree = (arranged[:, senders] == values) | np.isnan(values)
         return replace(model, values=arranged) if agree.all() else None
     receivers = np.concatenate([one.receivers[0] for one in found])

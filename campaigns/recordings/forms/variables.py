@@ -12,12 +12,12 @@ from ...readers.arrays import (
     UNNAMED,
     Allowance,
     Array,
-    checked_sparse,
     dense,
     read_arrays,
     with_fields,
 )
 from ...readers.names import listing
+from ...readers.unpacking import checked_sparse
 from ..log import LARGEST_VALUE
 from .axes import Order, first_place
 

@@ -72,6 +72,19 @@ def test_noisy_states_logged_after_mixing_are_suspected_and_undone_by_a_key(tmp_
     np.testing.assert_allclose(transcript.sent[..., 0], states[range(120), :, transcript.targets])
 
 
+@pytest.mark.parametrize(
+    ("start", "attack", "told"),
+    [(0, "sum-residuals", None), (0, "optimal-linear", "left out"), (1, "blind", "first mixing")],
+)
+def test_stored_trials_of_messages_are_redone_only_where_they_were_wrong(
+    tmp_path, start, attack, told
+):
+    states, secrets = consensus(SHORT_PATH, trials=4, rounds=21)
+    campaign = save_as("messages", tmp_path, states[:, start:], secrets, SHORT_PATH)
+    corrections = cell_of(campaign | {"defense": "none", "adversary": attack}).corrections
+    assert [told in sentence for sentence in corrections] == [True] * bool(told)
+
+
 class PrivateWeights(Plain):
     name = "private-weights"
 

@@ -279,33 +279,24 @@ def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch, format):
 
 
 NO_OCTAVE = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+LANGUAGES = pytest.mark.parametrize("suffix", [".py", pytest.param(".m", marks=NO_OCTAVE)])
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        pytest.param([sys.executable, "log_pr_cpoa.py"], id="python"),
-        pytest.param(["octave", "--norc", "-q", "log_pr_cpoa.m"], id="octave", marks=NO_OCTAVE),
-    ],
-)
-def test_the_logging_examples_give_the_closed_form_rates(tmp_path, command):
-    shutil.copytree(ROOT / "examples" / "recording", tmp_path, dirs_exist_ok=True)
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    campaign = open_campaign(tmp_path / "campaign.toml").overridden(adversary=ATTACKS)
-    results = quiet_run(tmp_path / "run", campaign).results
+def example_results(folder, program, campaign, attacks):
+    shutil.copytree(ROOT / "examples" / "recording", folder, dirs_exist_ok=True)
+    interpreter = [sys.executable] if program.endswith(".py") else ["octave", "--norc", "-q"]
+    subprocess.run([*interpreter, program], cwd=folder, check=True, capture_output=True)
+    chosen = open_campaign(folder / campaign).overridden(adversary=attacks)
+    return quiet_run(folder / "run", chosen).results
+
+
+@LANGUAGES
+def test_the_logging_examples_give_the_closed_form_rates(tmp_path, suffix):
+    results = example_results(tmp_path, f"log_pr_cpoa{suffix}", "campaign.toml", ATTACKS)
     assert_closed_forms(results, 1e-3, k1=10, window=10, slack=0.005)
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        pytest.param([sys.executable, "log_history.py"], id="python"),
-        pytest.param(["octave", "--norc", "-q", "log_history.m"], id="octave", marks=NO_OCTAVE),
-    ],
-)
-def test_the_history_examples_give_away_a_mask_that_only_fades(tmp_path, command):
-    shutil.copytree(ROOT / "examples" / "recording", tmp_path, dirs_exist_ok=True)
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    campaign = open_campaign(tmp_path / "history.toml").overridden(adversary="regression")
-    results = quiet_run(tmp_path / "run", campaign).results
+@LANGUAGES
+def test_the_history_examples_give_away_a_mask_that_only_fades(tmp_path, suffix):
+    results = example_results(tmp_path, f"log_history{suffix}", "history.toml", "regression")
     assert row(results, "regression", "component", 1e-3)["estimate"] == 1
