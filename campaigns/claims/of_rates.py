@@ -22,9 +22,8 @@ def ends_of_rate(found: Findings, claim: Claim, risk: float) -> Ends:
         ends.notes.append(f"The rank test gives no ceiling: {reason}")
     for rounds, ceiling in rank_ceilings(found, claim, risk):
         if rounds is None:
-            ends.notes.append(
-                f"However long the adversary listens, `{claim.quantity}` is at most {ceiling:.4g}."
-            )
+            limit = f"`{claim.quantity}` is at most {ceiling:.4g}"
+            ends.notes.append(f"However long the adversary listens, {limit}.")
         else:
             ends.proofs.append(End(ceiling, "the rank test"))
     return ends

@@ -13,6 +13,7 @@ from ...defenses.protocols import BUILT_IN
 from ..claims.promises import check_support
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign, Choice
+from ..spec.in_memory import without_temporary_folder
 from ..spec.overall import DEFAULT_TRIALS
 from ..trials.noise_checks import check_independent
 from ..trials.plan import Cell, Plan
@@ -52,7 +53,11 @@ def make_plan(campaign: Campaign) -> Plan:
         # Defenses share their batches, unless one is heard for so long that they would not fit.
         own = [_numbers_per_trial(campaign, source, length) for length, _ in heard]
         sizes = [_sizes(numbers if numbers > _LONGER * shared else shared) for numbers in own]
-        swept = {k: v for c in (overall, *material, observation) for k, v in c.swept.items()}
+        swept = {
+            k: without_temporary_folder(v)
+            for c in (overall, *material, observation)
+            for k, v in c.swept.items()
+        }
         cells += [
             Cell(
                 number=len(cells) + place,
@@ -88,7 +93,7 @@ def make_plan(campaign: Campaign) -> Plan:
         trials,
         first.confidence,
         first.precision,
-        tuple(notes),
+        tuple(map(without_temporary_folder, notes)),
         tuple(campaign.claims),
     )
     check_support(plan, campaign.origin)

@@ -1,6 +1,7 @@
 """What a report must know of each cell, attack and metric, since it cannot ask them."""
 
 from dataclasses import asdict
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -85,8 +86,8 @@ def _best_residual_rates(plan: Plan, cell: Cell) -> dict[str, list[float]]:
     found = [
         cell.defense.best_residual_rates(cell.setting, alpha) for alpha in plan.alphas.tolist()
     ]
-    rates = [one for one in found if one]
-    if len(rates) < len(found) or cell.observation.rounds:
+    rates = [one for one in takewhile(bool, found) if one]
+    if not rates or cell.observation.rounds:
         return {}
     return {metric: [one[metric] for one in rates] for metric in rates[0]}
 

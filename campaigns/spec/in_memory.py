@@ -7,6 +7,7 @@ without the objects, and the same objects carry on the same run.
 import csv
 import hashlib
 import json
+import re
 import sys
 import tempfile
 import zipfile
@@ -44,6 +45,13 @@ def with_files(campaign: Mapping[str, Any], origin: str) -> dict[str, Any]:
 def is_temporary(path: Path) -> bool:
     """Whether the file was written here, and so is gone when this process ends."""
     return _folder.cache_info().currsize > 0 and path.is_relative_to(_folder().name)
+
+
+def without_temporary_folder(shown: Any) -> Any:
+    """A note or a swept value, with each file that was written here called by its name alone."""
+    if not isinstance(shown, str) or not _folder.cache_info().currsize:
+        return shown
+    return re.sub(rf"{re.escape(_folder().name)}.[0-9a-f]+.", "", shown)
 
 
 def _is_object(value: Any) -> bool:
