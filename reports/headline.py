@@ -31,8 +31,8 @@ def title(study: Study) -> str:
     buts = []
     if leak := _leak_beside_claims(study):
         within = f"within {accuracy(leak.alpha or 0)}"
-        who = study.name(leak.cell)
-        buts.append(f"{who} discloses {_share(study, leak)} {within}")
+        # Without "the defense", one that is called none would turn the sentence into its opposite.
+        buts.append(f"the defense {study.name(leak.cell)} discloses {_share(study, leak)} {within}")
     if outside := listed((c.defense for c in study.claims if c.verdict == VIOLATED), 3):
         buts.append(f"a bound is exceeded out of scope for {outside}")
     return _standing(study, claim, covered) + f", but {', and '.join(buts)}" * bool(buts)
@@ -112,7 +112,7 @@ def _leak_beside_claims(study: Study) -> Scored | None:
     leaks = [
         row
         for row in study.best
-        if row.alpha and (control := study.control(row)) and row.lower > control.upper
+        if row.alpha and row.lower > (control.upper if (control := study.control(row)) else 0)
         if row.cell not in covered or row.lower > EXPOSED
     ]
     return most_disclosed(leaks) if leaks else None
@@ -200,7 +200,8 @@ def _range_of_rates(study: Study) -> str:
     lead, rows = study.lead, _best_at(study, study.alpha)
 
     def like(row: Scored, others: list[Scored]) -> str:
-        return listed((study.name(o.cell) for o in others if o.estimate == row.estimate), 4)
+        names = [study.name(other.cell) for other in others if other.estimate == row.estimate]
+        return f"the {'defense' if len(names) == 1 else 'defenses'} {listed(names, 4)}"
 
     claimed = any(claim.bound is not None for claim in study.claims)
     text = (

@@ -15,11 +15,13 @@ Note = tuple[str, str]
 
 # The tables show both: a missing bound, and the ceiling at any horizon.
 _NO_NEWS = re.compile(r"|The defense makes no claim about `[\w-]+`\.|However long the adversary .*")
+# A sentence that points back stays with the one before it.
+_BREAK = re.compile(r"(?<=\.) (?=[A-Z\"`])(?!These are|[^.]*\b(?:those|them)\b)")
 _SHARE = re.compile(r"(\d+(?:\.\d+)?%)")
 
 
 def sentences(note: str) -> list[str]:
-    return [one for one in re.split(r"(?<=\.) (?=[A-Z\"`])", note) if not _NO_NEWS.fullmatch(one)]
+    return [one for one in _BREAK.split(note) if not _NO_NEWS.fullmatch(one)]
 
 
 def row_notes(rows: Sequence[Rate], said: Iterable[str] = ()) -> list[Note]:

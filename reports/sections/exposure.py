@@ -33,7 +33,7 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
     """A rate over all targets hides that an observer gets some agents always and others never."""
     found = exposures(study)
     parts = [
-        f"{notation.agents(one.agents)} {one.how} under {study.name(one.cell)}"
+        f"{notation.agents(one.agents)} {one.how} under the defense {study.name(one.cell)}"
         for one in found[:_MOST_NAMED]
     ]
     parts += [f"and {len(found) - len(parts):,} more such cases"] * (len(found) > len(parts))
@@ -71,7 +71,8 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
     }
     graph = next(filter(None, (study.cells[cell].graph for cell in cells)), None)
     for name, (scale, caption, squares) in maps.items():
-        if squares:
+        # Where the true average is told, mu is infinite everywhere, and its map says nothing.
+        if squares and not (name == "mu" and all(s.value == math.inf for s in squares.values())):
             named = {(study.observer(cell), agent): one for (cell, agent), one in squares.items()}
             targets = dict.fromkeys([*(graph.names if graph else ()), *(a for _, a in squares)])
             observers = list(dict.fromkeys(observer for observer, _ in named))

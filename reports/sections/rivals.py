@@ -100,7 +100,7 @@ def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
             for side in _LOOKS
             if side in sides
         ]
-        return f"{study.name(ours[metric][0].cell)} {'; it '.join(clauses)}"
+        return f"the defense {study.name(ours[metric][0].cell)} {'; it '.join(clauses)}"
 
     text = " ".join(
         f"On {listed(map(study.subject, metrics))} at {notation.accuracy(study.alpha)}, {clause}."

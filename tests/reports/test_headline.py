@@ -46,7 +46,7 @@ def test_the_title_agrees_with_the_claims(made, standings):
 def test_a_claim_that_holds_does_not_hide_a_defense_that_leaks_and_claims_nothing(made):
     run = with_claims(made("coalition").run, {"verdict": "holds"})
     title = for_terminal(headline.title(Study(run)))
-    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1, but pr-cpoa discloses")
+    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1, but the defense pr-cpoa")
     assert title.endswith("within alpha = 0.001")
 
 
