@@ -1,7 +1,7 @@
 """The notes of many rows or claims, each sentence once, with what it is about."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from ..metrics.verdicts import NOT_APPLICABLE
@@ -68,7 +68,7 @@ def _kinds(notes: Iterable[str]) -> set[str]:
 
 
 def _merged(
-    noted: dict[str, list[Noted]], wanted: set[str], subject: Callable[[list[Noted]], str]
+    noted: Mapping[str, Sequence[Noted]], wanted: set[str], subject: Callable[[list[Noted]], str]
 ) -> list[Note]:
     """One note for each subject. Those about most rows come first."""
     said = [(sentence, having) for note, having in noted.items() for sentence in sentences(note)]

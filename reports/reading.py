@@ -89,6 +89,7 @@ class Manifest:
     plugins: dict[str, str]
     plugin_files: list[str]
     versions: dict[str, str]
+    until_decided: bool = False
     made_with: list[dict[str, str]] = field(default_factory=list)
 
 

@@ -34,6 +34,11 @@ def method(study: Study) -> Section:
         "rate shows what an adversary can do at least, never what it can do at most, so a "
         "claim holds only by a proof or an exact calculation.",
     ]
+    if study.manifest.until_decided:
+        blocks.append(
+            "The run was to stop once every claim had its verdict, so the risk is also divided "
+            "among all numbers of trials at which it could have stopped."
+        )
     if any(cell.estimator == "importance" for cell in study.cells):
         blocks.append(
             "Importance sampling makes well-overheard trials common and weights them by their true "

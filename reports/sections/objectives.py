@@ -48,7 +48,7 @@ def on_a_grid(
     filled = np.array([value or 0.0 for value in coefficients])
     if basis is None:
         x, values = Chebyshev(filled, domain=witness.interval).linspace(_CURVE_POINTS)
-        return [x], values
+        return [x.real], values.real
     points = [np.linspace(low, high, _SURFACE_POINTS) for low, high in basis.box[:2]]
     middle = [np.array([(low + high) / 2]) for low, high in basis.box[2:]]
     return points, basis.on_grid(filled, points + middle).squeeze()
