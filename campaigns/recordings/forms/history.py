@@ -143,12 +143,12 @@ def _state_order(
         return states, orders[0]
     unrest = {order: _unrest(axes.arranged(states, order, STATE_AXES)) for order in orders}
     orders.sort(key=unrest.__getitem__)
-    if len(documented := [order for order in orders if axes.is_documented(order)]) == 1:
-        calmest_other = min(unrest[order] for order in orders if order not in documented)
+    if documented := next(filter(axes.is_documented, orders), None):
+        calmest_other = min(unrest[order] for order in orders if order != documented)
         # Equal lengths may hide a slip. Without any, this order stands unless it looks wrong.
         has_ties = len(set(states.shape)) < states.ndim
-        if unrest[documented[0]] < calmest_other * (_CLEARLY if has_ties else 1 / _CLEARLY):
-            return states, documented[0]
+        if unrest[documented] < calmest_other * (_CLEARLY if has_ties else 1 / _CLEARLY):
+            return states, documented
     raise InputError(
         f"{place} has the shape {states.shape}, which leaves its axes ambiguous. They may be "
         f"{' or '.join(map(axes.shown, orders[:4]))}. Say which with recording.axes."
