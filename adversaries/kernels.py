@@ -1,6 +1,6 @@
-"""The compiled inner loop of a View."""
+"""The compiled inner loops of a View."""
 
-from ..metrics.arrays import Floats
+from ..metrics.arrays import Floats, Ints
 from ..metrics.compiled import compiled
 
 
@@ -16,3 +16,16 @@ def subtract(sent: Floats, received: Floats, precision: float, seen: Floats) -> 
                 # Comparisons with NaN are false.
                 clear = abs(after - before) > precision * (abs(after) + abs(before))
                 seen[trial, now, k] = after - before if clear else 0.0
+
+
+@compiled
+def last_touched(seen: Floats, sizes: Ints) -> None:
+    """The place, from 1, of each trial's last component that is not 0 in every round."""
+    trials, rounds, width = seen.shape
+    for trial in range(trials):
+        size, touched = width + 1, False
+        while size > 1 and not touched:
+            size -= 1
+            for now in range(rounds):
+                touched |= seen[trial, now, size - 1] != 0
+        sizes[trial] = size * touched

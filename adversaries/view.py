@@ -150,5 +150,8 @@ class View(_ReadOnly):
     @cached_property
     def apparent_size(self) -> Ints:
         """The position of the last component with a nonzero residual, or 0: (trials,)."""
-        touched = (self.seen != 0).any(axis=1)
-        return _read_only(np.asarray((touched * np.arange(1, self.width + 1)).max(axis=1)))
+        from .kernels import last_touched
+
+        sizes = np.zeros(self.trials, np.int64)
+        last_touched(self.seen, sizes)
+        return _read_only(sizes)

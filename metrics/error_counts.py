@@ -19,12 +19,12 @@ _NORMAL_CLIP, _NORMAL_REACH = 3.0, 7.0
 
 def histogram(attempt: Attempt) -> Floats:
     """How many real components have an error below each edge and above the one before."""
-    assert attempt.values is not None
-    exponents = (np.abs(attempt.errors).view(np.int64) >> 52) - (_BIAS + _LEAST)
-    bins = np.clip(exponents, 0, len(EDGES))
-    bins[~np.isfinite(attempt.values)] = BINS - 1
-    real = np.arange(bins.shape[1]) < attempt.sizes[:, None]
-    return np.bincount(bins[real], minlength=BINS).astype(np.float64)
+    from .kernels import count_exponents
+
+    bits, counts = np.ascontiguousarray(attempt.errors).view(np.int64), np.zeros(BINS, np.int64)
+    values = np.ascontiguousarray(attempt.values, np.float64)
+    count_exponents(bits, values, attempt.sizes, _BIAS + _LEAST, counts)
+    return counts.astype(np.float64)
 
 
 @dataclass(frozen=True)

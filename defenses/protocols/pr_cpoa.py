@@ -164,9 +164,9 @@ class PrCpoa(Defense):
             refunds = refunds & real
 
         # Sorting independent rounds gives consecutive blocks of multinomial sizes.
-        insertion_round = small_draws.integers(self.insertion_rounds(), shape, np.int16, rng)
-        insertion_round[~real] = self.k1
-        insertion_round.sort()
+        insertion_round = small_draws.ascending(
+            self.insertion_rounds(), secrets.sizes, shape[2], self.k1, rng
+        )
         return Draws(secrets.only_real(noise), insertion_round, parts, refunds)
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:

@@ -15,9 +15,11 @@ class Component(Metric):
     has_ceiling = True
 
     def score(self, attempt: Attempt, alphas: Floats) -> Floats:
-        real = np.arange(attempt.secrets.shape[1]) < attempt.sizes[:, None]
-        close = (np.abs(attempt.errors) <= alphas[:, None, None]) & real
-        return np.asarray(np.count_nonzero(close, axis=2) / attempt.sizes)
+        from ..kernels import count_close
+
+        close = np.empty((len(alphas), len(attempt.sizes)))
+        count_close(np.ascontiguousarray(attempt.errors, np.float64), attempt.sizes, alphas, close)
+        return np.asarray(close / attempt.sizes)
 
     def components(self, size: int) -> int:
         return 1

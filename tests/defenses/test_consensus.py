@@ -181,10 +181,11 @@ def test_a_time_varying_graph_repeats_its_rounds():
     st.integers(1, 4),
     st.integers(1, 4),
     st.booleans(),
+    st.sampled_from([(1, 6), (12,), (9, 17, 33)]),
 )
-def test_running_ahead_gives_the_very_numbers_of_going_round_by_round(faults, k1, window, on_g5):
+def test_running_ahead_gives_the_very_numbers_of_single_rounds(faults, k1, window, on_g5, sizes):
     network = g5(weights="metropolis", faults=faults) if on_g5 else cycle_random(5, faults)
-    secrets = UniformSecrets((1, 6), 100).draw(4, 5, np.random.default_rng(1))
+    secrets = UniformSecrets(sizes, 100).draw(4, 5, np.random.default_rng(1))
     ahead, stepwise = (
         simulate(PrCpoa(k1=k1, k2=k1 + window), secrets, network, np.arange(4), *generators(), keep)
         for keep in (False, True)

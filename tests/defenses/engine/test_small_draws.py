@@ -16,3 +16,12 @@ def test_integers_that_come_from_one_float_are_uniform_and_independent(below, pe
 
 def test_one_outcome_needs_no_luck():
     assert not small_draws.integers(1, (7, 3), np.int16, np.random.default_rng(0)).any()
+
+
+@pytest.mark.parametrize(("below", "width", "end"), [(10, 33, 10), (1, 5, 10), (300, 2, 300)])
+def test_ascending_rows_are_sorted_integers_and_then_the_end(below, width, end):
+    sizes = np.random.default_rng(1).integers(width + 1, size=(40, 3))
+    plain = small_draws.integers(below, (40, 3, width), np.int16, np.random.default_rng(0))
+    plain[np.arange(width) >= sizes[..., None]] = end
+    drawn = small_draws.ascending(below, sizes, width, end, np.random.default_rng(0))
+    assert np.array_equal(drawn, np.sort(plain))
