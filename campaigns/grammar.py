@@ -54,6 +54,7 @@ def make_parser() -> argparse.ArgumentParser:
     def add_run_options(add: Callable[..., object]) -> None:
         add("--out", metavar="DIR", help="the run folder (default: under runs/)")
         add("--trials", type=_whole, metavar="N", help="trials for each cell")
+        add("--until-decided", action="store_true", help="stop once every claim has its verdict")
         add("--seed", type=_whole, metavar="S", help="replaces the campaign's seed")
         add("--workers", type=_whole, metavar="N", help="processes (default: the cores, up to 8)")
         add("--no-report", dest="report", action="store_false", help="write the tables only")

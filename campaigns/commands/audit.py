@@ -43,6 +43,7 @@ def audit(
     plugins: Plugin | Iterable[Plugin] = (),
     report: bool = True,
     progress: bool = True,
+    until_decided: bool = False,
 ) -> Result:
     """Set every attack on `thing`: a defense's file, class or name, or a log.
 
@@ -81,6 +82,7 @@ def audit(
         plugins=given,
         report=report,
         progress=progress,
+        until_decided=until_decided,
     )
 
 

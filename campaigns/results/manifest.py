@@ -11,6 +11,7 @@ from typing import Any
 
 import tomli_w
 
+from ...reports import notation
 from ..plugins.registry import Registry
 from ..spec.campaign import Campaign, Choice
 from ..spec.in_memory import is_temporary
@@ -76,6 +77,9 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         "seed": resolved["seed"],
         "trials": plan.trials,
         "confidence": plan.confidence,
+        "until_decided": False,
+        # The trials and the confidence of every set of tables that was worked out in this folder.
+        "looks": [],
         "inputs": inputs,
         "plugins": plugins,
         "plugin_code": code,
@@ -93,6 +97,37 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
     return Provenance(manifest, copies)
 
 
+def at_look(manifest: dict[str, Any], look: Plan) -> dict[str, Any]:
+    """The manifest once the tables for the trials of `look` have been worked out."""
+    campaign = manifest["campaign"] | {"trials": look.trials}
+    latest, looks = {"trials": look.trials, "confidence": look.confidence}, manifest["looks"]
+    return manifest | {
+        "campaign": campaign,
+        "campaign_toml": tomli_w.dumps(campaign),
+        "trials": look.trials,
+        "until_decided": look.until_decided,
+        "looks": looks if latest in looks else [*looks, latest],
+    }
+
+
+def added_risk(manifest: dict[str, Any]) -> list[str]:
+    """A note, if tables that are meant for one look were also looked at for other trials."""
+    risks: dict[int, float] = {}
+    for look in manifest["looks"]:
+        risks[look["trials"]] = max(risks.get(look["trials"], 0), 1 - look["confidence"])
+    if manifest["until_decided"] or len(risks) < 2:
+        return []
+    together = notation.confidence(round(max(0.0, 1 - sum(risks.values())), 12))
+    alone = notation.confidence(manifest["confidence"])
+    note = (
+        f"This run has been judged {len(risks)} times, from {min(risks):,} to {max(risks):,} "
+        f"trials. These intervals have {alone} confidence if earlier results had no say in their "
+        f"number of trials; all looks together have {together}. With --until-decided, looking "
+        "again adds no risk."
+    )
+    return [note]
+
+
 def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
     """A stored manifest, with what format 1 lacks."""
     has_files = bool(manifest["plugin_files"])
@@ -104,6 +139,7 @@ def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
         },
         "made_with": [manifest["versions"]],
         "adversaries_asked": {"entries": []} if had_default else None,
+        "looks": [{key: manifest[key] for key in ("trials", "confidence")}] * manifest["complete"],
         "corrections": [],
         "redone": [],
     }

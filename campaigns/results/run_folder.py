@@ -7,8 +7,9 @@ from typing import Any
 
 from ...defenses.errors import InputError
 from ...reports.exports.files import replace_files
+from ..trials.plan import Plan
 from .identity import differences
-from .manifest import CAMPAIGN_COPY, FORMAT, Provenance, upgraded
+from .manifest import CAMPAIGN_COPY, FORMAT, Provenance, added_risk, at_look, upgraded
 from .storage import write_atomically, write_json, writing_to
 from .versions import Versions, differing_versions
 
@@ -16,6 +17,8 @@ MANIFEST = "manifest.json"
 TABLES = ("results", "strongest", "paired", "utility", "agents", "claims")
 DOCUMENTS = ("cells", "witnesses", "evidence")
 REPORT_PARTS = ("report.html", "figures", "tables")
+# What a folder remembers from one invocation to the next.
+_LASTING = ("made_with", "redone", "looks")
 _OUTPUTS = (
     *(f"{table}.csv" for table in TABLES),
     *(f"{document}.json" for document in DOCUMENTS),
@@ -81,13 +84,13 @@ class RunFolder:
         self.path, self._manifest = path, dict(provenance.manifest)
         if earlier := stored_run(path):
             # The chunks carry the fingerprint of the campaign as it was first written.
-            self._manifest |= {key: earlier[key] for key in ("fingerprint", "made_with", "redone")}
+            self._manifest |= {key: earlier[key] for key in ("fingerprint", *_LASTING)}
             if not self._manifest["adversaries_asked"]:
                 self._manifest["adversaries_asked"] = earlier["adversaries_asked"]
         self.fingerprint: str = self._manifest["fingerprint"]
         # An earlier, shorter run stays readable until this one is ready to replace its tables.
         self._readable = earlier if earlier and earlier["complete"] else None
-        self.earlier_trials: int = self._readable["trials"] if self._readable else 0
+        self._earlier_trials: int = self._readable["trials"] if self._readable else 0
         if not self._readable:
             write_json(path / MANIFEST, self._manifest)
         # Now, while they are what was hashed: the originals may change during a long run.
@@ -104,7 +107,28 @@ class RunFolder:
         """Returns whether it is news."""
         return self._remember("redone", note)
 
-    def mixed_versions(self) -> list[str]:
+    def record_look(self, look: Plan) -> None:
+        """The tables that are published are those of the last look."""
+        self._manifest = at_look(self._manifest, look)
+
+    def add_note(self, note: str) -> str:
+        self._manifest["notes"] = [*self._manifest["notes"], note]
+        return note
+
+    def replacement(self) -> list[str]:
+        """A note, if tables of more trials are replaced."""
+        earlier = self._earlier_trials
+        note = (
+            f"{self.path} has results of {earlier:,} trials, which these replace. "
+            f"Their chunks stay, so --trials {earlier} brings them back."
+        )
+        return [note] if earlier > self._manifest["trials"] else []
+
+    def caveats(self) -> list[str]:
+        """What the folder's past means for its tables."""
+        return [*self._mixed_versions(), *added_risk(self._manifest)]
+
+    def _mixed_versions(self) -> list[str]:
         """A note, if the work and the tables were not all made with the same libraries."""
         mixed = differing_versions([*self._manifest["made_with"], self._manifest["versions"]])
         note = (
@@ -118,7 +142,7 @@ class RunFolder:
         if item in self._manifest[key]:
             return False
         self._manifest[key] = [*self._manifest[key], item]
-        lasting = {key: self._manifest[key] for key in ("made_with", "redone")}
+        lasting = {key: self._manifest[key] for key in _LASTING}
         write_json(self.path / MANIFEST, (self._readable or self._manifest) | lasting)
         return True
 
@@ -137,7 +161,7 @@ class RunFolder:
             write_atomically(path, table)
         for name, document in documents.items():
             write_json(self.path / f"{name}.json", document)
-        notes = [*manifest["notes"], *manifest["redone"], *self.mixed_versions(), *notes]
+        notes = [*manifest["notes"], *manifest["redone"], *self.caveats(), *notes]
         write_json(self.path / MANIFEST, manifest | {"complete": True, "notes": notes})
 
     def _clear_report(self) -> None:

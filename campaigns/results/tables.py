@@ -74,7 +74,7 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
     count = sum(cell.count_intervals() for cell in cells)
     count += sum(len(ours.outcomes) for ours, _ in pairs)
     count += sum(count_intervals(plan, cell, claims[cell.number]) for cell in plan.cells)
-    risk = (1 - plan.confidence) / count
+    risk = plan.risk / count
 
     results, brackets, evidence = [], [], {kind: list[dict[str, Any]]() for kind in KINDS}
     for rates, own in zip(cells, claims, strict=True):

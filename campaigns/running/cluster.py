@@ -76,7 +76,7 @@ class _Cluster:
         training.add_done_callback(ended.set_result)
         return ended
 
-    def submit(self, task: Task, trained: Any) -> Future[Done]:
+    def submit(self, task: Task, trained: dict[int, Any]) -> Future[Done]:
         done: Future[Done] = self._executor.submit(do_remotely, self._packed, task, trained)
         return done
 

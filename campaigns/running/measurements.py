@@ -8,8 +8,11 @@ from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
 from ..trials.utility import Utility
 
+# These do not depend on who listens.
+OF_THE_DEFENSE = (Utility(), NoiseChecks())
+
 
 def measurements_of(plan: Plan, cell: Cell) -> list[Measurement]:
     if not isinstance(cell.source, Simulated):
         return []
-    return [Utility(), NoiseChecks(), *measurements_for(plan, cell, claims_on(plan, cell))]
+    return [*OF_THE_DEFENSE, *measurements_for(plan, cell, claims_on(plan, cell))]

@@ -83,7 +83,7 @@ class _Processes:
     def train(self, cell: int) -> Future[Any]:
         return self._threads.submit(self._call, train_remotely, cell)
 
-    def submit(self, task: Task, trained: Any) -> Future[Done]:
+    def submit(self, task: Task, trained: dict[int, Any]) -> Future[Done]:
         return self._threads.submit(self._call, do_remotely, task, trained)
 
     def explain(self, error: Exception) -> str:

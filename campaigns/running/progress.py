@@ -57,6 +57,7 @@ class Progress:
 
     def begin(self, description: str, total: int, done: int) -> None:
         self._bar.reset(self._task, description=description, total=total, completed=done)
+        self._tenths = 0
         self._overwrite(description)
 
     def rename(self, description: str) -> None:

@@ -9,7 +9,7 @@ from ...metrics import verdicts
 from ...reports.records import Rate
 from ..results.descriptions import describe
 from ..results.run_folder import RunFolder
-from ..results.tables import make_tables
+from ..results.tables import Tables, make_tables
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from ..trials.scoring import PAIRED_TRIALS, is_paired
@@ -24,13 +24,15 @@ _MOST_ILLUSTRATIONS = 6
 _MOST_WARNINGS = 8
 
 
-def publish(plan: Plan, folder: RunFolder, chunks: ChunkStore, do: Workers) -> list[str]:
-    """Write the tables, and return what they showed to be wrong with any defense."""
-
+def sum_up(plan: Plan, chunks: ChunkStore, do: Workers) -> Tables:
     def answer(cell: Cell, measurement: Measurement) -> Any:
         return _stored(chunks, MeasurementTask(cell.number, measurement))
 
-    tables = make_tables(plan, (_total(plan, cell, chunks, do) for cell in plan.cells), answer)
+    return make_tables(plan, (_total(plan, cell, chunks, do) for cell in plan.cells), answer)
+
+
+def publish(plan: Plan, tables: Tables, folder: RunFolder, do: Workers) -> list[str]:
+    """Write the tables, and return what they showed to be wrong with any defense."""
     tasks = _witness_tasks(plan, tables.results, tables.strongest)
     built = dict(do(tasks))
     witnesses = [witness for task in tasks for witness in built[task]]

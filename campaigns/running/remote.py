@@ -68,6 +68,7 @@ def train_remotely(packed: PackedPlan, cell: int) -> bytes | None:
     import cloudpickle
 
     runner, _ = _opened(packed)
+    runner.make_room_for((cell,))
     attacks = runner.attacks(cell)
     answers = _answers_of_plugins(runner.plan.cells[cell], attacks)
     with suppress(Exception):
@@ -75,16 +76,19 @@ def train_remotely(packed: PackedPlan, cell: int) -> bytes | None:
     return None
 
 
-def do_remotely(packed: PackedPlan, task: Task, trained: bytes | None) -> Done:
+def do_remotely(packed: PackedPlan, task: Task, trained: dict[int, bytes | None]) -> Done:
+    """`trained` is by cell."""
     runner, versions = _opened(packed)
-    if trained and task.cell not in runner.trained:
+    for cell, copies in trained.items():
+        if not copies or cell in runner.trained:
+            continue
         # A plug-in may keep what it learns where a copy lacks it, as in a global. Unless the copies
         # answer as the originals did, this worker trains its own.
         with suppress(Exception):
-            attacks, answers = packed.unpickle(trained)
-            again = _answers_of_plugins(runner.plan.cells[task.cell], attacks)
+            attacks, answers = packed.unpickle(copies)
+            again = _answers_of_plugins(runner.plan.cells[cell], attacks)
             if all(agree(*pair) for pair in zip(answers, again, strict=True)):
-                runner.keep(task.cell, attacks)
+                runner.trained[cell] = attacks
     return Done(runner.do(task), versions)
 
 
@@ -114,6 +118,6 @@ def _opened(packed: PackedPlan) -> tuple[TaskRunner, Versions]:
         with _opening, blamed_on("loading the campaign on a worker"):
             for plugin in packed.plugins:
                 plugin.load()
-            runner = TaskRunner(packed.unpickle(packed.plan), cells_kept=1)
+            runner = TaskRunner(packed.unpickle(packed.plan))
             _runners.of[packed] = runner, installed_versions()
     return _runners.of[packed]

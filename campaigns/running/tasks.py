@@ -7,12 +7,12 @@ from typing import Any
 from ..trials.attacking import TrainedAttack, learns
 from ..trials.measurement import Measurement
 from ..trials.plan import Plan
-from ..trials.scoring import Scorer, train
+from ..trials.scoring import Scorer, tally_together, train
 from ..trials.witness import build_witnesses
 from .behaviour import observe_behaviour
 from .machine import one_thread, reuse_freed_memory
 
-# Witnesses are built last. The trained attacks of this many cells are kept for them.
+# The trained attacks of this many cells are kept, for chunks that they share and for witnesses.
 CELLS_KEPT = 16
 # A cell's attacks, by their place among the plan's.
 Attacks = dict[int, TrainedAttack]
@@ -23,6 +23,18 @@ class ChunkTask:
     cell: int
     start: int
     count: int
+
+
+@dataclass(frozen=True)
+class SharedChunk:
+    """The same chunk of cells that share their simulation. Its result is a list of tallies."""
+
+    cells: tuple[int, ...]
+    start: int
+    count: int
+
+    def parts(self) -> list[ChunkTask]:
+        return [ChunkTask(cell, self.start, self.count) for cell in self.cells]
 
 
 @dataclass(frozen=True)
@@ -43,23 +55,27 @@ class WitnessTask:
     wanted: tuple[tuple[str, float | None, int], ...]
 
 
-Task = ChunkTask | BehaviourTask | MeasurementTask | WitnessTask
+Task = ChunkTask | SharedChunk | BehaviourTask | MeasurementTask | WitnessTask
 
 
 def has_learners(plan: Plan) -> bool:
     return any(learns(choice.model) and not choice.model.is_control for choice in plan.attacks)
 
 
+def cells_of(task: Task) -> tuple[int, ...]:
+    return task.cells if isinstance(task, SharedChunk) else (task.cell,)
+
+
 def needs_attacks(task: Task) -> bool:
-    """Whether all attacks of its cell are trained for it. Other tasks use them if they are."""
-    return isinstance(task, ChunkTask | BehaviourTask)
+    """Whether all attacks of its cells are trained for it. Other tasks use them if they are."""
+    return isinstance(task, ChunkTask | SharedChunk | BehaviourTask)
 
 
 class TaskRunner:
     """Does tasks. It keeps the attacks of the latest cells, since training is the slow part."""
 
-    def __init__(self, plan: Plan, cells_kept: int = CELLS_KEPT) -> None:
-        self.plan, self._cells_kept = plan, cells_kept
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
         self.trained: dict[int, Attacks] = {}
         # A thread limit binds only the libraries that are loaded when it is set.
         if has_learners(plan):
@@ -67,28 +83,32 @@ class TaskRunner:
         import_module("scipy.linalg")
         reuse_freed_memory()
 
-    def keep(self, cell: int, attacks: Attacks) -> None:
-        self.trained[cell] = attacks
-        if len(self.trained) > self._cells_kept:
-            del self.trained[next(iter(self.trained))]
-
     def attacks(self, cell: int) -> Attacks:
         if cell not in self.trained:
             with one_thread():
-                self.keep(cell, train(self.plan, self.plan.cells[cell]))
+                self.trained[cell] = train(self.plan, self.plan.cells[cell])
         return self.trained[cell]
 
+    def make_room_for(self, needed: tuple[int, ...]) -> None:
+        """Forget the earliest cells beyond those that are kept, but none that is needed."""
+        others = [cell for cell in self.trained if cell not in needed]
+        for cell in others[: max(0, len(others) + len(needed) - CELLS_KEPT)]:
+            del self.trained[cell]
+
     def do(self, task: Task) -> Any:
-        plan, cell = self.plan, self.plan.cells[task.cell]
-        attacks = (
-            self.attacks(task.cell) if needs_attacks(task) else self.trained.get(task.cell, {})
-        )
+        if isinstance(task, ChunkTask):
+            return self.do(SharedChunk((task.cell,), task.start, task.count))[0]
+        plan = self.plan
+        if not isinstance(task, MeasurementTask):
+            self.make_room_for(cells_of(task))
         with one_thread():
-            if isinstance(task, ChunkTask):
-                return Scorer(plan, cell, attacks).tally(task.start, task.count)
+            if isinstance(task, SharedChunk):
+                scorers = [Scorer(plan, plan.cells[n], self.attacks(n)) for n in task.cells]
+                return tally_together(scorers, task.start, task.count)
+            cell = plan.cells[task.cell]
             if isinstance(task, BehaviourTask):
-                return observe_behaviour(plan, cell, attacks.__getitem__)
+                return observe_behaviour(plan, cell, self.attacks(task.cell).__getitem__)
             if isinstance(task, MeasurementTask):
                 return task.measurement.measure(plan, cell)
-            wanted = list(task.wanted)
-            return build_witnesses(plan, task.cell, task.attack, wanted, attacks.get(task.attack))
+            trained = self.trained.get(task.cell, {}).get(task.attack)
+            return build_witnesses(plan, task.cell, task.attack, list(task.wanted), trained)

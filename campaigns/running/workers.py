@@ -10,12 +10,14 @@ from ...defenses.errors import InputError, RunError
 from ..results.versions import Versions
 from ..trials.plan import Plan
 from .remote import Done
-from .tasks import CELLS_KEPT, Task, TaskRunner, WitnessTask, has_learners, needs_attacks
+from .tasks import CELLS_KEPT, Task, TaskRunner, WitnessTask, cells_of, has_learners, needs_attacks
 
 # Runs tasks and yields each with its result, in any order.
 Workers = Callable[[Iterable[Task]], Iterator[tuple[Task, Any]]]
 # Is called before a result that will be stored is given out, with the versions of its worker.
 Record = Callable[[list[Versions]], None]
+# By cell.
+Trainings = dict[int, Future[Any]]
 _MOST_WORKERS = 8
 _IN_FLIGHT_PER_WORKER = 3
 # So many tasks may wait for their cell's training, while later cells keep the other workers busy.
@@ -28,9 +30,9 @@ class Pool(Protocol):
     def size(self) -> int: ...
 
     def train(self, cell: int) -> Future[Any]:
-        """Train a cell's attacks on one worker. The result is for `submit` alone."""
+        """Train a cell's attacks on one worker. The result is for `submit` alone, by cell."""
 
-    def submit(self, task: Task, trained: Any) -> Future[Done]: ...
+    def submit(self, task: Task, trained: dict[int, Any]) -> Future[Done]: ...
 
     def explain(self, error: Exception) -> str:
         """What to tell the user of a failure that is not a task's own."""
@@ -66,7 +68,7 @@ class Pooled:
 
     def __init__(self, pool: Pool, plan: Plan, record: Record) -> None:
         self._pool, self._record, self._shares_training = pool, record, has_learners(plan)
-        self._trained: dict[int, Any] = {}
+        self._trainings: Trainings = {}
 
     def __call__(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
         try:
@@ -77,42 +79,52 @@ class Pooled:
             raise RunError(self._pool.explain(error)) from error
 
     def _results(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
-        # A task, or the number of a cell that is being trained.
-        running: dict[Future[Any], Task | int] = {}
-        waiting: dict[int, list[Task]] = {}
-        ready: deque[tuple[Task, Any]] = deque()
+        # None stands for the training of a cell.
+        running: dict[Future[Any], Task | None] = {}
+        waiting: list[tuple[Task, Trainings]] = []
+        ready: deque[tuple[Task, Trainings]] = deque()
+
+        def sort_out(task: Task, trainings: Trainings) -> None:
+            waits = any(training in running for training in trainings.values())
+            (waiting if waits else ready).append((task, trainings))
+
         while True:
             most = _IN_FLIGHT_PER_WORKER * self._pool.size()
             while len(running) < most:
                 if ready:
-                    next_task, trained = ready.popleft()
+                    next_task, trainings = ready.popleft()
+                    trained = {cell: training.result() for cell, training in trainings.items()}
                     running[self._pool.submit(next_task, trained)] = next_task
-                    continue
-                has_room = sum(map(len, waiting.values())) < _MOST_WAITING
-                if not has_room or (task := next(tasks, None)) is None:
-                    break
-                if self._shares_training and needs_attacks(task) and task.cell not in self._trained:
-                    if task.cell not in waiting:
-                        running[self._pool.train(task.cell)] = task.cell
-                    waiting.setdefault(task.cell, []).append(task)
+                elif len(waiting) < _MOST_WAITING and (task := next(tasks, None)) is not None:
+                    sort_out(task, self._trainings_for(task, running))
                 else:
-                    ready.append((task, self._trained.get(task.cell)))
+                    break
             if not running:
                 return
             done, _ = wait(running, timeout=5, return_when=FIRST_COMPLETED)
             # Results go out before any failure, so that no finished work is lost.
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 finished, outcome = running.pop(future), future.result()
-                if isinstance(finished, int):
-                    self._keep(finished, outcome)
-                    ready += ((task, outcome) for task in waiting.pop(finished))
+                if finished is None:
+                    earlier, waiting = waiting, []
+                    for entry in earlier:
+                        sort_out(*entry)
                     continue
                 if not isinstance(finished, WitnessTask):
                     self._record([outcome.versions])
                 yield finished, outcome.result
 
-    def _keep(self, cell: int, trained: Any) -> None:
-        self._trained[cell] = trained
-        if len(self._trained) > CELLS_KEPT:
-            # Tasks come in the order of their cells, so the lowest has no more to come.
-            del self._trained[min(self._trained)]
+    def _trainings_for(self, task: Task, running: dict[Future[Any], Task | None]) -> Trainings:
+        """Those that the task uses. It starts any that it needs, and the latest used are kept."""
+        kept, cells = self._trainings, cells_of(task)
+        if not (self._shares_training and needs_attacks(task)):
+            known = kept if isinstance(task, WitnessTask) else {}
+            return {cell: known[cell] for cell in cells if cell in known}
+        for cell in cells:
+            if cell not in kept:
+                kept[cell] = self._pool.train(cell)
+                running[kept[cell]] = None
+            kept[cell] = kept.pop(cell)
+        for cell in list(kept)[:-CELLS_KEPT]:
+            del kept[cell]
+        return {cell: kept[cell] for cell in cells}

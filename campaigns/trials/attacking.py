@@ -61,10 +61,11 @@ class BatchObserver:
         start = key[-1] * cell.batch_trials
         return Request(cell.defense, cell.public, start, cell.batch_trials, seeds, self.traffic)
 
-    def scored(self, number: int) -> ObservedBatch:
+    def scored(self, number: int, batch: Batch | None = None) -> ObservedBatch:
+        """`batch` is that same batch, if another cell has made it already."""
         request = self.request((SCORED, number))
         with blamed_on(self.cell.defense):
-            batch = self.cell.source.scored(request)
+            batch = batch or self.cell.source.scored(request)
         return self.observe(batch, request.seeds, self.cell.tilted)
 
     def training(self, fold: int, number: int, all_links: bool = False) -> ObservedBatch | None:

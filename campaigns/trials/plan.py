@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ...adversaries import Adversary, Observation
 from ...defenses import Defense, Public, Setting
 from ...defenses.secrets.laws import FixedSecrets
-from ...metrics import Metric
+from ...metrics import Metric, looks
 from ...metrics.arrays import Floats
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Choice
@@ -111,6 +111,13 @@ class Plan:
     precision: float
     notes: tuple[str, ...]
     claims: tuple[ClaimKeys, ...] = ()
+    # Whether `trials` may depend on the results so far.
+    until_decided: bool = False
+
+    @property
+    def risk(self) -> float:
+        """The chance that any interval of the tables for this many trials may miss."""
+        return (1 - self.confidence) * (looks.share(self.trials) if self.until_decided else 1)
 
     @cached_property
     def events(self) -> list[Event]:

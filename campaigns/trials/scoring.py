@@ -1,5 +1,6 @@
 """Scoring a chunk of trials. A chunk is a pure function of its cell and its place in the run."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...metrics.arrays import Bools, Floats, Ints
 from ..plugins.blame import blamed_on
 from .attacking import BatchObserver, ObservedBatch, TrainedAttack, unfit_reason
 from .plan import Cell, Plan
+from .source import Batch
 from .tally import NO_TRIAL, SCORING, Tally
 
 # Outcomes are kept trial by trial, for paired comparisons, only among this many first trials.
@@ -77,10 +79,20 @@ class Scorer:
         self.observer = BatchObserver(cell, [attack.adversary for attack in self.attacks.values()])
 
     def tally(self, start: int, count: int) -> Tally:
-        sheet = Scoresheet(self, start, count)
-        for number in sheet.batches:
-            sheet.add(number, self.observer.scored(number))
-        return sheet.tally()
+        return tally_together([self], start, count)[0]
+
+
+def tally_together(scorers: Sequence[Scorer], start: int, count: int) -> list[Tally]:
+    """For cells that differ only in what is overheard of the same batches."""
+    sheets = [Scoresheet(scorer, start, count) for scorer in scorers]
+    for number in sheets[0].batches:
+        # Keeping everyone's messages is slow, so those who do without have a batch of their own.
+        batches: dict[bool, Batch] = {}
+        for scorer, sheet in zip(scorers, sheets, strict=True):
+            observed = scorer.observer.scored(number, batches.get(scorer.observer.traffic))
+            batches[scorer.observer.traffic] = observed.batch
+            sheet.add(number, observed)
+    return [sheet.tally() for sheet in sheets]
 
 
 class Scoresheet:

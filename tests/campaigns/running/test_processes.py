@@ -69,7 +69,7 @@ def test_a_plugin_that_fails_on_a_worker_is_named_and_one_that_kills_it_stops_th
     with spawned(PackedPlan.pack(plan, registry.files), 1) as pool:
         for cell, message in enumerate(['"faulty" failed', "a worker died"]):
             with pytest.raises(RunError, match=message):
-                pool.submit(ChunkTask(cell, 0, 10), None).result(timeout=120)
+                pool.submit(ChunkTask(cell, 0, 10), {}).result(timeout=120)
 
 
 NO_GUARD = """

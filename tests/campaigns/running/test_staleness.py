@@ -267,6 +267,6 @@ def test_a_learner_that_cannot_travel_is_trained_where_it_is_needed(kept_in):
     trained, task = train_remotely(PackedPlan.pack(plan, []), 0), ChunkTask(0, 0, 300)
     # Another worker has nothing of what the first one learned.
     vars(state).pop("gain", None)
-    tally = do_remotely(PackedPlan.pack(plan, []), task, trained).result
+    tally = do_remotely(PackedPlan.pack(plan, []), task, {0: trained}).result
     assert tally.hits[1].any() and np.array_equal(tally.hits, TaskRunner(plan).do(task).hits)
     vars(state).pop("gain", None)

@@ -1,0 +1,71 @@
+"""Doing once what is the same for cells that differ only in their observation."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
+
+from ..trials.plan import Cell, Plan
+from ..trials.simulated import Simulated
+from .chunks import Stored
+from .measurements import OF_THE_DEFENSE
+from .tasks import CELLS_KEPT, ChunkTask, MeasurementTask, SharedChunk, Task, WitnessTask
+from .workers import Workers
+
+
+def do_sharing(
+    plan: Plan, wanted: list[Stored], do: Workers, workers: int
+) -> Iterator[tuple[Stored, Any]]:
+    """Each wanted task with its result, which is what it would have given alone."""
+    alike: dict[Hashable, list[Stored]] = defaultdict(list)
+    for task in wanted:
+        alike[_work_of(plan, task)].append(task)
+    stands_for = {tasks[0]: tasks for tasks in alike.values()}
+    trials = sum(task.count for task in wanted if isinstance(task, ChunkTask))
+    for done, result in do(_merged(plan, stands_for, trials / workers)):
+        if isinstance(done, SharedChunk):
+            yield from zip(done.parts(), result, strict=True)
+        else:
+            assert not isinstance(done, WitnessTask)
+            yield from ((task, result) for task in stands_for[done])
+
+
+def _work_of(plan: Plan, task: Stored) -> Hashable:
+    """Equal for tasks that have the same result."""
+    cell = plan.cells[task.cell]
+    if not (isinstance(task, MeasurementTask) and task.measurement in OF_THE_DEFENSE):
+        return task
+    assert isinstance(cell.source, Simulated)
+    system = id(cell.defense), cell.source.network, cell.source.law
+    return task.measurement, system, cell.seed, cell.batch_trials
+
+
+def _merged(plan: Plan, tasks: Iterable[Stored], most_trials: float) -> Iterator[Task]:
+    """One group after another, so that few cells' attacks must be kept at a time.
+
+    A group's measurements go first, since one that is long would otherwise keep all waiting.
+    """
+    by_cell: dict[int, list[Stored]] = defaultdict(list)
+    for task in tasks:
+        by_cell[task.cell].append(task)
+    for group in _groups(plan.cells):
+        spans: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for task in (task for cell in group for task in by_cell[cell]):
+            if isinstance(task, ChunkTask):
+                spans[task.start, task.count].append(task.cell)
+            else:
+                yield task
+        for (start, count), cells in spans.items():
+            # Where chunks are few, a task with more than one worker's share would idle the others.
+            parts = -(-len(cells) // max(1, int(most_trials // count)))
+            yield from (SharedChunk(tuple(cells[n::parts]), start, count) for n in range(parts))
+
+
+def _groups(cells: list[Cell]) -> Iterator[list[int]]:
+    """Cells whose batches are the same. Another target or coalition is another source."""
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for cell in cells:
+        sizes = cell.public.rounds, cell.batch_trials, cell.chunk_trials
+        same = cell.source if isinstance(cell.source, Simulated) else cell
+        groups[same, id(cell.defense), cell.seed, sizes].append(cell.number)
+    for numbers in groups.values():
+        yield from (numbers[at : at + CELLS_KEPT] for at in range(0, len(numbers), CELLS_KEPT))
