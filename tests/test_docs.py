@@ -11,6 +11,7 @@ import pytest
 
 from leaklab.campaigns import catalogue
 from leaklab.campaigns.cli import main
+from leaklab.campaigns.commands import audit as auditing
 from leaklab.campaigns.commands import run as run_command
 from leaklab.campaigns.commands import tune as tuning
 from leaklab.campaigns.plugins.registry import Registry
@@ -32,12 +33,13 @@ def few_trials(tmp_path, monkeypatch):
         return real(campaign, **options | {"trials": 200, "workers": 1, "report": False})
 
     monkeypatch.chdir(tmp_path)
-    for module in (runner, tuning, run_command):
+    monkeypatch.setattr(auditing, "_MOST_CURIOUS", 1)
+    for module in (runner, tuning, run_command, auditing):
         monkeypatch.setattr(module, "run", run)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_blocks_of_each_page_run_in_order(page, tmp_path, few_trials):
+def test_the_blocks_of_each_page_run_in_order(page, tmp_path, few_trials, capsys):
     for language, name, text in BLOCK.findall(page.read_text("utf-8")):
         if name:
             (tmp_path / name).write_text(text, "utf-8")
@@ -50,6 +52,11 @@ def test_the_blocks_of_each_page_run_in_order(page, tmp_path, few_trials):
             for line in text.splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 assert (program, main(arguments)) == ("leaklab", 0), line
+        elif language == "text":
+            printed = capsys.readouterr().out.split()
+            # Fewer agents are curious here, so the last column, which counts them, is left out.
+            shown = re.sub(r" +(cases|in \d+ of \d+)$", "", text, flags=re.MULTILINE).split()
+            assert printed[: len(shown)] == shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -70,6 +77,19 @@ def test_the_manual_names_everything_that_a_campaign_can():
     assert [
         word for word in words if f"`{word}`" not in manual and f'`"{word}"`' not in manual
     ] == []
+
+
+def test_the_gossip_example_states_the_mu_of_its_gaussian_mechanism(few_trials):
+    campaign = {
+        "defense": {"name": "noisy-gossip", "noise_std": 4.0},
+        "adversary": "first-message",
+        "network": {"kind": "ring", "agents": 4},
+        "secrets": {"sizes": [1]},
+        "observation": {"kind": "all-links"},
+    }
+    result = runner.run(campaign, plugins=ROOT / "examples" / "noisy_gossip.py")
+    assert result.holds
+    assert result.claims["lower"].tolist() == pytest.approx([1 / 4])
 
 
 def test_the_clinics_example_recovers_loss_curves(tmp_path):
