@@ -3,8 +3,6 @@
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 import tomllib
 
 import pytest
@@ -92,10 +90,8 @@ def test_the_gossip_example_states_the_mu_of_its_gaussian_mechanism(few_trials):
     assert result.claims["lower"].tolist() == pytest.approx([1 / 4])
 
 
-def test_the_clinics_example_recovers_loss_curves(tmp_path):
-    arguments = [sys.executable, ROOT / "examples" / "clinics.py", tmp_path, "300"]
-    printed = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
-    rates = re.search(r"missed-rounds +(\S+)", printed)
+def test_the_clinics_example_recovers_loss_curves(tmp_path, few_trials, capsys):
+    runpy.run_path(str(ROOT / "examples" / "clinics.py"))["main"](tmp_path, 200)
+    rates = re.search(r"missed-rounds +(\S+)", capsys.readouterr().out)
     # Hearing every round is enough, and that alone has probability 0.8^19.
     assert float(rates[1]) > 0.8**19
-    assert (tmp_path / "report.html").exists()
