@@ -4,6 +4,7 @@ from .base import Adversary, Estimate, Rehearsal, Truth
 from .listening.vantage import Hops, Vantage
 from .observation import Observation
 from .observations.intermittent import Intermittent
+from .overheard import Overheard
 from .view import View
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "Hops",
     "Intermittent",
     "Observation",
+    "Overheard",
     "Rehearsal",
     "Truth",
     "Vantage",

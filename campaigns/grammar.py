@@ -47,7 +47,7 @@ def make_parser() -> argparse.ArgumentParser:
                 dest="plugins",
                 action="append",
                 metavar="FILE.py",
-                help="load adversaries and defenses from this file; may be repeated",
+                help="load defenses, attacks, observations or metrics; may be repeated",
             )
         return sub
 

@@ -8,6 +8,7 @@ from .network import Links, Network
 from .noise import Noise
 from .public import Knowledge, LinearScheme, Public, Refunds, Scheme
 from .secrets.laws import Secrets
+from .transmissions import Transmission
 from .wire import Wire
 
 __all__ = [
@@ -26,5 +27,6 @@ __all__ = [
     "Scheme",
     "Secrets",
     "Setting",
+    "Transmission",
     "Wire",
 ]

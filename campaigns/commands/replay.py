@@ -61,7 +61,7 @@ class Replay:
         lines += ["", *seen["steps"]]
         if seen["metric"] == "degree":
             lines.append(f"Estimated length {seen['estimated_size']}, true length {seen['size']}.")
-        else:
+        elif "estimate" in seen:
             estimate, truth = np.array([seen["estimate"], seen["truth"]], float)
             lines.append(f"Estimate {estimate[shown]:.12g}, truth {truth[shown]:.12g}.")
             close = (np.abs(estimate - truth)[: seen["size"]] <= seen["alpha"]).sum()

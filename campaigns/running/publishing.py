@@ -87,7 +87,11 @@ def _witness_tasks(plan: Plan, results: list[Rate], strongest: list[Rate]) -> li
     """Violations, those in scope first; and for some cells, the closest recovered objective."""
     violations = [row for row in results if row.verdict == verdicts.VIOLATED]
     violations.sort(key=lambda row: (not row.in_scope, row.alpha, -(row.lower or 0)))
-    on_objectives = {metric.name for metric in plan.metrics if metric.needs_objectives}
+    on_objectives = {
+        metric.name
+        for metric in plan.metrics
+        if metric.needs_objectives and metric.scores == "values"
+    }
     recovered: dict[int, Rate] = {}
     for row in strongest:
         if row.metric in on_objectives and row.witness is not None:

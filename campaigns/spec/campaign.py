@@ -181,7 +181,14 @@ class _Reader:
             raise InputError(
                 f'{self._origin}: "auto" takes no keys. Name an attack to set its own.'
             )
-        own = [kind for kind in registry.given if issubclass(kind, Adversary)]
+        # A plug-in's attacks join only on request, and only if they need no keys.
+        offered = registry.given if self._tables.get("adversary") else []
+        own = [
+            kind
+            for kind in offered
+            if issubclass(kind, Adversary)
+            and not any(key.is_required() for key in kind.model_fields.values())
+        ]
         every = dict.fromkeys(
             [CONTROL.name, *_DEFAULT_ATTACKS, *(k.name for k in (*BUILT_IN, *own))]
         )

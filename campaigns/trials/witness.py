@@ -53,7 +53,7 @@ def build_witnesses(
             "basis": public.basis and asdict(public.basis),
         }
         component = size - 1
-        if estimate.values is not None:
+        if estimate.values is not None and metrics[metric].scores != "slopes":
             error = np.abs(attempt.errors[place])
             # Of the components recovered, show the one with the most arithmetic behind it.
             steps = np.count_nonzero(view.seen[place, :, :size], axis=0)

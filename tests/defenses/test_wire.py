@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 
 from leaklab.adversaries import Adversary, Estimate
+from leaklab.adversaries.attacks.blind import Blind
 from leaklab.campaigns import InputError, RunError, check_plugin, replay
-from leaklab.defenses import Claim, Defense
+from leaklab.campaigns.planning.cells import make_plan
+from leaklab.campaigns.plugins.registry import Registry
+from leaklab.campaigns.spec.campaign import check_campaign
+from leaklab.campaigns.spec.file import open_campaign
+from leaklab.campaigns.trials.attacking import BatchObserver
+from leaklab.defenses import Claim, Defense, Secrets
 from support.campaigns import assert_rate, quiet_run, row
 
 RING = {"kind": "ring", "agents": 5}
@@ -100,13 +106,6 @@ def test_an_eavesdropper_is_not_told_where_unheard_random_links_lead(tmp_path):
 @pytest.mark.parametrize("observation", [{"p": 0.5}, {"kind": "all-links"}, {"members": ["1"]}])
 def test_two_secrets_with_the_same_traffic_give_the_same_view(observation, tmp_path):
     """Agent 3's secret moves and its own noise moves back, so all that travels stays."""
-    from leaklab.adversaries.attacks.blind import Blind
-    from leaklab.campaigns.planning.cells import make_plan
-    from leaklab.campaigns.plugins.registry import Registry
-    from leaklab.campaigns.spec.campaign import check_campaign
-    from leaklab.campaigns.spec.file import open_campaign
-    from leaklab.campaigns.trials.attacking import BatchObserver
-    from leaklab.defenses import Secrets
 
     class Hiding(Gossip):
         name = "hiding"

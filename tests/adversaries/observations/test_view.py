@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from leaklab.adversaries import Intermittent, Truth, Vantage
+from leaklab.adversaries.attacks.gradients import ReplayGradients
 from leaklab.adversaries.catalogue import BUILT_IN
 from leaklab.adversaries.listening.push_sum import reveal_links
 from leaklab.adversaries.listening.wire import as_transmissions
@@ -77,7 +78,11 @@ def two_worlds(cell):
         yield ObservedBatch(Batch(transcript, truth, targets), view, heard)
 
 
-@pytest.mark.parametrize("kind", BUILT_IN, ids=lambda kind: kind.name)
+# Attacks on gradients meet no injections; tests/defenses/test_wire.py has the same test for a wire.
+ON_INJECTIONS = [kind for kind in BUILT_IN if not issubclass(kind, ReplayGradients)]
+
+
+@pytest.mark.parametrize("kind", ON_INJECTIONS, ids=lambda kind: kind.name)
 def test_two_secrets_with_the_same_overheard_messages_give_the_same_view_and_estimates(kind):
     campaign = {
         "network": {"kind": "ring", "directed": True, "agents": AGENTS},

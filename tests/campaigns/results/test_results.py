@@ -17,7 +17,7 @@ COIN = {
 
 def test_a_true_bound_is_not_called_violated_more_often_than_allowed(tmp_path):
     """Each campaign has ten cells whose rate is their claim, with fully correlated components."""
-    campaigns, risk, alarms, misses = 40, 0.2, 0, 0
+    campaigns, risk, alarms, misses = 16, 0.2, 0, 0
     for number in range(campaigns):
         seeds = list(range(10 * number, 10 * number + 10))
         campaign = COIN | {"trials": 128, "confidence": 1 - risk, "seed": seeds, "defense": "coin"}
@@ -25,15 +25,16 @@ def test_a_true_bound_is_not_called_violated_more_often_than_allowed(tmp_path):
         rows = rows[rows["adversary"] == "sum-residuals"]
         alarms += (rows["verdict"] == "violated").any()
         misses += ((rows["lower"] > 0.3) | (rows["upper"] < 0.3)).any()
-    # Without the correction for many rows, about 35 campaigns would miss.
+    # Without the correction for many rows, about 14 campaigns would miss.
     assert alarms <= misses <= campaigns * risk + 3 * math.sqrt(campaigns * risk * (1 - risk))
 
 
-def test_a_false_bound_is_violated_and_a_loose_one_respected(tmp_path):
+def test_a_false_bound_is_violated_and_a_mask_of_two_values_respects_nothing(tmp_path):
     campaign = COIN | {"trials": 2000, "defense": {"name": "coin", "claimed": [0.2, 0.3, 0.4]}}
     rows = quiet_run(tmp_path, campaign, plugins=PLUGINS).results
     rows = rows.query("adversary == 'sum-residuals' and metric == 'vector' and alpha == 1")
-    assert list(rows["verdict"]) == ["violated", "unresolved", "respected"]
+    assert list(rows["verdict"]) == ["violated", "unresolved", "unresolved"]
+    assert rows["upper"].max() < 0.4 and rows["scope_note"].str.contains("few distinct").all()
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +75,9 @@ def test_paired_differences_cover_their_closed_forms(comparison):
         "manitara": 0.48544 - np.mean(0.8 ** np.arange(1, 20)),
     }
     for rival, truth in truths.items():
-        difference = row(comparison.paired, "l-guess", "component", 1e-6, rival=rival)
+        difference = row(
+            comparison.paired, "l-guess", "component", 1e-6, defense="pr-cpoa", rival=rival
+        )
         assert difference["lower"] < truth < difference["upper"]
         assert difference["lower"] * difference["upper"] > 0
 

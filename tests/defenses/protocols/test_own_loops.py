@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from leaklab.adversaries.attacks.gradients import FitParabola
+from leaklab.campaigns import replay, report
 from leaklab.defenses import Secrets, Setting
 from leaklab.defenses.own_loop import play
 from leaklab.defenses.protocols.decaying import MoMurray
@@ -169,7 +171,6 @@ def test_gradients_are_replayed_exactly_where_all_neighbours_are_heard(on_parabo
 
 def test_diadsp_does_not_protect_the_curvature(on_parabolas, tmp_path):
     """After 20 rounds the least-noise fit has a root mean square error of 0.25 in agent 3's."""
-    from leaklab.adversaries.attacks.gradients import FitParabola
 
     errors = []
 
@@ -193,3 +194,11 @@ def test_diadsp_does_not_protect_the_curvature(on_parabolas, tmp_path):
     assert row(result.results, "watched", "gradient")["estimate"] > 0.5
     (claim,) = result.claims.itertuples()
     assert claim.bound == pytest.approx(4.672131) and 0.5 < claim.lower <= claim.bound
+
+
+def test_a_violated_claim_on_gradients_has_a_witness_that_replays(on_parabolas, tmp_path):
+    campaign = on_parabolas | {"trials": 40, "alpha": [1e-9], "defense": "dgd"}
+    campaign |= {"adversary": "replay-gradients", "claim": {"quantity": "gradient", "bound": 0.1}}
+    assert quiet_run(tmp_path / "run", campaign | {"observation": {"p": 1.0}}).violated
+    assert "The update gives the derivative" in repr(replay(tmp_path / "run", metric="gradient"))
+    assert "The update gives the derivative" in report(tmp_path / "run").read_text("utf-8")
