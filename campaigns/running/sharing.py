@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 from ..trials.plan import Cell, Plan
-from ..trials.simulated import Simulated
 from .chunks import Stored
 from .measurements import OF_THE_DEFENSE
 from .tasks import CELLS_KEPT, ChunkTask, MeasurementTask, SharedChunk, Task, WitnessTask
@@ -32,11 +31,9 @@ def do_sharing(
 def _work_of(plan: Plan, task: Stored) -> Hashable:
     """Equal for tasks that have the same result."""
     cell = plan.cells[task.cell]
-    if not (isinstance(task, MeasurementTask) and task.measurement in OF_THE_DEFENSE):
-        return task
-    assert isinstance(cell.source, Simulated)
-    system = id(cell.defense), cell.source.network, cell.source.law
-    return task.measurement, system, cell.seed, cell.batch_trials
+    if isinstance(task, MeasurementTask) and task.measurement in OF_THE_DEFENSE:
+        return task.measurement, cell.unobserved, cell.batch_trials
+    return task
 
 
 def _merged(plan: Plan, tasks: Iterable[Stored], most_trials: float) -> Iterator[Task]:
@@ -65,7 +62,6 @@ def _groups(cells: list[Cell]) -> Iterator[list[int]]:
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for cell in cells:
         sizes = cell.public.rounds, cell.batch_trials, cell.chunk_trials
-        same = cell.source if isinstance(cell.source, Simulated) else cell
-        groups[same, id(cell.defense), cell.seed, sizes].append(cell.number)
+        groups[cell.unobserved, cell.source, sizes].append(cell.number)
     for numbers in groups.values():
         yield from (numbers[at : at + CELLS_KEPT] for at in range(0, len(numbers), CELLS_KEPT))

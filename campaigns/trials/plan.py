@@ -1,6 +1,6 @@
 """What a run has to do: its cells, its attacks, and the events that are counted."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -36,6 +36,13 @@ class Cell:
     @property
     def p(self) -> float | None:
         return self.observation.hearing_probability()
+
+    @property
+    def unobserved(self) -> Hashable:
+        """Within a process, equal for simulated cells that differ only in their observation."""
+        if not isinstance(self.source, Simulated):
+            return self
+        return id(self.defense), self.source.network, self.source.law, self.seed
 
     @cached_property
     def setting(self) -> Setting:

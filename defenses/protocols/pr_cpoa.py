@@ -157,11 +157,12 @@ class PrCpoa(Defense):
             small = np.abs(noise) <= least
             noise[small] = law.draw_beyond(least[small], rng)
 
-        real = secrets.real
-        chooser = real[..., :1] if self.shared_rounds else real
-        refunds = small_draws.subsets(parts[..., None].astype(np.int16) * chooser, self.window, rng)
         if self.shared_rounds:
-            refunds = refunds & real
+            wanted: Ints = parts[..., None] * secrets.real[..., :1]
+            refunds = small_draws.subsets(wanted, self.window, rng) & secrets.real
+        else:
+            wanted = parts[..., None].astype(np.int16).repeat(shape[2], axis=2)
+            refunds = small_draws.subsets(secrets.only_real(wanted), self.window, rng)
 
         # Sorting independent rounds gives consecutive blocks of multinomial sizes.
         insertion_round = small_draws.ascending(

@@ -4,12 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ...metrics.basis import Basis
+
+_Array = TypeVar("_Array", Floats, Ints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,7 @@ class Secrets:
     def _derivatives(self) -> Floats:
         return np.asarray(chebyshev.chebder(np.moveaxis(self.values, -1, 0)), np.float64)
 
-    def only_real(self, amounts: Floats) -> Floats:
+    def only_real(self, amounts: _Array) -> _Array:
         """`amounts`, with 0 in place of the null components."""
         return amounts if self.sizes.min() == self.values.shape[-1] else amounts * self.real
 

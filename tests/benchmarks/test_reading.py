@@ -1,5 +1,6 @@
 """Ten times the file takes about ten times the time, and at most ten times the memory."""
 
+import time
 import timeit
 
 import numpy as np
@@ -44,22 +45,52 @@ def write_samples(path, scale):
     path.write_text("agent,x,y\n" + "".join(rows))
 
 
+def check_messages(read):
+    senders, states = read
+    written = np.random.default_rng(0).normal(size=(10_000, 17))
+    written[::3, 9:] = np.nan
+    assert len(senders.names) == 20
+    np.testing.assert_allclose(states, np.tile(written, (10, 1)), rtol=1e-12)
+
+
+def check_edges(read):
+    graph = read.graph
+    labels = np.array(graph.names, int)[graph.phases[0]]
+    steps = np.bincount((labels[:, 1] - labels[:, 0]) % 90_000)
+    assert len(graph.names) == 90_000 and steps[[1, 7, 31, 101]].tolist() == [90_000] * 4
+
+
+def check_samples(objectives):
+    x = np.linspace(-1, 1, 7)
+    assert len(objectives) == 1000
+    assert objectives[-1].function(x) == pytest.approx(np.exp(x), abs=1e-6)
+
+
 CASES = {
-    "messages": (write_messages, read_messages),
-    "decimal-commas": (lambda *to: write_messages(*to, sep=";", decimal=","), read_messages),
-    "edge-list": (write_edges, read_edges),
-    "samples": (write_samples, lambda path: read_objectives(path, ReadOptions(), "secrets")),
+    "messages": (write_messages, read_messages, check_messages),
+    "decimal-commas": (
+        lambda *to: write_messages(*to, sep=";", decimal=","),
+        read_messages,
+        check_messages,
+    ),
+    "edge-list": (write_edges, read_edges, check_edges),
+    "samples": (
+        write_samples,
+        lambda path: read_objectives(path, ReadOptions(), "secrets"),
+        check_samples,
+    ),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_reading_is_linear_in_the_file(benchmark, tmp_path, case):
-    write, read = CASES[case]
+    write, read, check = CASES[case]
     usual, large = tmp_path / "usual.txt", tmp_path / "large.txt"
     write(usual, 1)
     write(large, 10)
-    benchmark.pedantic(read, (large,), rounds=3)
-    seconds = [min(timeit.repeat(lambda p=p: read(p), number=1, repeat=3)) for p in (usual, large)]
+    check(benchmark.pedantic(read, (large,), rounds=3))
+    clock = {"timer": time.process_time, "number": 1, "repeat": 3}
+    seconds = [min(timeit.repeat(lambda p=p: read(p), **clock)) for p in (usual, large)]
     time_ratio = seconds[1] / seconds[0]
     memory_ratio = peak_bytes(read, large) / peak_bytes(read, usual)
     benchmark.extra_info.update(time_ratio=time_ratio, memory_ratio=memory_ratio)

@@ -1,5 +1,6 @@
 """Ten times the log takes about ten times the time, and at most ten times the memory."""
 
+import time
 import timeit
 
 import numpy as np
@@ -19,7 +20,7 @@ def test_reading_and_auditing_are_linear_in_the_log(benchmark, tmp_path, format)
         export({}, tmp_path / str(scale), trials=scale * USUAL_TRIALS, format=format)
         for scale in (1, 10)
     )
-    assert source_of(large).trials == 10 * USUAL_TRIALS and not source_of(large).doubts
+    assert not source_of(large).doubts
     assert_linear(benchmark, format, usual, large)
 
 
@@ -35,10 +36,9 @@ def test_a_log_with_no_defense_is_read_in_linear_time(benchmark, tmp_path, form)
 
 
 def assert_linear(benchmark, what, usual, large):
-    benchmark.pedantic(source_of, (large,), rounds=2)
-    seconds = [
-        min(timeit.repeat(lambda c=c: source_of(c), number=1, repeat=3)) for c in (usual, large)
-    ]
+    assert benchmark.pedantic(source_of, (large,), rounds=2).trials == 10 * USUAL_TRIALS
+    clock = {"timer": time.process_time, "number": 1, "repeat": 3}
+    seconds = [min(timeit.repeat(lambda c=c: source_of(c), **clock)) for c in (usual, large)]
     time_ratio, memory_ratio = (
         seconds[1] / seconds[0],
         peak_bytes(source_of, large) / peak_bytes(source_of, usual),

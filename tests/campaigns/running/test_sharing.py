@@ -3,6 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from leaklab.campaigns.claims.ceiling import RankCeiling
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.running.measurements import measurements_of
@@ -88,3 +89,14 @@ def test_few_chunks_are_still_spread_over_the_workers(trials, workers, sizes):
 def test_stored_chunks_are_not_done_again():
     wanted = [ChunkTask(3, 0, 300), ChunkTask(7, 0, 300)]
     assert handed_out(plan_of(TEN | {"trials": 300}), wanted, 1) == [SharedChunk((3, 7), 0, 300)]
+
+
+def test_observations_split_the_budget_of_the_ceiling_and_defenses_do_not():
+    def trials(**swept):
+        paper = {"trials": 200_000, "network": {}, "secrets": {"sizes": 33}, "defense": "pr-cpoa"}
+        plan = plan_of(paper | swept)
+        return RankCeiling.for_cell(plan, plan.cells[0]).trials
+
+    alone = trials()
+    assert trials(observation={"p": [0.8, 0.9]}) == alone // 2
+    assert trials(defense=["pr-cpoa", "one-shot"]) == alone
