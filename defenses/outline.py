@@ -23,6 +23,8 @@ class Outline:
     has_residuals: bool = True
     unowned_draws: bool = False
     uses_gradients: bool = False
+    # A draw's shape names the wrong owners by coincidence, so a coalition is given no draws.
+    mistaken_owners: bool = False
 
 
 def outline(defense: Defense, secrets: Secrets, network: Network) -> Outline:

@@ -88,7 +88,8 @@ class Inputs:
 
     def _drawn(self, keys: Section) -> tuple[SecretLaw, str]:
         if isinstance(keys, Uniform | Normal):
-            lengths = f"{' or '.join(map(str, dict.fromkeys(keys.sizes)))} components"
+            sizes = " or ".join(map(str, dict.fromkeys(keys.sizes)))
+            lengths = f"{sizes} component{'s' * (sizes != '1')}"
             if isinstance(keys, Normal):
                 phrase = f"{lengths}, normal with mean {keys.mean:g} and deviation {keys.std:g}"
                 return NormalSecrets(keys.sizes, keys.std, keys.mean), phrase

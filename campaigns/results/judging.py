@@ -31,7 +31,7 @@ class Judge:
         self, plan: Plan, cell: Cell, tally: Tally, cost: Cost | None, flaws: Sequence[str] = ()
     ) -> None:
         self.cell, self.public = cell, cell.public
-        self._plan, self._tally, self._cost = plan, tally, cost
+        self._plan, self._tally, self._cost, self._flaws = plan, tally, cost, flaws
         # The error that rounding leaves in a component.
         self.resolution = max(float(tally.resolution), cell.source.resolution)
         # Reasons for which neither a failed attack nor a proof can be trusted.
@@ -58,7 +58,9 @@ class Judge:
     def warnings(self) -> list[str]:
         """What the run as a whole should tell its user about this cell."""
         unusable = [_NO_ATTACK.format(self.cell.label)] * self._is_unattacked
-        return [*self.doubts, *self.public.discrepancies, *self.cautions, *unusable]
+        flaws = [f'"{self.cell.label}" fails a check. {flaw}' for flaw in self._flaws]
+        cautions = self.cell.source.cautions
+        return [*self.doubts, *self.public.discrepancies, *flaws, *cautions, *unusable]
 
     @cached_property
     def floor(self) -> float | None:

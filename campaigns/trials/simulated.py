@@ -1,5 +1,6 @@
 """Fresh trials on a network."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from ...adversaries import Observation, Truth
 from ...defenses import Defense, Secrets, Setting
+from ...defenses.linear.flow import Flow
+from ...defenses.linear.wired import Playing, sample_links
+from ...defenses.linear_map import NoMap
 from ...defenses.network import Network
 from ...defenses.outline import Outline, outline
 from ...defenses.own_loop import play
@@ -92,8 +96,21 @@ class Simulated(Source):
             # The number of trials must not be mistaken for that of agents or links.
             trials = min({2, 3, 5} - {self.network.agents, self.network.links_per_round})
             secrets = self.draw(trials, Seeds(0, (OUTLINE,)))
-            self._outlines[key] = outline(defense, secrets, self.network)
+            found = outline(defense, secrets, self.network)
+            if self.members is not None and defense.has_own_loop():
+                with suppress(NoMap):
+                    if self.flow(defense, found.rounds, record_draws=False).mistakes_owners():
+                        found = replace(found, unowned_draws=True, mistaken_owners=True)
+            self._outlines[key] = found
         return self._outlines[key]
+
+    def flow(self, defense: Defense, rounds: int, record_draws: bool) -> Flow:
+        """Of a defense's own loop. Raises NoMap."""
+        (secrets,) = self.draw(1, Seeds(0, (OUTLINE,))).values
+        # Large secrets would drown small steps in rounding, but an objective must keep its shape.
+        scale = 1 if self.law.interval else max(1, np.abs(secrets).max())
+        told = sample_links(self.network, rounds)
+        return Flow(Playing(defense, rounds, told, record_draws, self.interval), secrets / scale)
 
     def scored(self, request: Request) -> Batch:
         return self.simulate(self.draw(request.count, request.seeds), request)
@@ -131,8 +148,10 @@ class Simulated(Source):
         rng, link_rng = seeds(Stream.DEFENSE), seeds(Stream.LINKS)
         if public.own_loop:
             schedule = self.network.rounds(count, link_rng)
-            played = play(defense, secrets, schedule, rng, record_draws=self.members is not None)
-            to_the_end = public.rounds == self.outline(defense).rounds
+            outlined = self.outline(defense)
+            record_draws = self.members is not None and not outlined.mistaken_owners
+            played = play(defense, secrets, schedule, rng, record_draws)
+            to_the_end = public.rounds == outlined.rounds
             transcript = transcribe(played, secrets, targets, public, to_the_end)
         else:
             transcript = simulate(

@@ -25,6 +25,9 @@ _CHANGES_SHAPE = "What the defense draws or sends depends on the numbers that it
 UNIT = 2.0**100
 # The sizes of the secrets and of the draws in the trials that check a map.
 _MAGNITUDES = [(1, 1), (1e2, 1), (1e5, 1), (1e10, 1), (1e-5, 1), (1, 1e5), (1e-9, 1e-5), (1, 0)]
+# A branch that is seldom taken needs many trials to show. So many more check a map, where a trial
+# has few numbers, with draws that reach into the tails and secrets of every size.
+_MORE_CHECKS, _MORE_SINGLE_CHECKS, _CHECKED_NUMBERS, _WIDER = 2000, 32, 10**6, 3
 _TOLERANCE, _FLOOR = 1e-11, 1e-12
 _NUMBERS_AT_ONCE, _MOST_NUMBERS, _MOST_SINGLE_RUNS = 2**21, 5 * 10**8, 5000
 
@@ -61,10 +64,12 @@ class Folding:
 class Code:
     """A defense's code as a function of one vector of inputs: the secrets, then all its draws.
 
-    Raises NoMap at once for most code that is not linear.
+    Where it is to be `linear`, it raises NoMap at once for most code that is not.
     """
 
-    def __init__(self, run: Run, agents: int, width: int, batched: bool = True) -> None:
+    def __init__(
+        self, run: Run, agents: int, width: int, batched: bool = True, linear: bool = True
+    ) -> None:
         self._run, self.agents, self.width = run, agents, width
         self._seeds, self._rng = count(), np.random.default_rng(0)
         self.layout, self.draws = self._survey(batched)
@@ -73,6 +78,8 @@ class Code:
         self.starts = np.cumsum([0, *sizes])
         self.inputs = int(self.starts[-1])
         self.numbers = sum(messages * wide for messages, wide in self.layout.values())
+        if not linear:
+            return
         # These stay within the range of every law, so they are safe for any code.
         ends = self._rng.uniform(-0.9, 0.9, (2, self.inputs))
         first, second, middle = self.outputs(np.vstack([ends, ends.mean(axis=0)]))
@@ -127,7 +134,12 @@ class Code:
         """Ordinary trials, and others far larger and smaller: (trials, inputs)."""
         inputs = self._rng.standard_normal((len(_MAGNITUDES), self.inputs))
         inputs *= np.repeat(_MAGNITUDES, [self.starts[1], self.inputs - self.starts[1]], axis=1)
-        return np.asarray(inputs)
+        most = _MORE_CHECKS if self._batched else _MORE_SINGLE_CHECKS
+        count = min(most, _CHECKED_NUMBERS // (self.inputs + self.numbers))
+        more = _WIDER * self._rng.standard_normal((count, self.inputs))
+        more[::2, : self.starts[1]] *= 10 ** self._rng.uniform(-2, 6, (len(more[::2]), 1))
+        # A branch on a draw's one tail is taken by a trial or by its mirror image.
+        return np.vstack([inputs, -inputs, more])
 
     def sizes_of(self, inputs: Floats) -> Floats:
         """What rounding goes by. A draw's mean may be as large as its deviation."""

@@ -14,7 +14,7 @@ from ...metrics.arrays import Floats, Ints
 from ..base import Defense
 from ..linear_map import Layout, LinearMap, NoMap
 from ..network import Links, Network
-from ..own_loop import play
+from ..own_loop import Played, play
 from ..secrets.laws import Secrets
 from ..transcript import Packets
 from .finding import alike, find_map
@@ -38,13 +38,16 @@ class Playing:
     interval: tuple[float, float] | None = None
 
     def __call__(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
-        trials, agents, width = values.shape
-        secrets = Secrets(values, np.full((trials, agents), width), self.interval)
-        with in_place_of_global_generators(tape):
-            played = play(self.defense, secrets, self._schedule(cases), tape, self.record_draws)
+        played, trials = self.play(values, tape, cases), len(values)
         sent = [one for one in played.travelled.transmissions if one.round < self.rounds]
         layout = {(one.round, one.channel): one.values.shape[1:] for one in sent}
         return layout, np.concatenate([one.values.reshape(trials, -1) for one in sent], axis=1)
+
+    def play(self, values: Floats, tape: Tape, cases: Ints) -> Played:
+        trials, agents, width = values.shape
+        secrets = Secrets(values, np.full((trials, agents), width), self.interval)
+        with in_place_of_global_generators(tape):
+            return play(self.defense, secrets, self._schedule(cases), tape, self.record_draws)
 
     def _schedule(self, cases: Ints) -> Iterator[Links]:
         for links in chain(self.told, repeat(self.told[-1])):

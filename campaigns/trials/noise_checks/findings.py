@@ -17,6 +17,7 @@ from ..plan import Cell, Plan
 from ..seeds import NOISE_CHECKS, Seeds, Stream
 from .lattice import lattice_step
 from .probe import ADDED, Probe, Series
+from .unsent import unsent
 
 _TRIALS, _MOST_KEPT, _MOST_EXAMINED, _MOST_SLICES, _MOST_ROUNDS = 64, 12, 200, 12, 24
 _FEWEST_VALUES = 12
@@ -33,6 +34,9 @@ class NoiseChecks(Measurement):
     name = "noise-checks"
 
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
+        return {"findings": [*self._in_noise(cell), *unsent(cell)]}
+
+    def _in_noise(self, cell: Cell) -> list[str]:
         probe = Probe(cell, _MOST_KEPT)
         secrets, plain = probe.secrets, probe.run(_TRIALS)
         rounding = max((float(series.rounding.max()) for series in plain.values()), default=0)
@@ -40,7 +44,7 @@ class NoiseChecks(Measurement):
         nudged = probe.run(_TRIALS, values=secrets.values + nudge)
         channels = {key: _Noise(cell, plain[key], nudged.get(key)) for key in plain}
         if not any(noise.varies.any() for noise in channels.values()):
-            return {"findings": list(_fixed_masks(cell, probe, channels))[:1]}
+            return list(_fixed_masks(cell, probe, channels))[:1]
 
         scheme = cell.public.scheme
         # Random weights multiply the secret by design, and attacks know how refunds are made.
@@ -50,7 +54,7 @@ class NoiseChecks(Measurement):
             found = [noise.discrete(secrets), noise.scaled(shrunk.get(key)), noise.repeated()]
             found += [noise.of_low_rank(axis) for axis in range(bool(scheme.refunds), 3)]
             findings = dict(filter(None, found)) | findings
-        return {"findings": list(findings.values())}
+        return list(findings.values())
 
 
 def _nudge(secrets: Secrets, rounding: float, rng: np.random.Generator) -> Floats:

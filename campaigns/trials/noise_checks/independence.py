@@ -102,15 +102,18 @@ def _own_seeds_moved(defense: Defense) -> Iterator[None]:
 
     def moved(seeding: Callable[..., Any]) -> Callable[..., Any]:
         def call(seed: Any = None, *others: Any, **keywords: Any) -> Any:
-            if isinstance(seed, list | tuple):
-                seed = [*seed, 1]
-            return seeding(
-                seed ^ 1 if isinstance(seed, int | np.integer) else seed, *others, **keywords
-            )
+            return seeding(_another(seed), *others, **keywords)
 
+        def start(self: Any, seed: Any = None, *others: Any, **keywords: Any) -> None:
+            vars(seeding)["__init__"](self, _another(seed), *others, **keywords)
+
+        # A class stays one, since libraries test their arguments against it.
+        if isinstance(seeding, type):
+            return type(seeding.__name__, (seeding,), {"__init__": start})
         return call
 
-    seeders = (np.random.default_rng, np.random.seed, random.seed)
+    classes = (np.random.RandomState, np.random.PCG64, np.random.MT19937, random.Random)
+    seeders = (np.random.default_rng, np.random.seed, random.seed, *classes)
     # A plug-in may have imported them under names of its own.
     homes = [sys.modules.get(kind.__module__) for kind in type(defense).__mro__]
     with ExitStack() as stack:
@@ -119,3 +122,9 @@ def _own_seeds_moved(defense: Defense) -> Iterator[None]:
                 if any(value is seeder for seeder in seeders):
                     stack.enter_context(patch.object(module, name, moved(value)))
         yield
+
+
+def _another(seed: Any) -> Any:
+    if isinstance(seed, list | tuple):
+        return [*seed, 1]
+    return seed ^ 1 if isinstance(seed, int | np.integer) else seed

@@ -1,0 +1,175 @@
+"""Which numbers of a defense's own loop move with which secrets and draws.
+
+The loop holds all agents' states in one array, so nothing stops it from reading a state that was
+never sent. Derivatives show it: all that an agent works out must move with what the agent holds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...metrics.arrays import Bools, Floats, Ints
+from ..linear_map import Layout
+from ..transmissions import EVERYONE, Transmission
+from .probing import Code
+from .tape import Tape
+from .wired import Playing
+
+_STEP = 1e-4
+_MOST_PROBES, _MOST_SINGLE_PROBES, _MOST_ENTRIES = 400, 100, 3 * 10**6
+_ROUNDING = 100 * float(np.finfo(np.float64).eps)
+# What is left unexplained counts if it is this many roundings, and this share of the number.
+_CLEAR, _SHARE = 1000, 0.01
+_FIRST_ROUNDS = 3
+_ANSWERS = "(answers)"
+
+
+@dataclass(frozen=True)
+class Unexplained:
+    """A number that `agent` could not have worked out. Its answer has no `round`."""
+
+    agent: int
+    round: int | None
+
+
+class Flow:
+    """Around one trial with these `secrets`, (agents, width). It may raise NoMap at any time."""
+
+    def __init__(self, playing: Playing, secrets: Floats) -> None:
+        self._playing, self._secrets, self._agents = playing, secrets, len(secrets)
+        self._code = Code(self._run, *secrets.shape, playing.defense.batched, linear=False)
+        sent = self._sent
+        widths = np.concatenate([np.full(*one.values.shape[1:]) for one in sent])
+
+        def by_number(parts: Sequence[Ints | int]) -> Ints:
+            each = map(np.broadcast_to, parts, (one.values.shape[1] for one in sent))
+            return np.concatenate(list(each)).repeat(widths)
+
+        self._senders = by_number([one.senders[0] for one in sent])
+        self._receivers = by_number([one.receivers[0] for one in sent])
+        self._rounds = by_number([one.round for one in sent])
+        self._private = by_number([one.private for one in sent]) != 0
+
+    def unexplained(
+        self, group: Sequence[int], all_links: bool, pooled: bool
+    ) -> Unexplained | None:
+        """The first number of these agents that does not follow from what reached them.
+
+        A `pooled` group holds the draws that are recorded as its own. Any other is taken to share
+        beforehand every draw that it is among the first to use.
+        """
+        slopes, probes, rounding = self._slopes
+        own = np.isin(self._senders, group)
+        known = np.isin(probes, group)
+        if not pooled:
+            known |= (probes >= self._agents) & self._first_users[:, group].any(axis=1)
+        slopes = slopes[~known]
+        answer = np.arange(len(own)) >= self._answers_from
+        held = np.where(own, self._private, self._reaching(group, all_links)) & ~answer
+        last = int(self._rounds.max())
+        for now in sorted({*range(min(_FIRST_ROUNDS, last)), last}):
+            so_far = self._rounds <= now
+            asked = np.flatnonzero(own & ~held & so_far)
+            basis = slopes[:, held & so_far]
+            if now == last and self._playing.defense.exact:
+                basis = np.hstack([basis, self._average[~known]])
+            left = np.linalg.norm(_outside(slopes[:, asked], basis, rounding), axis=0)
+            least = np.maximum(_CLEAR * rounding, _SHARE * np.linalg.norm(slopes[:, asked], axis=0))
+            for number in asked[left > least][:1]:
+                when = None if answer[number] else int(self._rounds[number])
+                return Unexplained(int(self._senders[number]), when)
+        return None
+
+    def mistakes_owners(self) -> bool:
+        """Whether a draw has a second axis as long as that of the agents, which is the real one."""
+        code, probes = self._code, self._code.folding(components=False).probes
+        for draw, start in zip(code.draws, code.starts[1:], strict=False):
+            if draw.shape[:1] == (self._agents,) and self._agents in draw.shape[1:]:
+                first_row = probes[start : start + np.prod(draw.shape[1:])]
+                slopes, _, rounding = self._differentiate(probes, first_row[: self._most_probes])
+                return not self._users(slopes, rounding)[:, 0].all()
+        return False
+
+    def _run(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
+        played, rounds = self._playing.play(values, tape, cases), self._playing.rounds
+        sent = [one for one in played.travelled.transmissions if one.round < rounds]
+        self._answers_from = sum(one.values[0].size for one in sent)
+        self._links = played.travelled.links[:rounds]
+        if played.answers is not None and len(played.travelled.links) <= rounds:
+            agents = np.arange(self._agents)[None]
+            sent.append(Transmission(sent[-1].round, _ANSWERS, played.answers, agents, agents))
+        self._sent = sent
+        layout = {(one.round, one.channel): one.values.shape[1:] for one in sent}
+        return layout, np.concatenate([one.values.reshape(len(values), -1) for one in sent], axis=1)
+
+    def _reaching(self, group: Sequence[int], all_links: bool) -> Bools:
+        heard = np.zeros((len(self._links), self._agents), bool)
+        for now, links in enumerate(self._links):
+            heard[now, links.senders[0, np.isin(links.receivers[0], group) & links.up[0]]] = True
+        broadcast = (self._receivers == EVERYONE) & heard[self._rounds, self._senders]
+        tapped = ~self._private & all_links
+        return np.asarray(np.isin(self._receivers, group) | broadcast | tapped)
+
+    @property
+    def _most_probes(self) -> int:
+        most = _MOST_PROBES if self._playing.defense.batched else _MOST_SINGLE_PROBES
+        return max(1, min(most, _MOST_ENTRIES // (self._code.inputs + self._code.numbers)))
+
+    @cached_property
+    def _slopes(self) -> tuple[Floats, Ints, float]:
+        """Probes are the secrets, agent by agent, and then the earliest draws."""
+        folding = self._code.folding(components=True)
+        return self._differentiate(folding.probes, np.arange(min(folding.count, self._most_probes)))
+
+    @cached_property
+    def _first_users(self) -> Bools:
+        slopes, _, rounding = self._slopes
+        return self._users(slopes, rounding)
+
+    @cached_property
+    def _average(self) -> Floats:
+        """How the sum of the secrets moves with each probe: (probes, width)."""
+        probes, agents = self._slopes[1], self._agents
+        moves = self._lengths[: self._secrets.size].reshape(agents, -1)
+        return np.where(probes[:, None] < agents, moves[probes % agents], 0)
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        """Inputs that share a probe move by different amounts, so none stands in for another."""
+        return np.random.default_rng(0).uniform(0.5, 1, self._code.inputs)
+
+    def _differentiate(self, probe_of: Ints, probes: Ints) -> tuple[Floats, Ints, float]:
+        """(probes, numbers), the probes that met no jump or kink, and the slopes' rounding."""
+        base = np.random.default_rng(1).uniform(-0.9, 0.9, self._code.inputs)
+        base[: self._secrets.size] = self._secrets.ravel()
+        steps = _STEP * self._lengths * (probe_of == probes[:, None])
+        moved = self._code.outputs(np.vstack([base, base + steps, base - steps]))
+        moved[:, ~np.isfinite(moved).all(axis=0)] = 0
+        forward, backward = np.split((moved[1:] - moved[0]) / _STEP, 2)
+        slopes, rounding = (forward - backward) / 2, _ROUNDING * np.abs(moved).max() / _STEP
+        bend = np.abs(forward + backward).max(axis=1)
+        smooth = bend <= _SHARE * np.abs(slopes).max(axis=1) + rounding
+        return slopes[smooth], probes[smooth], float(rounding)
+
+    def _users(self, slopes: Floats, rounding: float) -> Bools:
+        """Who sends each probe's input first: (probes, agents). All, where nobody sends it."""
+        moved = np.abs(slopes[:, : self._answers_from]) > rounding
+        rounds = np.where(moved, self._rounds[: self._answers_from], np.inf)
+        probe, number = np.nonzero(moved & (rounds == rounds.min(axis=1, keepdims=True)))
+        users = np.repeat(~moved.any(axis=1, keepdims=True), self._agents, axis=1)
+        users[probe, self._senders[number]] = True
+        return np.asarray(users)
+
+
+def _outside(columns: Floats, basis: Floats, rounding: float) -> Floats:
+    """What is left of `columns` beyond the span of those of `basis`."""
+    basis = basis[:, basis.any(axis=0)]
+    if not basis.size:
+        return columns
+    if basis.shape[1] > len(basis):
+        basis = np.linalg.qr(basis.T, mode="r").T
+    directions, sizes, _ = np.linalg.svd(basis, full_matrices=False)
+    span = directions[:, sizes > rounding]
+    return np.asarray(columns - span @ (span.T @ columns))
