@@ -5,9 +5,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 
-from ..metrics.verdicts import UNRESOLVED, VIOLATED
+from ..metrics.verdicts import HOLDS, UNRESOLVED, VIOLATED
 from . import notation
 from .ranking import grouped
+from .reading import Horizon
 from .records import Bracket
 from .study import Study
 
@@ -61,6 +62,22 @@ def is_tested(study: Study, claim: Bracket) -> bool:
     rows = study.by_event.get((claim.cell, claim.quantity, claim.alpha), ())
     attacks = (row for row in rows if not study.attacks[row.attack].is_control)
     return claim.bound != 1 and any(study.abstained(row) < 1 for row in attacks)
+
+
+def horizon(study: Study, brackets: list[Bracket]) -> str:
+    """What must be said with `holds`, where listening stopped before the protocol did."""
+    for_ever = {(h.cell, h.quantity, h.alpha): h.upper for h in study.evidence("horizons", Horizon)}
+    held = {
+        claim.cell
+        for claim in brackets
+        if claim.verdict == HOLDS
+        if for_ever.get((claim.cell, claim.quantity, claim.alpha), math.inf) > (claim.bound or 0)
+    }
+    short = {study.horizon(cell): study.cells[cell].rounds for cell in sorted(held)}
+    phrases = sorted(filter(None, short), key=short.__getitem__)
+    if len(short) > 1 and phrases:
+        return f"some only {phrases[0]}"
+    return phrases[0] if phrases else ""
 
 
 def value(study: Study, claim: Bracket, number: float, rounding: str = ROUND_HALF_EVEN) -> str:

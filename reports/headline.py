@@ -99,7 +99,8 @@ def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
     is_one = len({(one.defense, claims.statement(study, one)) for one in gravest}) == 1
     if claim.verdict == HOLDS:
         keeps = f"{claim.defense} keeps the claim{_that(study, claim)}"
-        return (keeps if is_one else "Every claim in scope holds") + _at(gravest)
+        standing = (keeps if is_one else "Every claim in scope holds") + _at(gravest)
+        return ", ".join(filter(None, (standing, claims.horizon(study, gravest))))
     which = f"{len(gravest):,} of {len(covered):,} claims in scope are"
     if is_one:
         which = f"the claim{_that(study, claim)} for {claim.defense} is"

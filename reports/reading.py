@@ -16,6 +16,7 @@ Record = TypeVar("Record")
 
 # The observation in which curious agents have no eavesdropper's help.
 COALITION = "coalition"
+ALL_LINKS = "all-links"
 # A folder of format 1 could have only these, and does not describe them.
 _FIRST_OBSERVATIONS = {
     COALITION: "Agents who pool their secrets and all that they hear.",

@@ -198,6 +198,16 @@ class Study:
         rows = self.at(self.scored, metric, cells)
         return any(not self.attacks[row.attack].is_control for row in rows)
 
+    def horizon(self, cell: int) -> str:
+        """Which rounds were overheard, where the protocol goes on past them and may tell more."""
+        costs, heard = self.run.utility, self.cells[cell].rounds
+        for cost in costs[costs["cell"] == cell].itertuples():
+            # Whoever hears every link learns nothing from mixing alone.
+            mixing = cost.rounds_run * (self.cells[cell].observation != reading.ALL_LINKS)
+            if (lasts := cost.masking_rounds if cost.masking_rounds > heard else mixing) > heard:
+                return f"in the first {heard:,} of {lasts:,} rounds"
+        return ""
+
     def observer(self, cell: int) -> str:
         kind, members = self.cells[cell].observation, self.cells[cell].members
         if not members:

@@ -38,6 +38,7 @@ class ExactLoss(Measurement):
     """`{"withheld": why}`, or `{"noise": law, "is_bound": ..., "targets": {name: Loss}}`.
 
     With `is_bound` the values are those of hearing every link, which the cell's do not exceed.
+    They are those of the first component, which is `typical` if the others are treated alike.
     Unless the noise is normal, a precision J is only that of the best linear reading.
     """
 
@@ -96,6 +97,7 @@ class _Accounting:
         return {
             "noise": next(iter(laws)) if laws in ({"normal"}, {"laplace"}) else "other",
             "is_bound": is_bound,
+            "typical": circuit.typical,
             "targets": {
                 self._source.names[target]: asdict(self._for_neighbours(found[target]))
                 for target in self._targets.tolist()

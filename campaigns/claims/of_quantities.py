@@ -36,6 +36,11 @@ def _add_exact(ends: Ends, found: Findings, claim: Claim) -> None:
     if reason := answer.get("withheld"):
         ends.notes.append(f"There is no exact value: {reason}")
         return
+    if not answer.get("typical", True):
+        ends.notes.append(
+            "This is about the first component alone. The defense does not treat each component "
+            "alike and on its own, so the others may leak more."
+        )
     names = answer["targets"] if claim.target is None else [cell.source.names[claim.target]]
     leaks, proofs = [], []
     for name in names:

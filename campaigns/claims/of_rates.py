@@ -16,8 +16,7 @@ def ends_of_rate(found: Findings, claim: Claim, risk: float) -> Ends:
     for row in rows:
         if row.lower is not None and covers(claim, cell, found.beyond[row.attack]):
             ends.leaks.append(End(row.lower, f"the attack {row.adversary}"))
-        if row.ceiling is not None:
-            ends.proofs.append(End(row.ceiling, "the posterior of a linear defense"))
+    ends.proofs += _linear_ceilings(found, claim)
     if has_ceiling(cell) and (reason := _answer(found).get("withheld")):
         ends.notes.append(f"The rank test gives no ceiling: {reason}")
     for rounds, ceiling in rank_ceilings(found, claim, risk):
@@ -27,6 +26,20 @@ def ends_of_rate(found: Findings, claim: Claim, risk: float) -> Ends:
         else:
             ends.proofs.append(End(ceiling, "the rank test"))
     return ends
+
+
+def _linear_ceilings(found: Findings, claim: Claim) -> Iterator[End]:
+    """A ceiling on several components allows for the secrets' range only to first order.
+
+    So it proves nothing, and that on one component stands in: all are right only if that one is.
+    """
+    size = max(found.cell.setting.size_shares)
+    metrics = {metric.name: metric for metric in found.plan.metrics}
+    rows = [row for row in found.rates if row.alpha == claim.alpha]
+    for row in rows if metrics[claim.quantity].has_ceiling else ():
+        if row.ceiling is not None and metrics[row.metric].components(size) == 1:
+            of_one = " for one component" * (metrics[claim.quantity].components(size) > 1)
+            yield End(row.ceiling, f"the posterior of a linear defense{of_one}")
 
 
 def rank_ceilings(found: Findings, claim: Claim, risk: float) -> Iterator[tuple[int | None, float]]:

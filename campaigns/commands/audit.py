@@ -1,7 +1,8 @@
 """One command from a protocol or a log to who is exposed, and a verdict on each claim."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,23 @@ from ...metrics.quantities import QUANTITIES
 from ..naming import canonical, unknown
 from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
+from ..readers.options import ReadOptions
+from ..recordings.rows import read_messages
 from ..results.result import Result
 from ..running.runner import run
 from ..running.workers import with_workers
 from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
 from ..trials.plan import Plan
+from ..trials.simulated import Simulated
+from ..trials.utility import measure_utility
 from .run import conclude
 
 _TRIALS = 2000
 _ALPHAS = [1e-3, 0.1]
 _MOST_CURIOUS = 12
+# Agents times rounds.
+_MOST_MESSAGES = 900
 _HISTORIES, _PACKETS = (".mat", ".npz"), (".csv", ".tsv", ".parquet", ".xlsx")
 _CLAIM = re.compile(r"\s*([\w -]+?)\s*(?:([<>]=?|≤|≥)\s*(\S+))?\s*")
 _EXAMPLE = '"epsilon <= 1", or "epsilon <= 1, delta = 1e-5, sensitivity = 2"'
@@ -55,20 +62,23 @@ def audit(
     claims = [_parsed(text) for text in ([claim] if isinstance(claim, str) else claim)]
     suffix = "" if isinstance(thing, type) else Path(thing).suffix.lower()
     if suffix in (*_HISTORIES, *_PACKETS):
-        tables, name = _of_log(Path(str(thing)), secrets, network), Path(str(thing)).stem
-        registry, drafts = Registry(given), [tables]
+        path, registry = Path(str(thing)), Registry(given)
+        with _advice_on_messages(path):
+            name = path.stem
+            tables, plan = _first_that_fits([_of_log(path, secrets, network)], registry)
     else:
         given += [thing] * (suffix == ".py" or isinstance(thing, type))
         registry = Registry(given)
         defenses = _defenses(thing, registry)
-        name, drafts = defenses[0].name, _of_code(defenses, secrets, network, claims)
-    common = {"alpha": _ALPHAS, "adversary": "auto", "observation": {"kind": "all-links"}}
-    tables, plan = _first_that_fits([common | draft for draft in drafts], registry)
+        name = defenses[0].name
+        tables, plan = _first_that_fits(_of_code(defenses, secrets, network, claims), registry)
 
     names = plan.cells[0].source.names
     spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_CURIOUS)).round().astype(int)
     coalitions = [list(map(str, members))] if members else [[names[place]] for place in spread]
-    tables["observation"] = [{"kind": "all-links"}, {"kind": "coalition", "members": coalitions}]
+    observations = [{"kind": "all-links"}, {"kind": "coalition", "members": coalitions}]
+    longer = _longer_listening(plan)
+    tables["observation"] = [observation | longer for observation in observations]
     # Information says who learns how much of whom, whether or not anything is claimed.
     if plan.cells[0].setting.prior and all(c["quantity"] != "mutual-information" for c in claims):
         claims.append({"quantity": "mutual-information"})
@@ -84,6 +94,34 @@ def audit(
         progress=progress,
         until_decided=until_decided,
     )
+
+
+def _longer_listening(plan: Plan) -> dict[str, Any]:
+    """To the end of the injections, or as far as is affordable, if the defense asks for less."""
+    cells = [cell for cell in plan.cells if isinstance(cell.source, Simulated)]
+    if all(cell.public.own_loop for cell in cells):
+        return {}
+    ends = max(measure_utility(cell, plan.precision).masking_rounds for cell in cells)
+    rounds = min(ends, _MOST_MESSAGES // cells[0].public.agents)
+    return {"rounds": rounds} if rounds > max(cell.public.rounds for cell in cells) else {}
+
+
+@contextmanager
+def _advice_on_messages(path: Path) -> Iterator[None]:
+    """A log of push-sum's messages is checked against a defense, which only a campaign names."""
+    try:
+        yield
+    except InputError as refusal:
+        try:
+            read_messages(path, ReadOptions(), last_needed=1)
+        except InputError:
+            raise refusal from None
+        raise InputError(
+            f"{path}: it has a column of weights, so it is a log of push-sum's messages, and audit "
+            "takes histories and packets. Give `leaklab run` a campaign with the lines "
+            f'defense = "NAME" and recording = {{ messages = "{path.as_posix()}", secrets = '
+            '"FILE" }. If x is exactly what travelled, delete the weights instead.'
+        ) from None
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -171,7 +209,8 @@ def _first_that_fits(
     drafts: list[dict[str, Any]], registry: Registry
 ) -> tuple[dict[str, Any], Plan]:
     refusals = []
-    for draft in drafts:
+    common = {"alpha": _ALPHAS, "adversary": "auto", "observation": {"kind": "all-links"}}
+    for draft in (common | own for own in drafts):
         try:
             return draft, make_plan(check_campaign(open_campaign(draft, "audit"), registry))
         except InputError as error:

@@ -32,6 +32,14 @@ def conclude(
     if require_holds and not result.holds:
         print(f"leaklab: --require-holds fails: {_not_holding(Study(result))}", file=sys.stderr)
         return _GATE_FAILED
+    if require_holds and (
+        horizon := claims.horizon(study := Study(result), headline.in_scope(study))
+    ):
+        print(
+            f"leaklab: --require-holds passes: the claims hold, {horizon}. Later rounds may disclose more; "
+            "observation.rounds listens longer.",
+            file=sys.stderr,
+        )
     return _GATE_FAILED if fail_on_violation and result.violated else 0
 
 

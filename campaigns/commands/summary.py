@@ -56,6 +56,7 @@ def _print_claims(study: Study) -> None:
     for line in lines:
         claim = line.worst
         scope = "" if claim.in_scope or claim.bound is None else "out of scope"
+        horizon = claims.horizon(study, line.brackets) * (claim.verdict == HOLDS)
         stated = (claims.statement(study, claim), claims.conditions(claim))
         rows.append(
             {
@@ -64,7 +65,7 @@ def _print_claims(study: Study) -> None:
                 "seen by": study.observer(claim.cell) * (len(observers) > 1),
                 "target": claims.target(claim).removeprefix("target "),
                 "true value": claims.bracket(study, claim),
-                "verdict": ", ".join(filter(None, (claim.verdict, scope))),
+                "verdict": ", ".join(filter(None, (claim.verdict, horizon, scope))),
                 "cases": line.extent,
                 "stated by": _author(claim) * (len(authors) > 1),
             }

@@ -31,8 +31,8 @@ def what_was_read(contents: Contents, trials: Trials) -> str:
         held = f"{'all' if contents.seats is None else 'some'} agents' messages in full"
     return (
         f"{playback.name}: {runs} of {playback.rounds:,} rounds{counted}, with "
-        f"{len(playback.agents):,} agents and up to {playback.width:,} components. It has {held}, "
-        f"and attacks aim at {who}."
+        f"{len(playback.agents):,} agents and up to {playback.width:,} "
+        f"component{'s' * (playback.width > 1)}. It has {held}, and attacks aim at {who}."
     )
 
 

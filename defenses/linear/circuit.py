@@ -44,6 +44,8 @@ class Circuit:
     sinks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     sources: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     gains: Floats = field(default_factory=lambda: np.zeros((len(_UNITS), 0)))
+    # Every other component has this same circuit, with draws of its own.
+    typical: bool = True
 
     def with_numbers(self, direct: Floats) -> "Circuit":
         """Further numbers, which are in no layout."""
@@ -69,7 +71,9 @@ def _read(code: Code, examples: Floats) -> tuple[Circuit, Block, LinearMap]:
         raise NoMap("The components may share their noise, and are too many to solve for together.")
     block, direct = maps[0].blocks[0], np.array([one.blocks[0].matrix for one in maps])
     laws = maps[0].laws - {_CUT}
-    return Circuit(code.layout, block.places[0], block.span, laws, direct), block, maps[0]
+    typical = len(maps[0].blocks) == block.span == 1
+    circuit = Circuit(code.layout, block.places[0], block.span, laws, direct, typical=typical)
+    return circuit, block, maps[0]
 
 
 def of_injections(injecting: Injecting, examples: Floats, honest: Bools, mixed: bool) -> Circuit:

@@ -18,10 +18,10 @@ from .tape import Tape
 from .wired import Playing
 
 _STEP = 1e-4
-_MOST_PROBES, _MOST_SINGLE_PROBES, _MOST_ENTRIES = 400, 100, 3 * 10**6
+_MOST_PROBES, _MOST_SINGLE_PROBES, _MOST_ENTRIES = 400, 100, 2 * 10**6
 _ROUNDING = 100 * float(np.finfo(np.float64).eps)
-# What is left unexplained counts if it is this many roundings, and this share of the number.
-_CLEAR, _SHARE = 1000, 0.01
+# What is left unexplained counts from this many roundings and bends, and this share of the number.
+_ROUNDINGS, _BENDS, _SHARE = 1000, 10, 0.01
 _FIRST_ROUNDS = 3
 _ANSWERS = "(answers)"
 
@@ -32,6 +32,16 @@ class Unexplained:
 
     agent: int
     round: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Slopes:
+    """`values` is (probes, numbers). `bends` says how far from straight each number is."""
+
+    values: Floats
+    probes: Ints
+    bends: Floats
+    rounding: float
 
 
 class Flow:
@@ -60,12 +70,12 @@ class Flow:
         A `pooled` group holds the draws that are recorded as its own. Any other is taken to share
         beforehand every draw that it is among the first to use.
         """
-        slopes, probes, rounding = self._slopes
+        probes, rounding = self._slopes.probes, self._slopes.rounding
         own = np.isin(self._senders, group)
         known = np.isin(probes, group)
         if not pooled:
             known |= (probes >= self._agents) & self._first_users[:, group].any(axis=1)
-        slopes = slopes[~known]
+        slopes = self._slopes.values[~known]
         answer = np.arange(len(own)) >= self._answers_from
         held = np.where(own, self._private, self._reaching(group, all_links)) & ~answer
         last = int(self._rounds.max())
@@ -76,7 +86,8 @@ class Flow:
             if now == last and self._playing.defense.exact:
                 basis = np.hstack([basis, self._average[~known]])
             left = np.linalg.norm(_outside(slopes[:, asked], basis, rounding), axis=0)
-            least = np.maximum(_CLEAR * rounding, _SHARE * np.linalg.norm(slopes[:, asked], axis=0))
+            doubt = _ROUNDINGS * rounding + _BENDS * self._slopes.bends[so_far].max(initial=0)
+            least = np.maximum(doubt, _SHARE * np.linalg.norm(slopes[:, asked], axis=0))
             for number in asked[left > least][:1]:
                 when = None if answer[number] else int(self._rounds[number])
                 return Unexplained(int(self._senders[number]), when)
@@ -88,8 +99,8 @@ class Flow:
         for draw, start in zip(code.draws, code.starts[1:], strict=False):
             if draw.shape[:1] == (self._agents,) and self._agents in draw.shape[1:]:
                 first_row = probes[start : start + np.prod(draw.shape[1:])]
-                slopes, _, rounding = self._differentiate(probes, first_row[: self._most_probes])
-                return not self._users(slopes, rounding)[:, 0].all()
+                slopes = self._differentiate(probes, first_row[: self._most_probes])
+                return not self._users(slopes)[:, 0].all()
         return False
 
     def _run(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
@@ -118,20 +129,19 @@ class Flow:
         return max(1, min(most, _MOST_ENTRIES // (self._code.inputs + self._code.numbers)))
 
     @cached_property
-    def _slopes(self) -> tuple[Floats, Ints, float]:
+    def _slopes(self) -> _Slopes:
         """Probes are the secrets, agent by agent, and then the earliest draws."""
         folding = self._code.folding(components=True)
         return self._differentiate(folding.probes, np.arange(min(folding.count, self._most_probes)))
 
     @cached_property
     def _first_users(self) -> Bools:
-        slopes, _, rounding = self._slopes
-        return self._users(slopes, rounding)
+        return self._users(self._slopes)
 
     @cached_property
     def _average(self) -> Floats:
         """How the sum of the secrets moves with each probe: (probes, width)."""
-        probes, agents = self._slopes[1], self._agents
+        probes, agents = self._slopes.probes, self._agents
         moves = self._lengths[: self._secrets.size].reshape(agents, -1)
         return np.where(probes[:, None] < agents, moves[probes % agents], 0)
 
@@ -140,8 +150,8 @@ class Flow:
         """Inputs that share a probe move by different amounts, so none stands in for another."""
         return np.random.default_rng(0).uniform(0.5, 1, self._code.inputs)
 
-    def _differentiate(self, probe_of: Ints, probes: Ints) -> tuple[Floats, Ints, float]:
-        """(probes, numbers), the probes that met no jump or kink, and the slopes' rounding."""
+    def _differentiate(self, probe_of: Ints, probes: Ints) -> _Slopes:
+        """Probes that meet a jump or a kink are left out."""
         base = np.random.default_rng(1).uniform(-0.9, 0.9, self._code.inputs)
         base[: self._secrets.size] = self._secrets.ravel()
         steps = _STEP * self._lengths * (probe_of == probes[:, None])
@@ -149,13 +159,13 @@ class Flow:
         moved[:, ~np.isfinite(moved).all(axis=0)] = 0
         forward, backward = np.split((moved[1:] - moved[0]) / _STEP, 2)
         slopes, rounding = (forward - backward) / 2, _ROUNDING * np.abs(moved).max() / _STEP
-        bend = np.abs(forward + backward).max(axis=1)
-        smooth = bend <= _SHARE * np.abs(slopes).max(axis=1) + rounding
-        return slopes[smooth], probes[smooth], float(rounding)
+        bends = np.abs(forward + backward)
+        smooth = bends.max(axis=1) <= _SHARE * np.abs(slopes).max(axis=1) + rounding
+        return _Slopes(slopes[smooth], probes[smooth], bends[smooth].max(0, initial=0), rounding)
 
-    def _users(self, slopes: Floats, rounding: float) -> Bools:
+    def _users(self, slopes: _Slopes) -> Bools:
         """Who sends each probe's input first: (probes, agents). All, where nobody sends it."""
-        moved = np.abs(slopes[:, : self._answers_from]) > rounding
+        moved = np.abs(slopes.values[:, : self._answers_from]) > slopes.rounding
         rounds = np.where(moved, self._rounds[: self._answers_from], np.inf)
         probe, number = np.nonzero(moved & (rounds == rounds.min(axis=1, keepdims=True)))
         users = np.repeat(~moved.any(axis=1, keepdims=True), self._agents, axis=1)
