@@ -45,7 +45,15 @@ def lines(study: Study) -> list[ClaimLine]:
         what = (claim.quantity, claim.delta, claim.sensitivity, claim.source, stated)
         return claim.defense, what, study.observer_kind(claim.cell), claim.in_scope
 
-    listed = (c for c in study.claims if c.bound is not None or not is_rate(study, c))
+    def value_of(claim: Bracket) -> Hashable:
+        return claim.cell, claim.quantity, claim.delta, claim.sensitivity, claim.target
+
+    bounded = {value_of(claim) for claim in study.claims if claim.bound is not None}
+    listed = (
+        claim
+        for claim in study.claims
+        if claim.bound is not None or not (is_rate(study, claim) or value_of(claim) in bounded)
+    )
     return [ClaimLine(brackets) for brackets in grouped(listed, line).values()]
 
 
@@ -76,7 +84,7 @@ def horizon(study: Study, brackets: list[Bracket]) -> str:
     short = {study.horizon(cell): study.cells[cell].rounds for cell in sorted(held)}
     phrases = sorted(filter(None, short), key=short.__getitem__)
     if len(short) > 1 and phrases:
-        return f"some only {phrases[0]}"
+        return f"for some only {phrases[0]}"
     return phrases[0] if phrases else ""
 
 

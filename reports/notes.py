@@ -37,6 +37,9 @@ def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> li
     wanted: set[str] = set()
     for cell, found in grouped(study.at(attacks, study.lead.metric), lambda r: r.cell).items():
         best = max(found, key=lambda row: (row.estimate, -study.abstained(row)))
+        if (control := study.control(best)) and best.lower <= control.upper:
+            # Among attacks that do no better than guessing, the best is the luckiest.
+            best = min(found, key=lambda row: len(row.scope_note))
         said = [claim.note for claim in quoted if claim.defense == study.cells[cell].defense]
         wanted |= _kinds([best.scope_note]) - _kinds([*said, *study.manifest.notes])
     noted = grouped(rows, lambda row: row.scope_note)

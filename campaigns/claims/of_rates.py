@@ -16,6 +16,9 @@ def ends_of_rate(found: Findings, claim: Claim, risk: float) -> Ends:
     for row in rows:
         if row.lower is not None and covers(claim, cell, found.beyond[row.attack]):
             ends.leaks.append(End(row.lower, f"the attack {row.adversary}"))
+        is_control = found.plan.attacks[row.attack].model.is_control
+        if is_control and claim.bound is not None and (row.lower or 0) > claim.bound:
+            ends.notes.append("Blind guessing alone passes this bound, whatever the defense does.")
     ends.proofs += _linear_ceilings(found, claim)
     if has_ceiling(cell) and (reason := _answer(found).get("withheld")):
         ends.notes.append(f"The rank test gives no ceiling: {reason}")

@@ -77,7 +77,8 @@ def lacks_support(plan: Plan, cell: Cell, claim: Claim) -> str | None:
         )
     if quantity.others == "drawn" and cell.setting.prior is None:
         way_out = (
-            "State it under [recording], as half_width or std."
+            "State it as half_width or std: under [recording], or in an audit's claim, as in "
+            '"squared-error >= 0.7, std = 1".'
             if is_log
             else 'Under [secrets], use kind = "uniform" or "normal".'
         )

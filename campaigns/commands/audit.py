@@ -11,6 +11,8 @@ import numpy as np
 from ...defenses import Defense
 from ...defenses.errors import InputError
 from ...metrics.quantities import QUANTITIES
+from ...reports import notation
+from ...reports.study import Study
 from ..naming import canonical, unknown
 from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
@@ -29,9 +31,10 @@ from .run import conclude
 _TRIALS = 2000
 _ALPHAS = [1e-3, 0.1]
 _MOST_CURIOUS = 12
-# Agents times rounds.
-_MOST_MESSAGES = 900
+# Agents times rounds, that the eavesdropper may hear. All coalitions together get half as many.
+_MOST_MESSAGES = 1800
 _HISTORIES, _PACKETS = (".mat", ".npz"), (".csv", ".tsv", ".parquet", ".xlsx")
+_LAW = ("std", "mean", "half_width", "lower", "upper")
 _CLAIM = re.compile(r"\s*([\w -]+?)\s*(?:([<>]=?|≤|≥)\s*(\S+))?\s*")
 _EXAMPLE = '"epsilon <= 1", or "epsilon <= 1, delta = 1e-5, sensitivity = 2"'
 
@@ -65,7 +68,7 @@ def audit(
         path, registry = Path(str(thing)), Registry(given)
         with _advice_on_messages(path):
             name = path.stem
-            tables, plan = _first_that_fits([_of_log(path, secrets, network)], registry)
+            tables, plan = _first_that_fits([_of_log(path, secrets, network, claims)], registry)
     else:
         given += [thing] * (suffix == ".py" or isinstance(thing, type))
         registry = Registry(given)
@@ -76,9 +79,10 @@ def audit(
     names = plan.cells[0].source.names
     spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_CURIOUS)).round().astype(int)
     coalitions = [list(map(str, members))] if members else [[names[place]] for place in spread]
-    observations = [{"kind": "all-links"}, {"kind": "coalition", "members": coalitions}]
-    longer = _longer_listening(plan)
-    tables["observation"] = [observation | longer for observation in observations]
+    tables["observation"] = [
+        {"kind": "all-links"} | _longer_listening(plan, 1),
+        {"kind": "coalition", "members": coalitions} | _longer_listening(plan, 2 * len(coalitions)),
+    ]
     # Information says who learns how much of whom, whether or not anything is claimed.
     if plan.cells[0].setting.prior and all(c["quantity"] != "mutual-information" for c in claims):
         claims.append({"quantity": "mutual-information"})
@@ -96,13 +100,13 @@ def audit(
     )
 
 
-def _longer_listening(plan: Plan) -> dict[str, Any]:
+def _longer_listening(plan: Plan, cost: int) -> dict[str, Any]:
     """To the end of the injections, or as far as is affordable, if the defense asks for less."""
     cells = [cell for cell in plan.cells if isinstance(cell.source, Simulated)]
     if all(cell.public.own_loop for cell in cells):
         return {}
     ends = max(measure_utility(cell, plan.precision).masking_rounds for cell in cells)
-    rounds = min(ends, _MOST_MESSAGES // cells[0].public.agents)
+    rounds = min(ends, _MOST_MESSAGES // (cost * cells[0].public.agents))
     return {"rounds": rounds} if rounds > max(cell.public.rounds for cell in cells) else {}
 
 
@@ -156,12 +160,16 @@ def _number(text: str, claim: str) -> float:
         ) from None
 
 
-def _of_log(path: Path, secrets: str | Path | None, network: Any) -> dict[str, Any]:
+def _of_log(
+    path: Path, secrets: str | Path | None, network: Any, claims: list[dict[str, Any]]
+) -> dict[str, Any]:
     keys: dict[str, Any] = {"history" if path.suffix.lower() in _HISTORIES else "packets": path}
     if "packets" in keys and not secrets:
         secrets = path.with_stem("secrets")
         if not secrets.exists():
             raise InputError(f"{path}: packets need the secrets behind them. Give --secrets FILE.")
+    # A log does not say what law its secrets have, so a claim that needs one brings it along.
+    keys |= {key: claim.pop(key) for claim in claims for key in _LAW if key in claim}
     tables: dict[str, Any] = {"recording": keys | {"secrets": secrets}}
     return tables | ({} if network is None else {"network": {"path": network}})
 
@@ -221,5 +229,7 @@ def _first_that_fits(
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
     result = audit(**with_workers(options))
     status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
+    cell = Study(result).cells[0]
+    print(notation.for_terminal(f"Network: {cell.network}\nSecrets: {cell.secrets}"))
     print(f"To go further, edit a copy of {result.folder / 'inputs' / 'campaign.toml'} and run it.")
     return status

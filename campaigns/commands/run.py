@@ -32,15 +32,15 @@ def conclude(
     if require_holds and not result.holds:
         print(f"leaklab: --require-holds fails: {_not_holding(Study(result))}", file=sys.stderr)
         return _GATE_FAILED
-    if require_holds and (
-        horizon := claims.horizon(study := Study(result), headline.in_scope(study))
-    ):
-        print(
-            f"leaklab: --require-holds passes: the claims hold, {horizon}. Later rounds may disclose more; "
-            "observation.rounds listens longer.",
-            file=sys.stderr,
-        )
+    if require_holds and (caveat := _short_of_the_end(Study(result))):
+        print(f"leaklab: --require-holds passes, {caveat}", file=sys.stderr)
     return _GATE_FAILED if fail_on_violation and result.violated else 0
+
+
+def _short_of_the_end(study: Study) -> str:
+    if not (horizon := claims.horizon(study, headline.in_scope(study))):
+        return ""
+    return f"{horizon}. Later rounds may disclose more; observation.rounds listens longer."
 
 
 def _untested(study: Study) -> str:

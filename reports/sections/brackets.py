@@ -90,7 +90,10 @@ def verdict_entry(study: Study, claim: Bracket) -> Entry:
     row, witness = study.attack_on(claim), ""
     if claim.verdict == VIOLATED:
         witness = study.entry(row).witness if row else games.anchor_for(study, claim)
-    return Entry("", verdict=claim.verdict, out_of_scope=not claim.in_scope, witness=witness)
+    horizon = claims.horizon(study, [claim])
+    return Entry(
+        "", horizon, verdict=claim.verdict, out_of_scope=not claim.in_scope, witness=witness
+    )
 
 
 def _table(study: Study, lines: list[ClaimLine]) -> Table:

@@ -28,6 +28,8 @@ class NullLearned(Adversary):
 
         public, width = rehearsal.public, rehearsal.secrets(1).values.shape[1]
         affordable = max(50, _TRAINING_NUMBERS // (public.agents * public.rounds * width))
+        # Single numbers have one length, which any trial shows.
+        affordable = affordable if width > 1 else 1
         examples = [
             (_features(view), truth.sizes)
             for view, truth in rehearsal.trials(min(self.training_trials, affordable))
