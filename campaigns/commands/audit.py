@@ -31,8 +31,8 @@ from .run import conclude
 _TRIALS = 2000
 _ALPHAS = [1e-3, 0.1]
 _MOST_CURIOUS = 12
-# Agents times rounds, that the eavesdropper may hear. All coalitions together get half as many.
-_MOST_MESSAGES = 1800
+# Agents times rounds, that the eavesdropper may hear. All coalitions together get as many.
+_MOST_MESSAGES = 900
 _HISTORIES, _PACKETS = (".mat", ".npz"), (".csv", ".tsv", ".parquet", ".xlsx")
 _LAW = ("std", "mean", "half_width", "lower", "upper")
 _CLAIM = re.compile(r"\s*([\w -]+?)\s*(?:([<>]=?|≤|≥)\s*(\S+))?\s*")
@@ -81,7 +81,7 @@ def audit(
     coalitions = [list(map(str, members))] if members else [[names[place]] for place in spread]
     tables["observation"] = [
         {"kind": "all-links"} | _longer_listening(plan, 1),
-        {"kind": "coalition", "members": coalitions} | _longer_listening(plan, 2 * len(coalitions)),
+        {"kind": "coalition", "members": coalitions} | _longer_listening(plan, len(coalitions)),
     ]
     # Information says who learns how much of whom, whether or not anything is claimed.
     if plan.cells[0].setting.prior and all(c["quantity"] != "mutual-information" for c in claims):
@@ -100,13 +100,13 @@ def audit(
     )
 
 
-def _longer_listening(plan: Plan, cost: int) -> dict[str, Any]:
+def _longer_listening(plan: Plan, observers: int) -> dict[str, Any]:
     """To the end of the injections, or as far as is affordable, if the defense asks for less."""
     cells = [cell for cell in plan.cells if isinstance(cell.source, Simulated)]
     if all(cell.public.own_loop for cell in cells):
         return {}
     ends = max(measure_utility(cell, plan.precision).masking_rounds for cell in cells)
-    rounds = min(ends, _MOST_MESSAGES // (cost * cells[0].public.agents))
+    rounds = min(ends, _MOST_MESSAGES // (observers * cells[0].public.agents))
     return {"rounds": rounds} if rounds > max(cell.public.rounds for cell in cells) else {}
 
 

@@ -46,7 +46,8 @@ def test_the_title_agrees_with_the_claims(made, standings):
 def test_a_claim_that_holds_does_not_hide_a_defense_that_leaks_and_claims_nothing(made):
     run = with_claims(made("coalition").run, {"verdict": "holds"})
     title = for_terminal(headline.title(Study(run)))
-    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1, but the defense pr-cpoa")
+    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1, in the first 20 of 61")
+    assert "rounds, but the defense pr-cpoa" in title
     assert title.endswith("within alpha = 0.001")
 
 
@@ -90,7 +91,7 @@ def test_a_run_that_recovers_everything_at_its_looser_alphas_says_so(tmp_path):
     }
     run = quiet_run(tmp_path, campaign)
     title = for_terminal(headline.title(Study(run)))
-    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1,000, but")
+    assert title.startswith("dp-laplace keeps the claim that epsilon <= 1,000, in the first 20")
     assert title.endswith("discloses the whole vector at a rate of 100% within alpha = 0.1")
 
     run = replace(run, claims=run.claims[:0])

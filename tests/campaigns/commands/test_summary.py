@@ -70,7 +70,7 @@ def test_require_holds_passes_only_if_a_claim_is_in_scope_and_all_hold(unclaimed
         assert conclude(result, report=False, require_holds=True) == 1
         assert reason in capsys.readouterr().err
     assert conclude(claiming(unclaimed, "holds", "holds"), report=False, require_holds=True) == 0
-    assert not capsys.readouterr().err
+    assert "passes, in the first 20 of " in capsys.readouterr().err
 
 
 def test_a_folder_without_claims_is_summed_up_from_its_rates(capsys):
