@@ -118,7 +118,8 @@ def setting(value: Any) -> str:
 
 def settings(values: Mapping[str, Any]) -> str:
     """Keys lose their table's name, unless that would confuse two of them or say too little."""
-    short = [key.rpartition(".")[2] for key in values]
+    # A defense often has `rounds` of its own.
+    short = [key.replace("observation.rounds", "rounds heard").rpartition(".")[2] for key in values]
     return ", ".join(
         f"{key if short.count(name) > 1 or name in ('kind', 'path') else name} = {setting(value)}"
         for name, (key, value) in zip(short, values.items(), strict=True)

@@ -229,7 +229,14 @@ def _first_that_fits(
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
     result = audit(**with_workers(options))
     status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
-    cell = Study(result).cells[0]
-    print(notation.for_terminal(f"Network: {cell.network}\nSecrets: {cell.secrets}"))
+    _print_setting(result)
     print(f"To go further, edit a copy of {result.folder / 'inputs' / 'campaign.toml'} and run it.")
     return status
+
+
+def _print_setting(result: Result) -> None:
+    """Every verdict depends on these, and the user may have chosen neither."""
+    cell, keys = Study(result).cells[0], result.manifest["campaign"].get("network") or {}
+    chosen = notation.settings({key: keys[key] for key in ("kind", "weights") if keys.get(key)})
+    print(f"Network: {notation.for_terminal(cell.network)}" + f" ({chosen})" * bool(chosen))
+    print(f"Secrets: {notation.for_terminal(cell.secrets)}")

@@ -177,10 +177,16 @@ def test_errors_under_tilted_hearing_violate_no_true_claim(tmp_path):
 
 def test_the_loss_under_full_hearing_is_only_an_upper_end_under_rare_hearing(tmp_path):
     """A neighbour's message has ln(5) / 2 nats of the secret, and 1 in 100 is overheard."""
-    relayed = releasing(lambda x, rng: np.roll(x, 1, axis=1) + rng.normal(0, 0.5, x.shape))
+
+    class Relayed(Noised):
+        def run(self, secrets, wire, rng):
+            x = secrets.values
+            wire.send(x[:, wire.senders], "handed", private=True)
+            wire.broadcast(np.roll(x, 1, axis=1) + rng.normal(0, 0.5, x.shape))
+
     campaign = BASE | NORMAL | {"observation": {"p": 0.01, "target": "1"}}
     campaign["claim"] = {"quantity": "mutual-information", "bound": 0.01}
-    (found,) = quiet_run(tmp_path, campaign, plugins=relayed).claims.itertuples()
+    (found,) = quiet_run(tmp_path, campaign, plugins=Relayed).claims.itertuples()
     assert (found.verdict, found.upper) == ("unresolved", pytest.approx(math.log(5) / 2))
 
 
