@@ -83,11 +83,19 @@ def _play_on(
             "`run` sends nothing, so there is nothing to attack. Mixing is not sending: pass what "
             "agents tell each other to `wire.broadcast` or `wire.send`"
         )
+    answers = _answers(returned, wire)
+    is_square = answers is not None and answers.shape[2] == wire.agents > 1
+    averages = type(defense).right_answer is Defense.right_answer
+    if is_square and averages and secrets.values.shape[-1] == 1:
+        raise ValueError(
+            f"`run` returned {wire.agents} numbers for each agent, whose secret is one. Arrays "
+            "shaped (agents, 1) and (agents,) add up to a square: draw `secrets.values.shape`"
+        )
     rounds = 1 + wire._transmissions[-1].round
     travelled = Travelled(tuple(wire._transmissions), wire._round_links(rounds))
     return Played(
         travelled,
-        _answers(returned, wire),
+        answers,
         wire._mixes,
         wire._links,
         not all(owned),

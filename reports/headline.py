@@ -110,12 +110,16 @@ def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
 def _leak_beside_claims(study: Study) -> Scored | None:
     """What a good verdict must not hide: attacks that mostly work, or that no claim covers."""
     covered = {claim.cell for claim in in_scope(study)}
-    leaks = [
-        row
-        for row in study.best
-        if row.alpha and row.lower > (control.upper if (control := study.control(row)) else 0)
-        if row.cell not in covered or row.lower > EXPOSED
-    ]
+
+    def is_leak(row: Scored) -> bool:
+        control = study.control(row)
+        # With few trials no interval shows anything, yet what was seen must be said.
+        if row.estimate > max(EXPOSED, 2 * control.estimate if control else 0):
+            return True
+        beats_guessing = row.lower > (control.upper if control else 0)
+        return beats_guessing and (row.cell not in covered or row.lower > EXPOSED)
+
+    leaks = [row for row in study.best if row.alpha and is_leak(row)]
     return most_disclosed(leaks) if leaks else None
 
 
@@ -191,9 +195,13 @@ def _disclosure(study: Study) -> str:
     if not lead.estimate:
         return f"These attacks never recovered {study.subject(lead.metric)}, even {within}"
     everywhere = _best_at(study, study.alpha)[0].estimate == lead.estimate
+    control = study.control(lead)
+    by_luck = control and lead.lower <= control.upper and lead.estimate < 2 * control.estimate
     return (
         f"An attack recovers {study.subject(lead.metric)} {within}, at a rate of "
         f"{'' if everywhere else 'up to '}{rate(lead.estimate)}"
+        + ", much as blind guessing does"
+        * bool(by_luck)
     )
 
 

@@ -201,10 +201,11 @@ class Study:
     def horizon(self, cell: int) -> str:
         """Which rounds were overheard, where the protocol goes on past them and may tell more."""
         costs, heard = self.run.utility, self.cells[cell].rounds
-        for cost in costs[costs["cell"] == cell].itertuples():
+        own = costs[costs["cell"] == cell]
+        for masking, run in zip(own["masking_rounds"], own["rounds_run"], strict=True):
             # Whoever hears every link learns nothing from mixing alone.
-            mixing = cost.rounds_run * (self.cells[cell].observation != reading.ALL_LINKS)
-            if (lasts := cost.masking_rounds if cost.masking_rounds > heard else mixing) > heard:
+            mixing = run * (self.cells[cell].observation != reading.ALL_LINKS)
+            if (lasts := int(masking if masking > heard else mixing)) > heard:
                 return f"in the first {heard:,} of {lasts:,} rounds"
         return ""
 

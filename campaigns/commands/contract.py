@@ -17,6 +17,7 @@ from ..results.rates import CellRates
 from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
 from ..trials.attacking import BatchObserver, TrainedAttack, unfit_reason
+from ..trials.noise_checks.unsent import unsent
 from ..trials.plan import Plan
 from ..trials.scoring import Scorer
 from ..trials.utility import measure_utility
@@ -37,6 +38,7 @@ def check_plugin(plugin: Plugin, **keys: Any) -> None:
     `keys` are campaign keys for it. Everything must run, and repeat exactly from its seed. An
     adversary must give well-formed estimates that depend on the View alone. A defense must claim
     only probabilities, stop injecting, and reach the true average unless it sets `exact = False`.
+    Its own loop must send all that it uses.
     """
     try:
         registry = Registry(plugin)
@@ -76,7 +78,7 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
         judge = Judge(plan, cell, tally, cost)
         list(CellRates(plan, tally, judge).results(risk=0.01))
         claims_on(plan, cell)
-        faults = [*judge.doubts, *cell.public.discrepancies]
+        faults = [*judge.doubts, *cell.public.discrepancies, *unsent(cell)]
         _require(not faults, " ".join(faults))
         # A loop of the defense's own stops when it chooses to, perhaps short of the average.
         must_converge = cell.public.exact and not cell.public.own_loop

@@ -59,7 +59,7 @@ def _not_holding(study: Study) -> str:
     failing = [claim for claim in covered if claim.verdict != HOLDS] or covered
     worst = failing[0]
     stated = ", ".join(filter(None, (claims.statement(study, worst), claims.conditions(worst))))
-    others = f" {len(failing) - 1:,} more are not shown to hold." * (len(failing) > 1)
+    others = f" Not shown to hold: {len(failing) - 1:,} more." * (len(failing) > 1)
     return notation.for_terminal(
         f"for {study.name(worst.cell)}, the claim {stated} is {worst.verdict}: the true value is "
         f"{claims.bracket(study, worst)}.{others}"

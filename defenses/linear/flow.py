@@ -49,7 +49,8 @@ class Flow:
 
     def __init__(self, playing: Playing, secrets: Floats) -> None:
         self._playing, self._secrets, self._agents = playing, secrets, len(secrets)
-        self._code = Code(self._run, *secrets.shape, playing.defense.batched, linear=False)
+        agents, width = secrets.shape
+        self._code = Code(self._run, agents, width, playing.defense.batched, linear=False)
         sent = self._sent
         widths = np.concatenate([np.full(*one.values.shape[1:]) for one in sent])
 
@@ -179,7 +180,7 @@ def _outside(columns: Floats, basis: Floats, rounding: float) -> Floats:
     if not basis.size:
         return columns
     if basis.shape[1] > len(basis):
-        basis = np.linalg.qr(basis.T, mode="r").T
+        basis = np.transpose(np.linalg.qr(basis.T, mode="r"))
     directions, sizes, _ = np.linalg.svd(basis, full_matrices=False)
     span = directions[:, sizes > rounding]
     return np.asarray(columns - span @ (span.T @ columns))

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy import io
 
-from leaklab.campaigns import InputError, audit
+from leaklab.campaigns import InputError, RunError, audit, check_plugin
 from leaklab.campaigns.cli import main
 from leaklab.campaigns.commands.run import conclude
 from leaklab.defenses import Defense
+from leaklab.reports import headline
+from leaklab.reports.study import Study
 from support.campaigns import quiet_run, row
 
 AGENTS = 5
@@ -98,6 +100,25 @@ def test_a_loop_that_uses_what_it_never_sent_is_named_and_nothing_holds(kind, tm
     assert any(note.startswith('"gossip"') and UNSENT in note for note in result.manifest["notes"])
 
 
+def test_check_plugin_names_what_was_never_sent():
+    with pytest.raises(AssertionError, match=UNSENT):
+        check_plugin(MixesRawStates)
+
+
+def test_noise_that_broadcasts_into_a_square_is_refused(tmp_path):
+    square = gossip_with(lambda x, rng: rng.normal(size=AGENTS))
+    square.batched = False
+    with pytest.raises((InputError, RunError), match="add up to a square"):
+        run_of(square, tmp_path)
+
+
+def test_a_title_says_when_its_rate_is_that_of_guessing(tmp_path):
+    result = run_of(
+        gossip_with(lambda x, rng: rng.normal(0, 1e3, x.shape)), tmp_path, claim=[], alpha=[1.0]
+    )
+    assert headline.title(Study(result)).endswith("much as blind guessing does")
+
+
 def test_a_mask_shared_in_silence_misleads_only_about_those_who_share_it(tmp_path):
     assert run_of(SharesMasks, tmp_path / "outside").holds
     inside = run_of(SharesMasks, tmp_path / "inside", observation=CURIOUS)
@@ -183,6 +204,18 @@ def test_a_bound_that_guessing_passes_is_said_to_be_one(tmp_path):
     claims = [{"quantity": "component", "bound": 0.05}]
     result = run_of(Gossip, tmp_path, claim=claims, alpha=[1.0])
     assert "Blind guessing alone" in result.claims["note"].item()
+
+
+def test_an_undecided_title_still_says_that_a_single_run_gave_everything_away(tmp_path):
+    secrets = np.array([[0.3, -1.2, 2.5]])
+    history = {"X": np.stack([secrets, secrets], axis=1), "S": secrets, "W": np.full((3, 3), 1 / 3)}
+    history["X"][:, 1] = secrets.mean()
+    np.savez(tmp_path / "run.npz", **history)
+    campaign = {"recording": {"history": str(tmp_path / "run.npz")}, "alpha": [1e-3]}
+    campaign |= {"observation": {"kind": "all-links"}, "adversary": "first-message"}
+    result = quiet_run(tmp_path / "run", campaign | {"claim": {"quantity": "vector", "bound": 0.9}})
+    title = headline.title(Study(result))
+    assert title.startswith("Undecided") and "at a rate of 100%" in title
 
 
 def test_an_audit_of_messages_says_how_to_run_them(tmp_path, capsys):
