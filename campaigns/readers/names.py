@@ -59,6 +59,7 @@ def names_from_labels(ids: Sequence[str], labels: Sequence[str]) -> tuple[str, .
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
+    most += len(names) == most + 1
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(name[:60] for name in names[:most]) + rest
 

@@ -88,7 +88,7 @@ def hashed_names(table: Table, names: tuple[str, ...]) -> list[str]:
     lost = [
         first
         for first, second in table.source.hashed
-        if second in known and first[1:] not in known and not numbered
+        if second in known and first[1:] not in known and not numbered and " " not in first
     ]
     return [name for name in names if name.startswith(("#", "%"))] + lost
 

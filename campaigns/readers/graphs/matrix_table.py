@@ -67,7 +67,11 @@ def matrix_in(table: Table, margin: int, judge: Judge) -> Drawing | None:
             continue
         above = [cell for cell in row_of(table, top - 1) if cell] if top else []
         square = _Square(table.part(top), margin + labelled, size, above)
-        if not labelled:
+        hashed = table.source.hashed_labels
+        if not labelled and not top and len(hashed) == size:
+            if labels := _column_labels(replace(square, above=hashed), judge):
+                return _drawing(square, *labels).correcting("its first row names agents")
+        elif not labelled:
             labels = _column_labels(square, judge)
         elif not top:
             labels = _row_labels(square, judge)

@@ -52,6 +52,7 @@ def read_plain_table(path: Path, options: SecretOptions, section: str) -> Table:
         table = read_table(path, headless, options.model_copy(update={"delimiter": ";"}), section)
     start, headings = _find_headings(table, options.header)
     if start == len(table):
+        _refuse_hashed_names(table)
         raise InputError(f"{table.name} has no row of numbers. Give one for each agent.")
     # In a single column, a missing value is an empty row, and moves the later ones up.
     rows = table.rows[start - (headings is not None and start > 0) :]
@@ -78,6 +79,7 @@ def values_in(table: Table, options: SecretOptions) -> Values:
         names = _name_column(table, [p for p in range(width) if p not in columns], columns)
     else:
         names = _name_column(table, list(range(width)), numeric)
+        names = _names_after_values(table, width, numeric) if names is None else names
         unwanted = (names, 0 if _starts_with_index(table) else None)
         columns = _in_order(table, [place for place in numeric if place not in unwanted])
         if names is None and len(columns) > 1 and _counts_rows(table, columns[0]):
@@ -85,6 +87,8 @@ def values_in(table: Table, options: SecretOptions) -> Values:
     if not columns:
         raise InputError(f"{table.name}: no column holds numbers. Give each agent's value in one.")
 
+    if names == 0:
+        _refuse_hashed_names(table)
     vectors = vectors_in(table, columns)
     agents = None if names is None else one_row_each(table, names)
     if names is not None and table.columns and table.columns[names] in _INDEX_HEADINGS:
@@ -103,6 +107,14 @@ def values_in(table: Table, options: SecretOptions) -> Values:
 def described(vectors: Sequence[Floats]) -> str:
     each = "one value" if lengths(vectors) == "1" else f"a vector of {lengths(vectors)} values"
     return f"{each} for each of {len(vectors)} agents"
+
+
+def _refuse_hashed_names(table: Table) -> None:
+    if lost := [row[0] for row in table.source.hashed if _is_number(row, 1)]:
+        raise InputError(
+            f"{table.name}: the row of {lost[0]!r} may be an agent's, or a comment. Rename the "
+            f"agent or put its name in quotes; or for a comment, add a space after {lost[0][0]}."
+        )
 
 
 def _first_rows(table: Table) -> list[Row]:
@@ -224,6 +236,14 @@ def _name_column(table: Table, free: list[int], values: list[int]) -> int | None
     if first in free and first not in values and values and first < max(values):
         return first
     return 0 if is_index else None
+
+
+def _names_after_values(table: Table, width: int, numeric: list[int]) -> int | None:
+    """The only column of text, if it tells all rows apart. Else the values would go by position."""
+    text = [place for place in range(width) if place not in numeric]
+    if len(text) != 1 or len(table) == 1:
+        return None
+    return text[0] if len(set(table.text(text[0])) - {""}) == len(table) else None
 
 
 def _starts_with_index(table: Table) -> bool:

@@ -31,6 +31,7 @@ class Source:
     """An open table. `blocks` leaves out the header, the titles above it, and comments.
 
     `hashed` gathers the first two cells of some comments, those like "#1 2" that may be rows.
+    `hashed_labels` is the comment just above the rows, if it reads as labels, like "#1,#2,#3".
     """
 
     name: str
@@ -40,6 +41,7 @@ class Source:
     preamble: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     hashed: list[list[str]] = field(default_factory=list)
+    hashed_labels: list[str] = field(default_factory=list)
 
 
 def is_binary_table(path: Path) -> bool:
@@ -142,6 +144,7 @@ def _source(
     hash_may_name = header is not None and delimiter != " " and not first.commented[header.index]
 
     hashed = [] if header else _hashed(first.keep(slice(top)))
+    labels = _hashed_labels(first.row(top - 1), delimiter) if top and not header else []
 
     def body(block: TextBlock) -> TextBlock:
         comments = block.commented
@@ -159,12 +162,21 @@ def _source(
     if first.native is None and len(first):
         sample = sample[first.starts[0] :]
     decimal = detect_decimal(sample, usual_decimal)
-    return Source(name, header, map(body, chain([first], rest)), decimal, preamble, [], hashed)
+    blocks = map(body, chain([first], rest))
+    return Source(name, header, blocks, decimal, preamble, [], hashed, labels)
+
+
+def _hashed_labels(row: list[str], delimiter: str | None) -> list[str]:
+    """Not "#a,b,c" or "#0,1,1", which were commented out, nor "#1 is the hub"."""
+    if all(re.match(r"#\w", cell) for cell in row):
+        return row
+    named = all(re.search(r"#|[^\W\d_eE]", cell) for cell in row)
+    return row if named and delimiter != " " and re.fullmatch(r"#\d+", row[0]) else []
 
 
 def _hashed(block: TextBlock) -> list[list[str]]:
     rows = np.flatnonzero(block.commented & (block.widths > 1))[:SEARCHED_ROWS]
-    return [row for index in rows if re.fullmatch(r".\S+", (row := block.row(index, most=2))[0])]
+    return [row for index in rows if re.match(r".\S", (row := block.row(index, most=2))[0])]
 
 
 def _check_widths(name: str, block: TextBlock, width: int, delimiter: str) -> None:

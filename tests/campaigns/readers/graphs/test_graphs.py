@@ -293,3 +293,19 @@ def test_a_warning_comes_when_most_of_a_file_went_unused(save, text, warned):
 )
 def test_only_a_file_that_is_now_another_graph_carries_a_correction(save, text, corrected):
     assert bool(read(save(text)).correction) == corrected
+
+
+@pytest.mark.parametrize(
+    ("top", "delimiter", "names"),
+    [
+        ("#1,b,c", ",", "#1 b c"),
+        ("#7 #8 #9", " ", "#7 #8 #9"),
+        ("#a,b,c", ",", "1 2 3"),
+        ("#0,1,1e0", ",", "1 2 3"),
+        ("#2 is central", " ", "1 2 3"),
+    ],
+)
+def test_labels_above_a_matrix_may_start_as_comments_do(save, top, delimiter, names):
+    graph = read(save(f"{top}\n" + "0 1 0\n1 0 1\n0 1 0\n".replace(" ", delimiter))).graph
+    first, middle, last = names.split()
+    assert links(graph) == {(first, middle), (middle, first), (middle, last), (last, middle)}

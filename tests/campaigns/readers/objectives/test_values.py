@@ -28,6 +28,8 @@ def read(path, **options):
         ("Wert\n3,5\n1,25\n-2\n", None, SCALARS),
         ("3.5, 1.25, -2\n", None, SCALARS),
         ("Home;Load (kW);Remark\na;3,5;ok\nb;1,25;\nc;-2;late\n", "abc", SCALARS),
+        ("load,home\n3.5,a\n1.25,b\n-2,c\n", "abc", SCALARS),
+        ("load,unit\n3.5,kW\n1.25,kW\n-2,kW\n", None, SCALARS),
         ("a 3.5\nb 1.25\nc -2\n", "abc", SCALARS),
         ("bus,demand\n7,3.5\n8,1.25\n9,-2\n", "789", SCALARS),
         ('"x"\n"1" 3.5\n"2" 1.25\n"3" -2\n', None, SCALARS),
@@ -136,3 +138,22 @@ def test_rows_without_names_go_to_the_networks_agents_in_turn(save):
     assert np.ravel(align(table, ["1", "3"], Path("t"), ["2"])).tolist() == [5, 8]
     with pytest.raises(InputError, match="for 3 agents, but the network has 2"):
         align(table, ["a", "b"], Path("t"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "home,load\na,3.5\n#2,1.25\nc,-2\n",
+        "home,load\n#2,3.5\n#3,1.25\n",
+        "#2 North,3.5\nb,1.25\nc,-2\n",
+        "a 3.5\n#2 1.25\nc -2\n",
+    ],
+)
+def test_a_name_that_starts_as_a_comment_does_is_not_dropped(save, text):
+    with pytest.raises(InputError, match=r"'#2.*may be an agent's, or a comment"):
+        read(save(text))
+
+
+def test_quotes_make_a_name_of_it_and_a_space_a_comment(save):
+    assert read(save('a,3.5\n"#2",1.25\n# d,7\nc,-2\n')) == ("a#2c", SCALARS)
+    assert read(save("1.5,2\n#3,3\n4,5\n7,-8\n")) == (None, VECTORS)
