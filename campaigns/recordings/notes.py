@@ -14,9 +14,9 @@ _ABOVE_FLOATS = 100
 
 def what_was_read(contents: Contents, trials: Trials) -> str:
     playback, targets = contents.playback, np.unique(trials.targets)
-    who = (
-        f"agent {playback.agents[targets[0]]}" if len(targets) == 1 else f"{len(targets):,} agents"
-    )
+    # A count of the targets would differ by coalition, and so repeat the note.
+    aim = f", and attacks aim at agent {playback.agents[targets[0]]}" * (len(targets) == 1)
+    width = f"up to {playback.width:,} components" if playback.width > 1 else "one component"
     runs = f"{len(playback.trials):,} trials" if len(playback.trials) > 1 else "one run"
     if isinstance(playback, Tape):
         channels = {one.channel for one in playback.whole.transmissions}
@@ -31,8 +31,7 @@ def what_was_read(contents: Contents, trials: Trials) -> str:
         held = f"{'all' if contents.seats is None else 'some'} agents' messages in full"
     return (
         f"{playback.name}: {runs} of {playback.rounds:,} rounds{counted}, with "
-        f"{len(playback.agents):,} agents and up to {playback.width:,} "
-        f"component{'s' * (playback.width > 1)}. It has {held}, and attacks aim at {who}."
+        f"{len(playback.agents):,} agents and {width}. It has {held}{aim}."
     )
 
 

@@ -9,7 +9,7 @@ from scipy import io
 
 TRIALS, ROUNDS, N = 1000, 30, 5
 rng = np.random.default_rng(1)
-W = sum(np.roll(np.eye(N), shift, axis=0) for shift in (-1, 0, 1)) / 3
+W = np.mean([np.roll(np.eye(N), shift, axis=0) for shift in (-1, 0, 1)], axis=0)
 
 S = rng.uniform(-5, 5, (TRIALS, N))
 X = np.empty((TRIALS, ROUNDS, N))  # LOG

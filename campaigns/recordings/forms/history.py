@@ -30,6 +30,8 @@ Numbers = NDArray[Any]
 _CLEARLY = 0.5
 _SAMPLE = 50
 _COARSE = 1e-6
+# Going by shape could pick the final states, and a leak would then pass for a miss.
+_SECRET_NAMES = ("S", "secrets", "x0", "x_0")
 
 
 def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Contents:
@@ -76,6 +78,8 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
         *(channels, mixing, mixing.is_stochastic),
     )
     notes.insert(0, f"{place}, {first.shape}, is read as ({', '.join(order)}); see recording.axes.")
+    if not keys.s and not keys.secrets and not secrets_place.endswith(": S"):
+        notes.insert(1, f"{secrets_place} is taken for the secrets; see recording.s.")
     contents = Contents(history, SecretBook.of(secrets_place, everyone, values), notes=notes)
     contents = with_first_round(with_checked_weights(contents, stated=matrix is not None), keys)
     checked = contents.playback
@@ -96,7 +100,7 @@ def _secrets(
         if array_format(path) is None:
             return as_array(read_recorded_secrets(path, keys)), str(path), SECRET_AXES
         file = Variables(path)
-    name = keys.s or "S"
+    name = keys.s or next((name for name in _SECRET_NAMES if file.find(name) is not None), "S")
     return file.numbers(name, "the secrets", "s"), f"{file.path}: {name}", keys.s_axes
 
 

@@ -39,6 +39,8 @@ class Variables:
         if name in self._all:
             return self._all[name]
         alike = [key for key in self._all if key.rpartition(".")[2].casefold() == name.casefold()]
+        # A gain s or a weight w is no array of the log.
+        alike = [key for key in alike if math.prod(self._all[key].shape) > 1]
         # Code often keeps its last state x beside its history X.
         alike = [key for key in alike if key.rpartition(".")[2] == name] or alike
         if len(alike) > 1:
@@ -53,8 +55,8 @@ class Variables:
         if found is None and set(self._all) != {UNNAMED}:
             offered = listing([f"{key} {value.shape}" for key, value in self._all.items()], 12)
             raise InputError(
-                f"{self.path} has no variable {name} for {what}, only {offered or 'none'}. Name "
-                f"the right one with recording.{key}, or save it too."
+                f"{self.path} has no variable {name} for {what}, only {offered or 'none'}. Save "
+                f"it as {name}, or name it in a campaign, with recording.{key}."
             )
         return self._all[UNNAMED] if found is None else found
 

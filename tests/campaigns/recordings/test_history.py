@@ -241,3 +241,19 @@ def test_a_history_past_a_limit_is_refused(tmp_path, monkeypatch):
 def test_a_history_is_never_unpickled(tmp_path):
     states, secrets = consensus()
     assert "never unpickled" in refusal(save_history(tmp_path, cells(states), secrets))
+
+
+def test_a_saved_workspace_gives_x0_as_the_secrets_and_not_the_gain_s(tmp_path):
+    states, secrets = consensus(trials=40, width=1)
+    workspace = {"X": states[..., 0].T, "x0": secrets[..., 0].T, "W": PATH, "s": 0.9}
+    io.savemat(tmp_path / "all.mat", workspace | {"final": states[:, -1, :, 0].T})
+    campaign = {"recording": {"history": str(tmp_path / "all.mat")}}
+    assert_plays_back(campaign, states, secrets)
+    assert any("x0 is taken for the secrets" in note for note in source_of(campaign).notes)
+
+
+def test_what_was_read_is_said_alike_for_every_observation(tmp_path):
+    campaign = save_history(tmp_path, *consensus(trials=40, width=1))
+    watches = {"kind": "all-links"}, {"members": [1]}
+    (said,) = {source_of(campaign | {"observation": watch}).notes[0] for watch in watches}
+    assert "with 4 agents and one component" in said
