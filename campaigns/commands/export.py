@@ -13,6 +13,7 @@ from ...defenses import limits
 from ...defenses.errors import InputError, RunError
 from ...defenses.secrets.laws import NormalSecrets, SecretLaw, UniformSecrets
 from ...defenses.transcript import Transcript
+from ...metrics.quantities import QUANTITIES
 from ..naming import canonical, unknown
 from ..planning.cells import make_plan
 from ..plugins.blame import blamed_on
@@ -86,7 +87,8 @@ def export(
             if graph_file:
                 shutil.copyfile(graph_file, paths[2])
             auditing = _auditing(checked, cells, files) | ({"network": network} if network else {})
-            paths[-1].write_text(tomli_w.dumps(auditing), "utf-8")
+            claims, left_out = _claims(checked, first, auditing["recording"])
+            paths[-1].write_text(left_out + tomli_w.dumps(auditing | claims), "utf-8")
             for path in paths:
                 path.replace(folder / path.name)
     except OSError as error:
@@ -216,6 +218,21 @@ def _law_keys(law: SecretLaw) -> dict[str, Any]:
     if isinstance(law, UniformSecrets) and law.centre:
         return keys | {"lower": law.centre - law.half_width, "upper": law.centre + law.half_width}
     return keys | ({"half_width": law.half_width} if isinstance(law, UniformSecrets) else {})
+
+
+def _claims(
+    campaign: Campaign, cell: Cell, recording: dict[str, Any]
+) -> tuple[dict[str, Any], str]:
+    """The claims on this defense that a log can test, and a comment that names the others."""
+    called = (canonical(cell.label), cell.defense.name)
+    own = [c for c in campaign.claims if c.defense is None or canonical(c.defense) in called]
+    beyond = {name for name, quantity in QUANTITIES.items() if quantity.others != "drawn"}
+    if "interval" not in recording:
+        beyond |= {metric.name for metric in campaign.metrics if metric.needs_objectives}
+    kept = [c.model_dump(exclude_defaults=True) for c in own if c.quantity not in beyond]
+    lost = ", ".join(sorted(beyond & {claim.quantity for claim in own}))
+    comment = f"# This log cannot test the claims on {lost}, so they are left out.\n"
+    return {"claim": kept} if kept else {}, comment if lost else ""
 
 
 def _auditing(campaign: Campaign, cells: list[Cell], files: dict[str, str]) -> dict[str, Any]:

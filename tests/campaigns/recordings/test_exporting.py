@@ -171,3 +171,21 @@ def test_what_a_recording_cannot_hold_is_refused_and_leaves_no_file(
     with pytest.raises(InputError, match=told):
         export(SMALL | changes, tmp_path, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_an_export_keeps_its_defenses_claims_and_names_those_that_need_code(tmp_path):
+    kept = [
+        {"quantity": "component", "bound": 0.5, "alpha": 0.1},
+        {"quantity": "squared-error", "bound": 0.2, "defense": "muffliato"},
+    ]
+    others = [
+        {"quantity": "mu", "bound": 1.0, "sensitivity": 1.0},
+        {"quantity": "vector", "bound": 0.1, "defense": "gopa"},
+    ]
+    campaign = {"network": RING, "secrets": {"kind": "normal", "sizes": [1]}}
+    campaign |= {"defense": ["muffliato", "gopa"], "claim": [*kept, *others]}
+    path = export(campaign, tmp_path / "log", trials=40, defense="muffliato")
+    assert tomllib.loads(path.read_text())["claim"] == kept
+    assert path.read_text().startswith("# This log cannot test the claims on mu,")
+    claims = quiet_run(tmp_path / "run", path).claims
+    assert {"component", "squared-error"} <= set(claims.quantity)
