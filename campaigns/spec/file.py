@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from pydantic import BaseModel
 
 from ...defenses.errors import InputError
 from ..naming import canonical, unknown
@@ -94,6 +95,11 @@ def plain(value: Any, origin: str, depth: int = 0) -> Any:
     """Lists, dicts and Python scalars, with keys spelled as the models spell them."""
     if depth > 8:
         raise InputError(f"{origin}: a value is nested too deeply.")
+    # In Python, a defense or an attack may be given as its class, or as an instance with keys.
+    kind = value if isinstance(value, type) else type(value)
+    if issubclass(kind, BaseModel) and (name := getattr(kind, "name", None)):
+        keys = {} if value is kind else value.model_dump(mode="json", exclude_unset=True)
+        value = {"name": name, **keys}
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
         for key, item in value.items():

@@ -5,6 +5,8 @@ import pytest
 
 from leaklab.campaigns import InputError, load
 from leaklab.campaigns.cli import main
+from leaklab.campaigns.spec.file import open_campaign
+from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from support.campaigns import command, quiet_run
 
 SMALL = 'trials = 20\n[network]\nagents = 4\n[[defense]]\nname = "pr-cpoa"\nlabel = "caf\u00e9"\n'
@@ -150,3 +152,8 @@ def test_an_ascii_terminal_gets_escapes_and_no_traceback(tmp_path):
     arguments = command("run", tmp_path / "study.toml", "--out", tmp_path / "run", "--no-report")
     printed = subprocess.check_output(arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert rb"caf\xe9" in printed
+
+
+def test_a_defense_may_be_given_as_its_class_or_as_an_instance():
+    tables = open_campaign({"defense": [PrCpoa, PrCpoa(k2=30)]}).tables
+    assert tables["defense"] == [{"name": "pr-cpoa"}, {"name": "pr-cpoa", "k2": 30}]
