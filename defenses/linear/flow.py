@@ -73,9 +73,10 @@ class Flow:
         """
         probes, rounding = self._slopes.probes, self._slopes.rounding
         own = np.isin(self._senders, group)
-        known = np.isin(probes, group)
+        is_secret = probes < self._secrets.size
+        known = is_secret & np.isin(probes // self._code.width, group)
         if not pooled:
-            known |= (probes >= self._agents) & self._first_users[:, group].any(axis=1)
+            known |= ~is_secret & self._first_users[:, group].any(axis=1)
         slopes = self._slopes.values[~known]
         answer = np.arange(len(own)) >= self._answers_from
         held = np.where(own, self._private, self._reaching(group, all_links)) & ~answer
@@ -96,11 +97,11 @@ class Flow:
 
     def mistakes_owners(self) -> bool:
         """Whether a draw has a second axis as long as that of the agents, which is the real one."""
-        code, probes = self._code, self._code.folding(components=False).probes
+        code = self._code
         for draw, start in zip(code.draws, code.starts[1:], strict=False):
             if draw.shape[:1] == (self._agents,) and self._agents in draw.shape[1:]:
-                first_row = probes[start : start + np.prod(draw.shape[1:])]
-                slopes = self._differentiate(probes, first_row[: self._most_probes])
+                first_row = start + np.arange(np.prod(draw.shape[1:]))
+                slopes = self._differentiate(first_row)
                 return not self._users(slopes)[:, 0].all()
         return False
 
@@ -131,9 +132,9 @@ class Flow:
 
     @cached_property
     def _slopes(self) -> _Slopes:
-        """Probes are the secrets, agent by agent, and then the earliest draws."""
-        folding = self._code.folding(components=True)
-        return self._differentiate(folding.probes, np.arange(min(folding.count, self._most_probes)))
+        """Of the first and the last component: the secrets, and then the earliest draws."""
+        lanes = self._code.folding(components=True).lanes
+        return self._differentiate(np.flatnonzero(np.isin(lanes, [-1, 0, self._code.width - 1])))
 
     @cached_property
     def _first_users(self) -> Bools:
@@ -142,20 +143,15 @@ class Flow:
     @cached_property
     def _average(self) -> Floats:
         """How the sum of the secrets moves with each probe: (probes, width)."""
-        probes, agents = self._slopes.probes, self._agents
-        moves = self._lengths[: self._secrets.size].reshape(agents, -1)
-        return np.where(probes[:, None] < agents, moves[probes % agents], 0)
+        probes, width = self._slopes.probes[:, None], self._code.width
+        return np.asarray((probes < self._secrets.size) & (probes % width == range(width)), float)
 
-    @cached_property
-    def _lengths(self) -> Floats:
-        """Inputs that share a probe move by different amounts, so none stands in for another."""
-        return np.random.default_rng(0).uniform(0.5, 1, self._code.inputs)
-
-    def _differentiate(self, probe_of: Ints, probes: Ints) -> _Slopes:
-        """Probes that meet a jump or a kink are left out."""
+    def _differentiate(self, inputs: Ints) -> _Slopes:
+        """A probe moves one input. Those that meet a jump or a kink are left out."""
+        probes = inputs[: self._most_probes]
         base = np.random.default_rng(1).uniform(-0.9, 0.9, self._code.inputs)
         base[: self._secrets.size] = self._secrets.ravel()
-        steps = _STEP * self._lengths * (probe_of == probes[:, None])
+        steps = _STEP * (np.arange(self._code.inputs) == probes[:, None])
         moved = self._code.outputs(np.vstack([base, base + steps, base - steps]))
         moved[:, ~np.isfinite(moved).all(axis=0)] = 0
         forward, backward = np.split((moved[1:] - moved[0]) / _STEP, 2)

@@ -94,8 +94,9 @@ def test_honest_gossip_holds_with_no_finding(observation, tmp_path):
 @pytest.mark.parametrize(
     "kind", [MixesRawStates, ReadsNeighbours, AnswersWithTheTrueMean, SendsSigns]
 )
-def test_a_loop_that_uses_what_it_never_sent_is_named_and_nothing_holds(kind, tmp_path):
-    result = run_of(kind, tmp_path)
+@pytest.mark.parametrize("size", [1, 4])
+def test_a_loop_that_uses_what_it_never_sent_is_named_and_nothing_holds(kind, size, tmp_path):
+    result = run_of(kind, tmp_path, secrets={"kind": "normal", "sizes": [size]})
     assert result.claims["upper"].isna().all() and UNSENT in result.claims["note"].item()
     assert any(note.startswith('"gossip"') and UNSENT in note for note in result.manifest["notes"])
 
