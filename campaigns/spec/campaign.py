@@ -331,6 +331,8 @@ class _Reader:
         # In the model's order, since cells must be numbered alike however the file orders its keys.
         for key in model.model_fields:
             value = keys.get(key)
+            if value == [] and model.model_fields[key].default == ():
+                continue
             if value == []:
                 raise InputError(f"{self._origin}: {prefix}{key} is an empty list.")
             if isinstance(value, list) and (
