@@ -77,8 +77,7 @@ def lacks_support(plan: Plan, cell: Cell, claim: Claim) -> str | None:
         )
     if quantity.others == "drawn" and cell.setting.prior is None:
         way_out = (
-            "State it as half_width or std: under [recording], or in an audit's claim, as in "
-            '"squared-error >= 0.7, std = 1".'
+            "State half_width or std under [recording]; in an audit, --set recording.std=1."
             if is_log
             else 'Under [secrets], use kind = "uniform" or "normal".'
         )

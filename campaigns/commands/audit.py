@@ -1,14 +1,15 @@
 """One command from a protocol or a log to who is exposed, and a verdict on each claim."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+import shlex
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...defenses import Defense
+from ...defenses import Defense, protocols
 from ...defenses.errors import InputError
 from ...metrics.quantities import QUANTITIES
 from ...reports import notation
@@ -26,6 +27,7 @@ from ..spec.file import open_campaign
 from ..trials.plan import Plan
 from ..trials.simulated import Simulated
 from ..trials.utility import measure_utility
+from .audit_text import Settings, parsed_claim, parsed_settings, with_settings
 from .run import conclude
 
 _TRIALS = 2000
@@ -34,18 +36,20 @@ _MOST_CURIOUS = 12
 # Agents times rounds, that the eavesdropper may hear. All coalitions together get as many.
 _MOST_MESSAGES = 900
 _HISTORIES, _PACKETS = (".mat", ".npz"), (".csv", ".tsv", ".parquet", ".xlsx")
-_LAW = ("std", "mean", "half_width", "lower", "upper")
-_CLAIM = re.compile(r"\s*([\w -]+?)\s*(?:([<>]=?|≤|≥)\s*(\S+))?\s*")
-_EXAMPLE = '"epsilon <= 1", or "epsilon <= 1, delta = 1e-5, sensitivity = 2"'
+_ONE_AT_A_TIME = (
+    "With batched = False the trials run one at a time, which may take minutes. For a first look, "
+    "name one curious agent with --members."
+)
 
 
 def audit(
-    thing: str | Path | type[Defense],
+    thing: str | Path | type[Defense] | Defense | Mapping[str, Any],
     *,
     network: Any = None,
     claim: str | Sequence[str] = (),
     members: Sequence[str | int] = (),
-    secrets: str | Path | None = None,
+    secrets: Any = None,
+    settings: Settings = (),
     out: str | Path | None = None,
     trials: int | None = None,
     seed: int | None = None,
@@ -55,26 +59,44 @@ def audit(
     progress: bool = True,
     until_decided: bool = False,
 ) -> Result:
-    """Set every attack on `thing`: a defense's file, class or name, or a log.
+    """Set every attack on `thing`: a defense's file, class, instance or name, or a log.
 
     The adversaries are an eavesdropper on all links, and each agent alone, or else the coalition of
-    `members`. `claim` is text such as "epsilon <= 1, delta = 1e-5". `network` is a graph or its
-    file, and `secrets` a table. The run folder's inputs/campaign.toml can be edited and run.
+    `members`. `claim` is text such as "epsilon <= 1, delta = 1e-5". `network`, `secrets` and a
+    history may be files, or objects as in a campaign. `settings` gives any other key of a campaign,
+    as in {"defense.noise_std": [2, 4]}.
     """
     given = [plugins] if isinstance(plugins, str | Path | type) else list(plugins)
-    claims = [_parsed(text) for text in ([claim] if isinstance(claim, str) else claim)]
-    suffix = "" if isinstance(thing, type) else Path(thing).suffix.lower()
-    if suffix in (*_HISTORIES, *_PACKETS):
+    claims = [parsed_claim(text) for text in ([claim] if isinstance(claim, str) else claim)]
+    keys = parsed_settings(settings)
+    if isinstance(thing, Defense):
+        own = thing.model_dump(mode="json", exclude_unset=True)
+        keys, thing = {f"defense.{key}": value for key, value in own.items()} | keys, type(thing)
+    if not isinstance(thing, str | Path | type | Mapping):
+        raise InputError(
+            f"audit takes a defense or a log, and this is a {type(thing).__name__}. Give a "
+            'Defense, a path, or a history as {"X": ..., "S": ..., "W": ...}.'
+        )
+    suffix = Path(thing).suffix.lower() if isinstance(thing, str | Path) else ""
+    if isinstance(thing, Mapping):
+        name, registry = "history", Registry(given)
+        # scipy.io.loadmat adds entries about the file.
+        arrays = {key: value for key, value in thing.items() if not key.startswith("__")}
+        tables, plan = _first_that_fits([_of_log(arrays, secrets, network)], keys, registry)
+    elif suffix in (*_HISTORIES, *_PACKETS):
         path, registry = Path(str(thing)), Registry(given)
         with _advice_on_messages(path):
             name = path.stem
-            tables, plan = _first_that_fits([_of_log(path, secrets, network, claims)], registry)
+            tables, plan = _first_that_fits([_of_log(path, secrets, network)], keys, registry)
     else:
-        given += [thing] * (suffix == ".py" or isinstance(thing, type))
-        registry = Registry(given)
+        is_plugin = suffix == ".py" or (isinstance(thing, type) and thing not in protocols.BUILT_IN)
+        registry = Registry(given := given + [thing] * is_plugin)
         defenses = _defenses(thing, registry)
         name = defenses[0].name
-        tables, plan = _first_that_fits(_of_code(defenses, secrets, network, claims), registry)
+        drafts = _of_code(defenses, secrets, network, claims, keys)
+        tables, plan = _first_that_fits(drafts, keys, registry)
+        if progress and not all(kind.batched for kind in defenses):
+            print(_ONE_AT_A_TIME, file=sys.stderr)
 
     names = plan.cells[0].source.names
     spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_CURIOUS)).round().astype(int)
@@ -86,7 +108,7 @@ def audit(
     # Information says who learns how much of whom, whether or not anything is claimed.
     if plan.cells[0].setting.prior and all(c["quantity"] != "mutual-information" for c in claims):
         claims.append({"quantity": "mutual-information"})
-    campaign = open_campaign(tables | {"claim": claims}, f"audit-{name}")
+    campaign = open_campaign(with_settings(tables | {"claim": claims}, keys), f"audit-{name}")
     return run(
         campaign,
         out=out,
@@ -128,53 +150,19 @@ def _advice_on_messages(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _parsed(text: str) -> dict[str, Any]:
-    head, *settings = re.split(r"[,;]", text)
-    found, pairs = _CLAIM.fullmatch(head), [setting.split("=") for setting in settings]
-    if not found or any(len(pair) != 2 for pair in pairs):
-        raise InputError(f'audit: cannot read the claim "{text}". Write it as {_EXAMPLE}.')
-    name, sign, bound = canonical(found[1]), found[2], found[3]
-    quantity = QUANTITIES.get(name)
-    is_maximum = quantity is None or quantity.is_maximum
-    if sign and (sign[0] in "<≤") != is_maximum:
-        raise InputError(
-            f'audit: the claim "{text}" points the wrong way. Privacy means that {name} is '
-            f"{'small, so write <=' if is_maximum else 'large, so write >='}."
-        )
-    keys = {"sensitivity": 1.0} if quantity and "sensitivity" in quantity.keys else {}
-    numbers = {key.strip(): value for key, value in [*pairs, ["bound", bound]] if value}
-    return {
-        "quantity": name,
-        **keys,
-        **{key: _number(value, text) for key, value in numbers.items()},
-    }
-
-
-def _number(text: str, claim: str) -> float:
-    above, _, below = text.partition("/")
-    try:
-        return float(above) / float(below or 1)
-    except (ValueError, ZeroDivisionError):
-        raise InputError(
-            f'audit: in the claim "{claim}", "{text.strip()}" is not a number.'
-        ) from None
-
-
-def _of_log(
-    path: Path, secrets: str | Path | None, network: Any, claims: list[dict[str, Any]]
-) -> dict[str, Any]:
-    keys: dict[str, Any] = {"history" if path.suffix.lower() in _HISTORIES else "packets": path}
-    if "packets" in keys and not secrets:
-        secrets = path.with_stem("secrets")
-        if not secrets.exists():
-            raise InputError(f"{path}: packets need the secrets behind them. Give --secrets FILE.")
-    # A log does not say what law its secrets have, so a claim that needs one brings it along.
-    keys |= {key: claim.pop(key) for claim in claims for key in _LAW if key in claim}
+def _of_log(log: Path | dict[str, Any], secrets: Any, network: Any) -> dict[str, Any]:
+    keys = {"history": log}
+    if isinstance(log, Path) and log.suffix.lower() in _PACKETS:
+        keys = {"packets": log}
+        if secrets is None and not (secrets := log.with_stem("secrets")).exists():
+            raise InputError(f"{log}: packets need the secrets behind them. Give --secrets FILE.")
     tables: dict[str, Any] = {"recording": keys | {"secrets": secrets}}
     return tables | ({} if network is None else {"network": {"path": network}})
 
 
 def _defenses(thing: str | Path | type[Defense], registry: Registry) -> list[type[Defense]]:
+    if isinstance(thing, type) and thing in protocols.BUILT_IN:
+        return [thing]
     if isinstance(thing, type) or Path(thing).suffix.lower() == ".py":
         if found := [kind for kind in registry.given if issubclass(kind, Defense)]:
             return found
@@ -190,11 +178,15 @@ def _defenses(thing: str | Path | type[Defense], registry: Registry) -> list[typ
 
 
 def _of_code(
-    defenses: list[type[Defense]], secrets: Any, network: Any, claims: list[dict[str, Any]]
+    defenses: list[type[Defense]],
+    secrets: Any,
+    network: Any,
+    claims: list[dict[str, Any]],
+    keys: dict[str, Any],
 ) -> list[dict[str, Any]]:
     """Campaigns in the order of preference, since not every defense fits every input."""
     networks: list[dict[str, Any]] = [
-        {"kind": "grid", "weights": "metropolis"} | ({} if secrets else {"agents": 9})
+        {"kind": "grid", "weights": "metropolis"} | ({"agents": 9} if secrets is None else {})
     ]
     if network is not None:
         networks = [
@@ -204,8 +196,14 @@ def _of_code(
     on_rates = any(kind.claim is not Defense.claim for kind in defenses)
     wide = on_rates and not any(claim["quantity"] in QUANTITIES for claim in claims)
     drawn = {"kind": "uniform", "sizes": [3]} if wide else {"kind": "normal", "sizes": [1]}
-    laws = [{"path": secrets}] if secrets else [drawn, {"kind": "paper"}]
-    named = [kind.name for kind in defenses]
+    laws: list[dict[str, Any]] = [drawn, {"kind": "paper"}]
+    if secrets is not None:
+        laws = [{"path": secrets}]
+    elif "secrets.kind" in keys:
+        laws = [{} if keys["secrets.kind"] == "paper" else {"sizes": drawn["sizes"]}]
+    elif any(key.startswith("secrets.") for key in keys):
+        laws = [drawn]
+    named = [{"name": kind.name} for kind in defenses]
     return [
         {"trials": _TRIALS, "defense": named, "network": graph, "secrets": law}
         for graph in networks
@@ -214,11 +212,11 @@ def _of_code(
 
 
 def _first_that_fits(
-    drafts: list[dict[str, Any]], registry: Registry
+    drafts: list[dict[str, Any]], keys: dict[str, Any], registry: Registry
 ) -> tuple[dict[str, Any], Plan]:
     refusals = []
     common = {"alpha": _ALPHAS, "adversary": "auto", "observation": {"kind": "all-links"}}
-    for draft in (common | own for own in drafts):
+    for draft in (with_settings(common | own, keys) for own in drafts):
         try:
             return draft, make_plan(check_campaign(open_campaign(draft, "audit"), registry))
         except InputError as error:
@@ -230,7 +228,12 @@ def command(fail_on_violation: bool = False, require_holds: bool = False, **opti
     result = audit(**with_workers(options))
     status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
     _print_setting(result)
-    print(f"To go further, edit a copy of {result.folder / 'inputs' / 'campaign.toml'} and run it.")
+    files = [options["thing"]] * options["thing"].lower().endswith(".py")
+    flags = [f"--plugin {shlex.quote(file)}" for file in (*files, *options.get("plugins", ()))]
+    print(
+        f"To go further, edit a copy of {result.folder / 'inputs' / 'campaign.toml'} beside it, "
+        f"then: {' '.join(['leaklab run COPY', *flags])}"
+    )
     return status
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...defenses.errors import InputError
 from ...metrics import verdicts
+from ...metrics.quantities import QUANTITIES
 from ...reports.exports.spreadsheet import read_csv
 from ...reports.run_data import RunData
 from ...reports.summary import summary_table
@@ -40,15 +41,25 @@ class Result(RunData):
         return summary_table(self)
 
     @property
-    def _brief(self) -> pd.DataFrame:
-        return self.summary.drop(columns="scope_note")
+    def _brief(self) -> list[pd.DataFrame]:
+        """The claims that the rates' verdicts do not show, if any, and then the rates."""
+        rates = self.summary.drop(columns="scope_note")
+        claims = self.claims[
+            self.claims["bound"].notna() & self.claims["quantity"].isin(QUANTITIES)
+        ]
+        claims = claims.drop(
+            columns=["cell", "alpha", "note", "source", "is_maximum"], errors="ignore"
+        )
+        return [claims, rates] if len(claims) else [rates]
 
     def __repr__(self) -> str:
-        return f"Run in {self.folder}\n{self._brief.to_string(index=False, max_rows=40, na_rep='')}"
+        tables = (table.to_string(index=False, max_rows=40, na_rep="") for table in self._brief)
+        return f"Run in {self.folder}\n" + "\n\n".join(tables)
 
     def _repr_html_(self) -> str:
-        return self._brief.to_html(
-            index=False, max_rows=40, na_rep="", float_format="{:.4g}".format
+        return "".join(
+            table.to_html(index=False, max_rows=40, na_rep="", float_format="{:.4g}".format)
+            for table in self._brief
         )
 
 

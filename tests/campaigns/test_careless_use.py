@@ -226,11 +226,12 @@ def test_an_audit_of_messages_says_how_to_run_them(tmp_path, capsys):
     assert "recording = { messages = " in capsys.readouterr().err
 
 
-def test_an_audit_of_a_log_takes_the_law_of_the_secrets_from_the_claim(tmp_path):
+def test_an_audit_of_a_log_takes_the_law_of_the_secrets_from_a_setting(tmp_path):
     secrets, weights = np.random.default_rng(0).normal(size=(2000, 3)), (1 + np.eye(3)) / 4
     states = np.stack([secrets, secrets @ weights], axis=1)
     io.savemat(tmp_path / "run.mat", {"X": states, "S": secrets, "W": weights})
     options = {"members": [1], "out": tmp_path / "run", "report": False, "progress": False}
-    with pytest.raises(InputError, match="std = 1"):
+    with pytest.raises(InputError, match="std=1"):
         audit(tmp_path / "run.mat", claim="squared-error >= 0.9", **options)
-    assert audit(tmp_path / "run.mat", claim="squared-error >= 0.9, std = 1", **options).violated
+    options["settings"] = "recording.std=1"
+    assert audit(tmp_path / "run.mat", claim="squared-error >= 0.9", **options).violated

@@ -56,7 +56,8 @@ class Variables:
             offered = listing([f"{key} {value.shape}" for key, value in self._all.items()], 12)
             raise InputError(
                 f"{self.path} has no variable {name} for {what}, only {offered or 'none'}. Save "
-                f"it as {name}, or name it in a campaign, with recording.{key}."
+                f"it as {name}, or name it with recording.{key}; in an audit, "
+                f"--set recording.{key}=NAME."
             )
         return self._all[UNNAMED] if found is None else found
 

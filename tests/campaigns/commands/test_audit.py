@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy import io
+
+from leaklab.campaigns import InputError, audit
+from leaklab.campaigns.commands.audit_text import parsed_claim, parsed_settings, with_settings
+from leaklab.defenses import Defense
+
+W = (1 + np.eye(3)) / 4
+QUICK = {"members": [1], "trials": 40, "report": False, "progress": False}
+DP = {"quantity": "epsilon", "bound": 1.0, "sensitivity": 1.0}
+
+
+class Once(Defense):
+    name = "once"
+    exact = False
+    noise_std: float = 1.0
+
+    def run(self, secrets, wire, rng):
+        x = secrets.values + rng.normal(0, self.noise_std, secrets.values.shape)
+        wire.broadcast(x)
+        return wire.mix(x)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("\u03b5 \u2264 1, \u03b4 = 10^-5", DP | {"delta": 1e-5}),
+        ("(1, 10^{-5})-DP, sensitivity = 2", DP | {"delta": 1e-5, "sensitivity": 2}),
+        ("eps<1", DP),
+        ("1-DP", DP),
+        ("0.5-GDP", DP | {"quantity": "mu", "bound": 0.5}),
+    ],
+)
+def test_a_claim_may_be_written_as_in_a_paper(text, expected):
+    assert parsed_claim(text) == expected
+
+
+@pytest.mark.parametrize("delta", ["2*10^-5", "2x10^-5", "210^-5", "0.10^2"])
+def test_other_arithmetic_in_a_claim_is_refused(delta):
+    with pytest.raises(InputError, match="is not a number"):
+        parsed_claim(f"epsilon <= 1, delta = {delta}")
+
+
+def test_settings_are_read_as_a_shell_leaves_them():
+    texts = ["defense.c=[2, 4.5]", "recording.x = xs", "recording.axes=[agent,round]", "alpha=0.5"]
+    tables = with_settings({"defense": [{"name": "a"}, {"name": "b"}]}, parsed_settings(texts))
+    assert tables == {
+        "defense": [{"name": "a", "c": [2, 4.5]}, {"name": "b", "c": [2, 4.5]}],
+        "recording": {"x": "xs", "axes": ["agent", "round"]},
+        "alpha": 0.5,
+    }
+
+
+@pytest.mark.parametrize(
+    ("setting", "told"),
+    [
+        ("defense.noise_std", "TABLE.KEY=VALUE"),
+        ("defense.noise_sd=2", "noise_std"),
+        ("secrets.std=-1", "secrets.std is -1"),
+        ("alpha.x=1", "alpha is no table"),
+    ],
+)
+def test_a_bad_setting_is_refused_with_its_cause(tmp_path, setting, told):
+    with pytest.raises(InputError, match=told):
+        audit(Once, settings=setting, out=tmp_path, **QUICK)
+
+
+def test_an_instance_is_audited_with_its_own_keys_on_arrays(tmp_path):
+    options = {"network": W, "secrets": np.array([3.5, 1.0, -2.0]), "out": tmp_path}
+    result = audit(Once(noise_std=4), claim="mu <= 0.3", **options, **QUICK)
+    assert result.claims["upper"].tolist() == pytest.approx([1 / 4] * 2)
+    assert "holds" in repr(result) and "<td>holds</td>" in result._repr_html_()
+
+
+def test_what_loadmat_returns_is_audited_as_a_history(tmp_path):
+    secrets = np.random.default_rng(0).normal(size=(40, 3))
+    states = np.stack([secrets, secrets @ W], axis=1)
+    io.savemat(tmp_path / "run.mat", {"sent": states, "S": secrets, "W": W})
+    options = {"settings": {"recording.x": "sent"}, "out": tmp_path / "run"}
+    result = audit(io.loadmat(tmp_path / "run.mat"), **options, **QUICK)
+    assert set(result.results.query("adversary == 'first-message'").estimate) == {1.0}
