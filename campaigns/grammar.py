@@ -73,6 +73,13 @@ def make_parser() -> argparse.ArgumentParser:
     add("--claim", action="append", help='such as "epsilon <= 1, delta = 1e-5"; may be repeated')
     add("--members", nargs="+", metavar="AGENT", help="a coalition, in place of each agent alone")
     add("--secrets", metavar="FILE", help="a table of secrets (default: normal, with deviation 1)")
+    add(
+        "--set",
+        dest="settings",
+        action="append",
+        metavar="KEY=VALUE",
+        help="any key of a campaign, such as defense.noise_std=4; may be repeated",
+    )
     add_run_options(add)
 
     add = command("run", "run a campaign, or carry on with it", plugins=True).add_argument

@@ -1,8 +1,12 @@
+import inspect
+import shlex
+
 import numpy as np
 import pytest
 from scipy import io
 
-from leaklab.campaigns import InputError, audit
+from leaklab.campaigns import InputError, audit, load
+from leaklab.campaigns.cli import main
 from leaklab.campaigns.commands.audit_text import parsed_claim, parsed_settings, with_settings
 from leaklab.defenses import Defense
 
@@ -80,3 +84,23 @@ def test_what_loadmat_returns_is_audited_as_a_history(tmp_path):
     options = {"settings": {"recording.x": "sent"}, "out": tmp_path / "run"}
     result = audit(io.loadmat(tmp_path / "run.mat"), **options, **QUICK)
     assert set(result.results.query("adversary == 'first-message'").estimate) == {1.0}
+
+
+def test_the_last_line_of_an_audit_runs_an_edited_copy(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    source = f"from leaklab.defenses import Defense\n{inspect.getsource(Once)}"
+    (tmp_path / "my once.py").write_text(source)
+    np.savez("net.npz", W=W, A=W > 0)
+    quick = ["--trials", "40", "--workers", "1", "--no-report"]
+    flags = "--network net.npz --set network.variable=W --set defense.noise_std=2 --members 1"
+    assert main(["audit", "my once.py", "--claim", "0.3-GDP", *flags.split(), *quick]) == 0
+    command = shlex.split(capsys.readouterr().out.rpartition("then: leaklab ")[2])
+
+    inputs = tmp_path / "runs" / "audit-once" / "inputs"
+    edited = (inputs / "campaign.toml").read_text().replace("noise_std = 2.0", "noise_std = 5.0")
+    (inputs / "more.toml").write_text(edited)
+    command[command.index("COPY")] = str(inputs / "more.toml")
+    assert main([*command, *quick]) == 0
+    for name, mu in (("audit-once", 1 / 2), ("more", 1 / 5)):
+        claims = load(tmp_path / "runs" / name).claims.query("quantity == 'mu'")
+        assert claims["upper"].tolist() == pytest.approx([mu] * 2)
