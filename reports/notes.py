@@ -49,7 +49,9 @@ def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> li
 def claim_notes(claims: Sequence[Bracket], keep: Callable[[str], object] = bool) -> list[Note]:
     def subject(having: list[Bracket]) -> str:
         defenses = notation.listed((claim.defense for claim in having), 4)
-        return f"{defenses} ({notation.listed((claim.quantity for claim in having), 4)})"
+        outside = not any(c.in_scope for c in having) and any(c.in_scope for c in claims)
+        scope = ", out of scope" * (outside and all(c.bound is not None for c in having))
+        return f"{defenses} ({notation.listed((claim.quantity for claim in having), 4)}{scope})"
 
     noted = grouped(claims, lambda claim: claim.note)
     return _merged(noted, set(filter(keep, _kinds(noted))), subject)

@@ -125,7 +125,7 @@ def _print_exposed(study: Study) -> None:
         for one in exposures(study)
     ]
     if rows:
-        _table("Exposed, which is disclosed more often than not:", rows, "agents.csv")
+        _table("Exposed, which is shown to be disclosed more often than not:", rows, "agents.csv")
 
 
 def _print_notes(study: Study) -> None:

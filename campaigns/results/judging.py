@@ -128,6 +128,9 @@ class Judge:
         setting = self.cell.setting
         if event.alpha is None or setting.half_width is None or len(setting.size_shares) > 1:
             return None
+        # The map of a loop that fails a check may not be all that travels.
+        if self._flaws and self.public.own_loop:
+            return None
         guessing = event.alpha / setting.half_width
         if np.isnan(under_flat_prior) or guessing > _NEARLY_FLAT or event.alpha < self._spacing:
             return None

@@ -101,6 +101,12 @@ def test_a_loop_that_uses_what_it_never_sent_is_named_and_nothing_holds(kind, si
     assert any(note.startswith('"gossip"') and UNSENT in note for note in result.manifest["notes"])
 
 
+def test_a_loop_that_uses_what_it_never_sent_gets_no_ceiling(tmp_path):
+    for kind, has_one in ((Gossip, True), (ReadsNeighbours, False)):
+        result = run_of(kind, tmp_path / str(has_one), secrets={"sizes": [1]}, claim=[])
+        assert result.results["ceiling"].notna().any() == has_one
+
+
 def test_check_plugin_names_what_was_never_sent():
     with pytest.raises(AssertionError, match=UNSENT):
         check_plugin(MixesRawStates)
