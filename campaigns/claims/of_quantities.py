@@ -143,7 +143,8 @@ def _from_errors(found: Findings, claim: Claim, risk: float) -> Iterator[End]:
         error = error_bounds.squared_error_upper(total, squares, int(trials), prior.reach, share)
         error += prior.uncounted
         if claim.quantity != INFORMATION.name:
-            yield End(error, origin)
+            guessing = End(prior.variance, "guessing the mean")
+            yield End(error, origin) if error < guessing.value else guessing
             continue
         yield End(error_bounds.information_from_squared_error(prior.entropy, error), origin)
         for count, alpha in zip(hits, alphas, strict=True):

@@ -207,6 +207,11 @@ def test_a_whole_vector_is_proved_private_only_by_way_of_one_component(tmp_path)
     assert vector == component > row(result.results, "optimal-linear", "vector")["ceiling"]
 
 
+def test_the_least_squared_error_never_exceeds_the_variance_of_the_secrets(tmp_path):
+    clipped = gossip_with(lambda x, rng: rng.normal(0, 2, x.shape).clip(-5, 5))
+    assert run_of(clipped, tmp_path, claim=HIDDEN).claims["upper"].item() == 1
+
+
 def test_a_bound_that_guessing_passes_is_said_to_be_one(tmp_path):
     claims = [{"quantity": "component", "bound": 0.05}]
     result = run_of(Gossip, tmp_path, claim=claims, alpha=[1.0])

@@ -98,11 +98,13 @@ def test_a_limit_that_an_attack_passes_is_no_end_of_the_bracket(tmp_path, monkey
 
 @pytest.mark.parametrize("normal", [False, True], ids=["uniform", "normal"])
 def test_errors_of_zero_leave_room_for_all_that_the_trials_may_have_missed(normal, tmp_path):
+    # With fewer trials, guessing the mean would give the lower limit.
+    campaign = BASE | {"trials": 600, "adversary": "root", "claim": {"quantity": "squared-error"}}
     # With this seed no normal secret lies beyond 3, where a guess would be clipped.
-    campaign = BASE | {"seed": 3, "adversary": "root", "claim": {"quantity": "squared-error"}}
+    campaign["seed"] = 3
     result = quiet_run(tmp_path, campaign | (NORMAL if normal else {}), plugins=[Cubed, Root])
     # The squared error shares an attack's risk with its hits at two alphas.
-    unseen = 1 - (risk_of_each(result) / 3 / 2) ** (1 / 100)
+    unseen = 1 - (risk_of_each(result) / 3 / 2) ** (1 / 600)
     # Normal secrets: a guess is kept within 3, and an error is counted up to 7.
     tail = 2 * integrate.quad(lambda x: ((x + 3) ** 2 - 7**2) * stats.norm.pdf(x), 4, 12)[0]
     expected = 7**2 * unseen + tail if normal else 2**2 * unseen
