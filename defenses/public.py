@@ -6,8 +6,7 @@ from enum import StrEnum
 
 from ..metrics.basis import Basis
 from .frozen import Frozen
-from .linear_map import InjectionMap, WireMap
-from .linear_map import LinearScheme as LinearScheme
+from .linear_map import InjectionMap, LinearScheme, WireMap
 from .noise import Noise
 
 

@@ -10,7 +10,7 @@ from ...metrics import verdicts
 from ...metrics.quantities import QUANTITIES, Quantity
 from ...reports.records import Bracket
 from ..trials.plan import Cell, Plan
-from .ceiling import has_ceiling
+from .ceiling.rank import has_ceiling
 from .ends import End, Ends, Findings
 from .needs import game_for
 from .of_quantities import EXACT, ends_of_quantity

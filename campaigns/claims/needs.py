@@ -5,9 +5,9 @@ from ...metrics.quantities import QUANTITIES
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
-from .ceiling import RankCeiling, has_ceiling
-from .exact import ExactLoss
-from .game import Game
+from .ceiling.rank import RankCeiling, has_ceiling
+from .exact.loss import ExactLoss
+from .game.playing import Game
 from .promises import lacks_support
 
 _MOST_GAME_TRIALS = 1_000_000

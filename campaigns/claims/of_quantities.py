@@ -7,13 +7,12 @@ from typing import Any
 from scipy import special
 
 from ...defenses import Claim
-from ...metrics import distinguishing, error_bounds
+from ...metrics import distinguishing, error_bounds, gaussian
 from ...metrics.error_counts import Prior
-from ...metrics.gaussian import epsilon_at
 from ...metrics.quantities import EPSILON, INFORMATION, MU, QUANTITIES, VARIANCE, Quantity
 from ..trials.simulated import Simulated
 from .ends import End, Ends, Findings
-from .exact import ExactLoss
+from .exact.loss import ExactLoss
 from .needs import game_for
 from .promises import covers
 
@@ -71,7 +70,8 @@ def _leak_of(
     if quantity.others == "drawn":
         assert prior is not None
         return _leak_under_prior(loss, normal, quantity, prior)
-    information = loss[quantity.others]
+    if (information := loss[quantity.others]) is None:
+        return None, None
     # No noise at all, or no trace of the secret, is so whatever the noise's law.
     exact = normal or information in (0, math.inf)
     if quantity is VARIANCE:
@@ -80,7 +80,7 @@ def _leak_of(
     assert claim.sensitivity is not None
     if exact:
         mu = claim.sensitivity * math.sqrt(information)
-        value = mu if quantity is MU else epsilon_at(mu, claim.delta)
+        value = mu if quantity is MU else gaussian.epsilon_at(mu, claim.delta)
         return value, value
     if loss["laplace"] is None:
         return None, None
@@ -93,15 +93,14 @@ def _leak_of(
 def _leak_under_prior(
     loss: dict[str, Any], normal: bool, quantity: Quantity, prior: Prior
 ) -> tuple[float | None, float | None]:
-    def value(information: float) -> float:
-        nats = math.log1p(prior.variance * information) / 2
-        # No estimate has a squared error below the entropy power that is left.
-        return (
-            nats
-            if quantity is INFORMATION
-            else math.exp(2 * (prior.entropy - nats)) / math.tau / math.e
-        )
+    def value(precision: float) -> float:
+        if quantity is INFORMATION:
+            return gaussian.information(precision, std)
+        # No estimate beats the entropy power that is left. A normal law's is its variance.
+        power = math.exp(2 * prior.entropy) / (math.tau * math.e * prior.variance)
+        return gaussian.least_squared_error(precision, std) * power
 
+    std = math.sqrt(prior.variance)
     if math.isinf(loss["unknown"]):
         return value(math.inf), value(math.inf)
     if not normal:

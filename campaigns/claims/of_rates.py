@@ -5,7 +5,7 @@ from typing import Any
 
 from ...defenses import Claim
 from ...metrics import intervals
-from .ceiling import RankCeiling, has_ceiling
+from .ceiling.rank import RankCeiling, has_ceiling
 from .ends import End, Ends, Findings
 from .promises import covers
 

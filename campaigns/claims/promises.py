@@ -10,7 +10,7 @@ from ..naming import canonical
 from ..plugins.blame import blamed_on
 from ..trials.plan import Cell, Event, Plan
 from ..trials.simulated import Simulated
-from .ceiling import has_ceiling
+from .ceiling.rank import has_ceiling
 
 CAMPAIGN = "campaign"
 

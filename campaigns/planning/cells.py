@@ -12,9 +12,10 @@ from ...defenses.errors import InputError
 from ...defenses.protocols import BUILT_IN
 from ..claims.promises import check_support
 from ..plugins.blame import blamed_on
-from ..spec.campaign import Campaign, Choice
+from ..spec.campaign import Campaign
 from ..spec.in_memory import without_temporary_folder
 from ..spec.overall import DEFAULT_TRIALS
+from ..spec.table_reader import Choice
 from ..trials.noise_checks import check_independent
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated

@@ -9,7 +9,7 @@ from ...defenses import Claim
 from ...metrics.error_counts import EDGES
 from ...reports.records import ErrorRecord, ExactRecord, GameRecord
 from ..claims.ends import Findings
-from ..claims.exact import ExactLoss
+from ..claims.exact.loss import ExactLoss
 from ..claims.needs import game_for, measurements_for
 from ..claims.of_rates import rank_ceilings
 

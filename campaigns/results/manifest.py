@@ -13,9 +13,10 @@ import tomli_w
 
 from ...reports import notation
 from ..plugins.registry import Registry
-from ..spec.campaign import Campaign, Choice
+from ..spec.campaign import Campaign
 from ..spec.in_memory import is_temporary
 from ..spec.section import PATH_KEYS
+from ..spec.table_reader import Choice
 from ..trials.plan import Plan
 from ..trials.seeds import ENGINE
 from .identity import FREE_KEYS

@@ -11,8 +11,8 @@ from ...defenses.secrets.laws import FixedSecrets
 from ...metrics import Metric, looks
 from ...metrics.arrays import Floats
 from ..plugins.blame import blamed_on
-from ..spec.campaign import Choice
 from ..spec.claims import ClaimKeys
+from ..spec.table_reader import Choice
 from .simulated import Simulated
 from .source import Source
 

@@ -49,8 +49,3 @@ class AsySonata:
         self._z[agent], self._gradients[agent] = self._share[agent] * z, gradient
         reached = [link for link in self._outward[agent] if link not in lost]
         self._heard_points[reached], self._heard_sums[reached] = point, self._sums[agent]
-
-    def tracked(self) -> float:
-        """The z that is held or on its way, which always equals the sum of the gradients."""
-        uncounted = self._sums[self._senders] - self._counted_sums
-        return float(self._z.sum() + self._share[self._senders] @ uncounted)

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from leaklab.campaigns.claims.ceiling import RankCeiling
+from leaklab.campaigns.claims.ceiling.rank import RankCeiling
 from leaklab.campaigns.trials.scoring import Scorer
 from support.campaigns import quiet_run, row
 from support.ceilings import PR_CPOA, planned

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 
-from leaklab.campaigns.claims.exact import ExactLoss
+from leaklab.campaigns.claims.exact.loss import ExactLoss
 from leaklab.defenses import Defense
 from support.campaigns import assert_rate, quiet_run, row
 from support.linear import Plain, plan_of

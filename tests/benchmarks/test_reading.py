@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from leaklab.campaigns.readers.graphs.reading import read_graph
-from leaklab.campaigns.readers.objectives.reading import read_objectives
+from leaklab.campaigns.readers.objectives.reading import read_objective_table
 from leaklab.campaigns.readers.options import GraphOptions, ReadOptions
 from leaklab.campaigns.readers.tables.table import Expected, read_table
 from support.memory import peak_bytes
@@ -76,7 +76,7 @@ CASES = {
     "edge-list": (write_edges, read_edges, check_edges),
     "samples": (
         write_samples,
-        lambda path: read_objectives(path, ReadOptions(), "secrets"),
+        lambda path: read_objective_table(path, ReadOptions(), "secrets").objectives,
         check_samples,
     ),
 }

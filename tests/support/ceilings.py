@@ -1,6 +1,6 @@
 """A campaign's first batch of trials, beside the ceiling of those very trials."""
 
-from leaklab.campaigns.claims.ceiling_trials import trial_ceilings
+from leaklab.campaigns.claims.ceiling.trials import trial_ceilings
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.spec.campaign import check_campaign

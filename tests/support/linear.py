@@ -10,7 +10,7 @@ from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses import Defense, LinearScheme
-from leaklab.defenses.protocols.gossip import gossip
+from leaklab.defenses.protocols.loops.gossip import gossip
 
 
 def plan_of(defense, **tables):

@@ -68,10 +68,6 @@ def read_objective_table(path: Path, options: ReadOptions, section: str) -> Obje
     return objectives_in(read_table(path, OBJECTIVE_TABLES, options, section))
 
 
-def read_objectives(path: Path, options: ReadOptions, section: str) -> list[Objective]:
-    return read_objective_table(path, options, section).objectives
-
-
 def read_objective_frame(frame: "pd.DataFrame", options: ReadOptions) -> ObjectiveTable:
     """As if it had been saved, with its index as the agents' names unless a column has those."""
     name = "the DataFrame"

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from leaklab.campaigns import InputError, RunError, audit
-from leaklab.campaigns.claims.exact import ExactLoss
+from leaklab.campaigns.claims.exact.loss import ExactLoss
 from leaklab.campaigns.cli import main
 from leaklab.defenses import Defense
 from support.campaigns import quiet_run

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from leaklab.adversaries import Intermittent
-from leaklab.campaigns.claims.ceiling import RankCeiling, has_ceiling
-from leaklab.campaigns.claims.ceiling_kernels import PRIME
-from leaklab.campaigns.claims.ceiling_shifts import Wiring, _least_shift
+from leaklab.campaigns.claims.ceiling.kernels import PRIME
+from leaklab.campaigns.claims.ceiling.rank import RankCeiling, has_ceiling
+from leaklab.campaigns.claims.ceiling.shifts import Wiring, _least_shift
 from leaklab.campaigns.trials.seeds import SCORED, Seeds, Stream
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from support.ceilings import PR_CPOA, first_batch, planned

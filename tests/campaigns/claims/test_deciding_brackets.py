@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from leaklab.adversaries import Adversary, Estimate
-from leaklab.campaigns.claims.ceiling import RankCeiling
+from leaklab.campaigns.claims.ceiling.rank import RankCeiling
 from leaklab.defenses import Claim, Defense
 from support.campaigns import quiet_run, row
 from support.histories import consensus, save_history

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from leaklab.campaigns.claims import game
-from leaklab.campaigns.claims.game import Game
+from leaklab.campaigns.claims.game import playing as game
+from leaklab.campaigns.claims.game.playing import Game
 from leaklab.defenses import Defense
 from leaklab.metrics.distinguishing import epsilon_lower, mu_lower
 from support.cells import plan_and_cell
@@ -136,7 +136,7 @@ def test_noise_whose_width_gives_the_secret_away_is_caught_and_the_worlds_are_in
 @pytest.mark.parametrize(("law", "quantity"), [("laplace", "epsilon"), ("normal", "mu")])
 def test_a_bound_is_too_high_no_more_often_than_allowed(cell_of, monkeypatch, law, quantity):
     # The stumps take most of the time, and the counts are binomial whatever the score.
-    monkeypatch.setattr("leaklab.campaigns.claims.game_scores._STUMPS", 1)
+    monkeypatch.setattr("leaklab.campaigns.claims.game.scores._STUMPS", 1)
     plan, cell = cell_of({"name": "release", "law": law})
     playing = Game(quantity, 0, 1, 2000)
     answers = [playing.measure(plan, replace(cell, seed=seed)) for seed in range(40)]

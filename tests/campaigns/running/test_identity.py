@@ -95,7 +95,7 @@ def test_a_run_that_left_its_attacks_to_the_release_keeps_them(version, out, tmp
         manifest = {key: value for key, value in first.manifest.items() if key not in later}
         (first.folder / "manifest.json").write_text(json.dumps(manifest | {"format": 1}))
     before = chunk_times(first.folder)
-    monkeypatch.setattr(spec, "_DEFAULT_ATTACKS", ("sum-residuals",))
+    monkeypatch.setattr(spec, "DEFAULT_ATTACKS", ("sum-residuals",))
     for campaign in (IMPLIED, first.folder / "inputs" / "campaign.toml", IMPLIED):
         again = quiet_run(out if campaign is IMPLIED else first.folder, campaign)
         assert again.folder == first.folder and again.results.equals(first.results)

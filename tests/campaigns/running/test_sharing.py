@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from leaklab.campaigns.claims.ceiling import RankCeiling
+from leaklab.campaigns.claims.ceiling.rank import RankCeiling
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.running.measurements import measurements_of

@@ -47,5 +47,8 @@ def test_asy_sonata_tracks_the_gradient_and_reaches_the_minimiser(loss):
     rng, solver = np.random.default_rng(0), AsySonata(SLOPES, DIGRAPH, step=0.05)
     for agent in rng.integers(0, 5, 9000):
         solver.wake(agent, lost=np.flatnonzero(rng.random(len(DIGRAPH)) < loss))
-        assert abs(solver.tracked() - CURVATURES @ (solver.x - CENTRES)) < 1e-10
+        # The z that is held or on its way always equals the sum of the gradients.
+        uncounted = solver._sums[solver._senders] - solver._counted_sums
+        tracked = solver._z.sum() + solver._share[solver._senders] @ uncounted
+        assert abs(tracked - CURVATURES @ (solver.x - CENTRES)) < 1e-10
     assert solver.x == pytest.approx(MINIMISER, abs=1e-8)

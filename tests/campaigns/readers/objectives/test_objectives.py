@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from leaklab.campaigns.readers.objectives.options import SecretOptions
-from leaklab.campaigns.readers.objectives.reading import read_objectives
+from leaklab.campaigns.readers.objectives.reading import read_objective_table
 from leaklab.campaigns.readers.objectives.samples import fit_samples
 from leaklab.campaigns.readers.objectives.secrets import SecretTable, align, read_secrets
 from leaklab.campaigns.readers.options import ReadOptions
@@ -20,7 +20,7 @@ def secrets(path):
 
 def test_bounds_may_be_constants_and_other_columns_are_ignored(save):
     path = save("Name;Objective;Lower;Upper;minimum\na;0,5*x^2;-pi/2;1,5;0\n")
-    [objective] = read_objectives(path, ReadOptions(), "secrets")
+    [objective] = read_objective_table(path, ReadOptions(), "secrets").objectives
     assert (objective.name, objective.lower, objective.upper) == ("a", -np.pi / 2, 1.5)
     assert objective.function(np.array([3.0])) == 4.5
     assert objective.origin.endswith("table.csv, row 2, column Objective")
@@ -58,7 +58,10 @@ def test_a_blank_tail_is_null_and_a_zero_is_not(save):
     table = secrets(path)
     assert (table.names, table.interval) == (("1", "2"), None)
     assert [vector.tolist() for vector in table.vectors] == [[1, 0, 2], [4, 0]]
-    assert read_objectives(path, ReadOptions(), "secrets")[0].function(0.5) == 1 + 2 * -0.5
+    assert (
+        read_objective_table(path, ReadOptions(), "secrets").objectives[0].function(0.5)
+        == 1 + 2 * -0.5
+    )
 
 
 def test_samples_are_fitted_and_the_error_is_stated(save):

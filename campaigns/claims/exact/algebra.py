@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...metrics.arrays import Bools, Floats, Ints
+from ....metrics.arrays import Bools, Floats, Ints
 
 Copies = NDArray[Any]
 DIGITS = 114

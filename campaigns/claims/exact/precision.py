@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from ...defenses.linear.circuit import Circuit
-from ...metrics.arrays import Bools, Floats, Ints
-from .exact_algebra import DIGITS, Copies, Doubt, Reduced, as_copies, decided, like, reduced
+from ....defenses.linear.circuit import Circuit
+from ....metrics.arrays import Bools, Floats, Ints
+from .algebra import DIGITS, Copies, Doubt, Reduced, as_copies, decided, like, reduced
 
 # Multiplications in one elimination, in floats and in Decimals.
 _MOST_WORK = {False: 3 * 10**10, True: 5 * 10**7}

@@ -8,12 +8,12 @@ from leaklab.campaigns import replay, report
 from leaklab.defenses import Secrets, Setting
 from leaklab.defenses.own_loop import play
 from leaklab.defenses.protocols.decaying import MoMurray
-from leaklab.defenses.protocols.descent import Dgd, DiaDsp, GradientTracking
-from leaklab.defenses.protocols.encrypted import Encrypted
-from leaklab.defenses.protocols.gopa import Gopa
-from leaklab.defenses.protocols.muffliato import Muffliato
-from leaklab.defenses.protocols.random_push_sum import RandomPushSum
-from leaklab.defenses.protocols.subspace import Subspace
+from leaklab.defenses.protocols.loops.descent import Dgd, DiaDsp, GradientTracking
+from leaklab.defenses.protocols.loops.encrypted import Encrypted
+from leaklab.defenses.protocols.loops.gopa import Gopa
+from leaklab.defenses.protocols.loops.muffliato import Muffliato
+from leaklab.defenses.protocols.loops.random_push_sum import RandomPushSum
+from leaklab.defenses.protocols.loops.subspace import Subspace
 from support.campaigns import quiet_run, row
 from support.networks import g5, g5_table
 
@@ -202,3 +202,9 @@ def test_a_violated_claim_on_gradients_has_a_witness_that_replays(on_parabolas, 
     assert quiet_run(tmp_path / "run", campaign | {"observation": {"p": 1.0}}).violated
     assert "The update gives the derivative" in repr(replay(tmp_path / "run", metric="gradient"))
     assert "The update gives the derivative" in report(tmp_path / "run").read_text("utf-8")
+
+
+def test_the_variance_of_a_gradient_method_with_no_noise_does_not_hold(on_parabolas, tmp_path):
+    campaign = on_parabolas | {"trials": 8, "defense": "dgd", "observation": {"kind": "all-links"}}
+    campaign |= {"adversary": "replay-gradients", "claim": {"quantity": "variance", "bound": 1}}
+    assert not quiet_run(tmp_path / "run", campaign).holds

@@ -8,14 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...adversaries import Observation
-from ...defenses import limits
-from ...defenses.choices import TellsChoices
-from ..plugins.blame import blamed_on
-from ..trials.measurement import Measurement
-from ..trials.plan import Cell, Plan
-from ..trials.seeds import CEILING, Seeds, Stream
-from ..trials.simulated import Simulated
+from ....adversaries import Observation
+from ....defenses import limits
+from ....defenses.choices import TellsChoices
+from ...plugins.blame import blamed_on
+from ...trials.measurement import Measurement
+from ...trials.plan import Cell, Plan
+from ...trials.seeds import CEILING, Seeds, Stream
+from ...trials.simulated import Simulated
 
 # It gets one trial for so many of the campaign's, and fewer where each is costly.
 _SHARE, _FEWEST = 8, 16
@@ -54,7 +54,7 @@ class RankCeiling(Measurement):
         if reason := _unmet_premise(cell):
             return {"withheld": reason}
         # Importing numba takes a third of a second, which commands that only plan skip.
-        from .ceiling_trials import trial_ceilings
+        from .trials import trial_ceilings
 
         batch = int(np.clip(_BATCH_NUMBERS // _Size.of(cell).numbers, 1, _BATCH_TRIALS))
         sums: dict[str, Any] = {}

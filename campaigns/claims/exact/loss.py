@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ...adversaries import View
-from ...defenses.linear.circuit import Circuit, of_injections, of_run
-from ...defenses.linear.injected import Injecting
-from ...defenses.linear.probing import TooLarge
-from ...defenses.linear.wired import Playing, sample_links
-from ...defenses.linear_map import NoMap
-from ...defenses.secrets.laws import FixedSecrets
-from ...metrics.arrays import Bools, Ints
-from ..plugins.blame import blamed_on
-from ..trials.attacking import BatchObserver
-from ..trials.measurement import Measurement
-from ..trials.plan import Cell, Plan
-from ..trials.seeds import LINEAR_MAP, Seeds
-from ..trials.simulated import Simulated
-from ..trials.source import Request
-from .exact_algebra import Doubt
-from .exact_precision import Loss, losses
+from ....adversaries import View
+from ....defenses.linear.circuit import Circuit, of_injections, of_run
+from ....defenses.linear.injected import Injecting
+from ....defenses.linear.probing import TooLarge
+from ....defenses.linear.wired import Playing, sample_links
+from ....defenses.linear_map import NoMap
+from ....defenses.secrets.laws import FixedSecrets
+from ....metrics.arrays import Bools, Ints
+from ...plugins.blame import blamed_on
+from ...trials.attacking import BatchObserver
+from ...trials.measurement import Measurement
+from ...trials.plan import Cell, Plan
+from ...trials.seeds import LINEAR_MAP, Seeds
+from ...trials.simulated import Simulated
+from ...trials.source import Request
+from .algebra import Doubt
+from .precision import Loss, losses
 
 _EXAMPLES = 4
 _MOST_ROUNDS, _MOST_ENTRIES = 1000, 10**7

@@ -6,18 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...metrics.arrays import Floats
-from ..base import Defense, Rounds, Scale
-from ..claim import Claim, Setting
-from ..network import Network
-from ..secrets.laws import Secrets
-from ..wire import Wire
+from ....metrics.arrays import Floats
+from ...base import Defense, Rounds, Scale
+from ...claim import Claim, Setting
+from ...network import Network
+from ...secrets.laws import Secrets
+from ...wire import Wire
+from ..links import honest_laplacian, needs_plain_edges, summed_by
 from .gossip import gossip
-from .links import (
-    honest_laplacian,
-    needs_plain_edges,
-    summed_by,
-)
 
 _MOST_AGENTS = 2000
 

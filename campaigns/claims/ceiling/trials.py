@@ -5,15 +5,15 @@ from itertools import islice
 
 import numpy as np
 
-from ...adversaries import Hops, Vantage
-from ...defenses.choices import Choices, TellsChoices
-from ...defenses.claim import Setting
-from ...defenses.noise import Noise
-from ...metrics.arrays import Bools, Floats, Ints
-from ..trials.plan import Cell
-from ..trials.seeds import Seeds, Stream
-from ..trials.simulated import Simulated
-from .ceiling_shifts import Systems, Wiring
+from ....adversaries import Hops, Vantage
+from ....defenses.choices import Choices, TellsChoices
+from ....defenses.claim import Setting
+from ....defenses.noise import Noise
+from ....metrics.arrays import Bools, Floats, Ints
+from ...trials.plan import Cell
+from ...trials.seeds import Seeds, Stream
+from ...trials.simulated import Simulated
+from .shifts import Systems, Wiring
 
 # Any unseen direction gives a bound. Weighing secrets and noise more unevenly than this would cost
 # digits, and lower the bound by next to nothing.

@@ -7,17 +7,13 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...metrics.arrays import Floats
-from ..base import Defense, Rounds, Scale
-from ..claim import Claim, Setting
-from ..network import Network
-from ..secrets.laws import Secrets
-from ..wire import Wire
-from .links import (
-    needs_plain_edges,
-    reverse_links,
-    summed_by,
-)
+from ....metrics.arrays import Floats
+from ...base import Defense, Rounds, Scale
+from ...claim import Claim, Setting
+from ...network import Network
+from ...secrets.laws import Secrets
+from ...wire import Wire
+from ..links import needs_plain_edges, reverse_links, summed_by
 
 
 class Subspace(Defense):

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from pydantic import Field
 
-from ...metrics.arrays import Floats
-from ..base import Defense, Rounds, Scale
-from ..claim import Claim, Setting
-from ..errors import InputError
-from ..secrets.laws import Secrets
-from ..wire import Wire
+from ....metrics.arrays import Floats
+from ...base import Defense, Rounds, Scale
+from ...claim import Claim, Setting
+from ...errors import InputError
+from ...secrets.laws import Secrets
+from ...wire import Wire
 
 
 class Descent(Defense):

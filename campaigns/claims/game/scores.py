@@ -14,17 +14,17 @@ import numpy as np
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
-from ...adversaries import View
-from ...adversaries.attacks.learned.conditioning import Joint
-from ...adversaries.attacks.learned.readings import (
+from ....adversaries import View
+from ....adversaries.attacks.learned.conditioning import Joint
+from ....adversaries.attacks.learned.readings import (
     around_target,
     by_agent,
     name_of,
     places_by_component,
 )
-from ...adversaries.overheard import AVERAGE, Layout, Overheard
-from ...metrics.arrays import Bools, Floats, Ints
-from .game_worlds import Twins
+from ....adversaries.overheard import AVERAGE, Layout, Overheard
+from ....metrics.arrays import Bools, Floats, Ints
+from .worlds import Twins
 
 _MOST_COLUMNS, _PAIRS_EACH = 400, 3
 _MOST_CONDITIONED, _MOST_BOOSTED = 48, 48

@@ -6,15 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...metrics.arrays import Floats
-from ..base import Defense, Rounds, Scale
-from ..claim import Claim, Setting
-from ..secrets.laws import Secrets
-from ..wire import Wire
+from ....metrics.arrays import Floats
+from ...base import Defense, Rounds, Scale
+from ...claim import Claim, Setting
+from ...secrets.laws import Secrets
+from ...wire import Wire
+from ..links import needs_plain_edges
 from .gossip import gossip
-from .links import (
-    needs_plain_edges,
-)
 
 
 class Muffliato(Defense):

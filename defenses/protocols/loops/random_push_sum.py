@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...metrics.arrays import Floats
-from ..base import Defense, Rounds, Scale
-from ..public import Scheme
-from ..secrets.laws import Secrets
-from ..wire import Wire
-from .links import at_senders, summed_by
+from ....metrics.arrays import Floats
+from ...base import Defense, Rounds, Scale
+from ...public import Scheme
+from ...secrets.laws import Secrets
+from ...wire import Wire
+from ..links import at_senders, summed_by
 
 
 class RandomPushSum(Defense):

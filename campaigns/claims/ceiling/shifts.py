@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ...defenses.network import Links
-from ...metrics.arrays import Bools, Floats, Ints
-from .ceiling_kernels import PRIME, eliminate, run_on_rows
+from ....defenses.network import Links
+from ....metrics.arrays import Bools, Floats, Ints
+from .kernels import PRIME, eliminate, run_on_rows
 
 _EPS = float(np.finfo(np.float64).eps)
 # A weight this close to a fraction with a denominator this small is meant to be that fraction.

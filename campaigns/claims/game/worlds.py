@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...adversaries import View
-from ...defenses import Secrets, limits
-from ...metrics.arrays import Floats, Ints
-from ..plugins.blame import blamed_on
-from ..trials.attacking import BatchObserver
-from ..trials.plan import Cell
-from ..trials.seeds import GAME, Seeds, Stream
-from ..trials.simulated import Simulated
+from ....adversaries import View
+from ....defenses import Secrets, limits
+from ....metrics.arrays import Floats, Ints
+from ...plugins.blame import blamed_on
+from ...trials.attacking import BatchObserver
+from ...trials.plan import Cell
+from ...trials.seeds import GAME, Seeds, Stream
+from ...trials.simulated import Simulated
 
 # The second part of a seed's key: what the trials are for.
 SETTING_UP, SCREENING, LEARNING, CHOOSING, COUNTING = range(5)

@@ -8,8 +8,8 @@ which lets the loops be vectorised.
 import numpy as np
 from numpy import uint64
 
-from ...metrics.arrays import Bools, Floats, Ints
-from ...metrics.compiled import compiled, inlined
+from ....metrics.arrays import Bools, Floats, Ints
+from ....metrics.compiled import compiled, inlined
 
 # Its residues multiply to less than 2^53. Modulo a Mersenne prime the powers of 1/2, a common
 # weight, would repeat within a few dozen rounds.

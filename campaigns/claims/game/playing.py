@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...adversaries import View
-from ...adversaries.attacks.learned.readings import hearing_changes
-from ...metrics.arrays import Floats, Ints
-from ...metrics.distinguishing import epsilon_shown, mu_shown
-from ..trials.measurement import Measurement
-from ..trials.plan import Cell, Plan
-from ..trials.simulated import Simulated
-from .game_scores import Score, scores_from, whiten
-from .game_worlds import CHOOSING, COUNTING, LEARNING, SCREENING, Worlds
+from ....adversaries import View
+from ....adversaries.attacks.learned.readings import hearing_changes
+from ....metrics.arrays import Floats, Ints
+from ....metrics.distinguishing import epsilon_shown, mu_shown
+from ...trials.measurement import Measurement
+from ...trials.plan import Cell, Plan
+from ...trials.simulated import Simulated
+from .scores import Score, scores_from, whiten
+from .worlds import CHOOSING, COUNTING, LEARNING, SCREENING, Worlds
 
 # In numbers overheard: about half a minute. Scoring adds to it, the more where hearing changes.
 _WORK, _WORK_TO_SCORE, _WORK_TO_CONDITION = 5 * 10**8, 200, 2500

@@ -1,0 +1,1 @@
+"""Exact values, from the linear map in a defense's code."""

@@ -1,0 +1,1 @@
+"""The distinguishing game on neighbouring secrets."""

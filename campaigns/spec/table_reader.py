@@ -1,0 +1,271 @@
+"""Checking a campaign's tables one by one, and laying out their sweeps."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Generic
+
+from pydantic import BaseModel
+
+from ...adversaries import Adversary, Observation, observations
+from ...adversaries.catalogue import BUILT_IN, CONTROL
+from ...defenses import limits
+from ...defenses.errors import InputError
+from ..naming import canonical, unknown
+from ..plugins.registry import Registry
+from .file import CampaignFile
+from .networks import NETWORKS
+from .overall import Overall
+from .secrets import SECRETS
+from .validation import Model, holds_list, validate
+
+_TABLES = ("network", "secrets", "observation", "recording", "defense", "adversary", "claim")
+_AUTO = "auto"
+DEFAULT_ATTACKS = ("recover-state", "sum-residuals", "l-guess", "l-guess-pooled", "null-ml")
+# A key that only one kind has selects that kind.
+_IMPLIED_KINDS = {"path": "file", "members": "coalition"}
+
+
+@dataclass(frozen=True)
+class Choice(Generic[Model]):
+    """One point of a table's sweep. `swept` holds its values of the swept keys, by column name."""
+
+    model: Model
+    swept: dict[str, Any]
+    label: str = ""
+
+
+class TableReader:
+    """Checks the tables one by one, and gathers their resolved forms on the way."""
+
+    def __init__(self, file: CampaignFile, hint: str) -> None:
+        self._hint = hint
+        self._tables, self._origin = file.tables, file.origin
+        self.resolved: dict[str, Any] = {}
+        self.essence: dict[str, Any] = {}
+
+    def check_cells(self, cells: int) -> None:
+        if cells > limits.CELLS:
+            raise InputError(
+                f"{self._origin}: the sweeps multiply to {cells:,} cells, above the limit of "
+                f"{limits.CELLS:,}. Shorten a list, or split the campaign."
+            )
+
+    def overall(self) -> list[Choice[Overall]]:
+        keys = {key: value for key, value in self._tables.items() if key not in _TABLES}
+        for key, value in keys.items():
+            if key not in (fields := Overall.model_fields):
+                raise InputError(f"{self._origin}: {self._misplaced(key, [*fields, *_TABLES], '')}")
+            if isinstance(value, list) and key in ("trials", "confidence", "precision"):
+                raise InputError(f"{self._origin}: {key} holds for a whole run and takes no list.")
+        if isinstance(keys.get("alpha"), list) and any(isinstance(a, list) for a in keys["alpha"]):
+            raise InputError(f"{self._origin}: alpha takes one flat list.")
+        choices = self._sweep(Overall, keys, "")
+        self.resolved |= _dump(choices, defaults=True)
+        self.essence |= _dump(choices, defaults=False)
+        return choices
+
+    def spell_out_auto(self, registry: Registry, by_default: bool) -> bool:
+        """Put every attack that is not named in place of "auto". Returns whether there was one."""
+        given = self._tables.get("adversary") or [_AUTO] * by_default
+        entries = given if isinstance(given, list) else [given]
+        names = [canonical(e.get("name") if isinstance(e, dict) else e) for e in entries]
+        if _AUTO not in names:
+            return False
+        place = names.index(_AUTO)
+        if isinstance(entries[place], dict) and len(entries[place]) > 1:
+            raise InputError(
+                f'{self._origin}: "auto" takes no keys. Name an attack to set its own.'
+            )
+        # A plug-in's attacks join only on request, and only if they need no keys.
+        offered = registry.given if self._tables.get("adversary") else []
+        own = [
+            kind
+            for kind in offered
+            if issubclass(kind, Adversary)
+            and not any(key.is_required() for key in kind.model_fields.values())
+        ]
+        every = dict.fromkeys(
+            [CONTROL.name, *DEFAULT_ATTACKS, *(k.name for k in (*BUILT_IN, *own))]
+        )
+        named = [entry for entry, name in zip(entries, names, strict=True) if name != _AUTO]
+        others = [name for name in every if name not in names]
+        self._tables = self._tables | {"adversary": [*named[:place], *others, *named[place:]]}
+        return True
+
+    def observations(self, models: Sequence[type[Observation]]) -> list[Choice[Observation]]:
+        """From one table, or from several that are headed [[observation]]."""
+        given = self._tables.get("observation", {})
+        if not isinstance(given, list) or len(given) < 2:
+            return self.kinds(
+                "observation",
+                models,
+                given[0] if given and isinstance(given, list) else given or {},
+            )
+        choices, resolved, essence = [], [], []
+        for keys in given:
+            choices += self.kinds("observation", models, keys)
+            resolved.append(self.resolved["observation"])
+            essence.append(self.essence["observation"])
+        self.resolved["observation"], self.essence["observation"] = resolved, essence
+        settings = [
+            {"kind": c.model.name} | c.model.model_dump(mode="json", exclude_none=True)
+            for c in choices
+        ]
+        differing = {
+            key
+            for one in settings
+            for key in one
+            if any(one[key] != other.get(key) for other in settings)
+        }
+        return [
+            Choice(
+                choice.model,
+                {
+                    f"observation.{key}": one[key]
+                    for key in one
+                    if key in differing and one[key] != []
+                },
+            )
+            for choice, one in zip(choices, settings, strict=True)
+        ]
+
+    def kinds(self, table: str, models: Sequence[type[Any]], keys: Any = None) -> list[Choice[Any]]:
+        keys = self._tables.get(table, {}) if keys is None else keys
+        if not isinstance(keys, dict):
+            raise InputError(f"{self._origin}: {table} must be one table, headed [{table}].")
+        implied = next((kind for key, kind in _IMPLIED_KINDS.items() if key in keys), None)
+        catalogue = {model.name: model for model in models}
+        default = implied if implied in catalogue else models[0].name
+        groups = self._by_name(table, "kind", {"kind": default} | keys, catalogue)
+        names = [group[0].model.name for group in groups]
+        for form, defaults in ((self.resolved, True), (self.essence, False)):
+            form[table] = {"kind": names if len(names) > 1 else names[0]} if len(models) > 1 else {}
+            for group in groups:
+                form[table] |= _dump(group, defaults)
+        return [
+            Choice(choice.model, ({f"{table}.kind": name} if len(names) > 1 else {}) | choice.swept)
+            for name, group in zip(names, groups, strict=True)
+            for choice in group
+        ]
+
+    def entries(
+        self,
+        table: str,
+        catalogue: Mapping[str, type[Model]],
+        default: Iterable[str],
+        always: str = "",
+    ) -> list[Choice[Model]]:
+        given = self._tables.get(table) or list(default)
+        labelled: list[tuple[str, list[Choice[Any]]]] = []
+        for entry in given if isinstance(given, list) else [given]:
+            keys = dict(entry) if isinstance(entry, dict) else {"name": entry}
+            label = " ".join(str(keys.pop("label", "")).split())
+            if "name" not in keys:
+                if table != "defense":
+                    raise InputError(f"{self._origin}: each [[{table}]] needs a name.")
+                keys["name"] = next(iter(default))
+            labelled += [(label, group) for group in self._by_name(table, "name", keys, catalogue)]
+            self.check_cells(sum(len(group) for _, group in labelled))
+        if always and all(group[0].model.name != always for _, group in labelled):
+            labelled.insert(0, ("", [Choice(catalogue[always](), {})]))
+
+        shown = [label or group[0].model.name for label, group in labelled]
+        if (commonest := Counter(shown).most_common(1)[0])[1] > 1:
+            raise InputError(
+                f'{self._origin}: two [[{table}]] entries are both called "{commonest[0]}". '
+                "Give each a label of its own."
+            )
+        for form, defaults in ((self.resolved, True), (self.essence, False)):
+            form[table] = [
+                {"name": group[0].model.name}
+                | ({"label": label} if label else {})
+                | _dump(group, defaults)
+                for label, group in labelled
+            ]
+        return [
+            Choice(choice.model, choice.swept, label)
+            for label, (_, group) in zip(shown, labelled, strict=True)
+            for choice in group
+        ]
+
+    def _by_name(
+        self, table: str, selector: str, keys: dict[str, Any], catalogue: Mapping[str, type[Model]]
+    ) -> list[list[Choice[Model]]]:
+        """The sweep of each model that the key `selector` names."""
+        names = keys.pop(selector)
+        names = names if isinstance(names, list) else [names]
+        if not names:
+            raise InputError(f"{self._origin}: {table}.{selector} is an empty list.")
+        for name in names:
+            if canonical(name) not in catalogue:
+                hint = self._hint if selector == "name" else ""
+                what = unknown(f"{table}.{selector}", name, catalogue)
+                raise InputError(f"{self._origin}: {what}{hint}")
+        models = [catalogue[name] for name in dict.fromkeys(map(canonical, names))]
+        # Plug-ins may spell their keys with capitals.
+        spelling = {field.lower(): field for model in models for field in model.model_fields}
+        for key in keys:
+            if key not in spelling:
+                owners = [name for name, model in catalogue.items() if key in model.model_fields]
+                if owners:
+                    raise InputError(
+                        f'{self._origin}: {table}.{key} is not a key of "{names[0]}". '
+                        f"It belongs to: {', '.join(owners)}."
+                    )
+                known = [*spelling, selector, *(["label"] if selector == "name" else [])]
+                raise InputError(f"{self._origin}: {self._misplaced(key, known, table)}")
+        spelled = {spelling[key]: value for key, value in keys.items()}
+        return [
+            self._sweep(model, {k: v for k, v in spelled.items() if k in model.model_fields}, table)
+            for model in models
+        ]
+
+    def _sweep(self, model: type[Model], keys: dict[str, Any], table: str) -> list[Choice[Model]]:
+        prefix = f"{table}." if table else ""
+        lists = {}
+        # In the model's order, since cells must be numbered alike however the file orders its keys.
+        for key in model.model_fields:
+            value = keys.get(key)
+            if value == [] and model.model_fields[key].default == ():
+                continue
+            if value == []:
+                raise InputError(f"{self._origin}: {prefix}{key} is an empty list.")
+            if isinstance(value, list) and (
+                isinstance(value[0], list) or not holds_list(model, key)
+            ):
+                lists[key] = value
+        self.check_cells(math.prod(map(len, lists.values())))
+        choices = {}
+        for point in product(*lists.values()):
+            built = validate(
+                model, keys | dict(zip(lists, point, strict=True)), self._origin, table
+            )
+            values = built.model_dump(mode="json")
+            choices[repr(values)] = Choice(built, {prefix + key: values[key] for key in lists})
+        return list(choices.values())
+
+    @staticmethod
+    def _misplaced(key: str, known: Iterable[str], table: str) -> str:
+        if table and key in Overall.model_fields:
+            return f"{key} stands under [{table}], but it belongs above the first table."
+        for home, models in (
+            ("network", NETWORKS),
+            ("secrets", SECRETS),
+            ("observation", observations.BUILT_IN),
+        ):
+            if any(key in model.model_fields for model in models):
+                return f'unknown key "{key}" here; it belongs under [{home}].'
+        return (f"in [{table}], " if table else "") + unknown("key", key, known)
+
+
+def _dump(choices: Sequence[Choice[Any]], defaults: bool) -> dict[str, Any]:
+    """One model's keys, with a list for each that is swept."""
+    first: BaseModel = choices[0].model
+    keys = first.model_dump(mode="json", exclude_none=True, exclude_defaults=not defaults)
+    for column in choices[0].swept:
+        values = {repr(choice.swept[column]): choice.swept[column] for choice in choices}
+        keys[column.rpartition(".")[2]] = list(values.values())
+    return keys

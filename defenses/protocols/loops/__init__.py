@@ -1,0 +1,1 @@
+"""The built-in defenses that run a loop of their own."""
