@@ -6,7 +6,8 @@ from enum import StrEnum
 
 from ..metrics.basis import Basis
 from .frozen import Frozen
-from .linear_map import InjectionMap, LinearScheme, WireMap
+from .linear_map import InjectionMap, WireMap
+from .linear_map import LinearScheme as LinearScheme
 from .noise import Noise
 
 
