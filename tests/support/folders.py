@@ -1,5 +1,6 @@
 """A small campaign of several chunks, and looking at what runs leave behind."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -42,6 +43,8 @@ def run_until_a_new_chunk(study, out, *options):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A background job ignores Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while process.poll() is None and len(chunk_times(out)) == before:
         time.sleep(0.02)

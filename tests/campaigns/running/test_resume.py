@@ -71,7 +71,7 @@ def test_twenty_kills_at_random_moments_end_in_the_results_of_an_unbroken_run(tm
         run.join()
         assert run.exitcode == -signal.SIGKILL
     # Enough trials to take in every chunk that the killed runs left.
-    trials = 9000 + max(int(path.stem.partition("+")[0]) for path in chunk_times(out))
+    trials = 9000 + max(int(path.stem.partition("+")[0]) for path in out.glob("chunks/*/*+*.npz"))
     whole = quiet_run(tmp_path / "whole", campaign, trials=trials).folder
     assert outputs(quiet_run(out, campaign, trials=trials).folder) == outputs(whole)
 
