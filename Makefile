@@ -41,5 +41,5 @@ $(MINIMUMS)/has-minimums: pyproject.toml
 	touch $@
 
 .venv/has-%: pyproject.toml | .venv/pyvenv.cfg
-	.venv/bin/pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	.venv/bin/pip install --quiet --no-compile --editable '.$(if $(filter base,$*),,[$*])'
 	touch $@

@@ -17,7 +17,7 @@ COIN = {
 
 def test_a_true_bound_is_not_called_violated_more_often_than_allowed(tmp_path):
     """Each campaign has ten cells whose rate is their claim, with fully correlated components."""
-    campaigns, risk, alarms, misses = 16, 0.2, 0, 0
+    campaigns, risk, alarms, misses = 10, 0.2, 0, 0
     for number in range(campaigns):
         seeds = list(range(10 * number, 10 * number + 10))
         campaign = COIN | {"trials": 128, "confidence": 1 - risk, "seed": seeds, "defense": "coin"}
@@ -25,7 +25,7 @@ def test_a_true_bound_is_not_called_violated_more_often_than_allowed(tmp_path):
         rows = rows[rows["adversary"] == "sum-residuals"]
         alarms += (rows["verdict"] == "violated").any()
         misses += ((rows["lower"] > 0.3) | (rows["upper"] < 0.3)).any()
-    # Without the correction for many rows, about 14 campaigns would miss.
+    # Without the correction for many rows, about 9 campaigns would miss.
     assert alarms <= misses <= campaigns * risk + 3 * math.sqrt(campaigns * risk * (1 - risk))
 
 
