@@ -51,7 +51,7 @@ def bracket(
     if cautions:
         proof = None
     if leak and proof and _passes(leak.value, proof.value, is_maximum):
-        leak, proof = _reconciled(found, claim, leak, proof, ends)
+        leak, proof = _reconciled(found, claim, leak, proof, ends, is_maximum)
     leak, proof = (_snapped(end, claim.bound) for end in (leak, proof))
     lower, upper = (leak, proof) if is_maximum else (proof, leak)
     notes = [*unmet, *_origins(lower, upper, cell.public.rounds, proof), *ends.notes, *cautions]
@@ -97,10 +97,9 @@ def _passes(value: float, limit: float, is_maximum: bool) -> bool:
 
 
 def _reconciled(
-    found: Findings, claim: Claim, leak: End, proof: End, ends: Ends
+    found: Findings, claim: Claim, leak: End, proof: End, ends: Ends, is_maximum: bool
 ) -> tuple[End, End | None]:
     """For a measured leak that passes a proof: chance if it is slight, and else a bug."""
-    is_maximum = claim.quantity not in QUANTITIES or QUANTITIES[claim.quantity].is_maximum
     if proof.origin == EXACT:
         for sure in _ends(found, claim, _BEYOND_CHANCE).leaks:
             if _passes(sure.value, proof.value, is_maximum):

@@ -130,11 +130,11 @@ def _from_errors(found: Findings, claim: Claim, risk: float) -> Iterator[End]:
     assert prior is not None
     if claim.target is not None and len(cell.setting.targets) > 1:
         return
+    # The agents of a single run are one trial, and not many.
+    if cell.source.single_run:
+        return
     for attack, sums in enumerate(found.tally.first_errors):
         if not sums[0] or not covers(claim, cell, found.beyond[attack]):
-            continue
-        # The agents of a single run are one trial, and not many.
-        if cell.source.single_run:
             continue
         (trials, total, squares, *hits), alphas = sums.tolist(), found.plan.alphas.tolist()
         origin = f"the errors of the attack {found.plan.attacks[attack].label}"

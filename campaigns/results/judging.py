@@ -8,6 +8,7 @@ import numpy as np
 
 from ...defenses import Claim
 from ...metrics import bounds, verdicts
+from ...metrics.ceiling import NEARLY_FLAT
 from ...reports.records import Cost, Rate
 from ..claims.promises import campaign_claims, claim_on_rate, covers
 from ..plugins.blame import blamed_on
@@ -16,8 +17,6 @@ from ..trials.plan import Cell, Event, Plan
 from ..trials.simulated import Simulated
 from ..trials.tally import Tally
 
-# The most that blind guessing may get, alpha / half_width, where a ceiling is shown.
-_NEARLY_FLAT = 1e-4
 # An attack that abstains, or sees nothing, more often than this respects nothing.
 _SELDOM = 0.5
 _NO_ATTACK = 'No attack could use what was overheard of "{}", so its rates say nothing of privacy.'
@@ -132,7 +131,7 @@ class Judge:
         if self._flaws and self.public.own_loop:
             return None
         guessing = event.alpha / setting.half_width
-        if np.isnan(under_flat_prior) or guessing > _NEARLY_FLAT or event.alpha < self._spacing:
+        if np.isnan(under_flat_prior) or guessing > NEARLY_FLAT or event.alpha < self._spacing:
             return None
         (size,) = setting.size_shares
         ceiling = under_flat_prior + guessing ** event.metric.components(size)
