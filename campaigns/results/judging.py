@@ -21,6 +21,10 @@ from ..trials.tally import Tally
 _SELDOM = 0.5
 _NO_ATTACK = 'No attack could use what was overheard of "{}", so its rates say nothing of privacy.'
 _TRAINS_ON_TABLE = "The attack trains on other agents' real secrets, which no claim gives it."
+_UNOWNED = (
+    "Some of the defense's draws have no clear owner, so the coalition may know more than it was "
+    "given. Draw from `rng`, in arrays shaped (trials, agents, ...) or (trials, links, ...)."
+)
 
 
 class Judge:
@@ -34,7 +38,13 @@ class Judge:
         # The error that rounding leaves in a component.
         self.resolution = max(float(tally.resolution), cell.source.resolution)
         # Reasons for which neither a failed attack nor a proof can be trusted.
-        self.cautions = (*flaws, *cell.source.cautions)
+        self.cautions = [*flaws, *cell.source.cautions]
+        if (
+            cell.setting.members
+            and cell.public.unowned_draws
+            and isinstance(cell.source, Simulated)
+        ):
+            self.cautions.append(_UNOWNED)
         self.claim = cache(self._claim_on)
 
     @cached_property

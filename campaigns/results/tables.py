@@ -39,10 +39,6 @@ _COSTS = (
 
 _CLAIMED = ("quantity", "alpha", "bound", "target", "lower", "upper", "verdict", "in_scope", "note")
 _CLAIM_KEYS = ("delta", "sensitivity", "source", "is_maximum")
-_UNOWNED = (
-    "Some of the defense's draws have no clear owner, so the coalition may know more than it was "
-    "given. Draw from `rng`, in arrays shaped (trials, agents, ...) or (trials, links, ...)."
-)
 
 # Looks up the stored answer of one cell's measurement.
 Answers = Callable[[Cell, Measurement], dict[str, Any]]
@@ -103,10 +99,7 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
 
 
 def _bracket(found: Findings, claim: Claim, judge: Judge, risk: float) -> Bracket:
-    cautions = [*judge.cautions, *judge.doubts]
-    if found.cell.setting.members and found.cell.public.unowned_draws:
-        cautions += [_UNOWNED] * isinstance(found.cell.source, Simulated)
-    row = bracket(found, claim, risk, judge.unmet(claim), cautions)
+    row = bracket(found, claim, risk, judge.unmet(claim), [*judge.cautions, *judge.doubts])
     return replace(row, note=" ".join([row.note, *judge.short_listening]).strip())
 
 

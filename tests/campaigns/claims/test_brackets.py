@@ -224,3 +224,20 @@ def test_an_audit_faces_an_eavesdropper_and_each_agent_and_gates_on_the_claims(t
     assert "violated" in capsys.readouterr().out
     assert main([*arguments, "--claim", "mu >= 1"]) == 2
     assert "points the wrong way" in capsys.readouterr().err
+
+
+def test_nothing_is_respected_against_a_coalition_that_was_not_given_its_own_draws(tmp_path):
+    """Each agent's noise is drawn in one flat array, so a member is not told even its own."""
+
+    class Flat(Once):
+        name = "flat"
+
+        def run(self, secrets, wire, rng):
+            noise = rng.normal(0, 1, secrets.values.size).reshape(secrets.values.shape)
+            wire.broadcast(secrets.values + noise)
+
+    campaign = BASE | {"defense": "flat", "claim": {"quantity": "vector", "bound": 0.5}}
+    campaign["observation"] = [{"kind": "all-links"}, {"members": ["1"]}]
+    rows = quiet_run(tmp_path, campaign, trials=300, plugins=Flat).results
+    rows = rows.query("adversary == 'first-message' and metric == 'vector'")
+    assert rows["verdict"].tolist() == ["respected", "unresolved"]
