@@ -67,6 +67,8 @@ class Source(ABC):
     single_run: bool = False
     # How far rounding can move a recovered component, where the source knows more than the View.
     resolution: float = 0.0
+    # Of a log, the round until which its protocol masks or sends. A simulation measures that.
+    masking_rounds: int = 0
 
     @abstractmethod
     def describe(self) -> dict[str, str]:
