@@ -16,12 +16,12 @@ class Estimate:
     """An attack's answer for a batch. The metrics follow from which parts are given.
 
     `values` is (trials, components): NaN abstains and 0 is null. `size` is (trials,): the length
-    of the secret. `deviation`, (trials,), is for an attack that is provably the best: the standard
-    deviation of the normal posterior of each component, from which a ceiling is worked out.
-    With it, `leverage` says how far all secrets must move, in all, for the target's to move by 1
-    unseen.
-    `points` and `slopes`, both (trials, guesses), say that the objective's derivative has these
-    values at these points.
+    of the secret. `points` and `slopes`, both (trials, guesses), say that the objective's
+    derivative has these values at these points.
+
+    A built-in attack that is provably the best gives a ceiling by `deviation`, (trials,): that of
+    each component's normal posterior. With it, `leverage` says how far all secrets must move, in
+    all, for the target's to move by 1 unseen. A plug-in's cannot be checked, and gives no ceiling.
     """
 
     values: Floats | None = None

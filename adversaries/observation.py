@@ -1,7 +1,7 @@
 """The interface of a threat model."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -13,6 +13,14 @@ from ..metrics.arrays import Bools
 from .listening import push_sum, wire
 from .listening.vantage import Hops, Vantage
 from .view import View
+
+# Methods that speak for another one, or stand in for it.
+_RESTS_ON = {
+    "is_steady": ("taps", "hear"),
+    "taps_all_links": ("taps",),
+    "needs_traffic": ("taps",),
+    "observe_push_sum": ("taps",),
+}
 
 
 class Observation(BaseModel):
@@ -32,6 +40,17 @@ class Observation(BaseModel):
     """The agent under attack, by name; or a random one in each trial."""
     rounds: int | None = Field(default=None, ge=1, le=ROUNDS)
     """How many rounds to listen to, in place of the defense's own number."""
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        """A class that listens otherwise than its parent does not inherit what that says of it."""
+        super().__init_subclass__(**keys)
+
+        def age(method: str) -> int:
+            return next(place for place, kind in enumerate(cls.__mro__) if method in vars(kind))
+
+        for method, premises in _RESTS_ON.items():
+            if min(map(age, premises)) < age(method) < cls.__mro__.index(Observation):
+                setattr(cls, method, getattr(Observation, method))
 
     def taps(self, hops: Hops, vantage: Vantage) -> Bools | bool:
         """Which of these messages are overheard from outside. A private one never is."""
@@ -68,9 +87,9 @@ class Observation(BaseModel):
         if transcript.travelled is not None:
             return wire.listen(transcript, vantage, self.taps)
         view = self.observe_push_sum(transcript, vantage)
-        return (
-            replace(view, overheard=wire.as_transmissions(view)) if vantage.with_overheard else view
-        )
+        if vantage.with_overheard:
+            return replace(view, overheard=wire.as_transmissions(view))
+        return view
 
     def observe_push_sum(self, transcript: Transcript, vantage: Vantage) -> View:
         return push_sum.listen(transcript, vantage, self.taps)

@@ -52,7 +52,7 @@ class Metric:
     needs_objectives: ClassVar[bool] = False
     # Also counted for each target apart, where the adversary is a coalition.
     by_agent: ClassVar[bool] = False
-    # Proofs bound it over all adversaries.
+    # Proofs bound it over all adversaries. Only a built-in metric is taken at its word.
     has_ceiling: ClassVar[bool] = False
 
     def score(self, attempt: Attempt, alphas: Floats) -> Floats | Bools:

@@ -16,24 +16,27 @@ from .needs import game_for
 from .of_quantities import EXACT, ends_of_quantity
 from .of_rates import ends_of_rate
 from .promises import lacks_support
+from .trust import is_bounded_by_proofs
 
 # An exact value and a formula for the same number may differ by this share, from rounding.
 _ROUNDING = 1e-7
 # Sampling alone makes a measured value contradict an exact one less often than this.
 _BEYOND_CHANCE = 1e-9
+# The rank test bounds a rate for the rounds listened to, and for any number of rounds.
+_HORIZONS = 2
 
 
 def count_intervals(plan: Plan, cell: Cell, claims: Sequence[Claim]) -> int:
     """How many confidence limits these claims' brackets add to those of the rates."""
     supported = [claim for claim in claims if not lacks_support(plan, cell, claim)]
     games = {game_for(plan, cell, claim) for claim in supported} - {None}
-    from_errors = any(
-        QUANTITIES[claim.quantity].others == "drawn"
-        for claim in supported
-        if claim.quantity in QUANTITIES
-    )
-    ceilings = 2 * has_ceiling(cell) * sum(event.metric.has_ceiling for event in plan.events)
-    return len(games) + from_errors * len(plan.attacks) + ceilings
+    count = len(games)
+    quantities = [QUANTITIES[one.quantity] for one in supported if one.quantity in QUANTITIES]
+    if any(quantity.others == "drawn" for quantity in quantities):
+        count += len(plan.attacks)
+    if has_ceiling(cell):
+        count += _HORIZONS * sum(is_bounded_by_proofs(event.metric) for event in plan.events)
+    return count
 
 
 def bracket(
@@ -43,13 +46,10 @@ def bracket(
     cell, quantity = found.cell, QUANTITIES.get(claim.quantity)
     is_maximum = quantity is None or quantity.is_maximum
     ends = _ends(found, claim, risk)
-    strongest, sharpest = (max, min) if is_maximum else (min, max)
-    leak = strongest(
-        ends.leaks, key=lambda end: (end.value, (end.origin == EXACT) == is_maximum), default=None
-    )
-    proof = sharpest(ends.proofs, key=lambda end: end.value, default=None)
-    if cautions:
-        proof = None
+    sign = 1 if is_maximum else -1
+    # Of two equal ends the exact one is named.
+    leak = max(ends.leaks, key=lambda end: (sign * end.value, end.origin == EXACT), default=None)
+    proof = None if cautions else min(ends.proofs, key=lambda end: sign * end.value, default=None)
     if leak and proof and _passes(leak.value, proof.value, is_maximum):
         leak, proof = _reconciled(found, claim, leak, proof, ends, is_maximum)
     leak, proof = (_snapped(end, claim.bound) for end in (leak, proof))
@@ -116,14 +116,10 @@ def _reconciled(
 
 
 def _snapped(end: End | None, bound: float | None) -> End | None:
-    if (
-        end
-        and bound is not None
-        and end.origin == EXACT
-        and math.isclose(end.value, bound, rel_tol=_ROUNDING)
-    ):
-        return replace(end, value=bound)
-    return end
+    """An exact value that is the bound but for rounding becomes the bound."""
+    if end is None or bound is None or end.origin != EXACT:
+        return end
+    return replace(end, value=bound) if math.isclose(end.value, bound, rel_tol=_ROUNDING) else end
 
 
 def _verdict(bound: float | None, leak: End | None, proof: End | None, is_maximum: bool) -> str:
@@ -136,11 +132,11 @@ def _verdict(bound: float | None, leak: End | None, proof: End | None, is_maximu
 
 
 def _origins(lower: End | None, upper: End | None, rounds: int, proof: End | None) -> list[str]:
-    if lower and upper and lower.value == upper.value and lower.origin == EXACT:
-        return [f"Exact, from {EXACT}, for the {rounds} rounds that are overheard."]
     horizon = f", for the {rounds} rounds that are overheard"
+    if lower and upper and lower.value == upper.value and lower.origin == EXACT:
+        return [f"Exact, from {EXACT}{horizon}."]
     return [
-        f"The {side} end is from {end.origin}{horizon * (end is proof)}."
+        f"The {side} end is from {end.origin}{horizon if end is proof else ''}."
         for side, end in (("lower", lower), ("upper", upper))
         if end
     ]
@@ -148,6 +144,8 @@ def _origins(lower: End | None, upper: End | None, rounds: int, proof: End | Non
 
 def _target(found: Findings, claim: Claim, end: End | None) -> str:
     names, targets = found.cell.source.names, found.cell.setting.targets
-    if claim.target is not None or len(targets) == 1:
-        return names[targets[0] if claim.target is None else claim.target]
+    if claim.target is not None:
+        return names[claim.target]
+    if len(targets) == 1:
+        return names[targets[0]]
     return (end and end.target) or found.cell.observation.target

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ...reports.records import Rate
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from ..trials.tally import Tally
+from .ceiling.rank import RankCeiling, has_ceiling
 
 
 @dataclass(frozen=True)
@@ -41,3 +43,10 @@ class Findings:
     rates: list[Rate]
     beyond: Mapping[int, str | None]
     answer: Callable[[Measurement], dict[str, Any]]
+
+    @cached_property
+    def rank_test(self) -> dict[str, Any]:
+        """The answer of RankCeiling, or nothing for a cell that has none."""
+        if not has_ceiling(self.cell):
+            return {}
+        return self.answer(RankCeiling.for_cell(self.plan, self.cell))

@@ -1,7 +1,7 @@
 """The measurements that a cell's claims call for."""
 
 from ...defenses import Claim
-from ...metrics.quantities import QUANTITIES
+from ...metrics.quantities import EPSILON, MU, QUANTITIES
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
@@ -18,9 +18,9 @@ _FEWEST_GAME_TRIALS = 1000
 def measurements_for(plan: Plan, cell: Cell, claims: list[Claim]) -> list[Measurement]:
     if not isinstance(cell.source, Simulated):
         return []
-    wanted: list[Measurement | None] = (
-        [RankCeiling.for_cell(plan, cell)] if has_ceiling(cell) else []
-    )
+    wanted: list[Measurement | None] = []
+    if has_ceiling(cell):
+        wanted.append(RankCeiling.for_cell(plan, cell))
     for claim in claims:
         if claim.quantity in QUANTITIES and not lacks_support(plan, cell, claim):
             wanted += [ExactLoss(), game_for(plan, cell, claim)]
@@ -28,7 +28,7 @@ def measurements_for(plan: Plan, cell: Cell, claims: list[Claim]) -> list[Measur
 
 
 def game_for(plan: Plan, cell: Cell, claim: Claim) -> Game | None:
-    if claim.sensitivity is None or claim.quantity not in QUANTITIES:
+    if claim.sensitivity is None or claim.quantity not in (EPSILON.name, MU.name):
         return None
     trials = min(plan.trials, _MOST_GAME_TRIALS)
     if claim.target is not None:

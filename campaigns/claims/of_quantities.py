@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy import special
 
@@ -13,10 +13,18 @@ from ...metrics.quantities import EPSILON, INFORMATION, MU, QUANTITIES, VARIANCE
 from ..trials.simulated import Simulated
 from .ends import End, Ends, Findings
 from .exact.loss import ExactLoss
+from .exact.precision import Loss
 from .needs import game_for
 from .promises import covers
 
 EXACT = "the linear map in the defense's code"
+
+
+class _Leak(NamedTuple):
+    """A quantity's values at the least and the most that can leak, where they are known."""
+
+    least: float | None = None
+    most: float | None = None
 
 
 def ends_of_quantity(found: Findings, claim: Claim, risk: float) -> Ends:
@@ -43,11 +51,11 @@ def _add_exact(ends: Ends, found: Findings, claim: Claim) -> None:
     names = answer["targets"] if claim.target is None else [cell.source.names[claim.target]]
     leaks, proofs = [], []
     for name in names:
-        at_least, at_most = _leak_of(
-            answer["targets"][name], answer["noise"], claim, cell.setting.prior
-        )
-        leaks += [] if at_least is None else [End(at_least, EXACT, name)]
-        proofs += [] if at_most is None else [End(at_most, EXACT, name)]
+        leak = _leak_of(Loss(**answer["targets"][name]), answer["noise"], claim, cell.setting.prior)
+        if leak.least is not None:
+            leaks.append(End(leak.least, EXACT, name))
+        if leak.most is not None:
+            proofs.append(End(leak.most, EXACT, name))
     worst = max if quantity.is_maximum else min
     if leaks and not answer.get("is_bound"):
         ends.leaks.append(worst(leaks, key=lambda end: end.value))
@@ -62,37 +70,36 @@ def _add_exact(ends: Ends, found: Findings, claim: Claim) -> None:
         )
 
 
-def _leak_of(
-    loss: dict[str, Any], noise: str, claim: Claim, prior: Prior | None
-) -> tuple[float | None, float | None]:
-    """The quantity's values at the least and the most that can leak of one target."""
+def _leak_of(loss: Loss, noise: str, claim: Claim, prior: Prior | None) -> _Leak:
     quantity, normal = QUANTITIES[claim.quantity], noise == "normal"
     if quantity.others == "drawn":
         assert prior is not None
         return _leak_under_prior(loss, normal, quantity, prior)
-    if (information := loss[quantity.others]) is None:
-        return None, None
+    precision = loss.known if quantity.others == "known" else loss.unknown
+    if precision is None:
+        return _Leak()
     # No noise at all, or no trace of the secret, is so whatever the noise's law.
-    exact = normal or information in (0, math.inf)
+    exact = normal or precision in (0, math.inf)
     if quantity is VARIANCE:
-        best_linear = 1 / information if information else math.inf
-        return best_linear, best_linear if exact else None
+        best_linear = 1 / precision if precision else math.inf
+        return _Leak(best_linear, best_linear if exact else None)
     assert claim.sensitivity is not None
     if exact:
-        mu = claim.sensitivity * math.sqrt(information)
+        mu = claim.sensitivity * math.sqrt(precision)
         value = mu if quantity is MU else gaussian.epsilon_at(mu, claim.delta)
-        return value, value
-    if loss["laplace"] is None:
-        return None, None
-    epsilon = claim.sensitivity * loss["laplace"]
+        return _Leak(value, value)
+    if loss.laplace is None:
+        return _Leak()
+    epsilon = claim.sensitivity * loss.laplace
     if quantity is EPSILON:
-        return None if claim.delta else epsilon, epsilon
-    return None, -2 * float(special.ndtri(special.expit(-epsilon)))
+        return _Leak(None if claim.delta else epsilon, epsilon)
+    # No mechanism of this epsilon has a greater mu than randomised response.
+    return _Leak(most=-2 * float(special.ndtri(special.expit(-epsilon))))
 
 
-def _leak_under_prior(
-    loss: dict[str, Any], normal: bool, quantity: Quantity, prior: Prior
-) -> tuple[float | None, float | None]:
+def _leak_under_prior(loss: Loss, normal: bool, quantity: Quantity, prior: Prior) -> _Leak:
+    std = math.sqrt(prior.variance)
+
     def value(precision: float) -> float:
         if quantity is INFORMATION:
             return gaussian.information(precision, std)
@@ -100,15 +107,14 @@ def _leak_under_prior(
         power = math.exp(2 * prior.entropy) / (math.tau * math.e * prior.variance)
         return gaussian.least_squared_error(precision, std) * power
 
-    std = math.sqrt(prior.variance)
-    if math.isinf(loss["unknown"]):
-        return value(math.inf), value(math.inf)
+    if loss.unknown == math.inf:
+        return _Leak(value(math.inf), value(math.inf))
     if not normal:
-        return None, None
-    if prior.normal and loss["drawn"] is not None:
-        return value(loss["drawn"]), value(loss["drawn"])
+        return _Leak()
+    if prior.normal and loss.drawn is not None:
+        return _Leak(value(loss.drawn), value(loss.drawn))
     # Telling the adversary the other secrets can only help it.
-    return None, value(loss["known"])
+    return _Leak(most=value(loss.known))
 
 
 def _add_game(ends: Ends, game: dict[str, Any], claim: Claim, risk: float) -> None:
@@ -148,6 +154,5 @@ def _from_errors(found: Findings, claim: Claim, risk: float) -> Iterator[End]:
         yield End(error_bounds.information_from_squared_error(prior.entropy, error), origin)
         for count, alpha in zip(hits, alphas, strict=True):
             blind = prior.blind_rate(alpha)
-            yield End(
-                error_bounds.information_from_hits(int(count), int(trials), blind, share), origin
-            )
+            nats = error_bounds.information_from_hits(int(count), int(trials), blind, share)
+            yield End(nats, origin)

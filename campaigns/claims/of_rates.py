@@ -1,13 +1,12 @@
 """The bracket on the rate of a metric: the best attack below, and a ceiling above."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from ...defenses import Claim
 from ...metrics import intervals
-from .ceiling.rank import RankCeiling, has_ceiling
 from .ends import End, Ends, Findings
 from .promises import covers
+from .trust import is_bounded_by_proofs
 
 
 def ends_of_rate(found: Findings, claim: Claim, risk: float) -> Ends:
@@ -20,7 +19,7 @@ def ends_of_rate(found: Findings, claim: Claim, risk: float) -> Ends:
         if is_control and claim.bound is not None and (row.lower or 0) > claim.bound:
             ends.notes.append("Blind guessing alone passes this bound, whatever the defense does.")
     ends.proofs += _linear_ceilings(found, claim)
-    if has_ceiling(cell) and (reason := _answer(found).get("withheld")):
+    if reason := found.rank_test.get("withheld"):
         ends.notes.append(f"The rank test gives no ceiling: {reason}")
     for rounds, ceiling in rank_ceilings(found, claim, risk):
         if rounds is None:
@@ -38,24 +37,22 @@ def _linear_ceilings(found: Findings, claim: Claim) -> Iterator[End]:
     """
     size = max(found.cell.setting.size_shares)
     metrics = {metric.name: metric for metric in found.plan.metrics}
-    rows = [row for row in found.rates if row.alpha == claim.alpha]
-    for row in rows if metrics[claim.quantity].has_ceiling else ():
-        if row.ceiling is not None and metrics[row.metric].components(size) == 1:
-            of_one = " for one component" * (metrics[claim.quantity].components(size) > 1)
-            yield End(row.ceiling, f"the posterior of a linear defense{of_one}")
+    if not is_bounded_by_proofs(claimed := metrics[claim.quantity]):
+        return
+    origin = "the posterior of a linear defense"
+    if claimed.components(size) > 1:
+        origin += " for one component"
+    for row in found.rates:
+        of_one = row.alpha == claim.alpha and metrics[row.metric].components(size) == 1
+        if of_one and row.ceiling is not None:
+            yield End(row.ceiling, origin)
 
 
 def rank_ceilings(found: Findings, claim: Claim, risk: float) -> Iterator[tuple[int | None, float]]:
     """For each horizon, its rounds and the upper limit. None stands for listening for ever."""
-    if not has_ceiling(found.cell) or claim.alpha is None:
-        return
-    answer, place = _answer(found), found.plan.alphas.tolist().index(claim.alpha)
-    for horizon in answer.get("horizons", ()):
-        if sums := horizon["sums"].get(claim.quantity):
+    for horizon in found.rank_test.get("horizons", ()):
+        if by_alpha := horizon["sums"].get(claim.quantity):
+            total = by_alpha[found.plan.alphas.tolist().index(claim.alpha)]
             # Only the upper end is used, so it may have all of the risk.
-            limit = intervals.bounded_mean(sums[place], answer["trials"], 2 * risk).upper
+            limit = intervals.bounded_mean(total, found.rank_test["trials"], 2 * risk).upper
             yield horizon["rounds"], float(limit)
-
-
-def _answer(found: Findings) -> dict[str, Any]:
-    return found.answer(RankCeiling.for_cell(found.plan, found.cell))

@@ -11,20 +11,26 @@ from ..plugins.blame import blamed_on
 from ..trials.plan import Cell, Event, Plan
 from ..trials.simulated import Simulated
 from .ceiling.rank import has_ceiling
+from .trust import is_bounded_by_proofs
 
 CAMPAIGN = "campaign"
+_RATE_OF_ONE_TARGET = (
+    "its claim on a rate names a `target`, but a rate is the mean over all of `setting.targets`. "
+    "Leave it out, and choose one agent by observation.target"
+)
 
 
 def claims_on(plan: Plan, cell: Cell) -> list[Claim]:
     """One for each row of claims.csv. A rate that a proof bounds gets a row even if unclaimed."""
-    bounded = has_ceiling(cell)
-    on_rates = [
-        claim if claim.bound is not None else replace(claim, grants=(Knowledge.PRIOR,))
-        for event in plan.events
-        if cell.bears_on(event.metric)
-        if (claim := claim_on_rate(cell, event)).bound is not None
-        or (bounded and event.metric.has_ceiling)
-    ]
+    on_rates = []
+    for event in plan.events:
+        if not cell.bears_on(event.metric):
+            continue
+        claim = claim_on_rate(cell, event)
+        if claim.bound is not None:
+            on_rates.append(claim)
+        elif has_ceiling(cell) and is_bounded_by_proofs(event.metric):
+            on_rates.append(replace(claim, grants=(Knowledge.PRIOR,)))
     return [*on_rates, *_stated(plan, cell), *campaign_claims(plan, cell)]
 
 
@@ -39,7 +45,9 @@ def claim_on_rate(cell: Cell, event: Event) -> Claim:
             raise TypeError(f"`claim` returned {claim!r}; return Claim({claim!r}) or None")
         if claim.bound is not None and not 0 <= claim.bound <= 1:
             raise ValueError(f"it claims {claim.bound}, which is no probability")
-    source = claim.source or defense.claim_name * (claim.bound is not None)
+        if claim.target is not None:
+            raise ValueError(_RATE_OF_ONE_TARGET)
+    source = claim.source or ("" if claim.bound is None else defense.claim_name)
     return replace(claim, quantity=metric, alpha=event.alpha, source=source)
 
 
@@ -48,9 +56,8 @@ def campaign_claims(plan: Plan, cell: Cell) -> Iterator[Claim]:
     for keys in plan.claims:
         if keys.defense is None or canonical(keys.defense) in called:
             given = keys.model_dump(exclude={"defense"})
-            yield from _at_each_alpha(
-                plan, Claim(**given, grants=(Knowledge.PRIOR,), source=CAMPAIGN)
-            )
+            claim = Claim(**given, grants=(Knowledge.PRIOR,), source=CAMPAIGN)
+            yield from _at_each_alpha(plan, claim)
 
 
 def covers(claim: Claim, cell: Cell, beyond: str | None) -> bool:
@@ -86,7 +93,7 @@ def lacks_support(plan: Plan, cell: Cell, claim: Claim) -> str | None:
 
 
 def check_support(plan: Plan, origin: str) -> None:
-    for cell in plan.cells if plan.claims else ():
+    for cell in plan.cells:
         for claim in campaign_claims(plan, cell):
             if reason := lacks_support(plan, cell, claim):
                 raise InputError(f"{origin}: [[claim]] cannot be judged: {reason}")
@@ -100,7 +107,7 @@ def _stated(plan: Plan, cell: Cell) -> Iterator[Claim]:
             _check_stated(claim, plan, cell, rates)
     for claim in stated:
         # These quantities are defined for an adversary who knows the law of the secrets.
-        grants = claim.grants + (Knowledge.PRIOR,) * (claim.quantity in QUANTITIES)
+        grants = (*claim.grants, Knowledge.PRIOR) if claim.quantity in QUANTITIES else claim.grants
         claim = replace(claim, grants=grants, source=claim.source or cell.defense.claim_name)
         if claim.target is None or claim.target in cell.setting.targets:
             yield from _at_each_alpha(plan, claim)
@@ -112,12 +119,18 @@ def _check_stated(claim: Claim, plan: Plan, cell: Cell, rates: list[str]) -> Non
     if claim.quantity not in (known := [*QUANTITIES, *rates]):
         raise ValueError(f'a stated claim has quantity="{claim.quantity}"; use one of {known}')
     quantity = QUANTITIES.get(claim.quantity)
-    if quantity and "sensitivity" in quantity.keys and not (claim.sensitivity or 0) > 0:
+    keys = quantity.keys if quantity else ("alpha",)
+    for key in ("alpha", "delta", "sensitivity"):
+        if getattr(claim, key) and key not in keys:
+            raise ValueError(f"`{key}` means nothing in its claim about {claim.quantity}")
+    if "sensitivity" in keys and not (claim.sensitivity or 0) > 0:
         raise ValueError(f"its claim about {claim.quantity} needs a sensitivity above 0")
     if not 0 <= claim.delta < 1 or not (claim.bound is None or claim.bound >= 0):
         raise ValueError(f"it states {claim!r}, but needs 0 <= delta < 1 and a bound of 0 or more")
-    if not quantity and (claim.target is not None or claim.alpha not in (None, *plan.alphas)):
-        raise ValueError("a claim on a rate that depends on alpha or the target belongs in `claim`")
+    if not quantity and claim.target is not None:
+        raise ValueError(_RATE_OF_ONE_TARGET)
+    if claim.alpha not in (None, *plan.alphas):
+        raise ValueError("a claim on a rate that depends on alpha belongs in `claim`")
 
 
 def _at_each_alpha(plan: Plan, claim: Claim) -> list[Claim]:

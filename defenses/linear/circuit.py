@@ -101,7 +101,9 @@ def of_injections(injecting: Injecting, examples: Floats, honest: Bools, mixed: 
     circuit = replace(circuit, direct=direct[:, : rounds * agents * span])
     if injecting.rest:
         totals = direct.reshape(len(direct), -1, agents, span, direct.shape[2]).sum(axis=1)
-        circuit = circuit.with_numbers(np.einsum("a,rasi->rsi", network.influence, totals))
+        # Members take off their own part, even that which goes in after they stop listening.
+        shares = network.influence * honest
+        circuit = circuit.with_numbers(np.einsum("a,rasi->rsi", shares, totals))
     if not mixed or rounds == 1:
         return circuit
     own, parts = np.arange(agents), []

@@ -92,11 +92,12 @@ class OptimalLinear(Adversary):
 
     def _is_the_best(self, public: Public) -> bool:
         """Whether the model holds all that the adversary knows, with a normal posterior."""
-        if public.members and public.unowned_draws:
+        # A log may differ from the code by less than its checks can show.
+        if public.recorded or (public.members and public.unowned_draws):
             return False
         if public.wire_map is not None:
-            # A wire's View has an average only where it is exact. A log may differ from the code.
-            all_used = (self.final_average or not public.exact) and not public.recorded
+            # A wire's View has an average only where it is exact.
+            all_used = self.final_average or not public.exact
             return all_used and public.wire_map.typical().gives_ceilings
         injected = _injection_map(public)
         assert injected is not None

@@ -22,6 +22,7 @@ from ...trials.plan import Cell, Plan
 from ...trials.seeds import LINEAR_MAP, Seeds
 from ...trials.simulated import Simulated
 from ...trials.source import Request
+from ..trust import is_built_in, why_no_proof_covers
 from .algebra import Doubt
 from .precision import Loss, losses
 
@@ -61,8 +62,13 @@ class ExactLoss(Measurement):
 
 def _unfit(cell: Cell, source: Simulated) -> str | None:
     public, network = cell.public, source.network
+    if reason := why_no_proof_covers(cell.observation):
+        return reason
     if public.members and public.unowned_draws:
         return "Some of the defense's randomness has no clear owner, so a coalition may know it."
+    # Only the map of the injections tells whether agents share their draws.
+    if public.members and not public.own_loop and public.no_map:
+        return public.no_map
     if public.own_loop and (public.late_packets or (network.is_random and public.links_fail)):
         return _RANDOM_LINKS
     if not network.keeps_the_sum and public.links_fail and not public.own_loop:
@@ -87,9 +93,11 @@ class _Accounting:
 
     def answer(self) -> dict[str, Any]:
         observation, circuit = self._cell.observation, self._circuit
-        hears_all = observation.taps_all_links() and not self._public.late_packets
+        # What a few trials hear stands for all of them only if the observation never varies.
+        steady = is_built_in(observation) and observation.is_steady()
+        hears_all = steady and observation.taps_all_links() and not self._public.late_packets
         found, is_bound = None, not hears_all
-        if observation.is_steady() and self._mixed and not hears_all:
+        if steady and self._mixed and not hears_all:
             with suppress(Doubt):
                 found, is_bound = self._losses(all_links=False), False
         found = found or self._losses(all_links=True)
@@ -121,9 +129,8 @@ class _Accounting:
             alike.setdefault(heard.tobytes(), []).append(target)
         found: dict[int, Loss] = {}
         for pattern, targets in alike.items():
-            found |= zip(
-                targets, self._solve(np.frombuffer(pattern, bool), np.array(targets)), strict=True
-            )
+            solved = self._solve(np.frombuffer(pattern, bool), np.array(targets))
+            found |= zip(targets, solved, strict=True)
         return found
 
     def _check_that_links_do_not_matter(self, patterns: Bools) -> None:
@@ -160,11 +167,9 @@ class _Accounting:
     def _view(self, all_links: bool) -> View:
         """Of ordinary trials, with the targets in turn."""
         cell, source = self._cell, self._source
+        least = len(self._targets) + _EXAMPLES
         # The number of trials must not be mistaken for that of agents or links.
-        least, taken = (
-            len(self._targets) + _EXAMPLES,
-            {self._public.agents, source.network.links_per_round},
-        )
+        taken = {self._public.agents, source.network.links_per_round}
         count = min({least, least + 1, least + 2} - taken)
         request = Request(cell.defense, cell.public, 0, count, self._seeds, traffic=True)
         with blamed_on(cell.defense):
@@ -179,11 +184,11 @@ class _Accounting:
         if public.own_loop:
             return self._of_run(cut=not self._mixed)
         # Where push-sum misses the average, the View has the value that it ends at instead.
-        ends = public.rounds, source.network, source.interval, not public.exact
-        injecting = Injecting(self._cell.defense, *ends)
-        return self._with_average(
-            of_injections(injecting, self._examples, self._honest, self._mixed)
+        injecting = Injecting(
+            self._cell.defense, public.rounds, source.network, source.interval, not public.exact
         )
+        circuit = of_injections(injecting, self._examples, self._honest, self._mixed)
+        return self._with_average(circuit)
 
     @cached_property
     def _short_circuit(self) -> Circuit:
@@ -207,8 +212,6 @@ class _Accounting:
     def _with_average(self, circuit: Circuit) -> Circuit:
         if not self._public.exact:
             return circuit
-        rows = np.zeros((circuit.span, circuit.direct.shape[2]))
-        rows[:, : self._public.agents * circuit.span] = np.tile(
-            np.eye(circuit.span), self._public.agents
-        )
-        return circuit.with_numbers(rows)
+        on_secrets = np.tile(np.eye(circuit.span), self._public.agents)
+        draws = circuit.direct.shape[2] - on_secrets.shape[1]
+        return circuit.with_numbers(np.pad(on_secrets, [(0, 0), (0, draws)]))

@@ -217,6 +217,13 @@ def test_there_is_no_ceiling_unless_the_model_is_complete(defense, network, keys
     assert np.abs(estimate.values - truth).max() < 20
 
 
+def test_a_log_gets_no_ceiling_from_the_code_that_it_names():
+    view, *_ = overhear("mo-murray", network={"agents": 4})
+    logged = replace(view, public=replace(view.public, recorded=True, whole_log=True))
+    assert OptimalLinear().attack(view).deviation is not None
+    assert OptimalLinear().attack(logged).deviation is None
+
+
 def test_it_says_where_it_does_not_apply():
     public = overhear("mo-murray")[0].public
     assert OptimalLinear().unfit_for(public) is None

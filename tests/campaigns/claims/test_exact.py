@@ -156,6 +156,22 @@ def test_dp_laplace_has_its_partial_sum_and_what_the_final_value_adds(g5):
     assert row(answer, "laplace") == pytest.approx([expected] * 3, abs=1e-9)
 
 
+def test_members_take_their_own_later_noise_off_the_final_value():
+    defense = {"name": "dp-laplace", "s": 0.8, "c": 1, "q": 0.5, "rounds": 1}
+    answer = exact(defense, {"kind": "ring", "agents": 3}, {"members": ["1", "2"]})
+    # The message is s + n0, and the total s + 0.8 (n0 + n1 + ...), where n_k has the variance
+    # 2 / 4^k. So the total, less 0.8 of the message, is 0.2 s + 0.8 (n1 + n2 + ...).
+    assert row(answer, "known", "3") == pytest.approx([1 / 2 + 0.2**2 / (0.8**2 * 2 / 3)])
+
+
+def test_injections_too_wide_to_tell_who_shares_a_draw_prove_nothing_of_a_coalition(
+    g5, monkeypatch
+):
+    monkeypatch.setattr("leaklab.defenses.linear.reading._NUMBERS", 1)
+    answer = exact({"name": "halves", "mask": "one-for-all-agents"}, g5, ONLY_5, sizes=3)
+    assert "too many numbers" in answer["withheld"]
+
+
 @pytest.mark.parametrize("rounds", [3, 20])
 def test_diadsp_on_parabolas_has_the_partial_sum_of_its_replay(tmp_path, g5, rounds):
     table = tmp_path / "objectives.csv"

@@ -1,0 +1,42 @@
+"""What a proof may rest on.
+
+A plug-in defense is run, and so is checked. But nothing can check a plug-in's word that its attack
+is the best, that a ceiling fits its metric, or that its observation never varies.
+"""
+
+from ...adversaries import Adversary, Observation, catalogue, observations
+from ...defenses import protocols
+from ...metrics import Metric, disclosure
+
+BUILT_IN: set[type] = {
+    *protocols.BUILT_IN,
+    *catalogue.BUILT_IN,
+    *observations.BUILT_IN,
+    *disclosure.BUILT_IN,
+}
+
+
+def is_built_in(thing: object) -> bool:
+    """A subclass is not, since it may change what its parent's proof is about."""
+    return type(thing) in BUILT_IN
+
+
+def is_bounded_by_proofs(metric: Metric) -> bool:
+    return metric.has_ceiling and is_built_in(metric)
+
+
+def why_no_proof_covers(observation: Observation) -> str | None:
+    """Proofs are about the messages that pass its taps."""
+    kind, builders = type(observation), {own.observe_push_sum for own in observations.BUILT_IN}
+    if kind.observe is Observation.observe and kind.observe_push_sum in builders:
+        return None
+    return f'"{observation.name}" builds its own View, which may hold more than its taps.'
+
+
+def why_no_ceiling(adversary: Adversary, metric: Metric, observation: Observation) -> str | None:
+    """For an attack that gives a `deviation`: why no ceiling follows from it, if none does."""
+    if not is_built_in(adversary):
+        return "leaklab cannot check that no attack beats this one, so it gives no ceiling."
+    if not is_bounded_by_proofs(metric):
+        return f"leaklab has no proof of a ceiling on `{metric.name}`."
+    return why_no_proof_covers(observation)
