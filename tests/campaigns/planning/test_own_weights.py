@@ -13,10 +13,10 @@ from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.readers.graphs.matrix import matrix_network
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
+from leaklab.defenses import Wire
 from leaklab.defenses.consensus import PushSum
 from leaklab.defenses.errors import InputError
 from leaklab.defenses.network import Faults
-from leaklab.defenses.wire import Wire
 from support.campaigns import quiet_run, row
 from support.graph_files import read
 
