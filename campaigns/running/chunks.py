@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,7 @@ import numpy as np
 from ..results.storage import write_atomically, writing_to
 from ..trials.plan import Plan
 from ..trials.tally import Tally
-from .tasks import BehaviourTask, ChunkTask, MeasurementTask
-
-Stored = ChunkTask | BehaviourTask | MeasurementTask
+from .tasks import BehaviourTask, ChunkTask, Stored
 
 
 class ChunkStore:
@@ -37,9 +36,8 @@ class ChunkStore:
 
     def spans(self, cell: int) -> list[ChunkTask]:
         """The chunks that a cell has files for, the earliest and then the longest first."""
-        names = (path.name for path in self.folder.glob(f"chunks/{cell}/*"))
-        found = filter(None, (re.fullmatch(r"(\d+)\+(\d+)\.npz", name) for name in names))
-        tasks = (ChunkTask(cell, int(span[1]), int(span[2])) for span in found)
+        paths = self.folder.glob(f"chunks/{cell}/*")
+        tasks = (ChunkTask(cell, start, count) for start, count in _spans(paths))
         return sorted(tasks, key=lambda task: (task.start, -task.count))
 
     def predates_corrections(self, cell: int) -> bool:
@@ -66,6 +64,18 @@ class ChunkStore:
         span = [task.start, task.count] if isinstance(task, ChunkTask) else []
         corrections = self._plan.cells[task.cell].corrections
         return " ".join([self._fingerprint, str([task.cell, *span]), *corrections])
+
+
+def trials_stored(folder: Path) -> int:
+    """How far the chunks of any cell reach."""
+    return max((start + count for start, count in _spans(folder.glob("chunks/*/*"))), default=0)
+
+
+def _spans(paths: Iterable[Path]) -> Iterator[tuple[int, int]]:
+    """The first trial and the number of trials of each file that is a chunk."""
+    for path in paths:
+        if span := re.fullmatch(r"(\d+)\+(\d+)\.npz", path.name):
+            yield int(span[1]), int(span[2])
 
 
 def _read(path: Path) -> tuple[str, dict[str, Any]]:

@@ -14,8 +14,8 @@ from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from ..trials.scoring import PAIRED_TRIALS, is_paired
 from ..trials.tally import Tally
-from .chunks import ChunkStore, Stored
-from .tasks import ChunkTask, MeasurementTask, Task, WitnessTask
+from .chunks import ChunkStore
+from .tasks import ChunkTask, MeasurementTask, Stored, Task, WitnessTask
 from .workers import Workers
 
 # Other violations keep their trial's number, from which `replay` rebuilds them.
@@ -24,17 +24,17 @@ _MOST_ILLUSTRATIONS = 6
 _MOST_WARNINGS = 8
 
 
-def sum_up(plan: Plan, chunks: ChunkStore, do: Workers) -> Tables:
+def sum_up(plan: Plan, chunks: ChunkStore, workers: Workers) -> Tables:
     def answer(cell: Cell, measurement: Measurement) -> Any:
         return _stored(chunks, MeasurementTask(cell.number, measurement))
 
-    return make_tables(plan, (_total(plan, cell, chunks, do) for cell in plan.cells), answer)
+    return make_tables(plan, (_total(plan, cell, chunks, workers) for cell in plan.cells), answer)
 
 
-def publish(plan: Plan, tables: Tables, folder: RunFolder, do: Workers) -> list[str]:
+def publish(plan: Plan, tables: Tables, folder: RunFolder, workers: Workers) -> list[str]:
     """Write the tables, and return what they showed to be wrong with any defense."""
     tasks = _witness_tasks(plan, tables.results, tables.strongest)
-    built = dict(do(tasks))
+    built = dict(workers.do(tasks))
     witnesses = [witness for task in tasks for witness in built[task]]
     for witness in witnesses:
         if not witness["worked"]:
@@ -59,24 +59,24 @@ def _stored(chunks: ChunkStore, task: Stored) -> Any:
     return result
 
 
-def _total(plan: Plan, cell: Cell, chunks: ChunkStore, do: Workers) -> Tally:
+def _total(plan: Plan, cell: Cell, chunks: ChunkStore, workers: Workers) -> Tally:
     """Chunks add up in their own order, whichever finished first, so the sums repeat exactly."""
     tasks = (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
-    tallies = (_completed(plan, task, _stored(chunks, task), do) for task in tasks)
+    tallies = (_completed(plan, task, _stored(chunks, task), workers) for task in tasks)
     total = next(tallies)
     for tally in tallies:
         total.add(tally)
     return total
 
 
-def _completed(plan: Plan, task: ChunkTask, tally: Tally, do: Workers) -> Tally:
+def _completed(plan: Plan, task: ChunkTask, tally: Tally, workers: Workers) -> Tally:
     """Format 1 counted no abstentions and paired few defenses, so its first trials run again."""
     cell = plan.cells[task.cell]
     unpaired = is_paired(plan, cell) and task.start < PAIRED_TRIALS and not tally.outcomes.size
     if tally.sighted.any() or not (unpaired or task.start == 0):
         return tally
     again = task if unpaired else replace(task, count=min(task.count, cell.batch_trials))
-    ((_, fresh),) = do([again])
+    ((_, fresh),) = workers.do([again])
     counts = {
         name: getattr(fresh, name) for name in ("errors", "first_errors", "handicaps", "sighted")
     }

@@ -1,7 +1,6 @@
 """Running a campaign from its file to its report."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from ...defenses.errors import InputError
@@ -11,19 +10,15 @@ from ..results.run_folder import RunFolder
 from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Plan
 from . import stopping
-from .behaviour import plugins_of
-from .chunks import ChunkStore, Stored
-from .cluster import Scheduler, on_cluster
+from .chunks import ChunkStore
 from .interrupts import noting_ctrl_c
-from .measurements import measurements_of
-from .processes import spawned
+from .pools.cluster import Scheduler
 from .progress import Progress
 from .publishing import publish, sum_up
-from .remote import PackedPlan
 from .resuming import open_run, redone_cells
 from .sharing import do_sharing
-from .tasks import BehaviourTask, ChunkTask, MeasurementTask
-from .workers import Pooled, Record, Workers, in_process
+from .tasks import ChunkTask, Stored, tasks_of
+from .workers import workers_for
 
 
 def run(
@@ -49,7 +44,8 @@ def run(
     """
     if workers < 1:
         raise InputError(f"workers is {workers}, but it must be at least 1.")
-    file, registry = open_campaign(campaign).overridden(trials=trials, seed=seed), Registry(plugins)
+    file = open_campaign(campaign).overridden(trials=trials, seed=seed)
+    registry = Registry(plugins)
     name = Path(out).resolve().name if out and isinstance(campaign, Mapping) else file.name
 
     with (
@@ -65,28 +61,27 @@ def run(
             bar.tell(stopping.NOTHING_TO_DECIDE)
 
         count = min(workers, sum(isinstance(task, ChunkTask) for task in missing))
-        pool = _workers(plan, registry, count, scheduler, folder.record_versions, bar.tell)
-        with pool as (do, size):
+        record = folder.record_versions
+        with workers_for(plan, registry.files, count, scheduler, record, bar.tell) as team:
             for look in looks:
                 wanted = missing if look is plan else _missing(look, chunks)
                 total = look.trials * len(plan.cells)
                 title = f"{len(plan.cells)} x {look.trials:,} trials"
                 bar.begin(title, total, total - _trials_in(wanted))
-                for task, result in do_sharing(look, wanted, do, size()):
+                for task, result in do_sharing(look, wanted, team):
                     chunks.save(task, result)
                     bar.advance(_trials_in([task]))
                     heed_ctrl_c()
                 bar.rename("Summing up")
-                tables = sum_up(look, chunks, do)
+                tables = sum_up(look, chunks, team)
                 folder.record_look(look)
                 if not stopping.undecided(tables):
                     break
             if look.until_decided:
                 bar.tell(folder.add_note(stopping.outcome(look, plan.trials, tables)))
-            for note in (*folder.replacement(), *publish(look, tables, folder, do)):
-                bar.tell(note)
-            for note in folder.caveats():
-                bar.tell(note)
+            warnings = publish(look, tables, folder, team)
+        for note in (*folder.replacement(), *warnings, *folder.caveats()):
+            bar.tell(note)
         results = load(folder.path)
         if report:
             bar.rename("Writing the report")
@@ -94,16 +89,8 @@ def run(
     return results
 
 
-def _tasks(plan: Plan) -> Iterator[Stored]:
-    for cell in plan.cells:
-        if plugins_of(plan, cell):
-            yield BehaviourTask(cell.number)
-        yield from (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
-        yield from (MeasurementTask(cell.number, one) for one in measurements_of(plan, cell))
-
-
 def _missing(plan: Plan, chunks: ChunkStore) -> list[Stored]:
-    return [task for task in _tasks(plan) if chunks.load(task) is None]
+    return [task for task in tasks_of(plan) if chunks.load(task) is None]
 
 
 def _trials_in(tasks: list[Stored]) -> int:
@@ -115,21 +102,3 @@ def _opening_notes(plan: Plan, folder: RunFolder, chunks: ChunkStore, to_go: int
     yield from filter(folder.record_redoing, redone_cells(plan, chunks))
     if to_go < plan.trials * len(plan.cells):
         yield f"Carrying on in {folder.path}, with {to_go:,} trials to go."
-
-
-@contextmanager
-def _workers(
-    plan: Plan,
-    registry: Registry,
-    count: int,
-    scheduler: "Scheduler | None",
-    record: Record,
-    tell: Callable[[str], None],
-) -> Iterator[tuple[Workers, Callable[[], int]]]:
-    """With how many they are at any time."""
-    if not scheduler and count <= 1:
-        yield in_process(plan, record), lambda: 1
-        return
-    packed = PackedPlan.pack(plan, registry.files)
-    with on_cluster(packed, scheduler, tell) if scheduler else spawned(packed, count) as pool:
-        yield Pooled(pool, plan, record), pool.size

@@ -1,26 +1,32 @@
 """Doing once what is the same for cells that differ only in their observation."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 from ..trials.plan import Cell, Plan
-from .chunks import Stored
-from .measurements import OF_THE_DEFENSE
-from .tasks import CELLS_KEPT, ChunkTask, MeasurementTask, SharedChunk, Task, WitnessTask
+from .tasks import (
+    CELLS_KEPT,
+    OF_THE_DEFENSE,
+    ChunkTask,
+    MeasurementTask,
+    SharedChunk,
+    Stored,
+    Task,
+    WitnessTask,
+)
 from .workers import Workers
 
 
-def do_sharing(
-    plan: Plan, wanted: list[Stored], do: Workers, workers: int
-) -> Iterator[tuple[Stored, Any]]:
+def do_sharing(plan: Plan, wanted: list[Stored], workers: Workers) -> Iterator[tuple[Stored, Any]]:
     """Each wanted task with its result, which is what it would have given alone."""
     alike: dict[Hashable, list[Stored]] = defaultdict(list)
     for task in wanted:
         alike[_work_of(plan, task)].append(task)
     stands_for = {tasks[0]: tasks for tasks in alike.values()}
     trials = sum(task.count for task in wanted if isinstance(task, ChunkTask))
-    for done, result in do(_merged(plan, stands_for, trials / workers)):
+    for done, result in workers.do(_merged(plan, stands_for, trials / workers.size())):
         if isinstance(done, SharedChunk):
             yield from zip(done.parts(), result, strict=True)
         else:
@@ -53,7 +59,8 @@ def _merged(plan: Plan, tasks: Iterable[Stored], most_trials: float) -> Iterator
                 yield task
         for (start, count), cells in spans.items():
             # Where chunks are few, a task with more than one worker's share would idle the others.
-            parts = -(-len(cells) // max(1, int(most_trials // count)))
+            most_cells = max(1, int(most_trials // count))
+            parts = math.ceil(len(cells) / most_cells)
             yield from (SharedChunk(tuple(cells[n::parts]), start, count) for n in range(parts))
 
 

@@ -9,9 +9,9 @@ from ..trials.attacking import TrainedAttack
 from ..trials.plan import Cell, Plan
 from ..trials.utility import Utility
 from .behaviour import Behaviour, changed_plugins, observe_behaviour, plugins_of
-from .chunks import ChunkStore, Stored
+from .chunks import ChunkStore
 from .machine import one_thread
-from .tasks import BehaviourTask, MeasurementTask, TaskRunner
+from .tasks import BehaviourTask, MeasurementTask, Stored, TaskRunner
 
 
 class PluginCheck:

@@ -1,21 +1,29 @@
 """The pieces of work in a run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from ..claims.needs import measurements_for
+from ..claims.promises import claims_on
 from ..trials.attacking import TrainedAttack, learns
 from ..trials.measurement import Measurement
+from ..trials.noise_checks import NoiseChecks
 from ..trials.plan import Plan
 from ..trials.scoring import Scorer, tally_together, train
+from ..trials.simulated import Simulated
+from ..trials.utility import Utility
 from ..trials.witness import build_witnesses
-from .behaviour import observe_behaviour
+from .behaviour import observe_behaviour, plugins_of
 from .machine import one_thread, reuse_freed_memory
 
 # The trained attacks of this many cells are kept, for chunks that they share and for witnesses.
 CELLS_KEPT = 16
 # A cell's attacks, by their place among the plan's.
 Attacks = dict[int, TrainedAttack]
+# These do not depend on who listens.
+OF_THE_DEFENSE = (Utility(), NoiseChecks())
 
 
 @dataclass(frozen=True)
@@ -50,12 +58,27 @@ class MeasurementTask:
 
 @dataclass(frozen=True)
 class WitnessTask:
+    """`wanted` has the metric, the alpha and the trial of each witness."""
+
     cell: int
     attack: int
     wanted: tuple[tuple[str, float | None, int], ...]
 
 
-Task = ChunkTask | SharedChunk | BehaviourTask | MeasurementTask | WitnessTask
+# The tasks whose results a run folder keeps.
+Stored = ChunkTask | BehaviourTask | MeasurementTask
+Task = Stored | SharedChunk | WitnessTask
+
+
+def tasks_of(plan: Plan) -> Iterator[Stored]:
+    """All that must be done before the tables can be worked out."""
+    for cell in plan.cells:
+        if plugins_of(plan, cell):
+            yield BehaviourTask(cell.number)
+        yield from (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
+        if isinstance(cell.source, Simulated):
+            for_claims = measurements_for(plan, cell, claims_on(plan, cell))
+            yield from (MeasurementTask(cell.number, one) for one in (*OF_THE_DEFENSE, *for_claims))
 
 
 def has_learners(plan: Plan) -> bool:

@@ -1,130 +1,62 @@
-"""Handing out tasks: to this process, or to a pool of others."""
+"""Who does a run's tasks: this process, or a pool of others."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from typing import Any, Protocol
 
-from ...defenses.errors import InputError, RunError
-from ..results.versions import Versions
+from ..plugins.file import PluginFile
 from ..trials.plan import Plan
-from .remote import Done
-from .tasks import CELLS_KEPT, Task, TaskRunner, WitnessTask, cells_of, has_learners, needs_attacks
+from .pools.cluster import Scheduler, on_cluster
+from .pools.dispatch import Pooled, Record
+from .pools.processes import spawned
+from .pools.remote import PackedPlan
+from .tasks import Task, TaskRunner, WitnessTask
 
-# Runs tasks and yields each with its result, in any order.
-Workers = Callable[[Iterable[Task]], Iterator[tuple[Task, Any]]]
-# Is called before a result that will be stored is given out, with the versions of its worker.
-Record = Callable[[list[Versions]], None]
-# By cell.
-Trainings = dict[int, Future[Any]]
 _MOST_WORKERS = 8
-_IN_FLIGHT_PER_WORKER = 3
-# So many tasks may wait for their cell's training, while later cells keep the other workers busy.
-_MOST_WAITING = 10_000
 
 
-class Pool(Protocol):
-    """Workers in other processes."""
+class Workers(Protocol):
+    def size(self) -> int:
+        """How many they are now, since a cluster may grow or shrink."""
 
-    def size(self) -> int: ...
+    def do(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
+        """Each task with its result, in any order."""
 
-    def train(self, cell: int) -> Future[Any]:
-        """Train a cell's attacks on one worker. The result is for `submit` alone, by cell."""
 
-    def submit(self, task: Task, trained: dict[int, Any]) -> Future[Done]: ...
+class InProcess:
+    def __init__(self, plan: Plan, record: Record) -> None:
+        self._runner, self._record = TaskRunner(plan), record
 
-    def explain(self, error: Exception) -> str:
-        """What to tell the user of a failure that is not a task's own."""
+    def size(self) -> int:
+        return 1
+
+    def do(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
+        for task in tasks:
+            result = self._runner.do(task)
+            if not isinstance(task, WitnessTask):
+                self._record([])
+            yield task, result
+
+
+@contextmanager
+def workers_for(
+    plan: Plan,
+    plugins: list[PluginFile],
+    count: int,
+    scheduler: "Scheduler | None",
+    record: Record,
+    tell: Callable[[str], None],
+) -> Iterator[Workers]:
+    if not scheduler and count <= 1:
+        yield InProcess(plan, record)
+        return
+    packed = PackedPlan.pack(plan, plugins)
+    with on_cluster(packed, scheduler, tell) if scheduler else spawned(packed, count) as pool:
+        yield Pooled(pool, plan, record)
 
 
 def with_workers(options: dict[str, Any]) -> dict[str, Any]:
     """A command's options, with a worker for each core unless they say otherwise."""
-    return {"workers": min(usable_cores(), _MOST_WORKERS)} | options
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_process(plan: Plan, record: Record) -> Workers:
-    runner = TaskRunner(plan)
-
-    def do(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        for task in tasks:
-            result = runner.do(task)
-            if not isinstance(task, WitnessTask):
-                record([])
-            yield task, result
-
-    return do
-
-
-class Pooled:
-    """`Workers` that train each cell's learners once.
-
-    Only a few tasks are in flight for each worker, so that memory does not grow with the run.
-    """
-
-    def __init__(self, pool: Pool, plan: Plan, record: Record) -> None:
-        self._pool, self._record, self._shares_training = pool, record, has_learners(plan)
-        self._trainings: Trainings = {}
-
-    def __call__(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        try:
-            yield from self._results(iter(tasks))
-        except (InputError, RunError):
-            raise
-        except Exception as error:
-            raise RunError(self._pool.explain(error)) from error
-
-    def _results(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
-        # None stands for the training of a cell.
-        running: dict[Future[Any], Task | None] = {}
-        waiting: list[tuple[Task, Trainings]] = []
-        ready: deque[tuple[Task, Trainings]] = deque()
-
-        def sort_out(task: Task, trainings: Trainings) -> None:
-            waits = any(training in running for training in trainings.values())
-            (waiting if waits else ready).append((task, trainings))
-
-        while True:
-            most = _IN_FLIGHT_PER_WORKER * self._pool.size()
-            while len(running) < most:
-                if ready:
-                    next_task, trainings = ready.popleft()
-                    trained = {cell: training.result() for cell, training in trainings.items()}
-                    running[self._pool.submit(next_task, trained)] = next_task
-                elif len(waiting) < _MOST_WAITING and (task := next(tasks, None)) is not None:
-                    sort_out(task, self._trainings_for(task, running))
-                else:
-                    break
-            if not running:
-                return
-            done, _ = wait(running, timeout=5, return_when=FIRST_COMPLETED)
-            # Results go out before any failure, so that no finished work is lost.
-            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
-                finished, outcome = running.pop(future), future.result()
-                if finished is None:
-                    earlier, waiting = waiting, []
-                    for entry in earlier:
-                        sort_out(*entry)
-                    continue
-                if not isinstance(finished, WitnessTask):
-                    self._record([outcome.versions])
-                yield finished, outcome.result
-
-    def _trainings_for(self, task: Task, running: dict[Future[Any], Task | None]) -> Trainings:
-        """Those that the task uses. It starts any that it needs, and the latest used are kept."""
-        kept, cells = self._trainings, cells_of(task)
-        if not (self._shares_training and needs_attacks(task)):
-            known = kept if isinstance(task, WitnessTask) else {}
-            return {cell: known[cell] for cell in cells if cell in known}
-        for cell in cells:
-            if cell not in kept:
-                kept[cell] = self._pool.train(cell)
-                running[kept[cell]] = None
-            kept[cell] = kept.pop(cell)
-        for cell in list(kept)[:-CELLS_KEPT]:
-            del kept[cell]
-        return {cell: kept[cell] for cell in cells}
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return {"workers": min(cores or 1, _MOST_WORKERS)} | options

@@ -129,7 +129,7 @@ def test_a_plugin_that_fails_on_the_cluster_is_named(while_training, client, tmp
 
 
 def test_a_lost_scheduler_is_named_and_the_run_carries_on_without_it(tmp_path, monkeypatch):
-    monkeypatch.setattr("leaklab.campaigns.running.cluster._CONNECTING_SECONDS", 2)
+    monkeypatch.setattr("leaklab.campaigns.running.pools.cluster._CONNECTING_SECONDS", 2)
     impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "2s"})
     with impatient, distributed.LocalCluster(**LOCAL, processes=False) as cluster:
         address = cluster.scheduler_address

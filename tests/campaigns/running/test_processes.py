@@ -14,8 +14,8 @@ from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError, load
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.running.processes import spawned
-from leaklab.campaigns.running.remote import PackedPlan
+from leaklab.campaigns.running.pools.processes import spawned
+from leaklab.campaigns.running.pools.remote import PackedPlan
 from leaklab.campaigns.running.tasks import ChunkTask
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign

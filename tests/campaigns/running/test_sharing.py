@@ -1,4 +1,5 @@
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,10 +7,15 @@ import pytest
 from leaklab.campaigns.claims.ceiling.rank import RankCeiling
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.running.measurements import measurements_of
 from leaklab.campaigns.running.sharing import do_sharing
-from leaklab.campaigns.running.tasks import ChunkTask, MeasurementTask, SharedChunk, TaskRunner
-from leaklab.campaigns.running.workers import in_process
+from leaklab.campaigns.running.tasks import (
+    OF_THE_DEFENSE,
+    ChunkTask,
+    MeasurementTask,
+    SharedChunk,
+    TaskRunner,
+)
+from leaklab.campaigns.running.workers import InProcess
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.simulated import Simulated
@@ -30,12 +36,13 @@ def plan_of(campaign):
 def tasks_of(plan):
     for cell in plan.cells:
         yield from (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
-        yield from (MeasurementTask(cell.number, one) for one in measurements_of(plan, cell)[:2])
+        yield from (MeasurementTask(cell.number, one) for one in OF_THE_DEFENSE)
 
 
 def handed_out(plan, wanted, workers):
     given = []
-    list(do_sharing(plan, wanted, lambda tasks: iter(given.extend(tasks) or ()), workers))
+    idle = SimpleNamespace(size=lambda: workers, do=lambda tasks: given.extend(tasks) or ())
+    list(do_sharing(plan, wanted, idle))
     return given
 
 
@@ -54,7 +61,7 @@ def test_each_cell_gets_what_it_would_alone(varied):
         watchers += [{"kind": "all-links"}, {"rounds": 2}, {"kind": "coalition", "members": ["2"]}]
     plan = plan_of({"trials": 20, "observation": watchers} | varied)
     wanted, runner = list(tasks_of(plan)), TaskRunner(plan)
-    shared = dict(do_sharing(plan, wanted, in_process(plan, lambda _: None), 1))
+    shared = dict(do_sharing(plan, wanted, InProcess(plan, lambda _: None)))
     assert set(shared) == set(wanted)
     for task, result in shared.items():
         alone = runner.do(task)
@@ -71,7 +78,7 @@ def test_ten_values_of_p_are_simulated_and_measured_once(monkeypatch):
 
     monkeypatch.setattr(Simulated, "scored", counting)
     wanted = list(tasks_of(plan))
-    list(do_sharing(plan, wanted, in_process(plan, lambda _: None), 1))
+    list(do_sharing(plan, wanted, InProcess(plan, lambda _: None)))
     assert starts == [0, 256]
     kinds = Counter(map(type, handed_out(plan, wanted, 1)))
     assert kinds == {SharedChunk: 1, MeasurementTask: 2}

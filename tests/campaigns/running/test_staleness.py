@@ -13,7 +13,7 @@ from leaklab.campaigns import InputError, replay
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.running import behaviour
-from leaklab.campaigns.running.remote import PackedPlan, do_remotely, train_remotely
+from leaklab.campaigns.running.pools.remote import PackedPlan, do_remotely, train_remotely
 from leaklab.campaigns.running.tasks import ChunkTask, TaskRunner
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign

@@ -6,10 +6,10 @@ from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ...defenses.errors import InputError, RunError
+from ....defenses.errors import InputError, RunError
+from ..tasks import Task
+from .dispatch import Pool
 from .remote import Done, PackedPlan, do_remotely, train_remotely
-from .tasks import Task
-from .workers import Pool
 
 if TYPE_CHECKING:
     from distributed import Client

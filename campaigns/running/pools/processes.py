@@ -16,10 +16,10 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
-from ...defenses.errors import RunError
+from ....defenses.errors import RunError
+from ..tasks import Task
+from .dispatch import Pool
 from .remote import Done, PackedPlan, do_remotely, train_remotely
-from .tasks import Task
-from .workers import Pool
 
 
 @contextmanager
