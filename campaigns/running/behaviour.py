@@ -3,6 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,18 +95,19 @@ def _products(
     attacks = dict(enumerate(choice.model for choice in plan.attacks))
     fit = {place: one for place, one in attacks.items() if not unfit_reason(one, cell)}
     observed = BatchObserver(cell, list(fit.values())).scored(0)
-    if not is_built_in(cell.defense):
-        yield from ((cell.defense.name, *product) for product in _of_defense(cell, observed))
-    if not is_built_in(cell.observation):
-        yield from ((cell.observation.name, *product) for product in _of_observation(observed))
+    for plugin, products in ((cell.defense, _of_defense), (cell.observation, _of_observation)):
+        if not is_built_in(plugin):
+            yield from ((plugin.name, *product) for product in products(cell, observed))
     for place, adversary in attacks.items():
         is_plugin = not is_built_in(adversary)
         if is_plugin:
             yield adversary.name, f"{place} applies", place in fit
         if place not in fit or not (is_plugin or _is_quick(adversary)):
             continue
-        estimate = trained(place).attack(observed)
+        attack = trained(place)
+        estimate = attack.attack(observed)
         if is_plugin:
+            yield adversary.name, f"{place} handicapped", bool(attack.handicap)
             yield from ((adversary.name, f"{place} {k}", v) for k, v in vars(estimate).items())
         # A change that is too small for a digest may still matter at a small alpha.
         attempt = attempt_of(estimate, observed)
@@ -123,6 +125,10 @@ def _of_defense(cell: Cell, observed: ObservedBatch) -> Iterator[tuple[str, Any]
     yield from {"sent": transcript.sent, "received": transcript.received}.items()
     with blamed_on(cell.defense):
         scheme = cell.defense.linear_scheme() if cell.public.linear else None
+        declared = cell.defense.scheme()
+    # These show in no message, yet stored ceilings and exact values rest on them.
+    yield "exact", cell.defense.exact
+    yield from _fields("declared", declared)
     yield "scheme", scheme and np.append(scheme.secret, scheme.noise)
     channels = defaultdict(list)
     for one in transcript.travelled.transmissions if transcript.travelled else ():
@@ -131,8 +137,21 @@ def _of_defense(cell: Cell, observed: ObservedBatch) -> Iterator[tuple[str, Any]
     yield from ((f"channel {name}", np.concatenate(parts)) for name, parts in channels.items())
 
 
-def _of_observation(observed: ObservedBatch) -> Iterator[tuple[str, Any]]:
+def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """One product for each, so that a field which a later release adds is no change."""
+    if is_dataclass(value):
+        yield name, True
+        for key, inner in vars(value).items():
+            yield from _fields(f"{name}.{key}", inner)
+    else:
+        yield name, list(value.encode()) if isinstance(value, str) else value
+
+
+def _of_observation(cell: Cell, observed: ObservedBatch) -> Iterator[tuple[str, Any]]:
     view = observed.view
+    yield "p", cell.p
+    yield "all links", cell.setting.all_links
+    yield "steady", cell.public.steady_hearing
     yield "seen sent", view.sent
     yield "seen received", view.received
     yield "seen messages", view.messages and view.messages.values
