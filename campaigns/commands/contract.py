@@ -18,7 +18,7 @@ from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
 from ..trials.attacking import BatchObserver, TrainedAttack, unfit_reason
 from ..trials.noise_checks.unsent import unsent
-from ..trials.plan import Plan
+from ..trials.plan import Cell, Plan
 from ..trials.scoring import Scorer
 from ..trials.utility import measure_utility
 
@@ -29,6 +29,7 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
 )
 # For a defense or an attack that needs objectives.
 _ON_OBJECTIVES = {"network": {"kind": "ring", "agents": 4}, "secrets": {"kind": "paper"}}
+_ON_GRADIENTS = _ON_OBJECTIVES | {"defense": "diadsp"}
 _OPPONENTS = ["pr-cpoa", "mo-murray", "masked-shares"]
 
 
@@ -56,9 +57,8 @@ def _plans(tables: dict[str, Any], registry: Registry) -> list[Plan]:
     for setting in (*_SETTINGS, _ON_OBJECTIVES):
         if plans and setting is _ON_OBJECTIVES:
             break
-        campaign = check_campaign(
-            open_campaign(_SMALL | setting | tables, "check_plugin"), registry
-        )
+        file = open_campaign(_SMALL | setting | tables, "check_plugin")
+        campaign = check_campaign(file, registry)
         try:
             plans.append(make_plan(campaign))
         except InputError as error:
@@ -71,11 +71,10 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
     name = f'the defense "{entry["name"]}"'
     for plan in _plans({"defense": entry, "adversary": "sum-residuals"}, registry):
         (cell,) = plan.cells
-        tally, cost = (
-            Scorer(plan, cell).tally(0, plan.trials),
-            measure_utility(cell, plan.precision),
-        )
+        tally = Scorer(plan, cell).tally(0, plan.trials)
+        cost = measure_utility(cell, plan.precision)
         judge = Judge(plan, cell, tally, cost)
+        # A claim that is malformed raises as it is judged.
         list(CellRates(plan, tally, judge).results(risk=0.01))
         claims_on(plan, cell)
         faults = [*judge.doubts, *cell.public.discrepancies, *unsent(cell)]
@@ -86,33 +85,28 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
 
 
 def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
-    name, applied = f'the adversary "{entry["name"]}"', False
-    on_gradients = _ON_OBJECTIVES | {"defense": "diadsp"}
-    for plan in (
-        plan
-        for tables in ({"defense": _OPPONENTS}, on_gradients)
-        for plan in _plans(tables | {"adversary": entry}, registry)
-    ):
-        if applied and plan.cells[0].public.own_loop:
-            break
-        adversary: Adversary = plan.attacks[-1].model
-        for cell in plan.cells:
-            if unfit_reason(adversary, cell):
-                continue
-            observer, attack = (
-                BatchObserver(cell, [adversary]),
-                TrainedAttack(adversary, cell),
-            )
-            observed = observer.scored(0)
-            first = attack.attack(observed)
-            attack.attack(observer.scored(1))
-            _require(_same(first, attack.attack(observed)), f"{name} answers one View in two ways")
-            if not applied:
-                again = TrainedAttack(adversary, cell).attack(observed)
-                _require(_same(first, again), f"{name} trains differently from the same seed")
-            attack.explain(observed, 0, 0)
-            applied = True
-    _require(applied, f"{name} applies to none of {', '.join(_OPPONENTS)}; nothing was checked")
+    name = f'the adversary "{entry["name"]}"'
+    fitting = _fitting({"defense": _OPPONENTS, "adversary": entry}, registry)
+    fitting = fitting or _fitting(_ON_GRADIENTS | {"adversary": entry}, registry)
+    opponents = ", ".join(_OPPONENTS)
+    _require(bool(fitting), f"{name} applies to none of {opponents}; nothing was checked")
+    for place, (adversary, cell) in enumerate(fitting):
+        observer, attack = BatchObserver(cell, [adversary]), TrainedAttack(adversary, cell)
+        observed = observer.scored(0)
+        first = attack.attack(observed)
+        attack.attack(observer.scored(1))
+        _require(_same(first, attack.attack(observed)), f"{name} answers one View in two ways")
+        if place == 0:
+            again = TrainedAttack(adversary, cell).attack(observed)
+            _require(_same(first, again), f"{name} trains differently from the same seed")
+        attack.explain(observed, 0, 0)
+
+
+def _fitting(tables: dict[str, Any], registry: Registry) -> list[tuple[Adversary, Cell]]:
+    """The campaign's attack, with each cell to which it applies."""
+    plans = _plans(tables, registry)
+    pairs = [(plan.attacks[-1].model, cell) for plan in plans for cell in plan.cells]
+    return [pair for pair in pairs if not unfit_reason(*pair)]
 
 
 def _check_observation(entry: dict[str, Any], registry: Registry) -> None:

@@ -1,4 +1,4 @@
-"""What can be named in a campaign, and a campaign file to start from."""
+"""What can be named in a campaign."""
 
 import json
 import textwrap
@@ -61,7 +61,6 @@ def _meaning(field: FieldInfo) -> str:
 
 
 def command(topic: str | None = None, **options: Any) -> None:
-
     table = catalogue(**options)
     if topic is None:
         chosen = table[table["kind"].isin(["preset", "defense", "adversary"])]
@@ -93,6 +92,5 @@ def command(topic: str | None = None, **options: Any) -> None:
 
 
 def _print_entry(head: str, text: str) -> None:
-    print(
-        textwrap.fill(text, 100, initial_indent=f"{head:<27} ", subsequent_indent=" " * 28) or head
-    )
+    filled = textwrap.fill(text, 100, initial_indent=f"{head:<27} ", subsequent_indent=" " * 28)
+    print(filled or head)

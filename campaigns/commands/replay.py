@@ -1,7 +1,7 @@
 """Rebuilding one trial of a finished run from its seed, and checking it again."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...adversaries.catalogue import CONTROL
 from ...defenses.errors import InputError, RunError
 from ...metrics import verdicts
 from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
 from ..results.identity import differences
-from ..results.manifest import CAMPAIGN_COPY, describe_run, upgraded
+from ..results.manifest import CAMPAIGN_COPY, describe_run
 from ..results.result import Result, load
 from ..results.storage import strict
 from ..results.versions import differing_versions, installed_versions
@@ -58,27 +59,23 @@ class Replay:
         ]
         if seen["rounds_run"] > len(seen["rounds"]):
             lines.append(f"... and so on to round {seen['rounds_run']}.")
-        lines += ["", *seen["steps"]]
-        if seen["metric"] == "degree":
-            lines.append(f"Estimated length {seen['estimated_size']}, true length {seen['size']}.")
-        elif "estimate" in seen:
-            estimate, truth = np.array([seen["estimate"], seen["truth"]], float)
-            lines.append(f"Estimate {estimate[shown]:.12g}, truth {truth[shown]:.12g}.")
-            close = (np.abs(estimate - truth)[: seen["size"]] <= seen["alpha"]).sum()
-            l1_error = seen["l1_error"]
-            lines.append(
-                f"{close} of {seen['size']} components are within alpha = {seen['alpha']:g}"
-                + (
-                    ". It abstains on some."
-                    if l1_error is None
-                    else f"; the l1 error is {l1_error:.3g}."
-                )
-            )
         outcome = "worked" if self.worked else "did not work"
         checked = " It matches the stored witness." if self.stored else ""
-        return "\n".join(
-            [*lines, f"By the metric `{seen['metric']}` the attack {outcome}.{checked}"]
-        )
+        verdict = f"By the metric `{seen['metric']}` the attack {outcome}.{checked}"
+        return "\n".join([*lines, "", *seen["steps"], *self._against_the_truth(), verdict])
+
+    def _against_the_truth(self) -> Iterator[str]:
+        seen, shown = self.witness, self.witness["component"]
+        alpha, size = seen["alpha"], seen["size"]
+        if alpha is None and seen["estimated_size"] is not None:
+            yield f"Estimated length {seen['estimated_size']}, true length {size}."
+        elif "estimate" in seen:
+            estimate, truth = np.array([seen["estimate"], seen["truth"]], float)
+            yield f"Estimate {estimate[shown]:.12g}, truth {truth[shown]:.12g}."
+            if alpha is not None:
+                close, l1 = (np.abs(estimate - truth)[:size] <= alpha).sum(), seen["l1_error"]
+                rest = ". It abstains on some" if l1 is None else f"; the l1 error is {l1:.3g}"
+                yield f"{close} of {size} components are within alpha = {alpha:g}{rest}."
 
 
 def replay(
@@ -100,7 +97,7 @@ def replay(
     alpha = None if math.isnan(row["alpha"]) else float(row["alpha"])
     wanted = (str(row["metric"]), alpha, int(row["witness"]) if trial is None else trial)
     task = WitnessTask(int(row["cell"]), int(row["attack"]), (wanted,))
-    plan, manifest = _plan_of(result, Registry(plugins), task.cell), upgraded(result.manifest)
+    plan, manifest = _plan_of(result, Registry(plugins), task.cell), result.manifest
     (witness,) = strict(TaskRunner(plan).do(task))
 
     place = ("cell", "attack", "metric", "alpha", "trial")
@@ -141,8 +138,8 @@ def _choose(result: Result, trial: int | None, **wanted: object) -> "pd.Series[A
         "is_witness": rows["witness"].notna() if trial is None else rows["witness"] == trial,
         "violated": rows["verdict"] == verdicts.VIOLATED,
         "in_scope": rows["in_scope"],
-        "has_values": rows["metric"] != "degree",
-        "not_blind": rows["adversary"] != "blind",
+        "has_values": rows["alpha"].notna(),
+        "not_control": rows["adversary"] != CONTROL.name,
         "closeness": -rows["alpha"],
         "estimate": rows["estimate"],
     }
@@ -150,7 +147,7 @@ def _choose(result: Result, trial: int | None, **wanted: object) -> "pd.Series[A
 
 
 def _plan_of(result: Result, registry: Registry, cell: int) -> Plan:
-    manifest, known = upgraded(result.manifest), {plugin.name for plugin in registry.marks}
+    manifest, known = result.manifest, {plugin.name for plugin in registry.marks}
     if missing := [name for name in manifest["plugins"] if name not in known]:
         files = " ".join(f"--plugin {name}" for name in manifest["plugin_files"] or ["FILE.py"])
         raise InputError(
@@ -161,8 +158,8 @@ def _plan_of(result: Result, registry: Registry, cell: int) -> Plan:
     plan = make_plan(campaign)
     now = describe_run(manifest["name"], campaign, plan, registry).manifest
     chunks = ChunkStore(result.folder, manifest["fingerprint"], plan)
-    changed = ", ".join(differences(manifest, now))
-    if changed := changed or PluginCheck(plan).change(chunks, [plan.cells[cell]]) or "":
+    in_keys = ", ".join(differences(manifest, now))
+    if changed := in_keys or PluginCheck(plan).change(chunks, [plan.cells[cell]]):
         raise InputError(
             f"{result.folder}: cannot replay, as this changed since the run: {changed}."
         )
@@ -173,10 +170,9 @@ def _alike(old: dict[str, Any], new: dict[str, Any]) -> bool:
     """Equal, up to the rounding in which two machines' linear algebra may differ."""
     if (old["target"], old["estimated_size"]) != (new["target"], new["estimated_size"]):
         return False
-    pairs = (
+    before, after = (
         np.array([seen["truth"], seen.get("estimate", seen["truth"])], float) for seen in (old, new)
     )
-    before, after = pairs
     slack = 1e-12 * np.abs(after[0]).max() + 1e-3 * (new["alpha"] or 0)
     return before.shape == after.shape and np.allclose(before, after, 1e-9, slack, equal_nan=True)
 

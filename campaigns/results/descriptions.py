@@ -25,12 +25,12 @@ def describe(plan: Plan, judges: list[Judge]) -> dict[str, list[dict[str, Any]]]
     cells = [asdict(_cell(plan, judge)) for judge in judges]
     attacks = [
         AttackRecord(
-            place,
-            one.label,
-            one.model.name,
-            about(type(one.model)),
-            one.swept,
-            one.model.is_control,
+            attack=place,
+            adversary=one.label,
+            name=one.model.name,
+            about=about(type(one.model)),
+            swept=one.swept,
+            is_control=one.model.is_control,
         )
         for place, one in enumerate(plan.attacks)
     ]
@@ -45,7 +45,7 @@ def describe(plan: Plan, judges: list[Judge]) -> dict[str, list[dict[str, Any]]]
 def _cell(plan: Plan, judge: Judge) -> CellRecord:
     cell, defense, public = judge.cell, judge.cell.defense, judge.public
     source = cell.source
-    phrases = source.describe()
+    phrases, has_curves = source.describe(), cell.number < _MOST_CURVES
     with blamed_on(defense):
         hidden = [
             defense.hidden_degree_bound(cell.setting, alpha) for alpha in plan.alphas.tolist()
@@ -72,12 +72,10 @@ def _cell(plan: Plan, judge: Judge) -> CellRecord:
             resolution=judge.resolution,
             observation=cell.observation.name,
             observation_about=about(type(cell.observation)),
-            curves=_curves(plan, cell) if cell.number < _MOST_CURVES else {},
+            curves=_curves(plan, cell) if has_curves else {},
             beta_with_hidden_degree=[bound for bound in hidden if bound is not None],
             graph=_graph(cell),
-            best_residual_rates=_best_residual_rates(plan, cell)
-            if cell.number < _MOST_CURVES
-            else {},
+            best_residual_rates=_best_residual_rates(plan, cell) if has_curves else {},
             own_loop=public.own_loop,
         )
 
@@ -106,9 +104,8 @@ def _curves(plan: Plan, cell: Cell) -> dict[str, list[float | None]]:
     """The claimed bounds on a fine grid of alpha."""
     alphas = np.geomspace(plan.alphas[0] / 1.5, plan.alphas[-1] * 1.5, 60).tolist()
     curves = {"alpha": alphas}
-    for metric in (
-        metric.name for metric in plan.metrics if metric.takes_alpha and cell.bears_on(metric)
-    ):
+    metrics = [one.name for one in plan.metrics if one.takes_alpha and cell.bears_on(one)]
+    for metric in metrics:
         claims = [cell.defense.claim(cell.setting, metric, alpha) for alpha in alphas]
         if any(claim and claim.bound is not None for claim in claims):
             curves[metric] = [claim and claim.bound for claim in claims]

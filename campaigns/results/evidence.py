@@ -12,6 +12,7 @@ from ..claims.ends import Findings
 from ..claims.exact.loss import ExactLoss
 from ..claims.needs import game_for, measurements_for
 from ..claims.of_rates import rank_ceilings
+from ..trials.measurement import Measurement
 
 KINDS = ("errors", "exact", "games", "horizons")
 
@@ -29,12 +30,7 @@ def evidence_of(
     return {
         "errors": list(map(asdict, _errors(found, strongest))),
         "exact": list(map(asdict, _exact(found))) if ExactLoss() in measured else [],
-        "games": [
-            asdict(record)
-            for claim in claims
-            if game_for(found.plan, found.cell, claim) in measured
-            and (record := _game(found, claim))
-        ],
+        "games": list(map(asdict, _games(found, claims, measured))),
         "horizons": [
             {"cell": found.cell.number, "quantity": quantity, "alpha": alpha, "upper": upper}
             for (quantity, alpha), upper in horizons.items()
@@ -73,13 +69,13 @@ def _exact(found: Findings) -> Iterator[ExactRecord]:
     yield ExactRecord(cell=found.cell.number, mu={**mu}, information={**information})
 
 
-def _game(found: Findings, claim: Claim) -> GameRecord | None:
-    game = game_for(found.plan, found.cell, claim)
-    assert game is not None
-    if "withheld" in (answer := found.answer(game)):
-        return None
-    played = {
-        field.name: answer[field.name] for field in fields(GameRecord) if field.name in answer
-    }
-    played |= {"quantity": game.quantity, "delta": game.delta, "sensitivity": game.sensitivity}
-    return GameRecord(cell=found.cell.number, bound=claim.bound, **played)
+def _games(
+    found: Findings, claims: list[Claim], measured: list[Measurement]
+) -> Iterator[GameRecord]:
+    for claim in claims:
+        game = game_for(found.plan, found.cell, claim)
+        if game is None or game not in measured or "withheld" in (answer := found.answer(game)):
+            continue
+        played = {one.name: answer[one.name] for one in fields(GameRecord) if one.name in answer}
+        played |= {"quantity": game.quantity, "delta": game.delta, "sensitivity": game.sensitivity}
+        yield GameRecord(cell=found.cell.number, bound=claim.bound, **played)

@@ -39,11 +39,8 @@ class Judge:
         self.resolution = max(float(tally.resolution), cell.source.resolution)
         # Reasons for which neither a failed attack nor a proof can be trusted.
         self.cautions = [*flaws, *cell.source.cautions]
-        if (
-            cell.setting.members
-            and cell.public.unowned_draws
-            and isinstance(cell.source, Simulated)
-        ):
+        is_simulated = isinstance(cell.source, Simulated)
+        if is_simulated and cell.setting.members and cell.public.unowned_draws:
             self.cautions.append(_UNOWNED)
         self.claim = cache(self._claim_on)
 
@@ -105,7 +102,9 @@ class Judge:
     def judged(self, row: Rate, event: Event) -> Rate:
         assert row.lower is not None and row.upper is not None
         claim, beyond = self.claim(event), self.beyond[row.attack]
-        notes = [*self.unmet(claim), *([] if covers(claim, self.cell, beyond) else [str(beyond)])]
+        notes = self.unmet(claim)
+        if not covers(claim, self.cell, beyond):
+            notes.append(str(beyond))
         in_scope = claim.bound is not None and not notes
         handicaps = [*self._rounding(event), *self.short_listening, *self.cautions]
         handicaps += self._failings(row.attack)
@@ -163,9 +162,8 @@ class Judge:
         for place, choice in enumerate(self._plan.attacks):
             silent = tally.abstained(place) == 1 and bool(self._failings(place))
             blind = choice.model.is_control or (never_sighted and self._reads_residuals(place))
-            if tally.scored[place, on_values].any() and not (
-                silent or blind or tally.handicaps[place]
-            ):
+            is_hampered = silent or blind or tally.handicaps[place]
+            if tally.scored[place, on_values].any() and not is_hampered:
                 return False
         return True
 

@@ -25,17 +25,14 @@ def locked(folder: Path) -> Iterator[None]:
     with ExitStack() as held:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if not _flock(held.enter_context((folder / ".lock").open("ab")).fileno()):
+            file = held.enter_context((folder / ".lock").open("ab"))
+            if not _flock(file.fileno()):
                 held.enter_context(_marked(folder / ".running"))
-        except (BlockingIOError, _Marked):
+        except BlockingIOError:
             raise FolderBusy(folder) from None
         except OSError as error:
             raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}.") from None
         yield
-
-
-class _Marked(Exception):
-    """A run that is alive has the marker."""
 
 
 def _flock(descriptor: int) -> bool:
@@ -64,7 +61,7 @@ def _marked(marker: Path) -> Iterator[None]:
     try:
         marker.touch(exist_ok=False)
     except FileExistsError:
-        raise _Marked from None
+        raise FolderBusy(marker.parent) from None
     ended = threading.Event()
 
     def renew() -> None:

@@ -83,9 +83,8 @@ class CellRates:
         interval = intervals.clopper_pearson(hits, counts, risk)
         for agent in np.flatnonzero(counts).tolist():
             for place, event in enumerate(events):
-                row = _with_rate(
-                    self._heading(int(best[place, agent]), event), interval, place, agent
-                )
+                heading = self._heading(int(best[place, agent]), event)
+                row = _with_rate(heading, interval, place, agent)
                 yield replace(row, agent=self.cell.source.names[agent], trials=int(counts[agent]))
 
     def _measure(self, halves: list[int], risk: float) -> _Measured:
@@ -95,12 +94,8 @@ class CellRates:
         yes_no = np.array([event.metric.yes_no for event in self._plan.events])
         if self.cell.source.single_run and counted:
             # Its agents are not independent, so together they are one trial with a score in [0, 1].
-            hits, best, trials, yes_no = (
-                hits / counted,
-                best / counted,
-                trials / counted,
-                yes_no & False,
-            )
+            hits, best, trials = hits / counted, best / counted, trials / counted
+            yes_no[:] = False
         parts = np.empty((3, *hits.shape[:2]))
         for kind in (True, False):
             chosen = yes_no == kind
@@ -109,9 +104,8 @@ class CellRates:
             )
         ceiling, given = np.full(hits.shape[:2], np.nan), np.isfinite(best).all(axis=-1)
         if given.any():
-            ceiling[given] = intervals.stratified(
-                best[given], trials, self._shares, risk, False
-            ).upper
+            of_the_best = intervals.stratified(best[given], trials, self._shares, risk, False)
+            ceiling[given] = of_the_best.upper
         effective = intervals.effective_successes(hits, trials, self._shares)
         return _Measured(intervals.Interval(*parts), effective, ceiling, counted)
 

@@ -70,11 +70,10 @@ def load(folder: str | Path) -> Result:
     if not manifest["complete"]:
         raise InputError(f"{folder}: this run is not finished. Its own command carries on with it.")
     parts: dict[str, Any] = {}
-    files = [*(f"{name}.csv" for name in TABLES), *(f"{name}.json" for name in DOCUMENTS)]
-    if manifest["format"] == 1:
-        files = [file for file in files if file not in _SINCE_FORMAT_2]
-    files += [file for file in _SINCE_FORMAT_2 if file not in files and (folder / file).exists()]
-    for path in (folder / file for file in files):
+    for file in (*(f"{name}.csv" for name in TABLES), *(f"{name}.json" for name in DOCUMENTS)):
+        path = folder / file
+        if manifest["format"] == 1 and file in _SINCE_FORMAT_2 and not path.exists():
+            continue
         name = path.stem
         try:
             parts[name] = read_csv(path) if path.suffix == ".csv" else json.loads(path.read_bytes())

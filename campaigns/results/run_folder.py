@@ -17,6 +17,7 @@ MANIFEST = "manifest.json"
 TABLES = ("results", "strongest", "paired", "utility", "agents", "claims")
 DOCUMENTS = ("cells", "witnesses", "evidence")
 REPORT_PARTS = ("report.html", "figures", "tables")
+_NEEDED = {"campaign", "fingerprint", "complete"}
 # What a folder remembers from one invocation to the next.
 _LASTING = ("made_with", "redone", "looks")
 _OUTPUTS = (
@@ -27,22 +28,19 @@ _OUTPUTS = (
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """With every key of today's format, whichever it was stored in."""
     path = folder / MANIFEST
     try:
-        manifest: dict[str, Any] = json.loads(path.read_bytes())
-        version = int(manifest["format"])
-        if version > FORMAT:
-            raise InputError(
-                f"{folder}: a later leaklab wrote this run (format {version}). Upgrade."
-            )
-        manifest["campaign"], manifest["fingerprint"], manifest["complete"], upgraded(manifest)
+        stored = json.loads(path.read_bytes())
+        if (version := int(stored["format"])) <= FORMAT:
+            if missing := _NEEDED - stored.keys():
+                raise KeyError(missing)
+            return upgraded(stored)
     except OSError:
         raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}.") from None
-    except InputError:
-        raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: damaged, or not written by leaklab.") from None
-    return manifest
+    raise InputError(f"{folder}: a later leaklab wrote this run (format {version}). Upgrade.")
 
 
 def stored_run(folder: Path) -> dict[str, Any] | None:
@@ -50,14 +48,14 @@ def stored_run(folder: Path) -> dict[str, Any] | None:
     with suppress(InputError):
         manifest = read_manifest(folder)
         if manifest["complete"] or any(folder.glob("chunks/*/*.npz")):
-            return upgraded(manifest)
+            return manifest
     return None
 
 
 def holds(folder: Path, provenance: Provenance) -> bool:
     """Whether this same campaign was begun there."""
     with suppress(InputError):
-        return not differences(upgraded(read_manifest(folder)), provenance.manifest)
+        return not differences(read_manifest(folder), provenance.manifest)
     return False
 
 

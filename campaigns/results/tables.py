@@ -35,8 +35,6 @@ _COSTS = (
     "rounds_run",
     "masking_rounds",
 )
-
-
 _CLAIMED = ("quantity", "alpha", "bound", "target", "lower", "upper", "verdict", "in_scope", "note")
 _CLAIM_KEYS = ("delta", "sensitivity", "source", "is_maximum")
 
@@ -61,9 +59,8 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
         if isinstance(cell.source, Simulated):
             costs[cell.number] = Cost(**answers(cell, Utility()))
             flaws = answers(cell, NoiseChecks())["findings"]
-        cells.append(
-            CellRates(plan, tally, Judge(plan, cell, tally, costs.get(cell.number), flaws))
-        )
+        judge = Judge(plan, cell, tally, costs.get(cell.number), flaws)
+        cells.append(CellRates(plan, tally, judge))
         if tally.outcomes.size:
             contenders.append(Contender(cells[-1]))
     pairs, claims = list(pairs_among(contenders)), [claims_on(plan, cell) for cell in plan.cells]
@@ -108,7 +105,9 @@ def _flat(rows: Iterable[Rate | Difference | Bracket]) -> list[dict[str, Any]]:
 
 
 def _columns(plan: Plan) -> dict[str, list[str]]:
-    swept = [*dict.fromkeys(k for cell in plan.cells for k in cell.swept if k != "observation.p")]
+    all_swept = dict.fromkeys(key for cell in plan.cells for key in cell.swept)
+    # All tables but the claims have a column p.
+    swept = [key for key in all_swept if key != "observation.p"]
     by_attack = [*swept, *dict.fromkeys(key for choice in plan.attacks for key in choice.swept)]
     measured = ["defense", "adversary", *_WHAT, *by_attack, *_INTERVAL]
     return {
@@ -119,12 +118,6 @@ def _columns(plan: Plan) -> dict[str, list[str]]:
             *("defense", "rival", "adversary", "rival_adversary", *_WHAT, *swept),
             *("rate", "rival_rate", *_INTERVAL, "cell", "rival_cell"),
         ],
-        "claims": [
-            "defense",
-            "cell",
-            *dict.fromkeys(k for cell in plan.cells for k in cell.swept),
-            *_CLAIMED,
-            *_CLAIM_KEYS,
-        ],
+        "claims": ["defense", "cell", *all_swept, *_CLAIMED, *_CLAIM_KEYS],
         "utility": ["defense", "p", *swept, "trials", *_COSTS, "cell"],
     }

@@ -109,7 +109,6 @@ class _Draft:
     def staleness(self, path: Path) -> str | None:
         if not (old := stored_run(path)):
             return None
-        change = self._check.change(
-            ChunkStore(path, old["fingerprint"], self.plan), self.plan.cells
-        )
+        chunks = ChunkStore(path, old["fingerprint"], self.plan)
+        change = self._check.change(chunks, self.plan.cells)
         return change and f"it holds a run that differs in {change}"
