@@ -5,7 +5,7 @@ import numpy as np
 from ...defenses.errors import InputError
 from ...metrics.arrays import Ints
 from ..readers.names import listing
-from .playback import Contents
+from .contents import Contents
 from .recorded import Trials
 
 

@@ -37,7 +37,9 @@ class Digits:
         return cls(-300, np.arange(-300.0, 301) - digits + 1)
 
     @classmethod
-    def of(cls, values: Floats) -> Self:
+    def of(cls, values: Floats, stated: int | None = None) -> Self:
+        if stated:
+            return cls.stated(stated)
         flat = values.reshape(-1)
         if len(flat) > _POOL:
             flat = flat[np.random.default_rng(0).integers(len(flat), size=_POOL)]
@@ -79,11 +81,8 @@ class Digits:
     def magnified(self, largest: float, factor: float) -> "Digits":
         """Of numbers worked out from these, with up to `factor` times the `largest` one's error."""
         error = max(float(self.error(np.array([largest]))[0]), self.epsilon * largest, 1e-300)
-        top, place = (
-            math.floor(math.log10(max(largest, error) * factor)),
-            math.log10(2 * error * factor),
-        )
-        places = np.array([math.ceil(place)], np.float64)
+        top = math.floor(math.log10(max(largest, error) * factor))
+        places = np.array([math.ceil(math.log10(2 * error * factor))], np.float64)
         return Digits(top, places, self.epsilon, self.worked_out or self.describe() is None)
 
     def error(self, values: Floats) -> Floats:

@@ -11,7 +11,10 @@ from ..spec.campaign import Campaign
 from ..spec.recording import Recording
 from .checks.dynamics import ends_at_the_average, is_unmasked
 from .checks.secret_law import stated_law
-from .playback import Contents, History, Messages, Playback
+from .contents import Contents
+from .playback.base import Playback
+from .playback.history import History
+from .playback.messages import Messages
 from .recorded import Facts, Trials
 from .secret_book import SecretBook
 
@@ -34,7 +37,7 @@ def gather_facts(
     if isinstance(playback, Messages):
         # A secret that is not given is at least as long as the messages that it made.
         reached = np.zeros(len(average), np.int64)
-        np.maximum.at(reached, playback.log.states.trial, playback.log.states.length)
+        np.maximum.at(reached, playback.states.trial, playback.states.length)
         longest = np.where(np.isnan(average[:, 0]), np.maximum(longest, reached), longest)
     is_told, note = _tells_the_average(campaign, contents, average)
     setting = Setting(
@@ -94,20 +97,19 @@ def _tells_the_average(campaign: Campaign, contents: Contents, average: Floats) 
 def _is_unmasked(playback: Playback, book: SecretBook) -> bool:
     if not isinstance(playback, Messages):
         return isinstance(playback, History) and is_unmasked(playback, book)
-    first = playback.log.part(np.arange(min(len(playback.trials), _FIRST_TRIALS)))
-    return all(is_unmasked(History.of(log), book) for log in (first, playback.log))
+    first = playback.part(np.arange(min(len(playback.trials), _FIRST_TRIALS)))
+    return all(is_unmasked(History.of(log), book) for log in (first, playback))
 
 
 def _least_weight(playback: Playback, trials: Trials) -> float | None:
     """The smallest weight, if every target hears somebody in every round."""
     if isinstance(playback, Messages):
-        log = playback.log
-        links = log.links[~log.self_messages()]
-        trial, now = log.states.trial[links.state], log.states.round[links.state]
+        links = playback.links[~playback.self_messages()]
+        trial, now = playback.states.trial[links.state], playback.states.round[links.state]
         inbound = links.receiver == trials.targets[trial]
-        slots = (trial * log.rounds + now)[inbound]
-        fed = np.bincount(slots, minlength=len(trials.runs) * log.rounds).all()
-        smallest = float(log.links.weight.min())
+        slots = (trial * playback.rounds + now)[inbound]
+        fed = np.bincount(slots, minlength=len(trials.runs) * playback.rounds).all()
+        smallest = float(playback.links.weight.min())
     elif isinstance(playback, History) and playback.has_residuals:
         fed = (np.diff(playback.mixing.stack.indptr) > 1).all()
         smallest = float(playback.mixing.stack.data.min())

@@ -16,8 +16,9 @@ from .checks.code import injecting_rounds
 from .checks.conformance import Cases, Conformance, check_log
 from .checks.dynamics import ends_at_the_average
 from .checks.repeats import repeats
+from .contents import Contents
 from .digits import Digits
-from .playback import Contents, Messages
+from .playback.messages import Messages
 from .recorded import Trials
 
 _MOST_FINDINGS = 4

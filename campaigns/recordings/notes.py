@@ -3,8 +3,10 @@
 import numpy as np
 
 from .checks.dynamics import starts_unmasked
+from .contents import Contents
 from .inspection import Inspection
-from .playback import Contents, History, Messages, Tape
+from .playback.history import History
+from .playback.tape import Tape
 from .recorded import Facts, Recorded, Trials
 
 # Digits are named where they make up this share of the rounding, which is more than floats' own.
@@ -20,18 +22,16 @@ def what_was_read(contents: Contents, trials: Trials) -> str:
     runs = f"{len(playback.trials):,} trials" if len(playback.trials) > 1 else "one run"
     if isinstance(playback, Tape):
         channels = {one.channel for one in playback.whole.transmissions}
-        counted, held = "", f"packets on {len(channels):,} channel{'s' * (len(channels) > 1)}"
+        held = f"packets on {len(channels):,} channel{'s' * (len(channels) > 1)}"
     elif isinstance(playback, History):
-        counted = f", counted from {playback.first_round}"
         held = f"all agents' broadcasts on {len(playback.mixing.link_codes):,} directed links"
         held += "" if playback.weighted else ", whose weights are not known"
     else:
-        assert isinstance(playback, Messages)
-        counted = f", counted from {playback.log.first_round}"
         held = f"{'all' if contents.seats is None else 'some'} agents' messages in full"
     return (
-        f"{playback.name}: {runs} of {playback.rounds:,} rounds{counted}, with "
-        f"{len(playback.agents):,} agents and {width}. It has {held}{aim}."
+        f"{playback.name}: {runs} of {playback.rounds:,} rounds, counted from "
+        f"{playback.first_round}, with {len(playback.agents):,} agents and {width}. "
+        f"It has {held}{aim}."
     )
 
 
@@ -47,9 +47,10 @@ def on_rounding(contents: Contents, found: Inspection, alphas: tuple[float, ...]
     blurred = ", ".join(f"{alpha:g}" for alpha in alphas if alpha < report.resolution)
     if not coarse and not blurred:
         return []
+    opening = f"As {coarse}, rounding" if coarse else "Rounding"
     note = (
-        f"{f'As {coarse}, r' if coarse else 'R'}ounding can move a recovered component by about "
-        f"{report.resolution:.2g}, and a vector by that much for each component."
+        f"{opening} can move a recovered component by about {report.resolution:.2g}, and a vector "
+        "by that much for each component."
     )
     if blurred:
         way_out = "Log 17 digits (%.17g), or raise alpha." if coarse else "Raise alpha."
@@ -61,9 +62,9 @@ def on_masking(contents: Contents, facts: Facts) -> list[str]:
     history = contents.playback
     if facts.unmasked:
         return ["The log is plain consensus: the first messages are the secrets themselves."]
-    if isinstance(history, History) and starts_unmasked(
-        history, contents.book, next(history.parts())
-    ):
+    if not isinstance(history, History):
+        return []
+    if starts_unmasked(history, contents.book, next(history.parts())):
         return [
             f"The first round of {history.state_name} is the secrets themselves. If that is only "
             "the starting state, which was never sent, save the log without it."

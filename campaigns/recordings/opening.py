@@ -18,6 +18,7 @@ from .casting import check_members, pick_trials
 from .checks.conformance import Cases
 from .checks.dynamics import is_unmasked
 from .checks.named import sample_run
+from .contents import Contents
 from .facts import gather_facts
 from .forms.history import read_history
 from .forms.layout import laid_out_as
@@ -25,8 +26,11 @@ from .forms.messages import read_message_log
 from .forms.packets import read_packet_log
 from .forms.weights import NetworkBuilder
 from .inspection import inspect_log
-from .playback import Contents, History, Messages, Tape
-from .recorded import Facts, Recorded
+from .playback.base import Playback
+from .playback.history import History
+from .playback.messages import Messages
+from .playback.tape import Tape
+from .recorded import Facts, Recorded, Trials
 
 # Push-sum's links cost ten times the messages, and least squares cannot use those of a larger run.
 _MOST_NUMBERS_SOLVED = 2**18
@@ -50,15 +54,14 @@ def open_recording(
     facts, decided = gather_facts(campaign, keys, contents, trials, candidates)
 
     cases = None
-    if playback.has_residuals:
-        log = playback.around(trials.runs, trials.targets)
+    if (log := _around_targets(playback, trials)) is not None:
         cases = Cases(log, trials.targets, trials.secrets, trials.sizes)
     source = Recorded(playback, trials, book, facts, inside)
     with blamed_on(defense):
         whole = campaign.observations[0].model.model_copy(update={"rounds": playback.rounds})
         public = source.public(defense, whole)
     if cases and isinstance(playback, Messages) and not _hears_others(campaign, public):
-        source = Recorded(Messages.of(cases.log), trials, book, facts, inside)
+        source = Recorded(cases.log, trials, book, facts, inside)
     _check_support(contents, public, facts, inside is not None)
 
     found = inspect_log(campaign, keys, contents, trials, cases, public)
@@ -117,6 +120,13 @@ def _beside_its_code(contents: Contents, defense: Defense, keys: Recording) -> C
         uses_gradients=played.uses_gradients,
         lacks_private=has_private and not any(one.private for one in logged),
     )
+
+
+def _around_targets(playback: Playback, trials: Trials) -> Messages | None:
+    """All that went into the targets' residuals, where the log has any."""
+    if isinstance(playback, History) and playback.has_residuals:
+        return playback.around(trials.runs, trials.targets)
+    return playback.around(trials.targets) if isinstance(playback, Messages) else None
 
 
 def _hears_others(campaign: Campaign, public: Public) -> bool:

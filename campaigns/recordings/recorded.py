@@ -13,7 +13,8 @@ from ...metrics.arrays import Floats, Ints, ParallelArrays
 from ..trials.attacking import learns
 from ..trials.source import Batch, Request, Source
 from ..trials.tally import CHOOSING
-from .playback import Messages, Playback
+from .playback.base import Playback
+from .playback.messages import Messages
 from .secret_book import SecretBook
 
 _ONE_SECRET = (
@@ -26,10 +27,6 @@ _SAME_SECRETS = (
     "in every trial. Draw them afresh for each."
 )
 _FEWEST_TO_TRAIN_ON = 8
-
-
-def needs_all_links(adversary: Adversary) -> bool:
-    return adversary.knows_links and not adversary.manages_without_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +102,8 @@ class Recorded(Source):
 
     def unfit_for(self, adversary: Adversary) -> str | None:
         """Why this recording cannot serve the attack, whatever the defense."""
-        if needs_all_links(adversary) and not self._facts.full:
+        needs_links = adversary.knows_links and not adversary.manages_without_links
+        if needs_links and not self._facts.full:
             return "The attack needs the whole network's links, and the log has only some."
         if learns(adversary) and not adversary.is_control:
             return self.why_not_train(adversary.reads_overheard)
@@ -207,5 +205,8 @@ def _split(secrets: Floats) -> tuple[Ints, list[Ints]]:
     rank = np.argsort(np.argsort(first))[group.ravel()]
     folds = (rank // 2 if len(first) > 2 else rank) % 2
     choosing = np.arange(len(secrets)) % 2 == CHOOSING
-    pools = [np.flatnonzero((folds != fold) & choosing) for fold in (0, 1)]
-    return folds, [p if len(p) else np.flatnonzero(folds != f) for f, p in enumerate(pools)]
+    pools: list[Ints] = [np.flatnonzero((folds != fold) & choosing) for fold in (0, 1)]
+    for fold in (0, 1):
+        if not len(pools[fold]):
+            pools[fold] = np.flatnonzero(folds != fold)
+    return folds, pools

@@ -42,6 +42,8 @@ _SECRETS = Expected(
     },
 )
 _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "0", "no", "n", "f", "")
+# Sums and squares of larger numbers overflow.
+LARGEST_VALUE = 1e120
 # Some schemes have weights outside 0 to 1, but none this far.
 _LARGEST_WEIGHT = 1e6
 # The apostrophe that keeps a spreadsheet from running a name as a formula is no part of the name.
@@ -114,16 +116,13 @@ def read_messages(path: Path, options: ReadOptions, last_needed: int) -> Message
         rounds.append(now[kept].astype(np.int32))
         weights.append(_weights(table)[kept])
         states.append(table.matrix(columns, blanks=True)[kept])
-    everyone = agents.labels()
-    if len(everyone.names) > limits.AGENTS:
-        raise too_many_agents(table.name, len(everyone.names))
     return MessageRows(
         name=table.name,
         headings=tuple(map(table.heading, columns)),
         rows=np.concatenate(rows),
         trials=trials.labels(),
         rounds=np.concatenate(rounds),
-        agents=everyone,
+        agents=_within_the_limit(table.name, agents.labels()),
         weights=np.concatenate(weights),
         states=states,
         last_round=last_round,
@@ -147,16 +146,14 @@ def read_packets(path: Path, options: ReadOptions) -> PacketRows:
         rounds.append(_rounds(table).astype(np.int32))
         private.append(_flags(table, "private"))
         values.append(_vectors(table, "x", "packet"))
-    everyone, now = agents.labels(), np.concatenate(rounds)
-    if len(everyone.names) > limits.AGENTS:
-        raise too_many_agents(table.name, len(everyone.names))
+    now = np.concatenate(rounds)
     return PacketRows(
         name=table.name,
         rows=np.concatenate(rows),
         trials=trials.labels() if "trial" in table.columns else _one_name("1", len(now)),
         rounds=now - now.min(),
         first_round=int(now.min()),
-        agents=everyone,
+        agents=_within_the_limit(table.name, agents.labels()),
         channels=channels.labels() if "channel" in table.columns else _one_name("x", len(now)),
         private=np.concatenate(private),
         values=np.concatenate(values),
@@ -174,10 +171,14 @@ def read_recorded_secrets(path: Path, options: ReadOptions) -> SecretRows:
         sizes.append(lengths_of(given))
         rows.append(table.rows)
         values.append(np.nan_to_num(given, copy=False))
-    by_trial = trials.labels() if "trial" in table.columns else None
     return SecretRows(
-        *(table.name, np.concatenate(rows), by_trial, agents.labels()),
-        *(np.concatenate(values), np.concatenate(sizes), table.notes),
+        name=table.name,
+        rows=np.concatenate(rows),
+        trials=trials.labels() if "trial" in table.columns else None,
+        agents=agents.labels(),
+        values=np.concatenate(values),
+        sizes=np.concatenate(sizes),
+        notes=table.notes,
     )
 
 
@@ -201,6 +202,12 @@ def _tables(path: Path, expected: Expected, vector: str, options: ReadOptions) -
         cells += len(table) * len(table.columns)
         check_cells(path, cells)
         yield table
+
+
+def _within_the_limit(name: str, agents: Labels) -> Labels:
+    if len(agents.names) > limits.AGENTS:
+        raise too_many_agents(name, len(agents.names))
+    return agents
 
 
 def _check_parquet(path: Path) -> None:

@@ -3,28 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from ...defenses.errors import InputError
 from ...metrics.arrays import Floats, Ints
 from ..readers.names import listing, loose_name
-from .log import LARGEST_VALUE
-from .rows import SecretRows
-
-
-class Cast(Protocol):
-    """Whose secrets a log needs."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def trials(self) -> tuple[str, ...]: ...
-
-    @property
-    def agents(self) -> tuple[str, ...]: ...
+from .playback.base import Playback
+from .rows import LARGEST_VALUE, SecretRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +58,7 @@ class SecretBook:
         return average[every], longest[every]
 
 
-def match_secrets(rows: SecretRows, log: Cast, width: int) -> SecretBook:
+def match_secrets(rows: SecretRows, log: Playback) -> SecretBook:
     agent_of = _matched(rows.agents.names, log.agents)
     strangers = np.flatnonzero(agent_of < 0)
     if len(strangers) == len(agent_of):
@@ -113,9 +100,9 @@ def match_secrets(rows: SecretRows, log: Cast, width: int) -> SecretBook:
             f"{rows.name}, row {rows.rows[huge.argmax()]}: a value is above the limit of "
             f"{LARGEST_VALUE:g}. Scale the secrets down."
         )
-    values = rows.values[order, :width]
-    if values.shape[1] < width:
-        values = np.pad(values, ((0, 0), (0, width - values.shape[1])))
+    values = rows.values[order, : log.width]
+    if lacking := log.width - values.shape[1]:
+        values = np.pad(values, ((0, 0), (0, lacking)))
     shared = rows.trials is None
     return SecretBook(rows.name, agents, seats[order], values, rows.sizes[order], shared, (*notes,))
 
@@ -133,16 +120,3 @@ def _matched(names: Sequence[str], known: Sequence[str]) -> Ints:
             if wanted[key := loose_name(names[place])] == offered[key] == 1:
                 found[place] = loose[key]
     return found
-
-
-def as_array(rows: SecretRows) -> Floats:
-    """(trials, agents, components), each in the order of their names, for a history."""
-    agents = len(rows.agents.names)
-    trials = 1 if rows.trials is None else len(rows.trials.names)
-    seats = rows.agents.codes + (0 if rows.trials is None else agents * rows.trials.codes)
-    if len(seats) != trials * agents or len(np.unique(seats)) != len(seats):
-        raise InputError(
-            f"{rows.name} has {len(seats):,} rows for {trials:,} trials of {agents:,} agents. "
-            "Beside a history, give every agent one row in each trial."
-        )
-    return rows.values[np.argsort(seats)].reshape(trials, agents, -1)

@@ -9,7 +9,7 @@ import numpy as np
 from ....defenses.public import Public
 from ....metrics.arrays import Floats, Ints
 from ..digits import Digits
-from ..log import Log
+from ..playback.messages import Messages, States
 from .breaches import Injected, Repaid, breaches
 from .laws import departures
 from .repeats import repeats
@@ -23,7 +23,7 @@ _SAMPLE_NUMBERS = 2**22
 class Cases:
     """The recorded trials, each with its target and that target's secret."""
 
-    log: Log
+    log: Messages
     targets: Ints
     secrets: Floats
     sizes: Ints
@@ -87,7 +87,7 @@ def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformanc
 
 
 def injected_by(cases: Cases, secret_digits: Digits) -> Injected:
-    transcript = cases.log.transcribe(cases.targets, cases.secrets, cases.sizes)
+    transcript = cases.log.transcript(cases.targets, cases.secrets, cases.sizes)
     sent, before = transcript.sent, transcript.received[:, :-1]
     assert transcript.rounding is not None
     amounts = sent.copy()
@@ -156,17 +156,18 @@ def _likely_mistake(cases: Cases, secret_digits: Digits, public: Public, trials:
     weights[log.links.state] = np.where(np.abs(log.links.weight) > 1e-9, log.links.weight, 1)
     undone = replace(log.states, values=log.states.values / weights[:, None])
     coarse = Digits.stated(max(2, min(log.digits.significant - 2, 10)))
-    other = injected_by(
-        replace(cases, log=replace(log, states=undone, digits=coarse)), secret_digits
-    )
-    as_logged = injected_by(replace(cases, log=replace(log, digits=coarse)), secret_digits)
-    fits = [not any(breaches(i, public.scheme, public.linear)) for i in (as_logged, other)]
-    if fits[1] and not fits[0]:
+
+    def fits(states: States) -> bool:
+        reading = replace(cases, log=replace(log, states=states, digits=coarse))
+        return not any(breaches(injected_by(reading, secret_digits), public.scheme, public.linear))
+
+    fits_as_logged = fits(log.states)
+    if not fits_as_logged and fits(undone):
         return [
             f"{log.name}: x divided by the weight fits the defense, so x was logged after "
             "weighting. Log the sender's state before it is multiplied by the weight."
         ]
-    if fits[0] and coarse.significant >= 4:
+    if fits_as_logged and coarse.significant >= 4:
         return [
             f"{log.name}: the log fits the defense to {coarse.significant} digits, though it shows "
             "more. If the program rounds its numbers, set recording.digits to the digits it keeps."

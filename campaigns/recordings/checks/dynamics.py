@@ -8,8 +8,10 @@ from scipy.sparse.linalg import splu
 from ....defenses.errors import InputError
 from ....metrics.arrays import Bools, Floats, Ints
 from ...spec.recording import Recording
-from ..mixing import Entries, Mixing
-from ..playback import Contents, History, Playback
+from ..contents import Contents
+from ..playback.base import Playback
+from ..playback.history import History
+from ..playback.mixing import Entries, Mixing
 from ..secret_book import SecretBook
 
 _MOST_AGENTS_FITTED = 400

@@ -10,8 +10,8 @@ from ....defenses.own_loop import Played, play
 from ....defenses.transmissions import Transmission
 from ....metrics.arrays import Floats, Ints
 from ...readers.names import listing
+from ..contents import Contents
 from ..digits import Digits
-from ..playback import Contents
 from ..secret_book import SecretBook
 from .code import (
     FEWEST_TRIALS,
@@ -57,9 +57,8 @@ def against_injections(
         return np.concatenate([amounts, amounts.cumsum(axis=1)], axis=1)
 
     def rerun(rng: np.random.Generator) -> Floats:
-        return with_sums(
-            injections_of(defense, secrets, log.rounds, rng)[chosen, :, sample.targets]
-        )
+        of_everyone = injections_of(defense, secrets, log.rounds, rng)
+        return with_sums(of_everyone[chosen, :, sample.targets])
 
     arithmetic = 8 * log.digits.epsilon * np.abs(injected.amounts)
     error = with_sums(injected.error + arithmetic) + 4 * injected.secret_error[:, None]

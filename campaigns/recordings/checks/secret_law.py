@@ -45,12 +45,9 @@ def stated_law(keys: Recording, secrets: Floats, sizes: Ints) -> tuple[StatedLaw
         law, stated = StatedLaw(keys.half_width), f"half_width = {keys.half_width:g}"
     else:
         return StatedLaw(), []
-    reason = _contradiction(law, secrets, sizes)
-    return (
-        (StatedLaw(), [f"recording.{stated} is set aside, because {reason}."])
-        if reason
-        else (law, [])
-    )
+    if reason := _contradiction(law, secrets, sizes):
+        return StatedLaw(), [f"recording.{stated} is set aside, because {reason}."]
+    return law, []
 
 
 def _contradiction(law: StatedLaw, secrets: Floats, sizes: Ints) -> str | None:

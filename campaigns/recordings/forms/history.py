@@ -15,13 +15,15 @@ from ...readers.names import listing
 from ...spec.campaign import Campaign
 from ...spec.recording import Recording
 from ..checks.dynamics import with_checked_weights, with_first_round
+from ..contents import Contents
 from ..digits import Digits
-from ..mixing import Mixing
-from ..playback import Contents, History
+from ..playback.history import History
+from ..playback.mixing import Mixing
 from ..rows import read_recorded_secrets
-from ..secret_book import SecretBook, as_array
+from ..secret_book import SecretBook
 from . import axes
 from .axes import SECRET_AXES, STATE_AXES, Order
+from .secrets import as_array
 from .variables import Variables, check_finite
 from .weights import NetworkBuilder, agents_of, mixing_of, network_of, read_mixing, renamed
 
@@ -73,9 +75,16 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
         if network is not None:
             _check_same_links(matrix_place, mixing, _fixed_mixing(campaign, network, rounds))
     history = History(
-        *(str(file.path), trials, everyone, rounds, values.shape[2]),
-        Digits.stated(keys.digits) if keys.digits else Digits.of(states),
-        *(channels, mixing, mixing.is_stochastic),
+        name=str(file.path),
+        trials=trials,
+        agents=everyone,
+        rounds=rounds,
+        first_round=1,
+        width=values.shape[2],
+        digits=Digits.of(states, keys.digits),
+        channels=channels,
+        mixing=mixing,
+        weighted=mixing.is_stochastic,
     )
     notes.insert(0, f"{place}, {first.shape}, is read as ({', '.join(order)}); see recording.axes.")
     if not keys.s and not keys.secrets and not secrets_place.endswith(": S"):

@@ -8,7 +8,9 @@ import numpy as np
 
 from ....defenses.transmissions import Transmission, Travelled
 from ....metrics.arrays import Ints
-from ..playback import History, Playback, Tape
+from ..playback.base import Playback
+from ..playback.history import History
+from ..playback.tape import Tape
 
 
 def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Playback, bool]:
@@ -33,8 +35,7 @@ def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Pla
             arranged.append(moved)
         else:
             return playback, False
-    head = (playback.name, playback.trials, playback.agents, playback.rounds, playback.width)
-    return Tape(*head, playback.digits, Travelled(tuple(arranged), whole.links)), True
+    return Tape(**playback.header(), whole=Travelled(tuple(arranged), whole.links)), True
 
 
 def _with_channels(history: History, names: list[str]) -> History:

@@ -12,11 +12,13 @@ from ...spec.campaign import Campaign
 from ...spec.recording import Recording
 from ..checks.code import injecting_rounds
 from ..checks.dynamics import starts_late, with_first_round
-from ..coverage import cover
-from ..log import Log, assemble
-from ..playback import Contents, History, Messages
+from ..contents import Contents
+from ..playback.history import History
+from ..playback.messages import Messages
 from ..rows import PacketRows, read_messages
 from ..secret_book import match_secrets
+from .assembly import assemble
+from .coverage import cover
 from .secrets import read_secrets
 from .tape import tape_of
 
@@ -49,12 +51,12 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
             rounds = until
 
     coverage = cover(assemble(rows, rounds, width, keys.digits))
-    book = match_secrets(secrets, coverage.log, coverage.log.width)
+    book = match_secrets(secrets, coverage.log)
     log = replace(coverage.log, agents=book.agents)
     is_whole = coverage.full and len(book.agents) == len(coverage.log.agents)
     trial, agent = np.divmod(coverage.seats, len(coverage.log.agents))
     contents = Contents(
-        Messages.of(log),
+        log,
         book,
         seats=None if is_whole else trial * len(book.agents) + agent,
         random_links=not (is_whole and _links_repeat(log)),
@@ -78,7 +80,7 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
     return contents
 
 
-def _links_repeat(log: Log) -> bool:
+def _links_repeat(log: Messages) -> bool:
     """Whether every trial has the same links and weights, which one trial cannot show."""
     links, states, trials = log.links, log.states, len(log.trials)
     if trials == 1 or np.ptp(np.bincount(states.trial[links.state])):
@@ -87,20 +89,25 @@ def _links_repeat(log: Log) -> bool:
     return not any(np.ptp(column.reshape(trials, -1), axis=0).any() for column in columns)
 
 
-def _as_products(contents: Contents, log: Log, keys: Recording) -> Contents:
+def _as_products(contents: Contents, log: Messages, keys: Recording) -> Contents:
     """An attack that was handed x and the weight apart would know more than ever travelled."""
     links, states = log.links, log.states[log.links.state]
     rows = PacketRows(
-        *(log.name, states.row, Labels(log.trials, states.trial), states.round, log.first_round),
-        Labels(log.agents, np.column_stack([states.sender, links.receiver])),
-        *(Labels(("x",), np.zeros(len(states.row), np.int32)), log.self_messages()),
-        *(links.weight[:, None] * states.values, []),
+        name=log.name,
+        rows=states.row,
+        trials=Labels(log.trials, states.trial),
+        rounds=states.round,
+        first_round=log.first_round,
+        agents=Labels(log.agents, np.column_stack([states.sender, links.receiver])),
+        channels=Labels(("x",), np.zeros(len(states.row), np.int32)),
+        private=log.self_messages(),
+        values=links.weight[:, None] * states.values,
+        notes=[],
     )
     contents.cautions.append(
         "The weights are private, so attacks get only weight times x. To be sure of what "
         "travelled, log it as recording.packets."
     )
     contents.corrections.append("Attacks were handed x, though only weight times x travels.")
-    return replace(
-        contents, playback=replace(tape_of(rows, log.width, keys.digits), digits=log.digits)
-    )
+    tape = tape_of(rows, log.width, keys.digits)
+    return replace(contents, playback=replace(tape, digits=log.digits))

@@ -13,8 +13,10 @@ from ...readers.tables.table import Labels
 from ...spec.campaign import Campaign
 from ...spec.recording import Recording
 from ..checks.dynamics import ends_at_the_average, with_checked_weights, with_first_round
-from ..mixing import Entries, Mixing
-from ..playback import Contents, History, Tape
+from ..contents import Contents
+from ..playback.history import History
+from ..playback.mixing import Entries, Mixing
+from ..playback.tape import Tape
 from ..rows import PacketRows, lengths_of, read_packets
 from ..secret_book import SecretBook, match_secrets
 from .secrets import read_secrets
@@ -34,7 +36,7 @@ def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder |
         rows = _in_the_order_of(network, rows)
         network = renamed(network, rows.agents.names)
     tape = tape_of(rows, int(secrets.sizes.max()), keys.digits)
-    book = match_secrets(secrets, tape, tape.width)
+    book = match_secrets(secrets, tape)
     contents = Contents(
         replace(tape, agents=book.agents),
         book,
@@ -123,8 +125,7 @@ def _as_history(
         if not np.allclose(states[seat], values, rtol=4 * tape.digits.precision, atol=0):
             return None
         channels = {rows.channels.names[0]: states.reshape(*shape, tape.width)}
-        head = (tape.name, tape.trials, tape.agents, tape.rounds, tape.width, tape.digits)
-        return History(*head, channels, mixing, weighted, rows.first_round)
+        return History(**tape.header(), channels=channels, mixing=mixing, weighted=weighted)
 
     # The code of a defense's own loop is compared with the packets as they are.
     if not defense.has_own_loop():

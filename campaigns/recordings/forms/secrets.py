@@ -1,10 +1,11 @@
-"""The secrets beside a table of messages or packets: a table too, or a bare array."""
+"""Secrets in a file of their own: a bare array beside a table, or a table beside a history."""
 
 from pathlib import Path
 
 import numpy as np
 
 from ....defenses.errors import InputError
+from ....metrics.arrays import Floats
 from ...readers.arrays import array_format
 from ...readers.options import ReadOptions
 from ...readers.tables.table import Labels
@@ -30,7 +31,24 @@ def read_secrets(
     check_finite(str(path), values, SECRET_AXES)
     trial, agent = np.indices(values.shape[:2]).reshape(2, -1)
     return SecretRows(
-        *(str(path), 1 + np.arange(len(agent)), Labels(trials, trial) if by_trial else None),
-        *(Labels(agents, agent), values.reshape(len(agent), -1)),
-        *(np.full(len(agent), values.shape[2]), []),
+        name=str(path),
+        rows=1 + np.arange(len(agent)),
+        trials=Labels(trials, trial) if by_trial else None,
+        agents=Labels(agents, agent),
+        values=values.reshape(len(agent), -1),
+        sizes=np.full(len(agent), values.shape[2]),
+        notes=[],
     )
+
+
+def as_array(rows: SecretRows) -> Floats:
+    """(trials, agents, components), each in the order of their names, for a history."""
+    agents = len(rows.agents.names)
+    trials = 1 if rows.trials is None else len(rows.trials.names)
+    seats = rows.agents.codes + (0 if rows.trials is None else agents * rows.trials.codes)
+    if len(seats) != trials * agents or len(np.unique(seats)) != len(seats):
+        raise InputError(
+            f"{rows.name} has {len(seats):,} rows for {trials:,} trials of {agents:,} agents. "
+            "Beside a history, give every agent one row in each trial."
+        )
+    return rows.values[np.argsort(seats)].reshape(trials, agents, -1)

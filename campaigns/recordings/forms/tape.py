@@ -9,10 +9,9 @@ from ....metrics.arrays import Ints
 from ...readers.names import loose_name
 from ..arrays import check_cells
 from ..digits import Digits
-from ..log import LARGEST_VALUE
-from ..mixing import side_by_side
-from ..playback import Tape
-from ..rows import PacketRows, lengths_of
+from ..playback.mixing import side_by_side
+from ..playback.tape import Tape
+from ..rows import LARGEST_VALUE, PacketRows, lengths_of
 
 _MOST_TRANSMISSIONS = 10 * limits.ROUNDS
 
@@ -46,9 +45,14 @@ def tape_of(rows: PacketRows, width: int, digits: int | None) -> Tape:
         transmissions.append(Transmission(now, channel, values, senders, receivers, private))
     rounds = 1 + transmissions[-1].round
     return Tape(
-        *(rows.name, rows.trials.names, rows.agents.names, rounds, width),
-        Digits.stated(digits) if digits else Digits.of(rows.values),
-        Travelled(tuple(transmissions), _links(rows, rounds)),
+        name=rows.name,
+        trials=rows.trials.names,
+        agents=rows.agents.names,
+        rounds=rounds,
+        first_round=rows.first_round,
+        width=width,
+        digits=Digits.of(rows.values, digits),
+        whole=Travelled(tuple(transmissions), _links(rows, rounds)),
     )
 
 

@@ -8,17 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....defenses.errors import InputError
-from ...readers.arrays import (
-    UNNAMED,
-    Allowance,
-    Array,
-    dense,
-    read_arrays,
-    with_fields,
-)
+from ...readers.arrays import UNNAMED, Allowance, Array, dense, read_arrays, with_fields
 from ...readers.names import listing
 from ...readers.unpacking import checked_sparse
-from ..log import LARGEST_VALUE
+from ..rows import LARGEST_VALUE
 from .axes import Order, first_place
 
 _FEWER = "Save fewer trials, and only X, S and W."

@@ -13,7 +13,7 @@ from ...readers.arrays import Array
 from ...readers.graphs.matrix import matrix_network
 from ...spec.recording import Recording
 from ..digits import Digits
-from ..mixing import Entries, Mixing
+from ..playback.mixing import Entries, Mixing
 from .axes import Order, check_order, shown, weight_orders
 from .variables import as_numbers
 

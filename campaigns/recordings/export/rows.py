@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...defenses import Secrets
-from ...defenses.transcript import Transcript
-from ...defenses.transmissions import Transmission, Travelled
-from ...metrics.arrays import Ints
-from .export_formats import Columns
+from ....defenses import Secrets
+from ....defenses.transcript import Transcript
+from ....defenses.transmissions import Transmission, Travelled
+from ....metrics.arrays import Ints
+from .formats import Columns
 
 
 def secret_rows(secrets: Secrets, start: int, count: int) -> Columns:

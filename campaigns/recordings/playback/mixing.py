@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ...defenses.network import Links
-from ...defenses.transmissions import RoundLinks
-from ...metrics.arrays import Floats, Ints, ParallelArrays
-from .digits import DOUBLE
+from ....defenses.network import Links
+from ....defenses.transmissions import RoundLinks
+from ....metrics.arrays import Floats, Ints, ParallelArrays
+from ..digits import DOUBLE
 
 # Weights that were printed with four digits add up to 1 within this.
 _SUM_TOLERANCE = 2e-3

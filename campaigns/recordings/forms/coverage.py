@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...defenses.errors import InputError
-from ...metrics.arrays import Bools, Floats, Ints
-from .digits import DOUBLE, FULL_DIGITS, Digits, snap
-from .log import Log
+from ....defenses.errors import InputError
+from ....metrics.arrays import Bools, Floats, Ints
+from ..digits import DOUBLE, FULL_DIGITS, Digits, snap
+from ..playback.messages import Messages
 
 # Weights as short as 0.25 that add up to 1 were chosen so, and not rounded.
 _TYPED_DIGITS = 3
@@ -20,13 +20,13 @@ _TYPED_DIGITS = 3
 class Coverage:
     """`seats` are those whose rows are complete, ascending. In a `full` log, that is everyone."""
 
-    log: Log
+    log: Messages
     seats: Ints
     full: bool
     notes: tuple[str, ...]
 
 
-def cover(log: Log) -> Coverage:
+def cover(log: Messages) -> Coverage:
     """Refuses a log with gaps. The log that comes back has its rounded weights mended."""
     states, links, agents = log.states, log.links, len(log.agents)
     to_self, digits = log.self_messages(), Digits.of(links.weight)
@@ -70,11 +70,11 @@ def cover(log: Log) -> Coverage:
     return Coverage(log, seats[meant], full, tuple(notes))
 
 
-def _by_state(log: Log, amounts: Floats | Bools) -> Floats:
+def _by_state(log: Messages, amounts: Floats | Bools) -> Floats:
     return np.bincount(log.links.state, amounts, len(log.states.trial)).astype(np.float64)
 
 
-def _meant(log: Log, seats: Ints, whole: Bools, self_messages: Floats | Ints) -> Bools:
+def _meant(log: Messages, seats: Ints, whole: Bools, self_messages: Floats | Ints) -> Bools:
     """The seats that the log sets out to cover: those with self-messages, bar a hub's neighbours.
 
     Where every link of a trial touches one agent, the hub, that is a log of one target. A neighbour
@@ -97,7 +97,7 @@ def _meant(log: Log, seats: Ints, whole: Bools, self_messages: Floats | Ints) ->
     return np.where(one_target[of_seat], hub, self_messages > 0)
 
 
-def _gap(log: Log, seat: int, has_self: Bools, sound: Bools) -> InputError:
+def _gap(log: Messages, seat: int, has_self: Bools, sound: Bools) -> InputError:
     states, links = log.states, log.links
     trial, agent = divmod(seat, len(log.agents))
     own = np.flatnonzero((states.trial == trial) & (states.sender == agent))

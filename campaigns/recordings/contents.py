@@ -1,0 +1,32 @@
+"""What reading a log's files gives."""
+
+from dataclasses import dataclass, field
+
+from ...defenses.network import Network
+from ...metrics.arrays import Ints
+from .playback.base import Playback
+from .secret_book import SecretBook
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """A log, its secrets, and what was found on the way.
+
+    `seats` are the agents whose messages are complete, as run * agents + agent, where not all are.
+    `findings` say how the log contradicts itself, and `cautions` why attacks may do too badly.
+    Beside a defense's own loop, a log `fits_code` if each message has its place in that code, and
+    `lacks_private` if only the code has private ones.
+    """
+
+    playback: Playback
+    book: SecretBook
+    seats: Ints | None = None
+    random_links: bool = False
+    network: Network | None = None
+    fits_code: bool = False
+    lacks_private: bool = False
+    uses_gradients: bool = False
+    notes: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    corrections: list[str] = field(default_factory=list)

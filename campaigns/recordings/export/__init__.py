@@ -1,0 +1,1 @@
+"""Writing simulated trials as a log."""

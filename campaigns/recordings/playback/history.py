@@ -1,0 +1,132 @@
+"""A log of what each agent broadcast."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ....defenses.transcript import Transcript
+from ....defenses.transmissions import EVERYONE, Transmission, Travelled
+from ....metrics.arrays import Floats, Ints
+from .base import Playback
+from .messages import Links, Messages, States
+from .mixing import Entries, Mixing
+
+_NUMBERS_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class History(Playback):
+    """Each of `channels` is (runs, rounds, agents, width), and the first is the state.
+
+    `mixing` gives the links, and the weights as well if it is `weighted`. Residual attacks and
+    least squares know most about push-sum, so `as_push_sum` plays a lone channel back as that.
+    """
+
+    channels: dict[str, Floats]
+    mixing: Mixing
+    weighted: bool
+    as_push_sum: bool = False
+
+    @classmethod
+    def of(cls, log: Messages) -> Self:
+        """From a log that has every agent's messages."""
+        shape, links = (len(log.trials), log.rounds, len(log.agents)), log.links
+        entries = Entries(
+            links.state // shape[2], links.receiver, links.state % shape[2], links.weight
+        )
+        which = np.arange(shape[0] * shape[1]).reshape(shape[:2])
+        weights = np.abs(links.weight)
+        error = float((links.weight_error[weights > 0] / weights[weights > 0]).max())
+        return cls(
+            **log.header(),
+            channels={"x": log.states.values.reshape(*shape, log.width)},
+            mixing=Mixing.of(entries, shape[2], which, error),
+            weighted=True,
+        )
+
+    @property
+    def state_name(self) -> str:
+        return next(iter(self.channels))
+
+    @property
+    def states(self) -> Floats:
+        return self.channels[self.state_name]
+
+    @property
+    def has_residuals(self) -> bool:
+        return self.weighted and self.states.shape[1::2] == (self.rounds, self.width)
+
+    @property
+    def links_per_round(self) -> int:
+        return self.mixing.stack.nnz * len(self.agents) // int(self.mixing.stack.shape[0])
+
+    @property
+    def numbers(self) -> int:
+        broadcast = sum(values[0].size for values in self.channels.values())
+        return broadcast + self.rounds * self.links_per_round
+
+    def all_sent(self) -> Iterator[Floats]:
+        return (part for values in self.channels.values() for part in values.swapaxes(0, 1))
+
+    def parts(self) -> Iterator[Ints]:
+        """The runs, a few at a time."""
+        step = max(1, _NUMBERS_AT_ONCE // self.numbers)
+        for start in range(0, len(self.trials), step):
+            yield np.arange(start, min(start + step, len(self.trials)))
+
+    def around(self, runs: Ints, targets: Ints) -> Messages:
+        """Only the messages to one target in each of these runs, its own among them."""
+        return self._messages(runs, targets[:, None], self.rounds)
+
+    def travelled(self, runs: Ints, rounds: int) -> Travelled:
+        senders = np.arange(len(self.agents))[None]
+        everyone = np.full(senders.shape, EVERYONE)
+        chosen = {channel: values[runs, :rounds] for channel, values in self.channels.items()}
+        transmissions = tuple(
+            Transmission(now, channel, values[:, now], senders, everyone)
+            for now in range(rounds)
+            for channel, values in chosen.items()
+            if now < values.shape[1]
+        )
+        return Travelled(transmissions, self.mixing.round_links(runs, rounds, self.weighted))
+
+    def transcribe(
+        self, runs: Ints, targets: Ints, average: Floats, longest: Ints, rounds: int, traffic: bool
+    ) -> Transcript:
+        if not self.has_residuals:
+            return super().transcribe(runs, targets, average, longest, rounds, traffic)
+        traffic &= self.as_push_sum
+        receivers = np.arange(len(self.agents))[None] if traffic else targets[:, None]
+        messages = self._messages(runs, receivers, rounds)
+        transcript = messages.transcript(targets, average, longest, traffic)
+        if self.as_push_sum:
+            return transcript
+        return replace(transcript, travelled=self.travelled(runs, rounds))
+
+    def _messages(self, runs: Ints, receivers: Ints, rounds: int) -> Messages:
+        """All that reached `receivers`, (runs, some). A run may come several times."""
+        agents = len(self.agents)
+        wanted = self.mixing.numbers(runs, rounds)[..., None] * agents + receivers[:, None]
+        place, sender, weight = self.mixing.rows(wanted.ravel())
+        keys = place // wanted.shape[2] * agents + sender
+        order = np.argsort(keys, kind="stable")
+        fresh = np.diff(keys[order], prepend=-1) > 0
+        trial, now, holder = np.unravel_index(keys[order][fresh], (len(runs), rounds, agents))
+        states = States(
+            trial=trial,
+            round=now,
+            sender=holder,
+            values=self.states[runs[trial], now, holder],
+            length=np.full(len(trial), self.width),
+            row=np.zeros(len(trial), np.int64),
+        )
+        receiver, weight = wanted.ravel()[place[order]] % agents, weight[order]
+        labels = tuple(self.trials[run] for run in runs.tolist())
+        return Messages(
+            **replace(self, trials=labels, rounds=rounds).header(),
+            headings=tuple(f"component {k + 1} of {self.state_name}" for k in range(self.width)),
+            states=states,
+            links=Links(np.cumsum(fresh) - 1, receiver, weight, self.mixing.error * np.abs(weight)),
+        )

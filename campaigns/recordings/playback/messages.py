@@ -1,0 +1,161 @@
+"""A log of push-sum's messages, with each state held once."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ....defenses.transcript import Packets, Traffic, Transcript
+from ....metrics.arrays import Bools, Floats, Ints, ParallelArrays
+from .base import Playback
+
+
+@dataclass(frozen=True, eq=False)
+class States(ParallelArrays):
+    """What each sender held, ordered by trial, round (from 0) and sender. Null is 0 in `values`.
+
+    `row` is the place in a table, or 0 where the log is not one.
+    """
+
+    trial: Ints
+    round: Ints
+    sender: Ints
+    values: Floats
+    length: Ints
+    row: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Links(ParallelArrays):
+    """Who got a share of which state, ordered by state. Self-messages are among them."""
+
+    state: Ints
+    receiver: Ints
+    weight: Floats
+    weight_error: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Messages(Playback):
+    """With their weights; perhaps only those from and to each target."""
+
+    headings: tuple[str, ...]
+    states: States
+    links: Links
+
+    @property
+    def numbers(self) -> int:
+        return 0
+
+    @property
+    def has_residuals(self) -> bool:
+        return True
+
+    def when(self, trial: int, now: int) -> str:
+        return f"trial {self.trials[trial]}, round {now + self.first_round}"
+
+    def place(self, state: int, component: int | None = None) -> str:
+        states = self.states
+        row = f", row {states.row[state]}" if states.row[state] else ""
+        word = "column " if row else ""
+        column = "" if component is None else f", {word}{self.headings[component]}"
+        return (
+            f"{self.name}{row}{column} "
+            f"({self.when(states.trial[state], states.round[state])}, "
+            f"agent {self.agents[states.sender[state]]})"
+        )
+
+    def self_messages(self) -> Bools:
+        return np.asarray(self.links.receiver == self.states.sender[self.links.state])
+
+    def around(self, targets: Ints) -> Self:
+        """Only the messages from and to each trial's target."""
+        target = targets[self.states.trial]
+        touching = (self.states.sender == target)[self.links.state]
+        links = self.links[touching | (self.links.receiver == target[self.links.state])]
+        used, index = np.unique(links.state, return_inverse=True)
+        return replace(self, states=self.states[used], links=replace(links, state=index))
+
+    def part(self, trials: Ints) -> Self:
+        """These trials, in ascending order, numbered afresh from 0."""
+        chosen = _positions(self.states.trial, trials)
+        states, links = self.states[chosen], self.links[_positions(self.links.state, chosen)]
+        return replace(
+            self,
+            trials=tuple(self.trials[trial] for trial in trials.tolist()),
+            states=replace(states, trial=np.searchsorted(trials, states.trial)),
+            links=replace(links, state=np.searchsorted(chosen, links.state)),
+        )
+
+    def until(self, rounds: int) -> Self:
+        if rounds == self.rounds:
+            return self
+        early = self.states.round < rounds
+        links = self.links[early[self.links.state]]
+        links = replace(links, state=(np.cumsum(early) - 1)[links.state])
+        return replace(self, rounds=rounds, states=self.states[early], links=links)
+
+    def own_states(self, targets: Ints) -> Ints:
+        """The index of each target's state: (trials, rounds)."""
+        own = np.flatnonzero(self.states.sender == targets[self.states.trial])
+        return own.reshape(len(targets), self.rounds)
+
+    def transcribe(
+        self, runs: Ints, targets: Ints, average: Floats, longest: Ints, rounds: int, traffic: bool
+    ) -> Transcript:
+        return self.part(runs).until(rounds).transcript(targets, average, longest, traffic)
+
+    def transcript(
+        self, targets: Ints, average: Floats, longest: Ints, traffic: bool = False
+    ) -> Transcript:
+        """Of all trials and rounds."""
+        states, digits, own = self.states, self.digits, self.own_states(targets)
+        inflow = self.links[self.links.receiver == targets[states.trial[self.links.state]]]
+        slot = (states.trial * self.rounds + states.round)[inflow.state]
+
+        def mix(weights: Floats, values: Floats) -> Floats:
+            matrix = sparse.csr_array((weights, (slot, inflow.state)), (own.size, len(values)))
+            return np.asarray(matrix @ values).reshape(*own.shape, self.width)
+
+        sent, received = states.values[own], mix(inflow.weight, states.values)
+        sizes, shares = np.abs(states.values), np.abs(inflow.weight)
+        # The recorded program added its terms in an order of its own, perhaps as differences from
+        # its own state, and each addition rounded.
+        terms = np.bincount(slot, minlength=own.size).reshape(*own.shape, 1)
+        error = (terms + 2) * digits.epsilon / 2 * (mix(shares, sizes) + np.abs(sent))
+        error += mix(shares, digits.error(sizes)) + mix(inflow.weight_error, sizes)
+        # Without an injection the next message is this mix again, and is printed as coarsely.
+        error += digits.error(np.abs(received) + error)
+        return Transcript(
+            targets=targets,
+            sent=sent,
+            received=received,
+            lengths=states.length[own].astype(np.int64),
+            kept=inflow.weight[states.sender[inflow.state] == inflow.receiver].reshape(own.shape),
+            average=average,
+            longest=longest,
+            precision=digits.precision,
+            rounding=np.maximum(0, error - 2 * digits.relative * np.abs(received)),
+            traffic=self._traffic() if traffic else None,
+        )
+
+    def _traffic(self) -> Traffic:
+        """A state that the log leaves out is 0 here. No packet carries it, so nobody hears it."""
+        states, links = self.states, self.links[~self.self_messages()]
+        shape = (len(self.trials), self.rounds, len(self.agents))
+        messages, lengths = np.zeros((*shape, self.width)), np.zeros(shape, np.int64)
+        where = (states.trial, states.round, states.sender)
+        messages[where], lengths[where] = states.values, states.length
+        trial, now, sender = (column[links.state].astype(np.int64) for column in where)
+        packets = Packets(trial, sender, links.receiver.astype(np.int64), links.weight, now, now)
+        return Traffic(messages, lengths, packets)
+
+
+def _positions(ascending: Ints, wanted: Ints) -> Ints:
+    """The positions at which `ascending` holds one of `wanted`."""
+    wanted = wanted.astype(ascending.dtype)
+    starts = np.searchsorted(ascending, wanted)
+    counts = np.searchsorted(ascending, wanted, side="right") - starts
+    skipped = np.repeat(starts - np.cumsum(counts) + counts, counts)
+    return np.asarray(skipped + np.arange(len(skipped)))

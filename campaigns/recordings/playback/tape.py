@@ -1,0 +1,44 @@
+"""A log of packets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ....defenses.transmissions import RoundLinks, Travelled
+from ....metrics.arrays import Floats, Ints
+from .base import Playback
+
+
+@dataclass(frozen=True, eq=False)
+class Tape(Playback):
+    """Any numbers, on any links. Every array has a row for each run, or one for all."""
+
+    whole: Travelled
+
+    @property
+    def numbers(self) -> int:
+        return sum(part[0].size for part in self.all_sent())
+
+    def all_sent(self) -> Iterator[Floats]:
+        return (one.values for one in self.whole.transmissions)
+
+    def travelled(self, runs: Ints, rounds: int) -> Travelled:
+        def of_runs(ends: Ints) -> Ints:
+            return ends if len(ends) == 1 else ends[runs]
+
+        transmissions = tuple(
+            replace(
+                one,
+                values=one.values[runs],
+                senders=of_runs(one.senders),
+                receivers=of_runs(one.receivers),
+            )
+            for one in self.whole.transmissions
+            if one.round < rounds
+        )
+        links = tuple(
+            now
+            if len(now.up) == 1
+            else RoundLinks(now.senders[runs], now.receivers[runs], now.up[runs])
+            for now in self.whole.links[:rounds]
+        )
+        return Travelled(transmissions, links)
