@@ -11,6 +11,7 @@ from ...metrics import bounds, verdicts
 from ...metrics.ceiling import NEARLY_FLAT
 from ...reports.records import Cost, Rate
 from ..claims.promises import campaign_claims, claim_on_rate, covers
+from ..claims.trust import is_built_in
 from ..plugins.blame import blamed_on
 from ..trials.attacking import learns
 from ..trials.plan import Cell, Event, Plan
@@ -180,7 +181,8 @@ class Judge:
         tally = self._tally
         failings = [str(tally.handicaps[attack])] if tally.handicaps[attack] else []
         # An attack that is provably the best abstains only where nothing could be learned.
-        is_best = not np.isnan(tally.ceilings[attack]).all()
+        says_best = not np.isnan(tally.ceilings[attack]).all()
+        is_best = says_best and is_built_in(self._plan.attacks[attack].model)
         if (share := tally.abstained(attack)) > _SELDOM and not is_best:
             failings.append(
                 f"The attack abstains, or gives no finite number, on {share:.1%} of the components."

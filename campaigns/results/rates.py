@@ -9,6 +9,7 @@ import numpy as np
 from ...metrics import intervals, tilting, verdicts
 from ...metrics.arrays import Floats, Ints
 from ...reports.records import Rate
+from ..claims.trust import why_no_ceiling
 from ..trials.attacking import unfit_reason
 from ..trials.plan import Plan
 from ..trials.tally import CHOOSING, NO_TRIAL, SCORING, Tally
@@ -137,8 +138,10 @@ class CellRates:
         if (ceiling := self.judge.ceiling(float(measured.ceiling[attack, event]), what)) is None:
             return row
         estimate, lower, _ = (float(part[:, event].max()) for part in measured.interval)
-        if lower > ceiling:
+        note = why_no_ceiling(self._plan.attacks[attack].model, what.metric, self.cell.observation)
+        if not note and lower > ceiling:
             note = f"An attack passes the ceiling of {ceiling:.3g}, so that is withheld."
+        if note:
             return replace(row, scope_note=f"{row.scope_note} {note}".strip())
         # Chance can put an estimate above a true ceiling. Raising a limit keeps it one.
         return replace(row, ceiling=max(ceiling, estimate))

@@ -5,6 +5,7 @@ import pytest
 
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import RunError
+from leaklab.campaigns.claims import trust
 from leaklab.campaigns.results.tables import make_tables
 from leaklab.campaigns.running import publishing
 from leaklab.campaigns.trials.scoring import Scorer
@@ -49,7 +50,8 @@ class Hopeless(Adversary):
         return Estimate(view.average, deviation=1e30 * ones, leverage=self.leverage * ones)
 
 
-def test_a_ceiling_has_a_share_of_the_risk_and_allows_for_blind_guessing(tmp_path):
+def test_a_ceiling_has_a_share_of_the_risk_and_allows_for_blind_guessing(tmp_path, monkeypatch):
+    monkeypatch.setattr(trust, "BUILT_IN", trust.BUILT_IN | {Hopeless})
     campaign = SMALL | {"adversary": "hopeless", "confidence": 0.9}
     result = quiet_run(tmp_path, campaign, plugins=[Plain, Hopeless])
     metrics, tables = 2, 2

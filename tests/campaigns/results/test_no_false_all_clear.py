@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError, check_plugin
+from leaklab.campaigns.claims import trust
 from leaklab.defenses import Claim, Defense
 from leaklab.defenses.protocols.masked_shares import MaskedShares
 from leaklab.reports import headline
@@ -84,13 +85,14 @@ def test_a_ceiling_is_an_upper_limit_and_never_below_the_floor(tmp_path):
     assert 0.01 < found["ceiling"] < 0.05 and found["ceiling"] > 0.6**19
 
 
-def test_a_ceiling_that_an_attack_passes_is_withheld_aloud(tmp_path):
+def test_a_ceiling_that_an_attack_passes_is_withheld_aloud(tmp_path, monkeypatch):
     class Boastful(Adversary):
         name = "boastful"
 
         def attack(self, view):
             return Estimate(view.average, deviation=np.full(view.trials, 1e3))
 
+    monkeypatch.setattr(trust, "BUILT_IN", trust.BUILT_IN | {Boastful})
     campaign = SMALL | {"defense": "plain", "adversary": ["boastful", "sum-residuals"]}
     result = quiet_run(tmp_path, campaign, plugins=[Plain, Boastful])
     found = row(result.results, "boastful", "component")

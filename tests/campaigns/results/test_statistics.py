@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from leaklab.adversaries import Adversary, Estimate
+from leaklab.campaigns.claims import trust
 from leaklab.defenses import Claim, Defense, Scheme
 from leaklab.metrics import intervals
 from support.campaigns import quiet_run, row
@@ -159,13 +160,14 @@ def test_gains_and_losses_share_the_risk_of_a_difference():
     )
 
 
-def test_a_ceiling_counts_strata_without_trials_in_full(tmp_path):
+def test_a_ceiling_counts_strata_without_trials_in_full(tmp_path, monkeypatch):
     class Hopeless(Adversary):
         name = "hopeless"
 
         def attack(self, view):
             return Estimate(view.average, deviation=np.full(view.trials, 1e30))
 
+    monkeypatch.setattr(trust, "BUILT_IN", trust.BUILT_IN | {Hopeless})
     campaign = SMALL | {
         "trials": 1,
         "estimator": "importance",
