@@ -86,7 +86,7 @@ def _choose(origin: str, cells: list[Cell], label: str | None, number: int | Non
         if not cells:
             raise InputError(f"{origin}: {unknown('defense', label, labels)}")
     chosen = [cell for cell in cells if number in (None, cell.number)]
-    kinds = [(cell.source, cell.defense, cell.seed, cell.tilted) for cell in chosen]
+    kinds = list(map(_all_but_p, chosen))
     if chosen and all(kind == kinds[0] for kind in kinds):
         return chosen
     lines = [
@@ -98,6 +98,11 @@ def _choose(origin: str, cells: list[Cell], label: str | None, number: int | Non
     raise InputError(
         f"{origin}: {trouble}. Choose by `defense` or by `cell` among these:\n" + "\n".join(lines)
     )
+
+
+def _all_but_p(cell: Cell) -> tuple[object, ...]:
+    watch = cell.observation.name, cell.observation.model_dump(exclude={"p"})
+    return cell.source, cell.defense, cell.seed, cell.tilted, watch
 
 
 def command(**options: Any) -> None:

@@ -18,6 +18,7 @@ from .checks.dynamics import ends_at_the_average
 from .checks.repeats import repeats
 from .contents import Contents
 from .digits import Digits
+from .playback.base import Playback
 from .playback.messages import Messages
 from .recorded import Trials
 
@@ -30,11 +31,12 @@ _TYPED_DIGITS = 3
 
 @dataclass(frozen=True)
 class Inspection:
-    """`doubts` and `cautions` are those of a Source, and `findings` the reasons for a doubt."""
+    """`findings` are the reasons for a doubt. The next three are those of a Source."""
 
     findings: tuple[str, ...]
     doubts: tuple[str, ...]
     cautions: tuple[str, ...]
+    masking_rounds: int
     rounding: Conformance
     secret_digits: Digits
 
@@ -57,7 +59,15 @@ def inspect_log(
     else:
         report, by_rules = check_log(cases, secret_digits, public), named.declares_rules(defense)
     findings += report.findings
-    cautions = [*contents.cautions, *_unheard(campaign, keys, contents)]
+    until = _masking_rounds(campaign, keys, playback)
+    cautions = [*contents.cautions, *_unheard(campaign, contents, until)]
+    # A named defense has its secrets checked with the rest of the log.
+    is_unconfirmed = not (campaign.names_defense or public.exact)
+    if is_unconfirmed and contents.book.shared and len(playback.trials) > 1:
+        cautions.append(
+            "The same secrets are said to serve every trial, but the log does not end at their "
+            "mean. If they were drawn afresh, save those of every trial; if not, name the defense."
+        )
     if campaign.names_defense and not findings:
         comparison = _against_code(contents, trials, cases, secret_digits, defense, keys)
         findings += comparison.findings
@@ -78,10 +88,19 @@ def inspect_log(
                 'set recording.on_mismatch = "continue".'
             )
         doubts = (f"{trouble}, so its claim may not apply.",)
-    return Inspection(tuple(findings), doubts, tuple(cautions), report, secret_digits)
+    return Inspection(tuple(findings), doubts, tuple(cautions), until, report, secret_digits)
 
 
-def _unheard(campaign: Campaign, keys: Recording, contents: Contents) -> Iterator[str]:
+def _masking_rounds(campaign: Campaign, keys: Recording, playback: Playback) -> int:
+    """Unless there are injections to count, any round of the log may matter."""
+    defense = campaign.defenses[0].model
+    if defense.has_own_loop() or not campaign.names_defense:
+        return playback.rounds
+    with blamed_on(defense):
+        return injecting_rounds(defense, len(playback.agents), playback.width, keys.interval)
+
+
+def _unheard(campaign: Campaign, contents: Contents, until: int) -> Iterator[str]:
     """What the adversary would have heard, and the log does not hold."""
     defense, playback = campaign.defenses[0].model, contents.playback
     watches = [choice.model for choice in campaign.observations]
@@ -89,13 +108,11 @@ def _unheard(campaign: Campaign, keys: Recording, contents: Contents) -> Iterato
         yield "The log has only some of the messages that all links would carry."
     if contents.lacks_private and any(watch.curious() for watch in watches):
         yield f'"{defense.name}" sends private messages to the coalition, which the log lacks.'
-    if defense.has_own_loop() or not campaign.names_defense:
+    if until <= playback.rounds:
         return
     with blamed_on(defense):
-        if defense.says_how_long_to_listen() and defense.listening_rounds() <= playback.rounds:
-            return
-        until = injecting_rounds(defense, len(playback.agents), playback.width, keys.interval)
-    if until > playback.rounds and not any(watch.rounds for watch in watches):
+        by_default = defense.listening_rounds() if defense.says_how_long_to_listen() else until
+    if any((watch.rounds or by_default) > playback.rounds for watch in watches):
         yield f"The defense injects until round {until:,}, but the log ends sooner."
 
 

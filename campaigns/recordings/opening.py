@@ -60,13 +60,13 @@ def open_recording(
     with blamed_on(defense):
         whole = campaign.observations[0].model.model_copy(update={"rounds": playback.rounds})
         public = source.public(defense, whole)
-    if cases and isinstance(playback, Messages) and not _hears_others(campaign, public):
+    if cases and isinstance(playback, Messages) and not _hears_others(campaign, source):
         source = Recorded(cases.log, trials, book, facts, inside)
     _check_support(contents, public, facts, inside is not None)
 
     found = inspect_log(campaign, keys, contents, trials, cases, public)
     source.resolution, source.doubts = found.rounding.resolution, found.doubts
-    source.cautions = found.cautions
+    source.cautions, source.masking_rounds = found.cautions, found.masking_rounds
     source.corrections = (*contents.corrections, *_corrections(campaign, keys, public))
     source.notes = (
         notes.what_was_read(contents, trials),
@@ -129,14 +129,18 @@ def _around_targets(playback: Playback, trials: Trials) -> Messages | None:
     return playback.around(trials.targets) if isinstance(playback, Messages) else None
 
 
-def _hears_others(campaign: Campaign, public: Public) -> bool:
+def _hears_others(campaign: Campaign, source: Source) -> bool:
     """Whether anything reads more than the messages from and to the target."""
-    attacks = [choice.model for choice in campaign.adversaries]
-    return (
-        any(watch.model.needs_traffic(public) for watch in campaign.observations)
-        or any(attack.reads_overheard and learns(attack) for attack in attacks)
-        or any(attack.knows_links and not attack.unfit_for(public) for attack in attacks)
-    )
+    defense, attacks = campaign.defenses[0].model, [choice.model for choice in campaign.adversaries]
+    if any(attack.reads_overheard and learns(attack) for attack in attacks):
+        return True
+    for watch in (choice.model for choice in campaign.observations):
+        with blamed_on(defense):
+            public = source.public(defense, watch)
+        uses_links = any(one.knows_links and not one.unfit_for(public) for one in attacks)
+        if uses_links or watch.needs_traffic(public):
+            return True
+    return False
 
 
 def _check_support(contents: Contents, public: Public, facts: Facts, pooled: bool) -> None:

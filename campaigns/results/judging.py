@@ -91,13 +91,13 @@ class Judge:
 
     @cached_property
     def short_listening(self) -> tuple[str, ...]:
-        goes_on, heard = self._cost.masking_rounds if self._cost else 0, self.public.rounds
+        goes_on, heard = (self._cost or self.cell.source).masking_rounds, self.public.rounds
         if goes_on <= heard:
             return ()
+        verb = "runs" if self.public.own_loop or self.public.recorded else "injects"
         return (
-            f"The defense {'runs' if self.public.own_loop else 'injects'} until round {goes_on}, "
-            f"but the adversary listens only to round {heard}. Rates and ceilings are for those "
-            "rounds; observation.rounds listens longer.",
+            f"The defense {verb} until round {goes_on}, but the adversary listens only to round "
+            f"{heard}. Rates and ceilings are for those rounds; observation.rounds listens longer.",
         )
 
     def judged(self, row: Rate, event: Event) -> Rate:

@@ -66,8 +66,11 @@ def is_unmasked(history: History, book: SecretBook) -> bool:
     )
 
 
-def with_checked_weights(contents: Contents, stated: bool) -> Contents:
-    """Hold the weights against the states. Unless they are `stated`, better ones replace them."""
+def with_checked_weights(contents: Contents, stated: bool, guessed: bool) -> Contents:
+    """Hold the weights against the states. Unless they are `stated`, better ones replace them.
+
+    Residuals under wrong weights give nothing away, so `guessed` ones must be confirmed.
+    """
     history = contents.playback
     assert isinstance(history, History)
     name = history.state_name
@@ -85,9 +88,11 @@ def with_checked_weights(contents: Contents, stated: bool) -> Contents:
     fitted = _fitted(history)
     if fitted is None:
         if history.weighted:
-            contents.notes.append(
+            (contents.cautions if guessed else contents.notes).append(
                 f"No round of {name} is the mix of the one before, so the weights could not be "
                 "confirmed. Noise in every round has this effect, and so do wrong weights."
+                + " Give the matrix that the program used."
+                * guessed
             )
         return contents
     if history.weighted and abs(fitted.stack - history.mixing.stack).max() <= fitted.error:
@@ -108,6 +113,11 @@ def with_checked_weights(contents: Contents, stated: bool) -> Contents:
     elif fitted.is_stochastic and len(fitted.link_codes) == len(history.mixing.link_codes):
         contents.notes.append(f"The weights were worked out from {name}, which follows x <- W x.")
         return replace(contents, playback=replace(history, mixing=fitted, weighted=True))
+    elif history.weighted:
+        contents.cautions.append(
+            f"{name} follows x <- W x exactly, but not with the weights of [network]. Give the "
+            "matrix that the program used."
+        )
     return contents
 
 

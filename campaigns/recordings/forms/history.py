@@ -25,7 +25,15 @@ from . import axes
 from .axes import SECRET_AXES, STATE_AXES, Order
 from .secrets import as_array
 from .variables import Variables, check_finite
-from .weights import NetworkBuilder, agents_of, mixing_of, network_of, read_mixing, renamed
+from .weights import (
+    NetworkBuilder,
+    agents_of,
+    is_a_guess,
+    mixing_of,
+    network_of,
+    read_mixing,
+    renamed,
+)
 
 Numbers = NDArray[Any]
 # One reading of an array is clearly better than another if it is this much calmer or nearer.
@@ -89,8 +97,11 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
     notes.insert(0, f"{place}, {first.shape}, is read as ({', '.join(order)}); see recording.axes.")
     if not keys.s and not keys.secrets and not secrets_place.endswith(": S"):
         notes.insert(1, f"{secrets_place} is taken for the secrets; see recording.s.")
-    contents = Contents(history, SecretBook.of(secrets_place, everyone, values), notes=notes)
-    contents = with_first_round(with_checked_weights(contents, stated=matrix is not None), keys)
+    book = SecretBook.of(secrets_place, everyone, values)
+    contents = Contents(history, book, notes=notes, cautions=_stopped_early(states))
+    guessed = matrix is None and is_a_guess(campaign, network)
+    contents = with_checked_weights(contents, stated=matrix is not None, guessed=guessed)
+    contents = with_first_round(contents, keys)
     checked = contents.playback
     assert isinstance(checked, History)
     if matrix is not None or checked.mixing is not mixing:
@@ -201,6 +212,19 @@ def _without_empty_rounds(channels: dict[str, Floats]) -> tuple[dict[str, Floats
         return channels, []
     note = f"The last {empty:,} rounds hold only zeros, and are left out."
     return {name: values[:, :rounds] for name, values in channels.items()}, [note]
+
+
+def _stopped_early(states: Floats) -> list[str]:
+    """A caution, if the states of some trials turn to zeros while other trials go on."""
+    is_used = states.any(axis=(2, 3))
+    stopped = np.flatnonzero(is_used.any(axis=1) & ~is_used[:, -1])
+    if not len(stopped):
+        return []
+    last = np.flatnonzero(is_used[stopped[0]])[-1]
+    return [
+        f"In trial {stopped[0] + 1}, all states are 0 from round {last + 2} on, as when a program "
+        "stops early, and attacks take that for messages. Run all trials for the same rounds."
+    ]
 
 
 def _secret_values(

@@ -21,7 +21,7 @@ from ..rows import PacketRows, lengths_of, read_packets
 from ..secret_book import SecretBook, match_secrets
 from .secrets import read_secrets
 from .tape import tape_of
-from .weights import NetworkBuilder, mixing_of, network_of, renamed
+from .weights import NetworkBuilder, is_a_guess, mixing_of, network_of, renamed
 
 # States that end this near the secrets' sum, as a share of the secrets' size, are the states.
 _NEAR = 1e-2
@@ -67,7 +67,9 @@ def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder |
         return contents
     if history.weighted and history.mixing is not mixing:
         contents.notes.append("The packets are shares of each state, split evenly as in push-sum.")
-    contents = with_checked_weights(replace(contents, playback=history), stated=False)
+    guessed = history.mixing is mixing and is_a_guess(campaign, network)
+    contents = replace(contents, playback=history)
+    contents = with_checked_weights(contents, stated=False, guessed=guessed)
     checked = contents.playback
     assert isinstance(checked, History)
     if checked.weighted and checked.mixing is not mixing:

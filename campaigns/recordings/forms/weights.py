@@ -11,6 +11,7 @@ from ....defenses.errors import InputError
 from ....defenses.network import Network
 from ...readers.arrays import Array
 from ...readers.graphs.matrix import matrix_network
+from ...spec.campaign import Campaign
 from ...spec.recording import Recording
 from ..digits import Digits
 from ..playback.mixing import Entries, Mixing
@@ -101,6 +102,11 @@ def _stacked(place: str, matrix: Array, keys: Recording, size: tuple[int, int, i
     if (stack == stack[:1]).all():
         stack = stack[:1]
     return stack[:, :1] if (stack == stack[:, :1]).all() else stack
+
+
+def is_a_guess(campaign: Campaign, network: Network | None) -> bool:
+    """Whether the weights come from a rule, and no defense's code will be held against them."""
+    return network is not None and network.own_weights is None and not campaign.names_defense
 
 
 def mixing_of(network: Network, rounds: int) -> Mixing | None:

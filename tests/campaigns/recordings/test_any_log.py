@@ -200,16 +200,71 @@ class LateRefund(Plain):
         yield -mask
 
 
-def test_messages_are_heard_until_the_injections_end(tmp_path):
-    def masks(shape, rng):
-        added = noise_once(shape, rng)
-        added[:, 24] = -added[:, 0]
-        return added
+def late_refund(shape, rng):
+    added = noise_once(shape, rng)
+    added[:, 24] = -added[:, 0]
+    return added
 
-    campaign = save_as("messages", tmp_path, *consensus(trials=40, rounds=30, noise=masks))
+
+def test_messages_are_heard_until_the_injections_end(tmp_path):
+    campaign = save_as("messages", tmp_path, *consensus(trials=40, rounds=30, noise=late_refund))
     campaign |= {"defense": "late-refund", "observation": {"p": 1}}
     found = rates(tmp_path, campaign, "sum-residuals", plugins=[LateRefund])
     assert found.estimate["sum-residuals"] == 1
+
+
+HALF = {"claim": {"quantity": "component", "bound": 0.5}}
+
+
+@pytest.mark.parametrize(
+    ("form", "defense", "until"),
+    [("history", None, 30), ("history", "late-refund", 25), ("messages", "late-refund", 25)],
+)
+def test_a_log_that_is_heard_only_in_part_is_not_respected(tmp_path, form, defense, until):
+    campaign = save_as(form, tmp_path, *consensus(rounds=30, noise=late_refund)) | HALF
+    campaign |= {"defense": defense, "observation": {"p": 1, "rounds": [24, 30]}}
+    found = rates(tmp_path, campaign, "sum-residuals", plugins=[LateRefund]).loc["sum-residuals"]
+    assert found.upper.iloc[0] < 0.5 and found.estimate.iloc[1] == 1
+    assert found.verdict.tolist() == ["unresolved", "violated"]
+    assert [f"until round {until}" in note for note in found.scope_note.fillna("")] == [True, False]
+
+
+def stopped_early(folder):
+    states, secrets = consensus(rounds=30, noise=late_refund)
+    states[1:, 28:] = 0
+    return save_history(folder, states, secrets)
+
+
+def last_secrets_alone(folder):
+    states, secrets = consensus()
+    return save_history(folder, states, secrets[-1])
+
+
+def guessed_weights(folder):
+    ring = (6 * np.eye(4) + np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0)) / 8
+    log = consensus(ring, rounds=120, noise=noise_that_cancels, trials=40)
+    return save_history(folder, *log, None) | {"network": {"kind": "ring"}}
+
+
+def too_many_links(folder):
+    return save_history(folder, *consensus(), None) | {"network": {"kind": "complete"}}
+
+
+@pytest.mark.parametrize(
+    ("save", "told"),
+    [
+        (stopped_early, "In trial 2, all states are 0 from round 29 on"),
+        (last_secrets_alone, "said to serve every trial"),
+        (guessed_weights, "could not be confirmed"),
+        (too_many_links, "not with the weights of [network]"),
+    ],
+)
+def test_a_slip_that_blinds_the_attacks_on_a_log_is_not_respected(tmp_path, save, told):
+    """In each of these logs, the sum of the true residuals is within alpha of the secret."""
+    campaign = save(tmp_path) | HALF | {"observation": {"p": 1}}
+    found = rates(tmp_path, campaign, "sum-residuals").loc["sum-residuals"]
+    assert found.upper < found.bound
+    assert found.verdict == "unresolved" and told in found.scope_note
 
 
 def test_what_the_adversary_would_hear_and_the_log_lacks_is_a_caution(tmp_path):
@@ -219,6 +274,9 @@ def test_what_the_adversary_would_hear_and_the_log_lacks_is_a_caution(tmp_path):
     states, secrets = consensus(trials=40, rounds=20, noise=noise_once)
     history = save_history(tmp_path, states, secrets, on_mismatch="continue")
     assert "injects until round 25" in cautions(history, defense="late-refund")
+    assert "injects until round 25" in cautions(
+        history, defense="late-refund", observation={"rounds": [9, 30]}
+    )
     assert "private messages" in cautions(history, defense="gopa", **FAR_AGENT)
     assert "private messages" not in cautions(history, defense="gopa")
     rows = rows_of(consensus(rounds=20)[0], PATH).query("sender == 1 or receiver == 1")

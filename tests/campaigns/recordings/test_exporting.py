@@ -153,6 +153,8 @@ def test_one_of_several_cells_is_chosen_by_defense_or_by_number(tmp_path):
         ({}, {"trials": 0}, "trials"),
         ({}, {"trials": 10**9}, "Export at most"),
         ({}, {"cell": 3}, "no cell 3"),
+        ({"observation": {"rounds": [5, 20]}}, {}, "holds one cell"),
+        ({"observation": [{"p": 0.5}, {"kind": "all-links"}]}, {}, "holds one cell"),
         ({"network": {"max_delay": 2}}, {}, "late or lost"),
         ({"defense": ["opac"], "observation": {"members": [1]}}, {}, "private exchanges"),
         (

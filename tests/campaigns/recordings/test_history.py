@@ -1,7 +1,8 @@
-from itertools import permutations
+from itertools import permutations, product
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import io, sparse
 
@@ -257,3 +258,23 @@ def test_what_was_read_is_said_alike_for_every_observation(tmp_path):
     watches = {"kind": "all-links"}, {"members": [1]}
     (said,) = {source_of(campaign | {"observation": watch}).notes[0] for watch in watches}
     assert "with 4 agents and one component" in said
+
+
+@pytest.mark.parametrize(
+    ("agents", "trials", "told"),
+    [
+        (["bus8", "bus9", "bus10", "bus11"], [0, 1, 2], None),
+        (["alice", "bob", "carol", "dan"], [0, 1, 2], "agents (bob, dan, alice"),
+        ([1, 2, 3, 4], [7301, 42, 977], "trials (42, 977"),
+    ],
+)
+def test_a_table_of_secrets_goes_by_numbers_and_never_by_a_guess(tmp_path, agents, trials, told):
+    states, secrets = consensus(trials=3, width=1)
+    table = pd.DataFrame(product(trials, agents), columns=["trial", "agent"])
+    table.assign(c=secrets.ravel())[::-1].to_csv(tmp_path / "s.csv", index=False)
+    campaign = save_history(tmp_path, states, secrets)
+    campaign["recording"]["secrets"] = tmp_path / "s.csv"
+    if told:
+        assert told in refusal(campaign)
+    else:
+        assert_plays_back(campaign, states, secrets)

@@ -93,6 +93,16 @@ def test_secrets_may_be_a_bare_array_and_a_single_run_needs_no_column_of_trials(
     np.testing.assert_array_equal(everything(campaign).truth.values[:, 0], secrets[0])
 
 
+def test_a_bare_array_of_secrets_is_not_matched_to_names_by_a_guess(tmp_path):
+    states, secrets = consensus(trials=3)
+    names = dict(enumerate(["alice", "bob", "carol", "dan"], 1))
+    packets = packets_of(states).replace({"sender": names, "receiver": names})
+    campaign = save_tables(tmp_path, "packets", packets, secrets)
+    np.save(tmp_path / "secrets.npy", secrets)
+    campaign["recording"]["secrets"] = tmp_path / "secrets.npy"
+    assert "are not numbered" in refusal(campaign)
+
+
 def changed(table, column, value):
     table = table.astype({column: object}) if column in table else table.assign(**{column: None})
     table.iloc[1, table.columns.get_loc(column)] = value

@@ -210,6 +210,32 @@ def test_a_change_in_any_kind_of_plugin_is_found_in_any_cell_and_named(dial, val
         quiet_run("run", campaign, plugins=plugins)
 
 
+def test_a_defense_that_comes_to_be_exact_does_not_keep_a_claim_that_held():
+    """An adversary who is told the average and knows the other secrets knows the target's."""
+
+    class Sealed(Defense):
+        name = "sealed"
+        exact = False
+
+        def run(self, secrets, wire, rng):
+            wire.broadcast(secrets.values + rng.normal(0, 10, secrets.values.shape))
+            wire.send(secrets.values[:, wire.senders], "sealed", private=True)
+            return secrets.values.mean(axis=1, keepdims=True) + 0 * secrets.values
+
+    campaign = {
+        "trials": 20,
+        "defense": "sealed",
+        "adversary": "blind",
+        "network": {"kind": "complete", "agents": 3},
+        "secrets": {"kind": "normal", "sizes": 1},
+        "observation": {"kind": "all-links"},
+        "claim": {"quantity": "mu", "bound": 1, "sensitivity": 1},
+    }
+    assert quiet_run(None, campaign, plugins=Sealed).holds
+    Sealed.exact = True
+    assert quiet_run(None, campaign, plugins=Sealed).violated
+
+
 @pytest.mark.parametrize("given_as", ["file", "class"])
 def test_a_run_of_format_1_has_no_digests_so_its_first_chunk_is_repeated(given_as):
     folder = shutil.copytree(RELEASED / given_as, Path("run"))
