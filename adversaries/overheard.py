@@ -6,11 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..defenses.transmissions import Transmission
+from ..defenses.transmissions import Layout, Transmission, layout_of
 from ..metrics.arrays import Floats
 
-# The shape, (messages, width), of each transmission, by its round and channel.
-Layout = dict[tuple[int, str], tuple[int, int]]
 # Channels for what was not sent: the final average, a coalition's secrets, its share in each
 # agent's private exchanges, and the target's injections as running sums give them away.
 AVERAGE, SECRETS, EXCHANGED, TOTALS = "(average)", "(secrets)", "(exchanged)", "(totals)"
@@ -40,9 +38,7 @@ class Overheard:
 
     @cached_property
     def layout(self) -> Layout:
-        return {
-            (one.round, one.channel): (one.values.shape[1], one.values.shape[2]) for one in self
-        }
+        return layout_of(self)
 
     def flat(self, layout: Layout | None = None) -> Floats:
         """(trials, numbers). A protocol may stop early, so pass the layout that was trained on."""

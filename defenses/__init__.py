@@ -6,10 +6,10 @@ from .consensus import Dynamics, Round
 from .injection import Injection
 from .network import Links, Network
 from .noise import Noise
+from .own_loop.wire import Wire
 from .public import Knowledge, LinearScheme, Public, Refunds, Scheme
 from .secrets.laws import Secrets
 from .transmissions import Transmission
-from .wire import Wire
 
 __all__ = [
     "Claim",

@@ -12,9 +12,9 @@ from .claim import Claim, Setting
 from .consensus import Dynamics, PushSum
 from .injection import Injection, Injections
 from .network import Network
+from .own_loop.wire import Wire
 from .public import LinearScheme, Scheme
 from .secrets.laws import Secrets
-from .wire import Wire
 
 Rounds = Annotated[int, Field(ge=1, le=limits.ROUNDS)]
 # Wide enough for any use, and narrow enough that sums and squares stay finite.

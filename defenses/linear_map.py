@@ -6,9 +6,7 @@ from typing import Protocol
 from ..metrics.arrays import Floats, Ints
 from .frozen import Frozen
 from .transcript import Packets
-
-# The shape, (messages, width), of each transmission, by its round and channel.
-Layout = dict[tuple[int, str], tuple[int, int]]
+from .transmissions import Layout
 
 
 class NoMap(Exception):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..metrics.arrays import Floats
 from . import limits
 from .base import Defense
 from .network import Network
@@ -33,11 +34,10 @@ def outline(defense: Defense, secrets: Secrets, network: Network) -> Outline:
     if defense.has_own_loop():
         played = play(defense, secrets, network.rounds(trials, link_rng), rng, record_draws=True)
         rounds = len(played.travelled.links)
-        mixed = [played.mixes.get(now) for now in range(rounds)]
+        _check_answers(defense, played.answers, secrets)
+        mixed = {now for now, mix in played.mixes.items() if mix.sent.shape[2] == width}
         # Where links fail, weights depend on links that nobody overheard.
-        has_residuals = not network.faults.cut_links and all(
-            pair is not None and pair[0].shape[2] == width for pair in mixed
-        )
+        has_residuals = mixed.issuperset(range(rounds)) and not network.faults.cut_links
         numbers = sum(one.values[0].size for one in played.travelled.transmissions)
         return Outline(rounds, numbers, has_residuals, played.unowned_draws, played.uses_gradients)
     declared = defense.listening_rounds()
@@ -52,3 +52,20 @@ def outline(defense: Defense, secrets: Secrets, network: Network) -> Outline:
         f"its injections do not stop within {limits.ROUNDS:,} rounds. End them, or say how long "
         "to listen with a key `rounds`"
     )
+
+
+def _check_answers(defense: Defense, answers: Floats | None, secrets: Secrets) -> None:
+    _, agents, width = secrets.values.shape
+    if answers is None:
+        if defense.exact:
+            raise ValueError(
+                "`run` returns nothing, so nothing shows that the agents reach the average, which "
+                "the adversary would be told. Return each agent's answer, or set `exact = False`"
+            )
+        return
+    averages = type(defense).right_answer is Defense.right_answer
+    if averages and width == 1 and answers.shape[2] == agents > 1:
+        raise ValueError(
+            f"`run` returned {agents} numbers for each agent, whose secret is one. Arrays "
+            "shaped (agents, 1) and (agents,) add up to a square: draw `secrets.values.shape`"
+        )

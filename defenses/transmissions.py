@@ -1,11 +1,14 @@
 """What travels on the links: the one form that every protocol and every log can be put in."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..metrics.arrays import Bools, Floats, Ints
 
 # In place of a receiver: all out-neighbours. In place of either end: the adversary cannot tell.
 EVERYONE, UNKNOWN = -1, -2
+# The shape, (messages, width), of each transmission, by its round and channel.
+Layout = dict[tuple[int, str], tuple[int, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,10 @@ class Transmission:
     @property
     def is_broadcast(self) -> bool:
         return bool(self.receivers.size and self.receivers.flat[0] == EVERYONE)
+
+
+def layout_of(transmissions: Iterable[Transmission]) -> Layout:
+    return {(one.round, one.channel): one.values.shape[1:] for one in transmissions}
 
 
 @dataclass(frozen=True, eq=False)

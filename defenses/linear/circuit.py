@@ -5,22 +5,20 @@ agents contribute. Written in earlier messages they hold W itself, and exact ari
 rest.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...metrics.arrays import Bools, Floats, Ints
-from ..linear_map import Block, Layout, LinearMap, NoMap
-from ..secrets.laws import Secrets
-from ..wire import Wire
+from ..linear_map import Block, LinearMap, NoMap
+from ..transmissions import Layout, Transmission
 from .finding import find_map
 from .injected import Injecting, exchange_of
 from .probing import UNIT, Code, Run
 from .tape import Tape
-from .wired import Playing
+from .wired import Playing, laid_out
 
 # Units that round differently. The first is a power of 2, and adds no rounding of its own.
 _UNITS = UNIT * np.array([1, 1.2345678901234567, 1.7182818284590451])
@@ -92,9 +90,8 @@ def of_injections(injecting: Injecting, examples: Floats, honest: Bools, mixed: 
         if network.is_random:
             raise NoMap("What private exchanges hide depends on the links, which are random.")
         senders, (receivers,) = schedule[exchange_round].senders, schedule[exchange_round].receivers
-        gained = (np.eye(agents)[receivers] - np.eye(agents)[senders])[
-            honest[senders] & honest[receivers]
-        ]
+        private = honest[senders] & honest[receivers]
+        gained = np.eye(agents)[receivers[private]] - np.eye(agents)[senders[private]]
         when = np.eye(rounds + injecting.rest)[:, [exchange_round]]
         traded = std * np.kron(np.kron(when, gained.T), np.eye(span))
         direct = np.concatenate([direct, np.broadcast_to(traded, (len(direct), *traded.shape))], 2)
@@ -137,7 +134,8 @@ def of_run(playing: Playing, examples: Floats, free: int | None, cut: bool) -> C
     for number, place in zip(draws, cutting.places, strict=True):
         start, end = code.starts[number : number + 2]
         replaced[start:end] = starts[place] + np.arange(end - start)
-    is_cut = (replaced := replaced[block.inputs]) >= 0
+    replaced = replaced[block.inputs]
+    is_cut = replaced >= 0
     if not np.isin(replaced[is_cut], circuit.places).all():
         raise NoMap("The defense moves numbers from one component to another.")
     feedback = circuit.direct[..., is_cut]
@@ -169,28 +167,14 @@ class _Cutting:
     places: list[tuple[int, str]] = field(default_factory=list)
 
     def __call__(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
-        self.places, defense = [], self.playing.defense
+        self.places = []
 
-        def cut(wire: Wire, sent: Any) -> None:
-            last = wire._transmissions[-1]
-            plain = isinstance(sent, np.ndarray) and sent.dtype == float and sent.flags.writeable
-            fits = plain and (
-                self.width == 1 or last.values.shape[2] == sent.shape[-1] == self.width
-            )
-            if fits and last.round < self.playing.rounds and np.isfinite(last.values).all():
-                self.places.append((last.round, last.channel))
+        def cut(one: Transmission, sent: ArrayLike) -> None:
+            if not (isinstance(sent, np.ndarray) and sent.dtype == float and sent.flags.writeable):
+                return
+            fits = self.width == 1 or one.values.shape[2] == sent.shape[-1] == self.width
+            if fits and one.round < self.playing.rounds and np.isfinite(one.values).all():
+                self.places.append((one.round, one.channel))
                 sent[...] = tape.supply(_CUT, sent.shape)
 
-        def run(secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Any:
-            def then_cut(put: Callable[..., None]) -> Callable[..., None]:
-                def put_and_cut(*arguments: Any, **keywords: Any) -> None:
-                    put(*arguments, **keywords)
-                    cut(wire, arguments[0] if arguments else None)
-
-                return put_and_cut
-
-            vars(wire).update(broadcast=then_cut(wire.broadcast), send=then_cut(wire.send))
-            return defense.run(secrets, wire, rng)
-
-        stand_in = defense.model_copy(update={"run": run})
-        return replace(self.playing, defense=stand_in)(values, tape, cases)
+        return laid_out(self.playing.early(self.playing.play(values, tape, cases, cut)))

@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from ..linear_map import Block, LinearMap, NoMap
-from .probing import NOT_LINEAR, UNIT, Code, Folding, TooLarge, fits
+from .probing import NOT_LINEAR, UNIT, Code, TooLarge, fits
 
 _MOST_ENTRIES = 4 * 10**7
 # Components that share their noise are solved for together only where that is quick.
@@ -23,23 +24,19 @@ def find_map(code: Code, unit: float = UNIT, examples: Floats | None = None) -> 
         more[:, : code.starts[1]] = examples.reshape(len(examples), -1)
         checks = np.vstack([checks, more])
     trials = checks, code.outputs(checks)
-    if code.width > 1:
-        small = code.inputs * code.numbers <= _MOST_JOINT_ENTRIES
-        try:
-            apart = _checked(code, code.folding(components=True), _lanes(code), unit, trials)
-            if apart.whole or not small:
-                return apart
-        except TooLarge:
-            raise
-        except NoMap:
-            with suppress(TooLarge):
-                return _together(code, unit, trials)
-            raise
-    return _together(code, unit, trials)
-
-
-def _together(code: Code, unit: float, trials: tuple[Floats, Floats]) -> LinearMap:
-    return _checked(code, code.folding(components=False), None, unit, trials)
+    together = partial(_checked, code, None, unit, trials)
+    if code.width == 1:
+        return together()
+    try:
+        apart = _checked(code, _lanes(code), unit, trials)
+    except TooLarge:
+        raise
+    except NoMap:
+        with suppress(TooLarge):
+            return together()
+        raise
+    small = code.inputs * code.numbers <= _MOST_JOINT_ENTRIES
+    return together() if small and not apart.whole else apart
 
 
 def _lanes(code: Code) -> Ints:
@@ -49,8 +46,9 @@ def _lanes(code: Code) -> Ints:
     moved = np.abs(code.outputs(inputs) - code.offsets()) > 0
     lanes, start = [], 0
     for messages, width in code.layout.values():
-        block = moved[:, start : (start := start + messages * width)]
-        by_column = block.reshape(code.width, messages, width).any(axis=1)
+        end = start + messages * width
+        by_column = moved[:, start:end].reshape(code.width, messages, width).any(axis=1)
+        start = end
         if (by_column.sum(axis=0) > 1).any():
             raise NoMap(NOT_LINEAR)
         # Whatever is as wide as a secret has its components in order, unless it shows otherwise.
@@ -60,9 +58,10 @@ def _lanes(code: Code) -> Ints:
 
 
 def _checked(
-    code: Code, folding: Folding, lanes: Ints | None, unit: float, trials: tuple[Floats, Floats]
+    code: Code, lanes: Ints | None, unit: float, trials: tuple[Floats, Floats]
 ) -> LinearMap:
     """`lanes` has each number's component, or is None for one block of all components."""
+    folding = code.folding(components=lanes is not None)
     if folding.count * code.numbers > _MOST_ENTRIES * (1 if lanes is None else 2):
         raise TooLarge
     response = np.nan_to_num(np.concatenate(list(code.responses(folding, unit))), copy=False).T

@@ -11,11 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from ...metrics.arrays import Bools, Floats, Ints
-from ..linear_map import Layout
-from ..transmissions import EVERYONE, Transmission
+from ..transmissions import EVERYONE, Layout, Transmission
 from .probing import Code
 from .tape import Tape
-from .wired import Playing
+from .wired import Playing, laid_out
 
 _STEP = 1e-4
 _MOST_PROBES, _MOST_SINGLE_PROBES, _MOST_ENTRIES = 400, 100, 2 * 10**6
@@ -107,15 +106,14 @@ class Flow:
 
     def _run(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
         played, rounds = self._playing.play(values, tape, cases), self._playing.rounds
-        sent = [one for one in played.travelled.transmissions if one.round < rounds]
+        sent = self._playing.early(played)
         self._answers_from = sum(one.values[0].size for one in sent)
         self._links = played.travelled.links[:rounds]
         if played.answers is not None and len(played.travelled.links) <= rounds:
             agents = np.arange(self._agents)[None]
             sent.append(Transmission(sent[-1].round, _ANSWERS, played.answers, agents, agents))
         self._sent = sent
-        layout = {(one.round, one.channel): one.values.shape[1:] for one in sent}
-        return layout, np.concatenate([one.values.reshape(len(values), -1) for one in sent], axis=1)
+        return laid_out(sent)
 
     def _reaching(self, group: Sequence[int], all_links: bool) -> Bools:
         heard = np.zeros((len(self._links), self._agents), bool)

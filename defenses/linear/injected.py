@@ -10,15 +10,17 @@ import numpy as np
 from ...metrics.arrays import Floats, Ints
 from .. import limits
 from ..base import Defense
-from ..injection import Injection
-from ..linear_map import InjectionMap, Layout, LinearMap, LinearScheme, NoMap
+from ..injection import Injection, Injections
+from ..linear_map import InjectionMap, LinearMap, LinearScheme, NoMap
 from ..network import Network
 from ..secrets.laws import Secrets
+from ..transmissions import Layout
 from .finding import find_map
 from .probing import Code, TooLarge, fits
 
 INJECTED, EXCHANGED = "injected", "exchanged"
 _ALIKE = 1e-9
+_OWN_RULE = "The defense has an update rule of its own."
 _ODD_EXCHANGE = "The defense's private exchanges are not one round of independent, alike numbers."
 
 
@@ -56,15 +58,13 @@ class Injecting:
     def _injections(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
         if type(self.defense).start is not Defense.start:
             return islice(self._residuals(secrets, rng), self.rounds)
-        given = self.defense.injections(secrets, rng)
-        wrapped = (one if isinstance(one, Injection) else Injection(one) for one in given)
-        each = (part for one in wrapped for part in (one.round_by_round() if one.spread else [one]))
+        each = _round_by_round(self.defense.injections(secrets, rng))
         return islice(each, limits.ROUNDS if self.rest else self.rounds)
 
     def _residuals(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
         """A defense with dynamics of its own may still be push-sum, with these as injections."""
         if self.network is None or self.rest:
-            raise NoMap("The defense has an update rule of its own.")
+            raise NoMap(_OWN_RULE)
         dynamics = self.defense.start(secrets, self.network, rng, np.random.default_rng(0))
         before = np.zeros(secrets.values.shape)
         while True:
@@ -74,9 +74,15 @@ class Injecting:
             np.add.at(mixed, (came.trial, came.receiver), shares)
             mixes = fits(mixed, np.abs(mixed) + np.abs(step.sent), step.received)
             if step.exchange is not None or not (mixes or self.network.faults.hold_mass):
-                raise NoMap("The defense has an update rule of its own.")
+                raise NoMap(_OWN_RULE)
             yield Injection(step.sent - before)
             before = step.received.copy()
+
+
+def _round_by_round(injections: Injections) -> Iterator[Injection]:
+    for given in injections:
+        one = given if isinstance(given, Injection) else Injection(given)
+        yield from one.round_by_round() if one.spread else [one]
 
 
 def read_injections(
@@ -112,11 +118,8 @@ def exchange_of(general: LinearMap) -> tuple[float, int]:
         numbers = block.matrix[exchanged]
         used = numbers.any(axis=0)
         deviations.append(np.linalg.norm(numbers, axis=1))
-        if ((block.matrix[:, used] != 0).sum(axis=0) > 1).any() or block.offsets[
-            :, exchanged
-        ].any():
-            raise NoMap(_ODD_EXCHANGE)
-        if used[: agents * block.span].any():
+        used_twice = (np.count_nonzero(block.matrix[:, used], axis=0) > 1).any()
+        if used_twice or used[: agents * block.span].any() or block.offsets[:, exchanged].any():
             raise NoMap(_ODD_EXCHANGE)
     std = np.concatenate(deviations)
     if len(rounds) > 1 or np.ptp(std) > _ALIKE * std.max():

@@ -10,7 +10,8 @@ from typing import Self
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
-from ..linear_map import Layout, NoMap
+from ..linear_map import NoMap
+from ..transmissions import Layout
 from .tape import Tape
 
 # From secrets, (trials, agents, width), and each trial's case to its numbers, (trials, numbers).
@@ -152,10 +153,10 @@ class Code:
     def _survey(self, batched: bool) -> tuple[Layout, list[Draw]]:
         """Code whose draws have no plain axis of trials is run on one trial at a time."""
         if batched:
-            _, first = self._watch(few := self._unmistakable(2, []))
-            layout, drawn = self._watch(
-                trials := self._unmistakable(few + 1, [s for _, s in first])
-            )
+            few = self._unmistakable(2, [])
+            _, first = self._watch(few)
+            trials = self._unmistakable(few + 1, [shape for _, shape in first])
+            layout, drawn = self._watch(trials)
             axes = [shape.index(trials) for _, shape in drawn if shape.count(trials) == 1]
             if len(first) == len(drawn) == len(axes):
                 return layout, [
@@ -186,7 +187,8 @@ class Code:
         if self._batched:
             shapes = [draw.shape for draw in self.draws]
             rows = np.arange(self._unmistakable(max(wanted, 2), shapes)) % wanted
-            inputs, cases = (inputs, cases) if len(rows) == wanted else (inputs[rows], cases[rows])
+            if len(rows) > wanted:
+                inputs, cases = inputs[rows], cases[rows]
         turns = iter(zip(self.draws, self.starts[1:], self.starts[2:], strict=False))
 
         def supply(law: str, shape: tuple[int, ...]) -> Floats:

@@ -69,10 +69,10 @@ def _of_injections(injecting: Injecting, agents: int, width: int) -> Reading:
     else:
         slip = slip_against_map(declared, found)
     if slip:
-        said = (
-            f'The `linear_scheme` of "{name}" disagrees with its code, so is not used: {slip}.',
+        said = f'The `linear_scheme` of "{name}" disagrees with its code, so is not used: {slip}.'
+        return Reading(
+            injection_map=found, no_map=no_map, discrepancies=(said,), corrections=(said,)
         )
-        return Reading(injection_map=found, no_map=no_map, discrepancies=said, corrections=said)
     proven = declared.gaussian and found is not None and found.gives_ceilings
     unproven = f'The code of "{name}" does not bear out a ceiling from its `linear_scheme`.'
     corrections = (unproven,) if declared.gaussian and not proven else ()

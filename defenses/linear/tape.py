@@ -11,7 +11,7 @@ import numpy as np
 
 from ...metrics.arrays import Floats
 from ..linear_map import NoMap
-from ..own_loop import _GLOBAL_GENERATORS
+from ..own_loop.draws import GENERATOR_METHODS, GLOBAL_GENERATORS
 
 # Gives the numbers, of mean 0 and variance 1, behind a draw of this law and shape.
 Supply = Callable[[str, tuple[int, ...]], Floats]
@@ -80,14 +80,13 @@ class Tape(np.random.Generator):
         return [self] * n_children
 
 
-_OTHER_DRAWS = {name for name in dir(np.random.Generator) if not name.startswith("_")}
-_OTHER_DRAWS -= {"bit_generator", *vars(Tape)}
+_OTHER_DRAWS = GENERATOR_METHODS - {"bit_generator", *vars(Tape)}
 
 
 @contextmanager
 def in_place_of_global_generators(tape: Tape) -> Iterator[None]:
     """In this thread, `np.random.normal`, `random.gauss` and their like draw from the tape."""
-    shared = [name for name in vars(Tape) if name[0] != "_" and hasattr(np.random, name)]
+    shared = GENERATOR_METHODS & vars(Tape).keys() & vars(np.random).keys()
     stand_ins: dict[tuple[Any, str], Callable[..., Any]] = {
         **{(np.random, name): getattr(tape, name) for name in shared},
         (np.random, "random_sample"): tape.random,
@@ -103,13 +102,14 @@ def in_place_of_global_generators(tape: Tape) -> Iterator[None]:
     def here(stand_in: Callable[..., Any], usual: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *a, **k: (stand_in if threading.get_ident() == thread else usual)(*a, **k)
 
-    with _GLOBAL_GENERATORS:
+    with GLOBAL_GENERATORS:
         usual = {place: getattr(*place) for place in stand_ins}
         try:
             for place, stand_in in stand_ins.items():
                 setattr(*place, here(stand_in, usual[place]))
             yield
         finally:
+            # Code that has kept a stand-in gets the usual function from now on.
             thread = 0
             for place, function in usual.items():
                 setattr(*place, function)

@@ -12,11 +12,13 @@ import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from ..base import Defense
-from ..linear_map import Layout, LinearMap, NoMap
+from ..linear_map import LinearMap, NoMap
 from ..network import Links, Network
 from ..own_loop import Played, play
+from ..own_loop.wire import AfterSending
 from ..secrets.laws import Secrets
 from ..transcript import Packets
+from ..transmissions import Layout, Transmission, layout_of
 from .finding import alike, find_map
 from .probing import UNIT, Code, TooLarge
 from .tape import Tape, in_place_of_global_generators
@@ -38,21 +40,30 @@ class Playing:
     interval: tuple[float, float] | None = None
 
     def __call__(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
-        played, trials = self.play(values, tape, cases), len(values)
-        sent = [one for one in played.travelled.transmissions if one.round < self.rounds]
-        layout = {(one.round, one.channel): one.values.shape[1:] for one in sent}
-        return layout, np.concatenate([one.values.reshape(trials, -1) for one in sent], axis=1)
+        return laid_out(self.early(self.play(values, tape, cases)))
 
-    def play(self, values: Floats, tape: Tape, cases: Ints) -> Played:
+    def play(
+        self, values: Floats, tape: Tape, cases: Ints, after_sending: AfterSending | None = None
+    ) -> Played:
         trials, agents, width = values.shape
         secrets = Secrets(values, np.full((trials, agents), width), self.interval)
+        schedule = self._schedule(cases)
         with in_place_of_global_generators(tape):
-            return play(self.defense, secrets, self._schedule(cases), tape, self.record_draws)
+            return play(self.defense, secrets, schedule, tape, self.record_draws, after_sending)
+
+    def early(self, played: Played) -> list[Transmission]:
+        return [one for one in played.travelled.transmissions if one.round < self.rounds]
 
     def _schedule(self, cases: Ints) -> Iterator[Links]:
         for links in chain(self.told, repeat(self.told[-1])):
             rows: tuple[Any, ...] = (links.receivers, links.weights, links.kept)
             yield Links(links.senders, *(row[cases] if len(row) > 1 else row for row in rows))
+
+
+def laid_out(sent: list[Transmission]) -> tuple[Layout, Floats]:
+    """As a Run gives them."""
+    numbers = [one.values.reshape(len(one.values), -1) for one in sent]
+    return layout_of(sent), np.concatenate(numbers, axis=1)
 
 
 def sample_links(network: Network, rounds: int, seed: int = 0) -> list[Links]:
@@ -72,7 +83,7 @@ class RunMap:
         record_draws: bool,
         interval: tuple[float, float] | None,
     ) -> None:
-        self._originals, self._width, self._rounds = (defense, network), width, rounds
+        self._defense, self._network, self._width, self._rounds = defense, network, width, rounds
         self._record_draws, self._interval = record_draws, interval
 
     def typical(self) -> LinearMap:
@@ -82,7 +93,7 @@ class RunMap:
 
     def on_links(self, links: Packets, trials: range) -> list[tuple[Floats, Floats]]:
         code, playing, found = self._for_each_trial
-        told = _told(self._originals[1], links, trials, self._rounds)
+        told = _told(self._network, links, trials, self._rounds)
         code = code.with_run(replace(playing, told=told))
         folding = code.folding(components=found.blocks[0].span == 1)
         # The last of each trial's probes is 0, and gives its constant terms.
@@ -92,16 +103,15 @@ class RunMap:
         numbers[np.isnan(numbers)] = 0
         numbers = numbers.reshape(len(trials), len(inputs), -1)
         response = (numbers[:, :-1] - numbers[:, -1:]) / UNIT
-        return [
-            (
-                response[:, folding.probes[block.inputs]].take(block.places[0], 2).swapaxes(1, 2),
-                numbers[:, -1, block.places],
-            )
-            for block in found.blocks
-        ]
+        maps = []
+        for block in found.blocks:
+            by_input = response[:, folding.probes[block.inputs]].take(block.places[0], axis=2)
+            maps.append((by_input.swapaxes(1, 2), numbers[:, -1, block.places]))
+        return maps
 
     def _code(self, width: int) -> tuple[Code, Playing]:
-        defense, network = deepcopy(self._originals)
+        # All attacks share this map, so the code gets nothing that it could change for them.
+        defense, network = deepcopy((self._defense, self._network))
         told = sample_links(network, self._rounds)
         playing = Playing(defense, self._rounds, told, self._record_draws, self._interval)
         return Code(playing, network.agents, width, defense.batched), playing
@@ -111,7 +121,7 @@ class RunMap:
         try:
             found = find_map(self._code(self._width)[0])
             entries = sum(block.matrix.size for block in found.blocks)
-            if self._originals[1].is_random and entries > _MOST_NUMBERS_EACH_TRIAL:
+            if self._network.is_random and entries > _MOST_NUMBERS_EACH_TRIAL:
                 raise TooLarge
         except NoMap as reason:
             return str(reason)
@@ -125,7 +135,8 @@ class RunMap:
         if self._width > 1 and not others and block.span == 1:
             with suppress(NoMap):
                 code, playing = self._code(1)
-                (alone,) = (narrow := find_map(code)).blocks
+                narrow = find_map(code)
+                (alone,) = narrow.blocks
                 if alike(alone, block) and (alone.offsets == block.offsets).all():
                     return code, playing, narrow
         return *self._code(self._width), typical

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from ..network import Faults, Network
-from ..wire import Wire
+from ..own_loop.wire import Wire
 
 
 def needs_plain_edges(network: Network) -> str | None:

@@ -175,6 +175,15 @@ def forever(secrets, wire):
         wire.next_round()
 
 
+def in_one_round(secrets, wire):
+    wire.broadcast(secrets.values)
+    wire.next_round()
+    for _ in range(3):
+        wire.broadcast(secrets.values)
+    wire.next_round()
+    return secrets.values
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
@@ -189,6 +198,9 @@ def forever(secrets, wire):
         (lambda s, wire: wire.mix(s.values), "sends nothing"),
         (lambda s, wire: wire.broadcast(s.values * np.nan), "NaN or infinity in round 1"),
         (lambda s, wire: wire.broadcast(s.values) or 3.0, r"returned the shape \(\)"),
+        (lambda s, wire: wire.broadcast(s.values), "returns nothing.*`exact = False`"),
+        (lambda s, wire: wire.broadcast(s.values) or wire.broadcast(s.values), "next_round"),
+        (in_one_round, 'channel "x" again without calling `wire.next_round'),
         (forever, "more than 20,000 rounds"),
         (lambda s, wire: s.gradient(s.values), "needs objectives"),
     ],
@@ -204,6 +216,25 @@ def test_a_slip_in_a_loop_is_named_with_its_place(body, cause, tmp_path):
         quiet_run(
             tmp_path, {"network": RING, "secrets": {"sizes": [1]}, "defense": "slip"}, plugins=Slip
         )
+
+
+def test_a_loop_may_use_a_channel_twice_in_every_round_and_keep_or_draw_at_will(tmp_path):
+    class Twice(Gossip):
+        def run(self, secrets, wire, rng):
+            for _ in range(2):
+                wire.broadcast(secrets.values)
+                wire.broadcast(2 * secrets.values)
+                wire.next_round()
+
+    class Hoarding(Gossip):
+        def run(self, secrets, wire, rng):
+            wire.broadcast(secrets.values)
+            for _ in range(2):
+                wire.keep(rng.normal(size=secrets.values.shape))
+
+    for defense, channel in ((Twice, "x#2"), (Hoarding, "draw#2")):
+        view = views_of(defense, tmp_path / defense.__name__, {"members": ["1"]})
+        assert np.isfinite(view.overheard.channel(channel)[:, :, 0]).all()
 
 
 def test_lost_packets_are_refused_with_the_reason(tmp_path):

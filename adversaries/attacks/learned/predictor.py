@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ....defenses.transmissions import Layout
 from ....metrics.arrays import Bools, Floats, Ints
 from ...base import Truth
-from ...overheard import Layout, Overheard
+from ...overheard import Overheard
 from ...view import View
 from .conditioning import Joint, Rule
 from .readings import name_of, places_by_component

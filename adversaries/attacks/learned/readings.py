@@ -5,9 +5,9 @@ from itertools import groupby, permutations
 import numpy as np
 
 from ....defenses.public import Public
-from ....defenses.transmissions import UNKNOWN, Transmission
+from ....defenses.transmissions import UNKNOWN, Layout, Transmission
 from ....metrics.arrays import Bools, Floats, Ints
-from ...overheard import AVERAGE, EXCHANGED, SECRETS, Layout, Overheard
+from ...overheard import AVERAGE, EXCHANGED, SECRETS, Overheard
 from ...view import View
 
 

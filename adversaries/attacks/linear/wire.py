@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ....defenses.linear_map import Block, Layout, WireMap
+from ....defenses.linear_map import Block, WireMap
+from ....defenses.transmissions import Layout
 from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View
 from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of

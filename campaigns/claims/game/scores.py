@@ -22,7 +22,8 @@ from ....adversaries.attacks.learned.readings import (
     name_of,
     places_by_component,
 )
-from ....adversaries.overheard import AVERAGE, Layout, Overheard
+from ....adversaries.overheard import AVERAGE, Overheard
+from ....defenses.transmissions import Layout
 from ....metrics.arrays import Bools, Floats, Ints
 from .worlds import Twins
 

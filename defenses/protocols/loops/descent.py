@@ -12,8 +12,8 @@ from ....metrics.arrays import Floats
 from ...base import Defense, Rounds, Scale
 from ...claim import Claim, Setting
 from ...errors import InputError
+from ...own_loop.wire import Wire
 from ...secrets.laws import Secrets
-from ...wire import Wire
 
 
 class Descent(Defense):

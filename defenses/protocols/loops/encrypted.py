@@ -8,8 +8,8 @@ from pydantic import Field
 from ....metrics.arrays import Floats
 from ...base import Defense, Rounds, Scale
 from ...network import Network
+from ...own_loop.wire import Wire
 from ...secrets.laws import Secrets
-from ...wire import Wire
 from ..links import needs_plain_edges, reverse_links, summed_by
 
 

@@ -10,8 +10,8 @@ from ....metrics.arrays import Floats
 from ...base import Defense, Rounds, Scale
 from ...claim import Claim, Setting
 from ...network import Network
+from ...own_loop.wire import Wire
 from ...secrets.laws import Secrets
-from ...wire import Wire
 from ..links import honest_laplacian, needs_plain_edges, summed_by
 from .gossip import gossip
 

@@ -1,7 +1,7 @@
 """Averaging in the open, which several protocols end with."""
 
 from ....metrics.arrays import Floats
-from ...wire import Wire
+from ...own_loop.wire import Wire
 
 
 def gossip(x: Floats, wire: Wire, rounds: int) -> Floats:

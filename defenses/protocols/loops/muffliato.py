@@ -9,8 +9,8 @@ import numpy as np
 from ....metrics.arrays import Floats
 from ...base import Defense, Rounds, Scale
 from ...claim import Claim, Setting
+from ...own_loop.wire import Wire
 from ...secrets.laws import Secrets
-from ...wire import Wire
 from ..links import needs_plain_edges
 from .gossip import gossip
 

@@ -7,9 +7,9 @@ from pydantic import Field
 
 from ....metrics.arrays import Floats
 from ...base import Defense, Rounds, Scale
+from ...own_loop.wire import Wire
 from ...public import Scheme
 from ...secrets.laws import Secrets
-from ...wire import Wire
 from ..links import at_senders, summed_by
 
 

@@ -1,0 +1,116 @@
+"""The record of one Wire: its links, and all that was sent, kept or drawn."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...metrics.arrays import Floats, Ints
+from .. import limits
+from ..network import Links
+from ..transmissions import Transmission
+
+NEVER_ENDS = "Its loop must end: give it a fixed number of rounds, such as a key `rounds`"
+
+
+class Mix(NamedTuple):
+    """A broadcast, and W times it. Both are (trials, agents, width)."""
+
+    sent: Floats
+    mixed: Floats
+
+
+class Logbook:
+    """Unless the code is `batched`, it has one trial and its own arrays lack that axis."""
+
+    def __init__(self, agents: int, schedule: Iterator[Links], trials: int, batched: bool) -> None:
+        self.agents, self.trials, self.batched = agents, trials, batched
+        self.links = [next(schedule)]
+        self.transmissions: list[Transmission] = []
+        # By round, the first broadcast that was then mixed.
+        self.mixes: dict[int, Mix] = {}
+        self._schedule, self._numbers = schedule, 0
+        self._turns: Counter[str] = Counter()
+        # By round, a channel on which messages were sent more than once.
+        self._reused: dict[int, str] = {}
+
+    @property
+    def round(self) -> int:
+        return len(self.links) - 1
+
+    def next_round(self) -> None:
+        if self.round >= limits.ROUNDS:
+            raise ValueError(f"`run` goes on for more than {limits.ROUNDS:,} rounds. {NEVER_ENDS}")
+        self.links.append(next(self._schedule))
+        self._turns.clear()
+
+    def record(
+        self, channel: str, values: Floats, senders: Ints, receivers: Ints, private: bool = False
+    ) -> Transmission:
+        """A channel's further uses in one round are named "x#2", "x#3" and so on."""
+        self._numbers += values[0].size
+        if self._numbers > limits.TRIAL_NUMBERS:
+            raise ValueError(
+                f"one trial sends more than {limits.TRIAL_NUMBERS:,} numbers. {NEVER_ENDS}"
+            )
+        self._turns[channel] += 1
+        turn = self._turns[channel]
+        name = f"{channel}#{turn}" if turn > 1 else str(channel)
+        one = Transmission(self.round, name, values, senders, receivers, private)
+        self.transmissions.append(one)
+        if turn > 1 and _travels(one):
+            self._reused[self.round] = channel
+        return one
+
+    def keep(self, channel: str, values: Floats, owners: Ints) -> None:
+        self.record(channel, values, owners[None], owners[None], private=True)
+
+    def record_draw(self, drawn: Any) -> bool:
+        """As known to its owners. Returns whether its shape tells who they are."""
+        if (owners := self._owners_of(drawn)) is None:
+            return False
+        self.keep("draw", np.array(drawn, np.float64).reshape(self.trials, len(owners), -1), owners)
+        return True
+
+    def _owners_of(self, drawn: Any) -> Ints | None:
+        if not isinstance(drawn, np.ndarray) or drawn.dtype.kind not in "fiub" or not drawn.size:
+            return None
+        fitting = [
+            owners
+            for owners in (np.arange(self.agents), self.links[-1].senders)
+            if self.has_rows(drawn, len(owners))
+        ]
+        # With as many links as agents, the two readings must agree.
+        return fitting[0] if fitting and np.array_equal(fitting[0], fitting[-1]) else None
+
+    def leading_shape(self, rows: int) -> tuple[int, ...]:
+        """How the code's arrays begin, where they have so many agents or links."""
+        return (self.trials, rows) if self.batched else (rows,)
+
+    def has_rows(self, values: Floats, rows: int) -> bool:
+        leading = self.leading_shape(rows)
+        return values.shape[: len(leading)] == leading
+
+    def axes(self, rows: str) -> str:
+        """For an error message."""
+        return f"(trials, {rows}, width)" if self.batched else f"({rows}, width)"
+
+    def check_finished(self) -> None:
+        last_sent = next(filter(_travels, reversed(self.transmissions)), None)
+        if last_sent is None:
+            raise ValueError(
+                "`run` sends nothing, so there is nothing to attack. Mixing is not sending: pass "
+                "what agents tell each other to `wire.broadcast` or `wire.send`"
+            )
+        # A loop that never ends its rounds piles them all into the last one.
+        if list(self._reused) == [last_sent.round]:
+            raise ValueError(
+                f'`run` sends on the channel "{self._reused[last_sent.round]}" again without '
+                "calling `wire.next_round()`, so its steps would count as one round. Call that "
+                "after each step, or give each message of a round a `channel` of its own"
+            )
+
+
+def _travels(one: Transmission) -> bool:
+    return not np.array_equal(one.senders, one.receivers)

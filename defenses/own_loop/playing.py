@@ -1,0 +1,158 @@
+"""One batch of a defense's `run`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice, tee
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from ...metrics.arrays import Floats, Ints
+from ..network import Links
+from ..secrets.laws import Secrets
+from ..transmissions import RoundLinks, Transmission, Travelled
+from .draws import WatchedGenerator, global_generators_seeded
+from .logbook import Logbook, Mix
+from .wire import AfterSending, Wire
+
+
+class Loop(Protocol):
+    """The part of a Defense that is played."""
+
+    batched: ClassVar[bool]
+
+    def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats | None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """`answers` is (trials, agents, width), or None if `run` returned none.
+
+    `mixes` has, by round, a broadcast that was then mixed. `unowned_draws` says that some
+    randomness belongs to no agent in particular; it is looked for only where draws are recorded.
+    """
+
+    travelled: Travelled
+    answers: Floats | None
+    mixes: dict[int, Mix]
+    links: list[Links]
+    unowned_draws: bool
+    uses_gradients: bool
+
+
+def play(
+    defense: Loop,
+    secrets: Secrets,
+    schedule: Iterator[Links],
+    rng: np.random.Generator,
+    record_draws: bool = False,
+    after_sending: AfterSending | None = None,
+) -> Played:
+    """Run all trials on the links that `schedule` gives for each round."""
+    trials, agents, _ = secrets.values.shape
+    global_seeds = rng.bit_generator.seed_seq.generate_state(trials)
+    if defense.batched:
+        wire = Wire(agents, schedule, trials, after_sending=after_sending)
+        return _play_on(wire, defense, secrets, rng, int(global_seeds[0]), record_draws)
+    *schedules, whole = tee(schedule, trials + 1)
+    singles = []
+    for trial, rounds in enumerate(schedules):
+        wire = Wire(agents, _links_of(trial, rounds), 1, batched=False, after_sending=after_sending)
+        own = replace(secrets, values=secrets.values[trial], sizes=secrets.sizes[trial])
+        singles.append(_play_on(wire, defense, own, rng, int(global_seeds[trial]), record_draws))
+    return _stacked(singles, whole)
+
+
+def _play_on(
+    wire: Wire,
+    defense: Loop,
+    secrets: Secrets,
+    rng: np.random.Generator,
+    global_seed: int,
+    record_draws: bool,
+) -> Played:
+    logbook, owned = wire.logbook, list[bool]()
+    if record_draws:
+        rng = WatchedGenerator(rng, lambda drawn: owned.append(logbook.record_draw(drawn)))
+    # Existing code often works in place, and the answers are read from the secrets afterwards.
+    own_copy = replace(secrets, values=secrets.values.copy(), sizes=secrets.sizes.copy())
+    with global_generators_seeded(global_seed) as are_untouched:
+        returned = defense.run(own_copy, wire, rng)
+        owned.append(are_untouched())
+    if isinstance(returned, Iterator):
+        raise TypeError("`run` must `return` the agents' answers; only `injections` may `yield`")
+    logbook.check_finished()
+    return Played(
+        travelled=_travelled(logbook.transmissions, logbook.links),
+        answers=None if returned is None else _answers(returned, logbook),
+        mixes=logbook.mixes,
+        links=logbook.links,
+        unowned_draws=not all(owned),
+        uses_gradients="_derivatives" in vars(own_copy),
+    )
+
+
+def _travelled(transmissions: list[Transmission], links: list[Links]) -> Travelled:
+    rounds = (
+        RoundLinks(one.senders[None], one.receivers, one.weights != 0, one.weights, one.kept)
+        for one in links[: 1 + transmissions[-1].round]
+    )
+    return Travelled(tuple(transmissions), tuple(rounds))
+
+
+def _answers(returned: Any, logbook: Logbook) -> Floats:
+    answers = np.asarray(returned, np.float64)
+    if not logbook.has_rows(answers, logbook.agents):
+        raise ValueError(
+            f"`run` returned the shape {answers.shape}, but the agents' answers are "
+            f"{logbook.axes('agents')}, for {logbook.agents} agents"
+        )
+    return answers.reshape(logbook.trials, logbook.agents, -1)
+
+
+def _links_of(trial: int, schedule: Iterator[Links]) -> Iterator[Links]:
+    for links in schedule:
+        rows: list[Any] = [links.receivers, links.weights, links.kept]
+        yield Links(links.senders, *(part[None, trial % len(part)] for part in rows))
+
+
+def _stacked(singles: list[Played], schedule: Iterator[Links]) -> Played:
+    """Trials may differ in what they send and in how long they run. What is missing is NaN."""
+    by_place: dict[tuple[int, str], dict[int, Transmission]] = {}
+    for trial, single in enumerate(singles):
+        for one in single.travelled.transmissions:
+            by_place.setdefault((one.round, one.channel), {})[trial] = one
+    in_order = sorted(by_place, key=lambda place: place[0])
+    transmissions = [_joined(by_place[place], len(singles)) for place in in_order]
+    links = list(islice(schedule, 1 + transmissions[-1].round))
+    mixes = {}
+    for now in set.intersection(*(set(single.mixes) for single in singles)):
+        sent, mixed = zip(*(single.mixes[now] for single in singles), strict=True)
+        if len({part.shape for part in sent}) == 1:
+            mixes[now] = Mix(np.concatenate(sent), np.concatenate(mixed))
+    answers = [single.answers for single in singles if single.answers is not None]
+    return Played(
+        travelled=_travelled(transmissions, links),
+        answers=np.concatenate(answers) if len(answers) == len(singles) else None,
+        mixes=mixes,
+        links=links,
+        unowned_draws=any(single.unowned_draws for single in singles),
+        uses_gradients=any(single.uses_gradients for single in singles),
+    )
+
+
+def _joined(by_trial: dict[int, Transmission], trials: int) -> Transmission:
+    first = next(iter(by_trial.values()))
+    kinds = {(one.senders.shape, one.private, one.is_broadcast) for one in by_trial.values()}
+    if len(kinds) > 1:
+        raise ValueError(
+            f'the channel "{first.channel}" of round {first.round + 1} is used in different ways '
+            "in different trials. Give each use a `channel` of its own"
+        )
+    width = max(one.values.shape[2] for one in by_trial.values())
+    values = np.full((trials, first.values.shape[1], width), np.nan)
+    receivers: Ints = np.repeat(first.receivers, trials, axis=0)
+    for trial, one in by_trial.items():
+        values[trial, :, : one.values.shape[2]], receivers[trial] = one.values[0], one.receivers[0]
+    alike = (receivers == first.receivers).all()
+    return replace(first, values=values, receivers=first.receivers if alike else receivers)
