@@ -120,7 +120,7 @@ class Network:
         """The W of x <- W x in one phase of the graph, with no link down and no random one."""
         from scipy.sparse import csr_array
 
-        links, own = self._planned[phase], np.arange(self.agents)
+        links, own = self.planned[phase], np.arange(self.agents)
         places = np.r_[links.receivers[0], own], np.r_[links.senders, own]
         return csr_array((np.r_[links.weights[0], links.kept[0]], places), (self.agents,) * 2)
 
@@ -135,7 +135,7 @@ class Network:
             return None
         if any(len(np.unique(arcs[:, 1])) < self.agents for arcs in self.graph.phases):
             return None
-        least = min(float(min(links.weights.min(), links.kept.min())) for links in self._planned)
+        least = min(float(min(links.weights.min(), links.kept.min())) for links in self.planned)
         return least if least > 0 else None
 
     def describe(self) -> str:
@@ -146,23 +146,24 @@ class Network:
     def rounds(self, trials: int, rng: np.random.Generator) -> Iterator[Links]:
         """The links of rounds 1, 2, ... without end."""
         for now in count():
-            cycle, phase = divmod(now, len(self._planned))
-            links = self._planned[phase]
+            cycle, phase = divmod(now, len(self.planned))
+            links = self.planned[phase]
             if self.random_link:
                 links = Links(links.senders, self._aim(trials, rng), links.weights, links.kept)
             if self.faults.cut_links:
                 up = self._links_up(links, cycle, trials, rng)
-                links = self._weigh(links.senders, links.receivers, up, phase)
+                links = self.weigh(links.senders, links.receivers, up, phase)
             yield links
 
     @cached_property
-    def _planned(self) -> list[Links]:
+    def planned(self) -> list[Links]:
+        """Each phase's links, with none down."""
         planned = []
         for phase, arcs in enumerate(self.graph.phases):
             # The random links stand in as copies of the cycle's until they are aimed.
             senders, receivers = np.tile(arcs.astype(np.int64).T, 1 + self.random_link).copy()
             up = np.ones((1, len(senders)), bool)
-            planned.append(self._weigh(senders, receivers[None], up, phase))
+            planned.append(self.weigh(senders, receivers[None], up, phase))
         return planned
 
     def _aim(self, trials: int, rng: np.random.Generator) -> Ints:
@@ -193,7 +194,9 @@ class Network:
                 up = up & awake[:, receivers[0]]
         return up
 
-    def _weigh(self, senders: Ints, receivers: Ints, up: Bools, phase: int) -> Links:
+    def weigh(self, senders: Ints, receivers: Ints, up: Bools, phase: int) -> Links:
+        """The weights that the rule puts on the links that are `up`."""
+
         def totals(amounts: Floats, ends: Ints) -> Floats:
             slots = ends + self.agents * np.arange(len(up))[:, None]
             sums = np.bincount(slots.ravel(), amounts.ravel(), len(up) * self.agents)

@@ -105,7 +105,9 @@ def _of_own_loop(
     right = defense.right_answer(secrets)[:, None]
     answers = right * np.nan if played.answers is None else played.answers
     if answers.shape[2] != right.shape[2]:
-        answers = right * np.nan
+        # Code for scalars answers for the first component. What an inexact one means is not known.
+        right = right[..., :1]
+        answers = answers[..., :1] if defense.exact else right * np.nan
     error = np.abs(answers - right).max(axis=(1, 2))
     largest = max(np.nanmax(np.abs(one.values), initial=0) for one in travelled.transmissions)
     # Agents that still disagree may yet get there, so only an error beyond that counts.

@@ -147,8 +147,8 @@ def _told(network: Network, packets: Packets, trials: range, rounds: int) -> lis
     packets = packets[(packets.trial >= trials.start) & (packets.trial < trials.stop)]
     told = []
     for now in range(rounds):
-        phase, used = now % len(network._planned), packets[packets.sent == now]
-        senders, planned = network._planned[phase].senders, network._planned[phase].receivers
+        phase, used = now % len(network.planned), packets[packets.sent == now]
+        senders, planned = network.planned[phase].senders, network.planned[phase].receivers
         # A link that the graph does not have is its sender's random one, which comes last.
         last = np.zeros(network.agents, np.int64)
         np.maximum.at(last, senders, np.arange(len(senders)))
@@ -161,6 +161,6 @@ def _told(network: Network, packets: Packets, trials: range, rounds: int) -> lis
         receivers[places], up[places] = used.receiver, True
         up = up if network.faults.cut_links else np.ones(planned.shape, bool)
         told.append(
-            network._weigh(senders, receivers if network.random_link else planned, up, phase)
+            network.weigh(senders, receivers if network.random_link else planned, up, phase)
         )
     return told

@@ -237,6 +237,21 @@ def test_a_loop_may_use_a_channel_twice_in_every_round_and_keep_or_draw_at_will(
         assert np.isfinite(view.overheard.channel(channel)[:, :, 0]).all()
 
 
+def test_a_scalar_loop_that_misses_the_average_it_promises_violates_nothing_in_scope(tmp_path):
+    class Scalar(Defense):
+        name = "scalar"
+
+        def run(self, secrets, wire, rng):
+            x = secrets.values[..., 0] + rng.normal(size=secrets.sizes.shape)
+            wire.broadcast(x)
+            return wire.mix(x)
+
+    campaign = {"trials": 8, "network": {"kind": "complete", "agents": 3}, "defense": "scalar"}
+    campaign |= {"adversary": "blind", "claim": {"quantity": "mu", "sensitivity": 1, "bound": 2}}
+    (found,) = quiet_run(tmp_path, campaign, plugins=Scalar).claims.itertuples()
+    assert not found.in_scope and "misses the average" in found.note
+
+
 def test_lost_packets_are_refused_with_the_reason(tmp_path):
     with pytest.raises(InputError, match="no rule for a packet that is lost"):
         quiet_run(tmp_path, {"network": {"packet_loss": 0.1}, "defense": "gossip"}, plugins=Gossip)

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ....adversaries import Observation
 from ....defenses import limits
 from ....defenses.choices import TellsChoices
 from ...plugins.blame import blamed_on
@@ -16,6 +15,7 @@ from ...trials.measurement import Measurement
 from ...trials.plan import Cell, Plan
 from ...trials.seeds import CEILING, Seeds, Stream
 from ...trials.simulated import Simulated
+from ..trust import BUILT_IN, why_no_proof_covers
 
 # It gets one trial for so many of the campaign's, and fewer where each is costly.
 _SHARE, _FEWEST = 8, 16
@@ -104,7 +104,7 @@ class _Size:
 
 
 def _unmet_premise(cell: Cell) -> str | None:
-    setting, defense, observation = cell.setting, cell.defense, cell.observation
+    setting, defense = cell.setting, cell.defense
     if setting.half_width is None and setting.secret_std is None:
         return (
             "The ceiling needs secrets whose components are independent, and uniform or normal. "
@@ -115,6 +115,8 @@ def _unmet_premise(cell: Cell) -> str | None:
     if setting.network is not None and not setting.network.keeps_the_sum:
         return "The ceiling needs weights whose columns add up to 1, so that the average is exact."
     described = _definer(defense, "discrete_choices")
+    if described not in BUILT_IN:
+        return f'leaklab cannot check the choices that "{cell.label}" tells against its code.'
     if not all(
         issubclass(described, _definer(defense, way)) for way in ("start", "injections", "draw")
     ):
@@ -122,20 +124,12 @@ def _unmet_premise(cell: Cell) -> str | None:
             f'"{cell.label}" changes the injections of the defense that it extends, so the ceiling '
             "of that defense does not cover it."
         )
-    if not _hears_only_its_taps(observation):
-        return f'"{observation.name}" builds its own View, which may hold more than its taps.'
+    if reason := why_no_proof_covers(cell.observation):
+        return reason
     size = _Size.of(cell)
     if size.largest > limits.TRIAL_NUMBERS or size.work * _FEWEST > _MOST_BUDGET:
         return "The ceiling's rank test would take too long for this many agents and rounds."
     return None
-
-
-def _hears_only_its_taps(observation: Observation) -> bool:
-    builder = _definer(observation, "observe_push_sum")
-    built_in = builder.__module__.startswith("leaklab.") and builder is _definer(
-        observation, "taps"
-    )
-    return _definer(observation, "observe") is Observation and (builder is Observation or built_in)
 
 
 def _definer(thing: object, method: str) -> type:

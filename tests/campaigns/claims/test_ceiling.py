@@ -213,6 +213,11 @@ class Flawed(PrCpoa):
         yield secrets.values
 
 
+class Telling(PrCpoa):
+    def discrete_choices(self, secrets, rng):
+        return super().discrete_choices(secrets, rng)
+
+
 class Nosy(Intermittent):
     def observe(self, transcript, vantage):
         return super().observe(transcript, vantage)
@@ -225,6 +230,7 @@ class Nosy(Intermittent):
         ({"secrets": {"kind": "paper"}, "network": {"agents": 3}}, {}, "independent"),
         ({"network": {"agents": 3000}}, {}, "too long"),
         ({}, {"defense": Flawed()}, "changes the injections"),
+        ({}, {"defense": Telling()}, "cannot check"),
         ({}, {"observation": Nosy()}, "its own View"),
     ],
 )
