@@ -7,9 +7,18 @@ from typing import Any, NamedTuple
 from scipy import special
 
 from ...defenses import Claim
-from ...metrics import distinguishing, error_bounds, gaussian
 from ...metrics.error_counts import Prior
-from ...metrics.quantities import EPSILON, INFORMATION, MU, QUANTITIES, VARIANCE, Quantity
+from ...metrics.quantities import (
+    EPSILON,
+    INFORMATION,
+    MU,
+    QUANTITIES,
+    VARIANCE,
+    Quantity,
+    distinguishing,
+    error_bounds,
+    gaussian,
+)
 from ..trials.simulated import Simulated
 from .ends import End, Ends, Findings
 from .exact.loss import ExactLoss

@@ -10,11 +10,11 @@ from ...adversaries import Observation, Truth
 from ...defenses import Defense, Secrets, Setting
 from ...defenses.linear.flow import Flow
 from ...defenses.linear.wired import Playing, sample_links
-from ...defenses.linear_map import NoMap
 from ...defenses.network import Network
 from ...defenses.outline import Outline, outline
 from ...defenses.own_loop import play
 from ...defenses.public import Public
+from ...defenses.public.linear_map import NoMap
 from ...defenses.secrets.laws import (
     FixedSecrets,
     NormalSecrets,

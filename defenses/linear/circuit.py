@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...metrics.arrays import Bools, Floats, Ints
-from ..linear_map import Block, LinearMap, NoMap
+from ..public.linear_map import Block, LinearMap, NoMap
 from ..transmissions import Layout, Transmission
 from .finding import find_map
 from .injected import Injecting, exchange_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...metrics.arrays import Floats
 from ..base import Defense
-from ..linear_map import InjectionMap, LinearScheme
+from ..public.linear_map import InjectionMap, LinearScheme
 from .injected import EXCHANGED, Injecting
 
 _AGREES = 1e-6

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
-from ..linear_map import Block, LinearMap, NoMap
+from ..public.linear_map import Block, LinearMap, NoMap
 from .probing import NOT_LINEAR, UNIT, Code, TooLarge, fits
 
 _MOST_ENTRIES = 4 * 10**7

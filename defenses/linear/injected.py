@@ -11,8 +11,8 @@ from ...metrics.arrays import Floats, Ints
 from .. import limits
 from ..base import Defense
 from ..injection import Injection, Injections
-from ..linear_map import InjectionMap, LinearMap, LinearScheme, NoMap
 from ..network import Network
+from ..public.linear_map import InjectionMap, LinearMap, LinearScheme, NoMap
 from ..secrets.laws import Secrets
 from ..transmissions import Layout
 from .finding import find_map

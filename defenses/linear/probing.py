@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
-from ..linear_map import NoMap
+from ..public.linear_map import NoMap
 from ..transmissions import Layout
 from .tape import Tape
 

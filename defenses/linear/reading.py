@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..base import Defense
-from ..linear_map import InjectionMap, LinearScheme, NoMap, WireMap
 from ..network import Network
+from ..public.linear_map import InjectionMap, LinearScheme, NoMap, WireMap
 from .declared import declared_scheme, slip_against_map, slip_in_moments
 from .injected import Injecting, read_injections
 from .wired import RunMap

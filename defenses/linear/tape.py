@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...metrics.arrays import Floats
-from ..linear_map import NoMap
 from ..own_loop.draws import GENERATOR_METHODS, GLOBAL_GENERATORS
+from ..public.linear_map import NoMap
 
 # Gives the numbers, of mean 0 and variance 1, behind a draw of this law and shape.
 Supply = Callable[[str, tuple[int, ...]], Floats]

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from ..base import Defense
-from ..linear_map import LinearMap, NoMap
 from ..network import Links, Network
 from ..own_loop import Played, play
 from ..own_loop.wire import AfterSending
+from ..public.linear_map import LinearMap, NoMap
 from ..secrets.laws import Secrets
 from ..transcript import Packets
 from ..transmissions import Layout, Transmission, layout_of

@@ -9,11 +9,11 @@ from pydantic import Field
 from ...metrics.arrays import Bools, Ints
 from .. import limits
 from ..base import Defense, Scale
-from ..choices import Choices
 from ..injection import Injection, Injections
 from ..noise import Noise, NoiseName
 from ..public import Scheme
 from ..secrets.laws import Secrets
+from .choices import Choices
 
 
 @dataclass(frozen=True, eq=False)

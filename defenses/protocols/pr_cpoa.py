@@ -11,12 +11,12 @@ from scipy import special
 from ...metrics import best_rates, bounds
 from ...metrics.arrays import Bools, Floats, Ints
 from ..base import Defense, Rounds, Scale
-from ..choices import Choices
 from ..claim import Claim, Setting, blind_guessing
 from ..injection import Injection, Injections
 from ..noise import Noise, NoiseName, RedrawnNoise
 from ..public import Refunds, Scheme
 from ..secrets.laws import Secrets
+from .choices import Choices
 
 _NEARLY_UNBOUNDED = 2e-3
 

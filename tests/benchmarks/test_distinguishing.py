@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from leaklab.campaigns.claims.game import playing as game
-from leaklab.metrics.distinguishing import epsilon_lower, mu_lower
+from leaklab.metrics.quantities.distinguishing import epsilon_lower, mu_lower
 from support.cells import plan_and_cell
 from support.networks import g5_table
 

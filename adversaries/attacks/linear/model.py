@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....defenses.linear_map import Block, LinearScheme
+from ....defenses.public.linear_map import Block, LinearScheme
 from ....defenses.transcript import Packets
 from ....metrics.arrays import Bools, Floats, Ints
 from .solve import Equations, Solution, best_weights

@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from pydantic import PrivateAttr
 
-from ....defenses.linear_map import InjectionMap, NoMap
 from ....defenses.public import Public
+from ....defenses.public.linear_map import InjectionMap, NoMap
 from ....metrics.arrays import Floats, Ints
 from ...base import Adversary, Estimate
 from ...view import View

@@ -6,8 +6,8 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ....defenses.linear_map import Block, InjectionMap
 from ....defenses.public import Public
+from ....defenses.public.linear_map import Block, InjectionMap
 from ....defenses.transcript import Packets
 from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ....defenses.linear_map import Block, WireMap
+from ....defenses.public.linear_map import Block, WireMap
 from ....defenses.transmissions import Layout
 from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View

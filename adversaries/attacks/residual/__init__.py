@@ -3,13 +3,13 @@
 from ...base import Adversary
 from .l_bayes import LBayes
 from .l_guess import LGuess, LGuessPooled
-from .missed_rounds import MissedRounds
+from .missed.missed_rounds import MissedRounds
+from .missed.prior_aware import PriorAware
+from .missed.pursuit import Pursuit
+from .missed.twins import Twins
 from .null_ml import NullMl
-from .prior_aware import PriorAware
-from .pursuit import Pursuit
 from .recover_state import RecoverState
 from .sum_residuals import SumResiduals
-from .twins import Twins
 
 BUILT_IN: tuple[type[Adversary], ...] = (
     RecoverState,

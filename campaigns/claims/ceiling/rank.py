@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ....defenses import limits
-from ....defenses.choices import TellsChoices
+from ....defenses.protocols.choices import TellsChoices
 from ...plugins.blame import blamed_on
 from ...trials.measurement import Measurement
 from ...trials.plan import Cell, Plan

@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 
 from ....adversaries import Hops, Vantage
-from ....defenses.choices import Choices, TellsChoices
 from ....defenses.claim import Setting
 from ....defenses.noise import Noise
+from ....defenses.protocols.choices import Choices, TellsChoices
 from ....metrics.arrays import Bools, Floats, Ints
 from ...trials.plan import Cell
 from ...trials.seeds import Seeds, Stream

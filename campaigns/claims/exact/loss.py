@@ -12,7 +12,7 @@ from ....defenses.linear.circuit import Circuit, of_injections, of_run
 from ....defenses.linear.injected import Injecting
 from ....defenses.linear.probing import TooLarge
 from ....defenses.linear.wired import Playing, sample_links
-from ....defenses.linear_map import NoMap
+from ....defenses.public.linear_map import NoMap
 from ....defenses.secrets.laws import FixedSecrets
 from ....metrics.arrays import Bools, Ints
 from ...plugins.blame import blamed_on

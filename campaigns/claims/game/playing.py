@@ -12,7 +12,7 @@ import numpy as np
 from ....adversaries import View
 from ....adversaries.attacks.learned.readings import hearing_changes
 from ....metrics.arrays import Floats, Ints
-from ....metrics.distinguishing import epsilon_shown, mu_shown
+from ....metrics.quantities.distinguishing import epsilon_shown, mu_shown
 from ...trials.measurement import Measurement
 from ...trials.plan import Cell, Plan
 from ...trials.simulated import Simulated

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ....defenses.linear_map import NoMap
+from ....defenses.public.linear_map import NoMap
 from ..plan import Cell
 from ..simulated import Simulated
 

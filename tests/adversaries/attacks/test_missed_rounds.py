@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from leaklab.adversaries import View
-from leaklab.adversaries.attacks.residual.missed_rounds import MissedRounds
+from leaklab.adversaries.attacks.residual.missed.missed_rounds import MissedRounds
 from leaklab.adversaries.view import Messages
 from leaklab.defenses.noise import Noise
 from leaklab.defenses.public import Public, Refunds, Scheme

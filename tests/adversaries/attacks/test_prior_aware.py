@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from leaklab.adversaries.attacks.residual.priors import Prior
+from leaklab.adversaries.attacks.residual.missed.priors import Prior
 from support import recordings
 from support.campaigns import quiet_run, row
 

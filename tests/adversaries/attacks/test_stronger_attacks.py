@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from leaklab.adversaries.attacks.residual.pursuit import Pursuit
-from leaklab.adversaries.attacks.residual.twins import Twins
+from leaklab.adversaries.attacks.residual.missed.pursuit import Pursuit
+from leaklab.adversaries.attacks.residual.missed.twins import Twins
 from leaklab.campaigns.trials.attacking import unfit_reason
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from support.campaigns import assert_rate, quiet_run, row

@@ -78,7 +78,7 @@ def two_worlds(cell):
         yield ObservedBatch(Batch(transcript, truth, targets), view, heard)
 
 
-# Attacks on gradients meet no injections; tests/defenses/test_wire.py has the same test for a wire.
+# Attacks on gradients meet no injections; test_wire.py has the same test for a wire.
 ON_INJECTIONS = [kind for kind in BUILT_IN if not issubclass(kind, ReplayGradients)]
 
 

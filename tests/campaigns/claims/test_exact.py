@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from leaklab.campaigns.claims.exact.loss import ExactLoss
-from leaklab.metrics.gaussian import epsilon_at, information, least_squared_error
+from leaklab.metrics.quantities.gaussian import epsilon_at, information, least_squared_error
 from support.linear import graph_table, path_table, plan_of
 from support.networks import g5_table
 

@@ -9,7 +9,7 @@ from scipy import special
 from leaklab.campaigns.claims.game import playing as game
 from leaklab.campaigns.claims.game.playing import Game
 from leaklab.defenses import Defense
-from leaklab.metrics.distinguishing import epsilon_lower, mu_lower
+from leaklab.metrics.quantities.distinguishing import epsilon_lower, mu_lower
 from support.cells import plan_and_cell
 from support.networks import g5_table
 

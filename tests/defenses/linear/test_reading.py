@@ -7,8 +7,8 @@ import pytest
 from leaklab.defenses.linear.injected import Injecting, read_injections
 from leaklab.defenses.linear.reading import read_defense
 from leaklab.defenses.linear.tape import Tape
-from leaklab.defenses.linear_map import NoMap
 from leaklab.defenses.protocols import BUILT_IN
+from leaklab.defenses.public.linear_map import NoMap
 from support.linear import Halves, Noised, OneAtATime, cell_of
 from support.networks import g5
 

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from leaklab.metrics.gaussian import delta_at, epsilon_at, information, least_squared_error
+from leaklab.metrics.quantities.gaussian import (
+    delta_at,
+    epsilon_at,
+    information,
+    least_squared_error,
+)
 
 
 @pytest.mark.parametrize(("mu", "epsilon"), [(0.5, 1.993091), (1, 4.377178), (2, 9.997256)])

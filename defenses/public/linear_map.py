@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..metrics.arrays import Floats, Ints
+from ...metrics.arrays import Floats, Ints
+from ..transcript import Packets
+from ..transmissions import Layout
 from .frozen import Frozen
-from .transcript import Packets
-from .transmissions import Layout
 
 
 class NoMap(Exception):

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .arrays import Floats
-from .intervals import clopper_pearson
+from ..arrays import Floats
+from ..intervals import clopper_pearson
 
 
 def epsilon_lower(hits: int, false_hits: int, trials: int, delta: float, risk: float) -> float:

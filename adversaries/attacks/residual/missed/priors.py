@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ....metrics.arrays import Floats
+from .....metrics.arrays import Floats
 
 _MOST_FACTORS = 12
 # No prior is taken to be sharper than this share of the largest coefficient.

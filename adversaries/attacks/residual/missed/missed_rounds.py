@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....metrics.arrays import Bools, Floats, Ints
-from ...base import Adversary, Estimate
-from ...view import View
-from ..final_average import alone, honest_sum
-from .insertions import explain_insertion, inserted
+from .....metrics.arrays import Bools, Floats, Ints
+from ....base import Adversary, Estimate
+from ....view import View
+from ...final_average import alone, honest_sum
+from ..insertions import explain_insertion, inserted
+from ..refunds import CaughtRefunds
+from ..sum_residuals import SumResiduals, last_total
 from .missed_insertions import MissedInsertions
-from .refunds import CaughtRefunds
-from .sum_residuals import SumResiduals, last_total
 
 
 @dataclass(frozen=True, eq=False)

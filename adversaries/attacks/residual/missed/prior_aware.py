@@ -6,10 +6,10 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import PrivateAttr
 
-from ....defenses.public import Knowledge, Public
-from ....metrics.arrays import Bools, Floats
-from ...base import Estimate, Rehearsal
-from ...view import View
+from .....defenses.public import Knowledge, Public
+from .....metrics.arrays import Bools, Floats
+from ....base import Estimate, Rehearsal
+from ....view import View
 from .missed_rounds import MissedRounds, Reading, Unmasking
 from .priors import Prior
 

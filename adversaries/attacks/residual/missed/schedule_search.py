@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....metrics.arrays import Floats, Ints
-from ....metrics.compiled import compiled
+from .....metrics.arrays import Floats, Ints
+from .....metrics.compiled import compiled
 
 # As a share of the messages' squared norm, the misfit below which rounding hides the rest.
 _EXACT = 1e-12

@@ -1,4 +1,4 @@
-"""What a claim can be about, beside the rate of a metric."""
+"""What a claim can be about, beside the rate of a metric, and the arithmetic of each."""
 
 from dataclasses import dataclass
 from typing import Literal

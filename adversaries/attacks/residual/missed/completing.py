@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....metrics.arrays import Floats
-from ...base import Estimate
-from ...view import View
+from .....metrics.arrays import Floats
+from ....base import Estimate
+from ....view import View
 from .missed_rounds import MissedRounds, Reading
 
 

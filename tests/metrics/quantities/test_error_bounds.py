@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from leaklab.metrics.error_bounds import (
+from leaklab.metrics.quantities.error_bounds import (
     information_from_hits,
     information_from_squared_error,
     squared_error_upper,

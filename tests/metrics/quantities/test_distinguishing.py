@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from scipy import special
 
-from leaklab.metrics.distinguishing import epsilon_lower, epsilon_shown, mu_lower, mu_shown
+from leaklab.metrics.quantities.distinguishing import (
+    epsilon_lower,
+    epsilon_shown,
+    mu_lower,
+    mu_shown,
+)
 
 
 def test_the_bounds_have_their_worked_values():

@@ -1,14 +1,13 @@
-"""What everyone knows before any message is sent."""
+"""The public parameters of a defense, and of the cell that it runs in."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from ..metrics.basis import Basis
+from ...metrics.basis import Basis
+from ..noise import Noise
 from .frozen import Frozen
-from .linear_map import InjectionMap, WireMap
-from .linear_map import LinearScheme as LinearScheme
-from .noise import Noise
+from .linear_map import InjectionMap, LinearScheme, WireMap
 
 
 class Knowledge(StrEnum):

@@ -6,9 +6,9 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from ..metrics.arrays import Bools, Floats, Ints
-from .noise import Noise
-from .secrets.laws import Secrets
+from ...metrics.arrays import Bools, Floats, Ints
+from ..noise import Noise
+from ..secrets.laws import Secrets
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import math
 
 from scipy import special
 
-from .intervals import bounded_mean, clopper_pearson
+from ..intervals import bounded_mean, clopper_pearson
 
 
 def squared_error_upper(

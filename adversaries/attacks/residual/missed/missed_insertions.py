@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from ....metrics.arrays import Bools, Floats, Ints
-from ...view import View
+from .....metrics.arrays import Bools, Floats, Ints
+from ....view import View
 
 # A prediction passes through a few more roundings than a residual does.
 _ROUNDINGS = 8

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....defenses.public import Public
-from ....metrics.arrays import Bools, Floats
-from ...view import View
+from .....defenses.public import Public
+from .....metrics.arrays import Bools, Floats
+from ....view import View
 from .completing import Completing
 
 

@@ -10,9 +10,9 @@ from typing import ClassVar
 import numpy as np
 from scipy import linalg, special
 
-from ....defenses.public import Public
-from ....metrics.arrays import Floats, Ints
-from ...view import View
+from .....defenses.public import Public
+from .....metrics.arrays import Floats, Ints
+from ....view import View
 from .missed_insertions import possible_rounds
 from .twins import Twins
 

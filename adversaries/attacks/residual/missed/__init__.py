@@ -1,0 +1,1 @@
+"""Attacks that also read the rounds whose inflow was missed."""
