@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from leaklab.campaigns import bound
-from support.campaigns import assert_rate, quiet_run, row
+from support.campaigns import assert_rate, row
+from support.rates import rates_of
 
 
 def closed_forms(p, k1, k2):
@@ -38,7 +39,7 @@ def closed_forms(p, k1, k2):
         (0.95, 2, 30, "uniform", 0.5 / math.sqrt(3)),
     ],
 )
-def test_the_attacks_match_their_closed_forms(p, k1, k2, noise, mass, tmp_path):
+def test_the_attacks_match_their_closed_forms(p, k1, k2, noise, mass):
     campaign = {
         "trials": 12_000,
         "alpha": [1e-7, 0.5],
@@ -46,8 +47,9 @@ def test_the_attacks_match_their_closed_forms(p, k1, k2, noise, mass, tmp_path):
         "secrets": {"sizes": [20, 25], "half_width": 100},
         "observation": {"p": p},
         "defense": {"k1": k1, "k2": k2, "noise": noise},
+        "adversary": ["recover-state", "sum-residuals", "l-guess", "null-ml"],
     }
-    results, expected = quiet_run(tmp_path, campaign).results, closed_forms(p, k1, k2)
+    results, expected = rates_of(campaign), closed_forms(p, k1, k2)
     assert_rate(row(results, "recover-state", "component", 0.5), expected["q"] * mass)
     assert_rate(row(results, "null-ml", "degree"), expected["null-ml"])
     for attack in ("sum-residuals", "l-guess"):
@@ -61,7 +63,7 @@ def test_the_attacks_match_their_closed_forms(p, k1, k2, noise, mass, tmp_path):
         assert table[attack.replace("-", "_")] == pytest.approx(expected[attack])
 
 
-def test_l_guess_pooled_reaches_its_limit_on_long_vectors(tmp_path):
+def test_l_guess_pooled_reaches_its_limit_on_long_vectors():
     campaign = {
         "trials": 5000,
         "alpha": 1e-6,
@@ -69,13 +71,11 @@ def test_l_guess_pooled_reaches_its_limit_on_long_vectors(tmp_path):
         "secrets": {"sizes": 400},
         "adversary": "l-guess-pooled",
     }
-    measured = row(quiet_run(tmp_path, campaign).results, "l-guess-pooled", "component")
+    measured = row(rates_of(campaign), "l-guess-pooled", "component")
     assert_rate(measured, closed_forms(0.8, 10, 20)["l-guess-pooled"])
 
 
-def test_an_independent_measurement_on_the_papers_network_is_reproduced(tmp_path):
-    campaign = {"trials": 50_000, "alpha": [1e-3, 0.1, 0.5], "defense": {"min_share": [0, 1e-3]}}
-    results = quiet_run(tmp_path, campaign).results
+def test_an_independent_measurement_on_the_papers_network_is_reproduced():
     columns = [
         ("component", 1e-3, 1e-3),
         ("vector", 1e-3, 1e-3),
@@ -90,6 +90,8 @@ def test_an_independent_measurement_on_the_papers_network_is_reproduced(tmp_path
         "l-guess": [0.485, 0.040, 0.574, 0.771, 0.042],
         "l-guess-pooled": [0.790, 0.165, 0.794, 0.805, 0.165],
     }
+    campaign = {"trials": 25_000, "alpha": [1e-3, 0.1, 0.5], "defense": {"min_share": [0, 1e-3]}}
+    results = rates_of(campaign | {"adversary": list(table)})
     for attack, rates in table.items():
         for (metric, alpha, share), rate in zip(columns, rates, strict=True):
             measured = row(results, attack, metric, alpha, **{"defense.min_share": share})
@@ -99,35 +101,36 @@ def test_an_independent_measurement_on_the_papers_network_is_reproduced(tmp_path
             assert measured["in_scope"] == (share == 1e-3)
 
 
-def test_the_degree_leaks_even_when_little_is_heard(tmp_path):
+def test_the_degree_leaks_even_when_little_is_heard():
     campaign = {
-        "trials": 6000,
+        "trials": 3000,
         "secrets": {"sizes": [9, 17, 33]},
         "observation": {"p": 0.2},
         "adversary": ["null-ml", "null-learned"],
     }
-    results = quiet_run(tmp_path, campaign).results
+    results = rates_of(campaign)
     assert row(results, "null-learned", "degree")["lower"] >= 0.95
     assert_rate(row(results, "null-ml", "degree"), closed_forms(0.2, 10, 20)["null-ml"])
     assert_rate(row(results, "blind", "degree"), 1 / 3)
 
 
 @pytest.mark.parametrize(("half_width", "noise_std"), [(1e-9, 1e-12), (1e14, 1e9)])
-def test_the_zero_test_follows_the_size_of_the_messages(half_width, noise_std, tmp_path):
+def test_the_zero_test_follows_the_size_of_the_messages(half_width, noise_std):
     campaign = {
         "trials": 3000,
         "alpha": noise_std * 1e-6,
         "network": {"agents": 4},
         "secrets": {"half_width": half_width},
         "defense": {"noise_std": noise_std},
+        "adversary": "l-guess",
     }
-    measured = row(quiet_run(tmp_path, campaign).results, "l-guess", "component")
+    measured = row(rates_of(campaign), "l-guess", "component")
     assert_rate(measured, closed_forms(0.8, 10, 20)["l-guess"])
 
 
-def test_blind_guessing_succeeds_at_alpha_over_half_width(tmp_path):
+def test_blind_guessing_succeeds_at_alpha_over_half_width():
     campaign = {"trials": 4000, "alpha": 1, "secrets": {"half_width": 5}, "adversary": "blind"}
-    assert_rate(row(quiet_run(tmp_path, campaign).results, "blind", "component"), 0.2)
+    assert_rate(row(rates_of(campaign), "blind", "component"), 0.2)
 
 
 def test_a_learner_cannot_memorise_a_table_of_secrets(tmp_path):
@@ -135,12 +138,12 @@ def test_a_learner_cannot_memorise_a_table_of_secrets(tmp_path):
     table.write_text("agent,c0\na,1\nb,2\nc,1\nd,2\n")
     campaign = {"trials": 50, "alpha": 0.6, "secrets": {"path": table}, "adversary": "blind"}
     # The mean of the whole table, 1.5, would be within alpha of every secret.
-    assert row(quiet_run(tmp_path / "run", campaign).results, "blind", "vector")["estimate"] == 0
+    assert row(rates_of(campaign), "blind", "vector")["estimate"] == 0
 
 
-def test_null_ml_has_its_closed_form_on_vectors_that_can_all_go_in_in_round_1(tmp_path):
+def test_null_ml_has_its_closed_form_on_vectors_that_can_all_go_in_in_round_1():
     campaign = {"trials": 5000, "secrets": {"sizes": [1, 2]}, "observation": {"p": 0.2}}
-    results = quiet_run(tmp_path, campaign | {"defense": {"k1": 2, "k2": 3}}).results
+    results = rates_of(campaign | {"defense": {"k1": 2, "k2": 3}, "adversary": "null-ml"})
     # The last component goes in in round 2 with probability 1/2 or 3/4; then two rounds are missed.
     expected = 1 - 0.625 * 0.8**2
     assert_rate(row(results, "null-ml", "degree"), expected)

@@ -18,6 +18,7 @@ from leaklab.defenses.public import Scheme
 from leaklab.defenses.secrets.laws import UniformSecrets
 from support import recordings
 from support.campaigns import assert_rate, quiet_run, row
+from support.rates import rates_of
 
 QUICK = {"name": "learned", "training_trials": 1500}
 
@@ -79,10 +80,10 @@ def test_it_finds_a_flaw_that_no_other_attack_was_written_for():
     assert float(total.split()[-1].rstrip(".")) == pytest.approx(truth.values[trial, 0])
 
 
-def test_it_finds_the_sum_even_where_that_seldom_works(tmp_path):
+def test_it_finds_the_sum_even_where_that_seldom_works():
     defenses = ["none", "manitara", "masked-shares"]
     campaign = {"trials": 2000, "alpha": [1e-3], "secrets": {"sizes": [5]}, "defense": defenses}
-    table = quiet_run(tmp_path, campaign | {"adversary": ["sum-residuals", QUICK]}).results
+    table = rates_of(campaign | {"adversary": ["sum-residuals", QUICK]})
     for defense in defenses:
         summed = row(table, "sum-residuals", "component", defense=defense)["estimate"]
         assert row(table, "learned", "component", defense=defense)["estimate"] >= 0.95 * summed > 0
@@ -106,11 +107,11 @@ def test_a_rule_aims_at_the_mode_where_least_squares_would_miss_it():
         {"network": {"agents": 4, "packet_loss": 0.5}, "secrets": {"sizes": [1, 4]}},
     ],
 )
-def test_it_trains_on_next_to_nothing(tmp_path, tables):
+def test_it_trains_on_next_to_nothing(tables):
     defense = {"name": "opac", "noise_std": 1e100, "rounds": 3}
     adversary = {"name": "learned", "training_trials": 10}
     campaign = {"trials": 10, "alpha": [0.1], "defense": defense, "adversary": adversary}
-    assert row(quiet_run(tmp_path, campaign | tables).results, "learned", "vector")["trials"] == 10
+    assert row(rates_of(campaign | tables), "learned", "vector")["trials"] == 10
 
 
 @pytest.mark.parametrize("trials", [3, 40])

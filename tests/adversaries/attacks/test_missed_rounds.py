@@ -9,14 +9,15 @@ from leaklab.adversaries.view import Messages
 from leaklab.defenses.noise import Noise
 from leaklab.defenses.public import Public, Refunds, Scheme
 from support import recordings
-from support.campaigns import assert_rate, quiet_run, row
+from support.campaigns import assert_rate, row
+from support.rates import rates_of
 
 RIVALS = ["sum-residuals", "l-guess-pooled", "missed-rounds"]
 
 
-def results(folder, defense="pr-cpoa", adversary=RIVALS, **tables):
+def results(defense="pr-cpoa", adversary=RIVALS, **tables):
     campaign = {"trials": 1000, "alpha": [1e-3, 0.5], "defense": defense, "adversary": adversary}
-    return quiet_run(folder, campaign | tables).results
+    return rates_of(campaign | tables)
 
 
 def by_hand(injections, neighbour, missed, k1):
@@ -81,15 +82,15 @@ def test_the_size_of_a_refund_bounds_the_number_of_parts(refund, parts):
     assert estimate(view) == pytest.approx([100])
 
 
-def test_it_recovers_most_components_and_a_third_of_vectors_in_the_papers_setting(tmp_path):
-    table = results(tmp_path, adversary="missed-rounds", trials=20_000, alpha=[0.1], seed=41)
+def test_it_recovers_most_components_and_a_third_of_vectors_in_the_papers_setting():
+    table = results(adversary="missed-rounds", trials=20_000, alpha=[0.1], seed=41)
     assert row(table, "missed-rounds", "component")["estimate"] >= 0.87
     assert row(table, "missed-rounds", "vector")["estimate"] >= 0.33
     assert row(table, "missed-rounds", "vector")["verdict"] == "violated"
 
 
-def test_it_is_within_the_scope_of_the_theorem(tmp_path):
-    table = results(tmp_path, {"name": "pr-cpoa", "min_share": 1e-3}, trials=100)
+def test_it_is_within_the_scope_of_the_theorem():
+    table = results({"name": "pr-cpoa", "min_share": 1e-3}, trials=100)
     assert row(table, "missed-rounds", "component", 1e-3)["in_scope"]
 
 
@@ -106,24 +107,23 @@ def test_it_is_within_the_scope_of_the_theorem(tmp_path):
         {"defense": {"name": "pr-cpoa", "l_law": "binomial", "noise": "normal"}},
     ],
 )
-def test_it_is_no_worse_than_the_attacks_it_builds_on(tmp_path, tables):
-    table = results(tmp_path, **tables)
+def test_it_is_no_worse_than_the_attacks_it_builds_on(tables):
+    table = results(**tables)
     for metric in ("component", "vector"):
         *rivals, ours = (row(table, name, metric, 1e-3)["estimate"] for name in RIVALS)
         assert ours >= max(rivals)
 
 
-def test_without_refunds_it_adds_up_the_residuals(tmp_path):
-    table = results(tmp_path, ["manitara", "mo-murray"])
+def test_without_refunds_it_adds_up_the_residuals():
+    table = results(["manitara", "mo-murray"])
     for defense in ("manitara", "mo-murray"):
         expected = row(table, "sum-residuals", "component", 0.5, defense=defense)["estimate"]
         found = row(table, "missed-rounds", "component", 0.5, defense=defense)["estimate"]
         assert found == pytest.approx(expected, abs=1e-3)
 
 
-def test_the_final_average_leaks_what_the_target_alone_has(tmp_path):
+def test_the_final_average_leaks_what_the_target_alone_has():
     table = results(
-        tmp_path,
         ["masked-shares", "function-sharing", "functional-perturbation"],
         "missed-rounds",
         trials=6000,
@@ -143,15 +143,15 @@ def test_the_final_average_leaks_what_the_target_alone_has(tmp_path):
     assert inexact["estimate"] < 1e-3
 
 
-def test_a_coalition_of_all_others_subtracts_its_own_secrets_from_the_average(tmp_path):
+def test_a_coalition_of_all_others_subtracts_its_own_secrets_from_the_average():
     tables = {"network": {"agents": 3}, "observation": {"members": ["1", "2"]}, "trials": 50}
-    table = results(tmp_path, "mo-murray", "missed-rounds", **tables)
+    table = results("mo-murray", "missed-rounds", **tables)
     assert row(table, "missed-rounds", "vector", 1e-3)["estimate"] == 1
 
 
 @pytest.mark.parametrize("digits", ["%.17g", "%.9g"])
 def test_it_works_on_a_log_of_the_targets_rows_alone(tmp_path, digits):
     campaign = recordings.save(tmp_path, *recordings.record(200), float_format=digits)
-    table = quiet_run(tmp_path / "run", campaign | {"alpha": [0.05], "adversary": RIVALS}).results
+    table = rates_of(campaign | {"alpha": [0.05], "adversary": RIVALS})
     *rivals, ours = (row(table, name, "component")["estimate"] for name in RIVALS)
     assert ours > max(rivals)

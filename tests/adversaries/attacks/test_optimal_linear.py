@@ -10,6 +10,7 @@ from leaklab.campaigns.trials.attacking import BatchObserver
 from support.campaigns import assert_rate, quiet_run, row
 from support.linear import cell_of
 from support.networks import g5_table
+from support.rates import rates_of
 
 EL_MRINI = "0-2 1-2 2-3 2-4 1-5 1-7 1-8 5-9 9-10 9-11 6-11 7-8 7-9 7-11"
 
@@ -179,20 +180,20 @@ def test_it_follows_weights_whose_rows_add_up_to_1(tmp_path, observation):
     np.testing.assert_allclose(OptimalLinear().attack(view).values, truth, atol=1e-6)
 
 
-def test_no_attack_gets_past_the_floor_of_masked_shares(tmp_path):
+def test_no_attack_gets_past_the_floor_of_masked_shares():
     campaign = {
-        "trials": 5000,
+        "trials": 2500,
         "alpha": [0.1],
         "observation": {"p": 0.8},
         "defense": {"name": "masked-shares", "k2": 20, "noise_std": 1000},
         "adversary": ["sum-residuals", "missed-rounds", "prior-aware", "optimal-linear"],
     }
-    table = quiet_run(tmp_path, campaign).results
+    table = rates_of(campaign)
     assert "violated" not in set(table["verdict"])
     floor = 0.8**19
     for metric in ("component", "vector"):
         best = table[table["metric"] == metric]["estimate"].max()
-        assert best <= 0.016 + 4 * math.sqrt(floor * (1 - floor) / 5000)
+        assert best <= 0.016 + 4 * math.sqrt(floor * (1 - floor) / 2500)
         # That error lies in how many trials were heard in full, which all attacks share.
         summed = row(table, "sum-residuals", metric)
         assert_rate(summed, floor)

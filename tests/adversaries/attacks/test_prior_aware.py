@@ -3,21 +3,22 @@ import pytest
 
 from leaklab.adversaries.attacks.residual.missed.priors import Prior
 from support import recordings
-from support.campaigns import quiet_run, row
+from support.campaigns import row
+from support.rates import rates_of
 
 # The paper's noise, U(-1, 1).
 DEFENSE = {"name": "pr-cpoa", "noise_std": 3**-0.5}
 BOTH = ["missed-rounds", "prior-aware"]
 
 
-def results(folder, **tables):
+def results(**tables):
     campaign = {"trials": 1000, "alpha": [0.01], "defense": DEFENSE, "adversary": BOTH}
-    return quiet_run(folder, campaign | tables).results
+    return rates_of(campaign | tables)
 
 
-def test_the_papers_objectives_fall_to_their_family_and_less_so_to_their_decay(tmp_path):
+def test_the_papers_objectives_fall_to_their_family_and_less_so_to_their_decay():
     priors = [{"name": "prior-aware", "prior": p, "label": p} for p in ("auto", "family", "decay")]
-    table = results(tmp_path, secrets={"kind": "paper"}, adversary=["missed-rounds", *priors])
+    table = results(secrets={"kind": "paper"}, adversary=["missed-rounds", *priors])
     plain, auto, family, decay = (
         row(table, name, "vector") for name in ("missed-rounds", "auto", "family", "decay")
     )
@@ -28,18 +29,18 @@ def test_the_papers_objectives_fall_to_their_family_and_less_so_to_their_decay(t
     assert "law of the secrets" in auto["scope_note"]
 
 
-def test_on_wide_uniform_secrets_the_prior_changes_nothing(tmp_path):
+def test_on_wide_uniform_secrets_the_prior_changes_nothing():
     defenses = ["pr-cpoa", "manitara", "masked-shares", "none"]
     tables = {"secrets": {"sizes": [3, 8]}, "network": {"agents": 6}, "alpha": [1e-6]}
-    table = results(tmp_path, defense=defenses, **tables)
+    table = results(defense=defenses, **tables)
     for defense in defenses:
         for metric in ("component", "vector"):
             plain, ours = (row(table, name, metric, defense=defense)["estimate"] for name in BOTH)
             assert ours == pytest.approx(plain, abs=3e-3)
 
 
-def test_under_loud_noise_it_keeps_both_the_prior_and_the_lucky_trials(tmp_path):
-    table = results(tmp_path, secrets={"kind": "paper"}, defense="masked-shares")
+def test_under_loud_noise_it_keeps_both_the_prior_and_the_lucky_trials():
+    table = results(secrets={"kind": "paper"}, defense="masked-shares")
     plain, ours = (row(table, name, "vector")["estimate"] for name in BOTH)
     assert ours >= plain > 0
     assert (
@@ -54,13 +55,13 @@ def test_a_prior_from_one_unlike_row_does_not_spoil_what_was_heard(tmp_path, pri
     path.write_text("agent,c0,c1,c2\n1,1,0.001,\n2,3,500,-40\n")
     adversary = {"name": "prior-aware", "prior": prior}
     tables = {"secrets": {"path": path}, "observation": {"p": 1}, "trials": 50}
-    table = results(tmp_path / "run", adversary=adversary, **tables)
+    table = results(adversary=adversary, **tables)
     assert row(table, "prior-aware", "vector")["estimate"] == 1
 
 
 def test_it_works_on_a_short_log_with_few_digits(tmp_path):
     campaign = recordings.save(tmp_path, *recordings.record(12), float_format="%.9g")
-    table = quiet_run(tmp_path / "run", campaign | {"alpha": [0.05], "adversary": BOTH}).results
+    table = rates_of(campaign | {"alpha": [0.05], "adversary": BOTH})
     plain, ours = (row(table, name, "component")["estimate"] for name in BOTH)
     assert ours == pytest.approx(plain, abs=0.05)
 

@@ -8,8 +8,9 @@ from leaklab.adversaries.attacks.residual.missed.pursuit import Pursuit
 from leaklab.adversaries.attacks.residual.missed.twins import Twins
 from leaklab.campaigns.trials.attacking import unfit_reason
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
-from support.campaigns import assert_rate, quiet_run, row
+from support.campaigns import assert_rate, row
 from support.ceilings import PR_CPOA, first_batch, planned
+from support.rates import rates_of
 
 COMPLETE = {"kind": "complete", "agents": 20}
 
@@ -30,7 +31,7 @@ def gain(errors, attack, rival):
     ("keys", "p", "size"),
     [({}, 0.8, 1), ({"k1": 3, "k2": 7}, 0.3, 3), ({"k1": 2, "k2": 8, "l_law": "binomial"}, 0.4, 2)],
 )
-def test_l_bayes_attains_the_best_rates_for_residuals(keys, p, size, tmp_path):
+def test_l_bayes_attains_the_best_rates_for_residuals(keys, p, size):
     keys = keys | {"min_share": 0.04}
     campaign = {
         "trials": 10_000,
@@ -41,7 +42,7 @@ def test_l_bayes_attains_the_best_rates_for_residuals(keys, p, size, tmp_path):
         "defense": {"name": "pr-cpoa"} | keys,
         "adversary": ["l-bayes"],
     }
-    results = quiet_run(tmp_path, campaign).results
+    results = rates_of(campaign)
     for metric, rate in PrCpoa(**keys).residual_rates(0.02, p, {size: 1}, told_l=False).items():
         assert_rate(row(results, "l-bayes", metric, 0.02), rate)
 

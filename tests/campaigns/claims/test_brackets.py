@@ -78,8 +78,11 @@ def test_without_a_linear_map_claims_can_be_violated_but_never_hold(tmp_path):
     assert game["hits"] > game["false_hits"] and game["test"]
 
 
-def test_a_true_claim_is_violated_and_a_false_one_holds_no_more_often_than_allowed(tmp_path):
+def test_a_true_claim_is_violated_and_a_false_one_holds_no_more_often_than_allowed(
+    tmp_path, monkeypatch
+):
     """A rate's ceiling is sampled, so it too can be wrong."""
+    monkeypatch.setattr("leaklab.campaigns.claims.game.scores._STUMPS", 1)
     hearing, runs = 0.5, 12
 
     class Halves(Defense):

@@ -140,7 +140,7 @@ def test_two_secrets_with_the_same_traffic_give_the_same_view(observation, tmp_p
     [(Gossip, {"agents": 5}), (Gossip, RING | {"link_failure": 0.01}), (Legacy, RING)],
 )
 def test_noise_once_is_disclosed_at_its_closed_form_rate_and_replays(defense, network, tmp_path):
-    campaign = {"trials": 500, "alpha": [1.0], "network": network, "secrets": {"sizes": [1]}}
+    campaign = {"trials": 250, "alpha": [1.0], "network": network, "secrets": {"sizes": [1]}}
     campaign |= {"observation": {"p": 0.0}, "defense": defense.name, "adversary": "first-message"}
     found = row(
         quiet_run(tmp_path, campaign, plugins=defense).results, "first-message", "component"

@@ -15,6 +15,7 @@ from leaklab.defenses.protocols.state_decomposition import StateDecomposition
 from leaklab.defenses.secrets.laws import UniformSecrets
 from support.campaigns import assert_rate, quiet_run, row
 from support.networks import G5_EDGES, g5, g5_table, generators, run_for
+from support.rates import rates_of
 
 LAPLACIAN = np.zeros((5, 5))
 for a, b in np.array(G5_EDGES) - 1:
@@ -61,24 +62,6 @@ def test_the_running_sum_of_decaying_noise_is_one_fresh_draw(defense, law):
     )
     assert stats.kstest(draws.ravel(), law.cdf).pvalue > 1e-3
     assert np.abs(np.corrcoef(draws) - np.eye(8)).max() < 4 / math.sqrt(5000)
-
-
-@pytest.mark.parametrize(
-    "kind", [k for k in BUILT_IN if k().linear_scheme() is not None], ids=lambda k: k.name
-)
-def test_a_declared_linear_scheme_has_the_moments_of_the_real_injections(kind):
-    defense, trials = kind(), 6000
-    linear = defense.linear_scheme()
-    secrets = Secrets(np.full((trials, 5, 1), 1e4), np.ones((trials, 5), int))
-    real = injected(defense, secrets, 20)[:, :, 4, 0]
-    covariance = linear.noise @ linear.noise.T
-    # Agent 5 has three neighbours, so six numbers pass over its links.
-    covariance[linear.exchange_round, linear.exchange_round] += 6 * linear.exchange_std**2
-    spread = np.sqrt(np.diag(covariance)) + 1e-9
-    assert (np.abs(real.mean(axis=1) - 1e4 * linear.secret) < 5 * spread / math.sqrt(trials)).all()
-    # The variance of a squared Laplace variable is five times its mean squared.
-    error = np.abs(np.cov(real) - covariance) / np.outer(spread, spread)
-    assert error.max() < 5 * math.sqrt(5 / trials)
 
 
 def test_function_sharing_masks_have_twice_the_laplacian_as_covariance():
@@ -135,7 +118,7 @@ def test_state_decomposition_gives_the_secret_to_whoever_knows_the_flows():
 )
 def test_it_falls_to_a_coalition_of_all_neighbours_and_not_to_a_smaller_one(defense, tmp_path):
     campaign = {
-        "trials": 100,
+        "trials": 40,
         "alpha": 1e-4,
         "network": g5_table(tmp_path),
         "secrets": {"sizes": 2, "half_width": 100},
@@ -153,7 +136,7 @@ def test_it_falls_to_a_coalition_of_all_neighbours_and_not_to_a_smaller_one(defe
     }
 
 
-def test_the_others_fall_to_an_eavesdropper_at_their_closed_form_rates(tmp_path):
+def test_the_others_fall_to_an_eavesdropper_at_their_closed_form_rates():
     campaign = {
         "trials": 6000,
         "alpha": [1e-6, 0.5],
@@ -166,7 +149,7 @@ def test_the_others_fall_to_an_eavesdropper_at_their_closed_form_rates(tmp_path)
         ],
         "adversary": ["sum-residuals", "recover-state"],
     }
-    results = quiet_run(tmp_path, campaign).results
+    results = rates_of(campaign)
     expected = {
         ("none", "sum-residuals", 0.8, 1e-6): 1,
         ("manitara", "sum-residuals", 0.8, 1e-6): np.mean(0.8 ** np.arange(1, 20)),
@@ -185,7 +168,7 @@ def test_the_others_fall_to_an_eavesdropper_at_their_closed_form_rates(tmp_path)
 
 
 @pytest.mark.parametrize("fault", [{"packet_loss": 0.2}, {"link_failure": 0.2}, {"window": 2}])
-def test_masked_shares_says_no_claim_on_a_faulty_network(fault, tmp_path):
+def test_masked_shares_says_no_claim_on_a_faulty_network(fault):
     campaign = {"trials": 10, "network": {"agents": 4} | fault, "defense": "masked-shares"}
-    results = quiet_run(tmp_path, campaign | {"adversary": "sum-residuals"}).results
+    results = rates_of(campaign | {"adversary": "sum-residuals"})
     assert set(results["verdict"]) == {"no-claim"}

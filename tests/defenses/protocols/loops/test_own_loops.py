@@ -16,6 +16,7 @@ from leaklab.defenses.protocols.loops.random_push_sum import RandomPushSum
 from leaklab.defenses.protocols.loops.subspace import Subspace
 from support.campaigns import quiet_run, row
 from support.networks import g5, g5_table
+from support.rates import rates_of
 
 SENDERS, RECEIVERS = g5().graph.phases[0].T + 1
 CURVATURES, MINIMA = np.array([1.0, 2, 3, 2, 2]), np.arange(1.0, 6)
@@ -159,13 +160,13 @@ def on_parabolas(tmp_path):
     return {"network": g5_table(tmp_path), "secrets": {"path": tmp_path / "f.csv", "epsilon": 1e-8}}
 
 
-def test_gradients_are_replayed_exactly_where_all_neighbours_are_heard(on_parabolas, tmp_path):
+def test_gradients_are_replayed_exactly_where_all_neighbours_are_heard(on_parabolas):
     campaign = on_parabolas | {"trials": 40, "alpha": [1e-9], "adversary": "replay-gradients"}
     campaign |= {
         "defense": ["dgd", "gradient-tracking"],
         "observation": {"members": ["5"], "target": ["4", "2"]},
     }
-    results = quiet_run(tmp_path / "run", campaign).results
+    results = rates_of(campaign)
     assert results.query("metric == 'gradient'")["estimate"].tolist() == [1, 1, 0, 0]
 
 
