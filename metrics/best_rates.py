@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import special, stats
+import scipy  # It loads `stats` on first use, which spares most commands half a second.
+from scipy import special
 
 from .arrays import Floats, Ints
 from .exact_rates import insertion_known
@@ -38,17 +39,17 @@ class Residuals:
 
     def all_insertions_known(self, size: int) -> float:
         known = np.arange(self.k1)
-        chances = stats.binom.pmf(known, self.k1 - 1, self.p)
+        chances = scipy.stats.binom.pmf(known, self.k1 - 1, self.p)
         return float(chances @ ((1 + known) / self.k1) ** size)
 
     def known_refund_rounds(self) -> list[tuple[int, float]]:
         """Each number n of refund rounds with a known residual, and its probability."""
-        chances = stats.binom.pmf(np.arange(self.window + 1), self.window, self.p)
+        chances = scipy.stats.binom.pmf(np.arange(self.window + 1), self.window, self.p)
         return [(n, chance) for n, chance in enumerate(chances.tolist()) if chance > _NEGLIGIBLE]
 
     def log_catching(self, caught: Ints | int, known: int) -> Floats:
         """log H(c | L, n), with L on the last axis."""
-        return np.asarray(stats.hypergeom.logpmf(caught, self.window, self.parts, known))
+        return np.asarray(scipy.stats.hypergeom.logpmf(caught, self.window, self.parts, known))
 
     def lucky(self, windows: Floats) -> float:
         """The chance that no refund is caught, and the noise is guessed all the same."""
@@ -69,16 +70,13 @@ def told_l(
     component = insertion_known(model.p, model.k1) * (some_caught + model.lucky(windows))
     vector = 0.0
     for size, share in size_shares.items():
-        uncaught = np.arange(size + 1)[:, None]
+        uncaught, inserted = np.arange(size + 1)[:, None], share * model.all_insertions_known(size)
         guessed = windows**uncaught / special.factorial(uncaught) ** flat
         for known, chance in known_rounds:
             none_caught = np.minimum(1, np.exp(model.log_catching(0, known)))
-            given_l = (np.exp(stats.binom.logpmf(uncaught, size, none_caught)) * guessed).sum(
-                axis=0
-            )
-            vector += (
-                share * model.all_insertions_known(size) * chance * (given_l @ model.l_chances)
-            )
+            by_uncaught = np.exp(scipy.stats.binom.logpmf(uncaught, size, none_caught))
+            given_l = (by_uncaught * guessed).sum(axis=0)
+            vector += inserted * chance * (given_l @ model.l_chances)
     return _rates(component, vector)
 
 

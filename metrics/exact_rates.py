@@ -6,7 +6,8 @@ Apart from `recover_state`, each is a rate of exact recovery, so it holds at eve
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special, stats
+import scipy  # It loads `stats` on first use, which spares most commands half a second.
+from scipy import special
 
 from .arrays import Floats, Ints
 
@@ -32,7 +33,7 @@ def l_guess(p: float, k1: int, window: int) -> float:
             log_factorial[among] - log_factorial[picks] - log_factorial[among - picks]
         )
 
-    for known, chance in enumerate(stats.binom.pmf(np.arange(window + 1), window, p)):
+    for known, chance in enumerate(scipy.stats.binom.pmf(np.arange(window + 1), window, p)):
         if known > 0 and chance > 1e-18:
             caught = np.arange(1, known + 1)
             likeliest = np.minimum(window, caught * (window + 1) // known)

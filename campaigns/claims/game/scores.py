@@ -7,12 +7,13 @@ earlier ones do not predict, which is where a protocol's fresh noise stands alon
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain
 from typing import Self
 
 import numpy as np
 from scipy import linalg
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ....adversaries import View
 from ....adversaries.attacks.learned.conditioning import Joint
@@ -127,9 +128,8 @@ class Innovations:
     def _of(self, numbers: Floats) -> Floats:
         """Innovations are NaN from the first number that was not heard."""
         missing = ~np.isfinite(numbers)
-        whitened: Floats = (
-            np.where(missing, 0, numbers - self._middle) @ self._whitening[:, self._kept]
-        )
+        centred = np.where(missing, 0, numbers - self._middle)
+        whitened: Floats = centred @ self._whitening[:, self._kept]
         whitened[np.logical_or.accumulate(missing, axis=1)[:, self._kept]] = np.nan
         return whitened
 
@@ -148,14 +148,14 @@ def whiten(twins: Iterable[Twins], component: int) -> list[Innovations]:
     first = next(batches)
     raw = _Columns.choose(by_agent, first.heard[0], component, _MOST_COLUMNS)
     local = _Columns.choose(around_target, first.whole[0], component, _MOST_COLUMNS // 2)
-    tables: tuple[list[Floats], ...] = ([], [], [])
+    raws, wholes, heards = [], [], []
     for batch in chain([first], batches):
-        sources = ((raw, batch.heard), (local, batch.whole), (local, batch.heard))
-        for table, (columns, views) in zip(tables, sources, strict=True):
-            table.append(np.stack([columns.of(view) for view in views]))
-    always, whole, heard = (np.concatenate(table, axis=1) for table in tables)
-    sets = ((raw, always, always), (local, whole, heard))
-    return [Innovations(*one) for one in sets if len(one[0].places)]
+        raws.append([raw.of(view) for view in batch.heard])
+        wholes.append([local.of(view) for view in batch.whole])
+        heards.append([local.of(view) for view in batch.heard])
+    always, whole, heard = (np.concatenate(table, axis=1) for table in (raws, wholes, heards))
+    found = [Innovations(raw, always, always)] if len(raw.places) else []
+    return [*found, Innovations(local, whole, heard)] if len(local.places) else found
 
 
 def scores_from(innovations: list[Innovations], seed: int) -> list[Score]:
@@ -204,6 +204,12 @@ def _conditioned(columns: _Columns, whole: Floats) -> Callable[[View], Floats]:
     return score
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes longer than scoring a batch. scikit-learn's must be loaded by now."""
+    return ThreadpoolController()
+
+
 def _boosted(innovations: list[Innovations], seed: int) -> Callable[[View], Floats]:
     """For noise of any law."""
     from sklearn.ensemble import HistGradientBoostingClassifier
@@ -218,12 +224,12 @@ def _boosted(innovations: list[Innovations], seed: int) -> Callable[[View], Floa
     stumps = HistGradientBoostingClassifier(
         learning_rate=0.2, max_iter=_STUMPS, max_depth=1, early_stopping=False, random_state=seed
     )
-    with threadpool_limits(1):
+    with _thread_pools().limit(limits=1):
         stumps.fit(examples[:, ever_heard], np.arange(2).repeat(len(examples) // 2))
 
     def score(view: View) -> Floats:
         numbers = side_by_side(one.of(view) for one in innovations)[:, ever_heard]
-        with threadpool_limits(1):
+        with _thread_pools().limit(limits=1):
             return np.asarray(stumps.decision_function(numbers))
 
     return score
