@@ -45,7 +45,8 @@ class Defense(BaseModel):
     def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats | None:
         """Run the protocol, and return each agent's answer: (trials, agents, components).
 
-        Put every message on `wire`, and draw all randomness from `rng`.
+        Put every message on `wire`, end each round with `wire.next_round()`, and draw all
+        randomness from `rng`. Only a defense that is not `exact` may return nothing.
         """
         raise NotImplementedError
 
@@ -74,9 +75,8 @@ class Defense(BaseModel):
         return int(getattr(self, "rounds", 20))
 
     def says_how_long_to_listen(self) -> bool:
-        return (
-            hasattr(self, "rounds") or type(self).listening_rounds is not Defense.listening_rounds
-        )
+        overridden = type(self).listening_rounds is not Defense.listening_rounds
+        return overridden or hasattr(self, "rounds")
 
     def scheme(self) -> Scheme:
         """What the defense's description tells an adversary."""

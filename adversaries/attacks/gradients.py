@@ -31,9 +31,8 @@ class Channel:
         if not sent or sent[0].values.shape[2] != 1:
             return None
         values = np.stack([one.values[..., 0] for one in sent], axis=1)
-        weights = (
-            values * np.nan if view.mixing is None else view.mixing[:, [one.round for one in sent]]
-        )
+        rounds = [one.round for one in sent]
+        weights = values * np.nan if view.mixing is None else view.mixing[:, rounds]
         mixed = np.where(weights == 0, 0, weights * values).sum(axis=2)
         return cls(values[np.arange(view.trials), :, view.targets], mixed)
 
@@ -94,13 +93,11 @@ class FitParabola(ReplayGradients):
         start, decay = float(np.clip(0, *view.public.interval)), view.public.parameters["q"]
         assert isinstance(decay, float)
         # Past a curvature of 1 / (2 step) the target's own iteration would not be stable.
-        curvature, reach, rows = (
-            np.full(view.trials, 0.25 / step),
-            0.25 / step,
-            np.arange(view.trials),
-        )
+        steepest, rows = 0.5 / step, np.arange(view.trials)
+        reach = steepest / 2
+        curvature = np.full(view.trials, reach)
         for _ in range(_REFINEMENTS):
-            tried = np.clip(curvature[:, None] + reach * np.linspace(-1, 1, _GRID), 0, 0.5 / step)
+            tried = np.clip(curvature[:, None] + reach * np.linspace(-1, 1, _GRID), 0, steepest)
             first_slopes, noise = _least_noise(x, y, tried, step, decay, start)
             best = noise.argmin(axis=1)
             curvature, first_slope = tried[rows, best], first_slopes[rows, best]
@@ -119,9 +116,8 @@ def _least_noise(
     """
     # The leading axis holds the fixed part, and the part that grows with the first slope.
     fixed = np.array([1.0, 0]).reshape(2, 1, 1)
-    state, tracker = (
-        np.broadcast_to(part, (2, *curvatures.shape)) for part in (start * fixed, 1 - fixed)
-    )
+    state = np.broadcast_to(start * fixed, (2, *curvatures.shape))
+    tracker = np.broadcast_to(1 - fixed, state.shape)
     noises = []
     for now in range(x.own.shape[1]):
         for channel, held in ((x, state), (y, tracker)):

@@ -25,9 +25,9 @@ class ObservedBatch:
     heard: Bools
 
     def view_for(self, adversary: Adversary) -> View:
-        return (
-            reveal_links(self.view, self.batch.transcript) if adversary.knows_links else self.view
-        )
+        if adversary.knows_links:
+            return reveal_links(self.view, self.batch.transcript)
+        return self.view
 
 
 def learns(adversary: Adversary) -> bool:
@@ -70,10 +70,9 @@ class BatchObserver:
 
     def training(self, fold: int, number: int, all_links: bool = False) -> ObservedBatch | None:
         request = self.request((TRAINING, fold, number))
+        request = replace(request, traffic=self.traffic or all_links)
         with blamed_on(self.cell.defense):
-            batch = self.cell.source.training(
-                fold, replace(request, traffic=self.traffic or all_links)
-            )
+            batch = self.cell.source.training(fold, request)
         return None if batch is None else self.observe(batch, request.seeds, all_links=all_links)
 
     def observe(
@@ -110,9 +109,10 @@ class _Rehearsal:
 
     def trials(self, count: int, all_links: bool = False) -> Iterator[tuple[View, Truth]]:
         """Each call goes on from the last, so a second one gives trials to validate on."""
-        while count > 0 and (
-            observed := self._observer.training(self._fold, self._batches, all_links)
-        ):
+        while count > 0:
+            observed = self._observer.training(self._fold, self._batches, all_links)
+            if observed is None:
+                return
             self._batches += 1
             count -= observed.view.trials
             yield observed.view_for(self._adversary), observed.batch.truth
@@ -129,13 +129,14 @@ class TrainedAttack:
         with blamed_on(adversary):
             for fold, copy in enumerate(self._copies):
                 copy.fit(_Rehearsal(observer, adversary, fold))
-            self.handicap = str(next(filter(None, (c.handicap() for c in self._copies)), ""))
+            handicaps = (copy.handicap() for copy in self._copies)
+            self.handicap = str(next(filter(None, handicaps), ""))
 
     def attack(self, observed: ObservedBatch) -> Estimate:
         view = observed.view_for(self.adversary)
         with blamed_on(self.adversary):
             first, *others = (_checked(copy.attack(view), view) for copy in self._copies)
-        return _merged(first, others[0], observed.batch.folds == 1) if others else first
+            return _merged(first, others[0], observed.batch.folds == 1) if others else first
 
     def explain(self, observed: ObservedBatch, trial: int, component: int) -> list[str]:
         copy = self._copies[observed.batch.folds[trial] % len(self._copies)]
@@ -147,7 +148,8 @@ def _merged(first: Estimate, second: Estimate, takes_second: Bools) -> Estimate:
     """Each trial's answer from the copy that was trained for its fold."""
     parts = {name: np.array(part) for name, part in vars(first).items() if part is not None}
     for name, part in parts.items():
-        other = getattr(second, name)
+        if (other := getattr(second, name)) is None:
+            raise ValueError(f"it gives Estimate.{name} after one training, and not after another")
         parts[name] = part.astype(np.result_type(part, other))
         parts[name][takes_second] = other[takes_second]
     return Estimate(**parts)

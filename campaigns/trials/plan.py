@@ -48,9 +48,7 @@ class Cell:
     def setting(self) -> Setting:
         setting = self.source.setting(self.observation)
         if isinstance(self.source, Simulated) and isinstance(law := self.source.law, FixedSecrets):
-            return replace(
-                setting, table=law.values.copy(), interval=None if law.basis else law.interval
-            )
+            return replace(setting, table=law.values.copy(), interval=self.source.interval)
         return setting
 
     def bears_on(self, metric: Metric) -> bool:
@@ -70,12 +68,9 @@ class Cell:
 
         A gradient method ignores an objective's constant term, so there the derivative moves.
         """
-        if (
-            self.public.interval
-            and self.source.width > 1
-            and self.source.outline(self.defense).uses_gradients
-        ):
-            return 1, (self.public.interval[1] - self.public.interval[0]) / 2
+        if self.public.interval and self.public.uses_gradients and self.source.width > 1:
+            lower, upper = self.public.interval
+            return 1, (upper - lower) / 2
         return 0, 1.0
 
     @cached_property

@@ -26,7 +26,7 @@ from ...defenses.secrets.laws import (
 from ...defenses.simulation import simulate, transcribe
 from ...metrics.arrays import Ints
 from .seeds import OUTLINE, Seeds, Stream
-from .source import Batch, Request, Source
+from .source import Batch, Request, Source, identity_of
 
 
 class Simulated(Source):
@@ -42,12 +42,8 @@ class Simulated(Source):
         notes: tuple[str, ...] = (),
     ) -> None:
         self.network, self.law, self.candidates = network, law, candidates
-        self.names, self.width, self.members, self.notes = (
-            network.graph.names,
-            law.width,
-            members,
-            notes,
-        )
+        self.names, self.width = network.graph.names, law.width
+        self.members, self.notes = members, notes
         self.folds = 2 if isinstance(law, FixedSecrets) else 1
         self.interval = None if law.basis else law.interval
         self._secrets_phrase = secrets_phrase
@@ -59,12 +55,13 @@ class Simulated(Source):
     @cached_property
     def premises(self) -> Setting:
         law = self.law
-        everyone = law.size_shares()
-        fixed = isinstance(law, FixedSecrets) and shares_of(law.sizes[self.candidates])
+        everyone = among_targets = law.size_shares()
+        if isinstance(law, FixedSecrets):
+            among_targets = shares_of(law.sizes[self.candidates])
         return Setting(
             p=None,
             size_shares=everyone,
-            target_size_shares=fixed or everyone,
+            target_size_shares=among_targets,
             half_width=law.half_width if isinstance(law, UniformSecrets) else None,
             least_weight=self.network.least_weight,
             late_packets=self.network.faults.hold_mass,
@@ -89,20 +86,24 @@ class Simulated(Source):
         )
 
     def outline(self, defense: Defense) -> Outline:
-        key = f"{type(defense).__qualname__} {defense.name} {defense!r}"
-        if key not in self._outlines:
-            if not defense.has_own_loop() and defense.says_how_long_to_listen():
-                return super().outline(defense)
-            # The number of trials must not be mistaken for that of agents or links.
-            trials = min({2, 3, 5} - {self.network.agents, self.network.links_per_round})
-            secrets = self.draw(trials, Seeds(0, (OUTLINE,)))
-            found = outline(defense, secrets, self.network)
-            if self.members is not None and defense.has_own_loop():
-                with suppress(NoMap):
-                    if self.flow(defense, found.rounds, record_draws=False).mistakes_owners():
-                        found = replace(found, unowned_draws=True, mistaken_owners=True)
-            self._outlines[key] = found
+        if not defense.has_own_loop() and defense.says_how_long_to_listen():
+            return super().outline(defense)
+        if (key := identity_of(defense)) not in self._outlines:
+            self._outlines[key] = self._outline_from_a_run(defense)
         return self._outlines[key]
+
+    def _outline_from_a_run(self, defense: Defense) -> Outline:
+        secrets = self.draw(self.unmistakable_trials(2), Seeds(0, (OUTLINE,)))
+        found = outline(defense, secrets, self.network)
+        if self.members is not None and defense.has_own_loop():
+            with suppress(NoMap):
+                if self.flow(defense, found.rounds, record_draws=False).mistakes_owners():
+                    return replace(found, unowned_draws=True, mistaken_owners=True)
+        return found
+
+    def unmistakable_trials(self, least: int) -> int:
+        """A number of trials that cannot be taken for that of agents or links."""
+        return min({least, least + 1, least + 2} - {len(self.names), self.network.links_per_round})
 
     def flow(self, defense: Defense, rounds: int, record_draws: bool) -> Flow:
         """Of a defense's own loop. Raises NoMap."""
@@ -116,9 +117,8 @@ class Simulated(Source):
         return self.simulate(self.draw(request.count, request.seeds), request)
 
     def training(self, fold: int, request: Request) -> Batch:
-        return self.simulate(
-            self.draw(request.count, request.seeds, self._law_without(fold)), request
-        )
+        secrets = self.draw(request.count, request.seeds, self._law_without(fold))
+        return self.simulate(secrets, request)
 
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
         sample = self._law_without(fold).draw(count, 1, rng)
@@ -137,17 +137,13 @@ class Simulated(Source):
 
     def simulate(self, secrets: Secrets, request: Request, targets: Ints | None = None) -> Batch:
         """One trial for each row of `secrets`. Targets are drawn unless they are given."""
-        defense, public, seeds, count = (
-            request.defense,
-            request.public,
-            request.seeds,
-            request.count,
-        )
+        defense, public, seeds = request.defense, request.public, request.seeds
+        network, count = self.network, request.count
         if targets is None:
             targets = seeds(Stream.TARGETS).choice(self.candidates, count)
         rng, link_rng = seeds(Stream.DEFENSE), seeds(Stream.LINKS)
         if public.own_loop:
-            schedule = self.network.rounds(count, link_rng)
+            schedule = network.rounds(count, link_rng)
             outlined = self.outline(defense)
             record_draws = self.members is not None and not outlined.mistaken_owners
             played = play(defense, secrets, schedule, rng, record_draws)
@@ -155,14 +151,7 @@ class Simulated(Source):
             transcript = transcribe(played, secrets, targets, public, to_the_end)
         else:
             transcript = simulate(
-                defense,
-                secrets,
-                self.network,
-                targets,
-                rng,
-                link_rng,
-                request.traffic,
-                public.rounds,
+                defense, secrets, network, targets, rng, link_rng, request.traffic, public.rounds
             )
         chosen = (np.arange(count), targets)
         return Batch(

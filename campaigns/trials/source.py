@@ -38,6 +38,12 @@ class Request:
     traffic: bool = False
 
 
+def identity_of(defense: Defense) -> str:
+    """Its class and all of its keys, even those that its own repr leaves out."""
+    keys = {key: getattr(defense, key) for key in type(defense).model_fields}
+    return f"{type(defense).__qualname__} {defense.name} {keys!r}"
+
+
 class Source(ABC):
     """Trials to score, and other trials to train on.
 
@@ -134,13 +140,15 @@ class Source(ABC):
 
     def _reading(self, defense: Defense, rounds: int) -> Reading:
         """Cells that differ only in their observation share it."""
-        key = f"{type(defense).__qualname__} {defense.name} {defense!r} {rounds}"
+        key = identity_of(defense), rounds
         if key not in self._readings:
-            sizes = len(self.names), self.width, rounds
-            curious, network = self.members is not None, self.premises.network
-            self._readings[key] = read_defense(defense, network, *sizes, curious, self.interval)
+            network, agents = self.premises.network, len(self.names)
+            curious = self.members is not None
+            self._readings[key] = read_defense(
+                defense, network, agents, self.width, rounds, curious, self.interval
+            )
         return self._readings[key]
 
     @cached_property
-    def _readings(self) -> dict[str, Reading]:
+    def _readings(self) -> dict[tuple[str, int], Reading]:
         return {}

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from .. import limits
 from ..base import Defense
-from ..injection import Injection, Injections
+from ..injection import Injection
 from ..network import Network
 from ..public.linear_map import InjectionMap, LinearMap, LinearScheme, NoMap
 from ..secrets.laws import Secrets
@@ -45,10 +45,7 @@ class Injecting:
         amounts = np.zeros((trials, self.rounds + self.rest, agents, width))
         exchanges = {}
         for now, one in enumerate(self._injections(secrets, rng)):
-            if np.shape(one.amounts) != values.shape:
-                raise ValueError(f"an injection has the shape {np.shape(one.amounts)}")
-            added = one.amounts if one.where is None else np.where(one.where, one.amounts, 0)
-            amounts[:, min(now, self.rounds)] += added
+            amounts[:, min(now, self.rounds)] += one.amounts
             if one.exchange is not None and now < self.rounds:
                 exchanges[now, EXCHANGED] = one.exchange(values.shape)
         places = [*((now, INJECTED) for now in range(amounts.shape[1])), *exchanges]
@@ -58,7 +55,7 @@ class Injecting:
     def _injections(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
         if type(self.defense).start is not Defense.start:
             return islice(self._residuals(secrets, rng), self.rounds)
-        each = _round_by_round(self.defense.injections(secrets, rng))
+        each = plain_injections(self.defense, secrets, rng)
         return islice(each, limits.ROUNDS if self.rest else self.rounds)
 
     def _residuals(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
@@ -79,10 +76,23 @@ class Injecting:
             before = step.received.copy()
 
 
-def _round_by_round(injections: Injections) -> Iterator[Injection]:
-    for given in injections:
-        one = given if isinstance(given, Injection) else Injection(given)
-        yield from one.round_by_round() if one.spread else [one]
+def plain_injections(
+    defense: Defense, secrets: Secrets, rng: np.random.Generator
+) -> Iterator[Injection]:
+    """One for each round, whose `amounts` are just what goes in."""
+    given = defense.injections(secrets, rng)
+    wrapped = (one if isinstance(one, Injection) else Injection(one) for one in given)
+    rounds = (one.round_by_round() if one.spread else [one] for one in wrapped)
+    for now, one in enumerate(chain.from_iterable(rounds)):
+        amounts = np.asarray(one.amounts, np.float64)
+        if amounts.shape != secrets.values.shape:
+            raise ValueError(
+                f"the injection of round {now + 1} has shape {amounts.shape}, "
+                f"but (trials, agents, components) is {secrets.values.shape}"
+            )
+        if one.where is not None:
+            amounts = np.where(one.where, amounts, 0)
+        yield Injection(amounts, exchange=one.exchange)
 
 
 def read_injections(

@@ -85,7 +85,8 @@ class MoMurray(DecayingDefense):
         if network is None or needs_plain_edges(network) or network.agents > _MOST_AGENTS:
             return
         weights = network.matrix().toarray()
-        if setting.members != 1 or setting.all_links or not np.allclose(weights, weights.T):
+        one_curious_agent = setting.members == 1 and not setting.all_links
+        if not one_curious_agent or not np.allclose(weights, weights.T):
             return
         variances = limit_variances(weights, setting.curious[0], self.phi)
         if variances is None:

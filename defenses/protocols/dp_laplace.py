@@ -13,6 +13,17 @@ from ..public import Knowledge
 from .decaying import Decay, DecayingDefense, DecayingNoise
 
 
+def nozari_claim(epsilon: float) -> Claim:
+    """For a change of 1 in a secret's first component, against any adversary."""
+    return Claim(
+        epsilon,
+        grants=(Knowledge.LINKS,),
+        quantity="epsilon",
+        sensitivity=1.0,
+        source="its claim (after Nozari, Tallapragada and Cortes)",
+    )
+
+
 class DpLaplace(DecayingDefense):
     """After Nozari, Tallapragada and Cortes (2017): Laplace noise that is not all taken back.
 
@@ -46,14 +57,7 @@ class DpLaplace(DecayingDefense):
         return delta * self.q / (self.c * (self.q - abs(self.s - 1)))
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
-        source = "its claim (after Nozari, Tallapragada and Cortes)"
-        yield Claim(
-            self.epsilon(),
-            grants=(Knowledge.LINKS,),
-            quantity="epsilon",
-            sensitivity=1.0,
-            source=source,
-        )
+        yield nozari_claim(self.epsilon())
 
     def remark(self) -> str:
         return (

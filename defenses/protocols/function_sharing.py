@@ -14,6 +14,8 @@ from ..public import LinearScheme, Scheme
 from ..secrets.laws import Secrets
 from .links import honest_laplacian, needs_plain_edges
 
+_MOST_AGENTS = 2000
+
 
 class FunctionSharing(Defense):
     """After Gupta, Gade, Chopra and Vaidya (2020): normal masks traded over private links."""
@@ -43,11 +45,13 @@ class FunctionSharing(Defense):
         so leaves a normal secret at least this squared error.
         """
         network, spread = setting.network, setting.secret_std
-        if network is None or spread is None or needs_plain_edges(network) or network.agents > 2000:
+        if network is None or needs_plain_edges(network) or network.agents > _MOST_AGENTS:
+            return
+        if spread is None or len(setting.size_shares) > 1:
             return
         laplacian, honest = honest_laplacian(network, setting.curious)
         connectivity = np.linalg.eigvalsh(laplacian)[min(1, len(honest) - 1)]
-        if connectivity > 1e-9 and len(setting.size_shares) == 1:
+        if connectivity > 1e-9:
             information = 1 / (2 * self.noise_std**2 * connectivity)
             error = (1 - 1 / len(honest)) * spread**2 / (1 + spread**2 * information)
             source = "what its KL bound implies (after Gupta et al.)"

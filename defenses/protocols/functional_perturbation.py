@@ -11,8 +11,9 @@ from scipy import special
 from ..base import Defense, Rounds, Scale
 from ..claim import Claim, Setting
 from ..injection import Injections
-from ..public import Knowledge, LinearScheme, Scheme
+from ..public import LinearScheme, Scheme
 from ..secrets.laws import Secrets
+from .dp_laplace import nozari_claim
 
 
 class FunctionalPerturbation(Defense):
@@ -58,14 +59,7 @@ class FunctionalPerturbation(Defense):
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
         # A change of 1 in the first coefficient has norm 1.
-        source = "its claim (after Nozari, Tallapragada and Cortes)"
-        yield Claim(
-            self.epsilon(),
-            grants=(Knowledge.LINKS,),
-            quantity="epsilon",
-            sensitivity=1.0,
-            source=source,
-        )
+        yield nozari_claim(self.epsilon())
 
     def remark(self) -> str:
         return (

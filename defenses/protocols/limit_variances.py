@@ -23,10 +23,11 @@ def limit_variances(weights: Floats, curious: int, phi: float) -> Floats | None:
     else:
         return None
     # An agent's messages add up to a combination of the secrets that no noise hides.
-    basis = (identity - mixing)[:, unheard.diagonal() == 1]
+    far = unheard.diagonal() == 1
+    basis = (identity - mixing)[:, far]
     variances = np.zeros(len(weights))
     if basis.size:
-        limit = information[np.ix_(*[unheard.diagonal() == 1] * 2)]
+        limit = information[np.ix_(far, far)]
         if np.linalg.cond(limit) > 1e8:
             return None
         variances[others] = (basis * np.linalg.solve(limit, basis.T).T).sum(axis=1)

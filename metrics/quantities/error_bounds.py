@@ -29,8 +29,9 @@ def squared_error_upper(
 
 
 def information_from_squared_error(prior_entropy: float, upper: float) -> float:
-    """A lower bound on mutual information: no error of variance `upper` has more entropy than a
-    normal one. `prior_entropy` is the secret's differential entropy.
+    """A lower bound on mutual information. `prior_entropy` is the secret's differential entropy.
+
+    No error of variance `upper` has more entropy than a normal one.
     """
     if upper <= 0:
         return math.inf

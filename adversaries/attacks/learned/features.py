@@ -8,6 +8,7 @@ import numpy as np
 from ....metrics.arrays import Floats
 from ...view import View
 from ..final_average import honest_sum
+from ..residual.sum_residuals import last_total
 
 # Later rounds enter through the summaries alone, which bounds the cost of a long run.
 SINGLE_ROUNDS = 24
@@ -44,13 +45,12 @@ class Features:
         # A recording need not give the average.
         total_secret, average = np.nan_to_num([honest_sum(view), view.average])
 
+        at_first = np.einsum("trc,tr->tc", seen, unbroken.astype(np.float64))
+        for_all_rounds = known.shape[1] / np.maximum(known.sum(axis=1, keepdims=True), 1)
         terms = {
             "the sum of the known residuals": total,
-            "the sum of the residuals before the first unknown one": np.einsum(
-                "trc,tr->tc", seen, unbroken.astype(np.float64)
-            ),
-            "the mean known residual times the number of rounds": total
-            * (known.shape[1] / np.maximum(known.sum(axis=1, keepdims=True), 1)),
+            "the sum of the residuals before the first unknown one": at_first,
+            "the mean known residual times the number of rounds": total * for_all_rounds,
             "the lower median, by size, of the nonzero residuals": _median_nonzero(seen),
             "the first nonzero message, if its residual is unknown": first_value * ~first_known,
             "the growth of the message in missed rounds": growth.sum(axis=1),
@@ -60,12 +60,11 @@ class Features:
         }
         counted = known
         if view.totals is not None:
-            rounds = np.arange(known.shape[1])
-            latest = (~np.isnan(view.totals[..., 0]) * rounds).max(axis=1)
-            since = rounds > latest[:, None]
-            terms["the total injected, from running sums"] = np.nan_to_num(
-                view.totals[np.arange(view.trials), latest]
-            ) + np.einsum("trc,tr->tc", seen, since)
+            latest = last_total(view).clip(min=0)
+            since = np.arange(known.shape[1]) > latest[:, None]
+            until = np.nan_to_num(view.totals[np.arange(view.trials), latest])
+            after = np.einsum("trc,tr->tc", seen, since)
+            terms["the total injected, from running sums"] = until + after
             counted = known | ~since
         if view.pooled is not None and view.pooled.exchanged is not None:
             exchanged = view.pooled.exchanged[np.arange(view.trials), view.targets]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from .readings import name_of, places_by_component
 _FEWEST_EXAMPLES = 3
 _ALL_TARGETS = -1
 _TERMS_SHOWN = 40
+
+
+class Fitted(NamedTuple):
+    joint: Joint
+    rule: Rule
 
 
 @dataclass(eq=False)
@@ -117,12 +123,12 @@ class Predictor:
             lines.append(f"Add {len(rest)} smaller terms, {rest.sum():.12g} in all.")
         return [*lines, f"That makes {rule.apply(held)[output]:.12g}."]
 
-    def best_rules(self, targets: Ints) -> Iterator[tuple[Joint, Rule] | None]:
+    def best_rules(self, targets: Ints) -> Iterator[Fitted | None]:
         """Each target's fit, and its rule where everything is heard."""
         for key, owner in dict.fromkeys(map(self._address, targets.tolist())):
             if key in self.fits:
                 joint, _ = self.fits[key]
-                yield joint, joint.rule(owner, np.arange(joint.columns))
+                yield Fitted(joint, joint.rule(owner, np.arange(joint.columns)))
             else:
                 yield None
 

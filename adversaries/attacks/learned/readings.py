@@ -104,8 +104,10 @@ def name_of(layout: Layout, place: int) -> str:
     for (now, channel), (messages, length) in layout.items():
         if place < messages * length:
             message, entry = divmod(place, length)
-            which = f"message {message + 1} of " * (messages > 1)
-            when = f" in round {now + 1}" * (not channel.endswith(")"))
-            return f"entry {entry + 1} of " * (length > 1) + f"{which}{channel}{when}"
+            # What was told and never sent has its name in brackets, and no round.
+            name = channel if channel.endswith(")") else f"{channel} in round {now + 1}"
+            if messages > 1:
+                name = f"message {message + 1} of {name}"
+            return f"entry {entry + 1} of {name}" if length > 1 else name
         place -= messages * length
     raise IndexError(place)

@@ -1,6 +1,7 @@
 """An attack on any protocol or log: it needs no model, only other trials."""
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -96,17 +97,17 @@ def _predictors(public: Public, width: int, whole: bool) -> list[Predictor]:
     heard = _COLUMNS_EACH if changing else _COLUMNS
     # Where links are random, only the first rounds are linear in the raw numbers.
     raw = min(_COLUMNS, max(_COLUMNS_EACH, 2 * public.agents)) if public.random_links else _COLUMNS
+    local = partial(Predictor, around_target, by_target=False)
+    everywhere = partial(Predictor, by_agent, by_target=True)
     chosen = [
-        Predictor(
-            around_target, by_target=False, whole=False, most_columns=heard, most_heard=heard
-        ),
-        Predictor(by_agent, by_target=True, whole=False, most_columns=raw, most_heard=heard),
+        local(whole=False, most_columns=heard, most_heard=heard),
+        everywhere(whole=False, most_columns=raw, most_heard=heard),
     ]
     if whole:
         most = int(np.clip(4 * width, 32, _COLUMNS_WHOLE)) if changing else _COLUMNS_WHOLE
-        chosen.append(Predictor(around_target, False, True, most, most))
+        chosen.append(local(whole=True, most_columns=most, most_heard=most))
         if not (changing and public.has_residuals):
-            chosen.append(Predictor(by_agent, True, True, _COLUMNS_WHOLE, most))
+            chosen.append(everywhere(whole=True, most_columns=_COLUMNS_WHOLE, most_heard=most))
     return chosen
 
 
@@ -123,10 +124,12 @@ def _handicap(
     shortfall = 1.0
     for predictor in predictors:
         rules = list(predictor.best_rules(np.unique(targets)))
-        exact = all(one and one[1].variance <= _EXACT**2 * spread for one in rules)
+        exact = all(one and one.rule.variance <= _EXACT**2 * spread for one in rules)
         if exact and not hearing_changes(public):
             return None
-        for one in () if predictor.whole else rules:
+        if predictor.whole:
+            continue
+        for one in rules:
             if one is None:
                 shortfall = max(shortfall, 10)
                 continue

@@ -99,7 +99,8 @@ def solve_scheme(
     noise = (scheme.noise.T @ by_round).reshape(scheme.noise.shape[1] * agents, count)
     noise = np.concatenate([scheme.exchange_std * sums.traded, noise])
     found = best_weights(Equations(secrets, noise), wanted, scale, precision)
-    return replace(found, weights=found.weights @ sums.from_held.T)[np.arange(len(wanted))[:, None]]
+    on_held = replace(found, weights=found.weights @ sums.from_held.T)
+    return on_held[np.arange(len(wanted))[:, None]]
 
 
 def solve_block(
@@ -116,12 +117,8 @@ def solve_block(
     secrets = rows[: agents * span] + np.kron(sums.on_secrets, each)
     noise = np.concatenate([exchange_std * np.kron(sums.traded, each), rows[agents * span :]])
     places = np.arange(len(wanted) * span).reshape(-1, span)
-    found = best_weights(
-        Equations(secrets, noise),
-        (wanted[:, None] * span + np.arange(span)).ravel(),
-        scale,
-        precision,
-    )
+    components = (wanted[:, None] * span + np.arange(span)).ravel()
+    found = best_weights(Equations(secrets, noise), components, scale, precision)
     on_numbers = np.concatenate([sums.from_held, -on_injections])
     weights = on_numbers @ found.weights.reshape(places.size, count, span)
     return replace(found, weights=weights.reshape(places.size, -1))[places]

@@ -75,10 +75,15 @@ class PushSumSolver:
         if not self._repeats and self._general is None:
             yield self._each_on_its_own(trials, audible, held, scales)
             return
-        apart = view.targets[trials] * (not self._shared) if self._repeats else trials
+        # What else must be equal for trials to share a solve.
+        apart = view.targets[trials] if self._repeats else trials
+        if self._shared:
+            apart = np.zeros_like(apart)
         for key, rows in alike_trials(heard, apart, scales):
-            alike = trials[rows], audible[rows[0]], held[rows], scales[rows[0]]
-            yield from self._from_network(*alike, key if self._repeats else None)
+            first, reusable = rows[0], key if self._repeats else None
+            yield from self._from_network(
+                trials[rows], audible[first], held[rows], scales[first], reusable
+            )
 
     def _is_solvable(self, messages: Ints) -> Bools:
         public, count = self._view.public, messages.astype(np.float64)
@@ -107,23 +112,18 @@ class PushSumSolver:
         view, scheme, (links, starts) = self._view, self._scheme, self._links
         # The same noise, from draws that each begin a round later than the last.
         staggered = np.linalg.qr(scheme.noise.T, mode="r")
+        shares = np.vstack([scheme.secret, staggered])
         kernel = partial(
             solve_push_sum,
             wiring_of(links, view.public.keeps_the_sum),
             starts[trials],
             audible,
             self._honest,
-            (
-                np.vstack([scheme.secret, staggered]),
-                float(scheme.exchange_std),
-                scheme.exchange_round,
-            ),
+            (shares, float(scheme.exchange_std), scheme.exchange_round),
             len(self._secret_sums) > 0,
         )
-        shape, noise = (
-            (held.shape[1], view.public.agents),
-            np.append(scheme.noise, scheme.exchange_std),
-        )
+        shape = held.shape[1], view.public.agents
+        noise = np.append(scheme.noise, scheme.exchange_std)
         solution = solve_each(kernel, shape, noise, view.targets[trials], scales, view.precision)
         components, names = np.arange(view.width)[:, None], partial(self._names, audible[0])
         return Combination(trials, components, solution, held, names)
@@ -177,8 +177,11 @@ class PushSumSolver:
         agent, agents = (0, 1) if self._general is None else (target, view.public.agents)
         sums = partial(own_sums, self._scheme, by_round, agent, agents)
         scale = scales_of(held[None])[0]
-        one = np.array([trial]), sums, held[None], np.array([agent]), np.array([0]), scale
-        for found in self._combine(*one, lambda _: names, None):
+        trials, wanted, places = np.array([trial]), np.array([agent]), np.array([0])
+        combinations = self._combine(
+            trials, sums, held[None], wanted, places, scale, lambda _: names, key=None
+        )
+        for found in combinations:
             yield replace(found, complete=False)
 
     def _combine(
@@ -207,9 +210,8 @@ class PushSumSolver:
             solution = self._solved.get(key and (key, block), partial(solve, block))
             own = held[..., block.components.T].reshape(len(trials), -1, len(block.components))
             offsets = block.offsets[:, : view.public.rounds * view.public.agents * block.span].T
-            own = np.concatenate(
-                [own, np.broadcast_to(offsets, (len(own), *offsets.shape))], axis=1
-            )
+            constants = np.broadcast_to(offsets, (len(own), *offsets.shape))
+            own = np.concatenate([own, constants], axis=1)
             named = partial(_block_names, names, block.span, view.public)
             yield Combination(trials, block.components, solution[places], own, named)
 

@@ -131,16 +131,16 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
         row[:, places] = _cleaned(row[:, places])
         places = places[row[0, places] != 0]
         if not len(candidates := places[places < columns]):
-            rest += [row] * (len(places) > 0)
+            if len(places):
+                rest.append(row)
             continue
         pivot = candidates[np.abs(row[0, candidates]).argmax()]
         decided(row[:, [pivot]])
         row[:, places] = _shaken(row[:, places], rng)
         row[:, places] /= row[:, [pivot]]
         earlier = np.flatnonzero(_nonzero(basis[:, : len(pivots), pivot]))[:, None]
-        basis[:, earlier, places] -= _shaken(basis[:, earlier, pivot], rng) * _shaken(
-            row[:, None, places], rng
-        )
+        multiples = _shaken(basis[:, earlier, pivot], rng)
+        basis[:, earlier, places] -= multiples * _shaken(row[:, None, places], rng)
         basis[:, earlier, pivot] *= 0
         basis[:, len(pivots)] = row
         pivots.append(pivot)

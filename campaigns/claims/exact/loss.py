@@ -167,10 +167,7 @@ class _Accounting:
     def _view(self, all_links: bool) -> View:
         """Of ordinary trials, with the targets in turn."""
         cell, source = self._cell, self._source
-        least = len(self._targets) + _EXAMPLES
-        # The number of trials must not be mistaken for that of agents or links.
-        taken = {self._public.agents, source.network.links_per_round}
-        count = min({least, least + 1, least + 2} - taken)
+        count = source.unmistakable_trials(len(self._targets) + _EXAMPLES)
         request = Request(cell.defense, cell.public, 0, count, self._seeds, traffic=True)
         with blamed_on(cell.defense):
             secrets = source.draw(count, self._seeds)

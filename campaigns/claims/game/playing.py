@@ -106,9 +106,8 @@ class Game(Measurement):
             for sign in (1, -1):
                 against, favoured = np.sort(sign * by_world[::sign], axis=1)
                 thresholds = _thresholds(against, favoured)
-                shown = self._shown(
-                    _above(favoured, thresholds), _above(against, thresholds), pairs
-                )
+                hits, false_hits = _above(favoured, thresholds), _above(against, thresholds)
+                shown = self._shown(hits, false_hits, pairs)
                 others = np.quantile([against, favoured], np.linspace(0, 1, _CURVE_POINTS - 1)[1:])
                 event = _Event(score, sign, float(thresholds[shown.argmax()]), others)
                 events.append((shown.max(), event))

@@ -6,7 +6,7 @@ That shows where the secret enters, and noise counts against it only there.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,13 @@ _FEWEST_VALUES = 12
 # In units of a number's rounding: the least noise that is examined, and the least effect.
 _NOISE, _EFFECT = 1e5, 10
 _NUDGE, _SHRUNK = 1e-6, 0.25
+# A round, a message and an entry.
 _Place = tuple[int, int, int]
+
+
+class _Finding(NamedTuple):
+    kind: str
+    sentence: str
 
 
 @dataclass(frozen=True)
@@ -47,12 +53,14 @@ class NoiseChecks(Measurement):
             return list(_fixed_masks(cell, probe, channels))[:1]
 
         scheme = cell.public.scheme
-        # Random weights multiply the secret by design, and attacks know how refunds are made.
+        # Refunds repeat over the rounds by design, and attacks know how they are made.
+        axes = (1, 2) if scheme.refunds else (0, 1, 2)
+        # Random weights multiply the secret by design.
         shrunk = {} if scheme.private_weights else probe.run(_TRIALS, 0, _SHRUNK * secrets.values)
         findings: dict[str, str] = {}
         for key, noise in channels.items():
             found = [noise.discrete(secrets), noise.scaled(shrunk.get(key)), noise.repeated()]
-            found += [noise.of_low_rank(axis) for axis in range(bool(scheme.refunds), 3)]
+            found += [noise.of_low_rank(axis) for axis in axes]
             findings = dict(filter(None, found)) | findings
         return list(findings.values())
 
@@ -110,7 +118,7 @@ class _Noise:
             what = f"adds to component {number}"
         return f"what agent {agent} {what} in round {series.rounds[now] + 1}"
 
-    def discrete(self, secrets: Secrets) -> tuple[str, str] | None:
+    def discrete(self, secrets: Secrets) -> _Finding | None:
         for place in _places(self._own & self.holds_secret)[:_MOST_EXAMINED]:
             sent, rounding = self._sent[:, *place], 2 * float(self.rounding[place])
             values, moved = np.sort(self._values[sent, *place]), self._nudged[sent, *place]
@@ -120,34 +128,37 @@ class _Noise:
                 # It is harmless if the secret lies on the same lattice, or is rounded to it.
                 shifted = _off(self._effect[sent, *place], step, _EFFECT * rounding)
                 if shifted.mean() > 0.5 and _off(secrets.values, step, step / 1000).any():
-                    return "lattice", (
+                    return _Finding(
+                        "lattice",
                         f"The noise lies on a lattice of step {step:.6g}, as in "
-                        f"{self.where(place)}. It leaves the secret's remainder by that step bare."
+                        f"{self.where(place)}. It leaves the secret's remainder by that step bare.",
                     )
                 continue
             stays = (np.abs(distinct[:, None] - moved) <= rounding).any(axis=1)
             if (repeats := counts[(counts >= 3) & ~stays]).sum() >= max(6, len(values) / 10):
-                return "few", (
+                return _Finding(
+                    "few",
                     f"The noise takes few distinct values: {len(repeats)} of them make up "
                     f"{repeats.sum() / len(values):.0%} of trials in {self.where(place)}. "
-                    "Trying each one leaves only so many candidates for the secret."
+                    "Trying each one leaves only so many candidates for the secret.",
                 )
         return None
 
-    def scaled(self, shrunk: Series | None) -> tuple[str, str] | None:
+    def scaled(self, shrunk: Series | None) -> _Finding | None:
         smaller = self.series.beside(shrunk)
         spread = _spread(smaller, np.abs(smaller) > self.rounding)
         scaled = self._first & (spread > _NOISE * self.rounding) & (self._spread > 2 * spread)
         if not scaled.any():
             return None
         place = _places(scaled)[0]
-        return "scaled", (
+        return _Finding(
+            "scaled",
             f"The noise is scaled by the secret: with secrets {1 / _SHRUNK:g} times smaller, "
             f"{self.where(place)} varies {self._spread[place] / spread[place]:.2g} times less. "
-            "So the size of a message gives away the size of the secret."
+            "So the size of a message gives away the size of the secret.",
         )
 
-    def repeated(self) -> tuple[str, str] | None:
+    def repeated(self) -> _Finding | None:
         places, effects = _places(self._own), self._effect[:, self._own]
         noise = self._values[:, self._own] - self._values[:, self._own].mean(axis=0)
         # Equal columns are neighbours in the order of any one projection.
@@ -159,12 +170,13 @@ class _Noise:
         if not same.any():
             return None
         first, second = min(sorted(pair) for pair in zip(one[same], other[same], strict=True))
-        return "repeated", (
+        return _Finding(
+            "repeated",
             f"The noise is repeated: {self.where(places[first])} has the same noise as "
-            f"{self.where(places[second])}. Their difference has none."
+            f"{self.where(places[second])}. Their difference has none.",
         )
 
-    def of_low_rank(self, axis: int) -> tuple[str, str] | None:
+    def of_low_rank(self, axis: int) -> _Finding | None:
         """Along rounds, messages or entries. Masks that cancel lose a rank or two by design."""
         chosen = self.varies if axis == 0 else self._own
         lines = (chosen.sum(axis=axis) >= 2) & (chosen & self.holds_secret).any(axis=axis)
@@ -188,10 +200,11 @@ class _Noise:
             if bare > 0.1 * np.linalg.norm(effect):
                 start = (*line[:axis], int(along[0]), *line[axis:])
                 over = ("rounds", "senders", "components")[axis]
-                return over, (
+                return _Finding(
+                    over,
                     f"The noise has too low a rank: {len(span)} over {len(along)} {over}, from "
                     f"{self.where((start[0], start[1], start[2]))} on. Some combination of them "
-                    "holds the secret with no noise."
+                    "holds the secret with no noise.",
                 )
         return None
 
@@ -201,10 +214,8 @@ def _places(mask: Bools) -> list[_Place]:
 
 
 def _spread(values: Floats, sent: Bools) -> Floats:
-    highest, lowest = (
-        values.max(0, where=sent, initial=-np.inf),
-        values.min(0, where=sent, initial=np.inf),
-    )
+    highest = values.max(0, where=sent, initial=-np.inf)
+    lowest = values.min(0, where=sent, initial=np.inf)
     return np.asarray(np.maximum(highest - lowest, 0))
 
 

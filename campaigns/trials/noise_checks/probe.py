@@ -6,7 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from ....defenses import Defense, Injection, Secrets
+from ....defenses import Defense, Secrets
+from ....defenses.linear.injected import plain_injections
 from ....defenses.network import Links, Network
 from ....defenses.own_loop import play
 from ....defenses.transcript import Exchange
@@ -120,24 +121,14 @@ def _injected(
 ) -> Iterator[_Step]:
     """On one trial's links, which `PushSum` cannot do. It also spares the mixing."""
     trials, agents, width = secrets.values.shape
-    schedule, now = network.rounds(1, link_rng), 0
-    for given in defense.injections(secrets, rng):
-        whole = given if isinstance(given, Injection) else Injection(given)
-        for one in whole.round_by_round() if whole.spread else [whole]:
-            amounts, links = np.asarray(one.amounts, np.float64), next(schedule)
-            if amounts.shape != secrets.values.shape:
-                raise ValueError(
-                    f"the injection of round {now + 1} has shape {amounts.shape}, "
-                    f"but (trials, agents, components) is {secrets.values.shape}"
-                )
-            if one.where is not None:
-                amounts = amounts * one.where
-            if one.exchange is not None:
-                receivers = np.broadcast_to(links.receivers, (trials, len(links.senders)))
-                handed = one.exchange((*receivers.shape, width))
-                amounts = amounts + Exchange(links.senders, receivers, handed).net(agents)
-            yield _Step(ADDED, now, np.arange(agents), amounts, amounts)
-            now += 1
+    schedule = network.rounds(1, link_rng)
+    for now, one in enumerate(plain_injections(defense, secrets, rng)):
+        amounts, links = one.amounts, next(schedule)
+        if one.exchange is not None:
+            receivers = np.broadcast_to(links.receivers, (trials, len(links.senders)))
+            handed = one.exchange((*receivers.shape, width))
+            amounts = amounts + Exchange(links.senders, receivers, handed).net(agents)
+        yield _Step(ADDED, now, np.arange(agents), amounts, amounts)
 
 
 def _stepped(
@@ -161,18 +152,17 @@ def _on_the_wire(
     rng: np.random.Generator,
     link_rng: np.random.Generator,
 ) -> Iterator[_Step]:
-    played = play(
-        cell.defense, secrets, _for_all_trials(network, len(secrets.values), link_rng), rng
-    )
+    schedule = _for_all_trials(network, len(secrets.values), link_rng)
+    played = play(cell.defense, secrets, schedule, rng)
     mixes = played.mixes if cell.public.has_residuals else {}
     for one in played.travelled.transmissions:
         if one.private or one.round >= _ROUNDS:
             continue
         channel, values = one.channel, one.values
-        if one.round in mixes and np.array_equal(values, mixes[one.round][0]):
+        if one.round in mixes and np.array_equal(values, mixes[one.round].sent):
             channel = ADDED
             if one.round - 1 in mixes:
-                values = values - mixes[one.round - 1][1]
+                values = values - mixes[one.round - 1].mixed
         yield _Step(channel, one.round, one.senders[0], values, one.values)
 
 

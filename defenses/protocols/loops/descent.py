@@ -30,9 +30,8 @@ class Descent(Defense):
         lower, upper = secrets.interval
         minimisers = []
         for coefficients in secrets.values.mean(axis=1):
-            series = Chebyshev(coefficients, secrets.interval).trim(
-                1e-13 * np.abs(coefficients).max()
-            )
+            rounding = 1e-13 * np.abs(coefficients).max()
+            series = Chebyshev(coefficients, secrets.interval).trim(rounding)
             points = np.array([lower, upper, *np.clip(series.deriv().roots().real, lower, upper)])
             minimisers.append(points[series(points).argmin()])
         return np.array(minimisers)[:, None]

@@ -33,12 +33,8 @@ class Muffliato(Defense):
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
         """The pairwise formula of the authors' 2022 code, for one curious agent and each target."""
         network = setting.network
-        if (
-            network is None
-            or needs_plain_edges(network)
-            or setting.members != 1
-            or setting.all_links
-        ):
+        one_curious_agent = setting.members == 1 and not setting.all_links
+        if network is None or needs_plain_edges(network) or not one_curious_agent:
             return
         weights, (curious,) = network.matrix().toarray(), setting.curious
         neighbours = (weights[curious] != 0) & (np.arange(network.agents) != curious)

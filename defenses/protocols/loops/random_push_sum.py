@@ -37,9 +37,8 @@ class RandomPushSum(Defense):
                 weights = rng.normal(0, self.noise_std, (*shape, s.shape[2])) * up
             else:
                 weights = rng.uniform(0.05, 1, (*shape, 1)) * up
-                total = rng.uniform(0.05, 1, w.shape) + summed_by(
-                    wire.senders, weights, wire.agents
-                )
+                kept = rng.uniform(0.05, 1, w.shape)
+                total = kept + summed_by(wire.senders, weights, wire.agents)
                 weights = weights / at_senders(total, wire)
                 w = _push(w, weights, wire, "w")
             s = _push(s, weights, wire, "s")
@@ -50,7 +49,6 @@ class RandomPushSum(Defense):
 def _push(x: Floats, weights: Floats, wire: Wire, channel: str) -> Floats:
     shares = weights * at_senders(x, wire)
     wire.send(shares, channel)
-    gained, given = (
-        summed_by(ends, shares, wire.agents) for ends in (wire.receivers, wire.senders)
-    )
+    gained = summed_by(wire.receivers, shares, wire.agents)
+    given = summed_by(wire.senders, shares, wire.agents)
     return x + gained - given

@@ -15,6 +15,8 @@ from ...own_loop.wire import Wire
 from ...secrets.laws import Secrets
 from ..links import needs_plain_edges, reverse_links, summed_by
 
+_ONE_MESSAGE = "The bound is for one message. The whole view also gives the honest agents' sum."
+
 
 class Subspace(Defense):
     """After Li, Heusdens and Christensen (2020): PDMM or ADMM from private random duals."""
@@ -50,8 +52,5 @@ class Subspace(Defense):
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
         if setting.secret_std:
             bound = math.log1p((setting.secret_std / self.noise_std) ** 2) / 2
-            unmet = (
-                "The bound is for one message. The whole view also gives the honest agents' sum."
-            )
             source = "its claim (after Li, Heusdens and Christensen)"
-            yield Claim(bound, (unmet,), quantity="mutual-information", source=source)
+            yield Claim(bound, (_ONE_MESSAGE,), quantity="mutual-information", source=source)

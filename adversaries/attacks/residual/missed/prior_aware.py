@@ -105,11 +105,8 @@ class PriorAware(MissedRounds):
         noisy = rounding + np.sqrt(1 + missed) * typical
         if view.public.scheme.insertion_rounds is None:
             # Missed injections then hold part of the secret.
-            noisy += (
-                np.abs(np.nan_to_num(reading.values))
-                * missed
-                / np.maximum(1, later.shape[1] - missed)
-            )
+            known = np.maximum(1, later.shape[1] - missed)
+            noisy += np.abs(np.nan_to_num(reading.values)) * missed / known
         noisy[noisy == rounding] = np.inf
         exact, inexact = (
             self._prior.condition(reading.values[:, None], error) for error in (rounding, noisy)

@@ -90,9 +90,8 @@ class Prior:
         trust = (self.spread * weight) ** 2
         shared_variance = ((self.factors @ root) ** 2).sum(axis=2)
         variance = (1 - trust) ** 2 * shared_variance + (self.spread * error / total) ** 2
-        volume = (np.log(total) * seen).sum(axis=1) + np.log(np.abs(r.diagonal(0, 1, 2))).sum(
-            axis=1
-        )
+        volume = (np.log(total) * seen).sum(axis=1)
+        volume += np.log(np.abs(r.diagonal(0, 1, 2))).sum(axis=1)
         return Posterior(
             mean=self.unit * (self.mean + shared + trust[:, None] * own),
             deviation=self.unit * np.sqrt(variance),

@@ -73,8 +73,7 @@ def _shared_value(messages: Floats, heard: Bools, twin: Bools, tolerance: Floats
     order = messages.argsort(axis=1)
     ranked = np.take_along_axis(messages, order, axis=1)
     from_twin = np.take_along_axis(twin[..., None], order, axis=1)
-    pairs = (np.diff(ranked, axis=1) <= tolerance[..., None]) & (
-        from_twin[:, 1:] | from_twin[:, :-1]
-    )
+    equal = np.diff(ranked, axis=1) <= tolerance[..., None]
+    pairs = equal & (from_twin[:, 1:] | from_twin[:, :-1])
     value = np.take_along_axis(ranked, pairs.argmax(axis=1)[:, None], axis=1)[:, 0]
     return np.where(pairs.any(axis=1), value, np.nan)
