@@ -15,6 +15,7 @@ from typing import IO, TextIO, cast
 
 from ...defenses import limits
 from ...defenses.errors import InputError
+from .code_pages import decoded, is_western, other_code_page
 
 _SAMPLE_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
@@ -55,12 +56,7 @@ _NOT_TEXT = {
         (b"RDX2\n", b"RDX3\n", b"X\n\0\0\0"), "an R data file. Save it as text, with write.csv"
     ),
 }
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-# Other code pages, read as Western European, give runs of accents or symbols inside words.
-_NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|[\xa1-\xff]{4}|[£¥³¹¼¾¯ŸŽ][a-zà-ÿ]|[a-z][£¥¹¼¾¯Ÿ]|[\u0192\u02c6\u201a\u2039†‡‰]"
-)
 
 
 @dataclass(frozen=True)
@@ -179,7 +175,7 @@ def detect_encoding(path: Path, stated: str | None, key: str | None) -> Encoding
     if not foreign:
         return Encoding("utf-8")
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", head)
-    if declared and _decoded(foreign, declared[1].decode()):
+    if declared and decoded(foreign, declared[1].decode()):
         return Encoding(declared[1].decode())
     return Encoding(_code_page(path, foreign, key), guessed=True)
 
@@ -216,27 +212,16 @@ def _code_page(path: Path, sample: bytes, key: str | None) -> str:
             f"{path}{_undecodable_line(path, 'utf-8')}: the file is UTF-8, but a character on this "
             f"line is not. Type it again. {_way_out(key)}"
         )
-    western = _decoded(sample, "cp1252")
-    # Statistical detection is unreliable on a few short names, so the commonest page goes first.
-    if western and not _NOT_WESTERN.search(western):
+    if is_western(sample):
         return "cp1252"
-    from charset_normalizer import from_bytes
-
     # Any other page is a loose guess, made only where there is a key to correct it with.
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best() if key else None
-    if best is None:
+    page = other_code_page(sample) if key else None
+    if page is None:
         raise InputError(
             f"{path}{_undecodable_line(path, 'utf-8')}: the text is not UTF-8, and its code page "
             f"cannot be told. {_way_out(key)}"
         )
-    return best.encoding
-
-
-def _decoded(sample: bytes, encoding: str) -> str | None:
-    try:
-        return sample.decode(encoding)
-    except (LookupError, ValueError):
-        return None
+    return page
 
 
 def _undecodable_line(path: Path, encoding: str) -> str:

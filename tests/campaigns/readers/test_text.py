@@ -18,9 +18,23 @@ def test_every_encoding_and_line_end_gives_the_same_text(save, encoding, newline
     assert read_text(save(TEXT.replace("\n", newline), encoding=encoding)) == TEXT
 
 
-def test_a_cyrillic_code_page_is_detected(save):
-    text = "agent,c0\nМосква,1\nНовосибирск,2\nЕкатеринбург,3\n"  # noqa: RUF001
-    assert read_text(save(text, encoding="cp1251"), key="secrets.encoding") == text
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("gbk", "北京 上海 广州"),
+        ("gbk", "节点1 节点2"),
+        ("gbk", "甲 乙 丙"),
+        ("cp949", "서울 부산 대구"),
+        ("big5", "臺北 高雄 新竹"),
+        ("shift_jis", "東京 大阪 さいたま"),
+        ("cp1251", "Москва Казань Самара Пермь Тула Сочи"),
+        ("cp1250", "Łódź Plzeň Šibenik"),
+        ("cp1252", "Århus ESTAÇÃO Öö"),
+    ],
+)
+def test_a_code_page_is_told_from_a_few_names(save, page, names):
+    text = "agent,c0\n" + "".join(f"{name},0.25\n" for name in names.split())
+    assert read_text(save(text, encoding=page), key="secrets.encoding") == text
 
 
 def test_a_stated_encoding_outranks_a_guess_but_not_a_byte_order_mark(save):

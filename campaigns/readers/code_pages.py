@@ -1,0 +1,61 @@
+"""Guessing the Windows code page of text that is not UTF-8, often from a few short names."""
+
+import re
+
+# Other code pages, read as Western European, give runs of accents, or symbols inside words.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[\xa1-\xff]{4}|[£¥³¹¼¾¯ŸŽ][a-zà-ÿ]|[a-z][£¥¹¼¾¯Ÿ]|[\u0192\u02c6\u201a\u2039†‡‰]"
+)
+# What a name of one East Asian character turns into.
+_LONE_PAIR = re.compile(r"(?<![A-Za-z])[\xb0-\xd7][\xa1-\xfe](?![A-Za-z])")
+# Each East Asian standard keeps its everyday characters in a block of their own. Korean's lies
+# inside Chinese's, so text that fits both is likelier Korean, and the smaller blocks come first.
+_EVERYDAY = {
+    "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "cp936": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc6].",
+}
+_LEAST_EVERYDAY_SHARE = 2 / 3
+_ALPHABETS = [f"cp{page}" for page in (*range(1250, 1259), 874)]
+
+
+def decoded(sample: bytes, encoding: str) -> str | None:
+    try:
+        return sample.decode(encoding)
+    except (LookupError, ValueError):
+        return None
+
+
+def is_western(sample: bytes) -> bool:
+    """Whether it reads well in cp1252, the commonest page."""
+    text = decoded(sample, "cp1252")
+    if text is None or _NOT_WESTERN.search(text):
+        return False
+    return not _LONE_PAIR.sub("", text).isascii()
+
+
+def other_code_page(sample: bytes) -> str | None:
+    """A loose guess, or None if no page fits."""
+    from charset_normalizer import from_bytes
+
+    # charset_normalizer needs sentences to tell these four apart, and takes names for Korean.
+    shares = {page: _everyday_share(sample, page) for page in _EVERYDAY}
+    likeliest = max(shares, key=shares.__getitem__)
+    if shares[likeliest] >= _LEAST_EVERYDAY_SHARE:
+        return likeliest
+    # Numbers and delimiters would count as signs of a wrong page.
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", sample)
+    foreign = b" ".join(word for word in words if not word.isascii())
+    best = from_bytes(foreign, cp_isolation=_ALPHABETS).best()
+    return best.encoding if best else None
+
+
+def _everyday_share(sample: bytes, page: str) -> float:
+    text = decoded(sample, page)
+    if text is None:
+        return 0.0
+    # Before a small Latin letter, it is more likely an accented letter and the one after it.
+    characters = re.findall(r"[^\x00-\x7f](?![a-z])", text)
+    everyday = [re.fullmatch(_EVERYDAY[page], one.encode(page, "replace")) for one in characters]
+    return sum(map(bool, everyday)) / sum(not one.isascii() for one in text)
