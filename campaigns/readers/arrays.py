@@ -48,9 +48,8 @@ def array_format(path: Path) -> str | None:
     if head.startswith(b"\x93NUMPY"):
         return ".npy"
     # A zip archive starts with the name of its first member.
-    if head.startswith(b"PK\3\4") and head[30:][: int.from_bytes(head[26:28], "little")].endswith(
-        b".npy"
-    ):
+    first_member = head[30:][: int.from_bytes(head[26:28], "little")]
+    if head.startswith(b"PK\3\4") and first_member.endswith(b".npy"):
         return ".npz"
     return None
 
@@ -92,12 +91,11 @@ def with_fields(variables: "Variables") -> "Variables":
     """Each single struct gives way to its fields, named as in "results.W"."""
     flat: Variables = {}
     for name, value in variables.items():
-        is_struct = isinstance(value, np.ndarray) and value.size == 1 and value.dtype.hasobject
-        if is_struct and value.dtype.names:
-            assert isinstance(value, np.ndarray)
-            flat |= with_fields(
-                _usable({f"{name}.{f}": value[f].item() for f in value.dtype.names})
-            )
+        is_record = isinstance(value, np.ndarray) and value.size == 1 and value.dtype.hasobject
+        if is_record and value.dtype.names:
+            record = np.asarray(value)
+            fields = {f"{name}.{field}": record[field].item() for field in value.dtype.names}
+            flat |= with_fields(_usable(fields))
         else:
             flat[name] = value
     return flat

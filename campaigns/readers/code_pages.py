@@ -1,6 +1,7 @@
 """Guessing the Windows code page of text that is not UTF-8, often from a few short names."""
 
 import re
+import unicodedata
 
 # Other code pages, read as Western European, give runs of accents, or symbols inside words.
 _NOT_WESTERN = re.compile(
@@ -17,6 +18,10 @@ _EVERYDAY = {
     "cp950": rb"[\xa1\xa4-\xc6].",
 }
 _LEAST_EVERYDAY_SHARE = 2 / 3
+# In jamo: a first consonant that is not doubled, a vowel, and one of the seven usual last ones.
+_USUAL_SYLLABLE = re.compile(
+    "[^\u1101\u1104\u1108\u110a\u110d].[\u11a8\u11ab\u11ae\u11af\u11b7\u11b8\u11bc]?"
+)
 _ALPHABETS = [f"cp{page}" for page in (*range(1250, 1259), 874)]
 
 
@@ -53,9 +58,16 @@ def other_code_page(sample: bytes) -> str | None:
 
 def _everyday_share(sample: bytes, page: str) -> float:
     text = decoded(sample, page)
-    if text is None:
+    if text is None or _has_odd_syllables(text):
         return 0.0
     # Before a small Latin letter, it is more likely an accented letter and the one after it.
     characters = re.findall(r"[^\x00-\x7f](?![a-z])", text)
     everyday = [re.fullmatch(_EVERYDAY[page], one.encode(page, "replace")) for one in characters]
     return sum(map(bool, everyday)) / sum(not one.isascii() for one in text)
+
+
+def _has_odd_syllables(text: str) -> bool:
+    """Whether over a third of its Korean syllables are rare ones, as Chinese turns into."""
+    syllables = [unicodedata.normalize("NFD", one) for one in set(re.findall("[가-힣]", text))]
+    odd = [syllable for syllable in syllables if not _USUAL_SYLLABLE.fullmatch(syllable)]
+    return 3 * len(odd) > len(syllables)

@@ -72,3 +72,22 @@ class GraphOptions(ReadOptions):
         description="Which array of a .mat or .npz file is the network. Detected if left out.",
     )
     transpose: bool = Field(default=False, description="Turn every link round.")
+
+
+class SecretOptions(ReadOptions):
+    """How to read a file of secrets."""
+
+    header: bool | None = Field(
+        default=None,
+        description="Whether the first row of plain values holds headings. Detected if left out.",
+    )
+    columns: tuple[str, ...] | None = Field(
+        default=None,
+        min_length=1,
+        description="The columns that hold the values, by heading or by number from 1. "
+        "Left out, all columns of numbers but the agents' names.",
+    )
+    variable: str | None = Field(
+        default=None,
+        description="Which array of a .mat or .npz file holds the secrets. Detected if left out.",
+    )

@@ -6,7 +6,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from ...defenses import limits
 from ...defenses.base import Scale
-from ..readers.objectives.options import SecretOptions
+from ..readers.options import SecretOptions
 from .section import Section
 
 Place = Annotated[float, Field(ge=-1e100, le=1e100)]

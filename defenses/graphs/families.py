@@ -8,9 +8,8 @@ import numpy as np
 from ...metrics.arrays import Ints
 from .. import limits
 from ..errors import InputError
-from .graph import Graph
+from .graph import Graph, distinct_links, numbered_names, strong_components
 
-FAMILIES = ("ring", "grid", "complete", "erdos-renyi", "geometric", "small-world")
 _DRAWS = 30
 
 
@@ -27,17 +26,6 @@ def family_graph(
     columns: int | None = None,
 ) -> Graph:
     """A connected graph on agents "1" to "N". Random families are redrawn until connected."""
-    if kind not in FAMILIES:
-        raise InputError(f'network.kind is "{kind}", but the families are {", ".join(FAMILIES)}.')
-    if not 1 <= agents <= limits.AGENTS:
-        raise InputError(
-            f"network.agents is {agents:,}, but it must lie between 1 and {limits.AGENTS:,}."
-        )
-    if directed and kind != "ring":
-        raise InputError(
-            f'network.directed is true, but a "{kind}" network is undirected. '
-            'Remove the key, or use "ring" or a file.'
-        )
     rng = np.random.default_rng(rng_seed)
     match kind:
         case "ring":
@@ -53,32 +41,12 @@ def family_graph(
             )
         case "geometric":
             edges = _connected(lambda: _geometric(agents, radius, rng), agents, "radius")
-        case _:
+        case "small-world":
             edges = _connected(
                 lambda: _small_world(agents, neighbours, rewiring, rng), agents, "neighbours"
             )
     links = edges if directed else np.vstack([edges, edges[:, ::-1]])
-    names = tuple(str(number) for number in range(1, agents + 1))
-    return Graph(names, (distinct_links(links, agents),), directed)
-
-
-def distinct_links(links: Ints, agents: int) -> Ints:
-    """The (links, 2) array in order, without repeats and self-links."""
-    senders, receivers = links.T
-    codes = np.sort((senders.astype(np.int64) * agents + receivers)[senders != receivers])
-    codes = codes[np.diff(codes, prepend=-1) > 0]
-    distinct = np.empty((len(codes), 2), dtype=np.int64)
-    np.divmod(codes, agents, out=(distinct[:, 0], distinct[:, 1]))
-    return distinct
-
-
-def strong_components(links: Ints, agents: int) -> Ints:
-    """For each agent, the number of its strongly connected component, from 0."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    matrix = csr_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(agents, agents))
-    return connected_components(matrix, connection="strong")[1]
+    return Graph(numbered_names(agents), (distinct_links(links, agents),), directed)
 
 
 def _connected(draw: Callable[[], Ints], agents: int, key: str) -> Ints:
@@ -100,11 +68,6 @@ def _check_links(links: float, keys: str) -> None:
         )
 
 
-def _check_probability(key: str, probability: float) -> None:
-    if not 0 <= probability <= 1:
-        raise InputError(f"network.{key} is {probability}, but a probability lies between 0 and 1.")
-
-
 def _ring(agents: int) -> Ints:
     senders = np.arange(agents)
     return np.column_stack([senders, (senders + 1) % agents])
@@ -112,11 +75,7 @@ def _ring(agents: int) -> Ints:
 
 def _grid(agents: int, columns: int | None) -> Ints:
     """Filled row by row, so the last row may be short."""
-    if columns is None:
-        columns = math.ceil(math.sqrt(agents))
-    if columns < 1:
-        raise InputError(f"network.columns is {columns}, but a grid needs at least 1.")
-    columns = min(columns, agents)
+    columns = min(columns or math.ceil(math.sqrt(agents)), agents)
     left = np.flatnonzero(np.arange(1, agents) % columns)
     above = np.arange(agents - columns)
     return np.column_stack([np.r_[left, above], np.r_[left + 1, above + columns]])
@@ -126,7 +85,6 @@ def _erdos_renyi(agents: int, probability: float | None, rng: np.random.Generato
     if probability is None:
         # At (ln N + c) / N the graph is connected with probability about exp(-exp(-c)).
         probability = min(1.0, (math.log(agents) + 3) / agents)
-    _check_probability("edge_probability", probability)
     pairs = agents * (agents - 1) // 2
     _check_links(2 * pairs * probability, "network.edge_probability or network.agents")
     # Pair (i, j) with j < i has number i (i - 1) / 2 + j, so only the chosen ones are touched.
@@ -143,8 +101,6 @@ def _geometric(agents: int, radius: float | None, rng: np.random.Generator) -> I
     if radius is None:
         # The threshold is pi r^2 N = ln N; the margin is for the points near the border.
         radius = math.sqrt((1.5 * math.log(agents) + 4) / (math.pi * agents))
-    if not radius > 0:
-        raise InputError(f"network.radius is {radius}, but it must be positive.")
     r = min(radius, 1.0)
     chance_within_radius = math.pi * r**2 - 8 * r**3 / 3 + r**4 / 2
     _check_links(agents * (agents - 1) * chance_within_radius, "network.radius or network.agents")
@@ -155,12 +111,11 @@ def _small_world(agents: int, neighbours: int, rewiring: float, rng: np.random.G
     """Watts and Strogatz's rewired ring."""
     import networkx as nx
 
-    if neighbours < 2 or neighbours % 2:
+    if neighbours % 2:
         raise InputError(
-            f"network.neighbours is {neighbours}, but it must be even and at least 2: "
+            f"network.neighbours is {neighbours}, but it must be even: "
             "half of them lie on each side of the ring."
         )
-    _check_probability("rewiring", rewiring)
     _check_links(agents * min(neighbours, agents - 1), "network.neighbours or network.agents")
     if neighbours >= agents - 1:
         return np.column_stack(np.triu_indices(agents, 1))

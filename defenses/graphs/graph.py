@@ -21,10 +21,32 @@ class Graph:
     directed: bool
 
     def describe(self) -> str:
-        senders, receivers = np.concatenate(self.phases).astype(np.int64).T
-        edges = np.count_nonzero(
-            np.diff(np.sort(senders * len(self.names) + receivers), prepend=-1)
-        )
+        edges = len(distinct_links(np.concatenate(self.phases), len(self.names)))
         shape = f"{edges} edges, directed" if self.directed else f"{edges // 2} edges, undirected"
         varying = f", repeating every {len(self.phases)} rounds" if len(self.phases) > 1 else ""
         return f"{len(self.names)} nodes, {shape}{varying}"
+
+
+def numbered_names(agents: int) -> tuple[str, ...]:
+    return tuple(str(number) for number in range(1, agents + 1))
+
+
+def distinct_links(links: Ints, agents: int) -> Ints:
+    """The (links, 2) array in order, without repeats and self-links."""
+    senders, receivers = links.T
+    codes = np.sort((senders.astype(np.int64) * agents + receivers)[senders != receivers])
+    codes = codes[np.diff(codes, prepend=-1) > 0]
+    distinct = np.empty((len(codes), 2), dtype=np.int64)
+    np.divmod(codes, agents, out=(distinct[:, 0], distinct[:, 1]))
+    return distinct
+
+
+def strong_components(links: Ints, agents: int) -> Ints:
+    """For each agent, the number of its strongly connected component, from 0."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = csr_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(agents, agents))
+    # SciPy 1.13.0 keeps a repeated link as two entries, and then searches for ever.
+    matrix.sum_duplicates()
+    return connected_components(matrix, connection="strong")[1]

@@ -20,10 +20,11 @@ class Drawing:
     """`edges` is (edges, 2) indices into `names`: a sender, then a receiver.
 
     `one_way` is what the file says of direction: for all edges, for each, or None for nothing. It
-    is only `hinted` if a comment says it. `rounds` has each edge's round, from 0, if the graph
-    varies, and `weights` its weight, or NaN. In a `mirrored` file, such as a symmetric matrix, it
-    is no repeat that an edge appears both ways. `used` is the share of the file that went into
-    this. `corrections` name what version 0.1 read otherwise, so that its trials are not reused.
+    is only `hinted` if a comment says it. If the graph varies, `rounds` has each edge's round, from
+    0, in a schedule of `period` rounds. `weights` has its weight, or NaN. In a `mirrored` file,
+    such as a symmetric matrix, it is no repeat that an edge appears both ways. `used` is the share
+    of the file that went into this. `corrections` name what version 0.1 read otherwise, so that
+    its trials are not reused.
     """
 
     names: tuple[str, ...]
@@ -31,6 +32,7 @@ class Drawing:
     one_way: Bools | bool | None
     notes: list[str] = field(default_factory=list)
     rounds: Ints | None = None
+    period: int = 1
     mirrored: bool = False
     weights: Floats | None = None
     hinted: bool = False
@@ -42,6 +44,9 @@ class Drawing:
 
     def correcting(self, correction: str) -> Self:
         return replace(self, corrections=[*self.corrections, correction])
+
+    def turned(self) -> Self:
+        return replace(self, edges=self.edges[:, ::-1])
 
     def keeping(self, kept: Bools) -> Self:
         """With only these edges."""
@@ -85,10 +90,6 @@ def as_weight(value: object) -> float:
         return float(value if isinstance(value, int | float) else str(value).replace(",", "."))
     except (ValueError, OverflowError):
         return np.nan
-
-
-def numbered_names(count: int) -> tuple[str, ...]:
-    return tuple(str(number) for number in range(1, count + 1))
 
 
 def listed_both_ways(edges: Ints, agents: int, rounds: Ints | None = None) -> bool:

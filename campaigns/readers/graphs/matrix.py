@@ -7,6 +7,7 @@ import numpy as np
 
 from ....defenses import limits
 from ....defenses.errors import InputError
+from ....defenses.graphs.graph import numbered_names
 from ....defenses.network import Network
 from ....metrics.arrays import Floats, Ints
 from ..arrays import Array
@@ -16,18 +17,16 @@ from .drawing import (
     Drawing,
     check_size,
     listed_both_ways,
-    numbered_names,
 )
 from .settling import graph_of, weighted_network
 from .weights import Entries
 
 
-def matrix_network(place: str, matrix: Array, transpose: bool = False) -> Network:
+def matrix_network(place: str, matrix: Array) -> Network:
     """The network in which x <- W x, on agents 1 to N. W is (N, N), or (rounds, N, N)."""
     drawing = array_drawing(place, matrix, mixing=True)
-    if transpose:
-        drawing = replace(drawing, edges=drawing.edges[:, ::-1])
-    return weighted_network(place, drawing, graph_of(drawing))[0]
+    network, _ = weighted_network(place, drawing, graph_of(drawing))
+    return network
 
 
 def array_drawing(place: str, matrix: Array, mixing: bool = False) -> Drawing:
@@ -58,31 +57,30 @@ def array_drawing(place: str, matrix: Array, mixing: bool = False) -> Drawing:
             f"{place}, row {places[-2][bad[0]] + 1}, column {places[-1][bad[0]] + 1}: the entry is "
             f"{values[bad[0]]}. Write 0 where there is no link."
         )
-    return matrix_drawing(
+    drawing = Drawing(
         numbered_names(shape[-1]),
         np.column_stack(places[-2:]),
-        values.astype(np.float64),
-        places[0] if len(shape) == 3 else None,
-        mixing,
-        SINGLE_ROUND_OFF if values.dtype.itemsize < 8 and values.dtype.kind == "f" else ROUND_OFF,
+        None,
+        weights=values.astype(np.float64),
     )
+    if len(shape) == 3:
+        drawing = replace(drawing, rounds=places[0], period=shape[0])
+    is_single = values.dtype.kind == "f" and values.dtype.itemsize < 8
+    return _oriented(drawing, mixing, SINGLE_ROUND_OFF if is_single else ROUND_OFF)
 
 
-def matrix_drawing(
-    names: tuple[str, ...],
-    entries: Ints,
-    values: Floats,
-    rounds: Ints | None = None,
-    mixing: bool = False,
-    round_off: float = ROUND_OFF,
-) -> Drawing:
-    """From the (row, column) and value of each entry. A `mixing` matrix is known to be a W."""
-    drawing = Drawing(names, entries, None, rounds=rounds, weights=values).keeping(values != 0)
-    drawing = drawing.without_weightless(round_off)
-    symmetric = listed_both_ways(drawing.edges, len(names), drawing.rounds)
+def matrix_drawing(names: tuple[str, ...], entries: Ints, values: Floats) -> Drawing:
+    """From the (row, column) and value of each entry."""
+    return _oriented(Drawing(names, entries, None, weights=values), False, ROUND_OFF)
+
+
+def _oriented(entries: Drawing, mixing: bool, round_off: float) -> Drawing:
+    """From edges that run from row to column. A `mixing` matrix is known to be a W."""
+    drawing = entries.keeping(np.asarray(entries.weights) != 0).without_weightless(round_off)
+    symmetric = listed_both_ways(drawing.edges, len(drawing.names), drawing.rounds)
     drawing = replace(drawing, one_way=not symmetric, mirrored=symmetric)
     if mixing or _is_mixing(drawing):
-        drawing = replace(drawing, edges=drawing.edges[:, ::-1])
+        drawing = drawing.turned()
         if symmetric:
             return drawing
         return drawing.correcting("a stochastic matrix follows x <- W x").noting(
@@ -104,5 +102,5 @@ def _is_mixing(drawing: Drawing) -> bool:
         return False
     rounds = np.zeros(len(weights), np.int64) if drawing.rounds is None else drawing.rounds
     rows, columns = drawing.edges.T
-    phases = int(rounds.max()) + 1
-    return Entries(rounds, columns, rows, weights, len(drawing.names), phases).is_stochastic()
+    entries = Entries(rounds, columns, rows, weights, len(drawing.names), drawing.period)
+    return entries.is_stochastic()

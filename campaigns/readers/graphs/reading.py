@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ....defenses.errors import InputError
-from ....defenses.graphs.families import strong_components
-from ....defenses.graphs.graph import Graph
+from ....defenses.graphs.graph import Graph, strong_components
 from ....defenses.network import Network
 from ....metrics.arrays import Bools, Ints
 from ..names import listing, loose_name
 from ..options import GraphOptions
 from .drawing import Drawing, check_size
-from .formats import read_drawing
+from .formats.detecting import read_drawing
 from .settling import graph_of, merges, weighted_network, with_direction
 
 _COMPONENTS_NAMED = 6
@@ -43,7 +42,6 @@ def read_graph(
     largest_component: bool,
     options: GraphOptions,
     own_weights: bool = False,
-    section: str = "network",
 ) -> GraphFile:
     """The strongly connected graph in a file, and with `own_weights` the weights on it.
 
@@ -51,7 +49,7 @@ def read_graph(
     False also makes every link of a directed file run both ways.
     """
     try:
-        drawing = read_drawing(path, options, section).without_weightless()
+        drawing = read_drawing(path, options).without_weightless()
     except MemoryError:
         raise InputError(
             f"{path} does not fit in the memory that is free. Save it as a sparse matrix."
@@ -60,19 +58,20 @@ def read_graph(
         raise InputError(f"{path} holds no nodes. Check that it was saved whole.")
     check_size(path, len(drawing.names), len(drawing.edges) - len(drawing.names))
     if options.transpose:
-        drawing = replace(drawing, edges=drawing.edges[:, ::-1])
-        drawing = drawing.noting(f"{section}.transpose is true, so every link was turned round.")
-    drawing = with_direction(drawing, directed, section)
+        note = "network.transpose is true, so every link was turned round."
+        drawing = drawing.turned().noting(note)
+    drawing = with_direction(drawing, directed)
     graph = graph_of(drawing)
     dropped: tuple[str, ...] = ()
     check_size(path, 0, sum(map(len, graph.phases)))
     notes = [f"{path}: {graph.describe()}.", f"Its agents: {listing(graph.names, 5)}."]
     notes += drawing.notes + _lookalikes(graph.names)
-    notes += [] if own_weights else _unused_weights(drawing, section)
+    if not own_weights:
+        notes += _unused_weights(drawing) + merges(drawing)
     components = strong_components(np.concatenate(graph.phases), len(graph.names))
     if components.any():
         if not largest_component:
-            raise InputError(_disconnected(path, graph, components, section, drawing.notes))
+            raise InputError(_disconnected(path, graph, components, drawing.notes))
         # Of equally large components, the one with the file's earliest node is kept.
         kept = components == components[np.argmax(np.bincount(components)[components])]
         drawing, graph, dropped = _part(drawing, graph, kept)
@@ -84,12 +83,13 @@ def read_graph(
             f"Warning: most of {path.name} went unused, about {1 - drawing.used:.0%}. Check that "
             "this is the network you meant."
         )
-    network, on_weights = (
-        weighted_network(path, drawing, graph) if own_weights else (Network(graph), [])
-    )
+    network = Network(graph)
+    if own_weights:
+        network, on_weights = weighted_network(path, drawing, graph)
+        notes += on_weights
     causes = "; ".join(drawing.corrections)
     correction = causes and f"The network file is read by a corrected rule: {causes}."
-    return GraphFile(network, dropped, notes + on_weights, correction)
+    return GraphFile(network, dropped, notes, correction)
 
 
 def _lookalikes(names: tuple[str, ...]) -> list[str]:
@@ -101,10 +101,11 @@ def _lookalikes(names: tuple[str, ...]) -> list[str]:
     return []
 
 
-def _unused_weights(drawing: Drawing, section: str) -> list[str]:
-    weights = np.empty(0) if drawing.weights is None else drawing.weights
-    note = f'The weights in the file are ignored. To use them, set {section}.weights = "file".'
-    return [note] * bool((np.isfinite(weights) & (weights != 1)).any()) + merges(drawing)
+def _unused_weights(drawing: Drawing) -> list[str]:
+    weights = drawing.weights
+    if weights is None or not (np.isfinite(weights) & (weights != 1)).any():
+        return []
+    return ['The weights in the file are ignored. To use them, set network.weights = "file".']
 
 
 def _part(drawing: Drawing, graph: Graph, kept: Bools) -> tuple[Drawing, Graph, tuple[str, ...]]:
@@ -119,9 +120,7 @@ def _part(drawing: Drawing, graph: Graph, kept: Bools) -> tuple[Drawing, Graph, 
     return inside, Graph(names, phases, graph.directed), dropped
 
 
-def _disconnected(
-    path: Path, graph: Graph, components: Ints, section: str, notes: list[str]
-) -> str:
+def _disconnected(path: Path, graph: Graph, components: Ints, notes: list[str]) -> str:
     sizes = np.bincount(components)
     firsts = np.unique(components, return_index=True)[1]
     named = "; ".join(
@@ -132,9 +131,9 @@ def _disconnected(
         named += f"; and {len(sizes) - _COMPONENTS_NAMED:,} more"
     strongly = "strongly " * graph.directed
     over_rounds = ", even over all its rounds" * (len(graph.phases) > 1)
-    both_ways = f", or {section}.directed = false to make links two-way" * graph.directed
+    both_ways = ", or network.directed = false to make links two-way" * graph.directed
     return (
         f"{path}: the graph ({graph.describe()}) is not {strongly}connected{over_rounds}, so its "
         f"agents cannot reach consensus. It has {len(sizes):,} {strongly}connected components, of "
-        f"sizes {named}. Set {section}.largest_component = true to use the largest{both_ways}."
+        f"sizes {named}. Set network.largest_component = true to use the largest{both_ways}."
     ) + "".join(f" {note}" for note in notes)

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ....defenses.errors import InputError
-from ....defenses.graphs.families import distinct_links
-from ....defenses.graphs.graph import Graph
+from ....defenses.graphs.graph import Graph, distinct_links
 from ....defenses.network import Network
 from ....metrics.arrays import Bools, Floats, Ints
 from .drawing import Drawing
 from .weights import Entries, own_weights
 
 
-def with_direction(drawing: Drawing, directed: bool | None, section: str) -> Drawing:
+def with_direction(drawing: Drawing, directed: bool | None) -> Drawing:
     """The drawing with `one_way` given for each edge."""
     said = drawing.one_way
     if drawing.hinted and directed is not None:
@@ -22,12 +21,12 @@ def with_direction(drawing: Drawing, directed: bool | None, section: str) -> Dra
         said = None
     one_way = np.full(len(drawing.edges), bool(directed) if said is None else said, dtype=bool)
     if said is None and directed is None:
-        note = f"The file states no direction. For one-way links, set {section}.directed."
+        note = "The file states no direction. For one-way links, set network.directed."
     elif directed is False and one_way.any():
-        note = f"The file is directed, but {section}.directed is false: links run both ways."
+        note = "The file is directed, but network.directed is false: links run both ways."
         one_way[:] = False
     elif directed and not one_way.any():
-        note = f"{section}.directed is true, but the file's links all run both ways."
+        note = "network.directed is true, but the file's links all run both ways."
     else:
         return replace(drawing, one_way=one_way)
     return replace(drawing, one_way=one_way).noting(note)
@@ -37,7 +36,8 @@ def graph_of(drawing: Drawing) -> Graph:
     links, rounds, _ = _links(drawing)
     by_round = [links]
     if drawing.rounds is not None:
-        by_round = np.split(links[np.argsort(rounds)], np.cumsum(np.bincount(rounds))[:-1])
+        counts = np.bincount(rounds, minlength=drawing.period)
+        by_round = np.split(links[np.argsort(rounds)], np.cumsum(counts)[:-1])
     phases = tuple(distinct_links(links, len(drawing.names)) for links in by_round)
     return Graph(drawing.names, phases, bool(_one_way(drawing).any()))
 

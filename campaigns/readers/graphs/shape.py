@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....defenses.errors import InputError
-from ....defenses.graphs.families import strong_components
+from ....defenses.graphs.graph import strong_components
 from ....metrics.arrays import Floats, Ints
 from ..options import Layout
 from .drawing import distinct
@@ -25,13 +25,12 @@ class Judge:
     """Decides on the layout of one table or array, unless `layout` has done so already."""
 
     place: str
-    section: str
     layout: Layout | None
 
     def two_readings(self, *layouts: Layout) -> InputError:
         readings = ", or ".join(f'"{layout}" for {_MEANINGS[layout]}' for layout in layouts)
         return InputError(
-            f"{self.place} can be read in two ways. Set {self.section}.layout to {readings}."
+            f"{self.place} can be read in two ways. Set network.layout to {readings}."
         )
 
     def is_matrix(self, square: Floats) -> bool:
@@ -67,7 +66,9 @@ class Judge:
         by_column = like_edges(cells.T, loops=width > 3)
         if width == 3 and by_row and by_column:
             raise self.two_readings("edges", "edge-columns")
-        return by_column or not by_row if width > 3 else by_column and not by_row
+        if width > 3:
+            return by_column or not by_row
+        return by_column and not by_row
 
 
 def is_whole(values: Floats) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ....defenses.errors import InputError
 from ..arrays import UNNAMED, Variables, dense, with_fields
 from ..names import listing
-from .options import SecretOptions
+from ..options import SecretOptions
 from .rows import check_size, without_blank_tails
 from .values import Values, described
 

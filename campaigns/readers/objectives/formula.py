@@ -207,7 +207,8 @@ class _Parser:
                 self.refuse("the number is too large", "The largest is about 1.8e308.")
             self.steps.append(float(self.pending.pop().text))
         elif token.text in VARIABLES or token.text in CONSTANTS:
-            self.steps.append(CONSTANTS.get(token.text, self.pending.pop().text))
+            self.pending.pop()
+            self.steps.append(CONSTANTS.get(token.text, token.text))
         elif token.text in ("x0", "y", "z"):
             self.refuse(
                 f'"{token.text}" is not known', "The variable is x, or they are x1, x2, x3."

@@ -6,16 +6,17 @@ import re
 import numpy as np
 
 from ....defenses.errors import InputError
+from ....defenses.graphs.graph import numbered_names
 from ....defenses.secrets.chebyshev import FEWER_VARIABLES, MOST_VARIABLES, Objective
 from ..tables.numerals import MISSING
 from ..tables.table import Table
 from .formula import Formula, parse_formula
-from .rows import numbered_agents, one_row_each
+from .rows import one_row_each
 
 
 def formula_objectives(table: Table) -> list[Objective]:
     named = "agent" in table.columns
-    names = one_row_each(table, "agent") if named else numbered_agents(len(table))
+    names = one_row_each(table, "agent") if named else numbered_names(len(table))
     texts = table.text("objective")
     formulas = [_formula(table, index, "objective", text) for index, text in enumerate(texts)]
     variables = _count_variables(table, formulas)

@@ -8,7 +8,7 @@ from ....defenses import limits
 from ....defenses.errors import InputError
 from ....metrics.arrays import Floats
 from ..names import loose_name
-from ..tables.table import Column, Table, too_many_agents
+from ..tables.table import Column, Table, check_vector_length, too_many_agents
 
 AGENT_HEADINGS = (
     "agent",
@@ -22,10 +22,6 @@ AGENT_HEADINGS = (
     "id",
 )
 _FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
-
-
-def numbered_agents(count: int) -> tuple[str, ...]:
-    return tuple(map(str, range(1, count + 1)))
 
 
 def one_row_each(table: Table, column: Column) -> tuple[str, ...]:
@@ -48,11 +44,7 @@ def one_row_each(table: Table, column: Column) -> tuple[str, ...]:
 def check_size(place: str, agents: int, width: int) -> None:
     if agents > limits.AGENTS:
         raise too_many_agents(place, agents)
-    if width > limits.COEFFICIENTS:
-        raise InputError(
-            f"{place}: the vectors have {width:,} components, but the limit is "
-            f"{limits.COEFFICIENTS:,}. Shorten them."
-        )
+    check_vector_length(place, width)
     if agents * width > limits.TRIAL_NUMBERS:
         raise InputError(
             f"{place}: {agents:,} vectors of {width:,} coefficients pass the limit of "

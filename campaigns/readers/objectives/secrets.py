@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ....defenses import limits
 from ....defenses.errors import InputError
+from ....defenses.graphs.graph import numbered_names
 from ....defenses.secrets.chebyshev import common_box
 from ....defenses.secrets.evaluation import shown_box
 from ....defenses.secrets.expansion import expand
@@ -14,11 +15,11 @@ from ....metrics.arrays import Floats
 from ....metrics.basis import Basis
 from ..arrays import read_arrays
 from ..names import listing, match_names, natural_order
+from ..options import SecretOptions
 from ..tables.table import Table, read_table
 from .arrays import values_in_arrays
-from .options import SecretOptions
 from .reading import OBJECTIVE_TABLES, ObjectiveTable, bound_headings, holds_formulas, objectives_in
-from .rows import lengths, numbered_agents, one_row_each, vectors_in
+from .rows import lengths, one_row_each, vectors_in
 from .values import Values, read_plain_table, values_in
 
 # As much as the largest table of secrets takes, in float64.
@@ -96,7 +97,7 @@ def _meant_for_objectives(table: Table) -> bool:
 
 
 def _as_they_stand(values: Values) -> SecretTable:
-    names = values.names or numbered_agents(len(values.vectors))
+    names = values.names or numbered_names(len(values.vectors))
     return SecretTable(names, values.vectors, None, values.notes, named=values.names is not None)
 
 

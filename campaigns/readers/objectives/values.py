@@ -7,14 +7,15 @@ from pathlib import Path
 
 from ....defenses import limits
 from ....defenses.errors import InputError
+from ....defenses.graphs.graph import numbered_names
 from ....metrics.arrays import Floats
 from ..names import listing
+from ..options import SecretOptions
 from ..tables.header import SEARCHED_ROWS, Header, plain_name
 from ..tables.numerals import MISSING
 from ..tables.table import Expected, Table, read_table
 from ..text import first_bytes
-from .options import SecretOptions
-from .rows import AGENT_HEADINGS, check_size, lengths, numbered_agents, one_row_each, vectors_in
+from .rows import AGENT_HEADINGS, check_size, lengths, one_row_each, vectors_in
 
 _INDEX_HEADINGS = ("", "unnamed0", "index", "row", "rownames", "indexlevel0")
 _OTHER_NAMES = re.compile(
@@ -71,9 +72,8 @@ def read_plain_table(path: Path, options: SecretOptions, section: str) -> Table:
 
 
 def values_in(table: Table, options: SecretOptions) -> Values:
-    rows = _first_rows(table)
     width = max(len(table.columns), int(table.widths.max()))
-    numeric = [place for place in range(width) if any(_is_number(row, place) for row in rows)]
+    numeric = _numeric_columns(table, width)
     if options.columns:
         columns = [_chosen(table, column, width) for column in options.columns]
         names = _name_column(table, [p for p in range(width) if p not in columns], columns)
@@ -126,6 +126,16 @@ def _first_rows(table: Table) -> list[Row]:
     top = top.part(0, max(3, 100_000 // width))
     cells = top.strings(*range(width)).fill_null("").to_pylist()
     return [cells[row * width :][:filled] for row, filled in enumerate(top.widths)]
+
+
+def _numeric_columns(table: Table, width: int) -> list[int]:
+    """Judged by the first rows, and by the widest, as only late vectors may be that long."""
+    widest = int(table.widths.argmax())
+    rows = _first_rows(table)
+    reached = max(map(len, rows))
+    [longest] = _first_rows(table.part(widest, widest + 1))
+    early = [place for place in range(reached) if any(_is_number(row, place) for row in rows)]
+    return early + [place for place in range(reached, width) if _is_number(longest, place)]
 
 
 def _is_number(row: Row, place: int) -> bool:
@@ -208,13 +218,13 @@ def _numbers_are_headings(table: Table, row: Row, below: list[Row]) -> bool:
 
 
 def _numbered_from_one(rows: list[Row]) -> bool:
-    return tuple(row[0] for row in rows) == numbered_agents(len(rows))
+    return tuple(row[0] for row in rows) == numbered_names(len(rows))
 
 
 def _chosen(table: Table, column: str, width: int) -> int:
     if plain_name(column) in table.columns:
         return table.columns.index(plain_name(column))
-    if column in numbered_agents(width):
+    if column in numbered_names(width):
         return int(column) - 1
     raise InputError(
         f"{table.name}: {table.section}.columns names {column!r}, but the columns are "

@@ -163,7 +163,7 @@ def _source(
         sample = sample[first.starts[0] :]
     decimal = detect_decimal(sample, usual_decimal)
     blocks = map(body, chain([first], rest))
-    return Source(name, header, blocks, decimal, preamble, [], hashed, labels)
+    return Source(name, header, blocks, decimal, preamble, hashed=hashed, hashed_labels=labels)
 
 
 def _hashed_labels(row: list[str], delimiter: str | None) -> list[str]:

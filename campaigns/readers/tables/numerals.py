@@ -17,10 +17,9 @@ _SAMPLE_CELLS = 50_000
 
 def _spelling(decimal: str) -> str:
     point, group = re.escape(decimal), "," if decimal == "." else r"\."
-    whole = rf"(\d+|[1-9]\d{{0,2}}(({group}\d{{2}})*{group}\d{{3}}|({group}\d{{3}})+))"
-    if decimal == ",":
-        # Only India groups by twos, and it writes a point.
-        whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+)"
+    # Only India groups by twos, and it writes a point.
+    by_twos = r"|(,\d{2})+,\d{3}" if decimal == "." else ""
+    whole = rf"(\d+|[1-9]\d{{0,2}}(({group}\d{{3}})+{by_twos}))"
     return rf"^[+-]?({whole}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?$"
 
 

@@ -103,11 +103,7 @@ class Table:
                 f"{self.name}: the header has no column {missing[0]}, though it has later ones. "
                 f"Number them {prefix}0, {prefix}1, ... without a gap."
             )
-        if len(names) > limits.COEFFICIENTS:
-            raise InputError(
-                f"{self.name}: the vectors have {len(names):,} components, but the limit is "
-                f"{limits.COEFFICIENTS:,}. Shorten them."
-            )
+        check_vector_length(self.name, len(names))
         return names
 
     def strings(self, *columns: Column) -> pa.ChunkedArray:
@@ -227,6 +223,14 @@ def too_many_agents(place: object, count: int) -> InputError:
         f"{place}: there are {count:,} agents, but the limit is {limits.AGENTS:,}. "
         "Use a part of the network."
     )
+
+
+def check_vector_length(place: object, length: int) -> None:
+    if length > limits.COEFFICIENTS:
+        raise InputError(
+            f"{place}: the vectors have {length:,} components, but the limit is "
+            f"{limits.COEFFICIENTS:,}. Shorten them."
+        )
 
 
 def stream_table(

@@ -24,7 +24,7 @@ def test_every_encoding_and_line_end_gives_the_same_text(save, encoding, newline
         ("gbk", "北京 上海 广州"),
         ("gbk", "节点1 节点2"),
         ("gbk", "甲 乙 丙"),
-        ("cp949", "서울 부산 대구"),
+        ("cp949", "서울 부산 대구 쌍문"),
         ("big5", "臺北 高雄 新竹"),
         ("shift_jis", "東京 大阪 さいたま"),
         ("cp1251", "Москва Казань Самара Пермь Тула Сочи"),

@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.io import mmwrite
 
 from leaklab.defenses.errors import InputError
@@ -120,6 +121,18 @@ def test_gml_keeps_labels_and_merges_parallel_edges_without_a_multigraph_flag(sa
 def test_a_time_varying_graph_need_only_be_connected_over_all_its_rounds(save):
     graph = read(save("round,source,target\n3,c,a\n1,a,b\n1,b,c\n"), directed=True).graph
     assert [links(graph, n) for n in range(3)] == [spelled("a>b b>c"), set(), spelled("c>a")]
+
+
+def test_a_last_round_without_links_stays_in_the_schedule(save, tmp_path):
+    np.save(tmp_path / "stack.npy", [[[0, 1], [1, 0]], np.zeros((2, 2)), np.zeros((2, 2))])
+    table = save("round,source,target,weight\n1,1,2,1\n3,1,2,0\n")
+    for path in (tmp_path / "stack.npy", table):
+        assert [len(phase) for phase in read(path).graph.phases] == [2, 0, 0]
+
+
+def test_scipy_s_print_counts_from_0_even_if_its_first_row_is_empty(save):
+    path = save(str(sparse.csr_array([[0, 0, 0], [0, 0, 1], [0, 1, 0]])))
+    assert links(read(path, largest=True).graph) == spelled("2-3")
 
 
 def test_a_disconnected_graph_is_refused_or_cut_to_its_largest_component(save):

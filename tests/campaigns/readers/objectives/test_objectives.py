@@ -4,11 +4,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from leaklab.campaigns.readers.objectives.options import SecretOptions
 from leaklab.campaigns.readers.objectives.reading import read_objective_table
 from leaklab.campaigns.readers.objectives.samples import fit_samples
 from leaklab.campaigns.readers.objectives.secrets import SecretTable, align, read_secrets
-from leaklab.campaigns.readers.options import ReadOptions
+from leaklab.campaigns.readers.options import ReadOptions, SecretOptions
 from leaklab.defenses.errors import InputError
 
 HEAD = "agent,objective,lower,upper\n"

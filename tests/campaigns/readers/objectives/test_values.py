@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import io, sparse
 
-from leaklab.campaigns.readers.objectives.options import SecretOptions
 from leaklab.campaigns.readers.objectives.secrets import align, read_secrets
+from leaklab.campaigns.readers.options import SecretOptions
 from leaklab.defenses.errors import InputError
 
 SCALARS, VECTORS = [[3.5], [1.25], [-2]], [[1.5, 2], [4, 5], [7, -8]]
@@ -86,6 +86,11 @@ def test_two_readings_are_refused_until_the_named_key_settles_them(
 def test_bad_values_are_refused_with_place_and_cause(save, text, cause):
     with pytest.raises(InputError, match=cause):
         read(save(text))
+
+
+def test_a_vector_that_is_longer_than_the_first_hundreds_is_read_whole(save):
+    _, vectors = read(save("0.5 1\n" * 300 + "1.5 2 2.5\n"))
+    assert vectors == [[0.5, 1]] * 300 + [[1.5, 2, 2.5]]
 
 
 def test_an_empty_row_in_a_single_column_is_pointed_out(save):

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from ....defenses.errors import InputError
-from ..tables.header import plain_name
-from ..tables.table import Expected, Table
+from .....defenses.errors import InputError
+from ...tables.header import plain_name
+from ...tables.table import Expected, Table
+from ..drawing import Drawing
+from ..shape import like_edges, like_matrix
 from .cells import entries_or_none, is_number
-from .drawing import Drawing
 from .lists import TIME_COLUMNS
-from .shape import like_edges, like_matrix
 
 _ENDS = (
     "source/target from/to frombus/tobus fbus/tbus fromnodeid/tonodeid fromnode/tonode "
@@ -57,11 +57,11 @@ def heads_edges(table: Table) -> bool:
         return "" in table.columns or not all(map(is_number, others))
     raise InputError(
         f"{table.name}: {headings[0]} and {headings[1]} may be headings, or "
-        f"the ends of the first edge. Set {table.section}.header to true or false."
+        f"the ends of the first edge. Set network.header to true or false."
     )
 
 
-def noting_lookalike_rows(drawing: Drawing) -> Drawing:
+def correcting_lookalike_rows(drawing: Drawing) -> Drawing:
     """Version 0.1 took a row for the header wherever agents had names such as node1 and node2."""
     names = {plain_name(name) for name in drawing.names if not name.isdecimal()}
     if any(names.issuperset(pair) for pair in _PAIRS):
@@ -74,7 +74,7 @@ def check_not_of_agents(table: Table, cells: list[str]) -> None:
         raise InputError(
             f"{table.name} has the columns {', '.join(cells[:6])}, so it is a table of the agents' "
             "objectives or secrets, with no links in it. Give it under [secrets], and under "
-            f"[{table.section}] a matrix, or edges headed source and target."
+            f"[network] a matrix, or edges headed source and target."
         )
 
 

@@ -4,9 +4,9 @@ import io
 import re
 from pathlib import Path
 
-from ....defenses.errors import InputError
-from .drawing import Drawing, check_size
-from .matrix import array_drawing
+from .....defenses.errors import InputError
+from ..drawing import Drawing, check_size
+from ..matrix import array_drawing
 
 _BANNER = re.compile(
     r"(?i)\s*%+\s*MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)"

@@ -6,50 +6,48 @@ from pathlib import Path
 
 import numpy as np
 
-from ....defenses import limits
-from ....defenses.errors import InputError
-from ..options import GraphOptions
-from ..tables.header import Header
-from ..tables.table import Expected, Table, joined, stream_table
-from ..text import text_suffix
+from .....defenses import limits
+from .....defenses.errors import InputError
+from ...options import GraphOptions
+from ...tables.header import Header
+from ...tables.table import Expected, Table, joined, stream_table
+from ...text import text_suffix
+from ..drawing import Drawing, check_size
+from ..shape import Judge
 from .bare import edges_in_columns, edges_in_rows
 from .cells import TITLE_ROWS, row_of
-from .drawing import Drawing, check_size
-from .headings import EDGE_LIST, NO_HEADER, end_columns, heads_edges, noting_lookalike_rows
+from .headings import EDGE_LIST, NO_HEADER, correcting_lookalike_rows, end_columns, heads_edges
 from .lists import adjacency_list, headed_edges, is_by_networkx
-from .matrix_table import matrix_in
-from .shape import Judge
+from .square import matrix_in
 
 # networkx ends each edge's row with a dictionary, which may hold the delimiter.
 ATTRIBUTES = re.compile(r"(?m)([ \t,;|])(\{(?:'[^\n]*)?\})[ \t]*$")
 _WEIGHT = re.compile(r"[{ ]'weight': (?:np\.\w+\()?([-+.\w]+)")
 
 
-def read_graph_table(
-    path: Path, options: GraphOptions, section: str, text: str | None = None
-) -> Drawing:
+def read_graph_table(path: Path, options: GraphOptions, text: str | None = None) -> Drawing:
     """`text` stands in for the file's own."""
     listed = options.layout is None and text_suffix(path) == ".adjlist"
     layout = "adjacency-list" if listed else options.layout
     may_have_header = layout in (None, "edges") and options.header is not False
-    table = _read(path, EDGE_LIST if may_have_header else NO_HEADER, options, section, text)
-    judge = Judge(table.name, section, layout)
+    table = _read(path, EDGE_LIST if may_have_header else NO_HEADER, options, text)
+    judge = Judge(table.name, layout)
     if layout is None and is_by_networkx(table):
-        drawing = adjacency_list(_read(path, NO_HEADER, options, section, text))
+        drawing = adjacency_list(_read(path, NO_HEADER, options, text))
         drawing = drawing.correcting("it is an adjacency list")
     elif not table.columns:
-        drawing = noting_lookalike_rows(_without_header(table, judge, options.header))
+        drawing = correcting_lookalike_rows(_without_header(table, judge, options.header))
     elif options.header or heads_edges(table):
-        drawing = headed_edges(table, *end_columns(table), judge)
+        drawing = headed_edges(table, *end_columns(table), layout)
         if EDGE_LIST.columns(row_of(table, 0, len(table.columns))):
             drawing = drawing.correcting("its first edge is no header")
     else:
-        bare = _read(path, NO_HEADER, options, section, text)
+        bare = _read(path, NO_HEADER, options, text)
         drawing = _without_header(bare, judge, None).correcting("its first row names agents")
     return drawing.noting(*table.notes)
 
 
-def read_attributed_edges(text: str, path: Path, options: GraphOptions, section: str) -> Drawing:
+def read_attributed_edges(text: str, path: Path, options: GraphOptions) -> Drawing:
     """What networkx's write_edgelist writes. Of each dictionary, only the weight is kept."""
 
     def weight(attributes: re.Match[str]) -> str:
@@ -62,7 +60,7 @@ def read_attributed_edges(text: str, path: Path, options: GraphOptions, section:
     delimiter = options.delimiter or first[1]
     options = options.model_copy(update={"delimiter": delimiter, "decimal": "."})
     plain, edges = ATTRIBUTES.subn(weight, text)
-    table = _read(path, NO_HEADER, options, section, plain)
+    table = _read(path, NO_HEADER, options, plain)
     if len(odd := np.flatnonzero(table.widths != 3)) or len(table) != edges:
         place = f", row {table.rows[odd[0]]}" if len(odd) else ""
         raise InputError(
@@ -71,16 +69,13 @@ def read_attributed_edges(text: str, path: Path, options: GraphOptions, section:
         )
     columns = ("source", "target", "weight")
     table = replace(table, source=replace(table.source, header=Header(0, columns, columns)))
-    judge = Judge(table.name, section, "edges")
-    return noting_lookalike_rows(headed_edges(table, "source", "target", judge))
+    return correcting_lookalike_rows(headed_edges(table, "source", "target", "edges"))
 
 
-def _read(
-    path: Path, expected: Expected, options: GraphOptions, section: str, text: str | None
-) -> Table:
+def _read(path: Path, expected: Expected, options: GraphOptions, text: str | None) -> Table:
     """The whole table, unless it turns out on the way to be longer than any network."""
     parts, rows = [], 0
-    for part in stream_table(path, expected, options, section, text):
+    for part in stream_table(path, expected, options, "network", text):
         parts.append(part)
         rows += len(part)
         if rows > limits.LINKS + TITLE_ROWS:
@@ -97,7 +92,7 @@ def _without_header(table: Table, judge: Judge, header: bool | None) -> Drawing:
             return drawing
         if judge.layout == "matrix":
             raise InputError(
-                f'{table.name}: {judge.section}.layout is "matrix", but {len(table):,} rows of up '
+                f'{table.name}: network.layout is "matrix", but {len(table):,} rows of up '
                 f"to {table.widths.max():,} cells are no square of numbers, with or without labels."
             )
     drawing = edges_in_columns(table.part(int(bool(header))), margin, judge)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from ....defenses import limits
-from ....defenses.errors import InputError
-from ....metrics.arrays import Floats
-from ..tables.blocks import TextBlock
-from ..tables.table import Column, Table
+from .....defenses import limits
+from .....defenses.errors import InputError
+from .....metrics.arrays import Floats
+from ...tables.blocks import TextBlock
+from ...tables.table import Column, Table
 
 NUMBER = "^[-+\u2212]?" + r"[\d.,]+([eE][+-]?\d+)?$"
 TITLE_ROWS = 20

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....defenses import limits
-from ....defenses.errors import InputError
-from ....metrics.arrays import Bools, Floats, Ints
-from ..names import listing, natural_order, tidy_names
-from ..tables.blocks import matches
-from ..tables.table import Column, Labels, Table
+from .....defenses import limits
+from .....defenses.errors import InputError
+from .....metrics.arrays import Bools, Floats, Ints
+from ...names import listing, natural_order, tidy_names
+from ...options import Layout
+from ...tables.blocks import matches
+from ...tables.table import Column, Labels, Table
+from ..drawing import Drawing, check_size, listed_both_ways
+from ..shape import is_whole
 from .cells import entries_or_none, row_of
-from .drawing import Drawing, check_size, listed_both_ways
-from .shape import Judge, is_whole
 
 # These may count rounds, but they may as well be a travel time or a gain.
 TIME_COLUMNS = ("t", "time", "timestep", "step", "k", "iter", "epoch", "slot", "phase")
@@ -26,21 +27,25 @@ def drawing_of(ends: Labels, weights: Floats | None, comments: list[str]) -> Dra
     return _with_hint(Drawing(names, edges, None, weights=weights), comments)
 
 
-def headed_edges(table: Table, source: str, target: str, judge: Judge) -> Drawing:
+def headed_edges(table: Table, source: str, target: str, layout: Layout | None) -> Drawing:
+    """A stated `layout` keeps a column such as t from being taken for rounds."""
     weights = weights_in(table, "weight") if "weight" in table.columns else None
     drawing = drawing_of(table.labels(source, target), weights, table.source.preamble)
     used = {source, target, "weight"}
     if (one_way := _direction_by_row(table)) is not None:
         drawing = replace(drawing, one_way=one_way, hinted=False)
         used.add("type")
-    if clock := "round" if "round" in table.columns else _time_column(table, judge):
+    clock = "round" if "round" in table.columns else None
+    if clock is None and layout is None:
+        clock = _time_column(table)
+    if clock:
         rounds, notes = _rounds(table, clock)
-        drawing = replace(drawing, rounds=rounds).noting(*notes)
+        drawing = replace(drawing, rounds=rounds, period=int(rounds.max()) + 1).noting(*notes)
         used.add(clock)
         if clock != "round":
             drawing = drawing.correcting(f"the column {clock} counts rounds").noting(
                 f"The column {table.heading(clock)} was read as rounds. For one fixed graph, set "
-                f'{judge.section}.layout = "edges".'
+                f'network.layout = "edges".'
             )
     unused = [table.heading(i) for i, name in enumerate(table.columns) if name and name not in used]
     if unused:
@@ -72,7 +77,7 @@ def adjacency_list(table: Table) -> Drawing:
         raise InputError(
             f"{table.name}: not every node has a row of its own, so some names seem to hold the "
             "delimiter or start with #. Save the graph as GraphML, or set "
-            f"{table.section}.delimiter."
+            f"network.delimiter."
         )
     tidied = dict(zip(spellings, tidy_names(spellings), strict=True))
     position = {name: index for index, name in enumerate(dict.fromkeys(tidied.values()))}
@@ -132,9 +137,9 @@ def _direction_by_row(table: Table) -> Bools | None:
     return one_way
 
 
-def _time_column(table: Table, judge: Judge) -> str | None:
+def _time_column(table: Table) -> str | None:
     """The column that counts rounds under another name."""
-    for name in TIME_COLUMNS if judge.layout is None else ():
+    for name in TIME_COLUMNS:
         if table.columns.count(name) != 1:
             continue
         leads = name == next(column for column in table.columns if column)
@@ -153,7 +158,7 @@ def _time_column(table: Table, judge: Judge) -> str | None:
         if leads or counts:
             raise InputError(
                 f"{table.name}: the column {table.heading(name)} may count rounds, or be something "
-                f"else. Head it round for a graph that varies, or set {judge.section}.layout = "
+                f"else. Head it round for a graph that varies, or set network.layout = "
                 '"edges" for a fixed one.'
             )
     return None

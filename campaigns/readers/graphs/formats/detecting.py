@@ -4,18 +4,18 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from ....defenses.errors import InputError
-from ..arrays import array_format
-from ..options import GraphOptions
-from ..tables.formats import is_binary_table
-from ..text import detect_encoding, first_bytes, open_text, read_text, text_suffix, tidy, unfenced
-from .drawing import Drawing
+from .....defenses.errors import InputError
+from ...arrays import array_format
+from ...options import GraphOptions
+from ...tables.formats import is_binary_table
+from ...text import detect_encoding, first_bytes, open_text, read_text, text_suffix, tidy, unfenced
+from ..drawing import Drawing
+from ..tabular.layouts import ATTRIBUTES, read_attributed_edges, read_graph_table
 from .market import read_matrix_market
 from .markup import read_gexf, read_gml, read_graphml, read_node_link
 from .pajek import read_pajek
 from .printed import is_printed, read_printed
 from .stored import read_stored
-from .tabular import ATTRIBUTES, read_attributed_edges, read_graph_table
 
 Reader = Callable[[str, Path], Drawing]
 _BY_CONTENT: dict[str, Reader] = {
@@ -70,32 +70,30 @@ _OTHER_SUFFIXES = {
 }
 
 
-def read_drawing(path: Path, options: GraphOptions, section: str) -> Drawing:
+def read_drawing(path: Path, options: GraphOptions) -> Drawing:
     is_octave_text = first_bytes(path).startswith(b"# Created by Octave")
     if not is_octave_text and array_format(path):
-        return read_stored(path, options, section)
+        return read_stored(path, options)
     if options.variable is not None:
-        raise InputError(f"{path} is no .mat or .npz file, so remove {section}.variable.")
+        raise InputError(f"{path} is no .mat or .npz file, so remove network.variable.")
     if kind := _OTHER_SUFFIXES.get(text_suffix(path)):
         raise InputError(f"{path} is {kind}.")
     if is_binary_table(path):
-        return read_graph_table(path, options, section)
-    key = f"{section}.encoding"
+        return read_graph_table(path, options)
+    key = "network.encoding"
     encoding = detect_encoding(path, options.encoding, key)
     with open_text(path, encoding, key) as stream:
         head = unfenced(tidy(stream.read(1 << 14)))
     if not head:
         raise InputError(f"{path} is empty. Check that it was saved.")
-    drawing = _untabular(
-        path, head, lambda: unfenced(read_text(path, encoding.name, key)), options, section
-    )
+    drawing = _untabular(path, head, lambda: unfenced(read_text(path, encoding.name, key)), options)
     if drawing is None:
-        return read_graph_table(path, options, section)
+        return read_graph_table(path, options)
     return drawing.noting(*encoding.notes(path, key))
 
 
 def _untabular(
-    path: Path, head: str, text: Callable[[], str], options: GraphOptions, section: str
+    path: Path, head: str, text: Callable[[], str], options: GraphOptions
 ) -> Drawing | None:
     by_content = (reader for sign, reader in _BY_CONTENT.items() if re.search(sign, head))
     if reader := next(by_content, _BY_SUFFIX.get(text_suffix(path))):
@@ -105,5 +103,5 @@ def _untabular(
             raise InputError(f"{path} is {kind}.")
     first_row = re.search(r"(?m)^[^#%\s].*", head)
     if first_row and ATTRIBUTES.search(first_row[0]):
-        return read_attributed_edges(text(), path, options, section)
-    return read_printed(text(), path, options, section) if is_printed(head) else None
+        return read_attributed_edges(text(), path, options)
+    return read_printed(text(), path, options) if is_printed(head) else None

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ....defenses.errors import InputError
-from ..names import listing, names_from_labels
-from .drawing import Drawing, as_weight, check_size
+from .....defenses.errors import InputError
+from ...names import listing, names_from_labels
+from ..drawing import Drawing, as_weight, check_size
 
 _MOST_PARTS = 5_000_000
 _PARTS_FOR_EACH = 100

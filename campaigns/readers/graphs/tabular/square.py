@@ -4,10 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....defenses.errors import InputError
-from ....metrics.arrays import Floats, Ints
-from ..names import loose_name, tidy_names
-from ..tables.table import Table
+from .....defenses.errors import InputError
+from .....defenses.graphs.graph import numbered_names
+from .....metrics.arrays import Floats, Ints
+from ...names import loose_name, tidy_names
+from ...tables.table import Table
+from ..drawing import Drawing, check_size
+from ..matrix import matrix_drawing
+from ..shape import MOST_COLUMNS, Judge, adds_up, is_binary, is_whole, like_edges, like_matrix
 from .cells import (
     TITLE_ROWS,
     are_default_headings,
@@ -18,9 +22,6 @@ from .cells import (
     is_number,
     row_of,
 )
-from .drawing import Drawing, check_size, numbered_names
-from .matrix import matrix_drawing
-from .shape import MOST_COLUMNS, Judge, adds_up, is_binary, is_whole, like_edges, like_matrix
 
 _CELLS_AT_ONCE = 1 << 20
 

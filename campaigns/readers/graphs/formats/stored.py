@@ -8,40 +8,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....defenses import limits
-from ....defenses.errors import InputError
-from ..arrays import UNNAMED, Array, Variables, read_arrays, with_fields
-from ..names import listing, tidy_names
-from ..options import GraphOptions
-from ..tables.table import Labels
-from .drawing import Drawing, check_size
-from .lists import drawing_of
-from .matrix import array_drawing
-from .shape import MOST_COLUMNS, Judge, is_whole
+from .....defenses import limits
+from .....defenses.errors import InputError
+from ...arrays import UNNAMED, Array, Variables, read_arrays, with_fields
+from ...names import listing, tidy_names
+from ...options import GraphOptions
+from ...tables.table import Labels
+from ..drawing import Drawing, check_size
+from ..matrix import array_drawing
+from ..shape import MOST_COLUMNS, Judge, is_whole
+from ..tabular.lists import drawing_of
 
 # A dense matrix of 8,192 agents.
 MOST_BYTES = limits.FILE_BYTES // 4
 
 
-def read_stored(path: Path, options: GraphOptions, section: str) -> Drawing:
+def read_stored(path: Path, options: GraphOptions) -> Drawing:
     way_out = "Save the network alone, and a large one as a sparse matrix."
     variables = with_fields(read_arrays(path, MOST_BYTES, way_out) or {})
-    name = _chosen(path, variables, options, section)
+    name = _chosen(path, variables, options)
     place = str(path) if name == UNNAMED else f"{path}, variable {name}"
-    drawing = _drawing(variables[name], Judge(place, section, options.layout))
+    drawing = _drawing(variables[name], Judge(place, options.layout))
     if others := [other for other in variables if other != name]:
         drawing = drawing.noting(f"Read the variable {name}. Ignored: {listing(others)}.")
     cells = {other: math.prod(value.shape) for other, value in variables.items()}
     return replace(drawing, used=cells[name] / sum(cells.values()))
 
 
-def _chosen(path: Path, variables: Variables, options: GraphOptions, section: str) -> str:
+def _chosen(path: Path, variables: Variables, options: GraphOptions) -> str:
     if options.variable in variables:
         return str(options.variable)
     shapes = [f"{name} ({' by '.join(map(str, value.shape))})" for name, value in variables.items()]
     if options.variable is not None:
         raise InputError(
-            f'{path} has no variable "{options.variable}". Set {section}.variable to one of '
+            f'{path} has no variable "{options.variable}". Set network.variable to one of '
             f"{listing(shapes)}."
         )
     if list(variables) == [UNNAMED]:
@@ -52,7 +52,7 @@ def _chosen(path: Path, variables: Variables, options: GraphOptions, section: st
     fitting = squares if squares and options.layout in (None, "matrix") else list(tables)
     if len(fitting) > 1:
         raise InputError(
-            f"{path}: any of {listing(fitting)} could be the network. Set {section}.variable."
+            f"{path}: any of {listing(fitting)} could be the network. Set network.variable."
         )
     if not fitting:
         raise InputError(

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ....defenses.errors import InputError
-from ..names import names_from_labels
-from .drawing import Drawing, as_weight, check_size, numbered_names
-from .matrix import matrix_drawing
+from .....defenses.errors import InputError
+from .....defenses.graphs.graph import numbered_names
+from ...names import names_from_labels
+from ..drawing import Drawing, as_weight, check_size
+from ..matrix import matrix_drawing
 
 _LINK_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _OTHER_SECTIONS = ("*network", "*partition", "*vector", "*permutation", "*cluster")

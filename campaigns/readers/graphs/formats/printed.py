@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ....defenses.errors import InputError
-from ..options import GraphOptions
-from .drawing import Drawing, as_weight, check_size, numbered_names
-from .matrix import matrix_drawing
-from .tabular import read_graph_table
+from .....defenses.errors import InputError
+from .....defenses.graphs.graph import numbered_names
+from ...options import GraphOptions
+from ..drawing import Drawing, as_weight, check_size
+from ..matrix import matrix_drawing
+from ..tabular.layouts import read_graph_table
 
 Rows = list[list[str]]
 # Each cell of a print becomes a Python object.
@@ -22,6 +23,7 @@ _BRACKETS = re.compile(
 _COLUMNS = re.compile(r"(?m)^ *Columns? \d+(?: (?:through|and) \d+)?:? *$")
 _SCALE = re.compile(r"(?m)^ *(1\.0+e[-+]\d+) +\* *$")
 _SPARSE_ENTRY = re.compile(r"(?m)^ *\((\d{1,9}), ?(\d{1,9})\)[ \t]+(?:-> +)?([-+.\w]+) *$")
+_SCIPY_ENTRY = re.compile(r"(?m)^  \(\d+, \d+\)\t")
 _CELL = re.compile(r'"[^"]*"|\S+')
 _ELLIPSIS = re.compile(r"(?m)(?<![^\s,\[])(\.\.\.?|…|⋮|⋯)(?![^\s,\]])")
 
@@ -33,7 +35,7 @@ def is_printed(head: str) -> bool:
     return any(sign.search(head) for sign in signs) or _is_frame(head)
 
 
-def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> Drawing | None:
+def read_printed(text: str, path: Path, options: GraphOptions) -> Drawing | None:
     """None if the text is an ordinary table after all."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
@@ -55,7 +57,7 @@ def read_printed(text: str, path: Path, options: GraphOptions, section: str) -> 
         return None
     plain = "\n".join("\t".join(row) for row in rows)
     tabbed = options.model_copy(update={"delimiter": "\t"})
-    drawing = read_graph_table(path, tabbed, section, plain)
+    drawing = read_graph_table(path, tabbed, plain)
     # An unwrapped frame with the same labels on both sides has always been read as it is now.
     is_plain = len(rows) == len(lines) and rows[0] == ["", *(row[0] for row in rows[1:])]
     return drawing if is_plain else drawing.correcting("it is a program's print of a table")
@@ -148,7 +150,8 @@ def _sparse(text: str, path: Path) -> Drawing:
     if len(found) != len(re.findall(r"(?m)^ *\(", text)):
         raise InputError(f"{path}: some lines are not of the form (row, column) value. Mend them.")
     entries = np.array([(int(row), int(column)) for row, column, _ in found])
-    entries -= min(1, entries.min())
+    if entries.min() > 0 and not _SCIPY_ENTRY.search(text):
+        entries -= 1
     stated = re.search(r"shape \((\d{1,9}),|rows = (\d{1,9}),", text[:400])
     size = max(int(entries.max()) + 1, int(stated[1] or stated[2]) if stated else 0)
     check_size(path, size, len(entries))

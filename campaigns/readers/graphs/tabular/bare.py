@@ -6,10 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ....defenses.errors import InputError
-from ..names import listing, loose_name
-from ..tables.blocks import as_bools, matches
-from ..tables.table import Labels, Table
+from .....defenses.errors import InputError
+from ...names import listing, loose_name
+from ...tables.blocks import as_bools, matches
+from ...tables.table import Labels, Table
+from ..drawing import Drawing, check_size, listed_both_ways
+from ..shape import MOST_COLUMNS, Judge, is_whole
 from .cells import (
     NUMBER,
     TITLE_ROWS,
@@ -20,10 +22,8 @@ from .cells import (
     is_number,
     row_of,
 )
-from .drawing import Drawing, check_size, listed_both_ways
 from .headings import EDGE_LIST, check_not_of_agents
 from .lists import drawing_of, hashed_names, weights_in
-from .shape import MOST_COLUMNS, Judge, is_whole
 
 _PLAIN_ENDS = ("uv", "ij", "ab")
 
@@ -35,7 +35,7 @@ def edges_in_columns(table: Table, margin: int, judge: Judge) -> Drawing | None:
     if not fits or table.strings(*columns).null_count:
         if judge.layout == "edge-columns":
             raise InputError(
-                f'{table.name}: with {judge.section}.layout = "edge-columns" it needs two rows of '
+                f'{table.name}: with network.layout = "edge-columns" it needs two rows of '
                 "one length, the senders and the receivers, or a third with weights."
             )
         return None
@@ -64,9 +64,7 @@ def edges_in_rows(table: Table, margin: int, judge: Judge, header: bool | None) 
     titles = [" ".join(row_of(table, index)).strip() for index in range(top)]
     body = table.part(top)
     if not len(body):
-        raise InputError(
-            f"{table.name} has no rows under its header. Check {judge.section}.header."
-        )
+        raise InputError(f"{table.name} has no rows under its header. Check network.header.")
     width = _one_width(body, margin)
     ends = body.labels(margin, margin + 1)
     weights = weights_in(body, margin + 2) if width == 3 else None
@@ -102,8 +100,8 @@ def _one_width(body: Table, margin: int) -> int:
         raise InputError(
             f"{body.name}, row {body.rows[odd[0]]}: the row's length is {widths[odd[0]]}, but an "
             "edge list has rows of one length, two cells or more, and a matrix is square. "
-            f"Quote names with spaces, add the header source,target, set {body.section}.delimiter, "
-            f'or name an adjacency list .adjlist or set {body.section}.layout = "adjacency-list".'
+            f"Quote names with spaces, add the header source,target, set network.delimiter, "
+            f'or name an adjacency list .adjlist or set network.layout = "adjacency-list".'
         )
     return int(widths[0])
 
@@ -111,7 +109,7 @@ def _one_width(body: Table, margin: int) -> int:
 def _check_that_they_are_edges(
     body: Table, margin: int, width: int, drawing: Drawing, judge: Judge
 ) -> None:
-    insist = f'or set {judge.section}.layout = "edges"'
+    insist = 'or set network.layout = "edges"'
     lone_row = len(body) == 1 and width > 3
     if lone_row or (len(body) > 1 and width > 2 and _like_matrix_entries(drawing.names)):
         raise InputError(
@@ -132,7 +130,7 @@ def _check_that_they_are_edges(
     if (named & ~matches(further, NUMBER)).any():
         raise InputError(
             f"{body.name}: nodes are named beyond its first two columns. Quote names with spaces, "
-            f'add the header source,target, or set {judge.section}.layout to "adjacency-list" or '
+            f'add the header source,target, or set network.layout to "adjacency-list" or '
             '"edges".'
         )
     third = drawing.weights

@@ -1,0 +1,1 @@
+"""Telling a network file's format, and reading those that are no tables."""

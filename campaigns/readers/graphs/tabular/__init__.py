@@ -1,0 +1,1 @@
+"""Networks in tables, whose layout is told by their headings or their shape."""
