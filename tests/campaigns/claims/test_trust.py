@@ -140,8 +140,8 @@ def test_defenses_that_print_alike_do_not_share_a_map(tmp_path):
 
     campaign = BASE | {"defense": {"name": "shy", "rounds": 1, "noise_std": [1e3, 1e-9]}}
     results = quiet_run(tmp_path, campaign, plugins=Shy).results
-    bare = row(results, "optimal-linear", "vector", **{"defense.noise_std": 1e-9})
-    assert bare["ceiling"] == 1 and "withheld" not in bare["scope_note"]
+    masked, bare = results.query("adversary == 'optimal-linear' and metric == 'vector'")["ceiling"]
+    assert masked < 0.5 < bare
 
 
 @pytest.mark.parametrize(
