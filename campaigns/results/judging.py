@@ -11,8 +11,8 @@ from ...metrics import bounds, verdicts
 from ...metrics.ceiling import NEARLY_FLAT
 from ...reports.records import Cost, Rate
 from ..claims.promises import campaign_claims, claim_on_rate, covers
-from ..claims.trust import is_built_in
 from ..plugins.blame import blamed_on
+from ..plugins.registry import is_built_in
 from ..trials.attacking import learns
 from ..trials.plan import Cell, Event, Plan
 from ..trials.simulated import Simulated

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Iterable
+from functools import cache
 from importlib import metadata
 
 Versions = dict[str, str]
@@ -32,7 +33,9 @@ def differing_versions(sets: Iterable[Versions]) -> str:
     )
 
 
+@cache
 def _version(library: str) -> str:
+    """Asked once, since a process goes on with what it loaded, whatever is installed later."""
     try:
         return metadata.version(library)
     except metadata.PackageNotFoundError:

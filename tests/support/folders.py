@@ -7,6 +7,7 @@ import time
 
 from threadpoolctl import threadpool_info
 
+from leaklab.campaigns.results import versions
 from support.campaigns import command
 
 STUDY = {
@@ -61,3 +62,11 @@ def install(site, module, adversary, source, monkeypatch):
     monkeypatch.syspath_prepend(site)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     sys.modules.pop(module, None)
+
+
+def pretend_version(library, version, monkeypatch):
+    """In this process alone."""
+    real = versions._version
+    monkeypatch.setattr(
+        versions, "_version", lambda name: version if name == library else real(name)
+    )

@@ -93,6 +93,14 @@ def everything(campaign, plugins=()):
     return cell.source.scored(request_for(cell))
 
 
+def assert_same_trials(campaign, other):
+    ours, theirs = everything(campaign), everything(other)
+    for part in ("sent", "received", "lengths", "kept", "average"):
+        mine, expected = getattr(ours.transcript, part), getattr(theirs.transcript, part)
+        np.testing.assert_allclose(mine, expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(ours.truth.values, theirs.truth.values, rtol=1e-15)
+
+
 def refusal(campaign, plugins=()):
     with pytest.raises(InputError) as caught:
         source_of(campaign, plugins)

@@ -6,9 +6,10 @@ import sys
 import pytest
 
 import leaklab.campaigns
-from leaklab.campaigns import InputError, RunError, catalogue, load, replay, tune
+from leaklab.campaigns import InputError, RunError, catalogue, init, load, replay, tune
 from leaklab.campaigns.cli import main
 from leaklab.campaigns.spec.file import presets
+from leaklab.metrics import Metric
 from support.campaigns import PLUGINS, assert_rate, quiet_run
 
 
@@ -35,6 +36,8 @@ def test_every_exported_name_loads():
 def test_init_run_and_fail_on_violation(tmp_path, capsys):
     assert main(["init"]) == 0
     assert main(["init"]) == 2
+    assert (tmp_path / "campaign.toml").read_bytes() == presets()["paper"].read_bytes()
+    (tmp_path / "campaign.toml").write_text('adversary = "l-guess"\ndefense.min_share = 1e-3')
     arguments = ["run", "campaign.toml", "--trials", "5e2", "--no-report", "--workers", "1"]
     assert main(arguments) == 0
     assert "violated" in capsys.readouterr().out
@@ -44,7 +47,7 @@ def test_init_run_and_fail_on_violation(tmp_path, capsys):
 
 @pytest.mark.parametrize("preset", presets())
 def test_every_preset_runs_and_each_of_its_stored_witnesses_is_right(preset, tmp_path):
-    result = quiet_run(tmp_path, preset, trials=64)
+    result = quiet_run(tmp_path / "run", init(preset), trials=64)
     assert "blind" in set(result.results["adversary"])
     for seen in result.witnesses:
         if seen["metric"] != "function":
@@ -121,12 +124,23 @@ def test_a_forged_witness_does_not_replay(tmp_path):
 
 
 def test_replay_asks_for_plugins_and_never_loads_them_itself(tmp_path):
-    quiet_run(
-        tmp_path, {"trials": 300, "defense": {"name": "coin", "claimed": 0.1}}, plugins=PLUGINS
-    )
+    campaign = {"trials": 300, "defense": {"name": "coin", "claimed": 0.1}}
+    quiet_run(tmp_path, campaign | {"adversary": "sum-residuals"}, plugins=PLUGINS)
     with pytest.raises(InputError, match=r"--plugin plugins\.py"):
         replay(tmp_path)
     assert replay(tmp_path, plugins=PLUGINS).stored
+
+
+def test_a_metric_without_alpha_replays(tmp_path):
+    class Sign(Metric):
+        name, subject, takes_alpha = "sign", "the first component's sign", False
+
+        def score(self, attempt, alphas):
+            return (attempt.values * attempt.secrets)[None, :, 0] > 0
+
+    campaign = {"trials": 20, "defense": "none", "adversary": "first-message"}
+    quiet_run(tmp_path, campaign, plugins=Sign)
+    assert "`sign` the attack worked" in repr(replay(tmp_path, metric="sign", plugins=Sign))
 
 
 def test_tune_meets_its_target_with_no_noise_to_spare(tmp_path):

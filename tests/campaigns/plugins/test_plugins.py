@@ -15,7 +15,8 @@ EXAMPLES = [ROOT / "examples" / "first_rounds.py", ROOT / "examples" / "late_ref
     "plugin", [*protocols.BUILT_IN, *catalogue.BUILT_IN, *EXAMPLES], ids=lambda p: p.name
 )
 def test_everything_built_in_keeps_the_contract(plugin):
-    check_plugin(plugin)
+    learns = "training_trials" in getattr(plugin, "model_fields", ())
+    check_plugin(plugin, **({"training_trials": 200} if learns else {}))
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,11 @@ import pytest
 
 from leaklab.adversaries.attacks.learned.regression import Regression
 from leaklab.campaigns import replay
+from leaklab.campaigns.running.pools.remote import PackedPlan, do_remotely
+from leaklab.campaigns.running.tasks import ChunkTask
 from leaklab.defenses import Claim, Defense, Scheme
 from support.campaigns import assert_rate, quiet_run, row
-from support.cells import errors_of
+from support.cells import errors_of, plan_and_cell
 from support.histories import (
     PATH,
     SHORT_PATH,
@@ -368,11 +370,14 @@ def test_secrets_that_were_typed_are_not_blamed_for_the_rounding_of_floats(tmp_p
     assert "secrets" not in note and note.endswith("Raise alpha.") and source.resolution < 1e-9
 
 
-def test_a_history_resumes_on_workers_and_replays_without_its_file(tmp_path):
+def test_a_history_resumes_and_needs_its_file_neither_on_a_worker_nor_to_replay(tmp_path):
     campaign = save_history(tmp_path / "log", *consensus(trials=600, rounds=3, noise=noise_once))
     campaign |= {"alpha": [1.0], "adversary": ["first-message"]}
     quiet_run(tmp_path / "run", campaign, trials=100, workers=1)
-    result = quiet_run(tmp_path / "run", campaign, workers=2)
+    result = quiet_run(tmp_path / "run", campaign)
     assert_rate(row(result.results, "first-message", "component"), 0.6827)
+    packed = PackedPlan.pack(plan_and_cell(campaign)[0], [])
     (tmp_path / "log" / "run.npz").unlink()
+    hits = do_remotely(packed, ChunkTask(0, 0, 600), {}).result.hits[1, 0].sum()
+    assert hits / 600 == pytest.approx(row(result.results, "first-message", "component").estimate)
     assert "first message" in str(replay(tmp_path / "run", adversary="first-message"))

@@ -11,7 +11,7 @@ from leaklab.campaigns.trials.attacking import BatchObserver
 from leaklab.defenses import protocols
 from support.campaigns import quiet_run, row
 from support.cells import errors_of
-from support.recordings import cell_of, source_of
+from support.recordings import assert_same_trials, cell_of, source_of
 
 SMALL = {"alpha": [1e-3, 0.1], "network": {"agents": 5}, "secrets": {"sizes": [2, 5]}}
 RING = {"kind": "ring", "agents": 5, "weights": "metropolis"}
@@ -31,10 +31,15 @@ def assert_round_trip(folder, campaign, trials=256, **options):
     pd.testing.assert_frame_equal(simulated[COMPARED], recorded[COMPARED])
 
 
-@pytest.mark.parametrize("format", ["csv", "parquet", "npz", "mat"])
-def test_an_export_gives_the_results_of_the_simulation(tmp_path, format):
+def test_an_export_gives_the_results_of_the_simulation_and_the_same_in_any_format(tmp_path):
     campaign = SMALL | {"observation": {"p": [0.5, 0.8]}, "defense": [{"min_share": 1e-3}]}
-    assert_round_trip(tmp_path, campaign, format=format)
+    assert_round_trip(tmp_path, campaign)
+    first, *others = (
+        export(campaign, tmp_path / format, trials=9, format=format)
+        for format in ("csv", "parquet", "npz", "mat")
+    )
+    for other in others:
+        assert_same_trials(other, first)
 
 
 def test_a_coalitions_export_gives_the_results_of_the_simulation(tmp_path):

@@ -28,6 +28,7 @@ from support.recordings import (
     TRIALS,
     as_arrays,
     assert_closed_forms,
+    assert_same_trials,
     cell_of,
     everything,
     record,
@@ -37,17 +38,8 @@ from support.recordings import (
 )
 
 
-def assert_same_trials(campaign, other):
-    ours, theirs = everything(campaign), everything(other)
-    for part in ("sent", "received", "lengths", "kept", "average"):
-        mine, expected = getattr(ours.transcript, part), getattr(theirs.transcript, part)
-        np.testing.assert_allclose(mine, expected, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(ours.truth.values, theirs.truth.values, rtol=1e-15)
-
-
-@pytest.mark.parametrize("format", ["csv", "parquet", "npz", "mat"])
-def test_a_reference_recording_gives_the_closed_form_rates(tmp_path, format):
-    campaign = save(tmp_path, *record(TRIALS), format) | {"alpha": [1e-6, 0.5]}
+def test_a_reference_recording_gives_the_closed_form_rates(tmp_path):
+    campaign = save(tmp_path, *record(TRIALS), "npz") | {"alpha": [1e-6, 0.5]}
     results = quiet_run(tmp_path / "run", campaign).results
     assert set(results["trials"]) == {TRIALS}
     assert_closed_forms(results, 1e-6)
@@ -92,9 +84,10 @@ def test_other_ways_of_logging_give_the_same_trials(tmp_path, change):
     assert_same_trials(changed, save(tmp_path, *record(12)))
 
 
-def test_a_workbook_and_decimal_commas_give_the_same_trials(tmp_path):
+def test_every_format_and_decimal_commas_give_the_same_trials(tmp_path):
     clean = save(tmp_path, *record(6))
-    assert_same_trials(save(tmp_path, *record(6), "xlsx"), clean)
+    for format in ("xlsx", "parquet", "npz", "mat"):
+        assert_same_trials(save(tmp_path, *record(6), format), clean)
     european = {"sep": ";", "decimal": ",", "encoding": "utf-16"}
     assert_same_trials(save(tmp_path / "european", *record(6), **european), clean)
 

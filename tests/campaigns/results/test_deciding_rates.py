@@ -51,7 +51,7 @@ class Hopeless(Adversary):
 
 
 def test_a_ceiling_has_a_share_of_the_risk_and_allows_for_blind_guessing(tmp_path, monkeypatch):
-    monkeypatch.setattr(trust, "BUILT_IN", trust.BUILT_IN | {Hopeless})
+    monkeypatch.setattr(trust, "is_built_in", lambda _: True)
     campaign = SMALL | {"adversary": "hopeless", "confidence": 0.9}
     result = quiet_run(tmp_path, campaign, plugins=[Plain, Hopeless])
     metrics, tables = 2, 2

@@ -92,7 +92,7 @@ def test_a_ceiling_that_an_attack_passes_is_withheld_aloud(tmp_path, monkeypatch
         def attack(self, view):
             return Estimate(view.average, deviation=np.full(view.trials, 1e3))
 
-    monkeypatch.setattr(trust, "BUILT_IN", trust.BUILT_IN | {Boastful})
+    monkeypatch.setattr(trust, "is_built_in", lambda _: True)
     campaign = SMALL | {"defense": "plain", "adversary": ["boastful", "sum-residuals"]}
     result = quiet_run(tmp_path, campaign, plugins=[Plain, Boastful])
     found = row(result.results, "boastful", "component")

@@ -1,9 +1,16 @@
 import json
 import math
+from functools import cache
 
 import numpy as np
 import pytest
 
+from leaklab.campaigns.planning.cells import make_plan
+from leaklab.campaigns.plugins.registry import Registry
+from leaklab.campaigns.results.tables import make_tables
+from leaklab.campaigns.spec.campaign import check_campaign
+from leaklab.campaigns.spec.file import open_campaign
+from leaklab.campaigns.trials.scoring import Scorer
 from support.campaigns import PLUGINS, assert_rate, quiet_run, row
 
 COIN = {
@@ -15,16 +22,20 @@ COIN = {
 }
 
 
-def test_a_true_bound_is_not_called_violated_more_often_than_allowed(tmp_path):
+def test_a_true_bound_is_not_called_violated_more_often_than_allowed():
     """Each campaign has ten cells whose rate is their claim, with fully correlated components."""
     campaigns, risk, alarms, misses = 10, 0.2, 0, 0
+    # The cost and the checks on the noise have no say in an interval, so one cell's serve all.
+    measured = cache(lambda measurement: measurement.measure(plan, plan.cells[0]))
     for number in range(campaigns):
         seeds = list(range(10 * number, 10 * number + 10))
         campaign = COIN | {"trials": 128, "confidence": 1 - risk, "seed": seeds, "defense": "coin"}
-        rows = quiet_run(tmp_path / str(number), campaign, plugins=PLUGINS).results
-        rows = rows[rows["adversary"] == "sum-residuals"]
-        alarms += (rows["verdict"] == "violated").any()
-        misses += ((rows["lower"] > 0.3) | (rows["upper"] < 0.3)).any()
+        plan = make_plan(check_campaign(open_campaign(campaign), Registry(PLUGINS)))
+        tallies = (Scorer(plan, one).tally(0, plan.trials) for one in plan.cells)
+        tables = make_tables(plan, tallies, lambda _, measurement: measured(measurement))
+        rows = [rate for rate in tables.results if rate.adversary == "sum-residuals"]
+        alarms += any(rate.verdict == "violated" for rate in rows)
+        misses += any(not rate.lower <= 0.3 <= rate.upper for rate in rows)
     # Without the correction for many rows, about 9 campaigns would miss.
     assert alarms <= misses <= campaigns * risk + 3 * math.sqrt(campaigns * risk * (1 - risk))
 

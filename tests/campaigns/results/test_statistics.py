@@ -167,7 +167,7 @@ def test_a_ceiling_counts_strata_without_trials_in_full(tmp_path, monkeypatch):
         def attack(self, view):
             return Estimate(view.average, deviation=np.full(view.trials, 1e30))
 
-    monkeypatch.setattr(trust, "BUILT_IN", trust.BUILT_IN | {Hopeless})
+    monkeypatch.setattr(trust, "is_built_in", lambda _: True)
     campaign = SMALL | {
         "trials": 1,
         "estimator": "importance",

@@ -1,9 +1,8 @@
 """What a release wrote must open in every later one. These folders are never edited."""
 
 import json
+import runpy
 import shutil
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
@@ -67,11 +66,10 @@ def test_it_extends_to_what_a_fresh_run_gives(folder, tmp_path):
     pd.testing.assert_frame_equal(extended.results, fresh.results)
 
 
-def test_a_program_written_against_a_release_prints_what_it_did_then(tmp_path):
-    program = [sys.executable, STORE / "program-1.py"]
-    done = subprocess.run(program, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout) == json.loads((STORE / "program-1.json").read_text())
+def test_a_program_written_against_a_release_prints_what_it_did_then(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(STORE / "program-1.py"), run_name="__main__")
+    assert json.loads(capsys.readouterr().out) == json.loads((STORE / "program-1.json").read_text())
 
 
 @pytest.mark.parametrize(

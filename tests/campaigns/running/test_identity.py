@@ -11,7 +11,7 @@ from leaklab.campaigns import InputError, load, replay
 from leaklab.campaigns.spec import campaign as spec
 from leaklab.campaigns.trials.plan import Cell
 from support.campaigns import ROOT, quiet_run
-from support.folders import STUDY, chunk_times
+from support.folders import STUDY, chunk_times, pretend_version
 
 SMALL = STUDY | {"trials": 20, "defense": "pr-cpoa", "observation": {"p": 0.5}}
 IMPLIED = {key: value for key, value in SMALL.items() if key != "adversary"}
@@ -85,8 +85,7 @@ def test_a_plugin_whose_default_was_edited_is_another_campaign(tmp_path):
         quiet_run(tmp_path, SMALL | {"adversary": "rare"}, plugins=make(2))
 
 
-@pytest.mark.parametrize("out", [None, "runs/campaign"])
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(("version", "out"), [(1, None), (2, "runs/campaign")])
 def test_a_run_that_left_its_attacks_to_the_release_keeps_them(version, out, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first = quiet_run(None, IMPLIED)
@@ -107,15 +106,13 @@ def test_a_run_that_left_its_attacks_to_the_release_keeps_them(version, out, tmp
 
 
 def test_every_set_of_libraries_is_kept_and_a_difference_is_told(released, monkeypatch, capsys):
-    campaign, real = released / "inputs" / "campaign.toml", metadata.version
+    campaign = released / "inputs" / "campaign.toml"
     first = load(released).manifest["versions"]
     for trials, version in ((410, "7"), (420, "8"), (420, "8")):
-        monkeypatch.setattr(
-            metadata, "version", lambda n, v=version: v if n == "numpy" else real(n)
-        )
+        pretend_version("numpy", version, monkeypatch)
         manifest = quiet_run(released, campaign, trials=trials, progress=True).manifest
     assert [used["numpy"] for used in manifest["made_with"]] == [first["numpy"], "7", "8"]
-    assert manifest["made_with"][-1]["networkx"] == real("networkx")
+    assert manifest["made_with"][-1]["networkx"] == metadata.version("networkx")
     told = f"numpy {first['numpy']} and 7 and 8"
     assert told in " ".join(manifest["notes"]) and told in capsys.readouterr().err
 

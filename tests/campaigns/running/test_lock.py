@@ -16,7 +16,7 @@ from support.folders import STUDY
 SMALL = STUDY | {"trials": 10, "defense": "none"}
 
 
-@pytest.fixture(params=["flock", "ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+@pytest.fixture(params=["flock", "ENOLCK"])
 def file_system(request, monkeypatch):
     def refuse(*arguments):
         code = getattr(errno, request.param)

@@ -20,7 +20,7 @@ from leaklab.campaigns.running.tasks import ChunkTask
 from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
 from support.campaigns import PLUGINS, ROOT, quiet_run
-from support.folders import STUDY, install, outputs, run_until_a_new_chunk
+from support.folders import STUDY, install, outputs, pretend_version, run_until_a_new_chunk
 
 
 def test_workers_get_every_kind_of_plugin_train_once_and_give_the_same_bytes(tmp_path, monkeypatch):
@@ -49,9 +49,7 @@ def test_workers_get_every_kind_of_plugin_train_once_and_give_the_same_bytes(tmp
 
     log.unlink()
     real = metadata.version
-    monkeypatch.setattr(
-        metadata, "version", lambda name: "0.1" if name == "networkx" else real(name)
-    )
+    pretend_version("networkx", "0.1", monkeypatch)
     shared = quiet_run(tmp_path / "shared", campaign, plugins=[OnTheSpot, PLUGINS], workers=2)
     assert outputs(shared.folder) == outputs(alone.folder)
     assert len(trainers := log.read_text().split()) == 2 and str(os.getpid()) not in trainers
@@ -95,7 +93,8 @@ def test_workers_that_die_as_they_start_do_not_hang_a_plan_larger_than_a_pipe(tm
     ids=["ctrl-c", "kill"],
 )
 def test_a_stopped_run_leaves_no_worker_no_traceback_and_no_results(send, sign, status, tmp_path):
-    (study := tmp_path / "study.toml").write_text(tomli_w.dumps(STUDY | {"trials": 10**7}))
+    campaign = STUDY | {"trials": 10**7, "defense": "none"}
+    (study := tmp_path / "study.toml").write_text(tomli_w.dumps(campaign))
     process = run_until_a_new_chunk(study, tmp_path / "run", "--workers", 2)
     send(process.pid, sign)
     # This returns only once the workers, which share the pipe, have gone too.

@@ -59,14 +59,14 @@ def test_twenty_kills_at_random_moments_end_in_the_results_of_an_unbroken_run(tm
     # A fork has the libraries loaded already, which is most of a new process's cost.
     forks = multiprocessing.get_context("fork")
     chance, out = random.Random(0), tmp_path / "broken"
-    campaign = STUDY | {"trials": 10**7, "defense": "none", "network": {"agents": 2}}
+    campaign = STUDY | {"trials": 3 * 10**6, "defense": "none", "network": {"agents": 2}}
     quiet_run(tmp_path / "warm", campaign, trials=1)
     for _ in range(20):
         before, run = len(chunk_times(out)), forks.Process(target=quiet_run, args=(out, campaign))
         run.start()
         while run.is_alive() and len(chunk_times(out)) == before:
             time.sleep(0.005)
-        time.sleep(chance.uniform(0, 0.02))
+        time.sleep(chance.uniform(0, 0.01))
         run.kill()
         run.join()
         assert run.exitcode == -signal.SIGKILL

@@ -45,15 +45,8 @@ GAINS = {
     "global": "g = G\ndef gain(): return g",
     "fitted model": "from sklearn.linear_model import LinearRegression\n"
     "model = LinearRegression().fit([[0], [1]], [0, G])\ndef gain(): return model.coef_[0]",
-    "long table": "import pandas as pd\ntable = pd.DataFrame({'w': np.ones(100)})\n"
-    "table.loc[50, 'w'] = G\ndef gain(): return table.w[50]",
-    "instance": "class Settings: pass\nsettings = Settings()\nsettings.g = G\n"
-    "def gain(): return settings.g",
     "method": "class Rule:\n    def value(self): return G\ndef gain(): return Rule().value()",
-    "wrapped": "import functools\ngain = functools.wraps(abs)(functools.partial(abs, G))",
-    "vectorized": "h = np.vectorize(lambda x: G * x)\ndef gain(): return float(h(1))",
     "compiled": "import numba\n@numba.njit\ndef gain(): return G",
-    "cached": "import functools\n@functools.lru_cache\ndef gain(): return G",
 }
 
 

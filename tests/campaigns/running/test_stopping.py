@@ -78,5 +78,6 @@ def test_both_commands_take_it(tmp_path):
     flags = ["--until-decided", "--no-report", "--workers", "1", "--out", str(tmp_path / "run")]
     assert main(["run", str(study), *flags]) == 0
     options = {"claim": "mutual-information <= 1", "members": [2], "report": False}
+    options["settings"] = {"adversary": "first-message"}
     audited = audit("none", out=tmp_path / "audit", until_decided=True, **options)
     assert load(tmp_path / "run").manifest["trials"] == audited.manifest["trials"] == 256
