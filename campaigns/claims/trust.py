@@ -1,24 +1,13 @@
 """What a proof may rest on.
 
 A plug-in defense is run, and so is checked. But nothing can check a plug-in's word that its attack
-is the best, that a ceiling fits its metric, or that its observation never varies.
+is the best, that a ceiling fits its metric, or that its observation never varies. A subclass of a
+built-in is a plug-in too, since it may change what its parent's proof is about.
 """
 
-from ...adversaries import Adversary, Observation, catalogue, observations
-from ...defenses import protocols
-from ...metrics import Metric, disclosure
-
-BUILT_IN: set[type] = {
-    *protocols.BUILT_IN,
-    *catalogue.BUILT_IN,
-    *observations.BUILT_IN,
-    *disclosure.BUILT_IN,
-}
-
-
-def is_built_in(thing: object) -> bool:
-    """A subclass is not, since it may change what its parent's proof is about."""
-    return type(thing) in BUILT_IN
+from ...adversaries import Adversary, Observation, observations
+from ...metrics import Metric
+from ..plugins.registry import is_built_in
 
 
 def is_bounded_by_proofs(metric: Metric) -> bool:

@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from ....defenses import limits
+from ....defenses.protocols import BUILT_IN
 from ....defenses.protocols.choices import TellsChoices
 from ...plugins.blame import blamed_on
 from ...trials.measurement import Measurement
 from ...trials.plan import Cell, Plan
 from ...trials.seeds import CEILING, Seeds, Stream
 from ...trials.simulated import Simulated
-from ..trust import BUILT_IN, why_no_proof_covers
+from ..trust import why_no_proof_covers
 
 # It gets one trial for so many of the campaign's, and fewer where each is costly.
 _SHARE, _FEWEST = 8, 16

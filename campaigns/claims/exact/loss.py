@@ -16,13 +16,14 @@ from ....defenses.public.linear_map import NoMap
 from ....defenses.secrets.laws import FixedSecrets
 from ....metrics.arrays import Bools, Ints
 from ...plugins.blame import blamed_on
+from ...plugins.registry import is_built_in
 from ...trials.attacking import BatchObserver
 from ...trials.measurement import Measurement
 from ...trials.plan import Cell, Plan
 from ...trials.seeds import LINEAR_MAP, Seeds
 from ...trials.simulated import Simulated
 from ...trials.source import Request
-from ..trust import is_built_in, why_no_proof_covers
+from ..trust import why_no_proof_covers
 from .algebra import Doubt
 from .precision import Loss, losses
 
