@@ -8,5 +8,5 @@ from ..base import Defense
 class Unnamed(Defense):
     """The protocol behind a log, of which nothing is assumed."""
 
-    name: ClassVar[str] = "recorded"
+    name: ClassVar[str] = "logged-protocol"
     exact: ClassVar[bool] = False
