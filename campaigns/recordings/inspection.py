@@ -97,7 +97,8 @@ def _masking_rounds(campaign: Campaign, keys: Recording, playback: Playback) -> 
     if defense.has_own_loop() or not campaign.names_defense:
         return playback.rounds
     with blamed_on(defense):
-        return injecting_rounds(defense, len(playback.agents), playback.width, keys.interval)
+        counted = injecting_rounds(defense, len(playback.agents), playback.width, keys.interval)
+    return counted or playback.rounds
 
 
 def _unheard(campaign: Campaign, contents: Contents, until: int) -> Iterator[str]:

@@ -216,7 +216,7 @@ def _without_empty_rounds(channels: dict[str, Floats]) -> tuple[dict[str, Floats
 
 def _stopped_early(states: Floats) -> list[str]:
     """A caution, if the states of some trials turn to zeros while other trials go on."""
-    is_used = states.any(axis=(2, 3))
+    is_used = np.asarray(states.any(axis=(2, 3)))
     stopped = np.flatnonzero(is_used.any(axis=1) & ~is_used[:, -1])
     if not len(stopped):
         return []

@@ -1,10 +1,12 @@
 """What holds of a log in whichever form, with a defense named or without."""
 
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
 import pytest
 
+from leaklab.adversaries import Adversary
 from leaklab.adversaries.attacks.learned.regression import Regression
 from leaklab.campaigns import replay
 from leaklab.campaigns.running.pools.remote import PackedPlan, do_remotely
@@ -229,6 +231,20 @@ def test_a_log_that_is_heard_only_in_part_is_not_respected(tmp_path, form, defen
     assert found.upper.iloc[0] < 0.5 and found.estimate.iloc[1] == 1
     assert found.verdict.tolist() == ["unresolved", "violated"]
     assert [f"until round {until}" in note for note in found.scope_note.fillna("")] == [True, False]
+
+
+def test_all_links_are_kept_if_an_attack_can_use_them_under_any_observation(tmp_path):
+    class Choosy(Adversary):
+        name, knows_links = "choosy", True
+
+        def unfit_for(self, public):
+            return None if public.p == 1 else "It needs every round."
+
+    campaign = save_as("messages", tmp_path, *consensus(trials=1, rounds=20))
+    campaign |= {"defense": "none", "adversary": "choosy", "observation": {"p": [0.5, 1]}}
+    cell = cell_of(campaign, [Choosy])
+    transcript = cell.source.scored(replace(request_for(cell), traffic=True)).transcript
+    assert len(transcript.traffic.packets) == 20 * 6
 
 
 def stopped_early(folder):

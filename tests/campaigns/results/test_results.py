@@ -36,7 +36,7 @@ def test_a_true_bound_is_not_called_violated_more_often_than_allowed():
         rows = [rate for rate in tables.results if rate.adversary == "sum-residuals"]
         alarms += any(rate.verdict == "violated" for rate in rows)
         misses += any(not rate.lower <= 0.3 <= rate.upper for rate in rows)
-    # Without the correction for many rows, about 9 campaigns would miss.
+    # Without the correction for many rows, most campaigns would miss.
     assert alarms <= misses <= campaigns * risk + 3 * math.sqrt(campaigns * risk * (1 - risk))
 
 
