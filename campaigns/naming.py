@@ -2,6 +2,19 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+
+def _not_blank(name: str) -> str:
+    if not name.strip():
+        raise ValueError("it is blank. Give a name, or leave the key out")
+    return name
+
+
+# Of a file, a variable or a column. A blank one would pass for a key that was left out.
+Name = Annotated[str, AfterValidator(_not_blank)]
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """Putting networks, secrets and observers together, and reading each input only once."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,15 @@ if TYPE_CHECKING:
     from ..readers.objectives.secrets import SecretTable
 
 
+@dataclass(frozen=True)
+class _LoadedSecrets:
+    """`phrase` says what they are, in a report."""
+
+    law: SecretLaw
+    phrase: str
+    notes: tuple[str, ...] = ()
+
+
 class Inputs:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
@@ -44,29 +54,19 @@ class Inputs:
             build = self._network_beside_log if self._campaign.networks else None
             return open_recording(self._campaign, material[0], target, members, build)
         network_keys, secret_keys = material
-        law: SecretLaw
         if isinstance(secret_keys, SecretsFromFile):
-            from ..readers.objectives.secrets import align
-
-            table = self._table(secret_keys)
-            loaded = self._network(network_keys, table.names)
-            path = self._campaign.path(secret_keys.path)
-            vectors = align(table, loaded.network.graph.names, path, loaded.dropped)
-            law = FixedSecrets(vectors, table.interval, table.basis)
-            notes = (*loaded.notes, *table.notes)
-            if not table.named and table.names != (agents := loaded.network.graph.names):
-                order = [agents[place] for place in natural_order(agents)]
-                notes += (f"The rows have no names, so they go to {listing(order)}, in turn.",)
-            phrase = f"{'objectives' if table.interval else 'vectors'} from {path.name}"
+            loaded = self._network(network_keys, self._table(secret_keys).names)
+            secrets = self._from_file(secret_keys, loaded)
         else:
             loaded = self._network(network_keys, None)
-            (law, phrase), notes = self._drawn(secret_keys), loaded.notes
+            secrets = self._drawn(secret_keys)
 
         names = loaded.network.graph.names
         if len(names) < 2:
             raise InputError(f"{self._campaign.origin}: a campaign needs at least 2 agents.")
-        cast = choose_targets(self._campaign.origin, names, target, members)
-        source = Simulated(loaded.network, law, *cast, phrase, notes)
+        targets, coalition = choose_targets(self._campaign.origin, names, target, members)
+        notes = (*loaded.notes, *secrets.notes)
+        source = Simulated(loaded.network, secrets.law, targets, coalition, secrets.phrase, notes)
         if loaded.correction:
             source.corrections = (*source.corrections, loaded.correction)
         return source
@@ -86,21 +86,35 @@ class Inputs:
         path = self._campaign.path(keys.path)
         return read_secrets(path, keys.epsilon, keys, "secrets", asked=keys.asks_for_epsilon)
 
-    def _drawn(self, keys: Section) -> tuple[SecretLaw, str]:
+    def _from_file(self, keys: SecretsFromFile, loaded: LoadedNetwork) -> _LoadedSecrets:
+        from ..readers.objectives.secrets import align
+
+        table, path = self._table(keys), self._campaign.path(keys.path)
+        agents = loaded.network.graph.names
+        law = FixedSecrets(align(table, agents, path, loaded.dropped), table.interval, table.basis)
+        notes = tuple(table.notes)
+        if not table.named and table.names != agents:
+            order = [agents[place] for place in natural_order(agents)]
+            notes += (f"The rows have no names, so they go to {listing(order)}, in turn.",)
+        phrase = f"{'objectives' if table.interval else 'vectors'} from {path.name}"
+        return _LoadedSecrets(law, phrase, notes)
+
+    def _drawn(self, keys: Section) -> _LoadedSecrets:
         if isinstance(keys, Uniform | Normal):
             sizes = " or ".join(map(str, dict.fromkeys(keys.sizes)))
             lengths = f"{sizes} component{'s' * (sizes != '1')}"
             if isinstance(keys, Normal):
                 phrase = f"{lengths}, normal with mean {keys.mean:g} and deviation {keys.std:g}"
-                return NormalSecrets(keys.sizes, keys.std, keys.mean), phrase
+                return _LoadedSecrets(NormalSecrets(keys.sizes, keys.std, keys.mean), phrase)
             half_width, centre = keys.half_width_and_centre()
             span = f"[{keys.lower:g}, {keys.upper:g}]" if centre else f"±{half_width:g}"
-            return UniformSecrets(keys.sizes, half_width, centre), f"{lengths}, uniform on {span}"
+            law = UniformSecrets(keys.sizes, half_width, centre)
+            return _LoadedSecrets(law, f"{lengths}, uniform on {span}")
         assert isinstance(keys, Paper)
         from ...defenses.paper_family import PaperSecrets
 
         key = f"In {self._campaign.origin}, secrets.epsilon"
         # Finding the longest vector interpolates the largest objective that can be drawn.
         within_reach(lambda epsilon: PaperSecrets(epsilon).width, keys.epsilon, key, asked=True)
-        law = PaperSecrets(keys.epsilon)
-        return law, f"the paper's objectives at epsilon = {keys.epsilon:g}"
+        phrase = f"the paper's objectives at epsilon = {keys.epsilon:g}"
+        return _LoadedSecrets(PaperSecrets(keys.epsilon), phrase)

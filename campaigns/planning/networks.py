@@ -1,4 +1,4 @@
-"""From a campaign's tables to the networks and secrets that they describe."""
+"""From a campaign's tables to the network that they describe."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

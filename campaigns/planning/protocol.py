@@ -27,7 +27,7 @@ class Protocol:
 
 def read_options(campaign: CampaignLike | None) -> ReadOptions:
     """The keys under [secrets] that say how to read a table."""
-    file = open_campaign(campaign or {})
+    file = open_campaign({} if campaign is None else campaign)
     keys = file.tables.get("secrets")
     given = keys if isinstance(keys, dict) else {}
     options = {key: value for key, value in given.items() if key in ReadOptions.model_fields}
@@ -38,7 +38,7 @@ def load_protocol(
     campaign: CampaignLike | None, names: Sequence[str], plugins: Iterable[Plugin] = ()
 ) -> Protocol:
     """The one network and the one defense of a campaign, for agents with these names."""
-    file = open_campaign(campaign or {})
+    file = open_campaign({} if campaign is None else campaign)
     # Adversaries and secrets play no part in solving, and need not be loadable.
     tables = {
         key: value for key, value in file.tables.items() if key not in ("adversary", "secrets")

@@ -5,6 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from ..naming import Name
+
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -67,7 +69,7 @@ class GraphOptions(ReadOptions):
         default=None,
         description="Whether an edge list's first row holds headings. Detected if left out.",
     )
-    variable: str | None = Field(
+    variable: Name | None = Field(
         default=None,
         description="Which array of a .mat or .npz file is the network. Detected if left out.",
     )
@@ -81,13 +83,13 @@ class SecretOptions(ReadOptions):
         default=None,
         description="Whether the first row of plain values holds headings. Detected if left out.",
     )
-    columns: tuple[str, ...] | None = Field(
+    columns: tuple[Name, ...] | None = Field(
         default=None,
         min_length=1,
         description="The columns that hold the values, by heading or by number from 1. "
         "Left out, all columns of numbers but the agents' names.",
     )
-    variable: str | None = Field(
+    variable: Name | None = Field(
         default=None,
         description="Which array of a .mat or .npz file holds the secrets. Detected if left out.",
     )

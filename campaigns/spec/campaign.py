@@ -12,6 +12,7 @@ from ...defenses.errors import InputError
 from ...defenses.protocols.unnamed import Unnamed
 from ...metrics import Metric
 from ..plugins.registry import Registry
+from .attacks import AUTO, DEFAULT_ATTACKS, has_auto, spell_out_auto
 from .claims import ClaimKeys, check_claims
 from .file import CampaignFile
 from .networks import NETWORKS, NetworkSection
@@ -19,11 +20,9 @@ from .overall import Overall
 from .recording import Recording
 from .secrets import SECRETS
 from .section import Section
-from .table_reader import (
-    DEFAULT_ATTACKS,
-    Choice,
-    TableReader,
-)
+from .table_reader import Choice, TableReader
+
+_DEFAULT_DEFENSE = "pr-cpoa"
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,9 @@ class Campaign:
 def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     reader = TableReader(file, registry.hint)
     recorded = "recording" in file.tables
-    log_keys = keys if isinstance(keys := file.tables.get("recording"), dict) else {}
-    has_own_form = bool({"history", "packets"} & set(log_keys))
+    log_keys = file.tables.get("recording")
+    # A table of push-sum's messages holds its links, and is checked against a defense.
+    has_own_form = isinstance(log_keys, dict) and not {"history", "packets"}.isdisjoint(log_keys)
     for table in ("secrets",) if has_own_form else ("network", "secrets"):
         if recorded and table in file.tables:
             raise InputError(f"{file.origin}: [recording] stands in for [{table}]; give only one.")
@@ -72,19 +72,32 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     networks = reader.kinds("network", NETWORKS) if has_network else []
     secrets = [] if recorded else reader.kinds("secrets", SECRETS)
     recordings = reader.kinds("recording", (Recording,)) if recorded else []
-    watches = reader.observations(list(registry.observations.values()))
+    kinds = list(registry.observations.values())
+    observations = reader.observations(file.entries("observation"), kinds)
 
-    names_defense = bool(file.tables.get("defense")) or not has_own_form
+    names_defense = bool(file.entries("defense")) or not has_own_form
     defenses: list[Choice[Defense]] = [Choice(Unnamed(), {}, Unnamed.name)]
     if names_defense:
-        defenses = reader.entries("defense", registry.defenses, ["pr-cpoa"])
+        entries = file.entries("defense") or [_DEFAULT_DEFENSE]
+        defenses = reader.entries("defense", entries, registry.defenses, default=_DEFAULT_DEFENSE)
     if recorded and len(defenses) > 1:
         raise InputError(
             f"{file.origin}: a recording takes one [[defense]], which it claims to be."
         )
-    unfamiliar = recorded or bool(file.tables.get("claim")) or not all(map(_has_defaults, defenses))
-    implied = reader.spell_out_auto(registry, by_default=unfamiliar)
-    adversaries = reader.entries("adversary", registry.adversaries, DEFAULT_ATTACKS, CONTROL.name)
+    if recorded and len(networks) > 1:
+        raise InputError(
+            f"{file.origin}: a recording takes one [network], which it ran on. Remove the list."
+        )
+
+    asked = file.entries("adversary")
+    if asked:
+        attacks = spell_out_auto(asked, registry.given, file.origin)
+    elif recorded or file.entries("claim") or not all(map(_has_defaults, defenses)):
+        # A plug-in's attacks join only on request.
+        attacks = spell_out_auto([AUTO], (), file.origin)
+    else:
+        attacks = list(DEFAULT_ATTACKS)
+    adversaries = reader.entries("adversary", attacks, registry.adversaries, always=CONTROL.name)
 
     metrics = [metric() for metric in registry.metrics.values()]
     called = [name for choice in defenses for name in (choice.label, choice.model.name)]
@@ -96,7 +109,7 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     if unlisted := [claim.alpha for claim in claims if claim.alpha not in (None, *alphas)]:
         return check_campaign(file.overridden(alpha=[*alphas, *unlisted]), registry)
 
-    factors = (overall, networks, secrets, recordings, watches, defenses)
+    factors = (overall, networks, secrets, recordings, observations, defenses)
     reader.check_cells(math.prod(len(choices) or 1 for choices in factors))
     return Campaign(
         origin=file.origin,
@@ -106,14 +119,14 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
         overall=overall,
         networks=networks,
         secrets=secrets,
-        observations=watches,
+        observations=observations,
         recordings=recordings,
         defenses=defenses,
         adversaries=adversaries,
         metrics=metrics,
         claims=claims,
         names_defense=names_defense,
-        adversaries_implied=implied or not file.tables.get("adversary"),
+        adversaries_implied=not asked or has_auto(asked),
     )
 
 

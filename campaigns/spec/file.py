@@ -42,6 +42,13 @@ class CampaignFile:
     def name(self) -> str:
         return Path(self.origin).stem
 
+    def entries(self, table: str) -> list[Any]:
+        """Those of a table that may come several times, each as its keys or as a name."""
+        given = self.tables.get(table, [])
+        if isinstance(given, list):
+            return given
+        return [] if given == {} else [given]
+
     def overridden(self, **keys: object) -> Self:
         """With these top-level keys replaced, where they are not None."""
         given = {key: value for key, value in keys.items() if value is not None}
@@ -61,6 +68,10 @@ def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignF
         return campaign
     if isinstance(campaign, Mapping):
         return CampaignFile(plain(with_files(campaign, origin), origin), origin, Path())
+    if not str(campaign).strip():
+        raise InputError(
+            f"The campaign's name is blank. Give a file, or one of {', '.join(presets())}."
+        )
     path, origin = Path(campaign).expanduser(), str(campaign)
     if not path.is_file():
         if canonical(campaign) in presets():

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from ...defenses import limits
 from ...defenses.base import Scale
 from ...defenses.network import Faults, WeightRule
+from ..naming import Name
 from ..readers.options import GraphOptions
 from .section import Probability, Section, Seed
 
@@ -117,7 +118,7 @@ class GraphFromFile(GraphOptions, NetworkSection):
 
     name: ClassVar[str] = "file"
 
-    path: str
+    path: Name
     """A matrix or an edge list, as a table or an array; GraphML, GEXF, GML, Pajek or JSON."""
     directed: bool | None = None
     """How to read a file that does not state its direction; undirected if left out."""

@@ -5,8 +5,9 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ...defenses.base import Scale
+from ..naming import Name
 from ..readers.options import ReadOptions
-from .secrets import Place
+from .secrets import Place, check_ends
 from .section import Section
 
 Axes = tuple[Literal["trial", "round", "agent", "component"], ...]
@@ -19,20 +20,20 @@ class Recording(ReadOptions, Section):
 
     name: ClassVar[str] = "recording"
 
-    history: str | None = None
+    history: Name | None = None
     """A .mat or .npz file of what each agent broadcast, X, with the secrets S and the weights W."""
-    packets: str | None = None
+    packets: Name | None = None
     """A table of exactly what travelled on each link."""
-    messages: str | None = None
+    messages: Name | None = None
     """A table of push-sum's messages, each with its weight."""
-    secrets: str | None = None
+    secrets: Name | None = None
     """The secrets behind them. A history may hold its own."""
 
-    x: tuple[str, ...] | None = Field(default=None, min_length=1)
+    x: tuple[Name, ...] | None = Field(default=None, min_length=1)
     """The variable of a history that was broadcast, if not X; or one for each channel."""
-    s: str | None = None
+    s: Name | None = None
     """The variable that holds the secrets, if not S."""
-    w: str | None = None
+    w: Name | None = None
     """The variable that holds the weights, if not W."""
     axes: Axes | None = None
     """The order of X's axes, such as ["agent", "round", "trial"], where shapes do not settle it."""
@@ -92,10 +93,7 @@ class Recording(ReadOptions, Section):
 
     @model_validator(mode="after")
     def _one_law(self) -> Self:
-        if (self.lower is None) != (self.upper is None):
-            raise ValueError("lower and upper go together")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise ValueError(f"lower is {self.lower:g}, but it must be below upper")
+        check_ends(self.lower, self.upper)
         if self.mean is not None and self.std is None:
             raise ValueError("mean goes with std")
         if sum(key is not None for key in (self.half_width, self.lower, self.std)) > 1:

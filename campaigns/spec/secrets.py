@@ -6,10 +6,18 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from ...defenses import limits
 from ...defenses.base import Scale
+from ..naming import Name
 from ..readers.options import SecretOptions
 from .section import Section
 
 Place = Annotated[float, Field(ge=-1e100, le=1e100)]
+
+
+def check_ends(lower: float | None, upper: float | None) -> None:
+    if (lower is None) != (upper is None):
+        raise ValueError("lower and upper go together")
+    if lower is not None and upper is not None and lower >= upper:
+        raise ValueError(f"lower is {lower:g}, but it must be below upper")
 
 
 class Drawn(Section):
@@ -33,13 +41,9 @@ class Uniform(Drawn):
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
-        if (self.lower is None) != (self.upper is None):
-            raise ValueError("lower and upper go together")
-        if self.lower is not None and self.upper is not None:
-            if self.lower >= self.upper:
-                raise ValueError(f"lower is {self.lower:g}, but it must be below upper")
-            if self.half_width != Uniform.model_fields["half_width"].default:
-                raise ValueError("give either half_width, or lower and upper")
+        check_ends(self.lower, self.upper)
+        if self.lower is not None and self.half_width != Uniform.model_fields["half_width"].default:
+            raise ValueError("give either half_width, or lower and upper")
         return self
 
     def half_width_and_centre(self) -> tuple[float, float]:
@@ -75,7 +79,7 @@ class SecretsFromFile(SecretOptions, Objectives):
 
     name: ClassVar[str] = "file"
 
-    path: str
+    path: Name
     """The file."""
 
     @property

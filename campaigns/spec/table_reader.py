@@ -1,7 +1,7 @@
 """Checking a campaign's tables one by one, and laying out their sweeps."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -9,12 +9,11 @@ from typing import Any, Generic
 
 from pydantic import BaseModel
 
-from ...adversaries import Adversary, Observation, observations
-from ...adversaries.catalogue import BUILT_IN, CONTROL
+from ...adversaries import Observation
+from ...adversaries.observations import BUILT_IN as OBSERVATIONS
 from ...defenses import limits
 from ...defenses.errors import InputError
 from ..naming import canonical, unknown
-from ..plugins.registry import Registry
 from .file import CampaignFile
 from .networks import NETWORKS
 from .overall import Overall
@@ -22,8 +21,6 @@ from .secrets import SECRETS
 from .validation import Model, holds_list, validate
 
 _TABLES = ("network", "secrets", "observation", "recording", "defense", "adversary", "claim")
-_AUTO = "auto"
-DEFAULT_ATTACKS = ("recover-state", "sum-residuals", "l-guess", "l-guess-pooled", "null-ml")
 # A key that only one kind has selects that kind.
 _IMPLIED_KINDS = {"path": "file", "members": "coalition"}
 
@@ -67,73 +64,25 @@ class TableReader:
         self.essence |= _dump(choices, defaults=False)
         return choices
 
-    def spell_out_auto(self, registry: Registry, by_default: bool) -> bool:
-        """Put every attack that is not named in place of "auto". Returns whether there was one."""
-        given = self._tables.get("adversary") or [_AUTO] * by_default
-        entries = given if isinstance(given, list) else [given]
-        names = [canonical(e.get("name") if isinstance(e, dict) else e) for e in entries]
-        if _AUTO not in names:
-            return False
-        place = names.index(_AUTO)
-        if isinstance(entries[place], dict) and len(entries[place]) > 1:
-            raise InputError(
-                f'{self._origin}: "auto" takes no keys. Name an attack to set its own.'
-            )
-        # A plug-in's attacks join only on request, and only if they need no keys.
-        offered = registry.given if self._tables.get("adversary") else []
-        own = [
-            kind
-            for kind in offered
-            if issubclass(kind, Adversary)
-            and not any(key.is_required() for key in kind.model_fields.values())
-        ]
-        every = dict.fromkeys(
-            [CONTROL.name, *DEFAULT_ATTACKS, *(k.name for k in (*BUILT_IN, *own))]
-        )
-        named = [entry for entry, name in zip(entries, names, strict=True) if name != _AUTO]
-        others = [name for name in every if name not in names]
-        self._tables = self._tables | {"adversary": [*named[:place], *others, *named[place:]]}
-        return True
-
-    def observations(self, models: Sequence[type[Observation]]) -> list[Choice[Observation]]:
+    def observations(
+        self, given: Sequence[Any], models: Sequence[type[Observation]]
+    ) -> list[Choice[Observation]]:
         """From one table, or from several that are headed [[observation]]."""
-        given = self._tables.get("observation", {})
-        if not isinstance(given, list) or len(given) < 2:
-            return self.kinds(
-                "observation",
-                models,
-                given[0] if given and isinstance(given, list) else given or {},
-            )
-        choices, resolved, essence = [], [], []
+        if len(given) < 2:
+            return self._kinds("observation", models, given[0] if given else {})
+        observations, resolved, essence = [], [], []
         for keys in given:
-            choices += self.kinds("observation", models, keys)
+            observations += [choice.model for choice in self._kinds("observation", models, keys)]
             resolved.append(self.resolved["observation"])
             essence.append(self.essence["observation"])
         self.resolved["observation"], self.essence["observation"] = resolved, essence
-        settings = [
-            {"kind": c.model.name} | c.model.model_dump(mode="json", exclude_none=True)
-            for c in choices
-        ]
-        differing = {
-            key
-            for one in settings
-            for key in one
-            if any(one[key] != other.get(key) for other in settings)
-        }
-        return [
-            Choice(
-                choice.model,
-                {
-                    f"observation.{key}": one[key]
-                    for key in one
-                    if key in differing and one[key] != []
-                },
-            )
-            for choice, one in zip(choices, settings, strict=True)
-        ]
+        return _told_apart(observations)
 
-    def kinds(self, table: str, models: Sequence[type[Any]], keys: Any = None) -> list[Choice[Any]]:
-        keys = self._tables.get(table, {}) if keys is None else keys
+    def kinds(self, table: str, models: Sequence[type[Any]]) -> list[Choice[Any]]:
+        """From a table whose key `kind` names one of the models, by default the first."""
+        return self._kinds(table, models, self._tables.get(table, {}))
+
+    def _kinds(self, table: str, models: Sequence[type[Any]], keys: Any) -> list[Choice[Any]]:
         if not isinstance(keys, dict):
             raise InputError(f"{self._origin}: {table} must be one table, headed [{table}].")
         implied = next((kind for key, kind in _IMPLIED_KINDS.items() if key in keys), None)
@@ -145,6 +94,10 @@ class TableReader:
             form[table] = {"kind": names if len(names) > 1 else names[0]} if len(models) > 1 else {}
             for group in groups:
                 form[table] |= _dump(group, defaults)
+        # Written out, one kind's default would be given to the others too.
+        for key in _disputed(groups):
+            if key.lower() not in keys:
+                self.resolved[table].pop(key, None)
         return [
             Choice(choice.model, ({f"{table}.kind": name} if len(names) > 1 else {}) | choice.swept)
             for name, group in zip(names, groups, strict=True)
@@ -154,28 +107,30 @@ class TableReader:
     def entries(
         self,
         table: str,
+        given: Iterable[Any],
         catalogue: Mapping[str, type[Model]],
-        default: Iterable[str],
+        *,
+        default: str = "",
         always: str = "",
     ) -> list[Choice[Model]]:
-        given = self._tables.get(table) or list(default)
+        """An entry without a name is the `default`. `always` goes first, unless it is listed."""
         labelled: list[tuple[str, list[Choice[Any]]]] = []
-        for entry in given if isinstance(given, list) else [given]:
+        for entry in given:
             keys = dict(entry) if isinstance(entry, dict) else {"name": entry}
             label = " ".join(str(keys.pop("label", "")).split())
             if "name" not in keys:
-                if table != "defense":
+                if not default:
                     raise InputError(f"{self._origin}: each [[{table}]] needs a name.")
-                keys["name"] = next(iter(default))
+                keys["name"] = default
             labelled += [(label, group) for group in self._by_name(table, "name", keys, catalogue)]
             self.check_cells(sum(len(group) for _, group in labelled))
         if always and all(group[0].model.name != always for _, group in labelled):
             labelled.insert(0, ("", [Choice(catalogue[always](), {})]))
 
         shown = [label or group[0].model.name for label, group in labelled]
-        if (commonest := Counter(shown).most_common(1)[0])[1] > 1:
+        if repeated := [name for name, times in Counter(shown).items() if times > 1]:
             raise InputError(
-                f'{self._origin}: two [[{table}]] entries are both called "{commonest[0]}". '
+                f'{self._origin}: two [[{table}]] entries are both called "{repeated[0]}". '
                 "Give each a label of its own."
             )
         for form, defaults in ((self.resolved, True), (self.essence, False)):
@@ -254,11 +209,39 @@ class TableReader:
         for home, models in (
             ("network", NETWORKS),
             ("secrets", SECRETS),
-            ("observation", observations.BUILT_IN),
+            ("observation", OBSERVATIONS),
         ):
             if any(key in model.model_fields for model in models):
                 return f'unknown key "{key}" here; it belongs under [{home}].'
         return (f"in [{table}], " if table else "") + unknown("key", key, known)
+
+
+def _told_apart(observations: Sequence[Observation]) -> list[Choice[Observation]]:
+    """Each with the keys in which it differs from another, as if those had been swept."""
+    settings = [
+        {"kind": one.name} | one.model_dump(mode="json", exclude_none=True) for one in observations
+    ]
+    return [
+        Choice(
+            observation,
+            {
+                f"observation.{key}": value
+                for key, value in keys.items()
+                if value != [] and any(value != other.get(key) for other in settings)
+            },
+        )
+        for observation, keys in zip(observations, settings, strict=True)
+    ]
+
+
+def _disputed(groups: Sequence[Sequence[Choice[Any]]]) -> list[str]:
+    """The keys that several of these models have, with different values."""
+    values = defaultdict(list)
+    for group in groups:
+        written = _dump(group, defaults=True)
+        for key in type(group[0].model).model_fields:
+            values[key].append(written.get(key))
+    return [key for key, (first, *others) in values.items() if any(v != first for v in others)]
 
 
 def _dump(choices: Sequence[Choice[Any]], defaults: bool) -> dict[str, Any]:

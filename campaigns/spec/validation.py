@@ -24,8 +24,7 @@ _LIMITS = {
 
 def holds_list(model: type[BaseModel], key: str) -> bool:
     """Whether one value of this key is itself a list, so that only a list of lists sweeps it."""
-    annotation = model.model_fields[key].annotation
-    return any((get_origin(a) or a) in (tuple, list) for a in (annotation, *get_args(annotation)))
+    return any((get_origin(kind) or kind) in (tuple, list) for kind in _types_of(model, key))
 
 
 def validate(model: type[Model], keys: Mapping[str, Any], origin: str, table: str = "") -> Model:
@@ -34,24 +33,27 @@ def validate(model: type[Model], keys: Mapping[str, Any], origin: str, table: st
     tidied = {}
     for key, value in keys.items():
         if key not in model.model_fields:
-            raise InputError(f"{origin}: {unknown('key', prefix + key, _keys(model, prefix))}")
-        annotation = model.model_fields[key].annotation
-        takes_bool = bool in (annotation, *get_args(annotation))
+            known = [prefix + field for field in model.model_fields]
+            raise InputError(f"{origin}: {unknown('key', prefix + key, known)}")
+        types = _types_of(model, key)
         items = value if isinstance(value, list) else [value]
-        if not takes_bool and any(isinstance(item, bool) for item in items):
+        if bool not in types and any(isinstance(item, bool) for item in items):
             raise InputError(f"{origin}: {prefix}{key} is {_shown(value)}, but it is not a switch.")
-        tidied[key] = items if holds_list(model, key) else value
-        if get_origin(annotation) is Literal:
-            spellings = {canonical(choice): choice for choice in get_args(annotation)}
-            tidied[key] = spellings.get(canonical(value), value)
+        if holds_list(model, key):
+            tidied[key] = items
+        else:
+            words = [w for kind in types if get_origin(kind) is Literal for w in get_args(kind)]
+            tidied[key] = next((w for w in words if canonical(w) == canonical(value)), value)
     try:
         return model.model_validate(tidied)
     except ValidationError as error:
         raise InputError(f"{origin}: {_explain(error.errors()[0], table)}") from None
 
 
-def _keys(model: type[BaseModel], prefix: str) -> list[str]:
-    return [prefix + key for key in model.model_fields]
+def _types_of(model: type[BaseModel], key: str) -> tuple[Any, ...]:
+    """The key's type, and those that it is made of."""
+    annotation = model.model_fields[key].annotation
+    return (annotation, *get_args(annotation))
 
 
 def _shown(value: object) -> str:
@@ -71,10 +73,11 @@ def _explain(error: Mapping[str, Any], table: str) -> str:
         return f"{place}: {context['error']}." if place else f"{context['error']}."
     start = f"{place} is {_shown(value)}, but"
     if kind in _LIMITS:
-        if key in _PROBABILITIES and not 0 <= float(value) <= 1:
+        (limit,) = context.values()
+        # A plug-in's p or gamma may be something else, with other limits.
+        if key in _PROBABILITIES and limit in (0, 1) and not 0 <= float(value) <= 1:
             hint = f" Did you mean {float(value) / 100:g}?" if 1 < float(value) <= 100 else ""
             return f"{start} a probability lies between 0 and 1.{hint}"
-        (limit,) = context.values()
         if limit == 1e-100 and float(value) <= 0:
             return f"{start} it must be above 0."
         return f"{start} it must be {_LIMITS[kind]} {limit:,}."

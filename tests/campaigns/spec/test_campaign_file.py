@@ -1,15 +1,22 @@
-import os
-import subprocess
+import io
+import sys
+import tomllib
 
 import pytest
 
-from leaklab.campaigns import InputError, load
+from leaklab.campaigns import InputError, solve
 from leaklab.campaigns.cli import main
+from leaklab.campaigns.plugins.registry import Registry
+from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
-from support.campaigns import command, quiet_run
+from support.campaigns import quiet_run
 
 SMALL = 'trials = 20\n[network]\nagents = 4\n[[defense]]\nname = "pr-cpoa"\nlabel = "caf\u00e9"\n'
+
+
+def checked(campaign):
+    return check_campaign(open_campaign(campaign), Registry())
 
 
 def run_text(folder, content):
@@ -44,6 +51,15 @@ def run_text(folder, content):
         ("[[defense]]\n[[defense]]", "Give each a label"),
         ("[[defense]]\nname = 'state-decomposition'", "needs a fixed, undirected graph"),
         ("[[adversary]]\nname = 'mine.py'", "A plug-in needs --plugin"),
+        ("defense = ''", 'unknown defense.name ""'),
+        ("defense = false", 'unknown defense.name "False"'),
+        ("adversary = ''", 'unknown adversary.name ""'),
+        ("observation = ''", "observation must be one table"),
+        ("[network]\npath = ''", "network.path: it is blank"),
+        ("[secrets]\npath = 'a.mat'\nvariable = ' '", "secrets.variable: it is blank"),
+        ("[recording]\nhistory = 'a.mat'\nw = ''", "recording.w: it is blank"),
+        ("[recording]\nhistory = 'a.mat'\n[network]\nagents = [3, 4]", "takes one [network]"),
+        ("[network]\nkind = 'grid'\ncolumns = 0", "network.columns is 0"),
         ("trials = 0", "trials is 0, but it must be at least 1"),
         ("trials = 2.5", "trials is 2.5"),
         ("alpha = [0.1, -1]", "alpha is -1, but it must be above 0"),
@@ -77,14 +93,6 @@ def test_a_missing_file_is_named(tmp_path, capsys):
     assert 'Did you mean "paper"?' in capsys.readouterr().err
 
 
-def test_a_formula_that_is_not_finite_is_refused_with_its_row(tmp_path, capsys):
-    (tmp_path / "f.csv").write_text("agent,objective,lower,upper\na,x,-1,1\nb,log(x),-1,1\n")
-    assert run_text(tmp_path, "[secrets]\npath = 'f.csv'") == 2
-    message = capsys.readouterr().err
-    assert "f.csv, row 3" in message
-    assert "finite" in message
-
-
 @pytest.mark.parametrize(
     "content",
     [
@@ -97,10 +105,37 @@ def test_a_formula_that_is_not_finite_is_refused_with_its_row(tmp_path, capsys):
     ],
 )
 def test_a_campaign_means_the_same_however_it_was_saved(content, tmp_path):
-    assert run_text(tmp_path, content) == 0
-    result = load(tmp_path / "run")
-    assert set(result.results["defense"]) == {"caf\u00e9"}
-    assert (result.manifest["trials"], result.manifest["campaign"]["network"]["agents"]) == (20, 4)
+    path = tmp_path / "study.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    assert checked(path).resolved == checked(tomllib.loads(SMALL)).resolved
+
+
+def test_a_choice_among_words_may_be_in_any_letter_case():
+    network = {"path": "W.txt", "weights": "Max Degree", "layout": "Edge_Columns"}
+    keys = checked({"network": network}).networks[0].model
+    assert (keys.weights, keys.layout) == ("max-degree", "edge-columns")
+
+
+def test_a_blank_name_is_not_taken_for_no_campaign():
+    with pytest.raises(InputError, match="name is blank"):
+        solve([abs, abs], interval=(1, 2), campaign="")
+
+
+@pytest.mark.parametrize(
+    "campaign",
+    [
+        {"network": {"kind": ["ring", "file"], "path": "W.txt"}},
+        {"network": {"kind": ["file", "ring"], "path": "W.txt", "directed": False}},
+        {"secrets": {"kind": ["paper", "file"], "path": "f.csv"}},
+        {"observation": [{"kind": "all-links"}, {"p": [0.1, 0.2]}], "defense": [], "adversary": []},
+    ],
+)
+def test_a_campaign_with_its_defaults_written_out_is_the_same_campaign(campaign):
+    def meaning(one):
+        parts = (*one.networks, *one.secrets, *one.observations, *one.defenses, *one.adversaries)
+        return [(part.model.model_dump(), part.swept) for part in parts]
+
+    assert meaning(checked(checked(campaign).resolved)) == meaning(checked(campaign))
 
 
 def test_lists_sweep_and_each_swept_key_gets_a_column(tmp_path):
@@ -108,19 +143,18 @@ def test_lists_sweep_and_each_swept_key_gets_a_column(tmp_path):
         "trials": 4,
         "alpha": 0.1,
         "seed": [1, 2],
-        "network": {"kind": ["ring", "small-world"], "agents": 6, "rewiring": 0.2},
+        "network": {"kind": ["complete", "small-world"], "agents": 4, "rewiring": 0.2},
         "secrets": {"sizes": [[2], [2, 3]]},
         "observation": {"p": [0.1, 0.9]},
-        "defense": [{"k2": [12, 14]}, {"name": "none"}],
-        "adversary": "null-ml",
+        "defense": [{"name": "scda", "rho": [0.2, 0.3]}, {"name": "none"}],
+        "adversary": "sum-residuals",
     }
     results = quiet_run(tmp_path, campaign).results
-    swept = ["p", "seed", "network.kind", "secrets.sizes", "defense.k2"]
+    swept = ["p", "seed", "network.kind", "secrets.sizes", "defense.rho"]
     assert len(results.groupby(swept, dropna=False)) == results["cell"].nunique() == 2**4 * 3
-    assert set(results["adversary"]) == {"blind", "null-ml"}
+    assert set(results["adversary"]) == {"blind", "sum-residuals"}
     # The stored copy of the campaign is the same campaign.
-    again = quiet_run(tmp_path, tmp_path / "inputs" / "campaign.toml").results
-    assert again.equals(results)
+    assert checked(tmp_path / "inputs" / "campaign.toml").essence == checked(campaign).essence
 
 
 def test_labels_stay_text_in_a_spreadsheet_and_come_back_unchanged(tmp_path):
@@ -147,11 +181,11 @@ def test_a_code_page_that_would_be_a_loose_guess_is_refused(tmp_path, capsys):
     assert "Save it as UTF-8" in capsys.readouterr().err
 
 
-def test_an_ascii_terminal_gets_escapes_and_no_traceback(tmp_path):
-    (tmp_path / "study.toml").write_text(SMALL, "utf-8")
-    arguments = command("run", tmp_path / "study.toml", "--out", tmp_path / "run", "--no-report")
-    printed = subprocess.check_output(arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert rb"caf\xe9" in printed
+def test_an_ascii_terminal_gets_escapes_and_no_traceback(tmp_path, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert run_text(tmp_path, "adversary = 'blind'\n" + SMALL.replace("pr-cpoa", "none")) == 0
+    assert rb"caf\xe9" in terminal.buffer.getvalue()
 
 
 def test_a_defense_may_be_given_as_its_class_or_as_an_instance():

@@ -1,0 +1,80 @@
+"""How many trials make a batch and a chunk. A seed's trials depend on it, so it never changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...adversaries import Observation
+from ...defenses import Defense, limits
+from ...defenses.errors import InputError
+from ..plugins.blame import blamed_on
+from ..spec.campaign import Campaign
+from ..trials.simulated import Simulated
+from ..trials.source import Source
+
+# Trials are simulated in batches that fit the processor's cache, and saved in chunks of batches.
+_BATCH_TRIALS = 256
+_BATCH_NUMBERS = 2**22
+_CHUNK_BATCHES = 32
+_CHUNK_NUMBERS = 2**27
+# Defenses share their batches, unless one's trials are this many times as large.
+_LARGER = 8
+
+
+@dataclass(frozen=True)
+class Batching:
+    batch_trials: int
+    chunk_trials: int
+
+    @classmethod
+    def for_trials_of(cls, numbers: int) -> "Batching":
+        batch = int(np.clip(_BATCH_NUMBERS // numbers, 1, _BATCH_TRIALS))
+        batches = int(np.clip(_CHUNK_NUMBERS // (batch * numbers), 1, _CHUNK_BATCHES))
+        return cls(batch, batch * batches)
+
+
+def batchings(campaign: Campaign, source: Source, observation: Observation) -> list[Batching]:
+    """One for each of the campaign's defenses."""
+    defenses = [choice.model for choice in campaign.defenses]
+    rounds = max(observation.rounds or 0, *map(_listening_rounds, defenses))
+    outlines = []
+    for defense in defenses:
+        with blamed_on(defense):
+            outlines.append(source.outline(defense))
+    on_wires = max(outline.numbers for outline in outlines)
+    shared = max(on_wires, _numbers_per_trial(campaign, source, rounds))
+    heard = [observation.rounds or outline.rounds for outline in outlines]
+    own = [_numbers_per_trial(campaign, source, length) for length in heard]
+    return [Batching.for_trials_of(n if n > _LARGER * shared else shared) for n in own]
+
+
+def _listening_rounds(defense: Defense) -> int:
+    with blamed_on(defense):
+        rounds = 1 if defense.has_own_loop() else defense.listening_rounds()
+        if not 1 <= rounds <= limits.ROUNDS:
+            raise ValueError(f"it runs {rounds} rounds, outside 1 to {limits.ROUNDS:,}")
+    return rounds
+
+
+def _numbers_per_trial(campaign: Campaign, source: Source, rounds: int) -> int:
+    """The work of one trial. Refuses a trial whose arrays would not fit in memory."""
+    agents, width = len(source.names), source.width
+    links = source.network.links_per_round if isinstance(source, Simulated) else 0
+    late = isinstance(source, Simulated) and source.network.faults.hold_mass
+    attacks = [choice.model for choice in campaign.adversaries]
+    keeps_traffic = late or source.members is not None
+    keeps_traffic |= any(
+        attack.reads_messages or attack.reads_overheard or attack.knows_links for attack in attacks
+    )
+    # A refund schedule takes one byte, an eighth of a number, for each agent, component and round.
+    largest = max(agents * width, rounds * width, agents * width * rounds // 32, links * width // 4)
+    if keeps_traffic:
+        largest = max(largest, rounds * max(agents * width, links * (width if late else 6)))
+    if largest > limits.TRIAL_NUMBERS:
+        why = " Coalitions, late packets and some attacks keep every message." * keeps_traffic
+        raise InputError(
+            f"{campaign.origin}: one trial of {agents:,} agents, {width:,} coefficients and "
+            f"{rounds:,} rounds needs arrays of {largest:,} numbers, above the limit of "
+            f"{limits.TRIAL_NUMBERS:,}.{why} Lower one of the three."
+        )
+    return max(agents, links // 2) * max(width, 4) * rounds
