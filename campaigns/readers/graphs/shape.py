@@ -21,7 +21,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Judge:
+class LayoutJudge:
     """Decides on the layout of one table or array, unless `layout` has done so already."""
 
     place: str

@@ -204,13 +204,19 @@ def _workbook(path: Path, expected: Expected, options: ReadOptions, section: str
     if not titles and not expected.header_optional:
         title, block = next(iter(sheets.items()))
         raise _no_header(f"{path}, sheet {title}", block, expected, "Add or rename the headings.")
-    title, *others = titles or sheets
+    # A single column of text is a sheet of notes.
+    tables = [title for title, block in sheets.items() if _has_columns_or_numbers(block)]
+    title, *others = titles or tables or sheets
     if others:
         raise InputError(
             f"{path}: the table could be on any of the sheets {[title, *others]}. "
             f"Set {section}.sheet to one of them."
         )
     return _source(f"{path}, sheet {title}", headers[title], sheets[title], iter(()), None, None)
+
+
+def _has_columns_or_numbers(block: TextBlock) -> bool:
+    return bool(block.widths.max() > 1 or matches(block.cells, r"^\W?[\d.,eE+-]+$").any())
 
 
 @contextmanager

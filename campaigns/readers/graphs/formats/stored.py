@@ -16,7 +16,7 @@ from ...options import GraphOptions
 from ...tables.table import Labels
 from ..drawing import Drawing, check_size
 from ..matrix import array_drawing
-from ..shape import MOST_COLUMNS, Judge, is_whole
+from ..shape import MOST_COLUMNS, LayoutJudge, is_whole
 from ..tabular.lists import drawing_of
 
 # A dense matrix of 8,192 agents.
@@ -28,7 +28,7 @@ def read_stored(path: Path, options: GraphOptions) -> Drawing:
     variables = with_fields(read_arrays(path, MOST_BYTES, way_out) or {})
     name = _chosen(path, variables, options)
     place = str(path) if name == UNNAMED else f"{path}, variable {name}"
-    drawing = _drawing(variables[name], Judge(place, options.layout))
+    drawing = _drawing(variables[name], LayoutJudge(place, options.layout))
     if others := [other for other in variables if other != name]:
         drawing = drawing.noting(f"Read the variable {name}. Ignored: {listing(others)}.")
     cells = {other: math.prod(value.shape) for other, value in variables.items()}
@@ -62,7 +62,7 @@ def _chosen(path: Path, variables: Variables, options: GraphOptions) -> str:
     return fitting[0]
 
 
-def _drawing(array: Array, judge: Judge) -> Drawing:
+def _drawing(array: Array, judge: LayoutJudge) -> Drawing:
     if judge.layout == "adjacency-list":
         raise InputError(
             f'{judge.place} is an array, so it is no "adjacency-list". Save it as text.'
@@ -83,7 +83,7 @@ def _drawing(array: Array, judge: Judge) -> Drawing:
     return _edges(array, judge)
 
 
-def _rounds_first(array: Array, judge: Judge) -> Array:
+def _rounds_first(array: Array, judge: LayoutJudge) -> Array:
     """MATLAB users stack matrices along the last axis, and NumPy users along the first."""
     if not isinstance(array, np.ndarray) or array.ndim != 3:
         return array
@@ -95,7 +95,7 @@ def _rounds_first(array: Array, judge: Judge) -> Array:
     return np.moveaxis(array, 2, 0) if array.shape[0] == array.shape[1] else array
 
 
-def _edges(array: NDArray[Any], judge: Judge) -> Drawing:
+def _edges(array: NDArray[Any], judge: LayoutJudge) -> Drawing:
     """Two ends in each row, and perhaps a weight."""
     ends, numeric = array[:, :2], array.dtype.kind != "U"
     spellings, codes = np.unique(ends, return_inverse=True)

@@ -11,7 +11,7 @@ from ...names import listing, loose_name
 from ...tables.blocks import as_bools, matches
 from ...tables.table import Labels, Table
 from ..drawing import Drawing, check_size, listed_both_ways
-from ..shape import MOST_COLUMNS, Judge, is_whole
+from ..shape import MOST_COLUMNS, LayoutJudge, is_whole
 from .cells import (
     NUMBER,
     TITLE_ROWS,
@@ -28,7 +28,7 @@ from .lists import drawing_of, hashed_names, weights_in
 _PLAIN_ENDS = ("uv", "ij", "ab")
 
 
-def edges_in_columns(table: Table, margin: int, judge: Judge) -> Drawing | None:
+def edges_in_columns(table: Table, margin: int, judge: LayoutJudge) -> Drawing | None:
     """The senders in one row and the receivers in the next, with any weights in a third."""
     columns = range(margin, int(table.widths.max(initial=0)))
     fits = len(table) in (2, 3) and len(columns) > 0 and len(set(table.widths)) == 1
@@ -51,7 +51,7 @@ def edges_in_columns(table: Table, margin: int, judge: Judge) -> Drawing | None:
     return drawing.noting("Each column was read as an edge.").correcting("its columns are edges")
 
 
-def edges_in_rows(table: Table, margin: int, judge: Judge, header: bool | None) -> Drawing:
+def edges_in_rows(table: Table, margin: int, judge: LayoutJudge, header: bool | None) -> Drawing:
     for index in range(min(len(table), 3)):
         check_not_of_agents(table, row_of(table, index, MOST_COLUMNS))
     indexed = header is not False and _has_row_names(table, margin)
@@ -107,7 +107,7 @@ def _one_width(body: Table, margin: int) -> int:
 
 
 def _check_that_they_are_edges(
-    body: Table, margin: int, width: int, drawing: Drawing, judge: Judge
+    body: Table, margin: int, width: int, drawing: Drawing, judge: LayoutJudge
 ) -> None:
     insist = 'or set network.layout = "edges"'
     lone_row = len(body) == 1 and width > 3

@@ -13,7 +13,7 @@ from ...tables.header import Header
 from ...tables.table import Expected, Table, joined, stream_table
 from ...text import text_suffix
 from ..drawing import Drawing, check_size
-from ..shape import Judge
+from ..shape import LayoutJudge
 from .bare import edges_in_columns, edges_in_rows
 from .cells import TITLE_ROWS, row_of
 from .headings import EDGE_LIST, NO_HEADER, correcting_lookalike_rows, end_columns, heads_edges
@@ -31,7 +31,7 @@ def read_graph_table(path: Path, options: GraphOptions, text: str | None = None)
     layout = "adjacency-list" if listed else options.layout
     may_have_header = layout in (None, "edges") and options.header is not False
     table = _read(path, EDGE_LIST if may_have_header else NO_HEADER, options, text)
-    judge = Judge(table.name, layout)
+    judge = LayoutJudge(table.name, layout)
     if layout is None and is_by_networkx(table):
         drawing = adjacency_list(_read(path, NO_HEADER, options, text))
         drawing = drawing.correcting("it is an adjacency list")
@@ -83,7 +83,7 @@ def _read(path: Path, expected: Expected, options: GraphOptions, text: str | Non
     return joined(parts)
 
 
-def _without_header(table: Table, judge: Judge, header: bool | None) -> Drawing:
+def _without_header(table: Table, judge: LayoutJudge, header: bool | None) -> Drawing:
     if judge.layout == "adjacency-list":
         return adjacency_list(table)
     margin = min(_margin(table, index) for index in {len(table) // 2, len(table) - 1})

@@ -1,5 +1,6 @@
 """Finding a square matrix in a table, with labels on both sides, on one, or on neither."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +9,11 @@ from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from .....metrics.arrays import Floats, Ints
 from ...names import loose_name, tidy_names
+from ...tables.numerals import MISSING
 from ...tables.table import Table
 from ..drawing import Drawing, check_size
 from ..matrix import matrix_drawing
-from ..shape import MOST_COLUMNS, Judge, adds_up, is_binary, is_whole, like_edges, like_matrix
+from ..shape import MOST_COLUMNS, LayoutJudge, adds_up, is_binary, is_whole, like_edges, like_matrix
 from .cells import (
     TITLE_ROWS,
     are_default_headings,
@@ -24,6 +26,8 @@ from .cells import (
 )
 
 _CELLS_AT_ONCE = 1 << 20
+_SPOILED_ENTRY = re.compile(rf"{MISSING}|^[+-]?inf|^#[A-Z/0]+[!?]$|\d\W\d")
+_BELOW_ONE = re.compile(r"-?0?[.,]\d*[1-9]\d*|.*\de-0*[1-9]\d*")
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class _Square:
 _Labels = tuple[list[str], list[str]]
 
 
-def matrix_in(table: Table, margin: int, judge: Judge) -> Drawing | None:
+def matrix_in(table: Table, margin: int, judge: LayoutJudge) -> Drawing | None:
     """The matrix that ends the table, if there is one."""
     width = int(table.widths.max()) - margin
     for labelled in (True, False):
@@ -98,7 +102,7 @@ def _once_passed_for_edges(square: _Square) -> bool:
     return bool(square.size == 3 and like_ends and corner.diagonal().any())
 
 
-def _matching_labels(square: _Square, judge: Judge) -> _Labels | None:
+def _matching_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
     names, heads = square.side(), tidy_names(square.above[-square.size :])
     if sorted(map(loose_name, names)) != sorted(map(loose_name, heads)):
         return None
@@ -117,15 +121,19 @@ def _matching_labels(square: _Square, judge: Judge) -> _Labels | None:
 
 
 def _numbers_are_labels(square: _Square, names: list[str]) -> bool:
-    """They must be distinct, and beside a corner that is no number."""
-    has_corner = len(square.above) > len(names) and is_entry(square.above[0])
-    if has_corner or len(set(names)) < len(names):
+    """Or else they are the first row and column of a matrix whose first entry is no number."""
+    corner = square.above[0] if len(square.above) > len(names) else ""
+    if is_entry(corner) or len(set(names)) < len(names):
         return False
-    blank_diagonal = not any(row_of(square.body, 0, square.left + 1)[square.left :])
-    return counts_up(names) or not blank_diagonal
+    if counts_up(names):
+        return True
+    next_on_diagonal = "".join(row_of(square.body, 0, square.left + 1)[square.left :])
+    if not next_on_diagonal or _SPOILED_ENTRY.search(corner):
+        return False
+    return not any(_BELOW_ONE.fullmatch(name) for name in names)
 
 
-def _one_sided_labels(square: _Square, judge: Judge) -> _Labels | None:
+def _one_sided_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
     """One side has only the numbers, or V1, V2, ..., that a program gave it."""
     names, heads = square.side(), tidy_names(square.above)
     if len(heads) != square.size or "" in names or not square.holds_numbers():
@@ -139,7 +147,7 @@ def _one_sided_labels(square: _Square, judge: Judge) -> _Labels | None:
     return (chosen, chosen) if square.size > 1 and judge.is_matrix(square.corner()) else None
 
 
-def _row_labels(square: _Square, judge: Judge) -> _Labels | None:
+def _row_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
     names = square.side()
     if "" in names or len(set(names)) < square.size or square.size < 2:
         return None
@@ -155,7 +163,7 @@ def _row_labels(square: _Square, judge: Judge) -> _Labels | None:
     return (names, names) if like_matrix(corner) or (square.size > 3 and unlike_ends) else None
 
 
-def _column_labels(square: _Square, judge: Judge) -> _Labels | None:
+def _column_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
     above, size = square.above, square.size
     names = tidy_names(above) if len(above) == size > 1 else list(numbered_names(size))
     corner, *rest = row_of(square.body, 0, square.left + 5)[square.left :] or [""]
@@ -170,7 +178,7 @@ def _column_labels(square: _Square, judge: Judge) -> _Labels | None:
     return names, names
 
 
-def _numbers_head_a_matrix(square: _Square, names: list[str], judge: Judge) -> bool:
+def _numbers_head_a_matrix(square: _Square, names: list[str], judge: LayoutJudge) -> bool:
     """Or else they are the first of several edges, or one row too many."""
     whole = all(name.lstrip("-").isdecimal() for name in names)
     if len(set(names)) < max(square.size, 2) or not whole:

@@ -54,6 +54,7 @@ def test_what_other_libraries_write_is_read_back(tmp_path, suffix, directed):
         ("1 -1 0\n-1 2 -1\n0 -1 1\n", "1-2 2-3"),
         ("a b c\na 0 1 0\nb 0 0 1\nc 1 0 0\n", "a>b b>c c>a"),
         (",c,a,b\na,0,0,1\nb,1,0,0\nc,0,1,0\n", "a>b b>c c>a"),
+        ("bus,1.1,1.2,7\n1.1,0,1,1\n1.2,1,0,0\n7,1,0,0\n", "1.1-1.2 1.1-7"),
         ("a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "a-b a-c"),
         (MARKET + "% remark\n3 3 2\n2 1\n\n3 2", "1-2 2-3"),
         ('*Vertices 3\n1 "a"\n*Arcs\n1 2\n*Edgeslist\n3 1 2\n', "a>2 3-a 3-2"),
@@ -107,6 +108,18 @@ def test_what_other_libraries_write_is_read_back(tmp_path, suffix, directed):
 )
 def test_each_dialect_gives_its_links(save, text, expected):
     assert links(read(save(text, "graph.txt")).graph) == spelled(expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "NaN,2,3,0\n2,NaN,0,0\n3,0,NaN,4\n0,0,4,NaN\n",
+        "n/a,2,3,0\n2,0,0,0\n3,0,0,4\n0,0,4,0\n",
+        ",0.2,0.3,0\n0.2,0.8,0,0\n0.3,0,0.3,0.4\n0,0,0.4,0.6\n",
+    ],
+)
+def test_a_first_entry_that_is_missing_does_not_make_labels_of_its_row_and_column(save, text):
+    assert links(read(save(text)).graph) == spelled("1-2 1-3 3-4")
 
 
 def test_gml_keeps_labels_and_merges_parallel_edges_without_a_multigraph_flag(save):
@@ -173,6 +186,7 @@ def test_a_disconnected_graph_is_refused_or_cut_to_its_largest_component(save):
         ("[[0 1 ... 1]\n ...\n [1 0 ... 0]]", "left out"),
         ("x y\n#z y\ny w\n", "'#z' seems to be a node"),
         ("0,1,1,0\n#REF!,0,1,0\n1,1,0,1\n0,0,1,0\n", "row 2, column 1: '#REF!'"),
+        ("#DIV/0!,2,3,0\n2,0,0,0\n3,0,0,4\n0,0,4,0\n", "row 1, column 1: '#DIV/0!'"),
         ("t,source,target\n1,a,b\n?,b,c\n3,c,a\n", "row 3, column t"),
         (",x,y,z,w\n", "square"),
         ("digraph G {\n a -> b\n}", "Graphviz.*gv2gml"),
@@ -299,6 +313,7 @@ def test_a_warning_comes_when_most_of_a_file_went_unused(save, text, warned):
         ("source,target,weight\na,b,1\nb,c,1\na,c,0\n", True),
         ("t,source,target\n1,a,b\n2,b,c\n", True),
         ("id1,id2,id3\n0,1,1\n1,0,0\n1,0,0\n", True),
+        ("NaN,2,3,0\n2,NaN,0,0\n3,0,NaN,4\n0,0,4,NaN\n", True),
         ("0.5 0.5 0\n0.5 0.2 0.3\n0 0.3 0.7\n", False),
         ("0 0 1\n1 0 0\n0 1 0\n", False),
         ("source,target,weight\na,b,1\nb,c,2\n", False),

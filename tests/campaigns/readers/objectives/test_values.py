@@ -120,6 +120,13 @@ def test_what_numpy_scipy_and_pandas_write_comes_back(tmp_path, name):
         assert read(tmp_path / name) == (None, values.tolist())
 
 
+def test_a_sheet_of_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"Read me": ["Loads in 2024"]}).to_excel(book, sheet_name="n", index=False)
+        pd.DataFrame(SCALARS, columns=["load"]).to_excel(book, index=False)
+    assert read(tmp_path / "a.xlsx") == (None, SCALARS)
+
+
 def test_an_array_file_must_say_which_variable_and_hold_real_rows(tmp_path):
     path = tmp_path / "a.npz"
     np.savez(path, a=[[1, 2], [3, np.nan]], b=np.ones((2, 2, 2)), c=[1j, 2], d=[1, np.inf])
