@@ -55,7 +55,7 @@ def solve(
     notes = [*table.notes, *protocol.notes]
     if unused := sorted(set(range(len(agents))) - set(protocol.order)):
         left_out = [agents[place].name for place in unused]
-        notes = [*notes, f"Left out, as they are not in the network: {listing(left_out)}."]
+        notes.append(f"Left out, as they are not in the network: {listing(left_out)}.")
     solution = optimise(
         [agents[place] for place in protocol.order],
         protocol.network,

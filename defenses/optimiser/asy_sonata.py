@@ -15,11 +15,7 @@ class AsySonata:
     """
 
     def __init__(
-        self,
-        derivatives: Sequence[Callable[[Floats], Floats]],
-        arcs: Ints,
-        step: float,
-        start: float = 0.0,
+        self, derivatives: Sequence[Callable[[Floats], Floats]], arcs: Ints, step: float
     ) -> None:
         agents = len(derivatives)
         self._derivatives, self._step = derivatives, step
@@ -27,17 +23,15 @@ class AsySonata:
         self._inward = [np.flatnonzero(receivers == agent) for agent in range(agents)]
         self._outward = [np.flatnonzero(self._senders == agent) for agent in range(agents)]
         self._share = 1 / (1 + np.bincount(self._senders, minlength=agents))
-        self.x = np.full(agents, start)
-        self._gradients = np.array([float(slope(np.array(start))) for slope in derivatives])
+        self.x = np.zeros(agents)
+        self._gradients = np.array([float(slope(np.array(0.0))) for slope in derivatives])
         self._z = self._gradients.copy()
         self._sums = np.zeros(agents)
         # For each link: the newest packet's point and running sum, and the sum already counted.
-        self._heard_points = np.full(len(arcs), start)
-        self._heard_sums, self._counted_sums = np.zeros((2, len(arcs)))
+        self._heard_points, self._heard_sums, self._counted_sums = np.zeros((3, len(arcs)))
 
-    def wake(self, agent: int, lost: Sequence[int] | Ints = ()) -> None:
-        """Update `agent`. Its broadcast fails on the links whose rows of `arcs` are in `lost`."""
-        inward = self._inward[agent]
+    def wake(self, agent: int) -> None:
+        inward, outward = self._inward[agent], self._outward[agent]
         point = self.x[agent] - self._step * self._z[agent]
         self.x[agent] = (point + self._heard_points[inward].sum()) / (1 + len(inward))
         gradient = float(self._derivatives[agent](self.x[agent]))
@@ -47,5 +41,4 @@ class AsySonata:
         self._counted_sums[inward] = self._heard_sums[inward]
         self._sums[agent] += z
         self._z[agent], self._gradients[agent] = self._share[agent] * z, gradient
-        reached = [link for link in self._outward[agent] if link not in lost]
-        self._heard_points[reached], self._heard_sums[reached] = point, self._sums[agent]
+        self._heard_points[outward], self._heard_sums[outward] = point, self._sums[agent]

@@ -16,7 +16,6 @@ def diadsp(
     step: float = 0.05,
     d: float = 1 / 3,
     q: float = 0.95,
-    start: float = 0.0,
 ) -> Iterator[Floats]:
     """Yield the (runs, agents) iterates after each round, without end. They are unconstrained.
 
@@ -27,7 +26,7 @@ def diadsp(
     def gradients(x: Floats) -> Floats:
         return np.column_stack([slope(own) for slope, own in zip(derivatives, x.T, strict=True)])
 
-    x = np.full((runs, network.agents), start)
+    x = np.zeros((runs, network.agents))
     y = gradient = gradients(x)
     for k, links in enumerate(network.rounds(runs, rng)):
         sent = np.stack([x, y], axis=-1) + rng.laplace(0, d * q**k, (*x.shape, 2))

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ...metrics.arrays import Floats, Ints
 from ...metrics.basis import Basis, tensor_on_grid
@@ -14,6 +12,7 @@ from .. import limits
 from ..base import Defense
 from ..consensus import PushSum
 from ..errors import InputError
+from ..graphs.graph import strong_components
 from ..network import Network
 from ..secrets.chebyshev import grid_angles, series_on_circle
 from ..secrets.laws import FixedSecrets, Secrets
@@ -50,20 +49,16 @@ def check_can_average(defense: Defense, network: Network) -> None:
     if reason := defense.unfit_for(network):
         raise InputError(f"defense {defense.name}: {reason}.")
     faults, agents = network.faults, network.agents
-    senders, receivers = np.concatenate(network.graph.phases).T
-    links = sparse.csr_array((np.ones(len(senders)), (senders, receivers)), shape=(agents, agents))
-    parts, part_of = csgraph.connected_components(links, connection="strong")
-    if parts > 1:
+    part_of = strong_components(np.concatenate(network.graph.phases), agents)
+    if (parts := part_of.max() + 1) > 1:
         names = network.graph.names
         raise InputError(
             f"network: it falls into {parts} strong components, and agents {names[0]} and "
             f"{names[int(np.argmax(part_of != part_of[0]))]} cannot both reach each other. "
             "Add links between the components."
         )
-    if (
-        agents > 1
-        and min(1 - faults.link_failure, 1 - faults.packet_loss, faults.wake_probability) <= 0
-    ):
+    chances = (1 - faults.link_failure, 1 - faults.packet_loss, faults.wake_probability)
+    if agents > 1 and min(chances) <= 0:
         raise InputError("network: with these faults no packet ever arrives. Lower their rates.")
     if 2 * flooding_time(network) > limits.ROUNDS:
         raise InputError(
@@ -99,9 +94,8 @@ def disseminate(
             f"defense {defense.name}: it has dynamics of its own, for which no stopping rule is "
             "known to be sound. Choose one that runs on push-sum, such as pr-cpoa."
         )
-    rule: StoppingRule = (BalanceRule if has_random_faults(network) else MaxMinRule)(
-        network, tolerance
-    )
+    kind = BalanceRule if has_random_faults(network) else MaxMinRule
+    rule: StoppingRule = kind(network, tolerance)
 
     after = engine.estimates()[0]
     answers, stopped_in = np.zeros_like(after), np.zeros(network.agents, np.int64)
@@ -131,7 +125,8 @@ def disseminate(
 
 
 def _check_size(defense: Defense, network: Network, width: int) -> None:
-    row = 2 * width + network.agents * has_random_faults(network)
+    # Counting packets floods a balance for each agent, beside the two ends of the box.
+    row = 2 * width + (network.agents if has_random_faults(network) else 0)
     numbers = row * max(network.links_per_round, network.agents * (network.faults.max_delay + 1))
     if refunds := defense.scheme().refunds:
         numbers = max(numbers, refunds.window * network.agents * width // 8)

@@ -1,13 +1,16 @@
 """The global minimum of a Chebyshev series, as a sum-of-squares semidefinite program."""
 
+import math
 import warnings
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import sparse
 
-from ...metrics.arrays import Floats
+from ...metrics.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -41,18 +44,19 @@ def minimise_by_sdp(coefficients: Floats) -> SdpResult | None:
     series = np.zeros(max(len(coefficients), 2))
     series[1 : len(coefficients)] = coefficients[1:] / scale
     half, odd = divmod(len(series) - 1, 2)
-    blocks: list[tuple[tuple[float, ...], int]]
+    orders = np.arange(len(series))[:, None]
+
+    def weighted(order: int, size: int) -> sparse.csr_array:
+        return gram_to_series(orders[:size], np.array([order]), orders)
+
     if odd:
-        blocks = [((1.0, 1.0), half + 1), ((1.0, -1.0), half + 1)]
+        maps = [weighted(0, half + 1) + sign * weighted(1, half + 1) for sign in (1, -1)]
     else:
-        blocks = [((1.0,), half + 1), ((0.5, 0.0, -0.5), half)]
+        # 1 - x^2 = (T_0 - T_2) / 2.
+        maps = [weighted(0, half + 1), (weighted(0, half) - weighted(2, half)) / 2]
 
     shift = cp.Variable()
-    squares = sum(
-        _gram_to_series(weight, size, len(series))
-        @ cp.Variable((size, size), PSD=True).flatten(order="C")
-        for weight, size in blocks
-    )
+    squares, _ = sum_of_squares(maps)
     matching = squares + shift * np.eye(len(series))[0] == series
     problem = cp.Problem(cp.Maximize(shift), [matching])
     solve_program(problem)
@@ -67,6 +71,17 @@ def minimise_by_sdp(coefficients: Floats) -> SdpResult | None:
         point=float(points[values.argmin()]),
         iterations=int(problem.solver_stats.num_iters or 0),
     )
+
+
+def sum_of_squares(maps: list[sparse.csr_array]) -> tuple["cp.Expression", list["cp.Variable"]]:
+    """The series that these maps make of a positive semidefinite matrix each, and the matrices."""
+    import cvxpy as cp
+
+    grams = [cp.Variable((math.isqrt(each.shape[1]),) * 2, PSD=True) for each in maps]
+    first, *others = (
+        each @ gram.flatten(order="C") for each, gram in zip(maps, grams, strict=True)
+    )
+    return sum(others, start=first), grams
 
 
 def solve_program(problem: "cp.Problem") -> None:
@@ -88,17 +103,19 @@ def solve_program(problem: "cp.Problem") -> None:
         raise RuntimeError(str(panic)) from panic
 
 
-def _gram_to_series(weight: tuple[float, ...], size: int, length: int) -> Floats:
-    """The linear map from a flattened Q to the coefficients of weight(x) t' Q t."""
-    entries = np.arange(size * size)
-    i, j = entries // size, entries % size
-    total = np.zeros((length, size * size))
-    # T_i T_j = (T_(i+j) + T_|i-j|) / 2, applied twice.
-    for order, factor in enumerate(weight):
-        for pair in (i + j, abs(i - j)):
-            for triple in (pair + order, abs(pair - order)):
-                total[triple.astype(int), entries] += factor / 4
-    return total
+def gram_to_series(basis: Ints, weight: Ints, terms: Ints) -> sparse.csr_array:
+    """The map from a flattened Q to the coefficients of T_weight t' Q t, where t is `basis`."""
+    variables = basis.shape[1]
+    row_of = np.zeros(terms.max(axis=0) + 1, int)
+    row_of[tuple(terms.T)] = np.arange(len(terms))
+    # T_i T_j = (T_(i+j) + T_|i-j|) / 2, applied twice to each variable.
+    signs = np.array(list(product((1, -1), repeat=variables)))
+    pairs = np.abs(basis[:, None, None] + signs * basis[None, :, None])
+    triples = np.abs(pairs[..., None, :] + signs * weight)
+    rows = row_of[tuple(triples.reshape(-1, variables).T)]
+    columns = np.repeat(np.arange(len(basis) ** 2), len(signs) ** 2)
+    shares = np.full(len(rows), 1 / len(signs) ** 2)
+    return sparse.csr_array((shares, (rows, columns)), shape=(len(terms), len(basis) ** 2))
 
 
 def _atoms(moments: Floats) -> Floats:

@@ -42,11 +42,10 @@ def test_the_weights_adapted_to_a_digraph_are_doubly_stochastic():
     assert matrix.sum(axis=2) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("loss", [0, 0.5])
-def test_asy_sonata_tracks_the_gradient_and_reaches_the_minimiser(loss):
+def test_asy_sonata_tracks_the_gradient_and_reaches_the_minimiser():
     rng, solver = np.random.default_rng(0), AsySonata(SLOPES, DIGRAPH, step=0.05)
     for agent in rng.integers(0, 5, 9000):
-        solver.wake(agent, lost=np.flatnonzero(rng.random(len(DIGRAPH)) < loss))
+        solver.wake(agent)
         # The z that is held or on its way always equals the sum of the gradients.
         uncounted = solver._sums[solver._senders] - solver._counted_sums
         tracked = solver._z.sum() + solver._share[solver._senders] @ uncounted
