@@ -10,6 +10,7 @@ import pytest
 from leaklab.campaigns import catalogue
 from leaklab.campaigns.cli import main
 from leaklab.campaigns.commands import audit as auditing
+from leaklab.campaigns.commands import audit_drafts
 from leaklab.campaigns.commands import run as run_command
 from leaklab.campaigns.commands import tune as tuning
 from leaklab.campaigns.plugins.registry import Registry
@@ -31,7 +32,7 @@ def few_trials(tmp_path, monkeypatch):
         return real(campaign, **options | {"trials": 200, "workers": 1, "report": False})
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(auditing, "_MOST_CURIOUS", 1)
+    monkeypatch.setattr(audit_drafts, "_MOST_CURIOUS", 1)
     for module in (runner, tuning, run_command, auditing):
         monkeypatch.setattr(module, "run", run)
 

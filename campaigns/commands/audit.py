@@ -2,40 +2,24 @@
 
 import shlex
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...defenses import Defense, protocols
 from ...defenses.errors import InputError
-from ...metrics.quantities import QUANTITIES
 from ...reports import notation
 from ...reports.study import Study
 from ..naming import canonical, unknown
-from ..planning.cells import make_plan
 from ..plugins.registry import Plugin, Registry
-from ..readers.options import ReadOptions
-from ..recordings.rows import read_messages
 from ..results.result import Result
 from ..running.runner import run
 from ..running.workers import with_workers
-from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
-from ..trials.plan import Plan
-from ..trials.simulated import Simulated
-from ..trials.utility import measure_utility
+from .audit_drafts import LOGS, Drafter
 from .audit_text import Settings, parsed_claim, parsed_settings, with_settings
 from .run import conclude
 
-_TRIALS = 2000
-_ALPHAS = [1e-3, 0.1]
-_MOST_CURIOUS = 12
-# Agents times rounds, that the eavesdropper may hear. All coalitions together get as many.
-_MOST_MESSAGES = 900
-_HISTORIES, _PACKETS = (".mat", ".npz"), (".csv", ".tsv", ".parquet", ".xlsx")
 _ONE_AT_A_TIME = (
     "With batched = False the trials run one at a time, which may take minutes. For a first look, "
     "name one curious agent with --members."
@@ -79,36 +63,24 @@ def audit(
         )
     suffix = Path(thing).suffix.lower() if isinstance(thing, str | Path) else ""
     if isinstance(thing, Mapping):
-        name, registry = "history", Registry(given)
         # scipy.io.loadmat adds entries about the file.
         arrays = {key: value for key, value in thing.items() if not key.startswith("__")}
-        tables, plan = _first_that_fits([_of_log(arrays, secrets, network)], keys, registry)
-    elif suffix in (*_HISTORIES, *_PACKETS):
-        path, registry = Path(str(thing)), Registry(given)
-        with _advice_on_messages(path):
-            name = path.stem
-            tables, plan = _first_that_fits([_of_log(path, secrets, network)], keys, registry)
+        name, draft = "history", Drafter(network, secrets, keys, Registry(given)).of_log(arrays)
+    elif suffix in LOGS:
+        path = Path(str(thing))
+        name, draft = path.stem, Drafter(network, secrets, keys, Registry(given)).of_log(path)
     else:
-        is_plugin = suffix == ".py" or (isinstance(thing, type) and thing not in protocols.BUILT_IN)
-        registry = Registry(given := given + [thing] * is_plugin)
+        if suffix == ".py" or (isinstance(thing, type) and thing not in protocols.BUILT_IN):
+            given.append(thing)
+        registry = Registry(given)
         defenses = _defenses(thing, registry)
         name = defenses[0].name
-        drafts = _of_code(defenses, secrets, network, claims, keys)
-        tables, plan = _first_that_fits(drafts, keys, registry)
+        draft = Drafter(network, secrets, keys, registry).of_code(defenses, claims)
         if progress and not all(kind.batched for kind in defenses):
             print(_ONE_AT_A_TIME, file=sys.stderr)
 
-    names = plan.cells[0].source.names
-    spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_CURIOUS)).round().astype(int)
-    coalitions = [list(map(str, members))] if members else [[names[place]] for place in spread]
-    tables["observation"] = [
-        {"kind": "all-links"} | _longer_listening(plan, 1),
-        {"kind": "coalition", "members": coalitions} | _longer_listening(plan, len(coalitions)),
-    ]
-    # Information says who learns how much of whom, whether or not anything is claimed.
-    if plan.cells[0].setting.prior and all(c["quantity"] != "mutual-information" for c in claims):
-        claims.append({"quantity": "mutual-information"})
-    campaign = open_campaign(with_settings(tables | {"claim": claims}, keys), f"audit-{name}")
+    tables = draft.completed(list(map(str, members)), claims)
+    campaign = open_campaign(with_settings(tables, keys), f"audit-{name}")
     return run(
         campaign,
         out=out,
@@ -120,44 +92,6 @@ def audit(
         progress=progress,
         until_decided=until_decided,
     )
-
-
-def _longer_listening(plan: Plan, observers: int) -> dict[str, Any]:
-    """To the end of the injections, or as far as is affordable, if the defense asks for less."""
-    cells = [cell for cell in plan.cells if isinstance(cell.source, Simulated)]
-    if all(cell.public.own_loop for cell in cells):
-        return {}
-    ends = max(measure_utility(cell, plan.precision).masking_rounds for cell in cells)
-    rounds = min(ends, _MOST_MESSAGES // (observers * cells[0].public.agents))
-    return {"rounds": rounds} if rounds > max(cell.public.rounds for cell in cells) else {}
-
-
-@contextmanager
-def _advice_on_messages(path: Path) -> Iterator[None]:
-    """A log of push-sum's messages is checked against a defense, which only a campaign names."""
-    try:
-        yield
-    except InputError as refusal:
-        try:
-            read_messages(path, ReadOptions(), last_needed=1)
-        except InputError:
-            raise refusal from None
-        raise InputError(
-            f"{path}: it has a column of weights, so it is a log of push-sum's messages, and audit "
-            "takes histories and packets. Give `leaklab run` a campaign with the lines "
-            f'defense = "NAME" and recording = {{ messages = "{path.as_posix()}", secrets = '
-            '"FILE" }. If x is exactly what travelled, delete the weights instead.'
-        ) from None
-
-
-def _of_log(log: Path | dict[str, Any], secrets: Any, network: Any) -> dict[str, Any]:
-    keys = {"history": log}
-    if isinstance(log, Path) and log.suffix.lower() in _PACKETS:
-        keys = {"packets": log}
-        if secrets is None and not (secrets := log.with_stem("secrets")).exists():
-            raise InputError(f"{log}: packets need the secrets behind them. Give --secrets FILE.")
-    tables: dict[str, Any] = {"recording": keys | {"secrets": secrets}}
-    return tables | ({} if network is None else {"network": {"path": network}})
 
 
 def _defenses(thing: str | Path | type[Defense], registry: Registry) -> list[type[Defense]]:
@@ -177,58 +111,11 @@ def _defenses(thing: str | Path | type[Defense], registry: Registry) -> list[typ
     raise InputError(f"audit: {unknown('defense', thing, registry.defenses)}")
 
 
-def _of_code(
-    defenses: list[type[Defense]],
-    secrets: Any,
-    network: Any,
-    claims: list[dict[str, Any]],
-    keys: dict[str, Any],
-) -> list[dict[str, Any]]:
-    """Campaigns in the order of preference, since not every defense fits every input."""
-    networks: list[dict[str, Any]] = [
-        {"kind": "grid", "weights": "metropolis"} | ({"agents": 9} if secrets is None else {})
-    ]
-    if network is not None:
-        networks = [
-            {"path": network, "weights": rule} for rule in ("file", "metropolis", "push-sum")
-        ]
-    # A bound on a rate takes the secrets to be too wide to guess; the other quantities need a law.
-    on_rates = any(kind.claim is not Defense.claim for kind in defenses)
-    wide = on_rates and not any(claim["quantity"] in QUANTITIES for claim in claims)
-    drawn = {"kind": "uniform", "sizes": [3]} if wide else {"kind": "normal", "sizes": [1]}
-    laws: list[dict[str, Any]] = [drawn, {"kind": "paper"}]
-    if secrets is not None:
-        laws = [{"path": secrets}]
-    elif "secrets.kind" in keys:
-        laws = [{} if keys["secrets.kind"] == "paper" else {"sizes": drawn["sizes"]}]
-    elif any(key.startswith("secrets.") for key in keys):
-        laws = [drawn]
-    named = [{"name": kind.name} for kind in defenses]
-    return [
-        {"trials": _TRIALS, "defense": named, "network": graph, "secrets": law}
-        for graph in networks
-        for law in laws
-    ]
-
-
-def _first_that_fits(
-    drafts: list[dict[str, Any]], keys: dict[str, Any], registry: Registry
-) -> tuple[dict[str, Any], Plan]:
-    refusals = []
-    common = {"alpha": _ALPHAS, "adversary": "auto", "observation": {"kind": "all-links"}}
-    for draft in (with_settings(common | own, keys) for own in drafts):
-        try:
-            return draft, make_plan(check_campaign(open_campaign(draft, "audit"), registry))
-        except InputError as error:
-            refusals.append(error)
-    raise refusals[-1]
-
-
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
     result = audit(**with_workers(options))
     status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
     _print_setting(result)
-    files = [options["thing"]] * options["thing"].lower().endswith(".py")
+    files = [options["thing"]] if options["thing"].lower().endswith(".py") else []
     flags = [f"--plugin {shlex.quote(file)}" for file in (*files, *options.get("plugins", ()))]
     print(
         f"To go further, edit a copy of {result.folder / 'inputs' / 'campaign.toml'} beside it, "
@@ -238,8 +125,14 @@ def command(fail_on_violation: bool = False, require_holds: bool = False, **opti
 
 
 def _print_setting(result: Result) -> None:
-    """Every verdict depends on these, and the user may have chosen neither."""
-    cell, keys = Study(result).cells[0], result.manifest["campaign"].get("network") or {}
-    chosen = notation.settings({key: keys[key] for key in ("kind", "weights") if keys.get(key)})
-    print(f"Network: {notation.for_terminal(cell.network)}" + f" ({chosen})" * bool(chosen))
-    print(f"Secrets: {notation.for_terminal(cell.secrets)}")
+    """Every verdict depends on these, and the user may have chosen none."""
+    study = Study(result)
+    weights = (result.manifest["campaign"].get("network") or {}).get("weights", "file")
+    rule = "" if weights == "file" else f"with {notation.setting(weights)} weights"
+    print(notation.for_terminal(f"Network: {notation.joined(study.cells[0].network, rule)}"))
+    print(notation.for_terminal(f"Secrets: {study.cells[0].secrets}"))
+    curious = list(dict.fromkeys(agent for cell in study.cells for agent in cell.members or ()))
+    tried = f"{notation.agents(curious, len(curious))}. No verdict covers others: see --members."
+    graph = next((cell.graph for cell in study.cells if cell.graph), None)
+    if graph is None or len(curious) < len(graph.names):
+        print(f"Curious: {tried}")

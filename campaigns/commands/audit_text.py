@@ -32,7 +32,7 @@ def parsed_claim(text: str) -> dict[str, Any]:
         spelled = re.sub(pattern, replacement, spelled)
     head, *settings = re.split(r"[,;]", spelled)
     found, pairs = _CLAIM.fullmatch(head), [setting.split("=") for setting in settings]
-    if not found or any(len(pair) != 2 for pair in pairs):
+    if not found or any(len(pair) != 2 or not all(pair) for pair in pairs):
         raise InputError(f'audit: cannot read the claim "{text}". Write it as {_EXAMPLE}.')
     name, sign, bound = canonical(found[1]), found[2], found[3]
     quantity = QUANTITIES.get(name)
@@ -43,12 +43,10 @@ def parsed_claim(text: str) -> dict[str, Any]:
             f"{'small, so write <=' if is_maximum else 'large, so write >='}."
         )
     keys = {"sensitivity": 1.0} if quantity and "sensitivity" in quantity.keys else {}
-    numbers = {key.strip(): value for key, value in [*pairs, ["bound", bound]] if value}
-    return {
-        "quantity": name,
-        **keys,
-        **{key: _number(value, text) for key, value in numbers.items()},
-    }
+    keys |= {key.strip(): _number(value, text) for key, value in pairs}
+    if bound:
+        keys["bound"] = _number(bound, text)
+    return {"quantity": name, **keys}
 
 
 def _number(text: str, claim: str) -> float:
@@ -86,7 +84,8 @@ def with_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[s
     tables = dict(tables)
     for place, value in settings.items():
         name, _, key = place.partition(".")
-        table = tables.get(name := canonical(name), {})
+        name = canonical(name)
+        table = tables.get(name, {})
         if name in ("adversary", "claim") and key:
             raise InputError(f"audit: {place} cannot be set here. Write a campaign, and run it.")
         if not key:

@@ -46,6 +46,11 @@ def test_other_arithmetic_in_a_claim_is_refused(delta):
         parsed_claim(f"epsilon <= 1, delta = {delta}")
 
 
+def test_a_key_without_its_value_is_not_given_the_default():
+    with pytest.raises(InputError, match="cannot read the claim"):
+        parsed_claim("epsilon <= 1, sensitivity=")
+
+
 def test_settings_are_read_as_a_shell_leaves_them():
     texts = ["defense.c=[2, 4.5]", "recording.x = xs", "recording.axes=[agent,round]", "alpha=0.5"]
     tables = with_settings({"defense": [{"name": "a"}, {"name": "b"}]}, parsed_settings(texts))
@@ -77,6 +82,14 @@ def test_an_instance_is_audited_with_its_own_keys_on_arrays(tmp_path):
     assert "holds" in repr(result) and "<td>holds</td>" in result._repr_html_()
 
 
+def test_a_weight_matrix_with_a_slip_is_refused_and_not_replaced_by_a_rule(tmp_path):
+    slip = W + np.diag([0.1, 0, 0])
+    with pytest.raises(InputError, match=r"adds up to 1\.1.*--set network.weights=metropolis"):
+        audit(Once, network=slip, out=tmp_path, **QUICK)
+    links = audit(Once, network=1 - np.eye(3), settings="adversary=blind", out=tmp_path, **QUICK)
+    assert links.manifest["campaign"]["network"]["weights"] == "metropolis"
+
+
 def test_what_loadmat_returns_is_audited_as_a_history(tmp_path):
     secrets = np.random.default_rng(0).normal(size=(40, 3))
     states = np.stack([secrets, secrets @ W], axis=1)
@@ -94,7 +107,9 @@ def test_the_last_line_of_an_audit_runs_an_edited_copy(tmp_path, monkeypatch, ca
     quick = ["--trials", "40", "--workers", "1", "--no-report"]
     flags = "--network net.npz --set network.variable=W --set defense.noise_std=2 --members 1"
     assert main(["audit", "my once.py", "--claim", "0.3-GDP", *flags.split(), *quick]) == 0
-    command = shlex.split(capsys.readouterr().out.rpartition("then: leaklab ")[2])
+    printed = capsys.readouterr().out
+    assert "Curious: agent 1. No verdict covers others" in printed
+    command = shlex.split(printed.rpartition("then: leaklab ")[2])
 
     inputs = tmp_path / "runs" / "audit-once" / "inputs"
     edited = (inputs / "campaign.toml").read_text().replace("noise_std = 2.0", "noise_std = 5.0")
