@@ -1,9 +1,9 @@
 """What a page is made of. All text here is plain: each output escapes it in its own way."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +36,20 @@ class Table:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", _file_name(self.name))
+
+    @classmethod
+    def by_columns(
+        cls, title: str, caption: str, columns: Mapping[str, Sequence[Entry]], **options: Any
+    ) -> "Table":
+        """A column with nothing in it is left out."""
+        filled = {
+            heading: entries
+            for heading, entries in columns.items()
+            if any(entry.text or entry.verdict for entry in entries)
+        }
+        return cls(
+            title, caption, list(filled), list(zip(*filled.values(), strict=True)), **options
+        )
 
     def entries(self) -> Iterator[Entry]:
         return (entry for row in self.rows for entry in row)
@@ -117,7 +131,8 @@ class Card:
     found: Entry
     estimate: float
     facts: list[str]
-    claimed: tuple[str, str] = ("No claim", "")
+    claim_label: str = "No claim"
+    claimed: str = ""
     bound: float = 0.0
 
 

@@ -13,6 +13,7 @@ from .records import Bracket
 from .study import Study
 
 CAMPAIGN, RANDOM = "campaign", "random"
+STATED = "the stated claim"
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,19 @@ def is_rate(study: Study, claim: Bracket) -> bool:
     return claim.quantity in study.described
 
 
+def attacked_end(claim: Bracket) -> float | None:
+    """The end of a bracket that can show a violation."""
+    return claim.lower if claim.is_maximum else claim.upper
+
+
 def is_tested(study: Study, claim: Bracket) -> bool:
     """Whether the run has decided this claim, or could have shown it to be false."""
     if claim.verdict != UNRESOLVED:
         return True
     if not is_rate(study, claim):
-        return (claim.lower if claim.is_maximum else claim.upper) is not None
+        return attacked_end(claim) is not None
     rows = study.by_event.get((claim.cell, claim.quantity, claim.alpha), ())
-    attacks = (row for row in rows if not study.attacks[row.attack].is_control)
-    return claim.bound != 1 and any(study.abstained(row) < 1 for row in attacks)
+    return claim.bound != 1 and any(map(study.is_attack, rows))
 
 
 def horizon(study: Study, brackets: list[Bracket]) -> str:
@@ -81,18 +86,19 @@ def horizon(study: Study, brackets: list[Bracket]) -> str:
         if claim.verdict == HOLDS
         if for_ever.get((claim.cell, claim.quantity, claim.alpha), math.inf) > (claim.bound or 0)
     }
-    short = {study.horizon(cell): study.cells[cell].rounds for cell in sorted(held)}
-    phrases = sorted(filter(None, short), key=short.__getitem__)
-    if len(short) > 1 and phrases:
-        return f"for some only {phrases[0]}"
-    return phrases[0] if phrases else ""
+    by_length = sorted(held, key=lambda cell: (study.cells[cell].rounds, cell))
+    phrases = list(dict.fromkeys(map(study.horizon, by_length)))
+    short = [phrase for phrase in phrases if phrase]
+    if len(short) < len(phrases):
+        return f"for some only {short[0]}" if short else ""
+    return "in the rounds overheard, which are not all" if len(short) > 1 else "".join(short)
 
 
 def value(study: Study, claim: Bracket, number: float, rounding: str = ROUND_HALF_EVEN) -> str:
     """A value of the claim's quantity, with the digits that it takes to show a violation."""
     if is_rate(study, claim):
         return notation.rate(number, rounding)
-    attacked = (claim.lower if claim.is_maximum else claim.upper) or 0
+    attacked = attacked_end(claim) or 0
     close = claim.verdict == VIOLATED and math.isclose(attacked, claim.bound or 0, rel_tol=1e-3)
     return notation.amount(number, rounding, 12 if close else 4)
 
@@ -120,14 +126,22 @@ def target(claim: Bracket) -> str:
 
 
 def source(claim: Bracket) -> str:
-    return "the campaign" if claim.source in (CAMPAIGN, "") else claim.source
+    return STATED if claim.source in (CAMPAIGN, "") else claim.source
+
+
+def author(claim: Bracket) -> str:
+    """In fewer words than `source`."""
+    if claim.bound is None:
+        return ""
+    return "as stated" if source(claim) == STATED else "its own claim"
 
 
 def bracket(study: Study, claim: Bracket) -> str:
     """Where the true value lies, rounded outwards."""
     lower, upper = claim.lower, claim.upper
     if lower is not None and upper is not None and math.isclose(lower, upper, rel_tol=1e-9):
-        return f"{'exactly ' * math.isfinite(lower)}{value(study, claim, lower)}"
+        exact = value(study, claim, lower)
+        return f"exactly {exact}" if math.isfinite(lower) else exact
     least = "" if lower is None else value(study, claim, lower, ROUND_FLOOR)
     if upper is None or upper == math.inf:
         return f"at least {least}" if least else "not known"

@@ -4,8 +4,8 @@ from collections import Counter
 
 from ..metrics.verdicts import HOLDS, UNRESOLVED, VIOLATED
 from . import claims, notation, notes
-from .notation import accuracy, counted, listed, rate
-from .ranking import highest, most_disclosed
+from .notation import accuracy, counted, joined, listed, rate
+from .ranking import grouped, highest, most_disclosed
 from .reading import Scored
 from .records import Bracket
 from .study import Study
@@ -25,7 +25,7 @@ def title(study: Study) -> str:
         return f"{claim.defense} violates {what}"
     untested = all(one.alpha and one.verdict == UNRESOLVED for one in covered)
     if untested and not any(map(study.attacked, study.metrics)):
-        return "Only the blind control ran, so no claim was tested"
+        return "Only the blind control gave an answer, so no claim was tested"
     if claim is None:
         return _disclosure(study)
     buts = []
@@ -35,7 +35,7 @@ def title(study: Study) -> str:
         buts.append(f"the defense {study.name(leak.cell)} discloses {_share(study, leak)} {within}")
     if outside := listed((c.defense for c in study.claims if c.verdict == VIOLATED), 3):
         buts.append(f"a bound is exceeded out of scope for {outside}")
-    return _standing(study, claim, covered) + f", but {', and '.join(buts)}" * bool(buts)
+    return joined(_standing(study, claim, covered), ", and ".join(buts), by=", but ")
 
 
 def lede(study: Study) -> str:
@@ -59,9 +59,7 @@ def certainty(study: Study) -> str:
         f"on this page hold together with {study.confidence} confidence."
     ]
     if claim is None:
-        return " ".join(
-            [*sentences, "A low rate is no proof of privacy: a better attack may exist."]
-        )
+        return f"{sentences[0]} A low rate is no proof of privacy: a better attack may exist."
     if not claim.in_scope:
         sentences.append("This violation alone does not refute the claim.")
     elif claim.verdict == VIOLATED:
@@ -77,7 +75,7 @@ def certainty(study: Study) -> str:
         sentences.append(_NO_PROOF)
     if claim.verdict == HOLDS:
         sentences.append("A claim holds only for the observers, network and rounds of this run.")
-    return " ".join(filter(None, sentences))
+    return joined(*sentences, by=" ")
 
 
 def in_scope(study: Study) -> list[Bracket]:
@@ -100,7 +98,7 @@ def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
     if claim.verdict == HOLDS:
         keeps = f"{claim.defense} keeps the claim{_that(study, claim)}"
         standing = (keeps if is_one else "Every claim in scope holds") + _at(gravest)
-        return ", ".join(filter(None, (standing, claims.horizon(study, gravest))))
+        return joined(standing, claims.horizon(study, gravest))
     which = f"{len(gravest):,} of {len(covered):,} claims in scope are"
     if is_one:
         which = f"the claim{_that(study, claim)} for {claim.defense} is"
@@ -131,9 +129,8 @@ def _at(brackets: list[Bracket]) -> str:
     alphas = sorted({claim.alpha for claim in brackets if claim.alpha})
     if not alphas:
         return ""
-    return f", at {accuracy(alphas[0])}" + f" to {notation.number(alphas[-1], 4)}" * (
-        len(alphas) > 1
-    )
+    up_to = f" to {notation.number(alphas[-1], 4)}" if len(alphas) > 1 else ""
+    return f", at {accuracy(alphas[0])}{up_to}"
 
 
 def _according_to(claim: Bracket) -> str:
@@ -155,17 +152,20 @@ def _rates_against_bounds(study: Study, claim: Bracket) -> str:
         f"(to within {accuracy(claim.alpha or 0)})."
     )
     if rows := [row for one in alike if (row := study.attack_on(one))]:
-        attacks = [f"{study.attack_name(row.attack)} recovered " for row in rows]
-        attacks[1:] = [name * (name != attacks[0]) for name in attacks[1:]]
-        found = (name + _share(study, row) for name, row in zip(attacks, rows, strict=True))
+        found = (
+            f"{study.attack_name(attack)} recovered {', and '.join(_share(study, r) for r in own)}"
+            for attack, own in grouped(rows, lambda row: row.attack).items()
+        )
         text += f" The attack {', and '.join(found)}.{_guessing(study, rows)}"
     ceilings = [
         f"{notation.ceiling(one.upper)} on {study.subject(one.quantity)}"
         for one in alike
         if one.upper is not None and one.upper < 1
     ]
-    rounds = counted(study.cells[claim.cell].rounds, "round")
-    return text + f" In {rounds}, no adversary gets more than {listed(ceilings)}." * bool(ceilings)
+    if ceilings:
+        rounds = counted(study.cells[claim.cell].rounds, "round")
+        text += f" In {rounds}, no adversary gets more than {listed(ceilings)}."
+    return text
 
 
 def _guessing(study: Study, rows: list[Scored]) -> str:
@@ -197,12 +197,11 @@ def _disclosure(study: Study) -> str:
     everywhere = _best_at(study, study.alpha)[0].estimate == lead.estimate
     control = study.control(lead)
     by_luck = control and lead.lower <= control.upper and lead.estimate < 2 * control.estimate
-    return (
+    text = (
         f"An attack recovers {study.subject(lead.metric)} {within}, at a rate of "
         f"{'' if everywhere else 'up to '}{rate(lead.estimate)}"
-        + ", much as blind guessing does"
-        * bool(by_luck)
     )
+    return f"{text}, much as blind guessing does" if by_luck else text
 
 
 def _range_of_rates(study: Study) -> str:

@@ -131,11 +131,23 @@ def without_folders(text: str) -> str:
     return _FOLDERS.sub("", text)
 
 
+def joined(*parts: str, by: str = ", ") -> str:
+    """The parts that are not empty."""
+    return by.join(part for part in parts if part)
+
+
 def listed(names: Iterable[str], most: int = 8) -> str:
     items = list(dict.fromkeys(names))
     if len(items) > most:
         items[most - 1 :] = [f"{len(items) - most + 1:,} others"]
-    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+    return joined(", ".join(items[:-1]), *items[-1:], by=" and ")
+
+
+def first_few(phrases: Iterable[str], most: int) -> str:
+    """As `listed`, for phrases that have commas of their own."""
+    distinct = list(dict.fromkeys(phrases))
+    more = f"; and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return "; ".join(distinct[:most]) + more
 
 
 def agents(names: list[str], most: int = 6) -> str:

@@ -46,12 +46,20 @@ def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> li
     return _merged(noted, wanted, lambda having: _subject(having, rows))
 
 
-def claim_notes(claims: Sequence[Bracket], keep: Callable[[str], object] = bool) -> list[Note]:
+def claim_notes(
+    study: Study, claims: Sequence[Bracket], keep: Callable[[str], object] = bool
+) -> list[Note]:
     def subject(having: list[Bracket]) -> str:
-        defenses = notation.listed((claim.defense for claim in having), 4)
-        outside = not any(c.in_scope for c in having) and any(c.in_scope for c in claims)
-        scope = ", out of scope" * (outside and all(c.bound is not None for c in having))
-        return f"{defenses} ({notation.listed((claim.quantity for claim in having), 4)}{scope})"
+        parts = [notation.listed((claim.quantity for claim in having), 4)]
+        stated = {(claim.defense, claim.quantity) for claim in having}
+        others = (claim for claim in claims if (claim.defense, claim.quantity) in stated)
+        observers = [study.observer(claim.cell) for claim in having]
+        if set(observers) < {study.observer(claim.cell) for claim in others}:
+            parts.append(f"seen by {notation.listed(observers, 3)}")
+        outside = all(claim.bound is not None and not claim.in_scope for claim in having)
+        if outside and any(claim.in_scope for claim in claims):
+            parts.append("out of scope")
+        return f"{notation.listed((claim.defense for claim in having), 4)} ({', '.join(parts)})"
 
     noted = grouped(claims, lambda claim: claim.note)
     return _merged(noted, set(filter(keep, _kinds(noted))), subject)
@@ -100,13 +108,15 @@ def _spanning(alike: list[str]) -> str:
 
 
 def _subject(noted: list[Rate], rows: Sequence[Rate]) -> str:
+    """The defenses that a note is about, and the attacks and alphas if it is not about all."""
     subject = notation.listed((row.defense for row in noted), 6)
     places = {(row.cell, row.metric) for row in noted}
     others = [row for row in rows if (row.cell, row.metric) in places]
     if any(row.verdict != NOT_APPLICABLE for row in noted):
         others = [row for row in others if row.verdict != NOT_APPLICABLE]
     if {row.adversary for row in noted} < {row.adversary for row in others}:
-        against = f" against {subject}" if len({row.defense for row in rows}) > 1 else ""
+        everywhere = {row.defense for row in noted} == {row.defense for row in rows}
+        against = "" if everywhere else f" against {subject}"
         subject = notation.listed((row.adversary for row in noted), 4) + against
     alphas = {row.alpha for row in noted if row.alpha}
     if alphas and alphas < {row.alpha for row in rows if row.alpha}:

@@ -14,16 +14,11 @@ from .drawing import style
 from .exports import typeset
 from .exports.files import replace_file, replace_files
 from .run_data import RunData
-from .sections import (
-    brackets,
-    coalition,
-    comparison,
-    costs,
+from .sections import brackets, ceilings, coalition, comparison, costs, exposure, games, method
+from .sections.attacks import (
+    accuracy,
     degree,
-    exposure,
-    games,
     matrix,
-    method,
     objectives,
     rivals,
     strongest,
@@ -37,14 +32,14 @@ _RESULTS = (
     brackets.section,
     games.section,
     exposure.section,
+    sweeps.section,
     matrix.section,
     strongest.section,
-    brackets.ceilings,
-    strongest.along_alpha,
+    ceilings.section,
+    accuracy.section,
     rivals.section,
     degree.section,
     costs.section,
-    sweeps.section,
     objectives.section,
     coalition.section,
 )

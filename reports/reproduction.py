@@ -1,11 +1,15 @@
 """The page of the reproduction, with its figures, from its tables alone."""
 
+from collections.abc import Callable
 from pathlib import Path
+
+from matplotlib.axes import Axes
 
 from ..metrics.verdicts import VIOLATED
 from .blocks import Entry, Finding, Notes, Page, Plot, Plots, Section, Table
+from .drawing import reproduction_figures as figures
 from .drawing import style
-from .drawing.reproduction_figures import FIGURES, Tables
+from .drawing.reproduction_figures import Tables
 from .notation import ALPHA, number
 from .page import publish
 
@@ -17,17 +21,18 @@ def write_reproduction(tables: Tables, page: Path, seed: int) -> None:
         publish(Page(_finding(tables, seed), sections), page)
 
 
-def _plot(tables: Tables, name: str, title: str, caption: str) -> Plot:
+def _plot(tables: Tables, draw: Callable[[Axes, Tables], None], title: str, caption: str) -> Plot:
     axes = style.column_axes(2.6)
-    FIGURES[name](axes, tables)
-    return Plot(name, title, caption, style.figure_of(axes))
+    draw(axes, tables)
+    return Plot(draw.__name__, title, caption, style.figure_of(axes))
 
 
 def _finding(tables: Tables, seed: int) -> Finding:
     holds, verdicts = tables["checks"]["holds"], tables["attacks"]["verdict"]
     lede = (
         f"{holds.sum()} of the {len(holds)} checks of accuracy and complexity hold. Attacks exceed "
-        f"the privacy bound at {(verdicts == VIOLATED).sum()} of the {len(verdicts)} points."
+        f"the privacy bound at {(verdicts == VIOLATED).sum()} of the {len(verdicts)} points, "
+        "though the paper's experiment does not meet its theorem's premises."
     )
     network = (
         "The paper's: 20 agents on a directed cycle, each with one more random link in every "
@@ -58,9 +63,9 @@ def _figures(tables: Tables) -> Section:
         "10% to 90% band."
     )
     plots = [
-        _plot(tables, "convergence", "Convergence", convergence),
-        _plot(tables, "privacy", "Privacy", privacy),
-        _plot(tables, "robustness", "Robustness", robustness),
+        _plot(tables, figures.convergence, "Convergence", convergence),
+        _plot(tables, figures.privacy, "Privacy", privacy),
+        _plot(tables, figures.robustness, "Robustness", robustness),
     ]
     return Section("figures", "Figures", "The paper's figures", [Plots(plots)])
 
@@ -89,9 +94,9 @@ def _checks(tables: Tables) -> Section:
         "holds three vectors of m + 1 numbers and a weight; one of ASY-SONATA holds two numbers."
     )
     plots = [
-        _plot(tables, "accuracy", "Accuracy", accuracy),
-        _plot(tables, "evaluations", "Evaluations", evaluations),
-        _plot(tables, "rounds", "Rounds", rounds),
+        _plot(tables, figures.accuracy, "Accuracy", accuracy),
+        _plot(tables, figures.evaluations, "Evaluations", evaluations),
+        _plot(tables, figures.rounds, "Rounds", rounds),
     ]
     table = Table("Checks", "", columns, rows, name="checks", text_columns=2)
     return Section("checks", "Checks", "Accuracy and complexity", [table, Plots(plots)])

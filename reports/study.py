@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import product
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
 
 from ..metrics.disclosure.component import Component
+from ..metrics.disclosure.gradient import Gradient
 from ..metrics.verdicts import NO_CLAIM, UNRESOLVED, VIOLATED
 from . import notation, reading
 from .blocks import Entry
-from .ranking import gravest_first, grouped, highest, most_disclosed, most_telling
+from .ranking import WHOLE, gravest_first, grouped, highest, most_disclosed, most_telling
 from .reading import Record, Scored, WitnessRecord
-from .records import Bracket, Difference, ErrorRecord, Rate
+from .records import AttackRecord, Bracket, Difference, ErrorRecord, Rate
 from .run_data import RunData
 
 MOST_SHOWN = 16
+NOT_ATTACKED = "not attacked"
 # These swept keys say who observes, and are named by `Study.observer`.
 OBSERVER_KEYS = ("observation.kind", "observation.members")
 _SAMPLE = 8
@@ -82,7 +86,11 @@ class Study:
         rows = self.by_event.get((claim.cell, claim.quantity, claim.alpha))
         if not rows:
             return None
-        return most_telling([row for row in rows if row.lower == claim.lower] or rows)
+        tied = [row for row in rows if row.lower == claim.lower]
+        best = most_telling(tied or rows)
+        # Of equal attacks, the bracket's note names the first.
+        standing = attrgetter("estimate", "verdict", "in_scope")
+        return next((r for r in tied if standing(r) == standing(best) and self.is_attack(r)), best)
 
     def evidence(self, part: str, kind: type[Record]) -> list[Record]:
         return [reading.record(kind, entry) for entry in self.run.evidence.get(part, ())]
@@ -94,9 +102,20 @@ class Study:
         scalar = all(cell.size_shares.keys() == {"1"} for cell in self.cells)
         claimed = {claim.quantity for claim in self.claims if claim.bound is not None}
         # Where a secret is one number, its component is the whole vector over again.
-        if scalar and Component.name not in claimed:
-            present.discard(Component.name)
+        if scalar:
+            twins = {Component.name, WHOLE}
+            present -= twins - (twins & claimed or {WHOLE})
         return [metric for metric in self.described if metric in present]
+
+    @cached_property
+    def telling_metrics(self) -> list[str]:
+        """Those of `metrics` that a figure can show: not those with only zeros and no bound."""
+        return [metric for metric in self.metrics if self.tells(metric)] or self.metrics
+
+    def tells(self, metric: str) -> bool:
+        """Zeros alone would read as privacy, in a run where another metric shows a leak."""
+        shown = {r.metric for r in self.scored if r.alpha and (r.estimate or r.bound is not None)}
+        return metric in shown or not shown
 
     def subject(self, metric: str) -> str:
         return self.described[metric].subject
@@ -124,9 +143,15 @@ class Study:
         return {(one.cell, one.attack): one for one in self.evidence("errors", ErrorRecord)}
 
     def abstained(self, row: Rate) -> float:
-        """The share of components that got no answer, where the metric has an accuracy."""
+        """The share of components that got no answer, where the metric scores components."""
         errors = self.errors.get((row.cell, row.attack))
-        return errors.abstained if errors and row.alpha else 0.0
+        return errors.abstained if errors and row.alpha and row.metric != Gradient.name else 0.0
+
+    @cached_property
+    def attacks_run(self) -> list[AttackRecord]:
+        """Those that fit some defense."""
+        scored = {row.attack for row in self.scored}
+        return [attack for attack in self.attacks if attack.attack in scored]
 
     @cached_property
     def witnesses(self) -> list[WitnessRecord]:
@@ -194,9 +219,14 @@ class Study:
         return control is None or control.estimate < 1
 
     def attacked(self, metric: str, cells: Iterable[int] | None = None) -> bool:
-        """Whether anything but the control aimed at this metric."""
-        rows = self.at(self.scored, metric, cells)
-        return any(not self.attacks[row.attack].is_control for row in rows)
+        """Whether an attack gave answers on this metric, in any of these cells."""
+        wanted = range(len(self.cells)) if cells is None else cells
+        places = product(wanted, [metric], [self.alpha, None])
+        return any(self.is_attack(row) for place in places for row in self.by_event.get(place, ()))
+
+    def is_attack(self, row: Rate) -> bool:
+        """Whether a rate says anything of the defense: it is not the control's, nor all silence."""
+        return not self.attacks[row.attack].is_control and self.abstained(row) < 1
 
     def horizon(self, cell: int) -> str:
         """Which rounds were overheard, where the protocol goes on past them and may tell more."""
@@ -204,7 +234,7 @@ class Study:
         own = costs[costs["cell"] == cell]
         for masking, run in zip(own["masking_rounds"], own["rounds_run"], strict=True):
             # Whoever hears every link learns nothing from mixing alone.
-            mixing = run * (self.cells[cell].observation != reading.ALL_LINKS)
+            mixing = 0 if self.cells[cell].observation == reading.ALL_LINKS else run
             if (lasts := int(masking if masking > heard else mixing)) > heard:
                 return f"in the first {heard:,} of {lasts:,} rounds"
         return ""
@@ -224,7 +254,7 @@ class Study:
         swept = self.cells[cell].swept
         others = {key: value for key, value in swept.items() if key not in OBSERVER_KEYS}
         seen_by = f"seen by {self.observer(cell)}" if with_observer and others != swept else ""
-        return ", ".join(filter(None, (notation.settings(others), seen_by)))
+        return notation.joined(notation.settings(others), seen_by)
 
     def name(self, cell: int, with_observer: bool = True) -> str:
         return _with_setting(self.cells[cell].defense, self.setting(cell, with_observer))
@@ -235,7 +265,18 @@ class Study:
 
     def short_name(self, cell: int) -> str:
         """For a figure, where space is tight and a lone defense's name would fill every row."""
-        return (self.setting(cell) if len(self.defenses) == 1 else "") or self.name(cell)
+        setting = self.setting(cell)
+        return setting if setting and len(self.defenses) == 1 else self.name(cell)
+
+    def best_name(self, row: Rate) -> str:
+        """Of the attack that did best. Where only the control answered, nothing was tested."""
+        attacked = self.attacked(row.metric, [row.cell])
+        return self.attack_name(row.attack) if attacked else NOT_ATTACKED
+
+    def label(self, row: Rate) -> str:
+        """For the best rate of a cell in a figure."""
+        untested = "" if self.attacked(row.metric, [row.cell]) else NOT_ATTACKED
+        return notation.joined(self.short_name(row.cell), untested)
 
     def heading(self, cell: int) -> Entry:
         return Entry(self.cells[cell].defense, self.setting(cell))

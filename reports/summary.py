@@ -1,12 +1,14 @@
 """The few rows that sum a run up."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from . import notation
-from .ranking import grouped, most_telling
+from .ranking import WHOLE, grouped, most_telling
+from .reading import Scored
 from .records import ExactRecord
 from .run_data import RunData
 from .study import Study
@@ -40,6 +42,12 @@ def summary_table(run: RunData) -> pd.DataFrame:
     columns = ["defense", *run.swept_columns, "metric", "alpha", "adversary"]
     columns += ["estimate", "lower", "upper", "blind", "bound", "verdict", "in_scope", "scope_note"]
     return pd.DataFrame(rows)[columns].astype(dict.fromkeys(("alpha", "blind", "bound"), float))
+
+
+def agent_rates(study: Study, cells: Iterable[int]) -> list[Scored]:
+    """How often each agent's whole vector was recovered, where a low rate would mean something."""
+    attacked = [cell for cell in cells if study.attacked(WHOLE, [cell])]
+    return study.at(study.agents, WHOLE, attacked) if study.tells(WHOLE) else []
 
 
 def exposures(study: Study) -> list[Exposure]:

@@ -58,8 +58,8 @@ def _not_holding(study: Study) -> str:
         return "no claim with a bound is in scope, so there is nothing to hold."
     failing = [claim for claim in covered if claim.verdict != HOLDS] or covered
     worst = failing[0]
-    stated = ", ".join(filter(None, (claims.statement(study, worst), claims.conditions(worst))))
-    others = f" Not shown to hold: {len(failing) - 1:,} more." * (len(failing) > 1)
+    stated = notation.joined(claims.statement(study, worst), claims.conditions(worst))
+    others = f" Not shown to hold: {len(failing) - 1:,} more." if len(failing) > 1 else ""
     return notation.for_terminal(
         f"for {study.name(worst.cell)}, the claim {stated} is {worst.verdict}: the true value is "
         f"{claims.bracket(study, worst)}.{others}"

@@ -5,9 +5,9 @@ import textwrap
 
 from ...metrics.verdicts import HOLDS
 from ...reports import claims, headline, notation
+from ...reports.notation import joined
 from ...reports.notes import at_most, caveats, claim_notes
 from ...reports.ranking import grouped, highest
-from ...reports.records import Bracket
 from ...reports.study import Study, event
 from ...reports.summary import exposures
 from ..results.result import Result
@@ -52,66 +52,69 @@ def _table(heading: str, rows: list[dict[str, str]], rest: str) -> None:
 def _print_claims(study: Study) -> None:
     observers = {study.observer(cell.cell) for cell in study.cells}
     lines, rows = claims.lines(study), []
-    authors = {_author(line.worst) for line in lines} - {""}
+    authors = {claims.author(line.worst) for line in lines} - {""}
     for line in lines:
         claim = line.worst
         scope = "" if claim.in_scope or claim.bound is None else "out of scope"
-        horizon = claims.horizon(study, line.brackets) * (claim.verdict == HOLDS)
-        stated = (claims.statement(study, claim), claims.conditions(claim))
+        horizon = claims.horizon(study, line.brackets) if claim.verdict == HOLDS else ""
         rows.append(
             {
                 "defense": study.name(claim.cell, with_observer=False),
-                "claim": ", ".join(filter(None, stated)),
-                "seen by": study.observer(claim.cell) * (len(observers) > 1),
+                "claim": joined(claims.statement(study, claim), claims.conditions(claim)),
+                "seen by": study.observer(claim.cell) if len(observers) > 1 else "",
                 "target": claims.target(claim).removeprefix("target "),
                 "true value": claims.bracket(study, claim),
-                "verdict": ", ".join(filter(None, (claim.verdict, horizon, scope))),
+                "verdict": joined(claim.verdict, horizon, scope),
                 "cases": line.extent,
-                "stated by": _author(claim) * (len(authors) > 1),
+                "source": claims.author(claim) if len(authors) > 1 else "",
             }
         )
     if rows:
         _table(f"Claims, worst first, with {study.confidence} confidence:", rows, "claims.csv")
 
 
-def _author(claim: Bracket) -> str:
-    if claim.bound is None:
-        return ""
-    return claims.CAMPAIGN if claim.source == claims.CAMPAIGN else "defense"
-
-
 def _print_comparison(study: Study) -> None:
-    """Cells that differ only in which agents are curious share the line of the worst."""
+    """Cells that differ only in which agents are curious share a line, with the worst of each."""
     metric, loosest = study.lead.metric, study.alphas[-1]
     best = {event(row): row for row in study.best}
-    ceilings = {(c.cell, c.quantity, c.alpha): c.upper for c in study.claims}
+    ceilings = {
+        (claim.cell, claim.quantity, claim.alpha): claim.upper
+        for claim in study.claims
+        if claim.upper is not None
+    }
+
+    def worst_rate(cells: list[int], name: str, alpha: float) -> str:
+        found = [best[cell, name, alpha] for cell in cells if (cell, name, alpha) in best]
+        return notation.seen(highest(found).estimate) if found else "n/a"
+
+    def worst_ceiling(cells: list[int], name: str) -> str:
+        most = notation.ceiling(max(ceilings.get((cell, name, study.alpha), 1) for cell in cells))
+        return "" if most == notation.ceiling(1) else f" (≤ {most})"
+
     groups = grouped(
         study.at(study.best, metric),
         lambda row: (study.name(row.cell, with_observer=False), study.observer_kind(row.cell)),
     )
     rows = []
     for group in sorted(groups.values(), key=lambda group: -highest(group).estimate):
-        top = highest(group)
-        found = {"defense": study.name(top.cell, with_observer=False)}
-        seen_by = study.observer(top.cell) + f" (worst of {len(group):,})" * (len(group) > 1)
-        found["seen by"] = seen_by * (study.name(top.cell) != found["defense"])
+        top, cells = highest(group), [row.cell for row in group]
+        line = {"defense": study.name(top.cell, with_observer=False), "seen by": ""}
+        if study.name(top.cell) != line["defense"]:
+            others = f" (worst of {len(cells):,})" if len(cells) > 1 else ""
+            line["seen by"] = study.observer(top.cell) + others
         for name in study.metrics:
-            place = (top.cell, name, study.alpha)
-            row, upper = best.get(place), ceilings.get(place)
-            found[name] = notation.seen(row.estimate) if row else "n/a"
-            most = notation.ceiling(1 if upper is None else upper)
-            found[name] += f" (≤ {most})" * (most != notation.ceiling(1))
-        loose = highest(best[row.cell, metric, loosest] for row in group)
-        found[f"{metric} at {notation.number(loosest, 4)}"] = (
-            notation.seen(loose.estimate) if loosest > study.alpha else ""
-        )
+            line[name] = worst_rate(cells, name, study.alpha) + worst_ceiling(cells, name)
+        if loosest > study.alpha:
+            line[f"{metric} at {notation.number(loosest, 4)}"] = worst_rate(cells, metric, loosest)
         silent = f" (silent {notation.rate(share)})" if (share := study.abstained(top)) else ""
-        rows.append(found | {f"best on {metric}": study.attack_name(top.attack) + silent})
-    capped = any("≤" in row[name] for row in rows for name in study.metrics)
+        line[f"best on {metric}"] = study.best_name(top) + silent
+        control = study.control(top)
+        line["blind"] = notation.rate(control.estimate) if control and control.estimate else ""
+        rows.append(line)
     heading = f"The best attacks' rates within {notation.accuracy(study.alpha)}"
-    _table(
-        heading + " (and ceilings, for the rounds listened to)" * capped + ":", rows, "results.csv"
-    )
+    if any("≤" in line[name] for line in rows for name in study.metrics):
+        heading += " (and ceilings, for the rounds listened to)"
+    _table(f"{heading}:", rows, "results.csv")
 
 
 def _print_exposed(study: Study) -> None:
@@ -134,7 +137,7 @@ def _print_notes(study: Study) -> None:
     proved = any(claim.verdict == HOLDS for claim in stated)
     # Where an end comes from is for the report, but a proof must say which rounds it covers.
     found = claim_notes(
-        stated, lambda text: not _ORIGIN.match(text) or (proved and "round" in text)
+        study, stated, lambda text: not _ORIGIN.match(text) or (proved and "round" in text)
     )
     found += caveats(study, range(len(study.cells)), stated)
     print("\nNotes:")

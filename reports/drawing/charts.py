@@ -143,8 +143,8 @@ def row_axes(labels: Sequence[str]) -> tuple[Axes, list[float]]:
 
 def rates_in_rows(lines: Sequence[Line], subject: str, what: str = "strongest attack") -> Figure:
     axes, places = row_axes([line.label for line in lines])
-    # The control's stray hits should not stretch the axis over decades in which nothing else is.
-    marks = [value for line in lines for value in line.marks.values()]
+    # Neither floors nor the control's stray hits should stretch the axis over empty decades.
+    marks = [value for line in lines for name, value in line.marks.items() if name != "floor"]
     log = rate_axis(axes, "x", [line.row for line in lines], marks)
     if log:
         rows = [row for line in lines for row in (line.row, line.blind) if row]
@@ -160,7 +160,7 @@ def rates_in_rows(lines: Sequence[Line], subject: str, what: str = "strongest at
             if out_of_scope(line.row):
                 keys["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
         for name, value in line.marks.items():
-            if value > 0 or not log:
+            if value >= axes.get_xlim()[0]:
                 axes.plot([value], [place], ls="", zorder=2.5, **MARKS[name])
                 keys[name] = MARKS[name]
         if line.blind:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ...metrics.arrays import Floats
+from ...metrics.intervals import Interval, clopper_pearson
 from ...metrics.verdicts import HOLDS, VIOLATED
 from ..records import Bracket, GameRecord
 from . import charts, style
@@ -68,7 +69,13 @@ def least_misses(game: GameRecord, false_positives: Floats) -> Floats:
     return np.asarray(np.maximum(0, np.maximum(steep, flat)))
 
 
-def trade_off(game: GameRecord) -> Figure:
+def error_rates(game: GameRecord, risk: float) -> tuple[Interval, Interval]:
+    """Of the chosen test: its false positives, and its false negatives."""
+    false_positives = clopper_pearson(game.false_hits, game.trials, risk)
+    return false_positives, clopper_pearson(game.trials - game.hits, game.trials, risk)
+
+
+def trade_off(game: GameRecord, risk: float) -> Figure:
     axes = style.column_axes(2.6)
     looks: dict[str, dict[str, Any]] = {
         "measured": {"ls": "-", "color": style.BLUE},
@@ -77,8 +84,10 @@ def trade_off(game: GameRecord) -> Figure:
     }
     curve = {"x": game.false_positives, "y": game.false_negatives}
     sns.lineplot(**curve, estimator=None, sort=False, ax=axes, **looks["measured"])
-    chosen = game.false_hits / game.trials, 1 - game.hits / game.trials
-    axes.plot(*chosen, **looks["the chosen test"])
+    across, up = error_rates(game, risk)
+    axes.plot(across.estimate, up.estimate, **looks["the chosen test"])
+    axes.hlines(up.estimate, across.lower, across.upper, style.RED, lw=0.8)
+    axes.vlines(across.estimate, up.lower, up.upper, style.RED, lw=0.8)
     axes.plot([0, 1], [1, 0], **looks["guessing"])
     if game.bound is not None:
         looks["claimed"] = {"ls": "--", "color": style.INK}

@@ -45,12 +45,16 @@ def heatmap(
     grid = [[squares.get((row, column), blank) for column in column_names] for row in row_names]
     values = np.array([[square.value for square in line] for line in grid])
     finite, infinite = values[np.isfinite(values)], np.isinf(values).any()
-    top = (finite.max(initial=0) or 1) * (1.25 if infinite else 1) if scale else 1
+    largest = (finite.max(initial=0) or 1) if scale else 1
+    # Infinity gets a shade of its own.
+    top = 1.25 * largest if infinite else largest
     across = [style.fitted(name, 12, 1) for name in column_names]
     upright = max(map(len, across)) * len(across) > _LONGEST_LEVEL + len(across)
     down = [style.fitted(name, 16, 1) for name in row_names]
     written = len(column_names) <= _MOST_WRITTEN and len(row_names) <= 2 * _MOST_WRITTEN
-    axes = style.column_axes(np.clip(0.9 + 0.25 * len(row_names), 1.8, 3.2) + 0.4 * upright)
+    axes = style.column_axes(
+        np.clip(0.9 + 0.25 * len(row_names), 1.8, 3.2) + (0.4 if upright else 0)
+    )
     bar = {"label": scale or "Rate of disclosure", "extend": "max" if infinite else "neither"}
     sns.heatmap(
         pd.DataFrame(np.minimum(values, top), down, across),
@@ -60,12 +64,12 @@ def heatmap(
         annot=np.array([[square.text for square in line] for line in grid]) if written else None,
         fmt="",
         annot_kws={"size": min(6.5, 42 / len(column_names))},
-        linewidths=0.5 * written,
+        linewidths=0.5 if written else 0,
         cbar_kws=bar | {"format": None if scale else ticker.PercentFormatter(1)},
         ax=axes,
     )
     axes.grid(False)
-    axes.tick_params(axis="x", length=0, labelrotation=90 * upright)
+    axes.tick_params(axis="x", length=0, labelrotation=90 if upright else 0)
     axes.tick_params(axis="y", length=0, labelrotation=0)
     axes.set(xlabel=style.fitted(column_label, 36, 2), ylabel=style.fitted(row_label, 24, 2))
     return style.figure_of(axes)

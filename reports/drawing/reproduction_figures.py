@@ -1,6 +1,6 @@
 """The paper's three figures, and three that check its theorems, each one column wide."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from .style import PALETTE
+
 Tables = Mapping[str, pd.DataFrame]
 
-BLUE, ORANGE, GREEN, RED = sns.color_palette("colorblind", 4)
+BLUE, ORANGE, GREEN = PALETTE[:3]
 COLOURS = (BLUE, ORANGE, GREEN)
 DASHES = ("-", "--", "-.")
 # An error of exactly 0 has no place on a log axis, so it is drawn at the level of rounding.
@@ -42,14 +44,8 @@ def privacy(axes: Axes, tables: Tables) -> None:
         for adversary, rows in attacks[attacks["noise"] == noise].groupby("adversary"):
             rate = rows["estimate"]
             spread = [rate - rows["lower"], rows["upper"] - rate]
-            look: dict[str, Any] = {
-                "fmt": markers[adversary],
-                "ms": size,
-                "mew": 0.7,
-                "lw": 0.5,
-                "mfc": "none",
-            }
-            axes.errorbar(rows["alpha"], rate, spread, color=colour, **look)
+            look: dict[str, Any] = {"ms": size, "mew": 0.7, "lw": 0.5, "mfc": "none"}
+            axes.errorbar(rows["alpha"], rate, spread, fmt=markers[adversary], color=colour, **look)
     keys += [
         Line2D([], [], ls="", marker=marker, color="0.2", mfc="none", label=f"{adversary} attack")
         for adversary, marker in markers.items()
@@ -92,12 +88,6 @@ def rounds(axes: Axes, tables: Tables) -> None:
     solved = solved.assign(effort=np.log(solved["degree"] / solved["epsilon"]))
     sns.regplot(solved, x="effort", y="rounds", ci=None, color=BLUE, label="PR-CPOA", ax=axes)
     sonata = tables["asy_sonata"].merge(solved.query("problem == 0"), on="epsilon")
-    axes.plot(sonata["effort"], sonata["wakeups"], "^--", color=RED, label="ASY-SONATA")
+    axes.plot(sonata["effort"], sonata["wakeups"], "^--", color=ORANGE, label="ASY-SONATA")
     axes.set(xlabel=r"$\ln(m / \epsilon)$", ylabel="Broadcasts per agent", ylim=(0, None))
     axes.legend(loc="lower right")
-
-
-FIGURES: dict[str, Callable[[Axes, Tables], None]] = {
-    figure.__name__: figure
-    for figure in (convergence, privacy, robustness, accuracy, evaluations, rounds)
-}

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,12 +15,13 @@ if TYPE_CHECKING:
 # A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe comes
 # first. The apostrophe is itself among them, so that reading can take exactly one off again.
 _LEADS = ("=", "+", "-", "@", "\t", "\r", "'")
+_GUARDED = re.compile(rb"[\n,]\"?'")
 _TEXT_COLUMNS = (
     *("defense", "adversary", "rival", "rival_adversary", "agent", "observation.target"),
     *("metric", "verdict", "quantity", "target", "source"),
     *("scope_note", "note"),
 )
-_MAY_BE_EMPTY = ("scope_note", "note", "source", "target")
+_MAY_BE_EMPTY = ["scope_note", "note", "source", "target"]
 
 
 def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
@@ -34,8 +36,9 @@ def read_csv(path: Path) -> "pd.DataFrame":
     """Read what `csv_bytes` wrote. A label such as "NA" or "007" comes back as it was."""
     import pandas as pd
 
+    content = path.read_bytes()
     table = pd.read_csv(
-        path,
+        io.BytesIO(content),
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values=[""],
@@ -43,10 +46,13 @@ def read_csv(path: Path) -> "pd.DataFrame":
     )
     if "cell" not in table:
         raise ValueError("its columns are not those that leaklab wrote")
-    for column in table.columns:
-        if not pd.api.types.is_numeric_dtype(table[column]):
+    # Few tables have a guarded cell, and going through their columns is most of a load's time.
+    if _GUARDED.search(content):
+        for column in table.select_dtypes(exclude=["number", "bool"]):
             table[column] = table[column].replace(r"^'", "", regex=True)
-    return table.fillna({column: "" for column in _MAY_BE_EMPTY if column in table})
+    for column in table.columns.intersection(_MAY_BE_EMPTY):
+        table[column] = table[column].fillna("")
+    return table
 
 
 def _cell(value: object) -> str:

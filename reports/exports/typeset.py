@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from ..blocks import Entry, Table
-from ..notation import INFINITY, LOWERED, MINUS, SUPERSCRIPT, TIMES
+from ..notation import INFINITY, LOWERED, MINUS, SUPERSCRIPT, TIMES, joined
 
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
@@ -106,8 +106,9 @@ def _grid(table: Table) -> list[list[str]]:
 
 def _plain(entry: Entry) -> str:
     verdict = _VERDICT_KEY.get(entry.verdict, "") if entry.text else entry.verdict
-    mark = verdict + "†" * entry.out_of_scope
-    return " ".join(filter(None, (entry.text, entry.detail and f"({entry.detail})", mark)))
+    mark = f"{verdict}†" if entry.out_of_scope else verdict
+    detail = f"({entry.detail})" if entry.detail else ""
+    return joined(entry.text, detail, mark, by=" ") if entry.text else joined(mark, detail, by=" ")
 
 
 def _caption(table: Table) -> str:
@@ -115,7 +116,7 @@ def _caption(table: Table) -> str:
     entries = list(table.entries())
     verdicts = {entry.verdict for entry in entries if entry.text}
     marks = [
-        f"{letter}: {verdict}{' by this attack only' * (verdict == 'respected')}."
+        f"{letter}: {verdict}{' by this attack only' if verdict == 'respected' else ''}."
         for verdict, letter in _VERDICT_KEY.items()
         if verdict in verdicts
     ]
@@ -123,4 +124,4 @@ def _caption(table: Table) -> str:
         marks.append("†: outside the claim's scope.")
     if any(entry.text == "n/a" for entry in entries):
         marks.append("n/a: the attack does not fit the defense.")
-    return " ".join(filter(None, (f"{table.title}.", table.caption, *marks)))
+    return joined(f"{table.title}.", table.caption, *marks, by=" ")

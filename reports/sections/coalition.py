@@ -13,26 +13,27 @@ from matplotlib.figure import Figure
 from .. import notation
 from ..blocks import Block, Entry, Plot, Plots, Section, Table
 from ..drawing import charts, style
-from ..ranking import WHOLE
 from ..reading import Scored
 from ..records import DrawnGraph
 from ..study import Study
-from ..summary import EXPOSED
+from ..summary import EXPOSED, agent_rates
 from . import exposure
 
 _MOST_DRAWN = 8
 _MOST_LABELLED = 36
 _MOST_LISTED = 60
+_MOST_UNFOLDED = 12
 _LONGEST_LABEL = 3
 
 
 def section(study: Study) -> Section:
     rates: dict[int, dict[str, Scored]] = {}
     on_a_map = {cell for cells in exposure.mapped(study) for cell in cells}
-    for row in study.at(study.agents, WHOLE, set(study.shown) - on_a_map):
+    for row in agent_rates(study, set(study.shown) - on_a_map):
         rates.setdefault(row.cell, {})[row.agent] = row
     blocks: list[Block] = []
-    if rates:
+    # The rate of a lone target is that of its cell over again.
+    if any(len(found) > 1 or study.cells[cell].graph for cell, found in rates.items()):
         drawn = {cell: graph for cell in rates if (graph := study.cells[cell].graph)}
         layouts: dict[int, Any] = {}
         plots = []
@@ -48,7 +49,7 @@ def section(study: Study) -> Section:
             f"under the attack that is best against it.{study.selection}"
         )
         if drawn:
-            text += " Links that are drawn anew in each round are not shown."
+            text += " Only fixed links are drawn."
         if any(_numbered(graph.names) for graph in drawn.values()):
             text += " Nodes are numbered, and the table gives the targets' names."
         if len(drawn) > _MOST_DRAWN:
@@ -74,7 +75,8 @@ def _network(graph: DrawnGraph) -> "nx.Graph[int]":
 def _layout(graph: DrawnGraph) -> Any:
     network = _network(graph).to_undirected()
     if len(network) <= 150 and nx.is_connected(network):
-        places = nx.kamada_kawai_layout(network)
+        # From its own start, a circle, it can end with a small grid folded over.
+        places = nx.kamada_kawai_layout(network, pos=nx.spring_layout(network, seed=0))
     else:
         places = nx.spring_layout(network, pos=nx.spectral_layout(network), iterations=30, seed=0)
     points = np.array([places[node] for node in network])
@@ -102,10 +104,7 @@ def _figure(graph: DrawnGraph, members: list[str], points: Any, rates: dict[str,
     kinds = {
         "coalition": ("s", [name in members for name in names]),
         "target": ("o", [name in rates for name in names]),
-        "not measured": (
-            "h",
-            [name not in rates and name not in members for name in names],
-        ),
+        "not measured": ("h", [name not in rates and name not in members for name in names]),
     }
     values = np.array([rates[name].estimate if name in rates else 0.0 for name in names])
     keys = []
@@ -149,7 +148,12 @@ def _table(study: Study, rates: dict[int, dict[str, Scored]]) -> Table:
         body.append([Entry(agent, node), *(_entry(row) if row else Entry("") for row in rows)])
     columns = ["Agent", *map(study.name, rates)]
     return Table(
-        "Disclosure by agent", caption, columns, body, name="agents", folded=len(body) > 20
+        "Disclosure by agent",
+        caption,
+        columns,
+        body,
+        name="agents",
+        folded=len(body) > _MOST_UNFOLDED,
     )
 
 

@@ -10,9 +10,10 @@ from ..notation import listed
 from ..reading import Manifest, Scored
 from ..run_data import RunData
 from ..study import MOST_SHOWN, Study, rate_entry
-from .matrix import scope_notes
+from .attacks.matrix import scope_notes
 
 _ABSENT = "not set"
+_ENTRIES = {"defense": "the defenses", "adversary": "the adversaries"}
 
 
 def studies_of(runs: Sequence[RunData]) -> list[Study]:
@@ -97,11 +98,9 @@ def _settings(manifest: Manifest) -> dict[tuple[str, str], Any]:
     """By (entry, key). The entry is a defense's or an adversary's label, and else empty."""
     flat: dict[tuple[str, str], Any] = {}
     for name, value in manifest.campaign.items():
-        if name in ("defense", "adversary"):
+        if name in _ENTRIES:
             labels = [entry.get("label", entry["name"]) for entry in value]
-            flat["", {"defense": "the defenses", "adversary": "the adversaries"}[name]] = ", ".join(
-                sorted(labels)
-            )
+            flat["", _ENTRIES[name]] = ", ".join(sorted(labels))
             for label, entry in zip(labels, value, strict=True):
                 flat |= {(label, f"{name}.{k}"): v for k, v in entry.items() if k != "label"}
         elif isinstance(value, list) and all(isinstance(table, dict) for table in value):
@@ -153,7 +152,7 @@ def _table(found: list[tuple[Study, Scored]], metric: str) -> Table:
         [
             study.heading(row.cell),
             Entry(study.key),
-            Entry(study.attack_name(row.attack)),
+            Entry(study.best_name(row)),
             Entry(notation.number(study.alpha, 4)),
             study.entry(row),
             rate_entry(row.bound, "no claim"),

@@ -9,7 +9,7 @@ from ..drawing.heatmap import Square, heatmap
 from ..ranking import WHOLE, grouped
 from ..records import ExactRecord
 from ..study import Study
-from ..summary import exposures
+from ..summary import agent_rates, exposures
 
 _MOST_DRAWN = 6
 _MOST_NAMED = 6
@@ -24,20 +24,21 @@ def section(study: Study) -> Section:
             "after. Darker means more is learned, and a blank square was not measured."
         )
         if len(plots) > _MOST_DRAWN:
-            text += f" These are the first {_MOST_DRAWN} maps of {len(plots):,}."
+            text += f" Only the first {_MOST_DRAWN} maps are drawn."
         blocks = [text, Plots(plots[:_MOST_DRAWN])]
     return Section("exposure", "Who learns what", "Who learns how much of whom", blocks)
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
     """A rate over all targets hides that an observer gets some agents always and others never."""
-    found = exposures(study)
-    parts = [
-        f"{notation.agents(one.agents)} {one.how} under the defense {study.name(one.cell)}"
-        for one in found[:_MOST_NAMED]
-    ]
-    parts += [f"and {len(found) - len(parts):,} more such cases"] * (len(found) > len(parts))
-    return [("Exposed agents", f"Disclosed more often than not: {'; '.join(parts)}.")] * bool(parts)
+    alike = grouped(exposures(study), lambda one: f"{notation.agents(one.agents)} {one.how}")
+    parts = []
+    for who, found in alike.items():
+        names = [study.name(one.cell) for one in found]
+        defenses = "the defense" if len(names) == 1 else "the defenses"
+        parts.append(f"{who} under {defenses} {notation.listed(names, _MOST_NAMED)}")
+    text = f"Disclosed more often than not: {notation.first_few(parts, _MOST_NAMED)}."
+    return [("Exposed agents", text)] if parts else []
 
 
 def mapped(study: Study) -> list[list[int]]:
@@ -50,15 +51,15 @@ def mapped(study: Study) -> list[list[int]]:
 
 def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
     exact = [one for one in study.evidence("exact", ExactRecord) if one.cell in cells]
-    rates = study.at(study.agents, WHOLE, cells)
+    rates = agent_rates(study, cells)
     maps = {
         "information": (
-            "Mutual information, nats",
+            "Mutual information in nats",
             "The exact information about an agent's first component.",
             _exact_squares([(one.cell, one.information) for one in exact]),
         ),
         "mu": (
-            "mu",
+            "Mu",
             "The exact Gaussian-DP loss for a change of 1, where all other secrets are known.",
             _exact_squares([(one.cell, one.mu) for one in exact]),
         ),
@@ -77,7 +78,7 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
             targets = dict.fromkeys([*(graph.names if graph else ()), *(a for _, a in squares)])
             observers = list(dict.fromkeys(observer for observer, _ in named))
             figure = heatmap(named, ("Observer", observers), ("Target", list(targets)), scale)
-            title = study.name(cells[0], with_observer=False)
+            title = f"{scale or 'Rates'}: {study.name(cells[0], with_observer=False)}"
             yield Plot(f"exposure-{cells[0]}-{name}", title, caption, figure)
 
 

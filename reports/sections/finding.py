@@ -7,10 +7,12 @@ from .. import claims, headline, notation
 from ..blocks import Card, Entry, Finding, Notes
 from ..notation import counted
 from ..notes import at_most, caveats
+from ..ranking import highest
 from ..reading import Scored
 from ..records import Bracket
-from ..study import Study
-from . import brackets, degree, exposure, rivals
+from ..study import Study, event
+from . import brackets, exposure
+from .attacks import degree, rivals
 
 _MOST_CARDS = 3
 _MOST_CAVEATS = 3
@@ -27,7 +29,7 @@ def finding(study: Study) -> Finding:
         *([("Notes on the run", notation.without_folders(remarks))] if remarks else []),
     ]
     parts = [study.manifest.name, counted(len(study.defenses), "defense")]
-    parts.append(counted(len(study.attacks), "adversary", "adversaries"))
+    parts.append(counted(len(study.attacks_run), "adversary", "adversaries"))
     if len(study.cells) > len(study.defenses):
         parts.append(counted(len(study.cells), "setting"))
     return Finding(
@@ -44,7 +46,7 @@ def _cards(study: Study) -> list[Card]:
     if study.claim:
         return [_claim_card(study, claim) for claim in headline.beside(study, study.claim)]
     rows = study.at(study.best, cells=[0]) if len(study.cells) == 1 else []
-    return [_rate_card(study, row) for row in rows if row.alpha]
+    return [_rate_card(study, row) for row in rows if row.metric in study.metrics]
 
 
 def _rate_card(study: Study, row: Scored) -> Card:
@@ -62,20 +64,24 @@ def _rate_card(study: Study, row: Scored) -> Card:
 
 def _claim_card(study: Study, claim: Bracket) -> Card:
     bound, verdict = claim.bound or 0.0, brackets.verdict_entry(study, claim)
-    claimed = (
-        f"Claimed at {'most' if claim.is_maximum else 'least'}",
-        claims.value(study, claim, bound),
-    )
+    label = "Claimed at most" if claim.is_maximum else "Claimed at least"
+    claimed = claims.value(study, claim, bound)
     if row := study.attack_on(claim):
         card = _rate_card(study, row)
-        ceiling = [f"Any adversary: at most {notation.ceiling(claim.upper)}"] if claim.upper else []
+        best = highest(study.by_event[event(row)])
+        if best.lower > row.upper:
+            stronger = f"{notation.rate(best.estimate)}, by {study.attack_name(best.attack)}"
+            card.facts.append(f"With more than the claim grants: {stronger}")
+        if claim.upper:
+            card.facts.append(f"Any adversary: at most {notation.ceiling(claim.upper)}")
         found = replace(verdict, text=card.found.text)
-        return replace(card, claimed=claimed, bound=bound, found=found, facts=card.facts + ceiling)
-    attacked = (claim.lower if claim.is_maximum else claim.upper) or 0.0
+        return replace(card, claim_label=label, claimed=claimed, bound=bound, found=found)
+    attacked = claims.attacked_end(claim) or 0.0
     scale = max(bound, attacked if math.isfinite(attacked) else 2 * bound) or 1.0
     return Card(
         title=claims.title(study, claim),
         conditions=claims.conditions(claim),
+        claim_label=label,
         claimed=claimed,
         bound=bound / scale,
         found=replace(verdict, text=claims.bracket(study, claim)),

@@ -1,7 +1,5 @@
 """The distinguishing game behind a claim of differential privacy, with its witness."""
 
-import numpy as np
-
 from .. import claims, notation
 from ..blocks import Block, Plot, Plots, Section, Witness, Witnesses
 from ..drawing import claim_charts
@@ -19,8 +17,9 @@ def section(study: Study) -> Section:
         text = (
             "The protocol is run on two secrets that differ at one agent, and a test guesses which "
             "from what was overheard. A claim of differential privacy says how often any test must "
-            "err. The measured curve has sampling error, so a verdict rests only on the marked "
-            "test, which was chosen on other trials than it is counted on."
+            "err. The measured curve has sampling error, so only the marked test can show a "
+            "violation: it was chosen on other trials than it is counted on. Where there is an "
+            "exact value, the verdict rests on that."
         )
         plots = [_plot(study, anchor, game) for anchor, game in list(played.items())[:_MOST_DRAWN]]
         witnesses = [_witness(study, anchor, game) for anchor, game in played.items()]
@@ -31,8 +30,9 @@ def section(study: Study) -> Section:
 def anchor_for(study: Study, claim: Bracket) -> str:
     """Where the game is that witnesses this violation. An exact value needs none to be right."""
     for anchor, game in _played(study).items():
-        fewest = claim_charts.least_misses(game, np.array(game.false_hits / game.trials))
-        if _is_about(game, claim) and 1 - game.hits / game.trials < fewest:
+        false_positives, misses = claim_charts.error_rates(game, 1 - study.manifest.confidence)
+        fewest = claim_charts.least_misses(game, false_positives.upper)
+        if _is_about(game, claim) and misses.upper < fewest:
             return anchor
     return ""
 
@@ -57,16 +57,18 @@ def _played(study: Study) -> dict[str, GameRecord]:
 
 def _title(study: Study, game: GameRecord) -> str:
     claimed = "" if game.bound is None else f" ≤ {notation.amount(game.bound)}"
-    given = f" at delta = {game.delta:g}" * bool(game.delta)
-    given += f", sensitivity {game.sensitivity:g}" * (game.sensitivity != 1)
-    return f"{study.name(game.cell)}, {game.quantity}{claimed}{given}"
+    delta = f" at delta = {game.delta:g}" if game.delta else ""
+    sensitivity = "" if game.sensitivity == 1 else f"sensitivity {game.sensitivity:g}"
+    return notation.joined(study.name(game.cell), f"{game.quantity}{claimed}{delta}", sensitivity)
 
 
 def _plot(study: Study, anchor: str, game: GameRecord) -> Plot:
     caption = f"The errors of the test at each threshold, for agent {game.target}."
     if game.bound is not None:
-        caption += " If the claim is true, no test reaches the shaded region."
-    return Plot(anchor, _title(study, game), caption, claim_charts.trade_off(game))
+        caption += " If the claim is true, only sampling error takes a test into the shaded region."
+    caption += f" The bars are {study.confidence} intervals for this test alone."
+    figure = claim_charts.trade_off(game, 1 - study.manifest.confidence)
+    return Plot(anchor, _title(study, game), caption, figure)
 
 
 def _witness(study: Study, anchor: str, game: GameRecord) -> Witness:

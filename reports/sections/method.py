@@ -1,26 +1,22 @@
 """How the numbers were made, under what threat model, and how to make them again."""
 
-from collections.abc import Iterable
-
 from .. import notation
 from ..blocks import Block, Code, Entry, Notes, Section, Table
-from ..notation import ALPHA, counted, listed, without_folders
+from ..notation import ALPHA, counted, first_few, listed, without_folders
 from ..ranking import grouped
 from ..records import CellRecord
 from ..study import Study
-from .witnesses import about_folders, plugin_options
+from .attacks.witnesses import about_folders, plugin_options
 
 
 def method(study: Study) -> Section:
     trials = counted(study.manifest.trials, "trial")
-    recorded = "recording" in study.manifest.campaign
+    origin = f"Each setting was simulated for {trials}, each a run of the whole network."
+    if "recording" in study.manifest.campaign:
+        origin = f"The {trials} come from a log of the protocol's messages."
     blocks: list[Block] = [
-        (
-            f"The {trials} come from a recording of the protocol's messages."
-            if recorded
-            else f"Each setting was simulated for {trials}, each a run of the whole network."
-        )
-        + " All adversaries attack the same trials and see only what was overheard; the harness "
+        f"{origin} "
+        "All adversaries attack the same trials and see only what was overheard; the harness "
         f"compares their estimates with the truth at each accuracy {ALPHA}. An adversary that "
         "gives no estimate has missed. Whatever is trained or chosen is trained or chosen on "
         "other trials than it is scored on.",
@@ -57,11 +53,14 @@ def threat_model(study: Study) -> Section:
     )
     observed = grouped(study.cells, lambda cell: cell.observation)
     facts = [(kind, _observation(cells)) for kind, cells in observed.items()]
-    rounds = (f"{counted(c.rounds, 'round')} of {c.defense}" for c in study.cells)
+    rounds = (
+        f"{counted(count, 'round')} of {listed(cell.defense for cell in cells)}"
+        for count, cells in grouped(study.cells, lambda cell: cell.rounds).items()
+    )
     facts += [
-        ("Listening", _some(rounds, 8)),
-        ("Network", _some((without_folders(cell.network) for cell in study.cells), 4)),
-        ("Secrets", _some((without_folders(cell.secrets) for cell in study.cells), 4)),
+        ("Listening", first_few(rounds, 8)),
+        ("Network", first_few((without_folders(cell.network) for cell in study.cells), 4)),
+        ("Secrets", first_few((without_folders(cell.secrets) for cell in study.cells), 4)),
     ]
     return Section("threat-model", "Threat model", "Threat model", [text, Notes("", facts)])
 
@@ -73,10 +72,10 @@ def _observation(cells: list[CellRecord]) -> str:
         texts = [notation.setting(p) for p in chances]
         p = listed(texts) if len(texts) <= 6 else f"{texts[0]} to {texts[-1]}"
         sentences.append(f"A round's messages to the target are heard with probability p = {p}.")
-    if groups := [listed(cell.members, 12) for cell in cells if cell.members]:
+    if groups := [notation.agents(cell.members, 12) for cell in cells if cell.members]:
         sentences.append(
             "A curious agent knows its own secret, state and random draws, and every message that "
-            f"it sends or receives. The curious agents here: {_some(groups, 6)}."
+            f"it sends or receives. Curious in turn: {first_few(groups, 12)}."
         )
     if any(cell.own_loop for cell in cells):
         sentences.append(
@@ -84,12 +83,6 @@ def _observation(cells: list[CellRecord]) -> str:
             "state and no weight that did not travel."
         )
     return " ".join(sentences)
-
-
-def _some(phrases: Iterable[str], most: int) -> str:
-    distinct = list(dict.fromkeys(phrases))
-    more = f"; and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return "; ".join(distinct[:most]) + more
 
 
 def rerun(studies: list[Study]) -> Section:
@@ -133,15 +126,15 @@ def _defenses(study: Study) -> Table:
             for key, value in cell.parameters.items()
             if value is not None
         }
-        about = Entry(cell.about, notation.settings(parameters))
-        rows.append([Entry(label, cell.name * (cell.name != label)), about])
+        rows.append([_labelled(label, cell.name), Entry(cell.about, notation.settings(parameters))])
     return Table("Defenses", "", ["Defense", "What it does"], rows, text_columns=2)
 
 
 def _adversaries(study: Study) -> Table:
-    attacks = {attack.adversary: attack for attack in study.attacks}
-    rows = [
-        [Entry(label, attack.name * (attack.name != label)), Entry(attack.about)]
-        for label, attack in attacks.items()
-    ]
-    return Table("Adversaries", "", ["Adversary", "What it does"], rows, text_columns=2)
+    attacks = {attack.adversary: attack for attack in study.attacks_run}
+    rows = [[_labelled(label, one.name), Entry(one.about)] for label, one in attacks.items()]
+    return Table("Adversaries that ran", "", ["Adversary", "What it does"], rows, text_columns=2)
+
+
+def _labelled(label: str, name: str) -> Entry:
+    return Entry(label, "" if name == label else name)

@@ -49,6 +49,17 @@ def test_claims_come_first_with_why_they_are_out_of_scope(tmp_path, capsys):
     assert "none" in comparison and "min_share" in comparison
 
 
+def test_a_line_for_several_observers_has_the_worst_ceiling_of_any(tmp_path, capsys):
+    campaign = SMALL | {"observation": {"members": [[1], [2]]}, "trials": 20, "alpha": 0.1}
+    result = quiet_run(tmp_path, campaign | {"defense": "manitara", "adversary": "sum-residuals"})
+    claim = {"defense": "manitara", "quantity": "vector", "alpha": 0.1, "bound": math.nan}
+    claim |= {"target": "", "lower": 0, "verdict": "no-claim", "in_scope": True, "note": ""}
+    for uppers in ((0.25, 0.75), (0.75, 0.25)):
+        rows = [claim | {"cell": cell, "upper": upper} for cell, upper in enumerate(uppers)]
+        conclude(replace(result, claims=pd.DataFrame(rows)), report=False)
+        assert "(<= 75.0%)" in capsys.readouterr().out
+
+
 def test_a_gate_that_tested_nothing_passes_and_says_so(unclaimed, capsys):
     for result, tested in (
         (unclaimed, False),

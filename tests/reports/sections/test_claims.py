@@ -16,7 +16,7 @@ from leaklab.reports.drawing import claim_charts, curves
 from leaklab.reports.drawing.style import publication_style
 from leaklab.reports.notes import row_notes
 from leaklab.reports.records import ErrorRecord, GameRecord
-from leaklab.reports.sections import brackets
+from leaklab.reports.sections import ceilings
 from leaklab.reports.study import Study
 
 
@@ -41,9 +41,10 @@ def test_a_violated_claim_shows_its_bracket_and_links_to_the_counts_of_its_game(
     assert f"{game['hits']} of {game['trials']} trials" in dict(witness.outcome)["Secret B"]
 
 
-def test_a_game_that_shows_nothing_is_no_witness(made):
+def test_a_game_that_shows_only_sampling_error_is_no_witness(made):
     run = made("curious").run
-    games = [game | {"hits": 0, "false_hits": 0} for game in run.evidence["games"]]
+    # Under mu = 0.5 a test with 50% false positives finds at most 69%. 75% of 20 may be luck.
+    games = [game | {"trials": 20, "hits": 15, "false_hits": 10} for game in run.evidence["games"]]
     report = type(made("curious"))(replace(run, evidence={"games": games}))
     assert not report.page.cited_witnesses()
 
@@ -77,7 +78,7 @@ def test_the_ceilings_give_the_best_rate_from_residuals_where_it_is_known(made):
     cells = [run.cells[0] | {"best_residual_rates": {"vector": [0.25]}}, *run.cells[1:]]
     for alpha, shown in ((1e-3, True), (0.1, False)):
         with publication_style():
-            table = brackets.ceilings(Study(replace(run, cells=cells), alpha=alpha)).blocks[2]
+            table = ceilings.section(Study(replace(run, cells=cells), alpha=alpha)).blocks[2]
         assert ("Best from residuals" in table.columns) == shown
         assert any(entry.text == "25.0%" for entry in table.entries()) or not shown
 

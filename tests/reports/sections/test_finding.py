@@ -41,6 +41,13 @@ def test_a_violation_out_of_scope_is_not_called_a_refutation(made):
     assert top.cards[0].found.out_of_scope
 
 
+def test_a_card_names_a_stronger_attack_that_the_claim_does_not_cover(made):
+    run = made("paper").run
+    covered = run.results["in_scope"] & (run.results["adversary"] != "l-guess-pooled")
+    card = from_rates(run, run.results.assign(in_scope=covered)).cards[0]
+    assert card.facts[-1].startswith("With more than") and card.facts[-1].endswith("l-guess-pooled")
+
+
 def test_an_unresolved_run_says_what_was_not_shown(made):
     run = made("rare").run
     top = from_rates(run, run.results)

@@ -10,7 +10,7 @@ from leaklab.campaigns.cli import main
 from leaklab.reports.blocks import Notes, Witnesses
 from leaklab.reports.drawing.style import publication_style
 from leaklab.reports.reading import WitnessRecord
-from leaklab.reports.sections import objectives, rivals, strongest
+from leaklab.reports.sections.attacks import objectives, rivals, strongest
 from leaklab.reports.study import Study
 from support.campaigns import quiet_run, row
 
@@ -40,7 +40,7 @@ def points(axes, marker):
         ("coalition", "claims games matrix strongest ceilings alpha rivals utility coalition"),
         ("curious", "claims games exposure matrix strongest alpha utility"),
         ("objectives", "claims matrix strongest alpha degree utility objectives witnesses"),
-        ("sweep", "claims matrix strongest ceilings alpha utility sweeps witnesses"),
+        ("sweep", "claims sweeps matrix strongest ceilings alpha utility witnesses"),
         ("one-trial", "claims matrix strongest ceilings alpha utility"),
     ],
 )
@@ -119,7 +119,7 @@ def test_a_sweep_has_figures_for_each_key_and_a_short_matrix(made):
     sweep = made("sweep")
     keys = ("observation-p", "defense-k2", "defense-noise")
     assert {f"sweep-{key}-vector" for key in keys} <= {plot.name for plot in sweep.page.plots}
-    assert len(sweep.page.tables[0].rows) <= 8
+    assert len(next(t for t in sweep.page.tables if t.name == "matrix-vector").rows) <= 8
     assert "of the 18 settings" in words(sweep.section("matrix"))
 
 
@@ -140,7 +140,7 @@ def test_list_keys_and_keys_of_an_adversary_get_figures_too(made, tmp_path):
         "alpha": [0.1],
         "network": {"agents": 4},
         "secrets": {"sizes": [[2], [2, 3]]},
-        "adversary": [{"name": "null-learned", "training_trials": [200, 300]}],
+        "adversary": ["sum-residuals", {"name": "null-learned", "training_trials": [200, 300]}],
     }
     report = type(made("rare"))(quiet_run(tmp_path, campaign))
     labels = report.axes("sweep-secrets-sizes-vector").get_yticklabels()
@@ -198,6 +198,23 @@ def test_a_defense_that_gives_no_answer_has_no_cost(made):
     utility.loc[0, ["error", "worst_error", "reached", "rounds", "numbers_sent"]] = np.nan
     report = type(made("paper"))(replace(run, utility=utility))
     assert list(report.table("utility")) == ["dp-laplace"]
+
+
+def test_a_defense_that_no_attack_fits_is_not_shown_as_the_more_private(made, tmp_path):
+    campaign = {"trials": 60, "alpha": [0.1], "network": {"agents": 4}, "secrets": {"sizes": [2]}}
+    campaign |= {"defense": ["pr-cpoa", "none"], "adversary": "l-guess"}
+    report = type(made("rare"))(quiet_run(tmp_path, campaign))
+    assert len(report.run.paired) and "rivals" not in [s.anchor for s in report.page.sections]
+    assert report.table("utility")["none"]["Disclosed"].text == "not attacked"
+    assert report.table("strongest-vector")["none"]["Strongest attack"].text == "not attacked"
+
+
+def test_an_optimiser_that_gives_away_its_gradients_is_not_shown_as_private(made, tmp_path):
+    # No gradient tells the constant term, so the whole vector is never recovered.
+    report = type(made("rare"))(quiet_run(tmp_path, "gradients", trials=20))
+    assert report.table("utility")["dgd"]["Disclosed"].text == "100%"
+    assert not report.table("matrix-gradient")["dgd"]["replay-gradients"].detail
+    assert "coalition" not in [section.anchor for section in report.page.sections]
 
 
 def test_the_agent_between_two_members_is_the_one_exposed(made, labels):

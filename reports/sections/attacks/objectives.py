@@ -8,14 +8,14 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 from numpy.polynomial import Chebyshev
 
-from ...metrics.arrays import Floats
-from ...metrics.basis import Basis
-from ...metrics.disclosure.function import Function
-from .. import notation
-from ..blocks import Block, Plot, Plots, Section
-from ..drawing import charts, style
-from ..reading import WitnessRecord
-from ..study import Study, event
+from ....metrics.arrays import Floats
+from ....metrics.basis import Basis
+from ....metrics.disclosure.function import Function
+from ... import notation
+from ...blocks import Block, Plot, Plots, Section
+from ...drawing import charts, style
+from ...reading import WitnessRecord
+from ...study import Study, event
 
 _MOST_DRAWN = 4
 _CURVE_POINTS, _SURFACE_POINTS = 2001, 121

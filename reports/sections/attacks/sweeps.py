@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from itertools import combinations, islice
 from typing import Any
 
-from ...metrics.verdicts import VIOLATED
-from .. import notation
-from ..blocks import Block, Entry, Plot, Plots, Section, Table
-from ..drawing import charts, curves
-from ..drawing.heatmap import Square, heatmap
-from ..reading import Scored
-from ..records import Swept
-from ..study import MOST_SHOWN, OBSERVER_KEYS, Study, rate_entry
+from ....metrics.verdicts import VIOLATED
+from ... import notation
+from ...blocks import Block, Entry, Plot, Plots, Section, Table
+from ...drawing import charts, curves
+from ...drawing.heatmap import Square, heatmap
+from ...reading import Scored
+from ...records import Swept
+from ...study import MOST_SHOWN, OBSERVER_KEYS, Study, rate_entry
 
 _MOST_LISTED = 100
 _MOST_HEATMAPS = 6
@@ -43,7 +43,8 @@ def section(study: Study) -> Section:
     if blocks:
         text = (
             "Each figure follows one or two swept keys, and holds the others as near to the "
-            "headline's setting as they go. A band is an interval, and none means none seen."
+            "headline's setting as they go. A band is an interval. A square marked “none” had no "
+            "success."
         )
         blocks.insert(0, text)
     if len(study.cells) > len(study.shown):
@@ -56,7 +57,8 @@ def _without(swept: Swept, keys: Sequence[str]) -> Swept:
 
 
 def _of_defenses(study: Study, keys: Sequence[str], metric: str) -> Iterator[_Slice]:
-    rows = study.by_cell(study.strongest, metric)
+    strongest = study.by_cell(study.strongest, metric)
+    rows = {cell: row for cell, row in strongest.items() if study.attacked(metric, [cell])}
     for place, peer in enumerate(study.few_peers(charts.MOST_SERIES)):
         label = study.cells[peer].defense
         cells = {cell: study.cells[cell].swept for cell in study.defenses[label] if cell in rows}
@@ -94,17 +96,17 @@ def _heatmaps(study: Study, keys: list[str]) -> Iterator[Plot]:
     found = [
         (pair, metric, one)
         for pair in combinations(keys, 2)
-        for metric in study.metrics
+        for metric in study.telling_metrics
         for one in _of_defenses(study, pair, metric)
     ]
-    for (across, down), metric, one in sorted(
-        found, key=lambda f: f[2].label != study.lead.defense
-    ):
+    ours = [(pair, metric, one) for pair, metric, one in found if one.label == study.lead.defense]
+    others = [(pair, metric, one) for pair, metric, one in found if one.label != study.lead.defense]
+    for (across, down), metric, one in (*ours, *others):
         squares = {}
         for swept, row in zip(one.settings, one.rows, strict=True):
-            mark = ("▲" + "†" * (not row.in_scope)) * (row.verdict == VIOLATED)
+            mark = "\n▲" if row.in_scope else "\n▲†"
             place = notation.setting(swept[down]), notation.setting(swept[across])
-            squares[place] = Square.of_rate(row.estimate, mark and f"\n{mark}")
+            squares[place] = Square.of_rate(row.estimate, mark if row.verdict == VIOLATED else "")
         caption = _caption(study, f"The strongest attack on {one.label}", metric, one.held)
         if any(row.verdict == VIOLATED for row in one.rows):
             caption += " ▲ marks a violation, and † one out of scope."

@@ -5,13 +5,13 @@ from dataclasses import replace
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from .. import notation, reading
-from ..blocks import Block, Entry, Plot, Plots, Section, Table
-from ..drawing import charts, style
-from ..notation import listed
-from ..ranking import grouped
-from ..records import Difference
-from ..study import MOST_SHOWN, Study
+from ... import notation, reading
+from ...blocks import Block, Entry, Plot, Plots, Section, Table
+from ...drawing import charts, style
+from ...notation import listed
+from ...ranking import grouped
+from ...records import Difference
+from ...study import MOST_SHOWN, Study
 
 _LESS, _MORE, _UNDECIDED = "leaks less than", "leaks more than", "is too close to call against"
 _LOOKS = {
@@ -56,7 +56,13 @@ def _pairs(study: Study) -> list[Difference]:
     """Those at the page's alpha. The headline's defense stands first in its own, and they lead."""
     rows = study.at(reading.rows(Difference, study.run.paired))
     rows = [_reversed(row) if row.rival == study.lead.defense else row for row in rows]
-    rows = [row for row in rows if row.metric in study.metrics]
+    # A defense that no attack fits would seem to leak least.
+    rows = [
+        row
+        for row in rows
+        if row.metric in study.telling_metrics
+        and all(study.attacked(row.metric, [cell]) for cell in (row.cell, row.rival_cell))
+    ]
 
     def distance(row: Difference) -> tuple[bool, ...]:
         return row.cell != study.lead.cell, row.cell not in study.peers, row.cell not in study.shown
@@ -86,6 +92,11 @@ def _of_the_first(study: Study, pairs: list[Difference]) -> dict[str, list[Diffe
     return {metric: ours[metric][:MOST_SHOWN] for metric in study.metrics if metric in ours}
 
 
+def _rival(study: Study, row: Difference) -> str:
+    """Both sides of a pair have one observer, who is named with the first."""
+    return study.name(row.rival_cell, with_observer=False)
+
+
 def _side(row: Difference) -> str:
     return _LESS if row.upper < 0 else _MORE if row.lower > 0 else _UNDECIDED
 
@@ -96,7 +107,7 @@ def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
     def outcome(metric: str) -> str:
         sides = grouped(ours[metric], _side)
         clauses = [
-            f"{side} {listed(study.name(row.rival_cell) for row in sides[side])}"
+            f"{side} {listed(_rival(study, row) for row in sides[side])}"
             for side in _LOOKS
             if side in sides
         ]
@@ -129,7 +140,7 @@ def _overall(study: Study, pairs: list[Difference]) -> list[str]:
 
 
 def _figure(study: Study, rows: list[Difference]) -> Figure:
-    axes, places = charts.row_axes([f"against {study.name(row.rival_cell)}" for row in rows])
+    axes, places = charts.row_axes([f"against {_rival(study, row)}" for row in rows])
     axes.axvline(0, color=style.INK, lw=0.8)
     for place, row in zip(places, rows, strict=True):
         _, look = _LOOKS[_side(row)]
@@ -138,16 +149,17 @@ def _figure(study: Study, rows: list[Difference]) -> Figure:
     reach = 1.1 * max(max(-row.lower, row.upper) for row in rows)
     axes.set_xlim(-reach, reach)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(5, symmetric=True, steps=[1, 2, 2.5, 5, 10]))
-    axes.xaxis.set_major_formatter(
-        ticker.FuncFormatter(
-            lambda value, _: "+" * bool(value > 1e-12) + notation.number(round(100 * value, 10))
-        )
-    )
+    axes.xaxis.set_major_formatter(lambda value, _: _tick(value))
     axes.set_xlabel("Difference, percentage points", loc="right")
     sides = set(map(_side, rows))
     looks = (_LOOKS[side] for side in _LOOKS if side in sides)
     style.add_legend(axes, [charts.key(n.format(rows[0].defense), **look) for n, look in looks])
     return style.figure_of(axes)
+
+
+def _tick(difference: float) -> str:
+    points = round(100 * difference, 10)
+    return f"+{notation.number(points)}" if points > 0 else notation.number(points)
 
 
 def _table(study: Study, pairs: list[Difference]) -> Table:
@@ -164,12 +176,15 @@ def _table(study: Study, pairs: list[Difference]) -> Table:
         ]
         for row in sorted(rows, key=lambda row: study.metrics.index(row.metric))
     ]
-    return Table(
-        "Paired differences",
+    caption = (
         f"Each defense under its strongest attack at {notation.accuracy(study.alpha)}. Differences "
         f"are in percentage points, with {study.confidence} joint intervals."
-        + f" These are {len(rows)} of the {len(pairs):,} in paired.csv."
-        * (len(rows) < len(pairs)),
+    )
+    if len(rows) < len(pairs):
+        caption += f" These are {len(rows)} of {len(pairs):,}; paired.csv has all."
+    return Table(
+        "Paired differences",
+        caption,
         ["Defense", "Outcome", "Rival", "Metric", "Its rate", "Rival's rate", "Difference"],
         body,
         name="paired",

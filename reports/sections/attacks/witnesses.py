@@ -3,13 +3,13 @@
 import shlex
 from collections.abc import Iterator, Sequence
 
-from ...metrics.disclosure.component import Component
-from ...metrics.verdicts import VIOLATED
-from .. import notation
-from ..blocks import Block, Entry, Section, Table, Witness, Witnesses
-from ..notation import counted
-from ..reading import Scored, WitnessRecord
-from ..study import Study, event
+from ....metrics.disclosure.component import Component
+from ....metrics.verdicts import VIOLATED
+from ... import notation
+from ...blocks import Block, Entry, Section, Table, Witness, Witnesses
+from ...notation import counted
+from ...reading import Scored, WitnessRecord
+from ...study import Study, event
 
 _IN_VIEW = 6
 _MOST_UNCITED = 100
@@ -34,7 +34,7 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
         text = (
             "A witness is the first trial in which an attack worked. One trial proves no rate, but "
             "it lets you follow the attack from what was overheard to the secret. "
-            f"Each command rebuilds its trial from the seed. {about_folders(studies)}"
+            f"Each command rebuilds its trial. {about_folders(studies)}"
         )
         if total > len(found):
             text += f" Listed are {len(found):,} of {total:,} violations; results.csv has them all."

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from ...metrics.disclosure.degree import Degree
-from .. import notation
-from ..blocks import Block, Entry, Plot, Plots, Section, Table
-from ..drawing import charts, style
-from ..notation import measured, rate
-from ..ranking import WHOLE
-from ..reading import Scored
-from ..study import Study, rate_entry
+from ....metrics.disclosure.degree import Degree
+from ... import notation
+from ...blocks import Block, Entry, Plot, Plots, Section, Table
+from ...drawing import charts, style
+from ...notation import measured, rate
+from ...ranking import WHOLE
+from ...reading import Scored
+from ...study import NOT_ATTACKED, Study, rate_entry
 
 _MOST_RIVALS = 8
 
@@ -124,23 +124,20 @@ def _figure(study: Study, hiding: _Hiding) -> Figure:
 
 
 def _table(study: Study, hidings: list[_Hiding]) -> Table:
-    with_naive = any(hiding.naive and _attacked(study, hiding) for hiding in hidings)
-    rows = [
-        [
-            study.heading(hiding.cell),
-            *(rate_entry(hiding.plain), rate_entry(hiding.hidden), Entry(hiding.gain)),
-            study.entry(hiding.found) if _attacked(study, hiding) else Entry("not attacked"),
-            rate_entry(hiding.blind.estimate),
-            *([Entry(_naive(hiding))] if with_naive else []),
-        ]
-        for hiding in hidings
-    ]
-    columns = ["Defense", "Bound", "With hidden degree", "Claimed factor", "Degree found", "Blind"]
-    return Table(
-        "Degree hiding",
+    def found(hiding: _Hiding) -> Entry:
+        return study.entry(hiding.found) if _attacked(study, hiding) else Entry(NOT_ATTACKED)
+
+    columns = {
+        "Defense": [study.heading(hiding.cell) for hiding in hidings],
+        "Bound": [rate_entry(hiding.plain) for hiding in hidings],
+        "With hidden degree": [rate_entry(hiding.hidden) for hiding in hidings],
+        "Claimed factor": [Entry(hiding.gain) for hiding in hidings],
+        "Degree found": [found(hiding) for hiding in hidings],
+        "Blind": [rate_entry(hiding.blind.estimate) for hiding in hidings],
+        "Naive extensions": [Entry(_naive(h) if _attacked(study, h) else "") for h in hidings],
+    }
+    caption = (
         f"The bounds are on the whole vector at {notation.accuracy(study.alpha)}. The measured "
-        "rates are of finding the degree exactly.",
-        columns + ["Naive extensions"] * with_naive,
-        rows,
-        name="degree",
+        "rates are of finding the degree exactly."
     )
+    return Table.by_columns("Degree hiding", caption, columns, name="degree")

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from .. import notation
-from ..blocks import Block, Entry, Notes, Section, Table
-from ..notes import at_most, row_notes
-from ..ranking import grouped, highest
-from ..reading import Scored
-from ..records import Rate
-from ..study import Study, rate_entry
+from ... import notation
+from ...blocks import Block, Entry, Notes, Section, Table
+from ...notes import at_most, row_notes
+from ...ranking import grouped, highest
+from ...reading import Scored
+from ...records import Rate
+from ...study import Study, rate_entry
 
 _MOST_ATTACKS = 12
 _MOST_NOTES = 14
+_ALL_NOTES = "the column scope_note of results.csv"
 
 
 def section(study: Study) -> Section:
@@ -30,15 +31,29 @@ def section(study: Study) -> Section:
         f"privacy.{study.selection}",
         *tables,
         _key(tables),
-        scope_notes(study.at([*study.scored, *study.unfit], cells=study.shown)),
+        scope_notes(study.at(study.scored, cells=study.shown)),
+        _not_run(study),
         Notes("Remarks", about),
     ]
     return Section("matrix", "Disclosure", "Disclosure, defense by adversary", blocks)
 
 
 def scope_notes(rows: Sequence[Rate], said: Sequence[str] = ()) -> Notes:
-    notes = at_most(_MOST_NOTES, row_notes(rows, set(said)), "the column scope_note of results.csv")
+    notes = at_most(_MOST_NOTES, row_notes(rows, set(said)), _ALL_NOTES)
     return Notes("Scope and caveats", notes)
+
+
+def _not_run(study: Study) -> Notes:
+    def subject(rows: list[Rate]) -> str:
+        attacks = notation.listed((row.adversary for row in rows), 4)
+        cells = sorted({row.cell for row in rows})
+        if cells == study.shown:
+            return attacks
+        return f"{attacks} against {notation.listed(map(study.name, cells), 4)}"
+
+    by_reason = grouped(study.at(study.unfit, cells=study.shown), lambda row: row.scope_note)
+    notes = [(subject(rows), reason) for reason, rows in by_reason.items()]
+    return Notes("Not run", at_most(_MOST_NOTES, notes, _ALL_NOTES))
 
 
 def _tells(study: Study, metric: str) -> bool:
@@ -67,7 +82,7 @@ def _matrix(study: Study, metric: str, order: list[int]) -> Table:
     scored = {(row.cell, row.attack): row for row in rows}
     best = {a: highest(found) for a, found in grouped(rows, lambda row: row.attack).items()}
     # An attack that fits no defense still gets a column, if there is room.
-    idle = {row.attack for row in unfit} - {row.attack for row in study.scored}
+    idle = {row.attack for row in unfit} - {attack.attack for attack in study.attacks_run}
     wanted = best.keys() | (idle if len(best) + len(idle) <= _MOST_ATTACKS else ())
     attacks = [attack for attack in order if attack in wanted]
     caption = study.described[metric].about

@@ -1,0 +1,70 @@
+"""The strongest attacks along alpha, and the distribution of their errors."""
+
+from ... import notation
+from ...blocks import Block, Plot, Plots, Section
+from ...drawing import charts, curves
+from ...records import ErrorRecord
+from ...study import Study
+from .matrix import scope_notes
+
+
+def section(study: Study) -> Section:
+    few = len(study.cells) <= charts.MOST_SERIES
+    cells = study.shown if few else study.few_peers(charts.MOST_SERIES)
+    plots = [
+        Plot(
+            f"alpha-{metric}",
+            study.title(metric),
+            f"The strongest attack at each {notation.ALPHA}, with its interval as a band.",
+            curves.rates_along(series, study.subject(metric), f"Accuracy {notation.ALPHA}"),
+        )
+        for metric in study.telling_metrics
+        if len(study.alphas) > 1 and (series := _series(study, metric, cells))
+    ]
+    blocks: list[Block] = []
+    if plots := plots + _errors(study, cells):
+        text = (
+            f"An estimate counts as a disclosure when it comes within {notation.ALPHA} of the "
+            f"truth. A rate that stays level as {notation.ALPHA} shrinks means that the secret is "
+            "recovered exactly, not approximately."
+        )
+        if not few:
+            text += " Each defense is shown in the setting nearest to the headline's."
+        rows = [row for row in study.scored if row.cell in cells]
+        said = [row.scope_note for row in study.at(study.scored, cells=cells)]
+        blocks = [text, Plots(plots), scope_notes(rows, said)]
+    return Section("alpha", "Accuracy", f"Disclosure against the accuracy {notation.ALPHA}", blocks)
+
+
+def _errors(study: Study, cells: list[int]) -> list[Plot]:
+    """For each cell, the attack that is strongest at the page's alpha if its errors are kept."""
+    strongest = {(row.cell, row.attack) for row in study.at(study.strongest, study.metrics[0])}
+    chosen: dict[int, ErrorRecord] = {}
+    for errors in (one for one in study.errors.values() if one.edges):
+        if errors.cell not in chosen or (errors.cell, errors.attack) in strongest:
+            chosen[errors.cell] = errors
+    drawn = [
+        (f"{study.short_name(cell)}: {study.attack_name(chosen[cell].attack)}", place, chosen[cell])
+        for place, cell in enumerate(cells)
+        if cell in chosen
+    ]
+    if not drawn:
+        return []
+    caption = (
+        "The share of components that each strongest attack got within a given error, which is "
+        f"its rate at every {notation.ALPHA} at once; between two steps it may be higher. Dotted "
+        "lines mark the run's accuracies. A curve ends below 100% by the share that got no answer."
+    )
+    return [Plot("errors", "Errors", caption, curves.error_shares(drawn, study.alphas))]
+
+
+def _series(study: Study, metric: str, cells: list[int]) -> list[curves.Series]:
+    series = []
+    for place, cell in enumerate(cells):
+        rows = [row for row in study.strongest if (row.cell, row.metric) == (cell, metric)]
+        if rows := sorted(rows, key=lambda row: row.alpha or 0):
+            smooth = study.cells[cell].curves
+            bound = (smooth["alpha"], smooth[metric]) if metric in smooth else None
+            alphas = [row.alpha or 0 for row in rows]
+            series.append(curves.Series(study.label(rows[0]), place, alphas, rows, bound))
+    return series
