@@ -16,7 +16,7 @@ from .page import publish
 
 def write_reproduction(tables: Tables, page: Path, seed: int) -> None:
     """Write `page`, with figures/ and tables/ beside it."""
-    with style.publication_style(mathtext=True):
+    with style.publication_style():
         sections = [_figures(tables), _checks(tables), _counts(tables)]
         publish(Page(_finding(tables, seed), sections), page)
 

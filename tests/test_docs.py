@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import tomllib
+from dataclasses import replace
 
 import pytest
 
@@ -16,7 +17,7 @@ from leaklab.campaigns.commands import tune as tuning
 from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.running import runner
 from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
+from leaklab.campaigns.spec.file import open_campaign, presets
 from support.campaigns import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,6 +30,10 @@ def few_trials(tmp_path, monkeypatch):
     real = runner.run
 
     def run(campaign, **options):
+        # Each preset is run whole by a test of its own.
+        if isinstance(campaign, str) and campaign in presets():
+            file = open_campaign(campaign)
+            campaign = replace(file, tables=file.tables | {"defense": file.tables["defense"][:1]})
         return real(campaign, **options | {"trials": 200, "workers": 1, "report": False})
 
     monkeypatch.chdir(tmp_path)

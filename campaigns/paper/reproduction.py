@@ -63,13 +63,8 @@ def reproduce(
     """
     from ...reports.reproduction import write_reproduction
 
-    counts = {
-        "seed": (seed, 0),
-        "problems": (problems, 1),
-        "runs": (runs, 1),
-        "trials": (trials, 1),
-    }
-    for name, (value, least) in counts.items():
+    for name, value in {"seed": seed, "problems": problems, "runs": runs, "trials": trials}.items():
+        least = 0 if name == "seed" else 1
         if not isinstance(value, int) or value < least:
             raise InputError(f"{name} is {value!r}, but must be a whole number, {least} or more.")
     folder = DEFAULT_FOLDER if out is None else Path(out)

@@ -9,6 +9,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ..notation import ALPHA
+from .charts import log_axis
 from .style import PALETTE
 
 Tables = Mapping[str, pd.DataFrame]
@@ -22,12 +24,13 @@ ROUNDING = 1e-16
 
 def convergence(axes: Axes, tables: Tables) -> None:
     solved, diadsp = tables["accuracy"].query("problem == 0"), tables["diadsp"]
-    axes.plot(solved["rounds"], solved["epsilon"], "o-", color=BLUE, label=r"$\epsilon$ asked for")
+    axes.plot(solved["rounds"], solved["epsilon"], "o-", color=BLUE, label="ε asked for")
     errors = solved["error"].clip(lower=ROUNDING)
     label = "PR-CPOA, true error"
     axes.plot(solved["rounds"], errors, "s--", color=ORANGE, mfc="none", ms=5, label=label)
     axes.plot(diadsp["round"], diadsp["error"], "-.", color=GREEN, label="DiaDSP, mean error")
-    axes.set(xlabel="Rounds", ylabel="Objective error", yscale="log")
+    log_axis(axes, "y", errors.min(), diadsp["error"].max())
+    axes.set(xlabel="Rounds", ylabel="Objective error")
     axes.set_xlim(0, solved["rounds"].max() + 10)
     axes.legend(loc="lower left")
 
@@ -39,7 +42,7 @@ def privacy(axes: Axes, tables: Tables) -> None:
     # An exact recovery does not depend on the noise, so markers of one size would hide each other.
     sizes = (7, 4.8, 2.6)
     for (noise, curve), colour, dash, size in zip(curves, COLOURS, DASHES, sizes, strict=True):
-        label = rf"$\beta_k$, {str(noise).replace('laplace', 'Laplace')}"
+        label = f"βₖ, {str(noise).replace('laplace', 'Laplace')}"
         keys += axes.plot(curve["alpha"], curve["beta_k"], dash, color=colour, label=label)
         for adversary, rows in attacks[attacks["noise"] == noise].groupby("adversary"):
             rate = rows["estimate"]
@@ -50,26 +53,30 @@ def privacy(axes: Axes, tables: Tables) -> None:
         Line2D([], [], ls="", marker=marker, color="0.2", mfc="none", label=f"{adversary} attack")
         for adversary, marker in markers.items()
     ]
-    axes.set(xlabel=r"Accuracy $\alpha_k$", ylabel="Probability of disclosure", ylim=(-0.03, 1))
+    axes.set(xlabel=f"Accuracy {ALPHA}ₖ", ylabel="Probability of disclosure", ylim=(-0.03, 1))
     axes.legend(handles=keys, loc="lower right")
 
 
 def robustness(axes: Axes, tables: Tables) -> None:
-    curves = tables["robustness"].groupby("link_failure")
+    table = tables["robustness"]
+    curves = table.groupby("link_failure")
     for (rate, rows), colour, dash in zip(curves, COLOURS, DASHES, strict=True):
         axes.plot(rows["round"], rows["median"], dash, color=colour, label=f"{rate:.0%}")
         axes.fill_between(rows["round"], rows["q10"], rows["q90"], color=colour, alpha=0.2, lw=0)
-    axes.set(xlabel="Rounds", ylabel="Largest coefficient error", yscale="log")
+    log_axis(axes, "y", max(table["q10"].min(), ROUNDING), table["q90"].max())
+    axes.set(xlabel="Rounds", ylabel="Largest coefficient error")
     axes.legend(title="Links that fail", loc="upper right")
 
 
 def accuracy(axes: Axes, tables: Tables) -> None:
     solved = tables["accuracy"]
     epsilons = solved["epsilon"].unique()
-    axes.plot(epsilons, epsilons, color=BLUE, label=r"the bound, $\epsilon$")
+    axes.plot(epsilons, epsilons, color=BLUE, label="the bound, ε")
     errors = solved["error"].clip(lower=ROUNDING)
     axes.plot(solved["epsilon"], errors, "s", color=ORANGE, mfc="none", label="worst agent's error")
-    axes.set(xlabel=r"$\epsilon$", ylabel="Objective error", xscale="log", yscale="log")
+    log_axis(axes, "x", epsilons.min(), epsilons.max())
+    log_axis(axes, "y", errors.min(), max(epsilons.max(), errors.max()))
+    axes.set(xlabel="ε", ylabel="Objective error")
     axes.legend(loc="upper left")
 
 
@@ -77,9 +84,10 @@ def evaluations(axes: Axes, tables: Tables) -> None:
     counted = tables["evaluations"].drop_duplicates("degree")
     degree = counted["degree"]
     axes.plot(degree, counted["evaluations"], "o-", color=BLUE, label="with confirmation")
-    axes.plot(degree, 2 * degree + 1, "--", color=ORANGE, label="doubling alone, $2m + 1$")
-    axes.set(xlabel="Degree $m$", ylabel="Evaluations per agent", yscale="log")
-    axes.set_xscale("log", base=2)
+    axes.plot(degree, 2 * degree + 1, "--", color=ORANGE, label="doubling alone, 2m + 1")
+    log_axis(axes, "x", degree.min(), degree.max())
+    log_axis(axes, "y", 2 * degree.min() + 1, counted["evaluations"].max())
+    axes.set(xlabel="Degree m", ylabel="Evaluations per agent")
     axes.legend(loc="lower right")
 
 
@@ -89,5 +97,5 @@ def rounds(axes: Axes, tables: Tables) -> None:
     sns.regplot(solved, x="effort", y="rounds", ci=None, color=BLUE, label="PR-CPOA", ax=axes)
     sonata = tables["asy_sonata"].merge(solved.query("problem == 0"), on="epsilon")
     axes.plot(sonata["effort"], sonata["wakeups"], "^--", color=ORANGE, label="ASY-SONATA")
-    axes.set(xlabel=r"$\ln(m / \epsilon)$", ylabel="Broadcasts per agent", ylim=(0, None))
+    axes.set(xlabel="ln(m / ε)", ylabel="Broadcasts per agent", ylim=(0, None))
     axes.legend(loc="lower right")

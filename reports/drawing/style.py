@@ -51,19 +51,17 @@ _RC: dict[str, Any] = {
     "lines.linewidth": 1.1,
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.9,
+    # A dollar sign in a user's label is a dollar sign.
+    "text.parse_math": False,
     # TrueType outlines: publishers refuse matplotlib's default Type 3 fonts.
     "pdf.fonttype": 42,
 }
 
 
 @contextmanager
-def publication_style(mathtext: bool = False) -> Iterator[None]:
-    """Draw and save inside this. The caller's rcParams neither leak in nor change.
-
-    Without `mathtext`, a dollar sign in a user's label is a dollar sign.
-    """
-    own = _RC | {"font.family": _lean_font(), "text.parse_math": mathtext}
-    styles = ["default", sns.axes_style("ticks"), own]
+def publication_style() -> Iterator[None]:
+    """Draw and save inside this. The caller's rcParams neither leak in nor change."""
+    styles = ["default", sns.axes_style("ticks"), _RC | {"font.family": _lean_font()}]
     with matplotlib.style.context(styles):
         yield
 

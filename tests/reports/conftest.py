@@ -10,7 +10,7 @@ import pytest
 
 from leaklab.campaigns import Result
 from leaklab.reports.drawing.style import publication_style
-from leaklab.reports.page import compose, write_page
+from leaklab.reports.page import compose, publish
 from support.campaigns import quiet_run
 
 LABELS = ["A & B_1 <b>$", "=1+1", "_x", "[a]|b\\c $d$", "Zürich 東京", "W" * 70 + " the end"]
@@ -79,7 +79,9 @@ class Made:
 
     @cached_property
     def path(self) -> Path:
-        return write_page([self.run], self.run.folder)
+        with publication_style():
+            publish(self.page, path := self.run.folder / "report.html")
+        return path
 
     def section(self, anchor):
         return next(section for section in self.page.sections if section.anchor == anchor)

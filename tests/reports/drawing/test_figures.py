@@ -29,7 +29,8 @@ def drawn_texts(figure):
 def test_no_label_is_cut_off_or_overlaps_another(made, name):
     for plot in made(name).page.plots:
         with publication_style():
-            FigureCanvasAgg(plot.figure).draw()
+            FigureCanvasAgg(plot.figure)
+            plot.figure.draw_without_rendering()
             boxes = [
                 (text.get_text(), text.get_window_extent()) for text in drawn_texts(plot.figure)
             ]
@@ -64,9 +65,9 @@ def test_each_figure_is_a_column_wide_pdf_and_png_with_embedded_fonts(made):
 
 
 def test_the_callers_matplotlib_settings_neither_change_nor_leak_in(made, tmp_path):
-    report = made("one-trial")
+    run = made("rare").run
     with mpl.rc_context({"text.usetex": True, "font.size": 30, "savefig.bbox": "tight"}):
         before, figures = mpl.rcParams.copy(), pyplot.get_fignums()
-        page = write_page([report.run], tmp_path)
+        page = write_page([run], tmp_path / "odd")
         assert dict.__eq__(mpl.rcParams, before) and pyplot.get_fignums() == figures
-    assert page.read_bytes() == report.path.read_bytes()
+    assert page.read_bytes() == write_page([run], tmp_path / "plain").read_bytes()
