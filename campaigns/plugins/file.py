@@ -11,10 +11,14 @@ from .blame import blamed_on
 
 @dataclass(frozen=True)
 class PluginFile(abc.SourceLoader):
-    """A plug-in's text, so that a worker on any machine loads exactly what the run began with."""
+    """A plug-in's text, so that a worker on any machine loads exactly what the run began with.
+
+    A process loads it once for each `occasion`, since it may read other files as it loads.
+    """
 
     filename: str
     text: str
+    occasion: str
 
     def get_filename(self, fullname: str) -> str:
         return self.filename
@@ -24,14 +28,16 @@ class PluginFile(abc.SourceLoader):
 
     def load(self) -> ModuleType:
         name = f"leaklab_plugin_{hashlib.sha256(self.text.encode()).hexdigest()[:16]}"
-        if name not in sys.modules:
-            spec = util.spec_from_loader(name, self)
-            assert spec is not None
-            sys.modules[name] = util.module_from_spec(spec)
-            try:
-                with blamed_on(f"the plug-in {self.filename}"):
-                    self.exec_module(sys.modules[name])
-            except BaseException:
-                del sys.modules[name]
-                raise
-        return sys.modules[name]
+        loader = getattr(sys.modules.get(name), "__loader__", None)
+        if isinstance(loader, PluginFile) and loader.occasion == self.occasion:
+            return sys.modules[name]
+        spec = util.spec_from_loader(name, self)
+        assert spec is not None
+        module = sys.modules[name] = util.module_from_spec(spec)
+        try:
+            with blamed_on(f"the plug-in {self.filename}"):
+                self.exec_module(module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+        return module

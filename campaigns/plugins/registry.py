@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from pydantic import BaseModel
 
@@ -37,6 +38,7 @@ class Registry:
         # The classes that came from `plugins`.
         self.given: list[type[Extension]] = []
         self._failures: list[str] = []
+        self._occasion = uuid4().hex
         installed = metadata.entry_points()
         for group in _ENTRY_POINT_GROUPS:
             for entry in installed.select(group=group):
@@ -65,7 +67,7 @@ class Registry:
             logging.getLogger("leaklab").warning(self._failures[-1])
 
     def _add_file(self, path: Path) -> None:
-        file = PluginFile(str(path), read_text(path))
+        file = PluginFile(str(path), read_text(path), self._occasion)
         module = file.load()
         found = [
             value
@@ -82,24 +84,8 @@ class Registry:
             self._add(plugin, str(path), marks_of_file(file.text))
 
     def _add(self, plugin: Any, origin: str, marks: Marks | None = None) -> None:
-        if isinstance(plugin, Extension):
-            raise InputError(
-                f"{origin}: give the class, not an instance. Its keys go in the campaign."
-            )
-        if _is_plugin(plugin) and "name" in _keys_of(plugin):
-            raise InputError(f'{origin}: write name = "..." without a type, which makes it a key.')
-        if _is_plugin(plugin) and plugin.__init__ not in (BaseModel.__init__, object.__init__):
-            raise InputError(
-                f"{origin}: in place of __init__, declare keys such as `count: int = 10`."
-            )
-        if not _is_plugin(plugin) or not isinstance(getattr(plugin, "name", None), str):
-            raise InputError(
-                f"{origin}: a plug-in is a subclass of Adversary or Defense with a `name`."
-            )
-        if plugin.name != canonical(plugin.name) or not plugin.name:
-            raise InputError(
-                f'{origin}: write the name "{plugin.name}" in lower case, with hyphens.'
-            )
+        if complaint := _complaint(plugin):
+            raise InputError(f"{origin}: {complaint}")
         shelves: dict[type, dict[str, Any]] = {
             Defense: self.defenses,
             Adversary: self.adversaries,
@@ -125,6 +111,23 @@ def is_built_in(part: Extension) -> bool:
 def about(model: type) -> str:
     """The first line of a class's own docstring."""
     return (model.__doc__ or "").strip().partition("\n")[0]
+
+
+def _complaint(plugin: Any) -> str | None:
+    no_plugin = "a plug-in is a subclass of Adversary or Defense with a `name`."
+    if isinstance(plugin, Extension):
+        return "give the class, not an instance. Its keys go in the campaign."
+    if not _is_plugin(plugin):
+        return no_plugin
+    if "name" in _keys_of(plugin):
+        return 'write name = "..." without a type, which makes it a key.'
+    if plugin.__init__ not in (BaseModel.__init__, object.__init__):
+        return "in place of __init__, declare keys such as `count: int = 10`."
+    if not isinstance(getattr(plugin, "name", None), str):
+        return no_plugin
+    if plugin.name != canonical(plugin.name) or not plugin.name:
+        return f'write the name "{plugin.name}" in lower case, with hyphens.'
+    return None
 
 
 def _keys_of(plugin: type) -> dict[str, Any]:

@@ -88,6 +88,24 @@ def test_a_file_that_is_no_plugin_is_refused(source, status, message, tmp_path, 
     assert message in capsys.readouterr().err
 
 
+def test_a_file_that_a_plugin_reads_as_it_loads_is_read_again_for_each_run(tmp_path):
+    gain, plugin = tmp_path / "gain.txt", tmp_path / "mine.py"
+    plugin.write_text(
+        "import numpy as np\n"
+        "from leaklab.adversaries import Adversary, Estimate\n"
+        f"GAIN = np.loadtxt({str(gain)!r})\n"
+        "class Mine(Adversary):\n"
+        "    name = 'mine'\n"
+        "    def attack(self, view):\n"
+        "        return Estimate(values=GAIN * np.nansum(view.residuals, axis=1))\n"
+    )
+    campaign = {"trials": 10, "network": {"agents": 3}, "defense": "none", "adversary": "mine"}
+    for factor, rate in (("2", 0), ("1", 1)):
+        gain.write_text(factor)
+        results = quiet_run(tmp_path / factor, campaign, plugins=[plugin, plugin]).results
+        assert row(results, "mine", "vector", 0.1)["estimate"] == rate
+
+
 @pytest.mark.parametrize("source", ["import no_such_package", "Broken = 3", "raise SystemExit(1)"])
 def test_a_broken_installed_plugin_stops_only_a_campaign_that_names_it(
     source, tmp_path, monkeypatch, caplog
