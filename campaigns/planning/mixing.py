@@ -40,12 +40,14 @@ def why_push_sum_fails(network: Network) -> str | None:
 
 def _period(network: Network) -> int:
     """The greatest common divisor of the lengths of all cycles, which are made of such steps."""
+    from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import shortest_path
 
     matrix = network.matrix()
     if matrix.diagonal().any():
         return 1
-    matrix.eliminate_zeros()
-    hops = shortest_path(matrix, unweighted=True, indices=0).astype(np.int64)
     starts, ends = matrix.nonzero()
+    # Unlike an array, a csr_matrix narrows its indices to the 32 bits that SciPy 1.13 needs here.
+    links = csr_matrix((np.ones(len(starts)), (starts, ends)), matrix.shape)
+    hops = shortest_path(links, unweighted=True, indices=0).astype(np.int64)
     return int(np.gcd.reduce(hops[starts] + 1 - hops[ends]))
