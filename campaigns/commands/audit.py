@@ -20,6 +20,7 @@ from .audit_drafts import LOGS, Drafter
 from .audit_text import Settings, parsed_claim, parsed_settings, with_settings
 from .run import conclude
 
+_MOST_NAMED = 12
 _ONE_AT_A_TIME = (
     "With batched = False the trials run one at a time, which may take minutes. For a first look, "
     "name one curious agent with --members."
@@ -131,8 +132,9 @@ def _print_setting(result: Result) -> None:
     rule = "" if weights == "file" else f"with {notation.setting(weights)} weights"
     print(notation.for_terminal(f"Network: {notation.joined(study.cells[0].network, rule)}"))
     print(notation.for_terminal(f"Secrets: {study.cells[0].secrets}"))
-    curious = list(dict.fromkeys(agent for cell in study.cells for agent in cell.members or ()))
-    tried = f"{notation.agents(curious, len(curious))}. No verdict covers others: see --members."
-    graph = next((cell.graph for cell in study.cells if cell.graph), None)
-    if graph is None or len(curious) < len(graph.names):
-        print(f"Curious: {tried}")
+    groups = [cell.members for cell in study.cells if cell.members]
+    agents = list(dict.fromkeys(agent for members in groups for agent in members))
+    curious = notation.agents(agents, _MOST_NAMED)
+    if len(agents) > 1:
+        curious += ", each alone" if max(map(len, groups)) == 1 else ", together"
+    print(f"Curious: {curious}. No verdict covers another coalition: see --members.")

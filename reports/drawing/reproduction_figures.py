@@ -77,7 +77,7 @@ def accuracy(axes: Axes, tables: Tables) -> None:
     log_axis(axes, "x", epsilons.min(), epsilons.max())
     log_axis(axes, "y", errors.min(), max(epsilons.max(), errors.max()))
     axes.set(xlabel="ε", ylabel="Objective error")
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
 
 
 def evaluations(axes: Axes, tables: Tables) -> None:

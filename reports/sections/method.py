@@ -75,7 +75,7 @@ def _observation(cells: list[CellRecord]) -> str:
     if groups := [notation.agents(cell.members, 12) for cell in cells if cell.members]:
         sentences.append(
             "A curious agent knows its own secret, state and random draws, and every message that "
-            f"it sends or receives. Curious in turn: {first_few(groups, 12)}."
+            f"it sends or receives. Curious here: {first_few(groups, 12)}."
         )
     if any(cell.own_loop for cell in cells):
         sentences.append(

@@ -49,7 +49,10 @@ def _not_run(study: Study) -> Notes:
         cells = sorted({row.cell for row in rows})
         if cells == study.shown:
             return attacks
-        return f"{attacks} against {notation.listed(map(study.name, cells), 4)}"
+        defenses = {row.defense for row in rows}
+        whole = all(c in cells for c in study.shown if study.cells[c].defense in defenses)
+        names = (study.cells[cell].defense if whole else study.name(cell) for cell in cells)
+        return f"{attacks} against {notation.listed(names, 4)}"
 
     by_reason = grouped(study.at(study.unfit, cells=study.shown), lambda row: row.scope_note)
     notes = [(subject(rows), reason) for reason, rows in by_reason.items()]

@@ -108,7 +108,7 @@ def test_the_last_line_of_an_audit_runs_an_edited_copy(tmp_path, monkeypatch, ca
     flags = "--network net.npz --set network.variable=W --set defense.noise_std=2 --members 1"
     assert main(["audit", "my once.py", "--claim", "0.3-GDP", *flags.split(), *quick]) == 0
     printed = capsys.readouterr().out
-    assert "Curious: agent 1. No verdict covers others" in printed
+    assert "Curious: agent 1. No verdict covers another" in printed
     command = shlex.split(printed.rpartition("then: leaklab ")[2])
 
     inputs = tmp_path / "runs" / "audit-once" / "inputs"
