@@ -14,6 +14,7 @@ from .study import Study
 
 CAMPAIGN, RANDOM = "campaign", "random"
 STATED = "the stated claim"
+_UNKNOWN = "not known"
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,15 @@ def lines(study: Study) -> list[ClaimLine]:
         return claim.cell, claim.quantity, claim.delta, claim.sensitivity, claim.target
 
     bounded = {value_of(claim) for claim in study.claims if claim.bound is not None}
-    listed = (
-        claim
-        for claim in study.claims
-        if claim.bound is not None or not (is_rate(study, claim) or value_of(claim) in bounded)
-    )
+
+    def is_news(claim: Bracket) -> bool:
+        if claim.bound is not None:
+            return True
+        if is_rate(study, claim) or value_of(claim) in bounded:
+            return False
+        return not bounded or bracket(study, claim) != _UNKNOWN
+
+    listed = filter(is_news, study.claims)
     return [ClaimLine(brackets) for brackets in grouped(listed, line).values()]
 
 
@@ -144,6 +149,6 @@ def bracket(study: Study, claim: Bracket) -> str:
         return f"exactly {exact}" if math.isfinite(lower) else exact
     least = "" if lower is None else value(study, claim, lower, ROUND_FLOOR)
     if upper is None or upper == math.inf:
-        return f"at least {least}" if least else "not known"
+        return f"at least {least}" if lower else _UNKNOWN
     most = value(study, claim, upper, ROUND_CEILING)
     return f"{least} to {most}" if least else f"at most {most}"

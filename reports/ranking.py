@@ -70,8 +70,10 @@ def gravest_first(claims: Iterable[Bracket]) -> list[Bracket]:
         alpha = -(claim.alpha or math.inf) if claim.in_scope else claim.alpha or 0.0
         lower, upper = claim.lower or 0.0, math.inf if claim.upper is None else claim.upper
         bound = claim.bound or 0.0
-        if claim.is_maximum:
-            return gravity, alpha, bound - lower, bound - upper
-        return gravity, alpha, upper - bound, lower - bound
+        room = (
+            (bound - lower, bound - upper) if claim.is_maximum else (upper - bound, lower - bound)
+        )
+        # Exact values that differ only by rounding keep the order of their cells.
+        return gravity, alpha, *(float(f"{gap:.9g}") for gap in room)
 
     return sorted(claims, key=order)

@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from ...metrics.verdicts import HOLDS
+from ...metrics.verdicts import HOLDS, UNRESOLVED
 from ...reports import claims, headline, notation
 from ...reports.notation import joined
 from ...reports.notes import at_most, caveats, claim_notes
@@ -143,4 +143,6 @@ def _print_notes(study: Study) -> None:
     print("\nNotes:")
     for subject, sentence in at_most(_MOST_NOTES, found, "claims.csv and results.csv"):
         _say(f"{subject}: {sentence}", indent="  ")
+    if any(claim.verdict == UNRESOLVED for claim in stated):
+        _say("Where a claim is unresolved, more trials narrow its bracket.", indent="  ")
     _say("A low rate is no proof of privacy. Only `holds` speaks of every adversary.", indent="  ")

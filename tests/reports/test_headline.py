@@ -72,6 +72,13 @@ def test_a_bracket_is_printed_so_that_it_holds_and_shows_its_violation(made, cha
     assert for_terminal(headline.lede(study)).endswith(f"for agent 4, the true value is {text}.")
 
 
+def test_a_measured_quantity_of_which_nothing_is_known_gets_no_line_beside_a_claim(made):
+    measured = {"quantity": "mutual-information", "bound": math.nan, "verdict": "unresolved"}
+    for lower, count in ((0.0, 1), (0.1, 2)):
+        run = with_claims(made("coalition").run, {"verdict": "holds"}, measured | {"lower": lower})
+        assert len(claims.lines(Study(run))) == count
+
+
 def test_the_worst_case_of_a_least_value_is_the_lowest(made):
     variance = {"quantity": "variance", "is_maximum": False, "verdict": "violated", "lower": 0}
     changes = [variance | {"upper": upper} for upper in (0.5, 0.1, 0.3)]
