@@ -96,7 +96,7 @@ def horizon(study: Study, brackets: list[Bracket]) -> str:
     short = [phrase for phrase in phrases if phrase]
     if len(short) < len(phrases):
         return f"for some only {short[0]}" if short else ""
-    return "in the rounds overheard, which are not all" if len(short) > 1 else "".join(short)
+    return "in the first rounds only" if len(short) > 1 else "".join(short)
 
 
 def value(study: Study, claim: Bracket, number: float, rounding: str = ROUND_HALF_EVEN) -> str:
