@@ -1,5 +1,7 @@
 import errno
 import os
+import sys
+from importlib import import_module
 
 import numba
 import numpy as np
@@ -41,3 +43,16 @@ def test_a_cache_on_a_full_disk_stops_nothing(monkeypatch):
 
     monkeypatch.setattr(os, "replace", full)
     assert [compilations(), compilations()] == [1, 1]
+
+
+def test_a_loop_is_compiled_again_when_a_part_in_another_file_changes(tmp_path, monkeypatch):
+    (package := tmp_path / "scaling").mkdir()
+    heading = "from leaklab.metrics.compiled import compiled\n"
+    (package / "loop.py").write_text(
+        f"{heading}from .part import factor\n@compiled\ndef scale(x):\n    return factor() * x"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    for factor in (2, 30):
+        (package / "part.py").write_text(f"{heading}@compiled\ndef factor():\n    return {factor}")
+        assert import_module("scaling.loop").scale(1) == factor
+        del sys.modules["scaling.loop"], sys.modules["scaling.part"]

@@ -1,0 +1,180 @@
+"""Arithmetic on a fixed count of neighbouring numbers at once, for compiled loops.
+
+A vector has a few dozen components. On so short a row, a loop that the compiler vectorises spends
+more on its tests for overlap and its remainder than on the numbers. Each function here is written
+in NumPy. In a compiled loop, vector instructions take its place, and `Lanes` stay in registers,
+where they are added, subtracted and multiplied, by each other or by a number.
+
+Arrays are flat, and no bound is checked. A count is a constant, and a multiple of `REGISTER`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function, pack_array
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .arrays import Bools, Floats, Ints
+
+REGISTER = 4
+# `last_mark` reads this many marks, however few it is asked about.
+MARKS = 64
+Lanes = Floats
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_BYTE, _INDEX, _NUMBERS = ir.IntType(8), ir.IntType(32), ir.VectorType(ir.DoubleType(), REGISTER)
+
+
+class _LanesType(types.Type):
+    def __init__(self, count: int) -> None:
+        self.registers = count // REGISTER
+        super().__init__(f"Lanes({count})")
+
+
+register_model(_LanesType)(
+    lambda manager, kind: models.PrimitiveModel(
+        manager, kind, ir.ArrayType(_NUMBERS, kind.registers)
+    )
+)
+
+
+class _Register:
+    """Builds the instructions of a call for one register's worth of its lanes."""
+
+    def __init__(self, context: Any, builder: Any, kinds: Any, given: Any, number: int) -> None:
+        self.build, self._context, self._number = builder, context, number
+        self._kinds, self.given = kinds, given
+
+    def address(self, vector: Any = _NUMBERS) -> Any:
+        """The call's first two arguments are an array and an offset."""
+        array = self._context.make_array(self._kinds[0])(self._context, self.build, self.given[0])
+        start = self.build.bitcast(self.build.gep(array.data, [self.given[1]]), vector.as_pointer())
+        return self.build.gep(start, [_INDEX(self._number)])
+
+    def marked(self, count: int) -> Any:
+        row = ir.VectorType(_BYTE, count)
+        marks = self.build.load(self.address(row), align=1)
+        return self.build.icmp_unsigned("!=", marks, row(None))
+
+    def __getitem__(self, argument: int) -> Any:
+        """That argument's lanes. A number stands for itself in each."""
+        kind, value = self._kinds[argument], self.given[argument]
+        if isinstance(kind, _LanesType):
+            return self.build.extract_value(value, self._number)
+        number = self._context.cast(self.build, value, kind, types.float64)
+        first = self.build.insert_element(_NUMBERS(None), number, _INDEX(0))
+        return self.build.shuffle_vector(first, first, ir.VectorType(_INDEX, REGISTER)(None))
+
+    def call(self, name: str) -> Any:
+        """An LLVM intrinsic, on all arguments."""
+        kind = ir.FunctionType(_NUMBERS, [_NUMBERS] * len(self.given))
+        function = get_or_insert_function(self.build.module, kind, f"llvm.{name}.v{REGISTER}f64")
+        return self.build.call(function, [self[place] for place in range(len(self.given))])
+
+
+def _lanes_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _LanesType)), None)
+
+
+def _compiles_to(
+    emit: Callable[[_Register], Any], result: Callable[..., Any] = _lanes_among, *takes: Any
+) -> Callable[[_Function], _Function]:
+    """`result` gives the type of the result from those of the arguments."""
+
+    def lower(context: Any, builder: Any, called: Any, given: Any) -> Any:
+        lanes = _lanes_among(called.return_type, *called.args)
+        parts = [
+            emit(_Register(context, builder, called.args, given, number))
+            for number in range(lanes.registers if lanes else 1)
+        ]
+        if isinstance(called.return_type, _LanesType):
+            return pack_array(builder, parts)
+        return None if called.return_type == types.void else parts[0]
+
+    def register(function: _Function) -> _Function:
+        type_callable(function)(lambda _: lambda a, b=None, c=None: result(a, b, c))
+        lower_builtin(function, *takes or [types.VarArg(types.Any)])(lower)
+        return function
+
+    return register
+
+
+def _counted(*kinds: Any) -> Any:
+    count = next(kind for kind in reversed(kinds) if kind is not None)
+    return _LanesType(count.literal_value) if isinstance(count, types.Literal) else None
+
+
+@_compiles_to(lambda one: one.build.load(one.address(), align=1), _counted)
+def load(numbers: Floats, at: int, count: int) -> Lanes:
+    return numbers[at : at + count].copy()
+
+
+@_compiles_to(lambda one: _NUMBERS(None), _counted)
+def zeros(count: int) -> Lanes:
+    return np.zeros(count)
+
+
+@_compiles_to(lambda one: one.build.store(one[2], one.address(), align=1), lambda *_: types.void)
+def store(numbers: Floats, at: int, lanes: Lanes) -> None:
+    numbers[at : at + len(lanes)] = lanes
+
+
+@_compiles_to(lambda one: one.build.select(one.marked(REGISTER), one[2], _NUMBERS(None)))
+def if_marked(marks: Bools, at: int, lanes: Lanes) -> Lanes:
+    return np.where(marks[at : at + len(lanes)], lanes, 0.0)
+
+
+def _is_not_zero(one: _Register) -> Any:
+    differs = one.build.fcmp_unordered("!=", one[0], _NUMBERS(None))
+    return one.build.select(differs, _NUMBERS([1.0] * REGISTER), _NUMBERS(None))
+
+
+@_compiles_to(_is_not_zero)
+def is_not_zero(lanes: Lanes) -> Lanes:
+    return np.where(lanes != 0, 1.0, 0.0)
+
+
+def _last_mark(one: _Register) -> Any:
+    build, word = one.build, ir.IntType(MARKS)
+    counted = build.lshr(word(-1), build.sub(word(MARKS), one.given[2]))
+    bits = build.and_(build.bitcast(one.marked(MARKS), word), counted)
+    return build.sub(word(MARKS), build.ctlz(bits, ir.IntType(1)(0)))
+
+
+@_compiles_to(_last_mark, lambda *_: types.int64)
+def last_mark(marks: Bools, at: int, count: int) -> int:
+    """The place, from 1, of the last that is set among 1 to MARKS marks; else 0."""
+    return int(np.flatnonzero(marks[at : at + count]).max(initial=-1)) + 1
+
+
+def _prefetch(one: _Register) -> None:
+    address = one.address(_BYTE)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+    function = get_or_insert_function(one.build.module, kind, "llvm.prefetch.p0")
+    one.build.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+
+
+@_compiles_to(_prefetch, lambda *_: types.void)
+def prefetch(array: Floats | Ints | Bools, at: int) -> None:
+    """A hint that this place will soon be needed. It may lie beyond the array."""
+
+
+@_compiles_to(lambda one: one.call("rint"))
+def nearest_whole(lanes: Lanes) -> Lanes:
+    return np.rint(lanes)
+
+
+@_compiles_to(lambda one: one.call("fmuladd"))
+def multiply_add(times: float, lanes: Lanes, added: Lanes) -> Lanes:
+    """Some processors round it once and others twice, so it has no place in a simulation."""
+    return times * lanes + added
+
+
+for _left in (_LanesType, types.Number):
+    _takes = (_lanes_among, _left, _LanesType)
+    _compiles_to(lambda one: one.build.fadd(one[0], one[1]), *_takes)(operator.add)
+    _compiles_to(lambda one: one.build.fsub(one[0], one[1]), *_takes)(operator.sub)
+    _compiles_to(lambda one: one.build.fmul(one[0], one[1]), *_takes)(operator.mul)

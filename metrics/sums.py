@@ -1,0 +1,35 @@
+"""Sums over the middle axis of an array, where NumPy is slow because the last one is short."""
+
+import numpy as np
+
+from .arrays import Floats
+from .compiled import compiled
+from .lanes import is_not_zero, load, store, zeros
+
+_LANES = 12
+
+
+def add_up(terms: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+    """`terms[:, rows]` added over axis 1, and how many of those terms are not 0."""
+    if terms.shape[2] < _LANES:
+        chosen = terms[:, rows]
+        return np.einsum("trc->tc", chosen), np.einsum("trc->tc", chosen != 0, dtype=np.float64)
+    totals, counts = np.empty((2, len(terms), terms.shape[2]))
+    first, end, _ = rows.indices(terms.shape[1])
+    _add_up(np.ascontiguousarray(terms, np.float64), first, end, totals.ravel(), counts.ravel())
+    return totals, counts
+
+
+@compiled
+def _add_up(terms: Floats, first: int, end: int, totals: Floats, counts: Floats) -> None:
+    (trials, rows, width), flat = terms.shape, terms.ravel()
+    for trial in range(trials):
+        for start in range(0, width, _LANES):
+            # The last set of lanes overlaps the one before it.
+            k = min(start, width - _LANES)
+            total, count = zeros(_LANES), zeros(_LANES)
+            for row in range(first, end):
+                term = load(flat, (trial * rows + row) * width + k, _LANES)
+                total, count = total + term, count + is_not_zero(term)
+            store(totals, trial * width + k, total)
+            store(counts, trial * width + k, count)
