@@ -13,7 +13,8 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ...trials.plan import Cell
 from ...trials.seeds import Seeds, Stream
 from ...trials.simulated import Simulated
-from .shifts import Systems, Wiring
+from .shifts import find_shifts
+from .wiring import Wiring
 
 # Any unseen direction gives a bound. Weighing secrets and noise more unevenly than this would cost
 # digits, and lower the bound by next to nothing.
@@ -69,10 +70,22 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
     determined, chances = np.ones((2, *real.shape), bool), np.ones((2, len(alphas), *real.shape))
     if len(owners):
         coefficients = choices.coefficients(owners, component[first])
-        systems = Systems(coefficients, owners, targets, wiring, horizons, inside)
-        settled, bounds = _bound_cases(systems, owners, alphas, cell.setting, choices)
-        determined[:, trial, component] = settled[:, case_of]
-        chances[:, :, trial, component] = bounds[:, :, case_of]
+        coefficients[:, :, inside] = 0
+        ease = _ease(cell.setting, choices)
+        settled = np.ones((len(owners), 2), bool)
+        shifts = np.full((*settled.shape, *ease.shape[1:]), np.nan)
+        bounds = np.searchsorted(owners, np.arange(trials + 1)).tolist()
+        for one in np.unique(owners).tolist():
+            cases = slice(bounds[one], bounds[one + 1])
+            heard_in = (targets[one], horizons[one], ease[one], wiring.of_trial(one))
+            find_shifts(coefficients[cases], *heard_in, settled[cases], shifts[cases])
+        distances = np.ones((2, len(alphas), len(owners)))
+        case, horizon = np.nonzero(np.isfinite(shifts[:, :, 0, 0]))
+        distances[horizon, :, case] = _distances(
+            shifts[case, horizon], owners[case], alphas, cell.setting, choices
+        )
+        determined[:, trial, component] = settled[case_of].T
+        chances[:, :, trial, component] = distances[:, :, case_of]
     # What stays unseen for ever is unseen in the rounds listened to.
     chances[0] = chances.min(axis=0)
     return TrialCeilings(real, determined, chances)
@@ -98,25 +111,12 @@ def _overheard(cell: Cell, vantage: Vantage, wiring: Wiring, inside: Bools) -> t
     return audible, known
 
 
-def _bound_cases(
-    systems: Systems, trials: Ints, alphas: Floats, setting: Setting, choices: Choices
-) -> tuple[Bools, Floats]:
-    """Which cases are determined, (2, cases), and the bound on each: (2, alphas, cases)."""
+def _ease(setting: Setting, choices: Choices) -> Floats:
+    """How far each unknown may move at a like cost: (trials, agents, 1 + draws)."""
     relative = np.clip(choices.noise.std / _law_of(setting).std, 1 / _MOST_UNEVEN, _MOST_UNEVEN)
     ease = np.ones((*choices.divisors.shape, 1 + choices.draws))
     ease[..., 1:] = relative / choices.divisors[..., None]
-    determined, bounds = np.ones((2, len(trials)), bool), np.ones((2, len(alphas), len(trials)))
-    shifts = {}
-    for case, trial in enumerate(trials.tolist()):
-        for horizon, shift in enumerate(systems.shifts(case, ease[trial])):
-            determined[horizon, case] = False
-            if shift is not None:
-                shifts[horizon, case] = shift
-    if shifts:
-        horizons, cases = np.array(list(shifts)).T
-        sizes = np.array(list(shifts.values()))
-        bounds[horizons, :, cases] = _distances(sizes, trials[cases], alphas, setting, choices)
-    return determined, bounds
+    return ease
 
 
 def _law_of(setting: Setting) -> Noise:

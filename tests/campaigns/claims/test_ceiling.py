@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from leaklab.adversaries import Intermittent
-from leaklab.campaigns.claims.ceiling.kernels import PRIME
+from leaklab.campaigns.claims.ceiling.least_shift import least_shift
 from leaklab.campaigns.claims.ceiling.rank import RankCeiling, has_ceiling
-from leaklab.campaigns.claims.ceiling.shifts import Wiring, _least_shift
+from leaklab.campaigns.claims.ceiling.systems import PRIME
+from leaklab.campaigns.claims.ceiling.wiring import Wiring
 from leaklab.campaigns.trials.seeds import SCORED, Seeds, Stream
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from support.ceilings import PR_CPOA, first_batch, planned
@@ -117,6 +118,27 @@ def test_the_rank_test_agrees_with_exact_fractions_on_the_real_view(scene):
     assert (ceilings.determined[1] >= ceilings.determined[0]).all()
 
 
+@pytest.mark.parametrize("scene", ["the paper's network", "a coalition", "long listening"])
+def test_the_ceiling_of_a_component_in_doubt_follows_from_its_least_unseen_shift(scene):
+    # With normal noise as wide as the secrets and one refund, all unknowns weigh alike.
+    defense = SHORT | {"noise": "normal", "min_share": 0, "l_law": "fixed"}
+    tables = {"defense": defense, "secrets": {"kind": "normal", "sizes": 3}} | SCENES[scene]
+    plan, cell = planned(**tables, adversary=["twins"], alpha=[1e-6])
+    observed, _, ceilings = first_batch(plan, replace(cell, batch_trials=8))
+    seeds = Seeds(cell.seed, (SCORED, 0))
+    secrets = cell.source.draw(8, seeds)
+    draws = cell.defense.draw(secrets, seeds(Stream.DEFENSE))
+    links = list(islice(cell.source.network.rounds(8, seeds(Stream.LINKS)), cell.public.rounds))
+    in_doubt = np.argwhere(~ceilings.determined[0] & ceilings.determined[1])
+    assert len(in_doubt)
+    for trial, component in in_doubt:
+        rows, secret = heard_rows(observed.view, links, draws, secrets.sizes, trial, component)
+        shift = np.linalg.pinv(np.array([*rows, secret], float), rcond=1e-12)[:, -1]
+        distances = [math.erf(1e-6 * abs(entry) / math.sqrt(2)) for entry in shift]
+        expected = 1 - np.prod(1 - np.array(distances))
+        assert ceilings.chances[0, 0, trial, component] == pytest.approx(expected, rel=1e-4)
+
+
 @pytest.mark.parametrize("defense", [SHORT, "one-shot", {"name": "manitara", "rounds": 6}])
 @pytest.mark.parametrize("scene", SCENES)
 def test_whatever_an_attack_recovers_exactly_is_determined(scene, defense):
@@ -201,11 +223,27 @@ def test_weights_that_are_no_simple_fractions_still_keep_the_sum_exactly():
     assert (sums % PRIME == 1).all()
 
 
+def shift_within(basis, ease, rounding):
+    sizes = np.empty(len(basis))
+    found = least_shift(np.ascontiguousarray(basis), ease, np.full(len(basis), rounding), sizes)
+    return sizes if found else None
+
+
 def test_a_shift_that_rounding_could_have_made_is_not_trusted():
     # If the last entry is truly twice this, the shift is twice as large.
-    rows = np.array([[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1e-17, 1e-17]])
-    assert _least_shift(rows, np.ones(4), np.full(4, 1e-16)) is None
-    assert _least_shift(rows[:2], np.ones(4), np.full(4, 1e-16)) == pytest.approx([1, 1, 0, 0])
+    seen = np.array([[1, 1, 1e-17, 1e-17], [1, 1, 0, 0], [1, 0, 0, 0]])
+    assert shift_within(seen.T, np.ones(4), 1e-16) is None
+    assert shift_within(seen[1:].T, np.ones(4), 1e-16) == pytest.approx([1, 1, 0, 0])
+
+
+@pytest.mark.parametrize(("unknowns", "columns"), [(1, 1), (7, 3), (13, 12), (13, 13), (40, 37)])
+def test_a_shift_is_lapacks_least_solution_widened_by_its_possible_error(unknowns, columns):
+    rng, rounding = np.random.default_rng(unknowns), 1e-6
+    basis, ease = rng.normal(size=(unknowns, columns)), rng.uniform(0.1, 1, unknowns)
+    inverse = np.linalg.pinv(basis * ease[:, None])
+    least = np.abs(inverse[-1]) * ease
+    error = 2 * np.linalg.norm(inverse) * math.sqrt(columns) * rounding * least.sum() * ease
+    assert shift_within(basis, ease, rounding) - least == pytest.approx(error, rel=1e-5)
 
 
 class Flawed(PrCpoa):

@@ -1,0 +1,150 @@
+"""The linear system of one component, given all discrete choices.
+
+It has a row for each unknown, which says how a move of 1 in it shows. Its columns are the messages
+heard and the average, horizon by horizon, and last the target's secret. Systems are flat, with rows
+of `span` numbers.
+
+Residues modulo PRIME are kept as floats between -PRIME / 2 and PRIME / 2. The sum of two products
+is then exact, and one loop serves residues and real numbers alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from ....metrics.arrays import Bools, Floats, Ints
+from ....metrics.compiled import compiled, inlined
+from ....metrics.lanes import Lanes, load, multiply_add, nearest_whole, store, zeros
+
+LANES = 12
+# Modulo a Mersenne prime the powers of 1/2, a common weight, would repeat within dozens of rounds.
+PRIME = 2**27 - 39
+# The `wrap` that works modulo PRIME, and the one for real numbers.
+EXACT, REAL = 1 / PRIME, 0.0
+
+
+class Columns(NamedTuple):
+    """`places`, (rounds, agents), has each message's column, or -1. `ends` is by horizon."""
+
+    places: Ints
+    ends: Ints
+    average: int
+    span: int
+
+
+class Rows(NamedTuple):
+    """The unknowns that are injected at all, secrets first: their agents, and which of theirs.
+
+    The terms of row r lie between `bounds[r]` and `bounds[r + 1]`. Each is one of the `amounts`,
+    which goes in at one of the `injections`, counted over (rounds, agents).
+    """
+
+    agents: Ints
+    unknowns: Ints
+    bounds: Ints
+    injections: Ints
+    amounts: Floats
+
+
+@inlined
+def padded(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+@inlined
+def wrapped(lanes: Lanes, wrap: float) -> Lanes:
+    return multiply_add(-PRIME, nearest_whole(wrap * lanes), lanes) if wrap else lanes
+
+
+@compiled
+def columns_of(heard: Bools, injecting: int) -> Columns:
+    """`heard` is (horizons, rounds, agents), and each horizon holds the one before it."""
+    horizons, rounds, agents = heard.shape
+    places, ends = np.empty((rounds, agents), np.int64), np.empty(horizons, np.int64)
+    column = average = 0
+    for horizon in range(horizons):
+        for now in range(rounds):
+            for agent in range(agents):
+                before = places[now, agent] if horizon else -1
+                is_new = heard[horizon, now, agent] & (before < 0)
+                places[now, agent] = column if is_new else before
+                column += is_new
+            # Earlier, the average would fill the zeros that make elimination quick. Later, the
+            # messages that converge on it would stand in for it, and cost a shift its digits.
+            if horizon == 0 and now == injecting - 1:
+                average, column = column, column + 1
+        ends[horizon] = column
+    return Columns(places, ends, average, padded(column + 1))
+
+
+@compiled
+def rows_of(coefficients: Ints) -> Rows:
+    """`coefficients` is (rounds, agents, 1 + draws)."""
+    (rounds, agents, each), flat = coefficients.shape, coefficients.ravel()
+    owners, unknowns = np.empty(agents * each, np.int64), np.empty(agents * each, np.int64)
+    bounds = np.empty(agents * each + 1, np.int64)
+    injections, amounts = np.empty(len(flat) + 1, np.int64), np.empty(len(flat) + 1)
+    count = terms = bounds[0] = 0
+    for unknown in range(each):
+        for agent in range(agents):
+            for now in range(rounds):
+                injections[uint64(terms)] = injection = now * agents + agent
+                terms += flat[uint64(injection * each + unknown)] != 0
+            for term in range(uint64(bounds[count]), uint64(terms)):
+                amounts[term] = flat[uint64(injections[term] * each + unknown)]
+            owners[count], unknowns[count], bounds[count + 1] = agent, unknown, terms
+            count += terms > bounds[count]
+    return Rows(owners[:count], unknowns[:count], bounds, injections, amounts)
+
+
+@compiled
+def responses_of(
+    senders: Ints, receivers: Ints, weights: Floats, columns: Columns, injecting: int, wrap: float
+) -> Floats:
+    """How an injection of 1 shows in the messages: (injecting rounds, agents, span), flat.
+
+    The protocol is run backwards, once for all components. The links are (rounds, links).
+    """
+    places, span = columns.places, columns.span
+    rounds, agents = places.shape
+    # Rounds without injections take turns in two spare layers.
+    responses = np.empty((injecting + 2) * agents * span)
+    reached, later = span, 0
+    for now in range(rounds - 1, -1, -1):
+        layer = min(now, injecting + now % 2) * agents * span
+        for at in range(layer, layer + agents * span, LANES):
+            store(responses, at, zeros(LANES))
+        for link in range(senders.shape[1]):
+            weight = weights[now, link]
+            to, start = layer + senders[now, link] * span, later + receivers[now, link] * span
+            k = reached if weight != 0 else span
+            while k < span:
+                passed_on = load(responses, start + k, LANES)
+                total = multiply_add(weight, passed_on, load(responses, to + k, LANES))
+                store(responses, to + k, wrapped(total, wrap))
+                k += LANES
+        for agent in range(agents):
+            place = places[now, agent]
+            if place >= 0:
+                responses[layer + agent * span + place] = 1
+                reached = min(reached, place - place % LANES)
+        later = layer
+    return responses
+
+
+@compiled
+def system_of(rows: Rows, columns: Columns, responses: Floats, target: int, wrap: float) -> Floats:
+    (agents, unknowns, bounds, injections, amounts), span = rows, columns.span
+    system = np.empty(len(agents) * span)
+    for row in range(len(agents)):
+        for k in range(0, span, LANES):
+            total, term = zeros(LANES), uint64(bounds[row])
+            while term < uint64(bounds[row + 1]):
+                shown = load(responses, injections[term] * span + k, LANES)
+                total, term = multiply_add(amounts[term], shown, total), term + uint64(1)
+            store(system, row * span + k, wrapped(total, wrap))
+        if unknowns[row] == 0:
+            system[row * span + columns.average] = 1
+            system[row * span + span - 1] = agents[row] == target
+    return system

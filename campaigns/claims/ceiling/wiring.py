@@ -1,0 +1,63 @@
+"""The links of a batch of trials, with their weights as real numbers and as exact residues."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from ....defenses.network import Links
+from ....metrics.arrays import Floats, Ints
+from .systems import PRIME
+
+# A weight this close to a fraction with a denominator this small is meant to be that fraction.
+_ROUNDING, _DENOMINATOR = 64 * float(np.finfo(np.float64).eps), 10**5
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """All links, an agent's own included, as (trials or 1, rounds, links), padded with weight 0."""
+
+    senders: Ints
+    receivers: Ints
+    weights: Floats
+    residues: Floats
+
+    @classmethod
+    def of(cls, rounds: list[Links]) -> Self:
+        agents = rounds[0].kept.shape[1]
+        shape = (len(rounds), agents + max(len(links.senders) for links in rounds))
+        senders = np.zeros((1, *shape), np.int64)
+        receivers = np.zeros((max(len(links.receivers) for links in rounds), *shape), np.int64)
+        weights = np.zeros((max(len(links.weights) for links in rounds), *shape))
+        senders[..., :agents] = receivers[..., :agents] = np.arange(agents)
+        for now, links in enumerate(rounds):
+            others = slice(agents, agents + len(links.senders))
+            senders[0, now, others], receivers[:, now, others] = links.senders, links.receivers
+            weights[:, now, :agents], weights[:, now, others] = links.kept, links.weights
+
+        distinct, which = np.unique(weights, return_inverse=True)
+        residues = np.array([_residue(weight) for weight in distinct.tolist()], np.float64)[which]
+        # What an agent keeps is the rest of 1, which need not be a simple fraction itself.
+        by_sender = (
+            np.arange(len(weights))[:, None, None],
+            np.arange(len(rounds))[:, None],
+            senders,
+        )
+        sums, residue_sums = np.zeros((2, len(weights), len(rounds), agents))
+        np.add.at(sums, by_sender, weights)
+        np.add.at(residue_sums, by_sender, residues)
+        residues[..., :agents] += (1 - residue_sums) * (np.abs(sums - 1) <= _ROUNDING)
+        return cls(senders, receivers, weights, residues - np.rint(residues / PRIME) * PRIME)
+
+    def of_trial(self, trial: int) -> tuple[Ints, Ints, Floats, Floats]:
+        aimed, weighed = trial % len(self.receivers), trial % len(self.weights)
+        return self.senders[0], self.receivers[aimed], self.weights[weighed], self.residues[weighed]
+
+
+@lru_cache(maxsize=2**16)
+def _residue(weight: float) -> int:
+    simple = Fraction(weight).limit_denominator(_DENOMINATOR)
+    meant = simple if abs(simple - weight) <= _ROUNDING * abs(weight) else Fraction(weight)
+    return meant.numerator * pow(meant.denominator, -1, PRIME) % PRIME
