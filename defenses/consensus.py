@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import Protocol
 
@@ -79,8 +80,8 @@ class PushSum:
         # Importing numba takes a third of a second, which commands that only list or plan skip.
         from .engine import kernels
 
-        self._kernels, self._network = kernels, network
-        self.x: Floats = np.zeros((trials, network.agents, width))
+        self._kernels, self._network, self._rng = kernels, network, rng
+        self._shape = (trials, network.agents, width)
         self.y: Floats = np.ones((trials, network.agents))
         self.lengths: Ints = np.zeros((trials, network.agents), np.int64)
         self.rounds = 0
@@ -89,7 +90,7 @@ class PushSum:
         self._taken: deque[Injection] = deque()
         self._one_phase = len(network.graph.phases) == 1
         self._spare: tuple[Floats, Floats, Ints] = (
-            np.empty_like(self.x),
+            np.empty(self._shape),
             np.empty_like(self.y),
             np.empty_like(self.lengths),
         )
@@ -99,6 +100,11 @@ class PushSum:
         self.transit: Transit | None = None
         if network.faults.hold_mass:
             self.transit = Transit(network.faults, network.agents, rng)
+
+    @cached_property
+    def x(self) -> Floats:
+        """It is made on first use, since running ahead from null states needs no zeros."""
+        return np.zeros(self._shape)
 
     def step(self) -> Round:
         self._inject_next()
@@ -166,18 +172,36 @@ class PushSum:
             return False
         if rounds * max(self._links.receivers.size, self._links.weights.size) > _MOST_LINKS_AHEAD:
             return False
-        *links, self._links = self._links, *islice(self._schedule, rounds)
-        wiring = (
-            self._links.senders,
-            np.concatenate([now.receivers for now in links]),
+        from .engine.ahead import Stretch, Tap, run_ahead
+
+        wiring = self._wiring_ahead(rounds)
+        due = self._checked(self._taken.popleft(), (rounds,))
+        if null := "x" not in vars(self):
+            self.x = np.empty(self._shape)
+        stretch = Stretch(self.rounds, *due, wiring, self._network.chained_links)
+        run_ahead((self.x, self.y, self.lengths), stretch, Tap(targets, *tap), null)
+        self.rounds += rounds
+        return True
+
+    def _wiring_ahead(self, rounds: int) -> tuple[Ints, Ints, Floats, Floats]:
+        """Take the links of so many rounds, and stack the rows of one after another."""
+        first, network = self._links, self._network
+        links = [first] * rounds
+        receivers = np.empty((rounds + 1, *first.receivers.shape), np.int32)
+        if network.random_link and not network.faults.cut_links:
+            # Nothing else is drawn between these rounds, so one draw serves all.
+            receivers[0] = first.receivers
+            network.aim(receivers[1:], self._rng)
+            self._links = replace(first, receivers=receivers[-1].astype(np.int64))
+        else:
+            *links[1:], self._links = islice(self._schedule, rounds)
+            receivers[:-1] = [now.receivers for now in links]
+        return (
+            first.senders,
+            receivers[:-1].reshape(rounds * len(first.receivers), -1),
             np.concatenate([now.weights for now in links]),
             np.concatenate([now.kept for now in links]),
         )
-        due = self._checked(self._taken.popleft(), (rounds,))
-        state = (self.x, self.y, self.lengths)
-        self._kernels.run_ahead(state, *due, wiring, targets, tap, self.rounds)
-        self.rounds += rounds
-        return True
 
     def _checked(self, injection: Injection, rounds: tuple[int, ...]) -> tuple[Floats, Bools]:
         """The amounts and their marks. The compiled loops do not check their bounds."""
@@ -185,10 +209,10 @@ class PushSum:
         marks = amounts != 0 if injection.where is None else injection.where
         where = np.ascontiguousarray(marks, np.bool_)
         for found in (amounts.shape, where.shape[len(rounds) :]):
-            if found != self.x.shape:
+            if found != self._shape:
                 raise ValueError(
                     f"the injection of round {self.rounds + 1} has shape {found}, "
-                    f"but (trials, agents, components) is {self.x.shape}"
+                    f"but (trials, agents, components) is {self._shape}"
                 )
         return amounts, where
 

@@ -1,7 +1,7 @@
 """Which links are up in each round, and the weights that agents put on them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING, Literal
@@ -138,6 +138,13 @@ class Network:
         least = min(float(min(links.weights.min(), links.kept.min())) for links in self.planned)
         return least if least > 0 else None
 
+    @cached_property
+    def chained_links(self) -> int:
+        """How many of the first phase's first links go from agent 0 to 1, 1 to 2, and so on."""
+        arcs = self.graph.phases[0]
+        in_line = (arcs == np.arange(len(arcs))[:, None] + (0, 1)).all(axis=1)
+        return int(np.cumprod(in_line).sum())
+
     def describe(self) -> str:
         if self.random_link:
             return f"{self.agents} nodes, a directed cycle plus one random link each per round"
@@ -149,7 +156,8 @@ class Network:
             cycle, phase = divmod(now, len(self.planned))
             links = self.planned[phase]
             if self.random_link:
-                links = Links(links.senders, self._aim(trials, rng), links.weights, links.kept)
+                links = replace(links, receivers=np.empty((trials, 2 * self.agents), np.int64))
+                self.aim(links.receivers[None], rng)
             if self.faults.cut_links:
                 up = self._links_up(links, cycle, trials, rng)
                 links = self.weigh(links.senders, links.receivers, up, phase)
@@ -166,14 +174,16 @@ class Network:
             planned.append(self.weigh(senders, receivers[None], up, phase))
         return planned
 
-    def _aim(self, trials: int, rng: np.random.Generator) -> Ints:
-        """Each agent's successor, then its pick among those it is not linked to yet."""
+    def aim(self, receivers: Ints, rng: np.random.Generator) -> None:
+        """Draw the random links of some rounds into `receivers`: (rounds, trials, links).
+
+        Each agent has its successor, then its pick among those it is not linked to yet.
+        """
         from .engine import kernels, small_draws
 
-        receivers = np.empty((trials, 2 * self.agents), np.int64)
-        skips = small_draws.integers(self.agents - 2, (trials, self.agents), np.int32, rng)
-        kernels.aim(skips, receivers)
-        return receivers
+        (rounds, trials, links), agents = receivers.shape, self.agents
+        skips = small_draws.integers(agents - 2, trials * agents, np.int32, rng, times=rounds)
+        kernels.aim(skips.reshape(-1, agents), receivers.reshape(-1, links))
 
     def _links_up(self, links: Links, cycle: int, trials: int, rng: np.random.Generator) -> Bools:
         faults, senders, receivers = self.faults, links.senders, links.receivers

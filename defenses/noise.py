@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..metrics.arrays import Floats
+from .engine import uniform
 
 NoiseName = Literal["uniform", "normal", "laplace"]
 
@@ -24,10 +25,7 @@ class Noise:
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         if self.law == "uniform":
-            values = rng.random(shape)
-            values -= 0.5
-            values *= 2 * self.reach
-            return values
+            return uniform.around_zero(self.reach, shape, rng)
         if self.law == "normal":
             return rng.normal(0, self.std, shape)
         return rng.laplace(0, self.std / math.sqrt(2), shape)

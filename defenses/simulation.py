@@ -24,6 +24,8 @@ def simulate(
     rounds: int | None = None,
 ) -> Transcript:
     """Simulate the `rounds` that are overheard. With `keep_traffic`, keep everyone's messages."""
+    from ..metrics.sums import add_up
+
     trials, agents, width = secrets.values.shape
     rounds = rounds or defense.listening_rounds()
     sent, received = np.empty((2, trials, rounds, width))
@@ -55,7 +57,7 @@ def simulate(
     if not np.isfinite(received[:, -1]).all():
         raise ValueError("its messages are not all finite numbers")
     exact = defense.exact and network.keeps_the_sum
-    average = np.einsum("tac->tc", secrets.values) / agents if exact else dynamics.limit()
+    average = add_up(secrets.values)[0] / agents if exact else dynamics.limit()
     traffic = None
     if keep_traffic:
         traffic = Traffic(messages, message_lengths, Packets.join(packets), tuple(exchanges))

@@ -8,8 +8,7 @@ import numpy as np
 from numpy import uint64
 
 from ...metrics.arrays import Bools, Floats, Ints
-from ...metrics.compiled import compiled, inlined
-from .lanes import LANES, MARKS_READ, add_scaled, inject_and_keep, last_mark
+from ...metrics.compiled import compiled
 
 # x, y and the vectors' lengths: (trials, agents, components), then (trials, agents) twice.
 State = tuple[Floats, Floats, Ints]
@@ -77,86 +76,27 @@ def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
                 mixed[trial, i, k] += weight * x[trial, j, k]
 
 
-@inlined
-def _copy(source: Floats | Bools, start: int, to: Floats | Bools, at: int, count: int) -> None:
-    for k in range(uint64(count)):
-        to[uint64(at) + k] = source[uint64(start) + k]
-
-
 @compiled
-def run_ahead(
-    state: State,
-    amounts: Floats,
-    where: Bools,
-    wiring: Wiring,
-    targets: Ints,
-    tap: tuple[Floats, Floats, Ints, Floats],
-    first: int,
-) -> None:
-    """Inject and mix for several rounds, while a trial's state stays in the fastest cache.
-
-    `where` has a leading axis of rounds, and `wiring` has the rows of one round after another. The
-    target's messages, mixes, lengths and own weights go into `tap`, from round `first` on.
-    """
-    senders, receivers, weights, kept = wiring
-    rounds, trials, agents, width = where.shape
-    aims, weighings = len(receivers) // rounds, len(weights) // rounds
-    all_x, all_due, all_marks = state[0].reshape(-1), amounts.reshape(-1), where.reshape(-1)
-    sent, received = tap[0].reshape(-1), tap[1].reshape(-1)
-    # A trial's rows are padded with zeros to whole sets of lanes.
-    span, size = -(-width // LANES) * LANES, agents * width
-    x, next_x, due = np.zeros(agents * span), np.zeros(agents * span), np.zeros(agents * span)
-    y, next_y = np.zeros(agents), np.zeros(agents)
-    lengths, next_lengths = np.zeros(agents, np.int64), np.zeros(agents, np.int64)
-    marks = np.zeros(size + MARKS_READ, np.bool_)
-    for trial in range(trials):
-        for agent in range(agents):
-            _copy(all_x, trial * size + agent * width, x, agent * span, width)
-            _copy(all_due, trial * size + agent * width, due, agent * span, width)
-            y[agent], lengths[agent] = state[1][trial, agent], state[2][trial, agent]
-        target, aimed, weighed = targets[trial], trial % aims, trial % weighings
-        for step in range(rounds):
-            _copy(all_marks, (step * trials + trial) * size, marks, 0, size)
-            for agent in range(agents):
-                length = lengths[agent]
-                for k in range(length, width, MARKS_READ):
-                    last = last_mark(marks, agent * width + k, min(width - k, MARKS_READ))
-                    length = k + last if last else length
-                lengths[agent] = next_lengths[agent] = length
-            for agent in range(agents):
-                weight = kept[weighed, agent]
-                next_y[agent] = weight * y[agent]
-                for k in range(0, span, LANES):
-                    at, start = agent * span + k, agent * width + k
-                    inject_and_keep(x, next_x, due, at, marks, start, weight)
-            for link in range(len(senders)):
-                weight = weights[weighed, link]
-                if weight != 0:
-                    j, i = senders[link], receivers[aimed, link]
-                    next_y[uint64(i)] += weight * y[uint64(j)]
-                    next_lengths[uint64(i)] = max(next_lengths[uint64(i)], lengths[uint64(j)])
-                    for k in range(0, span, LANES):
-                        add_scaled(next_x, i * span + k, x, j * span + k, weight)
-            now = first + step
-            row = (trial * tap[0].shape[1] + now) * width
-            _copy(x, target * span, sent, row, width)
-            _copy(next_x, target * span, received, row, width)
-            tap[2][trial, now], tap[3][trial, now] = lengths[target], kept[weighed, target]
-            x, next_x, y, next_y = next_x, x, next_y, y
-            lengths, next_lengths = next_lengths, lengths
-            aimed, weighed = aimed + aims, weighed + weighings
-        for agent in range(agents):
-            _copy(x, agent * span, all_x, trial * size + agent * width, width)
-            state[1][trial, agent], state[2][trial, agent] = y[agent], lengths[agent]
+def step_sfc64(state: Ints, middle: float, width: float, values: Floats) -> None:
+    """Fill `values` with (u - middle) * width, where u is what NumPy makes of SFC64's next word."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    # Scaling by a power of 2 is exact, so this saves a step and rounds alike.
+    whole_middle, step = np.int64(middle * 2.0**53), width * 2.0**-53
+    for place in range(len(values)):
+        word = a + b + counter
+        a, b = b ^ (b >> uint64(11)), c + (c << uint64(3))
+        c, counter = ((c << uint64(24)) | (c >> uint64(40))) + word, counter + uint64(1)
+        values[place] = (np.int64(word >> uint64(11)) - whole_middle) * step
+    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 @compiled
 def aim(skips: Ints, receivers: Ints) -> None:
     """Round a cycle: each agent's successor, then the agent `skips` + 1 places past that one."""
-    trials, agents = skips.shape
-    for trial in range(trials):
+    rows, agents = skips.shape
+    for row in range(rows):
         for agent in range(agents):
-            pick = agent + 2 + skips[trial, agent]
-            receivers[trial, agent] = agent + 1
-            receivers[trial, uint64(agents + agent)] = pick - agents * (pick >= agents)
-        receivers[trial, agents - 1] = 0
+            pick = agent + 2 + skips[row, agent]
+            receivers[row, agent] = agent + 1
+            receivers[row, uint64(agents + agent)] = pick - agents * (pick >= agents)
+        receivers[row, agents - 1] = 0

@@ -10,29 +10,42 @@ import numpy as np
 from numpy import uint64
 
 from ...metrics.arrays import Bools, Floats, Ints
-from ...metrics.compiled import compiled
+from ...metrics.compiled import compiled, inlined
+from .uniform import on_unit_interval
 
 # How many outcomes one float64 may decide between; its other 31 bits keep the bias below 1e-9.
 _OUTCOMES_PER_FLOAT = 2**22
 # So many floats stay in the fastest cache while one digit after another is taken from them.
 _TILE = 1024
+# So many rows are sorted side by side.
+_ROWS = 128
 
 
 def integers(
-    below: int, shape: tuple[int, ...], dtype: type[np.int16 | np.int32], rng: np.random.Generator
+    below: int,
+    count: int,
+    dtype: type[np.int16 | np.int32],
+    rng: np.random.Generator,
+    times: int = 1,
 ) -> Ints:
-    """Independent and uniform on 0..below - 1."""
-    count = math.prod(shape)
+    """Independent and uniform on 0..below - 1: (times, count), as if drawn one row at a time."""
     per_float = max(1, int(math.log(_OUTCOMES_PER_FLOAT, max(below, 2))))
-    uniform = rng.random(-(-count // per_float))
-    drawn: Ints = np.empty((per_float, len(uniform)), dtype)
+    uniform = on_unit_interval((times, -(-count // per_float)), rng)
+    drawn: Ints = np.empty((times, per_float, uniform.shape[1]), dtype)
     _take_digits(uniform, below, drawn)
-    return drawn.reshape(-1)[:count].reshape(shape)
+    return np.ascontiguousarray(drawn.reshape(times, -1)[:, :count])
+
+
+def weighted(chances: Floats, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
+    """Indices into `chances`. They are those of `rng.choice`, whose search mispredicts."""
+    bounds = chances.cumsum()
+    passed = (bounds / bounds[-1])[:, None, None] <= on_unit_interval(shape, rng)
+    return np.asarray(passed.sum(axis=0, dtype=np.int16), np.int64)
 
 
 def ascending(below: int, sizes: Ints, width: int, end: int, rng: np.random.Generator) -> Ints:
     """Rows of `sizes` sorted `integers`, filled up with `end` >= below: (*sizes.shape, width)."""
-    drawn = integers(below, (sizes.size, width), np.int16, rng)
+    drawn = integers(below, sizes.size * width, np.int16, rng).reshape(-1, width)
     _sort_by_counting(drawn, np.ascontiguousarray(sizes, np.int64).ravel(), below, end)
     return drawn.reshape(*sizes.shape, width)
 
@@ -46,49 +59,65 @@ def subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
         first, outcomes = now, 1
         while now < rounds and outcomes * (rounds - now) <= _OUTCOMES_PER_FLOAT:
             now, outcomes = now + 1, outcomes * (rounds - now)
-        _select(rng.random(len(wanted)), wanted, rounds - first, chosen[first:now])
+        _select(on_unit_interval(wanted.shape, rng), wanted, rounds - first, chosen[first:now])
     return chosen.reshape(rounds, *sizes.shape)
 
 
 @compiled
 def _take_digits(uniform: Floats, base: int, digits: Ints) -> None:
-    for row in range(len(digits)):
-        for place in range(len(uniform)):
-            scaled = uniform[place] * base
-            digit = np.floor(scaled)
-            uniform[place], digits[row, place] = scaled - digit, np.int32(digit)
+    times, per_float, floats = digits.shape
+    for time in range(times):
+        for tile in range(0, floats, _TILE):
+            for row in range(per_float):
+                for place in range(uint64(tile), uint64(min(tile + _TILE, floats))):
+                    scaled = uniform[time, place] * base
+                    digit = np.int32(scaled)
+                    uniform[time, place], digits[time, row, place] = scaled - digit, digit
 
 
 @compiled
 def _sort_by_counting(rows: Ints, sizes: Ints, below: int, end: int) -> None:
+    """Many rows are turned on their side, so that each step is one long loop over them."""
     width = rows.shape[1]
-    counts, rises = np.zeros(below, np.int32), np.zeros(width + 1, np.int32)
-    for row in range(len(rows)):
-        for k in range(sizes[row]):
-            counts[uint64(rows[row, k])] += 1
-        # The sorted row rises by 1 where the run of each value ends, so no loop's length is random.
-        passed = 0
-        for value in range(below):
-            passed += counts[value]
-            counts[value] = 0
-            rises[uint64(passed)] += 1
-        rises[uint64(passed)] += end - below
-        level = 0
-        for k in range(width):
-            level += rises[k]
-            rows[row, k], rises[k] = level, 0
-        rises[width] = 0
+    columns, ends = np.zeros((width, _ROWS), np.int16), np.empty((below, _ROWS), np.int16)
+    for tile in range(0, len(rows), _ROWS):
+        count = min(_ROWS, len(rows) - tile)
+        for row in range(count):
+            for k in range(width):
+                columns[k, row] = rows[uint64(tile + row), k]
+            for k in range(sizes[tile + row], width):
+                columns[k, row] = below
+        _count_up_to(columns, ends)
+        _count_up_to(ends, columns)
+        for row in range(count):
+            for k in range(width):
+                rows[uint64(tile + row), k] = columns[k, row]
+            for k in range(sizes[tile + row], width):
+                rows[uint64(tile + row), k] = end
+
+
+@inlined
+def _count_up_to(values: Ints, counts: Ints) -> None:
+    """How many of each column's values are at most 0, 1, ... Done twice, this sorts them."""
+    for limit in range(len(counts)):
+        for column in range(_ROWS):
+            counts[limit, column] = 0
+        for place in range(len(values)):
+            for column in range(_ROWS):
+                counts[limit, column] += values[place, column] <= np.int16(limit)
 
 
 @compiled
 def _select(uniform: Floats, wanted: Ints, left: int, chosen: Bools) -> None:
     """Selection sampling: a round chooses each place with probability `wanted` / rounds left."""
-    for tile in range(0, len(uniform), _TILE):
+    digits = np.empty(_TILE, np.int32)
+    for tile in range(uint64(0), uint64(len(uniform)), uint64(_TILE)):
+        count = min(uint64(_TILE), uint64(len(uniform)) - tile)
         for now in range(len(chosen)):
-            for place in range(uint64(tile), uint64(min(tile + _TILE, len(uniform)))):
-                scaled = uniform[place] * (left - now)
-                digit = np.floor(scaled)
-                uniform[place] = scaled - digit
-                take = np.int16(np.int32(digit)) < wanted[place]
-                chosen[now, place] = take
-                wanted[place] -= take
+            for place in range(count):
+                scaled = uniform[tile + place] * (left - now)
+                digits[place] = digit = np.int32(scaled)
+                uniform[tile + place] = scaled - digit
+            for place in range(count):
+                chosen[now, tile + place] = take = np.int16(digits[place]) < wanted[tile + place]
+                wanted[tile + place] -= take

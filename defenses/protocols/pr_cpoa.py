@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -58,6 +59,17 @@ class _Schedule(Choices):
         return np.asarray(caught[: self.k1].any(axis=0) & caught[self.k1 :].any(axis=0))
 
 
+@lru_cache(maxsize=16)
+def _l_chances(law: str, window: int, fixed: int) -> Floats:
+    extra, most = np.arange(window), window - 1
+    log_ways = -special.gammaln(extra + 1) - special.gammaln(most - extra + 1)
+    # L - 1 counts heads in W - 1 tosses, or marked balls in W - 1 draws from 2 (W - 1).
+    power = {"uniform": 0, "binomial": 1, "hypergeometric": 2}.get(law)
+    if power is None:
+        return np.asarray(extra + 1 == fixed, np.float64)
+    return np.asarray(special.softmax(power * log_ways))
+
+
 class PrCpoa(Defense):
     """The paper's mechanism: blockwise insertions, then refunds of the noise in L parts."""
 
@@ -108,13 +120,7 @@ class PrCpoa(Defense):
 
     def l_chances(self) -> Floats:
         """The probabilities of L = 1..W."""
-        extra, most = np.arange(self.window), self.window - 1
-        log_ways = -special.gammaln(extra + 1) - special.gammaln(most - extra + 1)
-        # L - 1 counts heads in W - 1 tosses, or marked balls in W - 1 draws from 2 (W - 1).
-        power = {"uniform": 0, "binomial": 1, "hypergeometric": 2}.get(self.l_law)
-        if power is None:
-            return np.asarray(extra + 1 == self.l_fixed, np.float64)
-        return np.asarray(special.softmax(power * log_ways))
+        return _l_chances(self.l_law, self.window, self.l_fixed).copy()
 
     def noise_law(self) -> RedrawnNoise:
         chances = self.l_chances()
@@ -149,7 +155,7 @@ class PrCpoa(Defense):
         from ..engine import small_draws
 
         shape = secrets.values.shape
-        parts = 1 + rng.choice(self.window, shape[:2], p=self.l_chances())
+        parts = 1 + small_draws.weighted(self.l_chances(), secrets.sizes.shape, rng)
         law = Noise(self.noise, self.noise_std)
         noise = law.draw(shape, rng)
         if self.min_share > 0:

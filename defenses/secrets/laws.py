@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ...metrics.basis import Basis
+from ..engine import uniform
 
 _Array = TypeVar("_Array", Floats, Ints)
 
@@ -86,6 +87,14 @@ def shares_of(sizes: Sequence[int] | Ints) -> dict[int, float]:
     return dict(zip(distinct.tolist(), (counts / counts.sum()).tolist(), strict=True))
 
 
+def _cut_short(values: Floats, lengths: tuple[int, ...], rng: np.random.Generator) -> Secrets:
+    """Each vector, with a length drawn from `lengths`."""
+    if len(lengths) == 1:
+        return Secrets(values, np.full(values.shape[:2], lengths[0]))
+    sizes = rng.choice(lengths, values.shape[:2])
+    return Secrets(Secrets(values, sizes).only_real(values), sizes)
+
+
 @dataclass(frozen=True)
 class UniformSecrets(SecretLaw):
     """Independent components, uniform on centre +- half_width, with lengths from `sizes`."""
@@ -99,13 +108,10 @@ class UniformSecrets(SecretLaw):
         return max(self.sizes)
 
     def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
-        values = rng.random((trials, agents, self.width))
-        values -= 0.5
-        values *= 2 * self.half_width
+        values = uniform.around_zero(self.half_width, (trials, agents, self.width), rng)
         if self.centre:
             values += self.centre
-        sizes = rng.choice(self.sizes, (trials, agents))
-        return Secrets(Secrets(values, sizes).only_real(values), sizes)
+        return _cut_short(values, self.sizes, rng)
 
     def size_shares(self) -> dict[int, float]:
         return shares_of(self.sizes)
@@ -125,8 +131,7 @@ class NormalSecrets(SecretLaw):
 
     def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
         values = rng.normal(self.centre, self.std, (trials, agents, self.width))
-        sizes = rng.choice(self.sizes, (trials, agents))
-        return Secrets(Secrets(values, sizes).only_real(values), sizes)
+        return _cut_short(values, self.sizes, rng)
 
     def size_shares(self) -> dict[int, float]:
         return shares_of(self.sizes)

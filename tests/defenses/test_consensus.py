@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from leaklab.defenses.consensus import PushSum
+from leaklab.defenses.injection import Injection
 from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from leaklab.defenses.protocols.unmasked import Unmasked
@@ -175,19 +176,40 @@ def test_a_time_varying_graph_repeats_its_rounds():
     assert [next(schedule).senders[0] for _ in range(5)] == [0, 1, 0, 1, 0]
 
 
-@settings(max_examples=25)
+@settings(max_examples=60)
 @given(
-    FAULTS.map(lambda f: replace(f, packet_loss=0, max_delay=0)),
+    FAULTS.map(lambda f: replace(f, packet_loss=0, max_delay=0)) | st.just(Faults()),
     st.integers(1, 4),
     st.integers(1, 4),
+    st.sampled_from([None, 2, 5]),
+    st.sampled_from([(1, 6), (11,), (12,), (9, 17, 33), (36,), (5, 80)]),
     st.booleans(),
-    st.sampled_from([(1, 6), (12,), (9, 17, 33)]),
 )
-def test_running_ahead_gives_the_very_numbers_of_single_rounds(faults, k1, window, on_g5, sizes):
-    network = g5(weights="metropolis", faults=faults) if on_g5 else cycle_random(5, faults)
-    secrets = UniformSecrets(sizes, 100).draw(4, 5, np.random.default_rng(1))
+def test_running_ahead_gives_the_very_numbers_of_single_rounds(
+    faults, k1, window, agents, sizes, goes_on
+):
+    network = cycle_random(agents, faults) if agents else g5(weights="metropolis", faults=faults)
+    secrets = UniformSecrets(sizes, 100).draw(9, network.agents, np.random.default_rng(1))
+    defense, targets = PrCpoa(k1=k1, k2=k1 + window), np.arange(9) % network.agents
     ahead, stepwise = (
-        simulate(PrCpoa(k1=k1, k2=k1 + window), secrets, network, np.arange(4), *generators(), keep)
+        simulate(defense, secrets, network, targets, *generators(), keep, defense.k2 + 2 * goes_on)
         for keep in (False, True)
     )
     np.testing.assert_equal(vars(ahead), vars(stepwise) | {"traffic": None})
+
+
+@pytest.mark.parametrize("width", [3, 36, 40])
+def test_running_ahead_from_any_states_leaves_those_of_single_rounds(
+    width,
+):
+    rng, network = np.random.default_rng(0), cycle_random(4, Faults(link_failure=0.3))
+    start, amounts = rng.normal(size=(2, 5, 4, width))
+    injection = Injection(amounts, rng.random((3, 5, 4, width)) < 0.1)
+    ahead, stepwise = (PushSum(network, 5, width, generators()[1], iter([injection])) for _ in "ab")
+    ahead.x[:] = stepwise.x[:] = start
+    tap = (*np.empty((2, 5, 3, width)), np.empty((5, 3), np.int64), np.empty((5, 3)))
+    assert ahead.run_ahead(np.zeros(5, np.int64), tap)
+    for _ in range(3):
+        stepwise.step()
+    for part in ("x", "y", "lengths"):
+        np.testing.assert_array_equal(getattr(ahead, part), getattr(stepwise, part))

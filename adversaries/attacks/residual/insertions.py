@@ -12,7 +12,9 @@ def inserted(view: View) -> Floats:
     It is NaN where the insertion was missed, and 0 past the last component that shows any sign of
     being real.
     """
-    total = np.einsum("trc->tc", view.seen[:, : view.public.scheme.insertion_rounds])
+    from ....metrics.sums import add_up
+
+    total, _ = add_up(view.seen, slice(view.public.scheme.insertion_rounds))
     if view.public.scheme.insertion_rounds == 1:
         return np.where(view.known[:, :1], total, np.nan)
     missed = (total == 0) & (np.arange(view.width) < view.apparent_size[:, None])

@@ -28,18 +28,19 @@ class CaughtRefunds:
 
     @classmethod
     def of(cls, view: View) -> Self:
+        from ....metrics.sums import add_up
+
         refunds = view.public.scheme.refunds
         assert refunds is not None
         rounds = slice(refunds.k1, refunds.k2)
-        seen = view.seen[:, rounds]
-        caught = np.einsum("trc->tc", (seen != 0).astype(np.int16)).astype(np.int64)
-        part = np.einsum("trc->tc", seen) / np.maximum(caught, 1)
-        return cls(refunds.window, view.known[:, rounds].sum(axis=1), caught, part)
+        refunded, caught = add_up(view.seen, rounds)
+        part = refunded / np.maximum(caught, 1)
+        return cls(refunds.window, view.known[:, rounds].sum(axis=1), caught.astype(np.int64), part)
 
     def likeliest_each(self) -> Ints:
         """For each component alone, the least L of highest hypergeometric likelihood."""
         peak = (self.caught * (self.window + 1) - 1) // np.maximum(self.known, 1)[:, None]
-        return np.asarray(np.clip(peak, 1, self.window))
+        return np.asarray(np.minimum(np.maximum(peak, 1), self.window))
 
     def log_likelihood(self, real: Bools) -> Floats:
         """Of L = 1..window, up to a constant, from the components marked: (trials, window)."""

@@ -49,7 +49,9 @@ def last_total(view: View) -> Ints:
 
 def _injected(view: View) -> Floats:
     if view.totals is None:
-        return np.asarray(np.einsum("trc->tc", view.seen))
+        from ....metrics.sums import add_up
+
+        return add_up(view.seen)[0]
     rounds, latest = np.arange(view.public.rounds), last_total(view)
     since = np.einsum("trc,tr->tc", view.seen, rounds > latest[:, None])
     return np.asarray(view.totals[np.arange(view.trials), latest] + since)
