@@ -1,13 +1,16 @@
 """The interface of a metric: when an estimate counts as a disclosure."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
 from .basis import Basis
+
+_BY_TRIAL = ("values", "size", "secrets", "sizes", "longest", "points", "slopes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +35,27 @@ class Attempt:
     @cached_property
     def errors(self) -> Floats:
         """Signed, (trials, components), and NaN where it abstained. They are 0 past `longest`."""
-        assert self.values is not None
-        in_play = np.arange(self.secrets.shape[1]) < self.longest[:, None]
-        # Clipping keeps a wild guess a miss, without letting sums of errors overflow.
-        return np.where(in_play, np.clip(self.values - self.secrets, -1e300, 1e300), 0.0)
+        from .kernels import subtract
+
+        assert self.values is not None and self.values.shape == self.secrets.shape
+        errors = np.empty(self.secrets.shape)
+        values, secrets = (np.asarray(part, float).ravel() for part in (self.values, self.secrets))
+        subtract(values, secrets, self.longest, errors)
+        return errors
+
+    @property
+    def layout(self) -> list[tuple[int, ...] | None]:
+        """The shape of one trial in each part. Attempts can be joined if they agree in it."""
+        parts = (getattr(self, name) for name in _BY_TRIAL)
+        return [None if part is None else part.shape[1:] for part in parts]
+
+    @staticmethod
+    def join(attempts: "Sequence[Attempt]") -> "Attempt":
+        given = (name for name in _BY_TRIAL if getattr(attempts[0], name) is not None)
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(one, name) for one in attempts]) for name in given
+        }
+        return replace(attempts[0], **joined)
 
 
 class Metric:

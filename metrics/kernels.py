@@ -7,6 +7,19 @@ from .arrays import Floats, Ints
 from .compiled import compiled
 
 _EXPONENT_AT, _EXPONENT_MASK = 52, 0x7FF
+_WILD = 1e300
+
+
+@compiled
+def subtract(values: Floats, secrets: Floats, longest: Ints, errors: Floats) -> None:
+    """Clipping keeps a wild guess a miss, without letting sums of errors overflow."""
+    flat = errors.ravel()
+    for place in range(len(flat)):
+        error = values[place] - secrets[place]
+        flat[place] = _WILD if error > _WILD else -_WILD if error < -_WILD else error
+    for trial in range(len(errors)):
+        for k in range(longest[trial], errors.shape[1]):
+            errors[trial, k] = 0
 
 
 @compiled

@@ -2,9 +2,11 @@
 
 import ctypes
 import platform
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
 
@@ -23,7 +25,7 @@ def one_thread() -> Iterator[None]:
     is the user's, so the first task to start sets it and the last one to end gives it back.
     """
     global _tasks_running
-    libraries = ThreadpoolController()
+    libraries = _libraries(len(sys.modules))
     with _counting:
         if not _tasks_running:
             _blas_limit.enter_context(libraries.select(user_api="blas").limit(limits=1))
@@ -36,6 +38,12 @@ def one_thread() -> Iterator[None]:
             _tasks_running -= 1
             if not _tasks_running:
                 _blas_limit.close()
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_loaded: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import brings new ones."""
+    return ThreadpoolController()
 
 
 def reuse_freed_memory() -> None:

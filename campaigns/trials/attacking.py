@@ -175,7 +175,8 @@ def _checked(estimate: Estimate, view: View) -> Estimate:
     parts: dict[str, Any] = {}
     for part, shape in shapes.items():
         if (given := getattr(estimate, part)) is not None:
-            parts[part] = np.asarray(given)
+            # A copy, since it is scored after the attack has gone on to later batches.
+            parts[part] = np.array(given)
             if parts[part].dtype.kind not in "fiu":
                 raise TypeError(f"Estimate.{part} holds {parts[part].dtype}, not real numbers")
             if parts[part].shape != shape:

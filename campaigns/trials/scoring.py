@@ -16,6 +16,8 @@ from .tally import NO_TRIAL, SCORING, Tally
 
 # Outcomes are kept trial by trial, for paired comparisons, only among this many first trials.
 PAIRED_TRIALS = 20_000
+# Batches are scored together up to this many numbers, since one alone is mostly overhead.
+_SCORED_AT_ONCE = 2**16
 
 
 def is_paired(plan: Plan, cell: Cell) -> bool:
@@ -39,12 +41,15 @@ def attempt_of(estimate: Estimate, observed: ObservedBatch, trials: int | None =
     return Attempt(**parts, interval=view.public.interval, basis=view.public.basis)
 
 
+def _applies(metric: Metric, attempt: Attempt) -> bool:
+    lacks_objectives = metric.needs_objectives and not attempt.interval
+    return getattr(attempt, metric.scores) is not None and not lacks_objectives
+
+
 def score(metric: Metric, attempt: Attempt, alphas: Floats) -> Floats | Bools | None:
     """The metric's outcomes, or None where it has nothing to score."""
     with blamed_on(metric):
-        if getattr(attempt, metric.scores) is None or (
-            metric.needs_objectives and not attempt.interval
-        ):
+        if not _applies(metric, attempt):
             return None
         outcomes = metric.score(attempt, alphas)
         shape = (len(alphas) if metric.takes_alpha else 1, len(attempt.sizes))
@@ -111,6 +116,7 @@ class Scoresheet:
         self._errors = np.zeros((len(plan.attacks), error_counts.BINS))
         self._first_errors = np.zeros((len(plan.attacks), 3 + len(plan.alphas)))
         self._sighted, self._resolution = np.zeros(2), 0.0
+        self._waiting: dict[int, list[Attempt]] = {place: [] for place in self._attacks}
 
     def add(self, number: int, observed: ObservedBatch) -> None:
         view, offset = observed.view, number * self._cell.batch_trials - self._start
@@ -125,9 +131,13 @@ class Scoresheet:
             self._strata[span] = tilting.stratum(observed.heard[:used])
         for place, attack in self._attacks.items():
             estimate = attack.attack(observed)
-            self._score(
-                place, attempt_of(estimate, observed, used), self._deviation(estimate), span
-            )
+            attempt, waiting = attempt_of(estimate, observed, used), self._waiting[place]
+            if (deviation := self._deviation(estimate)) is not None:
+                self._note_ceilings(place, attempt, deviation[:used], span)
+            full = len(waiting) * attempt.secrets.size >= _SCORED_AT_ONCE
+            if waiting and (full or waiting[0].layout != attempt.layout):
+                self._score_waiting(place, end=offset)
+            waiting.append(attempt)
 
     def _deviation(self, estimate: Estimate) -> Floats | None:
         """The ends of the other secrets' range help an adversary too."""
@@ -138,27 +148,32 @@ class Scoresheet:
 
         return within_range(estimate.deviation, estimate.leverage, half_width)
 
-    def _score(self, place: int, attempt: Attempt, deviation: Floats | None, span: slice) -> None:
-        alphas, prior = self._plan.alphas, self._cell.setting.prior
-        if attempt.values is not None:
-            self._errors[place] += error_counts.histogram(attempt)
-            if prior:
-                self._first_errors[place] += prior.first_component_sums(attempt, alphas)
+    def _note_ceilings(self, place: int, attempt: Attempt, deviation: Floats, span: slice) -> None:
         for metric, events in self._events.items():
-            if (outcome := score(metric, attempt, alphas)) is None:
+            if not _applies(metric, attempt):
                 continue
-            self._outcomes[place, events, span], self._scored[place, events] = outcome, True
-            if deviation is None:
-                continue
-            best = metric.ceiling(
-                deviation[: len(attempt.sizes)], alphas, int(attempt.longest.min())
-            )
+            best = metric.ceiling(deviation, self._plan.alphas, int(attempt.longest.min()))
             for event, row in zip(events, () if best is None else best, strict=False):
                 if (place, event) not in self._ceilings:
                     self._ceilings[place, event] = np.full(self._count, np.nan)
                 self._ceilings[place, event][span] = row
 
+    def _score_waiting(self, place: int, end: int) -> None:
+        attempt = Attempt.join(self._waiting[place])
+        self._waiting[place].clear()
+        alphas, prior = self._plan.alphas, self._cell.setting.prior
+        span = slice(end - len(attempt.sizes), end)
+        if attempt.values is not None:
+            self._errors[place] += error_counts.histogram(attempt)
+            if prior:
+                self._first_errors[place] += prior.first_component_sums(attempt, alphas)
+        for metric, events in self._events.items():
+            if (outcome := score(metric, attempt, alphas)) is not None:
+                self._outcomes[place, events, span], self._scored[place, events] = outcome, True
+
     def tally(self) -> Tally:
+        for place in self._attacks:
+            self._score_waiting(place, end=self._count)
         plan, cell, outcomes = self._plan, self._cell, self._outcomes
         trials = self._start + np.arange(self._count)
         halves, by_target = trials % 2, cell.by_agent

@@ -1,13 +1,15 @@
 """One trial of one attack, in enough detail to check by hand."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ...adversaries import View
+from ...adversaries import Estimate, View
 from ...metrics import Metric
-from .attacking import BatchObserver, TrainedAttack
+from .attacking import BatchObserver, ObservedBatch, TrainedAttack
 from .plan import Cell, Plan
 from .scoring import attempt_of, score
 
@@ -31,18 +33,29 @@ def build_witnesses(
         "defense": cell.label,
         "adversary": choice.label,
     }
+
+    @lru_cache(maxsize=1)
+    def attacked(number: int) -> tuple[ObservedBatch, Estimate]:
+        observed = BatchObserver(cell, [choice.model]).scored(number)
+        return observed, trained.attack(observed)
+
     return [
-        heading | _witness(cell, trained, metrics[metric], alpha, trial)
+        heading | _witness(cell, trained, attacked, metrics[metric], alpha, trial)
         for metric, alpha, trial in wanted
     ]
 
 
 def _witness(
-    cell: Cell, trained: TrainedAttack, metric: Metric, alpha: float | None, trial: int
+    cell: Cell,
+    trained: TrainedAttack,
+    attacked: Callable[[int], tuple[ObservedBatch, Estimate]],
+    metric: Metric,
+    alpha: float | None,
+    trial: int,
 ) -> dict[str, Any]:
     number, place = divmod(trial, cell.batch_trials)
-    observed = BatchObserver(cell, [trained.adversary]).scored(number)
-    view, truth, estimate = observed.view, observed.batch.truth, trained.attack(observed)
+    observed, estimate = attacked(number)
+    view, truth = observed.view, observed.batch.truth
     size, longest = int(truth.sizes[place]), int(view.longest[place])
     attempt = attempt_of(estimate, observed)
     outcomes = score(metric, attempt, np.array([alpha or 0.0]))

@@ -18,7 +18,7 @@ class Component(Metric):
         from ..kernels import count_close
 
         close = np.empty((len(alphas), len(attempt.sizes)))
-        count_close(np.ascontiguousarray(attempt.errors, np.float64), attempt.sizes, alphas, close)
+        count_close(attempt.errors, attempt.sizes, alphas, close)
         return np.asarray(close / attempt.sizes)
 
     def components(self, size: int) -> int:
