@@ -35,13 +35,14 @@ def bounded_mean(total: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
     """
     sums, count = np.broadcast_arrays(np.asarray(total, float), np.asarray(trials, float))
     mean = np.clip(sums / np.maximum(count, 1), 0, 1)
+    rest, allowed = 1 - mean, np.log(2 / risk) / np.maximum(count, 1)
 
     def furthest(end: float) -> Floats:
         inside, outside = mean, np.full(mean.shape, end)
         for _ in range(100):
             middle = (inside + outside) / 2
-            surprise = special.rel_entr(mean, middle) + special.rel_entr(1 - mean, 1 - middle)
-            plausible = surprise <= np.log(2 / risk) / np.maximum(count, 1)
+            surprise = special.rel_entr(mean, middle) + special.rel_entr(rest, 1 - middle)
+            plausible = surprise <= allowed
             inside = np.where(plausible, middle, inside)
             outside = np.where(plausible, outside, middle)
         return np.where(count > 0, outside, end)
