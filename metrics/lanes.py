@@ -10,6 +10,7 @@ Arrays are flat, and no bound is checked. A count is a constant, and a multiple 
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -148,6 +149,18 @@ def _last_mark(one: _Register) -> Any:
 def last_mark(marks: Bools, at: int, count: int) -> int:
     """The place, from 1, of the last that is set among 1 to MARKS marks; else 0."""
     return int(np.flatnonzero(marks[at : at + count]).max(initial=-1)) + 1
+
+
+def _total(one: _Register) -> Any:
+    build, lanes = one.build, one.given[0]
+    registers = [build.extract_value(lanes, number) for number in range(lanes.type.count)]
+    sums = reduce(build.fadd, registers)
+    return reduce(build.fadd, (build.extract_element(sums, _INDEX(k)) for k in range(REGISTER)))
+
+
+@_compiles_to(_total, lambda *_: types.float64)
+def total(lanes: Lanes) -> float:
+    return float(reduce(operator.add, reduce(operator.add, lanes.reshape(-1, REGISTER))))
 
 
 def _prefetch(one: _Register) -> None:

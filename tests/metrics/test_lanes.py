@@ -13,7 +13,7 @@ def use_all(x, out, marks, at, start, count):
     # On whole numbers it is exact, however often it rounds.
     whole = lanes.nearest_whole(100 * lanes.load(x, at, 4))
     lanes.store(x, at, lanes.multiply_add(-3, whole, lanes.is_not_zero(whole)))
-    return lanes.last_mark(marks, start, count)
+    return lanes.last_mark(marks, start, count), lanes.total(message)
 
 
 def test_the_vector_instructions_give_the_bits_of_their_numpy_definitions():

@@ -6,8 +6,10 @@ import numpy as np
 from numpy import uint64
 
 from ....metrics.arrays import Bools, Floats, Ints
-from ....metrics.compiled import compiled
+from ....metrics.compiled import compiled, inlined
+from ....metrics.lanes import load, multiply_add, store, total, zeros
 
+_LANES = 16
 # Senders, receivers, weights, and the agents whose own share each weight comes out of.
 Wiring = tuple[Ints, Ints, Floats, Ints]
 
@@ -44,6 +46,16 @@ def trace_back(
                 on_messages[slots[now, agent]] -= before[agent]
 
 
+@inlined
+def _dot(rows: Floats, one: int, other: int, count: int) -> float:
+    """Of two rows of a flat array. One of them is 0 from `count` to the end of its lanes."""
+    products, i = zeros(_LANES), 0
+    while i < count:
+        products = products + load(rows, one + i, _LANES) * load(rows, other + i, _LANES)
+        i += _LANES
+    return total(products)
+
+
 @compiled
 def ridge(
     equations: Floats, secrets: int, target: int, rounding: float, weights: Floats, errors: Floats
@@ -54,29 +66,28 @@ def ridge(
     draws, and it skips those zeros. `errors` gets the norms that `solve.solution_of` takes.
     """
     count, unknowns = equations.shape
-    work, triangle = np.empty((count + 1, unknowns)), np.zeros((count, count + 1))
+    span = -(-unknowns // _LANES) * _LANES
+    work, triangle = np.zeros((count + 1) * span), np.zeros((count, count + 1))
     for j in range(count):
         for i in range(unknowns):
-            work[j, i] = equations[j, i]
-    work[count], reach = 0, secrets
-    work[count, target] = 1
+            work[uint64(j * span + i)] = equations[j, i]
+    work[count * span + target], reach = 1, secrets
     for j in range(count):
         end = unknowns
-        while end > reach and work[j, end - 1] == 0:
+        while end > reach and equations[j, end - 1] == 0:
             end -= 1
-        reach, column = end, work[j, :end]
-        square = np.dot(column, column)
+        reach, square = end, _dot(work, j * span, j * span, end)
         length = math.sqrt(square + rounding**2)
         triangle[j, j] = length
         if square == 0:
             continue
         for k in range(j + 1, count + 1):
-            later = work[k, :end]
-            triangle[j, k] = np.dot(column, later) / length
-            share = triangle[j, k] / (length + rounding)
-            if share != 0:
-                for i in range(end):
-                    later[i] -= share * column[i]
+            triangle[j, k] = _dot(work, j * span, k * span, end) / length
+            share, i = triangle[j, k] / (length + rounding), 0
+            while share != 0 and i < end:
+                column, later = load(work, j * span + i, _LANES), load(work, k * span + i, _LANES)
+                store(work, k * span + i, multiply_add(-share, column, later))
+                i += _LANES
     left = np.zeros(unknowns)
     left[target], errors[:] = -1, 0
     for j in range(count - 1, -1, -1):

@@ -10,7 +10,7 @@ from numpy import uint64
 
 from ....metrics.arrays import Floats
 from ....metrics.compiled import compiled
-from ....metrics.lanes import load, multiply_add, store, zeros
+from ....metrics.lanes import load, multiply_add, store, total, zeros
 from .systems import LANES, padded
 
 
@@ -96,15 +96,11 @@ def _norm_of_inverse(factors: Floats, width: int) -> float:
     for row in range(width - 1, -1, -1):
         inverse[row * span + row], reciprocal = 1, 1 / factors[row * span + row]
         for k in range(row - row % LANES, span, LANES):
-            total = load(inverse, row * span + k, LANES)
+            entries = load(inverse, row * span + k, LANES)
             for later in range(row + 1, min(width, k + LANES)):
                 entry = factors[uint64(row * span + later)]
-                total = multiply_add(-entry, load(inverse, later * span + k, LANES), total)
-            total = reciprocal * total
-            store(inverse, row * span + k, total)
-            squares = squares + total * total
-    store(inverse, 0, squares)
-    total_of_squares = 0.0
-    for k in range(LANES):
-        total_of_squares += inverse[k]
-    return math.sqrt(total_of_squares)
+                entries = multiply_add(-entry, load(inverse, later * span + k, LANES), entries)
+            entries = reciprocal * entries
+            store(inverse, row * span + k, entries)
+            squares = squares + entries * entries
+    return math.sqrt(total(squares))
