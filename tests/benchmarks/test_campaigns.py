@@ -91,28 +91,31 @@ def campaign(tmp_path):
 
 
 def test_a_whole_campaign_outruns_the_per_agent_script(benchmark, campaign, monkeypatch):
-    rng, do, measuring = np.random.default_rng(0), TaskRunner.do, []
+    rng, do, scripted, measuring = np.random.default_rng(0), TaskRunner.do, [], []
     states, total = per_agent_trial(rng)
     assert states.sum(axis=0) == pytest.approx(total, abs=1e-6)
 
-    def clocked(runner, task):
+    def in_turns(runner, task):
+        """The script runs after every task, so that a machine's changing pace meets both alike."""
         start, result = time.process_time(), do(runner, task)
         if isinstance(task, MeasurementTask):
             measuring.append(time.process_time() - start)
+        scripted.append(seconds(lambda: [per_agent_trial(rng) for _ in range(20)], repeats=1))
         return result
 
-    def take_turns():
-        """For about as long each, so that a busy machine slows both alike."""
-        measuring.clear()
-        script = seconds(lambda: [per_agent_trial(rng) for _ in range(500)], repeats=1) / 500
-        whole = seconds(lambda: campaign(100_000), repeats=1)
-        return script, whole / 100_000, (whole - sum(measuring)) / 100_000
+    def compare():
+        del scripted[:], measuring[:]
+        whole = seconds(lambda: campaign(100_000), repeats=1) - sum(scripted)
+        script, ours = np.mean(scripted) / 20, whole / 100_000
+        return script, ours, script / ours, script / (ours - sum(measuring) / 100_000)
 
-    monkeypatch.setattr(TaskRunner, "do", clocked)
-    script, ours, bare = np.median(benchmark.pedantic(lambda: [take_turns() for _ in range(3)]), 0)
-    report(benchmark, script_us=script * 1e6, leaklab_us=ours * 1e6, times_as_fast=script / ours)
-    report(benchmark, without_ceiling_and_checks=script / bare)
-    assert script / ours >= 50 and script / bare >= 75
+    monkeypatch.setattr(TaskRunner, "do", in_turns)
+    runs = np.array(benchmark.pedantic(lambda: [compare() for _ in range(9)]))
+    script, ours, times, bare = np.median(runs, axis=0)
+    report(benchmark, script_us=script * 1e6, leaklab_us=ours * 1e6, times_as_fast=times)
+    report(benchmark, least=runs[:, 2].min(), most=runs[:, 2].max())
+    report(benchmark, without_ceiling_and_checks=bare)
+    assert times >= 100 and bare >= 120
 
 
 def test_ten_values_of_p_cost_at_most_five_times_one(benchmark, campaign):

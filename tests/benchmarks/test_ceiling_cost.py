@@ -20,7 +20,7 @@ def timed(work):
 
 
 @pytest.mark.parametrize(("size", "vector"), [(17, 0.4253), (33, None)])
-def test_a_trial_of_the_ceiling_costs_about_ten_of_the_reference_campaign(size, vector, benchmark):
+def test_a_trial_of_the_ceiling_costs_at_most_ten_reference_trials(size, vector, benchmark):
     scorer = Scorer(*planned(**REFERENCE, defense="pr-cpoa", alpha=[1e-3, 0.1, 0.5]))
     plan, cell = planned(secrets={"sizes": size})
     scorer.tally(0, 10)
@@ -36,7 +36,7 @@ def test_a_trial_of_the_ceiling_costs_about_ten_of_the_reference_campaign(size, 
     assert 0.8 < sums["component"][0] / 4000 < 0.95
     if vector is not None:
         assert abs(sums["vector"][0] / 4000 - vector) <= 4 * math.sqrt(0.25 / 4000)
-    assert ratio <= 13
+    assert ratio <= 10
 
 
 def test_auto_gets_72_percent_of_vectors_on_the_complete_graph(benchmark, tmp_path):
