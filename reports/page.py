@@ -1,6 +1,7 @@
 """Putting a report together: one self-contained page, with its figures and tables beside it."""
 
 import base64
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -43,6 +44,8 @@ _RESULTS = (
     objectives.section,
     coalition.section,
 )
+# Only backticks that stand round whole words are marks. Any other is part of somebody's name.
+_CODE = re.compile(r"(?<![^\s(])`([^\s`](?:[^`\n]*[^\s`])?)`(?![\w`])")
 
 
 def write_page(runs: Sequence[RunData], out: Path) -> Path:
@@ -94,7 +97,11 @@ def _render(page: Page, figures: dict[str, bytes]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"typeset": _typeset, "kind": lambda block: type(block).__name__}
+    environment.filters |= {
+        "typeset": _typeset,
+        "prose": _prose,
+        "kind": lambda block: type(block).__name__,
+    }
     images = {
         plot.name: {
             "number": number,
@@ -104,6 +111,11 @@ def _render(page: Page, figures: dict[str, bytes]) -> str:
         for number, plot in enumerate(page.plots, 1)
     }
     return environment.get_template("report.html").render(page=page, images=images)
+
+
+def _prose(text: str) -> Markup:
+    """Typeset sentences, in which backticks mark code. Labels and titles keep theirs."""
+    return Markup(_CODE.sub(r"<code>\1</code>", str(_typeset(text))))
 
 
 def _typeset(text: str) -> Markup:
