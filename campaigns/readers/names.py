@@ -14,9 +14,14 @@ _SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+|\d+")
 _INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 
+def tidy_name(name: str) -> str:
+    """With single spaces, and each accent joined to its letter, which macOS may store apart."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
 def tidy_names(names: Sequence[str]) -> list[str]:
     """Whole numbers lose the ".0" of a float column, unless other names are like "1.1"."""
-    names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in names]
+    names = [tidy_name(name) for name in names]
     names = [
         unicodedata.normalize("NFKC", name).replace(" ", "")
         if _SPACED_NUMBER.fullmatch(name)
@@ -49,10 +54,7 @@ def natural_order(names: Sequence[str]) -> list[int]:
 
 def names_from_labels(ids: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
     """Each node's label, or its id if it has none. Nodes that share a label get "label (id)"."""
-    names = [
-        " ".join(unicodedata.normalize("NFC", label).split()) or node
-        for node, label in zip(ids, labels, strict=True)
-    ]
+    names = [tidy_name(label) or node for node, label in zip(ids, labels, strict=True)]
     counts = Counter(names)
     names = [n if counts[n] == 1 else f"{n} ({node})" for node, n in zip(ids, names, strict=True)]
     return tuple(names if len(set(names)) == len(names) else ids)

@@ -7,6 +7,7 @@ import numpy as np
 from ...defenses.errors import InputError
 from ...metrics.arrays import Ints
 from ..naming import unknown
+from ..readers.names import tidy_name
 
 
 def choose_targets(
@@ -17,7 +18,10 @@ def choose_targets(
     def index(key: str, name: str) -> int:
         if name in names:
             return names.index(name)
-        alike = [i for i, other in enumerate(names) if other.casefold() == name.strip().casefold()]
+        wanted, tidied = tidy_name(name), [tidy_name(other) for other in names]
+        if tidied.count(wanted) == 1:
+            return tidied.index(wanted)
+        alike = [i for i, other in enumerate(tidied) if other.casefold() == wanted.casefold()]
         if len(alike) != 1:
             raise InputError(f"{origin}: observation.{key}: {unknown('agent', name, names)}")
         return alike[0]
