@@ -49,10 +49,7 @@ class Inputs:
         self, material: tuple[Section, ...], target: str, members: tuple[str, ...] | None
     ) -> Source:
         if isinstance(material[0], Recording):
-            from ..recordings.opening import open_recording
-
-            build = self._network_beside_log if self._campaign.networks else None
-            return open_recording(self._campaign, material[0], target, members, build)
+            return self._recorded(material[0], target, members)
         network_keys, secret_keys = material
         if isinstance(secret_keys, SecretsFromFile):
             loaded = self._network(network_keys, self._table(secret_keys).names)
@@ -71,8 +68,20 @@ class Inputs:
             source.corrections = (*source.corrections, loaded.correction)
         return source
 
-    def _network_beside_log(self, names: tuple[str, ...] | None) -> Network:
-        return self._network(self._campaign.networks[0].model, names).network
+    def _recorded(self, keys: Recording, target: str, members: tuple[str, ...] | None) -> Source:
+        from ..recordings.opening import open_recording
+
+        networks = self._campaign.networks
+        on_network: list[str] = []
+
+        def build(names: tuple[str, ...] | None) -> Network:
+            loaded = self._network(networks[0].model, names)
+            on_network[:] = loaded.notes
+            return loaded.network
+
+        source = open_recording(self._campaign, keys, target, members, build if networks else None)
+        source.notes = (*source.notes, *on_network)
+        return source
 
     def _load_network(self, keys: NetworkSection, names: tuple[str, ...] | None) -> LoadedNetwork:
         loaded = load_network(self._campaign, keys, names)

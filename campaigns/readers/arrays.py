@@ -32,6 +32,7 @@ UNNAMED = "array"
 _COMPRESSED = 15
 _BYTES_AT_ONCE = 1 << 20
 _RESAVE = "Save it again with save('-v7', ...)."
+_SPARSE_LOGICAL = " Octave's sparse logical matrices cannot be read, so save double(A)."
 
 
 def array_format(path: Path) -> str | None:
@@ -82,8 +83,9 @@ def read_arrays(
         raise
     # A damaged file fails in the zip, zlib or array code, each with errors of its own.
     except Exception as error:
+        hint = _SPARSE_LOGICAL if b"Octave" in first_bytes(path)[:128] else ""
         raise InputError(
-            f"{path} is not a readable {kind} file ({str(error)[:200]}). Save it again."
+            f"{path} is not a readable {kind} file ({str(error)[:200]}). Save it again.{hint}"
         ) from None
 
 
@@ -122,9 +124,9 @@ def _check_npy(stream: IO[bytes], name: str, allowance: Allowance) -> None:
     shape, _, kind = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(stream)
     if kind.hasobject:
         raise InputError(
-            f"{allowance.place}: {name} holds Python objects, which are never unpickled. Save "
-            "numbers padded with NaN, names as an array of dtype str, and a sparse matrix with "
-            "scipy.sparse.save_npz."
+            f"{allowance.place}: {name} holds Python objects, which are never unpickled. Leave "
+            "it out, or save numbers padded with NaN, names as an array of dtype str, and a sparse "
+            "matrix with scipy.sparse.save_npz."
         )
     cells = abs(math.prod(shape))
     allowance.spend(cells, cells * kind.itemsize)

@@ -81,7 +81,10 @@ def _columns(name: str, variables: Variables, expected: Expected, vector: str) -
         elif column in needed or _is_numbered(column, vector):
             value = _plain(name, given, variables[given], ragged=False)
             if value.size not in (*value.shape, 1):
-                raise InputError(f"{name}: {given} has the shape {value.shape}. Save one column.")
+                raise InputError(
+                    f"{name}: {given} has the shape {value.shape}. Save one column, "
+                    "or leave it out of the file if it is none."
+                )
             columns[given] = value.ravel()
     first, rows = next((given, len(value)) for given, value in columns.items())
     if matrix is not None:

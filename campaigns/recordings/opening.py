@@ -84,8 +84,6 @@ def open_recording(
 
 def _read(campaign: Campaign, keys: Recording, network: NetworkBuilder | None) -> Contents:
     defense = campaign.defenses[0].model
-    if len(campaign.networks) > 1:
-        raise InputError(f"{campaign.origin}: a log ran on one [network], so it takes no lists.")
     if keys.messages is not None:
         contents = read_message_log(campaign, keys)
     else:

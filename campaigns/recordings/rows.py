@@ -182,6 +182,10 @@ def read_recorded_secrets(path: Path, options: ReadOptions) -> SecretRows:
     )
 
 
+def heads_secrets(headings: Sequence[str]) -> bool:
+    return _SECRETS.columns(headings) is not None
+
+
 def lengths_of(vectors: Floats) -> Ints:
     """How far each row reaches, up to its last number."""
     filled = ~np.isnan(vectors)
@@ -238,8 +242,8 @@ def _vectors(table: Table, prefix: str, what: str) -> Floats:
     if gaps.any():
         index, column = np.argwhere(gaps)[0].tolist()
         raise InputError(
-            f"{table.place(index, columns[column])}: the cell is blank, but only the tail of "
-            f"a {what} may be null. Write 0 if that is the value."
+            f"{table.place(index, columns[column])}: the cell is blank or NaN, but only the tail "
+            f"of a {what} may be null. Write its value, even if that is 0."
         )
     return given
 

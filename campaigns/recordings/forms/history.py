@@ -19,7 +19,7 @@ from ..contents import Contents
 from ..digits import Digits
 from ..playback.history import History
 from ..playback.mixing import Mixing
-from ..rows import read_recorded_secrets
+from ..rows import heads_secrets, read_recorded_secrets
 from ..secret_book import SecretBook
 from . import axes
 from .axes import SECRET_AXES, STATE_AXES, Order
@@ -117,11 +117,18 @@ def _secrets(
     """The secrets, where they come from, and the order of their axes if that is known."""
     if keys.secrets is not None:
         path = campaign.path(keys.secrets)
-        if array_format(path) is None:
+        if array_format(path) is None or _is_table(file := Variables(path), keys):
             return as_array(read_recorded_secrets(path, keys)), str(path), SECRET_AXES
-        file = Variables(path)
-    name = keys.s or next((name for name in _SECRET_NAMES if file.find(name) is not None), "S")
+    name = _secrets_name(file, keys) or "S"
     return file.numbers(name, "the secrets", "s"), f"{file.path}: {name}", keys.s_axes
+
+
+def _secrets_name(file: Variables, keys: Recording) -> str | None:
+    return keys.s or next((name for name in _SECRET_NAMES if file.find(name) is not None), None)
+
+
+def _is_table(file: Variables, keys: Recording) -> bool:
+    return _secrets_name(file, keys) is None and heads_secrets(file.headings())
 
 
 def _agents_in(campaign: Campaign, build: NetworkBuilder | None) -> set[int]:

@@ -40,7 +40,9 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
     rows = read_messages(
         campaign.path(keys.messages), keys, limits.ROUNDS if is_open_ended else rounds
     )
-    secrets = read_secrets(campaign.path(keys.secrets), keys, rows.trials.names, rows.agents.names)
+    secrets = read_secrets(
+        campaign.path(keys.secrets), keys, rows.trials.names, rows.agents.names, len(rows.headings)
+    )
     width, corrections = int(secrets.sizes.max()), []
     logged = rows.last_round - int(rows.rounds.min(initial=rows.last_round)) + 1
     if is_open_ended:

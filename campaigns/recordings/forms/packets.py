@@ -30,7 +30,13 @@ _NEAR = 1e-2
 def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Contents:
     assert keys.packets is not None and keys.secrets is not None
     rows = read_packets(campaign.path(keys.packets), keys)
-    secrets = read_secrets(campaign.path(keys.secrets), keys, rows.trials.names, rows.agents.names)
+    secrets = read_secrets(
+        campaign.path(keys.secrets),
+        keys,
+        rows.trials.names,
+        rows.agents.names,
+        rows.values.shape[1],
+    )
     network = None if build is None else build(rows.agents.names)
     if network is not None:
         rows = _in_the_order_of(network, rows)

@@ -20,17 +20,23 @@ _AS_IN_THE_HISTORY = "Number them 1, 2, ... in the order of the history."
 
 
 def read_secrets(
-    path: Path, options: ReadOptions, trials: tuple[str, ...], agents: tuple[str, ...]
+    path: Path, options: ReadOptions, trials: tuple[str, ...], agents: tuple[str, ...], width: int
 ) -> SecretRows:
-    """An array follows the order of the log's `trials` and `agents`."""
-    if array_format(path) != ".npy" or (file := Variables(path)).get("S", "", "s").dtype.names:
+    """A lone array follows the order of the log's `trials` and `agents`.
+
+    `width` is the length of the log's vectors.
+    """
+    if array_format(path) is None or (name := (file := Variables(path)).lone()) is None:
         return read_recorded_secrets(path, options)
-    given = file.numbers("S", "the secrets", "s")
+    given = file.numbers(name, "the secrets", "s")
     by_trial = given.shape[:2] == (len(trials), len(agents)) and given.ndim <= 3
-    if not by_trial and (given.shape[:1] != (len(agents),) or given.ndim > 2):
+    # Longer rows would be MATLAB's (agent, trial), and every attack would seem to miss.
+    is_shared = given.shape[:1] == (len(agents),) and given.ndim <= 2 and given[0].size <= width
+    if not by_trial and not is_shared:
         raise InputError(
             f"{path} has the shape {given.shape}, but the log has {len(trials):,} trials of "
-            f"{len(agents):,} agents. Give (trial, agent), or (trial, agent, component)."
+            f"{len(agents):,} agents, with vectors of length {width:,}. Give (trial, agent), or "
+            "(trial, agent, component), or a table with the column agent."
         )
     _check_numbered(str(path), trials if by_trial else (), agents, _AS_A_TABLE)
     values = given.reshape(len(trials) if by_trial else 1, len(agents), -1).astype(np.float64)

@@ -27,6 +27,21 @@ class Variables:
             )
         self.path, self._all = path, with_fields(loaded)
 
+    def lone(self) -> str | None:
+        """The name of the file's only variable, unless that is a table."""
+        if len(self._all) != 1:
+            return None
+        [(name, value)] = self._all.items()
+        return None if value.dtype.names else name
+
+    def headings(self) -> list[str]:
+        """What the columns are called, if the file is a table."""
+        return [
+            heading
+            for name, value in self._all.items()
+            for heading in value.dtype.names or [name.rpartition(".")[2]]
+        ]
+
     def find(self, name: str) -> "Array | None":
         """By its name; or else up to letter case, and in whichever struct."""
         if name in self._all:
@@ -62,23 +77,25 @@ def as_numbers(place: str, given: Array) -> NDArray[Any]:
     """The cells of a cell array become its first axes."""
     array = dense(place, given)
     if array.dtype == object and array.size:
-        if len(shapes := {np.shape(cell) for cell in array.flat}) > 1:
+        cells = [as_numbers(place, cell) if _holds_cells(cell) else cell for cell in array.flat]
+        if len(shapes := {np.shape(cell) for cell in cells}) > 1:
             raise InputError(
                 f"{place} has cells of different shapes, such as {min(shapes)} and {max(shapes)}. "
                 "Run every trial for the same number of rounds, or log packets."
             )
         shape = (*(length for length in array.shape if length > 1), *shapes.pop())
         Allowance(place, way_out=_FEWER).spend(cells=math.prod(shape))
-        cells = [
-            checked_sparse(cell).toarray() if hasattr(cell, "tocoo") else cell
-            for cell in array.flat
-        ]
+        cells = [checked_sparse(one).toarray() if hasattr(one, "tocoo") else one for one in cells]
         array = np.array(cells).reshape(shape)
-    if array.dtype.kind not in "fiub":
-        raise InputError(f"{place} holds {array.dtype}, but it takes real numbers.")
     if not array.size:
         raise InputError(f"{place} is empty. Check that it was saved whole.")
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"{place} holds {array.dtype}, but it takes real numbers.")
     return array
+
+
+def _holds_cells(cell: object) -> bool:
+    return isinstance(cell, np.ndarray) and cell.dtype == object
 
 
 def check_finite(place: str, values: NDArray[Any], order: Order) -> None:

@@ -227,7 +227,6 @@ def test_a_bad_history_is_refused_with_its_place_and_cause(tmp_path, told):
         ({"std": 1, "half_width": 1}, {}, "one law"),
         ({}, {"network": {"kind": "ring"}}, "other links than [network]"),
         ({}, {"network": {"kind": "cycle-random"}}, "is random"),
-        ({}, {"network": {"kind": ["ring", "grid"]}}, "takes no lists"),
     ],
 )
 def test_keys_that_do_not_fit_the_history_are_refused(tmp_path, keys, tables, told):
