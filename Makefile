@@ -3,6 +3,8 @@ PYTHON ?= python3
 MINIMUMS ?= .venv-minimums
 TESTS ?= --numprocesses auto --maxprocesses 8 --dist loadfile
 FOLDERS := adversaries campaigns defenses metrics reports
+# Libraries are installed without bytecode, so each process would otherwise compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test test-minimums lint bench
 
