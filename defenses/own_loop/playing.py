@@ -88,7 +88,7 @@ def _play_on(
         mixes=logbook.mixes,
         links=logbook.links,
         unowned_draws=not all(owned),
-        uses_gradients="_derivatives" in vars(own_copy),
+        uses_gradients=own_copy.gradient_was_used,
     )
 
 

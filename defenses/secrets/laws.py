@@ -50,6 +50,10 @@ class Secrets:
     def _derivatives(self) -> Floats:
         return np.asarray(chebyshev.chebder(np.moveaxis(self.values, -1, 0)), np.float64)
 
+    @property
+    def gradient_was_used(self) -> bool:
+        return "_derivatives" in vars(self)
+
     def only_real(self, amounts: _Array) -> _Array:
         """`amounts`, with 0 in place of the null components."""
         return amounts if self.sizes.min() == self.values.shape[-1] else amounts * self.real

@@ -72,13 +72,7 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
         coefficients = choices.coefficients(owners, component[first])
         coefficients[:, :, inside] = 0
         ease = _ease(cell.setting, choices)
-        settled = np.ones((len(owners), 2), bool)
-        shifts = np.full((*settled.shape, *ease.shape[1:]), np.nan)
-        bounds = np.searchsorted(owners, np.arange(trials + 1)).tolist()
-        for one in np.unique(owners).tolist():
-            cases = slice(bounds[one], bounds[one + 1])
-            heard_in = (targets[one], horizons[one], ease[one], wiring.of_trial(one))
-            find_shifts(coefficients[cases], *heard_in, settled[cases], shifts[cases])
+        settled, shifts = _settle(coefficients, owners, targets, horizons, ease, wiring)
         distances = np.ones((2, len(alphas), len(owners)))
         case, horizon = np.nonzero(np.isfinite(shifts[:, :, 0, 0]))
         distances[horizon, :, case] = _distances(
@@ -109,6 +103,23 @@ def _overheard(cell: Cell, vantage: Vantage, wiring: Wiring, inside: Bools) -> t
     known = audible[np.arange(trials), :, vantage.targets]
     known[:, 1:] &= ~(inbound & ~audible.take(messages)).any(axis=2)[:, :-1]
     return audible, known
+
+
+def _settle(
+    coefficients: Ints, owners: Ints, targets: Ints, heard: Bools, ease: Floats, wiring: Wiring
+) -> tuple[Bools, Floats]:
+    """By case and horizon: whether it is determined, and else its shift, or NaN if none is found.
+
+    `owners` has the trial of each case, in ascending order.
+    """
+    settled = np.ones((len(owners), heard.shape[1]), bool)
+    shifts = np.full((*settled.shape, *ease.shape[1:]), np.nan)
+    trials, starts = np.unique(owners, return_index=True)
+    for trial, start, end in zip(trials, starts, [*starts[1:], len(owners)], strict=True):
+        cases, links = slice(start, end), wiring.of_trial(trial)
+        of_trial = (targets[trial], heard[trial], ease[trial], links)
+        find_shifts(coefficients[cases], *of_trial, settled[cases], shifts[cases])
+    return settled, shifts
 
 
 def _ease(setting: Setting, choices: Choices) -> Floats:
