@@ -97,12 +97,11 @@ class _Size:
 
         unknowns = int(choices.coefficients(*np.zeros((2, 1), int)).any(axis=1).sum())
         heard = agents if setting.all_links else (1 + links // agents) * (1 + setting.members)
-        columns, hops = agents + rounds * min(agents, heard), rounds * (agents + links)
-        per_case = _OVERHEAD + unknowns * (hops + columns * min(columns, unknowns))
-        # Where very many messages are heard, following them back outweighs the rest.
-        work = max(_OVERHEAD + 30 * hops + max(cases, 1 / trials) * per_case, hops * columns / 4)
+        rows, hops = agents + rounds * min(agents, heard), rounds * (agents + links)
+        per_case = _OVERHEAD + unknowns * (hops + rows * min(rows, unknowns))
+        work = _OVERHEAD + 30 * hops + max(cases, 1 / trials) * per_case
         numbers = hops + choices.rounds * agents * (source.width / 8 + cases * choices.draws)
-        return cls(int(work), int(numbers), columns * max(unknowns, choices.rounds * agents))
+        return cls(int(work), int(numbers), rows * unknowns)
 
 
 def _unmet_premise(cell: Cell) -> str | None:

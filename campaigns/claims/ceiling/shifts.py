@@ -12,14 +12,17 @@ from .systems import (
     LANES,
     REAL,
     Rows,
+    add_sums,
     columns_of,
     responses_of,
     rows_of,
+    system_by_running,
     system_of,
     wrapped,
 )
 
 _EPS = float(np.finfo(np.float64).eps)
+_MOST_RESPONSES = 2**19
 
 
 @compiled
@@ -40,18 +43,31 @@ def find_shifts(
     """
     (senders, receivers, weights, residues), injecting = wiring, coefficients.shape[1]
     columns = columns_of(heard, injecting)
-    exact = responses_of(senders, receivers, residues, columns, injecting, EXACT)
-    real = exact[:0]
-    for case in range(len(coefficients)):
+    cases, _, agents, each = coefficients.shape
+    # Responses serve all cases, but grow with the square of the rounds.
+    shares = columns.span <= 2 * cases * agents * each
+    shares &= injecting * agents * columns.span <= _MOST_RESPONSES
+    exact = real = np.empty(0)
+    if shares:
+        exact = responses_of(senders, receivers, residues, columns, injecting, EXACT)
+    for case in range(cases):
         rows, independent = rows_of(coefficients[case]), np.zeros(columns.span, np.bool_)
-        system = system_of(rows, columns, exact, target, EXACT)
+        if shares:
+            system = system_of(rows, columns, exact, EXACT)
+        else:
+            system = system_by_running(rows, columns, senders, receivers, residues, EXACT)
+        add_sums(system, rows, columns, target)
         _part_draws_from_secrets(system, rows, columns.span)
         spanned_by = _eliminate(system, columns.ends[-1], independent)
         if spanned_by < columns.ends[0]:
             continue
-        if not len(real):
-            real = responses_of(senders, receivers, weights, columns, injecting, REAL)
-        system = system_of(rows, columns, real, target, REAL)
+        if not shares:
+            system = system_by_running(rows, columns, senders, receivers, weights, REAL)
+        else:
+            if not len(real):
+                real = responses_of(senders, receivers, weights, columns, injecting, REAL)
+            system = system_of(rows, columns, real, REAL)
+        add_sums(system, rows, columns, target)
         for horizon, end in enumerate(columns.ends):
             if end <= spanned_by:
                 determined[case, horizon] = False

@@ -57,6 +57,18 @@ def wrapped(lanes: Lanes, wrap: float) -> Lanes:
     return multiply_add(-PRIME, nearest_whole(wrap * lanes), lanes) if wrap else lanes
 
 
+@inlined
+def _pass_on(
+    rows: Floats, to: int, start: int, weight: float, k: int, end: int, wrap: float
+) -> None:
+    """Add a multiple of one row to another, in the places from `k` to `end`."""
+    at = k if weight != 0 else end
+    while at < end:
+        total = multiply_add(weight, load(rows, start + at, LANES), load(rows, to + at, LANES))
+        store(rows, to + at, wrapped(total, wrap))
+        at += LANES
+
+
 @compiled
 def columns_of(heard: Bools, injecting: int) -> Columns:
     """`heard` is (horizons, rounds, agents), and each horizon holds the one before it."""
@@ -116,14 +128,8 @@ def responses_of(
         for at in range(layer, layer + agents * span, LANES):
             store(responses, at, zeros(LANES))
         for link in range(senders.shape[1]):
-            weight = weights[now, link]
             to, start = layer + senders[now, link] * span, later + receivers[now, link] * span
-            k = reached if weight != 0 else span
-            while k < span:
-                passed_on = load(responses, start + k, LANES)
-                total = multiply_add(weight, passed_on, load(responses, to + k, LANES))
-                store(responses, to + k, wrapped(total, wrap))
-                k += LANES
+            _pass_on(responses, to, start, weights[now, link], reached, span, wrap)
         for agent in range(agents):
             place = places[now, agent]
             if place >= 0:
@@ -134,8 +140,9 @@ def responses_of(
 
 
 @compiled
-def system_of(rows: Rows, columns: Columns, responses: Floats, target: int, wrap: float) -> Floats:
-    (agents, unknowns, bounds, injections, amounts), span = rows, columns.span
+def system_of(rows: Rows, columns: Columns, responses: Floats, wrap: float) -> Floats:
+    """The messages' columns, from the responses."""
+    (agents, _, bounds, injections, amounts), span = rows, columns.span
     system = np.empty(len(agents) * span)
     for row in range(len(agents)):
         for k in range(0, span, LANES):
@@ -144,7 +151,43 @@ def system_of(rows: Rows, columns: Columns, responses: Floats, target: int, wrap
                 shown = load(responses, injections[term] * span + k, LANES)
                 total, term = multiply_add(amounts[term], shown, total), term + uint64(1)
             store(system, row * span + k, wrapped(total, wrap))
-        if unknowns[row] == 0:
-            system[row * span + columns.average] = 1
-            system[row * span + span - 1] = agents[row] == target
     return system
+
+
+@compiled
+def system_by_running(
+    rows: Rows, columns: Columns, senders: Ints, receivers: Ints, weights: Floats, wrap: float
+) -> Floats:
+    """As `system_of`, with the protocol run forwards on a coefficient for each unknown."""
+    (rounds, agents), places, span = columns.places.shape, columns.places, columns.span
+    count, width = len(rows.agents), padded(len(rows.agents))
+    system, due = np.zeros(count * span), rows.bounds[:count].copy()
+    # The states of even and odd rounds.
+    states = np.zeros(2 * agents * width)
+    for now in range(rounds):
+        sent, mixed = now % 2 * agents * width, (now + 1) % 2 * agents * width
+        for row in range(count):
+            agent, term = rows.agents[row], due[row]
+            if term < rows.bounds[row + 1] and rows.injections[term] == now * agents + agent:
+                states[sent + agent * width + row] += rows.amounts[term]
+                due[row] += 1
+        for agent in range(agents):
+            for row in range(count if places[now, agent] >= 0 else 0):
+                system[row * span + places[now, agent]] = states[sent + agent * width + row]
+        for at in range(mixed, mixed + agents * width, LANES):
+            store(states, at, zeros(LANES))
+        for link in range(senders.shape[1]):
+            to, start = mixed + receivers[now, link] * width, sent + senders[now, link] * width
+            _pass_on(states, to, start, weights[now, link], 0, width, wrap)
+    for at in range(0, len(system), LANES):
+        store(system, at, wrapped(load(system, at, LANES), wrap))
+    return system
+
+
+@compiled
+def add_sums(system: Floats, rows: Rows, columns: Columns, target: int) -> None:
+    """Fill in the columns of the average and of the target's secret."""
+    for row in range(len(rows.agents)):
+        if rows.unknowns[row] == 0:
+            system[row * columns.span + columns.average] = 1
+            system[(row + 1) * columns.span - 1] = rows.agents[row] == target
