@@ -45,14 +45,14 @@ def find_shifts(
     columns = columns_of(heard, injecting)
     cases, _, agents, each = coefficients.shape
     # Responses serve all cases, but grow with the square of the rounds.
-    shares = columns.span <= 2 * cases * agents * each
-    shares &= injecting * agents * columns.span <= _MOST_RESPONSES
+    backwards = columns.span <= 2 * cases * agents * each
+    backwards &= injecting * agents * columns.span <= _MOST_RESPONSES
     exact = real = np.empty(0)
-    if shares:
+    if backwards:
         exact = responses_of(senders, receivers, residues, columns, injecting, EXACT)
     for case in range(cases):
         rows, independent = rows_of(coefficients[case]), np.zeros(columns.span, np.bool_)
-        if shares:
+        if backwards:
             system = system_of(rows, columns, exact, EXACT)
         else:
             system = system_by_running(rows, columns, senders, receivers, residues, EXACT)
@@ -61,7 +61,7 @@ def find_shifts(
         spanned_by = _eliminate(system, columns.ends[-1], independent)
         if spanned_by < columns.ends[0]:
             continue
-        if not shares:
+        if not backwards:
             system = system_by_running(rows, columns, senders, receivers, weights, REAL)
         else:
             if not len(real):
