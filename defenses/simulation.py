@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..metrics.arrays import Ints
+from ..metrics.arrays import Floats, Ints
 from .base import Defense
 from .consensus import PushSum
 from .network import Network
@@ -24,8 +24,6 @@ def simulate(
     rounds: int | None = None,
 ) -> Transcript:
     """Simulate the `rounds` that are overheard. With `keep_traffic`, keep everyone's messages."""
-    from ..metrics.sums import add_up
-
     trials, agents, width = secrets.values.shape
     rounds = rounds or defense.listening_rounds()
     sent, received = np.empty((2, trials, rounds, width))
@@ -57,7 +55,7 @@ def simulate(
     if not np.isfinite(received[:, -1]).all():
         raise ValueError("its messages are not all finite numbers")
     exact = defense.exact and network.keeps_the_sum
-    average = add_up(secrets.values)[0] / agents if exact else dynamics.limit()
+    average = _average(secrets) if exact else dynamics.limit()
     traffic = None
     if keep_traffic:
         traffic = Traffic(messages, message_lengths, Packets.join(packets), tuple(exchanges))
@@ -69,7 +67,7 @@ def transcribe(
     played: Played, secrets: Secrets, targets: Ints, public: Public, to_the_end: bool
 ) -> Transcript:
     """A defense's own loop as a Transcript. Some batches may run longer than `public.rounds`."""
-    trials, agents, width = secrets.values.shape
+    trials, _, width = secrets.values.shape
     sent, received = np.full((2, trials, public.rounds, width), np.nan)
     kept, rows = np.full((trials, public.rounds), np.nan), np.arange(trials)
     for now, (broadcast, mixed) in played.mixes.items() if public.has_residuals else ():
@@ -81,7 +79,7 @@ def transcribe(
     if not to_the_end:
         early = tuple(one for one in travelled.transmissions if one.round < public.rounds)
         travelled = Travelled(early, travelled.links[: public.rounds])
-    average = np.einsum("tac->tc", secrets.values) / agents
+    average = _average(secrets)
     return Transcript(
         targets=targets,
         sent=sent,
@@ -92,3 +90,10 @@ def transcribe(
         longest=secrets.sizes.max(axis=1),
         travelled=travelled,
     )
+
+
+def _average(secrets: Secrets) -> Floats:
+    from ..metrics.sums import add_up
+
+    totals, _ = add_up(secrets.values)
+    return np.asarray(totals / secrets.values.shape[1])

@@ -12,6 +12,7 @@ from .systems import (
     LANES,
     REAL,
     Rows,
+    add_row,
     add_sums,
     columns_of,
     responses_of,
@@ -84,10 +85,7 @@ def _part_draws_from_secrets(system: Floats, rows: Rows, span: int) -> None:
         while agents[secret] != agents[row]:
             secret += 1
         if secret != row and injections[bounds[secret]] == injections[bounds[row]]:
-            for k in range(0, span, LANES):
-                own, times = load(system, row * span + k, LANES), -amounts[bounds[row]]
-                rest = multiply_add(times, load(system, secret * span + k, LANES), own)
-                store(system, row * span + k, wrapped(rest, EXACT))
+            add_row(system, row * span, secret * span, -amounts[bounds[row]], 0, span, EXACT)
 
 
 @compiled

@@ -58,7 +58,7 @@ def wrapped(lanes: Lanes, wrap: float) -> Lanes:
 
 
 @inlined
-def _pass_on(
+def add_row(
     rows: Floats, to: int, start: int, weight: float, k: int, end: int, wrap: float
 ) -> None:
     """Add a multiple of one row to another, in the places from `k` to `end`."""
@@ -129,7 +129,7 @@ def responses_of(
             store(responses, at, zeros(LANES))
         for link in range(senders.shape[1]):
             to, start = layer + senders[now, link] * span, later + receivers[now, link] * span
-            _pass_on(responses, to, start, weights[now, link], reached, span, wrap)
+            add_row(responses, to, start, weights[now, link], reached, span, wrap)
         for agent in range(agents):
             place = places[now, agent]
             if place >= 0:
@@ -178,7 +178,7 @@ def system_by_running(
             store(states, at, zeros(LANES))
         for link in range(senders.shape[1]):
             to, start = mixed + receivers[now, link] * width, sent + senders[now, link] * width
-            _pass_on(states, to, start, weights[now, link], 0, width, wrap)
+            add_row(states, to, start, weights[now, link], 0, width, wrap)
     for at in range(0, len(system), LANES):
         store(system, at, wrapped(load(system, at, LANES), wrap))
     return system
