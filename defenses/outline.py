@@ -8,7 +8,7 @@ from ..metrics.arrays import Floats
 from . import limits
 from .base import Defense
 from .network import Network
-from .own_loop import play
+from .own_loop import run_loop
 from .own_loop.draws import DrawOwners
 from .secrets.laws import Secrets
 
@@ -36,7 +36,7 @@ class Outline:
 
     @property
     def draws_to_record(self) -> bool | DrawOwners:
-        """As `play` takes it, for a coalition."""
+        """As `run_loop` takes it, for a coalition."""
         return not self.mistaken_owners if self.owners is None else self.owners
 
 
@@ -44,7 +44,9 @@ def outline(defense: Defense, secrets: Secrets, network: Network) -> Outline:
     rng, link_rng = (np.random.default_rng(seed) for seed in range(2))
     trials, _, width = secrets.values.shape
     if defense.has_own_loop():
-        played = play(defense, secrets, network.rounds(trials, link_rng), rng, record_draws=True)
+        played = run_loop(
+            defense, secrets, network.rounds(trials, link_rng), rng, record_draws=True
+        )
         rounds = len(played.travelled.links)
         _check_answers(defense, played.answers, secrets)
         mixed = {now for now, mix in played.mixes.items() if mix.sent.shape[2] == width}
@@ -75,7 +77,7 @@ def with_owners(
 
     def recorded(how: bool | DrawOwners) -> list[tuple[int, str, list[int]]]:
         rng, link_rng = (np.random.default_rng(seed) for seed in range(2))
-        played = play(defense, secrets, network.rounds(len(secrets.values), link_rng), rng, how)
+        played = run_loop(defense, secrets, network.rounds(len(secrets.values), link_rng), rng, how)
         return [(t.round, t.channel, t.senders[0].tolist()) for t in played.travelled.transmissions]
 
     return replace(found, owners=owners, misleading_shapes=recorded(owners) != recorded(True))

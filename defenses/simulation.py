@@ -8,7 +8,7 @@ from ..metrics.arrays import Floats, Ints
 from .base import Defense
 from .consensus import PushSum
 from .network import Network
-from .own_loop import Played
+from .own_loop import LoopRun
 from .public import Public
 from .secrets.laws import Secrets
 from .transcript import Packets, Traffic, Transcript
@@ -65,7 +65,7 @@ def simulate(
     return Transcript(targets, sent, received, lengths, kept, average, longest, traffic=traffic)
 
 
-def with_result(played: Played, defense: Defense, secrets: Secrets) -> Played:
+def with_result(played: LoopRun, defense: Defense, secrets: Secrets) -> LoopRun:
     """With the defense's `right_answer` revealed to all, however soon they stop listening."""
     result = np.array(defense.right_answer(secrets), np.float64).reshape(len(secrets.values), 1, -1)
     nobody = np.array([[UNKNOWN]])
@@ -75,7 +75,7 @@ def with_result(played: Played, defense: Defense, secrets: Secrets) -> Played:
 
 
 def transcribe(
-    played: Played, secrets: Secrets, targets: Ints, public: Public, to_the_end: bool
+    played: LoopRun, secrets: Secrets, targets: Ints, public: Public, to_the_end: bool
 ) -> Transcript:
     """A defense's own loop as a Transcript. Some batches may run longer than `public.rounds`."""
     trials, _, width = secrets.values.shape

@@ -22,7 +22,7 @@ _TYPED = str.maketrans(
 _NEARLY_ALL = Decimal("99.9999")
 
 
-class Interval(Protocol):
+class HasInterval(Protocol):
     @property
     def estimate(self) -> float: ...
     @property
@@ -78,12 +78,12 @@ def ceiling(value: float) -> str:
     return rate(value, ROUND_CEILING)
 
 
-def interval(row: Interval) -> str:
+def interval(row: HasInterval) -> str:
     """Rounded outwards, so that it holds as printed."""
     return f"{floor(row.lower)} to {ceiling(row.upper)}"
 
 
-def measured(row: Interval) -> str:
+def measured(row: HasInterval) -> str:
     return f"{rate(row.estimate)} ({interval(row)})"
 
 
@@ -95,7 +95,7 @@ def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
     return f"{exact.quantize(Decimal('0.1'), rounding):+f}".replace("-", MINUS)
 
 
-def points_interval(row: Interval) -> str:
+def points_interval(row: HasInterval) -> str:
     return f"{points(row.lower, ROUND_FLOOR)} to {points(row.upper, ROUND_CEILING)}"
 
 

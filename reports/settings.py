@@ -24,7 +24,7 @@ _WORDS = {
 }
 
 
-class Setting(NamedTuple):
+class DefenseSetting(NamedTuple):
     """The cells of one defense that differ only in their observer. `place` gives its colour."""
 
     defense: str
@@ -47,7 +47,7 @@ def without(swept: Swept, *keys: str) -> Swept:
     return {name: value for name, value in swept.items() if name not in keys}
 
 
-def all_settings(study: Study, *ignored: str) -> list[Setting]:
+def all_settings(study: Study, *ignored: str) -> list[DefenseSetting]:
     """Cells that differ only in the swept keys `ignored` count as one setting too."""
 
     def own_keys(cell: int) -> Swept:
@@ -59,11 +59,11 @@ def all_settings(study: Study, *ignored: str) -> list[Setting]:
     places, found = {label: place for place, label in enumerate(study.defenses)}, []
     for cells in grouped(range(len(study.cells)), identity).values():
         label, keys = study.cells[cells[0]].defense, notation.settings(own_keys(cells[0]))
-        found.append(Setting(label, keys, places[label], cells))
+        found.append(DefenseSetting(label, keys, places[label], cells))
     return found
 
 
-def drawn_settings(study: Study) -> list[Setting]:
+def drawn_settings(study: Study) -> list[DefenseSetting]:
     """For a few defenses: nearest to the headline's, or at the first claim compared."""
     every = all_settings(study, ROUNDS_HEARD)
     if not study.calibrations:
@@ -72,6 +72,6 @@ def drawn_settings(study: Study) -> list[Setting]:
     names = list(dict.fromkeys(one.defense for one in study.calibrations))
     by_label = {study.cells[one.cells[0]].defense: one.cells for one in every}
     return [
-        Setting(one.defense, "", names.index(one.defense), by_label[one.label])
+        DefenseSetting(one.defense, "", names.index(one.defense), by_label[one.label])
         for one in study.first_calibrations
     ][:MOST_SERIES]

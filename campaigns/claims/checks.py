@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from ...reports.records import Cost, Reason
 from ..trials.measurement import Measurement
-from ..trials.noise_checks import NoiseChecks, Unsent
+from ..trials.noise_checks import NoiseChecks, UnsentCheck
 from ..trials.plan import Cell
 from ..trials.simulated import Simulated
 from ..trials.utility import Utility
@@ -58,7 +58,7 @@ class Checks:
     def measured(cls, cell: Cell, answer: Answer) -> Self:
         if not isinstance(cell.source, Simulated):
             return cls(cell)
-        return cls(cell, Cost(**answer(Utility())), answer(NoiseChecks()), answer(Unsent()))
+        return cls(cell, Cost(**answer(Utility())), answer(NoiseChecks()), answer(UnsentCheck()))
 
     @property
     def passed(self) -> frozenset[Check]:

@@ -18,7 +18,7 @@ BEYOND_CHANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Findings:
+class CellResults:
     """`risk` is each interval's share of 1 - confidence. Without a `tally`, no trials were run.
 
     `beyond` says what each attack uses beyond its View.

@@ -5,7 +5,7 @@ import math
 from ...defenses import Claim
 from ...metrics.quantities import EPSILON, MU, QUANTITIES
 from ..trials.measurement import Measurement
-from ..trials.noise_checks import NoiseChecks, Unsent
+from ..trials.noise_checks import NoiseChecks, UnsentCheck
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
 from ..trials.utility import Utility
@@ -29,7 +29,7 @@ _FEWEST_GAME_TRIALS = 1000
 def measurements_for(plan: Plan, cell: Cell, claims: list[Claim]) -> list[Measurement]:
     if not isinstance(cell.source, Simulated):
         return []
-    wanted: list[Measurement | None] = [*OF_THE_DEFENSE, Unsent(), sampled_ceiling(plan, cell)]
+    wanted: list[Measurement | None] = [*OF_THE_DEFENSE, UnsentCheck(), sampled_ceiling(plan, cell)]
     for claim in claims:
         if claim.quantity in QUANTITIES and not lacks_support(plan, cell, claim):
             wanted += [*exact_losses_for(plan, cell), *releases_for(plan, cell, claim)]

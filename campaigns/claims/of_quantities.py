@@ -20,7 +20,7 @@ from .coalitions import answer_for
 from .decide import SENT, TAPS
 from .exact.neighbours import Loss
 from .exact.values import Leakage, leakage
-from .findings import BEYOND_CHANCE, Findings, Gathered
+from .findings import BEYOND_CHANCE, CellResults, Gathered
 from .needs import exact_losses_for, game_for, releases_for
 from .observers import covered_by, everyone_else
 from .releases import ReleaseLoss, upper_end
@@ -34,7 +34,7 @@ _TOLD_THE_AVERAGE = (
 )
 
 
-def evidence_on_quantity(found: Findings, claim: Claim) -> Gathered:
+def evidence_on_quantity(found: CellResults, claim: Claim) -> Gathered:
     """All but the game, which belongs to one claim and its target."""
     gathered = calculated(found, claim)
     if QUANTITIES[claim.quantity].others == "drawn" and not found.cell.tilted:
@@ -42,7 +42,7 @@ def evidence_on_quantity(found: Findings, claim: Claim) -> Gathered:
     return gathered
 
 
-def exact_values(found: Findings, claim: Claim) -> Gathered:
+def exact_values(found: CellResults, claim: Claim) -> Gathered:
     """The evidence from the linear map, for each target."""
     gathered = Gathered()
     if isinstance(found.cell.source, Simulated):
@@ -53,7 +53,7 @@ def exact_values(found: Findings, claim: Claim) -> Gathered:
     return gathered
 
 
-def calculated(found: Findings, claim: Claim) -> Gathered:
+def calculated(found: CellResults, claim: Claim) -> Gathered:
     """The evidence that needs no trials, for each target: exact values and release bounds."""
     gathered, plan, cell = exact_values(found, claim), found.plan, found.cell
     if not isinstance(cell.source, Simulated):
@@ -78,7 +78,7 @@ def calculated(found: Findings, claim: Claim) -> Gathered:
     return gathered
 
 
-def against_everyone_else(found: Findings, claim: Claim) -> list[Evidence]:
+def against_everyone_else(found: CellResults, claim: Claim) -> list[Evidence]:
     """Release bounds that cover every coalition, where there are too many to try."""
     cell = found.cell
     if (releases := ReleaseLoss.for_claim(cell, claim, None)) is None:
@@ -111,7 +111,7 @@ def _proved_for(cell: Cell, answer: dict[str, Any], covers: Covers) -> float:
 
 
 def _add_exact(
-    gathered: Gathered, found: Findings, claim: Claim, answer: dict[str, Any], covers: Covers
+    gathered: Gathered, found: CellResults, claim: Claim, answer: dict[str, Any], covers: Covers
 ) -> None:
     cell, is_bound = found.cell, answer.get("is_bound", True)
     method, origin = (Method.PROBED, PROBED) if answer.get("is_probed") else (Method.EXACT, EXACT)
@@ -149,7 +149,7 @@ def _add_exact(
             gathered.remark("law", "The linear map was found for the first component alone.")
 
 
-def from_game(found: Findings, claim: Claim) -> Gathered:
+def from_game(found: CellResults, claim: Claim) -> Gathered:
     gathered, game = Gathered(), game_for(found.plan, found.cell, claim)
     if game is None or found.tally is None:
         return gathered
@@ -172,7 +172,7 @@ def from_game(found: Findings, claim: Claim) -> Gathered:
     return gathered
 
 
-def _from_errors(found: Findings, claim: Claim) -> Iterator[Evidence]:
+def _from_errors(found: CellResults, claim: Claim) -> Iterator[Evidence]:
     """These are means over the targets, and the worst target leaks at least as much."""
     # The agents of a single run are one trial, and not many.
     if found.tally is None or found.cell.source.single_run:
@@ -198,7 +198,7 @@ def _from_errors(found: Findings, claim: Claim) -> Iterator[Evidence]:
 
 
 def _bounds(
-    found: Findings, claim: Claim, sums: list[float], risk: float
+    found: CellResults, claim: Claim, sums: list[float], risk: float
 ) -> Iterator[tuple[float, bool]]:
     """Each bound that an attack's errors give, and whether guessing the mean gives it instead."""
     prior, alphas = found.cell.setting.prior, found.plan.alphas.tolist()

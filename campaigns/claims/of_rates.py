@@ -9,12 +9,12 @@ from ...metrics import intervals
 from ...reports.records import Rate
 from .argument import Covers, Evidence, Method, Side
 from .ceiling.repair import proved_ceiling
-from .findings import Findings, Gathered
+from .findings import CellResults, Gathered
 from .observers import covered_by
 from .trust import is_bounded_by_proofs
 
 
-def evidence_on_rate(found: Findings, claim: Claim) -> Gathered:
+def evidence_on_rate(found: CellResults, claim: Claim) -> Gathered:
     gathered, covers = Gathered(), covered_by(found.cell)
     for row in found.rates:
         if (row.metric, row.alpha) == (claim.quantity, claim.alpha) and row.lower is not None:
@@ -33,7 +33,7 @@ def evidence_of_attack(row: Rate, covers: Covers, uses: str | None) -> Evidence:
     return replace(leak, uses=uses, chance=row.chance or 0.0, reach=row.upper)
 
 
-def _posteriors(found: Findings, claim: Claim, covers: Covers) -> Iterator[Evidence]:
+def _posteriors(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Evidence]:
     """A ceiling on several components allows for the secrets' range only to first order.
 
     So it proves nothing, and that on one component stands in: all are right only if that one is.
@@ -54,7 +54,7 @@ def _posteriors(found: Findings, claim: Claim, covers: Covers) -> Iterator[Evide
             yield replace(proof, passed=found.checks.passed, reach=row.estimate)
 
 
-def _sampled_ceilings(found: Findings, claim: Claim, covers: Covers) -> Iterator[Evidence]:
+def _sampled_ceilings(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Evidence]:
     """One for the rounds that are listened to, and one for listening for ever."""
     if found.ceiling is None:
         return
@@ -77,7 +77,7 @@ def _sampled_ceilings(found: Findings, claim: Claim, covers: Covers) -> Iterator
             yield replace(proof, passed=found.checks.passed, reach=float(mean))
 
 
-def _theorems(found: Findings, claim: Claim, covers: Covers) -> Iterator[Evidence]:
+def _theorems(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Evidence]:
     assert claim.alpha is not None
     if found.plan.narrow and (limit := proved_ceiling(found.cell, claim.quantity, claim.alpha)):
         for_ever, origin = replace(covers, rounds=math.inf), "the proof of the repair's bound"

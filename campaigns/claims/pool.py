@@ -10,7 +10,7 @@ from .argument import Evidence, Observer, Question
 _ByTarget = dict[str | None, list[Evidence]]
 
 
-class Pool:
+class EvidenceIndex:
     """Evidence is shared among cells that differ only in their observation.
 
     This only saves time. Whether an end passes from one observer to another is for `decide` to say.

@@ -12,13 +12,15 @@ from ..trials.plan import Cell, Plan
 from ..trials.tally import Tally
 from .argument import ATTACKS, SCOPE, Objection, objection
 from .ceiling.methods import sampled_ceiling
-from .findings import Findings
+from .findings import CellResults
 from .promises import NO_CLAIM, lacks_support
 
 _BLIND = "Blind guessing alone passes this bound, whatever the defense does."
 
 
-def objections_to(found: Findings, claim: Claim, remarks: Sequence[Objection]) -> list[Objection]:
+def objections_to(
+    found: CellResults, claim: Claim, remarks: Sequence[Objection]
+) -> list[Objection]:
     """All that bear on a claim's bracket. `remarks` are those on its evidence."""
     cell = found.cell
     objections = list(unmet_premises(cell, claim, found.tally))

@@ -15,12 +15,12 @@ from .argument import Decision, Objection, Question
 from .checks import Checks
 from .coalitions import answer_for, untried
 from .decide import decide, decide_for_all
-from .findings import Findings, Gathered
+from .findings import CellResults, Gathered
 from .needs import OF_THE_DEFENSE, game_for
 from .observers import everyone_else, neighbours_of, question_of
 from .of_quantities import against_everyone_else, evidence_on_quantity, from_game
 from .of_rates import evidence_on_rate
-from .pool import Pool, quantity_of
+from .pool import EvidenceIndex, quantity_of
 from .promises import CAMPAIGN, claims_on, lacks_support
 from .remarks import objections_to
 
@@ -29,23 +29,25 @@ _CONTRADICTION = 1e-5
 
 
 @dataclass(frozen=True)
-class Ruling:
+class DecidedClaim:
     """A claim with its Decision. In a cell of many coalitions, `found` is of the worst one.
 
     `for_ever` is the Decision on the same claim about the whole protocol.
     """
 
     claim: Claim
-    found: Findings
+    found: CellResults
     decision: Decision
     for_ever: Decision
 
 
-class Rulings:
+class CampaignDecisions:
     """It gathers the evidence of all cells first, since ends pass between them."""
 
-    def __init__(self, findings: Sequence[Findings], only: Callable[[Claim], bool] = bool) -> None:
-        self._pool = Pool()
+    def __init__(
+        self, findings: Sequence[CellResults], only: Callable[[Claim], bool] = bool
+    ) -> None:
+        self._pool = EvidenceIndex()
         self._gathered: dict[Hashable, Gathered] = {}
         self._cases = {
             found.cell: [(case, list(filter(only, claims))) for case, claims in _cases_of(found)]
@@ -56,26 +58,26 @@ class Rulings:
                 for claim in claims:
                     self._gather(found, claim, is_shared=found.cell is cell)
 
-    def on(self, cell: Cell) -> list[Ruling]:
+    def on(self, cell: Cell) -> list[DecidedClaim]:
         """One for each row of claims.csv."""
         rulings = [
             self._ruling(found, claim) for found, claims in self._cases[cell] for claim in claims
         ]
         if not cell.coalitions:
             return rulings
-        alike: dict[Claim, list[Ruling]] = {}
+        alike: dict[Claim, list[DecidedClaim]] = {}
         for ruling in rulings:
             alike.setdefault(_whatever_the_coalition(ruling.claim), []).append(ruling)
         return [self._for_all(cell, cases) for cases in alike.values()]
 
-    def by_target(self, ruling: Ruling) -> Iterator[tuple[str, Decision]]:
+    def by_target(self, ruling: DecidedClaim) -> Iterator[tuple[str, Decision]]:
         """The bracket on each target that the claim covers."""
         found, claim, question = ruling.found, ruling.claim, ruling.decision.question
         for name in (name for name in found.cell.source.names if name in question.covers.targets):
             covers = replace(question.covers, targets=frozenset([name]))
             yield name, self._decide(found, claim, replace(question, covers=covers, bound=None))
 
-    def _for_all(self, cell: Cell, cases: list[Ruling]) -> Ruling:
+    def _for_all(self, cell: Cell, cases: list[DecidedClaim]) -> DecidedClaim:
         """The worst of a claim's cases, with one more for the coalitions that were not tried."""
         first, others = cases[0], untried(cell)
         if first.claim.bound is None and first.claim.alpha is not None:
@@ -96,7 +98,7 @@ class Rulings:
         (place, decision), (_, for_ever) = map(decide_for_all, decisions)
         return replace(cases[place], decision=decision, for_ever=for_ever)
 
-    def _gather(self, found: Findings, claim: Claim, is_shared: bool) -> None:
+    def _gather(self, found: CellResults, claim: Claim, is_shared: bool) -> None:
         if lacks_support(found.plan, found.cell, claim):
             return
         on_claim = evidence_on_quantity if claim.quantity in QUANTITIES else evidence_on_rate
@@ -108,15 +110,15 @@ class Rulings:
                 shared = [one for one in gathered.evidence if is_shared or one.reach is None]
                 self._pool.add(found.cell, claim, shared)
 
-    def _ruling(self, found: Findings, claim: Claim) -> Ruling:
+    def _ruling(self, found: CellResults, claim: Claim) -> DecidedClaim:
         question = question_of(found.cell, claim, found.plan.to_the_end)
         decision = for_ever = self._decide(found, claim, question)
         _refuse_contradiction(found.cell, claim, decision)
         if not found.plan.to_the_end:
             for_ever = self._decide(found, claim, question_of(found.cell, claim, to_the_end=True))
-        return Ruling(claim, found, decision, for_ever)
+        return DecidedClaim(claim, found, decision, for_ever)
 
-    def _decide(self, found: Findings, claim: Claim, question: Question) -> Decision:
+    def _decide(self, found: CellResults, claim: Claim, question: Question) -> Decision:
         evidence, remarks = [], list[Objection]()
         if not lacks_support(found.plan, found.cell, claim):
             evidence = self._pool.on(found.cell, claim, question)
@@ -127,14 +129,14 @@ class Rulings:
         return decide(question, evidence, objections_to(found, claim, remarks))
 
 
-def _keys(found: Findings, claim: Claim) -> tuple[Hashable, Hashable]:
+def _keys(found: CellResults, claim: Claim) -> tuple[Hashable, Hashable]:
     """What the evidence on a claim depends on, and what its game does."""
     subject = found.cell, quantity_of(claim)
     game = game_for(found.plan, found.cell, claim)
     return (subject, neighbours_of(found.cell, claim)), (subject, game, "game")
 
 
-def _cases_of(found: Findings) -> Iterator[tuple[Findings, list[Claim]]]:
+def _cases_of(found: CellResults) -> Iterator[tuple[CellResults, list[Claim]]]:
     """The cell with its claims, and likewise each other coalition that it covers."""
     plan, cell = found.plan, found.cell
     yield found, claims_on(plan, cell)
@@ -143,10 +145,12 @@ def _cases_of(found: Findings) -> Iterator[tuple[Findings, list[Claim]]]:
             other, answer = cell.with_members(members), cache(partial(_answer, found, members))
             checks = Checks.measured(other, answer)
             claims = [c for c in claims_on(plan, other) if c.bound is not None or c.alpha is None]
-            yield Findings(plan, other, answer, checks, found.risk), claims
+            yield CellResults(plan, other, answer, checks, found.risk), claims
 
 
-def _answer(found: Findings, members: tuple[int, ...], measurement: Measurement) -> dict[str, Any]:
+def _answer(
+    found: CellResults, members: tuple[int, ...], measurement: Measurement
+) -> dict[str, Any]:
     if measurement in OF_THE_DEFENSE:
         return found.answer(measurement)
     return answer_for(found.plan, found.cell, members, measurement)

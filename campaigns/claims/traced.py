@@ -6,7 +6,7 @@ from typing import Any
 
 from ...adversaries.observations.intermittent import Intermittent
 from ...defenses.secrets.laws import FixedSecrets
-from ...defenses.tracing import Observer, Trace, Tracing
+from ...defenses.tracing import Trace, TraceObserver, Tracing
 from ...defenses.tracing.knowing import Known
 from ..plugins.registry import is_built_in
 from ..trials.plan import Cell
@@ -57,15 +57,15 @@ def checked_tracing(cell: Cell, one_component: bool) -> Tracing:
     return tracing
 
 
-def on_all_links(cell: Cell) -> Observer:
+def on_all_links(cell: Cell) -> TraceObserver:
     """The cell's members with an eavesdropper, who hears all that any observation can tap."""
     public, source = cell.public, cell.source
     # A loop is heard whole unless that is cut short, also on a path that is longer than most.
     is_whole = public.own_loop and public.rounds >= source.outline(cell.defense).rounds
-    return Observer(cell.setting.curious, True, None if is_whole else public.rounds)
+    return TraceObserver(cell.setting.curious, True, None if is_whole else public.rounds)
 
 
-def observers_of(cell: Cell) -> dict[Observer, list[int]] | None:
+def observers_of(cell: Cell) -> dict[TraceObserver, list[int]] | None:
     """Who observes each of the cell's targets, unless what is tapped may differ between trials."""
     observation, targets, widest = cell.observation, list(cell.setting.targets), on_all_links(cell)
     if not (is_built_in(observation) and observation.is_steady()):

@@ -16,7 +16,7 @@ from ..running.runner import run
 from ..running.workers import with_workers
 from .audit import print_setting
 from .audit_text import Settings
-from .calibration.bench import Bench, stated
+from .calibration.bench import Auditor, stated
 from .calibration.candidates import Thing
 from .calibration.least_noise import least_noise, noise_text
 from .run import conclude
@@ -72,26 +72,26 @@ def calibrate(
     """
     scene = {"network": network, "members": members, "coalitions": coalitions, "secrets": secrets}
     overrides = {"trials": trials, "seed": seed}
-    bench = Bench.of(
+    auditor = Auditor.of(
         "calibrate", [thing], claim, key, settings, plugins, workers, overrides, **scene
     )
-    candidate, *others = bench.candidates
+    candidate, *others = auditor.candidates
     if others:
         raise InputError(
             f"{thing}: it defines {len(others) + 1} defenses, and calibrate takes one. Write "
             f"`calibrate {candidate.name} --plugin {thing}`, or use `compare`."
         )
     tell = teller(progress)
-    least = least_noise(bench, candidate, bench.claims, tell)
+    least = least_noise(auditor, candidate, auditor.claims, tell)
     if least.value is None:
         raise InputError(f'calibrate: "{candidate.label}": {least.note}')
     noise = candidate.noise_at(least.value)
     tell(f"Found {noise_text(noise)}. Auditing the defense with that noise.")
     result = run(
-        bench.with_tables(defense=[candidate.entry(least.value)], observation=bench.observers),
+        auditor.with_tables(defense=[candidate.entry(least.value)], observation=auditor.observers),
         out=out,
         workers=workers,
-        plugins=bench.plugins,
+        plugins=auditor.plugins,
         report=report,
         progress=progress,
         until_decided=until_decided,

@@ -19,7 +19,7 @@ from ..running.runner import run
 from ..running.workers import with_workers
 from .audit_text import Settings
 from .calibrate import UNCONFIRMED, teller
-from .calibration.bench import Bench, stated
+from .calibration.bench import Auditor, stated
 from .calibration.candidates import Candidate, Keys, Thing
 from .calibration.curves import leaks_of
 from .calibration.least_noise import LeastNoise, least_noise, noise_text
@@ -62,36 +62,40 @@ def compare(
         raise InputError(f"{out}: its {COMPARISON} would be overwritten. Choose another --out.")
     scene = {"network": network, "members": members, "coalitions": coalitions, "secrets": secrets}
     overrides = {"trials": trials, "seed": seed}
-    bench = Bench.of("compare", things, claim, key, settings, plugins, workers, overrides, **scene)
-    _refuse_sweeps(bench)
+    auditor = Auditor.of(
+        "compare", things, claim, key, settings, plugins, workers, overrides, **scene
+    )
+    _refuse_sweeps(auditor)
     tell, found = teller(progress), dict[tuple[int, int], LeastNoise]()
-    for place, candidate in enumerate(bench.candidates):
-        for number, keys in enumerate(bench.claims):
-            least = found[place, number] = least_noise(bench, candidate, [keys], tell)
+    for place, candidate in enumerate(auditor.candidates):
+        for number, keys in enumerate(auditor.claims):
+            least = found[place, number] = least_noise(auditor, candidate, [keys], tell)
             noise = noise_text(candidate.noise_at(least.value)) if least.value else "no noise found"
             tell(f"{candidate.label} at {keys['quantity']} {keys['bound']:g}: {noise}.")
     entries = {
-        (place, number): bench.candidates[place].entry(least.value, _label(bench, place, number))
+        (place, number): auditor.candidates[place].entry(
+            least.value, _label(auditor, place, number)
+        )
         for (place, number), least in found.items()
         if least.value
     }
     if not entries:
-        raise InputError(f'compare: "{bench.candidates[0].label}": {found[0, 0].note}')
+        raise InputError(f'compare: "{auditor.candidates[0].label}": {found[0, 0].note}')
     stated_for_each = [
-        bench.claims[n] | {"defense": _label(bench, place, n)} for place, n in entries
+        auditor.claims[n] | {"defense": _label(auditor, place, n)} for place, n in entries
     ]
     is_proved = all(found[pair].proved for pair in entries)
-    is_calculated = is_proved and all(keys["quantity"] in QUANTITIES for keys in bench.claims)
-    file = bench.with_tables(
+    is_calculated = is_proved and all(keys["quantity"] in QUANTITIES for keys in auditor.claims)
+    file = auditor.with_tables(
         defense=list(entries.values()),
         claim=stated_for_each,
-        observation=bench.observers,
-        adversary=_CHECKS if is_calculated else bench.file.tables["adversary"],
+        observation=auditor.observers,
+        adversary=_CHECKS if is_calculated else auditor.file.tables["adversary"],
     )
     options: Keys = {"workers": workers, "progress": progress, "until_decided": until_decided}
-    study = Study(run(file, out=out, plugins=bench.plugins, report=False, **options))
+    study = Study(run(file, out=out, plugins=auditor.plugins, report=False, **options))
     records = {
-        (place, number): _record(study, bench.candidates[place], bench, (place, number), least)
+        (place, number): _record(study, auditor.candidates[place], auditor, (place, number), least)
         for (place, number), least in found.items()
     }
     tell("Following the leak over rounds and colluders.")
@@ -100,30 +104,30 @@ def compare(
         asdict(leak)
         for (place, number), entry in entries.items()
         if number == first
-        for leak in leaks_of(bench, study, records[place, number], entry, bench.claims[number])
+        for leak in leaks_of(auditor, study, records[place, number], entry, auditor.claims[number])
     ]
     in_order = sorted(records, key=lambda pair: pair[::-1])
-    write_comparison(study, [records[pair] for pair in in_order], bench.claims, leaks)
+    write_comparison(study, [records[pair] for pair in in_order], auditor.claims, leaks)
     result = load(study.run.folder)
     if report:
         write_report([result], result.folder)
     return result
 
 
-def _refuse_sweeps(bench: Bench) -> None:
+def _refuse_sweeps(auditor: Auditor) -> None:
     """A row of the comparison has one error, so all else must be one setting."""
-    entries = [one.entry(one.start) for one in bench.candidates]
-    for cell in bench.plan(defense=entries, observation=[{"kind": "all-links"}]).cells:
+    entries = [one.entry(one.start) for one in auditor.candidates]
+    for cell in auditor.plan(defense=entries, observation=[{"kind": "all-links"}]).cells:
         for key in cell.swept:
             raise InputError(f"compare: {key} takes one value here. Compare at each in turn.")
 
 
-def _label(bench: Bench, place: int, number: int) -> str:
+def _label(auditor: Auditor, place: int, number: int) -> str:
     """The name of a candidate at one claim, in the run's tables."""
-    label, keys = bench.candidates[place].label, bench.claims[number]
-    if len(bench.claims) == 1:
+    label, keys = auditor.candidates[place].label, auditor.claims[number]
+    if len(auditor.claims) == 1:
         return label
-    bounds = [f"{one['quantity']} {one['bound']:g}" for one in bench.claims]
+    bounds = [f"{one['quantity']} {one['bound']:g}" for one in auditor.claims]
     is_distinct = bounds.count(bounds[number]) == 1
     return (
         f"{label} at {keys['quantity']} {keys['bound']:g}"
@@ -133,13 +137,13 @@ def _label(bench: Bench, place: int, number: int) -> str:
 
 
 def _record(
-    study: Study, candidate: Candidate, bench: Bench, pair: tuple[int, int], least: LeastNoise
+    study: Study, candidate: Candidate, auditor: Auditor, pair: tuple[int, int], least: LeastNoise
 ) -> CalibrationRecord:
     """Whether a claim is proved is read from the run itself, attacks and checks included."""
-    label, keys = _label(bench, *pair) if least.value else "", bench.claims[pair[1]]
+    label, keys = _label(auditor, *pair) if least.value else "", auditor.claims[pair[1]]
     own = [one for one in stated(study.claims) if one.defense == label]
     holds = bool(own) and all(one.verdict == HOLDS and one.in_scope for one in own)
-    labels = {_label(bench, place, pair[1]) for place in range(len(bench.candidates))}
+    labels = {_label(auditor, place, pair[1]) for place in range(len(auditor.candidates))}
     alike = [one for one in stated(study.claims) if one.defense in labels]
     quantity = QUANTITIES.get(keys["quantity"])
     return CalibrationRecord(

@@ -18,7 +18,7 @@ from ..results.rates import CellRates
 from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
 from ..trials.attacking import BatchObserver, TrainedAttack, unfit_reason
-from ..trials.noise_checks import Unsent
+from ..trials.noise_checks import UnsentCheck
 from ..trials.plan import Cell, Plan
 from ..trials.scoring import Scorer
 from ..trials.utility import measure_utility
@@ -74,7 +74,7 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
         (cell,) = plan.cells
         tally = Scorer(plan, cell).tally(0, plan.trials)
         cost = measure_utility(cell, plan.precision)
-        checks = Checks(cell, cost, unsent=Unsent().measure(plan, cell))
+        checks = Checks(cell, cost, unsent=UnsentCheck().measure(plan, cell))
         # A claim that is malformed raises as it is judged.
         list(CellRates(plan, tally, Judge(plan, cell, tally, checks)).results(risk=0.01))
         faults = [one.reason.sentence for one in checks.objections if one.reason.code != OWNERS]

@@ -20,7 +20,7 @@ from ..running.runner import run
 from ..running.workers import with_workers
 from ..spec.campaign import check_campaign
 from ..spec.file import open_campaign
-from ..spec.section import Probability, Section
+from ..spec.section import CampaignSection, Probability
 from ..spec.validation import validate
 from ..trials.plan import Cell
 from ..trials.utility import measure_utility
@@ -31,7 +31,7 @@ _ATTACKS = ("sum-residuals", "optimal-linear")
 _RARE = 2e-3
 
 
-class _Goal(Section):
+class _Goal(CampaignSection):
     p: Probability
     alpha: Scale
     target: Probability

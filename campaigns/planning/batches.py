@@ -10,7 +10,7 @@ from ...defenses.errors import InputError
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign
 from ..trials.simulated import Simulated
-from ..trials.source import Source
+from ..trials.source import TrialSource
 
 # Trials are simulated in batches that fit the processor's cache, and saved in chunks of batches.
 _BATCH_TRIALS = 256
@@ -33,7 +33,7 @@ class Batching:
         return cls(batch, batch * batches)
 
 
-def batchings(campaign: Campaign, source: Source, observation: Observation) -> list[Batching]:
+def batchings(campaign: Campaign, source: TrialSource, observation: Observation) -> list[Batching]:
     """One for each of the campaign's defenses."""
     defenses = [choice.model for choice in campaign.defenses]
     rounds = max(observation.rounds or 0, *map(_listening_rounds, defenses))
@@ -56,7 +56,7 @@ def _listening_rounds(defense: Defense) -> int:
     return rounds
 
 
-def _numbers_per_trial(campaign: Campaign, source: Source, rounds: int) -> int:
+def _numbers_per_trial(campaign: Campaign, source: TrialSource, rounds: int) -> int:
     """The work of one trial. Refuses a trial whose arrays would not fit in memory."""
     agents, width = len(source.names), source.width
     links = source.network.links_per_round if isinstance(source, Simulated) else 0

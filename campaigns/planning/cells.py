@@ -19,7 +19,7 @@ from ..spec.table_reader import Choice
 from ..trials.noise_checks import check_independent
 from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
-from ..trials.source import Source
+from ..trials.source import TrialSource
 from .batches import batchings
 from .inputs import Inputs
 
@@ -113,7 +113,7 @@ def _source(
     material: Sequence[Any],
     observation: Observation,
     reading: int,
-) -> Source:
+) -> TrialSource:
     """Under `observation.size`, any coalition of that size stands in until the worst is known."""
     source = inputs.source(material, observation, reading)
     if not (size := observation.coalition_size()):

@@ -18,9 +18,9 @@ from ..spec.campaign import Campaign
 from ..spec.networks import NetworkSection
 from ..spec.recording import Recording
 from ..spec.secrets import Normal, Paper, SecretsFromFile, Uniform
-from ..spec.section import Section
+from ..spec.section import CampaignSection
 from ..trials.simulated import Simulated
-from ..trials.source import UNDER_A_RIVAL, Source, identity_of
+from ..trials.source import UNDER_A_RIVAL, TrialSource, identity_of
 from ..trials.targets import choose_targets
 from .networks import LoadedNetwork, check_fit, load_network
 
@@ -60,24 +60,26 @@ class Inputs:
         self._source = cache(self._build_source)
         self._logs = _SHARED_LOGS.get({})
 
-    def readings(self, material: Sequence[Section]) -> list[dict[str, bool | str]]:
+    def readings(self, material: Sequence[CampaignSection]) -> list[dict[str, bool | str]]:
         """For each way to read a recording, its values of the keys that the log leaves open."""
         if not isinstance(material[0], Recording):
             return [{}]
         readings = (log.reading.items() for log in self._opened(material[0])[0])
         return [{f"recording.{key}": value for key, value in one} for one in readings]
 
-    def source(self, material: Sequence[Section], watch: Observation, reading: int) -> Source:
+    def source(
+        self, material: Sequence[CampaignSection], watch: Observation, reading: int
+    ) -> TrialSource:
         """`material` is a network and a law of secrets, or a recording."""
         return self._source(tuple(material), watch.target, watch.curious() or None, reading)
 
     def _build_source(
         self,
-        material: tuple[Section, ...],
+        material: tuple[CampaignSection, ...],
         target: str,
         members: tuple[str, ...] | None,
         reading: int,
-    ) -> Source:
+    ) -> TrialSource:
         if isinstance(material[0], Recording):
             logs, on_network = self._opened(material[0])
             source = logs[reading].source(self._campaign, target, members)
@@ -150,7 +152,7 @@ class Inputs:
         phrase = f"{'objectives' if table.interval else 'vectors'} from {path.name}"
         return _LoadedSecrets(law, phrase, notes)
 
-    def _drawn(self, keys: Section) -> _LoadedSecrets:
+    def _drawn(self, keys: CampaignSection) -> _LoadedSecrets:
         if isinstance(keys, Uniform | Normal):
             sizes = " or ".join(map(str, dict.fromkeys(keys.sizes)))
             lengths = f"{sizes} component{'s' * (sizes != '1')}"

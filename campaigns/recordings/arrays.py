@@ -12,9 +12,9 @@ from ...defenses.errors import InputError
 from ..readers.names import listing
 from ..readers.options import ReadOptions
 from ..readers.tables.blocks import TypedBlock
-from ..readers.tables.formats import Source
+from ..readers.tables.formats import OpenTable
 from ..readers.tables.header import Expected, Header, plain_name
-from ..readers.tables.table import Table
+from ..readers.tables.table import InputTable
 from ..readers.unpacking import dense
 from ..readers.variables import Variables
 
@@ -33,7 +33,7 @@ def check_cells(place: object, cells: int) -> None:
         )
 
 
-def array_tables(file: Variables, expected: Expected, vector: str) -> Iterator[Table]:
+def array_tables(file: Variables, expected: Expected, vector: str) -> Iterator[InputTable]:
     """The table in parts.
 
     The variable `vector` may be a matrix, which stands for the columns vector0, vector1, ...
@@ -144,14 +144,14 @@ def _plain(name: str, given: str, value: NDArray[Any], ragged: bool) -> NDArray[
     return value
 
 
-def _tables(name: str, columns: Columns, expected: Expected) -> Iterator[Table]:
+def _tables(name: str, columns: Columns, expected: Expected) -> Iterator[InputTable]:
     headings = tuple(columns)
-    source = Source(name, Header(0, headings, expected.columns(headings) or ()), iter(()), ".")
+    source = OpenTable(name, Header(0, headings, expected.columns(headings) or ()), iter(()), ".")
     step = max(1, _CELLS_AT_ONCE // len(columns))
     for start in range(0, len(columns[headings[0]]), step):
         arrays = [_arrow(column[start : start + step]) for column in columns.values()]
         block = TypedBlock(pa.record_batch(arrays, headings), start + 1 + np.arange(len(arrays[0])))
-        yield Table(source, (block,), ReadOptions(), "recording")
+        yield InputTable(source, (block,), ReadOptions(), "recording")
 
 
 def _arrow(column: NDArray[Any]) -> pa.Array:

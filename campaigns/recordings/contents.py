@@ -6,7 +6,7 @@ from ...defenses.network import Network
 from ...metrics.arrays import Ints
 from .playback.base import Playback
 from .playback.history import History
-from .secret_book import SecretBook
+from .secret_book import LoggedSecrets
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,15 @@ class OpenKey:
 class Contents:
     """A log, its secrets, and what was found on the way.
 
-    `seats` are the agents whose messages are complete, as run * agents + agent, where not all are.
+    `trial_agents` are the agents whose messages are complete, as run * agents + agent, where not all are.
     `findings` say how the log contradicts itself, and `cautions` why attacks may do too badly.
     Beside a defense's own loop, a log `fits_code` if each message has its place in that code, and
     `lacks_private` if only the code has private ones.
     """
 
     playback: Playback
-    book: SecretBook
-    seats: Ints | None = None
+    logged_secrets: LoggedSecrets
+    trial_agents: Ints | None = None
     random_links: bool = False
     network: Network | None = None
     fits_code: bool = False

@@ -15,9 +15,9 @@ from .checks.secret_law import stated_law
 from .contents import Contents
 from .playback.base import Playback
 from .playback.history import History
-from .playback.messages import Messages
+from .playback.messages import MessageLog
 from .recorded import Facts, Trials
-from .secret_book import SecretBook
+from .secret_book import LoggedSecrets
 
 _FIRST_TRIALS = 16
 
@@ -26,16 +26,20 @@ def gather_facts(
     campaign: Campaign, keys: Recording, contents: Contents, trials: Trials
 ) -> tuple[Facts, list[str]]:
     """The facts that hold for every observer, and notes on those that were decided here."""
-    playback, book, full = contents.playback, contents.book, contents.seats is None
+    playback, logged_secrets, full = (
+        contents.playback,
+        contents.logged_secrets,
+        contents.trial_agents is None,
+    )
     # A log of messages may give the other agents' secrets only so that the average is known.
     drawn = (
         (trials.secrets, trials.sizes)
-        if keys.messages or book.shared
-        else (book.values, book.sizes)
+        if keys.messages or logged_secrets.shared
+        else (logged_secrets.values, logged_secrets.sizes)
     )
     law, notes = stated_law(keys, *drawn)
-    average, longest = book.summary(len(playback.trials))
-    if isinstance(playback, Messages):
+    average, longest = logged_secrets.summary(len(playback.trials))
+    if isinstance(playback, MessageLog):
         # A secret that is not given is at least as long as the messages that it made.
         reached = np.zeros(len(average), np.int64)
         np.maximum.at(reached, playback.states.trial, playback.states.length)
@@ -43,7 +47,7 @@ def gather_facts(
     is_told, note = _tells_the_average(campaign, contents, average)
     setting = Setting(
         p=None,
-        size_shares=shares_of(book.sizes),
+        size_shares=shares_of(logged_secrets.sizes),
         target_size_shares=shares_of(trials.sizes),
         half_width=law.half_width,
         least_weight=None,
@@ -56,7 +60,7 @@ def gather_facts(
         "network": f"{len(playback.agents):,} agents, as recorded in {log_file}",
         "secrets": f"vectors from {Path(keys.secrets or log_file).name}{law.phrase}",
     }
-    modelled = isinstance(playback, Messages)
+    modelled = isinstance(playback, MessageLog)
     if isinstance(playback, History):
         modelled = playback.as_push_sum and playback.mixing.keeps_the_sum
     facts = Facts(
@@ -65,7 +69,7 @@ def gather_facts(
         longest=longest,
         full=full,
         modelled=full and modelled,
-        unmasked=full and _is_unmasked(playback, book),
+        unmasked=full and _is_unmasked(playback, logged_secrets),
         fits_code=contents.fits_code,
         names_defense=campaign.names_defense,
         uses_gradients=contents.uses_gradients,
@@ -89,7 +93,7 @@ def aimed_at(facts: Facts, playback: Playback, trials: Trials, candidates: Ints)
 
 
 def _tells_the_average(campaign: Campaign, contents: Contents, average: Floats) -> tuple[bool, str]:
-    playback, agents = contents.playback, len(contents.book.agents)
+    playback, agents = contents.playback, len(contents.logged_secrets.agents)
     unknown = "The final average is not known, as {}, so no attack can use it."
     if campaign.names_defense and not campaign.defenses[0].model.exact:
         return False, unknown.format("the defense is not exact")
@@ -98,24 +102,24 @@ def _tells_the_average(campaign: Campaign, contents: Contents, average: Floats) 
         return True, unknown.format("some agents' secrets are not given")
     if campaign.names_defense:
         taken = f"The final average is taken to be that of all {agents:,} secrets."
-        return True, "" if contents.seats is None else taken
+        return True, "" if contents.trial_agents is None else taken
     # Within this, the exact average tells an attack no more than the log's own would.
     tolerance = 0.1 * min(campaign.overall[0].model.alpha) / agents
-    if ends_at_the_average(playback, contents.book, tolerance):
+    if ends_at_the_average(playback, contents.logged_secrets, tolerance):
         return True, "The last messages average to the mean of the secrets, so attacks are told it."
     return False, unknown.format("the log does not end at the mean of the secrets")
 
 
-def _is_unmasked(playback: Playback, book: SecretBook) -> bool:
-    if not isinstance(playback, Messages):
-        return isinstance(playback, History) and is_unmasked(playback, book)
+def _is_unmasked(playback: Playback, logged_secrets: LoggedSecrets) -> bool:
+    if not isinstance(playback, MessageLog):
+        return isinstance(playback, History) and is_unmasked(playback, logged_secrets)
     first = playback.part(np.arange(min(len(playback.trials), _FIRST_TRIALS)))
-    return all(is_unmasked(History.of(log), book) for log in (first, playback))
+    return all(is_unmasked(History.of(log), logged_secrets) for log in (first, playback))
 
 
 def _least_weight(playback: Playback, trials: Trials) -> float | None:
     """The smallest weight, if every target hears somebody in every round."""
-    if isinstance(playback, Messages):
+    if isinstance(playback, MessageLog):
         links = playback.links[~playback.self_messages()]
         trial, now = playback.states.trial[links.state], playback.states.round[links.state]
         inbound = links.receiver == trials.targets[trial]

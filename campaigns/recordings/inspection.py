@@ -18,7 +18,7 @@ from .checks.repeats import repeats
 from .contents import Contents
 from .digits import Digits
 from .playback.base import Playback
-from .playback.messages import Messages
+from .playback.messages import MessageLog
 from .recorded import Trials
 
 _MOST_FINDINGS = 4
@@ -63,7 +63,7 @@ def inspect_log(
     cautions = list(contents.cautions)
     # A named defense has its secrets checked with the rest of the log.
     is_unconfirmed = not (campaign.names_defense or public.exact)
-    if is_unconfirmed and contents.book.shared and len(playback.trials) > 1:
+    if is_unconfirmed and contents.logged_secrets.shared and len(playback.trials) > 1:
         cautions.append(
             "The same secrets are said to serve every trial, but the log does not end at their "
             "mean. If they were drawn afresh, save those of every trial; if not, name the defense."
@@ -109,7 +109,7 @@ def unheard(campaign: Campaign, contents: Contents, until: int) -> Iterator[str]
     """What the adversary would have heard, and the log does not hold."""
     defense, playback = campaign.defenses[0].model, contents.playback
     watches = [choice.model for choice in campaign.observations]
-    if contents.seats is not None and any(watch.taps_all_links() for watch in watches):
+    if contents.trial_agents is not None and any(watch.taps_all_links() for watch in watches):
         yield "The log has only some of the messages that all links would carry."
     if contents.lacks_private and any(watch.curious() for watch in watches):
         yield f'"{defense.name}" sends private messages to the coalition, which the log lacks.'
@@ -122,17 +122,20 @@ def unheard(campaign: Campaign, contents: Contents, until: int) -> Iterator[str]
 
 
 def _secret_digits(contents: Contents) -> Digits:
-    playback, digits = contents.playback, Digits.of(contents.book.values)
+    playback, digits = contents.playback, Digits.of(contents.logged_secrets.values)
     typed = digits.significant <= _TYPED_DIGITS < playback.digits.significant - 2
     # A log that ends at their mean to many more digits was run on these very numbers.
-    if not isinstance(playback, Messages) and digits.significant < playback.digits.significant - 2:
-        typed |= ends_at_the_average(playback, contents.book, 0.0)
+    if (
+        not isinstance(playback, MessageLog)
+        and digits.significant < playback.digits.significant - 2
+    ):
+        typed |= ends_at_the_average(playback, contents.logged_secrets, 0.0)
     return Digits.stated(17) if typed else digits
 
 
 def _rounding_alone(contents: Contents, secret_digits: Digits) -> Conformance:
     """Without residuals, an estimate is taken to be as good as one message of a secret's size."""
-    sizes, digits = np.abs(contents.book.values).max(axis=1), contents.playback.digits
+    sizes, digits = np.abs(contents.logged_secrets.values).max(axis=1), contents.playback.digits
     from_secrets = float(np.median(secret_digits.error(sizes)))
     from_messages = float(np.median(digits.error(sizes) + 2 * digits.epsilon * sizes))
     return Conformance((), from_secrets + from_messages, from_secrets)

@@ -5,7 +5,7 @@ import numpy as np
 from .contents import Contents
 from .inspection import Inspection
 from .playback.history import History
-from .playback.tape import Tape
+from .playback.tape import PacketLog
 from .recorded import Recorded, Trials
 
 # Digits are named where they make up this share of the rounding, which is more than floats' own.
@@ -19,14 +19,14 @@ def what_was_read(contents: Contents, trials: Trials) -> str:
     aim = f", and attacks aim at agent {playback.agents[targets[0]]}" * (len(targets) == 1)
     width = f"up to {playback.width:,} components" if playback.width > 1 else "one component"
     runs = f"{len(playback.trials):,} trials" if len(playback.trials) > 1 else "one run"
-    if isinstance(playback, Tape):
+    if isinstance(playback, PacketLog):
         channels = {one.channel for one in playback.whole.transmissions}
         held = f"packets on {len(channels):,} channel{'s' * (len(channels) > 1)}"
     elif isinstance(playback, History):
         held = f"all agents' broadcasts on {len(playback.mixing.link_codes):,} directed links"
         held += "" if playback.weighted else ", whose weights are not known"
     else:
-        held = f"{'all' if contents.seats is None else 'some'} agents' messages in full"
+        held = f"{'all' if contents.trial_agents is None else 'some'} agents' messages in full"
     return (
         f"{playback.name}: {runs} of {playback.rounds:,} rounds, counted from "
         f"{playback.first_round}, with {len(playback.agents):,} agents and {width}. "
@@ -36,7 +36,7 @@ def what_was_read(contents: Contents, trials: Trials) -> str:
 
 def on_rounding(contents: Contents, found: Inspection, alphas: tuple[float, ...]) -> list[str]:
     digits, secret_digits, report = contents.playback.digits, found.secret_digits, found.rounding
-    of_floats = np.spacing(np.abs(contents.book.values).max())
+    of_floats = np.spacing(np.abs(contents.logged_secrets.values).max())
     notable = max(_NOTABLE_SHARE * report.resolution, _ABOVE_FLOATS * of_floats)
     shown = {
         "messages": None if digits.worked_out else digits.describe(),

@@ -13,7 +13,7 @@ from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign
 from ..spec.recording import Recording
 from ..trials.attacking import learns
-from ..trials.source import Source
+from ..trials.source import TrialSource
 from ..trials.targets import choose_targets
 from . import notes
 from .casting import check_members, pick_trials
@@ -30,8 +30,8 @@ from .forms.weights import NetworkBuilder
 from .inspection import Inspection, inspect_log, unheard
 from .playback.base import Playback
 from .playback.history import History
-from .playback.messages import Messages
-from .playback.tape import Tape
+from .playback.messages import MessageLog
+from .playback.tape import PacketLog
 from .recorded import Facts, Recorded, Trials
 
 # Push-sum's links cost ten times the messages, and least squares cannot use those of a larger run.
@@ -61,9 +61,13 @@ class Log:
         self.cautions: tuple[str, ...] = ()
         self._checks: dict[object, _Checked] = {}
 
-    def source(self, campaign: Campaign, target: str, members: tuple[str, ...] | None) -> Source:
+    def source(
+        self, campaign: Campaign, target: str, members: tuple[str, ...] | None
+    ) -> TrialSource:
         contents, playback = self.contents, self.contents.playback
-        candidates, inside = choose_targets(campaign.origin, contents.book.agents, target, members)
+        candidates, inside = choose_targets(
+            campaign.origin, contents.logged_secrets.agents, target, members
+        )
         trials = self._trials(candidates)
         if inside is not None:
             check_members(contents, inside)
@@ -71,9 +75,11 @@ class Log:
         if inside is not None:
             _check_pooling(contents, checked.public)
         facts, found = aimed_at(checked.facts, playback, trials, candidates), checked.found
-        source = Recorded(playback, trials, contents.book, facts, inside)
-        if isinstance(playback, Messages) and not _hears_others(campaign, source):
-            source = Recorded(playback.around(trials.targets), trials, contents.book, facts, inside)
+        source = Recorded(playback, trials, contents.logged_secrets, facts, inside)
+        if isinstance(playback, MessageLog) and not _hears_others(campaign, source):
+            source = Recorded(
+                playback.around(trials.targets), trials, contents.logged_secrets, facts, inside
+            )
 
         source.resolution, source.doubts = found.rounding.resolution, found.doubts
         lacking = unheard(campaign, contents, found.masking_rounds)
@@ -104,14 +110,22 @@ class Log:
 
     def _checked(self, campaign: Campaign, target: str) -> _Checked:
         """Check the log around the agents that `target` allows, whoever is curious."""
-        contents, playback, book = self.contents, self.contents.playback, self.contents.book
+        contents, playback, logged_secrets = (
+            self.contents,
+            self.contents.playback,
+            self.contents.logged_secrets,
+        )
         whole = campaign.observations[0].model.model_copy(update={"rounds": playback.rounds})
         key = target, min(campaign.overall[0].model.alpha), whole.hearing_probability()
         if key not in self._checks:
-            trials = self._trials(choose_targets(campaign.origin, book.agents, target, None)[0])
+            trials = self._trials(
+                choose_targets(campaign.origin, logged_secrets.agents, target, None)[0]
+            )
             facts, decided = gather_facts(campaign, self.keys, contents, trials)
             with blamed_on(defense := campaign.defenses[0].model):
-                public = Recorded(playback, trials, book, facts, None).public(defense, whole)
+                public = Recorded(playback, trials, logged_secrets, facts, None).public(
+                    defense, whole
+                )
             _check_support(contents, public, facts)
             log = _around_targets(playback, trials)
             cases = Cases(log, trials.targets, trials.secrets, trials.sizes) if log else None
@@ -162,7 +176,9 @@ def _read(campaign: Campaign, keys: Recording, network: NetworkBuilder | None) -
     history = contents.playback
     if isinstance(history, History) and history.has_residuals and len(history.channels) == 1:
         is_small = history.numbers <= _MOST_NUMBERS_SOLVED
-        is_push_sum = campaign.names_defense or (is_small and is_unmasked(history, contents.book))
+        is_push_sum = campaign.names_defense or (
+            is_small and is_unmasked(history, contents.logged_secrets)
+        )
         return replace(contents, playback=replace(history, as_push_sum=is_push_sum))
     return contents
 
@@ -175,7 +191,7 @@ def _beside_its_code(contents: Contents, defense: Defense, keys: Recording) -> C
     code, links = played.travelled.transmissions, played.travelled.links
     playback, fits = laid_out_as(contents.playback, code)
     fits &= not (contents.random_links or contents.network.is_random)
-    if fits and isinstance(playback, Tape) and len(links) >= playback.rounds:
+    if fits and isinstance(playback, PacketLog) and len(links) >= playback.rounds:
         # They are the same links, with their weights.
         playback = replace(playback, whole=replace(playback.whole, links=links[: playback.rounds]))
     has_private = any(one.private and (one.senders != one.receivers).any() for one in code)
@@ -189,14 +205,14 @@ def _beside_its_code(contents: Contents, defense: Defense, keys: Recording) -> C
     )
 
 
-def _around_targets(playback: Playback, trials: Trials) -> Messages | None:
+def _around_targets(playback: Playback, trials: Trials) -> MessageLog | None:
     """All that went into the targets' residuals, where the log has any."""
     if isinstance(playback, History) and playback.has_residuals:
         return playback.around(trials.runs, trials.targets)
-    return playback.around(trials.targets) if isinstance(playback, Messages) else None
+    return playback.around(trials.targets) if isinstance(playback, MessageLog) else None
 
 
-def _hears_others(campaign: Campaign, source: Source) -> bool:
+def _hears_others(campaign: Campaign, source: TrialSource) -> bool:
     """Whether anything reads more than the messages from and to the target."""
     defense, attacks = campaign.defenses[0].model, [choice.model for choice in campaign.adversaries]
     if any(attack.reads_overheard and learns(attack) for attack in attacks):
@@ -224,7 +240,7 @@ def _check_support(contents: Contents, public: Public, facts: Facts) -> None:
     name, scheme = contents.playback.name, public.scheme
     if scheme.hidden_states and np.isnan(facts.average).any():
         raise InputError(
-            f'{contents.book.name}: the attack on "{public.defense}" needs the final average. Give '
+            f'{contents.logged_secrets.name}: the attack on "{public.defense}" needs the final average. Give '
             "every agent's secret in every trial."
         )
     if scheme.refunds and scheme.refunds.k2 > public.rounds:

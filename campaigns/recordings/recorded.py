@@ -11,11 +11,11 @@ from ...defenses.outline import Outline
 from ...defenses.public import Public
 from ...metrics.arrays import Floats, Ints, ParallelArrays
 from ..trials.attacking import learns
-from ..trials.source import Batch, Request, Source
+from ..trials.source import Batch, Request, TrialSource
 from ..trials.tally import CHOOSING
 from .playback.base import Playback
-from .playback.messages import Messages
-from .secret_book import SecretBook
+from .playback.messages import MessageLog
+from .secret_book import LoggedSecrets
 
 _ONE_SECRET = (
     "The attack must train on other secrets than it is scored on, and the target has only one "
@@ -62,7 +62,7 @@ class Facts:
     phrases: dict[str, str]
 
 
-class Recorded(Source):
+class Recorded(TrialSource):
     """The trials of a log, each used once."""
 
     folds = 2
@@ -71,16 +71,21 @@ class Recorded(Source):
         self,
         playback: Playback,
         trials: Trials,
-        book: SecretBook,
+        logged_secrets: LoggedSecrets,
         facts: Facts,
         members: Ints | None,
     ) -> None:
-        self._playback, self._trials, self._book, self._facts = playback, trials, book, facts
+        self._playback, self._trials, self._book, self._facts = (
+            playback,
+            trials,
+            logged_secrets,
+            facts,
+        )
         self.names, self.width = playback.agents, playback.width
         self.members, self.trials, self.interval = members, len(trials.runs), facts.interval
-        self.single_run = len(playback.trials) == 1 and not isinstance(playback, Messages)
+        self.single_run = len(playback.trials) == 1 and not isinstance(playback, MessageLog)
         self._folds, self._pools = _split(trials.secrets)
-        everyone = book.everyone(np.arange(len(playback.trials)))
+        everyone = logged_secrets.everyone(np.arange(len(playback.trials)))
         self._same_secrets = everyone is not None and bool((everyone == everyone[:1]).all())
         self._tells_everyone = everyone is not None and _all_vary(everyone)
 
@@ -119,7 +124,7 @@ class Recorded(Source):
     def outline(self, defense: Defense) -> Outline:
         playback = self._playback
         rounds = playback.rounds
-        if isinstance(playback, Messages) and defense.says_how_long_to_listen():
+        if isinstance(playback, MessageLog) and defense.says_how_long_to_listen():
             rounds = min(rounds, defense.listening_rounds())
         return Outline(
             rounds,
@@ -174,17 +179,19 @@ class Recorded(Source):
         return Truth(sample.secrets, sample.sizes)
 
     def _batch(self, chosen: Ints, request: Request) -> Batch:
-        trials, facts, book = self._trials[chosen], self._facts, self._book
+        trials, facts, logged_secrets = self._trials[chosen], self._facts, self._book
         runs, rounds = trials.runs, request.public.rounds
         transcript = self._playback.transcribe(
             runs, trials.targets, facts.average[runs], facts.longest[runs], rounds, request.traffic
         )
-        everyone = book.everyone(runs) if self._tells_everyone else None
+        everyone = logged_secrets.everyone(runs) if self._tells_everyone else None
         return Batch(
             transcript,
             Truth(trials.secrets, trials.sizes, everyone),
             self._folds[chosen],
-            None if self.members is None else book.values[book.find(runs[:, None], self.members)],
+            None
+            if self.members is None
+            else logged_secrets.values[logged_secrets.find(runs[:, None], self.members)],
         )
 
 

@@ -16,8 +16,8 @@ from ..readers.options import ReadOptions
 from ..readers.tables.blocks import as_bools
 from ..readers.tables.table import (
     Expected,
+    InputTable,
     Labels,
-    Table,
     check_vector_length,
     stream_table,
     too_many_agents,
@@ -207,7 +207,9 @@ def in_order(names: Sequence[str]) -> list[int]:
     return sorted(range(len(names)), key=lambda place: (len(names[place]), names[place]))
 
 
-def _tables(path: Path, expected: Expected, vector: str, options: ReadOptions) -> Iterator[Table]:
+def _tables(
+    path: Path, expected: Expected, vector: str, options: ReadOptions
+) -> Iterator[InputTable]:
     if first_bytes(path).startswith(b"PAR1"):
         _check_parquet(path)
     cells = 0
@@ -236,7 +238,7 @@ def _check_parquet(path: Path) -> None:
     check_cells(path, metadata.num_rows * metadata.num_columns)
 
 
-def _rounds(table: Table) -> Ints:
+def _rounds(table: InputTable) -> Ints:
     now = table.integers("round")
     if len(bad := np.flatnonzero((now < 0) | (now > limits.ROUNDS))):
         raise InputError(
@@ -246,7 +248,7 @@ def _rounds(table: Table) -> Ints:
     return now
 
 
-def _vectors(table: Table, prefix: str, what: str) -> Floats:
+def _vectors(table: InputTable, prefix: str, what: str) -> Floats:
     columns = _vector_columns(table, prefix)
     given = table.matrix(columns, blanks=True)
     gaps = np.isnan(given) & (np.arange(len(columns)) < np.maximum(lengths_of(given), 1)[:, None])
@@ -259,7 +261,7 @@ def _vectors(table: Table, prefix: str, what: str) -> Floats:
     return given
 
 
-def _flags(table: Table, column: str) -> Bools:
+def _flags(table: InputTable, column: str) -> Bools:
     if column not in table.columns:
         return np.zeros(len(table), bool)
     encoded = table.strings(column).fill_null("").combine_chunks().dictionary_encode()
@@ -277,7 +279,7 @@ def _one_name(name: str, rows: int) -> Labels:
     return Labels((name,), np.zeros(rows, np.int32))
 
 
-def _weights(table: Table) -> Floats:
+def _weights(table: InputTable) -> Floats:
     weights = table.numbers("weight")
     if len(bad := np.flatnonzero(np.abs(weights) > _LARGEST_WEIGHT)):
         raise InputError(
@@ -287,7 +289,7 @@ def _weights(table: Table) -> Floats:
     return weights
 
 
-def _vector_columns(table: Table, prefix: str) -> list[str]:
+def _vector_columns(table: InputTable, prefix: str) -> list[str]:
     """x0, x1, ...; or x1, x2, ... as MATLAB numbers them; or a lone x."""
     if f"{prefix}0" in table.columns:
         return table.numbered(prefix)
@@ -304,7 +306,7 @@ class _Names:
         self._spellings: dict[str, int] = {}
         self._codes: list[Ints] = []
 
-    def add(self, table: Table, kept: Ints) -> None:
+    def add(self, table: InputTable, kept: Ints) -> None:
         if self._columns[0] not in table.columns:
             return
         cells = table.strings(*self._columns).combine_chunks()

@@ -13,15 +13,15 @@ from .rows import LARGEST_VALUE, SecretRows
 
 
 @dataclass(frozen=True, eq=False)
-class SecretBook:
-    """`seats`, ascending, are trial * agents + agent; or the agent, if all trials share secrets.
+class LoggedSecrets:
+    """`trial_agents`, ascending, are trial * agents + agent; or the agent, if all trials share secrets.
 
     `agents` begins with the log's, and goes on with those that only the secrets name.
     """
 
     name: str
     agents: tuple[str, ...]
-    seats: Ints
+    trial_agents: Ints
     values: Floats
     sizes: Ints
     shared: bool
@@ -42,12 +42,12 @@ class SecretBook:
     def find(self, trials: Ints, agents: Ints) -> Ints:
         """Each one's index in `values`, or -1."""
         wanted = trials * (0 if self.shared else len(self.agents)) + agents
-        at = np.minimum(np.searchsorted(self.seats, wanted), len(self.seats) - 1)
-        return np.where(self.seats[at] == wanted, at, -1)
+        at = np.minimum(np.searchsorted(self.trial_agents, wanted), len(self.trial_agents) - 1)
+        return np.where(self.trial_agents[at] == wanted, at, -1)
 
     def summary(self, trials: int) -> tuple[Floats, Ints]:
         """Each trial's average, NaN unless all secrets are given, and its longest given secret."""
-        trial = self.seats // len(self.agents)
+        trial = self.trial_agents // len(self.agents)
         starts = np.searchsorted(trial, np.arange(1 if self.shared else trials))
         average = np.add.reduceat(self.values, starts) / len(self.agents)
         average[np.bincount(trial) < len(self.agents)] = np.nan
@@ -56,7 +56,7 @@ class SecretBook:
         return average[every], longest[every]
 
 
-def match_secrets(rows: SecretRows, log: Playback) -> SecretBook:
+def match_secrets(rows: SecretRows, log: Playback) -> LoggedSecrets:
     agent_of = np.array(places_among(rows.agents.names, log.agents))
     strangers = np.flatnonzero(agent_of < 0)
     if len(strangers) == len(agent_of):
@@ -83,13 +83,13 @@ def match_secrets(rows: SecretRows, log: Playback) -> SecretBook:
             )
 
     kept = np.flatnonzero(trial >= 0)
-    seats = trial * len(agents) + agent_of[rows.agents.codes]
-    order = kept[np.argsort(seats[kept], kind="stable")]
-    if len(repeats := np.flatnonzero(np.diff(seats[order]) == 0)):
+    trial_agents = trial * len(agents) + agent_of[rows.agents.codes]
+    order = kept[np.argsort(trial_agents[kept], kind="stable")]
+    if len(repeats := np.flatnonzero(np.diff(trial_agents[order]) == 0)):
         once, again = order[repeats[0] : repeats[0] + 2]
         within = "" if rows.trials is None else f" in trial {log.trials[trial[again]]}"
         raise InputError(
-            f"{rows.name}, row {rows.rows[again]}: agent {agents[seats[again] % len(agents)]} "
+            f"{rows.name}, row {rows.rows[again]}: agent {agents[trial_agents[again] % len(agents)]} "
             f"already has a secret{within}, in row {rows.rows[once]}. Give each agent one row for "
             "each trial, and name the trial in a column called trial."
         )
@@ -102,4 +102,6 @@ def match_secrets(rows: SecretRows, log: Playback) -> SecretBook:
     if lacking := log.width - values.shape[1]:
         values = np.pad(values, ((0, 0), (0, lacking)))
     shared = rows.trials is None
-    return SecretBook(rows.name, agents, seats[order], values, rows.sizes[order], shared, (*notes,))
+    return LoggedSecrets(
+        rows.name, agents, trial_agents[order], values, rows.sizes[order], shared, (*notes,)
+    )

@@ -4,11 +4,11 @@ from ...metrics.quantities import QUANTITIES
 from ...metrics.verdicts import HOLDS
 from ...reports.records import Bracket, Reason, note_of
 from ..claims.argument import CEILINGS, Decision, Evidence
-from ..claims.rulings import Ruling
+from ..claims.rulings import DecidedClaim
 from ..trials.plan import Cell
 
 
-def bracket_of(cell: Cell, ruling: Ruling) -> Bracket:
+def bracket_of(cell: Cell, ruling: DecidedClaim) -> Bracket:
     claim, decision, quantity = ruling.claim, ruling.decision, QUANTITIES.get(ruling.claim.quantity)
     keys, worst = quantity.keys if quantity else (), ruling.found.cell
     reasons = (*decision.reasons, *_at_any_horizon(ruling))
@@ -53,7 +53,7 @@ def _methods(decision: Decision) -> str:
     return ", ".join(dict.fromkeys(end.method.value for end in ordered if end))
 
 
-def _coverage(ruling: Ruling) -> str:
+def _coverage(ruling: DecidedClaim) -> str:
     """What must be said with the verdict, lest it be taken to cover more than it does."""
     cell, cost, decision = ruling.found.cell, ruling.found.checks.cost, ruling.decision
     if decision.uncovered:
@@ -65,7 +65,7 @@ def _coverage(ruling: Ruling) -> str:
     return f"in the first {heard:,}{f' of {lasts:,}' * (lasts > heard)} rounds"
 
 
-def _at_any_horizon(ruling: Ruling) -> list[Reason]:
+def _at_any_horizon(ruling: DecidedClaim) -> list[Reason]:
     proof = ruling.for_ever.proof
     if ruling.for_ever is ruling.decision or not proof or proof.method not in CEILINGS:
         return []

@@ -20,17 +20,17 @@ from ...reports.records import (
 from ..claims.argument import CEILINGS, Evidence
 from ..claims.decide import decide
 from ..claims.exact.loss import ExactLoss
-from ..claims.findings import Findings
+from ..claims.findings import CellResults
 from ..claims.needs import game_for, measurements_for
 from ..claims.observers import question_of
 from ..claims.of_quantities import exact_values
-from ..claims.rulings import Ruling, Rulings
+from ..claims.rulings import CampaignDecisions, DecidedClaim
 
 KINDS = ("errors", "exact", "games", "horizons", "proofs", "targets")
 
 
 def evidence_of(
-    found: Findings, claims: list[Claim], rulings: list[Ruling], strongest: Sequence[int]
+    found: CellResults, claims: list[Claim], rulings: list[DecidedClaim], strongest: Sequence[int]
 ) -> dict[str, list[dict[str, Any]]]:
     measured = measurements_for(found.plan, found.cell, claims)
     horizons = {
@@ -54,7 +54,9 @@ def evidence_of(
     }
 
 
-def targets_of(number: int, own: list[Ruling], rulings: Rulings) -> list[dict[str, Any]]:
+def targets_of(
+    number: int, own: list[DecidedClaim], rulings: CampaignDecisions
+) -> list[dict[str, Any]]:
     """The bracket on each target, for each quantity but the rates that cell `number` claims."""
     records: dict[Claim, TargetsRecord] = {}
     for ruling in (one for one in own if one.claim.quantity in QUANTITIES):
@@ -86,7 +88,7 @@ def _stored(end: float | None) -> float | str | None:
     return "inf" if end == math.inf else end
 
 
-def _errors(found: Findings, strongest: Sequence[int]) -> Iterator[ErrorRecord]:
+def _errors(found: CellResults, strongest: Sequence[int]) -> Iterator[ErrorRecord]:
     assert found.tally is not None
     for attack, counts in enumerate(found.tally.errors):
         if not counts.any():
@@ -104,7 +106,7 @@ def _errors(found: Findings, strongest: Sequence[int]) -> Iterator[ErrorRecord]:
         )
 
 
-def _exact(found: Findings) -> Iterator[ExactRecord]:
+def _exact(found: CellResults) -> Iterator[ExactRecord]:
     mu = _exact_values(found, Claim(None, quantity=MU.name, sensitivity=1.0))
     information = {}
     if found.cell.setting.prior:
@@ -113,7 +115,7 @@ def _exact(found: Findings) -> Iterator[ExactRecord]:
         yield ExactRecord(cell=found.cell.number, mu=mu, information=information)
 
 
-def _exact_values(found: Findings, claim: Claim) -> dict[str, float | None]:
+def _exact_values(found: CellResults, claim: Claim) -> dict[str, float | None]:
     """For the targets whose bracket closes."""
     whole = question_of(found.cell, claim, found.plan.to_the_end)
     by_target: dict[frozenset[str], list[Evidence]] = {}
@@ -130,7 +132,7 @@ def _exact_values(found: Findings, claim: Claim) -> dict[str, float | None]:
     return values
 
 
-def _game(found: Findings, claim: Claim) -> GameRecord | None:
+def _game(found: CellResults, claim: Claim) -> GameRecord | None:
     game = game_for(found.plan, found.cell, claim)
     if game is None or "withheld" in (answer := found.answer(game)):
         return None

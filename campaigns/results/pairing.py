@@ -13,7 +13,7 @@ from .rates import CellRates
 _MOST_RIVALS = 12
 
 
-class Contender:
+class PairedCell:
     """A cell with its strongest attacks' outcomes, by event."""
 
     def __init__(self, rates: CellRates) -> None:
@@ -27,7 +27,7 @@ class Contender:
         tally.outcomes = tally.outcomes[..., :0].copy()
 
 
-def pairs_among(contenders: list[Contender]) -> Iterator[tuple[Contender, Contender]]:
+def pairs_among(contenders: list[PairedCell]) -> Iterator[tuple[PairedCell, PairedCell]]:
     """Any two defenses that ran on the same trials and swept values, a naive extension last."""
     scenes = defaultdict(list)
     for one in sorted(contenders, key=lambda one: one.cell.defense.is_naive_extension):
@@ -43,7 +43,9 @@ def _comparable(one: Cell, other: Cell) -> bool:
     return one.label != other.label and same_sweep and one.batch_trials == other.batch_trials
 
 
-def differences(plan: Plan, ours: Contender, rival: Contender, risk: float) -> Iterator[Difference]:
+def differences(
+    plan: Plan, ours: PairedCell, rival: PairedCell, risk: float
+) -> Iterator[Difference]:
     for event in sorted(ours.outcomes.keys() & rival.outcomes.keys()):
         # A cell may have had fewer trials than its rival.
         shared = min(len(one.outcomes[event]) for one in (ours, rival))

@@ -6,11 +6,11 @@ from ...metrics.quantities import QUANTITIES
 from ...reports.records import ProofRecord
 from ..claims.argument import Method
 from ..claims.needs import exact_losses_for, releases_for
-from ..claims.rulings import Ruling
+from ..claims.rulings import DecidedClaim
 from ..trials.measurement import Measurement
 
 
-def proofs_of(number: int, rulings: list[Ruling]) -> list[dict[str, Any]]:
+def proofs_of(number: int, rulings: list[DecidedClaim]) -> list[dict[str, Any]]:
     """For cell `number`. A proof for another observer is recorded in that one's cell."""
     records: dict[str, dict[str, Any]] = {}
     for ruling in rulings:

@@ -6,10 +6,10 @@ from typing import Any
 
 from ...reports.records import Bracket
 from ..claims.checks import Checks
-from ..claims.findings import Findings
+from ..claims.findings import CellResults
 from ..claims.needs import OF_THE_DEFENSE, count_limits
 from ..claims.promises import claims_on
-from ..claims.rulings import Rulings
+from ..claims.rulings import CampaignDecisions
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from .brackets import bracket_of
@@ -30,6 +30,6 @@ def decide_by_proofs(plan: Plan) -> list[Bracket]:
     for cell in plan.cells:
         own = cache(partial(answer, cell))
         checks = Checks.measured(cell, own)
-        findings.append(Findings(plan, cell, own, checks, plan.risk / max(limits, 1)))
-    rulings = Rulings(findings)
+        findings.append(CellResults(plan, cell, own, checks, plan.risk / max(limits, 1)))
+    rulings = CampaignDecisions(findings)
     return [bracket_of(cell, ruling) for cell in plan.cells for ruling in rulings.on(cell)]

@@ -8,9 +8,9 @@ from typing import Any
 from ...reports.exports.spreadsheet import csv_bytes
 from ...reports.records import Bracket, Difference, Rate
 from ..claims.checks import Checks
-from ..claims.findings import Findings
+from ..claims.findings import CellResults
 from ..claims.needs import count_limits
-from ..claims.rulings import Rulings
+from ..claims.rulings import CampaignDecisions
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from ..trials.tally import Tally
@@ -18,7 +18,7 @@ from .accuracy import ACCURACY_COLUMNS, accuracies, accuracy_columns
 from .brackets import bracket_of
 from .evidence import KINDS, evidence_of, reasons_of, targets_of
 from .judging import Judge
-from .pairing import Contender, differences, pairs_among
+from .pairing import PairedCell, differences, pairs_among
 from .proof_records import proofs_of
 from .rates import CellRates
 
@@ -60,7 +60,7 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
         judge = Judge(plan, cell, tally, Checks.measured(cell, own_answers[-1]))
         cells.append(CellRates(plan, tally, judge))
         if tally.outcomes.size:
-            contenders.append(Contender(cells[-1]))
+            contenders.append(PairedCell(cells[-1]))
     pairs = list(pairs_among(contenders))
     count = sum(cell.count_intervals() for cell in cells)
     count += sum(len(ours.outcomes) for ours, _ in pairs)
@@ -68,11 +68,16 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
     risk = plan.risk / count
 
     findings = [
-        Findings(plan, one.cell, answer, one.judge.checks, risk, one.tally, rows, one.judge.beyond)
+        CellResults(
+            plan, one.cell, answer, one.judge.checks, risk, one.tally, rows, one.judge.beyond
+        )
         for one, answer in zip(cells, own_answers, strict=True)
         for rows in [list(one.results(risk))]
     ]
-    results, rulings = [row for found in findings for row in found.rates], Rulings(findings)
+    results, rulings = (
+        [row for found in findings for row in found.rates],
+        CampaignDecisions(findings),
+    )
     brackets, evidence = [], {kind: list[dict[str, Any]]() for kind in KINDS}
     for rates, found in zip(cells, findings, strict=True):
         own = rulings.on(found.cell)

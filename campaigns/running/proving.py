@@ -9,9 +9,9 @@ from ...metrics.quantities import QUANTITIES
 from ...metrics.verdicts import HOLDS, VIOLATED
 from ...reports import claims, notation
 from ..claims.checks import Checks
-from ..claims.findings import Findings
+from ..claims.findings import CellResults
 from ..claims.promises import claims_on
-from ..claims.rulings import Rulings
+from ..claims.rulings import CampaignDecisions
 from ..machine import one_thread
 from ..results.brackets import bracket_of
 from ..trials.measurement import Measurement
@@ -38,8 +38,8 @@ def proved_first(plan: Plan, chunks: ChunkStore) -> Iterator[str]:
         if not any(map(_needs_no_trials, claims_on(plan, cell))):
             continue
         own = cache(partial(answer, cell))
-        found = Findings(plan, cell, own, Checks.measured(cell, own), plan.risk)
-        for ruling in Rulings([found], only=_needs_no_trials).on(cell):
+        found = CellResults(plan, cell, own, Checks.measured(cell, own), plan.risk)
+        for ruling in CampaignDecisions([found], only=_needs_no_trials).on(cell):
             row = bracket_of(cell, ruling)
             if row.in_scope and row.verdict in (HOLDS, VIOLATED):
                 observer = ruling.decision.question.covers.observer.name

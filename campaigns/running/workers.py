@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from ..plugins.file import PluginFile
 from ..trials.plan import Plan
 from .pools.cluster import Scheduler, on_cluster
-from .pools.dispatch import Pooled, Record
+from .pools.dispatch import PoolDispatcher, Record
 from .pools.processes import spawned
 from .pools.remote import PackedPlan
 from .tasks import Task, TaskRunner, WitnessTask
@@ -53,7 +53,7 @@ def workers_for(
         return
     packed = PackedPlan.pack(plan, plugins)
     with on_cluster(packed, scheduler, tell) if scheduler else spawned(packed, count) as pool:
-        yield Pooled(pool, plan, record)
+        yield PoolDispatcher(pool, plan, record)
 
 
 def with_workers(options: dict[str, Any]) -> dict[str, Any]:

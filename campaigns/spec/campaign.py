@@ -19,7 +19,7 @@ from .networks import NETWORKS, NetworkSection
 from .overall import Overall
 from .recording import Recording
 from .secrets import SECRETS
-from .section import Section
+from .section import CampaignSection
 from .table_reader import Choice, TableReader
 
 _DEFAULT_DEFENSE = "pr-cpoa"
@@ -36,7 +36,7 @@ class Campaign:
     essence: dict[str, Any]
     overall: list[Choice[Overall]]
     networks: list[Choice[NetworkSection]]
-    secrets: list[Choice[Section]]
+    secrets: list[Choice[CampaignSection]]
     observations: list[Choice[Observation]]
     recordings: list[Choice[Recording]]
     defenses: list[Choice[Defense]]

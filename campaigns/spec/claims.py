@@ -9,11 +9,11 @@ from ...defenses.base import Scale
 from ...defenses.errors import InputError
 from ...metrics.quantities import QUANTITIES, Neighbours
 from ..naming import canonical, unknown
-from .section import Section
+from .section import CampaignSection
 from .validation import validate
 
 
-class ClaimKeys(Section):
+class ClaimKeys(CampaignSection):
     """A promise to test, beside those that the defenses make themselves."""
 
     name: ClassVar[str] = "claim"

@@ -9,12 +9,12 @@ from ...defenses.base import Scale
 from ...defenses.network import Faults, WeightRule
 from ..naming import Name
 from ..readers.options import GraphOptions
-from .section import Probability, Section, Seed
+from .section import CampaignSection, Probability, Seed
 
 DEFAULT_AGENTS = 20
 
 
-class NetworkSection(Section):
+class NetworkSection(CampaignSection):
     weights: WeightRule = "push-sum"
     """The weight rule; metropolis and max-degree need an undirected graph, and file a file."""
     step: float | None = Field(default=None, gt=0, lt=1)

@@ -6,12 +6,12 @@ from pydantic import Field, field_validator
 
 from ...defenses import limits
 from ...defenses.base import Scale
-from .section import Section, Seed
+from .section import CampaignSection, Seed
 
 DEFAULT_TRIALS = 100_000
 
 
-class Overall(Section):
+class Overall(CampaignSection):
     """The keys above the first table."""
 
     name: ClassVar[str] = "campaign"

@@ -8,7 +8,7 @@ from ...defenses.base import Scale
 from ..naming import Name
 from ..readers.options import ValueOptions
 from .secrets import Place, check_ends
-from .section import Section
+from .section import CampaignSection
 
 Axes = tuple[Literal["trial", "round", "agent", "sender", "receiver", "component"], ...]
 FIRST_ROUND = "first-round"
@@ -16,7 +16,7 @@ _FORMS = ("history", "packets", "messages")
 _OF_A_HISTORY = ("x", "s", "w", "axes", "s_axes", "w_axes", "transpose", "node_order")
 
 
-class Recording(ValueOptions, Section):
+class Recording(ValueOptions, CampaignSection):
     """What another implementation logged. It stands in for [secrets], and may for [network]."""
 
     name: ClassVar[str] = "recording"

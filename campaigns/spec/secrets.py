@@ -8,7 +8,7 @@ from ...defenses import limits
 from ...defenses.base import Scale
 from ..naming import Name
 from ..readers.options import SecretOptions
-from .section import Section
+from .section import CampaignSection
 
 Place = Annotated[float, Field(ge=-1e100, le=1e100)]
 
@@ -20,7 +20,7 @@ def check_ends(lower: float | None, upper: float | None) -> None:
         raise ValueError(f"lower is {lower:g}, but it must be below upper")
 
 
-class Drawn(Section):
+class Drawn(CampaignSection):
     sizes: tuple[Annotated[int, Field(ge=1, le=limits.COEFFICIENTS)], ...] = Field(
         default=(17,), min_length=1
     )
@@ -63,7 +63,7 @@ class Normal(Drawn):
     """Their mean."""
 
 
-class Objectives(Section):
+class Objectives(CampaignSection):
     epsilon: Scale = 1e-10
     """The solution accuracy; each objective is interpolated to a third of it."""
 

@@ -8,7 +8,7 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
-class Section(BaseModel):
+class CampaignSection(BaseModel):
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",

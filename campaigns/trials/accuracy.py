@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...defenses import Defense, Network, Secrets
-from ...defenses.own_loop import play
-from ...defenses.own_loop.playing import Played
+from ...defenses.own_loop import run_loop
+from ...defenses.own_loop.playing import LoopRun
 from ...metrics.arrays import Floats
 from ..plugins.blame import blamed_on
 from .measurement import Measurement
@@ -154,9 +154,9 @@ def _of_injections(
 def _of_own_loop(defense: Defense, secrets: Secrets, network: Network, seeds: Seeds) -> _Batch:
     trials, right = len(secrets.values), defense.right_answer(secrets)[:, None]
 
-    def played_by(variant: Defense) -> Played:
+    def played_by(variant: Defense) -> LoopRun:
         schedule = network.rounds(trials, seeds(Stream.LINKS))
-        return play(variant, secrets, schedule, seeds(Stream.DEFENSE))
+        return run_loop(variant, secrets, schedule, seeds(Stream.DEFENSE))
 
     def errors_of(answers: Floats | None) -> Floats:
         if answers is not None and answers.shape[2] == right.shape[2]:
@@ -189,7 +189,7 @@ def _of_own_loop(defense: Defense, secrets: Secrets, network: Network, seeds: Se
     return _Batch(by_round[rounds], largest, by_round, rounds, sent, only_rounding, work)
 
 
-def _answers_with_its_last_mix(played: Played) -> bool:
+def _answers_with_its_last_mix(played: LoopRun) -> bool:
     """Then each earlier mix is what the agents would have answered, had they stopped there."""
     if not played.mixes or played.answers is None:
         return False

@@ -21,7 +21,7 @@ from ..spec.table_reader import Choice
 from .injecting import most_injections
 from .seeds import OUTLINE, Seeds
 from .simulated import Simulated
-from .source import Source
+from .source import TrialSource
 
 # No cell gives up trials below this many, which cost next to nothing.
 FEWEST_TRIALS = 1024
@@ -35,7 +35,7 @@ class Cell:
     scene: int
     label: str
     defense: Defense
-    source: Source
+    source: TrialSource
     observation: Observation
     tilted: bool
     seed: int

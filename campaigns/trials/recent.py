@@ -7,17 +7,17 @@ games. Code that takes one trial at a time is slow, and should not run them agai
 import threading
 from collections.abc import Callable, Hashable
 
-from ...defenses.own_loop import Played
+from ...defenses.own_loop import LoopRun
 
 _MOST_NUMBERS = 10**7
 
 
 class RecentBatches:
     def __init__(self) -> None:
-        self._kept: dict[Hashable, tuple[Played, object]] = {}
+        self._kept: dict[Hashable, tuple[LoopRun, object]] = {}
         self._numbers, self._lock = 0, threading.Lock()
 
-    def get(self, key: Hashable, owner: object, play: Callable[[], Played]) -> Played:
+    def get(self, key: Hashable, owner: object, play: Callable[[], LoopRun]) -> LoopRun:
         """`owner` is kept too, so that an identity of it in the `key` is not reused."""
         if found := self._kept.get(key):
             return found[0]
@@ -29,7 +29,7 @@ class RecentBatches:
         return played
 
 
-def _size(played: Played) -> int:
+def _size(played: LoopRun) -> int:
     """Mixes hold about twice as many numbers again."""
     return 3 * sum(one.values.size for one in played.travelled.transmissions)
 

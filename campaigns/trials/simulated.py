@@ -13,7 +13,7 @@ from ...defenses.linear.flow import Flow
 from ...defenses.linear.wired import Playing, sample_links
 from ...defenses.network import Network
 from ...defenses.outline import Outline, outline, with_owners
-from ...defenses.own_loop import play
+from ...defenses.own_loop import run_loop
 from ...defenses.public import Public
 from ...defenses.public.linear_map import NoMap
 from ...defenses.secrets.laws import (
@@ -29,10 +29,10 @@ from ...defenses.tracing import Subject, Tracing, Untraceable, tracing_of
 from ...metrics.arrays import Ints
 from .recent import RECENT
 from .seeds import OUTLINE, SCORED, Seeds, Stream
-from .source import Batch, Request, Source, identity_of
+from .source import Batch, Request, TrialSource, identity_of
 
 
-class Simulated(Source):
+class Simulated(TrialSource):
     """Fresh trials on a network. Each one's target is drawn from `candidates`."""
 
     def __init__(
@@ -165,7 +165,7 @@ class Simulated(Source):
             schedule = network.rounds(count, link_rng)
             outlined = self.outline(defense)
             record_draws = False if self.members is None else outlined.draws_to_record
-            playing = partial(play, defense, secrets, schedule, rng, record_draws)
+            playing = partial(run_loop, defense, secrets, schedule, rng, record_draws)
             # Scored trials of fast code run afresh, so a witness shows that they repeat.
             if defense.batched and seeds.key[0] == SCORED:
                 played = playing()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...adversaries import Adversary, Observation, Truth
 from ...defenses import Defense, Setting
-from ...defenses.linear.reading import Reading, read_defense
+from ...defenses.linear.reading import LinearFields, read_defense
 from ...defenses.outline import Outline
 from ...defenses.public import Public
 from ...defenses.transcript import Transcript
@@ -47,7 +47,7 @@ def identity_of(defense: Defense) -> str:
     return f"{type(defense).__qualname__} {defense.name} {keys!r}"
 
 
-class Source(ABC):
+class TrialSource(ABC):
     """Trials to score, and other trials to train on.
 
     Where secrets are given rather than drawn, a learner could memorise them. Such a source has two
@@ -142,7 +142,7 @@ class Source(ABC):
             **vars(reading),
         )
 
-    def _reading(self, defense: Defense, rounds: int) -> Reading:
+    def _reading(self, defense: Defense, rounds: int) -> LinearFields:
         """Cells that differ only in their observation share it."""
         key = identity_of(defense), rounds
         if key not in self._readings:
@@ -161,5 +161,5 @@ class Source(ABC):
         return self._readings[key]
 
     @cached_property
-    def _readings(self) -> dict[tuple[str, int], Reading]:
+    def _readings(self) -> dict[tuple[str, int], LinearFields]:
         return {}

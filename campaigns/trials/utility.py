@@ -7,7 +7,7 @@ import numpy as np
 
 from ...defenses import Defense, Network, Secrets, limits
 from ...defenses.consensus import Round
-from ...defenses.own_loop import play
+from ...defenses.own_loop import run_loop
 from ...defenses.transmissions import Travelled
 from ...metrics.arrays import Floats
 from ...reports.records import Cost
@@ -95,7 +95,9 @@ def _of_own_loop(
     """Only its last answers are known, so rounds and numbers are those of the whole run."""
     trials = len(secrets.values)
     played, twin = (
-        play(defense, secrets, network.rounds(trials, seeds(Stream.LINKS)), seeds(Stream.DEFENSE))
+        run_loop(
+            defense, secrets, network.rounds(trials, seeds(Stream.LINKS)), seeds(Stream.DEFENSE)
+        )
         for _ in range(2)
     )
     travelled, rounds = played.travelled, len(played.travelled.links)

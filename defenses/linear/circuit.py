@@ -16,8 +16,8 @@ from ..public.linear_map import LinearMap, NoMap
 from ..transmissions import Layout, Transmission
 from .finding import find_map
 from .injected import Injecting, exchange_of
-from .probing import UNIT, Code, Run
-from .tape import Tape
+from .probing import UNIT, ProbedCode, Run
+from .tape import ScriptedGenerator
 from .wired import Playing, laid_out
 
 # Units that round differently. The first is a power of 2, and adds no rounding of its own.
@@ -67,7 +67,7 @@ class Circuit:
         )
 
 
-def _read(code: Code, examples: Floats) -> tuple[list[Circuit], LinearMap]:
+def _read(code: ProbedCode, examples: Floats) -> tuple[list[Circuit], LinearMap]:
     """A circuit for each block of the map."""
     maps = [find_map(code, unit, examples) for unit in _UNITS]
     if not maps[0].whole:
@@ -89,7 +89,7 @@ def of_injections(
     Private numbers between `honest` agents are further draws, and the others are taken as known.
     With `injecting.rest`, the value that the network ends at follows the last round.
     """
-    circuits, found = _read(Code(injecting, *examples.shape[1:]), examples)
+    circuits, found = _read(ProbedCode(injecting, *examples.shape[1:]), examples)
     return [_on_network(one, injecting, exchange_of(found), honest, mixed) for one in circuits]
 
 
@@ -138,7 +138,7 @@ def of_run(playing: Playing, examples: Floats, free: int | None, cut: bool) -> l
     run: Run = cutting if cut else playing
     if free is not None:
         run, examples = _holding(run, examples[0], free), examples[..., [free]]
-    code = Code(run, examples.shape[1], cutting.width, playing.defense.batched)
+    code = ProbedCode(run, examples.shape[1], cutting.width, playing.defense.batched)
     circuits, found = _read(code, examples)
     if free is not None:
         circuits = [replace(one, components=one.components + free) for one in circuits]
@@ -168,10 +168,12 @@ def _with_feedback(circuit: Circuit, replaced: Ints) -> Circuit:
 
 
 def _holding(run: Run, held: Floats, free: int) -> Run:
-    def with_the_rest(values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
+    def with_the_rest(
+        values: Floats, scripted: ScriptedGenerator, cases: Ints
+    ) -> tuple[Layout, Floats]:
         whole = np.tile(held, (len(values), 1, 1))
         whole[..., free] = values[..., 0]
-        return run(whole, tape, cases)
+        return run(whole, scripted, cases)
 
     return with_the_rest
 
@@ -188,7 +190,9 @@ class _Cutting:
     width: int
     places: list[tuple[int, str]] = field(default_factory=list)
 
-    def __call__(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
+    def __call__(
+        self, values: Floats, scripted: ScriptedGenerator, cases: Ints
+    ) -> tuple[Layout, Floats]:
         self.places = []
 
         def cut(one: Transmission, sent: ArrayLike) -> None:
@@ -197,6 +201,6 @@ class _Cutting:
             fits = self.width == 1 or one.values.shape[2] == sent.shape[-1] == self.width
             if fits and one.round < self.playing.rounds and np.isfinite(one.values).all():
                 self.places.append((one.round, one.channel))
-                sent[...] = tape.script(_CUT, sent.shape)
+                sent[...] = scripted.script(_CUT, sent.shape)
 
-        return laid_out(self.playing.early(self.playing.play(values, tape, cases, cut)))
+        return laid_out(self.playing.early(self.playing.play(values, scripted, cases, cut)))

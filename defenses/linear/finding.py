@@ -7,7 +7,7 @@ import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from ..public.linear_map import Block, LinearMap, NoMap, with_copy
-from .probing import NOT_LINEAR, UNIT, Code, TooLarge, fits
+from .probing import NOT_LINEAR, UNIT, ProbedCode, TooLarge, fits
 
 _MOST_ENTRIES = 4 * 10**7
 # Components that share their noise are solved for together only where that is quick.
@@ -15,7 +15,7 @@ _MOST_JOINT_ENTRIES = 10**6
 _NO_LANE = -1
 
 
-def find_map(code: Code, unit: float = UNIT, examples: Floats | None = None) -> LinearMap:
+def find_map(code: ProbedCode, unit: float = UNIT, examples: Floats | None = None) -> LinearMap:
     """Raises NoMap. `examples` are further secrets to check on: (trials, agents, width)."""
     checks = code.check_inputs()
     if examples is not None:
@@ -38,7 +38,7 @@ def find_map(code: Code, unit: float = UNIT, examples: Floats | None = None) -> 
     return together() if small and not apart.whole else apart
 
 
-def _lanes(code: Code) -> Ints:
+def _lanes(code: ProbedCode) -> Ints:
     """The component that each number belongs to, which is the same all down a transmission."""
     owners = code.folding(components=True).lanes
     inputs = code.check_inputs()[0] * UNIT * (owners == np.arange(code.width)[:, None])
@@ -57,7 +57,7 @@ def _lanes(code: Code) -> Ints:
 
 
 def _checked(
-    code: Code, lanes: Ints | None, unit: float, trials: tuple[Floats, Floats]
+    code: ProbedCode, lanes: Ints | None, unit: float, trials: tuple[Floats, Floats]
 ) -> LinearMap:
     """`lanes` has each number's component, or is None for one block of all components."""
     folding = code.folding(components=lanes is not None)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ..transmissions import EVERYONE, Layout, Transmission
-from .probing import Code
-from .tape import Tape
+from .probing import ProbedCode
+from .tape import ScriptedGenerator
 from .wired import Playing, laid_out
 
 _STEP = 1e-4
@@ -51,7 +51,7 @@ class Flow:
     def __init__(self, playing: Playing, secrets: Floats) -> None:
         self._playing, self._secrets, self._agents = playing, secrets, len(secrets)
         agents, width = secrets.shape
-        self._code = Code(self._run, agents, width, playing.defense.batched, linear=False)
+        self._code = ProbedCode(self._run, agents, width, playing.defense.batched, linear=False)
         sent = self._sent
         widths = np.concatenate([np.full(*one.values.shape[1:]) for one in sent])
 
@@ -111,8 +111,10 @@ class Flow:
                 return not self._users(slopes)[:, 0].all()
         return False
 
-    def _run(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
-        played, rounds = self._playing.play(values, tape, cases), self._playing.rounds
+    def _run(
+        self, values: Floats, scripted: ScriptedGenerator, cases: Ints
+    ) -> tuple[Layout, Floats]:
+        played, rounds = self._playing.play(values, scripted, cases), self._playing.rounds
         sent = self._playing.early(played)
         self._answers_from = sum(one.values[0].size for one in sent)
         self._links = played.travelled.links[:rounds]

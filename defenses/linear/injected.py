@@ -18,7 +18,7 @@ from ..tracing.maps import ODD_EXCHANGE
 from ..tracing.trace import EXCHANGED, INJECTED
 from ..transmissions import Layout
 from .finding import find_map
-from .probing import Code, TooLarge, fits
+from .probing import ProbedCode, TooLarge, fits
 
 _ALIKE = 1e-9
 _OWN_RULE = "The defense has an update rule of its own."
@@ -99,7 +99,7 @@ def read_injections(
     injecting: Injecting, agents: int, width: int, general: bool = True
 ) -> InjectionMap:
     """Raises NoMap. Without `general`, only a scheme that all agents follow is looked for."""
-    code = Code(injecting, agents, width)
+    code = ProbedCode(injecting, agents, width)
     with suppress(NoMap):
         return _each_on_its_own(code)
     if not general:
@@ -137,7 +137,7 @@ def exchange_of(general: LinearMap) -> tuple[float, int]:
     return float(std[0]), rounds[0]
 
 
-def _each_on_its_own(code: Code) -> InjectionMap:
+def _each_on_its_own(code: ProbedCode) -> InjectionMap:
     """Try the usual case, which takes one probe for each draw however many agents there are.
 
     All agents follow one scheme, and components differ at most in the scale of their noise.

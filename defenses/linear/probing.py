@@ -12,11 +12,11 @@ import numpy as np
 from ...metrics.arrays import Floats, Ints
 from ..public.linear_map import NoMap
 from ..transmissions import Layout
-from .tape import Tape
+from .tape import ScriptedGenerator
 
 # From secrets, (trials, agents, width), and each trial's case to its numbers, (trials, numbers).
 # A case stands for whatever else a trial is given, such as its links. NaN is no number.
-Run = Callable[[Floats, Tape, Ints], tuple[Layout, Floats]]
+Run = Callable[[Floats, ScriptedGenerator, Ints], tuple[Layout, Floats]]
 
 NOT_LINEAR = (
     "The defense's numbers are no linear function of the secrets and of its draws from `rng`."
@@ -62,7 +62,7 @@ class Folding:
         return int(self.probes.max()) + 1
 
 
-class Code:
+class ProbedCode:
     """A defense's code as a function of one vector of inputs: the secrets, then all its draws.
 
     Where it is to be `linear`, it raises NoMap at once for most code that is not.
@@ -174,8 +174,8 @@ class Code:
             return self._rng.uniform(-0.9, 0.9, shape)
 
         secrets = self._rng.uniform(-0.9, 0.9, (trials, self.agents, self.width))
-        tape = Tape(supply, next(self._seeds))
-        return self._guarded(secrets, tape, np.zeros(trials, np.int64))[0], drawn
+        scripted = ScriptedGenerator(supply, next(self._seeds))
+        return self._guarded(secrets, scripted, np.zeros(trials, np.int64))[0], drawn
 
     def _unmistakable(self, least: int, shapes: list[tuple[int, ...]]) -> int:
         """A number of trials that is not the length of any other axis."""
@@ -200,15 +200,19 @@ class Code:
             raise NoMap(_CHANGES_SHAPE)
 
         secrets = inputs[:, : self.starts[1]].reshape(-1, self.agents, self.width).copy()
-        layout, numbers = self._guarded(secrets, Tape(supply, next(self._seeds)), cases)
+        layout, numbers = self._guarded(
+            secrets, ScriptedGenerator(supply, next(self._seeds)), cases
+        )
         if layout != self.layout:
             raise NoMap(_CHANGES_SHAPE)
         return numbers[:wanted]
 
-    def _guarded(self, secrets: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
+    def _guarded(
+        self, secrets: Floats, scripted: ScriptedGenerator, cases: Ints
+    ) -> tuple[Layout, Floats]:
         try:
             with np.errstate(all="ignore"):
-                return self._run(secrets, tape, cases)
+                return self._run(secrets, scripted, cases)
         except NoMap:
             raise
         except Exception as error:

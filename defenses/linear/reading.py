@@ -20,7 +20,7 @@ _MOST_TRACED = 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class LinearFields:
     """These are fields of Public."""
 
     linear: LinearScheme | None = None
@@ -40,19 +40,23 @@ def read_defense(
     curious: bool,
     interval: tuple[float, float] | None,
     outline: Outline | None = None,
-) -> Reading:
+) -> LinearFields:
     """For the first `rounds` rounds. With `curious` agents, their own draws are in the map."""
     if rounds > _MOST_ROUNDS:
-        return Reading(no_map=f"More than {_MOST_ROUNDS:,} rounds are too many to solve for.")
+        return LinearFields(no_map=f"More than {_MOST_ROUNDS:,} rounds are too many to solve for.")
     kind = type(defense)
     if (kind.run, kind.injections, kind.start) == (Defense.run, Defense.injections, Defense.start):
-        return Reading(no_map="No defense is named whose code could give a linear map.")
+        return LinearFields(no_map="No defense is named whose code could give a linear map.")
     if not defense.has_own_loop():
         return _of_injections(Injecting(defense, rounds, network, interval), agents, width)
     if network is None:
-        return Reading(no_map="The defense's map depends on a network that the log does not give.")
+        return LinearFields(
+            no_map="The defense's map depends on a network that the log does not give."
+        )
     outline = outline or Outline(rounds)
-    return Reading(wire_map=RunMap(defense, network, width, rounds, curious, outline, interval))
+    return LinearFields(
+        wire_map=RunMap(defense, network, width, rounds, curious, outline, interval)
+    )
 
 
 def tracing_of_injections(injecting: Injecting, width: int) -> Tracing | None:
@@ -77,7 +81,7 @@ def _map_of(injecting: Injecting, whole: tuple[int, int], probed: tuple[int, int
     return replace(found, gives_ceilings=found.gives_ceilings and trusted)
 
 
-def _of_injections(injecting: Injecting, agents: int, width: int) -> Reading:
+def _of_injections(injecting: Injecting, agents: int, width: int) -> LinearFields:
     declared, name = declared_scheme(injecting.defense, injecting.rounds), injecting.defense.name
     found = no_map = None
     rounds, whole = injecting.rounds, (agents, width)
@@ -88,7 +92,7 @@ def _of_injections(injecting: Injecting, agents: int, width: int) -> Reading:
     except NoMap as reason:
         no_map = str(reason)
     if declared is None:
-        return Reading(injection_map=found, no_map=no_map)
+        return LinearFields(injection_map=found, no_map=no_map)
 
     if found is None:
         slip = slip_in_moments(declared, injecting, agents, width)
@@ -96,6 +100,6 @@ def _of_injections(injecting: Injecting, agents: int, width: int) -> Reading:
         slip = slip_against_map(declared, found)
     if slip:
         said = f'The `linear_scheme` of "{name}" disagrees with its code, so is not used: {slip}.'
-        return Reading(None, found, no_map=no_map, discrepancies=(said,), declares_scheme=True)
+        return LinearFields(None, found, no_map=no_map, discrepancies=(said,), declares_scheme=True)
     proven = declared.gaussian and found is not None and found.gives_ceilings
-    return Reading(declared, InjectionMap(declared, None, proven), declares_scheme=True)
+    return LinearFields(declared, InjectionMap(declared, None, proven), declares_scheme=True)

@@ -11,13 +11,13 @@ import numpy as np
 from ...metrics.arrays import Floats
 from ..own_loop.draws import GENERATOR_METHODS, GLOBAL_GENERATORS
 from ..public.linear_map import NoMap
-from ..tracing.following.draws import Draws, Sampler, Shape, Supply
+from ..tracing.following.draws import DrawSource, ReportingGenerator, Sampler, Shape
 
 # Gives the numbers, of mean 0 and variance 1, behind a draw of this law and shape.
 Script = Callable[[str, tuple[int, ...]], Floats]
 
 
-class _Scripted(Supply):
+class _Scripted(DrawSource):
     def __init__(self, script: Script) -> None:
         self._script = script
 
@@ -31,7 +31,7 @@ class _Scripted(Supply):
         return
 
 
-class Tape(Draws):
+class ScriptedGenerator(ReportingGenerator):
     """Each draw is its mean, plus its deviation times what `script` gives.
 
     Code that gets round it, by the bits or by a generator of its own, fails the checks on its map.
@@ -46,18 +46,18 @@ class Tape(Draws):
 
 
 @contextmanager
-def in_place_of_global_generators(tape: Tape) -> Iterator[None]:
+def in_place_of_global_generators(scripted: ScriptedGenerator) -> Iterator[None]:
     """In this thread, `np.random.normal`, `random.gauss` and their like draw from the tape."""
-    shared = GENERATOR_METHODS & vars(Draws).keys() & vars(np.random).keys()
+    shared = GENERATOR_METHODS & vars(ReportingGenerator).keys() & vars(np.random).keys()
     stand_ins: dict[tuple[Any, str], Callable[..., Any]] = {
-        **{(np.random, name): getattr(tape, name) for name in shared},
-        (np.random, "random_sample"): tape.random,
-        (np.random, "randn"): lambda *shape: tape.standard_normal(shape or None),
-        (np.random, "rand"): lambda *shape: tape.random(shape or None),
-        (random, "gauss"): lambda mu=0.0, sigma=1.0: tape.normal(mu, sigma),
-        (random, "normalvariate"): lambda mu=0.0, sigma=1.0: tape.normal(mu, sigma),
-        (random, "uniform"): lambda a, b: tape.uniform(a, b),
-        (random, "random"): tape.random,
+        **{(np.random, name): getattr(scripted, name) for name in shared},
+        (np.random, "random_sample"): scripted.random,
+        (np.random, "randn"): lambda *shape: scripted.standard_normal(shape or None),
+        (np.random, "rand"): lambda *shape: scripted.random(shape or None),
+        (random, "gauss"): lambda mu=0.0, sigma=1.0: scripted.normal(mu, sigma),
+        (random, "normalvariate"): lambda mu=0.0, sigma=1.0: scripted.normal(mu, sigma),
+        (random, "uniform"): lambda a, b: scripted.uniform(a, b),
+        (random, "random"): scripted.random,
     }
     thread = threading.get_ident()
 

@@ -14,7 +14,7 @@ from ...metrics.arrays import Floats, Ints
 from ..base import Defense
 from ..network import Links, Network
 from ..outline import Outline
-from ..own_loop import Played, play
+from ..own_loop import LoopRun, run_loop
 from ..own_loop.draws import DrawOwners
 from ..own_loop.wire import AfterSending
 from ..public.linear_map import LinearMap, NoMap, alike
@@ -24,8 +24,8 @@ from ..tracing import Subject, Untraceable, maps, tracing_of
 from ..transcript import Packets
 from ..transmissions import Layout, Transmission, layout_of
 from .finding import find_map
-from .probing import UNIT, Code, TooLarge
-from .tape import Tape, in_place_of_global_generators
+from .probing import UNIT, ProbedCode, TooLarge
+from .tape import ScriptedGenerator, in_place_of_global_generators
 
 RUNS_LONGER = "How long the defense runs depends on the numbers that it meets."
 _MOST_NUMBERS_EACH_TRIAL = 3 * 10**7
@@ -42,7 +42,7 @@ class Playing:
 
     `told` has each round's links, with a row for each case. Later rounds repeat the last. No run
     may be longer than `outline` says, since what it then sends would go unread. For a
-    `proof`, none may draw from a global generator in a way that the Tape does not stand in for.
+    `proof`, none may draw from a global generator in a way that the ScriptedGenerator does not stand in for.
     """
 
     defense: Defense
@@ -53,24 +53,32 @@ class Playing:
     interval: tuple[float, float] | None = None
     proof: bool = False
 
-    def __call__(self, values: Floats, tape: Tape, cases: Ints) -> tuple[Layout, Floats]:
-        return laid_out(self.early(self.play(values, tape, cases)))
+    def __call__(
+        self, values: Floats, scripted: ScriptedGenerator, cases: Ints
+    ) -> tuple[Layout, Floats]:
+        return laid_out(self.early(self.play(values, scripted, cases)))
 
-    def play(
-        self, values: Floats, tape: Tape, cases: Ints, after_sending: AfterSending | None = None
-    ) -> Played:
+    def run_loop(
+        self,
+        values: Floats,
+        scripted: ScriptedGenerator,
+        cases: Ints,
+        after_sending: AfterSending | None = None,
+    ) -> LoopRun:
         trials, agents, width = values.shape
         secrets = Secrets(values, np.full((trials, agents), width), self.interval)
         schedule = self._schedule(cases)
-        with in_place_of_global_generators(tape):
-            played = play(self.defense, secrets, schedule, tape, self.record_draws, after_sending)
+        with in_place_of_global_generators(scripted):
+            played = run_loop(
+                self.defense, secrets, schedule, scripted, self.record_draws, after_sending
+            )
         if len(played.travelled.links) > self.outline.rounds:
             raise NoMap(RUNS_LONGER)
         if self.proof and played.draws_globally:
             raise DrawsUnseen
         return with_result(played, self.defense, secrets) if self.outline.tells_result else played
 
-    def early(self, played: Played) -> list[Transmission]:
+    def early(self, played: LoopRun) -> list[Transmission]:
         return [one for one in played.travelled.transmissions if one.round < self.rounds]
 
     def _schedule(self, cases: Ints) -> Iterator[Links]:
@@ -130,14 +138,14 @@ class RunMap:
             maps.append((by_input.swapaxes(1, 2), numbers[:, -1, block.places]))
         return maps
 
-    def _code(self, width: int, proof: bool = False) -> tuple[Code, Playing]:
+    def _code(self, width: int, proof: bool = False) -> tuple[ProbedCode, Playing]:
         # All attacks share this map, so the code gets nothing that it could change for them.
         defense, network = deepcopy((self._defense, self._network))
         told = sample_links(network, self._rounds)
         playing = Playing(
             defense, self._rounds, told, self._record_draws, self._outline, self._interval, proof
         )
-        return Code(playing, network.agents, width, defense.batched), playing
+        return ProbedCode(playing, network.agents, width, defense.batched), playing
 
     @cached_property
     def _found(self) -> LinearMap | str:
@@ -168,7 +176,7 @@ class RunMap:
         return replace(find_map(self._code(self._width)[0]), trusted=False)
 
     @cached_property
-    def _for_each_trial(self) -> tuple[Code, Playing, LinearMap]:
+    def _for_each_trial(self) -> tuple[ProbedCode, Playing, LinearMap]:
         """Where all components are alike, one of them will do, if the code treats it the same."""
         typical = self.typical()
         (block, *others) = typical.blocks

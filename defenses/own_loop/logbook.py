@@ -23,7 +23,7 @@ class Mix(NamedTuple):
     mixed: Floats
 
 
-class Logbook:
+class WireLog:
     """Unless the code is `batched`, it has one trial and its own arrays lack that axis."""
 
     def __init__(self, agents: int, schedule: Iterator[Links], trials: int, batched: bool) -> None:

@@ -12,7 +12,7 @@ from ..network import Links
 from ..secrets.laws import Secrets
 from ..transmissions import RoundLinks, Transmission, Travelled
 from .draws import DrawOwners, WatchedGenerator, global_generators_seeded
-from .logbook import Logbook, Mix
+from .logbook import Mix, WireLog
 from .wire import AfterSending, Wire
 
 
@@ -25,7 +25,7 @@ class Loop(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Played:
+class LoopRun:
     """`answers` is (trials, agents, width), or None if `run` returned none.
 
     `mixes` has, by round, a broadcast that was then mixed. `unowned_draws` says that some
@@ -42,14 +42,14 @@ class Played:
     draws_globally: bool
 
 
-def play(
+def run_loop(
     defense: Loop,
     secrets: Secrets,
     schedule: Iterator[Links],
     rng: np.random.Generator,
     record_draws: bool | DrawOwners = False,
     after_sending: AfterSending | None = None,
-) -> Played:
+) -> LoopRun:
     """Run all trials on the links that `schedule` gives for each round.
 
     Draws are recorded for the owners that `record_draws` gives, or if it is True by their shapes.
@@ -58,29 +58,29 @@ def play(
     global_seeds = rng.bit_generator.seed_seq.generate_state(trials)
     if defense.batched:
         wire = Wire(agents, schedule, trials, after_sending=after_sending)
-        return _play_on(wire, defense, secrets, rng, int(global_seeds[0]), record_draws)
+        return _run_on(wire, defense, secrets, rng, int(global_seeds[0]), record_draws)
     *schedules, whole = tee(schedule, trials + 1)
     singles = []
     for trial, rounds in enumerate(schedules):
         wire = Wire(agents, links_of(trial, rounds), 1, batched=False, after_sending=after_sending)
         own = replace(secrets, values=secrets.values[trial], sizes=secrets.sizes[trial])
-        singles.append(_play_on(wire, defense, own, rng, int(global_seeds[trial]), record_draws))
+        singles.append(_run_on(wire, defense, own, rng, int(global_seeds[trial]), record_draws))
     return _stacked(singles, whole)
 
 
-def _play_on(
+def _run_on(
     wire: Wire,
     defense: Loop,
     secrets: Secrets,
     rng: np.random.Generator,
     global_seed: int,
     record_draws: bool | DrawOwners,
-) -> Played:
-    logbook, owned = wire.logbook, list[bool]()
+) -> LoopRun:
+    wire_log, owned = wire.wire_log, list[bool]()
 
     def record(call: tuple[int, str], drawn: Any) -> None:
         traced = None if isinstance(record_draws, bool) else record_draws.get(call, [])
-        owned.append(logbook.record_draw(drawn, traced))
+        owned.append(wire_log.record_draw(drawn, traced))
 
     if record_draws is not False:
         rng = WatchedGenerator(rng, record)
@@ -91,12 +91,12 @@ def _play_on(
         draws_globally = not are_untouched()
     if isinstance(returned, Iterator):
         raise TypeError("`run` must `return` the agents' answers; only `injections` may `yield`")
-    logbook.check_finished()
-    return Played(
-        travelled=_travelled(logbook.transmissions, logbook.links),
-        answers=None if returned is None else _answers(returned, logbook),
-        mixes=logbook.mixes,
-        links=logbook.links,
+    wire_log.check_finished()
+    return LoopRun(
+        travelled=_travelled(wire_log.transmissions, wire_log.links),
+        answers=None if returned is None else _answers(returned, wire_log),
+        mixes=wire_log.mixes,
+        links=wire_log.links,
         unowned_draws=draws_globally or not all(owned),
         draws_globally=draws_globally,
         uses_gradients=own_copy.gradient_was_used,
@@ -111,14 +111,14 @@ def _travelled(transmissions: list[Transmission], links: list[Links]) -> Travell
     return Travelled(tuple(transmissions), tuple(rounds))
 
 
-def _answers(returned: Any, logbook: Logbook) -> Floats:
+def _answers(returned: Any, wire_log: WireLog) -> Floats:
     answers = np.asarray(returned, np.float64)
-    if not logbook.has_rows(answers, logbook.agents):
+    if not wire_log.has_rows(answers, wire_log.agents):
         raise ValueError(
             f"`run` returned the shape {answers.shape}, but the agents' answers are "
-            f"{logbook.axes('agents')}, for {logbook.agents} agents"
+            f"{wire_log.axes('agents')}, for {wire_log.agents} agents"
         )
-    return answers.reshape(logbook.trials, logbook.agents, -1)
+    return answers.reshape(wire_log.trials, wire_log.agents, -1)
 
 
 def links_of(trial: int, schedule: Iterator[Links]) -> Iterator[Links]:
@@ -127,7 +127,7 @@ def links_of(trial: int, schedule: Iterator[Links]) -> Iterator[Links]:
         yield Links(links.senders, *(part[None, trial % len(part)] for part in rows))
 
 
-def _stacked(singles: list[Played], schedule: Iterator[Links]) -> Played:
+def _stacked(singles: list[LoopRun], schedule: Iterator[Links]) -> LoopRun:
     """Trials may differ in what they send and in how long they run. What is missing is NaN."""
     by_place: dict[tuple[int, str], dict[int, Transmission]] = {}
     for trial, single in enumerate(singles):
@@ -142,7 +142,7 @@ def _stacked(singles: list[Played], schedule: Iterator[Links]) -> Played:
         if len({part.shape for part in sent}) == 1:
             mixes[now] = Mix(np.concatenate(sent), np.concatenate(mixed))
     answers = [single.answers for single in singles if single.answers is not None]
-    return Played(
+    return LoopRun(
         travelled=_travelled(transmissions, links),
         answers=np.concatenate(answers) if len(answers) == len(singles) else None,
         mixes=mixes,

@@ -10,7 +10,7 @@ from ...metrics.arrays import Bools, Floats, Ints
 from ..engine.rounds import mix_values
 from ..network import Links
 from ..transmissions import EVERYONE, UNKNOWN, Transmission
-from .logbook import NEVER_ENDS, Logbook, Mix
+from .logbook import NEVER_ENDS, Mix, WireLog
 
 # Called with each message that is sent, and with the code's own array of it.
 AfterSending = Callable[[Transmission, ArrayLike], None]
@@ -36,7 +36,7 @@ class Wire:
         after_sending: AfterSending | None = None,
     ) -> None:
         self.agents = agents
-        self.logbook = Logbook(agents, schedule, trials, batched)
+        self.wire_log = WireLog(agents, schedule, trials, batched)
         self._after_sending = after_sending or (lambda *_: None)
         # Of the round under way.
         self._broadcasts: list[Floats] = []
@@ -45,7 +45,7 @@ class Wire:
     @property
     def round(self) -> int:
         """The round under way, counted from 0."""
-        return self.logbook.round
+        return self.wire_log.round
 
     @property
     def senders(self) -> Ints:
@@ -86,7 +86,7 @@ class Wire:
         This sends nothing, so broadcast `x` first. It also works where links change or fail.
         """
         values = np.ascontiguousarray(self._shaped(x, self.agents, "mix", "agents"))
-        mixed, mixes = self._mixed(values), self.logbook.mixes
+        mixed, mixes = self._mixed(values), self.wire_log.mixes
         for sent in self._broadcasts:
             if self.round not in mixes and np.array_equal(sent, values):
                 mixes[self.round] = Mix(sent, mixed.copy())
@@ -100,7 +100,7 @@ class Wire:
         values = self._checked(x, self.agents, "broadcast", "agents", where)
         self._broadcasts.append(values)
         senders, everyone = np.arange(self.agents)[None], np.full((1, self.agents), EVERYONE)
-        self._after_sending(self.logbook.record(channel, values, senders, everyone), x)
+        self._after_sending(self.wire_log.record(channel, values, senders, everyone), x)
 
     def send(
         self,
@@ -117,18 +117,20 @@ class Wire:
         links = self._links
         values = self._checked(m, len(links.senders), "send", "links", where)
         values[~np.broadcast_to(links.weights != 0, values.shape[:2])] = np.nan
-        sent = self.logbook.record(channel, values, links.senders[None], links.receivers, private)
+        sent = self.wire_log.record(channel, values, links.senders[None], links.receivers, private)
         self._after_sending(sent, m)
 
     def keep(self, z: ArrayLike, channel: str = "kept") -> None:
         """Each agent knows its row of `z`, (trials, agents, width), and does not send it."""
         values = self._checked(z, self.agents, "keep", "agents")
-        self.logbook.keep(channel, values, np.arange(self.agents))
+        self.wire_log.keep(channel, values, np.arange(self.agents))
 
     def keep_for_links(self, z: ArrayLike, channel: str = "kept") -> None:
         """As `keep`, for (trials, links, width): each link's row is known to its sender alone."""
         owners = self._links.senders
-        self.logbook.keep(channel, self._checked(z, len(owners), "keep_for_links", "links"), owners)
+        self.wire_log.keep(
+            channel, self._checked(z, len(owners), "keep_for_links", "links"), owners
+        )
 
     def deal(self, z: _Numbers, channel: str = "dealt") -> _Numbers:
         """A trusted party gives each agent its row of `z`, and nothing of what lies behind it.
@@ -136,14 +138,14 @@ class Wire:
         That may be correlated noise, or a secure sum of its neighbours. Returns `z`.
         """
         values = self._checked(z, self.agents, "deal", "agents")
-        self.logbook.hand_over(channel, values, np.arange(self.agents))
+        self.wire_log.hand_over(channel, values, np.arange(self.agents))
         return z
 
     def deal_for_links(self, z: _Numbers, channel: str = "dealt") -> _Numbers:
         """As `deal`, for (trials, links, width): each link's row goes to its sender alone."""
         owners = self._links.senders
         values = self._checked(z, len(owners), "deal_for_links", "links")
-        self.logbook.hand_over(channel, values, owners)
+        self.wire_log.hand_over(channel, values, owners)
         return z
 
     def reveal(self, v: _Numbers, channel: str = "revealed") -> _Numbers:
@@ -151,25 +153,25 @@ class Wire:
 
         Nothing of what lies behind it is told. Returns `v`.
         """
-        logbook, shape = self.logbook, np.shape(v)
-        leading = logbook.leading_shape(1)[:-1]
+        wire_log, shape = self.wire_log, np.shape(v)
+        leading = wire_log.leading_shape(1)[:-1]
         if shape[: len(leading)] != leading:
             raise ValueError(
                 f"`wire.reveal` got the shape {shape} in round {self.round + 1}, but it takes "
-                f"(trials, width), which is ({logbook.trials}, width)"
+                f"(trials, width), which is ({wire_log.trials}, width)"
             )
         row = np.reshape(v, (*leading, 1, -1))
-        logbook.hand_over(channel, self._checked(row, 1, "reveal", "1"), np.array([UNKNOWN]))
+        wire_log.hand_over(channel, self._checked(row, 1, "reveal", "1"), np.array([UNKNOWN]))
         return v
 
     def next_round(self) -> None:
         """End the round. Links change, and an eavesdropper hears or misses, round by round."""
-        self.logbook.next_round()
+        self.wire_log.next_round()
         self._broadcasts, self._calls = [], 0
 
     @property
     def _links(self) -> Links:
-        return self.logbook.links[-1]
+        return self.wire_log.links[-1]
 
     def _mixed(self, values: Floats) -> Floats:
         mixed, links = np.empty_like(values), self._links
@@ -183,15 +185,15 @@ class Wire:
             raise ValueError(f"`run` never calls `wire.next_round()`. {NEVER_ENDS}")
         if np.iscomplexobj(given):
             raise TypeError(f"`wire.{call}` got complex numbers. Give their two parts side by side")
-        values, logbook = np.asarray(given, np.float64), self.logbook
-        if not logbook.has_rows(values, count) or not values.size:
-            leading = ", ".join(map(str, logbook.leading_shape(count)))
-            way_out = ". Code for one trial at a time needs `batched = False`" * logbook.batched
+        values, wire_log = np.asarray(given, np.float64), self.wire_log
+        if not wire_log.has_rows(values, count) or not values.size:
+            leading = ", ".join(map(str, wire_log.leading_shape(count)))
+            way_out = ". Code for one trial at a time needs `batched = False`" * wire_log.batched
             raise ValueError(
                 f"`wire.{call}` got the shape {values.shape} in round {self.round + 1}, but it "
-                f"takes {logbook.axes(rows)}, which is ({leading}, width){way_out}"
+                f"takes {wire_log.axes(rows)}, which is ({leading}, width){way_out}"
             )
-        return values.reshape(logbook.trials, count, -1)
+        return values.reshape(wire_log.trials, count, -1)
 
     def _checked(
         self, given: ArrayLike, count: int, call: str, rows: str, where: ArrayLike | None = None
@@ -211,11 +213,11 @@ class Wire:
 
     def _speaking(self, where: Any, count: int, call: str, rows: str) -> Any:
         """As (trials, count). One row may serve all trials, and a last axis of 1 may follow."""
-        leading = self.logbook.leading_shape(count)
+        leading = self.wire_log.leading_shape(count)
         if where.dtype != bool or where.shape not in ((), (count,), leading, (*leading, 1)):
             raise ValueError(
                 f"`where=` of `wire.{call}` takes booleans of the shape {leading}, one for each of "
                 f"the {rows}, but got {where.dtype} of the shape {where.shape}"
             )
         each = where.reshape(-1, count) if where.shape else where
-        return np.broadcast_to(each, (self.logbook.trials, count))
+        return np.broadcast_to(each, (self.wire_log.trials, count))

@@ -23,7 +23,7 @@ _NEARLY_UNBOUNDED = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class PrCpoaDraws:
     """Every private choice of a batch of trials.
 
     `noise` and `insertion_round` (from 0; k1 for a null component) are (trials, agents,
@@ -151,7 +151,7 @@ class PrCpoa(Defense):
             settles_by=self.k2,
         )
 
-    def draw(self, secrets: Secrets, rng: np.random.Generator) -> Draws:
+    def draw(self, secrets: Secrets, rng: np.random.Generator) -> PrCpoaDraws:
         from ..engine import small_draws
 
         shape = secrets.values.shape
@@ -174,7 +174,7 @@ class PrCpoa(Defense):
         insertion_round = small_draws.ascending(
             self.insertion_rounds(), secrets.sizes, shape[2], self.k1, rng
         )
-        return Draws(secrets.only_real(noise), insertion_round, parts, refunds)
+        return PrCpoaDraws(secrets.only_real(noise), insertion_round, parts, refunds)
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
         draws = self.draw(secrets, rng)

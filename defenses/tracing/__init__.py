@@ -2,15 +2,15 @@
 
 from .arrays import Untraceable
 from .following.subject import Subject
-from .knowing import Observer
+from .knowing import TraceObserver
 from .shared import Tracing, tracing_of
 from .trace import Trace
 from .tracer import replay, trace_defense
 
 __all__ = [
-    "Observer",
     "Subject",
     "Trace",
+    "TraceObserver",
     "Tracing",
     "Untraceable",
     "replay",

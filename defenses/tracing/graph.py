@@ -23,7 +23,7 @@ SCALED_LAWS = frozenset({"normal", "laplace", "uniform", "logistic", "exponentia
 Matrix = Any
 
 
-class Line(NamedTuple):
+class SourceLine(NamedTuple):
     """A line of the defense's own code."""
 
     file: str
@@ -34,7 +34,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Function:
+class Operation:
     """`call` takes one array for each argument, in these `types`.
 
     Without `types` it takes all arguments along `axis=1` of one array.
@@ -69,7 +69,7 @@ class Stage:
 
     start: int
     stop: int
-    function: Function | None
+    function: Operation | None
     arguments: Ints
 
     @property
@@ -78,7 +78,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class ComputationGraph:
     """A linear node is its row of `linear` @ nodes, plus its entry of `offsets`.
 
     `linear` is a strictly lower triangular CSR array, whose rows are empty for leaves and for
@@ -92,7 +92,7 @@ class Graph:
     offsets: Floats
     stages: tuple[Stage, ...]
     origins: Ints
-    lines: tuple[Line, ...]
+    lines: tuple[SourceLine, ...]
 
     @property
     def size(self) -> int:
@@ -102,7 +102,7 @@ class Graph:
     def leaves(self) -> int:
         return len(self.laws)
 
-    def line_of(self, node: int) -> Line:
+    def line_of(self, node: int) -> SourceLine:
         return self.lines[int(self.origins[node])]
 
     @cached_property
@@ -141,7 +141,7 @@ class Graph:
         row = slice(*self.linear.indptr[node : node + 2])
         return self.linear.indices[row].tolist(), self.linear.data[row].tolist()
 
-    def call_of(self, node: int) -> tuple[Function | None, list[int]]:
+    def call_of(self, node: int) -> tuple[Operation | None, list[int]]:
         """A node's function and its arguments, if it is one."""
         if not self.is_function[node]:
             return None, []

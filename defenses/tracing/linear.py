@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from ...metrics.arrays import Bools, Ints
-from .graph import LINK, SCALED_LAWS, SECRET, Graph, Matrix
+from .graph import LINK, SCALED_LAWS, SECRET, ComputationGraph, Matrix
 from .trace import Trace
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
+class SparseEquations:
     """Each node of `heard` is its row of `graph.linear`, on the nodes that are `hidden`.
 
     Terms on other nodes are known, and drop out. `hidden` marks the leaves and sums behind
@@ -24,7 +24,7 @@ class Equations:
     keeps some held node out of `heard`. The equations are then only a part of the view.
     """
 
-    graph: Graph
+    graph: ComputationGraph
     heard: Ints
     hidden: Bools
     obstacle: int | None
@@ -56,7 +56,7 @@ class Equations:
         return done
 
 
-def equations_of(graph: Graph, held: Ints) -> Equations:
+def equations_of(graph: ComputationGraph, held: Ints) -> SparseEquations:
     is_held, is_leaf = graph.marked(held), np.arange(graph.size) < graph.leaves
     unknown = graph.ahead(is_leaf & ~is_held, barred=is_held)
     tells = is_held & (graph.parents @ unknown)
@@ -71,7 +71,7 @@ def equations_of(graph: Graph, held: Ints) -> Equations:
             np.flatnonzero(graph.behind(first, is_held) & is_odd & (unknown | spoilt))[0]
         )
     heard = np.flatnonzero(tells & ~spoilt)
-    return Equations(graph, heard, graph.behind(heard, ~unknown) & unknown, obstacle)
+    return SparseEquations(graph, heard, graph.behind(heard, ~unknown) & unknown, obstacle)
 
 
 def not_linear(trace: Trace, node: int) -> str:

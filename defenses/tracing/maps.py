@@ -11,7 +11,7 @@ from ..own_loop.draws import DrawOwners
 from ..own_loop.logbook import DRAW
 from ..public.linear_map import Block, InjectionMap, LinearMap, LinearScheme, NoMap, with_copy
 from ..transmissions import RESULT
-from .graph import LINK, SCALED_LAWS, SECRET, Graph, Matrix
+from .graph import LINK, SCALED_LAWS, SECRET, ComputationGraph, Matrix
 from .linear import not_linear
 from .trace import EXCHANGED, INJECTED, Act, Sent, Trace
 
@@ -70,7 +70,7 @@ def _flat(numbers: Numbers) -> Ints:
     return np.concatenate([np.zeros(0, np.int64), *(nodes.ravel() for nodes in numbers.values())])
 
 
-def _varies(graph: Graph) -> Bools:
+def _varies(graph: ComputationGraph) -> Bools:
     """The nodes that depend on a secret or a draw, and not on the links alone."""
     return graph.ahead(graph.marked(np.flatnonzero(graph.laws != LINK)))
 
@@ -94,7 +94,7 @@ def _check_linear(trace: Trace, nodes: Ints) -> None:
         raise NoMap(not_linear(trace, found[0]))
 
 
-def written_out(graph: Graph, nodes: Ints) -> tuple[Matrix, Floats]:
+def written_out(graph: ComputationGraph, nodes: Ints) -> tuple[Matrix, Floats]:
     """Linear nodes as a CSR array on the leaves, and their constant terms. Raises TooWide.
 
     Parts of the graph that never meet are worked out side by side, in the same columns.

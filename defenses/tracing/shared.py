@@ -12,7 +12,7 @@ from ...metrics.arrays import Floats
 from ..secrets.laws import Secrets
 from .arrays import Untraceable
 from .following.subject import Subject
-from .knowing import Knowing, Known, Observer
+from .knowing import KnowledgeAnalysis, Known, TraceObserver
 from .releases import Releases
 from .trace import Trace
 from .tracer import replay, trace_defense
@@ -40,7 +40,7 @@ class Tracing:
         self._given, self._width, self._interval = subject, width, interval
         self._table, self._free = table, free
         self._replays: dict[Hashable, Untraceable | None] = {}
-        self._known: tuple[Observer, Known] | None = None
+        self._known: tuple[TraceObserver, Known] | None = None
 
     @property
     def failure(self) -> Untraceable | None:
@@ -53,14 +53,14 @@ class Tracing:
         return self._outcome
 
     @cached_property
-    def knowing(self) -> Knowing:
-        return Knowing(self.trace)
+    def knowing(self) -> KnowledgeAnalysis:
+        return KnowledgeAnalysis(self.trace)
 
     @cached_property
     def releases(self) -> Releases:
         return Releases(self.trace)
 
-    def known_to(self, observer: Observer) -> Known:
+    def known_to(self, observer: TraceObserver) -> Known:
         last = self._known
         if last is None or last[0] != observer:
             self._known = last = observer, self.knowing.of(observer)

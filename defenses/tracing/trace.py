@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...metrics.arrays import Bools, Ints
-from .graph import Graph, Line
+from .graph import ComputationGraph, SourceLine
 
 # In place of a node that says whether a message is sent.
 ALWAYS, NEVER = -1, -2
@@ -45,7 +45,7 @@ class Sent:
     receivers: Ints
     private: bool
     conditions: Ints
-    line: Line
+    line: SourceLine
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +61,13 @@ class Call:
     law: str
     turn: int | None
     round: int
-    line: Line
+    line: SourceLine
     leaves: Ints
     numbers: Ints
     results: Ints
 
 
-class Wiring(NamedTuple):
+class TracedLinks(NamedTuple):
     """One round's links. A random receiver is UNKNOWN, and `usable` links are not surely down.
 
     `leaves` has the nodes of whatever is random: receivers, weights and own weights, in that order.
@@ -97,11 +97,11 @@ class Trace:
     them and the links, so whoever is taken to hear them all knows no less.
     """
 
-    graph: Graph
+    graph: ComputationGraph
     agents: int
     width: int
     paths: tuple[Path, ...]
-    wirings: tuple[Wiring, ...]
+    wirings: tuple[TracedLinks, ...]
     mixed: bool
     links_fail: bool
     has_single_precision: bool

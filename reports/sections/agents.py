@@ -11,7 +11,7 @@ from ..drawing import network
 from ..ranking import WHOLE
 from ..records import DrawnGraph
 from ..scales import Scale, Seen
-from ..settings import Setting, drawn_settings
+from ..settings import DefenseSetting, drawn_settings
 from ..spans import Span
 from ..study import Study
 from ..summary import EXPOSED
@@ -26,7 +26,7 @@ _MOST_UNFOLDED = 12
 class _View(NamedTuple):
     """A defense as its worst observer sees it. `exposed` is empty if all targets fare alike."""
 
-    setting: Setting
+    setting: DefenseSetting
     graph: DrawnGraph
     seen: Seen
     exposed: list[str]
@@ -55,7 +55,7 @@ def _values(*views: Seen) -> list[float]:
     return [span.at for seen in views for span in seen.targets.values() if span.at is not None]
 
 
-def _worst(scale: Scale, setting: Setting) -> Seen | None:
+def _worst(scale: Scale, setting: DefenseSetting) -> Seen | None:
     """Curious agents go before an eavesdropper, who has no place in the network."""
 
     def harm(seen: Seen) -> tuple[bool, float, int, float]:

@@ -11,7 +11,7 @@ from ..notation import number
 from ..ranking import WHOLE, grouped
 from ..records import AccuracyRecord, Cost
 from ..scales import Axis, Scale
-from ..settings import ROUNDS_HEARD, Setting, all_settings, drawn_settings
+from ..settings import ROUNDS_HEARD, DefenseSetting, all_settings, drawn_settings
 from ..spans import Span
 from ..study import MOST_SHOWN, NOT_ATTACKED, Study
 
@@ -23,7 +23,7 @@ _ROUNDS_NEEDED = Axis("rounds", "Rounds to reach the answer")
 class _Trade:
     """What a setting discloses to its worst observer, if that is known, and what it costs."""
 
-    setting: Setting
+    setting: DefenseSetting
     cell: int
     disclosed: Span | None
     cost: Cost

@@ -9,7 +9,7 @@ from ..drawing import along
 from ..drawing.along import Curve, Point
 from ..ranking import grouped
 from ..scales import Axis, Scale
-from ..settings import ROUNDS_HEARD, Setting, drawn_settings, key_axis
+from ..settings import ROUNDS_HEARD, DefenseSetting, drawn_settings, key_axis
 from ..spans import Span
 from ..study import Study
 from .agents import by_agent, graph_of
@@ -46,7 +46,7 @@ def _plots(
     study: Study,
     scale: Scale,
     axis: Axis,
-    values_of: Callable[[Study, Scale, Axis, Setting], Values],
+    values_of: Callable[[Study, Scale, Axis, DefenseSetting], Values],
 ) -> Iterator[Plot]:
     """One for each kind of observation. That of curious agents has the plain name."""
     curves: dict[str, list[Curve]] = {}
@@ -85,7 +85,7 @@ def _worst_at_each(scale: Scale, values: list[tuple[int, Span]]) -> list[Point]:
     ]
 
 
-def _swept(study: Study, scale: Scale, axis: Axis, setting: Setting) -> Values:
+def _swept(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> Values:
     """From the run's own cells."""
     values: Values = {}
     cells = [study.cells[cell] for cell in setting.cells if cell in scale.by_cell]
@@ -105,7 +105,7 @@ def _swept(study: Study, scale: Scale, axis: Axis, setting: Setting) -> Values:
     return values
 
 
-def _stored(study: Study, scale: Scale, axis: Axis, setting: Setting) -> Values:
+def _stored(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> Values:
     """From the proofs that a comparison made beside its run."""
     values: Values = {}
     for one in study.leaks:
@@ -115,7 +115,7 @@ def _stored(study: Study, scale: Scale, axis: Axis, setting: Setting) -> Values:
     return values
 
 
-def _by_distance(study: Study, scale: Scale, _: Axis, setting: Setting) -> Values:
+def _by_distance(study: Study, scale: Scale, _: Axis, setting: DefenseSetting) -> Values:
     """Over the smallest coalitions of the run, which in an audit are single agents."""
     graph, values = graph_of(study, setting.cells), Values()
     views = [seen for seen in scale.seen if seen.cell in setting.cells and seen.members]

@@ -20,7 +20,7 @@ from ..study import MOST_SHOWN, OBSERVER_KEYS, Study
 
 
 @dataclass(frozen=True)
-class _Slice:
+class _SettingSlice:
     """One defense along some keys, with the others `held`. A point's cells differ in observer."""
 
     label: str
@@ -104,14 +104,14 @@ def _gravest(scale: Scale, cells: list[int]) -> int:
     return max(cells, key=lambda cell: scale.leakage(scale.by_cell[cell]))
 
 
-def _caption(scale: Scale, slices: list[_Slice], held: Swept) -> str:
+def _caption(scale: Scale, slices: list[_SettingSlice], held: Swept) -> str:
     several = any(len(cells) > 1 for one in slices for _, cells in one.points)
     whose = f"The worst target{' and observer' * several}"
     rest = notation.joined(scale.conditions, notation.settings(held))
     return f"{whose}, with {rest}." if rest else f"{whose}."
 
 
-def _slices(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[_Slice]:
+def _slices(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[_SettingSlice]:
     # An audit lets each observer listen for as long as is affordable, which is no sweep.
     heard = grouped(study.cells, lambda c: (c.defense, repr(without(c.swept, ROUNDS_HEARD))))
     is_swept = any(len(cells) > 1 for cells in heard.values())
@@ -129,4 +129,6 @@ def _slices(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[_Slice]
             line = {c: repr(swept) for c, swept in cells.items() if without(swept, *keys) == held}
             points = grouped(line, line.__getitem__)
             place = list(study.defenses).index(label)
-            yield _Slice(label, place, held, [(cells[own[0]], own) for own in points.values()])
+            yield _SettingSlice(
+                label, place, held, [(cells[own[0]], own) for own in points.values()]
+            )

@@ -16,7 +16,7 @@ from tomli_w import dumps
 
 from leaklab.campaigns import load
 from leaklab.campaigns.claims.exact.large import in_floats
-from leaklab.defenses.tracing.knowing import Knowing, Observer
+from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.linear import equations_of
 from support.campaigns import command
 from support.cells import plan_and_cell
@@ -144,10 +144,10 @@ def test_the_solve_beside_a_calculation_for_that_one_protocol():
         return x
 
     network = network_of(271)
-    knowing, weights = Knowing(traced(noisy, network)), network.matrix().toarray()
+    knowing, weights = KnowledgeAnalysis(traced(noisy, network)), network.matrix().toarray()
 
     def ours():
-        equations = equations_of(knowing.trace.graph, knowing.of(Observer((0,))).most)
+        equations = equations_of(knowing.trace.graph, knowing.of(TraceObserver((0,))).most)
         return in_floats(equations, 1, np.arange(1), np.arange(1, 271), 1.0)
 
     def fastest(solve):

@@ -6,10 +6,10 @@ from leaklab.defenses import Defense, Secrets
 from leaklab.defenses.graphs.families import family_graph
 from leaklab.defenses.network import Network
 from leaklab.defenses.tracing import Subject, trace_defense
-from leaklab.defenses.tracing.knowing import Knowing, Observer
+from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.releases import Change, Releases
 
-EAVESDROPPER = Observer(all_links=True)
+EAVESDROPPER = TraceObserver(all_links=True)
 
 
 def network(kind="grid", agents=9, **options):
@@ -47,6 +47,6 @@ def traced(code, on=None, width=1, **traits):
 
 
 def release_bound(trace, observer=EAVESDROPPER, target=0, **change):
-    known = Knowing(trace).of(observer)
+    known = KnowledgeAnalysis(trace).of(observer)
     assert known.unsent is None
     return Releases(trace).bound(known, target, Change(**change))

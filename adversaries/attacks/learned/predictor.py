@@ -25,7 +25,7 @@ class Fitted(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Group:
+class _Examples:
     """The examples that one fit is made from. `places` is (columns, slots)."""
 
     places: Ints
@@ -51,7 +51,7 @@ class Predictor:
     cut: bool = False
     # A fit for each target, or one for all, with the places of its columns.
     fits: dict[int, tuple[Joint, Ints]] = field(default_factory=dict)
-    _groups: dict[int, _Group] = field(default_factory=dict)
+    _groups: dict[int, _Examples] = field(default_factory=dict)
     _layout: Layout = field(default_factory=dict)
     # Every agent's secret is known and the same numbers are heard, so a trial teaches all targets.
     _teaches_all: bool = False
@@ -78,7 +78,7 @@ class Predictor:
         for key in np.unique(keys).tolist():
             rows, columns = trial[keys == key], slot[keys == key]
             if key not in self._groups:
-                self._groups[key] = _Group(self._places(heard[rows].any(axis=0) & spoken, slots))
+                self._groups[key] = _Examples(self._places(heard[rows].any(axis=0) & spoken, slots))
             group = self._groups[key]
             group.numbers.append(flat[rows[:, None], group.places.T[columns]])
             group.secrets.append(secrets[rows, :, columns])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....metrics.arrays import Bools, Floats, Ints
-from .solve import Solution
+from .solve import LinearEstimator
 
 _TERMS_SHOWN = 40
 _CACHED_NUMBERS = 2 * 10**7
@@ -22,7 +22,7 @@ class Combination:
 
     trials: Ints
     components: Ints
-    solution: Solution
+    solution: LinearEstimator
     held: Floats
     names: Callable[[int], list[str]]
     # Whether all that was overheard went into it.
@@ -55,10 +55,10 @@ class Solved:
     """Solutions that later trials of one cell can use again, while there is room."""
 
     def __init__(self) -> None:
-        self._by_key: dict[object, Solution] = {}
+        self._by_key: dict[object, LinearEstimator] = {}
         self._numbers = 0
 
-    def get(self, key: object, solve: Callable[[], Solution]) -> Solution:
+    def get(self, key: object, solve: Callable[[], LinearEstimator]) -> LinearEstimator:
         """The key None is for a solution that serves only once."""
         if (found := self._by_key.get(key)) is None:
             found = solve()

@@ -7,7 +7,7 @@ import numpy as np
 from ....defenses.public.linear_map import Block, LinearScheme
 from ....defenses.transcript import Packets
 from ....metrics.arrays import Bools, Floats, Ints
-from .solve import Equations, Solution, best_weights
+from .solve import Equations, LinearEstimator, best_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) ->
 
 def solve_scheme(
     sums: Sums, scheme: LinearScheme, wanted: Ints, scale: float, precision: float
-) -> Solution:
+) -> LinearEstimator:
     """Weights on the held numbers of one component: (wanted, 1, held)."""
     rounds, agents, count = sums.on_injections.shape
     by_round = sums.on_injections.reshape(rounds, agents * count)
@@ -105,7 +105,7 @@ def solve_scheme(
 
 def solve_block(
     sums: Sums, block: Block, exchange_std: float, wanted: Ints, scale: float, precision: float
-) -> Solution:
+) -> LinearEstimator:
     """Weights on the held numbers, each with `span` components, then on the block's offsets.
 
     They are (wanted, span, numbers).

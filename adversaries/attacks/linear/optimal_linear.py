@@ -18,7 +18,7 @@ from .wire import WireSolver
 _MOST_INJECTIONS = 20_000
 
 
-class Posterior(NamedTuple):
+class LinearPosterior(NamedTuple):
     """Of each trial's components, it has the least `deviation` and the greatest `leverage`."""
 
     values: Floats
@@ -70,7 +70,7 @@ class OptimalLinear(Adversary):
             return Estimate(found.values, deviation=found.deviation, leverage=found.leverage)
         return Estimate(found.values)
 
-    def posterior(self, view: View) -> Posterior:
+    def posterior(self, view: View) -> LinearPosterior:
         values, complete = np.full((view.trials, view.width), np.nan), True
         deviation, leverage = np.full(view.trials, np.inf), np.ones(view.trials)
         for found in self._combinations(view, np.arange(view.trials)):
@@ -83,7 +83,7 @@ class OptimalLinear(Adversary):
         if view.public.wire_map is None and injected is not None and injected.scheme.secret[0] != 0:
             length = view.lengths[:, :1]
             values[(length >= 0) & (np.arange(view.width) >= length)] = 0
-        return Posterior(values, deviation, leverage, complete)
+        return LinearPosterior(values, deviation, leverage, complete)
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:
         parts = self._combinations(view, np.array([trial]))

@@ -14,7 +14,7 @@ from ...view import View
 from ..final_average import honest_sum
 from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of
 from .model import Sums, network_sums, own_sums, solve_block, solve_scheme, wiring_of
-from .solve import Solution, solve_each
+from .solve import LinearEstimator, solve_each
 
 # Multiplications in one solve, where it serves one trial and where it serves them all.
 _WORK_EACH, _WORK_ONCE = 3 * 10**8, 3 * 10**10
@@ -203,7 +203,7 @@ class PushSumSolver:
             return
         sums = cache(sums)
 
-        def solve(block: Block) -> Solution:
+        def solve(block: Block) -> LinearEstimator:
             return solve_block(sums(), block, self._scheme.exchange_std, *rest)
 
         for block in self._general.blocks:

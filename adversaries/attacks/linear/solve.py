@@ -32,7 +32,7 @@ class Equations:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class LinearEstimator:
     """For each wanted secret: `weights` on some numbers, on a last axis, and how good they are.
 
     `deviation` and `leverage` are as in an Estimate. A `hidden` secret has no estimate.
@@ -47,7 +47,9 @@ class Solution:
         return type(self)(*(part[wanted] for part in vars(self).values()))
 
 
-def best_weights(equations: Equations, wanted: Ints, scale: float, precision: float) -> Solution:
+def best_weights(
+    equations: Equations, wanted: Ints, scale: float, precision: float
+) -> LinearEstimator:
     """`scale` bounds the size of the numbers observed, which are good to the relative `precision`.
 
     Deciding the rank of an ill-conditioned matrix can hide a secret that is in fact disclosed, so
@@ -81,7 +83,7 @@ def solve_each(
     targets: Ints,
     scales: Floats,
     precision: float,
-) -> Solution:
+) -> LinearEstimator:
     """Run one of the `solve` kernels on a batch, for (trials, 1) secrets.
 
     `shape` is the most numbers held and the agents, and `noise` has typical coefficients.
@@ -103,7 +105,7 @@ def _width_and_rounding(
     return width, np.maximum(_RESOLUTION, precision * scale / width)
 
 
-def solution_of(weights: Floats, errors: Floats, width: Floats) -> Solution:
+def solution_of(weights: Floats, errors: Floats, width: Floats) -> LinearEstimator:
     """`errors` has the roots of the three terms, in units of `width`, and the bias's l1 norm."""
     from_prior, from_noise, from_rounding, bias = errors
     deviation = width * np.sqrt(np.maximum(from_noise**2 - from_rounding**2, 0))
@@ -111,7 +113,7 @@ def solution_of(weights: Floats, errors: Floats, width: Floats) -> Solution:
     hidden = from_prior > np.maximum(_HIDDEN, 3 * np.hypot(from_noise, from_rounding))
     # The bias is also how the secrets move together, given what was observed.
     leverage = bias / (from_prior**2 + from_noise**2 + from_rounding**2)
-    return Solution(weights, deviation, np.maximum(leverage, 1), hidden)
+    return LinearEstimator(weights, deviation, np.maximum(leverage, 1), hidden)
 
 
 def _ridge(unknowns: Floats, wanted: Ints, rounding: float) -> Floats:

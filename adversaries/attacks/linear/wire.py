@@ -10,7 +10,7 @@ from ....defenses.transmissions import Layout
 from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View
 from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of
-from .solve import Equations, Solution, best_weights, solve_each
+from .solve import Equations, LinearEstimator, best_weights, solve_each
 
 # On a random network, the maps of a few trials at a time hold this many numbers.
 _MAPPED_NUMBERS = 2**20
@@ -87,7 +87,7 @@ class WireSolver:
                 partial(self._names, block, heard[first]),
             )
 
-    def _solve(self, heard: Floats, span: int, wanted: Ints, scale: float) -> Solution:
+    def _solve(self, heard: Floats, span: int, wanted: Ints, scale: float) -> LinearEstimator:
         secrets, known = self._view.public.agents * span, np.kron(self._secret_sums, np.eye(span))
         matrix = np.vstack([heard, np.pad(known, [(0, 0), (0, heard.shape[1] - secrets)])]).T
         each = (wanted[:, None] * span + np.arange(span)).ravel()

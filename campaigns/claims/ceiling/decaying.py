@@ -31,9 +31,9 @@ from ...trials.seeds import Seeds, Stream
 from ...trials.simulated import Simulated
 from ..argument import Method
 from .hearing import overheard
-from .message_shift import Messages
+from .message_shift import UnheardMessages
 from .sampled import SampledCeiling, Size, law_of_secrets, why_not_as_built_in
-from .wiring import Wiring
+from .wiring import LinkWeights
 
 # A shift begins where the target's inflow is first unheard, and has so many rounds to die out.
 _ROUNDS_TO_FADE = 10
@@ -84,12 +84,14 @@ def component_ceilings(
     source, schedule, listened = cell.source, _schedule(cell), cell.public.rounds
     assert isinstance(source, Simulated)
     targets = seeds(Stream.TARGETS).choice(source.candidates, trials)
-    wiring = Wiring.of(list(islice(source.network.rounds(trials, seeds(Stream.LINKS)), listened)))
+    wiring = LinkWeights.of(
+        list(islice(source.network.rounds(trials, seeds(Stream.LINKS)), listened))
+    )
     heard = cell.observation.hear(trials, listened, False, seeds(Stream.HEARING))
     audible, known = overheard(cell, Vantage(cell.public, targets, heard, source.members), wiring)
     unbroken = np.logical_and.accumulate(known, axis=1).sum(axis=1)
     ends = np.minimum(unbroken + rounds_to_fade, min(listened, schedule.noisy_rounds))
-    messages = Messages(wiring, ~audible, targets, ends)
+    messages = UnheardMessages(wiring, ~audible, targets, ends)
 
     secret, noise = law_of_secrets(cell.setting), schedule.noise
     # The deviations of the secrets and then of each round's noise, in units of the first noise.

@@ -5,10 +5,10 @@ import numpy as np
 from ....adversaries import Hops, Vantage
 from ....metrics.arrays import Bools
 from ...trials.plan import Cell
-from .wiring import Wiring
+from .wiring import LinkWeights
 
 
-def overheard(cell: Cell, vantage: Vantage, wiring: Wiring) -> tuple[Bools, Bools]:
+def overheard(cell: Cell, vantage: Vantage, wiring: LinkWeights) -> tuple[Bools, Bools]:
     """Whose messages are heard, (trials, rounds, agents), and which residuals are then known."""
     (trials, rounds), agents = vantage.heard.shape, cell.public.agents
     trial, now = np.arange(trials)[:, None, None], np.arange(rounds)[:, None]

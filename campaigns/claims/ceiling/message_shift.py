@@ -7,20 +7,20 @@ linear-quadratic control, which Riccati's recursion solves round by round.
 import numpy as np
 
 from ....metrics.arrays import Bools, Floats, Ints
-from .wiring import Wiring
+from .wiring import LinkWeights
 
 _EPS = float(np.finfo(np.float64).eps)
 # This share of the largest entry keeps each round's equations regular, as on a complete graph.
 _RIDGE = 1e-13
 
 
-class Messages:
+class UnheardMessages:
     """A batch of trials, in which the `free` messages, (trials, rounds, agents), may change.
 
     Those of a trial stay as they are from its round `ends` on.
     """
 
-    def __init__(self, wiring: Wiring, free: Bools, targets: Ints, ends: Ints) -> None:
+    def __init__(self, wiring: LinkWeights, free: Bools, targets: Ints, ends: Ints) -> None:
         self._targets, self._agents = targets, free.shape[2]
         # For each round: the trials still under way, and the free columns of their W and I - W.
         self._rounds: list[tuple[Ints, Floats, Floats]] = []

@@ -11,7 +11,7 @@ from .systems import (
     EXACT,
     LANES,
     REAL,
-    Rows,
+    InjectedUnknowns,
     add_row,
     add_sums,
     columns_of,
@@ -77,7 +77,7 @@ def find_shifts(
 
 
 @compiled
-def _part_draws_from_secrets(system: Floats, rows: Rows, span: int) -> None:
+def _part_draws_from_secrets(system: Floats, rows: InjectedUnknowns, span: int) -> None:
     """Take a secret's row off that of a draw that goes in with it, which leaves more zeros."""
     agents, _, bounds, injections, amounts = rows
     for row in range(len(agents)):
@@ -145,7 +145,7 @@ def _basis(system: Floats, independent: Bools, end: int) -> Floats:
 
 
 @compiled
-def _shift(basis: Floats, rows: Rows, ease: Floats, rounds: int, shift: Floats) -> None:
+def _shift(basis: Floats, rows: InjectedUnknowns, ease: Floats, rounds: int, shift: Floats) -> None:
     """Find the shift that weighs the unknowns by their ease, or failing that, alike."""
     (agents, unknowns, bounds, _, amounts), count = rows, len(basis)
     weighed, rounding, sizes = np.zeros(count), np.zeros(count), np.zeros(count)

@@ -32,7 +32,7 @@ class Columns(NamedTuple):
     span: int
 
 
-class Rows(NamedTuple):
+class InjectedUnknowns(NamedTuple):
     """The unknowns that are injected at all, secrets first: their agents, and which of theirs.
 
     The terms of row r lie between `bounds[r]` and `bounds[r + 1]`. Each is one of the `amounts`,
@@ -90,7 +90,7 @@ def columns_of(heard: Bools, injecting: int) -> Columns:
 
 
 @compiled
-def rows_of(coefficients: Ints) -> Rows:
+def rows_of(coefficients: Ints) -> InjectedUnknowns:
     """`coefficients` is (rounds, agents, 1 + draws)."""
     (rounds, agents, each), flat = coefficients.shape, coefficients.ravel()
     owners, unknowns = np.empty(agents * each, np.int64), np.empty(agents * each, np.int64)
@@ -106,7 +106,7 @@ def rows_of(coefficients: Ints) -> Rows:
                 amounts[term] = flat[uint64(injections[term] * each + unknown)]
             owners[count], unknowns[count], bounds[count + 1] = agent, unknown, terms
             count += terms > bounds[count]
-    return Rows(owners[:count], unknowns[:count], bounds, injections, amounts)
+    return InjectedUnknowns(owners[:count], unknowns[:count], bounds, injections, amounts)
 
 
 @compiled
@@ -139,7 +139,7 @@ def responses_of(
 
 
 @compiled
-def system_of(rows: Rows, columns: Columns, responses: Floats, wrap: float) -> Floats:
+def system_of(rows: InjectedUnknowns, columns: Columns, responses: Floats, wrap: float) -> Floats:
     """The messages' columns, from the responses."""
     (agents, _, bounds, injections, amounts), span = rows, columns.span
     system = np.empty(len(agents) * span)
@@ -155,7 +155,12 @@ def system_of(rows: Rows, columns: Columns, responses: Floats, wrap: float) -> F
 
 @compiled
 def system_by_running(
-    rows: Rows, columns: Columns, senders: Ints, receivers: Ints, weights: Floats, wrap: float
+    rows: InjectedUnknowns,
+    columns: Columns,
+    senders: Ints,
+    receivers: Ints,
+    weights: Floats,
+    wrap: float,
 ) -> Floats:
     """As `system_of`, with the protocol run forwards on a coefficient for each unknown."""
     (rounds, agents), places, span = columns.places.shape, columns.places, columns.span
@@ -184,7 +189,7 @@ def system_by_running(
 
 
 @compiled
-def add_sums(system: Floats, rows: Rows, columns: Columns, target: int) -> None:
+def add_sums(system: Floats, rows: InjectedUnknowns, columns: Columns, target: int) -> None:
     """Fill in the columns of the average and of the target's secret."""
     for row in range(len(rows.agents)):
         if rows.unknowns[row] == 0:

@@ -15,7 +15,7 @@ from ...trials.simulated import Simulated
 from .hearing import overheard
 from .sampled import law_of_secrets
 from .shifts import find_shifts
-from .wiring import Wiring
+from .wiring import LinkWeights
 
 # Any unseen direction gives a bound. Weighing secrets and noise more unevenly than this would cost
 # digits, and lower the bound by next to nothing.
@@ -50,7 +50,9 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
     targets = seeds(Stream.TARGETS).choice(source.candidates, trials)
     choices = defense.discrete_choices(secrets, seeds(Stream.DEFENSE))
     rounds = max(listened, choices.rounds)
-    wiring = Wiring.of(list(islice(source.network.rounds(trials, seeds(Stream.LINKS)), rounds)))
+    wiring = LinkWeights.of(
+        list(islice(source.network.rounds(trials, seeds(Stream.LINKS)), rounds))
+    )
     inside = np.isin(np.arange(source.network.agents), cell.setting.curious)
     heard = cell.observation.hear(trials, rounds, False, seeds(Stream.HEARING))
     vantage = Vantage(cell.public, targets, heard, source.members)
@@ -87,7 +89,7 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
 
 
 def _settle(
-    coefficients: Ints, owners: Ints, targets: Ints, heard: Bools, ease: Floats, wiring: Wiring
+    coefficients: Ints, owners: Ints, targets: Ints, heard: Bools, ease: Floats, wiring: LinkWeights
 ) -> tuple[Bools, Floats]:
     """By case and horizon: whether it is determined, and else its shift, or NaN if none is found.
 

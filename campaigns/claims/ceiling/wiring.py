@@ -17,7 +17,7 @@ _ROUNDING, _DENOMINATOR = 64 * float(np.finfo(np.float64).eps), 10**5
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
+class LinkWeights:
     """All links, an agent's own included, as (trials or 1, rounds, links), padded with weight 0."""
 
     senders: Ints

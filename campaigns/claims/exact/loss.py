@@ -10,8 +10,8 @@ import numpy as np
 
 from ....defenses.public.linear_map import NoMap
 from ....defenses.secrets.laws import FixedSecrets
-from ....defenses.tracing import Observer, Tracing, Untraceable
-from ....defenses.tracing.linear import Equations, equations_of, not_linear
+from ....defenses.tracing import TraceObserver, Tracing, Untraceable
+from ....defenses.tracing.linear import SparseEquations, equations_of, not_linear
 from ....metrics.arrays import Ints
 from ...machine import one_thread
 from ...trials.measurement import Measurement
@@ -66,7 +66,7 @@ class ExactLoss(Measurement):
         except Untraceable as failure:
             return _by_probing(cell, failure)
         with one_thread():
-            accounting = _Accounting(cell, tracing)
+            accounting = _TracedLosses(cell, tracing)
             answer = accounting.answer(_QUICKLY)
             is_final = not self.thorough or _is_closed(answer)
             return answer if is_final else accounting.answer(math.inf)
@@ -83,7 +83,7 @@ def _by_probing(cell: Cell, failure: Untraceable) -> dict[str, Any]:
         return {"withheld": f"{_IN_DOUBT} {failure}"}
 
 
-class _Accounting:
+class _TracedLosses:
     def __init__(self, cell: Cell, tracing: Tracing) -> None:
         self._cell, self._tracing, self._trace = cell, tracing, tracing.trace
         self._honest = ~np.isin(np.arange(cell.public.agents), cell.setting.curious)
@@ -120,7 +120,7 @@ class _Accounting:
             answer |= {"least": _answer(least), "remarks": traced.doubts_about(first)}
         return answer
 
-    def _losses(self, observers: dict[Observer, list[int]], surely: bool) -> _Losses:
+    def _losses(self, observers: dict[TraceObserver, list[int]], surely: bool) -> _Losses:
         """For the least that they know if `surely`, where a part of the view will do."""
         targets: dict[str, Any] = {}
         laws = frozenset[str]()
@@ -136,7 +136,9 @@ class _Accounting:
                 targets[self._cell.source.names[target]] = vars(loss)
         return targets, laws
 
-    def _solve(self, equations: Equations, targets: Ints, surely: bool) -> list[list[BlockLoss]]:
+    def _solve(
+        self, equations: SparseEquations, targets: Ints, surely: bool
+    ) -> list[list[BlockLoss]]:
         """Raises Doubt where only a part of the view can be solved, unless that will do."""
         free, std = self._cell.neighbour_step[0], self._cell.setting.secret_std
         components = np.array([free]) if free else np.arange(self._cell.source.width)

@@ -41,7 +41,7 @@ def probed_loss(cell: Cell) -> dict[str, Any]:
     assert isinstance(cell.source, Simulated)
     if reason := _unfit(cell, cell.source):
         raise NoMap(reason)
-    return _Accounting(cell, cell.source).answer()
+    return _ProbedLosses(cell, cell.source).answer()
 
 
 def _unfit(cell: Cell, source: Simulated) -> str | None:
@@ -58,7 +58,7 @@ def _unfit(cell: Cell, source: Simulated) -> str | None:
     return None
 
 
-class _Accounting:
+class _ProbedLosses:
     def __init__(self, cell: Cell, source: Simulated) -> None:
         self._cell, self._source, self._public = cell, source, cell.public
         self._seeds, self._targets = Seeds(cell.seed, (LINEAR_MAP,)), np.array(cell.setting.targets)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ....defenses.linear.circuit import Circuit
 from ....defenses.tracing import Trace
-from ....defenses.tracing.linear import Equations
+from ....defenses.tracing.linear import SparseEquations
 from ....metrics.arrays import Bools, Ints
 from .algebra import Doubt
 from .neighbours import BlockLoss
@@ -21,7 +21,7 @@ _UNITS = 1.0, 1.2345678901234567, 1.7182818284590451
 
 
 def solved(
-    equations: Equations,
+    equations: SparseEquations,
     trace: Trace,
     components: Ints,
     honest: Bools,
@@ -40,7 +40,7 @@ def solved(
 
 
 def circuits_of(
-    equations: Equations, trace: Trace, components: Ints
+    equations: SparseEquations, trace: Trace, components: Ints
 ) -> list[tuple[Circuit, Bools]]:
     """One for each set of components that meet no others, with which of its numbers are heard.
 

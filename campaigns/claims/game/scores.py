@@ -26,7 +26,7 @@ from ....adversaries.attacks.learned.readings import (
 from ....adversaries.overheard import AVERAGE, Overheard
 from ....defenses.transmissions import UNKNOWN, Layout, Transmission
 from ....metrics.arrays import Bools, Floats, Ints
-from .worlds import Twins
+from .worlds import TrialPair
 
 _MOST_COLUMNS, _PAIRS_EACH = 400, 3
 _MOST_CONDITIONED, _MOST_BOOSTED = 48, 48
@@ -145,7 +145,7 @@ class Innovations:
         return np.asarray(2 * math.sqrt(2) * clipped @ np.sign(self._shifts))
 
 
-def whiten(twins: Iterable[Twins], component: int) -> list[Innovations]:
+def whiten(twins: Iterable[TrialPair], component: int) -> list[Innovations]:
     """The innovations of all numbers that are always heard, and of those around the target.
 
     Where links fail, hardly any number is always there, so the target's first messages are read

@@ -23,7 +23,7 @@ _CALL = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Twins:
+class TrialPair:
     """One trial in each world on the same random draws. `whole` is as if all links were tapped."""
 
     heard: tuple[View, View]
@@ -72,14 +72,14 @@ class Worlds:
         unheard = 0 if defense.exact else self._masking_rounds() * agents * width // 2
         return cell.public.rounds * (agents * width + 2 * links) + unheard
 
-    def twins(self, purpose: int, pairs: int) -> Iterator[Twins]:
+    def twins(self, purpose: int, pairs: int) -> Iterator[TrialPair]:
         """Shared draws show what the secret changes, free of noise. Twins are never counted."""
         for number, count in self._batches(pairs):
             (one, all_one), (other, all_other) = (
                 self._views(np.full(count, world), (GAME, purpose, number), also_whole=True)
                 for world in (0, 1)
             )
-            yield Twins((one, other), (all_one, all_other))
+            yield TrialPair((one, other), (all_one, all_other))
 
     def independent(self, purpose: int, pairs: int) -> Iterator[View]:
         """Batches whose first half is in world 0 and whose second half is in world 1."""

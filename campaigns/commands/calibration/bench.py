@@ -26,7 +26,7 @@ from .candidates import Candidate, Keys, Thing, candidates_of
 
 
 @dataclass(frozen=True)
-class Bench:
+class Auditor:
     """`file` is the audit's campaign, and `claims` those of its claims that the user stated."""
 
     candidates: list[Candidate]
@@ -48,7 +48,7 @@ class Bench:
         workers: int,
         overrides: Keys,
         **scene: Any,
-    ) -> "Bench":
+    ) -> "Auditor":
         """`overrides` are top-level keys of the campaign, and `scene` is for `draft_audit`."""
         texts = [claim] if isinstance(claim, str) else list(claim)
         claims = list(map(parsed_claim, texts))

@@ -13,7 +13,7 @@ from ....reports.records import Bracket, DrawnGraph
 from ....reports.study import Study
 from ...machine import one_thread
 from ...results.proofs_alone import decide_by_proofs
-from .bench import Bench, stated
+from .bench import Auditor, stated
 from .candidates import Keys
 
 _HORIZONS = 7
@@ -21,7 +21,7 @@ _MOST_JOINING = 5
 
 
 def leaks_of(
-    bench: Bench, study: Study, record: CalibrationRecord, entry: Keys, claim: Keys
+    auditor: Auditor, study: Study, record: CalibrationRecord, entry: Keys, claim: Keys
 ) -> Iterator[LeakRecord]:
     """`study` is the comparison's run, in which the defense is `entry`."""
     if record.quantity not in QUANTITIES:
@@ -42,7 +42,7 @@ def leaks_of(
 
     def proved(along: str, observations: list[Keys], to_the_end: bool) -> Iterator[LeakRecord]:
         tables = {"defense": [entry], "claim": [claim], "observation": observations}
-        plan = bench.plan(**tables, to_the_end=to_the_end)
+        plan = auditor.plan(**tables, to_the_end=to_the_end)
         with one_thread():
             brackets = stated(decide_by_proofs(plan))
         for found in brackets:
@@ -52,7 +52,7 @@ def leaks_of(
 
     # Claims come gravest first, so this keeps the worst observer of each kind.
     worst = {study.cells[one.cell].observation: one for one in reversed(own)}
-    target = {key: e[key] for e in bench.observers for key in e if key == "target"}
+    target = {key: e[key] for e in auditor.observers for key in e if key == "target"}
     listeners = [
         {
             "kind": kind,

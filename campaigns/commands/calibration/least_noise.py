@@ -13,9 +13,9 @@ from ....reports.ranking import gravest_first
 from ....reports.records import Bracket
 from ....reports.scales import subject
 from ....reports.spans import Span
-from .bench import Bench
+from .bench import Auditor
 from .candidates import Candidate, Keys
-from .search import REACH, Probe, least_passing, rounded_up
+from .search import REACH, SearchPoint, least_passing, rounded_up
 
 # A proof is good to many digits, and what rests on trials to few.
 _PROVED_DIGITS, _SAMPLED_DIGITS = 7, 3
@@ -36,20 +36,22 @@ class LeastNoise:
 
 
 def least_noise(
-    bench: Bench, candidate: Candidate, claims: list[Keys], tell: Callable[[str], None]
+    auditor: Auditor, candidate: Candidate, claims: list[Keys], tell: Callable[[str], None]
 ) -> LeastNoise:
     tried: list[float] = []
 
     def by_proofs(value: float) -> list[Bracket]:
-        return bench.by_proofs(candidate.entry(value), claims)
+        return auditor.by_proofs(candidate.entry(value), claims)
 
     @cache
     def by_trials(value: float) -> list[Bracket]:
         tell(f"Attacking {candidate.label} with {noise_text(candidate.noise_at(value))}.")
-        return bench.by_trials(candidate.entry(value), claims)
+        return auditor.by_trials(candidate.entry(value), claims)
 
-    def search(brackets: Brackets, judge: Callable[[list[Bracket]], Probe], digits: int) -> float:
-        def probe(value: float) -> Probe:
+    def search(
+        brackets: Brackets, judge: Callable[[list[Bracket]], SearchPoint], digits: int
+    ) -> float:
+        def probe(value: float) -> SearchPoint:
             tried.append(value)
             return judge(brackets(value))
 
@@ -58,7 +60,7 @@ def least_noise(
     # The ceiling on a rate may rest on trials, and then only a whole run gives its final value.
     is_sampled = any(claim["quantity"] not in QUANTITIES for claim in claims)
     brackets, digits = (by_trials, _SAMPLED_DIGITS) if is_sampled else (by_proofs, _PROVED_DIGITS)
-    if not is_sampled and (scaled := _by_scaling(bench, candidate, claims)):
+    if not is_sampled and (scaled := _by_scaling(auditor, candidate, claims)):
         return LeastNoise(scaled, proved=True)
     if all(map(_has_proof, brackets(candidate.start))):
         if (value := search(brackets, _holds, digits)) < math.inf:
@@ -81,20 +83,20 @@ def noise_text(noise: dict[str, float]) -> str:
     return notation.listed(noise_settings(noise))
 
 
-def _by_scaling(bench: Bench, candidate: Candidate, claims: list[Keys]) -> float | None:
+def _by_scaling(auditor: Auditor, candidate: Candidate, claims: list[Keys]) -> float | None:
     """Where the keys scale every draw, mu falls as 1 / noise, and one exact value gives the rest.
 
     The worst coalition then stays the worst, so the check with a second value needs no other. The
     run at the noise found tries them all again, and decides whether the claim is proved.
     """
-    first = bench.by_proofs(candidate.entry(candidate.start), claims)
+    first = auditor.by_proofs(candidate.entry(candidate.start), claims)
     excess = _holds(first).excess or math.inf
     is_exact = all(Span.of_bracket(one.lower, one.upper, one.is_maximum).is_exact for one in first)
     # A second value that lies close to the first would check nothing.
     if not is_exact or not 0.01 < abs(math.log(excess)) < math.log(REACH):
         return None
     value = rounded_up(candidate.start * excess, _PROVED_DIGITS)
-    second = bench.by_proofs_for(candidate.entry(value), claims, first)
+    second = auditor.by_proofs_for(candidate.entry(value), claims, first)
 
     def at_noise_1(brackets: list[Bracket], noise: float) -> dict[Hashable, float]:
         return {
@@ -133,7 +135,7 @@ def _has_proof(bracket: Bracket) -> bool:
     return _proof_end(bracket) is not None or is_total
 
 
-def _holds(brackets: list[Bracket]) -> Probe:
+def _holds(brackets: list[Bracket]) -> SearchPoint:
     passes = all(one.verdict == HOLDS and one.in_scope for one in brackets)
     excesses = [
         _signal(one, end) / allowed
@@ -141,11 +143,11 @@ def _holds(brackets: list[Bracket]) -> Probe:
         else math.inf
         for one in brackets
     ]
-    return Probe(passes, max(excesses))
+    return SearchPoint(passes, max(excesses))
 
 
-def _unrefuted(brackets: list[Bracket]) -> Probe:
-    return Probe(all(one.verdict != VIOLATED for one in brackets))
+def _unrefuted(brackets: list[Bracket]) -> SearchPoint:
+    return SearchPoint(all(one.verdict != VIOLATED for one in brackets))
 
 
 def _signal(bracket: Bracket, value: float) -> float:

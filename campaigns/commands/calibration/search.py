@@ -12,14 +12,14 @@ _FIRST_STRIDE, _LONGEST_SECANT = math.log(10), math.log(100)
 _LEAST_SLOPE = 0.01
 
 
-class Probe(NamedTuple):
+class SearchPoint(NamedTuple):
     """`excess` hints how many times larger the value must be, if the leak falls as 1 / value."""
 
     passes: bool
     excess: float | None = None
 
 
-def least_passing(probe: Callable[[float], Probe], start: float, digits: int) -> float:
+def least_passing(probe: Callable[[float], SearchPoint], start: float, digits: int) -> float:
     """A value that passed, of so many `digits`, and within 3 in the last of them of the least.
 
     It is infinity if nothing within reach passes, and 0 if everything does. Hints only choose where

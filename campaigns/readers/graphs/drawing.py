@@ -16,7 +16,7 @@ SINGLE_ROUND_OFF = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Drawing:
+class RawGraph:
     """`edges` is (edges, 2) indices into `names`: a sender, then a receiver.
 
     `one_way` is what the file says of direction: for all edges, for each, or None for nothing. It
@@ -61,11 +61,11 @@ class Drawing:
         if not weightless.any():
             return self
         dropped = np.count_nonzero(weightless & (self.edges[:, 0] != self.edges[:, 1]))
-        drawing = self.keeping(~weightless)
+        raw_graph = self.keeping(~weightless)
         if not dropped:
-            return drawing
+            return raw_graph
         note = f"Weights of 0, or of round-off, which are no links: {dropped:,}."
-        return drawing.noting(note)
+        return raw_graph.noting(note)
 
 
 def is_round_off(weights: Floats, share: float = ROUND_OFF) -> Bools:

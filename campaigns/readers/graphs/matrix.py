@@ -14,7 +14,7 @@ from ..unpacking import Array
 from .drawing import (
     ROUND_OFF,
     SINGLE_ROUND_OFF,
-    Drawing,
+    RawGraph,
     check_size,
     is_round_off,
     listed_both_ways,
@@ -25,12 +25,12 @@ from .weights import Entries
 
 def matrix_network(place: str, matrix: Array) -> Network:
     """The network in which x <- W x, on agents 1 to N. W is (N, N), or (rounds, N, N)."""
-    drawing = array_drawing(place, matrix, mixing=True)
-    network, _ = weighted_network(place, drawing, graph_of(drawing))
+    raw_graph = array_drawing(place, matrix, mixing=True)
+    network, _ = weighted_network(place, raw_graph, graph_of(raw_graph))
     return network
 
 
-def array_drawing(place: str, matrix: Array, mixing: bool = False) -> Drawing:
+def array_drawing(place: str, matrix: Array, mixing: bool = False) -> RawGraph:
     """From a dense or sparse (N, N) matrix, or (rounds, N, N) of them."""
     shape = matrix.shape
     if len(shape) not in (2, 3) or shape[-1] != shape[-2] or 0 in shape:
@@ -47,10 +47,10 @@ def array_drawing(place: str, matrix: Array, mixing: bool = False) -> Drawing:
     check_size(place, shape[-1], int(count) - shape[-1])
     entries = matrix_entries(place, matrix)
     edges = np.column_stack([entries.receivers, entries.senders])
-    drawing = Drawing(numbered_names(shape[-1]), edges, None, weights=entries.weights)
+    raw_graph = RawGraph(numbered_names(shape[-1]), edges, None, weights=entries.weights)
     if len(shape) == 3:
-        drawing = replace(drawing, rounds=entries.rounds, period=shape[0])
-    return _oriented(place, drawing, mixing)
+        raw_graph = replace(raw_graph, rounds=entries.rounds, period=shape[0])
+    return _oriented(place, raw_graph, mixing)
 
 
 def matrix_entries(place: str, matrix: Array) -> Entries:
@@ -77,52 +77,54 @@ def matrix_entries(place: str, matrix: Array) -> Entries:
     return Entries(now[kept], columns[kept], rows[kept], weights[kept], matrix.shape[-1], phases)
 
 
-def matrix_drawing(place: object, names: tuple[str, ...], entries: Ints, values: Floats) -> Drawing:
+def matrix_drawing(
+    place: object, names: tuple[str, ...], entries: Ints, values: Floats
+) -> RawGraph:
     """From the (row, column) and value of each entry."""
-    drawing = Drawing(names, entries, None, weights=values).keeping(values != 0)
-    return _oriented(place, drawing.without_weightless(), mixing=False)
+    raw_graph = RawGraph(names, entries, None, weights=values).keeping(values != 0)
+    return _oriented(place, raw_graph.without_weightless(), mixing=False)
 
 
-def _oriented(place: object, drawing: Drawing, mixing: bool) -> Drawing:
+def _oriented(place: object, raw_graph: RawGraph, mixing: bool) -> RawGraph:
     """From edges that run from row to column. A `mixing` matrix is known to be a W."""
-    symmetric = listed_both_ways(drawing.edges, len(drawing.names), drawing.rounds)
-    drawing = replace(drawing, one_way=not symmetric, mirrored=symmetric)
-    if mixing or _is_mixing(drawing):
-        drawing = drawing.turned()
+    symmetric = listed_both_ways(raw_graph.edges, len(raw_graph.names), raw_graph.rounds)
+    raw_graph = replace(raw_graph, one_way=not symmetric, mirrored=symmetric)
+    if mixing or _is_mixing(raw_graph):
+        raw_graph = raw_graph.turned()
         if symmetric:
-            return drawing
-        return drawing.noting(
+            return raw_graph
+        return raw_graph.noting(
             "The matrix is stochastic, so it follows x <- W x: row i, column j is what j sends to "
             "i. The key transpose turns it round."
         )
-    _check_minus_ones(place, drawing)
+    _check_minus_ones(place, raw_graph)
     if symmetric:
-        return drawing
-    return drawing.noting(
+        return raw_graph
+    return raw_graph.noting(
         "The matrix is asymmetric: row i, column j is a link from i to j. The key transpose turns "
         "it round."
     )
 
 
-def _check_minus_ones(place: object, drawing: Drawing) -> None:
+def _check_minus_ones(place: object, raw_graph: RawGraph) -> None:
     """In a matrix with no zeros, -1 among positive entries may stand for no link, or be a sign."""
-    apart, agents = drawing.edges[:, 0] != drawing.edges[:, 1], len(drawing.names)
-    weights = np.asarray(drawing.weights)[apart]
-    is_full = len(weights) == agents * (agents - 1) * drawing.period
+    apart, agents = raw_graph.edges[:, 0] != raw_graph.edges[:, 1], len(raw_graph.names)
+    weights = np.asarray(raw_graph.weights)[apart]
+    is_full = len(weights) == agents * (agents - 1) * raw_graph.period
     if is_full and set(weights[weights < 0].tolist()) == {-1} and weights.max() > 0:
-        row, column = (drawing.names[end] for end in drawing.edges[apart][weights.argmin()])
+        row, column = (raw_graph.names[end] for end in raw_graph.edges[apart][weights.argmin()])
         raise InputError(
             f"{place} is -1 in row {row}, column {column}, which may mean no link or a negative "
             "one. Write 0 where there is no link, and a positive number where there is one."
         )
 
 
-def _is_mixing(drawing: Drawing) -> bool:
+def _is_mixing(raw_graph: RawGraph) -> bool:
     """The 0/1 matrix of a directed ring adds up to 1 as well, but it is an adjacency matrix."""
-    weights = drawing.weights
+    weights = raw_graph.weights
     if weights is None or (weights == 1).all():
         return False
-    rounds = np.zeros(len(weights), np.int64) if drawing.rounds is None else drawing.rounds
-    rows, columns = drawing.edges.T
-    entries = Entries(rounds, columns, rows, weights, len(drawing.names), drawing.period)
+    rounds = np.zeros(len(weights), np.int64) if raw_graph.rounds is None else raw_graph.rounds
+    rows, columns = raw_graph.edges.T
+    entries = Entries(rounds, columns, rows, weights, len(raw_graph.names), raw_graph.period)
     return entries.is_stochastic()

@@ -11,7 +11,7 @@ from ....defenses.network import Network
 from ....metrics.arrays import Bools, Ints
 from ..names import listing, loose_name
 from ..options import GraphOptions
-from .drawing import Drawing, check_size
+from .drawing import RawGraph, check_size
 from .formats.detecting import read_drawing
 from .settling import graph_of, merges, weighted_network, with_direction
 
@@ -45,43 +45,43 @@ def read_graph(
     False also makes every link of a directed file run both ways.
     """
     try:
-        drawing = read_drawing(path, options).without_weightless()
+        raw_graph = read_drawing(path, options).without_weightless()
     except MemoryError:
         raise InputError(
             f"{path} does not fit in the memory that is free. Save it as a sparse matrix."
         ) from None
-    if not drawing.names:
+    if not raw_graph.names:
         raise InputError(f"{path} holds no nodes. Check that it was saved whole.")
-    check_size(path, len(drawing.names), len(drawing.edges) - len(drawing.names))
+    check_size(path, len(raw_graph.names), len(raw_graph.edges) - len(raw_graph.names))
     if options.transpose:
         note = "network.transpose is true, so every link was turned round."
-        drawing = drawing.turned().noting(note)
-    drawing = with_direction(drawing, directed)
-    graph = graph_of(drawing)
+        raw_graph = raw_graph.turned().noting(note)
+    raw_graph = with_direction(raw_graph, directed)
+    graph = graph_of(raw_graph)
     dropped: tuple[str, ...] = ()
     check_size(path, 0, sum(map(len, graph.phases)))
     notes = [f"{path}: {graph.describe()}.", f"Its agents: {listing(graph.names, 5)}."]
-    notes += drawing.notes + _lookalikes(graph.names)
+    notes += raw_graph.notes + _lookalikes(graph.names)
     if not own_weights:
-        notes += _unused_weights(drawing) + merges(drawing)
+        notes += _unused_weights(raw_graph) + merges(raw_graph)
     components = strong_components(np.concatenate(graph.phases), len(graph.names))
     if components.any():
         if not largest_component:
-            raise InputError(_disconnected(path, graph, components, drawing.notes))
+            raise InputError(_disconnected(path, graph, components, raw_graph.notes))
         # Of equally large components, the one with the file's earliest node is kept.
         kept = components == components[np.argmax(np.bincount(components)[components])]
-        drawing, graph, dropped = _part(drawing, graph, kept)
+        raw_graph, graph, dropped = _part(raw_graph, graph, kept)
         notes.append(
             f"Kept the largest component: {graph.describe()}. Dropped: {listing(dropped)}."
         )
-    if drawing.used < 0.5:
+    if raw_graph.used < 0.5:
         notes.append(
-            f"Warning: most of {path.name} went unused, about {1 - drawing.used:.0%}. Check that "
+            f"Warning: most of {path.name} went unused, about {1 - raw_graph.used:.0%}. Check that "
             "this is the network you meant."
         )
     network = Network(graph)
     if own_weights:
-        network, on_weights = weighted_network(path, drawing, graph)
+        network, on_weights = weighted_network(path, raw_graph, graph)
         notes += on_weights
     return GraphFile(network, dropped, notes)
 
@@ -95,21 +95,23 @@ def _lookalikes(names: tuple[str, ...]) -> list[str]:
     return []
 
 
-def _unused_weights(drawing: Drawing) -> list[str]:
-    weights = drawing.weights
+def _unused_weights(raw_graph: RawGraph) -> list[str]:
+    weights = raw_graph.weights
     if weights is None or not (np.isfinite(weights) & (weights != 1)).any():
         return []
     return ['The weights in the file are ignored. To use them, set network.weights = "file".']
 
 
-def _part(drawing: Drawing, graph: Graph, kept: Bools) -> tuple[Drawing, Graph, tuple[str, ...]]:
+def _part(
+    raw_graph: RawGraph, graph: Graph, kept: Bools
+) -> tuple[RawGraph, Graph, tuple[str, ...]]:
     """Both with only the agents that are `kept`, and the names of the others."""
     renumbered = np.cumsum(kept) - 1
     names = tuple(name for name, keep in zip(graph.names, kept, strict=True) if keep)
     dropped = tuple(name for name, keep in zip(graph.names, kept, strict=True) if not keep)
     phases = tuple(renumbered[links[kept[links].all(axis=1)]] for links in graph.phases)
-    inside = drawing.keeping(kept[drawing.edges[:, 0]] & kept[drawing.edges[:, 1]])
-    share = drawing.used * float(kept.mean())
+    inside = raw_graph.keeping(kept[raw_graph.edges[:, 0]] & kept[raw_graph.edges[:, 1]])
+    share = raw_graph.used * float(kept.mean())
     inside = replace(inside, names=names, edges=renumbered[inside.edges], used=share)
     return inside, Graph(names, phases, graph.directed), dropped
 

@@ -8,16 +8,16 @@ from ....defenses.errors import InputError
 from ....defenses.graphs.graph import Graph, distinct_links
 from ....defenses.network import Network
 from ....metrics.arrays import Bools, Floats, Ints
-from .drawing import Drawing
+from .drawing import RawGraph
 from .weights import Entries, own_weights
 
 
-def with_direction(drawing: Drawing, directed: bool | None) -> Drawing:
+def with_direction(raw_graph: RawGraph, directed: bool | None) -> RawGraph:
     """The drawing with `one_way` given for each edge."""
-    said = drawing.one_way
-    if drawing.hinted and directed is not None:
+    said = raw_graph.one_way
+    if raw_graph.hinted and directed is not None:
         said = None
-    one_way = np.full(len(drawing.edges), bool(directed) if said is None else said, dtype=bool)
+    one_way = np.full(len(raw_graph.edges), bool(directed) if said is None else said, dtype=bool)
     if said is None and directed is None:
         note = "The file states no direction. For one-way links, set network.directed."
     elif directed is False and one_way.any():
@@ -26,29 +26,29 @@ def with_direction(drawing: Drawing, directed: bool | None) -> Drawing:
     elif directed and not one_way.any():
         note = "network.directed is true, but the file's links all run both ways."
     else:
-        return replace(drawing, one_way=one_way)
-    return replace(drawing, one_way=one_way).noting(note)
+        return replace(raw_graph, one_way=one_way)
+    return replace(raw_graph, one_way=one_way).noting(note)
 
 
-def graph_of(drawing: Drawing) -> Graph:
-    links, rounds, _ = _links(drawing)
+def graph_of(raw_graph: RawGraph) -> Graph:
+    links, rounds, _ = _links(raw_graph)
     by_round = [links]
-    if drawing.rounds is not None:
-        counts = np.bincount(rounds, minlength=drawing.period)
+    if raw_graph.rounds is not None:
+        counts = np.bincount(rounds, minlength=raw_graph.period)
         by_round = np.split(links[np.argsort(rounds)], np.cumsum(counts)[:-1])
-    phases = tuple(distinct_links(links, len(drawing.names)) for links in by_round)
-    return Graph(drawing.names, phases, bool(_one_way(drawing).any()))
+    phases = tuple(distinct_links(links, len(raw_graph.names)) for links in by_round)
+    return Graph(raw_graph.names, phases, bool(_one_way(raw_graph).any()))
 
 
-def weighted_network(place: object, drawing: Drawing, graph: Graph) -> tuple[Network, list[str]]:
+def weighted_network(place: object, raw_graph: RawGraph, graph: Graph) -> tuple[Network, list[str]]:
     """The drawing's graph with the drawing's weights, and notes on those."""
-    if drawing.weights is None or not np.isfinite(drawing.weights).all():
+    if raw_graph.weights is None or not np.isfinite(raw_graph.weights).all():
         raise InputError(
             f'{place}: weights = "file" needs a finite weight for every link, but the file lacks '
             "some. Give a matrix, or a column headed weight, or leave the key out."
         )
-    links, rounds, weights = _links(drawing)
-    agents, phases, listed = len(graph.names), len(graph.phases), len(drawing.edges)
+    links, rounds, weights = _links(raw_graph)
+    agents, phases, listed = len(graph.names), len(graph.phases), len(raw_graph.edges)
     codes = Entries(rounds, links[:, 0], links[:, 1], weights, agents, phases).codes()
     # The file's own rows come first, so each wins over the mirror image of another.
     _, first, which = np.unique(codes, return_index=True, return_inverse=True)
@@ -64,31 +64,31 @@ def weighted_network(place: object, drawing: Drawing, graph: Graph) -> tuple[Net
     return Network(graph, weights="file", own_weights=own), notes
 
 
-def merges(drawing: Drawing) -> list[str]:
+def merges(raw_graph: RawGraph) -> list[str]:
     """Notes on the self-loops and parallel edges that a Graph has no place for."""
-    edges, agents, notes = drawing.edges, len(drawing.names), []
+    edges, agents, notes = raw_graph.edges, len(raw_graph.names), []
     is_loop = edges[:, 0] == edges[:, 1]
     if is_loop.any():
         notes.append(f"Self-loops dropped: {is_loop.sum()}. Every agent hears itself anyway.")
-    if not drawing.mirrored:
-        edges = np.where(_one_way(drawing)[:, None], edges, np.sort(edges, axis=1))
+    if not raw_graph.mirrored:
+        edges = np.where(_one_way(raw_graph)[:, None], edges, np.sort(edges, axis=1))
     codes = edges[:, 0].astype(np.int64) * agents + edges[:, 1]
-    if drawing.rounds is not None:
-        codes += drawing.rounds * agents**2
+    if raw_graph.rounds is not None:
+        codes += raw_graph.rounds * agents**2
     if repeats := np.count_nonzero(np.diff(np.sort(codes[~is_loop])) == 0):
         notes.append(f"Parallel edges merged: {repeats}.")
     return notes
 
 
-def _one_way(drawing: Drawing) -> Bools:
-    return np.broadcast_to(np.asarray(drawing.one_way, bool), len(drawing.edges))
+def _one_way(raw_graph: RawGraph) -> Bools:
+    return np.broadcast_to(np.asarray(raw_graph.one_way, bool), len(raw_graph.edges))
 
 
-def _links(drawing: Drawing) -> tuple[Ints, Ints, Floats]:
+def _links(raw_graph: RawGraph) -> tuple[Ints, Ints, Floats]:
     """The edges, then the two-way ones turned round; and the round and weight of each."""
-    two_way = ~_one_way(drawing)
-    links = np.vstack([drawing.edges, drawing.edges[two_way, ::-1]], dtype=np.int32)
-    rounds, weights = drawing.rounds, drawing.weights
+    two_way = ~_one_way(raw_graph)
+    links = np.vstack([raw_graph.edges, raw_graph.edges[two_way, ::-1]], dtype=np.int32)
+    rounds, weights = raw_graph.rounds, raw_graph.weights
     return (
         links,
         np.broadcast_to(0, len(links)) if rounds is None else np.r_[rounds, rounds[two_way]],

@@ -9,12 +9,12 @@ from ....defenses.errors import InputError
 from ....defenses.graphs.graph import numbered_names
 from ....defenses.secrets.chebyshev import FEWER_VARIABLES, MOST_VARIABLES, Objective
 from ..tables.numerals import MISSING
-from ..tables.table import Table
+from ..tables.table import InputTable
 from .formula import Formula, parse_formula
 from .rows import one_row_each
 
 
-def formula_objectives(table: Table) -> list[Objective]:
+def formula_objectives(table: InputTable) -> list[Objective]:
     named = "agent" in table.columns
     names = one_row_each(table, "agent") if named else numbered_names(len(table))
     texts = table.text("objective")
@@ -32,7 +32,7 @@ def formula_objectives(table: Table) -> list[Objective]:
     return objectives
 
 
-def _count_variables(table: Table, formulas: list[Formula]) -> int:
+def _count_variables(table: InputTable, formulas: list[Formula]) -> int:
     """How many of x1, x2, ... there are, or 0 if the variable is x."""
     used = {name for formula in formulas for name in formula.variables}
     if used <= {"x"} and {"lower", "upper"} <= set(table.columns):
@@ -55,7 +55,7 @@ def _count_variables(table: Table, formulas: list[Formula]) -> int:
     return max(numbers)
 
 
-def _side(table: Table, number: str) -> list[tuple[float, float]]:
+def _side(table: InputTable, number: str) -> list[tuple[float, float]]:
     """Each agent's ends of one variable: its own columns, or else those that serve for all."""
     columns = [end + number if end + number in table.columns else end for end in ("lower", "upper")]
     if lacking := [end + number for end in columns if end not in table.columns]:
@@ -73,7 +73,7 @@ def _side(table: Table, number: str) -> list[tuple[float, float]]:
     return ends
 
 
-def _formula(table: Table, index: int, column: str, text: str) -> Formula:
+def _formula(table: InputTable, index: int, column: str, text: str) -> Formula:
     # Without a sign of the decimal mark, only 1,234 is in doubt.
     doubtful = re.search(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?!\d)", text)
     decimal_comma = table.decimal == "," or (table.decimal is None and not doubtful)
@@ -86,14 +86,14 @@ def _formula(table: Table, index: int, column: str, text: str) -> Formula:
         raise InputError(f"{table.place(index, column)}: {error}{hint}") from None
 
 
-def _bounds(table: Table, column: str) -> list[float]:
+def _bounds(table: InputTable, column: str) -> list[float]:
     try:
         return [float(bound) for bound in table.numbers(column)]
     except InputError:
         return [_bound(table, i, column, text) for i, text in enumerate(table.text(column))]
 
 
-def _bound(table: Table, index: int, column: str, text: str) -> float:
+def _bound(table: InputTable, index: int, column: str, text: str) -> float:
     """A number, a constant formula such as -pi/2, or an infinity."""
     if infinity := re.fullmatch(r"(?i)\+?([-\u2212]?)(inf|infinity|∞)", text):
         return -math.inf if infinity[1] else math.inf

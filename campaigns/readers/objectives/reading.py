@@ -14,9 +14,9 @@ from ....metrics.arrays import Floats
 from ..names import listing
 from ..options import ReadOptions
 from ..tables.blocks import TypedBlock
-from ..tables.formats import Source
+from ..tables.formats import OpenTable
 from ..tables.header import Header, plain_name
-from ..tables.table import Expected, Table, read_table
+from ..tables.table import Expected, InputTable, read_table
 from .formula_table import formula_objectives
 from .rows import AGENT_HEADINGS, lengths, one_row_each, vectors_in
 from .samples import fit_samples
@@ -86,16 +86,16 @@ def read_objective_frame(frame: "pd.DataFrame", options: ReadOptions) -> Objecti
         for text, blank in zip(texts, frame.isna().to_numpy().T, strict=True)
     ]
     block = TypedBlock(pa.record_batch(cells, names=headings), np.arange(len(frame)) + 1)
-    source = Source(name, Header(0, headings, columns), iter(()), ".")
-    return objectives_in(Table(source, (block,), options, "secrets"))
+    source = OpenTable(name, Header(0, headings, columns), iter(()), ".")
+    return objectives_in(InputTable(source, (block,), options, "secrets"))
 
 
-def holds_formulas(table: Table) -> bool:
+def holds_formulas(table: InputTable) -> bool:
     columns = set(table.columns)
     return any({"objective", f"lower{k}", f"upper{k}"} <= columns for k in ("", "1"))
 
 
-def objectives_in(table: Table) -> ObjectiveTable:
+def objectives_in(table: InputTable) -> ObjectiveTable:
     if holds_formulas(table):
         objectives = formula_objectives(table)
         notes = [f"{table.name}: {len(objectives)} formulas.", *table.notes]
@@ -103,13 +103,13 @@ def objectives_in(table: Table) -> ObjectiveTable:
     return _coefficients(table) if "c0" in table.columns else _samples(table)
 
 
-def bound_headings(table: Table) -> list[str]:
+def bound_headings(table: InputTable) -> list[str]:
     """The columns that look like the ends of an interval."""
     ends = {"min", "max", "pmin", "pmax", *_ENDS, *_ENDS["lower"], *_ENDS["upper"], *_NUMBERED_ENDS}
     return [table.heading(place) for place, name in enumerate(table.columns) if name in ends]
 
 
-def _coefficients(table: Table) -> ObjectiveTable:
+def _coefficients(table: InputTable) -> ObjectiveTable:
     names, vectors = one_row_each(table, "agent"), vectors_in(table, table.numbered("c"))
     if ends := bound_headings(table):
         raise InputError(
@@ -134,7 +134,7 @@ def _as_powers(vector: Floats) -> str:
     return "... + " * (len(vector) > len(powers)) + " + ".join(terms[::-1]).replace("+ -", "- ")
 
 
-def _samples(table: Table) -> ObjectiveTable:
+def _samples(table: InputTable) -> ObjectiveTable:
     agents, samples = table.labels("agent"), table.matrix(["x", "y"])
     if len(huge := np.argwhere(np.abs(samples) > _LARGEST_SAMPLE)):
         place = table.place(huge[0, 0], "xy"[huge[0, 1]])

@@ -8,7 +8,7 @@ from ....defenses import limits
 from ....defenses.errors import InputError
 from ....metrics.arrays import Floats
 from ..names import loose_name
-from ..tables.table import Column, Table, check_vector_length, too_many_agents
+from ..tables.table import Column, InputTable, check_vector_length, too_many_agents
 
 AGENT_HEADINGS = (
     "agent",
@@ -24,7 +24,7 @@ AGENT_HEADINGS = (
 _FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
-def one_row_each(table: Table, column: Column) -> tuple[str, ...]:
+def one_row_each(table: InputTable, column: Column) -> tuple[str, ...]:
     agents = table.labels(column)
     codes = agents.codes[:, 0]
     if len(agents.names) < len(table):
@@ -52,7 +52,7 @@ def check_size(place: str, agents: int, width: int) -> None:
         )
 
 
-def vectors_in(table: Table, columns: Sequence[Column]) -> list[Floats]:
+def vectors_in(table: InputTable, columns: Sequence[Column]) -> list[Floats]:
     check_size(table.name, len(table), len(columns))
     values = table.matrix(columns, blanks=True)
     return without_blank_tails(values, lambda row, at: table.place(row, columns[at]))

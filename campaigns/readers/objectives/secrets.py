@@ -15,7 +15,7 @@ from ....metrics.arrays import Floats
 from ....metrics.basis import Basis
 from ..names import listing, match_names, natural_order
 from ..options import SecretOptions
-from ..tables.table import Table, read_table
+from ..tables.table import InputTable, read_table
 from ..variables import Variables
 from .arrays import values_in_arrays
 from .reading import OBJECTIVE_TABLES, ObjectiveTable, bound_headings, holds_formulas, objectives_in
@@ -88,7 +88,7 @@ def names_by_position(
     return [names[place] for place in natural_order(names)]
 
 
-def _meant_for_objectives(table: Table) -> bool:
+def _meant_for_objectives(table: InputTable) -> bool:
     """Then what is wrong with it as a table of objectives is the thing to say."""
     headings = set(table.columns)
     formulas = {"objective", *OBJECTIVE_TABLES.aliases["objective"]} - {"f", "fx"}
@@ -101,7 +101,7 @@ def _as_they_stand(values: Values) -> SecretTable:
     return SecretTable(names, values.vectors, None, values.notes, named=values.names is not None)
 
 
-def _coefficients(table: Table) -> Values:
+def _coefficients(table: InputTable) -> Values:
     names, vectors = one_row_each(table, "agent"), vectors_in(table, table.numbered("c"))
     notes = [f"{table.name}: {len(names)} vectors of {lengths(vectors)} coefficients."]
     if ends := bound_headings(table):

@@ -13,7 +13,7 @@ from ..names import listing
 from ..options import ValueOptions
 from ..tables.header import SEARCHED_ROWS, Header, plain_name
 from ..tables.numerals import MISSING
-from ..tables.table import Expected, Table, read_table
+from ..tables.table import Expected, InputTable, read_table
 from ..text import first_bytes
 from .rows import AGENT_HEADINGS, check_size, lengths, one_row_each, vectors_in
 
@@ -43,7 +43,7 @@ class _AnyHeadings(Expected):
         return tuple(map(plain_name, headings))
 
 
-def read_plain_table(path: Path, options: ValueOptions, section: str) -> Table:
+def read_plain_table(path: Path, options: ValueOptions, section: str) -> InputTable:
     """The rows of values, under whatever headings stand above them."""
     if first_bytes(path).startswith(b"PAR1"):
         return read_table(path, _AnyHeadings(layouts=[()]), options, section)
@@ -71,7 +71,7 @@ def read_plain_table(path: Path, options: ValueOptions, section: str) -> Table:
     return replace(table, source=replace(table.source, header=header))
 
 
-def values_in(table: Table, options: ValueOptions) -> Values:
+def values_in(table: InputTable, options: ValueOptions) -> Values:
     width = max(len(table.columns), int(table.widths.max()))
     numeric = numeric_columns(table, width)
     if options.columns:
@@ -109,7 +109,7 @@ def described(vectors: Sequence[Floats]) -> str:
     return f"{each} for each of {len(vectors)} agents"
 
 
-def _refuse_hashed_names(table: Table) -> None:
+def _refuse_hashed_names(table: InputTable) -> None:
     if lost := [row[0] for row in table.source.hashed if _is_number(row, 1)]:
         raise InputError(
             f"{table.name}: the row of {lost[0]!r} may be an agent's, or a comment. Rename the "
@@ -117,7 +117,7 @@ def _refuse_hashed_names(table: Table) -> None:
         )
 
 
-def _first_rows(table: Table) -> list[Row]:
+def _first_rows(table: InputTable) -> list[Row]:
     top = table.part(0, SEARCHED_ROWS)
     width = int(top.widths.max())
     # One row may hold every agent's value.
@@ -128,7 +128,7 @@ def _first_rows(table: Table) -> list[Row]:
     return [cells[row * width :][:filled] for row, filled in enumerate(top.widths)]
 
 
-def numeric_columns(table: Table, width: int) -> list[int]:
+def numeric_columns(table: InputTable, width: int) -> list[int]:
     """Judged by the first rows, and by the widest, as only late vectors may be that long."""
     widest = int(table.widths.argmax())
     rows = _first_rows(table)
@@ -142,7 +142,7 @@ def _is_number(row: Row, place: int) -> bool:
     return place < len(row) and _NUMBER.fullmatch(row[place][:100]) is not None
 
 
-def _split_at_decimal_commas(table: Table) -> bool:
+def _split_at_decimal_commas(table: InputTable) -> bool:
     """Whether "3,5" is more likely one number than two."""
     if table.options.delimiter or table.options.decimal == ".":
         return False
@@ -159,7 +159,7 @@ def _split_at_decimal_commas(table: Table) -> bool:
     return table.options.decimal == "," or padded or len(pairs) < len(rows)
 
 
-def _find_headings(table: Table, stated: bool | None) -> tuple[int, Row | None]:
+def _find_headings(table: InputTable, stated: bool | None) -> tuple[int, Row | None]:
     """Where the values start, and the headings above them."""
     rows = _first_rows(table)
     lower_half = rows[len(rows) // 2 :]
@@ -195,7 +195,7 @@ def _aligned(headings: Row, below: list[Row], width: int) -> Row:
     return ["", *headings] if is_short and _numbered_from_one(below) else headings
 
 
-def _numbers_are_headings(table: Table, row: Row, below: list[Row]) -> bool:
+def _numbers_are_headings(table: InputTable, row: Row, below: list[Row]) -> bool:
     """Headings may be years, or the 0, 1, 2 that pandas gives to columns without names."""
     if len(row) > 1 and plain_name(row[0]) in AGENT_HEADINGS:
         return True
@@ -221,7 +221,7 @@ def _numbered_from_one(rows: list[Row]) -> bool:
     return tuple(row[0] for row in rows) == numbered_names(len(rows))
 
 
-def _chosen(table: Table, column: str, width: int) -> int:
+def _chosen(table: InputTable, column: str, width: int) -> int:
     if plain_name(column) in table.columns:
         return table.columns.index(plain_name(column))
     if column in numbered_names(width):
@@ -232,7 +232,7 @@ def _chosen(table: Table, column: str, width: int) -> int:
     )
 
 
-def _name_column(table: Table, free: list[int], values: list[int]) -> int | None:
+def _name_column(table: InputTable, free: list[int], values: list[int]) -> int | None:
     """Of the `free` columns: one headed like "agent", or else text or an index before `values`."""
     headings = dict(enumerate(table.columns))
     # Parquet files keep the index of pandas last.
@@ -248,7 +248,7 @@ def _name_column(table: Table, free: list[int], values: list[int]) -> int | None
     return 0 if is_index else None
 
 
-def _names_after_values(table: Table, width: int, numeric: list[int]) -> int | None:
+def _names_after_values(table: InputTable, width: int, numeric: list[int]) -> int | None:
     """The only column of text, if it tells all rows apart. Else the values would go by position."""
     text = [place for place in range(width) if place not in numeric]
     if len(text) != 1 or len(table) == 1:
@@ -256,11 +256,11 @@ def _names_after_values(table: Table, width: int, numeric: list[int]) -> int | N
     return text[0] if len(set(table.text(text[0])) - {""}) == len(table) else None
 
 
-def _starts_with_index(table: Table) -> bool:
+def _starts_with_index(table: InputTable) -> bool:
     return len(table.columns) > 1 and table.columns[0] in _INDEX_HEADINGS
 
 
-def _counts_rows(table: Table, column: int) -> bool:
+def _counts_rows(table: InputTable, column: int) -> bool:
     cells, count = table.text(column), len(table)
     try:
         numbers = [float(cell) for cell in cells]
@@ -269,7 +269,7 @@ def _counts_rows(table: Table, column: int) -> bool:
     return numbers in (list(range(count)), list(range(1, count + 1)))
 
 
-def _numbered_family(table: Table, columns: list[int]) -> dict[int, int]:
+def _numbered_family(table: InputTable, columns: list[int]) -> dict[int, int]:
     """Each column's number, if all are headed alike, as in x0, x1, x2."""
     parts = [re.fullmatch(r"(\D*)(\d{1,9})", table.columns[p]) for p in columns if table.columns]
     if not parts or not all(parts) or len({part[1] for part in parts if part}) > 1:
@@ -277,12 +277,12 @@ def _numbered_family(table: Table, columns: list[int]) -> dict[int, int]:
     return {place: int(part[2]) for place, part in zip(columns, parts, strict=True) if part}
 
 
-def by_their_numbers(table: Table, columns: list[int]) -> list[int]:
+def by_their_numbers(table: InputTable, columns: list[int]) -> list[int]:
     numbers = _numbered_family(table, columns)
     return sorted(numbers, key=numbers.__getitem__) or columns
 
 
-def _refuse_a_counter(table: Table, columns: list[int]) -> None:
+def _refuse_a_counter(table: InputTable, columns: list[int]) -> None:
     if len(table) == 1 or _numbered_family(table, columns):
         return
     numbers = [str(place + 1) for place in columns]

@@ -27,7 +27,7 @@ _SEP_LINE = re.compile(r'(?i)\A\s*?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)')
 
 
 @dataclass(frozen=True)
-class Source:
+class OpenTable:
     """An open table. `blocks` leaves out the header, the titles above it, and comments.
 
     `hashed` gathers the first two cells of some comments, those like "#1 2" that may be rows.
@@ -51,7 +51,7 @@ def is_binary_table(path: Path) -> bool:
 @contextmanager
 def open_source(
     path: Path, expected: Expected, options: ReadOptions, section: str, text: str | None = None
-) -> Iterator[Source]:
+) -> Iterator[OpenTable]:
     """The content decides the format, since files are often misnamed. `text` stands in for it."""
     if text is not None:
         yield _delimited(path, pieces_of(io.StringIO(text), path), expected, options, section)
@@ -73,7 +73,7 @@ def open_source(
 
 def _delimited(
     path: Path, pieces: Iterator[str], expected: Expected, options: ReadOptions, section: str
-) -> Source:
+) -> OpenTable:
     text, stated = next(pieces, ""), options.delimiter
     if sep_line := _SEP_LINE.match(text):
         text = "\n" * sep_line[0].count("\n") + text[sep_line.end() :]
@@ -138,7 +138,7 @@ def _source(
     rest: Iterator[TextBlock],
     delimiter: str | None,
     usual_decimal: str | None,
-) -> Source:
+) -> OpenTable:
     top = header.index + 1 if header else int(np.argmin(np.r_[first.commented, False]))
     preamble = [" ".join(first.row(i)) for i in range(header.index if header else top)]
     hash_may_name = header is not None and delimiter != " " and not first.commented[header.index]
@@ -163,7 +163,7 @@ def _source(
         sample = sample[first.starts[0] :]
     decimal = detect_decimal(sample, usual_decimal)
     blocks = map(body, chain([first], rest))
-    return Source(name, header, blocks, decimal, preamble, hashed=hashed, hashed_labels=labels)
+    return OpenTable(name, header, blocks, decimal, preamble, hashed=hashed, hashed_labels=labels)
 
 
 def _hashed_labels(row: list[str], delimiter: str | None) -> list[str]:
@@ -195,7 +195,7 @@ def _no_header(name: str, block: TextBlock, expected: Expected, way_out: str) ->
     return InputError(f"{name}: {expected.complaint(rows or [[]])} {way_out}")
 
 
-def _workbook(path: Path, expected: Expected, options: ReadOptions, section: str) -> Source:
+def _workbook(path: Path, expected: Expected, options: ReadOptions, section: str) -> OpenTable:
     sheets = read_sheets(path, options.sheet, f"{section}.sheet")
     if not sheets:
         raise InputError(f"{path} is empty. Check that it was saved, and {section}.sheet.")
@@ -220,7 +220,7 @@ def _has_columns_or_numbers(block: TextBlock) -> bool:
 
 
 @contextmanager
-def _parquet(path: Path, expected: Expected) -> Iterator[Source]:
+def _parquet(path: Path, expected: Expected) -> Iterator[OpenTable]:
     from pyarrow import parquet
 
     def refusal(error: Exception) -> InputError:
@@ -245,4 +245,4 @@ def _parquet(path: Path, expected: Expected) -> Iterator[Source]:
             raise InputError(f"{path}: a Parquet table is read by its headings. Save it as CSV.")
         if (columns := expected.columns(headings)) is None:
             raise InputError(f"{path}: {expected.complaint([headings])} Rename the columns.")
-        yield Source(str(path), Header(0, headings, columns), blocks(), ".")
+        yield OpenTable(str(path), Header(0, headings, columns), blocks(), ".")

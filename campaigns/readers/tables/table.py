@@ -16,11 +16,11 @@ from ....metrics.arrays import Floats, Ints
 from ..names import tidy_names
 from ..options import ReadOptions
 from .blocks import Block, as_bools
-from .formats import Source, open_source
+from .formats import OpenTable, open_source
 from .header import Expected
 from .numerals import BadNumberError, parse_numbers
 
-__all__ = ["Expected", "Labels", "Table", "joined", "read_table", "stream_table"]
+__all__ = ["Expected", "InputTable", "Labels", "joined", "read_table", "stream_table"]
 
 _CELLS_AT_ONCE = 1 << 20
 _MOST_NUMBERS = limits.FILE_BYTES // 4
@@ -36,14 +36,14 @@ class Labels:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class InputTable:
     """Rows of cells, converted on demand. A column is given by standard name or by position.
 
     Rows are indexed from 0 without titles, comments and empty rows; `rows` has their numbers in
     the file, as a spreadsheet shows them.
     """
 
-    source: Source
+    source: OpenTable
     blocks: tuple[Block, ...]
     options: ReadOptions
     section: str
@@ -77,7 +77,7 @@ class Table:
         """For each row, how many cells it has up to its last filled one."""
         return np.concatenate([block.widths for block in self.blocks])
 
-    def part(self, start: int, stop: int | None = None) -> "Table":
+    def part(self, start: int, stop: int | None = None) -> "InputTable":
         """Rows `start` to `stop`, without copying."""
         stop = len(self) if stop is None else stop
         blocks = []
@@ -235,7 +235,7 @@ def check_vector_length(place: object, length: int) -> None:
 
 def stream_table(
     path: Path, expected: Expected, options: ReadOptions, section: str, text: str | None = None
-) -> Iterator[Table]:
+) -> Iterator[InputTable]:
     """The table a few megabytes at a time, in flat memory. Each part has at least one row.
 
     `text` stands in for the file's own, where that had to be rewritten first.
@@ -244,16 +244,16 @@ def stream_table(
     with open_source(path, expected, options, section, text) as source:
         for block in filter(len, source.blocks):
             empty = False
-            yield Table(source, (block,), options, section)
+            yield InputTable(source, (block,), options, section)
     if empty:
         where = " under its header" if source.header else ", only comments"
         raise InputError(f"{source.name} has no rows{where}. Check that it was saved whole.")
 
 
-def read_table(path: Path, expected: Expected, options: ReadOptions, section: str) -> Table:
+def read_table(path: Path, expected: Expected, options: ReadOptions, section: str) -> InputTable:
     """The whole table. `section` is the campaign section whose keys settle any ambiguity."""
     return joined(list(stream_table(path, expected, options, section)))
 
 
-def joined(parts: Sequence[Table]) -> Table:
+def joined(parts: Sequence[InputTable]) -> InputTable:
     return replace(parts[0], blocks=tuple(part.blocks[0] for part in parts))

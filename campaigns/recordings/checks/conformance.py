@@ -9,7 +9,7 @@ import numpy as np
 from ....defenses.public import Public
 from ....metrics.arrays import Floats, Ints
 from ..digits import Digits
-from ..playback.messages import Messages, States
+from ..playback.messages import MessageLog, States
 from .breaches import Injected, Repaid, breaches
 from .laws import departures
 from .repeats import repeats
@@ -23,7 +23,7 @@ _SAMPLE_NUMBERS = 2**22
 class Cases:
     """The recorded trials, each with its target and that target's secret."""
 
-    log: Messages
+    log: MessageLog
     targets: Ints
     secrets: Floats
     sizes: Ints

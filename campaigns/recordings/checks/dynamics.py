@@ -5,7 +5,7 @@ import numpy as np
 from ....metrics.arrays import Bools, Floats, Ints
 from ..playback.base import Playback
 from ..playback.history import History
-from ..secret_book import SecretBook
+from ..secret_book import LoggedSecrets
 
 
 def mix_of(history: History, runs: Ints, values: Floats) -> Floats:
@@ -43,9 +43,9 @@ def plain_steps(history: History, runs: Ints) -> tuple[Bools, Bools]:
     return np.asarray(is_plain), np.asarray(moves.any(axis=(0, 2, 3)))
 
 
-def starts_unmasked(history: History, book: SecretBook) -> bool:
+def starts_unmasked(history: History, logged_secrets: LoggedSecrets) -> bool:
     """Whether the first states are the secrets, in every run."""
-    secrets, first = book.everyone(np.arange(len(history.trials))), history.states[:, :1]
+    secrets, first = logged_secrets.everyone(np.arange(len(history.trials))), history.states[:, :1]
     if secrets is None or secrets.shape[2] != first.shape[3]:
         return False
     # However few digits the log has, states that only lie near the secrets are not the secrets.
@@ -53,19 +53,21 @@ def starts_unmasked(history: History, book: SecretBook) -> bool:
     return bool((np.abs(first - secrets[:, None]) <= allowed).all())
 
 
-def is_unmasked(history: History, book: SecretBook) -> bool:
+def is_unmasked(history: History, logged_secrets: LoggedSecrets) -> bool:
     """Whether the log is plain consensus on the secrets."""
     return (
         history.has_residuals
-        and starts_unmasked(history, book)
+        and starts_unmasked(history, logged_secrets)
         and all(plain_steps(history, runs)[0].all() for runs in history.parts())
     )
 
 
-def ends_at_the_average(playback: Playback, book: SecretBook, tolerance: float) -> bool:
+def ends_at_the_average(
+    playback: Playback, logged_secrets: LoggedSecrets, tolerance: float
+) -> bool:
     """Whether the mean of some channel's last messages is that of the secrets, in every run."""
     runs = np.arange(len(playback.trials))
-    average, _ = book.summary(len(runs))
+    average, _ = logged_secrets.summary(len(runs))
     if isinstance(playback, History):
         ends = [values[:, -1] for values in playback.channels.values()]
     else:
@@ -74,7 +76,9 @@ def ends_at_the_average(playback: Playback, book: SecretBook, tolerance: float) 
     for last in ends:
         heard = ~np.isnan(last)
         if last.shape[2] == playback.width and heard.any(axis=1).all():
-            largest = np.maximum(np.nanmax(np.abs(last), axis=1), np.abs(book.values).max())
+            largest = np.maximum(
+                np.nanmax(np.abs(last), axis=1), np.abs(logged_secrets.values).max()
+            )
             arithmetic = 4 * playback.rounds * playback.digits.epsilon * largest
             allowed = tolerance + playback.digits.error(largest) + arithmetic
             if (np.abs(np.nanmean(last, axis=1) - average) <= allowed).all():

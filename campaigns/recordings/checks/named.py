@@ -6,14 +6,14 @@ import numpy as np
 
 from ....defenses import Defense, Secrets
 from ....defenses.network import Network
-from ....defenses.own_loop import Played, play
+from ....defenses.own_loop import LoopRun, run_loop
 from ....defenses.transmissions import Transmission
 from ....metrics.arrays import Floats, Ints
 from ...readers.names import listing
 from ..contents import Contents
 from ..digits import Digits
 from ..recorded import Trials
-from ..secret_book import SecretBook
+from ..secret_book import LoggedSecrets
 from .code import (
     FEWEST_TRIALS,
     Departure,
@@ -51,12 +51,12 @@ def against_code(
         return _against_run(contents, trials, secret_digits, defense, interval)
     if cases is None:
         return Comparison(unchecked="it does not show each state and its weights")
-    runs, book = trials.runs, contents.book
+    runs, logged_secrets = trials.runs, contents.logged_secrets
     log, independent = cases.log, len(np.unique(runs)) == len(runs)
-    count = min(len(cases), trials_to_compare(log.rounds * len(book.agents) * log.width))
+    count = min(len(cases), trials_to_compare(log.rounds * len(logged_secrets.agents) * log.width))
     chosen = np.arange(count)
     sample = cases.part(chosen)
-    secrets = _secrets_of(book, runs[chosen], sample.targets, interval)
+    secrets = _secrets_of(logged_secrets, runs[chosen], sample.targets, interval)
     injected = injected_by(sample, secret_digits)
 
     def with_sums(amounts: Floats) -> Floats:
@@ -88,16 +88,16 @@ def _against_run(
     interval: tuple[float, float] | None,
 ) -> Comparison:
     """The mean of the target's open messages on each channel in each round."""
-    playback, book, network = contents.playback, contents.book, contents.network
+    playback, logged_secrets, network = contents.playback, contents.logged_secrets, contents.network
     runs, targets = trials.runs, trials.targets
     if network is None:
         return Comparison(unchecked="the weights are not known; give W or a [network]")
-    if book.everyone(runs) is None:
+    if logged_secrets.everyone(runs) is None:
         return Comparison(unchecked="some agents' secrets are not given")
     independent = len(np.unique(runs)) == len(runs)
     count = min(len(runs), trials_to_compare(playback.numbers * (1 if defense.batched else 32)))
     runs, targets = runs[:count], targets[:count]
-    secrets = _secrets_of(book, runs, targets, interval)
+    secrets = _secrets_of(logged_secrets, runs, targets, interval)
     logged = _open(playback.travelled(runs, playback.rounds).transmissions)
     sent = _open(_played(defense, secrets, network, np.random.default_rng(0)))
     last = min(max((now for now, _ in places), default=0) for places in (logged, sent))
@@ -141,15 +141,18 @@ def _against_run(
 
 def sample_run(
     contents: Contents, defense: Defense, interval: tuple[float, float] | None
-) -> Played:
+) -> LoopRun:
     """What the code sends for the log's first secrets, with the draws that its agents keep."""
     assert contents.network is not None
     # The number of trials must not be mistaken for that of agents or links.
     count = min({2, 3, 5} - {contents.network.agents, contents.network.links_per_round})
     first = np.zeros(count, np.int64)
-    secrets, rng = _secrets_of(contents.book, first, first, interval), np.random.default_rng(0)
+    secrets, rng = (
+        _secrets_of(contents.logged_secrets, first, first, interval),
+        np.random.default_rng(0),
+    )
     schedule = contents.network.rounds(count, rng.spawn(1)[0])
-    return play(defense, secrets, schedule, rng, record_draws=True)
+    return run_loop(defense, secrets, schedule, rng, record_draws=True)
 
 
 def _played(
@@ -157,7 +160,7 @@ def _played(
 ) -> tuple[Transmission, ...]:
     own, links = rng.spawn(2)
     schedule = network.rounds(len(secrets.values), links)
-    return play(defense, secrets, schedule, own).travelled.transmissions
+    return run_loop(defense, secrets, schedule, own).travelled.transmissions
 
 
 def _open(transmissions: tuple[Transmission, ...]) -> dict[tuple[int, str], Transmission]:
@@ -174,12 +177,12 @@ def _mean_sent(one: Transmission | None, targets: Ints, width: int) -> Floats:
 
 
 def _secrets_of(
-    book: SecretBook, runs: Ints, targets: Ints, interval: tuple[float, float] | None
+    logged_secrets: LoggedSecrets, runs: Ints, targets: Ints, interval: tuple[float, float] | None
 ) -> Secrets:
     """The target's secret stands in for any that is not given."""
-    found = book.find(runs[:, None], np.arange(len(book.agents)))
-    found = np.where(found < 0, np.maximum(book.find(runs, targets), 0)[:, None], found)
-    values, sizes = book.values[found], book.sizes[found].astype(np.int64)
+    found = logged_secrets.find(runs[:, None], np.arange(len(logged_secrets.agents)))
+    found = np.where(found < 0, np.maximum(logged_secrets.find(runs, targets), 0)[:, None], found)
+    values, sizes = logged_secrets.values[found], logged_secrets.sizes[found].astype(np.int64)
     values.flags.writeable = sizes.flags.writeable = False
     return Secrets(values, sizes, interval)
 

@@ -5,11 +5,11 @@ import numpy as np
 from ....defenses.errors import InputError
 from ....metrics.arrays import Floats, Ints
 from ..digits import Digits
-from ..playback.messages import Links, Messages, States
+from ..playback.messages import Deliveries, MessageLog, States
 from ..rows import LARGEST_VALUE, MessageRows, lengths_of
 
 
-def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | None) -> Messages:
+def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | None) -> MessageLog:
     """Refuses rows that contradict each other. It uses up `rows.states`, to free their memory."""
     first = int(rows.rounds.min(initial=rows.last_round))
     if first > 1:
@@ -36,7 +36,7 @@ def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | Non
     holder, source = kept[earliest], kept[order]
     values, lengths = _gather(rows, kept, state, holder, least_width)
     extra = (f"x{k}" for k in range(len(rows.headings), values.shape[1]))
-    log = Messages(
+    log = MessageLog(
         name=rows.name,
         trials=rows.trials.names,
         agents=rows.agents.names,
@@ -53,7 +53,9 @@ def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | Non
             length=lengths,
             row=rows.rows[holder],
         ),
-        links=Links(state[order], receiver[source], rows.weights[source], np.zeros(len(source))),
+        links=Deliveries(
+            state[order], receiver[source], rows.weights[source], np.zeros(len(source))
+        ),
     )
     if len(repeats := np.flatnonzero(np.diff(keys[order]) == 0)):
         once, again = source[repeats[0] : repeats[0] + 2]

@@ -10,7 +10,7 @@ import numpy as np
 from ....defenses.errors import InputError
 from ....metrics.arrays import Bools, Floats, Ints
 from ..digits import DOUBLE, FULL_DIGITS, Digits, snap
-from ..playback.messages import Messages
+from ..playback.messages import MessageLog
 
 # Weights as short as 0.25 that add up to 1 were chosen so, and not rounded.
 _TYPED_DIGITS = 3
@@ -18,15 +18,15 @@ _TYPED_DIGITS = 3
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """`seats` are those whose rows are complete, ascending. In a `full` log, that is everyone."""
+    """`trial_agents` are those whose rows are complete, ascending. In a `full` log, that is everyone."""
 
-    log: Messages
-    seats: Ints
+    log: MessageLog
+    trial_agents: Ints
     full: bool
     notes: tuple[str, ...]
 
 
-def cover(log: Messages) -> Coverage:
+def cover(log: MessageLog) -> Coverage:
     """Refuses a log with gaps. The log that comes back has its rounded weights mended."""
     states, links, agents = log.states, log.links, len(log.agents)
     to_self, digits = log.self_messages(), Digits.of(links.weight)
@@ -42,12 +42,12 @@ def cover(log: Messages) -> Coverage:
     allowed = np.minimum(_by_state(log, errors + digits.epsilon * (not typed)), 0.05) + 1e-12
     sound = has_self & (excess <= allowed)
 
-    seats, seat_of = np.unique(states.trial * agents + states.sender, return_inverse=True)
-    whole = np.bincount(seat_of, sound) == log.rounds
-    meant = _meant(log, seats, whole, np.bincount(seat_of, has_self))
+    trial_agents, pair_of = np.unique(states.trial * agents + states.sender, return_inverse=True)
+    whole = np.bincount(pair_of, sound) == log.rounds
+    meant = _meant(log, trial_agents, whole, np.bincount(pair_of, has_self))
     if len(broken := np.flatnonzero(meant & ~whole)):
-        raise _gap(log, int(seats[broken[0]]), has_self, sound)
-    if len(bare := np.setdiff1d(np.arange(len(log.trials)), seats[meant] // agents)):
+        raise _gap(log, int(trial_agents[broken[0]]), has_self, sound)
+    if len(bare := np.setdiff1d(np.arange(len(log.trials)), trial_agents[meant] // agents)):
         raise InputError(
             f"{log.name}: trial {log.trials[bare[0]]} has no self-messages in the rounds that are "
             "overheard. Log the share that an agent keeps as a row with the same name as sender "
@@ -67,14 +67,16 @@ def cover(log: Messages) -> Coverage:
             notes.append(f"The weights have {shown}, and were read as the fractions they round.")
     log = replace(log, links=replace(links, weight=weights, weight_error=errors))
     full = int(meant.sum()) == len(log.trials) * agents
-    return Coverage(log, seats[meant], full, tuple(notes))
+    return Coverage(log, trial_agents[meant], full, tuple(notes))
 
 
-def _by_state(log: Messages, amounts: Floats | Bools) -> Floats:
+def _by_state(log: MessageLog, amounts: Floats | Bools) -> Floats:
     return np.bincount(log.links.state, amounts, len(log.states.trial)).astype(np.float64)
 
 
-def _meant(log: Messages, seats: Ints, whole: Bools, self_messages: Floats | Ints) -> Bools:
+def _meant(
+    log: MessageLog, trial_agents: Ints, whole: Bools, self_messages: Floats | Ints
+) -> Bools:
     """The seats that the log sets out to cover: those with self-messages, bar a hub's neighbours.
 
     Where every link of a trial touches one agent, the hub, that is a log of one target. A neighbour
@@ -83,23 +85,23 @@ def _meant(log: Messages, seats: Ints, whole: Bools, self_messages: Floats | Int
     agents, trials = len(log.agents), len(log.trials)
     links = log.links[~log.self_messages()]
     trial, senders = log.states.trial[links.state], log.states.sender[links.state]
-    touches = np.zeros(len(seats))
+    touches = np.zeros(len(trial_agents))
     strangers = np.zeros(trials, bool)
     for ends in (senders, links.receiver):
         wanted = trial * agents + ends
-        at = np.minimum(np.searchsorted(seats, wanted), len(seats) - 1)
-        touches += np.bincount(at, seats[at] == wanted, len(seats))
-        strangers[trial[seats[at] != wanted]] = True
-    of_seat = seats // agents
-    hub = (touches == np.bincount(trial, minlength=trials)[of_seat]) & (self_messages > 0)
-    everyone = ~strangers & (np.bincount(of_seat, ~whole, trials) == 0)
-    one_target = (np.bincount(of_seat, hub, trials) > 0) & ~everyone
-    return np.where(one_target[of_seat], hub, self_messages > 0)
+        at = np.minimum(np.searchsorted(trial_agents, wanted), len(trial_agents) - 1)
+        touches += np.bincount(at, trial_agents[at] == wanted, len(trial_agents))
+        strangers[trial[trial_agents[at] != wanted]] = True
+    trial_of_pair = trial_agents // agents
+    hub = (touches == np.bincount(trial, minlength=trials)[trial_of_pair]) & (self_messages > 0)
+    everyone = ~strangers & (np.bincount(trial_of_pair, ~whole, trials) == 0)
+    one_target = (np.bincount(trial_of_pair, hub, trials) > 0) & ~everyone
+    return np.where(one_target[trial_of_pair], hub, self_messages > 0)
 
 
-def _gap(log: Messages, seat: int, has_self: Bools, sound: Bools) -> InputError:
+def _gap(log: MessageLog, trial_agent: int, has_self: Bools, sound: Bools) -> InputError:
     states, links = log.states, log.links
-    trial, agent = divmod(seat, len(log.agents))
+    trial, agent = divmod(trial_agent, len(log.agents))
     own = np.flatnonzero((states.trial == trial) & (states.sender == agent))
     if len(missing := np.setdiff1d(np.arange(log.rounds), states.round[own])):
         more = f", nor in {len(missing) - 1} later rounds" if len(missing) > 1 else ""

@@ -15,7 +15,7 @@ from ..contents import Contents
 from ..digits import Digits
 from ..playback.history import History
 from ..readings.timing import as_sent
-from ..secret_book import SecretBook
+from ..secret_book import LoggedSecrets
 from . import axes
 from .axes import STATE_AXES, Order
 from .links import link_order, packet_rows
@@ -80,8 +80,10 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
             "The first states are the secrets in another order. Unless the protocol shuffles "
             f"them, put {name} in the order of the history's agents."
         )
-    book = SecretBook.of(name, history.agents, values)
-    contents, sure = saved.weights.settled(Contents(history, book, notes=notes, cautions=cautions))
+    logged_secrets = LoggedSecrets.of(name, history.agents, values)
+    contents, sure = saved.weights.settled(
+        Contents(history, logged_secrets, notes=notes, cautions=cautions)
+    )
     return as_sent(contents, keys, campaign.names_defense, sure)
 
 

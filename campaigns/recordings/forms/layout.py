@@ -10,7 +10,7 @@ from ....defenses.transmissions import Transmission, Travelled
 from ....metrics.arrays import Ints
 from ..playback.base import Playback
 from ..playback.history import History
-from ..playback.tape import Tape
+from ..playback.tape import PacketLog
 
 
 def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Playback, bool]:
@@ -35,7 +35,7 @@ def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Pla
             arranged.append(moved)
         else:
             return playback, False
-    return Tape(**playback.header(), whole=Travelled(tuple(arranged), whole.links)), True
+    return PacketLog(**playback.header(), whole=Travelled(tuple(arranged), whole.links)), True
 
 
 def _with_channels(history: History, names: list[str]) -> History:

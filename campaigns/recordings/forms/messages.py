@@ -13,14 +13,14 @@ from ...spec.recording import Recording
 from ..checks.code import injecting_rounds
 from ..contents import Contents
 from ..playback.history import History
-from ..playback.messages import Messages
+from ..playback.messages import MessageLog
 from ..readings.timing import as_sent, begins_with_mix
 from ..rows import PacketRows, read_messages
 from ..secret_book import match_secrets
 from .assembly import assemble
 from .coverage import cover
 from .secrets import as_rows, read_secrets
-from .tape import tape_of
+from .tape import packet_log_of
 
 _FIRST_TRIALS = 64
 
@@ -50,16 +50,16 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
         rounds = max(rounds, min(logged, injecting))
 
     coverage = cover(assemble(rows, rounds, width, keys.digits))
-    book = match_secrets(secrets, coverage.log)
-    log = replace(coverage.log, agents=book.agents)
-    is_whole = coverage.full and len(book.agents) == len(coverage.log.agents)
-    trial, agent = np.divmod(coverage.seats, len(coverage.log.agents))
+    logged_secrets = match_secrets(secrets, coverage.log)
+    log = replace(coverage.log, agents=logged_secrets.agents)
+    is_whole = coverage.full and len(logged_secrets.agents) == len(coverage.log.agents)
+    trial, agent = np.divmod(coverage.trial_agents, len(coverage.log.agents))
     contents = Contents(
         log,
-        book,
-        seats=None if is_whole else trial * len(book.agents) + agent,
+        logged_secrets,
+        trial_agents=None if is_whole else trial * len(logged_secrets.agents) + agent,
         random_links=not (is_whole and _links_repeat(log)),
-        notes=[*rows.notes, *book.notes, *coverage.notes],
+        notes=[*rows.notes, *logged_secrets.notes, *coverage.notes],
     )
     if logged > rounds:
         contents.notes.append(
@@ -72,14 +72,14 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
         raise InputError(f"{log.name}: recording.after_mixing needs every agent's messages.")
     if is_whole and keys.after_mixing is not False:
         first = History.of(log.part(np.arange(min(len(log.trials), _FIRST_TRIALS))))
-        everyone = book.everyone(np.arange(len(first.trials)))
+        everyone = logged_secrets.everyone(np.arange(len(first.trials)))
         if keys.after_mixing or (everyone is not None and begins_with_mix(first, everyone)):
             contents = replace(contents, playback=History.of(log))
             return as_sent(contents, keys, checked_later=True, sure=True, is_table=True)
     return contents
 
 
-def _links_repeat(log: Messages) -> bool:
+def _links_repeat(log: MessageLog) -> bool:
     """Whether every trial has the same links and weights, which one trial cannot show."""
     links, states, trials = log.links, log.states, len(log.trials)
     if trials == 1 or np.ptp(np.bincount(states.trial[links.state])):
@@ -88,7 +88,7 @@ def _links_repeat(log: Messages) -> bool:
     return not any(np.ptp(column.reshape(trials, -1), axis=0).any() for column in columns)
 
 
-def _as_products(contents: Contents, log: Messages, keys: Recording) -> Contents:
+def _as_products(contents: Contents, log: MessageLog, keys: Recording) -> Contents:
     """An attack that was handed x and the weight apart would know more than ever travelled."""
     links, states = log.links, log.states[log.links.state]
     rows = PacketRows(
@@ -107,5 +107,5 @@ def _as_products(contents: Contents, log: Messages, keys: Recording) -> Contents
         "The weights are private, so attacks get only weight times x. To be sure of what "
         "travelled, log it as recording.packets."
     )
-    tape = tape_of(rows, log.width, keys.digits)
-    return replace(contents, playback=replace(tape, digits=log.digits))
+    packet_log = packet_log_of(rows, log.width, keys.digits)
+    return replace(contents, playback=replace(packet_log, digits=log.digits))

@@ -17,13 +17,13 @@ from ..checks.dynamics import ends_at_the_average
 from ..contents import Contents
 from ..playback.history import History
 from ..playback.mixing import Mixing
-from ..playback.tape import Tape
+from ..playback.tape import PacketLog
 from ..readings.timing import as_sent
 from ..readings.weights import with_checked_weights
 from ..rows import PacketRows, SecretRows, lengths_of, read_packets
-from ..secret_book import SecretBook, match_secrets
+from ..secret_book import LoggedSecrets, match_secrets
 from .secrets import SecretArray, as_rows, read_secrets
-from .tape import tape_of
+from .tape import packet_log_of
 from .weights import NetworkBuilder, is_a_guess, mixing_of, network_of, renamed
 
 # States that end this near the secrets' sum, as a share of the secrets' size, are the states.
@@ -49,30 +49,35 @@ def contents_of_packets(
     if network is not None:
         rows = _in_the_order_of(network, rows)
         network = renamed(network, rows.agents.names)
-    tape = tape_of(rows, int(secrets.sizes.max()), keys.digits)
-    book = match_secrets(secrets, tape)
+    packet_log = packet_log_of(rows, int(secrets.sizes.max()), keys.digits)
+    logged_secrets = match_secrets(secrets, packet_log)
     contents = Contents(
-        replace(tape, agents=book.agents),
-        book,
-        random_links=_links_differ(tape),
+        replace(packet_log, agents=logged_secrets.agents),
+        logged_secrets,
+        random_links=_links_differ(packet_log),
         network=network,
-        notes=[*rows.notes, *book.notes],
+        notes=[*rows.notes, *logged_secrets.notes],
     )
-    if len(bare := np.setdiff1d(np.arange(len(tape.agents)), book.seats % len(book.agents))):
+    if len(
+        bare := np.setdiff1d(
+            np.arange(len(packet_log.agents)),
+            logged_secrets.trial_agents % len(logged_secrets.agents),
+        )
+    ):
         contents.notes.append(
-            f"{book.name} has no secret for agent {listing([tape.agents[i] for i in bare])}, which "
+            f"{logged_secrets.name} has no secret for agent {listing([packet_log.agents[i] for i in bare])}, which "
             "is therefore never a target."
         )
-    if silent := book.agents[len(tape.agents) :]:
+    if silent := logged_secrets.agents[len(packet_log.agents) :]:
         contents.cautions.append(
             f"No packet comes from or goes to agent {listing(silent)}, which has a secret. Log "
             "every packet, under the names that the secrets have."
         )
         return replace(contents, network=None)
-    mixing = None if network is None else mixing_of(network, tape.rounds)
+    mixing = None if network is None else mixing_of(network, packet_log.rounds)
     if mixing is not None:
         _check_links(rows, mixing)
-    history = _as_history(rows, tape, book, mixing, campaign.defenses[0].model)
+    history = _as_history(rows, packet_log, logged_secrets, mixing, campaign.defenses[0].model)
     if history is None:
         if keys.after_mixing:
             raise InputError(
@@ -97,10 +102,10 @@ def _in_the_order_of(network: Network, rows: PacketRows) -> PacketRows:
     return replace(rows, agents=Labels(names, np.argsort(order)[rows.agents.codes]))
 
 
-def _links_differ(tape: Tape) -> bool:
+def _links_differ(packet_log: PacketLog) -> bool:
     """From trial to trial; or from round to round, where one trial cannot show that."""
-    links = tape.whole.links
-    if len(tape.trials) > 1:
+    links = packet_log.whole.links
+    if len(packet_log.trials) > 1:
         return any(len(now.up) > 1 for now in links)
     return len({now.senders.tobytes() + now.receivers.tobytes() for now in links}) > 1
 
@@ -118,60 +123,74 @@ def _check_links(rows: PacketRows, mixing: Mixing) -> None:
 
 
 def _as_history(
-    rows: PacketRows, tape: Tape, book: SecretBook, stated: Mixing | None, defense: Defense
+    rows: PacketRows,
+    packet_log: PacketLog,
+    logged_secrets: LoggedSecrets,
+    stated: Mixing | None,
+    defense: Defense,
 ) -> History | None:
     """If every agent sends its state, or known shares of it, on one open channel in every round."""
-    shape = (len(tape.trials), tape.rounds, len(tape.agents))
+    shape = (len(packet_log.trials), packet_log.rounds, len(packet_log.agents))
     sender, receiver = rows.agents.codes.T
-    number = rows.trials.codes.astype(np.int64) * tape.rounds + rows.rounds
-    seat = number * shape[2] + sender
+    number = rows.trials.codes.astype(np.int64) * packet_log.rounds + rows.rounds
+    trial_agent = number * shape[2] + sender
     is_plain = len(rows.channels.names) == 1 and not rows.private.any()
-    if not is_plain or len(rows.rows) < np.prod(shape) or len(np.unique(seat)) < np.prod(shape):
+    if (
+        not is_plain
+        or len(rows.rows) < np.prod(shape)
+        or len(np.unique(trial_agent)) < np.prod(shape)
+    ):
         return None
-    if (lengths_of(rows.values) != tape.width).any() or defense.scheme().private_weights:
+    if (lengths_of(rows.values) != packet_log.width).any() or defense.scheme().private_weights:
         return None
     even = _even_shares(
-        Entries(number, sender, receiver, np.empty(0), shape[2], shape[0] * shape[1]), seat, shape
+        Entries(number, sender, receiver, np.empty(0), shape[2], shape[0] * shape[1]),
+        trial_agent,
+        shape,
     )
     mixing = even if stated is None or not _uses_all_links(stated, rows, shape) else stated
-    packets = rows.values[:, : tape.width]
+    packets = rows.values[:, : packet_log.width]
 
     def history(values: Floats, weighted: bool) -> History | None:
-        states = np.empty((np.prod(shape), tape.width))
-        states[seat] = values
-        if not np.allclose(states[seat], values, rtol=4 * tape.digits.precision, atol=0):
+        states = np.empty((np.prod(shape), packet_log.width))
+        states[trial_agent] = values
+        if not np.allclose(
+            states[trial_agent], values, rtol=4 * packet_log.digits.precision, atol=0
+        ):
             return None
-        channels = {rows.channels.names[0]: states.reshape(*shape, tape.width)}
-        return History(**tape.header(), channels=channels, mixing=mixing, weighted=weighted)
+        channels = {rows.channels.names[0]: states.reshape(*shape, packet_log.width)}
+        return History(**packet_log.header(), channels=channels, mixing=mixing, weighted=weighted)
 
     # The code of a defense's own loop is compared with the packets as they are.
     if not defense.has_own_loop():
-        matrix = mixing.numbers(np.arange(shape[0]), tape.rounds).ravel()[number]
+        matrix = mixing.numbers(np.arange(shape[0]), packet_log.rounds).ravel()[number]
         weights = mixing.stack[matrix * shape[2] + receiver, sender]
         of_shares = history(packets / np.asarray(weights)[:, None], weighted=True)
-        tolerance = _NEAR * float(np.abs(book.values).mean()) / shape[2]
-        if of_shares is not None and ends_at_the_average(of_shares, book, tolerance):
-            digits = tape.digits.magnified(float(np.abs(packets).max()), 1 / np.abs(weights).min())
+        tolerance = _NEAR * float(np.abs(logged_secrets.values).mean()) / shape[2]
+        if of_shares is not None and ends_at_the_average(of_shares, logged_secrets, tolerance):
+            digits = packet_log.digits.magnified(
+                float(np.abs(packets).max()), 1 / np.abs(weights).min()
+            )
             return replace(of_shares, digits=digits)
     return history(packets, weighted=mixing is stated)
 
 
-def _even_shares(hops: Entries, seat: Ints, shape: tuple[int, int, int]) -> Mixing:
+def _even_shares(hops: Entries, trial_agent: Ints, shape: tuple[int, int, int]) -> Mixing:
     """Push-sum's weights on the links that were used. Rounds that are alike share a matrix."""
-    share = 1 / (1 + np.bincount(seat))
+    share = 1 / (1 + np.bincount(trial_agent))
     own_matrix, own = np.divmod(np.arange(len(share)), shape[2])
     entries = replace(
         hops,
         rounds=np.concatenate([hops.rounds, own_matrix]),
         senders=np.concatenate([hops.senders, own]),
         receivers=np.concatenate([hops.receivers, own]),
-        weights=np.concatenate([share[seat], share]),
+        weights=np.concatenate([share[trial_agent], share]),
     )
     for columns in (1, shape[1]):
         # Without repeats in any round, equal counts make equal sets.
         place = hops.rounds % columns
         distinct = np.unique((place * shape[2] + hops.receivers) * shape[2] + hops.senders)
-        if len(distinct) * shape[0] * shape[1] == len(seat) * columns:
+        if len(distinct) * shape[0] * shape[1] == len(trial_agent) * columns:
             return Mixing.of(entries, np.arange(shape[1])[None] % columns)
     return Mixing.of(entries, np.arange(shape[0] * shape[1]).reshape(shape[:2]))
 

@@ -104,13 +104,13 @@ def as_array(given: SecretRows | SecretArray) -> SecretArray:
     labels = () if given.trials is None else given.trials.names
     _check_numbered(given.name, labels, given.agents.names, _AS_IN_THE_HISTORY)
     trials, agents = len(labels) or 1, len(given.agents.names)
-    seats = given.agents.codes + (0 if given.trials is None else agents * given.trials.codes)
-    if len(seats) != trials * agents or len(np.unique(seats)) != len(seats):
+    trial_agents = given.agents.codes + (0 if given.trials is None else agents * given.trials.codes)
+    if len(trial_agents) != trials * agents or len(np.unique(trial_agents)) != len(trial_agents):
         raise InputError(
-            f"{given.name} has {len(seats):,} rows for {trials:,} trials of {agents:,} agents. "
+            f"{given.name} has {len(trial_agents):,} rows for {trials:,} trials of {agents:,} agents. "
             "Beside a history, give every agent one row in each trial."
         )
-    values = given.values[np.argsort(seats)].reshape(trials, agents, -1)
+    values = given.values[np.argsort(trial_agents)].reshape(trials, agents, -1)
     return SecretArray(given.name, values, SECRET_AXES, tuple(given.notes))
 
 

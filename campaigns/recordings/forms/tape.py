@@ -10,13 +10,13 @@ from ...readers.names import loose_name
 from ..arrays import check_cells
 from ..digits import Digits
 from ..playback.mixing import side_by_side
-from ..playback.tape import Tape
+from ..playback.tape import PacketLog
 from ..rows import LARGEST_VALUE, PacketRows, lengths_of
 
 _MOST_TRANSMISSIONS = 10 * limits.ROUNDS
 
 
-def tape_of(rows: PacketRows, width: int, digits: int | None) -> Tape:
+def packet_log_of(rows: PacketRows, width: int, digits: int | None) -> PacketLog:
     _check_rows(rows)
     kinds = 2 * len(rows.channels.names)
     group = rows.rounds.astype(np.int64) * kinds + 2 * rows.channels.codes + rows.private
@@ -44,7 +44,7 @@ def tape_of(rows: PacketRows, width: int, digits: int | None) -> Tape:
         now = int(rows.rounds[chosen[0]])
         transmissions.append(Transmission(now, channel, values, senders, receivers, private))
     rounds = 1 + transmissions[-1].round
-    return Tape(
+    return PacketLog(
         name=rows.name,
         trials=rows.trials.names,
         agents=rows.agents.names,
@@ -123,8 +123,8 @@ def _slots(rows: PacketRows, chosen: Ints) -> tuple[Ints, Ints, Ints]:
     agents, trial = len(rows.agents.names), rows.trials.codes[chosen].astype(np.int64)
     sender, receiver = rows.agents.codes[chosen].T.astype(np.int64)
     links, slot = np.unique(sender * agents + receiver, return_inverse=True)
-    seats = trial * agents + sender
-    turn = np.arange(len(chosen)) - np.searchsorted(seats, seats)
+    trial_agents = trial * agents + sender
+    turn = np.arange(len(chosen)) - np.searchsorted(trial_agents, trial_agents)
     turns, by_turn = np.unique(sender * agents + turn, return_inverse=True)
     if 2 * len(links) <= 3 * len(turns):
         return slot, links[None] // agents, links[None] % agents

@@ -11,7 +11,7 @@ from ....defenses.transmissions import EVERYONE, Transmission, Travelled
 from ....metrics.arrays import Floats, Ints
 from ...readers.graphs.weights import Entries
 from .base import Playback
-from .messages import Links, Messages, States
+from .messages import Deliveries, MessageLog, States
 from .mixing import Mixing
 
 _NUMBERS_AT_ONCE = 2**20
@@ -31,7 +31,7 @@ class History(Playback):
     as_push_sum: bool = False
 
     @classmethod
-    def of(cls, log: Messages) -> Self:
+    def of(cls, log: MessageLog) -> Self:
         """From a log that has every agent's messages."""
         shape, links = (len(log.trials), log.rounds, len(log.agents)), log.links
         which = np.arange(shape[0] * shape[1]).reshape(shape[:2])
@@ -82,7 +82,7 @@ class History(Playback):
         mixing = replace(self.mixing, which=self.mixing.which[:, : stop - start])
         return replace(self, rounds=stop - start, channels=channels, mixing=mixing)
 
-    def around(self, runs: Ints, targets: Ints) -> Messages:
+    def around(self, runs: Ints, targets: Ints) -> MessageLog:
         """Only the messages to one target in each of these runs, its own among them."""
         return self._messages(runs, targets[:, None], self.rounds)
 
@@ -111,7 +111,7 @@ class History(Playback):
             return transcript
         return replace(transcript, travelled=self.travelled(runs, rounds))
 
-    def _messages(self, runs: Ints, receivers: Ints, rounds: int) -> Messages:
+    def _messages(self, runs: Ints, receivers: Ints, rounds: int) -> MessageLog:
         """All that reached `receivers`, (runs, some). A run may come several times."""
         agents = len(self.agents)
         wanted = self.mixing.numbers(runs, rounds)[..., None] * agents + receivers[:, None]
@@ -130,9 +130,11 @@ class History(Playback):
         )
         receiver, weight = wanted.ravel()[place[order]] % agents, weight[order]
         labels = tuple(self.trials[run] for run in runs.tolist())
-        return Messages(
+        return MessageLog(
             **replace(self, trials=labels, rounds=rounds).header(),
             headings=tuple(f"component {k + 1} of {self.state_name}" for k in range(self.width)),
             states=states,
-            links=Links(np.cumsum(fresh) - 1, receiver, weight, self.mixing.error * np.abs(weight)),
+            links=Deliveries(
+                np.cumsum(fresh) - 1, receiver, weight, self.mixing.error * np.abs(weight)
+            ),
         )

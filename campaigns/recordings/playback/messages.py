@@ -27,7 +27,7 @@ class States(ParallelArrays):
 
 
 @dataclass(frozen=True, eq=False)
-class Links(ParallelArrays):
+class Deliveries(ParallelArrays):
     """Who got a share of which state, ordered by state. Self-messages are among them."""
 
     state: Ints
@@ -37,12 +37,12 @@ class Links(ParallelArrays):
 
 
 @dataclass(frozen=True, eq=False)
-class Messages(Playback):
+class MessageLog(Playback):
     """With their weights; perhaps only those from and to each target."""
 
     headings: tuple[str, ...]
     states: States
-    links: Links
+    links: Deliveries
 
     @property
     def numbers(self) -> int:

@@ -9,7 +9,7 @@ from .base import Playback
 
 
 @dataclass(frozen=True, eq=False)
-class Tape(Playback):
+class PacketLog(Playback):
     """Any numbers, on any links. Every array has a row for each run, or one for all."""
 
     whole: Travelled

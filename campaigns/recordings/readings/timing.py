@@ -53,8 +53,8 @@ def as_sent(
     in which a first round of secrets was sent. Weights are `sure` if they are stated or confirmed.
     """
     history = contents.history
-    secrets = contents.book.everyone(np.arange(len(history.trials)))
-    has_start = not is_table and starts_unmasked(history, contents.book)
+    secrets = contents.logged_secrets.everyone(np.arange(len(history.trials)))
+    has_start = not is_table and starts_unmasked(history, contents.logged_secrets)
     said_unsent = keys.s == FIRST_ROUND
     if said_unsent and not (has_start and history.rounds > 1):
         raise InputError(
@@ -179,7 +179,7 @@ def _after_bare_secrets(
     # Where nothing is injected, each round's messages are the states of the round before.
     states = np.concatenate([secrets[:, None], history.states[:, :-1]], axis=1)
     shifted = replace(history, channels=history.channels | {history.state_name: states})
-    is_plain, unmixed = is_unmasked(shifted, contents.book), _unmixed(history)
+    is_plain, unmixed = is_unmasked(shifted, contents.logged_secrets), _unmixed(history)
     # Inverting W would magnify the rounding of a log with few digits.
     if unmixed and not (is_plain and history.digits.describe()):
         return _undone(contents, keys, unmixed)

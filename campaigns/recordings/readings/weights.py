@@ -130,13 +130,13 @@ def with_checked_weights(contents: Contents, stated: bool, guessed: bool) -> tup
 def _after_the_start(contents: Contents) -> History:
     """Without a first round of secrets, as that may not have been sent."""
     history = contents.history
-    has_start = history.rounds > 1 and starts_unmasked(history, contents.book)
+    has_start = history.rounds > 1 and starts_unmasked(history, contents.logged_secrets)
     return history.between(1, history.rounds) if has_start else history
 
 
 def _fits_better(contents: Contents, other: Mixing) -> bool | None:
     history = _after_the_start(contents)
-    secrets = contents.book.everyone(np.arange(len(history.trials)))
+    secrets = contents.logged_secrets.everyone(np.arange(len(history.trials)))
     other = replace(other, which=history.mixing.which)
     return None if secrets is None else fits_better(history, secrets, other)
 
@@ -152,7 +152,7 @@ def _follows_its_weights(contents: Contents) -> bool:
             return True
     rest, secrets = (
         _after_the_start(contents),
-        contents.book.everyone(np.arange(len(history.trials))),
+        contents.logged_secrets.everyone(np.arange(len(history.trials))),
     )
     if secrets is None or not rest.has_residuals or rest.rounds == 1:
         return False

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ....defenses.errors import InputError, RunError
 from ..tasks import Task
-from .dispatch import Pool
+from .dispatch import WorkerPool
 from .remote import Done, PackedPlan, do_remotely, train_remotely
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _CONNECTING_SECONDS = 10
 @contextmanager
 def on_cluster(
     packed: PackedPlan, scheduler: Scheduler, tell: Callable[[str], None]
-) -> Iterator[Pool]:
+) -> Iterator[WorkerPool]:
     """A Client is the user's, and stays open."""
     try:
         import distributed

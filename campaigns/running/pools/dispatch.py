@@ -20,7 +20,7 @@ _IN_FLIGHT_PER_WORKER = 3
 _MOST_WAITING = 10_000
 
 
-class Pool(Protocol):
+class WorkerPool(Protocol):
     """Workers in other processes."""
 
     def size(self) -> int: ...
@@ -34,10 +34,10 @@ class Pool(Protocol):
         """What to tell the user of a failure that is not a task's own."""
 
 
-class Pooled:
+class PoolDispatcher:
     """Only a few tasks are in flight for each worker, so that memory does not grow with the run."""
 
-    def __init__(self, pool: Pool, plan: Plan, record: Record) -> None:
+    def __init__(self, pool: WorkerPool, plan: Plan, record: Record) -> None:
         self._pool, self._record, self._shares_training = pool, record, has_learners(plan)
         self._trainings: Trainings = {}
 

@@ -18,12 +18,12 @@ from typing import Any
 
 from ....defenses.errors import RunError
 from ..tasks import Task
-from .dispatch import Pool
+from .dispatch import WorkerPool
 from .remote import Done, PackedPlan, do_remotely, train_remotely
 
 
 @contextmanager
-def spawned(packed: PackedPlan, count: int) -> Iterator[Pool]:
+def spawned(packed: PackedPlan, count: int) -> Iterator[WorkerPool]:
     pool = _Processes(count)
     try:
         with _interrupts_deferred():

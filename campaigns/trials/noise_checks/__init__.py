@@ -2,6 +2,6 @@
 
 from .findings import NoiseChecks
 from .independence import check_independent
-from .unsent import Unsent
+from .unsent import UnsentCheck
 
-__all__ = ["NoiseChecks", "Unsent", "check_independent"]
+__all__ = ["NoiseChecks", "UnsentCheck", "check_independent"]

@@ -17,7 +17,7 @@ from ..measurement import Measurement
 from ..plan import Cell, Plan
 from ..seeds import NOISE_CHECKS, Seeds, Stream
 from .lattice import lattice_step
-from .probe import ADDED, Probe, Series
+from .probe import ADDED, ChannelSamples, NoiseSampler
 from .wrapping import wrapped_places
 
 _TRIALS, _MOST_KEPT, _MOST_EXAMINED, _MOST_SLICES, _MOST_ROUNDS = 64, 12, 200, 12, 24
@@ -44,22 +44,24 @@ class NoiseChecks(Measurement):
     name = "noise-findings"
 
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
-        probe = Probe(cell, _MOST_KEPT)
+        probe = NoiseSampler(cell, _MOST_KEPT)
         plain = probe.run(_TRIALS)
         wraps = [
             f"Messages wrap around a modulus of {modulus:.12g}, as in "
-            f"{_Noise(cell, series, None).where(place)}. No attack here works modulo a number, so "
+            f"{_ChannelNoise(cell, series, None).where(place)}. No attack here works modulo a number, so "
             "their failing shows nothing."
             for series, place, modulus in islice(wrapped_places(probe, plain), 1)
         ]
         return {"findings": self._in_noise(cell, probe, plain), "wraps": wraps}
 
-    def _in_noise(self, cell: Cell, probe: Probe, plain: dict[str, Series]) -> list[str]:
+    def _in_noise(
+        self, cell: Cell, probe: NoiseSampler, plain: dict[str, ChannelSamples]
+    ) -> list[str]:
         secrets = probe.secrets
         rounding = max((float(series.rounding.max()) for series in plain.values()), default=0)
         nudge = _nudge(secrets, rounding, Seeds(cell.seed, (NOISE_CHECKS,))(Stream.TARGETS))
         nudged = probe.run(_TRIALS, values=secrets.values + nudge)
-        channels = {key: _Noise(cell, plain[key], nudged.get(key)) for key in plain}
+        channels = {key: _ChannelNoise(cell, plain[key], nudged.get(key)) for key in plain}
         if not any(noise.varies.any() for noise in channels.values()):
             return list(_fixed_masks(cell, probe, channels))[:1]
 
@@ -85,7 +87,7 @@ def _nudge(secrets: Secrets, rounding: float, rng: np.random.Generator) -> Float
     return np.asarray(nudge * np.clip(_NOISE * rounding, _NUDGE * size, size))
 
 
-def _fixed_masks(cell: Cell, probe: Probe, channels: "dict[str, _Noise]") -> Iterator[str]:
+def _fixed_masks(cell: Cell, probe: NoiseSampler, channels: "dict[str, _Noise]") -> Iterator[str]:
     # An optimiser's messages hold its starting point, which is no mask.
     if cell.public.own_loop and probe.secrets.interval is not None:
         return
@@ -101,10 +103,10 @@ def _fixed_masks(cell: Cell, probe: Probe, channels: "dict[str, _Noise]") -> Ite
             )
 
 
-class _Noise:
+class _ChannelNoise:
     """One channel. Masks over its numbers are (rounds, messages, entries)."""
 
-    def __init__(self, cell: Cell, series: Series, nudged: Series | None) -> None:
+    def __init__(self, cell: Cell, series: ChannelSamples, nudged: ChannelSamples | None) -> None:
         self.series, self._names = series, cell.source.names
         self.rounding = np.broadcast_to(series.rounding, series.values.shape[1:])
         self._values, self._nudged = series.values, series.beside(nudged)
@@ -155,7 +157,7 @@ class _Noise:
                 )
         return None
 
-    def scaled(self, shrunk: Series | None) -> _Finding | None:
+    def scaled(self, shrunk: ChannelSamples | None) -> _Finding | None:
         smaller = self.series.beside(shrunk)
         spread = _spread(smaller, np.abs(smaller) > self.rounding)
         scaled = self._first & (spread > _NOISE * self.rounding) & (self._spread > 2 * spread)

@@ -14,7 +14,7 @@ from ....defenses.errors import InputError
 from ....metrics.arrays import Floats
 from ..plan import Cell
 from ..simulated import Simulated
-from .probe import Probe, Series
+from .probe import ChannelSamples, NoiseSampler
 
 _MOST_KEPT, _FEW_TRIALS = 24, 16
 # A sum of terms with random signs passes so many deviations less than once in 4e10 times.
@@ -32,7 +32,7 @@ def check_independent(cell: Cell) -> None:
 
 
 def _complaint(cell: Cell) -> str | None:
-    probe = Probe(cell, _MOST_KEPT)
+    probe = NoiseSampler(cell, _MOST_KEPT)
     one_by_one = cell.public.own_loop and not cell.defense.batched
     trials = _FEW_TRIALS if one_by_one else max(_FEW_TRIALS, cell.batch_trials)
     small, again = probe.run(_FEW_TRIALS), probe.run(_FEW_TRIALS)
@@ -70,15 +70,15 @@ def _complaint(cell: Cell) -> str | None:
     return None
 
 
-def _apart(series: Series, other: Series | None) -> Floats:
+def _apart(series: ChannelSamples, other: ChannelSamples | None) -> Floats:
     return _beyond_rounding(series.beside(other) - series.values, series)
 
 
-def _beyond_rounding(differences: Floats, series: Series) -> Floats:
+def _beyond_rounding(differences: Floats, series: ChannelSamples) -> Floats:
     return np.asarray(differences * (np.abs(differences) > _SLACK * series.rounding))
 
 
-def _repeats_batches(series: Series, other: Series) -> bool:
+def _repeats_batches(series: ChannelSamples, other: ChannelSamples) -> bool:
     """Whether trials differ from one another in the same way under two generators."""
     shared = np.isin(series.rounds, other.rounds)
     gaps = _beyond_rounding(np.diff(np.sort(series.values, axis=0), axis=0), series)

@@ -9,7 +9,7 @@ import numpy as np
 from ....defenses import Defense, Secrets
 from ....defenses.linear.injected import plain_injections
 from ....defenses.network import Links, Network
-from ....defenses.own_loop import play
+from ....defenses.own_loop import run_loop
 from ....defenses.transcript import Exchange
 from ....metrics.arrays import Floats, Ints
 from ...plugins.blame import blamed_on
@@ -24,7 +24,7 @@ ADDED = "(added)"
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ChannelSamples:
     """Some numbers of one channel, (trials, rounds, messages, entries), with 0 for no message.
 
     `rounds`, `senders` and `entries` say where they stand. `rounding`, (rounds, 1, entries), is how
@@ -38,7 +38,7 @@ class Series:
     senders: Ints
     entries: Ints
 
-    def beside(self, other: "Series | None") -> Floats:
+    def beside(self, other: "ChannelSamples | None") -> Floats:
         """Another run's values in this one's rounds. Where that one had stopped, these stand in."""
         if other is None:
             return self.values
@@ -59,7 +59,7 @@ class _Step:
     sizes: Floats
 
 
-class Probe:
+class NoiseSampler:
     """It keeps the first rounds, and of each up to `most` messages and entries, evenly spread."""
 
     def __init__(self, cell: Cell, most: int) -> None:
@@ -67,7 +67,9 @@ class Probe:
         self._cell, self._network, self._most = cell, cell.source.network, most
         self.secrets = cell.source.draw(1, Seeds(cell.seed, (NOISE_CHECKS,)))
 
-    def run(self, trials: int, draws: int = 0, values: Floats | None = None) -> dict[str, Series]:
+    def run(
+        self, trials: int, draws: int = 0, values: Floats | None = None
+    ) -> dict[str, ChannelSamples]:
         """By channel. Equal `draws` give equal noise, and `values` stand in for the secrets'."""
         cell, values = self._cell, self.secrets.values if values is None else values
         kept: dict[str, dict[int, Floats]] = {}
@@ -95,7 +97,7 @@ class Probe:
             # A late number may be what is left of much larger early ones.
             largest = np.maximum.accumulate([sizes[key, now] for now in rounds])[:, None]
             stacked = np.stack([kept[key][now] for now in rounds], axis=1)
-            found[key] = Series(
+            found[key] = ChannelSamples(
                 channel, stacked, _ROUNDING * largest, np.array(rounds), senders, entries
             )
         return found
@@ -153,7 +155,7 @@ def _on_the_wire(
     link_rng: np.random.Generator,
 ) -> Iterator[_Step]:
     schedule = _for_all_trials(network, len(secrets.values), link_rng)
-    played = play(cell.defense, secrets, schedule, rng)
+    played = run_loop(cell.defense, secrets, schedule, rng)
     mixes = played.mixes if cell.public.has_residuals else {}
     for one in played.travelled.transmissions:
         if one.private or one.round >= _ROUNDS:

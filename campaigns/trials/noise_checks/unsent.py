@@ -6,7 +6,7 @@ from typing import Any
 from ....defenses.linear.injected import Injecting
 from ....defenses.linear.reading import tracing_of_injections
 from ....defenses.public.linear_map import NoMap
-from ....defenses.tracing import Observer, Tracing
+from ....defenses.tracing import TraceObserver, Tracing
 from ..measurement import Measurement
 from ..plan import Cell, Plan
 from ..simulated import Simulated
@@ -19,7 +19,7 @@ _WAY_OUT = (
 
 
 @dataclass(frozen=True)
-class Unsent(Measurement):
+class UnsentCheck(Measurement):
     """Whether the View lacks something that this cell's observer would have had.
 
     `findings` has a sentence if so. Having none shows nothing unless the check has `finished`.
@@ -47,7 +47,7 @@ class Unsent(Measurement):
 
 def _from_the_trace(cell: Cell, tracing: Tracing) -> dict[str, Any]:
     setting, names = cell.setting, cell.source.names
-    unsent = tracing.knowing.unsent(Observer(setting.curious, setting.all_links))
+    unsent = tracing.knowing.unsent(TraceObserver(setting.curious, setting.all_links))
     if unsent is None or unsent.owner is None:
         return {"finished": unsent is None, "findings": []}
     finding = (

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....defenses.errors import RunError
-from .probe import Probe, Series
+from .probe import ChannelSamples, NoiseSampler
 
 # A masked remainder fills its range, with no hole wider than this share of it.
 _WIDEST_HOLE = 0.25
@@ -18,8 +18,8 @@ _SLACK = 1e-6
 
 
 def wrapped_places(
-    probe: Probe, plain: dict[str, Series]
-) -> Iterator[tuple[Series, tuple[int, int, int], float]]:
+    probe: NoiseSampler, plain: dict[str, ChannelSamples]
+) -> Iterator[tuple[ChannelSamples, tuple[int, int, int], float]]:
     """Each number that wraps, by its series and its place there, with the modulus."""
     values = probe.secrets.values
     widest = max((float(np.ptp(one.values, axis=0).max()) for one in plain.values()), default=0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....metrics.arrays import Floats, Ints
-from ..graph import Function
+from ..graph import Operation
 from .recorder import Cells, Recorder, is_node
 
 FLOAT = "float64"
@@ -20,7 +20,7 @@ def pick(arguments: Floats, axis: int) -> Floats:
     return np.take_along_axis(arguments, 1 + index.astype(np.int64), axis)[:, 0]
 
 
-def weighted(tape: Recorder, *terms: tuple[Any, Cells]) -> Cells:
+def weighted(recorder: Recorder, *terms: tuple[Any, Cells]) -> Cells:
     """The sum of constants times cells, which all broadcast against each other."""
     shape = np.broadcast_shapes(*(np.shape(part) for term in terms for part in term))
     weights, cells = np.empty((2, len(terms), *shape))
@@ -28,42 +28,42 @@ def weighted(tape: Recorder, *terms: tuple[Any, Cells]) -> Cells:
         weights[place], cells[place] = term
     count = math.prod(shape)
     rows = np.arange(len(terms) * count) % max(count, 1)
-    return tape.combine(rows, cells.ravel(), weights.ravel(), count).reshape(shape)
+    return recorder.combine(rows, cells.ravel(), weights.ravel(), count).reshape(shape)
 
 
-def elementwise(tape: Recorder, function: Function, *arguments: Cells) -> Cells:
+def elementwise(recorder: Recorder, function: Operation, *arguments: Cells) -> Cells:
     stacked = np.stack(np.broadcast_arrays(*arguments), axis=-1)
-    return tape.apply(function, stacked.reshape(-1, len(arguments))).reshape(stacked.shape[:-1])
+    return recorder.apply(function, stacked.reshape(-1, len(arguments))).reshape(stacked.shape[:-1])
 
 
-def product(tape: Recorder, one: Cells, other: Cells) -> Cells:
+def product(recorder: Recorder, one: Cells, other: Cells) -> Cells:
     first, second = is_node(one), is_node(other)
     both = first & second
     factors = np.where(both, 0, np.where(first, other, one))
-    cells = weighted(tape, (factors, np.where(first, one, other)))
+    cells = weighted(recorder, (factors, np.where(first, one, other)))
     if both.any():
         pairs = (np.broadcast_to(part, both.shape)[both] for part in (one, other))
-        cells[both] = elementwise(tape, Function(np.multiply, (FLOAT, FLOAT)), *pairs)
+        cells[both] = elementwise(recorder, Operation(np.multiply, (FLOAT, FLOAT)), *pairs)
     return cells
 
 
-def quotient(tape: Recorder, top: Cells, bottom: Cells) -> Cells:
+def quotient(recorder: Recorder, top: Cells, bottom: Cells) -> Cells:
     top, bottom = np.broadcast_arrays(top, bottom)
     linear, cells = is_node(top) & ~is_node(bottom) & (bottom != 0), np.empty(top.shape)
-    cells[linear] = weighted(tape, (1 / bottom[linear], top[linear]))
+    cells[linear] = weighted(recorder, (1 / bottom[linear], top[linear]))
     if not linear.all():
-        divide = Function(np.divide, (FLOAT, FLOAT))
-        cells[~linear] = elementwise(tape, divide, top[~linear], bottom[~linear])
+        divide = Operation(np.divide, (FLOAT, FLOAT))
+        cells[~linear] = elementwise(recorder, divide, top[~linear], bottom[~linear])
     return cells
 
 
-def chosen(tape: Recorder, condition: Cells, one: Cells, other: Cells) -> Cells:
+def chosen(recorder: Recorder, condition: Cells, one: Cells, other: Cells) -> Cells:
     """As `np.where`, for a condition of zeros and ones."""
     condition, one, other = np.broadcast_arrays(condition, one, other)
     cells = np.where(condition != 0, one, other)
     if (open_ := is_node(condition) & (one.view(np.int64) != other.view(np.int64))).any():
-        where = Function(np.where, ("bool", FLOAT, FLOAT))
-        cells[open_] = elementwise(tape, where, condition[open_], one[open_], other[open_])
+        where = Operation(np.where, ("bool", FLOAT, FLOAT))
+        cells[open_] = elementwise(recorder, where, condition[open_], one[open_], other[open_])
     return cells
 
 
@@ -78,52 +78,54 @@ def in_rows(cells: Cells, axis: Axes, keepdims: bool) -> tuple[Cells, tuple[int,
     return moved.reshape(math.prod(shape), length), tuple(shape)
 
 
-def total(tape: Recorder, cells: Cells, axis: Axes, keepdims: bool = False) -> Cells:
+def total(recorder: Recorder, cells: Cells, axis: Axes, keepdims: bool = False) -> Cells:
     rows, shape = in_rows(cells, axis, keepdims)
     owners = np.arange(len(rows)).repeat(rows.shape[1])
-    return tape.combine(owners, rows.ravel(), np.ones(rows.size), len(rows)).reshape(shape)
+    return recorder.combine(owners, rows.ravel(), np.ones(rows.size), len(rows)).reshape(shape)
 
 
-def along(tape: Recorder, function: Function, cells: Cells, axis: Axes, keepdims: bool) -> Cells:
+def along(
+    recorder: Recorder, function: Operation, cells: Cells, axis: Axes, keepdims: bool
+) -> Cells:
     rows, shape = in_rows(cells, axis, keepdims)
-    return tape.apply(function, rows).reshape(shape)
+    return recorder.apply(function, rows).reshape(shape)
 
 
 def sparse_product(
-    tape: Recorder, rows: Ints, columns: Ints, weights: Floats, count: int, cells: Cells
+    recorder: Recorder, rows: Ints, columns: Ints, weights: Floats, count: int, cells: Cells
 ) -> Cells:
     """A matrix of `count` rows with these entries, times the matrix `cells`."""
     width = cells.shape[1]
-    tape.check_room(0, len(rows) * width)
+    recorder.check_room(0, len(rows) * width)
     owners = (rows.astype(np.int64)[:, None] * width + np.arange(width)).ravel()
-    sums = tape.combine(owners, cells[columns].ravel(), weights.repeat(width), count * width)
+    sums = recorder.combine(owners, cells[columns].ravel(), weights.repeat(width), count * width)
     return sums.reshape(count, width)
 
 
-def matrix_product(tape: Recorder, left: Cells, right: Cells) -> Cells:
+def matrix_product(recorder: Recorder, left: Cells, right: Cells) -> Cells:
     """As `np.matmul`."""
     if right.ndim == 1:
-        return matrix_product(tape, left, right[:, None])[..., 0]
+        return matrix_product(recorder, left, right[:, None])[..., 0]
     if left.ndim == 1:
-        return matrix_product(tape, left[None], right)[..., 0, :]
+        return matrix_product(recorder, left[None], right)[..., 0, :]
     if left.shape[-1] != right.shape[-2]:
         raise ValueError(f"the shapes {left.shape} and {right.shape} cannot be multiplied")
     if is_node(left).any():
         if not is_node(right).any():
-            flipped = matrix_product(tape, right.swapaxes(-1, -2), left.swapaxes(-1, -2))
+            flipped = matrix_product(recorder, right.swapaxes(-1, -2), left.swapaxes(-1, -2))
             return flipped.swapaxes(-1, -2).copy()
-        tape.check_room(left.size * right.shape[-1], 0)
-        return total(tape, product(tape, left[..., None], right[..., None, :, :]), -2)
+        recorder.check_room(left.size * right.shape[-1], 0)
+        return total(recorder, product(recorder, left[..., None], right[..., None, :, :]), -2)
     leading = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
     (height, inner), width, stacks = left.shape[-2:], right.shape[-1], math.prod(leading)
     matrices = np.broadcast_to(left, (*leading, height, inner)).reshape(stacks * height, inner)
     cells = np.broadcast_to(right, (*leading, inner, width)).reshape(stacks * inner, width)
     rows, columns = np.nonzero(matrices)
     entries = rows, columns + rows // height * inner, matrices[rows, columns]
-    return sparse_product(tape, *entries, len(matrices), cells).reshape(*leading, height, width)
+    return sparse_product(recorder, *entries, len(matrices), cells).reshape(*leading, height, width)
 
 
-def contracted(tape: Recorder, subscripts: str, operands: list[Cells]) -> Cells:
+def contracted(recorder: Recorder, subscripts: str, operands: list[Cells]) -> Cells:
     """As `np.einsum`, by one product of matrices for each operand after the first."""
     inputs, output = _spelled_out(subscripts, [one.ndim for one in operands])
     sizes: dict[str, int] = {}
@@ -137,7 +139,7 @@ def contracted(tape: Recorder, subscripts: str, operands: list[Cells]) -> Cells:
         order = kept + "".join(dict.fromkeys(one for one in letters if one not in kept))
         whole = np.broadcast_to(cells, [sizes[letter] for letter in letters])
         moved = np.einsum(f"{letters}->{order}", whole)
-        summed = total(tape, moved, range(len(kept), len(order)))
+        summed = total(recorder, moved, range(len(kept), len(order)))
         return summed.reshape([math.prod(sizes[letter] for letter in one) for one in groups])
 
     cells, held = operands[0], inputs[0]
@@ -150,7 +152,7 @@ def contracted(tape: Recorder, subscripts: str, operands: list[Cells]) -> Cells:
             arranged(operand, letters, shared, inner, right),
         )
         held = shared + left + right
-        cells = matrix_product(tape, *pair).reshape([sizes[letter] for letter in held])
+        cells = matrix_product(recorder, *pair).reshape([sizes[letter] for letter in held])
     return arranged(cells, held, *output)
 
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..graph import Function
+from ..graph import Operation
 from . import arithmetic, indexing
 from .arithmetic import FLOAT
 from .recorder import Cells, Recorder, is_node
@@ -43,10 +43,10 @@ class Traced(NDArrayOperatorsMixin):
 
     __array_priority__ = 1000
 
-    def __init__(self, tape: Recorder, cells: Any, dtype: Any = np.float64) -> None:
-        self.tape, self.dtype = tape, np.dtype(dtype)
+    def __init__(self, recorder: Recorder, cells: Any, dtype: Any = np.float64) -> None:
+        self.recorder, self.dtype = recorder, np.dtype(dtype)
         self.cells: Cells = np.asarray(cells)
-        tape.has_single_precision |= self.dtype.kind == "f" and self.dtype.itemsize < 8
+        recorder.has_single_precision |= self.dtype.kind == "f" and self.dtype.itemsize < 8
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -74,13 +74,13 @@ class Traced(NDArrayOperatorsMixin):
 
     def like(self, cells: Any, dtype: Any = None) -> Any:
         """Other cells in the same trace. A single constant is an ordinary number."""
-        result = Traced(self.tape, cells, self.dtype if dtype is None else dtype)
+        result = Traced(self.recorder, cells, self.dtype if dtype is None else dtype)
         return np.asarray(result)[()] if not result.ndim and result.is_constant else result
 
     def plain(self, what: str, advice: str) -> Any:
         """A copy of its numbers, if they are all constants."""
         if not self.is_constant:
-            self.tape.stop(what, advice)
+            self.recorder.stop(what, advice)
         return self.cells.astype(self.dtype)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
@@ -109,7 +109,7 @@ class Traced(NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         if self.size != 1 or self.is_constant:
             return bool(self.cells)
-        return self.tape.fork(self.astype(bool).cells)
+        return self.recorder.fork(self.astype(bool).cells)
 
     def __round__(self, digits: int | None = None) -> Any:
         return np.round(self, digits or 0).astype(int if digits is None else self.dtype)
@@ -175,11 +175,13 @@ class Traced(NDArrayOperatorsMixin):
     def astype(self, dtype: Any, copy: bool = True, **_: Any) -> "Traced":
         dtype = np.dtype(dtype)
         if dtype.kind not in "fiub":
-            self.tape.stop(f"makes numbers of the type {dtype}", "Keep to real numbers.")
+            self.recorder.stop(f"makes numbers of the type {dtype}", "Keep to real numbers.")
         if np.can_cast(self.dtype, dtype):
-            return Traced(self.tape, self.cells.copy() if copy else self.cells, dtype)
-        narrowed = Function(cast, (FLOAT,), (("dtype", dtype.name),))
-        return Traced(self.tape, arithmetic.elementwise(self.tape, narrowed, self.cells), dtype)
+            return Traced(self.recorder, self.cells.copy() if copy else self.cells, dtype)
+        narrowed = Operation(cast, (FLOAT,), (("dtype", dtype.name),))
+        return Traced(
+            self.recorder, arithmetic.elementwise(self.recorder, narrowed, self.cells), dtype
+        )
 
     def __getitem__(self, index: Any) -> Any:
         if _is_open_mask(index):
@@ -187,8 +189,8 @@ class Traced(NDArrayOperatorsMixin):
         parts, is_open = self._parts(index)
         if not is_open:
             return self.like(self.cells[parts])
-        places = indexing.places_of(self.tape, self.shape, parts)
-        return self.like(indexing.gathered(self.tape, self.cells, places))
+        places = indexing.places_of(self.recorder, self.shape, parts)
+        return self.like(indexing.gathered(self.recorder, self.cells, places))
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if _is_open_mask(index):
@@ -199,10 +201,10 @@ class Traced(NDArrayOperatorsMixin):
             mask = index.reshape(index.shape + (1,) * (self.ndim - index.ndim))
             index, value = Ellipsis, np.where(mask, value, self)
         parts, is_open = self._parts(index)
-        cells = lifted(self.tape, value).astype(self.dtype, copy=False).cells
+        cells = lifted(self.recorder, value).astype(self.dtype, copy=False).cells
         if is_open:
-            places = indexing.places_of(self.tape, self.shape, parts)
-            self.cells[...] = indexing.scattered(self.tape, self.cells, places, cells)
+            places = indexing.places_of(self.recorder, self.shape, parts)
+            self.cells[...] = indexing.scattered(self.recorder, self.cells, places, cells)
         else:
             self.cells[parts] = cells
 
@@ -211,7 +213,7 @@ class Traced(NDArrayOperatorsMixin):
         parts = []
         for part in index if isinstance(index, tuple) else (index,):
             if holds_traced(part):
-                part = lifted(self.tape, part)
+                part = lifted(self.recorder, part)
                 if _is_open_mask(part):
                     Selection(self, part).refuse()
                 part = np.asarray(part) if part.is_constant else indexing.OpenIndex(part.cells)
@@ -224,27 +226,29 @@ class Traced(NDArrayOperatorsMixin):
         if not keeps_views and _all_constant([arguments, list(options.values())]):
             return self._on_constants(function, arguments, options)
         if handler is None:
-            self.tape.stop(f"calls `{function.__name__}` on traced numbers", USE_NUMPY)
+            self.recorder.stop(f"calls `{function.__name__}` on traced numbers", USE_NUMPY)
         options = dict(options)
         out = options.pop("out", None)
-        return self._into(out, handler(self.tape, *arguments, **options))
+        return self._into(out, handler(self.recorder, *arguments, **options))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if _all_constant([inputs, list(options.values())]):
             return self._on_constants(getattr(ufunc, method), inputs, options)
         if method == "at" and ufunc in (np.add, np.subtract):
             return self._add_at(
-                inputs[0], inputs[1], _SIGNS[ufunc][1] * lifted(self.tape, inputs[2])
+                inputs[0], inputs[1], _SIGNS[ufunc][1] * lifted(self.recorder, inputs[2])
             )
         (out, *more), where = options.pop("out", (None,)), options.pop("where", True)
         if method == "reduce" and (ufunc, method) in HANDLERS and where is True:
             options = {"axis": 0} | options
-            return self._into(out, HANDLERS[ufunc, method](self.tape, *inputs, **options))
+            return self._into(out, HANDLERS[ufunc, method](self.recorder, *inputs, **options))
         if method == "outer":
-            first = lifted(self.tape, inputs[0])
+            first = lifted(self.recorder, inputs[0])
             inputs = first.reshape(first.shape + (1,) * np.ndim(inputs[1])), inputs[1]
         elif method != "__call__" or more or ufunc.nout > 1 or options.keys() - {"dtype"}:
-            self.tape.stop(f"calls `{ufunc.__name__}` in a way that it cannot follow", USE_NUMPY)
+            self.recorder.stop(
+                f"calls `{ufunc.__name__}` in a way that it cannot follow", USE_NUMPY
+            )
         result = self._called(ufunc, inputs)
         if options.get("dtype") is not None:
             result = result.astype(options["dtype"])
@@ -253,7 +257,7 @@ class Traced(NDArrayOperatorsMixin):
         return self._into(out, result)
 
     def _called(self, ufunc: Any, inputs: tuple[Any, ...]) -> Any:
-        tape, arrays = self.tape, [lifted(self.tape, one) for one in inputs]
+        recorder, arrays = self.recorder, [lifted(self.recorder, one) for one in inputs]
         given = [
             type(one) if type(one) in (int, float) else array.dtype
             for one, array in zip(inputs, arrays, strict=True)
@@ -261,30 +265,32 @@ class Traced(NDArrayOperatorsMixin):
         *types, dtype = ufunc.resolve_dtypes((*given, None))
         cells = [array.cells for array in arrays]
         if ufunc in _SIGNS and dtype.kind in "fi":
-            result = arithmetic.weighted(tape, *zip(_SIGNS[ufunc], cells, strict=True))
+            result = arithmetic.weighted(recorder, *zip(_SIGNS[ufunc], cells, strict=True))
         elif ufunc is np.multiply and dtype.kind != "u":
-            result = arithmetic.product(tape, *cells)
+            result = arithmetic.product(recorder, *cells)
         elif ufunc is np.divide:
-            result = arithmetic.quotient(tape, *cells)
+            result = arithmetic.quotient(recorder, *cells)
         elif ufunc is np.matmul and dtype.kind != "b":
-            result = arithmetic.matrix_product(tape, *cells)
+            result = arithmetic.matrix_product(recorder, *cells)
         elif ufunc is np.power and (cells[1] == 1).all():
             result = np.broadcast_arrays(*cells)[0].copy()
-        elif ufunc in _IF_FINITE and tape.all_finite:
+        elif ufunc in _IF_FINITE and recorder.all_finite:
             result = np.where(is_node(cells[0]), 1.0 * _IF_FINITE[ufunc], ufunc(cells[0]))
         elif ufunc.signature is None:
             names = tuple(FLOAT if kind.kind == "f" else kind.name for kind in types)
-            result = arithmetic.elementwise(tape, Function(ufunc, names), *cells)
+            result = arithmetic.elementwise(recorder, Operation(ufunc, names), *cells)
         else:
-            tape.stop(f"calls `{ufunc.__name__}` on traced numbers", USE_NUMPY)
+            recorder.stop(f"calls `{ufunc.__name__}` on traced numbers", USE_NUMPY)
         return self.like(result, dtype)
 
     def _add_at(self, array: Any, index: Any, amounts: Any) -> None:
         array = self._buffer(array)
         parts, _ = array._parts(index)
-        places = indexing.places_of(self.tape, array.shape, parts)
-        cells = indexing.added(self.tape, array.cells, places, lifted(self.tape, amounts).cells)
-        array[...] = Traced(self.tape, cells, np.result_type(array.dtype, amounts.dtype))
+        places = indexing.places_of(self.recorder, array.shape, parts)
+        cells = indexing.added(
+            self.recorder, array.cells, places, lifted(self.recorder, amounts).cells
+        )
+        array[...] = Traced(self.recorder, cells, np.result_type(array.dtype, amounts.dtype))
 
     def _into(self, out: Any, result: Any) -> Any:
         if out is None:
@@ -297,7 +303,7 @@ class Traced(NDArrayOperatorsMixin):
 
     def _buffer(self, out: Any) -> "Traced":
         if not isinstance(out, Traced):
-            self.tape.stop(
+            self.recorder.stop(
                 "writes traced numbers into an array that the trace did not make",
                 "Write `a = a + b` in place of `a += b`, or make the array with `np.zeros`.",
             )
@@ -317,8 +323,8 @@ class Traced(NDArrayOperatorsMixin):
             for array, copy, _ in copies:
                 if value is copy:
                     return array
-            if type(value) is np.ndarray and value.dtype.kind in "fiub" and self.tape.is_open:
-                return lifted(self.tape, value)
+            if type(value) is np.ndarray and value.dtype.kind in "fiub" and self.recorder.is_open:
+                return lifted(self.recorder, value)
             return type(value)(map(wrapped, value)) if type(value) in (list, tuple) else value
 
         keywords = {name: unwrapped(value) for name, value in options.items()}
@@ -337,7 +343,7 @@ class Selection(NDArrayOperatorsMixin):
     mask: Traced
 
     def refuse(self, *_: Any, **__: Any) -> NoReturn:
-        self.whole.tape.stop(
+        self.whole.recorder.stop(
             "selects by a traced mask, so the length of the result is not known",
             "Write `np.where(mask, a, b)`.",
         )
@@ -361,17 +367,19 @@ def _all_constant(value: Any) -> bool:
     return not isinstance(value, Traced) or value.is_constant
 
 
-def lifted(tape: Recorder, value: Any) -> Traced:
+def lifted(recorder: Recorder, value: Any) -> Traced:
     """Anything that NumPy would make an array of, as a traced one."""
     if isinstance(value, Traced):
-        if value.tape is not tape and not value.is_constant:
-            tape.stop("uses numbers that were kept from an earlier call", "Start each run afresh.")
+        if value.recorder is not recorder and not value.is_constant:
+            recorder.stop(
+                "uses numbers that were kept from an earlier call", "Start each run afresh."
+            )
         return value
     if holds_traced(value):
-        parts = [lifted(tape, part) for part in value]
+        parts = [lifted(recorder, part) for part in value]
         dtype = np.result_type(*(part.dtype for part in parts))
-        return Traced(tape, np.stack([part.cells for part in parts]), dtype)
+        return Traced(recorder, np.stack([part.cells for part in parts]), dtype)
     array = np.asarray(value)
     if array.dtype.kind not in "fiub":
-        tape.stop(f"works on numbers of the type {array.dtype}", "Keep to real numbers.")
-    return Traced(tape, array.astype(np.float64), array.dtype)
+        recorder.stop(f"works on numbers of the type {array.dtype}", "Keep to real numbers.")
+    return Traced(recorder, array.astype(np.float64), array.dtype)

@@ -1,4 +1,4 @@
-"""From what a Recorder wrote down to a Graph: equal nodes become one, and unused ones go."""
+"""From what a Recorder wrote down to a ComputationGraph: equal nodes become one, and unused ones go."""
 
 from itertools import pairwise
 from typing import Any
@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from ....metrics.arrays import Bools, Floats, Ints
-from ..graph import Graph, Stage
+from ..graph import ComputationGraph, Stage
 from .recorder import LEAF, LINEAR, Recorder
 
 
-def finished(tape: Recorder, wanted: Ints) -> tuple[Graph, Ints]:
+def finished(recorder: Recorder, wanted: Ints) -> tuple[ComputationGraph, Ints]:
     """The graph of all leaves and all that the `wanted` nodes need, and each node's new number."""
-    steps, levels = tape.steps, tape.levels[: tape.size]
+    steps, levels = recorder.steps, recorder.levels[: recorder.size]
     sizes = [len(step.offsets) for step in steps]
     operations = np.repeat([step.operation for step in steps], sizes)
     origins = np.repeat([step.origin for step in steps], sizes)
@@ -35,7 +35,7 @@ def finished(tape: Recorder, wanted: Ints) -> tuple[Graph, Ints]:
         needed[arguments[terms][needed[owners[terms]]]] = True
     kept = np.flatnonzero(needed)
     kept = kept[np.lexsort((operations[kept], levels[kept]))]
-    numbers = np.full(tape.size, -1)
+    numbers = np.full(recorder.size, -1)
     numbers[kept] = np.arange(len(kept))
 
     used = needed[owners]
@@ -45,14 +45,16 @@ def finished(tape: Recorder, wanted: Ints) -> tuple[Graph, Ints]:
     entries = weights[is_linear], (owners[is_linear], arguments[is_linear])
     linear = sparse.csr_array(entries, shape=(len(kept), len(kept)))
     linear.eliminate_zeros()
-    graph = Graph(
-        laws=np.repeat([law for law, _ in tape.leaf_kinds], [len(r) for _, r in tape.leaf_kinds]),
-        ranges=np.concatenate([ranges for _, ranges in tape.leaf_kinds]),
+    graph = ComputationGraph(
+        laws=np.repeat(
+            [law for law, _ in recorder.leaf_kinds], [len(r) for _, r in recorder.leaf_kinds]
+        ),
+        ranges=np.concatenate([ranges for _, ranges in recorder.leaf_kinds]),
         linear=linear,
         offsets=offsets[kept],
-        stages=_stages(tape, operations, levels, owners[~is_linear], arguments[~is_linear]),
+        stages=_stages(recorder, operations, levels, owners[~is_linear], arguments[~is_linear]),
         origins=origins[kept],
-        lines=tuple(tape.lines),
+        lines=tuple(recorder.lines),
     )
     return graph, numbers[first]
 
@@ -87,11 +89,11 @@ def _stirred(bits: Any) -> Any:
 
 
 def _stages(
-    tape: Recorder, operations: Ints, levels: Ints, owners: Ints, arguments: Ints
+    recorder: Recorder, operations: Ints, levels: Ints, owners: Ints, arguments: Ints
 ) -> tuple[Stage, ...]:
     """`owners` and `arguments` are the terms of the functions."""
     order = np.argsort(owners, kind="stable")
-    owners, arguments, functions = owners[order], arguments[order], list(tape.functions)
+    owners, arguments, functions = owners[order], arguments[order], list(recorder.functions)
     changes = 1 + np.flatnonzero((np.diff(levels) != 0) | (np.diff(operations) != 0))
     stages = []
     for start, stop in pairwise([*changes.tolist(), len(levels)]):

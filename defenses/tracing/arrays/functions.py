@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....metrics.arrays import Floats
-from ..graph import Function
+from ..graph import Operation
 from . import arithmetic
 from .arithmetic import FLOAT
 from .array import HANDLERS, USE_NUMPY, Traced, lifted
@@ -46,47 +46,50 @@ def _plain(value: Any) -> Any:
 
 def _register_moving(function: Any) -> None:
     @handles(function, keeps_views=True)
-    def moved(tape: Recorder, array: Any, *arguments: Any, **options: Any) -> Any:
-        array, keywords = lifted(tape, array), {key: _plain(one) for key, one in options.items()}
+    def moved(recorder: Recorder, array: Any, *arguments: Any, **options: Any) -> Any:
+        array, keywords = (
+            lifted(recorder, array),
+            {key: _plain(one) for key, one in options.items()},
+        )
         cells = function(array.cells, *map(_plain, arguments), **keywords)
         return list(map(array.like, cells)) if isinstance(cells, list) else array.like(cells)
 
 
 def _register_joining(function: Any) -> None:
     @handles(function)
-    def joined(tape: Recorder, arrays: Any, *arguments: Any, **options: Any) -> Any:
-        parts, dtype = [lifted(tape, one) for one in arrays], options.pop("dtype", None)
+    def joined(recorder: Recorder, arrays: Any, *arguments: Any, **options: Any) -> Any:
+        parts, dtype = [lifted(recorder, one) for one in arrays], options.pop("dtype", None)
         cells = function([part.cells for part in parts], *arguments, **options)
-        whole = Traced(tape, cells, np.result_type(*(part.dtype for part in parts)))
+        whole = Traced(recorder, cells, np.result_type(*(part.dtype for part in parts)))
         return whole if dtype is None else whole.astype(dtype)
 
 
 def _register_reducing(function: Any, dtype: Any) -> None:
     @handles(function)
     def reduced(
-        tape: Recorder, array: Any, axis: Any = None, *, keepdims: bool = False, **options: Any
+        recorder: Recorder, array: Any, axis: Any = None, *, keepdims: bool = False, **options: Any
     ) -> Any:
-        array = lifted(tape, array)
-        call = Function(function, (), tuple((k, v) for k, v in options.items() if v is not None))
-        return array.like(arithmetic.along(tape, call, array.cells, axis, keepdims), dtype)
+        array = lifted(recorder, array)
+        call = Operation(function, (), tuple((k, v) for k, v in options.items() if v is not None))
+        return array.like(arithmetic.along(recorder, call, array.cells, axis, keepdims), dtype)
 
 
 def _register_filled(function: Any) -> None:
     @handles(function, keeps_views=True)
-    def filled(tape: Recorder, array: Traced, *arguments: Any, **options: Any) -> Any:
+    def filled(recorder: Recorder, array: Traced, *arguments: Any, **options: Any) -> Any:
         blank = np.zeros(array.shape, array.dtype)
         if function is np.full_like:
             value = options.pop("fill_value") if "fill_value" in options else arguments[0]
-            result = lifted(tape, np.zeros_like(blank, *arguments[1:], **options))
+            result = lifted(recorder, np.zeros_like(blank, *arguments[1:], **options))
             result[...] = value
             return result
         make = np.ones_like if function is np.ones_like else np.zeros_like
-        return lifted(tape, make(blank, *arguments, **options))
+        return lifted(recorder, make(blank, *arguments, **options))
 
 
 def _register_described(function: Any) -> None:
     @handles(function, keeps_views=True)
-    def described(tape: Recorder, *arguments: Any, **options: Any) -> Any:
+    def described(recorder: Recorder, *arguments: Any, **options: Any) -> Any:
         return function(
             *(np.empty(a.shape, a.dtype) if isinstance(a, Traced) else a for a in arguments),
             **options,
@@ -107,7 +110,7 @@ for _function in (np.shape, np.ndim, np.size, np.iscomplexobj, np.isrealobj, np.
 
 @handles(np.sum)
 def _sum(
-    tape: Recorder,
+    recorder: Recorder,
     array: Any,
     axis: Any = None,
     dtype: Any = None,
@@ -115,24 +118,24 @@ def _sum(
     keepdims: bool = False,
     where: Any = True,
 ) -> Any:
-    array = lifted(tape, array if where is True else np.where(where, array, 0))
-    cells = arithmetic.total(tape, array.cells, axis, keepdims)
+    array = lifted(recorder, array if where is True else np.where(where, array, 0))
+    cells = arithmetic.total(recorder, array.cells, axis, keepdims)
     return array.like(cells, dtype or np.zeros(1, array.dtype).sum().dtype)
 
 
 @handles(np.mean)
 def _mean(
-    tape: Recorder, array: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False
+    recorder: Recorder, array: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False
 ) -> Any:
-    sums = _sum(tape, array, axis, dtype, keepdims=keepdims)
+    sums = _sum(recorder, array, axis, dtype, keepdims=keepdims)
     return sums / (np.size(array) // np.size(sums))
 
 
 @handles(np.average)
 def _average(
-    tape: Recorder, array: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = False
+    recorder: Recorder, array: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = False
 ) -> Any:
-    array, weights = lifted(tape, array), lifted(tape, 1.0 if weights is None else weights)
+    array, weights = lifted(recorder, array), lifted(recorder, 1.0 if weights is None else weights)
     if weights.ndim == 1 < array.ndim:
         weights = np.moveaxis(weights.reshape(-1, *[1] * (array.ndim - 1)), 0, axis)
     weights = np.broadcast_to(weights, array.shape)
@@ -142,7 +145,7 @@ def _average(
 
 
 @handles(np.cumsum)
-def _cumsum(tape: Recorder, array: Any, axis: int | None = None) -> Any:
+def _cumsum(recorder: Recorder, array: Any, axis: int | None = None) -> Any:
     terms = np.moveaxis(array.flatten() if axis is None else array, axis or 0, 0) * 1
     for place in range(1, len(terms)):
         terms[place] = terms[place - 1] + terms[place]
@@ -150,7 +153,7 @@ def _cumsum(tape: Recorder, array: Any, axis: int | None = None) -> Any:
 
 
 @handles(np.diff)
-def _diff(tape: Recorder, array: Any, n: int = 1, axis: int = -1, **ends: Any) -> Any:
+def _diff(recorder: Recorder, array: Any, n: int = 1, axis: int = -1, **ends: Any) -> Any:
     shape = list(np.shape(array))
     shape[axis] = 1
     parts = [ends.get("prepend"), array, ends.get("append")]
@@ -162,119 +165,127 @@ def _diff(tape: Recorder, array: Any, n: int = 1, axis: int = -1, **ends: Any) -
 
 
 @handles(np.trace)
-def _trace(tape: Recorder, array: Any, *arguments: Any, **options: Any) -> Any:
+def _trace(recorder: Recorder, array: Any, *arguments: Any, **options: Any) -> Any:
     return np.diagonal(array, *arguments, **options).sum(axis=-1)
 
 
 @handles(np.append)
-def _append(tape: Recorder, array: Any, values: Any, axis: int | None = None) -> Any:
+def _append(recorder: Recorder, array: Any, values: Any, axis: int | None = None) -> Any:
     return np.concatenate([array, values], axis=axis)
 
 
 @handles(np.pad)
-def _pad(tape: Recorder, array: Traced, pad_width: Any, mode: Any = "constant", **more: Any) -> Any:
+def _pad(
+    recorder: Recorder, array: Traced, pad_width: Any, mode: Any = "constant", **more: Any
+) -> Any:
     if mode not in ("constant", "edge", "wrap"):
-        tape.stop(f'pads in the mode "{mode}"', USE_NUMPY)
+        recorder.stop(f'pads in the mode "{mode}"', USE_NUMPY)
     return array.like(np.pad(array.cells, pad_width, mode, **more))
 
 
 @handles(np.broadcast_arrays)
-def _broadcast_arrays(tape: Recorder, *arrays: Any) -> Any:
+def _broadcast_arrays(recorder: Recorder, *arrays: Any) -> Any:
     shape = np.broadcast_shapes(*map(np.shape, arrays))
     return tuple(np.broadcast_to(array, shape) for array in arrays)
 
 
 @handles(np.take)
-def _take(tape: Recorder, array: Any, indices: Any, axis: int | None = None) -> Any:
-    array = lifted(tape, array).ravel() if axis is None else lifted(tape, array)
+def _take(recorder: Recorder, array: Any, indices: Any, axis: int | None = None) -> Any:
+    array = lifted(recorder, array).ravel() if axis is None else lifted(recorder, array)
     return array[(*[slice(None)] * range(array.ndim)[axis or 0], indices)].copy()
 
 
 @handles(np.take_along_axis)
-def _take_along_axis(tape: Recorder, array: Any, indices: Any, axis: int = -1) -> Any:
+def _take_along_axis(recorder: Recorder, array: Any, indices: Any, axis: int = -1) -> Any:
     index: list[Any] = list(np.indices(np.shape(array), sparse=True))
     index[axis] = indices
-    return lifted(tape, array)[tuple(index)]
+    return lifted(recorder, array)[tuple(index)]
 
 
 @handles(np.copyto)
-def _copyto(tape: Recorder, target: Any, source: Any, *, where: Any = True) -> None:
+def _copyto(recorder: Recorder, target: Any, source: Any, *, where: Any = True) -> None:
     target[...] = np.where(where, source, target)
 
 
 @handles(np.bincount)
-def _bincount(tape: Recorder, places: Any, weights: Any = None, minlength: int = 0) -> Any:
-    places = lifted(tape, places)
+def _bincount(recorder: Recorder, places: Any, weights: Any = None, minlength: int = 0) -> Any:
+    places = lifted(recorder, places)
     length = minlength if minlength and not places.is_constant else np.asarray(places).max() + 1
-    sums = lifted(tape, np.zeros(max(length, minlength), int if weights is None else float))
+    sums = lifted(recorder, np.zeros(max(length, minlength), int if weights is None else float))
     np.add.at(sums, places, 1 if weights is None else weights)
     return sums
 
 
 @handles(np.where)
-def _where(tape: Recorder, condition: Any, *choices: Any) -> Any:
+def _where(recorder: Recorder, condition: Any, *choices: Any) -> Any:
     if not choices:
-        tape.stop("lists the places where a traced mask is true", "Write `np.where(mask, a, b)`.")
-    one, other = (lifted(tape, choice) for choice in choices)
-    mask = lifted(tape, condition).astype(bool, copy=False)
-    cells = arithmetic.chosen(tape, mask.cells, one.cells, other.cells)
+        recorder.stop(
+            "lists the places where a traced mask is true", "Write `np.where(mask, a, b)`."
+        )
+    one, other = (lifted(recorder, choice) for choice in choices)
+    mask = lifted(recorder, condition).astype(bool, copy=False)
+    cells = arithmetic.chosen(recorder, mask.cells, one.cells, other.cells)
     return one.like(cells, np.result_type(one.dtype, other.dtype))
 
 
 @handles(np.clip)
-def _clip(tape: Recorder, array: Any, a_min: Any = None, a_max: Any = None, **ends: Any) -> Any:
+def _clip(recorder: Recorder, array: Any, a_min: Any = None, a_max: Any = None, **ends: Any) -> Any:
     low, high = ends.get("min", a_min), ends.get("max", a_max)
     array = array if low is None else np.maximum(array, low)
     return array.copy() if high is None else np.minimum(array, high)
 
 
 @handles(np.round, np.around)
-def _round(tape: Recorder, array: Traced, decimals: int = 0) -> Any:
-    rounded = Function(np.round, (FLOAT,), (("decimals", decimals),))
-    return array.like(arithmetic.elementwise(tape, rounded, array.cells))
+def _round(recorder: Recorder, array: Traced, decimals: int = 0) -> Any:
+    rounded = Operation(np.round, (FLOAT,), (("decimals", decimals),))
+    return array.like(arithmetic.elementwise(recorder, rounded, array.cells))
 
 
 @handles(np.nan_to_num)
-def _nan_to_num(tape: Recorder, array: Traced, *, nan: float = 0.0) -> Any:
+def _nan_to_num(recorder: Recorder, array: Traced, *, nan: float = 0.0) -> Any:
     return np.where(np.isnan(array), nan, array)
 
 
 @handles(np.isclose)
-def _isclose(tape: Recorder, one: Any, other: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+def _isclose(
+    recorder: Recorder, one: Any, other: Any, rtol: float = 1e-5, atol: float = 1e-8
+) -> Any:
     return np.abs(one - other) <= atol + rtol * np.abs(other)
 
 
 @handles(np.allclose)
-def _allclose(tape: Recorder, *arguments: Any, **options: Any) -> Any:
-    return np.all(_isclose(tape, *arguments, **options))
+def _allclose(recorder: Recorder, *arguments: Any, **options: Any) -> Any:
+    return np.all(_isclose(recorder, *arguments, **options))
 
 
 @handles(np.array_equal)
-def _array_equal(tape: Recorder, one: Any, other: Any) -> Any:
+def _array_equal(recorder: Recorder, one: Any, other: Any) -> Any:
     return np.shape(one) == np.shape(other) and np.all(np.equal(one, other))
 
 
 @handles(np.linalg.norm)
 def _norm(
-    tape: Recorder, array: Traced, ord: Any = None, axis: Any = None, keepdims: bool = False
+    recorder: Recorder, array: Traced, ord: Any = None, axis: Any = None, keepdims: bool = False
 ) -> Any:
     if ord not in (None, "fro") and (array.ndim if axis is None else np.size(axis)) > 1:
-        tape.stop("takes a norm of a matrix", USE_NUMPY)
-    norm = Function(np.linalg.norm, (), () if ord in (None, 2, "fro") else (("ord", ord),))
-    return array.like(arithmetic.along(tape, norm, array.cells, axis, keepdims), np.float64)
+        recorder.stop("takes a norm of a matrix", USE_NUMPY)
+    norm = Operation(np.linalg.norm, (), () if ord in (None, 2, "fro") else (("ord", ord),))
+    return array.like(arithmetic.along(recorder, norm, array.cells, axis, keepdims), np.float64)
 
 
 @handles(np.quantile)
-def _quantile(tape: Recorder, array: Any, q: Any, axis: Any = None, keepdims: bool = False) -> Any:
+def _quantile(
+    recorder: Recorder, array: Any, q: Any, axis: Any = None, keepdims: bool = False
+) -> Any:
     if np.ndim(q):
-        return np.stack([_quantile(tape, array, one, axis, keepdims) for one in q])
-    quantile = Function(np.quantile, (), (("q", float(q)),))
-    return array.like(arithmetic.along(tape, quantile, array.cells, axis, keepdims), np.float64)
+        return np.stack([_quantile(recorder, array, one, axis, keepdims) for one in q])
+    quantile = Operation(np.quantile, (), (("q", float(q)),))
+    return array.like(arithmetic.along(recorder, quantile, array.cells, axis, keepdims), np.float64)
 
 
 @handles(np.percentile)
-def _percentile(tape: Recorder, array: Any, q: Any, *arguments: Any, **options: Any) -> Any:
-    return _quantile(tape, array, np.divide(q, 100), *arguments, **options)
+def _percentile(recorder: Recorder, array: Any, q: Any, *arguments: Any, **options: Any) -> Any:
+    return _quantile(recorder, array, np.divide(q, 100), *arguments, **options)
 
 
 def ranked(values: Floats, axis: int, rank: int) -> Any:
@@ -287,10 +298,10 @@ def place_of_ranked(values: Floats, axis: int, rank: int) -> Any:
 
 def _register_sorting(function: Any, call: Any, dtype: Any) -> None:
     @handles(function)
-    def in_order(tape: Recorder, array: Traced, axis: int | None = -1, kind: Any = None) -> Any:
+    def in_order(recorder: Recorder, array: Traced, axis: int | None = -1, kind: Any = None) -> Any:
         cells, axis = (array.cells.ravel(), 0) if axis is None else (array.cells, axis)
-        each = (Function(call, (), (("rank", rank),)) for rank in range(cells.shape[axis]))
-        parts = [arithmetic.along(tape, one, cells, axis, True) for one in each]
+        each = (Operation(call, (), (("rank", rank),)) for rank in range(cells.shape[axis]))
+        parts = [arithmetic.along(recorder, one, cells, axis, True) for one in each]
         return array.like(np.concatenate(parts, axis), dtype)
 
 
@@ -299,41 +310,41 @@ _register_sorting(np.argsort, place_of_ranked, np.int64)
 
 
 @handles(np.einsum)
-def _einsum(tape: Recorder, subscripts: str, *operands: Any, optimize: Any = False) -> Any:
-    arrays = [lifted(tape, one) for one in operands]
-    cells = arithmetic.contracted(tape, subscripts, [array.cells for array in arrays])
+def _einsum(recorder: Recorder, subscripts: str, *operands: Any, optimize: Any = False) -> Any:
+    arrays = [lifted(recorder, one) for one in operands]
+    cells = arithmetic.contracted(recorder, subscripts, [array.cells for array in arrays])
     return arrays[0].like(cells, np.result_type(*(array.dtype for array in arrays)))
 
 
 @handles(np.tensordot)
-def _tensordot(tape: Recorder, one: Any, other: Any, axes: Any = 2) -> Any:
+def _tensordot(recorder: Recorder, one: Any, other: Any, axes: Any = 2) -> Any:
     mine, theirs = list("abcdefgh"[: np.ndim(one)]), list("ijklmnop"[: np.ndim(other)])
     pairs = (range(-axes, 0), range(axes)) if isinstance(axes, int) else map(np.atleast_1d, axes)
     for first, second in zip(*pairs, strict=True):
         theirs[second] = mine[first]
-    return _einsum(tape, f"{''.join(mine)},{''.join(theirs)}", one, other)
+    return _einsum(recorder, f"{''.join(mine)},{''.join(theirs)}", one, other)
 
 
 @handles(np.dot)
-def _dot(tape: Recorder, one: Any, other: Any) -> Any:
+def _dot(recorder: Recorder, one: Any, other: Any) -> Any:
     if not np.ndim(one) or not np.ndim(other):
         return np.multiply(one, other)
-    return _tensordot(tape, one, other, (-1, max(0, np.ndim(other) - 2)))
+    return _tensordot(recorder, one, other, (-1, max(0, np.ndim(other) - 2)))
 
 
 @handles(np.inner)
-def _inner(tape: Recorder, one: Any, other: Any) -> Any:
-    return _tensordot(tape, one, other, (-1, -1))
+def _inner(recorder: Recorder, one: Any, other: Any) -> Any:
+    return _tensordot(recorder, one, other, (-1, -1))
 
 
 @handles(np.outer)
-def _outer(tape: Recorder, one: Any, other: Any) -> Any:
+def _outer(recorder: Recorder, one: Any, other: Any) -> Any:
     return np.ravel(one)[:, None] * np.ravel(other)
 
 
 @handles(np.linalg.solve)
-def _solve(tape: Recorder, matrix: Any, values: Any) -> Any:
-    known = lifted(tape, matrix).plain("solves a system whose matrix is traced", USE_NUMPY)
+def _solve(recorder: Recorder, matrix: Any, values: Any) -> Any:
+    known = lifted(recorder, matrix).plain("solves a system whose matrix is traced", USE_NUMPY)
     return np.linalg.inv(known) @ values
 
 

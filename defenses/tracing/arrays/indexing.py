@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....metrics.arrays import Ints
-from ..graph import Function
+from ..graph import Operation
 from .arithmetic import FLOAT, chosen, elementwise, pick, weighted
 from .recorder import Cells, Recorder, is_node
 
@@ -23,7 +23,7 @@ class Places(NamedTuple):
     candidates: Ints
 
 
-def places_of(tape: Recorder, shape: tuple[int, ...], index: tuple[Any, ...]) -> Places:
+def places_of(recorder: Recorder, shape: tuple[int, ...], index: tuple[Any, ...]) -> Places:
     def spans(part: Any) -> int:
         if part is None or part is Ellipsis:
             return 0
@@ -43,49 +43,49 @@ def places_of(tape: Recorder, shape: tuple[int, ...], index: tuple[Any, ...]) ->
             continue
         axis, count = int(axes[place]), part.cells.size
         length, after = shape[axis], shape[axis + 1 :]
-        tape.check_room(0, candidates.size * length)
+        recorder.check_room(0, candidates.size * length)
         # Indexing a table of its own positions shows where NumPy puts each entry of this part.
         table = np.arange(count).reshape(-1, *[1] * len(after))
         probe = [*first[:place], np.arange(count).reshape(part.cells.shape), *first[place + 1 :]]
         entry = np.broadcast_to(table, (*shape[:axis], count, *after))[tuple(probe)]
-        wrap = Function(np.remainder, (FLOAT, FLOAT))
-        wrapped = elementwise(tape, wrap, part.cells.ravel(), np.array(float(length)))
-        choices = weighted(tape, (length, choices), (1, wrapped[entry]))
+        wrap = Operation(np.remainder, (FLOAT, FLOAT))
+        wrapped = elementwise(recorder, wrap, part.cells.ravel(), np.array(float(length)))
+        choices = weighted(recorder, (length, choices), (1, wrapped[entry]))
         steps = np.arange(length) * int(np.prod(after))
         candidates = (candidates[..., None] + steps).reshape(*choices.shape, -1)
     return Places(choices, candidates)
 
 
-def gathered(tape: Recorder, cells: Cells, places: Places) -> Cells:
+def gathered(recorder: Recorder, cells: Cells, places: Places) -> Cells:
     rows = np.concatenate([places.choices[..., None], cells.ravel()[places.candidates]], axis=-1)
-    picked = tape.apply(Function(pick), rows.reshape(-1, rows.shape[-1]))
+    picked = recorder.apply(Operation(pick), rows.reshape(-1, rows.shape[-1]))
     return picked.reshape(places.choices.shape)
 
 
-def scattered(tape: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
+def scattered(recorder: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
     """`cells` with the values written in. Where places meet, the last one wins."""
-    flat, (hits, candidates, values) = cells.flatten(), _spread(tape, places, values)
+    flat, (hits, candidates, values) = cells.flatten(), _spread(recorder, places, values)
     apart = len(np.unique(candidates)) == candidates.size
     for rows in [slice(None)] if apart else range(len(candidates)):
-        flat[candidates[rows]] = chosen(tape, hits[rows], values[rows], flat[candidates[rows]])
+        flat[candidates[rows]] = chosen(recorder, hits[rows], values[rows], flat[candidates[rows]])
     return flat.reshape(cells.shape)
 
 
-def added(tape: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
+def added(recorder: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
     """`cells` with the values added, as by `np.add.at`."""
-    hits, candidates, values = _spread(tape, places, values)
-    terms = np.r_[cells.ravel(), chosen(tape, hits, values, np.zeros(1)).ravel()]
+    hits, candidates, values = _spread(recorder, places, values)
+    terms = np.r_[cells.ravel(), chosen(recorder, hits, values, np.zeros(1)).ravel()]
     rows = np.r_[np.arange(cells.size), candidates.ravel()]
-    return tape.combine(rows, terms, np.ones(len(rows)), cells.size).reshape(cells.shape)
+    return recorder.combine(rows, terms, np.ones(len(rows)), cells.size).reshape(cells.shape)
 
 
-def _spread(tape: Recorder, places: Places, values: Cells) -> tuple[Cells, Ints, Cells]:
+def _spread(recorder: Recorder, places: Places, values: Cells) -> tuple[Cells, Ints, Cells]:
     """A row for each value: whether it goes to each candidate, those candidates, and itself."""
     count = places.candidates.shape[-1]
     choices, numbers = places.choices.reshape(-1, 1), np.arange(float(count))
     hits = 1.0 * (choices == numbers)
     if (traced := is_node(choices[:, 0])).any():
-        equal = Function(np.equal, ("int64", "int64"))
-        hits[traced] = elementwise(tape, equal, choices[traced], numbers)
+        equal = Operation(np.equal, ("int64", "int64"))
+        hits[traced] = elementwise(recorder, equal, choices[traced], numbers)
     column = np.broadcast_to(values, places.choices.shape).reshape(-1, 1)
     return hits, places.candidates.reshape(-1, count), column

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ....metrics.arrays import Bools, Floats, Ints
-from ..graph import Function, Line
+from ..graph import Operation, SourceLine
 
 Cells = Floats
 # Tracing so many takes about a gigabyte.
@@ -56,17 +56,17 @@ def is_defense_code(frame: FrameType) -> bool:
     return package not in _LIBRARIES and package not in sys.stdlib_module_names
 
 
-def current_line() -> Line:
+def current_line() -> SourceLine:
     """The innermost line of the defense that is being run."""
     frame: FrameType | None = sys._getframe(1)
     while frame is not None and frame.f_code.co_name != "run_defense":
         if is_defense_code(frame):
-            return Line(frame.f_code.co_filename, frame.f_lineno)
+            return SourceLine(frame.f_code.co_filename, frame.f_lineno)
         frame = frame.f_back
-    return Line("", 0)
+    return SourceLine("", 0)
 
 
-def stopped_at(line: Line, what: str, advice: str, bars_probing: bool = False) -> Untraceable:
+def stopped_at(line: SourceLine, what: str, advice: str, bars_probing: bool = False) -> Untraceable:
     return Untraceable(f"The trace stops at {line}, which {what}. {advice}", bars_probing)
 
 
@@ -91,8 +91,8 @@ class Recorder:
 
     def __init__(self) -> None:
         self.steps: list[Step] = []
-        self.functions: dict[tuple[Function, int], int] = {}
-        self.lines: dict[Line, int] = {}
+        self.functions: dict[tuple[Operation, int], int] = {}
+        self.lines: dict[SourceLine, int] = {}
         # The law of each step of leaves, and their ranges.
         self.leaf_kinds: list[tuple[str, Floats]] = []
         self.levels: Ints = np.zeros(1024, np.int64)
@@ -161,7 +161,7 @@ class Recorder:
             sums[new] = self._add(step)
         return sums
 
-    def apply(self, function: Function, cells: Cells) -> Cells:
+    def apply(self, function: Operation, cells: Cells) -> Cells:
         """The function of each row of (count, arity)."""
         traced, results = is_node(cells).any(axis=1), np.empty(len(cells))
         if not traced.all():

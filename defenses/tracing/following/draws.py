@@ -19,7 +19,7 @@ FROM_RNG = "Draw all randomness from the methods of `rng`, and share a draw by s
 _ROOT_2, _ROOT_12 = math.sqrt(2), math.sqrt(12)
 
 
-class Supply(ABC):
+class DrawSource(ABC):
     """Where the numbers behind the draws of one run come from."""
 
     # It is kept, since the code may catch the exception and go on.
@@ -42,10 +42,10 @@ class Supply(ABC):
         """Close the call whose leaves were last asked for. Without `numbers`, they are those."""
 
 
-class Draws(np.random.Generator):
-    """Each draw of scaled noise is its mean, plus its deviation times what the Supply gives."""
+class ReportingGenerator(np.random.Generator):
+    """Each draw of scaled noise is its mean, plus its deviation times what the DrawSource gives."""
 
-    def __init__(self, supply: Supply, is_rng: bool) -> None:
+    def __init__(self, supply: DrawSource, is_rng: bool) -> None:
         super().__init__(np.random.SFC64(0))
         self.supply = supply
         self._turns = count() if is_rng else None
@@ -135,7 +135,7 @@ class Draws(np.random.Generator):
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         self._closed("spawn", None, None)
-        return [Draws(self.supply, is_rng=False) for _ in range(n_children)]
+        return [ReportingGenerator(self.supply, is_rng=False) for _ in range(n_children)]
 
 
 def _shape(size: Any, *parameters: Any) -> Shape:
@@ -161,5 +161,5 @@ _STANDARD: dict[str, tuple[str, Sampler]] = {
     "logistic": ("logistic", lambda rng, shape: rng.logistic(0, math.sqrt(3) / math.pi, shape)),
     "exponential": ("exponential", lambda rng, shape: rng.standard_exponential(shape) - 1),
 }
-_OTHER_METHODS = GENERATOR_METHODS - {"bit_generator", *vars(Draws)}
+_OTHER_METHODS = GENERATOR_METHODS - {"bit_generator", *vars(ReportingGenerator)}
 _FRESH = np.random.SFC64(0).state["state"]["state"]

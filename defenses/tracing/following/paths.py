@@ -15,11 +15,11 @@ from ..arrays import Recorder, Traced, Untraceable
 from ..arrays.array import USE_NUMPY
 from ..arrays.finishing import finished
 from ..arrays.recorder import is_defense_code, stopped_at
-from ..graph import SECRET, Graph, Line
-from ..trace import ANSWERS, Act, Path, Trace, Wiring
+from ..graph import SECRET, ComputationGraph, SourceLine
+from ..trace import ANSWERS, Act, Path, Trace, TracedLinks
 from .stand_ins import for_arrays, for_sparse_matrices
 from .subject import Subject, TracedSecrets
-from .supplies import TracedSupply
+from .supplies import TracedDraws
 from .wires import TracedWire
 
 _MOST_PATHS = 256
@@ -30,33 +30,35 @@ def trace_paths(subject: Subject, held: Floats, interval: tuple[float, float] | 
 
     At an `if` on traced numbers, each answer is forced in turn, and the code is run again.
     """
-    tape, waiting = Recorder(), deque[list[bool]]([[]])
-    paths, wirings, errors = list[Path](), list[Wiring](), list[Exception]()
+    recorder, waiting = Recorder(), deque[list[bool]]([[]])
+    paths, wirings, errors = list[Path](), list[TracedLinks](), list[Exception]()
     # The code gets copies, so that to hear a bare secret is an equation like any other.
-    cells = np.where(np.isnan(held), tape.copies(tape.leaves(SECRET, SECRET, held.shape)), held)
+    cells = np.where(
+        np.isnan(held), recorder.copies(recorder.leaves(SECRET, SECRET, held.shape)), held
+    )
     try:
         while waiting:
-            tape.answers, tape.forks = waiting.popleft(), []
-            given = len(tape.answers)
-            tape.most_forks = given + _MOST_PATHS - len(paths) - len(errors) - len(waiting) - 1
+            recorder.answers, recorder.forks = waiting.popleft(), []
+            given = len(recorder.answers)
+            recorder.most_forks = given + _MOST_PATHS - len(paths) - len(errors) - len(waiting) - 1
             try:
-                path, laid = _one_path(subject, tape, cells, interval)
+                path, laid = _one_path(subject, recorder, cells, interval)
             except Exception as error:
-                if tape.failure or not _is_deliberate(error):
-                    raise tape.failure or _explained(error) from None
+                if recorder.failure or not _is_deliberate(error):
+                    raise recorder.failure or _explained(error) from None
                 errors.append(error)
             else:
                 paths.append(path)
                 wirings = max(wirings, laid, key=len)
-            answers = tape.answers
+            answers = recorder.answers
             waiting += ([*answers[:at], not answers[at]] for at in range(given, len(answers)))
     finally:
-        tape.is_open = False
-    if tape.failure or not paths:
-        raise tape.failure or _explained(errors[0])
+        recorder.is_open = False
+    if recorder.failure or not paths:
+        raise recorder.failure or _explained(errors[0])
     paths = _without_assertions(paths) if errors else paths
     every = np.concatenate([nodes.ravel() for path in paths for nodes in _nodes_of(path)])
-    graph, numbers = finished(tape, every[every >= 0])
+    graph, numbers = finished(recorder, every[every >= 0])
 
     def final(nodes: Ints) -> Ints:
         return np.where(nodes < 0, nodes, numbers[nodes])
@@ -69,27 +71,27 @@ def trace_paths(subject: Subject, held: Floats, interval: tuple[float, float] | 
         wirings=tuple(one._replace(leaves=numbers[one.leaves]) for one in wirings),
         mixed=subject.mixed,
         links_fail=subject.links_fail,
-        has_single_precision=tape.has_single_precision,
+        has_single_precision=recorder.has_single_precision,
     )
 
 
 def _one_path(
-    subject: Subject, tape: Recorder, cells: Floats, interval: tuple[float, float] | None
-) -> tuple[Path, list[Wiring]]:
-    wire = TracedWire(tape, subject.links, subject.batched)
-    supply = TracedSupply(tape, lambda: wire.round)
-    values: Any = Traced(tape, cells[None].copy() if subject.batched else cells.copy())
+    subject: Subject, recorder: Recorder, cells: Floats, interval: tuple[float, float] | None
+) -> tuple[Path, list[TracedLinks]]:
+    wire = TracedWire(recorder, subject.links, subject.batched)
+    supply = TracedDraws(recorder, lambda: wire.round)
+    values: Any = Traced(recorder, cells[None].copy() if subject.batched else cells.copy())
     secrets = TracedSecrets(values, np.full(values.shape[:-1], cells.shape[1]), interval)
     # Traced numbers that the code keeps must not be there for a real run, nor for the next path.
     fresh = replace(subject, defense=deepcopy(subject.defense))
     answers, result = fresh.watch(
-        secrets, wire, supply, for_sparse_matrices(tape), for_arrays(tape)
+        secrets, wire, supply, for_sparse_matrices(recorder), for_arrays(recorder)
     )
     if result is not None:
         wire.reveal(result, RESULT, Act.RESULT)
     if answers is not None:
         wire.note(Act.ANSWER, ANSWERS, answers, np.arange(wire.agents))
-    forks = tuple(zip(tape.forks, tape.answers, strict=False))
+    forks = tuple(zip(recorder.forks, recorder.answers, strict=False))
     return Path(tuple(wire.sent), tuple(supply.calls), forks, wire.round), wire.wirings
 
 
@@ -110,7 +112,7 @@ def _renumbered(path: Path, new: Any) -> Path:
     return Path(tuple(sent), tuple(calls), tuple(forks), path.rounds)
 
 
-def _unwrapped(graph: Graph, path: Path) -> Path:
+def _unwrapped(graph: ComputationGraph, path: Path) -> Path:
     """A message `np.where(c, a, b)` that is sent only where c is true is the message a."""
     for one in path.sent:
         for message in np.flatnonzero(one.conditions >= 0):
@@ -150,6 +152,6 @@ def _explained(error: Exception) -> Untraceable:
     if isinstance(error, Untraceable):
         return error
     own = [(f, n) for f, n in walk_tb(error.__traceback__) if is_defense_code(f)]
-    line = Line(own[-1][0].f_code.co_filename, own[-1][1]) if own else Line("", 0)
+    line = SourceLine(own[-1][0].f_code.co_filename, own[-1][1]) if own else SourceLine("", 0)
     cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(".")
     return stopped_at(line, f"fails on traced numbers ({cause})", USE_NUMPY)

@@ -15,10 +15,10 @@ from ...own_loop.draws import by_trial, global_generators_seeded
 from ...own_loop.playing import links_of
 from ...secrets.laws import Secrets
 from ..arrays import Untraceable
-from ..graph import Graph, Stage
+from ..graph import ComputationGraph, Stage
 from ..trace import ALWAYS, NEVER, Act, Path, Sent, Trace
 from .subject import MARKS, Subject
-from .supplies import RealSupply
+from .supplies import RealDraws
 from .wires import RealWire, random_parts
 
 _ROUNDING = {False: 1e-11, True: 1e-5}
@@ -67,18 +67,18 @@ def warm_up(subject: Subject, secrets: Secrets) -> None:
 
 
 def _run(subject: Subject, secrets: Secrets, wire: RealWire, seed: int) -> RealRun:
-    supply, logbook = RealSupply(seed), wire.logbook
+    supply, wire_log = RealDraws(seed), wire.wire_log
     own_copy = replace(secrets, values=secrets.values.copy(), sizes=secrets.sizes.copy())
     subject.watch(own_copy, wire, supply, {}, {})
-    trials = logbook.trials
+    trials = wire_log.trials
     chosen = np.unique(np.r_[: _MOST_TRIALS // 2, -_MOST_TRIALS // 2 : 0] % trials)
     return RealRun(
         trials,
         chosen,
         secrets.values.reshape(trials, -1)[chosen],
         supply.draws,
-        [random_parts(subject.links, links, trials)[chosen] for links in logbook.links],
-        [(one.round, one.channel, one.values[chosen]) for one in logbook.transmissions],
+        [random_parts(subject.links, links, trials)[chosen] for links in wire_log.links],
+        [(one.round, one.channel, one.values[chosen]) for one in wire_log.transmissions],
         supply.keeps_to_rng,
     )
 
@@ -142,7 +142,7 @@ def _first_slip(
 
 
 def _evaluated(
-    graph: Graph, leaves: Floats, real: Floats, rounding: float
+    graph: ComputationGraph, leaves: Floats, real: Floats, rounding: float
 ) -> tuple[Floats, Floats]:
     """Each node's value from its arguments, and how far rounding may have moved it.
 

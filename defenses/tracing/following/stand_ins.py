@@ -24,10 +24,10 @@ from ...own_loop.draws import GLOBAL_GENERATORS
 from ..arrays import Recorder, Traced, lifted
 from ..arrays.arithmetic import sparse_product
 from ..arrays.array import holds_traced
-from .draws import Draws, Supply
+from .draws import DrawSource, ReportingGenerator
 
 # An object, and the name of one of its attributes. A stand-in is first given the usual function.
-StandIns = dict[tuple[Any, str], Callable[..., Any]]
+Patches = dict[tuple[Any, str], Callable[..., Any]]
 _INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _SEEDING = ("seed", "get_state", "set_state", "getstate", "setstate", "get_bit_generator")
@@ -116,8 +116,12 @@ def _state_of(generator: Any) -> Any:
     return getattr(generator, "bit_generator", generator).state
 
 
-def for_generators(supply: Supply) -> StandIns:
-    draws, legacy, python = Draws(supply, is_rng=False), np.random.RandomState(1), random.Random(1)
+def for_generators(supply: DrawSource) -> Patches:
+    draws, legacy, python = (
+        ReportingGenerator(supply, is_rng=False),
+        np.random.RandomState(1),
+        random.Random(1),
+    )
 
     def plainly(function: Callable[..., Any]) -> Callable[..., Any]:
         return lambda _, *arguments, **options: function(*arguments, **options)
@@ -131,7 +135,10 @@ def for_generators(supply: Supply) -> StandIns:
     def scipy_draw(usual: Any, law: Any, *arguments: Any, **options: Any) -> Any:
         given = options.pop("random_state", None)
         generator = draws if given is None and law.random_state is np.random.mtrand._rand else given
-        if not isinstance(generator, Draws) or getattr(law, "name", "") not in ("norm", "laplace"):
+        if not isinstance(generator, ReportingGenerator) or getattr(law, "name", "") not in (
+            "norm",
+            "laplace",
+        ):
             return usual(law, *arguments, random_state=generator, **options)
         named: dict[str, Any] = {"loc": 0, "scale": 1, "size": None}
         loc, scale, size = (named | dict(zip(named, arguments, strict=False)) | options).values()
@@ -139,11 +146,11 @@ def for_generators(supply: Supply) -> StandIns:
         draw = generator.standard_normal if law.name == "norm" else generator.laplace
         return loc + scale * draw(size=shape)
 
-    found: StandIns = {}
+    found: Patches = {}
     for module, spare in ((np.random, legacy), (random, python)):
         for name in filter(partial(hasattr, spare), module.__all__):
             drawing = partial(draws.through, name, getattr(spare, name))
-            scaled = module is np.random and name in vars(Draws)
+            scaled = module is np.random and name in vars(ReportingGenerator)
             found[module, name] = plainly(getattr(draws, name) if scaled else drawing)
         for name in filter(partial(hasattr, module), _SEEDING):
             found[module, name] = refused("seeds, saves or restores a global generator")
@@ -169,45 +176,51 @@ def for_generators(supply: Supply) -> StandIns:
 
 
 def _correlated_draw(
-    draws: Draws, usual: Any, law: Any, mean: Any = None, cov: Any = 1, size: Any = 1, **state: Any
+    draws: ReportingGenerator,
+    usual: Any,
+    law: Any,
+    mean: Any = None,
+    cov: Any = 1,
+    size: Any = 1,
+    **state: Any,
 ) -> Any:
     return usual(law, mean, cov, size, state.get("random_state") or draws)
 
 
-def for_sparse_matrices(tape: Recorder) -> StandIns:
+def for_sparse_matrices(recorder: Recorder) -> Patches:
     def times(usual: Any, matrix: Any, other: Any) -> Any:
         if not isinstance(other, Traced):
             return usual(matrix, other)
         entries, cells = sparse.coo_array(matrix), other.cells.reshape(matrix.shape[1], -1)
         weights = np.asarray(entries.data, np.float64)
-        sums = sparse_product(tape, entries.row, entries.col, weights, matrix.shape[0], cells)
-        return Traced(tape, sums.reshape(matrix.shape[0], *other.shape[1:]))
+        sums = sparse_product(recorder, entries.row, entries.col, weights, matrix.shape[0], cells)
+        return Traced(recorder, sums.reshape(matrix.shape[0], *other.shape[1:]))
 
     owner = next(kind for kind in sparse.csr_array.__mro__ if "__matmul__" in vars(kind))
     return {(owner, "__matmul__"): times}
 
 
-def for_arrays(tape: Recorder) -> StandIns:
+def for_arrays(recorder: Recorder) -> Patches:
     def made(usual: Any, *arguments: Any, **options: Any) -> Any:
         if usual is np.full and holds_traced(arguments[1:2]):
-            return np.broadcast_to(lifted(tape, arguments[1]), arguments[0]).copy()
+            return np.broadcast_to(lifted(recorder, arguments[1]), arguments[0]).copy()
         array = usual(*arguments, **options)
         if type(array) is not np.ndarray or array.dtype.kind not in "fiub":
             return array
-        return lifted(tape, np.zeros_like(array) if "empty" in usual.__name__ else array)
+        return lifted(recorder, np.zeros_like(array) if "empty" in usual.__name__ else array)
 
     def converted(usual: Any, value: Any, dtype: Any = None, **options: Any) -> Any:
         if not holds_traced(value):
             array = usual(value, dtype, **options)
             # Only a fresh array can stand apart from the one that it was made from.
             return made(np.asarray, array) if array.base is None and array is not value else array
-        array = lifted(tape, value)
+        array = lifted(recorder, value)
         array = array.astype(dtype or array.dtype, options.get("copy", usual is np.array))
         return array.reshape((1,) * (options.get("ndmin", 0) - array.ndim) + array.shape)
 
     def of_list(usual: Any, *arguments: Any, **options: Any) -> Any:
         if arguments and isinstance(arguments[0], list | tuple) and holds_traced(arguments[0]):
-            arguments = lifted(tape, arguments[0]), *arguments[1:]
+            arguments = lifted(recorder, arguments[0]), *arguments[1:]
         return usual(*arguments, **options)
 
     def extreme(ufunc: Any, usual: Any, *arguments: Any, **options: Any) -> Any:
@@ -232,7 +245,7 @@ class _NumPy(ModuleType):
 
 
 @contextmanager
-def standing_in(around: Surroundings, everywhere: StandIns, nearby: StandIns) -> Iterator[None]:
+def standing_in(around: Surroundings, everywhere: Patches, nearby: Patches) -> Iterator[None]:
     """Some stand-ins are seen by all code in this thread, and others by the defense's alone."""
     thread = threading.get_ident()
 

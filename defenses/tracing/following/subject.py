@@ -18,10 +18,10 @@ from ...secrets.laws import Secrets
 from ..arrays import Traced, lifted
 from ..arrays.array import holds_traced
 from ..arrays.recorder import stopped_at
-from ..graph import Line
+from ..graph import SourceLine
 from ..trace import INJECTED
-from .draws import FROM_RNG, Draws, Supply
-from .stand_ins import StandIns, Surroundings, for_generators, standing_in
+from .draws import FROM_RNG, DrawSource, ReportingGenerator
+from .stand_ins import Patches, Surroundings, for_generators, standing_in
 
 MARKS = "(marks)"
 
@@ -66,12 +66,12 @@ class Subject:
         self,
         secrets: Secrets,
         wire: Any,
-        supply: Supply,
-        everywhere: StandIns,
-        nearby: StandIns,
+        supply: DrawSource,
+        everywhere: Patches,
+        nearby: Patches,
     ) -> tuple[Any, Any]:
         """Run it with the stand-ins. Returns the answers, and the value that all are told."""
-        around, rng = Surroundings(self.defense), Draws(supply, is_rng=True)
+        around, rng = Surroundings(self.defense), ReportingGenerator(supply, is_rng=True)
         try:
             with standing_in(around, for_generators(supply) | everywhere, nearby):
                 before = around.states()
@@ -83,7 +83,7 @@ class Subject:
                 raise supply.failure
         if moved:
             raise stopped_at(
-                Line("", 0), "draws from a generator that is not traced", FROM_RNG, True
+                SourceLine("", 0), "draws from a generator that is not traced", FROM_RNG, True
             )
         return results
 
@@ -155,7 +155,7 @@ class TracedSecrets(Secrets):
             return super().gradient(x)
         values: Any = self.values
         (lower, upper), width = self.interval, values.shape[-1]
-        point = lifted(values.tape, x) if holds_traced(x) else np.asarray(x)
+        point = lifted(values.recorder, x) if holds_traced(x) else np.asarray(x)
         unit = (2 * point.reshape(self.sizes.shape) - lower - upper) / (upper - lower)
         series = values @ (chebyshev.chebder(np.eye(width)).T * 2 / (upper - lower))
         last = before = 0 * series[..., 0]

@@ -11,9 +11,9 @@ from ..arrays import Recorder, Traced, lifted
 from ..arrays.arithmetic import elementwise
 from ..arrays.array import holds_traced
 from ..arrays.recorder import current_line, is_node
-from ..graph import Function
+from ..graph import Operation
 from ..trace import Call
-from .draws import Sampler, Shape, Supply
+from .draws import DrawSource, Sampler, Shape
 
 _RANGES = {"uniform": (-math.sqrt(3), math.sqrt(3)), "exponential": (-1.0, math.inf)}
 # Their numbers are not drawn one by one, each from its own entry of the parameters.
@@ -29,7 +29,7 @@ def as_drawn(arguments: Floats, axis: int) -> Floats:
     return np.asarray(arguments.take(0, axis))
 
 
-class RealSupply(Supply):
+class RealDraws(DrawSource):
     """`draws` has the law and the leaves' numbers of each call."""
 
     def __init__(self, seed: int) -> None:
@@ -50,41 +50,41 @@ class RealSupply(Supply):
         self.keeps_to_rng &= turn is not None
 
 
-class TracedSupply(Supply):
+class TracedDraws(DrawSource):
     """`calls` holds the Recorder's own numbers for nodes. `now` gives the round under way."""
 
-    def __init__(self, tape: Recorder, now: Callable[[], int]) -> None:
+    def __init__(self, recorder: Recorder, now: Callable[[], int]) -> None:
         self.calls: list[Call] = []
-        self._tape, self._now = tape, now
+        self._recorder, self._now = recorder, now
         self._open: tuple[str, Any] | None = None
 
     def standard(self, law: str, shape: Shape, sample: Sampler) -> Any:
         return Traced(
-            self._tape, self._leaves(law, shape, *_RANGES.get(law, (-math.inf, math.inf)))
+            self._recorder, self._leaves(law, shape, *_RANGES.get(law, (-math.inf, math.inf)))
         )
 
     def other(self, law: str, draw: Callable[..., Any], arguments: Any, options: Any) -> Any:
-        tape, parameters = self._tape, list[Any]()
+        recorder, parameters = self._recorder, list[Any]()
 
         def plain(value: Any) -> Any:
             if not holds_traced(value):
                 return value
-            array = lifted(tape, value)
+            array = lifted(recorder, value)
             if not array.is_constant:
                 parameters.append(array.cells)
             return np.where(is_node(array.cells), 1, array.cells).astype(array.dtype)
 
         given, keywords = list(map(plain, arguments)), {k: plain(v) for k, v in options.items()}
         if law == "shuffle" or "out" in options or (parameters and law in _JOINT.split()):
-            tape.stop(f"has `{law}` work on an array in place, or on traced numbers", _BY_INDEX)
+            recorder.stop(f"has `{law}` work on an array in place, or on traced numbers", _BY_INDEX)
         example = np.asarray(draw(*given, **keywords))
         if example.dtype.kind not in "fiub":
-            tape.stop(f"has `{law}` draw something that is no number", _BY_INDEX)
+            recorder.stop(f"has `{law}` draw something that is no number", _BY_INDEX)
         ends = (-math.inf, math.inf) if parameters else _range_of(law, given)
         cells = self._leaves(law, example.shape, *ends)
         if parameters:
-            cells = elementwise(tape, Function(as_drawn), cells, *parameters)
-        return Traced(tape, cells, example.dtype)
+            cells = elementwise(recorder, Operation(as_drawn), cells, *parameters)
+        return Traced(recorder, cells, example.dtype)
 
     def drawn(self, method: str, turn: int | None, numbers: Any, results: Any) -> None:
         if self._open is None:
@@ -93,14 +93,14 @@ class TracedSupply(Supply):
         parts = (
             leaves,
             leaves if numbers is None else numbers.cells,
-            lifted(self._tape, results).cells,
+            lifted(self._recorder, results).cells,
         )
         place = self._now(), current_line()
-        self.calls.append(Call(method, law, turn, *place, *map(self._tape.nodes, parts)))
+        self.calls.append(Call(method, law, turn, *place, *map(self._recorder.nodes, parts)))
 
     def _leaves(self, law: str, shape: Shape, low: float, high: float) -> Any:
-        key = tuple(self._tape.answers[: len(self._tape.forks)]), len(self.calls)
-        cells = self._tape.leaves(key, law, shape, low, high)
+        key = tuple(self._recorder.answers[: len(self._recorder.forks)]), len(self.calls)
+        cells = self._recorder.leaves(key, law, shape, low, high)
         self._open = law, cells.copy()
         return cells
 

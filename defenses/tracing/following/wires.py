@@ -15,7 +15,7 @@ from ..arrays import Recorder, Traced, lifted
 from ..arrays.arithmetic import sparse_product
 from ..arrays.recorder import current_line, is_node, numbers_in
 from ..graph import LINK
-from ..trace import ALWAYS, EXCHANGED, NEVER, Act, Sent, Wiring
+from ..trace import ALWAYS, EXCHANGED, NEVER, Act, Sent, TracedLinks
 
 
 class RealWire(Wire):
@@ -25,7 +25,7 @@ class RealWire(Wire):
         """Send private numbers on all of this round's links, even those that are down."""
         links = self._links
         values = self._checked(m, len(links.senders), "send", "links")
-        self.logbook.record(EXCHANGED, values, links.senders[None], links.receivers, private=True)
+        self.wire_log.record(EXCHANGED, values, links.senders[None], links.receivers, private=True)
 
     def _mixed(self, values: Floats) -> Floats:
         links, first = self._links, self.agents * np.arange(len(values))[:, None]
@@ -42,16 +42,16 @@ class TracedWire(Wire):
     Whatever is random about the links is a leaf, so that one trace covers all that they can do.
     """
 
-    def __init__(self, tape: Recorder, network: Network, batched: bool) -> None:
+    def __init__(self, recorder: Recorder, network: Network, batched: bool) -> None:
         super().__init__(network.agents, _planned(network), 1, batched)
         self.sent: list[Sent] = []
-        self.wirings: list[Wiring] = []
-        self._tape, self._network, self._batched = tape, network, batched
+        self.wirings: list[TracedLinks] = []
+        self._recorder, self._network, self._batched = recorder, network, batched
         self._lay_links()
 
     @property
     def senders(self) -> Any:
-        return np.broadcast_to(lifted(self._tape, self._links.senders), self.receivers.shape)
+        return np.broadcast_to(lifted(self._recorder, self._links.senders), self.receivers.shape)
 
     @property
     def receivers(self) -> Any:
@@ -64,13 +64,13 @@ class TracedWire(Wire):
     @property
     def weights(self) -> Any:
         if not self._network.is_random:
-            return lifted(self._tape, super().weights)
+            return lifted(self._recorder, super().weights)
         matrix = np.diag(self._kept)
         np.add.at(matrix, (self._receivers, self._links.senders), self._weights)
         return matrix
 
     def mix(self, x: Any) -> Any:
-        given, links = lifted(self._tape, x), self._links
+        given, links = lifted(self._recorder, x), self._links
         values = self._rows(given, self.agents)
         if self._network.is_random:
             mixed = self._kept[:, None] * values
@@ -79,8 +79,8 @@ class TracedWire(Wire):
         own = np.arange(self.agents)
         entries = np.r_[links.receivers[0], own], np.r_[links.senders, own]
         weights = np.r_[links.weights[0], links.kept[0]]
-        cells = sparse_product(self._tape, *entries, weights, self.agents, values.cells)
-        return Traced(self._tape, cells.reshape(given.shape))
+        cells = sparse_product(self._recorder, *entries, weights, self.agents, values.cells)
+        return Traced(self._recorder, cells.reshape(given.shape))
 
     def broadcast(self, x: Any, channel: str = "x", where: Any = None) -> None:
         ends = np.arange(self.agents), np.full(self.agents, EVERYONE)
@@ -90,7 +90,7 @@ class TracedWire(Wire):
         senders, receivers, *_ = self.wirings[-1]
         used = self._weights != 0
         if where is not None:
-            given = lifted(self._tape, where)
+            given = lifted(self._recorder, where)
             used = np.where(used, self._speaking(given, len(senders), "send", "links")[0], False)
         self.note(Act.SEND, channel, m, senders, receivers, private, used)
 
@@ -112,7 +112,7 @@ class TracedWire(Wire):
         return z
 
     def reveal(self, v: Any, channel: str = "revealed", act: Act = Act.REVEAL) -> Any:
-        row = lifted(self._tape, v).reshape((*self.logbook.leading_shape(1), -1))
+        row = lifted(self._recorder, v).reshape((*self.wire_log.leading_shape(1), -1))
         self.note(act, channel, row, np.array([UNKNOWN]))
         return v
 
@@ -134,45 +134,47 @@ class TracedWire(Wire):
         receivers = senders if receivers is None else receivers
         cells, conditions = self._rows(given, len(senders)).cells, np.full(len(senders), ALWAYS)
         if where is not None:
-            marks = self._speaking(lifted(self._tape, where), len(senders), "broadcast", "agents")
+            marks = self._speaking(
+                lifted(self._recorder, where), len(senders), "broadcast", "agents"
+            )
             conditions = np.where(marks.cells[0] != 0, ALWAYS, NEVER)
             conditions = np.where(is_node(marks.cells[0]), numbers_in(marks.cells[0]), conditions)
-        nodes = self._tape.nodes(np.where(conditions[:, None] == NEVER, 0, cells))
-        name = self.logbook.channel_for(channel)
+        nodes = self._recorder.nodes(np.where(conditions[:, None] == NEVER, 0, cells))
+        name = self.wire_log.channel_for(channel)
         parts = nodes, senders, receivers, private, conditions, current_line()
         self.sent.append(Sent(act, self.round, name, *parts))
 
     def _rows(self, given: Any, rows: int) -> Traced:
         """As (rows, width)."""
-        array, leading = lifted(self._tape, given), self.logbook.leading_shape(rows)
+        array, leading = lifted(self._recorder, given), self.wire_log.leading_shape(rows)
         if array.shape[: len(leading)] != leading:
             raise ValueError(f"the wire got the shape {array.shape}, which should start {leading}")
-        return Traced(self._tape, array.cells.reshape(rows, -1))
+        return Traced(self._recorder, array.cells.reshape(rows, -1))
 
     def _for_trials(self, row: Any) -> Any:
         """Real trials see an axis of trials only on what differs between them."""
         return (row[None] if self._batched and not row.is_constant else row).copy()
 
     def _lay_links(self) -> None:
-        tape, network, links = self._tape, self._network, self._links
+        recorder, network, links = self._recorder, self._network, self._links
         receivers, weights, kept = (
-            lifted(tape, row[0]) for row in (links.receivers, links.weights, links.kept)
+            lifted(recorder, row[0]) for row in (links.receivers, links.weights, links.kept)
         )
         if network.random_link:
-            partners = tape.leaves((self.round, "to"), LINK, (self.agents,), 0, self.agents - 1)
+            partners = recorder.leaves((self.round, "to"), LINK, (self.agents,), 0, self.agents - 1)
             receivers.cells[self.agents :] = partners
         if network.is_random and network.faults.cut_links:
             are_shares = min(links.weights.min(), links.kept.min()) >= 0
             ends = (0, 1) if are_shares else (-np.inf, np.inf)
-            weights.cells[:] = tape.leaves((self.round, "weights"), LINK, weights.shape, *ends)
-            kept.cells[:] = tape.leaves((self.round, "kept"), LINK, kept.shape, *ends)
+            weights.cells[:] = recorder.leaves((self.round, "weights"), LINK, weights.shape, *ends)
+            kept.cells[:] = recorder.leaves((self.round, "kept"), LINK, kept.shape, *ends)
         self._receivers, self._weights, self._kept = receivers, weights, kept
         cells = np.r_[receivers.cells, weights.cells, kept.cells]
         known = links.receivers[0]
         if network.random_link:
             known = np.where(is_node(receivers.cells), UNKNOWN, known)
         leaves = numbers_in(cells[is_node(cells)])
-        self.wirings.append(Wiring(links.senders, known, weights.cells != 0, leaves))
+        self.wirings.append(TracedLinks(links.senders, known, weights.cells != 0, leaves))
 
 
 def _planned(network: Network) -> Iterator[Links]:
@@ -182,7 +184,7 @@ def _planned(network: Network) -> Iterator[Links]:
 
 
 def random_parts(network: Network, links: Links, trials: int) -> Floats:
-    """The real numbers of a Wiring's leaves: (trials, leaves)."""
+    """The real numbers of a TracedLinks's leaves: (trials, leaves)."""
     parts: list[Any] = [np.zeros((1, 0))]
     if network.random_link:
         parts.append(links.receivers[:, network.agents :])

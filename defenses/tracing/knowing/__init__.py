@@ -1,5 +1,5 @@
 """Who knows what, as a least and a most. It is read from the trace, and no shape is consulted."""
 
-from .knowledge import Knowing, Known, Observer, Unsent
+from .knowledge import KnowledgeAnalysis, Known, TraceObserver, UnsentUse
 
-__all__ = ["Knowing", "Known", "Observer", "Unsent"]
+__all__ = ["KnowledgeAnalysis", "Known", "TraceObserver", "UnsentUse"]

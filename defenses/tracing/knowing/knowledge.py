@@ -13,14 +13,14 @@ from scipy import sparse
 
 from ....metrics.arrays import Bools, Ints
 from ...own_loop.draws import DrawOwners, Owned
-from ..graph import LINK, Line, Matrix
+from ..graph import LINK, Matrix, SourceLine
 from ..trace import Act, Call, Trace
-from .post import ALL, TAP, Post, held_by, post_of
+from .post import ALL, TAP, MessageFlow, held_by, message_flow
 from .span import Spans
-from .walk import Walk, walk
+from .walk import Dependencies, walk
 
 
-class Observer(NamedTuple):
+class TraceObserver(NamedTuple):
     """Agents who pool what they know, with or without an eavesdropper, for the first `rounds`.
 
     The eavesdropper taps all links, or just those out of the agent `outflow` and into `inflow`.
@@ -33,7 +33,7 @@ class Observer(NamedTuple):
     inflow: int | None = None
 
 
-class Unsent(NamedTuple):
+class UnsentUse(NamedTuple):
     """At this `line`, `agent` uses the secret of `owner` in a form that was never sent to it.
 
     Without an owner, the walk was too long to finish.
@@ -41,7 +41,7 @@ class Unsent(NamedTuple):
 
     agent: int
     owner: int | None
-    line: Line
+    line: SourceLine
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Known:
     least: Ints
     most: Ints
     most_by_path: tuple[Ints, ...]
-    unsent: Unsent | None
+    unsent: UnsentUse | None
     doubtful: tuple[Call, ...]
 
 
@@ -63,17 +63,17 @@ class _Touches(NamedTuple):
     """`draws` is a CSR array, (agents, nodes)."""
 
     draws: Matrix
-    unsent: dict[int, Unsent]
+    unsent: dict[int, UnsentUse]
 
 
-class Knowing:
+class KnowledgeAnalysis:
     """The walks are made once, and serve every observer."""
 
     def __init__(self, trace: Trace) -> None:
         self.trace, self._graph = trace, trace.graph
-        self._posts = [post_of(trace, path) for path in trace.paths]
+        self._posts = [message_flow(trace, path) for path in trace.paths]
 
-    def of(self, observer: Observer) -> Known:
+    def of(self, observer: TraceObserver) -> Known:
         trace, members = self.trace, np.array(observer.members, np.int64)
         links = np.flatnonzero(self._graph.laws == LINK) if trace.has_random_links else members[:0]
         own, touched = trace.secrets_of(members).ravel(), self._touches.draws[members].indices
@@ -175,7 +175,7 @@ class Knowing:
                 return usual
         return np.asarray(owners)
 
-    def unsent(self, observer: Observer) -> Unsent | None:
+    def unsent(self, observer: TraceObserver) -> UnsentUse | None:
         """What travels on no wire at all may reach anyone, so it counts against all observers."""
         accused = self._touches.unsent
         own = () if observer.all_links else observer.members
@@ -219,7 +219,7 @@ class Knowing:
         return self._walked(taps=True)
 
     def _walked(self, taps: bool) -> _Touches:
-        trace, unsent = self.trace, dict[int, Unsent]()
+        trace, unsent = self.trace, dict[int, UnsentUse]()
         pairs = []
         for post in self._posts:
             found = walk(self._graph, post, trace.agents, self._is_drawn, taps)
@@ -229,7 +229,10 @@ class Knowing:
                 self._is_drawn[found.nodes],
             )
             if not found.whole:
-                unsent |= {agent: Unsent(agent, None, Line("", 0)) for agent in range(trace.agents)}
+                unsent |= {
+                    agent: UnsentUse(agent, None, SourceLine("", 0))
+                    for agent in range(trace.agents)
+                }
             for agent in np.unique(found.agents[is_foreign]).tolist():
                 is_mine = found.agents == agent
                 if (needed := self._excused(post, found, agent, taps)) is not None:
@@ -251,7 +254,9 @@ class Knowing:
     def _is_linear(self) -> Bools:
         return ~self._graph.ahead(self._graph.is_function)
 
-    def _excused(self, post: Post, found: Walk, agent: int, taps: bool) -> Ints | None:
+    def _excused(
+        self, post: MessageFlow, found: Dependencies, agent: int, taps: bool
+    ) -> Ints | None:
         """Draws with which the agent needs no other's secret, if a test of the span finds any."""
         made, received = post.made.of(agent), post.received.of(agent, ALL, *[TAP] * taps)
         if not (self._is_linear[made.nodes].all() and self._is_linear[received.nodes].all()):
@@ -265,7 +270,7 @@ class Knowing:
                 return np.asarray(found.nodes[draws])
         return None
 
-    def _accusation(self, found: Walk, agent: int, secrets: Ints) -> Unsent:
+    def _accusation(self, found: Dependencies, agent: int, secrets: Ints) -> UnsentUse:
         """The line is the first at which the agent does with a secret what its owner does not."""
         graph, node = self._graph, int(secrets[0])
         owner = node // self.trace.width
@@ -274,4 +279,4 @@ class Knowing:
             node = int(later[theirs[later].argmin()])
             if not theirs[node] or graph.parents[[node]].nnz >= self.trace.agents:
                 break
-        return Unsent(agent, owner, graph.line_of(node))
+        return UnsentUse(agent, owner, graph.line_of(node))

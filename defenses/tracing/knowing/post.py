@@ -13,7 +13,7 @@ from ..trace import ALWAYS, NEVER, Act, Path, Sent, Trace
 TAP, ALL = -1, -2
 
 
-class Items(NamedTuple):
+class AgentNodes(NamedTuple):
     """Pairs of an agent and a node, sorted by agent.
 
     `times` counts through the path's transmissions. A pair is `sure` if it holds in every trial.
@@ -25,20 +25,22 @@ class Items(NamedTuple):
     rounds: Ints
     sure: Bools
 
-    def of(self, *agents: int) -> "Items":
+    def of(self, *agents: int) -> "AgentNodes":
         ends = np.searchsorted(self.agents, np.add.outer(agents, [0, 1]).astype(self.agents.dtype))
         columns: list[Any] = list(self)
-        return Items(*(np.concatenate([one[:0], *(one[a:b] for a, b in ends)]) for one in columns))
+        return AgentNodes(
+            *(np.concatenate([one[:0], *(one[a:b] for a, b in ends)]) for one in columns)
+        )
 
 
-class Post(NamedTuple):
+class MessageFlow(NamedTuple):
     """`made` has all that agents send, keep or answer, and `received` all that reaches them."""
 
-    made: Items
-    received: Items
+    made: AgentNodes
+    received: AgentNodes
 
 
-def post_of(trace: Trace, path: Path) -> Post:
+def message_flow(trace: Trace, path: Path) -> MessageFlow:
     # Where the code picks its own partners, the trace cannot tell who hears whom.
     picks = any(stage.function and stage.function.call is pick for stage in trace.graph.stages)
     made, received = list[Any](), list[Any]()
@@ -64,17 +66,17 @@ def post_of(trace: Trace, path: Path) -> Post:
             received += _pairs(one, time, on_a_link, np.full(len(on_a_link), TAP), arrives)
             if picks or not trace.mixed:
                 received += _pairs(one, time, every, np.full(len(every), ALL), False)
-    return Post(_joined(made), _joined(received))
+    return MessageFlow(_joined(made), _joined(received))
 
 
 def held_by(
     path: Path,
-    post: Post,
+    post: MessageFlow,
     members: tuple[int, ...],
     all_links: bool,
     outflow: int | None,
     inflow: int | None,
-) -> Items:
+) -> AgentNodes:
     """What these members make and receive, with what passes the taps."""
     parts = [post.made.of(*members), post.received.of(*members, ALL, *[TAP] * all_links)]
     for items, agent in ((post.made, outflow), (post.received, inflow)):
@@ -83,8 +85,8 @@ def held_by(
             keys = [one.nodes * len(path.sent) + one.times for one in (own, tapped)]
             is_sure = own.sure & np.isin(keys[0], keys[1][tapped.sure])
             columns: list[Any] = [*own[:-1], is_sure]
-            parts.append(Items(*(column[np.isin(keys[0], keys[1])] for column in columns)))
-    return Items(*map(np.concatenate, zip(*parts, strict=True)))
+            parts.append(AgentNodes(*(column[np.isin(keys[0], keys[1])] for column in columns)))
+    return AgentNodes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _or_all(receivers: Ints) -> Ints:
@@ -107,11 +109,11 @@ def _pairs(one: Sent, time: int, messages: Ints, agents: Ints, sure: Any) -> lis
     ]
 
 
-def _joined(parts: list[Any]) -> Items:
+def _joined(parts: list[Any]) -> AgentNodes:
     types = np.int32, np.int64, np.int32, np.int32, np.bool_
     columns: list[Any] = [
         np.concatenate([np.zeros(0, kind), *(part[k] for part in parts)], dtype=kind)
         for k, kind in enumerate(types)
     ]
     order = np.argsort(columns[0], kind="stable")
-    return Items(*(column[order] for column in columns))
+    return AgentNodes(*(column[order] for column in columns))

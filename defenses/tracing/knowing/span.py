@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ....metrics.arrays import Floats, Ints
-from ..graph import Graph
-from .post import Items
+from ..graph import ComputationGraph
+from .post import AgentNodes
 
 _PRIME = 16_777_213
 # A vector outside the span passes with a chance of 1 in the prime for each spare value.
@@ -24,11 +24,11 @@ _EXPONENTS = range(-1130, 980)
 class Spans:
     """For a graph that has no function behind any of the nodes that are asked about."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: ComputationGraph) -> None:
         self._graph, self._work = graph, 0
         self._values: Ints = np.zeros((graph.size, 0), np.int64)
 
-    def explain(self, held: Ints, received: Items, made: Items) -> bool:
+    def explain(self, held: Ints, received: AgentNodes, made: AgentNodes) -> bool:
         """Whether each node `made` follows from those `held` and those `received` before it."""
         nodes = np.r_[held, received.nodes, made.nodes]
         times = np.r_[np.full(len(held), -1), received.times + 0.5, made.times]

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....metrics.arrays import Bools, Ints
-from ..graph import Graph, entries_of
-from .post import ALL, TAP, Post
+from ..graph import ComputationGraph, entries_of
+from .post import ALL, TAP, MessageFlow
 
 _MOST_STEPS = 3 * 10**7
 _LATE = np.iinfo(np.int32).max
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
+class Dependencies:
     """The nodes that each agent works out or touches, and the first time at which it needs them.
 
     Unless it is `whole`, the walk grew too long, and stops short.
@@ -26,7 +26,9 @@ class Walk:
     whole: bool = True
 
 
-def walk(graph: Graph, post: Post, agents: int, is_drawn: Bools, taps: bool) -> Walk:
+def walk(
+    graph: ComputationGraph, post: MessageFlow, agents: int, is_drawn: Bools, taps: bool
+) -> Dependencies:
     """It stops at draws, and at whatever reached the agent before it was needed.
 
     With `taps`, every agent is taken to overhear all links. A pair of an agent and a node is one
@@ -66,7 +68,7 @@ def walk(graph: Graph, post: Post, agents: int, is_drawn: Bools, taps: bool) -> 
             parents = graph.parents.indices[entries].astype(np.int64)
             ask_for(parents * agents + who[which], times[which])
     keys, times = map(np.concatenate, zip(*visited, strict=True))
-    return Walk(keys % agents, keys // agents, times, steps <= _MOST_STEPS)
+    return Dependencies(keys % agents, keys // agents, times, steps <= _MOST_STEPS)
 
 
 def _earliest(keys: Ints, times: Ints) -> tuple[Ints, Ints]:

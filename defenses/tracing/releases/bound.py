@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....metrics.arrays import Bools, Floats
-from ..graph import Line
+from ..graph import SourceLine
 from ..knowing import Known
 from ..trace import Act, Trace
 from .shrinking import Shrunk, shrunk
@@ -57,7 +57,7 @@ class Release(NamedTuple):
     `difference` is the largest among them, and `noise` the deviation or the scale that hides it.
     """
 
-    line: Line
+    line: SourceLine
     law: str
     numbers: int
     difference: float
@@ -79,12 +79,12 @@ class Releases:
 
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
-        self._last: _Noise | None = None
+        self._last: _FreshNoise | None = None
 
     def bound(self, known: Known, target: int, change: Change) -> ReleaseBound:
         """For an observer who knows `known.most`, on the worst path. Raises NoBound."""
         if self._last is None or self._last.known is not known:
-            self._last = _Noise(self.trace, known)
+            self._last = _FreshNoise(self.trace, known)
         secrets = self.trace.secrets_of([target])[0].tolist()
         ways = {"one": [[secret] for secret in secrets], "first": [[secrets[change.component]]]}
         found = [
@@ -101,7 +101,7 @@ class Releases:
         return slopes_by_stage(self.trace.graph)
 
 
-class _Noise:
+class _FreshNoise:
     """The fresh noise on each node that can be a release to one observer.
 
     Noise travels from its draw through linear nodes that are used once and are not held. The last
@@ -140,7 +140,7 @@ class _Worlds:
     """Carries one change of a secret through the graph, visiting only the nodes that differ."""
 
     def __init__(
-        self, noise: _Noise, slopes: dict[int, Slopes], moved: list[int], change: Change
+        self, noise: _FreshNoise, slopes: dict[int, Slopes], moved: list[int], change: Change
     ) -> None:
         self._noise, self._slopes, self._smoothly = noise, slopes, change.smoothly
         self._graph, self._unknowns = noise.trace.graph, Unknowns()
@@ -247,7 +247,7 @@ class _Worlds:
             own = [node for node in nodes if noise.is_normal[node] == (law == "normal")]
             forms = [combined([(1 / float(noise.sizes[n]), self._released[n])]) for n in own]
             totals.append(add_up(forms) + 0.0)
-            by_line: dict[Line, list[tuple[float, float]]] = defaultdict(list)
+            by_line: dict[SourceLine, list[tuple[float, float]]] = defaultdict(list)
             for node, form in zip(own, forms, strict=True):
                 by_line[self._graph.line_of(node)].append(
                     (unknowns.size(form), float(noise.sizes[node]))

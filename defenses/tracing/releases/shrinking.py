@@ -7,7 +7,7 @@ It is radial, with a gain and a radial slope of at most `cap`, which is thus a L
 import math
 from typing import NamedTuple
 
-from ..graph import Graph
+from ..graph import ComputationGraph
 
 
 class Factor(NamedTuple):
@@ -30,7 +30,7 @@ class Shrunk(NamedTuple):
     gain: float
 
 
-def shrunk(graph: Graph, node: int) -> Shrunk | None:
+def shrunk(graph: ComputationGraph, node: int) -> Shrunk | None:
     name, arguments = _call(graph, node)
     ways = {"multiply": [arguments, arguments[::-1]], "divide": [arguments]}.get(name, [])
     for value, by in ways:
@@ -48,12 +48,12 @@ def shrunk(graph: Graph, node: int) -> Shrunk | None:
     return None
 
 
-def _call(graph: Graph, node: int) -> tuple[str, list[int]]:
+def _call(graph: ComputationGraph, node: int) -> tuple[str, list[int]]:
     function, arguments = graph.call_of(node)
     return ("" if function is None or function.options else function.name), arguments
 
 
-def _scaled(graph: Graph, node: int) -> tuple[float, int, float]:
+def _scaled(graph: ComputationGraph, node: int) -> tuple[float, int, float]:
     """The node as gain * inner + offset."""
     arguments, weights = graph.terms(node)
     if len(arguments) != 1:
@@ -62,13 +62,13 @@ def _scaled(graph: Graph, node: int) -> tuple[float, int, float]:
     return weights[0] * gain, inner, weights[0] * offset + float(graph.offsets[node])
 
 
-def _constant(graph: Graph, node: int) -> float:
+def _constant(graph: ComputationGraph, node: int) -> float:
     """Its value, or NaN if it is no constant."""
     is_constant = node >= graph.leaves and not graph.is_function[node] and not graph.terms(node)[0]
     return float(graph.offsets[node]) if is_constant else math.nan
 
 
-def _beside_constant(graph: Graph, arguments: list[int]) -> tuple[int, float]:
+def _beside_constant(graph: ComputationGraph, arguments: list[int]) -> tuple[int, float]:
     """Of two arguments, the one that is not a positive constant, and that constant or NaN."""
     for one, other in (arguments, arguments[::-1]):
         if _constant(graph, other) > 0:
@@ -76,7 +76,7 @@ def _beside_constant(graph: Graph, arguments: list[int]) -> tuple[int, float]:
     return arguments[0], math.nan
 
 
-def _factor(graph: Graph, node: int) -> Factor | None:
+def _factor(graph: ComputationGraph, node: int) -> Factor | None:
     gain, inner, offset = _scaled(graph, node)
     name, arguments = _call(graph, inner)
     found = None
@@ -89,7 +89,7 @@ def _factor(graph: Graph, node: int) -> Factor | None:
     return found.times(gain) if found and not offset else None
 
 
-def _inverse(graph: Graph, node: int) -> Factor | None:
+def _inverse(graph: ComputationGraph, node: int) -> Factor | None:
     """1 / node, as a Factor."""
     gain, inner, offset = _scaled(graph, node)
     name, arguments = _call(graph, inner)
@@ -103,7 +103,7 @@ def _inverse(graph: Graph, node: int) -> Factor | None:
     return found.times(1 / gain) if found else None
 
 
-def _vector(graph: Graph, node: int) -> tuple[int, ...]:
+def _vector(graph: ComputationGraph, node: int) -> tuple[int, ...]:
     """The nodes whose Euclidean length this one is, if it is one."""
     name, arguments = _call(graph, node)
     if name in ("norm", "absolute"):
@@ -115,7 +115,7 @@ def _vector(graph: Graph, node: int) -> tuple[int, ...]:
     return () if -1 in roots or set(weights) - {1.0} else tuple(roots)
 
 
-def _root(graph: Graph, node: int) -> int:
+def _root(graph: ComputationGraph, node: int) -> int:
     name, arguments = _call(graph, node)
     is_square = name == "square" or (name == "multiply" and arguments[0] == arguments[1])
     is_square |= name == "power" and _constant(graph, arguments[1]) == 2

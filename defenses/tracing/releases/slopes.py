@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....metrics.arrays import Floats
-from ..graph import Function, Graph
+from ..graph import ComputationGraph, Operation
 
 _INF = math.inf
 # These never fall as an argument grows, and move by no more than the argument that moves most.
@@ -35,7 +35,7 @@ class Slopes(NamedTuple):
     takes_largest: bool = False
 
 
-def slopes_of(function: Function, low: Floats, high: Floats) -> Slopes:
+def slopes_of(function: Operation, low: Floats, high: Floats) -> Slopes:
     """For arguments in these ranges, which are (nodes, arity)."""
     with np.errstate(all="ignore"):
         found = _rule(function, low, high)
@@ -47,7 +47,7 @@ def slopes_of(function: Function, low: Floats, high: Floats) -> Slopes:
     return Slopes(least, most, slopes, found.jump, found.takes_largest)
 
 
-def _rule(function: Function, low: Floats, high: Floats) -> Slopes:
+def _rule(function: Operation, low: Floats, high: Floats) -> Slopes:
     name, options = function.name, dict(function.options)
     largest, least = np.maximum(-low, high), np.maximum(0, np.maximum(low, -high))
     kind = np.dtype(options.get("dtype", "float64"))
@@ -107,7 +107,7 @@ def _product(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return corners.min(axis=0), corners.max(axis=0)
 
 
-def slopes_by_stage(graph: Graph) -> dict[int, Slopes]:
+def slopes_by_stage(graph: ComputationGraph) -> dict[int, Slopes]:
     """For each stage that is a function. Ranges are carried through the graph as intervals."""
     found: dict[int, Slopes] = {}
     if not graph.is_function.any():

@@ -12,7 +12,7 @@ Form = dict[int, float]
 _MOST_FOR_EIGENVALUES = 300
 
 
-class _Group(NamedTuple):
+class _NormBounds(NamedTuple):
     """Bounds on the Euclidean length of some unknowns, and on the sum of their sizes."""
 
     length: float
@@ -31,7 +31,7 @@ class Unknowns:
     def __init__(self) -> None:
         self._sizes: list[float] = []
         self._group_of: list[int] = []
-        self._groups: list[_Group] = []
+        self._groups: list[_NormBounds] = []
 
     def new(self, sizes: Sequence[float], length: float, total: float) -> list[Form]:
         """A group of unknowns, each at most its size. One whose size is 0 is no difference."""
@@ -39,7 +39,7 @@ class Unknowns:
         self._sizes += (min(size, length) for size in sizes)
         self._group_of += [len(self._groups)] * len(sizes)
         total = min(total, sum(sizes), math.sqrt(len(sizes)) * length)
-        self._groups.append(_Group(length, total))
+        self._groups.append(_NormBounds(length, total))
         return [{k: 1.0} if self._sizes[k] else {} for k in range(first, len(self._sizes))]
 
     def size(self, form: Form) -> float:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from leaklab.adversaries.attacks.residual.missed.priors import Prior
+from leaklab.adversaries.attacks.residual.missed.priors import FactorPrior
 from support import recordings
 from support.campaigns import row
 from support.rates import rates_of
@@ -68,7 +68,7 @@ def test_it_works_on_a_short_log_with_few_digits(tmp_path):
 
 def test_the_update_is_the_textbook_conditional_normal():
     rng = np.random.default_rng(0)
-    prior = Prior(3.0, rng.normal(size=6), rng.normal(size=(6, 2)), rng.uniform(0.1, 1, 6))
+    prior = FactorPrior(3.0, rng.normal(size=6), rng.normal(size=(6, 2)), rng.uniform(0.1, 1, 6))
     reading, error = rng.normal(size=6), np.array([0, 0.5, np.inf, 2, np.inf, 1e-3])
     found = prior.condition(reading[None, None], error[None])
 
@@ -87,5 +87,5 @@ def test_a_family_of_three_dimensions_is_filled_in_from_three_components():
     rng = np.random.default_rng(1)
     *samples, secret = 5 + rng.normal(size=(41, 3)) @ rng.normal(size=(3, 10))
     error = np.where(np.arange(10) < 3, 0, np.inf)
-    found = Prior.family(np.array(samples)).condition(secret[None, None], error[None])
+    found = FactorPrior.family(np.array(samples)).condition(secret[None, None], error[None])
     assert found.mean[0, 0] == pytest.approx(secret, abs=1e-8)

@@ -12,7 +12,7 @@ from leaklab.campaigns.claims.ceiling import systems
 from leaklab.campaigns.claims.ceiling.least_shift import least_shift
 from leaklab.campaigns.claims.ceiling.rank import RankCeiling
 from leaklab.campaigns.claims.ceiling.systems import PRIME
-from leaklab.campaigns.claims.ceiling.wiring import Wiring
+from leaklab.campaigns.claims.ceiling.wiring import LinkWeights
 from leaklab.campaigns.trials.seeds import SCORED, Seeds, Stream
 from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
@@ -220,7 +220,7 @@ def test_a_files_weights_are_taken_as_the_exact_numbers_that_they_are(tmp_path):
 
 
 def test_weights_that_are_no_simple_fractions_still_keep_the_sum_exactly():
-    wiring = Wiring.of([next(g5(step=math.pi / 31).rounds(1, None))])
+    wiring = LinkWeights.of([next(g5(step=math.pi / 31).rounds(1, None))])
     sums = np.bincount(wiring.senders[0, 0], wiring.residues[0, 0])
     assert (sums % PRIME == 1).all()
 
@@ -228,7 +228,9 @@ def test_weights_that_are_no_simple_fractions_still_keep_the_sum_exactly():
 @pytest.mark.parametrize("wrap", [systems.EXACT, systems.REAL])
 def test_running_forwards_and_backwards_give_one_system(wrap):
     rng, network = np.random.default_rng(0), cycle_random(7, Faults(link_failure=0.2))
-    senders, receivers, *weights = Wiring.of(list(islice(network.rounds(1, rng), 30))).of_trial(0)
+    senders, receivers, *weights = LinkWeights.of(
+        list(islice(network.rounds(1, rng), 30))
+    ).of_trial(0)
     links = (senders, receivers, weights[wrap == systems.EXACT])
     columns = systems.columns_of(rng.random((1, 30, 7)) < 0.2, 6)
     coefficients = rng.integers(-3, 4, (6, 7, 3)) * (rng.random((7, 3)) < 0.8)

@@ -13,7 +13,7 @@ from leaklab.campaigns.claims.exact.large import in_floats, rows
 from leaklab.campaigns.claims.exact.solving import solved
 from leaklab.campaigns.running import runner
 from leaklab.defenses import Claim, Defense
-from leaklab.defenses.tracing.knowing import Knowing, Observer
+from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.linear import equations_of
 from support.linear import graph_table, path_table
 from support.tracing import network, traced
@@ -47,7 +47,12 @@ def mixed_components(x, wire, rng):
 
 
 PROTOCOLS = [noise_in_each_round, refunded_laplace, masks_alone, masks_that_come_off]
-OBSERVERS = [Observer((), True), Observer((0,)), Observer((1, 4)), Observer((2,), True)]
+OBSERVERS = [
+    TraceObserver((), True),
+    TraceObserver((0,)),
+    TraceObserver((1, 4)),
+    TraceObserver((2,), True),
+]
 
 
 def values(blocks):
@@ -70,7 +75,7 @@ def test_floats_agree_with_careful_elimination_or_bracket_it(code, streamed, mon
     if streamed:
         monkeypatch.setattr(rows, "_MOST_ENTRIES", 0)
     trace = traced(code, network("grid", 6), width=2, exact=code is masks_alone)
-    knowing, components, exact = Knowing(trace), np.arange(2), []
+    knowing, components, exact = KnowledgeAnalysis(trace), np.arange(2), []
     for observer in OBSERVERS:
         equations = equations_of(trace.graph, knowing.of(observer).most)
         honest = ~np.isin(range(6), observer.members)
@@ -93,7 +98,7 @@ def test_floats_agree_with_careful_elimination_or_bracket_it(code, streamed, mon
 
 def test_too_many_numbers_give_a_lower_end_and_no_upper_one(monkeypatch):
     trace = traced(noise_in_each_round, network("ring", 6))
-    equations = equations_of(trace.graph, Knowing(trace).of(Observer((0,))).most)
+    equations = equations_of(trace.graph, KnowledgeAnalysis(trace).of(TraceObserver((0,))).most)
     whole = in_floats(equations, 1, np.arange(1), np.arange(1, 6), 1.0)
     monkeypatch.setattr(rows, "_MOST_HEARD", 4)
     part = in_floats(equations, 1, np.arange(1), np.arange(1, 6), 1.0)

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from leaklab.campaigns import InputError, calibrate
 from leaklab.campaigns.commands.calibration import least_noise
-from leaklab.campaigns.commands.calibration.search import Probe, least_passing
+from leaklab.campaigns.commands.calibration.search import SearchPoint, least_passing
 from leaklab.defenses import Defense
 
 EPSILON_1 = "epsilon <= 1, delta = 1e-5"
@@ -58,7 +58,7 @@ def test_the_search_finds_the_threshold_whatever_the_hints(excess, most_probes, 
 
     def probe(value):
         tried.append(value)
-        return Probe(value >= 7.25, excess(value))
+        return SearchPoint(value >= 7.25, excess(value))
 
     assert 7.25 <= least_passing(probe, start, 7) <= 7.25 * (1 + 3e-6)
     assert len(tried) <= most_probes
@@ -66,7 +66,7 @@ def test_the_search_finds_the_threshold_whatever_the_hints(excess, most_probes, 
 
 @pytest.mark.parametrize(("passes", "answer"), [(False, math.inf), (True, 0)])
 def test_the_search_gives_up_where_the_value_makes_no_difference(passes, answer):
-    assert least_passing(lambda _: Probe(passes, 0.5 if passes else 2.0), 3.0, 7) == answer
+    assert least_passing(lambda _: SearchPoint(passes, 0.5 if passes else 2.0), 3.0, 7) == answer
 
 
 def test_gopa_on_a_ring_needs_the_calculated_noise_against_an_eavesdropper(least):

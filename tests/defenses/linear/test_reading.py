@@ -6,7 +6,7 @@ import pytest
 
 from leaklab.defenses.linear.injected import Injecting, read_injections
 from leaklab.defenses.linear.reading import read_defense
-from leaklab.defenses.linear.tape import Tape
+from leaklab.defenses.linear.tape import ScriptedGenerator
 from leaklab.defenses.protocols import BUILT_IN
 from leaklab.defenses.public.linear_map import NoMap
 from support.linear import Halves, Noised, OneAtATime, cell_of
@@ -85,7 +85,7 @@ def test_the_global_generators_are_read_and_then_put_back():
 )
 def test_the_tape_has_the_mean_and_the_deviation_of_the_real_generator(law, arguments):
     real = getattr(np.random.default_rng(0), law)(*arguments, size=100_000)
-    mean, above = getattr(Tape(lambda *_: np.arange(2.0), 0), law)(*arguments, size=2)
+    mean, above = getattr(ScriptedGenerator(lambda *_: np.arange(2.0), 0), law)(*arguments, size=2)
     error = 4 * real.std() * np.sqrt(2 / len(real))
     assert (mean, above - mean) == pytest.approx((real.mean(), real.std()), abs=error)
 

@@ -6,7 +6,7 @@ import pytest
 from leaklab.campaigns.trials.attacking import BatchObserver
 from leaklab.campaigns.trials.utility import numbers_travelled
 from leaklab.defenses import Defense, Secrets, clip_norm
-from leaklab.defenses.own_loop import play
+from leaklab.defenses.own_loop import run_loop
 from support.linear import plan_of
 from support.tracing import network
 from support.verdicts import SMALL, gossip, looped, pair_masks
@@ -17,7 +17,7 @@ RING = network("ring", 4)
 def played(body):
     secrets = Secrets(np.arange(24.0).reshape(3, 4, 2), np.full((3, 4), 2))
     rng = np.random.default_rng(0)
-    return play(looped(body)(), secrets, RING.rounds(3, rng), rng)
+    return run_loop(looped(body)(), secrets, RING.rounds(3, rng), rng)
 
 
 def observed(defense, observation):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from leaklab.defenses import Secrets
-from leaklab.defenses.own_loop import play
+from leaklab.defenses.own_loop import run_loop
 from leaklab.defenses.protocols import BUILT_IN
 from leaklab.defenses.protocols.decaying import MoMurray, Scda
 from leaklab.defenses.protocols.dp_laplace import DpLaplace
@@ -41,7 +41,7 @@ def test_every_exact_defense_reaches_the_average(kind):
     secrets = UniformSecrets((2, 5), 10).draw(3, 5, np.random.default_rng(0))
     if kind().has_own_loop():
         rng, link_rng = generators()
-        estimates = play(kind(rounds=800), secrets, g5().rounds(3, link_rng), rng).answers
+        estimates = run_loop(kind(rounds=800), secrets, g5().rounds(3, link_rng), rng).answers
     else:
         estimates = run_for(800, kind(), secrets, g5()).estimates()
     assert np.abs(estimates - secrets.values.mean(axis=1, keepdims=True)).max() < 1e-10

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from leaklab.defenses.tracing.knowing import Knowing, Observer
+from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
 from support.tracing import EAVESDROPPER, gossip, network, traced
 
 RING = network("ring", 5)
-FIRST = Observer((1,))
+FIRST = TraceObserver((1,))
 
 
 def draws_known(trace, observer=FIRST):
     """Which numbers of the first draw the observer knows at least, and at most."""
-    known, numbers = Knowing(trace).of(observer), trace.paths[0].calls[0].numbers.ravel()
+    known, numbers = KnowledgeAnalysis(trace).of(observer), trace.paths[0].calls[0].numbers.ravel()
     return [np.flatnonzero(np.isin(numbers, held)).tolist() for held in (known.least, known.most)]
 
 
@@ -21,7 +21,7 @@ def test_a_draw_belongs_to_whoever_uses_it_though_its_shape_says_otherwise():
 
     trace = traced(code, RING)
     assert draws_known(trace) == [[1, 16], [1, 16]]
-    ((_, owners),) = Knowing(trace).owners[0, "normal"]
+    ((_, owners),) = KnowledgeAnalysis(trace).owners[0, "normal"]
     assert owners.reshape(5, 5).tolist() == [[*range(5)], [-1] * 5, [-1] * 5, [*range(5)], [-1] * 5]
 
 
@@ -37,8 +37,8 @@ def test_a_draw_that_two_agents_use_is_in_doubt_until_it_is_sent_or_dealt(how):
     trace = traced(code, RING)
     expected = {"shared": [[], [0, 1]], "sent": [[0, 1, 2]] * 2, "dealt": [[], []]}
     assert draws_known(trace) == expected[how]
-    assert bool(Knowing(trace).of(FIRST).doubtful) == (how == "shared")
-    assert Knowing(trace).records_all_draws_of((1,)) == (how != "shared")
+    assert bool(KnowledgeAnalysis(trace).of(FIRST).doubtful) == (how == "shared")
+    assert KnowledgeAnalysis(trace).records_all_draws_of((1,)) == (how != "shared")
 
 
 def test_a_secret_that_was_never_sent_is_named_with_its_line():
@@ -47,7 +47,7 @@ def test_a_secret_that_was_never_sent_is_named_with_its_line():
         mixed = wire.mix(y)
         gossip(mixed + rng.normal(size=x.shape), wire)
 
-    knowing = Knowing(traced(code, RING))
+    knowing = KnowledgeAnalysis(traced(code, RING))
     for observer in (FIRST, EAVESDROPPER):
         assert knowing.of(observer).unsent.line.number == code.__code__.co_firstlineno + 2
 
@@ -59,9 +59,9 @@ def test_a_message_counts_only_for_those_it_reached_and_only_once_it_was_sent():
     def before_it_is_sent(x, wire, rng):
         wire.broadcast(x.sum(axis=1, keepdims=True).repeat(5, axis=1))
 
-    knowing = Knowing(traced(two_hops, RING))
+    knowing = KnowledgeAnalysis(traced(two_hops, RING))
     assert knowing.of(FIRST).unsent.agent == 1 and knowing.of(EAVESDROPPER).unsent is None
-    assert Knowing(traced(before_it_is_sent, RING)).of(EAVESDROPPER).unsent
+    assert KnowledgeAnalysis(traced(before_it_is_sent, RING)).of(EAVESDROPPER).unsent
 
 
 @pytest.mark.parametrize(("share", "is_excused"), [(1, True), (1 - 1e-12, False)])
@@ -77,7 +77,7 @@ def test_the_span_excuses_what_is_mixed_in_parts_and_nothing_else(share, is_excu
     trace = traced(code, RING, width=2)
     # Otherwise it must know its neighbours' noise, and with it their secrets.
     assert draws_known(trace) == ([[2, 3], [2, 3]] if is_excused else [[], [*range(10)]])
-    assert Knowing(trace).of(FIRST).unsent is None
+    assert KnowledgeAnalysis(trace).of(FIRST).unsent is None
 
 
 def test_silent_links_and_later_rounds_are_not_heard_and_what_is_revealed_is():
@@ -89,9 +89,15 @@ def test_silent_links_and_later_rounds_are_not_heard_and_what_is_revealed_is():
 
     trace = traced(code, RING)
     doubled, total, tripled = trace.paths[0].sent
-    known = Knowing(trace).of(Observer((1,), rounds=1))
+    known = KnowledgeAnalysis(trace).of(TraceObserver((1,), rounds=1))
     heard = doubled.nodes[np.isin(doubled.senders, [1, 2])]
     assert (
         known.least.tolist() == known.most.tolist() == sorted({1, *heard.flat, *total.nodes.flat})
     )
-    assert np.isin(tripled.nodes[:, 0], Knowing(trace).of(FIRST).least).tolist() == [1, 1, 1, 0, 0]
+    assert np.isin(tripled.nodes[:, 0], KnowledgeAnalysis(trace).of(FIRST).least).tolist() == [
+        1,
+        1,
+        1,
+        0,
+        0,
+    ]

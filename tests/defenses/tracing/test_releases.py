@@ -8,7 +8,7 @@ import pytest
 from leaklab.defenses import clip_norm
 from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.protocols import DpDgd
-from leaklab.defenses.tracing.knowing import Observer
+from leaklab.defenses.tracing.knowing import TraceObserver
 from leaklab.defenses.tracing.releases import NoBound
 from support.tracing import EAVESDROPPER, gossip, network, release_bound, traced
 
@@ -107,7 +107,7 @@ NO_BOUNDS = {
 def test_releases_compose(name):
     code, mu, epsilon = BOUNDS[name]
     trace = traced(code)
-    for observer in (EAVESDROPPER, Observer((1,))):
+    for observer in (EAVESDROPPER, TraceObserver((1,))):
         found = release_bound(trace, observer)
         assert (found.mu, found.epsilon) == pytest.approx((mu, epsilon), rel=1e-12)
         assert sum(release.share for release in found.releases) == pytest.approx(1)
@@ -135,9 +135,9 @@ def test_a_message_that_the_observer_cannot_hear_passes_its_difference_on():
 
     trace = traced(code, network("ring", 7))
     # Agent 3's secret goes bare to agent 2, whose noised third of it reaches agent 1.
-    assert release_bound(trace, Observer((1,)), target=3).mu == pytest.approx(1 / 6)
+    assert release_bound(trace, TraceObserver((1,)), target=3).mu == pytest.approx(1 / 6)
     with pytest.raises(NoBound):
-        release_bound(trace, Observer((2,)), target=3)
+        release_bound(trace, TraceObserver((2,)), target=3)
 
 
 def test_noise_that_the_observer_touches_hides_nothing():
@@ -147,14 +147,14 @@ def test_noise_that_the_observer_touches_hides_nothing():
         gossip(np.tanh(x) + z, wire)
 
     trace = traced(code)
-    assert release_bound(trace, Observer((3,))).mu == pytest.approx(0.5)
+    assert release_bound(trace, TraceObserver((3,))).mu == pytest.approx(0.5)
     with pytest.raises(NoBound):
-        release_bound(trace, Observer((1,)))
+        release_bound(trace, TraceObserver((1,)))
 
 
 @pytest.mark.parametrize("on", [cycle_random(6), network(faults=Faults(link_failure=0.4))])
 def test_failing_links_and_random_partners_do_not_differ(on):
-    found = release_bound(traced(cubic_descent, on), Observer((3,)))
+    found = release_bound(traced(cubic_descent, on), TraceObserver((3,)))
     assert found.mu == pytest.approx(math.sqrt(10) * 0.2 / 0.3)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .....metrics.arrays import Floats
 from ....base import Estimate
 from ....view import View
-from .missed_rounds import MissedRounds, Reading
+from .missed_rounds import MissedRounds, SourcedEstimate
 
 
 class Completing(MissedRounds):
@@ -41,7 +41,7 @@ class Completing(MissedRounds):
         return [*lines, f"Take the noise off the insertion, with L = {parts}: {value:.12g}."]
 
 
-def _completed(view: View, reading: Reading, further: Floats) -> Floats:
+def _completed(view: View, reading: SourcedEstimate, further: Floats) -> Floats:
     further, unmasking = np.nan_to_num(further), reading.unmasking
     if unmasking is None:
         values = np.nan_to_num(reading.values) + further.sum(axis=1)

@@ -38,7 +38,7 @@ class Unmasking:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class SourcedEstimate:
     """An estimate, (trials, components), with where each value comes from.
 
     It is the sum of the residuals where `summed`, the final average where `averaged`, and comes
@@ -61,7 +61,7 @@ class MissedRounds(Adversary):
     def attack(self, view: View) -> Estimate:
         return Estimate(self.read(view).values)
 
-    def read(self, view: View) -> Reading:
+    def read(self, view: View) -> SourcedEstimate:
         values = SumResiduals().attack(view).values
         assert values is not None
         totalled = last_total(view)
@@ -83,7 +83,7 @@ class MissedRounds(Adversary):
             guess = values / np.maximum(counted.mean(axis=1, keepdims=True), 1 / view.public.rounds)
         averaged = alone(view, guess) & ~trusted
         values = np.where(averaged, honest_sum(view), values)
-        return Reading(values, settled, summed, averaged, unmasking)
+        return SourcedEstimate(values, settled, summed, averaged, unmasking)
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:
         reading, place = self.read(view), (trial, component)

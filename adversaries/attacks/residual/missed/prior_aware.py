@@ -10,8 +10,8 @@ from .....defenses.public import Knowledge, Public
 from .....metrics.arrays import Bools, Floats
 from ....base import Estimate, Rehearsal
 from ....view import View
-from .missed_rounds import MissedRounds, Reading, Unmasking
-from .priors import Prior
+from .missed_rounds import MissedRounds, SourcedEstimate, Unmasking
+from .priors import FactorPrior
 
 _SAMPLE_NUMBERS = 2**18
 _FEWEST_FOR_FAMILY = 8
@@ -39,7 +39,7 @@ class PriorAware(MissedRounds):
     prior: Literal["auto", "decay", "family"] = "auto"
     """Learn how coefficients `decay`, or their low-dimensional `family`; `auto` chooses."""
 
-    _prior: Prior = PrivateAttr()
+    _prior: FactorPrior = PrivateAttr()
 
     def beyond_scope(self, public: Public) -> str | None:
         return Knowledge.PRIOR
@@ -49,9 +49,9 @@ class PriorAware(MissedRounds):
         drawn = rehearsal.secrets(int(np.clip(_SAMPLE_NUMBERS // width, 50, 2000))).values
         # A table's rows come up again and again, and a repeat is no test of a family.
         samples = drawn[np.sort(np.unique(drawn, axis=0, return_index=True)[1])]
-        self._prior = Prior.decay(samples)
+        self._prior = FactorPrior.decay(samples)
         if self.prior != "decay" and len(samples) > 1:
-            family = Prior.family(samples)
+            family = FactorPrior.family(samples)
             sharper = np.linalg.norm(family.spread) < 0.1 * np.linalg.norm(self._prior.spread)
             if self.prior == "family" or (sharper and len(samples) >= _FEWEST_FOR_FAMILY):
                 self._prior = family
@@ -97,7 +97,7 @@ class PriorAware(MissedRounds):
         helps = np.where(np.isinf(error), ~plausible, deviation < 0.9 * error)
         return _Update(heard, mean, deviation, (helps & credible[:, None]) | np.isnan(heard))
 
-    def _error_of_sum(self, view: View, reading: Reading, rounding: Floats) -> Floats:
+    def _error_of_sum(self, view: View, reading: SourcedEstimate, rounding: Floats) -> Floats:
         """The deviation of the sum of residuals, which may be exact without anyone knowing so."""
         missed = (~view.known).sum(axis=1, keepdims=True)
         later = view.seen[:, view.public.scheme.insertion_rounds or 0 :]
@@ -127,7 +127,9 @@ def _noise_scale(view: View) -> float:
     return float(scale)
 
 
-def _rival_parts(view: View, reading: Reading, unmasking: Unmasking) -> tuple[Floats, Floats]:
+def _rival_parts(
+    view: View, reading: SourcedEstimate, unmasking: Unmasking
+) -> tuple[Floats, Floats]:
     """The reading under each likely L, (trials, rivals, components), and their log-likelihoods."""
     likeliest = np.argsort(-unmasking.evidence, axis=1, kind="stable")[:, :_MOST_RIVALS]
     fixed = reading.summed | reading.averaged
@@ -138,7 +140,7 @@ def _rival_parts(view: View, reading: Reading, unmasking: Unmasking) -> tuple[Fl
 
 
 def _error_of_unmasking(
-    view: View, reading: Reading, unmasking: Unmasking, rounding: Floats
+    view: View, reading: SourcedEstimate, unmasking: Unmasking, rounding: Floats
 ) -> Floats:
     """Given L, a component is exact if a refund was caught, and else off by its noise."""
     rounding = unmasking.refunds.window * rounding

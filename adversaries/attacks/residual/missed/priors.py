@@ -29,7 +29,7 @@ class Posterior:
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class FactorPrior:
     """secret = unit x (mean + factors @ z + spread x e), with z and e standard normal.
 
     `factors` is (components, rank), and the rank is 0 for a prior that knows only the decay.

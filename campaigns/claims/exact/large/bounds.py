@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .....defenses.tracing.linear import Equations
+from .....defenses.tracing.linear import SparseEquations
 from .....metrics.arrays import Floats, Ints
 from ..neighbours import BlockLoss
 from .pieces import Piece, pieces_of
@@ -31,7 +31,11 @@ class FloatLosses:
 
 
 def in_floats(
-    equations: Equations, width: int, components: Ints, targets: Ints, secret_std: float | None
+    equations: SparseEquations,
+    width: int,
+    components: Ints,
+    targets: Ints,
+    secret_std: float | None,
 ) -> FloatLosses:
     """For secrets of `width` components, of which these `components` were traced."""
     least: Blocks = {target: [] for target in targets.tolist()}

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .....defenses.tracing.graph import SECRET, Matrix
-from .....defenses.tracing.linear import Equations
+from .....defenses.tracing.linear import SparseEquations
 from .....metrics.arrays import Bools, Ints
 
 
@@ -39,7 +39,7 @@ class Piece:
         return self.secrets, self.leaves, *(one.tobytes() for one in (self.heard, *self.terms))
 
 
-def pieces_of(equations: Equations) -> Iterator[Piece]:
+def pieces_of(equations: SparseEquations) -> Iterator[Piece]:
     """Those that hold a secret. The others are noise alone, and tell nothing."""
     graph = equations.graph
     is_heard: Bools = graph.marked(equations.heard)

@@ -30,7 +30,7 @@ _MOST_CARRIED = 6 * 10**7
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class LinearRows:
     """numbers = `secrets` @ s + `noise` @ z, where the draws z have variance 1.
 
     `covariance` is that of the noise. `noise` is None where it would be too large to keep. Unless
@@ -43,7 +43,7 @@ class Rows:
     whole: bool
 
 
-def rows_of(piece: Piece) -> Rows:
+def rows_of(piece: Piece) -> LinearRows:
     levels, draws = _latest_levels(piece), piece.leaves - piece.secrets
     copies = 1 if (piece.terms[0] > 0).all() else 2
     widest = np.bincount(levels - levels.min()).max() + piece.secrets
@@ -75,7 +75,7 @@ def rows_of(piece: Piece) -> Rows:
     sizes = np.array([(secrets**2).sum(axis=0), covariance.diagonal()])
     sure = (_SURE**2 * doubts <= sizes).all(axis=0) & np.isfinite(sizes).all(axis=0)
     kept = np.flatnonzero(sure)[::-1]
-    return Rows(
+    return LinearRows(
         secrets=secrets.T[kept],
         noise=None if noise is None else noise.T[kept],
         covariance=covariance[np.ix_(kept, kept)],

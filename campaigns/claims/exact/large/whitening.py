@@ -15,7 +15,7 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from .....metrics.arrays import Bools, Floats, Ints
-from .rows import Rows
+from .rows import LinearRows
 
 # How far a row of length 1 must lie from the span of the others: for the covariance to tell, which
 # squares that distance, and for the rows themselves to.
@@ -40,7 +40,7 @@ class Readings:
     whole: bool
 
 
-def readings_of(rows: Rows, with_mixing: bool) -> Readings:
+def readings_of(rows: LinearRows, with_mixing: bool) -> Readings:
     lengths = np.sqrt(rows.covariance.diagonal())
     noisy = np.flatnonzero(lengths)
     units = lengths[noisy, None]

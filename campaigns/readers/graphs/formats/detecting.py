@@ -9,7 +9,7 @@ from ...arrays import array_format
 from ...options import GraphOptions
 from ...tables.formats import is_binary_table
 from ...text import detect_encoding, first_bytes, open_text, read_text, text_suffix, tidy, unfenced
-from ..drawing import Drawing
+from ..drawing import RawGraph
 from ..tabular.layouts import ATTRIBUTES, read_attributed_edges, read_graph_table
 from .market import read_matrix_market
 from .markup import read_gexf, read_gml, read_graphml, read_node_link
@@ -17,7 +17,7 @@ from .pajek import read_pajek
 from .printed import is_printed, read_printed
 from .stored import read_stored
 
-Reader = Callable[[str, Path], Drawing]
+Reader = Callable[[str, Path], RawGraph]
 _BY_CONTENT: dict[str, Reader] = {
     r"(?s)\A\s*<.*<graphml\b|\A\s*<graphml\b": read_graphml,
     r"(?s)\A\s*<.*<gexf\b|\A\s*<gexf\b": read_gexf,
@@ -70,7 +70,7 @@ _OTHER_SUFFIXES = {
 }
 
 
-def read_drawing(path: Path, options: GraphOptions) -> Drawing:
+def read_drawing(path: Path, options: GraphOptions) -> RawGraph:
     is_octave_text = first_bytes(path).startswith(b"# Created by Octave")
     if not is_octave_text and array_format(path):
         return read_stored(path, options)
@@ -86,15 +86,17 @@ def read_drawing(path: Path, options: GraphOptions) -> Drawing:
         head = unfenced(tidy(stream.read(1 << 14)))
     if not head:
         raise InputError(f"{path} is empty. Check that it was saved.")
-    drawing = _untabular(path, head, lambda: unfenced(read_text(path, encoding.name, key)), options)
-    if drawing is None:
+    raw_graph = _untabular(
+        path, head, lambda: unfenced(read_text(path, encoding.name, key)), options
+    )
+    if raw_graph is None:
         return read_graph_table(path, options)
-    return drawing.noting(*encoding.notes(path, key))
+    return raw_graph.noting(*encoding.notes(path, key))
 
 
 def _untabular(
     path: Path, head: str, text: Callable[[], str], options: GraphOptions
-) -> Drawing | None:
+) -> RawGraph | None:
     by_content = (reader for sign, reader in _BY_CONTENT.items() if re.search(sign, head))
     if reader := next(by_content, _BY_SUFFIX.get(text_suffix(path))):
         return reader(text(), path)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from .....defenses.errors import InputError
-from ..drawing import Drawing, check_size
+from ..drawing import RawGraph, check_size
 from ..matrix import array_drawing
 
 _BANNER = re.compile(
@@ -15,7 +15,7 @@ _BANNER = re.compile(
 _SIZE_LINE = re.compile(r"(?m)^[ \t]*([^%#\s][^\n]*)")
 
 
-def read_matrix_market(text: str, path: Path) -> Drawing:
+def read_matrix_market(text: str, path: Path) -> RawGraph:
     from scipy.io import mmread
     from scipy.sparse import coo_array
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from .....defenses.errors import InputError
 from ...names import listing, names_from_labels
-from ..drawing import Drawing, as_weight, check_size
+from ..drawing import RawGraph, as_weight, check_size
 
 _MOST_PARTS = 5_000_000
 _PARTS_FOR_EACH = 100
@@ -28,7 +28,7 @@ _GML_PARTS = re.compile(
 )
 
 
-def read_graphml(text: str, path: Path) -> Drawing:
+def read_graphml(text: str, path: Path) -> RawGraph:
     import networkx as nx
 
     _check_elements(text, path)
@@ -49,7 +49,7 @@ def read_graphml(text: str, path: Path) -> Drawing:
     return _drawing(graph, path, stated, groups)
 
 
-def read_gexf(text: str, path: Path) -> Drawing:
+def read_gexf(text: str, path: Path) -> RawGraph:
     import networkx as nx
 
     _check_elements(text, path)
@@ -70,7 +70,7 @@ def read_gexf(text: str, path: Path) -> Drawing:
     return _drawing(graph, path, stated, groups)
 
 
-def read_gml(text: str, path: Path) -> Drawing:
+def read_gml(text: str, path: Path) -> RawGraph:
     import networkx as nx
 
     seen = {"directed": 0, "node": 0, "edge": 0}
@@ -94,7 +94,7 @@ def read_gml(text: str, path: Path) -> Drawing:
     return _drawing(graph, path, seen["directed"] > 0)
 
 
-def read_node_link(text: str, path: Path) -> Drawing:
+def read_node_link(text: str, path: Path) -> RawGraph:
     import networkx as nx
 
     # Every node and edge is an object, so this bounds both before any is built.
@@ -151,7 +151,7 @@ def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
         ) from None
 
 
-def _drawing(graph: Any, path: Path, stated: bool, groups: set[str] | None = None) -> Drawing:
+def _drawing(graph: Any, path: Path, stated: bool, groups: set[str] | None = None) -> RawGraph:
     """`groups` are the nodes that only draw a box round others."""
     groups = {group for group in groups or () if group in graph}
     if linked := sorted(group for group in groups if graph.degree(group)):
@@ -167,15 +167,15 @@ def _drawing(graph: Any, path: Path, stated: bool, groups: set[str] | None = Non
     default = graph.graph.get("edge_default")
     usual = default if isinstance(default, dict) else {}
     weights = [_attribute(usual | edge, "weight", "value") for *_, edge in graph.edges(data=True)]
-    drawing = Drawing(
+    raw_graph = RawGraph(
         names_from_labels([str(node) for node in graph], [str(label) for label in labels]),
         np.array(edges, dtype=np.int64).reshape(-1, 2),
         graph.is_directed() if stated else None,
         weights=np.array([as_weight(weight) for weight in weights], dtype=np.float64),
     )
     if groups:
-        drawing = drawing.noting(f"Groups' boxes left out: {len(groups)}.")
-    return drawing
+        raw_graph = raw_graph.noting(f"Groups' boxes left out: {len(groups)}.")
+    return raw_graph
 
 
 def _attribute(attributes: dict[Any, Any], *names: str) -> object:

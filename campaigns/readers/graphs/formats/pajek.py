@@ -12,7 +12,7 @@ import numpy as np
 from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from ...names import names_from_labels
-from ..drawing import Drawing, as_weight, check_size
+from ..drawing import RawGraph, as_weight, check_size
 from ..matrix import matrix_drawing
 
 _LINK_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
@@ -20,7 +20,7 @@ _OTHER_SECTIONS = ("*network", "*partition", "*vector", "*permutation", "*cluste
 _WORD = re.compile(r'"[^"]*"|\S+')
 
 
-def read_pajek(text: str, path: Path) -> Drawing:
+def read_pajek(text: str, path: Path) -> RawGraph:
     labels: list[str] = []
     links: dict[str, list[tuple[int, int, float]]] = {section: [] for section in _LINK_SECTIONS}
     section, matrix_rows = "", 0
@@ -60,7 +60,7 @@ def read_pajek(text: str, path: Path) -> Drawing:
     if len(edges) == len(links["*matrix"]):
         return matrix_drawing(path, names, edges, weights)
     is_arc = np.arange(len(edges)) >= len(both_ways)
-    return Drawing(names, edges, is_arc, weights=weights)
+    return RawGraph(names, edges, is_arc, weights=weights)
 
 
 def _vertex_count(words: list[str], place: str) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from ...options import GraphOptions
-from ..drawing import Drawing, as_weight, check_size
+from ..drawing import RawGraph, as_weight, check_size
 from ..matrix import matrix_drawing
 from ..tabular.layouts import read_graph_table
 
@@ -35,7 +35,7 @@ def is_printed(head: str) -> bool:
     return any(sign.search(head) for sign in signs) or _is_frame(head)
 
 
-def read_printed(text: str, path: Path, options: GraphOptions) -> Drawing | None:
+def read_printed(text: str, path: Path, options: GraphOptions) -> RawGraph | None:
     """None if the text is an ordinary table after all."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
@@ -138,7 +138,7 @@ def _blocks(text: str) -> Iterator[Rows]:
         yield [line.split() for line in part.split("\n") if line.strip() and ">>" not in line]
 
 
-def _sparse(text: str, path: Path) -> Drawing:
+def _sparse(text: str, path: Path) -> RawGraph:
     """One "(row, column) value" to a line. SciPy counts from 0, and MATLAB from 1."""
     if re.search(r"(?m)^\s*:\s+:\s*$", text):
         raise _cut_short(path)

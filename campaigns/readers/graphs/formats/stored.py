@@ -13,7 +13,7 @@ from ...options import GraphOptions
 from ...tables.table import Labels
 from ...unpacking import Array
 from ...variables import Variables
-from ..drawing import Drawing, check_size
+from ..drawing import RawGraph, check_size
 from ..matrix import array_drawing
 from ..shape import MOST_COLUMNS, LayoutJudge, is_whole
 from ..tabular.lists import drawing_of
@@ -22,16 +22,16 @@ from ..tabular.lists import drawing_of
 MOST_BYTES = limits.FILE_BYTES // 4
 
 
-def read_stored(path: Path, options: GraphOptions) -> Drawing:
+def read_stored(path: Path, options: GraphOptions) -> RawGraph:
     way_out = "Save the network alone, and a large one as a sparse matrix."
     variables = Variables.open(path, MOST_BYTES, way_out)
     assert variables is not None
     fits = [_is_square, _is_table] if options.layout in (None, "matrix") else [_is_table]
     name = variables.choose("the network", "network.variable", options.variable, fits=fits)
-    drawing = _drawing(variables[name], LayoutJudge(variables.place(name), options.layout))
+    raw_graph = _drawing(variables[name], LayoutJudge(variables.place(name), options.layout))
     if others := [other for other in variables.readable if other != name]:
-        return drawing.noting(f"Read the variable {name}. Ignored: {listing(others)}.")
-    return drawing
+        return raw_graph.noting(f"Read the variable {name}. Ignored: {listing(others)}.")
+    return raw_graph
 
 
 def _is_table(array: Array) -> bool:
@@ -42,7 +42,7 @@ def _is_square(array: Array) -> bool:
     return _is_table(array) and array.shape == (array.shape[0],) * 2
 
 
-def _drawing(array: Array, judge: LayoutJudge) -> Drawing:
+def _drawing(array: Array, judge: LayoutJudge) -> RawGraph:
     if judge.layout == "adjacency-list":
         raise InputError(
             f'{judge.place} is an array, so it is no "adjacency-list". Save it as text.'
@@ -75,7 +75,7 @@ def _rounds_first(array: Array, judge: LayoutJudge) -> Array:
     return np.moveaxis(array, 2, 0) if array.shape[0] == array.shape[1] else array
 
 
-def _edges(array: NDArray[Any], judge: LayoutJudge) -> Drawing:
+def _edges(array: NDArray[Any], judge: LayoutJudge) -> RawGraph:
     """Two ends in each row, and perhaps a weight; or further numbers, as in MATPOWER's branch."""
     ends, numeric = array[:, :2], array.dtype.kind != "U"
     spellings, codes = np.unique(ends, return_inverse=True)
@@ -96,5 +96,5 @@ def _edges(array: NDArray[Any], judge: LayoutJudge) -> Drawing:
     if len(set(names)) < len(names) or "" in names:
         raise InputError(f"{judge.place}: a name is blank, or is spelled in two ways. Mend it.")
     weights = array[:, 2].astype(np.float64) if width == 3 else None
-    drawing = drawing_of(Labels(tuple(names), codes.reshape(ends.shape)), weights, [])
-    return drawing.noting(*["Its first two columns are the edges."] * (width > 3))
+    raw_graph = drawing_of(Labels(tuple(names), codes.reshape(ends.shape)), weights, [])
+    return raw_graph.noting(*["Its first two columns are the edges."] * (width > 3))

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from .....defenses.errors import InputError
 from ...names import listing, loose_name
 from ...tables.blocks import as_bools, matches
-from ...tables.table import Labels, Table
-from ..drawing import Drawing, check_size, listed_both_ways
+from ...tables.table import InputTable, Labels
+from ..drawing import RawGraph, check_size, listed_both_ways
 from ..shape import MOST_COLUMNS, LayoutJudge, is_whole
 from .cells import (
     NUMBER,
@@ -28,7 +28,7 @@ from .lists import drawing_of, hashed_names, weights_in
 _PLAIN_ENDS = ("uv", "ij", "ab")
 
 
-def edges_in_columns(table: Table, margin: int, judge: LayoutJudge) -> Drawing | None:
+def edges_in_columns(table: InputTable, margin: int, judge: LayoutJudge) -> RawGraph | None:
     """The senders in one row and the receivers in the next, with any weights in a third."""
     columns = range(margin, int(table.widths.max(initial=0)))
     fits = len(table) in (2, 3) and len(columns) > 0 and len(set(table.widths)) == 1
@@ -47,11 +47,13 @@ def edges_in_columns(table: Table, margin: int, judge: LayoutJudge) -> Drawing |
     if judge.layout is None and _like_matrix_entries(ends.names):
         return None
     weights = table.part(2).matrix(columns)[0] if len(table) == 3 else None
-    drawing = drawing_of(Labels(ends.names, ends.codes.T), weights, table.source.preamble)
-    return drawing.noting("Each column was read as an edge.")
+    raw_graph = drawing_of(Labels(ends.names, ends.codes.T), weights, table.source.preamble)
+    return raw_graph.noting("Each column was read as an edge.")
 
 
-def edges_in_rows(table: Table, margin: int, judge: LayoutJudge, header: bool | None) -> Drawing:
+def edges_in_rows(
+    table: InputTable, margin: int, judge: LayoutJudge, header: bool | None
+) -> RawGraph:
     for index in range(min(len(table), 3)):
         check_not_of_agents(table, row_of(table, index, MOST_COLUMNS))
     indexed = header is not False and _has_row_names(table, margin)
@@ -68,21 +70,21 @@ def edges_in_rows(table: Table, margin: int, judge: LayoutJudge, header: bool | 
     width = _one_width(body, margin)
     ends = body.labels(margin, margin + 1)
     weights = weights_in(body, margin + 2) if width == 3 else None
-    drawing = drawing_of(ends, weights, [*table.source.preamble, *titles])
+    raw_graph = drawing_of(ends, weights, [*table.source.preamble, *titles])
     if judge.layout is None:
-        _check_that_they_are_edges(body, margin, width, drawing, judge)
+        _check_that_they_are_edges(body, margin, width, raw_graph, judge)
     if titles:
-        drawing = drawing.noting(f"Skipped as titles or headings: {listing(titles, 3)}.")
+        raw_graph = raw_graph.noting(f"Skipped as titles or headings: {listing(titles, 3)}.")
     if width > 2:
         rest = "the third their weights" if width == 3 else "the rest are ignored"
-        drawing = drawing.noting(
+        raw_graph = raw_graph.noting(
             f"Without a header, the first two columns are the edges, and {rest}. A time-varying "
             "graph needs the header round,source,target."
         )
-    return replace(drawing, used=min(1, (len(body) + 1) / len(table)))
+    return replace(raw_graph, used=min(1, (len(body) + 1) / len(table)))
 
 
-def _has_row_names(table: Table, margin: int) -> bool:
+def _has_row_names(table: InputTable, margin: int) -> bool:
     """pandas and R put a column of row numbers, under a blank, before columns that lack names."""
     corner, *headings = row_of(table, 0, MOST_COLUMNS)[margin:] or [""]
     if corner or len(table) < 2 or len(headings) != table.widths[-1] - margin - 1:
@@ -93,7 +95,7 @@ def _has_row_names(table: Table, margin: int) -> bool:
     return bool(numbered) and (len(headings) == 2 or (len(headings) == 3 and plain))
 
 
-def _one_width(body: Table, margin: int) -> int:
+def _one_width(body: InputTable, margin: int) -> int:
     commented = matches(body.strings(margin + 2), r"^[{#]")
     widths = np.where(commented, margin + 2, body.widths) - margin
     if len(odd := np.flatnonzero((widths != widths[0]) | (widths < 2))):
@@ -107,16 +109,16 @@ def _one_width(body: Table, margin: int) -> int:
 
 
 def _check_that_they_are_edges(
-    body: Table, margin: int, width: int, drawing: Drawing, judge: LayoutJudge
+    body: InputTable, margin: int, width: int, raw_graph: RawGraph, judge: LayoutJudge
 ) -> None:
     insist = 'or set network.layout = "edges"'
     lone_row = len(body) == 1 and width > 3
-    if lone_row or (len(body) > 1 and width > 2 and _like_matrix_entries(drawing.names)):
+    if lone_row or (len(body) > 1 and width > 2 and _like_matrix_entries(raw_graph.names)):
         raise InputError(
             f"{body.name} looks like a matrix of {len(body)} rows and {width} columns, but an "
             f"adjacency matrix is square. For an edge list, add the header source,target, {insist}."
         )
-    if hashed := hashed_names(body, drawing.names):
+    if hashed := hashed_names(body, raw_graph.names):
         raise InputError(
             f"{body.name}: {hashed[0]!r} seems to be a node, but rows that start like that are "
             f"comments. Quote such names, and add the header source,target, {insist}."
@@ -124,7 +126,7 @@ def _check_that_they_are_edges(
     if width == 2:
         return
     further = body.strings(*range(margin + 2, margin + min(width, 4)))
-    named = as_bools(pc.is_in(further, pa.array(drawing.names)))
+    named = as_bools(pc.is_in(further, pa.array(raw_graph.names)))
     if width <= MOST_COLUMNS and named.all() and _lists_neighbours(body, margin, width):
         raise judge.two_readings("edges", "adjacency-list")
     if (named & ~matches(further, NUMBER)).any():
@@ -133,7 +135,7 @@ def _check_that_they_are_edges(
             f'add the header source,target, or set network.layout to "adjacency-list" or '
             '"edges".'
         )
-    third = drawing.weights
+    third = raw_graph.weights
     if third is not None and third[0] == 0 and is_whole(third) and (np.diff(third) >= 0).all():
         raise InputError(
             f"{body.name}: its third column counts up from 0, so it may be rounds, or weights of "
@@ -141,7 +143,7 @@ def _check_that_they_are_edges(
         )
 
 
-def _lists_neighbours(body: Table, margin: int, width: int) -> bool:
+def _lists_neighbours(body: InputTable, margin: int, width: int) -> bool:
     """Whether each node has one row, and is listed in turn by every node that it lists."""
     if pc.count_distinct(body.strings(*range(margin, margin + width))).as_py() != len(body):
         return False
@@ -159,7 +161,7 @@ def _like_matrix_entries(names: tuple[str, ...]) -> bool:
     return not {"0", "false"}.isdisjoint(map(loose_name, names)) and (fractions or len(names) <= 2)
 
 
-def _check_headings(table: Table, top: int, margin: int) -> None:
+def _check_headings(table: InputTable, top: int, margin: int) -> None:
     """Under unknown headings, the first two of many columns need not be the edges."""
     for index in range(max(top - 1, 0), top + 1):
         cells = row_of(table, index)[margin:]
@@ -185,7 +187,7 @@ def _check_headings(table: Table, top: int, margin: int) -> None:
             )
 
 
-def _may_skip_row_numbers(table: Table, top: int, headings: list[str]) -> bool:
+def _may_skip_row_numbers(table: InputTable, top: int, headings: list[str]) -> bool:
     if not (EDGE_LIST.columns(headings) or are_default_headings(headings)):
         return False
     body = table.part(top)
@@ -193,7 +195,7 @@ def _may_skip_row_numbers(table: Table, top: int, headings: list[str]) -> bool:
     return counts_up(body.text(0)) and (third is None or is_whole(third))
 
 
-def _title_rows(table: Table, margin: int) -> int:
+def _title_rows(table: InputTable, margin: int) -> int:
     """How many leading rows cannot be edges: their words name no node, and they look different."""
     ends = table.strings(margin, margin + 1)
     top = 0

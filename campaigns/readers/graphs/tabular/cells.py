@@ -11,7 +11,7 @@ from .....defenses.errors import InputError
 from .....metrics.arrays import Floats
 from ...tables.blocks import TextBlock
 from ...tables.numerals import MISSING
-from ...tables.table import Column, Table
+from ...tables.table import Column, InputTable
 
 NUMBER = "^[-+\u2212]?" + r"[\d.,]+([eE][+-]?\d+)?$"
 TITLE_ROWS = 20
@@ -22,7 +22,7 @@ _FRACTION = re.compile(r"([-+]?\d{1,15}) ?/ ?([1-9]\d{0,14})")
 _WORDS = {"true": "1", "false": "0", ".": "0", "-": "0"}
 
 
-def row_of(table: Table, index: int, most: int = limits.AGENTS + 1) -> list[str]:
+def row_of(table: InputTable, index: int, most: int = limits.AGENTS + 1) -> list[str]:
     cells = table.part(index, index + 1).strings(*range(min(table.widths[index], most)))
     return list(cells.fill_null("").to_pylist())
 
@@ -49,7 +49,7 @@ def are_default_headings(names: Sequence[str]) -> bool:
     return counts_up([re.sub(r"^(V|X|Var|Column ?|column_)", "", name) for name in names])
 
 
-def entries_of(table: Table, columns: Sequence[Column]) -> Floats:
+def entries_of(table: InputTable, columns: Sequence[Column]) -> Floats:
     """(rows, columns) numbers, with NaN for blanks."""
     try:
         return table.matrix(columns, blanks=True)
@@ -58,7 +58,7 @@ def entries_of(table: Table, columns: Sequence[Column]) -> Floats:
         return replace(table, blocks=blocks).matrix(columns, blanks=True)
 
 
-def entries_or_none(table: Table, columns: Sequence[Column]) -> Floats | None:
+def entries_or_none(table: InputTable, columns: Sequence[Column]) -> Floats | None:
     try:
         return entries_of(table, columns)
     except InputError:

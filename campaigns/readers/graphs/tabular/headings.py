@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from .....defenses.errors import InputError
-from ...tables.table import Expected, Table
+from ...tables.table import Expected, InputTable
 from ..shape import like_edges, like_matrix
 from .cells import entries_or_none, is_number
 from .lists import TIME_COLUMNS
@@ -27,12 +27,12 @@ _OF_AGENTS = Expected(
 )
 
 
-def end_columns(table: Table) -> tuple[str, str]:
+def end_columns(table: InputTable) -> tuple[str, str]:
     source, target = next(pair for pair in _PAIRS if set(pair) <= set(table.columns))
     return source, target
 
 
-def heads_edges(table: Table) -> bool:
+def heads_edges(table: InputTable) -> bool:
     """Agents may be called agent1 and agent2, so those may label a matrix, or be an edge."""
     source, target = end_columns(table)
     stem = source.rstrip("012")
@@ -59,7 +59,7 @@ def heads_edges(table: Table) -> bool:
     )
 
 
-def check_not_of_agents(table: Table, cells: list[str]) -> None:
+def check_not_of_agents(table: InputTable, cells: list[str]) -> None:
     if _OF_AGENTS.columns(cells):
         raise InputError(
             f"{table.name} has the columns {', '.join(cells[:6])}, so it is a table of the agents' "
@@ -68,7 +68,7 @@ def check_not_of_agents(table: Table, cells: list[str]) -> None:
         )
 
 
-def _labels_a_matrix(table: Table, source: str, target: str) -> bool:
+def _labels_a_matrix(table: InputTable, source: str, target: str) -> bool:
     width = len(table.columns)
     if len(table) == width - 1 > 1:
         return set(table.text(0)) == {table.heading(column) for column in range(1, width)}

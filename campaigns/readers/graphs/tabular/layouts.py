@@ -10,9 +10,9 @@ from .....defenses import limits
 from .....defenses.errors import InputError
 from ...options import GraphOptions
 from ...tables.header import Header
-from ...tables.table import Expected, Table, joined, stream_table
+from ...tables.table import Expected, InputTable, joined, stream_table
 from ...text import text_suffix
-from ..drawing import Drawing, check_size
+from ..drawing import RawGraph, check_size
 from ..shape import LayoutJudge
 from .bare import edges_in_columns, edges_in_rows
 from .cells import TITLE_ROWS, row_of
@@ -25,7 +25,7 @@ ATTRIBUTES = re.compile(r"(?m)([ \t,;|])(\{(?:'[^\n]*)?\})[ \t]*$")
 _WEIGHT = re.compile(r"[{ ]'weight': (?:np\.\w+\()?([-+.\w]+)")
 
 
-def read_graph_table(path: Path, options: GraphOptions, text: str | None = None) -> Drawing:
+def read_graph_table(path: Path, options: GraphOptions, text: str | None = None) -> RawGraph:
     """`text` stands in for the file's own."""
     listed = options.layout is None and text_suffix(path) == ".adjlist"
     layout = "adjacency-list" if listed else options.layout
@@ -33,18 +33,18 @@ def read_graph_table(path: Path, options: GraphOptions, text: str | None = None)
     table = _read(path, EDGE_LIST if may_have_header else NO_HEADER, options, text)
     judge = LayoutJudge(table.name, layout)
     if layout is None and is_by_networkx(table):
-        drawing = adjacency_list(_read(path, NO_HEADER, options, text))
+        raw_graph = adjacency_list(_read(path, NO_HEADER, options, text))
     elif not table.columns:
-        drawing = _without_header(table, judge, options.header)
+        raw_graph = _without_header(table, judge, options.header)
     elif options.header or heads_edges(table):
-        drawing = headed_edges(table, *end_columns(table), layout)
+        raw_graph = headed_edges(table, *end_columns(table), layout)
     else:
         bare = _read(path, NO_HEADER, options, text)
-        drawing = _without_header(bare, judge, None)
-    return drawing.noting(*table.notes)
+        raw_graph = _without_header(bare, judge, None)
+    return raw_graph.noting(*table.notes)
 
 
-def read_attributed_edges(text: str, path: Path, options: GraphOptions) -> Drawing:
+def read_attributed_edges(text: str, path: Path, options: GraphOptions) -> RawGraph:
     """What networkx's write_edgelist writes. Of each dictionary, only the weight is kept."""
 
     def weight(attributes: re.Match[str]) -> str:
@@ -69,7 +69,7 @@ def read_attributed_edges(text: str, path: Path, options: GraphOptions) -> Drawi
     return headed_edges(table, "source", "target", "edges")
 
 
-def _read(path: Path, expected: Expected, options: GraphOptions, text: str | None) -> Table:
+def _read(path: Path, expected: Expected, options: GraphOptions, text: str | None) -> InputTable:
     """The whole table, unless it turns out on the way to be longer than any network."""
     parts, rows = [], 0
     for part in stream_table(path, expected, options, "network", text):
@@ -80,21 +80,21 @@ def _read(path: Path, expected: Expected, options: GraphOptions, text: str | Non
     return joined(parts)
 
 
-def _without_header(table: Table, judge: LayoutJudge, header: bool | None) -> Drawing:
+def _without_header(table: InputTable, judge: LayoutJudge, header: bool | None) -> RawGraph:
     if judge.layout == "adjacency-list":
         return adjacency_list(table)
     margin = min(_margin(table, index) for index in {len(table) // 2, len(table) - 1})
     if judge.layout == "matrix" or (judge.layout is None and header is None):
-        if drawing := matrix_in(table, margin, judge):
-            return drawing
+        if raw_graph := matrix_in(table, margin, judge):
+            return raw_graph
         if judge.layout == "matrix":
             raise InputError(
                 f'{table.name}: network.layout is "matrix", but {len(table):,} rows of up '
                 f"to {table.widths.max():,} cells are no square of numbers, with or without labels."
             )
-    drawing = edges_in_columns(table.part(int(bool(header))), margin, judge)
-    return drawing or edges_in_rows(table, margin, judge, header)
+    raw_graph = edges_in_columns(table.part(int(bool(header))), margin, judge)
+    return raw_graph or edges_in_rows(table, margin, judge, header)
 
 
-def _margin(table: Table, index: int) -> int:
+def _margin(table: InputTable, index: int) -> int:
     return next((position for position, cell in enumerate(row_of(table, index, 100)) if cell), 0)

@@ -11,8 +11,8 @@ from .....metrics.arrays import Bools, Floats, Ints
 from ...names import listing, natural_order, tidy_names
 from ...options import Layout
 from ...tables.blocks import matches
-from ...tables.table import Column, Labels, Table
-from ..drawing import Drawing, check_size, listed_both_ways
+from ...tables.table import Column, InputTable, Labels
+from ..drawing import RawGraph, check_size, listed_both_ways
 from ..shape import is_whole
 from .cells import entries_or_none, row_of
 
@@ -21,29 +21,29 @@ TIME_COLUMNS = ("t", "time", "timestep", "step", "k", "iter", "epoch", "slot", "
 _ZERO = r"^[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?$"
 
 
-def drawing_of(ends: Labels, weights: Floats | None, comments: list[str]) -> Drawing:
+def drawing_of(ends: Labels, weights: Floats | None, comments: list[str]) -> RawGraph:
     order = natural_order(ends.names)
     names, edges = tuple(ends.names[position] for position in order), np.argsort(order)[ends.codes]
-    return _with_hint(Drawing(names, edges, None, weights=weights), comments)
+    return _with_hint(RawGraph(names, edges, None, weights=weights), comments)
 
 
-def headed_edges(table: Table, source: str, target: str, layout: Layout | None) -> Drawing:
+def headed_edges(table: InputTable, source: str, target: str, layout: Layout | None) -> RawGraph:
     """A stated `layout` keeps a column such as t from being taken for rounds."""
     weights = weights_in(table, "weight") if "weight" in table.columns else None
-    drawing = drawing_of(table.labels(source, target), weights, table.source.preamble)
+    raw_graph = drawing_of(table.labels(source, target), weights, table.source.preamble)
     used = {source, target, "weight"}
     if (one_way := _direction_by_row(table)) is not None:
-        drawing = replace(drawing, one_way=one_way, hinted=False)
+        raw_graph = replace(raw_graph, one_way=one_way, hinted=False)
         used.add("type")
     clock = "round" if "round" in table.columns else None
     if clock is None and layout is None:
         clock = _time_column(table)
     if clock:
         rounds, notes = _rounds(table, clock)
-        drawing = replace(drawing, rounds=rounds, period=int(rounds.max()) + 1).noting(*notes)
+        raw_graph = replace(raw_graph, rounds=rounds, period=int(rounds.max()) + 1).noting(*notes)
         used.add(clock)
         if clock != "round":
-            drawing = drawing.noting(
+            raw_graph = raw_graph.noting(
                 f"The column {table.heading(clock)} was read as rounds. For one fixed graph, set "
                 f'network.layout = "edges".'
             )
@@ -51,12 +51,12 @@ def headed_edges(table: Table, source: str, target: str, layout: Layout | None) 
     if unused:
         hint = " Head a column round to make the graph vary."
         timed = not clock and not set(table.columns).isdisjoint(TIME_COLUMNS)
-        drawing = drawing.noting(f"Columns ignored: {listing(unused)}.{hint * timed}")
+        raw_graph = raw_graph.noting(f"Columns ignored: {listing(unused)}.{hint * timed}")
     titles = sum(not line.startswith(("#", "%")) for line in table.source.preamble)
-    return replace(drawing, used=(len(table) + 1) / (len(table) + 1 + titles))
+    return replace(raw_graph, used=(len(table) + 1) / (len(table) + 1 + titles))
 
 
-def weights_in(table: Table, column: Column) -> Floats:
+def weights_in(table: InputTable, column: Column) -> Floats:
     """Where some cells are not numbers, all that is told is which weights are 0."""
     weights = entries_or_none(table, [column])
     if weights is None:
@@ -64,7 +64,7 @@ def weights_in(table: Table, column: Column) -> Floats:
     return weights[:, 0]
 
 
-def adjacency_list(table: Table) -> Drawing:
+def adjacency_list(table: InputTable) -> RawGraph:
     """Each row is a node, then its neighbours."""
     check_size(table.name, len(table), int(table.widths.sum()) - len(table))
     rows = [[cell for cell in row_of(table, index) if cell] for index in range(len(table))]
@@ -85,7 +85,7 @@ def adjacency_list(table: Table) -> Drawing:
     return replace(drawing_of(ends, None, table.source.preamble), mirrored=True)
 
 
-def hashed_names(table: Table, names: tuple[str, ...]) -> list[str]:
+def hashed_names(table: InputTable, names: tuple[str, ...]) -> list[str]:
     """The nodes whose names start as comments do, so that their rows may have been lost."""
     known, numbered = set(names), all(name.isdecimal() for name in names)
     # An edge that was commented out has a known node, or a number like the others, after its mark.
@@ -97,13 +97,13 @@ def hashed_names(table: Table, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if name.startswith(("#", "%"))] + lost
 
 
-def is_by_networkx(table: Table) -> bool:
+def is_by_networkx(table: InputTable) -> bool:
     """networkx starts an adjacency list with the program's name, the time and the graph's name."""
     comments = table.source.preamble
     return any(re.match(r"# GMT \w{3} \w{3} ", comment) for comment in comments[:3])
 
 
-def _with_hint(drawing: Drawing, comments: list[str]) -> Drawing:
+def _with_hint(raw_graph: RawGraph, comments: list[str]) -> RawGraph:
     """SNAP starts with "# Directed graph", and KONECT with "% asym"."""
     text = "\n".join(comments).lower()
     stated = re.search(
@@ -114,11 +114,11 @@ def _with_hint(drawing: Drawing, comments: list[str]) -> Drawing:
     one_way = stated and stated["konect"] != "sym" and bool(stated["no"]) == bool(stated["off"])
     # SNAP says this of directed graphs, and of undirected ones that it lists both ways.
     if "each unordered pair" in text:
-        one_way = bool(one_way) and not listed_both_ways(drawing.edges, len(drawing.names))
-    return replace(drawing, one_way=one_way, hinted=one_way is not None)
+        one_way = bool(one_way) and not listed_both_ways(raw_graph.edges, len(raw_graph.names))
+    return replace(raw_graph, one_way=one_way, hinted=one_way is not None)
 
 
-def _direction_by_row(table: Table) -> Bools | None:
+def _direction_by_row(table: InputTable) -> Bools | None:
     """Gephi's Type column. A column of that name with no such words is about something else."""
     if "type" not in table.columns:
         return None
@@ -134,7 +134,7 @@ def _direction_by_row(table: Table) -> Bools | None:
     return one_way
 
 
-def _time_column(table: Table) -> str | None:
+def _time_column(table: InputTable) -> str | None:
     """The column that counts rounds under another name."""
     for name in TIME_COLUMNS:
         if table.columns.count(name) != 1:
@@ -161,7 +161,7 @@ def _time_column(table: Table) -> str | None:
     return None
 
 
-def _rounds(table: Table, column: str) -> tuple[Ints, list[str]]:
+def _rounds(table: InputTable, column: str) -> tuple[Ints, list[str]]:
     rounds = table.integers(column)
     first, last = int(rounds.min()), int(rounds.max())
     if last - first >= limits.ROUNDS:

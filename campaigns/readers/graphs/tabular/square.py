@@ -9,8 +9,8 @@ from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from .....metrics.arrays import Floats, Ints
 from ...names import loose_name, tidy_names
-from ...tables.table import Table
-from ..drawing import Drawing, check_size
+from ...tables.table import InputTable
+from ..drawing import RawGraph, check_size
 from ..matrix import matrix_drawing
 from ..shape import MOST_COLUMNS, LayoutJudge, adds_up, is_binary, is_whole, like_edges, like_matrix
 from .cells import (
@@ -33,7 +33,7 @@ _BELOW_ONE = re.compile(r"-?0?[.,]\d*[1-9]\d*|.*\de-0*[1-9]\d*")
 class _Square:
     """The last `size` rows of a table, from column `left` on, and the filled cells just above."""
 
-    body: Table
+    body: InputTable
     left: int
     size: int
     above: list[str]
@@ -57,7 +57,7 @@ class _Square:
 _Labels = tuple[list[str], list[str]]
 
 
-def matrix_in(table: Table, margin: int, judge: LayoutJudge) -> Drawing | None:
+def matrix_in(table: InputTable, margin: int, judge: LayoutJudge) -> RawGraph | None:
     """The matrix that ends the table, if there is one."""
     width = int(table.widths.max()) - margin
     for labelled in (True, False):
@@ -186,7 +186,7 @@ def _numbers_head_a_matrix(square: _Square, names: list[str], judge: LayoutJudge
     return True
 
 
-def _drawing(square: _Square, names: list[str], heads: list[str]) -> Drawing:
+def _drawing(square: _Square, names: list[str], heads: list[str]) -> RawGraph:
     check_size(square.body.name, square.size, 0)
     if len(set(names if names == heads else map(loose_name, names))) < square.size:
         raise InputError(f"{square.body.name}: two rows of the matrix have one name. Rename one.")
@@ -194,9 +194,9 @@ def _drawing(square: _Square, names: list[str], heads: list[str]) -> Drawing:
     if names != heads:
         row = {loose_name(name): row for row, name in enumerate(names)}
         entries[:, 1] = np.array([row[loose_name(head)] for head in heads])[entries[:, 1]]
-    drawing = matrix_drawing(square.body.name, tuple(names), entries, values)
+    raw_graph = matrix_drawing(square.body.name, tuple(names), entries, values)
     return replace(
-        drawing, notes=[f"Read as a {len(names)} by {len(names)} matrix.", *drawing.notes]
+        raw_graph, notes=[f"Read as a {len(names)} by {len(names)} matrix.", *raw_graph.notes]
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from leaklab.adversaries.attacks.gradients import FitParabola
 from leaklab.campaigns import replay, report
 from leaklab.defenses import Secrets, Setting
-from leaklab.defenses.own_loop import play
+from leaklab.defenses.own_loop import run_loop
 from leaklab.defenses.protocols.decaying import MoMurray
 from leaklab.defenses.protocols.loops.descent import Dgd, DiaDsp, GradientTracking
 from leaklab.defenses.protocols.loops.encrypted import Encrypted
@@ -40,7 +40,7 @@ class Scripted(np.random.Generator):
 def played(defense, rng=None, secrets=None):
     secrets = secrets or Secrets(MINIMA.reshape(1, 5, 1), np.ones((1, 5), int))
     rng = rng or np.random.default_rng(0)
-    return play(defense, secrets, g5().rounds(len(secrets.values), rng), rng)
+    return run_loop(defense, secrets, g5().rounds(len(secrets.values), rng), rng)
 
 
 def sent(result, channel="x"):
