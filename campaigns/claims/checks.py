@@ -12,7 +12,7 @@ from ..trials.utility import Utility
 from .argument import ATTACKS, PROOFS, SCOPE, Check, Method, Objection, objection
 from .decide import AVERAGE, NOISE, OWNERS, PREMISES, SENT, TAPS
 from .observers import observer_of
-from .trust import why_no_proof_covers
+from .plugin_limits import why_no_proof_covers
 
 # Looks up the answer of one cell's measurement.
 Answer = Callable[[Measurement], dict[str, Any]]

@@ -13,9 +13,9 @@ from .ceiling.methods import sampled_ceiling
 from .exact.loss import ExactLoss
 from .game.playing import Game
 from .observers import neighbours_of
-from .promises import lacks_support
+from .plugin_limits import is_bounded_by_proofs
 from .releases import ReleaseLoss
-from .trust import is_bounded_by_proofs
+from .stated import lacks_support
 
 # These do not depend on who listens.
 OF_THE_DEFENSE = (Utility(), NoiseChecks())

@@ -9,7 +9,7 @@ from ...reports import notation
 from ..plugins.registry import is_built_in
 from ..trials.plan import Cell
 from .argument import ALL_LINKS, NO_LINKS, Covers, Observer, Question
-from .trust import why_no_proof_covers
+from .plugin_limits import why_no_proof_covers
 
 
 def observer_of(cell: Cell) -> Observer:

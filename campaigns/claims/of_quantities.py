@@ -16,11 +16,11 @@ from ...metrics.quantities import (
 from ..trials.plan import Cell
 from ..trials.simulated import Simulated
 from .argument import Check, Covers, Evidence, Knows, Method, Side
+from .cell_results import BEYOND_CHANCE, CellResults, Gathered
 from .coalitions import answer_for
 from .decide import SENT, TAPS
 from .exact.neighbours import Loss
 from .exact.values import Leakage, leakage
-from .findings import BEYOND_CHANCE, CellResults, Gathered
 from .needs import exact_losses_for, game_for, releases_for
 from .observers import covered_by, everyone_else
 from .releases import ReleaseLoss, upper_end

@@ -9,9 +9,9 @@ from ...metrics import intervals
 from ...reports.records import Rate
 from .argument import Covers, Evidence, Method, Side
 from .ceiling.repair import proved_ceiling
-from .findings import CellResults, Gathered
+from .cell_results import CellResults, Gathered
 from .observers import covered_by
-from .trust import is_bounded_by_proofs
+from .plugin_limits import is_bounded_by_proofs
 
 
 def evidence_on_rate(found: CellResults, claim: Claim) -> Gathered:

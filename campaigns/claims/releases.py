@@ -14,7 +14,7 @@ from typing import Any
 
 from ...defenses import Claim
 from ...defenses.tracing import Tracing, Untraceable
-from ...defenses.tracing.knowing import Known
+from ...defenses.tracing.knowledge import Known
 from ...defenses.tracing.releases import Change, NoBound, ReleaseBound
 from ...metrics.quantities import EPSILON, INFORMATION, MU, gaussian
 from ..trials.measurement import Measurement

@@ -7,12 +7,12 @@ from typing import Any
 from ...adversaries.observations.intermittent import Intermittent
 from ...defenses.secrets.laws import FixedSecrets
 from ...defenses.tracing import Trace, TraceObserver, Tracing
-from ...defenses.tracing.knowing import Known
+from ...defenses.tracing.knowledge import Known
 from ..plugins.registry import is_built_in
 from ..trials.plan import Cell
 from ..trials.seeds import LINEAR_MAP, Seeds
 from ..trials.simulated import Simulated
-from .trust import why_no_proof_covers
+from .plugin_limits import why_no_proof_covers
 
 _SETTLE = (
     "If they agree on it, hand it over with `wire.send(..., private=True)`. If a trusted party "

@@ -16,7 +16,7 @@ from ..running.runner import run
 from ..running.workers import with_workers
 from .audit import print_setting
 from .audit_text import Settings
-from .calibration.bench import Auditor, stated
+from .calibration.auditor import Auditor, stated
 from .calibration.candidates import Thing
 from .calibration.least_noise import least_noise, noise_text
 from .run import conclude

@@ -19,7 +19,7 @@ from ..running.runner import run
 from ..running.workers import with_workers
 from .audit_text import Settings
 from .calibrate import UNCONFIRMED, teller
-from .calibration.bench import Auditor, stated
+from .calibration.auditor import Auditor, stated
 from .calibration.candidates import Candidate, Keys, Thing
 from .calibration.curves import leaks_of
 from .calibration.least_noise import LeastNoise, least_noise, noise_text

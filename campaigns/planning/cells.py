@@ -10,7 +10,7 @@ import numpy as np
 from ...adversaries import Observation
 from ...defenses.errors import InputError
 from ..claims.coalitions import with_worst_coalition
-from ..claims.promises import check_support
+from ..claims.stated import check_support
 from ..plugins.registry import is_built_in
 from ..spec.campaign import Campaign
 from ..spec.in_memory import without_temporary_folder

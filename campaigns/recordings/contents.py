@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from ...defenses.network import Network
 from ...metrics.arrays import Ints
+from .logged_secrets import LoggedSecrets
 from .playback.base import Playback
 from .playback.history import History
-from .secret_book import LoggedSecrets
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from ..spec.recording import Recording
 from .checks.dynamics import ends_at_the_average, is_unmasked
 from .checks.secret_law import stated_law
 from .contents import Contents
+from .logged_secrets import LoggedSecrets
 from .playback.base import Playback
 from .playback.history import History
 from .playback.messages import MessageLog
 from .recorded import Facts, Trials
-from .secret_book import LoggedSecrets
 
 _FIRST_TRIALS = 16
 

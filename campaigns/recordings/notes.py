@@ -5,7 +5,7 @@ import numpy as np
 from .contents import Contents
 from .inspection import Inspection
 from .playback.history import History
-from .playback.tape import PacketLog
+from .playback.packets import PacketLog
 from .recorded import Recorded, Trials
 
 # Digits are named where they make up this share of the rounding, which is more than floats' own.

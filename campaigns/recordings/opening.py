@@ -16,7 +16,6 @@ from ..trials.attacking import learns
 from ..trials.source import TrialSource
 from ..trials.targets import choose_targets
 from . import notes
-from .casting import check_members, pick_trials
 from .checks.conformance import Cases
 from .checks.dynamics import is_unmasked
 from .checks.named import sample_run
@@ -31,8 +30,9 @@ from .inspection import Inspection, inspect_log, unheard
 from .playback.base import Playback
 from .playback.history import History
 from .playback.messages import MessageLog
-from .playback.tape import PacketLog
+from .playback.packets import PacketLog
 from .recorded import Facts, Recorded, Trials
+from .targets import check_members, pick_trials
 
 # Push-sum's links cost ten times the messages, and least squares cannot use those of a larger run.
 _MOST_NUMBERS_SOLVED = 2**18

@@ -13,9 +13,9 @@ from ...metrics.arrays import Floats, Ints, ParallelArrays
 from ..trials.attacking import learns
 from ..trials.source import Batch, Request, TrialSource
 from ..trials.tally import CHOOSING
+from .logged_secrets import LoggedSecrets
 from .playback.base import Playback
 from .playback.messages import MessageLog
-from .secret_book import LoggedSecrets
 
 _ONE_SECRET = (
     "The attack must train on other secrets than it is scored on, and the target has only one "

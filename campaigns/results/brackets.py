@@ -4,7 +4,7 @@ from ...metrics.quantities import QUANTITIES
 from ...metrics.verdicts import HOLDS
 from ...reports.records import Bracket, Reason, note_of
 from ..claims.argument import CEILINGS, Decision, Evidence
-from ..claims.rulings import DecidedClaim
+from ..claims.decisions import DecidedClaim
 from ..trials.plan import Cell
 
 

@@ -18,13 +18,13 @@ from ...reports.records import (
     note_of,
 )
 from ..claims.argument import CEILINGS, Evidence
+from ..claims.cell_results import CellResults
 from ..claims.decide import decide
+from ..claims.decisions import CampaignDecisions, DecidedClaim
 from ..claims.exact.loss import ExactLoss
-from ..claims.findings import CellResults
 from ..claims.needs import game_for, measurements_for
 from ..claims.observers import question_of
 from ..claims.of_quantities import exact_values
-from ..claims.rulings import CampaignDecisions, DecidedClaim
 
 KINDS = ("errors", "exact", "games", "horizons", "proofs", "targets")
 

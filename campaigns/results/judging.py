@@ -13,10 +13,10 @@ from ...reports.records import Rate, Reason, note_of
 from ..claims.argument import ATTACKS, Method, Objection, objection
 from ..claims.checks import Checks
 from ..claims.decide import decide_attack
+from ..claims.objections import empty_bound, float_spacing, short_listening, unmet_premises
 from ..claims.observers import question_of
 from ..claims.of_rates import evidence_of_attack
-from ..claims.promises import claim_against_attacks, claims_on
-from ..claims.remarks import empty_bound, float_spacing, short_listening, unmet_premises
+from ..claims.stated import claim_against_attacks, claims_on
 from ..plugins.blame import blamed_on
 from ..plugins.registry import is_built_in
 from ..trials.attacking import learns

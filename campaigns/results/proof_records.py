@@ -5,8 +5,8 @@ from typing import Any
 from ...metrics.quantities import QUANTITIES
 from ...reports.records import ProofRecord
 from ..claims.argument import Method
+from ..claims.decisions import DecidedClaim
 from ..claims.needs import exact_losses_for, releases_for
-from ..claims.rulings import DecidedClaim
 from ..trials.measurement import Measurement
 
 

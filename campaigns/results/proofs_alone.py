@@ -5,11 +5,11 @@ from functools import cache, partial
 from typing import Any
 
 from ...reports.records import Bracket
+from ..claims.cell_results import CellResults
 from ..claims.checks import Checks
-from ..claims.findings import CellResults
+from ..claims.decisions import CampaignDecisions
 from ..claims.needs import OF_THE_DEFENSE, count_limits
-from ..claims.promises import claims_on
-from ..claims.rulings import CampaignDecisions
+from ..claims.stated import claims_on
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from .brackets import bracket_of

@@ -9,7 +9,7 @@ import numpy as np
 from ...metrics import intervals, tilting, verdicts
 from ...metrics.arrays import Floats, Ints
 from ...reports.records import Rate, Reason, note_of
-from ..claims.trust import why_no_ceiling
+from ..claims.plugin_limits import why_no_ceiling
 from ..trials.attacking import unfit_reason
 from ..trials.plan import Plan
 from ..trials.tally import CHOOSING, NO_TRIAL, SCORING, Tally

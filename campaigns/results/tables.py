@@ -7,10 +7,10 @@ from typing import Any
 
 from ...reports.exports.spreadsheet import csv_bytes
 from ...reports.records import Bracket, Difference, Rate
+from ..claims.cell_results import CellResults
 from ..claims.checks import Checks
-from ..claims.findings import CellResults
+from ..claims.decisions import CampaignDecisions
 from ..claims.needs import count_limits
-from ..claims.rulings import CampaignDecisions
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from ..trials.tally import Tally

@@ -8,10 +8,10 @@ from ...defenses import Claim
 from ...metrics.quantities import QUANTITIES
 from ...metrics.verdicts import HOLDS, VIOLATED
 from ...reports import claims, notation
+from ..claims.cell_results import CellResults
 from ..claims.checks import Checks
-from ..claims.findings import CellResults
-from ..claims.promises import claims_on
-from ..claims.rulings import CampaignDecisions
+from ..claims.decisions import CampaignDecisions
+from ..claims.stated import claims_on
 from ..machine import one_thread
 from ..results.brackets import bracket_of
 from ..trials.measurement import Measurement

@@ -10,7 +10,7 @@ from ..results.run_folder import RunFolder
 from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Plan
 from . import stopping
-from .allotting import allotted, missing_pilots
+from .allocation import allotted, missing_pilots
 from .chunks import ChunkStore
 from .interrupts import noting_ctrl_c
 from .pools.cluster import Scheduler

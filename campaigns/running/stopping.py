@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...metrics import looks, verdicts
-from ..claims.promises import claims_on
+from ..claims.stated import claims_on
 from ..results.tables import Tables
 from ..trials.plan import Plan
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from ..claims.needs import measurements_for
-from ..claims.promises import claims_on
+from ..claims.stated import claims_on
 from ..machine import one_thread, reuse_freed_memory
 from ..trials.accuracy import Accuracy
 from ..trials.attacking import TrainedAttack, learns

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...defenses import Defense, Network, Secrets
 from ...defenses.own_loop import run_loop
-from ...defenses.own_loop.playing import LoopRun
+from ...defenses.own_loop.running import LoopRun
 from ...metrics.arrays import Floats
 from ..plugins.blame import blamed_on
 from .measurement import Measurement

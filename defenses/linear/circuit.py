@@ -17,7 +17,7 @@ from ..transmissions import Layout, Transmission
 from .finding import find_map
 from .injected import Injecting, exchange_of
 from .probing import UNIT, ProbedCode, Run
-from .tape import ScriptedGenerator
+from .scripted_generator import ScriptedGenerator
 from .wired import Playing, laid_out
 
 # Units that round differently. The first is a power of 2, and adds no rounding of its own.

@@ -13,7 +13,7 @@ import numpy as np
 from ...metrics.arrays import Bools, Floats, Ints
 from ..transmissions import EVERYONE, Layout, Transmission
 from .probing import ProbedCode
-from .tape import ScriptedGenerator
+from .scripted_generator import ScriptedGenerator
 from .wired import Playing, laid_out
 
 _STEP = 1e-4

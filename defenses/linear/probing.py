@@ -12,7 +12,7 @@ import numpy as np
 from ...metrics.arrays import Floats, Ints
 from ..public.linear_map import NoMap
 from ..transmissions import Layout
-from .tape import ScriptedGenerator
+from .scripted_generator import ScriptedGenerator
 
 # From secrets, (trials, agents, width), and each trial's case to its numbers, (trials, numbers).
 # A case stands for whatever else a trial is given, such as its links. NaN is no number.

@@ -25,7 +25,7 @@ from ..transcript import Packets
 from ..transmissions import Layout, Transmission, layout_of
 from .finding import find_map
 from .probing import UNIT, ProbedCode, TooLarge
-from .tape import ScriptedGenerator, in_place_of_global_generators
+from .scripted_generator import ScriptedGenerator, in_place_of_global_generators
 
 RUNS_LONGER = "How long the defense runs depends on the numbers that it meets."
 _MOST_NUMBERS_EACH_TRIAL = 3 * 10**7

@@ -1,5 +1,5 @@
 """Running a defense that has a loop of its own, and gathering what it puts on the wire."""
 
-from .playing import LoopRun, run_loop
+from .running import LoopRun, run_loop
 
 __all__ = ["LoopRun", "play"]

@@ -10,7 +10,7 @@ from ...metrics.arrays import Bools, Floats, Ints
 from ..engine.rounds import mix_values
 from ..network import Links
 from ..transmissions import EVERYONE, UNKNOWN, Transmission
-from .logbook import NEVER_ENDS, Mix, WireLog
+from .wire_log import NEVER_ENDS, Mix, WireLog
 
 # Called with each message that is sent, and with the code's own array of it.
 AfterSending = Callable[[Transmission, ArrayLike], None]

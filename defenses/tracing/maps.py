@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ..own_loop.draws import DrawOwners
-from ..own_loop.logbook import DRAW
+from ..own_loop.wire_log import DRAW
 from ..public.linear_map import Block, InjectionMap, LinearMap, LinearScheme, NoMap, with_copy
 from ..transmissions import RESULT
 from .graph import LINK, SCALED_LAWS, SECRET, ComputationGraph, Matrix

@@ -11,8 +11,8 @@ import numpy as np
 from ...metrics.arrays import Floats
 from ..secrets.laws import Secrets
 from .arrays import Untraceable
-from .following.subject import Subject
-from .knowing import KnowledgeAnalysis, Known, TraceObserver
+from .execution.subject import Subject
+from .knowledge import KnowledgeAnalysis, Known, TraceObserver
 from .releases import Releases
 from .trace import Trace
 from .tracer import replay, trace_defense

@@ -9,9 +9,9 @@ from ..base import Defense
 from ..secrets.laws import Secrets
 from .arrays import Untraceable
 from .arrays.recorder import MOST_TERMS
-from .following.paths import trace_paths
-from .following.replay import RealRun, check, real_runs, warm_up
-from .following.subject import Subject
+from .execution.paths import trace_paths
+from .execution.replay import RealRun, check, real_runs, warm_up
+from .execution.subject import Subject
 from .trace import Trace
 
 # Code for one trial at a time is the same in a batch of any size, and slow to run.

@@ -16,7 +16,7 @@ from tomli_w import dumps
 
 from leaklab.campaigns import load
 from leaklab.campaigns.claims.exact.large import in_floats
-from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
+from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.linear import equations_of
 from support.campaigns import command
 from support.cells import plan_and_cell

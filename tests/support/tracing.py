@@ -6,7 +6,7 @@ from leaklab.defenses import Defense, Secrets
 from leaklab.defenses.graphs.families import family_graph
 from leaklab.defenses.network import Network
 from leaklab.defenses.tracing import Subject, trace_defense
-from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
+from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.releases import Change, Releases
 
 EAVESDROPPER = TraceObserver(all_links=True)

@@ -17,7 +17,7 @@ from ...trials.measurement import Measurement
 from ...trials.plan import FEWEST_TRIALS, Cell, Plan
 from ...trials.scoring import Scorer
 from ...trials.seeds import PILOT, Seeds, Stream
-from ..trust import is_bounded_by_proofs
+from ..plugin_limits import is_bounded_by_proofs
 from .methods import has_ceiling, sampled_ceiling
 from .repair import proved_ceiling
 

@@ -15,7 +15,7 @@ from ...trials.measurement import Measurement
 from ...trials.plan import Cell, Plan
 from ...trials.seeds import CEILING, Seeds
 from ..argument import Method
-from ..trust import why_no_proof_covers
+from ..plugin_limits import why_no_proof_covers
 
 # It gets one trial for so many of the campaign's, and fewer where each is costly.
 _SHARE, FEWEST = 8, 16

@@ -13,7 +13,7 @@ from ....reports.records import Bracket, DrawnGraph
 from ....reports.study import Study
 from ...machine import one_thread
 from ...results.proofs_alone import decide_by_proofs
-from .bench import Auditor, stated
+from .auditor import Auditor, stated
 from .candidates import Keys
 
 _HORIZONS = 7

@@ -13,7 +13,7 @@ from ....reports.ranking import gravest_first
 from ....reports.records import Bracket
 from ....reports.scales import subject
 from ....reports.spans import Span
-from .bench import Auditor
+from .auditor import Auditor
 from .candidates import Candidate, Keys
 from .search import REACH, SearchPoint, least_passing, rounded_up
 

@@ -11,7 +11,7 @@ from ....defenses.graphs.graph import numbered_names
 from ....defenses.network import Network
 from ....metrics.arrays import Floats, Ints
 from ..unpacking import Array
-from .drawing import (
+from .raw_graph import (
     ROUND_OFF,
     SINGLE_ROUND_OFF,
     RawGraph,

@@ -11,8 +11,8 @@ from ....defenses.network import Network
 from ....metrics.arrays import Bools, Ints
 from ..names import listing, loose_name
 from ..options import GraphOptions
-from .drawing import RawGraph, check_size
 from .formats.detecting import read_drawing
+from .raw_graph import RawGraph, check_size
 from .settling import graph_of, merges, weighted_network, with_direction
 
 _COMPONENTS_NAMED = 6

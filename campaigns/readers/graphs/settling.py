@@ -8,7 +8,7 @@ from ....defenses.errors import InputError
 from ....defenses.graphs.graph import Graph, distinct_links
 from ....defenses.network import Network
 from ....metrics.arrays import Bools, Floats, Ints
-from .drawing import RawGraph
+from .raw_graph import RawGraph
 from .weights import Entries, own_weights
 
 

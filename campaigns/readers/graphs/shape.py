@@ -8,7 +8,7 @@ from ....defenses.errors import InputError
 from ....defenses.graphs.graph import strong_components
 from ....metrics.arrays import Floats, Ints
 from ..options import Layout
-from .drawing import distinct
+from .raw_graph import distinct
 from .weights import MOST_OFF
 
 # No list of edges has this many columns.

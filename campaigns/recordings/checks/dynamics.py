@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....metrics.arrays import Bools, Floats, Ints
+from ..logged_secrets import LoggedSecrets
 from ..playback.base import Playback
 from ..playback.history import History
-from ..secret_book import LoggedSecrets
 
 
 def mix_of(history: History, runs: Ints, values: Floats) -> Floats:

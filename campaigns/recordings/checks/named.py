@@ -12,8 +12,8 @@ from ....metrics.arrays import Floats, Ints
 from ...readers.names import listing
 from ..contents import Contents
 from ..digits import Digits
+from ..logged_secrets import LoggedSecrets
 from ..recorded import Trials
-from ..secret_book import LoggedSecrets
 from .code import (
     FEWEST_TRIALS,
     Departure,

@@ -13,9 +13,9 @@ from ...spec.campaign import Campaign
 from ...spec.recording import FIRST_ROUND, Recording
 from ..contents import Contents
 from ..digits import Digits
+from ..logged_secrets import LoggedSecrets
 from ..playback.history import History
 from ..readings.timing import as_sent
-from ..secret_book import LoggedSecrets
 from . import axes
 from .axes import STATE_AXES, Order
 from .links import link_order, packet_rows

@@ -10,7 +10,7 @@ from ....defenses.transmissions import Transmission, Travelled
 from ....metrics.arrays import Ints
 from ..playback.base import Playback
 from ..playback.history import History
-from ..playback.tape import PacketLog
+from ..playback.packets import PacketLog
 
 
 def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Playback, bool]:

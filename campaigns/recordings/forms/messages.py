@@ -12,15 +12,15 @@ from ...spec.campaign import Campaign
 from ...spec.recording import Recording
 from ..checks.code import injecting_rounds
 from ..contents import Contents
+from ..logged_secrets import match_secrets
 from ..playback.history import History
 from ..playback.messages import MessageLog
 from ..readings.timing import as_sent, begins_with_mix
 from ..rows import PacketRows, read_messages
-from ..secret_book import match_secrets
 from .assembly import assemble
 from .coverage import cover
+from .packet_log import packet_log_of
 from .secrets import as_rows, read_secrets
-from .tape import packet_log_of
 
 _FIRST_TRIALS = 64
 

@@ -15,15 +15,15 @@ from ...spec.campaign import Campaign
 from ...spec.recording import Recording
 from ..checks.dynamics import ends_at_the_average
 from ..contents import Contents
+from ..logged_secrets import LoggedSecrets, match_secrets
 from ..playback.history import History
 from ..playback.mixing import Mixing
-from ..playback.tape import PacketLog
+from ..playback.packets import PacketLog
 from ..readings.timing import as_sent
 from ..readings.weights import with_checked_weights
 from ..rows import PacketRows, SecretRows, lengths_of, read_packets
-from ..secret_book import LoggedSecrets, match_secrets
+from .packet_log import packet_log_of
 from .secrets import SecretArray, as_rows, read_secrets
-from .tape import packet_log_of
 from .weights import NetworkBuilder, is_a_guess, mixing_of, network_of, renamed
 
 # States that end this near the secrets' sum, as a share of the secrets' size, are the states.

@@ -25,7 +25,7 @@ import numpy as np
 
 from ....metrics.arrays import Bools, Floats
 from ..graph import SourceLine
-from ..knowing import Known
+from ..knowledge import Known
 from ..trace import Act, Trace
 from .shrinking import Shrunk, shrunk
 from .slopes import Slopes, slopes_by_stage

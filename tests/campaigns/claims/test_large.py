@@ -13,7 +13,7 @@ from leaklab.campaigns.claims.exact.large import in_floats, rows
 from leaklab.campaigns.claims.exact.solving import solved
 from leaklab.campaigns.running import runner
 from leaklab.defenses import Claim, Defense
-from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
+from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.linear import equations_of
 from support.linear import graph_table, path_table
 from support.tracing import network, traced

@@ -5,7 +5,7 @@ import pytest
 
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import RunError
-from leaklab.campaigns.claims import trust
+from leaklab.campaigns.claims import plugin_limits
 from leaklab.campaigns.results.tables import make_tables
 from leaklab.campaigns.running import publishing
 from leaklab.campaigns.trials.scoring import Scorer
@@ -51,7 +51,7 @@ class Hopeless(Adversary):
 
 
 def test_a_ceiling_has_a_share_of_the_risk_and_allows_for_blind_guessing(tmp_path, monkeypatch):
-    monkeypatch.setattr(trust, "is_built_in", lambda _: True)
+    monkeypatch.setattr(plugin_limits, "is_built_in", lambda _: True)
     campaign = SMALL | {"adversary": "hopeless", "confidence": 0.9}
     result = quiet_run(tmp_path, campaign, plugins=[Plain, Hopeless])
     metrics, tables = 2, 2

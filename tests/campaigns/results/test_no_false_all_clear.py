@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError, check_plugin
-from leaklab.campaigns.claims import trust
+from leaklab.campaigns.claims import plugin_limits
 from leaklab.defenses import Claim, Defense
 from leaklab.defenses.protocols.masked_shares import MaskedShares
 from leaklab.reports import headline
@@ -92,7 +92,7 @@ def test_a_ceiling_that_an_attack_passes_is_withheld_aloud(tmp_path, monkeypatch
         def attack(self, view):
             return Estimate(view.average, deviation=np.full(view.trials, 1e3))
 
-    monkeypatch.setattr(trust, "is_built_in", lambda _: True)
+    monkeypatch.setattr(plugin_limits, "is_built_in", lambda _: True)
     campaign = SMALL | {"defense": "plain", "adversary": ["boastful", "sum-residuals"]}
     result = quiet_run(tmp_path, campaign, plugins=[Plain, Boastful])
     found = row(result.results, "boastful", "component")

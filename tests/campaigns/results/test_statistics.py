@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from leaklab.adversaries import Adversary, Estimate
-from leaklab.campaigns.claims import trust
+from leaklab.campaigns.claims import plugin_limits
 from leaklab.defenses import Claim, Defense, Scheme
 from leaklab.metrics import intervals
 from support.campaigns import quiet_run, row
@@ -167,7 +167,7 @@ def test_a_ceiling_counts_strata_without_trials_in_full(tmp_path, monkeypatch):
         def attack(self, view):
             return Estimate(view.average, deviation=np.full(view.trials, 1e30))
 
-    monkeypatch.setattr(trust, "is_built_in", lambda _: True)
+    monkeypatch.setattr(plugin_limits, "is_built_in", lambda _: True)
     campaign = SMALL | {
         "trials": 1,
         "estimator": "importance",

@@ -6,7 +6,7 @@ import pytest
 
 from leaklab.defenses.linear.injected import Injecting, read_injections
 from leaklab.defenses.linear.reading import read_defense
-from leaklab.defenses.linear.tape import ScriptedGenerator
+from leaklab.defenses.linear.scripted_generator import ScriptedGenerator
 from leaklab.defenses.protocols import BUILT_IN
 from leaklab.defenses.public.linear_map import NoMap
 from support.linear import Halves, Noised, OneAtATime, cell_of

@@ -9,7 +9,7 @@ from ...arrays import array_format
 from ...options import GraphOptions
 from ...tables.formats import is_binary_table
 from ...text import detect_encoding, first_bytes, open_text, read_text, text_suffix, tidy, unfenced
-from ..drawing import RawGraph
+from ..raw_graph import RawGraph
 from ..tabular.layouts import ATTRIBUTES, read_attributed_edges, read_graph_table
 from .market import read_matrix_market
 from .markup import read_gexf, read_gml, read_graphml, read_node_link

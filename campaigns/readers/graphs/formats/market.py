@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from .....defenses.errors import InputError
-from ..drawing import RawGraph, check_size
 from ..matrix import array_drawing
+from ..raw_graph import RawGraph, check_size
 
 _BANNER = re.compile(
     r"(?i)\s*%+\s*MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)"

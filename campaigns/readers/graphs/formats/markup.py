@@ -16,7 +16,7 @@ import numpy as np
 
 from .....defenses.errors import InputError
 from ...names import listing, names_from_labels
-from ..drawing import RawGraph, as_weight, check_size
+from ..raw_graph import RawGraph, as_weight, check_size
 
 _MOST_PARTS = 5_000_000
 _PARTS_FOR_EACH = 100

@@ -12,8 +12,8 @@ import numpy as np
 from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from ...names import names_from_labels
-from ..drawing import RawGraph, as_weight, check_size
 from ..matrix import matrix_drawing
+from ..raw_graph import RawGraph, as_weight, check_size
 
 _LINK_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _OTHER_SECTIONS = ("*network", "*partition", "*vector", "*permutation", "*cluster")

@@ -9,8 +9,8 @@ import numpy as np
 from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from ...options import GraphOptions
-from ..drawing import RawGraph, as_weight, check_size
 from ..matrix import matrix_drawing
+from ..raw_graph import RawGraph, as_weight, check_size
 from ..tabular.layouts import read_graph_table
 
 Rows = list[list[str]]

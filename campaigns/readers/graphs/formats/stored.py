@@ -13,8 +13,8 @@ from ...options import GraphOptions
 from ...tables.table import Labels
 from ...unpacking import Array
 from ...variables import Variables
-from ..drawing import RawGraph, check_size
 from ..matrix import array_drawing
+from ..raw_graph import RawGraph, check_size
 from ..shape import MOST_COLUMNS, LayoutJudge, is_whole
 from ..tabular.lists import drawing_of
 

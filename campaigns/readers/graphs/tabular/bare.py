@@ -10,7 +10,7 @@ from .....defenses.errors import InputError
 from ...names import listing, loose_name
 from ...tables.blocks import as_bools, matches
 from ...tables.table import InputTable, Labels
-from ..drawing import RawGraph, check_size, listed_both_ways
+from ..raw_graph import RawGraph, check_size, listed_both_ways
 from ..shape import MOST_COLUMNS, LayoutJudge, is_whole
 from .cells import (
     NUMBER,

@@ -12,7 +12,7 @@ from ...options import GraphOptions
 from ...tables.header import Header
 from ...tables.table import Expected, InputTable, joined, stream_table
 from ...text import text_suffix
-from ..drawing import RawGraph, check_size
+from ..raw_graph import RawGraph, check_size
 from ..shape import LayoutJudge
 from .bare import edges_in_columns, edges_in_rows
 from .cells import TITLE_ROWS, row_of

@@ -12,7 +12,7 @@ from ...names import listing, natural_order, tidy_names
 from ...options import Layout
 from ...tables.blocks import matches
 from ...tables.table import Column, InputTable, Labels
-from ..drawing import RawGraph, check_size, listed_both_ways
+from ..raw_graph import RawGraph, check_size, listed_both_ways
 from ..shape import is_whole
 from .cells import entries_or_none, row_of
 

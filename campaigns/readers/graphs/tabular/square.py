@@ -10,8 +10,8 @@ from .....defenses.graphs.graph import numbered_names
 from .....metrics.arrays import Floats, Ints
 from ...names import loose_name, tidy_names
 from ...tables.table import InputTable
-from ..drawing import RawGraph, check_size
 from ..matrix import matrix_drawing
+from ..raw_graph import RawGraph, check_size
 from ..shape import MOST_COLUMNS, LayoutJudge, adds_up, is_binary, is_whole, like_edges, like_matrix
 from .cells import (
     TITLE_ROWS,

@@ -12,17 +12,17 @@ from ...metrics.quantities import QUANTITIES
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell
 from .argument import Decision, Objection, Question
+from .cell_results import CellResults, Gathered
 from .checks import Checks
 from .coalitions import answer_for, untried
 from .decide import decide, decide_for_all
-from .findings import CellResults, Gathered
+from .evidence_index import EvidenceIndex, quantity_of
 from .needs import OF_THE_DEFENSE, game_for
+from .objections import objections_to
 from .observers import everyone_else, neighbours_of, question_of
 from .of_quantities import against_everyone_else, evidence_on_quantity, from_game
 from .of_rates import evidence_on_rate
-from .pool import EvidenceIndex, quantity_of
-from .promises import CAMPAIGN, claims_on, lacks_support
-from .remarks import objections_to
+from .stated import CAMPAIGN, claims_on, lacks_support
 
 # Exact values that are further apart than this share are not so by rounding.
 _CONTRADICTION = 1e-5

@@ -12,13 +12,13 @@ import numpy as np
 
 from ....metrics.arrays import Bools, Floats, Ints
 from ...own_loop.draws import by_trial, global_generators_seeded
-from ...own_loop.playing import links_of
+from ...own_loop.running import links_of
 from ...secrets.laws import Secrets
 from ..arrays import Untraceable
 from ..graph import ComputationGraph, Stage
 from ..trace import ALWAYS, NEVER, Act, Path, Sent, Trace
+from .draw_sources import RealDraws
 from .subject import MARKS, Subject
-from .supplies import RealDraws
 from .wires import RealWire, random_parts
 
 _ROUNDING = {False: 1e-11, True: 1e-5}

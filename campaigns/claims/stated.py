@@ -11,7 +11,7 @@ from ..plugins.blame import blamed_on
 from ..trials.plan import Cell, Event, Plan
 from ..trials.simulated import Simulated
 from .ceiling.methods import has_ceiling
-from .trust import is_bounded_by_proofs
+from .plugin_limits import is_bounded_by_proofs
 
 CAMPAIGN = "campaign"
 NO_CLAIM = "The defense makes no claim about `{}`."

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from leaklab.defenses.tracing.knowing import KnowledgeAnalysis, TraceObserver
+from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
 from support.tracing import EAVESDROPPER, gossip, network, traced
 
 RING = network("ring", 5)

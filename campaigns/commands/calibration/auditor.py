@@ -10,7 +10,7 @@ from ....defenses.errors import InputError
 from ....metrics.quantities import EPSILON, MU, QUANTITIES
 from ....reports.records import Bracket
 from ....reports.study import Study
-from ...claims.promises import CAMPAIGN
+from ...claims.stated import CAMPAIGN
 from ...machine import one_thread
 from ...planning.cells import make_plan
 from ...plugins.registry import Plugin, Registry

@@ -21,7 +21,7 @@ from ..arrays.recorder import stopped_at
 from ..graph import SourceLine
 from ..trace import INJECTED
 from .draws import FROM_RNG, DrawSource, ReportingGenerator
-from .stand_ins import Patches, Surroundings, for_generators, standing_in
+from .patches import Patches, Surroundings, for_generators, standing_in
 
 MARKS = "(marks)"
 

@@ -15,9 +15,9 @@ from ....metrics.arrays import Bools, Ints
 from ...own_loop.draws import DrawOwners, Owned
 from ..graph import LINK, Matrix, SourceLine
 from ..trace import Act, Call, Trace
-from .post import ALL, TAP, MessageFlow, held_by, message_flow
+from .dependencies import Dependencies, walk
+from .message_flow import ALL, TAP, MessageFlow, held_by, message_flow
 from .span import Spans
-from .walk import Dependencies, walk
 
 
 class TraceObserver(NamedTuple):

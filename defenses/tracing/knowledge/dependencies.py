@@ -7,7 +7,7 @@ import numpy as np
 
 from ....metrics.arrays import Bools, Ints
 from ..graph import ComputationGraph, entries_of
-from .post import ALL, TAP, MessageFlow
+from .message_flow import ALL, TAP, MessageFlow
 
 _MOST_STEPS = 3 * 10**7
 _LATE = np.iinfo(np.int32).max

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ....metrics.arrays import Floats, Ints
 from ..graph import ComputationGraph
-from .post import AgentNodes
+from .message_flow import AgentNodes
 
 _PRIME = 16_777_213
 # A vector outside the span passes with a chance of 1 in the prime for each spare value.

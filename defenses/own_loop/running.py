@@ -12,8 +12,8 @@ from ..network import Links
 from ..secrets.laws import Secrets
 from ..transmissions import RoundLinks, Transmission, Travelled
 from .draws import DrawOwners, WatchedGenerator, global_generators_seeded
-from .logbook import Mix, WireLog
 from .wire import AfterSending, Wire
+from .wire_log import Mix, WireLog
 
 
 class Loop(Protocol):

@@ -17,9 +17,9 @@ from ..arrays.finishing import finished
 from ..arrays.recorder import is_defense_code, stopped_at
 from ..graph import SECRET, ComputationGraph, SourceLine
 from ..trace import ANSWERS, Act, Path, Trace, TracedLinks
-from .stand_ins import for_arrays, for_sparse_matrices
+from .draw_sources import TracedDraws
+from .patches import for_arrays, for_sparse_matrices
 from .subject import Subject, TracedSecrets
-from .supplies import TracedDraws
 from .wires import TracedWire
 
 _MOST_PATHS = 256

@@ -11,7 +11,7 @@ import numpy as np
 from ...metrics.arrays import Floats
 from ..own_loop.draws import GENERATOR_METHODS, GLOBAL_GENERATORS
 from ..public.linear_map import NoMap
-from ..tracing.following.draws import DrawSource, ReportingGenerator, Sampler, Shape
+from ..tracing.execution.draws import DrawSource, ReportingGenerator, Sampler, Shape
 
 # Gives the numbers, of mean 0 and variance 1, behind a draw of this law and shape.
 Script = Callable[[str, tuple[int, ...]], Floats]

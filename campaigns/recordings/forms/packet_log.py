@@ -10,7 +10,7 @@ from ...readers.names import loose_name
 from ..arrays import check_cells
 from ..digits import Digits
 from ..playback.mixing import side_by_side
-from ..playback.tape import PacketLog
+from ..playback.packets import PacketLog
 from ..rows import LARGEST_VALUE, PacketRows, lengths_of
 
 _MOST_TRANSMISSIONS = 10 * limits.ROUNDS

@@ -12,8 +12,8 @@ from ..trials.plan import Cell, Plan
 from ..trials.tally import Tally
 from .argument import ATTACKS, SCOPE, Objection, objection
 from .ceiling.methods import sampled_ceiling
-from .findings import CellResults
-from .promises import NO_CLAIM, lacks_support
+from .cell_results import CellResults
+from .stated import NO_CLAIM, lacks_support
 
 _BLIND = "Blind guessing alone passes this bound, whatever the defense does."
 
