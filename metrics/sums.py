@@ -4,7 +4,7 @@ import numpy as np
 
 from .arrays import Floats
 from .compiled import compiled
-from .lanes import is_not_zero, load, store, zeros
+from .compiled.simd import is_not_zero, load, store, zeros
 
 _LANES = 12
 

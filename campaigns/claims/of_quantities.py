@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...defenses import Claim
+from ...defenses.proofs.exact.neighbours import Loss
 from ...metrics.quantities import (
     EPSILON,
     INFORMATION,
@@ -19,7 +20,6 @@ from .argument import Check, Covers, Evidence, Knows, Method, Side
 from .cell_results import BEYOND_CHANCE, CellResults, Gathered
 from .coalitions import answer_for
 from .decide import SENT, TAPS
-from .exact.neighbours import Loss
 from .exact.values import Leakage, leakage
 from .needs import exact_losses_for, game_for, releases_for
 from .observers import covered_by, everyone_else

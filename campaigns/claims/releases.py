@@ -11,16 +11,26 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ...defenses import Claim
+from ...defenses.proofs.releases import Change, NoBound, ReleaseBound, Releases
 from ...defenses.tracing import Tracing, Untraceable
 from ...defenses.tracing.knowledge import Known
-from ...defenses.tracing.releases import Change, NoBound, ReleaseBound
 from ...metrics.quantities import EPSILON, INFORMATION, MU, gaussian
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from . import traced
 from .observers import neighbours_of
+
+_RELEASES: WeakKeyDictionary[Tracing, Releases] = WeakKeyDictionary()
+
+
+def _releases_in(tracing: Tracing) -> Releases:
+    """Analyse each trace once, for all of its observers and targets."""
+    if tracing not in _RELEASES:
+        _RELEASES[tracing] = Releases(tracing.trace)
+    return _RELEASES[tracing]
 
 
 @dataclass(frozen=True)
@@ -98,14 +108,14 @@ class ReleaseLoss(Measurement):
             # A change of 1 moves that component by `unit`, and any other by 1.
             scale = abs(unit) if self.neighbours == "first" else max(1.0, abs(unit))
             change = Change(self.neighbours, self.sensitivity * scale, component)
-            return tracing.releases.bound(known, target, change)
+            return _releases_in(tracing).bound(known, target, change)
         assert cell.setting.prior is not None
         deviation = math.sqrt(cell.setting.prior.variance)
         bounds, reasons = [], []
         # A bound that grows in proportion to the change, or one that holds for any change.
         for change in (Change("one", deviation, smoothly=True), Change("one", math.inf)):
             try:
-                bounds.append(tracing.releases.bound(known, target, change))
+                bounds.append(_releases_in(tracing).bound(known, target, change))
             except NoBound as reason:
                 reasons.append(reason)
         if not bounds:

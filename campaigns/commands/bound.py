@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...adversaries import Intermittent
 from ...defenses import Setting
+from ...defenses.proofs.pr_cpoa import bounds, exact_rates
 from ...defenses.protocols.pr_cpoa import PrCpoa
 from ...defenses.secrets.laws import shares_of
-from ...metrics import bounds, exact_rates
 from ..spec.file import plain
 from ..spec.overall import Overall
 from ..spec.secrets import Uniform

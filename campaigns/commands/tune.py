@@ -12,7 +12,7 @@ from scipy import special
 from ...defenses import limits
 from ...defenses.base import Scale
 from ...defenses.errors import InputError
-from ...metrics import bounds
+from ...defenses.proofs.pr_cpoa import bounds
 from ..planning.cells import make_plan
 from ..plugins.registry import Registry
 from ..results.result import Result

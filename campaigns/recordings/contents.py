@@ -26,7 +26,7 @@ class OpenKey:
 class Contents:
     """A log, its secrets, and what was found on the way.
 
-    `trial_agents` are the agents whose messages are complete, as run * agents + agent, where not all are.
+    If only some agents' messages are complete, `trial_agents` has those, as run * agents + agent.
     `findings` say how the log contradicts itself, and `cautions` why attacks may do too badly.
     Beside a defense's own loop, a log `fits_code` if each message has its place in that code, and
     `lacks_private` if only the code has private ones.

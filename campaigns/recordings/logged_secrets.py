@@ -14,7 +14,7 @@ from .rows import LARGEST_VALUE, SecretRows
 
 @dataclass(frozen=True, eq=False)
 class LoggedSecrets:
-    """`trial_agents`, ascending, are trial * agents + agent; or the agent, if all trials share secrets.
+    """`trial_agents`, ascending, are trial * agents + agent; or the agent, if secrets are shared.
 
     `agents` begins with the log's, and goes on with those that only the secrets name.
     """
@@ -89,7 +89,8 @@ def match_secrets(rows: SecretRows, log: Playback) -> LoggedSecrets:
         once, again = order[repeats[0] : repeats[0] + 2]
         within = "" if rows.trials is None else f" in trial {log.trials[trial[again]]}"
         raise InputError(
-            f"{rows.name}, row {rows.rows[again]}: agent {agents[trial_agents[again] % len(agents)]} "
+            f"{rows.name}, row {rows.rows[again]}: agent "
+            f"{agents[trial_agents[again] % len(agents)]} "
             f"already has a secret{within}, in row {rows.rows[once]}. Give each agent one row for "
             "each trial, and name the trial in a column called trial."
         )

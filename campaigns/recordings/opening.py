@@ -240,7 +240,8 @@ def _check_support(contents: Contents, public: Public, facts: Facts) -> None:
     name, scheme = contents.playback.name, public.scheme
     if scheme.hidden_states and np.isnan(facts.average).any():
         raise InputError(
-            f'{contents.logged_secrets.name}: the attack on "{public.defense}" needs the final average. Give '
+            f'{contents.logged_secrets.name}: the attack on "{public.defense}" needs the final '
+            "average. Give "
             "every agent's secret in every trial."
         )
     if scheme.refunds and scheme.refunds.k2 > public.rounds:

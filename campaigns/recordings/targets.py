@@ -26,7 +26,8 @@ def pick_trials(contents: Contents, candidates: Ints, everyone: bool) -> Trials:
         covered = listing([logged_secrets.agents[i] for i in agent[run == lacking[0]].tolist()])
         raise InputError(
             f"{name}: in trial {labels[lacking[0]]}, the log has all the messages of agent "
-            f"{covered}, but not of {listing([logged_secrets.agents[i] for i in candidates.tolist()])}. Log "
+            f"{covered}, but not of "
+            f"{listing([logged_secrets.agents[i] for i in candidates.tolist()])}. Log "
             "every row from or to the target, self-messages too, or change [observation]."
         )
     usable = wanted & (logged_secrets.find(run, agent) >= 0)
@@ -61,6 +62,7 @@ def check_members(contents: Contents, members: Ints) -> None:
     if (found < 0).any():
         trial, member = np.argwhere(found < 0)[0]
         raise InputError(
-            f"{logged_secrets.name}: there is no secret for agent {logged_secrets.agents[members[member]]} in trial "
-            f"{playback.trials[trial]}, but a coalition knows its members' secrets. Add its row."
+            f"{logged_secrets.name}: there is no secret for agent "
+            f"{logged_secrets.agents[members[member]]} in trial {playback.trials[trial]}, but a "
+            "coalition knows its members' secrets. Add its row."
         )

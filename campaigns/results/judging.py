@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...defenses import Claim
-from ...metrics import bounds
+from ...defenses.proofs.pr_cpoa import bounds
 from ...metrics.ceiling import NEARLY_FLAT
 from ...reports.records import Rate, Reason, note_of
 from ..claims.argument import ATTACKS, Method, Objection, objection

@@ -13,7 +13,16 @@ from numpy import uint64
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ...metrics.compiled import compiled, inlined
-from ...metrics.lanes import MARKS, REGISTER, if_marked, last_mark, load, prefetch, store, zeros
+from ...metrics.compiled.simd import (
+    MARKS,
+    REGISTER,
+    if_marked,
+    last_mark,
+    load,
+    prefetch,
+    store,
+    zeros,
+)
 from .arrays import State, Wiring
 
 # A loop is compiled for each count, and more than the last would not fit in the registers.

@@ -42,7 +42,7 @@ class Playing:
 
     `told` has each round's links, with a row for each case. Later rounds repeat the last. No run
     may be longer than `outline` says, since what it then sends would go unread. For a
-    `proof`, none may draw from a global generator in a way that the ScriptedGenerator does not stand in for.
+    `proof`, none may draw from a global generator in a way that cannot be scripted.
     """
 
     defense: Defense
@@ -58,7 +58,7 @@ class Playing:
     ) -> tuple[Layout, Floats]:
         return laid_out(self.early(self.play(values, scripted, cases)))
 
-    def run_loop(
+    def play(
         self,
         values: Floats,
         scripted: ScriptedGenerator,

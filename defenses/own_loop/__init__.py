@@ -2,4 +2,4 @@
 
 from .running import LoopRun, run_loop
 
-__all__ = ["LoopRun", "play"]
+__all__ = ["LoopRun", "run_loop"]

@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...metrics import bounds
 from .. import limits
 from ..base import Defense, Scale
 from ..claim import Claim, Setting
 from ..injection import Injections
+from ..proofs.pr_cpoa import bounds
 from ..public import Knowledge, LinearScheme, Scheme
 from ..secrets.laws import Secrets
 

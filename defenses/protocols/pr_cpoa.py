@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from ...metrics import best_rates, bounds
 from ...metrics.arrays import Bools, Floats, Ints
 from ..base import Defense, Rounds, Scale
 from ..claim import Claim, Setting, blind_guessing
 from ..injection import Injection, Injections
 from ..noise import Noise, NoiseName, RedrawnNoise
+from ..proofs.pr_cpoa import best_rates, bounds
 from ..public import Refunds, Scheme
 from ..secrets.laws import Secrets
 from .choices import Choices

@@ -13,7 +13,6 @@ from ..secrets.laws import Secrets
 from .arrays import Untraceable
 from .execution.subject import Subject
 from .knowledge import KnowledgeAnalysis, Known, TraceObserver
-from .releases import Releases
 from .trace import Trace
 from .tracer import replay, trace_defense
 
@@ -55,10 +54,6 @@ class Tracing:
     @cached_property
     def knowing(self) -> KnowledgeAnalysis:
         return KnowledgeAnalysis(self.trace)
-
-    @cached_property
-    def releases(self) -> Releases:
-        return Releases(self.trace)
 
     def known_to(self, observer: TraceObserver) -> Known:
         last = self._known

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from tomli_w import dumps
 
 from leaklab.campaigns import load
-from leaklab.campaigns.claims.exact.large import in_floats
+from leaklab.defenses.proofs.exact.large import in_floats
 from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.linear import equations_of
 from support.campaigns import command

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
 
-from leaklab.metrics import Attempt, bounds, ceiling
+from leaklab.defenses.proofs.pr_cpoa import bounds
+from leaklab.metrics import Attempt, ceiling
 from leaklab.metrics.disclosure import Component, Function, Vector
 
 

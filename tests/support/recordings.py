@@ -14,7 +14,7 @@ from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.seeds import Seeds
 from leaklab.campaigns.trials.source import Request
-from leaklab.metrics import exact_rates
+from leaklab.defenses.proofs.pr_cpoa import exact_rates
 from support import reference
 from support.campaigns import assert_rate, row
 

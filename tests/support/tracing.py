@@ -5,9 +5,9 @@ import numpy as np
 from leaklab.defenses import Defense, Secrets
 from leaklab.defenses.graphs.families import family_graph
 from leaklab.defenses.network import Network
+from leaklab.defenses.proofs.releases import Change, Releases
 from leaklab.defenses.tracing import Subject, trace_defense
 from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
-from leaklab.defenses.tracing.releases import Change, Releases
 
 EAVESDROPPER = TraceObserver(all_links=True)
 

@@ -7,7 +7,7 @@ from numpy import uint64
 
 from ....metrics.arrays import Bools, Floats, Ints
 from ....metrics.compiled import compiled, inlined
-from ....metrics.lanes import load, multiply_add, store, total, zeros
+from ....metrics.compiled.simd import load, multiply_add, store, total, zeros
 
 _LANES = 16
 # Senders, receivers, weights, and the agents whose own share each weight comes out of.

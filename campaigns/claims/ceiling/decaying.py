@@ -24,6 +24,8 @@ from scipy import special
 
 from ....adversaries import Vantage
 from ....defenses.noise import Noise
+from ....defenses.proofs.ceiling.link_weights import LinkWeights
+from ....defenses.proofs.ceiling.message_shift import UnheardMessages
 from ....defenses.protocols.decaying import DecayingNoise, Telescoping
 from ....metrics.arrays import Floats
 from ...trials.plan import Cell
@@ -31,9 +33,7 @@ from ...trials.seeds import Seeds, Stream
 from ...trials.simulated import Simulated
 from ..argument import Method
 from .hearing import overheard
-from .message_shift import UnheardMessages
 from .sampled import SampledCeiling, Size, law_of_secrets, why_not_as_built_in
-from .wiring import LinkWeights
 
 # A shift begins where the target's inflow is first unheard, and has so many rounds to die out.
 _ROUNDS_TO_FADE = 10

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....adversaries import Hops, Vantage
+from ....defenses.proofs.ceiling.link_weights import LinkWeights
 from ....metrics.arrays import Bools
 from ...trials.plan import Cell
-from .wiring import LinkWeights
 
 
 def overheard(cell: Cell, vantage: Vantage, wiring: LinkWeights) -> tuple[Bools, Bools]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from ....adversaries import Vantage
 from ....defenses.claim import Setting
+from ....defenses.proofs.ceiling.link_weights import LinkWeights
+from ....defenses.proofs.ceiling.shifts import find_shifts
 from ....defenses.protocols.choices import Choices, TellsChoices
 from ....metrics.arrays import Bools, Floats, Ints
 from ...trials.plan import Cell
@@ -14,8 +16,6 @@ from ...trials.seeds import Seeds, Stream
 from ...trials.simulated import Simulated
 from .hearing import overheard
 from .sampled import law_of_secrets
-from .shifts import find_shifts
-from .wiring import LinkWeights
 
 # Any unseen direction gives a bound. Weighing secrets and noise more unevenly than this would cost
 # digits, and lower the bound by next to nothing.

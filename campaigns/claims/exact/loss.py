@@ -8,6 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ....defenses.proofs.exact.algebra import Doubt
+from ....defenses.proofs.exact.large import FloatLosses, in_floats
+from ....defenses.proofs.exact.neighbours import BlockLoss, noise_named, over_all_components
+from ....defenses.proofs.exact.solving import solved
 from ....defenses.public.linear_map import NoMap
 from ....defenses.secrets.laws import FixedSecrets
 from ....defenses.tracing import TraceObserver, Tracing, Untraceable
@@ -18,11 +22,7 @@ from ...trials.measurement import Measurement
 from ...trials.plan import Cell, Plan
 from ...trials.simulated import Simulated
 from .. import traced
-from .algebra import Doubt
-from .large import FloatLosses, in_floats
-from .neighbours import BlockLoss, noise_named, over_all_components
 from .probed import probed_loss
-from .solving import solved
 
 _IN_DOUBT = (
     "Rounding in the defense's coefficients, or their number, leaves the exact loss in doubt."

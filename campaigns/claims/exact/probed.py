@@ -17,6 +17,9 @@ from ....defenses.linear.circuit import Circuit, of_injections, of_run
 from ....defenses.linear.injected import Injecting
 from ....defenses.linear.probing import TooLarge
 from ....defenses.linear.wired import RUNS_LONGER, Playing, sample_links
+from ....defenses.proofs.exact.algebra import Doubt
+from ....defenses.proofs.exact.neighbours import BlockLoss, noise_named, over_all_components
+from ....defenses.proofs.exact.precision import losses
 from ....defenses.public.linear_map import NoMap
 from ....metrics.arrays import Bools, Ints
 from ...plugins.blame import blamed_on
@@ -26,9 +29,6 @@ from ...trials.plan import Cell
 from ...trials.seeds import LINEAR_MAP, Seeds
 from ...trials.simulated import Simulated
 from ...trials.source import Request
-from .algebra import Doubt
-from .neighbours import BlockLoss, noise_named, over_all_components
-from .precision import losses
 
 _EXAMPLES = 4
 _MOST_ROUNDS, _MOST_ENTRIES = 1000, 10**7

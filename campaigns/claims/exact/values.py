@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ....defenses import Claim
+from ....defenses.proofs.exact.neighbours import Loss
 from ....metrics.error_counts import Prior
 from ....metrics.quantities import (
     EPSILON,
@@ -15,7 +16,6 @@ from ....metrics.quantities import (
     gaussian,
 )
 from ..argument import Covers
-from .neighbours import Loss
 
 
 class Leakage(NamedTuple):

@@ -1,6 +1,6 @@
 """Whose messages a log holds in full, and what is missing from it.
 
-An agent in a trial goes by one number, its seat: trial * agents + agent.
+An agent in a trial goes by one number, its `trial_agent`: trial * agents + agent.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ _TYPED_DIGITS = 3
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """`trial_agents` are those whose rows are complete, ascending. In a `full` log, that is everyone."""
+    """`trial_agents` are those with complete rows, ascending. In a `full` log, that is all."""
 
     log: MessageLog
     trial_agents: Ints
@@ -77,7 +77,7 @@ def _by_state(log: MessageLog, amounts: Floats | Bools) -> Floats:
 def _meant(
     log: MessageLog, trial_agents: Ints, whole: Bools, self_messages: Floats | Ints
 ) -> Bools:
-    """The seats that the log sets out to cover: those with self-messages, bar a hub's neighbours.
+    """Those that the log sets out to cover: all with self-messages, bar a hub's neighbours.
 
     Where every link of a trial touches one agent, the hub, that is a log of one target. A neighbour
     may then have self-messages and weights that add up to 1, and still lack its own inflow.

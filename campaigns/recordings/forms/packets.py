@@ -65,8 +65,8 @@ def contents_of_packets(
         )
     ):
         contents.notes.append(
-            f"{logged_secrets.name} has no secret for agent {listing([packet_log.agents[i] for i in bare])}, which "
-            "is therefore never a target."
+            f"{logged_secrets.name} has no secret for agent "
+            f"{listing([packet_log.agents[i] for i in bare])}, which is therefore never a target."
         )
     if silent := logged_secrets.agents[len(packet_log.agents) :]:
         contents.cautions.append(

@@ -107,8 +107,8 @@ def as_array(given: SecretRows | SecretArray) -> SecretArray:
     trial_agents = given.agents.codes + (0 if given.trials is None else agents * given.trials.codes)
     if len(trial_agents) != trials * agents or len(np.unique(trial_agents)) != len(trial_agents):
         raise InputError(
-            f"{given.name} has {len(trial_agents):,} rows for {trials:,} trials of {agents:,} agents. "
-            "Beside a history, give every agent one row in each trial."
+            f"{given.name} has {len(trial_agents):,} rows for {trials:,} trials of {agents:,} "
+            "agents. Beside a history, give every agent one row in each trial."
         )
     values = given.values[np.argsort(trial_agents)].reshape(trials, agents, -1)
     return SecretArray(given.name, values, SECRET_AXES, tuple(given.notes))

@@ -48,8 +48,8 @@ class NoiseChecks(Measurement):
         plain = probe.run(_TRIALS)
         wraps = [
             f"Messages wrap around a modulus of {modulus:.12g}, as in "
-            f"{_ChannelNoise(cell, series, None).where(place)}. No attack here works modulo a number, so "
-            "their failing shows nothing."
+            f"{_ChannelNoise(cell, series, None).where(place)}. No attack here works modulo a "
+            "number, so their failing shows nothing."
             for series, place, modulus in islice(wrapped_places(probe, plain), 1)
         ]
         return {"findings": self._in_noise(cell, probe, plain), "wraps": wraps}
@@ -87,7 +87,9 @@ def _nudge(secrets: Secrets, rounding: float, rng: np.random.Generator) -> Float
     return np.asarray(nudge * np.clip(_NOISE * rounding, _NUDGE * size, size))
 
 
-def _fixed_masks(cell: Cell, probe: NoiseSampler, channels: "dict[str, _Noise]") -> Iterator[str]:
+def _fixed_masks(
+    cell: Cell, probe: NoiseSampler, channels: "dict[str, _ChannelNoise]"
+) -> Iterator[str]:
     # An optimiser's messages hold its starting point, which is no mask.
     if cell.public.own_loop and probe.secrets.interval is not None:
         return

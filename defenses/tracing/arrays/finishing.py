@@ -1,4 +1,4 @@
-"""From what a Recorder wrote down to a ComputationGraph: equal nodes become one, and unused ones go."""
+"""Turning a Recorder's notes into a graph: equal nodes become one, and unused ones go."""
 
 from itertools import pairwise
 from typing import Any

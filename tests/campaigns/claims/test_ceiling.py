@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from leaklab.adversaries import Intermittent
-from leaklab.campaigns.claims.ceiling import systems
-from leaklab.campaigns.claims.ceiling.least_shift import least_shift
 from leaklab.campaigns.claims.ceiling.rank import RankCeiling
-from leaklab.campaigns.claims.ceiling.systems import PRIME
-from leaklab.campaigns.claims.ceiling.wiring import LinkWeights
 from leaklab.campaigns.trials.seeds import SCORED, Seeds, Stream
 from leaklab.defenses.network import Faults, cycle_random
+from leaklab.defenses.proofs.ceiling import systems
+from leaklab.defenses.proofs.ceiling.least_shift import least_shift
+from leaklab.defenses.proofs.ceiling.link_weights import LinkWeights
+from leaklab.defenses.proofs.ceiling.systems import PRIME
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from support.ceilings import PR_CPOA, first_batch, planned
 from support.networks import g5, matrix

@@ -9,10 +9,10 @@ import pytest
 
 from leaklab.campaigns import audit
 from leaklab.campaigns.claims import coalitions
-from leaklab.campaigns.claims.exact.large import in_floats, rows
-from leaklab.campaigns.claims.exact.solving import solved
 from leaklab.campaigns.running import runner
 from leaklab.defenses import Claim, Defense
+from leaklab.defenses.proofs.exact.large import in_floats, rows
+from leaklab.defenses.proofs.exact.solving import solved
 from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.linear import equations_of
 from support.linear import graph_table, path_table

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from leaklab.campaigns import InputError
-from leaklab.campaigns.claims.exact.neighbours import largest_over_signs
 from leaklab.campaigns.claims.game.playing import Game
 from leaklab.defenses import Claim
+from leaklab.defenses.proofs.exact.neighbours import largest_over_signs
 from support.campaigns import quiet_run
 from support.cells import plan_and_cell
 from support.linear import graph_table

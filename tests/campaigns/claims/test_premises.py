@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from leaklab.campaigns.claims.exact import precision
-from leaklab.campaigns.claims.exact.algebra import Doubt, Reduced
 from leaklab.campaigns.claims.game import playing, worlds
 from leaklab.campaigns.claims.game.playing import Game
+from leaklab.defenses.proofs.exact import precision
+from leaklab.defenses.proofs.exact.algebra import Doubt, Reduced
 from support.cells import plan_and_cell
 from support.verdicts import SMALL, gossip, looped, mu, noised, proved
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from leaklab.campaigns.claims.exact.large import bounds
+from leaklab.defenses.proofs.exact.large import bounds
 from support.verdicts import gossip, looped, pair_masks, proved
 
 CLAIMS = {"claim": [{"quantity": "mutual-information"}, {"quantity": "variance"}]}

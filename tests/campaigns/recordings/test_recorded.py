@@ -16,8 +16,8 @@ from leaklab.adversaries import Adversary, Estimate, Intermittent, catalogue
 from leaklab.campaigns import InputError
 from leaklab.campaigns.recordings import arrays
 from leaklab.campaigns.spec.file import open_campaign
+from leaklab.defenses.proofs.pr_cpoa import exact_rates
 from leaklab.defenses.protocols import PrCpoa
-from leaklab.metrics import exact_rates
 from support.campaigns import ROOT, assert_rate, quiet_run, row
 from support.recordings import (
     AGENTS,

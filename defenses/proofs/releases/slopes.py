@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....metrics.arrays import Floats
-from ..graph import ComputationGraph, Operation
+from ...tracing.graph import ComputationGraph, Operation
 
 _INF = math.inf
 # These never fall as an argument grows, and move by no more than the argument that moves most.

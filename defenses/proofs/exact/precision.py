@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from ....defenses.linear.circuit import Circuit
 from ....metrics.arrays import Bools, Floats, Ints
+from ...linear.circuit import Circuit
 from .algebra import DIGITS, Copies, Doubt, Reduced, as_copies, decided, like, reduced
 from .faint import gained
 from .neighbours import BlockLoss

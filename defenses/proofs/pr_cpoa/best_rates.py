@@ -12,7 +12,7 @@ import numpy as np
 import scipy  # It loads `stats` on first use, which spares most commands half a second.
 from scipy import special
 
-from .arrays import Floats, Ints
+from ....metrics.arrays import Floats, Ints
 from .exact_rates import insertion_known
 
 # Numbers of known rounds that are rarer than this are left out of the sums.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .....defenses.tracing.graph import SECRET, Matrix
-from .....defenses.tracing.linear import SparseEquations
 from .....metrics.arrays import Bools, Ints
+from ....tracing.graph import SECRET, Matrix
+from ....tracing.linear import SparseEquations
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ It is radial, with a gain and a radial slope of at most `cap`, which is thus a L
 import math
 from typing import NamedTuple
 
-from ..graph import ComputationGraph
+from ...tracing.graph import ComputationGraph
 
 
 class Factor(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....defenses.linear.circuit import Circuit
-from ....defenses.tracing import Trace
-from ....defenses.tracing.linear import SparseEquations
 from ....metrics.arrays import Bools, Ints
+from ...linear.circuit import Circuit
+from ...tracing import Trace
+from ...tracing.linear import SparseEquations
 from .algebra import Doubt
 from .neighbours import BlockLoss
 from .precision import losses

@@ -5,7 +5,7 @@ from numpy import uint64
 
 from ....metrics.arrays import Bools, Floats, Ints
 from ....metrics.compiled import compiled
-from ....metrics.lanes import load, multiply_add, store
+from ....metrics.compiled.simd import load, multiply_add, store
 from .least_shift import least_shift
 from .systems import (
     EXACT,

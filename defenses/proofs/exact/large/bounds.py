@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .....defenses.tracing.linear import SparseEquations
 from .....metrics.arrays import Floats, Ints
+from ....tracing.linear import SparseEquations
 from ..neighbours import BlockLoss
 from .pieces import Piece, pieces_of
 from .posterior import Precisions, precisions_of

@@ -18,7 +18,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 REGISTER = 4
 # `last_mark` reads this many marks, however few it is asked about.

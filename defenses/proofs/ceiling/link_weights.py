@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ....defenses.network import Links
 from ....metrics.arrays import Floats, Ints
+from ...network import Links
 
 # Modulo a Mersenne prime the powers of 1/2, a common weight, would repeat within dozens of rounds.
 PRIME = 2**27 - 39

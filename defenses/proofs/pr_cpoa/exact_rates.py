@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # It loads `stats` on first use, which spares most commands half a second.
 from scipy import special
 
-from .arrays import Floats, Ints
+from ....metrics.arrays import Floats, Ints
 
 
 def insertion_known(p: float, k1: int) -> float:

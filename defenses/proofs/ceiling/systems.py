@@ -15,8 +15,8 @@ from numpy import uint64
 
 from ....metrics.arrays import Bools, Floats, Ints
 from ....metrics.compiled import compiled, inlined
-from ....metrics.lanes import Lanes, load, multiply_add, nearest_whole, store, zeros
-from .wiring import PRIME
+from ....metrics.compiled.simd import Lanes, load, multiply_add, nearest_whole, store, zeros
+from .link_weights import PRIME
 
 LANES = 12
 # The `wrap` that works modulo PRIME, and the one for real numbers.

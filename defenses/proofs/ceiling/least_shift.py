@@ -10,7 +10,7 @@ from numpy import uint64
 
 from ....metrics.arrays import Floats
 from ....metrics.compiled import compiled
-from ....metrics.lanes import load, multiply_add, store, total, zeros
+from ....metrics.compiled.simd import load, multiply_add, store, total, zeros
 from .systems import LANES, padded
 
 

@@ -7,7 +7,7 @@ linear-quadratic control, which Riccati's recursion solves round by round.
 import numpy as np
 
 from ....metrics.arrays import Bools, Floats, Ints
-from .wiring import LinkWeights
+from .link_weights import LinkWeights
 
 _EPS = float(np.finfo(np.float64).eps)
 # This share of the largest entry keeps each round's equations regular, as on a complete graph.

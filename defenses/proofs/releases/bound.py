@@ -24,10 +24,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....metrics.arrays import Bools, Floats
-from ..graph import SourceLine
-from ..knowledge import Known
-from ..trace import Act, Trace
-from .shrinking import Shrunk, shrunk
+from ...tracing.graph import SourceLine
+from ...tracing.knowledge import Known
+from ...tracing.trace import Act, Trace
+from .clipping import Shrunk, shrunk
 from .slopes import Slopes, slopes_by_stage
 from .unknowns import Form, Unknowns, combined
 

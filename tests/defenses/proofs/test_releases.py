@@ -7,9 +7,9 @@ import pytest
 
 from leaklab.defenses import clip_norm
 from leaklab.defenses.network import Faults, cycle_random
+from leaklab.defenses.proofs.releases import NoBound
 from leaklab.defenses.protocols import DpDgd
 from leaklab.defenses.tracing.knowledge import TraceObserver
-from leaklab.defenses.tracing.releases import NoBound
 from support.tracing import EAVESDROPPER, gossip, network, release_bound, traced
 
 

@@ -1,0 +1,1 @@
+"""The mathematics of leaklab's proofs. Nothing here knows of a campaign."""

@@ -1,0 +1,1 @@
+"""Closed forms for PR-CPOA and for its repair."""
