@@ -45,13 +45,13 @@ class CampaignDecisions:
     """It gathers the evidence of all cells first, since ends pass between them."""
 
     def __init__(
-        self, findings: Sequence[CellResults], only: Callable[[Claim], bool] = bool
+        self, results: Sequence[CellResults], only: Callable[[Claim], bool] = bool
     ) -> None:
-        self._pool = EvidenceIndex()
+        self._index = EvidenceIndex()
         self._gathered: dict[Hashable, Gathered] = {}
         self._cases = {
             found.cell: [(case, list(filter(only, claims))) for case, claims in _cases_of(found)]
-            for found in findings
+            for found in results
         }
         for cell, cases in self._cases.items():
             for found, claims in cases:
@@ -60,19 +60,19 @@ class CampaignDecisions:
 
     def on(self, cell: Cell) -> list[DecidedClaim]:
         """One for each row of claims.csv."""
-        rulings = [
-            self._ruling(found, claim) for found, claims in self._cases[cell] for claim in claims
+        rows = [
+            self._decided(found, claim) for found, claims in self._cases[cell] for claim in claims
         ]
         if not cell.coalitions:
-            return rulings
+            return rows
         alike: dict[Claim, list[DecidedClaim]] = {}
-        for ruling in rulings:
-            alike.setdefault(_whatever_the_coalition(ruling.claim), []).append(ruling)
+        for decided in rows:
+            alike.setdefault(_whatever_the_coalition(decided.claim), []).append(decided)
         return [self._for_all(cell, cases) for cases in alike.values()]
 
-    def by_target(self, ruling: DecidedClaim) -> Iterator[tuple[str, Decision]]:
+    def by_target(self, decided: DecidedClaim) -> Iterator[tuple[str, Decision]]:
         """The bracket on each target that the claim covers."""
-        found, claim, question = ruling.found, ruling.claim, ruling.decision.question
+        found, claim, question = decided.found, decided.claim, decided.decision.question
         for name in (name for name in found.cell.source.names if name in question.covers.targets):
             covers = replace(question.covers, targets=frozenset([name]))
             yield name, self._decide(found, claim, replace(question, covers=covers, bound=None))
@@ -108,9 +108,9 @@ class CampaignDecisions:
                 # Sampled ends of further coalitions have no share of the risk. The worst of them
                 # needs none, but a choice among them for another cell's bracket would.
                 shared = [one for one in gathered.evidence if is_shared or one.reach is None]
-                self._pool.add(found.cell, claim, shared)
+                self._index.add(found.cell, claim, shared)
 
-    def _ruling(self, found: CellResults, claim: Claim) -> DecidedClaim:
+    def _decided(self, found: CellResults, claim: Claim) -> DecidedClaim:
         question = question_of(found.cell, claim, found.plan.to_the_end)
         decision = for_ever = self._decide(found, claim, question)
         _refuse_contradiction(found.cell, claim, decision)
@@ -121,7 +121,7 @@ class CampaignDecisions:
     def _decide(self, found: CellResults, claim: Claim, question: Question) -> Decision:
         evidence, remarks = [], list[Objection]()
         if not lacks_support(found.plan, found.cell, claim):
-            evidence = self._pool.on(found.cell, claim, question)
+            evidence = self._index.on(found.cell, claim, question)
             for key in _keys(found, claim):
                 remarks += self._gathered[key].remarks
                 if found.tally is None and question.is_rate:

@@ -17,19 +17,19 @@ class EvidenceIndex:
     """
 
     def __init__(self) -> None:
-        self._shelves: dict[Hashable, dict[Observer, _ByTarget]] = {}
+        self._by_subject: dict[Hashable, dict[Observer, _ByTarget]] = {}
 
     def add(self, cell: Cell, claim: Claim, evidence: Iterable[Evidence]) -> None:
-        shelf = self._shelves.setdefault(_subject(cell, claim), {})
+        by_observer = self._by_subject.setdefault(_subject(cell, claim), {})
         for one in evidence:
             target, *others = one.covers.targets
-            by_target = shelf.setdefault(one.covers.observer, {})
+            by_target = by_observer.setdefault(one.covers.observer, {})
             by_target.setdefault(None if others else target, []).append(one)
 
     def on(self, cell: Cell, claim: Claim, question: Question) -> list[Evidence]:
         ours, (target, *others) = question.covers.observer, question.covers.targets
         found: list[Evidence] = []
-        for observer, by_target in self._shelves.get(_subject(cell, claim), {}).items():
+        for observer, by_target in self._by_subject.get(_subject(cell, claim), {}).items():
             if ours.contains(observer) or observer.contains(ours):
                 for key in by_target if others else (target, None):
                     found += by_target.get(key, ())

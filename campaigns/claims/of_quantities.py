@@ -7,6 +7,8 @@ from typing import Any
 
 from ...defenses import Claim
 from ...defenses.proofs.exact.neighbours import Loss
+from ...defenses.proofs.exact.values import Leakage, leakage
+from ...defenses.proofs.releases.values import upper_end
 from ...metrics.quantities import (
     EPSILON,
     INFORMATION,
@@ -20,10 +22,9 @@ from .argument import Check, Covers, Evidence, Knows, Method, Side
 from .cell_results import BEYOND_CHANCE, CellResults, Gathered
 from .coalitions import answer_for
 from .decide import SENT, TAPS
-from .exact.values import Leakage, leakage
 from .needs import exact_losses_for, game_for, releases_for
 from .observers import covered_by, everyone_else
-from .releases import ReleaseLoss, upper_end
+from .releases import ReleaseLoss
 
 EXACT = "the linear map in the defense's code"
 PROBED = "the linear map that probes found in the defense's code"
@@ -121,7 +122,10 @@ def _add_exact(
     def ends(part: dict[str, Any]) -> Iterator[tuple[Covers, Leakage]]:
         for name, loss in part.get("targets", {}).items():
             own = replace(covers, targets=frozenset([name]))
-            yield own, leakage(Loss(**loss), part["noise"], claim, covers, cell.setting.prior)
+            yield (
+                own,
+                leakage(Loss(**loss), part["noise"], claim, covers.neighbours, cell.setting.prior),
+            )
 
     at_most = list(ends(answer))
     for own, (least, _) in ends(answer.get("least", {})) if is_bound else at_most:

@@ -1,10 +1,6 @@
-"""The release bound of a cell, and the upper ends on epsilon, mu and information that it gives.
+"""Work out a cell's release bound, for each of its targets.
 
-Statement. Let the view be no easier to tell apart than a Gaussian mechanism with mu together with
-an epsilon-private one. Then it is (epsilon + epsilon(mu, delta), delta)-private, and it is Gaussian
-private with the root of mu^2 + mu(epsilon)^2, where mu(epsilon) is that of randomised response.
-The relative entropy between the two worlds is at most (mu^2 + epsilon^2) / 2. The information on a
-component is at most its mean relative entropy from the world in which it has its mean.
+defenses/proofs/releases/ has the bound's statement, premises and source.
 """
 
 import math
@@ -17,7 +13,7 @@ from ...defenses import Claim
 from ...defenses.proofs.releases import Change, NoBound, ReleaseBound, Releases
 from ...defenses.tracing import Tracing, Untraceable
 from ...defenses.tracing.knowledge import Known
-from ...metrics.quantities import EPSILON, INFORMATION, MU, gaussian
+from ...metrics.quantities import EPSILON, INFORMATION, MU
 from ..trials.measurement import Measurement
 from ..trials.plan import Cell, Plan
 from . import traced
@@ -35,12 +31,15 @@ def _releases_in(tracing: Tracing) -> Releases:
 
 @dataclass(frozen=True)
 class ReleaseLoss(Measurement):
-    """`targets` has [mu, epsilon] for each that has a bound, and `withheld` says why one has none.
+    """Measures the release bound for a change of the secret by `sensitivity`.
 
-    Without a `sensitivity` it is for information: the relative entropy between a secret and its
-    mean is then on average at most (mu^2 + epsilon^2) / 2. `releases` are those of the `worst`
-    target. `rounds` takes the place of those that are overheard. With `everyone_else`, the bound
-    is against all other agents and an eavesdropper together, and so covers every coalition.
+    Without a `sensitivity`, the bound is meant for mutual information. `rounds`, if given, replaces
+    the number of rounds that are overheard. With `everyone_else`, the observer is an eavesdropper
+    together with all other agents, so the bound covers every coalition.
+
+    In the answer, `targets` has [mu, epsilon] for each target that has a bound, and `withheld` says
+    why the first without one has none. `releases` and `knows` describe the proof for the `worst`
+    target.
     """
 
     neighbours: str
@@ -50,6 +49,7 @@ class ReleaseLoss(Measurement):
 
     @classmethod
     def for_claim(cls, cell: Cell, claim: Claim, rounds: int | None) -> "ReleaseLoss | None":
+        """Return the measurement that a claim needs, or None if no release bound applies to it."""
         if claim.quantity == INFORMATION.name:
             return cls("one", None, rounds)
         if claim.quantity not in (EPSILON.name, MU.name):
@@ -63,7 +63,7 @@ class ReleaseLoss(Measurement):
 
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
         cell = traced.listening_for(cell, self.rounds)
-        # The exact value says why, where the code cannot be read at all.
+        # If the code cannot be analysed at all, ExactLoss gives the reason, so none is given here.
         if traced.why_not_covered(cell):
             return {"targets": {}}
         try:
@@ -94,7 +94,7 @@ class ReleaseLoss(Measurement):
         return answer
 
     def _observers(self, cell: Cell, tracing: Tracing) -> Iterator[tuple[Known, Sequence[int]]]:
-        """What each observer knows, with its targets."""
+        """Yield what each observer knows, with the targets that it observes."""
         if not self.everyone_else:
             widest = {traced.on_all_links(cell): list(cell.setting.targets)}
             for observer, targets in (traced.observers_of(cell) or widest).items():
@@ -125,15 +125,3 @@ class ReleaseLoss(Measurement):
 
 def _strength(bound: ReleaseBound) -> float:
     return math.hypot(bound.mu, bound.epsilon)
-
-
-def upper_end(mu: float, epsilon: float, claim: Claim) -> float:
-    """The most that the claim's quantity can be, for one target of a ReleaseLoss."""
-    if claim.quantity == INFORMATION.name:
-        return (mu * mu + epsilon * epsilon) / 2
-    together = math.hypot(mu, gaussian.mu_of_pure(epsilon))
-    if claim.quantity == MU.name:
-        return together
-    return min(
-        epsilon + gaussian.epsilon_at(mu, claim.delta), gaussian.epsilon_at(together, claim.delta)
-    )

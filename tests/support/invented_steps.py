@@ -6,8 +6,9 @@ import random
 import numpy as np
 
 from leaklab.campaigns.claims.game.playing import Game
-from leaklab.campaigns.claims.releases import ReleaseLoss, upper_end
+from leaklab.campaigns.claims.releases import ReleaseLoss
 from leaklab.defenses import Claim, clip_norm
+from leaklab.defenses.proofs.releases.values import upper_end
 from leaklab.metrics.quantities.distinguishing import mu_lower
 
 from .linear import plan_of

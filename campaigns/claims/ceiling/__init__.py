@@ -1,1 +1,5 @@
-"""Ceilings on the rates of all adversaries. `methods` says which defense gets which."""
+"""Work out a cell's ceilings: upper bounds on the success rate of every adversary.
+
+The mathematics is in `defenses/proofs/ceiling/`. The files here check its premises, and draw the
+trials that it is applied to. `methods.py` says which defense gets which ceiling.
+"""

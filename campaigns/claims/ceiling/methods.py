@@ -1,4 +1,4 @@
-"""Which ceiling over all adversaries a cell gets."""
+"""Choose the method by which a cell gets its ceiling."""
 
 from ....defenses.protocols.choices import TellsChoices
 from ....defenses.protocols.decaying import Telescoping
@@ -11,7 +11,10 @@ from .sampled import SampledCeiling
 
 
 def sampled_ceiling(plan: Plan, cell: Cell) -> SampledCeiling | None:
-    """The measurement that bounds the cell's rates, or says why it cannot."""
+    """Return the measurement of the cell's ceiling, or None if no sampled ceiling suits it.
+
+    If one of its premises fails, the measurement's answer says so.
+    """
     if not isinstance(cell.source, Simulated):
         return None
     if isinstance(cell.defense, TellsChoices):
@@ -22,7 +25,7 @@ def sampled_ceiling(plan: Plan, cell: Cell) -> SampledCeiling | None:
 
 
 def has_ceiling(plan: Plan, cell: Cell) -> bool:
-    """Whether a method is made for this defense. One of its premises may still fail."""
+    """Say whether some method is made for the cell's defense. Its premises may still fail."""
     on_request = plan.narrow and isinstance(cell.defense, Telescoping | MaskedShares)
     return isinstance(cell.source, Simulated) and (
         on_request or isinstance(cell.defense, TellsChoices)

@@ -1,11 +1,13 @@
-"""Spending trials where a bracket is widest.
+"""A short pilot run, which decides how many of the campaign's trials a cell needs.
 
-A rate m has the variance m (1 - m) at most. So a cell whose rates lie near 0 or 1 needs only the
-share 4 m (1 - m) of the trials for intervals as narrow as those of a rate near one half. A pilot
-brackets each rate, and takes for m the point of that bracket that is nearest to one half.
+A score between 0 and 1 with the mean m has a variance of at most m (1 - m). So a cell whose rates
+lie near 0 or 1 needs only the share 4 m (1 - m) of the trials, to get intervals as narrow as those
+of a rate near one half. The pilot finds a lower and an upper end for each rate, and takes for m the
+point between them that is nearest to one half.
 
-The pilot has a seed of its own and reads no other cell. So the number of trials is fixed before the
-counted ones are drawn, as every interval requires, and a row is the same alone and among others.
+The pilot has a seed of its own, and reads no other cell. So the number of trials is fixed before
+the trials that count are drawn, as the confidence intervals require. A cell's results also do not
+depend on which other cells the campaign has.
 """
 
 import math
@@ -22,19 +24,23 @@ from .methods import has_ceiling, sampled_ceiling
 from .repair import proved_ceiling
 
 _TRIALS = 256
-# A share is a whole number of these parts, and at least one.
+# A share is rounded up to a multiple of 1 / _PARTS.
 _PARTS = 8
 
 
 def needs_pilot(plan: Plan, cell: Cell) -> bool:
-    """A bracket without a ceiling is wide, and tilted trials do not show their rates plainly."""
+    """Say whether the cell gets a pilot, which only `brackets = "narrow"` asks for.
+
+    Without a ceiling, a rate's upper end is 1, so there is little to save. Under importance
+    sampling, the pilot's plain counts would not estimate the rates.
+    """
     is_worth_it = plan.narrow and plan.trials > FEWEST_TRIALS
     return is_worth_it and has_ceiling(plan, cell) and not cell.tilted
 
 
 @dataclass(frozen=True)
 class Pilot(Measurement):
-    """The `share` of the campaign's trials that the cell gets."""
+    """Measures the `share` of the campaign's trials that a cell gets."""
 
     name = "pilot"
 

@@ -1,13 +1,6 @@
-"""The ceiling over all adversaries, for a defense that is linear once its choices are told.
+"""Apply the rank test to a cell, if the defense and the observation are the built-in ones.
 
-Statement. Tell the adversary a trial's links, hearing and every agent's schedule. A component then
-scores 1 if the messages heard determine it, and else the shift lemma's bound. No adversary's
-`component` rate exceeds the mean score, nor its `vector` rate the mean of the scores' product.
-
-Premises. Secrets are independent, and uniform or normal; the weights keep the sum; no packet is
-late; the defense and the View are the built-in ones; arithmetic is exact.
-
-Source. Proposition 3 of docs/reasons/theorem-2.md.
+defenses/proofs/ceiling/rank.py has its statement, premises and source.
 """
 
 from dataclasses import dataclass
@@ -30,6 +23,8 @@ _OVERHEAD = 10**5
 
 @dataclass(frozen=True)
 class RankCeiling(SampledCeiling):
+    """The ceiling for a defense that is linear once its discrete choices are known."""
+
     method: ClassVar[Method] = Method.RANK_TEST
 
     @property

@@ -1,10 +1,7 @@
-"""The ceiling of `masked-shares`, without trials: Proposition 4 of docs/reasons/theorem-2.md.
+"""The ceiling of `masked-shares`, which is a formula and needs no trials.
 
-Statement. However long it listens, an eavesdropper gets `component` and `vector` at most as often
-as `metrics.bounds.masked_shares_bound` says, which is the defense's own claim.
-
-Premises. The defense and the eavesdropper are the built-in ones, and the claim is in scope. The
-same premises are spelt out, one by one, in `MaskedShares.claim`.
+`masked_shares_bound`, in defenses/proofs/pr_cpoa/bounds.py, has its statement, premises and source.
+It is also the defense's own claim, and `MaskedShares.claim` checks the premises.
 """
 
 from ....adversaries import Intermittent
@@ -14,8 +11,8 @@ from ...trials.simulated import Simulated
 
 
 def proved_ceiling(cell: Cell, metric: str, alpha: float) -> float | None:
-    """None where the proposition does not apply."""
-    # A subclass may inject or overhear otherwise than the proof has it.
+    """Return the proved bound on the metric's rate, or None if the proof does not apply."""
+    # A subclass may change the injections or what is overheard, so the proof does not cover it.
     is_as_proved = type(cell.defense) is MaskedShares and type(cell.observation) is Intermittent
     if not (is_as_proved and isinstance(cell.source, Simulated)):
         return None

@@ -1,4 +1,8 @@
-"""What the ceilings share that score trials of their own. The mean score is the ceiling."""
+"""The common part of the ceilings that are estimated by sampling.
+
+Such a ceiling draws trials of its own. It gives each a score, which bounds any adversary's chance
+of success in that trial. The ceiling is the expected score.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -17,7 +21,8 @@ from ...trials.seeds import CEILING, Seeds
 from ..argument import Method
 from ..plugin_limits import why_no_proof_covers
 
-# It gets one trial for so many of the campaign's, and fewer where each is costly.
+# A ceiling gets one trial for every _SHARE of the campaign's, or fewer if they are costly, but at
+# least FEWEST.
 _SHARE, FEWEST = 8, 16
 # Work is counted in multiplications, of which a core does a few billion in a second.
 _WORK_PER_CAMPAIGN_TRIAL = 6 * 10**4
@@ -26,7 +31,11 @@ _BATCH_NUMBERS, _BATCH_TRIALS = 2**20, 256
 
 
 class Size(NamedTuple):
-    """Roughly, one trial's multiplications, its numbers in a batch, and its largest array."""
+    """A rough estimate of what one trial costs.
+
+    `work` counts its multiplications, `numbers` the numbers that it adds to a batch, and `largest`
+    the entries of its largest array.
+    """
 
     work: int
     numbers: int
@@ -35,9 +44,11 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class SampledCeiling(Measurement):
-    """Sums of the trials' scores by metric and alpha, for the rounds listened to and for any.
+    """Measures the sums of the trials' scores and of their squares, by metric and alpha.
 
-    The answer has `trials` and `horizons`, or else the reason for which it is `withheld`.
+    The answer has the number of `trials`, and the sums for two `horizons`: the rounds that are
+    overheard, and any number of rounds. If a premise fails, it has only the reason, under
+    `withheld`.
     """
 
     trials: int
@@ -45,7 +56,7 @@ class SampledCeiling(Measurement):
 
     @classmethod
     def for_cell(cls, plan: Plan, cell: Cell) -> Self:
-        """With a number of trials that depends on no other cell."""
+        """Choose the number of trials, from the campaign's own and from what each costs here."""
         if cls.unmet_premise(cell):
             return cls(0)
         budget = np.clip(plan.trials * _WORK_PER_CAMPAIGN_TRIAL, _LEAST_BUDGET, _MOST_BUDGET)
@@ -77,6 +88,7 @@ class SampledCeiling(Measurement):
 
     @classmethod
     def unmet_premise(cls, cell: Cell) -> str | None:
+        """Say why the ceiling does not apply to the cell, or return None if it does."""
         setting = cell.setting
         if setting.half_width is None and setting.secret_std is None:
             return (
@@ -101,20 +113,25 @@ class SampledCeiling(Measurement):
     @staticmethod
     @abstractmethod
     def own_premise(cell: Cell) -> str | None:
-        """Why the method does not cover this defense, if it does not."""
+        """Say why this particular method does not cover the cell's defense, or return None."""
 
     @staticmethod
     @abstractmethod
-    def size(cell: Cell) -> Size: ...
+    def size(cell: Cell) -> Size:
+        """Estimate what one trial costs."""
 
     @staticmethod
     @abstractmethod
     def scores(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> dict[str, Floats]:
-        """By metric, a bound in [0, 1] for each trial: (2 horizons, alphas, trials)."""
+        """Score each trial between 0 and 1, for each metric: (2 horizons, alphas, trials)."""
 
 
 def why_not_as_built_in(cell: Cell, described_by: str, *ways: str) -> str | None:
-    """A proof rests on the method `described_by`, so the `ways` of running must be as it says."""
+    """Say why the proof cannot trust the defense's description of itself, or return None.
+
+    The proof reads the defense's method `described_by`, which must come from a built-in class. No
+    subclass of that class may override any of the methods `ways`, which do the actual running.
+    """
     described = _definer(cell.defense, described_by)
     if described not in BUILT_IN:
         return f'leaklab cannot check the choices that "{cell.label}" tells against its code.'
@@ -127,7 +144,7 @@ def why_not_as_built_in(cell: Cell, described_by: str, *ways: str) -> str | None
 
 
 def law_of_secrets(setting: Setting) -> Noise:
-    """The law of a secret's distance from its centre."""
+    """Return the distribution of a secret's distance from its centre."""
     if setting.half_width is not None:
         return Noise("uniform", setting.half_width / np.sqrt(3))
     assert setting.secret_std is not None
@@ -135,5 +152,5 @@ def law_of_secrets(setting: Setting) -> Noise:
 
 
 def _definer(thing: object, method: str) -> type:
-    """The class whose version of the method is in force."""
+    """Return the class that defines the version of `method` that `thing` uses."""
     return next((kind for kind in type(thing).__mro__ if method in vars(kind)), object)

@@ -1,6 +1,7 @@
-"""The least move of the unknowns that changes one quantity by 1 and some others not at all.
+"""The shortest shift that raises one linear function by 1 and leaves some others unchanged.
 
-LAPACK takes several times as long over the thousands of small systems that a ceiling needs.
+This is a least-norm problem, solved by QR factorisation. It is written out here because LAPACK
+takes several times as long over the thousands of small systems that a ceiling needs.
 """
 
 import math
@@ -16,23 +17,24 @@ from .systems import LANES, padded
 
 @compiled
 def least_shift(basis: Floats, ease: Floats, rounding: Floats, sizes: Floats) -> bool:
-    """Bound |h| in `sizes`, for an exact solution of h basis = (0, ..., 0, 1), if rounding allows.
+    """Solve h' basis = (0, ..., 0, 1), and write an upper bound on each |h_i| into `sizes`.
 
-    The columns of `basis` are independent, and the entries of each row may be off by `rounding`.
-    The solution that is computed has the least |h / ease|. An exact one lies within its residual,
-    divided by the least singular value.
+    `basis` is (unknowns, columns), with independent columns. Each entry of row i may be wrong by
+    `rounding[i]`. The computed h has the least Euclidean norm of h / `ease`. An exact solution
+    differs from it by at most the residual divided by the least singular value, and `sizes` allows
+    for that. Return False if rounding errors are too large for such a bound.
     """
     count, width = basis.shape
     span = padded(width)
-    factors, mirrors = np.zeros(count * span), np.empty((width, count))
-    blur = 0.0
+    factors, reflectors = np.zeros(count * span), np.empty((width, count))
+    rounding_squares = 0.0
     for row in range(count):
-        blur += (rounding[row] * ease[row]) ** 2
+        rounding_squares += (rounding[row] * ease[row]) ** 2
         for column in range(width):
             factors[uint64(row * span + column)] = basis[row, column] * ease[row]
-    _triangulate(factors, mirrors)
-    magnifies = _norm_of_inverse(factors, width)
-    if not magnifies * math.sqrt(width * blur) < 0.5:
+    _triangulate(factors, reflectors)
+    inverse_norm = _norm_of_inverse(factors, width)
+    if not inverse_norm * math.sqrt(width * rounding_squares) < 0.5:
         return False
 
     shift = np.zeros(count)
@@ -40,9 +42,9 @@ def least_shift(basis: Floats, ease: Floats, rounding: Floats, sizes: Floats) ->
     for step in range(width - 1, -1, -1):
         along = 0.0
         for row in range(uint64(step), uint64(count)):
-            along += mirrors[step, row] * shift[row]
+            along += reflectors[step, row] * shift[row]
         for row in range(uint64(step), uint64(count)):
-            shift[row] -= along * mirrors[step, row]
+            shift[row] -= along * reflectors[step, row]
 
     missed, unsure = np.zeros(width), 0.0
     missed[-1] = -1
@@ -57,40 +59,43 @@ def least_shift(basis: Floats, ease: Floats, rounding: Floats, sizes: Floats) ->
         squares += missed[column] ** 2
     residual = math.sqrt(squares) + math.sqrt(width) * unsure
     for row in range(count):
-        sizes[row] += 2 * magnifies * residual * ease[row]
+        sizes[row] += 2 * inverse_norm * residual * ease[row]
     return True
 
 
 @compiled
-def _triangulate(factors: Floats, mirrors: Floats) -> None:
-    """Householder's QR: R replaces `factors`, and Q is the product of I - m m^T over `mirrors`."""
-    width, count = mirrors.shape
+def _triangulate(factors: Floats, reflectors: Floats) -> None:
+    """Factorise by Householder's QR method, in place.
+
+    R replaces `factors`. Q is the product of I - m m' over the rows m of `reflectors`.
+    """
+    width, count = reflectors.shape
     span = padded(width)
     for step in range(width):
         rows, squares = range(uint64(step), uint64(count)), 0.0
         for row in rows:
-            mirrors[step, row] = factors[row * uint64(span) + uint64(step)]
-            squares += mirrors[step, row] ** 2
-        length = math.copysign(math.sqrt(squares), mirrors[step, step])
-        mirrors[step, step] += length
-        scale = 1 / math.sqrt(length * mirrors[step, step])
+            reflectors[step, row] = factors[row * uint64(span) + uint64(step)]
+            squares += reflectors[step, row] ** 2
+        length = math.copysign(math.sqrt(squares), reflectors[step, step])
+        reflectors[step, step] += length
+        scale = 1 / math.sqrt(length * reflectors[step, step])
         for row in rows:
-            mirrors[step, row] *= scale
+            reflectors[step, row] *= scale
         for k in range(step - step % LANES, span, LANES):
             along, at = zeros(LANES), step * span + k
             for row in rows:
-                along = multiply_add(mirrors[step, row], load(factors, at, LANES), along)
+                along = multiply_add(reflectors[step, row], load(factors, at, LANES), along)
                 at += span
             at = step * span + k
             for row in rows:
-                mirrored = multiply_add(-mirrors[step, row], along, load(factors, at, LANES))
-                store(factors, at, mirrored)
+                reflected = multiply_add(-reflectors[step, row], along, load(factors, at, LANES))
+                store(factors, at, reflected)
                 at += span
 
 
 @compiled
 def _norm_of_inverse(factors: Floats, width: int) -> float:
-    """Frobenius's norm for the upper triangle. It is at least 1 / the least singular value."""
+    """Return the Frobenius norm of R's inverse, which is at least 1 / its least singular value."""
     span = padded(width)
     inverse, squares = np.zeros(width * span), zeros(LANES)
     for row in range(width - 1, -1, -1):

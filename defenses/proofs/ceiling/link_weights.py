@@ -1,4 +1,8 @@
-"""The links of a batch of trials, with their weights as real numbers and as exact residues."""
+"""The weight matrices of a batch of trials, as floats and as exact numbers modulo a prime.
+
+The rank test cannot tolerate rounding. So each weight is read as a fraction n / d, and is also
+stored as its *residue*: n times the inverse of d, modulo PRIME.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,7 +14,8 @@ import numpy as np
 from ....metrics.arrays import Floats, Ints
 from ...network import Links
 
-# Modulo a Mersenne prime the powers of 1/2, a common weight, would repeat within dozens of rounds.
+# Not a Mersenne prime: modulo one of those, the powers of the common weight 1/2 repeat within a few
+# dozen rounds.
 PRIME = 2**27 - 39
 # A weight this close to a fraction with a denominator this small is meant to be that fraction.
 _ROUNDING, _DENOMINATOR = 64 * float(np.finfo(np.float64).eps), 10**5
@@ -18,7 +23,11 @@ _ROUNDING, _DENOMINATOR = 64 * float(np.finfo(np.float64).eps), 10**5
 
 @dataclass(frozen=True, eq=False)
 class LinkWeights:
-    """All links, an agent's own included, as (trials or 1, rounds, links), padded with weight 0."""
+    """The links of every round, including each agent's link to itself.
+
+    Each array is (trials, rounds, links), with 1 in place of trials if all trials share it. A round
+    with fewer links is padded with links of weight 0.
+    """
 
     senders: Ints
     receivers: Ints
@@ -27,6 +36,7 @@ class LinkWeights:
 
     @classmethod
     def of(cls, rounds: list[Links]) -> Self:
+        """Stack the links of successive rounds, and work out the residues of their weights."""
         agents = rounds[0].kept.shape[1]
         shape = (len(rounds), agents + max(len(links.senders) for links in rounds))
         senders = np.zeros((1, *shape), np.int64)
@@ -40,7 +50,8 @@ class LinkWeights:
 
         distinct, which = np.unique(weights, return_inverse=True)
         residues = np.array([_residue(weight) for weight in distinct.tolist()], np.float64)[which]
-        # What an agent keeps is the rest of 1, which need not be a simple fraction itself.
+        # An agent keeps 1 minus what it sends, which need not be a simple fraction. Its residue is
+        # set so that the agent's weights add up to exactly 1.
         by_sender = (
             np.arange(len(weights))[:, None, None],
             np.arange(len(rounds))[:, None],
@@ -53,7 +64,7 @@ class LinkWeights:
         return cls(senders, receivers, weights, residues - np.rint(residues / PRIME) * PRIME)
 
     def matrices(self, now: int, trials: Ints, agents: int) -> Floats:
-        """The W of x <- W x in one round of some trials: (trials, agents, agents)."""
+        """Build the W of x <- W x in round `now`, for some trials: (trials, agents, agents)."""
         receivers = self.receivers[trials % len(self.receivers), now]
         places = (np.arange(len(trials))[:, None] * agents + receivers) * agents + self.senders[
             0, now
@@ -63,6 +74,7 @@ class LinkWeights:
         return entries.astype(np.float64).reshape(-1, agents, agents)
 
     def of_trial(self, trial: int) -> tuple[Ints, Ints, Floats, Floats]:
+        """Return one trial's senders, receivers, weights and residues, each (rounds, links)."""
         aimed, weighed = trial % len(self.receivers), trial % len(self.weights)
         return self.senders[0], self.receivers[aimed], self.weights[weighed], self.residues[weighed]
 

@@ -1,7 +1,8 @@
 """The cheapest change of the unheard messages that raises the target's secret by 1.
 
-decaying.py states what such a change proves, and names m, a and W. Finding it is a problem of
-linear-quadratic control, which Riccati's recursion solves round by round.
+decaying.py says what such a change proves, and defines m, a and W. Finding it is a problem of
+linear-quadratic control, with the state a(k) and the input m(k). The Riccati recursion solves it
+round by round.
 """
 
 import numpy as np
@@ -10,30 +11,35 @@ from ....metrics.arrays import Bools, Floats, Ints
 from .link_weights import LinkWeights
 
 _EPS = float(np.finfo(np.float64).eps)
-# This share of the largest entry keeps each round's equations regular, as on a complete graph.
+# A round's equations can be singular, as on a complete graph. So this share of their largest entry
+# is added to the diagonal.
 _RIDGE = 1e-13
 
 
 class UnheardMessages:
-    """A batch of trials, in which the `free` messages, (trials, rounds, agents), may change.
+    """The messages of a batch of trials that a shift may change, because nobody overhears them.
 
-    Those of a trial stay as they are from its round `ends` on.
+    `free`, (trials, rounds, agents), marks them. No message of trial t changes from round `ends[t]`
+    on. `shape` is (trials, rounds, agents), counting only the rounds in which some message may
+    change.
     """
 
-    def __init__(self, wiring: LinkWeights, free: Bools, targets: Ints, ends: Ints) -> None:
+    def __init__(self, link_weights: LinkWeights, free: Bools, targets: Ints, ends: Ints) -> None:
         self._targets, self._agents = targets, free.shape[2]
+        self.shape = len(free), int(ends.max()), self._agents
         # For each round: the trials still under way, and the free columns of their W and I - W.
         self._rounds: list[tuple[Ints, Floats, Floats]] = []
         for now in range(ends.max()):
             active = np.flatnonzero(ends > now)
-            mixing, kept = wiring.matrices(now, active, self._agents), free[active, now, None]
+            mixing, kept = link_weights.matrices(now, active, self._agents), free[active, now, None]
             self._rounds.append((active, mixing * kept, (np.eye(self._agents) - mixing) * kept))
 
     def least_shift(self, costs: Floats) -> Floats:
-        """Upper bounds on how far the secrets and each round's noise move, or NaN if none is found.
+        """Find the shift that about minimises the sum of `costs` times the squared moves.
 
-        The sum of `costs` times the squared moves is about the least. Both are (trials, 1 + rounds,
-        agents). The bounds are for the exact shift that the computed m stands for.
+        `costs` and the result are (trials, 1 + rounds, agents): first the secrets, then each
+        round's noise. The result bounds the magnitude of each move from above, allowing for
+        rounding errors. It is NaN for a trial in which no shift was found.
         """
         trials, agents = len(costs), self._agents
         sizes, state, rounding = np.zeros(costs.shape), np.zeros((trials, agents)), np.zeros(trials)
@@ -41,7 +47,8 @@ class UnheardMessages:
             for now, rule in reversed(list(enumerate(self._rules(costs)))):
                 active, mixing, unmixing = self._rounds[now]
                 change = rule[..., :-1] @ state[active, :, None] + rule[..., -1:]
-                # Every number here is a sum of the changes so far, times weights and their rests.
+                # Each number below is a sum of the changes so far, times entries of W or I - W. The
+                # sizes of those terms bound its rounding error.
                 reach = (np.abs(mixing) + np.abs(unmixing) + 1).max(axis=1) * np.abs(change[..., 0])
                 rounding[active] += _EPS * (64 + agents + len(self._rounds)) * reach.sum(axis=1)
                 noise = (mixing @ change)[..., 0] - state[active]
@@ -52,9 +59,10 @@ class UnheardMessages:
             return np.asarray(sizes / np.where(raised > 0, raised, np.nan)[:, None, None])
 
     def _rules(self, costs: Floats) -> list[Floats]:
-        """For each round k, the best m(k) as a matrix times (a(k+1), 1).
+        """Work out the feedback law of each round k: the best m(k) is a matrix times (a(k+1), 1).
 
-        The rounds before k cost a P a - 2 q a at a = a(k), where q rewards the target's rise.
+        The cost of the rounds before k is a' P a - 2 q' a, at a = a(k). `quadratic` is P, and
+        `linear` is q, which rewards a rise in the target's secret.
         """
         own, rules = np.arange(self._agents), []
         quadratic = costs[:, 0, :, None] * np.eye(self._agents)

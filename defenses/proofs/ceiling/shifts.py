@@ -1,4 +1,8 @@
-"""For one component: is the target's secret determined, and if not, how can it shift unseen?"""
+"""Test whether the overheard messages determine the target's secret, and find a shift if not.
+
+The test is Gaussian elimination modulo a prime, so it needs no tolerance. The shift is then found
+in floats. systems.py describes the matrix on which both work.
+"""
 
 import numpy as np
 from numpy import uint64
@@ -32,20 +36,21 @@ def find_shifts(
     target: int,
     heard: Bools,
     ease: Floats,
-    wiring: tuple[Ints, Ints, Floats, Floats],
+    link_weights: tuple[Ints, Ints, Floats, Floats],
     determined: Bools,
     shifts: Floats,
 ) -> None:
-    """Settle some components of one trial. `heard` is (horizons, rounds, agents).
+    """Run the rank test on some components of one trial, writing into the last two arguments.
 
-    Where a horizon leaves the secret in doubt, `determined`, (cases, horizons), is cleared. Unless
-    rounding hides it, `shifts`, (cases, horizons, agents, 1 + draws), then gets a bound on the size
-    of each entry of a direction that moves the secret by 1 and shows nowhere.
+    The arguments are those of `rank.rank_ceilings`, for one trial. `determined`, (cases, horizons),
+    is set to False where the messages do not determine the secret. There `shifts`, (cases,
+    horizons, agents, 1 + draws), gets a bound on the magnitude of each entry of a shift. It is left
+    as it was if rounding errors prevent such a bound.
     """
-    (senders, receivers, weights, residues), injecting = wiring, coefficients.shape[1]
+    (senders, receivers, weights, residues), injecting = link_weights, coefficients.shape[1]
     columns = columns_of(heard, injecting)
     cases, _, agents, each = coefficients.shape
-    # Responses serve all cases, but grow with the square of the rounds.
+    # One backward run serves all cases, but its memory grows with the square of the rounds.
     backwards = columns.span <= 2 * cases * agents * each
     backwards &= injecting * agents * columns.span <= _MOST_RESPONSES
     exact = real = np.empty(0)
@@ -78,7 +83,10 @@ def find_shifts(
 
 @compiled
 def _part_draws_from_secrets(system: Floats, rows: InjectedUnknowns, span: int) -> None:
-    """Take a secret's row off that of a draw that goes in with it, which leaves more zeros."""
+    """Subtract a secret's row from that of each draw that is injected together with it.
+
+    This keeps the rank and creates zeros, which makes the elimination quicker.
+    """
     agents, _, bounds, injections, amounts = rows
     for row in range(len(agents)):
         secret = 0
@@ -90,9 +98,11 @@ def _part_draws_from_secrets(system: Floats, rows: InjectedUnknowns, span: int) 
 
 @compiled
 def _eliminate(system: Floats, columns: int, independent: Bools) -> int:
-    """The column by which the secret's lies in the span of those so far; else `columns`.
+    """Eliminate column by column, until the secret's column lies in the span of those so far.
 
-    It marks those that added to the span. The rows that are left are the moves still unseen.
+    Return the column at which that happens, or `columns` if it never does. `independent` is set for
+    each column that enlarged the span. `unseen` lists the rows that are left, which are the moves
+    of the unknowns that no column so far observes.
     """
     span = len(independent)
     count = len(system) // span
@@ -130,7 +140,7 @@ def _eliminate(system: Floats, columns: int, independent: Bools) -> int:
 
 @compiled
 def _basis(system: Floats, independent: Bools, end: int) -> Floats:
-    """The independent columns before `end`, and then the secret's."""
+    """Gather the independent columns before `end`, followed by the column of the secret."""
     span = len(independent)
     columns, width = np.empty(end + 1, np.int64), 0
     for column in range(end):
@@ -146,7 +156,7 @@ def _basis(system: Floats, independent: Bools, end: int) -> Floats:
 
 @compiled
 def _shift(basis: Floats, rows: InjectedUnknowns, ease: Floats, rounds: int, shift: Floats) -> None:
-    """Find the shift that weighs the unknowns by their ease, or failing that, alike."""
+    """Find a shift with the unknowns weighted by `ease`. If that fails, weight them equally."""
     (agents, unknowns, bounds, _, amounts), count = rows, len(basis)
     weighed, rounding, sizes = np.zeros(count), np.zeros(count), np.zeros(count)
     for row in range(count):

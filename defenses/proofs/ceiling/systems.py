@@ -1,11 +1,11 @@
-"""The linear system of one component, given all discrete choices.
+"""Build the matrix that says how the unknowns of one component show in what is observed.
 
-It has a row for each unknown, which says how a move of 1 in it shows. Its columns are the messages
-heard and the average, horizon by horizon, and last the target's secret. Systems are flat, with rows
-of `span` numbers.
+It has a row for each unknown, which is a secret or a random draw. The row holds the effect of
+raising that unknown by 1. There is a column for each overheard message and one for the average. The
+last column is the target's secret. The matrix is stored flat, in rows of `span` numbers.
 
-Residues modulo PRIME are kept as floats between -PRIME / 2 and PRIME / 2. The sum of two products
-is then exact, and one loop serves residues and real numbers alike.
+The same loops run on real numbers and on residues modulo PRIME. Residues are stored as floats
+between -PRIME / 2 and PRIME / 2, so that the sum of two products of them is exact.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,12 @@ EXACT, REAL = 1 / PRIME, 0.0
 
 
 class Columns(NamedTuple):
-    """`places`, (rounds, agents), has each message's column, or -1. `ends` is by horizon."""
+    """The order of the matrix's columns.
+
+    `places`, (rounds, agents), gives each message's column, or -1 if it is not heard. Horizon h
+    observes the columns before `ends[h]`. `average` is the column of the average, and `span` is the
+    length of a row with its padding.
+    """
 
     places: Ints
     ends: Ints
@@ -33,10 +38,11 @@ class Columns(NamedTuple):
 
 
 class InjectedUnknowns(NamedTuple):
-    """The unknowns that are injected at all, secrets first: their agents, and which of theirs.
+    """The unknowns that get a row because they are injected, with the secrets first.
 
-    The terms of row r lie between `bounds[r]` and `bounds[r + 1]`. Each is one of the `amounts`,
-    which goes in at one of the `injections`, counted over (rounds, agents).
+    Row r belongs to the agent `agents[r]`. `unknowns[r]` is 0 for its secret, and 1, 2, ... for its
+    draws. The row's terms are those from `bounds[r]` up to `bounds[r + 1]`. Term t says that the
+    unknown is injected `amounts[t]` times at `injections[t]`, which is round * agents + agent.
     """
 
     agents: Ints
@@ -48,11 +54,13 @@ class InjectedUnknowns(NamedTuple):
 
 @inlined
 def padded(count: int) -> int:
+    """Round up to a multiple of LANES, the count of numbers that the loops handle at once."""
     return -(-count // LANES) * LANES
 
 
 @inlined
 def wrapped(lanes: Lanes, wrap: float) -> Lanes:
+    """Reduce modulo PRIME if `wrap` is EXACT. Leave the numbers as they are if it is REAL."""
     return multiply_add(-PRIME, nearest_whole(wrap * lanes), lanes) if wrap else lanes
 
 
@@ -60,7 +68,7 @@ def wrapped(lanes: Lanes, wrap: float) -> Lanes:
 def add_row(
     rows: Floats, to: int, start: int, weight: float, k: int, end: int, wrap: float
 ) -> None:
-    """Add a multiple of one row to another, in the places from `k` to `end`."""
+    """Add `weight` times the row at `start` to the row at `to`, in columns `k` to `end`."""
     at = k if weight != 0 else end
     while at < end:
         total = multiply_add(weight, load(rows, start + at, LANES), load(rows, to + at, LANES))
@@ -70,7 +78,11 @@ def add_row(
 
 @compiled
 def columns_of(heard: Bools, injecting: int) -> Columns:
-    """`heard` is (horizons, rounds, agents), and each horizon holds the one before it."""
+    """Give a column to each message that is `heard`, (horizons, rounds, agents).
+
+    Each horizon hears all that the one before it does. Agents inject in the first `injecting`
+    rounds.
+    """
     horizons, rounds, agents = heard.shape
     places, ends = np.empty((rounds, agents), np.int64), np.empty(horizons, np.int64)
     column = average = 0
@@ -81,8 +93,9 @@ def columns_of(heard: Bools, injecting: int) -> Columns:
                 is_new = heard[horizon, now, agent] & (before < 0)
                 places[now, agent] = column if is_new else before
                 column += is_new
-            # Earlier, the average would fill the zeros that make elimination quick. Later, the
-            # messages that converge on it would stand in for it, and cost a shift its digits.
+            # The average's column follows the last round that injects. Any earlier, it would fill
+            # in the zeros that make elimination quick. Any later, messages that have nearly
+            # converged to it would be chosen in its place, and the shift would be ill-conditioned.
             if horizon == 0 and now == injecting - 1:
                 average, column = column, column + 1
         ends[horizon] = column
@@ -91,7 +104,7 @@ def columns_of(heard: Bools, injecting: int) -> Columns:
 
 @compiled
 def rows_of(coefficients: Ints) -> InjectedUnknowns:
-    """`coefficients` is (rounds, agents, 1 + draws)."""
+    """Give a row to each injected unknown. `coefficients` is (rounds, agents, 1 + draws)."""
     (rounds, agents, each), flat = coefficients.shape, coefficients.ravel()
     owners, unknowns = np.empty(agents * each, np.int64), np.empty(agents * each, np.int64)
     bounds = np.empty(agents * each + 1, np.int64)
@@ -113,9 +126,10 @@ def rows_of(coefficients: Ints) -> InjectedUnknowns:
 def responses_of(
     senders: Ints, receivers: Ints, weights: Floats, columns: Columns, injecting: int, wrap: float
 ) -> Floats:
-    """How an injection of 1 shows in the messages: (injecting rounds, agents, span), flat.
+    """Work out the impulse responses: how an injection of 1 shows in each overheard message.
 
-    The protocol is run backwards, once for all components. The links are (rounds, links).
+    The result is (injecting rounds, agents, span), stored flat. It comes from running the protocol
+    backwards in time, once for all components. The links are (rounds, links).
     """
     places, span = columns.places, columns.span
     rounds, agents = places.shape
@@ -140,7 +154,7 @@ def responses_of(
 
 @compiled
 def system_of(rows: InjectedUnknowns, columns: Columns, responses: Floats, wrap: float) -> Floats:
-    """The messages' columns, from the responses."""
+    """Build the messages' columns, by adding up the impulse responses of each unknown's terms."""
     (agents, _, bounds, injections, amounts), span = rows, columns.span
     system = np.empty(len(agents) * span)
     for row in range(len(agents)):
@@ -162,7 +176,10 @@ def system_by_running(
     weights: Floats,
     wrap: float,
 ) -> Floats:
-    """As `system_of`, with the protocol run forwards on a coefficient for each unknown."""
+    """Build the same columns as `system_of`, by running the protocol forwards.
+
+    Each agent's state is then a vector, with one coefficient for each unknown.
+    """
     (rounds, agents), places, span = columns.places.shape, columns.places, columns.span
     count, width = len(rows.agents), padded(len(rows.agents))
     system, due = np.zeros(count * span), rows.bounds[:count].copy()

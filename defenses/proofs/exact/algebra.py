@@ -1,10 +1,13 @@
-"""Linear algebra that knows when it cannot tell a number from 0.
+"""Gaussian elimination that tells a tiny number from a rounding error, or says that it cannot.
 
-No threshold on size will do: the far end of a path of 30 shows in a message with a weight of
-4^-28, and rounding leaves larger terms that mean nothing. So every array leads with three copies:
-the numbers themselves, and two that start out shaken by a million times their rounding. A result
-that the copies agree on is real, one that they disagree on utterly is 0, and anything between
-raises Doubt. The arrays hold floats, or Decimals where floats were in doubt.
+No threshold on size can do this. On a path of 30 agents, the farthest secret shows in a message
+with a weight of 4^-28, while rounding leaves larger terms that mean nothing.
+
+So every calculation is done on three copies, which lie along the first axis of each array. Copy 0
+has the numbers themselves. The other two are randomly perturbed, by about a million times the
+rounding error. If the copies agree on a result, it is a true number. If they differ by far more
+than its size, it is 0. Anything in between raises Doubt, and the caller may try again with Decimals
+of DIGITS digits in place of floats.
 """
 
 from dataclasses import dataclass
@@ -20,26 +23,33 @@ from ....metrics.arrays import Bools, Floats, Ints
 
 Copies = NDArray[Any]
 DIGITS = 114
-_SHAKE, _ROUNDINGS, _DECIMAL_SHAKE = 1e-10, 5e5, Decimal(10) ** (14 - DIGITS)
+_PERTURBATION, _ROUNDINGS, _DECIMAL_PERTURBATION = 1e-10, 5e5, Decimal(10) ** (14 - DIGITS)
 # A number is real if it exceeds the copies' disagreement by this factor, and 0 if as far below it.
 _CLEAR = 100
-# Few floats lie within rounding of a fraction whose two terms multiply to less than this.
+# A fraction is simple if its numerator times its denominator is below this. Few floats lie within
+# rounding of such a fraction by chance.
 _SIMPLE = 10**10
 _NORMALS = np.r_[0, np.random.default_rng(0).standard_normal(2**14)]
-_FLOAT_FACTORS = 1 + _SHAKE * _NORMALS
+_FLOAT_FACTORS = 1 + _PERTURBATION * _NORMALS
 
 
 class Doubt(Exception):
-    """The arithmetic is too coarse to decide."""
+    """Rounding errors, or the size of the equations, prevent an exact answer."""
 
 
 def as_copies(readings: Floats, precise: bool, rng: np.random.Generator) -> Copies:
-    """From several readings of some coefficients, which differ by their rounding."""
+    """Make the three copies of some coefficients, as Decimals if `precise` and else as floats.
+
+    `readings` has, along its first axis, several calculations of the same coefficients that were
+    rounded differently. Their spread shows how large the rounding errors are. As a Decimal, a
+    coefficient within rounding of a simple fraction becomes that fraction.
+    """
     values, errors = readings[0], np.ptp(readings, axis=0)
-    spread = np.maximum(_SHAKE * np.abs(values), _ROUNDINGS * errors)
+    spread = np.maximum(_PERTURBATION * np.abs(values), _ROUNDINGS * errors)
     if not precise:
-        return np.asarray(values + spread * _shakes(values.shape, rng))
-    # Equal coefficients are shaken alike, so that W stays the same from round to round.
+        return np.asarray(values + spread * _perturbations(values.shape, rng))
+    # Equal coefficients are perturbed alike, so that the weight matrix stays the same from round to
+    # round.
     real = np.abs(values) > 4 * errors
     sizes, which = np.unique(np.abs(values[real]), return_inverse=True)
     spreads = np.zeros(len(sizes))
@@ -51,14 +61,20 @@ def as_copies(readings: Floats, precise: bool, rng: np.random.Generator) -> Copi
             centres[place], spreads[place] = Decimal(simple.numerator) / simple.denominator, 0
         else:
             centres[place] = Decimal(size)
-    each = _shaken((centres + like(spreads * _shakes(sizes.shape, rng), centres))[:, which], rng)
+    each = _perturbed(
+        (centres + like(spreads * _perturbations(sizes.shape, rng), centres))[:, which], rng
+    )
     copies = np.full((len(each), *values.shape), Decimal(0))
     copies[:, real] = np.where(values[real] > 0, each, -each)
     return copies
 
 
-def _shaken(copies: Copies, rng: np.random.Generator) -> Copies:
-    """Shaken afresh. Terms that cancel whatever their values would leave the copies agreeing."""
+def _perturbed(copies: Copies, rng: np.random.Generator) -> Copies:
+    """Perturb copies 1 and 2 again, with new random factors.
+
+    Otherwise, terms that cancel whatever their values would leave the same rounding error in all
+    copies, and it would pass for a true number.
+    """
     factors = _decimal_factors() if copies.dtype == object else _FLOAT_FACTORS
     picks = rng.integers(1, len(factors), copies.shape)
     picks[0] = 0
@@ -68,39 +84,42 @@ def _shaken(copies: Copies, rng: np.random.Generator) -> Copies:
 @cache
 def _decimal_factors() -> Copies:
     with localcontext(prec=DIGITS):
-        return np.array([1 + _DECIMAL_SHAKE * Decimal(normal) for normal in _NORMALS.tolist()])
+        return np.array(
+            [1 + _DECIMAL_PERTURBATION * Decimal(normal) for normal in _NORMALS.tolist()]
+        )
 
 
-def _shakes(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+def _perturbations(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     return np.concatenate([np.zeros((1, *shape)), rng.standard_normal((2, *shape))])
 
 
 def like(values: NDArray[Any], copies: Copies) -> Copies:
-    """In the arithmetic of `copies`."""
+    """Convert floats to Decimals, if that is what `copies` holds."""
     return np.asarray(np.frompyfunc(Decimal, 1, 1)(values)) if copies.dtype == object else values
 
 
 def decided(copies: Copies) -> Floats:
-    """The numbers, with 0 in place of what is only rounding. Raises Doubt."""
-    real, nothing = _sorted_out(copies)
+    """Return copy 0 as floats, with 0 for each rounding error. Raise Doubt if one is unclear."""
+    real, nothing = _classified(copies)
     if not (real | nothing).all():
         raise Doubt
     return np.where(real, copies[0].astype(float), 0)
 
 
-def _sorted_out(copies: Copies) -> tuple[Bools, Bools]:
-    """Which numbers are real, and which are 0."""
+def _classified(copies: Copies) -> tuple[Bools, Bools]:
+    """Mark the entries that are clearly true numbers, and those that are clearly 0."""
     sizes, disagreement = np.abs(copies[0]), np.abs(copies[1:] - copies[0]).max(axis=0)
     return sizes > _CLEAR * disagreement, _CLEAR * sizes <= disagreement
 
 
 def _cleaned(copies: Copies) -> Copies:
-    """With 0 in place of what is only rounding.
+    """Set the entries that are only rounding errors to 0, in all copies.
 
-    In floats, any doubt may mean that the arithmetic is failing. In Decimals it is a term that
-    fades into the rounding of the code itself, which matters only if a decision rests on it.
+    In floats, an unclear entry may mean that the arithmetic is failing, so it raises Doubt. In
+    Decimals, it is a term about as small as the rounding errors of the protocol's own code. It is
+    kept, and raises Doubt only if a later decision depends on it.
     """
-    real, nothing = _sorted_out(copies)
+    real, nothing = _classified(copies)
     if copies.dtype != object and not (real | nothing).all():
         raise Doubt
     return np.where(nothing, like(np.zeros(1), copies), copies)
@@ -108,7 +127,11 @@ def _cleaned(copies: Copies) -> Copies:
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """Row k of `rows` has the only 1 in column `pivots[k]`. `rest` has no pivot left to give."""
+    """A matrix in reduced row echelon form.
+
+    Row k of `rows` has a 1 in column `pivots[k]`, where all other rows have 0. `rest` holds the
+    nonzero rows that are 0 in every column that was eliminated.
+    """
 
     rows: Copies
     pivots: Ints
@@ -116,7 +139,10 @@ class Reduced:
 
 
 def reduced(matrix: Copies, columns: int) -> Reduced:
-    """Gauss-Jordan elimination of (copies, rows, columns), on its first `columns` columns."""
+    """Reduce a matrix, (copies, rows, columns), by Gauss-Jordan elimination.
+
+    Pivots are taken only from the first `columns` columns. It may raise Doubt.
+    """
     count, height, width = matrix.shape
     basis = np.empty((count, min(height, columns), width), matrix.dtype)
     pivots: list[int] = []
@@ -124,8 +150,8 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
     for row in np.swapaxes(matrix, 0, 1)[_nonzero(matrix).any(axis=1)]:
         known = np.flatnonzero(_nonzero(row[:, pivots]))
         places = np.flatnonzero(_nonzero(basis[:, known]).any(axis=0))
-        shares = _shaken(row[:, None, np.array(pivots, int)[known]], rng)
-        row[:, places] -= _shaken((shares @ basis[:, known[:, None], places])[:, 0], rng)
+        shares = _perturbed(row[:, None, np.array(pivots, int)[known]], rng)
+        row[:, places] -= _perturbed((shares @ basis[:, known[:, None], places])[:, 0], rng)
         row[:, pivots] *= 0
         places = np.flatnonzero(_nonzero(row))
         row[:, places] = _cleaned(row[:, places])
@@ -136,11 +162,11 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
             continue
         pivot = candidates[np.abs(row[0, candidates]).argmax()]
         decided(row[:, [pivot]])
-        row[:, places] = _shaken(row[:, places], rng)
+        row[:, places] = _perturbed(row[:, places], rng)
         row[:, places] /= row[:, [pivot]]
         earlier = np.flatnonzero(_nonzero(basis[:, : len(pivots), pivot]))[:, None]
-        multiples = _shaken(basis[:, earlier, pivot], rng)
-        basis[:, earlier, places] -= multiples * _shaken(row[:, None, places], rng)
+        multiples = _perturbed(basis[:, earlier, pivot], rng)
+        basis[:, earlier, places] -= multiples * _perturbed(row[:, None, places], rng)
         basis[:, earlier, pivot] *= 0
         basis[:, len(pivots)] = row
         pivots.append(pivot)

@@ -1,9 +1,14 @@
-"""What readings add to a prior, also where that is too little to be found by a subtraction.
+"""How much precision an observation adds to a prior, even where that is very little.
 
-Statement. Let the secrets have variance 1, and let C be their covariance given the readings A s
-under noise of variance 1, and any equations without noise. Then C - C C = C A' A C. So a secret
-whose variance is left at v has gained the precision (1 - v) / v, which is a sum of squares over
-v^2: those of its column of A C, and those of its column of C off the diagonal.
+A secret of prior variance 1 and posterior variance v has gained the precision 1 / v - 1. If v is
+close to 1, that subtraction loses its digits. This file avoids it.
+
+Statement. Let the secrets s be independent, with variance 1. Let C be their covariance given A s
+under independent noise of variance 1, and given any equations without noise. Then C - C C = C A' A
+C. On the diagonal, this says that v (1 - v) is a sum of squares: those of the secret's column of A
+C, and those of its column of C off the diagonal. Dividing that sum by v^2 gives the gain.
+
+Premise. The secrets and the noise are normal.
 """
 
 from collections.abc import Callable
@@ -17,7 +22,11 @@ _FAINT = 1e-5
 
 
 def gained(variances: Floats, readings: Floats, columns_of: Callable[[Ints], Floats]) -> Floats:
-    """Each secret's gain in precision. `columns_of` gives some columns of C."""
+    """Return each secret's gain in precision.
+
+    `variances` is the diagonal of C, and `readings` is A. `columns_of` returns the columns of C
+    with the given numbers.
+    """
     with np.errstate(divide="ignore"):
         gains = 1 / variances - 1
     if len(faint := np.flatnonzero(gains < _FAINT)):

@@ -1,12 +1,16 @@
-"""From the loss in each block of components to that under each notion of neighbouring secrets.
+"""Find the worst change of the target's secret among those that a claim allows.
 
-Statement. Let what is heard be linear in the secrets and in normal noise, and let F be the Fisher
-information on the target's components, with all other secrets known. A change D of the target's
-secret then has mu^2 = D' F D. This is convex in D, so over each set of allowed changes it is
-largest at an extreme point: a unit vector for `one` and `l1`, an eigenvector for `l2`, and a vector
-of signs for `every`. Under Laplace noise, epsilon is a norm of D, and the same reasoning applies.
+A claim's `neighbours` says which changes D are allowed: in the `first` component, in any `one`
+component, of length 1 in the `l1` or `l2` norm, or by up to 1 in `every` component.
 
-Premise. Different blocks share no draw, so their mu^2 add up, and so do their epsilons.
+Statement. Let F be the Fisher information on the target's components, with all other secrets known.
+Under normal noise, a change D has mu^2 = D' F D. This is convex in D, so it is largest at an
+extreme point of the allowed set. That is a unit vector for `one` and `l1`, an eigenvector for `l2`,
+and a vector of signs for `every`. Under Laplace noise, epsilon is a norm of D, and the same
+reasoning applies.
+
+Premise. The components fall into blocks that share no random draw. So the blocks' mu^2 add up, and
+so do their epsilons.
 """
 
 import math
@@ -27,11 +31,15 @@ _RELAXED_RANK, _RELAXED_STEPS = 12, 200
 
 @dataclass(frozen=True, eq=False)
 class BlockLoss:
-    """What is shown of one target's components, for each row of `components`, (copies, span).
+    """What the observer learns about one block of the target's components.
 
-    `fisher` is (span, span), with infinity on the diagonal for a component that an equation without
-    noise involves. The others are (span,): each component's precision where the other secrets are
-    `drawn` like it or `unknown`, and under Laplace noise its epsilon for a change of 1.
+    `components` is (blocks, span). Each row lists the components of one block, and all of these
+    blocks have the same equations. `fisher` is F, (span, span). Its diagonal is infinite for a
+    component that appears in an equation without noise.
+
+    The other arrays are (span,). `drawn` is each component's precision if all secrets are drawn
+    from a known normal prior, and `unknown` is its precision if there is no prior. `laplace` is its
+    epsilon for a change of 1, if the noise is Laplace.
     """
 
     components: Ints
@@ -43,11 +51,12 @@ class BlockLoss:
 
 @dataclass(frozen=True)
 class Loss:
-    """What is shown of one target's secret.
+    """What the observer learns about one target's whole secret.
 
-    The first three are the precision J of its worst component, where the other secrets are known,
-    drawn like it, or unknown. `normal` has mu^2 and `laplace` has epsilon, by neighbours, for a
-    change of 1. A value is None where it could not be worked out.
+    `known`, `drawn` and `unknown` are the precision of its most exposed component, if the other
+    secrets are known, drawn from a known prior, or unknown. For each kind of neighbours, `normal`
+    has a lower and an upper end on mu^2 for a change of 1, and `laplace` has the same on epsilon. A
+    value is None if it could not be worked out.
     """
 
     known: float
@@ -58,21 +67,22 @@ class Loss:
 
 
 def noise_named(laws: frozenset[str]) -> str:
-    """As an exact value speaks of it: "normal", "laplace" or "other"."""
+    """Sum up the laws of all draws in one word: "normal", "laplace" or "other"."""
     return "normal" if laws <= {"normal"} else "laplace" if laws == {"laplace"} else "other"
 
 
 def over_all_components(blocks: Sequence[BlockLoss], width: int, first: int, unit: float) -> Loss:
-    """Put the blocks of a secret of `width` components together.
+    """Join the losses of the blocks into the loss of a secret of `width` components.
 
-    A change of 1 moves the component `first` by `unit`, and any other by 1. If some component is
-    in no block, only the change in `first` gets an upper end.
+    `first` is the component that the neighbours "first" change. A change of 1 moves it by `unit`,
+    and moves any other component by 1. If the blocks leave some component out, only the neighbours
+    "first" get a finite upper end.
     """
     if width == 1:
         return _of_one_number(*blocks)
     normal, laplace = [], []
     for block in blocks:
-        # Copies are alike, so they are worked out once, unless one of them holds `first`.
+        # Blocks with the same equations are worked out once, except the one that holds `first`.
         has_first = (block.components == first).any(axis=1)
         for copies in filter(len, (block.components[has_first], block.components[~has_first])):
             is_first = copies[0] == first
@@ -93,7 +103,7 @@ def over_all_components(blocks: Sequence[BlockLoss], width: int, first: int, uni
 
 
 def _of_one_number(block: BlockLoss) -> Loss:
-    """It can change in only one way. A large network has very many of these to work out."""
+    """Take a shortcut for a secret of one component, where all kinds of neighbours are the same."""
     known, drawn, laplace = block.fisher.item(), block.drawn, block.laplace
     return Loss(
         known=known,
@@ -105,7 +115,11 @@ def _of_one_number(block: BlockLoss) -> Loss:
 
 
 def _joined(blocks: list[dict[str, Ends]], whole: bool, l2: float) -> dict[str, Ends]:
-    """Each notion takes a norm over the blocks. `l2` is the order of that for the l2 ball."""
+    """Join the blocks' ends, by the norm that suits each kind of neighbours.
+
+    `l2` is the order of that norm for the neighbours "l2". `whole` says that no component is left
+    out.
+    """
     orders = {"first": math.inf, "one": math.inf, "l1": math.inf, "l2": l2, "every": 1}
     joined = {}
     for name in NEIGHBOURS:
@@ -115,6 +129,7 @@ def _joined(blocks: list[dict[str, Ends]], whole: bool, l2: float) -> dict[str, 
 
 
 def _squares(fisher: Floats, is_first: Bools) -> dict[str, Ends]:
+    """Bound mu^2 within one block, for each kind of neighbours."""
     diagonal = fisher.diagonal()
     one = float(diagonal.max())
     l2, every = one, (one, one)
@@ -125,7 +140,10 @@ def _squares(fisher: Floats, is_first: Bools) -> dict[str, Ends]:
 
 
 def _epsilons(each: Floats, is_first: Bools) -> dict[str, Ends]:
-    """Within a block, one component gives a lower end and the triangle inequality an upper one."""
+    """Bound epsilon within one block, given the epsilon of `each` component.
+
+    The worst single component gives a lower end, and the triangle inequality an upper one.
+    """
     one, l2, every = float(each.max()), float(np.linalg.norm(each)), float(each.sum())
     return _of_one_component(each, is_first) | {"l2": (one, l2), "every": (one, every)}
 
@@ -136,7 +154,10 @@ def _of_one_component(each: Floats, is_first: Bools) -> dict[str, Ends]:
 
 
 def largest_over_signs(fisher: Floats) -> Ends:
-    """Ends on the largest s' F s over vectors s of signs. They are equal for a few components."""
+    """Bound the largest s' F s over all vectors s of signs, from below and from above.
+
+    For up to 12 components every s is tried, and the two ends are equal.
+    """
     size = len(fisher)
     if size <= _MOST_SIGNS_TRIED:
         signs = np.array(list(product([1.0], *[[1.0, -1.0]] * (size - 1))))
@@ -147,7 +168,7 @@ def largest_over_signs(fisher: Floats) -> Ends:
 
 
 def _by_flipping_signs(fisher: Floats) -> float:
-    """Start from the signs of the top eigenvector, and flip one while that helps."""
+    """Find a lower end: start from the top eigenvector's signs, and flip one while that helps."""
     signs = np.where(np.linalg.eigh(fisher)[1][:, -1] < 0, -1.0, 1.0)
     rounding = 1e-12 * np.abs(fisher).sum()
     while (gains := fisher.diagonal() - signs * (fisher @ signs)).max() > rounding:
@@ -156,9 +177,11 @@ def _by_flipping_signs(fisher: Floats) -> float:
 
 
 def _by_relaxation(fisher: Floats) -> float:
-    """For any y, s' F s = sum(y) + s' (F - diag y) s <= sum(y) + size * the top eigenvalue.
+    """Find an upper end, from the dual of the semidefinite relaxation.
 
-    The iteration only finds a good y, so the bound holds however it ends.
+    For any vector y, s' F s = sum(y) + s' (F - diag y) s. The last term is at most len(y) times the
+    top eigenvalue of F - diag y. The iteration only looks for a good y, so the bound holds even if
+    it does not converge.
     """
     vectors = np.random.default_rng(0).normal(size=(len(fisher), _RELAXED_RANK))
     for _ in range(_RELAXED_STEPS):

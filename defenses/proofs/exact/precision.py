@@ -1,4 +1,15 @@
-"""How precisely the numbers that were heard of a circuit show each secret."""
+"""Work out how precisely the overheard numbers of one block of components show each secret.
+
+This is the statement of `__init__.py`, computed in three steps.
+
+1. Gaussian elimination on the draws splits y = A s + B z into equations with noise and equations
+   without.
+2. Those with noise are whitened, so that their noise is independent and has variance 1. Their
+   coefficients on s then give the Fisher information F.
+3. Inverting F, subject to the equations without noise, gives each secret's variance.
+
+All arrays of type Copies hold the three copies that algebra.py explains.
+"""
 
 import decimal
 import math
@@ -13,7 +24,7 @@ from .algebra import DIGITS, Copies, Doubt, Reduced, as_copies, decided, like, r
 from .faint import gained
 from .neighbours import BlockLoss
 
-# Multiplications in one elimination, in floats and in Decimals.
+# The most multiplications that one elimination may take, in floats (False) and in Decimals (True).
 _MOST_WORK = {False: 3 * 10**10, True: 5 * 10**7}
 
 
@@ -25,7 +36,12 @@ def losses(
     secret_std: float | None,
     precise: bool,
 ) -> list[BlockLoss]:
-    """For each target, what is shown of the circuit's components. Raises Doubt."""
+    """Return what the observer learns about the circuit's components, for each of `targets`.
+
+    `heard` marks the circuit's numbers that the observer holds, and `honest` the agents whose
+    secrets it does not know. `secret_std` is the deviation of the secrets' normal prior, if they
+    have one. With `precise`, Decimals are used in place of floats. It may raise Doubt.
+    """
     unknown, span = honest.repeat(circuit.span), np.arange(circuit.span)
     wanted = (np.cumsum(unknown) - 1)[targets[:, None] * circuit.span + span]
     with decimal.localcontext(prec=DIGITS):
@@ -52,7 +68,11 @@ def losses(
 
 
 def _equations(circuit: Circuit, heard: Bools, unknown: Bools, precise: bool) -> Copies:
-    """Each number heard, less the earlier ones heard, in the draws and then the unknown secrets."""
+    """Write the numbers that are heard in terms of the draws and then the unknown secrets.
+
+    The result is (copies, numbers heard, draws + secrets). Terms in earlier numbers that were also
+    heard are left out, since the observer can subtract them.
+    """
     draws = len(unknown) + np.flatnonzero(circuit.direct[..., len(unknown) :].any(axis=(0, 1)))
     columns, count = np.r_[draws, np.flatnonzero(unknown)], int(heard.sum())
     unheard = np.flatnonzero(~heard[circuit.sources])
@@ -75,7 +95,10 @@ def _equations(circuit: Circuit, heard: Bools, unknown: Bools, precise: bool) ->
 
 
 def _whitened(noisy: Reduced, draws: int) -> Copies:
-    """Readings of the secrets under independent noise. After the elimination, floats can whiten."""
+    """Whiten the equations that have noise, and return their coefficients on the secrets.
+
+    The elimination has already settled the rank, so the Cholesky factor can be found in floats.
+    """
     noise = noisy.rows[0, :, :draws].astype(float)
     root = linalg.cholesky(noise @ noise.T, lower=True) if len(noise) else np.eye(0)
     if len(noise) and np.linalg.cond(root, 1) > 1e5:
@@ -84,10 +107,11 @@ def _whitened(noisy: Reduced, draws: int) -> Copies:
 
 
 def _without_prior(fisher: Copies, exact: Copies, heard: Copies) -> Floats:
-    """Each secret's precision. `heard` has the secrets' coefficients in all that was heard.
+    """Return each secret's precision if there is no prior on any secret.
 
-    In the Fisher information, a very sharp reading can drown the others in its rounding. Which
-    combinations are shown does not depend on the noise, so `heard` tells whether that happened.
+    `heard` has the secrets' coefficients in all equations. One very precise equation can swamp the
+    others in the rounding errors of `fisher`, and so lower its rank. The true rank is that of
+    `heard`, whatever the noise, so comparing the two detects this.
     """
     covariance, bounded, rank = _covariance(fisher, exact)
     if not bounded.all() and rank != len(reduced(heard, heard.shape[2]).pivots):
@@ -99,7 +123,10 @@ def _without_prior(fisher: Copies, exact: Copies, heard: Copies) -> Floats:
 
 
 def _under_prior(white: Copies, fisher: Copies, exact: Copies, std: float) -> Floats:
-    """Each secret's precision beyond the prior's, which only rounding can leave unbounded."""
+    """Return the precision that each secret gains over a normal prior of deviation `std`.
+
+    With a prior every variance is finite, so an infinite one is a rounding error and raises Doubt.
+    """
     covariance, bounded, _ = _covariance(
         fisher + like(np.eye(len(fisher[0])) / std**2, fisher), exact
     )
@@ -111,7 +138,11 @@ def _under_prior(white: Copies, fisher: Copies, exact: Copies, std: float) -> Fl
 
 
 def _variances(covariance: Copies, exact: Copies, bounded: Bools) -> Floats:
-    """Those that are `bounded`. One is 0 only if its secret stands alone in a row of `exact`."""
+    """Return the variances that are finite, which `bounded` marks.
+
+    A variance can be 0 only if an equation without noise holds that secret alone. Any other 0
+    raises Doubt.
+    """
     variances, terms = np.abs(decided(covariance.diagonal(0, 1, 2)[:, bounded])), exact[0] != 0
     is_alone = terms[terms.sum(axis=1) == 1].any(axis=0)
     if ((variances == 0) & ~is_alone[bounded]).any():
@@ -120,7 +151,11 @@ def _variances(covariance: Copies, exact: Copies, bounded: Bools) -> Floats:
 
 
 def _covariance(fisher: Copies, exact: Copies) -> tuple[Copies, Bools, int]:
-    """With `exact` equations that have no noise. Also whose variance is finite, and the rank."""
+    """Invert the Fisher information, subject to the equations `exact`, which have no noise.
+
+    Return the secrets' covariance, which of them have a finite variance, and the number of
+    independent combinations of secrets that are observed.
+    """
     copies, secrets, _ = fisher.shape
     size = secrets + exact.shape[1]
     # The covariance is the first block of the inverse of the bordered matrix.
@@ -136,14 +171,16 @@ def _covariance(fisher: Copies, exact: Copies) -> tuple[Copies, Bools, int]:
 
 
 def _shows(rows: Copies) -> Bools:
-    """Which columns are not all 0."""
+    """Mark the columns that have a nonzero entry."""
     return decided(np.abs(rows).sum(axis=1) + like(np.zeros(1), rows)).astype(bool)
 
 
 def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float:
-    """The least l1 norm of a shift of the noise that makes up for a change of 1 in the secret.
+    """Return one secret's epsilon under Laplace noise, for a change of 1.
 
-    The triangle inequality makes it a bound, and far out along that shift it is reached.
+    It is the least l1 norm of a shift of the noise that makes up for the change, which a linear
+    program finds. By the triangle inequality, the log-likelihood ratio never exceeds this. It
+    reaches it for noise that lies far out in the direction of that shift.
     """
     if precision in (0, math.inf):
         return float(precision)

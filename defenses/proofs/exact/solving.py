@@ -1,4 +1,8 @@
-"""From the sparse equations of a trace to the dense circuits that are eliminated with care."""
+"""Split the sparse equations of a trace into independent blocks, and solve each one.
+
+A block is a set of components that share no equation and no draw with any other. Its equations are
+put in a dense Circuit, which precision.py solves.
+"""
 
 from dataclasses import replace
 from functools import reduce
@@ -28,7 +32,11 @@ def solved(
     targets: Ints,
     secret_std: float | None,
 ) -> list[list[BlockLoss]]:
-    """For each target, what is shown of each block of these components. Raises Doubt."""
+    """Return what the observer learns, for each of `targets` and each block of `components`.
+
+    The other arguments are those of `precision.losses`. Floats are tried first, and then Decimals.
+    It raises Doubt if neither is accurate enough, or if the equations are too large.
+    """
     found = []
     for circuit, heard in circuits_of(equations, trace, components):
         asked = circuit, heard, honest, targets, secret_std
@@ -42,10 +50,11 @@ def solved(
 def circuits_of(
     equations: SparseEquations, trace: Trace, components: Ints
 ) -> list[tuple[Circuit, Bools]]:
-    """One for each set of components that meet no others, with which of its numbers are heard.
+    """Build the Circuit of each block, and mark which of its numbers are heard.
 
-    The numbers are the nodes that are heard, and the messages behind them that are not. Cutting
-    there keeps each row short, so that it holds W itself and not a high power of it.
+    A circuit's numbers are the nodes that are heard, and the unheard messages on which they depend.
+    Keeping those messages as variables keeps each row short. It then holds entries of the weight
+    matrix W, and not of a high power of W, where small terms would be lost in rounding.
     """
     graph, secrets = trace.graph, trace.agents * trace.width
     is_heard = graph.marked(equations.heard)
@@ -53,19 +62,20 @@ def circuits_of(
     is_cut = graph.marked(np.concatenate([equations.heard[:0], *sent])) & equations.hidden
     is_cut[: graph.leaves] = False
     nodes = np.flatnonzero(is_heard | is_cut)
-    # Writing a row out rounds it. Readings that round otherwise show which terms are only that.
+    # Each row is worked out in three units, which round differently. The differences between them
+    # show which terms are only rounding errors.
     readings = [equations.in_terms_of(nodes, is_cut, unit) for unit in _UNITS]
     sizes = reduce(add, map(abs, readings))
     pattern = sizes.tocoo()
-    # The secrets of one component count as one node.
+    # To find the blocks, all agents' secrets of one component count as one node.
     columns = np.where(pattern.col < secrets, pattern.col % trace.width, pattern.col)
     edges = np.ones(pattern.nnz), (nodes[pattern.row], columns)
     parts = connected_components(sparse.coo_array(edges, (graph.size,) * 2), directed=False)[1]
     found: list[tuple[Circuit, Bools]] = []
     for part in dict.fromkeys(parts[components].tolist()):
-        lane, rows = components[parts[components] == part], np.flatnonzero(parts[nodes] == part)
+        block, rows = components[parts[components] == part], np.flatnonzero(parts[nodes] == part)
         draws = secrets + np.flatnonzero(parts[secrets : graph.leaves] == part)
-        inputs = np.r_[trace.secrets_of(np.arange(trace.agents))[:, lane].ravel(), draws]
+        inputs = np.r_[trace.secrets_of(np.arange(trace.agents))[:, block].ravel(), draws]
         if len(rows) * len(inputs) > _MOST_ENTRIES:
             raise Doubt
         own = [reading[rows] for reading in readings]
@@ -73,13 +83,13 @@ def circuits_of(
         gains = [one[sinks, nodes[rows][sources]] if len(sinks) else np.zeros(0) for one in own]
         direct = np.array([reading[:, inputs].toarray() for reading in own])
         laws = frozenset(graph.laws[draws].tolist())
-        circuit = Circuit({}, rows, lane[None], laws, direct, sinks, sources, np.array(gains))
+        circuit = Circuit({}, rows, block[None], laws, direct, sinks, sources, np.array(gains))
         _add(found, circuit, is_heard[nodes[rows]])
     return found
 
 
 def _add(found: list[tuple[Circuit, Bools]], new: Circuit, heard: Bools) -> None:
-    """As a further copy of the last circuit, if it is alike."""
+    """Append a circuit. If it has the same equations as the last one, merge the two instead."""
     if found and np.array_equal(found[-1][1], heard):
         last = found[-1][0]
         if (last.laws, last.span) == (new.laws, new.span) and last.agrees_with(new, heard):

@@ -1,6 +1,14 @@
-"""The best rates against PR-CPOA for an adversary who has only the residuals.
+"""The best success rates against PR-CPOA of an adversary who has only the residuals.
 
-docs/reasons/theorem-2.md proves them. The secrets are taken to be unbounded and of known length.
+Statement. No such adversary does better than `told_l`, which is the optimum if it is also told L.
+If it must guess L, the optimum is `private_l`.
+
+Premises. The secrets are unbounded, and their length is known. For `private_l` the noise is
+uniform, and `min_share`, the least magnitude of a refund, is at least 2 alpha. With a smaller one,
+that rate is still reached but need not be the best.
+
+Source. Propositions 1 and 2 of docs/reasons/theorem-2.md, which write the formulas out.
+`__init__.py` explains the words.
 """
 
 import math
@@ -23,7 +31,11 @@ _MOST_TERMS = 2 * 10**7
 
 @dataclass(frozen=True)
 class Residuals:
-    """Each round is known with probability p, and L = 1..W has the probabilities `l_chances`."""
+    """The random model of what the adversary catches.
+
+    Each round after the first is known with probability `p`. Insertions fall in the first `k1`
+    rounds, and `l_chances` has the probabilities of L = 1, ..., W.
+    """
 
     p: float
     k1: int
@@ -31,37 +43,47 @@ class Residuals:
 
     @property
     def window(self) -> int:
+        """W, the number of rounds in which refunds can fall."""
         return len(self.l_chances)
 
     @property
     def parts(self) -> Ints:
+        """The values that L can take."""
         return np.arange(1, self.window + 1)
 
     def all_insertions_known(self, size: int) -> float:
+        """Return Q, the chance that all `size` components are inserted in known rounds."""
         known = np.arange(self.k1)
         chances = scipy.stats.binom.pmf(known, self.k1 - 1, self.p)
         return float(chances @ ((1 + known) / self.k1) ** size)
 
     def known_refund_rounds(self) -> list[tuple[int, float]]:
-        """Each number n of refund rounds with a known residual, and its probability."""
+        """List each number n of known rounds among the W, with its probability."""
         chances = scipy.stats.binom.pmf(np.arange(self.window + 1), self.window, self.p)
         return [(n, chance) for n, chance in enumerate(chances.tolist()) if chance > _NEGLIGIBLE]
 
     def log_catching(self, caught: Ints | int, known: int) -> Floats:
-        """log H(c | L, n), with L on the last axis."""
+        """Return the log of H(c | L, n), the chance of catching c of L refunds in n known rounds.
+
+        The last axis runs over L.
+        """
         return np.asarray(scipy.stats.hypergeom.logpmf(caught, self.window, self.parts, known))
 
     def lucky(self, windows: Floats) -> float:
-        """The chance that no refund is caught, and the noise is guessed all the same."""
+        """Return the chance that no refund is caught, and the noise is guessed all the same.
+
+        `windows` has the chance of that guess for each L.
+        """
         return float(np.dot(self.l_chances, (1 - self.p) ** self.parts * windows))
 
 
 def told_l(
     model: Residuals, size_shares: Mapping[int, float], windows: Floats, flat: bool
 ) -> dict[str, float] | None:
-    """For an adversary who is told L. `windows` holds G for each L. None if it would take long.
+    """Return the best `component` and `vector` rates if L is told, or None if that takes long.
 
-    Unless the noise is `flat` across a window, `vector` is only an upper bound.
+    `size_shares` has the probability of each length of secret, and `windows` has G(alpha) for each
+    L. Unless the noise's density is `flat`, as for uniform noise, `vector` is only an upper bound.
     """
     known_rounds = model.known_refund_rounds()
     if len(known_rounds) * model.window * sum(size_shares) > _MOST_TERMS // 20:
@@ -83,10 +105,13 @@ def told_l(
 def private_l(
     model: Residuals, size_shares: Mapping[int, float], alpha: float, reach: float, min_share: float
 ) -> dict[str, float] | None:
-    """For one who must guess L, under noise uniform on +-reach. None if it would take long."""
+    """Return the best `component` and `vector` rates if L is private, or None if that takes long.
+
+    The noise is uniform between -`reach` and `reach`.
+    """
     if sum(_terms(model, size) for size in size_shares) > _MOST_TERMS:
         return None
-    # 1 / G at alpha = 1. An L that cannot occur may have no room at all.
+    # For each L, G(alpha) = alpha / room. An L that cannot occur gets 1, to avoid a room of 0.
     room = np.where(np.array(model.l_chances) > 0, reach - model.parts * min_share, 1)
     component, vector = model.lucky(alpha / room), 0.0
     # The costly sums do not depend on k1, so one result serves every k1.
@@ -115,19 +140,20 @@ def _terms(model: Residuals, size: int) -> int:
 
 @lru_cache(maxsize=64)
 def _right_guesses(model: Residuals, size: int, rooms: tuple[float, ...]) -> tuple[float, Floats]:
-    """What does not depend on alpha.
+    """Work out the sums of Proposition 2 that do not depend on alpha.
 
-    That is the chance that a component has a refund caught and L is guessed, and for each number z
-    of components with none caught, the coefficient of (alpha / least room)^z in the vector's rate.
+    The first result is the chance that a component has a refund caught and L is guessed. The second
+    is the `vector` rate as a polynomial in alpha / min(rooms). Its term of degree z comes from the
+    trials in which z components have no refund caught.
     """
     room, chances = np.array(rooms), np.array(model.l_chances)
     possible = np.flatnonzero(chances)
-    # A share's magnitude lies in an interval of this length, which shrinks as L grows.
+    # A refund's magnitude lies in an interval of this length, which shrinks as L grows.
     log_length = np.log(room / model.parts)[possible, None]
     log_window = np.log(room.min() / room)[possible, None]
     log_factorial = special.gammaln(np.arange(1.0, size + 2))
     shown = np.arange(size + 1)
-    # The volume of the shares that fit this L and not the next, over that of all which fit it.
+    # Of the volume of refunds that fit each L, the part that does not fit the next L.
     rings = -np.expm1(shown * np.diff(log_length, axis=0, append=-1e300))
     component, vector = 0.0, np.zeros(size + 1)
     for known, chance in model.known_refund_rounds():
@@ -150,15 +176,16 @@ def _right_guesses(model: Residuals, size: int, rooms: tuple[float, ...]) -> tup
 
 
 def _likeliest(log_joint: Floats, log_volume: Floats, ring: Floats) -> Floats:
-    """The integral over the shares of the largest joint density among the L that they fit."""
+    """Integrate over the refunds' values the largest joint density among the L that they fit."""
     best = np.maximum.accumulate(log_joint - log_volume, axis=0)
     return np.asarray((ring * np.exp(best + log_volume)).sum(axis=0))
 
 
 def _histograms(window: int, known: int, size: int) -> Iterator[tuple[Ints, Ints]]:
-    """Every way, once, for `size` components to have counts of caught refunds that fit one L.
+    """List each histogram of caught refunds over `size` components that some L can produce.
 
-    It yields some consecutive counts, and how many components have each: (counts, ways).
+    Each item is a run of consecutive numbers of caught refunds, and an array (numbers, histograms)
+    of how many components have each. No histogram comes twice.
     """
     spread = min(known, window - known)
     ways = _compositions(size, spread + 1)
@@ -168,6 +195,7 @@ def _histograms(window: int, known: int, size: int) -> Iterator[tuple[Ints, Ints
 
 
 def _compositions(total: int, bins: int) -> Ints:
+    """List every way to put `total` items into `bins` bins: (bins, ways)."""
     ways, left = np.zeros((0, 1), np.int64), np.array([total])
     for _ in range(bins - 1):
         parent = np.repeat(np.arange(len(left)), left + 1)

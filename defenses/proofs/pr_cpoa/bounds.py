@@ -1,4 +1,7 @@
-"""The published bound, the floor under it, and the bound of the repaired defense."""
+"""The bound that PR-CPOA's paper claims, and the bounds that hold in its place.
+
+`__init__.py` explains the symbols. `size_shares` gives the probability of each length of secret.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,15 +13,20 @@ GAMMA = 1e-5
 
 
 def component_bound(window_mass: float, p: float, window: int, gamma: float = GAMMA) -> float:
-    """Theorem 2's beta_k, for noise with this G(alpha_k) and W = `window` refund rounds."""
+    """Return the paper's bound beta_k on recovering one component. Attacks exceed it.
+
+    `window_mass` is G(alpha_k), `window` is W, and `gamma` bounds the chance of a blind guess.
+    """
     all_heard = p ** (window + 1)
     return min(1.0, (1 - all_heard) * (p * window_mass + gamma) + all_heard)
 
 
 def log_null_factor(size: int, size_shares: Mapping[int, float]) -> float:
-    """The log of the product of F(k - 2) over k = size + 1 .. m + 1, F the law of the degree.
+    """Return the log of the paper's factor for guessing that the components after `size` are null.
 
-    A degree of at most k - 2 is a size of at most k - 1.
+    It is the product of F(k - 2) over k = size + 1, ..., m + 1, where F is the distribution
+    function of the degree and m is the largest degree. A degree of at most k - 2 is a length of at
+    most k - 1.
     """
     sizes = sorted(size_shares)
     at_most = np.cumsum([size_shares[each] for each in sizes])
@@ -32,10 +40,10 @@ def log_vector_bound(
     size_shares: Mapping[int, float],
     belief: Mapping[int, float] | None = None,
 ) -> float:
-    """The log of Theorem 2's beta with alpha_k = alpha / size, averaged over the sizes.
+    """Return the log of the paper's bound beta on recovering the whole vector.
 
-    F comes from the adversary's `belief` about the size. Without one, F = 1, which is the reading
-    kindest to the paper.
+    It takes alpha_k = alpha / length, and averages over the lengths. F comes from the adversary's
+    `belief` about the length. Without one, F = 1, which is the reading kindest to the paper.
     """
     logs = [
         math.log(share)
@@ -47,12 +55,15 @@ def log_vector_bound(
 
 
 def from_log(log_bound: float) -> float:
-    """A bound as a float. One too small for floats is rounded up, so that it is still a bound."""
+    """Exponentiate a bound. One too small for a float is rounded up, so that it stays a bound."""
     return max(math.exp(log_bound), float(np.finfo(np.float64).tiny))
 
 
 def floor(p: float, settles_by: int) -> float:
-    """The chance of hearing every injection of a defense that is done by round `settles_by`."""
+    """Return the chance of knowing every injection, if the last is in round `settles_by`.
+
+    An agent's injections add up to its secret, so no such protocol can be attacked less often.
+    """
     return p ** (settles_by - 1)
 
 
@@ -66,9 +77,17 @@ def masked_shares_bound(
     gamma: float = 0.0,
     edge: float = 0.0,
 ) -> float:
-    """The claim of `masked-shares`, for getting this many components within alpha.
+    """Bound the chance of estimating so many `components` to within alpha, under `masked-shares`.
 
-    `edge` is what the law of the secrets gives away. With it the bound needs no allowance `gamma`.
+    Statement. Let P be the `floor` for k2 rounds, let e = erf(alpha / (least_weight * noise_std)),
+    and let T = 1 - (1 - e)(1 - edge). No eavesdropper succeeds with a probability above P + (1 - P)
+    T^components, however long it listens. `edge` comes from `uniform_edge` or `normal_edge`.
+    `gamma` is added to the result, and the proof does not need it.
+
+    Premises. All secrets have one length, and are uniform or normal. Links never fail, and every
+    agent hears someone in every round. The weights are at least `least_weight`, and keep the sum.
+
+    Source. Proposition 4 of docs/reasons/theorem-2.md.
     """
     from_masks = math.erf(alpha / (least_weight * noise_std))
     lucky = from_masks + (1 - from_masks) * edge
@@ -77,10 +96,10 @@ def masked_shares_bound(
 
 
 def uniform_edge(alpha: float, least_weight: float, half_width: float) -> float:
-    """How far the proof's shift moves uniform secrets, in total variation."""
+    """Bound the total variation distance by which Proposition 4's shift moves uniform secrets."""
     return min(1.0, 2 * (1 - least_weight) / least_weight * alpha / half_width)
 
 
 def normal_edge(alpha: float, least_weight: float, std: float) -> float:
-    """The same for normal secrets."""
+    """Bound the total variation distance by which Proposition 4's shift moves normal secrets."""
     return math.erf((1 - least_weight) / least_weight * alpha / std)

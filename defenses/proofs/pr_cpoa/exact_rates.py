@@ -1,6 +1,8 @@
-"""Closed forms for the attacks on PR-CPOA, with L uniform on 1..W and W = k2 - k1.
+"""The success rates of the built-in attacks on PR-CPOA, with L uniform on 1, ..., W.
 
-Apart from `recover_state`, each is a rate of exact recovery, so it holds at every alpha.
+`__init__.py` explains the words, and `window` is W. Each function is named after its attack. Apart
+from `recover_state`, the attacks are exactly right or else wrong, so their rates hold at every
+alpha.
 """
 
 from collections.abc import Mapping
@@ -13,19 +15,25 @@ from ....metrics.arrays import Floats, Ints
 
 
 def insertion_known(p: float, k1: int) -> float:
-    """q: a component goes in in round 1, or in a round whose predecessor was heard."""
+    """Return q, the chance that a component is inserted in a known round."""
     return 1 / k1 + (1 - 1 / k1) * p
 
 
 def recover_state(p: float, k1: int, window_mass: float) -> float:
+    """Return the chance that the insertion is known and its noise is within alpha."""
     return insertion_known(p, k1) * window_mass
 
 
 def sum_residuals(p: float, k1: int, window: int) -> float:
+    """Return the chance that the insertion and all L refunds are known."""
     return insertion_known(p, k1) * float(np.mean(p ** np.arange(1.0, window + 1)))
 
 
 def l_guess(p: float, k1: int, window: int) -> float:
+    """Return the chance that the insertion is known and the likeliest L is the true one.
+
+    L is guessed from the number of refunds that are caught in one component.
+    """
     log_factorial, guessed = special.gammaln(np.arange(1.0, window + 2)), 0.0
 
     def log_ways(among: Ints | int, picks: Ints | int) -> Floats:
@@ -43,12 +51,18 @@ def l_guess(p: float, k1: int, window: int) -> float:
 
 
 def l_guess_pooled_limit(p: float, k1: int, window: int) -> float:
-    """What `l-guess-pooled` tends to for long vectors: one caught refund is then enough."""
+    """Return the rate of `l-guess-pooled` for very long vectors.
+
+    All components together then show L, so the insertion and one caught refund are enough.
+    """
     return insertion_known(p, k1) * (1 - _no_refund_caught(p, window))
 
 
 def null_ml(p: float, k1: int, window: int, size_shares: Mapping[int, float]) -> float:
-    """The rate for `degree`. The last component is missed unless all go in in round 1."""
+    """Return the chance of finding the secret's length, which is the metric `degree`.
+
+    The attack fails if it catches neither the insertion nor a refund of the last component.
+    """
     later = sum(share * (1 - (1 / k1) ** size) for size, share in size_shares.items())
     return 1 - later * (1 - p) * _no_refund_caught(p, window)
 

@@ -1,16 +1,7 @@
-"""The release bound.
+"""Find the releases in a trace, and add up what each one costs.
 
-Statement. Take two worlds that differ in the target's secret alone. A *release* is a node u + z,
-where z is normal or Laplace noise that reaches the observer through this node alone, and u differs
-between the worlds by at most d. Suppose that no node which the observer may hold, and no fork,
-differs once all releases are made equal. Then the observer's view is the adaptive composition of
-Gaussian mechanisms with mu^2 = sum (d / deviation)^2, and of Laplace mechanisms with epsilon =
-sum d / scale, on the worst path.
-
-Premises. The trace has been replayed, no agent uses what was never sent, and arithmetic is real.
-
-Source. Smith and Thakurta (arXiv 2210.17520) compose Gaussian mechanisms in this way, and making a
-release equal by shifting its noise is the randomness alignment of Zhang and Kifer.
+`__init__.py` states the bound. A *node* is one number in the trace's graph, and a *path* is one way
+through the `if` statements of the code.
 """
 
 import heapq
@@ -27,7 +18,7 @@ from ....metrics.arrays import Bools, Floats
 from ...tracing.graph import SourceLine
 from ...tracing.knowledge import Known
 from ...tracing.trace import Act, Trace
-from .clipping import Shrunk, shrunk
+from .clipping import ClippedEntry, clipped_entry
 from .slopes import Slopes, slopes_by_stage
 from .unknowns import Form, Unknowns, combined
 
@@ -35,14 +26,15 @@ _MOST_TERMS = 3 * 10**6
 
 
 class NoBound(Exception):
-    """The argument says, in a whole sentence, what still differs between the two worlds."""
+    """There is no release bound. The message says in a sentence what prevents one."""
 
 
 class Change(NamedTuple):
-    """How the target's secret may change, by `sensitivity`: as `claim.neighbours` says.
+    """How the target's secret may differ between the two worlds.
 
-    `component` is the one that "first" means. With `smoothly`, ranges bound no difference, so the
-    result grows in proportion to the sensitivity.
+    `neighbours` and `sensitivity` are as in a claim, and `component` is the one that "first" means.
+    With `smoothly`, differences are bounded by Lipschitz constants alone, and never by a function's
+    range. The bound then grows in proportion to the sensitivity.
     """
 
     neighbours: str = "one"
@@ -52,9 +44,11 @@ class Change(NamedTuple):
 
 
 class Release(NamedTuple):
-    """The `numbers` released at one line, and their `share` of mu^2, or of Laplace's epsilon.
+    """A summary, for the report, of the releases of one law at one line of the code.
 
-    `difference` is the largest among them, and `noise` the deviation or the scale that hides it.
+    `numbers` counts them, and `share` is their part of the total mu^2, or for Laplace noise of the
+    total epsilon. The costliest of them differs by `difference` between the worlds. `noise` is the
+    deviation or the Laplace scale of the noise that hides it.
     """
 
     line: SourceLine
@@ -67,7 +61,7 @@ class Release(NamedTuple):
 
 @dataclass(frozen=True)
 class ReleaseBound:
-    """The view is no easier to tell apart than a Gaussian mechanism and a Laplace one together."""
+    """The view reveals no more than a Gaussian mechanism of `mu` and a Laplace one of `epsilon`."""
 
     mu: float = 0.0
     epsilon: float = 0.0
@@ -75,14 +69,17 @@ class ReleaseBound:
 
 
 class Releases:
-    """The bounds of one trace."""
+    """Works out release bounds on one trace, and keeps the work that several of them share."""
 
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
         self._last: _FreshNoise | None = None
 
     def bound(self, known: Known, target: int, change: Change) -> ReleaseBound:
-        """For an observer who knows `known.most`, on the worst path. Raises NoBound."""
+        """Bound the loss of `target`, against an observer who holds the nodes `known.most`.
+
+        It raises NoBound if the secret reaches the observer other than through releases.
+        """
         if self._last is None or self._last.known is not known:
             self._last = _FreshNoise(self.trace, known)
         secrets = self.trace.secrets_of([target])[0].tolist()
@@ -90,7 +87,7 @@ class Releases:
         found = [
             bound
             for moved in ways.get(change.neighbours, [secrets])
-            for bound in _Worlds(self._last, self._slopes, moved, change).bounds()
+            for bound in _Differences(self._last, self._slopes, moved, change).bounds()
         ]
         worst = max(found, key=lambda bound: math.hypot(bound.mu, bound.epsilon))
         mu, epsilon = max(one.mu for one in found), max(one.epsilon for one in found)
@@ -102,10 +99,12 @@ class Releases:
 
 
 class _FreshNoise:
-    """The fresh noise on each node that can be a release to one observer.
+    """Finds the nodes that can be releases to one observer, and how much noise each has.
 
-    Noise travels from its draw through linear nodes that are used once and are not held. The last
-    such sum is the release. A use that never reaches the observer does not count.
+    A draw is followed through linear nodes, as long as each is used only once and the observer does
+    not hold it. The sum at which this stops is the release. Uses that never reach the observer are
+    not counted. `sizes` has each node's deviation or Laplace scale, and 0 if it cannot be a
+    release.
     """
 
     def __init__(self, trace: Trace, known: Known) -> None:
@@ -126,18 +125,23 @@ class _FreshNoise:
             gains = np.abs(linear.data[terms]) * passes[arguments]
             np.hypot.at(deviations[stage.nodes], rows, gains * deviations[arguments])
             np.maximum.at(scales[stage.nodes], rows, gains * scales[arguments])
-        # Where both laws meet, the weaker one counts as known.
+        # If a sum has noise of both laws, only the larger counts, as if the observer knew the
+        # other.
         self.is_normal: Bools = deviations >= math.sqrt(2) * scales
         self.sizes: Floats = np.where(passes, 0, np.where(self.is_normal, deviations, scales))
 
     @cached_property
     def on_paths(self) -> list[Bools]:
+        """For each path, mark the nodes on which the observer's view depends."""
         paths = self.known.most_by_path
         return [self.matters] if len(paths) == 1 else list(map(self.trace.graph.behind, paths))
 
 
-class _Worlds:
-    """Carries one change of a secret through the graph, visiting only the nodes that differ."""
+class _Differences:
+    """Carries one change of the secret through the graph, visiting only the nodes that differ.
+
+    `moved` lists the nodes of the secret that change.
+    """
 
     def __init__(
         self, noise: _FreshNoise, slopes: dict[int, Slopes], moved: list[int], change: Change
@@ -157,7 +161,7 @@ class _Worlds:
         self._differ(moved, self._unknowns.new([size] * len(moved), length, total))
 
     def bounds(self) -> list[ReleaseBound]:
-        """One for each path."""
+        """Carry the change to the end, and return the bound of each path."""
         while self._stages:
             number = heapq.heappop(self._stages)
             nodes = sorted(self._waiting.pop(number))
@@ -169,6 +173,7 @@ class _Worlds:
         return [self._composed(nodes) for nodes in dict.fromkeys(map(tuple, on_paths))]
 
     def _differ(self, nodes: Sequence[int], forms: Sequence[Form]) -> None:
+        """Record the differences of these nodes, and queue the nodes that use them."""
         graph, noise = self._graph, self._noise
         for node, form in zip(nodes, forms, strict=True):
             if not form:
@@ -186,6 +191,7 @@ class _Worlds:
                 self._waiting[stage].add(child)
 
     def _through_sums(self, nodes: list[int]) -> None:
+        """Pass differences through linear nodes. A bounded difference ends at a release."""
         for node in nodes:
             terms = zip(*self._graph.terms(node), strict=True)
             form = combined((w, self._forms[one]) for one, w in terms if one in self._forms)
@@ -196,15 +202,16 @@ class _Worlds:
                 self._differ([node], [form])
 
     def _through_function(self, number: int, nodes: list[int]) -> None:
+        """Pass differences through the nonlinear function of stage `number`, as new unknowns."""
         graph, unknowns = self._graph, self._unknowns
         stage, rule = graph.stages[number], self._slopes[number]
-        vectors: dict[int, dict[int, Shrunk]] = defaultdict(dict)
+        vectors: dict[int, dict[int, ClippedEntry]] = defaultdict(dict)
         others, sizes = [], []
         # For each argument, its differences times the function's slope in it.
         columns: dict[int, list[Form]] = defaultdict(list)
         is_smooth = not rule.jump
         for node in nodes:
-            if (found := shrunk(graph, node)) is not None:
+            if (found := clipped_entry(graph, node)) is not None:
                 vectors[found.by][node] = found
                 continue
             row, terms = node - stage.start, [0.0]
@@ -227,7 +234,8 @@ class _Worlds:
         for entries in vectors.values():
             self._through_clip(entries)
 
-    def _through_clip(self, entries: dict[int, Shrunk]) -> None:
+    def _through_clip(self, entries: dict[int, ClippedEntry]) -> None:
+        """Pass differences through the entries of one vector that is clipped by its length."""
         factor, unknowns = next(iter(entries.values())).factor, self._unknowns
         moved = factor.cap * unknowns.length(self._forms.get(one, {}) for one in factor.vector)
         moved = math.inf if math.isnan(moved) else moved
@@ -241,6 +249,7 @@ class _Worlds:
         )
 
     def _composed(self, nodes: Sequence[int]) -> ReleaseBound:
+        """Add up the costs of these releases, for each law of noise."""
         noise, unknowns = self._noise, self._unknowns
         totals, releases = [], []
         for law, power, add_up in (("normal", 2, unknowns.length), ("laplace", 1, unknowns.total)):
@@ -259,6 +268,7 @@ class _Worlds:
         return ReleaseBound(totals[0], totals[1], tuple(releases))
 
     def _why(self, node: int) -> str:
+        """Tell the user where in the code a difference reaches the observer, and what to do."""
         trace = self._noise.trace
         what = f"What {self._graph.line_of(node)} works out"
         for path in trace.paths:

@@ -1,7 +1,8 @@
-"""Recognising a vector that is clipped by its length, as `clip_norm` does it or by hand.
+"""Recognise in a trace a vector that is clipped by its length, with `clip_norm` or by hand.
 
-The map from x to x min(cap, limit / (|x| + e)), for any e >= 0, has values no longer than `limit`.
-It is radial, with a gain and a radial slope of at most `cap`, which is thus a Lipschitz constant.
+Statement. For any e >= 0, the map from x to x min(cap, limit / (|x| + e)) has values no longer than
+`limit`, and has the Lipschitz constant `cap`. The second holds because the map keeps the direction
+of x, and stretches by at most `cap` both along x and across it.
 """
 
 import math
@@ -10,27 +11,32 @@ from typing import NamedTuple
 from ...tracing.graph import ComputationGraph
 
 
-class Factor(NamedTuple):
-    """min(`cap`, `limit` / (the length of `vector` + e))."""
+class ClipFactor(NamedTuple):
+    """The factor min(`cap`, `limit` / (|x| + e)), where x is made of the nodes in `vector`."""
 
     vector: tuple[int, ...]
     cap: float
     limit: float
 
-    def times(self, gain: float) -> "Factor | None":
-        return Factor(self.vector, self.cap * gain, self.limit * gain) if gain > 0 else None
+    def times(self, gain: float) -> "ClipFactor | None":
+        """Multiply the factor by a constant. Return None unless that is positive."""
+        return ClipFactor(self.vector, self.cap * gain, self.limit * gain) if gain > 0 else None
 
 
-class Shrunk(NamedTuple):
-    """`gain` times the node `entry` of the factor's vector, times the factor that `by` holds."""
+class ClippedEntry(NamedTuple):
+    """One entry of a clipped vector: `gain` times the node `entry`, times the `factor`.
 
-    factor: Factor
+    `by` is the node by which the code multiplies or divides the entry.
+    """
+
+    factor: ClipFactor
     by: int
     entry: int
     gain: float
 
 
-def shrunk(graph: ComputationGraph, node: int) -> Shrunk | None:
+def clipped_entry(graph: ComputationGraph, node: int) -> ClippedEntry | None:
+    """Describe the node as an entry of a clipped vector, or return None if it is not one."""
     name, arguments = _call(graph, node)
     ways = {"multiply": [arguments, arguments[::-1]], "divide": [arguments]}.get(name, [])
     for value, by in ways:
@@ -44,17 +50,18 @@ def shrunk(graph: ComputationGraph, node: int) -> Shrunk | None:
                 break
             gain, entry = gain * weights[0], terms[0]
         if entry in factor.vector:
-            return Shrunk(factor, by, entry, gain)
+            return ClippedEntry(factor, by, entry, gain)
     return None
 
 
 def _call(graph: ComputationGraph, node: int) -> tuple[str, list[int]]:
+    """Return the name of the node's function and its arguments. A linear node's name is empty."""
     function, arguments = graph.call_of(node)
     return ("" if function is None or function.options else function.name), arguments
 
 
 def _scaled(graph: ComputationGraph, node: int) -> tuple[float, int, float]:
-    """The node as gain * inner + offset."""
+    """Write the node as gain * inner + offset, and return those three."""
     arguments, weights = graph.terms(node)
     if len(arguments) != 1:
         return 1.0, node, 0.0
@@ -63,20 +70,21 @@ def _scaled(graph: ComputationGraph, node: int) -> tuple[float, int, float]:
 
 
 def _constant(graph: ComputationGraph, node: int) -> float:
-    """Its value, or NaN if it is no constant."""
+    """Return the node's value if it is a constant, and otherwise NaN."""
     is_constant = node >= graph.leaves and not graph.is_function[node] and not graph.terms(node)[0]
     return float(graph.offsets[node]) if is_constant else math.nan
 
 
 def _beside_constant(graph: ComputationGraph, arguments: list[int]) -> tuple[int, float]:
-    """Of two arguments, the one that is not a positive constant, and that constant or NaN."""
+    """Split two arguments into a node and a positive constant, which is NaN if there is none."""
     for one, other in (arguments, arguments[::-1]):
         if _constant(graph, other) > 0:
             return one, _constant(graph, other)
     return arguments[0], math.nan
 
 
-def _factor(graph: ComputationGraph, node: int) -> Factor | None:
+def _factor(graph: ComputationGraph, node: int) -> ClipFactor | None:
+    """Read the node as a ClipFactor, if it is one."""
     gain, inner, offset = _scaled(graph, node)
     name, arguments = _call(graph, inner)
     found = None
@@ -89,8 +97,8 @@ def _factor(graph: ComputationGraph, node: int) -> Factor | None:
     return found.times(gain) if found and not offset else None
 
 
-def _inverse(graph: ComputationGraph, node: int) -> Factor | None:
-    """1 / node, as a Factor."""
+def _inverse(graph: ComputationGraph, node: int) -> ClipFactor | None:
+    """Read 1 / node as a ClipFactor, if it is one."""
     gain, inner, offset = _scaled(graph, node)
     name, arguments = _call(graph, inner)
     found = None
@@ -99,12 +107,12 @@ def _inverse(graph: ComputationGraph, node: int) -> Factor | None:
         if floor > 0 and (found := _inverse(graph, rest)):
             found = found._replace(cap=min(found.cap, 1 / floor))
     elif offset >= 0 and (vector := _vector(graph, inner)):
-        found = Factor(vector, math.inf, 1.0)
+        found = ClipFactor(vector, math.inf, 1.0)
     return found.times(1 / gain) if found else None
 
 
 def _vector(graph: ComputationGraph, node: int) -> tuple[int, ...]:
-    """The nodes whose Euclidean length this one is, if it is one."""
+    """If the node is the Euclidean length of some nodes, return those. Otherwise return none."""
     name, arguments = _call(graph, node)
     if name in ("norm", "absolute"):
         return tuple(arguments)
@@ -116,6 +124,7 @@ def _vector(graph: ComputationGraph, node: int) -> tuple[int, ...]:
 
 
 def _root(graph: ComputationGraph, node: int) -> int:
+    """If the node is the square of another, return that one. Otherwise return -1."""
     name, arguments = _call(graph, node)
     is_square = name == "square" or (name == "multiply" and arguments[0] == arguments[1])
     is_square |= name == "power" and _constant(graph, arguments[1]) == 2

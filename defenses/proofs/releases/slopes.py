@@ -1,6 +1,7 @@
-"""What is known of each named function: the range of its values, and how fast they can change.
+"""The range and the Lipschitz constants of each nonlinear function that a trace can hold.
 
-A function that is not listed here has any value, and changes without limit.
+Both depend on the ranges of the function's arguments, which interval arithmetic provides. A
+function that is not listed here is taken to have any value, and to change without limit.
 """
 
 import math
@@ -23,9 +24,11 @@ _YES_OR_NO = (
 
 
 class Slopes(NamedTuple):
-    """Values lie in [`low`, `high`], and differ by at most `slopes` @ differences + `jump`.
+    """Bounds on one function, at each of the nodes where it is applied.
 
-    `slopes` is (nodes, arity). With `takes_largest`, the largest term stands for that sum.
+    Its values lie between `low` and `high`. If its arguments differ by d, its values differ by at
+    most `slopes` @ d + `jump`, where `slopes` is (nodes, arguments). With `takes_largest`, the
+    largest term of that product may be used in place of their sum.
     """
 
     low: Any
@@ -36,7 +39,7 @@ class Slopes(NamedTuple):
 
 
 def slopes_of(function: Operation, low: Floats, high: Floats) -> Slopes:
-    """For arguments in these ranges, which are (nodes, arity)."""
+    """Bound a function whose arguments lie between `low` and `high`, both (nodes, arguments)."""
     with np.errstate(all="ignore"):
         found = _rule(function, low, high)
     least, most = (
@@ -101,6 +104,7 @@ def _rule(function: Operation, low: Floats, high: Floats) -> Slopes:
 
 
 def _product(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Return the range of the product of two arguments."""
     corners = np.array([one[:, 0] * other[:, 1] for one in (low, high) for other in (low, high)])
     # Each number is finite, so 0 times an end that is infinite is 0.
     corners[np.isnan(corners)] = 0
@@ -108,7 +112,7 @@ def _product(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 
 def slopes_by_stage(graph: ComputationGraph) -> dict[int, Slopes]:
-    """For each stage that is a function. Ranges are carried through the graph as intervals."""
+    """Bound every nonlinear stage of the graph, and return the bounds by the stage's number."""
     found: dict[int, Slopes] = {}
     if not graph.is_function.any():
         return found

@@ -1,4 +1,9 @@
-"""Differences between two worlds, as linear forms in unknowns that are bounded in groups."""
+"""Represent the difference of a number between two worlds, and bound its size.
+
+A difference is a *form*: a linear combination of unknowns. An unknown is the change of a secret, or
+the change in the value of a nonlinear function. Only bounds on it are known. Keeping the
+combination, and not just a bound on it, lets terms cancel in later sums.
+"""
 
 import math
 from collections import defaultdict
@@ -13,13 +18,14 @@ _MOST_FOR_EIGENVALUES = 300
 
 
 class _NormBounds(NamedTuple):
-    """Bounds on the Euclidean length of some unknowns, and on the sum of their sizes."""
+    """Upper bounds on the l2 norm (`length`) and the l1 norm (`total`) of a group of unknowns."""
 
     length: float
     total: float
 
 
 def combined(terms: Iterable[tuple[float, Form]]) -> Form:
+    """Add up forms, each multiplied by its weight."""
     form: Form = defaultdict(float)
     for weight, part in terms:
         for unknown, coefficient in part.items():
@@ -28,13 +34,19 @@ def combined(terms: Iterable[tuple[float, Form]]) -> Form:
 
 
 class Unknowns:
+    """All unknowns so far, with a bound on each one and on the norms of each group of them."""
+
     def __init__(self) -> None:
         self._sizes: list[float] = []
         self._group_of: list[int] = []
         self._groups: list[_NormBounds] = []
 
     def new(self, sizes: Sequence[float], length: float, total: float) -> list[Form]:
-        """A group of unknowns, each at most its size. One whose size is 0 is no difference."""
+        """Add a group of unknowns, and return a form for each.
+
+        Each is at most its entry of `sizes` in magnitude. Together their l2 norm is at most
+        `length`, and their l1 norm at most `total`.
+        """
         first, length = len(self._sizes), min(length, total, math.hypot(*sizes))
         self._sizes += (min(size, length) for size in sizes)
         self._group_of += [len(self._groups)] * len(sizes)
@@ -43,19 +55,20 @@ class Unknowns:
         return [{k: 1.0} if self._sizes[k] else {} for k in range(first, len(self._sizes))]
 
     def size(self, form: Form) -> float:
-        """The most that the form's magnitude can be."""
+        """Bound the magnitude of a form."""
         return sum(self._within(group, part) for group, part in self._by_group(form).items())
 
     def total(self, forms: Iterable[Form]) -> float:
-        """The most that the magnitudes of these forms can add up to."""
+        """Bound the l1 norm of a vector of forms."""
         return self.size(combined((1.0, {k: abs(c) for k, c in form.items()}) for form in forms))
 
     def length(self, forms: Iterable[Form]) -> float:
-        """The most that the Euclidean length of these forms can be.
+        """Bound the l2 norm of a vector of forms.
 
-        Let group g add at most d_g to a form, and d be their sum. By Cauchy and Schwarz the form's
-        square is at most the sum of d / d_g times the square of what g adds. That leaves one
-        quadratic form for each group.
+        Let group g add at most d_g to a form, and let d be the sum of the d_g. By the
+        Cauchy-Schwarz inequality, the form's square is at most the sum over g of d / d_g times the
+        square of what g adds. Summing over the forms leaves one quadratic form for each group, and
+        each is bounded separately.
         """
         rows: dict[int, list[tuple[float, Form]]] = defaultdict(list)
         plain: dict[int, float] = defaultdict(float)
@@ -77,6 +90,7 @@ class Unknowns:
         return parts
 
     def _within(self, group: int, part: Form) -> float:
+        """Bound a form whose unknowns are all of one group, by Hölder's inequality."""
         by_sizes = sum(abs(coefficient) * self._sizes[k] for k, coefficient in part.items())
         if len(part) == 1:
             return by_sizes
@@ -85,7 +99,7 @@ class Unknowns:
         return min(by_sizes, length * math.hypot(*part.values()), by_total)
 
     def _quadratic(self, group: int, rows: list[tuple[float, Form]]) -> float:
-        """The most that the weighted squares of these forms in one group can add up to."""
+        """Bound the weighted sum of squares of some forms, whose unknowns are all of one group."""
         unknowns = sorted({unknown for _, part in rows for unknown in part})
         if len(unknowns) == 1:
             return math.inf

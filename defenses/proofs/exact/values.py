@@ -1,10 +1,11 @@
-"""From how precisely a secret is shown to the value of a claimed quantity."""
+"""Turn a target's Loss into the value of the quantity that is claimed.
+
+metrics/quantities/gaussian.py has the formulas for normal noise.
+"""
 
 import math
 from typing import NamedTuple
 
-from ....defenses import Claim
-from ....defenses.proofs.exact.neighbours import Loss
 from ....metrics.error_counts import Prior
 from ....metrics.quantities import (
     EPSILON,
@@ -15,18 +16,28 @@ from ....metrics.quantities import (
     Quantity,
     gaussian,
 )
-from ..argument import Covers
+from ...claim import Claim
+from .neighbours import Loss
 
 
 class Leakage(NamedTuple):
-    """A quantity's values at the least and the most that can leak, where they are known."""
+    """A quantity's values at the least and at the most that can leak. None means not known.
+
+    For squared error and variance, a smaller value is a greater leak, so `least` is the larger one.
+    """
 
     least: float | None = None
     most: float | None = None
 
 
-def leakage(loss: Loss, noise: str, claim: Claim, covers: Covers, prior: Prior | None) -> Leakage:
-    """`noise` is "normal", "laplace" or "other"."""
+def leakage(
+    loss: Loss, noise: str, claim: Claim, neighbours: str | None, prior: Prior | None
+) -> Leakage:
+    """Bound the claim's quantity for one target.
+
+    `noise` is "normal", "laplace" or "other". `neighbours` is needed for epsilon and mu, and the
+    secrets' `prior` for information and squared error.
+    """
     quantity, is_normal = QUANTITIES[claim.quantity], noise == "normal"
     if quantity.others == "drawn":
         assert prior is not None
@@ -36,18 +47,19 @@ def leakage(loss: Loss, noise: str, claim: Claim, covers: Covers, prior: Prior |
             return Leakage()
         best_linear = 1 / loss.unknown if loss.unknown else math.inf
         return Leakage(best_linear, best_linear if is_normal or _is_plain(loss.unknown) else None)
-    assert covers.neighbours is not None
-    least, most = _of_neighbours(loss, is_normal, claim, covers.neighbours)
-    is_unknown = loss.normal[covers.neighbours][0] < loss.normal[covers.neighbours][1] == math.inf
+    assert neighbours is not None
+    least, most = _of_neighbours(loss, is_normal, claim, neighbours)
+    is_unknown = loss.normal[neighbours][0] < loss.normal[neighbours][1] == math.inf
     return Leakage(least, None if is_unknown else most)
 
 
 def _is_plain(precision: float) -> bool:
-    """No noise at all, or no trace of the secret, is so whatever the noise's law."""
+    """Say whether the secret shows exactly or not at all. Then the noise's law does not matter."""
     return precision in (0, math.inf)
 
 
 def _of_neighbours(loss: Loss, is_normal: bool, claim: Claim, neighbours: str) -> Leakage:
+    """Bound epsilon or mu."""
     assert claim.sensitivity is not None
     squares = loss.normal[neighbours]
     if is_normal or _is_plain(squares[0]):
@@ -65,12 +77,14 @@ def _of_neighbours(loss: Loss, is_normal: bool, claim: Claim, neighbours: str) -
 
 
 def _under_prior(loss: Loss, is_normal: bool, quantity: Quantity, prior: Prior) -> Leakage:
+    """Bound mutual information or squared error."""
     std = math.sqrt(prior.variance)
 
     def value(precision: float) -> float:
         if quantity is INFORMATION:
             return gaussian.information(precision, std)
-        # No estimate beats the entropy power that is left. A normal law's is its variance.
+        # The mean squared error is at least the entropy power of the posterior. `power` is the
+        # prior's entropy power over its variance, which is 1 for a normal prior.
         power = math.exp(2 * prior.entropy) / (math.tau * math.e * prior.variance)
         return gaussian.least_squared_error(precision, std) * power
 
