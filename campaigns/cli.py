@@ -1,5 +1,7 @@
 """The command line's entry and exit statuses. It imports nothing heavy, so --help is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -11,9 +13,13 @@ from typing import Any, TextIO
 from .grammar import make_parser
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+_MIDDLE_COLLECTIONS_PER_FULL_ONE = 200
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default this process's own, and return its exit status."""
+    if arguments is None:
+        _tune_own_process()
     # A terminal that cannot show an agent's name must not end a finished run with an error.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -36,6 +42,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = _status_of(name, options)
         output.flush()
     return status
+
+
+def _tune_own_process() -> None:
+    """Change settings of the whole process, which a program that calls `main` must keep as its own.
+
+    The libraries make about a million objects that live to the end. Searching them for garbage, on
+    the way and again at the exit, would take a tenth of a short run.
+    """
+    young, middle, _ = gc.get_threshold()
+    gc.set_threshold(young, middle, _MIDDLE_COLLECTIONS_PER_FULL_ONE)
+    atexit.register(gc.freeze)
+    # Each task uses one thread. Idle ones would spin, and would keep workers from being forked.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _status_of(name: str, options: dict[str, object]) -> int:

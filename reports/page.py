@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,6 +45,10 @@ from .sections.attacks import (
 from .sections.finding import finding
 from .study import Study
 
+# It works like `map`, and may draw the figures in other processes.
+MapFigures = Callable[
+    [Callable[[Figure], dict[str, bytes]], Sequence[Figure]], Iterable[dict[str, bytes]]
+]
 # The first of these that has a figure has the main one.
 _LEADING = (
     contest.section,
@@ -84,19 +88,20 @@ _RESULTS = (
 _CODE = re.compile(r"(?<![^\s(])`([^\s`](?:[^`\n]*[^\s`])?)`(?![\w`])")
 
 
-def write_page(runs: Sequence[RunData], out: Path) -> Path:
+def write_page(runs: Sequence[RunData], out: Path, map_figures: MapFigures = map) -> Path:
     """Write report.html, figures/ and tables/ in `out`. Several runs give their comparison."""
     with style.publication_style():
-        publish(compose(runs), out / "report.html")
+        publish(compose(runs), out / "report.html", map_figures)
     return out / "report.html"
 
 
-def publish(page: Page, path: Path) -> None:
-    """Call it within `publication_style`."""
+def publish(page: Page, path: Path, map_figures: MapFigures = map) -> None:
+    """Write a page to `path`, and its figures and tables beside it, within `publication_style`."""
+    drawn = map_figures(style.figure_files, [plot.figure for plot in page.plots])
     figures = {
         f"{plot.name}.{suffix}": content
-        for plot in page.plots
-        for suffix, content in style.figure_files(plot.figure).items()
+        for plot, files in zip(page.plots, drawn, strict=True)
+        for suffix, content in files.items()
     }
     figures |= {
         f"{plot.name}.csv": csv_bytes(list(plot.data[0]), plot.data)

@@ -110,7 +110,7 @@ def compare(
     write_comparison(study, [records[pair] for pair in in_order], auditor.claims, leaks)
     result = load(study.run.folder)
     if report:
-        write_report([result], result.folder)
+        write_report([result], result.folder, workers)
     return result
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ from ...reports.run_data import RunData
 from ...reports.scales import compares_rates
 from ...reports.study import Study
 from ...reports.summary import summary_table
+from ..forking import forked_map
 from . import comparison
 from .run_folder import CALIBRATIONS, COMPARISON, DOCUMENTS, REPORT_PARTS, TABLES, read_manifest
 from .storage import writing_to
@@ -170,8 +171,9 @@ def report(*folders: str | Path, out: str | Path | None = None) -> Path:
     return write_report(runs, out)
 
 
-def write_report(runs: Sequence[RunData], out: Path) -> Path:
+def write_report(runs: Sequence[RunData], out: Path, workers: int = 1) -> Path:
+    """Write the report of these runs in `out`, with up to `workers` processes for its figures."""
     from ...reports.page import write_page
 
     with writing_to(out / REPORT_PARTS[0]):
-        return write_page(runs, out)
+        return write_page(runs, out, partial(forked_map, workers))

@@ -1,10 +1,13 @@
 """The progress bar, and notes on the way, on standard error."""
 
 import sys
+import time
 from typing import Self
 
 from rich import progress
 from rich.console import Console
+
+_SECONDS_BETWEEN_REDRAWS = 0.25
 
 
 class Progress:
@@ -30,9 +33,11 @@ class Progress:
             transient=True,
             disable=not self._animated,
             redirect_stdout=False,
-            refresh_per_second=4,
+            # A thread that redraws the bar would keep the workers from being forked.
+            auto_refresh=False,
         )
         self._task = self._bar.add_task("Starting", total=None)
+        self._next_redraw = 0.0
         self._tenths = 0
 
     @property
@@ -72,7 +77,7 @@ class Progress:
         self._overwrite(description)
 
     def rename(self, description: str) -> None:
-        self._bar.update(self._task, description=description)
+        self._bar.update(self._task, description=description, refresh=True)
         self._overwrite(description)
         if self._tenths:
             self.tell(description)
@@ -80,6 +85,9 @@ class Progress:
     def advance(self, trials: int) -> None:
         self._bar.advance(self._task, trials)
         state = self._bar.tasks[0]
+        if time.monotonic() >= self._next_redraw:
+            self._bar.refresh()
+            self._next_redraw = time.monotonic() + _SECONDS_BETWEEN_REDRAWS
         if self._in_notebook:
             left = f", {state.time_remaining:.0f} s left" if state.time_remaining else ""
             self._overwrite(f"{state.description}: {state.percentage:.0f}% done{left}")

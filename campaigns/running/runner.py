@@ -100,7 +100,7 @@ def run(
         results = load(folder.path)
         if report:
             bar.rename("Writing the report")
-            write_report([results], folder.path)
+            write_report([results], folder.path, workers)
     return results
 
 

@@ -83,6 +83,13 @@ def has_learners(plan: Plan) -> bool:
     return any(learns(choice.model) and not choice.model.is_control for choice in plan.attacks)
 
 
+def import_libraries(plan: Plan) -> None:
+    """Import the large libraries that the plan's tasks will use."""
+    import_module("scipy.linalg")
+    if has_learners(plan):
+        import_module("sklearn.ensemble")
+
+
 def cells_of(task: Task) -> tuple[int, ...]:
     return task.cells if isinstance(task, SharedChunk) else (task.cell,)
 
@@ -99,9 +106,7 @@ class TaskRunner:
         self.plan = plan
         self.trained: dict[int, Attacks] = {}
         # A thread limit binds only the libraries that are loaded when it is set.
-        if has_learners(plan):
-            import_module("sklearn")
-        import_module("scipy.linalg")
+        import_libraries(plan)
         reuse_freed_memory()
 
     def attacks(self, cell: int) -> Attacks:

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+from ..forking import can_fork
 from ..plugins.file import PluginFile
 from ..trials.plan import Plan
 from .pools.cluster import Scheduler, on_cluster
 from .pools.dispatch import PoolDispatcher, Record
-from .pools.processes import spawned
+from .pools.processes import local_pool
 from .pools.remote import PackedPlan
-from .tasks import Task, TaskRunner, WitnessTask
+from .tasks import Task, TaskRunner, WitnessTask, import_libraries
 
 _MOST_WORKERS = 8
 
@@ -52,7 +53,9 @@ def workers_for(
         yield InProcess(plan, record)
         return
     packed = PackedPlan.pack(plan, plugins)
-    with on_cluster(packed, scheduler, tell) if scheduler else spawned(packed, count) as pool:
+    if not scheduler and can_fork():
+        import_libraries(plan)
+    with on_cluster(packed, scheduler, tell) if scheduler else local_pool(packed, count) as pool:
         yield PoolDispatcher(pool, plan, record)
 
 

@@ -5,9 +5,7 @@ message is on its way. Here each has a pipe of its own, which its death closes.
 """
 
 import multiprocessing
-import os
-import signal
-import threading
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -17,26 +15,32 @@ from queue import SimpleQueue
 from typing import Any
 
 from ....defenses.errors import RunError
+from ...forking import can_fork, exit_with_parent, interrupts_deferred
 from ..tasks import Task
 from .dispatch import WorkerPool
 from .remote import Done, PackedPlan, do_remotely, train_remotely
 
 
 @contextmanager
-def spawned(packed: PackedPlan, count: int) -> Iterator[WorkerPool]:
+def local_pool(packed: PackedPlan, count: int) -> Iterator[WorkerPool]:
+    """Start `count` workers, forked if that is safe and otherwise afresh, and stop them after."""
+    method = "fork" if can_fork() else "spawn"
+    if method == "spawn" and sys.platform != "win32":
+        # Otherwise the first worker would start this, which lets interrupts through again.
+        resource_tracker.ensure_running()
     pool = _Processes(count)
     try:
-        with _interrupts_deferred():
+        with interrupts_deferred():
             for _ in range(count):
-                pool.add(_Worker(packed))
+                pool.add(_Worker(packed, method))
         yield pool
     finally:
         pool.close()
 
 
 class _Worker:
-    def __init__(self, packed: PackedPlan) -> None:
-        context = multiprocessing.get_context("spawn")
+    def __init__(self, packed: PackedPlan, method: str) -> None:
+        context: Any = multiprocessing.get_context(method)
         self._pipe, theirs = context.Pipe()
         # The plan follows later, since starting blocks until the worker has read its arguments.
         self._unsent: PackedPlan | None = packed
@@ -93,6 +97,8 @@ class _Processes:
         self._threads.shutdown(wait=False, cancel_futures=True)
         for worker in self._workers:
             worker.stop()
+        # With the workers gone the threads end at once, and this process can fork again.
+        self._threads.shutdown()
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         worker = self._idle.get()
@@ -102,23 +108,8 @@ class _Processes:
             self._idle.put(worker)
 
 
-@contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """A worker spawned meanwhile inherits the mask, so Ctrl-C is for this process alone."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    # Otherwise the first worker would start this, which lifts the mask.
-    resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _serve(pipe: Connection) -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    exit_with_parent()
     with suppress(EOFError, OSError):
         packed = pipe.recv()
         while True:
@@ -127,11 +118,3 @@ def _serve(pipe: Connection) -> None:
                 pipe.send((function(packed, *arguments), None))
             except Exception as error:
                 pipe.send((None, error))
-
-
-def _exit_with_parent() -> None:
-    """Even in the middle of a task, and even if the parent is killed outright."""
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(0)

@@ -1,6 +1,7 @@
 """What travels between a run and its own workers. None of it is stored."""
 
 import io
+import os
 import pickle
 import threading
 import uuid
@@ -21,7 +22,12 @@ from ...trials.seeds import ENGINE
 from ..behaviour import Digest, agree, first_answers
 from ..tasks import Attacks, Task, TaskRunner
 
-_THIS_PROCESS = uuid.uuid4().hex
+_TOKEN = uuid.uuid4().hex
+
+
+def _this_process() -> str:
+    """A name that no other process has, on any machine. A fork copies the token, not the number."""
+    return f"{_TOKEN}-{os.getpid()}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +44,10 @@ class PackedPlan:
         import cloudpickle
 
         with blamed_on("sending the plug-ins to the workers"):
-            return cls(_THIS_PROCESS, ENGINE, tuple(plugins), cloudpickle.dumps(plan))
+            return cls(_this_process(), ENGINE, tuple(plugins), cloudpickle.dumps(plan))
 
     def unpickle(self, content: bytes) -> Any:
-        unpickler = _AtHome if self.origin == _THIS_PROCESS else pickle.Unpickler
+        unpickler = _AtHome if self.origin == _this_process() else pickle.Unpickler
         return unpickler(io.BytesIO(content)).load()
 
 

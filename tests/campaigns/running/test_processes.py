@@ -14,7 +14,7 @@ from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError, load
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.running.pools.processes import spawned
+from leaklab.campaigns.running.pools.processes import local_pool
 from leaklab.campaigns.running.pools.remote import PackedPlan
 from leaklab.campaigns.running.tasks import ChunkTask
 from leaklab.campaigns.spec.campaign import check_campaign
@@ -64,7 +64,7 @@ def test_a_plugin_that_fails_on_a_worker_is_named_and_one_that_kills_it_stops_th
         for fault, defense in (("shape", "pr-cpoa"), ("die", "one-shot"))
     ]
     plan = make_plan(check_campaign(open_campaign(STUDY | {"adversary": attacks}), registry))
-    with spawned(PackedPlan.pack(plan, registry.files), 1) as pool:
+    with local_pool(PackedPlan.pack(plan, registry.files), 1) as pool:
         for cell, message in enumerate(['"faulty" failed', "a worker died"]):
             with pytest.raises(RunError, match=message):
                 pool.submit(ChunkTask(cell, 0, 10), {}).result(timeout=120)

@@ -1,0 +1,89 @@
+"""Forking this process, which spares the copy the seconds that its imports would take."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+# pandas starts this thread if pyarrow is installed. jemalloc prepares for a fork by itself.
+_ALLOCATOR_THREAD = b"jemalloc_bg_thd\n"
+# In a forked process of `forked_map`: the calls that it may be asked to make.
+_calls: list[Callable[[], Any]] = []
+
+
+def can_fork() -> bool:
+    """Whether a fork is safe: on Linux, and while no other thread could be holding a lock.
+
+    The system's count includes threads that Python does not know, such as those of JAX or BLAS.
+    """
+    try:
+        names = [file.read_bytes() for file in Path("/proc/self/task").glob("*/comm")]
+    except OSError:
+        return False
+    return sys.platform == "linux" and len(names) - names.count(_ALLOCATOR_THREAD) == 1
+
+
+@contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C. A process that is started meanwhile inherits that, and never gets one."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def exit_with_parent() -> None:
+    """End this worker when its parent ends, even mid-task and even if the parent is killed."""
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def forked_map(
+    processes: int, function: Callable[[_Item], _Result], items: Sequence[_Item]
+) -> list[_Result]:
+    """Call `function` on each item, in that many forked processes if it is safe, or else here.
+
+    Only the results are pickled. A change that `function` makes to an item may be lost.
+    """
+    calls = [partial(function, item) for item in items]
+    count = min(processes, len(calls))
+    if count > 1 and can_fork() and not multiprocessing.current_process().daemon:
+        pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _take_up, (calls,))
+        # If memory is too short for the copies, this process can still do the work alone.
+        try:
+            with suppress(BrokenProcessPool):
+                with interrupts_deferred():
+                    results = pool.map(_call, range(len(calls)))
+                return list(results)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return [call() for call in calls]
+
+
+def _take_up(calls: list[Callable[[], Any]]) -> None:
+    exit_with_parent()
+    _calls[:] = calls
+
+
+def _call(number: int) -> Any:
+    return _calls[number]()
