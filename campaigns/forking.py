@@ -68,7 +68,8 @@ def forked_map(
     calls = [partial(function, item) for item in items]
     count = min(processes, len(calls))
     if count > 1 and can_fork() and not multiprocessing.current_process().daemon:
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _take_up, (calls,))
+        context = multiprocessing.get_context("fork")
+        pool = ProcessPoolExecutor(count, context, partial(_take_up, calls))
         # If memory is too short for the copies, this process can still do the work alone.
         try:
             with suppress(BrokenProcessPool):
@@ -80,7 +81,7 @@ def forked_map(
     return [call() for call in calls]
 
 
-def _take_up(calls: list[Callable[[], Any]]) -> None:
+def _take_up(calls: Sequence[Callable[[], Any]]) -> None:
     exit_with_parent()
     _calls[:] = calls
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...adversaries import Adversary
+from ...adversaries.attacks.learned import USUAL_TRAINING
 from ...adversaries.catalogue import BUILT_IN, CONTROL
 from ...defenses.errors import InputError
 from ..naming import canonical
@@ -11,16 +12,25 @@ from ..plugins.registry import Extension
 
 AUTO = "auto"
 DEFAULT_ATTACKS = ("recover-state", "sum-residuals", "l-guess", "l-guess-pooled", "null-ml")
+# Trials are simulated in whole batches of this many, so fewer would save nothing.
+_FEWEST_TRAINING_TRIALS = 256
 
 
 def has_auto(entries: Sequence[Any]) -> bool:
+    """Whether "auto" is among a campaign's entries under [[adversary]]."""
     return AUTO in map(_name, entries)
 
 
 def spell_out_auto(
-    entries: Sequence[Any], plugins: Sequence[type[Extension]], origin: str
+    entries: Sequence[Any],
+    plugins: Sequence[type[Extension]],
+    origin: str,
+    training_trials: int | None = None,
 ) -> list[Any]:
-    """In place of "auto", every attack that is not named. A plug-in's must need no keys."""
+    """Replace "auto" by every attack that is not named, except plug-ins that need a key.
+
+    If `training_trials` is given, the built-in attacks that learn train on no more than that many.
+    """
     names = [_name(entry) for entry in entries]
     if AUTO not in names:
         return list(entries)
@@ -34,9 +44,16 @@ def spell_out_auto(
         and not any(key.is_required() for key in kind.model_fields.values())
     ]
     every = [CONTROL.name, *DEFAULT_ATTACKS, *(kind.name for kind in (*BUILT_IN, *own))]
-    others = [name for name in dict.fromkeys(every) if name not in names]
+    others = [_limited(name, training_trials) for name in dict.fromkeys(every) if name not in names]
     named = [entry for entry in entries if _name(entry) != AUTO]
     return [*named[:place], *others, *named[place:]]
+
+
+def _limited(name: str, training_trials: int | None) -> Any:
+    if training_trials is None:
+        return name
+    most = max(training_trials, _FEWEST_TRAINING_TRIALS)
+    return {"name": name, "training_trials": most} if most < USUAL_TRAINING.get(name, 0) else name
 
 
 def _name(entry: Any) -> str:

@@ -14,7 +14,7 @@ from ...view import View
 from .predictor import Predictor
 from .readings import around_target, by_agent, hearing_changes
 
-_TRIALS, _EXAMPLES, _TRAINING_NUMBERS = 4096, 5000, 6 * 10**6
+USUAL_TRIALS, _EXAMPLES, _TRAINING_NUMBERS = 4096, 5000, 6 * 10**6
 # The columns of a fit, where it is solved once and where it is solved again for each trial.
 _COLUMNS, _COLUMNS_EACH, _COLUMNS_WHOLE = 640, 96, 256
 # With fewer examples than this for each independent number, chance adds half to the squared error.
@@ -51,7 +51,9 @@ class Regression(Adversary):
         predictors = _predictors(public, width, whole=width > 1 and varied)
 
         targets, precision = np.zeros(0, np.int64), 0.0
-        for view, truth in rehearsal.trials(self.training_trials or _TRIALS, all_links=changing):
+        for view, truth in rehearsal.trials(
+            self.training_trials or USUAL_TRIALS, all_links=changing
+        ):
             wanted = self.training_trials or _affordable(view)
             # A log may end long before that, so all of its components serve as examples.
             each = width if public.recorded else max(1, _EXAMPLES / wanted)
@@ -89,7 +91,7 @@ class Regression(Adversary):
 def _affordable(view: View) -> int:
     assert view.overheard is not None
     numbers = sum(messages * length for messages, length in view.overheard.layout.values())
-    return int(np.clip(_TRAINING_NUMBERS // numbers, 64, _TRIALS))
+    return int(np.clip(_TRAINING_NUMBERS // numbers, 64, USUAL_TRIALS))
 
 
 def _predictors(public: Public, width: int, whole: bool) -> list[Predictor]:

@@ -8,10 +8,13 @@ import pytest
 
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, load, replay
+from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.results import corrections
 from leaklab.campaigns.spec import campaign as spec
+from leaklab.campaigns.spec.file import open_campaign
 from support.campaigns import ROOT, quiet_run
 from support.folders import STUDY, chunk_times, pretend_version
+from support.verdicts import looped
 
 SMALL = STUDY | {"trials": 20, "defense": "pr-cpoa", "observation": {"p": 0.5}}
 IMPLIED = {key: value for key, value in SMALL.items() if key != "adversary"}
@@ -138,3 +141,26 @@ def test_a_correction_redoes_its_cell_alone_and_says_why(released, monkeypatch, 
     later = quiet_run(released, campaign, trials=410, progress=True)
     assert "redoes cell" not in capsys.readouterr().err
     assert sum("redoes cell 1" in note for note in later.manifest["notes"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("batched", "trials", "expected"),
+    [
+        (True, 300, [8000, 6000, None]),
+        (False, 20, [256, 256, 256]),
+        (False, 300, [300, 300, 300]),
+        (False, 7000, [7000, 6000, None]),
+    ],
+)
+def test_slow_code_trains_the_learners_on_as_many_trials_as_are_scored(batched, trials, expected):
+    defense = looped(None)
+    defense.batched = batched
+
+    def training(adversary):
+        tables = {"trials": trials, "defense": defense.name, "adversary": adversary}
+        campaign = spec.check_campaign(open_campaign(tables), Registry([defense]))
+        attacks = {choice.model.name: choice.model for choice in campaign.adversaries}
+        return [attacks[name].training_trials for name in ("null-learned", "learned", "regression")]
+
+    assert training("auto") == expected
+    assert training(["auto", "learned"]) == [expected[0], 6000, expected[2]]

@@ -14,6 +14,7 @@ from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError, load
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
+from leaklab.campaigns.running.pools import processes
 from leaklab.campaigns.running.pools.processes import local_pool
 from leaklab.campaigns.running.pools.remote import PackedPlan
 from leaklab.campaigns.running.tasks import ChunkTask
@@ -24,6 +25,7 @@ from support.folders import STUDY, install, outputs, pretend_version, run_until_
 
 
 def test_workers_get_every_kind_of_plugin_train_once_and_give_the_same_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "can_fork", lambda: False)
     log = tmp_path / "trainings"
 
     class OnTheSpot(Adversary):
@@ -71,9 +73,11 @@ def test_a_plugin_that_fails_on_a_worker_is_named_and_one_that_kills_it_stops_th
 
 
 NO_GUARD = """
-import os
+import os, threading
 if __name__ != "__main__":
     os._exit(1)
+# With a second thread, workers are not forked, and so they read this script again.
+threading.Thread(target=threading.Event().wait, daemon=True).start()
 from leaklab.campaigns import run
 campaign = {"trials": 20000, "network": {"kind": "ring", "agents": 2000}, "adversary": "l-guess"}
 run(campaign, out="out", workers=2, report=False, progress=False)
