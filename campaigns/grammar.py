@@ -10,7 +10,7 @@ _STATUSES = (
 
 
 def _whole(text: str) -> int:
-    """A whole number, also when written as 1e6 or 100,000."""
+    """Parse a whole number, which may be written as 1e6 or 100,000."""
     digits = text.replace(",", "")
     try:
         if "e" not in digits.lower():
@@ -23,6 +23,7 @@ def _whole(text: str) -> int:
 
 
 def make_parser() -> argparse.ArgumentParser:
+    """Build the parser of the command line."""
     parser = argparse.ArgumentParser(
         prog="leaklab",
         description="Test whether privacy-preserving consensus protocols keep their promises. "

@@ -18,12 +18,12 @@ def _not_blank(name: str) -> str:
     return name
 
 
-# Of a file, a variable or a column. A blank one would pass for a key that was left out.
+# The name of a file, a variable or a column. A blank one would pass for a key that was left out.
 Name = Annotated[str, AfterValidator(_not_blank)]
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> str:
-    """Say that a name is not known, with the nearest one, or else those there are."""
+    """Return a message that a name is unknown, with the closest match or else the choices."""
     choices = list(known)
     if nearest := difflib.get_close_matches(str(given), choices, n=1):
         return f'unknown {what} "{given}". Did you mean "{nearest[0]}"?'
@@ -34,7 +34,7 @@ def unknown(what: str, given: object, known: Iterable[str]) -> str:
 
 
 def canonical(name: object) -> str:
-    """A name as the catalogues spell it, whatever its letter case."""
+    """Spell a name in lower case with hyphens, as built-in names are spelled."""
     return str(name).strip().lower().replace("_", "-").replace(" ", "-")
 
 

@@ -1,4 +1,4 @@
-"""The control."""
+"""The control attack, which shows how often guessing succeeds without overhearing anything."""
 
 from typing import ClassVar
 

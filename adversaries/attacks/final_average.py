@@ -11,16 +11,17 @@ _BEYOND_CHANCE = 6.0
 
 
 def honest_sum(view: View) -> Floats:
-    """The sum of the secrets that the adversary does not hold itself: (trials, components)."""
+    """Return the sum of the secrets outside the coalition, with shape (trials, components)."""
     total = view.public.agents * view.average
     return total if view.pooled is None else total - view.pooled.secrets.sum(axis=1)
 
 
 def alone(view: View, guess: Floats) -> Bools:
-    """The components in which the target's secret seems to be the whole of `honest_sum`.
+    """Mark the components that only the target seems to have, so that `honest_sum` gives them.
 
-    An agent who has a component has all before it, so these form a run at the end of the vector.
-    It is the run in which the sum is closest to a rough `guess`, if that is too close for chance.
+    If the target's secret is the longest, these are its last components. The function finds the
+    tail on which the sum best agrees with a rough `guess` at the secret, and marks it if the
+    agreement is too close for chance.
     """
     if not view.public.exact:
         return np.zeros(guess.shape, bool)

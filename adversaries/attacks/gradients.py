@@ -1,4 +1,4 @@
-"""An optimiser's update can be solved for the gradient that went into it."""
+"""Attacks on distributed optimisers, which solve the update rule for the target's gradient."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -19,13 +19,17 @@ _GRID, _REFINEMENTS = 13, 5
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """The target's messages and its mixes of everyone's, each (trials, rounds). NaN is unheard."""
+    """One channel's messages, as arrays of shape (trials, rounds) with NaN where unheard.
+
+    `own` is what the target sent, and `mixed` is its weighted sum of all agents' messages.
+    """
 
     own: Floats
     mixed: Floats
 
     @classmethod
     def of(cls, view: View, name: str) -> Self | None:
+        """Collect the scalar broadcasts on a channel, or return None if there are none."""
         assert view.overheard is not None
         sent = [one for one in view.overheard if one.channel == name and one.is_broadcast]
         if not sent or sent[0].values.shape[2] != 1:
@@ -110,9 +114,10 @@ class FitParabola(ReplayGradients):
 def _least_noise(
     x: Channel, y: Channel, curvatures: Floats, step: float, decay: float, start: float
 ) -> tuple[Floats, Floats]:
-    """For each curvature, (trials, guesses), the best first slope and the noise that it implies.
+    """Return the best first slope, and the noise that it implies, for each guessed curvature.
 
-    The messages and a guess fix the target's states, and those are linear in the first slope.
+    `curvatures` has shape (trials, guesses). Given the messages and a curvature, the target's
+    states are linear in the first slope. The best slope needs the least Laplace noise.
     """
     # The leading axis holds the fixed part, and the part that grows with the first slope.
     fixed = np.array([1.0, 0]).reshape(2, 1, 1)
@@ -138,7 +143,7 @@ def _least_noise(
 
 
 def _series(view: View, points: Floats, slopes: Floats) -> Floats | None:
-    """The short Chebyshev series with these slopes. No gradient tells of its constant term."""
+    """Fit a short Chebyshev series to these slopes. Its constant term is unknown, and so NaN."""
     if not 1 < view.width <= _LONGEST_FITTED or view.public.interval is None:
         return None
     lower, upper = view.public.interval

@@ -1,1 +1,1 @@
-"""Each command: its Python function, and in `command` what the terminal shows of it."""
+"""A module for each command. Its function `command` runs it from the terminal."""

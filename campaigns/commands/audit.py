@@ -85,7 +85,7 @@ def draft_audit(
     settings: Settings = (),
     plugins: Plugin | Iterable[Plugin] = (),
 ) -> tuple[CampaignFile, list[Plugin]]:
-    """The campaign that `audit` runs, and the plug-ins that it needs."""
+    """Return the campaign that `audit` would run, and the plug-ins that it needs."""
     given = [plugins] if isinstance(plugins, str | Path | type) else list(plugins)
     claims = [parsed_claim(text) for text in ([claim] if isinstance(claim, str) else claim)]
     keys = parsed_settings(settings)
@@ -120,6 +120,7 @@ def draft_audit(
 
 
 def defenses_in(thing: str | Path | type[Defense], registry: Registry) -> list[type[Defense]]:
+    """Return the defense classes that a class, a .py file or a name stands for."""
     if isinstance(thing, type) and thing in protocols.BUILT_IN:
         return [thing]
     if isinstance(thing, type) or Path(thing).suffix.lower() == ".py":
@@ -137,6 +138,7 @@ def defenses_in(thing: str | Path | type[Defense], registry: Registry) -> list[t
 
 
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
+    """Run `leaklab audit`, print its summary, and return the exit status."""
     result = audit(**with_workers(options))
     status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
     print_setting(result)
@@ -150,7 +152,7 @@ def command(fail_on_violation: bool = False, require_holds: bool = False, **opti
 
 
 def print_setting(result: Result) -> None:
-    """Every verdict depends on these, and the user may have chosen none."""
+    """Print the network, secrets and curious agents, which an audit may have chosen itself."""
     study = Study(result)
     weights = (result.manifest["campaign"].get("network") or {}).get("weights", "file")
     rule = "" if weights == "file" else f"with {notation.setting(weights)} weights"

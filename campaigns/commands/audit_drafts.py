@@ -1,4 +1,4 @@
-"""The campaign that an audit writes: the network, secrets and observers that its user left open."""
+"""Writing an audit's campaign, with defaults for the network, secrets and observers."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,7 +31,8 @@ LOGS = (".mat", ".npz", *_PACKETS)
 _TRIALS = 2000
 _COMMON = {"alpha": [1e-3, 0.1], "adversary": "auto", "observation": {"kind": "all-links"}}
 _MOST_CURIOUS = 12
-# Agents times rounds, that the eavesdropper may hear. All coalitions together get as many.
+# A limit on agents times rounds when listening is extended. It applies once to the eavesdropper,
+# and once to all coalitions together.
 _MOST_MESSAGES = 900
 _SCALARS = (
     "Each secret here is one number, so vectors were not tried. To try them, add "
@@ -41,7 +42,7 @@ _SCALARS = (
 
 @dataclass(frozen=True)
 class Draft:
-    """A campaign that fits, as yet with one observer and no claims."""
+    """A campaign that the defense or log can run in, so far with one observer and no claims."""
 
     tables: Keys
     campaign: Campaign
@@ -49,20 +50,30 @@ class Draft:
     notes: tuple[str, ...] = ()
 
     def completed(self, members: list[str], claims: list[Keys]) -> Keys:
+        """Return the campaign's tables with the audit's observers and claims added.
+
+        The observers are an eavesdropper on all links, and either the coalition of `members` or
+        single curious agents.
+        """
         first = self.plan.cells[0]
         coalitions = [members] if members else self._sampled_agents()
         observations = [
             {"kind": "all-links"} | self._longer_listening(1),
             {"kind": "coalition", "members": coalitions} | self._longer_listening(len(coalitions)),
         ]
-        # Information says who learns how much of whom, whether or not anything is claimed.
+        # Mutual information shows who is exposed, so it is measured even if nothing is claimed
+        # about it.
         if first.setting.prior and all(claim["quantity"] != INFORMATION.name for claim in claims):
             claims = [*claims, {"quantity": INFORMATION.name}]
         whole = {"to_the_end": True} if isinstance(first.source, Simulated) else {}
         return whole | self.tables | {"observation": observations, "claim": claims}
 
     def with_all_coalitions(self, observations: Any, sizes: list[int]) -> Any:
-        """Add the worst coalition of each size. Where attacks sample the agents, add size 1."""
+        """Add an observation for the worst coalition of each of these sizes.
+
+        If the network is so large that only a sample of single agents attack, size 1 is added, so
+        that the proofs still cover every agent.
+        """
         source = self.plan.cells[0].source
         entries = observations if isinstance(observations, list) else [observations]
         last = entries[-1] if isinstance(entries[-1], dict) else {}
@@ -79,7 +90,10 @@ class Draft:
         return [[names[place]] for place in spread]
 
     def _longer_listening(self, observers: int) -> Keys:
-        """To the end of the injections, or as far as is affordable, if the defense asks less."""
+        """Return a `rounds` key that listens until the defense stops adding noise.
+
+        The rounds are limited by `_MOST_MESSAGES`. No key is returned if the default is as long.
+        """
         cells = [cell for cell in self.plan.cells if isinstance(cell.source, Simulated)]
         if all(cell.public.own_loop for cell in cells):
             return {}
@@ -90,7 +104,11 @@ class Draft:
 
 @dataclass(frozen=True)
 class Drafter:
-    """What the user gave. `network` and `secrets` may be None, and `settings` has dotted keys."""
+    """Chooses a campaign for an audit, from what the user gave.
+
+    `network` and `secrets` are None if the user gave none. `settings` has dotted keys such as
+    "defense.noise_std".
+    """
 
     network: Any
     secrets: Any
@@ -98,6 +116,7 @@ class Drafter:
     registry: Registry
 
     def of_log(self, log: Path | Keys) -> Draft:
+        """Draft the campaign for a log, given as a file or as a dict of arrays."""
         if not isinstance(log, Path):
             return self._of_recording({"history": log, "secrets": self.secrets})
         with _advice_on_messages(log):
@@ -112,13 +131,14 @@ class Drafter:
             return self._of_recording({"packets": log, "secrets": secrets})
 
     def of_code(self, defenses: list[type[Defense]], claims: list[Keys]) -> Draft:
+        """Draft the campaign that simulates these defenses."""
         draft = self._of_code(defenses, claims)
         is_chosen = self.secrets is None and "secrets.sizes" not in self.settings
         notes = [_SCALARS] * (is_chosen and draft.plan.cells[0].source.width == 1)
         return replace(draft, notes=tuple(notes))
 
     def _of_code(self, defenses: list[type[Defense]], claims: list[Keys]) -> Draft:
-        """Not every defense fits every input, so the choices are tried in order of preference."""
+        """Try networks and secrets in order of preference, until the defenses accept a pair."""
         common = {"trials": _TRIALS, "defense": [{"name": kind.name} for kind in defenses]}
         laws = self._laws(defenses, claims)
 
@@ -151,13 +171,14 @@ class Drafter:
             if _has_mixing_matrix(check_campaign(file, self.registry)):
                 tables["network"]["weights"] = "file"
         draft = self._first_that_fits([tables])
-        # A campaign goes on under each reading, as it may belong to a stored run.
+        # If the log can be read in several ways, an audit asks which is meant. `run` tries them all
+        # instead, because a stored run must keep working.
         if question := draft.plan.cells[0].source.question:
             raise InputError(question)
         return draft
 
     def _options(self) -> ReadOptions:
-        """How the log's table is to be read, where that is stated. A campaign checks the keys."""
+        """Return the settings on how to read the log's table. Bad ones are reported later."""
         stated = {key: self.settings.get(f"recording.{key}") for key in ReadOptions.model_fields}
         try:
             return ReadOptions(**stated)
@@ -189,7 +210,10 @@ class Drafter:
 
 
 def _has_mixing_matrix(campaign: Campaign) -> bool:
-    """Whether an agent keeps a share for itself, as it does in no list of distances or costs."""
+    """Whether the network's file holds a weight matrix, and not distances or costs.
+
+    The sign of a weight matrix is a diagonal entry strictly between 0 and 1.
+    """
     section = campaign.networks[0].model
     assert isinstance(section, GraphFromFile)
     drawing = read_drawing(campaign.path(section.path), section)
@@ -201,7 +225,7 @@ def _has_mixing_matrix(campaign: Campaign) -> bool:
 
 @contextmanager
 def _advice_on_messages(path: Path) -> Iterator[None]:
-    """A log of push-sum's messages is checked against a defense, which only a campaign names."""
+    """If the block refuses a log of push-sum's messages, explain that it needs `run`."""
     try:
         yield
     except InputError as refusal:

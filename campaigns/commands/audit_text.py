@@ -13,7 +13,7 @@ Settings = str | Sequence[str] | Mapping[str, Any]
 
 _CLAIM = re.compile(r"\s*([\w -]+?)\s*(?:([<>]=?|≤|≥)\s*(\S+))?\s*")
 _EXAMPLE = '"epsilon <= 1", or "epsilon <= 1, delta = 1e-5, sensitivity = 2"'
-# As papers write claims.
+# Patterns that turn the notation of papers, such as "(1, 1e-5)-DP", into leaklab's.
 _REWRITES = {
     r"(?i)^\s*\(([^,()]+),([^,()]+)\)[- ]*DP\b": r"epsilon <= \1, delta = \2",
     r"(?i)^\s*([\d.]+)[- ]*DP\b": r"epsilon <= \1",
@@ -27,6 +27,7 @@ _REWRITES = {
 
 
 def parsed_claim(text: str) -> dict[str, Any]:
+    """Turn text such as "epsilon <= 1, delta = 1e-5" into the keys of a [[claim]]."""
     spelled = text
     for pattern, replacement in _REWRITES.items():
         spelled = re.sub(pattern, replacement, spelled)
@@ -66,7 +67,7 @@ def _number(text: str, claim: str) -> float:
 
 
 def parsed_settings(settings: Settings) -> dict[str, Any]:
-    """Values by dotted key, from texts such as "defense.noise_std = [2, 4]"."""
+    """Turn texts such as "defense.noise_std = [2, 4]" into values by dotted key."""
     if isinstance(settings, Mapping):
         return dict(settings)
     values = {}
@@ -86,7 +87,7 @@ def parsed_settings(settings: Settings) -> dict[str, Any]:
 
 
 def with_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A key is set in each entry of its table."""
+    """Return the tables with the settings applied. A repeated table gets them in every entry."""
     tables = dict(tables)
     for place, value in settings.items():
         name, _, key = place.partition(".")

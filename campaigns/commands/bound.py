@@ -1,4 +1,4 @@
-"""The published bound beside the attacks' exact rates and the floor, with nothing simulated."""
+"""PR-CPOA's published bound and the exact rates of the attacks on it, from closed forms."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,8 @@ MEANINGS = {
     "floor": "floor p^(K2-1), whole vector",
     "null_ml": "null-ml gets the degree",
 }
-# What can be had from the residuals alone, by one who knows the vector's length.
+# The best rates of an adversary who knows the vector's length and uses only residuals, which are
+# the injections that it works out from the messages.
 _BEST = {
     "best_component": "best use of residuals, one component",
     "told_l_component": "  told L, which none exceeds",
@@ -85,6 +86,7 @@ def bound(
 
 
 def command(**options: Any) -> None:
+    """Run `leaklab bound`, and print its table."""
     table = bound(**options).set_index("alpha")
     shown = table[[*MEANINGS, *_BEST]].map(number)
     for name in ("beta", "beta_hidden_degree"):

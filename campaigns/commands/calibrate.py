@@ -1,4 +1,4 @@
-"""The least noise at which a protocol keeps a claim."""
+"""Finding the least noise at which a protocol keeps a claim."""
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -27,9 +27,10 @@ UNCONFIRMED = "The audit at this noise does not show that the claim holds. Its n
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Result):
-    """The audit at the least noise. `value` is that of the first key in `noise`.
+    """The result of `calibrate`: an audit of the defense at the least noise found.
 
-    Unless it is `proved`, the noise is only the least that no attack refuted, as `note` says.
+    `noise` has the value of each noise key. If `proved` is false, this is only the least noise at
+    which no attack refuted the claim, and `note` says so.
     """
 
     noise: dict[str, float] = field(default_factory=dict)
@@ -38,6 +39,7 @@ class Calibration(Result):
 
     @property
     def value(self) -> float:
+        """The value of the first key in `noise`."""
         return next(iter(self.noise.values()))
 
     @property
@@ -103,7 +105,7 @@ def calibrate(
 
 
 def teller(progress: bool) -> Callable[[str], None]:
-    """A function that says how a search is getting on, where the progress of a run is shown."""
+    """Return a function that prints a line of progress to stderr, if `progress` is set."""
 
     def tell(text: str) -> None:
         if progress:
@@ -118,6 +120,7 @@ def _answer(noise: dict[str, float], proved: bool, note: str) -> str:
 
 
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
+    """Run `leaklab calibrate`, print its summary, and return the exit status."""
     result = calibrate(**with_workers(options))
     status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
     print_setting(result)

@@ -27,7 +27,7 @@ from .printing import print_columns
 from .run import gate_status
 from .summary import say
 
-# Where proofs decide every claim, attacks only check them, and the best linear one does for that.
+# If proofs decide every claim, attacks serve only as a check, and the best linear one is enough.
 _CHECKS = ["optimal-linear"]
 
 
@@ -115,7 +115,7 @@ def compare(
 
 
 def _refuse_sweeps(auditor: Auditor) -> None:
-    """A row of the comparison has one error, so all else must be one setting."""
+    """Refuse lists of values, since the comparison has one row for each defense and claim."""
     entries = [one.entry(one.start) for one in auditor.candidates]
     for cell in auditor.plan(defense=entries, observation=[{"kind": "all-links"}]).cells:
         for key in cell.swept:
@@ -123,7 +123,7 @@ def _refuse_sweeps(auditor: Auditor) -> None:
 
 
 def _label(auditor: Auditor, place: int, number: int) -> str:
-    """The name of a candidate at one claim, in the run's tables."""
+    """Return the name that the run's tables give to candidate `place` under claim `number`."""
     label, keys = auditor.candidates[place].label, auditor.claims[number]
     if len(auditor.claims) == 1:
         return label
@@ -139,7 +139,7 @@ def _label(auditor: Auditor, place: int, number: int) -> str:
 def _record(
     study: Study, candidate: Candidate, auditor: Auditor, pair: tuple[int, int], least: LeastNoise
 ) -> CalibrationRecord:
-    """Whether a claim is proved is read from the run itself, attacks and checks included."""
+    """Record one calibration. It counts as proved only if the claim holds in the final run."""
     label, keys = _label(auditor, *pair) if least.value else "", auditor.claims[pair[1]]
     own = [one for one in stated(study.claims) if one.defense == label]
     holds = bool(own) and all(one.verdict == HOLDS and one.in_scope for one in own)
@@ -161,6 +161,7 @@ def _record(
 
 
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
+    """Run `leaklab compare`, print its table, and return the exit status."""
     result = compare(**with_workers(options))
     study = Study(result)
     table = equal_privacy.table(study)

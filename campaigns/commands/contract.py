@@ -52,7 +52,7 @@ def check_plugin(plugin: Plugin, **keys: Any) -> None:
 
 
 def _plans(tables: dict[str, Any], registry: Registry) -> list[Plan]:
-    """The small campaigns whose network the defenses can run on."""
+    """Plan each of the small test campaigns that the defenses can run in."""
     plans: list[Plan] = []
     refusals = []
     for setting in (*_SETTINGS, _ON_OBJECTIVES):
@@ -104,7 +104,7 @@ def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
 
 
 def _fitting(tables: dict[str, Any], registry: Registry) -> list[tuple[Adversary, Cell]]:
-    """The campaign's attack, with each cell to which it applies."""
+    """Return the campaign's attack paired with each cell to which it applies."""
     plans = _plans(tables, registry)
     pairs = [(plan.attacks[-1].model, cell) for plan in plans for cell in plan.cells]
     return [pair for pair in pairs if not unfit_reason(*pair)]

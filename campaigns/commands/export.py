@@ -1,4 +1,4 @@
-"""Writing leaklab's own transcripts as a recording, with the campaign that audits it."""
+"""Writing simulated messages to files as a log, with the campaign that audits that log."""
 
 import shutil
 import tempfile
@@ -79,7 +79,7 @@ def export(
 
 
 def _choose(origin: str, cells: list[Cell], label: str | None, number: int | None) -> list[Cell]:
-    """The cells of one transcript. Those that differ in p alone share it."""
+    """Return the cells to export. They may differ only in p, which changes no message."""
     if label is not None:
         labels = list(dict.fromkeys(cell.label for cell in cells))
         cells = [cell for cell in cells if canonical(cell.label) == canonical(label)]
@@ -106,4 +106,5 @@ def _all_but_p(cell: Cell) -> tuple[object, ...]:
 
 
 def command(**options: Any) -> None:
+    """Run `leaklab export`."""
     print(f"To audit the recording: leaklab run {export(**options)}")

@@ -32,5 +32,6 @@ def init(preset: str = "paper", out: str | Path = "campaign.toml") -> Path:
 
 
 def command(**options: Any) -> None:
+    """Run `leaklab init`."""
     path = init(**options)
     print(f"Wrote {path}. Edit it, then: leaklab run {path}")

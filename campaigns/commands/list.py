@@ -62,6 +62,7 @@ def _meaning(field: FieldInfo) -> str:
 
 
 def command(topic: str | None = None, **options: Any) -> None:
+    """Run `leaklab list`. With a topic, also print what each key means."""
     table = catalogue(**options)
     if topic is None:
         chosen = table[table["kind"].isin(["preset", "defense", "adversary"])]

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 
 def number(value: object) -> str:
+    """Format a table's value: a float to four digits, NaN as a blank, a bool as yes or no."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
@@ -19,7 +20,7 @@ def number(value: object) -> str:
 
 
 def print_table(table: "pd.DataFrame") -> None:
-    """Plain aligned columns: nothing is cut to fit, and no text is read as markup."""
+    """Print a DataFrame in aligned columns, without cutting any text."""
     lines = [
         list(map(str, table.columns)),
         *(list(map(number, row)) for row in table.astype(object).to_numpy()),
@@ -28,6 +29,7 @@ def print_table(table: "pd.DataFrame") -> None:
 
 
 def print_columns(lines: list[list[str]], indent: str = "") -> None:
+    """Print rows of text in columns that are aligned on the left."""
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print(indent + "  ".join(map(str.ljust, line, widths)).rstrip())

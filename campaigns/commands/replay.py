@@ -30,9 +30,10 @@ from ..trials.plan import Plan
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay:
-    """`witness` is laid out as in witnesses.json. `stored` says that the run holds the same one.
+    """One trial, run again. Printing it shows the attack's arithmetic.
 
-    `note` says so if the cell's stored results have since been found to be wrong.
+    `witness` describes the trial, in the layout of witnesses.json. `stored` is true if the run had
+    stored this trial and the two agree. `note` warns if an earlier release got this cell wrong.
     """
 
     witness: dict[str, Any]
@@ -41,11 +42,12 @@ class Replay:
 
     @property
     def worked(self) -> bool:
+        """Whether the attack succeeded in this trial."""
         return bool(self.witness["worked"])
 
     @property
     def rounds(self) -> pd.DataFrame:
-        """What was overheard of one component. NaN was not heard, or cannot be worked out."""
+        """A table of what was overheard of one component in each round, with NaN if unknown."""
         return pd.DataFrame(self.witness["rounds"]).astype(float).astype({"round": int})
 
     def __repr__(self) -> str:
@@ -178,7 +180,7 @@ def _plan_of(result: Result, registry: Registry, cell: int) -> Plan:
 
 
 def _alike(old: dict[str, Any], new: dict[str, Any]) -> bool:
-    """Equal, up to the rounding in which two machines' linear algebra may differ."""
+    """Whether two witnesses agree, up to the rounding in which two machines may differ."""
     if (old["target"], old["estimated_size"]) != (new["target"], new["estimated_size"]):
         return False
     before, after = (
@@ -189,4 +191,5 @@ def _alike(old: dict[str, Any], new: dict[str, Any]) -> bool:
 
 
 def command(**options: Any) -> None:
+    """Run `leaklab replay`."""
     print(replay(**options))

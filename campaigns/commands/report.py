@@ -10,6 +10,7 @@ from ..running.chunks import trials_stored
 
 
 def command(folders: list[str], **options: Any) -> None:
+    """Run `leaklab report`, and warn of stored trials that the tables do not include."""
     page = report(*folders, **options)
     for folder in map(Path, folders):
         covered = read_manifest(folder)["trials"]

@@ -14,6 +14,7 @@ _GATE_FAILED = 1
 
 
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
+    """Run `leaklab run`, print its summary, and return the exit status."""
     result = run(**with_workers(options))
     return conclude(result, options.get("report", True), fail_on_violation, require_holds)
 
@@ -21,7 +22,7 @@ def command(fail_on_violation: bool = False, require_holds: bool = False, **opti
 def conclude(
     result: Result, report: bool, fail_on_violation: bool = False, require_holds: bool = False
 ) -> int:
-    """Print what a run showed and where it is. Returns the exit status that the gates ask for."""
+    """Print a run's summary and the paths of its files, and return the exit status."""
     print_summary(result)
     print(f"Results: {result.folder / 'results.csv'}")
     if report:
@@ -30,7 +31,10 @@ def conclude(
 
 
 def gate_status(result: Result, fail_on_violation: bool, require_holds: bool) -> int:
-    """The exit status, with a word on why a gate fails or means little."""
+    """Return the exit status under --fail-on-violation and --require-holds.
+
+    It also prints why a check fails, or why passing it means little.
+    """
     if fail_on_violation and not result.violated and (gap := _untested(Study(result))):
         print(f"leaklab: --fail-on-violation tested nothing: {gap}", file=sys.stderr)
     if require_holds and not result.holds:
@@ -48,7 +52,7 @@ def _short_of_the_end(study: Study) -> str:
 
 
 def _untested(study: Study) -> str:
-    """Why nothing in this run could have shown a violation; empty if something could."""
+    """Say why nothing in this run could have shown a violation, or return ""."""
     bounded = [claim for claim in study.claims if claim.bound is not None]
     if not bounded:
         return "no claim has a bound in this setting. State one with [[claim]]."

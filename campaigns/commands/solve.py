@@ -75,7 +75,7 @@ def _read(objectives: Any, bounds: Floats | None, campaign: CampaignLike | None)
 
 
 def _bounds(interval: Any) -> Floats | None:
-    """The two ends, or (variables, 2)."""
+    """Check `interval`, and return its ends with shape (2,) or (variables, 2)."""
     if interval is None:
         return None
     try:
@@ -131,6 +131,7 @@ def _as_objectives(given: Sequence[Objective | Function], bounds: Floats | None)
 
 
 def command(**options: Any) -> None:
+    """Run `leaklab solve`, and print the solution as text or as JSON."""
     as_json = options.pop("json", False)
     solution = solve(**options)
     answer = solution.as_dict()

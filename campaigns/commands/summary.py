@@ -19,7 +19,7 @@ _WIDTH = 100
 
 
 def print_summary(result: Result) -> None:
-    """The headline, a line for each claim, the best attacks, who is exposed, and the caveats."""
+    """Print the headline, the claims, the best attacks, who is exposed, and the caveats."""
     study = Study(result)
     say(f"{headline.title(study)}.")
     if study.claim and not study.claim.alpha:
@@ -35,12 +35,13 @@ def print_summary(result: Result) -> None:
 
 
 def say(text: str, indent: str = "") -> None:
+    """Print a paragraph, wrapped to the terminal's width."""
     wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + "  ", break_on_hyphens=False)
     print(wrapper.fill(notation.for_terminal(text)))
 
 
 def _table(heading: str, rows: list[dict[str, str]], rest: str) -> None:
-    """Columns that are blank in all rows are left out. `rest` names the file that has every row."""
+    """Print a table's first rows, without blank columns. `rest` names the file with all rows."""
     shown = rows[:_MOST_LINES]
     columns = [column for column in rows[0] if any(row[column] for row in shown)]
     lines = [columns, *([row[column] for column in columns] for row in shown)]
@@ -76,7 +77,10 @@ def _print_claims(study: Study) -> None:
 
 
 def _print_comparison(study: Study) -> None:
-    """Cells that differ only in which agents are curious share a line, with the worst of each."""
+    """Print the best attacks' rates, with a line for each defense and kind of observer.
+
+    Where cells differ only in which agents are curious, the line shows the worst of them.
+    """
     if not scales.compares_rates(study) and not scales.says_something(study, study.best):
         print("\nNo attack is shown to recover a secret more often than blind guessing does.")
         return
@@ -146,9 +150,9 @@ def _print_exposed(study: Study) -> None:
 
 
 def _print_notes(study: Study) -> None:
-    """What qualifies a claim's verdict, and what makes a low rate mean little."""
+    """Print the caveats on each verdict, and the reasons why a low rate may mean little."""
     stated = [line.worst for line in claims.lines(study) if line.worst.bound is not None]
-    # Where an end comes from is for the report.
+    # Notes on how an end of a bracket was obtained are left to the report.
     found = claim_notes(study, stated, lambda reason: reason.code != "origin")
     found += caveats(study, range(len(study.cells)), stated)
     print("\nNotes:")

@@ -41,7 +41,7 @@ class _Goal(CampaignSection):
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The setting, its claimed `bound`, its cost, and the campaign that checked it.
+    """The result of `tune`: the setting, its claimed `bound`, its cost and the checking run.
 
     `rounds` is the mean number to reach `precision`, and `plain_rounds` the same with no defense.
     `error` is the largest error seen in the final average. `candidates` lists all that was tried.
@@ -160,13 +160,15 @@ def _cell(setting: dict[str, Any], defense: dict[str, Any]) -> Cell:
 def _settings(
     goal: _Goal, edge: float, weight: float, components: int
 ) -> Iterator[tuple[int, float]]:
-    """From the least k2 whose floor leaves any room, each with the least noise that fits in it.
+    """Yield pairs of k2 and the least noise_std with which that k2 meets the target.
 
-    A larger k2 leaves more room and so needs less noise, which can save more rounds than it costs.
+    An eavesdropper who hears all k2 rounds learns the secret, so k2 starts at the least value that
+    makes this rarer than the target. A larger k2 needs less noise, which can save more rounds than
+    it costs.
     """
 
     def room(k2: int) -> float:
-        """The most that the masks may give away of one component."""
+        """Return the largest chance with which one masked component may be guessed."""
         floor = bounds.floor(goal.p, k2)
         if floor >= goal.target:
             return 0.0
@@ -185,7 +187,7 @@ def _settings(
 
 
 def _rounded_up(value: float) -> float:
-    """To two significant digits."""
+    """Round up to two significant digits."""
     exponent = math.floor(math.log10(value)) - 1
     return float(f"{math.ceil(value / 10**exponent)}e{exponent}")
 

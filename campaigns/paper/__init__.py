@@ -1,1 +1,1 @@
-"""The paper's numerical evaluation."""
+"""Reproducing the numerical experiments of the paper that introduced PR-CPOA."""

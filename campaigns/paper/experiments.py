@@ -1,4 +1,4 @@
-"""The paper's experiments on the optimiser. Each returns a table."""
+"""The experiments of PR-CPOA's paper on distributed optimisation. Each returns a table."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -29,33 +29,38 @@ SONATA_ROUNDS = 400
 
 @dataclass(frozen=True)
 class Problem:
-    """One draw of the paper's objectives, with its answer worked out from the derivative."""
+    """One random draw of the agents' objectives, with the true minimum of their average."""
 
     functions: list[PaperFunction]
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Problem":
+        """Draw an objective for each agent from the paper's family."""
         return cls(paper_functions(AGENTS, rng))
 
     @cached_property
     def average(self) -> PaperFunction:
+        """The average objective, which is in the same family."""
         return PaperFunction(*np.mean([(f.a, f.b) for f in self.functions], axis=0))
 
     @cached_property
     def minimizer(self) -> float:
+        """The point where the average is least, found as the root of its derivative."""
         # The derivative rises on [-1, 0] and is positive on [0, 1], so this root is the only one.
         slope = self.average.derivative
         return optimize.brentq(lambda x: float(slope(np.array(x))), -1, 0, xtol=1e-16)
 
     @cached_property
     def minimum(self) -> float:
+        """The least value of the average."""
         return float(self.average(np.array(self.minimizer)))
 
     def excess(self, points: Floats | float) -> Floats:
+        """Return how far the average lies above its minimum at these points."""
         return self.average(np.clip(points, *INTERVAL)) - self.minimum
 
     def diameter(self, slack: float) -> float:
-        """The width of the set where the average is within `slack` of its minimum."""
+        """Return the width of the set where the average is within `slack` of its minimum."""
         left, right = (
             optimize.brentq(lambda x: float(self.excess(x)) - slack, self.minimizer, end)
             for end in INTERVAL
@@ -64,7 +69,7 @@ class Problem:
 
 
 def accuracy(problems: list[Problem], rng: np.random.Generator) -> pd.DataFrame:
-    """PR-CPOA on each problem at each epsilon. Errors and evaluations are the worst agent's."""
+    """Solve each problem with PR-CPOA at each epsilon, and tabulate the worst agent's error."""
     rows = []
     for number, problem in enumerate(problems):
         objectives = [Objective(str(i), f, *INTERVAL) for i, f in enumerate(problem.functions)]
@@ -90,14 +95,18 @@ def accuracy(problems: list[Problem], rng: np.random.Generator) -> pd.DataFrame:
 
 
 def diadsp_errors(problem: Problem, runs: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The objective error after each round, averaged over agents and runs."""
+    """Tabulate the objective error of DiaDSP after each round, averaged over agents and runs."""
     iterates = diadsp([f.derivative for f in problem.functions], cycle_random(AGENTS), runs, rng)
     errors = [problem.excess(x).mean() for x in islice(iterates, ROUNDS_SHOWN)]
     return pd.DataFrame({"round": range(1, ROUNDS_SHOWN + 1), "error": errors, "runs": runs})
 
 
 def robustness(runs: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The largest error of any agent in any coefficient, round by round, over fresh problems."""
+    """Tabulate PR-CPOA's consensus error by round, at each rate of link failure.
+
+    The error is the largest over agents and coefficients. The table has its median and its 10% and
+    90% quantiles over `runs` fresh problems.
+    """
     tables = []
     for rate in FAILURE_RATES:
         secrets = PaperSecrets().draw(runs, AGENTS, rng)
@@ -114,7 +123,10 @@ def robustness(runs: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def evaluations() -> pd.DataFrame:
-    """Evaluations against degree. The paper's family stops at 32, so this uses narrowing peaks."""
+    """Tabulate the function evaluations that interpolation needs against the degree.
+
+    The paper's objectives never need a degree above 32, so this uses ever narrower peaks.
+    """
     rows = []
     for sharpness in 2.0 ** np.arange(-4, 9):
         found = interpolate(partial(_peak, sharpness), *INTERVAL, 1e-10 / 3)
@@ -127,10 +139,11 @@ def _peak(sharpness: float, x: Floats) -> Floats:
 
 
 def asy_sonata_counts(problem: Problem, rng: np.random.Generator) -> pd.DataFrame:
-    """Wake-ups per agent, each one gradient and one broadcast, until all stay within epsilon.
+    """Count the wake-ups per agent that ASY-SONATA needs until all stay within epsilon.
 
-    It needs a fixed digraph, so it gets one round of the paper's network. It also gets the best of
-    several step sizes for each epsilon, and is told when it has arrived.
+    A wake-up costs one gradient and one broadcast. The method needs a fixed digraph, so it runs on
+    one round's links of the paper's network. To favour it, the best of several step sizes is taken
+    for each epsilon, and it needs no stopping rule.
     """
     links = next(cycle_random(AGENTS).rounds(1, rng))
     arcs = np.column_stack([links.senders, links.receivers[0]])

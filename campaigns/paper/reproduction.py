@@ -1,4 +1,4 @@
-"""The paper's numerical evaluation, from scratch: tables, figures and a page."""
+"""Running all experiments of PR-CPOA's paper, and writing their tables, figures and page."""
 
 import tempfile
 from collections.abc import Callable
@@ -26,7 +26,7 @@ ALPHAS = (0.01, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0)
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
-    """Each table is also in `folder`, as a CSV file of the same name."""
+    """The tables of `reproduce`. Each is also in `folder`, as a CSV file of the same name."""
 
     folder: Path
     accuracy: pd.DataFrame
@@ -40,9 +40,11 @@ class Reproduction:
 
     @property
     def page(self) -> Path:
+        """The path of the HTML report."""
         return self.folder / "report.html"
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables by name."""
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
 
 

@@ -1,4 +1,4 @@
-"""Hold the measured tables against the paper's theorems on accuracy and complexity."""
+"""Checking the measured tables against the theorems of PR-CPOA's paper on accuracy and cost."""
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,14 @@ LINEAR_EXPONENT = 1.1
 
 
 def check_theorems(accuracy: pd.DataFrame, evaluations: pd.DataFrame, period: int) -> pd.DataFrame:
-    """One row for each claim. It holds if `measured` is at most `limit`.
+    """Return a row for each theorem, which holds if `measured` is at most `limit`.
 
-    Agents stop only every `period` rounds, so no prediction of the rounds can be finer than that.
+    Agents can stop only every `period` rounds, so the rounds are predicted only to within that.
     """
     error = (accuracy["error"] / accuracy["epsilon"]).max()
     distance = (accuracy["distance"] / accuracy["distance_bound"]).max()
-    # At low degrees the fixed confirmation sample would hide any growth.
+    # Interpolation checks its result at a fixed number of points, which hides growth at low
+    # degrees.
     highest = evaluations.drop_duplicates("degree").nlargest(3, "degree")
     exponent = np.polyfit(np.log(highest["degree"]), np.log(highest["evaluations"]), 1)[0]
     rows = [

@@ -19,8 +19,8 @@ _NOT_THE_USERS = (
     *(sys.prefix, sys.base_prefix, "<"),
 )
 _KINDS = {Defense: "defense", Adversary: "adversary", Observation: "observation", Metric: "metric"}
-# Usual slips, which pydantic words for those who know pydantic.
-_SLIPS = {
+# pydantic's messages for two common mistakes, and plainer words for them.
+_MISTAKES = {
     "non-annotated attribute": "a key needs a type, as in `count: int = 10`",
     "Instance is frozen": "keys cannot be changed; keep state in attributes that begin with `_`",
 }
@@ -28,7 +28,10 @@ _SLIPS = {
 
 @contextmanager
 def blamed_on(culprit: str | Defense | Adversary | Observation | Metric) -> Iterator[None]:
-    """Stop the run if this code fails, so that a crash can never pass for privacy."""
+    """Turn any exception in the block into a RunError that names the culprit and its line.
+
+    The run then stops, so that an attack that crashed can never pass for one that found nothing.
+    """
     try:
         yield
     except (InputError, RunError):
@@ -38,7 +41,7 @@ def blamed_on(culprit: str | Defense | Adversary | Observation | Metric) -> Iter
         users = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
         place = f" ({Path(users[-1].filename).name}, line {users[-1].lineno})" if users else ""
         cause = f"{type(error).__name__}: {error}"
-        cause = next((plain for sign, plain in _SLIPS.items() if sign in cause), cause)
+        cause = next((plain for sign, plain in _MISTAKES.items() if sign in cause), cause)
         if isinstance(error, ModuleNotFoundError):
             cause += ". A plug-in file is loaded alone, so what it imports must be installed"
         if not isinstance(culprit, str):

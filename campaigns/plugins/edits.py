@@ -1,6 +1,7 @@
-"""Telling that a plug-in's own code was edited, which a first batch need not show.
+"""Hashing a plug-in's code, to tell whether it was edited since a run began.
 
-Marks follow no values and no other module. What those do is checked by behaviour instead.
+The hashes cover the plug-in's own code, but not the data or the other modules that it uses. Changes
+in those are caught by running stored trials again and comparing the results.
 """
 
 import ast
@@ -12,19 +13,22 @@ from collections.abc import Iterator
 from contextlib import suppress
 from types import CodeType, FunctionType
 
-# Hashes of one plug-in's code, by the way in which each was taken.
+# Hashes of one plug-in's code, keyed by what was hashed: "text", "syntax" or the bytecode.
 Marks = dict[str, str]
 _DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 
 
 def was_edited(old: Marks, new: Marks) -> bool:
-    """Marks that were taken in different ways, as under two Pythons, prove nothing."""
+    """Whether the two have a kind of hash in common, and differ in every such kind.
+
+    Hashes of different kinds, such as the bytecode of two versions of Python, cannot be compared.
+    """
     comparable = old.keys() & new.keys()
     return bool(comparable) and all(old[way] != new[way] for way in comparable)
 
 
 def marks_of_file(text: str) -> Marks:
-    """The syntax leaves out comments, docstrings and layout."""
+    """Hash a file's text, and its syntax tree, which ignores comments, docstrings and layout."""
     tree = ast.parse(text)
     for node in ast.walk(tree):
         if isinstance(node, _DOCUMENTED):
@@ -33,9 +37,10 @@ def marks_of_file(text: str) -> Marks:
 
 
 def marks_of_class(plugin: type) -> Marks:
-    """From its methods and the functions of their module that they call.
+    """Hash the bytecode of a class's methods, and of the functions in its module that they call.
 
-    Its file cannot say: a notebook has none, and a script also holds the number of trials.
+    The class's file would not do: a notebook has none, and a script also holds settings that may
+    change, such as the number of trials.
     """
     own = [
         base for base in plugin.__mro__ if not base.__module__.startswith(("leaklab.", "pydantic"))

@@ -1,4 +1,4 @@
-"""A user's Python file."""
+"""Loading a user's Python file as a module."""
 
 import hashlib
 import sys
@@ -11,9 +11,10 @@ from .blame import blamed_on
 
 @dataclass(frozen=True)
 class PluginFile(abc.SourceLoader):
-    """A plug-in's text, so that a worker on any machine loads exactly what the run began with.
+    """A plug-in's source text, so that every worker loads exactly what the run began with.
 
-    A process loads it once for each `occasion`, since it may read other files as it loads.
+    `occasion` is a token that is new for each run. A process executes the text again when the token
+    changes, because the plug-in may read other files as it loads.
     """
 
     filename: str
@@ -27,6 +28,7 @@ class PluginFile(abc.SourceLoader):
         return self.text.encode()
 
     def load(self) -> ModuleType:
+        """Execute the text and return its module, or the module already loaded for this run."""
         name = f"leaklab_plugin_{hashlib.sha256(self.text.encode()).hexdigest()[:16]}"
         loader = getattr(sys.modules.get(name), "__loader__", None)
         if isinstance(loader, PluginFile) and loader.occasion == self.occasion:

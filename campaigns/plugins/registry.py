@@ -22,8 +22,8 @@ from .file import PluginFile
 Extension = Adversary | Defense | Observation | Metric
 Plugin = str | Path | type[Extension]
 _ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
-# No plug-in could ever have these names. Any later built-in gives way to a plug-in, which may be
-# older than it is.
+# The first release's built-in names, which no plug-in may take. A built-in that was added later
+# gives way to a plug-in of the same name, since the plug-in may be the older of the two.
 _RESERVED = frozenset({
     *("blind", "l-guess", "l-guess-pooled", "learned", "missed-rounds", "null-learned", "null-ml"),
     *("optimal-linear", "prior-aware", "recover-state", "sum-residuals"),
@@ -35,7 +35,11 @@ _RESERVED = frozenset({
 
 
 class Registry:
-    """Installed plug-ins load whatever a campaign says, since a campaign file never loads code."""
+    """Every defense, adversary, observation and metric that a campaign can name.
+
+    It holds the built-in classes, those of installed packages, and the files and classes in
+    `plugins`. A campaign file itself never causes code to be loaded.
+    """
 
     def __init__(self, plugins: Plugin | Iterable[Plugin] = ()) -> None:
         self.defenses = {defense.name: defense for defense in protocols.BUILT_IN}
@@ -43,11 +47,11 @@ class Registry:
         self.observations = {kind.name: kind for kind in observations.BUILT_IN}
         self.metrics = {metric.name: metric for metric in disclosure.BUILT_IN}
         self.files: list[PluginFile] = []
-        # Of the code behind each class that is not built in.
+        # Hashes of the code of each class that is not built in.
         self.marks: dict[type[Extension], Marks] = {}
         # The classes that came from `plugins`.
         self.given: list[type[Extension]] = []
-        # What a run should say of the plug-ins.
+        # Sentences about the plug-ins, for the run's notes.
         self.notes: list[str] = []
         self._failures: list[str] = []
         self._occasion = uuid4().hex
@@ -64,12 +68,12 @@ class Registry:
 
     @property
     def hint(self) -> str:
-        """What to add to the refusal of a name that is not known."""
+        """Advice to append to the error for an unknown name."""
         usual = " A plug-in needs --plugin FILE.py, or in Python plugins=[...]."
         return " ".join([usual, *self._failures])
 
     def _add_installed(self, entry: metadata.EntryPoint) -> None:
-        """A broken one stops only a campaign that names it."""
+        """Register an installed plug-in. If it is broken, warn and go on without it."""
         origin = f'the installed plug-in "{entry.name}" ({entry.value})'
         try:
             with blamed_on(origin):
@@ -98,13 +102,13 @@ class Registry:
     def _add(self, plugin: Any, origin: str, marks: Marks | None = None) -> None:
         if complaint := _complaint(plugin):
             raise InputError(f"{origin}: {complaint}")
-        shelves: dict[type, dict[str, Any]] = {
+        catalogues: dict[type, dict[str, Any]] = {
             Defense: self.defenses,
             Adversary: self.adversaries,
             Observation: self.observations,
             Metric: self.metrics,
         }
-        names = next(names for kind, names in shelves.items() if issubclass(plugin, kind))
+        names = next(names for kind, names in catalogues.items() if issubclass(plugin, kind))
         holder = names.get(plugin.name, plugin)
         if holder is not plugin:
             if holder in self.marks or plugin.name in _RESERVED:
@@ -116,19 +120,25 @@ class Registry:
         names[plugin.name] = plugin
         self.marks[plugin] = marks or marks_of_class(plugin)
         for base in plugin.__mro__:
-            # pydantic keeps the locals of a function that defines a class. They would go along to
-            # the workers, and one such as a Dask Client cannot.
+            # pydantic keeps the local variables of the function that defined a class. They would be
+            # sent to the workers with the class, and some, such as a Dask Client, cannot be sent.
             if vars(base).get("__pydantic_complete__"):
                 base.__pydantic_parent_namespace__ = None
 
 
 def is_built_in(part: Extension) -> bool:
-    shelves = (protocols.BUILT_IN, catalogue.BUILT_IN, observations.BUILT_IN, disclosure.BUILT_IN)
-    return any(type(part) in shelf for shelf in shelves)
+    """Whether the object's class comes with leaklab. A subclass of one does not count."""
+    catalogues = (
+        protocols.BUILT_IN,
+        catalogue.BUILT_IN,
+        observations.BUILT_IN,
+        disclosure.BUILT_IN,
+    )
+    return any(type(part) in classes for classes in catalogues)
 
 
 def about(model: type) -> str:
-    """The first line of a class's own docstring."""
+    """Return the first line of a class's own docstring."""
     return (model.__doc__ or "").strip().partition("\n")[0]
 
 

@@ -1,4 +1,7 @@
-"""The formats .mat, .npy and .npz. Sizes are checked first, and nothing is unpickled."""
+"""Listing and loading the arrays in .mat, .npy and .npz files.
+
+Sizes are checked before an array is unpacked, and nothing is unpickled.
+"""
 
 import io
 import math
@@ -32,7 +35,7 @@ _OF_OCTAVE = (
 
 
 def array_format(path: Path) -> str | None:
-    """Which of the array formats the file's content is in, or None for a file of another kind."""
+    """Name the array format of the file's content, or return None if it is in none."""
     head, is_mat = first_bytes(path), path.suffix.lower() == ".mat"
     if head.startswith((b"MATLAB 7.3", b"\x89HDF")) or head[124:128] == b"\0\2IM":
         return "v7.3 .mat"
@@ -53,7 +56,7 @@ def array_format(path: Path) -> str | None:
 
 @contextmanager
 def unreadable(path: Path, variable: str = UNNAMED) -> Iterator[None]:
-    """Refuse a damaged file, for which the zip, zlib and array code each have their own errors."""
+    """Turn any error of the zip, zlib or array code into an InputError about a damaged file."""
     try:
         yield
     except (InputError, MemoryError):
@@ -128,7 +131,11 @@ def _v4_loaders(path: Path) -> dict[str, Loader]:
 
 
 def _mat_loaders(path: Path) -> dict[str, Loader]:
-    """Each variable is an element of its own, which makes a whole file under the same header."""
+    """Return a loader for each variable of a .mat file of version 5 to 7.
+
+    The file is a header and then one element for each variable. The header followed by a single
+    element is itself a valid file, so each variable can be read alone.
+    """
     from scipy.io import whosmat
 
     def load(start: int, size: int, name: str, allowance: Allowance) -> object:

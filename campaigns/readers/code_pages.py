@@ -1,4 +1,4 @@
-"""Guessing the Windows code page of text that is not UTF-8, often from a few short names."""
+"""Guessing the Windows code page of text that is not UTF-8, often from only a few names."""
 
 import re
 import unicodedata
@@ -7,10 +7,10 @@ import unicodedata
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{3}|[\xa1-\xff]{4}|[£¥³¹¼¾¯ŸŽ][a-zà-ÿ]|[a-z][£¥¹¼¾¯Ÿ]|[\u0192\u02c6\u201a\u2039†‡‰]"
 )
-# What a name of one East Asian character turns into.
+# A single East Asian character, read as Western European, appears as such a pair.
 _LONE_PAIR = re.compile(r"(?<![A-Za-z])[\xb0-\xd7][\xa1-\xfe](?![A-Za-z])")
-# Each East Asian standard keeps its everyday characters in a block of their own. Korean's lies
-# inside Chinese's, so text that fits both is likelier Korean, and the smaller blocks come first.
+# Each East Asian code page keeps its common characters in one range of bytes. The Korean range lies
+# inside the Chinese one, so text that fits both is probably Korean. Smaller ranges come first.
 _EVERYDAY = {
     "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98].",
@@ -18,7 +18,8 @@ _EVERYDAY = {
     "cp950": rb"[\xa1\xa4-\xc6].",
 }
 _LEAST_EVERYDAY_SHARE = 2 / 3
-# In jamo: a first consonant that is not doubled, a vowel, and one of the seven usual last ones.
+# A common Korean syllable, split into its letters: a first consonant that is not doubled, a vowel,
+# and perhaps one of the seven usual final consonants.
 _USUAL_SYLLABLE = re.compile(
     "[^\u1101\u1104\u1108\u110a\u110d].[\u11a8\u11ab\u11ae\u11af\u11b7\u11b8\u11bc]?"
 )
@@ -33,7 +34,7 @@ def decoded(sample: bytes, encoding: str) -> str | None:
 
 
 def is_western(sample: bytes) -> bool:
-    """Whether it reads well in cp1252, the commonest page."""
+    """Whether the bytes are plausible text in cp1252, the commonest code page."""
     text = decoded(sample, "cp1252")
     if text is None or _NOT_WESTERN.search(text):
         return False
@@ -41,7 +42,7 @@ def is_western(sample: bytes) -> bool:
 
 
 def other_code_page(sample: bytes) -> str | None:
-    """A loose guess, or None if no page fits."""
+    """Guess a code page other than cp1252, or return None if none fits."""
     from charset_normalizer import from_bytes
 
     # charset_normalizer needs sentences to tell these four apart, and takes names for Korean.
@@ -60,14 +61,14 @@ def _everyday_share(sample: bytes, page: str) -> float:
     text = decoded(sample, page)
     if text is None or _has_odd_syllables(text):
         return 0.0
-    # Before a small Latin letter, it is more likely an accented letter and the one after it.
+    # A character just before a small Latin letter is probably a misread accent inside a Latin word.
     characters = re.findall(r"[^\x00-\x7f](?![a-z])", text)
     everyday = [re.fullmatch(_EVERYDAY[page], one.encode(page, "replace")) for one in characters]
     return sum(map(bool, everyday)) / sum(not one.isascii() for one in text)
 
 
 def _has_odd_syllables(text: str) -> bool:
-    """Whether over a third of its Korean syllables are rare ones, as Chinese turns into."""
+    """Whether over a third of the Korean syllables are rare, as in Chinese misread as Korean."""
     syllables = [unicodedata.normalize("NFD", one) for one in set(re.findall("[가-힣]", text))]
     odd = [syllable for syllable in syllables if not _USUAL_SYLLABLE.fullmatch(syllable)]
     return 3 * len(odd) > len(syllables)

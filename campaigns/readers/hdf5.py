@@ -1,4 +1,4 @@
-"""MATLAB's v7.3 files, which are HDF5, in the forms that SciPy gives for the older versions."""
+"""Reading MATLAB's v7.3 files, which are HDF5, into the arrays that SciPy gives for older ones."""
 
 import math
 from functools import partial
@@ -14,11 +14,12 @@ from .text import first_bytes
 from .unpacking import MATLAB_ONLY, Allowance, Array, Loader, checked_sparse
 
 _MOST_DEPTH = 16
-# Charged for each object, so that a file cannot ask for endless work by referring to itself.
+# Each object counts as this many bytes, so that a file that refers to itself hits the size limit.
 _OBJECT_BYTES = 1 << 12
 
 
 def hdf5_loaders(path: Path) -> dict[str, Loader]:
+    """Return a loader for each variable of the file."""
     with h5py.File(path, "r", locking=False) as file:
         members = _members(file)
         marked = any("MATLAB_class" in member.attrs for member in members.values())
@@ -38,7 +39,7 @@ def _load(path: Path, name: str, allowance: Allowance) -> Array:
 
 
 def _members(group: Any) -> dict[str, Any]:
-    """Links are not followed, as they may lead to other files."""
+    """Return a group's members by name. Links are skipped, as they may lead to other files."""
     return {
         name: group[name]
         for name in group

@@ -1,4 +1,4 @@
-"""Agents' names, which are text even where they look like numbers or like NA."""
+"""Cleaning and matching agents' names, which stay text even if they look like numbers or NA."""
 
 import re
 import unicodedata
@@ -15,12 +15,12 @@ _INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 
 def tidy_name(name: str) -> str:
-    """With single spaces, and each accent joined to its letter, which macOS may store apart."""
+    """Collapse whitespace, and join each accent to its letter, which macOS may store apart."""
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def tidy_names(names: Sequence[str]) -> list[str]:
-    """Whole numbers lose the ".0" of a float column, unless other names are like "1.1"."""
+    """Tidy a column of names, and turn "7.0" into "7" unless other names are like "1.1"."""
     names = [tidy_name(name) for name in names]
     names = [
         unicodedata.normalize("NFKC", name).replace(" ", "")
@@ -39,27 +39,27 @@ def tidy_names(names: Sequence[str]) -> list[str]:
 
 
 def loose_name(name: str) -> str:
-    """What a spreadsheet leaves of a name: 007, 7 and 7.0 agree, and so do letter cases."""
+    """Return a form of the name that ignores letter case, and in which 007, 7 and 7.0 agree."""
     if _INTEGER.fullmatch(name) or _FLOAT.fullmatch(name):
         return str(Decimal(name.replace(",", ".")).normalize())
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def natural_order(names: Sequence[str]) -> list[int]:
-    """Positions of the names by value if they are all whole numbers, or else as they come."""
+    """Return the indices that sort the names by value if all are integers, else 0, 1, 2, ..."""
     if all(map(_INTEGER.fullmatch, names)):
         return sorted(range(len(names)), key=lambda position: int(names[position]))
     return list(range(len(names)))
 
 
 def sorted_order(names: Sequence[str]) -> list[int]:
-    """Positions of the names as people sort them, with bus9 before bus10."""
+    """Return the indices that sort the names as people do, with bus9 before bus10."""
     keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
     return sorted(range(len(names)), key=keys.__getitem__)
 
 
 def names_from_labels(ids: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
-    """Each node's label, or its id if it has none. Nodes that share a label get "label (id)"."""
+    """Name each node by its label, or else its id. A shared label becomes "label (id)"."""
     names = [tidy_name(label) or node for node, label in zip(ids, labels, strict=True)]
     counts = Counter(names)
     names = [n if counts[n] == 1 else f"{n} ({node})" for node, n in zip(ids, names, strict=True)]
@@ -67,6 +67,7 @@ def names_from_labels(ids: Sequence[str], labels: Sequence[str]) -> tuple[str, .
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
+    """Join names with commas for a message, ending in "and N more" if there are many."""
     most += len(names) == most + 1
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(name[:60] for name in names[:most]) + rest
@@ -92,7 +93,10 @@ def places_among(names: Sequence[str], known: Sequence[str]) -> list[int]:
 def match_names(
     rows: Sequence[str], nodes: Sequence[str], origin: str, dropped: Sequence[str] = ()
 ) -> list[int]:
-    """For each of a network's nodes, its place among a table's `rows`, which may list `dropped`."""
+    """Return the index in `rows` of each of the network's `nodes`, or raise InputError.
+
+    The rows may also name the agents that were `dropped` from the network.
+    """
     found = places_among([*nodes, *dropped], rows)
     unused = [rows[place] for place in sorted(set(range(len(rows))).difference(found))]
     missing = [name for name, place in zip(nodes, found, strict=False) if place < 0]

@@ -1,4 +1,4 @@
-"""From the bytes of a file to its text, however it was saved."""
+"""Reading a file as text, whatever its encoding and line ends, and even if it is gzipped."""
 
 import codecs
 import gzip
@@ -19,7 +19,7 @@ from .code_pages import decoded, is_western, other_code_page
 
 _SAMPLE_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
-# Lower than for a plain file, since a few kilobytes should not be able to fill the memory.
+# The limit for a gzip archive is lower than for a plain file, since a tiny one can fill the memory.
 MOST_UNPACKED = limits.FILE_BYTES // 8
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -61,23 +61,26 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 @dataclass(frozen=True)
 class Encoding:
+    """The name of a file's text encoding, and whether it had to be guessed."""
+
     name: str
     guessed: bool = False
 
     def notes(self, path: Path, key: str) -> list[str]:
+        """Return a warning if the encoding was guessed. `key` is the campaign key that sets it."""
         if not self.guessed:
             return []
         return [f"{path} is not UTF-8 and was read as {self.name}. If names look wrong, set {key}."]
 
 
 def read_text(path: Path, encoding: str | None = None, key: str | None = None) -> str:
-    """The file's text with "\\n" for every line end. `key` is the campaign key for `encoding`."""
+    """Return the file's text with plain line ends. `key` is the campaign key for `encoding`."""
     with open_text(path, detect_encoding(path, encoding, key), key) as stream:
         return tidy(stream.read())
 
 
 def tidy(text: str) -> str:
-    """Drop byte-order marks, which joined files have midway too, and DOS's end-of-file mark."""
+    """Drop DOS's end-of-file mark, and byte-order marks, which joined files also have midway."""
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
@@ -87,7 +90,7 @@ def unfenced(text: str) -> str:
 
 
 def first_bytes(path: Path) -> bytes:
-    """The start of a file, once it is known to exist and not to be too large."""
+    """Return the file's first 64 KiB, or raise InputError if it is missing or too large."""
     with _named_os_errors(path):
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -104,13 +107,13 @@ def first_bytes(path: Path) -> bytes:
 
 
 def text_suffix(path: Path) -> str:
-    """The suffix in lower case, looking through a last ".gz"."""
+    """Return the file's suffix in lower case, ignoring a final ".gz"."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 @contextmanager
 def _unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """The file's bytes, or those that it holds if it is a gzip archive."""
+    """Open the file for reading bytes, and decompress it if it is a gzip archive."""
     is_packed = first_bytes(path).startswith(_GZIP)
     with _named_os_errors(path):
         if is_packed:
@@ -122,7 +125,7 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
 
 @lru_cache(maxsize=8)
 def _check_archive(path: Path, _version: tuple[int, ...]) -> None:
-    """The size that an archive states may be false, so it is unpacked once, in flat memory."""
+    """Check a gzip archive's true size by unpacking it in pieces. Its stated size may be false."""
     try:
         with gzip.open(path) as stream:
             while stream.read(16 * _SAMPLE_BYTES):
@@ -137,6 +140,7 @@ def _check_archive(path: Path, _version: tuple[int, ...]) -> None:
 
 @contextmanager
 def open_text(path: Path, encoding: Encoding, key: str | None) -> Iterator[TextIO]:
+    """Open the file as text, and turn a decoding error into an InputError with the line."""
     try:
         with _unpacked(path) as raw, io.TextIOWrapper(raw, encoding.name) as stream:
             yield stream
@@ -148,7 +152,11 @@ def open_text(path: Path, encoding: Encoding, key: str | None) -> Iterator[TextI
 
 
 def detect_encoding(path: Path, stated: str | None, key: str | None) -> Encoding:
-    """A byte-order mark outranks the stated encoding, which outranks any guess."""
+    """Find the encoding from a byte-order mark, or else take the stated one, or else guess.
+
+    Raises InputError if the file is not text. `key` is the campaign key that states the encoding,
+    or None if there is no such key.
+    """
     with _unpacked(path) as raw:
         head = raw.read(_SAMPLE_BYTES)
     if head[257:263] in (b"ustar\0", b"ustar "):
@@ -181,7 +189,7 @@ def detect_encoding(path: Path, stated: str | None, key: str | None) -> Encoding
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark, which the zero bytes of its ASCII characters give away."""
+    """Recognise UTF-16 or UTF-32 without a byte-order mark, by the zero bytes in ASCII text."""
     if b"\0" not in head:
         return None
     for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
@@ -192,7 +200,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _lines_outside_utf8(path: Path) -> bytes:
-    """Nothing if the whole file is UTF-8, or else a sample of its lines that are not ASCII."""
+    """Return some non-ASCII lines of a file that is not UTF-8, or b"" if it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     with _unpacked(path) as stream:
         try:
@@ -214,7 +222,7 @@ def _code_page(path: Path, sample: bytes, key: str | None) -> str:
         )
     if is_western(sample):
         return "cp1252"
-    # Any other page is a loose guess, made only where there is a key to correct it with.
+    # Other code pages are hard to tell apart, so guess only if the user has a key to correct it.
     page = other_code_page(sample) if key else None
     if page is None:
         raise InputError(

@@ -1,4 +1,4 @@
-"""What every reader of arrays checks: how much a file unpacks to, and a sparse matrix's indices."""
+"""Checks for all readers of arrays: the size that a file unpacks to, and sparse indices."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import coo_array
 
 Array: TypeAlias = "NDArray[Any] | coo_array[Any, Any]"
-# Reads one variable, and charges its size to the allowance.
+# A function that reads one variable, and counts its size against the budget.
 Loader: TypeAlias = "Callable[[Allowance], object]"
 MATLAB_ONLY = (
     "is a MATLAB table, string array or graph, which only MATLAB can read. Save "
@@ -25,7 +25,11 @@ MATLAB_ONLY = (
 
 @dataclass
 class Allowance:
-    """How much a file has unpacked to so far. A cell counts as a float64, however it is packed."""
+    """Counts how much of a file has been unpacked, and refuses the file past a limit.
+
+    Each array entry counts as a float64, however it is stored. The error names `place`, and ends
+    with the advice in `way_out`.
+    """
 
     place: object
     most_bytes: int = limits.FILE_BYTES
@@ -34,6 +38,7 @@ class Allowance:
     size: int = 0
 
     def spend(self, cells: int = 0, size: int = 0) -> None:
+        """Count so many more entries and bytes, and raise InputError if the limit is passed."""
         self.cells += cells
         self.size += size
         if self.cells > self.most_bytes // 8:
@@ -49,7 +54,7 @@ class Allowance:
 
 
 def checked_sparse(matrix: Any) -> "coo_array[Any, Any]":
-    """SciPy's compiled code trusts a matrix's indices, so those from a file are checked first."""
+    """Check a sparse matrix's indices, which SciPy's compiled code trusts, and return it as COO."""
     from scipy.sparse import coo_array
 
     if hasattr(matrix, "check_format"):
@@ -59,6 +64,7 @@ def checked_sparse(matrix: Any) -> "coo_array[Any, Any]":
 
 
 def dense(place: object, value: Array) -> NDArray[Any]:
+    """Return the array in dense form, or raise InputError if that would be too large."""
     if isinstance(value, np.ndarray):
         return value
     Allowance(place).spend(cells=math.prod(value.shape))

@@ -17,16 +17,16 @@ from .arrays import UNNAMED, array_format, loaders_of, unreadable
 from .names import listing
 from .unpacking import Allowance, Array, Loader, checked_sparse
 
-# What code calls the secrets, the likeliest first.
+# The names that users' programs give to the secrets, the likeliest first.
 SECRET_NAMES = ("S", "secrets", "secret", "x0", "x_0")
 
 
 class Variables:
-    """A file's arrays by name. Each is read when it is needed, so an unused one does no harm.
+    """A file's arrays by name. Each is read on demand, so an unused bad one does no harm.
 
-    Axes are in the order that the program which saved them shows, a cell array has dtype object,
-    and text has dtype str. A struct gives way to its fields, named as in "results.W", and each
-    field of an array of structs is a cell array.
+    Axes are in the order in which the program that saved them shows them. A cell array has dtype
+    object, and text has dtype str. A struct is replaced by its fields, with names such as
+    "results.W". Each field of an array of structs is a cell array.
     """
 
     def __init__(self, path: Path, loaders: dict[str, Loader], allowance: Allowance) -> None:
@@ -42,7 +42,10 @@ class Variables:
         most_bytes: int = limits.FILE_BYTES,
         way_out: str = "Save only what is needed.",
     ) -> Self | None:
-        """None for a file of another kind. `way_out` ends the refusal of a size."""
+        """Open a file of arrays, or return None for a file of another kind.
+
+        `way_out` is the advice to give if the file unpacks to more than `most_bytes`.
+        """
         if array_format(path) is None:
             return None
         return cls(path, loaders_of(path), Allowance(path, most_bytes, way_out))
@@ -51,6 +54,7 @@ class Variables:
         return self._load(name if name in self._loaders else name.partition(".")[0])[name]
 
     def place(self, name: str) -> str:
+        """Name the file and the variable, for a message."""
         return str(self.path) if name == UNNAMED else f"{self.path}: {name}"
 
     @cached_property
@@ -73,10 +77,12 @@ class Variables:
         fits: Sequence[Callable[[Array], bool]] = (),
         lone: bool = True,
     ) -> str:
-        """Name the variable that holds `what`, or refuse and name the `key` that would say it.
+        """Return the name of the variable that holds `what`, which is a phrase for messages.
 
-        It is the `stated` one; or else the first with a `usual` name; or else the only one that
-        passes the first of the tests `fits` that any passes; or else a `lone` one.
+        If the user `stated` a name, only that is looked for. Otherwise the `usual` names are tried
+        in order, and then the tests in `fits`: the first test that any variable passes must be
+        passed by just one. Last, if `lone` is set, a file's only variable is taken. If all this
+        fails, the InputError names the campaign `key` that would settle it.
         """
         for name in usual if stated is None else [stated]:
             if found := self.find(name, key):
@@ -95,7 +101,7 @@ class Variables:
         )
 
     def find(self, name: str, key: str) -> str | None:
-        """Find a variable by its name; or else up to letter case, and in whichever struct."""
+        """Find a variable by its exact name, or else in any letter case and inside any struct."""
         if name.partition(".")[0] in self._loaders and name in self._load(name.partition(".")[0]):
             return name
         endings = {

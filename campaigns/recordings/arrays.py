@@ -1,4 +1,4 @@
-"""Tables saved as arrays, in .npz and .mat files, handed on as the one reader's tables."""
+"""Presenting the variables of a .npz or .mat file as an InputTable, with a column for each."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,7 +18,7 @@ from ..readers.tables.table import InputTable
 from ..readers.unpacking import dense
 from ..readers.variables import Variables
 
-# As many as the largest file holds in float64, however tightly they are packed.
+# The number of float64 values in the largest file allowed. It also limits compressed files.
 MOST_CELLS = limits.FILE_BYTES // 8
 _CELLS_AT_ONCE = 1 << 20
 FEWER_ROWS = "Keep fewer trials, or of messages only the rows from and to the target."
@@ -27,6 +27,7 @@ Columns = dict[str, NDArray[Any]]
 
 
 def check_cells(place: object, cells: int) -> None:
+    """Raise InputError if a table has more cells than the limit."""
     if cells > MOST_CELLS:
         raise InputError(
             f"{place} holds {cells:,} cells or more, but the limit is {MOST_CELLS:,}. {FEWER_ROWS}"
@@ -34,7 +35,7 @@ def check_cells(place: object, cells: int) -> None:
 
 
 def array_tables(file: Variables, expected: Expected, vector: str) -> Iterator[InputTable]:
-    """The table in parts.
+    """Yield, in parts, the table whose `expected` columns are variables or fields of a struct.
 
     The variable `vector` may be a matrix, which stands for the columns vector0, vector1, ...
     """
@@ -56,11 +57,12 @@ def array_tables(file: Variables, expected: Expected, vector: str) -> Iterator[I
 
 
 def holds_table(file: Variables, expected: Expected) -> bool:
+    """Whether the file's variables, or the fields of one struct, are the expected columns."""
     return any(map(expected.columns, _groups(file).values()))
 
 
 def _groups(file: Variables) -> dict[str, list[str]]:
-    """The fields of each struct, and under "" the file's own variables."""
+    """Return the field names of each struct, and under "" the names of the file's variables."""
     groups = {"": file.names}
     for struct, _, field in (name.rpartition(".") for name in file.readable):
         if struct:
@@ -71,7 +73,7 @@ def _groups(file: Variables) -> dict[str, list[str]]:
 def _columns(
     name: str, file: Variables, variables: dict[str, str], expected: Expected, vector: str
 ) -> Columns:
-    """Flat columns of one length. Variables that the table does not need are left out."""
+    """Read the variables that the table needs as flat columns of one length."""
     needed = {column for layout in expected.layouts for column in layout} | set(expected.aliases)
     standard = dict(zip(variables, expected.columns(list(variables)) or (), strict=True))
     numbered = any(_is_numbered(column, vector) for column in standard.values())
@@ -120,7 +122,7 @@ def _is_numbered(column: str, vector: str) -> bool:
 
 
 def _plain(name: str, given: str, value: NDArray[Any], ragged: bool) -> NDArray[Any]:
-    """Numbers or text. A cell array, or a struct array's field, has an array for each row."""
+    """Convert to an array of numbers or text. With `ragged`, pad unequal cells with NaN."""
     if value.dtype == object:
         cells = [np.ravel(cell) for cell in value.ravel()]
         sizes = np.array([cell.size for cell in cells], np.int64)

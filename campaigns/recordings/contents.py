@@ -1,4 +1,4 @@
-"""What reading a log's files gives."""
+"""The result of reading a log's files."""
 
 from dataclasses import dataclass, field
 
@@ -11,9 +11,10 @@ from .playback.history import History
 
 @dataclass(frozen=True)
 class OpenKey:
-    """A key of [recording] that the log does not settle.
+    """A question about a log that its numbers do not answer, and that a key could.
 
-    `taken` states the reading that was taken, and `rival` is the key's value under the other.
+    `taken` has the keys of [recording] that state the reading that was chosen. `rival` is the key's
+    value under the other reading. `doubt` and `advice` are sentences for the user.
     """
 
     taken: dict[str, bool | str]
@@ -24,12 +25,15 @@ class OpenKey:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """A log, its secrets, and what was found on the way.
+    """A log, its secrets, and what was noticed in reading them.
 
-    If only some agents' messages are complete, `trial_agents` has those, as run * agents + agent.
-    `findings` say how the log contradicts itself, and `cautions` why attacks may do too badly.
-    Beside a defense's own loop, a log `fits_code` if each message has its place in that code, and
-    `lacks_private` if only the code has private ones.
+    `trial_agents` is None if the log has every agent's messages. Otherwise it lists the agents
+    whose messages are complete, each as run * agents + agent. `findings` say how the log
+    contradicts itself, and `cautions` say why attacks on it may do worse than a real adversary.
+
+    Two fields concern a defense with its own loop. `fits_code` means that each logged message
+    matches one that the code sends. `lacks_private` means that the code sends private messages and
+    the log has none.
     """
 
     playback: Playback
@@ -47,5 +51,6 @@ class Contents:
 
     @property
     def history(self) -> History:
+        """The log as a History, for callers that know it to be one."""
         assert isinstance(self.playback, History)
         return self.playback

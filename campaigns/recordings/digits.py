@@ -1,4 +1,4 @@
-"""How finely the numbers of a recording were written, judged from the numbers themselves."""
+"""Estimating from a log's numbers how many digits they were written with."""
 
 import math
 from dataclasses import dataclass
@@ -19,25 +19,28 @@ _MOST_DISTINCT_WEIGHTS = 2000
 
 @dataclass(frozen=True, eq=False)
 class Digits:
-    """A number in decade `lowest` + i, whose leading digit is worth 10^(lowest + i), has a last
-    digit worth 10^places[i].
+    """The precision with which some numbers were written, for each order of magnitude.
 
-    One table of this kind describes %g, %f, %e and MATLAB's num2str alike. `epsilon` is that of
-    the arithmetic behind the numbers, which is single wherever they cannot rule that out.
+    A number whose first digit is worth 10^(lowest + i) has a last digit worth 10^places[i]. That
+    describes %g, %f, %e and MATLAB's num2str alike. `epsilon` is the machine epsilon of the program
+    that computed the numbers. Single precision is assumed unless the numbers rule it out.
     """
 
     lowest: int
     places: Floats
     epsilon: float = DOUBLE
-    # The numbers come from others at full precision, so that no printing is to blame.
+    # True if leaklab computed these numbers from full-precision ones, so that logging more digits
+    # would not help.
     worked_out: bool = False
 
     @classmethod
     def stated(cls, digits: int) -> Self:
+        """Describe numbers that all have this many significant digits."""
         return cls(-300, np.arange(-300.0, 301) - digits + 1)
 
     @classmethod
     def of(cls, values: Floats, stated: int | None = None) -> Self:
+        """Estimate the precision of these values, unless the user `stated` their digits."""
         if stated:
             return cls.stated(stated)
         flat = values.reshape(-1)
@@ -56,8 +59,8 @@ class Digits:
             places[decade - lowest] = last.min()
             nearest = np.minimum(sample, 1e38).astype(np.float32)
             single &= bool((np.abs(nearest - sample) <= 0.51 * 10.0**last + DOUBLE * sample).all())
-        # A thin decade may end in zeros by chance. No format gives smaller numbers fewer
-        # decimals, or larger numbers fewer digits, so its neighbours correct it.
+        # The few numbers of one decade may end in zeros by chance. No format gives smaller numbers
+        # fewer decimals, or larger numbers fewer digits, so the other decades correct it.
         steps = np.arange(len(places))
         places = np.minimum.accumulate(places[::-1])[::-1]
         places = np.minimum.accumulate(places - steps) + steps
@@ -65,28 +68,31 @@ class Digits:
 
     @property
     def significant(self) -> int:
-        """The digits of the largest numbers, which have the most."""
+        """The significant digits of the largest numbers, which have the most."""
         return self.lowest + len(self.places) - int(self.places[-1])
 
     @property
     def relative(self) -> float:
-        """The most that printing can have changed one of the largest numbers, as a share of it."""
+        """The largest relative error that printing can have caused in the largest numbers."""
         return 5 * 10.0**-self.significant if self.significant < FULL_DIGITS + 1 else 0.0
 
     @property
     def precision(self) -> float:
-        """The same, with the arithmetic of one round."""
+        """The relative error of printing, plus that of one round's arithmetic."""
         return self.relative + 2 * self.epsilon
 
     def magnified(self, largest: float, factor: float) -> "Digits":
-        """Of numbers worked out from these, with up to `factor` times the `largest` one's error."""
+        """Describe numbers that are computed from these, with errors `factor` times as large.
+
+        `largest` is the size of the largest of the original numbers.
+        """
         error = max(float(self.error(np.array([largest]))[0]), self.epsilon * largest, 1e-300)
         top = math.floor(math.log10(max(largest, error) * factor))
         places = np.array([math.ceil(math.log10(2 * error * factor))], np.float64)
         return Digits(top, places, self.epsilon, self.worked_out or self.describe() is None)
 
     def error(self, values: Floats) -> Floats:
-        """The most that printing can have changed each value."""
+        """Return the most that printing can have changed each value."""
         decades = np.floor(np.log10(np.maximum(np.abs(values), 1e-300))).astype(np.int64)
         halves = 0.5 * 10.0**self.places
         error = halves.take(decades - self.lowest, mode="clip")
@@ -95,7 +101,7 @@ class Digits:
         return error
 
     def describe(self) -> str | None:
-        """None at full precision."""
+        """Describe the precision, as in "6 significant digits", or return None if it is full."""
         if self.epsilon == SINGLE and self.significant > 7:
             return "single precision"
         fixed = len(self.places) > 1 and self.places[-1] == self.places[-2]
@@ -108,7 +114,7 @@ class Digits:
 
 
 def snap(weights: Floats, digits: Digits) -> Floats | None:
-    """The simple fractions that all of these weights were rounded from, if there are such."""
+    """Return the simple fractions that round to these weights, or None if one has none."""
     distinct, index = np.unique(weights, return_inverse=True)
     if len(distinct) > _MOST_DISTINCT_WEIGHTS:
         return None

@@ -1,4 +1,4 @@
-"""What the adversary is told of a log, and what a claim may rely on."""
+"""Working out what an adversary is told about a log, and which premises of a claim it meets."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +25,7 @@ _FIRST_TRIALS = 16
 def gather_facts(
     campaign: Campaign, keys: Recording, contents: Contents, trials: Trials
 ) -> tuple[Facts, list[str]]:
-    """The facts that hold for every observer, and notes on those that were decided here."""
+    """Return the facts that hold for every observer, and notes on how they were decided."""
     playback, logged_secrets, full = (
         contents.playback,
         contents.logged_secrets,
@@ -82,7 +82,7 @@ def gather_facts(
 
 
 def aimed_at(facts: Facts, playback: Playback, trials: Trials, candidates: Ints) -> Facts:
-    """Add what depends on whom an observer attacks."""
+    """Return the facts with those added that depend on which agents are the targets."""
     setting = replace(
         facts.setting,
         target_size_shares=shares_of(trials.sizes),
@@ -118,7 +118,7 @@ def _is_unmasked(playback: Playback, logged_secrets: LoggedSecrets) -> bool:
 
 
 def _least_weight(playback: Playback, trials: Trials) -> float | None:
-    """The smallest weight, if every target hears somebody in every round."""
+    """Return the smallest weight, or None unless every target hears someone in every round."""
     if isinstance(playback, MessageLog):
         links = playback.links[~playback.self_messages()]
         trial, now = playback.states.trial[links.state], playback.states.round[links.state]

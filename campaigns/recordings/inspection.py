@@ -22,7 +22,8 @@ from .playback.messages import MessageLog
 from .recorded import Trials
 
 _MOST_FINDINGS = 4
-# One hidden refund can mislead an attack about L, and so about all of that trial's components.
+# PR-CPOA subtracts its noise again in L refunds. If rounding hides one, an attack may get L wrong,
+# and with it the whole trial. So only this small share of hidden refunds is tolerated.
 _HARMLESS_HIDDEN = 0.002
 # Secrets with so few digits were typed in, and not rounded.
 _TYPED_DIGITS = 3
@@ -30,7 +31,12 @@ _TYPED_DIGITS = 3
 
 @dataclass(frozen=True)
 class Inspection:
-    """`findings` are the reasons for a doubt. The next three are those of a Source."""
+    """The outcome of checking a log.
+
+    `findings` say how the log contradicts itself or its defense. `doubts` are reasons why the
+    defense's claim may not apply, and `cautions` why attacks may do too badly. `masking_rounds` is
+    the last round in which the defense injects anything.
+    """
 
     findings: tuple[str, ...]
     doubts: tuple[str, ...]
@@ -48,7 +54,11 @@ def inspect_log(
     cases: Cases | None,
     public: Public,
 ) -> Inspection:
-    """`cases` are given where the log has residuals."""
+    """Check a log against itself and against its defense.
+
+    Raises InputError on a contradiction, unless recording.on_mismatch is "continue". `cases` is
+    None if the targets' injections cannot be worked out from the log.
+    """
     defense, playback = campaign.defenses[0].model, contents.playback
     secret_digits, findings = _secret_digits(contents), list(contents.findings)
     if keys.messages is None:
@@ -96,7 +106,7 @@ def inspect_log(
 
 
 def _masking_rounds(campaign: Campaign, keys: Recording, playback: Playback) -> int:
-    """Unless there are injections to count, any round of the log may matter."""
+    """Count the rounds in which the defense injects, or else assume all rounds of the log."""
     defense = campaign.defenses[0].model
     if defense.has_own_loop() or not campaign.names_defense:
         return playback.rounds
@@ -106,7 +116,10 @@ def _masking_rounds(campaign: Campaign, keys: Recording, playback: Playback) -> 
 
 
 def unheard(campaign: Campaign, contents: Contents, until: int) -> Iterator[str]:
-    """What the adversary would have heard, and the log does not hold."""
+    """Yield a sentence for each thing that a real adversary would hear and the log lacks.
+
+    `until` is the last round in which the defense injects anything.
+    """
     defense, playback = campaign.defenses[0].model, contents.playback
     watches = [choice.model for choice in campaign.observations]
     if contents.trial_agents is not None and any(watch.taps_all_links() for watch in watches):
@@ -134,7 +147,7 @@ def _secret_digits(contents: Contents) -> Digits:
 
 
 def _rounding_alone(contents: Contents, secret_digits: Digits) -> Conformance:
-    """Without residuals, an estimate is taken to be as good as one message of a secret's size."""
+    """Estimate the rounding error where no injections are known, as that of one message."""
     sizes, digits = np.abs(contents.logged_secrets.values).max(axis=1), contents.playback.digits
     from_secrets = float(np.median(secret_digits.error(sizes)))
     from_messages = float(np.median(digits.error(sizes) + 2 * digits.epsilon * sizes))

@@ -14,9 +14,11 @@ from .rows import LARGEST_VALUE, SecretRows
 
 @dataclass(frozen=True, eq=False)
 class LoggedSecrets:
-    """`trial_agents`, ascending, are trial * agents + agent; or the agent, if secrets are shared.
+    """The true secrets behind a log, with a row of `values` and `sizes` for each.
 
-    `agents` begins with the log's, and goes on with those that only the secrets name.
+    `trial_agents` says whose each row is, as trial * agents + agent, in ascending order. If all
+    trials have the same secrets, they are `shared`, and it holds the agent alone. `agents` begins
+    with the log's agents, followed by any that only the secrets name.
     """
 
     name: str
@@ -29,24 +31,24 @@ class LoggedSecrets:
 
     @classmethod
     def of(cls, name: str, agents: tuple[str, ...], values: Floats) -> Self:
-        """From (trials, agents, components), where one row may serve all trials."""
+        """Build from an array of shape (trials, agents, components). One trial may serve all."""
         flat = values.reshape(-1, values.shape[2])
         sizes = np.full(len(flat), flat.shape[1])
         return cls(name, agents, np.arange(len(flat)), flat, sizes, len(values) == 1, ())
 
     def everyone(self, trials: Ints) -> Floats | None:
-        """(trials, agents, components), unless one is missing."""
+        """Return all secrets as (trials, agents, components), or None if one is missing."""
         found = self.find(trials[:, None], np.arange(len(self.agents)))
         return None if (found < 0).any() else self.values[found]
 
     def find(self, trials: Ints, agents: Ints) -> Ints:
-        """Each one's index in `values`, or -1."""
+        """Return the row of `values` for each pair of trial and agent, or -1 if it has none."""
         wanted = trials * (0 if self.shared else len(self.agents)) + agents
         at = np.minimum(np.searchsorted(self.trial_agents, wanted), len(self.trial_agents) - 1)
         return np.where(self.trial_agents[at] == wanted, at, -1)
 
     def summary(self, trials: int) -> tuple[Floats, Ints]:
-        """Each trial's average, NaN unless all secrets are given, and its longest given secret."""
+        """Return each trial's mean secret, or NaN if one is missing, and its longest length."""
         trial = self.trial_agents // len(self.agents)
         starts = np.searchsorted(trial, np.arange(1 if self.shared else trials))
         average = np.add.reduceat(self.values, starts) / len(self.agents)
@@ -57,6 +59,7 @@ class LoggedSecrets:
 
 
 def match_secrets(rows: SecretRows, log: Playback) -> LoggedSecrets:
+    """Match a table of secrets to the log's trials and agents by their names."""
     agent_of = np.array(places_among(rows.agents.names, log.agents))
     strangers = np.flatnonzero(agent_of < 0)
     if len(strangers) == len(agent_of):

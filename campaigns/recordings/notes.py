@@ -1,4 +1,4 @@
-"""What a run says of the log that it read."""
+"""The notes in which a run describes the log that it read."""
 
 import numpy as np
 
@@ -8,12 +8,14 @@ from .playback.history import History
 from .playback.packets import PacketLog
 from .recorded import Recorded, Trials
 
-# Digits are named where they make up this share of the rounding, which is more than floats' own.
+# The secrets' digits are mentioned if they cause this share of the rounding error, and this many
+# times the error of float64.
 _NOTABLE_SHARE = 0.1
 _ABOVE_FLOATS = 100
 
 
 def what_was_read(contents: Contents, trials: Trials) -> str:
+    """Describe the log's trials, rounds, agents and form."""
     playback, targets = contents.playback, np.unique(trials.targets)
     # A count of the targets would differ by coalition, and so repeat the note.
     aim = f", and attacks aim at agent {playback.agents[targets[0]]}" * (len(targets) == 1)
@@ -35,6 +37,7 @@ def what_was_read(contents: Contents, trials: Trials) -> str:
 
 
 def on_rounding(contents: Contents, found: Inspection, alphas: tuple[float, ...]) -> list[str]:
+    """Return a warning if the log has few digits, or its rounding error exceeds an alpha."""
     digits, secret_digits, report = contents.playback.digits, found.secret_digits, found.rounding
     of_floats = np.spacing(np.abs(contents.logged_secrets.values).max())
     notable = max(_NOTABLE_SHARE * report.resolution, _ABOVE_FLOATS * of_floats)
@@ -58,6 +61,7 @@ def on_rounding(contents: Contents, found: Inspection, alphas: tuple[float, ...]
 
 
 def on_training(source: Recorded) -> list[str]:
+    """Return a warning if the log has too little variety for attacks that learn."""
     if source.single_run:
         return [
             "The agents of one run are not independent, so the intervals are those of one trial. "

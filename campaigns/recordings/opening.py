@@ -1,4 +1,4 @@
-"""Opening a recording: read and check each reading once, and give each observer its trials."""
+"""Opening a recording: reading and checking it once, and giving each observer its trials."""
 
 from dataclasses import dataclass, replace
 
@@ -34,9 +34,11 @@ from .playback.packets import PacketLog
 from .recorded import Facts, Recorded, Trials
 from .targets import check_members, pick_trials
 
-# Push-sum's links cost ten times the messages, and least squares cannot use those of a larger run.
+# A history is played back as push-sum only up to this size. That takes ten times the memory, and
+# the least-squares attack could not solve a larger run anyway.
 _MOST_NUMBERS_SOLVED = 2**18
-# In the order in which a history is read, since each answer may settle or open the later ones.
+# The keys that a log may leave open. They are tried in the order in which a history is read, since
+# one answer may settle or raise the later questions.
 _OPEN_KEYS = ("node_order", "transpose", "s", "after_mixing")
 
 
@@ -49,10 +51,10 @@ class _Checked:
 
 
 class Log:
-    """One reading of a recording. All observers share its one copy, and its checks.
+    """A recording under one reading of its files, which all observers share.
 
-    Where there are several, `reading` has its values of the keys that the log leaves open, and
-    `cautions` say so.
+    A reading is a choice for each key that the numbers leave open, such as `transpose`. If a log
+    has several readings, `reading` has this one's choices, and `cautions` tells the user.
     """
 
     def __init__(self, campaign: Campaign, keys: Recording, network: NetworkBuilder | None) -> None:
@@ -64,6 +66,7 @@ class Log:
     def source(
         self, campaign: Campaign, target: str, members: tuple[str, ...] | None
     ) -> TrialSource:
+        """Return the log's trials for an observer of `target`, with these curious `members`."""
         contents, playback = self.contents, self.contents.playback
         candidates, inside = choose_targets(
             campaign.origin, contents.logged_secrets.agents, target, members
@@ -100,7 +103,7 @@ class Log:
         return source
 
     def findings(self, campaign: Campaign) -> tuple[str, ...]:
-        """How the log contradicts itself or its defense. By default, any of that is refused."""
+        """Say how the log contradicts itself or its defense. By default that raises instead."""
         return self._checked(campaign, campaign.observations[0].model.target).found.findings
 
     def _trials(self, candidates: Ints) -> Trials:
@@ -109,7 +112,7 @@ class Log:
         return pick_trials(self.contents, candidates, everyone)
 
     def _checked(self, campaign: Campaign, target: str) -> _Checked:
-        """Check the log around the agents that `target` allows, whoever is curious."""
+        """Check the messages of the agents that `target` allows, once for all coalitions."""
         contents, playback, logged_secrets = (
             self.contents,
             self.contents.playback,
@@ -137,9 +140,9 @@ class Log:
 def open_recording(
     campaign: Campaign, keys: Recording, network: NetworkBuilder | None
 ) -> list[Log]:
-    """Open a log under each reading that its numbers leave open, the likeliest first.
+    """Return a Log for each reading that the numbers leave open, the likeliest first.
 
-    A named defense rules out those that its code contradicts.
+    If the campaign names a defense, a reading that contradicts its code is dropped.
     """
     logs = [Log(campaign, keys, network)]
     for key in _OPEN_KEYS:
@@ -172,7 +175,7 @@ def _read(campaign: Campaign, keys: Recording, network: NetworkBuilder | None) -
     else:
         contents = (read_history if keys.history else read_packet_log)(campaign, keys, network)
     if defense.has_own_loop():
-        return _beside_its_code(contents, defense, keys)
+        return _matched_to_code(contents, defense, keys)
     history = contents.playback
     if isinstance(history, History) and history.has_residuals and len(history.channels) == 1:
         is_small = history.numbers <= _MOST_NUMBERS_SOLVED
@@ -183,7 +186,8 @@ def _read(campaign: Campaign, keys: Recording, network: NetworkBuilder | None) -
     return contents
 
 
-def _beside_its_code(contents: Contents, defense: Defense, keys: Recording) -> Contents:
+def _matched_to_code(contents: Contents, defense: Defense, keys: Recording) -> Contents:
+    """Run a defense's own loop once, and arrange the log's messages as that code sends them."""
     if contents.network is None:
         return contents
     with blamed_on(defense):
@@ -192,7 +196,7 @@ def _beside_its_code(contents: Contents, defense: Defense, keys: Recording) -> C
     playback, fits = laid_out_as(contents.playback, code)
     fits &= not (contents.random_links or contents.network.is_random)
     if fits and isinstance(playback, PacketLog) and len(links) >= playback.rounds:
-        # They are the same links, with their weights.
+        # The code ran on the log's links, and also knows their weights.
         playback = replace(playback, whole=replace(playback.whole, links=links[: playback.rounds]))
     has_private = any(one.private and (one.senders != one.receivers).any() for one in code)
     logged = playback.travelled(np.zeros(1, np.int64), playback.rounds).transmissions
@@ -206,7 +210,7 @@ def _beside_its_code(contents: Contents, defense: Defense, keys: Recording) -> C
 
 
 def _around_targets(playback: Playback, trials: Trials) -> MessageLog | None:
-    """All that went into the targets' residuals, where the log has any."""
+    """Return the messages from which the targets' injections follow, or None if unknown."""
     if isinstance(playback, History) and playback.has_residuals:
         return playback.around(trials.runs, trials.targets)
     return playback.around(trials.targets) if isinstance(playback, MessageLog) else None
@@ -236,7 +240,7 @@ def _check_pooling(contents: Contents, public: Public) -> None:
 
 
 def _check_support(contents: Contents, public: Public, facts: Facts) -> None:
-    """Refuse where attacks would fail for want of something that a real adversary has."""
+    """Refuse a log that lacks something a real adversary would have, and the attacks need."""
     name, scheme = contents.playback.name, public.scheme
     if scheme.hidden_states and np.isnan(facts.average).any():
         raise InputError(

@@ -1,4 +1,4 @@
-"""Recorded trials as a source: each is scored once, and never by an attack that trained on it."""
+"""Serving a log's trials to the attacks, so that none is scored on a trial that it trained on."""
 
 from dataclasses import dataclass, replace
 
@@ -41,11 +41,12 @@ class Trials(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class Facts:
-    """What the whole log says, which outlasts the rows that are dropped.
+    """What is known about a log as a whole.
 
-    `average` and `longest` go by run. A `full` log has every agent's messages, and a `modelled` one
-    also the weights of push-sum. An `unmasked` one is plain consensus on the secrets. One that
-    `fits_code` has each message where its defense's own loop puts it.
+    `average` and `longest` have each run's mean secret and the length of its longest secret. A
+    `full` log has every agent's messages, and a `modelled` one also has push-sum's weights. An
+    `unmasked` one is plain consensus on the secrets. `fits_code` means that each message matches
+    one that the defense's own loop sends. `phrases` describe the network and the secrets.
     """
 
     setting: Setting
@@ -63,7 +64,11 @@ class Facts:
 
 
 class Recorded(TrialSource):
-    """The trials of a log, each used once."""
+    """A TrialSource whose trials come from a log, each scored once.
+
+    The trials are split into two folds. An attack that learns is trained on one fold and scored on
+    the other.
+    """
 
     folds = 2
 
@@ -91,6 +96,7 @@ class Recorded(TrialSource):
 
     @property
     def training_trials(self) -> int:
+        """How many trials an attack may train on, in the fold that has fewer."""
         return 0 if self.single_run else min(map(len, self._pools))
 
     def why_not_train(self, on_raw_messages: bool) -> str | None:
@@ -106,7 +112,7 @@ class Recorded(TrialSource):
         return None
 
     def unfit_for(self, adversary: Adversary) -> str | None:
-        """Why this recording cannot serve the attack, whatever the defense."""
+        """Say why this log cannot serve the attack, whatever the defense, or return None."""
         needs_links = adversary.knows_links and not adversary.manages_without_links
         if needs_links and not self._facts.full:
             return "The attack needs the whole network's links, and the log has only some."
@@ -115,13 +121,16 @@ class Recorded(TrialSource):
         return None
 
     def describe(self) -> dict[str, str]:
+        """Return phrases that describe the network and the secrets."""
         return self._facts.phrases
 
     @property
     def premises(self) -> Setting:
+        """The setting against which the premises of claims are checked."""
         return self._facts.setting
 
     def outline(self, defense: Defense) -> Outline:
+        """Return the size of a trial, and what can be worked out from its messages."""
         playback = self._playback
         rounds = playback.rounds
         if isinstance(playback, MessageLog) and defense.says_how_long_to_listen():
@@ -136,6 +145,7 @@ class Recorded(TrialSource):
         )
 
     def public(self, defense: Defense, observation: Observation) -> Public:
+        """Return what an adversary knows beforehand, limited to what this log supports."""
         if observation.rounds and observation.rounds > self._playback.rounds:
             observation = observation.model_copy(update={"rounds": self._playback.rounds})
         public, facts = super().public(defense, observation), self._facts
@@ -152,17 +162,19 @@ class Recorded(TrialSource):
             recorded=True,
             whole_log=facts.modelled,
             linear=linear,
-            # Attacks then leave the final average alone.
+            # Unless this is set, attacks do not use the final average.
             exact=not np.isnan(facts.average).any(),
             random_links=facts.random_links,
             interval=facts.interval,
         )
 
     def scored(self, request: Request) -> Batch:
+        """Return the requested batch of trials to score."""
         end = min(request.start + request.count, len(self._trials.runs))
         return self._batch(np.arange(request.start, end), request)
 
     def training(self, fold: int, request: Request) -> Batch | None:
+        """Return trials to train on for attacks on `fold`, or None if there are no more."""
         if reason := self.why_not_train(on_raw_messages=False):
             raise InputError(
                 f"{self._playback.name}: an adversary asks for trials to learn from. {reason} "
@@ -172,6 +184,7 @@ class Recorded(TrialSource):
         return self._batch(trials, request) if len(trials) else None
 
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
+        """Return secrets from the other fold, from which blind guessing learns their law."""
         if not all(map(len, self._pools)):
             # With nothing to go on, the control guesses 0.
             return Truth(np.zeros((1, self.width)), np.array([self.width]))
@@ -196,14 +209,14 @@ class Recorded(TrialSource):
 
 
 def _all_vary(everyone: Floats) -> bool:
-    """Whether all secrets of one run can be shown without giving away those of another."""
+    """Whether the secrets vary enough that showing one run's gives away no other run's."""
     distinct = np.unique(everyone.reshape(len(everyone), -1), axis=0)
     changes = (everyone[1:] != everyone[:-1]).any(axis=2).sum(axis=0)
     return len(distinct) == len(everyone) > 1 and bool((4 * changes > len(everyone)).all())
 
 
 def _split(secrets: Floats) -> tuple[Ints, list[Ints]]:
-    """Each trial's fold, and for each fold the trials that its attacks may train on.
+    """Return each trial's fold, and for each fold the trials that its attacks may train on.
 
     Trials with one secret share a fold, so that memorising gains nothing. Training keeps to the
     trials that choose the strongest attack, so the choice owes nothing to those that score it.

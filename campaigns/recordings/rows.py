@@ -1,4 +1,4 @@
-"""The rows of a recording's tables of messages, packets and secrets, in any format."""
+"""Reading the tables of a recording, in any format: its messages, packets and secrets."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -54,15 +54,16 @@ _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "0", "no", "n", "f", "")
 LARGEST_VALUE = 1e120
 # Some schemes have weights outside 0 to 1, but none this far.
 _LARGEST_WEIGHT = 1e6
-# The apostrophe that keeps a spreadsheet from running a name as a formula is no part of the name.
+# An export puts an apostrophe before a name that a spreadsheet would run as a formula.
 _GUARD = re.compile(r"^'(?=[=+\-@'])")
 
 
 @dataclass(frozen=True, eq=False)
 class MessageRows:
-    """One entry for each row that was kept. `rows` has their numbers in the file.
+    """A table of push-sum's messages, as arrays with an entry for each row that was kept.
 
-    `agents.codes` is (rows, 2), the sender and the receiver. `states` holds x, with NaN for null,
+    `rows` has the rows' numbers in the file. `agents.codes` has shape (rows, 2), for the sender and
+    the receiver. `states` holds the senders' states x, with NaN past the end of a vector. It stays
     in consecutive parts, since joining them would double the memory.
     """
 
@@ -80,7 +81,7 @@ class MessageRows:
 
 @dataclass(frozen=True, eq=False)
 class PacketRows:
-    """One entry for each packet. `values` has NaN past a packet's width.
+    """A table of packets, as arrays with an entry for each. `values` is padded with NaN.
 
     `agents.codes` is (rows, 2), the sender and the receiver, and `rounds` count from 0.
     """
@@ -99,7 +100,7 @@ class PacketRows:
 
 @dataclass(frozen=True, eq=False)
 class SecretRows:
-    """`values` has 0 for null. Without `trials`, the same secrets serve in every trial."""
+    """A table of secrets, padded with 0. If `trials` is None, all trials share the secrets."""
 
     name: str
     rows: Ints
@@ -111,7 +112,7 @@ class SecretRows:
 
 
 def read_messages(path: Path, options: ReadOptions, last_needed: int) -> MessageRows:
-    """Rows of rounds past `last_needed` are dropped as they come."""
+    """Read a table of push-sum's messages, dropping the rounds after `last_needed`."""
     trials, agents = _Names("trial"), _Names("sender", "receiver")
     rows, rounds, weights, states, last_round = [], [], [], [], 0
     for table in _tables(path, _MESSAGES, "x", options):
@@ -139,6 +140,7 @@ def read_messages(path: Path, options: ReadOptions, last_needed: int) -> Message
 
 
 def read_packets(path: Path, options: ReadOptions) -> PacketRows:
+    """Read a table of packets, which are exactly the numbers that travelled on each link."""
     trials, agents, channels = _Names("trial"), _Names("sender", "receiver"), _Names("channel")
     rows, rounds, private, values = [], [], [], []
     for table in _tables(path, _PACKETS, "x", options):
@@ -170,6 +172,7 @@ def read_packets(path: Path, options: ReadOptions) -> PacketRows:
 
 
 def read_secret_table(path: Path, options: ReadOptions) -> SecretRows:
+    """Read a table with a row for each agent, or for each agent in each trial."""
     trials, agents = _Names("trial"), _Names("agent")
     rows, values, sizes = [], [], []
     for table in _tables(path, SECRET_TABLES, "c", options):
@@ -197,13 +200,13 @@ def heads_packets(path: Path, options: ReadOptions) -> bool:
 
 
 def lengths_of(vectors: Floats) -> Ints:
-    """How far each row reaches, up to its last number."""
+    """Return each row's length without its trailing NaNs."""
     filled = ~np.isnan(vectors)
     return np.where(filled.any(axis=1), vectors.shape[1] - filled[:, ::-1].argmax(axis=1), 0)
 
 
 def in_order(names: Sequence[str]) -> list[int]:
-    """Positions by name, with 9 before 10, so that the order of the rows changes nothing."""
+    """Return the indices that sort names by length and then by text, so 9 comes before 10."""
     return sorted(range(len(names)), key=lambda place: (len(names[place]), names[place]))
 
 
@@ -290,7 +293,7 @@ def _weights(table: InputTable) -> Floats:
 
 
 def _vector_columns(table: InputTable, prefix: str) -> list[str]:
-    """x0, x1, ...; or x1, x2, ... as MATLAB numbers them; or a lone x."""
+    """Name a vector's columns: x0, x1, ...; or x1, x2, ... as in MATLAB; or just x."""
     if f"{prefix}0" in table.columns:
         return table.numbered(prefix)
     count = sum(bool(re.fullmatch(rf"{prefix}\d+", column)) for column in table.columns)
@@ -299,7 +302,7 @@ def _vector_columns(table: InputTable, prefix: str) -> list[str]:
 
 
 class _Names:
-    """Gathers the names in some columns part by part, with Python work only for distinct ones."""
+    """Collects the names in some columns of a table that is read in parts, as integer codes."""
 
     def __init__(self, *columns: str) -> None:
         self._columns = columns

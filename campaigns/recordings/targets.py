@@ -1,4 +1,4 @@
-"""Who is attacked in each run of a log."""
+"""Choosing which agent is attacked in each run of a log."""
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from .recorded import Trials
 
 
 def pick_trials(contents: Contents, candidates: Ints, everyone: bool) -> Trials:
-    """One target in each run, or `everyone` who can be scored. It does not depend on the seed."""
+    """Choose one target among the `candidates` in each run, or with `everyone` all of them.
+
+    An agent can be a target only if the log has all its messages and its secret. The choice is
+    pseudo-random, and does not depend on the campaign's seed.
+    """
     name, labels, logged_secrets = (
         contents.playback.name,
         contents.playback.trials,
@@ -51,6 +55,7 @@ def pick_trials(contents: Contents, candidates: Ints, everyone: bool) -> Trials:
 
 
 def check_members(contents: Contents, members: Ints) -> None:
+    """Raise InputError unless the log has all that a coalition of these agents would know."""
     playback, logged_secrets = contents.playback, contents.logged_secrets
     if contents.trial_agents is not None:
         raise InputError(

@@ -1,1 +1,1 @@
-"""Judging tallies, and the run folder."""
+"""Turning counts of successes into rates and verdicts, and writing them to the run folder."""

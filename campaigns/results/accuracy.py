@@ -1,4 +1,4 @@
-"""The errors of the defenses' answers, with their intervals."""
+"""How far the agents' final values are from the right answer, with confidence intervals."""
 
 import math
 from collections.abc import Callable
@@ -17,21 +17,21 @@ ACCURACY_COLUMNS = (
     *("rms_error", "rms_lower", "rms_upper"),
     *("largest_error", "largest_lower", "largest_upper"),
 )
-# Past this, an interval from a trial or two would overflow, and says nothing anyway.
+# The largest half-width on the log scale. With a trial or two, a wider one would overflow.
 _WIDEST = 50.0
 
 
 def accuracies(
     plan: Plan, answers: Callable[[Cell, Measurement], dict[str, Any]]
 ) -> dict[int, AccuracyRecord]:
-    """By cell, for each defense that is simulated and gives an answer."""
+    """Return the errors of each simulated defense that gives an answer, by cell number."""
     simulated = (cell for cell in plan.cells if isinstance(cell.source, Simulated))
     found = ((cell.number, answers(cell, Accuracy.for_plan(plan))) for cell in simulated)
     return {cell: _record(cell, answer, 1 - plan.confidence) for cell, answer in found if answer}
 
 
 def accuracy_columns(record: AccuracyRecord | None) -> dict[str, float]:
-    """What a row of utility.csv takes from it."""
+    """Return the record's numbers under their column names in utility.csv."""
     if record is None:
         return {}
     return dict(zip(ACCURACY_COLUMNS, [record.trials, *record.rms, *record.largest], strict=True))
@@ -41,7 +41,7 @@ def _record(cell: int, answer: dict[str, Any], risk: float) -> AccuracyRecord:
     quantile = float(special.stdtrit(max(1, answer["trials"] - 1), 1 - risk / 2))
 
     def interval(mean: float, standard_error: float) -> list[float]:
-        """Student's interval, on the logarithm, since errors are positive and skewed."""
+        """Return the mean and Student's interval, on a log scale as errors are skewed."""
         factor = math.exp(min(quantile * standard_error / mean, _WIDEST)) if mean else 1.0
         return [mean, mean / factor, mean * factor]
 

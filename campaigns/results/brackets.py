@@ -9,6 +9,7 @@ from ..trials.plan import Cell
 
 
 def bracket_of(cell: Cell, ruling: DecidedClaim) -> Bracket:
+    """Return the row of claims.csv for one claim: its verdict and the ends of its true value."""
     claim, decision, quantity = ruling.claim, ruling.decision, QUANTITIES.get(ruling.claim.quantity)
     keys, worst = quantity.keys if quantity else (), ruling.found.cell
     reasons = (*decision.reasons, *_at_any_horizon(ruling))
@@ -38,7 +39,7 @@ def bracket_of(cell: Cell, ruling: DecidedClaim) -> Bracket:
 
 
 def _target(cell: Cell, decision: Decision) -> str:
-    """The worst one, where the evidence tells."""
+    """Name the worst target if the evidence singles one out, or else the campaign's target."""
     end = decision.leak or decision.proof
     for covers in (decision.question.covers, *([end.covers] if end else [])):
         if len(covers.targets) == 1:
@@ -47,14 +48,14 @@ def _target(cell: Cell, decision: Decision) -> str:
 
 
 def _methods(decision: Decision) -> str:
-    """That of the lower end, and that of the upper end if it is another."""
+    """Name the method behind the lower end, and the one behind the upper end if it differs."""
     ends: list[Evidence | None] = [decision.leak, decision.proof]
     ordered = ends if decision.question.is_maximum else ends[::-1]
     return ", ".join(dict.fromkeys(end.method.value for end in ordered if end))
 
 
 def _coverage(ruling: DecidedClaim) -> str:
-    """What must be said with the verdict, lest it be taken to cover more than it does."""
+    """Say what limits a verdict, such as "in the first 20 rounds". Empty if nothing does."""
     cell, cost, decision = ruling.found.cell, ruling.found.checks.cost, ruling.decision
     if decision.uncovered:
         return f"not shown for {decision.uncovered}"

@@ -22,7 +22,10 @@ def write_comparison(
     claims: list[dict[str, Any]],
     leaks: list[dict[str, Any]],
 ) -> None:
-    """A key in which two claims on one quantity differ, such as delta, gets a further column."""
+    """Write comparison.csv and calibrations.json into the folder of the study's run.
+
+    If two claims on one quantity differ in a key, such as delta, that key gets a column too.
+    """
     differing = {
         key: None
         for one in claims

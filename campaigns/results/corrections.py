@@ -1,8 +1,13 @@
-"""Everything that earlier releases got wrong, and which part of a stored run it spoils.
+"""The mistakes of earlier releases, and which parts of a stored run must be redone for them.
 
-A correction is found in one of three ways. Those of a cell follow from the campaign, and are part
-of the stamp of its chunks. A misread file shows in the notes of the stored manifest, which say how
-each file was read. A measurement whose answer changed has a new name, so its old file shows it.
+A stored run is found to need a correction in one of three ways:
+
+    1. Each stored chunk of trials carries a stamp, a string that says what it was made from.
+       `of_cell` adds a sentence to the stamp of an affected cell, so older chunks do not match.
+    2. The manifest's notes say how each input file was read. `misread_cells` compares the
+       stored notes with today's.
+    3. A measurement whose answer changed gets a new name. `redone_measurements` looks for files
+       under the old one.
 """
 
 import re
@@ -14,7 +19,8 @@ from ...defenses import Public
 from ..trials.plan import Cell, Plan
 from ..trials.source import UNDER_A_RIVAL
 
-# The parts of a run's notes that decide its trials. Whoever rewords one must still match the old.
+# The phrases in a run's notes that say how its files were read. If one is reworded, this must still
+# match the old wording.
 _HOW_FILES_WERE_READ = re.compile(
     r"\b\d+ nodes, \d+ edges, \w+(?:, repeating every \d+ rounds)?"
     r"|The matrix is stochastic"
@@ -28,7 +34,7 @@ _HOW_FILES_WERE_READ = re.compile(
     r"|The weights were worked out"
     r"|The weights are private"
 )
-# Format 2 stamped its chunks with these, for files that it read better than format 1.
+# Format 2 added these sentences to its stamps. Today the notes are compared instead.
 _FORMER_STAMPS = re.compile(
     r" (?:The network file is read by a corrected rule|The log was heard for|The log starts after"
     r"|Attacks were handed x|Least squares left out)[^.]*\."
@@ -41,7 +47,7 @@ _REDONE_MEASUREMENTS = {
 
 
 def of_cell(cell: Cell) -> tuple[str, ...]:
-    """Why chunks of this cell are wrong, unless their stamp has these sentences."""
+    """Return a sentence for each mistake that earlier releases made in this cell's trials."""
     public, found = cell.public, list(_of_injections(cell.public))
     is_by_default = not (public.own_loop or cell.observation.rounds)
     if is_by_default and public.rounds > (declared := cell.defense.listening_rounds()):
@@ -59,7 +65,7 @@ def of_cell(cell: Cell) -> tuple[str, ...]:
 
 
 def _of_injections(public: Public) -> tuple[str, ...]:
-    """Format 1 took a `linear_scheme` on trust, and knew no map without one."""
+    """Describe the mistakes of format 1, which knew only a declared, unchecked `linear_scheme`."""
     name, found = public.defense, public.injection_map
     if public.discrepancies or found is None:
         return public.discrepancies
@@ -71,11 +77,12 @@ def _of_injections(public: Public) -> tuple[str, ...]:
 
 
 def as_stamped_today(stamp: str) -> str:
+    """Remove from a stored stamp the sentences that today's stamps no longer have."""
     return _FORMER_STAMPS.sub("", stamp)
 
 
 def misread_cells(stored: dict[str, Any], plan: Plan) -> dict[int, tuple[str, ...]]:
-    """The cells whose files the run with the `stored` manifest read otherwise, and how."""
+    """Return, by cell number, how the run with the `stored` manifest misread its files."""
     then = set(_how_read(stored["notes"]))
     had_few_messages = stored["format"] == 1 and "messages" in stored["campaign"].get(
         "recording", ()
@@ -93,12 +100,17 @@ def misread_cells(stored: dict[str, Any], plan: Plan) -> dict[int, tuple[str, ..
 
 
 def redone_measurements(folder: Path) -> list[str]:
+    """Return a note for each outdated measurement that is stored in the folder."""
     found = _REDONE_MEASUREMENTS.items()
     return [note for name, note in found if any(folder.glob(f"chunks/*/{name}.npz"))]
 
 
 def _how_read(notes: Iterable[str]) -> list[str]:
-    """A log's other readings are new cells, and so correct nothing."""
+    """Return the phrases that say how files were read.
+
+    Notes on alternative readings of a log are skipped. Those readings get new cells, so they
+    correct no old one.
+    """
     own = (note for note in notes if not note.startswith(UNDER_A_RIVAL))
     return _HOW_FILES_WERE_READ.findall(" ".join(own))
 

@@ -1,4 +1,4 @@
-"""What a report must know of each cell, attack and metric, since it cannot ask them."""
+"""Describing each cell, attack and metric for the report, which cannot import their classes."""
 
 from dataclasses import asdict
 from itertools import takewhile
@@ -13,15 +13,15 @@ from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
 from .judging import Judge
 
-# Smooth bounds and drawings of the graph are of use only while a report can show them.
+# Curves of bounds and drawings of the graph are stored only as far as a report can show them.
 _MOST_CURVES = 48
 _MOST_DRAWN_AGENTS = 500
-# These stand in cells.json only where there is something to say.
+# These keys are left out of cells.json when they are empty.
 _OPTIONAL = ("curves", "beta_with_hidden_degree", "graph", "best_residual_rates", "size", "targets")
 
 
 def describe(plan: Plan, judges: list[Judge]) -> dict[str, list[dict[str, Any]]]:
-    """The contents of cells.json."""
+    """Return the contents of cells.json."""
     cells = [asdict(_cell(plan, judge)) for judge in judges]
     attacks = [
         AttackRecord(
@@ -105,7 +105,7 @@ def _graph(cell: Cell) -> DrawnGraph | None:
 
 
 def _curves(plan: Plan, cell: Cell) -> dict[str, list[float | None]]:
-    """The claimed bounds on a fine grid of alpha."""
+    """Return the claimed bound of each metric on a fine grid of alpha."""
     alphas = np.geomspace(plan.alphas[0] / 1.5, plan.alphas[-1] * 1.5, 60).tolist()
     curves = {"alpha": alphas}
     metrics = [one.name for one in plan.metrics if one.takes_alpha and cell.bears_on(one)]

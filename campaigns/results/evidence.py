@@ -1,4 +1,4 @@
-"""What stands behind the tables, for a report to draw: the contents of evidence.json."""
+"""The records of evidence.json, which hold the detail behind the tables for the report."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -32,6 +32,12 @@ KINDS = ("errors", "exact", "games", "horizons", "proofs", "targets")
 def evidence_of(
     found: CellResults, claims: list[Claim], rulings: list[DecidedClaim], strongest: Sequence[int]
 ) -> dict[str, list[dict[str, Any]]]:
+    """Return one cell's records, by kind.
+
+    The kinds are the attacks' errors, the exact values, the distinguishing games, and under
+    "horizons" the ceilings that hold however long the adversary listens. `strongest` has the number
+    of the best attack on each metric and alpha.
+    """
     measured = measurements_for(found.plan, found.cell, claims)
     horizons = {
         (ruling.claim.quantity, ruling.claim.alpha): proof.value
@@ -57,7 +63,7 @@ def evidence_of(
 def targets_of(
     number: int, own: list[DecidedClaim], rulings: CampaignDecisions
 ) -> list[dict[str, Any]]:
-    """The bracket on each target, for each quantity but the rates that cell `number` claims."""
+    """Return each target's bracket for the claims of cell `number` that are not on rates."""
     records: dict[Claim, TargetsRecord] = {}
     for ruling in (one for one in own if one.claim.quantity in QUANTITIES):
         claim, cell = ruling.claim, ruling.found.cell
@@ -79,7 +85,7 @@ def targets_of(
 
 
 def reasons_of(rows: Iterable[Rate | Bracket]) -> list[dict[str, Any]]:
-    """The records behind each note of the tables."""
+    """Return each distinct note in these rows, with the Reasons that it was made from."""
     distinct = dict.fromkeys(row.reasons for row in rows if row.reasons)
     return [{"note": note_of(own), "reasons": list(map(asdict, own))} for own in distinct]
 
@@ -93,7 +99,7 @@ def _errors(found: CellResults, strongest: Sequence[int]) -> Iterator[ErrorRecor
     for attack, counts in enumerate(found.tally.errors):
         if not counts.any():
             continue
-        # Tilted trials are not a sample of the true errors.
+        # Trials drawn by importance sampling do not show the true distribution of errors.
         drawn = len(EDGES) if attack in strongest and not found.cell.tilted else 0
         shares = (counts.cumsum() / counts.sum())[:drawn].round(9)
         abstained = found.tally.abstained(attack)
@@ -116,7 +122,7 @@ def _exact(found: CellResults) -> Iterator[ExactRecord]:
 
 
 def _exact_values(found: CellResults, claim: Claim) -> dict[str, float | None]:
-    """For the targets whose bracket closes."""
+    """Return the quantity's value for each target whose lower and upper ends meet."""
     whole = question_of(found.cell, claim, found.plan.to_the_end)
     by_target: dict[frozenset[str], list[Evidence]] = {}
     for one in exact_values(found, claim).evidence:
@@ -125,7 +131,7 @@ def _exact_values(found: CellResults, claim: Claim) -> dict[str, float | None]:
     for target, evidence in by_target.items():
         question = replace(whole, covers=replace(whole.covers, targets=target))
         decision = decide(question, evidence, found.checks.objections)
-        # Nothing exceeds infinity, so that needs no proof.
+        # Infinity is an upper end that needs no proof.
         lower, upper = decision.lower, math.inf if decision.upper is None else decision.upper
         if lower is not None and math.isclose(lower, upper, rel_tol=1e-9):
             values[min(target)] = lower

@@ -6,13 +6,14 @@ from typing import Any
 from ..plugins.edits import was_edited
 from ..spec.section import PATH_KEYS
 
-# More trials extend a run, and the others are applied only once the chunks are in.
+# These keys may change within one run. More trials extend it, and the other keys affect only how
+# the stored trials are judged.
 FREE_KEYS = ("trials", "confidence", "claim", "to_the_end")
 Table = dict[str, Any]
 
 
 def differences(old: Table, new: Table) -> list[str]:
-    """What differs, by the names of its keys."""
+    """Name the keys and plug-ins in which two manifests differ. Empty for the same run."""
     found = list(_in_campaigns(old, new))
     before, after = old["plugin_code"], new["plugin_code"]
     for name in before | after:
@@ -25,7 +26,7 @@ def differences(old: Table, new: Table) -> list[str]:
 
 def _in_campaigns(old: Table, new: Table) -> Iterator[str]:
     before, after = _tables(old), _tables(new)
-    # The worst of all coalitions has cells of its own, after all others, so it can be added.
+    # An observation with `size` only appends cells, so it may be added to a stored run.
     if not any("size" in keys for keys, _ in before["observation"]):
         after["observation"] = [one for one in after["observation"] if "size" not in one[0]]
     for table in before | after:
@@ -44,9 +45,10 @@ def _in_campaigns(old: Table, new: Table) -> Iterator[str]:
 
 
 def _tables(manifest: Table) -> dict[str, list[tuple[Table, Table]]]:
-    """Each table's entries: all their keys, and those that are not left at a default.
+    """Return each table's entries as pairs: all their keys, and the keys not at a default.
 
-    The latter give files by their contents. The keys above the first table go by "".
+    In both, the path of a file is replaced by the hash of its contents. The keys above the first
+    table are listed under "".
     """
     resolved = {key: value for key, value in manifest["campaign"].items() if key not in FREE_KEYS}
     overall: tuple[Table, Table] = ({}, {})

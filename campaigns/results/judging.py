@@ -1,4 +1,4 @@
-"""Holding one attack's rate against a claim, with all that makes its failing mean little."""
+"""Comparing an attack's rate with a claim, and noting why a low rate may mean little."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,8 +24,9 @@ from ..trials.plan import Cell, Event, Plan
 from ..trials.simulated import Simulated
 from ..trials.tally import Tally
 
-# An attack that abstains, or sees nothing, more often than this respects nothing.
-_SELDOM = 0.5
+# If an attack abstains or sees nothing in more than this share of cases, its low rate does not
+# count in a claim's favour.
+_MOST_MISSED = 0.5
 _NO_ATTACK = 'No attack could use what was overheard of "{}", so its rates say nothing of privacy.'
 _TRAINS_ON_TABLE = "The attack trains on other agents' real secrets, which no claim gives it."
 _ABSTAINS = "The attack abstains, or gives no finite number, on {share} of the components."
@@ -33,7 +34,11 @@ _SEES_NOTHING = "The attack reads residuals, and none is known in {share} of the
 
 
 class Judge:
-    """Gathers the objections to one cell's rates, and has `decide` rule on each."""
+    """Gives the verdict on each attack's rate in one cell.
+
+    It collects the objections, such as an unmet premise or an attack that mostly abstained, and
+    passes them to `decide_attack`.
+    """
 
     def __init__(self, plan: Plan, cell: Cell, tally: Tally, checks: Checks | None = None) -> None:
         self.cell, self.public, self.checks = cell, cell.public, checks or Checks(cell)
@@ -44,13 +49,16 @@ class Judge:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """What the run as a whole should tell its user about this cell."""
+        """Sentences about this cell that belong in the notes of the whole run."""
         unusable = [_NO_ATTACK.format(self.cell.label)] * self._is_unattacked
         return [*self.checks.warnings, *self.public.discrepancies, *unusable]
 
     @cached_property
     def floor(self) -> float | None:
-        """The chance of hearing every injection, where they settle while the adversary listens."""
+        """The probability of overhearing every injection, and thus the secret.
+
+        None unless the injections end within the rounds that the adversary hears.
+        """
         settles_by, p = self.public.scheme.settles_by, self.cell.p
         if p is None or not settles_by or self.public.late_packets:
             return None
@@ -58,7 +66,7 @@ class Judge:
 
     @cached_property
     def beyond(self) -> dict[int, str | None]:
-        """What each attack uses beyond its View, which a claim may or may not grant."""
+        """For each attack, a sentence on what it uses beyond its View, or None."""
         on_table = isinstance(self.cell.source, Simulated) and self.cell.source.folds > 1
         found: dict[int, str | None] = {}
         for place, choice in enumerate(self._plan.attacks):
@@ -69,6 +77,7 @@ class Judge:
         return found
 
     def judged(self, row: Rate, event: Event) -> Rate:
+        """Return the row with the claim's bound, the verdict and its reasons filled in."""
         assert row.upper is not None
         claim = self._claims[event]
         question = question_of(self.cell, claim)
@@ -85,7 +94,11 @@ class Judge:
         )
 
     def ceiling(self, under_flat_prior: float, event: Event) -> float | None:
-        """Only wide uniform secrets of one length resemble a flat prior; guessing adds a little."""
+        """Turn the best rate under a flat prior into a ceiling for this cell's secrets.
+
+        Only wide uniform secrets of one length resemble a flat prior, so for others this returns
+        None. The chance of guessing within alpha from the range alone is added.
+        """
         setting = self.cell.setting
         if event.alpha is None or setting.half_width is None or len(setting.size_shares) > 1:
             return None
@@ -117,7 +130,7 @@ class Judge:
 
     @cached_property
     def _is_unattacked(self) -> bool:
-        """Whether every attack but the control was unfit, handicapped, or had nothing to go on."""
+        """Whether no attack but blind guessing could use what was overheard."""
         tally = self._tally
         on_values = [event.metric.takes_alpha for event in self._plan.events]
         never_sighted = tally.sighted[0] > 0 and tally.sighted[1] == 0
@@ -139,17 +152,17 @@ class Judge:
             yield objection("rounding", sentence, *ATTACKS)
 
     def _failings(self, attack: int) -> list[Reason]:
-        """Why this attack's failing shows little."""
+        """Return the reasons why a low rate of this attack says little about privacy."""
         tally = self._tally
         handicap = str(tally.handicaps[attack])
         failings = [Reason("handicap", handicap)] if handicap else []
         # An attack that is provably the best abstains only where nothing could be learned.
         says_best = not np.isnan(tally.ceilings[attack]).all()
         is_best = says_best and is_built_in(self._plan.attacks[attack].model)
-        if (share := tally.abstained(attack)) > _SELDOM and not is_best:
+        if (share := tally.abstained(attack)) > _MOST_MISSED and not is_best:
             failings.append(Reason("abstains", _ABSTAINS, f"{share:.1%}"))
         unseen = tally.sighted[0] / max(tally.sighted.sum(), 1)
-        if unseen > _SELDOM and self._reads_residuals(attack):
+        if unseen > _MOST_MISSED and self._reads_residuals(attack):
             failings.append(Reason("sees-nothing", _SEES_NOTHING, f"{unseen:.0%}"))
         return failings
 

@@ -1,4 +1,4 @@
-"""Keeping a second run out of a folder, on any file system, and never for longer than the first."""
+"""Locking a run folder, so that two runs never write to it at once."""
 
 import os
 import sys
@@ -13,7 +13,7 @@ from weakref import WeakSet
 
 from ...defenses.errors import InputError
 
-# In seconds: how often a run renews its marker, and how long one may go unrenewed.
+# In seconds: how often a run rewrites its marker, and after how long a marker counts as stale.
 BEAT, SILENCE = 1.0, 8.0
 _lock_files = WeakSet[BinaryIO]()
 
@@ -29,13 +29,19 @@ if sys.platform != "win32":
 
 
 class FolderBusy(InputError):
+    """Raised when another run holds the folder's lock."""
+
     def __init__(self, folder: Path) -> None:
         super().__init__(f"{folder}: another run is using it. Wait, or choose another --out.")
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock when its process ends. Without locks, a marker stands in."""
+    """Hold the folder's lock during the block, or raise FolderBusy.
+
+    The operating system releases the lock if the process dies. On a file system without locks, a
+    marker file is used instead.
+    """
     with ExitStack() as held:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -51,7 +57,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _flock(descriptor: int) -> bool:
-    """False where there is no such lock, as on Windows, and on some mounts of Lustre and NFS."""
+    """Lock the file. Return False if locks are missing, as on Windows and some NFS mounts."""
     if sys.platform == "win32":
         return False
     import fcntl
@@ -67,9 +73,10 @@ def _flock(descriptor: int) -> bool:
 
 @contextmanager
 def _marked(marker: Path) -> Iterator[None]:
-    """A marker that keeps changing. That tells a live run from a killed one on any machine.
+    """Keep rewriting a marker file during the block, to show that this run is alive.
 
-    Its age could not, since the machines' clocks may differ.
+    Another run watches whether the marker changes. It could not go by the marker's age, since the
+    clocks of two machines may differ.
     """
     if _is_abandoned(marker):
         marker.unlink(missing_ok=True)

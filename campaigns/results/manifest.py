@@ -1,4 +1,4 @@
-"""What a run is: the identity that its chunks belong to, and all that is needed to repeat it."""
+"""The manifest of a run, which identifies it and holds all that is needed to repeat it."""
 
 import copy
 import hashlib
@@ -33,13 +33,14 @@ _FIRST_ATTACKS = ("blind", "recover-state", "sum-residuals", "l-guess", "l-guess
 
 @dataclass(frozen=True)
 class Provenance:
-    """`copies` maps each file under the run folder's inputs/ to its original."""
+    """A run's manifest and its input files. `copies` maps each copy in inputs/ to its original."""
 
     manifest: dict[str, Any]
     copies: dict[Path, Path]
 
 
 def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) -> Provenance:
+    """Build the manifest of a run that is about to start, and list the inputs to copy."""
     copies: dict[Path, Path] = {}
     inputs: dict[str, str] = {}
 
@@ -80,7 +81,7 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         "trials": plan.trials,
         "confidence": plan.confidence,
         "until_decided": False,
-        # The trials and the confidence of every set of tables that was worked out in this folder.
+        # A look is one judging of the trials so far. Each is listed with its trials and confidence.
         "looks": [],
         "inputs": inputs,
         "plugins": plugins,
@@ -102,7 +103,7 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
 
 
 def at_look(manifest: dict[str, Any], look: Plan) -> dict[str, Any]:
-    """The manifest once the tables for the trials of `look` have been worked out."""
+    """Return the manifest as it is after judging the run with the trials of `look`."""
     campaign = manifest["campaign"] | {"trials": look.trials}
     latest, looks = {"trials": look.trials, "confidence": look.confidence}, manifest["looks"]
     return manifest | {
@@ -115,7 +116,11 @@ def at_look(manifest: dict[str, Any], look: Plan) -> dict[str, Any]:
 
 
 def added_risk(manifest: dict[str, Any]) -> list[str]:
-    """A note, if tables that are meant for one look were also looked at for other trials."""
+    """Return a warning if the run was judged at several numbers of trials.
+
+    Each judging is another chance for an interval to miss. `--until-decided` allows for that in
+    advance, and needs no warning.
+    """
     risks: dict[int, float] = {}
     for look in manifest["looks"]:
         risks[look["trials"]] = max(risks.get(look["trials"], 0), 1 - look["confidence"])
@@ -133,11 +138,11 @@ def added_risk(manifest: dict[str, Any]) -> list[str]:
 
 
 def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
-    """A stored manifest, with what format 1 lacks."""
+    """Return a stored manifest with the keys that format 1 lacked filled in."""
     has_files = bool(manifest["plugin_files"])
     had_default = manifest["identity"]["adversary"] == [{"name": name} for name in _FIRST_ATTACKS]
     lacking: dict[str, Any] = {
-        # Its hash of a file is of the text. That of a class cannot be taken again.
+        # Format 1 hashed a file's text. Its hash of a class cannot be computed again.
         "plugin_code": {
             name: {"text": code} if has_files else {} for name, code in manifest["plugins"].items()
         },

@@ -9,12 +9,12 @@ from ...reports.records import Difference
 from ..trials.plan import Cell, Plan
 from .rates import CellRates
 
-# Past this, two crossed sweeps would drown the comparison, so each cell meets only the first few.
+# Each cell is compared with at most this many others, or large sweeps would give too many pairs.
 _MOST_RIVALS = 12
 
 
 class PairedCell:
-    """A cell with its strongest attacks' outcomes, by event."""
+    """A cell, with its best attack's score in each trial for each metric and alpha."""
 
     def __init__(self, rates: CellRates) -> None:
         self.cell, self.strongest, tally = rates.cell, rates.strongest, rates.tally
@@ -23,12 +23,15 @@ class PairedCell:
             for event, attack in enumerate(self.strongest)
             if attack >= 0
         }
-        # The other attacks' outcomes go, so that a large sweep fits in memory.
+        # Drop the other attacks' scores, so that a large sweep fits in memory.
         tally.outcomes = tally.outcomes[..., :0].copy()
 
 
 def pairs_among(contenders: list[PairedCell]) -> Iterator[tuple[PairedCell, PairedCell]]:
-    """Any two defenses that ran on the same trials and swept values, a naive extension last."""
+    """Yield the pairs of defenses that ran on the same secrets, network and swept values.
+
+    A naive extension, which is a baseline, comes second in its pair.
+    """
     scenes = defaultdict(list)
     for one in sorted(contenders, key=lambda one: one.cell.defense.is_naive_extension):
         scenes[one.cell.scene].append(one)
@@ -46,6 +49,10 @@ def _comparable(one: Cell, other: Cell) -> bool:
 def differences(
     plan: Plan, ours: PairedCell, rival: PairedCell, risk: float
 ) -> Iterator[Difference]:
+    """Yield the difference of two defenses' rates for each metric and alpha.
+
+    Each has a paired confidence interval, which misses with probability at most `risk`.
+    """
     for event in sorted(ours.outcomes.keys() & rival.outcomes.keys()):
         # A cell may have had fewer trials than its rival.
         shared = min(len(one.outcomes[event]) for one in (ours, rival))

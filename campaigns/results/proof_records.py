@@ -1,4 +1,4 @@
-"""The reasons behind the proofs from a defense's code, as evidence.json has them."""
+"""The records of evidence.json that explain the proofs made from a defense's code."""
 
 from typing import Any
 
@@ -11,7 +11,10 @@ from ..trials.measurement import Measurement
 
 
 def proofs_of(number: int, rulings: list[DecidedClaim]) -> list[dict[str, Any]]:
-    """For cell `number`. A proof for another observer is recorded in that one's cell."""
+    """Return the records for cell `number`.
+
+    A proof that was made for another observer is skipped, since that observer's cell records it.
+    """
     records: dict[str, dict[str, Any]] = {}
     for ruling in rulings:
         proof, claim, found = ruling.decision.proof, ruling.claim, ruling.found
@@ -22,7 +25,8 @@ def proofs_of(number: int, rulings: list[DecidedClaim]) -> list[dict[str, Any]]:
             measured += releases_for(found.plan, found.cell, claim)
         if proof.method in (Method.EXACT, Method.PROBED):
             measured += exact_losses_for(found.plan, found.cell)
-        # The last is the one for the whole protocol, where that is what the claim is about.
+        # The last measurement covers the whole protocol, if the claim asks for that, so it goes
+        # first.
         answer = next(
             (one for one in map(found.answer, measured[::-1]) if one.get("targets")), None
         )

@@ -1,4 +1,4 @@
-"""The verdicts that need no attack, for those who cannot wait for the trials."""
+"""Deciding claims by proofs alone, which is much faster than running the attacks."""
 
 from collections.abc import Hashable
 from functools import cache, partial
@@ -16,7 +16,7 @@ from .brackets import bracket_of
 
 
 def decide_by_proofs(plan: Plan) -> list[Bracket]:
-    """The rows of claims.csv from exact values, bounds and checks alone. Nothing is stored."""
+    """Return the rows of claims.csv from exact values, bounds and checks. Nothing is stored."""
     answers: dict[Hashable, dict[str, Any]] = {}
 
     def answer(cell: Cell, measurement: Measurement) -> dict[str, Any]:

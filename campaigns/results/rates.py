@@ -1,4 +1,4 @@
-"""From a cell's tally to its rates, with intervals that all hold at once."""
+"""Turning a cell's counts of successes into rates, with simultaneous confidence intervals."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,7 +18,11 @@ from .judging import Judge
 
 @dataclass(frozen=True)
 class _Measured:
-    """Arrays of (attacks, events)."""
+    """The rates over some trials, as arrays of shape (attacks, events).
+
+    `effective` is the effective number of successes under importance sampling. `ceiling` is the
+    upper limit of the best possible rate, or NaN if the attack states none.
+    """
 
     interval: intervals.Interval
     effective: Floats
@@ -27,13 +31,19 @@ class _Measured:
 
 
 class CellRates:
-    """The rows of one cell. `risk` is each interval's share of 1 - confidence."""
+    """Makes one cell's rows of results.csv, strongest.csv and agents.csv.
+
+    An event is a metric at one alpha. The trials are split into two halves. One half chooses the
+    strongest attack and the other scores it, so that the choice does not bias the score. In each
+    method, `risk` is the probability with which one interval may miss.
+    """
 
     def __init__(self, plan: Plan, tally: Tally, judge: Judge) -> None:
         self.cell, self.tally, self.judge, self._plan = judge.cell, tally, judge, plan
         self._choosing, self._scoring = [CHOOSING], [SCORING]
         if self.cell.source.single_run:
-            # One run has no halves. All intervals hold at once, which covers the choice.
+            # A log of one run cannot be split. The intervals of all attacks hold simultaneously, so
+            # that of the chosen attack holds too.
             self._choosing = self._scoring = [CHOOSING, SCORING]
         self._shares = np.ones(1)
         if self.cell.tilted:
@@ -48,12 +58,14 @@ class CellRates:
         return np.where(self.tally.scored.any(axis=0), merit.argmax(axis=0), -1)
 
     def count_intervals(self) -> int:
+        """Count this cell's confidence limits, among which the campaign's risk is divided."""
         by_agent = self.tally.agent_hits[0, :, 0].size if self.cell.by_agent else 0
         # Each ceiling has one limit in results.csv, and may have one in strongest.csv.
         ceilings = 2 * np.isfinite(self.tally.ceilings).all(axis=(2, 3)).sum()
         return int(self.tally.scored.sum() + (self.strongest >= 0).sum() + ceilings) + by_agent
 
     def results(self, risk: float) -> Iterator[Rate]:
+        """Yield a row for each attack and event, over all trials."""
         measured = self._measure([CHOOSING, SCORING], risk)
         for attack, choice in enumerate(self._plan.attacks):
             unfit = unfit_reason(choice.model, self.cell)
@@ -65,20 +77,21 @@ class CellRates:
                     yield _with_reason(blank, Reason("unfit", unfit))
 
     def strongest_rows(self, risk: float) -> Iterator[Rate]:
+        """Yield a row for each event: its strongest attack, on the scoring half."""
         measured = self._measure(self._scoring, risk)
         for event, attack in enumerate(self.strongest.tolist()):
             if attack >= 0 and measured.trials:
                 yield self._row(attack, event, measured)
 
     def agent_rows(self, risk: float) -> Iterator[Rate]:
-        """For a coalition, each target's rate under the attack that is best on it."""
+        """Yield each target's rate under the attack that does best on that target."""
         if not self.cell.by_agent:
             return
         tally, events = self.tally, self._plan.events_by_agent
         chosen_on, scored_on = (
             tally.agent_hits[:, :, h].sum(axis=2) for h in (self._choosing, self._scoring)
         )
-        # Where no trial that chooses aimed at an agent, the attack that is best on all is taken.
+        # An agent that was never the target in the choosing half gets the best attack overall.
         is_untried = tally.agent_trials[self._choosing].sum(axis=0) == 0
         chosen_on = np.where(is_untried, chosen_on.sum(axis=2, keepdims=True), chosen_on)
         best = np.where(tally.scored[:, events, None], chosen_on, -1).argmax(axis=0)
@@ -92,21 +105,22 @@ class CellRates:
             for place, event in enumerate(events):
                 heading = self._heading(int(best[place, agent]), event)
                 row = _with_rate(heading, interval, place, agent)
-                # Whatever a control scores is chance, even where it was luckier than elsewhere.
+                # A control guesses blindly, so its whole rate is chance, even if it was lucky on
+                # this agent.
                 luck = row.estimate if controls[row.attack] else float(blind[place])
                 mismatched = self._mismatched_rate(row.attack, event, [agent])
                 row = replace(row, chance=max(luck or 0.0, mismatched))
                 yield replace(row, agent=self.cell.source.names[agent], trials=int(counts[agent]))
 
     def _mismatched_rate(self, attack: int, event: int, agents: list[int] | slice) -> float:
-        """How often the attack's answers for other targets fit these agents' secrets."""
+        """Return how often the attack's estimates of other targets fit these agents."""
         if not self.tally.mismatched_trials.size:
             return 0.0
         trials = self.tally.mismatched_trials[agents].sum()
         return float(self.tally.mismatched_hits[attack, event, agents].sum() / max(trials, 1))
 
     def _chance(self, attack: int, event: int, measured: _Measured) -> float:
-        """The rate that is reached without learning anything of the target."""
+        """Return the rate that is reached without learning anything about the target."""
         controls = [choice.model.is_control for choice in self._plan.attacks]
         blind = measured.interval.estimate[controls, event].max(initial=0)
         return max(float(blind), self._mismatched_rate(attack, event, slice(None)))
@@ -174,7 +188,7 @@ class CellRates:
             note = f"An attack passes the ceiling of {ceiling:.3g}, so that is withheld."
         if note:
             return _with_reason(row, Reason("no-ceiling", note))
-        # Chance can put an estimate above a true ceiling. Raising a limit keeps it one.
+        # By chance an estimate can exceed a true ceiling. A ceiling that is raised is still valid.
         return replace(row, ceiling=max(ceiling, estimate))
 
 

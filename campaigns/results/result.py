@@ -94,7 +94,7 @@ class Result(RunData):
 
     @property
     def _brief(self) -> list[pd.DataFrame]:
-        """A line for each claim, and the rates where those are what the run is about."""
+        """The tables to display: the claims, and the rates if the run compares rates."""
         if self.compared:
             return [self.comparison]
         study = Study(self)

@@ -20,7 +20,7 @@ REPORT_PARTS = ("report.html", "figures", "tables")
 # What `compare` adds to its run.
 COMPARISON, CALIBRATIONS = "comparison.csv", "calibrations.json"
 _NEEDED = {"campaign", "fingerprint", "complete"}
-# What a folder remembers from one invocation to the next.
+# The manifest's keys that are kept when a run is resumed or extended.
 _LASTING = ("made_with", "redone", "looks")
 _OUTPUTS = (
     *(f"{table}.csv" for table in TABLES),
@@ -30,7 +30,7 @@ _OUTPUTS = (
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """With every key of today's format, whichever it was stored in."""
+    """Read a run's manifest, and fill in the keys that older formats lack."""
     path = folder / MANIFEST
     try:
         stored = json.loads(path.read_bytes())
@@ -46,7 +46,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def stored_run(folder: Path) -> dict[str, Any] | None:
-    """The manifest of a folder that has work to carry on with."""
+    """Return the folder's manifest if it holds a finished run or stored trials, else None."""
     with suppress(InputError):
         manifest = read_manifest(folder)
         if manifest["complete"] or any(folder.glob("chunks/*/*.npz")):
@@ -55,14 +55,14 @@ def stored_run(folder: Path) -> dict[str, Any] | None:
 
 
 def holds(folder: Path, provenance: Provenance) -> bool:
-    """Whether this same campaign was begun there."""
+    """Whether the folder holds a run of this same campaign."""
     with suppress(InputError):
         return not differences(read_manifest(folder), provenance.manifest)
     return False
 
 
 def obstacle(folder: Path, provenance: Provenance) -> str | None:
-    """Why the run cannot have this folder, as far as its files tell."""
+    """Say why this run cannot be written to the folder, or return None if it can."""
     if folder.exists() and not folder.is_dir():
         return "it is a file"
     if not (folder / MANIFEST).exists():
@@ -78,7 +78,10 @@ def obstacle(folder: Path, provenance: Provenance) -> str | None:
 
 
 class RunFolder:
-    """Construct it under `locked`, where there is no `obstacle`."""
+    """Writes the manifest, inputs and tables of a run in progress.
+
+    Create it only inside `locked`, and after `obstacle` has returned None.
+    """
 
     def __init__(self, path: Path, provenance: Provenance) -> None:
         self.path, self._manifest = path, dict(provenance.manifest)
@@ -93,30 +96,34 @@ class RunFolder:
         self._earlier_trials: int = self._readable["trials"] if self._readable else 0
         if not self._readable:
             write_json(path / MANIFEST, self._manifest)
-        # Now, while they are what was hashed: the originals may change during a long run.
+        # Copy the inputs now, since the originals may change during a long run.
         for place, original in provenance.copies.items():
             with writing_to(path / place):
                 write_atomically(path / place, original.read_bytes())
 
     def record_versions(self, of_workers: list[Versions]) -> None:
-        """This process has a part in every chunk, as it makes the networks and reads the inputs."""
+        """Record the library versions of the workers and of this process.
+
+        This process counts too, because it builds the networks and reads the inputs.
+        """
         for versions in (self._manifest["versions"], *of_workers):
             self._remember("made_with", versions)
 
     def record_redoing(self, note: str) -> bool:
-        """Returns whether it is news."""
+        """Record a note on work that is redone, and return whether the note is new."""
         return self._remember("redone", note)
 
     def record_look(self, look: Plan) -> None:
-        """The tables that are published are those of the last look."""
+        """Record that the run was judged with the trials of `look`."""
         self._manifest = at_look(self._manifest, look)
 
     def add_note(self, note: str) -> str:
+        """Add a note to the manifest, and return the note."""
         self._manifest["notes"] = [*self._manifest["notes"], note]
         return note
 
     def replacement(self) -> list[str]:
-        """A note, if tables of more trials are replaced."""
+        """Return a warning if this run replaces tables that had more trials."""
         earlier = self._earlier_trials
         note = (
             f"{self.path} has results of {earlier:,} trials, which these replace. "
@@ -125,11 +132,11 @@ class RunFolder:
         return [note] if earlier > self._manifest["trials"] else []
 
     def caveats(self) -> list[str]:
-        """What the folder's past means for its tables."""
+        """Return warnings about mixed library versions, and about judging a run repeatedly."""
         return [*self._mixed_versions(), *added_risk(self._manifest)]
 
     def _mixed_versions(self) -> list[str]:
-        """A note, if the work and the tables were not all made with the same libraries."""
+        """Return a warning if parts of the run were made with different libraries."""
         mixed = differing_versions([*self._manifest["made_with"], self._manifest["versions"]])
         note = (
             f"Parts of this run were made with different libraries: {mixed}. Its seed may give "
@@ -138,7 +145,10 @@ class RunFolder:
         return [note] if mixed else []
 
     def _remember(self, key: str, item: object) -> bool:
-        """At once, since a run that is killed cannot tell the one that carries on."""
+        """Add an item to a list in the manifest, and return whether it is new.
+
+        The manifest is written at once, so that the item survives if the run is killed.
+        """
         if item in self._manifest[key]:
             return False
         self._manifest[key] = [*self._manifest[key], item]

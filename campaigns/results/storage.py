@@ -13,6 +13,7 @@ from ...reports.exports.files import replace_file
 
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
+    """Turn an OSError in the block into a RunError that names `path`."""
     try:
         yield
     except OSError as error:
@@ -23,14 +24,18 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, content: bytes, durable: bool = True) -> None:
-    """A file that is checked when read need not be `durable`, which waits for the disk."""
+    """Replace a file in one step, creating its folder if needed.
+
+    With `durable`, wait until the disk has the content. A file that is verified when it is read can
+    do without that.
+    """
     with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         replace_file(path, content, durable)
 
 
 def strict(value: Any) -> Any:
-    """The same value, with None for each number that JSON does not have."""
+    """Return the value with None for each NaN and infinity, which JSON does not allow."""
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -39,4 +44,5 @@ def strict(value: Any) -> Any:
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write a value atomically as standard JSON."""
     write_atomically(path, (json.dumps(strict(value), indent=1, allow_nan=False) + "\n").encode())

@@ -45,6 +45,8 @@ Answers = Callable[[Cell, Measurement], dict[str, Any]]
 
 @dataclass(frozen=True)
 class Tables:
+    """All results of a run. `files` has the bytes of each CSV file, by the table's name."""
+
     judges: list[Judge]
     results: list[Rate]
     strongest: list[Rate]
@@ -54,6 +56,11 @@ class Tables:
 
 
 def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Tables:
+    """Turn the cells' counts and measurements into rates, verdicts and CSV files.
+
+    The campaign's risk, 1 - confidence, is divided equally among all intervals (Bonferroni's
+    method), so that they hold simultaneously.
+    """
     cells, contenders, own_answers = [], [], []
     for cell, tally in zip(plan.cells, tallies, strict=True):
         own_answers.append(cache(partial(answers, cell)))

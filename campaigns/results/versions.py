@@ -19,11 +19,12 @@ _LIBRARIES = (
 
 
 def installed_versions() -> Versions:
+    """Return the versions of Python and of the libraries that affect results."""
     return {"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES}
 
 
 def differing_versions(sets: Iterable[Versions]) -> str:
-    """Such as "numpy 2.0.0 and 2.4.6". It is empty where all sets agree."""
+    """Name the libraries whose versions differ, as in "numpy 2.0.0 and 2.4.6", or return ""."""
     seen: dict[str, dict[str, None]] = {}
     for versions in sets:
         for library, version in versions.items():
@@ -35,7 +36,7 @@ def differing_versions(sets: Iterable[Versions]) -> str:
 
 @cache
 def _version(library: str) -> str:
-    """Asked once, since a process goes on with what it loaded, whatever is installed later."""
+    """Look a version up once, since a process keeps what it loaded even after an upgrade."""
     try:
         return metadata.version(library)
     except metadata.PackageNotFoundError:

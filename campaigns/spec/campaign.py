@@ -27,12 +27,18 @@ _DEFAULT_DEFENSE = "pr-cpoa"
 
 @dataclass(frozen=True)
 class Campaign:
-    """`resolved` is laid out like the file, with every default written out."""
+    """A campaign whose keys have been checked, with a list of choices for each table.
+
+    A table has several choices if it sweeps over values. `resolved` is laid out like the file, with
+    every default written out. `origin` names the campaign in messages, and its paths start from
+    `folder`.
+    """
 
     origin: str
     folder: Path
     resolved: dict[str, Any]
-    # The same without the values that are defaults, so a release that adds a key still agrees.
+    # Like `resolved`, but without the keys that are at their defaults. Runs are compared by this,
+    # so a release that adds a key still recognises an older run.
     essence: dict[str, Any]
     overall: list[Choice[Overall]]
     networks: list[Choice[NetworkSection]]
@@ -43,11 +49,13 @@ class Campaign:
     adversaries: list[Choice[Adversary]]
     metrics: list[Metric]
     claims: list[ClaimKeys]
-    # Whether the defense is the user's word, and whether the attacks are leaklab's choice.
+    # A log can be audited without saying which defense produced it.
     names_defense: bool
+    # True if the campaign left the choice of attacks to leaklab.
     adversaries_implied: bool
 
     def path(self, given: str) -> Path:
+        """Return the path of a file that the campaign names."""
         if any(ord(character) < 32 for character in given):
             raise InputError(
                 f"{self.origin}: the path {given!r} holds a control character, because TOML reads "
@@ -59,12 +67,17 @@ class Campaign:
 
 
 def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
+    """Check every table of a campaign, fill in its defaults and expand its sweeps.
+
+    Raises InputError at the first key that is unknown or has a bad value.
+    """
     reader = TableReader(file, registry.hint)
     recorded = "recording" in file.tables
     log_keys = file.tables.get("recording")
-    # A table of push-sum's messages holds its links, and is checked against a defense.
-    has_own_form = isinstance(log_keys, dict) and not {"history", "packets"}.isdisjoint(log_keys)
-    for table in ("secrets",) if has_own_form else ("network", "secrets"):
+    # A history or a table of packets says all that travelled, and needs no defense. A table of
+    # push-sum's messages holds its own links, and is checked against a defense.
+    is_plain_log = isinstance(log_keys, dict) and not {"history", "packets"}.isdisjoint(log_keys)
+    for table in ("secrets",) if is_plain_log else ("network", "secrets"):
         if recorded and table in file.tables:
             raise InputError(f"{file.origin}: [recording] stands in for [{table}]; give only one.")
     overall = reader.overall()
@@ -75,7 +88,7 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     kinds = list(registry.observations.values())
     observations = reader.observations(file.entries("observation"), kinds)
 
-    names_defense = bool(file.entries("defense")) or not has_own_form
+    names_defense = bool(file.entries("defense")) or not is_plain_log
     defenses: list[Choice[Defense]] = [Choice(Unnamed(), {}, Unnamed.name)]
     if names_defense:
         entries = file.entries("defense") or [_DEFAULT_DEFENSE]

@@ -38,7 +38,11 @@ class ClaimKeys(CampaignSection):
 def check_claims(
     given: Any, origin: str, metrics: Collection[str], defenses: Sequence[str]
 ) -> list[ClaimKeys]:
-    """`metrics` are those that take an alpha, and `defenses` the campaign's labels and names."""
+    """Check the [[claim]] entries of a campaign, and return them as models.
+
+    `metrics` names the metrics that take an alpha, and `defenses` holds the labels and names of the
+    campaign's defenses.
+    """
     entries = given if isinstance(given, list) else [given]
     claims = []
     for number, keys in enumerate(entries, 1):

@@ -32,29 +32,34 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class CampaignFile:
-    """`tables` has keys in lower case. `origin` names it in messages; paths start from `folder`."""
+    """A campaign as it was read, before its keys are checked.
+
+    `tables` has the keys in lower case. `origin` names the campaign in messages, and its paths
+    start from `folder`.
+    """
 
     tables: dict[str, Any]
     origin: str
     folder: Path
-    # What the run should say of how the campaign came about.
+    # Sentences for the run's notes, such as the choices that an audit made for its user.
     notes: tuple[str, ...] = ()
-    # Whether its user is waiting for the verdicts that need no trials.
+    # If true, the verdicts that need no trials are shown before the trials start.
     proofs_first: bool = False
 
     @property
     def name(self) -> str:
+        """The campaign's name, from which its run folder is named."""
         return Path(self.origin).stem
 
     def entries(self, table: str) -> list[Any]:
-        """Those of a table that may come several times, each as its keys or as a name."""
+        """Return the entries of a repeatable table, each as a dict of keys or as a name."""
         given = self.tables.get(table, [])
         if isinstance(given, list):
             return given
         return [] if given == {} else [given]
 
     def overridden(self, **keys: object) -> Self:
-        """With these top-level keys replaced, where they are not None."""
+        """Return a copy with these top-level keys replaced. A value of None is ignored."""
         given = {key: value for key, value in keys.items() if value is not None}
         return replace(self, tables=self.tables | given)
 
@@ -63,15 +68,19 @@ CampaignLike = str | Path | Mapping[str, Any] | CampaignFile
 
 
 def presets() -> dict[str, Path]:
+    """Return the file of each campaign that comes with leaklab, by name."""
     return {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
 
 
 def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignFile:
-    """From a TOML file, a preset's name, or a mapping like the file, which `origin` names."""
+    """Read a campaign from a TOML file, a preset's name, or a mapping laid out like the file.
+
+    `origin` is the name that a mapping gets in messages.
+    """
     if isinstance(campaign, CampaignFile):
         return campaign
     if isinstance(campaign, Mapping):
-        # Its name is taken as a file's is, which would lose all before a slash.
+        # The campaign's name is the stem of `origin`, which would drop all before a slash.
         origin = folder_name(origin)
         return CampaignFile(plain(with_files(campaign, origin), origin), origin, Path())
     if not str(campaign).strip():
@@ -109,7 +118,7 @@ def _hint(text: str, message: str) -> str:
 
 
 def plain(value: Any, origin: str, depth: int = 0) -> Any:
-    """Lists, dicts and Python scalars, with keys spelled as the models spell them."""
+    """Convert a value to lists, dicts and Python scalars, with keys in lower snake case."""
     if depth > 8:
         raise InputError(f"{origin}: a value is nested too deeply.")
     # In Python, a defense or an attack may be given as its class, or as an instance with keys.

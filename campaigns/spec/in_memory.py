@@ -1,7 +1,8 @@
-"""Graphs, frames and arrays that stand in a campaign for files, written out as those files.
+"""Writing to temporary files the graphs, frames and arrays that a campaign is given in Python.
 
-The bytes depend on the content alone. So the run folder copies them like any input, the run replays
-without the objects, and the same objects carry on the same run.
+A file's bytes depend on the object's content alone. So the run folder copies the file like any
+other input, the run replays without the objects, and passing equal objects again resumes the same
+run.
 """
 
 import csv
@@ -25,7 +26,10 @@ from .section import PATH_KEYS
 
 
 def with_files(campaign: Mapping[str, Any], origin: str) -> dict[str, Any]:
-    """The campaign with a path for each object. `network` and `secrets` may be one themselves."""
+    """Return the campaign with each object replaced by the path of a file that holds it.
+
+    The tables `network` and `secrets` may themselves be given as objects.
+    """
     tables = dict(campaign)
     for name, table in campaign.items():
         section = canonical(name)
@@ -43,12 +47,12 @@ def with_files(campaign: Mapping[str, Any], origin: str) -> dict[str, Any]:
 
 
 def is_temporary(path: Path) -> bool:
-    """Whether the file was written here, and so is gone when this process ends."""
+    """Whether this module wrote the file, which then vanishes when the process ends."""
     return _folder.cache_info().currsize > 0 and path.is_relative_to(_folder().name)
 
 
 def without_temporary_folder(shown: Any) -> Any:
-    """A note or a swept value, with each file that was written here called by its name alone."""
+    """Shorten the paths of temporary files in a note or a swept value to their names."""
     if not isinstance(shown, str) or not _folder.cache_info().currsize:
         return shown
     return re.sub(rf"{re.escape(_folder().name)}.[0-9a-f]+.", "", shown)
@@ -63,7 +67,7 @@ def _is_object(value: Any) -> bool:
 
 
 def _paths(value: Any, section: str, key: str, origin: str) -> Any:
-    """As anywhere in a campaign, a list of networks, or of tables of secrets, is a sweep."""
+    """Write an object to a file. A list of networks or of secrets is a sweep, with a file each."""
     stem, place = (section, section) if key == "path" else (key, f"{section}.{key}")
     if key == "path" and isinstance(value, list | tuple) and all(map(_is_whole_input, value)):
         return [
@@ -97,7 +101,7 @@ def _folder() -> "tempfile.TemporaryDirectory[str]":
 
 
 def _write(value: Any, stream: IO[bytes], section: str, place: str) -> str:
-    """Returns the suffix of the format that it chose."""
+    """Write an object in a format that suits it, and return that format's suffix."""
     if _is_graph(value):
         stream.write(json.dumps(_node_link(value, place)).encode())
         return ".json"
@@ -126,7 +130,7 @@ def _write(value: Any, stream: IO[bytes], section: str, place: str) -> str:
 
 
 def _is_graph(value: Any) -> bool:
-    # Whoever holds a graph has imported networkx, and nobody else should wait for it.
+    # networkx is slow to import, and a caller who has a graph has imported it already.
     return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
 
 
@@ -150,7 +154,7 @@ def _node_link(graph: Any, place: str) -> dict[str, Any]:
 
 
 def _array(value: Any, place: str) -> NDArray[Any]:
-    """Numbers or text, in rows. Vectors of different lengths are padded with NaN."""
+    """Convert to an array of numbers or text. Rows of different lengths are padded with NaN."""
     if hasattr(value, "toarray"):
         value = value.toarray()
     if isinstance(value, np.ma.MaskedArray):
@@ -171,7 +175,7 @@ def _array(value: Any, place: str) -> NDArray[Any]:
 
 
 def _write_npz(arrays: dict[str, NDArray[Any]], stream: IO[bytes]) -> None:
-    """Unlike numpy.savez, with the members in one order and with no date."""
+    """Write as numpy.savez does, but sorted and without dates, so that the bytes repeat."""
     with zipfile.ZipFile(stream, "w") as archive:
         for name in sorted(arrays):
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:

@@ -15,6 +15,8 @@ DEFAULT_AGENTS = 20
 
 
 class NetworkSection(CampaignSection):
+    """The keys that every kind of network has: its weights and its faults."""
+
     weights: WeightRule = "push-sum"
     """The weight rule; metropolis and max-degree need an undirected graph, and file a file."""
     step: float | None = Field(default=None, gt=0, lt=1)
@@ -39,12 +41,15 @@ class NetworkSection(CampaignSection):
         return self
 
     def faults(self) -> Faults:
+        """Return the keys on unreliable links and sleeping agents as one record."""
         return Faults(
             self.window, self.link_failure, self.packet_loss, self.max_delay, self.wake_probability
         )
 
 
 class Generated(NetworkSection):
+    """A network that leaklab builds, as opposed to one that is read from a file."""
+
     agents: int | None = Field(default=None, ge=1, le=limits.AGENTS)
     """How many agents: 20, or as many as the table of secrets has."""
 
@@ -80,6 +85,8 @@ class Complete(Generated):
 
 
 class RandomFamily(Generated):
+    """A random graph that stays the same in all rounds and trials."""
+
     graph_seed: Seed = 0
     """Picks the graph, which is drawn once and then serves all trials."""
 

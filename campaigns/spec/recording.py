@@ -78,7 +78,7 @@ class Recording(ValueOptions, CampaignSection):
     @field_validator("axes", "s_axes", "w_axes", mode="before")
     @classmethod
     def _as_words(cls, axes: Any) -> Any:
-        """So that "Agents, rounds" serves as well as ["agent", "round"]."""
+        """Normalise the names of axes, so that "Agents, rounds" means ["agent", "round"]."""
         if not isinstance(axes, list | tuple):
             return axes
         words = " ".join(map(str, axes)).replace(",", " ").lower().split()

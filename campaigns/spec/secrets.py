@@ -14,6 +14,7 @@ Place = Annotated[float, Field(ge=-1e100, le=1e100)]
 
 
 def check_ends(lower: float | None, upper: float | None) -> None:
+    """Raise ValueError unless both ends are missing, or both are given and in order."""
     if (lower is None) != (upper is None):
         raise ValueError("lower and upper go together")
     if lower is not None and upper is not None and lower >= upper:
@@ -21,6 +22,8 @@ def check_ends(lower: float | None, upper: float | None) -> None:
 
 
 class Drawn(CampaignSection):
+    """Secrets whose components are drawn at random in each trial."""
+
     sizes: tuple[Annotated[int, Field(ge=1, le=limits.COEFFICIENTS)], ...] = Field(
         default=(17,), min_length=1
     )
@@ -47,6 +50,7 @@ class Uniform(Drawn):
         return self
 
     def half_width_and_centre(self) -> tuple[float, float]:
+        """Return the range's half-width and centre, whichever keys gave it."""
         if self.lower is None or self.upper is None:
             return self.half_width, 0.0
         return (self.upper - self.lower) / 2, (self.upper + self.lower) / 2
@@ -64,6 +68,8 @@ class Normal(Drawn):
 
 
 class Objectives(CampaignSection):
+    """Secrets that may be the Chebyshev coefficients of the agents' cost functions."""
+
     epsilon: Scale = 1e-10
     """The solution accuracy; each objective is interpolated to a third of it."""
 
@@ -84,12 +90,12 @@ class SecretsFromFile(SecretOptions, Objectives):
 
     @property
     def asks_for_epsilon(self) -> bool:
-        """If not, the default gives way where floating point cannot meet it."""
+        """Whether the user set epsilon. The default is loosened if floats cannot meet it."""
         return "epsilon" in self.model_fields_set
 
     @model_serializer(mode="wrap")
     def _without_default_epsilon(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Written out in a run folder's campaign, the default would count as asked for."""
+        """Omit the default epsilon, which a replay would mistake for the user's choice."""
         keys: dict[str, Any] = dump(self)
         if not self.asks_for_epsilon:
             keys.pop("epsilon", None)

@@ -9,6 +9,8 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class CampaignSection(BaseModel):
+    """The base of the pydantic models that check the tables of a campaign file."""
+
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",

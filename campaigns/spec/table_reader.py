@@ -27,7 +27,11 @@ _IMPLIED_KINDS = {"path": "file", "members": "coalition", "size": "coalition"}
 
 @dataclass(frozen=True)
 class Choice(Generic[Model]):
-    """One point of a table's sweep. `swept` holds its values of the swept keys, by column name."""
+    """One combination of a table's swept values, as a checked model.
+
+    `swept` has the values of the keys that were given as lists, by the names of their columns in
+    the result tables.
+    """
 
     model: Model
     swept: dict[str, Any]
@@ -35,7 +39,11 @@ class Choice(Generic[Model]):
 
 
 class TableReader:
-    """Checks the tables one by one, and gathers their resolved forms on the way."""
+    """Checks a campaign's tables one by one, and expands each list of values into a sweep.
+
+    On the way it collects the checked keys: `resolved` with the defaults written out, and `essence`
+    without them.
+    """
 
     def __init__(self, file: CampaignFile, hint: str) -> None:
         self._hint = hint
@@ -44,6 +52,7 @@ class TableReader:
         self.essence: dict[str, Any] = {}
 
     def check_cells(self, cells: int) -> None:
+        """Refuse a campaign whose sweeps give more cells than the limit."""
         if cells > limits.CELLS:
             raise InputError(
                 f"{self._origin}: the sweeps multiply to {cells:,} cells, above the limit of "
@@ -51,6 +60,7 @@ class TableReader:
             )
 
     def overall(self) -> list[Choice[Overall]]:
+        """Check the keys above the first table, and return a choice for each swept value."""
         keys = {key: value for key, value in self._tables.items() if key not in _TABLES}
         for key, value in keys.items():
             if key not in (fields := Overall.model_fields):
@@ -73,7 +83,7 @@ class TableReader:
     def observations(
         self, given: Sequence[Any], models: Sequence[type[Observation]]
     ) -> list[Choice[Observation]]:
-        """From one table, or from several that are headed [[observation]]."""
+        """Check one [observation] table, or several that are headed [[observation]]."""
         if len(given) < 2:
             return self._kinds("observation", models, given[0] if given else {})
         observations, resolved, essence = [], [], []
@@ -85,7 +95,7 @@ class TableReader:
         return _told_apart(observations)
 
     def kinds(self, table: str, models: Sequence[type[Any]]) -> list[Choice[Any]]:
-        """From a table whose key `kind` names one of the models, by default the first."""
+        """Check a table whose key `kind` names one of the models, by default the first."""
         return self._kinds(table, models, self._tables.get(table, {}))
 
     def _kinds(self, table: str, models: Sequence[type[Any]], keys: Any) -> list[Choice[Any]]:
@@ -100,7 +110,7 @@ class TableReader:
             form[table] = {"kind": names if len(names) > 1 else names[0]} if len(models) > 1 else {}
             for group in groups:
                 form[table] |= _dump(group, defaults)
-        # Written out, one kind's default would be given to the others too.
+        # Where swept kinds have different defaults for a key, writing one out would set it for all.
         for key in _disputed(groups):
             if key.lower() not in keys:
                 self.resolved[table].pop(key, None)
@@ -119,7 +129,11 @@ class TableReader:
         default: str = "",
         always: str = "",
     ) -> list[Choice[Model]]:
-        """An entry without a name is the `default`. `always` goes first, unless it is listed."""
+        """Check the entries of [[defense]] or [[adversary]], each named in `catalogue`.
+
+        An entry without a name gets the name `default`. The model named `always` is put first,
+        unless the campaign lists it.
+        """
         labelled: list[tuple[str, list[Choice[Any]]]] = []
         for entry in given:
             keys = dict(entry) if isinstance(entry, dict) else {"name": entry}
@@ -155,7 +169,7 @@ class TableReader:
     def _by_name(
         self, table: str, selector: str, keys: dict[str, Any], catalogue: Mapping[str, type[Model]]
     ) -> list[list[Choice[Model]]]:
-        """The sweep of each model that the key `selector` names."""
+        """Return the choices of each model that the key `selector` names."""
         names = keys.pop(selector)
         names = names if isinstance(names, list) else [names]
         if not names:
@@ -223,7 +237,7 @@ class TableReader:
 
 
 def _told_apart(observations: Sequence[Observation]) -> list[Choice[Observation]]:
-    """Each with the keys in which it differs from another, as if those had been swept."""
+    """Give each observation the keys in which it differs from others, as if they were swept."""
     settings = [
         {"kind": one.name} | one.model_dump(mode="json", exclude_none=True) for one in observations
     ]
@@ -241,7 +255,7 @@ def _told_apart(observations: Sequence[Observation]) -> list[Choice[Observation]
 
 
 def _disputed(groups: Sequence[Sequence[Choice[Any]]]) -> list[str]:
-    """The keys that several of these models have, with different values."""
+    """Return the keys that several of these models have, with different values."""
     values = defaultdict(list)
     for group in groups:
         written = _dump(group, defaults=True)
@@ -251,7 +265,7 @@ def _disputed(groups: Sequence[Sequence[Choice[Any]]]) -> list[str]:
 
 
 def _dump(choices: Sequence[Choice[Any]], defaults: bool) -> dict[str, Any]:
-    """One model's keys, with a list for each that is swept."""
+    """Return one model's keys as a file would have them, with a list for each swept key."""
     first: BaseModel = choices[0].model
     keys = first.model_dump(mode="json", exclude_none=True, exclude_defaults=not defaults)
     for column in choices[0].swept:

@@ -28,7 +28,10 @@ def holds_list(model: type[BaseModel], key: str) -> bool:
 
 
 def validate(model: type[Model], keys: Mapping[str, Any], origin: str, table: str = "") -> Model:
-    """Build `model`. `origin` is the file or command, and `table` the prefix of its keys there."""
+    """Build a model from a table's keys, or raise an InputError that explains the fault.
+
+    The message starts with `origin`, the file or command, and names keys as `table`.KEY.
+    """
     prefix = f"{table}." if table else ""
     tidied = {}
     for key, value in keys.items():

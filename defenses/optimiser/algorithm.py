@@ -1,4 +1,8 @@
-"""The paper's Algorithm 1: agree on the interval, interpolate, average privately, minimise."""
+"""Algorithm 1 of PR-CPOA's paper: agree on the interval, interpolate, average, minimise.
+
+Each agent approximates its objective by a polynomial. The agents average the coefficients by
+private consensus, and each then minimises the average polynomial.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +26,7 @@ from .minima import minimise_each
 from .solution import AgentResult, Point, Solution
 
 DEFAULT_EPSILON = 1e-8
-# Of objectives that vary by less than this, the default would settle too few digits.
+# If the objectives vary by less than this, the default epsilon gives too few digits of the minimum.
 _SMALL_SPAN = 1e-4
 # One run carries longer vectors than the many trials of a campaign can.
 MOST_COEFFICIENTS = 2**16
@@ -35,7 +39,7 @@ def optimise(
     epsilon: float | None = DEFAULT_EPSILON,
     seed: int = 0,
 ) -> Solution:
-    """Minimise the average of `objectives`, given in the order of the network's agents.
+    """Minimise the average of `objectives`, which are in the order of the network's agents.
 
     An `epsilon` of None is the default: coarser where floats demand it, and finer for objectives
     that hardly vary.
@@ -65,7 +69,7 @@ def optimise(
 
 
 def _streams(seed: int) -> list[np.random.Generator]:
-    """For agreeing on the box, for the masks, and for the links."""
+    """Return three generators: for agreeing on the interval, for the noise, and for the links."""
     return np.random.default_rng(seed).spawn(3)
 
 
@@ -82,14 +86,15 @@ class _Problem:
         return expand(self.objectives, self.box, epsilon, MOST_COEFFICIENTS)
 
     def solve(self, epsilon: float) -> tuple[Solution, float]:
-        """The solution, and the widest range of values of any one objective.
+        """Return the solution, and the widest range of values of any one objective.
 
-        Interpolation and stopping each get a third of epsilon, as in the paper. The last third is
-        halved between the minimisation and rounding, which the paper leaves out.
+        Interpolation and stopping may each cause a third of epsilon, as in the paper. The last
+        third is split between the minimisation and rounding, which the paper leaves out.
         """
         expansion = self.expand(epsilon)
         basis, sixth = expansion.basis, epsilon / 6
-        # In several variables all agents take the first one's minimiser, which counts twice.
+        # In several variables all agents use the first agent's minimiser, so their disagreement
+        # counts twice.
         apart = epsilon / 3 if basis is None else sixth
         _, mask_rng, link_rng = _streams(self.seed)
         agreement = disseminate(

@@ -31,6 +31,7 @@ class AsySonata:
         self._heard_points, self._heard_sums, self._counted_sums = np.zeros((3, len(arcs)))
 
     def wake(self, agent: int) -> None:
+        """Let one agent take a gradient step, mix what it has received, and broadcast."""
         inward, outward = self._inward[agent], self._outward[agent]
         point = self.x[agent] - self._step * self._z[agent]
         self.x[agent] = (point + self._heard_points[inward].sum()) / (1 + len(inward))

@@ -17,7 +17,7 @@ def diadsp(
     d: float = 1 / 3,
     q: float = 0.95,
 ) -> Iterator[Floats]:
-    """Yield the (runs, agents) iterates after each round, without end. They are unconstrained.
+    """Yield the iterates, of shape (runs, agents), after each round. They are unconstrained.
 
     Round k's noise has scale d q^k. The noise on the tracked gradient is never taken back, so each
     run ends at a different wrong point.
@@ -38,7 +38,7 @@ def diadsp(
 
 
 def doubly_stochastic(links: Links, network: Network) -> Floats:
-    """One round's (runs or 1, receiver, sender) weights.
+    """Return one round's weights, with shape (runs or 1, receiver, sender).
 
     The method needs rows and columns that add up to 1, which push-sum's weights lack. In their
     place, each link that is up works in both directions and gets lazy Metropolis weights.

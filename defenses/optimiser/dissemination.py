@@ -1,4 +1,4 @@
-"""The middle stage: mask the coefficient vectors, average them, and stop."""
+"""The optimiser's middle stage: averaging the agents' coefficients privately until all stop."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _MOST_ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """Each agent's (agents, components) estimate of the average, and the round it stopped in."""
+    """Each agent's estimate of the average, (agents, components), and its last round."""
 
     estimates: Floats
     stopped_in: Ints
@@ -35,7 +35,7 @@ class Agreement:
 
 
 def check_can_average(defense: Defense, network: Network) -> None:
-    """Refuse, before any work is done, a pair that can never bring all agents to the average."""
+    """Raise InputError if this defense and network can never bring all agents to the average."""
     if defense.has_own_loop():
         raise InputError(
             f"defense {defense.name}: it runs its own loop, and the agents know when to stop only "
@@ -79,10 +79,11 @@ def disseminate(
     rng: np.random.Generator,
     link_rng: np.random.Generator,
 ) -> Agreement:
-    """Bring every agent's polynomial within tolerance + rounding of the average, everywhere.
+    """Run consensus until each agent's polynomial is within tolerance + rounding of the mean.
 
-    The stopping rule answers for `tolerance`. No agent can see how far rounding has moved the
-    average itself, so the simulation measures that, and uses it for nothing but to refuse.
+    The agents' stopping rule guarantees `tolerance`. No agent can see how far rounding has moved
+    the average itself. So the simulation measures that, and raises an error if it exceeds
+    `rounding`.
     """
     law = FixedSecrets(vectors)
     _check_size(defense, network, law.width)
@@ -139,7 +140,7 @@ def _check_size(defense: Defense, network: Network, width: int) -> None:
 
 @dataclass(eq=False)
 class _Drift:
-    """Holds polynomials against the true average. `mixed` is how large each component has been."""
+    """Checks polynomials against the true average. `mixed` is each component's largest size."""
 
     defense: Defense
     basis: Basis | None

@@ -1,4 +1,4 @@
-"""Min-consensus that rides on push-sum's packets, and the agreement on the interval built on it."""
+"""Min-consensus carried on push-sum's packets, by which agents agree on their common interval."""
 
 from collections import deque
 
@@ -13,20 +13,23 @@ from ..transcript import Packets
 
 
 def flooding_time(network: Network) -> int:
-    """The paper's U = (N - 1) B: without random faults, news reaches everyone in so many rounds."""
+    """Return U = (N - 1) B, the rounds in which a message reaches all agents without faults.
+
+    N is the number of agents, and the network is connected over any B rounds.
+    """
     return max(1, (network.agents - 1) * len(network.graph.phases) * network.faults.window)
 
 
 def has_random_faults(network: Network) -> bool:
-    """Whether no U exists, or mass can be on its way between rounds."""
+    """Whether links or agents fail at random, or packets can be late or lost."""
     faults = network.faults
     return faults.hold_mass or faults.link_failure > 0 or faults.wake_probability < 1
 
 
 class Flood:
-    """Each agent holds a row of `known`, and lowers it to the least that any packet has told it.
+    """Min-consensus: each agent lowers its row of `known` to the least value that it has heard.
 
-    A maximum travels as the minimum of its negative. `start` is the first round that carries it.
+    A maximum is sent as the minimum of the negatives. `start` is the number of the first round.
     """
 
     def __init__(self, known: Floats, start: int, max_delay: int) -> None:
@@ -51,7 +54,10 @@ class Flood:
 
 
 def roll_call(entries: Floats) -> Floats:
-    """A row for each agent that holds its own entry under its id, and infinity for the others."""
+    """Return a row for each agent, with its entry on the diagonal and infinity elsewhere.
+
+    Min-consensus on these rows tells every agent the entry of every other.
+    """
     rows = np.full((len(entries), len(entries)), np.inf)
     np.fill_diagonal(rows, entries)
     return rows
@@ -60,9 +66,10 @@ def roll_call(entries: Floats) -> Floats:
 def agree_on_interval(
     intervals: Floats, network: Network, rng: np.random.Generator
 ) -> tuple[Floats, int]:
-    """Max/min consensus on (agents, variables, 2) ends: what each agent ends with, and the rounds.
+    """Intersect the agents' intervals by max/min consensus, and count the rounds.
 
-    It runs for U rounds, or under random faults until each agent has heard of every other.
+    `intervals` and the result have shape (agents, variables, 2). It runs for `flooding_time`
+    rounds, or under random faults until each agent has heard from every other.
     """
     counting = has_random_faults(network)
     known = (intervals * [-1, 1]).reshape(network.agents, -1)

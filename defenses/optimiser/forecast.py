@@ -1,4 +1,4 @@
-"""Give up on averaging that will not end: early, and with the reason."""
+"""Giving up early, with the reason, on consensus that would not finish within the limits."""
 
 import math
 
@@ -16,7 +16,11 @@ STRETCH = 1000
 
 
 class Forecast:
-    """Follows the true spread of the ratios, which no agent sees. It can refuse, but never stop."""
+    """Extrapolates how fast the agents' estimates converge, and raises if that is too slow.
+
+    It uses the true spread of the estimates, which no agent sees. So it may end a run with an
+    error, but never tells an agent that it may stop.
+    """
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
@@ -25,7 +29,7 @@ class Forecast:
         self._peaks = [0.0]
 
     def watch(self, ratios: Floats, work: int) -> None:
-        """Take one round's (agents, components) ratios, and how many numbers that round moved."""
+        """Record a round's estimates, (agents, components), and how many numbers it moved."""
         with np.errstate(all="ignore"):
             spread = float(np.ptp(ratios, axis=0).sum())
         self._peaks[-1] = max(self._peaks[-1], spread)
@@ -55,7 +59,7 @@ class Forecast:
         self._peaks.append(0.0)
 
     def _spread_in(self, future: int) -> float:
-        """The spread in a future round, at the rate of the second half of the run so far."""
+        """Predict the spread in a future round, from the rate in the second half of the run."""
         apart = len(self._peaks) // 2
         latest, earlier = self._peaks[-1], self._peaks[-1 - apart]
         if not apart or not earlier:

@@ -1,4 +1,4 @@
-"""The last stage: each agent's minimum of its own estimate of the average."""
+"""The optimiser's last stage: each agent minimises its own estimate of the average polynomial."""
 
 import math
 from contextlib import suppress
@@ -18,7 +18,7 @@ from .squares import bound_by_squares, squares_fit
 
 @dataclass(frozen=True, eq=False)
 class Minima:
-    """Each agent's value and point in [-1, 1]^n. The first one's series stays above `bound`."""
+    """Each agent's minimum and minimiser in [-1, 1]^n, and a lower `bound` for the first agent."""
 
     each: list[tuple[float, Floats]]
     bound: float
@@ -28,7 +28,7 @@ class Minima:
 
 
 def minimise_each(estimates: Floats, basis: Basis | None, tolerance: float) -> Minima:
-    """The agents' polynomials hardly differ, so only the first agent does the costly work."""
+    """Minimise each agent's series. They hardly differ, so only the first gets the costly proof."""
     if basis is not None:
         return _on_box(estimates, basis, tolerance)
     first = minimise(estimates[0], tolerance)
@@ -64,7 +64,7 @@ def _on_box(estimates: Floats, basis: Basis, tolerance: float) -> Minima:
 
 
 def _enclose(vector: Floats, basis: Basis, tolerance: float) -> tuple[Enclosure, Method]:
-    """Subdivision is the quicker, unless ties make it slow. Then the SDP is tried, if it fits."""
+    """Bracket the minimum by subdivision, or by an SDP if near ties make subdivision slow."""
     tensor, degree = basis.tensor(vector), sum(basis.degrees[-1])
     if squares_fit(tensor.ndim, degree):
         found = enclose_minimum(tensor, tolerance, most_work=MOST_WORK / 20)
@@ -80,7 +80,7 @@ def _enclose(vector: Floats, basis: Basis, tolerance: float) -> tuple[Enclosure,
 
 
 def _polished(tensor: Floats, start: Floats) -> Floats:
-    """A value that is right to epsilon places the point only to about its square root."""
+    """Refine a minimiser, since a value right to epsilon fixes it only to about sqrt(epsilon)."""
     from scipy import optimize
 
     varying = tensor.copy()

@@ -1,4 +1,4 @@
-"""Minimise a Chebyshev series by two independent methods, and say which one the answer is from."""
+"""Minimising a Chebyshev series by a semidefinite program (SDP), checked by root-finding."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,8 +14,8 @@ Method = Literal["sdp", "roots", "subdivision"]
 
 # The SDP's time grows with about the fourth power of the degree, and passes a second here.
 SDP_DEGREE = 64
-# The program's own value must be this close, relative to the series, for the answer to be its own
-# and not that of the polish alone.
+# The SDP's optimal value must be this close, relative to the series. Otherwise only the Newton
+# steps after it found the answer.
 SDP_AGREEMENT = 1e-6
 
 
@@ -31,7 +31,7 @@ class Minimum:
 
 
 def minimise(coefficients: Floats, tolerance: float) -> Minimum:
-    """The SDP's answer where root-finding confirms it within `tolerance`, else root-finding's."""
+    """Return the SDP's minimum if root-finding confirms it, or else that of root-finding."""
     value, point = minimise_by_roots(coefficients)
     series = _without_tail(coefficients, tolerance / 4)
     if len(series) - 1 > SDP_DEGREE:
@@ -58,6 +58,6 @@ def minimise(coefficients: Floats, tolerance: float) -> Minimum:
 
 
 def _without_tail(coefficients: Floats, allowance: float) -> Floats:
-    """Doubling overshoots the degree. Dropping this tail moves no value by more than allowed."""
+    """Drop the last coefficients, as many as together change no value by over `allowance`."""
     tails = np.abs(coefficients[::-1]).cumsum()[::-1]
     return coefficients[: max(1, np.count_nonzero(tails > allowance))]

@@ -14,10 +14,10 @@ PIECE_DEGREE = 18
 
 
 def minimise_by_roots(coefficients: Floats) -> tuple[float, float]:
-    """The least value on [-1, 1], and a point that attains it.
+    """Return the least value on [-1, 1], and a point that attains it.
 
-    One eigenvalue problem for all the roots would take minutes at degree 8192. So the series is
-    cut into short pieces in the angle arccos x, and only those that may hold the minimum count.
+    One eigenvalue problem for all the roots would take minutes at degree 8192. So the series is cut
+    into short pieces in the angle arccos x, and only those that may hold the minimum count.
     """
     varying = np.append(0.0, coefficients[1:])
     pieces = fft.next_fast_len(len(coefficients))

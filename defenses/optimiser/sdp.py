@@ -74,7 +74,7 @@ def minimise_by_sdp(coefficients: Floats) -> SdpResult | None:
 
 
 def sum_of_squares(maps: list[sparse.csr_array]) -> tuple["cp.Expression", list["cp.Variable"]]:
-    """The series that these maps make of a positive semidefinite matrix each, and the matrices."""
+    """Return the sum of these maps applied to a PSD variable each, and those variables."""
     import cvxpy as cp
 
     grams = [cp.Variable((math.isqrt(each.shape[1]),) * 2, PSD=True) for each in maps]
@@ -104,7 +104,10 @@ def solve_program(problem: "cp.Problem") -> None:
 
 
 def gram_to_series(basis: Ints, weight: Ints, terms: Ints) -> sparse.csr_array:
-    """The map from a flattened Q to the coefficients of T_weight t' Q t, where t is `basis`."""
+    """Return the matrix from a flattened Q to the coefficients of T_weight t' Q t.
+
+    t is the vector of the Chebyshev polynomials whose degrees are in `basis`.
+    """
     variables = basis.shape[1]
     row_of = np.zeros(terms.max(axis=0) + 1, int)
     row_of[tuple(terms.T)] = np.arange(len(terms))
@@ -119,11 +122,13 @@ def gram_to_series(basis: Ints, weight: Ints, terms: Ints) -> sparse.csr_array:
 
 
 def _atoms(moments: Floats) -> Floats:
-    """Where the measure with these Chebyshev moments sits: the multipliers describe the minimisers.
+    """Return candidate minimisers, from the SDP's multipliers.
 
-    Its mean y_1 / y_0 is the minimiser only if that is unique; between tied ones it may well be a
-    maximum. The atoms are the eigenvalues of multiplication by x on the range of the moment matrix.
-    The ends are added because the moments can be one too few to show them both.
+    The multipliers are the Chebyshev moments y_k of a measure that sits on the minimisers. Its mean
+    y_1 / y_0 is the minimiser only if that is unique, and may otherwise even be a maximum. So this
+    finds the measure's atoms, which are the eigenvalues of multiplication by x on the range of the
+    moment matrix. The interval's ends are added, because there can be one moment too few to show
+    them both.
     """
     size = len(moments) // 2
     moments = moments / moments[0]
@@ -138,7 +143,7 @@ def _atoms(moments: Floats) -> Floats:
 
 
 def _polish(series: Floats, points: Floats) -> Floats:
-    """Newton's method supplies the digits that an interior-point method stops short of."""
+    """Refine the points by Newton's method, since an interior-point solver stops early."""
     slope, curvature = chebyshev.chebder(series), chebyshev.chebder(series, 2)
     moved = points
     for _ in range(NEWTON_STEPS):

@@ -48,7 +48,7 @@ class Solution:
     lower_bound: float = -math.inf
 
     def as_dict(self) -> dict[str, object]:
-        """Plain values, all finite, for `json.dumps`."""
+        """Return the fields as plain, finite values that `json.dumps` accepts."""
         return {key: _with_lists(value) for key, value in asdict(self).items()}
 
 

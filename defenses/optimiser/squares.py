@@ -21,10 +21,12 @@ def squares_fit(variables: int, degree: int) -> bool:
 
 
 def bound_by_squares(vector: Floats, variables: int, degree: int) -> float:
-    """No value on the cube is below this. `vector` is in the order of `graded_degrees`.
+    """Return a lower bound on the series p over [-1, 1]^n.
 
-    The program makes p - s equal to t' Q t plus, for each variable, (1 - x^2) t' R t. The bound
-    does not trust it: each matrix loses its negative eigenvalues, and s what is then unmatched.
+    `vector` is in the order of `graded_degrees`. The program writes p - s as t' Q t plus, for each
+    variable, (1 - x^2) t' R t, where t lists Chebyshev polynomials and Q and R are positive
+    semidefinite. The solver is not trusted: negative eigenvalues are removed from its matrices, and
+    what then remains unmatched of p is subtracted from s.
     """
     import cvxpy as cp
 

@@ -1,4 +1,4 @@
-"""How each agent learns, from what it holds and hears, that it is close enough to the average.
+"""Stopping rules, by which each agent learns that it is close enough to the average.
 
 Both rules rest on one fact. Once masking is over, each ratio x / y is a convex combination of
 earlier ratios. So a box around every ratio that is held or on its way contains all later ratios,
@@ -16,15 +16,16 @@ from .flooding import Flood, flooding_time, roll_call
 
 # Ratios that have converged still differ by rounding, by up to about this share of their size.
 JITTER = 64 * float(np.finfo(float).eps)
-# An epoch lasts at least this share of the time since masking, so one is long enough in the end.
+# An epoch lasts at least this share of the time since the noise ended, so epochs grow until one is
+# long enough.
 EPOCH_SHARE = 0.25
 
 
 def narrow_enough(low: Floats, high: Floats, lengths: Ints, tolerance: float) -> Bools:
-    """For each row, the paper's test: no side of the box exceeds tolerance / (m + 1).
+    """Test for each agent that no side of its box exceeds tolerance / (m + 1), for degree m.
 
-    A side that rounding keeps wider may borrow from the others. The sum of the sides, which is
-    what bounds the error of the polynomial, never exceeds the tolerance.
+    That is the test of PR-CPOA's paper. A side that rounding keeps wider is allowed too, provided
+    that the sum of the sides, which bounds the polynomial's error, stays within the tolerance.
     """
     with np.errstate(all="ignore"):
         sides = high - low
@@ -37,14 +38,14 @@ class StoppingRule(Protocol):
         """Watch a round in which something was injected."""
 
     def mixed(self, traffic: Round, before: Floats, after: Floats, lengths: Ints) -> Bools:
-        """Watch a later round, with the ratios before and after it. Who now knows it may stop?"""
+        """Watch a later round's ratios x / y, and mark the agents who now know they may stop."""
 
 
 class MaxMinRule:
-    """The paper's rule: flood the max and min for U rounds, test them, and start afresh.
+    """The rule of PR-CPOA's paper: run max/min consensus for U rounds, test, and start again.
 
-    The periods count from the end of masking. The paper counts from round 0, and then never tests
-    at all if U <= K2.
+    U is the `flooding_time`. Here the periods count from the last injection of noise. The paper
+    counts from round 0, and so never tests at all if U <= K2.
     """
 
     def __init__(self, network: Network, tolerance: float) -> None:
@@ -66,13 +67,15 @@ class MaxMinRule:
 
 
 class BalanceRule:
-    """The rule for random faults, where news has no deadline and mass may be on its way.
+    """The rule for random faults, under which no deadline exists and packets may be in transit.
 
-    In each epoch an agent floods the range of its ratio since the epoch began and, under its id,
-    its balance: the packets it sent before the epoch, minus the packets from before the epoch that
-    it has received. Balances of all N agents add up to 0 only if each such packet had arrived when
-    its receiver reported. What came later is a mix of reported ratios, so the box holds it.
-    An agent that has stopped floods that too, and keeps relaying.
+    Time is divided into epochs. In each, an agent floods the range of its ratio since the epoch
+    began, and its balance. The balance is the number of packets that it sent before the epoch,
+    minus the number of such packets that it has received. The balances of all agents add up to 0
+    only if every such packet had arrived when its receiver reported. All later ratios are then
+    convex combinations of reported ones, and so lie in the reported box.
+
+    An agent that has stopped floods that fact too, and keeps relaying.
     """
 
     def __init__(self, network: Network, tolerance: float) -> None:

@@ -1,1 +1,1 @@
-"""What agents hide: vectors, and the objectives behind them."""
+"""The agents' secret vectors: their laws, and how objectives are turned into such vectors."""

@@ -73,11 +73,11 @@ class Objective:
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """The series sum of c_k T_k on an interval mapped to [-1, 1], or its like on a box.
+    """A Chebyshev series, the sum of c_k T_k, that approximates a function on an interval or box.
 
-    `degree` is the total degree, `error` the largest miss seen, and `span` the range of the values
-    seen. In one variable the doubling rule made 2 degree + 1 of the `evaluations`, and the rest
-    confirmed it.
+    The interval is mapped to [-1, 1]. `degree` is the total degree, `error` the largest error seen,
+    and `span` the range of the values seen. In one variable, 2 degree + 1 of the `evaluations`
+    built and tested the series, and the rest checked it between the nodes.
     """
 
     coefficients: Floats
@@ -88,7 +88,7 @@ class Interpolant:
 
 
 def common_box(objectives: Sequence[Objective]) -> Box:
-    """The intersection of the agents' boxes, of which a side may be a single point."""
+    """Return the intersection of the agents' boxes, of which a side may be a single point."""
     if not objectives:
         raise InputError("There are no objectives. Give one for each agent.")
     boxes = [objective.box for objective in objectives]
@@ -120,11 +120,12 @@ def common_box(objectives: Sequence[Objective]) -> Box:
 
 
 def grid_angles(degree: int) -> Floats:
+    """Return the angles whose cosines are the degree + 1 Chebyshev nodes."""
     return np.linspace(0, math.pi, degree + 1)
 
 
 def coefficients_from(values: Floats) -> Floats:
-    """The series through `values` at the cosines of `grid_angles`, along the last axis."""
+    """Return the series that has these `values` at the Chebyshev nodes, along the last axis."""
     coefficients: Floats = fft.dct(values, type=1) / (values.shape[-1] - 1)
     # The transform counts the first and last term twice; the paper's formula leaves that in.
     coefficients[..., [0, -1]] /= 2
@@ -132,7 +133,7 @@ def coefficients_from(values: Floats) -> Floats:
 
 
 def series_on_circle(coefficients: Floats, points: int, phase: float = 0.0) -> Floats:
-    """The series at the cosines of phase + 2 pi k / points, for k below `points`."""
+    """Evaluate the series at cos(phase + 2 pi k / points) for each k, by an FFT."""
     turned = coefficients * np.exp(-1j * phase * np.arange(coefficients.shape[-1]))
     return np.asarray(fft.fft(turned, points).real, dtype=float)
 
@@ -200,7 +201,7 @@ class _Probe:
         return self.evaluator.at([angles])
 
     def error_off_grid(self, coefficients: Floats) -> float:
-        """At a kink or a cusp the error peaks too sharply for any even sample to measure."""
+        """Return the largest error between the nodes, zooming in since a kink's peak is narrow."""
         error, angle = self._worst_of_sample(coefficients)
         if error > self.evaluator.tolerance:
             return error
@@ -208,7 +209,10 @@ class _Probe:
         return max(error, *closer)
 
     def hidden_hole(self) -> float | None:
-        """The angle of a 0/0 that no node hits. Unlike a kink's, its error keeps changing sign."""
+        """Find the angle of a 0/0 between the nodes.
+
+        Unlike a kink's, its error changes sign often.
+        """
         if not self.passed_on_nodes:
             return None
         coefficients = self.passed_on_nodes[min(self.passed_on_nodes)]
@@ -232,7 +236,7 @@ class _Probe:
         return float(errors.max()), _sample_angles(len(errors))[errors.argmax()]
 
     def _zooms(self, coefficients: Floats, centre: float) -> Iterator[tuple[Floats, float]]:
-        """The misses in ever narrower windows, and the angle of the worst, where the next lies."""
+        """Yield the errors in ever narrower windows, each centred on the last one's worst angle."""
         orders, radius = np.arange(len(coefficients)), 2 * math.pi / len(self.sample)
         for _ in range(ZOOMS):
             angles = centre + radius * np.linspace(-1, 1, ZOOM_POINTS + 2)[1:-1]

@@ -1,4 +1,4 @@
-"""Asking an objective for its values, and checking what comes back."""
+"""Evaluating an objective on Chebyshev grids, and checking the values that it returns."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +14,8 @@ from .precision import FLOATS, OutOfReachError
 # Evaluating a function and transforming its values costs a few units in the last place.
 RESOLUTION = 8 * float(np.finfo(float).eps)
 _POINTS_AT_ONCE = 2**16
-# Within this share of the interval from a hole, a formula's own values may be mostly rounding.
+# A hole is a point such as 0/0. Within this share of the interval from one, a formula's values may
+# be mostly rounding error.
 _NEAR_A_HOLE = 1e-3
 
 
@@ -24,6 +25,7 @@ def from_unit(points: Floats, lower: float | Floats, upper: float | Floats) -> F
 
 
 def shown_box(box: Box) -> str:
+    """Write a box for a message, as in "[0, 1] x [-2, 2]"."""
     return " x ".join(f"[{lower:.15g}, {upper:.15g}]" for lower, upper in box)
 
 
@@ -33,7 +35,10 @@ def shown_point(point: Floats) -> str:
 
 
 class Evaluator:
-    """Evaluates a function of (variables, count) points, and keeps count of what it has seen."""
+    """Evaluates a function, fills in its 0/0 points, and counts the evaluations.
+
+    The function takes an array of shape (variables, count).
+    """
 
     def __init__(self, function: Callable[[Floats], Floats], box: Box, tolerance: float) -> None:
         if not 0 < tolerance < math.inf:
@@ -47,14 +52,15 @@ class Evaluator:
 
     @property
     def span(self) -> float:
+        """The range of the values seen so far."""
         return self._greatest - self._least
 
     def avoid(self, angle: float) -> None:
-        """In one variable: distrust the function's own values near this angle's point."""
+        """Mark a 0/0 at this angle, near which values are then extrapolated. For one variable."""
         self._holes.append(float(from_unit(np.cos([angle]), *self.box[0])[0]))
 
     def at(self, angles: Sequence[Floats]) -> Floats:
-        """The values on the grid where each variable, mapped to [-1, 1], is an angle's cosine."""
+        """Return the values on the grid whose coordinates, mapped to [-1, 1], are these cosines."""
         # The sine makes the middle node exactly 0, so that a pole there is seen as one.
         units = [np.sin(math.pi / 2 - axis) for axis in angles]
         axes = [from_unit(unit, *side) for unit, side in zip(units, self.box, strict=True)]
@@ -99,7 +105,7 @@ class Evaluator:
         worst = int(np.argmax(np.abs(values)))
         value, place = values[worst], shown_point(points[:, worst])
         if not math.isfinite(value):
-            # Asked for this point alone, a Python function raises its own account of the fault.
+            # Called with this one point, a Python function raises its own error, which says more.
             self._raw(points[:, [worst]])
             raise InputError(
                 f"The objective is {value} at {place}{', and has no limit' * math.isnan(value)}. "
@@ -115,14 +121,18 @@ class Evaluator:
             )
 
     def failure(self, error: float, spectrum: Floats, limit: str) -> OutOfReachError:
-        """Why no degree up to `limit` would do. `spectrum` is the size of the terms by degree."""
+        """Return the error that explains why no degree up to `limit` is accurate enough.
+
+        `spectrum` has the size of the series' terms by degree.
+        """
         _, middle, _, top = (np.linalg.norm(part) for part in np.array_split(spectrum, 4))
         start = (
             f"The objective cannot be interpolated within {self.tolerance:.3g} on "
             f"{shown_box(self.box)}:"
         )
         shortfall = error / self.tolerance
-        # Rounding noise is as strong in the highest terms as in the others. Even a jump's decay.
+        # Rounding noise is as strong in the highest terms as in the middle ones, whereas even the
+        # terms of a jump decay.
         if middle < 1.4 * top and error < self.span / 100:
             cause = f"floating point puts noise of about {error:.2g} on its values."
             return OutOfReachError(f"{start} {cause}", shortfall, FLOATS)

@@ -1,4 +1,4 @@
-"""From the agents' objectives to their secret vectors, in any number of variables."""
+"""Turning the agents' objectives into their secret vectors of Chebyshev coefficients."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ class Expansion:
 
     @property
     def vectors(self) -> list[Floats]:
+        """Each agent's coefficients."""
         return [interpolant.coefficients for interpolant in self.interpolants]
 
     @property

@@ -1,4 +1,4 @@
-"""Objectives as users write them in Python: for arrays or single points, as f(x) or f(x1, x2)."""
+"""Adapting users' Python objectives, which may take arrays or numbers, as f(x) or f(x1, x2)."""
 
 import inspect
 import math
@@ -16,7 +16,7 @@ from .evaluation import shown_point
 
 
 def on_arrays(objective: Objective) -> Objective:
-    """The same objective, with a function that takes all points at once."""
+    """Return the objective with a function that takes an array of all points at once."""
     variables = len(objective.box)
     spread = _takes_each_variable(objective, variables) and objective.takes_vectors
     return replace(objective, function=_OnArrays(objective.function, spread))
@@ -47,7 +47,7 @@ class _OnArrays:
         self._function, self._spread = function, spread
 
     def __call__(self, points: Floats) -> Floats:
-        """The last axis counts the points."""
+        """Evaluate at the points, which lie along the last axis: at once, or else one by one."""
         # A single number in return is no proof of a constant: sum((x - data)**2) gives one too.
         # Whatever a call with an array raises, a real fault is raised again point by point.
         with suppress(Exception):
@@ -63,7 +63,7 @@ class _OnArrays:
         return list(points.T.tolist() if self._spread or points.ndim == 1 else points.T.copy())
 
     def _agrees(self, points: Floats, values: Floats) -> bool:
-        """False where the array was taken for something else, as by broadcasting against data."""
+        """Whether two single calls confirm the array's values, which broadcasting can spoil."""
         tried = [0, len(values) // 3]
         try:
             alone = np.array([self._call(point) for point in self._each(points[..., tried])])

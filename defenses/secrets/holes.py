@@ -1,6 +1,7 @@
-"""The limit of a function at a *hole*: a point such as 0/0, where its formula has no value.
+"""Finding a function's limit at a hole, a point such as 0/0 where its formula has no value.
 
-Points are (variables, count). A wrong limit is a jump, which interpolation then refuses.
+Arrays of points have shape (variables, count). A wrong limit would be a jump, which interpolation
+then refuses.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ _INSIDE = np.array([2**-0.5, 3**-0.2, 5**-0.3])
 
 
 def limits_at(function: Function, holes: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The limits from inside the box, or NaN where two directions do not agree on one."""
+    """Return the limits from inside the box, or NaN where two directions disagree."""
     down, up = lower[:, None] - holes, upper[:, None] - holes
     shares = _INSIDE[: len(holes), None]
     rays = (
@@ -41,9 +42,10 @@ def limits_at(function: Function, holes: Floats, lower: Floats, upper: Floats) -
 
 
 def extrapolate(function: Function, points: Floats, rays: Floats) -> tuple[Floats, Floats]:
-    """The values at `points` from those along `rays`, NaN where not smooth; and their size there.
+    """Extrapolate to `points` from values along `rays`, and return the function's size too.
 
-    Close to a hole, a formula such as (1 - cos x) / x^2 is all rounding, so this stays clear.
+    The value is NaN where the function is not smooth. No sample is taken very close to a hole,
+    where a formula such as (1 - cos x) / x^2 is all rounding error.
     """
     best, doubt = np.full(points.shape[1], np.nan), np.full(points.shape[1], np.inf)
     size = np.zeros(points.shape[1])
@@ -65,7 +67,7 @@ def extrapolate(function: Function, points: Floats, rays: Floats) -> tuple[Float
 
 
 def _approach(function: Function, holes: Floats, rays: Floats, size: Floats) -> Floats:
-    """For a slow limit, such as that of x log x: the value as close by as floats can get."""
+    """Find a slow limit, such as that of x log x, by going as close as floats allow."""
     along = holes[..., None] + rays[..., None] * 10.0 ** -np.r_[1:18, 24, 32, 48, 64, 100]
     closest, before = np.full((2, holes.shape[1]), np.nan)
     for values in function(along.reshape(len(holes), -1)).reshape(holes.shape[1], -1).T:

@@ -35,7 +35,10 @@ class Secrets:
         return np.arange(self.values.shape[-1]) < self.sizes[..., None]
 
     def gradient(self, x: Floats) -> Floats:
-        """Each agent's derivative at its own x: (trials, agents) or (trials, agents, 1)."""
+        """Return the derivative of each agent's objective at its own x.
+
+        `x` and the result have shape (trials, agents) or (trials, agents, 1).
+        """
         if self.interval is None:
             raise ValueError(
                 "`secrets.gradient` needs objectives in one variable. Under [secrets], set "
@@ -61,7 +64,7 @@ class Secrets:
 
 
 class SecretLaw(ABC):
-    """Where secrets come from."""
+    """A distribution of secret vectors."""
 
     @property
     @abstractmethod
@@ -70,30 +73,31 @@ class SecretLaw(ABC):
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """Where the secrets are Chebyshev series of objectives, the interval they live on."""
+        """The objectives' interval, if the secrets are their Chebyshev coefficients, or None."""
         return None
 
     @property
     def basis(self) -> Basis | None:
-        """For objectives of several variables. `interval` is then the first variable's."""
+        """The basis of objectives in several variables. `interval` is then the first one's."""
         return None
 
     @abstractmethod
     def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets: ...
 
     def size_shares(self) -> dict[int, float]:
-        """How likely each length is. Unless a law knows better, a large fixed sample says."""
+        """Return the probability of each length, by default from a large fixed sample."""
         sample = self.draw(20_000, 1, np.random.default_rng(0))
         return shares_of(sample.sizes)
 
 
 def shares_of(sizes: Sequence[int] | Ints) -> dict[int, float]:
+    """Return the share of each distinct length among these."""
     distinct, counts = np.unique(sizes, return_counts=True)
     return dict(zip(distinct.tolist(), (counts / counts.sum()).tolist(), strict=True))
 
 
 def _cut_short(values: Floats, lengths: tuple[int, ...], rng: np.random.Generator) -> Secrets:
-    """Each vector, with a length drawn from `lengths`."""
+    """Cut each vector to a length that is drawn from `lengths`."""
     if len(lengths) == 1:
         return Secrets(values, np.full(values.shape[:2], lengths[0]))
     sizes = rng.choice(lengths, values.shape[:2])

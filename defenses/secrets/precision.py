@@ -1,4 +1,4 @@
-"""An epsilon that cannot be met: a default gives way, and one that was asked for is refused."""
+"""Handling an epsilon that is too small to meet: loosen a default, and refuse a user's choice."""
 
 import math
 from collections.abc import Callable
@@ -14,10 +14,11 @@ _MOST_ATTEMPTS = 12
 
 
 class OutOfReachError(InputError):
-    """Epsilon must grow about `shortfall` times, which is infinite if no useful one would do.
+    """Epsilon is too small by a factor of about `shortfall`, which may be infinite.
 
-    `limit` ends the sentence "as fine as ...". It is empty where the objective itself is at fault,
-    as with a kink, which its author should hear of.
+    `limit` names the cause, and completes the phrase "as fine as ...". It is empty if the objective
+    itself is at fault, as with a kink. Even a default epsilon is then not loosened, so that the
+    user hears of it.
     """
 
     def __init__(self, message: str, shortfall: float, limit: str = "") -> None:
@@ -27,6 +28,8 @@ class OutOfReachError(InputError):
 
 @dataclass(frozen=True)
 class Reached(Generic[Outcome]):
+    """The `outcome` of some work, the `epsilon` at which it succeeded, and notes if it changed."""
+
     outcome: Outcome
     epsilon: float
     notes: tuple[str, ...] = ()
@@ -41,11 +44,12 @@ def within_reach(
     promised: float = 0.0,
     first_stage: Callable[[float], object] | None = None,
 ) -> Reached[Outcome]:
-    """Do `work` at `epsilon`, or else at the next power of ten at which it succeeds.
+    """Do `work` at `epsilon`, or at the next power of ten at which it succeeds.
 
-    That is the outcome if `epsilon` was a default, and otherwise the advice in a refusal. Below
-    `promised`, a default gives way whatever the cause. Advice on a fault of the objective is tried
-    on `first_stage` alone, to keep the refusal quick.
+    If the user `asked` for this epsilon, raise InputError instead, and name the one that works.
+    `key` is epsilon's name in messages. An epsilon below `promised` is loosened up to that value
+    whatever the cause. If the objective is at fault, the advice is tested on `first_stage` alone,
+    which is quicker.
     """
     notes: tuple[str, ...] = ()
     for _ in range(_MOST_ATTEMPTS):

@@ -23,7 +23,7 @@ ZOOM_POINTS = 6
 
 
 def highest_degree(variables: int, coefficients: int) -> int:
-    """The highest total degree whose series fits in a vector of this length."""
+    """Return the highest total degree whose series has at most this many coefficients."""
     sizes = (math.comb(degree + variables, variables) for degree in range(coefficients + 1))
     return next(degree for degree, size in enumerate(sizes) if size > coefficients) - 1
 
@@ -67,7 +67,7 @@ def interpolate_on_box(
 
 
 def _check_resolution(evaluator: Evaluator, values: Floats) -> None:
-    """Far from the origin, rounding moves the nodes themselves. No finer grid would mend that."""
+    """Refuse a box so far from the origin that rounding the nodes exceeds the tolerance."""
     noise = 0.0
     for axis, (lower, upper) in enumerate(evaluator.box):
         if lower < upper:
@@ -84,7 +84,7 @@ def _check_resolution(evaluator: Evaluator, values: Floats) -> None:
 
 
 def _doubled_ends(shape: tuple[int, ...]) -> Floats:
-    """The cosine transform counts the first and last term of each axis twice."""
+    """Return the factors by which the cosine transform doubles each axis's end terms."""
     ends = [np.r_[2.0, np.ones(size - 2), 2.0] for size in shape]
     return np.asarray(math.prod(np.ix_(*ends)))
 
@@ -95,7 +95,7 @@ def _coefficients(values: Floats) -> Floats:
 
 
 def _largest(tensor: Floats, terms: Bools) -> float:
-    """The most that these terms add up to at any node."""
+    """Return the largest absolute sum of these terms at any node."""
     chosen = tensor * terms * _doubled_ends(tensor.shape)
     return float(np.abs(fft.dctn(chosen, type=1, overwrite_x=True)).max() / 2**tensor.ndim)
 

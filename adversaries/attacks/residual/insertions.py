@@ -1,4 +1,4 @@
-"""Reading off secret + noise, which several attacks begin with."""
+"""Finding the insertion, the one injection that holds a component of the secret plus noise."""
 
 import numpy as np
 
@@ -7,10 +7,9 @@ from ...view import View
 
 
 def inserted(view: View) -> Floats:
-    """Each component's secret + noise: (trials, components).
+    """Return each component's secret + noise, with shape (trials, components).
 
-    It is NaN where the insertion was missed, and 0 past the last component that shows any sign of
-    being real.
+    It is NaN where the insertion was not overheard, and 0 past the apparent end of the secret.
     """
     from ....metrics.sums import add_up
 
@@ -22,11 +21,12 @@ def inserted(view: View) -> Floats:
 
 
 def without_likeliest_noise(view: View, masked: Floats) -> Floats:
-    """Take the noise's mode off the components that are not null."""
+    """Subtract the noise's most likely value from each component that is not 0."""
     return np.asarray(masked - view.public.scheme.noise_mode * (masked != 0))
 
 
 def explain_insertion(view: View, trial: int, component: int) -> str:
+    """Say in which round the component's insertion was seen, and what it was."""
     residuals = view.seen[trial, : view.public.scheme.insertion_rounds, component]
     if not residuals.any():
         return "No insertion was seen."

@@ -1,4 +1,8 @@
-"""The best attack on residuals alone. docs/reasons/theorem-2.md derives its rates."""
+"""The best attack on PR-CPOA that uses only residuals, which are the injections overheard.
+
+It estimates L, the private number of equal refunds in which the noise is subtracted again.
+docs/reasons/theorem-2.md derives its rates.
+"""
 
 from typing import ClassVar
 
@@ -21,7 +25,8 @@ class LBayes(LGuess):
     _shortest: int = 0
 
     def fit(self, rehearsal: Rehearsal) -> None:
-        # A component that shows no trace is evidence too, if it is known to be real.
+        # A component with no refund seen is also evidence about L, if the secret is known to be
+        # that long.
         sizes = rehearsal.secrets(_SAMPLES).sizes
         self._shortest = int(sizes.min()) if len(sizes) else 0
 

@@ -1,4 +1,8 @@
-"""L has only a few possible values, and the refunds that were caught are evidence about it."""
+"""Attacks on PR-CPOA that guess L, the number of equal refunds that cancel an agent's noise.
+
+One overheard refund times L is the whole noise. L has few possible values, and the number of
+refunds that were overheard is evidence about it.
+"""
 
 from typing import ClassVar
 
@@ -23,7 +27,7 @@ class LGuess(Adversary):
         return None
 
     def guess_parts(self, view: View, refunds: CaughtRefunds) -> Ints:
-        """L for each component: (trials, components)."""
+        """Return the guess of L for each component, with shape (trials, components)."""
         return refunds.likeliest_each()
 
     def attack(self, view: View) -> Estimate:

@@ -1,4 +1,4 @@
-"""Where noise decays, each partial sum of an agent's injections is a fresh look at its secret."""
+"""The attack on protocols that replace their noise by a smaller one in each round."""
 
 from typing import ClassVar
 
@@ -13,8 +13,9 @@ from ...view import View
 class PartialSums(Adversary):
     """Combines the partial sums of the residuals, up to the first round that was missed.
 
-    The sum through round k is the secret plus that round's noise alone. Under a flat prior no other
-    use of the residuals is within alpha more often: those after a gap say nothing of the secret.
+    A residual is an injection that the adversary has worked out. The sum of those through round k
+    is the secret plus round k's noise alone. Under a flat prior, no other use of the residuals
+    comes within alpha more often, since those after a missed round say nothing about the secret.
     """
 
     name: ClassVar[str] = "partial-sums"
@@ -30,7 +31,8 @@ class PartialSums(Adversary):
         sums, unbroken = _partial_sums(view)
         rounds = np.arange(sums.shape[1])
         if noise.law == "uniform":
-            # Each sum confines the secret to a window, and it is uniform on what they share.
+            # Each sum confines the secret to an interval, and the posterior is uniform on their
+            # intersection.
             reach = np.where(unbroken, noise.reach * decay**rounds, np.inf)[..., None]
             with np.errstate(invalid="ignore"):
                 values = ((sums - reach).max(axis=1) + (sums + reach).min(axis=1)) / 2
@@ -62,7 +64,7 @@ class PartialSums(Adversary):
 
 
 def _partial_sums(view: View) -> tuple[Floats, Bools]:
-    """The sums, (trials, rounds, components), and which have no gap in them, (trials, rounds)."""
+    """Return the sums, (trials, rounds, components), and which miss no round, (trials, rounds)."""
     unbroken = np.logical_and.accumulate(view.known, axis=1)
     longest = max(1, int(unbroken.sum(axis=1).max()))
     return view.seen[:, :longest].cumsum(axis=1), unbroken[:, :longest]

@@ -1,4 +1,4 @@
-"""The paper's own attack: an insertion that is seen shows the secret, up to its noise."""
+"""The attack in PR-CPOA's paper: the injection that holds the secret shows it up to the noise."""
 
 from typing import ClassVar
 

@@ -1,4 +1,8 @@
-"""What the refunds that were caught say about L, the number of parts the noise goes back in."""
+"""Inferring PR-CPOA's private L from the refunds that were overheard.
+
+An agent subtracts its noise again in L equal parts, called refunds, in rounds that it picks at
+random from a window. A refund is caught if the adversary can work out that round's injection.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,9 +20,11 @@ _IMPOSSIBLE = -1e4
 
 @dataclass(frozen=True, eq=False)
 class CaughtRefunds:
-    """Of the `window` refund rounds, `known` (trials,) have a known residual.
+    """What the adversary saw in the `window` rounds in which refunds are made.
 
-    In `caught` of those, (trials, components), the component got a refund, of `part` = -noise / L.
+    `known`, of shape (trials,), counts the rounds whose injection it could work out. `caught`
+    counts those in which a component got a refund, and `part` is that refund, -noise / L. Both have
+    shape (trials, components).
     """
 
     window: int
@@ -28,6 +34,7 @@ class CaughtRefunds:
 
     @classmethod
     def of(cls, view: View) -> Self:
+        """Count the refunds in a View."""
         from ....metrics.sums import add_up
 
         refunds = view.public.scheme.refunds
@@ -38,22 +45,28 @@ class CaughtRefunds:
         return cls(refunds.window, view.known[:, rounds].sum(axis=1), caught.astype(np.int64), part)
 
     def likeliest_each(self) -> Ints:
-        """For each component alone, the least L of highest hypergeometric likelihood."""
+        """Return the maximum-likelihood L of each component alone, the least one in a tie.
+
+        Given L, the number of refunds caught has a hypergeometric law.
+        """
         peak = (self.caught * (self.window + 1) - 1) // np.maximum(self.known, 1)[:, None]
         return np.asarray(np.minimum(np.maximum(peak, 1), self.window))
 
     def log_likelihood(self, real: Bools) -> Floats:
-        """Of L = 1..window, up to a constant, from the components marked: (trials, window)."""
+        """Return the log-likelihood of L = 1..window from the `real` components' counts.
+
+        It has shape (trials, window), and leaves out a constant.
+        """
         parts = np.arange(1, self.window + 1)
         terms = _log_ways(parts, self.caught)
         terms += _log_ways(self.window - parts, self.known[:, None] - self.caught)
         return np.asarray(terms.sum(axis=1, where=real[..., None]))
 
     def evidence(self, view: View, sizes: Ints) -> Floats:
-        """The log-likelihood of each L, from the number and size of the refunds caught."""
+        """Return the log-likelihood of each L from both the number and the size of the refunds."""
         real = np.arange(view.width) < sizes[:, None]
         if view.public.parameters.get("shared_rounds"):
-            # All components then tell of one and the same choice of rounds.
+            # All components are then refunded in the same rounds, so only one counts as evidence.
             real &= np.arange(view.width) == self.caught.argmax(axis=1)[:, None]
         evidence = self.log_likelihood(real)
         noise, schedule = view.public.scheme.noise, view.public.scheme.refunds
@@ -70,11 +83,15 @@ class CaughtRefunds:
         return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
 
     def unmask(self, view: View, masked: Floats, parts: Ints) -> Floats:
-        """Take the noise off secret + noise: exactly where a refund was caught and L is right."""
+        """Remove the noise from secret + noise, taking `parts` for L.
+
+        The result is exact where a refund was caught and L is right.
+        """
         fallback = without_likeliest_noise(view, masked)
         return np.where(self.caught > 0, masked + parts * self.part, fallback)
 
     def explain(self, trial: int, component: int, parts: int) -> list[str]:
+        """Describe the refunds of one component, and the noise that L = `parts` implies."""
         caught, part = self.caught[trial, component], self.part[trial, component]
         if caught == 0:
             return ["No refund was caught, so take off the noise's most likely value."]
@@ -87,7 +104,7 @@ class CaughtRefunds:
 
 
 def _log_ways(among: Ints, picks: Ints) -> Floats:
-    """log C(among, picks), -inf where impossible: (*picks.shape, len(among))."""
+    """Return log C(among, picks), or -inf if impossible, with shape (*picks.shape, len(among))."""
     occurs = np.bincount(picks.ravel()) > 0
     each = np.flatnonzero(occurs)[:, None]
     spare = np.maximum(among - each, -1)

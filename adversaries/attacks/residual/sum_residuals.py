@@ -1,4 +1,4 @@
-"""An agent's injections add up to its secret, so add up those that can be seen."""
+"""An agent's injections add up to its secret, so this attack adds up those it can work out."""
 
 from typing import ClassVar
 
@@ -16,7 +16,8 @@ class SumResiduals(Adversary):
 
     def attack(self, view: View) -> Estimate:
         total = _injected(view) - _exchanged(view)
-        # A hidden state starts with one more copy's worth of the secret, and ends at the average.
+        # With h hidden states, the injections add up to (1 + h) secrets minus h times the final
+        # average.
         if hidden := view.public.scheme.hidden_states:
             total = (total + hidden * view.average) / (1 + hidden)
         total[~view.known.any(axis=1)] = np.nan
@@ -40,7 +41,7 @@ class SumResiduals(Adversary):
 
 
 def last_total(view: View) -> Ints:
-    """The last round, from 0, up to which running sums give the total injected; else -1."""
+    """Return the last round, from 0, whose total injection is known from running sums, or -1."""
     if view.totals is None:
         return np.full(view.trials, -1)
     rounds = np.arange(view.public.rounds)

@@ -1,4 +1,4 @@
-"""The audit that every candidate faces, put to proofs alone or run with its trials."""
+"""Evaluating a defense at a given noise, by proofs alone or by a whole run."""
 
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -27,7 +27,10 @@ from .candidates import Candidate, Keys, Thing, candidates_of
 
 @dataclass(frozen=True)
 class Auditor:
-    """`file` is the audit's campaign, and `claims` those of its claims that the user stated."""
+    """The audit in which `calibrate` and `compare` try each defense at different noises.
+
+    `file` is the audit's campaign. `claims` holds only the claims that the user stated.
+    """
 
     candidates: list[Candidate]
     claims: list[Keys]
@@ -49,7 +52,7 @@ class Auditor:
         overrides: Keys,
         **scene: Any,
     ) -> "Auditor":
-        """`overrides` are top-level keys of the campaign, and `scene` is for `draft_audit`."""
+        """Set up the audit from the arguments of the command named `origin`."""
         texts = [claim] if isinstance(claim, str) else list(claim)
         claims = list(map(parsed_claim, texts))
         if not claims or not all("bound" in one for one in claims):
@@ -75,11 +78,16 @@ class Auditor:
         return cls(candidates, distinct, file, given, workers)
 
     def with_tables(self, **tables: Any) -> CampaignFile:
+        """Return the audit's campaign with these tables replaced."""
         return self.file.overridden(**plain(tables, self.file.origin))
 
     @property
     def observers(self) -> list[Keys]:
-        """The audit's, but with one cell for all single agents in place of a cell for each."""
+        """The audit's observations, with the single curious agents merged into one.
+
+        That one is the worst coalition of size 1, which needs one cell and not a cell for each
+        agent.
+        """
         entries = self.file.entries("observation")
 
         def is_sample(entry: Keys) -> bool:
@@ -94,13 +102,17 @@ class Auditor:
         return [*others, every | {"size": sorted({1, *sizes})}]
 
     def plan(self, **tables: Any) -> Plan:
-        """For proofs, which need no attack."""
+        """Plan the audit with these tables and no real attack, which is enough for proofs."""
         file = self.with_tables(**{"observation": self.observers, "adversary": ["blind"]} | tables)
         with one_thread():
             return make_plan(check_campaign(file, Registry(self.plugins)))
 
     def by_proofs(self, entry: Keys, claims: list[Keys]) -> list[Bracket]:
-        """All claims are decided at once and kept, since each search starts at the same noise."""
+        """Decide the `claims` on the defense `entry` by proofs alone.
+
+        All of the user's claims are decided at once and cached, since the search for each claim
+        starts at the same noise.
+        """
         if (key := repr(entry)) not in self._proved:
             every = [one for one in self.claims if one["quantity"] in QUANTITIES]
             with one_thread():
@@ -110,7 +122,7 @@ class Auditor:
         return [one for one in self._proved[key] if any(_is_on(one, keys) for keys in claims)]
 
     def by_proofs_for(self, entry: Keys, claims: list[Keys], worst: list[Bracket]) -> list[Bracket]:
-        """As `by_proofs`, but of all coalitions of a size it tries those that `worst` names."""
+        """Decide as `by_proofs` does, but only for the coalitions that `worst` names."""
         found = [one.members for one in worst if one.members]
         observers = [
             {key: value for key, value in own.items() if key != "size"} | {"members": found}
@@ -123,6 +135,7 @@ class Auditor:
             return stated(decide_by_proofs(plan))
 
     def by_trials(self, entry: Keys, claims: list[Keys]) -> list[Bracket]:
+        """Decide the `claims` on the defense `entry` by a whole run in a temporary folder."""
         # Only the distinguishing game can refute these two, and it needs none of the attacks.
         is_game = all(claim["quantity"] in (EPSILON.name, MU.name) for claim in claims)
         lean = {"adversary": ["blind"], "observation": self.observers} if is_game else {}
@@ -133,7 +146,7 @@ class Auditor:
 
 
 def stated(brackets: Iterable[Bracket]) -> list[Bracket]:
-    """Those of the user's claims. A defense's own claim moves with its noise."""
+    """Keep the claims that the user stated. A defense's own claim changes with its noise."""
     return [one for one in brackets if one.source == CAMPAIGN and one.bound is not None]
 
 

@@ -19,7 +19,11 @@ Keys = dict[str, Any]
 
 @dataclass(frozen=True)
 class Candidate:
-    """`keys` are those that the user set. `noise` has each noise key's value before scaling."""
+    """A defense whose noise is to be found.
+
+    `keys` are the keys that the user set. `noise` has the starting value of each key that is
+    scaled.
+    """
 
     label: str
     name: str
@@ -28,14 +32,15 @@ class Candidate:
 
     @property
     def start(self) -> float:
+        """The starting value of the first noise key."""
         return next(iter(self.noise.values()))
 
     def noise_at(self, value: float) -> dict[str, float]:
-        """With the first key at `value`, and the others in proportion."""
+        """Return the noise keys with the first at `value`, and the others in proportion."""
         return {key: float(f"{own * value / self.start:.12g}") for key, own in self.noise.items()}
 
     def entry(self, value: float, label: str = "") -> Keys:
-        """For a campaign's [[defense]]."""
+        """Return a campaign's [[defense]] entry with the first noise key at `value`."""
         label = label or self.label
         labelled = {"label": label} if label != self.name else {}
         return {"name": self.name, **labelled, **self.keys, **self.noise_at(value)}
@@ -44,7 +49,7 @@ class Candidate:
 def candidates_of(
     things: Sequence[Thing], keys: Sequence[str], settings: Keys, plugins: list[Plugin], origin: str
 ) -> tuple[list[Candidate], Keys, list[Plugin]]:
-    """The candidates, the settings that are not about them, and all plug-ins that they need.
+    """Return the candidates, the settings that are not theirs, and the plug-ins that they need.
 
     "defense.KEY" sets a key of each defense that has it, and "NAME.KEY" that of one.
     """
@@ -96,19 +101,19 @@ def _table(place: str) -> str:
 
 
 def _field(kind: type[Defense], place: str) -> str:
-    """The defense's own spelling of a key, or empty if it has no such key."""
+    """Return the defense's own spelling of a key, or "" if it has no such key."""
     wanted = canonical(place.rpartition(".")[2])
     return next((field for field in kind.model_fields if canonical(field) == wanted), "")
 
 
 def _settings_of(kind: type[Defense], settings: Keys) -> Iterator[tuple[str, Any]]:
-    """Those for it by name come last, and so win."""
+    """Yield a defense's settings. "NAME.KEY" comes after "defense.KEY", and so overrides it."""
     for table in ("defense", kind.name):
         yield from ((p, v) for p, v in settings.items() if _table(p) == table and _field(kind, p))
 
 
 def _labels(names: list[str]) -> list[str]:
-    """A defense that is given twice, with other keys, is numbered."""
+    """Label the defenses by name, with a number where a name occurs more than once."""
     return [
         f"{name} {names[: place + 1].count(name)}" if names.count(name) > 1 else name
         for place, name in enumerate(names)

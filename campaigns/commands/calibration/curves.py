@@ -23,7 +23,10 @@ _MOST_JOINING = 5
 def leaks_of(
     auditor: Auditor, study: Study, record: CalibrationRecord, entry: Keys, claim: Keys
 ) -> Iterator[LeakRecord]:
-    """`study` is the comparison's run, in which the defense is `entry`."""
+    """Yield the bracket of the claimed quantity for more and more rounds, then colluders.
+
+    `study` is the run of the comparison, and `entry` is the calibrated defense's entry in it.
+    """
     if record.quantity not in QUANTITIES:
         return
     own = [one for one in stated(study.claims) if one.defense == record.label]
@@ -50,7 +53,7 @@ def leaks_of(
             count = cell.public.rounds if along == "rounds" else cell.setting.members
             yield leak(along, cell.observation.name, count, found)
 
-    # Claims come gravest first, so this keeps the worst observer of each kind.
+    # Claims are sorted worst first, so this keeps the worst observer of each kind.
     worst = {study.cells[one.cell].observation: one for one in reversed(own)}
     target = {key: e[key] for e in auditor.observers for key in e if key == "target"}
     listeners = [
@@ -64,7 +67,8 @@ def leaks_of(
     ]
     yield from proved("rounds", listeners, to_the_end=False)
 
-    # With --coalitions, the run has the worst of each size. Trying them all unasked takes too long.
+    # With --coalitions, the run already has the worst coalition of each size. Without it, trying
+    # all coalitions would take too long, so one coalition is grown instead.
     curious = worst.get(COALITION)
     graph = curious and study.cells[curious.cell].graph
     if curious and graph and not any((cell.size or 0) > 1 for cell in study.cells):
@@ -73,7 +77,7 @@ def leaks_of(
 
 
 def _closing_in(graph: DrawnGraph, worst: Bracket) -> list[list[str]]:
-    """Coalitions that grow from the worst one, by the agents nearest to its worst target."""
+    """Grow the worst coalition one agent at a time, starting with those nearest its target."""
     members = worst.members or []
     others = [name for name in graph.names if name not in members]
     target = worst.target if worst.target in others else others[0]
@@ -85,5 +89,5 @@ def _closing_in(graph: DrawnGraph, worst: Bracket) -> list[list[str]]:
 
 
 def _horizons(rounds: int) -> list[int]:
-    """Closer together at the start, where most is learned."""
+    """Return numbers of rounds on a log scale, since most is learned in the first rounds."""
     return sorted(set(np.geomspace(1, rounds, _HORIZONS).round().astype(int).tolist()))

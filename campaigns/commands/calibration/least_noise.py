@@ -28,7 +28,7 @@ Brackets = Callable[[float], list[Bracket]]
 
 @dataclass(frozen=True)
 class LeastNoise:
-    """`value` is that of the first noise key, or None if there is none. `note` qualifies it."""
+    """The outcome of a search. `value` is the first noise key's, or None if none was found."""
 
     value: float | None
     proved: bool = False
@@ -38,6 +38,11 @@ class LeastNoise:
 def least_noise(
     auditor: Auditor, candidate: Candidate, claims: list[Keys], tell: Callable[[str], None]
 ) -> LeastNoise:
+    """Search for the least noise at which the claims are proved to hold.
+
+    If they cannot be proved, search for the least noise at which no attack refutes them. `tell`
+    receives lines of progress.
+    """
     tried: list[float] = []
 
     def by_proofs(value: float) -> list[Bracket]:
@@ -80,14 +85,17 @@ def least_noise(
 
 
 def noise_text(noise: dict[str, float]) -> str:
+    """Write the noise keys and their values as a phrase."""
     return notation.listed(noise_settings(noise))
 
 
 def _by_scaling(auditor: Auditor, candidate: Candidate, claims: list[Keys]) -> float | None:
-    """Where the keys scale every draw, mu falls as 1 / noise, and one exact value gives the rest.
+    """Find the noise without a search, or return None if this shortcut does not apply.
 
-    The worst coalition then stays the worst, so the check with a second value needs no other. The
-    run at the noise found tries them all again, and decides whether the claim is proved.
+    If the noise keys scale every random draw, mu is proportional to 1 / noise. One exact value then
+    gives the noise that meets the claim, and a second value at that noise checks the proportion.
+    Scaling does not change which coalition is worst, so the check tries only that one. The final
+    run tries them all again, and decides whether the claim is proved.
     """
     first = auditor.by_proofs(candidate.entry(candidate.start), claims)
     excess = _holds(first).excess or math.inf
@@ -130,7 +138,7 @@ def _proof_end(bracket: Bracket) -> float | None:
 
 
 def _has_proof(bracket: Bracket) -> bool:
-    """A total leak needs none, to settle the claim."""
+    """Whether a proof bounds the claim's quantity, or a total leak settles the claim."""
     is_total = bracket.lower == math.inf if bracket.is_maximum else bracket.upper == 0
     return _proof_end(bracket) is not None or is_total
 
@@ -151,7 +159,7 @@ def _unrefuted(brackets: list[Bracket]) -> SearchPoint:
 
 
 def _signal(bracket: Bracket, value: float) -> float:
-    """A value of the claim's quantity, on a scale where it falls about as 1 / noise."""
+    """Map a value of the claim's quantity to a scale on which it falls about as 1 / noise."""
     if not bracket.is_maximum:
         return value**-0.5 if value else math.inf
     if bracket.quantity == EPSILON.name and bracket.delta:

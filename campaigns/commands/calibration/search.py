@@ -1,4 +1,4 @@
-"""The least value that passes a test, where more is taken never to do worse."""
+"""Searching for the least value that passes a test, assuming that all larger values pass."""
 
 import math
 from collections.abc import Callable
@@ -13,17 +13,21 @@ _LEAST_SLOPE = 0.01
 
 
 class SearchPoint(NamedTuple):
-    """`excess` hints how many times larger the value must be, if the leak falls as 1 / value."""
+    """The outcome of the test at one value.
+
+    `excess` estimates by what factor the value must grow to just pass. It only guides the search.
+    """
 
     passes: bool
     excess: float | None = None
 
 
 def least_passing(probe: Callable[[float], SearchPoint], start: float, digits: int) -> float:
-    """A value that passed, of so many `digits`, and within 3 in the last of them of the least.
+    """Return the least passing value with so many `digits`, to within 3 in the last digit.
 
-    It is infinity if nothing within reach passes, and 0 if everything does. Hints only choose where
-    to look, by the secant method on logarithms.
+    The result has itself passed the test. It is infinity if nothing within a factor of REACH
+    passes, and 0 if everything does. The next value to try comes from the secant method on the
+    logarithms of value and excess, or else from bisection.
     """
     tolerance = 3 * 10.0 ** (1 - digits)
     fails, passes, value, stride = 0.0, math.inf, rounded_up(start, digits), _FIRST_STRIDE
@@ -54,7 +58,7 @@ def least_passing(probe: Callable[[float], SearchPoint], start: float, digits: i
 
 
 def _crossing(hints: list[tuple[float, float]]) -> float | None:
-    """Where the logarithm of the excess is 0."""
+    """Extrapolate to the log of the value at which the excess is 1, if the slope allows."""
     (x, y), slope = hints[-1], -1.0
     if len(hints) > 1:
         slope = (y - hints[-2][1]) / (x - hints[-2][0])
@@ -66,5 +70,5 @@ def _crossing(hints: list[tuple[float, float]]) -> float | None:
 
 
 def rounded_up(value: float, digits: int) -> float:
-    """A value that is round but for floating point stays as it is."""
+    """Round up to so many significant digits, ignoring floating-point error in the value."""
     return float(Context(digits, ROUND_CEILING).plus(Decimal(f"{value:.11g}")))

@@ -1,4 +1,4 @@
-"""Networks from square matrices, and which way their entries point."""
+"""Reading a network from a square matrix, and deciding which way its entries point."""
 
 from dataclasses import replace
 from typing import Any
@@ -24,14 +24,20 @@ from .weights import Entries
 
 
 def matrix_network(place: str, matrix: Array) -> Network:
-    """The network in which x <- W x, on agents 1 to N. W is (N, N), or (rounds, N, N)."""
+    """Build the network whose consensus step is x <- W x, with agents named 1 to N.
+
+    W has shape (N, N), or (rounds, N, N) if it varies in time.
+    """
     raw_graph = array_drawing(place, matrix, mixing=True)
     network, _ = weighted_network(place, raw_graph, graph_of(raw_graph))
     return network
 
 
 def array_drawing(place: str, matrix: Array, mixing: bool = False) -> RawGraph:
-    """From a dense or sparse (N, N) matrix, or (rounds, N, N) of them."""
+    """Read the links of a dense or sparse matrix of shape (N, N) or (rounds, N, N).
+
+    With `mixing`, the matrix is known to be the W of x <- W x, and not an adjacency matrix.
+    """
     shape = matrix.shape
     if len(shape) not in (2, 3) or shape[-1] != shape[-2] or 0 in shape:
         raise InputError(
@@ -80,13 +86,17 @@ def matrix_entries(place: str, matrix: Array) -> Entries:
 def matrix_drawing(
     place: object, names: tuple[str, ...], entries: Ints, values: Floats
 ) -> RawGraph:
-    """From the (row, column) and value of each entry."""
+    """Read the links of a matrix that is given by each entry's (row, column) and value."""
     raw_graph = RawGraph(names, entries, None, weights=values).keeping(values != 0)
     return _oriented(place, raw_graph.without_weightless(), mixing=False)
 
 
 def _oriented(place: object, raw_graph: RawGraph, mixing: bool) -> RawGraph:
-    """From edges that run from row to column. A `mixing` matrix is known to be a W."""
+    """Set the direction of edges that were read as running from row to column.
+
+    An adjacency matrix keeps that direction. In the W of x <- W x, column j sends to row i, so its
+    edges are reversed. A matrix is taken for a W if `mixing` is set or if it is stochastic.
+    """
     symmetric = listed_both_ways(raw_graph.edges, len(raw_graph.names), raw_graph.rounds)
     raw_graph = replace(raw_graph, one_way=not symmetric, mirrored=symmetric)
     if mixing or _is_mixing(raw_graph):
@@ -107,7 +117,7 @@ def _oriented(place: object, raw_graph: RawGraph, mixing: bool) -> RawGraph:
 
 
 def _check_minus_ones(place: object, raw_graph: RawGraph) -> None:
-    """In a matrix with no zeros, -1 among positive entries may stand for no link, or be a sign."""
+    """Refuse a matrix with -1 and no 0 off its diagonal, since -1 may then mean "no link"."""
     apart, agents = raw_graph.edges[:, 0] != raw_graph.edges[:, 1], len(raw_graph.names)
     weights = np.asarray(raw_graph.weights)[apart]
     is_full = len(weights) == agents * (agents - 1) * raw_graph.period
@@ -120,7 +130,7 @@ def _check_minus_ones(place: object, raw_graph: RawGraph) -> None:
 
 
 def _is_mixing(raw_graph: RawGraph) -> bool:
-    """The 0/1 matrix of a directed ring adds up to 1 as well, but it is an adjacency matrix."""
+    """Whether the matrix is stochastic. One of only 0 and 1 counts as an adjacency matrix."""
     weights = raw_graph.weights
     if weights is None or (weights == 1).all():
         return False

@@ -1,4 +1,4 @@
-"""A graph as its file draws it, before its direction is settled and its links are merged."""
+"""A graph as its file lists it, before its direction is decided and repeated links are merged."""
 
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -10,20 +10,23 @@ from ....defenses.errors import InputError
 from ....metrics.arrays import Bools, Floats, Ints
 from ..tables.table import too_many_agents
 
-# As a share of the largest weight: what a computed 0 may be off by, in float64 and in float32.
+# A weight below this share of the largest is a 0 with rounding error, in float64 and in float32.
 ROUND_OFF = 1e-12
 SINGLE_ROUND_OFF = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class RawGraph:
-    """`edges` is (edges, 2) indices into `names`: a sender, then a receiver.
+    """A graph as a reader found it in a file, with `notes` on how it was read.
 
-    `one_way` is what the file says of direction: for all edges, for each, or None for nothing. It
-    is only `hinted` if a comment says it. If the graph varies, `rounds` has each edge's round, from
-    0, in a schedule of `period` rounds. `weights` has its weight, or NaN. In a `mirrored` file,
-    such as a symmetric matrix, it is no repeat that an edge appears both ways. `used` is the share
-    of the rows that were read.
+    `edges` has shape (edges, 2), and holds indices into `names`: a sender, then a receiver.
+    `weights` has each edge's weight, or NaN. If the graph varies in time, `rounds` has each edge's
+    round, counted from 0, in a schedule that repeats after `period` rounds.
+
+    `one_way` is what the file says about direction: one bool for all edges, an array with one for
+    each, or None if the file is silent. `hinted` means that only a comment says it. `mirrored`
+    means that the format lists every undirected edge both ways, as a symmetric matrix does. `used`
+    is the share of the file's rows that were read.
     """
 
     names: tuple[str, ...]
@@ -38,13 +41,15 @@ class RawGraph:
     used: float = 1.0
 
     def noting(self, *notes: str) -> Self:
+        """Return a copy with these notes added."""
         return replace(self, notes=[*self.notes, *notes])
 
     def turned(self) -> Self:
+        """Return a copy with every edge reversed."""
         return replace(self, edges=self.edges[:, ::-1])
 
     def keeping(self, kept: Bools) -> Self:
-        """With only these edges."""
+        """Return a copy with only the edges at which `kept` is true."""
         return replace(
             self,
             edges=self.edges[kept],
@@ -54,7 +59,7 @@ class RawGraph:
         )
 
     def without_weightless(self) -> Self:
-        """A weight of 0, or of round-off, is no link."""
+        """Return a copy without the edges whose weight is 0 up to rounding error."""
         if self.weights is None:
             return self
         weightless = is_round_off(self.weights)
@@ -74,6 +79,7 @@ def is_round_off(weights: Floats, share: float = ROUND_OFF) -> Bools:
 
 
 def check_size(place: object, nodes: int, edges: int) -> None:
+    """Raise InputError if a graph has more nodes or edges than the limits allow."""
     if nodes > limits.AGENTS:
         raise too_many_agents(place, nodes)
     if edges > limits.LINKS:
@@ -84,7 +90,7 @@ def check_size(place: object, nodes: int, edges: int) -> None:
 
 
 def as_weight(value: object) -> float:
-    """NaN for what is no number, so that the link stays."""
+    """Convert a value to a float. What is not a number becomes NaN, so that its link stays."""
     try:
         return float(value if isinstance(value, int | float) else str(value).replace(",", "."))
     except (ValueError, OverflowError):
@@ -92,6 +98,7 @@ def as_weight(value: object) -> float:
 
 
 def listed_both_ways(edges: Ints, agents: int, rounds: Ints | None = None) -> bool:
+    """Whether the reverse of every edge is listed too, in the same round."""
     senders, receivers = edges.astype(np.int64).T
     start = 0 if rounds is None else rounds.astype(np.int64) * agents**2
     forward, backward = start + senders * agents + receivers, start + receivers * agents + senders
@@ -99,7 +106,7 @@ def listed_both_ways(edges: Ints, agents: int, rounds: Ints | None = None) -> bo
 
 
 def distinct(codes: Ints) -> Ints:
-    """As numpy.unique, whose hashing takes ever longer for each code as the codes grow many."""
+    """Return the sorted distinct codes. On large arrays this is faster than numpy.unique."""
     codes = np.sort(codes)
     is_new: Bools = np.diff(codes, prepend=-1) != 0
     return codes[is_new]

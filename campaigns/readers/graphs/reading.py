@@ -1,4 +1,4 @@
-"""Networks from files: what was read, and whether its agents can all reach each other."""
+"""Reading a network from a file of any format, and checking that it is strongly connected."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +20,10 @@ _COMPONENTS_NAMED = 6
 
 @dataclass(frozen=True, eq=False)
 class GraphFile:
-    """`dropped` are the agents outside the largest component, and `notes` say what was read."""
+    """A network that was read from a file, with `notes` on how it was read.
+
+    `dropped` names the agents that were left out for lying outside the largest component.
+    """
 
     network: Network
     dropped: tuple[str, ...]
@@ -28,6 +31,7 @@ class GraphFile:
 
     @property
     def graph(self) -> Graph:
+        """The network's graph."""
         return self.network.graph
 
 
@@ -39,10 +43,11 @@ def read_graph(
     options: GraphOptions,
     own_weights: bool = False,
 ) -> GraphFile:
-    """The strongly connected graph in a file, and with `own_weights` the weights on it.
+    """Read the strongly connected graph in a file, and with `own_weights` its weights too.
 
-    `directed` settles a file that does not state its direction, which is otherwise undirected.
-    False also makes every link of a directed file run both ways.
+    `directed` decides for a file that does not state its direction, and None means undirected.
+    False also makes every link of a directed file run both ways. A graph that is not strongly
+    connected is refused, unless `largest_component` asks for its largest part.
     """
     try:
         raw_graph = read_drawing(path, options).without_weightless()
@@ -105,7 +110,7 @@ def _unused_weights(raw_graph: RawGraph) -> list[str]:
 def _part(
     raw_graph: RawGraph, graph: Graph, kept: Bools
 ) -> tuple[RawGraph, Graph, tuple[str, ...]]:
-    """Both with only the agents that are `kept`, and the names of the others."""
+    """Restrict both forms of the graph to the `kept` agents, and name the other agents."""
     renumbered = np.cumsum(kept) - 1
     names = tuple(name for name, keep in zip(graph.names, kept, strict=True) if keep)
     dropped = tuple(name for name, keep in zip(graph.names, kept, strict=True) if not keep)

@@ -1,4 +1,4 @@
-"""From a drawing to a graph: its direction, its merged links, and the weights on them."""
+"""Turning the edges of a file into a Graph: deciding direction, merging links, adding weights."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from .weights import Entries, own_weights
 
 
 def with_direction(raw_graph: RawGraph, directed: bool | None) -> RawGraph:
-    """The drawing with `one_way` given for each edge."""
+    """Return a copy with `one_way` set for each edge, from the file and the key `directed`."""
     said = raw_graph.one_way
     if raw_graph.hinted and directed is not None:
         said = None
@@ -31,6 +31,7 @@ def with_direction(raw_graph: RawGraph, directed: bool | None) -> RawGraph:
 
 
 def graph_of(raw_graph: RawGraph) -> Graph:
+    """Build the Graph, without self-loops and repeated links."""
     links, rounds, _ = _links(raw_graph)
     by_round = [links]
     if raw_graph.rounds is not None:
@@ -41,7 +42,7 @@ def graph_of(raw_graph: RawGraph) -> Graph:
 
 
 def weighted_network(place: object, raw_graph: RawGraph, graph: Graph) -> tuple[Network, list[str]]:
-    """The drawing's graph with the drawing's weights, and notes on those."""
+    """Return the network with the file's own weights on `graph`, and notes on those weights."""
     if raw_graph.weights is None or not np.isfinite(raw_graph.weights).all():
         raise InputError(
             f'{place}: weights = "file" needs a finite weight for every link, but the file lacks '
@@ -50,7 +51,7 @@ def weighted_network(place: object, raw_graph: RawGraph, graph: Graph) -> tuple[
     links, rounds, weights = _links(raw_graph)
     agents, phases, listed = len(graph.names), len(graph.phases), len(raw_graph.edges)
     codes = Entries(rounds, links[:, 0], links[:, 1], weights, agents, phases).codes()
-    # The file's own rows come first, so each wins over the mirror image of another.
+    # The listed edges come before the reversed copies, so a listed weight takes precedence.
     _, first, which = np.unique(codes, return_index=True, return_inverse=True)
     if len(clashing := np.flatnonzero(weights[first[which[:listed]]] != weights[:listed])):
         sender, receiver = (graph.names[end] for end in links[clashing[0]])
@@ -65,7 +66,7 @@ def weighted_network(place: object, raw_graph: RawGraph, graph: Graph) -> tuple[
 
 
 def merges(raw_graph: RawGraph) -> list[str]:
-    """Notes on the self-loops and parallel edges that a Graph has no place for."""
+    """Return notes on the self-loops and repeated edges that a Graph leaves out."""
     edges, agents, notes = raw_graph.edges, len(raw_graph.names), []
     is_loop = edges[:, 0] == edges[:, 1]
     if is_loop.any():
@@ -85,7 +86,7 @@ def _one_way(raw_graph: RawGraph) -> Bools:
 
 
 def _links(raw_graph: RawGraph) -> tuple[Ints, Ints, Floats]:
-    """The edges, then the two-way ones turned round; and the round and weight of each."""
+    """Return the directed links with their rounds and weights. A two-way edge gives two links."""
     two_way = ~_one_way(raw_graph)
     links = np.vstack([raw_graph.edges, raw_graph.edges[two_way, ::-1]], dtype=np.int32)
     rounds, weights = raw_graph.rounds, raw_graph.weights

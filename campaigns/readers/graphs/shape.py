@@ -1,4 +1,4 @@
-"""Whether numbers are a matrix or the ends of edges, judged by their whole shape."""
+"""Deciding whether a block of numbers is a matrix or a list of edges."""
 
 from dataclasses import dataclass
 
@@ -23,19 +23,24 @@ _MEANINGS = {
 
 @dataclass(frozen=True)
 class LayoutJudge:
-    """Decides on the layout of one table or array, unless `layout` has done so already."""
+    """Guesses the layout of one table or array, unless the user stated it in `layout`."""
 
     place: str
     layout: Layout | None
 
     def two_readings(self, *layouts: Layout) -> InputError:
+        """Return the error for a table that could have either of these layouts."""
         readings = ", or ".join(f'"{layout}" for {_MEANINGS[layout]}' for layout in layouts)
         return InputError(
             f"{self.place} can be read in two ways. Set network.layout to {readings}."
         )
 
     def is_matrix(self, square: Floats) -> bool:
-        """A small square may be an edge list too: three weighted edges, or two plain ones."""
+        """Whether a square block is a matrix, and not a short list of edges.
+
+        Two plain edges, or three with weights, also make a square. Raises InputError if both
+        readings are plausible.
+        """
         if self.layout is not None:
             return self.layout == "matrix"
         size, ends = len(square), square[:, :2]
@@ -52,7 +57,10 @@ class LayoutJudge:
         raise self.two_readings("matrix", "edges")
 
     def has_edges_in_columns(self, cells: Floats | Ints) -> bool:
-        """For two or three rows, such as PyTorch Geometric's edge_index. Names may be coded."""
+        """Whether each column of two or three rows is an edge, as in PyTorch's edge_index.
+
+        `cells` holds the nodes' numbers, or integer codes for their names.
+        """
         if self.layout is not None:
             return self.layout == "edge-columns"
         rows, width = cells.shape
@@ -73,19 +81,25 @@ class LayoutJudge:
 
 
 def is_whole(values: Floats) -> bool:
+    """Whether every value is an integer."""
     return bool((values == np.round(values)).all())
 
 
 def is_binary(values: Floats) -> bool:
+    """Whether every value is 0 or 1."""
     return bool(np.isin(values, (0, 1)).all())
 
 
 def adds_up(square: Floats) -> bool:
+    """Whether all rows, or all columns, add up to about 1."""
     return any(np.allclose(square.sum(axis), 1, rtol=0, atol=MOST_OFF) for axis in (0, 1))
 
 
 def like_matrix(square: Floats) -> bool:
-    """Whether it has a pattern that edges and their attributes would have only by chance."""
+    """Whether the square is binary, stochastic, symmetric or zero on its diagonal.
+
+    A list of edges would have such a pattern only by chance.
+    """
     plain = is_binary(square) or adds_up(square) or not square.diagonal().any()
     return plain or np.allclose(square, square.T, rtol=1e-9, atol=0)
 

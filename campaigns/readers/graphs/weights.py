@@ -1,4 +1,4 @@
-"""A file's own weights: whether they add up to 1, and along which side of the matrix."""
+"""Checking the weights in a user's file: whether the rows or the columns of W add up to 1."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,14 +10,18 @@ from ....defenses.graphs.graph import Graph
 from ....defenses.network import OwnWeights
 from ....metrics.arrays import Bools, Floats, Ints
 
-# Sums are off by less than this in float32, and by up to the other when printed to two decimals.
+# A sum is within _EXACT of 1 in float32, and within MOST_OFF if weights have two decimals.
 _EXACT = 1e-6
 MOST_OFF = 0.021
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """The weights that are not 0, own ones included, with each one's round and two ends."""
+    """The nonzero entries of W, diagonal included, as parallel arrays.
+
+    Entry k is the weight with which `senders[k]` sends to `receivers[k]` in round `rounds[k]`.
+    `phases` is the number of rounds after which W repeats.
+    """
 
     rounds: Ints
     senders: Ints
@@ -27,27 +31,34 @@ class Entries:
     phases: int
 
     def keeping(self, kept: Bools) -> Self:
+        """Return only the entries at which `kept` is true."""
         columns = ("rounds", "senders", "receivers", "weights")
         return replace(self, **{name: getattr(self, name)[kept] for name in columns})
 
     def turned(self) -> Self:
+        """Return the entries of the transposed W."""
         return replace(self, senders=self.receivers, receivers=self.senders)
 
     def slots(self, ends: Ints) -> Ints:
+        """Number each entry's pair of round and agent. `ends` is the senders or the receivers."""
         return self.rounds.astype(np.int64) * self.agents + ends
 
     def codes(self, turned: bool = False) -> Ints:
+        """Number each entry's round, sender and receiver, so that codes sort in that order."""
         first, second = (self.receivers, self.senders) if turned else (self.senders, self.receivers)
         return self.slots(first) * self.agents + second
 
     def sums(self, ends: Ints) -> tuple[Ints, Floats, Floats]:
-        """For each round and agent among `ends`: its slot, its sum, and that for each entry."""
+        """Add up the weights by slot. Return the slots, their sums, and each entry's slot's sum."""
         slots, which = np.unique(self.slots(ends), return_inverse=True)
         sums = np.bincount(which, self.weights, len(slots)).astype(np.float64)
         return slots, sums, sums[which]
 
     def gap(self, ends: Ints) -> float:
-        """How far from 1 the sums by these ends are. Infinite if rounding cannot explain it."""
+        """Return how far from 1 the column sums (by senders) or row sums (by receivers) are.
+
+        The gap is infinite if it is more than the rounding of the weights can explain.
+        """
         count = self.agents * self.phases
         if len(self.weights) < count:
             return np.inf
@@ -58,6 +69,7 @@ class Entries:
         return gap if gap <= min(MOST_OFF, most_terms * 0.51 * 10.0**-decimals) else np.inf
 
     def is_stochastic(self) -> bool:
+        """Whether all rows or all columns add up to 1, up to the rounding of the weights."""
         return min(self.gap(self.senders), self.gap(self.receivers)) < np.inf
 
     def is_symmetric(self) -> bool:
@@ -70,7 +82,7 @@ class Entries:
 
 
 def own_weights(place: object, graph: Graph, entries: Entries) -> tuple[OwnWeights, list[str]]:
-    """The weights on the graph's links, made to add up exactly, and notes on what they are."""
+    """Return the weights of the graph's links, adjusted to add up to exactly 1, with notes."""
     is_link, symmetric = entries.senders != entries.receivers, entries.is_symmetric()
     by_column, by_row = entries.gap(entries.senders), entries.gap(entries.receivers)
     keeps_the_sum = by_column <= _EXACT or (by_row > _EXACT and by_column < np.inf)
@@ -82,7 +94,7 @@ def own_weights(place: object, graph: Graph, entries: Entries) -> tuple[OwnWeigh
         keeps_the_sum = True
         notes.append("No agent has a weight on itself, so each keeps what makes its sum 1.")
     elif gap > 1e-12:
-        # The own weights take up the rounding, which keeps a symmetric W so, if they have room.
+        # Let the diagonal absorb the rounding error if it is large enough, which keeps W symmetric.
         room = np.count_nonzero(weights[~is_link] > gap) == entries.agents * entries.phases
         weights = weights if room else weights / sums
         symmetric &= room or gap <= _EXACT

@@ -1,1 +1,1 @@
-"""Objectives and vectors, from a table."""
+"""Reading the agents' secrets and objectives from tables and arrays."""

@@ -13,6 +13,7 @@ from .values import Values, described
 
 
 def values_in_arrays(variables: Variables, options: SecretOptions, section: str) -> Values:
+    """Choose the variable that holds the secrets, and return each agent's vector."""
     usual, key = (*SECRET_NAMES, "values"), f"{section}.variable"
     name = variables.choose("the secrets", key, options.variable, usual, [_holds_several_numbers])
     place, shape = variables.place(name), variables[name].shape

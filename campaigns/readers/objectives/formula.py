@@ -81,7 +81,11 @@ class _Token:
 
 @dataclass(frozen=True)
 class Formula:
-    """Steps in postfix order, so that a long sum needs no recursion to evaluate or to pickle."""
+    """A parsed formula, which is called like a function.
+
+    Its `steps` are in postfix order, so that a long sum needs no recursion to evaluate or to
+    pickle.
+    """
 
     steps: tuple[float | str | _Apply, ...]
 
@@ -90,12 +94,12 @@ class Formula:
         return {step for step in self.steps if isinstance(step, str)}
 
     def __call__(self, x: Floats) -> Floats:
-        """Values shaped like x: NaN or infinite, without a warning, where undefined."""
+        """Evaluate at each x. Where the formula is undefined, the value is NaN or infinite."""
         x = np.asarray(x, dtype=np.float64)
         return self._evaluate({"x": x}, x.shape)
 
     def of_rows(self, points: Floats) -> Floats:
-        """The same for a formula in x1, x2, ..., which are the rows of `points`."""
+        """Evaluate a formula in x1, x2, ..., whose values are the rows of `points`."""
         return self._evaluate(dict(zip(VARIABLES[1:], points, strict=False)), points.shape[1:])
 
     def _evaluate(self, variables: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
@@ -110,7 +114,7 @@ class Formula:
 
 
 def parse_formula(text: str, *, decimal_comma: bool = False) -> Formula:
-    """The function that `text` spells. The caller adds the place to any InputError."""
+    """Parse a formula, or raise an InputError to which the caller adds the file and row."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(
             f"the formula has {len(text):,} characters, but the limit is "
@@ -127,7 +131,7 @@ def parse_formula(text: str, *, decimal_comma: bool = False) -> Formula:
 
 
 def _with_decimal_points(text: str) -> str:
-    """A comma between digits becomes a point, except where it may separate two arguments."""
+    """Turn each comma between digits into a point, unless it may separate two arguments."""
     takes_two = [False]
 
     def replace(match: re.Match[str]) -> str:
@@ -141,7 +145,7 @@ def _with_decimal_points(text: str) -> str:
 
 
 class _Parser:
-    """Recursive descent: a sum of products of signed powers of atoms."""
+    """A recursive-descent parser: a formula is a sum of products of signed powers of atoms."""
 
     def __init__(self, text: str) -> None:
         self.text = text

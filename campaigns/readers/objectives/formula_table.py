@@ -1,4 +1,4 @@
-"""A table with each agent's formula, and the ends of its variables."""
+"""Reading a table that gives each agent a formula, and an interval for each variable."""
 
 import math
 import re
@@ -15,6 +15,7 @@ from .rows import one_row_each
 
 
 def formula_objectives(table: InputTable) -> list[Objective]:
+    """Return an Objective for each row of the table."""
     named = "agent" in table.columns
     names = one_row_each(table, "agent") if named else numbered_names(len(table))
     texts = table.text("objective")
@@ -33,7 +34,7 @@ def formula_objectives(table: InputTable) -> list[Objective]:
 
 
 def _count_variables(table: InputTable, formulas: list[Formula]) -> int:
-    """How many of x1, x2, ... there are, or 0 if the variable is x."""
+    """Count the variables x1, x2, ..., or return 0 if the one variable is x."""
     used = {name for formula in formulas for name in formula.variables}
     if used <= {"x"} and {"lower", "upper"} <= set(table.columns):
         return 0
@@ -56,7 +57,7 @@ def _count_variables(table: InputTable, formulas: list[Formula]) -> int:
 
 
 def _side(table: InputTable, number: str) -> list[tuple[float, float]]:
-    """Each agent's ends of one variable: its own columns, or else those that serve for all."""
+    """Return each agent's interval for one variable, from lower1 and upper1 or lower and upper."""
     columns = [end + number if end + number in table.columns else end for end in ("lower", "upper")]
     if lacking := [end + number for end in columns if end not in table.columns]:
         raise InputError(
@@ -74,7 +75,7 @@ def _side(table: InputTable, number: str) -> list[tuple[float, float]]:
 
 
 def _formula(table: InputTable, index: int, column: str, text: str) -> Formula:
-    # Without a sign of the decimal mark, only 1,234 is in doubt.
+    # If the table does not show its decimal mark, only a number like 1,234 is ambiguous.
     doubtful = re.search(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?!\d)", text)
     decimal_comma = table.decimal == "," or (table.decimal is None and not doubtful)
     try:
@@ -94,7 +95,7 @@ def _bounds(table: InputTable, column: str) -> list[float]:
 
 
 def _bound(table: InputTable, index: int, column: str, text: str) -> float:
-    """A number, a constant formula such as -pi/2, or an infinity."""
+    """Read one end of an interval: a number, a constant formula such as -pi/2, or an infinity."""
     if infinity := re.fullmatch(r"(?i)\+?([-\u2212]?)(inf|infinity|∞)", text):
         return -math.inf if infinity[1] else math.inf
     try:

@@ -56,7 +56,10 @@ _LARGEST_SAMPLE = 1e150
 
 @dataclass(frozen=True, eq=False)
 class ObjectiveTable:
-    """`named` is false where the rows have no names, and so stand in the order of the network."""
+    """The agents' objectives, with notes on how they were read.
+
+    `named` is false if the rows have no names, and so follow the order of the network's agents.
+    """
 
     objectives: list[Objective]
     notes: list[str]
@@ -64,12 +67,12 @@ class ObjectiveTable:
 
 
 def read_objective_table(path: Path, options: ReadOptions, section: str) -> ObjectiveTable:
-    """The objectives, with notes on what was read and on the error of any fit."""
+    """Read a file of objectives, with notes on what was read and on the error of any fit."""
     return objectives_in(read_table(path, OBJECTIVE_TABLES, options, section))
 
 
 def read_objective_frame(frame: "pd.DataFrame", options: ReadOptions) -> ObjectiveTable:
-    """As if it had been saved, with its index as the agents' names unless a column has those."""
+    """Read objectives from a DataFrame. Its index names the agents, unless a column does."""
     name = "the DataFrame"
     if frame.empty:
         raise InputError(f"{name} is empty. Give it a row for each agent.")
@@ -104,7 +107,7 @@ def objectives_in(table: InputTable) -> ObjectiveTable:
 
 
 def bound_headings(table: InputTable) -> list[str]:
-    """The columns that look like the ends of an interval."""
+    """Return the headings that look like the ends of an interval."""
     ends = {"min", "max", "pmin", "pmax", *_ENDS, *_ENDS["lower"], *_ENDS["upper"], *_NUMBERED_ENDS}
     return [table.heading(place) for place, name in enumerate(table.columns) if name in ends]
 

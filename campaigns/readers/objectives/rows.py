@@ -1,4 +1,4 @@
-"""What tables with one row for each agent have in common."""
+"""Helpers for tables that have one row for each agent."""
 
 from collections.abc import Callable, Sequence
 
@@ -25,6 +25,7 @@ _FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def one_row_each(table: InputTable, column: Column) -> tuple[str, ...]:
+    """Return the agents' names in a column, refusing a repeated name or a last row of totals."""
     agents = table.labels(column)
     codes = agents.codes[:, 0]
     if len(agents.names) < len(table):
@@ -42,6 +43,7 @@ def one_row_each(table: InputTable, column: Column) -> tuple[str, ...]:
 
 
 def check_size(place: str, agents: int, width: int) -> None:
+    """Raise InputError if there are too many agents, or their vectors are too long."""
     if agents > limits.AGENTS:
         raise too_many_agents(place, agents)
     check_vector_length(place, width)
@@ -59,7 +61,7 @@ def vectors_in(table: InputTable, columns: Sequence[Column]) -> list[Floats]:
 
 
 def without_blank_tails(values: Floats, place: Callable[[int, int], str]) -> list[Floats]:
-    """NaN is a blank, and `place` names a cell."""
+    """Cut the trailing NaNs off each row, and refuse any other NaN. `place` names a cell."""
     blank = np.isnan(values)
     sizes = (~blank).sum(axis=1)
     inside = np.arange(values.shape[1]) < np.maximum(sizes, 1)[:, None]
@@ -72,5 +74,6 @@ def without_blank_tails(values: Floats, place: Callable[[int, int], str]) -> lis
 
 
 def lengths(vectors: Sequence[Floats]) -> str:
+    """Describe the vectors' lengths, as in "3" or "2 to 5"."""
     shortest, longest = min(map(len, vectors)), max(map(len, vectors))
     return str(longest) if shortest == longest else f"{shortest} to {longest}"

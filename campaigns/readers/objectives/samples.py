@@ -17,8 +17,10 @@ _NEARLY_AS_GOOD = 1.05
 
 @dataclass(frozen=True)
 class Fit:
-    """`worst_miss` is the largest residual. `held_out_error` is the root mean square error in
-    predicting each distinct x from the others, or None if there are too few to tell.
+    """A Chebyshev series that was fitted to samples, with its errors.
+
+    `worst_miss` is the largest error at a sample. `held_out_error` is the root mean square error in
+    predicting the value at each distinct x from the others, or None if there are too few.
     """
 
     function: Chebyshev
@@ -27,7 +29,7 @@ class Fit:
 
 
 def fit_samples(x: Floats, y: Floats) -> Fit:
-    """The least-squares Chebyshev series on [min x, max x]. Needs two distinct x."""
+    """Fit a Chebyshev series on [min x, max x] by least squares. Two distinct x are needed."""
     from scipy.linalg import solve_triangular
 
     points, group, counts = np.unique(x, return_inverse=True, return_counts=True)
@@ -55,7 +57,7 @@ def fit_samples(x: Floats, y: Floats) -> Fit:
 
 
 def _held_out_errors(q: Floats, projections: Floats, targets: Floats) -> Floats:
-    """For each degree: a point's residual over one minus its leverage is its held-out error."""
+    """Return each degree's leave-one-out error, which at a point is residual / (1 - leverage)."""
     residuals = targets[:, None] - np.cumsum(q * projections, axis=1)
     freedom = np.maximum(1 - np.cumsum(q**2, axis=1), 1e-12)
     # Predicting an end point is extrapolation, which the fit is never asked for.
@@ -64,7 +66,7 @@ def _held_out_errors(q: Floats, projections: Floats, targets: Floats) -> Floats:
 
 
 def _amplification(r: Floats) -> Floats:
-    """For each degree, how much noise in the samples grows anywhere on the interval.
+    """Return, for each degree, the most that the fit amplifies noise anywhere on the interval.
 
     Cross-validation looks only at the samples, so it misses swings between them: near the ends of
     an even grid, or in a gap.

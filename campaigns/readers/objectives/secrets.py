@@ -1,4 +1,4 @@
-"""A campaign's secrets from a file: objectives to interpolate, or vectors as they stand."""
+"""Reading a campaign's secrets from a file of plain vectors, or of objectives to interpolate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,9 +28,11 @@ _MOST_BYTES = 8 * limits.TRIAL_NUMBERS
 
 @dataclass(frozen=True, eq=False)
 class SecretTable:
-    """`interval` is the intersection of the agents' intervals, or None for plain vectors.
+    """The secret vector of each agent, as read from a file.
 
-    With several variables it is the first one's. Rows that are not `named` are called 1..N.
+    If the file held objectives, the vectors are their Chebyshev coefficients, and `interval` is the
+    intersection of the agents' intervals for the first variable. It is None for plain vectors. If
+    the rows are not `named`, the agents are called 1 to N.
     """
 
     names: tuple[str, ...]
@@ -44,31 +46,35 @@ class SecretTable:
 def read_secrets(
     path: Path, epsilon: float, options: SecretOptions, section: str, *, asked: bool = True
 ) -> SecretTable:
-    """Each agent's vector. An `epsilon` that was not `asked` for gives way to floating point."""
+    """Read each agent's secret vector. Objectives are interpolated for the accuracy `epsilon`.
+
+    Unless the user `asked` for that epsilon, it is loosened if floating point cannot reach it.
+    `section` is the campaign table that messages name.
+    """
     if (arrays := Variables.open(path, _MOST_BYTES)) is not None:
-        return _as_they_stand(values_in_arrays(arrays, options, section))
+        return _plain_secrets(values_in_arrays(arrays, options, section))
     if options.columns or options.header is not None:
-        return _as_they_stand(values_in(read_plain_table(path, options, section), options))
+        return _plain_secrets(values_in(read_plain_table(path, options, section), options))
     try:
         table = read_table(path, OBJECTIVE_TABLES, options, section)
     except InputError as complaint:
         table = read_plain_table(path, options, section)
         if _meant_for_objectives(table):
             raise complaint from None
-        return _as_they_stand(values_in(table, options))
+        return _plain_secrets(values_in(table, options))
     if not holds_formulas(table):
         if "c0" in table.columns:
-            return _as_they_stand(_coefficients(table))
+            return _plain_secrets(_coefficients(table))
         # One x and one y for each agent are a position, since no curve can be fitted to them.
         if len(table.labels("agent").names) == len(table):
-            return _as_they_stand(values_in(table, options))
+            return _plain_secrets(values_in(table, options))
     return _interpolated(path, objectives_in(table), epsilon, f"{section}.epsilon", asked)
 
 
 def align(
     table: SecretTable, names: Sequence[str], path: Path, dropped: Sequence[str] = ()
 ) -> list[Floats]:
-    """The vectors in the order of the network's agents. The table may also list `dropped` ones."""
+    """Put the vectors in the order of the network's agents. The table may list `dropped` ones."""
     rows = table.names if table.named else names_by_position(len(table.names), names, dropped, path)
     return [table.vectors[row] for row in match_names(rows, names, str(path), dropped)]
 
@@ -76,7 +82,7 @@ def align(
 def names_by_position(
     rows: int, names: Sequence[str], dropped: Sequence[str], path: Path
 ) -> list[str]:
-    """Whose each row is: the network's agents in their order, or by value if they are numbers."""
+    """Name unnamed rows after the network's agents: in their order, or by value if numbered."""
     numbered = all(name.isdecimal() for name in (*names, *dropped))
     if numbered and rows == len(names) + len(dropped):
         names = [*names, *dropped]
@@ -89,14 +95,14 @@ def names_by_position(
 
 
 def _meant_for_objectives(table: InputTable) -> bool:
-    """Then what is wrong with it as a table of objectives is the thing to say."""
+    """Whether the headings suggest objectives, so that the error should be about those."""
     headings = set(table.columns)
     formulas = {"objective", *OBJECTIVE_TABLES.aliases["objective"]} - {"f", "fx"}
     fits = OBJECTIVE_TABLES.columns(table.columns) is not None
     return fits or bool(headings & formulas) or {"lower", "upper"} <= headings
 
 
-def _as_they_stand(values: Values) -> SecretTable:
+def _plain_secrets(values: Values) -> SecretTable:
     names = values.names or numbered_names(len(values.vectors))
     return SecretTable(names, values.vectors, None, values.notes, named=values.names is not None)
 

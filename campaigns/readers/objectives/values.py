@@ -1,4 +1,4 @@
-"""Secrets as plain numbers: one value or one vector for each row, under any heading or none."""
+"""Reading secrets that are plain numbers, with a value or a vector in each row."""
 
 import re
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ Row = list[str]
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """Without `names`, the vectors stand in the order of the network's agents."""
+    """The agents' vectors. If `names` is None, they follow the order of the network's agents."""
 
     vectors: list[Floats]
     names: tuple[str, ...] | None
@@ -44,7 +44,7 @@ class _AnyHeadings(Expected):
 
 
 def read_plain_table(path: Path, options: ValueOptions, section: str) -> InputTable:
-    """The rows of values, under whatever headings stand above them."""
+    """Read a table of numbers, with whatever headings it has, or none."""
     if first_bytes(path).startswith(b"PAR1"):
         return read_table(path, _AnyHeadings(layouts=[()]), options, section)
     headless = Expected([], header_optional=True)
@@ -72,6 +72,7 @@ def read_plain_table(path: Path, options: ValueOptions, section: str) -> InputTa
 
 
 def values_in(table: InputTable, options: ValueOptions) -> Values:
+    """Find the columns of names and of values, and return each agent's vector."""
     width = max(len(table.columns), int(table.widths.max()))
     numeric = numeric_columns(table, width)
     if options.columns:
@@ -105,6 +106,7 @@ def values_in(table: InputTable, options: ValueOptions) -> Values:
 
 
 def described(vectors: Sequence[Floats]) -> str:
+    """Describe the vectors for a note, as in "one value for each of 5 agents"."""
     each = "one value" if lengths(vectors) == "1" else f"a vector of {lengths(vectors)} values"
     return f"{each} for each of {len(vectors)} agents"
 
@@ -129,7 +131,7 @@ def _first_rows(table: InputTable) -> list[Row]:
 
 
 def numeric_columns(table: InputTable, width: int) -> list[int]:
-    """Judged by the first rows, and by the widest, as only late vectors may be that long."""
+    """Return the columns that hold numbers, judging by the first rows and the widest row."""
     widest = int(table.widths.argmax())
     rows = _first_rows(table)
     reached = max(map(len, rows))
@@ -160,7 +162,7 @@ def _split_at_decimal_commas(table: InputTable) -> bool:
 
 
 def _find_headings(table: InputTable, stated: bool | None) -> tuple[int, Row | None]:
-    """Where the values start, and the headings above them."""
+    """Return the index of the first row of values, and the headings above it, if any."""
     rows = _first_rows(table)
     lower_half = rows[len(rows) // 2 :]
     width = max(map(len, lower_half))
@@ -174,9 +176,9 @@ def _find_headings(table: InputTable, stated: bool | None) -> tuple[int, Row | N
     if start + 1 < len(rows) and _numbers_are_headings(table, rows[start], rows[start + 1 :]):
         start += 1
     if start > 1 and width == 1 and re.search(r"\d[.,]\d+$", rows[start - 1][-1]):
-        # "about 3.5" is a value with a slip in it.
+        # A row such as "about 3.5" is a mistyped value, and not a heading.
         start -= 1
-    # The first row that fits, so that a slip in the next is not taken for a heading.
+    # Take the first row of full width, so that a mistyped row below it is not taken for the header.
     fitting = (index for index in range(start) if len(rows[index]) == width > 1)
     if (top := next(fitting, None)) is not None:
         return top + 1, rows[top]
@@ -196,7 +198,7 @@ def _aligned(headings: Row, below: list[Row], width: int) -> Row:
 
 
 def _numbers_are_headings(table: InputTable, row: Row, below: list[Row]) -> bool:
-    """Headings may be years, or the 0, 1, 2 that pandas gives to columns without names."""
+    """Whether a row with numbers is a header, such as of years or of pandas' 0, 1, 2."""
     if len(row) > 1 and plain_name(row[0]) in AGENT_HEADINGS:
         return True
     if len(row) > 1 and not row[0]:
@@ -233,7 +235,10 @@ def _chosen(table: InputTable, column: str, width: int) -> int:
 
 
 def _name_column(table: InputTable, free: list[int], values: list[int]) -> int | None:
-    """Of the `free` columns: one headed like "agent", or else text or an index before `values`."""
+    """Find the column of agents' names among the `free` ones, or return None.
+
+    It is one that is headed like "agent", or else text or an index to the left of the `values`.
+    """
     headings = dict(enumerate(table.columns))
     # Parquet files keep the index of pandas last.
     for name in (*AGENT_HEADINGS, "indexlevel0"):
@@ -249,7 +254,7 @@ def _name_column(table: InputTable, free: list[int], values: list[int]) -> int |
 
 
 def _names_after_values(table: InputTable, width: int, numeric: list[int]) -> int | None:
-    """The only column of text, if it tells all rows apart. Else the values would go by position."""
+    """Return the table's only column of text, if its cells are all different."""
     text = [place for place in range(width) if place not in numeric]
     if len(text) != 1 or len(table) == 1:
         return None
@@ -270,7 +275,7 @@ def _counts_rows(table: InputTable, column: int) -> bool:
 
 
 def _numbered_family(table: InputTable, columns: list[int]) -> dict[int, int]:
-    """Each column's number, if all are headed alike, as in x0, x1, x2."""
+    """Return each column's number, if all are headed alike, as in x0, x1, x2."""
     parts = [re.fullmatch(r"(\D*)(\d{1,9})", table.columns[p]) for p in columns if table.columns]
     if not parts or not all(parts) or len({part[1] for part in parts if part}) > 1:
         return {}
@@ -278,6 +283,7 @@ def _numbered_family(table: InputTable, columns: list[int]) -> dict[int, int]:
 
 
 def by_their_numbers(table: InputTable, columns: list[int]) -> list[int]:
+    """Sort columns that are headed x0, x1, x2 by their numbers. Others keep their order."""
     numbers = _numbered_family(table, columns)
     return sorted(numbers, key=numbers.__getitem__) or columns
 

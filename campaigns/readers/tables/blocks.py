@@ -1,4 +1,4 @@
-"""Runs of a table's rows, held in Arrow arrays so that no cell costs a Python object."""
+"""Blocks of a table's rows, held in Arrow arrays so that no cell needs a Python object."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ class TextBlock:
     def of(
         cls, cells: pa.Array, counts: Ints, first_row: int, native: Bools | None = None
     ) -> "TextBlock":
-        """From `counts[i]` cells for each row in turn. Empty rows are left out."""
+        """Build a block from a flat array with `counts[i]` cells in row i, dropping empty rows."""
         filled = as_bools(pc.not_equal(cells, ""))
         ends = np.cumsum(counts)
         starts = ends - counts
@@ -48,6 +48,7 @@ class TextBlock:
         return len(self.rows)
 
     def keep(self, which: Bools | slice) -> Self:
+        """Return a block of only these rows."""
         return replace(
             self,
             starts=self.starts[which],
@@ -57,14 +58,16 @@ class TextBlock:
         )
 
     def row(self, index: int, most: int | None = None) -> list[str]:
+        """Return one row's cells, or the first `most` of them, with "" for a blank."""
         cells = self.cells.slice(self.starts[index], self.widths[index])[:most]
         return [cell or "" for cell in cells.to_pylist()]
 
     def strings(self, columns: Sequence[int]) -> pa.Array:
-        """The cells of these columns, row by row."""
+        """Return the cells of these columns as one flat array, row by row."""
         return self.cells.take(self._positions(columns))
 
     def values(self, columns: Sequence[int]) -> pa.Array:
+        """Return the cells to parse as numbers, which here are the same as `strings`."""
         return self.strings(columns)
 
     def stored_as_numbers(self, columns: Sequence[int]) -> Bools | None:
@@ -87,19 +90,23 @@ class TypedBlock:
 
     @property
     def widths(self) -> Ints:
+        """The number of cells in each row."""
         return np.full(len(self), self.batch.num_columns)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def keep(self, which: slice) -> "TypedBlock":
+        """Return a block of only these rows."""
         return TypedBlock(self.batch[which], self.rows[which])
 
     def strings(self, columns: Sequence[int]) -> pa.Array:
+        """Return the cells of these columns as one flat array of text, row by row."""
         cells = pc.utf8_trim_whitespace(self._row_by_row(columns, pa.string()))
         return pc.if_else(pc.equal(cells, ""), None, cells)
 
     def values(self, columns: Sequence[int]) -> pa.Array:
+        """Return the cells as floats if all these columns are numeric, or else as text."""
         if self._numeric(columns).all():
             return self._row_by_row(columns, pa.float64())
         return self.strings(columns)
@@ -121,9 +128,10 @@ Block = TextBlock | TypedBlock
 
 
 def as_bools(flags: pa.Array) -> Bools:
-    """Null counts as false."""
+    """Convert an Arrow array to NumPy's bools, with false for null."""
     return np.asarray(flags.fill_null(False), dtype=bool)
 
 
 def matches(cells: pa.Array, pattern: str) -> Bools:
+    """Return, for each cell, whether it matches the regular expression."""
     return as_bools(pc.match_substring_regex(cells, pattern))

@@ -30,7 +30,7 @@ _QUOTE, _NEWLINE, _SPACE, _TAB = b'"\n \t'
 
 
 def pieces_of(stream: TextIO, path: Path) -> Iterator[str]:
-    """The text in pieces that end where a row ends."""
+    """Yield the text in large pieces, each of which ends at the end of a row."""
     while piece := stream.read(PIECE_CHARACTERS):
         piece += stream.readline(_LONGEST_LINE)
         if len(piece) >= _LONGEST_LINE:
@@ -52,7 +52,7 @@ def blocks_of(pieces: Iterator[str], delimiter: str) -> Iterator[TextBlock]:
 
 
 def split(text: str, delimiter: str, first_row: int = 1) -> tuple[TextBlock, int]:
-    """The filled rows of the text, and how many rows it has in all."""
+    """Split text into cells. Return its rows that are not empty, and the number of all rows."""
     if delimiter == " ":
         text = text.replace("\xa0", " ")
     if " # " in text or "\t# " in text:
@@ -85,7 +85,7 @@ def split(text: str, delimiter: str, first_row: int = 1) -> tuple[TextBlock, int
 
 
 def _quote_bounds(raw: bytes, codes: NDArray[np.uint8], delimiter: str) -> Ints:
-    """The positions at which quoted stretches open and close, in turn."""
+    """Return the positions of the opening and closing quotes of the quoted cells, alternately."""
     quotes = np.flatnonzero(codes == _QUOTE)
     beside = [ord(delimiter), _NEWLINE, _SPACE, _TAB, _QUOTE]
     # Position -1 wraps round to the final newline, which is as good as the start of a row.

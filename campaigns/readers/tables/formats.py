@@ -1,4 +1,4 @@
-"""Opening a table of any format: what its header is, and the blocks of rows under it."""
+"""Opening a table of any format, and finding its header and the rows under it."""
 
 import io
 import re
@@ -28,10 +28,11 @@ _SEP_LINE = re.compile(r'(?i)\A\s*?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)')
 
 @dataclass(frozen=True)
 class OpenTable:
-    """An open table. `blocks` leaves out the header, the titles above it, and comments.
+    """An open table. `blocks` yields its rows, without the header, titles and comments.
 
-    `hashed` gathers the first two cells of some comments, those like "#1 2" that may be rows.
-    `hashed_labels` is the comment just above the rows, if it reads as labels, like "#1,#2,#3".
+    `preamble` has the titles and comments above the header. Two fields keep comments that may
+    really be data whose first cell starts with #. `hashed` has the first two cells of comments like
+    "#1 2". `hashed_labels` is the comment just above the rows, if it looks like "#1,#2,#3".
     """
 
     name: str
@@ -45,6 +46,7 @@ class OpenTable:
 
 
 def is_binary_table(path: Path) -> bool:
+    """Whether the file starts as a workbook or a Parquet file does."""
     return first_bytes(path).startswith((b"PK\x03\x04", b"PAR1\x15"))
 
 
@@ -52,7 +54,10 @@ def is_binary_table(path: Path) -> bool:
 def open_source(
     path: Path, expected: Expected, options: ReadOptions, section: str, text: str | None = None
 ) -> Iterator[OpenTable]:
-    """The content decides the format, since files are often misnamed. `text` stands in for it."""
+    """Open a table in the format that its content shows, since files are often misnamed.
+
+    If `text` is given, it is read in place of the file.
+    """
     if text is not None:
         yield _delimited(path, pieces_of(io.StringIO(text), path), expected, options, section)
         return
@@ -98,7 +103,7 @@ def _delimited(
 
 
 def _most_regular(tried: dict[str, TextBlock]) -> str:
-    """The delimiter that splits the most rows, and of equals the least likely inside a cell."""
+    """Choose the delimiter that splits the most rows. A tie goes to the first in DELIMITERS."""
 
     def share_split(delimiter: str) -> float:
         block = tried[delimiter]
@@ -117,7 +122,7 @@ def _most_regular(tried: dict[str, TextBlock]) -> str:
 
 
 def _is_one_table(block: TextBlock) -> bool:
-    """Whether all rows are equally wide, and the first is no title, as its names come again."""
+    """Whether all rows are equally wide, and a name in the first row occurs again below."""
     block = block.keep(~block.commented)
     if np.ptp(block.widths):
         return False
@@ -167,7 +172,10 @@ def _source(
 
 
 def _hashed_labels(row: list[str], delimiter: str | None) -> list[str]:
-    """Not "#a,b,c" or "#0,1,1", which were commented out, nor "#1 is the hub"."""
+    """Return a comment's cells if they are labels like "#1,#2,#3", or else an empty list.
+
+    A row that was commented out, like "#0,1,1", and a remark, like "#1 is the hub", are not labels.
+    """
     if all(re.match(r"#\w", cell) for cell in row):
         return row
     named = all(re.search(r"#|[^\W\d_eE]", cell) for cell in row)

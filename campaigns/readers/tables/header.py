@@ -1,4 +1,4 @@
-"""Finding a table's header, under any titles and however its names are spelled."""
+"""Finding a table's header, below any titles and however its headings are spelled."""
 
 import re
 import unicodedata
@@ -28,7 +28,7 @@ class Expected:
         return {name for names in (*self.layouts, *self.aliases.values()) for name in names}
 
     def columns(self, headings: Sequence[str]) -> tuple[str, ...] | None:
-        """The standard names of these headings, or None if they are not a header."""
+        """Return the standard names of these headings, or None if they are not a header."""
         plain = [plain_name(heading) for heading in headings]
         if self._spellings.isdisjoint(plain):
             return None
@@ -44,7 +44,7 @@ class Expected:
         return None
 
     def complaint(self, rows: Sequence[Sequence[str]]) -> str:
-        """What the row that is most like a header lacks."""
+        """Say which columns are missing from the row that is most like a header."""
 
         def lacking(row: Sequence[str], layout: Sequence[str]) -> list[str]:
             names = {plain_name(heading) for heading in row}
@@ -64,20 +64,26 @@ class Expected:
 
 @dataclass(frozen=True)
 class Header:
+    """A table's header: its row's index, its headings as written, and their standard names."""
+
     index: int
     headings: tuple[str, ...]
     columns: tuple[str, ...]
 
 
 def plain_name(heading: str) -> str:
-    """The heading "From Bus" is frombus, "x[0]" is x0, and "Lower (m)" is lower."""
+    """Normalise a heading: "From Bus" becomes frombus, "x[0]" x0, and "Lower (m)" lower."""
     name = unicodedata.normalize("NFKC", heading[:200]).casefold()
     name = re.sub(r"(?<=.)[(\[][^)\]]*[^\d)\]][^)\]]*[)\]]$", "", name)
     return re.sub(r"[\W_]", "", name)
 
 
 def find_header(block: TextBlock, expected: Expected, spaced: bool = False) -> Header | None:
-    """The first row with the expected columns. In `spaced` text, any sentence splits into cells."""
+    """Find the row that has the expected columns, or return None.
+
+    `spaced` means that spaces separate the cells. A title could then pass for a header, so the row
+    must also fit the rows below it.
+    """
     found = None
     for index in range(min(len(block), SEARCHED_ROWS)):
         commented = bool(block.commented[index])
@@ -105,7 +111,7 @@ def find_header(block: TextBlock, expected: Expected, spaced: bool = False) -> H
 
 
 def _continues_rows(block: TextBlock, index: int, found: Header | None, more: bool) -> bool:
-    """Names such as node1 and node2 look like headings, but not under a header, or at the end."""
+    """Whether a row like "node1,node2" is data, as it is under a header or at the table's end."""
     if not index or block.commented[index - 1] or block.widths[index - 1] != block.widths[index]:
         return False
     return found.headings != tuple(block.row(index)) if found else not more

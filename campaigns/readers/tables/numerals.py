@@ -1,4 +1,4 @@
-"""Numbers as they are spelled in different countries and programs."""
+"""Parsing numbers as they are written in different countries and programs."""
 
 import re
 
@@ -31,7 +31,10 @@ class BadNumberError(Exception):
 
 
 def detect_decimal(cells: pa.Array, usual: str | None) -> str | None:
-    """The mark that some cells can only be read with, if they agree. None leaves it open."""
+    """Return the decimal mark that the cells show, or None if they conflict or are ambiguous.
+
+    If no cell shows a mark and none has a comma, the `usual` mark is returned.
+    """
     cells = _plain(cells[:_SAMPLE_CELLS])
     point, comma = matches(cells, _spelling(".")), matches(cells, _spelling(","))
     shown = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
@@ -43,10 +46,11 @@ def detect_decimal(cells: pa.Array, usual: str | None) -> str | None:
 def parse_numbers(
     cells: pa.Array, decimal: str | None, *, strict: bool, native: Bools | None = None
 ) -> Floats:
-    """The cells as numbers, with NaN for blanks.
+    """Parse the cells as numbers, with NaN for blanks, or raise BadNumberError.
 
-    `decimal` settles cells that read both ways. Unless `strict`, a cell that only reads with the
-    other mark is accepted too. Cells marked `native` are Python's own spelling of a number.
+    `decimal` is the mark to assume in a cell such as 1,234 that can be read both ways. Unless
+    `strict` is set, a cell that only makes sense with the other mark is accepted too. Cells marked
+    `native` were stored as numbers, and so always have a decimal point.
     """
     if (values := _parse_quickly(cells, decimal, native)) is not None:
         return values
@@ -87,7 +91,7 @@ def _cast(cells: pa.Array) -> Floats:
 
 
 def _plain(cells: pa.Array) -> pa.Array:
-    """Without typographic minus signs, grouping by spaces or apostrophes, and Fortran's 1D5."""
+    """Normalise typographic minus signs, digits grouped by spaces or ', and Fortran's 1D5."""
     if not matches(cells, r"[^0-9.,eE+\-NA]").any():
         return cells
     cells = pc.utf8_normalize(cells, "NFKC")

@@ -29,7 +29,7 @@ Column = str | int
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """The distinct names in some columns in order of appearance, and each cell's index in them."""
+    """The distinct `names` in some columns, in order of appearance, and each cell's index."""
 
     names: tuple[str, ...]
     codes: Ints
@@ -53,23 +53,27 @@ class InputTable:
 
     @property
     def name(self) -> str:
+        """The file, and the sheet if there is one, as messages name them."""
         return self.source.name
 
     @property
     def notes(self) -> list[str]:
+        """Sentences on how the table was read."""
         return self.source.notes
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Standard names, such as "agent" for the heading "Name". Empty without a header."""
+        """The columns' standard names, such as "agent" for "Name". Empty without a header."""
         return self.source.header.columns if self.source.header else ()
 
     @property
     def decimal(self) -> str | None:
+        """The decimal mark that was stated or detected, or None if it is unknown."""
         return self.options.decimal or self.source.decimal
 
     @cached_property
     def rows(self) -> Ints:
+        """Each row's number in the file."""
         return np.concatenate([block.rows for block in self.blocks])
 
     @cached_property
@@ -78,7 +82,7 @@ class InputTable:
         return np.concatenate([block.widths for block in self.blocks])
 
     def part(self, start: int, stop: int | None = None) -> "InputTable":
-        """Rows `start` to `stop`, without copying."""
+        """Return the rows from `start` up to `stop`, without copying."""
         stop = len(self) if stop is None else stop
         blocks = []
         for block in self.blocks:
@@ -88,14 +92,16 @@ class InputTable:
         return replace(self, blocks=tuple(blocks) or (self.blocks[0].keep(slice(0)),))
 
     def heading(self, column: Column) -> str:
+        """Return a column's heading as written, or its number from 1 if it has none."""
         position, header = self._position(column), self.source.header
         return (header.headings[position] if header else "") or str(position + 1)
 
     def place(self, index: int, column: Column) -> str:
+        """Name a cell for a message, by its file, row and column."""
         return f"{self.name}, row {self.rows[index]}, column {self.heading(column)}"
 
     def numbered(self, prefix: str) -> list[str]:
-        """The columns prefix0, prefix1, ... in order, which must have no gap."""
+        """Return the columns prefix0, prefix1, ... in order, and refuse a gap in their numbers."""
         found = {name for name in self.columns if re.fullmatch(rf"{prefix}\d+", name)}
         names = [f"{prefix}{number}" for number in range(len(found))]
         if missing := [name for name in names if name not in found]:
@@ -107,17 +113,17 @@ class InputTable:
         return names
 
     def strings(self, *columns: Column) -> pa.ChunkedArray:
-        """The cells as written, row by row, with null for blanks."""
+        """Return the cells as written, row by row, with null for blanks."""
         positions = [self._position(column) for column in columns]
         with self._plain_cells(columns):
             return pa.chunked_array([block.strings(positions) for block in self.blocks])
 
     def text(self, column: Column) -> list[str]:
-        """One Python string for each row, so for short tables only. A blank is ""."""
+        """Return a column as Python strings, with "" for a blank. This is slow on long tables."""
         return list(self.strings(column).fill_null("").to_pylist())
 
     def labels(self, *columns: Column) -> Labels:
-        """Names of agents, which may not be blank. `codes` is (rows, columns)."""
+        """Read columns of agents' names, refusing blanks. The codes have shape (rows, columns)."""
         cells = self.strings(*columns)
         if cells.null_count:
             index = int(as_bools(cells.is_null()).argmax())
@@ -133,16 +139,21 @@ class InputTable:
         return Labels(tuple(merged), codes[np.asarray(encoded.indices)].reshape(-1, len(columns)))
 
     def numbers(self, column: Column, *, blanks: bool = False) -> Floats:
+        """Return one column as `matrix` reads it."""
         return self.matrix([column], blanks=blanks)[:, 0]
 
     def integers(self, column: Column) -> Ints:
+        """Return a column of whole numbers."""
         values = self.numbers(column)
         if len(bad := np.flatnonzero((values != np.round(values)) | (np.abs(values) > 2**53))):
             raise self._refusal(int(bad[0]), [column], "{cell} is not a whole number below 2^53.")
         return values.astype(np.int64)
 
     def matrix(self, columns: Sequence[Column], *, blanks: bool = False) -> Floats:
-        """(rows, columns) finite numbers. With `blanks`, an empty cell, NA or NaN gives NaN."""
+        """Return finite numbers of shape (rows, columns), or raise InputError at a bad cell.
+
+        With `blanks`, an empty cell, NA or NaN is allowed and gives NaN.
+        """
         if len(self) * len(columns) > _MOST_NUMBERS:
             raise InputError(
                 f"{self.name}: {len(self):,} rows of {len(columns):,} numbers pass the limit of "
@@ -219,6 +230,7 @@ class InputTable:
 
 
 def too_many_agents(place: object, count: int) -> InputError:
+    """Return the error for a file with more agents than the limit."""
     return InputError(
         f"{place}: there are {count:,} agents, but the limit is {limits.AGENTS:,}. "
         "Use a part of the network."
@@ -226,6 +238,7 @@ def too_many_agents(place: object, count: int) -> InputError:
 
 
 def check_vector_length(place: object, length: int) -> None:
+    """Raise InputError if a secret would have more components than the limit."""
     if length > limits.COEFFICIENTS:
         raise InputError(
             f"{place}: the vectors have {length:,} components, but the limit is "
@@ -236,9 +249,9 @@ def check_vector_length(place: object, length: int) -> None:
 def stream_table(
     path: Path, expected: Expected, options: ReadOptions, section: str, text: str | None = None
 ) -> Iterator[InputTable]:
-    """The table a few megabytes at a time, in flat memory. Each part has at least one row.
+    """Yield the table in parts of a few megabytes, each with at least one row.
 
-    `text` stands in for the file's own, where that had to be rewritten first.
+    If `text` is given, it is read in place of the file.
     """
     empty = True
     with open_source(path, expected, options, section, text) as source:
@@ -251,9 +264,10 @@ def stream_table(
 
 
 def read_table(path: Path, expected: Expected, options: ReadOptions, section: str) -> InputTable:
-    """The whole table. `section` is the campaign section whose keys settle any ambiguity."""
+    """Read a whole table. Errors name keys of the campaign's table `section` as the way out."""
     return joined(list(stream_table(path, expected, options, section)))
 
 
 def joined(parts: Sequence[InputTable]) -> InputTable:
+    """Join the parts that `stream_table` yields into one table."""
     return replace(parts[0], blocks=tuple(part.blocks[0] for part in parts))

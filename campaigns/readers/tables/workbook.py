@@ -16,7 +16,7 @@ from .blocks import TextBlock
 
 
 def read_sheets(path: Path, sheet: str | int | None, key: str) -> dict[str, TextBlock]:
-    """The sheet asked for, or else every visible sheet that is not empty."""
+    """Return the sheet that was asked for, or else every visible sheet that is not empty."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops, none of which hold cells.
@@ -77,7 +77,7 @@ def _rows(sheet: Any) -> list[tuple[Any, ...]]:
 
 
 def _result(typed: Any, computed: Any) -> Any:
-    """Excel turns a typed -x^2 into a formula of its own, which fails. The text is what counts."""
+    """Return a cell's computed value, or its text if Excel failed on it, as on a typed -x^2."""
     if computed == "#NAME?" or (computed is None and isinstance(typed, str)):
         return typed
     return computed

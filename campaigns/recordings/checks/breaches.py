@@ -1,4 +1,9 @@
-"""What a defense's description says of the target's injections, checked on recorded trials."""
+"""Checking a target's logged injections against the rules that its defense declares.
+
+An injection is what an agent adds to its state in a round. Several rules are those of PR-CPOA. It
+inserts each component of the secret once, with noise, in the first k1 rounds. It then subtracts
+that noise in L equal parts, called refunds, by round k2.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,15 +15,18 @@ from ....defenses.noise import Noise
 from ....defenses.public import LinearScheme, Refunds, Scheme
 from ....metrics.arrays import Bools, Floats, Ints
 
-# No honest draw is this many deviations out: the chance is below 1e-17.
+# A true draw lies this many standard deviations out with probability below 1e-17.
 _FAR = {"normal": 9.0, "laplace": 28.0}
 _LOST_ROW = "A wrong weight, or an incoming row lost from the round before, has this effect."
 
 
 @dataclass(frozen=True)
 class Breach:
-    """A rule is broken in the trials marked. `what` tells of it at the place `at`, which is
-    (trial, round, component)."""
+    """A rule that is broken in the `trials` that are marked.
+
+    `at` is the first place where it is broken, as (trial, round, component), and `what` describes
+    what happens there.
+    """
 
     rule: str
     trials: Bools
@@ -28,8 +36,11 @@ class Breach:
 
 @dataclass(frozen=True, eq=False)
 class Injected:
-    """All that the targets injected, and how far rounding may have moved it: (trials, rounds,
-    components). `secrets`, `secret_error` and `real` are (trials, components)."""
+    """What the targets injected in each round, with bounds on the rounding error.
+
+    `amounts` and `error` have shape (trials, rounds, components). `secrets`, `secret_error` and
+    `real` have shape (trials, components). `real` is false past the end of a secret.
+    """
 
     amounts: Floats
     error: Floats
@@ -39,25 +50,29 @@ class Injected:
 
     @cached_property
     def visible(self) -> Bools:
+        """Where an injection is larger than its rounding error."""
         return np.abs(self.amounts) > self.error
 
     def surplus(self, rounds: int) -> tuple[Floats, Floats]:
-        """What went in beyond the secret by this round, and the error of that."""
+        """Return the sum of the first `rounds` injections minus the secret, and its error."""
         total, error = self.amounts[:, :rounds].sum(axis=1), self.error[:, :rounds].sum(axis=1)
         return total - self.secrets, error + self.secret_error
 
     def insertion_round(self, rounds: int) -> Ints:
-        # A small insertion into a null state can be outdone by the rounding of later rounds.
+        """Return the round of each component's largest visible injection in the first `rounds`."""
+        # Only visible injections count, since a later round's rounding error can exceed a small
+        # insertion.
         sizes = np.abs(self.amounts[:, :rounds]) * self.visible[:, :rounds]
         return np.asarray(sizes.argmax(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
 class Repaid:
-    """The refunds that show. Of a `clear` component, they are all too large for rounding to hide.
+    """The refunds that can be seen in a log, in the window of rounds after k1 and up to k2.
 
-    `due` is (trials, window, components), `parts`, each target's L, is (trials,), and the others
-    are (trials, components).
+    `due`, of shape (trials, window, components), marks them. `counts`, of shape (trials,
+    components), counts them. `clear` marks the components whose refunds are all too large for
+    rounding to hide. `parts`, of shape (trials,), is each target's number of refunds L.
     """
 
     due: Bools
@@ -67,6 +82,7 @@ class Repaid:
 
     @classmethod
     def of(cls, injected: Injected, refunds: Refunds) -> "Repaid":
+        """Find the refunds among the injections."""
         window = slice(refunds.k1, refunds.k2)
         due = injected.visible[:, window]
         noise, error = injected.surplus(refunds.k1)
@@ -77,7 +93,7 @@ class Repaid:
 
 
 def breaches(injected: Injected, scheme: Scheme, linear: LinearScheme | None) -> Iterator[Breach]:
-    """The rules that pin a fault to its round come first."""
+    """Yield each declared rule that is broken, starting with those that name a single round."""
     if scheme.refunds and scheme.insertion_rounds:
         yield from _insertions(injected, scheme.insertion_rounds, scheme.refunds)
     if scheme.noise and scheme.insertion_rounds:
@@ -92,7 +108,7 @@ def breaches(injected: Injected, scheme: Scheme, linear: LinearScheme | None) ->
 
 
 def _first(wrong: Bools) -> Iterator[tuple[Bools, tuple[int, ...]]]:
-    """If anything is marked: the trials that have a mark, and the index of the first mark."""
+    """If any entry is true, yield the trials that have one, and the index of the first."""
     if wrong.any():
         index = np.unravel_index(wrong.argmax(), wrong.shape)
         yield np.asarray(wrong.reshape(len(wrong), -1).any(axis=1)), tuple(map(int, index))
@@ -174,7 +190,7 @@ def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
 
 
 def linear_noise(injected: Injected, linear: LinearScheme) -> tuple[Floats, Floats, Floats]:
-    """The noise in each injection, its error, and each round's deviation (NaN if not known)."""
+    """Return each injection's noise and error, and each round's declared deviation or NaN."""
     shares = linear.secret[:, None]
     deviation = np.linalg.norm(linear.noise, axis=1)
     if linear.exchange_std:
@@ -200,7 +216,7 @@ def _linear_reach(injected: Injected, linear: LinearScheme) -> Iterator[Breach]:
 
 
 def _linear_leftover(injected: Injected, linear: LinearScheme) -> Iterator[Breach]:
-    """Noise of the right size in every round may still fail to cancel."""
+    """Check that the noise cancels over the rounds as far as the defense says it does."""
     if linear.exchange_std:
         return
     noise, error, _ = linear_noise(injected, linear)

@@ -1,8 +1,10 @@
-"""Whether a log could have come from a defense's own code, whatever the defense declares.
+"""Testing whether a log could have come from a defense's code, whatever the defense declares.
 
-The code is run again and again on the log's secrets. If the log is one more such run, it lies
-farthest from the middle, or nearest to it, no more often than any other. That needs no model of
-the noise, and alarms falsely less than once in ten million.
+The code is run many times on the log's secrets. Some runs give the median of each number, and the
+others are ranked by their distance from that median. If the log is just one more run, each rank is
+equally likely for it. So a log is rejected if it is among the farthest, or the nearest, in more
+trials than chance allows. This needs no model of the noise, and raises a false alarm less than once
+in ten million.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,8 +18,8 @@ from ....defenses import Defense, Secrets, limits
 from ....defenses.injection import Injection
 from ....metrics.arrays import Floats
 
-# Some runs find the middle, and the log is ranked among the others.
-_MIDDLE_RUNS, _RANKED_RUNS = 15, 19
+# The runs that give the median, and the runs among which the log is ranked.
+_MEDIAN_RUNS, _RANKED_RUNS = 15, 19
 _ALLOWANCE = 1.25
 _RISK = 1e-8
 _MOST_TRIALS = 200
@@ -27,12 +29,16 @@ FEWEST_TRIALS = 30
 
 
 class UncheckableError(Exception):
-    """The code cannot be run beside this log. The message says why, as a clause."""
+    """The code cannot be compared with this log. The message says why, as a clause."""
 
 
 @dataclass(frozen=True)
 class Departure:
-    """At the place `feature`, the log is typically `logged` from the middle, and code `usual`."""
+    """The first `feature` at which the log is unlike the code, over so many `trials`.
+
+    `logged` and `usual` are the root mean square distances from the median, of the log and of the
+    code's own runs.
+    """
 
     feature: int
     logged: float
@@ -41,7 +47,7 @@ class Departure:
 
 
 def trials_to_compare(numbers: int) -> int:
-    """For trials of this many numbers."""
+    """Return how many trials can be afforded, if each has this many numbers."""
     return int(np.clip(_NUMBERS_IN_A_RUN // max(numbers, 1), 1, _MOST_TRIALS))
 
 
@@ -51,13 +57,14 @@ def compare(
     rerun: Callable[[np.random.Generator], Floats],
     independent: bool,
 ) -> tuple[Departure | None, bool]:
-    """The first departure, and whether the code is random.
+    """Return the log's first departure from the code or None, and whether the code is random.
 
-    `logged`, its `error` and each rerun are (trials, features, components). Trials that are not
-    `independent` are held only to code that always gives the same.
+    `logged`, its rounding `error` and each result of `rerun` have shape (trials, features,
+    components). A feature is one quantity to compare, such as the injection in one round. If the
+    trials are not `independent`, only code without randomness can be tested.
     """
     rng = np.random.default_rng(0)
-    first = [rerun(rng) for _ in range(_MIDDLE_RUNS)]
+    first = [rerun(rng) for _ in range(_MEDIAN_RUNS)]
     middle = np.median(first, axis=0)
     own, slack = np.abs(logged - middle).sum(axis=2), error.sum(axis=2)
     is_random = any((run != first[0]).any() for run in first[1:])
@@ -96,7 +103,7 @@ def _rounds_of(defense: Defense, secrets: Secrets, rng: np.random.Generator) -> 
 def injections_of(
     defense: Defense, secrets: Secrets, rounds: int, rng: np.random.Generator
 ) -> Floats:
-    """What the code has each agent inject: (trials, rounds, agents, components)."""
+    """Run the code, and return its injections as (trials, rounds, agents, components)."""
     amounts = np.zeros((rounds, *secrets.values.shape))
     for now, injection in enumerate(islice(_rounds_of(defense, secrets, rng), rounds)):
         if injection.exchange is not None:
@@ -108,7 +115,7 @@ def injections_of(
 def injecting_rounds(
     defense: Defense, agents: int, width: int, interval: tuple[float, float] | None
 ) -> int:
-    """How long the code goes on injecting, or 0 if only a network could tell."""
+    """Count the rounds in which the code injects, or return 0 if that needs a network."""
     rng = np.random.default_rng(0)
     secrets = Secrets(rng.random((1, agents, width)), np.full((1, agents), width), interval)
     try:

@@ -1,4 +1,4 @@
-"""Whether a log behaves as the defense it claims to be, and how much its rounding hides."""
+"""Checking a log against its defense's declared rules, and measuring its rounding error."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _SAMPLE_NUMBERS = 2**22
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """The recorded trials, each with its target and that target's secret."""
+    """A log's messages, with each trial's target and that target's secret and length."""
 
     log: MessageLog
     targets: Ints
@@ -32,11 +32,13 @@ class Cases:
         return len(self.targets)
 
     def part(self, trials: Ints) -> "Cases":
+        """Return only these trials."""
         return Cases(
             self.log.part(trials), self.targets[trials], self.secrets[trials], self.sizes[trials]
         )
 
     def parts(self, numbers: int) -> Iterator["Cases"]:
+        """Yield the trials in groups that hold about this many numbers each."""
         step = max(1, numbers // (self.log.rounds * self.log.width))
         for start in range(0, len(self), step):
             yield self.part(np.arange(start, min(start + step, len(self))))
@@ -44,7 +46,7 @@ class Cases:
 
 @dataclass(frozen=True)
 class Conformance:
-    """`findings` are the ways in which the log is not the defense, in whole sentences.
+    """The outcome of `check_log`. `findings` are sentences on how the log breaks the rules.
 
     `resolution` is the error that rounding can typically leave in a recovered component, and
     `from_secrets` the part of it that is due to the secrets' digits. `hidden` is the share of
@@ -58,6 +60,7 @@ class Conformance:
 
 
 def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformance:
+    """Check the targets' injections against the defense's rules, and then against its laws."""
     scheme = public.scheme
     firsts: dict[str, str] = {}
     counts: Counter[str] = Counter()
@@ -87,6 +90,7 @@ def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformanc
 
 
 def injected_by(cases: Cases, secret_digits: Digits) -> Injected:
+    """Work out the targets' injections: each state minus the last round's mix."""
     transcript = cases.log.transcript(cases.targets, cases.secrets, cases.sizes)
     sent, before = transcript.sent, transcript.received[:, :-1]
     assert transcript.rounding is not None
@@ -103,14 +107,15 @@ def injected_by(cases: Cases, secret_digits: Digits) -> Injected:
 
 
 def _resolution(injected: Injected, public: Public) -> Floats:
-    """The error in each trial's worst component, and the secret's part in it: (2, trials)."""
+    """Return each trial's largest rounding error, and the secret's part in it: (2, trials)."""
     scheme, error = public.scheme, injected.error
     total = error.sum(axis=1)
     if refunds := scheme.refunds:
         # An attack multiplies one refund, and so its error, by an L of up to the whole window.
         multiplied = refunds.window * error[:, refunds.k1 : refunds.k2].max(axis=1)
         total = np.maximum(total, error[:, : refunds.k1].max(axis=1) + multiplied)
-    # Where the injections meet the secret closely, its few digits were all that it had.
+    # If the injections add up to the secret more closely than its digits suggest, those digits are
+    # exact.
     surplus, _ = injected.surplus(scheme.settles_by or public.rounds)
     secret_error = np.minimum(injected.secret_error, np.abs(surplus))
     return np.asarray((np.stack([total + secret_error, secret_error]) * injected.real).max(axis=2))
@@ -136,7 +141,7 @@ def repeated_targets(cases: Cases) -> list[str]:
 
 
 def _likely_mistake(cases: Cases, secret_digits: Digits, public: Public, trials: int) -> list[str]:
-    """Where another reading of x explains the log, say so."""
+    """Suggest a common logging mistake that would explain the broken rules, if one does."""
     log = cases.log
     first = log.states.values[log.own_states(cases.targets)[:, 0]]
     if not first.any() and (trials > 2 or public.scheme.insertion_rounds in (None, 1)):

@@ -1,4 +1,4 @@
-"""What a log shows of itself, with no defense named: how it mixes, where it starts and ends."""
+"""Testing how a log's states start, mix and end, without reference to any defense."""
 
 import numpy as np
 
@@ -9,13 +9,16 @@ from ..playback.history import History
 
 
 def mix_of(history: History, runs: Ints, values: Floats) -> Floats:
-    """`values`, (runs, rounds, agents, width), each mixed with the weights of its round."""
+    """Multiply `values`, of shape (runs, rounds, agents, width), by each round's W."""
     blocks = history.mixing.blocks(runs, values.shape[1])
     return np.asarray(blocks @ values.reshape(-1, values.shape[3])).reshape(values.shape)
 
 
 def rounding_of(history: History, values: Floats, mixed: bool = True) -> Floats:
-    """A generous bound on what rounding does to one round, or its mix: (runs, rounds, 1, width)."""
+    """Bound the rounding error of `values`, or if `mixed` of W times them.
+
+    The bound is generous, and has shape (runs, rounds, 1, width).
+    """
     largest = np.abs(values).max(axis=2, keepdims=True)
     relative = history.digits.epsilon + history.mixing.error * mixed
     terms = 4 + int(np.diff(history.mixing.stack.indptr).max())
@@ -23,7 +26,11 @@ def rounding_of(history: History, values: Floats, mixed: bool = True) -> Floats:
 
 
 def injections(history: History, secrets: Floats, runs: Ints, after_mixing: bool) -> Floats:
-    """What each state has beyond the secret or the last mix. `after_mixing`, that is mixed too."""
+    """Return each state minus W times the one before it, or in round 1 minus the secret.
+
+    With `after_mixing`, the states are taken to have been saved after mixing, and the result is W
+    times the injections.
+    """
     states, start = history.states[runs], secrets[runs, None]
     if after_mixing:
         expected = mix_of(history, runs, np.concatenate([start, states[:, :-1]], axis=1))
@@ -33,7 +40,7 @@ def injections(history: History, secrets: Floats, runs: Ints, after_mixing: bool
 
 
 def plain_steps(history: History, runs: Ints) -> tuple[Bools, Bools]:
-    """For each round but the last: whether x <- W x gives the next, and whether x then moves."""
+    """Return for each step whether it is exactly x <- W x, and whether it changes x."""
     states = history.states[runs]
     before, after = states[:, :-1], states[:, 1:]
     rounding = rounding_of(history, before)
@@ -65,7 +72,7 @@ def is_unmasked(history: History, logged_secrets: LoggedSecrets) -> bool:
 def ends_at_the_average(
     playback: Playback, logged_secrets: LoggedSecrets, tolerance: float
 ) -> bool:
-    """Whether the mean of some channel's last messages is that of the secrets, in every run."""
+    """Whether in every run some channel's last messages average to the mean secret."""
     runs = np.arange(len(playback.trials))
     average, _ = logged_secrets.summary(len(runs))
     if isinstance(playback, History):

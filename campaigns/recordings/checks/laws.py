@@ -1,7 +1,7 @@
-"""Whether recorded private choices follow the laws that the defense states.
+"""Testing whether the random choices in a log have the distributions that the defense states.
 
-Each test allows a few per cent beside its sampling error, and alarms falsely less than once in
-ten million.
+Each test allows a few per cent beside its sampling error, and alarms falsely less than once in ten
+million.
 """
 
 import math
@@ -21,6 +21,7 @@ _REFERENCE_DRAWS = 200_000
 
 
 def departures(injected: Injected, public: Public) -> Iterator[str]:
+    """Yield a sentence for each way in which the noise or its schedule has the wrong law."""
     scheme = public.scheme
     if scheme.noise and scheme.insertion_rounds:
         noise, error = injected.surplus(scheme.insertion_rounds)
@@ -57,7 +58,8 @@ def _noise_law(sample: Floats, law: Noise, refunds: Refunds | None) -> Iterator[
         possible = 1 + np.flatnonzero(refunds.l_chances)
         chances = np.take(refunds.l_chances, possible - 1)
         floors = rng.choice(possible * refunds.min_share, _REFERENCE_DRAWS, p=chances)
-        # A trial's components share the floor, so where that matters they count as fewer draws.
+        # With min_share, a trial's components share one least size of noise, and so are not
+        # independent. The test is skipped where that matters.
         if possible[-1] * refunds.min_share > law.std / 20 and len(possible) > 1:
             return
     reference = np.sort(law.draw_beyond(floors, rng))
@@ -83,7 +85,7 @@ def _unlikely(draws: Ints, chances: Floats) -> bool:
 
 def _schedule(injected: Injected, rounds: int, refunds: Refunds) -> Iterator[str]:
     shown = injected.visible[:, :rounds].any(axis=1)
-    # Rounding hides late insertions sooner than early ones, so only a sharp log can tell.
+    # Rounding hides late insertions more than early ones, so test only if nearly all are visible.
     if shown.sum() > 0.99 * injected.real.sum():
         when = injected.insertion_round(rounds)[shown]
         if _unlikely(when, np.full(rounds, 1 / rounds)):

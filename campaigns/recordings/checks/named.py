@@ -1,4 +1,4 @@
-"""Holding a log against the defense that it names: what that declares, and what its code does."""
+"""Comparing a log with fresh runs of the code of the defense that it names."""
 
 from dataclasses import dataclass, field
 
@@ -27,13 +27,14 @@ from .conformance import Cases, injected_by, repeated_targets
 
 @dataclass(frozen=True)
 class Comparison:
-    """`unchecked` says why the log could pass although it is not the defense."""
+    """The differences that were found. `unchecked` says why some could have been missed."""
 
     findings: list[str] = field(default_factory=list)
     unchecked: str = ""
 
 
 def declares_rules(defense: Defense) -> bool:
+    """Whether the defense declares anything about its injections that a log can break."""
     scheme = defense.scheme()
     return bool(scheme.settles_by or scheme.noise or defense.linear_scheme())
 
@@ -46,7 +47,11 @@ def against_code(
     defense: Defense,
     interval: tuple[float, float] | None,
 ) -> Comparison:
-    """Compare each round's injection by the target and their running sum; or else an own loop."""
+    """Compare the log with runs of the defense's code on the same secrets.
+
+    What is compared is the target's injection in each round, and the running sum of those. For a
+    defense with its own loop, it is the messages that the target sends.
+    """
     if defense.has_own_loop():
         return _against_run(contents, trials, secret_digits, defense, interval)
     if cases is None:
@@ -87,7 +92,7 @@ def _against_run(
     defense: Defense,
     interval: tuple[float, float] | None,
 ) -> Comparison:
-    """The mean of the target's open messages on each channel in each round."""
+    """Compare the mean of the target's public messages, on each channel in each round."""
     playback, logged_secrets, network = contents.playback, contents.logged_secrets, contents.network
     runs, targets = trials.runs, trials.targets
     if network is None:
@@ -142,7 +147,7 @@ def _against_run(
 def sample_run(
     contents: Contents, defense: Defense, interval: tuple[float, float] | None
 ) -> LoopRun:
-    """What the code sends for the log's first secrets, with the draws that its agents keep."""
+    """Run the defense's own loop on the log's first secrets, recording its private draws."""
     assert contents.network is not None
     # The number of trials must not be mistaken for that of agents or links.
     count = min({2, 3, 5} - {contents.network.agents, contents.network.links_per_round})
@@ -179,7 +184,7 @@ def _mean_sent(one: Transmission | None, targets: Ints, width: int) -> Floats:
 def _secrets_of(
     logged_secrets: LoggedSecrets, runs: Ints, targets: Ints, interval: tuple[float, float] | None
 ) -> Secrets:
-    """The target's secret stands in for any that is not given."""
+    """Return all agents' secrets in these runs, with the target's in place of a missing one."""
     found = logged_secrets.find(runs[:, None], np.arange(len(logged_secrets.agents)))
     found = np.where(found < 0, np.maximum(logged_secrets.find(runs, targets), 0)[:, None], found)
     values, sizes = logged_secrets.values[found], logged_secrets.sizes[found].astype(np.int64)

@@ -1,4 +1,4 @@
-"""Trials that repeat each other, which would narrow the intervals without adding evidence."""
+"""Detecting repeated trials, which would narrow the intervals without adding evidence."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +8,11 @@ from ....metrics.arrays import Floats
 
 
 def repeats(name: str, trials: Sequence[str], sent: Iterable[Floats], who: str) -> list[str]:
-    """`sent` has the numbers of all trials, part by part, with the trials on the first axis."""
+    """Return a finding if `who` sends exactly the same numbers in two trials.
+
+    `sent` yields those numbers in parts, each with the trials on its first axis. The trials are
+    compared by a hash.
+    """
     rng, marks, numbers = np.random.default_rng(0), np.zeros(len(trials), np.uint64), 0
     for part in sent:
         bits = np.ascontiguousarray(part).reshape(len(trials), -1).view(np.uint64)

@@ -1,4 +1,4 @@
-"""The law that a log states for its secrets, kept only where the secrets bear it out."""
+"""Testing the distribution that a campaign states for a log's secrets against those secrets."""
 
 import math
 from collections.abc import Callable
@@ -26,6 +26,7 @@ class StatedLaw:
 
     @property
     def phrase(self) -> str:
+        """The law in words, to append to a description of the secrets."""
         if self.std:
             return f", normal with mean {self.centre:g} and deviation {self.std:g}"
         if not self.half_width:
@@ -35,7 +36,10 @@ class StatedLaw:
 
 
 def stated_law(keys: Recording, secrets: Floats, sizes: Ints) -> tuple[StatedLaw, list[str]]:
-    """The law, and a note if it is set aside. `secrets` is (draws, components)."""
+    """Return the stated law, or an empty law and a note if the secrets contradict it.
+
+    `secrets` has shape (draws, components), and `sizes` has the length of each.
+    """
     if keys.std is not None:
         law, stated = StatedLaw(std=keys.std, centre=keys.mean or 0.0), f"std = {keys.std:g}"
     elif keys.lower is not None and keys.upper is not None:
@@ -65,7 +69,7 @@ def _contradiction(law: StatedLaw, secrets: Floats, sizes: Ints) -> str | None:
         special.ndtr if law.std else lambda z: (z / math.sqrt(3) + 1) / 2
     )
     columns = range(min(sizes.max(), _COMPONENTS_TESTED))
-    # Coefficients that decay would pass as a whole sooner than one by one.
+    # Each component is also tested alone, since decaying coefficients might pass when pooled.
     for sample in (values, *(secrets[real[:, k], k] for k in columns)):
         scores, count = np.sort(sample - law.centre) / deviation, len(sample)
         distance = np.abs(share_below(scores) - (np.arange(count) + 0.5) / count).max()

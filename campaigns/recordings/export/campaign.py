@@ -1,4 +1,4 @@
-"""The campaign that audits an export."""
+"""Writing the campaign file that audits an exported log."""
 
 from pathlib import Path
 from typing import Any
@@ -17,14 +17,17 @@ from ..rows import in_order
 def campaign_text(
     campaign: Campaign, cells: list[Cell], files: dict[str, str], network: dict[str, Any]
 ) -> str:
-    """`cells` differ in p alone. `files` and `network` are keys of [recording] and [network]."""
+    """Return the TOML text of the campaign, for `cells` that differ only in p.
+
+    `files` and `network` are the keys of its tables [recording] and [network].
+    """
     tables = _auditing(campaign, cells, files) | ({"network": network} if network else {})
     claims, left_out = _claims(campaign, cells[0], tables["recording"])
     return left_out + tomli_w.dumps(tables | claims)
 
 
 def network_keys(campaign: Campaign, cell: Cell) -> tuple[dict[str, Any], Path | None]:
-    """The [network] on which packets are checked against their defense, and its file, if any."""
+    """Return the keys of the [network] that exported packets ran on, and its file, if any."""
     section = next(
         choice.model
         for choice in campaign.networks
@@ -53,7 +56,7 @@ def _law_keys(law: SecretLaw) -> dict[str, Any]:
 def _claims(
     campaign: Campaign, cell: Cell, recording: dict[str, Any]
 ) -> tuple[dict[str, Any], str]:
-    """The claims on this defense that a log can test, and a comment that names the others."""
+    """Return the claims that a log can test, and a TOML comment that names the others."""
     called = (canonical(cell.label), cell.defense.name)
     own = [c for c in campaign.claims if c.defense is None or canonical(c.defense) in called]
     beyond = {name for name, quantity in QUANTITIES.items() if quantity.others != "drawn"}

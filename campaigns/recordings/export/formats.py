@@ -16,7 +16,10 @@ _AGENT_COLUMNS = ("sender", "receiver", "agent")
 
 
 class TableWriter:
-    """The path's suffix gives the format. CSV and Parquet are written in flat memory."""
+    """Writes a table in parts, in the format that the path's suffix names.
+
+    CSV and Parquet are written as the parts come. The array formats are written at the end.
+    """
 
     def __init__(self, path: Path, agents: Sequence[str]) -> None:
         self.path = path
@@ -37,6 +40,7 @@ class TableWriter:
             self._save_arrays()
 
     def add(self, columns: Columns) -> None:
+        """Append rows, which are given as columns."""
         columns = {k: self._agents[v] if k in _AGENT_COLUMNS else v for k, v in columns.items()}
         if "channel" in columns:
             channels, which = np.unique(columns["channel"], return_inverse=True)
@@ -60,9 +64,9 @@ class TableWriter:
         self._stream.write_table(table)
 
     def _guarded(self, names: Sequence[str]) -> NDArray[np.str_]:
-        """A spreadsheet would run a name such as =A1, unless an apostrophe comes first.
+        """Put an apostrophe before a name such as =A1, which a spreadsheet would run.
 
-        The reader takes one off again, in every format.
+        The reader removes one such apostrophe in every format.
         """
         guarded = r"^(?=[=+\-@'])" if self.path.suffix == ".csv" else r"^(?='[=+\-@'])"
         return np.array([re.sub(guarded, "'", name) for name in names])

@@ -1,4 +1,4 @@
-"""A batch of simulated trials as the rows of a recording. Trials and rounds count from 1."""
+"""Turning a batch of simulated trials into a log's rows. Trials and rounds count from 1."""
 
 import numpy as np
 
@@ -42,12 +42,12 @@ def message_rows(transcript: Transcript, start: int, count: int, everyone: bool)
 
 
 def packet_rows(transcript: Transcript, start: int, count: int, width: int) -> Columns:
-    """Every packet, with a broadcast written once for each link, and padded to `width`."""
+    """Return a row for each packet, padded to `width`. A broadcast gets one for each link."""
     travelled = transcript.travelled
     if travelled is None:
         parts = [_states_on_links(transcript, count)]
     else:
-        # What a trusted party reveals goes from no agent to none, so it is no packet.
+        # A value that a trusted party reveals has no sender or receiver, so it is not a packet.
         sent = (one for one in travelled.transmissions if not one.is_revealed)
         parts = [_on_links(one, travelled, count) for one in sent]
     for part in parts:
@@ -92,7 +92,8 @@ def _on_links(one: Transmission, travelled: Travelled, count: int) -> Columns:
     channel = np.full(len(trial), one.channel)
     is_kept = (one.senders == one.receivers).all()
     if is_kept and len(np.unique(one.senders)) < one.senders.size:
-        # An agent keeps a draw for each of its links, and a link has one packet on a channel.
+        # An agent may keep several draws, but a channel allows one packet on a link. So number
+        # them.
         order = np.argsort(one.senders[0], kind="stable")
         turns = 1 + np.argsort(order) - np.searchsorted(one.senders[0, order], one.senders[0])
         channel = np.char.add(f"{one.channel}/", turns.astype(str))[slot]

@@ -20,13 +20,17 @@ _CSV_BYTES_PER_NUMBER = 20
 
 
 def form_of(cell: Cell) -> str:
-    """In a table of messages, the weights on what an agent sends add up to 1."""
+    """Choose "messages" for push-sum whose outgoing weights add up to 1, or else "packets"."""
     return "packets" if cell.public.own_loop or not cell.public.keeps_the_sum else "messages"
 
 
 def write_tables(
     origin: str, cell: Cell, trials: int, everyone: bool, log_path: Path, secrets_path: Path
 ) -> None:
+    """Simulate the cell's first `trials` trials, and write their log and their secrets.
+
+    Unless `everyone` is set, a table of messages has only those from and to the target.
+    """
     source, size, width = cell.source, cell.batch_trials, 0
     assert isinstance(source, Simulated)
     _check_format_fits(origin, cell, source)

@@ -1,1 +1,1 @@
-"""The forms of a log, each read into what can be played back."""
+"""Readers for the three forms of a log: a history of states, packets, and push-sum's messages."""

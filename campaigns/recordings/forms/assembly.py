@@ -1,4 +1,4 @@
-"""Putting rows of messages together, so that each state is held once."""
+"""Assembling the rows of a table of messages into a log that holds each state once."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from ..rows import LARGEST_VALUE, MessageRows, lengths_of
 
 
 def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | None) -> MessageLog:
-    """Refuses rows that contradict each other. It uses up `rows.states`, to free their memory."""
+    """Build the log of the first `rounds` rounds, and refuse rows that contradict each other.
+
+    It empties `rows.states`, to free that memory.
+    """
     first = int(rows.rounds.min(initial=rows.last_round))
     if first > 1:
         raise InputError(
@@ -69,7 +72,7 @@ def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | Non
 def _gather(
     rows: MessageRows, kept: Ints, state: Ints, holder: Ints, least_width: int
 ) -> tuple[Floats, Ints]:
-    """Each state as its earliest row, `holder`, has it. Its other rows must agree."""
+    """Take each state from its earliest row, `holder`, and check that its other rows agree."""
     columns = len(rows.headings)
     values, lengths = np.zeros((len(holder), columns)), np.zeros(len(holder), np.int32)
     start = 0

@@ -1,4 +1,7 @@
-"""Which axis of a history's arrays is which. Shapes settle most of it, and keys the rest."""
+"""Working out from their shapes which axis of a history's arrays is which.
+
+X holds the states, S the secrets and W the weights. An `Order` names an array's axes.
+"""
 
 import json
 from collections.abc import Iterator
@@ -19,18 +22,19 @@ _MANY = 30
 
 
 def shown(order: Order) -> str:
+    """Write an order of axes as a campaign file has it."""
     return json.dumps(list(order))
 
 
 def arranged(array: NDArray[Any], order: Order, wanted: Order) -> NDArray[Any]:
-    """The array with the axes `wanted`, of which those that it lacks have length 1."""
+    """Transpose the array from `order` to `wanted`, adding missing axes with length 1."""
     absent = [axis for axis in wanted if axis not in order]
     padded = array.reshape(*array.shape, *(1 for _ in absent))
     return padded.transpose([(*order, *absent).index(axis) for axis in wanted])
 
 
 def stated_shape(place: str, shape: Shape, order: Order, key: str) -> Shape:
-    """The shape with one length for each stated axis. MATLAB adds and drops axes of length 1."""
+    """Fit a shape to the stated axes, by adding or dropping axes of length 1 as MATLAB does."""
     long = tuple(length for length in shape if length > 1)
     if len(shape) <= len(order):
         return (*shape, *(1,) * (len(order) - len(shape)))
@@ -54,7 +58,10 @@ def check_order(order: Order, allowed: Order, needed: Order, place: str, key: st
 
 
 def state_orders(shape: Shape, secrets: Shape | None, agents: int) -> list[Order]:
-    """The likeliest readings of X that fit any S, and the number of agents unless that is 0."""
+    """Return the likeliest orders of X's axes, given the shape of S and the number of agents.
+
+    `secrets` is None, and `agents` is 0, if unknown.
+    """
     fitting: dict[tuple[str, ...], Order] = {}
     # In this order, the first of equal readings is the one that the manual describes.
     for order in permutations(STATE_AXES, len(shape)):
@@ -68,7 +75,7 @@ def state_orders(shape: Shape, secrets: Shape | None, agents: int) -> list[Order
     orders = list(fitting.values())
 
     def has_every_axis(order: Order) -> bool:
-        """Secrets for each trial are likelier than a length that S shares with X by chance."""
+        """Whether S has every long axis of X but the rounds, which is the likelier case."""
         expected = set(_long_axes(order, shape)) - {"round", ""}
         return secrets is None or len(expected) == sum(length > 1 for length in secrets or ())
 
@@ -91,7 +98,7 @@ def _long_axes(order: Order, shape: Shape) -> Order:
 
 
 def _is_outdone(order: Order, orders: list[Order], shape: Shape) -> bool:
-    """Whether the reading with trials and components exchanged is the likelier of the two."""
+    """Whether the order with trials and components exchanged also fits, and is likelier."""
     exchange = {"trial": "component", "component": "trial"}
     other = tuple(exchange.get(axis, axis) for axis in order)
     if _long_axes(other, shape) not in {_long_axes(one, shape) for one in orders}:
@@ -109,7 +116,7 @@ def _is_outdone(order: Order, orders: list[Order], shape: Shape) -> bool:
 
 
 def secret_orders(shape: Shape, lengths: dict[str, int], like: Order) -> Iterator[Order]:
-    """The readings of S's axes that are longer than 1, beginning with the order that X has."""
+    """Yield the orders that fit S's axes longer than 1, beginning with the order of X."""
     long = tuple(length for length in shape if length > 1)
     axes = [axis for axis in like if axis != "round" and lengths[axis] > 1]
     # The same secrets may serve every trial.
@@ -122,7 +129,7 @@ def secret_orders(shape: Shape, lengths: dict[str, int], like: Order) -> Iterato
 
 
 def weight_orders(shape: Shape, trials: int, rounds: set[int], agents: int) -> list[Order]:
-    """The readings of W. The weights of the last round need not be given."""
+    """Return the orders that fit the axes of W, whose last round may be missing."""
     allowed = {"trial": {trials}, "round": rounds | {n - 1 for n in rounds}, "agent": {agents}}
     pair = ("agent", "agent")
     orders = [
@@ -139,7 +146,7 @@ def weight_orders(shape: Shape, trials: int, rounds: set[int], agents: int) -> l
 
 
 def first_place(wrong: NDArray[np.bool_], order: Order) -> str:
-    """Where the first mark is, counted from 1."""
+    """Name the place of the first true entry, as in "round 3, agent 2", counting from 1."""
     index = np.unravel_index(wrong.argmax(), wrong.shape)
     axes = zip(order, index, wrong.shape, strict=True)
     return ", ".join(f"{axis} {at + 1}" for axis, at, length in axes if length > 1)

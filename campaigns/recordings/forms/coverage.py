@@ -1,6 +1,7 @@
-"""Whose messages a log holds in full, and what is missing from it.
+"""Finding the agents whose messages a log holds in full, and refusing a log with gaps.
 
-An agent in a trial goes by one number, its `trial_agent`: trial * agents + agent.
+An agent in a trial is numbered as trial * agents + agent. A self-message is the row for the share
+of its state that an agent keeps.
 """
 
 from dataclasses import dataclass, replace
@@ -12,13 +13,16 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ..digits import DOUBLE, FULL_DIGITS, Digits, snap
 from ..playback.messages import MessageLog
 
-# Weights as short as 0.25 that add up to 1 were chosen so, and not rounded.
+# Weights with so few digits that still add up to 1, such as 0.25, are exact and not rounded.
 _TYPED_DIGITS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """`trial_agents` are those with complete rows, ascending. In a `full` log, that is all."""
+    """A log, and in `trial_agents` the agents with complete messages.
+
+    If `full`, that is everyone.
+    """
 
     log: MessageLog
     trial_agents: Ints
@@ -27,7 +31,7 @@ class Coverage:
 
 
 def cover(log: MessageLog) -> Coverage:
-    """Refuses a log with gaps. The log that comes back has its rounded weights mended."""
+    """Check that no message of a covered agent is missing, and restore rounded weights."""
     states, links, agents = log.states, log.links, len(log.agents)
     to_self, digits = log.self_messages(), Digits.of(links.weight)
     has_self = _by_state(log, to_self) > 0
@@ -44,7 +48,7 @@ def cover(log: MessageLog) -> Coverage:
 
     trial_agents, pair_of = np.unique(states.trial * agents + states.sender, return_inverse=True)
     whole = np.bincount(pair_of, sound) == log.rounds
-    meant = _meant(log, trial_agents, whole, np.bincount(pair_of, has_self))
+    meant = _meant_to_be_complete(log, trial_agents, whole, np.bincount(pair_of, has_self))
     if len(broken := np.flatnonzero(meant & ~whole)):
         raise _gap(log, int(trial_agents[broken[0]]), has_self, sound)
     if len(bare := np.setdiff1d(np.arange(len(log.trials)), trial_agents[meant] // agents)):
@@ -74,13 +78,14 @@ def _by_state(log: MessageLog, amounts: Floats | Bools) -> Floats:
     return np.bincount(log.links.state, amounts, len(log.states.trial)).astype(np.float64)
 
 
-def _meant(
+def _meant_to_be_complete(
     log: MessageLog, trial_agents: Ints, whole: Bools, self_messages: Floats | Ints
 ) -> Bools:
-    """Those that the log sets out to cover: all with self-messages, bar a hub's neighbours.
+    """Mark the agents whose messages the log is meant to hold in full.
 
-    Where every link of a trial touches one agent, the hub, that is a log of one target. A neighbour
-    may then have self-messages and weights that add up to 1, and still lack its own inflow.
+    As a rule those are the agents with self-messages. But if every link of a trial touches one
+    agent, the hub, then the log is about that agent alone. Its neighbours may have self-messages,
+    and outgoing weights that add up to 1, and still lack their incoming messages.
     """
     agents, trials = len(log.agents), len(log.trials)
     links = log.links[~log.self_messages()]

@@ -28,7 +28,7 @@ from .weights import GivenWeights, NetworkBuilder, network_of
 
 @dataclass(frozen=True, eq=False)
 class _Saved:
-    """The arrays as they were saved. `place` is that of the first channel."""
+    """A history's arrays as they were saved. `place` names the first channel, for messages."""
 
     name: str
     place: str
@@ -39,6 +39,7 @@ class _Saved:
 
 
 def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Contents:
+    """Read a history, work out its axes and weights, and recover the states as they were sent."""
     saved = _saved(campaign, keys, build)
     place, first = saved.place, next(iter(saved.channels.values()))
     clues = saved.weights.clues(saved.secrets.values if saved.secrets else None)
@@ -114,7 +115,7 @@ def _saved(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) ->
 
     what = "what the agents broadcast"
     names = [file.choose(what, "recording.x", name, ["X"]) for name in keys.x or [None]]
-    # A wire calls its one channel x.
+    # A defense with its own loop sends on the channel "x" by default.
     channels = {
         channel: as_numbers(file.place(name), file[name])
         for channel, name in zip(keys.x or ["x"], names, strict=True)
@@ -155,7 +156,7 @@ def _by_link(campaign: Campaign, keys: Recording, saved: _Saved, order: Order) -
 
 
 def _arranged(saved: _Saved, layout: Layout) -> dict[str, Numbers]:
-    """Each channel as (runs, rounds, agents, width). They may differ in their width and rounds."""
+    """Transpose each channel to (runs, rounds, agents, width). Width and rounds may differ."""
     (name, first), *others = saved.channels.items()
     channels = {name: layout.arranged(first)}
     for other, values in others:
@@ -176,11 +177,11 @@ def _arranged(saved: _Saved, layout: Layout) -> dict[str, Numbers]:
 def _unstacked(
     channels: dict[str, Numbers], secrets: SecretArray | None, layout: Layout
 ) -> tuple[dict[str, Numbers], SecretArray | None]:
-    """Stacked states are components if the secrets have as many, and channels otherwise."""
+    """Treat stacked states as components if the secrets have as many, or else as channels."""
     (name, states), *others = channels.items()
     runs, _, agents, width = states.shape
     if secrets is None:
-        # A tracker or a weight starts alike for everyone, and is no secret.
+        # A state that starts equal for all agents, such as a push-sum weight, is not a secret.
         are_channels = not np.ptp(states[:, 0, :, 1:], axis=1).any()
     else:
         are_channels, shape = secrets.values.size in (agents, runs * agents), secrets.values.shape

@@ -1,4 +1,7 @@
-"""Arranging a log as the code of its defense sends it, so that a map of that code applies."""
+"""Arranging a log's messages in the order in which its defense's code sends them.
+
+Attacks that use a linear map of the code need the messages in that order.
+"""
 
 import re
 from collections import defaultdict
@@ -14,7 +17,7 @@ from ..playback.packets import PacketLog
 
 
 def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Playback, bool]:
-    """The same messages, and whether each now has the place that it has in `code`."""
+    """Return the rearranged log, and whether every message found its place in `code`."""
     sent = [one for one in code if not one.private]
     if isinstance(playback, History):
         playback = _with_channels(playback, list(dict.fromkeys(one.channel for one in sent)))
@@ -39,7 +42,7 @@ def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Pla
 
 
 def _with_channels(history: History, names: list[str]) -> History:
-    """A history's variables stand for the code's channels: by name, or else in order."""
+    """Rename a history's variables to the code's channels, matching by name or else in order."""
     by_case = {name.casefold(): name for name in names}
     if {name.casefold() for name in history.channels} == set(by_case):
         names = [by_case[name.casefold()] for name in history.channels]
@@ -49,7 +52,7 @@ def _with_channels(history: History, names: list[str]) -> History:
 
 
 def _as(model: Transmission, found: list[Transmission]) -> Transmission | None:
-    """None if a logged message has no place in the model."""
+    """Put the `found` messages in the slots of `model`, or return None if one has no slot."""
     ends = [end for one in (model, *found) for end in (one.senders, one.receivers)]
     if any(len(end) > 1 for end in ends) or len({one.values.shape[2] for one in found}) > 1:
         return None
@@ -72,7 +75,7 @@ def _as(model: Transmission, found: list[Transmission]) -> Transmission | None:
 
 
 def _keys(senders: Ints, receivers: Ints) -> list[tuple[int, int, int]]:
-    """Each message's two ends, and its turn among those between the same two."""
+    """Identify each message by its sender, its receiver and its number on that link."""
     turns: defaultdict[tuple[int, int], int] = defaultdict(int)
     keys = []
     for link in zip(senders.tolist(), receivers.tolist(), strict=True):

@@ -1,4 +1,4 @@
-"""A history with a message for each link, under the axes sender and receiver, read as packets."""
+"""Reading as packets a history that has a message for each pair of sender and receiver."""
 
 from itertools import permutations
 
@@ -17,7 +17,11 @@ LINK_AXES: Order = ("trial", "round", "sender", "receiver", "component")
 
 
 def link_order(place: str, sent: Numbers, stated: Order | None, clues: Clues) -> Order | None:
-    """The axes, if two are stated to be the ends of links, or are filled just where W has links."""
+    """Return the order of the axes if the array has a message for each link, or else None.
+
+    That is so if the user names the axes sender and receiver, or if two axes are filled exactly
+    where W has links.
+    """
     if stated is not None:
         if {"sender", "receiver"}.isdisjoint(stated):
             return None
@@ -51,7 +55,7 @@ def link_order(place: str, sent: Numbers, stated: Order | None, clues: Clues) ->
 
 
 def packet_rows(name: str, channels: dict[str, Numbers], order: Order) -> PacketRows:
-    """One packet for each message between two agents, unless it is all NaN, or a link's zeros."""
+    """Turn the arrays into packets, skipping the entries that stand for no message."""
     places, values, codes, shape = [], [], [], tuple[int, ...]()
     for code, (channel, array) in enumerate(channels.items()):
         place = f"{name}: {channel}"

@@ -26,6 +26,7 @@ _FIRST_TRIALS = 64
 
 
 def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
+    """Read a table of push-sum's messages, and match the secrets to it."""
     assert keys.messages is not None and keys.secrets is not None
     defense = campaign.defenses[0].model
     if defense.has_own_loop():
@@ -89,7 +90,11 @@ def _links_repeat(log: MessageLog) -> bool:
 
 
 def _as_products(contents: Contents, log: MessageLog, keys: Recording) -> Contents:
-    """An attack that was handed x and the weight apart would know more than ever travelled."""
+    """Turn the messages into packets of weight times x, for a defense with private weights.
+
+    Only that product travelled. An attack that got x and the weight separately would know more than
+    an eavesdropper can.
+    """
     links, states = log.links, log.states[log.links.state]
     rows = PacketRows(
         name=log.name,

@@ -1,4 +1,4 @@
-"""A history's arrays of numbers: from variables and cell arrays, or from a bare matrix."""
+"""Reading a history's arrays, from variables, cell arrays or a table of plain numbers."""
 
 import math
 from pathlib import Path
@@ -22,7 +22,7 @@ _COUNTERS = ("", "unnamed0", "index", "round", "iteration", "iter", "step", "k",
 
 
 def as_numbers(place: str, given: Array) -> Numbers:
-    """The cells of a cell array become its first axes. Shorter cells are padded with NaN."""
+    """Convert to a numeric array. A cell array's cells are stacked, and padded with NaN."""
     array = dense(place, given)
     if array.dtype == object and array.size:
         cells = [checked_sparse(one) if hasattr(one, "tocoo") else one for one in array.flat]
@@ -86,7 +86,7 @@ def read_matrix(
 
 
 def check_finite(place: str, values: Numbers, order: Order) -> None:
-    """A NaN would pass for a message that nobody heard, and so for privacy."""
+    """Refuse NaN and huge values. A NaN would look like an unheard message, and so private."""
     if float(values.min()) >= -LARGEST_VALUE and float(values.max()) <= LARGEST_VALUE:
         return
     wrong = ~(np.abs(values.astype(np.float64)) <= LARGEST_VALUE)

@@ -1,4 +1,4 @@
-"""Sorting rows of packets into what travelled, round by round and channel by channel."""
+"""Sorting the rows of a table of packets by round and by channel."""
 
 import numpy as np
 
@@ -17,6 +17,7 @@ _MOST_TRANSMISSIONS = 10 * limits.ROUNDS
 
 
 def packet_log_of(rows: PacketRows, width: int, digits: int | None) -> PacketLog:
+    """Check the rows, and group them into a Transmission for each round and channel."""
     _check_rows(rows)
     kinds = 2 * len(rows.channels.names)
     group = rows.rounds.astype(np.int64) * kinds + 2 * rows.channels.codes + rows.private
@@ -88,13 +89,13 @@ def _check_rows(rows: PacketRows) -> None:
 
 
 def _check_spelling(rows: PacketRows) -> None:
-    """A slip in a name makes a new agent, and takes its packet away from whoever would hear it."""
+    """Refuse a rare name that is nearly a common one, since a typo would invent an agent."""
     uses = np.bincount(rows.agents.codes.ravel())
     spellings: dict[str, int] = {}
     for agent in np.argsort(-uses, kind="stable").tolist():
         name = rows.agents.names[agent]
         usual = spellings.setdefault(loose_name(name.rstrip(".,;")), agent)
-        # Two agents that both take part in earnest may well be called a and A.
+        # Two agents that both send often may really be called a and A.
         if 4 * uses[agent] < uses[usual]:
             index = int((rows.agents.codes == agent).any(axis=1).argmax())
             raise InputError(
@@ -116,9 +117,10 @@ def _check_repeats(rows: PacketRows, order: Ints, group: Ints) -> None:
 
 
 def _slots(rows: PacketRows, chosen: Ints) -> tuple[Ints, Ints, Ints]:
-    """A place for each packet that means the same in all trials, and the two ends of each place.
+    """Give each packet a slot that all trials share, and return the slots' two ends too.
 
-    That is its link; or, where trials use very different links, its turn among its sender's.
+    A slot is a link. If the trials use very different links, that would waste memory, and a slot is
+    then a sender's first packet, its second, and so on.
     """
     agents, trial = len(rows.agents.names), rows.trials.codes[chosen].astype(np.int64)
     sender, receiver = rows.agents.codes[chosen].T.astype(np.int64)

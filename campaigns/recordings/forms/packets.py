@@ -1,4 +1,4 @@
-"""Reading packets. Where they turn out to be each agent's state, they are a history as well."""
+"""Reading a log of packets, and converting it to a history if the packets are the states."""
 
 from dataclasses import replace
 
@@ -26,11 +26,13 @@ from .packet_log import packet_log_of
 from .secrets import SecretArray, as_rows, read_secrets
 from .weights import NetworkBuilder, is_a_guess, mixing_of, network_of, renamed
 
-# States that end this near the secrets' sum, as a share of the secrets' size, are the states.
+# Packets are read as shares of states if those states then end this near the secrets' sum, relative
+# to the size of a secret.
 _NEAR = 1e-2
 
 
 def read_packet_log(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> Contents:
+    """Read a table of packets, and match the secrets and the network to it."""
     assert keys.packets is not None and keys.secrets is not None
     rows = read_packets(campaign.path(keys.packets), keys)
     secrets = read_secrets(campaign.path(keys.secrets), keys)
@@ -103,7 +105,7 @@ def _in_the_order_of(network: Network, rows: PacketRows) -> PacketRows:
 
 
 def _links_differ(packet_log: PacketLog) -> bool:
-    """From trial to trial; or from round to round, where one trial cannot show that."""
+    """Whether the links differ between trials, or in a log of one trial between rounds."""
     links = packet_log.whole.links
     if len(packet_log.trials) > 1:
         return any(len(now.up) > 1 for now in links)
@@ -129,7 +131,10 @@ def _as_history(
     stated: Mixing | None,
     defense: Defense,
 ) -> History | None:
-    """If every agent sends its state, or known shares of it, on one open channel in every round."""
+    """Convert the packets to a History, or return None if they are not the agents' states.
+
+    Every agent must send its state, or known shares of it, on one public channel in every round.
+    """
     shape = (len(packet_log.trials), packet_log.rounds, len(packet_log.agents))
     sender, receiver = rows.agents.codes.T
     number = rows.trials.codes.astype(np.int64) * packet_log.rounds + rows.rounds
@@ -176,7 +181,7 @@ def _as_history(
 
 
 def _even_shares(hops: Entries, trial_agent: Ints, shape: tuple[int, int, int]) -> Mixing:
-    """Push-sum's weights on the links that were used. Rounds that are alike share a matrix."""
+    """Return push-sum's even weights on the links that were used, storing equal rounds once."""
     share = 1 / (1 + np.bincount(trial_agent))
     own_matrix, own = np.divmod(np.arange(len(share)), shape[2])
     entries = replace(
@@ -187,7 +192,7 @@ def _even_shares(hops: Entries, trial_agent: Ints, shape: tuple[int, int, int]) 
         weights=np.concatenate([share[trial_agent], share]),
     )
     for columns in (1, shape[1]):
-        # Without repeats in any round, equal counts make equal sets.
+        # No round has a link twice, so if the counts agree, all these rounds have the same links.
         place = hops.rounds % columns
         distinct = np.unique((place * shape[2] + hops.receivers) * shape[2] + hops.senders)
         if len(distinct) * shape[0] * shape[1] == len(trial_agent) * columns:

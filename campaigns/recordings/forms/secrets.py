@@ -1,4 +1,4 @@
-"""The one reader of a log's secrets: a table of trials and agents, an array, or plain values."""
+"""Reading a log's secrets from a table of trials and agents, an array, or plain values."""
 
 import re
 from dataclasses import dataclass
@@ -35,6 +35,7 @@ class SecretArray:
 
 
 def read_secrets(path: Path, keys: Recording) -> SecretRows | SecretArray:
+    """Read a file of secrets: as rows if it names the agents, or else as an array."""
     if file := Variables.open(path, way_out=FEWER_TRIALS):
         is_table = keys.s in (None, FIRST_ROUND) and holds_table(file, SECRET_TABLES)
         return read_secret_table(path, keys) if is_table else secrets_in(file, keys)
@@ -56,7 +57,11 @@ def read_secrets(path: Path, keys: Recording) -> SecretRows | SecretArray:
 
 
 def secrets_in(file: Variables, keys: Recording, lone: bool = True) -> SecretArray:
-    """Going by shape could pick the final states, and a leak would then pass for a miss."""
+    """Choose the variable of secrets by its name, or if `lone` take the file's only one.
+
+    Choosing by shape could pick the final states, and successful attacks would then be scored as
+    failures.
+    """
     stated = None if keys.s == FIRST_ROUND else keys.s
     name = file.choose("the secrets", "recording.s", stated, SECRET_NAMES, lone=lone)
     place = file.place(name)
@@ -69,7 +74,7 @@ def secrets_in(file: Variables, keys: Recording, lone: bool = True) -> SecretArr
 def as_rows(
     given: SecretRows | SecretArray, trials: tuple[str, ...], agents: tuple[str, ...], width: int
 ) -> SecretRows:
-    """An array follows the order of the log's `trials` and `agents`, whose vectors have `width`."""
+    """Convert secrets to rows. An array must follow the order of `trials` and `agents`."""
     if isinstance(given, SecretRows):
         return given
     shape = given.values.shape
@@ -98,7 +103,7 @@ def as_rows(
 
 
 def as_array(given: SecretRows | SecretArray) -> SecretArray:
-    """A table's trials and agents go in the order of their names, for a history."""
+    """Convert secrets to an array for a history, with trials and agents sorted by name."""
     if isinstance(given, SecretArray):
         return given
     labels = () if given.trials is None else given.trials.names
@@ -115,7 +120,10 @@ def as_array(given: SecretRows | SecretArray) -> SecretArray:
 
 
 def arranged_like(given: SecretArray, states: Floats, order: Order) -> Floats:
-    """As (runs, agents, width), or with one row for all runs. The states were saved in `order`."""
+    """Transpose the secrets to (runs, agents, width), where one run may stand for all.
+
+    `order` is the order in which the axes of the `states` were saved.
+    """
     place, secrets, (runs, _, agents, width) = given.name, given.values, states.shape
     if given.order is not None:
         axes.check_order(given.order, SECRET_AXES, ("agent",), place, "s_axes")
@@ -152,7 +160,10 @@ def arranged_like(given: SecretArray, states: Floats, order: Order) -> Floats:
 def _check_numbered(
     place: str, trials: tuple[str, ...], agents: tuple[str, ...], way_out: str
 ) -> None:
-    """An array has no names, and a secret that goes to the wrong agent is never disclosed."""
+    """Refuse names that are not consecutive numbers, as their order in an array is unknown.
+
+    A secret that is given to the wrong agent would never be counted as disclosed.
+    """
     for what, names in (("trials", trials), ("agents", agents)):
         if len(names) > 1 and not _count_up(names):
             raise InputError(
@@ -162,7 +173,7 @@ def _check_numbered(
 
 
 def _count_up(names: tuple[str, ...]) -> bool:
-    """As 0, 1, 2 or bus9, bus10 do."""
+    """Whether the names count up, as 0, 1, 2 or bus9, bus10 do."""
     parts = [re.fullmatch(r"(\D*)(\d{1,18})", name) for name in names]
     starts = {part and (part[1], int(part[2]) - place) for place, part in enumerate(parts)}
     return len(starts) == 1 and None not in starts

@@ -1,4 +1,4 @@
-"""How a history's array of states is laid out, which its shape, the secrets and W settle."""
+"""Deciding which axis of a history's states is which, from their shape, the secrets and W."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -11,8 +11,9 @@ from . import axes
 from .axes import STATE_AXES, Order, Shape
 from .numbers import Numbers
 
-# A layout is clearly better than another if it is this much calmer, or this much nearer to W x.
-_CALMER, _NEARER = 0.5, 0.3
+# A layout is clearly better than another if its last states disagree this much less, or if its
+# steps are this much nearer to x <- W x.
+_MORE_AGREED, _NEARER = 0.5, 0.3
 # Stacked states are rare, so they must fit this many times better than plain ones.
 _STACKED = 100
 _SAMPLE = 50
@@ -20,10 +21,10 @@ _SAMPLE = 50
 
 @dataclass(frozen=True)
 class Layout:
-    """The axes of an array once it has this `shape`.
+    """A reading of an array: reshape it to `shape`, and its axes are then those in `order`.
 
-    Where several states were `stacked` along the axis of agents, the shape splits that axis in two,
-    and the states are its components.
+    If a program `stacked` several state variables along the axis of agents, `shape` splits that
+    axis into agents and components.
     """
 
     shape: Shape
@@ -36,7 +37,11 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Clues:
-    """What else is known: the numbers of agents that `graph` allows, and its W if that is fixed."""
+    """What is known besides the states, to tell their axes apart.
+
+    `counts` are the possible numbers of agents, and `graph` names where they come from, for
+    messages. `matrix` is W, if that does not vary.
+    """
 
     secrets: Numbers | None
     graph: str
@@ -46,7 +51,7 @@ class Clues:
 
 
 def layout_of(place: str, states: Numbers, stated: Order | None, clues: Clues) -> Layout:
-    """Find the one layout that the `stated` axes, or else the clues, leave."""
+    """Find the one layout that fits the `stated` axes or the clues, or raise InputError."""
     plain = _plain_layouts(place, states.shape, stated, clues)
     stacked = _stacked_layouts(place, states.shape, stated, clues.counts)
     if plain and (stated or states.ndim > 2):
@@ -60,13 +65,14 @@ def layout_of(place: str, states: Numbers, stated: Order | None, clues: Clues) -
         return layouts[0]
     if not layouts or layouts[0].stacked:
         raise _no_layout(place, states.shape, stated, clues)
-    unrest = {one: _unrest(_sample(one, states)) for one in layouts}
-    layouts.sort(key=unrest.__getitem__)
+    disagreement = {one: _disagreement(_sample(one, states)) for one in layouts}
+    layouts.sort(key=disagreement.__getitem__)
     if documented := next((one for one in layouts if axes.is_documented(one.order)), None):
-        calmest_other = min(unrest[one] for one in layouts if one != documented)
-        # Equal lengths may hide a slip. Without any, this order stands unless it looks wrong.
+        best_other = min(disagreement[one] for one in layouts if one != documented)
+        # The manual's order is taken unless another looks clearly better. But if two axes are
+        # equally long, they are easily swapped, so it must itself look clearly better.
         has_ties = len(set(documented.shape)) < len(documented.shape)
-        if unrest[documented] < calmest_other * (_CALMER if has_ties else 1 / _CALMER):
+        if disagreement[documented] < best_other * (_MORE_AGREED if has_ties else 1 / _MORE_AGREED):
             return documented
     raise InputError(
         f"{place} has the shape {states.shape}, which leaves its axes ambiguous. They may be "
@@ -97,7 +103,7 @@ def _plain_layouts(place: str, shape: Shape, stated: Order | None, clues: Clues)
 def _stacked_layouts(
     place: str, shape: Shape, stated: Order | None, counts: set[int]
 ) -> list[Layout]:
-    """One block of agents after another, as in [x z]; or each agent's numbers together."""
+    """List the layouts with several variables along the agents' axis, in blocks or interleaved."""
     if stated is None:
         shape = tuple(length for length in shape if length > 1)
         orders = list(permutations(STATE_AXES[:3][-len(shape) :])) if len(shape) in (2, 3) else []
@@ -121,7 +127,7 @@ def _sample(layout: Layout, states: Numbers) -> Numbers:
 
 
 def _misfit(layout: Layout, states: Numbers, clues: Clues) -> float:
-    """How far each round is from W x of the last; and far less if the first is the secrets."""
+    """Score how far the steps are from x <- W x. Starting at the secrets shrinks the score."""
     first, sample = layout.arranged(states)[:, 0], _sample(layout, states)[:, :_SAMPLE]
     secrets = np.empty(0) if clues.secrets is None else np.sort(clues.secrets, None)
     starts = (start for start in (first, first[..., 0]) if start.size == secrets.size)
@@ -139,8 +145,8 @@ def _misfit(layout: Layout, states: Numbers, clues: Clues) -> float:
     )
 
 
-def _unrest(states: Numbers) -> float:
-    """Consensus ends with agents that agree and hardly move. Other layouts show neither."""
+def _disagreement(states: Numbers) -> float:
+    """Measure how much the last states move and differ, which is little after consensus."""
     last = states[:, -2:]
     moves, spread = np.abs(last[:, -1] - last[:, 0]).mean(), last[:, -1].std(axis=1).mean()
     return float(np.nan_to_num(moves + spread, nan=np.inf))

@@ -33,9 +33,10 @@ _AXES: Order = ("trial", "round", "agent", "agent")
 
 @dataclass(frozen=True, eq=False)
 class GivenWeights:
-    """A history's own W, which is at `place`, or [network], or both.
+    """The weights that the user gave: a history's `own` W, a [network] to `build`, or both.
 
-    `labels` are those of a bare matrix, which may be the names of the network's nodes.
+    `place` names W in messages. `labels` are the headings of a table of states, which may be the
+    names of the network's nodes.
     """
 
     campaign: Campaign
@@ -46,7 +47,7 @@ class GivenWeights:
     labels: tuple[str, ...] = ()
 
     def clues(self, secrets: Numbers | None) -> Clues:
-        """What the weights say of the axes of the states."""
+        """Return what the weights tell about the axes of the states."""
         graph, counts, fixed = "[network]", set[int](), None
         if self.own is not None:
             graph, shape = self.keys.w or "W", self._matrix.shape
@@ -64,7 +65,7 @@ class GivenWeights:
         return Clues(secrets, graph, counts, fixed.stack, fixed.is_stochastic)
 
     def mixing(self, size: Size, rounds_saved: int) -> Mixing:
-        """The weights as they are given, for a history that was cut from `rounds_saved`."""
+        """Return the weights as given. The history had `rounds_saved` rounds before it was cut."""
         if self.own is None:
             mixing = self._of_network(size)
             return mixing.transposed() if self.keys.transpose else mixing
@@ -94,7 +95,10 @@ class GivenWeights:
         return mixing
 
     def settled(self, contents: Contents) -> tuple[Contents, bool]:
-        """Read the weights as the states bear out, and say whether they are then sure."""
+        """Correct the node order, direction and values of the weights to fit the states.
+
+        Also return whether the weights can then be trusted.
+        """
         history, campaign, keys = contents.history, self.campaign, self.keys
         size = len(history.trials), history.rounds, len(history.agents)
         network = self.build(history.agents) if self.build else None
@@ -130,7 +134,7 @@ class GivenWeights:
         return self.own
 
     def _labelled(self, network: Network) -> list[int] | None:
-        """The node that each label names, if they name them all."""
+        """Return the node that each label names, or None unless the labels name all nodes."""
         order = places_among(self.labels, network.graph.names)
         # Labels that count up may only be a program's own numbering of the columns.
         is_own = sorted_order(self.labels) == list(range(len(order)))
@@ -171,7 +175,7 @@ class GivenWeights:
 def _stacked(
     place: str, matrix: Numbers, keys: Recording, size: Size, rounds_saved: int
 ) -> Numbers:
-    """As (runs, rounds, agents, agents), where either of the first two may have length 1."""
+    """Transpose W to (runs, rounds, agents, agents). The first two axes may have length 1."""
     matrix = matrix.squeeze()
     orders = weight_orders(matrix.shape, size[0], {size[1], rounds_saved}, size[2])
     if keys.w_axes is not None:
@@ -202,12 +206,12 @@ def _stacked(
 
 
 def is_a_guess(campaign: Campaign, network: Network | None) -> bool:
-    """Whether the weights come from a rule, and no defense's code will be held against them."""
+    """Whether the weights only come from a rule, with no named defense to check them."""
     return network is not None and network.own_weights is None and not campaign.names_defense
 
 
 def mixing_of(network: Network, rounds: int) -> Mixing | None:
-    """None where links are drawn afresh in each trial."""
+    """Return a network's matrices, or None if its links are random or packets late or lost."""
     if network.is_random or network.faults.hold_mass:
         return None
     period = min(rounds, len(network.graph.phases) * network.faults.window)
@@ -216,7 +220,11 @@ def mixing_of(network: Network, rounds: int) -> Mixing | None:
 
 
 def network_of(place: str, mixing: Mixing, names: tuple[str, ...]) -> Network | None:
-    """The network on which a defense's code meets the log's own weights, if all runs share them."""
+    """Build a Network from the log's weights, on which a defense's code can be run.
+
+    Returns None if the runs differ in their weights, if W is not exactly stochastic, or if its
+    schedule is too large.
+    """
     if not mixing.is_shared or min(mixing.sum_errors) > 1e-9:
         return None
     if mixing.which.any():

@@ -1,1 +1,1 @@
-"""A log that has been read, in the three shapes from which Transcripts are played back."""
+"""A log in memory, as states, messages or packets, which is played back to the attacks."""

@@ -1,4 +1,4 @@
-"""What every shape of log has."""
+"""The base class of the three kinds of log."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -15,9 +15,10 @@ from ..digits import Digits
 
 @dataclass(frozen=True, eq=False)
 class Playback(ABC):
-    """`trials` names the runs, and `first_round` is what the file calls the first of the `rounds`.
+    """A log in memory, from which the Transcript of any of its runs can be made.
 
-    `width` is that of the secrets, and `digits` are the messages'.
+    `trials` names the runs. `first_round` is the number that the file gives to the first round.
+    `width` is the length of the secrets, and `digits` is the precision of the messages.
     """
 
     name: str
@@ -29,29 +30,34 @@ class Playback(ABC):
     digits: Digits
 
     def header(self) -> dict[str, Any]:
-        """The fields above, to give the same log another shape."""
+        """Return the fields of this base class, for building another kind of log from this one."""
         return {field.name: getattr(self, field.name) for field in fields(Playback)}
 
     @property
     @abstractmethod
     def numbers(self) -> int:
-        """How many numbers a Transcript holds of one run, where the network's size does not say."""
+        """How many numbers one run's Transcript holds, or 0 if the network's size tells that."""
 
     @property
     def has_residuals(self) -> bool:
+        """Whether an agent's injections can be worked out from the messages and weights."""
         return False
 
     def travelled(self, runs: Ints, rounds: int) -> Travelled:
+        """Return the messages and links of the first `rounds` of these runs."""
         raise NotImplementedError
 
     def all_sent(self) -> Iterator[Floats]:
-        """Every number, in parts that have the runs on their first axis."""
+        """Yield every number that was sent, in arrays that have the runs on their first axis."""
         raise NotImplementedError
 
     def transcribe(
         self, runs: Ints, targets: Ints, average: Floats, longest: Ints, rounds: int, traffic: bool
     ) -> Transcript:
-        """The first `rounds` of these runs. With `traffic`, everyone's messages are wanted."""
+        """Return the Transcript of the first `rounds` of these runs, with one target in each.
+
+        With `traffic`, it also holds the messages of all other agents.
+        """
         sent = np.full((len(runs), rounds, self.width), np.nan)
         return Transcript(
             targets=targets,

@@ -19,10 +19,12 @@ _NUMBERS_AT_ONCE = 2**20
 
 @dataclass(frozen=True, eq=False)
 class History(Playback):
-    """Each of `channels` is (runs, rounds, agents, width), and the first is the state.
+    """A log of what each agent broadcast in each round.
 
-    `mixing` gives the links, and the weights as well if it is `weighted`. Residual attacks and
-    least squares know most about push-sum, so `as_push_sum` plays a lone channel back as that.
+    Each of `channels` has shape (runs, rounds, agents, width), and the first is the agents' state.
+    `mixing` gives the links, and if `weighted` is set, their true weights. With `as_push_sum`, a
+    single channel is played back as push-sum's messages, on which the built-in attacks are
+    strongest.
     """
 
     channels: dict[str, Floats]
@@ -32,7 +34,7 @@ class History(Playback):
 
     @classmethod
     def of(cls, log: MessageLog) -> Self:
-        """From a log that has every agent's messages."""
+        """Convert a log of messages that has those of every agent."""
         shape, links = (len(log.trials), log.rounds, len(log.agents)), log.links
         which = np.arange(shape[0] * shape[1]).reshape(shape[:2])
         matrix, sender = np.divmod(links.state, shape[2])
@@ -48,18 +50,22 @@ class History(Playback):
 
     @property
     def state_name(self) -> str:
+        """The name of the first channel."""
         return next(iter(self.channels))
 
     @property
     def states(self) -> Floats:
+        """The first channel, of shape (runs, rounds, agents, width)."""
         return self.channels[self.state_name]
 
     @property
     def has_residuals(self) -> bool:
+        """Whether the weights are known, and the states have all rounds and components."""
         return self.weighted and self.states.shape[1::2] == (self.rounds, self.width)
 
     @property
     def links_per_round(self) -> int:
+        """The mean number of entries in a round's W, the diagonal included."""
         return self.mixing.stack.nnz * len(self.agents) // int(self.mixing.stack.shape[0])
 
     @property
@@ -71,19 +77,22 @@ class History(Playback):
         return (part for values in self.channels.values() for part in values.swapaxes(0, 1))
 
     def parts(self) -> Iterator[Ints]:
-        """The runs, a few at a time."""
+        """Yield the runs' numbers, in groups that are small enough to work on at once."""
         step = max(1, _NUMBERS_AT_ONCE // self.numbers)
         for start in range(0, len(self.trials), step):
             yield np.arange(start, min(start + step, len(self.trials)))
 
     def between(self, start: int, stop: int) -> Self:
-        """Only these rounds. They keep the first matrices, as an unsent start uses none up."""
+        """Return the rounds from `start` up to `stop`, with the matrices of the first rounds.
+
+        The matrices are not shifted, because a starting state that was never sent was not mixed.
+        """
         channels = {name: values[:, start:stop] for name, values in self.channels.items()}
         mixing = replace(self.mixing, which=self.mixing.which[:, : stop - start])
         return replace(self, rounds=stop - start, channels=channels, mixing=mixing)
 
     def around(self, runs: Ints, targets: Ints) -> MessageLog:
-        """Only the messages to one target in each of these runs, its own among them."""
+        """Return only the messages to each run's target, including its self-messages."""
         return self._messages(runs, targets[:, None], self.rounds)
 
     def travelled(self, runs: Ints, rounds: int) -> Travelled:
@@ -112,7 +121,7 @@ class History(Playback):
         return replace(transcript, travelled=self.travelled(runs, rounds))
 
     def _messages(self, runs: Ints, receivers: Ints, rounds: int) -> MessageLog:
-        """All that reached `receivers`, (runs, some). A run may come several times."""
+        """Return all messages to `receivers`, of shape (runs, count). A run may be repeated."""
         agents = len(self.agents)
         wanted = self.mixing.numbers(runs, rounds)[..., None] * agents + receivers[:, None]
         place, sender, weight = self.mixing.rows(wanted.ravel())

@@ -13,9 +13,10 @@ from .base import Playback
 
 @dataclass(frozen=True, eq=False)
 class States(ParallelArrays):
-    """What each sender held, ordered by trial, round (from 0) and sender. Null is 0 in `values`.
+    """The state of each sender in each round, ordered by trial, round (from 0) and sender.
 
-    `row` is the place in a table, or 0 where the log is not one.
+    `values` is 0 past a state's `length`. `row` is the state's row in the file, or 0 if the log was
+    not a table.
     """
 
     trial: Ints
@@ -28,7 +29,7 @@ class States(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class Deliveries(ParallelArrays):
-    """Who got a share of which state, ordered by state. Self-messages are among them."""
+    """Who received which share of which state, ordered by state. Self-messages are included."""
 
     state: Ints
     receiver: Ints
@@ -38,7 +39,7 @@ class Deliveries(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class MessageLog(Playback):
-    """With their weights; perhaps only those from and to each target."""
+    """A log of push-sum's messages and weights, perhaps only those from and to the targets."""
 
     headings: tuple[str, ...]
     states: States
@@ -53,9 +54,11 @@ class MessageLog(Playback):
         return True
 
     def when(self, trial: int, now: int) -> str:
+        """Name a trial and a round for a message, as the file numbers them."""
         return f"trial {self.trials[trial]}, round {now + self.first_round}"
 
     def place(self, state: int, component: int | None = None) -> str:
+        """Name the row, trial, round and agent of a state, for a message."""
         states = self.states
         row = f", row {states.row[state]}" if states.row[state] else ""
         word = "column " if row else ""
@@ -67,10 +70,11 @@ class MessageLog(Playback):
         )
 
     def self_messages(self) -> Bools:
+        """Mark the links that carry the share which a sender keeps."""
         return np.asarray(self.links.receiver == self.states.sender[self.links.state])
 
     def around(self, targets: Ints) -> Self:
-        """Only the messages from and to each trial's target."""
+        """Return only the messages from and to each trial's target."""
         target = targets[self.states.trial]
         touching = (self.states.sender == target)[self.links.state]
         links = self.links[touching | (self.links.receiver == target[self.links.state])]
@@ -78,7 +82,7 @@ class MessageLog(Playback):
         return replace(self, states=self.states[used], links=replace(links, state=index))
 
     def part(self, trials: Ints) -> Self:
-        """These trials, in ascending order, numbered afresh from 0."""
+        """Return only these trials, which must be in ascending order, renumbered from 0."""
         chosen = _positions(self.states.trial, trials)
         states, links = self.states[chosen], self.links[_positions(self.links.state, chosen)]
         return replace(
@@ -97,7 +101,7 @@ class MessageLog(Playback):
         return replace(self, rounds=rounds, states=self.states[early], links=links)
 
     def own_states(self, targets: Ints) -> Ints:
-        """The index of each target's state: (trials, rounds)."""
+        """Return the index of the target's state in each trial and round: (trials, rounds)."""
         own = np.flatnonzero(self.states.sender == targets[self.states.trial])
         return own.reshape(len(targets), self.rounds)
 
@@ -109,7 +113,7 @@ class MessageLog(Playback):
     def transcript(
         self, targets: Ints, average: Floats, longest: Ints, traffic: bool = False
     ) -> Transcript:
-        """Of all trials and rounds."""
+        """Return the Transcript of all trials and rounds, with bounds on its rounding errors."""
         states, digits, own = self.states, self.digits, self.own_states(targets)
         inflow = self.links[self.links.receiver == targets[states.trial[self.links.state]]]
         slot = (states.trial * self.rounds + states.round)[inflow.state]
@@ -141,7 +145,10 @@ class MessageLog(Playback):
         )
 
     def _traffic(self) -> Traffic:
-        """A state that the log leaves out is 0 here. No packet carries it, so nobody hears it."""
+        """Return all agents' messages.
+
+        A state that the log lacks is 0, and no packet carries it.
+        """
         states, links = self.states, self.links[~self.self_messages()]
         shape = (len(self.trials), self.rounds, len(self.agents))
         messages, lengths = np.zeros((*shape, self.width)), np.zeros(shape, np.int64)

@@ -20,10 +20,11 @@ _ARITHMETIC = 16 * DOUBLE
 
 @dataclass(frozen=True, eq=False)
 class Mixing:
-    """`stack` has the distinct matrices one below the other, with every diagonal entry stored.
+    """The matrix W of each run and round of a log.
 
-    `which`, (runs, rounds), numbers the matrix of each round; one row serves all runs. Each weight
-    is good to the relative `error`.
+    `stack` holds the distinct matrices one below the other, with every diagonal entry stored.
+    `which`, of shape (runs, rounds), says which matrix each round uses, and has a single row if all
+    runs agree. `error` bounds the relative error of each weight.
     """
 
     stack: sparse.csr_array
@@ -32,7 +33,7 @@ class Mixing:
 
     @classmethod
     def of(cls, entries: Entries, which: Ints, error: float = _ARITHMETIC) -> Self:
-        """The `rounds` of the entries number their matrices."""
+        """Build from entries whose field `rounds` holds the number of their matrix."""
         agents = entries.agents
         diagonal = np.arange((int(which.max()) + 1) * agents)
         entries = entries.keeping((entries.weights != 0) & (entries.rounds <= which.max()))
@@ -44,7 +45,7 @@ class Mixing:
 
     @classmethod
     def scheduled(cls, cycle: Sequence[Links], rounds: int) -> Self:
-        """From links that are the same in every trial, and repeat after `cycle`."""
+        """Build from links that are the same in every trial, and repeat after `cycle`."""
         everyone, parts = np.arange(cycle[0].kept.shape[1]), []
         for number, links in enumerate(cycle):
             ends = [np.concatenate([end, everyone]) for end in (links.senders, links.receivers[0])]
@@ -56,6 +57,7 @@ class Mixing:
 
     @property
     def agents(self) -> int:
+        """The number of agents."""
         return int(self.stack.shape[1])
 
     @property
@@ -65,6 +67,7 @@ class Mixing:
 
     @cached_property
     def entries(self) -> Entries:
+        """The entries of all matrices, with each matrix's number in the field `rounds`."""
         rows = np.repeat(np.arange(self.stack.shape[0]), np.diff(self.stack.indptr))
         matrix, receiver = np.divmod(rows, self.agents)
         count = self.stack.shape[0] // self.agents
@@ -72,7 +75,7 @@ class Mixing:
 
     @cached_property
     def sum_errors(self) -> tuple[float, float]:
-        """How far the sums of rows and of columns are from 1, if rounding can explain that."""
+        """How far the row sums and the column sums are from 1. Infinite if beyond rounding."""
         return self.entries.gap(self.entries.receivers), self.entries.gap(self.entries.senders)
 
     @cached_property
@@ -83,30 +86,34 @@ class Mixing:
 
     @property
     def is_stochastic(self) -> bool:
+        """Whether all rows or all columns add up to 1."""
         return min(self.sum_errors) < np.inf
 
     @property
     def keeps_the_sum(self) -> bool:
+        """Whether all columns add up to 1, so that mixing preserves the sum of the states."""
         return self.sum_errors[1] < np.inf
 
     def transposed(self) -> Self:
+        """Return the same schedule with every matrix transposed."""
         return self.of(self.entries.turned(), self.which, self.error)
 
     def reordered(self, order: Sequence[int]) -> Self:
-        """With the agent at `order[k]` in place k."""
+        """Renumber the agents, so that agent `order[k]` becomes agent k."""
         place, old = np.argsort(order), self.entries
         moved = replace(old, senders=place[old.senders], receivers=place[old.receivers])
         return self.of(moved, self.which, self.error)
 
     def equals(self, other: "Mixing") -> bool:
+        """Whether the two have the same matrices, up to the error of the weights."""
         return bool(abs(self.stack - other.stack).max() <= max(self.error, 1e-9))
 
     def numbers(self, runs: Ints, rounds: int) -> Ints:
-        """The matrix of each of these runs' first rounds: (runs, rounds)."""
+        """Return which matrix each of these runs uses in its first rounds: (runs, rounds)."""
         return self.which[runs % len(self.which), :rounds]
 
     def rows(self, wanted: Ints) -> tuple[Ints, Ints, Floats]:
-        """The entries in these rows of the stack: the place among `wanted`, sender and weight."""
+        """Return the entries in these rows of `stack`: index in `wanted`, sender and weight."""
         starts = self.stack.indptr[wanted].astype(np.int64)
         counts = self.stack.indptr[wanted + 1] - starts
         place = np.repeat(np.arange(len(wanted)), counts)
@@ -114,7 +121,7 @@ class Mixing:
         return place, self.stack.indices[at], self.stack.data[at]
 
     def blocks(self, runs: Ints, rounds: int) -> sparse.csr_array:
-        """One matrix that mixes all of these rounds at once, on (runs * rounds * agents) rows."""
+        """Return one block-diagonal matrix that mixes all these runs and rounds at once."""
         wanted = self.numbers(runs, rounds)[..., None] * self.agents + np.arange(self.agents)
         place, sender, weight = self.rows(wanted.ravel())
         column = place - place % self.agents + sender
@@ -141,7 +148,7 @@ class Mixing:
 
 
 def side_by_side(run: Ints, sender: Ints, receiver: Ints, runs: int) -> RoundLinks:
-    """One round's links, which come in the order of their runs, with a row for each run."""
+    """Pad one round's links, which are sorted by run, into arrays with a row for each run."""
     counts = np.bincount(run, minlength=runs)
     up = np.arange(counts.max()) < counts[:, None]
     senders, receivers = np.zeros((2, *up.shape), np.int64)

@@ -10,7 +10,10 @@ from .base import Playback
 
 @dataclass(frozen=True, eq=False)
 class PacketLog(Playback):
-    """Any numbers, on any links. Every array has a row for each run, or one for all."""
+    """A log of packets, which may carry any numbers on any links.
+
+    Every array in `whole` has a row for each run, or a single row for all.
+    """
 
     whole: Travelled
 

@@ -1,1 +1,1 @@
-"""Which of its plausible readings a log bears out: its weights, and when its rounds were saved."""
+"""Inferring from a log's numbers which weights it used, and at what point it saved each round."""

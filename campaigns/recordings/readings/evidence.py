@@ -1,8 +1,10 @@
-"""Tests that tell readings of a history apart. Each answers True, False, or None if it cannot.
+"""Statistical tests that tell apart the possible readings of a history.
 
-They rest on one fact. Under the right reading, what is left of a state after its mix is taken away
-is what that agent injected, which owes nothing to the other agents' secrets. It may well share
-their noise, so how the noise is correlated confirms no reading.
+S is the secrets and W the weights. A test returns None if it cannot tell.
+
+The tests rest on one fact. Under the right reading, a state minus the mix of the previous states is
+what that agent injected, and this does not depend on the other agents' secrets. It may depend on
+their noise, so the correlation of the noise confirms no reading.
 """
 
 from dataclasses import replace
@@ -15,15 +17,17 @@ from ..checks.dynamics import injections, mix_of, rounding_of
 from ..playback.history import History
 from ..playback.mixing import Mixing
 
-# A reading is ruled out at the first of these risks, provided that its rival passes at the second.
+# A reading is ruled out if its p-value is below the first level, and its rival's above the second.
 _RULED_OUT, _PASSES = 1e-6, 1e-3
-# As a share of the slope on an agent's own secret. It allows for weights that are slightly off.
+# The tolerance for slightly wrong weights, as a share of the slope on an agent's own secret.
 _SLACK = 0.1
-# The same two levels for the dependence among agents, in standard errors.
+# Agents' noise counts as dependent above the first number of standard errors, and as independent
+# below the second.
 _DEPENDENT, _INDEPENDENT = 20, 4.5
-# Ratios of mean squares: the least that counts, the risk of more, and what counts as very near.
+# Two mean squares differ if their ratio is at least _LEAST_RATIO, and an F test at the level
+# _RATIO_RISK agrees. One is far smaller if the ratio is at least _NEARER.
 _LEAST_RATIO, _RATIO_RISK, _NEARER = 1.2, 1e-4, 50
-# As a share of the secrets, this much may be left of noise that W cancels.
+# Noise that W cancels may leave a rounding error of this share of the secrets.
 _TRACE = 1e-6
 _MOST_AGENTS = 200
 _DENSE_NUMBERS = 2**21
@@ -38,10 +42,11 @@ def fits_better(history: History, secrets: Floats, other: Mixing) -> bool | None
 
 
 def misfits(history: History, secrets: Floats) -> Floats:
-    """The mean squares of the injections: (2, 2, rounds).
+    """Return the mean squares of the implied injections, with shape (2, 2, rounds).
 
-    The first axis is for states saved before mixing and after. The second is for each round's own
-    injections and for their running sums, in which noise may cancel.
+    Along the first axis, the states are taken as saved before mixing, and then as saved after. The
+    second axis has each round's own injections, and then their running sums, in which noise may
+    cancel.
     """
     runs, squares = next(history.parts()), []
     for after_mixing in (False, True):
@@ -52,21 +57,25 @@ def misfits(history: History, secrets: Floats) -> Floats:
 
 
 def _is_clearly_less(one: Floats, other: Floats, history: History) -> bool | None:
-    """A wrong reading shows most where little is injected, so the largest ratio decides."""
+    """Whether the mean squares in `one` are clearly less than those in `other`.
+
+    A wrong reading shows most in rounds with little noise, so the most extreme ratio decides.
+    """
     ratios = np.log(other / one).ravel()
     largest = ratios[np.abs(ratios).argmax()]
     return bool(largest > 0) if abs(largest) > np.log(_ratio_by_chance(history)) else None
 
 
 def _ratio_by_chance(history: History) -> float:
-    """How far apart two mean squares of one round's injections may lie, by an F test."""
+    """Return the largest ratio of two mean squares that an F test puts down to chance."""
     count = len(next(history.parts())) * history.states[0, 0].size
     return max(_LEAST_RATIO, float(special.fdtri(count, count, 1 - _RATIO_RISK)))
 
 
 def is_past_first_mix(history: History, secrets: Floats) -> bool | None:
-    """Whether the first states have already been through W."""
-    # Where W changes, each answer has other residuals, and only the first round serves both.
+    """Whether the first saved states have already been multiplied by W."""
+    # If W varies, the two answers pair later rounds with different matrices, so only round 1 is
+    # comparable.
     is_fixed, first = not history.mixing.which.any(), history.between(0, 1)
     for part in (first, history)[: 1 + is_fixed]:
         if (answer := _by_slopes(part, secrets)) is not None:
@@ -118,13 +127,13 @@ def _by_slopes(history: History, secrets: Floats) -> bool | None:
 
 
 def _own_and_step(history: History, secrets: Floats, runs: Ints) -> Floats:
-    """S and W S - S: (runs, 2, agents, width)."""
+    """Return S and W S - S, with shape (runs, 2, agents, width)."""
     own = secrets[runs, None]
     return np.concatenate([own, mix_of(history, runs, own) - own], axis=1)
 
 
 def _within_runs(values: Floats) -> Floats:
-    """(runs, columns, agents, width) as a table, less the mean of each run's agents.
+    """Flatten (runs, columns, agents, width) to a table, after subtracting each run's mean.
 
     That takes out any noise which they all share, and which would pass for many independent draws.
     """
@@ -145,7 +154,8 @@ def lies_in_range(history: History, secrets: Floats) -> bool | None:
     outside, of_secrets = (
         float(np.abs(matrices @ (inverses @ one) - one).max()) for one in (first, secrets[runs])
     )
-    # Loud noise may drown the secrets in rounding, or leave rounding of its own where W cancels it.
+    # With large noise, the secrets may be below the rounding error. And where W cancels such noise,
+    # rounding error remains.
     if outside <= rounding < of_secrets / 10:
         return True
     return False if outside > max(10 * rounding, _TRACE * of_secrets) else None
@@ -164,7 +174,7 @@ def has_independent_noise(history: History, secrets: Floats) -> bool:
 
 
 def _first_matrices(history: History) -> tuple[Ints, Floats, Floats] | None:
-    """Some runs, with their first W and its pseudo-inverse. None if those are too large."""
+    """Return some runs, their first W and its pseudo-inverse, or None if W is too large."""
     agents, mixing = len(history.agents), history.mixing
     if agents > _MOST_AGENTS:
         return None
@@ -175,7 +185,7 @@ def _first_matrices(history: History) -> tuple[Ints, Floats, Floats] | None:
 
 
 def _dependence(states: Floats, design: Floats) -> float:
-    """How far from independent the agents are in what `design` leaves, in standard errors."""
+    """Regress the states on `design`, and score the agents' dependence in standard errors."""
     centred, agents = states.ravel() - states.mean(), states.shape[1]
     left = (centred - design @ np.linalg.lstsq(design, centred)[0]).reshape(states.shape)
     left = left.swapaxes(1, 2).reshape(-1, agents) / (np.abs(left).max() + 1e-300)

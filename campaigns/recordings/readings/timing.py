@@ -1,7 +1,8 @@
-"""When a history's rounds were saved, and so what was sent.
+"""Working out at what point in a round a history was saved, and from that what was sent.
 
-A saved state that was never sent would pass for a leak, and a mixed one for privacy. So the three
-readings are tested against the states, and what they leave open is attacked each way.
+Attacking a starting state that was never sent would show a false leak. Attacking states that were
+already mixed would show false privacy. So the three readings in `Timing` are tested against the
+states, and if more than one remains, the log is attacked under each.
 """
 
 from dataclasses import replace
@@ -31,7 +32,10 @@ _IF_UNSENT = (
 
 
 class Timing(Enum):
-    """What the first states are, after any that equal the secrets S. The noise is n."""
+    """What the first saved states are, apart from a round that equals the secrets S.
+
+    In the formulas, n is the noise.
+    """
 
     # S + n, the first messages.
     SENT = auto()
@@ -47,10 +51,11 @@ _ALLOWED = {None: set(Timing), True: {Timing.MIXED}, False: {Timing.SENT, Timing
 def as_sent(
     contents: Contents, keys: Recording, checked_later: bool, sure: bool, is_table: bool = False
 ) -> Contents:
-    """Turn a history into what was sent.
+    """Return the contents with the history changed to the messages that were really sent.
 
-    One that is `checked_later` has a defense's code to confirm it, or `is_table` of what travelled,
-    in which a first round of secrets was sent. Weights are `sure` if they are stated or confirmed.
+    `checked_later` means that a defense's code will be compared with the result, so doubts need not
+    be settled here. `is_table` means that the log lists what travelled, so even a first round that
+    equals the secrets was sent. `sure` means that the weights were stated or confirmed.
     """
     history = contents.history
     secrets = contents.logged_secrets.everyone(np.arange(len(history.trials)))
@@ -108,7 +113,7 @@ def as_sent(
 
 
 def begins_with_mix(history: History, secrets: Floats, must_move: bool = True) -> bool:
-    """Whether the first states are exactly W S; and if they `must_move`, far from S."""
+    """Whether the first states are exactly W S, and with `must_move` also differ from S."""
     runs = next(history.parts())
     first, start = history.states[runs, :1], secrets[runs, None]
     rounding = rounding_of(history, start)
@@ -117,13 +122,13 @@ def begins_with_mix(history: History, secrets: Floats, must_move: bool = True) -
 
 
 def _shown(history: History, secrets: Floats) -> set[Timing]:
-    """The readings that the states do not rule out."""
+    """Return the readings that the states do not rule out."""
     if (is_past := is_past_first_mix(history, secrets)) is False:
         return {Timing.SENT}
     first = history.between(0, 1)
     in_range = lies_in_range(first, secrets)
-    # Noise may be drawn with any correlation, so that is heeded only where being wrong hides no
-    # leak: it can leave the reading in which the secrets themselves were sent, and no other.
+    # A protocol may correlate its noise in any way. So this test is used only to choose the reading
+    # in which the secrets themselves were sent, where a mistake cannot hide a leak.
     if is_past and in_range is None and has_independent_noise(first, secrets):
         return {Timing.SECOND}
     return _ALLOWED[in_range] - {Timing.SENT} if is_past else _ALLOWED[in_range]
@@ -163,7 +168,7 @@ def _after_a_lost_round(
 def _after_bare_secrets(
     contents: Contents, keys: Recording, secrets: Floats, has_start: bool, checked_later: bool
 ) -> Contents:
-    """The first mix is exactly W S, so the first messages were the secrets."""
+    """Handle a log whose first mix is exactly W S, so that the secrets were sent unmasked."""
     history = contents.history
     if has_start:
         said = "The second round is exactly the mix of the first, so the secrets were sent."

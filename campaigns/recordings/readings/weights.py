@@ -1,6 +1,6 @@
-"""Holding a log's weights against its states: the order of the nodes, W or its transpose, W itself.
+"""Checking a log's weights against its states: the nodes' order, W's direction and its values.
 
-Residuals under wrong weights give nothing away, so a wrong reading would pass for privacy.
+Under wrong weights an attack works out wrong injections and fails, which would look like privacy.
 """
 
 from dataclasses import replace
@@ -24,7 +24,7 @@ _CONFIRMING = 1e-3
 
 
 def in_node_order(contents: Contents, nodes: tuple[str, ...], stated: str | None) -> Contents:
-    """Give the history's columns to the network's `nodes`: in the file's order, or sorted."""
+    """Match the history's agents to the network's `nodes`, in the file's order or sorted."""
     history, order = contents.history, sorted_order(nodes)
     by_name = history.mixing.reordered(order)
     is_sorted = stated == "sorted"
@@ -78,9 +78,11 @@ def right_way_round(contents: Contents, stated: bool | None) -> Contents:
 
 
 def with_checked_weights(contents: Contents, stated: bool, guessed: bool) -> tuple[Contents, bool]:
-    """Confirm the weights, or unless they are `stated` replace them; and say whether they are sure.
+    """Check the weights against the states, and return whether they can be trusted.
 
-    Weights that are `guessed` from a rule are sure only once the states confirm them.
+    Unless the user `stated` the weights, they are replaced by ones that the states follow exactly,
+    if there are such. Weights that were `guessed` from a rule are trusted only if the states
+    confirm them.
     """
     history = contents.history
     name, mixing = history.state_name, history.mixing
@@ -128,7 +130,7 @@ def with_checked_weights(contents: Contents, stated: bool, guessed: bool) -> tup
 
 
 def _after_the_start(contents: Contents) -> History:
-    """Without a first round of secrets, as that may not have been sent."""
+    """Drop a first round that equals the secrets, as it may not have been sent."""
     history = contents.history
     has_start = history.rounds > 1 and starts_unmasked(history, contents.logged_secrets)
     return history.between(1, history.rounds) if has_start else history
@@ -162,7 +164,7 @@ def _follows_its_weights(contents: Contents) -> bool:
 
 
 def _fitted(history: History) -> Mixing | None:
-    """The one matrix that takes each of the first rounds exactly to the next, if there is one."""
+    """Fit one matrix that takes each of the first rounds exactly to the next, or return None."""
     agents, rounds = len(history.agents), min(history.rounds, _FITTED_ROUNDS)
     if agents > _MOST_AGENTS_FITTED or rounds == 1 or history.mixing.which.any():
         return None

@@ -1,1 +1,1 @@
-"""Attacks that also read the rounds whose inflow was missed."""
+"""Attacks on PR-CPOA that also use rounds in which the target's incoming messages were missed."""

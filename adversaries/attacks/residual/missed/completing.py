@@ -1,4 +1,4 @@
-"""What attacks share that work out residuals of missed rounds from the neighbours' messages."""
+"""The base of attacks that recover missed injections from the messages of neighbours."""
 
 from dataclasses import replace
 from typing import ClassVar
@@ -12,13 +12,13 @@ from .missed_rounds import MissedRounds, SourcedEstimate
 
 
 class Completing(MissedRounds):
-    """`missed-rounds`, with further residuals in place of its guesses."""
+    """`missed-rounds`, with its guesses replaced by injections that a subclass recovers."""
 
     # Finishes the sentence "The residual ... comes from".
     source: ClassVar[str]
 
     def further_residuals(self, view: View) -> Floats:
-        """In rounds that are not known: (trials, rounds, components), NaN where none is found."""
+        """Return injections recovered in missed rounds: (trials, rounds, components), or NaN."""
         raise NotImplementedError
 
     def attack(self, view: View) -> Estimate:
@@ -58,5 +58,5 @@ def _completed(view: View, reading: SourcedEstimate, further: Floats) -> Floats:
 
 
 def _first(residuals: Floats) -> Floats:
-    """Each component's first residual that is not 0, if any."""
+    """Return each component's first residual that is not 0, or 0 if there is none."""
     return np.asarray(residuals.sum(axis=1, where=(residuals != 0).cumsum(axis=1) == 1))

@@ -1,7 +1,8 @@
-"""Reading secret + noise out of a round whose inflow was missed.
+"""Guessing PR-CPOA's insertion of secret + noise in a round whose incoming messages were missed.
 
-The target's message, less the share that it kept of its last one, is inflow plus injection. Early
-on the inflow is often null in the components that go in, or can be told from other rounds.
+The target's message, minus the share that it kept of its previous one, is its inflow plus its
+injection. In early rounds no neighbour may have the inserted components yet, so that the inflow is
+0. Otherwise the inflow can often be predicted from other rounds.
 """
 
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class MissedInsertions:
 
     @property
     def masked(self) -> Floats:
+        """The guess at secret + noise."""
         return self.growth - self.inflow
 
     @classmethod
@@ -57,8 +59,9 @@ class MissedInsertions:
         # Where inflow accounts for all of the growth, nothing went in.
         block = possible[trial, now] & ~earlier_fits & ~later_fits & ~np.isnan(growth)
         below, above = _either_side(block, later_fits & ~earlier_fits, ~earlier_fits)
-        # Inflow that reaches past the block is not null within it. Other predictions give way
-        # only to one that is borne out next to the block.
+        # Use the earlier prediction by default. Switch to the later one if the earlier is 0
+        # although inflow shows just above the block, or if only the later fits just below the
+        # block.
         inflow = np.where(np.where(earlier == 0, above, below), later, earlier)
 
         # Of several rounds take the first, since inflow only gets harder to predict.
@@ -72,6 +75,7 @@ class MissedInsertions:
         return found
 
     def explain(self, trial: int, component: int) -> list[str]:
+        """Describe how one component's insertion was guessed."""
         now, growth, inflow, masked = (
             part[trial, component] for part in (self.round, self.growth, self.inflow, self.masked)
         )
@@ -88,13 +92,16 @@ class MissedInsertions:
 
 
 def _growth(view: View, trial: Ints, now: Ints) -> tuple[Floats, Floats]:
-    """Each message less the share kept of the one before, and how far rounding may move that."""
+    """Return each message minus the share kept of the one before, and its rounding error."""
     sent, kept = view.sent[trial, now], view.kept[trial, now - 1, None] * view.sent[trial, now - 1]
     return sent - kept, _ROUNDINGS * view.precision * (np.abs(sent) + np.abs(kept))
 
 
 def possible_rounds(view: View, rounds: int) -> Bools:
-    """Where the order of blocks lets an unseen insertion lie: (trials, rounds, components)."""
+    """Mark the rounds in which an unseen insertion can lie: (trials, rounds, components).
+
+    Components are inserted in order, so the insertions that were seen confine the others.
+    """
     went_in = view.seen[:, :rounds] != 0
     components = np.arange(view.width)
     highest = np.where(went_in, components, -1).max(axis=2)
@@ -106,11 +113,11 @@ def possible_rounds(view: View, rounds: int) -> Bools:
 
 
 def _predicted_inflows(view: View, trial: Ints, missed: Ints) -> tuple[Floats, Floats]:
-    """The inflow of each missed round, from the nearest round heard before it and after it.
+    """Predict each missed round's inflow from the nearest heard round before it, and after it.
 
-    Only neighbours that sent in every round heard are counted on. Under push-sum such a neighbour
-    keeps the same share as it sends, so where nothing reaches it, its message shrinks by the weight
-    of its link each round.
+    Only neighbours that sent in every heard round are used. Under push-sum such a neighbour keeps
+    the same share as it sends. So while it receives nothing, its message shrinks by the weight of
+    its link in each round.
     """
     earlier, later = np.zeros((2, len(trial), view.width))
     if view.messages is None:
@@ -134,7 +141,7 @@ def _predicted_inflows(view: View, trial: Ints, missed: Ints) -> tuple[Floats, F
 
 
 def _either_side(block: Bools, lower: Bools, upper: Bools) -> tuple[Bools, Bools]:
-    """`lower` at the component just below each run in `block`, and `upper` just above it."""
+    """Return `lower` at the component just below each run in `block`, and `upper` just above."""
     width = block.shape[1]
     components, case = np.arange(width), np.arange(len(block))[:, None]
     below = np.maximum.accumulate(np.where(block, -1, components), axis=1)

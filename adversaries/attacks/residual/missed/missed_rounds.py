@@ -1,4 +1,7 @@
-"""Reading all of the View for the secret, within what Theorem 2 allows."""
+"""The attack on PR-CPOA that uses all that is overheard, within the premises of its Theorem 2.
+
+PR-CPOA inserts secret + noise once, and later subtracts the noise in L equal refunds.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -17,10 +20,10 @@ from .missed_insertions import MissedInsertions
 
 @dataclass(frozen=True, eq=False)
 class Unmasking:
-    """The steps from insertions and refunds to the secret.
+    """What is needed to get from insertions and refunds to the secret.
 
-    `masked` is secret + noise where it was seen, and `guessed` stands in where it was not.
-    `evidence` is the log-likelihood of L = 1..W, (trials, W).
+    `masked` is secret + noise where the insertion was seen, and `guessed` has guesses for the
+    others. `evidence`, of shape (trials, window), is the log-likelihood of L = 1..window.
     """
 
     masked: Floats
@@ -30,19 +33,22 @@ class Unmasking:
 
     @property
     def parts(self) -> Ints:
+        """The most likely L in each trial."""
         return np.asarray(1 + self.evidence.argmax(axis=1))
 
     def values(self, view: View, parts: Ints) -> Floats:
+        """Return the estimate of the secret, taking `parts` for each trial's L."""
         masked = np.where(np.isnan(self.masked), self.guessed.masked, self.masked)
         return self.refunds.unmask(view, masked, parts[:, None])
 
 
 @dataclass(frozen=True, eq=False)
 class SourcedEstimate:
-    """An estimate, (trials, components), with where each value comes from.
+    """An estimate of shape (trials, components), with the source of each value.
 
-    It is the sum of the residuals where `summed`, the final average where `averaged`, and comes
-    from `unmasking` elsewhere. In the trials marked `settled`, that sum is the secret for certain.
+    A value is the sum of the residuals where `summed` is true, and comes from the final average
+    where `averaged` is true. Elsewhere it comes from `unmasking`. In the trials marked `settled`,
+    every injection was seen, so that the sum is the secret.
     """
 
     values: Floats
@@ -62,6 +68,7 @@ class MissedRounds(Adversary):
         return Estimate(self.read(view).values)
 
     def read(self, view: View) -> SourcedEstimate:
+        """Estimate the secret, and record where each value comes from."""
         values = SumResiduals().attack(view).values
         assert values is not None
         totalled = last_total(view)

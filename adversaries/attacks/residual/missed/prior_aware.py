@@ -1,4 +1,7 @@
-"""Real objectives are far from uniform, so a few coefficients give away the rest."""
+"""Improving an estimate with a prior that is learned from sample secrets.
+
+The coefficients of real objectives are far from independent, so a few give away the rest.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -17,13 +20,13 @@ _SAMPLE_NUMBERS = 2**18
 _FEWEST_FOR_FAMILY = 8
 # Each rival value of L costs one more update of the prior.
 _MOST_RIVALS = 10
-# In deviations: a reading further than this from the prior shows that one of the two is wrong.
+# An estimate that lies more standard deviations than this from the prior contradicts it.
 _PLAUSIBLE = 5
 
 
 @dataclass(frozen=True, eq=False)
 class _Update:
-    """Arrays of (trials, components): the likeliest reading, and what the prior makes of it."""
+    """The estimate from the messages, and its posterior, as arrays of (trials, components)."""
 
     heard: Floats
     mean: Floats
@@ -47,7 +50,8 @@ class PriorAware(MissedRounds):
     def fit(self, rehearsal: Rehearsal) -> None:
         width = rehearsal.secrets(1).values.shape[1]
         drawn = rehearsal.secrets(int(np.clip(_SAMPLE_NUMBERS // width, 50, 2000))).values
-        # A table's rows come up again and again, and a repeat is no test of a family.
+        # Rows of a table are drawn repeatedly, and a repeat would spoil the test on held-out
+        # samples.
         samples = drawn[np.sort(np.unique(drawn, axis=0, return_index=True)[1])]
         self._prior = FactorPrior.decay(samples)
         if self.prior != "decay" and len(samples) > 1:
@@ -98,7 +102,7 @@ class PriorAware(MissedRounds):
         return _Update(heard, mean, deviation, (helps & credible[:, None]) | np.isnan(heard))
 
     def _error_of_sum(self, view: View, reading: SourcedEstimate, rounding: Floats) -> Floats:
-        """The deviation of the sum of residuals, which may be exact without anyone knowing so."""
+        """Return the deviation of the sum of residuals, using the prior to tell if it is exact."""
         missed = (~view.known).sum(axis=1, keepdims=True)
         later = view.seen[:, view.public.scheme.insertion_rounds or 0 :]
         typical = np.maximum(np.abs(later).max(axis=1, initial=0) / 2, _noise_scale(view))
@@ -130,7 +134,7 @@ def _noise_scale(view: View) -> float:
 def _rival_parts(
     view: View, reading: SourcedEstimate, unmasking: Unmasking
 ) -> tuple[Floats, Floats]:
-    """The reading under each likely L, (trials, rivals, components), and their log-likelihoods."""
+    """Return the estimate under each likely L, (trials, rivals, components), and its evidence."""
     likeliest = np.argsort(-unmasking.evidence, axis=1, kind="stable")[:, :_MOST_RIVALS]
     fixed = reading.summed | reading.averaged
     rivals = [
@@ -142,7 +146,7 @@ def _rival_parts(
 def _error_of_unmasking(
     view: View, reading: SourcedEstimate, unmasking: Unmasking, rounding: Floats
 ) -> Floats:
-    """Given L, a component is exact if a refund was caught, and else off by its noise."""
+    """Return each component's error given L: rounding if a refund was caught, or else noise."""
     rounding = unmasking.refunds.window * rounding
     exact = (unmasking.refunds.caught > 0) & ~reading.summed
     error = np.where(exact, rounding, rounding + _noise_scale(view))

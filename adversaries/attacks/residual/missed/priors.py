@@ -1,4 +1,4 @@
-"""Normal priors on a secret vector, learned from samples, and what they make of a noisy reading."""
+"""Normal priors on a secret vector that are fitted to samples, and their posteriors."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,10 +16,11 @@ _CAUTION = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`mean` is (trials, readings, components) and `deviation` (trials, components).
+    """The secret's normal posterior, given each of several rival estimates of it.
 
-    `misfit`, (trials, readings), is each reading's chi-square under the prior, and `log_volume`,
-    (trials,), the rest of minus twice its log-likelihood.
+    `mean` has shape (trials, readings, components), and `deviation` (trials, components). `misfit`,
+    of shape (trials, readings), is each estimate's chi-square under the prior. Adding `log_volume`,
+    of shape (trials,), gives minus twice its log-likelihood.
     """
 
     mean: Floats
@@ -42,7 +43,7 @@ class FactorPrior:
 
     @classmethod
     def decay(cls, samples: Floats) -> Self:
-        """Coefficients are independent around 0, within an envelope that never rises."""
+        """Fit independent coefficients of mean 0, whose deviations never rise with the degree."""
         unit = _unit(samples)
         sizes = np.sqrt(np.mean((samples / unit) ** 2, axis=0))
         envelope = np.maximum.accumulate(sizes[::-1])[::-1]
@@ -51,7 +52,7 @@ class FactorPrior:
 
     @classmethod
     def family(cls, samples: Floats) -> Self:
-        """Secrets lie near the span of a few principal components. It needs two distinct samples.
+        """Fit the mean and a few principal components. At least two distinct samples are needed.
 
         How near is measured on samples that the span was not fitted to.
         """
@@ -67,9 +68,10 @@ class FactorPrior:
         return cls(unit, mean, span.T * strengths[:rank], spread)
 
     def condition(self, readings: Floats, error: Floats) -> Posterior:
-        """Update on each of some rival `readings`, (trials, readings, components).
+        """Return the posterior given each of the `readings`, (trials, readings, components).
 
-        `error`, (trials, components), is their deviation from the secret: inf where there is none.
+        `error`, of shape (trials, components), is their standard deviation around the secret. It is
+        infinite where nothing was read.
         """
         # The limits keep squares finite, whatever the scales of noise and secrets.
         error = np.minimum(error / self.unit, 1e100)

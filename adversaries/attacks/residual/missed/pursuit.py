@@ -1,7 +1,9 @@
-"""On a small fixed graph, missed insertions can be found by searching for everyone's.
+"""Finding a missed insertion of PR-CPOA by searching for the insertions of all agents.
 
-Each agent inserts a component once. So until the refunds begin, all that is heard of it is the sum
-of at most N known responses, out of N x K1, each times one agent's insertion.
+Each of the N agents inserts a component once, in one of the first K1 rounds. Until the refunds
+begin, the messages are thus a sum of N impulse responses of the consensus, each times an unknown
+amount. On a small fixed graph all N x K1 possible responses are known, and a search finds the N
+that fit.
 """
 
 from functools import lru_cache
@@ -50,7 +52,7 @@ class Pursuit(Twins):
         missed &= ~view.known[:, :rounds].all(axis=1, keepdims=True)
         possible = possible_rounds(view, rounds) & np.isnan(further[:, :rounds])
         missed &= possible.any(axis=1)
-        luck = np.random.default_rng(0).gumbel(size=(_STARTS, _SWEEPS, rounds, agents))
+        gumbel_draws = np.random.default_rng(0).gumbel(size=(_STARTS, _SWEEPS, rounds, agents))
         for trial in np.flatnonzero(missed.any(axis=1)):
             heard = view.messages.lengths[trial, :rounds].ravel() >= 0
             messages = view.messages.values[trial, :rounds].reshape(len(heard), -1)[heard]
@@ -60,7 +62,7 @@ class Pursuit(Twins):
                 own = log_prior[:, target]
                 own[~possible[trial, :, component]] = -np.inf
                 own -= own.max()
-                if schedule := fit.schedule(messages[:, component], log_prior, luck):
+                if schedule := fit.schedule(messages[:, component], log_prior, gumbel_draws):
                     now, amounts = schedule
                     further[trial, now[target], component] = amounts[target]
         return further
@@ -68,13 +70,16 @@ class Pursuit(Twins):
 
 @lru_cache(maxsize=1024)
 def _log_prior(component: int, size: int, rounds: int) -> Floats:
-    """Of an agent's round for this component, (rounds, 1). Sorted draws give the blocks."""
+    """Return the log probability of each round for this component's insertion: (rounds, 1).
+
+    The rounds are sorted uniform draws, so this is the law of an order statistic.
+    """
     by_round = special.betainc(component + 1, size - component, np.linspace(0, 1, rounds + 1))
     return np.asarray(np.log(np.maximum(np.diff(by_round), 1e-300))[:, None])
 
 
 def _responses(view: View, rounds: int) -> Floats:
-    """Each message's part of each possible insertion, both by round and then by agent."""
+    """Return the matrix from unit insertions to messages, both ordered by round, then agent."""
     assert view.links is not None
     links, agents = view.links[view.links.trial == 0], view.public.agents
     responses = np.eye(rounds * agents).reshape(rounds, agents, -1)
@@ -87,7 +92,7 @@ def _responses(view: View, rounds: int) -> Floats:
 
 
 class _Fit:
-    """The `responses` of the messages that one trial has, (messages, rounds x agents)."""
+    """Fits insertions to one trial's messages. `responses` is (messages, rounds x agents)."""
 
     def __init__(self, responses: Floats) -> None:
         # Orthonormal rows keep only what is new in each message, which tells responses apart.
@@ -95,9 +100,9 @@ class _Fit:
         self._gram = self._basis @ self._basis.T
 
     def schedule(
-        self, messages: Floats, log_prior: Floats, luck: Floats
+        self, messages: Floats, log_prior: Floats, gumbel_draws: Floats
     ) -> tuple[Ints, Floats] | None:
-        """Each agent's round and amount, if the search finds some that give these messages."""
+        """Return each agent's round and amount of insertion, or None if no exact fit is found."""
         from .schedule_search import search
 
         news = linalg.solve_triangular(self._triangle, messages, trans="T", check_finite=False)
@@ -105,7 +110,7 @@ class _Fit:
             return None
         agents = log_prior.shape[1]
         fits = np.full((_FITS, agents), -1)
-        search(self._gram, self._basis @ news / norm, len(news), log_prior, luck, fits)
+        search(self._gram, self._basis @ news / norm, len(news), log_prior, gumbel_draws, fits)
         if not len(fits := fits[fits[:, 0] >= 0]):
             return None
         # Least squares, in which responses that look alike share their amount.
@@ -117,7 +122,7 @@ class _Fit:
         misfit = np.linalg.norm(np.einsum("fma,fa->fm", responses, amounts) - news, axis=1)
         if not (exact := misfit <= _NEGLIGIBLE * norm).any():
             return None
-        # A fit is the more probable, the fewer coincidences it needs.
+        # Among exact fits, prefer the one with the highest marginal likelihood.
         evidence = log_prior.take(fits).sum(axis=1)
         evidence -= np.log(np.maximum(spread, _NEGLIGIBLE)).sum(axis=1)
         evidence -= distinct.sum(axis=1) * np.log(np.linalg.norm(amounts, axis=1) / norm)

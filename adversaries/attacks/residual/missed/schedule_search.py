@@ -5,9 +5,9 @@ import numpy as np
 from .....metrics.arrays import Floats, Ints
 from .....metrics.compiled import compiled
 
-# As a share of the messages' squared norm, the misfit below which rounding hides the rest.
+# A misfit below this share of the messages' squared norm is only rounding.
 _EXACT = 1e-12
-# After an exact fit, a few more sweeps prefer the schedule that needs no coincidence.
+# Sweeps to add after an exact fit, which may find a simpler one.
 _POLISH = 1
 # Rounds with a lower log prior are not tried.
 _UNLIKELY = -7.0
@@ -15,17 +15,21 @@ _UNLIKELY = -7.0
 
 @compiled
 def search(
-    gram: Floats, match: Floats, rank: int, log_prior: Floats, luck: Floats, fits: Ints
+    gram: Floats, match: Floats, rank: int, log_prior: Floats, gumbel_draws: Floats, fits: Ints
 ) -> None:
-    """Gibbs sampling of one response for each agent, until they explain the messages.
+    """Choose one response for each agent by Gibbs sampling, until they explain the messages.
 
-    `gram` holds the responses' inner products, by round and then by agent, in a space of this
-    `rank`, and `match` those with the messages, whose norm is 1. Amounts are taken to be normal,
-    and the misfit to be noise, so the search cools as the fit improves. `log_prior` is (rounds,
-    agents), and `luck`, (starts, sweeps, rounds, agents), has Gumbel draws. Each start that ends in
-    an exact fit fills a row of `fits` with its responses, until all rows are filled.
+    A response is the effect on the messages of one agent's insertion in one round. `gram` holds the
+    responses' inner products, ordered by round and then by agent, in a space of dimension `rank`.
+    `match` holds their inner products with the messages, which are scaled to norm 1. `log_prior`
+    has shape (rounds, agents), and `gumbel_draws`, of shape (starts, sweeps, rounds, agents), has Gumbel
+    draws.
+
+    The amounts have a normal prior and the misfit is treated as noise, so the sampling gets less
+    random as the fit improves. Each start that ends in an exact fit writes its responses into a row
+    of `fits`, until all rows are filled.
     """
-    starts, sweeps, rounds, agents = luck.shape
+    starts, sweeps, rounds, agents = gumbel_draws.shape
     # The inverse of the chosen responses' Gram matrix, and the amounts that fit best.
     inverse, amounts = np.zeros((agents, agents)), np.zeros(agents)
     overlap, weights, kept = np.zeros(agents), np.zeros(agents), np.zeros(agents)
@@ -72,7 +76,7 @@ def search(
                         gain -= amounts[i] * overlap[i]
                     new = max(new, 0.0) + ridge
                     score = -rank * np.log(max(left - gain * gain / new, ridge)) - np.log(new)
-                    score += 2 * (log_prior[now, agent] + luck[start, sweep, now, agent])
+                    score += 2 * (log_prior[now, agent] + gumbel_draws[start, sweep, now, agent])
                     if score > best:
                         best, best_new, best_gain, pick = score, new, gain, response
                         for i in range(agents):

@@ -1,7 +1,9 @@
-"""Agents who mix the same messages with the same weights begin a round in the same state.
+"""Recovering the target's missed injections from neighbours that have the same state.
 
-They are twins, as all agents of a complete graph are. Most inject nothing into a given component,
-and so send that state, which the target's missed inflow would have given.
+Agents who mix the same messages with the same weights start a round in the same state. They are
+called twins here, and all agents of a complete graph are twins. In any one round most of them
+inject nothing into a given component, and so send that common state. The target's message minus
+that state is its injection.
 """
 
 from typing import ClassVar
@@ -50,7 +52,8 @@ class Twins(Completing):
         state = _shared_value(
             heard[case], others[trial[case], now[case]], twin[case], tolerance[case]
         )
-        # The target keeps a share of its own message, so null after that is not its state.
+        # The target keeps a share of its last message, so if that was not 0, its state is not 0
+        # either.
         state[(state == 0) & (view.sent[trial[case], now[case] - 1] != 0)] = np.nan
         residual = sent[case] - state
         further[trial[case], now[case]] = np.where(np.abs(residual) <= tolerance[case], 0, residual)
@@ -58,7 +61,7 @@ class Twins(Completing):
 
 
 def _lasting_twins(view: View, rounding: Floats) -> Bools:
-    """Who has sent the very state that the target was known to have: (trials, agents)."""
+    """Mark the agents that once sent exactly the target's known state: (trials, agents)."""
     assert view.messages is not None
     # Rounds in which few agents hold a component yet would make twins of others.
     start = max(1, min(view.public.scheme.insertion_rounds or 1, view.public.rounds // 2))
@@ -68,7 +71,7 @@ def _lasting_twins(view: View, rounding: Floats) -> Bools:
 
 
 def _shared_value(messages: Floats, heard: Bools, twin: Bools, tolerance: Floats) -> Floats:
-    """The value that a twin and another neighbour both sent, or NaN: (cases, components)."""
+    """Return the value that a twin and another neighbour both sent, or NaN: (cases, components)."""
     messages = np.where(heard[..., None], messages, np.nan)
     order = messages.argsort(axis=1)
     ranked = np.take_along_axis(messages, order, axis=1)

@@ -1,1 +1,1 @@
-"""Telling a network file's format, and reading those that are no tables."""
+"""Detecting a network file's format, and reading the formats that are not tables."""

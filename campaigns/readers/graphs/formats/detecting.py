@@ -1,4 +1,4 @@
-"""Telling a network file's format by its content, and naming those that are not read."""
+"""Detecting a network file's format from its content, with advice on unsupported formats."""
 
 import re
 from collections.abc import Callable
@@ -71,6 +71,7 @@ _OTHER_SUFFIXES = {
 
 
 def read_drawing(path: Path, options: GraphOptions) -> RawGraph:
+    """Detect the file's format, and read its nodes and edges with that format's reader."""
     is_octave_text = first_bytes(path).startswith(b"# Created by Octave")
     if not is_octave_text and array_format(path):
         return read_stored(path, options)

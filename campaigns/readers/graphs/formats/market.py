@@ -1,4 +1,4 @@
-"""Matrix Market files, through SciPy."""
+"""Reading Matrix Market files with SciPy."""
 
 import io
 import re
@@ -16,6 +16,7 @@ _SIZE_LINE = re.compile(r"(?m)^[ \t]*([^%#\s][^\n]*)")
 
 
 def read_matrix_market(text: str, path: Path) -> RawGraph:
+    """Read the network in the text of a Matrix Market file."""
     from scipy.io import mmread
     from scipy.sparse import coo_array
 
@@ -48,7 +49,7 @@ def read_matrix_market(text: str, path: Path) -> RawGraph:
         raise InputError(
             f"{path} is not valid Matrix Market: {error} Check the entries against the size line."
         ) from None
-    # Of an admittance matrix, the sizes tell which buses are linked.
+    # A complex matrix, such as a power grid's admittances, has its links at the nonzero magnitudes.
     return array_drawing(str(path), abs(matrix) if field == "complex" else matrix)
 
 

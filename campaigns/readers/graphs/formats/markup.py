@@ -1,4 +1,4 @@
-"""GraphML, GEXF, GML and node-link JSON, through networkx.
+"""Reading GraphML, GEXF, GML and node-link JSON with networkx.
 
 networkx forgets which end of an undirected edge came first, which `directed = true` needs. So a
 file that states no direction is parsed as directed.
@@ -76,7 +76,7 @@ def read_gml(text: str, path: Path) -> RawGraph:
     seen = {"directed": 0, "node": 0, "edge": 0}
 
     def mended(part: re.Match[str]) -> str:
-        """networkx refuses parallel edges without a flag, 1e5 without a point, and more."""
+        """Rewrite what networkx would refuse, such as unflagged parallel edges or 1e5."""
         if part.lastgroup in seen:
             seen[part.lastgroup] += 1
         if part["graph"]:
@@ -128,7 +128,7 @@ def _check_elements(text: str, path: Path) -> None:
 
 
 def _check_bulk(path: Path, parts: int, nodes_and_edges: int) -> None:
-    """Every part becomes a Python object, whether or not it has to do with the graph."""
+    """Refuse a file with far more elements than its graph needs, since each takes memory."""
     if parts > (most := max(_MOST_PARTS, _PARTS_FOR_EACH * nodes_and_edges)):
         raise InputError(
             f"{path} has {parts:,} parts, but the limit for a graph of its size is {most:,}. "
@@ -152,7 +152,7 @@ def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
 
 
 def _drawing(graph: Any, path: Path, stated: bool, groups: set[str] | None = None) -> RawGraph:
-    """`groups` are the nodes that only draw a box round others."""
+    """Convert a networkx graph, without the `groups`: nodes that only draw a box round others."""
     groups = {group for group in groups or () if group in graph}
     if linked := sorted(group for group in groups if graph.degree(group)):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Pajek's .net files.
+"""Reading Pajek's .net files.
 
 networkx reads only the first section of links, skips the list forms in silence, and merges nodes
 that share a label, so they are read here.

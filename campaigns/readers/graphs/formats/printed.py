@@ -1,4 +1,4 @@
-"""Matrices and frames as MATLAB, Octave, NumPy, SciPy, pandas and R print them."""
+"""Reading matrices and frames that were copied from the console of MATLAB, Python or R."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from ..raw_graph import RawGraph, as_weight, check_size
 from ..tabular.layouts import read_graph_table
 
 Rows = list[list[str]]
-# Each cell of a print becomes a Python object.
+# The limit is low, because each cell of printed output becomes a Python object.
 MOST_CHARACTERS = 1 << 25
 _COMMENTS = r"(?:\s*+[#%][^\n]*+)*+\s*+"
 _BRACKETS = re.compile(
@@ -29,14 +29,14 @@ _ELLIPSIS = re.compile(r"(?m)(?<![^\s,\[])(\.\.\.?|…|⋮|⋯)(?![^\s,\]])")
 
 
 def is_printed(head: str) -> bool:
-    """Whether the start of a text suggests one of these forms."""
+    """Whether the start of a text looks like a printed matrix or frame."""
     head = _unwrapped(head)
     signs = (_BRACKETS, _COLUMNS, _SCALE, _SPARSE_ENTRY)
     return any(sign.search(head) for sign in signs) or _is_frame(head)
 
 
 def read_printed(text: str, path: Path, options: GraphOptions) -> RawGraph | None:
-    """None if the text is an ordinary table after all."""
+    """Read a printed matrix or frame, or return None if the text is an ordinary table."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"{path} is a print of {len(text):,} characters, but the limit is "
@@ -61,19 +61,22 @@ def read_printed(text: str, path: Path, options: GraphOptions) -> RawGraph | Non
 
 
 def _unwrapped(text: str) -> str:
-    """NumPy 2 prints its 3 as np.int64(3)."""
+    """Turn np.int64(3), as NumPy 2 prints it, into 3."""
     return re.sub(r"np\.(?!array)\w+\(([^()\n]*)\)", r"\1", text)
 
 
 def _lines(text: str) -> list[str]:
-    """Without empty lines, pandas' marks of wrapping, and the size that R or pandas adds."""
+    """Split into lines, without blank ones, pandas' wrap marks, and lines that state the size."""
     lines = (line.rstrip().removesuffix("\\").rstrip() for line in text.split("\n"))
     size = re.compile(r"\[\d+ rows x \d+ columns\]|\d+ x \d+ .*Matrix of class .*|[#>].*")
     return [line for line in lines if line and not size.fullmatch(line)]
 
 
 def _is_frame(head: str) -> bool:
-    """A header that lacks the rows' names, and is aligned to the right, wrapped or all quoted."""
+    """Whether the text starts as a printed frame does.
+
+    Its header has one cell fewer than its rows, and is right-aligned, wrapped or all in quotes.
+    """
     lines = _lines(head)
     if len(lines) < 2 or len(_CELL.findall(lines[0])) + 1 != len(_CELL.findall(lines[1])):
         return False
@@ -82,7 +85,7 @@ def _is_frame(head: str) -> bool:
 
 
 def _frame(lines: list[str]) -> Rows | None:
-    """A wide frame comes in blocks of columns, each with its header and all the rows' names."""
+    """Reassemble a wide frame, which is printed in blocks of columns that repeat the row names."""
     cells = [_CELL.findall(line) for line in lines]
     if lines[1].lstrip().startswith("[1,]"):
         cells = [[re.sub(r"^\[,?(\d+),?\]$", r"\1", cell) for cell in row] for row in cells]
@@ -100,7 +103,7 @@ def _frame(lines: list[str]) -> Rows | None:
 
 
 def _bracketed(text: str, path: Path) -> Rows | None:
-    """MATLAB's [0 1; 1 0], or rows in brackets of their own as in Python and JSON."""
+    """Split MATLAB's [0 1; 1 0], or the nested brackets of Python and JSON, into rows."""
     text = re.sub(r"%[^\n]*", "", text[: text.rfind("]") + 1])
     inner = text[1:-1]
     if "[" in inner or "(" in inner:
@@ -119,7 +122,7 @@ def _double_quoted(cell: str) -> str:
 
 
 def _displayed(text: str, path: Path) -> Rows:
-    """MATLAB and Octave show a wide matrix in blocks of columns, after any common factor."""
+    """Reassemble a matrix that MATLAB or Octave shows in blocks, and apply its common factor."""
     scale = _SCALE.search(text)
     blocks = list(_blocks(text[scale.end() :] if scale else text))
     if len({len(block) for block in blocks}) > 1:
@@ -139,7 +142,7 @@ def _blocks(text: str) -> Iterator[Rows]:
 
 
 def _sparse(text: str, path: Path) -> RawGraph:
-    """One "(row, column) value" to a line. SciPy counts from 0, and MATLAB from 1."""
+    """Read lines of the form "(row, column) value". SciPy counts from 0, and MATLAB from 1."""
     if re.search(r"(?m)^\s*:\s+:\s*$", text):
         raise _cut_short(path)
     check_size(path, 0, text.count("("))

@@ -23,6 +23,7 @@ MOST_BYTES = limits.FILE_BYTES // 4
 
 
 def read_stored(path: Path, options: GraphOptions) -> RawGraph:
+    """Choose the variable that holds the network, and read it as a matrix or as edges."""
     way_out = "Save the network alone, and a large one as a sparse matrix."
     variables = Variables.open(path, MOST_BYTES, way_out)
     assert variables is not None
@@ -64,7 +65,7 @@ def _drawing(array: Array, judge: LayoutJudge) -> RawGraph:
 
 
 def _rounds_first(array: Array, judge: LayoutJudge) -> Array:
-    """MATLAB users stack matrices along the last axis, and NumPy users along the first."""
+    """Move the axis of rounds to the front. MATLAB users put it last, and NumPy users first."""
     if not isinstance(array, np.ndarray) or array.ndim != 3:
         return array
     if array.shape == (len(array),) * 3 and len(array) > 1:
@@ -76,7 +77,7 @@ def _rounds_first(array: Array, judge: LayoutJudge) -> Array:
 
 
 def _edges(array: NDArray[Any], judge: LayoutJudge) -> RawGraph:
-    """Two ends in each row, and perhaps a weight; or further numbers, as in MATPOWER's branch."""
+    """Read an edge from the first two columns of each row, and a weight if there are three."""
     ends, numeric = array[:, :2], array.dtype.kind != "U"
     spellings, codes = np.unique(ends, return_inverse=True)
     whole = not numeric or (is_whole(spellings) and np.isfinite(spellings).all())

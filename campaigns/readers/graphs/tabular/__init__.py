@@ -1,1 +1,1 @@
-"""Networks in tables, whose layout is told by their headings or their shape."""
+"""Reading networks from tables, whose layout is detected from their headings or their shape."""

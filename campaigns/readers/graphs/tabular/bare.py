@@ -1,4 +1,7 @@
-"""Edges in a table with no known headings, where the whole shape must show that they are edges."""
+"""Reading edges from a table without known headings, if its shape shows that it lists edges.
+
+Throughout, `margin` is the number of blank columns to the left of the data.
+"""
 
 from dataclasses import replace
 
@@ -29,7 +32,10 @@ _PLAIN_ENDS = ("uv", "ij", "ab")
 
 
 def edges_in_columns(table: InputTable, margin: int, judge: LayoutJudge) -> RawGraph | None:
-    """The senders in one row and the receivers in the next, with any weights in a third."""
+    """Read an edge from each column, or return None if the table is not laid out so.
+
+    The first row has the senders, the second the receivers, and a third may have weights.
+    """
     columns = range(margin, int(table.widths.max(initial=0)))
     fits = len(table) in (2, 3) and len(columns) > 0 and len(set(table.widths)) == 1
     if not fits or table.strings(*columns).null_count:
@@ -54,6 +60,7 @@ def edges_in_columns(table: InputTable, margin: int, judge: LayoutJudge) -> RawG
 def edges_in_rows(
     table: InputTable, margin: int, judge: LayoutJudge, header: bool | None
 ) -> RawGraph:
+    """Read an edge from each row, after skipping any titles and row numbers."""
     for index in range(min(len(table), 3)):
         check_not_of_agents(table, row_of(table, index, MOST_COLUMNS))
     indexed = header is not False and _has_row_names(table, margin)
@@ -85,7 +92,7 @@ def edges_in_rows(
 
 
 def _has_row_names(table: InputTable, margin: int) -> bool:
-    """pandas and R put a column of row numbers, under a blank, before columns that lack names."""
+    """Whether the first column holds row numbers under a blank heading, as pandas and R write."""
     corner, *headings = row_of(table, 0, MOST_COLUMNS)[margin:] or [""]
     if corner or len(table) < 2 or len(headings) != table.widths[-1] - margin - 1:
         return False
@@ -162,7 +169,7 @@ def _like_matrix_entries(names: tuple[str, ...]) -> bool:
 
 
 def _check_headings(table: InputTable, top: int, margin: int) -> None:
-    """Under unknown headings, the first two of many columns need not be the edges."""
+    """Refuse unknown headings that leave in doubt which two columns hold the edges."""
     for index in range(max(top - 1, 0), top + 1):
         cells = row_of(table, index)[margin:]
         if len(cells) > 1 and not cells[0]:
@@ -196,7 +203,7 @@ def _may_skip_row_numbers(table: InputTable, top: int, headings: list[str]) -> b
 
 
 def _title_rows(table: InputTable, margin: int) -> int:
-    """How many leading rows cannot be edges: their words name no node, and they look different."""
+    """Count the leading rows that are titles: they name no node, and differ in shape from edges."""
     ends = table.strings(margin, margin + 1)
     top = 0
     while top < min(TITLE_ROWS, len(table) - 1):

@@ -1,4 +1,4 @@
-"""The cells of a network's table, in which an entry may be a truth value or a fraction too."""
+"""Reading the cells of a network's table, where an entry may also be true, false or 1/3."""
 
 import re
 from collections.abc import Sequence
@@ -45,12 +45,12 @@ def counts_up(names: Sequence[str]) -> bool:
 
 
 def are_default_headings(names: Sequence[str]) -> bool:
-    """What pandas, R, MATLAB or Excel calls columns that were given no names."""
+    """Whether these are the headings that pandas, R, MATLAB or Excel gives unnamed columns."""
     return counts_up([re.sub(r"^(V|X|Var|Column ?|column_)", "", name) for name in names])
 
 
 def entries_of(table: InputTable, columns: Sequence[Column]) -> Floats:
-    """(rows, columns) numbers, with NaN for blanks."""
+    """Return the columns as numbers of shape (rows, columns), with NaN for blanks."""
     try:
         return table.matrix(columns, blanks=True)
     except InputError:

@@ -1,4 +1,4 @@
-"""The headings of an edge list, and whether a row that looks like them is one."""
+"""Recognising the header of an edge list."""
 
 import re
 
@@ -33,7 +33,11 @@ def end_columns(table: InputTable) -> tuple[str, str]:
 
 
 def heads_edges(table: InputTable) -> bool:
-    """Agents may be called agent1 and agent2, so those may label a matrix, or be an edge."""
+    """Whether the row that looks like a header really heads a list of edges.
+
+    If agents have names such as agent1 and agent2, that row may instead label a matrix, or be the
+    first edge.
+    """
     source, target = end_columns(table)
     stem = source.rstrip("012")
     if stem != source and sum(bool(re.fullmatch(rf"{stem}\d+", c)) for c in table.columns) > 2:

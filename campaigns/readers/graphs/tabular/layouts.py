@@ -1,4 +1,4 @@
-"""Networks in any format that tables come in: telling which layout a table has."""
+"""Detecting whether a table is a matrix, an edge list or an adjacency list, and reading it."""
 
 import re
 from dataclasses import replace
@@ -26,7 +26,7 @@ _WEIGHT = re.compile(r"[{ ]'weight': (?:np\.\w+\()?([-+.\w]+)")
 
 
 def read_graph_table(path: Path, options: GraphOptions, text: str | None = None) -> RawGraph:
-    """`text` stands in for the file's own."""
+    """Read the network in a table. If `text` is given, it is read in place of the file."""
     listed = options.layout is None and text_suffix(path) == ".adjlist"
     layout = "adjacency-list" if listed else options.layout
     may_have_header = layout in (None, "edges") and options.header is not False
@@ -45,7 +45,7 @@ def read_graph_table(path: Path, options: GraphOptions, text: str | None = None)
 
 
 def read_attributed_edges(text: str, path: Path, options: GraphOptions) -> RawGraph:
-    """What networkx's write_edgelist writes. Of each dictionary, only the weight is kept."""
+    """Read the output of networkx's write_edgelist, keeping only the attribute "weight"."""
 
     def weight(attributes: re.Match[str]) -> str:
         found = _WEIGHT.search(attributes[2])
@@ -70,7 +70,7 @@ def read_attributed_edges(text: str, path: Path, options: GraphOptions) -> RawGr
 
 
 def _read(path: Path, expected: Expected, options: GraphOptions, text: str | None) -> InputTable:
-    """The whole table, unless it turns out on the way to be longer than any network."""
+    """Read the whole table, but stop with an error once it has more rows than the link limit."""
     parts, rows = [], 0
     for part in stream_table(path, expected, options, "network", text):
         parts.append(part)

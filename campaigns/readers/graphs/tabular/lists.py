@@ -1,4 +1,4 @@
-"""Edge lists and adjacency lists, once it is known which cells hold what."""
+"""Reading edge lists and adjacency lists whose layout is already known."""
 
 import re
 from dataclasses import replace
@@ -22,13 +22,17 @@ _ZERO = r"^[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?$"
 
 
 def drawing_of(ends: Labels, weights: Floats | None, comments: list[str]) -> RawGraph:
+    """Build a graph from the named ends of its edges. The `comments` may state its direction."""
     order = natural_order(ends.names)
     names, edges = tuple(ends.names[position] for position in order), np.argsort(order)[ends.codes]
     return _with_hint(RawGraph(names, edges, None, weights=weights), comments)
 
 
 def headed_edges(table: InputTable, source: str, target: str, layout: Layout | None) -> RawGraph:
-    """A stated `layout` keeps a column such as t from being taken for rounds."""
+    """Read an edge list with a header, and its columns of weights, rounds and direction.
+
+    If the user stated a `layout`, only a column headed "round" is read as rounds.
+    """
     weights = weights_in(table, "weight") if "weight" in table.columns else None
     raw_graph = drawing_of(table.labels(source, target), weights, table.source.preamble)
     used = {source, target, "weight"}
@@ -57,7 +61,7 @@ def headed_edges(table: InputTable, source: str, target: str, layout: Layout | N
 
 
 def weights_in(table: InputTable, column: Column) -> Floats:
-    """Where some cells are not numbers, all that is told is which weights are 0."""
+    """Read a column of weights. If some are not numbers, return 0 for zeros and else NaN."""
     weights = entries_or_none(table, [column])
     if weights is None:
         return np.where(matches(table.strings(column), _ZERO), 0.0, np.nan)
@@ -65,7 +69,7 @@ def weights_in(table: InputTable, column: Column) -> Floats:
 
 
 def adjacency_list(table: InputTable) -> RawGraph:
-    """Each row is a node, then its neighbours."""
+    """Read a table in which each row is a node followed by its neighbours."""
     check_size(table.name, len(table), int(table.widths.sum()) - len(table))
     rows = [[cell for cell in row_of(table, index) if cell] for index in range(len(table))]
     spellings = list(dict.fromkeys(name for row in rows for name in row))
@@ -86,7 +90,7 @@ def adjacency_list(table: InputTable) -> RawGraph:
 
 
 def hashed_names(table: InputTable, names: tuple[str, ...]) -> list[str]:
-    """The nodes whose names start as comments do, so that their rows may have been lost."""
+    """Return the nodes whose names start with # or %, so that their rows look like comments."""
     known, numbered = set(names), all(name.isdecimal() for name in names)
     # An edge that was commented out has a known node, or a number like the others, after its mark.
     lost = [
@@ -98,13 +102,13 @@ def hashed_names(table: InputTable, names: tuple[str, ...]) -> list[str]:
 
 
 def is_by_networkx(table: InputTable) -> bool:
-    """networkx starts an adjacency list with the program's name, the time and the graph's name."""
+    """Whether the table starts with the time stamp that networkx puts on an adjacency list."""
     comments = table.source.preamble
     return any(re.match(r"# GMT \w{3} \w{3} ", comment) for comment in comments[:3])
 
 
 def _with_hint(raw_graph: RawGraph, comments: list[str]) -> RawGraph:
-    """SNAP starts with "# Directed graph", and KONECT with "% asym"."""
+    """Take the direction from comments such as SNAP's "# Directed graph" or KONECT's "% asym"."""
     text = "\n".join(comments).lower()
     stated = re.search(
         r"\b(?P<no>un|non-?|not )?directed\b(?P<off>\W{0,3}(false|no|0)\b)?"
@@ -112,14 +116,14 @@ def _with_hint(raw_graph: RawGraph, comments: list[str]) -> RawGraph:
         text,
     )
     one_way = stated and stated["konect"] != "sym" and bool(stated["no"]) == bool(stated["off"])
-    # SNAP says this of directed graphs, and of undirected ones that it lists both ways.
+    # SNAP has this phrase both in directed graphs and in undirected ones that it lists both ways.
     if "each unordered pair" in text:
         one_way = bool(one_way) and not listed_both_ways(raw_graph.edges, len(raw_graph.names))
     return replace(raw_graph, one_way=one_way, hinted=one_way is not None)
 
 
 def _direction_by_row(table: InputTable) -> Bools | None:
-    """Gephi's Type column. A column of that name with no such words is about something else."""
+    """Read Gephi's column Type, or return None unless it says Directed or Undirected."""
     if "type" not in table.columns:
         return None
     kinds = table.strings("type")
@@ -135,7 +139,7 @@ def _direction_by_row(table: InputTable) -> Bools | None:
 
 
 def _time_column(table: InputTable) -> str | None:
-    """The column that counts rounds under another name."""
+    """Find a column such as "t" or "step" that holds round numbers, if there is one."""
     for name in TIME_COLUMNS:
         if table.columns.count(name) != 1:
             continue

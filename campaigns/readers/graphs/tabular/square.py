@@ -31,7 +31,10 @@ _BELOW_ONE = re.compile(r"-?0?[.,]\d*[1-9]\d*|.*\de-0*[1-9]\d*")
 
 @dataclass(frozen=True)
 class _Square:
-    """The last `size` rows of a table, from column `left` on, and the filled cells just above."""
+    """A candidate for the matrix: the last `size` rows of a table, from column `left` on.
+
+    `above` has the filled cells of the row above it, which may be the columns' labels.
+    """
 
     body: InputTable
     left: int
@@ -58,7 +61,7 @@ _Labels = tuple[list[str], list[str]]
 
 
 def matrix_in(table: InputTable, margin: int, judge: LayoutJudge) -> RawGraph | None:
-    """The matrix that ends the table, if there is one."""
+    """Read the square matrix at the bottom of the table, or return None if there is none."""
     width = int(table.widths.max()) - margin
     for labelled in (True, False):
         size = width - labelled
@@ -109,7 +112,7 @@ def _matching_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
 
 
 def _numbers_are_labels(square: _Square, names: list[str]) -> bool:
-    """Or else they are the first row and column of a matrix whose first entry is no number."""
+    """Whether a numeric first row and column are labels, and not entries of the matrix."""
     corner = square.above[0] if len(square.above) > len(names) else ""
     if is_entry(corner) or len(set(names)) < len(names):
         return False
@@ -124,7 +127,7 @@ def _numbers_are_labels(square: _Square, names: list[str]) -> bool:
 
 
 def _one_sided_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
-    """One side has only the numbers, or V1, V2, ..., that a program gave it."""
+    """Take the labels from one side, if the other has only default ones such as V1, V2."""
     names, heads = square.side(), tidy_names(square.above)
     if len(heads) != square.size or "" in names or not square.holds_numbers():
         return None
@@ -148,7 +151,7 @@ def _row_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
         return names, names
     if square.size == 2:
         return (names, names) if like_matrix(corner) and not corner.diagonal().any() else None
-    # As the far ends of edges, the first entries would be whole numbers, and seldom 0.
+    # In a list of edges this column would hold nodes, which are whole numbers and seldom 0.
     unlike_ends = not is_whole(corner[:, 0]) or np.count_nonzero(corner[:, 0] == 0) > 1
     return (names, names) if like_matrix(corner) or (square.size > 3 and unlike_ends) else None
 
@@ -169,7 +172,7 @@ def _column_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
 
 
 def _numbers_head_a_matrix(square: _Square, names: list[str], judge: LayoutJudge) -> bool:
-    """Or else they are the first of several edges, or one row too many."""
+    """Whether a numeric top row labels a matrix's columns, and is not an edge or a stray row."""
     whole = all(name.lstrip("-").isdecimal() for name in names)
     if len(set(names)) < max(square.size, 2) or not whole:
         return False
