@@ -13,7 +13,7 @@ from ...defenses.errors import InputError
 from ...metrics.quantities import INFORMATION, QUANTITIES
 from ..planning.cells import make_plan
 from ..plugins.registry import Registry
-from ..readers.graphs.formats.detecting import read_drawing
+from ..readers.graphs.formats.detecting import read_raw_graph
 from ..readers.options import ReadOptions
 from ..recordings.rows import heads_packets, read_messages
 from ..spec.campaign import Campaign, check_campaign
@@ -216,7 +216,7 @@ def _has_mixing_matrix(campaign: Campaign) -> bool:
     """
     section = campaign.networks[0].model
     assert isinstance(section, GraphFromFile)
-    drawing = read_drawing(campaign.path(section.path), section)
+    drawing = read_raw_graph(campaign.path(section.path), section)
     if drawing.weights is None:
         return False
     kept = drawing.weights[drawing.edges[:, 0] == drawing.edges[:, 1]]

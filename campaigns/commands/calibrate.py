@@ -72,10 +72,20 @@ def calibrate(
     The other arguments are those of `audit`. The result is an audit at that noise, and its `value`
     is that of the first key. Raises InputError if no noise meets the claim.
     """
-    scene = {"network": network, "members": members, "coalitions": coalitions, "secrets": secrets}
-    overrides = {"trials": trials, "seed": seed}
     auditor = Auditor.of(
-        "calibrate", [thing], claim, key, settings, plugins, workers, overrides, **scene
+        "calibrate",
+        [thing],
+        claim=claim,
+        key=key,
+        network=network,
+        members=members,
+        coalitions=coalitions,
+        secrets=secrets,
+        settings=settings,
+        trials=trials,
+        seed=seed,
+        workers=workers,
+        plugins=plugins,
     )
     candidate, *others = auditor.candidates
     if others:
@@ -83,7 +93,7 @@ def calibrate(
             f"{thing}: it defines {len(others) + 1} defenses, and calibrate takes one. Write "
             f"`calibrate {candidate.name} --plugin {thing}`, or use `compare`."
         )
-    tell = teller(progress)
+    tell = progress_printer(progress)
     least = least_noise(auditor, candidate, auditor.claims, tell)
     if least.value is None:
         raise InputError(f'calibrate: "{candidate.label}": {least.note}')
@@ -104,7 +114,7 @@ def calibrate(
     return Calibration(**parts, noise=noise, proved=least.proved and holds, note=note)
 
 
-def teller(progress: bool) -> Callable[[str], None]:
+def progress_printer(progress: bool) -> Callable[[str], None]:
     """Return a function that prints a line of progress to stderr, if `progress` is set."""
 
     def tell(text: str) -> None:

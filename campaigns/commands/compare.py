@@ -18,7 +18,7 @@ from ..results.run_folder import CALIBRATIONS, COMPARISON
 from ..running.runner import run
 from ..running.workers import with_workers
 from .audit_text import Settings
-from .calibrate import UNCONFIRMED, teller
+from .calibrate import UNCONFIRMED, progress_printer
 from .calibration.auditor import Auditor, stated
 from .calibration.candidates import Candidate, Keys, Thing
 from .calibration.curves import leaks_of
@@ -60,13 +60,23 @@ def compare(
         raise InputError("compare needs defenses to compare: .py files, classes or names.")
     if out and Path(out, COMPARISON).exists() and not Path(out, CALIBRATIONS).exists():
         raise InputError(f"{out}: its {COMPARISON} would be overwritten. Choose another --out.")
-    scene = {"network": network, "members": members, "coalitions": coalitions, "secrets": secrets}
-    overrides = {"trials": trials, "seed": seed}
     auditor = Auditor.of(
-        "compare", things, claim, key, settings, plugins, workers, overrides, **scene
+        "compare",
+        things,
+        claim=claim,
+        key=key,
+        network=network,
+        members=members,
+        coalitions=coalitions,
+        secrets=secrets,
+        settings=settings,
+        trials=trials,
+        seed=seed,
+        workers=workers,
+        plugins=plugins,
     )
     _refuse_sweeps(auditor)
-    tell, found = teller(progress), dict[tuple[int, int], LeastNoise]()
+    tell, found = progress_printer(progress), dict[tuple[int, int], LeastNoise]()
     for place, candidate in enumerate(auditor.candidates):
         for number, keys in enumerate(auditor.claims):
             least = found[place, number] = least_noise(auditor, candidate, [keys], tell)

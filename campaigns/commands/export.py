@@ -101,8 +101,8 @@ def _choose(origin: str, cells: list[Cell], label: str | None, number: int | Non
 
 
 def _all_but_p(cell: Cell) -> tuple[object, ...]:
-    watch = cell.observation.name, cell.observation.model_dump(exclude={"p"})
-    return cell.source, cell.defense, cell.seed, cell.tilted, watch
+    observation = cell.observation.name, cell.observation.model_dump(exclude={"p"})
+    return cell.source, cell.defense, cell.seed, cell.tilted, observation
 
 
 def command(**options: Any) -> None:

@@ -18,7 +18,7 @@ from ..results import corrections
 from ..results.identity import differences
 from ..results.manifest import CAMPAIGN_COPY, describe_run
 from ..results.result import Result, load
-from ..results.storage import strict
+from ..results.storage import without_nan
 from ..results.versions import differing_versions, installed_versions
 from ..running.chunks import ChunkStore
 from ..running.staleness import PluginCheck
@@ -109,7 +109,7 @@ def replay(
     plan, manifest = _plan_of(result, Registry(plugins), task.cell), result.manifest
     if trial is not None and trial >= (own := plan.cells[task.cell].source.trials or math.inf):
         raise InputError(f"{folder}: cell {task.cell} has only the trials 0 to {own - 1}.")
-    (witness,) = strict(TaskRunner(plan).do(task))
+    (witness,) = without_nan(TaskRunner(plan).do(task))
 
     place = ("cell", "attack", "metric", "alpha", "trial")
     stored = [old for old in result.witnesses if all(old[key] == witness[key] for key in place)]
@@ -159,7 +159,7 @@ def _choose(result: Result, trial: int | None, **wanted: object) -> "pd.Series[A
 
 
 def _plan_of(result: Result, registry: Registry, cell: int) -> Plan:
-    manifest, known = result.manifest, {plugin.name for plugin in registry.marks}
+    manifest, known = result.manifest, {plugin.name for plugin in registry.code_hashes}
     if missing := [name for name in manifest["plugins"] if name not in known]:
         files = " ".join(f"--plugin {name}" for name in manifest["plugin_files"] or ["FILE.py"])
         raise InputError(

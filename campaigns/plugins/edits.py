@@ -14,11 +14,11 @@ from contextlib import suppress
 from types import CodeType, FunctionType
 
 # Hashes of one plug-in's code, keyed by what was hashed: "text", "syntax" or the bytecode.
-Marks = dict[str, str]
+CodeHashes = dict[str, str]
 _DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 
 
-def was_edited(old: Marks, new: Marks) -> bool:
+def was_edited(old: CodeHashes, new: CodeHashes) -> bool:
     """Whether the two have a kind of hash in common, and differ in every such kind.
 
     Hashes of different kinds, such as the bytecode of two versions of Python, cannot be compared.
@@ -27,7 +27,7 @@ def was_edited(old: Marks, new: Marks) -> bool:
     return bool(comparable) and all(old[way] != new[way] for way in comparable)
 
 
-def marks_of_file(text: str) -> Marks:
+def hashes_of_file(text: str) -> CodeHashes:
     """Hash a file's text, and its syntax tree, which ignores comments, docstrings and layout."""
     tree = ast.parse(text)
     for node in ast.walk(tree):
@@ -36,7 +36,7 @@ def marks_of_file(text: str) -> Marks:
     return {"text": _hash(text), "syntax": _hash(ast.unparse(tree))}
 
 
-def marks_of_class(plugin: type) -> Marks:
+def hashes_of_class(plugin: type) -> CodeHashes:
     """Hash the bytecode of a class's methods, and of the functions in its module that they call.
 
     The class's file would not do: a notebook has none, and a script also holds settings that may

@@ -13,13 +13,13 @@ from .blame import blamed_on
 class PluginFile(abc.SourceLoader):
     """A plug-in's source text, so that every worker loads exactly what the run began with.
 
-    `occasion` is a token that is new for each run. A process executes the text again when the token
-    changes, because the plug-in may read other files as it loads.
+    `run_token` is a token that is new for each run. A process executes the text again when the
+    token changes, because the plug-in may read other files as it loads.
     """
 
     filename: str
     text: str
-    occasion: str
+    run_token: str
 
     def get_filename(self, fullname: str) -> str:
         return self.filename
@@ -31,7 +31,7 @@ class PluginFile(abc.SourceLoader):
         """Execute the text and return its module, or the module already loaded for this run."""
         name = f"leaklab_plugin_{hashlib.sha256(self.text.encode()).hexdigest()[:16]}"
         loader = getattr(sys.modules.get(name), "__loader__", None)
-        if isinstance(loader, PluginFile) and loader.occasion == self.occasion:
+        if isinstance(loader, PluginFile) and loader.run_token == self.run_token:
             return sys.modules[name]
         spec = util.spec_from_loader(name, self)
         assert spec is not None

@@ -16,7 +16,7 @@ from ...metrics import Metric, disclosure
 from ..naming import canonical
 from ..readers.text import read_text
 from .blame import blamed_on
-from .edits import Marks, marks_of_class, marks_of_file
+from .edits import CodeHashes, hashes_of_class, hashes_of_file
 from .file import PluginFile
 
 Extension = Adversary | Defense | Observation | Metric
@@ -48,13 +48,13 @@ class Registry:
         self.metrics = {metric.name: metric for metric in disclosure.BUILT_IN}
         self.files: list[PluginFile] = []
         # Hashes of the code of each class that is not built in.
-        self.marks: dict[type[Extension], Marks] = {}
+        self.code_hashes: dict[type[Extension], CodeHashes] = {}
         # The classes that came from `plugins`.
         self.given: list[type[Extension]] = []
         # Sentences about the plug-ins, for the run's notes.
         self.notes: list[str] = []
         self._failures: list[str] = []
-        self._occasion = uuid4().hex
+        self._run_token = uuid4().hex
         installed = metadata.entry_points()
         for group in _ENTRY_POINT_GROUPS:
             for entry in installed.select(group=group):
@@ -83,7 +83,7 @@ class Registry:
             logging.getLogger("leaklab").warning(self._failures[-1])
 
     def _add_file(self, path: Path) -> None:
-        file = PluginFile(str(path), read_text(path), self._occasion)
+        file = PluginFile(str(path), read_text(path), self._run_token)
         module = file.load()
         found = [
             value
@@ -97,9 +97,9 @@ class Registry:
         self.files.append(file)
         self.given += found
         for plugin in found:
-            self._add(plugin, str(path), marks_of_file(file.text))
+            self._add(plugin, str(path), hashes_of_file(file.text))
 
-    def _add(self, plugin: Any, origin: str, marks: Marks | None = None) -> None:
+    def _add(self, plugin: Any, origin: str, code_hashes: CodeHashes | None = None) -> None:
         if complaint := _complaint(plugin):
             raise InputError(f"{origin}: {complaint}")
         catalogues: dict[type, dict[str, Any]] = {
@@ -111,14 +111,14 @@ class Registry:
         names = next(names for kind, names in catalogues.items() if issubclass(plugin, kind))
         holder = names.get(plugin.name, plugin)
         if holder is not plugin:
-            if holder in self.marks or plugin.name in _RESERVED:
+            if holder in self.code_hashes or plugin.name in _RESERVED:
                 raise InputError(f'{origin}: the name "{plugin.name}" is taken. Choose another.')
             self.notes.append(
                 f'The plug-in "{plugin.name}" takes the place of the built-in of that name, which '
                 "does not run. Rename the plug-in to have both."
             )
         names[plugin.name] = plugin
-        self.marks[plugin] = marks or marks_of_class(plugin)
+        self.code_hashes[plugin] = code_hashes or hashes_of_class(plugin)
         for base in plugin.__mro__:
             # pydantic keeps the local variables of the function that defined a class. They would be
             # sent to the workers with the class, and some, such as a Dask Client, cannot be sent.

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...defenses.errors import InputError
 from .text import first_bytes
-from .unpacking import MATLAB_ONLY, Allowance, Loader
+from .unpacking import MATLAB_ONLY, Loader, SizeBudget
 
 # What the one array of a .npy file, or of a sparse .npz file, is called.
 UNNAMED = "array"
@@ -89,38 +89,38 @@ def loaders_of(path: Path) -> dict[str, Loader]:
         return _mat_loaders(path) if kind == ".mat" else _v4_loaders(path)
 
 
-def _read_npy(stream: IO[bytes], name: str, allowance: Allowance) -> object:
+def _read_npy(stream: IO[bytes], name: str, budget: SizeBudget) -> object:
     npy = np.lib.format
     is_old = npy.read_magic(stream) == (1, 0)
     shape, _, kind = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(stream)
     if kind.hasobject:
         raise InputError(
-            f"{allowance.place}: {name} holds Python objects, which are never unpickled. Save "
+            f"{budget.place}: {name} holds Python objects, which are never unpickled. Save "
             "numbers padded with NaN, names as an array of dtype str, and a sparse matrix with "
             "scipy.sparse.save_npz."
         )
     cells = abs(math.prod(shape))
-    allowance.spend(cells, cells * kind.itemsize)
+    budget.spend(cells, cells * kind.itemsize)
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
 
 
-def _load_npy(path: Path, allowance: Allowance) -> object:
+def _load_npy(path: Path, budget: SizeBudget) -> object:
     with path.open("rb") as stream:
-        return _read_npy(stream, "the array", allowance)
+        return _read_npy(stream, "the array", budget)
 
 
-def _load_member(path: Path, member: str, allowance: Allowance) -> object:
+def _load_member(path: Path, member: str, budget: SizeBudget) -> object:
     with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
-        return _read_npy(stream, member.removesuffix(".npy"), allowance)
+        return _read_npy(stream, member.removesuffix(".npy"), budget)
 
 
-def _load_sparse(path: Path, allowance: Allowance) -> object:
+def _load_sparse(path: Path, budget: SizeBudget) -> object:
     from scipy.sparse import load_npz
 
     with zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
-            _load_member(path, member, allowance)
+            _load_member(path, member, budget)
     return load_npz(path)
 
 
@@ -138,12 +138,12 @@ def _mat_loaders(path: Path) -> dict[str, Loader]:
     """
     from scipy.io import whosmat
 
-    def load(start: int, size: int, name: str, allowance: Allowance) -> object:
+    def load(start: int, size: int, name: str, budget: SizeBudget) -> object:
         with path.open("rb") as stream:
             stream.seek(start)
-            _check_element(stream, tag_format, allowance)
+            _check_element(stream, tag_format, budget)
             stream.seek(start)
-            return _load_mat(io.BytesIO(header + stream.read(8 + size)), name, allowance)
+            return _load_mat(io.BytesIO(header + stream.read(8 + size)), name, budget)
 
     loaders: dict[str, Loader] = {}
     with path.open("rb") as stream:
@@ -161,7 +161,7 @@ def _mat_loaders(path: Path) -> dict[str, Loader]:
     return loaders
 
 
-def _load_mat(file: Any, name: str, allowance: Allowance) -> object:
+def _load_mat(file: Any, name: str, budget: SizeBudget) -> object:
     """Read one variable from a path, or from a stream that holds no other."""
     from scipy.io import loadmat, matlab, whosmat
 
@@ -169,26 +169,26 @@ def _load_mat(file: Any, name: str, allowance: Allowance) -> object:
     with suppress(TypeError):
         # A sparse matrix of truth values is listed as "logical", so only its bytes can be counted.
         for listed, shape, kind in whosmat(file, appendmat=False):
-            allowance.spend(math.prod(shape) * (listed == name and kind not in _SPARSE_KINDS))
+            budget.spend(math.prod(shape) * (listed == name and kind not in _SPARSE_KINDS))
     wanted = [name] if isinstance(file, Path) else None
     loaded = loadmat(file, appendmat=False, variable_names=wanted)
     [value] = [value for key, value in loaded.items() if not key.startswith("__")]
     if isinstance(value, matlab.MatlabOpaque):
-        raise InputError(f"{allowance.place}: {name} {MATLAB_ONLY}")
+        raise InputError(f"{budget.place}: {name} {MATLAB_ONLY}")
     return value
 
 
-def _check_element(stream: IO[bytes], tag_format: str, allowance: Allowance) -> None:
+def _check_element(stream: IO[bytes], tag_format: str, budget: SizeBudget) -> None:
     kind, size = struct.unpack(tag_format, stream.read(8))
     following = stream.tell() + size
     if kind != _COMPRESSED:
-        allowance.spend(size=size)
+        budget.spend(size=size)
         return
     # A packed variable begins with a tag of its own, which gives its full size.
     unpacker = zlib.decompressobj()
     inner = unpacker.decompress(stream.read(min(size, _BYTES_AT_ONCE)), 8)
     left = struct.unpack(tag_format, inner)[1]
-    allowance.spend(size=left)
+    budget.spend(size=left)
     while not unpacker.eof and (
         packed := unpacker.unconsumed_tail
         or stream.read(min(following - stream.tell(), _BYTES_AT_ONCE))

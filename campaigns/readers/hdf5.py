@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...defenses.errors import InputError
 from .text import first_bytes
-from .unpacking import MATLAB_ONLY, Allowance, Array, Loader, checked_sparse
+from .unpacking import MATLAB_ONLY, Array, Loader, SizeBudget, checked_sparse
 
 _MOST_DEPTH = 16
 # Each object counts as this many bytes, so that a file that refers to itself hits the size limit.
@@ -31,11 +31,11 @@ def hdf5_loaders(path: Path) -> dict[str, Loader]:
     return {name: partial(_load, path, name) for name in members}
 
 
-def _load(path: Path, name: str, allowance: Allowance) -> Array:
+def _load(path: Path, name: str, budget: SizeBudget) -> Array:
     with h5py.File(path, "r", locking=False) as file:
         if "MATLAB_object_decode" in file[name].attrs:
             raise InputError(f"{path}: {name} {MATLAB_ONLY}")
-        return _value(file[name], allowance, 0)
+        return _value(file[name], budget, 0)
 
 
 def _members(group: Any) -> dict[str, Any]:
@@ -47,22 +47,22 @@ def _members(group: Any) -> dict[str, Any]:
     }
 
 
-def _value(node: Any, allowance: Allowance, depth: int) -> Array:
-    allowance.spend(size=_OBJECT_BYTES)
+def _value(node: Any, budget: SizeBudget, depth: int) -> Array:
+    budget.spend(size=_OBJECT_BYTES)
     if depth > _MOST_DEPTH:
         raise ValueError("its cells or structs are nested too deeply")
     if "MATLAB_sparse" in node.attrs:
-        return _sparse(node, allowance)
+        return _sparse(node, budget)
     if isinstance(node, h5py.Group):
-        return _struct(node, allowance, depth)
+        return _struct(node, budget, depth)
     if node.attrs.get("MATLAB_empty") or "MATLAB_object_decode" in node.attrs:
         return np.empty((0, 0))
     # MATLAB stores columns first, so HDF5 sees its axes reversed.
-    stored = _stored(node, allowance).T
+    stored = _stored(node, budget).T
     if h5py.check_ref_dtype(node.dtype):
         cells = np.empty(stored.shape, object)
         for place, reference in np.ndenumerate(stored):
-            cells[place] = _value(node.file[reference], allowance, depth + 1)
+            cells[place] = _value(node.file[reference], budget, depth + 1)
         return cells
     if node.attrs.get("MATLAB_class") in (b"char", "char"):
         rows = np.atleast_2d(stored).astype("<u2")
@@ -72,30 +72,30 @@ def _value(node: Any, allowance: Allowance, depth: int) -> Array:
     return stored
 
 
-def _stored(dataset: Any, allowance: Allowance) -> NDArray[Any]:
+def _stored(dataset: Any, budget: SizeBudget) -> NDArray[Any]:
     if dataset.external or dataset.is_virtual:
         raise ValueError(f"{dataset.name} is kept in another file")
     if dataset.dtype.hasobject and not h5py.check_ref_dtype(dataset.dtype):
         raise ValueError(f"{dataset.name} has entries of no fixed size")
     # A chunk is unpacked whole, and may be larger than its array.
     cells = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
-    allowance.spend(cells, cells * dataset.dtype.itemsize)
+    budget.spend(cells, cells * dataset.dtype.itemsize)
     return np.asarray(dataset[()])
 
 
-def _sparse(group: Any, allowance: Allowance) -> Array:
+def _sparse(group: Any, budget: SizeBudget) -> Array:
     from scipy.sparse import csc_array
 
-    parts = {name: _stored(part, allowance).ravel() for name, part in _members(group).items()}
+    parts = {name: _stored(part, budget).ravel() for name, part in _members(group).items()}
     starts = parts["jc"].astype(np.int64)
     rows = parts.get("ir", np.empty(0)).astype(np.int64)
     shape = (int(group.attrs["MATLAB_sparse"]), len(starts) - 1)
     return checked_sparse(csc_array((parts.get("data", np.empty(0)), rows, starts), shape=shape))
 
 
-def _struct(group: Any, allowance: Allowance, depth: int) -> NDArray[Any]:
+def _struct(group: Any, budget: SizeBudget, depth: int) -> NDArray[Any]:
     members = _members(group)
-    fields = {name: _value(member, allowance, depth + 1) for name, member in members.items()}
+    fields = {name: _value(member, budget, depth + 1) for name, member in members.items()}
     # In an array of structs, each field is a bare array of references, one for each struct.
     is_array = bool(fields) and all(
         fields[name].dtype == object and "MATLAB_class" not in member.attrs

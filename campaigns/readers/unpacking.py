@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 Array: TypeAlias = "NDArray[Any] | coo_array[Any, Any]"
 # A function that reads one variable, and counts its size against the budget.
-Loader: TypeAlias = "Callable[[Allowance], object]"
+Loader: TypeAlias = "Callable[[SizeBudget], object]"
 MATLAB_ONLY = (
     "is a MATLAB table, string array or graph, which only MATLAB can read. Save "
     "table2struct(T, 'ToScalar', true), cellstr(names) or adjacency(G, 'weighted')."
@@ -24,7 +24,7 @@ MATLAB_ONLY = (
 
 
 @dataclass
-class Allowance:
+class SizeBudget:
     """Counts how much of a file has been unpacked, and refuses the file past a limit.
 
     Each array entry counts as a float64, however it is stored. The error names `place`, and ends
@@ -67,5 +67,5 @@ def dense(place: object, value: Array) -> NDArray[Any]:
     """Return the array in dense form, or raise InputError if that would be too large."""
     if isinstance(value, np.ndarray):
         return value
-    Allowance(place).spend(cells=math.prod(value.shape))
+    SizeBudget(place).spend(cells=math.prod(value.shape))
     return value.toarray()

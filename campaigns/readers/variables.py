@@ -15,7 +15,7 @@ from ...defenses import limits
 from ...defenses.errors import InputError
 from .arrays import UNNAMED, array_format, loaders_of, unreadable
 from .names import listing
-from .unpacking import Allowance, Array, Loader, checked_sparse
+from .unpacking import Array, Loader, SizeBudget, checked_sparse
 
 # The names that users' programs give to the secrets, the likeliest first.
 SECRET_NAMES = ("S", "secrets", "secret", "x0", "x_0")
@@ -29,9 +29,9 @@ class Variables:
     "results.W". Each field of an array of structs is a cell array.
     """
 
-    def __init__(self, path: Path, loaders: dict[str, Loader], allowance: Allowance) -> None:
+    def __init__(self, path: Path, loaders: dict[str, Loader], budget: SizeBudget) -> None:
         self.path, self.names, self._loaders = path, list(loaders), loaders
-        self._allowance = allowance
+        self._budget = budget
         self._loaded: dict[str, dict[str, Array]] = {}
         self._failures: dict[str, InputError] = {}
 
@@ -48,7 +48,7 @@ class Variables:
         """
         if array_format(path) is None:
             return None
-        return cls(path, loaders_of(path), Allowance(path, most_bytes, way_out))
+        return cls(path, loaders_of(path), SizeBudget(path, most_bytes, way_out))
 
     def __getitem__(self, name: str) -> Array:
         return self._load(name if name in self._loaders else name.partition(".")[0])[name]
@@ -127,12 +127,12 @@ class Variables:
 
     def _load(self, name: str) -> dict[str, Array]:
         if name not in self._loaded and name not in self._failures:
-            allowance = replace(self._allowance)
+            budget = replace(self._budget)
             try:
                 with warnings.catch_warnings(), unreadable(self.path, name):
                     warnings.simplefilter("ignore")
-                    self._loaded[name] = _fields(name, self._loaders[name](allowance))
-                self._allowance = allowance
+                    self._loaded[name] = _fields(name, self._loaders[name](budget))
+                self._budget = budget
             except InputError as error:
                 self._failures[name] = error
         if name in self._failures:

@@ -10,7 +10,7 @@ from .playback.history import History
 
 
 @dataclass(frozen=True)
-class OpenKey:
+class Ambiguity:
     """A question about a log that its numbers do not answer, and that a key could.
 
     `taken` has the keys of [recording] that state the reading that was chosen. `rival` is the key's
@@ -47,7 +47,7 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
-    open_keys: dict[str, OpenKey] = field(default_factory=dict)
+    open_keys: dict[str, Ambiguity] = field(default_factory=dict)
 
     @property
     def history(self) -> History:

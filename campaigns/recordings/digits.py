@@ -113,7 +113,7 @@ class Digits:
         return f"{-int(self.places[0])} decimals" if coarse else None
 
 
-def snap(weights: Floats, digits: Digits) -> Floats | None:
+def as_simple_fractions(weights: Floats, digits: Digits) -> Floats | None:
     """Return the simple fractions that round to these weights, or None if one has none."""
     distinct, index = np.unique(weights, return_inverse=True)
     if len(distinct) > _MOST_DISTINCT_WEIGHTS:

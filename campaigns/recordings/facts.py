@@ -81,7 +81,7 @@ def gather_facts(
     return facts, [*notes, *[note] * bool(note), *[plain] * facts.unmasked]
 
 
-def aimed_at(facts: Facts, playback: Playback, trials: Trials, candidates: Ints) -> Facts:
+def with_targets(facts: Facts, playback: Playback, trials: Trials, candidates: Ints) -> Facts:
     """Return the facts with those added that depend on which agents are the targets."""
     setting = replace(
         facts.setting,

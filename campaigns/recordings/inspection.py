@@ -12,7 +12,7 @@ from ..spec.campaign import Campaign
 from ..spec.recording import Recording
 from .checks import named
 from .checks.code import injecting_rounds
-from .checks.conformance import Cases, Conformance, check_log
+from .checks.conformance import Conformance, TargetTrials, check_log
 from .checks.dynamics import ends_at_the_average
 from .checks.repeats import repeats
 from .contents import Contents
@@ -51,7 +51,7 @@ def inspect_log(
     keys: Recording,
     contents: Contents,
     trials: Trials,
-    cases: Cases | None,
+    cases: TargetTrials | None,
     public: Public,
 ) -> Inspection:
     """Check a log against itself and against its defense.
@@ -115,22 +115,24 @@ def _masking_rounds(campaign: Campaign, keys: Recording, playback: Playback) -> 
     return counted or playback.rounds
 
 
-def unheard(campaign: Campaign, contents: Contents, until: int) -> Iterator[str]:
+def missing_from_log(campaign: Campaign, contents: Contents, until: int) -> Iterator[str]:
     """Yield a sentence for each thing that a real adversary would hear and the log lacks.
 
     `until` is the last round in which the defense injects anything.
     """
     defense, playback = campaign.defenses[0].model, contents.playback
-    watches = [choice.model for choice in campaign.observations]
-    if contents.trial_agents is not None and any(watch.taps_all_links() for watch in watches):
+    observations = [choice.model for choice in campaign.observations]
+    if contents.trial_agents is not None and any(
+        observation.taps_all_links() for observation in observations
+    ):
         yield "The log has only some of the messages that all links would carry."
-    if contents.lacks_private and any(watch.curious() for watch in watches):
+    if contents.lacks_private and any(observation.curious() for observation in observations):
         yield f'"{defense.name}" sends private messages to the coalition, which the log lacks.'
     if until <= playback.rounds:
         return
     with blamed_on(defense):
         by_default = defense.listening_rounds() if defense.says_how_long_to_listen() else until
-    if any((watch.rounds or by_default) > playback.rounds for watch in watches):
+    if any((observation.rounds or by_default) > playback.rounds for observation in observations):
         yield f"The defense injects until round {until:,}, but the log ends sooner."
 
 

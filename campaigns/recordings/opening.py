@@ -16,17 +16,17 @@ from ..trials.attacking import learns
 from ..trials.source import TrialSource
 from ..trials.targets import choose_targets
 from . import notes
-from .checks.conformance import Cases
+from .checks.conformance import TargetTrials
 from .checks.dynamics import is_unmasked
 from .checks.named import sample_run
 from .contents import Contents
-from .facts import aimed_at, gather_facts
+from .facts import gather_facts, with_targets
 from .forms.history import read_history
 from .forms.layout import laid_out_as
 from .forms.messages import read_message_log
 from .forms.packets import read_packet_log
 from .forms.weights import NetworkBuilder
-from .inspection import Inspection, inspect_log, unheard
+from .inspection import Inspection, inspect_log, missing_from_log
 from .playback.base import Playback
 from .playback.history import History
 from .playback.messages import MessageLog
@@ -77,7 +77,7 @@ class Log:
         checked = self._checked(campaign, target)
         if inside is not None:
             _check_pooling(contents, checked.public)
-        facts, found = aimed_at(checked.facts, playback, trials, candidates), checked.found
+        facts, found = with_targets(checked.facts, playback, trials, candidates), checked.found
         source = Recorded(playback, trials, contents.logged_secrets, facts, inside)
         if isinstance(playback, MessageLog) and not _hears_others(campaign, source):
             source = Recorded(
@@ -85,7 +85,7 @@ class Log:
             )
 
         source.resolution, source.doubts = found.rounding.resolution, found.doubts
-        lacking = unheard(campaign, contents, found.masking_rounds)
+        lacking = missing_from_log(campaign, contents, found.masking_rounds)
         source.cautions = (*self.cautions, *found.cautions, *lacking)
         if start := contents.open_keys.get("s"):
             source.question = f"{start.doubt} {start.advice}"
@@ -131,7 +131,7 @@ class Log:
                 )
             _check_support(contents, public, facts)
             log = _around_targets(playback, trials)
-            cases = Cases(log, trials.targets, trials.secrets, trials.sizes) if log else None
+            cases = TargetTrials(log, trials.targets, trials.secrets, trials.sizes) if log else None
             found = inspect_log(campaign, self.keys, contents, trials, cases, public)
             self._checks[key] = _Checked(facts, public, found, decided)
         return self._checks[key]
@@ -221,11 +221,11 @@ def _hears_others(campaign: Campaign, source: TrialSource) -> bool:
     defense, attacks = campaign.defenses[0].model, [choice.model for choice in campaign.adversaries]
     if any(attack.reads_overheard and learns(attack) for attack in attacks):
         return True
-    for watch in (choice.model for choice in campaign.observations):
+    for observation in (choice.model for choice in campaign.observations):
         with blamed_on(defense):
-            public = source.public(defense, watch)
+            public = source.public(defense, observation)
         uses_links = any(one.knows_links and not one.unfit_for(public) for one in attacks)
-        if uses_links or watch.needs_traffic(public):
+        if uses_links or observation.needs_traffic(public):
             return True
     return False
 

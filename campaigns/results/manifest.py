@@ -64,8 +64,8 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         *campaign.observations,
     )
     used = {type(choice.model) for choice in choices} | set(map(type, campaign.metrics))
-    code = {kind.name: marks for kind, marks in registry.marks.items() if kind in used}
-    plugins = {name: next(iter(marks.values())) for name, marks in code.items()}
+    code = {kind.name: hashes for kind, hashes in registry.code_hashes.items() if kind in used}
+    plugins = {name: next(iter(hashes.values())) for name, hashes in code.items()}
     essence = {key: value for key, value in campaign.essence.items() if key not in FREE_KEYS}
     identity = _with_paths(essence, hash_of) | {"plug-in": plugins, "engine": ENGINE}
     resolved = _with_paths({"trials": 0} | campaign.resolved | {"trials": plan.trials}, stored_as)

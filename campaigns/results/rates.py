@@ -45,6 +45,7 @@ class CellRates:
             # A log of one run cannot be split. The intervals of all attacks hold simultaneously, so
             # that of the chosen attack holds too.
             self._choosing = self._scoring = [CHOOSING, SCORING]
+        self._is_control = [choice.model.is_control for choice in plan.attacks]
         self._shares = np.ones(1)
         if self.cell.tilted:
             self._shares = tilting.stratum_shares(judge.public.rounds, self.cell.p or 0)
@@ -98,8 +99,7 @@ class CellRates:
         hits = np.take_along_axis(scored_on, best[None], axis=0)[0]
         counts = tally.agent_trials[self._scoring].sum(axis=0)
         interval = intervals.clopper_pearson(hits, counts, risk)
-        controls = [choice.model.is_control for choice in self._plan.attacks]
-        guessed = tally.agent_hits[controls].sum(axis=(2, 3)).max(axis=0, initial=0)
+        guessed = tally.agent_hits[self._is_control].sum(axis=(2, 3)).max(axis=0, initial=0)
         blind = guessed / max(tally.agent_trials.sum(), 1)
         for agent in np.flatnonzero(counts).tolist():
             for place, event in enumerate(events):
@@ -107,7 +107,7 @@ class CellRates:
                 row = _with_rate(heading, interval, place, agent)
                 # A control guesses blindly, so its whole rate is chance, even if it was lucky on
                 # this agent.
-                luck = row.estimate if controls[row.attack] else float(blind[place])
+                luck = row.estimate if self._is_control[row.attack] else float(blind[place])
                 mismatched = self._mismatched_rate(row.attack, event, [agent])
                 row = replace(row, chance=max(luck or 0.0, mismatched))
                 yield replace(row, agent=self.cell.source.names[agent], trials=int(counts[agent]))
@@ -121,8 +121,7 @@ class CellRates:
 
     def _chance(self, attack: int, event: int, measured: _Measured) -> float:
         """Return the rate that is reached without learning anything about the target."""
-        controls = [choice.model.is_control for choice in self._plan.attacks]
-        blind = measured.interval.estimate[controls, event].max(initial=0)
+        blind = measured.interval.estimate[self._is_control, event].max(initial=0)
         return max(float(blind), self._mismatched_rate(attack, event, slice(None)))
 
     def _measure(self, halves: list[int], risk: float) -> _Measured:

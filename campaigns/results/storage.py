@@ -34,15 +34,17 @@ def write_atomically(path: Path, content: bytes, durable: bool = True) -> None:
         replace_file(path, content, durable)
 
 
-def strict(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
     """Return the value with None for each NaN and infinity, which JSON does not allow."""
     if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
+        return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
+        return [without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def write_json(path: Path, value: Any) -> None:
     """Write a value atomically as standard JSON."""
-    write_atomically(path, (json.dumps(strict(value), indent=1, allow_nan=False) + "\n").encode())
+    write_atomically(
+        path, (json.dumps(without_nan(value), indent=1, allow_nan=False) + "\n").encode()
+    )

@@ -87,5 +87,6 @@ def _coarser(epsilon: float, failure: OutOfReachError) -> float:
 
 
 def power_of_ten_above(number: float) -> float:
+    """Round up to a power of ten."""
     # Through text, so that it is the very float that a user would type.
     return float(f"1e{math.ceil(math.log10(number))}") if math.isfinite(number) else math.inf

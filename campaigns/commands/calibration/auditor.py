@@ -44,13 +44,18 @@ class Auditor:
         cls,
         origin: str,
         things: Sequence[Thing],
+        *,
         claim: str | Sequence[str],
         key: str | Sequence[str],
+        network: Any,
+        members: Sequence[str | int],
+        coalitions: int | Sequence[int],
+        secrets: Any,
         settings: Settings,
-        plugins: Plugin | Iterable[Plugin],
+        trials: int | None,
+        seed: int | None,
         workers: int,
-        overrides: Keys,
-        **scene: Any,
+        plugins: Plugin | Iterable[Plugin],
     ) -> "Auditor":
         """Set up the audit from the arguments of the command named `origin`."""
         texts = [claim] if isinstance(claim, str) else list(claim)
@@ -71,9 +76,13 @@ class Auditor:
             claim=texts,
             settings=others | {"defense": entries},
             plugins=given,
-            **scene,
+            network=network,
+            members=members,
+            coalitions=coalitions,
+            secrets=secrets,
         )
-        file = replace(file, origin=f"{origin}-{candidates[0].name}").overridden(**overrides)
+        file = replace(file, origin=f"{origin}-{candidates[0].name}")
+        file = file.overridden(trials=trials, seed=seed)
         distinct = [one for place, one in enumerate(claims) if one not in claims[:place]]
         return cls(candidates, distinct, file, given, workers)
 

@@ -11,6 +11,7 @@ from ....defenses.graphs.graph import numbered_names
 from ....defenses.network import Network
 from ....metrics.arrays import Floats, Ints
 from ..unpacking import Array
+from .building import graph_of, weighted_network
 from .raw_graph import (
     ROUND_OFF,
     SINGLE_ROUND_OFF,
@@ -19,7 +20,6 @@ from .raw_graph import (
     is_round_off,
     listed_both_ways,
 )
-from .settling import graph_of, weighted_network
 from .weights import Entries
 
 
@@ -28,12 +28,12 @@ def matrix_network(place: str, matrix: Array) -> Network:
 
     W has shape (N, N), or (rounds, N, N) if it varies in time.
     """
-    raw_graph = array_drawing(place, matrix, mixing=True)
+    raw_graph = graph_in_array(place, matrix, mixing=True)
     network, _ = weighted_network(place, raw_graph, graph_of(raw_graph))
     return network
 
 
-def array_drawing(place: str, matrix: Array, mixing: bool = False) -> RawGraph:
+def graph_in_array(place: str, matrix: Array, mixing: bool = False) -> RawGraph:
     """Read the links of a dense or sparse matrix of shape (N, N) or (rounds, N, N).
 
     With `mixing`, the matrix is known to be the W of x <- W x, and not an adjacency matrix.
@@ -83,7 +83,7 @@ def matrix_entries(place: str, matrix: Array) -> Entries:
     return Entries(now[kept], columns[kept], rows[kept], weights[kept], matrix.shape[-1], phases)
 
 
-def matrix_drawing(
+def graph_in_entries(
     place: object, names: tuple[str, ...], entries: Ints, values: Floats
 ) -> RawGraph:
     """Read the links of a matrix that is given by each entry's (row, column) and value."""
@@ -100,7 +100,7 @@ def _oriented(place: object, raw_graph: RawGraph, mixing: bool) -> RawGraph:
     symmetric = listed_both_ways(raw_graph.edges, len(raw_graph.names), raw_graph.rounds)
     raw_graph = replace(raw_graph, one_way=not symmetric, mirrored=symmetric)
     if mixing or _is_mixing(raw_graph):
-        raw_graph = raw_graph.turned()
+        raw_graph = raw_graph.transposed()
         if symmetric:
             return raw_graph
         return raw_graph.noting(

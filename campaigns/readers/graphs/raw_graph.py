@@ -44,7 +44,7 @@ class RawGraph:
         """Return a copy with these notes added."""
         return replace(self, notes=[*self.notes, *notes])
 
-    def turned(self) -> Self:
+    def transposed(self) -> Self:
         """Return a copy with every edge reversed."""
         return replace(self, edges=self.edges[:, ::-1])
 

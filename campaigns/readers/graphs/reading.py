@@ -11,9 +11,9 @@ from ....defenses.network import Network
 from ....metrics.arrays import Bools, Ints
 from ..names import listing, loose_name
 from ..options import GraphOptions
-from .formats.detecting import read_drawing
+from .building import graph_of, merges, weighted_network, with_direction
+from .formats.detecting import read_raw_graph
 from .raw_graph import RawGraph, check_size
-from .settling import graph_of, merges, weighted_network, with_direction
 
 _COMPONENTS_NAMED = 6
 
@@ -50,7 +50,7 @@ def read_graph(
     connected is refused, unless `largest_component` asks for its largest part.
     """
     try:
-        raw_graph = read_drawing(path, options).without_weightless()
+        raw_graph = read_raw_graph(path, options).without_weightless()
     except MemoryError:
         raise InputError(
             f"{path} does not fit in the memory that is free. Save it as a sparse matrix."
@@ -60,7 +60,7 @@ def read_graph(
     check_size(path, len(raw_graph.names), len(raw_graph.edges) - len(raw_graph.names))
     if options.transpose:
         note = "network.transpose is true, so every link was turned round."
-        raw_graph = raw_graph.turned().noting(note)
+        raw_graph = raw_graph.transposed().noting(note)
     raw_graph = with_direction(raw_graph, directed)
     graph = graph_of(raw_graph)
     dropped: tuple[str, ...] = ()

@@ -22,7 +22,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True)
-class LayoutJudge:
+class LayoutDetector:
     """Guesses the layout of one table or array, unless the user stated it in `layout`."""
 
     place: str

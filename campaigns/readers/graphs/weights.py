@@ -35,7 +35,7 @@ class Entries:
         columns = ("rounds", "senders", "receivers", "weights")
         return replace(self, **{name: getattr(self, name)[kept] for name in columns})
 
-    def turned(self) -> Self:
+    def transposed(self) -> Self:
         """Return the entries of the transposed W."""
         return replace(self, senders=self.receivers, receivers=self.senders)
 
@@ -43,9 +43,11 @@ class Entries:
         """Number each entry's pair of round and agent. `ends` is the senders or the receivers."""
         return self.rounds.astype(np.int64) * self.agents + ends
 
-    def codes(self, turned: bool = False) -> Ints:
+    def codes(self, transposed: bool = False) -> Ints:
         """Number each entry's round, sender and receiver, so that codes sort in that order."""
-        first, second = (self.receivers, self.senders) if turned else (self.senders, self.receivers)
+        first, second = (
+            (self.receivers, self.senders) if transposed else (self.senders, self.receivers)
+        )
         return self.slots(first) * self.agents + second
 
     def sums(self, ends: Ints) -> tuple[Ints, Floats, Floats]:
@@ -73,8 +75,8 @@ class Entries:
         return min(self.gap(self.senders), self.gap(self.receivers)) < np.inf
 
     def is_symmetric(self) -> bool:
-        forward, backward = np.argsort(self.codes()), np.argsort(self.codes(turned=True))
-        same_links = np.array_equal(self.codes()[forward], self.codes(turned=True)[backward])
+        forward, backward = np.argsort(self.codes()), np.argsort(self.codes(transposed=True))
+        same_links = np.array_equal(self.codes()[forward], self.codes(transposed=True)[backward])
         return same_links and np.allclose(self.weights[forward], self.weights[backward], 1e-9, 0)
 
     def _rounded_to(self, decimals: int) -> bool:

@@ -67,7 +67,7 @@ class Injected:
 
 
 @dataclass(frozen=True, eq=False)
-class Repaid:
+class SeenRefunds:
     """The refunds that can be seen in a log, in the window of rounds after k1 and up to k2.
 
     `due`, of shape (trials, window, components), marks them. `counts`, of shape (trials,
@@ -81,7 +81,7 @@ class Repaid:
     parts: Ints
 
     @classmethod
-    def of(cls, injected: Injected, refunds: Refunds) -> "Repaid":
+    def of(cls, injected: Injected, refunds: Refunds) -> "SeenRefunds":
         """Find the refunds among the injections."""
         window = slice(refunds.k1, refunds.k2)
         due = injected.visible[:, window]
@@ -154,14 +154,14 @@ def _noise_reach(
 
 
 def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
-    repaid, window = Repaid.of(injected, refunds), slice(refunds.k1, refunds.k2)
+    seen_refunds, window = SeenRefunds.of(injected, refunds), slice(refunds.k1, refunds.k2)
     amounts, error = injected.amounts[:, window], injected.error[:, window]
     noise, noise_error = injected.surplus(refunds.k1)
 
-    ceiling = np.where(repaid.due, amounts + error, np.inf).min(axis=1)
-    unequal = np.where(repaid.due, amounts - error, -np.inf).max(axis=1) > ceiling
+    ceiling = np.where(seen_refunds.due, amounts + error, np.inf).min(axis=1)
+    unequal = np.where(seen_refunds.due, amounts - error, -np.inf).max(axis=1) > ceiling
     for trials, (t, k) in _first(unequal):
-        rounds = np.flatnonzero(repaid.due[t, :, k])
+        rounds = np.flatnonzero(seen_refunds.due[t, :, k])
         parts = amounts[t, rounds, k]
         odd = int(np.abs(parts + noise[t, k] / len(parts)).argmax())
         other = parts[np.abs(parts - parts[odd]).argmax()]
@@ -172,18 +172,20 @@ def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
         yield Breach("equal", trials, (t, refunds.k1 + int(rounds[odd]), k), what)
 
     def first_refund(t: int, k: int) -> tuple[int, int, int]:
-        return t, refunds.k1 + int(repaid.due[t, :, k].argmax()), k
+        return t, refunds.k1 + int(seen_refunds.due[t, :, k].argmax()), k
 
     orderly = ~unequal.any(axis=1, keepdims=True)
-    for trials, (t, k) in _first(orderly & repaid.clear & (repaid.counts != repaid.parts[:, None])):
+    for trials, (t, k) in _first(
+        orderly & seen_refunds.clear & (seen_refunds.counts != seen_refunds.parts[:, None])
+    ):
         what = (
-            f"this component has {repaid.counts[t, k]} refunds, but another has "
-            f"{repaid.parts[t]}, and one L serves them all."
+            f"this component has {seen_refunds.counts[t, k]} refunds, but another has "
+            f"{seen_refunds.parts[t]}, and one L serves them all."
         )
-        if not repaid.counts[t].any():
+        if not seen_refunds.counts[t].any():
             what = f"the noise is not given back in the rounds after k1 = {refunds.k1}."
         yield Breach("parts", trials, first_refund(t, k), what)
-    share = (np.abs(noise) + noise_error) / repaid.parts[:, None]
+    share = (np.abs(noise) + noise_error) / seen_refunds.parts[:, None]
     for trials, (t, k) in _first(orderly & injected.real & (share < refunds.min_share)):
         what = f"each refund is only {share[t, k]:.3g}, but min_share is {refunds.min_share:g}."
         yield Breach("min_share", trials, first_refund(t, k), what)

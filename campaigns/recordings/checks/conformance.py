@@ -10,7 +10,7 @@ from ....defenses.public import Public
 from ....metrics.arrays import Floats, Ints
 from ..digits import Digits
 from ..playback.messages import MessageLog, States
-from .breaches import Injected, Repaid, breaches
+from .breaches import Injected, SeenRefunds, breaches
 from .laws import departures
 from .repeats import repeats
 
@@ -20,7 +20,7 @@ _SAMPLE_NUMBERS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
-class Cases:
+class TargetTrials:
     """A log's messages, with each trial's target and that target's secret and length."""
 
     log: MessageLog
@@ -31,13 +31,13 @@ class Cases:
     def __len__(self) -> int:
         return len(self.targets)
 
-    def part(self, trials: Ints) -> "Cases":
+    def part(self, trials: Ints) -> "TargetTrials":
         """Return only these trials."""
-        return Cases(
+        return TargetTrials(
             self.log.part(trials), self.targets[trials], self.secrets[trials], self.sizes[trials]
         )
 
-    def parts(self, numbers: int) -> Iterator["Cases"]:
+    def parts(self, numbers: int) -> Iterator["TargetTrials"]:
         """Yield the trials in groups that hold about this many numbers each."""
         step = max(1, numbers // (self.log.rounds * self.log.width))
         for start in range(0, len(self), step):
@@ -59,7 +59,7 @@ class Conformance:
     hidden: float = 0.0
 
 
-def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformance:
+def check_log(cases: TargetTrials, secret_digits: Digits, public: Public) -> Conformance:
     """Check the targets' injections against the defense's rules, and then against its laws."""
     scheme = public.scheme
     firsts: dict[str, str] = {}
@@ -89,7 +89,7 @@ def check_log(cases: Cases, secret_digits: Digits, public: Public) -> Conformanc
     return Conformance(tuple(findings), resolution, from_secrets, hidden / int(cases.sizes.sum()))
 
 
-def injected_by(cases: Cases, secret_digits: Digits) -> Injected:
+def injected_by(cases: TargetTrials, secret_digits: Digits) -> Injected:
     """Work out the targets' injections: each state minus the last round's mix."""
     transcript = cases.log.transcript(cases.targets, cases.secrets, cases.sizes)
     sent, before = transcript.sent, transcript.received[:, :-1]
@@ -124,9 +124,9 @@ def _resolution(injected: Injected, public: Public) -> Floats:
 def _hidden(injected: Injected, public: Public) -> int:
     if (refunds := public.scheme.refunds) is None:
         return 0
-    repaid = Repaid.of(injected, refunds)
+    seen_refunds = SeenRefunds.of(injected, refunds)
     unseen = ~injected.visible[:, : refunds.k1].any(axis=1)
-    short = ~repaid.clear & (repaid.counts < repaid.parts[:, None])
+    short = ~seen_refunds.clear & (seen_refunds.counts < seen_refunds.parts[:, None])
     return int((injected.real & (unseen | short)).sum())
 
 
@@ -134,13 +134,15 @@ def _has_own_noise(public: Public) -> bool:
     return public.linear is not None and bool(public.linear.noise.any())
 
 
-def repeated_targets(cases: Cases) -> list[str]:
+def repeated_targets(cases: TargetTrials) -> list[str]:
     log = cases.log
     sent = (log.states.values[own] for own in log.own_states(cases.targets).T)
     return repeats(log.name, log.trials, sent, "the target")
 
 
-def _likely_mistake(cases: Cases, secret_digits: Digits, public: Public, trials: int) -> list[str]:
+def _likely_mistake(
+    cases: TargetTrials, secret_digits: Digits, public: Public, trials: int
+) -> list[str]:
     """Suggest a common logging mistake that would explain the broken rules, if one does."""
     log = cases.log
     first = log.states.values[log.own_states(cases.targets)[:, 0]]

@@ -13,7 +13,7 @@ from scipy import special
 from ....defenses.noise import Noise
 from ....defenses.public import Public, Refunds
 from ....metrics.arrays import Floats, Ints
-from .breaches import Injected, Repaid, linear_noise
+from .breaches import Injected, SeenRefunds, linear_noise
 
 _ALLOWANCE = 0.05
 _FEWEST = 8
@@ -94,17 +94,17 @@ def _schedule(injected: Injected, rounds: int, refunds: Refunds) -> Iterator[str
                 f"round is {when.mean() + 1:.3g}. Check k1, or whether this is one-shot."
             )
 
-    repaid = Repaid.of(injected, refunds)
-    sure = repaid.clear.any(axis=1)
-    if sure.mean() > 0.99 and _unlikely(repaid.parts[sure] - 1, np.array(refunds.l_chances)):
-        parts = repaid.parts[sure]
+    seen_refunds = SeenRefunds.of(injected, refunds)
+    sure = seen_refunds.clear.any(axis=1)
+    if sure.mean() > 0.99 and _unlikely(seen_refunds.parts[sure] - 1, np.array(refunds.l_chances)):
+        parts = seen_refunds.parts[sure]
         yield (
             f'L does not follow l_law = "{refunds.l_law}" on 1 to {refunds.window}: it runs from '
             f"{parts.min()} to {parts.max()}, with mean {parts.mean():.3g}."
         )
-    free = (repaid.clear.sum(axis=1) > 1) & (repaid.parts < refunds.window)
-    in_use = (repaid.due & repaid.clear[:, None]).any(axis=2).sum(axis=1)
-    together = (in_use == repaid.parts)[free]
+    free = (seen_refunds.clear.sum(axis=1) > 1) & (seen_refunds.parts < refunds.window)
+    in_use = (seen_refunds.due & seen_refunds.clear[:, None]).any(axis=2).sum(axis=1)
+    together = (in_use == seen_refunds.parts)[free]
     if refunds.shared_rounds and not together.all():
         yield "components are refunded in different rounds, but shared_rounds is true."
     elif not refunds.shared_rounds and len(together) >= 30 and together.all():

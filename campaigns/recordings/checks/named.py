@@ -22,7 +22,7 @@ from .code import (
     injections_of,
     trials_to_compare,
 )
-from .conformance import Cases, injected_by, repeated_targets
+from .conformance import TargetTrials, injected_by, repeated_targets
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def declares_rules(defense: Defense) -> bool:
 def against_code(
     contents: Contents,
     trials: Trials,
-    cases: Cases | None,
+    cases: TargetTrials | None,
     secret_digits: Digits,
     defense: Defense,
     interval: tuple[float, float] | None,

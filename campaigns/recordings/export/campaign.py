@@ -71,8 +71,8 @@ def _claims(
 def _auditing(campaign: Campaign, cells: list[Cell], files: dict[str, str]) -> dict[str, Any]:
     cell, source = cells[0], cells[0].source
     assert isinstance(source, Simulated)
-    watch = cell.observation
-    observation = {"kind": watch.name} | watch.model_dump(mode="json", exclude_none=True)
+    observation: dict[str, Any] = {"kind": cell.observation.name}
+    observation |= cell.observation.model_dump(mode="json", exclude_none=True)
     observation = {key: value for key, value in observation.items() if value != []}
     if "p" in observation and len(cells) > 1:
         observation["p"] = list(dict.fromkeys(other.p for other in cells))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....defenses.errors import InputError
 from ....metrics.arrays import Bools, Floats, Ints
-from ..digits import DOUBLE, FULL_DIGITS, Digits, snap
+from ..digits import DOUBLE, FULL_DIGITS, Digits, as_simple_fractions
 from ..playback.messages import MessageLog
 
 # Weights with so few digits that still add up to 1, such as 0.25, are exact and not rounded.
@@ -30,7 +30,7 @@ class Coverage:
     notes: tuple[str, ...]
 
 
-def cover(log: MessageLog) -> Coverage:
+def check_coverage(log: MessageLog) -> Coverage:
     """Check that no message of a covered agent is missing, and restore rounded weights."""
     states, links, agents = log.states, log.links, len(log.agents)
     to_self, digits = log.self_messages(), Digits.of(links.weight)
@@ -60,7 +60,7 @@ def cover(log: MessageLog) -> Coverage:
 
     weights, notes = links.weight, []
     if not typed and (shown := digits.describe()):
-        if (exact := snap(weights[~to_self], digits)) is None:
+        if (exact := as_simple_fractions(weights[~to_self], digits)) is None:
             notes.append(f"The weights have only {shown}, which adds to the rounding.")
         else:
             weights = np.zeros(len(weights))

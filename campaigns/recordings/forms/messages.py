@@ -18,7 +18,7 @@ from ..playback.messages import MessageLog
 from ..readings.timing import as_sent, begins_with_mix
 from ..rows import PacketRows, read_messages
 from .assembly import assemble
-from .coverage import cover
+from .coverage import check_coverage
 from .packet_log import packet_log_of
 from .secrets import as_rows, read_secrets
 
@@ -36,8 +36,8 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
         )
     with blamed_on(defense):
         declared, is_open_ended = defense.listening_rounds(), not defense.says_how_long_to_listen()
-    rounds = max(watch.model.rounds or declared for watch in campaign.observations)
-    is_open_ended &= not all(watch.model.rounds for watch in campaign.observations)
+    rounds = max(observation.model.rounds or declared for observation in campaign.observations)
+    is_open_ended &= not all(observation.model.rounds for observation in campaign.observations)
     rows = read_messages(
         campaign.path(keys.messages), keys, limits.ROUNDS if is_open_ended else rounds
     )
@@ -50,7 +50,7 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
             injecting = injecting_rounds(defense, len(rows.agents.names), width, keys.interval)
         rounds = max(rounds, min(logged, injecting))
 
-    coverage = cover(assemble(rows, rounds, width, keys.digits))
+    coverage = check_coverage(assemble(rows, rounds, width, keys.digits))
     logged_secrets = match_secrets(secrets, coverage.log)
     log = replace(coverage.log, agents=logged_secrets.agents)
     is_whole = coverage.full and len(logged_secrets.agents) == len(coverage.log.agents)

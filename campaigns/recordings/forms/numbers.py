@@ -11,7 +11,7 @@ from ....defenses.errors import InputError
 from ....metrics.arrays import Floats
 from ...readers.graphs.tabular.cells import counts_up
 from ...readers.objectives.values import by_their_numbers, numeric_columns, read_plain_table
-from ...readers.unpacking import Allowance, Array, checked_sparse, dense
+from ...readers.unpacking import Array, SizeBudget, checked_sparse, dense
 from ...spec.recording import Recording
 from ..rows import LARGEST_VALUE
 from .axes import Order, first_place
@@ -28,7 +28,7 @@ def as_numbers(place: str, given: Array) -> Numbers:
         cells = [checked_sparse(one) if hasattr(one, "tocoo") else one for one in array.flat]
         shapes = {np.shape(cell) for cell in cells}
         outer = tuple(length for length in array.shape if length > 1)
-        Allowance(place, way_out=FEWER_TRIALS).spend(len(cells) * max(map(math.prod, shapes)))
+        SizeBudget(place, way_out=FEWER_TRIALS).spend(len(cells) * max(map(math.prod, shapes)))
         array = _stacked(place, [as_numbers(place, cell) for cell in cells])
         array = array.reshape(*outer, *array.shape[1:])
     if not array.size:
@@ -47,7 +47,7 @@ def _stacked(place: str, cells: list[Numbers]) -> Numbers:
             f"{place} has cells of different shapes, such as {min(shapes)} and {max(shapes)}. "
             "Only their numbers of rounds may differ."
         )
-    Allowance(place, way_out=FEWER_TRIALS).spend(len(cells) * math.prod(max(shapes)))
+    SizeBudget(place, way_out=FEWER_TRIALS).spend(len(cells) * math.prod(max(shapes)))
     padded = np.full((len(cells), *max(shapes)), np.nan)
     for row, cell in zip(padded, cells, strict=True):
         row[tuple(map(slice, cell.shape))] = cell

@@ -9,7 +9,7 @@ from ....metrics.arrays import Ints
 from ...readers.names import loose_name
 from ..arrays import check_cells
 from ..digits import Digits
-from ..playback.mixing import side_by_side
+from ..playback.mixing import padded_links
 from ..playback.packets import PacketLog
 from ..rows import LARGEST_VALUE, PacketRows, lengths_of
 
@@ -149,7 +149,7 @@ def _links(rows: PacketRows, rounds: int) -> tuple[RoundLinks, ...]:
         run, sender, receiver = np.unravel_index(np.unique(codes), shape)
         cells += runs * int(np.bincount(run, minlength=1).max())
         check_cells(f"{rows.name}, with room for every link in every trial,", cells)
-        links = side_by_side(run, sender, receiver, runs)
+        links = padded_links(run, sender, receiver, runs)
         parts = links.senders, links.receivers, links.up
         if all((part == part[:1]).all() for part in parts):
             links = RoundLinks(links.senders[:1].copy(), links.receivers[:1].copy(), links.up[:1])

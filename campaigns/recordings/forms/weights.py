@@ -19,7 +19,7 @@ from ...spec.recording import Recording
 from ..contents import Contents
 from ..digits import Digits
 from ..playback.mixing import Mixing
-from ..readings.weights import COARSE, in_node_order, right_way_round, with_checked_weights
+from ..readings.weights import COARSE, in_node_order, oriented, with_checked_weights
 from .axes import Order, check_order, shown, weight_orders
 from .numbers import Numbers, as_numbers
 from .states import Clues
@@ -106,7 +106,7 @@ class GivenWeights:
         if self.own is None and network and self._labelled(network) is None:
             contents = in_node_order(contents, network.graph.names, keys.node_order)
         if self.own is not None or (network and network.own_weights):
-            contents = right_way_round(contents, keys.transpose)
+            contents = oriented(contents, keys.transpose)
         if self.own is not None and network:
             self._check_same_links(contents.history.mixing, network, size)
         contents, sure = with_checked_weights(contents, self.own is not None, guessed)

@@ -96,7 +96,7 @@ class Mixing:
 
     def transposed(self) -> Self:
         """Return the same schedule with every matrix transposed."""
-        return self.of(self.entries.turned(), self.which, self.error)
+        return self.of(self.entries.transposed(), self.which, self.error)
 
     def reordered(self, order: Sequence[int]) -> Self:
         """Renumber the agents, so that agent `order[k]` becomes agent k."""
@@ -136,7 +136,7 @@ class Mixing:
                 place, sender, weight = self.rows(wanted.ravel())
                 run, receiver = np.divmod(place, self.agents)
                 apart = sender != receiver
-                links = side_by_side(run[apart], sender[apart], receiver[apart], len(column))
+                links = padded_links(run[apart], sender[apart], receiver[apart], len(column))
                 if weighted:
                     weights = np.zeros(links.up.shape)
                     weights[links.up] = weight[apart]
@@ -147,7 +147,7 @@ class Mixing:
         return tuple(found[column.tobytes()] for column in numbers.T)
 
 
-def side_by_side(run: Ints, sender: Ints, receiver: Ints, runs: int) -> RoundLinks:
+def padded_links(run: Ints, sender: Ints, receiver: Ints, runs: int) -> RoundLinks:
     """Pad one round's links, which are sorted by run, into arrays with a row for each run."""
     counts = np.bincount(run, minlength=runs)
     up = np.arange(counts.max()) < counts[:, None]

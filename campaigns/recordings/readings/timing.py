@@ -15,7 +15,7 @@ from ....defenses.errors import InputError
 from ....metrics.arrays import Floats
 from ...spec.recording import FIRST_ROUND, Recording
 from ..checks.dynamics import is_unmasked, mix_of, rounding_of, starts_unmasked
-from ..contents import Contents, OpenKey
+from ..contents import Ambiguity, Contents
 from ..playback.history import History
 from .evidence import has_independent_noise, is_past_first_mix, lies_in_range
 
@@ -92,7 +92,7 @@ def as_sent(
         if said_unsent and not history.weighted:
             raise InputError(f"{history.name}: {doubt} {_SAY_WHEN}")
         if not is_table:
-            contents.open_keys["after_mixing"] = OpenKey(
+            contents.open_keys["after_mixing"] = Ambiguity(
                 {"after_mixing": False}, True, doubt, _SAY_WHEN
             )
     elif left == {Timing.MIXED, Timing.SECOND} and not said_unsent:
@@ -101,7 +101,7 @@ def as_sent(
         if checked_later:
             contents.cautions.append(f"{doubt} {_SAY_WHEN}")
             return contents
-        contents.open_keys["after_mixing"] = OpenKey(
+        contents.open_keys["after_mixing"] = Ambiguity(
             {"after_mixing": True}, False, doubt, _SAY_WHEN
         )
     contents.notes.extend(
@@ -141,7 +141,7 @@ def _with_start_sent(contents: Contents, is_shown: bool, must_ask: bool) -> Cont
             f"{found}, and the second is their mix with noise, so they were sent."
         )
     elif must_ask:
-        contents.open_keys["s"] = OpenKey(
+        contents.open_keys["s"] = Ambiguity(
             {"after_mixing": False},
             FIRST_ROUND,
             f"{found}, and the later ones do not show that it was sent.",

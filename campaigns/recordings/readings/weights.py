@@ -10,7 +10,7 @@ import numpy as np
 from ...readers.graphs.weights import Entries
 from ...readers.names import listing, sorted_order
 from ..checks.dynamics import plain_steps, starts_unmasked
-from ..contents import Contents, OpenKey
+from ..contents import Ambiguity, Contents
 from ..playback.history import History
 from ..playback.mixing import Mixing
 from .evidence import fits_better, misfits
@@ -30,7 +30,7 @@ def in_node_order(contents: Contents, nodes: tuple[str, ...], stated: str | None
     is_sorted = stated == "sorted"
     if stated is None and not by_name.equals(history.mixing):
         if (shown := _fits_better(contents, by_name)) is None:
-            contents.open_keys["node_order"] = OpenKey(
+            contents.open_keys["node_order"] = Ambiguity(
                 {"node_order": "file"},
                 "sorted",
                 "The log does not show whether its agents are the nodes in the file's order "
@@ -51,23 +51,23 @@ def in_node_order(contents: Contents, nodes: tuple[str, ...], stated: str | None
     return replace(contents, playback=replace(history, mixing=by_name))
 
 
-def right_way_round(contents: Contents, stated: bool | None) -> Contents:
+def oriented(contents: Contents, stated: bool | None) -> Contents:
     """Choose between W and its transpose, unless the key recording.transpose has `stated` it."""
     history = contents.history
-    turned = history.mixing.transposed()
-    if not history.weighted or turned.equals(history.mixing):
+    transposed = history.mixing.transposed()
+    if not history.weighted or transposed.equals(history.mixing):
         return contents
-    shown = _fits_better(contents, turned)
+    shown = _fits_better(contents, transposed)
     if shown and stated is None:
         contents.notes.append("The states follow W turned round, as in x <- x W.")
-        return replace(contents, playback=replace(history, mixing=turned))
+        return replace(contents, playback=replace(history, mixing=transposed))
     if shown:
         contents.findings.append(
             f"{history.name}: W does not fit. {history.state_name} follows it better when it is "
             "turned round, so switch recording.transpose."
         )
     elif shown is None and stated is None:
-        contents.open_keys["transpose"] = OpenKey(
+        contents.open_keys["transpose"] = Ambiguity(
             {"transpose": False},
             True,
             "The log does not show which way round W is.",

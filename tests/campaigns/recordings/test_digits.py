@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from leaklab.campaigns import export
-from leaklab.campaigns.recordings.digits import Digits, snap
+from leaklab.campaigns.recordings.digits import Digits, as_simple_fractions
 from support.campaigns import quiet_run
 from support.recordings import TRIALS, assert_closed_forms, record, save, source_of
 
@@ -59,9 +59,9 @@ def test_the_digits_are_detected_and_bound_the_real_error(write, told):
 def test_only_rounded_fractions_are_snapped():
     fractions = np.array([1 / 3, 1 / 7, 2 / 9, 1 / 1001])
     written = np.array([float(f"{value:g}") for value in fractions])
-    assert (snap(written, Digits.of(written)) == fractions).all()
+    assert (as_simple_fractions(written, Digits.of(written)) == fractions).all()
     arbitrary = np.random.default_rng(0).random(5).round(6)
-    assert snap(arbitrary, Digits.of(arbitrary)) is None
+    assert as_simple_fractions(arbitrary, Digits.of(arbitrary)) is None
 
 
 @pytest.mark.parametrize("style", ["%g", "%.4f", "%.6e", "%.15g", "float32"])

@@ -22,8 +22,8 @@ def search(
     A response is the effect on the messages of one agent's insertion in one round. `gram` holds the
     responses' inner products, ordered by round and then by agent, in a space of dimension `rank`.
     `match` holds their inner products with the messages, which are scaled to norm 1. `log_prior`
-    has shape (rounds, agents), and `gumbel_draws`, of shape (starts, sweeps, rounds, agents), has Gumbel
-    draws.
+    has shape (rounds, agents), and `gumbel_draws`, of shape (starts, sweeps, rounds, agents), has
+    Gumbel draws.
 
     The amounts have a normal prior and the misfit is treated as noise, so the sampling gets less
     random as the fit improves. Each start that ends in an exact fit writes its responses into a row

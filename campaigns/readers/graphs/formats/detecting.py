@@ -70,7 +70,7 @@ _OTHER_SUFFIXES = {
 }
 
 
-def read_drawing(path: Path, options: GraphOptions) -> RawGraph:
+def read_raw_graph(path: Path, options: GraphOptions) -> RawGraph:
     """Detect the file's format, and read its nodes and edges with that format's reader."""
     is_octave_text = first_bytes(path).startswith(b"# Created by Octave")
     if not is_octave_text and array_format(path):

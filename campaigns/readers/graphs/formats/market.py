@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from .....defenses.errors import InputError
-from ..matrix import array_drawing
+from ..matrix import graph_in_array
 from ..raw_graph import RawGraph, check_size
 
 _BANNER = re.compile(
@@ -50,7 +50,7 @@ def read_matrix_market(text: str, path: Path) -> RawGraph:
             f"{path} is not valid Matrix Market: {error} Check the entries against the size line."
         ) from None
     # A complex matrix, such as a power grid's admittances, has its links at the nonzero magnitudes.
-    return array_drawing(str(path), abs(matrix) if field == "complex" else matrix)
+    return graph_in_array(str(path), abs(matrix) if field == "complex" else matrix)
 
 
 def _checked_size(line: str, layout: str, symmetry: str, body: str, place: str) -> list[int]:

@@ -46,7 +46,7 @@ def read_graphml(text: str, path: Path) -> RawGraph:
     groups = {
         found[2] for box in boxes if (found := re.search(r"""\sid\s*=\s*(["'])(.*?)\1""", box))
     }
-    return _drawing(graph, path, stated, groups)
+    return _raw_graph(graph, path, stated, groups)
 
 
 def read_gexf(text: str, path: Path) -> RawGraph:
@@ -67,7 +67,7 @@ def read_gexf(text: str, path: Path) -> RawGraph:
         text = re.sub(r"<graph(?=[\s>])", '<graph defaultedgetype="directed"', text)
     graph = _parsed(lambda: nx.read_gexf(io.BytesIO(text.encode())), path, "GEXF")
     groups = {node["pid"] for node in graph.nodes.values() if "pid" in node}
-    return _drawing(graph, path, stated, groups)
+    return _raw_graph(graph, path, stated, groups)
 
 
 def read_gml(text: str, path: Path) -> RawGraph:
@@ -91,7 +91,7 @@ def read_gml(text: str, path: Path) -> RawGraph:
     text = text.replace("\0", "" if seen["directed"] else "directed 1 ")
     check_size(path, seen["node"], seen["edge"])
     graph = _parsed(lambda: nx.parse_gml(text, label=None), path, "GML")  # type: ignore[call-overload]
-    return _drawing(graph, path, seen["directed"] > 0)
+    return _raw_graph(graph, path, seen["directed"] > 0)
 
 
 def read_node_link(text: str, path: Path) -> RawGraph:
@@ -118,7 +118,7 @@ def read_node_link(text: str, path: Path) -> RawGraph:
             f"{path} lists {len(found['nodes']):,} nodes, but with those that its edges name there "
             f'are {len(graph):,}. Give each node its own "id", and use those in the edges.'
         )
-    return _drawing(graph, path, stated)
+    return _raw_graph(graph, path, stated)
 
 
 def _check_elements(text: str, path: Path) -> None:
@@ -151,7 +151,7 @@ def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
         ) from None
 
 
-def _drawing(graph: Any, path: Path, stated: bool, groups: set[str] | None = None) -> RawGraph:
+def _raw_graph(graph: Any, path: Path, stated: bool, groups: set[str] | None = None) -> RawGraph:
     """Convert a networkx graph, without the `groups`: nodes that only draw a box round others."""
     groups = {group for group in groups or () if group in graph}
     if linked := sorted(group for group in groups if graph.degree(group)):

@@ -12,7 +12,7 @@ import numpy as np
 from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from ...names import names_from_labels
-from ..matrix import matrix_drawing
+from ..matrix import graph_in_entries
 from ..raw_graph import RawGraph, as_weight, check_size
 
 _LINK_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
@@ -58,7 +58,7 @@ def read_pajek(text: str, path: Path) -> RawGraph:
     listed = np.array(both_ways + one_way, dtype=np.float64).reshape(-1, 3)
     edges, weights = listed[:, :2].astype(np.int64), listed[:, 2]
     if len(edges) == len(links["*matrix"]):
-        return matrix_drawing(path, names, edges, weights)
+        return graph_in_entries(path, names, edges, weights)
     is_arc = np.arange(len(edges)) >= len(both_ways)
     return RawGraph(names, edges, is_arc, weights=weights)
 

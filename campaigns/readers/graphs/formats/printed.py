@@ -9,7 +9,7 @@ import numpy as np
 from .....defenses.errors import InputError
 from .....defenses.graphs.graph import numbered_names
 from ...options import GraphOptions
-from ..matrix import matrix_drawing
+from ..matrix import graph_in_entries
 from ..raw_graph import RawGraph, as_weight, check_size
 from ..tabular.layouts import read_graph_table
 
@@ -159,7 +159,7 @@ def _sparse(text: str, path: Path) -> RawGraph:
     values = np.array([1.0 if value == "True" else as_weight(value) for *_, value in found])
     if not np.isfinite(values).all():
         raise InputError(f"{path}: an entry is not a finite number. Leave out what is no link.")
-    return matrix_drawing(
+    return graph_in_entries(
         path, numbered_names(size), entries, values * float(scale[1] if scale else 1)
     )
 

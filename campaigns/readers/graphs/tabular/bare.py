@@ -14,7 +14,7 @@ from ...names import listing, loose_name
 from ...tables.blocks import as_bools, matches
 from ...tables.table import InputTable, Labels
 from ..raw_graph import RawGraph, check_size, listed_both_ways
-from ..shape import MOST_COLUMNS, LayoutJudge, is_whole
+from ..shape import MOST_COLUMNS, LayoutDetector, is_whole
 from .cells import (
     NUMBER,
     TITLE_ROWS,
@@ -26,12 +26,12 @@ from .cells import (
     row_of,
 )
 from .headings import EDGE_LIST, check_not_of_agents
-from .lists import drawing_of, hashed_names, weights_in
+from .lists import graph_of_edges, hashed_names, weights_in
 
 _PLAIN_ENDS = ("uv", "ij", "ab")
 
 
-def edges_in_columns(table: InputTable, margin: int, judge: LayoutJudge) -> RawGraph | None:
+def edges_in_columns(table: InputTable, margin: int, detector: LayoutDetector) -> RawGraph | None:
     """Read an edge from each column, or return None if the table is not laid out so.
 
     The first row has the senders, the second the receivers, and a third may have weights.
@@ -39,7 +39,7 @@ def edges_in_columns(table: InputTable, margin: int, judge: LayoutJudge) -> RawG
     columns = range(margin, int(table.widths.max(initial=0)))
     fits = len(table) in (2, 3) and len(columns) > 0 and len(set(table.widths)) == 1
     if not fits or table.strings(*columns).null_count:
-        if judge.layout == "edge-columns":
+        if detector.layout == "edge-columns":
             raise InputError(
                 f'{table.name}: with network.layout = "edge-columns" it needs two rows of '
                 "one length, the senders and the receivers, or a third with weights."
@@ -47,18 +47,18 @@ def edges_in_columns(table: InputTable, margin: int, judge: LayoutJudge) -> RawG
         return None
     check_size(table.name, 0, len(columns))
     encoded = table.strings(*columns).combine_chunks().dictionary_encode()
-    if not judge.has_edges_in_columns(np.asarray(encoded.indices).reshape(len(table), -1)):
+    if not detector.has_edges_in_columns(np.asarray(encoded.indices).reshape(len(table), -1)):
         return None
     ends = table.part(0, 2).labels(*columns)
-    if judge.layout is None and _like_matrix_entries(ends.names):
+    if detector.layout is None and _like_matrix_entries(ends.names):
         return None
     weights = table.part(2).matrix(columns)[0] if len(table) == 3 else None
-    raw_graph = drawing_of(Labels(ends.names, ends.codes.T), weights, table.source.preamble)
+    raw_graph = graph_of_edges(Labels(ends.names, ends.codes.T), weights, table.source.preamble)
     return raw_graph.noting("Each column was read as an edge.")
 
 
 def edges_in_rows(
-    table: InputTable, margin: int, judge: LayoutJudge, header: bool | None
+    table: InputTable, margin: int, detector: LayoutDetector, header: bool | None
 ) -> RawGraph:
     """Read an edge from each row, after skipping any titles and row numbers."""
     for index in range(min(len(table), 3)):
@@ -68,7 +68,7 @@ def edges_in_rows(
         top, margin = int(indexed or bool(header)), margin + indexed
     else:
         top = _title_rows(table, margin)
-        if judge.layout is None:
+        if detector.layout is None:
             _check_headings(table, top, margin)
     titles = [" ".join(row_of(table, index)).strip() for index in range(top)]
     body = table.part(top)
@@ -77,9 +77,9 @@ def edges_in_rows(
     width = _one_width(body, margin)
     ends = body.labels(margin, margin + 1)
     weights = weights_in(body, margin + 2) if width == 3 else None
-    raw_graph = drawing_of(ends, weights, [*table.source.preamble, *titles])
-    if judge.layout is None:
-        _check_that_they_are_edges(body, margin, width, raw_graph, judge)
+    raw_graph = graph_of_edges(ends, weights, [*table.source.preamble, *titles])
+    if detector.layout is None:
+        _check_that_they_are_edges(body, margin, width, raw_graph, detector)
     if titles:
         raw_graph = raw_graph.noting(f"Skipped as titles or headings: {listing(titles, 3)}.")
     if width > 2:
@@ -116,7 +116,7 @@ def _one_width(body: InputTable, margin: int) -> int:
 
 
 def _check_that_they_are_edges(
-    body: InputTable, margin: int, width: int, raw_graph: RawGraph, judge: LayoutJudge
+    body: InputTable, margin: int, width: int, raw_graph: RawGraph, detector: LayoutDetector
 ) -> None:
     insist = 'or set network.layout = "edges"'
     lone_row = len(body) == 1 and width > 3
@@ -135,7 +135,7 @@ def _check_that_they_are_edges(
     further = body.strings(*range(margin + 2, margin + min(width, 4)))
     named = as_bools(pc.is_in(further, pa.array(raw_graph.names)))
     if width <= MOST_COLUMNS and named.all() and _lists_neighbours(body, margin, width):
-        raise judge.two_readings("edges", "adjacency-list")
+        raise detector.two_readings("edges", "adjacency-list")
     if (named & ~matches(further, NUMBER)).any():
         raise InputError(
             f"{body.name}: nodes are named beyond its first two columns. Quote names with spaces, "

@@ -13,7 +13,7 @@ from ...tables.header import Header
 from ...tables.table import Expected, InputTable, joined, stream_table
 from ...text import text_suffix
 from ..raw_graph import RawGraph, check_size
-from ..shape import LayoutJudge
+from ..shape import LayoutDetector
 from .bare import edges_in_columns, edges_in_rows
 from .cells import TITLE_ROWS, row_of
 from .headings import EDGE_LIST, NO_HEADER, end_columns, heads_edges
@@ -31,16 +31,16 @@ def read_graph_table(path: Path, options: GraphOptions, text: str | None = None)
     layout = "adjacency-list" if listed else options.layout
     may_have_header = layout in (None, "edges") and options.header is not False
     table = _read(path, EDGE_LIST if may_have_header else NO_HEADER, options, text)
-    judge = LayoutJudge(table.name, layout)
+    detector = LayoutDetector(table.name, layout)
     if layout is None and is_by_networkx(table):
         raw_graph = adjacency_list(_read(path, NO_HEADER, options, text))
     elif not table.columns:
-        raw_graph = _without_header(table, judge, options.header)
+        raw_graph = _without_header(table, detector, options.header)
     elif options.header or heads_edges(table):
         raw_graph = headed_edges(table, *end_columns(table), layout)
     else:
         bare = _read(path, NO_HEADER, options, text)
-        raw_graph = _without_header(bare, judge, None)
+        raw_graph = _without_header(bare, detector, None)
     return raw_graph.noting(*table.notes)
 
 
@@ -80,20 +80,20 @@ def _read(path: Path, expected: Expected, options: GraphOptions, text: str | Non
     return joined(parts)
 
 
-def _without_header(table: InputTable, judge: LayoutJudge, header: bool | None) -> RawGraph:
-    if judge.layout == "adjacency-list":
+def _without_header(table: InputTable, detector: LayoutDetector, header: bool | None) -> RawGraph:
+    if detector.layout == "adjacency-list":
         return adjacency_list(table)
     margin = min(_margin(table, index) for index in {len(table) // 2, len(table) - 1})
-    if judge.layout == "matrix" or (judge.layout is None and header is None):
-        if raw_graph := matrix_in(table, margin, judge):
+    if detector.layout == "matrix" or (detector.layout is None and header is None):
+        if raw_graph := matrix_in(table, margin, detector):
             return raw_graph
-        if judge.layout == "matrix":
+        if detector.layout == "matrix":
             raise InputError(
                 f'{table.name}: network.layout is "matrix", but {len(table):,} rows of up '
                 f"to {table.widths.max():,} cells are no square of numbers, with or without labels."
             )
-    raw_graph = edges_in_columns(table.part(int(bool(header))), margin, judge)
-    return raw_graph or edges_in_rows(table, margin, judge, header)
+    raw_graph = edges_in_columns(table.part(int(bool(header))), margin, detector)
+    return raw_graph or edges_in_rows(table, margin, detector, header)
 
 
 def _margin(table: InputTable, index: int) -> int:

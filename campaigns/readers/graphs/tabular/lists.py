@@ -21,7 +21,7 @@ TIME_COLUMNS = ("t", "time", "timestep", "step", "k", "iter", "epoch", "slot", "
 _ZERO = r"^[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?$"
 
 
-def drawing_of(ends: Labels, weights: Floats | None, comments: list[str]) -> RawGraph:
+def graph_of_edges(ends: Labels, weights: Floats | None, comments: list[str]) -> RawGraph:
     """Build a graph from the named ends of its edges. The `comments` may state its direction."""
     order = natural_order(ends.names)
     names, edges = tuple(ends.names[position] for position in order), np.argsort(order)[ends.codes]
@@ -34,7 +34,7 @@ def headed_edges(table: InputTable, source: str, target: str, layout: Layout | N
     If the user stated a `layout`, only a column headed "round" is read as rounds.
     """
     weights = weights_in(table, "weight") if "weight" in table.columns else None
-    raw_graph = drawing_of(table.labels(source, target), weights, table.source.preamble)
+    raw_graph = graph_of_edges(table.labels(source, target), weights, table.source.preamble)
     used = {source, target, "weight"}
     if (one_way := _direction_by_row(table)) is not None:
         raw_graph = replace(raw_graph, one_way=one_way, hinted=False)
@@ -86,7 +86,7 @@ def adjacency_list(table: InputTable) -> RawGraph:
     position = {name: index for index, name in enumerate(dict.fromkeys(tidied.values()))}
     edges = [(position[tidied[a]], position[tidied[b]]) for a, *others in rows for b in others]
     ends = Labels(tuple(position), np.array(edges, np.int64).reshape(-1, 2))
-    return replace(drawing_of(ends, None, table.source.preamble), mirrored=True)
+    return replace(graph_of_edges(ends, None, table.source.preamble), mirrored=True)
 
 
 def hashed_names(table: InputTable, names: tuple[str, ...]) -> list[str]:

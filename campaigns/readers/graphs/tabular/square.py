@@ -10,9 +10,17 @@ from .....defenses.graphs.graph import numbered_names
 from .....metrics.arrays import Floats, Ints
 from ...names import loose_name, tidy_names
 from ...tables.table import InputTable
-from ..matrix import matrix_drawing
+from ..matrix import graph_in_entries
 from ..raw_graph import RawGraph, check_size
-from ..shape import MOST_COLUMNS, LayoutJudge, adds_up, is_binary, is_whole, like_edges, like_matrix
+from ..shape import (
+    MOST_COLUMNS,
+    LayoutDetector,
+    adds_up,
+    is_binary,
+    is_whole,
+    like_edges,
+    like_matrix,
+)
 from .cells import (
     TITLE_ROWS,
     are_default_headings,
@@ -60,7 +68,7 @@ class _Square:
 _Labels = tuple[list[str], list[str]]
 
 
-def matrix_in(table: InputTable, margin: int, judge: LayoutJudge) -> RawGraph | None:
+def matrix_in(table: InputTable, margin: int, detector: LayoutDetector) -> RawGraph | None:
     """Read the square matrix at the bottom of the table, or return None if there is none."""
     width = int(table.widths.max()) - margin
     for labelled in (True, False):
@@ -76,15 +84,15 @@ def matrix_in(table: InputTable, margin: int, judge: LayoutJudge) -> RawGraph | 
         square = _Square(table.part(top), margin + labelled, size, above)
         hashed = table.source.hashed_labels
         if not labelled and not top and len(hashed) == size:
-            labels = _column_labels(replace(square, above=hashed), judge)
+            labels = _column_labels(replace(square, above=hashed), detector)
         elif not labelled:
-            labels = _column_labels(square, judge)
+            labels = _column_labels(square, detector)
         elif not top:
-            labels = _row_labels(square, judge)
+            labels = _row_labels(square, detector)
         else:
-            labels = _matching_labels(square, judge) or _one_sided_labels(square, judge)
+            labels = _matching_labels(square, detector) or _one_sided_labels(square, detector)
         if labels is not None:
-            return _drawing(square, *labels)
+            return _raw_graph(square, *labels)
     return None
 
 
@@ -92,7 +100,7 @@ def _may_be_entry(cell: str) -> bool:
     return is_entry(cell) or is_no_link(cell)
 
 
-def _matching_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
+def _matching_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
     names, heads = square.side(), tidy_names(square.above[-square.size :])
     if sorted(map(loose_name, names)) != sorted(map(loose_name, heads)):
         return None
@@ -106,7 +114,7 @@ def _matching_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
     if square.size <= 3 and counts_up(heads):
         if not square.holds_numbers():
             return None
-        if square.corner().diagonal().any() and not judge.is_matrix(square.corner()):
+        if square.corner().diagonal().any() and not detector.is_matrix(square.corner()):
             return None
     return names, heads
 
@@ -126,7 +134,7 @@ def _numbers_are_labels(square: _Square, names: list[str]) -> bool:
     return not any(_BELOW_ONE.fullmatch(name) for name in names)
 
 
-def _one_sided_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
+def _one_sided_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
     """Take the labels from one side, if the other has only default ones such as V1, V2."""
     names, heads = square.side(), tidy_names(square.above)
     if len(heads) != square.size or "" in names or not square.holds_numbers():
@@ -137,17 +145,17 @@ def _one_sided_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
         chosen = heads
     else:
         return None
-    return (chosen, chosen) if square.size > 1 and judge.is_matrix(square.corner()) else None
+    return (chosen, chosen) if square.size > 1 and detector.is_matrix(square.corner()) else None
 
 
-def _row_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
+def _row_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
     names = square.side()
     if "" in names or len(set(names)) < square.size or square.size < 2:
         return None
     if not square.holds_numbers():
         return None
     corner = square.corner()
-    if judge.layout == "matrix" or is_binary(corner) or adds_up(corner):
+    if detector.layout == "matrix" or is_binary(corner) or adds_up(corner):
         return names, names
     if square.size == 2:
         return (names, names) if like_matrix(corner) and not corner.diagonal().any() else None
@@ -156,7 +164,7 @@ def _row_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
     return (names, names) if like_matrix(corner) or (square.size > 3 and unlike_ends) else None
 
 
-def _column_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
+def _column_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
     above, size = square.above, square.size
     names = tidy_names(above) if len(above) == size > 1 else list(numbered_names(size))
     corner, *rest = row_of(square.body, 0, square.left + 5)[square.left :] or [""]
@@ -164,19 +172,19 @@ def _column_labels(square: _Square, judge: LayoutJudge) -> _Labels | None:
     if not square.holds_numbers() or (not corner and len(rest) > 1 and counts_up(rest)):
         return None
     if above and all(map(_may_be_entry, above)):
-        if len(above) != size or not _numbers_head_a_matrix(square, names, judge):
+        if len(above) != size or not _numbers_head_a_matrix(square, names, detector):
             return None
-    elif not judge.is_matrix(square.corner()):
+    elif not detector.is_matrix(square.corner()):
         return None
     return names, names
 
 
-def _numbers_head_a_matrix(square: _Square, names: list[str], judge: LayoutJudge) -> bool:
+def _numbers_head_a_matrix(square: _Square, names: list[str], detector: LayoutDetector) -> bool:
     """Whether a numeric top row labels a matrix's columns, and is not an edge or a stray row."""
     whole = all(name.lstrip("-").isdecimal() for name in names)
     if len(set(names)) < max(square.size, 2) or not whole:
         return False
-    if judge.layout == "matrix" or (square.size > 3 and counts_up(names)):
+    if detector.layout == "matrix" or (square.size > 3 and counts_up(names)):
         return True
     corner = entries_or_none(square.body, range(square.left, square.left + square.size))
     if corner is None or not like_matrix(corner := np.nan_to_num(corner)):
@@ -185,11 +193,11 @@ def _numbers_head_a_matrix(square: _Square, names: list[str], judge: LayoutJudge
         return adds_up(corner) and not is_whole(corner)
     ends = np.r_[[[float(name) for name in names[:2]]], corner[:, :2]]
     if is_whole(ends) and like_edges(ends) and not is_binary(corner):
-        raise judge.two_readings("matrix", "edges")
+        raise detector.two_readings("matrix", "edges")
     return True
 
 
-def _drawing(square: _Square, names: list[str], heads: list[str]) -> RawGraph:
+def _raw_graph(square: _Square, names: list[str], heads: list[str]) -> RawGraph:
     check_size(square.body.name, square.size, 0)
     if len(set(names if names == heads else map(loose_name, names))) < square.size:
         raise InputError(f"{square.body.name}: two rows of the matrix have one name. Rename one.")
@@ -197,7 +205,7 @@ def _drawing(square: _Square, names: list[str], heads: list[str]) -> RawGraph:
     if names != heads:
         row = {loose_name(name): row for row, name in enumerate(names)}
         entries[:, 1] = np.array([row[loose_name(head)] for head in heads])[entries[:, 1]]
-    raw_graph = matrix_drawing(square.body.name, tuple(names), entries, values)
+    raw_graph = graph_in_entries(square.body.name, tuple(names), entries, values)
     return replace(
         raw_graph, notes=[f"Read as a {len(names)} by {len(names)} matrix.", *raw_graph.notes]
     )
