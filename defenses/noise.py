@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from ..metrics.arrays import Floats
-from .engine import uniform
 
 NoiseName = Literal["uniform", "normal", "laplace"]
 
@@ -28,7 +27,7 @@ class Noise:
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         """Draw an array of independent values."""
         if self.law == "uniform":
-            return uniform.around_zero(self.reach, shape, rng)
+            return (rng.random(shape) - 0.5) * (2 * self.reach)
         if self.law == "normal":
             return rng.normal(0, self.std, shape)
         return rng.laplace(0, self.std / math.sqrt(2), shape)

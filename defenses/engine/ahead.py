@@ -1,7 +1,9 @@
-"""Several rounds of push-sum in one compiled loop, while a trial stays in the fastest cache.
+"""Several rounds of push-sum in one compiled loop.
 
-The numbers are those of `inject` and `mix`. Nothing within a trial makes or rebinds an array, since
-each reference count is an atomic instruction.
+One trial is taken through all of the rounds before the next begins, so its numbers stay in the
+processor's fastest cache. The results equal those of `kernels.inject` and `kernels.mix`, to the
+last bit. The loops avoid making or rebinding arrays within a trial, because numba would count
+references to them with slow atomic instructions.
 """
 
 from collections.abc import Callable
@@ -25,16 +27,18 @@ from ...metrics.compiled.simd import (
 )
 from .arrays import State, Wiring
 
-# A loop is compiled for each count, and more than the last would not fit in the registers.
+# How many components are mixed at once. A loop is compiled for each of these counts, and more than
+# 36 would not fit in the processor's registers.
 _LANES = (12, 24, 36)
 _CACHE_LINE_BYTES = 64
 
 
 class Stretch(NamedTuple):
-    """Some rounds, from round `first` on, in which the same `amounts` go in.
+    """Consecutive rounds, from round `first` on, in which agents inject from the same `amounts`.
 
-    `where` has a leading axis of rounds, and `wiring` has the rows of one round after another.
-    Its first `chained` links go from agent 0 to 1, from 1 to 2, and so on, as round a cycle.
+    `amounts` is (trials, agents, components). `where` has a leading axis of rounds too, and marks
+    the amounts that are injected in each. `wiring` has the links of one round after another. The
+    first `chained` links go from agent 0 to 1, from 1 to 2, and so on, which allows a shortcut.
     """
 
     first: int
@@ -45,7 +49,7 @@ class Stretch(NamedTuple):
 
 
 class Tap(NamedTuple):
-    """The parts of a Transcript that are filled in for each trial's target."""
+    """The arrays of a Transcript that record, for each round, what each trial's target does."""
 
     targets: Ints
     sent: Floats
@@ -55,7 +59,10 @@ class Tap(NamedTuple):
 
 
 def run_ahead(state: State, stretch: Stretch, tap: Tap, null: bool) -> None:
-    """If the states are `null`, their x is written without being read."""
+    """Advance `state` in place through the rounds of `stretch`, and fill in `tap` for them.
+
+    `null` says that all values x start at 0, so that the loop need not read them.
+    """
     x, y, lengths = state
     lanes = next((lanes for lanes in _LANES if lanes > x.shape[2]), _LANES[-1])
     _mixing_loop(lanes)(x, y, null, *stretch, tap.targets, tap.sent, tap.received, tap.kept)
@@ -64,6 +71,7 @@ def run_ahead(state: State, stretch: Stretch, tap: Tap, null: bool) -> None:
 
 @inlined
 def _copy(source: Floats, start: int, to: Floats, at: int, count: int) -> None:
+    """Copy `count` numbers from `source`, beginning at `start`, into `to`, beginning at `at`."""
     done = 0
     while done + REGISTER <= count:
         store(to, at + done, load(source, start + done, REGISTER))
@@ -75,6 +83,7 @@ def _copy(source: Floats, start: int, to: Floats, at: int, count: int) -> None:
 
 @inlined
 def _ask_for(array: Floats | Ints | Bools, start: int, count: int, item_bytes: int) -> None:
+    """Tell the processor to fetch `count` entries of the array into its cache."""
     end = start + count
     while start < end:
         prefetch(array, start)
@@ -83,6 +92,8 @@ def _ask_for(array: Floats | Ints | Bools, start: int, count: int, item_bytes: i
 
 @cache
 def _mixing_loop(lanes: int) -> Callable[..., None]:
+    """Compile the loop that mixes `lanes` components at once."""
+
     @compiled
     def loop(
         x: Floats,
@@ -107,7 +118,8 @@ def _mixing_loop(lanes: int) -> Callable[..., None]:
         sent, mixed, due = np.zeros(room), np.zeros(room), np.zeros(room)
         for trial in range(trials):
             marks, first_mark, stride = all_marks, trial * size, trials * size
-            # Marks are read in whole sets, which must not run off the end of the array.
+            # `where` is read `lanes` entries at a time, which could run off its end. So the last
+            # trials get a padded copy.
             if first_mark + size + lanes > stride:
                 marks = np.zeros(rounds * size + lanes, np.bool_)
                 for step in range(rounds):
@@ -116,7 +128,8 @@ def _mixing_loop(lanes: int) -> Callable[..., None]:
                         marks[to + place] = all_marks[start + place]
                 first_mark, stride = 0, size
 
-            # Components mix apart, so they go a set of lanes at a time. y rides behind the last.
+            # Components do not affect each other, so they are mixed `lanes` at a time. The push-sum
+            # weight y is stored as one more component.
             for k in range(0, width + 1, lanes):
                 count, target = min(lanes, width - k), targets[trial]
                 for agent in range(agents):
@@ -169,7 +182,11 @@ def _mixing_loop(lanes: int) -> Callable[..., None]:
 def _lengthen(
     lengths: Ints, first: int, where: Bools, wiring: Wiring, targets: Ints, tapped: Ints
 ) -> None:
-    """A vector grows to its last marked place, and to the longest that reaches it."""
+    """Update the length of each agent's vector through the same rounds.
+
+    A vector grows to include the last component that its agent injects, and to the length of the
+    longest vector that the agent receives. `tapped` records the length that the target sends.
+    """
     senders, receivers, weights, _ = wiring
     (rounds, trials, agents, width), marks = where.shape, where.ravel()
     aims, weighings = len(receivers) // rounds, len(weights) // rounds

@@ -1,7 +1,7 @@
-"""The compiled inner loops of the simulation.
+"""The compiled loops for one round of push-sum.
 
-They index flat arrays by unsigned offsets. A slice would cost a reference count, and a signed index
-a test for wrapping round, which keeps a loop from being vectorised.
+They index flat arrays by unsigned offsets, for speed. With a slice, numba would count references.
+With a signed index, it would test for negative values, and could then not use vector instructions.
 """
 
 import numpy as np
@@ -14,7 +14,10 @@ from .arrays import State, Wiring
 
 @compiled
 def inject(x: Floats, lengths: Ints, amounts: Floats, where: Bools) -> None:
-    """Add `amounts` to `x` at `where`, and lengthen each vector to the last place touched."""
+    """Add `amounts` to `x` where `where` is true, in place. All are (trials, agents, components).
+
+    Each agent's entry of `lengths` grows to include the last component that it injects.
+    """
     state, due, marks = x.reshape(-1), amounts.reshape(-1), where.reshape(-1)
     for place in range(uint64(len(state))):
         amount = due[place]
@@ -29,7 +32,7 @@ def inject(x: Floats, lengths: Ints, amounts: Floats, where: Bools) -> None:
 
 @compiled
 def mix(sent: State, mixed: State, wiring: Wiring) -> None:
-    """One round of push-sum."""
+    """Do one round of push-sum: read the states that are `sent`, and write the `mixed` ones."""
     x, y, lengths = sent[0].reshape(-1), sent[1].reshape(-1), sent[2].reshape(-1)
     next_x, next_y, next_lengths = mixed[0].reshape(-1), mixed[1].reshape(-1), mixed[2].reshape(-1)
     senders, receivers, weights, kept = wiring
@@ -54,7 +57,7 @@ def mix(sent: State, mixed: State, wiring: Wiring) -> None:
 
 @compiled
 def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
-    """W x for each trial, without push-sum's weights and lengths."""
+    """Write W x into `mixed`, for each trial. Push-sum's weights y and the lengths are left out."""
     senders, receivers, weights, kept = wiring
     trials, agents, width = x.shape
     for trial in range(trials):
@@ -73,22 +76,12 @@ def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
 
 
 @compiled
-def step_sfc64(state: Ints, middle: float, width: float, values: Floats) -> None:
-    """Fill `values` with (u - middle) * width, where u is what NumPy makes of SFC64's next word."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    # Scaling by a power of 2 is exact, so this saves a step and rounds alike.
-    whole_middle, step = np.int64(middle * 2.0**53), width * 2.0**-53
-    for place in range(len(values)):
-        word = a + b + counter
-        a, b = b ^ (b >> uint64(11)), c + (c << uint64(3))
-        c, counter = ((c << uint64(24)) | (c >> uint64(40))) + word, counter + uint64(1)
-        values[place] = (np.int64(word >> uint64(11)) - whole_middle) * step
-    state[0], state[1], state[2], state[3] = a, b, c, counter
-
-
-@compiled
 def aim(skips: Ints, receivers: Ints) -> None:
-    """Round a cycle: each agent's successor, then the agent `skips` + 1 places past that one."""
+    """Fill in the two receivers of each agent, on a cycle with one more random link.
+
+    `receivers` is (rows, 2 * agents). Its first half gets each agent's successor on the cycle, and
+    its second half the agent who is `skips` + 1 places past that successor.
+    """
     rows, agents = skips.shape
     for row in range(rows):
         for agent in range(agents):

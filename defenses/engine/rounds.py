@@ -1,7 +1,8 @@
-"""One round's arithmetic: in NumPy while there has been little of it, and compiled from then on.
+"""One round of push-sum, in NumPy at first and in compiled loops once the work is large.
 
-Compiling takes seconds on a first run, and even loading the result takes longer than the few small
-trials that a proof needs. Both ways add the same terms in the same order, so they round alike.
+Compiling takes seconds on a first run. Even loading the compiled code takes longer than the few
+small trials that a proof needs. Both ways add the same terms in the same order, so their results
+are equal to the last bit.
 """
 
 import numpy as np
@@ -9,13 +10,17 @@ import numpy as np
 from ...metrics.arrays import Bools, Floats, Ints
 from .arrays import State, Wiring
 
-# In numbers. NumPy gets through these in about a fifth of a second, and a call costs so many more.
+# NumPy handles the first _ALLOWANCE numbers, which takes it about a fifth of a second. The overhead
+# of each call counts as _CALL more numbers.
 _ALLOWANCE, _CALL = 10**7, 1000
 _spent = 0
 
 
 def inject(x: Floats, lengths: Ints, amounts: Floats, where: Bools) -> None:
-    """Add `amounts` to `x` at `where`, and lengthen each vector to the last place touched."""
+    """Add `amounts` to `x` where `where` is true, in place. All are (trials, agents, components).
+
+    Each agent's entry of `lengths` grows to include the last component that it injects.
+    """
     if _is_worth_compiling(x.size):
         from . import kernels
 
@@ -27,7 +32,7 @@ def inject(x: Floats, lengths: Ints, amounts: Floats, where: Bools) -> None:
 
 
 def mix(sent: State, mixed: State, wiring: Wiring) -> None:
-    """One round of push-sum."""
+    """Do one round of push-sum: read the states that are `sent`, and write the `mixed` ones."""
     if _is_worth_compiling(_work(sent[0], wiring)):
         from . import kernels
 
@@ -41,7 +46,7 @@ def mix(sent: State, mixed: State, wiring: Wiring) -> None:
 
 
 def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
-    """W x for each trial, without push-sum's weights and lengths."""
+    """Write W x into `mixed`, for each trial. Push-sum's weights y and the lengths are left out."""
     if _is_worth_compiling(_work(x, wiring)):
         from . import kernels
 
@@ -51,6 +56,7 @@ def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
 
 
 def _is_worth_compiling(numbers: int) -> bool:
+    """Count this work, and say whether the process has now done enough to pay for compiling."""
     global _spent
     _spent += numbers + _CALL
     return _spent > _ALLOWANCE
@@ -69,7 +75,7 @@ def _mix_in_numpy(x: Floats, mixed: Floats, wiring: Wiring) -> None:
 
 
 def _packets(trials: int, wiring: Wiring) -> tuple[Ints, Ints, Ints, Floats]:
-    """The trial, the two ends and the weight of each link that is up."""
+    """List the trial, the sender, the receiver and the weight of each link that is up."""
     senders, receivers, weights, _ = wiring
     trial, link = np.nonzero(np.broadcast_to(weights, (trials, len(senders))))
     aimed, weighed = trial % len(receivers), trial % len(weights)

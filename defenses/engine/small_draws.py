@@ -1,7 +1,11 @@
-"""Random choices among few outcomes, several from each float that the generator gives.
+"""Random choices among a few outcomes, taking several choices from each random float.
 
-Drawing them one by one would take a third of a simulation's time. A uniform float times n has a
-uniform whole part, and a fractional part that is uniform again and serves the next choice.
+Drawing them one by one would take a third of a simulation's time. If u is uniform between 0 and 1,
+the whole part of n u is a uniform choice among n outcomes. Its fractional part is uniform again,
+and serves for the next choice.
+
+The compiled loops overwrite the floats. So they are given a copy, in case the generator keeps a
+record of its draws.
 """
 
 import math
@@ -11,13 +15,12 @@ from numpy import uint64
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ...metrics.compiled import compiled, inlined
-from .uniform import on_unit_interval
 
-# How many outcomes one float64 may decide between; its other 31 bits keep the bias below 1e-9.
+# One float decides among at most this many outcomes. Its other 31 bits keep the bias below 1e-9.
 _OUTCOMES_PER_FLOAT = 2**22
-# So many floats stay in the fastest cache while one digit after another is taken from them.
+# Floats are handled this many at a time, so that they stay in the processor's fastest cache.
 _TILE = 1024
-# So many rows are sorted side by side.
+# This many rows are sorted together.
 _ROWS = 128
 
 
@@ -28,30 +31,36 @@ def integers(
     rng: np.random.Generator,
     times: int = 1,
 ) -> Ints:
-    """Independent and uniform on 0..below - 1: (times, count), as if drawn one row at a time."""
+    """Draw independent integers, uniform from 0 to `below` - 1: (times, count).
+
+    The rows are those that `times` separate calls would give.
+    """
     per_float = max(1, int(math.log(_OUTCOMES_PER_FLOAT, max(below, 2))))
-    uniform = on_unit_interval((times, -(-count // per_float)), rng)
+    uniform = rng.random((times, -(-count // per_float))).copy()
     drawn: Ints = np.empty((times, per_float, uniform.shape[1]), dtype)
     _take_digits(uniform, below, drawn)
     return np.ascontiguousarray(drawn.reshape(times, -1)[:, :count])
 
 
 def weighted(chances: Floats, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
-    """Indices into `chances`. They are those of `rng.choice`, whose search mispredicts."""
+    """Draw indices with the probabilities `chances`. It gives what `rng.choice` does, but faster."""
     bounds = chances.cumsum()
-    passed = (bounds / bounds[-1])[:, None, None] <= on_unit_interval(shape, rng)
+    passed = (bounds / bounds[-1])[:, None, None] <= rng.random(shape)
     return np.asarray(passed.sum(axis=0, dtype=np.int16), np.int64)
 
 
 def ascending(below: int, sizes: Ints, width: int, end: int, rng: np.random.Generator) -> Ints:
-    """Rows of `sizes` sorted `integers`, filled up with `end` >= below: (*sizes.shape, width)."""
+    """For each entry of `sizes`, draw that many `integers` and sort them: (*sizes.shape, width).
+
+    The rest of each row is filled with `end`, which must be at least `below`.
+    """
     drawn = integers(below, sizes.size * width, np.int16, rng).reshape(-1, width)
     _sort_by_counting(drawn, np.ascontiguousarray(sizes, np.int64).ravel(), below, end)
     return drawn.reshape(*sizes.shape, width)
 
 
 def subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
-    """For each entry of `sizes`, a uniform choice of that many rounds: (rounds, *sizes.shape)."""
+    """For each entry of `sizes`, mark a uniform subset of so many rounds: (rounds, *sizes.shape)."""
     wanted = sizes.astype(np.int16).ravel()
     chosen = np.empty((rounds, len(wanted)), np.bool_)
     now = 0
@@ -59,12 +68,13 @@ def subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
         first, outcomes = now, 1
         while now < rounds and outcomes * (rounds - now) <= _OUTCOMES_PER_FLOAT:
             now, outcomes = now + 1, outcomes * (rounds - now)
-        _select(on_unit_interval(wanted.shape, rng), wanted, rounds - first, chosen[first:now])
+        _select(rng.random(wanted.shape).copy(), wanted, rounds - first, chosen[first:now])
     return chosen.reshape(rounds, *sizes.shape)
 
 
 @compiled
 def _take_digits(uniform: Floats, base: int, digits: Ints) -> None:
+    """Write the leading digits of each float in this `base` into `digits`."""
     times, per_float, floats = digits.shape
     for time in range(times):
         for tile in range(0, floats, _TILE):
@@ -77,7 +87,10 @@ def _take_digits(uniform: Floats, base: int, digits: Ints) -> None:
 
 @compiled
 def _sort_by_counting(rows: Ints, sizes: Ints, below: int, end: int) -> None:
-    """Many rows are turned on their side, so that each step is one long loop over them."""
+    """Sort the first `sizes` entries of each row in place, and fill the rest with `end`.
+
+    Many rows are transposed and sorted together, so that each step is one long loop over them.
+    """
     width = rows.shape[1]
     columns, ends = np.zeros((width, _ROWS), np.int16), np.empty((below, _ROWS), np.int16)
     for tile in range(0, len(rows), _ROWS):
@@ -98,7 +111,10 @@ def _sort_by_counting(rows: Ints, sizes: Ints, below: int, end: int) -> None:
 
 @inlined
 def _count_up_to(values: Ints, counts: Ints) -> None:
-    """How many of each column's values are at most 0, 1, ... Done twice, this sorts them."""
+    """Count how many of each column's values are at most 0, 1, 2, and so on.
+
+    Counting these counts in the same way gives the values back in ascending order.
+    """
     for limit in range(len(counts)):
         for column in range(_ROWS):
             counts[limit, column] = 0
@@ -109,7 +125,10 @@ def _count_up_to(values: Ints, counts: Ints) -> None:
 
 @compiled
 def _select(uniform: Floats, wanted: Ints, left: int, chosen: Bools) -> None:
-    """Selection sampling: a round chooses each place with probability `wanted` / rounds left."""
+    """Choose rounds by selection sampling.
+
+    Each round is chosen with the probability (rounds still `wanted`) / (rounds still `left`).
+    """
     digits = np.empty(_TILE, np.int32)
     for tile in range(uint64(0), uint64(len(uniform)), uint64(_TILE)):
         count = min(uint64(_TILE), uint64(len(uniform)) - tile)

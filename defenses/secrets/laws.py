@@ -11,7 +11,6 @@ from numpy.polynomial import chebyshev
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ...metrics.basis import Basis
-from ..engine import uniform
 
 _Array = TypeVar("_Array", Floats, Ints)
 
@@ -117,7 +116,7 @@ class UniformSecrets(SecretLaw):
         return max(self.sizes)
 
     def draw(self, trials: int, agents: int, rng: np.random.Generator) -> Secrets:
-        values = uniform.around_zero(self.half_width, (trials, agents, self.width), rng)
+        values = (rng.random((trials, agents, self.width)) - 0.5) * (2 * self.half_width)
         if self.centre:
             values += self.centre
         return _cut_short(values, self.sizes, rng)
