@@ -1,4 +1,4 @@
-"""Disclosure events, intervals, bounds and verdicts. A plug-in metric needs these names."""
+"""What counts as a disclosure, and the statistics of it. A plug-in metric needs these names."""
 
 from .base import Attempt, Metric
 

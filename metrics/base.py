@@ -1,4 +1,4 @@
-"""The interface of a metric: when an estimate counts as a disclosure."""
+"""The interface of a metric, which says when an estimate counts as a disclosure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,11 +17,16 @@ _BY_TRIAL = ("values", "size", "secrets", "sizes", "longest", "points", "slopes"
 class Attempt:
     """An attack's answer and the true secrets, for a metric to score.
 
-    `values`, `size`, `points` and `slopes` are those of the attack's Estimate.
+    `values`, `size`, `points` and `slopes` come from the attack's Estimate. `values`, (trials,
+    components), estimates the target's secret, and `size`, (trials,), its length. `slopes`
+    estimates the derivative of the target's objective at `points`. A part that the attack does not
+    give is None.
 
-    `secrets` is (trials, components), with the lengths `sizes`. `longest` is the length of the
-    longest secret in the network. `interval` is where objectives live, if secrets are objectives.
-    With several variables it is the first one's, and `basis` says the rest.
+    `secrets`, (trials, components), holds the target's true secret, and `sizes`, (trials,), its
+    length. `longest`, (trials,), is the length of the longest secret in the network.
+
+    If a secret is the Chebyshev coefficients of an objective, `interval` is that objective's
+    domain. With several variables, it is the domain of the first, and `basis` describes them all.
     """
 
     values: Floats | None
@@ -36,9 +41,9 @@ class Attempt:
 
     @cached_property
     def errors(self) -> Floats:
-        """Estimate minus secret: (trials, components). It is NaN where the attack gave no answer.
+        """The estimate minus the secret: (trials, components). It is NaN where there is no answer.
 
-        Places after the end of the longest secret are 0.
+        It is 0 for the components after the end of the network's longest secret.
         """
         from .kernels import subtract
 
@@ -74,15 +79,17 @@ class Metric:
     name: ClassVar[str]
     #: What is disclosed, as in "recovered the whole vector".
     subject: ClassVar[str]
-    #: The part of an estimate that it scores.
+    #: The field of the Attempt that it scores. An attack that does not give it is not scored.
     scores: ClassVar[Literal["values", "size", "slopes"]] = "values"
-    #: A trial scores 0 or 1, and not a share in between. That allows a sharper interval.
+    #: Whether each trial scores exactly 0 or 1. That allows a narrower confidence interval.
     yes_no: ClassVar[bool] = True
+    #: Whether the score depends on alpha, the distance within which an estimate counts as right.
     takes_alpha: ClassVar[bool] = True
+    #: Whether it applies only to secrets that are the coefficients of objective functions.
     needs_objectives: ClassVar[bool] = False
-    #: Also counted for each target apart, where the adversary is a coalition.
+    #: Whether its rate is also reported for each target, if the observer is a coalition.
     by_agent: ClassVar[bool] = False
-    #: Proofs bound it over all adversaries. Only a built-in metric is taken at its word.
+    #: Whether leaklab's proofs bound its rate over all adversaries. It is ignored in a plug-in.
     has_ceiling: ClassVar[bool] = False
 
     def score(self, attempt: Attempt, alphas: Floats) -> Floats | Bools:
@@ -90,9 +97,13 @@ class Metric:
         raise NotImplementedError("a metric needs a `score` method")
 
     def components(self, size: int) -> int:
-        """How many of a vector's components must be right at once."""
+        """Say how many components of a secret of this `size` must be right at once, to score."""
         return size
 
     def ceiling(self, deviation: Floats, alphas: Floats, size: int) -> Floats | None:
-        """The best mean score possible, if each component has a normal error of this deviation."""
+        """Return the best mean score that any adversary can get, (alphas, trials), or None.
+
+        The posterior of each of the `size` components is normal, with the standard deviation
+        `deviation`, (trials,).
+        """
         return None

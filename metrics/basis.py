@@ -1,7 +1,8 @@
-"""What the coefficients of an objective in several variables mean.
+"""The basis in which an objective of several variables is written as a Chebyshev series.
 
-A *vector* lists the coefficients in the order of a `Basis`. A *tensor* has one axis for each
-variable, indexed by degree, and lives on the cube [-1, 1]^n.
+The coefficients are held in two ways. A *vector* lists them in the order of a `Basis`. A *tensor*
+has one axis for each variable, indexed by the degree in that variable. A tensor's variables are
+scaled to lie between -1 and 1.
 """
 
 from collections.abc import Sequence
@@ -19,9 +20,10 @@ Box = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Basis:
-    """Coefficient k multiplies the product of the Chebyshev polynomials of degrees `degrees[k]`.
+    """Says which product of Chebyshev polynomials each coefficient multiplies.
 
-    `box` has the lower and upper end of each variable.
+    `degrees[k]` has the degree in each variable of coefficient k's product. `box` has the lower and
+    upper end of each variable.
     """
 
     box: Box
@@ -29,18 +31,19 @@ class Basis:
 
     @classmethod
     def graded(cls, box: Box, degree: int) -> Self:
-        """All products up to this total degree, in the public order."""
+        """Make the basis of all products up to this total degree, as `graded_degrees` lists them.
+        """
         return cls(box, tuple(map(tuple, graded_degrees(len(box), degree).tolist())))
 
     def tensor(self, vectors: Floats) -> Floats:
-        """The tensor of each vector along the last axis. A short vector ends in zeros."""
+        """Turn each vector along the last axis into a tensor. Missing coefficients are 0."""
         degrees = np.array(self.degrees[: vectors.shape[-1]])
         tensors = np.zeros((*vectors.shape[:-1], *degrees.max(axis=0) + 1))
         tensors[(..., *degrees.T)] = vectors
         return tensors
 
     def on_grid(self, vector: Floats, axes: Sequence[Floats]) -> Floats:
-        """Entry i, j, ... is the series at x1 = axes[0][i], x2 = axes[1][j], ..., in the box."""
+        """Evaluate a series on a grid in the box. `axes` has the coordinates of each variable."""
         units = [
             (2 * np.asarray(axis) - lower - upper) / (upper - lower)
             for axis, (lower, upper) in zip(axes, self.box, strict=True)
@@ -49,10 +52,11 @@ class Basis:
 
 
 def graded_degrees(variables: int, degree: int) -> Ints:
-    """(coefficients, variables): by total degree, and then with the earlier variables first.
+    """List the degrees of all products up to a total `degree`: (coefficients, variables).
 
-    The order depends on no objective, so it tells nothing, and a series of lower degree is the
-    start of a longer vector, just as in one variable.
+    They are sorted by total degree, and then with the earlier variables first. The order is the
+    same for every objective, so it gives nothing away. A series of lower degree is the start of a
+    longer vector, just as in one variable.
     """
     degrees = np.indices((degree + 1,) * variables).reshape(variables, -1).T[::-1]
     degrees = degrees[degrees.sum(axis=1) <= degree]
@@ -60,7 +64,7 @@ def graded_degrees(variables: int, degree: int) -> Ints:
 
 
 def tensor_on_grid(tensor: Floats, axes: Sequence[Floats]) -> Floats:
-    """The series at every combination of these coordinates in [-1, 1]."""
+    """Evaluate a tensor on a grid. `axes` has each variable's coordinates, between -1 and 1."""
     for axis in axes:
         # The finished axis moves to the back, so that all are in order again at the end.
         tensor = np.tensordot(tensor, chebyshev.chebvander(axis, len(tensor) - 1), (0, 1))
@@ -68,4 +72,5 @@ def tensor_on_grid(tensor: Floats, axes: Sequence[Floats]) -> Floats:
 
 
 def tensor_at(tensor: Floats, point: Floats) -> float:
+    """Evaluate a tensor at one point, whose coordinates lie between -1 and 1."""
     return float(tensor_on_grid(tensor, list(point[:, None])).item())

@@ -1,6 +1,13 @@
-"""The best possible disclosure rates when the posterior of each component is normal.
+"""The best possible disclosure rates, if the posterior of each component is normal.
 
-By Anderson's inequality, no guess does better than the posterior mean for a symmetric convex set.
+Statement. Let the secret's components be independent and normal, given the observer's view. Then no
+estimate is within alpha more often than the posterior mean is.
+
+Premises. The messages are linear in the secrets and in normal noise. The secrets' prior is nearly
+flat over a distance of alpha, and `within_range` allows for its ends.
+
+Source. Anderson's inequality: a normal law puts the most probability in a symmetric convex set when
+that set is centred on the mean.
 """
 
 import math
@@ -13,16 +20,18 @@ from .arrays import Floats
 
 _GRID = 2**17
 _TRUSTED = 1e-7
-# The most that blind guessing may get, alpha / half_width, where a ceiling is shown.
+# This ceiling is given only if a blind guess succeeds at most this often: alpha / half_width.
 NEARLY_FLAT = 1e-4
 
 
 def within_range(deviation: Floats, leverage: Floats, half_width: float) -> Floats:
-    """A flat prior's deviation, narrowed to allow for knowing the range of the other secrets.
+    """Narrow the posterior deviation of a flat prior, to allow for secrets of a bounded range.
 
-    If those move by `leverage` - 1 in all as the target's moves by 1, their ends give a guess a
-    further chance of g = (leverage - 1) alpha / half_width. A normal tail beyond a + b is at most
-    the product of those beyond a and b, so 1 / deviation may grow by the rate that adds g.
+    To raise the target's secret by 1 unseen, the other secrets must move by `leverage` - 1 in all.
+    An adversary who knows that they lie within `half_width` of their centre then gains a chance of
+    up to g = (leverage - 1) alpha / half_width. The chance that a normal error exceeds a + b is at
+    most the product of the chances that it exceeds a and b. So it is enough to add to 1 / deviation
+    the amount that would alone give the chance g.
     """
     most = np.minimum((leverage - 1) * NEARLY_FLAT, 1)
     rate = math.sqrt(2) * special.erfinv(most) / (NEARLY_FLAT * half_width)
@@ -31,12 +40,15 @@ def within_range(deviation: Floats, leverage: Floats, half_width: float) -> Floa
 
 
 def component_ceiling(deviation: Floats, alphas: Floats) -> Floats:
-    """The chance that a normal error of each deviation is within each alpha: (alphas, trials)."""
+    """Return the chance that a normal error of each deviation is within alpha: (alphas, trials)."""
     return np.asarray(special.erf(_in_deviations(deviation, alphas) / math.sqrt(2)))
 
 
 def vector_ceiling(deviation: Floats, alphas: Floats, size: int) -> Floats:
-    """The chance that `size` such errors, independent, have an l1 norm within each alpha."""
+    """Return the chance that `size` independent normal errors have an l1 norm within alpha.
+
+    `deviation` is (trials,), and the result is (alphas, trials).
+    """
     if size == 1:
         return component_ceiling(deviation, alphas)
     radius = _in_deviations(deviation, alphas)
@@ -54,7 +66,7 @@ def _in_deviations(deviation: Floats, alphas: Floats) -> Floats:
 
 @cache
 def _half_normal_sum(size: int) -> tuple[Floats, Floats]:
-    """The distribution function of a sum of `size` half-normal variables, on a grid."""
+    """Tabulate the distribution function of a sum of `size` half-normal variables."""
     step = (0.8 * size + 9 * math.sqrt(size)) / _GRID
     # Each variable is rounded to the nearest grid point, whose cell ends half a step further on.
     ends = (np.arange(_GRID) + 0.5) * step

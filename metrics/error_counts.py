@@ -1,4 +1,4 @@
-"""Sums over an attack's errors that are the same size however many trials there are."""
+"""Summaries of an attack's errors, whose size does not grow with the number of trials."""
 
 import math
 from dataclasses import dataclass
@@ -11,14 +11,14 @@ from .base import Attempt
 # Errors are binned by their binary exponent, which costs no logarithm.
 _LEAST, _MOST, _BIAS = -60, 40, 1023
 EDGES = np.ldexp(1.0, np.arange(_LEAST, _MOST + 1) + 1)
-# One more bin holds all larger errors, and the last one the abstentions.
+# One more bin holds all larger errors, and the last counts the components with no answer.
 BINS = len(EDGES) + 2
-# For normal secrets, in deviations: estimates are clipped to the first, and errors to the second.
+# For normal secrets, estimates are clipped at 3 standard deviations, and errors are capped at 7.
 _NORMAL_CLIP, _NORMAL_REACH = 3.0, 7.0
 
 
 def histogram(attempt: Attempt) -> Floats:
-    """How many real components have an error below each edge and above the one before."""
+    """Count the errors of the target's components, in the bins whose upper edges are EDGES."""
     from .kernels import count_exponents
 
     bits, counts = np.ascontiguousarray(attempt.errors).view(np.int64), np.zeros(BINS, np.int64)
@@ -29,7 +29,11 @@ def histogram(attempt: Attempt) -> Floats:
 
 @dataclass(frozen=True)
 class Prior:
-    """A component is uniform within `spread` of `centre`, or normal with that deviation."""
+    """The distribution of one component of a secret.
+
+    It is uniform within `spread` of `centre`. If `normal`, it is normal with that mean and
+    deviation.
+    """
 
     centre: float
     spread: float
@@ -41,27 +45,33 @@ class Prior:
 
     @property
     def entropy(self) -> float:
+        """The differential entropy, in nats."""
         return float(np.log(self.spread * (np.sqrt(2 * np.pi * np.e) if self.normal else 2)))
 
     @property
     def reach(self) -> float:
-        """The largest error that is counted."""
+        """The size at which errors are capped, as a confidence interval needs bounded values."""
         return self.spread * (_NORMAL_REACH if self.normal else 2)
 
     @property
     def uncounted(self) -> float:
-        """The most that errors beyond `reach` add to the mean squared error."""
+        """The most that capping the errors at `reach` can take off the mean squared error."""
         return 0.000207 * self.variance * self.normal
 
     def blind_rate(self, alpha: float) -> float:
+        """Return the chance that the best guess without any observation is within alpha."""
         share = alpha / self.spread
         return math.erf(share / math.sqrt(2)) if self.normal else min(1.0, share)
 
     def first_component_sums(self, attempt: Attempt, alphas: Floats) -> Floats:
-        """The trials, the sums of z = (error / reach)^2 and of z^2, and the hits at each alpha."""
+        """Summarise the errors in the secret's first component, as one array.
+
+        It has the number of trials, the sum of z = (error / reach)^2, the sum of z^2, and then the
+        number of estimates within each alpha.
+        """
         assert attempt.values is not None
         guess = attempt.values[:, 0] - self.centre
-        # An abstention is scored as the best blind guess.
+        # Where the attack gave no answer, it is taken to guess the centre.
         guess = np.where(np.isfinite(guess), guess, 0.0)
         limit = self.spread * (_NORMAL_CLIP if self.normal else 1)
         error = np.clip(guess, -limit, limit) - (attempt.secrets[:, 0] - self.centre)

@@ -1,7 +1,8 @@
 """Confidence intervals that hold at every sample size.
 
-Each function takes `risk`, the probability that its interval misses, and splits it evenly between
-the two ends. The trial is the unit of independence. Arguments broadcast against each other.
+Each function takes `risk`, the probability that its interval misses the true value, and splits it
+evenly between the two ends. Trials must be independent, but the numbers within a trial need not be.
+Arguments broadcast against each other.
 """
 
 from typing import NamedTuple
@@ -14,13 +15,15 @@ from .arrays import Floats
 
 
 class Interval(NamedTuple):
+    """An estimate, with the lower and the upper end of its confidence interval."""
+
     estimate: Floats
     lower: Floats
     upper: Floats
 
 
 def clopper_pearson(successes: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
-    """The exact interval for a probability of success."""
+    """Return Clopper and Pearson's exact interval for a probability of success."""
     hits, count = np.broadcast_arrays(np.asarray(successes, float), np.asarray(trials, float))
     misses = count - hits
     lower = np.where(hits > 0, _beta_quantile(hits, misses + 1, risk / 2, upper=False), 0.0)
@@ -29,7 +32,7 @@ def clopper_pearson(successes: ArrayLike, trials: ArrayLike, risk: float) -> Int
 
 
 def _beta_quantile(a: Floats, b: Floats, tail: float, upper: bool) -> Floats:
-    """The point beyond which a beta law has the probability `tail`, above it or below.
+    """Find the point that a beta variable lies above (`upper`) or below with probability `tail`.
 
     SciPy's inverse is far off for some arguments, such as a = 1000 in version 1.17. So each answer
     is put back into the distribution function, and one that fails is found again by bisection.
@@ -50,9 +53,10 @@ def _beta_quantile(a: Floats, b: Floats, tail: float, upper: bool) -> Floats:
 
 
 def bounded_mean(total: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
-    """An interval for the mean of any variable in [0, 1], from Hoeffding's relative-entropy bound.
+    """Return an interval for the mean of a variable between 0 and 1, from its sum over the trials.
 
-    It assumes nothing about how a trial's components depend on each other.
+    It uses Hoeffding's bound in its relative-entropy form, and assumes nothing else of the
+    variable.
     """
     sums, count = np.broadcast_arrays(np.asarray(total, float), np.asarray(trials, float))
     mean = np.clip(sums / np.maximum(count, 1), 0, 1)
@@ -74,16 +78,17 @@ def bounded_mean(total: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
 def empirical_bernstein(
     total: ArrayLike, squares: ArrayLike, trials: ArrayLike, risk: float
 ) -> Interval:
-    """An interval for the mean of any variable in [0, 1], which gains from a small variance.
+    """Return an interval like that of `bounded_mean`, which is narrower if the variance is small.
 
-    For n >= 2 independent trials of sample variance V, the true mean exceeds theirs by more than
+    For n >= 2 independent trials of sample variance V, the true mean exceeds the sample mean by
+    more than
 
         sqrt(2 V ln(2 / d) / n) + 7 ln(2 / d) / (3 (n - 1))
 
-    with probability at most d (Maurer and Pontil, "Empirical Bernstein Bounds and Sample Variance
-    Penalization", 2009, Theorem 4), and likewise below. That is the wider of the two where outcomes
-    are nearly all 0 or 1, so it shares the risk with `bounded_mean`, and each end is the tighter.
-    `squares` is the sum of the squared outcomes, or any larger number.
+    with probability at most d, and likewise below (Maurer and Pontil, "Empirical Bernstein Bounds
+    and Sample Variance Penalization", 2009, Theorem 4). If nearly all outcomes are 0 or 1,
+    `bounded_mean` is narrower. So each of the two gets half of the risk, and the tighter end is
+    taken on each side. `squares` is the sum of the squared outcomes, or any larger number.
     """
     mean, lower, upper = bounded_mean(total, trials, risk / 2)
     count, surprise = np.asarray(trials, float), np.log(8 / risk)
@@ -102,11 +107,12 @@ def stratified(
     yes_no: bool,
     squares: Floats | None = None,
 ) -> Interval:
-    """The mean over strata, on the last axis, that have the known probabilities `shares`.
+    """Return an interval for a weighted mean of strata, whose probabilities `shares` are known.
 
-    However the trials were spread over the strata, each stratum gets an interval of its own. One
-    with no success, or no trial, still adds all that it might hide to the upper end. Given the sums
-    of their `squares`, outcomes that are not `yes_no` gain from a small variance.
+    The strata lie along the last axis. Each gets an interval of its own, so it does not matter how
+    the trials were spread over them. A stratum with no trial adds its whole share to the upper end.
+    `yes_no` says that all outcomes are 0 or 1. For other outcomes, giving the sums of their
+    `squares` narrows the interval if their variance is small.
     """
     each = risk / np.count_nonzero(shares)
     if yes_no or squares is None:
@@ -114,13 +120,13 @@ def stratified(
     else:
         parts = empirical_bernstein(totals, squares, trials, each)
     estimate, lower, upper = (np.minimum(1.0, (part * shares).sum(axis=-1)) for part in parts)
-    # The estimate takes strata without trials to be like the rest, and not like zero.
+    # For the estimate, a stratum without trials is taken to have the mean of the others.
     sampled = max(float(shares[trials > 0].sum()), float(np.finfo(float).tiny))
     return Interval(np.minimum(estimate / sampled, upper), lower, upper)
 
 
 def effective_successes(totals: Floats, trials: Floats, shares: Floats) -> Floats:
-    """Kish's effective sample size of the weighted successes behind a stratified estimate."""
+    """Return Kish's effective number of successes behind the estimate of `stratified`."""
     weights = np.where(totals > 0, shares / np.maximum(trials, 1), 0.0)
     weights /= np.maximum(weights.max(axis=-1, keepdims=True), np.finfo(float).tiny)
     squares = (weights**2 * totals).sum(axis=-1)
@@ -128,9 +134,9 @@ def effective_successes(totals: Floats, trials: Floats, shares: Floats) -> Float
 
 
 def paired_difference(first: Floats, second: Floats, risk: float) -> Interval:
-    """An interval for the mean of first - second, both in [0, 1] and measured on the same trials.
+    """Return an interval for the mean of `first` - `second`, which are scores of the same trials.
 
-    Trials on which the two agree add nothing to its width.
+    Scores lie between 0 and 1. The more trials the two agree on, the narrower it is.
     """
     gain = bounded_mean(np.maximum(first - second, 0).sum(), len(first), risk / 2)
     loss = bounded_mean(np.maximum(second - first, 0).sum(), len(first), risk / 2)

@@ -1,4 +1,7 @@
-"""The compiled loops that count errors. Of each trial's components, the first `sizes` are real."""
+"""Compiled loops over an attack's errors, which are (trials, components).
+
+Only the first `sizes[trial]` components belong to the target's secret, and the rest are padding.
+"""
 
 import numpy as np
 from numpy import uint64
@@ -12,7 +15,10 @@ _WILD = 1e300
 
 @compiled
 def subtract(values: Floats, secrets: Floats, longest: Ints, errors: Floats) -> None:
-    """Clipping keeps a wild guess a miss, without letting sums of errors overflow."""
+    """Write `values` - `secrets` into `errors`, with 0 after each trial's `longest` components.
+
+    Huge errors are clipped, so that they still count as misses but their sums do not overflow.
+    """
     flat = errors.ravel()
     for place in range(len(flat)):
         error = values[place] - secrets[place]
@@ -24,7 +30,7 @@ def subtract(values: Floats, secrets: Floats, longest: Ints, errors: Floats) -> 
 
 @compiled
 def count_close(errors: Floats, sizes: Ints, alphas: Floats, counts: Floats) -> None:
-    """The real components within each alpha: (alphas, trials)."""
+    """Count the components that are within each alpha, into `counts`, (alphas, trials)."""
     for place in range(len(alphas)):
         alpha = alphas[place]
         for trial in range(len(errors)):
@@ -36,9 +42,10 @@ def count_close(errors: Floats, sizes: Ints, alphas: Floats, counts: Floats) -> 
 
 @compiled
 def count_exponents(bits: Ints, values: Floats, sizes: Ints, least: int, counts: Ints) -> None:
-    """Bin errors, given by their `bits`, by how far their stored exponent exceeds `least`.
+    """Count the errors by their binary exponent, into `counts`.
 
-    The last bin is for `values` that are not finite, and the one before it has no upper end.
+    `bits` is the errors viewed as integers, and `least` is the stored exponent of bin 0. The last
+    bin is for `values` that are not finite, and the one before it has no upper edge.
     """
     last = len(counts) - 1
     for trial in range(len(bits)):

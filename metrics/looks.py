@@ -1,17 +1,18 @@
-"""Dividing a risk among all numbers of trials, so that a run may stop on what it has seen.
+"""Divide a risk among all possible numbers of trials, so that a run may stop early.
 
-An interval for n trials misses with at most its risk. If that is `share(n)` of the whole, and the
-shares of all n add up to at most 1, then the intervals of all n hold at once. It then cannot matter
-which of them are looked at, how often, or why the run stopped.
+A *look* is an inspection of the results after n trials. Its confidence intervals are made with
+`share(n)` of the whole risk. These shares add up to at most 1 over all n, so the intervals of all
+looks hold at once. It then does not matter how often anyone looks, or why the run stopped.
 """
 
 _FIRST, _GROWTH = 256, 4
-# Of the risk: for the scheduled looks, for round numbers such as 20,000, and for any number.
+# The parts of the risk that go to the scheduled looks, to round numbers such as 20,000, and to all
+# numbers.
 _SCHEDULED, _ROUND, _ANY = 1 / 2, 1 / 4, 1 / 4
 
 
 def schedule(trials: int) -> list[int]:
-    """The numbers of trials at which to look: 256, 1,024, 4,096, ..., and last `trials` itself."""
+    """List the numbers of trials at which to look: 256, 1,024, 4,096, ..., and last `trials`."""
     looks = [_FIRST]
     while looks[-1] < trials:
         looks.append(looks[-1] * _GROWTH)
@@ -19,7 +20,7 @@ def schedule(trials: int) -> list[int]:
 
 
 def share(trials: int) -> float:
-    """The part of the risk that a look at this many trials may take."""
+    """Return the part of the risk that a look after this many trials may use."""
     total, place = _ANY * _term(trials), len(schedule(trials))
     if trials == _FIRST * _GROWTH ** (place - 1):
         total += _SCHEDULED * _term(place)
@@ -31,5 +32,5 @@ def share(trials: int) -> float:
 
 
 def _term(place: int) -> float:
-    """Over the places 1, 2, 3, ... these add up to 1."""
+    """Return a term of a series that adds up to 1 over `place` = 1, 2, 3, and so on."""
     return 1 / (place * (place + 1))

@@ -1,9 +1,10 @@
-"""The global minimum of a Chebyshev series in several variables, with a proof, by subdivision.
+"""Find the global minimum of a Chebyshev series in several variables, by branch and bound.
 
-On any box, the series is expanded again in that box's own Chebyshev polynomials. None of those
-exceeds 1 in size, so the series is at least the exact minimum of its quadratic part, less the sum
-of the sizes of its other coefficients. A box whose floor is too high to matter is closed, and the
-others are halved. The floor's error falls with the cube of the box's width.
+On each box, the series is expanded again in that box's own Chebyshev polynomials. None of those
+exceeds 1 in magnitude. So the series is at least the exact minimum of its quadratic part, less the
+sum of the magnitudes of its other coefficients. We call that lower bound the box's *floor*. A box
+whose floor is too high to matter is discarded, and the others are halved. The floor's error falls
+with the cube of the box's width.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from .arrays import Bools, Floats
 from .basis import tensor_at, tensor_on_grid
 
-# Numbers handled in all. This many take about ten seconds.
+# Work is counted in coefficients handled. This many take about ten seconds.
 MOST_WORK = 10**9
 _WORK_FOR_A_BOX = 200
 _NUMBERS_AT_ONCE = 2**20
@@ -26,7 +27,7 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 
 @dataclass(frozen=True, eq=False)
 class Enclosure:
-    """The series takes `value` at `point`, and nothing below `bound` anywhere on the cube."""
+    """Bounds on a minimum: the series equals `value` at `point`, and is nowhere below `bound`."""
 
     point: Floats
     value: float
@@ -36,9 +37,11 @@ class Enclosure:
 def enclose_minimum(
     tensor: Floats, tolerance: float, below: float = math.inf, most_work: float = MOST_WORK
 ) -> Enclosure:
-    """Close in until `bound` is within `tolerance` of the lesser of `value` and `below`.
+    """Bound the minimum of a series over the cube [-1, 1]^n. basis.py says what a `tensor` is.
 
-    Rounding may keep it further away, and it is minus infinity if `most_work` was not enough.
+    The search ends when `bound` is within `tolerance` of `value`, or of `below` if that is less.
+    Rounding errors may leave a wider gap. If the search needs more than `most_work`, `bound` is
+    minus infinity.
     """
     series = np.pad(tensor, [(0, max(0, 3 - size)) for size in tensor.shape])
     # A large constant term would drown the others in every sum.
@@ -74,7 +77,7 @@ def enclose_minimum(
 
 @dataclass(frozen=True, eq=False)
 class _Boxes:
-    """Boxes of one shape. On each, its `series` is within `dropped` of the whole series."""
+    """Boxes of one shape. On each, its own `series` is within `dropped` of the original series."""
 
     series: Floats
     centres: Floats
@@ -103,7 +106,7 @@ class _Boxes:
         )
 
     def trimmed(self, allowance: float) -> Self:
-        """Without the high degrees that small boxes do not need. `dropped` stays in `allowance`."""
+        """Drop the terms of high degree that have become tiny, up to a total of `allowance`."""
         series, dropped = self.series, self.dropped
         for axis in range(1, series.ndim):
             along = np.moveaxis(series, axis, 0)
@@ -118,7 +121,11 @@ class _Boxes:
 
 @lru_cache(maxsize=32)
 def _halving(size: int) -> Floats:
-    """Entry h, k, j is the coefficient of T_j(x) in T_k((x - 1) / 2) or T_k((x + 1) / 2)."""
+    """Make the matrices that expand a series again on each half of [-1, 1].
+
+    Entry (h, k, j) is the coefficient of T_j(x) in T_k((x - 1) / 2) for h = 0, and in T_k((x + 1) /
+    2) for h = 1.
+    """
     times_x = (np.eye(size, k=1) + np.eye(size, k=-1)) / 2
     times_x[0, 1] = 1
     upper = np.eye(size)
@@ -130,6 +137,7 @@ def _halving(size: int) -> Floats:
 
 
 def _best_node(series: Floats) -> Floats:
+    """Return the lowest point of a coarse grid, as a first guess."""
     axes = [np.cos(np.linspace(0, math.pi, size + 1)) for size in series.shape]
     values = tensor_on_grid(series, axes)
     places = np.unravel_index(values.argmin(), values.shape)
@@ -137,12 +145,12 @@ def _best_node(series: Floats) -> Floats:
 
 
 def _roughest_axis(sizes: Floats) -> int:
-    """Halving an axis shrinks a term of degree k in it by about 2^-k."""
+    """Choose the axis to halve. Halving shrinks a term of degree k in that axis by about 2^-k."""
     return int(np.argmax([(sizes * (1 - 0.5**k)).sum() for k in np.indices(sizes.shape)]))
 
 
 def _minimise_quadratic_part(series: Floats) -> tuple[Floats, Floats]:
-    """The least value on the cube of the terms up to degree 2, (boxes,), and where: (boxes, n)."""
+    """Minimise the terms up to degree 2. Return the minima, (boxes,), and points, (boxes, n)."""
     units = np.eye(series.ndim - 1, dtype=int)
     slope = np.array([series[(..., *unit)] for unit in units])
     mixed = np.array([[series[(..., *(one + other))] for other in units] for one in units])
@@ -158,10 +166,11 @@ def _minimise_quadratic_part(series: Floats) -> tuple[Floats, Floats]:
 
 
 def _stationary_points(slope: Floats, curvature: Floats) -> Floats:
-    """(n, 3^n, boxes): a point of the cube for each face, among which is a minimiser.
+    """Find a point on each face of the cube, so that one of them minimises the quadratic.
 
-    The last variable is at either end, or else where the quadratic is least along it. A face on
-    which the quadratic is not strictly convex has its minimum on a smaller face too.
+    The result is (n, 3^n, boxes). The last variable is at either end, or else where the quadratic
+    is least along it. If the quadratic is not strictly convex on a face, its minimum there also
+    lies on a smaller face.
     """
     if not len(slope):
         return np.empty((0, 1, slope.shape[1]))

@@ -1,8 +1,10 @@
-"""Importance sampling of which rounds are overheard.
+"""Importance sampling of the rounds that are overheard, for estimating very small rates.
 
-The rounds before the last decide which injections can be worked out, so only they are tilted.
-Given how many of them were heard, every pattern is equally likely under any hearing probability.
-A trial's weight therefore depends on that count alone, and the counts serve as strata.
+A *tilted* trial hears rounds more often than the true probability p, so rare disclosures happen
+more often. The last round is not tilted, because only the earlier ones decide which injections can
+be worked out. Given how many of those were heard, every pattern is equally likely, whatever the
+probability of hearing. So the trials are grouped into *strata* by that count, and each stratum is
+weighted by its true probability.
 """
 
 import numpy as np
@@ -12,23 +14,25 @@ from .arrays import Bools, Floats, Ints
 
 
 def hear(trials: int, rounds: int, p: float, tilted: bool, rng: np.random.Generator) -> Bools:
-    """Which rounds are overheard: (trials, rounds)."""
+    """Draw which rounds are heard, each with probability p unless `tilted`: (trials, rounds)."""
     chance = np.full((rounds, trials), p)
     if tilted and p > 0:
         # Half of the trials keep p, so that the likely patterns stay covered. The others spread
         # over all higher probabilities, so that nothing has to be known about the event.
         raised = rng.random(trials) < 0.5
         chance[:-1] += raised * (1 - p) * rng.random(trials)
-    # Rounds lead, so that defenses of different lengths share the hearing of their first rounds.
+    # The draws go round by round, so that with one seed, defenses of different lengths are
+    # overheard in the same early rounds.
     return np.ascontiguousarray((rng.random((rounds, trials)) < chance).T)
 
 
 def stratum(heard: Bools) -> Ints:
+    """Return each trial's stratum: the number of rounds before the last that it heard."""
     return np.asarray(np.count_nonzero(heard[:, :-1], axis=1))
 
 
 def stratum_shares(rounds: int, p: float) -> Floats:
-    """The true probability of each stratum: binomial, over the rounds before the last."""
+    """Return the true probability of each stratum, which is binomial."""
     heard = np.arange(rounds)
     missed = heard[::-1]
     ways = special.gammaln(rounds) - special.gammaln(heard + 1) - special.gammaln(missed + 1)

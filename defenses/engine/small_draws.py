@@ -43,7 +43,7 @@ def integers(
 
 
 def weighted(chances: Floats, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
-    """Draw indices with the probabilities `chances`. It gives what `rng.choice` does, but faster."""
+    """Draw indices with the probabilities `chances`, as `rng.choice` does but faster."""
     bounds = chances.cumsum()
     passed = (bounds / bounds[-1])[:, None, None] <= rng.random(shape)
     return np.asarray(passed.sum(axis=0, dtype=np.int16), np.int64)
@@ -60,7 +60,7 @@ def ascending(below: int, sizes: Ints, width: int, end: int, rng: np.random.Gene
 
 
 def subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
-    """For each entry of `sizes`, mark a uniform subset of so many rounds: (rounds, *sizes.shape)."""
+    """For each of `sizes`, mark a uniform subset of that many rounds: (rounds, *sizes.shape)."""
     wanted = sizes.astype(np.int16).ravel()
     chosen = np.empty((rounds, len(wanted)), np.bool_)
     now = 0

@@ -1,11 +1,15 @@
-"""Arithmetic on a fixed count of neighbouring numbers at once, for compiled loops.
+"""Vector instructions (SIMD) for compiled loops: arithmetic on several floats at once.
 
-A vector has a few dozen components. On so short a row, a loop that the compiler vectorises spends
-more on its tests for overlap and its remainder than on the numbers. Each function here is written
-in NumPy. In a compiled loop, vector instructions take its place, and `Lanes` stay in registers,
-where they are added, subtracted and multiplied, by each other or by a number.
+A secret has only a few dozen components. On so short an array, a loop that the compiler vectorises
+spends more time on its setup than on the numbers. With these functions, a loop can ask for the
+instructions directly.
 
-Arrays are flat, and no bound is checked. A count is a constant, and a multiple of `REGISTER`.
+A value of the type `Lanes` is a fixed count of floats that are held in the processor's registers.
+Lanes can be added, subtracted and multiplied, with each other or with a number. The count must be a
+constant, and a multiple of REGISTER. Arrays must be flat, and no index is checked.
+
+The body of each public function is plain NumPy, and says what the function does. In a compiled
+loop, the instructions in its decorator take its place.
 """
 
 import operator
@@ -21,7 +25,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from ..arrays import Bools, Floats, Ints
 
 REGISTER = 4
-# `last_mark` reads this many marks, however few it is asked about.
+# A mark is an entry of a boolean array. `last_mark` always reads this many, so they must exist.
 MARKS = 64
 Lanes = Floats
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -29,6 +33,8 @@ _BYTE, _INDEX, _NUMBERS = ir.IntType(8), ir.IntType(32), ir.VectorType(ir.Double
 
 
 class _LanesType(types.Type):
+    """numba's type for `count` floats in registers."""
+
     def __init__(self, count: int) -> None:
         self.registers = count // REGISTER
         super().__init__(f"Lanes({count})")
@@ -42,14 +48,14 @@ register_model(_LanesType)(
 
 
 class _Register:
-    """Builds the instructions of a call for one register's worth of its lanes."""
+    """Builds the LLVM instructions of one call, for the register with this `number`."""
 
     def __init__(self, context: Any, builder: Any, kinds: Any, given: Any, number: int) -> None:
         self.build, self._context, self._number = builder, context, number
         self._kinds, self.given = kinds, given
 
     def address(self, vector: Any = _NUMBERS) -> Any:
-        """The call's first two arguments are an array and an offset."""
+        """Point to this register's part of the array and offset that the call begins with."""
         array = self._context.make_array(self._kinds[0])(self._context, self.build, self.given[0])
         start = self.build.bitcast(self.build.gep(array.data, [self.given[1]]), vector.as_pointer())
         return self.build.gep(start, [_INDEX(self._number)])
@@ -60,7 +66,7 @@ class _Register:
         return self.build.icmp_unsigned("!=", marks, row(None))
 
     def __getitem__(self, argument: int) -> Any:
-        """That argument's lanes. A number stands for itself in each."""
+        """Return this register's part of an argument. A plain number is repeated in each lane."""
         kind, value = self._kinds[argument], self.given[argument]
         if isinstance(kind, _LanesType):
             return self.build.extract_value(value, self._number)
@@ -69,7 +75,7 @@ class _Register:
         return self.build.shuffle_vector(first, first, ir.VectorType(_INDEX, REGISTER)(None))
 
     def call(self, name: str) -> Any:
-        """An LLVM intrinsic, on all arguments."""
+        """Call an LLVM intrinsic on all arguments."""
         kind = ir.FunctionType(_NUMBERS, [_NUMBERS] * len(self.given))
         function = self.build.module.declare_intrinsic(f"llvm.{name}.v{REGISTER}f64", fnty=kind)
         return self.build.call(function, [self[place] for place in range(len(self.given))])
@@ -82,7 +88,10 @@ def _lanes_among(*kinds: Any) -> Any:
 def _compiles_to(
     emit: Callable[[_Register], Any], result: Callable[..., Any] = _lanes_among, *takes: Any
 ) -> Callable[[_Function], _Function]:
-    """`result` gives the type of the result from those of the arguments."""
+    """Tell numba to compile the decorated function into the instructions that `emit` builds.
+
+    `result` gives the type of the result from the types of the arguments.
+    """
 
     def lower(context: Any, builder: Any, called: Any, given: Any) -> Any:
         lanes = _lanes_among(called.return_type, *called.args)
@@ -112,21 +121,25 @@ def _counted(*kinds: Any) -> Any:
 
 @_compiles_to(lambda one: one.build.load(one.address(), align=1), _counted)
 def load(numbers: Floats, at: int, count: int) -> Lanes:
+    """Read `count` numbers, beginning at the index `at`."""
     return numbers[at : at + count].copy()
 
 
 @_compiles_to(lambda one: _NUMBERS(None), _counted)
 def zeros(count: int) -> Lanes:
+    """Return `count` zeros."""
     return np.zeros(count)
 
 
 @_compiles_to(lambda one: one.build.store(one[2], one.address(), align=1), lambda *_: types.void)
 def store(numbers: Floats, at: int, lanes: Lanes) -> None:
+    """Write the lanes into the array, beginning at the index `at`."""
     numbers[at : at + len(lanes)] = lanes
 
 
 @_compiles_to(lambda one: one.build.select(one.marked(REGISTER), one[2], _NUMBERS(None)))
 def if_marked(marks: Bools, at: int, lanes: Lanes) -> Lanes:
+    """Keep each lane whose entry of `marks` is true, counting from `at`. The others become 0."""
     return np.where(marks[at : at + len(lanes)], lanes, 0.0)
 
 
@@ -137,6 +150,7 @@ def _is_not_zero(one: _Register) -> Any:
 
 @_compiles_to(_is_not_zero)
 def is_not_zero(lanes: Lanes) -> Lanes:
+    """Return 1 in each lane that is not 0, and 0 in the others."""
     return np.where(lanes != 0, 1.0, 0.0)
 
 
@@ -149,7 +163,10 @@ def _last_mark(one: _Register) -> Any:
 
 @_compiles_to(_last_mark, lambda *_: types.int64)
 def last_mark(marks: Bools, at: int, count: int) -> int:
-    """The place, from 1, of the last that is set among 1 to MARKS marks; else 0."""
+    """Find the last true entry among `count` marks from `at` on, where 1 <= count <= MARKS.
+
+    Return its position, counting from 1, or 0 if none is true.
+    """
     return int(np.flatnonzero(marks[at : at + count]).max(initial=-1)) + 1
 
 
@@ -162,6 +179,7 @@ def _total(one: _Register) -> Any:
 
 @_compiles_to(_total, lambda *_: types.float64)
 def total(lanes: Lanes) -> float:
+    """Add up the lanes."""
     return float(reduce(operator.add, reduce(operator.add, lanes.reshape(-1, REGISTER))))
 
 
@@ -174,17 +192,22 @@ def _prefetch(one: _Register) -> None:
 
 @_compiles_to(_prefetch, lambda *_: types.void)
 def prefetch(array: Floats | Ints | Bools, at: int) -> None:
-    """A hint that this place will soon be needed. It may lie beyond the array."""
+    """Tell the processor that this entry will soon be needed. It may lie beyond the array."""
 
 
 @_compiles_to(lambda one: one.call("rint"))
 def nearest_whole(lanes: Lanes) -> Lanes:
+    """Round each lane to the nearest whole number."""
     return np.rint(lanes)
 
 
 @_compiles_to(lambda one: one.call("fmuladd"))
 def multiply_add(times: float, lanes: Lanes, added: Lanes) -> Lanes:
-    """Some processors round it once and others twice, so it has no place in a simulation."""
+    """Return `times` * `lanes` + `added`.
+
+    Some processors round this once and others twice. So a simulation must not use it, or a seed
+    would give different trials on different machines.
+    """
     return times * lanes + added
 
 

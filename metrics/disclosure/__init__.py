@@ -1,4 +1,4 @@
-"""The built-in metrics. Listing one here has every campaign score it."""
+"""The built-in metrics. Every campaign scores each metric that is listed in BUILT_IN."""
 
 from ..base import Metric
 from .component import Component

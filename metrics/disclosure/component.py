@@ -1,4 +1,4 @@
-"""Disclosure of single components."""
+"""The metric `component`: disclosure of single numbers of a secret."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..base import Attempt, Metric
 
 
 class Component(Metric):
-    """The share of the target's real components that are estimated within alpha."""
+    """Scores the share of the target's components that are estimated to within alpha."""
 
     name = "component"
     subject = "single components"

@@ -1,4 +1,4 @@
-"""Disclosure of the vector's length."""
+"""The metric `degree`: disclosure of a secret's length."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..base import Attempt, Metric
 
 
 class Degree(Metric):
-    """Whether the vector's length is exactly right."""
+    """Scores 1 if the estimated length of the target's secret is exactly right."""
 
     name = "degree"
     subject = "the degree"

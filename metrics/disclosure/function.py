@@ -1,4 +1,4 @@
-"""Disclosure of the objective behind the vector."""
+"""The metric `function`: disclosure of the objective whose coefficients are the secret."""
 
 import math
 
@@ -11,12 +11,12 @@ from ..basis import Basis, tensor_on_grid
 from ..subdivision import enclose_minimum
 
 _OVERSAMPLING = 32
-# In several variables, an error this close to alpha, in proportion, may count as a miss.
+# In several variables, an error that is below alpha by less than this share may count as a miss.
 _MARGIN = 1e-3
 
 
 class Function(Metric):
-    """Whether the estimated Chebyshev series is within alpha on the whole interval or box."""
+    """Scores 1 if the estimated objective is within alpha of the true one on its whole domain."""
 
     name = "function"
     subject = "the whole objective"
@@ -26,7 +26,8 @@ class Function(Metric):
         error = attempt.errors
         if attempt.basis is not None:
             return _within_on_box(error, attempt.basis, alphas)
-        # The maximum lies between half the largest coefficient and their l1 norm, often enough.
+        # The largest error is at least half the largest coefficient, and at most the coefficients'
+        # l1 norm. That settles most trials.
         least, largest = np.abs(error).max(axis=1) / 2, np.abs(error).sum(axis=1)
         undecided = ((least <= alphas[:, None]) & (largest > alphas[:, None])).any(axis=0)
         if undecided.any():
@@ -35,7 +36,7 @@ class Function(Metric):
 
 
 def largest_value(coefficients: Floats) -> Floats:
-    """An upper bound, at most 0.12% too high, on the magnitude of each row's Chebyshev series."""
+    """Bound the largest magnitude of each row's Chebyshev series. It is at most 0.12% too high."""
     points = fft.next_fast_len(_OVERSAMPLING * coefficients.shape[1], real=True)
     doubled = fft.dct(coefficients, type=3, n=points, axis=1) + coefficients[:, :1]
     # Ehlich and Zeller's bound on how far a polynomial can rise between Chebyshev points.
@@ -43,13 +44,16 @@ def largest_value(coefficients: Floats) -> Floats:
 
 
 def _within_on_box(errors: Floats, basis: Basis, alphas: Floats) -> Bools:
-    """(alphas, trials). The dearer tests are made only where the cheaper ones leave a doubt."""
+    """Say whether each row's series stays within each alpha on the box: (alphas, trials).
+
+    Cheap bounds settle most trials, and only the rest get the costly test.
+    """
     # The maximum is at least the root mean square under Chebyshev's weight, and at most the sum.
     mean_squares = 0.5 ** np.count_nonzero(basis.degrees[: errors.shape[1]], axis=1)
     least = np.sqrt(np.clip(errors, -1e150, 1e150) ** 2 @ mean_squares)
     within = np.abs(errors).sum(axis=1) <= alphas[:, None]
     undecided = np.flatnonzero(((least <= alphas[:, None]) & ~within).any(axis=0))
-    # A table has few objectives, so the same error comes up again and again.
+    # Objectives that come from a user's file repeat between trials, and so do their errors.
     settled: dict[bytes, Bools] = {}
     for trial in undecided:
         if (key := errors[trial].tobytes()) not in settled:
@@ -59,6 +63,7 @@ def _within_on_box(errors: Floats, basis: Basis, alphas: Floats) -> Bools:
 
 
 def _stays_within(tensor: Floats, alphas: Floats) -> Bools:
+    """Say whether one series stays within each alpha, from grids and then by subdivision."""
     within, undecided = np.zeros(len(alphas), bool), np.ones(len(alphas), bool)
     for oversampling in (2, 4):
         axes = [np.cos(np.linspace(0, math.pi, oversampling * size + 1)) for size in tensor.shape]

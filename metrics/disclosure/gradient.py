@@ -1,4 +1,4 @@
-"""Disclosure of an objective's derivative, where an optimiser went."""
+"""The metric `gradient`: disclosure of an objective's derivative, at points that were visited."""
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -8,7 +8,7 @@ from ..base import Attempt, Metric
 
 
 class Gradient(Metric):
-    """The share of the attack's points at which it has the objective's derivative within alpha."""
+    """Scores the share of the attack's points at which its derivative is right to within alpha."""
 
     name = "gradient"
     subject = "gradients of the objective"
@@ -23,7 +23,8 @@ class Gradient(Metric):
         lower, upper = attempt.interval
         unit = np.clip((2 * attempt.points - lower - upper) / (upper - lower), -1e3, 1e3)
         derivatives = chebyshev.chebder(attempt.secrets.T, scl=2 / (upper - lower))[:, None]
-        # Past its interval, a protocol may follow an objective's series or go on straight.
+        # Outside the interval, a protocol may extend an objective by its series or by a straight
+        # line. An estimate that matches either one counts.
         with np.errstate(over="ignore", invalid="ignore"):
             true = [
                 chebyshev.chebval(at.T, derivatives, tensor=False).T

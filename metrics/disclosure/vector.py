@@ -1,4 +1,4 @@
-"""Disclosure of the whole vector: the paper's Definition 1."""
+"""The metric `vector`: disclosure of a whole secret, as in Definition 1 of PR-CPOA's paper."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from ..base import Attempt, Metric
 
 
 class Vector(Metric):
-    """Whether the errors of all components, null ones too, add up to at most alpha."""
+    """Scores 1 if the l1 norm of the error is at most alpha.
+
+    If the target's secret is shorter than others, its missing components count as zeros.
+    """
 
     name = "vector"
     subject = "the whole vector"

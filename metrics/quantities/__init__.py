@@ -1,4 +1,8 @@
-"""What a claim can be about, beside the rate of a metric, and the arithmetic of each."""
+"""The quantities that a claim can bound, other than a metric's rate, and formulas for them.
+
+`gaussian.py` has the exact values under normal noise. `distinguishing.py` and `error_bounds.py`
+turn the results of trials into evidence of a leak.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -16,11 +20,15 @@ NEIGHBOURS: dict[str, str] = {
 
 @dataclass(frozen=True)
 class Quantity:
-    """`others` says what the adversary knows of the other agents' secrets."""
+    """A measure of leakage, such as epsilon.
+
+    `others` says what the adversary knows of the other agents' secrets. It knows their values
+    ("known"), only the distribution that they are drawn from ("drawn"), or nothing ("unknown").
+    """
 
     name: str
     others: Literal["known", "drawn", "unknown"]
-    # Whether a claim says that it is at most its bound, and not at least.
+    # True if a claim says "at most the bound", and False if it says "at least".
     is_maximum: bool = True
     # The keys that a claim about it takes, beside `bound`.
     keys: tuple[str, ...] = ()

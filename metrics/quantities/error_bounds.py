@@ -1,7 +1,7 @@
-"""What an attack's errors show of the least squared error, and of the information that leaks.
+"""Bounds on the least squared error and on mutual information, from an attack's errors.
 
-Nothing is assumed about the law of the errors. Each bound is wrong with probability at most `risk`.
-Information is in nats.
+Nothing is assumed about the distribution of the errors. Each bound is wrong with probability at
+most `risk`. Information is in nats.
 """
 
 import math
@@ -14,9 +14,10 @@ from ..intervals import clopper_pearson, empirical_bernstein
 def squared_error_upper(
     total: float, total_of_squares: float, trials: int, reach: float, risk: float
 ) -> float:
-    """An upper bound on the mean squared error, where no error exceeds `reach`.
+    """Bound the mean squared error from above, given that no error exceeds `reach`.
 
-    `total` is the sum over trials of z = (error / reach)^2, and `total_of_squares` that of z^2.
+    `total` is the sum over the trials of z = (error / reach)^2, and `total_of_squares` is that of
+    z^2.
     """
     # An interval spends half of its risk on each end, and only one is used.
     upper = float(empirical_bernstein(total, total_of_squares, trials, 2 * risk).upper)
@@ -24,9 +25,10 @@ def squared_error_upper(
 
 
 def information_from_squared_error(prior_entropy: float, upper: float) -> float:
-    """A lower bound on mutual information. `prior_entropy` is the secret's differential entropy.
+    """Bound mutual information from below, given an `upper` bound on the mean squared error.
 
-    No error of variance `upper` has more entropy than a normal one.
+    The information is at least the secret's differential entropy, `prior_entropy`, less that of the
+    error. No error has more entropy than a normal one of the same mean square.
     """
     if upper <= 0:
         return math.inf
@@ -34,7 +36,11 @@ def information_from_squared_error(prior_entropy: float, upper: float) -> float:
 
 
 def information_from_hits(hits: int, trials: int, blind_rate: float, risk: float) -> float:
-    """A lower bound on mutual information. `blind_rate` is that of the best blind guess."""
+    """Bound mutual information from below, given that an attack was right in `hits` of `trials`.
+
+    `blind_rate` is the success rate of the best guess without any observation. The information is
+    at least the relative entropy between two coins that have those two rates.
+    """
     # An interval spends half of its risk on each end, and only one is used.
     rate = float(clopper_pearson(hits, trials, 2 * risk).lower)
     if rate <= blind_rate:

@@ -1,20 +1,24 @@
-"""What a reading of a secret under normal noise gives away.
+"""Convert between mu, epsilon, information and squared error, for normal noise.
 
-A reading has the precision J: it is worth as much as the secret plus normal noise of variance
-1 / J. A change of `sensitivity` in the secret then moves it by mu = sensitivity * sqrt(J)
-deviations. J and mu may be infinite.
+An observation has the *precision* J if it is worth as much as the secret plus normal noise of
+variance 1 / J. A change of `sensitivity` in the secret then moves it by mu = sensitivity * sqrt(J)
+standard deviations. J and mu may be infinite.
+
+Source. Dong, Roth and Su, "Gaussian Differential Privacy" (arXiv 1905.02383), define mu and convert
+it to epsilon and delta.
 """
 
 import math
 
 from scipy import optimize, special
 
-# From here on, the second term of delta is beyond float64, and moves epsilon by under 1e-11 of it.
+# Above this mu, floats cannot work out the second term of delta. Leaving it out changes epsilon by
+# less than one part in 1e11.
 _HUGE_MU = 1e6
 
 
 def delta_at(mu: float, epsilon: float) -> float:
-    """The least delta for which mu-Gaussian privacy is (epsilon, delta)-differential privacy."""
+    """Return the least delta for which mu-Gaussian privacy implies (epsilon, delta)-privacy."""
     if mu in (0, math.inf):
         return float(mu > 0)
     first = special.log_ndtr(mu / 2 - epsilon / mu)
@@ -23,7 +27,10 @@ def delta_at(mu: float, epsilon: float) -> float:
 
 
 def epsilon_at(mu: float, delta: float) -> float:
-    """The least such epsilon. Normal noise gives no finite one at delta = 0."""
+    """Return the least epsilon for which mu-Gaussian privacy implies (epsilon, delta)-privacy.
+
+    At delta = 0 it is infinite, unless mu is 0.
+    """
     if mu == 0:
         return 0.0
     if mu == math.inf or delta == 0:
@@ -38,7 +45,7 @@ def epsilon_at(mu: float, delta: float) -> float:
 
 
 def mu_at(epsilon: float, delta: float) -> float:
-    """The greatest mu that is (epsilon, delta)-differentially private, for a delta above 0."""
+    """Return the greatest mu that implies (epsilon, delta)-privacy, for a delta above 0."""
     if epsilon == math.inf:
         return math.inf
     quantile = float(special.ndtri(delta))
@@ -49,15 +56,15 @@ def mu_at(epsilon: float, delta: float) -> float:
 
 
 def mu_of_pure(epsilon: float) -> float:
-    """The mu of randomised response, which no mechanism of this epsilon exceeds."""
+    """Return the greatest mu of any (epsilon, 0)-private mechanism: that of randomised response."""
     return abs(2 * float(special.ndtri(special.expit(-epsilon))))
 
 
 def information(precision: float, secret_std: float) -> float:
-    """The mutual information, in nats, between a normal secret and its reading."""
+    """Return the mutual information, in nats, between a normal secret and its observation."""
     return math.log1p(secret_std**2 * precision) / 2
 
 
 def least_squared_error(precision: float, secret_std: float) -> float:
-    """The mean squared error of the best estimate of a normal secret."""
+    """Return the mean squared error of the best estimate of a normal secret."""
     return secret_std**2 / (1 + secret_std**2 * precision)

@@ -1,4 +1,8 @@
-"""Arithmetic on cells. Whatever is linear becomes a linear node, and the rest a named function."""
+"""Arithmetic on cells, which recorder.py explains.
+
+A result that is linear in the nodes is recorded as a linear node, and any other as a named
+function.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,13 +19,13 @@ Axes = int | Sequence[int] | None
 
 
 def pick(arguments: Floats, axis: int) -> Floats:
-    """The first argument says which of the others to take."""
+    """Choose one argument in each row: the first column gives its position among the others."""
     index = np.nan_to_num(np.rint(arguments[:, :1])).clip(0, arguments.shape[1] - 2)
     return np.take_along_axis(arguments, 1 + index.astype(np.int64), axis)[:, 0]
 
 
 def weighted(recorder: Recorder, *terms: tuple[Any, Cells]) -> Cells:
-    """The sum of constants times cells, which all broadcast against each other."""
+    """Add up pairs of a constant weight and cells. All of them broadcast against each other."""
     shape = np.broadcast_shapes(*(np.shape(part) for term in terms for part in term))
     weights, cells = np.empty((2, len(terms), *shape))
     for place, term in enumerate(terms):
@@ -32,11 +36,13 @@ def weighted(recorder: Recorder, *terms: tuple[Any, Cells]) -> Cells:
 
 
 def elementwise(recorder: Recorder, function: Operation, *arguments: Cells) -> Cells:
+    """Apply a nonlinear function entry by entry, broadcasting its arguments."""
     stacked = np.stack(np.broadcast_arrays(*arguments), axis=-1)
     return recorder.apply(function, stacked.reshape(-1, len(arguments))).reshape(stacked.shape[:-1])
 
 
 def product(recorder: Recorder, one: Cells, other: Cells) -> Cells:
+    """Multiply entry by entry. The result is linear wherever one factor is a constant."""
     first, second = is_node(one), is_node(other)
     both = first & second
     factors = np.where(both, 0, np.where(first, other, one))
@@ -48,6 +54,7 @@ def product(recorder: Recorder, one: Cells, other: Cells) -> Cells:
 
 
 def quotient(recorder: Recorder, top: Cells, bottom: Cells) -> Cells:
+    """Divide entry by entry. The result is linear wherever the divisor is a nonzero constant."""
     top, bottom = np.broadcast_arrays(top, bottom)
     linear, cells = is_node(top) & ~is_node(bottom) & (bottom != 0), np.empty(top.shape)
     cells[linear] = weighted(recorder, (1 / bottom[linear], top[linear]))
@@ -58,7 +65,7 @@ def quotient(recorder: Recorder, top: Cells, bottom: Cells) -> Cells:
 
 
 def chosen(recorder: Recorder, condition: Cells, one: Cells, other: Cells) -> Cells:
-    """As `np.where`, for a condition of zeros and ones."""
+    """Do `np.where`, for a condition that holds zeros and ones."""
     condition, one, other = np.broadcast_arrays(condition, one, other)
     cells = np.where(condition != 0, one, other)
     if (open_ := is_node(condition) & (one.view(np.int64) != other.view(np.int64))).any():
@@ -68,7 +75,10 @@ def chosen(recorder: Recorder, condition: Cells, one: Cells, other: Cells) -> Ce
 
 
 def in_rows(cells: Cells, axis: Axes, keepdims: bool) -> tuple[Cells, tuple[int, ...]]:
-    """A row for each result of a reduction, and the shape of those results."""
+    """Arrange the cells for a reduction along `axis`, with one row for each result.
+
+    Return those rows, and the shape that the results should have.
+    """
     given = range(cells.ndim) if axis is None else np.atleast_1d(axis).tolist()
     axes = [range(cells.ndim)[one] for one in given]
     sizes = [1 if place in axes else size for place, size in enumerate(cells.shape)]
@@ -79,6 +89,7 @@ def in_rows(cells: Cells, axis: Axes, keepdims: bool) -> tuple[Cells, tuple[int,
 
 
 def total(recorder: Recorder, cells: Cells, axis: Axes, keepdims: bool = False) -> Cells:
+    """Do `np.sum`."""
     rows, shape = in_rows(cells, axis, keepdims)
     owners = np.arange(len(rows)).repeat(rows.shape[1])
     return recorder.combine(owners, rows.ravel(), np.ones(rows.size), len(rows)).reshape(shape)
@@ -87,6 +98,7 @@ def total(recorder: Recorder, cells: Cells, axis: Axes, keepdims: bool = False) 
 def along(
     recorder: Recorder, function: Operation, cells: Cells, axis: Axes, keepdims: bool
 ) -> Cells:
+    """Reduce along `axis` by a nonlinear function, such as the maximum."""
     rows, shape = in_rows(cells, axis, keepdims)
     return recorder.apply(function, rows).reshape(shape)
 
@@ -94,7 +106,7 @@ def along(
 def sparse_product(
     recorder: Recorder, rows: Ints, columns: Ints, weights: Floats, count: int, cells: Cells
 ) -> Cells:
-    """A matrix of `count` rows with these entries, times the matrix `cells`."""
+    """Multiply the matrix `cells` from the left by a constant sparse matrix of `count` rows."""
     width = cells.shape[1]
     recorder.check_room(0, len(rows) * width)
     owners = (rows.astype(np.int64)[:, None] * width + np.arange(width)).ravel()
@@ -103,7 +115,7 @@ def sparse_product(
 
 
 def matrix_product(recorder: Recorder, left: Cells, right: Cells) -> Cells:
-    """As `np.matmul`."""
+    """Do `np.matmul`."""
     if right.ndim == 1:
         return matrix_product(recorder, left, right[:, None])[..., 0]
     if left.ndim == 1:
@@ -126,7 +138,7 @@ def matrix_product(recorder: Recorder, left: Cells, right: Cells) -> Cells:
 
 
 def contracted(recorder: Recorder, subscripts: str, operands: list[Cells]) -> Cells:
-    """As `np.einsum`, by one product of matrices for each operand after the first."""
+    """Do `np.einsum`, by one product of matrices for each operand after the first."""
     inputs, output = _spelled_out(subscripts, [one.ndim for one in operands])
     sizes: dict[str, int] = {}
     for letters, operand in zip(inputs, operands, strict=True):
@@ -134,7 +146,7 @@ def contracted(recorder: Recorder, subscripts: str, operands: list[Cells]) -> Ce
             sizes[letter] = size if sizes.get(letter, 1) == 1 else sizes[letter]
 
     def arranged(cells: Cells, letters: str, *groups: str) -> Cells:
-        """With one axis for each group of letters. Letters of no group are summed over."""
+        """Reshape to one axis for each group of letters. Letters of no group are summed over."""
         kept = "".join(groups)
         order = kept + "".join(dict.fromkeys(one for one in letters if one not in kept))
         whole = np.broadcast_to(cells, [sizes[letter] for letter in letters])
@@ -157,7 +169,7 @@ def contracted(recorder: Recorder, subscripts: str, operands: list[Cells]) -> Ce
 
 
 def _spelled_out(subscripts: str, ranks: list[int]) -> tuple[list[str], str]:
-    """With letters in place of each ellipsis, and with the output named."""
+    """Parse the subscripts of `np.einsum` into letters for each input and for the output."""
     given, arrow, output = subscripts.replace(" ", "").partition("->")
     spare = "".join(letter for letter in "ZYXWVUTSRQPONM" if letter not in subscripts)
     inputs, longest = [], 0

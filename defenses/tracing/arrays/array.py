@@ -1,7 +1,7 @@
-"""The array that a defense's code is handed in place of numbers.
+"""The array that a defense's code is given in place of real numbers, while it is traced.
 
-It is no subclass of ndarray, so that nothing can read its memory unnoticed: whatever asks for real
-numbers either gets constants or stops the trace.
+It is not a subclass of ndarray, so nothing can read its memory unnoticed. Code that asks it for
+real numbers gets them only if they are constants. Otherwise the trace stops.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from . import arithmetic, indexing
 from .arithmetic import FLOAT
 from .recorder import Cells, Recorder, is_node
 
-# What stands in for each NumPy function, and for each ufunc's `reduce`. `functions` fills it.
+# The traced version of each NumPy function, and of each ufunc's `reduce`. functions.py fills it.
 HANDLERS: dict[Any, Callable[..., Any]] = {}
 _SIGNS: dict[Any, tuple[int, ...]] = {
     np.add: (1, 1),
@@ -39,7 +39,11 @@ def cast(values: Any, dtype: str) -> Any:
 
 
 class Traced(NDArrayOperatorsMixin):
-    """An array of cells. `dtype` is the one that the real array would have."""
+    """An array that acts like NumPy's, and records each operation on it in `recorder`.
+
+    `cells` holds its nodes and constants, as recorder.py explains. `dtype` is the type that the
+    real array would have.
+    """
 
     __array_priority__ = 1000
 
@@ -73,12 +77,12 @@ class Traced(NDArrayOperatorsMixin):
         return not is_node(self.cells).any()
 
     def like(self, cells: Any, dtype: Any = None) -> Any:
-        """Other cells in the same trace. A single constant is an ordinary number."""
+        """Wrap other cells of the same trace. A single constant becomes an ordinary number."""
         result = Traced(self.recorder, cells, self.dtype if dtype is None else dtype)
         return np.asarray(result)[()] if not result.ndim and result.is_constant else result
 
     def plain(self, what: str, advice: str) -> Any:
-        """A copy of its numbers, if they are all constants."""
+        """Return a NumPy copy if all entries are constants. Otherwise stop, with this message."""
         if not self.is_constant:
             self.recorder.stop(what, advice)
         return self.cells.astype(self.dtype)
@@ -209,7 +213,7 @@ class Traced(NDArrayOperatorsMixin):
             self.cells[parts] = cells
 
     def _parts(self, index: Any) -> tuple[tuple[Any, ...], bool]:
-        """An index in plain numbers as far as it has them, and whether any part is traced."""
+        """Split an index into parts, make the constant ones plain, and say if any is traced."""
         parts = []
         for part in index if isinstance(index, tuple) else (index,):
             if holds_traced(part):
@@ -257,6 +261,7 @@ class Traced(NDArrayOperatorsMixin):
         return self._into(out, result)
 
     def _called(self, ufunc: Any, inputs: tuple[Any, ...]) -> Any:
+        """Apply a ufunc, recording the result as linear wherever it is."""
         recorder, arrays = self.recorder, [lifted(self.recorder, one) for one in inputs]
         given = [
             type(one) if type(one) in (int, float) else array.dtype
@@ -293,6 +298,7 @@ class Traced(NDArrayOperatorsMixin):
         array[...] = Traced(self.recorder, cells, np.result_type(array.dtype, amounts.dtype))
 
     def _into(self, out: Any, result: Any) -> Any:
+        """Write the result into `out`, if the caller gave one."""
         if out is None:
             return result
         if isinstance(out, Traced) and not out.ndim:
@@ -310,7 +316,11 @@ class Traced(NDArrayOperatorsMixin):
         return out
 
     def _on_constants(self, function: Any, arguments: Any, options: dict[str, Any]) -> Any:
-        """NumPy's own answer. It stays in the trace, since traced numbers may be written to it."""
+        """Let NumPy itself work on arguments that are all constants.
+
+        The result is wrapped as a Traced array, because the code may later write traced numbers
+        into it.
+        """
         copies: list[tuple[Traced, Any, Any]] = []
 
         def unwrapped(value: Any) -> Any:
@@ -337,7 +347,11 @@ class Traced(NDArrayOperatorsMixin):
 
 @dataclass(frozen=True, eq=False)
 class Selection(NDArrayOperatorsMixin):
-    """`whole[mask]` for a traced mask. Its length is not known, so it can only be written back."""
+    """Stands for `whole[mask]`, where the mask is traced.
+
+    Its length is not known. So it can only be assigned through the same mask, as in `a[mask] =
+    b[mask]`, and any other use stops the trace.
+    """
 
     whole: Traced
     mask: Traced
@@ -356,6 +370,7 @@ def _is_open_mask(index: Any) -> bool:
 
 
 def holds_traced(value: Any) -> bool:
+    """Say whether the value is a Traced array, or a list or tuple that holds one."""
     if isinstance(value, list | tuple):
         return any(map(holds_traced, value))
     return isinstance(value, Traced)
@@ -368,7 +383,7 @@ def _all_constant(value: Any) -> bool:
 
 
 def lifted(recorder: Recorder, value: Any) -> Traced:
-    """Anything that NumPy would make an array of, as a traced one."""
+    """Convert anything that `np.asarray` accepts into a Traced array."""
     if isinstance(value, Traced):
         if value.recorder is not recorder and not value.is_constant:
             recorder.stop(

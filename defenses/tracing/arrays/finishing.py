@@ -1,4 +1,4 @@
-"""Turning a Recorder's notes into a graph: equal nodes become one, and unused ones go."""
+"""Turn what a Recorder collected into a graph, merging equal nodes and dropping unused ones."""
 
 from itertools import pairwise
 from typing import Any
@@ -12,7 +12,10 @@ from .recorder import LEAF, LINEAR, Recorder
 
 
 def finished(recorder: Recorder, wanted: Ints) -> tuple[ComputationGraph, Ints]:
-    """The graph of all leaves and all that the `wanted` nodes need, and each node's new number."""
+    """Build the graph of all inputs, and of all nodes on which the `wanted` ones depend.
+
+    Also return the new number of each recorded node, which is -1 if it was dropped.
+    """
     steps, levels = recorder.steps, recorder.levels[: recorder.size]
     sizes = [len(step.offsets) for step in steps]
     operations = np.repeat([step.operation for step in steps], sizes)
@@ -67,9 +70,10 @@ def _first_equal(
     weights: Floats,
     by_level: list[slice],
 ) -> Ints:
-    """For each node, the first that is the same operation on equal nodes.
+    """For each node, find the first node that is the same operation on equal arguments.
 
-    Nodes are compared by a hash of 64 bits. Were two to collide, the replay would show it.
+    Nodes are compared by a hash of 64 bits. If two ever collided, the trace would fail its check
+    against real runs of the code.
     """
     own = np.where(operations == LEAF, -3 - np.arange(len(operations)), operations)
     hashes = _stirred(_stirred(own.view(np.uint64)) + (offsets + 0.0).view(np.uint64))
@@ -81,7 +85,7 @@ def _first_equal(
 
 
 def _stirred(bits: Any) -> Any:
-    """The finaliser of SplitMix64."""
+    """Hash 64 bits, with the final step of the generator SplitMix64."""
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
@@ -91,7 +95,10 @@ def _stirred(bits: Any) -> Any:
 def _stages(
     recorder: Recorder, operations: Ints, levels: Ints, owners: Ints, arguments: Ints
 ) -> tuple[Stage, ...]:
-    """`owners` and `arguments` are the terms of the functions."""
+    """Group the nodes into stages, each of one depth in the graph and one operation.
+
+    `owners` and `arguments` pair each nonlinear node with each of its arguments.
+    """
     order = np.argsort(owners, kind="stable")
     owners, arguments, functions = owners[order], arguments[order], list(recorder.functions)
     changes = 1 + np.flatnonzero((np.diff(levels) != 0) | (np.diff(operations) != 0))

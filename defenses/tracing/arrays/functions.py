@@ -1,4 +1,8 @@
-"""NumPy's functions, for traced arrays. Each takes the Recorder, and then NumPy's arguments."""
+"""The versions of NumPy's functions that work on Traced arrays.
+
+Each takes the Recorder, followed by the arguments of the NumPy function that it replaces. To make
+another function traceable, add one here with the decorator `handles`.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +24,8 @@ _MOVING = (
     "swapaxes tile transpose tril triu"
 )
 _JOINING = "column_stack concatenate dstack hstack stack vstack"
-# These give one number for each line of an array, and the type of that number where it is fixed.
+# These reduce an axis to one number. Each is mapped to its result's type, or to None if that is the
+# type of its input.
 _REDUCING: dict[Any, Any] = {
     **dict.fromkeys([np.max, np.amax, np.min, np.amin, np.ptp, np.prod]),
     **dict.fromkeys([np.median, np.std, np.var], np.float64),
@@ -30,7 +35,11 @@ _REDUCING: dict[Any, Any] = {
 
 
 def handles(*functions: Any, keeps_views: bool = False) -> Callable[[Handler], Handler]:
-    """With `keeps_views` it is also used on constants, so that a view of a buffer stays one."""
+    """Register the decorated function as the traced version of these NumPy `functions`.
+
+    Calls whose arguments are all constants normally go to NumPy, which works on copies. With
+    `keeps_views` they come here too, so that a view of an array still shares its memory.
+    """
 
     def register(handler: Handler) -> Handler:
         vars(handler)["keeps_views"] = keeps_views
@@ -289,10 +298,12 @@ def _percentile(recorder: Recorder, array: Any, q: Any, *arguments: Any, **optio
 
 
 def ranked(values: Floats, axis: int, rank: int) -> Any:
+    """Return the value at the position `rank` in ascending order."""
     return np.sort(values, axis).take(rank, axis)
 
 
 def place_of_ranked(values: Floats, axis: int, rank: int) -> Any:
+    """Return the index of the value at the position `rank` in ascending order."""
     return np.argsort(values, axis, kind="stable").take(rank, axis)
 
 

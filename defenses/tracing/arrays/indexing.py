@@ -1,4 +1,8 @@
-"""Reading and writing at places that are themselves traced, such as a random partner's."""
+"""Read and write an array at an index that is itself traced, such as a random partner's number.
+
+The value of such an index is not known while tracing. So each entry that it selects is recorded as
+a choice among all the entries that it could select.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,19 +15,25 @@ from .recorder import Cells, Recorder, is_node
 
 
 class OpenIndex(NamedTuple):
-    """A part of an index that holds nodes."""
+    """A part of an index whose value is traced, and so is not known."""
 
     cells: Cells
 
 
 class Places(NamedTuple):
-    """Each selected number lies at one of its flat `candidates`, and `choices` says at which."""
+    """The positions that a traced index may select.
+
+    For each selected entry, the last axis of `candidates` lists its possible positions in the
+    flattened array. `choices` holds the traced number that says which of them it is.
+    """
 
     choices: Cells
     candidates: Ints
 
 
 def places_of(recorder: Recorder, shape: tuple[int, ...], index: tuple[Any, ...]) -> Places:
+    """Work out which positions an index may select, in an array of this shape."""
+
     def spans(part: Any) -> int:
         if part is None or part is Ellipsis:
             return 0
@@ -57,13 +67,14 @@ def places_of(recorder: Recorder, shape: tuple[int, ...], index: tuple[Any, ...]
 
 
 def gathered(recorder: Recorder, cells: Cells, places: Places) -> Cells:
+    """Read the cells at these places."""
     rows = np.concatenate([places.choices[..., None], cells.ravel()[places.candidates]], axis=-1)
     picked = recorder.apply(Operation(pick), rows.reshape(-1, rows.shape[-1]))
     return picked.reshape(places.choices.shape)
 
 
 def scattered(recorder: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
-    """`cells` with the values written in. Where places meet, the last one wins."""
+    """Return `cells` with the values written at these places. If one repeats, the last wins."""
     flat, (hits, candidates, values) = cells.flatten(), _spread(recorder, places, values)
     apart = len(np.unique(candidates)) == candidates.size
     for rows in [slice(None)] if apart else range(len(candidates)):
@@ -72,7 +83,7 @@ def scattered(recorder: Recorder, cells: Cells, places: Places, values: Cells) -
 
 
 def added(recorder: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
-    """`cells` with the values added, as by `np.add.at`."""
+    """Return `cells` with the values added at these places, as `np.add.at` does."""
     hits, candidates, values = _spread(recorder, places, values)
     terms = np.r_[cells.ravel(), chosen(recorder, hits, values, np.zeros(1)).ravel()]
     rows = np.r_[np.arange(cells.size), candidates.ravel()]
@@ -80,7 +91,11 @@ def added(recorder: Recorder, cells: Cells, places: Places, values: Cells) -> Ce
 
 
 def _spread(recorder: Recorder, places: Places, values: Cells) -> tuple[Cells, Ints, Cells]:
-    """A row for each value: whether it goes to each candidate, those candidates, and itself."""
+    """Return three arrays with a row for each value.
+
+    They say whether the value goes to each of its candidate positions, what those positions are,
+    and what the value is.
+    """
     count = places.candidates.shape[-1]
     choices, numbers = places.choices.reshape(-1, 1), np.arange(float(count))
     hits = 1.0 * (choices == numbers)

@@ -1,8 +1,10 @@
-"""Writing down operations as they happen.
+"""Record each operation on traced numbers as it happens.
 
-A traced number is held in a *cell*, which is a float. A constant is itself, and a node is a NaN
-whose spare bits hold the node's number. So NumPy moves cells about as it would the numbers, and
-only arithmetic has to be written anew. Cells never reach the defense's code.
+A number that depends on a secret or a random draw is a *node* of the graph that is being built.
+Nodes and constants are both stored in floats, which this folder calls *cells*. A constant's cell is
+its value. A node's cell is a NaN whose spare bits hold the node's number. So NumPy can index,
+reshape and join cells as it would any floats, and only arithmetic has to be written anew. The
+defense's code never sees a cell.
 """
 
 import sys
@@ -16,7 +18,7 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ..graph import Operation, SourceLine
 
 Cells = Floats
-# Tracing so many takes about a gigabyte.
+# A trace with this many terms takes about a gigabyte.
 MOST_TERMS = 10**7
 _TAG, _NUMBER_BITS = 0x7FFC, 48
 _MOST_NODES, _MOST_TERMS, _MOST_STEPS = 4 * 10**6, MOST_TERMS, 300_000
@@ -26,9 +28,10 @@ LEAF, LINEAR = -2, -1
 
 
 class Untraceable(Exception):
-    """The code does what a trace cannot follow. The argument says where, and what to write instead.
+    """The code does something that cannot be traced. The message says where, and what to write.
 
-    With `bars_probing`, what it does would also mislead probes, so they can prove nothing.
+    `bars_probing` says that the fallback, which runs the code on chosen inputs, could be misled
+    too. It must then not be used for a proof.
     """
 
     def __init__(self, sentence: str, bars_probing: bool = False) -> None:
@@ -37,18 +40,22 @@ class Untraceable(Exception):
 
 
 def is_node(cells: Cells) -> Bools:
+    """Mark the cells that hold a node, and not a constant."""
     return np.asarray(cells.view(np.int64) >> _NUMBER_BITS == _TAG)
 
 
 def numbers_in(cells: Cells) -> Ints:
+    """Return the number of the node that each cell holds."""
     return np.asarray(cells.view(np.int64) & (1 << _NUMBER_BITS) - 1)
 
 
 def cells_for(nodes: Ints) -> Cells:
+    """Return cells that hold the nodes with these numbers."""
     return (nodes | _TAG << _NUMBER_BITS).view(np.float64)
 
 
 def is_defense_code(frame: FrameType) -> bool:
+    """Say whether a stack frame runs a protocol's own code, and not leaklab's or a library's."""
     module = str(frame.f_globals.get("__name__"))
     if module.startswith("leaklab."):
         return module.startswith(_PROTOCOLS)
@@ -57,7 +64,7 @@ def is_defense_code(frame: FrameType) -> bool:
 
 
 def current_line() -> SourceLine:
-    """The innermost line of the defense that is being run."""
+    """Return the line of the defense's own code that is being run."""
     frame: FrameType | None = sys._getframe(1)
     while frame is not None and frame.f_code.co_name != "run_defense":
         if is_defense_code(frame):
@@ -67,15 +74,17 @@ def current_line() -> SourceLine:
 
 
 def stopped_at(line: SourceLine, what: str, advice: str, bars_probing: bool = False) -> Untraceable:
+    """Make the error that says `what` the code does at this line, and gives `advice`."""
     return Untraceable(f"The trace stops at {line}, which {what}. {advice}", bars_probing)
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """Some new nodes. Term k gives the node `owners[k]` the argument `arguments[k]`.
+    """The nodes that one operation made. Term k gives node `owners[k]` the argument `arguments[k]`.
 
-    `operation` is LEAF, LINEAR or the number of a function. A function's `weights` are the
-    positions of its arguments.
+    `operation` is LEAF, LINEAR or the number of a function, and `origin` is the number of the line
+    of code. A linear node is its entry of `offsets`, plus its arguments times their `weights`. For
+    a function, `weights` holds each argument's position instead.
     """
 
     operation: int
@@ -87,7 +96,12 @@ class Step:
 
 
 class Recorder:
-    """All runs of one trace write to one Recorder. `answers` steers the run that is under way."""
+    """Collects the nodes of one trace.
+
+    The code is run once for each path through its `if` statements, and all runs write here. An `if`
+    on a traced number is a *fork*. `forks` lists those that the current run has met, and `answers`
+    says which way it goes at each.
+    """
 
     def __init__(self) -> None:
         self.steps: list[Step] = []
@@ -102,19 +116,21 @@ class Recorder:
         self.most_forks = 0
         self.is_open = True
         self.has_single_precision = False
-        # No node can be NaN or infinite so far.
+        # True as long as no node can be NaN or infinite.
         self.all_finite = True
-        # It is kept, since the code may catch the exception and go on.
+        # The first failure is kept, since the defense's code may catch the exception and go on.
         self.failure: Untraceable | None = None
         self._has_forked = False
         self._leaves: dict[Any, Cells] = {}
 
     def stop(self, what: str, advice: str) -> NoReturn:
-        # Probes would miss a branch that is seldom taken.
+        """Raise Untraceable, saying `what` the current line does and giving `advice`."""
+        # Code that has branched must not be probed instead, as probes can miss a rare branch.
         self.failure = self.failure or stopped_at(current_line(), what, advice, self._has_forked)
         raise self.failure
 
     def check_room(self, nodes: int, terms: int) -> None:
+        """Stop if this many more nodes and terms would make the trace too large."""
         too_many = self.size + nodes > _MOST_NODES or self._terms + terms > _MOST_TERMS
         if too_many or len(self.steps) > _MOST_STEPS:
             self.stop(
@@ -125,7 +141,10 @@ class Recorder:
     def leaves(
         self, key: Any, law: str, shape: tuple[int, ...], low: Any = -np.inf, high: Any = np.inf
     ) -> Cells:
-        """Runs that have not parted yet ask under the same `key`, and get the same leaves."""
+        """Return an array of input nodes, such as secrets or draws, that lie from `low` to `high`.
+
+        Runs that have taken the same path so far ask with the same `key`, and get the same nodes.
+        """
         if (key, law, shape) not in self._leaves:
             self.check_room(count := int(np.prod(shape)), 0)
             ends = [np.broadcast_to(end, shape).ravel() for end in (low, high)]
@@ -134,7 +153,7 @@ class Recorder:
         return self._leaves[key, law, shape].reshape(shape).copy()
 
     def copies(self, cells: Cells) -> Cells:
-        """New nodes that equal these."""
+        """Return new nodes that equal these."""
         owners, nodes = self.size + np.arange(cells.size), numbers_in(cells).ravel()
         terms = owners, nodes, np.ones(cells.size)
         return self._add(Step(LINEAR, self._origin(), np.zeros(cells.size), *terms)).reshape(
@@ -142,7 +161,7 @@ class Recorder:
         )
 
     def combine(self, rows: Ints, cells: Cells, weights: Floats, count: int) -> Cells:
-        """`count` sums, of which term k adds `weights[k]` times `cells[k]` to sum `rows[k]`."""
+        """Return `count` sums. Term k adds `weights[k]` times `cells[k]` to the sum `rows[k]`."""
         traced = is_node(cells)
         plain = ~traced
         sums = np.bincount(rows[plain], weights[plain] * cells[plain], count).astype(np.float64)
@@ -162,7 +181,7 @@ class Recorder:
         return sums
 
     def apply(self, function: Operation, cells: Cells) -> Cells:
-        """The function of each row of (count, arity)."""
+        """Apply a nonlinear function to each row of `cells`, which is (results, arguments)."""
         traced, results = is_node(cells).any(axis=1), np.empty(len(cells))
         if not traced.all():
             results[~traced] = function(cells[~traced])
@@ -178,7 +197,7 @@ class Recorder:
         return results
 
     def nodes(self, cells: Cells) -> Ints:
-        """The cells' nodes. A constant gets a linear node that has no terms."""
+        """Return the numbers of the cells' nodes. A constant gets a linear node with no terms."""
         cells = np.array(cells)
         if (plain := ~is_node(cells)).any():
             values, which = np.unique(cells[plain], return_inverse=True)
@@ -186,14 +205,15 @@ class Recorder:
         return numbers_in(cells)
 
     def fork(self, cell: Cells) -> bool:
-        """The answer that this run gives to an `if` on a traced number."""
+        """Return the answer that the current run gives to an `if` on this traced number."""
         node = int(numbers_in(cell).item())
         if node in self.forks:
             return self.answers[self.forks.index(node)]
         self.forks.append(node)
         self._has_forked = True
         if len(self.forks) > len(self.answers):
-            # The answer that kept a loop going is given again, so an endless one shows at once.
+            # A new fork gets the same answer as the last. A loop with no limit on its rounds then
+            # runs on, and is noticed in the first such run.
             self.answers.append(bool(self.answers and self.answers[-1]))
         if len(self.forks) > self.most_forks:
             self.stop(
