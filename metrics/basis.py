@@ -31,8 +31,7 @@ class Basis:
 
     @classmethod
     def graded(cls, box: Box, degree: int) -> Self:
-        """Make the basis of all products up to this total degree, as `graded_degrees` lists them.
-        """
+        """Make the basis of all products up to this total degree, ordered by `graded_degrees`."""
         return cls(box, tuple(map(tuple, graded_degrees(len(box), degree).tolist())))
 
     def tensor(self, vectors: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The parts of an argument about a claim: what it covers, the evidence, and the objections."""
+"""The records from which a verdict is decided: the claim, the evidence and the objections."""
 
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum
@@ -12,10 +12,12 @@ NO_LINKS, ALL_LINKS = "", "all-links"
 
 @dataclass(frozen=True)
 class Observer:
-    """The curious `members`, with an eavesdropper who hears its `taps` with probability `p`.
+    """Who observes: the curious agents `members`, together with an eavesdropper.
 
-    `taps` is NO_LINKS, ALL_LINKS, or any other name for a rule. An observer that is not
-    `on_the_wire` builds its own View, and so cannot be compared with any other.
+    `taps` names the links that the eavesdropper listens to. It is NO_LINKS, ALL_LINKS, or the name
+    of any other rule. Each round is heard with probability `p`. `on_the_wire` is False for a
+    plug-in that builds its own View, which may hold anything and so cannot be compared with another
+    observer.
     """
 
     members: frozenset[str] = frozenset()
@@ -25,7 +27,7 @@ class Observer:
     name: str = field(default="", compare=False)
 
     def contains(self, other: "Observer") -> bool:
-        """Whether it knows all that the other does."""
+        """Say whether this observer knows all that the other does."""
         if not (self.on_the_wire and other.on_the_wire):
             return self == other
         hears_more = self.taps == other.taps and self.p >= other.p
@@ -35,9 +37,11 @@ class Observer:
 
 @dataclass(frozen=True)
 class Covers:
-    """Who observes, whose secrets are meant, how they may change, and for how many rounds.
+    """The cases that a claim or a piece of evidence speaks of.
 
-    `rounds` is infinite for the whole protocol. `neighbours` is None except for epsilon and mu.
+    It says who observes, whose secrets are meant, how those may change, and for how many rounds the
+    observer listens. `rounds` is infinite for the whole protocol. `neighbours` is None except for
+    epsilon and mu.
     """
 
     observer: Observer
@@ -46,19 +50,25 @@ class Covers:
     rounds: float
 
     def contains(self, other: "Covers") -> bool:
-        """Whether at least as much leaks here as in the other, of any one target."""
+        """Say whether any one target leaks at least as much in this case as in the other."""
         order = [None, *NEIGHBOURS]
         wider = order.index(self.neighbours) >= order.index(other.neighbours)
         return wider and self.rounds >= other.rounds and self.observer.contains(other.observer)
 
 
 class Side(Enum):
+    """Which end of a bracket a piece of evidence gives."""
+
     LEAK = "at least so much leaks"
     PROOF = "at most so much leaks"
 
 
 class Knows(Enum):
-    """What the observer was taken to know of the defense's random draws."""
+    """How much of the defense's random draws the observer was assumed to know.
+
+    The code does not always show which agents know a draw. Evidence of a leak must then assume the
+    least, and a proof the most.
+    """
 
     LEAST = "the least that it can know"
     MOST = "the most that it can know"
@@ -66,7 +76,7 @@ class Knows(Enum):
 
 
 class Method(StrEnum):
-    """How an end was found. claims.csv has these words."""
+    """How an end of a bracket was found. These words fill the column `method` of claims.csv."""
 
     ATTACK = "attack"
     ERRORS = "errors"
@@ -81,7 +91,10 @@ class Method(StrEnum):
 
 
 class Check(NamedTuple):
-    """A check that ran to its end and passed. One of the defense itself has no `observer`."""
+    """A check that ran to its end and passed. `code` is one of the names in decide.py.
+
+    `observer` is the observer for which it was made, or None if it does not depend on who observes.
+    """
 
     code: str
     observer: Observer | None = None
@@ -89,9 +102,11 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """One end of a bracket. `origin` says in words where it comes from.
+    """One end of a bracket: at least, or at most, `value` leaks in the cases that it `covers`.
 
-    It is about the worst of `covers.targets`, or for a rate about their mean.
+    The value is that of the worst of `covers.targets`, or for a rate their mean. `origin` says in
+    words where it comes from. `passed` has the checks that passed, which a proof needs in order to
+    count.
     """
 
     side: Side
@@ -101,17 +116,18 @@ class Evidence:
     origin: str
     knows: Knows = Knows.EXACTLY
     passed: frozenset[Check] = frozenset()
-    # What an attack uses beyond what it overhears, which a claim must grant.
+    # What the attack uses besides what it overhears. It counts only if the claim grants that.
     uses: str | None = None
-    # The rate that is reached without learning anything of the target.
+    # The success rate that is possible without learning anything about the target.
     chance: float = 0.0
-    # Of a sampled value: how far more trials could move it, and what it is beyond all doubt.
+    # These two are only for a value that was estimated from trials. `reach` is how far more trials
+    # could plausibly move it. `certain` is the same end at a negligible risk of error.
     reach: float | None = None
     certain: float | None = None
 
 
 SCOPE = "scope"
-# The ceilings on rates that also speak of listening for ever.
+# The ceilings on rates that also cover an adversary who listens for ever.
 CEILINGS = frozenset({Method.RANK_TEST, Method.UNSEEN_SHIFT, Method.THEOREM})
 PROOFS = frozenset({Method.EXACT, Method.RELEASES, Method.PROBED, Method.POSTERIOR, *CEILINGS})
 ATTACKS = frozenset({Method.ATTACK})
@@ -119,10 +135,12 @@ ATTACKS = frozenset({Method.ATTACK})
 
 @dataclass(frozen=True)
 class Objection:
-    """Something that stands against an all-clear, or that a reader should know.
+    """A reason to withhold a favourable verdict, or a note that the user should read.
 
-    It `blocks` the claim's SCOPE, methods of proof, or the word of an attack that failed. One that
-    blocks nothing is a remark. With an `observer`, it bears on proofs for that one alone.
+    `blocks` says what it rules out. SCOPE puts the claim out of scope. A method of proof has its
+    proofs ignored. Method.ATTACK keeps a failed attack from being reported as `respected`. If
+    `blocks` is empty, the objection is only a note. With an `observer`, it blocks only the proofs
+    for that observer.
     """
 
     reason: Reason
@@ -131,14 +149,17 @@ class Objection:
 
 
 def objection(code: str, sentence: str, *blocks: str) -> Objection:
+    """Make an Objection from a short `code`, a `sentence` for the user, and what it blocks."""
     return Objection(Reason(code, sentence), frozenset(blocks))
 
 
 @dataclass(frozen=True)
 class Question:
-    """A claim as it is put to the evidence: is the quantity within `bound` in all that it covers?
+    """A claim in the form that `decide` takes: is the quantity within `bound` in all it `covers`?
 
-    `grants` is what an attack may use beyond what it overhears.
+    `is_maximum` is False if the quantity must be at least the bound, as for squared error. `grants`
+    lists what an attack may use besides what it overhears. With no `bound`, only the bracket is
+    asked for.
     """
 
     bound: float | None
@@ -152,8 +173,9 @@ class Question:
 class Decision:
     """A verdict, with the evidence at each end of its bracket and the reasons for it.
 
-    `uncovered` names what keeps a partial proof from being whole. `refuted` is a proof that was set
-    aside, with the leak that passes it.
+    `leak` is the strongest evidence of a leak, and `proof` the tightest proof. If a proof covers
+    only part of the claim, `uncovered` says in words what it leaves out. If a leak exceeded a
+    proof, that proof is set aside, and `refuted` has the proof and the leak.
     """
 
     question: Question
@@ -167,10 +189,12 @@ class Decision:
 
     @property
     def lower(self) -> float | None:
+        """The lower end of the bracket, or None if there is none."""
         end = self.leak if self.question.is_maximum else self.proof
         return None if end is None else end.value
 
     @property
     def upper(self) -> float | None:
+        """The upper end of the bracket, or None if there is none."""
         end = self.proof if self.question.is_maximum else self.leak
         return None if end is None else end.value

@@ -1,4 +1,4 @@
-"""All that was measured of one cell, from which its evidence is drawn."""
+"""Everything that was measured of one cell, and the evidence that is drawn from it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,15 +13,17 @@ from .ceiling.methods import sampled_ceiling
 from .ceiling.sampled import SampledCeiling
 from .checks import Answer, Checks
 
-# Sampling alone makes a measured value contradict an exact one less often than this.
+# A negligible risk. If a measured value contradicts an exact one even at this risk, it is a bug.
 BEYOND_CHANCE = 1e-9
 
 
 @dataclass(frozen=True)
 class CellResults:
-    """`risk` is each interval's share of 1 - confidence. Without a `tally`, no trials were run.
+    """The measurements, checks and attack results of one cell.
 
-    `beyond` says what each attack uses beyond its View.
+    `answer` looks up the result of a Measurement. `risk` is the probability with which each single
+    confidence interval may miss. `tally` has the attacks' counts, and is None if no trials were
+    run. `beyond` says, by the number of each attack, what it uses besides its View.
     """
 
     plan: Plan
@@ -35,17 +37,18 @@ class CellResults:
 
     @cached_property
     def ceiling(self) -> tuple[SampledCeiling, dict[str, Any]] | None:
-        """The ceiling that was sampled for the cell, if any, with its answer."""
+        """The cell's sampled ceiling and its result, or None if it has none."""
         sampled = sampled_ceiling(self.plan, self.cell)
         return None if sampled is None else (sampled, self.answer(sampled))
 
 
 @dataclass
 class Gathered:
-    """A cell's evidence on one quantity, and remarks on the evidence that it lacks."""
+    """A cell's evidence on one quantity, and notes on why some evidence is missing."""
 
     evidence: list[Evidence] = field(default_factory=list)
     remarks: list[Objection] = field(default_factory=list)
 
     def remark(self, code: str, sentence: str) -> None:
+        """Add a note for the user, which blocks no verdict."""
         self.remarks.append(objection(code, sentence))

@@ -1,4 +1,7 @@
-"""The checks that a proof rests on: which passed, and the objections of those that failed."""
+"""Collect the results of the checks on a defense that its proofs depend on.
+
+decide.py lists the checks, and says which of them each method of proof needs.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -14,7 +17,7 @@ from .decide import AVERAGE, NOISE, OWNERS, PREMISES, SENT, TAPS
 from .observers import observer_of
 from .plugin_limits import why_no_proof_covers
 
-# Looks up the answer of one cell's measurement.
+# A function that looks up the result of a Measurement on one cell.
 Answer = Callable[[Measurement], dict[str, Any]]
 WRAPS, LOG = "wraps", "log"
 _ALL_CLEARS = PROOFS | ATTACKS
@@ -27,7 +30,11 @@ _UNOWNED = (
 
 
 class Checks:
-    """Those of one cell. A measurement that is None was not made, so its check has not passed."""
+    """The checks of one cell: those that `passed`, and the `objections` of those that failed.
+
+    `cost`, `noise` and `unsent` are the results of the measurements Utility, NoiseChecks and
+    UnsentCheck. If one is None it was not made, so its check has not passed.
+    """
 
     def __init__(
         self,
@@ -56,6 +63,7 @@ class Checks:
 
     @classmethod
     def measured(cls, cell: Cell, answer: Answer) -> Self:
+        """Collect a cell's checks, looking up each measurement with `answer`."""
         if not isinstance(cell.source, Simulated):
             return cls(cell)
         return cls(cell, Cost(**answer(Utility())), answer(NoiseChecks()), answer(UnsentCheck()))
@@ -66,7 +74,7 @@ class Checks:
 
     @property
     def warnings(self) -> list[str]:
-        """What the run as a whole should tell its user."""
+        """The failed checks, as sentences for the run's list of warnings."""
         failed = f'"{self.cell.label}" fails a check. '
         return [
             failed * (one.reason.code in (NOISE, SENT, WRAPS)) + one.reason.sentence
@@ -75,10 +83,12 @@ class Checks:
         ]
 
     def _note(self, check: Check, findings: list[str], *also_blocks: str) -> None:
+        """Record a check as passed if it has no `findings`, and otherwise object with each one."""
         if not findings:
             self._passed.add(check)
         resting = {method for method, premises in PREMISES.items() if check.code in premises}
-        # Rates are bounded by what the View holds, which any failed check puts in doubt.
+        # Any failed check suggests that the View may be incomplete, so it blocks all that relies on
+        # the View. A proof from a trace is blocked only by the checks that it needs.
         blocks = (_ALL_CLEARS - _FROM_A_TRACE) | resting | frozenset(also_blocks)
         self.objections += [
             Objection(Reason(check.code, finding), blocks, check.observer) for finding in findings
@@ -86,7 +96,10 @@ class Checks:
 
 
 def _missed_average(cell: Cell, cost: Cost) -> list[str]:
-    """An `exact` defense's adversary is told the average, which is wrong if it ends elsewhere."""
+    """Object if a defense says that it ends at the true average, and does not.
+
+    Attacks and proofs give the adversary that average, so they would be about the wrong view.
+    """
     if not ((cell.public.exact or cell.public.tells_result) and cost.beyond_rounding):
         return []
     duty = "injections must add up to the secrets"

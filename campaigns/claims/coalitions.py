@@ -1,7 +1,8 @@
-"""The worst of all coalitions of some size, which `observation.size` asks for.
+"""Find the worst of all coalitions of some size, which `observation.size` asks for.
 
-All are tried where that is affordable. Otherwise a search gives the lower end, and a claim holds
-only by a bound that covers everyone.
+Every coalition is tried if that is affordable. Otherwise a greedy search finds a bad one, which
+shows how much leaks at least. A claim can then hold only by a proof that covers all coalitions at
+once.
 """
 
 import math
@@ -21,29 +22,30 @@ from .cuts import Members
 from .exact.loss import ExactLoss
 from .traced import checked_tracing
 
-# Work is counted in terms of the trace, and each target costs as much as this many. All coalitions
-# are tried within about a minute, and a search takes a tenth of that.
+# The unit of work is one term of the trace. Each target and each coalition adds a fixed cost.
+# All coalitions are tried if that takes about a minute or less. A search gets a tenth of that.
 _PER_TARGET, _PER_COALITION, _MOST_WORK, _MOST_SEARCH = 300, 10**4, 4 * 10**7, 4 * 10**6
-# Code that has no trace is probed anew for each coalition.
+# The work for code that cannot be traced, which has to be run anew for each coalition.
 _UNTRACED = 5 * 10**5
-# So many coalitions whose bracket is still open get the careful elimination.
+# At most this many coalitions get the slow and careful solver.
 _MOST_THOROUGH = 6
 _PRECISIONS = ("drawn", "unknown", "known")
-# The largest of each of those over the targets.
+# The largest of each of those precisions over the targets.
 _Leakage = tuple[float, ...]
 
 
 def with_worst_coalition(plan: Plan, cell: Cell) -> Cell:
-    """The cell with the coalitions that were tried, and the worst of them to run attacks on.
+    """Return the cell with the worst coalition as its observer, and a record of all those tried.
 
-    That one does not depend on the claims, so that they can change without losing the trials.
+    The attacks are run for that coalition. It is chosen without regard to the claims, so that a
+    user can change the claims and keep the trials.
     """
     if not (size := cell.observation.coalition_size()):
         return cell
     search, agents = _Search(plan, cell), _possible_members(cell)
     work = _work_of_one(cell)
     allowed = max(2, _MOST_SEARCH // work)
-    # These come first, so they win where nothing can be calculated.
+    # The likeliest coalitions go first, so one of them is chosen if no loss can be calculated.
     for members in islice(cuts.likeliest(cell, agents, size), max(1, allowed // 2)):
         search.try_(members)
     if math.comb(len(agents), size) * work <= _MOST_WORK:
@@ -56,7 +58,7 @@ def with_worst_coalition(plan: Plan, cell: Cell) -> Cell:
 
 
 def answer_for(plan: Plan, cell: Cell, members: Members, asked: Measurement) -> dict[str, Any]:
-    """A measurement for one of the cell's coalitions. It is made once, and is not stored."""
+    """Make a measurement for one of the cell's coalitions. It is kept in memory only."""
     answers = cell.coalitions[members]
     if asked not in answers:
         answers[asked] = asked.measure(plan, cell.with_members(members))
@@ -64,13 +66,15 @@ def answer_for(plan: Plan, cell: Cell, members: Members, asked: Measurement) -> 
 
 
 def untried(cell: Cell) -> str:
-    """The coalitions that the cell's claims cover, and that were not tried, in words."""
+    """Say in words how many coalitions were not tried, or return "" if all were."""
     size = cell.observation.coalition_size()
     left = size and math.comb(len(_possible_members(cell)), size) - len(cell.coalitions)
     return notation.counted(left, "other agent" if size == 1 else "other coalition") if left else ""
 
 
 class _Search:
+    """Works out the exact loss against one coalition after another, and remembers the worst."""
+
     def __init__(self, plan: Plan, cell: Cell) -> None:
         self.answers: dict[Members, dict[Any, dict[str, Any]]] = {}
         self._plan, self._cell = plan, cell
@@ -90,7 +94,7 @@ class _Search:
         self._most[members] = _leakage(answer.get("targets", {}), math.inf)
 
     def swap_members(self, agents: list[int], allowed: int) -> None:
-        """Greedily: replace one member by an agent near the worst target, while that helps."""
+        """Swap one member at a time for an agent near the most exposed target, while it helps."""
         before = None
         while (best := self.worst) != before:
             before, losses = best, _surely(self.answers[best][ExactLoss()])
@@ -107,7 +111,7 @@ class _Search:
                     break
 
     def close_brackets(self) -> None:
-        """Only a coalition that could be worse than the worst one known needs more care."""
+        """Use the slow and careful solver on coalitions that could still be the worst."""
         by_most = sorted(self._most, key=self._most.__getitem__, reverse=True)
         still_open = (members for members in by_most if self._could_be_worse(members))
         for members in islice(still_open, _MOST_THOROUGH):
@@ -119,13 +123,17 @@ class _Search:
 
 
 def _surely(answer: dict[str, Any]) -> dict[str, Any]:
-    """The losses of an ExactLoss that the observer is sure to reach, by target."""
+    """Return the losses, by target, that the observer of an ExactLoss is certain to reach."""
     part = answer.get("least", {}) if answer.get("is_bound", True) else answer
     return dict(part.get("targets", {}))
 
 
 def _leakage(losses: dict[str, Any], unknown: float) -> _Leakage:
-    """To eight digits, so that coalitions which differ only by rounding keep their order."""
+    """Return the largest of each precision over the targets, or `unknown` if there are none.
+
+    They are rounded to eight digits, so that coalitions which differ only by rounding errors are
+    tied.
+    """
     worst = (max((loss[k] or 0 for loss in losses.values()), default=unknown) for k in _PRECISIONS)
     return tuple(float(f"{value:.8g}") for value in worst)
 
@@ -136,7 +144,7 @@ def _possible_members(cell: Cell) -> list[int]:
 
 
 def _work_of_one(cell: Cell) -> int:
-    """Without a clock, so that a campaign always tries the same coalitions."""
+    """Estimate the work for one coalition. No clock is used, so every run tries the same ones."""
     assert isinstance(cell.source, Simulated)
     terms = _UNTRACED
     with suppress(Untraceable):

@@ -1,4 +1,4 @@
-"""The coalitions that the graph alone makes likely to be the worst."""
+"""Guess from the graph alone which coalitions learn the most."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -14,13 +14,17 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Members = tuple[int, ...]
-# Finding a least cut takes a flow for each agent.
+# Finding a minimum cut takes a maximum flow for each agent, which is too slow for larger graphs.
 _MOST_AGENTS_CUT = 150
 
 
 def likeliest(cell: Cell, agents: list[int], size: int) -> Iterator[Members]:
-    """First a small cut, which isolates a part of the network and learns its sum. Then, for each
-    target in the order of their links, the `agents` who are nearest to it."""
+    """Yield coalitions of `size` of the `agents`, starting with the likeliest to be the worst.
+
+    The first contains a small vertex cut, if there is one, since a cut learns the sum of the
+    secrets in the part that it isolates. Then come the agents nearest to each target, starting with
+    the targets that have the fewest links.
+    """
     graph = _graph_of(cell)
     if (cut := _small_cut(graph, size) & set(agents)) and size < len(agents):
         filled = [*sorted(cut), *nearest(cell, agents, min(cut))]
@@ -30,7 +34,7 @@ def likeliest(cell: Cell, agents: list[int], size: int) -> Iterator[Members]:
 
 
 def nearest(cell: Cell, agents: list[int], target: int) -> list[int]:
-    """The `agents` but the target, in the order of their distance from it."""
+    """Sort the `agents` other than the target by their distance from it."""
     import networkx as nx
 
     hops = nx.single_source_shortest_path_length(_graph_of(cell), target)
@@ -38,7 +42,7 @@ def nearest(cell: Cell, agents: list[int], target: int) -> list[int]:
 
 
 def _small_cut(graph: "nx.Graph[int]", size: int) -> set[int]:
-    """At most `size` agents without whom the others fall apart, or none."""
+    """Find at most `size` agents whose removal disconnects the graph, or return an empty set."""
     import networkx as nx
 
     if size > 1 and len(graph) <= _MOST_AGENTS_CUT and nx.is_connected(graph):

@@ -3,15 +3,16 @@
 This file runs nothing. It takes a claim, evidence and objections, as argument.py defines them, and
 applies seven rules:
 
-1. `violated` needs one case. `holds` needs a proof that covers all that the claim says.
-2. Evidence of a leak rests on the least that the observer can know, and a proof on the most.
+1. A claim is `violated` if one case breaks it. It `holds` only if a proof covers all of its cases.
+2. Evidence of a leak must assume the least that the observer can know, and a proof the most.
 3. A check that was cut short, skipped, or made for another observer has not passed.
-4. Knowing more never leaks less. So ends pass between observers, rounds and neighbours wherever
-   one contains the other.
-5. A rate that blind guessing reaches is no disclosure, and neither is a constant answer that
+4. Knowing more never leaks less. So a leak to one observer is also a leak to any who knows more,
+   and a proof against one observer also covers any who knows less. The same goes for more or fewer
+   rounds, and for a larger or smaller set of changes of the secret.
+5. A success rate that blind guessing reaches is no disclosure. Neither is a constant answer that
    happens to be right.
-6. All that a user sees is read from Decisions, whose reasons are records.
-7. An `unresolved` names what is missing, and advises only what would help.
+6. Everything that a user sees is read from a Decision, which keeps its reasons as records.
+7. An `unresolved` verdict names what is missing, and advises only what would help.
 """
 
 import math
@@ -33,7 +34,7 @@ from .argument import (
     Side,
 )
 
-# The checks, by what each shows.
+# The names of the checks, and what each one shows if it passes.
 NOISE, SENT, OWNERS, AVERAGE, TAPS = "noise", "sent", "owners", "average", "taps"
 _SHOWS = {
     NOISE: "the noise is not too regular",
@@ -42,9 +43,10 @@ _SHOWS = {
     AVERAGE: "the agents end where the defense says",
     TAPS: "the observer holds only what it taps",
 }
-# What each method of proof rests on. A method that is not listed proves nothing.
+# The checks that each method of proof needs. A method that is not listed proves nothing.
 PREMISES: dict[Method, tuple[str, ...]] = {
-    # A trace shows the law of each draw and who may know it, and is of use only once replayed.
+    # These two need no check of the noise or its owners. A trace of the code shows each draw's
+    # distribution and who may know it, and has itself been checked against real runs.
     Method.EXACT: (SENT, AVERAGE, TAPS),
     Method.RELEASES: (SENT, AVERAGE, TAPS),
     Method.PROBED: (NOISE, SENT, OWNERS, AVERAGE, TAPS),
@@ -54,7 +56,7 @@ PREMISES: dict[Method, tuple[str, ...]] = {
     Method.THEOREM: (NOISE, OWNERS, AVERAGE, TAPS),
 }
 _EXACT = (Method.EXACT, Method.PROBED)
-# Two calculations of one number may differ by this share, or this amount, from rounding.
+# Rounding may make two calculations of one number differ by this share, or by this amount.
 _ROUNDING, _NEGLIGIBLE = 1e-7, 1e-14
 _MOST_NAMED = 4
 _BY_CHANCE = Reason(
@@ -66,7 +68,11 @@ _MORE_TRIALS = Reason("more-trials", "More trials may settle it.")
 def decide(
     claim: Question, evidence: Sequence[Evidence], objections: Sequence[Objection]
 ) -> Decision:
-    """The verdict on a claim, over all adversaries with its observation."""
+    """Give the verdict on a claim, over all adversaries who have its observer's view.
+
+    It is `violated` if the strongest leak breaks the bound, `holds` if the tightest valid proof
+    keeps it, and otherwise `unresolved`.
+    """
     leaks = [one for one in evidence if _shows_a_leak(one, claim)]
     lucky = [one for one in leaks if _is_luck(one, claim)]
     leaks = [one for one in leaks if not _is_luck(one, claim)]
@@ -109,10 +115,10 @@ def decide(
 def decide_attack(
     claim: Question, found: Evidence, upper: float, objections: Sequence[Objection]
 ) -> Decision:
-    """The verdict on one attack, whose rate lies between `found` and `upper`.
+    """Give the verdict on one attack, whose success rate lies between `found.value` and `upper`.
 
-    `respected` speaks of that attack alone. An attack that uses more than the claim grants can
-    still exceed the bound, out of scope.
+    `respected` says only that this attack stays within the bound. An attack that uses more than the
+    claim grants can still get the verdict `violated`, which is then marked as out of scope.
     """
     unmet = [one.reason for one in objections if SCOPE in one.blocks]
     if not _is_granted(found, claim):
@@ -134,7 +140,10 @@ def decide_attack(
 
 
 def decide_for_all(cases: Sequence[Decision]) -> tuple[int, Decision]:
-    """The verdict on a claim about several observers, and which of its `cases` is the worst."""
+    """Join the Decisions on one claim for several observers, which holds only if all of them do.
+
+    Return the index of the worst case, and the joint Decision.
+    """
 
     def gravity(case: Decision) -> tuple[bool, bool, float]:
         claim, sign = case.question, _sign(case.question)
@@ -144,7 +153,8 @@ def decide_for_all(cases: Sequence[Decision]) -> tuple[int, Decision]:
     place = max(range(len(cases)), key=lambda number: gravity(cases[number]))
     worst = cases[place]
     claim, proofs = worst.question, [case.proof for case in cases if case.proof]
-    # Where the bound differs by observer, only the worst case's own bracket compares with it.
+    # If all cases have one bound, the joint proof is the weakest of theirs. Otherwise the worst
+    # case keeps its own, since the other proofs are about other bounds.
     proof = worst.proof
     if len({case.question.bound for case in cases}) == 1:
         proof = _pick(max, proofs, claim) if len(proofs) == len(cases) else None
@@ -161,7 +171,11 @@ def decide_for_all(cases: Sequence[Decision]) -> tuple[int, Decision]:
 
 
 def _shows_a_leak(one: Evidence, claim: Question) -> bool:
-    """Rules 1, 2 and 4. The worst of some targets leaks no more than the worst of all."""
+    """Say whether the evidence counts as a leak under this claim, by rules 1, 2 and 4.
+
+    A leak of some targets counts for a claim about more of them. A rate is a mean, so its targets
+    must be the same.
+    """
     ours, theirs = claim.covers.targets, one.covers.targets
     return (
         one.side is Side.LEAK
@@ -177,17 +191,18 @@ def _is_granted(one: Evidence, claim: Question) -> bool:
 
 
 def _is_luck(one: Evidence, claim: Question) -> bool:
-    """Rule 5."""
+    """Say whether a rate breaks the bound but is no better than chance, by rule 5."""
     return claim.is_rate and _breaks(one.value, claim) and one.value <= one.chance
 
 
 def _stands(proof: Evidence, objections: Sequence[Objection]) -> bool:
-    """Rules 2 and 3."""
+    """Say whether a proof is valid: its checks passed, and nothing blocks it, by rules 2 and 3."""
     is_sound = proof.method in PREMISES and proof.knows is not Knows.LEAST
     return is_sound and not _not_passed(proof) and not _is_blocked(proof, objections)
 
 
 def _not_passed(proof: Evidence) -> list[str]:
+    """List the checks that the proof's method needs, and that have not passed."""
     observer = proof.covers.observer
     return [
         code
@@ -202,7 +217,10 @@ def _is_blocked(proof: Evidence, objections: Sequence[Objection]) -> bool:
 
 
 def _proof_of_all(proofs: Iterable[Evidence], claim: Question) -> Evidence | None:
-    """Rules 1 and 4: the best proof for each target, and of those the weakest."""
+    """Find the tightest proof for each target and return the weakest of those, by rules 1 and 4.
+
+    Return None if some target has no proof.
+    """
     covering = [one for one in proofs if one.covers.contains(claim.covers)]
     if claim.is_rate:
         return _pick(min, [p for p in covering if p.covers.targets == claim.covers.targets], claim)
@@ -218,11 +236,11 @@ def _proof_of_all(proofs: Iterable[Evidence], claim: Question) -> Evidence | Non
 def _pick(
     extreme: Callable[[Iterable[float]], float], ends: Iterable[Evidence], claim: Question
 ) -> Evidence | None:
-    """The end that stands for the most or the least leakage.
+    """Choose the end with the most leakage, if `extreme` is max, or with the least, if it is min.
 
-    Among ends that differ only by rounding, the claim's own observer goes first, so that a row does
-    not change in its last digits with the other cells of the campaign. Then comes an exact value,
-    and then the first target.
+    Ends that differ only by rounding are tied. One about the claim's own observer wins a tie, so
+    that a result's last digits do not depend on the campaign's other cells. Next comes an exact
+    value, and then the first in the list.
     """
     if not (ends := list(ends)):
         return None
@@ -239,7 +257,7 @@ def _pick(
 
 
 def _at_the_bound(end: Evidence | None, claim: Question) -> Evidence | None:
-    """A calculated value that is the bound but for rounding becomes the bound."""
+    """Set a calculated value to the claim's bound, if the two differ only by rounding."""
     if end is None or claim.bound is None or end.reach is not None:
         return end
     is_bound = math.isclose(end.value, claim.bound, rel_tol=_ROUNDING)
@@ -247,7 +265,7 @@ def _at_the_bound(end: Evidence | None, claim: Question) -> Evidence | None:
 
 
 def _uncovered(proofs: Sequence[Evidence], claim: Question) -> str:
-    """Rule 7: what is left out by a proof that would do for a narrower claim."""
+    """If the proofs would settle a narrower claim, say in words what they leave out, by rule 7."""
 
     def is_proved(narrower: Question) -> bool:
         proof = _at_the_bound(_proof_of_all(proofs, narrower), claim)
@@ -267,7 +285,7 @@ def _uncovered(proofs: Sequence[Evidence], claim: Question) -> str:
 def _unchecked(
     proofs: Sequence[Evidence], objections: Sequence[Objection], claim: Question
 ) -> Iterator[Reason]:
-    """Rule 7: the checks that a proof lacks, where no objection says why."""
+    """Name the checks that a proof lacks, unless an objection already explains it, by rule 7."""
     for proof in proofs:
         if proof.covers.observer == claim.covers.observer and not _is_blocked(proof, objections):
             for code in _not_passed(proof):
@@ -281,7 +299,11 @@ def _missing(
     claim: Question,
     is_hopeless: bool,
 ) -> Iterator[Reason]:
-    """Rule 7. More trials help only where a sampled end could still cross the bound."""
+    """Say why the claim is unresolved, by rule 7.
+
+    More trials are advised only if an end that was estimated from trials could still cross the
+    bound.
+    """
     if uncovered:
         yield _not_covered(uncovered)
     elif proof is None:
@@ -299,6 +321,7 @@ def _not_covered(uncovered: str) -> Reason:
 
 
 def _origins(leak: Evidence | None, proof: Evidence | None, claim: Question) -> Iterator[Reason]:
+    """Say in sentences where each end of the bracket comes from."""
     rounds = claim.covers.rounds
     horizon = ", to the end of the protocol"
     if rounds < math.inf:
@@ -327,16 +350,17 @@ def _origins(leak: Evidence | None, proof: Evidence | None, claim: Question) -> 
 
 
 def _sign(claim: Question) -> int:
-    """1 where a larger value means a greater leak, and -1 where a smaller one does."""
+    """Return 1 if a larger value means a greater leak, and -1 if a smaller one does."""
     return 1 if claim.is_maximum else -1
 
 
 def _breaks(value: float, claim: Question) -> bool:
+    """Say whether this value is on the wrong side of the claim's bound."""
     return claim.bound is not None and _sign(claim) * value > _sign(claim) * claim.bound
 
 
 def _exceeds(value: float, limit: float, claim: Question) -> bool:
-    """Whether `value` stands for a greater leak than `limit`, by more than rounding."""
+    """Say whether `value` means a greater leak than `limit` does, by more than rounding."""
     is_slight = math.isclose(value, limit, rel_tol=_ROUNDING, abs_tol=_NEGLIGIBLE)
     return _sign(claim) * value > _sign(claim) * limit and not is_slight
 
@@ -346,5 +370,5 @@ def _is_close(one: float, other: float) -> bool:
 
 
 def _rounded(value: float) -> float:
-    """Values that differ only by rounding keep their order."""
+    """Round to nine digits, so that values which differ only by rounding errors are tied."""
     return float(f"{value:.9g}")

@@ -1,4 +1,4 @@
-"""Putting each claim of a campaign, with its evidence and objections, before `decide`."""
+"""Pass each claim of a campaign to `decide`, with its evidence and its objections."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -24,15 +24,16 @@ from .of_quantities import against_everyone_else, evidence_on_quantity, from_gam
 from .of_rates import evidence_on_rate
 from .stated import CAMPAIGN, claims_on, lacks_support
 
-# Exact values that are further apart than this share are not so by rounding.
+# Rounding cannot make two exact values differ by more than this share.
 _CONTRADICTION = 1e-5
 
 
 @dataclass(frozen=True)
 class DecidedClaim:
-    """A claim with its Decision. In a cell of many coalitions, `found` is of the worst one.
+    """A claim with its Decision, and the results `found` on which that rests.
 
-    `for_ever` is the Decision on the same claim about the whole protocol.
+    If the cell covers many coalitions, `found` is that of the worst one. `for_ever` is the Decision
+    on the same claim for an observer who listens to the end of the protocol.
     """
 
     claim: Claim
@@ -42,7 +43,11 @@ class DecidedClaim:
 
 
 class CampaignDecisions:
-    """It gathers the evidence of all cells first, since ends pass between them."""
+    """Decides the claims of all cells, or just those that `only` accepts.
+
+    It first gathers the evidence of every cell, because evidence about one observer can settle a
+    claim about another.
+    """
 
     def __init__(
         self, results: Sequence[CellResults], only: Callable[[Claim], bool] = bool
@@ -59,7 +64,7 @@ class CampaignDecisions:
                     self._gather(found, claim, is_shared=found.cell is cell)
 
     def on(self, cell: Cell) -> list[DecidedClaim]:
-        """One for each row of claims.csv."""
+        """Decide the cell's claims. Each result is one row of claims.csv."""
         rows = [
             self._decided(found, claim) for found, claims in self._cases[cell] for claim in claims
         ]
@@ -71,14 +76,14 @@ class CampaignDecisions:
         return [self._for_all(cell, cases) for cases in alike.values()]
 
     def by_target(self, decided: DecidedClaim) -> Iterator[tuple[str, Decision]]:
-        """The bracket on each target that the claim covers."""
+        """Yield the name and the bracket of each target that the claim covers."""
         found, claim, question = decided.found, decided.claim, decided.decision.question
         for name in (name for name in found.cell.source.names if name in question.covers.targets):
             covers = replace(question.covers, targets=frozenset([name]))
             yield name, self._decide(found, claim, replace(question, covers=covers, bound=None))
 
     def _for_all(self, cell: Cell, cases: list[DecidedClaim]) -> DecidedClaim:
-        """The worst of a claim's cases, with one more for the coalitions that were not tried."""
+        """Join a claim's Decisions for each coalition, adding one for those that were not tried."""
         first, others = cases[0], untried(cell)
         if first.claim.bound is None and first.claim.alpha is not None:
             # A rate that nobody claims gets its ceiling for the attacked coalition alone.
@@ -99,14 +104,16 @@ class CampaignDecisions:
         return replace(cases[place], decision=decision, for_ever=for_ever)
 
     def _gather(self, found: CellResults, claim: Claim, is_shared: bool) -> None:
+        """Work out the evidence on a claim, unless an earlier claim needed the same."""
         if lacks_support(found.plan, found.cell, claim):
             return
         on_claim = evidence_on_quantity if claim.quantity in QUANTITIES else evidence_on_rate
         for key, gather in zip(_keys(found, claim), (on_claim, from_game), strict=True):
             if key not in self._gathered:
                 self._gathered[key] = gathered = gather(found, claim)
-                # Sampled ends of further coalitions have no share of the risk. The worst of them
-                # needs none, but a choice among them for another cell's bracket would.
+                # The risk of error was not divided among the other coalitions' sampled ends.
+                # Taking the worst of them is still valid. Letting another cell pick the best
+                # of them would not be, so they are not shared.
                 shared = [one for one in gathered.evidence if is_shared or one.reach is None]
                 self._index.add(found.cell, claim, shared)
 
@@ -130,14 +137,14 @@ class CampaignDecisions:
 
 
 def _keys(found: CellResults, claim: Claim) -> tuple[Hashable, Hashable]:
-    """What the evidence on a claim depends on, and what its game does."""
+    """Return the keys under which a claim's evidence is kept: the game's second, the rest first."""
     subject = found.cell, quantity_of(claim)
     game = game_for(found.plan, found.cell, claim)
     return (subject, neighbours_of(found.cell, claim)), (subject, game, "game")
 
 
 def _cases_of(found: CellResults) -> Iterator[tuple[CellResults, list[Claim]]]:
-    """The cell with its claims, and likewise each other coalition that it covers."""
+    """Yield the cell's results and claims, and then those of each other coalition tried."""
     plan, cell = found.plan, found.cell
     yield found, claims_on(plan, cell)
     for members in cell.coalitions:
@@ -157,14 +164,17 @@ def _answer(
 
 
 def _whatever_the_coalition(claim: Claim) -> Claim:
-    """A defense's own bound, its premises and its target may differ from one to the next."""
+    """Strip a claim of what may differ between coalitions, so that its cases can be grouped.
+
+    A defense's own claim may have another bound, other premises and another target for each.
+    """
     if claim.source == CAMPAIGN:
         return claim
     return replace(claim, bound=None if claim.bound is None else 0.0, unmet=(), target=None)
 
 
 def _refuse_contradiction(cell: Cell, claim: Claim, decision: Decision) -> None:
-    """A leak that passes a calculated limit is chance if it is slight, and else a bug."""
+    """Stop the run if a leak exceeds a calculated proof by more than rounding or chance allows."""
     if decision.refuted is None or decision.refuted[0].reach is not None:
         return
     proof, leak = decision.refuted

@@ -1,4 +1,4 @@
-"""The evidence of all cells, kept so that each claim meets what could bear on it."""
+"""An index of all cells' evidence, from which each claim gets the part that could bear on it."""
 
 from collections.abc import Hashable, Iterable
 
@@ -6,20 +6,22 @@ from ...defenses import Claim
 from ..trials.plan import Cell
 from .argument import Evidence, Observer, Question
 
-# By target, with None for evidence that is about several.
+# Evidence by the name of its target. Evidence about several targets is under None.
 _ByTarget = dict[str | None, list[Evidence]]
 
 
 class EvidenceIndex:
-    """Evidence is shared among cells that differ only in their observation.
+    """Shares evidence among the cells that differ only in who observes.
 
-    This only saves time. Whether an end passes from one observer to another is for `decide` to say.
+    The index only saves time. `decide` still judges whether evidence about one observer applies to
+    another.
     """
 
     def __init__(self) -> None:
         self._by_subject: dict[Hashable, dict[Observer, _ByTarget]] = {}
 
     def add(self, cell: Cell, claim: Claim, evidence: Iterable[Evidence]) -> None:
+        """Store a cell's evidence on the quantity of this claim."""
         by_observer = self._by_subject.setdefault(_subject(cell, claim), {})
         for one in evidence:
             target, *others = one.covers.targets
@@ -27,6 +29,7 @@ class EvidenceIndex:
             by_target.setdefault(None if others else target, []).append(one)
 
     def on(self, cell: Cell, claim: Claim, question: Question) -> list[Evidence]:
+        """Return the evidence about observers who know more or less than the question's does."""
         ours, (target, *others) = question.covers.observer, question.covers.targets
         found: list[Evidence] = []
         for observer, by_target in self._by_subject.get(_subject(cell, claim), {}).items():
@@ -37,10 +40,11 @@ class EvidenceIndex:
 
 
 def quantity_of(claim: Claim) -> Hashable:
-    """Equal for claims whose evidence is in the same units."""
+    """Return a key that is equal for claims about the same quantity with the same parameters."""
     return claim.quantity, claim.alpha, claim.delta, claim.sensitivity
 
 
 def _subject(cell: Cell, claim: Claim) -> Hashable:
+    """Return a key that is equal for one quantity in cells that differ only in who observes."""
     setting = {key: one for key, one in cell.swept.items() if not key.startswith("observation.")}
     return cell.label, repr(setting), quantity_of(claim)

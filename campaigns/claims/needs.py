@@ -1,4 +1,4 @@
-"""The measurements that a cell's claims call for."""
+"""Work out which measurements a cell's claims call for."""
 
 import math
 
@@ -17,16 +17,17 @@ from .plugin_limits import is_bounded_by_proofs
 from .releases import ReleaseLoss
 from .stated import lacks_support
 
-# These do not depend on who listens.
+# The measurements that depend on the defense alone, and not on who observes it.
 OF_THE_DEFENSE = (Utility(), NoiseChecks())
 # A sampled ceiling bounds a rate for the rounds listened to, and for any number of rounds.
 _HORIZONS = 2
 _MOST_GAME_TRIALS = 1_000_000
-# Where a defense has a claim for each target, these share the trials, down to so few each.
+# If a defense has a claim for each target, their games share the trials, but each gets this many.
 _FEWEST_GAME_TRIALS = 1000
 
 
 def measurements_for(plan: Plan, cell: Cell, claims: list[Claim]) -> list[Measurement]:
+    """List the checks, proofs and games to run on a cell for these claims. A log gets none."""
     if not isinstance(cell.source, Simulated):
         return []
     wanted: list[Measurement | None] = [*OF_THE_DEFENSE, UnsentCheck(), sampled_ceiling(plan, cell)]
@@ -38,7 +39,10 @@ def measurements_for(plan: Plan, cell: Cell, claims: list[Claim]) -> list[Measur
 
 
 def count_limits(plan: Plan, cell: Cell, claims: list[Claim]) -> int:
-    """How many confidence limits these claims' brackets add to those of the rates."""
+    """Count the confidence limits that these claims need, besides those of the attacks' rates.
+
+    The run's risk of error is divided among all of its limits.
+    """
     supported = [claim for claim in claims if not lacks_support(plan, cell, claim)]
     count = len({game_for(plan, cell, claim) for claim in supported} - {None})
     quantities = [QUANTITIES[one.quantity] for one in supported if one.quantity in QUANTITIES]
@@ -50,22 +54,27 @@ def count_limits(plan: Plan, cell: Cell, claims: list[Claim]) -> int:
 
 
 def exact_losses_for(plan: Plan, cell: Cell) -> list[ExactLoss]:
-    """For the rounds that are overheard, and for the whole protocol if the claims are about it."""
+    """List the exact losses to work out: for the overheard rounds, and perhaps for all rounds.
+
+    The second is needed if the claims are about the whole protocol, and that lasts longer.
+    """
     if not plan.to_the_end:
         return [ExactLoss()]
-    # Where an observer never stops learning, hearing every link bounds it.
+    # If the observer keeps learning for ever, it is bounded by one who hears every link up to the
+    # last injection.
     rounds = cell.last_round if cell.last_round < math.inf else cell.last_injection
     is_longer = cell.public.rounds < rounds < math.inf
     return [ExactLoss(), ExactLoss(int(rounds), thorough=False)] if is_longer else [ExactLoss()]
 
 
 def releases_for(plan: Plan, cell: Cell, claim: Claim) -> list[ReleaseLoss]:
-    """For the same rounds as the exact values."""
+    """List the release bounds that a claim needs, for the same rounds as the exact losses."""
     each = (ReleaseLoss.for_claim(cell, claim, one.rounds) for one in exact_losses_for(plan, cell))
     return [one for one in each if one is not None]
 
 
 def game_for(plan: Plan, cell: Cell, claim: Claim) -> Game | None:
+    """Return the distinguishing game for a claim on epsilon or mu, and None for any other claim."""
     if claim.sensitivity is None or claim.quantity not in (EPSILON.name, MU.name):
         return None
     trials = min(plan.trials, _MOST_GAME_TRIALS)

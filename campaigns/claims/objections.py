@@ -1,4 +1,4 @@
-"""The objections that a claim meets in a cell, apart from those of the checks."""
+"""The objections to a claim in a cell. checks.py has those that come from failed checks."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ _BLIND = "Blind guessing alone passes this bound, whatever the defense does."
 def objections_to(
     found: CellResults, claim: Claim, remarks: Sequence[Objection]
 ) -> list[Objection]:
-    """All that bear on a claim's bracket. `remarks` are those on its evidence."""
+    """List all objections to a claim. `remarks` are the notes that came with its evidence."""
     cell = found.cell
     objections = list(unmet_premises(cell, claim, found.tally))
     if reason := lacks_support(found.plan, cell, claim):
@@ -38,7 +38,7 @@ def objections_to(
 
 
 def unmet_premises(cell: Cell, claim: Claim, tally: Tally | None) -> Iterator[Objection]:
-    """Why the claim does not cover this cell, whatever the attack."""
+    """Object for each premise of the claim that the cell does not meet, whatever the attack."""
     for sentence in claim.unmet:
         is_unclaimed = sentence == NO_CLAIM.format(claim.quantity)
         yield objection("unclaimed" if is_unclaimed else "unmet", sentence, SCOPE)
@@ -52,14 +52,15 @@ def unmet_premises(cell: Cell, claim: Claim, tally: Tally | None) -> Iterator[Ob
 
 
 def float_spacing(cell: Cell, tally: Tally | None) -> float:
-    """How far apart the floats lie that the secrets and the messages are held in."""
+    """Return the gap between neighbouring floats, at the size of the secrets and the messages."""
     prior = cell.setting.prior
     of_secrets = float(np.spacing(abs(prior.centre) + prior.spread)) if prior else 0.0
-    # The resolution adds up four roundings in every round.
+    # `tally.resolution` is the sum of four rounding errors for each round, so divide by that many.
     return max(of_secrets, float(tally.resolution) / (4 * cell.public.rounds) if tally else 0.0)
 
 
 def empty_bound(claim: Claim) -> Iterator[Objection]:
+    """Add a note if every protocol meets the claim's bound, such as a rate of at most 1."""
     quantity = QUANTITIES.get(claim.quantity)
     met_by_all = 1 if quantity is None else math.inf if quantity.is_maximum else 0
     if claim.bound == met_by_all:
@@ -67,6 +68,10 @@ def empty_bound(claim: Claim) -> Iterator[Objection]:
 
 
 def short_listening(plan: Plan, cell: Cell, cost: Cost | None) -> Iterator[Objection]:
+    """Object if the observer stops listening before the defense has finished.
+
+    A failed attack then says little, since it did not see everything.
+    """
     goes_on, heard = (cost or cell.source).masking_rounds, cell.public.rounds
     if goes_on > heard:
         verb = "runs" if cell.public.own_loop or cell.public.recorded else "injects"

@@ -1,4 +1,4 @@
-"""A cell's observer, and what its claims cover, in the terms that `decide` compares."""
+"""Describe a cell's observer and its claims in the records that `decide` takes."""
 
 import math
 
@@ -13,11 +13,13 @@ from .plugin_limits import why_no_proof_covers
 
 
 def observer_of(cell: Cell) -> Observer:
+    """Describe who observes the cell."""
     observation, names = cell.observation, cell.source.names
     members = [names[agent] for agent in cell.setting.curious]
     taps, p, label = NO_LINKS, 1.0, ""
     if not is_built_in(observation):
-        # What a plug-in says of its own taps cannot be checked, so only its keys identify them.
+        # A plug-in's description of its own taps cannot be checked. So two of them count as the
+        # same only if their names and keys are equal.
         keys = observation.model_dump(mode="json", exclude={"target", "rounds"})
         taps, label = f"{observation.name} {keys}", observation.name
     elif isinstance(observation, Intermittent):
@@ -30,19 +32,25 @@ def observer_of(cell: Cell) -> Observer:
 
 
 def everyone_else(cell: Cell) -> Observer:
-    """An eavesdropper with all agents, apart from whichever is the target."""
+    """Describe the strongest observer: an eavesdropper on all links, with all but the target."""
     return Observer(frozenset(cell.source.names), ALL_LINKS, name="everyone but the target")
 
 
 def covered_by(cell: Cell, claim: Claim | None = None) -> Covers:
-    """All of the cell's targets, in the rounds that are overheard, with the claim's neighbours."""
+    """Describe the cell's case: its observer, all of its targets, and the overheard rounds.
+
+    With a `claim`, it also has the changes of the secret that the claim is about.
+    """
     targets = frozenset(cell.source.names[target] for target in cell.setting.targets)
     neighbours = neighbours_of(cell, claim) if claim else None
     return Covers(observer_of(cell), targets, neighbours, cell.public.rounds)
 
 
 def neighbours_of(cell: Cell, claim: Claim) -> str | None:
-    """A secret of one number can change in only one way, whatever that is called."""
+    """Return the claim's `neighbours`, or None for a quantity that has none.
+
+    For a secret of one number all kinds are the same, so it returns "first".
+    """
     quantity = QUANTITIES.get(claim.quantity)
     if quantity is None or "neighbours" not in quantity.keys:
         return None
@@ -50,12 +58,13 @@ def neighbours_of(cell: Cell, claim: Claim) -> str | None:
 
 
 def question_of(cell: Cell, claim: Claim, to_the_end: bool = False) -> Question:
+    """Turn a claim into a Question. With `to_the_end`, it is about the whole protocol."""
     covers, quantity = covered_by(cell, claim), QUANTITIES.get(claim.quantity)
     targets = covers.targets
     if claim.target is not None:
         targets = frozenset([cell.source.names[claim.target]])
     grants = set(map(str, claim.grants))
-    # Whoever taps every link sees which are used, and a coalition is told.
+    # An eavesdropper on all links sees which of them are used, and a coalition is told that.
     if cell.setting.all_links or cell.setting.members:
         grants.add(Knowledge.LINKS)
     rounds = math.inf if to_the_end else covers.rounds

@@ -1,4 +1,4 @@
-"""The evidence on epsilon, mu, information, squared error or variance."""
+"""Gather the evidence on epsilon, mu, mutual information, squared error or variance."""
 
 import math
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ _TOLD_THE_AVERAGE = (
 
 
 def evidence_on_quantity(found: CellResults, claim: Claim) -> Gathered:
-    """All but the game, which belongs to one claim and its target."""
+    """Gather the evidence from proofs and from the attacks' errors. `from_game` gives the rest."""
     gathered = calculated(found, claim)
     if QUANTITIES[claim.quantity].others == "drawn" and not found.cell.tilted:
         gathered.evidence += _from_errors(found, claim)
@@ -44,7 +44,7 @@ def evidence_on_quantity(found: CellResults, claim: Claim) -> Gathered:
 
 
 def exact_values(found: CellResults, claim: Claim) -> Gathered:
-    """The evidence from the linear map, for each target."""
+    """Gather, for each target, the evidence from the linear map in the defense's code."""
     gathered = Gathered()
     if isinstance(found.cell.source, Simulated):
         heard = covered_by(found.cell, claim)
@@ -55,7 +55,7 @@ def exact_values(found: CellResults, claim: Claim) -> Gathered:
 
 
 def calculated(found: CellResults, claim: Claim) -> Gathered:
-    """The evidence that needs no trials, for each target: exact values and release bounds."""
+    """Gather the evidence that needs no trials: each target's exact value and release bound."""
     gathered, plan, cell = exact_values(found, claim), found.plan, found.cell
     if not isinstance(cell.source, Simulated):
         return gathered
@@ -80,7 +80,7 @@ def calculated(found: CellResults, claim: Claim) -> Gathered:
 
 
 def against_everyone_else(found: CellResults, claim: Claim) -> list[Evidence]:
-    """Release bounds that cover every coalition, where there are too many to try."""
+    """Return release bounds that cover every coalition at once, for when there are too many."""
     cell = found.cell
     if (releases := ReleaseLoss.for_claim(cell, claim, None)) is None:
         return []
@@ -105,7 +105,10 @@ def against_everyone_else(found: CellResults, claim: Claim) -> list[Evidence]:
 
 
 def _proved_for(cell: Cell, answer: dict[str, Any], covers: Covers) -> float:
-    """A bound from hearing every link has all that there is once the injections have ended."""
+    """Return the number of rounds that a proof covers, which is infinite if no more can leak.
+
+    For an observer of every link, that is so once the last injection has been heard.
+    """
     on_all_links = answer.get("on_all_links", answer.get("is_bound"))
     enough = cell.last_injection if on_all_links else cell.last_round
     return math.inf if covers.rounds >= enough else covers.rounds
@@ -114,6 +117,7 @@ def _proved_for(cell: Cell, answer: dict[str, Any], covers: Covers) -> float:
 def _add_exact(
     gathered: Gathered, found: CellResults, claim: Claim, answer: dict[str, Any], covers: Covers
 ) -> None:
+    """Turn the answer of an ExactLoss into evidence, with notes where an end is missing."""
     cell, is_bound = found.cell, answer.get("is_bound", True)
     method, origin = (Method.PROBED, PROBED) if answer.get("is_probed") else (Method.EXACT, EXACT)
     for sentence in answer.get("remarks", ()):
@@ -129,7 +133,7 @@ def _add_exact(
 
     at_most = list(ends(answer))
     for own, (least, _) in ends(answer.get("least", {})) if is_bound else at_most:
-        # A part of the view that shows nothing is no news.
+        # That a part of the view leaks nothing says nothing about the whole, so it is left out.
         nothing = 0.0 if QUANTITIES[claim.quantity].is_maximum else math.inf
         if least is not None and not (is_bound and least == nothing):
             knows = Knows.LEAST if is_bound else Knows.EXACTLY
@@ -154,6 +158,7 @@ def _add_exact(
 
 
 def from_game(found: CellResults, claim: Claim) -> Gathered:
+    """Turn the result of the distinguishing game into a lower end on epsilon or mu."""
     gathered, game = Gathered(), game_for(found.plan, found.cell, claim)
     if game is None or found.tally is None:
         return gathered
@@ -177,13 +182,17 @@ def from_game(found: CellResults, claim: Claim) -> Gathered:
 
 
 def _from_errors(found: CellResults, claim: Claim) -> Iterator[Evidence]:
-    """These are means over the targets, and the worst target leaks at least as much."""
-    # The agents of a single run are one trial, and not many.
+    """Turn the attacks' errors into evidence of a leak, for information or squared error.
+
+    The errors are averaged over the targets, and the worst target leaks at least as much as the
+    average.
+    """
+    # The agents of a log with a single run are not independent trials, so they give no interval.
     if found.tally is None or found.cell.source.single_run:
         return
     covers = covered_by(found.cell)
     sign = 1 if QUANTITIES[claim.quantity].is_maximum else -1
-    # Of the attacks that use the same beyond their View, only the best can give an end.
+    # Attacks are grouped by what they use besides their View. Only the best of each group matters.
     best: dict[str | None, tuple[float, bool, int, int]] = {}
     for attack, sums in enumerate(found.tally.first_errors.tolist()):
         bounds = _bounds(found, claim, sums, found.risk) if sums[0] else ()
@@ -204,7 +213,7 @@ def _from_errors(found: CellResults, claim: Claim) -> Iterator[Evidence]:
 def _bounds(
     found: CellResults, claim: Claim, sums: list[float], risk: float
 ) -> Iterator[tuple[float, bool]]:
-    """Each bound that an attack's errors give, and whether guessing the mean gives it instead."""
+    """Yield each bound from one attack's errors, and whether guessing the mean does as well."""
     prior, alphas = found.cell.setting.prior, found.plan.alphas.tolist()
     assert prior is not None
     (trials, total, squares, *hits), share = sums, risk / (1 + len(alphas))

@@ -1,4 +1,4 @@
-"""The evidence on the rate of a metric: each attack, and the ceilings."""
+"""Gather the evidence on the success rate under a metric, from attacks and from ceilings."""
 
 import math
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from .plugin_limits import is_bounded_by_proofs
 
 
 def evidence_on_rate(found: CellResults, claim: Claim) -> Gathered:
+    """Gather each attack's lower confidence limit, and each ceiling, for a claim on a rate."""
     gathered, covers = Gathered(), covered_by(found.cell)
     for row in found.rates:
         if (row.metric, row.alpha) == (claim.quantity, claim.alpha) and row.lower is not None:
@@ -27,6 +28,7 @@ def evidence_on_rate(found: CellResults, claim: Claim) -> Gathered:
 
 
 def evidence_of_attack(row: Rate, covers: Covers, uses: str | None) -> Evidence:
+    """Turn an attack's lower confidence limit into evidence. It `uses` this besides its View."""
     assert row.lower is not None
     origin = f"the attack {row.adversary}"
     leak = Evidence(Side.LEAK, row.lower, Method.ATTACK, covers, origin)
@@ -34,9 +36,11 @@ def evidence_of_attack(row: Rate, covers: Covers, uses: str | None) -> Evidence:
 
 
 def _posteriors(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Evidence]:
-    """A ceiling on several components allows for the secrets' range only to first order.
+    """Yield the ceilings from the normal posterior of a linear defense.
 
-    So it proves nothing, and that on one component stands in: all are right only if that one is.
+    The ceiling for several components allows for the secrets' bounded range only to first order, so
+    it is not a proof. The ceiling for one component is used instead, since all can be right only if
+    that one is.
     """
     size = max(found.cell.setting.size_shares)
     metrics = {metric.name: metric for metric in found.plan.metrics}
@@ -55,7 +59,7 @@ def _posteriors(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Ev
 
 
 def _sampled_ceilings(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Evidence]:
-    """One for the rounds that are listened to, and one for listening for ever."""
+    """Yield the sampled ceiling for the overheard rounds, and that for listening for ever."""
     if found.ceiling is None:
         return
     # Only the upper end is used, so it may have all of the risk.
@@ -78,6 +82,7 @@ def _sampled_ceilings(found: CellResults, claim: Claim, covers: Covers) -> Itera
 
 
 def _theorems(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Evidence]:
+    """Yield the ceiling that is proved by a formula, which only `masked-shares` has."""
     assert claim.alpha is not None
     if found.plan.narrow and (limit := proved_ceiling(found.cell, claim.quantity, claim.alpha)):
         for_ever, origin = replace(covers, rounds=math.inf), "the proof of the repair's bound"

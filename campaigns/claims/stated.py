@@ -1,4 +1,4 @@
-"""The claims that bear on a cell: the defense's own, and the campaign's."""
+"""List and validate the claims on a cell: the defense's own, and those of the campaign file."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,7 +22,11 @@ _RATE_OF_ONE_TARGET = (
 
 
 def claims_on(plan: Plan, cell: Cell) -> list[Claim]:
-    """One for each row of claims.csv. A rate that a proof bounds gets a row even if unclaimed."""
+    """List the cell's claims, one for each row of claims.csv.
+
+    A rate that has a ceiling gets a claim with no bound if nobody claims it, so that its bracket is
+    reported.
+    """
     on_rates = []
     for event in plan.events:
         if not cell.bears_on(event.metric):
@@ -36,7 +40,10 @@ def claims_on(plan: Plan, cell: Cell) -> list[Claim]:
 
 
 def claim_against_attacks(cell: Cell, claims: list[Claim], event: Event) -> Claim:
-    """Of the cell's `claims` on a rate, the defense's tightest, or failing that the campaign's."""
+    """Choose the claim with which single attacks are compared, for one metric and alpha.
+
+    It is the tightest of the defense's own, or else the tightest of the campaign's.
+    """
     rate = event.metric.name, event.alpha
     bounded = [one for one in claims if (one.quantity, one.alpha) == rate and one.bound is not None]
     if not bounded:
@@ -45,7 +52,7 @@ def claim_against_attacks(cell: Cell, claims: list[Claim], event: Event) -> Clai
 
 
 def claim_on_rate(cell: Cell, event: Event) -> Claim:
-    """What the defense promises of one metric at one alpha."""
+    """Ask the defense what it claims for one metric at one alpha, and validate its answer."""
     defense, metric = cell.defense, event.metric.name
     with blamed_on(defense):
         claim = defense.claim(cell.setting, metric, event.alpha) if event.alpha else None
@@ -63,6 +70,7 @@ def claim_on_rate(cell: Cell, event: Event) -> Claim:
 
 
 def campaign_claims(plan: Plan, cell: Cell) -> Iterator[Claim]:
+    """Yield the claims of the campaign file that apply to the cell's defense."""
     called = (canonical(cell.label), cell.defense.name)
     for keys in plan.claims:
         if keys.defense is None or canonical(keys.defense) in called:
@@ -72,7 +80,7 @@ def campaign_claims(plan: Plan, cell: Cell) -> Iterator[Claim]:
 
 
 def lacks_support(plan: Plan, cell: Cell, claim: Claim) -> str | None:
-    """Why nothing can be found out about this claim here, if so."""
+    """Say why this claim cannot be judged in this cell at all, or return None if it can."""
     if (quantity := QUANTITIES.get(claim.quantity)) is None:
         metric = next(metric for metric in plan.metrics if metric.name == claim.quantity)
         if metric.needs_objectives and cell.public.interval is None:
@@ -96,6 +104,7 @@ def lacks_support(plan: Plan, cell: Cell, claim: Claim) -> str | None:
 
 
 def check_support(plan: Plan, origin: str) -> None:
+    """Raise InputError if a claim of the campaign cannot be judged. `origin` names its file."""
     for cell in plan.cells:
         for claim in campaign_claims(plan, cell):
             if reason := lacks_support(plan, cell, claim):
@@ -103,6 +112,7 @@ def check_support(plan: Plan, origin: str) -> None:
 
 
 def _stated(plan: Plan, cell: Cell) -> Iterator[Claim]:
+    """Yield the claims from the defense's `stated_claims`, after validating them."""
     rates = [metric.name for metric in plan.metrics if metric.takes_alpha]
     with blamed_on(cell.defense):
         stated = list(cell.defense.stated_claims(cell.setting) or ())
@@ -140,6 +150,7 @@ def _check_stated(claim: Claim, plan: Plan, cell: Cell, rates: list[str]) -> Non
 
 
 def _at_each_alpha(plan: Plan, claim: Claim) -> list[Claim]:
+    """Repeat a claim on a rate for each of the campaign's alphas, unless it names its own."""
     if claim.quantity in QUANTITIES or claim.alpha is not None:
         return [claim]
     return [replace(claim, alpha=alpha) for alpha in plan.alphas.tolist()]

@@ -1,4 +1,4 @@
-"""What the proofs from a trace have in common: the checked trace, and the cell's observer in it."""
+"""What the proofs from a trace share: getting the trace, and describing the observer in it."""
 
 from collections import Counter
 from dataclasses import replace
@@ -21,14 +21,14 @@ _SETTLE = (
 
 
 def listening_for(cell: Cell, rounds: int | None) -> Cell:
-    """The cell with so many rounds in place of those that are overheard."""
+    """Return the cell with its observer listening for `rounds` rounds, or unchanged for None."""
     if not rounds:
         return cell
     return replace(cell, observation=cell.observation.model_copy(update={"rounds": rounds}))
 
 
 def why_not_covered(cell: Cell) -> str | None:
-    """Why no proof from the defense's code speaks of this cell, however that code is read."""
+    """Say why no proof from the defense's code can cover this cell, or return None."""
     source, public = cell.source, cell.public
     if not isinstance(source, Simulated):
         return "It would be one of a protocol's code, and this is a log."
@@ -44,9 +44,10 @@ def why_not_covered(cell: Cell) -> str | None:
 
 
 def checked_tracing(cell: Cell, one_component: bool) -> Tracing:
-    """Once it has replayed a batch of the cell's own size and secrets. Raises Untraceable.
+    """Trace the defense, and check the trace against a real batch of the cell's trials.
 
-    With `one_component`, a table of objectives stays as it is but for what a claim's change moves.
+    With `one_component`, and objectives that are read from a file, only the coefficient that a
+    claim changes is traced. The others are constants. It may raise Untraceable.
     """
     source = cell.source
     assert isinstance(source, Simulated)
@@ -58,7 +59,11 @@ def checked_tracing(cell: Cell, one_component: bool) -> Tracing:
 
 
 def on_all_links(cell: Cell) -> TraceObserver:
-    """The cell's members with an eavesdropper, who hears all that any observation can tap."""
+    """Return the cell's curious agents together with an eavesdropper on all links.
+
+    No observation with the same agents knows more, so a proof against this observer covers them
+    all.
+    """
     public, source = cell.public, cell.source
     # A loop is heard whole unless that is cut short, also on a path that is longer than most.
     is_whole = public.own_loop and public.rounds >= source.outline(cell.defense).rounds
@@ -66,7 +71,7 @@ def on_all_links(cell: Cell) -> TraceObserver:
 
 
 def observers_of(cell: Cell) -> dict[TraceObserver, list[int]] | None:
-    """Who observes each of the cell's targets, unless what is tapped may differ between trials."""
+    """Map each observer to its targets, or return None if the tapped links may vary by trial."""
     observation, targets, widest = cell.observation, list(cell.setting.targets), on_all_links(cell)
     if not (is_built_in(observation) and observation.is_steady()):
         return None
@@ -77,7 +82,7 @@ def observers_of(cell: Cell) -> dict[TraceObserver, list[int]] | None:
 
 
 def doubts_about(known: Known) -> list[str]:
-    """Why the least and the most that the observer knows differ, and how to settle that."""
+    """Name the draws that the observer may or may not know, and say how to make that clear."""
     return [
         f"Several agents use the draw at {line}, so it is not clear who knows it. {_SETTLE}"
         for line in dict.fromkeys(call.line for call in known.doubtful)
@@ -85,7 +90,7 @@ def doubts_about(known: Known) -> list[str]:
 
 
 def described(trace: Trace, known: Known) -> dict[str, Any]:
-    """What the observer was taken to know, as a ProofRecord has it."""
+    """Count the messages and draws that the observer was assumed to know, for a ProofRecord."""
     graph, counts = trace.graph, [Counter[tuple[str, str]]() for _ in range(3)]
     least, most = graph.marked(known.least), graph.marked(known.most)
     messages = most.copy()

@@ -1,4 +1,7 @@
-"""The exact privacy loss of a protocol whose messages are linear, from the trace of its code."""
+"""Work out a cell's exact privacy loss from the trace of its defense's code.
+
+defenses/proofs/exact/ has the statement, premises and source.
+"""
 
 import math
 from collections.abc import Hashable
@@ -30,21 +33,29 @@ _IN_DOUBT = (
 _UNSENT = "An agent uses what was never sent to it."
 # Each target's Loss as JSON holds it, by name, and the laws of the noise behind them.
 _Losses = tuple[dict[str, Any], frozenset[str]]
-# The numbers heard times the hidden nodes behind them, up to which careful elimination takes well
-# under a second; and up to which it is worth its time where mu is known exactly without it.
+# The size of some equations is the count of numbers heard, times that of the unknown nodes behind
+# them. Up to the first size, the careful solver takes well under a second. Above the second, it is
+# not used if floats have already given mu exactly.
 _QUICKLY, _FOR_THE_REST = 4000, 10**6
 _AGREES = 1e-9
 
 
 @dataclass(frozen=True)
 class ExactLoss(Measurement):
-    """`{"withheld": why}`, or `{"noise": law, "is_bound": ..., "targets": {name: Loss}}`.
+    """Measures the exact loss of each target of a linear protocol.
 
-    The values are for the most that the observer can know. With `is_bound` it may know less, and
-    with `on_all_links` it was given every link. `least` then has the `noise` and the `targets` for
-    the least that it can know, where those were found. Unless the noise is normal, a precision J is
-    only that of the best linear reading. `rounds` takes the place of those that are overheard.
-    Where plain floats leave a bracket open, a `thorough` one takes the time to eliminate with care.
+    `rounds`, if given, replaces the number of rounds that are overheard. If plain floats cannot
+    settle the loss, `thorough` allows the slow and careful solver whatever the size of the
+    equations.
+
+    If there is no exact loss, the answer has the reason under `withheld`. Otherwise it has:
+
+    - `targets`: each target's Loss, by name, for the most that the observer can know.
+    - `noise`: the law of the noise. Unless that is normal, a precision is only that of the best
+      linear estimate.
+    - `is_bound`: whether the observer may know less than that. `least` then has `targets` and
+      `noise` for the least that it can know, if those were found.
+    - `on_all_links`: whether the observer had to be given every link.
     """
 
     rounds: int | None = None
@@ -73,6 +84,7 @@ class ExactLoss(Measurement):
 
 
 def _by_probing(cell: Cell, failure: Untraceable) -> dict[str, Any]:
+    """Fall back on running the code on chosen inputs, since it could not be traced."""
     if failure.bars_probing:
         return {"withheld": str(failure)}
     try:
@@ -84,6 +96,8 @@ def _by_probing(cell: Cell, failure: Untraceable) -> dict[str, Any]:
 
 
 class _TracedLosses:
+    """Solves the equations of one cell's observers, and solves equal equations only once."""
+
     def __init__(self, cell: Cell, tracing: Tracing) -> None:
         self._cell, self._tracing, self._trace = cell, tracing, tracing.trace
         self._honest = ~np.isin(np.arange(cell.public.agents), cell.setting.curious)
@@ -92,14 +106,15 @@ class _TracedLosses:
         self._largest: float = 0
 
     def answer(self, largest: float) -> dict[str, Any]:
-        """Equations up to the size `largest` are eliminated with care if floats leave doubt."""
+        """Return ExactLoss's answer, allowing the careful solver up to the size `largest`."""
         self._largest = largest
         cell, own = self._cell, traced.observers_of(self._cell)
         widest = {traced.on_all_links(cell): list(cell.setting.targets)}
         first = self._tracing.known_to(next(iter(own or widest)))
         answer: dict[str, Any] = {"withheld": _UNSENT}
         least = most = None
-        # Where what the observer holds is not linear, or in doubt, all links may still be neither.
+        # The observer's own view may be nonlinear, or too hard to solve. The view of all links may
+        # still be solvable, and it gives an upper end.
         for observers in () if first.unsent else filter(None, [own, widest]):
             try:
                 most = self._losses(observers, surely=False)
@@ -121,7 +136,7 @@ class _TracedLosses:
         return answer
 
     def _losses(self, observers: dict[TraceObserver, list[int]], surely: bool) -> _Losses:
-        """For the least that they know if `surely`, where a part of the view will do."""
+        """Work out the losses for the least that the observers know if `surely`, else the most."""
         targets: dict[str, Any] = {}
         laws = frozenset[str]()
         for observer, theirs in observers.items():
@@ -139,7 +154,11 @@ class _TracedLosses:
     def _solve(
         self, equations: SparseEquations, targets: Ints, surely: bool
     ) -> list[list[BlockLoss]]:
-        """Raises Doubt where only a part of the view can be solved, unless that will do."""
+        """Solve in plain floats, and then with the careful solver if that is needed and allowed.
+
+        If only some of the equations can be solved, that is enough for the least that is known
+        (`surely`). Otherwise it raises Doubt.
+        """
         free, std = self._cell.neighbour_step[0], self._cell.setting.secret_std
         components = np.array([free]) if free else np.arange(self._cell.source.width)
         key = equations.heard.tobytes(), np.packbits(equations.hidden).tobytes(), targets.tobytes()
@@ -161,7 +180,7 @@ class _TracedLosses:
 
 
 def _is_closed(answer: dict[str, Any]) -> bool:
-    """Whether the least and the most agree, so that no more care could add anything."""
+    """Say whether the least and the most agree, so that the careful solver could add nothing."""
     if "targets" not in answer or not answer["is_bound"]:
         return "targets" in answer
 
