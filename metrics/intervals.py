@@ -62,17 +62,20 @@ def bounded_mean(total: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
     mean = np.clip(sums / np.maximum(count, 1), 0, 1)
     rest, allowed = 1 - mean, np.log(2 / risk) / np.maximum(count, 1)
 
-    def furthest(end: float) -> Floats:
-        inside, outside = mean, np.full(mean.shape, end)
-        for _ in range(100):
-            middle = (inside + outside) / 2
-            surprise = special.rel_entr(mean, middle) + special.rel_entr(rest, 1 - middle)
-            plausible = surprise <= allowed
-            inside = np.where(plausible, middle, inside)
-            outside = np.where(plausible, outside, middle)
-        return np.where(count > 0, outside, end)
-
-    return Interval(mean, furthest(0.0), furthest(1.0))
+    # Both ends are found at once, by bisection between the mean and 0 or 1.
+    ends = np.stack([np.zeros(mean.shape), np.ones(mean.shape)])
+    inside, outside = np.stack([mean, mean]), ends
+    for step in range(1, 101):
+        middle = (inside + outside) / 2
+        is_last = step % 10 == 0 and ((middle == inside) | (middle == outside)).all()
+        surprise = special.rel_entr(mean, middle) + special.rel_entr(rest, 1 - middle)
+        plausible = surprise <= allowed
+        inside = np.where(plausible, middle, inside)
+        outside = np.where(plausible, outside, middle)
+        if is_last:
+            break
+    found = np.where(count > 0, outside, ends)
+    return Interval(mean, found[0, ...], found[1, ...])
 
 
 def empirical_bernstein(

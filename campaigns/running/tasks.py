@@ -85,7 +85,10 @@ def has_learners(plan: Plan) -> bool:
 
 def import_libraries(plan: Plan) -> None:
     """Import the large libraries that the plan's tasks will use."""
+    from ...metrics.compiled import load_compiler
+
     import_module("scipy.linalg")
+    load_compiler()
     if has_learners(plan):
         import_module("sklearn.ensemble")
 

@@ -36,3 +36,12 @@ def compiled(loop: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Resul
 def inlined(part: _Function) -> _Function:
     """Compile a small function into each compiled loop that calls it."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(part))
+
+
+def load_compiler() -> None:
+    """Do now the half second of setting up that numba otherwise does at the first compiled call."""
+    # It only saves time, and numba may rename the private parts that it uses.
+    with suppress(Exception):
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()

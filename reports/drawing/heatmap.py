@@ -87,6 +87,9 @@ def heatmap(
         cbar_kws=bar | {"format": None if scale else ticker.PercentFormatter(1)},
         ax=axes,
     )
+    # The numbers lie inside their squares, so the layout need not measure each of them.
+    for text in axes.texts:
+        text.set_in_layout(False)
     axes.grid(False)
     axes.tick_params(axis="x", length=0, labelrotation=90 if upright else 0)
     axes.tick_params(axis="y", length=0, labelrotation=0)
