@@ -1,8 +1,11 @@
 """The losses of each target, put together from the pieces of its observer's equations."""
 
 import math
+import operator
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,10 +50,16 @@ def in_floats(
         if by_target and (shape := piece.shape) not in solved:
             readings = readings_of(rows_of(piece), with_mixing=is_laplace)
             solved[shape] = readings, precisions_of(readings, secret_std)
-        for target, places in by_target.items():
-            ends = _ends(*solved[shape], places, piece.nodes[places] % width, secret_std)
-            least[target].append(ends[0])
-            most[target].append(ends[1])
+        if by_target:
+            (readings, precisions), own = solved[shape], piece.nodes[: piece.secrets] % width
+            low, high = _ends(precisions)
+            for target, places in by_target.items():
+                fisher = _fisher(readings.white[:, places], precisions.known[places])
+                block = _block(own[places], fisher, low, places, secret_std)
+                least[target].append(block)
+                if high is not low:
+                    block = _block(own[places], fisher, high, places, secret_std)
+                most[target].append(block)
     for blocks in (least, most):
         _add_unseen(blocks, components, secret_std, is_laplace)
     whole = all(readings.whole for readings, _ in solved.values())
@@ -58,37 +67,50 @@ def in_floats(
     return FloatLosses(least, most if whole else None, is_exact)
 
 
-def _by_owner(piece: Piece, width: int) -> dict[int, Ints]:
+def _by_owner(piece: Piece, width: int) -> dict[int, slice]:
     """The places of each agent's secrets among those of the piece."""
     owners, starts = np.unique(piece.nodes[: piece.secrets] // width, return_index=True)
-    ends = [*starts.tolist(), piece.secrets]
-    return {owner: np.arange(*ends[k : k + 2]) for k, owner in enumerate(owners.tolist())}
+    ends = pairwise([*starts.tolist(), piece.secrets])
+    return {owner: slice(*span) for owner, span in zip(owners.tolist(), ends, strict=True)}
 
 
-def _ends(
-    readings: Readings, found: Precisions, places: Ints, components: Ints, std: float | None
-) -> tuple[BlockLoss, BlockLoss]:
-    """Where a precision is not known, it lies between its neighbours: unknown <= drawn <= known."""
-    known, white = found.known[places], readings.white[:, places]
+class _End(NamedTuple):
+    """One end, for every secret of a piece, of what `Precisions` has under the same names."""
+
+    drawn: Floats
+    unknown: Floats
+    laplace: Floats | None
+
+
+def _ends(found: Precisions) -> tuple[_End, _End]:
+    """The least and the most. A precision that is not known lies between its neighbours.
+
+    Their order is 0 <= unknown <= drawn <= known. If all are known, the two ends are one object.
+    """
+    zeros = np.zeros(len(found.known))
+    drawn = (zeros, found.known) if found.drawn is None else (found.drawn,) * 2
+    unknown = (zeros, drawn[1]) if found.unknown is None else (found.unknown,) * 2
+    laplace = (None, None) if found.laplace is None else tuple(found.laplace)
+    low, high = (_End(drawn[end], unknown[end], laplace[end]) for end in (0, 1))
+    return low, low if all(map(operator.is_, low, high)) else high
+
+
+def _fisher(white: Floats, known: Floats) -> Floats:
+    """The Fisher information on one target's components, whose diagonal is `known`."""
+    if len(known) == 1:
+        return known[None]
+    white = np.asfortranarray(white)
     fisher = white.T @ white
     np.fill_diagonal(fisher, known)
+    return fisher
 
-    def between(precisions: Floats | None, least: Floats, most: Floats) -> tuple[Floats, Floats]:
-        return (least, most) if precisions is None else (precisions[places],) * 2
 
-    drawn = between(found.drawn, np.zeros(len(places)), known)
-    unknown = between(found.unknown, np.zeros(len(places)), drawn[1])
-    least, most = (
-        BlockLoss(
-            components[None],
-            fisher,
-            None if std is None else drawn[end],
-            unknown[end],
-            None if found.laplace is None else found.laplace[end, places],
-        )
-        for end in (0, 1)
-    )
-    return least, most
+def _block(
+    components: Ints, fisher: Floats, end: _End, places: slice, std: float | None
+) -> BlockLoss:
+    drawn = None if std is None else end.drawn[places]
+    laplace = None if end.laplace is None else end.laplace[places]
+    return BlockLoss(components[None], fisher, drawn, end.unknown[places], laplace)
 
 
 def _add_unseen(blocks: Blocks, components: Ints, std: float | None, is_laplace: bool) -> None:

@@ -104,7 +104,10 @@ def _backwards(
     """Leaves, with their coefficients in the first rows of `heard`: (leaves, rows, copies)."""
     order = np.argsort(-levels, kind="stable")
     steps = piece.steps[order]
-    shaken = steps.data * (1 + _SHAKE * np.random.default_rng(0).standard_normal(steps.nnz))
+    coefficients = [steps.data]
+    if copies > 1:
+        shakes = _SHAKE * np.random.default_rng(0).standard_normal(steps.nnz)
+        coefficients.append(steps.data * (1 + shakes))
     rows = np.full(len(levels), -1)
     rows[heard] = np.arange(len(heard))
     store = _Store(len(levels), (len(heard), copies))
@@ -120,14 +123,24 @@ def _backwards(
         if (is_leaf := nodes < piece.leaves).any():
             yield nodes[is_leaf], carried[is_leaf]
         entries = slice(pointers[0], pointers[-1])
-        parents, places = np.unique(steps.indices[entries], return_inverse=True)
-        passed = np.empty((len(parents), reached, copies))
-        for copy, data in enumerate((steps.data, shaken)[:copies]):
+        if pointers[0] == pointers[-1]:
+            continue
+        parents, places = _renumbered(steps.indices[entries])
+        shape, passed = (len(parents), len(nodes)), []
+        for copy, data in enumerate(coefficients):
             terms = data[entries], places, pointers - pointers[0]
-            passed[..., copy] = (
-                sparse.csc_array(terms, (len(parents), len(nodes))) @ carried[..., copy]
-            )
-        store.add(parents, passed)
+            passed.append(sparse.csc_array(terms, shape) @ carried[..., copy])
+        store.add(parents, np.stack(passed, axis=-1) if copies > 1 else passed[0][..., None])
+
+
+def _renumbered(nodes: Ints) -> tuple[Ints, Ints]:
+    """The distinct nodes in order, and each one's place among them. It needs no sorting."""
+    first = nodes.min()
+    is_used = np.zeros(nodes.max() - first + 1, bool)
+    is_used[offsets := nodes - first] = True
+    distinct, places = np.flatnonzero(is_used), np.empty(len(is_used), nodes.dtype)
+    places[distinct] = np.arange(len(distinct))
+    return distinct + first, places[offsets]
 
 
 class _Store:
@@ -141,8 +154,9 @@ class _Store:
     def add(self, nodes: Ints, values: Floats) -> None:
         is_new = self._slots[nodes] == 0
         if (lacking := (new := int(is_new.sum())) - len(self._free)) > 0:
-            self._free = np.r_[self._free, len(self._values) + np.arange(lacking)]
-            self._values = np.pad(self._values, [(0, lacking), (0, 0), (0, 0)])
+            self._free = np.append(self._free, len(self._values) + np.arange(lacking))
+            grown = np.zeros((len(self._values) + lacking, *self._values.shape[1:]))
+            grown[: len(self._values)], self._values = self._values, grown
         if new < len(nodes):
             values[~is_new] += self._values[self._slots[nodes[~is_new]], : values.shape[1]]
         self._slots[nodes[is_new]], self._free = self._free[:new], self._free[new:]
@@ -151,5 +165,5 @@ class _Store:
 
     def take(self, nodes: Ints, rows: int) -> Floats:
         slots = self._slots[nodes]
-        self._free = np.r_[self._free, slots[slots > 0]]
+        self._free = np.append(self._free, slots[slots > 0])
         return self._values[slots, :rows]
