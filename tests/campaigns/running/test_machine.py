@@ -30,6 +30,23 @@ def test_tasks_that_overlap_keep_one_blas_thread_until_the_last_one_ends():
         assert blas_threads() == before
 
 
+def test_an_attack_has_one_blas_thread_however_many_its_caller_has(tmp_path):
+    seen = set()
+
+    class Counting(Adversary):
+        name = "counting"
+
+        def attack(self, view):
+            seen.update(blas_threads().values())
+            return Estimate(values=view.sent[:, 0])
+
+    campaign = STUDY | {"trials": 10, "defense": "none", "adversary": "counting"}
+    with threadpool_limits(3):
+        assert 3 in blas_threads().values()
+        quiet_run(tmp_path, campaign, plugins=Counting)
+    assert seen == {1}
+
+
 FAULTS = """
 import resource, runpy, sys, threading
 
