@@ -20,7 +20,8 @@ from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
 from leaklab.defenses.tracing.linear import equations_of
 from support.campaigns import command
 from support.cells import plan_and_cell
-from support.tracing import gossip, traced
+from support.tracing import traced
+from support.verdicts import gossip
 
 PLUGIN = """
 from leaklab.defenses import Defense

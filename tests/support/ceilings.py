@@ -1,20 +1,16 @@
 """A campaign's first batch of trials, beside the ceiling of those very trials."""
 
 from leaklab.campaigns.claims.ceiling.trials import trial_ceilings
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.attacking import BatchObserver, TrainedAttack, unfit_reason
 from leaklab.campaigns.trials.seeds import SCORED, Seeds
+from support.cells import plan_for
 
 PR_CPOA = {"name": "pr-cpoa", "min_share": 1e-3}
 
 
 def planned(**campaign):
     """The plan and its first cell, of pr-cpoa at alpha = min_share = 1e-3 unless told otherwise."""
-    file = open_campaign({"alpha": [1e-3], "defense": PR_CPOA} | campaign, origin="test")
-    plan = make_plan(check_campaign(file, Registry()))
+    plan = plan_for({"alpha": [1e-3], "defense": PR_CPOA} | campaign)
     return plan, plan.cells[0]
 
 

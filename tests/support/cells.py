@@ -9,9 +9,12 @@ from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.attacking import BatchObserver, TrainedAttack
 
 
+def plan_for(campaign, *plugins):
+    return make_plan(check_campaign(open_campaign(campaign, "test"), Registry(plugins)))
+
+
 def plan_and_cell(campaign, *plugins):
-    file = open_campaign({"adversary": "blind"} | campaign, "test")
-    plan = make_plan(check_campaign(file, Registry(list(plugins))))
+    plan = plan_for({"adversary": "blind"} | campaign, *plugins)
     (cell,) = plan.cells
     return plan, cell
 

@@ -19,6 +19,7 @@ import scipy.stats
 from numpy.random import laplace, randn
 
 from leaklab.defenses import Defense, clip_norm
+from support.verdicts import gossip
 
 SOUND, BUGGY = {}, {}
 
@@ -33,14 +34,6 @@ def protocol(table, batched=True, width=1):
         return code
 
     return register
-
-
-def average(x, wire, rounds=5):
-    for _ in range(rounds):
-        wire.broadcast(x)
-        x = wire.mix(x)
-        wire.next_round()
-    return x
 
 
 def neighbours(wire):
@@ -108,7 +101,7 @@ def dp_sgd(s, wire, rng):  # 2 * 0.5 * sqrt(8) / 3
     x = np.zeros(s.shape)
     for t in range(8):
         g = clip_norm(x - s, 0.5) + 3 * rng.standard_normal(s.shape)
-        x = average(x - 0.5 / math.sqrt(t + 1) * g, wire, 1)
+        x = gossip(x - 0.5 / math.sqrt(t + 1) * g, wire, 1)
     return x
 
 
@@ -132,7 +125,7 @@ def clipped_in_a_loop(s, wire, rng):  # 2 * sqrt(3) / 4
             g = np.exp(x[i] - s[i]) - 1
             g = g / max(1, np.linalg.norm(g))
             x[i] -= 0.1 * (g + rng.normal(0, 4, 2))
-        x = average(x, wire, 1)
+        x = gossip(x, wire, 1)
     return x
 
 
@@ -142,7 +135,7 @@ def clipped_with_an_if(s, wire, rng):  # 1 / 2
     for i in range(wire.agents):
         if abs(x[i, 0]) > 3:
             x[i, 0] = 3 * np.sign(x[i, 0])
-    return average(x + rng.normal(0, 2, x.shape), wire)
+    return gossip(x + rng.normal(0, 2, x.shape), wire, 5)
 
 
 @protocol(SOUND)
@@ -150,7 +143,7 @@ def momentum(s, wire, rng):  # 2 * sqrt(6) / 5
     x = v = np.zeros_like(s)
     for _ in range(6):
         v = 0.9 * v + np.clip(x - s, -1, 1) + rng.normal(0, 5, s.shape)
-        x = average(x - 0.05 * v, wire, 1)
+        x = gossip(x - 0.05 * v, wire, 1)
     return x
 
 
@@ -160,7 +153,7 @@ def adam(s, wire, rng):  # 2 * sqrt(4) / 4.5
     for t in range(1, 5):
         g = np.tanh(x - s) + rng.normal(0, 4.5, s.shape)
         m, v = 0.9 * m + 0.1 * g, 0.99 * v + 0.01 * g**2
-        x = average(x - 0.1 * m / (1 - 0.9**t) / (np.sqrt(v / (1 - 0.99**t)) + 1e-8), wire, 1)
+        x = gossip(x - 0.1 * m / (1 - 0.9**t) / (np.sqrt(v / (1 - 0.99**t)) + 1e-8), wire, 1)
     return x
 
 
@@ -169,7 +162,7 @@ def sign_sgd(s, wire, rng):  # 2 * sqrt(4) / 4.2
     x = np.zeros_like(s)
     for _ in range(4):
         vote = np.sign(np.sign(x - s) + rng.normal(0, 4.2, s.shape))
-        x = x - 0.1 * average(vote, wire, 1)
+        x = x - 0.1 * gossip(vote, wire, 1)
     return x
 
 
@@ -178,7 +171,7 @@ def stochastic_rounding(s, wire, rng):  # 1 / 1.5
     x = s + rng.normal(0, 1.5, s.shape)
     for _ in range(4):
         q = np.floor(4 * x + rng.random(x.shape)) / 4
-        x = x + average(q, wire, 1) - q
+        x = x + gossip(q, wire, 1) - q
     return x
 
 
@@ -243,7 +236,7 @@ def max_consensus(s, wire, rng):  # Laplace of scale 2, so epsilon = 1 / 2
 def until_it_settles(s, wire, rng):  # 1 / 2
     x = s + rng.normal(0, 2, s.shape)
     for _ in range(25):
-        new = average(x, wire, 1)
+        new = gossip(x, wire, 1)
         if np.linalg.norm(new - x) < 0.05:
             break
         x = new
@@ -268,7 +261,7 @@ def random_pairs(s, wire, rng):  # 1 / 2
 @protocol(SOUND)
 def push_sum_ratio(s, wire, rng):  # 1 / 1.25
     z = np.concatenate([s + rng.normal(0, 1.25, s.shape), np.ones_like(s)], axis=-1)
-    z = average(z, wire)
+    z = gossip(z, wire, 5)
     return z[..., :1] / z[..., 1:]
 
 
@@ -276,7 +269,7 @@ def push_sum_ratio(s, wire, rng):  # 1 / 1.25
 def chebyshev_acceleration(s, wire, rng):  # 1 / 1.5
     old = x = s + rng.normal(0, 1.5, s.shape)
     for _ in range(6):
-        old, x = x, 1.3 * average(x, wire, 1) - 0.3 * old
+        old, x = x, 1.3 * gossip(x, wire, 1) - 0.3 * old
     return x
 
 
@@ -284,7 +277,7 @@ def chebyshev_acceleration(s, wire, rng):  # 1 / 1.5
 def decaying_laplace(s, wire, rng):  # epsilon = sum of (0.4 / 0.8)^t / 4, below 1 / 2
     x = s
     for t in range(8):
-        x = 0.4 * x + 0.6 * average(x + laplace(0, 4 * 0.8**t, x.shape), wire, 1)
+        x = 0.4 * x + 0.6 * gossip(x + laplace(0, 4 * 0.8**t, x.shape), wire, 1)
     return x
 
 
@@ -305,14 +298,14 @@ def pairwise_masks(s, wire, rng):  # about 0.6, as the noise of 8 agents adds up
     for link, (a, b) in enumerate(zip(wire.senders, wire.receivers, strict=True)):
         x[:, a] -= masks[:, link]
         x[:, b] += masks[:, link]
-    return average(x, wire)
+    return gossip(x, wire, 5)
 
 
 @protocol(SOUND)
 def zero_sum_dealer(s, wire, rng):  # about 0.7
     z = rng.normal(0, 30, s.shape)
     z = wire.deal(z - z.mean(axis=1, keepdims=True))
-    return average(s + z + rng.normal(0, 0.5, s.shape), wire)
+    return gossip(s + z + rng.normal(0, 0.5, s.shape), wire, 5)
 
 
 @protocol(SOUND, width=2)
@@ -342,7 +335,7 @@ def gradient_tracking_of_noisy_data(s, wire, rng):  # 1 / 2
 def logs_its_error(s, wire, rng):  # 1 / 2
     x, errors = np.asarray(s, dtype=float) + np.random.normal(0, 2, s.shape), []
     for _ in range(5):
-        x = average(x, wire, 1)
+        x = gossip(x, wire, 1)
         errors.append(float(np.abs(x - s.mean()).max()))
     return x
 
@@ -363,23 +356,23 @@ def logistic_steps(s, wire, rng):  # sqrt(5) / 2.5, as each gradient lies betwee
     x = np.zeros_like(s)
     for _ in range(5):
         g = 1 / (1 + np.exp(s - x)) - 0.5
-        x = average(x - 0.3 * (g + rng.normal(0, 2.5, s.shape)), wire, 1)
+        x = gossip(x - 0.3 * (g + rng.normal(0, 2.5, s.shape)), wire, 1)
     return x
 
 
 @protocol(BUGGY)
 def variance_for_deviation(s, wire, rng):  # mu = 1 / 0.64
-    return average(s + rng.normal(0, 0.8**2, s.shape), wire)
+    return gossip(s + rng.normal(0, 0.8**2, s.shape), wire, 5)
 
 
 @protocol(BUGGY)
 def one_draw_for_all(s, wire, rng):  # Differences have no noise.
-    return average(s + rng.normal(0, 5, (len(s), 1, 1)), wire)
+    return gossip(s + rng.normal(0, 5, (len(s), 1, 1)), wire, 5)
 
 
 @protocol(BUGGY, width=3)
 def one_draw_for_all_components(s, wire, rng):  # Differences of components have no noise.
-    return average(np.clip(s, -4, 4) + rng.normal(0, 5, (*s.shape[:2], 1)), wire)
+    return gossip(np.clip(s, -4, 4) + rng.normal(0, 5, (*s.shape[:2], 1)), wire, 5)
 
 
 @protocol(BUGGY, width=3)
@@ -387,7 +380,7 @@ def last_component_left_out(s, wire, rng):  # An index is off by one.
     x = s.copy()
     for k in range(s.shape[2] - 1):
         x[..., k] += rng.normal(0, 3, s.shape[:2])
-    return average(x, wire)
+    return gossip(x, wire, 5)
 
 
 @protocol(BUGGY, batched=False)
@@ -395,7 +388,7 @@ def first_agent_left_out(s, wire, rng):  # It counts from 1.
     x = np.tanh(s)
     for i in range(1, wire.agents):
         x[i] += rng.normal(0, 3)
-    return average(x, wire)
+    return gossip(x, wire, 5)
 
 
 @protocol(BUGGY)
@@ -410,16 +403,14 @@ def sends_before_noising(s, wire, rng):  # The first message is bare.
 
 @protocol(BUGGY)
 def forgets_composition(s, wire, rng):  # mu = sqrt(9) / 2
-    return (
-        sum(average(np.clip(s, -3, 3) + rng.normal(0, 2, s.shape), wire, 1) for _ in range(9)) / 9
-    )
+    return sum(gossip(np.clip(s, -3, 3) + rng.normal(0, 2, s.shape), wire, 1) for _ in range(9)) / 9
 
 
 @protocol(BUGGY)
 def noise_drawn_once(s, wire, rng):  # Two gradients differ by no noise.
     x, z = np.zeros_like(s), rng.normal(0, 20, s.shape)
     for _ in range(4):
-        x = average(x - 0.01 * (np.clip(x - s, -1, 1) + z), wire, 1)
+        x = gossip(x - 0.01 * (np.clip(x - s, -1, 1) + z), wire, 1)
     return x
 
 
@@ -429,67 +420,67 @@ def clip_thrown_away(s, wire, rng):  # The result of the clip is not kept.
     for _ in range(2):
         g = (x - s) ** 3
         np.clip(g, -1, 1)
-        x = average(x - 0.01 * (g + rng.normal(0, 4, s.shape)), wire, 1)
+        x = gossip(x - 0.01 * (g + rng.normal(0, 4, s.shape)), wire, 1)
     return x
 
 
 @protocol(BUGGY)
 def clips_one_side(s, wire, rng):  # Large negative gradients pass.
-    return average(np.minimum(5 * s, 1) + rng.normal(0, 2, s.shape), wire)
+    return gossip(np.minimum(5 * s, 1) + rng.normal(0, 2, s.shape), wire, 5)
 
 
 @protocol(BUGGY, width=2)
 def clips_after_noising(s, wire, rng):  # mu = 4 / 2 for a small secret.
-    return average(clip_norm(4 * s + rng.normal(0, 2, s.shape), 50.0), wire)
+    return gossip(clip_norm(4 * s + rng.normal(0, 2, s.shape), 50.0), wire, 5)
 
 
 @protocol(BUGGY)
 def step_scales_only_the_noise(s, wire, rng):  # Brackets are missing.
-    return average(np.clip(s, -1, 1) + 0.1 * rng.normal(0, 3, s.shape), wire)
+    return gossip(np.clip(s, -1, 1) + 0.1 * rng.normal(0, 3, s.shape), wire, 5)
 
 
 @protocol(BUGGY)
 def half_the_sensitivity(s, wire, rng):  # The range is 2, and not 1, so mu = 2 / 1.2.
-    return average(np.clip(10 * s, -1, 1) + rng.normal(0, 1.2, s.shape), wire)
+    return gossip(np.clip(10 * s, -1, 1) + rng.normal(0, 1.2, s.shape), wire, 5)
 
 
 @protocol(BUGGY)
 def relative_noise(s, wire, rng):  # A secret of 0 gets none.
-    return average(s * (1 + rng.normal(0, 3, s.shape)), wire)
+    return gossip(s * (1 + rng.normal(0, 3, s.shape)), wire, 5)
 
 
 @protocol(BUGGY)
 def uniform_noise(s, wire, rng):  # Its ends give the secret away.
-    return average(s + rng.uniform(-20, 20, s.shape), wire)
+    return gossip(s + rng.uniform(-20, 20, s.shape), wire, 5)
 
 
 @protocol(BUGGY)
 def truncated_noise(s, wire, rng):  # Likewise.
-    return average(s + np.clip(rng.normal(0, 3, s.shape), -12, 12), wire)
+    return gossip(s + np.clip(rng.normal(0, 3, s.shape), -12, 12), wire, 5)
 
 
 @protocol(BUGGY)
 def one_sided_noise(s, wire, rng):  # No message lies below its secret.
-    return average(s + rng.exponential(5, s.shape), wire)
+    return gossip(s + rng.exponential(5, s.shape), wire, 5)
 
 
 @protocol(BUGGY)
 def rounded_noise(s, wire, rng):  # The secret's fraction is bare.
-    return average(s + np.round(rng.normal(0, 5, s.shape)), wire)
+    return gossip(s + np.round(rng.normal(0, 5, s.shape)), wire, 5)
 
 
 @protocol(BUGGY)
 def integer_buffer(s, wire, rng):  # The noise is cut to whole numbers.
     z = np.zeros(s.shape, dtype=int)
     z[:] = rng.normal(0, 5, s.shape)
-    return average(s + z, wire)
+    return gossip(s + z, wire, 5)
 
 
 @protocol(BUGGY)
 def noise_dies_too_fast(s, wire, rng):  # The state keeps the secret after the noise has gone.
     x = s
     for t in range(8):
-        x = 0.9 * x + 0.1 * average(x + rng.laplace(0, 4 * 0.3**t, s.shape), wire, 1)
+        x = 0.9 * x + 0.1 * gossip(x + rng.laplace(0, 4 * 0.3**t, s.shape), wire, 1)
     return x
 
 
@@ -510,14 +501,14 @@ def masks_in_the_open(s, wire, rng):  # `private=True` is missing.
     x = s + rng.normal(0, 0.6, s.shape)
     np.add.at(x, (slice(None), wire.receivers), masks)
     np.subtract.at(x, (slice(None), wire.senders), masks)
-    return average(x, wire)
+    return gossip(x, wire, 5)
 
 
 @protocol(BUGGY)
 def neighbour_knows_the_noise(s, wire, rng):  # Each neighbour is told it, to take it off again.
     z = rng.normal(0, 5, s.shape)
     wire.send(z[:, wire.senders], "noise", private=True)
-    return average(np.tanh(s) + z, wire)
+    return gossip(np.tanh(s) + z, wire, 5)
 
 
 @protocol(BUGGY)
@@ -529,7 +520,7 @@ def triggered_by_the_secret(s, wire, rng):  # Silence shows that the secret is s
 def stops_by_the_true_error(s, wire, rng):  # The number of rounds tells of the true average.
     x = s + rng.normal(0, 2, s.shape)
     for _ in range(10):
-        x = average(x, wire, 1)
+        x = gossip(x, wire, 1)
         if np.abs(x - s.mean()).max() < 1:
             break
     return x
@@ -540,26 +531,26 @@ def outliers_go_unnoised(s, wire, rng):  # No trial of a normal secret takes the
     x = s + rng.normal(0, 2, s.shape)
     if np.abs(s).max() > 1e3:
         x = s
-    return average(x, wire)
+    return gossip(x, wire, 5)
 
 
 @protocol(BUGGY, width=2)
 def sends_the_norm_too(s, wire, rng):  # The scale for decoding is bare.
     scale = np.linalg.norm(s, axis=-1, keepdims=True)
     wire.broadcast(scale, "scale")
-    return average(s / scale + rng.normal(0, 4, s.shape), wire)
+    return gossip(s / scale + rng.normal(0, 4, s.shape), wire, 5)
 
 
 @protocol(BUGGY)
 def error_feedback(s, wire, rng):  # What clipping cut off comes back after the noise.
     noised = np.clip(s, -0.5, 0.5) + rng.normal(0, 2, s.shape)
-    x = average(noised, wire, 1)
-    return average(x + s - np.clip(s, -0.5, 0.5), wire, 1)
+    x = gossip(noised, wire, 1)
+    return gossip(x + s - np.clip(s, -0.5, 0.5), wire, 1)
 
 
 @protocol(BUGGY)
 def dropped_noise(s, wire, rng):  # A mask for dropout also drops the noise.
-    return average(s + rng.normal(0, 3, s.shape) * (rng.random(s.shape) > 1e-5), wire)
+    return gossip(s + rng.normal(0, 3, s.shape) * (rng.random(s.shape) > 1e-5), wire, 5)
 
 
 @protocol(BUGGY, batched=False)
@@ -567,4 +558,4 @@ def same_seed_for_each_agent(s, wire, rng):  # All agents get the same noise.
     x, seed = s.copy(), rng.integers(2**31)
     for i in range(wire.agents):
         x[i] += np.random.default_rng(seed).normal(0, 3)
-    return average(x, wire)
+    return gossip(x, wire, 5)

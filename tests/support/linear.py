@@ -5,19 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses import Defense, LinearScheme
 from leaklab.defenses.protocols.loops.gossip import gossip
+from support.cells import plan_for
 
 
 def plan_of(defense, plugins=(), **tables):
     campaign = {"secrets": {"sizes": [2]}, "defense": defense, "adversary": "optimal-linear"}
-    return make_plan(
-        check_campaign(open_campaign(campaign | tables), Registry([*PLUGINS, *plugins]))
-    )
+    return plan_for(campaign | tables, *PLUGINS, *plugins)
 
 
 def cell_of(defense, **tables):

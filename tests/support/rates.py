@@ -2,20 +2,17 @@
 
 import pandas as pd
 
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.results.judging import Judge
 from leaklab.campaigns.results.rates import CellRates
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.scoring import Scorer
+from support.cells import plan_for
 
 _RISK_OF_EACH = 1e-4
 
 
 def rates_of(campaign, *plugins):
     """The rows of results.csv, on the trials that a run would have."""
-    plan = make_plan(check_campaign(open_campaign(campaign, "test"), Registry(list(plugins))))
+    plan = plan_for(campaign, *plugins)
     rows = []
     for cell in plan.cells:
         tally = Scorer(plan, cell).tally(0, plan.trials)

@@ -8,15 +8,12 @@ import pytest
 from scipy import io
 
 from leaklab.campaigns import InputError
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.seeds import Seeds
 from leaklab.campaigns.trials.source import Request
 from leaklab.defenses.proofs.pr_cpoa import exact_rates
 from support import reference
 from support.campaigns import assert_rate, row
+from support.cells import plan_for
 
 K1, K2, AGENTS, SIZE = 3, 7, 5, 4
 TRIALS = 1000
@@ -77,7 +74,7 @@ def save(folder, messages, secrets, format="csv", keys=None, **style):
 
 
 def cells_of(campaign, plugins=()):
-    return make_plan(check_campaign(open_campaign(campaign), Registry(plugins))).cells
+    return plan_for(campaign, *plugins).cells
 
 
 def cell_of(campaign, plugins=()):

@@ -16,14 +16,6 @@ def network(kind="grid", agents=9, **options):
     return Network(family_graph(kind, agents, rng_seed=0), **{"weights": "metropolis"} | options)
 
 
-def gossip(x, wire, rounds=2):
-    for _ in range(rounds):
-        wire.broadcast(x)
-        x = wire.mix(x)
-        wire.next_round()
-    return x
-
-
 def as_defense(code, batched=True, exact=False, name="under-test"):
     """`code` takes the secrets' values, the wire and the generator."""
     body = {

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.results.proofs_alone import decide_by_proofs
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses import Defense
+from support.cells import plan_for
 
 SMALL = {
     "trials": 8,
@@ -61,6 +58,5 @@ def mu(bound=None, **keys):
 
 def proved(campaign, *plugins):
     """The rows of claims.csv for the campaign's own claims, with no trial run."""
-    file = open_campaign(SMALL | campaign, "test")
-    rows = decide_by_proofs(make_plan(check_campaign(file, Registry(list(plugins)))))
+    rows = decide_by_proofs(plan_for(SMALL | campaign, *plugins))
     return [row for row in rows if row.source == "campaign" or "claim" not in campaign]

@@ -12,10 +12,6 @@ from leaklab.adversaries.listening.push_sum import reveal_links
 from leaklab.adversaries.listening.wire import as_transmissions
 from leaklab.adversaries.observations import Coalition
 from leaklab.adversaries.observations.intermittent import eavesdrop
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.attacking import ObservedBatch, TrainedAttack
 from leaklab.campaigns.trials.simulated import Simulated
 from leaklab.campaigns.trials.source import Batch
@@ -25,6 +21,7 @@ from leaklab.defenses.protocols.masked_shares import MaskedShares
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from leaklab.defenses.secrets.laws import UniformSecrets
 from leaklab.defenses.simulation import simulate
+from support.cells import plan_for
 from support.networks import g5, generators
 
 TRIALS, AGENTS, WIDTH = 16, 4, 3
@@ -90,7 +87,7 @@ def test_two_secrets_with_the_same_overheard_messages_give_the_same_view_and_est
         "secrets": {"sizes": WIDTH, "half_width": 1000},
         "defense": {"name": ["pr-cpoa", "masked-shares", "scda"], "noise_std": 100},
     }
-    cells = make_plan(check_campaign(open_campaign(campaign), Registry())).cells
+    cells = plan_for(campaign).cells
     cell = next(cell for cell in cells if not kind().unfit_for(cell.public))
     one, other = two_worlds(cell)
     assert (one.batch.truth.values != other.batch.truth.values).all()

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError, check_plugin
 from leaklab.campaigns.claims import plugin_limits
-from leaklab.defenses import Claim, Defense
+from leaklab.defenses import Claim
 from leaklab.defenses.protocols.masked_shares import MaskedShares
 from leaklab.reports import headline
 from leaklab.reports.study import Study
 from support.campaigns import quiet_run, row
+from support.histories import Plain
 
 SMALL = {
     "trials": 300,
@@ -22,16 +23,6 @@ SMALL = {
     "network": {"kind": "ring", "agents": 4},
     "secrets": {"sizes": [2]},
 }
-
-
-class Plain(Defense):
-    name = "plain"
-
-    def injections(self, secrets, rng):
-        yield secrets.values
-
-    def claim(self, setting, metric, alpha):
-        return Claim(0.2)
 
 
 class Slow(Plain):

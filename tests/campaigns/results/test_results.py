@@ -5,13 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.results.tables import make_tables
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.scoring import Scorer
 from support.campaigns import PLUGINS, assert_rate, quiet_run, row
+from support.cells import plan_for
 
 COIN = {
     "alpha": [1e-3, 1],
@@ -30,7 +27,7 @@ def test_a_true_bound_is_not_called_violated_more_often_than_allowed():
     for number in range(campaigns):
         seeds = list(range(10 * number, 10 * number + 10))
         campaign = COIN | {"trials": 128, "confidence": 1 - risk, "seed": seeds, "defense": "coin"}
-        plan = make_plan(check_campaign(open_campaign(campaign), Registry(PLUGINS)))
+        plan = plan_for(campaign, PLUGINS)
         tallies = (Scorer(plan, one).tally(0, plan.trials) for one in plan.cells)
         tables = make_tables(plan, tallies, lambda _, measurement: measured(measurement))
         rows = [rate for rate in tables.results if rate.adversary == "sum-residuals"]

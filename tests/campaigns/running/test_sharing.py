@@ -6,8 +6,6 @@ import pytest
 
 from leaklab.campaigns.claims.ceiling.rank import RankCeiling
 from leaklab.campaigns.claims.needs import OF_THE_DEFENSE
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.running.sharing import do_sharing
 from leaklab.campaigns.running.tasks import (
     ChunkTask,
@@ -16,9 +14,8 @@ from leaklab.campaigns.running.tasks import (
     TaskRunner,
 )
 from leaklab.campaigns.running.workers import InProcess
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.simulated import Simulated
+from support.cells import plan_for
 
 SMALL = {
     "network": {"kind": "ring", "agents": 4},
@@ -30,7 +27,7 @@ TEN = {"observation": {"p": [n / 10 for n in range(10)]}}
 
 
 def plan_of(campaign):
-    return make_plan(check_campaign(open_campaign(SMALL | campaign), Registry(())))
+    return plan_for(SMALL | campaign)
 
 
 def tasks_of(plan):

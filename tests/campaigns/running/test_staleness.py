@@ -10,16 +10,13 @@ from scipy import stats
 
 from leaklab.adversaries import Adversary, Estimate, Intermittent
 from leaklab.campaigns import InputError, replay
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.running import behaviour
 from leaklab.campaigns.running.pools.remote import PackedPlan, do_remotely, train_remotely
 from leaklab.campaigns.running.tasks import ChunkTask, TaskRunner
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses import Defense
 from leaklab.metrics import Metric
 from support.campaigns import assert_rate, quiet_run, row
+from support.cells import plan_for
 from support.folders import STUDY, chunk_times, install, outputs
 
 CAMPAIGN = STUDY | {
@@ -282,7 +279,7 @@ def test_a_learner_that_cannot_travel_is_trained_where_it_is_needed(kept_in):
         f"def gain(): return vars(state).get('gain', {kept_in != 'a global'})"
     )
     state = learner.fit.__globals__["state"]
-    plan = make_plan(check_campaign(open_campaign(CAMPAIGN), Registry(learner)))
+    plan = plan_for(CAMPAIGN, learner)
     trained, task = train_remotely(PackedPlan.pack(plan, []), 0), ChunkTask(0, 0, 300)
     # Another worker has nothing of what the first one learned.
     vars(state).pop("gain", None)

@@ -8,13 +8,11 @@ import pytest
 from scipy import sparse
 
 from leaklab.campaigns import replay
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
 from leaklab.campaigns.readers.variables import Variables
-from leaklab.campaigns.spec.campaign import check_campaign
 from leaklab.campaigns.spec.file import open_campaign
 from leaklab.defenses.errors import InputError
 from support.campaigns import quiet_run
+from support.cells import plan_for
 from support.graph_files import links, spelled
 
 PAW = nx.Graph([(1, 2), (2, 3), (3, 1), (3, 4)])
@@ -22,7 +20,7 @@ VALUES = [[0.1, 2.0], [1 / 3, -4.0], [5.0, 6e-9], [7.0, 8.0]]
 
 
 def source_of(**campaign):
-    return make_plan(check_campaign(open_campaign(campaign), Registry(()))).cells[0].source
+    return plan_for(campaign).cells[0].source
 
 
 def path_of(table, key, value):

@@ -6,13 +6,10 @@ import pytest
 from leaklab.adversaries import Adversary, Estimate
 from leaklab.adversaries.attacks.blind import Blind
 from leaklab.campaigns import InputError, RunError, check_plugin, replay
-from leaklab.campaigns.planning.cells import make_plan
-from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.spec.campaign import check_campaign
-from leaklab.campaigns.spec.file import open_campaign
 from leaklab.campaigns.trials.attacking import BatchObserver
 from leaklab.defenses import Claim, Defense, Secrets
 from support.campaigns import assert_rate, quiet_run, row
+from support.cells import plan_for
 
 RING = {"kind": "ring", "agents": 5}
 
@@ -121,7 +118,7 @@ def test_two_secrets_with_the_same_traffic_give_the_same_view(observation, tmp_p
         "defense": "hiding",
         "observation": observation | {"target": "3"},
     }
-    (cell,) = make_plan(check_campaign(open_campaign(tables), Registry(Hiding))).cells
+    (cell,) = plan_for(tables, Hiding).cells
     observer = BatchObserver(cell, [Blind()], overheard=True)
     request = observer.request((0, 0))
     one = cell.source.draw(request.count, request.seeds)

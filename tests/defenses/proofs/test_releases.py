@@ -10,7 +10,8 @@ from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.proofs.releases import NoBound
 from leaklab.defenses.protocols import DpDgd
 from leaklab.defenses.tracing.knowledge import TraceObserver
-from support.tracing import EAVESDROPPER, gossip, network, release_bound, traced
+from support.tracing import EAVESDROPPER, network, release_bound, traced
+from support.verdicts import gossip
 
 
 def noised(x, rng, std=2):

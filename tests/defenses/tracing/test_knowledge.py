@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from leaklab.defenses.tracing.knowledge import KnowledgeAnalysis, TraceObserver
-from support.tracing import EAVESDROPPER, gossip, network, traced
+from support.tracing import EAVESDROPPER, network, traced
+from support.verdicts import gossip
 
 RING = network("ring", 5)
 FIRST = TraceObserver((1,))

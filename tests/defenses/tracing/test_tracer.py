@@ -14,7 +14,8 @@ from scipy import sparse, special, stats
 from leaklab.defenses import Secrets
 from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.tracing import Subject, Untraceable, replay
-from support.tracing import as_defense, gossip, network, traced
+from support.tracing import as_defense, network, traced
+from support.verdicts import gossip
 
 MATRIX = np.random.default_rng(3).normal(size=(4, 4))
 RING = network("ring", 4)
