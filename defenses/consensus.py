@@ -8,10 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..metrics.arrays import Bools, Floats, Ints
+from ..metrics.arrays import Floats, Ints
 from . import limits
 from .engine.rounds import inject, mix
-from .injection import Injection, Injections
+from .injection import Injection, Injections, as_injection
 from .network import Links, Network
 from .transcript import Exchange, Packets
 from .transit import Transit
@@ -130,16 +130,12 @@ class PushSum:
         raise ValueError(f"its injections do not stop within {limits.ROUNDS:,} rounds")
 
     def inject(self, injection: Injection | Floats) -> None:
-        injection = _as_injection(injection)
-        inject(self.x, self.lengths, *self._checked(injection, ()))
-        if injection.exchange is not None:
-            trials, agents, width = self.x.shape
-            senders = self._links.senders
-            receivers = np.broadcast_to(self._links.receivers, (trials, len(senders)))
-            self._exchange = Exchange(
-                senders, receivers, injection.exchange((*receivers.shape, width))
-            )
-            self.inject(self._exchange.net(agents))
+        injection = as_injection(injection)
+        # The compiled loops do not check their bounds, so the shapes are checked here.
+        inject(self.x, self.lengths, *injection.as_arrays(self._shape, self.rounds))
+        if exchange := injection.exchange_on(self._links, self._shape):
+            self._exchange = exchange
+            self.inject(exchange.net(self._network.agents))
 
     def mix(self) -> Round:
         links, sent, mixed = self._links, (self.x, self.y, self.lengths), self._spare
@@ -173,7 +169,7 @@ class PushSum:
         from .engine.ahead import Stretch, Tap, run_ahead
 
         wiring = self._wiring_ahead(rounds)
-        due = self._checked(self._taken.popleft(), (rounds,))
+        due = self._taken.popleft().as_arrays(self._shape, self.rounds, (rounds,))
         if null := "x" not in vars(self):
             self.x = np.empty(self._shape)
         stretch = Stretch(self.rounds, *due, wiring, self._network.chained_links)
@@ -201,22 +197,9 @@ class PushSum:
             np.concatenate([now.kept for now in links]),
         )
 
-    def _checked(self, injection: Injection, rounds: tuple[int, ...]) -> tuple[Floats, Bools]:
-        """The amounts and their marks. The compiled loops do not check their bounds."""
-        amounts = np.ascontiguousarray(injection.amounts, np.float64)
-        marks = amounts != 0 if injection.where is None else injection.where
-        where = np.ascontiguousarray(marks, np.bool_)
-        for found in (amounts.shape, where.shape[len(rounds) :]):
-            if found != self._shape:
-                raise ValueError(
-                    f"the injection of round {self.rounds + 1} has shape {found}, "
-                    f"but (trials, agents, components) is {self._shape}"
-                )
-        return amounts, where
-
     def _peek(self) -> Injection | None:
         if not self._taken:
-            self._taken.extend(map(_as_injection, islice(self._injections, 1)))
+            self._taken.extend(map(as_injection, islice(self._injections, 1)))
         return self._taken[0] if self._taken else None
 
     def _inject_next(self) -> None:
@@ -226,7 +209,3 @@ class PushSum:
             self.masking = False
         else:
             self.inject(self._taken.popleft())
-
-
-def _as_injection(given: Injection | Floats) -> Injection:
-    return given if isinstance(given, Injection) else Injection(given)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..metrics.arrays import Bools, Floats, Ints
 
 # In place of a receiver: all out-neighbours. In place of either end: the adversary cannot tell.
@@ -67,3 +69,21 @@ class Travelled:
 
     transmissions: tuple[Transmission, ...]
     links: tuple[RoundLinks, ...]
+
+    @property
+    def numbers(self) -> int:
+        """How many numbers the transmissions of one trial have room for."""
+        return sum(one.values[0].size for one in self.transmissions)
+
+    def numbers_sent(self) -> float:
+        """Count the numbers that crossed a link, over all links and rounds, in a mean trial."""
+        total = 0.0
+        for one in self.transmissions:
+            if one.is_broadcast:
+                links = self.links[one.round]
+                speaks = ~np.isnan(one.values[:, links.senders[0], 0])
+                total += one.values.shape[2] * (links.up & speaks).sum(axis=1).mean()
+            else:
+                sent = ~np.isnan(one.values) & (one.senders != one.receivers)[..., None]
+                total += sent.sum() / len(sent)
+        return float(total)

@@ -6,6 +6,7 @@ decide.py lists the checks, and says which of them each method of proof needs.
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
+from ...defenses.runner import runner_of
 from ...reports.records import Cost, Reason
 from ..trials.measurement import Measurement
 from ..trials.noise_checks import NoiseChecks, UnsentCheck
@@ -102,9 +103,7 @@ def _missed_average(cell: Cell, cost: Cost) -> list[str]:
     """
     if not ((cell.public.exact or cell.public.tells_result) and cost.beyond_rounding):
         return []
-    duty = "injections must add up to the secrets"
-    if cell.public.own_loop:
-        duty = "answers must be the average"
+    duty = runner_of(cell.defense).duty
     return [
         f'"{cell.label}" misses the average by {cost.worst_error:.3g}. Its {duty}, or it '
         "must set `exact = False`."

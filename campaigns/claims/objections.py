@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...defenses import Claim
+from ...defenses.runner import runner_of
 from ...metrics.quantities import QUANTITIES
 from ...reports.records import Cost
 from ..trials.plan import Cell, Plan
@@ -74,7 +75,7 @@ def short_listening(plan: Plan, cell: Cell, cost: Cost | None) -> Iterator[Objec
     """
     goes_on, heard = (cost or cell.source).masking_rounds, cell.public.rounds
     if goes_on > heard:
-        verb = "runs" if cell.public.own_loop or cell.public.recorded else "injects"
+        verb = "runs" if cell.public.recorded else runner_of(cell.defense).verb
         extent = "Rates and ceilings are for those rounds; observation.rounds listens longer."
         if (sampled := sampled_ceiling(plan, cell)) and sampled.trials and plan.narrow:
             extent = (

@@ -99,7 +99,7 @@ class ReleaseLoss(Measurement):
             widest = {traced.on_all_links(cell): list(cell.setting.targets)}
             for observer, targets in (traced.observers_of(cell) or widest).items():
                 yield tracing.known_to(observer), targets
-        elif cell.public.own_loop and (known := tracing.knowing.of_everyone_else()):
+        elif known := tracing.knowing.of_everyone_else():
             yield known, cell.possible_targets
 
     def _bound(self, cell: Cell, tracing: Tracing, known: Known, target: int) -> ReleaseBound:

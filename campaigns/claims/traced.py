@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...adversaries.observations.intermittent import Intermittent
+from ...defenses.network import Faults
+from ...defenses.runner import runner_of
 from ...defenses.secrets.laws import FixedSecrets
 from ...defenses.tracing import Trace, TraceObserver, Tracing
 from ...defenses.tracing.knowledge import Known
@@ -29,15 +31,14 @@ def listening_for(cell: Cell, rounds: int | None) -> Cell:
 
 def why_not_covered(cell: Cell) -> str | None:
     """Say why no proof from the defense's code can cover this cell, or return None."""
-    source, public = cell.source, cell.public
-    if not isinstance(source, Simulated):
+    if not isinstance(cell.source, Simulated):
         return "It would be one of a protocol's code, and this is a log."
     if reason := why_no_proof_covers(cell.observation):
         return reason
-    if public.own_loop and public.late_packets:
-        return "A defense's own loop is not followed where packets are late."
-    if not source.network.keeps_the_sum and public.links_fail and not public.own_loop:
-        return "The value that the network ends at depends on which links fail."
+    # Planning refuses these faults already, but a proof does not rest on that.
+    network = cell.source.network
+    if network.faults != Faults() and (reason := runner_of(cell.defense).unfit_for(network)):
+        return f"The defense cannot run with this network's faults: {reason}."
     if len(cell.setting.size_shares) > 1:
         return "The secrets differ in length, and the code is read for one length."
     return None
@@ -66,7 +67,7 @@ def on_all_links(cell: Cell) -> TraceObserver:
     """
     public, source = cell.public, cell.source
     # A loop is heard whole unless that is cut short, also on a path that is longer than most.
-    is_whole = public.own_loop and public.rounds >= source.outline(cell.defense).rounds
+    is_whole = public.rounds >= source.duration(cell.defense)
     return TraceObserver(cell.setting.curious, True, None if is_whole else public.rounds)
 
 

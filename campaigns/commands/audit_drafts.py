@@ -95,7 +95,7 @@ class Draft:
         The rounds are limited by `_MOST_MESSAGES`. No key is returned if the default is as long.
         """
         cells = [cell for cell in self.plan.cells if isinstance(cell.source, Simulated)]
-        if all(cell.public.own_loop for cell in cells):
+        if all(cell.source.duration(cell.defense) < np.inf for cell in cells):
             return {}
         ends = max(measure_utility(cell, self.plan.precision).masking_rounds for cell in cells)
         rounds = min(ends, _MOST_MESSAGES // (observers * cells[0].public.agents))

@@ -8,6 +8,7 @@ import numpy as np
 from ...adversaries import Adversary, Estimate, Observation
 from ...defenses import Defense
 from ...defenses.errors import InputError, RunError
+from ...defenses.runner import runner_of
 from ...metrics import Metric
 from ..claims.checks import Checks
 from ..claims.decide import OWNERS
@@ -80,8 +81,7 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
         faults = [one.reason.sentence for one in checks.objections if one.reason.code != OWNERS]
         faults += cell.public.discrepancies
         _require(not faults, " ".join(faults))
-        # A loop of the defense's own stops when it chooses to, perhaps short of the average.
-        must_converge = cell.public.exact and not cell.public.own_loop
+        must_converge = cell.public.exact and runner_of(cell.defense).must_converge
         _require(not must_converge or cost.reached == 1, f"{name} does not converge")
 
 

@@ -14,6 +14,7 @@ from ...defenses.optimiser.asy_sonata import AsySonata
 from ...defenses.optimiser.diadsp import diadsp
 from ...defenses.paper_family import INTERVAL, PaperFunction, PaperSecrets, paper_functions
 from ...defenses.protocols.pr_cpoa import PrCpoa
+from ...defenses.runner import RunInputs, runner_of
 from ...defenses.secrets.chebyshev import Objective, interpolate
 from ...metrics.arrays import Floats
 
@@ -112,7 +113,8 @@ def robustness(runs: int, rng: np.random.Generator) -> pd.DataFrame:
         secrets = PaperSecrets().draw(runs, AGENTS, rng)
         average = secrets.values.mean(axis=1, keepdims=True)
         network = cycle_random(AGENTS, Faults(link_failure=rate))
-        engine, errors = DEFENSE.start(secrets, network, *rng.spawn(2)), []
+        inputs = RunInputs(secrets, network, partial(rng.spawn, 2))
+        engine, errors = runner_of(DEFENSE).start(inputs), []
         for _ in range(ROUNDS_SHOWN):
             engine.step()
             errors.append(np.abs(engine.estimates() - average).max(axis=(1, 2)))

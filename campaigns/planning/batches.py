@@ -7,6 +7,7 @@ import numpy as np
 from ...adversaries import Observation
 from ...defenses import Defense, limits
 from ...defenses.errors import InputError
+from ...defenses.runner import runner_of
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign
 from ..trials.simulated import Simulated
@@ -50,7 +51,8 @@ def batchings(campaign: Campaign, source: TrialSource, observation: Observation)
 
 def _listening_rounds(defense: Defense) -> int:
     with blamed_on(defense):
-        rounds = 1 if defense.has_own_loop() else defense.listening_rounds()
+        if (rounds := runner_of(defense).declared_rounds()) is None:
+            return 1
         if not 1 <= rounds <= limits.ROUNDS:
             raise ValueError(f"it runs {rounds} rounds, outside 1 to {limits.ROUNDS:,}")
     return rounds

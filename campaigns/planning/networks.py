@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ...defenses import Defense
 from ...defenses.errors import InputError
 from ...defenses.network import Network, cycle_random
+from ...defenses.runner import runner_of
 from ..naming import canonical
 from ..plugins.blame import blamed_on
 from ..spec.campaign import Campaign
@@ -17,7 +18,6 @@ from ..spec.networks import (
     GraphFromFile,
     NetworkSection,
 )
-from .mixing import why_push_sum_fails
 
 
 @dataclass(frozen=True)
@@ -101,14 +101,7 @@ def _generate(campaign: Campaign, section: Generated, names: Sequence[str] | Non
 
 def check_fit(campaign: Campaign, defense: Defense, network: Network) -> None:
     with blamed_on(defense):
-        reason = defense.unfit_for(network)
-    if defense.has_own_loop() and network.faults.hold_mass:
-        reason = (
-            "its own loop has no rule for a packet that is lost or late. Remove packet_loss and "
-            "max_delay; link_failure is supported"
-        )
-    if not reason and not defense.has_own_loop():
-        reason = why_push_sum_fails(network)
+        reason = runner_of(defense).unfit_for(network)
     if reason:
         raise InputError(
             f'{campaign.origin}: "{defense.name}" cannot run on this network: {reason}.'

@@ -108,7 +108,7 @@ def inspect_log(
 def _masking_rounds(campaign: Campaign, keys: Recording, playback: Playback) -> int:
     """Count the rounds in which the defense injects, or else assume all rounds of the log."""
     defense = campaign.defenses[0].model
-    if defense.has_own_loop() or not campaign.names_defense:
+    if not campaign.names_defense:
         return playback.rounds
     with blamed_on(defense):
         counted = injecting_rounds(defense, len(playback.agents), playback.width, keys.interval)

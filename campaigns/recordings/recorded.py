@@ -7,8 +7,8 @@ import numpy as np
 from ...adversaries import Adversary, Observation, Truth
 from ...defenses import Defense, LinearScheme, Setting
 from ...defenses.errors import InputError
-from ...defenses.outline import Outline
 from ...defenses.public import Public
+from ...defenses.runner import Outline
 from ...metrics.arrays import Floats, Ints, ParallelArrays
 from ..trials.attacking import learns
 from ..trials.source import Batch, Request, TrialSource

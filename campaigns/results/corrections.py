@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ...defenses import Public
+from ...defenses.runner import runner_of
 from ..trials.plan import Cell, Plan
 from ..trials.source import UNDER_A_RIVAL
 
@@ -49,8 +50,8 @@ _REDONE_MEASUREMENTS = {
 def of_cell(cell: Cell) -> tuple[str, ...]:
     """Return a sentence for each mistake that earlier releases made in this cell's trials."""
     public, found = cell.public, list(_of_injections(cell.public))
-    is_by_default = not (public.own_loop or cell.observation.rounds)
-    if is_by_default and public.rounds > (declared := cell.defense.listening_rounds()):
+    declared = runner_of(cell.defense).declared_rounds()
+    if declared is not None and not cell.observation.rounds and public.rounds > declared:
         found.append(
             f'"{cell.label}" injects until round {public.rounds}, and was heard only to round '
             f"{declared}."

@@ -3,10 +3,12 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from ...defenses import Defense, Injection, Secrets, limits
+from ...defenses import Defense, Secrets, limits
+from ...defenses.runner import NoInjections, runner_of
 from ...defenses.tracing import Subject, Untraceable, tracing_of
 from ..plugins.registry import is_built_in
 from .seeds import Seeds, Stream
@@ -16,10 +18,16 @@ from .simulated import Simulated
 _SCALES = 1e-9, 1e10
 
 
-def most_injections(source: Simulated, defense: Defense, seeds: Seeds) -> float:
-    """On the longest path through its code. Infinity if no end is known."""
+def last_active_round(source: Simulated, defense: Defense, seeds: Seeds) -> float:
+    """The last round in which the protocol does more than mix, on any path through its code.
+
+    It is infinite if no end is known.
+    """
     secrets = source.draw(2, seeds)
-    usual = _counted(defense, secrets, seeds)
+    try:
+        usual = _counted(defense, secrets, seeds)
+    except NoInjections:
+        return source.duration(defense)
     if usual == math.inf or is_built_in(defense):
         return usual
     subject = Subject(defense, source.network, 0, only_injections=True)
@@ -40,9 +48,6 @@ def most_injections(source: Simulated, defense: Defense, seeds: Seeds) -> float:
 
 
 def _counted(defense: Defense, secrets: Secrets, seeds: Seeds) -> float:
-    rounds = 0
-    for one in defense.injections(secrets, seeds(Stream.DEFENSE)):
-        rounds += len(one.round_by_round()) if isinstance(one, Injection) and one.spread else 1
-        if rounds > limits.ROUNDS:
-            return math.inf
-    return rounds
+    injections = runner_of(defense).injections(secrets, seeds(Stream.DEFENSE))
+    rounds = sum(1 for _ in islice(injections, limits.ROUNDS + 1))
+    return rounds if rounds <= limits.ROUNDS else math.inf

@@ -18,7 +18,7 @@ from ..plugins.blame import blamed_on
 from ..plugins.registry import is_built_in
 from ..spec.claims import ClaimKeys
 from ..spec.table_reader import Choice
-from .injecting import most_injections
+from .injecting import last_active_round
 from .seeds import OUTLINE, Seeds
 from .simulated import Simulated
 from .source import TrialSource
@@ -113,12 +113,10 @@ class Cell:
     def last_injection(self) -> float:
         """The last round in which the protocol does more than mix. Infinity if none is known."""
         source, defense, seeds = self.source, self.defense, Seeds(self.seed, (OUTLINE,))
-        if not isinstance(source, Simulated) or type(defense).start is not Defense.start:
+        if not isinstance(source, Simulated):
             return math.inf
         with blamed_on(defense):
-            if defense.has_own_loop():
-                return source.outline(defense).rounds
-            return most_injections(source, defense, seeds)
+            return last_active_round(source, defense, seeds)
 
     @cached_property
     def last_round(self) -> float:
@@ -130,12 +128,13 @@ class Cell:
         """
         network, public = self.setting.network, self.public
         hears_all = self.setting.all_links and not public.late_packets
-        if network is None or public.own_loop or (hears_all and is_built_in(self.observation)):
+        if network is None or (hears_all and is_built_in(self.observation)):
             return self.last_injection
         is_steady = public.steady_hearing and is_built_in(self.observation)
         if network.is_random or public.late_packets or not is_steady:
-            return math.inf
-        return self.last_injection + public.agents * len(network.planned) * network.faults.window
+            return self.source.duration(self.defense)
+        mixing = public.agents * len(network.planned) * network.faults.window
+        return min(self.last_injection + mixing, self.source.duration(self.defense))
 
     def trials_of(self, trials: int) -> int:
         """Its own number of trials, in a campaign of so many."""

@@ -7,7 +7,7 @@ games. Code that takes one trial at a time is slow, and should not run them agai
 import threading
 from collections.abc import Callable, Hashable
 
-from ...defenses.own_loop import LoopRun
+from ...defenses.own_loop.running import LoopRun
 
 _MOST_NUMBERS = 10**7
 

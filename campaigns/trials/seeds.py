@@ -29,6 +29,10 @@ class Seeds:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(*self.key, stream))
         return np.random.Generator(np.random.SFC64(sequence))
 
+    def generators(self) -> tuple[np.random.Generator, np.random.Generator]:
+        """Start the streams of the defense's noise and of the links, as a runner takes them."""
+        return self(Stream.DEFENSE), self(Stream.LINKS)
+
 
 # The first part of a key. Each purpose has streams of its own; new ones go at the end.
 SCORED, TRAINING, UTILITY, OUTLINE, LINEAR_MAP, CEILING, GAME, NOISE_CHECKS, PILOT = range(9)

@@ -1,8 +1,9 @@
 """Fresh trials on a network."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from hashlib import sha256
 
 import numpy as np
@@ -12,10 +13,11 @@ from ...defenses import Defense, Secrets, Setting
 from ...defenses.linear.flow import Flow
 from ...defenses.linear.wired import Playing, sample_links
 from ...defenses.network import Network
-from ...defenses.outline import Outline, outline, with_owners
-from ...defenses.own_loop import run_loop
+from ...defenses.own_loop.draws import DrawOwners
+from ...defenses.own_loop.running import LoopRun
 from ...defenses.public import Public
 from ...defenses.public.linear_map import NoMap
+from ...defenses.runner import Outline, RunInputs, runner_of
 from ...defenses.secrets.laws import (
     FixedSecrets,
     NormalSecrets,
@@ -24,7 +26,6 @@ from ...defenses.secrets.laws import (
     UniformSecrets,
     shares_of,
 )
-from ...defenses.simulation import simulate, transcribe, with_result
 from ...defenses.tracing import Subject, Tracing, Untraceable, tracing_of
 from ...metrics.arrays import Ints
 from .recent import RECENT
@@ -95,22 +96,37 @@ class Simulated(TrialSource):
         )
 
     def outline(self, defense: Defense) -> Outline:
-        if not defense.has_own_loop() and defense.says_how_long_to_listen():
-            return super().outline(defense)
         if (key := identity_of(defense)) not in self._outlines:
-            self._outlines[key] = self._outline_from_a_run(defense)
+            runner = runner_of(defense)
+            found = runner.outline(self._sample)
+            if self.members is not None and runner.watches_draws:
+                found = self._with_owners_of_draws(defense, found)
+            self._outlines[key] = found
         return self._outlines[key]
 
-    def _outline_from_a_run(self, defense: Defense) -> Outline:
+    def duration(self, defense: Defense) -> float:
+        return runner_of(defense).duration(self.outline(defense))
+
+    def _sample(self) -> RunInputs:
+        """A few trials that do not depend on the campaign's seed."""
         secrets = self.draw(self.unmistakable_trials(2), Seeds(0, (OUTLINE,)))
-        found = outline(defense, secrets, self.network)
-        if self.members is not None and defense.has_own_loop():
-            with suppress(Untraceable):
-                owners = self.tracing(defense, found.rounds).knowing.owners
-                return with_owners(found, owners, defense, secrets, self.network)
-            with suppress(NoMap):
-                if self.flow(defense, found, found.rounds, record_draws=False).mistakes_owners():
-                    return replace(found, unowned_draws=True, mistaken_owners=True)
+        rng = np.random.default_rng
+        return RunInputs(secrets, self.network, lambda: (rng(0), rng(1)))
+
+    def _with_owners_of_draws(self, defense: Defense, found: Outline) -> Outline:
+        """Find out which agent makes each random draw, since a coalition knows its members'."""
+
+        def recorded(how: bool | DrawOwners) -> list[tuple[int, str, list[int]]]:
+            sent = runner_of(defense).run_batch(self._sample(), how).travelled.transmissions
+            return [(one.round, one.channel, one.senders[0].tolist()) for one in sent]
+
+        with suppress(Untraceable):
+            owners = self.tracing(defense, found.rounds).knowing.owners
+            shapes_mislead = recorded(owners) != recorded(True)
+            return replace(found, owners=owners, misleading_shapes=shapes_mislead)
+        with suppress(NoMap):
+            if self.flow(defense, found, found.rounds, record_draws=False).mistakes_owners():
+                return replace(found, unowned_draws=True, mistaken_owners=True)
         return found
 
     def tracing(self, defense: Defense, rounds: int, free: int | None = None) -> Tracing:
@@ -156,30 +172,22 @@ class Simulated(TrialSource):
 
     def simulate(self, secrets: Secrets, request: Request, targets: Ints | None = None) -> Batch:
         """One trial for each row of `secrets`. Targets are drawn unless they are given."""
-        defense, public, seeds = request.defense, request.public, request.seeds
-        network, count = self.network, request.count
+        defense, seeds, count = request.defense, request.seeds, request.count
         if targets is None:
             targets = seeds(Stream.TARGETS).choice(self.candidates, count)
-        rng, link_rng = seeds(Stream.DEFENSE), seeds(Stream.LINKS)
-        if public.own_loop:
-            schedule = network.rounds(count, link_rng)
-            outlined = self.outline(defense)
-            record_draws = False if self.members is None else outlined.draws_to_record
-            playing = partial(run_loop, defense, secrets, schedule, rng, record_draws)
+
+        def reuse(run: Callable[[], LoopRun]) -> LoopRun:
             # Scored trials of fast code run afresh, so a witness shows that they repeat.
             if defense.batched and seeds.key[0] == SCORED:
-                played = playing()
-            else:
-                given = sha256(secrets.values.tobytes() + secrets.sizes.tobytes()).digest()
-                key = id(defense), network, seeds, given, self.members is None
-                played = RECENT.get(key, defense, playing)
-            played = with_result(played, defense, secrets) if public.tells_result else played
-            to_the_end = public.rounds == outlined.rounds
-            transcript = transcribe(played, secrets, targets, public, to_the_end)
-        else:
-            transcript = simulate(
-                defense, secrets, network, targets, rng, link_rng, request.traffic, public.rounds
-            )
+                return run()
+            given = sha256(secrets.values.tobytes() + secrets.sizes.tobytes()).digest()
+            key = id(defense), self.network, seeds, given, self.members is None
+            return RECENT.get(key, defense, run)
+
+        inputs = RunInputs(secrets, self.network, seeds.generators)
+        transcript = runner_of(defense).transcript(
+            inputs, targets, request.public, self.outline(defense), request.traffic, reuse
+        )
         chosen = (np.arange(count), targets)
         return Batch(
             transcript,

@@ -1,5 +1,6 @@
 """Where a cell's trials come from."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +10,8 @@ import numpy as np
 from ...adversaries import Adversary, Observation, Truth
 from ...defenses import Defense, Setting
 from ...defenses.linear.reading import LinearFields, read_defense
-from ...defenses.outline import Outline
 from ...defenses.public import Public
+from ...defenses.runner import Outline
 from ...defenses.transcript import Transcript
 from ...metrics.arrays import Floats, Ints
 from .seeds import Seeds
@@ -104,8 +105,13 @@ class TrialSource(ABC):
         """Why this source cannot give the adversary what it needs, if it cannot."""
         return None
 
+    @abstractmethod
     def outline(self, defense: Defense) -> Outline:
-        return Outline(defense.listening_rounds())
+        """How long the defense is heard by default, and what its messages look like."""
+
+    def duration(self, defense: Defense) -> float:
+        """The number of rounds after which nothing is sent, or infinity if no end is known."""
+        return math.inf
 
     def setting(self, observation: Observation) -> Setting:
         curious = () if self.members is None else tuple(self.members.tolist())
@@ -118,10 +124,8 @@ class TrialSource(ABC):
         )
 
     def public(self, defense: Defense, observation: Observation) -> Public:
-        outline, own_loop = self.outline(defense), defense.has_own_loop()
-        rounds = observation.rounds or outline.rounds
-        if own_loop:
-            rounds = min(rounds, outline.rounds)
+        outline = self.outline(defense)
+        rounds = int(min(observation.rounds or outline.rounds, self.duration(defense)))
         reading = self._reading(defense, rounds)
         shared_draws = reading.injection_map is not None and reading.injection_map.shared_draws
         return Public(
@@ -133,7 +137,7 @@ class TrialSource(ABC):
             members=self.setting(observation).members,
             steady_hearing=observation.is_steady(),
             parameters=defense.model_dump(),
-            own_loop=own_loop,
+            own_loop=defense.has_own_loop(),
             has_residuals=outline.has_residuals,
             unowned_draws=outline.unowned_draws or shared_draws,
             uses_gradients=outline.uses_gradients,

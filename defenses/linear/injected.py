@@ -3,19 +3,20 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from .. import limits
 from ..base import Defense
-from ..injection import Injection
+from ..injection import INJECTED, Injection
 from ..network import Network
 from ..public.linear_map import InjectionMap, LinearMap, LinearScheme, NoMap
+from ..runner import NoInjections, RunInputs, runner_of
 from ..secrets.laws import Secrets
 from ..tracing.maps import ODD_EXCHANGE
-from ..tracing.trace import EXCHANGED, INJECTED
+from ..tracing.trace import EXCHANGED
 from ..transmissions import Layout
 from .finding import find_map
 from .probing import ProbedCode, TooLarge, fits
@@ -45,7 +46,7 @@ class Injecting:
         amounts = np.zeros((trials, self.rounds + self.rest, agents, width))
         exchanges = {}
         for now, one in enumerate(self._injections(secrets, rng)):
-            amounts[:, min(now, self.rounds)] += one.amounts
+            amounts[:, min(now, self.rounds)] += one.added(values.shape, now)
             if one.exchange is not None and now < self.rounds:
                 exchanges[now, EXCHANGED] = one.exchange(values.shape)
         places = [*((now, INJECTED) for now in range(amounts.shape[1])), *exchanges]
@@ -53,16 +54,18 @@ class Injecting:
         return dict.fromkeys(places, (agents, width)), np.concatenate(numbers, axis=1)
 
     def _injections(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
-        if type(self.defense).start is not Defense.start:
+        try:
+            each = runner_of(self.defense).injections(secrets, rng)
+        except NoInjections:
             return islice(self._residuals(secrets, rng), self.rounds)
-        each = plain_injections(self.defense, secrets, rng)
         return islice(each, limits.ROUNDS if self.rest else self.rounds)
 
     def _residuals(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
         """A defense with dynamics of its own may still be push-sum, with these as injections."""
         if self.network is None or self.rest:
             raise NoMap(_OWN_RULE)
-        dynamics = self.defense.start(secrets, self.network, rng, np.random.default_rng(0))
+        inputs = RunInputs(secrets, self.network, lambda: (rng, np.random.default_rng(0)))
+        dynamics = runner_of(self.defense).start(inputs)
         before = np.zeros(secrets.values.shape)
         while True:
             step = dynamics.step()
@@ -74,25 +77,6 @@ class Injecting:
                 raise NoMap(_OWN_RULE)
             yield Injection(step.sent - before)
             before = step.received.copy()
-
-
-def plain_injections(
-    defense: Defense, secrets: Secrets, rng: np.random.Generator
-) -> Iterator[Injection]:
-    """One for each round, whose `amounts` are just what goes in."""
-    given = defense.injections(secrets, rng)
-    wrapped = (one if isinstance(one, Injection) else Injection(one) for one in given)
-    rounds = (one.round_by_round() if one.spread else [one] for one in wrapped)
-    for now, one in enumerate(chain.from_iterable(rounds)):
-        amounts = np.asarray(one.amounts, np.float64)
-        if amounts.shape != secrets.values.shape:
-            raise ValueError(
-                f"the injection of round {now + 1} has shape {amounts.shape}, "
-                f"but (trials, agents, components) is {secrets.values.shape}"
-            )
-        if one.where is not None:
-            amounts = np.where(one.where, amounts, 0)
-        yield Injection(amounts, exchange=one.exchange)
 
 
 def read_injections(

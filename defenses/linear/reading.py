@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from ..base import Defense
 from ..network import Network
-from ..outline import Outline
 from ..public.linear_map import InjectionMap, LinearScheme, NoMap, WireMap
+from ..runner import Outline, runner_of
 from ..tracing import Subject, Tracing, Untraceable, maps, tracing_of
 from .declared import declared_scheme, slip_against_map, slip_in_moments
 from .injected import Injecting, read_injections
@@ -44,8 +44,7 @@ def read_defense(
     """For the first `rounds` rounds. With `curious` agents, their own draws are in the map."""
     if rounds > _MOST_ROUNDS:
         return LinearFields(no_map=f"More than {_MOST_ROUNDS:,} rounds are too many to solve for.")
-    kind = type(defense)
-    if (kind.run, kind.injections, kind.start) == (Defense.run, Defense.injections, Defense.start):
+    if not runner_of(defense).has_code:
         return LinearFields(no_map="No defense is named whose code could give a linear map.")
     if not defense.has_own_loop():
         return _of_injections(Injecting(defense, rounds, network, interval), agents, width)
@@ -59,20 +58,30 @@ def read_defense(
     )
 
 
-def tracing_of_injections(injecting: Injecting, width: int) -> Tracing | None:
-    """Without push-sum. Every cell's injections are read, so a large one's are not traced."""
-    defense, network, rounds = injecting.defense, injecting.network, injecting.rounds
-    if network is None or network.agents * width * rounds > _MOST_TRACED:
+def tracing_of_code(
+    defense: Defense,
+    network: Network,
+    rounds: int,
+    width: int,
+    interval: tuple[float, float] | None,
+) -> Tracing | None:
+    """Trace the defense's own code, without push-sum. Returns None if that would take too long.
+
+    Injections are read for every cell, whatever its attacks, so their size is limited here.
+    """
+    subject = Subject(defense, network, rounds, only_injections=True)
+    if not subject.mixed and network.agents * width * rounds > _MOST_TRACED:
         return None
-    return tracing_of(Subject(defense, network, rounds, True), width, injecting.interval)
+    return tracing_of(subject, width, interval)
 
 
 def _map_of(injecting: Injecting, whole: tuple[int, int], probed: tuple[int, int]) -> InjectionMap:
     """From the trace, or else by probes on so many agents and components. Raises NoMap."""
-    trusted = True
+    defense, network, rounds, trusted = injecting.defense, injecting.network, injecting.rounds, True
+    tracing = network and tracing_of_code(defense, network, rounds, whole[1], injecting.interval)
     try:
-        if tracing := tracing_of_injections(injecting, whole[1]):
-            return maps.injection_map(tracing.trace, injecting.rounds)
+        if tracing:
+            return maps.injection_map(tracing.trace, rounds)
     except Untraceable as failure:
         trusted = not failure.bars_probing
     except maps.TooWide:

@@ -13,13 +13,12 @@ import numpy as np
 from ...metrics.arrays import Floats, Ints
 from ..base import Defense
 from ..network import Links, Network
-from ..outline import Outline
-from ..own_loop import LoopRun, run_loop
 from ..own_loop.draws import DrawOwners
+from ..own_loop.running import LoopRun
 from ..own_loop.wire import AfterSending
 from ..public.linear_map import LinearMap, NoMap, alike
+from ..runner import Outline, runner_of
 from ..secrets.laws import Secrets
-from ..simulation import with_result
 from ..tracing import Subject, Untraceable, maps, tracing_of
 from ..transcript import Packets
 from ..transmissions import Layout, Transmission, layout_of
@@ -69,14 +68,16 @@ class Playing:
         secrets = Secrets(values, np.full((trials, agents), width), self.interval)
         schedule = self._schedule(cases)
         with in_place_of_global_generators(scripted):
-            played = run_loop(
-                self.defense, secrets, schedule, scripted, self.record_draws, after_sending
+            played = runner_of(self.defense).run_loop(
+                secrets, schedule, scripted, self.record_draws, after_sending
             )
         if len(played.travelled.links) > self.outline.rounds:
             raise NoMap(RUNS_LONGER)
         if self.proof and played.draws_globally:
             raise DrawsUnseen
-        return with_result(played, self.defense, secrets) if self.outline.tells_result else played
+        if self.outline.tells_result:
+            return played.with_result(self.defense.right_answer(secrets))
+        return played
 
     def early(self, played: LoopRun) -> list[Transmission]:
         return [one for one in played.travelled.transmissions if one.round < self.rounds]

@@ -14,6 +14,7 @@ from ..consensus import PushSum
 from ..errors import InputError
 from ..graphs.graph import strong_components
 from ..network import Network
+from ..runner import RunInputs, runner_of
 from ..secrets.chebyshev import grid_angles, series_on_circle
 from ..secrets.laws import FixedSecrets, Secrets
 from ..secrets.precision import FLOATS, OutOfReachError
@@ -36,11 +37,8 @@ class Agreement:
 
 def check_can_average(defense: Defense, network: Network) -> None:
     """Raise InputError if this defense and network can never bring all agents to the average."""
-    if defense.has_own_loop():
-        raise InputError(
-            f"defense {defense.name}: it runs its own loop, and the agents know when to stop only "
-            "on push-sum. Choose a defense that writes `injections`, such as pr-cpoa."
-        )
+    if reason := runner_of(defense).unfit_for_solving:
+        raise InputError(f"defense {defense.name}: {reason}.")
     if not defense.exact:
         raise InputError(
             f"defense {defense.name}: it leaves noise in the average, so no epsilon can be "
@@ -89,7 +87,7 @@ def disseminate(
     _check_size(defense, network, law.width)
     secrets = Secrets(law.values[None].copy(), law.sizes[None])
     average = np.array([math.fsum(column) for column in law.values.T]) / network.agents
-    engine = defense.start(secrets, network, rng, link_rng)
+    engine = runner_of(defense).start(RunInputs(secrets, network, lambda: (rng, link_rng)))
     if not isinstance(engine, PushSum):
         raise InputError(
             f"defense {defense.name}: it has dynamics of its own, for which no stopping rule is "

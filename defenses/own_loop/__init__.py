@@ -1,5 +1,1 @@
-"""Running a defense that has a loop of its own, and gathering what it puts on the wire."""
-
-from .running import LoopRun, run_loop
-
-__all__ = ["LoopRun", "run_loop"]
+"""The wire of a defense that has its own loop, and the record of all that is put on it."""

@@ -1,27 +1,22 @@
 """One batch of a defense's `run`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, tee
-from typing import Any, ClassVar, Protocol
+from typing import Any
 
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
 from ..network import Links
 from ..secrets.laws import Secrets
-from ..transmissions import RoundLinks, Transmission, Travelled
+from ..transmissions import RESULT, UNKNOWN, RoundLinks, Transmission, Travelled
 from .draws import DrawOwners, WatchedGenerator, global_generators_seeded
 from .wire import AfterSending, Wire
 from .wire_log import Mix, WireLog
 
-
-class Loop(Protocol):
-    """The part of a Defense that is played."""
-
-    batched: ClassVar[bool]
-
-    def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats | None: ...
+# A function with the arguments of `Defense.run`.
+Loop = Callable[[Secrets, Wire, np.random.Generator], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +36,18 @@ class LoopRun:
     # It moved NumPy's or Python's global generator.
     draws_globally: bool
 
+    def with_result(self, result: Floats) -> "LoopRun":
+        """Reveal `result`, (trials, width), to everyone, however soon they stop listening."""
+        values = np.array(result, np.float64).reshape(len(result), 1, -1)
+        nobody = np.array([[UNKNOWN]])
+        told = Transmission(0, RESULT, values, nobody, nobody, private=True)
+        travelled = replace(self.travelled, transmissions=(told, *self.travelled.transmissions))
+        return replace(self, travelled=travelled)
 
-def run_loop(
-    defense: Loop,
+
+def run_on_wires(
+    loop: Loop,
+    batched: bool,
     secrets: Secrets,
     schedule: Iterator[Links],
     rng: np.random.Generator,
@@ -56,21 +60,21 @@ def run_loop(
     """
     trials, agents, _ = secrets.values.shape
     global_seeds = rng.bit_generator.seed_seq.generate_state(trials)
-    if defense.batched:
+    if batched:
         wire = Wire(agents, schedule, trials, after_sending=after_sending)
-        return _run_on(wire, defense, secrets, rng, int(global_seeds[0]), record_draws)
+        return _run_on(wire, loop, secrets, rng, int(global_seeds[0]), record_draws)
     *schedules, whole = tee(schedule, trials + 1)
     singles = []
     for trial, rounds in enumerate(schedules):
         wire = Wire(agents, links_of(trial, rounds), 1, batched=False, after_sending=after_sending)
         own = replace(secrets, values=secrets.values[trial], sizes=secrets.sizes[trial])
-        singles.append(_run_on(wire, defense, own, rng, int(global_seeds[trial]), record_draws))
+        singles.append(_run_on(wire, loop, own, rng, int(global_seeds[trial]), record_draws))
     return _stacked(singles, whole)
 
 
 def _run_on(
     wire: Wire,
-    defense: Loop,
+    loop: Loop,
     secrets: Secrets,
     rng: np.random.Generator,
     global_seed: int,
@@ -87,7 +91,7 @@ def _run_on(
     # Existing code often works in place, and the answers are read from the secrets afterwards.
     own_copy = replace(secrets, values=secrets.values.copy(), sizes=secrets.sizes.copy())
     with global_generators_seeded(global_seed) as are_untouched:
-        returned = defense.run(own_copy, wire, rng)
+        returned = loop(own_copy, wire, rng)
         draws_globally = not are_untouched()
     if isinstance(returned, Iterator):
         raise TypeError("`run` must `return` the agents' answers; only `injections` may `yield`")

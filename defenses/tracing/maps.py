@@ -7,13 +7,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...metrics.arrays import Bools, Floats, Ints
+from ..injection import INJECTED
 from ..own_loop.draws import DrawOwners
 from ..own_loop.wire_log import DRAW
 from ..public.linear_map import Block, InjectionMap, LinearMap, LinearScheme, NoMap, with_copy
 from ..transmissions import RESULT
 from .graph import LINK, SCALED_LAWS, SECRET, ComputationGraph, Matrix
 from .linear import not_linear
-from .trace import EXCHANGED, INJECTED, Act, Sent, Trace
+from .trace import EXCHANGED, Act, Sent, Trace
 
 # The nodes, (messages, width), of each transmission, by its round and channel.
 Numbers = dict[tuple[int, str], Ints]

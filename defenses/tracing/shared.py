@@ -116,10 +116,7 @@ def tracing_of(
     free: int | None = None,
 ) -> Tracing:
     """The same Tracing for the same defense and network, as long as it is among the last few."""
-    # A loop is traced to its end, however long anyone listens.
-    rounds = None if subject.defense.has_own_loop() else subject.rounds
-    objects = id(subject.defense), id(subject.network), id(table)
-    key = *objects, rounds, subject.only_injections, width, interval, free
+    key = id(subject.defense), subject.scope, id(table), width, interval, free
     with _LOCK:
         found = _SHARED.pop(key, None) or Tracing(subject, width, interval, table, free)
         _SHARED[key] = found

@@ -12,8 +12,9 @@ from .graph import ComputationGraph, SourceLine
 
 # In place of a node that says whether a message is sent.
 ALWAYS, NEVER = -1, -2
-# Channels for what is not sent: an agent's injection, its private numbers, and its answer.
-INJECTED, EXCHANGED, ANSWERS = "injected", "exchanged", "(answers)"
+# Channels that only a trace has: the private numbers of push-sum, the places that an injection
+# marks, and the agents' answers.
+EXCHANGED, MARKS, ANSWERS = "exchanged", "(marks)", "(answers)"
 
 
 class Act(Enum):

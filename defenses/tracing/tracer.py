@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...metrics.arrays import Floats
-from ..base import Defense
+from ..runner import NoInjections
 from ..secrets.laws import Secrets
 from .arrays import Untraceable
 from .arrays.recorder import MOST_TERMS
@@ -24,11 +24,6 @@ def trace_defense(subject: Subject, examples: Secrets, free: int | None = None) 
     With `free`, only that component of each secret is a leaf, and the others stay as in the first
     example. Real trials come both before and after, to show whatever the code keeps between calls.
     """
-    if type(subject.defense).start is not Defense.start:
-        raise Untraceable(
-            "The defense has an update rule of its own in `start`, which is not traced. Write it "
-            "as a `run`."
-        )
     held: Floats = np.full(examples.values.shape[1:], np.nan)
     if free is not None:
         held = np.where(np.arange(held.shape[1]) == free, np.nan, examples.values[0])
@@ -41,7 +36,7 @@ def trace_defense(subject: Subject, examples: Secrets, free: int | None = None) 
         trace = trace_paths(subject, held, examples.interval)
     except Untraceable as failure:
         # Probes of injections stand in for `rng` alone, and would miss a rare coin from elsewhere.
-        if not subject.defense.has_own_loop():
+        if not subject.runner.watches_draws:
             failure.bars_probing |= not all(run.keeps_to_rng for run in before)
         raise
     for run in before:
@@ -67,6 +62,11 @@ def _real_runs(
         return real_runs(subject, whole, seed)
     except Untraceable:
         raise
+    except NoInjections:
+        raise Untraceable(
+            "The defense has an update rule of its own in `start`, which is not traced. Write it "
+            "as a `run`."
+        ) from None
     except Exception as error:
         # If it also fails in the campaign's own trials, they will say so.
         cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(".")

@@ -13,9 +13,8 @@ from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from leaklab.defenses.protocols.unmasked import Unmasked
 from leaklab.defenses.secrets.laws import UniformSecrets
-from leaklab.defenses.simulation import simulate
 from support import reference
-from support.networks import g5, generators, matrix, run_for
+from support.networks import g5, generators, matrix, run_for, simulate
 
 FAULTS = st.builds(
     Faults,
@@ -34,7 +33,7 @@ def test_the_engine_matches_the_agent_by_agent_reference_on_the_same_draws(defen
     trials, agents, network = 3, 7, cycle_random(7)
     secrets = UniformSecrets((1, 5, 12), 100).draw(trials, agents, np.random.default_rng(1))
     targets = np.array([0, 3, 6])
-    fast = simulate(defense, secrets, network, targets, *generators(), keep_traffic=True)
+    fast = simulate(defense, secrets, network, targets, keep_traffic=True)
 
     rng, link_rng = generators()
     draws, schedule = defense.draw(secrets, rng), network.rounds(trials, link_rng)
@@ -192,7 +191,7 @@ def test_running_ahead_gives_the_very_numbers_of_single_rounds(
     secrets = UniformSecrets(sizes, 100).draw(9, network.agents, np.random.default_rng(1))
     defense, targets = PrCpoa(k1=k1, k2=k1 + window), np.arange(9) % network.agents
     ahead, stepwise = (
-        simulate(defense, secrets, network, targets, *generators(), keep, defense.k2 + 2 * goes_on)
+        simulate(defense, secrets, network, targets, keep, defense.k2 + 2 * goes_on)
         for keep in (False, True)
     )
     np.testing.assert_equal(vars(ahead), vars(stepwise) | {"traffic": None})

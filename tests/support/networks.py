@@ -4,6 +4,7 @@ import numpy as np
 
 from leaklab.defenses.graphs.graph import Graph
 from leaklab.defenses.network import Network
+from leaklab.defenses.runner import RunInputs, runner_of
 
 G5_EDGES = [(1, 2), (2, 3), (1, 5), (3, 5), (4, 5)]
 
@@ -32,6 +33,12 @@ def matrix(links, trial=0):
 def generators(seed=0):
     """The defense's generator and the links'."""
     return np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1])
+
+
+def simulate(defense, secrets, network, targets, keep_traffic=False, rounds=None):
+    """The Transcript of a defense on push-sum."""
+    inputs, rounds = RunInputs(secrets, network, generators), rounds or defense.listening_rounds()
+    return runner_of(defense).simulate(inputs, targets, rounds, keep_traffic)
 
 
 def run_for(rounds, defense, secrets, network, seed=0):

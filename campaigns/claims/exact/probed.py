@@ -4,6 +4,7 @@ Probes see only the branches that they happen to take. So this is a fallback, wh
 the code draws unseen or has been seen to branch, and which gives up if any run outlasts the probes.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
@@ -33,36 +34,26 @@ from ...trials.source import Request
 _EXAMPLES = 4
 _MOST_ROUNDS, _MOST_ENTRIES = 1000, 10**7
 _SLICED = "An agent's injection holds the secret of another, which was never sent to it."
+_NO_OWNER = "Some of the defense's randomness has no clear owner, so a coalition may know it."
 _RANDOM_LINKS = "The loss depends on the links, which are random. Use a fixed graph."
 
 
 def probed_loss(cell: Cell) -> dict[str, Any]:
     """As ExactLoss answers. Raises NoMap or Doubt."""
     assert isinstance(cell.source, Simulated)
-    if reason := _unfit(cell, cell.source):
-        raise NoMap(reason)
-    return _ProbedLosses(cell, cell.source).answer()
+    kind = _ProbedLoop if cell.public.own_loop else _ProbedInjections
+    return kind(cell, cell.source).answer()
 
 
-def _unfit(cell: Cell, source: Simulated) -> str | None:
-    public, network = cell.public, source.network
-    if public.members and public.unowned_draws:
-        return "Some of the defense's randomness has no clear owner, so a coalition may know it."
-    # Only the map of the injections tells whether agents share their draws.
-    if public.members and not public.own_loop and public.no_map:
-        return public.no_map
-    if public.own_loop and network.is_random and public.links_fail:
-        return _RANDOM_LINKS
-    if public.rounds > _MOST_ROUNDS or public.agents**2 * public.rounds > _MOST_ENTRIES:
-        return str(TooLarge())
-    return None
+class _ProbedLosses(ABC):
+    """Finds the equations that the observer holds, and solves them for each target's loss."""
 
-
-class _ProbedLosses:
     def __init__(self, cell: Cell, source: Simulated) -> None:
         self._cell, self._source, self._public = cell, source, cell.public
         self._seeds, self._targets = Seeds(cell.seed, (LINEAR_MAP,)), np.array(cell.setting.targets)
         self._honest = ~np.isin(np.arange(self._public.agents), cell.setting.curious)
+        if reason := self._why_unfit():
+            raise NoMap(reason)
         self._examples = source.draw(_EXAMPLES, self._seeds).values
         # Random links and delays leave an eavesdropper on all of them with just the injections.
         self._mixed = not (source.network.is_random or self._public.late_packets)
@@ -94,8 +85,6 @@ class _ProbedLosses:
         for circuit in self._circuits:
             alike: dict[bytes, list[int]] = {}
             patterns = self._heard(circuit, view, all_links)
-            if self._public.own_loop and not self._mixed:
-                self._check_that_links_do_not_matter(circuit, patterns)
             for target, heard in zip(found, patterns, strict=False):
                 alike.setdefault(heard.tobytes(), []).append(target)
             for pattern, targets in alike.items():
@@ -104,12 +93,27 @@ class _ProbedLosses:
                     found[target].append(loss)
         return found
 
-    def _check_that_links_do_not_matter(self, circuit: Circuit, patterns: Bools) -> None:
-        """They often only mix what was heard anyway. Two more draws of them must show that."""
-        twins = [_twin_of(circuit, others) for others in self._on_other_links]
-        agree = all(twin and circuit.agrees_with(twin, patterns[0]) for twin in twins)
-        if not (agree and (patterns == patterns[0]).all()):
-            raise NoMap(_RANDOM_LINKS)
+    def _why_unfit(self) -> str | None:
+        public = self._public
+        if public.members and public.unowned_draws:
+            return _NO_OWNER
+        is_large = public.rounds > _MOST_ROUNDS or public.agents**2 * public.rounds > _MOST_ENTRIES
+        return self._obstacle() or (str(TooLarge()) if is_large else None)
+
+    @abstractmethod
+    def _obstacle(self) -> str | None:
+        """A reason, known before any probe is run, why the probes would prove nothing."""
+
+    @abstractmethod
+    def _probe(self) -> list[Circuit]:
+        """Find the protocol's numbers as linear functions of the secrets and the draws."""
+
+    @abstractmethod
+    def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
+        """Say which of the circuit's numbers a View holds: (trials, numbers).
+
+        Each target has one trial, and a few more trials follow.
+        """
 
     def _solve(self, circuit: Circuit, heard: Bools, targets: Ints) -> list[BlockLoss]:
         asked = heard, self._honest, targets, self._cell.setting.secret_std
@@ -118,22 +122,8 @@ class _ProbedLosses:
         except Doubt:
             return losses(_twin_of(circuit, self._short_circuits) or circuit, *asked, precise=True)
 
-    def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
-        """Which numbers of the circuit a View holds: a row for each target, and a few more."""
-        public, count = self._public, len(self._targets) + _EXAMPLES
-        heard = np.ones((count, circuit.direct.shape[1]), bool)
-        if public.own_loop:
-            overheard = view().overheard
-            assert overheard is not None
-            held = ~np.isnan(overheard.flat(circuit.layout)[:count, circuit.places])
-        elif all_links and (not self._mixed or not self._cell.observation.taps_all_links()):
-            return heard
-        else:
-            messages = view().messages
-            assert messages is not None
-            held = (messages.lengths[:count] >= 0).reshape(count, -1).repeat(circuit.span, axis=1)
-        heard[:, : held.shape[1]] = held
-        return heard
+    def _all_heard(self, circuit: Circuit) -> Bools:
+        return np.ones((len(self._targets) + _EXAMPLES, circuit.direct.shape[1]), bool)
 
     def _view(self, all_links: bool) -> View:
         """Of ordinary trials, with the targets in turn."""
@@ -151,40 +141,12 @@ class _ProbedLosses:
 
     @cached_property
     def _circuits(self) -> list[Circuit]:
-        public, source = self._public, self._source
-        if public.own_loop:
-            return self._of_run(cut=not self._mixed)
-        # Where push-sum misses the average, the View has the value that it ends at instead.
-        injecting = Injecting(
-            self._cell.defense, public.rounds, source.network, source.interval, not public.exact
-        )
-        circuits = of_injections(injecting, self._examples, self._honest, self._mixed)
-        if any(_uses_others_secrets(one, public.agents, public.rounds) for one in circuits):
-            raise NoMap(_SLICED)
-        return list(map(self._with_average, circuits))
-
-    @cached_property
-    def _on_other_links(self) -> list[list[Circuit]]:
-        return [self._of_run(cut=True, seed=seed) for seed in (1, 2)]
+        return list(map(self._with_average, self._probe()))
 
     @cached_property
     def _short_circuits(self) -> list[Circuit]:
-        """The same numbers, with as much as possible in terms of earlier ones."""
-        if self._public.own_loop and self._mixed:
-            with suppress(NoMap):
-                return self._of_run(cut=True)
+        """The same numbers in terms of earlier messages, which round less, if that can be done."""
         return []
-
-    def _of_run(self, cut: bool, seed: int = 0) -> list[Circuit]:
-        public, source = self._public, self._source
-        outline = source.outline(self._cell.defense)
-        told = sample_links(source.network, public.rounds, seed)
-        defense, curious = self._cell.defense, public.members > 0
-        playing = Playing(
-            defense, public.rounds, told, curious, outline, source.interval, proof=True
-        )
-        free = self._cell.neighbour_step[0] or None
-        return list(map(self._with_average, of_run(playing, self._examples, free, cut)))
 
     def _with_average(self, circuit: Circuit) -> Circuit:
         if not self._public.exact:
@@ -192,6 +154,74 @@ class _ProbedLosses:
         on_secrets = np.tile(np.eye(circuit.span), self._public.agents)
         draws = circuit.direct.shape[2] - on_secrets.shape[1]
         return circuit.with_numbers(np.pad(on_secrets, [(0, 0), (0, draws)]))
+
+
+class _ProbedInjections(_ProbedLosses):
+    """The probes read the injections, and the known weights of push-sum give the messages."""
+
+    def _obstacle(self) -> str | None:
+        # Only the map of the injections tells whether agents share their draws.
+        return self._public.no_map if self._public.members else None
+
+    def _probe(self) -> list[Circuit]:
+        public, source = self._public, self._source
+        # Where push-sum misses the average, the View has the value that it ends at instead.
+        injecting = Injecting(
+            self._cell.defense, public.rounds, source.network, source.interval, not public.exact
+        )
+        circuits = of_injections(injecting, self._examples, self._honest, self._mixed)
+        if any(_uses_others_secrets(one, public.agents, public.rounds) for one in circuits):
+            raise NoMap(_SLICED)
+        return circuits
+
+    def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
+        heard = self._all_heard(circuit)
+        if all_links and (not self._mixed or not self._cell.observation.taps_all_links()):
+            return heard
+        messages = view().messages
+        assert messages is not None
+        held = (messages.lengths[: len(heard)] >= 0).reshape(len(heard), -1)
+        heard[:, : held.shape[1] * circuit.span] = held.repeat(circuit.span, axis=1)
+        return heard
+
+
+class _ProbedLoop(_ProbedLosses):
+    """The probes read what the defense's own loop puts on the wire."""
+
+    def _obstacle(self) -> str | None:
+        return _RANDOM_LINKS if self._source.network.is_random and self._public.links_fail else None
+
+    def _probe(self, cut: bool = False, seed: int = 0) -> list[Circuit]:
+        public, source, defense = self._public, self._source, self._cell.defense
+        links, outline = sample_links(source.network, public.rounds, seed), source.outline(defense)
+        playing = Playing(
+            defense, public.rounds, links, public.members > 0, outline, source.interval, proof=True
+        )
+        free = self._cell.neighbour_step[0] or None
+        return of_run(playing, self._examples, free, cut or not self._mixed)
+
+    def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
+        heard, overheard = self._all_heard(circuit), view().overheard
+        assert overheard is not None
+        held = ~np.isnan(overheard.flat(circuit.layout)[: len(heard), circuit.places])
+        heard[:, : held.shape[1]] = held
+        if not self._mixed:
+            # Random links often mix only what was heard anyway. Two more draws must show that.
+            twins = [_twin_of(circuit, others) for others in self._on_other_links]
+            agree = all(twin and circuit.agrees_with(twin, heard[0]) for twin in twins)
+            if not (agree and (heard == heard[0]).all()):
+                raise NoMap(_RANDOM_LINKS)
+        return heard
+
+    @cached_property
+    def _on_other_links(self) -> list[list[Circuit]]:
+        return [list(map(self._with_average, self._probe(seed=seed))) for seed in (1, 2)]
+
+    @cached_property
+    def _short_circuits(self) -> list[Circuit]:
+        with suppress(NoMap):
+            return list(map(self._with_average, self._probe(cut=True))) if self._mixed else []
+        return []
 
 
 def _uses_others_secrets(circuit: Circuit, agents: int, rounds: int) -> bool:

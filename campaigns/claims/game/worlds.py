@@ -7,19 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from ....adversaries import View
-from ....defenses import Secrets, limits
+from ....defenses import Secrets
+from ....defenses.runner import RunInputs, runner_of
 from ....metrics.arrays import Floats, Ints
 from ...plugins.blame import blamed_on
 from ...trials.attacking import BatchObserver
 from ...trials.plan import Cell
-from ...trials.seeds import GAME, Seeds, Stream
+from ...trials.seeds import GAME, Seeds
 from ...trials.simulated import Simulated
 
 # The second part of a seed's key: what the trials are for.
 SETTING_UP, SCREENING, LEARNING, CHOOSING, COUNTING = range(5)
 _BATCH_NUMBERS, _BATCH_PAIRS = 2**20, 2048
-# Work is counted in numbers overheard. One call on the wire costs as much as this many.
-_CALL = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +60,11 @@ class Worlds:
     @cached_property
     def work(self) -> int:
         """What one trial costs, worked out without a clock so that the answer repeats."""
-        cell, defense = self.cell, self.cell.defense
-        agents, width = cell.public.agents, cell.source.width
-        if cell.public.own_loop:
-            outline = self._source.outline(defense)
-            by_python = (10 + 2 * outline.rounds) * _CALL * (not defense.batched)
-            return outline.numbers + outline.rounds * agents * width + by_python
-        links = self._source.network.links_per_round
-        # The final average is then found by running the injections to their end.
-        unheard = 0 if defense.exact else self._masking_rounds() * agents * width // 2
-        return cell.public.rounds * (agents * width + 2 * links) + unheard
+        defense, source = self.cell.defense, self._source
+        seeds = Seeds(self.cell.seed, (GAME, SETTING_UP))
+        inputs = RunInputs(self.secrets, source.network, seeds.generators)
+        with blamed_on(defense):
+            return runner_of(defense).work(inputs, self.cell.public.rounds, source.outline(defense))
 
     def twins(self, purpose: int, pairs: int) -> Iterator[TrialPair]:
         """Shared draws show what the secret changes, free of noise. Twins are never counted."""
@@ -110,15 +104,3 @@ class Worlds:
         if also_whole and not self.cell.observation.taps_all_links():
             return heard, observer.observe(batch, request.seeds, all_links=True).view
         return heard, heard
-
-    def _masking_rounds(self) -> int:
-        seeds = Seeds(self.cell.seed, (GAME, SETTING_UP))
-        with blamed_on(self.cell.defense):
-            dynamics = self.cell.defense.start(
-                self.secrets, self._source.network, seeds(Stream.DEFENSE), seeds(Stream.LINKS)
-            )
-            for now in range(limits.ROUNDS):
-                if not dynamics.masking:
-                    return now
-                dynamics.step()
-        return limits.ROUNDS

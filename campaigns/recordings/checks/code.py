@@ -16,6 +16,7 @@ from scipy import special
 
 from ....defenses import Defense, Secrets, limits
 from ....defenses.injection import Injection
+from ....defenses.runner import NoInjections, runner_of
 from ....metrics.arrays import Floats
 
 # The runs that give the median, and the runs among which the log is ranked.
@@ -93,11 +94,10 @@ def compare(
 
 
 def _rounds_of(defense: Defense, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
-    if type(defense).start is not Defense.start:
-        raise UncheckableError("it does not run on push-sum")
-    for given in defense.injections(secrets, rng):
-        injection = given if isinstance(given, Injection) else Injection(given)
-        yield from injection.round_by_round() if injection.spread else [injection]
+    try:
+        return runner_of(defense).injections(secrets, rng)
+    except NoInjections:
+        raise UncheckableError("it does not run on push-sum") from None
 
 
 def injections_of(
@@ -108,7 +108,7 @@ def injections_of(
     for now, injection in enumerate(islice(_rounds_of(defense, secrets, rng), rounds)):
         if injection.exchange is not None:
             raise UncheckableError("its agents exchange private numbers")
-        amounts[now] = injection.amounts * (True if injection.where is None else injection.where)
+        amounts[now] = injection.added(secrets.values.shape, now)
     return amounts.swapaxes(0, 1)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ....defenses import Defense, Secrets
 from ....defenses.network import Network
-from ....defenses.own_loop import LoopRun, run_loop
+from ....defenses.own_loop.running import LoopRun
+from ....defenses.runner import runner_of
 from ....defenses.transmissions import Transmission
 from ....metrics.arrays import Floats, Ints
 from ...readers.names import listing
@@ -157,7 +158,7 @@ def sample_run(
         np.random.default_rng(0),
     )
     schedule = contents.network.rounds(count, rng.spawn(1)[0])
-    return run_loop(defense, secrets, schedule, rng, record_draws=True)
+    return runner_of(defense).run_loop(secrets, schedule, rng, record_draws=True)
 
 
 def _played(
@@ -165,7 +166,7 @@ def _played(
 ) -> tuple[Transmission, ...]:
     own, links = rng.spawn(2)
     schedule = network.rounds(len(secrets.values), links)
-    return run_loop(defense, secrets, schedule, own).travelled.transmissions
+    return runner_of(defense).run_loop(secrets, schedule, own).travelled.transmissions
 
 
 def _open(transmissions: tuple[Transmission, ...]) -> dict[tuple[int, str], Transmission]:

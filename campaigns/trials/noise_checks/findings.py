@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....defenses import Secrets
+from ....defenses.runner.records import ADDED
 from ....metrics.arrays import Bools, Floats
 from ..measurement import Measurement
 from ..plan import Cell, Plan
 from ..seeds import NOISE_CHECKS, Seeds, Stream
 from .lattice import lattice_step
-from .probe import ADDED, ChannelSamples, NoiseSampler
+from .probe import ChannelSamples, NoiseSampler
 from .wrapping import wrapped_places
 
 _TRIALS, _MOST_KEPT, _MOST_EXAMINED, _MOST_SLICES, _MOST_ROUNDS = 64, 12, 200, 12, 24

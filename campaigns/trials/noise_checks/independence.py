@@ -11,6 +11,7 @@ import numpy as np
 
 from ....defenses import Defense
 from ....defenses.errors import InputError
+from ....defenses.runner import runner_of
 from ....metrics.arrays import Floats
 from ..plan import Cell
 from ..simulated import Simulated
@@ -33,7 +34,7 @@ def check_independent(cell: Cell) -> None:
 
 def _complaint(cell: Cell) -> str | None:
     probe = NoiseSampler(cell, _MOST_KEPT)
-    one_by_one = cell.public.own_loop and not cell.defense.batched
+    one_by_one = not runner_of(cell.defense).batched
     trials = _FEW_TRIALS if one_by_one else max(_FEW_TRIALS, cell.batch_trials)
     small, again = probe.run(_FEW_TRIALS), probe.run(_FEW_TRIALS)
     if any(_apart(series, again.get(key)).any() for key, series in small.items()):

@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
-from ....defenses import Defense, Secrets
-from ....defenses.linear.injected import plain_injections
-from ....defenses.network import Links, Network
-from ....defenses.own_loop import run_loop
-from ....defenses.transcript import Exchange
+from ....defenses import Secrets
+from ....defenses.runner import RunInputs, runner_of
+from ....defenses.runner.records import NoisyNumbers
 from ....metrics.arrays import Floats, Ints
 from ...plugins.blame import blamed_on
 from ..plan import Cell
@@ -19,8 +16,6 @@ from ..simulated import Simulated
 
 _ROUNDS = 32
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
-# What agents add to their states, as opposed to the whole of a message.
-ADDED = "(added)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +43,6 @@ class ChannelSamples:
         return values
 
 
-@dataclass(frozen=True, eq=False)
-class _Step:
-    """One channel in one round. `sizes` holds the numbers whose rounding errors `values` has."""
-
-    channel: str
-    round: int
-    senders: Ints
-    values: Floats
-    sizes: Floats
-
-
 class NoiseSampler:
     """It keeps the first rounds, and of each up to `most` messages and entries, evenly spread."""
 
@@ -79,9 +63,9 @@ class NoiseSampler:
             count = min(cell.batch_trials, trials - start)
             lengths = self.secrets.sizes.repeat(count, axis=0)
             secrets = replace(self.secrets, values=values.repeat(count, axis=0), sizes=lengths)
-            rng = Seeds(cell.seed, (NOISE_CHECKS, draws, start))(Stream.DEFENSE)
+            seeds = Seeds(cell.seed, (NOISE_CHECKS, draws, start))
             with blamed_on(cell.defense):
-                for step in self._steps(secrets, rng):
+                for step in self._noisy_numbers(secrets, seeds):
                     messages, entries = map(self._spread, step.values.shape[1:])
                     key, part = f"{step.channel} {step.values.shape[1:]}", step.values[:, messages]
                     places[key] = step.channel, step.senders[messages], entries
@@ -105,76 +89,10 @@ class NoiseSampler:
     def _spread(self, count: int) -> Ints:
         return np.linspace(0, count - 1, min(count, self._most)).round().astype(np.int64)
 
-    def _steps(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[_Step]:
-        cell = self._cell
-        link_rng = Seeds(cell.seed, (NOISE_CHECKS,))(Stream.LINKS)
-        if cell.public.own_loop:
-            return _on_the_wire(cell, secrets, self._network, rng, link_rng)
-        steps = _injected if type(cell.defense).start is Defense.start else _stepped
-        return islice(steps(cell.defense, secrets, self._network, rng, link_rng), _ROUNDS)
-
-
-def _injected(
-    defense: Defense,
-    secrets: Secrets,
-    network: Network,
-    rng: np.random.Generator,
-    link_rng: np.random.Generator,
-) -> Iterator[_Step]:
-    """On one trial's links, which `PushSum` cannot do. It also spares the mixing."""
-    trials, agents, width = secrets.values.shape
-    schedule = network.rounds(1, link_rng)
-    for now, one in enumerate(plain_injections(defense, secrets, rng)):
-        amounts, links = one.amounts, next(schedule)
-        if one.exchange is not None:
-            receivers = np.broadcast_to(links.receivers, (trials, len(links.senders)))
-            handed = one.exchange((*receivers.shape, width))
-            amounts = amounts + Exchange(links.senders, receivers, handed).net(agents)
-        yield _Step(ADDED, now, np.arange(agents), amounts, amounts)
-
-
-def _stepped(
-    defense: Defense,
-    secrets: Secrets,
-    network: Network,
-    rng: np.random.Generator,
-    link_rng: np.random.Generator,
-) -> Iterator[_Step]:
-    """For dynamics of a defense's own. Each trial has its own links, which would pass for noise."""
-    dynamics = defense.start(secrets, network, rng, link_rng)
-    for now in range(1 if network.is_random else _ROUNDS):
-        sent = dynamics.step().sent
-        yield _Step("x", now, np.arange(network.agents), sent, sent)
-
-
-def _on_the_wire(
-    cell: Cell,
-    secrets: Secrets,
-    network: Network,
-    rng: np.random.Generator,
-    link_rng: np.random.Generator,
-) -> Iterator[_Step]:
-    schedule = _for_all_trials(network, len(secrets.values), link_rng)
-    played = run_loop(cell.defense, secrets, schedule, rng)
-    mixes = played.mixes if cell.public.has_residuals else {}
-    for one in played.travelled.transmissions:
-        if one.private or one.round >= _ROUNDS:
-            continue
-        channel, values = one.channel, one.values
-        if one.round in mixes and np.array_equal(values, mixes[one.round].sent):
-            channel = ADDED
-            if one.round - 1 in mixes:
-                values = values - mixes[one.round - 1].mixed
-        yield _Step(channel, one.round, one.senders[0], values, one.values)
-
-
-def _for_all_trials(network: Network, trials: int, rng: np.random.Generator) -> Iterator[Links]:
-    """One trial's links, in the shapes that a batch has on this network."""
-    shapes = network.rounds(2, np.random.default_rng(0))
-    for links, usual in zip(network.rounds(1, rng), shapes, strict=False):
-        yield Links(
-            links.senders,
-            links.receivers.repeat(trials if len(usual.receivers) > 1 else 1, axis=0),
-            links.weights.repeat(trials if len(usual.weights) > 1 else 1, axis=0),
-            links.kept.repeat(trials if len(usual.kept) > 1 else 1, axis=0),
+    def _noisy_numbers(self, secrets: Secrets, seeds: Seeds) -> Iterator[NoisyNumbers]:
+        """Run the defense with its noise from `seeds`, on links that are the same in every run."""
+        cell, fixed = self._cell, Seeds(self._cell.seed, (NOISE_CHECKS,))
+        inputs = RunInputs(
+            secrets, self._network, lambda: (seeds(Stream.DEFENSE), fixed(Stream.LINKS))
         )
+        return runner_of(cell.defense).noisy_numbers(inputs, _ROUNDS, cell.public.has_residuals)

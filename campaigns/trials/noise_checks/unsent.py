@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ....defenses.linear.injected import Injecting
-from ....defenses.linear.reading import tracing_of_injections
+from ....defenses.linear.reading import tracing_of_code
 from ....defenses.public.linear_map import NoMap
 from ....defenses.tracing import TraceObserver, Tracing
 from ..measurement import Measurement
@@ -28,16 +27,13 @@ class UnsentCheck(Measurement):
     name = "never-sent"
 
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
-        source, public = cell.source, cell.public
+        source, defense, rounds = cell.source, cell.defense, cell.public.rounds
         assert isinstance(source, Simulated)
-        tracing: Tracing | None = source.tracing(cell.defense, public.rounds)
-        if not public.own_loop:
-            injecting = Injecting(cell.defense, public.rounds, source.network, source.interval)
-            tracing = tracing_of_injections(injecting, source.width)
+        tracing = tracing_of_code(defense, source.network, rounds, source.width, source.interval)
         if tracing and not tracing.failure:
             return _from_the_trace(cell, tracing)
-        if not public.own_loop:
-            # Injections get no message. A proof from their linear map looks for others' secrets.
+        if not source.outline(defense).numbers:
+            # The code uses no wire. A proof from its linear map looks for others' secrets in it.
             return {"finished": True, "findings": []}
         try:
             return _from_probes(cell, source)

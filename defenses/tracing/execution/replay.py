@@ -16,9 +16,9 @@ from ...own_loop.running import links_of
 from ...secrets.laws import Secrets
 from ..arrays import Untraceable
 from ..graph import ComputationGraph, Stage
-from ..trace import ALWAYS, NEVER, Act, Path, Sent, Trace
+from ..trace import ALWAYS, MARKS, NEVER, Act, Path, Sent, Trace
 from .draw_sources import RealDraws
-from .subject import MARKS, Subject
+from .subject import Subject
 from .wires import RealWire, random_parts
 
 _ROUNDING = {False: 1e-11, True: 1e-5}

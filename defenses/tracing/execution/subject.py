@@ -1,29 +1,23 @@
 """The code that is traced: a defense's own loop, or push-sum with its injections."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ....metrics.arrays import Floats
-from ... import limits
 from ...base import Defense
-from ...injection import Injection
 from ...network import Faults, Network
+from ...runner import Runner, runner_of
+from ...runner.records import TraceScope
 from ...secrets.laws import Secrets
-from ..arrays import Traced, lifted
+from ..arrays import lifted
 from ..arrays.array import holds_traced
 from ..arrays.recorder import stopped_at
 from ..graph import SourceLine
-from ..trace import INJECTED
 from .draws import FROM_RNG, DrawSource, ReportingGenerator
 from .patches import Patches, Surroundings, for_generators, standing_in
-
-MARKS = "(marks)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +33,20 @@ class Subject:
     rounds: int
     only_injections: bool = False
 
+    @cached_property
+    def runner(self) -> Runner:
+        """The runner that starts the defense's code."""
+        return runner_of(self.defense)
+
+    @cached_property
+    def scope(self) -> TraceScope:
+        """The part of the protocol that the trace covers."""
+        return self.runner.trace_scope(self.network, self.rounds, self.only_injections)
+
     @property
     def mixed(self) -> bool:
         """Whether the messages are traced, and not just the injections behind them."""
-        plain = not (
-            self.only_injections or self.network.is_random or self.network.faults.hold_mass
-        )
-        return plain or self.defense.has_own_loop()
+        return self.scope.mixed
 
     @property
     def links_fail(self) -> bool:
@@ -55,7 +56,8 @@ class Subject:
 
     @property
     def batched(self) -> bool:
-        return self.defense.batched or not self.defense.has_own_loop()
+        """Whether the code's arrays have an axis of trials."""
+        return self.runner.batched
 
     @cached_property
     def links(self) -> Network:
@@ -88,64 +90,8 @@ class Subject:
         return results
 
     def run_defense(self, secrets: Secrets, wire: Any, rng: np.random.Generator) -> tuple[Any, Any]:
-        defense, is_exact = self.defense, self.defense.exact and self.network.keeps_the_sum
-        batch = secrets.values.copy() if self.batched else secrets.values.copy()[None]
-        if not defense.has_own_loop():
-            to_the_end = not is_exact and not self.only_injections
-            total = self._push_sum(secrets, wire, rng, to_the_end)
-            if is_exact:
-                return None, batch.mean(axis=1)
-            return None, self.network.influence @ total if to_the_end else None
-        whole = replace(
-            secrets, values=batch, sizes=np.reshape(secrets.sizes, batch.shape[:2]).copy()
-        )
-        answers = defense.run(secrets, wire, rng)
-        if not is_exact:
-            return answers, None
-        is_average = type(defense).right_answer is Defense.right_answer
-        return answers, batch.mean(axis=1) if is_average else defense.right_answer(whole)
-
-    def _push_sum(self, secrets: Secrets, wire: Any, rng: Any, to_the_end: bool) -> Any:
-        """Returns all that each agent put in."""
-        state = total = nothing = np.zeros_like(secrets.values)
-        given = _round_by_round(self.defense.injections(secrets, rng))
-        heard = islice(chain(given, repeat(Injection(nothing))), self.rounds)
-        unheard = islice(given, limits.ROUNDS if to_the_end or not self.rounds else 0)
-        for now, one in enumerate(chain(heard, unheard)):
-            amounts = (
-                nothing + one.amounts
-                if one.where is None
-                else np.where(one.where, one.amounts, nothing)
-            )
-            wire.keep(amounts, INJECTED)
-            if isinstance(one.where, Traced) and not one.where.is_constant:
-                # They set a message's length, which is seen. Real trials have no such channel.
-                wire.broadcast(one.where, MARKS)
-            if one.exchange is not None:
-                amounts = amounts + _traded(one.exchange, wire, nothing)
-            total = total + amounts if to_the_end else total
-            if now < self.rounds:
-                wire.broadcast(state := state + amounts)
-                state = wire.mix(state) if self.mixed else nothing
-            wire.next_round()
-        return total
-
-
-def _round_by_round(given: Any) -> Iterator[Injection]:
-    for one in given:
-        injection = one if isinstance(one, Injection) else Injection(one)
-        yield from injection.round_by_round() if injection.spread else [injection]
-
-
-def _traded(exchange: Callable[[tuple[int, ...]], Floats], wire: Any, nothing: Any) -> Any:
-    """What each agent gains by the private numbers of this round."""
-    trials, _, width = nothing.shape
-    handed = exchange((trials, wire.senders.shape[-1], width))
-    wire.trade(handed)
-    gained, trial = nothing.copy(), np.arange(trials)[:, None]
-    np.add.at(gained, (trial, wire.receivers), handed)
-    np.subtract.at(gained, (trial, wire.senders), handed)
-    return gained
+        """Run it on this wire. The tracer looks for the defense's lines below this frame."""
+        return self.runner.on_watched_wire(secrets, wire, rng, self.scope)
 
 
 class TracedSecrets(Secrets):

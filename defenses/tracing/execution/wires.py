@@ -15,7 +15,7 @@ from ..arrays import Recorder, Traced, lifted
 from ..arrays.arithmetic import sparse_product
 from ..arrays.recorder import current_line, is_node, numbers_in
 from ..graph import LINK
-from ..trace import ALWAYS, EXCHANGED, NEVER, Act, Sent, TracedLinks
+from ..trace import ALWAYS, EXCHANGED, MARKS, NEVER, Act, Sent, TracedLinks
 
 
 class RealWire(Wire):
@@ -26,6 +26,9 @@ class RealWire(Wire):
         links = self._links
         values = self._checked(m, len(links.senders), "send", "links")
         self.wire_log.record(EXCHANGED, values, links.senders[None], links.receivers, private=True)
+
+    def show_lengths(self, marks: Any) -> None:
+        """Do nothing, since the marks of a real trial are constants."""
 
     def _mixed(self, values: Floats) -> Floats:
         links, first = self._links, self.agents * np.arange(len(values))[:, None]
@@ -96,6 +99,11 @@ class TracedWire(Wire):
 
     def trade(self, m: Any) -> None:
         self.note(Act.SEND, EXCHANGED, m, *self.wirings[-1][:2])
+
+    def show_lengths(self, marks: Any) -> None:
+        """Broadcast an injection's marks if they vary, since they set the length of a message."""
+        if isinstance(marks, Traced) and not marks.is_constant:
+            self.broadcast(marks, MARKS)
 
     def keep(self, z: Any, channel: str = "kept") -> None:
         self.note(Act.KEEP, channel, z, np.arange(self.agents))

@@ -111,7 +111,7 @@ class KnowledgeAnalysis:
         may be worked out from what nobody sent, so there any draw that an agent touches is known.
         """
         trace, trusted = self.trace, (Act.DEAL, Act.REVEAL, Act.RESULT)
-        if self._touches.unsent or any(one.act in trusted for p in trace.paths for one in p.sent):
+        if any(one.act in trusted for p in trace.paths for one in p.sent) or self._touches.unsent:
             return None
         counts = np.bincount(self._touches.draws.indices, minlength=self._graph.size)
         is_common = counts > 1

@@ -20,9 +20,8 @@ from leaklab.defenses.network import Faults, cycle_random
 from leaklab.defenses.protocols.masked_shares import MaskedShares
 from leaklab.defenses.protocols.pr_cpoa import PrCpoa
 from leaklab.defenses.secrets.laws import UniformSecrets
-from leaklab.defenses.simulation import simulate
 from support.cells import plan_for
-from support.networks import g5, generators
+from support.networks import g5, generators, simulate
 
 TRIALS, AGENTS, WIDTH = 16, 4, 3
 
@@ -69,7 +68,7 @@ def two_worlds(cell):
     for injections in (first, second):
         secrets = Secrets(injections.sum(axis=0), secrets.sizes)
         network = cell.source.network
-        transcript = simulate(scripted(injections), secrets, network, targets, *generators(), True)
+        transcript = simulate(scripted(injections), secrets, network, targets, True)
         view = eavesdrop(transcript, cell.public, heard, with_messages=True)
         view = replace(view, overheard=as_transmissions(view))
         truth = Truth(secrets.values[:, 0], secrets.sizes[:, 0])
@@ -106,7 +105,7 @@ def pool(transcript, public, members, secrets, with_messages):
 def overheard(network, defense, trials=30):
     rng = np.random.default_rng(2)
     secrets = UniformSecrets((WIDTH,), 10).draw(trials, network.agents, rng)
-    transcript = simulate(defense, secrets, network, np.zeros(trials, int), *generators(), True)
+    transcript = simulate(defense, secrets, network, np.zeros(trials, int), True)
     public = Simulated(network, UniformSecrets(), np.arange(1)).public(defense, Intermittent(p=0.6))
     injected = np.array(list(MaskedShares().injections(secrets, generators()[0])))[:, :, 0]
     return transcript, public, rng.random((trials, 20)) < 0.6, injected.swapaxes(0, 1), secrets

@@ -1,12 +1,14 @@
 """Each premise of an exact value, on a protocol that would get a wrong one without it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from leaklab.campaigns.claims.game import playing, worlds
 from leaklab.campaigns.claims.game.playing import Game
+from leaklab.defenses.network import Faults
 from leaklab.defenses.proofs.exact import precision
 from leaklab.defenses.proofs.exact.algebra import Doubt, Reduced
 from support.cells import plan_and_cell
@@ -66,7 +68,7 @@ def test_a_loop_with_late_packets_gets_no_exact_value():
     plan, cell = plan_and_cell(SMALL | {"defense": "muffliato"})
     assert "targets" in ExactLoss().measure(plan, cell)
     # Planning refuses such a loop before it gets here.
-    vars(cell.public)["late_packets"] = True
+    cell.source.network = replace(cell.source.network, faults=Faults(max_delay=1))
     assert "withheld" in ExactLoss().measure(plan, cell)
 
 

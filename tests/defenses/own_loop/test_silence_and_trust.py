@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from leaklab.campaigns.trials.attacking import BatchObserver
-from leaklab.campaigns.trials.utility import numbers_travelled
 from leaklab.defenses import Defense, Secrets, clip_norm
-from leaklab.defenses.own_loop import run_loop
+from leaklab.defenses.runner import runner_of
 from support.linear import plan_of
 from support.tracing import network
 from support.verdicts import SMALL, gossip, looped, pair_masks
@@ -17,7 +16,7 @@ RING = network("ring", 4)
 def played(body):
     secrets = Secrets(np.arange(24.0).reshape(3, 4, 2), np.full((3, 4), 2))
     rng = np.random.default_rng(0)
-    return run_loop(looped(body)(), secrets, RING.rounds(3, rng), rng)
+    return runner_of(looped(body)()).run_loop(secrets, RING.rounds(3, rng), rng)
 
 
 def observed(defense, observation):
@@ -32,7 +31,7 @@ def test_a_silent_agent_sends_nothing_and_may_hold_nan():
 
     travelled = played(body).travelled
     assert (~np.isnan(travelled.transmissions[0].values)).sum(axis=(1, 2)).tolist() == [8, 2, 0]
-    assert numbers_travelled(travelled) == pytest.approx(10 * 2 / 3)
+    assert travelled.numbers_sent() == pytest.approx(10 * 2 / 3)
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from leaklab.defenses import Secrets
-from leaklab.defenses.own_loop import run_loop
 from leaklab.defenses.protocols import BUILT_IN
 from leaklab.defenses.protocols.decaying import MoMurray, Scda
 from leaklab.defenses.protocols.dp_laplace import DpLaplace
 from leaklab.defenses.protocols.function_sharing import FunctionSharing
 from leaklab.defenses.protocols.functional_perturbation import FunctionalPerturbation
 from leaklab.defenses.protocols.state_decomposition import StateDecomposition
+from leaklab.defenses.runner import runner_of
 from leaklab.defenses.secrets.laws import UniformSecrets
 from support.campaigns import assert_rate, quiet_run, row
 from support.networks import G5_EDGES, g5, g5_table, generators, run_for
@@ -41,7 +41,9 @@ def test_every_exact_defense_reaches_the_average(kind):
     secrets = UniformSecrets((2, 5), 10).draw(3, 5, np.random.default_rng(0))
     if kind().has_own_loop():
         rng, link_rng = generators()
-        estimates = run_loop(kind(rounds=800), secrets, g5().rounds(3, link_rng), rng).answers
+        estimates = (
+            runner_of(kind(rounds=800)).run_loop(secrets, g5().rounds(3, link_rng), rng).answers
+        )
     else:
         estimates = run_for(800, kind(), secrets, g5()).estimates()
     assert np.abs(estimates - secrets.values.mean(axis=1, keepdims=True)).max() < 1e-10

@@ -6,7 +6,6 @@ import pytest
 from leaklab.adversaries.attacks.gradients import FitParabola
 from leaklab.campaigns import replay, report
 from leaklab.defenses import Secrets, Setting
-from leaklab.defenses.own_loop import run_loop
 from leaklab.defenses.protocols.decaying import MoMurray
 from leaklab.defenses.protocols.loops.descent import Dgd, DiaDsp, GradientTracking
 from leaklab.defenses.protocols.loops.encrypted import Encrypted
@@ -14,6 +13,7 @@ from leaklab.defenses.protocols.loops.gopa import Gopa
 from leaklab.defenses.protocols.loops.muffliato import Muffliato
 from leaklab.defenses.protocols.loops.random_push_sum import RandomPushSum
 from leaklab.defenses.protocols.loops.subspace import Subspace
+from leaklab.defenses.runner import runner_of
 from support.campaigns import quiet_run, row
 from support.networks import g5, g5_table
 from support.rates import rates_of
@@ -40,7 +40,7 @@ class Scripted(np.random.Generator):
 def played(defense, rng=None, secrets=None):
     secrets = secrets or Secrets(MINIMA.reshape(1, 5, 1), np.ones((1, 5), int))
     rng = rng or np.random.default_rng(0)
-    return run_loop(defense, secrets, g5().rounds(len(secrets.values), rng), rng)
+    return runner_of(defense).run_loop(secrets, g5().rounds(len(secrets.values), rng), rng)
 
 
 def sent(result, channel="x"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...defenses.network import Faults, Network
+from ..network import Faults, Network
 
 _MOST_AGENTS_FOR_EIGENVALUES = 2000
 
