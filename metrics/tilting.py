@@ -17,8 +17,8 @@ def hear(trials: int, rounds: int, p: float, tilted: bool, rng: np.random.Genera
     """Draw which rounds are heard, each with probability p unless `tilted`: (trials, rounds)."""
     chance = np.full((rounds, trials), p)
     if tilted and p > 0:
-        # Half of the trials keep p, so that the likely patterns stay covered. The others spread
-        # over all higher probabilities, so that nothing has to be known about the event.
+        # Half of the trials keep p, so that the likely patterns are still sampled. The others get
+        # a probability that is uniform between p and 1, which suits any rare event.
         raised = rng.random(trials) < 0.5
         chance[:-1] += raised * (1 - p) * rng.random(trials)
     # The draws go round by round, so that with one seed, defenses of different lengths are

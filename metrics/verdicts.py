@@ -1,4 +1,7 @@
-"""The verdicts, as the tables spell them. campaigns/claims/decide.py gives them."""
+"""The names of the verdicts, as the tables spell them.
+
+campaigns/claims/decide.py decides which one a claim gets.
+"""
 
 VIOLATED = "violated"
 RESPECTED = "respected"

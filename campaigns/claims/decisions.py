@@ -86,7 +86,8 @@ class CampaignDecisions:
         """Join a claim's Decisions for each coalition, adding one for those that were not tried."""
         first, others = cases[0], untried(cell)
         if first.claim.bound is None and first.claim.alpha is not None:
-            # A rate that nobody claims gets its ceiling for the attacked coalition alone.
+            # If nobody claims a bound on a rate, its ceiling is worked out only for the coalition
+            # that was attacked. All others count as not tried.
             others = others or "the other coalitions"
         decisions = [[case.decision for case in cases], [case.for_ever for case in cases]]
         # A defense's own bound may differ by coalition, so it is not known for the others.

@@ -19,7 +19,7 @@ from .stated import lacks_support
 
 # The measurements that depend on the defense alone, and not on who observes it.
 OF_THE_DEFENSE = (Utility(), NoiseChecks())
-# A sampled ceiling bounds a rate for the rounds listened to, and for any number of rounds.
+# A sampled ceiling has two limits: for the overheard rounds, and for listening for ever.
 _HORIZONS = 2
 _MOST_GAME_TRIALS = 1_000_000
 # If a defense has a claim for each target, their games share the trials, but each gets this many.

@@ -62,7 +62,8 @@ def _sampled_ceilings(found: CellResults, claim: Claim, covers: Covers) -> Itera
     """Yield the sampled ceiling for the overheard rounds, and that for listening for ever."""
     if found.ceiling is None:
         return
-    # Only the upper end is used, so it may have all of the risk.
+    # An interval spends half of its risk on each end. Only the upper end is used, so the risk is
+    # doubled.
     (sampled, answer), risk = found.ceiling, 2 * found.risk
     for horizon in answer.get("horizons", ()):
         if by_alpha := horizon["sums"].get(claim.quantity):

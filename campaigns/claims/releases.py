@@ -112,7 +112,8 @@ class ReleaseLoss(Measurement):
         assert cell.setting.prior is not None
         deviation = math.sqrt(cell.setting.prior.variance)
         bounds, reasons = [], []
-        # A bound that grows in proportion to the change, or one that holds for any change.
+        # Information needs a bound that grows in proportion to the change, or one that holds for a
+        # change of any size. Both are tried, and the better is kept.
         for change in (Change("one", deviation, smoothly=True), Change("one", math.inf)):
             try:
                 bounds.append(_releases_in(tracing).bound(known, target, change))

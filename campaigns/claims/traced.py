@@ -66,7 +66,8 @@ def on_all_links(cell: Cell) -> TraceObserver:
     all.
     """
     public, source = cell.public, cell.source
-    # A loop is heard whole unless that is cut short, also on a path that is longer than most.
+    # An observer who hears a defense's own loop for its usual length is taken to hear all of it,
+    # even in a run that lasts longer.
     is_whole = public.rounds >= source.duration(cell.defense)
     return TraceObserver(cell.setting.curious, True, None if is_whole else public.rounds)
 

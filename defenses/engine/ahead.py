@@ -145,7 +145,8 @@ def _mixing_loop(lanes: int) -> Callable[..., None]:
                 for step in range(rounds):
                     start, row = first_mark + step * stride, trial * tapped + (first + step) * width
                     if k == 0:
-                        # The next trial's rows lie too far apart for the processor to foresee.
+                        # Fetch the next trial's data now. It is too scattered for the processor to
+                        # predict.
                         _ask_for(marks, start + size, size, 1)
                         _ask_for(all_aims, (aimed + 1) * links, links, 4)
                         _ask_for(all_sent, row + tapped, width, 8)

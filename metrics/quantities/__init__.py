@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Neighbours = Literal["first", "one", "l1", "l2", "every"]
-# How the target's secret may change, in words. Each allows all changes that those before it do.
+# The ways in which a claim lets the target's secret change. Each includes those before it.
 NEIGHBOURS: dict[str, str] = {
     "first": "the first number of one agent's secret changes by {}",
     "one": "one number of one agent's secret changes by {}",
@@ -30,7 +30,7 @@ class Quantity:
     others: Literal["known", "drawn", "unknown"]
     # True if a claim says "at most the bound", and False if it says "at least".
     is_maximum: bool = True
-    # The keys that a claim about it takes, beside `bound`.
+    # The campaign keys that a claim about it takes, besides `bound`.
     keys: tuple[str, ...] = ()
 
 

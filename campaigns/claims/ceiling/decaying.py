@@ -61,7 +61,8 @@ class ShiftCeiling(SampledCeiling):
     def scores(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> dict[str, Floats]:
         chances = component_ceilings(cell, alphas, trials, seeds)
         (size,) = cell.setting.size_shares
-        # Given the links and the hearing, the components are independent and alike.
+        # Given the links and the overheard rounds, the components are independent and have the same
+        # chance. So the vector's chance is that to the power of its length.
         return {"component": np.stack([chances] * 2), "vector": np.stack([chances**size] * 2)}
 
 

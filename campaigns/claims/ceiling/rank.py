@@ -37,7 +37,7 @@ class RankCeiling(SampledCeiling):
 
     @staticmethod
     def scores(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> dict[str, Floats]:
-        # Importing numba takes a third of a second, which commands that only plan skip.
+        # This imports numba, which takes a third of a second, so it waits until it is needed.
         from .trials import trial_ceilings
 
         return trial_ceilings(cell, alphas, trials, seeds).scores()

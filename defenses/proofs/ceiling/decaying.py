@@ -29,7 +29,8 @@ from .message_shift import UnheardMessages
 # For uniform noise the best shift has the least l1 norm. Reweighted least squares comes close to
 # it.
 _REWEIGHTINGS, _LEAST_SHARE = 2, 1e-3
-# Weighing secrets and noise more unevenly would cost digits, and gain next to nothing.
+# The least-squares weights of secrets and noise differ by at most this ratio of deviations. A
+# larger one would lose accuracy, and hardly lower the bound.
 _MOST_UNEVEN = 1e5
 
 

@@ -22,8 +22,8 @@ from ...noise import Noise
 from .link_weights import LinkWeights
 from .shifts import find_shifts
 
-# Any unseen shift gives a bound. Weighing secrets and noise more unevenly than this would cost
-# digits, and lower the bound by next to nothing.
+# The least-squares weights of secrets and noise differ by at most this ratio of deviations. A
+# larger one would lose accuracy, and hardly lower the bound.
 _MOST_UNEVEN = 1e3
 
 

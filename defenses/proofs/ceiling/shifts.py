@@ -119,7 +119,7 @@ def _eliminate(system: Floats, columns: int, independent: Bools) -> int:
         independent[column], pivot = True, unseen[showing[0]]
         for place in range(1, shown):
             row = unseen[uint64(showing[place])]
-            # Scaling both rows spares the modular inverse, which would take longer than the rest.
+            # Each row is multiplied by the other's entry, because dividing modulo a prime is slow.
             mine, theirs = system[uint64(row + column)], system[uint64(pivot + column)]
             k = column - column % LANES
             while k < span:

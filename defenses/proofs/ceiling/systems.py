@@ -19,7 +19,7 @@ from ....metrics.compiled.simd import Lanes, load, multiply_add, nearest_whole, 
 from .link_weights import PRIME
 
 LANES = 12
-# The `wrap` that works modulo PRIME, and the one for real numbers.
+# The two values of the argument `wrap`: for arithmetic modulo PRIME, and for real numbers.
 EXACT, REAL = 1 / PRIME, 0.0
 
 
@@ -133,7 +133,7 @@ def responses_of(
     """
     places, span = columns.places, columns.span
     rounds, agents = places.shape
-    # Rounds without injections take turns in two spare layers.
+    # The responses of later rounds are not kept, so those rounds alternate between two buffers.
     responses = np.empty((injecting + 2) * agents * span)
     reached, later = span, 0
     for now in range(rounds - 1, -1, -1):

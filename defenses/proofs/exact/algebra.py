@@ -24,7 +24,8 @@ from ....metrics.arrays import Bools, Floats, Ints
 Copies = NDArray[Any]
 DIGITS = 114
 _PERTURBATION, _ROUNDINGS, _DECIMAL_PERTURBATION = 1e-10, 5e5, Decimal(10) ** (14 - DIGITS)
-# A number is real if it exceeds the copies' disagreement by this factor, and 0 if as far below it.
+# A number is true if it is this many times the difference between its copies. It is 0 if it is this
+# many times smaller than that difference.
 _CLEAR = 100
 # A fraction is simple if its numerator times its denominator is below this. Few floats lie within
 # rounding of such a fraction by chance.

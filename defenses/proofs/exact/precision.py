@@ -194,6 +194,7 @@ def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float
         if found.x is None:
             raise Doubt
         shift = size * np.subtract(*found.x.reshape(2, -1))[: len(shift)]
-    # The pivots take up whatever is left, so the solver's tolerance cannot lower the result.
+    # The pivot draws make up for whatever the solver's shift leaves. So the total is an exact
+    # shift, and the solver's tolerance cannot lower the result.
     # Laplace noise of variance 1 has the scale 1 / sqrt 2.
     return math.sqrt(2) * float(np.abs(shift).sum() + np.abs(due - spare @ shift).sum())

@@ -190,7 +190,7 @@ def _histograms(window: int, known: int, size: int) -> Iterator[tuple[Ints, Ints
     spread = min(known, window - known)
     ways = _compositions(size, spread + 1)
     for least in range(known - spread + 1):
-        # A way that leaves its highest count unused came up with the counts before these.
+        # A histogram whose last bin is empty was already listed with the previous run.
         yield least + np.arange(spread + 1), ways if least == 0 else ways[:, ways[-1] > 0]
 
 

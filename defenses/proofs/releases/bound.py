@@ -153,7 +153,7 @@ class _Differences:
         self._waiting: dict[int, set[int]] = defaultdict(set)
         self._stages: list[int] = []
         self._terms = 0
-        # The sums whose fresh noise was of no use, since their difference has no limit.
+        # The sums that have fresh noise but are not releases, as their difference is unbounded.
         self._unlimited: list[int] = []
         size = change.sensitivity
         length = math.inf if change.neighbours == "every" else size

@@ -107,7 +107,7 @@ class Recorder:
         self.steps: list[Step] = []
         self.functions: dict[tuple[Operation, int], int] = {}
         self.lines: dict[SourceLine, int] = {}
-        # The law of each step of leaves, and their ranges.
+        # For each array of input nodes, its distribution and the range of each node.
         self.leaf_kinds: list[tuple[str, Floats]] = []
         self.levels: Ints = np.zeros(1024, np.int64)
         self.size = self._terms = 0
