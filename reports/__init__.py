@@ -1,1 +1,1 @@
-"""Figures, tables and the HTML page, from a run folder alone."""
+"""Making a run's report, with its figures and tables, from the run folder alone."""

@@ -1,4 +1,7 @@
-"""What a page is made of. All text here is plain: each output escapes it in its own way."""
+"""The parts that a report page is built from.
+
+All text in them is plain. The HTML, LaTeX and Markdown writers each escape it themselves.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,13 +11,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The subject of the note, at the top of a page, that has the remarks on the whole run.
+# The heading of the note at the top of a page that holds the remarks on the whole run.
 ON_THE_RUN = "Notes on the run"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One place in a table. `shade` is a rate to tint it by, and `witness` an anchor to link to."""
+    """One cell of a table: its `text`, with a smaller `detail` and perhaps a `verdict`.
+
+    `shade` is a rate by which to tint the cell, `hint` is its tooltip, and `witness` is the anchor
+    of a witness to link to.
+    """
 
     text: str
     detail: str = ""
@@ -27,7 +34,11 @@ class Entry:
 
 @dataclass(frozen=True)
 class Table:
-    """It is exported if it has a `name`. The first `text_columns` hold words, the rest numbers."""
+    """A table. Its first `text_columns` columns hold words, and the others numbers.
+
+    If it has a `name`, it is also exported as LaTeX and Markdown. If `folded`, the page shows it
+    collapsed.
+    """
 
     title: str
     caption: str
@@ -44,7 +55,7 @@ class Table:
     def by_columns(
         cls, title: str, caption: str, columns: Mapping[str, Sequence[Entry]], **options: Any
     ) -> "Table":
-        """A column with nothing in it is left out."""
+        """Build a table from its columns, leaving out any that is empty."""
         filled = {
             heading: entries
             for heading, entries in columns.items()
@@ -55,12 +66,13 @@ class Table:
         )
 
     def entries(self) -> Iterator[Entry]:
+        """Yield all cells, row by row."""
         return (entry for row in self.rows for entry in row)
 
 
 @dataclass(frozen=True)
 class Plot:
-    """`data` has the numbers that it draws, as the rows of a CSV file."""
+    """A figure. `data` has the numbers that it draws, which are saved as a CSV file."""
 
     name: str
     title: str
@@ -74,7 +86,7 @@ class Plot:
 
 @dataclass(frozen=True)
 class Plots:
-    """Figures side by side, and what is needed to read any of them."""
+    """Figures side by side, with a `legend` that explains all of them."""
 
     plots: Sequence[Plot]
     legend: str = ""
@@ -82,7 +94,7 @@ class Plots:
 
 @dataclass(frozen=True)
 class Notes:
-    """Short remarks, each with the subject that it is about."""
+    """A list of short remarks, each a pair of a subject and a text."""
 
     title: str
     items: Sequence[tuple[str, str]]
@@ -90,7 +102,7 @@ class Notes:
 
 @dataclass(frozen=True)
 class Code:
-    """Folded away if it has a `title`."""
+    """A block of code, which the page shows collapsed if it has a `title`."""
 
     text: str
     title: str = ""
@@ -98,6 +110,8 @@ class Code:
 
 @dataclass(frozen=True)
 class Witness:
+    """One trial or test that shows a violation, with the `command` that replays it."""
+
     anchor: str
     title: str
     summary: str
@@ -111,6 +125,8 @@ class Witness:
 
 @dataclass(frozen=True)
 class Witnesses:
+    """A list of witnesses, of which the `first` are in view and the `others` collapsed."""
+
     first: Sequence[Witness]
     others: Sequence[Witness]
 
@@ -120,7 +136,10 @@ Block = str | Table | Plots | Notes | Code | Witnesses
 
 @dataclass(frozen=True)
 class Section:
-    """One without blocks is left out of the page. `label` is its name in the list of contents."""
+    """A section of the page, which is left out if it has no blocks.
+
+    `label` is its name in the list of contents.
+    """
 
     anchor: str
     label: str
@@ -130,7 +149,10 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Card:
-    """A headline value beside its claim. `bound` and `estimate` are the lengths of their bars."""
+    """A box at the top of the page that sets a value found beside its claim.
+
+    `bound` and `estimate` are the lengths of its two bars, from 0 to 1.
+    """
 
     title: str
     conditions: str
@@ -144,7 +166,7 @@ class Card:
 
 @dataclass(frozen=True)
 class Finding:
-    """The top of a page."""
+    """The top of a page: its title, its opening paragraph (`lede`), and how certain that is."""
 
     about: str
     title: str
@@ -158,11 +180,14 @@ class Finding:
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report."""
+
     finding: Finding
     sections: Sequence[Section]
 
     @property
     def tables(self) -> list[Table]:
+        """The tables of all sections."""
         return [block for block in self._blocks() if isinstance(block, Table)]
 
     @property
@@ -181,5 +206,5 @@ class Page:
 
 
 def file_name(name: str) -> str:
-    """A name may hold a user's key or metric."""
+    """Make a name safe for a file, since it may contain a user's key or metric."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", name)

@@ -1,4 +1,4 @@
-"""A run's claims in words and in lines, the same for the page and the terminal."""
+"""Putting a run's claims into words, in the same way for the page and the terminal."""
 
 import math
 from collections.abc import Hashable
@@ -26,22 +26,26 @@ _CHANGED = {
 
 @dataclass(frozen=True)
 class ClaimLine:
-    """One claim under one kind of observer: its brackets over settings and alphas, worst first."""
+    """One line of the table of claims: a claim under one kind of observer.
+
+    `brackets` has its cases, such as different settings and alphas, with the worst first.
+    """
 
     brackets: list[Bracket]
 
     @property
     def worst(self) -> Bracket:
+        """The case that the line shows."""
         return self.brackets[0]
 
     @property
     def coverage(self) -> str:
-        """What the worst verdict leaves out, in any of the cases that have it."""
+        """A phrase on what the worst verdict does not cover, over all cases with that verdict."""
         return coverage([one for one in self.brackets if one.verdict == self.worst.verdict])
 
     @property
     def extent(self) -> str:
-        """How typical the worst case is."""
+        """How many of the cases share the worst verdict, as in "in 3 of 8"."""
         if len(self.brackets) == 1:
             return ""
         if self.worst.bound is None:
@@ -51,10 +55,11 @@ class ClaimLine:
 
 
 def lines(study: Study) -> list[ClaimLine]:
-    """Gravest first. A rate without a bound is no claim, and belongs with the other rates."""
+    """Group a run's claims into lines, worst first. Rates without a bound are left out."""
 
     def line(claim: Bracket) -> Hashable:
-        # A defense's bound varies with alpha and the setting; a campaign states each one apart.
+        # A defense's own bound varies with alpha and the setting, and is still one claim. Each
+        # bound that a campaign states is a claim of its own.
         stated = (claim.alpha, claim.bound) if claim.source == CAMPAIGN else claim.bound is None
         what = (claim.quantity, claim.delta, claim.sensitivity, claim.neighbours)
         return (
@@ -78,24 +83,24 @@ def lines(study: Study) -> list[ClaimLine]:
 
     bounded = {value_of(claim) for claim in study.claims if claim.bound is not None}
 
-    def is_news(claim: Bracket) -> bool:
+    def is_worth_listing(claim: Bracket) -> bool:
         if claim.bound is not None:
             return True
         if is_rate(study, claim) or value_of(claim) in bounded:
             return False
         return not bounded or bracket(study, claim) != _UNKNOWN
 
-    listed = filter(is_news, study.claims)
+    listed = filter(is_worth_listing, study.claims)
     return [ClaimLine(brackets) for brackets in grouped(listed, line).values()]
 
 
 def is_rate(study: Study | None, claim: Bracket) -> bool:
-    """Without a `study`, as before any trial has run, a claim is about some other quantity."""
+    """Whether the claim is about a metric's rate. Without a `study`, it is taken not to be."""
     return study is not None and claim.quantity in study.described
 
 
 def attacked_end(claim: Bracket) -> float | None:
-    """The end of a bracket that can show a violation."""
+    """Return the end of the bracket that comes from an attack, and can show a violation."""
     return claim.lower if claim.is_maximum else claim.upper
 
 
@@ -110,7 +115,7 @@ def is_tested(study: Study, claim: Bracket) -> bool:
 
 
 def coverage(brackets: list[Bracket]) -> str:
-    """What these verdicts leave out, where they say so."""
+    """Return one phrase for the limits of these verdicts, such as "in the first 20 rounds"."""
     phrases = list(dict.fromkeys(claim.coverage for claim in brackets))
     short = [phrase for phrase in phrases if phrase]
     if not short or any(claim.verdict != HOLDS for claim in brackets):
@@ -121,7 +126,7 @@ def coverage(brackets: list[Bracket]) -> str:
 
 
 def change(claim: Bracket) -> str:
-    """What may differ between neighbouring secrets, for a claim that has such."""
+    """Say how two neighbouring secrets may differ, or return "" if the claim has no such."""
     if not claim.neighbours:
         return ""
     return NEIGHBOURS[claim.neighbours].format(notation.setting(claim.sensitivity))
@@ -139,18 +144,21 @@ def value(
 
 
 def title(study: Study, claim: Bracket) -> str:
+    """Name the claim's quantity, for a heading."""
     if is_rate(study, claim):
         return study.title(claim.quantity)
     return notation.capitalised(claim.quantity.replace("-", " "))
 
 
 def statement(study: Study | None, claim: Bracket) -> str:
+    """Write the claim as an inequality, such as "epsilon ≤ 1"."""
     if claim.bound is None:
         return claim.quantity
     return f"{claim.quantity} {'≤' if claim.is_maximum else '≥'} {value(study, claim, claim.bound)}"
 
 
 def conditions(claim: Bracket) -> str:
+    """Write the claim's alpha, or its delta, sensitivity and neighbours."""
     given = {"delta": claim.delta or None, "sensitivity": claim.sensitivity}
     keys = notation.settings({key: number for key, number in given.items() if number is not None})
     changed = _CHANGED.get(claim.neighbours, "")
@@ -158,28 +166,30 @@ def conditions(claim: Bracket) -> str:
 
 
 def target(claim: Bracket) -> str:
+    """Name the claim's target, or return "" if it is a random agent."""
     return "" if claim.target in ("", RANDOM) else f"target {claim.target}"
 
 
 def source(claim: Bracket) -> str:
+    """Say whose bound this is, as in "Theorem 2" or "the stated claim"."""
     return STATED if claim.source in (CAMPAIGN, "") else claim.source
 
 
 def is_chosen(study: Study, claim: Bracket) -> bool:
-    """Whether the user set this bound for several defenses, so that it is none's own claim."""
+    """Whether the user set this bound for several defenses, so that no defense claims it."""
     alike = (c for c in study.claims if (c.source, c.quantity) == (CAMPAIGN, claim.quantity))
     return claim.source == CAMPAIGN and any(other.defense != claim.defense for other in alike)
 
 
 def author(claim: Bracket) -> str:
-    """In fewer words than `source`."""
+    """Return "as stated" for the user's bound, and "its own claim" for the defense's."""
     if claim.bound is None:
         return ""
     return "as stated" if source(claim) == STATED else "its own claim"
 
 
 def bracket(study: Study | None, claim: Bracket) -> str:
-    """Where the true value lies, rounded outwards."""
+    """Say where the true value lies, with the ends rounded outwards."""
     lower, upper = claim.lower, claim.upper
     if lower is not None and upper is not None and math.isclose(lower, upper, rel_tol=1e-9):
         exact = value(study, claim, lower)
@@ -197,7 +207,7 @@ def bracket(study: Study | None, claim: Bracket) -> str:
 
 
 def proved(claim: Bracket, observer: str) -> str:
-    """A verdict on one line, for a run that has yet to start its trials."""
+    """Write one line on a verdict that was proved before the trials started."""
     setting = {key: one for key, one in claim.swept.items() if not key.startswith("observation.")}
     defense = notation.joined(claim.defense, notation.settings(setting))
     stated = statement(None, claim) + f" ({conditions(claim)})" * bool(conditions(claim))

@@ -1,4 +1,7 @@
-"""PR-CPOA beside its rivals in a run that brackets them all, and which of two leaks less."""
+"""Ranking PR-CPOA against other defenses, in a run that brackets the leakage of each.
+
+A naive extension is a baseline that applies a simpler protocol to vectors.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -17,7 +20,10 @@ LESS, MORE, UNORDERED = "less", "more", "not ordered"
 
 @dataclass(frozen=True)
 class Contender:
-    """One defense, with its brackets and its ceilings for any number of rounds, both by metric."""
+    """One defense, with its bracket on each metric.
+
+    `for_ever` has, by metric, the ceiling that holds however long the adversary listens.
+    """
 
     cell: CellRecord
     name: str
@@ -26,7 +32,7 @@ class Contender:
     cost: Cost | None
 
     def ends(self, metric: str) -> tuple[float, float]:
-        """An end that is not known is that of any probability."""
+        """Return the bracket's ends, with 0 and 1 for those that are not known."""
         bracket = self.brackets[metric]
         return bracket.lower or 0.0, 1.0 if bracket.upper is None else bracket.upper
 
@@ -34,7 +40,11 @@ class Contender:
         return self.for_ever.get(metric, 1.0) < other.ends(metric)[0]
 
     def leaks_less(self, other: "Contender", metric: str) -> bool:
-        """A ceiling for fewer rounds than the other was heard for would flatter it."""
+        """Whether this defense's whole bracket lies below the other's.
+
+        If this defense was overheard for fewer rounds than the other, only its ceiling for any
+        number of rounds counts.
+        """
         is_heard_as_long = self.cell.rounds >= other.cell.rounds
         is_below = self.ends(metric)[1] < other.ends(metric)[0]
         return (is_below and is_heard_as_long) or self.leaks_less_for_ever(other, metric)
@@ -42,7 +52,7 @@ class Contender:
 
 @dataclass(frozen=True)
 class Order:
-    """The `side` on which PR-CPOA lies, and whether it `lasts` however long one listens."""
+    """Whether PR-CPOA leaks less or more than a rival, and if that `lasts` over all rounds."""
 
     side: str
     lasts: bool = False
@@ -50,12 +60,18 @@ class Order:
 
 @dataclass(frozen=True)
 class Contest:
+    """PR-CPOA, as `ours`, and the defenses that it is compared with."""
+
     ours: Contender
     rivals: list[Contender]
 
     @classmethod
     def of(cls, study: Study) -> Self | None:
-        """For narrow brackets on one PR-CPOA and a naive extension or more, in one setting."""
+        """Return the comparison if the run is made for one, or else None.
+
+        The run must have narrow brackets, a single setting, one PR-CPOA and at least one naive
+        extension.
+        """
         scenes = {cell.scene for cell in study.cells}
         if not study.manifest.is_narrow or study.selection or len(scenes) > 1:
             return None
@@ -63,7 +79,7 @@ class Contest:
         ours = [one for one in found if one.cell.name == PR_CPOA]
         if len(ours) != 1 or not any(one.cell.naive for one in found):
             return None
-        # Any other claim or headline is the user's own question, which must stay at the top.
+        # If the user stated a claim of their own, that must stay at the top of the page.
         source, brackets = ours[0].cell.claim_name, ours[0].brackets.values()
         is_theorem = all(one.bound is not None and one.source == source for one in brackets)
         if not is_theorem or study.claim not in brackets:
@@ -72,9 +88,11 @@ class Contest:
 
     @property
     def everyone(self) -> list[Contender]:
+        """PR-CPOA, and then its rivals."""
         return [self.ours, *self.rivals]
 
     def order(self, rival: Contender, metric: str) -> Order:
+        """Return how PR-CPOA compares with a rival on one metric."""
         if self.ours.leaks_less(rival, metric):
             return Order(LESS, self.ours.leaks_less_for_ever(rival, metric))
         if rival.leaks_less(self.ours, metric):

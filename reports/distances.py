@@ -7,7 +7,7 @@ from .records import DrawnGraph
 
 
 def hops_from(graph: DrawnGraph, members: Collection[str]) -> dict[str, int]:
-    """Each agent's distance from the nearest member, along links in either direction."""
+    """Return each agent's distance from the nearest member, ignoring the links' directions."""
     neighbours = defaultdict(list)
     for start, end in graph.edges:
         neighbours[graph.names[start]].append(graph.names[end])

@@ -11,7 +11,7 @@ from .study import CAMPAIGN, Study
 
 
 def title(study: Study) -> str:
-    """Which defense errs least, where that is the same at every claim."""
+    """Return the headline, which names the defense with the least error if there is one."""
     outcomes = {claim: errors.least(own) for claim, own in _ranked(study).items() if len(own) > 1}
     if not outcomes:
         return "No two defenses are proved to meet the same claim, so none is ranked"
@@ -30,6 +30,8 @@ def title(study: Study) -> str:
 
 
 def observers(study: Study) -> str:
+    """List the observers against whom the noise was calibrated."""
+
     def named(cell: int) -> str:
         size = study.cells[cell].size
         return f"any {notation.counted(size, 'curious agent')}" if size else study.observer(cell)
@@ -40,7 +42,7 @@ def observers(study: Study) -> str:
 
 
 def outcomes(study: Study) -> list[tuple[str, str]]:
-    """The ranking at each claim, and what is to be said of any calibration."""
+    """Return notes that rank the defenses under each claim, and qualify the calibrations."""
     claims = {one.claim: one.statement for one in study.calibrations}
     ranked = [(claims[n], errors.ranking(own)) for n, own in _ranked(study).items() if len(own) > 1]
     noted = grouped((one for one in study.calibrations if one.note), lambda one: one.note)
@@ -49,7 +51,7 @@ def outcomes(study: Study) -> list[tuple[str, str]]:
 
 
 def _own_claims(study: Study) -> list[tuple[str, str]]:
-    """What a defense claims for itself has no part in the comparison, but a breach must be told."""
+    """Return a note for each defense whose own claim is violated, which the ranking ignores."""
     names = {one.label: one.defense for one in study.calibrations}
     broken = (one for one in study.claims if one.verdict == VIOLATED and one.source != CAMPAIGN)
     return [
@@ -63,10 +65,12 @@ def _own_claims(study: Study) -> list[tuple[str, str]]:
 
 
 def accuracy_of(study: Study, one: CalibrationRecord) -> AccuracyRecord | None:
+    """Return the error of a calibrated defense, or None if it has no noise or no answer."""
     return study.accuracy.get(study.defenses[one.label][0]) if one.label else None
 
 
 def table(study: Study) -> Table:
+    """Return the table of each defense's noise, error and cost under each claim."""
     rows = sorted(study.calibrations, key=lambda one: one.claim)
     records = [accuracy_of(study, one) for one in rows]
 
@@ -100,7 +104,7 @@ def table(study: Study) -> Table:
 
 
 def _ranked(study: Study) -> dict[int, dict[str, AccuracyRecord]]:
-    """By claim, the errors of the defenses that are proved to meet it."""
+    """Return, for each claim, the errors of the defenses that are proved to meet it."""
     ranked: dict[int, dict[str, AccuracyRecord]] = {}
     for one in study.calibrations:
         if one.proved and (record := accuracy_of(study, one)):

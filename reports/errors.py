@@ -1,4 +1,4 @@
-"""The errors of defenses' answers in words, and which of them can be told apart."""
+"""Describing and ranking the errors of the defenses' answers."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -14,10 +14,12 @@ ROUNDING = "rounding only"
 
 
 def span_of(record: AccuracyRecord) -> Span:
+    """Return the root mean square error with its confidence interval."""
     return Span(*record.rms)
 
 
 def entry(record: AccuracyRecord | None) -> Entry:
+    """Return a table's cell for an error and its interval."""
     if record is None:
         return Entry("no answer")
     if record.only_rounding:
@@ -26,13 +28,13 @@ def entry(record: AccuracyRecord | None) -> Entry:
 
 
 def least(records: Mapping[str, AccuracyRecord]) -> list[str]:
-    """Those that no other is shown to beat, least error first."""
+    """Name the defenses that no other is shown to beat, with the least error first."""
     ordered = sorted(records, key=lambda name: records[name].rms[0])
     return [a for a in ordered if not any(_beats(b, records[a]) for b in records.values())]
 
 
 def ranking(records: Mapping[str, AccuracyRecord]) -> str:
-    """A sentence that orders them, and names the neighbours whose intervals overlap."""
+    """Write a sentence that ranks the errors, and names those whose intervals overlap."""
     ordered = sorted(records, key=lambda name: records[name].rms[0])
     listed = notation.listed(f"{name} with {entry(records[name]).text}" for name in ordered)
     close = [

@@ -12,7 +12,7 @@ _EXPOSURE = ["cell", "observer", "target", "quantity", "lower", "upper"]
 
 
 def claims_table(study: Study) -> pd.DataFrame:
-    """A row for each line of the report's table of claims, gravest first."""
+    """Return a row for each line of the report's table of claims, worst first."""
     rows = []
     for line in claims.lines(study):
         claim = line.worst
@@ -32,7 +32,10 @@ def claims_table(study: Study) -> pd.DataFrame:
 
 
 def exposure_table(run: RunData) -> pd.DataFrame:
-    """Where one quantity is claimed in several ways, the keys that tell them apart are added."""
+    """Return a row for each observer, target and quantity, with the ends of its bracket.
+
+    If a quantity is claimed in several ways, columns such as delta are added to tell them apart.
+    """
     study = Study(run)
     records = study.evidence("targets", TargetsRecord)
     ways = grouped(records, lambda one: (one.cell, one.quantity)).values()

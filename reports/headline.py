@@ -1,4 +1,7 @@
-"""A run in a sentence, in a paragraph, and how sure that is. Each is true of the whole run."""
+"""The title of a report, its opening paragraph, and the paragraph on how certain those are.
+
+They quote one claim, but must not mislead about any other part of the run.
+"""
 
 from collections import Counter
 
@@ -19,6 +22,7 @@ _NO_PROOF = "That attacks failed is no proof of privacy: a better one may exist.
 
 
 def title(study: Study) -> str:
+    """Sum up the run in one sentence, about its worst claim or else its highest rate."""
     claim, covered = study.claim, in_scope(study)
     if claim and claim.verdict == VIOLATED:
         what = claims.source(claim) if claim.alpha else _named(study, claim)
@@ -45,6 +49,7 @@ def title(study: Study) -> str:
 
 
 def lede(study: Study) -> str:
+    """Write the opening paragraph: what was claimed, and what was found."""
     if not (claim := study.claim):
         return _range_of_rates(study)
     if claims.is_rate(study, claim):
@@ -59,6 +64,7 @@ def lede(study: Study) -> str:
 
 
 def certainty(study: Study) -> str:
+    """Write the paragraph on the trials, the confidence and the limits of the verdict."""
     claim, covered = study.claim, in_scope(study)
     sentences = [
         f"Each setting ran for {study.trials}, and all intervals "
@@ -87,11 +93,12 @@ def certainty(study: Study) -> str:
 
 
 def in_scope(study: Study) -> list[Bracket]:
+    """Return the claims that have a bound and whose premises are met, worst first."""
     return [claim for claim in study.claims if claim.bound is not None and claim.in_scope]
 
 
 def beside(study: Study, claim: Bracket) -> list[Bracket]:
-    """The gravest claim on each quantity in this one's cell and at its alpha, itself included."""
+    """Return this claim, and the worst claim on each other quantity in its cell and alpha."""
     found = {claim.quantity: claim}
     for other in study.claims:
         if (other.cell, other.alpha) == (claim.cell, claim.alpha) and other.bound is not None:
@@ -100,7 +107,7 @@ def beside(study: Study, claim: Bracket) -> list[Bracket]:
 
 
 def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
-    """Of claims in scope, none of which is violated."""
+    """Say whether the claims in scope hold or are undecided, given that none is violated."""
     gravest = [one for one in covered if one.verdict == claim.verdict]
     is_one = len({(one.defense, claims.statement(study, one)) for one in gravest}) == 1
     if claim.verdict == HOLDS:
@@ -115,7 +122,7 @@ def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
 
 
 def left_out(study: Study) -> str:
-    """What the proofs do not reach, where they settle a part of what is claimed."""
+    """Say which rounds or observers the proofs do not cover, if they cover only some."""
     covered = in_scope(study)
     still_open = [claim for claim in covered if claim.verdict == UNRESOLVED]
     proved = {(claim.defense, claim.quantity) for claim in covered if claim.verdict == HOLDS}
@@ -134,7 +141,7 @@ def _where(brackets: list[Bracket]) -> str:
 
 
 def _leak_beside_claims(study: Study) -> Scored | None:
-    """What a good verdict must not hide: attacks that mostly work, or that no claim covers."""
+    """Find a leak that the title must mention: an attack that mostly works, or has no claim."""
     covered = {claim.cell for claim in in_scope(study)}
 
     def is_leak(row: Scored) -> bool:
@@ -202,7 +209,7 @@ def _rates_against_bounds(study: Study, claim: Bracket) -> str:
 
 
 def _guessing(study: Study, rows: list[Scored]) -> str:
-    """An attack's rate would mislead where guessing alone beats the bound, or does half as well."""
+    """Mention blind guessing if it alone exceeds the bound, or does half as well as the attack."""
     shares = [
         _share(study, control)
         for row in rows
@@ -218,7 +225,7 @@ def _share(study: Study, row: Scored) -> str:
 
 
 def _best_at(study: Study, alpha: float) -> list[Scored]:
-    """Each cell's best rate on the headline's metric, lowest first."""
+    """Return each cell's best rate on the headline's metric, lowest first."""
     rows = (row for row in study.best if (row.metric, row.alpha) == (study.lead.metric, alpha))
     return sorted(rows, key=lambda row: row.estimate)
 
@@ -262,7 +269,7 @@ def _range_of_rates(study: Study) -> str:
 
 
 def _extent(study: Study, claim: Bracket) -> str:
-    """How typical of a sweep its headline is."""
+    """Say in how many of a sweep's settings the headline's violation occurs."""
     settings = len(study.defenses[claim.defense])
     if settings == 1:
         return ""

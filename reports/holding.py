@@ -1,4 +1,4 @@
-"""Why a run does not show that its claims hold, for a gate or a test that fails."""
+"""Explaining why --require-holds or `Result.require_holds` fails."""
 
 from ..metrics.verdicts import HOLDS
 from . import claims, headline, notation
@@ -6,7 +6,7 @@ from .study import Study
 
 
 def why_not(study: Study) -> str:
-    """The gravest claim, its worst case and the reason, in characters that any terminal has."""
+    """Describe the worst claim that is not shown to hold, with its case and the reason."""
     if not (covered := headline.in_scope(study)):
         outside = [claim.note for claim in study.claims if claim.bound is not None]
         text = "no claim with a bound is in scope, so there is nothing to hold."

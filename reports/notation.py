@@ -1,4 +1,4 @@
-"""Numbers and settings as plain text, the same on the page, in figures and in exports."""
+"""Writing numbers and settings as text, in the same way on the page, in figures and exports."""
 
 import math
 import re
@@ -23,6 +23,8 @@ _NEARLY_ALL = Decimal("99.9999")
 
 
 class HasInterval(Protocol):
+    """Any record with an estimate and the two ends of its confidence interval."""
+
     @property
     def estimate(self) -> float: ...
     @property
@@ -32,10 +34,12 @@ class HasInterval(Protocol):
 
 
 def power_of_ten(exponent: int) -> str:
+    """Write a power of ten with a raised exponent."""
     return "10" + str(exponent).translate(_RAISED)
 
 
 def number(value: float, digits: int = 3) -> str:
+    """Write a number with so many significant digits, or as a power of ten if it is extreme."""
     if value and not 1e-3 <= abs(value) < 1e6:
         return _scientific(Decimal(repr(float(value))), digits, ROUND_HALF_EVEN)
     text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
@@ -43,14 +47,17 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def amount(value: float, rounding: str = ROUND_HALF_EVEN, digits: int = 4) -> str:
-    """A quantity that is no probability, and may be infinite."""
+    """Write a quantity that is not a probability, and may be infinite."""
     if math.isinf(value):
         return INFINITY
     return number(float(Context(digits, rounding).plus(Decimal(repr(float(value))))), digits)
 
 
 def rate(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
-    """A probability. Only 0 reads as 0, and only 1 as 100%."""
+    """Write a probability, as a percentage unless it is tiny. It never rounds to 0 or 100%.
+
+    The exception is a value very near 1 that is asked to be rounded up.
+    """
     if value in (0, 1):
         return "100%" if value else "0"
     exact = Decimal(repr(float(value)))
@@ -66,29 +73,32 @@ def rate(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
 
 
 def seen(estimate: float) -> str:
-    """A measured rate, whose zero is a count and no probability."""
+    """Write a measured rate. Zero becomes "0 seen", since the probability may be higher."""
     return rate(estimate) if estimate else "0 seen"
 
 
 def floor(value: float) -> str:
+    """Write a probability, rounded down."""
     return rate(value, ROUND_FLOOR)
 
 
 def ceiling(value: float) -> str:
+    """Write a probability, rounded up."""
     return rate(value, ROUND_CEILING)
 
 
 def interval(row: HasInterval) -> str:
-    """Rounded outwards, so that it holds as printed."""
+    """Write a rate's interval, rounded outwards so that it holds as printed."""
     return f"{floor(row.lower)} to {ceiling(row.upper)}"
 
 
 def measured(row: HasInterval) -> str:
+    """Write a rate followed by its interval."""
     return f"{rate(row.estimate)} ({interval(row)})"
 
 
 def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
-    """A difference of two probabilities, in percentage points."""
+    """Write a difference of two probabilities in percentage points, with its sign."""
     exact = Decimal(repr(float(difference))) * 100
     if abs(exact) < 1:
         return ("+" if exact > 0 else "") + number(float(Context(2, rounding).plus(exact)))
@@ -96,19 +106,22 @@ def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
 
 
 def points_interval(row: HasInterval) -> str:
+    """Write the interval of a difference in percentage points, rounded outwards."""
     return f"{points(row.lower, ROUND_FLOOR)} to {points(row.upper, ROUND_CEILING)}"
 
 
 def confidence(level: float) -> str:
+    """Write a confidence level as a percentage with all its digits."""
     return f"{(Decimal(repr(level)) * 100).normalize():f}%"
 
 
 def accuracy(alpha: float) -> str:
+    """Write "alpha = 0.1", with the Greek letter."""
     return f"{ALPHA}{_SPACE}={_SPACE}{number(alpha, 4)}"
 
 
 def setting(value: Any) -> str:
-    """A value of a campaign key, much as the user would type it."""
+    """Write the value of a campaign key, much as the user would type it."""
     if isinstance(value, list):
         return f"[{', '.join(map(setting, value))}]"
     if isinstance(value, bool):
@@ -117,7 +130,7 @@ def setting(value: Any) -> str:
 
 
 def settings(values: Mapping[str, Any]) -> str:
-    """Keys lose their table's name, unless that would confuse two of them or say too little."""
+    """Write "key = value" for each key, without the table's name where that is unambiguous."""
     # A defense often has `rounds` of its own.
     short = [key.replace("observation.rounds", "rounds heard").rpartition(".")[2] for key in values]
     return ", ".join(
@@ -127,16 +140,17 @@ def settings(values: Mapping[str, Any]) -> str:
 
 
 def without_folders(text: str) -> str:
-    """A report is passed around, so absolute paths in it keep only their file's name."""
+    """Shorten each absolute path in a text to the file's name, since reports are shared."""
     return _FOLDERS.sub("", text)
 
 
 def joined(*parts: str, by: str = ", ") -> str:
-    """The parts that are not empty."""
+    """Join the parts that are not empty."""
     return by.join(part for part in parts if part)
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
+    """Write distinct names as "a, b and c", ending in "N others" if there are too many."""
     items = list(dict.fromkeys(names))
     if len(items) > most:
         items[most - 1 :] = [f"{len(items) - most + 1:,} others"]
@@ -144,28 +158,31 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 def first_few(phrases: Iterable[str], most: int) -> str:
-    """As `listed`, for phrases that have commas of their own."""
+    """Join the first distinct phrases with semicolons, and count the rest."""
     distinct = list(dict.fromkeys(phrases))
     more = f"; and {len(distinct) - most:,} more" if len(distinct) > most else ""
     return "; ".join(distinct[:most]) + more
 
 
 def agents(names: list[str], most: int = 6) -> str:
+    """Write "agent 1" or "agents 1 and 2"."""
     return f"{'agent' if len(names) == 1 else 'agents'} {listed(names, most)}"
 
 
 def capitalised(text: str) -> str:
+    """Put the first letter in upper case, and leave the others as they are."""
     return text[:1].upper() + text[1:]
 
 
 def for_terminal(text: str) -> str:
-    """This module's symbols as one would type them, since a terminal or a log may lack them."""
+    """Replace this module's symbols and raised exponents by ASCII."""
     power = re.compile(f"({_SPACE}{TIMES}{_SPACE})?10({SUPERSCRIPT.pattern})")
     text = power.sub(lambda found: f"{'' if found[1] else '1'}e{found[2].translate(LOWERED)}", text)
     return text.translate(_TYPED)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
+    """Write a count with its noun, as in "1 trial" or "2,000 trials"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 

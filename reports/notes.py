@@ -1,4 +1,4 @@
-"""The notes of many rows or claims, each sentence once, with what it is about."""
+"""Merging the notes of many rows or claims, so that each sentence stands once with its subject."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -13,29 +13,35 @@ from .study import Study
 Noted = TypeVar("Noted", Rate, Bracket)
 Note = tuple[str, str]
 
-# The tables show both: a missing bound, and the ceiling at any horizon.
-_NO_NEWS = ("unclaimed", "any-horizon")
+# The codes of reasons that need no note, because the tables already show them.
+_SHOWN_IN_TABLES = ("unclaimed", "any-horizon")
 BY_CHANCE = "A measured rate above its ceiling is sampling error: its interval reaches below."
 
 
 def sentences(row: Rate | Bracket) -> list[str]:
-    return list(dict.fromkeys(one.sentence for one in row.reasons if one.code not in _NO_NEWS))
+    return list(
+        dict.fromkeys(one.sentence for one in row.reasons if one.code not in _SHOWN_IN_TABLES)
+    )
 
 
 def row_notes(rows: Sequence[Rate], said: Iterable[Rate] = ()) -> list[Note]:
-    """Leaves out what is already `said` of other rows."""
+    """Return the notes on these rates, except those that also apply to the rows in `said`."""
     return _merged(rows, _kinds(rows) - _kinds(said), lambda having: _subject(having, rows))
 
 
 def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> list[Note]:
-    """The notes on each cell's best attack, but for those of the run and of the claims `quoted`."""
+    """Return the notes on each cell's best attack.
+
+    Notes are left out if the run's own notes, or those on the `quoted` claims, already say them.
+    """
     rows = study.at(study.scored, cells=cells)
     attacks = (row for row in rows if not study.attacks[row.attack].is_control)
     wanted: set[Reason] = set()
     for cell, found in grouped(study.at(attacks, study.lead.metric), lambda r: r.cell).items():
         best = max(found, key=lambda row: (row.estimate, -study.abstained(row)))
         if (control := study.control(best)) and best.lower <= control.upper:
-            # Among attacks that do no better than guessing, the best is the luckiest.
+            # If no attack beats guessing, the best is merely the luckiest, so take the one with the
+            # shortest note.
             best = min(found, key=lambda row: len(row.scope_note))
         said = [claim for claim in quoted if claim.defense == study.cells[cell].defense]
         wanted |= _kinds([best]) - _kinds(said)
@@ -46,6 +52,8 @@ def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> li
 def claim_notes(
     study: Study, claims: Sequence[Bracket], keep: Callable[[Reason], object] = bool
 ) -> list[Note]:
+    """Return the notes on these claims, from the reasons that pass the test `keep`."""
+
     def subject(having: list[Bracket]) -> str:
         parts = [notation.listed((claim.quantity for claim in having), 4)]
         stated = {(claim.defense, claim.quantity) for claim in having}
@@ -62,25 +70,26 @@ def claim_notes(
 
 
 def at_most(most: int, notes: list[Note], where: str) -> list[Note]:
+    """Keep the first notes, and add one that says `where` the others are."""
     if len(notes) <= most:
         return notes
     return [*notes[:most], ("Other notes", f"See {where} for {len(notes) - most:,} more.")]
 
 
 def _kind(reason: Reason) -> Reason:
-    """Reasons that differ only in a measured share say one thing."""
+    """Remove a reason's measured share, so that reasons which differ only in it compare equal."""
     return replace(reason, share="")
 
 
 def _kinds(rows: Iterable[Rate | Bracket]) -> set[Reason]:
     reasons = {reason for own in {row.reasons for row in rows} for reason in own}
-    return {_kind(reason) for reason in reasons if reason.code not in _NO_NEWS}
+    return {_kind(reason) for reason in reasons if reason.code not in _SHOWN_IN_TABLES}
 
 
 def _merged(
     rows: Sequence[Noted], wanted: set[Reason], subject: Callable[[list[Noted]], str]
 ) -> list[Note]:
-    """One note for each subject. Those about most rows come first."""
+    """Return one note for each subject, starting with those that concern the most rows."""
     noted = grouped(rows, lambda row: row.reasons)
     said = [(reason, having) for reasons, having in noted.items() for reason in reasons]
     found = [
@@ -94,7 +103,7 @@ def _merged(
 
 
 def _spanning(alike: list[Reason]) -> str:
-    """One sentence, with the range of the share in which they differ."""
+    """Merge reasons that differ only in a share into one sentence with the shares' range."""
     shares = {reason.share for reason in alike}
     if len(shares) == 1:
         return alike[0].sentence
@@ -103,7 +112,7 @@ def _spanning(alike: list[Reason]) -> str:
 
 
 def _subject(noted: list[Rate], rows: Sequence[Rate]) -> str:
-    """The defenses that a note is about, and the attacks and alphas if it is not about all."""
+    """Name the defenses that a note is about, and the attacks and alphas unless it is all."""
     subject = notation.listed((row.defense for row in noted), 6)
     places = {(row.cell, row.metric) for row in noted}
     others = [row for row in rows if (row.cell, row.metric) in places]

@@ -1,4 +1,4 @@
-"""Reading the tables of formats 1 and 2, which held notes as text and claims without coverage."""
+"""Reading the tables of formats 1 and 2, which lack some of today's columns and records."""
 
 import re
 from dataclasses import replace
@@ -9,7 +9,7 @@ from ..metrics.verdicts import HOLDS
 from .reading import ALL_LINKS, Horizon
 from .records import Bracket, CellRecord, Reason
 
-# A sentence that points back stays with the one before it.
+# Splits a note into sentences, but not before one that refers back to the previous sentence.
 _BREAK = re.compile(r"(?<=\.) (?=[A-Z\"`])(?!These are|[^.]*\b(?:those|them)\b)")
 _CODES = {
     "unclaimed": r"The defense makes no claim about `[\w-]+`\.",
@@ -19,6 +19,8 @@ _CODES = {
 
 
 def reasons_in(note: str) -> tuple[Reason, ...]:
+    """Split the text of a note into Reasons, recognising their codes from the wording."""
+
     def code(sentence: str) -> str:
         return next((name for name, start in _CODES.items() if re.match(start, sentence)), "note")
 
@@ -28,7 +30,11 @@ def reasons_in(note: str) -> tuple[Reason, ...]:
 def upgraded(
     claim: Bracket, cell: CellRecord, costs: pd.DataFrame, horizons: list[Horizon]
 ) -> Bracket:
-    """Those releases changed the first component alone, and proved only the rounds overheard."""
+    """Fill in a claim's members, neighbours and coverage, which older formats did not store.
+
+    Those releases changed only the first component of a secret, and their proofs covered only the
+    rounds that were overheard.
+    """
     claim = replace(claim, members=cell.members, neighbours="first" if claim.sensitivity else "")
     event = claim.cell, claim.quantity, claim.alpha
     for_ever = (one.upper for one in horizons if (one.cell, one.quantity, one.alpha) == event)

@@ -1,4 +1,4 @@
-"""Which of a run's claims and rates tell most.
+"""Choosing the claims and rates that a report shows first.
 
 All intervals of a run hold at once, so choosing among them after the fact is sound.
 """
@@ -15,7 +15,7 @@ from .records import Bracket
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
-# The metric that stands for a run where one must do for all.
+# The metric for recovering the whole secret, which is shown where there is room for only one.
 WHOLE = Vector.name
 # Verdict and scope, gravest first.
 _GRAVITY = [
@@ -24,6 +24,7 @@ _GRAVITY = [
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Group items by a key, keeping the order of the groups and within them."""
     groups: dict[Key, list[Item]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
@@ -31,12 +32,12 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def highest(rows: Iterable[Scored]) -> Scored:
-    """A tie goes to the later attack, since the control comes first."""
+    """Return the row with the highest rate. A tie goes to the later attack, not the control."""
     return max(rows, key=lambda row: (row.estimate, row.attack))
 
 
 def most_telling(rows: Iterable[Scored]) -> Scored:
-    """A violation if there is one, in scope if possible; else the highest rate."""
+    """Return a violation if there is one, in scope if possible, or else the highest rate."""
 
     def merit(row: Scored) -> tuple[bool, bool, float, bool, int]:
         violated = row.verdict == VIOLATED
@@ -46,10 +47,11 @@ def most_telling(rows: Iterable[Scored]) -> Scored:
 
 
 def most_disclosed(rows: Sequence[Scored]) -> Scored:
-    """About the highest rate of any alpha, at the tightest alpha that reaches it.
+    """Choose the rate for a headline: a high rate at a small alpha.
 
-    It is a rate of whole vectors, unless some other metric is disclosed twice as often. If nothing
-    was ever disclosed, it is at the loosest alpha, which speaks for all.
+    The metric is that of whole vectors, unless another has more than twice its highest rate. The
+    alpha is the smallest at which the rate reaches 80% of that metric's highest. If nothing was
+    ever disclosed, it is the largest alpha, since that result implies the others.
     """
     by_metric = grouped((row for row in rows if row.alpha), lambda row: row.metric)
     top = max(
@@ -62,7 +64,11 @@ def most_disclosed(rows: Sequence[Scored]) -> Scored:
 
 
 def gravest_first(claims: Iterable[Bracket]) -> list[Bracket]:
-    """By verdict; then the largest alpha in scope or the smallest outside it; then by leakage."""
+    """Sort claims with the worst first: those in scope, and among them violations.
+
+    Next comes the largest alpha in scope, or the smallest out of scope. Last comes the bracket that
+    lies furthest on the wrong side of its bound.
+    """
 
     def order(claim: Bracket) -> tuple[float, ...]:
         standing = (claim.verdict, claim.in_scope)

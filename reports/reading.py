@@ -1,4 +1,4 @@
-"""From a run folder's tables and documents to typed records, whichever release wrote them."""
+"""Turning a run folder's tables and JSON files into typed records, whatever their format."""
 
 import inspect
 import math
@@ -35,7 +35,7 @@ class Scored(Rate):
 
 @dataclass(frozen=True, kw_only=True)
 class Heard:
-    """One round of a witness. None was not heard, or cannot be worked out."""
+    """One round of a witness. A value is None if it was not heard or cannot be worked out."""
 
     round: int
     sent: float | None = None
@@ -78,6 +78,8 @@ class Horizon:
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
+    """The parts of manifest.json that a report uses."""
+
     name: str
     trials: int
     confidence: float
@@ -95,11 +97,15 @@ class Manifest:
 
     @property
     def is_narrow(self) -> bool:
+        """Whether the campaign asked for narrow brackets."""
         return self.campaign.get("brackets") == "narrow"
 
 
 def record(kind: type[Record], values: Mapping[Any, Any]) -> Record:
-    """A blank is None. The columns that are no field are the swept keys, if it has such."""
+    """Build a record from a row or a JSON object, turning NaN into None.
+
+    If the record has a field `swept`, the columns that match no other field go there.
+    """
     names = _field_names(cast("Hashable", kind))
     own = {
         name: None if isinstance(value, float) and math.isnan(value) else value
@@ -112,6 +118,7 @@ def record(kind: type[Record], values: Mapping[Any, Any]) -> Record:
 
 
 def rows(kind: type[Record], table: pd.DataFrame) -> list[Record]:
+    """Build a record from each row of a table."""
     return [record(kind, row) for row in table.to_dict("records")]
 
 

@@ -13,7 +13,7 @@ Swept = dict[str, Any]
 
 @dataclass(frozen=True)
 class Reason:
-    """Something that is said beside a verdict. `code` names its kind.
+    """A sentence that explains or qualifies a verdict. `code` names its kind.
 
     A measured `share` is kept apart from the `text`, which has "{share}" in its place, so that a
     report can say once what many rows have in common.
@@ -25,11 +25,12 @@ class Reason:
 
     @property
     def sentence(self) -> str:
+        """The text, with the share filled in."""
         return self.text.replace("{share}", self.share) if self.share else self.text
 
 
 def note_of(reasons: Iterable[Reason]) -> str:
-    """Reasons as a table's column has them."""
+    """Join the distinct sentences of these reasons, as a table's column of notes has them."""
     return " ".join(dict.fromkeys(reason.sentence for reason in reasons))
 
 
@@ -122,6 +123,8 @@ class AccuracyRecord:
 
 @dataclass(frozen=True)
 class DrawnGraph:
+    """The fixed links of a network, for drawing. `edges` holds pairs of indices into `names`."""
+
     names: list[str]
     edges: list[list[int]]
     directed: bool
@@ -129,7 +132,7 @@ class DrawnGraph:
 
 @dataclass(frozen=True, kw_only=True)
 class CellRecord:
-    """What a report must know of a cell beside the tables, since it cannot ask the defense."""
+    """An entry of cells.json, which describes one cell: its defense, network and observer."""
 
     cell: int
     scene: int
@@ -159,14 +162,17 @@ class CellRecord:
     # By metric, for each alpha: the best rate of an adversary who has only the residuals.
     best_residual_rates: dict[str, list[float]] = field(default_factory=dict)
     own_loop: bool = False
-    # Its claims cover every coalition of this size, and `members` is the one that was attacked.
+    # If set, the cell's claims cover every coalition of this size, and `members` is the one that
+    # attacked.
     size: int | None = None
-    # How many agents may be attacked, where each is counted apart. Some may never have been.
+    # How many agents can be the target, if rates are counted by agent. Some may have had no trial.
     targets: int = 0
 
 
 @dataclass(frozen=True)
 class AttackRecord:
+    """The description of one attack in cells.json. `adversary` is its label."""
+
     attack: int
     adversary: str
     name: str
@@ -177,6 +183,8 @@ class AttackRecord:
 
 @dataclass(frozen=True)
 class MetricRecord:
+    """The description of one metric in cells.json. `subject` names what it recovers."""
+
     name: str
     subject: str
     about: str
@@ -185,7 +193,7 @@ class MetricRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class Bracket:
-    """A row of claims.csv: where a quantity lies, over all adversaries with the cell's observation.
+    """A row of claims.csv: two ends between which the best adversary's result lies.
 
     An end that is not known is None. `source` is "campaign", or what the defense calls its bound.
     """
@@ -234,12 +242,18 @@ class TargetsRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class ProofRecord:
-    """The reasons for a proof from a defense's code, as evidence.json has them under `proofs`.
+    """The details of a proof from a defense's code, stored in evidence.json under `proofs`.
 
-    The observer was taken to hold so many `numbers`. Each entry of `draws` has a line, a law, and
-    how many numbers it draws, of which the observer knows at least and at most so many. Each entry
-    of `releases`, which are those of `target`, has a line, a law, how many numbers it releases, the
-    difference and the noise of the costliest, and its share. Probes give none of these.
+    `numbers` counts the numbers that the observer is assumed to hold.
+
+    Each entry of `draws` describes a line of code that draws noise: the line, the law, how many
+    numbers it draws, and how many of those the observer knows at least and at most.
+
+    Each entry of `releases` describes a line that adds fresh noise to something that depends on the
+    secret of `target`. It has the line, the law, how many numbers it releases, the sensitivity and
+    the noise of the costliest one, and the line's share of the privacy loss.
+
+    A proof by probing has none of these.
     """
 
     cell: int
@@ -259,10 +273,11 @@ class ProofRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class GameRecord:
-    """The distinguishing game behind a claim, as evidence.json has it under `games`.
+    """The distinguishing game behind a claim, stored in evidence.json under `games`.
 
-    In `trials` trials of each world, the `test` fired `hits` times under `secrets[1]` and
-    `false_hits` times under `secrets[0]`. The two lists of errors trace its trade-off curve.
+    The protocol ran `trials` times on each of the two `secrets`. The `test` fired `hits` times
+    under the second, and `false_hits` times under the first. `false_positives` and
+    `false_negatives` are its error rates at a range of thresholds.
     """
 
     cell: int
@@ -296,9 +311,10 @@ class ExactRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorRecord:
-    """An attack's errors in real components, as evidence.json has them under `errors`.
+    """The distribution of an attack's errors, stored in evidence.json under `errors`.
 
-    `shares[i]` of them are at most `edges[i]`. `abstained` is the share that got no finite answer.
+    The share `shares[i]` of the secrets' components has an error of at most `edges[i]`. The share
+    `abstained` got no finite estimate.
     """
 
     cell: int

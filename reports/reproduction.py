@@ -1,4 +1,4 @@
-"""The page of the reproduction, with its figures, from its tables alone."""
+"""Writing the page of `leaklab reproduce`, with its figures, from its tables."""
 
 from collections.abc import Callable
 from pathlib import Path

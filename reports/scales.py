@@ -1,4 +1,7 @@
-"""The scales on which a report draws and ranks leakage: what was claimed or measured."""
+"""The measures of leakage by which a report draws and ranks defenses.
+
+A Scale is one such measure, such as epsilon or a metric's rate, with its values in this run.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -27,18 +30,21 @@ _WORDS = {
 
 
 class Axis(NamedTuple):
-    """`column` names it in a CSV file, and `label` in a figure."""
+    """The names of a figure's axis: `column` in its CSV file, and `label` in the figure."""
 
     column: str
     label: str
     is_rate: bool = False
 
     def columns(self, span: Span) -> dict[str, float | None]:
+        """Return a value and its two ends as columns of the figure's CSV file."""
         name = self.column
         return {name: span.at, f"{name}_lower": span.lower, f"{name}_upper": span.upper}
 
 
 class About(Protocol):
+    """Any record that names a quantity, with the keys on which its value depends."""
+
     @property
     def quantity(self) -> str: ...
     @property
@@ -50,7 +56,7 @@ class About(Protocol):
 
 
 class Seen(NamedTuple):
-    """What one observer learns of each target."""
+    """The leakage of each target to one observer, whose curious agents are `members`."""
 
     cell: int
     members: list[str]
@@ -59,7 +65,11 @@ class Seen(NamedTuple):
 
 @dataclass(frozen=True)
 class Scale:
-    """One quantity or rate, by cell. `bounds` has the campaign's own, which all defenses face."""
+    """One measure of leakage, with its worst value in each cell and its values by target.
+
+    `is_maximum` is true if a larger value means more leakage. `bounds` are the bounds that the
+    campaign itself states.
+    """
 
     axis: Axis
     conditions: str
@@ -72,24 +82,27 @@ class Scale:
 
     @property
     def name(self) -> str:
+        """The name of the quantity or metric."""
         return self.axis.column
 
     @property
     def words(self) -> str:
-        """To follow "the"."""
+        """The measure and its conditions, as a phrase that can follow "the"."""
         label = self.axis.label[0].lower() + self.axis.label[1:]
         return f"{label} ({self.conditions})" if self.conditions else label
 
     def leakage(self, span: Span) -> float:
-        """For sorting: greater is worse."""
+        """Return a sort key for a value, which is greater if the value leaks more."""
         return -math.inf if span.at is None else span.at if self.is_maximum else -span.at
 
     def worst(self, spans: Iterable[Span]) -> Span:
+        """Return the worst of several values, with its ends."""
         if self.axis.is_rate:
             return max(spans, key=self.leakage)
         return Span.worst_of(spans, self.is_maximum)
 
     def entry(self, span: Span) -> Entry:
+        """Return a table's cell for a value."""
         if not self.axis.is_rate:
             return Entry(span.ends)
         interval = f"{notation.floor(span.lower or 0)} to {notation.ceiling(span.upper or 0)}"
@@ -97,17 +110,18 @@ class Scale:
 
 
 def subject(about: About) -> tuple[str, float | None, float | None, str]:
-    """Equal for values that can be compared."""
+    """Return a key that is equal for two records exactly if their values can be compared."""
     return about.quantity, about.delta or None, about.sensitivity, about.neighbours or ""
 
 
 def quantity_axis(quantity: str) -> Axis:
+    """Return the axis for a quantity such as epsilon."""
     return Axis(quantity, _WORDS[quantity])
 
 
 @lru_cache(maxsize=1)
 def of_quantities(study: Study) -> list[Scale]:
-    """One for each quantity but the rates. Those with the campaign's bounds lead."""
+    """Return a Scale for each claimed quantity but the rates, the campaign's bounds first."""
     drawn = _defenses(study)
     found = [one for one in study.claims if one.quantity in QUANTITIES and one.defense in drawn]
     found.sort(key=lambda claim: (claim.bound is None, claim.source != CAMPAIGN))
@@ -121,7 +135,7 @@ def of_quantities(study: Study) -> list[Scale]:
 
 
 def of_exact_values(study: Study) -> list[Scale]:
-    """Information and mu by target, where they were worked out and nothing claimed stands in."""
+    """Return Scales for exact information and mu by target, unless a claim already gives them."""
     exact = study.evidence("exact", ExactRecord)
     known = {scale.name for scale in of_quantities(study) if scale.seen}
     known |= {MU.name} if EPSILON.name in known else set()
@@ -142,7 +156,7 @@ def of_exact_values(study: Study) -> list[Scale]:
 
 
 def compared(study: Study) -> list[Scale]:
-    """The quantities that every defense has: those with a bound, or else those only measured."""
+    """Return the quantities that all defenses have: those with a bound, if there are any."""
 
     def is_shared(scale: Scale) -> bool:
         return {claim.defense for claim in scale.brackets.values()} == _defenses(study)
@@ -158,7 +172,7 @@ def compares_rates(study: Study) -> bool:
 
 
 def leading(study: Study) -> list[Scale]:
-    """The scales of a figure that has one for each: the quantities compared, and a rate."""
+    """Return the Scales that get figures: the shared quantities, and a rate if it matters."""
     scales = compared(study)
     metric = WHOLE if study.tells(WHOLE) else study.lead.metric
     if not (compares_rates(study) and says_something(study, study.at(study.strongest, metric))):
@@ -170,7 +184,7 @@ def leading(study: Study) -> list[Scale]:
 
 
 def of_rate(study: Study, metric: str) -> Scale:
-    """The strongest attacks' rates at the page's alpha, where some attack fits."""
+    """Return the Scale of the strongest attacks' rates on a metric, at the page's alpha."""
     rows = study.by_cell(study.strongest, metric)
     by_agent = grouped(agent_rates(study, rows) if metric == WHOLE else [], lambda row: row.cell)
     return Scale(
@@ -185,7 +199,7 @@ def of_rate(study: Study, metric: str) -> Scale:
 
 
 def says_something(study: Study, rows: Iterable[Scored]) -> bool:
-    """Whether any is an attack's rate that meets a bound, or that is shown to beat guessing."""
+    """Whether any row is an attack's rate that has a bound, or that clearly beats guessing."""
 
     def tells(row: Scored) -> bool:
         control = study.control(row)

@@ -1,4 +1,4 @@
-"""A defense's settings apart from who observes them, and swept keys in words."""
+"""Grouping a run's cells by the defense's settings, whoever the observer is."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -25,7 +25,10 @@ _WORDS = {
 
 
 class DefenseSetting(NamedTuple):
-    """The cells of one defense that differ only in their observer. `place` gives its colour."""
+    """The cells of one defense that differ only in their observer.
+
+    `keys` has the swept keys as text, and `place` is the defense's number, which picks its colour.
+    """
 
     defense: str
     keys: str
@@ -34,21 +37,24 @@ class DefenseSetting(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The defense's label with its swept keys."""
         return f"{self.defense} ({self.keys})" if self.keys else self.defense
 
 
 def key_axis(key: str) -> Axis:
+    """Return the axis for a swept key, with a label in words."""
     table, _, name = key.rpartition(".")
     words = notation.joined(name.replace("_", " "), table, by=" of the ")
     return Axis(key, _WORDS.get(key) or notation.capitalised(words))
 
 
 def without(swept: Swept, *keys: str) -> Swept:
+    """Return the swept values without these keys."""
     return {name: value for name, value in swept.items() if name not in keys}
 
 
 def all_settings(study: Study, *ignored: str) -> list[DefenseSetting]:
-    """Cells that differ only in the swept keys `ignored` count as one setting too."""
+    """Group all cells into settings, disregarding the observer and the keys `ignored`."""
 
     def own_keys(cell: int) -> Swept:
         return without(study.cells[cell].swept, *OBSERVER_KEYS, *ignored)
@@ -64,7 +70,10 @@ def all_settings(study: Study, *ignored: str) -> list[DefenseSetting]:
 
 
 def drawn_settings(study: Study) -> list[DefenseSetting]:
-    """For a few defenses: nearest to the headline's, or at the first claim compared."""
+    """Choose one setting for each of a few defenses, to draw.
+
+    It is the one nearest to the headline's, or in a comparison the one for the first claim.
+    """
     every = all_settings(study, ROUNDS_HEARD)
     if not study.calibrations:
         peers = set(study.few_peers(MOST_SERIES))

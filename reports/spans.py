@@ -15,7 +15,7 @@ _SAME = 1e-7
 
 @dataclass(frozen=True)
 class Span:
-    """`at` is where a figure marks it. Whatever is not known is None."""
+    """A value between `lower` and `upper`, which a figure marks `at`. None means unknown."""
 
     at: float | None
     lower: float | None
@@ -23,31 +23,35 @@ class Span:
 
     @classmethod
     def exactly(cls, value: float) -> "Span":
+        """Return the span of a value that is known exactly."""
         return cls(value, value, value)
 
     @classmethod
     def of_bracket(cls, least: Stored, most: Stored, is_maximum: bool) -> "Span":
-        """It is marked at the end that a proof gives, or failing that at an attack's."""
+        """Return a bracket's span, marked at the end from a proof, or else at an attack's end."""
         lower, upper = (None if end is None else float(end) for end in (least, most))
         if lower == math.inf or upper == 0:
             return cls.exactly(math.inf if lower == math.inf else 0.0)
-        # An end that every value meets says nothing.
+        # A lower end of 0 and an upper end of infinity are true of any value, so they count as
+        # unknown.
         lower, upper = lower or None, None if upper == math.inf else upper
         return cls((upper or lower) if is_maximum else (lower or upper), lower, upper)
 
     @classmethod
     def worst_of(cls, spans: Iterable["Span"], is_maximum: bool) -> "Span":
-        """Where the worst of several bracketed values lies."""
+        """Return the bracket on the worst of several bracketed values."""
         ends = [(one.lower or 0.0, math.inf if one.upper is None else one.upper) for one in spans]
         lower, upper = map(max if is_maximum else min, zip(*ends, strict=True))
         return cls.of_bracket(lower, upper, is_maximum)
 
     @property
     def is_exact(self) -> bool:
+        """Whether both ends are known, and equal up to rounding."""
         return not self.is_open and math.isclose(self.lower or 0, self.upper or 0, rel_tol=_SAME)
 
     @property
     def is_open(self) -> bool:
+        """Whether an end is unknown."""
         return self.lower is None or self.upper is None
 
     def is_below(self, other: "Span") -> bool:
@@ -58,7 +62,7 @@ class Span:
 
     @property
     def ends(self) -> str:
-        """In words, rounded outwards."""
+        """The two ends in words, rounded outwards, such as "0.5 to 0.7" or "at most 2"."""
         if self.at is None:
             return "not known"
         if self.is_exact:

@@ -34,11 +34,18 @@ Noted = TypeVar("Noted", bound=Rate)
 
 
 def event(row: Rate | WitnessRecord) -> tuple[int, str, float | None]:
+    """Return the cell, metric and alpha of a row, which the rows of different attacks share."""
     return row.cell, row.metric, row.alpha
 
 
 class Study:
-    """`key` tells runs apart on a page that compares several. `alpha` overrides the headline's."""
+    """One run's results as typed records, with the choice of what its report shows.
+
+    The headline is the claim or rate that the report's title quotes. Most tables and figures show
+    only the headline's alpha, unless the argument `alpha` gives another. `key` numbers the run on a
+    page that compares several. `scored` has the rows of results.csv that have a rate, and `unfit`
+    those of attacks that did not apply.
+    """
 
     def __init__(self, run: RunData, key: str = "", alpha: float | None = None) -> None:
         self.run, self.key = run, key
@@ -56,7 +63,7 @@ class Study:
 
     @cached_property
     def claims(self) -> list[Bracket]:
-        """Those of claims.csv, gravest first, and any bound or violation that only the rates show.
+        """The claims of claims.csv, worst first, and any bound or violation only in results.csv.
 
         A folder of format 1 has only rates, and an attack outside a claim's scope has no bracket.
         """
@@ -72,7 +79,10 @@ class Study:
 
     @cached_property
     def claim(self) -> Bracket | None:
-        """The headline's claim. A violation out of scope leads only if none in scope is decided."""
+        """The headline's claim, which is the worst in scope.
+
+        A violation out of scope is taken instead if no claim in scope is decided.
+        """
         covered = [claim for claim in self.claims if claim.bound is not None and claim.in_scope]
         if any(claim.verdict != UNRESOLVED for claim in covered):
             return covered[0]
@@ -88,7 +98,7 @@ class Study:
         return most_disclosed(self.scored)
 
     def attack_on(self, claim: Bracket) -> Scored | None:
-        """The rate that gives a bracket its lower end, if the claim is about a rate."""
+        """Return the rate that gives a bracket its lower end, if the claim is about a rate."""
         rows = self.by_event.get((claim.cell, claim.quantity, claim.alpha))
         if not rows:
             return None
@@ -100,21 +110,23 @@ class Study:
 
     @cached_property
     def trials(self) -> str:
-        """Of each setting, in words. Narrow brackets and logs of one run give some fewer."""
+        """The trials of each cell in words. It starts with "up to" if some cells had fewer."""
         most = self.manifest.trials
         fewer = any(row.trials < most for row in self.scored)
         return "up to " * fewer + notation.counted(most, "trial")
 
     def evidence(self, part: str, kind: type[Record]) -> list[Record]:
+        """Return the records under one key of evidence.json."""
         return [reading.record(kind, entry) for entry in self.run.evidence.get(part, ())]
 
     @cached_property
     def metrics(self) -> list[str]:
-        """Those that were scored and have an alpha."""
+        """The metrics that were scored and take an alpha."""
         present = {row.metric for row in self.scored if row.alpha}
         scalar = all(cell.size_shares.keys() == {"1"} for cell in self.cells)
         claimed = {claim.quantity for claim in self.claims if claim.bound is not None}
-        # Where a secret is one number, its component is the whole vector over again.
+        # If a secret is one number, the metrics for a component and for the whole vector are the
+        # same.
         if scalar:
             twins = {Component.name, WHOLE}
             present -= twins - (twins & claimed or {WHOLE})
@@ -122,18 +134,23 @@ class Study:
 
     @cached_property
     def telling_metrics(self) -> list[str]:
-        """Those of `metrics` that a figure can show: not those with only zeros and no bound."""
+        """The metrics that are worth a figure, as `tells` decides."""
         return [metric for metric in self.metrics if self.tells(metric)] or self.metrics
 
     def tells(self, metric: str) -> bool:
-        """Zeros alone would read as privacy, in a run where another metric shows a leak."""
+        """Whether a metric is worth showing: it has a success or a bound, or no metric has.
+
+        A figure of zeros would suggest privacy, although another metric shows a leak.
+        """
         shown = {r.metric for r in self.scored if r.alpha and (r.estimate or r.bound is not None)}
         return metric in shown or not shown
 
     def subject(self, metric: str) -> str:
+        """Name what a metric recovers, as in "the whole vector"."""
         return self.described[metric].subject
 
     def title(self, metric: str) -> str:
+        """Return a metric's subject as a heading."""
         return notation.capitalised(self.subject(metric))
 
     @cached_property
@@ -143,37 +160,39 @@ class Study:
 
     @cached_property
     def strongest(self) -> list[Scored]:
-        """A run of one trial has no held-out half, so there the best rows stand in."""
+        """The rows of strongest.csv, or the best rates if there were too few trials for those."""
         return list(map(self._with_reasons, reading.rows(Scored, self.run.strongest))) or self.best
 
     @cached_property
     def agents(self) -> list[Scored]:
+        """The rows of agents.csv."""
         return reading.rows(Scored, self.run.agents)
 
     @cached_property
     def errors(self) -> dict[tuple[int, int], ErrorRecord]:
-        """By cell and attack."""
+        """The distributions of the attacks' errors, by cell and attack."""
         return {(one.cell, one.attack): one for one in self.evidence("errors", ErrorRecord)}
 
     @cached_property
     def accuracy(self) -> dict[int, AccuracyRecord]:
-        """By cell."""
+        """The errors of the defenses' answers, by cell."""
         return {one.cell: one for one in self.evidence("accuracy", AccuracyRecord)}
 
     @cached_property
     def calibrations(self) -> list[CalibrationRecord]:
-        """Empty unless the run is a comparison at equal privacy."""
+        """The noises that `compare` found. It is empty for any other run."""
         stored = self.run.compared.get("calibrations", ())
         return [reading.record(CalibrationRecord, one) for one in stored]
 
     @cached_property
     def first_calibrations(self) -> list[CalibrationRecord]:
-        """Those that found a noise, at the first claim that has any. Figures are drawn at these."""
+        """The successful calibrations of the first claim that has any, which figures show."""
         found = [one for one in self.calibrations if one.label]
         return [one for one in found if one.claim == found[0].claim]
 
     @cached_property
     def leaks(self) -> list[LeakRecord]:
+        """The brackets that `compare` proved for growing numbers of rounds and colluders."""
         return [reading.record(LeakRecord, one) for one in self.run.compared.get("leaks", ())]
 
     def has_own_bound(self, row: Rate) -> bool:
@@ -181,29 +200,30 @@ class Study:
         return row.bound is not None and event(row) not in self._chosen
 
     def bound_name(self, rows: Iterable[Rate]) -> str:
-        """For a figure's key."""
+        """Return what a figure's legend calls the bounds of these rows."""
         return "claimed bound" if any(map(self.has_own_bound, rows)) else "chosen bound"
 
     @cached_property
     def _chosen(self) -> set[tuple[int, str, float | None]]:
-        """The rates on which only the campaign sets a bound."""
+        """The events on which only the campaign sets a bound."""
         bounded = (one for one in reading.rows(Bracket, self.run.claims) if one.bound is not None)
         alike = grouped(bounded, lambda claim: (claim.cell, claim.quantity, claim.alpha))
         return {place for place, own in alike.items() if {c.source for c in own} == {CAMPAIGN}}
 
     def abstained(self, row: Rate) -> float:
-        """The share of components that got no answer, where the metric scores components."""
+        """Return the share of components without an estimate, or 0 if the metric scores none."""
         errors = self.errors.get((row.cell, row.attack))
         return errors.abstained if errors and row.alpha and row.metric != Gradient.name else 0.0
 
     @cached_property
     def attacks_run(self) -> list[AttackRecord]:
-        """Those that fit some defense."""
+        """The attacks that applied to at least one defense."""
         scored = {row.attack for row in self.scored}
         return [attack for attack in self.attacks if attack.attack in scored]
 
     @cached_property
     def witnesses(self) -> list[WitnessRecord]:
+        """The entries of witnesses.json."""
         return list(map(reading.witness_record, self.run.witnesses))
 
     @cached_property
@@ -224,12 +244,12 @@ class Study:
         return [max(cells, key=likeness) for cells in self.defenses.values()]
 
     def few_peers(self, most: int) -> list[int]:
-        """In their own order, and with the headline's cell among them."""
+        """Return at most so many of `peers`, in order, always including the headline's cell."""
         return sorted(list(dict.fromkeys([self.lead.cell, *self.peers]))[:most])
 
     @cached_property
     def shown(self) -> list[int]:
-        """All cells, or of a large sweep the peers and a few from across its range of rates."""
+        """The cells that tables show: all, or in a large sweep the peers and a spread of others."""
         if len(self.cells) <= MOST_SHOWN:
             return list(range(len(self.cells)))
         peers = self.few_peers(MOST_SHOWN)
@@ -239,6 +259,7 @@ class Study:
 
     @property
     def selection(self) -> str:
+        """A sentence for captions that says that only some cells are shown, or "" if all are."""
         if len(self.shown) == len(self.cells):
             return ""
         return (
@@ -249,21 +270,22 @@ class Study:
     def at(
         self, rows: Iterable[Row], metric: str | None = None, cells: Iterable[int] | None = None
     ) -> list[Row]:
-        """The rows at the page's alpha, of one metric and of some cells if these are given."""
+        """Keep the rows at the page's alpha, and if given only those of this metric and cells."""
         wanted = range(len(self.cells)) if cells is None else set(cells)
         here = (row for row in rows if row.alpha in (None, self.alpha) and row.cell in wanted)
         return [row for row in here if metric in (None, row.metric)]
 
     def by_cell(self, rows: Iterable[Scored], metric: str) -> dict[int, Scored]:
+        """Return each cell's row for this metric at the page's alpha."""
         return {row.cell: row for row in self.at(rows, metric)}
 
     def control(self, row: Rate) -> Scored | None:
-        """What guessing alone achieves in this row's cell, metric and alpha."""
+        """Return the rate of blind guessing in this row's cell, metric and alpha."""
         rows = self.by_event.get(event(row), ())
         return next((other for other in rows if self.attacks[other.attack].is_control), None)
 
     def is_secret(self, row: Rate) -> bool:
-        """What guessing always gets is none, as with the degree where vectors have one length."""
+        """False if blind guessing always succeeds, as on the degree when all lengths are equal."""
         control = self.control(row)
         return control is None or control.estimate < 1
 
@@ -274,11 +296,11 @@ class Study:
         return any(self.is_attack(row) for place in places for row in self.by_event.get(place, ()))
 
     def is_attack(self, row: Rate) -> bool:
-        """Whether a rate says anything of the defense: it is not the control's, nor all silence."""
+        """Whether the row is of a real attack, not the control, that gave at least one estimate."""
         return not self.attacks[row.attack].is_control and self.abstained(row) < 1
 
     def observer(self, cell: int, members: list[str] | None = None) -> str:
-        """Who observes. Where a cell covers many coalitions, `members` or the one attacked."""
+        """Name a cell's observer. `members` picks one of the coalitions that the cell covers."""
         record = self.cells[cell]
         if not record.members:
             return record.observation
@@ -289,52 +311,60 @@ class Study:
         return agents if is_alone else f"{record.observation} with {agents}"
 
     def observer_of(self, claim: Bracket) -> str:
+        """Name the observer of a claim's worst case."""
         return self.observer(claim.cell, claim.members)
 
     def observer_kind(self, cell: int) -> tuple[str, int, int | None]:
-        """The observation; whether it has no curious agents, one, or several; and its `size`."""
+        """Return a key by which to group alike observers.
+
+        It has the kind of observation, whether no, one or several agents are curious, and `size`.
+        """
         record = self.cells[cell]
         return record.observation, min(len(record.members or ()), 2), record.size
 
     def setting(self, cell: int, with_observer: bool = True) -> str:
+        """Write a cell's swept values, and its observer if that varies and is wanted."""
         swept = self.cells[cell].swept
         others = {key: value for key, value in swept.items() if key not in OBSERVER_KEYS}
         seen_by = f"seen by {self.observer(cell)}" if with_observer and others != swept else ""
         return notation.joined(notation.settings(others), seen_by)
 
     def name(self, cell: int, with_observer: bool = True) -> str:
+        """Name a cell by its defense and its swept values."""
         return _with_setting(self.cells[cell].defense, self.setting(cell, with_observer))
 
     def attack_name(self, attack: int) -> str:
+        """Name an attack by its label and its swept values."""
         described = self.attacks[attack]
         return _with_setting(described.adversary, notation.settings(described.swept))
 
     def short_name(self, cell: int) -> str:
-        """For a figure, where space is tight and a lone defense's name would fill every row."""
+        """Name a cell in a figure, without the defense if the run has only one."""
         setting = self.setting(cell)
         return setting if setting and len(self.defenses) == 1 else self.name(cell)
 
     def best_name(self, row: Rate) -> str:
-        """Of the attack that did best. Where only the control answered, nothing was tested."""
+        """Name the attack of a cell's best row, or say that only the control answered."""
         attacked = self.attacked(row.metric, [row.cell])
         return self.attack_name(row.attack) if attacked else NOT_ATTACKED
 
     def label(self, row: Rate) -> str:
-        """For the best rate of a cell in a figure."""
+        """Label a cell's best rate in a figure, saying so if only the control answered."""
         untested = "" if self.attacked(row.metric, [row.cell]) else NOT_ATTACKED
         return notation.joined(self.short_name(row.cell), untested)
 
     def heading(self, cell: int) -> Entry:
+        """Return the first entry of a cell's row in a table."""
         return Entry(self.cells[cell].defense, self.setting(cell))
 
     def anchor(self, row: Rate | WitnessRecord) -> str:
-        """Where a row's witness is on the page."""
+        """Return the anchor of a row's witness on the page."""
         place = self.alphas.index(row.alpha) if row.alpha else 0
         metric = list(self.described).index(row.metric)
         return f"witness{self.key}-{row.cell}-{row.attack}-{metric}-{place}"
 
     def entry(self, row: Scored, with_interval: bool = True) -> Entry:
-        """A measured rate with its verdict, which links to a witness if it is a violation."""
+        """Return a table's cell for a rate and its verdict. A violation links to its witness."""
         verdict = "" if row.verdict == NO_CLAIM else row.verdict
         return Entry(
             notation.seen(row.estimate),
@@ -348,7 +378,7 @@ class Study:
 
     @cached_property
     def _reasons(self) -> dict[str, tuple[Reason, ...]]:
-        """By the note that a table has for them."""
+        """The Reasons that evidence.json stores, by the text of their note in the tables."""
         return {
             entry["note"]: tuple(reading.record(Reason, one) for one in entry["reasons"])
             for entry in self.run.evidence.get("reasons", ())
@@ -390,6 +420,7 @@ class Study:
 
 
 def rate_entry(value: float | None, blank: str = "") -> Entry:
+    """Return a table's cell for a probability, or the text `blank` if there is none."""
     return Entry(blank if value is None else notation.rate(value))
 
 

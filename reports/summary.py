@@ -1,4 +1,4 @@
-"""The few rows that sum a run up."""
+"""Summing up a run: its most important rates, and which agents are exposed."""
 
 import math
 from collections import Counter
@@ -18,15 +18,16 @@ from .study import Study
 
 # An agent is exposed if its whole interval lies above this rate, and above what chance gives.
 EXPOSED = 0.5
-# Of the agents that are listed without proof, luck may account for this share.
+# Agents whose exposure is not proved are listed only if luck explains at most this share of them.
 _LUCKY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """Whose secret a cell's observer gets more often than not. Without `alpha`, exactly.
+    """The agents whose secret a cell's observer recovers in more than half of the trials.
 
-    Unless it is `shown`, that happened in the trials, but they are too few to rule out chance.
+    It does so within `alpha`, or exactly if that is None. If `shown` is false, the trials are too
+    few to rule out chance.
     """
 
     cell: int
@@ -36,14 +37,17 @@ class Exposure:
 
     @property
     def how(self) -> str:
+        """How closely the secrets are recovered, in words."""
         closely = f"within {notation.accuracy(self.alpha)}" if self.alpha else "exactly"
         return closely if self.shown else f"{closely} (few trials)"
 
 
 def summary_table(run: RunData) -> pd.DataFrame:
-    """The most telling attack on each cell and metric at the headline alpha, beside the control.
+    """Return the table of `Result.summary`.
 
-    Then come the bounded claims that no such row shows, each with its bracket and no adversary.
+    It has the most important attack on each cell and metric at the headline's alpha, beside blind
+    guessing. Then come the claims with a bound that those rows do not show, each with its bracket
+    and no adversary.
     """
     study, rows = Study(run), []
     metrics = list(study.described)
@@ -66,13 +70,16 @@ def summary_table(run: RunData) -> pd.DataFrame:
 
 
 def agent_rates(study: Study, cells: Iterable[int]) -> list[Scored]:
-    """How often each agent's whole vector was recovered, where a low rate would mean something."""
+    """Return each agent's rate for the whole vector, in those cells that an attack tested."""
     attacked = [cell for cell in cells if study.attacked(WHOLE, [cell])]
     return study.at(study.agents, WHOLE, attacked) if study.tells(WHOLE) else []
 
 
 def exposures(study: Study) -> list[Exposure]:
-    """Each exposed agent of each cell, at the tightest accuracy that is shown, or else seen."""
+    """Return the exposed agents of each cell, each at the smallest alpha that exposes it.
+
+    An exposure that the interval proves is preferred to one that was only observed.
+    """
     tightest: dict[tuple[int, str], tuple[float | None, bool]] = {}
     for exact in study.evidence("exact", ExactRecord):
         determined = (
@@ -94,7 +101,7 @@ def exposures(study: Study) -> list[Exposure]:
 
 
 def why_exposures_may_be_more(study: Study) -> str:
-    """Say for how many targets the trials are too few to tell either way; or nothing, if none."""
+    """Say how many targets had too few trials to tell if they are exposed, or return ""."""
     listed = {(one.cell, agent) for one in exposures(study) for agent in one.agents}
     known = listed | {(row.cell, row.agent) for row in study.agents}
     unsure = {(row.cell, row.agent) for row in study.agents if _passes(row, row.upper)} - listed
@@ -112,10 +119,12 @@ def why_exposures_may_be_more(study: Study) -> str:
 
 
 def _beyond_luck(rows: list[Scored]) -> Iterator[Scored]:
-    """One observer's targets that are shown to be exposed, or that far outnumber the lucky ones.
+    """Yield one observer's exposed targets, except where luck could explain the exposure.
 
-    Luck is the rate at which the answers for other targets fit, by the rule of succession. It is
-    taken to shrink with alpha, so that one very close hit counts although trials are few.
+    A target whose interval proves it is always yielded. The others are yielded if they far
+    outnumber those expected by luck. The chance of a lucky hit is estimated from how often the
+    estimates for other targets fit, by Laplace's rule of succession. It is taken to shrink in
+    proportion to alpha, so that one very close hit counts even among few trials.
     """
     luck_by_width = math.inf
     by_alpha = grouped(rows, lambda row: row.alpha or 0.0)

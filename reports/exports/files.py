@@ -10,7 +10,10 @@ _LEDGER = ".written.json"
 
 
 def replace_file(path: Path, content: bytes, durable: bool = False) -> None:
-    """A reader finds either the old file or the whole new one. `durable` waits for the disk."""
+    """Write a file atomically, so that a reader sees the old or the whole new content.
+
+    With `durable`, wait until the disk has it.
+    """
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:
@@ -27,7 +30,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write `files`, and remove what an earlier call wrote and nobody has edited since."""
     folder.mkdir(parents=True, exist_ok=True)
     earlier = _read_ledger(folder)
-    # Going by the folder's own listing keeps a damaged ledger from naming a file elsewhere.
+    # Only files that are in the folder are deleted, even if a damaged ledger names others.
     for path in list(folder.iterdir()):
         stale = path.name in earlier and path.name not in files and path.is_file()
         if stale and _digest(path.read_bytes()) == earlier[path.name]:

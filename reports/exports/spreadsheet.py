@@ -34,6 +34,7 @@ _MAY_BE_EMPTY = [
 
 
 def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    """Return a CSV file of these rows, with an apostrophe before text that looks like a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

@@ -1,4 +1,4 @@
-"""Tables as LaTeX and Markdown, in which a user's label is never markup."""
+"""Writing tables as LaTeX and Markdown, with users' labels escaped."""
 
 import re
 import unicodedata
@@ -48,7 +48,7 @@ _VERDICT_KEY = {"violated": "V", "respected": "R", "unresolved": "U"}
 
 
 def latex(table: Table) -> str:
-    """A float that needs booktabs and graphicx. It shrinks if it is wider than the text."""
+    """Return a LaTeX float that needs booktabs and graphicx, and shrinks to fit the page."""
     numeric = len(table.columns) - table.text_columns
     header, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in _grid(table))
     lines = [
@@ -68,6 +68,7 @@ def latex(table: Table) -> str:
 
 
 def markdown(table: Table) -> str:
+    """Return the table and its caption as Markdown."""
     header, *body = (f"| {' | '.join(map(markdown_text, row))} |" for row in _grid(table))
     rule = "|" + ":--|" * table.text_columns + "--:|" * (len(table.columns) - table.text_columns)
     return "\n".join([markdown_text(_caption(table)), "", header, rule, *body]) + "\n"
@@ -112,7 +113,7 @@ def _plain(entry: Entry) -> str:
 
 
 def _caption(table: Table) -> str:
-    """An exported table stands alone, so it explains its own marks."""
+    """Return the caption with a key to the marks, since an exported table stands alone."""
     entries = list(table.entries())
     verdicts = {entry.verdict for entry in entries if entry.text}
     marks = [

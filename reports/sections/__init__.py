@@ -1,1 +1,1 @@
-"""The parts of a page, one in each file."""
+"""The sections of a report. Each module's `section` builds one, which is empty if not needed."""

@@ -24,7 +24,7 @@ _MOST_UNFOLDED = 12
 
 
 class _View(NamedTuple):
-    """A defense as its worst observer sees it. `exposed` is empty if all targets fare alike."""
+    """What a defense leaks to its worst observer. `exposed` is empty if all targets leak alike."""
 
     setting: DefenseSetting
     graph: DrawnGraph
@@ -33,6 +33,7 @@ class _View(NamedTuple):
 
 
 def section(study: Study) -> Section:
+    """Build the section on which agents are exposed."""
     blocks: list[Block] = []
     if (scale := by_agent(study)) and (views := list(_views(study, scale))[:_MOST_DRAWN]):
         blocks = [_introduction(scale, views), Plots(list(_plots(study, scale, views)))]
@@ -41,13 +42,14 @@ def section(study: Study) -> Section:
 
 
 def by_agent(study: Study) -> Scale | None:
-    """The first scale that has a finite value for some agent."""
+    """Return the first Scale that has a finite value for some agent, or None."""
     found = [*scales.leading(study), *scales.of_quantities(study)]
     with_values = [one for one in found if any(map(math.isfinite, _values(*one.seen)))]
     return next(iter(with_values), None)
 
 
 def graph_of(study: Study, cells: list[int]) -> DrawnGraph | None:
+    """Return the graph of the first of these cells that has one."""
     return next(filter(None, (study.cells[cell].graph for cell in cells)), None)
 
 
@@ -56,13 +58,13 @@ def _values(*views: Seen) -> list[float]:
 
 
 def _worst(scale: Scale, setting: DefenseSetting) -> Seen | None:
-    """Curious agents go before an eavesdropper, who has no place in the network."""
+    """Choose the observer who learns most, preferring curious agents, who can be drawn."""
 
     def harm(seen: Seen) -> tuple[bool, float, int, float]:
         leaks = [float(f"{scale.leakage(span):.9g}") for span in seen.targets.values()]
         return bool(seen.members), max(leaks), len(seen.members), sum(map(math.atan, leaks))
 
-    # One value among many unknown ones, as the game gives, would pass for the most exposed.
+    # The distinguishing game gives a value for one target only, which would then look most exposed.
     own = (seen for seen in scale.seen if seen.cell in setting.cells)
     own = (
         seen for seen in own if _values(seen) and len(_values(seen)) >= min(2, len(seen.targets))
@@ -82,14 +84,14 @@ def _views(study: Study, scale: Scale) -> Iterator[_View]:
     for setting in drawn_settings(study):
         if (seen := _worst(scale, setting)) and (graph := graph_of(study, setting.cells)):
             exposed = _most_exposed(scale, seen)
-            # To an eavesdropper, a network of one colour is the claim's row over again.
+            # For an eavesdropper, a network in one colour would only repeat the table of claims.
             if seen.members or 0 < len(exposed) < len(seen.targets):
                 is_level = len(exposed) == len(seen.targets) > 1 and not scale.axis.is_rate
                 yield _View(setting, graph, seen, [] if is_level else exposed)
 
 
 def _limits(scale: Scale, views: list[_View]) -> tuple[float, float]:
-    """All networks share their colours. Values that hardly differ get a scale from 0."""
+    """Return one range of colours for all networks. It starts at 0 if values hardly differ."""
     finite = list(filter(math.isfinite, _values(*(view.seen for view in views))))
     if scale.axis.is_rate or not any(finite):
         return 0.0, 1.0
@@ -147,13 +149,13 @@ def _introduction(scale: Scale, views: list[_View]) -> str:
 
 
 def _rates(study: Study) -> list[Table]:
-    """For the cells that no map of observers shows, if an attack beats guessing in any."""
+    """Tabulate the rates by agent, for the cells that no heatmap shows, if any beats guessing."""
     on_a_map = {cell for cells in exposure.mapped(study) for cell in cells}
     if study.calibrations or not scales.says_something(study, study.at(study.agents, WHOLE)):
         return []
     scale = scales.of_rate(study, WHOLE)
     views = [seen for seen in scale.seen if seen.cell in set(study.shown) - on_a_map]
-    # The rate of a lone target is that of its cell over again.
+    # The rate of a single target would only repeat that of its cell.
     if not any(len(seen.targets) > 1 or seen.members for seen in views):
         return []
     highest: dict[str, float] = {}

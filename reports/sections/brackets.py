@@ -1,4 +1,4 @@
-"""Each claim's bracket against its bound."""
+"""The section that shows each claim's bracket beside its bound."""
 
 from dataclasses import replace
 
@@ -26,6 +26,7 @@ _MEANINGS = {
 
 
 def section(study: Study) -> Section:
+    """Build the table and figures of all claims."""
     blocks: list[Block] = []
     if lines := claims.lines(study):
         text = (
@@ -60,7 +61,7 @@ def section(study: Study) -> Section:
 
 
 def verdict_entry(study: Study, claim: Bracket, coverage: str = "") -> Entry:
-    """A verdict, which links to its witness if it has one."""
+    """Return a table's cell for a claim's verdict, which links to its witness if it has one."""
     if claim.verdict == NO_CLAIM:
         return Entry("no claim")
     row, witness = study.attack_on(claim), ""
@@ -96,12 +97,13 @@ def _table(study: Study, lines: list[ClaimLine]) -> Table:
 
 
 def origins(study: Study, brackets: list[Bracket]) -> Notes:
+    """Return the notes on these claims' scope, and on where their ends come from."""
     notes = at_most(_MOST_NOTES, claim_notes(study, brackets), "the column note of claims.csv")
     return Notes("Scope, and where the ends come from", notes)
 
 
 def _drawn(study: Study, worst: list[Bracket], cases: list[Bracket]) -> list[Bracket]:
-    """All cases of one quantity if they are few, and else the worst of each line."""
+    """Choose the cases of one quantity to draw: all if few, or else the worst of each line."""
     # Many single agents are better shown by the map of who learns what.
     lone = {study.observer(c.cell) for c in cases if len(study.cells[c.cell].members or ()) == 1}
     if len(cases) <= MOST_SHOWN and len(lone) <= _MOST_OBSERVERS:
@@ -110,6 +112,7 @@ def _drawn(study: Study, worst: list[Bracket], cases: list[Bracket]) -> list[Bra
 
 
 def plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
+    """Draw the brackets of one quantity in rows. `kind` begins the name of the figure's file."""
     first = brackets[0]
     aspects = [
         [study.name(claim.cell, with_observer=False) for claim in brackets],

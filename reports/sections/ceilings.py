@@ -1,4 +1,4 @@
-"""What the best of all adversaries gets, so that defenses compare whatever attacks were run."""
+"""The section on ceilings, the rates that no adversary can exceed."""
 
 from .. import notation
 from ..blocks import Block, Entry, Plots, Section, Table
@@ -10,6 +10,7 @@ from . import brackets
 
 
 def section(study: Study) -> Section:
+    """Build the table and figures of ceilings at the page's alpha."""
     here = {
         (claim.quantity, claim.cell): claim
         for claim in reversed(study.claims)
@@ -31,7 +32,7 @@ def section(study: Study) -> Section:
 
 
 def _by_residuals(study: Study, claim: Bracket) -> float | None:
-    """The list stops at the first alpha for which the rate is not known."""
+    """Return the best rate of an adversary who uses only residuals, if known at this alpha."""
     rates = study.cells[claim.cell].best_residual_rates.get(claim.quantity, ())
     return dict(zip(study.alphas, rates, strict=False)).get(study.alpha)
 

@@ -17,7 +17,7 @@ _ENTRIES = {"defense": "the defenses", "adversary": "the adversaries"}
 
 
 def studies_of(runs: Sequence[RunData]) -> list[Study]:
-    """Numbered from 1, and at one alpha if the runs share any, a headline's own if possible."""
+    """Return a Study of each run, numbered from 1, all at one alpha if the runs share any."""
     alone = [Study(run) for run in runs]
     shared = set.intersection(*(set(study.alphas) for study in alone))
     alpha = min({study.alpha for study in alone} & shared or shared, default=None)
@@ -25,6 +25,7 @@ def studies_of(runs: Sequence[RunData]) -> list[Study]:
 
 
 def overview(studies: list[Study]) -> Finding:
+    """Build the top of the page, with each run's headline."""
     keys = [key for key in differences(studies) if not key.startswith("version of")]
     lede = f"They differ in {listed(keys)}." if keys else "Their settings are the same."
     notes = []
@@ -46,7 +47,7 @@ def overview(studies: list[Study]) -> Finding:
 
 
 def differences(studies: Sequence[Study]) -> dict[str, list[str]]:
-    """Each setting that is not the same in all runs, with its value in each."""
+    """Return each setting that differs between the runs, with its value in each."""
     flat = [_settings(study.manifest) for study in studies]
     differing = {}
     for entry, key in dict.fromkeys(place for settings in flat for place in settings):
@@ -60,6 +61,7 @@ def differences(studies: Sequence[Study]) -> dict[str, list[str]]:
 
 
 def settings_section(studies: list[Study]) -> Section:
+    """Build the table of the settings in which the runs differ."""
     rows = [[Entry(key), *map(Entry, values)] for key, values in differences(studies).items()]
     columns = ["Setting", *map(_name, studies)]
     caption = "Every other setting is the same."
@@ -68,6 +70,7 @@ def settings_section(studies: list[Study]) -> Section:
 
 
 def results_section(studies: list[Study]) -> Section:
+    """Build the tables and figures of each run's strongest attacks."""
     alphas = {study.alpha for study in studies}
     text = "The strongest attack on each defense, chosen and scored on separate trials. "
     if len(alphas) == 1:
@@ -95,7 +98,7 @@ def _name(study: Study) -> str:
 
 
 def _settings(manifest: Manifest) -> dict[tuple[str, str], Any]:
-    """By (entry, key). The entry is a defense's or an adversary's label, and else empty."""
+    """Flatten a run's settings, keyed by a defense's or attack's label, or "", and the key."""
     flat: dict[tuple[str, str], Any] = {}
     for name, value in manifest.campaign.items():
         if name in _ENTRIES:
@@ -122,7 +125,7 @@ def _cells(study: Study, studies: list[Study]) -> list[int]:
 
 
 def _rows(studies: list[Study], metric: str) -> list[tuple[Study, Scored]]:
-    """The runs of one defense and setting come together."""
+    """Return all runs' strongest rates, with those of the same defense and setting together."""
     groups: dict[str, list[tuple[Study, Scored]]] = {}
     for study in studies:
         for row in study.at(study.strongest, metric, _cells(study, studies)):

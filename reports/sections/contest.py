@@ -1,4 +1,4 @@
-"""The tables and figures behind the three answers about PR-CPOA."""
+"""The tables and figures on PR-CPOA's Theorem 2, the attacks on it, and its rivals."""
 
 from .. import notation
 from ..blocks import Block, Entry, Page, Plot, Plots, Section, Table
@@ -10,12 +10,12 @@ from ..study import Study, rate_entry
 from . import brackets
 from .questions import answering, bracket_of, rates_by_attack
 
-# The general sections whose job these do better, having a bracket for every defense.
+# The general sections that these replace.
 _REPLACED = ("ceilings", "rivals")
 
 
 def with_answers(page: Page, study: Study) -> Page:
-    """The page, led by the answers about PR-CPOA if the run is one that gives them."""
+    """Put the answers about PR-CPOA first on the page, if the run is one that gives them."""
     if (contest := Contest.of(study)) is None:
         return page
     others = [section for section in page.sections if section.anchor not in _REPLACED]
@@ -26,6 +26,7 @@ def with_answers(page: Page, study: Study) -> Page:
 
 
 def section(study: Study) -> Section:
+    """Build the section that compares PR-CPOA's brackets with those of the other defenses."""
     blocks = _brackets(study, contest) if (contest := Contest.of(study)) else []
     return Section("brackets", "Brackets", "PR-CPOA against the other defenses", blocks)
 
@@ -50,7 +51,7 @@ def _brackets(study: Study, contest: Contest) -> list[Block]:
     rates = ((study.attack_on(claim), claim.upper) for claim in every)
     if any(row and upper is not None and row.estimate > upper for row, upper in rates):
         text += f" {BY_CHANCE}"
-    # The section on claims explains the others, and a lower end of 0 comes from nowhere.
+    # The section on claims explains the brackets that have a bound. A lower end of 0 needs no note.
     unclaimed = [claim for claim in every if claim.bound is None and claim.lower != 0]
     return [text, Plots(plots), _defenses(study, contest), brackets.origins(study, unclaimed)]
 

@@ -21,7 +21,7 @@ _ROUNDS_NEEDED = Axis("rounds", "Rounds to reach the answer")
 
 @dataclass(frozen=True)
 class _Trade:
-    """What a setting discloses to its worst observer, if that is known, and what it costs."""
+    """What a setting discloses to its worst observer, if known, and what it costs."""
 
     setting: DefenseSetting
     cell: int
@@ -31,7 +31,7 @@ class _Trade:
 
     @property
     def error(self) -> Span | None:
-        """None where there is only rounding, or the run is older than these intervals."""
+        """The final error, or None if it is only rounding or the run did not store it."""
         record = self.accuracy
         return errors.span_of(record) if record and not record.only_rounding else None
 
@@ -41,6 +41,7 @@ class _Trade:
 
 
 def section(study: Study) -> Section:
+    """Build the section on privacy against utility, or in a comparison on convergence."""
     if study.calibrations:
         plots = _by_round(
             study, f"with the noise that {study.first_calibrations[0].statement} needs"
@@ -99,7 +100,7 @@ def _trades(study: Study, scale: Scale) -> list[_Trade]:
 
 
 def _against(scale: Scale, trades: list[_Trade]) -> list[Plot]:
-    """Each cost against the leak. The settings of one defense share their look."""
+    """Plot the error and the rounds against the leakage, with one colour for each defense."""
 
     def curves(cost_of: Callable[[_Trade], Span | None]) -> list[Curve]:
         return [
@@ -165,7 +166,7 @@ def _by_round(study: Study, setting: str) -> list[Plot]:
 
 
 def _until_reached(study: Study, record: AccuracyRecord) -> list[Point]:
-    """Once the error stays below the run's precision, the rest is rounding."""
+    """Return the error by round, up to where it stays below the run's precision."""
     precision = study.run.utility["precision"].min()
     above = [place for place, (_, error, *_) in enumerate(record.by_round) if error > precision]
     kept = record.by_round[: above[-1] + 2] if above else []

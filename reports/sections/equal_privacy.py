@@ -1,4 +1,4 @@
-"""Defenses at equal privacy: the error that each pays to meet the same claim."""
+"""The page of `compare`: the error that each defense has when it meets the same claim."""
 
 from dataclasses import replace
 
@@ -23,6 +23,7 @@ _UNPROVED = (
 
 
 def finding(study: Study) -> Finding:
+    """Build the top of the page."""
     defenses = list(dict.fromkeys(one.defense for one in study.calibrations))
     claims = grouped(study.calibrations, lambda one: one.claim)
     lede = (
@@ -44,6 +45,7 @@ def finding(study: Study) -> Finding:
 
 
 def section(study: Study) -> Section:
+    """Build the table and figures of error against privacy."""
     blocks: list[Block] = []
     if study.calibrations:
         alike = grouped(study.calibrations, lambda one: (one.quantity, one.conditions)).values()
@@ -58,7 +60,7 @@ def section(study: Study) -> Section:
 
 
 def claims_section(study: Study) -> Section:
-    """The calibration puts each value at its bound, so figures of the two would say nothing."""
+    """Build the section on claims without figures, since each value lies at its bound."""
     whole = brackets.section(study)
     return replace(whole, blocks=[one for one in whole.blocks if not isinstance(one, Plots)])
 

@@ -1,4 +1,4 @@
-"""Who learns how much of whom, where each agent in turn is curious."""
+"""The heatmaps of how much each single curious agent learns about each other agent."""
 
 import math
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ _FILE_NAMES = {"mutual-information": "information", WHOLE: "rate"}
 
 
 def section(study: Study) -> Section:
+    """Build the section with a heatmap for each setting and measure of leakage."""
     plots = [plot for cells in mapped(study) for plot in _plots(study, cells)]
     blocks: list[Block] = []
     if plots:
@@ -33,7 +34,7 @@ def section(study: Study) -> Section:
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
-    """A rate over all targets hides that an observer gets some agents always and others never."""
+    """Return a note that names the exposed agents, which a rate over all targets would hide."""
     alike = grouped(exposures(study), lambda one: f"{notation.agents(one.agents)} {one.how}")
     parts = []
     for who, found in alike.items():
@@ -46,7 +47,10 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
 
 
 def mapped(study: Study) -> list[list[int]]:
-    """Sets of cells that differ only in their observer, several of whom are single agents."""
+    """Return the groups of cells that get a heatmap.
+
+    The cells of a group differ only in their observer, and several of those are single agents.
+    """
     lone = (cell.cell for cell in study.cells if len(cell.members or ()) <= 1 and not cell.size)
     groups = grouped(lone, lambda cell: study.name(cell, with_observer=False)).values()
     maps = [cells for cells in groups if sum(bool(study.cells[c].members) for c in cells) > 1]
@@ -85,7 +89,7 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
 
 
 def _is_worst_agent(study: Study, cell: int, beside: int) -> bool:
-    """Attacks sample the agents, and a map without the worst of all would look too good."""
+    """Whether the cell is the worst of all single agents, whom a sample of them might miss."""
     alike = study.name(cell, with_observer=False) == study.name(beside, with_observer=False)
     return alike and (study.cells[cell].size, study.cells[cell].observation) == (1, COALITION)
 

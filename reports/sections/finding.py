@@ -19,6 +19,7 @@ _MOST_CAVEATS = 3
 
 
 def finding(study: Study) -> Finding:
+    """Build the top of a run's page."""
     remarks = " ".join(study.manifest.notes)
     doubts = caveats(study, study.peers, [study.claim] if study.claim else [])
     notes = [

@@ -12,6 +12,7 @@ _MOST_COMPONENTS = 6
 
 
 def section(study: Study) -> Section:
+    """Build the section on the games in which a test did better than a coin."""
     blocks: list[Block] = []
     played = _played(study)
     if telling := [(anchor, game) for anchor, game in played.items() if _beats_a_coin(study, game)]:
@@ -29,7 +30,7 @@ def section(study: Study) -> Section:
 
 
 def anchor_for(study: Study, claim: Bracket) -> str:
-    """Where the game is that witnesses this violation. An exact value needs none to be right."""
+    """Return the anchor of the game that shows this violation, or "" if no game does."""
     for anchor, game in _played(study).items():
         false_positives, misses = claim_charts.error_rates(game, 1 - study.manifest.confidence)
         fewest = claim_charts.least_misses(game, false_positives.upper)
@@ -39,7 +40,7 @@ def anchor_for(study: Study, claim: Bracket) -> str:
 
 
 def _beats_a_coin(study: Study, game: GameRecord) -> bool:
-    """If not, its curve is the diagonal with sampling noise."""
+    """Whether the test's two error rates are shown to add up to less than 1."""
     false_positives, misses = claim_charts.error_rates(game, 1 - study.manifest.confidence)
     return bool(false_positives.upper + misses.upper < 1)
 
@@ -51,7 +52,7 @@ def _is_about(game: GameRecord, claim: Bracket) -> bool:
 
 
 def _played(study: Study) -> dict[str, GameRecord]:
-    """By anchor: the game of each line of the claims, or of its gravest case that has one."""
+    """Return, by anchor, the game of the worst case that has one in each line of the claims."""
     games = list(enumerate(study.evidence("games", GameRecord)))
     played: dict[str, GameRecord] = {}
     for line in claims.lines(study) if games else ():

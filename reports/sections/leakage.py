@@ -27,6 +27,7 @@ Values = dict[str, list[tuple[int, Span]]]
 
 
 def section(study: Study) -> Section:
+    """Build the figures of leakage against rounds, colluders and distance."""
     plots: list[Plot] = []
     for scale in scales.leading(study)[:1] if study.calibrations else scales.leading(study):
         # The section on sweeps has every rate against the rounds overheard.
@@ -48,7 +49,7 @@ def _plots(
     axis: Axis,
     values_of: Callable[[Study, Scale, Axis, DefenseSetting], Values],
 ) -> Iterator[Plot]:
-    """One for each kind of observation. That of curious agents has the plain name."""
+    """Yield a figure for each kind of observation, that of curious agents first."""
     curves: dict[str, list[Curve]] = {}
     for setting in drawn_settings(study):
         for kind, values in values_of(study, scale, axis, setting).items():
@@ -86,18 +87,19 @@ def _worst_at_each(scale: Scale, values: list[tuple[int, Span]]) -> list[Point]:
 
 
 def _swept(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> Values:
-    """From the run's own cells."""
+    """Collect the values along an axis from the run's own cells."""
     values: Values = {}
     cells = [study.cells[cell] for cell in setting.cells if cell in scale.by_cell]
     if axis == _ROUNDS:
-        # Coalitions of other sizes may be heard for other rounds, which is no sweep of them.
+        # Coalitions of different sizes may listen for different rounds, so keep only the smallest.
         sizes = grouped(cells, lambda cell: cell.observation)
         fewest = {kind: min(len(c.members or ()) for c in own) for kind, own in sizes.items()}
         cells = [cell for cell in cells if len(cell.members or ()) == fewest[cell.observation]]
     for cell in cells:
         count = cell.rounds if axis == _ROUNDS else len(cell.members or ())
         span = scale.by_cell[cell.cell]
-        # Then a proof is about all rounds, and only the other end is about those overheard.
+        # With `to_the_end` a proof covers all rounds, so only the attack's end depends on those
+        # overheard.
         if axis == _ROUNDS and study.manifest.campaign.get("to_the_end") and not span.is_exact:
             lower, upper = (span.lower, None) if scale.is_maximum else (None, span.upper)
             span = Span.of_bracket(lower, upper, scale.is_maximum)
@@ -106,7 +108,7 @@ def _swept(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> V
 
 
 def _stored(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> Values:
-    """From the proofs that a comparison made beside its run."""
+    """Collect the values along an axis from the proofs that `compare` stored."""
     values: Values = {}
     for one in study.leaks:
         if (one.defense, one.along, one.quantity) == (setting.name, axis.column, scale.name):
@@ -116,7 +118,7 @@ def _stored(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> 
 
 
 def _by_distance(study: Study, scale: Scale, _: Axis, setting: DefenseSetting) -> Values:
-    """Over the smallest coalitions of the run, which in an audit are single agents."""
+    """Collect the targets' values by their distance from the run's smallest coalitions."""
     graph, values = graph_of(study, setting.cells), Values()
     views = [seen for seen in scale.seen if seen.cell in setting.cells and seen.members]
     fewest = min((len(seen.members) for seen in views), default=0)

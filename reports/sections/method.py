@@ -10,6 +10,7 @@ from .attacks.witnesses import about_folders, plugin_options
 
 
 def method(study: Study) -> Section:
+    """Build the section on the statistics, and on the defenses and attacks that ran."""
     trials = study.trials
     origin = f"Each setting was simulated for {trials}, each a run of the whole network."
     if "recording" in study.manifest.campaign:
@@ -58,6 +59,7 @@ def method(study: Study) -> Section:
 
 
 def threat_model(study: Study) -> Section:
+    """Build the section on what the adversary knows and hears."""
     text = (
         "The adversary is honest but curious: it listens and computes, and changes no message. It "
         "knows the protocol, its public parameters, and the true average if the protocol arrives "
@@ -98,6 +100,7 @@ def _observation(cells: list[CellRecord]) -> str:
 
 
 def rerun(studies: list[Study]) -> Section:
+    """Build the section with the command, seed and versions that repeat each run."""
     blocks: list[Block] = [
         "A run's folder holds its campaign and a copy of its inputs. With the same versions, the "
         f"same seed gives the same numbers. {about_folders(studies)}"

@@ -23,6 +23,7 @@ _METHODS = {
 
 
 def section(study: Study) -> Section:
+    """Build the section on what each proof assumed the observer to know."""
     blocks: list[Block] = []
     records = study.evidence("proofs", ProofRecord)
     worst = [line.worst for line in claims.lines(study)] if records else []

@@ -22,7 +22,7 @@ _NOUNS = dict(zip(METRICS, ("components", "whole vectors"), strict=True))
 
 
 def answering(top: Finding, study: Study, contest: Contest) -> Finding:
-    """The top of the page, with the answers in place of its usual summary."""
+    """Return the top of the page with the three answers in place of its usual summary."""
     answers = [
         ("Is Theorem 2 true?", _theorem(study, contest.ours)),
         ("How does each attack fare against it?", _attacks(study, contest.ours)),
@@ -35,7 +35,7 @@ def answering(top: Finding, study: Study, contest: Contest) -> Finding:
 
 
 def rates_by_attack(study: Study, ours: Contender) -> dict[int, dict[str, Scored]]:
-    """The rates against PR-CPOA by attack and metric, the weakest attack first."""
+    """Return the rates against PR-CPOA by attack and metric, the weakest attack first."""
     rows = [row for row in study.at(study.scored, cells=[ours.cell.cell]) if row.metric in METRICS]
     rows.sort(key=lambda row: (METRICS.index(row.metric), row.estimate))
     by_attack = grouped(rows, lambda row: row.attack)
@@ -43,6 +43,7 @@ def rates_by_attack(study: Study, ours: Contender) -> dict[int, dict[str, Scored
 
 
 def bracket_of(one: Contender, metric: str) -> str:
+    """Write a defense's bracket on one metric, rounded outwards."""
     lower, upper = one.ends(metric)
     return f"{notation.floor(lower)} to {notation.ceiling(upper)}"
 
@@ -89,7 +90,7 @@ def _attacks(study: Study, ours: Contender) -> list[str]:
 
 
 def _outcome(rows: dict[str, Scored]) -> str:
-    """Such as "breaks both bounds: it recovers ..."."""
+    """Write one attack's outcome, such as "breaks both bounds: it recovered ..."."""
     broken = [metric for metric, row in rows.items() if row.verdict == VIOLATED]
     kept = [metric for metric, row in rows.items() if row.verdict == RESPECTED]
     if len(broken) == len(METRICS):
@@ -126,7 +127,7 @@ def _rivals(study: Study, contest: Contest) -> list[str]:
 
 
 def _standing(contest: Contest, naive: list[Contender]) -> str:
-    """It beats a defense by leaking less on both metrics."""
+    """Say which naive extensions PR-CPOA beats, which takes leaking less on both metrics."""
     sides = grouped(naive, lambda one: {contest.order(one, m).side for m in METRICS} == {LESS})
     beaten = sides.get(True, [])
     loses = all(contest.order(one, m).side == MORE for one in sides.get(False, ()) for m in METRICS)
@@ -149,7 +150,7 @@ def _names(some: list[Contender]) -> str:
 
 
 def _code(name: str) -> str:
-    """A user's label may have backticks of its own, which would pair with these."""
+    """Put a name in backticks, unless it has some of its own, which would pair with them."""
     return name if "`" in name else f"`{name}`"
 
 
@@ -166,7 +167,7 @@ def _against(contest: Contest, rival: Contender) -> str:
 
 
 def _extra_rounds(ours: Contender, rival: Contender) -> str:
-    """From whole rounds, so that it agrees with the table."""
+    """Say how many more rounds PR-CPOA takes, using the rounded numbers of the table."""
     mine, theirs = (one.cost.rounds if one.cost else None for one in (ours, rival))
     if mine is None or theirs is None:
         return ""

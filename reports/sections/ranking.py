@@ -1,4 +1,4 @@
-"""Defenses against each other by a claimed or measured quantity, as one observer sees them."""
+"""Ranking the defenses by a quantity such as epsilon, as the headline's observer sees them."""
 
 from .. import notation, scales
 from ..ranking import grouped
@@ -11,7 +11,7 @@ _SAME, _UNDECIDED = "leaks as much as", "cannot be ordered against"
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
-    """A comparison at equal privacy has nothing to rank by leakage."""
+    """Return a note that ranks the defenses by each quantity, unless their privacy is equal."""
     found = () if study.calibrations else scales.compared(study)
     return [(f"By {one.name}", text) for one in found if (text := _outcome(study, one))]
 

@@ -1,4 +1,4 @@
-"""A claimed or measured quantity along each swept key, and over each pair of them."""
+"""Figures of a quantity such as epsilon against each swept key, and each pair of keys."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,10 @@ from ..study import MOST_SHOWN, OBSERVER_KEYS, Study
 
 @dataclass(frozen=True)
 class _SettingSlice:
-    """One defense along some keys, with the others `held`. A point's cells differ in observer."""
+    """One defense's cells as some keys vary, and the others are `held` fixed.
+
+    Each of `points` has the swept values, and the cells with those values, one for each observer.
+    """
 
     label: str
     place: int
@@ -30,16 +33,18 @@ class _SettingSlice:
 
 
 def is_numeric(values: Sequence[Any]) -> bool:
+    """Whether all values are numbers, and so can lie along an axis."""
     return all(type(value) in (int, float) for value in values)
 
 
 def levels(values: Sequence[Any]) -> list[str]:
-    """The distinct values of a key, in the order of an axis."""
+    """Return a key's distinct values as text, sorted if they are numbers."""
     ordered = sorted(values) if is_numeric(values) else values
     return list(dict.fromkeys(map(notation.setting, ordered)))
 
 
 def along_key(study: Study, scale: Scale, key: str) -> list[Plot]:
+    """Plot the worst value of a Scale against one swept key, with a curve for each defense."""
     # Leakage against the rounds overheard has a section of its own.
     if key == ROUNDS_HEARD or not (slices := list(_slices(study, scale, [key]))):
         return []
@@ -70,6 +75,7 @@ def along_key(study: Study, scale: Scale, key: str) -> list[Plot]:
 
 
 def heatmaps(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[Plot]:
+    """Yield a heatmap of a Scale's worst value for each pair of keys and each defense."""
     for across, down in combinations(keys, 2):
         for one in _slices(study, scale, [across, down]):
             spans = [(swept, _worst(scale, cells)) for swept, cells in one.points]
@@ -112,7 +118,7 @@ def _caption(scale: Scale, slices: list[_SettingSlice], held: Swept) -> str:
 
 
 def _slices(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[_SettingSlice]:
-    # An audit lets each observer listen for as long as is affordable, which is no sweep.
+    # In an audit the rounds heard differ by observer, which is not a sweep over them.
     heard = grouped(study.cells, lambda c: (c.defense, repr(without(c.swept, ROUNDS_HEARD))))
     is_swept = any(len(cells) > 1 for cells in heard.values())
     ignored = [*OBSERVER_KEYS, *([] if is_swept else [ROUNDS_HEARD])]

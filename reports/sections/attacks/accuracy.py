@@ -9,6 +9,7 @@ from .matrix import scope_notes
 
 
 def section(study: Study) -> Section:
+    """Build the figures of the rates against alpha, and of the attacks' errors."""
     few = len(study.cells) <= charts.MOST_SERIES
     cells = study.shown if few else study.few_peers(charts.MOST_SERIES)
     label = f"Accuracy {notation.ALPHA}"
@@ -39,7 +40,7 @@ def section(study: Study) -> Section:
 
 
 def _errors(study: Study, cells: list[int]) -> list[Plot]:
-    """For each cell, the attack that is strongest at the page's alpha if its errors are kept."""
+    """Plot the errors of each cell's strongest attack, or of another whose errors are stored."""
     strongest = {(row.cell, row.attack) for row in study.at(study.strongest, study.metrics[0])}
     chosen: dict[int, ErrorRecord] = {}
     for errors in (one for one in study.errors.values() if one.edges):

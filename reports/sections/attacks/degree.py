@@ -1,4 +1,4 @@
-"""What hiding the degree is claimed to gain, and how well the degree is in fact hidden."""
+"""The section on hiding a secret's length, which gives away the degree of its polynomial."""
 
 import sys
 from dataclasses import dataclass
@@ -19,7 +19,12 @@ _MOST_RIVALS = 8
 
 @dataclass(frozen=True)
 class _Hiding:
-    """One cell: its vector bound without and with the hidden degree, and degree rates."""
+    """One cell's claims and results on hiding the degree.
+
+    `plain` and `hidden` are its bounds on the whole vector, without and with a hidden degree.
+    `found`, `blind` and `naive` are the rates of finding the degree: by the strongest attack, by
+    guessing, and against the naive extensions.
+    """
 
     cell: int
     plain: float
@@ -37,6 +42,7 @@ class _Hiding:
 
 
 def section(study: Study) -> Section:
+    """Build the section that compares the claimed gain with how often the degree was found."""
     blocks: list[Block] = []
     if hidings := _hidings(study):
         first = hidings[0]
@@ -55,6 +61,7 @@ def section(study: Study) -> Section:
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
+    """Return a note on how often the degree was found, if an attack tried."""
     hidings = _hidings(study)
     if not hidings or not _attacked(study, hidings[0]):
         return []

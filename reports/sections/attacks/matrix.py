@@ -1,4 +1,4 @@
-"""Every adversary against every defense, and the remarks that qualify those numbers."""
+"""The tables of every attack's rate against every defense, with their caveats."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,6 +18,7 @@ _ALL_NOTES = "the column scope_note of results.csv"
 
 
 def section(study: Study) -> Section:
+    """Build a table for each metric, with a row for each cell and a column for each attack."""
     order = _strongest_first(study)
     tables = [_matrix(study, metric, order) for metric in study.described if _tells(study, metric)]
     remarks = grouped(study.shown, lambda cell: study.cells[cell].remark)
@@ -39,6 +40,7 @@ def section(study: Study) -> Section:
 
 
 def scope_notes(rows: Sequence[Rate], said: Sequence[Rate] = ()) -> Notes:
+    """Return the caveats on these rows, except those that also apply to the rows in `said`."""
     notes = at_most(_MOST_NOTES, row_notes(rows, said), _ALL_NOTES)
     return Notes("Scope and caveats", notes)
 
@@ -67,7 +69,7 @@ def _tells(study: Study, metric: str) -> bool:
 
 
 def _strongest_first(study: Study) -> list[int]:
-    """One order for all tables, so that on a narrow screen the attacks that matter are in view."""
+    """Order the attacks for all tables, so that a narrow screen shows the strongest."""
     by_attack = grouped(study.at(study.scored), lambda row: row.attack)
 
     def weakness(attack: int) -> tuple[bool, float, float]:

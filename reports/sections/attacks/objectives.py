@@ -1,4 +1,4 @@
-"""A true objective beside what the adversary made of it."""
+"""Figures of an agent's true objective beside the adversary's reconstruction of it."""
 
 from collections.abc import Sequence
 
@@ -22,6 +22,7 @@ _CURVE_POINTS, _SURFACE_POINTS = 2001, 121
 
 
 def section(study: Study) -> Section:
+    """Build the section with one successful trial for each of a few cells."""
     drawable: dict[int, WitnessRecord] = {}
     for witness in study.witnesses:
         if witness.metric == Function.name and witness.interval and witness.estimate:
@@ -40,9 +41,9 @@ def section(study: Study) -> Section:
 def on_a_grid(
     witness: WitnessRecord, coefficients: Sequence[float | None]
 ) -> tuple[list[Floats], Floats]:
-    """The points along each of the first two variables, and the series there.
+    """Return a grid's points along the first one or two variables, and the series' values.
 
-    A third variable is held at the middle of its range. A coefficient left open adds nothing.
+    A third variable is held at the middle of its range. A missing coefficient counts as 0.
     """
     basis = Basis(**witness.basis) if witness.basis else None
     filled = np.array([value or 0.0 for value in coefficients])

@@ -1,4 +1,4 @@
-"""Defenses against each other, trial by trial."""
+"""The section that compares pairs of defenses on the same trials."""
 
 from dataclasses import replace
 
@@ -23,6 +23,7 @@ _MOST_LISTED = 120
 
 
 def section(study: Study) -> Section:
+    """Build the table and figures of the differences between the defenses' rates."""
     pairs = _pairs(study)
     blocks: list[Block] = []
     if ours := _of_the_first(study, pairs):
@@ -48,12 +49,16 @@ def section(study: Study) -> Section:
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
+    """Return a note on which defenses leak less or more than the headline's."""
     ours = _of_the_first(study, _pairs(study))
     return [("Under these attacks", _outcome(study, ours))] if ours else []
 
 
 def _pairs(study: Study) -> list[Difference]:
-    """Those at the page's alpha. The headline's defense stands first in its own, and they lead."""
+    """Return the differences at the page's alpha, starting with the headline's defense.
+
+    A pair that includes that defense is turned round if needed, so that it comes first.
+    """
     if study.calibrations or not scales.compares_rates(study):
         return []
     rows = study.at(reading.rows(Difference, study.run.paired))
@@ -100,7 +105,7 @@ def _of_the_first(study: Study, pairs: list[Difference]) -> dict[str, list[Diffe
 
 
 def _rival(study: Study, row: Difference) -> str:
-    """Both sides of a pair have one observer, who is named with the first."""
+    """Name the second defense of a pair, without the observer, which the two share."""
     return study.name(row.rival_cell, with_observer=False)
 
 
@@ -109,7 +114,7 @@ def _side(row: Difference) -> str:
 
 
 def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
-    """Which rivals one cell beats and which beat it. Like metrics share a sentence."""
+    """Say which rivals one cell beats and which beat it, in one sentence for alike metrics."""
 
     def outcome(metric: str) -> str:
         sides = grouped(ours[metric], _side)
@@ -124,7 +129,7 @@ def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
         f"On {listed(map(study.subject, metrics))} at {notation.accuracy(study.alpha)}, {clause}."
         for clause, metrics in grouped(ours, outcome).items()
     )
-    # A floor needs a last round of noise.
+    # A cell has no floor if its noise goes on after the adversary stops listening.
     rivals = (study.cells[row.rival_cell] for rows in ours.values() for row in rows)
     endless = [cell for cell in rivals if cell.naive and cell.floor is None and not cell.members]
     if names := listed(f"{cell.defense} ({cell.rounds:,} rounds)" for cell in endless):
@@ -133,7 +138,7 @@ def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
 
 
 def _overall(study: Study, pairs: list[Difference]) -> list[str]:
-    """How typical of a sweep the pairs drawn are."""
+    """Count, over a whole sweep, how often the first defense leaks less or more."""
     first = pairs[0]
     rows = [row for row in pairs if (row.defense, row.metric) == (first.defense, first.metric)]
     if len({row.cell for row in rows}) == 1:

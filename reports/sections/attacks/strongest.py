@@ -20,6 +20,7 @@ _MEANINGS = {
 
 
 def section(study: Study) -> Section:
+    """Build the tables and figures of each cell's strongest attack."""
     lines = {metric: found for metric in study.metrics if (found := _lines(study, metric))}
     marks = {name for found in lines.values() for line in found for name in line.marks}
     plots = [
@@ -69,7 +70,7 @@ def _lines(study: Study, metric: str) -> list[charts.Line]:
 
 
 def _reference(study: Study, cell: int, rows: dict[int, Scored]) -> float | None:
-    """For a naive extension, the bound of the defense in its scene that is most like it."""
+    """For a naive extension, return the bound of the most similar defense in its setting."""
     naive = study.cells[cell]
 
     def likeness(other: int) -> tuple[int, bool]:

@@ -1,4 +1,4 @@
-"""A heatmap for each pair of swept keys, and a figure along each key, through the headline."""
+"""The section on sweeps, with a figure for each swept key and a heatmap for each pair."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -32,6 +32,7 @@ class _Slice:
 
 
 def section(study: Study) -> Section:
+    """Build the figures, holding the other keys at the headline's values where possible."""
     swept = dict.fromkeys(key for cell in study.cells for key in cell.swept)
     keys = [key for key in swept if key not in OBSERVER_KEYS]
     compared, groups = scales.compared(study), []
@@ -99,7 +100,7 @@ def _caption(study: Study, whose: str, metric: str, held: Swept) -> str:
 
 
 def _heatmaps(study: Study, keys: list[str]) -> Iterator[Plot]:
-    """The headline's defense comes first."""
+    """Yield the heatmaps of rates, starting with those of the headline's defense."""
     found = [
         (pair, metric, one)
         for pair in combinations(keys, 2)

@@ -23,7 +23,7 @@ _COLUMNS = (
 
 
 def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
-    """`cited` are the anchors that the page links to. They all get an entry, and come first."""
+    """Build the section of witnesses. Those that the page links to, `cited`, come first."""
     found: dict[str, Witness] = {}
     total, listed = 0, []
     for study in studies:
@@ -56,13 +56,14 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
 
 
 def about_folders(studies: Sequence[Study]) -> str:
-    """Commands name no real path, since a report is moved and passed around."""
+    """Explain the placeholder DIR, which commands use because reports are moved and shared."""
     if len(studies) == 1:
         return "DIR is the run's folder."
     return "DIR1 is the folder of run 1, and so on."
 
 
 def plugin_options(study: Study) -> str:
+    """Return the --plugin flags that a command needs to repeat this run."""
     return "".join(f" --plugin {shlex.quote(name)}" for name in study.manifest.plugin_files)
 
 
@@ -106,7 +107,7 @@ def _witness(study: Study, row: Scored, detail: WitnessRecord | None) -> Witness
 
 
 def _digits(value: float | None, blank: str = "no guess") -> str:
-    """As many as the arithmetic of the steps shows."""
+    """Write a value with the 12 digits that an attack's steps show."""
     return blank if value is None else f"{value + 0.0:.12g}"
 
 
