@@ -67,7 +67,7 @@ def lines(study: Study) -> list[ClaimLine]:
             what,
             claim.source,
             stated,
-            study.observer_kind(claim.cell),
+            study.names.observer_kind(claim.cell),
             claim.in_scope,
         )
 
@@ -146,7 +146,7 @@ def value(
 def title(study: Study, claim: Bracket) -> str:
     """Name the claim's quantity, for a heading."""
     if is_rate(study, claim):
-        return study.title(claim.quantity)
+        return study.names.title(claim.quantity)
     return notation.capitalised(claim.quantity.replace("-", " "))
 
 

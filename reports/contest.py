@@ -9,7 +9,6 @@ from typing import Self
 from ..metrics.disclosure.component import Component
 from . import reading
 from .ranking import WHOLE
-from .reading import Horizon
 from .records import Bracket, CellRecord, Cost
 from .study import Study
 
@@ -108,7 +107,7 @@ def _contender(study: Study, cell: CellRecord) -> Contender | None:
     brackets = {claim.quantity: claim for claim in claims if claim.quantity in METRICS}
     if len(brackets) < len(METRICS):
         return None
-    horizons = study.evidence("horizons", Horizon)
+    horizons = study.horizons
     for_ever = {one.quantity: one.upper for one in horizons if (one.cell, one.alpha) == here}
     costs = reading.rows(Cost, study.run.utility[study.run.utility["cell"] == cell.cell])
-    return Contender(cell, study.name(cell.cell), brackets, for_ever, next(iter(costs), None))
+    return Contender(cell, study.names.cell(cell.cell), brackets, for_ever, next(iter(costs), None))

@@ -34,7 +34,9 @@ def observers(study: Study) -> str:
 
     def named(cell: int) -> str:
         size = study.cells[cell].size
-        return f"any {notation.counted(size, 'curious agent')}" if size else study.observer(cell)
+        return (
+            f"any {notation.counted(size, 'curious agent')}" if size else study.names.observer(cell)
+        )
 
     sizes = {cell.size for cell in study.cells}
     covered = [c.cell for c in study.cells if c.size or len(c.members or ()) not in sizes]

@@ -19,10 +19,10 @@ def claims_table(study: Study) -> pd.DataFrame:
         scope = "" if claim.in_scope or claim.bound is None else "out of scope"
         rows.append(
             {
-                "defense": study.name(claim.cell, with_observer=False),
+                "defense": study.names.cell(claim.cell, with_observer=False),
                 "claim": notation.joined(claims.statement(study, claim), claims.conditions(claim)),
                 "source": claims.author(claim),
-                "seen by": study.observer_of(claim),
+                "seen by": study.names.observer_of(claim),
                 "true value": claims.bracket(study, claim),
                 "verdict": notation.joined(claim.verdict, line.coverage, scope),
                 "cases": line.extent,
@@ -45,7 +45,7 @@ def exposure_table(run: RunData) -> pd.DataFrame:
         if any(len({getattr(one, key) for one in alike}) > 1 for alike in ways)
     ]
     rows = [
-        [one.cell, study.observer(one.cell, one.members), target, one.quantity, *ends]
+        [one.cell, study.names.observer(one.cell, one.members), target, one.quantity, *ends]
         + [getattr(one, key) for key in differing]
         for one in records
         for target, ends in one.ends.items()

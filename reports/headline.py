@@ -42,7 +42,9 @@ def title(study: Study) -> str:
     if leak := _leak_beside_claims(study):
         within = f"within {accuracy(leak.alpha or 0)}"
         # Without "the defense", one that is called none would turn the sentence into its opposite.
-        buts.append(f"the defense {study.name(leak.cell)} discloses {_share(study, leak)} {within}")
+        buts.append(
+            f"the defense {study.names.cell(leak.cell)} discloses {_share(study, leak)} {within}"
+        )
     if outside := listed((c.defense for c in study.claims if c.verdict == VIOLATED), 3):
         buts.append(f"a bound is exceeded out of scope for {outside}")
     return joined(_standing(study, claim, covered), ", and ".join(buts), by=", but ")
@@ -57,8 +59,8 @@ def lede(study: Study) -> str:
     given = f" ({text})" if (text := claims.conditions(claim)) else ""
     target = f", for agent {claim.target}" if claims.target(claim) else ""
     return (
-        f"{_according_to(study, claim)} {study.name(claim.cell, with_observer=False)} has "
-        f"{claims.statement(study, claim)}{given}. As seen by {study.observer_of(claim)}"
+        f"{_according_to(study, claim)} {study.names.cell(claim.cell, with_observer=False)} has "
+        f"{claims.statement(study, claim)}{given}. As seen by {study.names.observer_of(claim)}"
         f"{target}, the true value is {claims.bracket(study, claim)}."
     )
 
@@ -127,7 +129,7 @@ def left_out(study: Study) -> str:
     still_open = [claim for claim in covered if claim.verdict == UNRESOLVED]
     proved = {(claim.defense, claim.quantity) for claim in covered if claim.verdict == HOLDS}
     observers = [
-        study.observer_of(claim)
+        study.names.observer_of(claim)
         for claim in still_open
         if not claim.coverage and (claim.defense, claim.quantity) in proved
     ]
@@ -184,21 +186,21 @@ def _rates_against_bounds(study: Study, claim: Bracket) -> str:
     standing = (claim.verdict, claim.in_scope, claim.source)
     alike = [c for c in beside(study, claim) if (c.verdict, c.in_scope, c.source) == standing]
     promises = ", and ".join(
-        f"{study.subject(one.quantity)} with probability at most {rate(one.bound or 0)}"
+        f"{study.names.subject(one.quantity)} with probability at most {rate(one.bound or 0)}"
         for one in alike
     )
     text = (
-        f"{_according_to(study, claim)} {study.name(claim.cell)} lets an adversary recover "
+        f"{_according_to(study, claim)} {study.names.cell(claim.cell)} lets an adversary recover "
         f"{promises} (to within {accuracy(claim.alpha or 0)})."
     )
     if rows := [row for one in alike if (row := study.attack_on(one))]:
         found = (
-            f"{study.attack_name(attack)} recovered {', and '.join(_share(study, r) for r in own)}"
+            f"{study.names.attack(attack)} recovered {', and '.join(_share(study, r) for r in own)}"
             for attack, own in grouped(rows, lambda row: row.attack).items()
         )
         text += f" The attack {', and '.join(found)}.{_guessing(study, rows)}"
     ceilings = [
-        f"{notation.ceiling(one.upper)} on {study.subject(one.quantity)}"
+        f"{notation.ceiling(one.upper)} on {study.names.subject(one.quantity)}"
         for one in alike
         if one.upper is not None and one.upper < 1
     ]
@@ -221,7 +223,7 @@ def _guessing(study: Study, rows: list[Scored]) -> str:
 
 def _share(study: Study, row: Scored) -> str:
     how_often = f"at a rate of {rate(row.estimate)}" if row.estimate else "in no trial"
-    return f"{study.subject(row.metric)} {how_often}"
+    return f"{study.names.subject(row.metric)} {how_often}"
 
 
 def _best_at(study: Study, alpha: float) -> list[Scored]:
@@ -233,13 +235,13 @@ def _best_at(study: Study, alpha: float) -> list[Scored]:
 def _disclosure(study: Study) -> str:
     lead, within = study.lead, f"within {accuracy(study.alpha)}"
     if not lead.estimate:
-        return f"These attacks never recovered {study.subject(lead.metric)}, even {within}"
+        return f"These attacks never recovered {study.names.subject(lead.metric)}, even {within}"
     everywhere = _best_at(study, study.alpha)[0].estimate == lead.estimate
     control = study.control(lead)
     by_luck = control and lead.lower <= control.upper and lead.estimate < 2 * control.estimate
     by_luck = by_luck or lead.lower <= (lead.chance or 0) > lead.estimate / 2
     text = (
-        f"An attack recovers {study.subject(lead.metric)} {within}, at a rate of "
+        f"An attack recovers {study.names.subject(lead.metric)} {within}, at a rate of "
         f"{'' if everywhere else 'up to '}{rate(lead.estimate)}"
     )
     return f"{text}, much as blind guessing does" if by_luck else text
@@ -249,7 +251,7 @@ def _range_of_rates(study: Study) -> str:
     lead, rows = study.lead, _best_at(study, study.alpha)
 
     def like(row: Scored, others: list[Scored]) -> str:
-        names = [study.name(other.cell) for other in others if other.estimate == row.estimate]
+        names = [study.names.cell(other.cell) for other in others if other.estimate == row.estimate]
         return f"the {'defense' if len(names) == 1 else 'defenses'} {listed(names, 4)}"
 
     claimed = any(claim.bound is not None for claim in study.claims)

@@ -14,9 +14,9 @@ def why_not(study: Study) -> str:
     failing = [claim for claim in covered if claim.verdict != HOLDS] or covered
     worst = failing[0]
     stated = notation.joined(claims.statement(study, worst), claims.conditions(worst))
-    case = notation.joined(f"seen by {study.observer_of(worst)}", claims.target(worst))
+    case = notation.joined(f"seen by {study.names.observer_of(worst)}", claims.target(worst))
     sentences = [
-        f"for {study.name(worst.cell, with_observer=False)}, the claim {stated} is "
+        f"for {study.names.cell(worst.cell, with_observer=False)}, the claim {stated} is "
         f"{worst.verdict}: the true value is {claims.bracket(study, worst)} ({case}).",
         f"It is {worst.coverage}." if worst.coverage else "",
         worst.note,

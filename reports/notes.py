@@ -58,8 +58,8 @@ def claim_notes(
         parts = [notation.listed((claim.quantity for claim in having), 4)]
         stated = {(claim.defense, claim.quantity) for claim in having}
         others = (claim for claim in claims if (claim.defense, claim.quantity) in stated)
-        observers = [study.observer_of(claim) for claim in having]
-        if set(observers) < {study.observer_of(claim) for claim in others}:
+        observers = [study.names.observer_of(claim) for claim in having]
+        if set(observers) < {study.names.observer_of(claim) for claim in others}:
             parts.append(f"seen by {notation.listed(observers, 3)}")
         outside = all(claim.bound is not None and not claim.in_scope for claim in having)
         if outside and any(claim.in_scope for claim in claims):

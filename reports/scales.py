@@ -188,7 +188,7 @@ def of_rate(study: Study, metric: str) -> Scale:
     rows = study.by_cell(study.strongest, metric)
     by_agent = grouped(agent_rates(study, rows) if metric == WHOLE else [], lambda row: row.cell)
     return Scale(
-        Axis(metric, f"Disclosure of {study.subject(metric)}", is_rate=True),
+        Axis(metric, f"Disclosure of {study.names.subject(metric)}", is_rate=True),
         f"by the strongest attack at {notation.accuracy(study.alpha)}",
         {cell: _span_of(row) for cell, row in rows.items() if study.attacked(metric, [cell])},
         [

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from . import notation
 from .drawing.charts import MOST_SERIES
+from .names import OBSERVER_KEYS
 from .ranking import grouped
 from .records import Swept
 from .scales import Axis
-from .study import OBSERVER_KEYS, Study
+from .study import Study
 
 ROUNDS_HEARD = "observation.rounds"
 _WORDS = {

@@ -1,8 +1,6 @@
-"""A run as its report sees it: its records, its headline, the cells shown, and their names."""
+"""A run as its report sees it: its records, its headline, and the rows and cells to show."""
 
-import json
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from operator import attrgetter
@@ -12,25 +10,22 @@ import numpy as np
 
 from ..metrics.disclosure.component import Component
 from ..metrics.disclosure.gradient import Gradient
-from ..metrics.verdicts import NO_CLAIM, UNRESOLVED, VIOLATED
-from . import notation, older, reading
-from .blocks import Entry
+from ..metrics.verdicts import UNRESOLVED, VIOLATED
+from . import notation, reading
 from .comparing import CalibrationRecord, LeakRecord
+from .names import Names
 from .ranking import WHOLE, gravest_first, grouped, highest, most_disclosed, most_telling
 from .reading import Horizon, Record, Scored, WitnessRecord
-from .records import AccuracyRecord, AttackRecord, Bracket, Difference, ErrorRecord, Rate, Reason
+from .records import AccuracyRecord, AttackRecord, Bracket, Difference, ErrorRecord, Rate
 from .run_data import RunData
+from .stored_rows import StoredRows
 
 MOST_SHOWN = 16
 # The source of a claim that the user states.
 CAMPAIGN = "campaign"
-NOT_ATTACKED = "not attacked"
-# These swept keys say who observes, and are named by `Study.observer`.
-OBSERVER_KEYS = ("observation.kind", "observation.members", "observation.size")
 _SAMPLE = 8
 
 Row = TypeVar("Row", bound=Rate | Difference)
-Noted = TypeVar("Noted", bound=Rate)
 
 
 def event(row: Rate | WitnessRecord) -> tuple[int, str, float | None]:
@@ -53,9 +48,11 @@ class Study:
         self.cells = list(map(reading.cell_record, run.cells))
         self.attacks = list(map(reading.attack_record, run.attacks))
         self.described = {metric.name: metric for metric in reading.metric_records(run.metrics)}
+        self.names = Names(self.cells, self.attacks, self.described)
+        self._stored = StoredRows(run)
         was_run = run.results["estimate"].notna()
-        self.scored = list(map(self._with_reasons, reading.rows(Scored, run.results[was_run])))
-        self.unfit = list(map(self._with_reasons, reading.rows(Rate, run.results[~was_run])))
+        self.scored = self._stored.rates(Scored, run.results[was_run])
+        self.unfit = self._stored.rates(Rate, run.results[~was_run])
         self.by_event = grouped(self.scored, event)
         self.alphas = sorted({row.alpha for row in self.scored if row.alpha})
         self.alpha = alpha or self.lead.alpha or self.alphas[0]
@@ -67,7 +64,7 @@ class Study:
 
         A folder of format 1 has only rates, and an attack outside a claim's scope has no bracket.
         """
-        claims = list(map(self._completed, reading.rows(Bracket, self.run.claims)))
+        claims = self._stored.claims(self.cells, self.horizons)
         listed = grouped(claims, lambda claim: (claim.cell, claim.quantity, claim.alpha))
         for place, rows in self.by_event.items():
             row = most_telling(rows)
@@ -120,6 +117,11 @@ class Study:
         return [reading.record(kind, entry) for entry in self.run.evidence.get(part, ())]
 
     @cached_property
+    def horizons(self) -> list[Horizon]:
+        """The ceilings that hold however long the adversary listens."""
+        return self.evidence("horizons", Horizon)
+
+    @cached_property
     def metrics(self) -> list[str]:
         """The metrics that were scored and take an alpha."""
         present = {row.metric for row in self.scored if row.alpha}
@@ -145,14 +147,6 @@ class Study:
         shown = {r.metric for r in self.scored if r.alpha and (r.estimate or r.bound is not None)}
         return metric in shown or not shown
 
-    def subject(self, metric: str) -> str:
-        """Name what a metric recovers, as in "the whole vector"."""
-        return self.described[metric].subject
-
-    def title(self, metric: str) -> str:
-        """Return a metric's subject as a heading."""
-        return notation.capitalised(self.subject(metric))
-
     @cached_property
     def best(self) -> list[Scored]:
         """The highest rate of each cell, metric and alpha, over all trials."""
@@ -161,7 +155,7 @@ class Study:
     @cached_property
     def strongest(self) -> list[Scored]:
         """The rows of strongest.csv, or the best rates if there were too few trials for those."""
-        return list(map(self._with_reasons, reading.rows(Scored, self.run.strongest))) or self.best
+        return self._stored.rates(Scored, self.run.strongest) or self.best
 
     @cached_property
     def agents(self) -> list[Scored]:
@@ -198,10 +192,6 @@ class Study:
     def has_own_bound(self, row: Rate) -> bool:
         """Whether the bound beside a rate is the defense's claim, and not the campaign's choice."""
         return row.bound is not None and event(row) not in self._chosen
-
-    def bound_name(self, rows: Iterable[Rate]) -> str:
-        """Return what a figure's legend calls the bounds of these rows."""
-        return "claimed bound" if any(map(self.has_own_bound, rows)) else "chosen bound"
 
     @cached_property
     def _chosen(self) -> set[tuple[int, str, float | None]]:
@@ -299,107 +289,6 @@ class Study:
         """Whether the row is of a real attack, not the control, that gave at least one estimate."""
         return not self.attacks[row.attack].is_control and self.abstained(row) < 1
 
-    def observer(self, cell: int, members: list[str] | None = None) -> str:
-        """Name a cell's observer. `members` picks one of the coalitions that the cell covers."""
-        record = self.cells[cell]
-        if not record.members:
-            return record.observation
-        agents = notation.agents(members or record.members)
-        if record.size:
-            agents = f"any {notation.counted(record.size, 'agent')} (worst: {agents})"
-        is_alone = record.observation == reading.COALITION
-        return agents if is_alone else f"{record.observation} with {agents}"
-
-    def observer_of(self, claim: Bracket) -> str:
-        """Name the observer of a claim's worst case."""
-        return self.observer(claim.cell, claim.members)
-
-    def observer_kind(self, cell: int) -> tuple[str, int, int | None]:
-        """Return a key by which to group alike observers.
-
-        It has the kind of observation, whether no, one or several agents are curious, and `size`.
-        """
-        record = self.cells[cell]
-        return record.observation, min(len(record.members or ()), 2), record.size
-
-    def setting(self, cell: int, with_observer: bool = True) -> str:
-        """Write a cell's swept values, and its observer if that varies and is wanted."""
-        swept = self.cells[cell].swept
-        others = {key: value for key, value in swept.items() if key not in OBSERVER_KEYS}
-        seen_by = f"seen by {self.observer(cell)}" if with_observer and others != swept else ""
-        return notation.joined(notation.settings(others), seen_by)
-
-    def name(self, cell: int, with_observer: bool = True) -> str:
-        """Name a cell by its defense and its swept values."""
-        return _with_setting(self.cells[cell].defense, self.setting(cell, with_observer))
-
-    def attack_name(self, attack: int) -> str:
-        """Name an attack by its label and its swept values."""
-        described = self.attacks[attack]
-        return _with_setting(described.adversary, notation.settings(described.swept))
-
-    def short_name(self, cell: int) -> str:
-        """Name a cell in a figure, without the defense if the run has only one."""
-        setting = self.setting(cell)
-        return setting if setting and len(self.defenses) == 1 else self.name(cell)
-
-    def best_name(self, row: Rate) -> str:
-        """Name the attack of a cell's best row, or say that only the control answered."""
-        attacked = self.attacked(row.metric, [row.cell])
-        return self.attack_name(row.attack) if attacked else NOT_ATTACKED
-
-    def label(self, row: Rate) -> str:
-        """Label a cell's best rate in a figure, saying so if only the control answered."""
-        untested = "" if self.attacked(row.metric, [row.cell]) else NOT_ATTACKED
-        return notation.joined(self.short_name(row.cell), untested)
-
-    def heading(self, cell: int) -> Entry:
-        """Return the first entry of a cell's row in a table."""
-        return Entry(self.cells[cell].defense, self.setting(cell))
-
-    def anchor(self, row: Rate | WitnessRecord) -> str:
-        """Return the anchor of a row's witness on the page."""
-        place = self.alphas.index(row.alpha) if row.alpha else 0
-        metric = list(self.described).index(row.metric)
-        return f"witness{self.key}-{row.cell}-{row.attack}-{metric}-{place}"
-
-    def entry(self, row: Scored, with_interval: bool = True) -> Entry:
-        """Return a table's cell for a rate and its verdict. A violation links to its witness."""
-        verdict = "" if row.verdict == NO_CLAIM else row.verdict
-        return Entry(
-            notation.seen(row.estimate),
-            detail=notation.interval(row) if with_interval else "",
-            verdict=verdict,
-            out_of_scope=bool(verdict) and not row.in_scope,
-            shade=0.0 if with_interval else row.estimate,
-            hint="" if with_interval else notation.interval(row),
-            witness=self.anchor(row) if verdict == VIOLATED and row.witness is not None else "",
-        )
-
-    @cached_property
-    def _reasons(self) -> dict[str, tuple[Reason, ...]]:
-        """The Reasons that evidence.json stores, by the text of their note in the tables."""
-        return {
-            entry["note"]: tuple(reading.record(Reason, one) for one in entry["reasons"])
-            for entry in self.run.evidence.get("reasons", ())
-        }
-
-    def _reasons_of(self, note: str) -> tuple[Reason, ...]:
-        if note not in self._reasons:
-            self._reasons[note] = older.reasons_in(note)
-        return self._reasons[note]
-
-    def _with_reasons(self, row: Noted) -> Noted:
-        return replace(row, reasons=self._reasons_of(row.scope_note))
-
-    def _completed(self, claim: Bracket) -> Bracket:
-        """With what its row holds only as text."""
-        claim = replace(claim, reasons=self._reasons_of(claim.note))
-        if "method" in self.run.claims:
-            return replace(claim, members=json.loads(str(claim.members or "null")))
-        horizons = self.evidence("horizons", Horizon)
-        return older.upgraded(claim, self.cells[claim.cell], self.run.utility, horizons)
-
     def _bracket_of(self, row: Scored) -> Bracket:
         return Bracket(
             defense=row.defense,
@@ -417,12 +306,3 @@ class Study:
             reasons=row.reasons,
             source=self.cells[row.cell].claim_name if self.has_own_bound(row) else CAMPAIGN,
         )
-
-
-def rate_entry(value: float | None, blank: str = "") -> Entry:
-    """Return a table's cell for a probability, or the text `blank` if there is none."""
-    return Entry(blank if value is None else notation.rate(value))
-
-
-def _with_setting(label: str, setting: str) -> str:
-    return f"{label} ({setting})" if setting else label

@@ -4,6 +4,7 @@ import textwrap
 
 from ...metrics.verdicts import HOLDS
 from ...reports import claims, headline, notation, scales
+from ...reports.entries import best_name
 from ...reports.notation import joined
 from ...reports.notes import BY_CHANCE, at_most, caveats, claim_notes
 from ...reports.ranking import grouped, highest
@@ -53,7 +54,7 @@ def _table(heading: str, rows: list[dict[str, str]], rest: str) -> None:
 
 
 def _print_claims(study: Study) -> None:
-    observers = {study.observer(cell.cell) for cell in study.cells}
+    observers = {study.names.observer(cell.cell) for cell in study.cells}
     names_observers = len(observers) > 1 or any(cell.size for cell in study.cells)
     lines, rows = claims.lines(study), []
     authors = {claims.author(line.worst) for line in lines} - {""}
@@ -62,9 +63,9 @@ def _print_claims(study: Study) -> None:
         scope = "" if claim.in_scope or claim.bound is None else "out of scope"
         rows.append(
             {
-                "defense": study.name(claim.cell, with_observer=False),
+                "defense": study.names.cell(claim.cell, with_observer=False),
                 "claim": joined(claims.statement(study, claim), claims.conditions(claim)),
-                "seen by": study.observer_of(claim) if names_observers else "",
+                "seen by": study.names.observer_of(claim) if names_observers else "",
                 "target": claims.target(claim).removeprefix("target "),
                 "true value": claims.bracket(study, claim),
                 "verdict": joined(claim.verdict, line.coverage, scope),
@@ -102,21 +103,24 @@ def _print_comparison(study: Study) -> None:
 
     groups = grouped(
         study.at(study.best, metric),
-        lambda row: (study.name(row.cell, with_observer=False), study.observer_kind(row.cell)),
+        lambda row: (
+            study.names.cell(row.cell, with_observer=False),
+            study.names.observer_kind(row.cell),
+        ),
     )
     rows = []
     for group in sorted(groups.values(), key=lambda group: -highest(group).estimate):
         top, cells = highest(group), [row.cell for row in group]
-        line = {"defense": study.name(top.cell, with_observer=False), "seen by": ""}
-        if study.name(top.cell) != line["defense"]:
+        line = {"defense": study.names.cell(top.cell, with_observer=False), "seen by": ""}
+        if study.names.cell(top.cell) != line["defense"]:
             others = f" (worst of {len(cells):,})" if len(cells) > 1 else ""
-            line["seen by"] = study.observer(top.cell) + others
+            line["seen by"] = study.names.observer(top.cell) + others
         for name in study.metrics:
             line[name] = worst_rate(cells, name, study.alpha) + worst_ceiling(cells, name)
         if loosest > study.alpha:
             line[f"{metric} at {notation.number(loosest, 4)}"] = worst_rate(cells, metric, loosest)
         silent = f" (silent {notation.rate(share)})" if (share := study.abstained(top)) else ""
-        line[f"best on {metric}"] = study.best_name(top) + silent
+        line[f"best on {metric}"] = best_name(study, top) + silent
         control = study.control(top)
         chance = top.chance or (control and control.estimate)
         line["blind"] = notation.rate(chance) if chance else ""
@@ -132,8 +136,8 @@ def _print_comparison(study: Study) -> None:
 def _print_exposed(study: Study) -> None:
     rows = [
         {
-            "defense": study.name(one.cell, with_observer=False),
-            "to": study.observer(one.cell),
+            "defense": study.names.cell(one.cell, with_observer=False),
+            "to": study.names.observer(one.cell),
             "how closely": one.how,
             "agents": notation.listed(one.agents, 12),
         }

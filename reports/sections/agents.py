@@ -119,7 +119,7 @@ def _plots(study: Study, scale: Scale, views: list[_View]) -> Iterator[Plot]:
 
 def _caption(study: Study, scale: Scale, view: _View) -> str:
     seen, exposed = view.seen, view.exposed
-    who = f"What {view.setting.name} shows to {study.observer(seen.cell, seen.members)}."
+    who = f"What {view.setting.name} shows to {study.names.observer(seen.cell, seen.members)}."
     if scale.axis.is_rate:
         found = "No agent is shown to be disclosed more often than not."
         if exposed:
@@ -177,7 +177,10 @@ def _rates(study: Study) -> list[Table]:
         ]
         for agent in agents
     ]
-    columns, folded = ["Agent", *(study.name(s.cell) for s in views)], len(body) > _MOST_UNFOLDED
+    columns, folded = (
+        ["Agent", *(study.names.cell(s.cell) for s in views)],
+        len(body) > _MOST_UNFOLDED,
+    )
     return [Table("Disclosure by agent", caption, columns, body, name="agents", folded=folded)]
 
 

@@ -7,6 +7,7 @@ from .. import claims, headline
 from ..blocks import Block, Entry, Notes, Plot, Plots, Section, Table
 from ..claims import ClaimLine
 from ..drawing import claim_charts
+from ..entries import measured_entry
 from ..notation import joined
 from ..notes import at_most, claim_notes
 from ..ranking import grouped
@@ -66,7 +67,7 @@ def verdict_entry(study: Study, claim: Bracket, coverage: str = "") -> Entry:
         return Entry("no claim")
     row, witness = study.attack_on(claim), ""
     if claim.verdict == VIOLATED:
-        witness = study.entry(row).witness if row else games.anchor_for(study, claim)
+        witness = measured_entry(study, row).witness if row else games.anchor_for(study, claim)
     return Entry(
         "",
         coverage or claim.coverage,
@@ -83,9 +84,11 @@ def _table(study: Study, lines: list[ClaimLine]) -> Table:
 
     worst = [line.worst for line in lines]
     columns = {
-        "Defense": [Entry(c.defense, study.setting(c.cell, with_observer=False)) for c in worst],
+        "Defense": [
+            Entry(c.defense, study.names.setting(c.cell, with_observer=False)) for c in worst
+        ],
         "Claim": [stated(claim) for claim in worst],
-        "Seen by": [Entry(study.observer_of(claim), claims.target(claim)) for claim in worst],
+        "Seen by": [Entry(study.names.observer_of(claim), claims.target(claim)) for claim in worst],
         "True value": [Entry(claims.bracket(study, claim)) for claim in worst],
         "Verdict": [verdict_entry(study, line.worst, line.coverage) for line in lines],
         "Cases": [Entry(line.extent) for line in lines],
@@ -105,7 +108,9 @@ def origins(study: Study, brackets: list[Bracket]) -> Notes:
 def _drawn(study: Study, worst: list[Bracket], cases: list[Bracket]) -> list[Bracket]:
     """Choose the cases of one quantity to draw: all if few, or else the worst of each line."""
     # Many single agents are better shown by the map of who learns what.
-    lone = {study.observer(c.cell) for c in cases if len(study.cells[c.cell].members or ()) == 1}
+    lone = {
+        study.names.observer(c.cell) for c in cases if len(study.cells[c.cell].members or ()) == 1
+    }
     if len(cases) <= MOST_SHOWN and len(lone) <= _MOST_OBSERVERS:
         return sorted(cases, key=lambda claim: (claim.cell, claim.alpha or 0))
     return [claim for claim in worst if claim.quantity == cases[0].quantity][:MOST_SHOWN]
@@ -115,8 +120,8 @@ def plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
     """Draw the brackets of one quantity in rows. `kind` begins the name of the figure's file."""
     first = brackets[0]
     aspects = [
-        [study.name(claim.cell, with_observer=False) for claim in brackets],
-        [f"seen by {study.observer_of(claim)}" for claim in brackets],
+        [study.names.cell(claim.cell, with_observer=False) for claim in brackets],
+        [f"seen by {study.names.observer_of(claim)}" for claim in brackets],
         [claims.conditions(claim) for claim in brackets],
         [claims.target(claim) for claim in brackets],
     ]
@@ -127,6 +132,6 @@ def plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
     if len(set(zip(*varying, strict=True))) < len(brackets):
         varying.append([claims.author(claim) for claim in brackets])
     labels = [joined(*parts) for parts in zip(*varying, strict=True)]
-    subject = study.subject(first.quantity) if claims.is_rate(study, first) else None
+    subject = study.names.subject(first.quantity) if claims.is_rate(study, first) else None
     figure = claim_charts.brackets_in_rows(labels, brackets, subject)
     return Plot(f"{kind}-{first.quantity}", claims.title(study, first), caption, figure)

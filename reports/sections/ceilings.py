@@ -2,10 +2,10 @@
 
 from .. import notation
 from ..blocks import Block, Entry, Plots, Section, Table
+from ..entries import rate_entry
 from ..ranking import grouped
-from ..reading import Horizon
 from ..records import Bracket
-from ..study import MOST_SHOWN, Study, rate_entry
+from ..study import MOST_SHOWN, Study
 from . import brackets
 
 
@@ -40,7 +40,7 @@ def _by_residuals(study: Study, claim: Bracket) -> float | None:
 def _table(study: Study, found: list[Bracket]) -> Table:
     horizons = {
         (horizon.cell, horizon.quantity): horizon.upper
-        for horizon in study.evidence("horizons", Horizon)
+        for horizon in study.horizons
         if horizon.alpha == study.alpha
     }
 
@@ -48,8 +48,8 @@ def _table(study: Study, found: list[Bracket]) -> Table:
         return Entry("not known") if value is None else Entry(notation.ceiling(value), detail)
 
     columns = {
-        "Defense": [study.heading(claim.cell) for claim in found],
-        "Disclosure of": [Entry(study.subject(claim.quantity)) for claim in found],
+        "Defense": [study.names.heading(claim.cell) for claim in found],
+        "Disclosure of": [Entry(study.names.subject(claim.quantity)) for claim in found],
         "Claimed": [rate_entry(claim.bound) for claim in found],
         "Best from residuals": [rate_entry(_by_residuals(study, claim)) for claim in found],
         "At least": [Entry(notation.floor(claim.lower or 0)) for claim in found],

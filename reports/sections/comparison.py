@@ -6,10 +6,11 @@ from typing import Any
 from .. import headline, notation
 from ..blocks import Block, Entry, Finding, Notes, Plot, Plots, Section, Table
 from ..drawing import charts
+from ..entries import best_name, bound_name, measured_entry, rate_entry
 from ..notation import listed
 from ..reading import Manifest, Scored
 from ..run_data import RunData
-from ..study import MOST_SHOWN, Study, rate_entry
+from ..study import MOST_SHOWN, Study
 from .attacks.matrix import scope_notes
 
 _ABSENT = "not set"
@@ -88,7 +89,9 @@ def results_section(studies: list[Study]) -> Section:
     for study in studies:
         cells = _cells(study, studies)
         items = [*scope_notes(study.at(study.strongest, cells=cells)).items]
-        items += [(study.name(c), study.cells[c].remark) for c in cells if study.cells[c].remark]
+        items += [
+            (study.names.cell(c), study.cells[c].remark) for c in cells if study.cells[c].remark
+        ]
         blocks.append(Notes(f"Scope (†) and remarks, run {study.key}", items))
     return Section("results", "Results", "Results side by side", blocks)
 
@@ -129,39 +132,39 @@ def _rows(studies: list[Study], metric: str) -> list[tuple[Study, Scored]]:
     groups: dict[str, list[tuple[Study, Scored]]] = {}
     for study in studies:
         for row in study.at(study.strongest, metric, _cells(study, studies)):
-            groups.setdefault(study.name(row.cell), []).append((study, row))
+            groups.setdefault(study.names.cell(row.cell), []).append((study, row))
     return [pair for group in groups.values() for pair in group]
 
 
 def _plot(found: list[tuple[Study, Scored]], metric: str, with_alpha: bool) -> Plot:
     lines = [
         charts.Line.of(
-            f"{study.name(row.cell)}, run {study.key}"
+            f"{study.names.cell(row.cell)}, run {study.key}"
             + (f", {notation.accuracy(study.alpha)}" if with_alpha else ""),
             row,
-            {study.bound_name([row]): row.bound, "floor": study.cells[row.cell].floor},
+            {bound_name(study, [row]): row.bound, "floor": study.cells[row.cell].floor},
         )
         for study, row in found[: 2 * MOST_SHOWN]
     ]
     caption = "The strongest attack in each run, with its interval."
     if len(lines) < len(found):
         caption += f" These are the first {len(lines)} rows of the table."
-    figure = charts.rates_in_rows(lines, found[0][0].subject(metric))
-    return Plot(f"comparison-{metric}", found[0][0].title(metric), caption, figure)
+    figure = charts.rates_in_rows(lines, found[0][0].names.subject(metric))
+    return Plot(f"comparison-{metric}", found[0][0].names.title(metric), caption, figure)
 
 
 def _table(found: list[tuple[Study, Scored]], metric: str) -> Table:
     rows = [
         [
-            study.heading(row.cell),
+            study.names.heading(row.cell),
             Entry(study.key),
-            Entry(study.best_name(row)),
+            Entry(best_name(study, row)),
             Entry(notation.number(study.alpha, 4)),
-            study.entry(row),
+            measured_entry(study, row),
             rate_entry(row.bound, "no claim"),
         ]
         for study, row in found
     ]
     columns = ["Defense", "Run", "Strongest attack", notation.ALPHA, "Rate", "Bound"]
-    title = f"Strongest attacks on {found[0][0].subject(metric)}"
+    title = f"Strongest attacks on {found[0][0].names.subject(metric)}"
     return Table(title, "", columns, rows, f"comparison-{metric}", text_columns=3)

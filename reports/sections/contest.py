@@ -4,9 +4,10 @@ from .. import notation
 from ..blocks import Block, Entry, Page, Plot, Plots, Section, Table
 from ..contest import METRICS, UNORDERED, Contender, Contest
 from ..drawing.contest_chart import brackets_side_by_side
+from ..entries import measured_entry, rate_entry
 from ..notation import counted
 from ..notes import BY_CHANCE
-from ..study import Study, rate_entry
+from ..study import Study
 from . import brackets
 from .questions import answering, bracket_of, rates_by_attack
 
@@ -35,9 +36,9 @@ def _brackets(study: Study, contest: Contest) -> list[Block]:
     plots = [
         Plot(
             f"finding-{metric}",
-            study.title(metric),
+            study.names.title(metric),
             f"Where the best adversary's rate lies, at {notation.accuracy(study.alpha)}.",
-            brackets_side_by_side(contest, metric, study.subject(metric)),
+            brackets_side_by_side(contest, metric, study.names.subject(metric)),
             [_drawn(one, metric) for one in contest.everyone],
         )
         for metric in METRICS
@@ -67,8 +68,10 @@ def _attacks(study: Study, ours: Contender) -> Table:
         [Entry("Theorem 2 allows at most"), *(rate_entry(ours.brackets[m].bound) for m in METRICS)]
     ]
     for attack, by_metric in rates_by_attack(study, ours).items():
-        entries = (study.entry(by_metric[m]) if m in by_metric else Entry("n/a") for m in METRICS)
-        rows.append([Entry(study.attack_name(attack)), *entries])
+        entries = (
+            measured_entry(study, by_metric[m]) if m in by_metric else Entry("n/a") for m in METRICS
+        )
+        rows.append([Entry(study.names.attack(attack)), *entries])
     ceilings = {
         f"in {counted(ours.cell.rounds, 'round')}": [ours.ends(m)[1] for m in METRICS],
         "in any number of rounds": [ours.for_ever.get(m, 1.0) for m in METRICS],
@@ -81,7 +84,7 @@ def _attacks(study: Study, ours: Contender) -> Table:
         f"{counted(_trials(study, ours), 'trial')}. Intervals and ceilings hold together with "
         f"{study.confidence} confidence."
     )
-    columns = ["Adversary", *map(study.title, METRICS)]
+    columns = ["Adversary", *map(study.names.title, METRICS)]
     return Table("Attacks on PR-CPOA", caption, columns, rows, name="finding-attacks")
 
 
@@ -105,8 +108,8 @@ def _defenses(study: Study, contest: Contest) -> Table:
 
     everyone = contest.everyone
     columns = {
-        "Defense": [study.heading(one.cell.cell) for one in everyone],
-        **{study.title(m): [bracket(one, m) for one in everyone] for m in METRICS},
+        "Defense": [study.names.heading(one.cell.cell) for one in everyone],
+        **{study.names.title(m): [bracket(one, m) for one in everyone] for m in METRICS},
         "PR-CPOA leaks": list(map(order, everyone)),
         "Rounds taken": list(map(rounds, everyone)),
         "Rounds heard": [Entry(f"{one.cell.rounds:,}") for one in everyone],

@@ -7,13 +7,14 @@ from .. import errors, notation, reading, scales
 from ..blocks import Block, Entry, Plot, Plots, Section, Table
 from ..drawing import along, charts
 from ..drawing.along import Curve, Point
+from ..entries import NOT_ATTACKED
 from ..notation import number
 from ..ranking import WHOLE, grouped
 from ..records import AccuracyRecord, Cost
 from ..scales import Axis, Scale
 from ..settings import ROUNDS_HEARD, DefenseSetting, all_settings, drawn_settings
 from ..spans import Span
-from ..study import MOST_SHOWN, NOT_ATTACKED, Study
+from ..study import MOST_SHOWN, Study
 
 _ROUNDS_RUN = Axis("round", "Rounds run")
 _ROUNDS_NEEDED = Axis("rounds", "Rounds to reach the answer")

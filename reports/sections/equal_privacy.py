@@ -80,7 +80,9 @@ def _plot(study: Study, own: list[CalibrationRecord], name: str) -> list[Plot]:
         for defense, found in grouped(own, lambda one: one.defense).items()
     ]
     if first.quantity in study.described:
-        axis = Axis(first.quantity, f"Disclosure of {study.subject(first.quantity)}", is_rate=True)
+        axis = Axis(
+            first.quantity, f"Disclosure of {study.names.subject(first.quantity)}", is_rate=True
+        )
     else:
         axis = quantity_axis(first.quantity)
     given = f", with {first.conditions}" if first.conditions else ""

@@ -38,7 +38,7 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
     alike = grouped(exposures(study), lambda one: f"{notation.agents(one.agents)} {one.how}")
     parts = []
     for who, found in alike.items():
-        names = [study.name(one.cell) for one in found]
+        names = [study.names.cell(one.cell) for one in found]
         defenses = "the defense" if len(names) == 1 else "the defenses"
         parts.append(f"{who} under {defenses} {notation.listed(names, _MOST_NAMED)}")
     text = f"Disclosed more often than not: {notation.first_few(parts, _MOST_NAMED)}."
@@ -52,7 +52,7 @@ def mapped(study: Study) -> list[list[int]]:
     The cells of a group differ only in their observer, and several of those are single agents.
     """
     lone = (cell.cell for cell in study.cells if len(cell.members or ()) <= 1 and not cell.size)
-    groups = grouped(lone, lambda cell: study.name(cell, with_observer=False)).values()
+    groups = grouped(lone, lambda cell: study.names.cell(cell, with_observer=False)).values()
     maps = [cells for cells in groups if sum(bool(study.cells[c].members) for c in cells) > 1]
     return sorted(maps, key=lambda cells: study.lead.cell not in cells)[:_MOST_DRAWN]
 
@@ -78,7 +78,7 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
             sides = ("Observer", observers), ("Target", targets)
             yield Plot(
                 f"exposure-{cells[0]}-{_FILE_NAMES.get(scale.name, scale.name)}",
-                f"{label or 'Rates'}: {study.name(cells[0], with_observer=False)}",
+                f"{label or 'Rates'}: {study.names.cell(cells[0], with_observer=False)}",
                 f"Each square has the {scale.words}.",
                 heatmap(squares, *sides, label, scale.is_maximum),
                 [
@@ -90,13 +90,15 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
 
 def _is_worst_agent(study: Study, cell: int, beside: int) -> bool:
     """Whether the cell is the worst of all single agents, whom a sample of them might miss."""
-    alike = study.name(cell, with_observer=False) == study.name(beside, with_observer=False)
+    alike = study.names.cell(cell, with_observer=False) == study.names.cell(
+        beside, with_observer=False
+    )
     return alike and (study.cells[cell].size, study.cells[cell].observation) == (1, COALITION)
 
 
 def _observer(study: Study, seen: Seen) -> str:
     is_one_of_all = study.cells[seen.cell].size
-    return notation.agents(seen.members) if is_one_of_all else study.observer(seen.cell)
+    return notation.agents(seen.members) if is_one_of_all else study.names.observer(seen.cell)
 
 
 def _square(scale: Scale, span: Span) -> Square | None:

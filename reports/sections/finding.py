@@ -52,11 +52,11 @@ def _cards(study: Study) -> list[Card]:
 
 
 def _rate_card(study: Study, row: Scored) -> Card:
-    facts = [f"Interval: {notation.interval(row)}", f"Attack: {study.attack_name(row.attack)}"]
+    facts = [f"Interval: {notation.interval(row)}", f"Attack: {study.names.attack(row.attack)}"]
     if control := study.control(row):
         facts.append(f"Blind guessing: {notation.seen(control.estimate)}")
     return Card(
-        title=study.title(row.metric),
+        title=study.names.title(row.metric),
         conditions=f"within {notation.accuracy(row.alpha or 0)}",
         found=Entry(notation.seen(row.estimate)),
         estimate=row.estimate,
@@ -74,7 +74,7 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
         card = _rate_card(study, row)
         best = highest(study.by_event[event(row)])
         if best.lower > row.upper:
-            stronger = f"{notation.rate(best.estimate)}, by {study.attack_name(best.attack)}"
+            stronger = f"{notation.rate(best.estimate)}, by {study.names.attack(best.attack)}"
             card.facts.append(f"With more than the claim grants: {stronger}")
         if claim.upper:
             card.facts.append(f"Any adversary: at most {notation.ceiling(claim.upper)}")
@@ -91,7 +91,7 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
         found=replace(verdict, text=claims.bracket(study, claim)),
         estimate=min(1.0, attacked / scale),
         facts=[
-            f"Seen by: {study.observer_of(claim)}",
+            f"Seen by: {study.names.observer_of(claim)}",
             *([f"Target: agent {claim.target}"] if claims.target(claim) else []),
         ],
     )

@@ -68,7 +68,9 @@ def _title(study: Study, game: GameRecord) -> str:
     claimed = "" if game.bound is None else f" ≤ {notation.amount(game.bound)}"
     delta = f" at delta = {game.delta:g}" if game.delta else ""
     sensitivity = "" if game.sensitivity == 1 else f"sensitivity {game.sensitivity:g}"
-    return notation.joined(study.name(game.cell), f"{game.quantity}{claimed}{delta}", sensitivity)
+    return notation.joined(
+        study.names.cell(game.cell), f"{game.quantity}{claimed}{delta}", sensitivity
+    )
 
 
 def _plot(study: Study, anchor: str, game: GameRecord) -> Plot:

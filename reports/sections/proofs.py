@@ -55,10 +55,10 @@ def _is_about(proof: ProofRecord, claim: Bracket) -> bool:
 def _subjects(study: Study, proved: list[tuple[Bracket, ProofRecord]]) -> dict[str, list[Entry]]:
     return {
         "Defense": [
-            Entry(c.defense, study.setting(c.cell, with_observer=False)) for c, _ in proved
+            Entry(c.defense, study.names.setting(c.cell, with_observer=False)) for c, _ in proved
         ],
         "Quantity": [Entry(claim.quantity, claims.conditions(claim)) for claim, _ in proved],
-        "Seen by": [Entry(study.observer_of(claim)) for claim, _ in proved],
+        "Seen by": [Entry(study.names.observer_of(claim)) for claim, _ in proved],
     }
 
 

@@ -77,12 +77,12 @@ def _attacks(study: Study, ours: Contender) -> list[str]:
     attacks = f"{counted(len(tried), 'attack')} on the secret's values"
     tally = f"Its bounds are exceeded by {breaking or 'none'} of {attacks}."
     lines = [tally if tried else "No attack on the secret's values was run."]
-    lines += [f"{_code(study.attack_name(at))} {_outcome(rows)}." for at, rows in tried.items()]
+    lines += [f"{_code(study.names.attack(at))} {_outcome(rows)}." for at, rows in tried.items()]
     for row in study.at(study.scored, Degree.name, [ours.cell.cell]):
         if row.attack in on_values:
             continue
         line = (
-            f"{_code(study.attack_name(row.attack))} guesses only the length of the vector, which "
+            f"{_code(study.names.attack(row.attack))} guesses only the length of the vector, which "
             f"has no bound of its own. It is right in {notation.seen(row.estimate)} of the trials"
         )
         lines.append(line + ("." if study.is_secret(row) else ", but here the length is known."))

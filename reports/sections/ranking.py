@@ -29,9 +29,8 @@ def _outcome(study: Study, scale: Scale) -> str:
     ][:MOST_SHOWN]
 
     def named(cell: int) -> str:
-        return (
-            f"{study.name(cell, with_observer=False)}, with {scale.name} {scale.by_cell[cell].ends}"
-        )
+        name = study.names.cell(cell, with_observer=False)
+        return f"{name}, with {scale.name} {scale.by_cell[cell].ends}"
 
     sides = grouped(rivals, lambda cell: _side(scale, scale.by_cell[ours], scale.by_cell[cell]))
     clauses = [
@@ -41,7 +40,8 @@ def _outcome(study: Study, scale: Scale) -> str:
     ]
     if not clauses:
         return ""
-    return f"As seen by {study.observer(ours)}, the defense {named(ours)}, {'; it '.join(clauses)}."
+    observer = study.names.observer(ours)
+    return f"As seen by {observer}, the defense {named(ours)}, {'; it '.join(clauses)}."
 
 
 def _side(scale: Scale, ours: Span, theirs: Span) -> str:

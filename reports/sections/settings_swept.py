@@ -11,12 +11,13 @@ from ..blocks import Plot
 from ..drawing import along, charts, claim_charts
 from ..drawing.along import Curve, Point
 from ..drawing.heatmap import Square, heatmap
+from ..names import OBSERVER_KEYS
 from ..ranking import grouped
 from ..records import Swept
 from ..scales import Scale
 from ..settings import ROUNDS_HEARD, key_axis, without
 from ..spans import Span
-from ..study import MOST_SHOWN, OBSERVER_KEYS, Study
+from ..study import MOST_SHOWN, Study
 
 
 @dataclass(frozen=True)

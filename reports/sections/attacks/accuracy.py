@@ -3,6 +3,7 @@
 from ... import notation, scales
 from ...blocks import Block, Plot, Plots, Section
 from ...drawing import charts, curves
+from ...entries import bound_name, figure_label
 from ...records import ErrorRecord
 from ...study import Study
 from .matrix import scope_notes
@@ -16,9 +17,11 @@ def section(study: Study) -> Section:
     plots = [
         Plot(
             f"alpha-{metric}",
-            study.title(metric),
+            study.names.title(metric),
             f"The strongest attack at each {notation.ALPHA}, with its interval as a band.",
-            curves.rates_along(series, study.subject(metric), label, study.bound_name(drawn)),
+            curves.rates_along(
+                series, study.names.subject(metric), label, bound_name(study, drawn)
+            ),
         )
         for metric in study.telling_metrics
         if len(study.alphas) > 1 and (series := _series(study, metric, cells))
@@ -47,7 +50,11 @@ def _errors(study: Study, cells: list[int]) -> list[Plot]:
         if errors.cell not in chosen or (errors.cell, errors.attack) in strongest:
             chosen[errors.cell] = errors
     drawn = [
-        (f"{study.short_name(cell)}: {study.attack_name(chosen[cell].attack)}", place, chosen[cell])
+        (
+            f"{study.names.short(cell)}: {study.names.attack(chosen[cell].attack)}",
+            place,
+            chosen[cell],
+        )
         for place, cell in enumerate(cells)
         if cell in chosen and not study.attacks[chosen[cell].attack].is_control
     ]
@@ -70,5 +77,5 @@ def _series(study: Study, metric: str, cells: list[int]) -> list[curves.Series]:
             smooth = study.cells[cell].curves
             bound = (smooth["alpha"], smooth[metric]) if metric in smooth else None
             alphas = [row.alpha or 0 for row in rows]
-            series.append(curves.Series(study.label(rows[0]), place, alphas, rows, bound))
+            series.append(curves.Series(figure_label(study, rows[0]), place, alphas, rows, bound))
     return series

@@ -9,10 +9,11 @@ from ....metrics.disclosure.degree import Degree
 from ... import notation
 from ...blocks import Block, Entry, Plot, Plots, Section, Table
 from ...drawing import charts, style
+from ...entries import NOT_ATTACKED, measured_entry, rate_entry
 from ...notation import measured, rate
 from ...ranking import WHOLE
 from ...reading import Scored
-from ...study import NOT_ATTACKED, Study, rate_entry
+from ...study import Study
 
 _MOST_RIVALS = 8
 
@@ -93,9 +94,9 @@ def _outcome(study: Study, hiding: _Hiding) -> str:
     if not _attacked(study, hiding):
         return f"{claimed} No adversary but the blind control estimated the degree in this run."
     text = (
-        f"{claimed} Against {study.name(hiding.cell)}, {study.attack_name(hiding.found.attack)} "
-        f"found the degree in {measured(hiding.found)} of the trials, and blind guessing in "
-        f"{rate(hiding.blind.estimate)}."
+        f"{claimed} Against {study.names.cell(hiding.cell)}, "
+        f"{study.names.attack(hiding.found.attack)} found the degree in {measured(hiding.found)} "
+        f"of the trials, and blind guessing in {rate(hiding.blind.estimate)}."
     )
     return f"{text} For the naive extensions it was {_naive(hiding)}." if hiding.naive else text
 
@@ -107,9 +108,9 @@ def _naive(hiding: _Hiding) -> str:
 
 def _plot(study: Study, hiding: _Hiding) -> Plot:
     caption = (
-        f"The strongest attack on the vector's length for {study.name(hiding.cell)}, beside blind "
-        "guessing and any naive extensions in the same setting. A hidden degree would be found no "
-        "more often than by blind guessing."
+        f"The strongest attack on the vector's length for {study.names.cell(hiding.cell)}, beside "
+        "blind guessing and any naive extensions in the same setting. A hidden degree would be "
+        "found no more often than by blind guessing."
     )
     return Plot("degree", "Finding the degree", caption, _figure(study, hiding))
 
@@ -119,23 +120,25 @@ def _figure(study: Study, hiding: _Hiding) -> Figure:
     rows = [hiding.blind, *defended]
     labels = ["blind guessing", *(row.defense for row in defended)]
     if len(set(labels)) < len(labels):
-        labels[1:] = [study.name(row.cell) for row in defended]
+        labels[1:] = [study.names.cell(row.cell) for row in defended]
     axes, places = charts.row_axes(labels)
     colours = ["#c4c8ce", style.BLUE, *["#9dc3e0"] * (len(rows) - 2)]
     axes.barh(places, [row.estimate for row in rows], height=0.15, color=colours)
     axes.hlines(places, [row.lower for row in rows], [row.upper for row in rows], style.INK)
     charts.rate_axis(axes, "x", [], [1.0])
     axes.set_xlim(left=0)
-    axes.set_xlabel(charts.rate_label(study.subject(Degree.name)), loc="right")
+    axes.set_xlabel(charts.rate_label(study.names.subject(Degree.name)), loc="right")
     return style.figure_of(axes)
 
 
 def _table(study: Study, hidings: list[_Hiding]) -> Table:
     def found(hiding: _Hiding) -> Entry:
-        return study.entry(hiding.found) if _attacked(study, hiding) else Entry(NOT_ATTACKED)
+        return (
+            measured_entry(study, hiding.found) if _attacked(study, hiding) else Entry(NOT_ATTACKED)
+        )
 
     columns = {
-        "Defense": [study.heading(hiding.cell) for hiding in hidings],
+        "Defense": [study.names.heading(hiding.cell) for hiding in hidings],
         "Bound": [rate_entry(hiding.plain) for hiding in hidings],
         "With hidden degree": [rate_entry(hiding.hidden) for hiding in hidings],
         "Claimed factor": [Entry(hiding.gain) for hiding in hidings],

@@ -6,11 +6,12 @@ from statistics import fmean
 
 from ... import notation
 from ...blocks import Block, Entry, Notes, Section, Table
+from ...entries import measured_entry, rate_entry
 from ...notes import at_most, row_notes
 from ...ranking import grouped, highest
 from ...reading import Scored
 from ...records import Rate
-from ...study import Study, rate_entry
+from ...study import Study
 
 _MOST_ATTACKS = 12
 _MOST_NOTES = 14
@@ -24,7 +25,10 @@ def section(study: Study) -> Section:
     remarks = grouped(study.shown, lambda cell: study.cells[cell].remark)
     remarks.pop("", None)
     about = [
-        (notation.listed((study.name(cell, with_observer=False) for cell in cells), 4), remark)
+        (
+            notation.listed((study.names.cell(cell, with_observer=False) for cell in cells), 4),
+            remark,
+        )
         for remark, cells in remarks.items()
     ]
     blocks: list[Block] = [
@@ -53,7 +57,7 @@ def _not_run(study: Study) -> Notes:
             return attacks
         defenses = {row.defense for row in rows}
         whole = all(c in cells for c in study.shown if study.cells[c].defense in defenses)
-        names = (study.cells[cell].defense if whole else study.name(cell) for cell in cells)
+        names = (study.cells[cell].defense if whole else study.names.cell(cell) for cell in cells)
         return f"{attacks} against {notation.listed(names, 4)}"
 
     by_reason = grouped(study.at(study.unfit, cells=study.shown), lambda row: row.scope_note)
@@ -101,7 +105,7 @@ def _matrix(study: Study, metric: str, order: list[int]) -> Table:
     bounds = {row.cell: row.bound for row in rows if row.bound is not None}
     body = [
         [
-            study.heading(cell),
+            study.names.heading(cell),
             *([rate_entry(bounds.get(cell), "no claim")] if bounds else []),
             *(
                 _entry(study, scored[cell, attack])
@@ -112,13 +116,13 @@ def _matrix(study: Study, metric: str, order: list[int]) -> Table:
         ]
         for cell in sorted({row.cell for row in rows})
     ]
-    columns = ["Defense", *(["Bound"] if bounds else []), *map(study.attack_name, attacks)]
-    return Table(study.title(metric), caption, columns, body, name=f"matrix-{metric}")
+    columns = ["Defense", *(["Bound"] if bounds else []), *map(study.names.attack, attacks)]
+    return Table(study.names.title(metric), caption, columns, body, name=f"matrix-{metric}")
 
 
 def _entry(study: Study, row: Scored) -> Entry:
     silent = f"silent {notation.rate(share)}" if (share := study.abstained(row)) else ""
-    return replace(study.entry(row, with_interval=False), detail=silent)
+    return replace(measured_entry(study, row, with_interval=False), detail=silent)
 
 
 def _key(tables: list[Table]) -> Notes:

@@ -61,14 +61,14 @@ def _plot(study: Study, witness: WitnessRecord) -> Plot:
     _, estimate = on_a_grid(witness, witness.estimate or [])
     caption = (
         f"Agent {witness.target} in trial {witness.trial:,}, recovered by "
-        f"{study.attack_name(witness.attack)} with a largest error of "
+        f"{study.names.attack(witness.attack)} with a largest error of "
         f"{notation.number(np.abs(truth - estimate).max(), 2)} at the points drawn. It comes "
         f"within {notation.accuracy(witness.alpha or 0)} in {notation.measured(row)} of the trials."
     )
     for low, high in witness.basis["box"][2:] if witness.basis else ():
         caption += f" This is the slice at x3 = {notation.number((low + high) / 2)}."
     figure = (_curves if len(points) == 1 else _surfaces)(points, truth, estimate)
-    return Plot(f"objective-{witness.cell}", study.name(witness.cell), caption, figure)
+    return Plot(f"objective-{witness.cell}", study.names.cell(witness.cell), caption, figure)
 
 
 def _curves(points: list[Floats], truth: Floats, estimate: Floats) -> Figure:

@@ -30,8 +30,8 @@ def section(study: Study) -> Section:
         plots = [
             Plot(
                 f"paired-{metric}",
-                study.title(metric),
-                f"The rate of {study.name(rows[0].cell)} minus each rival's at "
+                study.names.title(metric),
+                f"The rate of {study.names.cell(rows[0].cell)} minus each rival's at "
                 f"{notation.accuracy(study.alpha)}, with its interval. Left of zero, these attacks "
                 "get less from it than from the rival.",
                 _figure(study, rows),
@@ -106,7 +106,7 @@ def _of_the_first(study: Study, pairs: list[Difference]) -> dict[str, list[Diffe
 
 def _rival(study: Study, row: Difference) -> str:
     """Name the second defense of a pair, without the observer, which the two share."""
-    return study.name(row.rival_cell, with_observer=False)
+    return study.names.cell(row.rival_cell, with_observer=False)
 
 
 def _side(row: Difference) -> str:
@@ -123,10 +123,11 @@ def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
             for side in _LOOKS
             if side in sides
         ]
-        return f"the defense {study.name(ours[metric][0].cell)} {'; it '.join(clauses)}"
+        return f"the defense {study.names.cell(ours[metric][0].cell)} {'; it '.join(clauses)}"
 
+    at = notation.accuracy(study.alpha)
     text = " ".join(
-        f"On {listed(map(study.subject, metrics))} at {notation.accuracy(study.alpha)}, {clause}."
+        f"On {listed(map(study.names.subject, metrics))} at {at}, {clause}."
         for clause, metrics in grouped(ours, outcome).items()
     )
     # A cell has no floor if its noise goes on after the adversary stops listening.
@@ -146,7 +147,7 @@ def _overall(study: Study, pairs: list[Difference]) -> list[str]:
     less, more, undecided = (sum(_side(row) == side for row in rows) for side in _LOOKS)
     return [
         f"Over all {len(rows):,} pairs of settings, {first.defense} leaks "
-        f"{study.subject(first.metric)} less often in {less:,} and more often in {more:,}; "
+        f"{study.names.subject(first.metric)} less often in {less:,} and more often in {more:,}; "
         f"{undecided:,} are undecided."
     ]
 
@@ -178,9 +179,9 @@ def _table(study: Study, pairs: list[Difference]) -> Table:
     rows = ([row for row in pairs if row.cell in study.shown] or pairs)[:_MOST_LISTED]
     body = [
         [
-            study.heading(row.cell),
+            study.names.heading(row.cell),
             Entry(_side(row)),
-            study.heading(row.rival_cell),
+            study.names.heading(row.rival_cell),
             Entry(row.metric),
             Entry(notation.seen(row.rate), row.adversary),
             Entry(notation.seen(row.rival_rate), row.rival_adversary),

@@ -3,9 +3,10 @@
 from ... import notation, scales
 from ...blocks import Block, Entry, Plot, Plots, Section, Table
 from ...drawing import charts
+from ...entries import best_name, bound_name, figure_label, measured_entry, rate_entry
 from ...ranking import WHOLE
 from ...reading import Scored
-from ...study import Study, event, rate_entry
+from ...study import Study, event
 
 _MOST_UNFOLDED = 8
 _MEANINGS = {
@@ -26,9 +27,9 @@ def section(study: Study) -> Section:
     plots = [
         Plot(
             f"strongest-{metric}",
-            study.title(metric),
+            study.names.title(metric),
             f"The strongest attack at {notation.accuracy(study.alpha)}, with its interval.",
-            charts.rates_in_rows(found, study.subject(metric)),
+            charts.rates_in_rows(found, study.names.subject(metric)),
         )
         for metric, found in lines.items()
         if metric in study.telling_metrics
@@ -60,12 +61,12 @@ def _lines(study: Study, metric: str) -> list[charts.Line]:
     for row in (strongest[cell] for cell in study.shown if cell in strongest):
         ceilings = [r.ceiling for r in study.by_event[event(row)] if r.ceiling is not None]
         marks = {
-            study.bound_name([row]): row.bound,
+            bound_name(study, [row]): row.bound,
             "reference line": _reference(study, row.cell, strongest) if metric == WHOLE else None,
             "floor": study.cells[row.cell].floor,
             "ceiling": max(ceilings, default=None),
         }
-        lines.append(charts.Line.of(study.label(row), row, marks, study.control(row)))
+        lines.append(charts.Line.of(figure_label(study, row), row, marks, study.control(row)))
     return lines
 
 
@@ -89,9 +90,9 @@ def _table(study: Study, metric: str, lines: list[charts.Line]) -> Table:
     unclaimed = "no claim" if set(bounds) != {None} else ""
     counts = [row.effective_samples for row in rows]
     columns = {
-        "Defense": [study.heading(row.cell) for row in rows],
-        "Strongest attack": [Entry(study.best_name(row)) for row in rows],
-        "Rate": [study.entry(row) for row in rows],
+        "Defense": [study.names.heading(row.cell) for row in rows],
+        "Strongest attack": [Entry(best_name(study, row)) for row in rows],
+        "Rate": [measured_entry(study, row) for row in rows],
         "Bound": [rate_entry(bound, unclaimed) for bound in bounds],
         "Floor": [rate_entry(line.marks.get("floor")) for line in lines],
         "Ceiling": [rate_entry(line.marks.get("ceiling")) for line in lines],
@@ -106,7 +107,7 @@ def _table(study: Study, metric: str, lines: list[charts.Line]) -> Table:
             "must allow for successes of a kind that no trial showed."
         )
     return Table.by_columns(
-        f"Strongest attacks on {study.subject(metric)}",
+        f"Strongest attacks on {study.names.subject(metric)}",
         caption,
         columns,
         name=f"strongest-{metric}",

@@ -10,10 +10,12 @@ from ... import notation, scales
 from ...blocks import Block, Entry, Plot, Plots, Section, Table
 from ...drawing import charts, curves
 from ...drawing.heatmap import Side, Square, heatmap
+from ...entries import bound_name, measured_entry, rate_entry
+from ...names import OBSERVER_KEYS
 from ...reading import Scored
 from ...records import Swept
 from ...settings import key_axis, without
-from ...study import MOST_SHOWN, OBSERVER_KEYS, Study, rate_entry
+from ...study import MOST_SHOWN, Study
 from .. import settings_swept
 
 _MOST_LISTED = 100
@@ -121,7 +123,7 @@ def _heatmaps(study: Study, keys: list[str]) -> Iterator[Plot]:
             caption += " ▲ marks a violation, and † one out of scope."
         yield Plot(
             f"heatmap-{one.place}-{across}-{down}-{metric}",
-            f"{study.title(metric)} by {across} and {down}",
+            f"{study.names.title(metric)} by {across} and {down}",
             caption,
             heatmap(squares, _side(one, down), _side(one, across)),
             _data([one], (across, down), metric),
@@ -151,16 +153,16 @@ def _plots(
         if len(rows) < 2 or not scales.says_something(study, rows):
             continue
         held = {name: value for one in reversed(slices) for name, value in one.held.items()}
-        caption, subject = _caption(study, whose, metric, held), study.subject(metric)
+        caption, subject = _caption(study, whose, metric, held), study.names.subject(metric)
         if settings_swept.is_numeric([swept[key] for one in slices for swept in one.settings]):
             series, label = [_series(one, key) for one in slices], key_axis(key).label
-            figure = curves.rates_along(series, subject, label, study.bound_name(rows))
+            figure = curves.rates_along(series, subject, label, bound_name(study, rows))
         else:
             lines = [line for one in slices for line in _lines(study, one, key)]
             if len(lines) > 2 * MOST_SHOWN:
                 caption += f" These are the first {2 * MOST_SHOWN} of {len(lines):,}."
             figure = charts.rates_in_rows(lines[: 2 * MOST_SHOWN], subject, "measured rate")
-        title, data = f"{study.title(metric)} by {key}", _data(slices, [key], metric)
+        title, data = f"{study.names.title(metric)} by {key}", _data(slices, [key], metric)
         yield Plot(f"sweep-{key}-{metric}", title, caption, figure, data)
 
 
@@ -173,7 +175,7 @@ def _series(one: _Slice, key: str) -> curves.Series:
 def _lines(study: Study, one: _Slice, key: str) -> Iterator[charts.Line]:
     for swept, row in zip(one.settings, one.rows, strict=True):
         label = f"{one.label}, {notation.settings({key: swept[key]})}"
-        yield charts.Line.of(label, row, {study.bound_name([row]): row.bound})
+        yield charts.Line.of(label, row, {bound_name(study, [row]): row.bound})
 
 
 def _settings_table(study: Study) -> Table:
@@ -184,10 +186,10 @@ def _settings_table(study: Study) -> Table:
         half = _MOST_LISTED // 2
         caption += f" These are the first and last {half} of {len(cells):,}; strongest.csv has all."
         cells[half:-half] = []
-    body: list[list[Entry]] = [[study.heading(cell)] for cell in cells]
+    body: list[list[Entry]] = [[study.names.heading(cell)] for cell in cells]
     for entries, cell in zip(body, cells, strict=True):
         for row in (rows.get(cell) for rows in by_metric):
-            entries.append(study.entry(row) if row else Entry("n/a"))
+            entries.append(measured_entry(study, row) if row else Entry("n/a"))
             entries.append(rate_entry(row.bound if row else None, "no claim"))
-    columns = [name for metric in study.metrics for name in (study.title(metric), "Bound")]
+    columns = [name for metric in study.metrics for name in (study.names.title(metric), "Bound")]
     return Table("Setting by setting", caption, ["Defense", *columns], body, folded=True)

@@ -8,6 +8,7 @@ from ....metrics.verdicts import VIOLATED
 from ... import notation
 from ...blocks import Block, Entry, Section, Table, Witness, Witnesses
 from ...drawing.charts import MOST_SERIES
+from ...entries import witness_anchor
 from ...reading import Scored, WitnessRecord
 from ...study import Study, event
 from .matrix import scope_notes
@@ -27,12 +28,14 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
     found: dict[str, Witness] = {}
     total, listed = 0, []
     for study in studies:
-        details = {study.anchor(w): w for w in study.witnesses if w.alpha}
+        details = {witness_anchor(study, w): w for w in study.witnesses if w.alpha}
         rows = _violations(study)
         total += len(rows)
         wanted = {*cited, *details}
         for place, row in enumerate(rows):
-            if (anchor := study.anchor(row)) in wanted or place < _MOST_UNCITED // len(studies):
+            if (anchor := witness_anchor(study, row)) in wanted or place < _MOST_UNCITED // len(
+                studies
+            ):
                 found[anchor] = _witness(study, row, details.get(anchor))
                 listed.append(row)
     blocks: list[Block] = []
@@ -88,14 +91,14 @@ def _command(study: Study, row: Scored) -> str:
 
 
 def _witness(study: Study, row: Scored, detail: WitnessRecord | None) -> Witness:
-    title = f"{study.attack_name(row.attack)} against {study.name(row.cell)}"
+    title = f"{study.names.attack(row.attack)} against {study.names.cell(row.cell)}"
     title = f"Run {study.key}: {title}" if study.key else title
     summary = (
-        f"{study.title(row.metric)} at {notation.accuracy(row.alpha or 0)}: "
+        f"{study.names.title(row.metric)} at {notation.accuracy(row.alpha or 0)}: "
         f"{notation.rate(row.estimate)} against a bound of {notation.rate(row.bound or 0)}"
         f"{'' if row.in_scope else ', out of scope'}"
     )
-    heading = (study.anchor(row), title, summary, _command(study, row))
+    heading = (witness_anchor(study, row), title, summary, _command(study, row))
     if detail is None:
         return Witness(*heading, [f"The attack first worked in trial {int(row.witness or 0):,}."])
     story = (

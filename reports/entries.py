@@ -1,0 +1,57 @@
+"""Showing one measured rate: as a table's cell, a figure's label, or a link to its witness."""
+
+from collections.abc import Iterable
+
+from ..metrics.verdicts import NO_CLAIM, VIOLATED
+from . import notation
+from .blocks import Entry
+from .reading import Scored, WitnessRecord
+from .records import Rate
+from .study import Study
+
+NOT_ATTACKED = "not attacked"
+
+
+def rate_entry(value: float | None, blank: str = "") -> Entry:
+    """Return a table's cell for a probability, or the text `blank` if there is none."""
+    return Entry(blank if value is None else notation.rate(value))
+
+
+def best_name(study: Study, row: Rate) -> str:
+    """Name the attack of a cell's best row, or say that only the control answered."""
+    attacked = study.attacked(row.metric, [row.cell])
+    return study.names.attack(row.attack) if attacked else NOT_ATTACKED
+
+
+def figure_label(study: Study, row: Rate) -> str:
+    """Label a cell's best rate in a figure, saying so if only the control answered."""
+    untested = "" if study.attacked(row.metric, [row.cell]) else NOT_ATTACKED
+    return notation.joined(study.names.short(row.cell), untested)
+
+
+def bound_name(study: Study, rows: Iterable[Rate]) -> str:
+    """Return what a figure's legend calls the bounds of these rows."""
+    return "claimed bound" if any(map(study.has_own_bound, rows)) else "chosen bound"
+
+
+def witness_anchor(study: Study, row: Rate | WitnessRecord) -> str:
+    """Return the anchor of a row's witness on the page."""
+    place = study.alphas.index(row.alpha) if row.alpha else 0
+    metric = list(study.described).index(row.metric)
+    return f"witness{study.key}-{row.cell}-{row.attack}-{metric}-{place}"
+
+
+def measured_entry(study: Study, row: Scored, with_interval: bool = True) -> Entry:
+    """Return a table's cell for a rate and its verdict. A violation links to its witness."""
+    verdict = "" if row.verdict == NO_CLAIM else row.verdict
+    return Entry(
+        notation.seen(row.estimate),
+        detail=notation.interval(row) if with_interval else "",
+        verdict=verdict,
+        out_of_scope=bool(verdict) and not row.in_scope,
+        shade=0.0 if with_interval else row.estimate,
+        hint="" if with_interval else notation.interval(row),
+        witness=witness_anchor(study, row)
+        if verdict == VIOLATED and row.witness is not None
+        else "",
+    )
