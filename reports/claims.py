@@ -3,11 +3,12 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
+from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from ..metrics.quantities import NEIGHBOURS
-from ..metrics.verdicts import HOLDS, UNRESOLVED, VIOLATED
+from ..metrics.verdicts import HOLDS, UNRESOLVED
 from . import notation
+from .bounds import Bounds
 from .ranking import grouped
 from .records import Bracket
 from .study import CAMPAIGN, Study
@@ -88,15 +89,15 @@ def lines(study: Study) -> list[ClaimLine]:
             return True
         if is_rate(study, claim) or value_of(claim) in bounded:
             return False
-        return not bounded or bracket(study, claim) != _UNKNOWN
+        return not bounded or bracket(study.bounds, claim) != _UNKNOWN
 
     listed = filter(is_worth_listing, study.claims)
     return [ClaimLine(brackets) for brackets in grouped(listed, line).values()]
 
 
-def is_rate(study: Study | None, claim: Bracket) -> bool:
-    """Whether the claim is about a metric's rate. Without a `study`, it is taken not to be."""
-    return study is not None and claim.quantity in study.described
+def is_rate(study: Study, claim: Bracket) -> bool:
+    """Whether the claim is about a metric's rate, and not a quantity such as epsilon."""
+    return claim.quantity in study.described
 
 
 def attacked_end(claim: Bracket) -> float | None:
@@ -132,17 +133,6 @@ def change(claim: Bracket) -> str:
     return NEIGHBOURS[claim.neighbours].format(notation.setting(claim.sensitivity))
 
 
-def value(
-    study: Study | None, claim: Bracket, number: float, rounding: str = ROUND_HALF_EVEN
-) -> str:
-    """A value of the claim's quantity, with the digits that it takes to show a violation."""
-    if is_rate(study, claim):
-        return notation.rate(number, rounding)
-    attacked = attacked_end(claim) or 0
-    close = claim.verdict == VIOLATED and math.isclose(attacked, claim.bound or 0, rel_tol=1e-3)
-    return notation.amount(number, rounding, 12 if close else 4)
-
-
 def title(study: Study, claim: Bracket) -> str:
     """Name the claim's quantity, for a heading."""
     if is_rate(study, claim):
@@ -150,11 +140,11 @@ def title(study: Study, claim: Bracket) -> str:
     return notation.capitalised(claim.quantity.replace("-", " "))
 
 
-def statement(study: Study | None, claim: Bracket) -> str:
+def statement(bounds: Bounds, claim: Bracket) -> str:
     """Write the claim as an inequality, such as "epsilon ≤ 1"."""
     if claim.bound is None:
         return claim.quantity
-    return f"{claim.quantity} {'≤' if claim.is_maximum else '≥'} {value(study, claim, claim.bound)}"
+    return f"{claim.quantity} {'≤' if claim.is_maximum else '≥'} {bounds.bound(claim)}"
 
 
 def conditions(claim: Bracket) -> str:
@@ -188,21 +178,16 @@ def author(claim: Bracket) -> str:
     return "as stated" if source(claim) == STATED else "its own claim"
 
 
-def bracket(study: Study | None, claim: Bracket) -> str:
+def bracket(bounds: Bounds, claim: Bracket) -> str:
     """Say where the true value lies, with the ends rounded outwards."""
     lower, upper = claim.lower, claim.upper
     if lower is not None and upper is not None and math.isclose(lower, upper, rel_tol=1e-9):
-        exact = value(study, claim, lower)
+        exact = bounds.beside(claim, lower)
         return f"exactly {exact}" if math.isfinite(lower) else exact
-    least = "" if lower is None else value(study, claim, lower, ROUND_FLOOR)
+    least = "" if lower is None else bounds.beside(claim, lower, ROUND_FLOOR)
     if upper is None or upper == math.inf:
         return f"at least {least}" if lower else _UNKNOWN
-    # Rounded up, an end that is the bound itself would seem to pass it.
-    most = (
-        "the bound"
-        if upper == claim.bound and claim.alpha
-        else value(study, claim, upper, ROUND_CEILING)
-    )
+    most = bounds.beside(claim, upper, ROUND_CEILING)
     return f"{least} to {most}" if least else f"at most {most}"
 
 
@@ -210,7 +195,8 @@ def proved(claim: Bracket, observer: str) -> str:
     """Write one line on a verdict that was proved before the trials started."""
     setting = {key: one for key, one in claim.swept.items() if not key.startswith("observation.")}
     defense = notation.joined(claim.defense, notation.settings(setting))
-    stated = statement(None, claim) + f" ({conditions(claim)})" * bool(conditions(claim))
+    bounds = Bounds([claim])
+    stated = statement(bounds, claim) + f" ({conditions(claim)})" * bool(conditions(claim))
     verdict = notation.joined("holds" if claim.verdict == HOLDS else "is violated", claim.coverage)
     found = f"{verdict} for {defense}, as seen by {observer}"
-    return f"Proved: {stated} {found}: {bracket(None, claim)}."
+    return f"Proved: {stated} {found}: {bracket(bounds, claim)}."

@@ -1,20 +1,26 @@
 """Showing one measured rate: as a table's cell, a figure's label, or a link to its witness."""
 
 from collections.abc import Iterable
+from decimal import ROUND_HALF_EVEN
 
 from ..metrics.verdicts import NO_CLAIM, VIOLATED
 from . import notation
 from .blocks import Entry
 from .reading import Scored, WitnessRecord
-from .records import Rate
+from .records import Bracket, Rate
 from .study import Study
 
 NOT_ATTACKED = "not attacked"
 
 
-def rate_entry(value: float | None, blank: str = "") -> Entry:
-    """Return a table's cell for a probability, or the text `blank` if there is none."""
-    return Entry(blank if value is None else notation.rate(value))
+def rate_entry(value: float | None, rounding: str = ROUND_HALF_EVEN) -> Entry:
+    """Return a table's cell for a probability, which is blank if there is none."""
+    return Entry("" if value is None else notation.rate(value, rounding))
+
+
+def bound_entry(study: Study, row: Bracket | Scored | None, blank: str = "no claim") -> Entry:
+    """Return a table's cell for a row's bound, or the text `blank` if there is none."""
+    return Entry((study.bounds.bound(row) if row else "") or blank)
 
 
 def best_name(study: Study, row: Rate) -> str:
@@ -46,11 +52,11 @@ def measured_entry(study: Study, row: Scored, with_interval: bool = True) -> Ent
     verdict = "" if row.verdict == NO_CLAIM else row.verdict
     return Entry(
         notation.seen(row.estimate),
-        detail=notation.interval(row) if with_interval else "",
+        detail=study.bounds.interval(row) if with_interval else "",
         verdict=verdict,
         out_of_scope=bool(verdict) and not row.in_scope,
         shade=0.0 if with_interval else row.estimate,
-        hint="" if with_interval else notation.interval(row),
+        hint="" if with_interval else study.bounds.interval(row),
         witness=witness_anchor(study, row)
         if verdict == VIOLATED and row.witness is not None
         else "",

@@ -20,10 +20,12 @@ def claims_table(study: Study) -> pd.DataFrame:
         rows.append(
             {
                 "defense": study.names.cell(claim.cell, with_observer=False),
-                "claim": notation.joined(claims.statement(study, claim), claims.conditions(claim)),
+                "claim": notation.joined(
+                    claims.statement(study.bounds, claim), claims.conditions(claim)
+                ),
                 "source": claims.author(claim),
                 "seen by": study.names.observer_of(claim),
-                "true value": claims.bracket(study, claim),
+                "true value": claims.bracket(study.bounds, claim),
                 "verdict": notation.joined(claim.verdict, line.coverage, scope),
                 "cases": line.extent,
             }

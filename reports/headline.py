@@ -60,8 +60,9 @@ def lede(study: Study) -> str:
     target = f", for agent {claim.target}" if claims.target(claim) else ""
     return (
         f"{_according_to(study, claim)} {study.names.cell(claim.cell, with_observer=False)} has "
-        f"{claims.statement(study, claim)}{given}. As seen by {study.names.observer_of(claim)}"
-        f"{target}, the true value is {claims.bracket(study, claim)}."
+        f"{claims.statement(study.bounds, claim)}{given}. "
+        f"As seen by {study.names.observer_of(claim)}{target}, "
+        f"the true value is {claims.bracket(study.bounds, claim)}."
     )
 
 
@@ -111,7 +112,7 @@ def beside(study: Study, claim: Bracket) -> list[Bracket]:
 def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
     """Say whether the claims in scope hold or are undecided, given that none is violated."""
     gravest = [one for one in covered if one.verdict == claim.verdict]
-    is_one = len({(one.defense, claims.statement(study, one)) for one in gravest}) == 1
+    is_one = len({(one.defense, claims.statement(study.bounds, one)) for one in gravest}) == 1
     if claim.verdict == HOLDS:
         keeps = f"{claim.defense} keeps {_named(study, claim)}"
         standing = (keeps if is_one else "Every claim in scope holds") + _at(gravest)
@@ -162,7 +163,7 @@ def _leak_beside_claims(study: Study) -> Scored | None:
 
 def _named(study: Study, claim: Bracket) -> str:
     kind = "chosen bound" if claims.is_chosen(study, claim) else "claim that"
-    return f"the {kind} {claims.statement(study, claim)}"
+    return f"the {kind} {claims.statement(study.bounds, claim)}"
 
 
 def _at(brackets: list[Bracket]) -> str:
@@ -186,7 +187,7 @@ def _rates_against_bounds(study: Study, claim: Bracket) -> str:
     standing = (claim.verdict, claim.in_scope, claim.source)
     alike = [c for c in beside(study, claim) if (c.verdict, c.in_scope, c.source) == standing]
     promises = ", and ".join(
-        f"{study.names.subject(one.quantity)} with probability at most {rate(one.bound or 0)}"
+        f"{study.names.subject(one.quantity)} with probability at most {study.bounds.bound(one)}"
         for one in alike
     )
     text = (

@@ -13,11 +13,11 @@ def why_not(study: Study) -> str:
         return notation.for_terminal(notation.joined(text, *outside[:1], by=" "))
     failing = [claim for claim in covered if claim.verdict != HOLDS] or covered
     worst = failing[0]
-    stated = notation.joined(claims.statement(study, worst), claims.conditions(worst))
+    stated = notation.joined(claims.statement(study.bounds, worst), claims.conditions(worst))
     case = notation.joined(f"seen by {study.names.observer_of(worst)}", claims.target(worst))
     sentences = [
         f"for {study.names.cell(worst.cell, with_observer=False)}, the claim {stated} is "
-        f"{worst.verdict}: the true value is {claims.bracket(study, worst)} ({case}).",
+        f"{worst.verdict}: the true value is {claims.bracket(study.bounds, worst)} ({case}).",
         f"It is {worst.coverage}." if worst.coverage else "",
         worst.note,
         f"Not shown to hold: {len(failing) - 1:,} more." if len(failing) > 1 else "",

@@ -53,23 +53,28 @@ def amount(value: float, rounding: str = ROUND_HALF_EVEN, digits: int = 4) -> st
     return number(float(Context(digits, rounding).plus(Decimal(repr(float(value))))), digits)
 
 
-def rate(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+def rate(value: float, rounding: str = ROUND_HALF_EVEN, more_digits: int = 0) -> str:
     """Write a probability, as a percentage unless it is tiny. It never rounds to 0 or 100%.
 
     The exception is a value very near 1 that is asked to be rounded up.
     """
     if value in (0, 1):
         return "100%" if value else "0"
-    exact = Decimal(repr(float(value)))
+    exact, digits = Decimal(repr(float(value))), rate_digits(value) + more_digits
     if value < 1e-4:
-        return _scientific(exact, 2, rounding)
+        return _scientific(exact, digits, rounding)
     percent = exact * 100
     if percent > _NEARLY_ALL:
         return {ROUND_CEILING: "100%", ROUND_FLOOR: f"{_NEARLY_ALL}%"}.get(
             rounding, f">{_SPACE}{_NEARLY_ALL}%"
         )
-    digits = 2 if percent < 1 else max(3, 2 - (100 - percent).adjusted())
     return f"{Context(digits, rounding).plus(percent):f}%"
+
+
+def rate_digits(value: float) -> int:
+    """Return the significant digits of a printed probability, which are more if it is near 1."""
+    percent = Decimal(repr(float(value))) * 100
+    return 2 if percent < 1 else max(3, 2 - (100 - percent).adjusted())
 
 
 def seen(estimate: float) -> str:

@@ -12,6 +12,7 @@ from ..metrics.disclosure.component import Component
 from ..metrics.disclosure.gradient import Gradient
 from ..metrics.verdicts import UNRESOLVED, VIOLATED
 from . import notation, reading
+from .bounds import Bounds
 from .comparing import CalibrationRecord, LeakRecord
 from .names import Names
 from .ranking import WHOLE, gravest_first, grouped, highest, most_disclosed, most_telling
@@ -120,6 +121,11 @@ class Study:
     def horizons(self) -> list[Horizon]:
         """The ceilings that hold however long the adversary listens."""
         return self.evidence("horizons", Horizon)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The writer of this run's bounds, and of the numbers that are compared with them."""
+        return Bounds([*self.claims, *self.scored, *self.strongest], self.horizons)
 
     @cached_property
     def metrics(self) -> list[str]:

@@ -64,10 +64,10 @@ def _print_claims(study: Study) -> None:
         rows.append(
             {
                 "defense": study.names.cell(claim.cell, with_observer=False),
-                "claim": joined(claims.statement(study, claim), claims.conditions(claim)),
+                "claim": joined(claims.statement(study.bounds, claim), claims.conditions(claim)),
                 "seen by": study.names.observer_of(claim) if names_observers else "",
                 "target": claims.target(claim).removeprefix("target "),
-                "true value": claims.bracket(study, claim),
+                "true value": claims.bracket(study.bounds, claim),
                 "verdict": joined(claim.verdict, line.coverage, scope),
                 "cases": line.extent,
                 "source": claims.author(claim) if len(authors) > 1 else "",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,8 @@ class Square:
         if span.is_exact:
             return square
         is_upper = span.lower is None or (is_maximum and span.upper is not None)
-        return cls(span.at, ("≤" if is_upper else "≥") + notation.amount(span.at, digits=2))
+        sign, rounding = ("≤", ROUND_CEILING) if is_upper else ("≥", ROUND_FLOOR)
+        return cls(span.at, sign + notation.amount(span.at, rounding, digits=2))
 
 
 def heatmap(

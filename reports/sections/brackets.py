@@ -80,7 +80,9 @@ def verdict_entry(study: Study, claim: Bracket, coverage: str = "") -> Entry:
 def _table(study: Study, lines: list[ClaimLine]) -> Table:
     def stated(claim: Bracket) -> Entry:
         source = "" if claim.bound is None else claims.source(claim)
-        return Entry(claims.statement(study, claim), joined(source, claims.conditions(claim)))
+        return Entry(
+            claims.statement(study.bounds, claim), joined(source, claims.conditions(claim))
+        )
 
     worst = [line.worst for line in lines]
     columns = {
@@ -89,7 +91,7 @@ def _table(study: Study, lines: list[ClaimLine]) -> Table:
         ],
         "Claim": [stated(claim) for claim in worst],
         "Seen by": [Entry(study.names.observer_of(claim), claims.target(claim)) for claim in worst],
-        "True value": [Entry(claims.bracket(study, claim)) for claim in worst],
+        "True value": [Entry(claims.bracket(study.bounds, claim)) for claim in worst],
         "Verdict": [verdict_entry(study, line.worst, line.coverage) for line in lines],
         "Cases": [Entry(line.extent) for line in lines],
     }

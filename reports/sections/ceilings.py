@@ -1,8 +1,10 @@
 """The section on ceilings, the rates that no adversary can exceed."""
 
+from decimal import ROUND_FLOOR
+
 from .. import notation
 from ..blocks import Block, Entry, Plots, Section, Table
-from ..entries import rate_entry
+from ..entries import bound_entry, rate_entry
 from ..ranking import grouped
 from ..records import Bracket
 from ..study import MOST_SHOWN, Study
@@ -50,9 +52,11 @@ def _table(study: Study, found: list[Bracket]) -> Table:
     columns = {
         "Defense": [study.names.heading(claim.cell) for claim in found],
         "Disclosure of": [Entry(study.names.subject(claim.quantity)) for claim in found],
-        "Claimed": [rate_entry(claim.bound) for claim in found],
+        "Claimed": [bound_entry(study, claim, "") for claim in found],
         "Best from residuals": [rate_entry(_by_residuals(study, claim)) for claim in found],
-        "At least": [Entry(notation.floor(claim.lower or 0)) for claim in found],
+        "At least": [
+            Entry(study.bounds.beside(claim, claim.lower or 0, ROUND_FLOOR)) for claim in found
+        ],
         "At most": [
             ceiling(claim.upper, f"in {notation.counted(study.cells[claim.cell].rounds, 'round')}")
             for claim in found

@@ -6,7 +6,7 @@ from typing import Any
 from .. import headline, notation
 from ..blocks import Block, Entry, Finding, Notes, Plot, Plots, Section, Table
 from ..drawing import charts
-from ..entries import best_name, bound_name, measured_entry, rate_entry
+from ..entries import best_name, bound_entry, bound_name, measured_entry
 from ..notation import listed
 from ..reading import Manifest, Scored
 from ..run_data import RunData
@@ -161,7 +161,7 @@ def _table(found: list[tuple[Study, Scored]], metric: str) -> Table:
             Entry(best_name(study, row)),
             Entry(notation.number(study.alpha, 4)),
             measured_entry(study, row),
-            rate_entry(row.bound, "no claim"),
+            bound_entry(study, row),
         ]
         for study, row in found
     ]

@@ -4,12 +4,12 @@ from .. import notation
 from ..blocks import Block, Entry, Page, Plot, Plots, Section, Table
 from ..contest import METRICS, UNORDERED, Contender, Contest
 from ..drawing.contest_chart import brackets_side_by_side
-from ..entries import measured_entry, rate_entry
+from ..entries import bound_entry, measured_entry
 from ..notation import counted
 from ..notes import BY_CHANCE
 from ..study import Study
 from . import brackets
-from .questions import answering, bracket_of, rates_by_attack
+from .questions import answering, rates_by_attack
 
 # The general sections that these replace.
 _REPLACED = ("ceilings", "rivals")
@@ -65,7 +65,10 @@ def _drawn(one: Contender, metric: str) -> dict[str, object]:
 
 def _attacks(study: Study, ours: Contender) -> Table:
     rows = [
-        [Entry("Theorem 2 allows at most"), *(rate_entry(ours.brackets[m].bound) for m in METRICS)]
+        [
+            Entry("Theorem 2 allows at most"),
+            *(bound_entry(study, ours.brackets[m]) for m in METRICS),
+        ]
     ]
     for attack, by_metric in rates_by_attack(study, ours).items():
         entries = (
@@ -92,7 +95,10 @@ def _defenses(study: Study, contest: Contest) -> Table:
     def bracket(one: Contender, metric: str) -> Entry:
         for_ever = notation.ceiling(one.for_ever.get(metric, 1.0))
         adds = for_ever != notation.ceiling(one.ends(metric)[1])
-        return Entry(bracket_of(one, metric), f"for ever: up to {for_ever}" if adds else "")
+        return Entry(
+            study.bounds.interval(one.brackets[metric]),
+            f"for ever: up to {for_ever}" if adds else "",
+        )
 
     def order(one: Contender) -> Entry:
         if one is contest.ours:

@@ -52,7 +52,7 @@ def _cards(study: Study) -> list[Card]:
 
 
 def _rate_card(study: Study, row: Scored) -> Card:
-    facts = [f"Interval: {notation.interval(row)}", f"Attack: {study.names.attack(row.attack)}"]
+    facts = [f"Interval: {study.bounds.interval(row)}", f"Attack: {study.names.attack(row.attack)}"]
     if control := study.control(row):
         facts.append(f"Blind guessing: {notation.seen(control.estimate)}")
     return Card(
@@ -69,7 +69,7 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
     label = "Claimed at most" if claim.is_maximum else "Claimed at least"
     if claims.is_chosen(study, claim):
         label = label.replace("Claimed", "Chosen bound:")
-    claimed = claims.value(study, claim, bound)
+    claimed = study.bounds.bound(claim)
     if row := study.attack_on(claim):
         card = _rate_card(study, row)
         best = highest(study.by_event[event(row)])
@@ -88,7 +88,7 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
         claim_label=label,
         claimed=claimed,
         bound=bound / scale,
-        found=replace(verdict, text=claims.bracket(study, claim)),
+        found=replace(verdict, text=claims.bracket(study.bounds, claim)),
         estimate=min(1.0, attacked / scale),
         facts=[
             f"Seen by: {study.names.observer_of(claim)}",

@@ -42,12 +42,6 @@ def rates_by_attack(study: Study, ours: Contender) -> dict[int, dict[str, Scored
     return {attack: {row.metric: row for row in own} for attack, own in by_attack.items()}
 
 
-def bracket_of(one: Contender, metric: str) -> str:
-    """Write a defense's bracket on one metric, rounded outwards."""
-    lower, upper = one.ends(metric)
-    return f"{notation.floor(lower)} to {notation.ceiling(upper)}"
-
-
 def _theorem(study: Study, ours: Contender) -> list[str]:
     claims = [ours.brackets[metric] for metric in METRICS]
     verdicts = {claim.verdict for claim in claims if claim.in_scope}
@@ -61,8 +55,8 @@ def _theorem(study: Study, ours: Contender) -> list[str]:
         )
     else:
         answer = "This run does not settle it."
-    allowed = (f"{rate(claim.bound or 0)} of {_NOUNS[claim.quantity]}" for claim in claims)
-    found = (f"{bracket_of(ours, metric)} of {_NOUNS[metric]}" for metric in METRICS)
+    allowed = (f"{study.bounds.bound(claim)} of {_NOUNS[claim.quantity]}" for claim in claims)
+    found = (f"{study.bounds.interval(claim)} of {_NOUNS[claim.quantity]}" for claim in claims)
     return [
         f"{answer} The theorem lets an adversary recover at most {listed(allowed)} within "
         f"{notation.accuracy(study.alpha)}. In {counted(ours.cell.rounds, 'round')}, the best of "

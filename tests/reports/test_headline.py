@@ -85,7 +85,7 @@ def test_the_worst_case_of_a_least_value_is_the_lowest(made):
     study = Study(with_claims(made("coalition").run, *changes))
     (line,) = claims.lines(study)
     assert (line.worst.upper, line.extent) == (0.1, "in 3 of 3")
-    assert for_terminal(claims.statement(study, line.worst)) == "variance >= 1"
+    assert for_terminal(claims.statement(study.bounds, line.worst)) == "variance >= 1"
 
 
 def test_a_run_that_recovers_everything_at_its_looser_alphas_says_so(tmp_path):

@@ -29,6 +29,7 @@ class _Hiding:
 
     cell: int
     plain: float
+    plain_text: str
     hidden: float
     found: Scored
     blind: Scored
@@ -50,7 +51,7 @@ def section(study: Study) -> Section:
         blocks = [
             f"{study.cells[first.cell].defense} claims that the vector's length, and with it the "
             "objective's degree, stays secret. If the adversary knew only how degrees are "
-            f"distributed, the bound on the whole vector would fall from {rate(first.plain)} to "
+            f"distributed, the bound on the whole vector would fall from {first.plain_text} to "
             f"{rate(first.hidden)} at {notation.accuracy(study.alpha)}. The verdicts on this page "
             "use the first of the two, which is the kinder to the claim.",
             _outcome(study, first),
@@ -81,7 +82,8 @@ def _hidings(study: Study) -> list[_Hiding]:
         naive = [row for other, row in others if other.naive and other.scene == cell.scene]
         plain, blind = vectors[number].bound, study.control(degrees[number])
         if plain is not None and blind:
-            hidings.append(_Hiding(number, plain, hidden, degrees[number], blind, naive))
+            text = study.bounds.bound(vectors[number])
+            hidings.append(_Hiding(number, plain, text, hidden, degrees[number], blind, naive))
     return hidings
 
 
@@ -139,7 +141,7 @@ def _table(study: Study, hidings: list[_Hiding]) -> Table:
 
     columns = {
         "Defense": [study.names.heading(hiding.cell) for hiding in hidings],
-        "Bound": [rate_entry(hiding.plain) for hiding in hidings],
+        "Bound": [Entry(hiding.plain_text) for hiding in hidings],
         "With hidden degree": [rate_entry(hiding.hidden) for hiding in hidings],
         "Claimed factor": [Entry(hiding.gain) for hiding in hidings],
         "Degree found": [found(hiding) for hiding in hidings],

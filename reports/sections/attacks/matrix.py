@@ -6,7 +6,7 @@ from statistics import fmean
 
 from ... import notation
 from ...blocks import Block, Entry, Notes, Section, Table
-from ...entries import measured_entry, rate_entry
+from ...entries import bound_entry, measured_entry
 from ...notes import at_most, row_notes
 from ...ranking import grouped, highest
 from ...reading import Scored
@@ -102,11 +102,11 @@ def _matrix(study: Study, metric: str, order: list[int]) -> Table:
         kept = sorted(best, key=lambda attack: -best[attack].estimate)[:_MOST_ATTACKS]
         attacks = [attack for attack in attacks if attack in kept]
     reasons = {(row.cell, row.attack): row.scope_note for row in unfit}
-    bounds = {row.cell: row.bound for row in rows if row.bound is not None}
+    bounds = {row.cell: row for row in rows if row.bound is not None}
     body = [
         [
             study.names.heading(cell),
-            *([rate_entry(bounds.get(cell), "no claim")] if bounds else []),
+            *([bound_entry(study, bounds.get(cell))] if bounds else []),
             *(
                 _entry(study, scored[cell, attack])
                 if (cell, attack) in scored

@@ -1,9 +1,11 @@
 """Each defense's strongest attack against its bound, at the headline's alpha."""
 
+from decimal import ROUND_CEILING
+
 from ... import notation, scales
 from ...blocks import Block, Entry, Plot, Plots, Section, Table
 from ...drawing import charts
-from ...entries import best_name, bound_name, figure_label, measured_entry, rate_entry
+from ...entries import best_name, bound_entry, bound_name, figure_label, measured_entry, rate_entry
 from ...ranking import WHOLE
 from ...reading import Scored
 from ...study import Study, event
@@ -86,16 +88,15 @@ def _reference(study: Study, cell: int, rows: dict[int, Scored]) -> float | None
 
 def _table(study: Study, metric: str, lines: list[charts.Line]) -> Table:
     rows = [line.row for line in lines]
-    bounds = [row.bound for row in rows]
-    unclaimed = "no claim" if set(bounds) != {None} else ""
+    unclaimed = "no claim" if any(row.bound is not None for row in rows) else ""
     counts = [row.effective_samples for row in rows]
     columns = {
         "Defense": [study.names.heading(row.cell) for row in rows],
         "Strongest attack": [Entry(best_name(study, row)) for row in rows],
         "Rate": [measured_entry(study, row) for row in rows],
-        "Bound": [rate_entry(bound, unclaimed) for bound in bounds],
+        "Bound": [bound_entry(study, row, unclaimed) for row in rows],
         "Floor": [rate_entry(line.marks.get("floor")) for line in lines],
-        "Ceiling": [rate_entry(line.marks.get("ceiling")) for line in lines],
+        "Ceiling": [rate_entry(line.marks.get("ceiling"), ROUND_CEILING) for line in lines],
         "No answer": [rate_entry(study.abstained(row) or None) for row in rows],
         "Blind": [Entry(notation.seen(one.blind.estimate) if one.blind else "") for one in lines],
         "Effective successes": [Entry("" if n is None else notation.number(n)) for n in counts],

@@ -10,7 +10,7 @@ from ... import notation, scales
 from ...blocks import Block, Entry, Plot, Plots, Section, Table
 from ...drawing import charts, curves
 from ...drawing.heatmap import Side, Square, heatmap
-from ...entries import bound_name, measured_entry, rate_entry
+from ...entries import bound_entry, bound_name, measured_entry
 from ...names import OBSERVER_KEYS
 from ...reading import Scored
 from ...records import Swept
@@ -190,6 +190,6 @@ def _settings_table(study: Study) -> Table:
     for entries, cell in zip(body, cells, strict=True):
         for row in (rows.get(cell) for rows in by_metric):
             entries.append(measured_entry(study, row) if row else Entry("n/a"))
-            entries.append(rate_entry(row.bound if row else None, "no claim"))
+            entries.append(bound_entry(study, row))
     columns = [name for metric in study.metrics for name in (study.names.title(metric), "Bound")]
     return Table("Setting by setting", caption, ["Defense", *columns], body, folded=True)

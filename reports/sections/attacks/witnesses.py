@@ -95,7 +95,7 @@ def _witness(study: Study, row: Scored, detail: WitnessRecord | None) -> Witness
     title = f"Run {study.key}: {title}" if study.key else title
     summary = (
         f"{study.names.title(row.metric)} at {notation.accuracy(row.alpha or 0)}: "
-        f"{notation.rate(row.estimate)} against a bound of {notation.rate(row.bound or 0)}"
+        f"{notation.rate(row.estimate)} against a bound of {study.bounds.bound(row)}"
         f"{'' if row.in_scope else ', out of scope'}"
     )
     heading = (witness_anchor(study, row), title, summary, _command(study, row))
