@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..defenses.errors import InputError, RunError
     from ..defenses.optimiser import Solution
-    from ..defenses.secrets.chebyshev import Objective
+    from ..defenses.secrets.objective import Objective
     from .commands.audit import audit
     from .commands.bound import bound
     from .commands.calibrate import calibrate
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "InputError": "..defenses.errors",
-    "Objective": "..defenses.secrets.chebyshev",
+    "Objective": "..defenses.secrets.objective",
     "Result": ".results.result",
     "RunError": "..defenses.errors",
     "Solution": "..defenses.optimiser",

@@ -9,13 +9,13 @@ import numpy as np
 from ..metrics.arrays import Floats
 from .secrets.chebyshev import (
     FIRST_DEGREE,
-    Objective,
     coefficients_from,
     grid_angles,
     interpolate,
     series_on_circle,
 )
 from .secrets.laws import SecretLaw, Secrets
+from .secrets.objective import Objective
 
 INTERVAL = (-1.0, 1.0)
 MEANS = np.array([10.0, 5.0])

@@ -17,7 +17,15 @@ from .comparing import CalibrationRecord, LeakRecord
 from .names import Names
 from .ranking import WHOLE, gravest_first, grouped, highest, most_disclosed, most_telling
 from .reading import Horizon, Record, Scored, WitnessRecord
-from .records import AccuracyRecord, AttackRecord, Bracket, Difference, ErrorRecord, Rate
+from .records import (
+    AccuracyRecord,
+    AttackRecord,
+    Bracket,
+    Difference,
+    DrawnGraph,
+    ErrorRecord,
+    Rate,
+)
 from .run_data import RunData
 from .stored_rows import StoredRows
 
@@ -274,6 +282,10 @@ class Study:
     def by_cell(self, rows: Iterable[Scored], metric: str) -> dict[int, Scored]:
         """Return each cell's row for this metric at the page's alpha."""
         return {row.cell: row for row in self.at(rows, metric)}
+
+    def graph_of(self, cells: list[int]) -> DrawnGraph | None:
+        """Return the graph of the first of these cells that has one."""
+        return next(filter(None, (self.cells[cell].graph for cell in cells)), None)
 
     def control(self, row: Rate) -> Scored | None:
         """Return the rate of blind guessing in this row's cell, metric and alpha."""

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...defenses.errors import InputError
 from ...defenses.optimiser import Solution, optimise
-from ...defenses.secrets.chebyshev import Objective
 from ...defenses.secrets.evaluation import shown_box
 from ...defenses.secrets.functions import on_arrays
+from ...defenses.secrets.objective import Objective
 from ...metrics.arrays import Floats
 from ..planning.protocol import load_protocol, read_options
 from ..plugins.registry import Plugin

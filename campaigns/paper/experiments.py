@@ -15,7 +15,8 @@ from ...defenses.optimiser.diadsp import diadsp
 from ...defenses.paper_family import INTERVAL, PaperFunction, PaperSecrets, paper_functions
 from ...defenses.protocols.pr_cpoa import PrCpoa
 from ...defenses.runner import RunInputs, runner_of
-from ...defenses.secrets.chebyshev import Objective, interpolate
+from ...defenses.secrets.chebyshev import interpolate
+from ...defenses.secrets.objective import Objective
 from ...metrics.arrays import Floats
 
 AGENTS = 20

@@ -17,7 +17,7 @@ from typing import IO, Any, cast
 import numpy as np
 
 from ...defenses.errors import InputError
-from .text import first_bytes
+from .files import first_bytes
 from .unpacking import MATLAB_ONLY, Loader, SizeBudget
 
 # What the one array of a .npy file, or of a sparse .npz file, is called.

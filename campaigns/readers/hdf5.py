@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...defenses.errors import InputError
-from .text import first_bytes
+from .files import first_bytes
 from .unpacking import MATLAB_ONLY, Array, Loader, SizeBudget, checked_sparse
 
 _MOST_DEPTH = 16

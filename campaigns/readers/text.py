@@ -1,26 +1,18 @@
-"""Reading a file as text, whatever its encoding and line ends, and even if it is gzipped."""
+"""Reading a file as text, whatever its encoding and line ends."""
 
 import codecs
-import gzip
 import io
 import re
-import stat
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import IO, TextIO, cast
+from typing import TextIO
 
-from ...defenses import limits
 from ...defenses.errors import InputError
 from .code_pages import decoded, is_western, other_code_page
+from .files import GZIP, SAMPLE_BYTES, open_unpacked
 
-_SAMPLE_BYTES = 1 << 16
-_GZIP = b"\x1f\x8b"
-# The limit for a gzip archive is lower than for a plain file, since a tiny one can fill the memory.
-MOST_UNPACKED = limits.FILE_BYTES // 8
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,7 +22,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    _GZIP: "a gzip archive inside another. Unpack it first",
+    GZIP: "a gzip archive inside another. Unpack it first",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it first",
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
     b"Rar!\x1a": "a RAR archive. Unpack it first",
@@ -89,60 +81,11 @@ def unfenced(text: str) -> str:
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text
 
 
-def first_bytes(path: Path) -> bytes:
-    """Return the file's first 64 KiB, or raise InputError if it is missing or too large."""
-    with _named_os_errors(path):
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{path} is a folder. Name a file in it.")
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path} is a pipe or a device. Save its content to a file first.")
-        if status.st_size > limits.FILE_BYTES:
-            raise InputError(
-                f"{path} holds {status.st_size:,} bytes, but the limit is "
-                f"{limits.FILE_BYTES:,}. Use a part of it."
-            )
-        with path.open("rb") as stream:
-            return stream.read(_SAMPLE_BYTES)
-
-
-def text_suffix(path: Path) -> str:
-    """Return the file's suffix in lower case, ignoring a final ".gz"."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-@contextmanager
-def _unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """Open the file for reading bytes, and decompress it if it is a gzip archive."""
-    is_packed = first_bytes(path).startswith(_GZIP)
-    with _named_os_errors(path):
-        if is_packed:
-            status = path.stat()
-            _check_archive(path, (status.st_ino, status.st_size, status.st_mtime_ns))
-        with gzip.open(path) if is_packed else path.open("rb") as stream:
-            yield cast(IO[bytes], stream)
-
-
-@lru_cache(maxsize=8)
-def _check_archive(path: Path, _version: tuple[int, ...]) -> None:
-    """Check a gzip archive's true size by unpacking it in pieces. Its stated size may be false."""
-    try:
-        with gzip.open(path) as stream:
-            while stream.read(16 * _SAMPLE_BYTES):
-                if stream.tell() > MOST_UNPACKED:
-                    raise InputError(
-                        f"{path} unpacks to more than {MOST_UNPACKED:,} bytes, the limit for a "
-                        "gzip archive. Unpack it first."
-                    )
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path} is a damaged gzip archive ({error}). Pack it again.") from None
-
-
 @contextmanager
 def open_text(path: Path, encoding: Encoding, key: str | None) -> Iterator[TextIO]:
     """Open the file as text, and turn a decoding error into an InputError with the line."""
     try:
-        with _unpacked(path) as raw, io.TextIOWrapper(raw, encoding.name) as stream:
+        with open_unpacked(path) as raw, io.TextIOWrapper(raw, encoding.name) as stream:
             yield stream
     except UnicodeError:
         raise InputError(
@@ -157,8 +100,8 @@ def detect_encoding(path: Path, stated: str | None, key: str | None) -> Encoding
     Raises InputError if the file is not text. `key` is the campaign key that states the encoding,
     or None if there is no such key.
     """
-    with _unpacked(path) as raw:
-        head = raw.read(_SAMPLE_BYTES)
+    with open_unpacked(path) as raw:
+        head = raw.read(SAMPLE_BYTES)
     if head[257:263] in (b"ustar\0", b"ustar "):
         raise InputError(f"{path} is a tar archive. Unpack it first.")
     for signature, kind in _NOT_TEXT.items():
@@ -202,9 +145,9 @@ def _wide_encoding(head: bytes) -> str | None:
 def _lines_outside_utf8(path: Path) -> bytes:
     """Return some non-ASCII lines of a file that is not UTF-8, or b"" if it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    with _unpacked(path) as stream:
+    with open_unpacked(path) as stream:
         try:
-            while chunk := stream.read(16 * _SAMPLE_BYTES):
+            while chunk := stream.read(16 * SAMPLE_BYTES):
                 decoder.decode(chunk)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError as error:
@@ -234,7 +177,7 @@ def _code_page(path: Path, sample: bytes, key: str | None) -> str:
 
 def _undecodable_line(path: Path, encoding: str) -> str:
     try:
-        with _unpacked(path) as raw, io.TextIOWrapper(raw, encoding, "replace") as stream:
+        with open_unpacked(path) as raw, io.TextIOWrapper(raw, encoding, "replace") as stream:
             return next((f", line {n}" for n, line in enumerate(stream, 1) if "\ufffd" in line), "")
     except (OSError, UnicodeError):
         return ""
@@ -242,15 +185,3 @@ def _undecodable_line(path: Path, encoding: str) -> str:
 
 def _way_out(key: str | None) -> str:
     return "Save it as UTF-8 text" + (f', or set {key}, for example to "cp1252".' if key else ".")
-
-
-@contextmanager
-def _named_os_errors(path: Path) -> Iterator[None]:
-    if "\0" in str(path):
-        raise InputError(f"{str(path)!r} is not a file name: it holds a null character.")
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ...defenses import limits
 from ...defenses.errors import InputError
 from ...metrics.arrays import Bools, Floats, Ints
+from ..readers.files import first_bytes
 from ..readers.names import tidy_names
 from ..readers.options import ReadOptions
 from ..readers.tables.blocks import as_bools
@@ -22,7 +23,6 @@ from ..readers.tables.table import (
     stream_table,
     too_many_agents,
 )
-from ..readers.text import first_bytes
 from ..readers.variables import Variables
 from .arrays import FEWER_ROWS, array_tables, check_cells
 

@@ -1,5 +1,8 @@
 """From a Decision on a claim to its row of claims.csv."""
 
+from typing import Any
+
+from ...defenses import Claim
 from ...metrics.quantities import QUANTITIES
 from ...metrics.verdicts import HOLDS
 from ...reports.records import Bracket, Reason, note_of
@@ -8,11 +11,10 @@ from ..claims.decisions import DecidedClaim
 from ..trials.plan import Cell
 
 
-def bracket_of(cell: Cell, ruling: DecidedClaim) -> Bracket:
+def bracket_of(cell: Cell, decided: DecidedClaim) -> Bracket:
     """Return the row of claims.csv for one claim: its verdict and the ends of its true value."""
-    claim, decision, quantity = ruling.claim, ruling.decision, QUANTITIES.get(ruling.claim.quantity)
-    keys, worst = quantity.keys if quantity else (), ruling.found.cell
-    reasons = (*decision.reasons, *_at_any_horizon(ruling))
+    claim, decision, worst = decided.claim, decided.decision, decided.found.cell
+    reasons = (*decision.reasons, *_at_any_horizon(decided))
     return Bracket(
         defense=cell.label,
         cell=cell.number,
@@ -27,15 +29,23 @@ def bracket_of(cell: Cell, ruling: DecidedClaim) -> Bracket:
         in_scope=decision.in_scope,
         note=note_of(reasons),
         reasons=reasons,
-        delta=claim.delta if "delta" in keys else None,
-        sensitivity=claim.sensitivity,
         source=claim.source,
         is_maximum=decision.question.is_maximum,
-        neighbours=claim.neighbours if "neighbours" in keys else "",
+        **conditions_of(claim),
         members=[worst.source.names[agent] for agent in worst.setting.curious] or None,
         method=_methods(decision),
-        coverage=_coverage(ruling),
+        coverage=_coverage(decided),
     )
+
+
+def conditions_of(claim: Claim) -> dict[str, Any]:
+    """Return a claim's delta, sensitivity and neighbours, blank where its quantity has none."""
+    keys = QUANTITIES[claim.quantity].keys if claim.quantity in QUANTITIES else ()
+    return {
+        "delta": claim.delta if "delta" in keys else None,
+        "sensitivity": claim.sensitivity,
+        "neighbours": claim.neighbours if "neighbours" in keys else "",
+    }
 
 
 def _target(cell: Cell, decision: Decision) -> str:
@@ -54,21 +64,21 @@ def _methods(decision: Decision) -> str:
     return ", ".join(dict.fromkeys(end.method.value for end in ordered if end))
 
 
-def _coverage(ruling: DecidedClaim) -> str:
+def _coverage(decided: DecidedClaim) -> str:
     """Say what limits a verdict, such as "in the first 20 rounds". Empty if nothing does."""
-    cell, cost, decision = ruling.found.cell, ruling.found.checks.cost, ruling.decision
+    cell, cost, decision = decided.found.cell, decided.found.checks.cost, decided.decision
     if decision.uncovered:
         return f"not shown for {decision.uncovered}"
-    if decision.verdict != HOLDS or ruling.for_ever.verdict == HOLDS or cost is None:
+    if decision.verdict != HOLDS or decided.for_ever.verdict == HOLDS or cost is None:
         return ""
     heard = cell.public.rounds
     lasts = cost.masking_rounds if cost.masking_rounds > heard else cost.rounds_run
     return f"in the first {heard:,}{f' of {lasts:,}' * (lasts > heard)} rounds"
 
 
-def _at_any_horizon(ruling: DecidedClaim) -> list[Reason]:
-    proof = ruling.for_ever.proof
-    if ruling.for_ever is ruling.decision or not proof or proof.method not in CEILINGS:
+def _at_any_horizon(decided: DecidedClaim) -> list[Reason]:
+    proof = decided.for_ever.proof
+    if decided.for_ever is decided.decision or not proof or proof.method not in CEILINGS:
         return []
-    limit = f"`{ruling.claim.quantity}` is at most {proof.value:.4g}"
+    limit = f"`{decided.claim.quantity}` is at most {proof.value:.4g}"
     return [Reason("any-horizon", f"However long the adversary listens, {limit}.")]

@@ -25,12 +25,13 @@ from ..claims.exact.loss import ExactLoss
 from ..claims.needs import game_for, measurements_for
 from ..claims.observers import question_of
 from ..claims.of_quantities import exact_values
+from .brackets import conditions_of
 
 KINDS = ("errors", "exact", "games", "horizons", "proofs", "targets")
 
 
 def evidence_of(
-    found: CellResults, claims: list[Claim], rulings: list[DecidedClaim], strongest: Sequence[int]
+    found: CellResults, claims: list[Claim], decisions: list[DecidedClaim], strongest: Sequence[int]
 ) -> dict[str, list[dict[str, Any]]]:
     """Return one cell's records, by kind.
 
@@ -40,9 +41,9 @@ def evidence_of(
     """
     measured = measurements_for(found.plan, found.cell, claims)
     horizons = {
-        (ruling.claim.quantity, ruling.claim.alpha): proof.value
-        for ruling in rulings
-        if (proof := ruling.for_ever.proof) and proof.method in CEILINGS
+        (decided.claim.quantity, decided.claim.alpha): proof.value
+        for decided in decisions
+        if (proof := decided.for_ever.proof) and proof.method in CEILINGS
     }
     games = (
         _game(found, claim)
@@ -61,25 +62,22 @@ def evidence_of(
 
 
 def targets_of(
-    number: int, own: list[DecidedClaim], rulings: CampaignDecisions
+    number: int, own: list[DecidedClaim], decisions: CampaignDecisions
 ) -> list[dict[str, Any]]:
     """Return each target's bracket for the claims of cell `number` that are not on rates."""
     records: dict[Claim, TargetsRecord] = {}
-    for ruling in (one for one in own if one.claim.quantity in QUANTITIES):
-        claim, cell = ruling.claim, ruling.found.cell
-        keys = QUANTITIES[claim.quantity].keys
+    for decided in (one for one in own if one.claim.quantity in QUANTITIES):
+        claim, cell = decided.claim, decided.found.cell
         record = TargetsRecord(
             cell=number,
             quantity=claim.quantity,
-            delta=claim.delta if "delta" in keys else None,
-            sensitivity=claim.sensitivity,
-            neighbours=claim.neighbours if "neighbours" in keys else "",
+            **conditions_of(claim),
             members=[cell.source.names[agent] for agent in cell.setting.curious],
             ends={},
         )
         subject = replace(claim, bound=None, unmet=(), grants=(), target=None, source="")
         ends = records.setdefault(subject, record).ends
-        for name, decision in rulings.by_target(ruling):
+        for name, decision in decisions.by_target(decided):
             ends.setdefault(name, [_stored(decision.lower), _stored(decision.upper)])
     return [vars(record) for record in records.values()]
 

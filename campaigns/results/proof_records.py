@@ -2,23 +2,23 @@
 
 from typing import Any
 
-from ...metrics.quantities import QUANTITIES
 from ...reports.records import ProofRecord
 from ..claims.argument import Method
 from ..claims.decisions import DecidedClaim
 from ..claims.needs import exact_losses_for, releases_for
 from ..trials.measurement import Measurement
+from .brackets import conditions_of
 
 
-def proofs_of(number: int, rulings: list[DecidedClaim]) -> list[dict[str, Any]]:
+def proofs_of(number: int, decisions: list[DecidedClaim]) -> list[dict[str, Any]]:
     """Return the records for cell `number`.
 
     A proof that was made for another observer is skipped, since that observer's cell records it.
     """
     records: dict[str, dict[str, Any]] = {}
-    for ruling in rulings:
-        proof, claim, found = ruling.decision.proof, ruling.claim, ruling.found
-        if not proof or proof.covers.observer != ruling.decision.question.covers.observer:
+    for decided in decisions:
+        proof, claim, found = decided.decision.proof, decided.claim, decided.found
+        if not proof or proof.covers.observer != decided.decision.question.covers.observer:
             continue
         measured: list[Measurement] = []
         if proof.method is Method.RELEASES:
@@ -32,13 +32,10 @@ def proofs_of(number: int, rulings: list[DecidedClaim]) -> list[dict[str, Any]]:
         )
         if answer is None:
             continue
-        keys = QUANTITIES[claim.quantity].keys
         record = ProofRecord(
             cell=number,
             quantity=claim.quantity,
-            delta=claim.delta if "delta" in keys else None,
-            sensitivity=claim.sensitivity,
-            neighbours=claim.neighbours if "neighbours" in keys else "",
+            **conditions_of(claim),
             members=[found.cell.source.names[agent] for agent in found.cell.setting.curious],
             method=proof.method.value,
             on_all_links=bool(answer.get("on_all_links")) and not found.cell.setting.all_links,

@@ -31,5 +31,5 @@ def decide_by_proofs(plan: Plan) -> list[Bracket]:
         own = cache(partial(answer, cell))
         checks = Checks.measured(cell, own)
         findings.append(CellResults(plan, cell, own, checks, plan.risk / max(limits, 1)))
-    rulings = CampaignDecisions(findings)
-    return [bracket_of(cell, ruling) for cell in plan.cells for ruling in rulings.on(cell)]
+    decisions = CampaignDecisions(findings)
+    return [bracket_of(cell, decided) for cell in plan.cells for decided in decisions.on(cell)]

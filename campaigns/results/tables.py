@@ -81,19 +81,19 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
         for one, answer in zip(cells, own_answers, strict=True)
         for rows in [list(one.results(risk))]
     ]
-    results, rulings = (
+    results, decisions = (
         [row for found in findings for row in found.rates],
         CampaignDecisions(findings),
     )
     brackets, evidence = [], {kind: list[dict[str, Any]]() for kind in KINDS}
     for rates, found in zip(cells, findings, strict=True):
-        own = rulings.on(found.cell)
-        brackets += [bracket_of(found.cell, ruling) for ruling in own]
+        own = decisions.on(found.cell)
+        brackets += [bracket_of(found.cell, decided) for decided in own]
         records = evidence_of(found, rates.judge.claims, own, rates.strongest.tolist())
         for kind, entries in records.items():
             evidence[kind] += entries
         evidence["proofs"] += proofs_of(found.cell.number, own)
-        evidence["targets"] += targets_of(found.cell.number, own, rulings)
+        evidence["targets"] += targets_of(found.cell.number, own, decisions)
     accuracy = accuracies(plan, answers)
     evidence["accuracy"] = list(map(asdict, accuracy.values()))
     strongest = [row for cell in cells for row in cell.strongest_rows(risk)]

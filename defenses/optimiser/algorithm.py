@@ -16,9 +16,9 @@ from ...metrics.basis import Box
 from ..base import Defense
 from ..errors import InputError
 from ..network import Network
-from ..secrets.chebyshev import Objective, common_box
 from ..secrets.evaluation import from_unit
 from ..secrets.expansion import Expansion, expand
+from ..secrets.objective import Objective, common_box
 from ..secrets.precision import Reached, power_of_ten_above, within_reach
 from .dissemination import check_can_average, disseminate
 from .flooding import agree_on_interval, has_random_faults

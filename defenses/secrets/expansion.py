@@ -7,7 +7,8 @@ from ...metrics.arrays import Floats
 from ...metrics.basis import Basis, Box
 from .. import limits
 from ..errors import InputError
-from .chebyshev import Interpolant, Objective, interpolate
+from .chebyshev import Interpolant, interpolate
+from .objective import Objective
 from .precision import OutOfReachError
 from .tensor import interpolate_on_box
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...metrics.arrays import Floats
 from ..errors import InputError
-from .chebyshev import Objective
 from .evaluation import shown_point
+from .objective import Objective
 
 
 def on_arrays(objective: Objective) -> Objective:

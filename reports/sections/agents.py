@@ -48,11 +48,6 @@ def by_agent(study: Study) -> Scale | None:
     return next(iter(with_values), None)
 
 
-def graph_of(study: Study, cells: list[int]) -> DrawnGraph | None:
-    """Return the graph of the first of these cells that has one."""
-    return next(filter(None, (study.cells[cell].graph for cell in cells)), None)
-
-
 def _values(*views: Seen) -> list[float]:
     return [span.at for seen in views for span in seen.targets.values() if span.at is not None]
 
@@ -82,7 +77,7 @@ def _most_exposed(scale: Scale, seen: Seen) -> list[str]:
 
 def _views(study: Study, scale: Scale) -> Iterator[_View]:
     for setting in drawn_settings(study):
-        if (seen := _worst(scale, setting)) and (graph := graph_of(study, setting.cells)):
+        if (seen := _worst(scale, setting)) and (graph := study.graph_of(setting.cells)):
             exposed = _most_exposed(scale, seen)
             # For an eavesdropper, a network in one colour would only repeat the table of claims.
             if seen.members or 0 < len(exposed) < len(seen.targets):
@@ -168,7 +163,7 @@ def _rates(study: Study) -> list[Table]:
     )
     if len(agents) < len(highest):
         caption += f" These are the {len(agents)} most disclosed of {len(highest):,} agents."
-    graph = graph_of(study, [views[0].cell])
+    graph = study.graph_of([views[0].cell])
     names = graph.names if graph and network.is_numbered(graph.names) else []
     body = [
         [

@@ -58,7 +58,7 @@ def mapped(study: Study) -> list[list[int]]:
 
 
 def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
-    graph = next(filter(None, (study.cells[cell].graph for cell in cells)), None)
+    graph = study.graph_of(cells)
     found = [*scales.of_quantities(study), *scales.of_exact_values(study)]
     if scales.says_something(study, agent_rates(study, cells)):
         found.append(scales.of_rate(study, WHOLE))

@@ -12,7 +12,7 @@ from ..scales import Axis, Scale
 from ..settings import ROUNDS_HEARD, DefenseSetting, drawn_settings, key_axis
 from ..spans import Span
 from ..study import Study
-from .agents import by_agent, graph_of
+from .agents import by_agent
 
 _ROUNDS = Axis("rounds", key_axis(ROUNDS_HEARD).label)
 _COLLUDERS = Axis("colluders", "Number of colluding agents")
@@ -119,7 +119,7 @@ def _stored(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> 
 
 def _by_distance(study: Study, scale: Scale, _: Axis, setting: DefenseSetting) -> Values:
     """Collect the targets' values by their distance from the run's smallest coalitions."""
-    graph, values = graph_of(study, setting.cells), Values()
+    graph, values = study.graph_of(setting.cells), Values()
     views = [seen for seen in scale.seen if seen.cell in setting.cells and seen.members]
     fewest = min((len(seen.members) for seen in views), default=0)
     for seen in views:

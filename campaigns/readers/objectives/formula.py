@@ -11,7 +11,7 @@ import numpy as np
 
 from ....defenses import limits
 from ....defenses.errors import InputError
-from ....defenses.secrets.chebyshev import FEWER_VARIABLES, MOST_VARIABLES
+from ....defenses.secrets.objective import FEWER_VARIABLES, MOST_VARIABLES
 from ....metrics.arrays import Floats
 
 

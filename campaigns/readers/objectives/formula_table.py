@@ -7,7 +7,7 @@ import numpy as np
 
 from ....defenses.errors import InputError
 from ....defenses.graphs.graph import numbered_names
-from ....defenses.secrets.chebyshev import FEWER_VARIABLES, MOST_VARIABLES, Objective
+from ....defenses.secrets.objective import FEWER_VARIABLES, MOST_VARIABLES, Objective
 from ..tables.numerals import MISSING
 from ..tables.table import InputTable
 from .formula import Formula, parse_formula

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.polynomial import Chebyshev
 
 from ....defenses.errors import InputError
-from ....defenses.secrets.chebyshev import MOST_VARIABLES, Objective
+from ....defenses.secrets.objective import MOST_VARIABLES, Objective
 from ....metrics.arrays import Floats
 from ..names import listing
 from ..options import ReadOptions

@@ -7,9 +7,9 @@ from pathlib import Path
 from ....defenses import limits
 from ....defenses.errors import InputError
 from ....defenses.graphs.graph import numbered_names
-from ....defenses.secrets.chebyshev import common_box
 from ....defenses.secrets.evaluation import shown_box
 from ....defenses.secrets.expansion import expand
+from ....defenses.secrets.objective import common_box
 from ....defenses.secrets.precision import within_reach
 from ....metrics.arrays import Floats
 from ....metrics.basis import Basis

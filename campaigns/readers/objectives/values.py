@@ -9,12 +9,12 @@ from ....defenses import limits
 from ....defenses.errors import InputError
 from ....defenses.graphs.graph import numbered_names
 from ....metrics.arrays import Floats
+from ..files import first_bytes
 from ..names import listing
 from ..options import ValueOptions
 from ..tables.header import SEARCHED_ROWS, Header, plain_name
 from ..tables.numerals import MISSING
 from ..tables.table import Expected, InputTable, read_table
-from ..text import first_bytes
 from .rows import AGENT_HEADINGS, check_size, lengths, one_row_each, vectors_in
 
 _INDEX_HEADINGS = ("", "unnamed0", "index", "row", "rownames", "indexlevel0")

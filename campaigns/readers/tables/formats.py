@@ -12,8 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from ....defenses.errors import InputError
+from ..files import first_bytes
 from ..options import ReadOptions
-from ..text import detect_encoding, first_bytes, open_text
+from ..text import detect_encoding, open_text
 from .blocks import Block, TextBlock, TypedBlock, matches
 from .delimited import DELIMITERS, blocks_of, pieces_of, split
 from .header import SEARCHED_ROWS, Expected, Header, find_header

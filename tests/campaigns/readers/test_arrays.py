@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from leaklab.campaigns.readers import text
+from leaklab.campaigns.readers import files
 from leaklab.campaigns.readers.unpacking import dense
 from leaklab.campaigns.readers.variables import Variables
 from leaklab.defenses.errors import InputError
@@ -167,7 +167,7 @@ def stray_index(path):
 def test_an_oversized_or_damaged_file_is_refused_in_little_memory(
     tmp_path, monkeypatch, write, cause
 ):
-    monkeypatch.setattr(text, "MOST_UNPACKED", 2**24)
+    monkeypatch.setattr(files, "MOST_UNPACKED", 2**24)
     write(tmp_path / "W")
     tracemalloc.start()
     try:

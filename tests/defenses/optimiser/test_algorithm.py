@@ -20,7 +20,7 @@ from leaklab.defenses.protocols import (
     StateDecomposition,
     Unmasked,
 )
-from leaklab.defenses.secrets.chebyshev import Objective
+from leaklab.defenses.secrets.objective import Objective
 
 
 def paper_problem(agents):

@@ -4,13 +4,9 @@ from numpy.polynomial import Chebyshev
 from scipy import special
 
 from leaklab.defenses.errors import InputError
-from leaklab.defenses.secrets.chebyshev import (
-    Objective,
-    coefficients_from,
-    common_box,
-    interpolate,
-)
+from leaklab.defenses.secrets.chebyshev import coefficients_from, interpolate
 from leaklab.defenses.secrets.expansion import expand
+from leaklab.defenses.secrets.objective import Objective, common_box
 
 
 def aliased(x):

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from .....defenses.errors import InputError
 from ...arrays import array_format
+from ...files import first_bytes, text_suffix
 from ...options import GraphOptions
 from ...tables.formats import is_binary_table
-from ...text import detect_encoding, first_bytes, open_text, read_text, text_suffix, tidy, unfenced
+from ...text import detect_encoding, open_text, read_text, tidy, unfenced
 from ..raw_graph import RawGraph
 from ..tabular.layouts import ATTRIBUTES, read_attributed_edges, read_graph_table
 from .market import read_matrix_market

@@ -8,10 +8,10 @@ import numpy as np
 
 from .....defenses import limits
 from .....defenses.errors import InputError
+from ...files import text_suffix
 from ...options import GraphOptions
 from ...tables.header import Header
 from ...tables.table import Expected, InputTable, joined, stream_table
-from ...text import text_suffix
 from ..raw_graph import RawGraph, check_size
 from ..shape import LayoutDetector
 from .bare import edges_in_columns, edges_in_rows
