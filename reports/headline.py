@@ -183,6 +183,7 @@ def _according_to(study: Study, claim: Bracket) -> str:
 
 
 def _rates_against_bounds(study: Study, claim: Bracket) -> str:
+    """Write the lede for a claim on a rate: its bound, the best attack, and any ceiling."""
     # What the title and the certainty say of the headline must hold for each rate quoted.
     standing = (claim.verdict, claim.in_scope, claim.source)
     alike = [c for c in beside(study, claim) if (c.verdict, c.in_scope, c.source) == standing]

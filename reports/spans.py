@@ -1,4 +1,4 @@
-"""A value with its two ends, whether those are a bracket's or an interval's."""
+"""A value with a lower and an upper end, from a proved bracket or a confidence interval."""
 
 import math
 from collections.abc import Iterable

@@ -96,7 +96,7 @@ class Study:
 
     @cached_property
     def lead(self) -> Scored:
-        """The headline's rate: that behind its claim, or else the most that was disclosed."""
+        """The headline's rate: that of the attack behind its claim, or else the most disclosed."""
         if (claim := self.claim) and (row := self.attack_on(claim)):
             return row
         if claim and claim.verdict == VIOLATED:

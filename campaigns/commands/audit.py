@@ -1,4 +1,4 @@
-"""One command from a protocol or a log to who is exposed, and a verdict on each claim."""
+"""`leaklab audit`: finding who a protocol or a log exposes, and judging each claim on it."""
 
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
@@ -50,6 +50,8 @@ def audit(
     protocol to its end. `claim` is text such as "epsilon <= 1, delta = 1e-5". `network`, `secrets`
     and a history may be files, or objects as in a campaign. `settings` gives any other key of a
     campaign, as in {"defense.noise_std": [2, 4]}.
+
+    The other arguments are those of `run`. The Result has a verdict on each claim.
     """
     campaign, given = draft_audit(
         thing,

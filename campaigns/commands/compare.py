@@ -1,4 +1,4 @@
-"""Protocols at equal privacy: each gets the least noise for a claim, and its error is measured."""
+"""Comparing protocols at equal privacy, by the error of each at its least sufficient noise."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict

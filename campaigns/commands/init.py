@@ -1,4 +1,4 @@
-"""A campaign file to start from."""
+"""Writing a preset's campaign file for the user to edit."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""What can be named in a campaign."""
+"""Listing the presets, defenses, attacks and keys that a campaign can name."""
 
 import json
 import textwrap

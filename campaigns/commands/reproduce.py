@@ -1,4 +1,4 @@
-"""The paper's evaluation from the terminal."""
+"""The command that reruns the experiments of PR-CPOA's paper."""
 
 import sys
 from functools import partial

@@ -1,4 +1,4 @@
-"""Optimise privately: from a table or from functions, on a campaign's network and defense."""
+"""Minimising the average of the agents' objectives by private consensus."""
 
 import json
 import os

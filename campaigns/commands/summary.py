@@ -1,4 +1,4 @@
-"""What a finished run shows, for a terminal: its claims first, then the comparison."""
+"""Printing a finished run in the terminal: its claims first, and then the attacks' rates."""
 
 import textwrap
 

@@ -1,4 +1,8 @@
-"""The cheapest `masked-shares` setting whose claim meets a target."""
+"""Finding the fastest setting of the protocol `masked-shares` that meets a privacy target.
+
+That protocol hides each secret in k2 noisy shares, one in each round. Its keys k2 and noise_std are
+chosen from a closed-form bound, and a campaign then attacks the result.
+"""
 
 import math
 from collections.abc import Iterator
@@ -193,6 +197,7 @@ def _rounded_up(value: float) -> float:
 
 
 def command(**options: Any) -> None:
+    """Run `leaklab tune`, and print the setting as an entry for a campaign."""
     tuned = tune(**with_workers(options))
     best = tuned.measured
     print(

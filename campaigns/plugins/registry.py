@@ -22,8 +22,8 @@ from .file import PluginFile
 Extension = Adversary | Defense | Observation | Metric
 Plugin = str | Path | type[Extension]
 _ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
-# The first release's built-in names, which no plug-in may take. A built-in that was added later
-# gives way to a plug-in of the same name, since the plug-in may be the older of the two.
+# Built-in names that have never been open to plug-ins. Any newer built-in gives way to a plug-in of
+# the same name, since the plug-in may be the older of the two.
 _RESERVED = frozenset({
     *("blind", "l-guess", "l-guess-pooled", "learned", "missed-rounds", "null-learned", "null-ml"),
     *("optimal-linear", "prior-aware", "recover-state", "sum-residuals"),
@@ -100,6 +100,7 @@ class Registry:
             self._add(plugin, str(path), hashes_of_file(file.text))
 
     def _add(self, plugin: Any, origin: str, code_hashes: CodeHashes | None = None) -> None:
+        """Check a plug-in's class, register it under its name, and hash its code."""
         if complaint := _complaint(plugin):
             raise InputError(f"{origin}: {complaint}")
         catalogues: dict[type, dict[str, Any]] = {

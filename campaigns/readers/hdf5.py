@@ -48,6 +48,7 @@ def _members(group: Any) -> dict[str, Any]:
 
 
 def _value(node: Any, budget: SizeBudget, depth: int) -> Array:
+    """Convert an HDF5 node to the array, cell array, struct or text that MATLAB saved."""
     budget.spend(size=_OBJECT_BYTES)
     if depth > _MOST_DEPTH:
         raise ValueError("its cells or structs are nested too deeply")

@@ -1,4 +1,4 @@
-"""The variables of a .mat, .npy or .npz file, and the one way to choose among them."""
+"""The variables of a .mat, .npy or .npz file, and how to choose the right one among them."""
 
 import math
 import warnings

@@ -31,7 +31,7 @@ _FEWEST_TO_TRAIN_ON = 8
 
 @dataclass(frozen=True, eq=False)
 class Trials(ParallelArrays):
-    """Each trial is one target in one run of the log, with that target's secret."""
+    """The trials of a log. Each is one target in one run, with that target's secret."""
 
     runs: Ints
     targets: Ints

@@ -1,4 +1,8 @@
-"""From a Decision on a claim to its row of claims.csv."""
+"""Turning the decision on a claim into its row of claims.csv.
+
+The row holds a bracket: two ends between which the claimed quantity lies. One end comes from an
+attack, and the other from a proof.
+"""
 
 from typing import Any
 

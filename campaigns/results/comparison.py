@@ -1,4 +1,4 @@
-"""What `compare` adds to its run's folder."""
+"""Writing the files that `compare` adds to its run's folder."""
 
 from dataclasses import asdict
 from typing import Any

@@ -125,6 +125,7 @@ class CellRates:
         return max(float(blind), self._mismatched_rate(attack, event, slice(None)))
 
     def _measure(self, halves: list[int], risk: float) -> _Measured:
+        """Compute every attack's rate and interval over the trials of these halves."""
         hits = self.tally.hits[:, :, halves].sum(axis=2)
         trials = self.tally.trials[halves].sum(axis=0)
         best, counted = self.tally.ceilings[:, :, halves].sum(axis=2), int(trials.sum())

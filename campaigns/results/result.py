@@ -65,17 +65,17 @@ class Result(RunData):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The most telling attack on each cell and metric, and each claim on another quantity."""
+        """The main attack on each cell and metric, and each claim on another quantity."""
         return summary_table(self)
 
     @property
     def exposure(self) -> pd.DataFrame:
-        """Each observer's bracket on each target, for every quantity but the rates."""
+        """The range in which each target's leakage to each observer lies, for all but the rates."""
         return exposure_table(self)
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """comparison.csv. It has no rows unless `compare` made this run."""
+        """comparison.csv as a DataFrame. It has no rows unless `compare` made this run."""
         if not self.compared:
             return pd.DataFrame(columns=comparison.COLUMNS)
         table: pd.DataFrame = _read(self.folder / COMPARISON, "Running `compare` again")

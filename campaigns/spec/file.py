@@ -1,4 +1,4 @@
-"""Finding a campaign, and reading it into plain tables. It is data, and never loads code."""
+"""Finding a campaign file and reading it into plain tables. Reading one never runs code."""
 
 import re
 import tomllib

@@ -199,6 +199,7 @@ class TableReader:
         ]
 
     def _sweep(self, model: type[Model], keys: dict[str, Any], table: str) -> list[Choice[Model]]:
+        """Build a model for each combination of the values that are given as lists."""
         prefix = f"{table}." if table else ""
         lists = {}
         # In the model's order, since cells must be numbered alike however the file orders its keys.

@@ -1,4 +1,4 @@
-"""PR-CPOA as a working optimiser, and the two optimisers that the paper compares it with."""
+"""PR-CPOA as a working optimiser, and the two optimisers that its paper compares it with."""
 
 from .algorithm import optimise
 from .solution import AgentResult, Solution

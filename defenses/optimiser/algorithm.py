@@ -75,6 +75,8 @@ def _streams(seed: int) -> list[np.random.Generator]:
 
 @dataclass(frozen=True)
 class _Problem:
+    """One optimisation problem on its agreed box, which can be solved at any epsilon."""
+
     objectives: Sequence[Objective]
     box: Box
     network: Network

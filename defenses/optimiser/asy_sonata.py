@@ -8,10 +8,10 @@ from ...metrics.arrays import Floats, Ints
 
 
 class AsySonata:
-    """One agent wakes at a time, evaluates one gradient and broadcasts once. It hides nothing.
+    """The state of ASY-SONATA, in which one agent wakes at a time. It hides nothing.
 
-    `arcs` is (links, 2): sender and receiver. An agent weighs itself and its in-neighbours
-    equally, and splits its tracked gradient z equally between itself and its out-neighbours.
+    `arcs` is (links, 2): sender and receiver. An agent weighs itself and its in-neighbours equally,
+    and splits its tracked gradient z equally between itself and its out-neighbours.
     """
 
     def __init__(

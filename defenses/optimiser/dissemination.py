@@ -149,6 +149,7 @@ class _Drift:
         self.mixed = np.fmax(self.mixed, np.abs(ratios).max(axis=0))
 
     def check(self, vectors: Floats, allowed: float) -> None:
+        """Raise an error if some polynomial is further than `allowed` from the true average."""
         differences = vectors - self.average
         if np.abs(differences).sum(axis=1).max() <= allowed:
             return

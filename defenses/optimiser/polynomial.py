@@ -21,7 +21,7 @@ SDP_AGREEMENT = 1e-6
 
 @dataclass(frozen=True)
 class Minimum:
-    """The series takes `value` at `point`, in [-1, 1]. `note` says why the SDP was not used."""
+    """A series' least `value`, at `point` in [-1, 1]. `note` says why the SDP was not used."""
 
     value: float
     point: float

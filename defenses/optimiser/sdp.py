@@ -23,7 +23,7 @@ NEWTON_STEPS = 30
 
 @dataclass(frozen=True)
 class SdpResult:
-    """`bound` is the program's optimal value; the series takes `value` at `point`."""
+    """The program's optimal value, `bound`, and a `point` at which the series has `value`."""
 
     bound: float
     value: float
@@ -85,6 +85,7 @@ def sum_of_squares(maps: list[sparse.csr_array]) -> tuple["cp.Expression", list[
 
 
 def solve_program(problem: "cp.Problem") -> None:
+    """Solve with Clarabel at a tight tolerance, and turn a crash of it into a RuntimeError."""
     try:
         with warnings.catch_warnings():
             # The callers judge the accuracy for themselves.

@@ -34,6 +34,8 @@ def narrow_enough(low: Floats, high: Floats, lengths: Ints, tolerance: float) ->
 
 
 class StoppingRule(Protocol):
+    """A rule that watches each round's packets, and says which agents may stop."""
+
     def masked(self, traffic: Round) -> None:
         """Watch a round in which something was injected."""
 

@@ -64,10 +64,10 @@ def interpolate(
 ) -> Interpolant:
     """Double the degree until the interpolant is within `tolerance` wherever it is checked.
 
-    The paper checks the new nodes of the next grid, which aliasing and narrow wells can fool, so
-    a degree that passes there must also pass on a dense sample off all grids, and around the worst
-    point of that sample. No finite check is a proof: a spike between two samples goes unseen,
-    and the error at a cusp of unbounded slope can be underestimated.
+    PR-CPOA's paper checks only the new nodes of the next grid, which aliasing and narrow wells can
+    fool. So a degree that passes there must also pass on a dense sample between the nodes, and
+    around the worst point of that sample. No finite check is a proof: a spike between two samples
+    goes unseen, and the error at a cusp of unbounded slope can be underestimated.
     """
     if not (lower <= upper and math.isfinite(upper - lower)):
         raise InputError(f"[{lower}, {upper}] is not a bounded interval with its lower end first.")

@@ -43,6 +43,8 @@ def _takes_each_variable(objective: Objective, variables: int) -> bool:
 
 
 class _OnArrays:
+    """Wraps a user's function so that it takes an array of points. `spread` means f(x1, x2)."""
+
     def __init__(self, function: Callable[..., Any], spread: bool) -> None:
         self._function, self._spread = function, spread
 

@@ -1,4 +1,7 @@
-"""The tables and figures on PR-CPOA's Theorem 2, the attacks on it, and its rivals."""
+"""The tables and figures on PR-CPOA's Theorem 2, the attacks on it, and its rivals.
+
+Theorem 2 is the bound on disclosure in PR-CPOA's paper. `questions.py` has the answers in words.
+"""
 
 from .. import notation
 from ..blocks import Block, Entry, Page, Plot, Plots, Section, Table

@@ -58,6 +58,7 @@ def mapped(study: Study) -> list[list[int]]:
 
 
 def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
+    """Yield a heatmap of observers against targets for each measure that these cells have."""
     graph = study.graph_of(cells)
     found = [*scales.of_quantities(study), *scales.of_exact_values(study)]
     if scales.says_something(study, agent_rates(study, cells)):

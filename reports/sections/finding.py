@@ -65,6 +65,7 @@ def _rate_card(study: Study, row: Scored) -> Card:
 
 
 def _claim_card(study: Study, claim: Bracket) -> Card:
+    """Build the card that sets a claim's bound beside the attack's rate or the bracket."""
     bound, verdict = claim.bound or 0.0, brackets.verdict_entry(study, claim)
     label = "Claimed at most" if claim.is_maximum else "Claimed at least"
     if claims.is_chosen(study, claim):

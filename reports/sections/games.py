@@ -1,4 +1,4 @@
-"""The distinguishing game behind a claim of differential privacy, with its witness."""
+"""The section on the distinguishing games, which test claims of differential privacy."""
 
 from .. import claims, notation
 from ..blocks import Block, Plot, Plots, Section, Witness, Witnesses

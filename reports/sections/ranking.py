@@ -17,6 +17,7 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
 
 
 def _outcome(study: Study, scale: Scale) -> str:
+    """Say which defenses leak more than the headline's, which less, and which are not ordered."""
     ours = study.claim.cell if study.claim else study.lead.cell
     if ours not in scale.by_cell:
         return ""

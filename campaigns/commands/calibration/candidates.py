@@ -121,6 +121,7 @@ def _labels(names: list[str]) -> list[str]:
 
 
 def _noise(kind: type[Defense], given: Keys, asked: Sequence[str], origin: str) -> dict[str, float]:
+    """Return the defense's noise keys with their starting values, or raise InputError."""
     declared = [kind.noise_keys] if isinstance(kind.noise_keys, str) else list(kind.noise_keys)
     keys = [field for key in asked if (field := _field(kind, key))] or declared
     numbers = [name for name, field in kind.model_fields.items() if field.annotation is float]

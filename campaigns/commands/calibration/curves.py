@@ -1,4 +1,4 @@
-"""How a calibrated defense's leak grows with rounds and colluders, by proofs alone."""
+"""Proving how a calibrated defense's leakage grows with the rounds heard and the colluders."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The least noise at which claims hold, or failing that at which no attack refutes them."""
+"""Finding the least noise at which claims are proved, or else at which no attack refutes them."""
 
 import math
 from collections.abc import Callable, Hashable

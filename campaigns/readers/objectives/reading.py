@@ -138,6 +138,7 @@ def _as_powers(vector: Floats) -> str:
 
 
 def _samples(table: InputTable) -> ObjectiveTable:
+    """Fit a polynomial to each agent's samples (x, y), with notes on the errors of the fits."""
     agents, samples = table.labels("agent"), table.matrix(["x", "y"])
     if len(huge := np.argwhere(np.abs(samples) > _LARGEST_SAMPLE)):
         place = table.place(huge[0, 0], "xy"[huge[0, 1]])

@@ -121,6 +121,7 @@ def _coefficients(table: InputTable) -> Values:
 def _interpolated(
     path: Path, table: ObjectiveTable, epsilon: float, key: str, asked: bool
 ) -> SecretTable:
+    """Turn the objectives into Chebyshev coefficients on their common interval."""
     box = common_box(table.objectives)
     for lower, upper in box:
         if lower == upper:

@@ -80,6 +80,7 @@ def open_source(
 def _delimited(
     path: Path, pieces: Iterator[str], expected: Expected, options: ReadOptions, section: str
 ) -> OpenTable:
+    """Open delimited text, with the first delimiter that shows a header, or the most regular."""
     text, stated = next(pieces, ""), options.delimiter
     if sep_line := _SEP_LINE.match(text):
         text = "\n" * sep_line[0].count("\n") + text[sep_line.end() :]
@@ -145,6 +146,7 @@ def _source(
     delimiter: str | None,
     usual_decimal: str | None,
 ) -> OpenTable:
+    """Assemble the open table, with its comments removed and its decimal mark detected."""
     top = header.index + 1 if header else int(np.argmin(np.r_[first.commented, False]))
     preamble = [" ".join(first.row(i)) for i in range(header.index if header else top)]
     hash_may_name = header is not None and delimiter != " " and not first.commented[header.index]

@@ -154,6 +154,7 @@ def _noise_reach(
 
 
 def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
+    """Check that a component's refunds are equal, L in number, and not below min_share."""
     seen_refunds, window = SeenRefunds.of(injected, refunds), slice(refunds.k1, refunds.k2)
     amounts, error = injected.amounts[:, window], injected.error[:, window]
     noise, noise_error = injected.surplus(refunds.k1)

@@ -84,6 +84,7 @@ def _unlikely(draws: Ints, chances: Floats) -> bool:
 
 
 def _schedule(injected: Injected, rounds: int, refunds: Refunds) -> Iterator[str]:
+    """Test the laws of PR-CPOA's rounds of insertion, of its number L, and of its refunds."""
     shown = injected.visible[:, :rounds].any(axis=1)
     # Rounding hides late insertions more than early ones, so test only if nearly all are visible.
     if shown.sum() > 0.99 * injected.real.sum():

@@ -18,7 +18,7 @@ _COMPONENTS_TESTED = 64
 
 @dataclass(frozen=True)
 class StatedLaw:
-    """Independent components: uniform within `half_width` of `centre`, or normal around it."""
+    """A law of independent components: uniform or normal around `centre`, or else unknown."""
 
     half_width: float | None = None
     std: float | None = None
@@ -55,6 +55,7 @@ def stated_law(keys: Recording, secrets: Floats, sizes: Ints) -> tuple[StatedLaw
 
 
 def _contradiction(law: StatedLaw, secrets: Floats, sizes: Ints) -> str | None:
+    """Say how the secrets contradict the law, or return None if they fit it."""
     real = np.arange(secrets.shape[1]) < sizes[:, None]
     values = secrets[real]
     farthest = float(values[np.abs(values - law.centre).argmax()])

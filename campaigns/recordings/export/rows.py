@@ -16,6 +16,7 @@ def secret_rows(secrets: Secrets, start: int, count: int) -> Columns:
 
 
 def message_rows(transcript: Transcript, start: int, count: int, everyone: bool) -> Columns:
+    """Return a row for each of push-sum's messages, and for each share that an agent keeps."""
     traffic, targets = transcript.traffic, transcript.targets
     assert traffic is not None
     packets, shape = traffic.packets, traffic.lengths.shape

@@ -47,6 +47,7 @@ def stated_shape(place: str, shape: Shape, order: Order, key: str) -> Shape:
 
 
 def check_order(order: Order, allowed: Order, needed: Order, place: str, key: str) -> None:
+    """Raise InputError unless the stated axes include all `needed` and only `allowed` ones."""
     if any(order.count(axis) > allowed.count(axis) for axis in order) or any(
         order.count(axis) < needed.count(axis) for axis in needed
     ):

@@ -105,6 +105,7 @@ def _meant_to_be_complete(
 
 
 def _gap(log: MessageLog, trial_agent: int, has_self: Bools, sound: Bools) -> InputError:
+    """Return the error that says which of an agent's messages is missing or wrong."""
     states, links = log.states, log.links
     trial, agent = divmod(trial_agent, len(log.agents))
     own = np.flatnonzero((states.trial == trial) & (states.sender == agent))

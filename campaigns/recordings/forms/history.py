@@ -89,6 +89,7 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
 
 
 def _saved(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> _Saved:
+    """Load the states, secrets and weights from the files that [recording] names."""
     assert keys.history is not None
     path, secrets = campaign.path(keys.history), None
     file = Variables.open(path, way_out=FEWER_TRIALS)

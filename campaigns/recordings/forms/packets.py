@@ -47,6 +47,7 @@ def contents_of_packets(
     given: SecretRows | SecretArray,
     network: Network | None,
 ) -> Contents:
+    """Build a log from packets and secrets, as a History if the packets are the states."""
     secrets = as_rows(given, rows.trials.names, rows.agents.names, rows.values.shape[1])
     if network is not None:
         rows = _in_the_order_of(network, rows)

@@ -128,6 +128,7 @@ class Mixing:
         return sparse.csr_array((weight, (place, column)), (wanted.size, wanted.size))
 
     def round_links(self, runs: Ints, rounds: int, weighted: bool) -> tuple[RoundLinks, ...]:
+        """Return the links of these runs in each round, with their weights if `weighted`."""
         numbers = self.numbers(runs[:1] if self.is_shared else runs, rounds)
         found: dict[bytes, RoundLinks] = {}
         for column in numbers.T:

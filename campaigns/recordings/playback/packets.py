@@ -1,4 +1,4 @@
-"""A log of packets."""
+"""A log of packets, which records the numbers that travelled on each link in each round."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

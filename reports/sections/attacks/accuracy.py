@@ -1,4 +1,4 @@
-"""The strongest attacks along alpha, and the distribution of their errors."""
+"""Figures of the strongest attacks' rates against the accuracy alpha, and of their errors."""
 
 from ... import notation, scales
 from ...blocks import Block, Plot, Plots, Section

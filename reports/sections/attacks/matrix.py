@@ -86,6 +86,7 @@ def _strongest_first(study: Study) -> list[int]:
 
 
 def _matrix(study: Study, metric: str, order: list[int]) -> Table:
+    """Build one metric's table, with the attacks in this `order`."""
     rows = study.at(study.scored, metric, study.shown)
     unfit = study.at(study.unfit, metric, study.shown)
     scored = {(row.cell, row.attack): row for row in rows}

@@ -1,4 +1,4 @@
-"""Each defense's strongest attack against its bound, at the headline's alpha."""
+"""The section that sets each defense's strongest attack beside its claimed bound."""
 
 from decimal import ROUND_CEILING
 

@@ -31,9 +31,9 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class FactorPrior:
-    """secret = unit x (mean + factors @ z + spread x e), with z and e standard normal.
+    """A normal prior: secret = unit (mean + factors @ z + spread e), for standard normal z, e.
 
-    `factors` is (components, rank), and the rank is 0 for a prior that knows only the decay.
+    `factors` has shape (components, rank). The rank is 0 if the components are independent.
     """
 
     unit: float

@@ -43,6 +43,7 @@ class Pursuit(Twins):
         return None
 
     def further_residuals(self, view: View) -> Floats:
+        """Return what `twins` recovers, and the missed insertions that the search finds."""
         assert view.messages is not None
         further, agents = super().further_residuals(view), view.public.agents
         rounds = min(view.public.scheme.insertion_rounds or 1, view.public.rounds)

@@ -1,4 +1,4 @@
-"""The compiled search for the round in which each agent inserted a component."""
+"""The compiled search of the attack `pursuit`, for the round of each agent's insertion."""
 
 import numpy as np
 

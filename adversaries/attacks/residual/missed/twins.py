@@ -28,6 +28,7 @@ class Twins(Completing):
         return None
 
     def further_residuals(self, view: View) -> Floats:
+        """Return the target's message minus its twins' common state, in the missed rounds."""
         further = np.full(view.sent.shape, np.nan)
         if view.messages is None:
             return further

@@ -29,6 +29,7 @@ _GML_PARTS = re.compile(
 
 
 def read_graphml(text: str, path: Path) -> RawGraph:
+    """Read the network in the text of a GraphML file."""
     import networkx as nx
 
     _check_elements(text, path)
@@ -50,6 +51,7 @@ def read_graphml(text: str, path: Path) -> RawGraph:
 
 
 def read_gexf(text: str, path: Path) -> RawGraph:
+    """Read the network in the text of a GEXF file, which must not vary in time."""
     import networkx as nx
 
     _check_elements(text, path)
@@ -71,6 +73,7 @@ def read_gexf(text: str, path: Path) -> RawGraph:
 
 
 def read_gml(text: str, path: Path) -> RawGraph:
+    """Read the network in the text of a GML file."""
     import networkx as nx
 
     seen = {"directed": 0, "node": 0, "edge": 0}
@@ -95,6 +98,7 @@ def read_gml(text: str, path: Path) -> RawGraph:
 
 
 def read_node_link(text: str, path: Path) -> RawGraph:
+    """Read the network in the JSON that networkx.node_link_data gives."""
     import networkx as nx
 
     # Every node and edge is an object, so this bounds both before any is built.

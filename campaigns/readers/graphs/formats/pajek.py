@@ -21,6 +21,7 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 
 
 def read_pajek(text: str, path: Path) -> RawGraph:
+    """Read the network in the text of a Pajek file, with all its sections of links."""
     labels: list[str] = []
     links: dict[str, list[tuple[int, int, float]]] = {section: [] for section in _LINK_SECTIONS}
     section, matrix_rows = "", 0

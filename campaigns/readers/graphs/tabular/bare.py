@@ -118,6 +118,7 @@ def _one_width(body: InputTable, margin: int) -> int:
 def _check_that_they_are_edges(
     body: InputTable, margin: int, width: int, raw_graph: RawGraph, detector: LayoutDetector
 ) -> None:
+    """Raise InputError if the rows could as well be a matrix or an adjacency list."""
     insist = 'or set network.layout = "edges"'
     lone_row = len(body) == 1 and width > 3
     if lone_row or (len(body) > 1 and width > 2 and _like_matrix_entries(raw_graph.names)):
