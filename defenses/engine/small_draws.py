@@ -3,9 +3,6 @@
 Drawing them one by one would take a third of a simulation's time. If u is uniform between 0 and 1,
 the whole part of n u is a uniform choice among n outcomes. Its fractional part is uniform again,
 and serves for the next choice.
-
-The compiled loops overwrite the floats. So they are given a copy, in case the generator keeps a
-record of its draws.
 """
 
 import math
@@ -36,7 +33,7 @@ def integers(
     The rows are those that `times` separate calls would give.
     """
     per_float = max(1, int(math.log(_OUTCOMES_PER_FLOAT, max(below, 2))))
-    uniform = rng.random((times, -(-count // per_float))).copy()
+    uniform = rng.random((times, -(-count // per_float)))
     drawn: Ints = np.empty((times, per_float, uniform.shape[1]), dtype)
     _take_digits(uniform, below, drawn)
     return np.ascontiguousarray(drawn.reshape(times, -1)[:, :count])
@@ -68,7 +65,7 @@ def subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
         first, outcomes = now, 1
         while now < rounds and outcomes * (rounds - now) <= _OUTCOMES_PER_FLOAT:
             now, outcomes = now + 1, outcomes * (rounds - now)
-        _select(rng.random(wanted.shape).copy(), wanted, rounds - first, chosen[first:now])
+        _select(rng.random(wanted.shape), wanted, rounds - first, chosen[first:now])
     return chosen.reshape(rounds, *sizes.shape)
 
 
@@ -76,13 +73,17 @@ def subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
 def _take_digits(uniform: Floats, base: int, digits: Ints) -> None:
     """Write the leading digits of each float in this `base` into `digits`."""
     times, per_float, floats = digits.shape
+    rest = np.empty(_TILE)
     for time in range(times):
-        for tile in range(0, floats, _TILE):
+        for tile in range(uint64(0), uint64(floats), uint64(_TILE)):
+            count = min(uint64(_TILE), uint64(floats) - tile)
+            for place in range(count):
+                rest[place] = uniform[time, tile + place]
             for row in range(per_float):
-                for place in range(uint64(tile), uint64(min(tile + _TILE, floats))):
-                    scaled = uniform[time, place] * base
-                    digit = np.int32(scaled)
-                    uniform[time, place], digits[time, row, place] = scaled - digit, digit
+                for place in range(count):
+                    scaled = rest[place] * base
+                    digit = np.floor(scaled)
+                    rest[place], digits[time, row, tile + place] = scaled - digit, np.int32(digit)
 
 
 @compiled
@@ -129,14 +130,16 @@ def _select(uniform: Floats, wanted: Ints, left: int, chosen: Bools) -> None:
 
     Each round is chosen with the probability (rounds still `wanted`) / (rounds still `left`).
     """
-    digits = np.empty(_TILE, np.int32)
+    rest, digits = np.empty(_TILE), np.empty(_TILE, np.int32)
     for tile in range(uint64(0), uint64(len(uniform)), uint64(_TILE)):
         count = min(uint64(_TILE), uint64(len(uniform)) - tile)
+        for place in range(count):
+            rest[place] = uniform[tile + place]
         for now in range(len(chosen)):
             for place in range(count):
-                scaled = uniform[tile + place] * (left - now)
-                digits[place] = digit = np.int32(scaled)
-                uniform[tile + place] = scaled - digit
+                scaled = rest[place] * (left - now)
+                digit = np.floor(scaled)
+                rest[place], digits[place] = scaled - digit, np.int32(digit)
             for place in range(count):
                 chosen[now, tile + place] = take = np.int16(digits[place]) < wanted[tile + place]
                 wanted[tile + place] -= take
