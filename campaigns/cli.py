@@ -34,10 +34,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if name is None:
         parser.print_help()
         return 0
-    # A notebook hands its own backend down to `!leaklab`, whose Python need not have that one.
+    # A notebook passes its matplotlib backend on to `!leaklab`, whose Python may not have it.
     if "matplotlib" not in sys.modules:
         os.environ["MPLBACKEND"] = "agg"
-    output, errors = _Unheeded(sys.stdout), _Unheeded(sys.stderr)
+    output, errors = _PipeSafeStream(sys.stdout), _PipeSafeStream(sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):
         status = _status_of(name, options)
         output.flush()
@@ -64,7 +64,7 @@ def _status_of(name: str, options: dict[str, object]) -> int:
         kept = " Finished work is kept, and the same command carries on." if name == "run" else ""
         print(f"leaklab: interrupted.{kept}", file=sys.stderr)
         return INTERRUPTED
-    # Left to Python it would exit with 1, which reads as a violation.
+    # Python itself would exit with 1 here, which is the status for a violated claim.
     except (Exception, SystemExit) as error:
         import traceback
 
@@ -90,8 +90,11 @@ def _carry_out(name: str, options: dict[str, object]) -> int:
         return FAILED
 
 
-class _Unheeded:
-    """A stream whose reader, such as `head`, may leave. The command still ends with its status."""
+class _PipeSafeStream:
+    """An output stream that ignores a broken pipe.
+
+    If the reader leaves early, as `head` does, the command still finishes with its exit status.
+    """
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream

@@ -19,10 +19,11 @@ _tasks_running = 0
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keeps workers off each other's cores, and sums in one order everywhere.
+    """Limit BLAS and OpenMP to one thread within this context.
 
-    OpenMP's limit is each thread's own. BLAS has one for the process, which on a threaded cluster
-    is the user's, so the first task to start sets it and the last one to end gives it back.
+    Workers then do not compete for cores, and sums are taken in the same order on every machine.
+    OpenMP has a limit for each thread. BLAS has one for the whole process, which may be the user's
+    own, so the first task to start sets it and the last one to end restores it.
     """
     global _tasks_running
     libraries = _libraries(len(sys.modules))
@@ -42,14 +43,14 @@ def one_thread() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(modules_loaded: int) -> ThreadpoolController:
-    """Finding them is slow, and only an import brings new ones."""
+    """Find the loaded libraries. That is slow, so it is repeated only after an import."""
     return ThreadpoolController()
 
 
 def reuse_freed_memory() -> None:
-    """Have glibc keep a batch's memory for the next, and not hand it back to fault it in again.
+    """Tell glibc to keep freed memory, so that the next batch need not ask the system again.
 
-    Buffers of our own could not do this, as most arrays are temporaries of NumPy and of plug-ins.
+    Reusing arrays of our own would not do, as most arrays are temporaries of NumPy and of plug-ins.
     The call overrides MALLOC_TRIM_THRESHOLD_, which Dask sets for its workers.
     """
     if platform.libc_ver()[0] == "glibc":

@@ -49,7 +49,7 @@ from .study import Study
 MapFigures = Callable[
     [Callable[[Figure], dict[str, bytes]], Sequence[Figure]], Iterable[dict[str, bytes]]
 ]
-# The first of these that has a figure has the main one.
+# The report's main figure is the first figure of the first of these sections that has any.
 _LEADING = (
     contest.section,
     equal_privacy.section,
@@ -58,7 +58,7 @@ _LEADING = (
     brackets.section,
     strongest.section,
 )
-# A comparison is about errors, and its attacks only check the calibrations.
+# The sections of a report on `compare`. Its attacks only check the calibration, so they get none.
 _COMPARED = (
     equal_privacy.section,
     agents.section,
@@ -140,7 +140,7 @@ def compose(runs: Sequence[RunData]) -> Page:
 
 
 def figures_of(run: RunData) -> dict[str, Figure]:
-    """The report's figures by name, laid out, so that they keep their look outside of its style."""
+    """Return the report's figures by name. They are laid out here, so they keep their style."""
     with style.publication_style():
         plots = compose([run]).plots
         for plot in plots:
@@ -164,7 +164,7 @@ def main_figure_html(run: RunData) -> str:
 
 
 def _without_repeats(top: Finding, sections: Iterable[Section]) -> Iterator[Section]:
-    """A paragraph or a note stands once, where it first comes. Empty sections are left out."""
+    """Drop paragraphs and notes that have appeared before, and sections that end up empty."""
     said = set(top.notes.items)
     paragraphs = {text for _, text in said}
     on_the_run = dict(top.notes.items).get(ON_THE_RUN, "")

@@ -1,1 +1,1 @@
-"""Tasks, the workers that do them, and progress."""
+"""Running a campaign: splitting it into tasks, handing them to workers, and storing results."""

@@ -1,4 +1,8 @@
-"""What a cell's plug-ins do on its first batch, in few enough numbers to keep and compare."""
+"""A fingerprint of what a cell's plug-ins do on its first batch of trials.
+
+It is stored with the run. When the run is resumed it is worked out again, and a difference shows
+that a plug-in has changed, so that old and new results must not be mixed.
+"""
 
 import zlib
 from collections import defaultdict
@@ -19,14 +23,15 @@ from ..trials.scoring import attempt_of, score
 # Two machines may round differently. This share of the numbers' size allows for that.
 _ROUNDING = 1e-11
 _LARGEST = 1e140
-# In place of a plug-in's name: the scores, which all plug-ins of the cell have a part in.
+# This stands in place of a plug-in's name for the scores, which depend on all plug-ins of the cell.
 _ALL = ""
 
 
 class Digest(NamedTuple):
-    """A hash of an array's shape and gaps, and two weighted sums with their room for rounding.
+    """A short summary of an array: a hash of its shape and its NaNs, and two weighted sums.
 
-    A hash of the numbers themselves would take one machine's last digit for a change.
+    Two arrays count as equal if their sums differ by at most `slack`. A hash of the numbers
+    themselves would report a change whenever two machines round the last digit differently.
     """
 
     layout: int
@@ -34,11 +39,12 @@ class Digest(NamedTuple):
     slack: float
 
 
-# The digests of each plug-in's products, by the plug-in's name and the product's.
+# By the plug-in's name and then by the name of an array that it produces, that array's summary.
 Behaviour = dict[str, dict[str, Digest]]
 
 
 def digest(values: ArrayLike | None) -> Digest:
+    """Summarise an array, or its absence."""
     given = np.asarray(() if values is None else values)
     finite = np.isfinite(given).ravel()
     numbers = np.clip(np.where(finite, given.ravel(), 0).astype(float), -_LARGEST, _LARGEST)
@@ -53,13 +59,17 @@ def digest(values: ArrayLike | None) -> Digest:
 
 
 def plugins_of(plan: Plan, cell: Cell) -> list[str]:
+    """List the names of the users' own classes that take part in this cell."""
     attacks = (choice.model for choice in plan.attacks)
     used: list[Extension] = [cell.defense, cell.observation, *attacks, *plan.metrics]
     return list(dict.fromkeys(part.name for part in used if not is_built_in(part)))
 
 
 def observe_behaviour(plan: Plan, cell: Cell, trained: Callable[[int], TrainedAttack]) -> Behaviour:
-    """`trained` gives the attack at a place of the plan's, and is asked only for those needed."""
+    """Run the cell's first batch, and summarise each array that a plug-in produces.
+
+    `trained` returns the plan's attack with a given index. It is called only for those needed.
+    """
     behaviour: Behaviour = defaultdict(dict)
     for name, product, values in _products(plan, cell, trained):
         behaviour[name][product] = digest(values)
@@ -67,9 +77,10 @@ def observe_behaviour(plan: Plan, cell: Cell, trained: Callable[[int], TrainedAt
 
 
 def changed_plugins(old: Behaviour, new: Behaviour, plugins: list[str]) -> list[str]:
-    """The first of `plugins` whose products differ, or all if only the scores do, or none.
+    """Name the first of `plugins` whose arrays differ, or all if only the scores differ.
 
-    They stand in the order in which they act, so a defense's change is not laid on an attack.
+    `plugins` must be in the order in which they act, so that a change of the defense is not blamed
+    on an attack. The list is empty if nothing differs.
     """
     for name in (*plugins, _ALL):
         before, after = old.get(name, {}), new.get(name, {})
@@ -79,12 +90,14 @@ def changed_plugins(old: Behaviour, new: Behaviour, plugins: list[str]) -> list[
 
 
 def agree(old: Digest, new: Digest) -> bool:
+    """Whether two summaries are of the same array, up to rounding."""
     # What was stored comes back as a plain list.
     layout, sums, slack = old
     return layout == new.layout and np.allclose(sums, new.sums, 0, min(slack, new.slack))
 
 
 def first_answers(cell: Cell, attack: TrainedAttack) -> list[Digest]:
+    """Summarise the attack's estimates on the cell's first batch."""
     estimate = attack.attack(BatchObserver(cell, [attack.adversary]).scored(0))
     return [digest(part) for part in vars(estimate).values()]
 
@@ -109,7 +122,7 @@ def _products(
         if is_plugin:
             yield adversary.name, f"{place} handicapped", bool(attack.handicap)
             yield from ((adversary.name, f"{place} {k}", v) for k, v in vars(estimate).items())
-        # A change that is too small for a digest may still matter at a small alpha.
+        # A change that is too small to show in a summary may still change a score at a small alpha.
         attempt = attempt_of(estimate, observed)
         for metric in plan.metrics:
             name = _ALL if is_built_in(metric) else metric.name
@@ -126,7 +139,8 @@ def _of_defense(cell: Cell, observed: ObservedBatch) -> Iterator[tuple[str, Any]
     with blamed_on(cell.defense):
         scheme = cell.defense.linear_scheme() if cell.public.linear else None
         declared = cell.defense.scheme()
-    # These show in no message, yet stored ceilings and exact values rest on them.
+    # What the defense declares shows in no message, yet stored ceilings and exact values rest on
+    # it.
     yield "exact", cell.defense.exact
     yield from _fields("declared", declared)
     yield "scheme", scheme and np.append(scheme.secret, scheme.noise)
@@ -138,7 +152,7 @@ def _of_defense(cell: Cell, observed: ObservedBatch) -> Iterator[tuple[str, Any]
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """One product for each, so that a field which a later release adds is no change."""
+    """Yield each field of a record apart, so that a field added by a later release is no change."""
     if is_dataclass(value):
         yield name, True
         for key, inner in vars(value).items():

@@ -1,4 +1,8 @@
-"""The finished work of a run, a file for each task."""
+"""The finished work of a run, stored as one file for each task.
+
+A chunk is a run of consecutive trials of one cell. Each file has a stamp that names the campaign
+and the task, so that a file from another run is never taken for one of this run.
+"""
 
 import io
 import json
@@ -17,6 +21,8 @@ from .tasks import BehaviourTask, ChunkTask, Stored
 
 
 class ChunkStore:
+    """Loads and saves the results of a plan's tasks, under chunks/ in the run folder."""
+
     def __init__(self, folder: Path, fingerprint: str, plan: Plan) -> None:
         self.folder, self._fingerprint, self._plan = folder, fingerprint, plan
         # Why the work of some cells was thrown away.
@@ -32,6 +38,7 @@ class ChunkStore:
         return json.loads(str(arrays["json"]))
 
     def save(self, task: Stored, result: Any) -> None:
+        """Store the task's result. After a crash the file is either whole or absent."""
         arrays = vars(result) if isinstance(task, ChunkTask) else {"json": json.dumps(result)}
         content = io.BytesIO()
         np.savez_compressed(content, stamp=self._stamp(task), **arrays)
@@ -51,10 +58,12 @@ class ChunkStore:
         return any(old != new and old.startswith(self._fingerprint) for old, new in stamps)
 
     def drop(self, cell: int, why: tuple[str, ...]) -> None:
+        """Delete all stored work of a cell, and remember the reasons."""
         self.dropped[cell] = why
         self._delete(self.folder.glob(f"chunks/{cell}/*.npz"))
 
     def drop_measurements(self, cell: int) -> None:
+        """Delete all stored work of a cell except its chunks of trials."""
         chunks = set(map(self._path_of, self.spans(cell)))
         self._delete(set(self.folder.glob(f"chunks/{cell}/*.npz")) - chunks)
 
@@ -81,7 +90,7 @@ class ChunkStore:
 
 
 def trials_stored(folder: Path) -> int:
-    """How far the chunks of any cell reach."""
+    """Return the number of the last trial that any cell has stored, counting from 1."""
     return max((start + count for start, count in _spans(folder.glob("chunks/*/*"))), default=0)
 
 
@@ -98,6 +107,7 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as file:
             arrays = dict(file)
         return corrections.as_stamped_today(str(arrays.pop("stamp"))), arrays
-    # Damage can surface as almost any error of zipfile, zlib or numpy, and the cure is one.
+    # Damage can surface as almost any error of zipfile, zlib or numpy. In each case the task is
+    # simply done again.
     except Exception:
         return "", {}

@@ -20,7 +20,7 @@ def noting_ctrl_c() -> Iterator[Callable[[], None]]:
         pressed = True
         raise KeyboardInterrupt
 
-    def heed() -> None:
+    def check() -> None:
         if pressed:
             raise KeyboardInterrupt from None
 
@@ -29,8 +29,8 @@ def noting_ctrl_c() -> Iterator[Callable[[], None]]:
     if is_ours:
         signal.signal(signal.SIGINT, note)
     try:
-        yield heed
+        yield check
     finally:
         if is_ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-        heed()
+        check()

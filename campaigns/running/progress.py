@@ -11,6 +11,8 @@ _SECONDS_BETWEEN_REDRAWS = 0.25
 
 
 class Progress:
+    """Shows progress in a way that suits a terminal, a notebook or a log file."""
+
     def __init__(self, shown: bool) -> None:
         # In a notebook rich's bar needs ipywidgets. A line that overwrites itself needs nothing.
         self._in_notebook = shown and Console().is_jupyter
@@ -55,13 +57,14 @@ class Progress:
         self._overwrite("")
 
     def tell(self, note: str) -> None:
+        """Print a note on standard error, without disturbing the bar."""
         line = self._line
         self._overwrite("")
         self._console.print(note, soft_wrap=True)
         self._overwrite(line)
 
     def say(self, result: str) -> None:
-        """As `tell`, on standard output."""
+        """Print a result on standard output, without disturbing the bar."""
         line = self._line
         self._overwrite("")
         if self._animated:

@@ -1,4 +1,4 @@
-"""The verdicts that need no trials, told as soon as each is decided."""
+"""Deciding the claims that need no trials, so that an audit can print those verdicts at once."""
 
 from collections.abc import Hashable, Iterator
 from functools import cache, partial
@@ -22,7 +22,10 @@ from .tasks import MeasurementTask
 
 
 def proved_first(plan: Plan, chunks: ChunkStore) -> Iterator[str]:
-    """A line for each claim that exact values and bounds settle. The run keeps what is measured."""
+    """Yield a line for each claim that exact values and bounds settle.
+
+    What is worked out on the way is stored in `chunks`, so the run does not repeat it.
+    """
     shared: dict[Hashable, dict[str, Any]] = {}
 
     def answer(cell: Cell, measurement: Measurement) -> dict[str, Any]:
@@ -49,5 +52,5 @@ def proved_first(plan: Plan, chunks: ChunkStore) -> Iterator[str]:
 
 
 def _needs_no_trials(claim: Claim) -> bool:
-    """A claim for each target would fill the screen, so those wait for the summary."""
+    """Whether to try this claim first. Claims on single targets are left out, as they are many."""
     return claim.quantity in QUANTITIES and claim.bound is not None and claim.target is None

@@ -1,4 +1,7 @@
-"""From a run's finished work to its tables and witnesses."""
+"""Adding up a run's stored work, and writing its tables and witnesses.
+
+A witness is one trial of one attack, written out in enough detail to be checked by hand.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -18,13 +21,15 @@ from .chunks import ChunkStore
 from .tasks import ChunkTask, MeasurementTask, Stored, Task, WitnessTask
 from .workers import Workers
 
-# Other violations keep their trial's number, from which `replay` rebuilds them.
+# Violations beyond this many get no witness, but `replay` can rebuild one from the trial's number.
 _MOST_WITNESSES = 60
 _MOST_ILLUSTRATIONS = 6
 _MOST_WARNINGS = 8
 
 
 def sum_up(plan: Plan, chunks: ChunkStore, workers: Workers) -> Tables:
+    """Work out the run's tables from its stored chunks and measurements."""
+
     def answer(cell: Cell, measurement: Measurement) -> Any:
         return _stored(chunks, MeasurementTask(cell.number, measurement))
 
@@ -32,7 +37,7 @@ def sum_up(plan: Plan, chunks: ChunkStore, workers: Workers) -> Tables:
 
 
 def publish(plan: Plan, tables: Tables, folder: RunFolder, workers: Workers) -> list[str]:
-    """Write the tables, and return what they showed to be wrong with any defense."""
+    """Write the tables and the witnesses. Return the warnings about the defenses."""
     tasks = _witness_tasks(plan, tables.results, tables.strongest)
     built = dict(workers.do(tasks))
     witnesses = [witness for task in tasks for witness in built[task]]
@@ -61,7 +66,7 @@ def _stored(chunks: ChunkStore, task: Stored) -> Any:
 
 
 def _total(plan: Plan, cell: Cell, chunks: ChunkStore, workers: Workers) -> Tally:
-    """Chunks add up in their own order, whichever finished first, so the sums repeat exactly."""
+    """Add up a cell's chunks. The order is fixed, so that the sums always round alike."""
     tasks = (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
     tallies = (_completed(plan, task, _stored(chunks, task), workers) for task in tasks)
     total = next(tallies)
@@ -71,9 +76,10 @@ def _total(plan: Plan, cell: Cell, chunks: ChunkStore, workers: Workers) -> Tall
 
 
 def _completed(plan: Plan, task: ChunkTask, tally: Tally, workers: Workers) -> Tally:
-    """Earlier formats counted less, so their first trials run again.
+    """Fill in the counts that a chunk of an older format lacks, by running trials again.
 
-    Format 1 has no abstentions and paired few defenses. Format 2 has no mismatched answers.
+    Format 1 did not count abstentions, and kept the outcomes of single trials for few defenses.
+    Format 2 did not score answers against the secrets of other targets.
     """
     cell, is_first = plan.cells[task.cell], task.start == 0
     is_format_1 = not tally.sighted.any()
@@ -91,7 +97,7 @@ def _completed(plan: Plan, task: ChunkTask, tally: Tally, workers: Workers) -> T
 
 
 def _witness_tasks(plan: Plan, results: list[Rate], strongest: list[Rate]) -> list[Task]:
-    """Violations, those in scope first; and for some cells, the closest recovered objective."""
+    """Choose the witnesses: the violations, those in scope first, and some recovered objectives."""
     violations = [row for row in results if row.verdict == verdicts.VIOLATED]
     violations.sort(key=lambda row: (not row.in_scope, row.alpha, -(row.lower or 0)))
     on_objectives = {

@@ -1,4 +1,4 @@
-"""Finding a campaign's folder, and taking up the work that it holds."""
+"""Finding a campaign's run folder, and resuming the work that is stored there."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ def open_run(
     for path in _default_folders(folder_name(name)) if out is None else [Path(out)]:
         draft = fresh.for_folder(path)
         with ExitStack() as held:
-            # Looking first keeps a run from locking others' folders, however briefly.
+            # Check before locking, so that a run never locks another run's folder, even briefly.
             if not (refusal := obstacle(path, draft.provenance)):
                 try:
                     held.enter_context(locked(path))
@@ -50,7 +50,8 @@ def open_run(
                 stored = stored_run(path)
                 fingerprint = (stored or draft.provenance.manifest)["fingerprint"]
                 chunks = ChunkStore(path, fingerprint, draft.plan)
-                # Before the manifest is replaced, since its notes alone show what was misread.
+                # This must come before the manifest is replaced, since only the old manifest's
+                # notes show which inputs were misread.
                 misread = corrections.misread_cells(stored, draft.plan) if stored else {}
                 for cell, why in misread.items():
                     chunks.drop(cell, why)
@@ -62,7 +63,7 @@ def open_run(
 
 
 def redone_cells(plan: Plan, chunks: ChunkStore) -> list[str]:
-    """A note for each set of corrections that stored chunks lack."""
+    """Return notes that say which stored results are redone, because a fault has been corrected."""
     cells = defaultdict(list)
     for cell in plan.cells:
         why = chunks.dropped.get(cell.number, ())
@@ -103,7 +104,11 @@ class _Draft:
             }
 
     def for_folder(self, path: Path) -> "_Draft":
-        """Which attacks are implied varies by release, so a stored run keeps its own list."""
+        """Return the draft with the attacks of the run in `path`, if it differs only in those.
+
+        What "auto" stands for varies with the release, and a stored run keeps the attacks it began
+        with.
+        """
         new, old = self.provenance.manifest, stored_run(path)
         if not (old and old["adversaries_asked"] and new["adversaries_asked"]):
             return self
@@ -117,6 +122,7 @@ class _Draft:
         return draft
 
     def staleness(self, path: Path) -> str | None:
+        """Say how the plug-ins now differ from those of the run in `path`, if they do."""
         if not (old := stored_run(path)):
             return None
         chunks = ChunkStore(path, old["fingerprint"], self.plan)

@@ -10,7 +10,7 @@ from ..results.run_folder import RunFolder
 from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Plan
 from . import stopping
-from .allocation import allotted, missing_pilots
+from .allocation import allocated, missing_pilots
 from .chunks import ChunkStore
 from .interrupts import noting_ctrl_c
 from .pools.cluster import Scheduler
@@ -51,18 +51,18 @@ def run(
     name = Path(out).resolve().name if out and isinstance(campaign, Mapping) else file.name
 
     with (
-        noting_ctrl_c() as heed_ctrl_c,
+        noting_ctrl_c() as check_ctrl_c,
         open_run(file, registry, name, out) as (plan, folder, chunks),
         Progress(progress) as bar,
     ):
-        plan, may_stop = allotted(plan, chunks), until_decided and stopping.has_bounds(plan)
+        plan, may_stop = allocated(plan, chunks), until_decided and stopping.has_bounds(plan)
         missing = _missing(plan, chunks)
         for note in _opening_notes(plan, folder, chunks, _trials_in(missing)):
             bar.tell(note)
         if file.proofs_first and progress:
             for verdict in proved_first(plan, chunks):
                 bar.say(verdict)
-                heed_ctrl_c()
+                check_ctrl_c()
             missing = _missing(plan, chunks)
         if until_decided and not may_stop:
             bar.tell(stopping.NOTHING_TO_DECIDE)
@@ -74,8 +74,8 @@ def run(
                 bar.begin("Finding the widest brackets", len(pilots), 0)
                 for task, result in do_sharing(plan, pilots, team):
                     chunks.save(task, result)
-                    heed_ctrl_c()
-                plan = allotted(plan, chunks)
+                    check_ctrl_c()
+                plan = allocated(plan, chunks)
                 missing = _missing(plan, chunks)
             for look in stopping.looks_of(plan) if may_stop else [plan]:
                 wanted = missing if look is plan else _missing(look, chunks)
@@ -86,7 +86,7 @@ def run(
                 for task, result in do_sharing(look, wanted, team):
                     chunks.save(task, result)
                     bar.advance(_trials_in([task]))
-                    heed_ctrl_c()
+                    check_ctrl_c()
                 bar.rename("Summing up")
                 tables = sum_up(look, chunks, team)
                 folder.record_look(look)

@@ -1,4 +1,4 @@
-"""Doing once what is the same for cells that differ only in their observation."""
+"""Sharing work among cells that differ only in what is overheard."""
 
 import math
 from collections import defaultdict
@@ -21,7 +21,10 @@ from .workers import Workers
 
 
 def do_sharing(plan: Plan, wanted: list[Stored], workers: Workers) -> Iterator[tuple[Stored, Any]]:
-    """Each wanted task with its result, which is what it would have given alone."""
+    """Do the wanted tasks, with common work done once, and yield each task with its result.
+
+    The results are exactly those that the tasks would have given one by one.
+    """
     alike: dict[Hashable, list[Stored]] = defaultdict(list)
     for task in wanted:
         alike[work_of(plan, task)].append(task)
@@ -36,7 +39,7 @@ def do_sharing(plan: Plan, wanted: list[Stored], workers: Workers) -> Iterator[t
 
 
 def work_of(plan: Plan, task: Stored) -> Hashable:
-    """Equal for tasks that have the same result."""
+    """Return a key that is equal for tasks that have the same result."""
     cell = plan.cells[task.cell]
     unobserved = (*OF_THE_DEFENSE, Accuracy.for_plan(plan))
     if isinstance(task, MeasurementTask) and task.measurement in unobserved:
@@ -45,9 +48,10 @@ def work_of(plan: Plan, task: Stored) -> Hashable:
 
 
 def _merged(plan: Plan, tasks: Iterable[Stored], most_trials: float) -> Iterator[Task]:
-    """One group after another, so that few cells' attacks must be kept at a time.
+    """Merge the chunks of cells that simulate the same trials, into tasks of `most_trials` or so.
 
-    A group's measurements go first, since one that is long would otherwise keep all waiting.
+    Tasks come group by group, so that only a few cells' trained attacks are kept at a time. Within
+    a group the measurements come first, since a long one at the end would leave other workers idle.
     """
     by_cell: dict[int, list[Stored]] = defaultdict(list)
     for task in tasks:
@@ -60,14 +64,15 @@ def _merged(plan: Plan, tasks: Iterable[Stored], most_trials: float) -> Iterator
             else:
                 yield task
         for (start, count), cells in spans.items():
-            # Where chunks are few, a task with more than one worker's share would idle the others.
+            # If there are few chunks, one task with more than a worker's share of the trials would
+            # leave the other workers idle.
             most_cells = max(1, int(most_trials // count))
             parts = math.ceil(len(cells) / most_cells)
             yield from (SharedChunk(tuple(cells[n::parts]), start, count) for n in range(parts))
 
 
 def _groups(cells: list[Cell]) -> Iterator[list[int]]:
-    """Cells whose batches are the same. Another target or coalition is another source."""
+    """Yield groups of cells that simulate the same trials, with the same target and coalition."""
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for cell in cells:
         sizes = cell.public.rounds, cell.batch_trials, cell.chunk_trials

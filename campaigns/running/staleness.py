@@ -1,4 +1,4 @@
-"""Whether plug-ins still do what they did when a folder's work was done."""
+"""Checking that plug-ins still behave as they did when a run folder's work was stored."""
 
 from collections.abc import Iterable
 
@@ -15,15 +15,15 @@ from .tasks import BehaviourTask, MeasurementTask, Stored, TaskRunner
 
 
 class PluginCheck:
-    """Repeats a little of each cell that has work, since a change may show in one cell alone."""
+    """Repeats a little of each cell's stored work, since a change may show in one cell alone."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        # A run without --out may look into many folders.
+        # These are kept because a run without --out may check many folders before it finds its own.
         self._seen: dict[int, Behaviour] = {}
 
     def change(self, chunks: ChunkStore, cells: Iterable[Cell]) -> str | None:
-        """The first change that is found, to follow "differs in"."""
+        """Describe the first change that is found, in words that can follow "differs in"."""
         for cell in cells:
             if plugins_of(self._plan, cell) and (changed := self._changed(chunks, cell)):
                 return (
@@ -54,7 +54,11 @@ class PluginCheck:
 
 
 def drop_unchecked(plan: Plan, chunks: ChunkStore) -> None:
-    """A run that stopped early may have left a cell's measurements, and nothing to check by."""
+    """Delete the stored measurements of cells whose plug-ins cannot be checked.
+
+    A run that was stopped early may have stored a measurement, but neither trials nor a
+    fingerprint.
+    """
     for cell in plan.cells:
         if plugins_of(plan, cell):
             checkable: list[Stored] = [BehaviourTask(cell.number), *chunks.spans(cell.number)]
@@ -63,7 +67,10 @@ def drop_unchecked(plan: Plan, chunks: ChunkStore) -> None:
 
 
 def _first_chunk_repeats(runner: TaskRunner, chunks: ChunkStore, cell: Cell) -> bool:
-    """For a cell without digests: one of format 1, or of a run that was killed before them."""
+    """Check a cell that has no stored fingerprint, by running its first chunk again.
+
+    Runs of format 1 have none, and neither has a run that was killed before storing it.
+    """
     for task in chunks.spans(cell.number):
         if (old := chunks.load(task)) is not None:
             new = runner.do(task)
@@ -72,14 +79,15 @@ def _first_chunk_repeats(runner: TaskRunner, chunks: ChunkStore, cell: Cell) -> 
             return (
                 np.array_equal(old.first[:, events], new.first[:, events])
                 and np.allclose(old.hits[:, events], new.hits[:, events], 1e-9, 0)
-                # This follows the messages' size, so it can tell where no attack works.
+                # This depends on the size of the messages, so it shows a change even where no
+                # attack succeeds.
                 and np.allclose(old.resolution, new.resolution, 1e-9, 0)
             )
     return True
 
 
 def _cost_repeats(runner: TaskRunner, chunks: ChunkStore, cell: Cell) -> bool:
-    """A defense's answers, and its rounds after the listening, show in no batch."""
+    """Check the defense's answers and its last rounds, which no overheard message shows."""
     task = MeasurementTask(cell.number, Utility())
     if (old := chunks.load(task)) is None:
         return True

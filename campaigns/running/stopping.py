@@ -1,4 +1,7 @@
-"""When a run looks at its results, and whether it may stop there."""
+"""Stopping a run early, as --until-decided asks.
+
+The run looks at its results after certain numbers of trials, and stops once no claim is unresolved.
+"""
 
 from dataclasses import replace
 
@@ -13,15 +16,17 @@ NOTHING_TO_DECIDE = (
 
 
 def has_bounds(plan: Plan) -> bool:
+    """Whether any claim states a bound, so that there is a verdict to wait for."""
     return any(claim.bound is not None for cell in plan.cells for claim in claims_on(plan, cell))
 
 
 def looks_of(plan: Plan) -> list[Plan]:
-    """The plan as it stands at each look of a run that stops once its claims are decided."""
+    """Return one plan for each number of trials after which the run looks at its results."""
     return [replace(plan, trials=n, until_decided=True) for n in looks.schedule(plan.trials)]
 
 
 def undecided(tables: Tables) -> int:
+    """Count the claims that are still unresolved."""
     return sum(row.verdict == verdicts.UNRESOLVED for row in tables.brackets)
 
 

@@ -1,4 +1,4 @@
-"""The pieces of work in a run."""
+"""The tasks that a run is split into, and the code that does one."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,14 +17,16 @@ from ..trials.simulated import Simulated
 from ..trials.witness import build_witnesses
 from .behaviour import observe_behaviour, plugins_of
 
-# The trained attacks of this many cells are kept, for chunks that they share and for witnesses.
+# The trained attacks of this many cells are kept in memory, for later chunks and for witnesses.
 CELLS_KEPT = 16
-# A cell's attacks, by their place among the plan's.
+# A cell's trained attacks, by their index in the plan.
 Attacks = dict[int, TrainedAttack]
 
 
 @dataclass(frozen=True)
 class ChunkTask:
+    """Simulate, attack and score `count` trials of a cell, from trial `start` on."""
+
     cell: int
     start: int
     count: int
@@ -32,7 +34,10 @@ class ChunkTask:
 
 @dataclass(frozen=True)
 class SharedChunk:
-    """The same chunk of cells that share their simulation. Its result is a list of tallies."""
+    """The same ChunkTask for several cells that can share one simulation.
+
+    Its result is a list with a tally for each cell.
+    """
 
     cells: tuple[int, ...]
     start: int
@@ -44,18 +49,22 @@ class SharedChunk:
 
 @dataclass(frozen=True)
 class BehaviourTask:
+    """Take the fingerprint of what a cell's plug-ins do on its first batch."""
+
     cell: int
 
 
 @dataclass(frozen=True)
 class MeasurementTask:
+    """Work out one thing that needs no attack, such as an exact value or the defense's error."""
+
     cell: int
     measurement: Measurement
 
 
 @dataclass(frozen=True)
 class WitnessTask:
-    """`wanted` has the metric, the alpha and the trial of each witness."""
+    """Write out single trials of an attack. `wanted` has the metric, alpha and trial of each."""
 
     cell: int
     attack: int
@@ -68,7 +77,7 @@ Task = Stored | SharedChunk | WitnessTask
 
 
 def tasks_of(plan: Plan) -> Iterator[Stored]:
-    """All that must be done before the tables can be worked out."""
+    """Yield every task that must be done before the tables can be worked out."""
     for cell in plan.cells:
         if plugins_of(plan, cell):
             yield BehaviourTask(cell.number)
@@ -80,6 +89,7 @@ def tasks_of(plan: Plan) -> Iterator[Stored]:
 
 
 def has_learners(plan: Plan) -> bool:
+    """Whether any attack of the plan must be trained before it is used."""
     return any(learns(choice.model) and not choice.model.is_control for choice in plan.attacks)
 
 
@@ -94,16 +104,17 @@ def import_libraries(plan: Plan) -> None:
 
 
 def cells_of(task: Task) -> tuple[int, ...]:
+    """Return the numbers of the cells that the task works on."""
     return task.cells if isinstance(task, SharedChunk) else (task.cell,)
 
 
 def needs_attacks(task: Task) -> bool:
-    """Whether all attacks of its cells are trained for it. Other tasks use them if they are."""
+    """Whether the attacks of the task's cells must be trained before the task is done."""
     return isinstance(task, ChunkTask | SharedChunk | BehaviourTask)
 
 
 class TaskRunner:
-    """Does tasks. It keeps the attacks of the latest cells, since training is the slow part."""
+    """Does tasks. Training is slow, so it keeps the trained attacks of the latest cells."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -113,18 +124,20 @@ class TaskRunner:
         reuse_freed_memory()
 
     def attacks(self, cell: int) -> Attacks:
+        """Return the cell's attacks, training them if that has not been done."""
         if cell not in self.trained:
             with one_thread():
                 self.trained[cell] = train(self.plan, self.plan.cells[cell])
         return self.trained[cell]
 
     def make_room_for(self, needed: tuple[int, ...]) -> None:
-        """Forget the earliest cells beyond those that are kept, but none that is needed."""
+        """Forget the oldest trained attacks, so that those of the `needed` cells can be kept."""
         others = [cell for cell in self.trained if cell not in needed]
         for cell in others[: max(0, len(others) + len(needed) - CELLS_KEPT)]:
             del self.trained[cell]
 
     def do(self, task: Task) -> Any:
+        """Do the task in this process, on one thread, and return its result."""
         if isinstance(task, ChunkTask):
             return self.do(SharedChunk((task.cell,), task.start, task.count))[0]
         plan = self.plan

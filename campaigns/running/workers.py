@@ -1,4 +1,4 @@
-"""Who does a run's tasks: this process, or a pool of others."""
+"""Choosing who does a run's tasks: this process, a pool of processes, or a cluster."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -18,14 +18,18 @@ _MOST_WORKERS = 8
 
 
 class Workers(Protocol):
+    """Anything that can do tasks."""
+
     def size(self) -> int:
-        """How many they are now, since a cluster may grow or shrink."""
+        """Return the number of workers now. A cluster may grow or shrink."""
 
     def do(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        """Each task with its result, in any order."""
+        """Do the tasks, and yield each with its result, in any order."""
 
 
 class InProcess:
+    """Does the tasks one after another in this process."""
+
     def __init__(self, plan: Plan, record: Record) -> None:
         self._runner, self._record = TaskRunner(plan), record
 
@@ -49,6 +53,7 @@ def workers_for(
     record: Record,
     tell: Callable[[str], None],
 ) -> Iterator[Workers]:
+    """Start `count` workers, or connect to `scheduler`, for as long as the context lasts."""
     if not scheduler and count <= 1:
         yield InProcess(plan, record)
         return
@@ -60,6 +65,6 @@ def workers_for(
 
 
 def with_workers(options: dict[str, Any]) -> dict[str, Any]:
-    """A command's options, with a worker for each core unless they say otherwise."""
+    """Return a command's options, with one worker for each core unless they give a number."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return {"workers": min(cores or 1, _MOST_WORKERS)} | options

@@ -1,4 +1,7 @@
-"""Setting a cell's adversaries on its trials. Views go to the attacks, and the truth stays here."""
+"""Training a cell's attacks and running them on its trials.
+
+An attack is handed only Views. The true secrets of scored trials never leave this file's objects.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,23 +21,29 @@ from .source import Batch, Request
 
 @dataclass(frozen=True, eq=False)
 class ObservedBatch:
-    """A batch, and what was overheard of it. `heard` is (trials, rounds)."""
+    """A batch of trials, and the observer's View of it.
+
+    `heard`, (trials, rounds), marks the rounds in which the observer was listening.
+    """
 
     batch: Batch
     view: View
     heard: Bools
 
     def view_for(self, adversary: Adversary) -> View:
+        """Return the View, with the network's links added if this attack asks for them."""
         if adversary.knows_links:
             return reveal_links(self.view, self.batch.transcript)
         return self.view
 
 
 def learns(adversary: Adversary) -> bool:
+    """Whether the attack has a `fit` method of its own, and so needs training."""
     return type(adversary).fit is not Adversary.fit
 
 
 def unfit_reason(adversary: Adversary, cell: Cell) -> str | None:
+    """Say why the attack cannot be run in this cell, or return None if it can."""
     if not (cell.public.has_residuals or adversary.reads_overheard or adversary.is_control):
         return (
             "The attack reads residuals, which this protocol does not have. One that sets "
@@ -45,7 +54,7 @@ def unfit_reason(adversary: Adversary, cell: Cell) -> str | None:
 
 
 class BatchObserver:
-    """Produces the batches of one cell, with no more in them than `adversaries` ask for."""
+    """Produces the batches of one cell, with no more in their Views than `adversaries` ask for."""
 
     def __init__(self, cell: Cell, adversaries: list[Adversary], overheard: bool = False) -> None:
         self.cell = cell
@@ -56,19 +65,23 @@ class BatchObserver:
         self.traffic |= any(adversary.knows_links for adversary in adversaries)
 
     def request(self, key: tuple[int, ...]) -> Request:
-        """For the batch whose number ends `key`. It is drawn whole, however many trials are run."""
+        """Describe the batch with this seed key, whose last part is the batch's number.
+
+        A batch is always drawn whole, so its trials do not depend on how many of them are used.
+        """
         cell, seeds = self.cell, Seeds(self.cell.seed, key)
         start = key[-1] * cell.batch_trials
         return Request(cell.defense, cell.public, start, cell.batch_trials, seeds, self.traffic)
 
     def scored(self, number: int, batch: Batch | None = None) -> ObservedBatch:
-        """`batch` is that same batch, if another cell has made it already."""
+        """Observe the scored batch with this number. Pass `batch` if it is simulated already."""
         request = self.request((SCORED, number))
         with blamed_on(self.cell.defense):
             batch = batch or self.cell.source.scored(request)
         return self.observe(batch, request.seeds, self.cell.tilted)
 
     def training(self, fold: int, number: int, all_links: bool = False) -> ObservedBatch | None:
+        """Observe a batch of training trials, or return None if a log has no more of them."""
         request = self.request((TRAINING, fold, number))
         request = replace(request, traffic=self.traffic or all_links)
         with blamed_on(self.cell.defense):
@@ -78,6 +91,7 @@ class BatchObserver:
     def observe(
         self, batch: Batch, seeds: Seeds, tilted: bool = False, all_links: bool = False
     ) -> ObservedBatch:
+        """Cut a batch down to what the observer sees. With `all_links`, every link is tapped."""
         cell, transcript = self.cell, batch.transcript
         observation = AllLinks() if all_links else cell.observation
         trials, rounds = transcript.lengths.shape
@@ -96,6 +110,8 @@ class BatchObserver:
 
 
 class _Rehearsal:
+    """What an attack's `fit` is given: public parameters, sample secrets and training trials."""
+
     def __init__(self, observer: BatchObserver, adversary: Adversary, fold: int) -> None:
         self._observer, self._adversary, self._fold = observer, adversary, fold
         self._seeds = Seeds(observer.cell.seed, (TRAINING, fold))
@@ -108,7 +124,7 @@ class _Rehearsal:
         return self._observer.cell.source.sample_secrets(self._fold, count, self._rng)
 
     def trials(self, count: int, all_links: bool = False) -> Iterator[tuple[View, Truth]]:
-        """Each call goes on from the last, so a second one gives trials to validate on."""
+        """Yield batches until there are `count` trials. A second call yields new ones."""
         while count > 0:
             observed = self._observer.training(self._fold, self._batches, all_links)
             if observed is None:
@@ -119,7 +135,12 @@ class _Rehearsal:
 
 
 class TrainedAttack:
-    """An adversary made ready for one cell, with a copy for each fold if it learns."""
+    """An attack that is ready for one cell.
+
+    If the secrets come from a table or a log, its rows are split into two halves, called folds. One
+    copy of the attack is trained for each fold, on the other, so none learns the secret it is
+    tested on.
+    """
 
     def __init__(self, adversary: Adversary, cell: Cell) -> None:
         self.adversary = adversary
@@ -145,7 +166,7 @@ class TrainedAttack:
 
 
 def _merged(first: Estimate, second: Estimate, takes_second: Bools) -> Estimate:
-    """Each trial's answer from the copy that was trained for its fold."""
+    """Combine two estimates, taking each trial's answer from the copy for that trial's fold."""
     parts = {name: np.array(part) for name, part in vars(first).items() if part is not None}
     for name, part in parts.items():
         if (other := getattr(second, name)) is None:
@@ -156,7 +177,11 @@ def _merged(first: Estimate, second: Estimate, takes_second: Bools) -> Estimate:
 
 
 def _checked(estimate: Estimate, view: View) -> Estimate:
-    """Broadcasting would let a wrong shape through, to be scored as a failed attack."""
+    """Copy an estimate, and raise an error if it is malformed.
+
+    NumPy would otherwise broadcast a wrong shape, and the mistake would be scored as a failed
+    attack.
+    """
     if not isinstance(estimate, Estimate):
         raise TypeError(f"attack returned {type(estimate).__name__}, not an Estimate")
     if estimate.values is None and estimate.size is None and estimate.slopes is None:

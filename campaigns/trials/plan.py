@@ -23,13 +23,17 @@ from .seeds import OUTLINE, Seeds
 from .simulated import Simulated
 from .source import TrialSource
 
-# No cell gives up trials below this many, which cost next to nothing.
+# A cell's share never brings it below this many trials, which cost next to nothing.
 FEWEST_TRIALS = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One defense in one scene. A scene is all the rest: seed, network, secrets and observation."""
+    """One combination of a defense, a seed, a network, secrets and an observation.
+
+    Cells with the same `scene` differ only in the defense, so they can be compared trial by trial.
+    `tilted` says that importance sampling is on, and `swept` has the values of the swept keys.
+    """
 
     number: int
     scene: int
@@ -44,13 +48,14 @@ class Cell:
     chunk_trials: int
     # Under `observation.size`, the coalitions that were tried, each with what was measured of it.
     coalitions: Mapping[tuple[int, ...], dict[Any, dict[str, Any]]] = field(default_factory=dict)
-    # The part of the campaign's trials that it gets, where a pilot has found its bracket narrow.
+    # The share of the campaign's trials that it runs. A pilot run lowers it if the bracket is
+    # narrow.
     share: float = 1.0
 
     def with_members(
         self, members: tuple[int, ...], coalitions: Mapping[tuple[int, ...], Any] | None = None
     ) -> "Cell":
-        """The same cell, as one of its coalitions sees it."""
+        """Return the same cell with these agents as its coalition."""
         source = copy(self.source)
         assert isinstance(source, Simulated)
         vars(source).pop("premises", None)
@@ -60,23 +65,25 @@ class Cell:
 
     @property
     def possible_targets(self) -> Sequence[int]:
-        """The agents who are targets of one coalition or another."""
+        """The agents whose secret may be attacked, whichever coalition is chosen."""
         is_random = self.observation.target.strip().lower() == "random"
         return range(len(self.source.names)) if is_random else self.setting.targets
 
     @property
     def p(self) -> float | None:
+        """The probability that a round is overheard, if the observation has one."""
         return self.observation.hearing_probability()
 
     @property
     def unobserved(self) -> Hashable:
-        """Within a process, equal for simulated cells that differ only in their observation."""
+        """A key that is equal, in one process, for cells that differ only in observation."""
         if not isinstance(self.source, Simulated):
             return self
         return id(self.defense), self.source.network, self.source.law, self.seed
 
     @cached_property
     def setting(self) -> Setting:
+        """What the defense's `claim` method is told of this cell."""
         setting = self.source.setting(self.observation)
         if isinstance(self.source, Simulated) and isinstance(law := self.source.law, FixedSecrets):
             return replace(setting, table=law.values.copy(), interval=self.source.interval)
@@ -106,6 +113,7 @@ class Cell:
 
     @cached_property
     def public(self) -> Public:
+        """The parameters that every attack may know."""
         with blamed_on(self.defense):
             return self.source.public(self.defense, self.observation)
 
@@ -120,11 +128,12 @@ class Cell:
 
     @cached_property
     def last_round(self) -> float:
-        """After so many rounds, the observer learns nothing more.
+        """The round after which the observer learns nothing more.
 
-        Mixing tells nothing to one who hears every link. On links that repeat, what anyone else
-        hears of it spans all that it ever will after as many periods as there are agents, by the
-        theorem of Cayley and Hamilton.
+        Mixing tells nothing new to an observer who hears every link. For any other observer,
+        suppose that the links repeat with some period. By the theorem of Cayley and Hamilton,
+        whatever it hears after as many periods as there are agents is a linear combination of what
+        it has heard before.
         """
         network, public = self.setting.network, self.public
         hears_all = self.setting.all_links and not public.late_packets
@@ -137,7 +146,7 @@ class Cell:
         return min(self.last_injection + mixing, self.source.duration(self.defense))
 
     def trials_of(self, trials: int) -> int:
-        """Its own number of trials, in a campaign of so many."""
+        """Return how many trials this cell runs, in a campaign that asks for `trials`."""
         trials = min(trials, self.source.trials or trials)
         return max(min(trials, FEWEST_TRIALS), math.ceil(self.share * trials))
 
@@ -149,12 +158,16 @@ class Cell:
 
 
 class Event(NamedTuple):
+    """A kind of disclosure: a metric at the accuracy alpha, which is None if it takes none."""
+
     metric: Metric
     alpha: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A campaign with every input read and every sweep laid out as cells."""
+
     cells: list[Cell]
     attacks: list[Choice[Adversary]]
     metrics: list[Metric]
@@ -186,8 +199,10 @@ class Plan:
         ]
 
     def events_of(self, *metrics: Metric) -> list[int]:
+        """Return the indices in `events` of those that belong to these metrics."""
         return [place for place, event in enumerate(self.events) if event.metric in metrics]
 
     @cached_property
     def events_by_agent(self) -> list[int]:
+        """The indices of the events that are also counted for each target apart."""
         return self.events_of(*(metric for metric in self.metrics if metric.by_agent))

@@ -1,4 +1,7 @@
-"""Scoring a chunk of trials. A chunk is a pure function of its cell and its place in the run."""
+"""Scoring a chunk of trials: how often each attack discloses the target's secret, by each metric.
+
+The result depends only on the cell and on the numbers of the trials.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +20,7 @@ from .tally import NO_TRIAL, SCORING, Tally
 
 # Outcomes are kept trial by trial, for paired comparisons, only among this many first trials.
 PAIRED_TRIALS = 20_000
-# Batches are scored together up to this many numbers, since one alone is mostly overhead.
+# Batches are collected up to this many numbers before they are scored, which saves overhead.
 _SCORED_AT_ONCE = 2**16
 
 
@@ -32,7 +35,11 @@ def has_given_secrets(cell: Cell) -> bool:
 
 
 def _with_answers_for_others(attempt: Attempt, targets: Ints) -> Attempt:
-    """Each trial gets the answer of the next one that has another target, or else zeros."""
+    """Give each trial the answer of the next trial that has another target, or else zeros.
+
+    An attack that still succeeds with these answers owes its success to luck or to a constant
+    guess.
+    """
     count = len(targets)
     twice = np.tile(targets, 2)
     changes = np.flatnonzero(np.diff(twice)) + 1
@@ -46,7 +53,7 @@ def _with_answers_for_others(attempt: Attempt, targets: Ints) -> Attempt:
 
 
 def attempt_of(estimate: Estimate, observed: ObservedBatch, trials: int | None = None) -> Attempt:
-    """For the batch's first `trials` trials, or all."""
+    """Put an attack's estimates beside the true secrets, for the first `trials` trials or all."""
     truth, view = observed.batch.truth, observed.view
     parts: dict[str, Any] = {
         "values": estimate.values,
@@ -67,7 +74,7 @@ def _applies(metric: Metric, attempt: Attempt) -> bool:
 
 
 def score(metric: Metric, attempt: Attempt, alphas: Floats) -> Floats | Bools | None:
-    """The metric's outcomes, or None where it has nothing to score."""
+    """Return the metric's outcomes, (alphas, trials), or None if it does not apply here."""
     with blamed_on(metric):
         if not _applies(metric, attempt):
             return None
@@ -85,7 +92,7 @@ def score(metric: Metric, attempt: Attempt, alphas: Floats) -> Floats | Bools | 
 
 
 def train(plan: Plan, cell: Cell) -> dict[int, TrainedAttack]:
-    """The attacks that fit the cell, by their place in the plan."""
+    """Train the attacks that can run in the cell, and return them by their index in the plan."""
     return {
         place: TrainedAttack(choice.model, cell)
         for place, choice in enumerate(plan.attacks)
@@ -94,7 +101,7 @@ def train(plan: Plan, cell: Cell) -> dict[int, TrainedAttack]:
 
 
 class Scorer:
-    """One cell's attacks, trained once and then set on any of its chunks."""
+    """One cell's attacks, which are trained once and can then score any of its chunks."""
 
     def __init__(
         self, plan: Plan, cell: Cell, attacks: dict[int, TrainedAttack] | None = None
@@ -108,10 +115,10 @@ class Scorer:
 
 
 def tally_together(scorers: Sequence[Scorer], start: int, count: int) -> list[Tally]:
-    """For cells that differ only in what is overheard of the same batches."""
+    """Score the same chunk for several cells that differ only in what is overheard."""
     sheets = [Scoresheet(scorer, start, count) for scorer in scorers]
     for number in sheets[0].batches:
-        # Keeping everyone's messages is slow, so those who do without have a batch of their own.
+        # Keeping every agent's messages is slow, so cells that do not need them simulate apart.
         batches: dict[bool, Batch] = {}
         for scorer, sheet in zip(scorers, sheets, strict=True):
             observed = scorer.observer.scored(number, batches.get(scorer.observer.traffic))
@@ -121,7 +128,7 @@ def tally_together(scorers: Sequence[Scorer], start: int, count: int) -> list[Ta
 
 
 class Scoresheet:
-    """The outcomes of one chunk, trial by trial."""
+    """Collects the outcomes of one chunk, trial by trial, and then adds them up."""
 
     def __init__(self, scorer: Scorer, start: int, count: int) -> None:
         plan, cell = scorer.plan, scorer.cell
@@ -144,6 +151,7 @@ class Scoresheet:
         self._waiting: dict[int, list[Attempt]] = {place: [] for place in self._attacks}
 
     def add(self, number: int, observed: ObservedBatch) -> None:
+        """Run every attack on the batch with this number."""
         view, offset = observed.view, number * self._cell.batch_trials - self._start
         # The last batch is drawn whole, and only its first trials count.
         used = min(view.trials, self._count - offset)
@@ -176,7 +184,7 @@ class Scoresheet:
                     np.add.at(self._mismatched_hits[place, event], targets, row)
 
     def _deviation(self, estimate: Estimate) -> Floats | None:
-        """The ends of the other secrets' range help an adversary too."""
+        """Return the deviation of the posterior, narrowed by the known range of uniform secrets."""
         half_width = self._cell.setting.half_width
         if estimate.deviation is None or estimate.leverage is None or not half_width:
             return estimate.deviation
@@ -208,6 +216,7 @@ class Scoresheet:
                 self._outcomes[place, events, span], self._scored[place, events] = outcome, True
 
     def tally(self) -> Tally:
+        """Score what is still waiting, and return the sums over all trials."""
         for place in self._attacks:
             self._score_waiting(place, end=self._count)
         plan, cell, outcomes = self._plan, self._cell, self._outcomes
@@ -250,6 +259,7 @@ class Scoresheet:
 
 
 def _resolution(observed: ObservedBatch) -> float:
+    """Return the error that rounding alone typically leaves in an estimate of the secret."""
     view = observed.view
     if not view.public.has_residuals:
         return view.precision * float(np.median(np.abs(observed.batch.truth.values).max(axis=1)))
@@ -258,7 +268,7 @@ def _resolution(observed: ObservedBatch) -> float:
 
 
 class _Bins:
-    """Sums over the last axis, by half and by group."""
+    """Adds up values over the trials, apart for even and odd trials and for each group."""
 
     def __init__(self, halves: Ints, groups: Ints, count: int) -> None:
         self._bins, self.groups = halves * count + groups, count

@@ -1,4 +1,4 @@
-"""What is kept of a chunk of trials."""
+"""The sums that are kept of a chunk of trials."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -29,42 +29,49 @@ _SUMS = (
 
 @dataclass(eq=False)
 class Tally:
-    """Sums over trials, split into the two halves, and into strata under importance sampling."""
+    """Sums over the trials of one cell.
+
+    An event is one metric at one accuracy alpha. The two halves are the even and the odd trials.
+    Strata are the groups of trials under importance sampling, and without it there is one.
+    """
 
     # (halves, strata)
     trials: Floats
-    # (attacks, events, halves, strata); `ceilings` is NaN where no attack gave one.
+    # (attacks, events, halves, strata): the successes, and the sums of the best possible chances of
+    # success. The latter are NaN where the attack did not work them out.
     hits: Floats
     ceilings: Floats
     # (attacks, events): whether the event was scored, and the first trial in which it happened.
     scored: Bools
     first: Ints
-    # A coalition's whole vectors by target: (halves, agents), (attacks, alphas, halves, agents).
+    # Trials and successes for each target: (halves, agents) and (attacks, alphas, halves, agents).
     agent_trials: Floats
     agent_hits: Floats
-    # (attacks, events, trials): the scoring half of the first PAIRED_TRIALS.
+    # (attacks, events, trials): the outcome of each odd trial among the first PAIRED_TRIALS.
     outcomes: Floats
     # The error that rounding alone typically leaves in a sum of residuals.
     resolution: Floats
     # The names of the metrics along the axis of events.
     metrics: Texts
-    # Format 1 has none of the rest, so each counts its own trials. By attack: the histogram of its
-    # errors, the sums of `Prior.first_component_sums`, and why its failing shows little, or "".
+    # Format 1 stores none of the fields below, so each has its own count of trials. For each
+    # attack: the histogram of its errors, the sums from `Prior.first_component_sums`, and its
+    # handicap, which is a reason why its failure would prove little, or "".
     errors: Floats
     first_errors: Floats
     handicaps: Texts
-    # The trials in which no residual was known, and those in which one was.
+    # The number of trials in which none of the target's injections was known, and of the others.
     sighted: Floats
     # Where secrets are given, the first chunk scores each trial again with an answer that was meant
     # for another target. By target, its trials, (agents,), and hits, (attacks, events, agents).
     mismatched_trials: Floats
     mismatched_hits: Floats
-    # As `hits`, of the squared outcomes. Unless brackets are narrow it is `hits`, which is no less.
+    # The sums of the squared outcomes, shaped as `hits`. They are kept only for narrow brackets.
+    # Otherwise this is a copy of `hits`, which is an upper bound on them.
     squares: Floats
 
     @classmethod
     def from_stored(cls, arrays: dict[str, Any], plan: Plan) -> Self:
-        """A stored chunk may lack later fields, and may have counted fewer metrics."""
+        """Rebuild a tally from a file, filling in what an older format did not store."""
         attacks = len(plan.attacks)
         missing: dict[str, Any] = {
             "metrics": np.array(["component", "vector", "degree", "function"]),
@@ -96,6 +103,7 @@ class Tally:
         return float(self.errors[attack, -1] / max(self.errors[attack].sum(), 1))
 
     def add(self, later: Self) -> None:
+        """Add the sums of a later chunk of the same cell to these."""
         self.handicaps = np.where(self.handicaps == "", later.handicaps, self.handicaps)
         for name in _SUMS:
             setattr(self, name, getattr(self, name) + getattr(later, name))

@@ -1,4 +1,4 @@
-"""One thing against another, each value with its ends, and the same numbers as a table."""
+"""A figure of one quantity against another, with an interval on each, and its data as a table."""
 
 import math
 from collections.abc import Sequence
@@ -22,6 +22,8 @@ _BOUND: dict[str, Any] = {"ls": (0, (4, 2)), "color": style.INK, "lw": 0.8}
 
 
 class Point(NamedTuple):
+    """One point of a curve. It is drawn hollow unless its values are proved."""
+
     x: Span
     y: Span
     is_proved: bool = True
@@ -29,7 +31,10 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Curve:
-    """`place` gives its colour and marker, so that a defense looks the same in every figure."""
+    """A labelled series of points.
+
+    `place` chooses its colour and marker, so that a defense looks the same in every figure.
+    """
 
     label: str
     place: int
@@ -52,7 +57,10 @@ def plot(
     y: Axis,
     bounds: Sequence[float] = (),
 ) -> list[Plot]:
-    """The figure, unless fewer than two values are known. `bounds` are levels on `y`."""
+    """Draw the curves, with a horizontal line at each of `bounds`.
+
+    The result is a list of one plot, or is empty if fewer than two points are known.
+    """
     drawn = [curve for curve in curves if curve.known]
     points = [point for curve in drawn for point in curve.known]
     finite = [point for point in points if math.inf not in (point.x.at, point.y.at)]
@@ -119,7 +127,7 @@ def _set_axis(axes: Axes, direction: charts.Direction, axis: Axis, spans: list[S
 
 
 def _draw(axes: Axes, points: list[Point], look: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Returns the keys that its marks need."""
+    """Draw one curve, and return the legend's entries for any special markers that it used."""
     colour, extras = look["color"], dict[str, dict[str, Any]]()
     x, y = (
         np.array([_placed(span, limits) for span in spans]).T
@@ -157,6 +165,6 @@ def _draw(axes: Axes, points: list[Point], look: dict[str, Any]) -> dict[str, di
 
 
 def _placed(span: Span, limits: tuple[float, float]) -> list[float]:
-    """Its mark and its two ends, with what is open or infinite at the edge of the axis."""
+    """Return a value and its interval's ends, with any that is missing or infinite at the edge."""
     values = span.at or 0.0, span.lower or 0.0, math.inf if span.upper is None else span.upper
     return [min(max(value, limits[0]), limits[1]) for value in values]

@@ -1,4 +1,4 @@
-"""Axes, markers and keys that most figures share, and the chart of rates in rows."""
+"""Axes, markers and legend entries that most figures share, and the chart of rates in rows."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -38,7 +38,7 @@ MARKS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Line:
-    """One row of a chart: a rate, the values in `marks` to hold it against, and the control."""
+    """One row of a chart: a rate, the bounds to compare it with, and the rate of blind guessing."""
 
     label: str
     row: Scored
@@ -53,12 +53,13 @@ class Line:
 
 
 def key(label: str, **look: Any) -> Key:
+    """Make a legend entry. `look` has the properties of a matplotlib line."""
     look = {"ls": "", "color": style.INK} | look
     return Line2D([], [], **look), label
 
 
 def series_look(place: int) -> dict[str, Any]:
-    """Colour and shape both differ, so that a figure survives printing in grey."""
+    """Return the colour and marker of a series. Both vary, so that grey print tells them apart."""
     turn, colour = divmod(place, MOST_SERIES)
     return {"color": style.PALETTE[colour], "marker": _MARKERS[(colour + turn) % len(_MARKERS)]}
 
@@ -73,6 +74,7 @@ def out_of_scope(row: Scored) -> bool:
 
 
 def rate_label(subject: str) -> str:
+    """Return the label of an axis of rates, wrapped to fit."""
     return style.fitted(f"Disclosure of {subject}", 36, 2)
 
 
@@ -101,7 +103,7 @@ def rate_axis(
 def log_axis(
     axes: Axes, direction: Direction, least: float, most: float, percent: bool = False
 ) -> None:
-    """Ticks are plain text, because mathtext is off for the sake of users' labels."""
+    """Make an axis logarithmic. Its labels are plain text, as matplotlib's formulas are off."""
     low, high = math.log10(max(least, 1e-300)), math.log10(max(most, 1e-300))
     if high - low < 2:
         low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
@@ -143,6 +145,7 @@ def row_axes(labels: Sequence[str]) -> tuple[Axes, list[float]]:
 
 
 def rates_in_rows(lines: Sequence[Line], subject: str, what: str = "strongest attack") -> Figure:
+    """Draw each rate with its interval in a row of its own. `what` names them in the legend."""
     axes, places = row_axes([line.label for line in lines])
     # Neither floors nor the control's stray hits should stretch the axis over empty decades.
     marks = [value for line in lines for name, value in line.marks.items() if name != "floor"]
@@ -184,7 +187,10 @@ def draw_rates(
     log: bool,
     intervals: bool = True,
 ) -> bool:
-    """Markers with their intervals. Returns whether a zero had to be drawn as an upper limit."""
+    """Draw rates as markers with their intervals.
+
+    A logarithmic axis has no 0, so a rate of 0 is drawn at its upper limit. Return whether any was.
+    """
     groups: dict[tuple[bool, bool], list[tuple[float, float]]] = {}
     bars = []
     for place, row in zip(places, rows, strict=True):

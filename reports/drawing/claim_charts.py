@@ -1,4 +1,4 @@
-"""Brackets against their bounds, and a game's errors against those that a claim allows."""
+"""Figures of claims: brackets beside their bounds, and a game's errors beside those allowed."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,10 @@ _BAR: dict[str, Any] = {"ls": "-", "lw": 4, "solid_capstyle": "butt"}
 def brackets_in_rows(
     labels: Sequence[str], brackets: Sequence[Bracket], subject: str | None
 ) -> Figure:
-    """`subject` is given for a rate. An end that is not known runs, pale, to the edge."""
+    """Draw each claim's bracket in a row. A missing end is drawn pale, up to the edge.
+
+    `subject` says what is disclosed if the claims are on a rate, and is None otherwise.
+    """
     axes, places = charts.row_axes(labels)
     values = [v for c in brackets for v in (c.lower, c.upper, c.bound) if v and math.isfinite(v)]
     if subject:
@@ -75,12 +78,13 @@ def least_misses(game: GameRecord, false_positives: Floats) -> Floats:
 
 
 def error_rates(game: GameRecord, risk: float) -> tuple[Interval, Interval]:
-    """Of the chosen test: its false positives, and its false negatives."""
+    """Return intervals for the false positives and the false negatives of the game's test."""
     false_positives = clopper_pearson(game.false_hits, game.trials, risk)
     return false_positives, clopper_pearson(game.trials - game.hits, game.trials, risk)
 
 
 def trade_off(game: GameRecord, risk: float) -> Figure:
+    """Draw the game's false negatives against its false positives, and the claim's limit."""
     axes = style.column_axes(2.6)
     looks: dict[str, dict[str, Any]] = {
         "measured": {"ls": "-", "color": style.BLUE},

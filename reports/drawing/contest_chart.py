@@ -13,6 +13,7 @@ _ENDS: dict[str, Any] = {"marker": "|", "ms": 6, "mew": 0.8}
 
 
 def brackets_side_by_side(contest: Contest, metric: str, subject: str) -> Figure:
+    """Draw each protocol's bracket on one metric, and PR-CPOA's claimed bound."""
     axes, places = charts.row_axes([one.name for one in contest.everyone])
     charts.rate_axis(axes, "x", [], [1.0])
     keys = {"bracket": {"color": style.BLUE, **_BAR}}

@@ -1,4 +1,4 @@
-"""Rates along an axis, and the distribution of an attack's errors."""
+"""Figures of rates against a swept key, and of the distribution of an attack's errors."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _DASHED = (0, (4, 2))
 
 @dataclass(frozen=True)
 class Series:
-    """Rates in order of `x`. `bound` is a smooth (x, y), in place of the rows' own bounds."""
+    """Rates in the order of `x`. If `bound` is given, that curve replaces the rows' own bounds."""
 
     label: str
     place: int
@@ -30,12 +30,14 @@ class Series:
 
 
 def rates_along(series: Sequence[Series], subject: str, label: str, bound_name: str) -> Figure:
+    """Draw each series of rates with its band and its bound. `label` names the x axis."""
     axes = style.column_axes(2.2)
     rows = [row for one in series for row in one.rows]
     bounds = [one.bound or (one.x, [row.bound for row in one.rows]) for one in series]
     others = [value for _, values in bounds for value in values]
     log = charts.needs_log(rows, others)
-    # A rate is the median of itself and its interval's ends, and their range is its band.
+    # seaborn is given each rate and the two ends of its interval. It then draws their median, which
+    # is the rate, with their range as the band.
     points = [
         (one.place, x, rate)
         for one in series
@@ -77,7 +79,10 @@ def rates_along(series: Sequence[Series], subject: str, label: str, bound_name: 
 
 
 def error_shares(drawn: Sequence[tuple[str, int, ErrorRecord]], alphas: Sequence[float]) -> Figure:
-    """Each of `drawn` is a label, a place among the series, and a cumulative histogram."""
+    """Draw the share of components that an attack gets within each error.
+
+    Each entry of `drawn` has a label, the index of its colour, and a cumulative histogram.
+    """
     axes, keys, span = style.column_axes(2.2), [], list(alphas)
     for turn, (label, place, errors) in enumerate(drawn):
         edges, shares = np.array(errors.edges, float), np.array(errors.shares, float)

@@ -24,12 +24,14 @@ _LONGEST_LEVEL = 24
 
 @dataclass(frozen=True)
 class Square:
+    """One square of a heat map: the value that sets its colour, and the text written in it."""
+
     value: float
     text: str
 
     @classmethod
     def of_rate(cls, rate: float, mark: str = "") -> "Square":
-        """No success is a count and no probability, and only 1 reads as 100%."""
+        """Write a rate. A rate of 0 reads "none", and only a rate of exactly 1 reads "100%"."""
         text = "<1%" if 0 < rate < 0.01 else ">99%" if 0.99 < rate < 1 else f"{rate:.0%}"
         return cls(rate, (text if rate else "none") + mark)
 
@@ -39,7 +41,7 @@ class Square:
 
     @classmethod
     def of_span(cls, span: Span, is_maximum: bool) -> "Square | None":
-        """One end of a bracket is marked as such."""
+        """Write an exact value, or one end of a bracket with a sign that says which end it is."""
         if span.at is None:
             return None
         square = cls.of_amount(span.at)
@@ -57,7 +59,10 @@ def heatmap(
     scale: str = "",
     is_maximum: bool = True,
 ) -> Figure:
-    """`scale` names what the colours measure. Without it they are rates. Darker leaks more."""
+    """Draw the squares on a grid, darker where more leaks.
+
+    `scale` names what the colours measure, and is empty for rates.
+    """
     (row_label, row_names), (column_label, column_names) = rows, columns
     blank = Square(math.nan, "")
     grid = [[squares.get((row, column), blank) for column in column_names] for row in row_names]

@@ -38,7 +38,11 @@ def figure(
     scale: Scale,
     limits: tuple[float, float],
 ) -> Figure:
-    """Darker is more exposed. The colours run between the `limits`; infinity lies beyond."""
+    """Draw the network, with each agent darker the more is learned of it.
+
+    `members` are the curious agents, and the agents in `ringed` get a ring. The colours run between
+    the `limits`, and infinity has a darker one of its own.
+    """
     names, network = graph.names, _network(graph)
     points = _layout(len(names), tuple(network.edges))
     labelled = len(names) <= _MOST_LABELLED
@@ -122,6 +126,6 @@ def _layout(agents: int, edges: tuple[tuple[int, int], ...]) -> Floats:
 
 
 def _length_of_links(network: "nx.Graph[int]", places: Mapping[int, Any]) -> float:
-    """Beside the spread of the nodes. A layout that is folded over has longer ones."""
+    """Return the links' total length over the nodes' spread. It is larger if the layout folds."""
     lengths = sum(math.dist(places[one], places[other]) for one, other in network.edges)
     return float(lengths / (np.var(list(places.values()), axis=0).sum() ** 0.5 or 1))

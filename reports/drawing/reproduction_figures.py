@@ -23,6 +23,7 @@ ROUNDING = 1e-16
 
 
 def convergence(axes: Axes, tables: Tables) -> None:
+    """Draw the optimisers' errors against the rounds that they take."""
     solved, diadsp = tables["accuracy"].query("problem == 0"), tables["diadsp"]
     axes.plot(solved["rounds"], solved["epsilon"], "o-", color=BLUE, label="ε asked for")
     errors = solved["error"].clip(lower=ROUNDING)
@@ -36,6 +37,7 @@ def convergence(axes: Axes, tables: Tables) -> None:
 
 
 def privacy(axes: Axes, tables: Tables) -> None:
+    """Draw the paper's bound on disclosure, and the attacks' rates, against the accuracy alpha."""
     attacks, keys = tables["attacks"], []
     markers = dict(zip(attacks["adversary"].unique(), "o^", strict=True))
     curves = tables["bounds"].groupby("noise", sort=False)
@@ -58,6 +60,7 @@ def privacy(axes: Axes, tables: Tables) -> None:
 
 
 def robustness(axes: Axes, tables: Tables) -> None:
+    """Draw the error of the average in each round, for several rates of link failure."""
     table = tables["robustness"]
     curves = table.groupby("link_failure")
     for (rate, rows), colour, dash in zip(curves, COLOURS, DASHES, strict=True):
@@ -69,6 +72,7 @@ def robustness(axes: Axes, tables: Tables) -> None:
 
 
 def accuracy(axes: Axes, tables: Tables) -> None:
+    """Draw the optimiser's true error against the error epsilon that was asked for."""
     solved = tables["accuracy"]
     epsilons = solved["epsilon"].unique()
     axes.plot(epsilons, epsilons, color=BLUE, label="the bound, ε")
@@ -81,6 +85,7 @@ def accuracy(axes: Axes, tables: Tables) -> None:
 
 
 def evaluations(axes: Axes, tables: Tables) -> None:
+    """Draw how often an agent evaluates its objective, against the polynomial's degree."""
     counted = tables["evaluations"].drop_duplicates("degree")
     degree = counted["degree"]
     axes.plot(degree, counted["evaluations"], "o-", color=BLUE, label="with confirmation")
@@ -92,6 +97,7 @@ def evaluations(axes: Axes, tables: Tables) -> None:
 
 
 def rounds(axes: Axes, tables: Tables) -> None:
+    """Draw the broadcasts that each optimiser needs, against ln(m / epsilon)."""
     solved = tables["accuracy"]
     solved = solved.assign(effort=np.log(solved["degree"] / solved["epsilon"]))
     sns.regplot(solved, x="effort", y="rounds", ci=None, color=BLUE, label="PR-CPOA", ax=axes)

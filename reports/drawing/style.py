@@ -60,7 +60,7 @@ _RC: dict[str, Any] = {
 
 @contextmanager
 def publication_style() -> Iterator[None]:
-    """Draw and save inside this. The caller's rcParams neither leak in nor change."""
+    """Set leaklab's style for figures within this context, whatever the caller's own is."""
     styles = ["default", sns.axes_style("ticks"), _RC | {"font.family": _lean_font()}]
     with matplotlib.style.context(styles):
         yield
@@ -72,12 +72,13 @@ def column_axes(height: float = 2.4) -> Axes:
 
 
 def figure_of(axes: Axes) -> Figure:
+    """Return the figure that holds these axes."""
     assert isinstance(axes.figure, Figure)
     return axes.figure
 
 
 def figure_files(figure: Figure) -> dict[str, bytes]:
-    """The figure by file suffix. The same figure gives the same bytes."""
+    """Render the figure as PNG and PDF, by file suffix. The same figure gives the same bytes."""
     png, pdf = io.BytesIO(), io.BytesIO()
     # With a layout engine, saving would draw each file twice. One layout serves both.
     figure.set_dpi(300)

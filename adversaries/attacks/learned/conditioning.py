@@ -1,7 +1,7 @@
-"""The joint covariance of numbers and secrets, fitted once and conditioned on what was heard.
+"""The sample covariance of overheard numbers and secrets, and the linear estimators it gives.
 
-It is kept as a triangular square root. The covariance itself would hold only half of the digits,
-and an exact relation would then miss a secret of 1e5 by 1e-3.
+The covariance is kept as a triangular square root. Forming it would lose half of the digits, and a
+secret of size 1e5 that is exactly determined would then be missed by 1e-3.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from ....metrics.arrays import Floats, Ints
 
-# A few roundings. Relative to a number's size, nothing finer than this is taken for a signal.
+# A difference below this share of a number's size is rounding error, and never a signal.
 _ROUNDING = 2e-15
 _LEAST_NOVELTY, _HUGE_WEIGHT = 0.05, 1e3
 _CACHED_NUMBERS = 2**21
@@ -19,10 +19,10 @@ _CACHED_NUMBERS = 2**21
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """The secrets are about `mean` + (numbers[columns] - centre) @ weights.
+    """A linear estimator of the secrets: `mean` + (numbers[columns] - centre) @ weights.
 
-    `variance` is the squared error to expect on new trials, and `rank` counts the independent
-    numbers among all that were offered.
+    `variance` is the squared error to expect on new trials. `rank` is the count of linearly
+    independent numbers among those that it could have used.
     """
 
     columns: Ints
@@ -37,10 +37,10 @@ class Rule:
 
 
 class Joint:
-    """From examples of `numbers`, (examples, columns), and `secrets`, (examples, owners, outputs).
+    """The covariance of `numbers`, (examples, columns), and `secrets`, (examples, agents, outputs).
 
-    Columns come in order of promise. A rule uses as many of the first as pay their way, so that a
-    few examples still find what the first rounds give away.
+    The most promising columns must come first. An estimator uses the first k of them, with k chosen
+    by cross-validation, so that even a few examples find what the first rounds give away.
     """
 
     def __init__(self, numbers: Floats, secrets: Floats, precision: float) -> None:
@@ -49,7 +49,8 @@ class Joint:
         self._unit = np.abs(numbers).mean(axis=0)
         self._unit[self._unit == 0] = 1
         self._floor = (10 * _ROUNDING) ** 2 * (secrets**2).mean(axis=0)
-        # Each number is taken to carry its own rounding error, which settles any exact dependence.
+        # A ridge of the size of the rounding error keeps exactly dependent columns from making the
+        # factorisation singular.
         self._ridge = max(precision, _ROUNDING) * np.sqrt(self.examples)
         scaled = (numbers - self._centre) / self._unit
         basis, self._root = np.linalg.qr(np.vstack([scaled, self._ridge * np.eye(self.columns)]))
@@ -61,7 +62,7 @@ class Joint:
         self._rules: dict[tuple[int, bytes], Rule] = {}
 
     def rule(self, owner: int, heard: Ints) -> Rule:
-        """The best linear rule for one owner's secrets from the columns `heard`."""
+        """Return the best linear estimator of one agent's secret from the columns `heard`."""
         key = (owner, heard.tobytes())
         if key not in self._rules:
             if len(self._rules) * (100 + self._explained[:, owner].size) > _CACHED_NUMBERS:

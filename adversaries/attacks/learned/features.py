@@ -1,4 +1,7 @@
-"""What the learned attack is shown of a View. It reads nothing of the defense's description."""
+"""The features that the attack `learned` takes from a View. They assume nothing of the defense.
+
+A residual is the target's message minus its mix of the round before, which is what it injected.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,11 +19,12 @@ SINGLE_ROUNDS = 24
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """One row for each trial and component.
+    """The inputs of the attack, with one row for each trial and component.
 
-    `terms`, (rows, len(names)), are amounts that a secret may be a linear function of; the first
-    `summaries` of them stand for all rounds. `context` says what was heard, and has no unit; its
-    first column counts the rounds accounted for.
+    `terms`, (rows, len(names)), are amounts of which the secret may be a linear combination. The
+    first `summaries` of them sum up all rounds, and each of the others is one round's residual.
+    `context` has counts that describe what was heard. Its first column counts the rounds whose
+    injection is known.
     """
 
     names: list[str]

@@ -1,4 +1,4 @@
-"""An opponent for a defense that nobody has written an attack on yet."""
+"""An attack that learns from simulated trials, for a defense that no written attack suits."""
 
 from typing import Any, ClassVar
 
@@ -69,7 +69,10 @@ class Learned(Adversary):
         ]
 
     def _examples(self, rehearsal: Rehearsal) -> tuple[Floats, Floats, Floats, int]:
-        """Terms, context and secrets of some components of each trial, and the summaries' count."""
+        """Simulate training examples. Return their terms, their context and their secrets.
+
+        The last result is the number of terms that sum up all rounds.
+        """
         public, rng = rehearsal.public, np.random.default_rng(rehearsal.seed)
         affordable = max(20, _TRAINING_NUMBERS // (public.agents * public.rounds * len(self._mean)))
         trials = min(self.training_trials, affordable)
@@ -95,6 +98,6 @@ class Learned(Adversary):
 
 
 def _clues(context: Floats, guesses: Floats) -> Floats:
-    """What was heard, how large the first guess is, and how well the others agree with it."""
+    """Return the forest's inputs: what was heard, and the guesses' size and agreement."""
     first = guesses[:, :1]
     return np.column_stack([context, digits(first), digits(guesses[:, 1:] - first)])

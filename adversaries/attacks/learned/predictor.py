@@ -1,4 +1,4 @@
-"""One regression of the secrets on one reading of the View."""
+"""A linear regression of the secrets on the overheard numbers, in one of their two layouts."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -35,11 +35,12 @@ class _Examples:
 
 @dataclass(eq=False)
 class Predictor:
-    """Give it batches with `add`, then `fit` it.
+    """A regression that is given batches with `add`, then `fit`, and can then `predict`.
 
-    Each component is an example of its own, from its own numbers; or with `whole` a trial is one
-    example, and all numbers speak of all components. Without `by_target`, one rule serves all
-    targets. It is fitted on up to `most_columns`, and a rule reads up to `most_heard` of them.
+    Each component of a trial is one example, whose inputs are the numbers about that component.
+    With `whole`, a trial is one example, and all numbers predict all components. With `by_target`
+    each target gets a regression of its own. Up to `most_columns` numbers are fitted, and a
+    prediction uses up to `most_heard` of them.
     """
 
     reading: Callable[[View], Overheard]
@@ -53,13 +54,17 @@ class Predictor:
     fits: dict[int, tuple[Joint, Ints]] = field(default_factory=dict)
     _groups: dict[int, _Examples] = field(default_factory=dict)
     _layout: Layout = field(default_factory=dict)
-    # Every agent's secret is known and the same numbers are heard, so a trial teaches all targets.
+    # If all agents' secrets are known in training and the same numbers are heard for every target,
+    # then each trial is an example for all targets.
     _teaches_all: bool = False
 
     def add(
         self, view: View, truth: Truth, examples: int, alike: bool, rng: np.random.Generator
     ) -> None:
-        """Take up to `examples`. `alike` says that hearing does not depend on the target."""
+        """Take up to `examples` examples from a batch.
+
+        `alike` says that the same messages are heard whichever agent is the target.
+        """
         overheard, first = self.reading(view), not self._layout
         self._layout = self._layout or overheard.layout
         flat = overheard.flat(self._layout)
@@ -88,7 +93,7 @@ class Predictor:
             key, group = self._groups.popitem()
             numbers, secrets = np.concatenate(group.numbers), np.concatenate(group.secrets)
             rows, columns = _complete(numbers, secrets)
-            # So many columns add nothing to so few examples but cost.
+            # More columns than this would cost time, and so few examples could not fit them.
             columns = columns[: 64 + 2 * len(rows)]
             if len(rows) >= _FEWEST_EXAMPLES and np.ptp(secrets[rows], axis=0).any():
                 joint = Joint(numbers[np.ix_(rows, columns)], secrets[rows], precision)
@@ -98,7 +103,7 @@ class Predictor:
         self._layout = dict(list(self._layout.items())[: 1 + np.searchsorted(ends, used, "right")])
 
     def predict(self, view: View) -> tuple[Floats, Floats]:
-        """The estimates, NaN for a target that it knows nothing of, and each trial's variance."""
+        """Return the estimates, NaN for a target that was never trained on, and their variances."""
         values, variance = np.full((view.trials, view.width), np.nan), np.full(view.trials, np.inf)
         for trials, numbers, rule, _ in self._rules(view):
             values[trials] = rule.apply(numbers).reshape(len(trials), -1)
@@ -124,7 +129,7 @@ class Predictor:
         return [*lines, f"That makes {rule.apply(held)[output]:.12g}."]
 
     def best_rules(self, targets: Ints) -> Iterator[Fitted | None]:
-        """Each target's fit, and its rule where everything is heard."""
+        """Yield each target's fit with its estimator for when everything is heard, or None."""
         for key, owner in dict.fromkeys(map(self._address, targets.tolist())):
             if key in self.fits:
                 joint, _ = self.fits[key]
@@ -133,7 +138,7 @@ class Predictor:
                 yield None
 
     def _address(self, target: int) -> tuple[int, int]:
-        """A target's fit, and its place among that fit's owners."""
+        """Return the key of the fit that serves this target, and the target's index in it."""
         if not self.by_target:
             return _ALL_TARGETS, 0
         return (_ALL_TARGETS, target) if self._teaches_all else (target, 0)
@@ -148,7 +153,11 @@ class Predictor:
         return places[: self.most_columns].copy()
 
     def _rules(self, view: View) -> Iterator[tuple[Ints, Floats, Rule, Ints]]:
-        """Trials that share a rule, their numbers as (trials, slots, columns), and its places."""
+        """Group the trials by the estimator that suits what was heard in them.
+
+        Yield the trials, their numbers as (trials, components, columns), the estimator and its
+        places.
+        """
         flat, keys = self.reading(view).flat(self._layout), self._keys(view)
         for key in self.fits.keys() & set(keys.tolist()):
             joint, places = self.fits[key]
@@ -164,7 +173,10 @@ class Predictor:
 
 
 def _complete(numbers: Floats, secrets: Floats) -> tuple[Ints, Ints]:
-    """Rows and columns without a gap. Columns are taken in order, while half of the rows last."""
+    """Choose rows and columns that have no missing number.
+
+    Columns are added in order, each only if at least half of the rows stay complete.
+    """
     present, usable = np.isfinite(numbers), np.isfinite(secrets).all(axis=(1, 2))
     kept, fewest = np.asarray(present.all(axis=0)), usable.sum() / 2
     for column in np.flatnonzero(~kept):

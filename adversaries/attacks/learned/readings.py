@@ -1,4 +1,4 @@
-"""Two ways to lay out the numbers of a View, so that a column means the same in every trial."""
+"""Two ways to lay out the numbers of a View as columns that mean the same in every trial."""
 
 from itertools import groupby, permutations
 
@@ -12,17 +12,24 @@ from ...view import View
 
 
 def hearing_changes(public: Public) -> bool:
+    """Whether the set of messages that are overheard differs from trial to trial."""
     return not public.steady_hearing or public.random_links or public.links_fail
 
 
 def by_agent(view: View) -> Overheard:
-    """All numbers as they travelled. A rule on them serves one target, on links that stay put."""
+    """Lay out all numbers by their sender, with the final average first.
+
+    A regression on these columns is valid for one target, and only if the links are fixed.
+    """
     assert view.overheard is not None
     return Overheard(tuple(sorted(view.overheard, key=lambda one: one.channel != AVERAGE)))
 
 
 def around_target(view: View) -> Overheard:
-    """What left and reached the target. A rule on it serves every target, on any links."""
+    """Lay out what the target sent and received.
+
+    A regression on these columns is valid for every target, on any links.
+    """
     assert view.overheard is not None
     rows, targets = np.arange(view.trials), view.targets
     parts = {(0, AVERAGE): view.average}
@@ -56,7 +63,10 @@ def around_target(view: View) -> Overheard:
 
 
 def _ratios(sent: list[Floats], width: int) -> list[Floats]:
-    """Push-sum hides a state behind a weight, which ends its message or has another channel."""
+    """Divide messages by what may be their push-sum weight, to get the state behind them.
+
+    The weight may be the last entry of the message, or a single number on another channel.
+    """
     pairs = [(one[:, :-1], one[:, -1:]) for one in sent if one.shape[1] == width + 1]
     pairs += [(one, weight) for one, weight in permutations(sent, 2) if weight.shape[1] == 1]
     return [
@@ -77,7 +87,8 @@ def _flows(one: Transmission, view: View) -> tuple[Floats, Floats, Floats]:
 
     (outflow, count), (inflow, _) = total(leaves), total(reaches)
     typical = outflow / np.maximum(count, 1)
-    # Under a p, a round's messages are heard all together. Else a sum may lack some of its terms.
+    # An eavesdropper with a probability p hears all of a round's messages or none. Any other
+    # observer may miss some terms of a sum, which is then unknown.
     if view.public.p is None:
         outflow[(leaves & ~heard).any(axis=1)] = np.nan
         inflow[((reaches | (one.receivers == UNKNOWN)) & ~heard).any(axis=1)] = np.nan
@@ -85,9 +96,9 @@ def _flows(one: Transmission, view: View) -> tuple[Floats, Floats, Floats]:
 
 
 def places_by_component(layout: Layout, width: int) -> Ints:
-    """Where each component finds its numbers in `Overheard.flat`: (columns, width).
+    """Return, for each component, the places of its numbers in `Overheard.flat`: (columns, width).
 
-    A message holds whole vectors, and then perhaps some numbers that concern all components.
+    A message is taken to hold whole vectors, and then perhaps numbers that concern all components.
     """
     blocks, start = [], 0
     for messages, length in layout.values():
@@ -100,7 +111,7 @@ def places_by_component(layout: Layout, width: int) -> Ints:
 
 
 def name_of(layout: Layout, place: int) -> str:
-    """What stands at this place of `Overheard.flat`."""
+    """Describe in words the number at this place of `Overheard.flat`."""
     for (now, channel), (messages, length) in layout.items():
         if place < messages * length:
             message, entry = divmod(place, length)

@@ -15,7 +15,8 @@ from .predictor import Predictor
 from .readings import around_target, by_agent, hearing_changes
 
 USUAL_TRIALS, _EXAMPLES, _TRAINING_NUMBERS = 4096, 5000, 6 * 10**6
-# The columns of a fit, where it is solved once and where it is solved again for each trial.
+# The most columns of a regression: one that is solved once, one that is solved again for each
+# trial, and one on whole vectors.
 _COLUMNS, _COLUMNS_EACH, _COLUMNS_WHOLE = 640, 96, 256
 # With fewer examples than this for each independent number, chance adds half to the squared error.
 _EXAMPLES_EACH = 3
@@ -46,7 +47,8 @@ class Regression(Adversary):
         public, rng = rehearsal.public, np.random.default_rng(rehearsal.seed)
         sample = rehearsal.secrets(1024).values
         width, changing = sample.shape[1], hearing_changes(public)
-        # A few vectors, drawn again and again from a table, would pass for a law of low rank.
+        # Secrets from a small table repeat. A regression on whole vectors would take that for a
+        # dependence among the components, so it is then left out.
         varied = len(np.unique(sample, axis=0)) >= min(4 * width, 512)
         predictors = _predictors(public, width, whole=width > 1 and varied)
 
@@ -55,7 +57,8 @@ class Regression(Adversary):
             self.training_trials or USUAL_TRIALS, all_links=changing
         ):
             wanted = self.training_trials or _affordable(view)
-            # A log may end long before that, so all of its components serve as examples.
+            # A log may have far fewer trials than are wanted, so every component is used as an
+            # example.
             each = width if public.recorded else max(1, _EXAMPLES / wanted)
             for predictor in predictors:
                 predictor.add(view, truth, math.ceil(each * view.trials), changing, rng)
@@ -82,7 +85,8 @@ class Regression(Adversary):
         choice = np.full(view.trials, -1)
         for place, predictor in enumerate(self._predictors):
             found, variance = predictor.predict(view)
-            # Variances are estimates, and an earlier predictor has fewer ways to be wrong.
+            # The variances are only estimates, so a later and more complex predictor must win
+            # clearly.
             better = variance < 0.9 * least
             values[better], least[better], choice[better] = found[better], variance[better], place
         return values, choice
@@ -116,7 +120,10 @@ def _predictors(public: Public, width: int, whole: bool) -> list[Predictor]:
 def _handicap(
     predictors: list[Predictor], public: Public, targets: Ints, spread: float
 ) -> str | None:
-    """What may have hidden a linear rule from it. `spread` is the secrets' variance."""
+    """Say why the regression may have missed a linear leak, or return None.
+
+    `spread` is the variance of the secrets.
+    """
     way_out = "record" if public.recorded else "set `training_trials` to"
     if not any(predictor.fits for predictor in predictors):
         return (

@@ -1,7 +1,7 @@
-"""Finding linear rules that are very close on some examples, however far off on the rest.
+"""Finding linear estimators, or rules, that are very close on some examples and may miss the rest.
 
-Least squares aims at the mean, and a disclosure is about the mode. So a rule is judged by the
-number of digits that it gets right. Everything here is in units of the secrets' own size.
+Least squares makes the mean error small, but a disclosure needs a tiny error on some trials. So a
+rule is judged by how many digits it gets right. All numbers are relative to the secrets' size.
 """
 
 import numpy as np
@@ -16,16 +16,18 @@ _WORTHWHILE = 0.005
 
 
 def digits(errors: Floats) -> Floats:
+    """Return the number of correct decimal digits that these errors leave, from 0 to 12."""
     return np.asarray(-np.log10(np.clip(np.abs(errors), 10.0**-_MOST_DIGITS, 1)))
 
 
 def find_rules(terms: Floats, secrets: Floats, summaries: int, best_heard: Bools) -> Floats:
-    """Rules, (terms, rules), each chosen for what it adds to those before it.
+    """Choose rules one after another, each for the digits that it adds: (terms, rules).
 
-    Rules are fitted to the first half of the examples and judged on the second, since on a few
-    examples some rule is always exact. The search starts from each summary term alone, from least
-    squares on all examples and on the `best_heard`, and from the first rule, once the examples that
-    it gets exactly are set aside.
+    `terms` is (examples, terms). Rules are fitted to the first half of the examples and judged on
+    the second, since some rule is always exact on a few examples. The search starts from each of
+    the first `summaries` terms alone, from least squares on all examples, and from least squares on
+    those in which most was heard. It also refits the first rule to the examples that no rule yet
+    gets exactly.
     """
     fitting = np.arange(len(secrets)) < len(secrets) // 2
     nothing = np.zeros(terms.shape[1])
@@ -70,7 +72,7 @@ def _sharpen(terms: Floats, secrets: Floats, rule: Floats) -> Floats:
 
 
 def _step(terms: Floats, errors: Floats, weights: Floats) -> Floats:
-    """Weighted least squares. Solving for a correction lets later steps mend its rounding."""
+    """Find a correction to a rule by weighted least squares. It also mends earlier rounding."""
     weighted = terms * weights[:, None]
     gram = weighted.T @ weighted
     sizes = np.sqrt(gram.diagonal()) + 1e-100

@@ -1,7 +1,10 @@
-"""The distinguishing game: a test between neighbouring secrets, and how often it is right.
+"""The distinguishing game, which gives a lower bound on epsilon or mu.
 
-The target, the score and the threshold are each settled on trials of their own. The counts come
-from yet others, so they are binomial, and bound epsilon or mu however well the learning went.
+The protocol is run in two worlds, which differ only in one agent's secret. A test guesses the world
+from what is overheard. If it is right too often, the claimed epsilon or mu is too small.
+
+The target, the test's score and its threshold are each chosen on trials of their own. The hits are
+counted on fresh trials, so they are binomial, and the bound is valid however poor the choices were.
 """
 
 from dataclasses import dataclass, replace
@@ -19,21 +22,26 @@ from ...trials.simulated import Simulated
 from .scores import Score, scores_from, whiten
 from .worlds import CHOOSING, COUNTING, LEARNING, SCREENING, Worlds
 
-# In numbers overheard: about half a minute. Scoring adds to it, the more where hearing changes.
+# Work is counted in numbers overheard, and the budget is about half a minute. Scoring a trial adds
+# to its work, and adds more if other messages are heard in each trial.
 _WORK, _WORK_TO_SCORE, _WORK_TO_CONDITION = 5 * 10**8, 200, 2500
 _FEWEST_PAIRS = 50
 _LEARNING_SHARE, _MOST_LEARNING = 0.2, 6000
 _CHOOSING_SHARE, _MOST_CHOOSING = 0.15, 100_000
 _MOST_SCREENED, _SCREENING_PAIRS = 24, 512
 _THRESHOLDS, _CURVE_POINTS = 200, 100
-# Thresholds are compared by their bounds at these risks, so that flukes lose. Epsilon shows only in
-# the tails. Normal noise shows the same mu everywhere, so there the surest threshold should win.
+# Thresholds are compared by their confidence bounds at these risks, so that a lucky one loses.
+# Epsilon shows only in the tails. Under normal noise every threshold shows the same mu, so a tiny
+# risk picks the one that is measured best.
 _EPSILON_RISK, _MU_RISK = 1e-3, 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class _Event:
-    """`sign` times the score exceeds `threshold`. With -1, the event speaks for world 0."""
+    """A test: it fires if `sign` times the score exceeds `threshold`.
+
+    With the sign 1 it then names world 1, and with -1 world 0.
+    """
 
     score: Score
     sign: int
@@ -44,10 +52,10 @@ class _Event:
 
 @dataclass(frozen=True)
 class Game(Measurement):
-    """`quantity` is "epsilon" or "mu", and `trials` counts both worlds together.
+    """One game, for the `quantity` "epsilon" or "mu". `trials` counts both worlds together.
 
-    A few more trials choose the change, among those that `neighbours` allows, whose worlds look
-    furthest apart, and likewise the target unless it is given.
+    A few more trials choose the change of the secret, among those that `neighbours` allows, that is
+    easiest to detect. They choose the target in the same way, unless it is given.
     """
 
     quantity: str
@@ -88,16 +96,16 @@ class Game(Measurement):
         pairs = min(self.trials // 2, affordable)
         learning = min(int(_LEARNING_SHARE * pairs), _MOST_LEARNING)
         choosing = min(int(_CHOOSING_SHARE * pairs), _MOST_CHOOSING)
-        innovations = whiten(worlds.twins(LEARNING, learning), worlds.components[0])
+        innovations = whiten(worlds.coupled_pairs(LEARNING, learning), worlds.components[0])
         event = self._best_event(worlds, scores_from(innovations, cell.seed % 2**32), choosing)
         return _count(worlds, event, pairs - learning - choosing)
 
     def _screening(self, affordable: int, choices: int) -> int:
-        """The pairs for choosing among worlds, which should not cost much more than the game."""
+        """Return how many pairs of trials may go into choosing among so many `choices`."""
         return min(affordable // 4, max(self.trials, _FEWEST_PAIRS * choices))
 
     def _changes(self, cell: Cell, target: int) -> list[Worlds]:
-        """Worlds that differ in one component, the first to begin with, or in all alike."""
+        """List the changes to try: in single components, and if allowed in all at once."""
         first, width = cell.neighbour_step[0], cell.source.width
         singles = [first]
         if self.neighbours != "first":
@@ -111,6 +119,7 @@ class Game(Measurement):
         return found
 
     def _best_event(self, worlds: Worlds, scores: list[Score], pairs: int) -> _Event:
+        """Choose the score, sign and threshold that give the highest bound on these trials."""
         batches = [
             [_by_world(score, view) for score in scores]
             for view in worlds.independent(CHOOSING, pairs)
@@ -134,13 +143,14 @@ class Game(Measurement):
 
 
 def _furthest_apart(choices: list[Worlds], pairs_in_all: int) -> Worlds:
+    """Return the pair of worlds in which what is overheard differs most, relative to its noise."""
     if len(choices) == 1:
         return choices[0]
     choices = choices[: max(1, pairs_in_all // _FEWEST_PAIRS)]
     pairs = min(_SCREENING_PAIRS, pairs_in_all // len(choices))
 
     def distance(worlds: Worlds) -> float:
-        innovations = whiten(worlds.twins(SCREENING, pairs), worlds.components[0])
+        innovations = whiten(worlds.coupled_pairs(SCREENING, pairs), worlds.components[0])
         return max((one.distance for one in innovations), default=0)
 
     return max(choices, key=distance)
@@ -164,12 +174,18 @@ def _candidates(cell: Cell) -> list[int]:
 
 
 def _by_world(score: Score, view: View) -> Floats:
-    """(2, pairs). Ratios under Laplace noise have ties, which rounding errors must not break."""
+    """Score a batch: (2 worlds, pairs).
+
+    Scores are rounded, since those under Laplace noise have exact ties that must stay ties.
+    """
     return np.round(np.nan_to_num(score.of(view)).clip(-1e100, 1e100), 9).reshape(2, -1)
 
 
 def _thresholds(against: Floats, favoured: Floats) -> Floats:
-    """Each lies midway above one of the sorted scores `against`, spaced geometrically in rank."""
+    """Return thresholds to try, most of them in the upper tail of the sorted scores `against`.
+
+    Each lies midway between one of those scores and the next larger score of either world.
+    """
     ranks = np.unique(np.geomspace(1, len(against), _THRESHOLDS).round().astype(int))
     passed, pooled = np.unique(against[-ranks]), np.union1d(against, favoured)
     following = np.minimum(np.searchsorted(pooled, passed, "right"), len(pooled) - 1)
@@ -181,6 +197,7 @@ def _above(ordered: Floats, thresholds: Floats) -> Ints:
 
 
 def _count(worlds: Worlds, event: _Event, pairs: int) -> dict[str, Any]:
+    """Apply the test to fresh trials, and return its hits and false hits as the game's result."""
     thresholds = np.union1d(event.others, [event.threshold])[::-1]
     counts = np.zeros((2, len(thresholds)), np.int64)
     for view in worlds.independent(COUNTING, pairs):

@@ -1,7 +1,7 @@
-"""Scores that tell two worlds apart, learned from the overheard numbers with no model.
+"""Learning scores that tell the game's two worlds apart, from the overheard numbers alone.
 
-Messages are whitened in the order of time. That turns each into an innovation, the part that the
-earlier ones do not predict, which is where a protocol's fresh noise stands alone.
+The numbers are whitened in the order of time. That turns each into an innovation, which is the part
+of it that the earlier ones do not predict. A protocol's fresh noise then stands alone.
 """
 
 import math
@@ -30,7 +30,7 @@ from .worlds import TrialPair
 
 _MOST_COLUMNS, _PAIRS_EACH = 400, 3
 _MOST_CONDITIONED, _MOST_BOOSTED = 48, 48
-# Relative to a number's size. What differs by less is rounding, which no claim is about.
+# Differences below this share of a number's size are rounding errors, which no claim is about.
 _ROUNDING = 1e-12
 _STANDARD_ERRORS = 3
 _STUMPS = 150
@@ -47,7 +47,7 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class _Columns:
-    """Some of the numbers in one reading of a View."""
+    """A selection of the overheard numbers. `reading` lays them out, and `places` picks them."""
 
     reading: Callable[[View], Overheard]
     layout: Layout
@@ -57,7 +57,11 @@ class _Columns:
     def choose(
         cls, reading: Callable[[View], Overheard], view: View, component: int, most: int
     ) -> Self:
-        """Those always heard: the component's own, some of the others', and last the average."""
+        """Select up to `most` numbers that are always heard.
+
+        First come those about this component, then some about the others, and last the final
+        average.
+        """
         overheard = reading(view)
         layout, flat = overheard.layout, overheard.flat()
         # An agent that sleeps may never be heard, and its first message is still worth reading.
@@ -77,14 +81,19 @@ class _Columns:
 
 
 class Innovations:
-    """`whole` is (2, pairs, columns), of twins. `heard` is the same, with NaN where not heard."""
+    """The whitening of some overheard numbers, and how the secret shifts each innovation.
+
+    `whole` is (2 worlds, pairs, columns), from pairs of trials on the same draws. `heard` has the
+    same numbers, with NaN for those that the observer missed.
+    """
 
     def __init__(self, columns: _Columns, whole: Floats, heard: Floats) -> None:
         complete = np.isfinite(whole).all(axis=(0, 2))
         whole = whole[:, complete] if complete.any() else np.nan_to_num(whole)
         pairs = whole.shape[1]
         self._whitening, novelty = _whitening(whole)
-        # Few trials can whiten only so many independent numbers. The last one may be the average.
+        # A sample of trials can whiten only a limited count of independent numbers. The last number
+        # is always kept, as it may be the final average.
         learnable = np.append(np.cumsum(novelty[:-1]) <= pairs / _PAIRS_EACH, True)
         if not learnable.all():
             columns = replace(columns, places=columns.places[learnable])
@@ -107,7 +116,7 @@ class Innovations:
 
     @property
     def distance(self) -> float:
-        """How far apart the worlds are, in deviations: mu, if all noise is normal."""
+        """The distance between the worlds in standard deviations: mu, if all noise is normal."""
         return math.sqrt(self._gains.sum())
 
     def of(self, view: View) -> Floats:
@@ -145,13 +154,13 @@ class Innovations:
         return np.asarray(2 * math.sqrt(2) * clipped @ np.sign(self._shifts))
 
 
-def whiten(twins: Iterable[TrialPair], component: int) -> list[Innovations]:
-    """The innovations of all numbers that are always heard, and of those around the target.
+def whiten(coupled: Iterable[TrialPair], component: int) -> list[Innovations]:
+    """Whiten the numbers that are always heard, and apart from those the ones around the target.
 
-    Where links fail, hardly any number is always there, so the target's first messages are read
-    too, whenever they go out.
+    If links can fail, hardly any number is always heard. Then the target's first message on each
+    channel is whitened too, in whichever round it is sent.
     """
-    batches = iter(twins)
+    batches = iter(coupled)
     first = next(batches)
     raw = _Columns.choose(by_agent, first.heard[0], component, _MOST_COLUMNS)
     readings = [around_target, *([_first_messages] * first.heard[0].public.links_fail)]
@@ -187,7 +196,7 @@ def _first_messages(view: View) -> Overheard:
 
 
 def scores_from(innovations: list[Innovations], seed: int) -> list[Score]:
-    """Every score worth trying. Other trials choose among them."""
+    """List the scores that are worth trying. Other trials are used to choose among them."""
     found = [score for one in innovations for score in one.scores()]
     if any(one.examples.size for one in innovations):
         found.append(Score("boosted stumps on the whitened numbers", _boosted(innovations, seed)))
@@ -195,11 +204,15 @@ def scores_from(innovations: list[Innovations], seed: int) -> list[Score]:
     return [*found, Score("the count of numbers overheard", _count)]
 
 
-def _whitening(twins: Floats) -> tuple[Floats, Floats]:
-    """The map from numbers to innovations, and the share of each that is more than rounding."""
-    _, pairs, count = twins.shape
-    unit = np.abs(twins).mean(axis=(0, 1)) + 1e-200
-    centred = (twins - twins.mean(axis=1, keepdims=True)).reshape(2 * pairs, count) / unit
+def _whitening(coupled: Floats) -> tuple[Floats, Floats]:
+    """Return the matrix that turns numbers into innovations, and which innovations are real.
+
+    The second result is near 1 for a real innovation, and near 0 for one that is only rounding
+    error.
+    """
+    _, pairs, count = coupled.shape
+    unit = np.abs(coupled).mean(axis=(0, 1)) + 1e-200
+    centred = (coupled - coupled.mean(axis=1, keepdims=True)).reshape(2 * pairs, count) / unit
     stacked = np.vstack([centred / math.sqrt(2 * pairs), _ROUNDING * np.eye(count)])
     inverse = linalg.solve_triangular(np.linalg.qr(stacked, mode="r"), np.eye(count))
     return inverse / unit[:, None], 1 - ((_ROUNDING * inverse) ** 2).sum(axis=0)
@@ -234,12 +247,12 @@ def _conditioned(columns: _Columns, whole: Floats) -> Callable[[View], Floats]:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    """Finding them takes longer than scoring a batch. scikit-learn's must be loaded by now."""
+    """Find the libraries' thread pools, once, as that is slow. Import scikit-learn first."""
     return ThreadpoolController()
 
 
 def _boosted(innovations: list[Innovations], seed: int) -> Callable[[View], Floats]:
-    """For noise of any law."""
+    """Learn a score that assumes no law of the noise, as a sum of one-split decision trees."""
     from sklearn.ensemble import HistGradientBoostingClassifier
 
     def side_by_side(parts: Iterable[Floats]) -> Floats:

@@ -23,7 +23,10 @@ _BATCH_NUMBERS, _BATCH_PAIRS = 2**20, 2048
 
 @dataclass(frozen=True, eq=False)
 class TrialPair:
-    """One trial in each world on the same random draws. `whole` is as if all links were tapped."""
+    """A batch of trials in each world, on the same random draws.
+
+    `heard` has the observer's two Views, and `whole` those of an eavesdropper on all links.
+    """
 
     heard: tuple[View, View]
     whole: tuple[View, View]
@@ -31,9 +34,9 @@ class TrialPair:
 
 @dataclass(frozen=True, eq=False)
 class Worlds:
-    """Every other secret is the same in all trials, so a learner comes to know it.
+    """Two sets of secrets. In the second, each of the target's `components` is larger by `step`.
 
-    Each of the target's `components` is larger by `step` in the second world.
+    All other secrets are the same in every trial, so a learned test in effect knows them.
     """
 
     cell: Cell
@@ -59,15 +62,18 @@ class Worlds:
 
     @cached_property
     def work(self) -> int:
-        """What one trial costs, worked out without a clock so that the answer repeats."""
+        """The cost of one trial. It is counted and not timed, so that results repeat exactly."""
         defense, source = self.cell.defense, self._source
         seeds = Seeds(self.cell.seed, (GAME, SETTING_UP))
         inputs = RunInputs(self.secrets, source.network, seeds.generators)
         with blamed_on(defense):
             return runner_of(defense).work(inputs, self.cell.public.rounds, source.outline(defense))
 
-    def twins(self, purpose: int, pairs: int) -> Iterator[TrialPair]:
-        """Shared draws show what the secret changes, free of noise. Twins are never counted."""
+    def coupled_pairs(self, purpose: int, pairs: int) -> Iterator[TrialPair]:
+        """Yield pairs of trials on the same draws, which differ only through the secret.
+
+        They serve only for choosing and learning the test. Hits are never counted on them.
+        """
         for number, count in self._batches(pairs):
             (one, all_one), (other, all_other) = (
                 self._views(np.full(count, world), (GAME, purpose, number), also_whole=True)

@@ -22,7 +22,7 @@ _CONNECTING_SECONDS = 10
 def on_cluster(
     packed: PackedPlan, scheduler: Scheduler, tell: Callable[[str], None]
 ) -> Iterator[WorkerPool]:
-    """A Client is the user's, and stays open."""
+    """Connect to a Dask cluster and send it the plan. A Client that was passed in stays open."""
     try:
         import distributed
     except ImportError:
@@ -63,7 +63,7 @@ class _Cluster:
         self._client, self._executor = client, client.get_executor(pure=False)
 
     def send(self, packed: PackedPlan) -> None:
-        # As a task's result, unlike scattered data, it is made again if its worker is lost.
+        # The plan is sent as the result of a task, since Dask then restores it if a worker is lost.
         self._packed = self._client.submit(_identity, packed, pure=False)
 
     def size(self) -> int:
@@ -94,7 +94,7 @@ class _Cluster:
 
 
 def _close_quietly(client: "Client") -> None:
-    """One that is trying to find a lost scheduler again would log a traceback."""
+    """Close the client. One that is looking for a lost scheduler would log a traceback."""
     from distributed.utils import silence_logging_cmgr
 
     with silence_logging_cmgr(logging.CRITICAL):

@@ -1,4 +1,4 @@
-"""Handing out tasks to a pool, so that each cell's learners are trained once."""
+"""Handing out tasks to a pool of workers, so that each cell's attacks are trained only once."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -11,12 +11,13 @@ from ...trials.plan import Plan
 from ..tasks import CELLS_KEPT, Task, WitnessTask, cells_of, has_learners, needs_attacks
 from .remote import Done
 
-# Is called before a result that will be stored is given out, with the versions of its worker.
+# This is called with a worker's library versions, before any result of that worker is stored.
 Record = Callable[[list[Versions]], None]
-# By cell.
+# The training of each cell's attacks, by the cell's number.
 Trainings = dict[int, Future[Any]]
 _IN_FLIGHT_PER_WORKER = 3
-# So many tasks may wait for their cell's training, while later cells keep the other workers busy.
+# Up to this many tasks may wait for their cell's training, while later cells keep the other workers
+# busy.
 _MOST_WAITING = 10_000
 
 
@@ -26,16 +27,16 @@ class WorkerPool(Protocol):
     def size(self) -> int: ...
 
     def train(self, cell: int) -> Future[Any]:
-        """Train a cell's attacks on one worker. The result is for `submit` alone, by cell."""
+        """Train a cell's attacks on one worker. The result is only for passing to `submit`."""
 
     def submit(self, task: Task, trained: dict[int, Any]) -> Future[Done]: ...
 
     def explain(self, error: Exception) -> str:
-        """What to tell the user of a failure that is not a task's own."""
+        """Describe for the user a failure of the pool itself, such as a lost connection."""
 
 
 class PoolDispatcher:
-    """Only a few tasks are in flight for each worker, so that memory does not grow with the run."""
+    """Does tasks on a pool. It submits only a few at a time, so memory does not grow."""
 
     def __init__(self, pool: WorkerPool, plan: Plan, record: Record) -> None:
         self._pool, self._record, self._shares_training = pool, record, has_learners(plan)
@@ -89,7 +90,7 @@ class PoolDispatcher:
                 yield finished, outcome.result
 
     def _trainings_for(self, task: Task, running: dict[Future[Any], Task | None]) -> Trainings:
-        """Those that the task uses. It starts any that it needs, and the latest used are kept."""
+        """Return the trainings that the task uses, after starting any that it still needs."""
         kept, cells = self._trainings, cells_of(task)
         if not (self._shares_training and needs_attacks(task)):
             known = kept if isinstance(task, WitnessTask) else {}

@@ -70,7 +70,7 @@ class _Worker:
 
 
 class _Processes:
-    """A thread here waits on each busy worker."""
+    """A pool of workers on this machine. One thread of this process waits on each busy worker."""
 
     def __init__(self, count: int) -> None:
         self._threads = ThreadPoolExecutor(count)

@@ -1,4 +1,7 @@
-"""What travels between a run and its own workers. None of it is stored."""
+"""What a run sends to its workers, and the functions that the workers call.
+
+Plans and trained attacks are pickled on the way. No pickle is ever stored or read from a file.
+"""
 
 import io
 import os
@@ -32,7 +35,7 @@ def _this_process() -> str:
 
 @dataclass(frozen=True, eq=False)
 class PackedPlan:
-    """A plan with its inputs and plug-ins."""
+    """A pickled plan, with the plug-in files that a worker must load before unpickling it."""
 
     origin: str
     engine: int
@@ -47,15 +50,15 @@ class PackedPlan:
             return cls(_this_process(), ENGINE, tuple(plugins), cloudpickle.dumps(plan))
 
     def unpickle(self, content: bytes) -> Any:
-        unpickler = _AtHome if self.origin == _this_process() else pickle.Unpickler
+        unpickler = _InProcessUnpickler if self.origin == _this_process() else pickle.Unpickler
         return unpickler(io.BytesIO(content)).load()
 
 
-class _AtHome(pickle.Unpickler):
-    """For a cluster of threads in the user's own process.
+class _InProcessUnpickler(pickle.Unpickler):
+    """An unpickler for workers that are threads of the user's own process.
 
-    There cloudpickle would rebind the user's classes to copies of their globals, and later edits
-    in a notebook would no longer reach them.
+    The usual one would tie the user's classes to copies of their global variables, so that later
+    edits in a notebook would no longer reach those classes.
     """
 
     def find_class(self, module: str, name: str) -> Any:
@@ -65,12 +68,14 @@ class _AtHome(pickle.Unpickler):
 
 
 class Done(NamedTuple):
+    """A task's result, and the versions of the libraries on the worker that did it."""
+
     result: Any
     versions: Versions
 
 
 def train_remotely(packed: PackedPlan, cell: int) -> bytes | None:
-    """A cell's trained attacks, for the other workers. None if one of them cannot be pickled."""
+    """On a worker, train a cell's attacks. Return them pickled, or None if they cannot be."""
     import cloudpickle
 
     runner, _ = _opened(packed)
@@ -83,13 +88,13 @@ def train_remotely(packed: PackedPlan, cell: int) -> bytes | None:
 
 
 def do_remotely(packed: PackedPlan, task: Task, trained: dict[int, bytes | None]) -> Done:
-    """`trained` is by cell."""
+    """On a worker, do a task. `trained` has the results of `train_remotely`, by cell."""
     runner, versions = _opened(packed)
     for cell, copies in trained.items():
         if not copies or cell in runner.trained:
             continue
-        # A plug-in may keep what it learns where a copy lacks it, as in a global. Unless the copies
-        # answer as the originals did, this worker trains its own.
+        # A plug-in may keep what it learns outside itself, as in a global variable, and then a copy
+        # lacks it. So unless the copies give the originals' answers, this worker trains its own.
         with suppress(Exception):
             attacks, answers = packed.unpickle(copies)
             again = _answers_of_plugins(runner.plan.cells[cell], attacks)
@@ -107,7 +112,7 @@ def _answers_of_plugins(cell: Cell, attacks: Attacks) -> list[Digest]:
 
 
 class _Runners(threading.local):
-    """Each thread's own. A cluster outlives the run, so they last no longer than the plan does."""
+    """Each thread's TaskRunner for each plan. It is freed with the plan, as clusters live on."""
 
     def __init__(self) -> None:
         self.of = WeakKeyDictionary[PackedPlan, tuple[TaskRunner, Versions]]()

@@ -1,9 +1,11 @@
-"""Exact values in plain floats, for views of any size whose rank is not in doubt.
+"""Exact privacy losses in plain floating point, for large networks.
 
-The equations are split into pieces that share nothing (`pieces`), each piece is written in its
-secrets and draws by one pass backwards (`rows`), and its noise is whitened (`whitening`). The
-precisions follow from that (`posterior`). Where floats cannot whiten all of a piece, the part that
-they can is a smaller view, and still gives lower ends.
+The observer's equations are split into pieces that share no unknown (`pieces`). In each piece, the
+numbers heard are written in terms of the secrets and the random draws (`rows`), and their noise is
+whitened (`whitening`). How precisely each secret is shown follows from that (`posterior`).
+
+Rounding may leave the rank of some equations in doubt. Those are then left out. The rest is a
+smaller view, which still gives lower bounds on the loss. docs/proofs.md has the argument.
 """
 
 from .bounds import FloatLosses, in_floats

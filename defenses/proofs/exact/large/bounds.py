@@ -1,4 +1,4 @@
-"""The losses of each target, put together from the pieces of its observer's equations."""
+"""The privacy loss of each target, put together from the pieces of the observer's equations."""
 
 import math
 import operator
@@ -23,9 +23,9 @@ Blocks = dict[int, list[BlockLoss]]
 
 @dataclass(frozen=True)
 class FloatLosses:
-    """The least and the most that is shown. `most` is None if only a part of the view was used.
+    """Lower and upper bounds on each target's loss. They are equal if `is_exact`.
 
-    Where it `is_exact`, the two are the same.
+    `most` is None if some equations were left out, since those could show more.
     """
 
     least: Blocks
@@ -40,7 +40,11 @@ def in_floats(
     targets: Ints,
     secret_std: float | None,
 ) -> FloatLosses:
-    """For secrets of `width` components, of which these `components` were traced."""
+    """Bound the loss of each of `targets`, for an observer who holds these equations.
+
+    A secret has `width` components, of which those in `components` were traced. `secret_std` is the
+    deviation of the secrets' prior, if they have one.
+    """
     least: Blocks = {target: [] for target in targets.tolist()}
     most: Blocks = {target: [] for target in least}
     solved: dict[Hashable, tuple[Readings, Precisions]] = {}
@@ -114,7 +118,7 @@ def _block(
 
 
 def _add_unseen(blocks: Blocks, components: Ints, std: float | None, is_laplace: bool) -> None:
-    """Of a component that is in no piece, nothing is shown."""
+    """Add a loss of zero for the components that appear in none of the observer's equations."""
     zero = np.zeros(1)
     for own in blocks.values():
         if sum(block.components.size for block in own) < len(components):

@@ -15,11 +15,12 @@ from ....tracing.linear import SparseEquations
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Some `nodes` of a trace, in their order: its `secrets`, its draws, and then sums.
+    """A connected part of the equations, as `nodes` of the trace: secrets, then draws, then sums.
 
-    Each sum is a combination of earlier nodes. `terms` has the `data`, `indices` and `indptr` of
-    those combinations as a CSR array. The sums at the places `heard` are what the observer holds,
-    and sums of one of the `stages` do not depend on each other.
+    `secrets` counts the secrets, and `leaves` the secrets and draws together. Each sum is a linear
+    combination of earlier nodes, and `terms` has those combinations as the `data`, `indices` and
+    `indptr` of a CSR matrix. `heard` has the indices of the sums that the observer holds. Sums with
+    the same number in `stages` do not depend on each other.
     """
 
     nodes: Ints
@@ -35,12 +36,12 @@ class Piece:
 
     @property
     def shape(self) -> Hashable:
-        """Equal for pieces that are one problem, such as the alike components of a vector."""
+        """A key that is equal for pieces with the same equations, such as a vector's components."""
         return self.secrets, self.leaves, *(one.tobytes() for one in (self.heard, *self.terms))
 
 
 def pieces_of(equations: SparseEquations) -> Iterator[Piece]:
-    """Those that hold a secret. The others are noise alone, and tell nothing."""
+    """Yield the pieces that contain a secret. The others hold only noise, and show nothing."""
     graph = equations.graph
     is_heard: Bools = graph.marked(equations.heard)
     nodes = np.flatnonzero(equations.hidden | is_heard)

@@ -1,4 +1,10 @@
-"""How precisely whitened readings show each secret."""
+"""How precisely each secret can be estimated from whitened readings.
+
+Statement. Let the observer hold A s plus independent normal noise of variance 1, and B s exactly.
+If all other secrets are known, secret i is shown with the precision |A e_i|^2, or exactly if B e_i
+is not 0. Otherwise its precision is that of least squares on the null space of B, with or without a
+normal prior on the secrets. A precision is one over a variance.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +21,7 @@ _NOTHING, _REAL = 1e-13, 1e-7
 
 
 class _Doubt(Exception):
-    """A size lies between those."""
+    """Raised if a size is between `_NOTHING` and `_REAL`, where floats cannot tell it from 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,8 @@ def precisions_of(readings: Readings, secret_std: float | None) -> Precisions:
     try:
         free = _null_space(readings.exact)
         is_free = _is_real(np.linalg.norm(free, axis=1))
-        # A secret that is hidden by a faint share of another one is not yet given away.
+        # A secret counts as exactly determined only if that is also so after rescaling the columns.
+        # Otherwise a tiny share of another secret may still hide it.
         if free.size and not is_free.all() and (_unseen(readings.exact)[0] != is_free).any():
             raise _Doubt
         if secret_std is not None:
@@ -52,7 +59,10 @@ def precisions_of(readings: Readings, secret_std: float | None) -> Precisions:
 
 
 def _under_prior(white: Floats, free: Floats, is_free: Bools, std: float) -> Floats:
-    """Beyond the prior's own. `free` spans the secrets that the exact equations leave open."""
+    """Return the precision that each secret gains over a normal prior of deviation `std`.
+
+    The columns of `free` span the changes of the secrets that the exact equations do not see.
+    """
     seen = std * (white if len(free) == free.shape[1] else white @ free)
     if np.abs(seen).max(initial=0) < 1e3:
         root = linalg.cholesky(seen.T @ seen + np.eye(free.shape[1]))
@@ -64,7 +74,10 @@ def _under_prior(white: Floats, free: Floats, is_free: Bools, std: float) -> Flo
 
 
 def _without_prior(readings: Readings, free: Floats, is_free: Bools) -> Floats:
-    """A secret that some unseen change of all of them moves has no unbiased estimate."""
+    """Return the precision of the best unbiased estimate of each secret.
+
+    It is 0 if the secret can change, along with others, without changing any reading.
+    """
     is_moved, changes = _unseen(np.vstack([readings.exact, readings.white]))
     precisions = np.where(is_free, 0.0, math.inf)
     if (wanted := ~is_moved & is_free).any():
@@ -86,7 +99,7 @@ def _unseen(rows: Floats) -> tuple[Bools, int]:
 
 
 def _null_space(rows: Floats) -> Floats:
-    """Orthonormal columns."""
+    """Return an orthonormal basis of the null space of these rows, as columns."""
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     if not (rows := (rows / np.where(lengths > 0, lengths, 1))[lengths[:, 0] > 0]).size:
         return np.eye(rows.shape[1])
@@ -101,10 +114,12 @@ def _is_real(sizes: Floats) -> Bools:
 
 
 def _epsilons(white: Floats, mixing: Floats, is_bare: Bools) -> Floats:
-    """Epsilon is the least l1 norm of a shift of the draws that makes up for a change of 1.
+    """Return a lower and an upper bound on each secret's epsilon under Laplace noise: (2, secrets).
 
-    The shortest shift in l2 is one such, and by duality it gives a lower end too. Where there are
-    as many readings as draws, it is the only one.
+    Epsilon is the least l1 norm of a shift of the draws that hides a change of the secret by 1. The
+    shift of least l2 norm hides it, and so gives an upper bound. By duality it also gives a lower
+    one. If there are as many readings as draws, no other shift hides it, and the two bounds are
+    equal.
     """
     shifts = np.abs(mixing.T @ white)
     least = most = shifts.sum(axis=0)

@@ -1,8 +1,8 @@
-"""Writing the numbers that were heard in the secrets and the draws.
+"""Writing each number that was heard as a linear combination of the secrets and the draws.
 
-An observer hears few numbers, and a protocol may draw very many. So each number heard is carried
-backwards through the graph, and not each draw forwards. A draw's column is complete, and can be
-forgotten, as soon as all that it went into have been passed.
+An observer hears few numbers, and a protocol may draw very many. So the coefficients are found as
+in reverse-mode differentiation, by one pass backwards through the trace. A draw's coefficients are
+complete once the pass has gone through all sums that use it, and can then be dropped from memory.
 """
 
 from collections.abc import Iterator
@@ -16,25 +16,27 @@ from scipy.linalg import blas
 from .....metrics.arrays import Floats, Ints
 from .pieces import Piece
 
-# Terms that cancel leave rounding behind, which must not pass for a secret or for noise. So where
-# signs differ, a second copy of the coefficients is shaken by a million times their rounding.
+# Terms that cancel leave a rounding error, which must not be taken for a secret or for noise. So if
+# coefficients differ in sign, the pass is also made on a second copy of them, each changed at
+# random by this share, which is a million times its rounding error.
 _SHAKE = 1e-10
-# A number is 0 if it is this far below the copies' disagreement, and a row is sure if it is this
-# far above.
+# A coefficient is taken as 0 if the two copies differ by more than the first of these times its
+# size. A row is trusted if its length is at least the second times their difference.
 _NOTHING, _SURE = 100, 1e4
-# The coefficients of the draws are kept whole up to this many.
+# If there are more coefficients of draws than this, only their covariance is kept.
 _MOST_ENTRIES = 3 * 10**7
-# Multiplications for the covariance, which take a core about twenty seconds; and its side.
+# The most multiplications for the covariance, about twenty seconds of work, and its most rows.
 _MOST_WORK, _MOST_HEARD = 4 * 10**11, 5000
 _MOST_CARRIED = 6 * 10**7
 
 
 @dataclass(frozen=True, eq=False)
 class LinearRows:
-    """numbers = `secrets` @ s + `noise` @ z, where the draws z have variance 1.
+    """The numbers heard are `secrets` @ s + `noise` @ z, where the draws z have variance 1.
 
-    `covariance` is that of the noise. `noise` is None where it would be too large to keep. Unless
-    the rows are `whole`, some were left out, as too many or as lost in rounding.
+    `covariance` is that of the noise term. `noise` is None if it would be too large to keep.
+    `whole` is False if some numbers were left out, because they were too many or were lost in
+    rounding.
     """
 
     secrets: Floats
@@ -44,6 +46,7 @@ class LinearRows:
 
 
 def rows_of(piece: Piece) -> LinearRows:
+    """Write the numbers that were heard in this piece in terms of its secrets and its draws."""
     levels, draws = _latest_levels(piece), piece.leaves - piece.secrets
     copies = 1 if (piece.terms[0] > 0).all() else 2
     widest = np.bincount(levels - levels.min()).max() + piece.secrets
@@ -84,9 +87,9 @@ def rows_of(piece: Piece) -> LinearRows:
 
 
 def _latest_levels(piece: Piece) -> Ints:
-    """Each node's level, where all but the numbers heard come just before their first use.
+    """Give each node a level, which for a node that is not heard is just before its first use.
 
-    Noise that is drawn ahead then stands in the round that it is used in.
+    Noise that is drawn in advance is thereby placed in the round that uses it, which saves memory.
     """
     _, indices, pointers = piece.terms
     levels = np.full(len(piece.nodes), np.iinfo(np.int64).max)
@@ -101,7 +104,11 @@ def _latest_levels(piece: Piece) -> Ints:
 def _backwards(
     piece: Piece, levels: Ints, heard: Ints, copies: int
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Leaves, with their coefficients in the first rows of `heard`: (leaves, rows, copies)."""
+    """Go back through the levels, and yield each level's secrets and draws with their coefficients.
+
+    The coefficients are (nodes, rows, copies), for as many of the first rows of `heard` as reach
+    them.
+    """
     order = np.argsort(-levels, kind="stable")
     steps = piece.steps[order]
     coefficients = [steps.data]
@@ -144,7 +151,10 @@ def _renumbered(nodes: Ints) -> tuple[Ints, Ints]:
 
 
 class _Store:
-    """What has reached each node so far. Only nodes that are under way take up room."""
+    """The coefficients that have been passed back to each node so far.
+
+    Only nodes that have received some, and have not yet passed them on, take up memory.
+    """
 
     def __init__(self, nodes: int, shape: tuple[int, int]) -> None:
         # Slot 0 stays empty, and serves every node that nothing has reached.

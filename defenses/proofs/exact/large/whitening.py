@@ -17,10 +17,11 @@ from scipy.linalg import lapack
 from .....metrics.arrays import Bools, Floats, Ints
 from .rows import LinearRows
 
-# How far a row of length 1 must lie from the span of the others: for the covariance to tell, which
-# squares that distance, and for the rows themselves to.
+# A row of length 1 counts as independent if it lies this far from the span of the others. The first
+# distance is for a Cholesky factorisation, which squares it, and the second for QR.
 _PLAINLY_APART, _APART = 1e-3, 1e-7
-# A sum is 0 below the first share of its terms' sizes, and real above the second.
+# Relative to the sizes of its terms, a sum is 0 below the first of these, and real above the
+# second.
 _CANCELS, _STAYS = 1e-12, 1e-7
 # Multiplications in a pivoted QR factorisation, which takes a core about ten seconds for these.
 _MOST_WORK = 2 * 10**10
@@ -28,10 +29,10 @@ _MOST_WORK = 2 * 10**10
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """`white` @ s plus independent noise of variance 1, and `exact` @ s with none.
+    """The observer holds `white` @ s plus independent noise of variance 1, and `exact` @ s.
 
-    The noise of `white` is `mixing` @ the draws, where that is known. Unless they are `whole`, the
-    readings are those of a part of the view.
+    The noise on `white` @ s is `mixing` @ the draws, if `mixing` is given. `whole` is False if some
+    of the numbers that were heard had to be left out.
     """
 
     white: Floats
@@ -41,6 +42,7 @@ class Readings:
 
 
 def readings_of(rows: LinearRows, with_mixing: bool) -> Readings:
+    """Whiten the rows. `with_mixing` also asks how the whitened noise depends on the draws."""
     lengths = np.sqrt(rows.covariance.diagonal())
     noisy = np.flatnonzero(lengths)
     units = lengths[noisy, None]
@@ -69,14 +71,17 @@ def _plain_root(covariance: Floats) -> tuple[Floats, Ints]:
 
 
 def _root_from_rows(noise: Floats) -> tuple[Floats, Ints]:
-    """Likewise, without squaring the rows' rounding."""
+    """Do as `_plain_root`, by a QR factorisation, which is slower but keeps twice the digits."""
     upper, order = linalg.qr(noise.T, mode="r", pivoting=True)
     rank = np.count_nonzero(np.abs(upper.diagonal()) > _APART)
     return np.asarray(upper[:rank, :rank].T), np.asarray(order, np.int64)
 
 
 def _without_noise(secrets: Floats, noise: Floats, root: Floats, order: Ints) -> Floats | None:
-    """The equations that the later rows of `order` leave, if all of their noise plainly cancels."""
+    """Cancel the noise of the dependent rows, and return the exact equations that are left.
+
+    `order` lists the independent rows first. The result is None unless all noise plainly cancels.
+    """
     kept, others = order[: len(root)], order[len(root) :]
     shares = np.zeros((len(others), len(kept)))
     # The second step mends what the first loses by squaring.
