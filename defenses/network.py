@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count
+from itertools import count, islice
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -96,6 +96,15 @@ class Network:
     def is_random(self) -> bool:
         """Whether links or weights differ from trial to trial, so that they are not public."""
         return self.random_link or self.faults.link_failure > 0 or self.faults.wake_probability < 1
+
+    @cached_property
+    def has_idle_agents(self) -> bool:
+        """Whether there can be a round in which some agent has no link to send on."""
+        if self.is_random:
+            return self.faults.cut_links
+        period = len(self.planned) * self.faults.window
+        rounds = islice(self.rounds(1, np.random.default_rng(0)), period)
+        return any(len(np.unique(one.senders[one.weights[0] != 0])) < self.agents for one in rounds)
 
     @property
     def keeps_the_sum(self) -> bool:

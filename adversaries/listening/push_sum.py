@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...defenses.hearing import hears, hears_broadcasts, membership
 from ...defenses.public import Public
 from ...defenses.transcript import Packets, Traffic, Transcript
 from ...defenses.transmissions import Travelled
@@ -67,8 +68,15 @@ def inbound_packets(transcript: Transcript) -> Packets:
     return packets[packets.receiver == transcript.targets[packets.trial]]
 
 
-def nothing_audible(transcript: Transcript) -> Bools:
-    return np.zeros(traffic_of(transcript).lengths.shape, bool)
+def heard_along(packets: Packets, transcript: Transcript, vantage: Vantage, taps: Taps) -> Bools:
+    """Say whose messages are heard by way of these packets: (trials, rounds, agents).
+
+    A tap catches a late packet in the round in which it arrives.
+    """
+    shape = traffic_of(transcript).lengths.shape
+    tapped = taps(Hops(packets.trial, packets.arrived, packets.sender, packets.receiver), vantage)
+    rows, is_member = packets.trial * shape[1] + packets.sent, membership(vantage.members, shape[2])
+    return hears_broadcasts(is_member, shape, rows, packets.sender, packets.receiver, tapped)
 
 
 def audible_messages(
@@ -91,25 +99,18 @@ def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
     It is told which links were used, and by which packets, so that it knows when it has them all.
     """
     traffic, inbound, public = traffic_of(transcript), inbound_packets(transcript), vantage.public
-    inside = np.zeros(traffic.messages.shape[2], bool)
-    if vantage.members is not None:
-        inside[vantage.members] = True
-    audible, packets = nothing_audible(transcript), traffic.packets
-    audible[:, :, inside] = True
-    hops = Hops(packets.trial, packets.arrived, packets.sender, packets.receiver)
-    caught = packets[inside[packets.receiver] | taps(hops, vantage)]
-    audible[caught.trial, caught.sent, caught.sender] = True
-
+    is_member = membership(vantage.members, public.agents)
+    audible = heard_along(traffic.packets, transcript, vantage, taps)
     hears_target = audible[np.arange(len(audible)), :, transcript.targets]
     usable = audible[inbound.trial, inbound.sent, inbound.sender]
     if public.scheme.private_weights:
-        usable &= inside[inbound.sender]
+        usable &= hears(is_member, inbound.sender, inbound.receiver, private=True)
     decoded = hears_target.copy()
     decoded[inbound.trial[~usable], inbound.arrived[~usable]] = False
 
     exchanged = [
-        exchange.net(len(inside), inside[exchange.senders] | inside[exchange.receivers])
-        for exchange in traffic.exchanges
+        one.net(public.agents, hears(is_member, one.senders, one.receivers, private=True))
+        for one in traffic.exchanges
     ]
     return replace(
         target_view(transcript, public, hears_target, decoded),

@@ -1,9 +1,12 @@
 """Listening to a wire, where a message is only the numbers that travelled."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...defenses.hearing import hears, hears_broadcasts, membership
 from ...defenses.transcript import Transcript
 from ...defenses.transmissions import EVERYONE, UNKNOWN, RoundLinks, Transmission
 from ...metrics.arrays import Bools, Floats, Ints
@@ -16,21 +19,20 @@ from .vantage import Hops, Taps, Vantage
 def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
     travelled, public = transcript.travelled, vantage.public
     assert travelled is not None
-    ear = _Ear(vantage, taps)
-    audible = [ear.broadcasters(now, links) for now, links in enumerate(travelled.links)]
+    listener = _Listener(vantage, taps)
+    rounds = list(listener.in_each_round(travelled.links))
     hears_target, decoded = np.zeros((2, *transcript.lengths.shape), bool)
-    if public.has_residuals:
-        for now, links in enumerate(travelled.links[: public.rounds]):
-            hears_target[:, now], decoded[:, now] = ear.residual_parts(audible[now], links)
+    for now, one in enumerate(rounds[: public.rounds] if public.has_residuals else ()):
+        hears_target[:, now], decoded[:, now] = one.target, one.mix
     view = replace(target_view(transcript, public, hears_target, decoded), pooled=pooled(vantage))
     if not (vantage.with_messages or vantage.with_overheard):
         return view
-    heard = [ear.overhear(one, audible[one.round]) for one in travelled.transmissions]
+    heard = [listener.overhear(one, rounds[one.round].agents) for one in travelled.transmissions]
     messages = _messages(heard, view) if vantage.with_messages and public.has_residuals else None
     mixing = None
     if public.interval and not public.links_fail:
-        rounds = zip(audible, travelled.links, strict=True)
-        mixing = np.stack([ear.row_of_weights(*now) for now in rounds], axis=1)
+        each = zip(rounds, travelled.links, strict=True)
+        mixing = np.stack([listener.row_of_weights(one.mix, links) for one, links in each], axis=1)
     overheard = _with_side_knowledge(heard, view)
     return replace(view, messages=messages, overheard=overheard, mixing=mixing)
 
@@ -72,56 +74,72 @@ def _messages(heard: list[Transmission], view: View) -> Messages:
     return Messages(values, lengths, np.full(lengths.shape, np.nan))
 
 
-class _Ear:
+class _HeardRound(NamedTuple):
+    """Which broadcasts of one round are heard."""
+
+    # For each agent: (trials, agents), or one row that serves all trials.
+    agents: Bools
+    # Whether the target's is heard, and whether all that go into its mix are. Both are (trials,).
+    target: Bools
+    mix: Bools
+
+
+class _Listener:
+    """Applies the rule of hearing to one batch of trials on a wire."""
+
     def __init__(self, vantage: Vantage, taps: Taps) -> None:
         self._vantage, self._taps = vantage, taps
         self._trials = np.arange(len(vantage.targets))[:, None]
-        self._inside = np.zeros(vantage.public.agents, bool)
-        if vantage.members is not None:
-            self._inside[vantage.members] = True
+        self._is_member = membership(vantage.members, vantage.public.agents)
 
-    def broadcasters(self, now: int, links: RoundLinks) -> Bools:
-        """Whose broadcasts are overheard: (trials, agents)."""
-        tapped = self._hears(now, links.senders, links.receivers) & links.up
-        audible = np.tile(self._inside, (len(self._trials), 1))
-        trial, link = np.nonzero(np.broadcast_to(tapped, (len(audible), tapped.shape[1])))
-        audible[trial, links.senders[trial % len(links.senders), link]] = True
-        return audible
+    def in_each_round(self, rounds: Iterable[RoundLinks]) -> Iterator[_HeardRound]:
+        """Yield what is heard in each round. One with the links and taps of the last is alike."""
+        before: tuple[Any, ...] = ()
+        for now, links in enumerate(rounds):
+            tapped = self._tapped(now, links.senders, links.receivers)
+            given = tapped, links.up, links.receivers, links.senders
+            if not (before and all(map(np.array_equal, given, before))):
+                before, heard = given, self._in_one_round(links, tapped)
+            yield heard
 
-    def residual_parts(self, audible: Bools, links: RoundLinks) -> tuple[Bools, Bools]:
-        """In which trials the target was overheard, and with it all who sent to it."""
+    def row_of_weights(self, hears_mix: Bools, links: RoundLinks) -> Floats:
+        """The target's row of W, (trials, agents). It is NaN in trials whose mix is not heard."""
         targets = self._vantage.targets[:, None]
-        hears_target = audible[self._trials, targets][:, 0]
-        missed = (links.receivers == targets) & links.up & ~audible[self._trials, links.senders]
-        return hears_target, hears_target & ~missed.any(axis=1)
-
-    def row_of_weights(self, audible: Bools, links: RoundLinks) -> Floats:
-        row, targets = np.zeros(audible.shape), self._vantage.targets[:, None]
+        row = np.zeros((len(targets), self._vantage.public.agents))
         if links.weights is None or links.kept is None:
             return row * np.nan
         np.add.at(row, (self._trials, links.senders), links.weights * (links.receivers == targets))
         row[self._trials, targets] = links.kept[self._trials % len(links.kept), targets]
-        row[~self.residual_parts(audible, links)[1]] = np.nan
+        row[~hears_mix] = np.nan
         return row
 
-    def overhear(self, one: Transmission, broadcasters: Bools) -> Transmission:
-        receivers = one.receivers.copy()
-        if one.is_broadcast:
-            heard = broadcasters
-        elif one.is_revealed:
-            heard = np.ones(one.senders.shape, bool)
-        else:
-            heard = self._hears(one.round, one.senders, one.receivers, one.private)
+    def overhear(self, one: Transmission, heard_broadcasts: Bools) -> Transmission:
+        """Copy a transmission, with NaN for each message that is not heard."""
+        heard, receivers = heard_broadcasts, one.receivers.copy()
+        if not one.is_broadcast:
+            # The taps are not asked about a private message, which need not lie on any link.
+            tapped = not one.private and self._tapped(one.round, one.senders, one.receivers)
+            heard = hears(self._is_member, one.senders, one.receivers, tapped, one.private)
             if self._vantage.public.random_links and (one.senders != receivers).any():
                 receivers = np.where(heard, receivers, UNKNOWN)
         values = one.values.copy()
-        values[~np.broadcast_to(heard, values.shape[:2])] = np.nan
+        if not heard.all():
+            values[~np.broadcast_to(heard, values.shape[:2])] = np.nan
         return replace(one, values=values, senders=one.senders.copy(), receivers=receivers)
 
-    def _hears(self, now: int, senders: Ints, receivers: Ints, private: bool = False) -> Bools:
-        heard: Bools = self._inside[senders] | self._inside[receivers]
-        if private:
-            return heard
+    def _in_one_round(self, links: RoundLinks, tapped: Bools | bool) -> _HeardRound:
+        senders, receivers, up = links.senders, links.receivers, links.up
+        # Where neither links nor taps differ between trials, one row serves them all.
+        count, _ = np.broadcast_shapes(*map(np.shape, (senders, receivers, up, tapped)))
+        rows, shape = np.arange(count)[:, None], (count, self._vantage.public.agents)
+        agents = hears_broadcasts(self._is_member, shape, rows, senders, receivers, tapped, up)
+        row, link = np.nonzero(up & ~agents[rows, senders])
+        mixes = agents.copy()
+        mixes[row, receivers[row % len(receivers), link]] = False
+        targets = self._trials[:, 0] % count, self._vantage.targets
+        return _HeardRound(agents, agents[targets], mixes[targets])
+
+    def _tapped(self, now: int, senders: Ints, receivers: Ints) -> Bools | bool:
         # A protocol that stops when it has converged may outlast the rounds that were drawn.
         drawn = np.array(now % self._vantage.heard.shape[1])
-        return heard | self._taps(Hops(self._trials, drawn, senders, receivers), self._vantage)
+        return self._taps(Hops(self._trials, drawn, senders, receivers), self._vantage)

@@ -10,7 +10,7 @@ from ...defenses.public import Public
 from ...defenses.transcript import Packets, Transcript
 from ...metrics import tilting
 from ...metrics.arrays import Bools, Floats
-from ..listening.push_sum import audible_messages, inbound_packets, nothing_audible, target_view
+from ..listening.push_sum import audible_messages, heard_along, inbound_packets, target_view
 from ..listening.vantage import Hops, Vantage
 from ..observation import Observation
 from ..view import View
@@ -40,18 +40,26 @@ class Intermittent(Observation):
         return tilting.hear(trials, rounds, self.p, tilted, rng)
 
     def taps(self, hops: Hops, vantage: Vantage) -> Bools:
-        target = vantage.targets[hops.trial]
-        inbound = (hops.receiver == target) & vantage.heard[hops.trial, hops.round]
-        return np.asarray((hops.sender == target) | inbound)
+        return _taps_target(hops, vantage)
 
     def observe_push_sum(self, transcript: Transcript, vantage: Vantage) -> View:
         return eavesdrop(transcript, vantage.public, vantage.heard, vantage.with_messages)
 
 
+def _taps_target(hops: Hops, vantage: Vantage) -> Bools:
+    target = vantage.targets[hops.trial]
+    inbound = (hops.receiver == target) & vantage.heard[hops.trial, hops.round]
+    return np.asarray((hops.sender == target) | inbound)
+
+
 def eavesdrop(
     transcript: Transcript, public: Public, heard: Bools, with_messages: bool = False
 ) -> View:
-    """All of the target's messages, and its inflow in `heard` rounds."""
+    """Build the View of all of the target's messages, and of its inflow in the `heard` rounds.
+
+    These taps give away the target's mix in just those rounds, whatever the links are. So the links
+    need not be kept, unless each neighbour's message is wanted, or packets can be lost.
+    """
     always = np.ones_like(heard)
     decoded = heard & (not public.scheme.private_weights)
     totals = messages = None
@@ -59,12 +67,11 @@ def eavesdrop(
         decoded, settled = _read_running_sums(inbound_packets(transcript), heard)
         totals = _totals(transcript, settled)
     if with_messages:
-        inbound = inbound_packets(transcript)
-        audible = nothing_audible(transcript)
+        # A running sum does not show the message of any one round.
+        vantage = Vantage(public, transcript.targets, heard & (not public.running_sums))
+        audible = heard_along(inbound_packets(transcript), transcript, vantage, _taps_target)
+        # Assumption 4 gives away the target's state even in a round in which no link carries it.
         audible[np.arange(len(heard)), :, transcript.targets] = True
-        if not public.running_sums:
-            caught = inbound[heard[inbound.trial, inbound.arrived]]
-            audible[caught.trial, caught.sent, caught.sender] = True
         messages = audible_messages(transcript, public, audible, decoded)
     return replace(
         target_view(transcript, public, always, decoded), totals=totals, messages=messages

@@ -17,7 +17,8 @@ class Observer:
     `taps` names the links that the eavesdropper listens to. It is NO_LINKS, ALL_LINKS, or the name
     of any other rule. Each round is heard with probability `p`. `on_the_wire` is False for a
     plug-in that builds its own View, which may hold anything and so cannot be compared with another
-    observer.
+    observer. With `idle_states`, it also hears its target's state in rounds when no link carries
+    that, which even a tap on all links does not.
     """
 
     members: frozenset[str] = frozenset()
@@ -25,6 +26,7 @@ class Observer:
     p: float = 1.0
     on_the_wire: bool = True
     name: str = field(default="", compare=False)
+    idle_states: bool = False
 
     def contains(self, other: "Observer") -> bool:
         """Say whether this observer knows all that the other does."""
@@ -32,7 +34,9 @@ class Observer:
             return self == other
         hears_more = self.taps == other.taps and self.p >= other.p
         hears_more |= self.taps == ALL_LINKS or other.taps == NO_LINKS
-        return hears_more and self.members >= other.members
+        return (
+            hears_more and self.members >= other.members and self.idle_states >= other.idle_states
+        )
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,9 @@ def observer_of(cell: Cell) -> Observer:
     elif observation.taps_all_links():
         taps = label = ALL_LINKS
     name = notation.joined(label, notation.agents(members) if members else "", by=" with ")
-    return Observer(frozenset(members), taps, p, not why_no_proof_covers(observation), name)
+    on_the_wire = not why_no_proof_covers(observation)
+    idle_states = isinstance(observation, Intermittent) and cell.has_idle_states
+    return Observer(frozenset(members), taps, p, on_the_wire, name, idle_states)
 
 
 def everyone_else(cell: Cell) -> Observer:

@@ -109,7 +109,8 @@ def _proved_for(cell: Cell, answer: dict[str, Any], covers: Covers) -> float:
 
     For an observer of every link, that is so once the last injection has been heard.
     """
-    on_all_links = answer.get("on_all_links", answer.get("is_bound"))
+    # An answer from probes does not say so. On random links it is always for every link.
+    on_all_links = answer.get("on_all_links", answer.get("is_bound") or cell.public.random_links)
     enough = cell.last_injection if on_all_links else cell.last_round
     return math.inf if covers.rounds >= enough else covers.rounds
 

@@ -69,7 +69,8 @@ def on_all_links(cell: Cell) -> TraceObserver:
     # An observer who hears a defense's own loop for its usual length is taken to hear all of it,
     # even in a run that lasts longer.
     is_whole = public.rounds >= source.duration(cell.defense)
-    return TraceObserver(cell.setting.curious, True, None if is_whole else public.rounds)
+    rounds = None if is_whole else public.rounds
+    return TraceObserver(cell.setting.curious, True, rounds, idle_states=cell.has_idle_states)
 
 
 def observers_of(cell: Cell) -> dict[TraceObserver, list[int]] | None:
@@ -79,7 +80,7 @@ def observers_of(cell: Cell) -> dict[TraceObserver, list[int]] | None:
         return None
     own = widest._replace(all_links=observation.taps_all_links())
     if not isinstance(observation, Intermittent):
-        return {own: targets}
+        return {own._replace(idle_states=False): targets}
     return {own._replace(outflow=t, inflow=t if observation.p else None): [t] for t in targets}
 
 

@@ -105,7 +105,11 @@ class Inputs:
             raise InputError(f"{self._campaign.origin}: a campaign needs at least 2 agents.")
         targets, coalition = choose_targets(self._campaign.origin, names, target, members)
         notes = (*loaded.notes, *secrets.notes)
-        return Simulated(loaded.network, secrets.law, targets, coalition, secrets.phrase, notes)
+        watches = (choice.model for choice in self._campaign.observations)
+        has_coalitions = any(watch.curious() or watch.coalition_size() for watch in watches)
+        return Simulated(
+            loaded.network, secrets.law, targets, coalition, secrets.phrase, notes, has_coalitions
+        )
 
     def _opened(self, keys: Recording) -> tuple[list["Log"], list[str]]:
         from ..recordings.opening import open_recording

@@ -1,6 +1,6 @@
 """The mistakes of earlier releases, and which parts of a stored run must be redone for them.
 
-A stored run is found to need a correction in one of three ways:
+A stored run is found to need a correction in one of four ways:
 
     1. Each stored chunk of trials carries a stamp, a string that says what it was made from.
        `of_cell` adds a sentence to the stamp of an affected cell, so older chunks do not match.
@@ -8,6 +8,8 @@ A stored run is found to need a correction in one of three ways:
        stored notes with today's.
     3. A measurement whose answer changed gets a new name. `redone_measurements` looks for files
        under the old one.
+    4. If a measurement was wrong in some cells only, `of_measurement` adds a sentence to its
+       stamp in those cells.
 """
 
 import re
@@ -18,6 +20,7 @@ from typing import Any
 from ...defenses import Public
 from ...defenses.runner import runner_of
 from ..trials.plan import Cell, Plan
+from ..trials.simulated import Simulated
 from ..trials.source import UNDER_A_RIVAL
 
 # The phrases in a run's notes that say how its files were read. If one is reworded, this must still
@@ -63,6 +66,21 @@ def of_cell(cell: Cell) -> tuple[str, ...]:
     if public.members and cell.source.outline(cell.defense).misleading_shapes:
         found.append(f'The draws of "{cell.label}" were given to agents by their shapes.')
     return tuple(found)
+
+
+def of_measurement(cell: Cell, name: str) -> tuple[str, ...]:
+    """Say why a stored measurement of the cell is wrong, unless its stamp has these sentences."""
+    source = cell.source
+    if not isinstance(source, Simulated):
+        return ()
+    if name.startswith(("traced-losses", "releases")):
+        is_wrong = cell.has_idle_states and not source.network.is_random
+        return ("Its proofs left out the states of agents whose links were all down.",) * is_wrong
+    if name == "never-sent" and (outline := source.outline(cell.defense)).numbers:
+        is_wrong = outline.reveals or outline.tells_result
+        is_wrong |= cell.setting.all_links and source.network.has_idle_agents
+        return ("Its check for values that were never sent misjudged who hears what.",) * is_wrong
+    return ()
 
 
 def _of_injections(public: Public) -> tuple[str, ...]:

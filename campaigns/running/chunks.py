@@ -57,6 +57,15 @@ class ChunkStore:
         stamps = ((_read(self._path_of(task))[0], self._stamp(task)) for task in self.spans(cell))
         return any(old != new and old.startswith(self._fingerprint) for old, new in stamps)
 
+    def outdated_measurements(self, cell: int) -> tuple[str, ...]:
+        """Say why some of this run's stored measurements of the cell must be made again."""
+        found = []
+        for path in sorted(self.folder.glob(f"chunks/{cell}/*.npz")):
+            for why in corrections.of_measurement(self._plan.cells[cell], path.stem):
+                stamp = _read(path)[0]
+                found += [why] * (stamp.startswith(self._fingerprint) and why not in stamp)
+        return tuple(dict.fromkeys(found))
+
     def drop(self, cell: int, why: tuple[str, ...]) -> None:
         """Delete all stored work of a cell, and remember the reasons."""
         self.dropped[cell] = why
@@ -84,9 +93,9 @@ class ChunkStore:
         cell = self._plan.cells[task.cell]
         # Which coalition is the worst is worked out, so the campaign alone does not say.
         worst = [f"members {cell.setting.curious}"] if cell.coalitions else []
-        return " ".join(
-            [self._fingerprint, str([task.cell, *span]), *corrections.of_cell(cell), *worst]
-        )
+        corrected = corrections.of_cell(cell)
+        corrected += corrections.of_measurement(cell, self._path_of(task).stem)
+        return " ".join([self._fingerprint, str([task.cell, *span]), *corrected, *worst])
 
 
 def trials_stored(folder: Path) -> int:

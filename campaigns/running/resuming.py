@@ -69,11 +69,13 @@ def redone_cells(plan: Plan, chunks: ChunkStore) -> list[str]:
         why = chunks.dropped.get(cell.number, ())
         why += corrections.of_cell(cell) if chunks.predates_corrections(cell.number) else ()
         if why:
-            cells[why].append(str(cell.number))
+            cells["", why].append(str(cell.number))
+        elif why := chunks.outdated_measurements(cell.number):
+            cells["a proof or a check of ", why].append(str(cell.number))
     return corrections.redone_measurements(chunks.folder) + [
-        f"This run redoes cell{'s' * (len(numbers) > 1)} {', '.join(numbers)}, which an earlier "
-        f"leaklab got wrong. {' '.join(why)}"
-        for why, numbers in cells.items()
+        f"This run redoes {part}cell{'s' * (len(numbers) > 1)} {', '.join(numbers)}, which an "
+        f"earlier leaklab got wrong. {' '.join(why)}"
+        for (part, why), numbers in cells.items()
     ]
 
 

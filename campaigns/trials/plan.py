@@ -117,6 +117,15 @@ class Cell:
         with blamed_on(self.defense):
             return self.source.public(self.defense, self.observation)
 
+    @property
+    def has_idle_states(self) -> bool:
+        """Whether push-sum can have a round in which some agent's state travels on no link.
+
+        The intermittent eavesdropper is given such a state of its target, but no tap hears it.
+        """
+        is_idle = isinstance(self.source, Simulated) and self.source.network.has_idle_agents
+        return is_idle and not self.public.own_loop
+
     @cached_property
     def last_injection(self) -> float:
         """The last round in which the protocol does more than mix. Infinity if none is known."""
@@ -130,13 +139,13 @@ class Cell:
     def last_round(self) -> float:
         """The round after which the observer learns nothing more.
 
-        Mixing tells nothing new to an observer who hears every link. For any other observer,
+        Mixing tells nothing new to an observer who hears every state. For any other observer,
         suppose that the links repeat with some period. By the theorem of Cayley and Hamilton,
         whatever it hears after as many periods as there are agents is a linear combination of what
         it has heard before.
         """
         network, public = self.setting.network, self.public
-        hears_all = self.setting.all_links and not public.late_packets
+        hears_all = self.setting.all_links and not (public.late_packets or self.has_idle_states)
         if network is None or (hears_all and is_built_in(self.observation)):
             return self.last_injection
         is_steady = public.steady_hearing and is_built_in(self.observation)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...defenses.linear.wired import Playing, sample_links
 from ...defenses.network import Network
 from ...defenses.own_loop.draws import DrawOwners
 from ...defenses.own_loop.running import LoopRun
+from ...defenses.own_loop.wire_log import is_draw
 from ...defenses.public import Public
 from ...defenses.public.linear_map import NoMap
 from ...defenses.runner import Outline, RunInputs, runner_of
@@ -34,7 +35,11 @@ from .source import Batch, Request, TrialSource, identity_of
 
 
 class Simulated(TrialSource):
-    """Fresh trials on a network. Each one's target is drawn from `candidates`."""
+    """Simulates fresh trials on a network, with secrets from `law`.
+
+    Each trial's target is drawn from `candidates`. `members` are the curious agents, if any.
+    `beside_coalitions` says that other cells of the campaign have curious agents.
+    """
 
     def __init__(
         self,
@@ -44,6 +49,7 @@ class Simulated(TrialSource):
         members: Ints | None = None,
         secrets_phrase: str = "",
         notes: tuple[str, ...] = (),
+        beside_coalitions: bool = False,
     ) -> None:
         self.network, self.law, self.candidates = network, law, candidates
         self.names, self.width = network.graph.names, law.width
@@ -52,6 +58,8 @@ class Simulated(TrialSource):
         self.interval = None if law.basis else law.interval
         self._secrets_phrase = secrets_phrase
         self._outlines: dict[str, Outline] = {}
+        self._beside_coalitions = beside_coalitions
+        self._shared_draws: dict[str, bool | DrawOwners] = {}
 
     def describe(self) -> dict[str, str]:
         return {"network": self.network.describe(), "secrets": self._secrets_phrase}
@@ -129,6 +137,23 @@ class Simulated(TrialSource):
                 return replace(found, unowned_draws=True, mistaken_owners=True)
         return found
 
+    def _draws_to_record(self, defense: Defense) -> bool | DrawOwners:
+        """Say which draws a run of the defense's own loop records.
+
+        Only a coalition needs them. Code for one trial at a time is slow, so an eavesdropper's run
+        of it records them too, and can then serve the campaign's coalitions.
+        """
+        if self.members is not None:
+            return self.outline(defense).draws_to_record
+        if defense.batched or not self._beside_coalitions:
+            return False
+        if (key := identity_of(defense)) not in self._shared_draws:
+            sent = runner_of(defense).run_batch(self._sample()).travelled.transmissions
+            owned = self._with_owners_of_draws(defense, self.outline(defense))
+            # Draws could not be taken out again if the code used their channel for its messages.
+            self._shared_draws[key] = not any(map(is_draw, sent)) and owned.draws_to_record
+        return self._shared_draws[key]
+
     def tracing(self, defense: Defense, rounds: int, free: int | None = None) -> Tracing:
         """With `free`, only that component of a table of secrets is traced."""
         table = self.law.values if free is not None and isinstance(self.law, FixedSecrets) else None
@@ -176,13 +201,16 @@ class Simulated(TrialSource):
         if targets is None:
             targets = seeds(Stream.TARGETS).choice(self.candidates, count)
 
-        def reuse(run: Callable[[], LoopRun]) -> LoopRun:
+        def reuse(run: Callable[[bool | DrawOwners], LoopRun]) -> LoopRun:
+            record_draws = self._draws_to_record(defense)
             # Scored trials of fast code run afresh, so a witness shows that they repeat.
             if defense.batched and seeds.key[0] == SCORED:
-                return run()
+                return run(record_draws)
             given = sha256(secrets.values.tobytes() + secrets.sizes.tobytes()).digest()
-            key = id(defense), self.network, seeds, given, self.members is None
-            return RECENT.get(key, defense, run)
+            key = id(defense), self.network, seeds, given, record_draws is False
+            found = RECENT.get(key, defense, partial(run, record_draws))
+            is_for_others = self.members is None and record_draws is not False
+            return found.without_draws() if is_for_others else found
 
         inputs = RunInputs(secrets, self.network, seeds.generators)
         transcript = runner_of(defense).transcript(

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...metrics.arrays import Bools, Floats, Ints
+from ..hearing import hears
 from ..public.linear_map import LinearMap, NoMap
 from ..transmissions import Layout, Transmission
 from .finding import find_map
@@ -105,7 +106,7 @@ def _on_network(
         if network.is_random:
             raise NoMap("What private exchanges hide depends on the links, which are random.")
         senders, (receivers,) = schedule[exchange_round].senders, schedule[exchange_round].receivers
-        private = honest[senders] & honest[receivers]
+        private = ~hears((~honest).take, senders, receivers, private=True)
         gained = np.eye(agents)[receivers[private]] - np.eye(agents)[senders[private]]
         when = np.eye(rounds + injecting.rest)[:, [exchange_round]]
         traded = std * np.kron(np.kron(when, gained.T), np.eye(span))

@@ -5,13 +5,14 @@ never sent. Derivatives show it: all that an agent works out must move with what
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...metrics.arrays import Bools, Floats, Ints
-from ..transmissions import EVERYONE, Layout, Transmission
+from ..hearing import hears, hears_broadcasts, membership
+from ..transmissions import EVERYONE, UNKNOWN, Layout, Transmission
 from .probing import ProbedCode
 from .scripted_generator import ScriptedGenerator
 from .wired import Playing, laid_out
@@ -125,12 +126,20 @@ class Flow:
         return laid_out(sent)
 
     def _reaching(self, group: Sequence[int], all_links: bool) -> Bools:
-        heard = np.zeros((len(self._links), self._agents), bool)
-        for now, links in enumerate(self._links):
-            heard[now, links.senders[0, np.isin(links.receivers[0], group) & links.up[0]]] = True
-        broadcast = (self._receivers == EVERYONE) & heard[self._rounds, self._senders]
-        tapped = ~self._private & all_links
-        return np.asarray(np.isin(self._receivers, group) | broadcast | tapped)
+        """Say which numbers the group hears, if it also taps `all_links` or if it taps none."""
+        is_member, shape = membership(group, self._agents), (1, self._agents)
+        broadcasts = np.concatenate(
+            [
+                hears_broadcasts(
+                    is_member, shape, 0, one.senders[0], one.receivers[0], all_links, one.up[0]
+                )
+                for one in self._links
+            ]
+        )
+        direct = hears(is_member, self._senders, self._receivers, all_links, self._private)
+        return np.where(
+            self._receivers == EVERYONE, broadcasts[self._rounds, self._senders], direct
+        )
 
     @property
     def _most_probes(self) -> int:
@@ -149,7 +158,9 @@ class Flow:
 
     @cached_property
     def _first_users(self) -> Bools:
-        return self._users(self._slopes)
+        # What a trusted party reveals has no agent as its sender.
+        by_agents = self._slopes.values * (self._senders != UNKNOWN)
+        return self._users(replace(self._slopes, values=by_agents))
 
     @cached_property
     def _average(self) -> Floats:

@@ -13,7 +13,7 @@ from ..secrets.laws import Secrets
 from ..transmissions import RESULT, UNKNOWN, RoundLinks, Transmission, Travelled
 from .draws import DrawOwners, WatchedGenerator, global_generators_seeded
 from .wire import AfterSending, Wire
-from .wire_log import Mix, WireLog
+from .wire_log import Mix, WireLog, is_draw
 
 # A function with the arguments of `Defense.run`.
 Loop = Callable[[Secrets, Wire, np.random.Generator], Any]
@@ -43,6 +43,11 @@ class LoopRun:
         told = Transmission(0, RESULT, values, nobody, nobody, private=True)
         travelled = replace(self.travelled, transmissions=(told, *self.travelled.transmissions))
         return replace(self, travelled=travelled)
+
+    def without_draws(self) -> "LoopRun":
+        """Return the run as it would be had no draws been recorded."""
+        sent = [one for one in self.travelled.transmissions if not is_draw(one)]
+        return replace(self, travelled=_travelled(sent, self.links))
 
 
 def run_on_wires(

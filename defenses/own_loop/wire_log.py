@@ -139,5 +139,10 @@ class WireLog:
             )
 
 
+def is_draw(one: Transmission) -> bool:
+    """Whether the transmission is on the channel that holds the agents' own random draws."""
+    return one.channel.partition("#")[0] == DRAW
+
+
 def _travels(one: Transmission) -> bool:
     return not np.array_equal(one.senders, one.receivers)

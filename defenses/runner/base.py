@@ -19,8 +19,9 @@ from ..secrets.laws import Secrets
 from ..transcript import Transcript
 from .records import Convergence, Errors, NoisyNumbers, Outline, RunInputs, TraceScope
 
-# Given a function that runs a batch, it may return an earlier run of the same batch instead.
-Reuse = Callable[[Callable[[], LoopRun]], LoopRun]
+# It is given a function from `record_draws` to a run of the batch, and returns a run with the draws
+# that the observer needs. That may be an earlier run of the same batch.
+Reuse = Callable[[Callable[[bool | DrawOwners], LoopRun]], LoopRun]
 
 
 class NoInjections(Exception):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,7 @@ class LoopRunner(Runner):
             has_residuals=mixed.issuperset(range(rounds)) and not network.faults.cut_links,
             unowned_draws=run.unowned_draws,
             uses_gradients=run.uses_gradients,
+            reveals=any(one.is_revealed for one in run.travelled.transmissions),
             tells_result=is_exact and not _ends_at_the_average(self.defense, secrets),
         )
 
@@ -89,8 +91,7 @@ class LoopRunner(Runner):
         keep_traffic: bool,
         reuse: Reuse,
     ) -> Transcript:
-        secrets, record_draws = inputs.secrets, outline.draws_to_record if public.members else False
-        run = reuse(lambda: self.run_batch(inputs, record_draws))
+        secrets, run = inputs.secrets, reuse(partial(self.run_batch, inputs))
         if public.tells_result:
             run = run.with_result(self.defense.right_answer(secrets))
         trials, _, width = secrets.values.shape

@@ -54,6 +54,8 @@ class Outline:
     misleading_shapes: bool = False
     #: It is exact, but ends at something other than the average. Adversaries are told that result.
     tells_result: bool = False
+    #: A trusted party tells something to everyone, through `wire.reveal`.
+    reveals: bool = False
 
     @property
     def draws_to_record(self) -> bool | DrawOwners:

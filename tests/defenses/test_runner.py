@@ -1,11 +1,17 @@
 """Only the runner starts a defense's code."""
 
 import ast
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import leaklab.defenses
+from leaklab.campaigns.trials.attacking import BatchObserver
+from support.cells import plan_and_cell
+from support.tracing import as_defense
+from support.verdicts import gossip
 
 ROOT = Path(leaklab.defenses.__file__).resolve().parents[1]
 PACKAGES = ("adversaries", "campaigns", "defenses", "metrics", "reports")
@@ -52,3 +58,29 @@ def test_one_module_starts_a_defense_and_does_so_once_for_each_method():
     }
     starting = {name: methods for name, methods in found.items() if methods}
     assert starting == {"defenses/runner/base.py": ["injections", "run", "start"]}
+
+
+def test_one_run_of_slow_code_serves_an_eavesdropper_and_a_coalition_and_changes_no_view():
+    calls = []
+
+    def code(x, wire, rng):
+        calls.append(1)
+        gossip(x + rng.normal(size=x.shape), wire)
+        # A draw after the last message must not lengthen what the eavesdropper hears.
+        rng.normal(size=x.shape)
+
+    def views(*observations):
+        campaign = {"defense": "under-test", "network": {"kind": "ring", "agents": 4}}
+        kind = as_defense(code, batched=False)
+        cells = plan_and_cell(campaign | {"observation": list(observations)}, kind)[0].cells
+        observers = [BatchObserver(replace(one, batch_trials=5), [], True) for one in cells]
+        for observer in observers:
+            observer.scored(0)
+        calls.clear()
+        return [observer.scored(1).view.overheard for observer in observers]
+
+    (alone,) = views({"kind": "all-links"})
+    shared, pooled = views({"kind": "all-links"}, {"members": ["1"]})
+    assert len(calls) == 5
+    assert shared.layout == alone.layout and (0, "draw") in pooled.layout
+    np.testing.assert_array_equal(shared.flat(), alone.flat())

@@ -139,6 +139,7 @@ def solve_push_sum(
     starts: Ints,
     audible: Bools,
     honest: Bools,
+    unheard: Bools,
     scheme: tuple[Floats, float, int],
     with_sum: bool,
     asked: tuple[Ints, Floats, Floats],
@@ -148,6 +149,7 @@ def solve_push_sum(
 
     `starts` is (trials, rounds + 1). `scheme` has the injections of the secret and of each draw,
     (1 + draws, rounds), and the exchanges' deviation and round. Draw k goes in from round k on.
+    `unheard` says for each link whether its private number is hidden, if there are any.
     """
     (targets, widths, roundings), (weights, errors, on_secrets) = asked, found
     (trials, rounds, agents), (shares, exchange_std, exchange_round) = audible.shape, scheme
@@ -175,7 +177,7 @@ def solve_push_sum(
             for k in range(traded * (exchange_round < len(trail))):
                 giver, taker = sender[first_link + k], receiver[first_link + k]
                 gained = trail[exchange_round, taker] - trail[exchange_round, giver]
-                private = honest[giver] & honest[taker]
+                private = unheard[first_link + k]
                 equation[agents + k] = private * gained * exchange_std / widths[trial]
         for agent in range(agents * with_sum):
             equations[count, agent] = honest[agent]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....defenses.hearing import hears
 from ....defenses.public.linear_map import Block, LinearScheme
 from ....defenses.transcript import Packets
 from ....metrics.arrays import Bools, Floats, Ints
@@ -62,14 +63,18 @@ def network_sums(
     if scheme.exchange_std > 0 and scheme.exchange_round < rounds:
         on_gain = on_injections[scheme.exchange_round]
         from_held[heard : heard + agents] = -on_gain
-        private = (links.sent == scheme.exchange_round) & honest[links.sender]
-        private &= honest[links.receiver]
+        private = (links.sent == scheme.exchange_round) & unheard_exchanges(links, honest)
         traded = on_gain[links.receiver[private]] - on_gain[links.sender[private]]
 
     on_secrets = np.zeros((agents, count))
     from_held[heard + agents :, len(now) :] = np.eye(len(secret_sums))
     on_secrets[:, len(now) :] = secret_sums.T
     return Sums(on_injections, on_secrets, traded, from_held)
+
+
+def unheard_exchanges(links: Packets, honest: Bools) -> Bools:
+    """Say on which links a private number stays hidden from the agents who are not `honest`."""
+    return ~hears((~honest).take, links.sender, links.receiver, private=True)
 
 
 def wiring_of(links: Packets, keeps_the_sum: bool) -> tuple[Ints, Ints, Floats, Ints]:

@@ -13,7 +13,15 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View
 from ..final_average import honest_sum
 from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of
-from .model import Sums, network_sums, own_sums, solve_block, solve_scheme, wiring_of
+from .model import (
+    Sums,
+    network_sums,
+    own_sums,
+    solve_block,
+    solve_scheme,
+    unheard_exchanges,
+    wiring_of,
+)
 from .solve import LinearEstimator, solve_each
 
 # Multiplications in one solve, where it serves one trial and where it serves them all.
@@ -119,6 +127,7 @@ class PushSumSolver:
             starts[trials],
             audible,
             self._honest,
+            unheard_exchanges(links, self._honest) if scheme.exchange_std else np.zeros(0, bool),
             (shares, float(scheme.exchange_std), scheme.exchange_round),
             len(self._secret_sums) > 0,
         )

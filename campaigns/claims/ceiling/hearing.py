@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....adversaries import Hops, Vantage
+from ....defenses.hearing import hears_broadcasts, membership
 from ....defenses.proofs.ceiling.link_weights import LinkWeights
 from ....metrics.arrays import Bools
 from ...trials.plan import Cell
@@ -15,15 +16,12 @@ def overheard(cell: Cell, vantage: Vantage, wiring: LinkWeights) -> tuple[Bools,
     senders, receivers = wiring.senders, wiring.receivers
     # An agent's link to itself counts, so that one who is watched is heard with all links down.
     used = (wiring.weights != 0) | (np.arange(senders.shape[2]) < agents)
-    inside = np.isin(np.arange(agents), cell.setting.curious)
-    tapped = inside[receivers] | cell.observation.taps(
-        Hops(trial, now, senders, receivers), vantage
-    )
-    messages = (trial * rounds + now) * agents + senders
-    audible = np.zeros((trials, rounds, agents), bool)
-    audible.flat[messages[np.broadcast_to(tapped & used, messages.shape)]] = True
+    tapped = cell.observation.taps(Hops(trial, now, senders, receivers), vantage)
+    is_member, rows = membership(cell.setting.curious, agents), trial * rounds + now
+    shape = trials, rounds, agents
+    audible = hears_broadcasts(is_member, shape, rows, senders, receivers, tapped, used)
 
     inbound = used & (receivers == vantage.targets[trial])
     known = audible[np.arange(trials), :, vantage.targets]
-    known[:, 1:] &= ~(inbound & ~audible.take(messages)).any(axis=2)[:, :-1]
+    known[:, 1:] &= ~(inbound & ~audible.take(rows * agents + senders)).any(axis=2)[:, :-1]
     return audible, known

@@ -16,21 +16,8 @@ from ...own_loop.draws import DrawOwners, Owned
 from ..graph import LINK, Matrix, SourceLine
 from ..trace import Act, Call, Trace
 from .dependencies import Dependencies, walk
-from .message_flow import ALL, TAP, MessageFlow, held_by, message_flow
+from .message_flow import ALL, TAP, MessageFlow, TraceObserver, held_by, message_flow
 from .span import Spans
-
-
-class TraceObserver(NamedTuple):
-    """Agents who pool what they know, with or without an eavesdropper, for the first `rounds`.
-
-    The eavesdropper taps all links, or just those out of the agent `outflow` and into `inflow`.
-    """
-
-    members: tuple[int, ...] = ()
-    all_links: bool = False
-    rounds: int | None = None
-    outflow: int | None = None
-    inflow: int | None = None
 
 
 class UnsentUse(NamedTuple):
@@ -81,9 +68,7 @@ class KnowledgeAnalysis:
             touched = self._tapping.draws[members].indices
         on_every_path, most = [], []
         for path, post in zip(trace.paths, self._posts, strict=True):
-            items = held_by(
-                path, post, observer.members, observer.all_links, observer.outflow, observer.inflow
-            )
+            items = held_by(path, post, observer)
             in_time = items.rounds < (observer.rounds or np.inf)
             forks = np.array([node for node, _ in path.forks], np.int64)
             on_every_path.append(items.nodes[in_time & items.sure])

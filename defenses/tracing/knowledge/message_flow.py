@@ -1,16 +1,34 @@
 """Who is handed which node on one path, and who has to come up with which."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....metrics.arrays import Bools, Ints
+from ...hearing import hears
 from ...transmissions import UNKNOWN
 from ..arrays.arithmetic import pick
 from ..trace import ALWAYS, NEVER, Act, Path, Sent, Trace
 
-# In place of an agent: an eavesdropper on all links, and everybody.
-TAP, ALL = -1, -2
+# These stand in place of an agent: an eavesdropper on all links, everybody, and whoever is given a
+# broadcast that no link carried.
+TAP, ALL, IDLE = -1, -2, -3
+
+
+class TraceObserver(NamedTuple):
+    """Agents who pool what they know, with or without an eavesdropper, for the first `rounds`.
+
+    The eavesdropper taps all links, or just those out of the agent `outflow` and into `inflow`.
+    With `idle_states`, it also hears the broadcast of a tapped agent whose links are all down.
+    """
+
+    members: tuple[int, ...] = ()
+    all_links: bool = False
+    rounds: int | None = None
+    outflow: int | None = None
+    inflow: int | None = None
+    idle_states: bool = False
 
 
 class AgentNodes(NamedTuple):
@@ -49,39 +67,40 @@ def message_flow(trace: Trace, path: Path) -> MessageFlow:
         if one.act in (Act.BROADCAST, Act.SEND, Act.KEEP, Act.ANSWER):
             is_real = one.act != Act.ANSWER and (trace.mixed or one.act != Act.BROADCAST)
             made += _pairs(one, time, every, one.senders, is_real)
-        if one.act in (Act.DEAL, Act.REVEAL, Act.RESULT):
-            received += _pairs(one, time, every, _or_all(one.receivers), True)
-        if one.act not in (Act.BROADCAST, Act.SEND):
+        if one.act in (Act.KEEP, Act.ANSWER):
             continue
-        messages, receivers, on_a_link = every, one.receivers, every
+        messages, receivers = every, one.receivers
         if one.act == Act.BROADCAST:
             senders, aimed, usable, _ = trace.wirings[one.round]
             messages, receivers = senders[usable], aimed[usable]
-            on_a_link = np.unique(messages)
+        # The rule is asked about three observers: a bystander, the receiver and an eavesdropper.
+        copies = one.senders[messages], receivers
+        by_all = hears(_nobody, *copies, private=one.private)
+        by_receiver = hears(partial(np.equal, receivers), *copies, private=one.private)
+        by_tap = hears(_nobody, *copies, tapped=True, private=one.private) & ~by_all
         # A message on a link that may fail has a condition, but a broadcast has none.
-        arrives = one.act == Act.SEND or not trace.links_fail
-        sure = (receivers != UNKNOWN) & arrives & (trace.mixed or one.private)
-        received += _pairs(one, time, messages, _or_all(receivers), sure)
-        if not one.private:
-            received += _pairs(one, time, on_a_link, np.full(len(on_a_link), TAP), arrives)
-            if picks or not trace.mixed:
-                received += _pairs(one, time, every, np.full(len(every), ALL), False)
+        arrives = one.act != Act.BROADCAST or not trace.links_fail
+        sure = by_all | (receivers != UNKNOWN) & arrives & (trace.mixed or one.private)
+        # A receiver that is drawn at random may be anyone.
+        listeners = np.where(by_all | (receivers == UNKNOWN), ALL, receivers)
+        received += _pairs(one, time, *(part[by_receiver] for part in (messages, listeners, sure)))
+        tapped = np.unique(messages[by_tap])
+        received += _pairs(one, time, tapped, np.full(len(tapped), TAP), arrives)
+        if one.act == Act.BROADCAST and len(tapped) < len(every):
+            idle = np.setdiff1d(every, tapped)
+            received += _pairs(one, time, idle, np.full(len(idle), IDLE), arrives)
+        if not one.private and (picks or not trace.mixed):
+            received += _pairs(one, time, every, np.full(len(every), ALL), False)
     return MessageFlow(_joined(made), _joined(received))
 
 
-def held_by(
-    path: Path,
-    post: MessageFlow,
-    members: tuple[int, ...],
-    all_links: bool,
-    outflow: int | None,
-    inflow: int | None,
-) -> AgentNodes:
-    """What these members make and receive, with what passes the taps."""
-    parts = [post.made.of(*members), post.received.of(*members, ALL, *[TAP] * all_links)]
-    for items, agent in ((post.made, outflow), (post.received, inflow)):
+def held_by(path: Path, post: MessageFlow, observer: TraceObserver) -> AgentNodes:
+    """Return what the observer's members make and receive, and what passes its taps."""
+    members, taps = observer.members, [TAP, IDLE] if observer.idle_states else [TAP]
+    parts = [post.made.of(*members), post.received.of(*members, ALL, *taps * observer.all_links)]
+    for items, agent in ((post.made, observer.outflow), (post.received, observer.inflow)):
         if agent is not None:
-            own, tapped = items.of(agent), post.received.of(TAP)
+            own, tapped = items.of(agent), post.received.of(*taps)
             keys = [one.nodes * len(path.sent) + one.times for one in (own, tapped)]
             is_sure = own.sure & np.isin(keys[0], keys[1][tapped.sure])
             columns: list[Any] = [*own[:-1], is_sure]
@@ -89,8 +108,8 @@ def held_by(
     return AgentNodes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _or_all(receivers: Ints) -> Ints:
-    return np.where(receivers == UNKNOWN, ALL, receivers)
+def _nobody(agents: Ints) -> Bools:
+    return np.zeros(agents.shape, bool)
 
 
 def _pairs(one: Sent, time: int, messages: Ints, agents: Ints, sure: Any) -> list[Any]:
