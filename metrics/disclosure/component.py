@@ -7,7 +7,10 @@ from ..base import Attempt, Metric
 
 
 class Component(Metric):
-    """Scores the share of the target's components that are estimated to within alpha."""
+    """The share of the target's real components that are estimated within alpha.
+
+    If its secret is shorter than others, the zeros that pad it are not real components.
+    """
 
     name = "component"
     subject = "single components"

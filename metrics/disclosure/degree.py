@@ -7,7 +7,7 @@ from ..base import Attempt, Metric
 
 
 class Degree(Metric):
-    """Scores 1 if the estimated length of the target's secret is exactly right."""
+    """Whether the vector's length is exactly right."""
 
     name = "degree"
     subject = "the degree"

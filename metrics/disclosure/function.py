@@ -16,7 +16,7 @@ _MARGIN = 1e-3
 
 
 class Function(Metric):
-    """Scores 1 if the estimated objective is within alpha of the true one on its whole domain."""
+    """Whether the estimated Chebyshev series is within alpha on the whole interval or box."""
 
     name = "function"
     subject = "the whole objective"

@@ -8,7 +8,7 @@ from ..base import Attempt, Metric
 
 
 class Gradient(Metric):
-    """Scores the share of the attack's points at which its derivative is right to within alpha."""
+    """The share of the attack's points at which it has the objective's derivative within alpha."""
 
     name = "gradient"
     subject = "gradients of the objective"

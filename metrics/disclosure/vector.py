@@ -7,9 +7,9 @@ from ..base import Attempt, Metric
 
 
 class Vector(Metric):
-    """Scores 1 if the l1 norm of the error is at most alpha.
+    """Whether the errors of all components, null ones too, add up to at most alpha.
 
-    If the target's secret is shorter than others, its missing components count as zeros.
+    If the target's secret is shorter than others, the zeros that pad it are its null components.
     """
 
     name = "vector"
