@@ -1,7 +1,8 @@
 # Each target makes its own virtual environment, so Python 3.11 or later is all that is needed.
 PYTHON ?= python3
 MINIMUMS ?= .venv-minimums
-TESTS ?= --numprocesses auto --maxprocesses 8 --dist loadfile
+# A worker starts with a run of neighbouring tests, so few shared fixtures are made twice.
+TESTS ?= --numprocesses auto --maxprocesses 8 --dist worksteal
 FOLDERS := adversaries campaigns defenses metrics reports
 # Libraries are installed without bytecode, so each process would otherwise compile them anew.
 unexport PYTHONDONTWRITEBYTECODE
