@@ -34,7 +34,7 @@ def name_of(page):
 
 
 @pytest.fixture
-def few_trials(tmp_path, monkeypatch):
+def few_trials(tmp_path, monkeypatch, empty_figure_files, little_training):
     """Reports have tests of their own, so only `leaklab report` draws one here."""
     real = runner.run
 

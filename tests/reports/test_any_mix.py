@@ -28,6 +28,7 @@ def result(tmp_path_factory):
     return quiet_run(tmp_path_factory.mktemp("mix"), campaign, plugins=faint)
 
 
+@pytest.mark.usefixtures("empty_figure_files")
 def test_a_violated_rate_beside_a_violated_mu_gives_a_report(result):
     assert set(result.claims["verdict"]) == set(VERDICTS)
     assert {"vector", "mu"} <= set(result.claims.query("verdict == 'violated'")["quantity"])

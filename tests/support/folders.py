@@ -13,7 +13,7 @@ from support.campaigns import command
 STUDY = {
     "trials": 9000,
     "alpha": [0.1],
-    "defense": ["pr-cpoa", "one-shot"],
+    "defense": [{"name": name, "k1": 2, "k2": 4} for name in ("pr-cpoa", "one-shot")],
     "adversary": ["l-guess"],
     "network": {"agents": 3},
     "secrets": {"sizes": [1, 2]},

@@ -92,7 +92,8 @@ def test_two_secrets_with_the_same_overheard_messages_give_the_same_view_and_est
     assert (one.batch.truth.values != other.batch.truth.values).all()
     for a, b in zip(leaves(one.view_for(kind())), leaves(other.view_for(kind())), strict=True):
         np.testing.assert_equal(a, b)
-    attack = TrainedAttack(kind(), cell)
+    keys = {"training_trials": 256} if "training_trials" in kind.model_fields else {}
+    attack = TrainedAttack(kind(**keys), cell)
     np.testing.assert_equal(vars(attack.attack(one)), vars(attack.attack(other)))
 
 

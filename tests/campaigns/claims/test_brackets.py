@@ -187,6 +187,7 @@ def test_a_claim_that_cannot_be_judged_is_refused(change, cause, tmp_path):
         quiet_run(tmp_path, BASE | change, plugins=Once)
 
 
+@pytest.mark.usefixtures("little_training")
 def test_an_audit_faces_an_eavesdropper_and_each_agent_and_gates_on_the_claims(tmp_path, capsys):
     (tmp_path / "path.csv").write_text("source,target\na,b\nb,c\n")
     options = {"network": tmp_path / "path.csv", "trials": 200, "report": False, "progress": False}

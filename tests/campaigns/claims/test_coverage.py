@@ -64,6 +64,7 @@ def test_a_stored_run_gains_the_worst_coalition_and_keeps_its_trials(tmp_path):
         quiet_run(tmp_path, campaign, plugins=Normal)
 
 
+@pytest.mark.usefixtures("empty_figure_files")
 def test_agents_that_were_not_tried_are_named_and_fail_the_gate(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(coalitions, "_MOST_WORK", 0)
     monkeypatch.setattr(coalitions, "_MOST_SEARCH", 0)

@@ -77,7 +77,9 @@ def test_a_bad_setting_is_refused_with_its_cause(tmp_path, setting, told):
 
 def test_an_instance_is_audited_with_its_own_keys_on_arrays(tmp_path):
     options = {"network": W, "secrets": np.array([3.5, 1.0, -2.0]), "out": tmp_path}
-    result = audit(Once(noise_std=4), claim="mu <= 0.3", **options, **QUICK)
+    result = audit(
+        Once(noise_std=4), claim="mu <= 0.3", settings="adversary=blind", **options, **QUICK
+    )
     assert result.claims["upper"].tolist() == pytest.approx([1 / 4] * 2)
     assert "holds" in repr(result) and "<td>holds</td>" in result._repr_html_()
 
@@ -99,6 +101,7 @@ def test_what_loadmat_returns_is_audited_as_a_history(tmp_path):
     assert set(result.results.query("adversary == 'first-message'").estimate) == {1.0}
 
 
+@pytest.mark.usefixtures("little_training")
 def test_the_last_line_of_an_audit_runs_an_edited_copy(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     source = f"from leaklab.defenses import Defense\n{inspect.getsource(Once)}"

@@ -9,6 +9,7 @@ import leaklab.campaigns
 from leaklab.campaigns import InputError, RunError, catalogue, init, load, replay, tune
 from leaklab.campaigns.cli import main
 from leaklab.campaigns.spec.file import presets
+from leaklab.campaigns.trials import accuracy
 from leaklab.metrics import Metric
 from support.campaigns import PLUGINS, assert_rate, quiet_run
 
@@ -45,8 +46,11 @@ def test_init_run_and_fail_on_violation(tmp_path, capsys):
     assert not (tmp_path / "runs" / "campaign" / "report.html").exists()
 
 
+@pytest.mark.usefixtures("little_training")
 @pytest.mark.parametrize("preset", presets())
-def test_every_preset_runs_and_each_of_its_stored_witnesses_is_right(preset, tmp_path):
+def test_every_preset_runs_and_each_of_its_stored_witnesses_is_right(preset, tmp_path, monkeypatch):
+    # The error of a defense is otherwise measured on a hundred times the campaign's trials.
+    monkeypatch.setattr(accuracy, "_TRIALS_EACH", 1)
     result = quiet_run(tmp_path / "run", init(preset), trials=64)
     assert "blind" in set(result.results["adversary"])
     for seen in result.witnesses:

@@ -43,6 +43,7 @@ CAMPAIGN = {
 }
 
 
+@pytest.mark.usefixtures("empty_figure_files")
 def test_both_reach_the_results_and_the_report(tmp_path):
     result = quiet_run(tmp_path, CAMPAIGN, plugins=[Sign, EvenOdds])
     assert_rate(row(result.results, "sum-residuals", "vector"), 0.3)

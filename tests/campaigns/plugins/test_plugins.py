@@ -3,7 +3,9 @@ import pytest
 from leaklab.adversaries import catalogue
 from leaklab.campaigns import InputError, check_plugin
 from leaklab.campaigns.cli import main
+from leaklab.campaigns.commands import contract
 from leaklab.defenses import protocols
+from leaklab.defenses.protocols.loops.descent import Descent
 from support import plugins
 from support.campaigns import PLUGINS, ROOT, assert_rate, quiet_run, row
 from support.folders import install
@@ -14,9 +16,13 @@ EXAMPLES = [ROOT / "examples" / "first_rounds.py", ROOT / "examples" / "late_ref
 @pytest.mark.parametrize(
     "plugin", [*protocols.BUILT_IN, *catalogue.BUILT_IN, *EXAMPLES], ids=lambda p: p.name
 )
-def test_everything_built_in_keeps_the_contract(plugin):
-    learns = "training_trials" in getattr(plugin, "model_fields", ())
-    check_plugin(plugin, **({"training_trials": 200} if learns else {}))
+def test_everything_built_in_keeps_the_contract(plugin, monkeypatch):
+    # Gradients are slow to trace. The presets `gradients` and `dp-dgd` run these for longer.
+    keys = {"rounds": 5} if isinstance(plugin, type) and issubclass(plugin, Descent) else {}
+    monkeypatch.setitem(contract._ON_GRADIENTS, "defense", {"name": "diadsp", "rounds": 5})
+    if "training_trials" in getattr(plugin, "model_fields", ()):
+        keys["training_trials"] = 200
+    check_plugin(plugin, **keys)
 
 
 @pytest.mark.parametrize(

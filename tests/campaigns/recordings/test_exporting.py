@@ -81,7 +81,8 @@ def test_an_own_loop_is_exported_as_the_packets_that_travelled(tmp_path, format)
 
 @pytest.mark.parametrize("defense", ["gopa", "subspace"])
 def test_least_squares_finds_in_packets_what_it_finds_on_the_wire(tmp_path, defense):
-    campaign = {"network": RING, "secrets": {"sizes": [1]}, "defense": [{"name": defense}]}
+    campaign = {"network": RING, "secrets": {"sizes": [1]}}
+    campaign["defense"] = [{"name": defense, "rounds": 8}]
     campaign["observation"] = {"kind": "all-links", "members": [1], "target": "3"}
     recorded = errors_of(
         OptimalLinear(), cell_of(export(campaign, tmp_path, trials=30, format="npz"))

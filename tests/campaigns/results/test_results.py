@@ -141,6 +141,7 @@ def test_importance_sampling_agrees_with_a_closed_form_that_is_not_rare(tmp_path
         "alpha": 1e-6,
         "estimator": "importance",
         "network": {"agents": 3},
+        "adversary": "sum-residuals",
     }
     measured = row(quiet_run(tmp_path, campaign).results, "sum-residuals", "component")
     # Half of the trials are untilted, which at most doubles the variance.

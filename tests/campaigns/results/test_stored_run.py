@@ -23,6 +23,7 @@ def folder(tmp_path, request):
 
 
 @every_run
+@pytest.mark.usefixtures("empty_figure_files")
 def test_it_opens_whole_and_gives_a_report(folder):
     result = load(folder)
     assert len(result.results) == len((folder / "results.csv").read_text().splitlines()) - 1
@@ -69,6 +70,7 @@ def test_it_extends_to_what_a_fresh_run_gives(folder, tmp_path):
     pd.testing.assert_frame_equal(extended.results, fresh.results)
 
 
+@pytest.mark.usefixtures("empty_figure_files")
 def test_a_program_written_against_a_release_prints_what_it_did_then(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(STORE / "program-1.py"), run_name="__main__")

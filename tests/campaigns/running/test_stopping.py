@@ -21,19 +21,22 @@ def claiming(bound):
     return UNCLAIMED | {"defense": "mo-murray", "observation": {"p": 0.1}, "claim": [claim]}
 
 
-def test_the_violation_of_pr_cpoa_needs_a_few_hundred_trials(tmp_path):
-    result = quiet_run(tmp_path, PAPER, until_decided=True)
-    assert result.manifest["trials"] == result.manifest["campaign"]["trials"] == 256
-    assert result.manifest["until_decided"] and replay(tmp_path).worked
-    assert set(result.claims["verdict"]) == {"violated"}
-    assert any("after 256 of at most 100,000 trials" in note for note in result.manifest["notes"])
-    assert [path.name for path in tmp_path.glob("chunks/0/*+*")] == ["0+256.npz"]
+@pytest.fixture(scope="module")
+def stopped(tmp_path_factory):
+    return quiet_run(tmp_path_factory.mktemp("stopped"), PAPER, until_decided=True)
 
 
-def test_the_first_look_has_a_quarter_of_the_risk(tmp_path):
+def test_the_violation_of_pr_cpoa_needs_a_few_hundred_trials(stopped):
+    assert stopped.manifest["trials"] == stopped.manifest["campaign"]["trials"] == 256
+    assert stopped.manifest["until_decided"] and replay(stopped.folder).worked
+    assert set(stopped.claims["verdict"]) == {"violated"}
+    assert any("after 256 of at most 100,000 trials" in note for note in stopped.manifest["notes"])
+    assert [path.name for path in stopped.folder.glob("chunks/0/*+*")] == ["0+256.npz"]
+
+
+def test_the_first_look_has_a_quarter_of_the_risk(stopped, tmp_path):
     """Half is for the schedule, and half of that for its first look."""
-    stopped = quiet_run(tmp_path / "stopped", PAPER, until_decided=True)
-    fixed = quiet_run(tmp_path / "fixed", PAPER, trials=256)
+    fixed = quiet_run(tmp_path, PAPER, trials=256)
 
     def risk_below(result):
         found = row(result.results, "l-guess-pooled", "vector")

@@ -146,11 +146,11 @@ def test_lists_sweep_and_each_swept_key_gets_a_column(tmp_path):
         "network": {"kind": ["complete", "small-world"], "agents": 4, "rewiring": 0.2},
         "secrets": {"sizes": [[2], [2, 3]]},
         "observation": {"p": [0.1, 0.9]},
-        "defense": [{"name": "scda", "rho": [0.2, 0.3]}, {"name": "none"}],
+        "defense": [{"name": "one-shot", "k1": 1, "k2": [2, 3]}, {"name": "none", "rounds": 2}],
         "adversary": "sum-residuals",
     }
     results = quiet_run(tmp_path, campaign).results
-    swept = ["p", "seed", "network.kind", "secrets.sizes", "defense.rho"]
+    swept = ["p", "seed", "network.kind", "secrets.sizes", "defense.k2"]
     assert len(results.groupby(swept, dropna=False)) == results["cell"].nunique() == 2**4 * 3
     assert set(results["adversary"]) == {"blind", "sum-residuals"}
     # The stored copy of the campaign is the same campaign.

@@ -87,6 +87,7 @@ def test_a_bound_that_the_user_chose_for_all_is_no_rivals_claim(sweep):
     assert "claim" not in sweep.page.finding.lede
 
 
+@pytest.mark.usefixtures("empty_figure_files")
 def test_nothing_is_drawn_of_blind_guessing_and_no_paragraph_comes_twice(sweep):
     kinds = {plot.name.partition("-")[0] for plot in sweep.page.plots}
     assert kinds == {"network", "claim", "sweep", "utility", "error"}

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from leaklab.campaigns.cli import main
+from leaklab.campaigns.spec.file import open_campaign
 from leaklab.reports.blocks import Notes, Witnesses
 from leaklab.reports.drawing.style import publication_style
 from leaklab.reports.reading import WitnessRecord
@@ -217,7 +218,8 @@ def test_a_defense_that_no_attack_fits_is_not_shown_as_the_more_private(made, tm
 
 def test_an_optimiser_that_gives_away_its_gradients_is_not_shown_as_private(made, tmp_path):
     # No gradient tells the constant term, so the whole vector is never recovered.
-    report = type(made("rare"))(quiet_run(tmp_path, "gradients", trials=20))
+    campaign = open_campaign("gradients").overridden(defense=[{"name": "dgd", "rounds": 5}])
+    report = type(made("one-trial"))(quiet_run(tmp_path, campaign, trials=20))
     assert report.table("utility")["dgd"]["Disclosed"].text == "100%"
     assert not report.table("matrix-gradient")["dgd"]["replay-gradients"].detail
     assert "agents" not in [table.name for table in report.page.tables]

@@ -197,8 +197,13 @@ def test_diadsp_does_not_protect_the_curvature(on_parabolas, tmp_path):
     assert claim.bound == pytest.approx(4.672131) and 0.5 < claim.lower <= claim.bound
 
 
+@pytest.mark.usefixtures("empty_figure_files")
 def test_a_violated_claim_on_gradients_has_a_witness_that_replays(on_parabolas, tmp_path):
-    campaign = on_parabolas | {"trials": 40, "alpha": [1e-9], "defense": "dgd"}
+    campaign = on_parabolas | {
+        "trials": 40,
+        "alpha": [1e-9],
+        "defense": {"name": "dgd", "rounds": 5},
+    }
     campaign |= {"adversary": "replay-gradients", "claim": {"quantity": "gradient", "bound": 0.1}}
     assert quiet_run(tmp_path / "run", campaign | {"observation": {"p": 1.0}}).violated
     assert "The update gives the derivative" in repr(replay(tmp_path / "run", metric="gradient"))
