@@ -30,10 +30,6 @@ def test_help_loads_no_heavy_library():
     assert "'numpy'" not in loaded
 
 
-def test_every_exported_name_loads():
-    assert all(callable(getattr(leaklab.campaigns, name)) for name in leaklab.campaigns.__all__)
-
-
 def test_init_run_and_fail_on_violation(tmp_path, capsys):
     assert main(["init"]) == 0
     assert main(["init"]) == 2

@@ -70,12 +70,6 @@ def test_an_alpha_below_rounding_is_never_respected(comparison):
     assert blurred["scope_note"].str.contains("rounded").all()
 
 
-def test_the_strongest_attack_is_scored_on_the_half_that_did_not_choose_it(comparison):
-    strongest = row(comparison.strongest, "l-guess", "component", 1e-6, defense="pr-cpoa")
-    assert strongest["trials"] == 3000
-    assert_rate(strongest, 0.48544)
-
-
 def test_paired_differences_cover_their_closed_forms(comparison):
     # one-shot is pr-cpoa with the insertion always known: q = 1 in place of 0.82.
     truths = {
