@@ -124,7 +124,7 @@ class _Listener:
                 receivers = np.where(heard, receivers, UNKNOWN)
         values = one.values.copy()
         if not heard.all():
-            values[~np.broadcast_to(heard, values.shape[:2])] = np.nan
+            np.copyto(values, np.nan, where=~heard[..., None])
         return replace(one, values=values, senders=one.senders.copy(), receivers=receivers)
 
     def _in_one_round(self, links: RoundLinks, tapped: Bools | bool) -> _HeardRound:

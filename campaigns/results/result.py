@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from html import escape
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -169,6 +170,12 @@ def report(*folders: str | Path, out: str | Path | None = None) -> Path:
     ]:
         raise InputError(f"{out}: that would overwrite a run's own report. Choose another --out.")
     return write_report(runs, out)
+
+
+def import_page_writer() -> None:
+    """Import the libraries that draw a report, so that `write_report` need not wait for them."""
+    import_module("....reports.page", __name__)
+    import_module("matplotlib.backends.backend_pdf")
 
 
 def write_report(runs: Sequence[RunData], out: Path, workers: int = 1) -> Path:

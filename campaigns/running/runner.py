@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...defenses.errors import InputError
 from ..plugins.registry import Plugin, Registry
-from ..results.result import Result, load, write_report
+from ..results.result import Result, import_page_writer, load, write_report
 from ..results.run_folder import RunFolder
 from ..spec.file import CampaignLike, open_campaign
 from ..trials.plan import Plan
@@ -86,6 +86,9 @@ def run(
                 for task, result in do_sharing(look, wanted, team):
                     chunks.save(task, result)
                     bar.advance(_trials_in([task]))
+                    if report:
+                        # This takes a second the first time, while the workers carry on.
+                        import_page_writer()
                     check_ctrl_c()
                 bar.rename("Summing up")
                 tables = sum_up(look, chunks, team)

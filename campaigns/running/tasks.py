@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from ...defenses.engine.rounds import compile_from_now_on
 from ..claims.needs import measurements_for
 from ..claims.stated import claims_on
 from ..machine import one_thread, reuse_freed_memory
@@ -99,6 +100,7 @@ def import_libraries(plan: Plan) -> None:
 
     import_module("scipy.linalg")
     load_compiler()
+    compile_from_now_on()
     if has_learners(plan):
         import_module("sklearn.ensemble")
 

@@ -55,6 +55,12 @@ def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
         _mix_in_numpy(x, mixed, wiring)
 
 
+def compile_from_now_on() -> None:
+    """Stop using NumPy, for a process that has loaded the compiler for other work anyway."""
+    global _spent
+    _spent += _ALLOWANCE
+
+
 def _is_worth_compiling(numbers: int) -> bool:
     """Count this work, and say whether the process has now done enough to pay for compiling."""
     global _spent

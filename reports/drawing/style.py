@@ -6,6 +6,7 @@ import re
 import shutil
 import tempfile
 import textwrap
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
@@ -86,7 +87,8 @@ def figure_files(figure: Figure) -> dict[str, bytes]:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
-    figure.savefig(png, format="png", dpi=figure.dpi)
+    # Run-length coding suits flat colours, and takes half of the time for a tenth more bytes.
+    figure.savefig(png, format="png", dpi=figure.dpi, pil_kwargs={"compress_type": zlib.Z_RLE})
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
