@@ -1,4 +1,4 @@
-"""The interface of an adversary."""
+"""The base class of an attack, and the records that it takes and returns."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,10 +20,11 @@ class Estimate:
     the secret's length. `points` and `slopes`, both (trials, guesses), say that the objective's
     derivative has these values at these points. Each metric scores one of these.
 
-    `deviation` and `leverage` are for a built-in attack that is provably the best. `deviation`,
-    (trials,), is that of each component's normal posterior, and limits every other attack.
-    `leverage` is the total distance that all secrets must move, if the target's is to move by 1
-    unseen. leaklab cannot check that a plug-in is the best attack, so it ignores a plug-in's.
+    `deviation` and `leverage`, both (trials,), are for a built-in attack that is provably the best.
+    `deviation` is the standard deviation of a component's normal posterior, which limits every
+    other attack. `leverage` is the l1 distance by which all agents' secrets must move, if the
+    target's is to move by 1 without changing the View. leaklab cannot check that a plug-in is the
+    best attack, so it ignores these two fields of a plug-in.
     """
 
     values: Floats | None = None
@@ -36,9 +37,11 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Targets' secrets: `values`, (trials, components) with 0 for null, and `sizes`.
+    """The targets' true secrets, which an attack is given only for training.
 
-    `everyone`, (trials, agents, components), has all agents' secrets, where they are known.
+    `values` is (trials, components), with 0 after the end of a secret. `sizes`, (trials,), has
+    their lengths. `everyone`, (trials, agents, components), has all agents' secrets, if they are
+    known.
     """
 
     values: Floats
@@ -47,9 +50,10 @@ class Truth:
 
 
 class Rehearsal(Protocol):
-    """Material to train on. It never holds a trial, or a table's row, that the attack is scored on.
+    """The source of an attack's training examples.
 
-    A recording or a small table may have fewer distinct examples than are asked for.
+    It never gives a trial, or a row of a table of secrets, on which the attack is then scored. A
+    log or a small table may have fewer distinct examples than are asked for.
     """
 
     @property
@@ -64,17 +68,17 @@ class Rehearsal(Protocol):
         """Draw `count` sample secrets, without running the protocol."""
 
     def trials(self, count: int, all_links: bool = False) -> Iterator[tuple[View, Truth]]:
-        """About `count` trials, in batches, each with its answer.
+        """Yield about `count` trials, in batches, as pairs of a View and the true secrets.
 
-        With `all_links` every link is overheard, whatever the campaign's observation.
+        With `all_links`, every link is overheard, whatever the campaign's observation is.
         """
 
 
 class Adversary(BaseModel):
-    """An honest-but-curious attack. Subclass it, set `name`, and write `attack`.
+    """An attack that listens but does not interfere. Subclass it, set `name`, and write `attack`.
 
-    Typed fields become campaign keys. The harness does the scoring, and an attack that finds
-    nothing proves nothing. Equal Views must give equal estimates.
+    Typed fields become keys of a campaign file. leaklab scores the estimates, and never takes a
+    failed attack for a proof of privacy. Equal Views must give equal estimates.
     """
 
     model_config = ConfigDict(
@@ -82,15 +86,17 @@ class Adversary(BaseModel):
     )
 
     name: ClassVar[str]
-    #: Ask for `view.messages`, each neighbour's message apart. It costs time and memory.
+    #: Set this to get `view.messages`, which has each agent's message apart. It costs time and
+    #: memory.
     reads_messages: ClassVar[bool] = False
-    #: Ask for `view.overheard`, all numbers as they travelled. It then applies to any protocol.
+    #: Set this to get `view.overheard`, which has every number that was heard. The attack then
+    #: applies to any protocol.
     reads_overheard: ClassVar[bool] = False
-    #: Ask for `view.links`. Where links are random, that is more than any claim allows.
+    #: Set this to get `view.links`. If the links are random, a claim must allow this knowledge.
     knows_links: ClassVar[bool] = False
-    #: It still runs on a log that has only some of the links.
+    #: The attack asks for the links, but also runs on a log that has only some of them.
     manages_without_links: ClassVar[bool] = False
-    #: It ignores every message, and shows what guessing gets.
+    #: The attack ignores every message, and so shows what blind guessing achieves.
     is_control: ClassVar[bool] = False
 
     def attack(self, view: View) -> Estimate:
@@ -101,11 +107,11 @@ class Adversary(BaseModel):
         """Train before the first attack. Keep what is learned in attributes that begin with `_`."""
 
     def unfit_for(self, public: Public) -> str | None:
-        """Why the attack does not apply here, if so. Its rows are then `not-applicable`."""
+        """Say why the attack does not apply, or return None. Its rows are then `not-applicable`."""
         return None
 
     def beyond_scope(self, public: Public) -> str | None:
-        """What the attack uses that a claim does not allow, if anything."""
+        """Name any knowledge that the attack uses and a claim may not allow, or return None."""
         if self.knows_links and public.random_links:
             return Knowledge.LINKS
         return None
@@ -119,5 +125,5 @@ class Adversary(BaseModel):
         return None
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:
-        """The arithmetic behind one component's estimate, a line for each step, for a witness."""
+        """Return the steps that led to one component's estimate, as lines to show in a witness."""
         return []

@@ -1,4 +1,4 @@
-"""The built-in adversaries. Listing one here gives it its campaign keys and its contract tests."""
+"""The built-in attacks. One that is listed here can be named in a campaign, and is tested."""
 
 from .attacks import learned, residual
 from .attacks.blind import Blind
@@ -8,7 +8,7 @@ from .attacks.linear.optimal_linear import OptimalLinear
 from .attacks.residual.partial_sums import PartialSums
 from .base import Adversary
 
-# It runs in every campaign.
+# Blind guessing runs in every campaign, as a control.
 CONTROL = Blind
 # A new one goes last, so that those of "auto" keep their numbers in the tables.
 BUILT_IN: tuple[type[Adversary], ...] = (

@@ -1,4 +1,4 @@
-"""The interface of a threat model."""
+"""The base class of an observation, which says who listens and which links are tapped."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -14,7 +14,7 @@ from .listening import push_sum, wire
 from .listening.vantage import Hops, Vantage
 from .view import View
 
-# Methods that speak for another one, or stand in for it.
+# Each of these methods describes, or is a shortcut for, the methods that are listed with it.
 _RESTS_ON = {
     "is_steady": ("taps", "hear"),
     "taps_all_links": ("taps",),
@@ -24,7 +24,10 @@ _RESTS_ON = {
 
 
 class Observation(BaseModel):
-    """What is overheard. Subclass it, set `name` and write `taps`. Fields become keys."""
+    """Says what the adversary overhears. Subclass it, set `name`, and write `taps`.
+
+    Typed fields become keys of a campaign file.
+    """
 
     model_config = ConfigDict(
         frozen=True,
@@ -42,7 +45,10 @@ class Observation(BaseModel):
     """How many rounds to listen to, in place of the defense's own number."""
 
     def __init_subclass__(cls, **keys: Any) -> None:
-        """A class that listens otherwise than its parent does not inherit what that says of it."""
+        """Reset each inherited method that describes a method which the subclass overrides.
+
+        For example, a subclass of `AllLinks` with its own `taps` must not inherit `taps_all_links`.
+        """
         super().__init_subclass__(**keys)
 
         def age(method: str) -> int:
@@ -53,7 +59,7 @@ class Observation(BaseModel):
                 setattr(cls, method, getattr(Observation, method))
 
     def taps(self, hops: Hops, vantage: Vantage) -> Bools | bool:
-        """Which of these messages are overheard from outside. A private one never is."""
+        """Say which of these messages pass a tapped link. A private one is still not heard."""
         raise NotImplementedError("an observation needs a `taps` method")
 
     def taps_all_links(self) -> bool:
@@ -65,11 +71,11 @@ class Observation(BaseModel):
         return ()
 
     def coalition_size(self) -> int:
-        """If it stands for the worst of all coalitions of some size, that size. Otherwise 0."""
+        """Return k if this stands for the worst of all coalitions of k agents, and otherwise 0."""
         return 0
 
     def hearing_probability(self) -> float | None:
-        """The p of claims and of results.csv, if each round is heard with one probability."""
+        """Return the probability p with which each round is heard, if there is one."""
         return None
 
     def is_steady(self) -> bool:
@@ -85,7 +91,7 @@ class Observation(BaseModel):
         return True
 
     def hear(self, trials: int, rounds: int, tilted: bool, rng: np.random.Generator) -> Bools:
-        """The rounds in which the adversary listens: (trials, rounds)."""
+        """Draw the rounds in which the adversary listens: (trials, rounds)."""
         return np.ones((trials, rounds), bool)
 
     def observe(self, transcript: Transcript, vantage: Vantage) -> View:

@@ -1,4 +1,4 @@
-"""All numbers that an adversary holds, as they travelled."""
+"""Every number that an adversary holds, in a form that suits any protocol."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ import numpy as np
 from ..defenses.transmissions import Layout, Transmission, layout_of
 from ..metrics.arrays import Floats
 
-# Channels for what was not sent: the final average, a coalition's secrets, its share in each
-# agent's private exchanges, and the target's injections as running sums give them away.
+# These channels hold what the adversary knows without its having been sent: the final average, a
+# coalition's own secrets, each agent's gain from private exchanges with the coalition, and the
+# target's total injections, where running sums give those away.
 AVERAGE, SECRETS, EXCHANGED, TOTALS = "(average)", "(secrets)", "(exchanged)", "(totals)"
 
 
@@ -32,7 +33,7 @@ class Overheard:
         return iter(self.transmissions)
 
     def channel(self, name: str) -> Floats:
-        """One channel over the rounds in which it was used: (trials, rounds, messages, width)."""
+        """Stack one channel over the rounds that use it: (trials, rounds, messages, width)."""
         parts = [one.values for one in self if one.channel == name]
         if not parts:
             known = ", ".join(dict.fromkeys(one.channel for one in self))

@@ -1,4 +1,4 @@
-"""All that an adversary gets to see."""
+"""The View, which holds all that an adversary gets to see."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -21,7 +21,7 @@ def _read_only(array: _Array) -> _Array:
 
 
 class _ReadOnly:
-    """All adversaries share one View, so none may write to it."""
+    """Makes a record's arrays read-only, since all attacks share one View."""
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -35,12 +35,13 @@ class _ReadOnly:
 
 @dataclass(frozen=True, eq=False)
 class Messages(_ReadOnly):
-    """Each agent's message, where it was overheard.
+    """Each agent's message in each round, where it was overheard.
 
-    `values` is (trials, rounds, agents, components), NaN where not overheard and 0 where null.
-    `lengths` and `weights` are (trials, rounds, agents). A length is -1 where not overheard. A
-    weight is the one on that message in the target's mix of that round: 0 if there was no link,
-    and NaN if the round was missed, the weights are private, or packets can be late.
+    `values` is (trials, rounds, agents, components). It is NaN where a message was not overheard,
+    and 0 after the end of a short one. `lengths` and `weights` are (trials, rounds, agents). A
+    length is -1 where the message was not overheard. A weight is the one that the target put on
+    that message in that round. It is 0 if there was no link, and NaN if the round was missed, if
+    the weights are private, or if packets can be late.
     """
 
     values: Floats
@@ -66,11 +67,14 @@ class Pooled(_ReadOnly):
 class View(_ReadOnly):
     """What was overheard in a batch of trials. Index 0 on an axis of rounds is round 1.
 
-    `sent` is the target's message, and `received` the weighted sum of all that reached it in the
-    same round, its own share included. Both are (trials, rounds, components), with 0 for null and
-    NaN where not known. `lengths` (-1 where not known) and `kept`, the target's weight on itself,
-    are (trials, rounds). `average`, (trials, components), is the final average, `longest` the
-    length of the longest secret, and `targets` the index of each trial's target.
+    `targets`, (trials,), is the index of the agent under attack. `sent` is its message. `received`
+    is the weighted sum of all that reached it in the same round, with its own share. Both are
+    (trials, rounds, components). They are NaN where they are not known, and 0 after the end of a
+    short vector.
+
+    `lengths` is the length of the target's message, or -1 if that is not known. `kept` is the
+    weight that it put on itself. Both are (trials, rounds). `average`, (trials, components), is the
+    value that the network converges to. `longest`, (trials,), is the length of the longest secret.
     """
 
     public: Public
@@ -85,7 +89,8 @@ class View(_ReadOnly):
     precision: float
     #: A further bound on the rounding error of `received`, where one is known.
     rounding: Floats | None = None
-    #: Under running sums: the sum of the target's injections up to each round, NaN where unknown.
+    #: Where lost packets are made up for by running sums: the sum of the target's injections up to
+    #: each round, or NaN if that is unknown.
     totals: Floats | None = None
     #: Given to an adversary that sets `reads_messages`.
     messages: Messages | None = None
@@ -124,9 +129,10 @@ class View(_ReadOnly):
 
     @cached_property
     def residuals(self) -> Floats:
-        """What the target injected, NaN where not known: (trials, rounds, components).
+        """What the target injected in each round, or NaN if unknown: (trials, rounds, components).
 
-        A residual within `tolerance` of 0 is exactly 0.
+        A residual is the target's message minus what it received in the round before. One that lies
+        within `tolerance` of 0 is set to exactly 0.
         """
         return _read_only(np.where(self.known[..., None], self.seen, np.nan))
 

@@ -1,4 +1,4 @@
-"""The interface of a defense."""
+"""The base class of a defense, which is a protocol whose privacy is under test."""
 
 from collections.abc import Iterable
 from typing import Annotated, ClassVar
@@ -17,15 +17,16 @@ from .public import LinearScheme, Scheme
 from .secrets.laws import Secrets
 
 Rounds = Annotated[int, Field(ge=1, le=limits.ROUNDS)]
-# Wide enough for any use, and narrow enough that sums and squares stay finite.
+# The type of a key that scales noise. Its range keeps sums and squares finite.
 Scale = Annotated[float, Field(ge=1e-100, le=1e100)]
 
 
 class Defense(BaseModel):
-    """A way to reach the average of the agents' secrets without showing them.
+    """A protocol that reaches the average of the agents' secrets while trying to hide them.
 
-    Subclass it, set `name`, and write either `run`, the protocol's own loop, or `injections`, if it
-    only adds numbers to push-sum. Typed fields become campaign keys.
+    Subclass it and set `name`. Then write `run`, which carries out the protocol's rounds itself. If
+    the protocol only adds numbers to the states of push-sum, you may write `injections` instead.
+    Typed fields become keys of a campaign file.
     """
 
     model_config = ConfigDict(
@@ -41,7 +42,8 @@ class Defense(BaseModel):
     noise_keys: ClassVar[tuple[str, ...]] = ("noise_std",)
     #: What reports call the bound that `claim` gives.
     claim_name: ClassVar[str] = "its claimed bound"
-    #: Whether it is one of the simple rivals of PR-CPOA, which reports compare with that.
+    #: Whether it merely applies a protocol for scalars to each component. Reports compare such
+    #: defenses with PR-CPOA.
     is_naive_extension: ClassVar[bool] = False
 
     def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats | None:
@@ -60,7 +62,7 @@ class Defense(BaseModel):
         return not injects and kind.run is not Defense.run
 
     def right_answer(self, secrets: Secrets) -> Floats:
-        """What the agents should end with, (trials, components): the average, unless overridden."""
+        """Return what the agents should end with, (trials, components). The default is the mean."""
         return np.asarray(secrets.values.mean(axis=1))
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
@@ -71,10 +73,10 @@ class Defense(BaseModel):
         raise NotImplementedError("a defense needs a `run` or an `injections` method")
 
     def listening_rounds(self) -> int:
-        """How many rounds the adversary listens to: the key `rounds` if there is one, else 20.
+        """Return how many rounds the adversary listens to: the key `rounds`, or else 20.
 
-        If a class has no such key and does not override this, it is heard until its injections
-        end, or its `run` does.
+        A class that has no such key and does not override this method is heard until its injections
+        end, or until its `run` returns.
         """
         return int(getattr(self, "rounds", 20))
 
@@ -84,7 +86,7 @@ class Defense(BaseModel):
         return overridden or hasattr(self, "rounds")
 
     def scheme(self) -> Scheme:
-        """Describe the public design, from which attacks decide whether they apply."""
+        """Describe the protocol's public design, from which attacks decide whether they apply."""
         return Scheme()
 
     def linear_scheme(self) -> LinearScheme | None:
@@ -112,9 +114,9 @@ class Defense(BaseModel):
         return ()
 
     def hidden_degree_bound(self, setting: Setting, alpha: float) -> float | None:
-        """The bound on the `vector` rate if the adversary does not know the vector's length.
+        """Bound the `vector` rate for an adversary who does not know the secret's length.
 
-        It is None unless the defense aims to hide that length, as PR-CPOA does.
+        It returns None unless the defense aims to hide that length, as PR-CPOA does.
         """
         return None
 
@@ -127,11 +129,11 @@ class Defense(BaseModel):
         return None
 
     def remark(self) -> str:
-        """Anything else that a report should say of this defense."""
+        """Return anything else that a report should say about this defense."""
         return ""
 
     def unfit_for(self, network: Network) -> str | None:
-        """Why the defense cannot run on this network, if it cannot."""
+        """Say why the defense cannot run on this network, or return None if it can."""
         return None
 
     def start(

@@ -1,4 +1,4 @@
-"""What a defense promises, and the setting in which it is asked."""
+"""The promises that a defense can make, and the setting that they may depend on."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,12 +12,14 @@ from .public import Knowledge
 
 @dataclass(frozen=True)
 class Setting:
-    """What a claim may depend on, beside the defense's own keys.
+    """The network, the secrets and the observer, on which a defense's claim may depend.
 
-    `p` is None for a coalition. `size_shares` gives each vector length its probability among all
-    agents, and `target_size_shares` among the targets. `half_width` is given where secrets are
-    uniform on +-half_width. `least_weight` is the smallest weight, an agent's own included, where
-    links never fail and every agent has an in-neighbour in every round.
+    `p` is the probability that the eavesdropper hears a round. It is None for a coalition.
+    `size_shares` gives the probability of each length of secret among all agents, and
+    `target_size_shares` gives it among the targets. `half_width` is set if each component of a
+    secret is uniform on `centre` +- `half_width`. `least_weight` is the smallest nonzero entry of
+    W. It is set only if links never fail and every agent hears some other agent in every round.
+    `late_packets` says that packets may be delayed or lost.
     """
 
     p: float | None
@@ -54,17 +56,20 @@ class Setting:
 
 @dataclass(frozen=True)
 class Claim:
-    """A defense's promise. `bound` is its limit, or None if it promises nothing.
+    """A defense's promise that some measure of leakage stays within `bound`.
 
-    From `Defense.claim`, the bound is the highest probability of a disclosure.
-    `unmet` lists, in whole sentences, the premises that do not hold, or why nothing is promised.
-    `grants` is what an attack may know, beyond what it overhears, and still be covered.
+    `bound` is None if nothing is promised. `unmet` has a sentence for each premise of the promise
+    that does not hold here, or says why nothing is promised. `grants` lists what an attack may
+    know, beyond what it overhears, and still be covered by the promise.
 
-    In `Defense.stated_claims` it bounds another `quantity`, with the keys that [[claim]] has.
-    `target` is an agent's index, where the bound differs by agent, and `source` says where the
-    bound comes from. For epsilon and mu, `neighbours` says how the target's secret may change by
-    `sensitivity`: in its "first" component, in any "one", by a length in "l1" or "l2", or in
-    "every" component at once.
+    For a claim from `Defense.claim`, the bound is the highest probability of a disclosure. A claim
+    from `Defense.stated_claims` bounds another `quantity`, and its fields mean the same as the keys
+    of [[claim]] in a campaign file. `target` is an agent's index, if the bound differs from agent
+    to agent. `source` says where the bound comes from.
+
+    For epsilon and mu, `neighbours` says how the target's secret may change by `sensitivity`: in
+    its "first" component, in any "one", by a length in "l1" or "l2", or in "every" component at
+    once.
     """
 
     bound: float | None
@@ -80,14 +85,17 @@ class Claim:
 
 
 def blind_guessing(setting: Setting, reach: float, gamma: float) -> tuple[str, ...]:
-    """The premise that a guess which covers +-reach succeeds with probability at most gamma."""
+    """Check the premise that a blind guess comes within `reach` with probability at most `gamma`.
+
+    Returns a sentence for `Claim.unmet` if the premise may fail, and an empty tuple if it holds.
+    """
     if setting.half_width is None:
         return (
             "These secrets are not uniform on a wide range, so blind guessing may succeed more "
             f"often than gamma = {gamma:g}.",
         )
     rate = min(1.0, reach / setting.half_width)
-    # The slack keeps alpha = gamma * half_width inside, whichever way the division rounds.
+    # The small allowance lets alpha = gamma * half_width pass, however the division rounds.
     if rate > gamma * (1 + 1e-12):
         return (
             f"Blind guessing can succeed with probability {rate:.3g}, above gamma = {gamma:g}.",

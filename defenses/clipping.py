@@ -9,7 +9,8 @@ from ..metrics.arrays import Floats
 def clip_norm(x: ArrayLike, limit: float) -> Floats:
     """Shrink the last axis of `x` to a Euclidean length of at most `limit`.
 
-    Proofs know that two results differ by at most twice the limit, and by no more than the inputs.
+    The proofs recognise this function. They use the facts that two of its results differ by at most
+    twice the limit, and by no more than their inputs differ.
     """
     if not 0 < limit < np.inf:
         raise ValueError(f"`clip_norm` needs a positive, finite limit, but got {limit}")

@@ -1,4 +1,8 @@
-"""Push-sum over a whole network, batched over trials: the one engine behind every schedule."""
+"""Push-sum on a whole network, for a batch of trials at once.
+
+Each agent holds a state x and a weight y. In each round it adds its injection to x, and then both
+are mixed: x <- W x and y <- W y. Its estimate of the average is x / y.
+"""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -16,16 +20,18 @@ from .network import Links, Network
 from .transcript import Exchange, Packets
 from .transit import Transit
 
-# Running ahead holds the links of all its rounds at once.
+# `run_ahead` holds the links of all its rounds in memory, so their number is limited.
 _MOST_LINKS_AHEAD = 2**22
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """One round's traffic. Its arrays may be reused by the next round, so copy what you keep.
+    """The messages of one round. The next round may reuse its arrays, so copy what you keep.
 
-    `sent` is each agent's message and `received` its mix of what reached it, both (trials, agents,
-    components). `number` counts from 0. `delivered` is given only where packets can be late.
+    `sent` is each agent's message, and `received` is the weighted sum of its own message and those
+    that reached it. Both are (trials, agents, components). `lengths`, (trials, agents), says how
+    many components each message has. `number` counts from 0. `delivered` lists the packets that
+    arrived, and is set only if packets can be late. `exchange` holds any private numbers.
     """
 
     number: int
@@ -37,7 +43,7 @@ class Round:
     exchange: Exchange | None = None
 
     def departures(self) -> Packets:
-        """The packets put on a link in this round."""
+        """Return the packets that were put on a link in this round."""
         shape = (len(self.sent), len(self.links.senders))
         weights = np.broadcast_to(self.links.weights, shape)
         trial, link = np.nonzero(weights)
@@ -46,12 +52,15 @@ class Round:
         return Packets(trial, self.links.senders[link], receiver, weights[trial, link], now, now)
 
     def arrivals(self) -> Packets:
-        """The packets whose share the receiver added in this round."""
+        """Return the packets that their receivers added to their states in this round."""
         return self.departures() if self.delivered is None else self.delivered
 
 
 class Dynamics(Protocol):
-    """A protocol under way. `PushSum` is one; a defense with its own update rule brings another."""
+    """A running protocol that is advanced one round at a time.
+
+    `PushSum` is the usual one. A defense with its own update rule returns another from `start`.
+    """
 
     @property
     def masking(self) -> bool:
@@ -61,14 +70,17 @@ class Dynamics(Protocol):
         """Run one round."""
 
     def estimates(self) -> Floats:
-        """What each agent now takes the average to be: (trials, agents, components)."""
+        """Return each agent's current estimate of the average: (trials, agents, components)."""
 
     def limit(self) -> Floats:
-        """Where the estimates end up, (trials, components). No round may be run after this."""
+        """Return the limit of the estimates, (trials, components). No round may follow this."""
 
 
 class PushSum:
-    """States start null, with weight y = 1. Each `step` injects, sends and mixes."""
+    """Runs push-sum from x = 0 and y = 1. Each `step` injects, sends and mixes.
+
+    `lengths`, (trials, agents), is the number of components that each state has so far.
+    """
 
     def __init__(
         self,
@@ -101,26 +113,32 @@ class PushSum:
 
     @cached_property
     def x(self) -> Floats:
-        """It is made on first use, since running ahead from null states needs no zeros."""
+        """The states, (trials, agents, components). They are allocated on first use.
+
+        `run_ahead` can start without them, which saves filling an array with zeros.
+        """
         return np.zeros(self._shape)
 
     def step(self) -> Round:
+        """Add the next injection, and run one round."""
         self._inject_next()
         return self.mix()
 
     def estimates(self) -> Floats:
+        """Return x / y for each agent: (trials, agents, components)."""
         # On a long digraph a weight can underflow to 0; such an agent has no estimate.
         with np.errstate(all="ignore"):
             return self.x / self.y[..., None]
 
     def mass(self) -> Floats:
-        """The sum of x over agents and packets on their way: (trials, components)."""
+        """Return the sum of x over all agents and all packets in transit: (trials, components)."""
         total: Floats = self.x.sum(axis=1)
         if self.transit is not None and self.transit.packets is not None:
             np.add.at(total, self.transit.packets.trial, self.transit.shares[:, :-1])
         return total
 
     def limit(self) -> Floats:
+        """Add all remaining injections, and return the value that the estimates converge to."""
         for _ in range(limits.ROUNDS + 2):
             self._inject_next()
             if not self.masking and not self._network.keeps_the_sum:
@@ -130,6 +148,7 @@ class PushSum:
         raise ValueError(f"its injections do not stop within {limits.ROUNDS:,} rounds")
 
     def inject(self, injection: Injection | Floats) -> None:
+        """Add one round's injection to the states, with its private exchange if it has one."""
         injection = as_injection(injection)
         # The compiled loops do not check their bounds, so the shapes are checked here.
         inject(self.x, self.lengths, *injection.as_arrays(self._shape, self.rounds))
@@ -138,6 +157,7 @@ class PushSum:
             self.inject(exchange.net(self._network.agents))
 
     def mix(self) -> Round:
+        """Send the states along this round's links, mix them, and return what was sent."""
         links, sent, mixed = self._links, (self.x, self.y, self.lengths), self._spare
         at_once = links.weights if self.transit is None else np.zeros_like(links.weights)
         mix(sent, mixed, (links.senders, links.receivers, at_once, links.kept))
@@ -153,16 +173,18 @@ class PushSum:
         self._links, self._exchange = next(self._schedule), None
         return traffic
 
-    def run_ahead(self, targets: Ints, tap: tuple[Floats, Floats, Ints, Floats]) -> bool:
-        """If the next injection is spread over rounds that `tap` has room for, run them at once.
+    def run_ahead(self, targets: Ints, record: tuple[Floats, Floats, Ints, Floats]) -> bool:
+        """Run all the rounds of the next injection in one compiled call, if that is possible.
 
-        `tap` is a Transcript's sent, received, lengths and kept. The numbers are those of `step`.
+        It is possible if the injection is spread over several rounds, and `record` has room for
+        them. `record` holds a Transcript's arrays `sent`, `received`, `lengths` and `kept`, which
+        are filled in for the `targets`. The numbers equal those of `step`. Returns whether it ran.
         """
         injection = self._peek()
         if injection is None or injection.where is None or not injection.spread:
             return False
         rounds, plain = len(injection.where), self.transit is None and injection.exchange is None
-        if not (plain and self._one_phase and 0 < rounds <= tap[0].shape[1] - self.rounds):
+        if not (plain and self._one_phase and 0 < rounds <= record[0].shape[1] - self.rounds):
             return False
         if rounds * max(self._links.receivers.size, self._links.weights.size) > _MOST_LINKS_AHEAD:
             return False
@@ -173,12 +195,12 @@ class PushSum:
         if null := "x" not in vars(self):
             self.x = np.empty(self._shape)
         stretch = Stretch(self.rounds, *due, wiring, self._network.chained_links)
-        run_ahead((self.x, self.y, self.lengths), stretch, Tap(targets, *tap), null)
+        run_ahead((self.x, self.y, self.lengths), stretch, Tap(targets, *record), null)
         self.rounds += rounds
         return True
 
     def _wiring_ahead(self, rounds: int) -> tuple[Ints, Ints, Floats, Floats]:
-        """Take the links of so many rounds, and stack the rows of one after another."""
+        """Draw the links of this many rounds, and stack their arrays round after round."""
         first, network = self._links, self._network
         links = [first] * rounds
         receivers = np.empty((rounds + 1, *first.receivers.shape), np.int32)

@@ -1,4 +1,4 @@
-"""The two ways in which leaklab refuses or gives up, each with its own exit status."""
+"""The two errors that leaklab reports to its user. Each has its own exit status."""
 
 
 class InputError(ValueError):

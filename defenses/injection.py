@@ -1,4 +1,4 @@
-"""What the agents add to their states."""
+"""The numbers that agents add to their states in push-sum."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The largest inputs accepted. Past one, leaklab refuses before it allocates anything large."""
+"""The largest inputs that are accepted. Larger ones are refused before memory is allocated."""
 
 AGENTS = 100_000
 LINKS = 5_000_000

@@ -20,7 +20,13 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Faults:
-    """What can go wrong. docs/reasons/threat-model.md says what the adversary hears under each."""
+    """The faults of a network.
+
+    Each link works in one round out of every `window`, and is down with probability `link_failure`.
+    A packet is lost with probability `packet_loss`, and is late by up to `max_delay` rounds. An
+    agent sends in a round with probability `wake_probability`. docs/reasons/threat-model.md says
+    what the adversary hears under each fault.
+    """
 
     window: int = 1
     link_failure: float = 0.0
@@ -30,7 +36,7 @@ class Faults:
 
     @property
     def cut_links(self) -> bool:
-        """Whether links are sometimes down, with the sender's knowledge."""
+        """Whether links are sometimes down. The sender knows when that is so."""
         return self.window > 1 or self.link_failure > 0 or self.wake_probability < 1
 
     @property
@@ -41,10 +47,11 @@ class Faults:
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """One round's links. A leading axis of length 1 serves every trial.
+    """The directed links of one round, with their weights.
 
-    `senders` is (links,), `receivers` and `weights` are (trials, links), and `kept`, the weight
-    that each agent puts on itself, is (trials, agents). A link that is down has weight 0.
+    `senders` is (links,). `receivers` and `weights` are (trials, links). `kept` is (trials,
+    agents), and holds the weight that each agent puts on itself. A link that is down has weight 0.
+    An array that is the same in all trials may have just one row.
     """
 
     senders: Ints
@@ -55,10 +62,11 @@ class Links:
 
 @dataclass(frozen=True, eq=False)
 class OwnWeights:
-    """A user's own W of x <- W x. `on_links` has the weights of each phase's links.
+    """A user's own matrix W for the update x <- W x.
 
-    An agent's weight on itself is what makes its column add up to 1, if W `keeps_the_sum`, and
-    else its row. So it is also what takes over the weight of a link that is down.
+    `on_links` has the weight of each link, for each phase of the graph. The diagonal is not stored.
+    It is whatever makes each column add up to 1 if W `keeps_the_sum`, and each row otherwise. So
+    when a link is down, its weight moves to the diagonal.
     """
 
     on_links: tuple[Floats, ...]
@@ -68,11 +76,11 @@ class OwnWeights:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A graph with a weight rule and faults.
+    """A graph, together with a rule for its weights and its faults.
 
     With `random_link`, the graph is a directed cycle, and in each round every agent also sends to
-    one more agent, chosen uniformly. `step` replaces 1 / (d_max + 1) in the max-degree rule.
-    The rule "file" takes its numbers from `own_weights`.
+    one more agent, chosen uniformly. `step` replaces the weight 1 / (d_max + 1) of the rule
+    "max-degree". The rule "file" takes its weights from `own_weights`.
     """
 
     graph: Graph
@@ -113,9 +121,9 @@ class Network:
 
     @cached_property
     def influence(self) -> Floats:
-        """Each agent's share in the value that all end at: (agents,).
+        """Each agent's weight in the value that all agents converge to: (agents,).
 
-        Where the sum is not kept, this holds for a fixed graph without faults only.
+        If the columns of W do not add up to 1, this is valid only for a fixed graph without faults.
         """
         if self.keeps_the_sum:
             return np.full(self.agents, 1 / self.agents)
@@ -128,7 +136,7 @@ class Network:
         return np.asarray(shares / shares.sum())
 
     def matrix(self, phase: int = 0) -> "csr_array[np.float64]":
-        """The W of x <- W x in one phase of the graph, with no link down and no random one."""
+        """Return the W of x <- W x for one phase of the graph, without faults or random links."""
         from scipy.sparse import csr_array
 
         links, own = self.planned[phase], np.arange(self.agents)
@@ -142,7 +150,10 @@ class Network:
 
     @cached_property
     def least_weight(self) -> float | None:
-        """The smallest weight, own ones too. None under faults, or if an agent hears nobody."""
+        """The smallest weight on a link or on the diagonal of W.
+
+        It is None if the network has faults, or if some agent hears nobody in some round.
+        """
         if self.faults != Faults():
             return None
         if any(len(np.unique(arcs[:, 1])) < self.agents for arcs in self.graph.phases):
@@ -152,7 +163,10 @@ class Network:
 
     @cached_property
     def chained_links(self) -> int:
-        """The length of the chain 0 to 1, 1 to 2, ... with which the list of links begins."""
+        """How many links at the start of the list form the chain 0 to 1, 1 to 2, and so on.
+
+        The compiled mixing has a faster path for those.
+        """
         arcs = self.graph.phases[0]
         in_line = (arcs == np.arange(len(arcs))[:, None] + (0, 1)).all(axis=1)
         return int(np.cumprod(in_line).sum())
@@ -164,7 +178,7 @@ class Network:
         return self.graph.describe() + ", with its own weights" * (self.own_weights is not None)
 
     def rounds(self, trials: int, rng: np.random.Generator) -> Iterator[Links]:
-        """The links of rounds 1, 2, ... without end."""
+        """Yield the links of round 1, round 2 and so on, without end."""
         for now in count():
             cycle, phase = divmod(now, len(self.planned))
             links = self.planned[phase]
@@ -181,7 +195,7 @@ class Network:
         """The links of each phase, with none down. A phase is one round of a repeating schedule."""
         planned = []
         for phase, arcs in enumerate(self.graph.phases):
-            # The random links stand in as copies of the cycle's until they are aimed.
+            # Until `aim` draws their receivers, the random links are copies of the cycle's.
             senders, receivers = np.tile(arcs.astype(np.int64).T, 1 + self.random_link).copy()
             up = np.ones((1, len(senders)), bool)
             planned.append(self.weigh(senders, receivers[None], up, phase))
@@ -218,7 +232,7 @@ class Network:
         return up
 
     def weigh(self, senders: Ints, receivers: Ints, up: Bools, phase: int) -> Links:
-        """The weights that the rule puts on the links that are `up`."""
+        """Return these links, with the weights that the rule gives to those that are `up`."""
 
         def totals(amounts: Floats, ends: Ints) -> Floats:
             slots = ends + self.agents * np.arange(len(up))[:, None]
@@ -244,7 +258,10 @@ class Network:
 
 
 def cycle_random(agents: int, faults: Faults | None = None) -> Network:
-    """The paper's network. Below three agents there is nobody left for a random link."""
+    """Build the network of PR-CPOA's paper: a directed cycle, with one random link for each agent.
+
+    With fewer than three agents there is nobody left for a random link to go to.
+    """
     senders = np.arange(agents if agents > 1 else 0)
     cycle = np.column_stack([senders, (senders + 1) % agents])
     graph = Graph(tuple(str(agent + 1) for agent in range(agents)), (cycle,), directed=True)

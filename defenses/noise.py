@@ -33,7 +33,7 @@ class Noise:
         return rng.laplace(0, self.std / math.sqrt(2), shape)
 
     def draw_beyond(self, sizes: Floats, rng: np.random.Generator) -> Floats:
-        """One value for each of `sizes`, as if redrawn until its magnitude exceeds that size."""
+        """Draw one value for each of `sizes`, given that its magnitude exceeds that size."""
         tail = self.tail(sizes) * (1 - rng.random(sizes.shape))
         if self.law == "uniform":
             magnitude = self.reach * (1 - tail)
@@ -70,9 +70,10 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class RedrawnNoise:
-    """Noise redrawn until its magnitude exceeds `floors[i]`, where i has chance `chances[i]`.
+    """Noise that is redrawn until its magnitude exceeds a randomly chosen threshold.
 
-    The floors ascend, and the chances are positive.
+    The threshold is `floors[i]` with probability `chances[i]`. The floors are in ascending order,
+    and the chances are positive. PR-CPOA draws its noise in this way.
     """
 
     noise: Noise
@@ -80,7 +81,7 @@ class RedrawnNoise:
     chances: Floats
 
     def mode(self) -> float:
-        """The most likely value: the positive one, and the middle of a plateau."""
+        """Return the most likely positive value, or the middle of a range of such values."""
         if self.floors[-1] == 0:
             return 0.0
         if self.noise.law == "uniform":
@@ -89,7 +90,10 @@ class RedrawnNoise:
         return float(self.floors[np.argmax(height)])
 
     def window_mass(self, half_width: float) -> float:
-        """G under the redrawn law, whose best window is no longer the one around 0."""
+        """Return the most probability that any interval of this half-width holds.
+
+        Redrawing empties the range around 0, so the best interval is no longer centred there.
+        """
         if self.floors[-1] == 0:
             return self.noise.window_mass(half_width)
         # The mass has a corner where an end of the window meets a jump in the density, and is
@@ -100,15 +104,17 @@ class RedrawnNoise:
         return float(np.max(self._above(centres - half_width) - self._above(centres + half_width)))
 
     def mass_around_mode(self, half_width: float) -> float:
-        """How often guessing the mode comes this close: G, unless the window meets a floor."""
+        """Return the probability that the noise lies within `half_width` of its mode."""
         below, above = self._above(self.mode() + np.array([-half_width, half_width]))
         return float(below - above)
 
     @property
     def _gains(self) -> Floats:
+        """The factor by which redrawing raises the density beyond each floor, times its chance."""
         return np.asarray(self.chances / self.noise.tail(self.floors))
 
     def _above(self, values: Floats) -> Floats:
+        """Return the probability that the noise exceeds each of `values`."""
         sizes = np.abs(values)
         passed = np.searchsorted(self.floors, sizes)
         gain = np.append(0, np.cumsum(self._gains))[passed]

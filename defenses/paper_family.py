@@ -1,4 +1,7 @@
-"""The paper's objectives: a / (1 + exp(-x)) + b log(1 + x^2) on [-1, 1], with normal a and b."""
+"""The random objectives of PR-CPOA's paper.
+
+Each is a / (1 + exp(-x)) + b log(1 + x^2) on [-1, 1], where a and b are normal.
+"""
 
 import math
 from dataclasses import dataclass
@@ -28,6 +31,8 @@ _MIXES = np.linspace(0, 1, 513)
 
 @dataclass(frozen=True)
 class PaperFunction:
+    """The objective a / (1 + exp(-x)) + b log(1 + x^2)."""
+
     a: float
     b: float
 
@@ -39,15 +44,17 @@ class PaperFunction:
 
 
 def draw_weights(count: int, rng: np.random.Generator) -> Floats:
-    """(count, 2): a and b."""
+    """Draw the weights a and b of `count` objectives: (count, 2)."""
     return np.asarray(MEANS + DEVIATIONS * rng.standard_normal((count, 2)).clip(-CLIP, CLIP))
 
 
 def paper_functions(agents: int, rng: np.random.Generator) -> list[PaperFunction]:
+    """Draw one objective for each agent."""
     return [PaperFunction(a, b) for a, b in draw_weights(agents, rng).tolist()]
 
 
 def paper_objectives(agents: int, rng: np.random.Generator) -> list[Objective]:
+    """Draw one objective for each agent, in the form that the optimiser takes."""
     return [
         Objective(str(agent), function, *INTERVAL, origin="the paper's family")
         for agent, function in enumerate(paper_functions(agents, rng))
@@ -56,7 +63,11 @@ def paper_objectives(agents: int, rng: np.random.Generator) -> list[Objective]:
 
 @dataclass(frozen=True, eq=False)
 class _Level:
-    """The interpolants of both terms at one degree, and the error of each mix of the two."""
+    """The Chebyshev interpolants of the objective's two terms, at one degree.
+
+    `size` is the number of coefficients, and `basis` is (2, width). `errors` holds the largest
+    error of each convex combination of the two terms, for the shares in `_MIXES`.
+    """
 
     size: int
     basis: Floats
@@ -78,9 +89,10 @@ class _Level:
 
 @dataclass(frozen=True)
 class PaperSecrets(SecretLaw):
-    """What `interpolate` makes of the paper's objectives, at tolerance epsilon / 3.
+    """Draws secrets that are the Chebyshev coefficients of the paper's objectives.
 
-    Coefficients and errors are linear in (a, b), so a batch needs no function evaluations.
+    They equal what `interpolate` gives at the tolerance epsilon / 3. The coefficients and their
+    errors are linear in a and b, so no objective has to be evaluated for a batch.
     """
 
     epsilon: float = 1e-10

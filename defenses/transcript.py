@@ -1,4 +1,4 @@
-"""What passed through the network in a batch of trials, before anyone decides who heard it."""
+"""The record of a batch of trials, from which an observation cuts its View."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -15,10 +15,10 @@ FLOAT_PRECISION = 2 * float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True, eq=False)
 class Packets(ParallelArrays):
-    """Shares of a state that went from one agent to another, as flat arrays of one length.
+    """The packets that went from one agent to another, with one entry in each array for each.
 
-    Rounds are counted from 0 here. The receiver added `weight` times the sender's message of round
-    `sent` to its mix of round `arrived`. What an agent keeps for itself is not a packet.
+    The receiver added `weight` times the sender's message of round `sent` to its own state in round
+    `arrived`. Rounds count from 0. The share that an agent keeps for itself is not a packet.
     """
 
     trial: Ints
@@ -33,16 +33,18 @@ class Packets(ParallelArrays):
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        """Concatenate several lists of packets."""
         columns = ([getattr(part, column.name) for part in parts] for column in fields(cls))
         return cls(*map(np.concatenate, columns))
 
 
 @dataclass(frozen=True, eq=False)
 class Exchange:
-    """Private numbers: each sender handed `amounts`, (trials, links, components), to a receiver.
+    """Random numbers that agents hand to their out-neighbours in private, in one round.
 
-    The receiver adds them to its state and the sender subtracts them. `senders` is (links,) and
-    `receivers` is (trials, links).
+    The receiver adds them to its state and the sender subtracts them, so the sum of the states does
+    not change. `senders` is (links,), `receivers` is (trials, links), and `amounts` is (trials,
+    links, components).
     """
 
     senders: Ints
@@ -50,7 +52,7 @@ class Exchange:
     amounts: Floats
 
     def net(self, agents: int, among: Bools | None = None) -> Floats:
-        """What each agent gained, (trials, agents, components), over the links in `among`."""
+        """Return each agent's net gain, (trials, agents, components), on the links in `among`."""
         amounts = self.amounts if among is None else self.amounts * among[..., None]
         gained = np.zeros((len(amounts), agents, amounts.shape[-1]))
         trial = np.arange(len(amounts))[:, None]
@@ -61,7 +63,10 @@ class Exchange:
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """Every agent's messages, (trials, rounds, agents, components), and where they went."""
+    """All agents' messages in push-sum, and the packets that carried them.
+
+    `messages` is (trials, rounds, agents, components), and `lengths` is (trials, rounds, agents).
+    """
 
     messages: Floats
     lengths: Ints
@@ -71,17 +76,20 @@ class Traffic:
 
 @dataclass(frozen=True, eq=False)
 class Transcript:
-    """The messages from and to each trial's target. Null components are 0.
+    """What passed through the network in a batch of trials, whoever heard it.
 
-    `sent` is the target's message and `received` the weighted sum of all that reached it in the
-    same round, its own share included; both are (trials, rounds, components). `lengths` and `kept`
-    are (trials, rounds): the length of its message and the weight it put on itself. `average`,
-    (trials, components), is where the network ends up, and `longest`, (trials,), the length of the
-    longest secret. Numbers are good to the relative `precision`; where terms of `received` may have
-    cancelled, `rounding` bounds its further absolute error. `traffic` is kept only on request.
+    `targets`, (trials,), is the agent under attack. `sent` is its message. `received` is the
+    weighted sum of all that reached it in the same round, with its own share. Both are (trials,
+    rounds, components), and are 0 after the end of a short vector. `lengths` is the length of its
+    message, and `kept` is the weight that it put on itself. Both are (trials, rounds).
 
-    A defense with its own loop, or a log of one, has `travelled` and no `traffic`. Its `sent`,
-    `received` and `kept` are NaN unless it has residuals, and its `average` unless it is exact.
+    `average`, (trials, components), is the value that the network converges to. `longest`,
+    (trials,), is the length of the longest secret. All numbers have the relative error `precision`.
+    Where the terms of `received` may have cancelled, `rounding` bounds its further absolute error.
+
+    Push-sum has the other agents' messages in `traffic`, if they were asked for. A defense with its
+    own loop, or a log of one, has all messages in `travelled` instead. Its `sent`, `received` and
+    `kept` are NaN unless it has residuals, and its `average` is NaN unless it is exact.
     """
 
     targets: Ints

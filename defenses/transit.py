@@ -1,4 +1,4 @@
-"""Mass on its way: delayed packets, and lost ones that a later running sum makes up for."""
+"""The packets of push-sum that are delayed, or lost and made up for later."""
 
 from dataclasses import replace
 
@@ -12,13 +12,13 @@ _NEVER = np.iinfo(np.int64).max
 
 
 class Transit:
-    """Holds each packet's share of (x, y) until the round in which it counts at the receiver.
+    """Holds each packet's share of x and y until the round in which the receiver adds it.
 
-    Under packet loss a sender transmits the running sum of all it has put on a link, with a
-    sequence number, and the receiver adds the difference from the last sum it got. So a packet
-    that arrives brings every earlier share on its link with it. Holding those shares apart is the
-    same as keeping the running sums in exact (say fixed-point) arithmetic, and does not stall as
-    sums in plain float64 do.
+    Where packets can be lost, a sender transmits the running sum of all that it has put on a link,
+    and the receiver adds the difference from the last sum that it got. So a packet that arrives
+    brings every earlier share on its link with it. This class keeps those shares apart instead.
+    That equals running sums in exact arithmetic, whereas sums in float64 would grow until the
+    agents stopped converging.
     """
 
     def __init__(self, faults: Faults, agents: int, rng: np.random.Generator) -> None:
@@ -28,7 +28,10 @@ class Transit:
         self._lengths: Ints = np.empty(0, np.int64)
 
     def post(self, packets: Packets, shares: Floats, lengths: Ints) -> None:
-        """Take on one round's packets, with their (packets, components + 1) shares of x and y."""
+        """Accept one round's packets, and draw when each arrives.
+
+        `shares` is (packets, components + 1). The push-sum weight y is its last column.
+        """
         due = packets.sent + self._rng.integers(0, self._faults.max_delay + 1, len(packets))
         due[self._rng.random(len(packets)) < self._faults.packet_loss] = _NEVER
         packets = replace(packets, arrived=due)
@@ -41,7 +44,7 @@ class Transit:
         self.packets, self.shares, self._lengths = packets, shares, lengths
 
     def deliver(self, now: int, x: Floats, y: Floats, lengths: Ints) -> Packets:
-        """Add what is due in round `now` to the receivers' states, and say what that was."""
+        """Add the shares that are due in round `now` to the states, and return their packets."""
         assert self.packets is not None
         due = self.packets.arrived == now
         arrived, shares = self.packets[due], self.shares[due]

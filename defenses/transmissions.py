@@ -1,4 +1,4 @@
-"""What travels on the links: the one form that every protocol and every log can be put in."""
+"""The general form of messages, into which any protocol's run and any log can be put."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,9 +7,10 @@ import numpy as np
 
 from ..metrics.arrays import Bools, Floats, Ints
 
-# In place of a receiver: all out-neighbours. In place of either end: the adversary cannot tell.
+# These codes stand in place of an agent. The receiver EVERYONE means all out-neighbours. UNKNOWN
+# means that the adversary cannot tell who is at that end.
 EVERYONE, UNKNOWN = -1, -2
-# The channel of what an exact defense ends at, where that is not the average of the secrets.
+# The channel that tells everyone an exact defense's result, if that is not the average.
 RESULT = "(result)"
 # The shape, (messages, width), of each transmission, by its round and channel.
 Layout = dict[tuple[int, str], tuple[int, int]]
@@ -44,17 +45,21 @@ class Transmission:
 
 
 def layout_of(transmissions: Iterable[Transmission]) -> Layout:
+    """Return the shape of each transmission, by its round and channel."""
     return {(one.round, one.channel): one.values.shape[1:] for one in transmissions}
 
 
 @dataclass(frozen=True, eq=False)
 class RoundLinks:
-    """One round's links. Each array is (trials, links), or has one row that serves all trials."""
+    """One round's links, and whether each is `up`.
+
+    Each array is (trials, links), or has one row that serves all trials.
+    """
 
     senders: Ints
     receivers: Ints
     up: Bools
-    # Where the network's rule makes them public: W's entry for each link, and its diagonal.
+    # W's entry for each link, and its diagonal. They are set where the weights are public.
     weights: Floats | None = None
     kept: Floats | None = None
 

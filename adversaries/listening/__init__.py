@@ -1,1 +1,1 @@
-"""From the links that are tapped to a View. Only what was overheard is copied."""
+"""Building a View from a Transcript. Only what was overheard is copied into it."""

@@ -1,4 +1,4 @@
-"""Listening to push-sum, where a message goes out on all links and has a known weight."""
+"""Building the View of push-sum, where each agent sends its state on all of its links."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from .vantage import Hops, Taps, Vantage
 
 
 def reveal_links(view: View, transcript: Transcript) -> View:
-    """The same View, with the links that the whole network used. A wire's weights stay unknown."""
+    """Return the View with the links that the whole network used. A wire's weights are NaN."""
     if transcript.travelled is not None:
         return replace(view, links=_as_packets(transcript.travelled, view.trials))
     packets = traffic_of(transcript).packets
@@ -37,6 +37,11 @@ def _as_packets(travelled: Travelled, trials: int) -> Packets:
 def target_view(
     transcript: Transcript, public: Public, hears_target: Bools, decoded: Bools
 ) -> View:
+    """Build a View of the target's side alone.
+
+    `hears_target` marks the rounds in which its message is known, and `decoded` those in which the
+    weighted sum that it received is known. Both are (trials, rounds).
+    """
     rounding = transcript.rounding
     return View(
         public=public,
@@ -53,17 +58,20 @@ def target_view(
 
 
 def _only(values: Floats, known: Bools) -> Floats:
+    """Copy the values, with NaN wherever they are not `known`."""
     copy = np.array(values, np.float64, order="C")
     copy[~known] = np.nan
     return copy
 
 
 def traffic_of(transcript: Transcript) -> Traffic:
+    """Return all agents' messages, which the simulation must have been asked to keep."""
     assert transcript.traffic is not None, "this observation needs a simulation with keep_traffic"
     return transcript.traffic
 
 
 def inbound_packets(transcript: Transcript) -> Packets:
+    """Return the packets that reached each trial's target."""
     packets = traffic_of(transcript).packets
     return packets[packets.receiver == transcript.targets[packets.trial]]
 
@@ -82,6 +90,10 @@ def heard_along(packets: Packets, transcript: Transcript, vantage: Vantage, taps
 def audible_messages(
     transcript: Transcript, public: Public, audible: Bools, decoded: Bools
 ) -> Messages:
+    """Copy the messages that are `audible`, (trials, rounds, agents), for `View.messages`.
+
+    The target's weights on them are given only for the `decoded` rounds.
+    """
     traffic, inbound = traffic_of(transcript), inbound_packets(transcript)
     weights = np.zeros(audible.shape)
     weights[inbound.trial, inbound.sent, inbound.sender] = inbound.weight
@@ -94,9 +106,10 @@ def audible_messages(
 
 
 def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
-    """The members' secrets and messages, and all that reaches a member or passes a tap.
+    """Build the View of an observer with these members and taps.
 
-    It is told which links were used, and by which packets, so that it knows when it has them all.
+    The observer is told which links carried which packets. So it knows when it has heard all that
+    reached the target.
     """
     traffic, inbound, public = traffic_of(transcript), inbound_packets(transcript), vantage.public
     is_member = membership(vantage.members, public.agents)
@@ -122,6 +135,7 @@ def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
 
 
 def pooled(vantage: Vantage, exchanged: Floats | None = None) -> Pooled | None:
+    """Copy what the coalition knows of its own members, or return None if there is none."""
     if vantage.members is None or vantage.member_secrets is None:
         return None
     return Pooled(vantage.members.copy(), vantage.member_secrets.copy(), exchanged)

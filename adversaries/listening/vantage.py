@@ -1,4 +1,4 @@
-"""Where an adversary stands, and which links it taps."""
+"""The arguments of `Observation.taps`: the adversary's situation, and the messages in question."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ class Vantage:
 
     `targets`, (trials,), is the agent under attack. `heard`, (trials, rounds), is what
     `Observation.hear` drew. `members` holds the indices of the curious agents, and `member_secrets`
-    is (trials, members, components).
+    is (trials, members, components). `with_messages` and `with_overheard` say whether the View must
+    have the fields `messages` and `overheard`.
     """
 
     public: Public
@@ -38,5 +39,5 @@ class Hops:
     receiver: Ints
 
 
-# Which of some hops are overheard from outside.
+# A function like `Observation.taps`, which says which messages pass a tapped link.
 Taps = Callable[[Hops, Vantage], Bools | bool]

@@ -1,4 +1,4 @@
-"""Listening to a wire, where a message is only the numbers that travelled."""
+"""Building the View of a protocol whose messages were recorded on a wire, or in a log."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -17,6 +17,7 @@ from .vantage import Hops, Taps, Vantage
 
 
 def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
+    """Build the View of an observer with these members and taps."""
     travelled, public = transcript.travelled, vantage.public
     assert travelled is not None
     listener = _Listener(vantage, taps)
@@ -38,7 +39,7 @@ def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
 
 
 def as_transmissions(view: View) -> Overheard:
-    """A View of push-sum, in the form that a View of a wire has."""
+    """Put a View of push-sum into the general form of `View.overheard`."""
     assert view.messages is not None
     agents = np.arange(view.public.agents)[None]
     heard = []
@@ -52,6 +53,8 @@ def as_transmissions(view: View) -> Overheard:
 
 
 def _with_side_knowledge(heard: list[Transmission], view: View) -> Overheard:
+    """Add what the observer knows without hearing it: its members' secrets, and the average."""
+
     def known(now: int, channel: str, values: Floats, owners: Ints) -> Transmission:
         return Transmission(now, channel, values, owners[None], owners[None], private=True)
 
@@ -65,7 +68,7 @@ def _with_side_knowledge(heard: list[Transmission], view: View) -> Overheard:
 
 
 def _messages(heard: list[Transmission], view: View) -> Messages:
-    """Each round's first broadcast of a whole vector."""
+    """Build `View.messages` from each round's first broadcast that is as wide as a secret."""
     values = np.full((view.trials, view.public.rounds, view.public.agents, view.width), np.nan)
     for one in reversed(heard):
         if one.is_broadcast and one.values.shape[2] == view.width and one.round < values.shape[1]:
@@ -93,7 +96,7 @@ class _Listener:
         self._is_member = membership(vantage.members, vantage.public.agents)
 
     def in_each_round(self, rounds: Iterable[RoundLinks]) -> Iterator[_HeardRound]:
-        """Yield what is heard in each round. One with the links and taps of the last is alike."""
+        """Yield what is heard in each round, reusing it while links and taps stay the same."""
         before: tuple[Any, ...] = ()
         for now, links in enumerate(rounds):
             tapped = self._tapped(now, links.senders, links.receivers)

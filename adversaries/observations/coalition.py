@@ -1,4 +1,4 @@
-"""Curious agents."""
+"""A coalition of curious agents, with no eavesdropper."""
 
 from typing import ClassVar, Self
 

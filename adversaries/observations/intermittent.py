@@ -1,4 +1,4 @@
-"""The paper's eavesdropper."""
+"""The eavesdropper of PR-CPOA's paper, who listens at one agent and misses some rounds."""
 
 from dataclasses import replace
 from typing import ClassVar
@@ -79,10 +79,11 @@ def eavesdrop(
 
 
 def _read_running_sums(inbound: Packets, heard: Bools) -> tuple[Bools, Bools]:
-    """The rounds whose own inflow is known, and those up to which the total inflow is known.
+    """Find the rounds whose own inflow is known, and those up to which the total inflow is known.
 
-    A running sum gives a link's total at once, but one round's part of it only together with the
-    sum that came before it on that link.
+    Where packets can be lost, each carries the running sum of all that its link has carried. That
+    gives the link's total at once. One round's part of it is known only if the sum before it on
+    that link was heard too.
     """
     arrivals = np.unique(np.column_stack([inbound.trial, inbound.sender, inbound.arrived]), axis=0)
     trial, now = arrivals[:, 0], arrivals[:, 2]
@@ -98,7 +99,10 @@ def _read_running_sums(inbound: Packets, heard: Bools) -> tuple[Bools, Bools]:
 
 
 def _totals(transcript: Transcript, settled: Bools) -> Floats:
-    """The target's injections so far: its message, plus all it gave away, minus all it got."""
+    """Return the sum of the target's injections up to each round, or NaN where it is unknown.
+
+    That sum is its current message, plus all that it gave away, minus all that it received.
+    """
     totals = transcript.sent.copy()
     totals[:, 1:] += (transcript.sent - transcript.received)[:, :-1].cumsum(axis=1)
     totals[:, 1:][~settled[:, :-1]] = np.nan

@@ -1,1 +1,1 @@
-"""From a campaign to a plan, with every input read."""
+"""Turning a campaign into a plan: reading its inputs, and listing the cells to run."""

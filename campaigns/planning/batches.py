@@ -1,4 +1,7 @@
-"""How many trials make a batch and a chunk. A seed's trials depend on it, so it never changes."""
+"""The number of trials in a batch and in a chunk.
+
+Each batch has its own random streams, so a change to these rules would change a seed's trials.
+"""
 
 from dataclasses import dataclass
 
@@ -18,24 +21,28 @@ _BATCH_TRIALS = 256
 _BATCH_NUMBERS = 2**22
 _CHUNK_BATCHES = 32
 _CHUNK_NUMBERS = 2**27
-# Defenses share their batches, unless one's trials are this many times as large.
+# All defenses get batches of the same size, and so meet the same secrets and links. The exception
+# is a defense whose trials are this many times as large as usual.
 _LARGER = 8
 
 
 @dataclass(frozen=True)
 class Batching:
+    """The number of trials that are simulated together, and the number that are saved together."""
+
     batch_trials: int
     chunk_trials: int
 
     @classmethod
     def for_trials_of(cls, numbers: int) -> "Batching":
+        """Choose the sizes for trials that each handle this many numbers."""
         batch = int(np.clip(_BATCH_NUMBERS // numbers, 1, _BATCH_TRIALS))
         batches = int(np.clip(_CHUNK_NUMBERS // (batch * numbers), 1, _CHUNK_BATCHES))
         return cls(batch, batch * batches)
 
 
 def batchings(campaign: Campaign, source: TrialSource, observation: Observation) -> list[Batching]:
-    """One for each of the campaign's defenses."""
+    """Choose the sizes of batches and chunks for each of the campaign's defenses."""
     defenses = [choice.model for choice in campaign.defenses]
     rounds = max(observation.rounds or 0, *map(_listening_rounds, defenses))
     outlines = []
@@ -59,7 +66,7 @@ def _listening_rounds(defense: Defense) -> int:
 
 
 def _numbers_per_trial(campaign: Campaign, source: TrialSource, rounds: int) -> int:
-    """The work of one trial. Refuses a trial whose arrays would not fit in memory."""
+    """Estimate the numbers that one trial handles. Raises InputError if they would not fit."""
     agents, width = len(source.names), source.width
     links = source.network.links_per_round if isinstance(source, Simulated) else 0
     late = isinstance(source, Simulated) and source.network.faults.hold_mass

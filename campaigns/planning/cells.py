@@ -1,4 +1,4 @@
-"""The cells of a campaign: every combination of its sweeps."""
+"""Listing the cells of a campaign, one for each combination of its settings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -25,11 +25,13 @@ from .inputs import Inputs
 
 
 def make_plan(campaign: Campaign) -> Plan:
+    """Read the campaign's inputs, check its defenses, and return the plan of all its cells."""
     cells = list(_cells(campaign))
     first = campaign.overall[0].model
     notes = list(dict.fromkeys(note for cell in cells for note in cell.source.notes))
     logs = [(cell.source.trials, cell.source.single_run) for cell in cells if cell.source.trials]
-    # The trials of a single run are its agents, and an eavesdropper has more of them to attack.
+    # In a log of one run, each possible target is one trial. Cells then differ in their number of
+    # trials, and the largest counts.
     recorded = min((n for n, single in logs if not single), default=max(logs, default=(0,))[0])
     trials = first.trials or recorded or DEFAULT_TRIALS
     if recorded and trials > recorded:
@@ -73,8 +75,8 @@ def _cells(campaign: Campaign) -> Iterator[Cell]:
         for choices in points
         for reading, open_keys in enumerate(inputs.readings([choices[1].model]))
     ]
-    # A log's other readings and the worst of all coalitions come last, so that a stored run can
-    # gain them and keep its cells.
+    # The alternative readings of a log, and the searches for the worst coalition, come last. A
+    # stored run can then gain them, and its cells keep their numbers.
     scenes.sort(key=lambda scene: (scene[0], bool(scene[2][-1].model.coalition_size())))
     for scene, (reading, open_keys, choices) in enumerate(scenes):
         overall, *material, observation = (choice.model for choice in choices)
@@ -114,7 +116,10 @@ def _source(
     observation: Observation,
     reading: int,
 ) -> TrialSource:
-    """Under `observation.size`, any coalition of that size stands in until the worst is known."""
+    """Return the source of a cell's trials.
+
+    With `observation.size`, it has an arbitrary coalition of that size, until the worst is found.
+    """
     source = inputs.source(material, observation, reading)
     if not (size := observation.coalition_size()):
         return source

@@ -1,4 +1,4 @@
-"""Putting networks, secrets and observers together, and reading each input only once."""
+"""Building each cell's source of trials, while reading each input file only once."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -28,14 +28,15 @@ if TYPE_CHECKING:
     from ..readers.objectives.secrets import SecretTable
     from ..recordings.opening import Log
 
-# The readings of each log, with the notes on its network, by all that its reading depends on.
+# For each log, its possible readings and the notes on its network. The key holds all that they
+# depend on.
 _Logs = dict[object, tuple[list["Log"], list[str]]]
 _SHARED_LOGS: ContextVar[_Logs] = ContextVar("shared_logs")
 
 
 @contextmanager
 def reading_logs_once() -> Iterator[None]:
-    """Let the plans that are made within share their logs, as an audit's draft and its run do."""
+    """Let all plans that are made inside this block share the logs that they read."""
     token = _SHARED_LOGS.set({})
     try:
         yield
@@ -45,7 +46,7 @@ def reading_logs_once() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class _LoadedSecrets:
-    """`phrase` says what they are, in a report."""
+    """The law of the secrets, with a `phrase` that describes them in a report."""
 
     law: SecretLaw
     phrase: str
@@ -53,6 +54,8 @@ class _LoadedSecrets:
 
 
 class Inputs:
+    """Reads and caches the networks, the tables of secrets and the logs of one campaign."""
+
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
         self._network = cache(self._load_network)
@@ -61,17 +64,22 @@ class Inputs:
         self._logs = _SHARED_LOGS.get({})
 
     def readings(self, material: Sequence[CampaignSection]) -> list[dict[str, bool | str]]:
-        """For each way to read a recording, its values of the keys that the log leaves open."""
+        """List the ways to read a log, each as values for the keys that the log leaves ambiguous.
+
+        A simulation has one such way, with no keys.
+        """
         if not isinstance(material[0], Recording):
             return [{}]
         readings = (log.reading.items() for log in self._opened(material[0])[0])
         return [{f"recording.{key}": value for key, value in one} for one in readings]
 
     def source(
-        self, material: Sequence[CampaignSection], watch: Observation, reading: int
+        self, material: Sequence[CampaignSection], observation: Observation, reading: int
     ) -> TrialSource:
-        """`material` is a network and a law of secrets, or a recording."""
-        return self._source(tuple(material), watch.target, watch.curious() or None, reading)
+        """Return the source of trials. `material` is a network and its secrets, or a recording."""
+        return self._source(
+            tuple(material), observation.target, observation.curious() or None, reading
+        )
 
     def _build_source(
         self,
@@ -105,8 +113,10 @@ class Inputs:
             raise InputError(f"{self._campaign.origin}: a campaign needs at least 2 agents.")
         targets, coalition = choose_targets(self._campaign.origin, names, target, members)
         notes = (*loaded.notes, *secrets.notes)
-        watches = (choice.model for choice in self._campaign.observations)
-        has_coalitions = any(watch.curious() or watch.coalition_size() for watch in watches)
+        observations = (choice.model for choice in self._campaign.observations)
+        has_coalitions = any(
+            observation.curious() or observation.coalition_size() for observation in observations
+        )
         return Simulated(
             loaded.network, secrets.law, targets, coalition, secrets.phrase, notes, has_coalitions
         )
@@ -123,7 +133,9 @@ class Inputs:
             return loaded.network
 
         # A table of messages is read only as far as anyone listens.
-        heard = keys.messages and tuple(watch.model.rounds for watch in campaign.observations)
+        heard = keys.messages and tuple(
+            observation.model.rounds for observation in campaign.observations
+        )
         defense = identity_of(campaign.defenses[0].model)
         key = keys, campaign.folder, defense, heard, *(choice.model for choice in networks)
         if key not in self._logs:

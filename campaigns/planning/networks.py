@@ -1,4 +1,4 @@
-"""From a campaign's tables to the network that they describe."""
+"""Building the network that a campaign describes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,10 @@ from ..spec.networks import (
 
 @dataclass(frozen=True)
 class LoadedNetwork:
-    """`dropped` names the agents of a file that lie outside its largest component."""
+    """A network, with notes on how it was read, and the agents `dropped` from its file.
+
+    Those are the agents outside its largest component.
+    """
 
     network: Network
     dropped: tuple[str, ...] = ()
@@ -32,7 +35,7 @@ class LoadedNetwork:
 def load_network(
     campaign: Campaign, section: NetworkSection, names: Sequence[str] | None = None
 ) -> LoadedNetwork:
-    """Build the network. A generated one takes its agents from `names`, where there is a table."""
+    """Read or generate the network. `names` are the agents of a table of secrets, if any."""
     if isinstance(section, GraphFromFile):
         from ..readers.graphs.reading import read_graph
 
@@ -93,13 +96,15 @@ def _generate(campaign: Campaign, section: Generated, names: Sequence[str] | Non
         except InputError as error:
             raise InputError(f"{campaign.origin}: {error}") from None
         network = Network(graph)
-    # A table that numbers its agents 1..N means those places, in whatever order its rows stand.
+    # If the table's agents are named 1 to N, they are those nodes of the graph, in whatever order
+    # its rows stand.
     if names and set(names) != set(network.graph.names):
         return replace(network, graph=replace(network.graph, names=tuple(names)))
     return network
 
 
 def check_fit(campaign: Campaign, defense: Defense, network: Network) -> None:
+    """Raise InputError if the defense cannot run on this network."""
     with blamed_on(defense):
         reason = runner_of(defense).unfit_for(network)
     if reason:

@@ -1,4 +1,4 @@
-"""What `solve` takes from a campaign."""
+"""Reading from a campaign the network and the defense that the command `solve` uses."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from .networks import check_fit, load_network
 
 @dataclass(frozen=True)
 class Protocol:
-    """What the optimiser takes from a campaign. `order` gives each node's place in the table."""
+    """The network and the defense to solve with. `order` gives each node's row in the table."""
 
     network: Network
     defense: Defense
@@ -26,7 +26,7 @@ class Protocol:
 
 
 def read_options(campaign: CampaignLike | None) -> ReadOptions:
-    """The keys under [secrets] that say how to read a table."""
+    """Return the keys under [secrets] that say how to read a table."""
     file = open_campaign({} if campaign is None else campaign)
     keys = file.tables.get("secrets")
     given = keys if isinstance(keys, dict) else {}
@@ -37,7 +37,7 @@ def read_options(campaign: CampaignLike | None) -> ReadOptions:
 def load_protocol(
     campaign: CampaignLike | None, names: Sequence[str], plugins: Iterable[Plugin] = ()
 ) -> Protocol:
-    """The one network and the one defense of a campaign, for agents with these names."""
+    """Load the campaign's one network and one defense, for agents with these names."""
     file = open_campaign({} if campaign is None else campaign)
     # Adversaries and secrets play no part in solving, and need not be loadable.
     tables = {

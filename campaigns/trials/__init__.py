@@ -1,1 +1,1 @@
-"""From a plan to a tally."""
+"""Running a plan's trials: simulating them, attacking them, and counting the attacks' successes."""

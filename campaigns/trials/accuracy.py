@@ -21,7 +21,8 @@ from .simulated import Simulated
 _FIRST_BATCH, _LARGEST_BATCH, _BATCH_WORK = 32, 1024, 2**22
 # These trials run no attack, so a campaign can afford many more of them than of its own.
 _TRIALS_EACH, _WORK_EACH = 100, 200_000
-# At this many, the interval on the error of one normal draw is about 1.3% to each side.
+# With this many trials, the interval on the root mean square of a normal error is about 1.3% to
+# each side.
 _ENOUGH = 20_000
 _MOST_EFFORT, _MOST_WORK = 100_000, 10**9
 _MOST_SINGLE_TRIALS = 200
@@ -29,16 +30,18 @@ _MOST_SINGLE_TRIALS = 200
 
 @dataclass(frozen=True)
 class Accuracy(Measurement):
-    """Means and their standard errors, or `{}` for a defense that gives no answer.
+    """Measures the error of the agents' answers. Each result is a mean with its standard error.
 
-    `squared` is the mean over agents and components of (answer - right answer)^2, and `largest` the
-    greatest absolute difference. `effort` is the campaign's number of trials.
+    `squared` is the mean over agents and components of (answer - right answer)^2, and `largest` is
+    the greatest absolute difference. The answer is `{}` for a defense that returns nothing.
+    `effort` is the campaign's number of trials, from which the number used here follows.
     """
 
     effort: int
 
     @classmethod
     def for_plan(cls, plan: Plan) -> "Accuracy":
+        """Return the measurement with the effort that suits this plan."""
         return cls(min(plan.trials, _MOST_EFFORT))
 
     @property
@@ -66,6 +69,7 @@ class Accuracy(Measurement):
             }
 
     def _batches(self, cell: Cell, precision: float) -> Iterator[Errors]:
+        """Yield batches of errors. The cost of the first decides how many more are run."""
         source = cell.source
         assert isinstance(source, Simulated)
         done, size = 0, source.unmistakable_trials(min(_FIRST_BATCH, cell.batch_trials))
@@ -91,7 +95,7 @@ class Accuracy(Measurement):
 
 
 def _mean(parts: list[Floats]) -> list[float]:
-    """The mean and its standard error. One trial gives no error, so its own size stands in."""
+    """Return the mean and its standard error. For one trial, its value stands in for the error."""
     values = np.concatenate(parts)
     spread = values.std(ddof=1) if len(values) > 1 else values[0]
     return [float(values.mean()), float(spread / math.sqrt(len(values)))]

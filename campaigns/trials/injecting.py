@@ -1,4 +1,4 @@
-"""For how many rounds a defense injects, also where that depends on its secrets or its draws."""
+"""Finding the last round in which a defense injects, even if its secrets or draws decide that."""
 
 import math
 from contextlib import suppress
@@ -14,7 +14,8 @@ from ..plugins.registry import is_built_in
 from .seeds import Seeds, Stream
 from .simulated import Simulated
 
-# Code that has no trace is also run on secrets of these sizes, as it is when it is probed.
+# Code that cannot be traced is also run on secrets that are scaled by these factors, to see whether
+# its length changes.
 _SCALES = 1e-9, 1e10
 
 
@@ -40,7 +41,7 @@ def last_active_round(source: Simulated, defense: Defense, seeds: Seeds) -> floa
         longest = max(usual, *(path.rounds for path in paths))
         return longest if longest < limits.ROUNDS else math.inf
     for scale in _SCALES:
-        # A run that raises an error is no run.
+        # Code may refuse such secrets, which shows nothing about its length.
         with suppress(Exception), np.errstate(all="ignore"):
             if _counted(defense, replace(secrets, values=secrets.values * scale), seeds) != usual:
                 return math.inf

@@ -1,4 +1,4 @@
-"""What is found out about a cell on trials of its own, apart from the attacks' tallies."""
+"""The base class for facts about a cell that are found apart from the attacks, such as its cost."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -7,16 +7,17 @@ from .plan import Cell, Plan
 
 
 class Measurement(ABC):
-    """A pure function of the plan and the cell. Subclasses are frozen dataclasses.
+    """A computation whose answer depends only on the plan and the cell.
 
-    Its answer is stored beside the chunks, so a stored run gains a new one without losing work.
+    Subclasses are frozen dataclasses. Each answer is stored in a file of its own, so a stored run
+    can gain a new measurement and keep its trials.
     """
 
     @property
     @abstractmethod
     def name(self) -> str:
-        """Its file's name. It holds whatever the answer depends on, beyond the run's identity."""
+        """The name of the answer's file. It must include any field on which the answer depends."""
 
     @abstractmethod
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
-        """The answer, in values that JSON can hold."""
+        """Compute the answer, in values that JSON can hold."""

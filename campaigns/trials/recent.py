@@ -1,7 +1,7 @@
-"""The latest batches of a defense's own loop, so that observers can share them.
+"""A cache of the latest batches of a defense's own loop, which observers share.
 
-Cells that differ in their observer meet the same trials, train on the same, and play the same
-games. Code that takes one trial at a time is slow, and should not run them again for each.
+Cells that differ only in their observer have the same trials, the same training examples and the
+same games. Code that runs one trial at a time is slow, and should not repeat them for each cell.
 """
 
 import threading
@@ -13,25 +13,30 @@ _MOST_NUMBERS = 10**7
 
 
 class RecentBatches:
+    """Keeps runs by key, and drops the oldest when they hold too many numbers."""
+
     def __init__(self) -> None:
         self._kept: dict[Hashable, tuple[LoopRun, object]] = {}
         self._numbers, self._lock = 0, threading.Lock()
 
-    def get(self, key: Hashable, owner: object, play: Callable[[], LoopRun]) -> LoopRun:
-        """`owner` is kept too, so that an identity of it in the `key` is not reused."""
+    def get(self, key: Hashable, owner: object, run: Callable[[], LoopRun]) -> LoopRun:
+        """Return the run that is kept under `key`, or call `run` and keep its result.
+
+        The key may hold the id of `owner`. Keeping that object too stops its id from being reused.
+        """
         if found := self._kept.get(key):
             return found[0]
-        played = play()
+        result = run()
         with self._lock:
-            self._kept[key], self._numbers = (played, owner), self._numbers + _size(played)
+            self._kept[key], self._numbers = (result, owner), self._numbers + _size(result)
             while self._numbers > _MOST_NUMBERS and self._kept:
                 self._numbers -= _size(self._kept.pop(next(iter(self._kept)))[0])
-        return played
+        return result
 
 
-def _size(played: LoopRun) -> int:
-    """Mixes hold about twice as many numbers again."""
-    return 3 * sum(one.values.size for one in played.travelled.transmissions)
+def _size(result: LoopRun) -> int:
+    """Estimate how many numbers a run holds. Its mixes take about twice as many as its messages."""
+    return 3 * sum(one.values.size for one in result.travelled.transmissions)
 
 
 RECENT = RecentBatches()

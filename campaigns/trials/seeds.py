@@ -7,6 +7,8 @@ import numpy as np
 
 
 class Stream(IntEnum):
+    """The purposes for which a batch has a random generator of its own."""
+
     SECRETS = 0
     TARGETS = 1
     DEFENSE = 2
@@ -16,10 +18,11 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class Seeds:
-    """The random streams of one batch.
+    """The random generators of one batch. Call it with a `Stream` to start that one.
 
-    They do not depend on the cell, so all defenses meet the same secrets, links, targets and
-    overheard rounds, and comparisons are paired. `key` keeps scored and training trials apart.
+    They do not depend on the cell. So all defenses meet the same secrets, links, targets and
+    overheard rounds, and can be compared trial by trial. `key` starts with the batch's purpose,
+    which keeps scored trials apart from training trials.
     """
 
     seed: int

@@ -1,4 +1,4 @@
-"""Fresh trials on a network."""
+"""The source of trials for a defense that is simulated, and not read from a log."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,8 +10,8 @@ import numpy as np
 
 from ...adversaries import Observation, Truth
 from ...defenses import Defense, Secrets, Setting
-from ...defenses.linear.flow import Flow
-from ...defenses.linear.wired import Playing, sample_links
+from ...defenses.linear.flow import DependenceCheck
+from ...defenses.linear.wired import LoopProbe, sample_links
 from ...defenses.network import Network
 from ...defenses.own_loop.draws import DrawOwners
 from ...defenses.own_loop.running import LoopRun
@@ -133,7 +133,7 @@ class Simulated(TrialSource):
             shapes_mislead = recorded(owners) != recorded(True)
             return replace(found, owners=owners, misleading_shapes=shapes_mislead)
         with suppress(NoMap):
-            if self.flow(defense, found, found.rounds, record_draws=False).mistakes_owners():
+            if self.dependence(defense, found, found.rounds, record_draws=False).mistakes_owners():
                 return replace(found, unowned_draws=True, mistaken_owners=True)
         return found
 
@@ -155,23 +155,28 @@ class Simulated(TrialSource):
         return self._shared_draws[key]
 
     def tracing(self, defense: Defense, rounds: int, free: int | None = None) -> Tracing:
-        """With `free`, only that component of a table of secrets is traced."""
+        """Return the defense's trace. With `free`, only that component of the secrets varies."""
         table = self.law.values if free is not None and isinstance(self.law, FixedSecrets) else None
         subject = Subject(defense, self.network, rounds)
         return tracing_of(subject, self.width, self.interval, table, free)
 
     def unmistakable_trials(self, least: int) -> int:
-        """A number of trials that cannot be taken for that of agents or links."""
+        """Return `least`, or a little more if that is the number of agents or of links.
+
+        With that many trials, their axis can be told from the other axes of a draw.
+        """
         return min({least, least + 1, least + 2} - {len(self.names), self.network.links_per_round})
 
-    def flow(self, defense: Defense, outlined: Outline, rounds: int, record_draws: bool) -> Flow:
-        """Of a defense's own loop. Raises NoMap."""
+    def dependence(
+        self, defense: Defense, outlined: Outline, rounds: int, record_draws: bool
+    ) -> DependenceCheck:
+        """Differentiate the first `rounds` of a defense's loop around one trial. Raises NoMap."""
         (secrets,) = self.draw(1, Seeds(0, (OUTLINE,))).values
         # Large secrets would drown small steps in rounding, but an objective must keep its shape.
         scale = 1 if self.law.interval else max(1, np.abs(secrets).max())
-        told = sample_links(self.network, rounds)
-        playing = Playing(defense, rounds, told, record_draws, outlined, self.interval)
-        return Flow(playing, secrets / scale)
+        round_links = sample_links(self.network, rounds)
+        loop = LoopProbe(defense, rounds, round_links, record_draws, outlined, self.interval)
+        return DependenceCheck(loop, secrets / scale)
 
     def scored(self, request: Request) -> Batch:
         return self.simulate(self.draw(request.count, request.seeds), request)
@@ -185,18 +190,20 @@ class Simulated(TrialSource):
         return Truth(sample.values[:, 0], sample.sizes[:, 0])
 
     def draw(self, count: int, seeds: Seeds, law: SecretLaw | None = None) -> Secrets:
+        """Draw the secrets of `count` trials, as read-only arrays."""
         secrets = (law or self.law).draw(count, len(self.names), seeds(Stream.SECRETS))
         # The answers are read from these afterwards, so a defense must not change them.
         secrets.values.flags.writeable = secrets.sizes.flags.writeable = False
         return replace(secrets, interval=self.interval)
 
     def _law_without(self, fold: int) -> SecretLaw:
+        """Return the law to train on. For a table, it has only the rows outside this `fold`."""
         if isinstance(self.law, FixedSecrets):
             return ResampledSecrets(self.law, np.arange(1 - fold, len(self.names), 2))
         return self.law
 
     def simulate(self, secrets: Secrets, request: Request, targets: Ints | None = None) -> Batch:
-        """One trial for each row of `secrets`. Targets are drawn unless they are given."""
+        """Run one trial for each row of `secrets`. The targets are drawn unless they are given."""
         defense, seeds, count = request.defense, request.seeds, request.count
         if targets is None:
             targets = seeds(Stream.TARGETS).choice(self.candidates, count)

@@ -1,4 +1,4 @@
-"""Where a cell's trials come from."""
+"""The interface that simulations and logs share, as sources of a cell's trials."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,13 +16,17 @@ from ...defenses.transcript import Transcript
 from ...metrics.arrays import Floats, Ints
 from .seeds import Seeds
 
-# It begins each note on a log that does not hold for its first reading.
+# This begins each note that applies only if a log is read in one of its alternative ways.
 UNDER_A_RIVAL = "Under another reading"
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Some trials, with their answers. `folds` says which trained copy of an attack each faces."""
+    """A batch of trials, with the true secrets.
+
+    `folds`, (trials,), says which trained copy of an attack is scored on each trial.
+    `member_secrets` is (trials, members, components).
+    """
 
     transcript: Transcript
     truth: Truth
@@ -32,7 +36,7 @@ class Batch:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`count` trials from trial `start` on. With `traffic`, everyone's messages are wanted."""
+    """Asks for `count` trials from trial `start` on. With `traffic`, all messages must be kept."""
 
     defense: Defense
     public: Public
@@ -43,16 +47,17 @@ class Request:
 
 
 def identity_of(defense: Defense) -> str:
-    """Its class and all of its keys, even those that its own repr leaves out."""
+    """Return a string of the defense's class and all its keys, even those that its repr omits."""
     keys = {key: getattr(defense, key) for key in type(defense).model_fields}
     return f"{type(defense).__qualname__} {defense.name} {keys!r}"
 
 
 class TrialSource(ABC):
-    """Trials to score, and other trials to train on.
+    """Supplies the trials that attacks are scored on, and other trials to train them on.
 
-    Where secrets are given rather than drawn, a learner could memorise them. Such a source has two
-    folds, and whatever faces one fold is trained on the other alone.
+    If the secrets are given and not drawn, a learning attack could memorise them. Such a source
+    splits its secrets into two folds, and an attack that is scored on one fold is trained only on
+    the other.
     """
 
     names: tuple[str, ...]
@@ -69,20 +74,22 @@ class TrialSource(ABC):
     notes: tuple[str, ...] = ()
     # Signs that the trials are not of the defense they are said to be. No row is then in scope.
     doubts: tuple[str, ...] = ()
-    # Why an attack that fails here might succeed in earnest. No row is then `respected`.
+    # Reasons why an attack that fails here might succeed on the real protocol. No row is then
+    # `respected`.
     cautions: tuple[str, ...] = ()
-    # What to ask the user, where one reading of a log would accuse any protocol at all.
+    # A question for the user, if one way of reading the log would make any protocol look leaky.
     question: str = ""
     # All trials are agents of one run. They are not independent, so they count as one trial.
     single_run: bool = False
     # How far rounding can move a recovered component, where the source knows more than the View.
     resolution: float = 0.0
-    # Of a log, the round until which its protocol masks or sends. A simulation measures that.
+    # For a log, the last round in which its protocol adds noise or sends. For a simulation,
+    # `Utility` measures that.
     masking_rounds: int = 0
 
     @abstractmethod
     def describe(self) -> dict[str, str]:
-        """A phrase each for the `network` and the `secrets`."""
+        """Return a phrase for the report under each of the keys "network" and "secrets"."""
 
     @property
     @abstractmethod
@@ -91,15 +98,15 @@ class TrialSource(ABC):
 
     @abstractmethod
     def scored(self, request: Request) -> Batch:
-        """The trials that were asked for, or as many as are left."""
+        """Return the trials that were asked for, or as many as are left."""
 
     @abstractmethod
     def training(self, fold: int, request: Request) -> Batch | None:
-        """Likewise from the trials that an attack on `fold` may train on; None past their end."""
+        """Return trials to train the attack that is scored on `fold`, or None if none are left."""
 
     @abstractmethod
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
-        """Up to `count` secrets that an attack on `fold` may train on."""
+        """Return up to `count` secrets to train the attack that is scored on `fold`."""
 
     def unfit_for(self, adversary: Adversary) -> str | None:
         """Why this source cannot give the adversary what it needs, if it cannot."""
@@ -114,6 +121,7 @@ class TrialSource(ABC):
         return math.inf
 
     def setting(self, observation: Observation) -> Setting:
+        """Describe the network, the secrets and this observer, for a defense's claims."""
         curious = () if self.members is None else tuple(self.members.tolist())
         return replace(
             self.premises,
@@ -124,6 +132,7 @@ class TrialSource(ABC):
         )
 
     def public(self, defense: Defense, observation: Observation) -> Public:
+        """Gather all that an adversary is told about this defense before it listens."""
         outline = self.outline(defense)
         rounds = int(min(observation.rounds or outline.rounds, self.duration(defense)))
         reading = self._reading(defense, rounds)
@@ -147,7 +156,7 @@ class TrialSource(ABC):
         )
 
     def _reading(self, defense: Defense, rounds: int) -> LinearFields:
-        """Cells that differ only in their observation share it."""
+        """Find the defense's linear map, once for cells that differ only in their observation."""
         key = identity_of(defense), rounds
         if key not in self._readings:
             network, agents = self.premises.network, len(self.names)

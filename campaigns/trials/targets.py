@@ -1,4 +1,4 @@
-"""Who may be attacked, and who is curious."""
+"""Finding the agents who may be attacked, and the curious agents, from their names."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from ..readers.names import tidy_name
 def choose_targets(
     origin: str, names: Sequence[str], target: str, members: Sequence[str] | None
 ) -> tuple[Ints, Ints | None]:
-    """The indices of the agents that may be attacked, and of the coalition's members."""
+    """Return the indices of the agents who may be attacked, and of the coalition's members."""
 
     def index(key: str, name: str) -> int:
         if name in names:

@@ -16,6 +16,8 @@ _TRIALS = 32
 
 @dataclass(frozen=True)
 class Utility(Measurement):
+    """Measures a defense's final error, and the rounds and numbers that it needs to converge."""
+
     name = "utility"
 
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
@@ -23,10 +25,11 @@ class Utility(Measurement):
 
 
 def measure_utility(cell: Cell, precision: float) -> Cost:
-    """Errors are the largest over components. Rounds and numbers are means over the trials.
+    """Run a few trials to their end, and return their errors and costs.
 
-    They are counted until every agent is within `precision` of the true average for good, and
-    are None unless all trials got there within `rounds_run`.
+    An error is the largest over the components. Rounds and numbers are means over the trials, and
+    are counted until every agent stays within `precision` of the right answer. They are None unless
+    all trials got there within `rounds_run`.
     """
     source, seeds = cell.source, Seeds(cell.seed, (UTILITY,))
     assert isinstance(source, Simulated)

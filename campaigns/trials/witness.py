@@ -1,4 +1,4 @@
-"""One trial of one attack, in enough detail to check by hand."""
+"""Building witnesses. A witness is one trial of one attack, in enough detail to check by hand."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -23,7 +23,7 @@ def build_witnesses(
     wanted: list[tuple[str, float | None, int]],
     trained: TrainedAttack | None = None,
 ) -> list[dict[str, Any]]:
-    """Rebuild trials from the seed and attack them again: one for each (metric, alpha, trial)."""
+    """Run trials again from the seed, and attack them: one for each (metric, alpha, trial)."""
     cell, choice = plan.cells[cell_number], plan.attacks[attack]
     trained = trained or TrainedAttack(choice.model, cell)
     metrics = {metric.name: metric for metric in plan.metrics}
@@ -78,7 +78,8 @@ def _witness(
         error = np.abs(attempt.errors[place])
         witness["estimate"] = estimate.values[place, :longest].tolist()
         witness["l1_error"] = float(error.sum())
-        # Of the components recovered best, show the one with the most arithmetic behind it.
+        # Among the components that were recovered best, show the one with the most nonzero
+        # residuals.
         least = max(np.fmin.reduce(error[:size]), 1e-9 * np.abs(truth.values[place]).max())
         close = error[:size] <= min(alpha or np.inf, least)
         residuals = np.count_nonzero(view.seen[place, :, :size], axis=0)

@@ -1,1 +1,1 @@
-"""Who can send to whom."""
+"""The graphs that say which agent can send to which."""

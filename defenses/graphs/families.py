@@ -25,7 +25,7 @@ def family_graph(
     rewiring: float = 0.1,
     columns: int | None = None,
 ) -> Graph:
-    """A connected graph on agents "1" to "N". Random families are redrawn until connected."""
+    """Build a connected graph on agents "1" to "N". A random one is redrawn until connected."""
     rng = np.random.default_rng(rng_seed)
     match kind:
         case "ring":
@@ -74,7 +74,7 @@ def _ring(agents: int) -> Ints:
 
 
 def _grid(agents: int, columns: int | None) -> Ints:
-    """Filled row by row, so the last row may be short."""
+    """Return the edges of a grid that is filled row by row, so that its last row may be short."""
     columns = min(columns or math.ceil(math.sqrt(agents)), agents)
     left = np.flatnonzero(np.arange(1, agents) % columns)
     above = np.arange(agents - columns)

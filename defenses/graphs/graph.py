@@ -1,4 +1,4 @@
-"""Who can send to whom."""
+"""A graph of named agents, and operations on its list of links."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,7 @@ class Graph:
     directed: bool
 
     def describe(self) -> str:
+        """Say in a few words how large the graph is, for a report."""
         edges = len(distinct_links(np.concatenate(self.phases), len(self.names)))
         shape = f"{edges} edges, directed" if self.directed else f"{edges // 2} edges, undirected"
         varying = f", repeating every {len(self.phases)} rounds" if len(self.phases) > 1 else ""
@@ -28,11 +29,12 @@ class Graph:
 
 
 def numbered_names(agents: int) -> tuple[str, ...]:
+    """Return the names "1" to "N"."""
     return tuple(str(number) for number in range(1, agents + 1))
 
 
 def distinct_links(links: Ints, agents: int) -> Ints:
-    """The (links, 2) array in order, without repeats and self-links."""
+    """Sort an array of (sender, receiver) pairs, and drop repeats and self-links."""
     senders, receivers = links.T
     codes = np.sort((senders.astype(np.int64) * agents + receivers)[senders != receivers])
     codes = codes[np.diff(codes, prepend=-1) > 0]
@@ -42,7 +44,7 @@ def distinct_links(links: Ints, agents: int) -> Ints:
 
 
 def strong_components(links: Ints, agents: int) -> Ints:
-    """For each agent, the number of its strongly connected component, from 0."""
+    """Return the number of each agent's strongly connected component, counted from 0."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 

@@ -1,1 +1,5 @@
-"""Finding a defense's linear map, by running its code on chosen secrets and draws."""
+"""Finding a defense's linear map.
+
+The map is read from a trace of the code where there is one. Otherwise it is found by probing: the
+code is run with one secret or draw set to a nonzero value, and all the others set to 0.
+"""

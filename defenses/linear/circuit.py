@@ -1,8 +1,8 @@
-"""Some components' messages, each as a sum of secrets, draws and earlier messages.
+"""A probed linear map, with each message written in terms of earlier messages.
 
-Written in secrets and draws alone, messages hold high powers of W, whose rounding drowns what far
-agents contribute. Written in earlier messages they hold W itself, and exact arithmetic can do the
-rest.
+Written in the secrets and draws alone, late messages hold high powers of W. Rounding then hides the
+small contributions of distant agents. Written in earlier messages, they hold only W itself, and
+exact arithmetic can do the rest.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,24 +16,26 @@ from ..hearing import hears
 from ..public.linear_map import LinearMap, NoMap
 from ..transmissions import Layout, Transmission
 from .finding import find_map
-from .injected import Injecting, exchange_of
+from .injected import InjectionProbe, exchange_of
 from .probing import UNIT, ProbedCode, Run
 from .scripted_generator import ScriptedGenerator
-from .wired import Playing, laid_out
+from .wired import LoopProbe, flatten
 
-# Units that round differently. The first is a power of 2, and adds no rounding of its own.
+# Each map is probed at these three scales, whose results differ only by rounding. The first is a
+# power of 2, and so adds no rounding of its own.
 _UNITS = UNIT * np.array([1, 1.2345678901234567, 1.7182818284590451])
 _CUT = "cut"
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """numbers = `direct` @ (secrets, draws) + the feedback from earlier numbers.
+    """Linear equations: numbers = `direct` @ (secrets, draws) + feedback from earlier numbers.
 
-    Feedback k adds `gains[:, k]` times number `sources[k]` to number `sinks[k]`. Coefficients lead
-    with an axis of three readings, which differ by their rounding. `places` finds the numbers in
-    `layout`, and `laws` names the laws of the draws. Each row of `components`, (copies, span), is
-    a set of components that has this same circuit, with draws of its own.
+    Feedback term k adds `gains[:, k]` times the number `sources[k]` to the number `sinks[k]`.
+    `direct` and `gains` have a first axis of three versions, which differ only by rounding.
+    `places` finds the numbers in `layout`, and `laws` names the laws of the draws. Each row of
+    `components`, (copies, span), is a set of components that obeys these equations with draws of
+    its own.
     """
 
     layout: Layout
@@ -47,16 +49,16 @@ class Circuit:
 
     @property
     def span(self) -> int:
-        """How many secrets each agent has in it."""
+        """How many components of each agent's secret the equations cover."""
         return int(self.components.shape[1])
 
     def with_numbers(self, direct: Floats) -> "Circuit":
-        """Further numbers, which are in no layout."""
+        """Append rows for further numbers, such as the final average, that are not messages."""
         rows = np.broadcast_to(direct, (len(_UNITS), *direct.shape[-2:]))
         return replace(self, direct=np.concatenate([self.direct, rows], axis=1))
 
     def agrees_with(self, other: "Circuit", heard: Bools) -> bool:
-        """Whether both give the same equations, once numbers are cleared of those `heard`."""
+        """Whether both have the same equations, apart from feedback from the numbers `heard`."""
         if self.direct.shape != other.direct.shape:
             return False
         mine, theirs = ~heard[self.sources], ~heard[other.sources]
@@ -69,7 +71,7 @@ class Circuit:
 
 
 def _read(code: ProbedCode, examples: Floats) -> tuple[list[Circuit], LinearMap]:
-    """A circuit for each block of the map."""
+    """Probe the code, and return one circuit for each block of its map, with that map."""
     maps = [find_map(code, unit, examples) for unit in _UNITS]
     if not maps[0].whole:
         raise NoMap("The components may share their noise, and are too many to solve for together.")
@@ -83,38 +85,44 @@ def _read(code: ProbedCode, examples: Floats) -> tuple[list[Circuit], LinearMap]
 
 
 def of_injections(
-    injecting: Injecting, examples: Floats, honest: Bools, mixed: bool
+    injections: InjectionProbe, examples: Floats, honest: Bools, mixed: bool
 ) -> list[Circuit]:
-    """The messages, (rounds, agents, span), or unless `mixed` just the injections behind them.
+    """Probe the injections, and return the circuits of the messages: (rounds, agents, span).
 
-    Private numbers between `honest` agents are further draws, and the others are taken as known.
-    With `injecting.rest`, the value that the network ends at follows the last round.
+    Unless `mixed`, they give the injections and not the messages. Private numbers between `honest`
+    agents become further draws, and all other private numbers are taken as known. With
+    `injections.rest`, the value that the network converges to follows the last round.
     """
-    circuits, found = _read(ProbedCode(injecting, *examples.shape[1:]), examples)
-    return [_on_network(one, injecting, exchange_of(found), honest, mixed) for one in circuits]
+    circuits, found = _read(ProbedCode(injections, *examples.shape[1:]), examples)
+    return [_on_network(one, injections, exchange_of(found), honest, mixed) for one in circuits]
 
 
 def _on_network(
-    circuit: Circuit, injecting: Injecting, exchange: tuple[float, int], honest: Bools, mixed: bool
+    circuit: Circuit,
+    injections: InjectionProbe,
+    exchange: tuple[float, int],
+    honest: Bools,
+    mixed: bool,
 ) -> Circuit:
-    network, rounds, agents = injecting.network, injecting.rounds, len(honest)
+    network, rounds, agents = injections.network, injections.rounds, len(honest)
     assert network is not None
     span, (std, exchange_round) = circuit.span, exchange
     schedule = list(islice(network.rounds(1, np.random.default_rng(0)), rounds))
-    direct = circuit.direct[:, : (rounds + injecting.rest) * agents * span]
+    direct = circuit.direct[:, : (rounds + injections.rest) * agents * span]
     if std:
         if network.is_random:
             raise NoMap("What private exchanges hide depends on the links, which are random.")
         senders, (receivers,) = schedule[exchange_round].senders, schedule[exchange_round].receivers
         private = ~hears((~honest).take, senders, receivers, private=True)
         gained = np.eye(agents)[receivers[private]] - np.eye(agents)[senders[private]]
-        when = np.eye(rounds + injecting.rest)[:, [exchange_round]]
+        when = np.eye(rounds + injections.rest)[:, [exchange_round]]
         traded = std * np.kron(np.kron(when, gained.T), np.eye(span))
         direct = np.concatenate([direct, np.broadcast_to(traded, (len(direct), *traded.shape))], 2)
     circuit = replace(circuit, direct=direct[:, : rounds * agents * span])
-    if injecting.rest:
+    if injections.rest:
         totals = direct.reshape(len(direct), -1, agents, span, direct.shape[2]).sum(axis=1)
-        # Members take off their own part, even that which goes in after they stop listening.
+        # A coalition can subtract its members' own injections, even those made after it stops
+        # listening.
         shares = network.influence * honest
         circuit = circuit.with_numbers(np.einsum("a,rasi->rsi", shares, totals))
     if not mixed or rounds == 1:
@@ -130,16 +138,18 @@ def _on_network(
     return replace(circuit, sinks=sinks, sources=sources, gains=gains)
 
 
-def of_run(playing: Playing, examples: Floats, free: int | None, cut: bool) -> list[Circuit]:
-    """With `free`, the secrets stay as in the first example, but for this one component.
+def of_run(loop: LoopProbe, examples: Floats, free: int | None, cut: bool) -> list[Circuit]:
+    """Probe a defense's own loop, and return the circuits of its messages.
 
-    There is feedback only with `cut`, which takes a probe for each number.
+    With `free`, only that component of the secrets varies, and the others stay as in the first
+    example. With `cut`, messages are written in terms of earlier ones, which takes one more probe
+    for each number sent.
     """
-    cutting = _Cutting(playing, examples.shape[2] if free is None else 1)
-    run: Run = cutting if cut else playing
+    cutting = _Cutting(loop, examples.shape[2] if free is None else 1)
+    run: Run = cutting if cut else loop
     if free is not None:
         run, examples = _holding(run, examples[0], free), examples[..., [free]]
-    code = ProbedCode(run, examples.shape[1], cutting.width, playing.defense.batched)
+    code = ProbedCode(run, examples.shape[1], cutting.width, loop.defense.batched)
     circuits, found = _read(code, examples)
     if free is not None:
         circuits = [replace(one, components=one.components + free) for one in circuits]
@@ -157,7 +167,10 @@ def of_run(playing: Playing, examples: Floats, free: int | None, cut: bool) -> l
 
 
 def _with_feedback(circuit: Circuit, replaced: Ints) -> Circuit:
-    """`replaced` has, for each input, the place of the number that it stands in for, or -1."""
+    """Turn the inputs that stand for earlier messages into feedback from those messages.
+
+    `replaced` has, for each input, the place of the number that it stands for, or -1.
+    """
     is_cut = replaced >= 0
     if not np.isin(replaced[is_cut], circuit.places).all():
         raise NoMap("The defense moves numbers from one component to another.")
@@ -181,13 +194,14 @@ def _holding(run: Run, held: Floats, free: int) -> Run:
 
 @dataclass(eq=False)
 class _Cutting:
-    """Once an array is sent, it is overwritten with an input, which the code then goes on from.
+    """Runs a loop, and overwrites each array with a new input as soon as it is sent.
 
-    That changes nothing where the input is what was sent, so it is sound however the code uses the
-    array. `places` are the transmissions that were cut.
+    Probing that input shows how later messages depend on this one. If the input equals what was
+    sent, the run is unchanged, so the equations are valid however the code uses the array. `places`
+    lists the transmissions that were overwritten.
     """
 
-    playing: Playing
+    loop: LoopProbe
     width: int
     places: list[tuple[int, str]] = field(default_factory=list)
 
@@ -200,8 +214,8 @@ class _Cutting:
             if not (isinstance(sent, np.ndarray) and sent.dtype == float and sent.flags.writeable):
                 return
             fits = self.width == 1 or one.values.shape[2] == sent.shape[-1] == self.width
-            if fits and one.round < self.playing.rounds and np.isfinite(one.values).all():
+            if fits and one.round < self.loop.rounds and np.isfinite(one.values).all():
                 self.places.append((one.round, one.channel))
                 sent[...] = scripted.script(_CUT, sent.shape)
 
-        return laid_out(self.playing.early(self.playing.play(values, scripted, cases, cut)))
+        return flatten(self.loop.overheard_part(self.loop.run_on(values, scripted, cases, cut)))

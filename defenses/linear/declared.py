@@ -1,4 +1,4 @@
-"""Holding a defense's `linear_scheme` against its code. The code decides."""
+"""Comparing the `linear_scheme` that a defense declares with what its code does."""
 
 from dataclasses import replace
 
@@ -8,14 +8,14 @@ from ...metrics.arrays import Floats
 from ..base import Defense
 from ..public.linear_map import InjectionMap, LinearScheme
 from ..tracing.trace import EXCHANGED
-from .injected import Injecting
+from .injected import InjectionProbe
 
 _AGREES = 1e-6
 _SAMPLE_NUMBERS, _SAMPLE_TRIALS, _STANDARD_ERRORS = 10**7, 4000, 7
 
 
 def declared_scheme(defense: Defense, rounds: int) -> LinearScheme | None:
-    """The scheme for the rounds that are heard. Past its last one, nothing is injected."""
+    """Return the defense's `linear_scheme`, cut or padded with zeros to this many rounds."""
     listening = {"rounds": rounds} if "rounds" in type(defense).model_fields else {}
     scheme = defense.model_copy(update=listening).linear_scheme()
     if scheme is None:
@@ -30,8 +30,8 @@ def declared_scheme(defense: Defense, rounds: int) -> LinearScheme | None:
     return replace(scheme, secret=kept @ secret, noise=kept @ noise)
 
 
-def slip_against_map(declared: LinearScheme, found: InjectionMap) -> str | None:
-    """What the scheme gets wrong, as a clause."""
+def mismatch_with_map(declared: LinearScheme, found: InjectionMap) -> str | None:
+    """Say in a clause how the declared scheme differs from the map of the code, or return None."""
     if found.shared_draws:
         return "several agents share a draw, which a scheme cannot say"
     if found.general is not None:
@@ -42,8 +42,8 @@ def slip_against_map(declared: LinearScheme, found: InjectionMap) -> str | None:
         return f"round {now + 1} injects {real:.6g} of the secret, not {said:.6g}"
     spread = np.linalg.norm(code.noise, axis=1)
     allowed = _AGREES * np.outer(spread, spread) + 1e-14 * spread.max() ** 2
-    if slip := _wrong_covariance(declared, code.noise @ code.noise.T, allowed):
-        return slip
+    if mismatch := _wrong_covariance(declared, code.noise @ code.noise.T, allowed):
+        return mismatch
     said, real = _exchanges(declared), _exchanges(code)
     for now in np.flatnonzero(~(np.abs(said - real) <= _AGREES * real)):
         what = f"have a deviation of {real[now]:.6g}, not {said[now]:.6g}"
@@ -67,23 +67,29 @@ def _wrong_covariance(declared: LinearScheme, real: Floats, allowed: Floats) -> 
     return None
 
 
-def slip_in_moments(
-    declared: LinearScheme, injecting: Injecting, agents: int, width: int
+def mismatch_in_moments(
+    declared: LinearScheme, injections: InjectionProbe, agents: int, width: int
 ) -> str | None:
-    """Where probes give no map, as with discrete noise, ordinary trials can still show a slip."""
-    rounds, rng = injecting.rounds, np.random.default_rng(0)
+    """Compare the sampled covariance of the injected noise with the declared one.
+
+    This serves where no map was found, as with discrete noise. Returns a clause that says what
+    differs, or None.
+    """
+    rounds, rng = injections.rounds, np.random.default_rng(0)
     trials = int(np.clip(_SAMPLE_NUMBERS // (rounds * agents * width), 1, _SAMPLE_TRIALS))
     spread = np.linalg.norm(declared.noise, axis=1)
     size = max(10 * spread.max(), 1)
     secrets = rng.uniform(-size, size, (trials, agents, width))
     try:
-        layout, numbers = injecting(secrets.copy(), rng)
+        layout, numbers = injections(secrets.copy(), rng)
     except Exception:
-        # Code that fails here has shown no slip. If it fails on real trials too, they will say so.
+        # A failure here shows no mismatch. If the code fails in real trials too, they will report
+        # it.
         return None
     first = numbers.reshape(trials, -1, agents, width)[:, :rounds, :, 0]
     noise = first - declared.secret[:, None] * secrets[:, None, :, 0]
-    # The variance of a squared Laplace variable, the widest of the usual laws, is 5 mean squares.
+    # Of the usual laws, Laplace's has the heaviest tails. The variance of its square is 5 times the
+    # squared variance.
     allowed = _STANDARD_ERRORS * np.sqrt(5 / trials) * np.outer(spread, spread) + (1e-6 * size) ** 2
     with_itself, with_the_next = (
         np.tensordot(noise, other, ([0, 2], [0, 2])) / (trials * agents)

@@ -1,7 +1,9 @@
-"""Which numbers of a defense's own loop move with which secrets and draws.
+"""Checks by finite differences that a loop's agents use only what was sent to them.
 
-The loop holds all agents' states in one array, so nothing stops it from reading a state that was
-never sent. Derivatives show it: all that an agent works out must move with what the agent holds.
+A loop holds all agents' states in one array, so nothing stops it from reading a state that was
+never sent. Derivatives show this. If an agent computes a number from what it holds, then the
+number's gradient in the unknown secrets and draws lies in the span of the gradients of what it
+holds. This check serves code that cannot be traced.
 """
 
 from collections.abc import Sequence
@@ -15,14 +17,16 @@ from ..hearing import hears, hears_broadcasts, membership
 from ..transmissions import EVERYONE, UNKNOWN, Layout, Transmission
 from .probing import ProbedCode
 from .scripted_generator import ScriptedGenerator
-from .wired import Playing, laid_out
+from .wired import LoopProbe, flatten
 
 _STEP = 1e-4
 _MOST_PROBES, _MOST_SINGLE_PROBES, _MOST_ENTRIES = 2000, 500, 10**7
-# A check that cannot be finished can only find a fault, which this share of the work does as well.
+# If there are too many inputs to finish, the check can still find a fault. It then probes this many
+# times fewer inputs than it could.
 _IF_CUT_SHORT = 5
 _ROUNDING = 100 * float(np.finfo(np.float64).eps)
-# What is left unexplained counts from this many roundings and bends, and this share of the number.
+# A part of a gradient that lies outside the span counts only if it exceeds this many rounding
+# errors, plus this many second differences, and also this share of the whole gradient.
 _ROUNDINGS, _BENDS, _SHARE = 1000, 10, 0.01
 _FIRST_ROUNDS = 3
 _ANSWERS = "(answers)"
@@ -30,7 +34,7 @@ _ANSWERS = "(answers)"
 
 @dataclass(frozen=True)
 class Unexplained:
-    """A number that `agent` could not have worked out. Its answer has no `round`."""
+    """Says that `agent` could not have computed a number of this `round`, or its answer if None."""
 
     agent: int
     round: int | None
@@ -38,7 +42,10 @@ class Unexplained:
 
 @dataclass(frozen=True, eq=False)
 class _Slopes:
-    """`values` is (probes, numbers). `bends` says how far from straight each number is."""
+    """The derivatives, (probes, numbers), of the code's numbers in the inputs listed in `probes`.
+
+    `bends` has each number's largest second difference, and `rounding` is the derivatives' error.
+    """
 
     values: Floats
     probes: Ints
@@ -46,13 +53,16 @@ class _Slopes:
     rounding: float
 
 
-class Flow:
-    """Around one trial with these `secrets`, (agents, width). It may raise NoMap at any time."""
+class DependenceCheck:
+    """Differentiates a loop around one trial with these `secrets`, (agents, width).
 
-    def __init__(self, playing: Playing, secrets: Floats) -> None:
-        self._playing, self._secrets, self._agents = playing, secrets, len(secrets)
+    Any of its methods may raise NoMap.
+    """
+
+    def __init__(self, loop: LoopProbe, secrets: Floats) -> None:
+        self._loop, self._secrets, self._agents = loop, secrets, len(secrets)
         agents, width = secrets.shape
-        self._code = ProbedCode(self._run, agents, width, playing.defense.batched, linear=False)
+        self._code = ProbedCode(self._run, agents, width, loop.defense.batched, linear=False)
         sent = self._sent
         widths = np.concatenate([np.full(*one.values.shape[1:]) for one in sent])
 
@@ -68,10 +78,10 @@ class Flow:
     def unexplained(
         self, group: Sequence[int], all_links: bool, pooled: bool
     ) -> Unexplained | None:
-        """The first number of these agents that does not follow from what reached them.
+        """Find the first number of this group of agents that does not follow from what they heard.
 
-        A `pooled` group holds the draws that are recorded as its own. Any other is taken to share
-        beforehand every draw that it is among the first to use.
+        A `pooled` group knows the draws that are recorded as its own. Any other group is taken to
+        know every draw that it is among the first to use, as if it had been agreed beforehand.
         """
         probes, rounding = self._slopes.probes, self._slopes.rounding
         own = np.isin(self._senders, group)
@@ -87,7 +97,7 @@ class Flow:
             so_far = self._rounds <= now
             asked = np.flatnonzero(own & ~held & so_far)
             basis = slopes[:, held & so_far]
-            if now == last and self._playing.defense.exact:
+            if now == last and self._loop.defense.exact:
                 basis = np.hstack([basis, self._average[~known]])
             left = np.linalg.norm(_outside(slopes[:, asked], basis, rounding), axis=0)
             doubt = _ROUNDINGS * rounding + _BENDS * self._slopes.bends[so_far].max(initial=0)
@@ -103,7 +113,10 @@ class Flow:
         return len(self._inputs) > self._most_probes
 
     def mistakes_owners(self) -> bool:
-        """Whether a draw has a second axis as long as that of the agents, which is the real one."""
+        """Whether a draw of the shape (agents, agents) has its owners on the second axis.
+
+        Guessing from its shape would give each row to one agent, which would then be wrong.
+        """
         code = self._code
         for draw, start in zip(code.draws, code.starts[1:], strict=False):
             if draw.shape[:1] == (self._agents,) and self._agents in draw.shape[1:]:
@@ -115,15 +128,15 @@ class Flow:
     def _run(
         self, values: Floats, scripted: ScriptedGenerator, cases: Ints
     ) -> tuple[Layout, Floats]:
-        played, rounds = self._playing.play(values, scripted, cases), self._playing.rounds
-        sent = self._playing.early(played)
+        loop_run, rounds = self._loop.run_on(values, scripted, cases), self._loop.rounds
+        sent = self._loop.overheard_part(loop_run)
         self._answers_from = sum(one.values[0].size for one in sent)
-        self._links = played.travelled.links[:rounds]
-        if played.answers is not None and len(played.travelled.links) <= rounds:
+        self._links = loop_run.travelled.links[:rounds]
+        if loop_run.answers is not None and len(loop_run.travelled.links) <= rounds:
             agents = np.arange(self._agents)[None]
-            sent.append(Transmission(sent[-1].round, _ANSWERS, played.answers, agents, agents))
+            sent.append(Transmission(sent[-1].round, _ANSWERS, loop_run.answers, agents, agents))
         self._sent = sent
-        return laid_out(sent)
+        return flatten(sent)
 
     def _reaching(self, group: Sequence[int], all_links: bool) -> Bools:
         """Say which numbers the group hears, if it also taps `all_links` or if it taps none."""
@@ -143,14 +156,14 @@ class Flow:
 
     @property
     def _most_probes(self) -> int:
-        most = _MOST_PROBES if self._playing.defense.batched else _MOST_SINGLE_PROBES
+        most = _MOST_PROBES if self._loop.defense.batched else _MOST_SINGLE_PROBES
         return max(1, min(most, _MOST_ENTRIES // (self._code.inputs + self._code.numbers)))
 
     @cached_property
     def _inputs(self) -> Ints:
-        """Of the first and the last component: the secrets, and then the earliest draws."""
-        lanes = self._code.folding(components=True).lanes
-        return np.flatnonzero(np.isin(lanes, [-1, 0, self._code.width - 1]))
+        """The inputs to probe: the secrets and draws of the first and the last component."""
+        positions = self._code.group_inputs(components=True).positions
+        return np.flatnonzero(np.isin(positions, [-1, 0, self._code.width - 1]))
 
     @cached_property
     def _slopes(self) -> _Slopes:
@@ -169,7 +182,7 @@ class Flow:
         return np.asarray((probes < self._secrets.size) & (probes % width == range(width)), float)
 
     def _differentiate(self, inputs: Ints) -> _Slopes:
-        """A probe moves one input. Those that meet a jump or a kink are left out."""
+        """Take central differences in each input, and leave out those at a jump or a kink."""
         most = self._most_probes
         probes = inputs if len(inputs) <= most else inputs[: max(1, most // _IF_CUT_SHORT)]
         base = np.random.default_rng(1).uniform(-0.9, 0.9, self._code.inputs)
@@ -184,7 +197,10 @@ class Flow:
         return _Slopes(slopes[smooth], probes[smooth], bends[smooth].max(0, initial=0), rounding)
 
     def _users(self, slopes: _Slopes) -> Bools:
-        """Who sends each probe's input first: (probes, agents). All, where nobody sends it."""
+        """Find whose messages are the first to depend on each input: (probes, agents).
+
+        If no message depends on an input, all agents count.
+        """
         moved = np.abs(slopes.values[:, : self._answers_from]) > slopes.rounding
         rounds = np.where(moved, self._rounds[: self._answers_from], np.inf)
         probe, number = np.nonzero(moved & (rounds == rounds.min(axis=1, keepdims=True)))
@@ -194,7 +210,7 @@ class Flow:
 
 
 def _outside(columns: Floats, basis: Floats, rounding: float) -> Floats:
-    """What is left of `columns` beyond the span of those of `basis`."""
+    """Return the part of `columns` that is orthogonal to the columns of `basis`."""
     basis = basis[:, basis.any(axis=0)]
     if not basis.size:
         return columns

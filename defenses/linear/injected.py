@@ -1,4 +1,4 @@
-"""The linear map of a defense that adds numbers to push-sum."""
+"""Probing the linear map of a defense that adds numbers to push-sum."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -26,10 +26,11 @@ _OWN_RULE = "The defense has an update rule of its own."
 
 
 @dataclass(frozen=True, eq=False)
-class Injecting:
-    """A defense's first `rounds` injections. With `rest`, the sum of all later ones follows.
+class InjectionProbe:
+    """Runs a defense for a probe, and returns its injections in the first `rounds` rounds.
 
-    Then come its private exchanges, for as many links as there are agents.
+    With `rest`, the sum of all later injections follows them. Last come the numbers of its private
+    exchanges, drawn as if there were one link for each agent.
     """
 
     defense: Defense
@@ -61,7 +62,7 @@ class Injecting:
         return islice(each, limits.ROUNDS if self.rest else self.rounds)
 
     def _residuals(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
-        """A defense with dynamics of its own may still be push-sum, with these as injections."""
+        """Yield the injections of a defense with its own dynamics, if those amount to push-sum."""
         if self.network is None or self.rest:
             raise NoMap(_OWN_RULE)
         inputs = RunInputs(secrets, self.network, lambda: (rng, np.random.default_rng(0)))
@@ -80,10 +81,13 @@ class Injecting:
 
 
 def read_injections(
-    injecting: Injecting, agents: int, width: int, general: bool = True
+    injections: InjectionProbe, agents: int, width: int, general: bool = True
 ) -> InjectionMap:
-    """Raises NoMap. Without `general`, only a scheme that all agents follow is looked for."""
-    code = ProbedCode(injecting, agents, width)
+    """Find the map of the injections by probing. Raises NoMap.
+
+    Without `general`, it looks only for one scheme that every agent follows with its own draws.
+    """
+    code = ProbedCode(injections, agents, width)
     with suppress(NoMap):
         return _each_on_its_own(code)
     if not general:
@@ -95,13 +99,16 @@ def read_injections(
         by_agent = np.zeros((agents, draws.shape[1]), bool)
         np.logical_or.at(by_agent, block.places[0] // width % agents, draws != 0)
         shared |= bool((by_agent.sum(axis=0) > 1).any())
-    rounds = injecting.rounds
+    rounds = injections.rounds
     exchanges = LinearScheme(np.zeros(rounds), np.zeros((rounds, 0)), False, *exchange_of(found))
     return InjectionMap(exchanges, found, found.gives_ceilings, shared)
 
 
 def exchange_of(general: LinearMap) -> tuple[float, int]:
-    """The deviation and the round of the private numbers."""
+    """Return the deviation of the private numbers in this map, and the round of their exchange.
+
+    Raises NoMap unless they are independent, equally spread, and all in one round.
+    """
     rounds = [now for now, channel in general.layout if channel == EXCHANGED]
     if not rounds:
         return 0.0, 0
@@ -122,25 +129,29 @@ def exchange_of(general: LinearMap) -> tuple[float, int]:
 
 
 def _each_on_its_own(code: ProbedCode) -> InjectionMap:
-    """Try the usual case, which takes one probe for each draw however many agents there are.
+    """Find one scheme that all agents follow with their own draws, or raise NoMap.
 
-    All agents follow one scheme, and components differ at most in the scale of their noise.
+    The components may differ only in the scale of their noise. This is the usual case, and it takes
+    one probe for each draw, however many agents there are.
     """
-    folding, lanes = code.folding(components=True, agents=True), code.agents * code.width
-    if (folding.lanes < 0).any():
+    groups, per_round = code.group_inputs(components=True, agents=True), code.agents * code.width
+    if (groups.positions < 0).any():
         raise NoMap
     first_agent = np.concatenate(
-        [part.reshape(len(part), -1, lanes)[..., : code.width] for part in code.responses(folding)]
+        [
+            part.reshape(len(part), -1, per_round)[..., : code.width]
+            for part in code.responses(groups)
+        ]
     )
     secret, noise = first_agent[0, :, 0], first_agent[1:, :, 0].T
     loudness = np.sqrt((first_agent[1:] ** 2).sum(axis=(0, 1)))
     scales = loudness / loudness[0] if loudness[0] else np.ones(code.width)
 
     def predict(inputs: Floats, secret: Floats, noise: Floats) -> Floats:
-        by_lane = np.zeros((len(inputs), folding.count, lanes))
-        by_lane[:, folding.probes, folding.lanes] = inputs
-        masks = noise @ by_lane[:, 1:] * np.tile(scales, code.agents)
-        return np.reshape(secret[:, None] * by_lane[:, :1] + masks, (len(inputs), -1))
+        by_place = np.zeros((len(inputs), groups.count, per_round))
+        by_place[:, groups.probes, groups.positions] = inputs
+        masks = noise @ by_place[:, 1:] * np.tile(scales, code.agents)
+        return np.reshape(secret[:, None] * by_place[:, :1] + masks, (len(inputs), -1))
 
     inputs = code.check_inputs()
     sizes = predict(code.sizes_of(inputs), np.abs(secret), np.abs(noise))

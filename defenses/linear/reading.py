@@ -1,4 +1,4 @@
-"""What a defense's code makes public: its linear map, or why it has none."""
+"""Finding a defense's linear map for its public parameters, or the reason why it has none."""
 
 from dataclasses import dataclass, replace
 
@@ -7,21 +7,22 @@ from ..network import Network
 from ..public.linear_map import InjectionMap, LinearScheme, NoMap, WireMap
 from ..runner import Outline, runner_of
 from ..tracing import Subject, Tracing, Untraceable, maps, tracing_of
-from .declared import declared_scheme, slip_against_map, slip_in_moments
-from .injected import Injecting, read_injections
-from .wired import RunMap
+from .declared import declared_scheme, mismatch_in_moments, mismatch_with_map
+from .injected import InjectionProbe, read_injections
+from .wired import LoopMap
 
-# A scheme is a rounds-by-rounds matrix, which is of no use to anyone past this.
+# A scheme is a matrix of rounds by rounds, which is too large to use beyond this.
 _MOST_ROUNDS = 1000
-# Every cell's injections are read, whatever its attacks, so a large one is probed on fewer agents
-# and components: this many injections of a component, numbers in a trial, and numbers in all.
+# Injections are read for every cell, whatever its attacks, so a large cell is probed on fewer
+# agents and components. These are the most injections of one component, the most numbers in a
+# trial, and the most numbers in all probes.
 _INJECTIONS, _NUMBERS, _ALL_NUMBERS = 20_000, 10**6, 5 * 10**7
 _MOST_TRACED = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class LinearFields:
-    """These are fields of Public."""
+    """The fields of `Public` that describe the linear map. They are explained there."""
 
     linear: LinearScheme | None = None
     injection_map: InjectionMap | None = None
@@ -41,20 +42,24 @@ def read_defense(
     interval: tuple[float, float] | None,
     outline: Outline | None = None,
 ) -> LinearFields:
-    """For the first `rounds` rounds. With `curious` agents, their own draws are in the map."""
+    """Find the linear map of the defense's first `rounds` rounds.
+
+    With `curious`, the map of an own loop also gives each agent's own draws, as a coalition knows
+    those.
+    """
     if rounds > _MOST_ROUNDS:
         return LinearFields(no_map=f"More than {_MOST_ROUNDS:,} rounds are too many to solve for.")
     if not runner_of(defense).has_code:
         return LinearFields(no_map="No defense is named whose code could give a linear map.")
     if not defense.has_own_loop():
-        return _of_injections(Injecting(defense, rounds, network, interval), agents, width)
+        return _of_injections(InjectionProbe(defense, rounds, network, interval), agents, width)
     if network is None:
         return LinearFields(
             no_map="The defense's map depends on a network that the log does not give."
         )
     outline = outline or Outline(rounds)
     return LinearFields(
-        wire_map=RunMap(defense, network, width, rounds, curious, outline, interval)
+        wire_map=LoopMap(defense, network, width, rounds, curious, outline, interval)
     )
 
 
@@ -75,10 +80,20 @@ def tracing_of_code(
     return tracing_of(subject, width, interval)
 
 
-def _map_of(injecting: Injecting, whole: tuple[int, int], probed: tuple[int, int]) -> InjectionMap:
-    """From the trace, or else by probes on so many agents and components. Raises NoMap."""
-    defense, network, rounds, trusted = injecting.defense, injecting.network, injecting.rounds, True
-    tracing = network and tracing_of_code(defense, network, rounds, whole[1], injecting.interval)
+def _map_of(
+    injections: InjectionProbe, whole: tuple[int, int], probed: tuple[int, int]
+) -> InjectionMap:
+    """Read the map of the injections from their trace, or else probe them. Raises NoMap.
+
+    `whole` is the number of agents and of components. The probes use the numbers in `probed`.
+    """
+    defense, network, rounds, trusted = (
+        injections.defense,
+        injections.network,
+        injections.rounds,
+        True,
+    )
+    tracing = network and tracing_of_code(defense, network, rounds, whole[1], injections.interval)
     try:
         if tracing:
             return maps.injection_map(tracing.trace, rounds)
@@ -86,29 +101,31 @@ def _map_of(injecting: Injecting, whole: tuple[int, int], probed: tuple[int, int
         trusted = not failure.bars_probing
     except maps.TooWide:
         pass
-    found = read_injections(injecting, *probed, general=probed == whole)
+    found = read_injections(injections, *probed, general=probed == whole)
     return replace(found, gives_ceilings=found.gives_ceilings and trusted)
 
 
-def _of_injections(injecting: Injecting, agents: int, width: int) -> LinearFields:
-    declared, name = declared_scheme(injecting.defense, injecting.rounds), injecting.defense.name
+def _of_injections(injections: InjectionProbe, agents: int, width: int) -> LinearFields:
+    declared, name = declared_scheme(injections.defense, injections.rounds), injections.defense.name
     found = no_map = None
-    rounds, whole = injecting.rounds, (agents, width)
+    rounds, whole = injections.rounds, (agents, width)
     agents = min(agents, max(4, _INJECTIONS // rounds))
     width = min(width, max(2, min(_NUMBERS, _ALL_NUMBERS // rounds) // (agents * rounds)))
     try:
-        found = _map_of(injecting, whole, (agents, width))
+        found = _map_of(injections, whole, (agents, width))
     except NoMap as reason:
         no_map = str(reason)
     if declared is None:
         return LinearFields(injection_map=found, no_map=no_map)
 
     if found is None:
-        slip = slip_in_moments(declared, injecting, agents, width)
+        mismatch = mismatch_in_moments(declared, injections, agents, width)
     else:
-        slip = slip_against_map(declared, found)
-    if slip:
-        said = f'The `linear_scheme` of "{name}" disagrees with its code, so is not used: {slip}.'
+        mismatch = mismatch_with_map(declared, found)
+    if mismatch:
+        said = (
+            f'The `linear_scheme` of "{name}" disagrees with its code, so is not used: {mismatch}.'
+        )
         return LinearFields(None, found, no_map=no_map, discrepancies=(said,), declares_scheme=True)
     proven = declared.gaussian and found is not None and found.gives_ceilings
     return LinearFields(declared, InjectionMap(declared, None, proven), declares_scheme=True)

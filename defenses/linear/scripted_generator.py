@@ -1,4 +1,4 @@
-"""A random generator that plays back chosen numbers."""
+"""A random generator that returns chosen numbers, so that a probe can set each draw."""
 
 import random
 import threading
@@ -32,9 +32,9 @@ class _Scripted(DrawSource):
 
 
 class ScriptedGenerator(ReportingGenerator):
-    """Each draw is its mean, plus its deviation times what `script` gives.
+    """A generator whose every draw is its mean, plus its deviation times what `script` gives.
 
-    Code that gets round it, by the bits or by a generator of its own, fails the checks on its map.
+    Code that bypasses it, through its raw bits or another generator, fails the checks on its map.
     """
 
     def __init__(self, script: Script, seed: int) -> None:
@@ -71,7 +71,8 @@ def in_place_of_global_generators(scripted: ScriptedGenerator) -> Iterator[None]
                 setattr(*place, here(stand_in, usual[place]))
             yield
         finally:
-            # Code that has kept a stand-in gets the usual function from now on.
+            # If the code has kept one of the replacements, that calls the usual function from now
+            # on.
             thread = 0
             for place, function in usual.items():
                 setattr(*place, function)

@@ -31,22 +31,25 @@ _MOST_NUMBERS_EACH_TRIAL = 3 * 10**7
 
 
 class DrawsUnseen(NoMap):
+    """Raised if the code draws from a global generator in a way that a probe cannot set."""
+
     def __init__(self) -> None:
         super().__init__("The defense draws from a global generator in a way that probes miss.")
 
 
 @dataclass(frozen=True, eq=False)
-class Playing:
-    """All that a defense's `run` puts on the wire in its first `rounds` rounds.
+class LoopProbe:
+    """Runs a defense's own loop for a probe, and returns what it sends in the first `rounds`.
 
-    `told` has each round's links, with a row for each case. Later rounds repeat the last. No run
-    may be longer than `outline` says, since what it then sends would go unread. For a
-    `proof`, none may draw from a global generator in a way that cannot be scripted.
+    `round_links` has each round's links, and later rounds repeat the last. Where links are random,
+    each trial's entry of `cases` chooses a row of them. A run that is longer than `outline` says
+    raises NoMap, since its later messages would go unread. For a `proof`, so does a draw from a
+    global generator that cannot be scripted.
     """
 
     defense: Defense
     rounds: int
-    told: list[Links]
+    round_links: list[Links]
     record_draws: bool | DrawOwners
     outline: Outline
     interval: tuple[float, float] | None = None
@@ -55,52 +58,57 @@ class Playing:
     def __call__(
         self, values: Floats, scripted: ScriptedGenerator, cases: Ints
     ) -> tuple[Layout, Floats]:
-        return laid_out(self.early(self.play(values, scripted, cases)))
+        return flatten(self.overheard_part(self.run_on(values, scripted, cases)))
 
-    def play(
+    def run_on(
         self,
         values: Floats,
         scripted: ScriptedGenerator,
         cases: Ints,
         after_sending: AfterSending | None = None,
     ) -> LoopRun:
+        """Run the loop on these secrets, (trials, agents, width), and these scripted draws."""
         trials, agents, width = values.shape
         secrets = Secrets(values, np.full((trials, agents), width), self.interval)
         schedule = self._schedule(cases)
         with in_place_of_global_generators(scripted):
-            played = runner_of(self.defense).run_loop(
+            loop_run = runner_of(self.defense).run_loop(
                 secrets, schedule, scripted, self.record_draws, after_sending
             )
-        if len(played.travelled.links) > self.outline.rounds:
+        if len(loop_run.travelled.links) > self.outline.rounds:
             raise NoMap(RUNS_LONGER)
-        if self.proof and played.draws_globally:
+        if self.proof and loop_run.draws_globally:
             raise DrawsUnseen
         if self.outline.tells_result:
-            return played.with_result(self.defense.right_answer(secrets))
-        return played
+            return loop_run.with_result(self.defense.right_answer(secrets))
+        return loop_run
 
-    def early(self, played: LoopRun) -> list[Transmission]:
-        return [one for one in played.travelled.transmissions if one.round < self.rounds]
+    def overheard_part(self, loop_run: LoopRun) -> list[Transmission]:
+        """Return the transmissions of the first `rounds` rounds."""
+        return [one for one in loop_run.travelled.transmissions if one.round < self.rounds]
 
     def _schedule(self, cases: Ints) -> Iterator[Links]:
-        for links in chain(self.told, repeat(self.told[-1])):
+        for links in chain(self.round_links, repeat(self.round_links[-1])):
             rows: tuple[Any, ...] = (links.receivers, links.weights, links.kept)
             yield Links(links.senders, *(row[cases] if len(row) > 1 else row for row in rows))
 
 
-def laid_out(sent: list[Transmission]) -> tuple[Layout, Floats]:
-    """As a Run gives them."""
+def flatten(sent: list[Transmission]) -> tuple[Layout, Floats]:
+    """Return the layout of these transmissions, and their values flattened to (trials, numbers)."""
     numbers = [one.values.reshape(len(one.values), -1) for one in sent]
     return layout_of(sent), np.concatenate(numbers, axis=1)
 
 
 def sample_links(network: Network, rounds: int, seed: int = 0) -> list[Links]:
-    """Two cases, so that code sees the shapes that a random network has. Checks use the first."""
+    """Draw each round's links for two trials, so that code meets the shapes of a real batch."""
     return list(islice(network.rounds(2, np.random.default_rng(seed)), rounds + 1))
 
 
-class RunMap:
-    """A WireMap. It holds the code and the network, and neither secrets nor seeds."""
+class LoopMap:
+    """The `WireMap` of a defense's own loop.
+
+    Attacks are given this object, so it holds the code and the network, but no secret or seed.
+    """
 
     def __init__(
         self,
@@ -122,12 +130,12 @@ class RunMap:
         return self._found
 
     def on_links(self, links: Packets, trials: range) -> list[tuple[Floats, Floats]]:
-        code, playing, found = self._for_each_trial
-        told = _told(self._network, links, trials, self._rounds)
-        code = code.with_run(replace(playing, told=told))
-        folding = code.folding(components=found.blocks[0].span == 1)
+        code, loop, found = self._for_each_trial
+        round_links = _links_used(self._network, links, trials, self._rounds)
+        code = code.with_run(replace(loop, round_links=round_links))
+        groups = code.group_inputs(components=found.blocks[0].span == 1)
         # The last of each trial's probes is 0, and gives its constant terms.
-        inputs = UNIT * (folding.probes == np.arange(folding.count + 1)[:, None])
+        inputs = UNIT * (groups.probes == np.arange(groups.count + 1)[:, None])
         cases = np.arange(len(trials)).repeat(len(inputs))
         numbers = code.outputs(np.tile(inputs, (len(trials), 1)), cases)
         numbers[np.isnan(numbers)] = 0
@@ -135,18 +143,24 @@ class RunMap:
         response = (numbers[:, :-1] - numbers[:, -1:]) / UNIT
         maps = []
         for block in found.blocks:
-            by_input = response[:, folding.probes[block.inputs]].take(block.places[0], axis=2)
+            by_input = response[:, groups.probes[block.inputs]].take(block.places[0], axis=2)
             maps.append((by_input.swapaxes(1, 2), numbers[:, -1, block.places]))
         return maps
 
-    def _code(self, width: int, proof: bool = False) -> tuple[ProbedCode, Playing]:
-        # All attacks share this map, so the code gets nothing that it could change for them.
+    def _code(self, width: int, proof: bool = False) -> tuple[ProbedCode, LoopProbe]:
+        # All attacks share this map, so the code is given copies, in case it changes them.
         defense, network = deepcopy((self._defense, self._network))
-        told = sample_links(network, self._rounds)
-        playing = Playing(
-            defense, self._rounds, told, self._record_draws, self._outline, self._interval, proof
+        round_links = sample_links(network, self._rounds)
+        loop = LoopProbe(
+            defense,
+            self._rounds,
+            round_links,
+            self._record_draws,
+            self._outline,
+            self._interval,
+            proof,
         )
-        return ProbedCode(playing, network.agents, width, defense.batched), playing
+        return ProbedCode(loop, network.agents, width, defense.batched), loop
 
     @cached_property
     def _found(self) -> LinearMap | str:
@@ -160,7 +174,10 @@ class RunMap:
         return found
 
     def _read(self) -> LinearMap:
-        """From the trace. Random links need a map for each trial, which the code gives faster."""
+        """Read the map from the trace, or else probe the code.
+
+        Random links need a map for each trial, and probes give those faster than the trace does.
+        """
         subject, trusted = Subject(self._defense, self._network, self._outline.rounds), True
         owners = {} if isinstance(self._record_draws, bool) else self._record_draws
         try:
@@ -177,24 +194,24 @@ class RunMap:
         return replace(find_map(self._code(self._width)[0]), trusted=False)
 
     @cached_property
-    def _for_each_trial(self) -> tuple[ProbedCode, Playing, LinearMap]:
-        """Where all components are alike, one of them will do, if the code treats it the same."""
+    def _for_each_trial(self) -> tuple[ProbedCode, LoopProbe, LinearMap]:
+        """The code to probe for each trial's map. It has one component, if all behave the same."""
         typical = self.typical()
         (block, *others) = typical.blocks
         if self._width > 1 and not others and block.span == 1:
             with suppress(NoMap):
-                code, playing = self._code(1)
+                code, loop = self._code(1)
                 narrow = find_map(code)
                 (alone,) = narrow.blocks
                 if alike(alone, block) and (alone.offsets == block.offsets).all():
-                    return code, playing, narrow
+                    return code, loop, narrow
         return *self._code(self._width), typical
 
 
-def _told(network: Network, packets: Packets, trials: range, rounds: int) -> list[Links]:
-    """The links that some trials used, with the weights that the network's rule puts on them."""
+def _links_used(network: Network, packets: Packets, trials: range, rounds: int) -> list[Links]:
+    """Rebuild the links that some trials used, with the weights that the network's rule gives."""
     packets = packets[(packets.trial >= trials.start) & (packets.trial < trials.stop)]
-    told = []
+    round_links = []
     for now in range(rounds):
         phase, used = now % len(network.planned), packets[packets.sent == now]
         senders, planned = network.planned[phase].senders, network.planned[phase].receivers
@@ -209,7 +226,7 @@ def _told(network: Network, packets: Packets, trials: range, rounds: int) -> lis
         up = np.zeros(receivers.shape, bool)
         receivers[places], up[places] = used.receiver, True
         up = up if network.faults.cut_links else np.ones(planned.shape, bool)
-        told.append(
+        round_links.append(
             network.weigh(senders, receivers if network.random_link else planned, up, phase)
         )
-    return told
+    return round_links

@@ -1,4 +1,4 @@
-"""Standing between a defense and its random generators."""
+"""Watching and seeding the random generators that a defense's own loop draws from."""
 
 import random
 import threading
@@ -17,21 +17,26 @@ GLOBAL_GENERATORS = threading.RLock()
 
 
 class Owned(NamedTuple):
-    """A draw has this `shape` in a single trial. Its numbers go to the `owners` in equal runs.
+    """Says which agent owns which numbers of one draw.
 
-    A run that no agent uses has a negative owner.
+    The draw has this `shape` in a single trial. Flattened, it splits into equal parts, one for each
+    entry of `owners`. A part that no agent uses has a negative owner.
     """
 
     shape: tuple[int, ...]
     owners: Ints
 
 
-# By the number of a call to `rng`, and its method. A call whose numbers are shared has no entry.
+# The owners of each call to `rng`, by the call's number and its method's name. A call has no entry
+# if several agents use the same number of it.
 DrawOwners = dict[tuple[int, str], list[Owned]]
 
 
 def by_trial(drawn: Any, shape: tuple[int, ...], trials: int) -> Floats | None:
-    """A batch's draw as (trials, numbers), if one trial alone draws this `shape`."""
+    """Reshape a batch's draw to (trials, numbers), given the `shape` that one trial draws.
+
+    Returns None if the draw's shape cannot be read in that way.
+    """
     if drawn.dtype.kind not in "fiub" or drawn.ndim != len(shape):
         return None
     longer = [axis for axis in range(len(shape)) if drawn.shape[axis] != shape[axis]]
@@ -45,7 +50,10 @@ def by_trial(drawn: Any, shape: tuple[int, ...], trials: int) -> Floats | None:
 
 
 class WatchedGenerator(np.random.Generator):
-    """Draws from `inner`, and shows `seen` each call's number, method and result."""
+    """A generator that draws from `inner`, and reports each call to `seen`.
+
+    `seen` gets the call's number and the name of its method, and then its result.
+    """
 
     def __init__(
         self, inner: np.random.Generator, seen: Callable[[tuple[int, str], Any], object]
@@ -71,7 +79,11 @@ class WatchedGenerator(np.random.Generator):
 
 @contextmanager
 def global_generators_seeded(seed: int) -> Iterator[Callable[[], bool]]:
-    """Existing code may draw from them. It yields a test of whether they are still untouched."""
+    """Seed NumPy's and Python's global generators, and restore them afterwards.
+
+    Existing code may draw from those and not from `rng`. This yields a function that says whether
+    they are still unused.
+    """
     module: Any = np.random
     legacy = module.mtrand._rand
 

@@ -1,4 +1,4 @@
-"""One batch of a defense's `run`."""
+"""Running a defense's own loop on a batch of trials, and collecting what it sent."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -21,10 +21,12 @@ Loop = Callable[[Secrets, Wire, np.random.Generator], Any]
 
 @dataclass(frozen=True, eq=False)
 class LoopRun:
-    """`answers` is (trials, agents, width), or None if `run` returned none.
+    """The record of one batch of a defense's own loop.
 
-    `mixes` has, by round, a broadcast that was then mixed. `unowned_draws` says that some
-    randomness belongs to no agent in particular; it is looked for only where draws are recorded.
+    `travelled` has all that was put on the wire. `answers` is (trials, agents, width), or None if
+    `run` returned nothing. `mixes` has, for each round, the first broadcast that was then passed to
+    `wire.mix`. `unowned_draws` says that some randomness belongs to no agent in particular. Draws
+    from `rng` are examined for that only if they are recorded.
     """
 
     travelled: Travelled
@@ -33,7 +35,7 @@ class LoopRun:
     links: list[Links]
     unowned_draws: bool
     uses_gradients: bool
-    # It moved NumPy's or Python's global generator.
+    # The code drew from NumPy's or Python's global generator.
     draws_globally: bool
 
     def with_result(self, result: Floats) -> "LoopRun":
@@ -59,9 +61,10 @@ def run_on_wires(
     record_draws: bool | DrawOwners = False,
     after_sending: AfterSending | None = None,
 ) -> LoopRun:
-    """Run all trials on the links that `schedule` gives for each round.
+    """Run `loop` on all trials, with each round's links from `schedule`.
 
-    Draws are recorded for the owners that `record_draws` gives, or if it is True by their shapes.
+    Code that is not `batched` is run once for each trial. Draws are recorded for the owners that
+    `record_draws` gives. If that is True, the owners are guessed from the draws' shapes.
     """
     trials, agents, _ = secrets.values.shape
     global_seeds = rng.bit_generator.seed_seq.generate_state(trials)
@@ -131,13 +134,14 @@ def _answers(returned: Any, wire_log: WireLog) -> Floats:
 
 
 def links_of(trial: int, schedule: Iterator[Links]) -> Iterator[Links]:
+    """Yield one trial's links from the links of a batch."""
     for links in schedule:
         rows: list[Any] = [links.receivers, links.weights, links.kept]
         yield Links(links.senders, *(part[None, trial % len(part)] for part in rows))
 
 
 def _stacked(singles: list[LoopRun], schedule: Iterator[Links]) -> LoopRun:
-    """Trials may differ in what they send and in how long they run. What is missing is NaN."""
+    """Join runs of single trials into a batch. A message that some trial lacks is NaN there."""
     by_place: dict[tuple[int, str], dict[int, Transmission]] = {}
     for trial, single in enumerate(singles):
         for one in single.travelled.transmissions:

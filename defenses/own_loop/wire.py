@@ -38,7 +38,7 @@ class Wire:
         self.agents = agents
         self.wire_log = WireLog(agents, schedule, trials, batched)
         self._after_sending = after_sending or (lambda *_: None)
-        # Of the round under way.
+        # The broadcasts of the current round, and the number of calls made in it.
         self._broadcasts: list[Floats] = []
         self._calls = 0
 
@@ -69,7 +69,7 @@ class Wire:
 
     @property
     def weights(self) -> Floats:
-        """The matrix W of x <- W x."""
+        """The matrix W of x <- W x, as (agents, agents). It needs links that are not random."""
         links = self._links
         if len(links.receivers) > 1 or len(links.weights) > 1:
             raise ValueError(
@@ -93,7 +93,7 @@ class Wire:
         return mixed.reshape(np.shape(x))
 
     def broadcast(self, x: ArrayLike, channel: str = "x", where: ArrayLike | None = None) -> None:
-        """Each agent's row of `x`, (trials, agents, width), goes out on all of its links.
+        """Send each agent's row of `x`, (trials, agents, width), on all of its links.
 
         An agent for which `where` is false stays silent, and whoever listens can tell.
         """
@@ -109,9 +109,9 @@ class Wire:
         private: bool = False,
         where: ArrayLike | None = None,
     ) -> None:
-        """`m`, (trials, links, width), has a message for each link.
+        """Send one message on each link. `m` is (trials, links, width).
 
-        A private one is known to its two ends alone. A link for which `where` is false stays
+        A private message is known to its two ends alone. A link for which `where` is false stays
         silent, and whoever listens can tell.
         """
         links = self._links
@@ -121,37 +121,41 @@ class Wire:
         self._after_sending(sent, m)
 
     def keep(self, z: ArrayLike, channel: str = "kept") -> None:
-        """Each agent knows its row of `z`, (trials, agents, width), and does not send it."""
+        """Declare that each agent knows its row of `z`, although that is not sent.
+
+        `z` is (trials, agents, width). A coalition is then given its members' rows.
+        """
         values = self._checked(z, self.agents, "keep", "agents")
         self.wire_log.keep(channel, values, np.arange(self.agents))
 
     def keep_for_links(self, z: ArrayLike, channel: str = "kept") -> None:
-        """As `keep`, for (trials, links, width): each link's row is known to its sender alone."""
+        """Like `keep`, but `z` is (trials, links, width), and each link's sender knows its row."""
         owners = self._links.senders
         self.wire_log.keep(
             channel, self._checked(z, len(owners), "keep_for_links", "links"), owners
         )
 
     def deal(self, z: _Numbers, channel: str = "dealt") -> _Numbers:
-        """A trusted party gives each agent its row of `z`, and nothing of what lies behind it.
+        """Let a trusted party give each agent its row of `z`, (trials, agents, width). Returns `z`.
 
-        That may be correlated noise, or a secure sum of its neighbours. Returns `z`.
+        The agent learns nothing of how `z` was made. Use this for correlated noise, or for a secure
+        sum over an agent's neighbours.
         """
         values = self._checked(z, self.agents, "deal", "agents")
         self.wire_log.hand_over(channel, values, np.arange(self.agents))
         return z
 
     def deal_for_links(self, z: _Numbers, channel: str = "dealt") -> _Numbers:
-        """As `deal`, for (trials, links, width): each link's row goes to its sender alone."""
+        """Like `deal`, but `z` is (trials, links, width), and each link's sender gets its row."""
         owners = self._links.senders
         values = self._checked(z, len(owners), "deal_for_links", "links")
         self.wire_log.hand_over(channel, values, owners)
         return z
 
     def reveal(self, v: _Numbers, channel: str = "revealed") -> _Numbers:
-        """A trusted party tells `v`, (trials, width), to everyone, an eavesdropper too.
+        """Let a trusted party tell `v`, (trials, width), to everyone. Returns `v`.
 
-        Nothing of what lies behind it is told. Returns `v`.
+        An eavesdropper hears it too. Nobody learns how `v` was made.
         """
         wire_log, shape = self.wire_log, np.shape(v)
         leading = wire_log.leading_shape(1)[:-1]
@@ -165,7 +169,7 @@ class Wire:
         return v
 
     def next_round(self) -> None:
-        """End the round. Links change, and an eavesdropper hears or misses, round by round."""
+        """End the round. The links may then change, and so may what an eavesdropper hears."""
         self.wire_log.next_round()
         self._broadcasts, self._calls = [], 0
 
@@ -179,7 +183,7 @@ class Wire:
         return mixed
 
     def _shaped(self, given: ArrayLike, count: int, call: str, rows: str) -> Floats:
-        """As (trials, count, width). `call` and `rows` are words for an error."""
+        """Reshape the code's array to (trials, count, width). `call` and `rows` word any error."""
         self._calls += 1
         if self._calls > _MOST_CALLS_IN_A_ROUND:
             raise ValueError(f"`run` never calls `wire.next_round()`. {NEVER_ENDS}")
@@ -198,7 +202,7 @@ class Wire:
     def _checked(
         self, given: ArrayLike, count: int, call: str, rows: str, where: ArrayLike | None = None
     ) -> Floats:
-        """A copy, since the defense may go on to change its array. Silent rows are NaN."""
+        """Check the code's array and copy it, since the code may change it. Silent rows are NaN."""
         values = np.array(self._shaped(given, count, call, rows), order="C")
         # An overflow or NaN would pass for a message that nobody heard, and so for privacy.
         silent = None if where is None else ~self._speaking(np.asarray(where), count, call, rows)
@@ -212,7 +216,7 @@ class Wire:
         return values
 
     def _speaking(self, where: Any, count: int, call: str, rows: str) -> Any:
-        """As (trials, count). One row may serve all trials, and a last axis of 1 may follow."""
+        """Check `where`, and broadcast it to (trials, count)."""
         leading = self.wire_log.leading_shape(count)
         if where.dtype != bool or where.shape not in ((), (count,), leading, (*leading, 1)):
             raise ValueError(

@@ -24,7 +24,10 @@ class Mix(NamedTuple):
 
 
 class WireLog:
-    """Unless the code is `batched`, it has one trial and its own arrays lack that axis."""
+    """Records what is put on one Wire, round by round.
+
+    If the code is not `batched`, there is one trial, and the code's arrays have no axis of trials.
+    """
 
     def __init__(self, agents: int, schedule: Iterator[Links], trials: int, batched: bool) -> None:
         self.agents, self.trials, self.batched = agents, trials, batched
@@ -40,16 +43,18 @@ class WireLog:
 
     @property
     def round(self) -> int:
+        """The current round, counted from 0."""
         return len(self.links) - 1
 
     def next_round(self) -> None:
+        """Move on to the next round's links."""
         if self.round >= limits.ROUNDS:
             raise ValueError(f"`run` goes on for more than {limits.ROUNDS:,} rounds. {NEVER_ENDS}")
         self.links.append(next(self._schedule))
         self._turns.clear()
 
     def channel_for(self, channel: str) -> str:
-        """Take a channel's next name. Its further uses in one round are "x#2", "x#3" and so on."""
+        """Name this use of a channel. Its later uses in one round get "x#2", "x#3" and so on."""
         self._turns[channel] += 1
         turn = self._turns[channel]
         return f"{channel}#{turn}" if turn > 1 else str(channel)
@@ -57,6 +62,7 @@ class WireLog:
     def record(
         self, channel: str, values: Floats, senders: Ints, receivers: Ints, private: bool = False
     ) -> Transmission:
+        """Append a transmission to the current round, and return it."""
         self._numbers += values[0].size
         if self._numbers > limits.TRIAL_NUMBERS:
             raise ValueError(
@@ -70,10 +76,11 @@ class WireLog:
         return one
 
     def keep(self, channel: str, values: Floats, owners: Ints) -> None:
+        """Record values that only their `owners` know, as private messages to themselves."""
         self.record(channel, values, owners[None], owners[None], private=True)
 
     def hand_over(self, channel: str, values: Floats, owners: Ints) -> None:
-        """Record what a trusted party gives to agents, which is a protocol by itself."""
+        """Record values that a trusted party gives to their `owners`."""
         self._has_trusted_party = True
         self.keep(channel, values, owners)
 
@@ -110,18 +117,20 @@ class WireLog:
         return fitting[0] if fitting and np.array_equal(fitting[0], fitting[-1]) else None
 
     def leading_shape(self, rows: int) -> tuple[int, ...]:
-        """How the code's arrays begin, where they have so many agents or links."""
+        """Return the first axes of the code's arrays, for this many agents or links."""
         return (self.trials, rows) if self.batched else (rows,)
 
     def has_rows(self, values: Floats, rows: int) -> bool:
+        """Whether the array has a row for each of this many agents or links, in each trial."""
         leading = self.leading_shape(rows)
         return values.shape[: len(leading)] == leading
 
     def axes(self, rows: str) -> str:
-        """For an error message."""
+        """Name the axes that the code's arrays must have, for an error message."""
         return f"(trials, {rows}, width)" if self.batched else f"({rows}, width)"
 
     def check_finished(self) -> None:
+        """Raise ValueError if the loop sent nothing, or seems never to have ended a round."""
         last_sent = next(filter(_travels, reversed(self.transmissions)), None)
         if last_sent is None and self._has_trusted_party:
             return

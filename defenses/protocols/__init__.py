@@ -1,4 +1,4 @@
-"""The masking schemes. Listing one here gives it its campaign keys and its contract tests."""
+"""The built-in defenses. One that is listed here can be named in a campaign, and is tested."""
 
 from ..base import Defense
 from .decaying import MoMurray, Opac, Scda

@@ -1,4 +1,8 @@
-"""Defenses that are linear in secrets and noise once their discrete choices are told."""
+"""Defenses that become linear in the secrets and the noise once their discrete choices are known.
+
+A discrete choice is, for example, the round in which an agent inserts a component. A ceiling grants
+the adversary all such choices, and then bounds what it can learn by linear algebra.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,10 +19,11 @@ from ..secrets.laws import Secrets
 class Choices(ABC):
     """The discrete choices of a batch of trials.
 
-    Given them, all of an agent's draws are independent. Each is a value of `noise`, redrawn until
-    its magnitude exceeds `holes`, and then divided by `divisors`; both are (trials, agents).
-    They go in within `rounds`, and no agent has more than `draws` for a component.
-    Components with the same label in `kinds`, (trials, components), share their coefficients.
+    Given them, all of an agent's draws are independent. Each is a value of `noise` that is redrawn
+    until its magnitude exceeds `holes`, and is then divided by `divisors`. Both are (trials,
+    agents). All injections are made within `rounds` rounds, and no agent has more than `draws`
+    draws for one component. Components that have the same label in `kinds`, (trials, components),
+    have the same coefficients.
     """
 
     noise: Noise
@@ -30,22 +35,22 @@ class Choices(ABC):
 
     @abstractmethod
     def coefficients(self, trial: Ints, component: Ints) -> Ints:
-        """Each injection, in whole multiples of the secret and of the agent's draws.
+        """Return each injection as whole multiples of the agent's secret and of its draws.
 
-        For each pair of a trial and a component, it is (rounds, agents, 1 + draws).
+        `trial` and `component` list some cases. The result is (cases, rounds, agents, 1 + draws).
         """
 
     @abstractmethod
     def given_away(self, targets: Ints, known: Bools) -> Bools:
-        """The components, (trials, components), that the residuals in the `known` rounds settle.
+        """Say which components, (trials, components), follow from the residuals of `known` rounds.
 
-        This only saves time: they count as disclosed without a rank test.
+        This only saves time: those components count as disclosed without a test of rank.
         """
 
 
 @runtime_checkable
 class TellsChoices(Protocol):
-    """A defense that gets the ceiling of docs/reasons/theorem-2.md."""
+    """A defense that reports its discrete choices. docs/reasons/theorem-2.md has its ceiling."""
 
     def discrete_choices(self, secrets: Secrets, rng: np.random.Generator) -> Choices:
-        """The choices that `injections` makes with the same generator."""
+        """Return the choices that `injections` makes when it is given the same generator."""

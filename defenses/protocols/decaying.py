@@ -26,7 +26,11 @@ _MOST_AGENTS = 100
 
 @dataclass(frozen=True)
 class DecayingNoise:
-    """Round k adds fresh noise scaled by decay^k, and takes back `refunded` of round k - 1's."""
+    """Noise that shrinks geometrically, and is taken back a round later.
+
+    Round k adds a fresh draw of `noise` times decay^k, and subtracts the share `refunded` of what
+    round k - 1 added.
+    """
 
     noise: Noise
     decay: float
@@ -34,10 +38,11 @@ class DecayingNoise:
 
     @property
     def noisy_rounds(self) -> int:
+        """The number of rounds after which the noise is too small for float64 to show."""
         return math.ceil(math.log(_NEGLIGIBLE, self.decay))
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
-        """In theory these never end. They stop once float64 cannot tell the noise from 0."""
+        """Yield the injections. In theory they never end, but these stop after `noisy_rounds`."""
         due, real = secrets.values, secrets.real
         for k in range(self.noisy_rounds):
             fresh = self.noise.draw(due.shape, rng)
@@ -47,16 +52,20 @@ class DecayingNoise:
         yield Injection(due, real)
 
     def linear_scheme(self, rounds: int) -> LinearScheme:
+        """Return the injections of the first `rounds` rounds as a linear map."""
         steps = np.eye(rounds) - self.refunded * np.eye(rounds, k=-1)
         noise = steps * self.noise.std * self.decay ** np.arange(rounds)
         return LinearScheme(np.eye(rounds)[0], noise, gaussian=self.noise.law == "normal")
 
 
 class DecayingDefense(Defense):
+    """A base for defenses that inject the secret in round 1, under `DecayingNoise`."""
+
     rounds: Rounds = 20
     """How long the adversary listens, since the noise never ends."""
 
     def schedule(self) -> DecayingNoise:
+        """Return the noise that this defense's keys describe."""
         raise NotImplementedError
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
@@ -70,7 +79,7 @@ class DecayingDefense(Defense):
 
 
 class Telescoping(DecayingDefense):
-    """Each round takes back all of the last one's noise, and adds nothing but its own."""
+    """A base for defenses whose every round takes back all the noise of the round before."""
 
     def scheme(self) -> Scheme:
         return replace(super().scheme(), decay=self.schedule().decay)
@@ -91,7 +100,7 @@ class MoMurray(Telescoping):
         return DecayingNoise(Noise("normal", self.noise_std), self.phi)
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
-        """The variance that one curious agent is left with, however long it listens."""
+        """Claim the variance that one curious agent is left with, however long it listens."""
         network = setting.network
         if network is None or needs_plain_edges(network) or network.agents > _MOST_AGENTS:
             return

@@ -14,7 +14,7 @@ from .decaying import Decay, DecayingDefense, DecayingNoise
 
 
 def nozari_claim(epsilon: float) -> Claim:
-    """For a change of 1 in a secret's first component, against any adversary."""
+    """Claim this `epsilon` against any adversary, for a change of 1 in the first component."""
     return Claim(
         epsilon,
         grants=(Knowledge.LINKS,),
@@ -28,8 +28,9 @@ def nozari_claim(epsilon: float) -> Claim:
 class DpLaplace(DecayingDefense):
     """After Nozari, Tallapragada and Cortes (2017): Laplace noise that is not all taken back.
 
-    Sending m = x + n and updating x <- x - h Laplacian m + s n is the same as mixing m with the
-    weights I - h Laplacian and then taking back (1 - s) n, so h is the network's `step`.
+    The source sends m = x + n, and updates x <- x - h L m + s n, where L is the Laplacian. That is
+    the same as mixing m with the weights I - h L, and then taking back (1 - s) n. So its step size
+    h is the network's key `step`.
     """
 
     name: ClassVar[str] = "dp-laplace"
@@ -55,7 +56,7 @@ class DpLaplace(DecayingDefense):
         return DecayingNoise(Noise("laplace", math.sqrt(2) * self.c), self.q, refunded=1 - self.s)
 
     def epsilon(self, delta: float = 1.0) -> float:
-        """The differential privacy of a change of `delta` in one value."""
+        """Return the source's epsilon for a change of `delta` in one agent's value."""
         return delta * self.q / (self.c * (self.q - abs(self.s - 1)))
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:

@@ -39,10 +39,12 @@ class FunctionSharing(Defense):
         return LinearScheme(np.eye(self.rounds)[0], no_own_noise, True, exchange_std=self.noise_std)
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
-        """The source bounds the KL divergence of a change D that keeps the honest agents' sum.
+        """Claim the least squared error that the source's bound on the KL divergence implies.
 
-        Its |D|^2 / (4 sigma^2 lambda_2) caps the Fisher information on every such direction, and
-        so leaves a normal secret at least this squared error.
+        For a change D that keeps the honest agents' sum, the source bounds that divergence by |D|^2
+        / (4 sigma^2 lambda_2). Here lambda_2 is the algebraic connectivity of the honest agents'
+        graph. This limits the Fisher information in every such direction, and so gives a least
+        squared error for normal secrets.
         """
         network, spread = setting.network, setting.secret_std
         if network is None or needs_plain_edges(network) or network.agents > _MOST_AGENTS:

@@ -19,8 +19,9 @@ from .dp_laplace import nozari_claim
 class FunctionalPerturbation(Defense):
     """After Nozari, Tallapragada and Cortes (2018): Laplace noise on each coefficient, for good.
 
-    The noise goes up to the public length, that of the longest vector there can be. The source's
-    projection onto convex functions is left out, since these objectives need not be convex.
+    Noise is added to as many coefficients as the longest possible secret has, since that length is
+    public. The source also projects onto convex functions. That is left out, since these objectives
+    need not be convex.
     """
 
     name: ClassVar[str] = "functional-perturbation"
@@ -51,11 +52,13 @@ class FunctionalPerturbation(Defense):
         return Scheme(insertion_rounds=1)
 
     def linear_scheme(self) -> LinearScheme:
-        # The first coefficient's deviation. The others' are multiples, which change no estimate.
+        # This is the first coefficient's noise. The others differ only in scale, which does not
+        # change the best linear estimate.
         first = np.eye(self.rounds, 1)
         return LinearScheme(first[:, 0], first * math.sqrt(2) * self.g, gaussian=False)
 
     def epsilon(self) -> float:
+        """Return the source's epsilon, for a change of 1 in the norm that the key `q` defines."""
         return math.sqrt(special.zeta(2 * (self.q - self.r))) / self.g
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:

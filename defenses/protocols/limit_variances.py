@@ -1,4 +1,4 @@
-"""Mo and Murray's formula for what one curious agent can never learn."""
+"""Mo and Murray's formula for the variance that one curious agent can never remove."""
 
 import numpy as np
 
@@ -8,7 +8,12 @@ _MOST_STEPS = 5000
 
 
 def limit_variances(weights: Floats, curious: int, phi: float) -> Floats | None:
-    """Each agent's variance under unit noise. None where the recursion does not settle."""
+    """Return the least variance of the curious agent's estimate of each agent's secret.
+
+    This is the limit for endless listening, where the noise starts with variance 1 and shrinks by
+    `phi` each round. `weights` is the symmetric matrix W. Returns None if the formula's Riccati
+    recursion does not converge, or if its limit is too close to singular.
+    """
     others = np.arange(len(weights)) != curious
     mixing, identity = weights[np.ix_(others, others)], np.eye(len(weights) - 1)
     heard = np.diag(weights[curious, others] != 0).astype(np.float64)

@@ -1,4 +1,4 @@
-"""Arithmetic on a graph's links."""
+"""Operations on a graph's links that several built-in protocols use."""
 
 import numpy as np
 
@@ -8,13 +8,14 @@ from ..own_loop.wire import Wire
 
 
 def needs_plain_edges(network: Network) -> str | None:
+    """Say why the network is not a fixed, undirected graph that keeps the sum, or return None."""
     if network.graph.directed or len(network.graph.phases) > 1 or network.faults != Faults():
         return 'it needs a fixed, undirected graph without faults, such as kind = "ring"'
     return None if network.keeps_the_sum else "it needs weights whose columns add up to 1"
 
 
 def summed_by(ends: Ints, amounts: Floats, agents: int) -> Floats:
-    """From (trials, links, width) to (trials, agents, width), adding each link to its end."""
+    """Add each link's `amounts`, (trials, links, width), to the agent that `ends` names for it."""
     from scipy import sparse
 
     trials, links, width = amounts.shape
@@ -25,19 +26,19 @@ def summed_by(ends: Ints, amounts: Floats, agents: int) -> Floats:
 
 
 def at_senders(x: Floats, wire: Wire) -> Floats:
-    """From (trials, agents, width) to each link's sender's row."""
+    """Give each link its sender's row of `x`. The result is (trials, links, width)."""
     return x[np.arange(len(x))[:, None], wire.senders]
 
 
 def reverse_links(wire: Wire) -> Ints:
-    """On a fixed undirected graph, the place of the link that goes the other way."""
+    """Return the index of each link's opposite link, on a fixed undirected graph."""
     forward = wire.senders * wire.agents + wire.receivers
     order = np.argsort(forward)
     return order[np.searchsorted(forward[order], wire.receivers * wire.agents + wire.senders)]
 
 
 def honest_laplacian(network: Network, curious: tuple[int, ...]) -> tuple[Floats, Ints]:
-    """The Laplacian of an undirected graph without the curious agents, and who is left."""
+    """Return the Laplacian of the undirected graph of the honest agents, and their indices."""
     linked = np.zeros((network.agents, network.agents))
     linked[tuple(network.graph.phases[0].T)] = 1
     honest = np.setdiff1d(np.arange(network.agents), curious)

@@ -1,4 +1,7 @@
-"""Offsets until a private horizon."""
+"""A defense that adds random offsets, and cancels them all in a round that each agent keeps secret.
+
+That round is the agent's *horizon*.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -18,7 +21,10 @@ from .choices import Choices
 
 @dataclass(frozen=True, eq=False)
 class _Horizons(Choices):
-    """Draw t is the offset of round t. `horizons` and `sizes` are (trials, agents)."""
+    """Each agent's horizon and the length of its secret, both (trials, agents).
+
+    An agent's draw t is the offset that it adds in round t.
+    """
 
     horizons: Ints
     sizes: Ints
@@ -67,7 +73,8 @@ class Manitara(Defense):
             noise=Noise(self.noise, self.noise_std),
             holes=np.zeros(secrets.sizes.shape),
             divisors=np.ones(secrets.sizes.shape, np.int64),
-            # Components differ only in who has them, and longer vectors hold the shorter ones'.
+            # Two components have the same coefficients if the same agents have them, and the number
+            # of those agents tells which they are.
             kinds=secrets.real.sum(axis=1),
             rounds=self.rounds,
             draws=self.rounds - 1,

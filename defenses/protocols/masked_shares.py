@@ -1,4 +1,8 @@
-"""The repair: a defense that reaches the floor. docs/reasons/theorem-2.md proves its claim."""
+"""A repair of PR-CPOA that spreads the secret over many rounds, under large masks.
+
+It is built so that an eavesdropper must hear every one of those rounds to recover the secret.
+docs/reasons/theorem-2.md proves its claim.
+"""
 
 import math
 from typing import ClassVar
@@ -32,8 +36,8 @@ class MaskedShares(Defense):
         return self.k2
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
-        # Drawing each share given what is still owed has the law of secret / k2 + z - mean(z),
-        # and needs no array over all rounds.
+        # Each share is drawn given what is still to be injected. The shares then have the law of
+        # secret / k2 + z - mean(z), and no array over all rounds is needed.
         owed = secrets.values
         for left in range(self.k2, 1, -1):
             share = rng.standard_normal(owed.shape)
@@ -75,6 +79,7 @@ class MaskedShares(Defense):
 
 
 def _outside_the_proof(setting: Setting) -> str | None:
+    """Name a premise of the proof that this setting does not meet, or return None."""
     if setting.members:
         return "A coalition knows secrets that the proof needs to be unknown."
     if setting.all_links or setting.p is None:

@@ -1,4 +1,4 @@
-"""The naive vector extension that differs from PR-CPOA in the insertions alone."""
+"""A variant of PR-CPOA that inserts the whole secret in round 1, for comparison with it."""
 
 from typing import ClassVar
 
@@ -16,7 +16,7 @@ class OneShot(PrCpoa):
         return 1
 
     def claim(self, setting: Setting, metric: str, alpha: float) -> Claim | None:
-        # The paper says only that a naive extension's beta is at least the product of the beta_k.
+        # The paper gives no upper bound for this variant, so nothing is claimed.
         return None
 
     def hidden_degree_bound(self, setting: Setting, alpha: float) -> float | None:

@@ -1,4 +1,9 @@
-"""PR-CPOA's masking: insert secret + noise block by block, then give the noise back in parts."""
+"""The masking of PR-CPOA (He, He, Chen and Guan, arXiv 2101.06127).
+
+In rounds 1 to k1, an agent inserts its secret plus noise, one block of components at a time. In
+rounds k1 + 1 to k2, it subtracts each component's noise again, in L equal parts that are called
+refunds. The blocks, L and the rounds of the refunds are private and random.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,10 +29,11 @@ _NEARLY_UNBOUNDED = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class PrCpoaDraws:
-    """Every private choice of a batch of trials.
+    """All the private random choices of PR-CPOA in a batch of trials.
 
-    `noise` and `insertion_round` (from 0; k1 for a null component) are (trials, agents,
-    components), `parts` is each agent's L, and `refunds` is (window, trials, agents, components).
+    `noise` and `insertion_round` are (trials, agents, components). Rounds count from 0, and a
+    component after the end of a secret has the round k1. `parts`, (trials, agents), is each agent's
+    L. `refunds`, (k2 - k1, trials, agents, components), marks the rounds of the refunds.
     """
 
     noise: Floats
@@ -38,9 +44,10 @@ class PrCpoaDraws:
 
 @dataclass(frozen=True, eq=False)
 class _Schedule(Choices):
-    """An agent's one draw is its share, noise / L, so that all coefficients are whole.
+    """The rounds in which each component is inserted or refunded.
 
-    `marks`, (k2, trials, agents, components), says when a component goes in or is refunded.
+    `marks` is (k2, trials, agents, components). An agent's one draw is taken to be noise / L, so
+    that all coefficients are whole numbers.
     """
 
     k1: int
@@ -116,13 +123,15 @@ class PrCpoa(Defense):
 
     @property
     def window(self) -> int:
+        """The number of rounds in which refunds may be made, which the keys call W."""
         return self.k2 - self.k1
 
     def l_chances(self) -> Floats:
-        """The probabilities of L = 1..W."""
+        """Return the probability of each number of refunds L, from 1 to W."""
         return _l_chances(self.l_law, self.window, self.l_fixed).copy()
 
     def noise_law(self) -> RedrawnNoise:
+        """Return the law of the noise, which is redrawn until each refund exceeds `min_share`."""
         chances = self.l_chances()
         possible = np.flatnonzero(chances)
         floors = (possible + 1.0) * self.min_share
@@ -132,6 +141,7 @@ class PrCpoa(Defense):
         return self.k2
 
     def insertion_rounds(self) -> int:
+        """Return the number of rounds over which the secret's components are inserted."""
         return self.k1
 
     def scheme(self) -> Scheme:
@@ -152,6 +162,7 @@ class PrCpoa(Defense):
         )
 
     def draw(self, secrets: Secrets, rng: np.random.Generator) -> PrCpoaDraws:
+        """Draw every agent's noise, its L, and its rounds of insertion and of refunds."""
         from ..engine import small_draws
 
         shape = secrets.values.shape
@@ -200,11 +211,16 @@ class PrCpoa(Defense):
         )
 
     def beta_k(self, alpha: float, p: float) -> float:
+        """Return Theorem 2's bound on the chance of estimating one component to within `alpha`."""
         return bounds.component_bound(
             self.noise_law().window_mass(alpha), p, self.window, self.gamma
         )
 
     def log_beta(self, alpha: float, setting: Setting, hide_degree: bool = False) -> float:
+        """Return the logarithm of Theorem 2's bound for the whole vector.
+
+        With `hide_degree`, the adversary must also guess the vector's length.
+        """
         p = setting.p
         assert p is not None
         belief = setting.size_shares if hide_degree else None
@@ -220,17 +236,19 @@ class PrCpoa(Defense):
     def residual_rates(
         self, alpha: float, p: float, size_shares: Mapping[int, float], told_l: bool
     ) -> dict[str, float] | None:
-        """By metric, what the best use of the residuals gets, for one who knows the length.
+        """Return each metric's best rate for an attack on the residuals that knows the length.
 
-        If `told_l`, this bounds every such attack. If not, it is what `l-bayes` gets, and None
-        where there is no formula or it would take long.
+        With `told_l`, the attack is also told L, so the rate bounds every such attack. Without it,
+        the rate is that of the attack `l-bayes`. Returns None if there is no formula, or if it
+        would take too long.
         """
         if self.shared_rounds:
             return None
         noise, chances = Noise(self.noise, self.noise_std), self.l_chances()
         holes = np.arange(1, self.window + 1, dtype=np.float64) * self.min_share
         model = best_rates.Residuals(p, self.insertion_rounds(), tuple(chances.tolist()))
-        # Then each L has a stretch of constant density that holds the whole window.
+        # In this case the noise has, for each L, a range of constant density that is at least 2
+        # alpha wide.
         flat = self.noise == "uniform" and 2 * alpha <= noise.reach - holes[chances > 0].max()
         if not told_l:
             if not flat:
@@ -249,7 +267,8 @@ class PrCpoa(Defense):
         spread = 2 * max(setting.size_shares) * Noise(self.noise, self.noise_std).reach + alpha
         if spread > _NEARLY_UNBOUNDED * setting.half_width:
             return None
-        # Where a share can be below alpha, a wrong L may come close enough, which they leave out.
+        # If a refund can be smaller than alpha, a wrong guess of L may still come close enough. The
+        # formulas leave that out.
         if alpha > self.min_share and self.l_law != "fixed":
             return None
         return self.residual_rates(alpha, setting.p, setting.target_size_shares, told_l=False)

@@ -40,7 +40,7 @@ class StateDecomposition(Defense):
 
 
 class _Decomposed:
-    """Each component has weights of its own, as if the scalar scheme ran once for each."""
+    """The dynamics of state decomposition. Each component has its own random weights."""
 
     def __init__(
         self, secrets: Secrets, network: Network, visible: Floats, rng: np.random.Generator
@@ -82,6 +82,6 @@ class _Decomposed:
         return np.asarray((self._visible + self._hidden).mean(axis=0) / 2)
 
     def _weights(self, shape: tuple[int, ...]) -> Floats:
-        """The step times a weight: arbitrary in the first round, and in (0, 1) afterwards."""
+        """Draw weights times the step. They are normal in round 1, and uniform on (0, 1) later."""
         draw = self._rng.standard_normal if self._rounds == 0 else self._rng.random
         return self._step * draw(shape)

@@ -1,4 +1,4 @@
-"""Plain consensus, as in CPCA."""
+"""Plain consensus with no protection, as a control."""
 
 from typing import ClassVar
 

@@ -1,4 +1,4 @@
-"""What stands in for the defense of a log that names none."""
+"""The placeholder for the defense of a log that does not name one."""
 
 from typing import ClassVar
 

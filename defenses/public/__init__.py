@@ -1,4 +1,4 @@
-"""What everyone knows before any message is sent."""
+"""The facts about a protocol and its network that every adversary is told."""
 
 from .linear_map import LinearScheme
 from .parameters import Knowledge, Public, Refunds, Scheme

@@ -1,4 +1,4 @@
-"""Values that all attacks share, and that none may therefore change."""
+"""Read-only values. All attacks share the public parameters, so none may change them."""
 
 from typing import Any, NoReturn
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def frozen(value: Any) -> Any:
-    """An equal value that raises when it is written to."""
+    """Return an equal value that raises an error if it is written to."""
     if isinstance(value, np.ndarray):
         if value.flags.writeable:
             value = value.copy()
@@ -22,7 +22,10 @@ def frozen(value: Any) -> Any:
 
 
 class Frozen:
-    """For a frozen dataclass: its arrays, lists and dicts are read-only too, in every process."""
+    """A base for frozen dataclasses that makes their arrays, lists and dicts read-only too.
+
+    They stay so when the object is sent to another process.
+    """
 
     def __post_init__(self) -> None:
         self.__setstate__(vars(self))

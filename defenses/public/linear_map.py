@@ -1,4 +1,4 @@
-"""A protocol's numbers as a linear map of the secrets and the random draws."""
+"""The messages of a linear protocol, as a matrix times the secrets and the random draws."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -12,16 +12,16 @@ from .frozen import Frozen
 
 
 class NoMap(Exception):
-    """The code gives no linear map. The argument says why, in a whole sentence."""
+    """Raised if no linear map of the code can be found. Its message says why, in a sentence."""
 
 
 @dataclass(frozen=True, eq=False)
 class LinearScheme(Frozen):
-    """An agent injects `secret` * s + `noise` @ z over the rounds that are overheard.
+    """Says that an agent with the secret s injects `secret` * s + `noise` @ z, round by round.
 
-    `secret` is (rounds,) and `noise` is (rounds, draws); the draws z are independent with unit
-    variance. In round `exchange_round`, counted from 0, every link also carries a private number
-    of deviation `exchange_std`. `gaussian` says that all of these are normal.
+    `secret` is (rounds,) and `noise` is (rounds, draws). The draws z are the agent's own, and are
+    independent with variance 1. In round `exchange_round`, counted from 0, every link also carries
+    a private number of deviation `exchange_std`. `gaussian` says that all of this noise is normal.
     """
 
     secret: Floats
@@ -33,12 +33,16 @@ class LinearScheme(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Block(Frozen):
-    """numbers = `offsets` + `matrix` @ (secrets, draws), for each of several alike copies.
+    """One diagonal block of a linear map: numbers = `offsets` + `matrix` @ (secrets, draws).
 
-    A copy is one component, or all of them where they are correlated. `components` is (copies,
-    span). The secrets go agent by agent, `span` for each, and the draws are independent with mean
-    0 and variance 1. `places` and `offsets` are (copies, numbers), and `places` counts through the
-    transmissions of the Layout. `inputs` says which of the code's inputs the first copy has.
+    A block covers one component of the secrets, or all components if the protocol couples them. The
+    number that it covers is its `span`. Components that have the same matrix share one Block, and
+    are called its copies. `components`, (copies, span), lists them.
+
+    The columns of `matrix` are the secrets, agent by agent, and then the draws, which are
+    independent with mean 0 and variance 1. `places`, (copies, numbers), finds each row among the
+    flattened transmissions. `offsets` has the same shape. `inputs` finds the first copy's columns
+    among all of the code's secrets and draws.
     """
 
     components: Ints
@@ -49,16 +53,18 @@ class Block(Frozen):
 
     @property
     def span(self) -> int:
+        """How many components of each agent's secret the block covers."""
         return int(self.components.shape[1])
 
 
 def alike(one: Block, other: Block) -> bool:
+    """Whether two blocks have the same matrix, to within rounding."""
     same_shape = one.matrix.shape == other.matrix.shape
     return same_shape and np.allclose(one.matrix, other.matrix, rtol=1e-13, atol=0)
 
 
 def with_copy(blocks: list[Block], new: Block) -> None:
-    """Add a block to the list: as a further copy of the last one, if it is alike."""
+    """Append a block to the list, or merge it into the last one if their matrices are the same."""
     if blocks and alike(last := blocks[-1], new):
         parts = ("components", "places", "offsets")
         joined = {name: np.vstack([getattr(last, name), getattr(new, name)]) for name in parts}
@@ -69,9 +75,11 @@ def with_copy(blocks: list[Block], new: Block) -> None:
 
 @dataclass(frozen=True, eq=False)
 class LinearMap(Frozen):
-    """`laws` names the laws of all draws. Unless it is `whole`, blocks may share their noise.
+    """All the numbers that a protocol sends, as blocks of a linear map.
 
-    One that is not `trusted` serves an attack, but no proof.
+    `layout` gives the shape of each transmission, and `laws` names the laws of the draws. If the
+    map is not `whole`, different blocks may share noise that it does not show. A map that is not
+    `trusted` may serve an attack, but no proof.
     """
 
     layout: Layout
@@ -89,11 +97,12 @@ class LinearMap(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class InjectionMap(Frozen):
-    """What agents add to push-sum.
+    """The linear map from the secrets and the draws to what agents add to push-sum.
 
-    Usually each follows `scheme` with draws of its own. Otherwise `general` has the injections,
-    (rounds, agents, components), and `scheme` only the private exchanges. `gives_ceilings` says
-    that the code was found to do just this, with normal noise, in each component on its own.
+    Usually every agent follows `scheme` with draws of its own. If not, `general` maps to all
+    injections, (rounds, agents, components), and `scheme` describes only the private exchanges.
+    `gives_ceilings` says that the code was checked to follow this map, with normal noise that is
+    independent between components. Least squares is then provably the best attack.
     """
 
     scheme: LinearScheme
@@ -104,10 +113,10 @@ class InjectionMap(Frozen):
 
 
 class WireMap(Protocol):
-    """What a defense's own loop puts on the wire. It is worked out on first use."""
+    """The linear map of what a defense's own loop puts on the wire. It is found on first use."""
 
     def typical(self) -> LinearMap:
-        """The map; on a random network, that of some one trial. Raises NoMap."""
+        """Return the map, or on a random network that of one sample trial. Raises NoMap."""
 
     def on_links(self, links: Packets, trials: range) -> list[tuple[Floats, Floats]]:
-        """For each block of the typical map, the matrices and the offsets of these trials."""
+        """Return each block's matrices and offsets, for the links that these trials used."""

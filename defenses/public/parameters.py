@@ -11,7 +11,7 @@ from .linear_map import InjectionMap, LinearScheme, WireMap
 
 
 class Knowledge(StrEnum):
-    """What an attack may use beyond what it overhears. A claim says which of these it grants."""
+    """What an attack may use beyond what it overhears. A claim lists those that it allows."""
 
     LINKS = "The attack is told the links that the whole network used."
     PRIOR = "The attack knows the law of the secrets, which a claim takes to be of no help."
@@ -41,7 +41,7 @@ class Refunds:
 
 @dataclass(frozen=True)
 class Scheme:
-    """What a defense's description gives away. Attacks decide from it whether they apply."""
+    """The public design of a defense. Attacks decide from it whether they apply."""
 
     #: Each component of the secret goes in once, with its noise, within this many rounds.
     insertion_rounds: int | None = None
@@ -57,7 +57,8 @@ class Scheme:
     hidden_states: int = 0
     #: A link's weight is known to its two ends alone.
     private_weights: bool = False
-    #: Through round k, from 0, the injections add up to the secret plus a fresh `noise` x decay^k.
+    #: If set, the injections of rounds 0 to k add up to the secret plus decay^k times a fresh draw
+    #: of `noise`.
     decay: float | None = None
 
 
@@ -97,7 +98,7 @@ class Public(Frozen):
     members: int = 0
     #: The same links are overheard in every trial that has the same target.
     steady_hearing: bool = False
-    #: Where objectives have several variables, what each coefficient multiplies.
+    #: For objectives of several variables, the polynomial that each coefficient multiplies.
     basis: Basis | None = None
     #: The defense is written as `run`.
     own_loop: bool = False
@@ -105,7 +106,8 @@ class Public(Frozen):
     has_residuals: bool = True
     #: It evaluates the objectives' derivatives.
     uses_gradients: bool = False
-    #: Some of its randomness has no clear owner, so a coalition may know more than it is given.
+    #: Some random draws belong to no agent in particular, so a coalition may know more than it is
+    #: given.
     unowned_draws: bool = False
     #: The injections as a linear map of the secrets and the noise, if they are one.
     injection_map: InjectionMap | None = None
@@ -115,11 +117,12 @@ class Public(Frozen):
     no_map: str | None = None
     #: The columns of W add up to 1, so mixing keeps the sum of the states. Else only its rows do.
     keeps_the_sum: bool = True
-    #: Whole sentences: where the defense's declared `linear_scheme` and its code disagree.
+    #: A sentence for each way in which the defense's `linear_scheme` and its code disagree.
     discrepancies: tuple[str, ...] = ()
     #: Always empty, and kept for programs that read it. A run's manifest lists its corrections.
     corrections: tuple[str, ...] = ()
-    #: It ends at a `right_answer` other than the average, which a View has as "(result)".
+    #: The defense ends at a `right_answer` other than the average. A View has that value on the
+    #: channel "(result)".
     tells_result: bool = False
     #: The defense has a `linear_scheme`, whether or not its code bears that out.
     declares_scheme: bool = False

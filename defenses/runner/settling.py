@@ -1,4 +1,4 @@
-"""Whether push-sum settles under a user's own weights. Every built-in rule makes it settle."""
+"""Checks that push-sum converges under a user's own weights. Every built-in rule makes it do so."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ _MOST_AGENTS_FOR_EIGENVALUES = 2000
 
 
 def why_push_sum_fails(network: Network) -> str | None:
-    """Why the agents would not come to agree on a value that can be told in advance."""
+    """Say why the agents would not agree on a value that is known in advance, or return None."""
     if network.own_weights is None:
         return None
     phases = range(len(network.graph.phases))
@@ -39,7 +39,11 @@ def why_push_sum_fails(network: Network) -> str | None:
 
 
 def _period(network: Network) -> int:
-    """The greatest common divisor of the lengths of all cycles, which are made of such steps."""
+    """Return the period of W, which is the greatest common divisor of the lengths of its cycles.
+
+    Let d be the distance from agent 0. Each cycle's length is the sum of d(i) + 1 - d(j) over its
+    links from i to j, and the period is the greatest common divisor of those terms.
+    """
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import shortest_path
 

@@ -1,4 +1,8 @@
-"""Tracing a defense's code, and what follows from the trace. docs/proofs.md has the arguments."""
+"""Tracing a defense: recording every operation of its code as a graph.
+
+The code is run on symbolic numbers, and the graph is then checked against real trials. From it
+follow the protocol's linear map and who knows what. docs/proofs.md has the arguments.
+"""
 
 from .arrays import Untraceable
 from .execution.subject import Subject

@@ -1,8 +1,8 @@
-"""What a defense's code works out in one trial, as a graph of numbers.
+"""The computation graph of one trial of a defense's code.
 
-Nodes are numbered in the order of their levels, so each depends on earlier ones alone. The leaves
-come first, and among them the secrets, agent by agent. Every other node is a linear combination of
-earlier nodes or a named function of them.
+Each node is one number. The leaves are the secrets, the random draws and any random links. Every
+other node is a linear combination of earlier nodes, or a named function of them. The nodes are
+numbered so that each depends only on earlier ones. The secrets come first, agent by agent.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from scipy import sparse
 
 from ...metrics.arrays import Bools, Floats, Ints
 
-# The laws of leaves that are not the defense's draws. A link's leaf is a weight or a receiver.
+# The names that stand in place of a law for leaves that are not draws. A LINK leaf is a random
+# weight or a random receiver.
 SECRET, LINK = "secret", "link"
 # Draws of these laws are leaves of mean 0 and variance 1. Any other is a leaf as it was drawn.
 SCALED_LAWS = frozenset({"normal", "laplace", "uniform", "logistic", "exponential", "gamma"})
@@ -35,9 +36,10 @@ class SourceLine(NamedTuple):
 
 @dataclass(frozen=True)
 class Operation:
-    """`call` takes one array for each argument, in these `types`.
+    """A NumPy function that is not linear, with its keyword `options`.
 
-    Without `types` it takes all arguments along `axis=1` of one array.
+    `call` takes one array for each argument, with these `types`. If there are no `types`, it takes
+    all its arguments along axis 1 of one array.
     """
 
     call: Callable[..., Any]
@@ -46,10 +48,11 @@ class Operation:
 
     @property
     def name(self) -> str:
+        """The name of the function."""
         return self.call.__name__
 
     def __call__(self, arguments: Floats) -> Floats:
-        """From (nodes, arguments, ...) to (nodes, ...)."""
+        """Apply the function to `arguments`, (nodes, arguments, ...), which gives (nodes, ...)."""
         with np.errstate(all="ignore"):
             if not self.types:
                 return np.asarray(self.call(arguments, axis=1, **dict(self.options)), np.float64)
@@ -62,9 +65,10 @@ class Operation:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The nodes from `start` to `stop`, which do not depend on each other.
+    """A run of nodes, from `start` to `stop`, that do not depend on each other.
 
-    They are linear, or else one `function` of their rows of `arguments`, (nodes, arity).
+    If `function` is None, they are linear. Otherwise each is that function of the nodes in its row
+    of `arguments`, (nodes, arity).
     """
 
     start: int
@@ -79,11 +83,12 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class ComputationGraph:
-    """A linear node is its row of `linear` @ nodes, plus its entry of `offsets`.
+    """The graph. A linear node equals its row of `linear` @ nodes, plus its entry of `offsets`.
 
     `linear` is a strictly lower triangular CSR array, whose rows are empty for leaves and for
-    functions. `laws` and `ranges`, (leaves, 2), describe the leaves, and `stages` cover all other
-    nodes in order. `origins` finds each node's line in `lines`.
+    functions. `laws` names each leaf's law, and `ranges`, (leaves, 2), has its least and greatest
+    value. `stages` cover all other nodes in order. `origins` has, for each node, the index in
+    `lines` of the source line that computed it.
     """
 
     laws: Any
@@ -96,13 +101,16 @@ class ComputationGraph:
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return len(self.offsets)
 
     @property
     def leaves(self) -> int:
+        """The number of leaves."""
         return len(self.laws)
 
     def line_of(self, node: int) -> SourceLine:
+        """Return the line of the defense's code that computed this node."""
         return self.lines[int(self.origins[node])]
 
     @cached_property
@@ -113,6 +121,7 @@ class ComputationGraph:
 
     @cached_property
     def is_function(self) -> Bools:
+        """For each node, whether it is a function that is not linear."""
         by_stage = np.array([*(stage.function is not None for stage in self.stages), False])
         return np.asarray(by_stage[self.stage_numbers])
 
@@ -129,6 +138,7 @@ class ComputationGraph:
 
     @cached_property
     def children(self) -> Matrix:
+        """A CSR array whose row for a node is True at the nodes that are made from it."""
         return self.parents.T.tocsr()
 
     @cached_property
@@ -149,12 +159,13 @@ class ComputationGraph:
         return stage.function, stage.arguments[node - stage.start].tolist()
 
     def marked(self, nodes: Ints) -> Bools:
+        """Return an array over all nodes that is True at these."""
         marks = np.zeros(self.size, bool)
         marks[nodes] = True
         return marks
 
     def behind(self, nodes: Ints, ends: Bools | None = None) -> Bools:
-        """These nodes, and all that they are made from, going no further back than any `ends`."""
+        """Mark these nodes and their ancestors, without going back beyond any node in `ends`."""
         reached, parents = self.marked(nodes), self.parents
         goes_on = np.ones(self.size, bool) if ends is None else reached | ~ends
         for stage in reversed(self.stages):
@@ -164,7 +175,7 @@ class ComputationGraph:
         return reached
 
     def ahead(self, marks: Bools, barred: Bools | None = None) -> Bools:
-        """The marked nodes, and all that are made from them by a way that avoids `barred` ones."""
+        """Mark the marked nodes and all their descendants, along ways that avoid `barred` nodes."""
         reached, parents = marks.copy(), self.parents
         for stage in self.stages:
             starts = parents.indptr[stage.start : stage.stop + 1]
@@ -175,7 +186,7 @@ class ComputationGraph:
 
 
 def entries_of(matrix: Matrix, rows: Ints) -> tuple[Ints, Ints]:
-    """For all entries in these rows of a CSR array: their places in `rows`, and in its data."""
+    """List the entries in these rows of a CSR array, by their index in `rows` and in its data."""
     starts = matrix.indptr[rows].astype(np.int64)
     counts = matrix.indptr[rows + 1] - starts
     which = np.arange(len(rows)).repeat(counts)

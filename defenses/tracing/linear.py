@@ -1,8 +1,9 @@
 """The linear equations that an observer holds, in the sparse form that the trace gives them.
 
-Statement. Let an observer hold some nodes. A node that is made from held ones alone is known to it,
-whatever the function, and can be taken off any later sum. If each held node is then a linear
-combination of secrets and scaled draws, the view and those combinations determine each other.
+Statement. Suppose that an observer holds the values of some nodes. It can then compute any node
+that is made from held nodes alone, whatever the function, and subtract it from any later sum.
+Suppose that what remains of each held node is a linear combination of secrets and of draws that are
+scaled noise. Then the observer's view and those combinations determine each other.
 """
 
 from dataclasses import dataclass
@@ -17,11 +18,12 @@ from .trace import Trace
 
 @dataclass(frozen=True, eq=False)
 class SparseEquations:
-    """Each node of `heard` is its row of `graph.linear`, on the nodes that are `hidden`.
+    """One equation for each node of `heard`: its row of `graph.linear`, on the `hidden` nodes.
 
-    Terms on other nodes are known, and drop out. `hidden` marks the leaves and sums behind
-    the equations that the observer cannot work out. `obstacle` is a node that is not linear, if one
-    keeps some held node out of `heard`. The equations are then only a part of the view.
+    `hidden` marks the leaves and sums behind the equations that the observer cannot compute. The
+    terms on all other nodes are known, and drop out. If some held node is not linear, it is left
+    out of `heard`, and `obstacle` is a node that makes it so. The equations are then only a part of
+    the view.
     """
 
     graph: ComputationGraph
@@ -31,14 +33,14 @@ class SparseEquations:
 
     @property
     def laws(self) -> frozenset[str]:
-        """Those of the draws that are in the equations."""
+        """The laws of the draws that appear in the equations."""
         graph = self.graph
         return frozenset(graph.laws[self.hidden[: graph.leaves]].tolist()) - {SECRET}
 
     def in_terms_of(self, nodes: Ints, kept: Bools, unit: float = 1.0) -> Matrix:
-        """The rows of these nodes, with every hidden node written out but leaves and those `kept`.
+        """Write these nodes in terms of the leaves and of the hidden nodes marked in `kept`.
 
-        They are worked out as multiples of `unit`, which changes nothing but their rounding.
+        The rows are computed as multiples of `unit`, which changes only their rounding.
         """
         linear = self.graph.linear
         entries = linear.data * self.hidden[linear.indices]
@@ -57,6 +59,7 @@ class SparseEquations:
 
 
 def equations_of(graph: ComputationGraph, held: Ints) -> SparseEquations:
+    """Return the linear equations of an observer who holds the nodes `held`."""
     is_held, is_leaf = graph.marked(held), np.arange(graph.size) < graph.leaves
     unknown = graph.ahead(is_leaf & ~is_held, barred=is_held)
     tells = is_held & (graph.parents @ unknown)
@@ -75,7 +78,7 @@ def equations_of(graph: ComputationGraph, held: Ints) -> SparseEquations:
 
 
 def not_linear(trace: Trace, node: int) -> str:
-    """Why this node keeps the trace from giving a linear map, as a whole sentence."""
+    """Say in a sentence why this node keeps the trace from giving a linear map."""
     graph, line = trace.graph, trace.graph.line_of(node)
     if (
         trace.has_random_links

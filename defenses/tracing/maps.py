@@ -1,4 +1,4 @@
-"""The linear map of a trace, written out in secrets and draws, for the attack that inverts it."""
+"""Reading a linear map off a trace, as a matrix on the secrets and draws, for least squares."""
 
 from itertools import pairwise
 
@@ -30,9 +30,10 @@ class TooWide(Exception):
 
 
 def on_the_wire(trace: Trace, rounds: int, owners: DrawOwners, tells_result: bool) -> Numbers:
-    """What a real trial records in so many rounds, with the draws that have `owners`.
+    """Return the nodes of all that a real trial records in its first `rounds` rounds.
 
-    Raises NoMap unless, on any one choice of the links, all of it is linear.
+    That includes the draws that have `owners`. Raises NoMap unless all of these nodes are linear
+    once the links are fixed.
     """
     numbers: Numbers = {}
     for one in _sent_in(trace, rounds):
@@ -52,7 +53,10 @@ def on_the_wire(trace: Trace, rounds: int, owners: DrawOwners, tells_result: boo
 
 
 def _sent_in(trace: Trace, rounds: int) -> list[Sent]:
-    """Raises NoMap if what is sent, or whether, depends on the secrets or the draws."""
+    """List the transmissions of the first `rounds` rounds.
+
+    Raises NoMap if the secrets or the draws decide which messages are sent.
+    """
     first, *others = (
         [one for one in path.sent if one.round < rounds and one.act != Act.ANSWER]
         for path in trace.paths
@@ -77,7 +81,10 @@ def _varies(graph: ComputationGraph) -> Bools:
 
 
 def _check_linear(trace: Trace, nodes: Ints) -> None:
-    """A weight times a number is linear, and so is a choice that the links make."""
+    """Raise NoMap unless these nodes are linear in the secrets and draws, given the links.
+
+    So a random weight may multiply a number, and the links may choose between numbers.
+    """
     graph = trace.graph
     needed = graph.behind(nodes)
     odd = needed[: graph.leaves] & ~np.isin(graph.laws, [SECRET, LINK, *SCALED_LAWS])
@@ -96,9 +103,10 @@ def _check_linear(trace: Trace, nodes: Ints) -> None:
 
 
 def written_out(graph: ComputationGraph, nodes: Ints) -> tuple[Matrix, Floats]:
-    """Linear nodes as a CSR array on the leaves, and their constant terms. Raises TooWide.
+    """Write linear nodes in terms of the leaves. Returns a CSR array and the constant terms.
 
-    Parts of the graph that never meet are worked out side by side, in the same columns.
+    Parts of the graph that are not connected share columns of the working array, which keeps it
+    narrow. Raises TooWide.
     """
     used = np.flatnonzero(graph.behind(nodes))
     linear, leaves = graph.linear[used][:, used], np.searchsorted(used, graph.leaves)
@@ -128,13 +136,13 @@ def written_out(graph: ComputationGraph, nodes: Ints) -> tuple[Matrix, Floats]:
 
 
 def linear_map(trace: Trace, numbers: Numbers) -> LinearMap:
-    """For numbers with no function behind them. Raises TooWide."""
+    """Return the LinearMap of numbers that are linear in the leaves. Raises TooWide."""
     matrix, offsets = written_out(trace.graph, _flat(numbers))
     return _in_blocks(trace, numbers, matrix, offsets)
 
 
 def _in_blocks(trace: Trace, numbers: Numbers, matrix: Matrix, offsets: Floats) -> LinearMap:
-    """One block for each component, or one for all if a number or a draw joins two of them."""
+    """Split the matrix into one block for each component, or keep one block if they are coupled."""
     graph, width, secrets = trace.graph, trace.width, trace.agents * trace.width
     count, entries = matrix.shape[0], matrix.tocoo()
     # The secrets of one component count as one leaf.
@@ -145,7 +153,8 @@ def _in_blocks(trace: Trace, numbers: Numbers, matrix: Matrix, offsets: Floats) 
         joined = sparse.coo_array(edges, shape=(graph.leaves + count,) * 2)
         return np.asarray(connected_components(joined, directed=False)[1])
 
-    # A number without any secret goes with its place in a message that is as wide as a secret.
+    # A number that holds no secret belongs to component k if it stands at place k of a message that
+    # is as wide as a secret.
     labels = parts(entries.row, leaves)
     places = [
         np.indices(n.shape)[1] if n.shape[1] == width else -1 + 0 * n for n in numbers.values()
@@ -170,7 +179,7 @@ def _in_blocks(trace: Trace, numbers: Numbers, matrix: Matrix, offsets: Floats) 
 
 
 def injection_map(trace: Trace, rounds: int) -> InjectionMap:
-    """Raises NoMap, or TooWide."""
+    """Return the linear map of the injections in the first `rounds`. Raises NoMap or TooWide."""
     sent, graph = _sent_in(trace, rounds), trace.graph
     numbers = {(s.round, s.channel): s.nodes for s in sent if s.channel == INJECTED}
     trades = [one for one in sent if one.channel == EXCHANGED]
@@ -206,9 +215,10 @@ def injection_map(trace: Trace, rounds: int) -> InjectionMap:
 def _each_on_its_own(
     trace: Trace, matrix: Matrix, rounds: int
 ) -> tuple[Floats, Floats, bool] | None:
-    """The secret and the noise of a scheme that all agents follow, with draws of their own.
+    """Find one scheme that all agents follow with their own draws, or return None.
 
-    Components may differ in the scale of their noise, and the last value says whether none does.
+    Returns the coefficients of the secret, those of the noise, and whether the noise has the same
+    scale in every component.
     """
     entries, lanes = matrix.tocoo(), trace.agents * trace.width
     now, lane = np.divmod(entries.row, lanes)

@@ -1,4 +1,4 @@
-"""One trace of a defense, made on first use, that all observers and cells of a process share."""
+"""A cache of traces, so that all observers and cells of a process share each one."""
 
 import threading
 from collections.abc import Hashable
@@ -22,9 +22,11 @@ _RANGES = [(-0.9, 0.9), (0.1, 0.9)]
 
 
 class Tracing:
-    """With a `table`, only the component `free` of each secret is traced, and the rest is as there.
+    """A defense's trace and its analysis, each made on first use.
 
-    Otherwise it holds no real secret. Whatever needs the trace raises Untraceable if there is none.
+    With a `table` of secrets, only their component `free` is symbolic, and the others have the
+    table's values. Otherwise the trace holds no real secret. If the code cannot be traced, whatever
+    needs the trace raises Untraceable.
     """
 
     def __init__(
@@ -35,7 +37,8 @@ class Tracing:
         table: Floats | None = None,
         free: int | None = None,
     ) -> None:
-        # The given one is kept, so that its identity is not reused while this is shared under it.
+        # The cache's key holds the id of this defense. Keeping the object stops that id from being
+        # reused.
         self._given, self._width, self._interval = subject, width, interval
         self._table, self._free = table, free
         self._replays: dict[Hashable, Untraceable | None] = {}
@@ -43,29 +46,34 @@ class Tracing:
 
     @property
     def failure(self) -> Untraceable | None:
+        """Why the code cannot be traced, or None if it can."""
         return self._outcome if isinstance(self._outcome, Untraceable) else None
 
     @property
     def trace(self) -> Trace:
+        """The trace. Raises Untraceable if there is none."""
         if isinstance(self._outcome, Untraceable):
             raise _afresh(self._outcome)
         return self._outcome
 
     @cached_property
     def knowing(self) -> KnowledgeAnalysis:
+        """The analysis of who knows which node."""
         return KnowledgeAnalysis(self.trace)
 
     def known_to(self, observer: TraceObserver) -> Known:
+        """Return what this observer knows. The last answer is cached."""
         last = self._known
         if last is None or last[0] != observer:
             self._known = last = observer, self.knowing.of(observer)
         return last[1]
 
     def has_replayed(self, batch: Hashable) -> bool:
+        """Whether the trace has passed `replay` under this key."""
         return batch in self._replays and self._replays[batch] is None
 
     def replay(self, batch: Hashable, secrets: Secrets) -> None:
-        """Hold the trace against real trials on these secrets, once for each `batch`."""
+        """Check the trace against real trials on these secrets, once for each key `batch`."""
         if batch not in self._replays:
             trace = self.trace
             try:
@@ -79,7 +87,7 @@ class Tracing:
 
     @cached_property
     def _subject(self) -> Subject:
-        """Code that keeps state must not change the defense that the trials run."""
+        """The subject with a copy of its defense, in case the code changes its own attributes."""
         return replace(self._given, defense=deepcopy(self._given.defense))
 
     @cached_property
@@ -100,7 +108,7 @@ class Tracing:
 
 
 def _afresh(failure: Untraceable) -> Untraceable:
-    """Without its traceback, which would keep the arrays of a whole run alive."""
+    """Copy the error without its traceback, which would keep the arrays of a whole run alive."""
     return Untraceable(str(failure), failure.bars_probing)
 
 
@@ -115,7 +123,7 @@ def tracing_of(
     table: Floats | None = None,
     free: int | None = None,
 ) -> Tracing:
-    """The same Tracing for the same defense and network, as long as it is among the last few."""
+    """Return the Tracing of this defense and network. The last few are kept and reused."""
     key = id(subject.defense), subject.scope, id(table), width, interval, free
     with _LOCK:
         found = _SHARED.pop(key, None) or Tracing(subject, width, interval, table, free)

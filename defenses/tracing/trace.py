@@ -1,4 +1,4 @@
-"""A defense's trace: its graph, and on each path through its code what was drawn and sent."""
+"""The records that make up a trace: its graph, and what each path through the code sends."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -10,7 +10,7 @@ import numpy as np
 from ...metrics.arrays import Bools, Ints
 from .graph import ComputationGraph, SourceLine
 
-# In place of a node that says whether a message is sent.
+# These stand in place of a condition's node, for a message that is always or never sent.
 ALWAYS, NEVER = -1, -2
 # Channels that only a trace has: the private numbers of push-sum, the places that an injection
 # marks, and the agents' answers.
@@ -18,7 +18,7 @@ EXCHANGED, MARKS, ANSWERS = "exchanged", "(marks)", "(answers)"
 
 
 class Act(Enum):
-    """What is done with some numbers."""
+    """What the code does with an array: one of the wire's methods, or returning it."""
 
     BROADCAST = auto()
     SEND = auto()
@@ -32,10 +32,11 @@ class Act(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Sent:
-    """A Transmission in nodes: `nodes` is (messages, width), and the other arrays are (messages,).
+    """A Transmission whose values are nodes of the graph.
 
-    A receiver that is drawn at random is UNKNOWN. `conditions` has for each message ALWAYS, NEVER,
-    or the node that says whether it is sent.
+    `nodes` is (messages, width), and the other arrays are (messages,). A receiver that is drawn at
+    random is UNKNOWN. `conditions` has, for each message, ALWAYS, NEVER, or the node that says
+    whether it is sent.
     """
 
     act: Act
@@ -53,9 +54,10 @@ class Sent:
 class Call:
     """One call to a random generator. Its arrays hold nodes.
 
-    `numbers` are what an agent can know of it. They are its `leaves`, unless it draws correlated
-    noise from leaves that nobody sees. `results` are what the code got. `turn` counts the calls to
-    `rng`, and is None for another generator.
+    `leaves` are the independent random numbers behind it, and `results` are what the code got.
+    `numbers` are what the agent who drew it can know. They are the leaves, except for correlated
+    noise, whose leaves nobody sees. `turn` counts the calls to `rng`, and is None for any other
+    generator.
     """
 
     method: str
@@ -69,9 +71,11 @@ class Call:
 
 
 class TracedLinks(NamedTuple):
-    """One round's links. A random receiver is UNKNOWN, and `usable` links are not surely down.
+    """One round's links in a trace.
 
-    `leaves` has the nodes of whatever is random: receivers, weights and own weights, in that order.
+    A receiver that is drawn at random is UNKNOWN. A link is `usable` unless it is certain to be
+    down. `leaves` has the nodes of any random receivers, weights and diagonal entries, in that
+    order.
     """
 
     senders: Ints
@@ -82,7 +86,7 @@ class TracedLinks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One way through the code. `forks` has the node of each `if` on it, and its answer."""
+    """One way through the code's branches. `forks` has each `if`'s node and its outcome."""
 
     sent: tuple[Sent, ...]
     calls: tuple[Call, ...]
@@ -92,10 +96,14 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Secret k of agent i is the node i * `width` + k. All paths share one graph.
+    """All that a defense's code computes and sends in one trial, on every path through it.
 
-    Unless it is `mixed`, injections stand in for the messages of push-sum. The messages follow from
-    them and the links, so whoever is taken to hear them all knows no less.
+    All paths share one `graph`, in which component k of agent i's secret is the node i * `width` +
+    k. `wirings` has each round's links.
+
+    If the trace is not `mixed`, it has the injections in place of the messages of push-sum. The
+    messages follow from the injections and the links, so an observer who is given all of those
+    knows at least as much as any real one.
     """
 
     graph: ComputationGraph
@@ -108,15 +116,16 @@ class Trace:
     has_single_precision: bool
 
     def secrets_of(self, agents: Ints | tuple[int, ...] | list[int]) -> Ints:
-        """Their nodes, (agents, width)."""
+        """Return the nodes of these agents' secrets: (agents, width)."""
         return np.array(agents, np.int64)[:, None] * self.width + np.arange(self.width)
 
     @cached_property
     def calls(self) -> list[Call]:
-        """Each call once, though several paths make it."""
+        """Every call to a generator, listed once even if several paths make it."""
         every = (call for path in self.paths for call in path.calls if call.leaves.size)
         return list({int(call.leaves.flat[0]): call for call in every}.values())
 
     @property
     def has_random_links(self) -> bool:
+        """Whether any receiver or weight is a leaf of the graph."""
         return any(len(wiring.leaves) for wiring in self.wirings)

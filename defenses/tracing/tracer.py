@@ -1,4 +1,4 @@
-"""A trace of a defense that has been held against real trials."""
+"""Tracing a defense, and checking the trace against real trials."""
 
 from dataclasses import replace
 
@@ -19,10 +19,11 @@ _MOST_SINGLE_RUNS = 2
 
 
 def trace_defense(subject: Subject, examples: Secrets, free: int | None = None) -> Trace:
-    """Trace it, and replay the trace on these secrets. Raises Untraceable.
+    """Trace the defense, and check the trace on the secrets `examples`. Raises Untraceable.
 
     With `free`, only that component of each secret is a leaf, and the others stay as in the first
-    example. Real trials come both before and after, to show whatever the code keeps between calls.
+    example. Real trials are run both before and after tracing, which exposes code that keeps state
+    between calls.
     """
     held: Floats = np.full(examples.values.shape[1:], np.nan)
     if free is not None:
@@ -35,7 +36,8 @@ def trace_defense(subject: Subject, examples: Secrets, free: int | None = None) 
             raise Untraceable("The defense works on too many numbers to trace.")
         trace = trace_paths(subject, held, examples.interval)
     except Untraceable as failure:
-        # Probes of injections stand in for `rng` alone, and would miss a rare coin from elsewhere.
+        # Probes of injections replace only `rng`. They would miss a rare branch on a draw from
+        # another generator, so such code must not be probed for a proof.
         if not subject.runner.watches_draws:
             failure.bars_probing |= not all(run.keeps_to_rng for run in before)
         raise
@@ -46,7 +48,7 @@ def trace_defense(subject: Subject, examples: Secrets, free: int | None = None) 
 
 
 def replay(subject: Subject, trace: Trace, secrets: Secrets) -> None:
-    """Hold the trace against one batch of real trials on these secrets. Raises Untraceable."""
+    """Check the trace against one batch of real trials on these secrets. Raises Untraceable."""
     for run in _real_runs(subject, secrets, 100 + len(secrets.values)):
         check(trace, run)
 

@@ -31,7 +31,7 @@ def starts_in(source):
         given = [*call.args, *call.keywords] if call else []
         fits = len(given) >= ENTRIES[node.attr] or any(type(one) is ast.Starred for one in given)
         is_defense = owner.lower().endswith("defense") and owner != "Defense"
-        if is_defense or (fits and "runner" not in owner and owner not in ("self", "probe")):
+        if is_defense or (fits and "runner" not in owner and owner not in ("self", "sampler")):
             found.append(node.attr)
     return sorted(found)
 

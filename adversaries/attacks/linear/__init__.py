@@ -1,1 +1,1 @@
-"""Least squares on linear defenses."""
+"""The attack `optimal-linear`, which solves for the secret of a linear defense by least squares."""

@@ -14,10 +14,11 @@ _CACHED_NUMBERS = 2 * 10**7
 
 @dataclass(frozen=True, eq=False)
 class Combination:
-    """The estimates of some `components`, (copies, span), in some `trials`.
+    """The estimates of some components in some `trials`, as weights on the numbers held.
 
-    `held` is (trials, numbers, copies), and the `solution` is for (trials, span) secrets.
-    `names` says what each number is, given the target.
+    `components` is (copies, span), as in a `Block`. `held` is (trials, numbers, copies). The
+    weights of `solution` are (trials, span, numbers). Given the target's index, `names` returns a
+    description of each number.
     """
 
     trials: Ints
@@ -29,11 +30,11 @@ class Combination:
     complete: bool = True
 
     def values(self) -> Floats:
-        """(trials, span, copies)"""
+        """Return the estimates, (trials, span, copies), with NaN for a secret that stays hidden."""
         return np.where(self.solution.hidden[..., None], np.nan, self.solution.weights @ self.held)
 
     def explain(self, component: int, target: int) -> list[str]:
-        """For the first of its trials."""
+        """List the terms of one component's estimate in the first trial, as lines for a witness."""
         ((copy, place),) = np.argwhere(self.components == component)
         if self.solution.hidden[0, place]:
             return ["Other values of this secret fit all that was overheard, so abstain."]
@@ -52,14 +53,17 @@ class Combination:
 
 
 class Solved:
-    """Solutions that later trials of one cell can use again, while there is room."""
+    """A cache of solutions, for later trials of a cell that have the same equations."""
 
     def __init__(self) -> None:
         self._by_key: dict[object, LinearEstimator] = {}
         self._numbers = 0
 
     def get(self, key: object, solve: Callable[[], LinearEstimator]) -> LinearEstimator:
-        """The key None is for a solution that serves only once."""
+        """Return the solution that is cached under `key`, or else call `solve`.
+
+        With the key None, the solution is not cached.
+        """
         if (found := self._by_key.get(key)) is None:
             found = solve()
             if key is not None and self._numbers < _CACHED_NUMBERS:
@@ -69,9 +73,10 @@ class Solved:
 
 
 def gathered(numbers: Floats, heard: Bools, *known: Floats) -> Floats:
-    """Each trial's `heard` numbers and then the `known` ones, with zeros before them to line up.
+    """Collect each trial's `heard` numbers, followed by the `known` ones.
 
-    All are (trials, numbers, copies).
+    Trials that heard fewer are padded with zeros at the start. The arrays of numbers, and the
+    result, are (trials, numbers, copies).
     """
     counts = np.count_nonzero(heard, axis=1)
     most = counts.max(initial=0)
@@ -81,13 +86,13 @@ def gathered(numbers: Floats, heard: Bools, *known: Floats) -> Floats:
 
 
 def scales_of(held: Floats) -> Floats:
-    """For each trial, a power of 4 above all it holds. Trials then share it, and so a solve."""
+    """Bound each trial's numbers by a power of 4, so that many trials can share a solution."""
     largest = np.maximum(held.max(axis=(1, 2), initial=0), -held.min(axis=(1, 2), initial=0))
     return np.asarray(np.ldexp(1.0, 2 * -(-np.frexp(largest)[1] // 2)))
 
 
 def alike_trials(heard: Bools, *numbers: Floats | Ints) -> Iterator[tuple[bytes, Ints]]:
-    """The rows that agree in `heard` and in all `numbers`, each group with a key."""
+    """Group the trials that agree in `heard` and in all `numbers`. Yields a key and their rows."""
     parts = [np.packbits(heard, axis=1), *(part[:, None].copy().view(np.uint8) for part in numbers)]
     groups: dict[bytes, list[int]] = {}
     for place, row in enumerate(np.concatenate(parts, axis=1)):
@@ -96,4 +101,5 @@ def alike_trials(heard: Bools, *numbers: Floats | Ints) -> Iterator[tuple[bytes,
 
 
 def agent_name(index: int, target: int) -> str:
+    """Name an agent in the explanation of an estimate."""
     return "the target" if index == target else f"agent number {index + 1}"

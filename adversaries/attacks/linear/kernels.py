@@ -18,12 +18,12 @@ Wiring = tuple[Ints, Ints, Floats, Ints]
 def trace_back(
     wiring: Wiring, starts: Ints, slots: Ints, on_injections: Floats, on_messages: Floats
 ) -> None:
-    """Follow a sum of messages back through the links, as far as messages that were overheard.
+    """Rewrite a sum of messages in terms of injections and of earlier overheard messages.
 
-    The links of each round begin at `starts`. `slots`, (rounds, agents), numbers the overheard
-    messages and is -1 elsewhere. `on_injections`, for the rounds up to the sum's last, comes with
-    its weights on the messages, and leaves with its coefficient on every injection. `on_messages`,
-    (slots,), loses its coefficient on the earlier messages where the trail ended.
+    The links of each round begin at its entry of `starts`. `slots`, (rounds, agents), numbers the
+    overheard messages, and is -1 for the others. On entry, `on_injections` holds the sum's weights
+    on the messages. On return, it holds the sum's coefficient on each injection. The coefficients
+    on earlier overheard messages are subtracted from `on_messages`, (slots,).
     """
     sender, receiver, weight, payer = wiring
     rounds, agents = on_injections.shape
@@ -48,7 +48,10 @@ def trace_back(
 
 @inlined
 def _dot(rows: Floats, one: int, other: int, count: int) -> float:
-    """Of two rows of a flat array. One of them is 0 from `count` to the end of its lanes."""
+    """Return the dot product of the two rows of a flat array that start at `one` and `other`.
+
+    It reads in whole SIMD vectors, so one row must be padded with zeros after `count` entries.
+    """
     products, i = zeros(_LANES), 0
     while i < count:
         products = products + load(rows, one + i, _LANES) * load(rows, other + i, _LANES)
@@ -60,10 +63,11 @@ def _dot(rows: Floats, one: int, other: int, count: int) -> float:
 def ridge(
     equations: Floats, secrets: int, target: int, rounding: float, weights: Floats, errors: Floats
 ) -> None:
-    """As `solve.best_weights`, for one target. `equations` is (equations, secrets and then draws).
+    """Do the work of `solve.best_weights` for one target, and write the result to `weights`.
 
-    This is Householder's QR with the rounding's rows on top. Early equations have no part in late
-    draws, and it skips those zeros. `errors` gets the norms that `solve.solution_of` takes.
+    `equations` has a row for each equation, with the `secrets` first and then the draws. The method
+    is Householder's QR, with the rows of the rounding term on top. Early equations hold no late
+    draws, and those zeros are skipped. `errors` gets the norms that `solve.solution_of` takes.
     """
     count, unknowns = equations.shape
     span = -(-unknowns // _LANES) * _LANES
@@ -113,10 +117,11 @@ def solve_rows(
     asked: tuple[Ints, Floats, Floats],
     found: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Each trial hears some rows of its matrix, or of the only one, and knows the `secret_sums`.
+    """Solve each trial's equations: the rows of its matrix that it `heard`, and the `secret_sums`.
 
-    `asked` has each trial's target, width and rounding. `found` gets its weights, which end where
-    the array does, its errors, and its equations' coefficients on the secrets.
+    `matrices` has one matrix for each trial, or one for all. `asked` has each trial's target, prior
+    width and rounding. `found` receives its weights, aligned to the end of their row, its errors,
+    and its equations' coefficients on the secrets.
     """
     (targets, widths, roundings), (weights, errors, on_secrets) = asked, found
     (sums, agents), unknowns = secret_sums.shape, matrices.shape[2]
@@ -145,11 +150,13 @@ def solve_push_sum(
     asked: tuple[Ints, Floats, Floats],
     found: tuple[Floats, Floats, Floats],
 ) -> None:
-    """`model.network_sums` and `model.solve_scheme` for many trials, and otherwise as `solve_rows`.
+    """Do the work of `model.network_sums` and `model.solve_scheme` for many trials.
 
-    `starts` is (trials, rounds + 1). `scheme` has the injections of the secret and of each draw,
-    (1 + draws, rounds), and the exchanges' deviation and round. Draw k goes in from round k on.
-    `unheard` says for each link whether its private number is hidden, if there are any.
+    `starts`, (trials, rounds + 1), says where each round's links begin. `unheard` says for each
+    link whether its private number is hidden, if there are any. `scheme` has the coefficients of
+    the secret and of each draw in the injections, (1 + draws, rounds), and then the deviation and
+    the round of the private exchange. Draw k must not enter before round k. `asked` and `found` are
+    as in `solve_rows`.
     """
     (targets, widths, roundings), (weights, errors, on_secrets) = asked, found
     (trials, rounds, agents), (shares, exchange_std, exchange_round) = audible.shape, scheme
@@ -200,7 +207,11 @@ def solve_push_sum(
 
 @compiled
 def _spread(trail: Floats, shares: Floats, quiet: float, traded: int, equation: Floats) -> None:
-    """From coefficients on injections to those on secrets and, past `traded` places, on draws."""
+    """Turn the coefficients on injections, `trail`, into an `equation` in secrets and draws.
+
+    The draws' coefficients are scaled by `quiet`, and stand after `traded` places for private
+    numbers.
+    """
     rounds, agents = trail.shape
     for now in range(rounds):
         size = 0.0

@@ -13,11 +13,12 @@ from .solve import Equations, LinearEstimator, best_weights
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Sums of injections and secrets that the adversary can work out, one for each equation.
+    """Linear combinations of injections and secrets that the adversary can compute.
 
-    `on_injections` is (rounds, agents, equations), `on_secrets` (agents, equations), and `traded`,
-    the private numbers that it does not know, (numbers, equations) in units of their deviation.
-    `from_held`, (held, equations), gives the sums from the numbers that it holds.
+    Each is one equation. Its coefficients are `on_injections`, (rounds, agents, equations),
+    `on_secrets`, (agents, equations), and `traded`, (numbers, equations). The last is for the
+    private numbers that the adversary does not know. `from_held`, (held, equations), computes each
+    equation's value from the numbers that it holds.
     """
 
     on_injections: Floats
@@ -35,12 +36,12 @@ def network_sums(
     secret_sums: Floats,
     keeps_the_sum: bool,
 ) -> Sums:
-    """One for each message of the `speakers` that is `audible`, (rounds, agents).
+    """Write one equation for each message of the `speakers` that is `audible`, (rounds, agents).
 
-    Each message is first cleared of the overheard messages that went into it. That loses nothing,
-    keeps the equations well apart, and removes all that a coalition's members injected. Held are
-    the overheard messages, each agent's gain from exchanges with the coalition, and `secret_sums`,
-    (sums, agents), of the secrets.
+    The overheard messages that went into a message are first subtracted from it. That loses
+    nothing, keeps the equations well conditioned, and removes all that a coalition's members
+    injected. The numbers held are the overheard messages, each agent's gain from exchanges with the
+    coalition, and the known sums of secrets, whose coefficients are `secret_sums`, (sums, agents).
     """
     from .kernels import trace_back
 
@@ -78,13 +79,13 @@ def unheard_exchanges(links: Packets, honest: Bools) -> Bools:
 
 
 def wiring_of(links: Packets, keeps_the_sum: bool) -> tuple[Ints, Ints, Floats, Ints]:
-    """As the kernels take it."""
+    """Put the links into the form `Wiring` that the compiled loops take."""
     payers = links.sender if keeps_the_sum else links.receiver
     return links.sender, links.receiver, links.weight, payers
 
 
 def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) -> Sums:
-    """Of one agent's injections alone. Each row of `by_round`, (equations, rounds), is held."""
+    """Write equations in one agent's injections alone. `by_round` is (equations, rounds)."""
     count, rounds = by_round.shape
     on_injections, traded = np.zeros((rounds, agents, count)), np.zeros((0, count))
     on_injections[:, agent] = by_round.T
@@ -97,7 +98,7 @@ def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) ->
 def solve_scheme(
     sums: Sums, scheme: LinearScheme, wanted: Ints, scale: float, precision: float
 ) -> LinearEstimator:
-    """Weights on the held numbers of one component: (wanted, 1, held)."""
+    """Find the best weights on the numbers held, (wanted, 1, held), under a common `scheme`."""
     rounds, agents, count = sums.on_injections.shape
     by_round = sums.on_injections.reshape(rounds, agents * count)
     secrets = (scheme.secret @ by_round).reshape(agents, count) + sums.on_secrets
@@ -111,9 +112,9 @@ def solve_scheme(
 def solve_block(
     sums: Sums, block: Block, exchange_std: float, wanted: Ints, scale: float, precision: float
 ) -> LinearEstimator:
-    """Weights on the held numbers, each with `span` components, then on the block's offsets.
+    """Find the best weights for one block of a general map: (wanted, span, numbers).
 
-    They are (wanted, span, numbers).
+    The numbers are those held, each with `span` components, followed by the block's offsets.
     """
     (rounds, agents, count), span = sums.on_injections.shape, block.span
     on_injections, each = sums.on_injections.reshape(rounds * agents, count), np.eye(span)

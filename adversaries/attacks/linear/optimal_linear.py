@@ -19,7 +19,11 @@ _MOST_INJECTIONS = 20_000
 
 
 class LinearPosterior(NamedTuple):
-    """Of each trial's components, it has the least `deviation` and the greatest `leverage`."""
+    """Each trial's estimate, (trials, components), with two measures of its quality.
+
+    `deviation` is the least over the components, and `leverage` is the greatest. `Estimate`
+    explains them.
+    """
 
     values: Floats
     deviation: Floats
@@ -71,6 +75,7 @@ class OptimalLinear(Adversary):
         return Estimate(found.values)
 
     def posterior(self, view: View) -> LinearPosterior:
+        """Solve for the target's secret in every trial of the View."""
         values, complete = np.full((view.trials, view.width), np.nan), True
         deviation, leverage = np.full(view.trials, np.inf), np.ones(view.trials)
         for found in self._combinations(view, np.arange(view.trials)):
@@ -91,7 +96,7 @@ class OptimalLinear(Adversary):
         return found.explain(component, view.targets[trial])
 
     def _is_the_best(self, public: Public) -> bool:
-        """Whether the model holds all that the adversary knows, with a normal posterior."""
+        """Whether no attack can do better, as the noise is normal and the model is complete."""
         # A log may differ from the code by less than its checks can show.
         if public.recorded or (public.members and public.unowned_draws):
             return False
@@ -101,7 +106,8 @@ class OptimalLinear(Adversary):
             return all_used and public.wire_map.typical().gives_ceilings
         injected = _injection_map(public)
         assert injected is not None
-        # An inexact average tells of the noise, and private numbers also cross links that are down.
+        # The model leaves out two things. An inexact average tells something about the noise, and
+        # private numbers also cross links that are down.
         unseen_links = public.links_fail and injected.scheme.exchange_std > 0
         return injected.gives_ceilings and self.final_average and public.exact and not unseen_links
 
@@ -118,7 +124,7 @@ class OptimalLinear(Adversary):
 
 
 def _injection_map(public: Public) -> InjectionMap | None:
-    """A log may show a scheme of its own, with no code behind it."""
+    """Return the map of the injections. For a log, it may come from a scheme with no code."""
     if public.injection_map is None and public.linear is not None:
         return InjectionMap(public.linear)
     return public.injection_map

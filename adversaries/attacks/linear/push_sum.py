@@ -24,19 +24,22 @@ from .model import (
 )
 from .solve import LinearEstimator, solve_each
 
-# Multiplications in one solve, where it serves one trial and where it serves them all.
+# The most multiplications for a solution that serves one trial, and for one that serves all.
 _WORK_EACH, _WORK_ONCE = 3 * 10**8, 3 * 10**10
 _MOST_AT_ONCE = 500
 _MODEL_NUMBERS = 3 * 10**7
 
 
 def knows_network(public: Public) -> bool:
-    """A log need not show other agents' links, nor do the links show packets still on their way."""
+    """Whether the View gives W in every round. A partial log, or late packets, prevent that."""
     return (public.whole_log or not public.recorded) and not public.late_packets
 
 
 class PushSumSolver:
-    """For one batch."""
+    """Sets up and solves the equations of one batch.
+
+    `with_sum` adds the equation that the final average gives.
+    """
 
     def __init__(self, view: View, injected: InjectionMap, with_sum: bool, solved: Solved) -> None:
         self._view, self._solved = view, solved
@@ -63,6 +66,7 @@ class PushSumSolver:
         self._shared = self._repeats and public.members > 0 and public.agents <= _MOST_AT_ONCE
 
     def combinations(self, trials: Ints) -> Iterator[Combination]:
+        """Yield the estimates for these trials, with one solution for trials that can share it."""
         view = self._view
         if view.links is None or view.messages is None or not knows_network(view.public):
             for trial in trials:
@@ -115,10 +119,12 @@ class PushSumSolver:
     def _each_on_its_own(
         self, trials: Ints, audible: Bools, held: Floats, scales: Floats
     ) -> Combination:
+        """Solve each trial's own equations in a compiled loop, where no two trials share them."""
         from .kernels import solve_push_sum
 
         view, scheme, (links, starts) = self._view, self._scheme, self._links
-        # The same noise, from draws that each begin a round later than the last.
+        # This factor gives the noise the same covariance, but draw k first enters in round k. The
+        # compiled loop skips the zeros that this leaves.
         staggered = np.linalg.qr(scheme.noise.T, mode="r")
         shares = np.vstack([scheme.secret, staggered])
         kernel = partial(
@@ -140,7 +146,7 @@ class PushSumSolver:
     def _from_network(
         self, trials: Ints, audible: Bools, held: Floats, scale: float, key: bytes | None
     ) -> Iterator[Combination]:
-        """These trials hear the same, on the same links. With a `key`, so may later ones."""
+        """Solve once for trials with the same links and hearing. A `key` caches the solution."""
         view = self._view
         held = held[:, -(np.count_nonzero(audible) + len(self._honest) + len(self._secret_sums)) :]
 
@@ -169,7 +175,7 @@ class PushSumSolver:
         ]
 
     def _from_residuals(self, trial: int) -> Iterator[Combination]:
-        """The best estimate from the target's own injections, with no model of the network."""
+        """Estimate from the target's residuals alone, if the network cannot be modelled."""
         view, rounds = self._view, self._view.public.rounds
         known, target = np.flatnonzero(view.known[trial]), view.targets[trial]
         by_round, held = np.eye(rounds)[known], view.seen[trial, known]
@@ -204,7 +210,10 @@ class PushSumSolver:
         names: Callable[[int], list[str]],
         key: bytes | None,
     ) -> Iterator[Combination]:
-        """`held` is (trials, numbers, components), and `places` finds each target in `wanted`."""
+        """Solve the equations `sums` for the agents `wanted`, and yield the trials' estimates.
+
+        `held` is (trials, numbers, components), and `places` finds each trial's target in `wanted`.
+        """
         view, rest = self._view, (wanted, scale, self._view.precision)
         if self._general is None:
             solution = self._solved.get(key, lambda: solve_scheme(sums(), self._scheme, *rest))

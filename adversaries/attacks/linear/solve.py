@@ -1,4 +1,4 @@
-"""The best linear unbiased estimate, where noise may be absent and equations may repeat."""
+"""The best linear unbiased estimate, which also works if noise is absent or equations repeat."""
 
 import math
 from collections.abc import Callable
@@ -10,13 +10,16 @@ from scipy import linalg
 
 from ....metrics.arrays import Bools, Floats, Ints
 
-# The prior is this many times wider than the noise at least, which makes it flat to 8 digits.
+# The prior's deviation, called its width, is at least this many times the noise's. The estimate
+# then equals that under a flat prior to 8 digits.
 _FLAT = 1e4
-# The share of the prior's width below which float64 says nothing: a few dozen roundings.
+# No number is trusted to less than this share of the prior's width, which is a few dozen rounding
+# errors.
 _RESOLUTION = 1e-14
 # A secret is hidden if this share of the prior's width is left in the estimate's error.
 _HIDDEN = 0.01
-# Singular values in this range lead down to others that float64 cannot tell from 0.
+# A singular value in this range, relative to the largest, suggests that smaller ones have been lost
+# to rounding.
 _FADING = np.array([1e-13, 1e-7])
 
 
@@ -33,9 +36,10 @@ class Equations:
 
 @dataclass(frozen=True, eq=False)
 class LinearEstimator:
-    """For each wanted secret: `weights` on some numbers, on a last axis, and how good they are.
+    """The `weights` that estimate each wanted secret from some numbers, and their quality.
 
-    `deviation` and `leverage` are as in an Estimate. A `hidden` secret has no estimate.
+    The numbers are the last axis of `weights`. `deviation` and `leverage` are as in an Estimate. A
+    `hidden` secret cannot be estimated from these numbers.
     """
 
     weights: Floats
@@ -50,15 +54,17 @@ class LinearEstimator:
 def best_weights(
     equations: Equations, wanted: Ints, scale: float, precision: float
 ) -> LinearEstimator:
-    """`scale` bounds the size of the numbers observed, which are good to the relative `precision`.
+    """Find the weights on the equations that best estimate each `wanted` secret.
 
-    Deciding the rank of an ill-conditioned matrix can hide a secret that is in fact disclosed, so
-    no rank is decided. The weights c minimise
+    `scale` bounds the observed numbers, whose relative error is `precision`. Deciding the rank of
+    an ill-conditioned matrix could hide a secret that is in fact disclosed, so no rank is decided.
+    Instead the weights c minimise
 
-        width^2 |secrets c - e|^2 + |noise c|^2 + rounding^2 |c|^2
+        width^2 |secrets c - e|^2 + |noise c|^2 + rounding^2 |c|^2,
 
-    for a prior so wide that it is flat. The deviation is the middle term's root alone. The unbiased
-    weights are among those tried, so it errs on the low side, and a ceiling on the high side.
+    where e is the wanted secret's unit vector, and `width` is the deviation of a nearly flat prior.
+    The reported deviation is the root of the middle term alone. The unbiased weights are among
+    those tried, so it can only be too low, and a ceiling from it can only be too high.
     """
     width, rounding = _width_and_rounding(equations.noise, scale, precision)
     secrets, noise = equations.secrets, equations.noise[equations.noise.any(axis=1)] / width
@@ -84,9 +90,10 @@ def solve_each(
     scales: Floats,
     precision: float,
 ) -> LinearEstimator:
-    """Run one of the `solve` kernels on a batch, for (trials, 1) secrets.
+    """Solve each trial's own equations with a compiled `kernel`, for its target alone.
 
-    `shape` is the most numbers held and the agents, and `noise` has typical coefficients.
+    `shape` is the most numbers that a trial holds, and the number of agents. `noise` has typical
+    coefficients of the draws, which set the prior's width.
     """
     widths, roundings = _width_and_rounding(noise, scales, precision)
     weights, errors = np.zeros((len(targets), shape[0])), np.empty((len(targets), 4))
@@ -106,7 +113,11 @@ def _width_and_rounding(
 
 
 def solution_of(weights: Floats, errors: Floats, width: Floats) -> LinearEstimator:
-    """`errors` has the roots of the three terms, in units of `width`, and the bias's l1 norm."""
+    """Build an estimator from its weights and `errors`.
+
+    `errors` has the roots of the three terms that `best_weights` minimises, in units of `width`,
+    followed by the l1 norm of the bias.
+    """
     from_prior, from_noise, from_rounding, bias = errors
     deviation = width * np.sqrt(np.maximum(from_noise**2 - from_rounding**2, 0))
     # If noise or rounding accounts for much of the error, the secret is merely hard to get at.
@@ -134,7 +145,11 @@ def _ridge(unknowns: Floats, wanted: Ints, rounding: float) -> Floats:
 
 
 def _hidden_deviations(secrets: Floats, wanted: Ints) -> Floats:
-    """Infinite, or 0 for a secret that may only be too faint, as at the far end of a long path."""
+    """Return the deviation to report for hidden secrets: infinite, or 0 if that is in doubt.
+
+    A secret may only seem hidden, because its coefficients are below rounding, as at the far end of
+    a long path. A deviation of 0 then keeps a ceiling from promising anything.
+    """
     strengths = linalg.svdvals(secrets, check_finite=False) if secrets.size else np.zeros(1)
     low, high = _FADING * strengths[0]
     if not ((low < strengths) & (strengths < high)).any():

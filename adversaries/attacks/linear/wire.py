@@ -20,7 +20,10 @@ _FROM_THE_AVERAGE = "the sum of all secrets, from the final average"
 
 
 class WireSolver:
-    """For one batch. Each number overheard is an equation, and so is each known sum of secrets."""
+    """Sets up and solves the equations of one batch.
+
+    Each overheard number is an equation, and so is each known sum of secrets.
+    """
 
     def __init__(self, view: View, wire_map: WireMap, with_sum: bool, solved: Solved) -> None:
         assert view.overheard is not None
@@ -37,7 +40,7 @@ class WireSolver:
             self._known = np.concatenate([self._known, agents * view.average[:, None]], axis=1)
 
     def combinations(self, trials: Ints) -> Iterator[Combination]:
-        """The trials follow each other."""
+        """Yield the estimates for these trials, which must be consecutive."""
         view, blocks = self._view, self._typical.blocks
         if not view.public.random_links:
             for block in blocks:
@@ -53,7 +56,7 @@ class WireSolver:
     def _under(
         self, block: Block, matrices: Floats, offsets: Floats, trials: Ints
     ) -> Iterator[Combination]:
-        """`matrices` and `offsets` lead with an axis of trials, or have one entry for all."""
+        """Solve for one block. `matrices` and `offsets` are given for each trial, or once."""
         view, public = self._view, self._view.public
         numbers = self._numbers[trials[0] : trials[-1] + 1].take(block.places.T, axis=1)
         if offsets.any():

@@ -1,4 +1,4 @@
-"""Whose messages an observation gives away in a batch of trials."""
+"""Which messages a ceiling must take as overheard, in a batch of trials."""
 
 import numpy as np
 
@@ -10,11 +10,15 @@ from ...trials.plan import Cell
 
 
 def overheard(cell: Cell, vantage: Vantage, wiring: LinkWeights) -> tuple[Bools, Bools]:
-    """Whose messages are heard, (trials, rounds, agents), and which residuals are then known."""
+    """Say whose messages are heard, and in which rounds the target's residual is then known.
+
+    The results are (trials, rounds, agents) and (trials, rounds).
+    """
     (trials, rounds), agents = vantage.heard.shape, cell.public.agents
     trial, now = np.arange(trials)[:, None, None], np.arange(rounds)[:, None]
     senders, receivers = wiring.senders, wiring.receivers
-    # An agent's link to itself counts, so that one who is watched is heard with all links down.
+    # An agent's link to itself counts, so a tapped agent is heard even when its other links are
+    # down. Granting more keeps a ceiling valid.
     used = (wiring.weights != 0) | (np.arange(senders.shape[2]) < agents)
     tapped = cell.observation.taps(Hops(trial, now, senders, receivers), vantage)
     is_member, rows = membership(cell.setting.curious, agents), trial * rounds + now

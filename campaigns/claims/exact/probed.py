@@ -1,7 +1,8 @@
-"""The exact loss of code that cannot be traced, from the linear map that probes find in it.
+"""The exact privacy loss of code that cannot be traced, from the linear map that probes find.
 
-Probes see only the branches that they happen to take. So this is a fallback, which is not used if
-the code draws unseen or has been seen to branch, and which gives up if any run outlasts the probes.
+Probes see only the branches that they happen to take, so this is a fallback. It is not used if the
+code has been seen to branch, or to draw from a generator that the probes cannot set. It gives up if
+any run is longer than those that were probed.
 """
 
 from abc import ABC, abstractmethod
@@ -15,9 +16,9 @@ import numpy as np
 
 from ....adversaries import View
 from ....defenses.linear.circuit import Circuit, of_injections, of_run
-from ....defenses.linear.injected import Injecting
+from ....defenses.linear.injected import InjectionProbe
 from ....defenses.linear.probing import TooLarge
-from ....defenses.linear.wired import RUNS_LONGER, Playing, sample_links
+from ....defenses.linear.wired import RUNS_LONGER, LoopProbe, sample_links
 from ....defenses.proofs.exact.algebra import Doubt
 from ....defenses.proofs.exact.neighbours import BlockLoss, noise_named, over_all_components
 from ....defenses.proofs.exact.precision import losses
@@ -39,9 +40,9 @@ _RANDOM_LINKS = "The loss depends on the links, which are random. Use a fixed gr
 
 
 def probed_loss(cell: Cell) -> dict[str, Any]:
-    """As ExactLoss answers. Raises NoMap or Doubt."""
+    """Return the cell's exact loss in the form of an `ExactLoss`. Raises NoMap or Doubt."""
     assert isinstance(cell.source, Simulated)
-    kind = _ProbedLoop if cell.public.own_loop else _ProbedInjections
+    kind = _LoopLosses if cell.public.own_loop else _InjectionLosses
     return kind(cell, cell.source).answer()
 
 
@@ -55,10 +56,12 @@ class _ProbedLosses(ABC):
         if reason := self._why_unfit():
             raise NoMap(reason)
         self._examples = source.draw(_EXAMPLES, self._seeds).values
-        # Random links and delays leave an eavesdropper on all of them with just the injections.
+        # With random links or delays, the observer is given the injections, from which all messages
+        # follow.
         self._mixed = not (source.network.is_random or self._public.late_packets)
 
     def answer(self) -> dict[str, Any]:
+        """Solve for the cell's own observer if that is possible, and else for one on all links."""
         cell, observation = self._cell, self._cell.observation
         # What a few trials hear stands for all of them only if the observation never varies.
         steady = is_built_in(observation) and observation.is_steady()
@@ -126,7 +129,7 @@ class _ProbedLosses(ABC):
         return np.ones((len(self._targets) + _EXAMPLES, circuit.direct.shape[1]), bool)
 
     def _view(self, all_links: bool) -> View:
-        """Of ordinary trials, with the targets in turn."""
+        """Return the View of some ordinary trials, which attack each target in turn."""
         cell, source = self._cell, self._source
         count = source.unmistakable_trials(max(len(self._targets) + _EXAMPLES, cell.batch_trials))
         request = Request(cell.defense, cell.public, 0, count, self._seeds, traffic=True)
@@ -156,7 +159,7 @@ class _ProbedLosses(ABC):
         return circuit.with_numbers(np.pad(on_secrets, [(0, 0), (0, draws)]))
 
 
-class _ProbedInjections(_ProbedLosses):
+class _InjectionLosses(_ProbedLosses):
     """The probes read the injections, and the known weights of push-sum give the messages."""
 
     def _obstacle(self) -> str | None:
@@ -166,10 +169,10 @@ class _ProbedInjections(_ProbedLosses):
     def _probe(self) -> list[Circuit]:
         public, source = self._public, self._source
         # Where push-sum misses the average, the View has the value that it ends at instead.
-        injecting = Injecting(
+        injections = InjectionProbe(
             self._cell.defense, public.rounds, source.network, source.interval, not public.exact
         )
-        circuits = of_injections(injecting, self._examples, self._honest, self._mixed)
+        circuits = of_injections(injections, self._examples, self._honest, self._mixed)
         if any(_uses_others_secrets(one, public.agents, public.rounds) for one in circuits):
             raise NoMap(_SLICED)
         return circuits
@@ -185,7 +188,7 @@ class _ProbedInjections(_ProbedLosses):
         return heard
 
 
-class _ProbedLoop(_ProbedLosses):
+class _LoopLosses(_ProbedLosses):
     """The probes read what the defense's own loop puts on the wire."""
 
     def _obstacle(self) -> str | None:
@@ -194,11 +197,11 @@ class _ProbedLoop(_ProbedLosses):
     def _probe(self, cut: bool = False, seed: int = 0) -> list[Circuit]:
         public, source, defense = self._public, self._source, self._cell.defense
         links, outline = sample_links(source.network, public.rounds, seed), source.outline(defense)
-        playing = Playing(
+        loop = LoopProbe(
             defense, public.rounds, links, public.members > 0, outline, source.interval, proof=True
         )
         free = self._cell.neighbour_step[0] or None
-        return of_run(playing, self._examples, free, cut or not self._mixed)
+        return of_run(loop, self._examples, free, cut or not self._mixed)
 
     def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
         heard, overheard = self._all_heard(circuit), view().overheard
@@ -225,14 +228,14 @@ class _ProbedLoop(_ProbedLosses):
 
 
 def _uses_others_secrets(circuit: Circuit, agents: int, rounds: int) -> bool:
-    """Whether the injections, which lead its numbers, do."""
+    """Whether some agent's injection depends on another agent's secret."""
     shape = rounds, agents, circuit.span, agents, circuit.span
     secrets = circuit.direct[0, : rounds * agents * circuit.span, : agents * circuit.span]
     return bool((secrets.reshape(shape).any(axis=(0, 2, 4)) & ~np.eye(agents, dtype=bool)).any())
 
 
 def _twin_of(circuit: Circuit, others: list[Circuit]) -> Circuit | None:
-    """The one that has the same numbers of the same components."""
+    """Find among `others` the circuit that has the same numbers of the same components."""
     for other in others:
         same_numbers = np.array_equal(circuit.places, other.places)
         if same_numbers and np.array_equal(circuit.components, other.components):

@@ -1,4 +1,4 @@
-"""Checks on a defense's randomness, for faults that no linear attack finds."""
+"""Checks on a defense's code, for faults in its noise and its messages that attacks may miss."""
 
 from .findings import NoiseChecks
 from .independence import check_independent

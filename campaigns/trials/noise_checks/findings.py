@@ -1,7 +1,8 @@
-"""Noise that is too regular to hide a secret.
+"""Finding noise that is too regular to hide a secret.
 
-The defense runs on fixed secrets, and again with the same draws on secrets that are slightly moved.
-That shows where the secret enters, and noise counts against it only there.
+The defense is run on fixed secrets, and again with the same draws on slightly different secrets.
+The difference shows which numbers depend on a secret, and only their noise is judged. It is faulted
+if it lies on a lattice, takes few values, scales with the secret, repeats, or has too low a rank.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,8 @@ from .wrapping import wrapped_places
 
 _TRIALS, _MOST_KEPT, _MOST_EXAMINED, _MOST_SLICES, _MOST_ROUNDS = 64, 12, 200, 12, 24
 _FEWEST_VALUES = 12
-# In units of a number's rounding: the least noise that is examined, and the least effect.
+# Noise is examined if it exceeds this many rounding errors, and a secret's effect counts if it
+# exceeds this many.
 _NOISE, _EFFECT = 1e5, 10
 _NUDGE, _SHRUNK = 1e-6, 0.25
 # A round, a message and an entry.
@@ -37,40 +39,41 @@ class _Finding(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseChecks(Measurement):
-    """`findings` has a sentence for each kind of fault that was found. None proves nothing.
+    """Looks for faults in a defense's noise. Finding none does not prove privacy.
 
-    `wraps` has one if messages are taken modulo a number, which no attack here can undo.
+    `findings` has a sentence for each kind of fault that was found. `wraps` has one if messages are
+    taken modulo a number, which no built-in attack can undo.
     """
 
     name = "noise-findings"
 
     def measure(self, plan: Plan, cell: Cell) -> dict[str, Any]:
-        probe = NoiseSampler(cell, _MOST_KEPT)
-        plain = probe.run(_TRIALS)
+        sampler = NoiseSampler(cell, _MOST_KEPT)
+        plain = sampler.run(_TRIALS)
         wraps = [
             f"Messages wrap around a modulus of {modulus:.12g}, as in "
-            f"{_ChannelNoise(cell, series, None).where(place)}. No attack here works modulo a "
+            f"{_ChannelNoise(cell, samples, None).where(place)}. No attack here works modulo a "
             "number, so their failing shows nothing."
-            for series, place, modulus in islice(wrapped_places(probe, plain), 1)
+            for samples, place, modulus in islice(wrapped_places(sampler, plain), 1)
         ]
-        return {"findings": self._in_noise(cell, probe, plain), "wraps": wraps}
+        return {"findings": self._in_noise(cell, sampler, plain), "wraps": wraps}
 
     def _in_noise(
-        self, cell: Cell, probe: NoiseSampler, plain: dict[str, ChannelSamples]
+        self, cell: Cell, sampler: NoiseSampler, plain: dict[str, ChannelSamples]
     ) -> list[str]:
-        secrets = probe.secrets
-        rounding = max((float(series.rounding.max()) for series in plain.values()), default=0)
+        secrets = sampler.secrets
+        rounding = max((float(samples.rounding.max()) for samples in plain.values()), default=0)
         nudge = _nudge(secrets, rounding, Seeds(cell.seed, (NOISE_CHECKS,))(Stream.TARGETS))
-        nudged = probe.run(_TRIALS, values=secrets.values + nudge)
+        nudged = sampler.run(_TRIALS, values=secrets.values + nudge)
         channels = {key: _ChannelNoise(cell, plain[key], nudged.get(key)) for key in plain}
         if not any(noise.varies.any() for noise in channels.values()):
-            return list(_fixed_masks(cell, probe, channels))[:1]
+            return list(_fixed_masks(cell, sampler, channels))[:1]
 
         scheme = cell.public.scheme
         # Refunds repeat over the rounds by design, and attacks know how they are made.
         axes = (1, 2) if scheme.refunds else (0, 1, 2)
         # Random weights multiply the secret by design.
-        shrunk = {} if scheme.private_weights else probe.run(_TRIALS, 0, _SHRUNK * secrets.values)
+        shrunk = {} if scheme.private_weights else sampler.run(_TRIALS, 0, _SHRUNK * secrets.values)
         findings: dict[str, str] = {}
         for key, noise in channels.items():
             found = [noise.discrete(secrets), noise.scaled(shrunk.get(key)), noise.repeated()]
@@ -80,7 +83,7 @@ class NoiseChecks(Measurement):
 
 
 def _nudge(secrets: Secrets, rounding: float, rng: np.random.Generator) -> Floats:
-    """Small, yet above the masks' rounding. It leaves the average alone, which is no secret."""
+    """Draw a small change of the secrets that exceeds rounding, and keeps their public average."""
     real = secrets.real
     nudge = rng.normal(size=real.shape) * real
     nudge -= real * nudge.sum(axis=1) / np.maximum(real.sum(axis=1), 1)
@@ -89,15 +92,16 @@ def _nudge(secrets: Secrets, rounding: float, rng: np.random.Generator) -> Float
 
 
 def _fixed_masks(
-    cell: Cell, probe: NoiseSampler, channels: "dict[str, _ChannelNoise]"
+    cell: Cell, sampler: NoiseSampler, channels: "dict[str, _ChannelNoise]"
 ) -> Iterator[str]:
+    """Yield a finding if a defense without randomness hides its secrets under constants."""
     # An optimiser's messages hold its starting point, which is no mask.
-    if cell.public.own_loop and probe.secrets.interval is not None:
+    if cell.public.own_loop and sampler.secrets.interval is not None:
         return
-    for key, bare in probe.run(2, values=0 * probe.secrets.values).items():
+    for key, bare in sampler.run(2, values=0 * sampler.secrets.values).items():
         if (noise := channels.get(key)) is None:
             continue
-        one, other = noise.series.beside(bare)
+        one, other = noise.samples.aligned(bare)
         masked = noise.holds_secret & (one == other) & (np.abs(one) > _NOISE * noise.rounding)
         if len(np.unique(one[masked])) >= 3:
             yield (
@@ -107,12 +111,12 @@ def _fixed_masks(
 
 
 class _ChannelNoise:
-    """One channel. Masks over its numbers are (rounds, messages, entries)."""
+    """The checks on one channel's noise. Its boolean arrays are (rounds, messages, entries)."""
 
-    def __init__(self, cell: Cell, series: ChannelSamples, nudged: ChannelSamples | None) -> None:
-        self.series, self._names = series, cell.source.names
-        self.rounding = np.broadcast_to(series.rounding, series.values.shape[1:])
-        self._values, self._nudged = series.values, series.beside(nudged)
+    def __init__(self, cell: Cell, samples: ChannelSamples, nudged: ChannelSamples | None) -> None:
+        self.samples, self._names = samples, cell.source.names
+        self.rounding = np.broadcast_to(samples.rounding, samples.values.shape[1:])
+        self._values, self._nudged = samples.values, samples.aligned(nudged)
         self._effect = self._nudged - self._values
         self.holds_secret = np.abs(self._effect).max(axis=0) > _EFFECT * self.rounding
         # An exact 0 is a number that was not sent in that trial, and no draw of its noise.
@@ -123,18 +127,21 @@ class _ChannelNoise:
         masked = self.varies & self.holds_secret
         # The rounds up to the first in which noise stands over the secret.
         self._first = self.varies & (masked.cumsum(axis=0) == masked)
-        # Later messages are mixtures, and only what is added is an agent's own noise throughout.
-        self._own = self.varies if series.channel == ADDED else self._first
+        # Later messages mix several agents' noise. Only on the channel ADDED is every round an
+        # agent's own.
+        self._own = self.varies if samples.channel == ADDED else self._first
 
     def where(self, place: _Place) -> str:
-        series, (now, message, entry) = self.series, place
-        agent, number = self._names[series.senders[message]], series.entries[entry] + 1
-        what = f'sends as entry {number} of "{series.channel}"'
-        if series.channel == ADDED:
+        """Name a number by its sender, its entry and its round, for a sentence."""
+        samples, (now, message, entry) = self.samples, place
+        agent, number = self._names[samples.senders[message]], samples.entries[entry] + 1
+        what = f'sends as entry {number} of "{samples.channel}"'
+        if samples.channel == ADDED:
             what = f"adds to component {number}"
-        return f"what agent {agent} {what} in round {series.rounds[now] + 1}"
+        return f"what agent {agent} {what} in round {samples.rounds[now] + 1}"
 
     def discrete(self, secrets: Secrets) -> _Finding | None:
+        """Look for noise that lies on a lattice, or that takes only a few values."""
         for place in _places(self._own & self.holds_secret)[:_MOST_EXAMINED]:
             sent, rounding = self._sent[:, *place], 2 * float(self.rounding[place])
             values, moved = np.sort(self._values[sent, *place]), self._nudged[sent, *place]
@@ -161,7 +168,8 @@ class _ChannelNoise:
         return None
 
     def scaled(self, shrunk: ChannelSamples | None) -> _Finding | None:
-        smaller = self.series.beside(shrunk)
+        """Look for noise that shrinks when the secrets do, as they have in the run `shrunk`."""
+        smaller = self.samples.aligned(shrunk)
         spread = _spread(smaller, np.abs(smaller) > self.rounding)
         scaled = self._first & (spread > _NOISE * self.rounding) & (self._spread > 2 * spread)
         if not scaled.any():
@@ -175,9 +183,10 @@ class _ChannelNoise:
         )
 
     def repeated(self) -> _Finding | None:
+        """Look for two numbers with the same noise, whose difference still depends on a secret."""
         places, effects = _places(self._own), self._effect[:, self._own]
         noise = self._values[:, self._own] - self._values[:, self._own].mean(axis=0)
-        # Equal columns are neighbours in the order of any one projection.
+        # Sorting the columns by any one projection puts equal columns next to each other.
         order = np.argsort(np.sin(np.arange(len(noise))) @ noise)
         one, other = order[:-1], order[1:]
         slack = _EFFECT * np.maximum(*self.rounding[self._own][[one, other]])
@@ -193,7 +202,11 @@ class _ChannelNoise:
         )
 
     def of_low_rank(self, axis: int) -> _Finding | None:
-        """Along rounds, messages or entries. Masks that cancel lose a rank or two by design."""
+        """Look for noise that spans too few directions along the rounds, messages or entries.
+
+        Masks that cancel lose a rank or two by design. So along the rounds and the messages, it
+        takes more than half of the rank to be missing.
+        """
         chosen = self.varies if axis == 0 else self._own
         lines = (chosen.sum(axis=axis) >= 2) & (chosen & self.holds_secret).any(axis=axis)
         for line in np.argwhere(lines)[:_MOST_SLICES].tolist():
@@ -236,5 +249,5 @@ def _spread(values: Floats, sent: Bools) -> Floats:
 
 
 def _off(values: Floats, step: float, slack: float) -> Bools:
-    """Which of them are no multiple of the step."""
+    """Say which values are further than `slack` from a multiple of `step`."""
     return np.asarray(np.abs(values - step * np.round(values / step)) > slack)

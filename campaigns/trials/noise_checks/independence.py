@@ -1,4 +1,4 @@
-"""Refusing a defense whose trials are not independent. Every interval assumes that they are."""
+"""Refusing a defense whose trials are not independent, as all confidence intervals assume."""
 
 import random
 import sys
@@ -18,10 +18,11 @@ from ..simulated import Simulated
 from .probe import ChannelSamples, NoiseSampler
 
 _MOST_KEPT, _FEW_TRIALS = 24, 16
-# A sum of terms with random signs passes so many deviations less than once in 4e10 times.
+# A sum of terms with random signs exceeds this many standard deviations less than once in 4e10
+# times.
 _DEVIATIONS = 7
 _FEWEST_VALUES = 8
-# In units of a number's rounding.
+# Two numbers count as different if they differ by this many rounding errors.
 _SLACK = 1000
 _WAY_OUT = "Draw all randomness from the `rng` that it is given, and seed nothing."
 
@@ -33,27 +34,27 @@ def check_independent(cell: Cell) -> None:
 
 
 def _complaint(cell: Cell) -> str | None:
-    probe = NoiseSampler(cell, _MOST_KEPT)
+    sampler = NoiseSampler(cell, _MOST_KEPT)
     one_by_one = not runner_of(cell.defense).batched
     trials = _FEW_TRIALS if one_by_one else max(_FEW_TRIALS, cell.batch_trials)
-    small, again = probe.run(_FEW_TRIALS), probe.run(_FEW_TRIALS)
-    if any(_apart(series, again.get(key)).any() for key, series in small.items()):
+    small, again = sampler.run(_FEW_TRIALS), sampler.run(_FEW_TRIALS)
+    if any(_apart(samples, again.get(key)).any() for key, samples in small.items()):
         return (
             "draws from something other than its `rng`, so its trials could not be repeated. "
             f"{_WAY_OUT}"
         )
 
-    one, other = probe.run(trials, 1), probe.run(trials, 2)
+    one, other = sampler.run(trials, 1), sampler.run(trials, 2)
     with _own_seeds_moved(cell.defense):
-        reseeded = probe.run(_FEW_TRIALS)
+        reseeded = sampler.run(_FEW_TRIALS)
     for key in [key for key in one if key in other]:
-        series = one[key]
-        if _repeats_batches(series, other[key]):
+        samples = one[key]
+        if _repeats_batches(samples, other[key]):
             return (
                 "has noise that does not come from its `rng`, so every batch of trials repeats it. "
                 f"{_WAY_OUT}"
             )
-        apart = np.sign(_apart(series, other[key]))
+        apart = np.sign(_apart(samples, other[key]))
         if (apart.sum(axis=0) ** 2 > _DEVIATIONS**2 * np.abs(apart).sum(axis=0)).any():
             return (
                 "gives all trials of a batch the same draw, so they are not independent. Give "
@@ -62,7 +63,7 @@ def _complaint(cell: Cell) -> str | None:
         if key in small:
             fixed = np.abs(apart).sum(axis=0) == 0
             moved = np.abs(_apart(small[key], reseeded.get(key))).min(axis=0) > 0
-            _, here, there = np.intersect1d(series.rounds, small[key].rounds, return_indices=True)
+            _, here, there = np.intersect1d(samples.rounds, small[key].rounds, return_indices=True)
             if (fixed[here] & moved[there]).any():
                 return (
                     f"seeds a generator of its own, so every trial has the same noise. {_WAY_OUT} "
@@ -71,27 +72,28 @@ def _complaint(cell: Cell) -> str | None:
     return None
 
 
-def _apart(series: ChannelSamples, other: ChannelSamples | None) -> Floats:
-    return _beyond_rounding(series.beside(other) - series.values, series)
+def _apart(samples: ChannelSamples, other: ChannelSamples | None) -> Floats:
+    """Return the other run's values minus this one's, with 0 where rounding explains that."""
+    return _beyond_rounding(samples.aligned(other) - samples.values, samples)
 
 
-def _beyond_rounding(differences: Floats, series: ChannelSamples) -> Floats:
-    return np.asarray(differences * (np.abs(differences) > _SLACK * series.rounding))
+def _beyond_rounding(differences: Floats, samples: ChannelSamples) -> Floats:
+    return np.asarray(differences * (np.abs(differences) > _SLACK * samples.rounding))
 
 
-def _repeats_batches(series: ChannelSamples, other: ChannelSamples) -> bool:
-    """Whether trials differ from one another in the same way under two generators."""
-    shared = np.isin(series.rounds, other.rounds)
-    gaps = _beyond_rounding(np.diff(np.sort(series.values, axis=0), axis=0), series)
+def _repeats_batches(samples: ChannelSamples, other: ChannelSamples) -> bool:
+    """Whether two runs with different generators have noise in common."""
+    shared = np.isin(samples.rounds, other.rounds)
+    gaps = _beyond_rounding(np.diff(np.sort(samples.values, axis=0), axis=0), samples)
     varied = np.count_nonzero(gaps, axis=0) + 1 >= _FEWEST_VALUES
-    if (varied & ~_apart(series, other).any(axis=0))[shared].any():
+    if (varied & ~_apart(samples, other).any(axis=0))[shared].any():
         return True
     # Where only a part of the noise repeats, the two runs still agree on which of two trials has
     # the larger number. Were they independent, each pair's vote would have a random sign.
-    pairs = len(series.values) // 2
+    pairs = len(samples.values) // 2
     one, again = (
-        np.sign(_beyond_rounding(values[:pairs] - values[pairs : 2 * pairs], series))
-        for values in (series.values, series.beside(other))
+        np.sign(_beyond_rounding(values[:pairs] - values[pairs : 2 * pairs], samples))
+        for values in (samples.values, samples.aligned(other))
     )
     votes = (one * again).sum(axis=(2, 3))[:, shared]
     return bool((votes.sum(axis=0) ** 2 > _DEVIATIONS**2 * (votes**2).sum(axis=0)).any())
@@ -99,7 +101,10 @@ def _repeats_batches(series: ChannelSamples, other: ChannelSamples) -> bool:
 
 @contextmanager
 def _own_seeds_moved(defense: Defense) -> Iterator[None]:
-    """Change the seeds that code gives out. Nothing else tells its noise from a constant."""
+    """Change every seed that the code passes to a generator of its own.
+
+    Noise from a fixed seed can be told from a constant in no other way.
+    """
 
     def moved(seeding: Callable[..., Any]) -> Callable[..., Any]:
         def call(seed: Any = None, *others: Any, **keywords: Any) -> Any:
@@ -108,7 +113,7 @@ def _own_seeds_moved(defense: Defense) -> Iterator[None]:
         def start(self: Any, seed: Any = None, *others: Any, **keywords: Any) -> None:
             vars(seeding)["__init__"](self, _another(seed), *others, **keywords)
 
-        # A class stays one, since libraries test their arguments against it.
+        # A class is replaced by a subclass, since libraries use it in `isinstance`.
         if isinstance(seeding, type):
             return type(seeding.__name__, (seeding,), {"__init__": start})
         return call

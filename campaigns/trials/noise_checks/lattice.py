@@ -4,14 +4,16 @@ import numpy as np
 
 from ....metrics.arrays import Floats
 
-# Each gap fits a step by chance less than once in so many times.
+# A step must be this many times its own error, so that a gap fits it by chance less than once in as
+# many times.
 _MARGIN = 50
 
 
 def lattice_step(values: Floats, rounding: float) -> float | None:
-    """The greatest common divisor of the gaps, by Euclid's algorithm with its errors tracked.
+    """Return the step of the lattice that the values lie on, or None if there is none.
 
-    `values` ascend, and differ by more than `rounding`.
+    The step is the greatest common divisor of the gaps. Euclid's algorithm finds it, while its
+    rounding error is tracked. `values` must ascend, and differ by more than `rounding`.
     """
     first, *gaps = np.sort(np.diff(values)).tolist()
     step, error = first, rounding

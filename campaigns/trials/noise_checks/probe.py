@@ -20,10 +20,10 @@ _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True, eq=False)
 class ChannelSamples:
-    """Some numbers of one channel, (trials, rounds, messages, entries), with 0 for no message.
+    """Samples of one channel, (trials, rounds, messages, entries), with 0 for no message.
 
-    `rounds`, `senders` and `entries` say where they stand. `rounding`, (rounds, 1, entries), is how
-    far rounding may have moved them.
+    `rounds`, `senders` and `entries` label the last three axes. `rounding`, (rounds, 1, entries),
+    bounds the rounding error of the values.
     """
 
     channel: str
@@ -33,8 +33,8 @@ class ChannelSamples:
     senders: Ints
     entries: Ints
 
-    def beside(self, other: "ChannelSamples | None") -> Floats:
-        """Another run's values in this one's rounds. Where that one had stopped, these stand in."""
+    def aligned(self, other: "ChannelSamples | None") -> Floats:
+        """Return another run's values in this run's rounds. Where it has none, use this run's."""
         if other is None:
             return self.values
         values = self.values[: len(other.values)].copy()
@@ -44,7 +44,7 @@ class ChannelSamples:
 
 
 class NoiseSampler:
-    """It keeps the first rounds, and of each up to `most` messages and entries, evenly spread."""
+    """Samples a defense's first rounds, and in each up to `most` messages and entries."""
 
     def __init__(self, cell: Cell, most: int) -> None:
         assert isinstance(cell.source, Simulated)
@@ -54,7 +54,10 @@ class NoiseSampler:
     def run(
         self, trials: int, draws: int = 0, values: Floats | None = None
     ) -> dict[str, ChannelSamples]:
-        """By channel. Equal `draws` give equal noise, and `values` stand in for the secrets'."""
+        """Run this many trials, and return the samples of each channel.
+
+        Runs with the same number `draws` have the same noise. `values` replaces the usual secrets.
+        """
         cell, values = self._cell, self.secrets.values if values is None else values
         kept: dict[str, dict[int, Floats]] = {}
         sizes: dict[tuple[str, int], Floats] = {}
@@ -78,7 +81,8 @@ class NoiseSampler:
         found = {}
         for key, (channel, senders, entries) in places.items():
             rounds = sorted(kept[key])
-            # A late number may be what is left of much larger early ones.
+            # A late number may be a difference of much larger early ones, and so inherits their
+            # rounding.
             largest = np.maximum.accumulate([sizes[key, now] for now in rounds])[:, None]
             stacked = np.stack([kept[key][now] for now in rounds], axis=1)
             found[key] = ChannelSamples(

@@ -1,4 +1,4 @@
-"""A defense that uses what it never put on the wire."""
+"""Checks that a defense's agents use only what was sent to them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,9 +19,10 @@ _WAY_OUT = (
 
 @dataclass(frozen=True)
 class UnsentCheck(Measurement):
-    """Whether the View lacks something that this cell's observer would have had.
+    """Checks whether the View lacks something that this cell's observer would really have.
 
-    `findings` has a sentence if so. Having none shows nothing unless the check has `finished`.
+    That is so if an agent uses a value that was never put on the wire. `findings` then has a
+    sentence. Having none shows nothing unless the check has `finished`.
     """
 
     name = "never-sent"
@@ -55,13 +56,16 @@ def _from_the_trace(cell: Cell, tracing: Tracing) -> dict[str, Any]:
 
 def _from_probes(cell: Cell, source: Simulated) -> dict[str, Any]:
     public, members = cell.public, list(cell.setting.curious)
-    # A coalition whose draws have no owner is told of that already.
+    # If some draws have no clear owner, another check objects to that, and they are not held
+    # against the code here.
     pooled = bool(members) and not public.unowned_draws
-    flow = source.flow(cell.defense, source.outline(cell.defense), public.rounds, pooled)
+    dependence = source.dependence(
+        cell.defense, source.outline(cell.defense), public.rounds, pooled
+    )
     groups = [members] if members else [[agent] for agent in range(public.agents)]
-    is_whole = len(groups) <= _MOST_GROUPS and not flow.is_cut_short
+    is_whole = len(groups) <= _MOST_GROUPS and not dependence.is_cut_short
     for group in groups if is_whole else groups[:: 1 + len(groups) // _FEW_GROUPS]:
-        if found := flow.unexplained(group, cell.setting.all_links, pooled):
+        if found := dependence.unexplained(group, cell.setting.all_links, pooled):
             name = source.names[found.agent]
             what = f"The answer of agent {name}"
             if found.round is not None:

@@ -18,6 +18,8 @@ from ...secrets.laws import Secrets
 
 
 class Descent(Defense):
+    """A base for methods that minimise the average of the agents' objectives by gradient steps."""
+
     exact: ClassVar[bool] = False
 
     step: Scale = 0.05
@@ -26,7 +28,7 @@ class Descent(Defense):
     """How long it runs."""
 
     def right_answer(self, secrets: Secrets) -> Floats:
-        """The minimiser of the average objective on its interval."""
+        """Return the minimiser of the average objective on its interval: (trials, 1)."""
         assert secrets.interval is not None
         lower, upper = secrets.interval
         minimisers = []
@@ -38,7 +40,7 @@ class Descent(Defense):
         return np.array(minimisers)[:, None]
 
     def starting_points(self, secrets: Secrets) -> Floats:
-        """Everyone starts at 0, or as near to it as the interval allows."""
+        """Return each agent's first point, (trials, agents, 1), as near to 0 as is allowed."""
         if secrets.interval is None:
             raise InputError(
                 f'"{self.name}" needs objectives in one variable. Under [secrets], set '
@@ -47,7 +49,11 @@ class Descent(Defense):
         return np.full((*secrets.sizes.shape, 1), np.clip(0.0, *secrets.interval))
 
     def slopes(self, secrets: Secrets, x: Floats) -> Floats:
-        """A long series blows up past its interval, so there it goes on straight."""
+        """Return each objective's derivative at `x`.
+
+        A Chebyshev series of high degree blows up outside its interval, so there it is continued as
+        a straight line. A parabola is left as it is.
+        """
         assert secrets.interval is not None
         is_parabola = secrets.values.shape[-1] <= 3
         return secrets.gradient(x if is_parabola else np.clip(x, *secrets.interval))
@@ -107,6 +113,7 @@ class GradientTracking(Descent):
     name: ClassVar[str] = "gradient-tracking"
 
     def noised(self, values: Floats, now: int, rng: np.random.Generator) -> Floats:
+        """Return the values as they are sent in round `now`. A subclass adds noise here."""
         return values
 
     def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats:
@@ -138,12 +145,12 @@ class DiaDsp(GradientTracking):
         return values + rng.laplace(0, self.d * self.q**now, values.shape)
 
     def epsilon(self, curvature: float) -> float:
-        """For a change of 1 in the derivative of a parabola with this second derivative."""
+        """Return epsilon for a change of 1 in the derivative of a parabola with this curvature."""
         room = self.q**2 - self.step * curvature * (1 + self.q)
         return self.q * (self.q + self.step) / (self.d * room) if room > 0 else math.inf
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
-        """It is finite for parabolas, whose curvature it does not protect."""
+        """Claim an epsilon if all objectives are parabolas. It does not protect their curvature."""
         if setting.table is None or setting.interval is None or setting.table.shape[1] < 3:
             return
         if np.abs(setting.table[:, 3:]).max(initial=0) > 1e-9 * np.abs(setting.table).max():

@@ -1,4 +1,4 @@
-"""Weighted differences that only their receiver can decrypt."""
+"""Consensus in which neighbours exchange encrypted differences, each times a private factor."""
 
 from typing import ClassVar
 
@@ -41,7 +41,7 @@ class Encrypted(Defense):
                 factors = rng.normal(0, self.noise_std, shape)
             else:
                 factors = rng.uniform(self.least_factor, 1, shape)
-            # On the link from i to j stands what i decrypts: j's factor times x_j - x_i.
+            # The entry for the link from i to j is what i decrypts: j's factor times x_j - x_i.
             decrypted = factors[:, back] * (x[:, wire.receivers] - x[:, senders])
             wire.send(np.zeros(shape[:2]), "ciphertext")
             wire.deal_for_links(decrypted, "decrypted")

@@ -1,4 +1,4 @@
-"""Noise that cancels in pairs, and a little that stays."""
+"""GOPA, which adds noise that cancels between neighbours, and independent noise that stays."""
 
 import math
 from collections.abc import Iterator

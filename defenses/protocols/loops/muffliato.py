@@ -1,4 +1,4 @@
-"""Noise once, then gossip."""
+"""Muffliato, in which agents add noise to their secrets once, and then average in the open."""
 
 import math
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ class Muffliato(Defense):
         return gossip(noised, wire, self.rounds)
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
-        """The pairwise formula of the authors' 2022 code, for one curious agent and each target."""
+        """Claim each target's mu against one curious agent, as the authors' 2022 code has it."""
         network = setting.network
         one_curious_agent = setting.members == 1 and not setting.all_links
         if network is None or needs_plain_edges(network) or not one_curious_agent:

@@ -1,1 +1,1 @@
-"""Running a defense's code under watch: on traced numbers, and on real ones to check the trace."""
+"""Running a defense's code for the tracer: on symbolic numbers, and on real ones as a check."""

@@ -1,4 +1,4 @@
-"""The two sources of a watched run's draws: leaves of a graph, and real numbers that are kept."""
+"""The tracer's two sources of draws: real numbers that are recorded, and leaves of the graph."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from ..trace import Call
 from .draws import DrawSource, Sampler, Shape
 
 _RANGES = {"uniform": (-math.sqrt(3), math.sqrt(3)), "exponential": (-1.0, math.inf)}
-# Their numbers are not drawn one by one, each from its own entry of the parameters.
+# These methods draw their numbers jointly, and not each from its own entry of the parameters.
 _JOINT = (
     "choice choices permutation permuted sample shuffle multinomial dirichlet "
     "multivariate_hypergeometric"
@@ -25,12 +25,18 @@ _BY_INDEX = "Draw indices, as with `rng.permutation(n)`, and index an array with
 
 
 def as_drawn(arguments: Floats, axis: int) -> Floats:
-    """The first argument is a draw, and the others are the parameters of its law."""
+    """Return the first argument, which is a draw. The others are the parameters of its law.
+
+    A node of this function shows that the draw depends on those parameters.
+    """
     return np.asarray(arguments.take(0, axis))
 
 
 class RealDraws(DrawSource):
-    """`draws` has the law and the leaves' numbers of each call."""
+    """Supplies real random numbers, and records each call's law and numbers in `draws`.
+
+    `keeps_to_rng` stays true while all draws come from the generator that the defense was given.
+    """
 
     def __init__(self, seed: int) -> None:
         self.draws: list[tuple[str, Any]] = []
@@ -51,7 +57,10 @@ class RealDraws(DrawSource):
 
 
 class TracedDraws(DrawSource):
-    """`calls` holds the Recorder's own numbers for nodes. `now` gives the round under way."""
+    """Supplies new leaves of the graph as draws, and records each call in `calls`.
+
+    Nodes are numbered as the Recorder numbers them. `now` returns the current round.
+    """
 
     def __init__(self, recorder: Recorder, now: Callable[[], int]) -> None:
         self.calls: list[Call] = []
@@ -106,6 +115,7 @@ class TracedDraws(DrawSource):
 
 
 def _range_of(law: str, arguments: list[Any]) -> tuple[float, float]:
+    """Return the least and the greatest value that a draw of this law can have."""
     if law == "binomial" and arguments:
         return 0, np.max(arguments[0])
     if law == "choice" and arguments and np.ndim(arguments[0]):

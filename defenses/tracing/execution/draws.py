@@ -1,4 +1,4 @@
-"""A random generator that reports each draw, as a leaf of a graph or as real numbers."""
+"""A random generator that takes its numbers from a `DrawSource`, and reports each call to it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,30 +20,38 @@ _ROOT_2, _ROOT_12 = math.sqrt(2), math.sqrt(12)
 
 
 class DrawSource(ABC):
-    """Where the numbers behind the draws of one run come from."""
+    """Supplies the numbers behind the draws of one run. They may be real, symbolic or scripted."""
 
-    # It is kept, since the code may catch the exception and go on.
+    # The first refusal is remembered, since the defense's code may catch the exception and go on.
     failure: Untraceable | None = None
 
     def refuse(self, what: str) -> NoReturn:
+        """Stop the trace, because the code does `what` with a generator."""
         self.failure = self.failure or stopped_at(current_line(), what, FROM_RNG, True)
         raise self.failure
 
     @abstractmethod
     def standard(self, law: str, shape: Shape, sample: Sampler) -> Any:
-        """Independent numbers of mean 0 and variance 1."""
+        """Return independent numbers of this law, with mean 0 and variance 1."""
 
     @abstractmethod
     def other(self, law: str, draw: Callable[..., Any], arguments: Any, options: Any) -> Any:
-        """What `draw` gives for these arguments, where its law is no scaled noise."""
+        """Return the result of `draw`, for a law that is not a shifted and scaled standard one."""
 
     @abstractmethod
     def drawn(self, method: str, turn: int | None, numbers: Any, results: Any) -> None:
-        """Close the call whose leaves were last asked for. Without `numbers`, they are those."""
+        """Note that a call to the generator has finished. `Call` explains the arguments.
+
+        If `numbers` is None, they are the leaves that were last asked for.
+        """
 
 
 class ReportingGenerator(np.random.Generator):
-    """Each draw of scaled noise is its mean, plus its deviation times what the DrawSource gives."""
+    """A generator whose draw is its mean, plus its deviation times what `supply` gives.
+
+    Methods that cannot be written in that way go to `supply.other`. `is_rng` says that this is the
+    generator that the defense was given, whose calls are counted.
+    """
 
     def __init__(self, supply: DrawSource, is_rng: bool) -> None:
         super().__init__(np.random.SFC64(0))
@@ -59,18 +67,19 @@ class ReportingGenerator(np.random.Generator):
 
     @cached_property
     def spare(self) -> np.random.Generator:
-        """It makes the draws that are no scaled noise."""
+        """An ordinary generator, for laws that are not shifted and scaled standard ones."""
         return np.random.default_rng(1)
 
     def __reduce_ex__(self, _: Any) -> NoReturn:
         self.supply.refuse("copies the generator, so that its draws would repeat")
 
     def has_moved(self) -> bool:
-        """Whether something drew from the bits underneath, as compiled code does."""
+        """Whether anything drew from the underlying bit generator, as compiled code would."""
         state: Any = super().__getattribute__("bit_generator").state
         return not np.array_equal(state["state"]["state"], _FRESH)
 
     def through(self, name: str, draw: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Call `draw` by way of `supply.other`, and report the call."""
         return self._closed(name, None, self.supply.other(name, draw, arguments, options))
 
     def _closed(self, method: str, numbers: Any, results: Any) -> Any:
@@ -78,7 +87,7 @@ class ReportingGenerator(np.random.Generator):
         return results
 
     def _scaled(self, method: str, mean: Any, std: Any, size: Any, *more: Any) -> Any:
-        """`more` is the dtype and the array to fill, where the method takes them."""
+        """Draw `mean` + `std` * noise. `more` holds `dtype` and `out`, if the method takes them."""
         law, sample = _STANDARD[method]
         dtype, out = more or (np.float64, None)
         shape = _shape(np.shape(out) if size is None and out is not None else size, mean, std)
@@ -125,9 +134,10 @@ class ReportingGenerator(np.random.Generator):
         return self._closed("gamma", None, np.multiply(scale, order + np.sqrt(order) * noise))
 
     def multivariate_normal(self, mean: Any, cov: Any, size: Any = None, *_: Any, **__: Any) -> Any:
-        """By NumPy's own factor, so that a wide covariance keeps the noise that NumPy draws."""
+        """Factor the covariance as NumPy does, so that the noise is what NumPy would draw."""
         axes, variances, _rows = np.linalg.svd(np.asarray(cov, np.float64))
-        # What rounding leaves of a variance of 0 would pass for noise that hides something.
+        # Rounding can turn a variance of 0 into a tiny one, which would pass for noise that hides a
+        # secret.
         variances[variances < 2 * np.finfo(np.float64).eps * len(axes) * variances.max()] = 0
         shape = (*_shape(size), len(axes))
         noise = self.supply.standard("normal", shape, _normal) @ (axes * np.sqrt(variances)).T

@@ -1,7 +1,8 @@
-"""What a watched run finds in place of the global generators, and of NumPy's ways to make arrays.
+"""Temporary replacements for the global generators, and for NumPy's functions that make arrays.
 
-Generators are replaced where they are defined, so that no import gets round them. All else is
-replaced only among the defense's own globals. Other threads get the usual functions throughout.
+The tracer needs them to see every draw, and to let code store symbolic numbers in a new array.
+Generators are replaced where they are defined, so that no import can bypass them. Everything else
+is replaced only among the defense's own globals. Other threads keep the usual functions.
 """
 
 import builtins
@@ -26,7 +27,8 @@ from ..arrays.arithmetic import sparse_product
 from ..arrays.array import holds_traced
 from .draws import DrawSource, ReportingGenerator
 
-# An object, and the name of one of its attributes. A stand-in is first given the usual function.
+# The replacement for each attribute, by its object and its name. A replacement gets the usual
+# function as its first argument.
 Patches = dict[tuple[Any, str], Callable[..., Any]]
 _INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
@@ -38,7 +40,7 @@ _MOST_ENTRIES = 2000
 
 
 class Surroundings:
-    """The namespaces of a defense's own code, and the generators that it can reach from them."""
+    """Finds the namespaces of a defense's own code, and the generators that it can reach."""
 
     def __init__(self, defense: Any) -> None:
         self.namespaces: list[dict[str, Any]] = []
@@ -48,7 +50,7 @@ class Surroundings:
         self._visit(defense)
 
     def states(self) -> list[str]:
-        """They change with each draw, however it is made."""
+        """Return the state of each generator. Any draw changes it, however the draw is made."""
         with np.printoptions(threshold=4, edgeitems=2):
             return [repr(_state_of(generator)) for generator in self.generators]
 
@@ -68,6 +70,7 @@ class Surroundings:
             self._visit(part)
 
     def _parts(self, value: Any) -> list[Any]:
+        """Return the objects that the code could reach from this one."""
         if isinstance(value, _GENERATORS) and not isinstance(value, random.SystemRandom):
             self.generators.append(value)
             return []
@@ -88,7 +91,7 @@ class Surroundings:
             ]
             return [namespace, getattr(value, "__defaults__", None), *closure]
         if _quietly(value, "cache_info"):
-            # What a cached function made in an earlier run is still in its hands.
+            # A cached function still holds whatever it made in an earlier run.
             return [
                 part for held in gc.get_referents(value) for part in (held, *gc.get_referents(held))
             ]
@@ -117,6 +120,10 @@ def _state_of(generator: Any) -> Any:
 
 
 def for_generators(supply: DrawSource) -> Patches:
+    """Return patches that send draws from `np.random`, `random` and SciPy to `supply`.
+
+    Making or seeding a generator is refused, since its draws could not be followed.
+    """
     draws, legacy, python = (
         ReportingGenerator(supply, is_rng=False),
         np.random.RandomState(1),
@@ -188,6 +195,8 @@ def _correlated_draw(
 
 
 def for_sparse_matrices(recorder: Recorder) -> Patches:
+    """Return a patch that lets a SciPy sparse matrix multiply symbolic numbers."""
+
     def times(usual: Any, matrix: Any, other: Any) -> Any:
         if not isinstance(other, Traced):
             return usual(matrix, other)
@@ -201,6 +210,8 @@ def for_sparse_matrices(recorder: Recorder) -> Patches:
 
 
 def for_arrays(recorder: Recorder) -> Patches:
+    """Return patches that let `np.zeros`, `np.array`, `max` and the like hold symbolic numbers."""
+
     def made(usual: Any, *arguments: Any, **options: Any) -> Any:
         if usual is np.full and holds_traced(arguments[1:2]):
             return np.broadcast_to(lifted(recorder, arguments[1]), arguments[0]).copy()
@@ -212,7 +223,8 @@ def for_arrays(recorder: Recorder) -> Patches:
     def converted(usual: Any, value: Any, dtype: Any = None, **options: Any) -> Any:
         if not holds_traced(value):
             array = usual(value, dtype, **options)
-            # Only a fresh array can stand apart from the one that it was made from.
+            # A view must stay real, since writing to it has to change the array that it was made
+            # from.
             return made(np.asarray, array) if array.base is None and array is not value else array
         array = lifted(recorder, value)
         array = array.astype(dtype or array.dtype, options.get("copy", usual is np.array))
@@ -245,8 +257,11 @@ class _NumPy(ModuleType):
 
 
 @contextmanager
-def standing_in(around: Surroundings, everywhere: Patches, nearby: Patches) -> Iterator[None]:
-    """Some stand-ins are seen by all code in this thread, and others by the defense's alone."""
+def patched(around: Surroundings, everywhere: Patches, nearby: Patches) -> Iterator[None]:
+    """Apply patches for the length of a block.
+
+    Those in `everywhere` affect all code of this thread, and those in `nearby` only the defense's.
+    """
     thread = threading.get_ident()
 
     def here(stand_in: Any, usual: Any) -> Callable[..., Any]:
@@ -271,7 +286,8 @@ def standing_in(around: Surroundings, everywhere: Patches, nearby: Patches) -> I
                 namespace.update({k: v for k, v in added.items() if k not in old} | swapped)
             yield
         finally:
-            # Code that has kept a stand-in gets the usual function from now on.
+            # If the code has kept one of the replacements, that calls the usual function from now
+            # on.
             thread = 0
             for place in everywhere:
                 setattr(*place, usual[place])

@@ -26,13 +26,16 @@ _MOST_PATHS = 256
 
 
 def trace_paths(subject: Subject, held: Floats, interval: tuple[float, float] | None) -> Trace:
-    """Secrets are constants where `held`, (agents, width), is not NaN. Raises Untraceable.
+    """Trace each path through the code, and return them as one Trace. Raises Untraceable.
 
-    At an `if` on traced numbers, each answer is forced in turn, and the code is run again.
+    `held`, (agents, width), is NaN for each component of a secret that is symbolic, and has the
+    value of any other. At an `if` on symbolic numbers, the code is run again with each outcome
+    forced in turn.
     """
     recorder, waiting = Recorder(), deque[list[bool]]([[]])
     paths, wirings, errors = list[Path](), list[TracedLinks](), list[Exception]()
-    # The code gets copies, so that to hear a bare secret is an equation like any other.
+    # The code gets copies of the secrets' leaves. A secret that is sent unmasked is then an
+    # equation like any other message.
     cells = np.where(
         np.isnan(held), recorder.copies(recorder.leaves(SECRET, SECRET, held.shape)), held
     )
@@ -82,7 +85,8 @@ def _one_path(
     supply = TracedDraws(recorder, lambda: wire.round)
     values: Any = Traced(recorder, cells[None].copy() if subject.batched else cells.copy())
     secrets = TracedSecrets(values, np.full(values.shape[:-1], cells.shape[1]), interval)
-    # Traced numbers that the code keeps must not be there for a real run, nor for the next path.
+    # The defense is copied, so that symbolic numbers that it stores reach neither a real run nor
+    # the next path.
     fresh = replace(subject, defense=deepcopy(subject.defense))
     answers, result = fresh.watch(
         secrets, wire, supply, for_sparse_matrices(recorder), for_arrays(recorder)
@@ -113,7 +117,7 @@ def _renumbered(path: Path, new: Any) -> Path:
 
 
 def _unwrapped(graph: ComputationGraph, path: Path) -> Path:
-    """A message `np.where(c, a, b)` that is sent only where c is true is the message a."""
+    """Replace a message `np.where(c, a, b)` by a, if it is sent only where c is true."""
     for one in path.sent:
         for message in np.flatnonzero(one.conditions >= 0):
             for place, node in enumerate(one.nodes[message].tolist()):
@@ -128,7 +132,7 @@ def _unwrapped(graph: ComputationGraph, path: Path) -> Path:
 
 
 def _without_assertions(paths: list[Path]) -> list[Path]:
-    """A run that raises is no run, so an `if` with only errors on one side is no fork."""
+    """Drop each fork whose other side only raises an error, since such a run never finishes."""
     answers = [tuple(answer for _, answer in path.forks) for path in paths]
     taken = {one[:length] for one in answers for length in range(1, len(one) + 1)}
     return [
@@ -138,7 +142,7 @@ def _without_assertions(paths: list[Path]) -> list[Path]:
 
 
 def _is_deliberate(error: Exception) -> bool:
-    """Whether the defense's own `raise` or `assert` gave it, and not for another error's sake."""
+    """Whether the error comes from a `raise` or `assert` of the defense, outside any handler."""
     last = error.__traceback__
     while last and last.tb_next:
         last = last.tb_next
@@ -149,6 +153,7 @@ def _is_deliberate(error: Exception) -> bool:
 
 
 def _explained(error: Exception) -> Untraceable:
+    """Turn an error of the code on symbolic numbers into an Untraceable that names its line."""
     if isinstance(error, Untraceable):
         return error
     own = [(f, n) for f, n in walk_tb(error.__traceback__) if is_defense_code(f)]

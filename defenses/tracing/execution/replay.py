@@ -1,8 +1,8 @@
-"""Holding a trace against real trials.
+"""Checking a trace against real trials.
 
-The code is run on real numbers, and the graph on the same secrets, draws and links. Their messages
-must agree to within rounding. That shows state that is kept between calls, noise that depends on
-the size of a batch, and trials that are mixed up with each other.
+The code is run on real numbers, and the graph is evaluated on the same secrets, draws and links.
+Their messages must agree to within rounding. This exposes code that keeps state between calls,
+whose noise depends on the size of a batch, or whose trials affect each other.
 """
 
 from dataclasses import dataclass, replace
@@ -32,7 +32,12 @@ _CAUSES = (
 
 @dataclass(frozen=True, eq=False)
 class RealRun:
-    """Some trials of one call to the code. `messages` and `links` lead with an axis of them."""
+    """The record of one call to the code on real numbers.
+
+    Of its `trials`, only those `chosen` are kept. They are the first axis of `secrets`, and of the
+    arrays in `links` and `messages`. `draws` has each call's law and its numbers for the whole
+    batch.
+    """
 
     trials: int
     chosen: Ints
@@ -44,7 +49,10 @@ class RealRun:
 
 
 def real_runs(subject: Subject, secrets: Secrets, seed: int) -> list[RealRun]:
-    """One for the batch, or one for each trial. Raises Untraceable if randomness goes unseen."""
+    """Run the code on these secrets: once, or once for each trial if it is not batched.
+
+    Raises Untraceable if it draws from a generator that is not traced.
+    """
     trials, network, rng = len(secrets.values), subject.links, np.random.default_rng(seed)
     if subject.batched:
         wire = RealWire(network.agents, network.rounds(trials, rng), trials)
@@ -58,7 +66,7 @@ def real_runs(subject: Subject, secrets: Secrets, seed: int) -> list[RealRun]:
 
 
 def warm_up(subject: Subject, secrets: Secrets) -> None:
-    """One unwatched trial, so that whatever the code imports or compiles meets no stand-in."""
+    """Run one trial without patches, so that whatever the code imports or compiles meets none."""
     rng, first = np.random.default_rng(0), slice(1) if subject.batched else 0
     wire = RealWire(subject.links.agents, subject.links.rounds(1, rng), 1, subject.batched)
     own = replace(secrets, values=secrets.values[first].copy(), sizes=secrets.sizes[first].copy())
@@ -84,8 +92,8 @@ def _run(subject: Subject, secrets: Secrets, wire: RealWire, seed: int) -> RealR
 
 
 def check(trace: Trace, run: RealRun) -> None:
-    """Raises Untraceable, unless some path gives the messages of this run."""
-    slip = "it draws or sends other things than on any traced path"
+    """Raise Untraceable unless some path of the trace gives the messages of this real run."""
+    mismatch = "it draws or sends other things than on any traced path"
     for path in trace.paths:
         sent = [
             s for s in path.sent if s.act not in (Act.ANSWER, Act.RESULT) and s.channel != MARKS
@@ -94,14 +102,14 @@ def check(trace: Trace, run: RealRun) -> None:
         if places != [(now, channel, values.shape[1:]) for now, channel, values in run.messages]:
             continue
         if (leaves := _leaves(trace, path, run)) is not None:
-            if (found := _first_slip(trace, path, sent, run, leaves)) is None:
+            if (found := _first_mismatch(trace, path, sent, run, leaves)) is None:
                 return
-            slip = found
-    raise Untraceable(f"A real trial does not follow the trace: {slip}. {_CAUSES}", True)
+            mismatch = found
+    raise Untraceable(f"A real trial does not follow the trace: {mismatch}. {_CAUSES}", True)
 
 
 def _leaves(trace: Trace, path: Path, run: RealRun) -> Floats | None:
-    """(leaves, trials), if the run drew as this path does."""
+    """Return the values of the leaves, (leaves, trials), or None if the path draws differently."""
     if [call.law for call in path.calls] != [law for law, _ in run.draws]:
         return None
     leaves = np.zeros((trace.graph.leaves, len(run.chosen)))
@@ -115,9 +123,10 @@ def _leaves(trace: Trace, path: Path, run: RealRun) -> Floats | None:
     return leaves
 
 
-def _first_slip(
+def _first_mismatch(
     trace: Trace, path: Path, sent: list[Sent], run: RealRun, leaves: Floats
 ) -> str | None:
+    """Say in a clause where the real run first departs from this path, or return None."""
     graph, count = trace.graph, max(2, _MOST_NUMBERS // trace.graph.size)
     trials = np.unique(np.linspace(0, len(run.chosen) - 1, count).round().astype(np.int64))
     messages = [values[trials].transpose(1, 2, 0) for *_, values in run.messages]
@@ -134,7 +143,8 @@ def _first_slip(
         close = np.abs(values[one.nodes] - found) <= 2 * errors[one.nodes]
         if not ((either | (speaks != silent)).all() and (close | silent[:, None]).all()):
             return f"what {one.line} puts on the wire in round {one.round + 1} differs"
-    # In a larger batch, an `if` may go by all of its trials together.
+    # Forks are checked only for a single trial, since in a batch an `if` may depend on all trials
+    # at once.
     for node, answer in path.forks if run.trials == 1 else ():
         if bool(values[node, 0]) != answer and not errors[node, 0]:
             return f"it branches otherwise at {graph.line_of(node)}"
@@ -144,9 +154,10 @@ def _first_slip(
 def _evaluated(
     graph: ComputationGraph, leaves: Floats, real: Floats, rounding: float
 ) -> tuple[Floats, Floats]:
-    """Each node's value from its arguments, and how far rounding may have moved it.
+    """Evaluate every node, and bound its rounding error. Both results are (nodes, trials).
 
-    Later nodes start from the `real` value where there is one, so that errors do not build up.
+    Where `real` has a node's value from the real run, later nodes start from that, so that errors
+    do not build up.
     """
     values, errors, inputs, doubts = np.zeros((4, *real.shape))
     values[: graph.leaves] = inputs[: graph.leaves] = leaves
@@ -179,7 +190,7 @@ def _have_whole_weights(rows: Any) -> Bools:
 
 
 def _with_error(stage: Stage, inputs: Floats, doubts: Floats) -> tuple[Floats, Floats]:
-    """A function may jump within the rounding of its arguments, so it is tried on both sides."""
+    """Evaluate a function, and see how far it moves within the rounding of its arguments."""
     assert stage.function is not None
     arguments, spread = inputs[stage.arguments], doubts[stage.arguments]
     value, error = stage.function(arguments), np.zeros((len(arguments), inputs.shape[1]))

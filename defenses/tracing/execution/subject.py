@@ -1,4 +1,4 @@
-"""The code that is traced: a defense's own loop, or push-sum with its injections."""
+"""The protocol that is to be traced, and how its code is run for that."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,15 +17,16 @@ from ..arrays.array import holds_traced
 from ..arrays.recorder import stopped_at
 from ..graph import SourceLine
 from .draws import FROM_RNG, DrawSource, ReportingGenerator
-from .patches import Patches, Surroundings, for_generators, standing_in
+from .patches import Patches, Surroundings, for_generators, patched
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A defense on a network. Injections are heard for `rounds` rounds, and a `run` to its end.
+    """A defense on a network, to be traced for an observer of its first `rounds` rounds.
 
-    With `only_injections`, push-sum is left out, and with it the value that it ends at. With no
-    `rounds`, nothing is heard, and each path has as many rounds as it has injections.
+    An own loop is traced to its end, whatever `rounds` is. For injections, `only_injections` leaves
+    out the mixing of push-sum and the value that it converges to. If `rounds` is 0, nothing is
+    sent, and each path has as many rounds as it has injections.
     """
 
     defense: Defense
@@ -50,7 +51,7 @@ class Subject:
 
     @property
     def links_fail(self) -> bool:
-        """Whether a message of the trace may fail to arrive in its round, unknown to the trace."""
+        """Whether a message may fail to arrive in its round without the trace showing that."""
         faults = self.network.faults
         return faults.hold_mass or (faults.cut_links and (self.network.is_random or not self.mixed))
 
@@ -61,7 +62,7 @@ class Subject:
 
     @cached_property
     def links(self) -> Network:
-        """The network as far as the code meets it."""
+        """The network that the traced code runs on. It has no faults if nothing is mixed."""
         return self.network if self.mixed else replace(self.network, faults=Faults())
 
     def watch(
@@ -72,10 +73,14 @@ class Subject:
         everywhere: Patches,
         nearby: Patches,
     ) -> tuple[Any, Any]:
-        """Run it with the stand-ins. Returns the answers, and the value that all are told."""
+        """Run the code with its draws taken from `supply`, and with these patches in place.
+
+        Returns the agents' answers, and the final value that everyone is told. Raises Untraceable
+        if the code draws from any generator that `supply` does not serve.
+        """
         around, rng = Surroundings(self.defense), ReportingGenerator(supply, is_rng=True)
         try:
-            with standing_in(around, for_generators(supply) | everywhere, nearby):
+            with patched(around, for_generators(supply) | everywhere, nearby):
                 before = around.states()
                 with np.errstate(all="ignore"):
                     results = self.run_defense(secrets, wire, rng)
@@ -95,8 +100,10 @@ class Subject:
 
 
 class TracedSecrets(Secrets):
+    """Secrets whose values are symbolic."""
+
     def gradient(self, x: Any) -> Any:
-        """By Clenshaw's recurrence, as NumPy's `chebval`, which takes no traced numbers."""
+        """Evaluate the derivative by Clenshaw's recurrence, as NumPy's needs real numbers."""
         if self.interval is None:
             return super().gradient(x)
         values: Any = self.values

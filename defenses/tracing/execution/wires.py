@@ -1,4 +1,4 @@
-"""The wires of a watched run: one that takes traced numbers, and one for the check on real ones."""
+"""The tracer's two wires: one takes symbolic numbers, and one takes real ones for the check."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -19,7 +19,7 @@ from ..trace import ALWAYS, EXCHANGED, MARKS, NEVER, Act, Sent, TracedLinks
 
 
 class RealWire(Wire):
-    """The wire of real trials, but for its mixing, which needs no compiled kernel here."""
+    """An ordinary wire that mixes with SciPy, so that nothing needs to be compiled for it."""
 
     def trade(self, m: Any) -> None:
         """Send private numbers on all of this round's links, even those that are down."""
@@ -40,9 +40,11 @@ class RealWire(Wire):
 
 
 class TracedWire(Wire):
-    """It runs one trial. `sent` and `wirings` hold the Recorder's own numbers for nodes.
+    """A wire for one trial on symbolic numbers.
 
-    Whatever is random about the links is a leaf, so that one trace covers all that they can do.
+    `sent` and `wirings` record the messages and the links, with nodes numbered as the Recorder
+    numbers them. Whatever is random about the links is a leaf, so one trace covers all their
+    values.
     """
 
     def __init__(self, recorder: Recorder, network: Network, batched: bool) -> None:
@@ -98,6 +100,7 @@ class TracedWire(Wire):
         self.note(Act.SEND, channel, m, senders, receivers, private, used)
 
     def trade(self, m: Any) -> None:
+        """Send private numbers on all of this round's links, even those that are down."""
         self.note(Act.SEND, EXCHANGED, m, *self.wirings[-1][:2])
 
     def show_lengths(self, marks: Any) -> None:
@@ -138,7 +141,7 @@ class TracedWire(Wire):
         private: bool = True,
         where: Any = None,
     ) -> None:
-        """Without `receivers`, the numbers stay with their senders."""
+        """Record an array in `sent`. Without `receivers`, its rows stay with their senders."""
         receivers = senders if receivers is None else receivers
         cells, conditions = self._rows(given, len(senders)).cells, np.full(len(senders), ALWAYS)
         if where is not None:
@@ -153,17 +156,18 @@ class TracedWire(Wire):
         self.sent.append(Sent(act, self.round, name, *parts))
 
     def _rows(self, given: Any, rows: int) -> Traced:
-        """As (rows, width)."""
+        """Check the array's shape, and reshape it to (rows, width)."""
         array, leading = lifted(self._recorder, given), self.wire_log.leading_shape(rows)
         if array.shape[: len(leading)] != leading:
             raise ValueError(f"the wire got the shape {array.shape}, which should start {leading}")
         return Traced(self._recorder, array.cells.reshape(rows, -1))
 
     def _for_trials(self, row: Any) -> Any:
-        """Real trials see an axis of trials only on what differs between them."""
+        """Add an axis of trials if the row is random, as it has one in real trials just then."""
         return (row[None] if self._batched and not row.is_constant else row).copy()
 
     def _lay_links(self) -> None:
+        """Record this round's links, with a new leaf for each receiver or weight that is random."""
         recorder, network, links = self._recorder, self._network, self._links
         receivers, weights, kept = (
             lifted(recorder, row[0]) for row in (links.receivers, links.weights, links.kept)
@@ -192,7 +196,7 @@ def _planned(network: Network) -> Iterator[Links]:
 
 
 def random_parts(network: Network, links: Links, trials: int) -> Floats:
-    """The real numbers of a TracedLinks's leaves: (trials, leaves)."""
+    """Return the real values of one round's `TracedLinks.leaves`: (trials, leaves)."""
     parts: list[Any] = [np.zeros((1, 0))]
     if network.random_link:
         parts.append(links.receivers[:, network.agents :])

@@ -1,4 +1,4 @@
-"""Who knows what, as a least and a most. It is read from the trace, and no shape is consulted."""
+"""Reading from a trace the least and the most that an observer can know."""
 
 from .analysis import KnowledgeAnalysis, Known, UnsentUse
 from .message_flow import TraceObserver

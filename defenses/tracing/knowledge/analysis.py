@@ -1,7 +1,12 @@
-"""What any observer knows at least and at most, from one trace.
+"""The least and the most that an observer knows, as sets of nodes of a trace.
 
-An agent *touches* the draws that the walk from its numbers reaches. At most it knows them all. At
-least it knows those of any call to the generator in which no number is touched by two agents.
+The code does not say which agent makes a draw, so that is inferred. Start from all that an agent
+sends, keeps or answers, and follow the graph backwards, stopping at whatever was sent to it
+earlier. The agent *touches* the draws that this reaches, since it needs them for its own work.
+
+At most, an agent knows every draw that it touches. At least, it knows those that it touches of any
+call to the generator in which no number is touched by two agents. If going backwards reaches
+another agent's secret, the code uses something that it never sent.
 """
 
 from dataclasses import dataclass
@@ -21,9 +26,9 @@ from .span import Spans
 
 
 class UnsentUse(NamedTuple):
-    """At this `line`, `agent` uses the secret of `owner` in a form that was never sent to it.
+    """Says that at this `line`, `agent` uses the secret of `owner` in a form never sent to it.
 
-    Without an owner, the walk was too long to finish.
+    `owner` is None if the search was too long to finish.
     """
 
     agent: int
@@ -33,10 +38,11 @@ class UnsentUse(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Known:
-    """The nodes that an observer holds, in order: messages, and the leaves that it knows.
+    """The nodes that an observer holds, in ascending order. They are messages and leaves.
 
-    `most` is the union of `most_by_path`, and is no bound if something is `unsent`. `doubtful` has
-    the calls of which the members may or may not know some numbers.
+    It certainly knows those in `least`. It knows none outside `most`, which is the union of
+    `most_by_path`, unless the code uses something `unsent`. `doubtful` lists the calls to a
+    generator of which the members may or may not know some numbers.
     """
 
     least: Ints
@@ -47,28 +53,29 @@ class Known:
 
 
 class _Touches(NamedTuple):
-    """`draws` is a CSR array, (agents, nodes)."""
+    """The draws that each agent touches, as a CSR array of (agents, nodes), and its unsent uses."""
 
     draws: Matrix
     unsent: dict[int, UnsentUse]
 
 
 class KnowledgeAnalysis:
-    """The walks are made once, and serve every observer."""
+    """Works out what observers know. The search through the graph is made once for all."""
 
     def __init__(self, trace: Trace) -> None:
         self.trace, self._graph = trace, trace.graph
-        self._posts = [message_flow(trace, path) for path in trace.paths]
+        self._flows = [message_flow(trace, path) for path in trace.paths]
 
     def of(self, observer: TraceObserver) -> Known:
+        """Return the least and the most that this observer knows."""
         trace, members = self.trace, np.array(observer.members, np.int64)
         links = np.flatnonzero(self._graph.laws == LINK) if trace.has_random_links else members[:0]
         own, touched = trace.secrets_of(members).ravel(), self._touches.draws[members].indices
         if observer.all_links and self._touches.unsent.keys() & observer.members:
             touched = self._tapping.draws[members].indices
         on_every_path, most = [], []
-        for path, post in zip(trace.paths, self._posts, strict=True):
-            items = held_by(path, post, observer)
+        for path, flow in zip(trace.paths, self._flows, strict=True):
+            items = held_by(path, flow, observer)
             in_time = items.rounds < (observer.rounds or np.inf)
             forks = np.array([node for node, _ in path.forks], np.int64)
             on_every_path.append(items.nodes[in_time & items.sure])
@@ -88,27 +95,28 @@ class KnowledgeAnalysis:
         )
 
     def of_everyone_else(self) -> Known | None:
-        """The most that all other agents and an eavesdropper know together, whoever the target is.
+        """Return the most that all other agents and an eavesdropper know, whoever the target is.
 
-        That is every message, and every draw that two agents touch. The other agents' own draws
-        may be left out, because a difference in the target's secret reaches them only through a
-        message. A trusted party could carry it further, so with one there is no such Known. A fork
-        may be worked out from what nobody sent, so there any draw that an agent touches is known.
+        That is every message, and every draw that two agents touch. The other agents' own draws can
+        be left out, because a change in the target's secret reaches those agents only through a
+        message. A trusted party could carry it to them in another way, so then this returns None.
+        The condition of an `if` may be computed from values that nobody sent, so any draw behind it
+        that an agent touches counts as known.
         """
         trace, trusted = self.trace, (Act.DEAL, Act.REVEAL, Act.RESULT)
         if any(one.act in trusted for p in trace.paths for one in p.sent) or self._touches.unsent:
             return None
         counts = np.bincount(self._touches.draws.indices, minlength=self._graph.size)
         is_common = counts > 1
-        for path, post in zip(trace.paths, self._posts, strict=True):
+        for path, flow in zip(trace.paths, self._flows, strict=True):
             if path.forks:
-                sent = self._graph.marked(post.received.nodes)
+                sent = self._graph.marked(flow.received.nodes)
                 forks = np.array([node for node, _ in path.forks])
                 is_common |= self._graph.behind(forks[~sent[forks]], sent) & ~sent & (counts > 0)
         common = np.r_[np.flatnonzero(is_common), np.flatnonzero(self._graph.laws == LINK)]
         most = [
-            np.unique(np.r_[common, post.received.nodes, *(node for node, _ in path.forks)])
-            for path, post in zip(trace.paths, self._posts, strict=True)
+            np.unique(np.r_[common, flow.received.nodes, *(node for node, _ in path.forks)])
+            for path, flow in zip(trace.paths, self._flows, strict=True)
         ]
         return Known(common[:0], np.unique(np.concatenate(most)), tuple(most), None, ())
 
@@ -143,9 +151,9 @@ class KnowledgeAnalysis:
         )
 
     def _owners_of(self, call: Call) -> Ints | None:
-        """One owner for each row of the draw where that will do, and otherwise for each number.
+        """Return the owner of each row of a draw, or of each number if a row has several owners.
 
-        What nobody touches may have the owner -1.
+        A part that nobody touches may have the owner -1. Returns None if some number is shared.
         """
         numbers = call.numbers.ravel()
         if not numbers.size or self._is_shared[numbers].any() or call.results.size != numbers.size:
@@ -154,20 +162,24 @@ class KnowledgeAnalysis:
         rows = each.reshape(next((n for n in call.numbers.shape if n > 1), 1), -1)
         by_row = rows.max(axis=1)
         owners = by_row if ((rows == by_row[:, None]) | (rows < 0)).all() else each
-        # Numbers that nobody uses tell nothing, so they may go where a reader expects them.
+        # Numbers that nobody uses tell nothing, so they may be given to the agent or the sender of
+        # their row.
         for usual in (np.arange(self.trace.agents), self.trace.wirings[call.round].senders):
             if len(usual) == len(rows) and ((rows == usual[:, None]) | (rows < 0)).all():
                 return usual
         return np.asarray(owners)
 
     def unsent(self, observer: TraceObserver) -> UnsentUse | None:
-        """What travels on no wire at all may reach anyone, so it counts against all observers."""
-        accused = self._touches.unsent
+        """Find a use of something never sent, which would make this observer's View incomplete.
+
+        A value that was on no link at all may have reached anyone, so it counts for every observer.
+        """
+        using_unsent = self._touches.unsent
         own = () if observer.all_links else observer.members
-        own = own if observer.outflow is None else tuple(accused)
-        found = [accused[agent] for agent in own if agent in accused]
-        if accused and not found:
-            found = [one for agent, one in self._tapping.unsent.items() if agent in accused]
+        own = own if observer.outflow is None else tuple(using_unsent)
+        found = [using_unsent[agent] for agent in own if agent in using_unsent]
+        if using_unsent and not found:
+            found = [one for agent, one in self._tapping.unsent.items() if agent in using_unsent]
         return found[0] if found else None
 
     @cached_property
@@ -200,14 +212,14 @@ class KnowledgeAnalysis:
 
     @cached_property
     def _tapping(self) -> _Touches:
-        """As if every agent overheard all links."""
+        """The draws that agents would touch if each of them overheard all links."""
         return self._walked(taps=True)
 
     def _walked(self, taps: bool) -> _Touches:
         trace, unsent = self.trace, dict[int, UnsentUse]()
         pairs = []
-        for post in self._posts:
-            found = walk(self._graph, post, trace.agents, self._is_drawn, taps)
+        for flow in self._flows:
+            found = walk(self._graph, flow, trace.agents, self._is_drawn, taps)
             owners = found.nodes // trace.width
             is_foreign, is_draw = (
                 (owners < trace.agents) & (owners != found.agents),
@@ -220,10 +232,10 @@ class KnowledgeAnalysis:
                 }
             for agent in np.unique(found.agents[is_foreign]).tolist():
                 is_mine = found.agents == agent
-                if (needed := self._excused(post, found, agent, taps)) is not None:
+                if (needed := self._draws_that_explain(flow, found, agent, taps)) is not None:
                     is_draw &= ~is_mine | np.isin(found.nodes, needed)
                 elif agent not in unsent:
-                    unsent[agent] = self._accusation(
+                    unsent[agent] = self._unsent_use(
                         found, agent, found.nodes[is_mine & is_foreign]
                     )
             pairs.append((found.agents[is_draw], found.nodes[is_draw]))
@@ -239,11 +251,15 @@ class KnowledgeAnalysis:
     def _is_linear(self) -> Bools:
         return ~self._graph.ahead(self._graph.is_function)
 
-    def _excused(
-        self, post: MessageFlow, found: Dependencies, agent: int, taps: bool
+    def _draws_that_explain(
+        self, flow: MessageFlow, found: Dependencies, agent: int, taps: bool
     ) -> Ints | None:
-        """Draws with which the agent needs no other's secret, if a test of the span finds any."""
-        made, received = post.made.of(agent), post.received.of(agent, ALL, *[TAP] * taps)
+        """Find draws from which, with what it received, a linear agent can compute all its numbers.
+
+        The agent then needs no other agent's secret, although the code reads one. Returns None if
+        there are no such draws.
+        """
+        made, received = flow.made.of(agent), flow.received.of(agent, ALL, *[TAP] * taps)
         if not (self._is_linear[made.nodes].all() and self._is_linear[received.nodes].all()):
             return None
         first_use = np.full(self._graph.size, np.iinfo(np.int64).max)
@@ -255,8 +271,8 @@ class KnowledgeAnalysis:
                 return np.asarray(found.nodes[draws])
         return None
 
-    def _accusation(self, found: Dependencies, agent: int, secrets: Ints) -> UnsentUse:
-        """The line is the first at which the agent does with a secret what its owner does not."""
+    def _unsent_use(self, found: Dependencies, agent: int, secrets: Ints) -> UnsentUse:
+        """Name the first line at which the agent uses a secret in a way that its owner does not."""
         graph, node = self._graph, int(secrets[0])
         owner = node // self.trace.width
         mine, theirs = (graph.marked(found.nodes[found.agents == one]) for one in (agent, owner))

@@ -1,4 +1,4 @@
-"""Walking back from what each agent sends, keeps or answers, to what it must have had."""
+"""Following the graph backwards from what each agent sends, keeps or answers, to what it needs."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ _LATE = np.iinfo(np.int32).max
 
 @dataclass(frozen=True, eq=False)
 class Dependencies:
-    """The nodes that each agent works out or touches, and the first time at which it needs them.
+    """Pairs of an agent and a node that it needs, with the first time at which it needs that.
 
-    Unless it is `whole`, the walk grew too long, and stops short.
+    If `whole` is false, the search grew too long and was cut short.
     """
 
     agents: Ints
@@ -27,14 +27,14 @@ class Dependencies:
 
 
 def walk(
-    graph: ComputationGraph, post: MessageFlow, agents: int, is_drawn: Bools, taps: bool
+    graph: ComputationGraph, flow: MessageFlow, agents: int, is_drawn: Bools, taps: bool
 ) -> Dependencies:
-    """It stops at draws, and at whatever reached the agent before it was needed.
+    """Find all nodes that each agent needs, stopping at draws and at what it had received by then.
 
-    With `taps`, every agent is taken to overhear all links. A pair of an agent and a node is one
-    key, so that all agents walk at once, a stage at a time.
+    With `taps`, every agent is taken to overhear all links. Each pair of an agent and a node is
+    coded as one integer, so that all agents are followed at once, one stage of the graph at a time.
     """
-    made, received = post
+    made, received = flow
     told = np.full(graph.size, _LATE)
     to_all = received.of(ALL, TAP) if taps else received.of(ALL)
     np.minimum.at(told, to_all.nodes, to_all.times)

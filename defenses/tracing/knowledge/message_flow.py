@@ -1,4 +1,4 @@
-"""Who is handed which node on one path, and who has to come up with which."""
+"""Which nodes each agent must compute, and which it receives, on one path of a trace."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,10 +17,11 @@ TAP, ALL, IDLE = -1, -2, -3
 
 
 class TraceObserver(NamedTuple):
-    """Agents who pool what they know, with or without an eavesdropper, for the first `rounds`.
+    """Curious agents, with or without an eavesdropper, who listen to the first `rounds`.
 
-    The eavesdropper taps all links, or just those out of the agent `outflow` and into `inflow`.
-    With `idle_states`, it also hears the broadcast of a tapped agent whose links are all down.
+    The eavesdropper taps `all_links`, or only the links out of the agent `outflow` and into the
+    agent `inflow`. With `idle_states`, it also hears the broadcast of a tapped agent whose links
+    are all down.
     """
 
     members: tuple[int, ...] = ()
@@ -32,9 +33,10 @@ class TraceObserver(NamedTuple):
 
 
 class AgentNodes(NamedTuple):
-    """Pairs of an agent and a node, sorted by agent.
+    """A table of pairs of an agent and a node, sorted by agent.
 
-    `times` counts through the path's transmissions. A pair is `sure` if it holds in every trial.
+    `times` has the index of each pair's transmission within the path. A pair is `sure` if the agent
+    has that node in every trial.
     """
 
     agents: Ints
@@ -44,6 +46,7 @@ class AgentNodes(NamedTuple):
     sure: Bools
 
     def of(self, *agents: int) -> "AgentNodes":
+        """Return the pairs of these agents."""
         ends = np.searchsorted(self.agents, np.add.outer(agents, [0, 1]).astype(self.agents.dtype))
         columns: list[Any] = list(self)
         return AgentNodes(
@@ -59,7 +62,9 @@ class MessageFlow(NamedTuple):
 
 
 def message_flow(trace: Trace, path: Path) -> MessageFlow:
-    # Where the code picks its own partners, the trace cannot tell who hears whom.
+    """List what each agent makes and what each listener receives, by the rule of hearing."""
+    # If the code indexes with random numbers, it may choose its own partners, and anyone may hear
+    # an open message.
     picks = any(stage.function and stage.function.call is pick for stage in trace.graph.stages)
     made, received = list[Any](), list[Any]()
     for time, one in enumerate(path.sent):
@@ -94,13 +99,13 @@ def message_flow(trace: Trace, path: Path) -> MessageFlow:
     return MessageFlow(_joined(made), _joined(received))
 
 
-def held_by(path: Path, post: MessageFlow, observer: TraceObserver) -> AgentNodes:
+def held_by(path: Path, flow: MessageFlow, observer: TraceObserver) -> AgentNodes:
     """Return what the observer's members make and receive, and what passes its taps."""
     members, taps = observer.members, [TAP, IDLE] if observer.idle_states else [TAP]
-    parts = [post.made.of(*members), post.received.of(*members, ALL, *taps * observer.all_links)]
-    for items, agent in ((post.made, observer.outflow), (post.received, observer.inflow)):
+    parts = [flow.made.of(*members), flow.received.of(*members, ALL, *taps * observer.all_links)]
+    for items, agent in ((flow.made, observer.outflow), (flow.received, observer.inflow)):
         if agent is not None:
-            own, tapped = items.of(agent), post.received.of(*taps)
+            own, tapped = items.of(agent), flow.received.of(*taps)
             keys = [one.nodes * len(path.sent) + one.times for one in (own, tapped)]
             is_sure = own.sure & np.isin(keys[0], keys[1][tapped.sure])
             columns: list[Any] = [*own[:-1], is_sure]
@@ -113,7 +118,7 @@ def _nobody(agents: Ints) -> Bools:
 
 
 def _pairs(one: Sent, time: int, messages: Ints, agents: Ints, sure: Any) -> list[Any]:
-    """Each agent with its message's nodes, and with the node that says whether it is sent."""
+    """Pair each agent with its message's nodes, and with the node that says whether it is sent."""
     conditions, width = one.conditions[messages], one.nodes.shape[1]
     speaks, is_open = conditions != NEVER, conditions >= 0
     certain = ((conditions == ALWAYS) & sure)[speaks]

@@ -1,8 +1,9 @@
-"""Whether an agent could work out its numbers from what it holds, whichever way the code does it.
+"""Tests whether an agent could compute its numbers from what it holds, however the code does it.
 
-Linear code may write `mix(x) + mix(z)` after sending `x + z`. The walk then reaches the neighbours'
-secrets, although the result lies in the span of what was sent. Spans are tested without rounding:
-coefficients are taken modulo a prime, and the leaves are given random values.
+Linear code may write `mix(x) + mix(z)` after sending only `x + z`. Following the graph backwards
+then reaches the neighbours' secrets, although the result lies in the span of what was sent. The
+span is tested without rounding: coefficients are taken modulo a prime, and the leaves are given
+random values.
 """
 
 from functools import cached_property
@@ -15,14 +16,15 @@ from ..graph import ComputationGraph
 from .message_flow import AgentNodes
 
 _PRIME = 16_777_213
-# A vector outside the span passes with a chance of 1 in the prime for each spare value.
+# The test uses this many more random points than vectors. With each, a vector outside the span
+# passes by chance only once in `_PRIME` times.
 _SPARE = 3
 _MOST_VALUES, _MOST_WORK = 3 * 10**7, 2 * 10**9
 _EXPONENTS = range(-1130, 980)
 
 
 class Spans:
-    """For a graph that has no function behind any of the nodes that are asked about."""
+    """Tests spans in a graph. The nodes that are asked about must be linear in the leaves."""
 
     def __init__(self, graph: ComputationGraph) -> None:
         self._graph, self._work = graph, 0
@@ -46,10 +48,11 @@ class Spans:
 
     @cached_property
     def _parts(self) -> Ints:
-        """Components that never meet are smaller problems."""
+        """Each node's connected component in the graph. Each is tested apart, which is faster."""
         return np.asarray(connected_components(self._graph.linear, directed=False)[1])
 
     def _at_random(self, count: int) -> Ints:
+        """Evaluate every node modulo the prime, at `count` or more random values of the leaves."""
         if count > self._values.shape[1]:
             graph, values = self._graph, np.zeros((self._graph.size, count), np.int64)
             values[: graph.leaves] = np.random.default_rng(0).integers(
@@ -64,7 +67,7 @@ class Spans:
 
 
 def _residues(numbers: Floats) -> Ints:
-    """A float is a whole number times a power of 2."""
+    """Return floats modulo the prime. That is exact, as each is an integer times a power of 2."""
     fractions, exponents = np.frexp(numbers)
     powers = np.array([pow(2, exponent, _PRIME) for exponent in _EXPONENTS])
     whole = (fractions * 2**53).astype(np.int64) % _PRIME

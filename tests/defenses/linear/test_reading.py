@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from leaklab.defenses.linear.injected import Injecting, read_injections
+from leaklab.defenses.linear.injected import InjectionProbe, read_injections
 from leaklab.defenses.linear.reading import read_defense
 from leaklab.defenses.linear.scripted_generator import ScriptedGenerator
 from leaklab.defenses.protocols import BUILT_IN
@@ -31,7 +31,10 @@ def read(defense, width=3):
     "kind", [kind for kind in BUILT_IN if kind().linear_scheme()], ids=lambda kind: kind.name
 )
 def test_the_code_of_a_built_in_defense_gives_the_scheme_that_it_declares(kind):
-    declared, found = kind().linear_scheme(), read_injections(Injecting(kind(), 20), 5, 3).scheme
+    declared, found = (
+        kind().linear_scheme(),
+        read_injections(InjectionProbe(kind(), 20), 5, 3).scheme,
+    )
     np.testing.assert_allclose(found.secret, declared.secret, atol=1e-12)
     np.testing.assert_allclose(found.noise @ found.noise.T, declared.noise @ declared.noise.T, 1e-9)
     assert (found.gaussian, found.exchange_std) == (
