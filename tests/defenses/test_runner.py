@@ -9,7 +9,7 @@ import pytest
 
 import leaklab.defenses
 from leaklab.campaigns.trials.attacking import BatchObserver
-from support.cells import plan_and_cell
+from support.cells import plan_for
 from support.tracing import as_defense
 from support.verdicts import gossip
 
@@ -72,7 +72,7 @@ def test_one_run_of_slow_code_serves_an_eavesdropper_and_a_coalition_and_changes
     def views(*observations):
         campaign = {"defense": "under-test", "network": {"kind": "ring", "agents": 4}}
         kind = as_defense(code, batched=False)
-        cells = plan_and_cell(campaign | {"observation": list(observations)}, kind)[0].cells
+        cells = plan_for(campaign | {"observation": list(observations)}, kind).cells
         observers = [BatchObserver(replace(one, batch_trials=5), [], True) for one in cells]
         for observer in observers:
             observer.scored(0)
