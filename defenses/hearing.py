@@ -60,8 +60,9 @@ def hears_broadcasts(
     agents = np.arange(shape[-1])
     heard = np.empty(shape, bool)
     heard[...] = hears(is_member, agents, agents)
-    caught, places = np.broadcast_arrays(
-        hears(is_member, senders, receivers, tapped) & up, rows * len(agents) + senders
-    )
-    heard.reshape(-1)[places[caught]] = True
+    caught = hears(is_member, senders, receivers, tapped) & up
+    places = rows * len(agents) + senders
+    if np.shape(places) != caught.shape:
+        caught, places = np.broadcast_arrays(caught, places)
+    heard.put(places.compress(caught.ravel()), True)
     return heard

@@ -133,14 +133,13 @@ class _Listener:
     def _in_one_round(self, links: RoundLinks, tapped: Bools | bool) -> _HeardRound:
         senders, receivers, up = links.senders, links.receivers, links.up
         # Where neither links nor taps differ between trials, one row serves them all.
-        count, _ = np.broadcast_shapes(*map(np.shape, (senders, receivers, up, tapped)))
+        count = np.broadcast(senders, receivers, up, tapped).shape[0]
         rows, shape = np.arange(count)[:, None], (count, self._vantage.public.agents)
         agents = hears_broadcasts(self._is_member, shape, rows, senders, receivers, tapped, up)
-        row, link = np.nonzero(up & ~agents[rows, senders])
-        mixes = agents.copy()
-        mixes[row, receivers[row % len(receivers), link]] = False
-        targets = self._trials[:, 0] % count, self._vantage.targets
-        return _HeardRound(agents, agents[targets], mixes[targets])
+        targets = self._vantage.targets
+        hears_target = agents[rows[:, 0], targets]
+        missed = (receivers == targets[:, None]) & up & ~agents.take(rows * shape[1] + senders)
+        return _HeardRound(agents, hears_target, hears_target & ~missed.any(axis=1))
 
     def _tapped(self, now: int, senders: Ints, receivers: Ints) -> Bools | bool:
         # A protocol that stops when it has converged may outlast the rounds that were drawn.

@@ -90,7 +90,8 @@ def message_flow(trace: Trace, path: Path) -> MessageFlow:
         listeners = np.where(by_all | (receivers == UNKNOWN), ALL, receivers)
         received += _pairs(one, time, *(part[by_receiver] for part in (messages, listeners, sure)))
         tapped = np.unique(messages[by_tap])
-        received += _pairs(one, time, tapped, np.full(len(tapped), TAP), arrives)
+        if len(tapped):
+            received += _pairs(one, time, tapped, np.full(len(tapped), TAP), arrives)
         if one.act == Act.BROADCAST and len(tapped) < len(every):
             idle = np.setdiff1d(every, tapped)
             received += _pairs(one, time, idle, np.full(len(idle), IDLE), arrives)
