@@ -10,7 +10,7 @@ from .base import Adversary
 
 # Blind guessing runs in every campaign, as a control.
 CONTROL = Blind
-# A new one goes last, so that those of "auto" keep their numbers in the tables.
+# Add a new attack at the end, so that those which `adversary = "auto"` chooses keep their numbers.
 BUILT_IN: tuple[type[Adversary], ...] = (
     Blind,
     *residual.BUILT_IN,

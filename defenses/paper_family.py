@@ -82,7 +82,8 @@ class _Level:
         points = 4096
         x = np.cos(np.linspace(0, 2 * math.pi, points, endpoint=False))
         odd, even = np.abs([term(x) for term in terms] - series_on_circle(basis, points))
-        # One error is odd in x and the other even, so whatever the signs they add at x or at -x.
+        # One term's error is odd in x and the other's is even. So whatever the signs of a and b,
+        # their magnitudes add up either at x or at -x.
         errors = (np.outer(_MIXES, odd) + np.outer(1 - _MIXES, even)).max(axis=1)
         return cls(degree + 1, basis, errors)
 

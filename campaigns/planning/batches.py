@@ -75,7 +75,7 @@ def _numbers_per_trial(campaign: Campaign, source: TrialSource, rounds: int) -> 
     keeps_traffic |= any(
         attack.reads_messages or attack.reads_overheard or attack.knows_links for attack in attacks
     )
-    # A refund schedule takes one byte, an eighth of a number, for each agent, component and round.
+    # PR-CPOA marks its refunds with one byte for each agent, component and round.
     largest = max(agents * width, rounds * width, agents * width * rounds // 32, links * width // 4)
     if keeps_traffic:
         largest = max(largest, rounds * max(agents * width, links * (width if late else 6)))

@@ -53,7 +53,7 @@ def make_plan(campaign: Campaign) -> Plan:
         narrow=first.brackets == "narrow",
     )
     check_support(plan, campaign.origin)
-    # One cell serves for each of a user's defenses, since its code is the same in all.
+    # A user's defense has the same code in all its cells, so it is checked in one of them.
     plugged_in = {
         (cell.label, repr(cell.defense)): cell for cell in cells if not is_built_in(cell.defense)
     }

@@ -19,7 +19,8 @@ from .seeds import UTILITY, Seeds
 from .simulated import Simulated
 
 _FIRST_BATCH, _LARGEST_BATCH, _BATCH_WORK = 32, 1024, 2**22
-# These trials run no attack, so a campaign can afford many more of them than of its own.
+# These trials run no attack, so they are cheap. For each trial of the campaign, up to this many are
+# run, within this much work.
 _TRIALS_EACH, _WORK_EACH = 100, 200_000
 # With this many trials, the interval on the root mean square of a normal error is about 1.3% to
 # each side.

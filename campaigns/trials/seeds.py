@@ -40,6 +40,6 @@ class Seeds:
 # The first part of a key. Each purpose has streams of its own; new ones go at the end.
 SCORED, TRAINING, UTILITY, OUTLINE, LINEAR_MAP, CEILING, GAME, NOISE_CHECKS, PILOT = range(9)
 
-# Raise this whenever a seed comes to give other trials or other scores, so that chunks of two
-# revisions are never mixed. The test of the stored run fails when that is due.
+# Raise this whenever a change gives a seed other trials or other scores, so that results of two
+# versions are never mixed. The test of the stored runs fails when that is needed.
 ENGINE = 1

@@ -172,7 +172,8 @@ class Simulated(TrialSource):
     ) -> DependenceCheck:
         """Differentiate the first `rounds` of a defense's loop around one trial. Raises NoMap."""
         (secrets,) = self.draw(1, Seeds(0, (OUTLINE,))).values
-        # Large secrets would drown small steps in rounding, but an objective must keep its shape.
+        # Large secrets are scaled down, since their rounding would hide small steps. An objective
+        # is left as it is, because scaling it would change how the protocol behaves.
         scale = 1 if self.law.interval else max(1, np.abs(secrets).max())
         round_links = sample_links(self.network, rounds)
         loop = LoopProbe(defense, rounds, round_links, record_draws, outlined, self.interval)
@@ -210,7 +211,8 @@ class Simulated(TrialSource):
 
         def reuse(run: Callable[[bool | DrawOwners], LoopRun]) -> LoopRun:
             record_draws = self._draws_to_record(defense)
-            # Scored trials of fast code run afresh, so a witness shows that they repeat.
+            # Scored trials of batched code are never taken from the cache, so that rebuilding one
+            # for a witness shows that it repeats.
             if defense.batched and seeds.key[0] == SCORED:
                 return run(record_draws)
             given = sha256(secrets.values.tobytes() + secrets.sizes.tobytes()).digest()

@@ -81,7 +81,8 @@ class TrialSource(ABC):
     question: str = ""
     # All trials are agents of one run. They are not independent, so they count as one trial.
     single_run: bool = False
-    # How far rounding can move a recovered component, where the source knows more than the View.
+    # The rounding error of a recovered component, if the source knows it to be larger than the View
+    # says.
     resolution: float = 0.0
     # For a log, the last round in which its protocol adds noise or sends. For a simulation,
     # `Utility` measures that.

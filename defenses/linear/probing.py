@@ -241,7 +241,8 @@ class ProbedCode:
         except NoMap:
             raise
         except Exception as error:
-            # Linear code takes any numbers. If it also fails on real ones, the trials will say so.
+            # Linear code accepts any numbers, so this code is not linear. If it also fails in real
+            # trials, they will report that.
             cause = f"{type(error).__name__}: {error}".rstrip(".")
             raise NoMap(
                 f"The defense fails on the numbers that probe its map ({cause})."

@@ -47,7 +47,7 @@ class ScriptedGenerator(ReportingGenerator):
 
 @contextmanager
 def in_place_of_global_generators(scripted: ScriptedGenerator) -> Iterator[None]:
-    """In this thread, `np.random.normal`, `random.gauss` and their like draw from the tape."""
+    """Make `np.random.normal`, `random.gauss` and the like draw from `scripted` in this thread."""
     shared = GENERATOR_METHODS & vars(ReportingGenerator).keys() & vars(np.random).keys()
     stand_ins: dict[tuple[Any, str], Callable[..., Any]] = {
         **{(np.random, name): getattr(scripted, name) for name in shared},

@@ -63,7 +63,7 @@ class Wire:
 
     @property
     def up(self) -> Bools:
-        """Which links work in this round. A message on another is not sent."""
+        """For each link, whether it works in this round. Nothing is sent on one that does not."""
         up: Bools = self._links.weights != 0
         return up[0] if len(up) == 1 else up
 

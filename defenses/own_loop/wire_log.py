@@ -113,7 +113,8 @@ class WireLog:
             for owners in (np.arange(self.agents), self.links[-1].senders)
             if self.has_rows(drawn, len(owners))
         ]
-        # With as many links as agents, the two readings must agree.
+        # If there are as many links as agents, a row may belong to an agent or to a link's sender.
+        # The owners are then known only if those are the same.
         return fitting[0] if fitting and np.array_equal(fitting[0], fitting[-1]) else None
 
     def leading_shape(self, rows: int) -> tuple[int, ...]:

@@ -19,7 +19,8 @@ from ...metrics.arrays import Bools, Floats, Ints
 # The names that stand in place of a law for leaves that are not draws. A LINK leaf is a random
 # weight or a random receiver.
 SECRET, LINK = "secret", "link"
-# Draws of these laws are leaves of mean 0 and variance 1. Any other is a leaf as it was drawn.
+# A draw of one of these laws is a leaf of mean 0 and variance 1, shifted and scaled. Any other draw
+# is itself a leaf.
 SCALED_LAWS = frozenset({"normal", "laplace", "uniform", "logistic", "exponential", "gamma"})
 Matrix = Any
 

@@ -10,7 +10,8 @@ from ....metrics.compiled import compiled, inlined
 from ....metrics.compiled.simd import load, multiply_add, store, total, zeros
 
 _LANES = 16
-# Senders, receivers, weights, and the agents whose own share each weight comes out of.
+# Each link's sender, receiver and weight, and the agent whose diagonal entry of W is smaller by
+# that weight.
 Wiring = tuple[Ints, Ints, Floats, Ints]
 
 

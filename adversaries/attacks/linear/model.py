@@ -90,7 +90,8 @@ def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) ->
     on_injections, traded = np.zeros((rounds, agents, count)), np.zeros((0, count))
     on_injections[:, agent] = by_round.T
     if scheme.exchange_std > 0 and scheme.exchange_round < rounds:
-        # The number of private links is not known here. Two each way is typical.
+        # The number of private links is not known here. This takes the typical four, whose sum has
+        # twice the deviation of one.
         traded = 2 * by_round[None, :, scheme.exchange_round]
     return Sums(on_injections, np.zeros((agents, count)), traded, np.eye(count))
 

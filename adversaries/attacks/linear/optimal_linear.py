@@ -97,7 +97,8 @@ class OptimalLinear(Adversary):
 
     def _is_the_best(self, public: Public) -> bool:
         """Whether no attack can do better, as the noise is normal and the model is complete."""
-        # A log may differ from the code by less than its checks can show.
+        # A log may differ slightly from the code without its checks showing that, so it proves
+        # nothing.
         if public.recorded or (public.members and public.unowned_draws):
             return False
         if public.wire_map is not None:

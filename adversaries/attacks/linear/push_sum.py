@@ -87,7 +87,7 @@ class PushSumSolver:
         if not self._repeats and self._general is None:
             yield self._each_on_its_own(trials, audible, held, scales)
             return
-        # What else must be equal for trials to share a solve.
+        # Trials share a solution only if they also have the same entry of `apart`.
         apart = view.targets[trials] if self._repeats else trials
         if self._shared:
             apart = np.zeros_like(apart)
@@ -188,7 +188,7 @@ class PushSumSolver:
         if self._scheme.exchange_round < rounds:
             gain = self._gains[trial, target]
             held = held - np.outer(by_round[:, self._scheme.exchange_round], gain)
-        # Under a scheme all agents are alike, so a network of one will do.
+        # If all agents follow one scheme, the target can be modelled as a network of one agent.
         agent, agents = (0, 1) if self._general is None else (target, view.public.agents)
         sums = partial(own_sums, self._scheme, by_round, agent, agents)
         scale = scales_of(held[None])[0]

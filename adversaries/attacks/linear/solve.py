@@ -120,9 +120,10 @@ def solution_of(weights: Floats, errors: Floats, width: Floats) -> LinearEstimat
     """
     from_prior, from_noise, from_rounding, bias = errors
     deviation = width * np.sqrt(np.maximum(from_noise**2 - from_rounding**2, 0))
-    # If noise or rounding accounts for much of the error, the secret is merely hard to get at.
+    # If noise or rounding explains much of the error, the secret is not hidden, only estimated
+    # poorly.
     hidden = from_prior > np.maximum(_HIDDEN, 3 * np.hypot(from_noise, from_rounding))
-    # The bias is also how the secrets move together, given what was observed.
+    # The bias is proportional to the posterior covariance of each secret with the wanted one.
     leverage = bias / (from_prior**2 + from_noise**2 + from_rounding**2)
     return LinearEstimator(weights, deviation, np.maximum(leverage, 1), hidden)
 

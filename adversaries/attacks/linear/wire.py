@@ -14,7 +14,7 @@ from .solve import Equations, LinearEstimator, best_weights, solve_each
 
 # On a random network, the maps of a few trials at a time hold this many numbers.
 _MAPPED_NUMBERS = 2**20
-# Up to here the compiled solve is quicker than LAPACK's.
+# For at most this many equations, the compiled loop is faster than LAPACK.
 _FEW_EQUATIONS = 200
 _FROM_THE_AVERAGE = "the sum of all secrets, from the final average"
 

@@ -119,13 +119,13 @@ class _ChannelNoise:
         self._values, self._nudged = samples.values, samples.aligned(nudged)
         self._effect = self._nudged - self._values
         self.holds_secret = np.abs(self._effect).max(axis=0) > _EFFECT * self.rounding
-        # An exact 0 is a number that was not sent in that trial, and no draw of its noise.
+        # A value of 0 means that nothing was sent in that trial, so it is no sample of the noise.
         self._sent = np.abs(self._values) > self.rounding
         self._spread = _spread(self._values, self._sent)
         self.varies = self._spread > _NOISE * self.rounding
         self.varies &= self._sent.sum(axis=0) >= _FEWEST_VALUES
         masked = self.varies & self.holds_secret
-        # The rounds up to the first in which noise stands over the secret.
+        # Mark the noisy rounds up to the first in which a number has both noise and a secret.
         self._first = self.varies & (masked.cumsum(axis=0) == masked)
         # Later messages mix several agents' noise. Only on the channel ADDED is every round an
         # agent's own.
@@ -148,7 +148,7 @@ class _ChannelNoise:
             starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > rounding)
             distinct, counts = values[starts], np.diff(starts, append=len(values))
             if len(distinct) >= _FEWEST_VALUES and (step := lattice_step(distinct, rounding)):
-                # It is harmless if the secret lies on the same lattice, or is rounded to it.
+                # A lattice does no harm if the secrets lie on it too, or are rounded to it.
                 shifted = _off(self._effect[sent, *place], step, _EFFECT * rounding)
                 if shifted.mean() > 0.5 and _off(secrets.values, step, step / 1000).any():
                     return _Finding(
@@ -212,7 +212,8 @@ class _ChannelNoise:
         for line in np.argwhere(lines)[:_MOST_SLICES].tolist():
             along = np.flatnonzero(np.moveaxis(chosen, axis, -1)[*line])[:_MOST_ROUNDS]
             index = (*line[:axis], along, *line[axis:])
-            # Where noise has died down, the secret's effect is mostly rounding, in any direction.
+            # Leave out places whose noise has become so small that rounding would pass for the
+            # secret's effect.
             signal = np.abs(self._effect[:, *index]).max(axis=0) / self._spread[index]
             along = along[self.rounding[index] / self._spread[index] <= signal.max() / 100]
             if len(along) < 2:

@@ -169,7 +169,8 @@ def for_generators(supply: DrawSource) -> Patches:
         (random, "normalvariate"): gauss,
         (random, "uniform"): lambda _, a, b: draws.uniform(a, b),
         (random, "random"): plainly(draws.random),
-        # Every generator that is made without a seed, NumPy's too, takes one from here.
+        # Every generator that is made without a seed, NumPy's too, gets its seed from this
+        # function.
         (random, "_urandom"): refused("makes a generator of its own"),
         (os, "urandom"): refused("asks the system for randomness"),
     }

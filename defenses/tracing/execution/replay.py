@@ -22,7 +22,8 @@ from .subject import Subject
 from .wires import RealWire, random_parts
 
 _ROUNDING = {False: 1e-11, True: 1e-5}
-# Of a batch, the first and the last trials are replayed, up to this many, or this many numbers.
+# Only the first and the last few trials of a batch are checked, within these limits on trials and
+# on numbers.
 _MOST_TRIALS, _MOST_NUMBERS = 8, 4 * 10**6
 _CAUSES = (
     "The code may keep state between calls, mix its trials, depend on how many there are, or draw "
