@@ -20,13 +20,17 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 
 
 @pytest.fixture(scope="session", autouse=True)
-def entry_points_read_once():
-    """Each campaign would read the metadata of every installed package again."""
+def work_shared_between_tests():
+    """Each campaign would read every installed package's metadata again, and trace its defense."""
+    from leaklab.defenses.tracing import shared
+    from support.shared_traces import remembering
+
     read = metadata.entry_points
     # A test that installs a plug-in puts a new folder on the path, so the plug-in is still found.
     on_path = cache(lambda path, **choice: read(**choice))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(metadata, "entry_points", lambda **choice: on_path(tuple(sys.path), **choice))
+        patch.setattr(shared, "trace_defense", remembering(shared.trace_defense))
         yield
 
 
