@@ -18,8 +18,6 @@ from ...secrets.laws import Secrets
 
 
 class Descent(Defense):
-    """A base for methods that minimise the average of the agents' objectives by gradient steps."""
-
     exact: ClassVar[bool] = False
 
     step: Scale = 0.05
@@ -49,11 +47,7 @@ class Descent(Defense):
         return np.full((*secrets.sizes.shape, 1), np.clip(0.0, *secrets.interval))
 
     def slopes(self, secrets: Secrets, x: Floats) -> Floats:
-        """Return each objective's derivative at `x`.
-
-        A Chebyshev series of high degree blows up outside its interval, so there it is continued as
-        a straight line. A parabola is left as it is.
-        """
+        """Return the derivatives at `x`. Off its interval, a long series goes on as a line."""
         assert secrets.interval is not None
         is_parabola = secrets.values.shape[-1] <= 3
         return secrets.gradient(x if is_parabola else np.clip(x, *secrets.interval))
