@@ -34,7 +34,7 @@ class ChunkStore:
         if stamp != self._stamp(task):
             return None
         if isinstance(task, ChunkTask):
-            return Tally.from_stored(arrays, self._plan)
+            return Tally.from_stored(arrays, self._plan, self._plan.cells[task.cell])
         return json.loads(str(arrays["json"]))
 
     def save(self, task: Stored, result: Any) -> None:

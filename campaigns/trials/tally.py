@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...metrics.arrays import Bools, Floats, Ints
 from ...metrics.error_counts import BINS
-from .plan import Plan
+from .plan import Cell, Plan
 
 NO_TRIAL = np.iinfo(np.int64).max
 # Even-numbered trials choose the strongest attack, and odd-numbered ones score it.
@@ -70,8 +70,11 @@ class Tally:
     squares: Floats
 
     @classmethod
-    def from_stored(cls, arrays: dict[str, Any], plan: Plan) -> Self:
-        """Rebuild a tally from a file, filling in what an older format did not store."""
+    def from_stored(cls, arrays: dict[str, Any], plan: Plan, cell: Cell) -> Self | None:
+        """Rebuild a tally from a file, filling in what an older format did not store.
+
+        Return None if it lacks a metric that applies to the cell, so that its trials are run again.
+        """
         attacks = len(plan.attacks)
         missing: dict[str, Any] = {
             "metrics": np.array(["component", "vector", "degree", "function"]),
@@ -84,6 +87,8 @@ class Tally:
             "squares": arrays["hits"],
         }
         tally = cls(**missing | arrays)
+        if any(cell.bears_on(one) and one.name not in tally.metrics for one in plan.metrics):
+            return None
         tally._align(plan)
         return tally
 

@@ -4,16 +4,26 @@ import json
 import runpy
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from leaklab.campaigns import InputError, load, replay, report
+from leaklab.metrics import Metric, disclosure
 from support.campaigns import ROOT, assert_rate, quiet_run, row
 
 STORE = ROOT / "tests" / "stored_run"
 RUNS = sorted(path.name for path in STORE.glob("format-*"))
 MEASURED = ["defense", "adversary", "metric", "alpha", "trials", "estimate", "witness"]
+RELEASED_METRICS = "component", "vector", "degree", "function", "gradient"
 every_run = pytest.mark.parametrize("folder", RUNS, indirect=True)
+
+
+@pytest.fixture(autouse=True)
+def released_metrics_alone(monkeypatch):
+    """A new metric adds rows to every table, which is no change to what was stored."""
+    released = [kind for kind in disclosure.BUILT_IN if kind.name in RELEASED_METRICS]
+    monkeypatch.setattr(disclosure, "BUILT_IN", tuple(released))
 
 
 @pytest.fixture
@@ -68,6 +78,21 @@ def test_it_extends_to_what_a_fresh_run_gives(folder, tmp_path):
         quiet_run(out, campaign, trials=trials) for out in (folder, tmp_path / "new")
     )
     pd.testing.assert_frame_equal(extended.results, fresh.results)
+
+
+def test_a_metric_that_is_built_in_later_is_scored_on_the_stored_trials_too(folder, monkeypatch):
+    class Always(Metric):
+        name, subject = "always", "anything"
+
+        def score(self, attempt, alphas):
+            return np.ones((len(alphas), len(attempt.sizes)), bool)
+
+    stored = load(folder).results
+    monkeypatch.setattr(disclosure, "BUILT_IN", (*disclosure.BUILT_IN, Always))
+    again = quiet_run(folder, folder / "inputs" / "campaign.toml").results
+    is_new = again["metric"] == "always"
+    assert set(again[is_new]["estimate"]) == {1}
+    pd.testing.assert_frame_equal(again[~is_new][MEASURED].reset_index(drop=True), stored[MEASURED])
 
 
 @pytest.mark.usefixtures("empty_figure_files")
