@@ -38,7 +38,7 @@ class Defense(BaseModel):
     exact: ClassVar[bool] = True
     #: Whether `run` handles all trials at once, on arrays that lead with an axis of trials.
     batched: ClassVar[bool] = True
-    #: The keys that `calibrate` scales, all by one factor.
+    #: The keys that set the size of the noise. `leaklab calibrate` scales all by one factor.
     noise_keys: ClassVar[tuple[str, ...]] = ("noise_std",)
     #: What reports call the bound that `claim` gives.
     claim_name: ClassVar[str] = "its claimed bound"
@@ -75,8 +75,8 @@ class Defense(BaseModel):
     def listening_rounds(self) -> int:
         """Return how many rounds the adversary listens to: the key `rounds`, or else 20.
 
-        A class that has no such key and does not override this method is heard until its injections
-        end, or until its `run` returns.
+        If a class has no such key and does not override this method, the adversary also listens
+        beyond round 20, until the injections end. A `run` is heard until it returns.
         """
         return int(getattr(self, "rounds", 20))
 
@@ -114,7 +114,7 @@ class Defense(BaseModel):
         return ()
 
     def hidden_degree_bound(self, setting: Setting, alpha: float) -> float | None:
-        """Bound the `vector` rate for an adversary who does not know the secret's length.
+        """Bound the chance of recovering a whole secret whose length the adversary does not know.
 
         It returns None unless the defense aims to hide that length, as PR-CPOA does.
         """

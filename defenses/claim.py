@@ -68,8 +68,8 @@ class Claim:
     to agent. `source` says where the bound comes from.
 
     For epsilon and mu, `neighbours` says how the target's secret may change by `sensitivity`: in
-    its "first" component, in any "one", by a length in "l1" or "l2", or in "every" component at
-    once.
+    its "first" component, in any "one" component, in the "l1" or "l2" norm, or in "every" component
+    at once.
     """
 
     bound: float | None

@@ -31,7 +31,8 @@ class Round:
     `sent` is each agent's message, and `received` is the weighted sum of its own message and those
     that reached it. Both are (trials, agents, components). `lengths`, (trials, agents), says how
     many components each message has. `number` counts from 0. `delivered` lists the packets that
-    arrived, and is set only if packets can be late. `exchange` holds any private numbers.
+    arrived, and is set only if packets can be late. `exchange` holds any random numbers that
+    neighbours handed each other in private.
     """
 
     number: int
@@ -73,7 +74,7 @@ class Dynamics(Protocol):
         """Return each agent's current estimate of the average: (trials, agents, components)."""
 
     def limit(self) -> Floats:
-        """Return the limit of the estimates, (trials, components). No round may follow this."""
+        """Return the estimates' limit, (trials, components). Do not call `step` afterwards."""
 
 
 class PushSum:
@@ -176,15 +177,16 @@ class PushSum:
     def run_ahead(self, targets: Ints, record: tuple[Floats, Floats, Ints, Floats]) -> bool:
         """Run all the rounds of the next injection in one compiled call, if that is possible.
 
-        It is possible if the injection is spread over several rounds, and `record` has room for
-        them. `record` holds a Transcript's arrays `sent`, `received`, `lengths` and `kept`, which
-        are filled in for the `targets`. The numbers equal those of `step`. Returns whether it ran.
+        It needs an injection that is `spread` over several rounds, room for those in `record`, a
+        graph with one phase, and neither late packets nor a private exchange. `record` holds a
+        Transcript's arrays `sent`, `received`, `lengths` and `kept`, which are filled in for the
+        `targets`. The numbers equal those of `step`. Returns whether it ran.
         """
         injection = self._peek()
         if injection is None or injection.where is None or not injection.spread:
             return False
-        rounds, plain = len(injection.where), self.transit is None and injection.exchange is None
-        if not (plain and self._one_phase and 0 < rounds <= record[0].shape[1] - self.rounds):
+        rounds, is_plain = len(injection.where), self.transit is None and injection.exchange is None
+        if not (is_plain and self._one_phase and 0 < rounds <= record[0].shape[1] - self.rounds):
             return False
         if rounds * max(self._links.receivers.size, self._links.weights.size) > _MOST_LINKS_AHEAD:
             return False
@@ -192,10 +194,10 @@ class PushSum:
 
         wiring = self._wiring_ahead(rounds)
         due = self._taken.popleft().as_arrays(self._shape, self.rounds, (rounds,))
-        if null := "x" not in vars(self):
+        if starts_at_zero := "x" not in vars(self):
             self.x = np.empty(self._shape)
         stretch = Stretch(self.rounds, *due, wiring, self._network.chained_links)
-        run_ahead((self.x, self.y, self.lengths), stretch, Tap(targets, *record), null)
+        run_ahead((self.x, self.y, self.lengths), stretch, Tap(targets, *record), starts_at_zero)
         self.rounds += rounds
         return True
 
@@ -205,7 +207,7 @@ class PushSum:
         links = [first] * rounds
         receivers = np.empty((rounds + 1, *first.receivers.shape), np.int32)
         if network.random_link and not network.faults.cut_links:
-            # Nothing else is drawn between these rounds, so one draw serves all.
+            # Nothing else is drawn between these rounds, so all their links can be drawn at once.
             receivers[0] = first.receivers
             network.aim(receivers[1:], self._rng)
             self._links = replace(first, receivers=receivers[-1].astype(np.int64))

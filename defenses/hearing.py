@@ -1,8 +1,8 @@
 """The one rule of who hears which message.
 
 An observer is a set of curious agents, its *members*, together with an eavesdropper who taps some
-links. Either part may be missing. The Views of simulations and logs, the analysis of a trace, the
-probed maps and the ceilings all ask `hears`, so that attacks and proofs speak of the same observer.
+links. Either part may be missing. The code that builds Views for the attacks calls `hears`, and so
+do all proofs. So attacks and proofs speak of the same observer.
 """
 
 from collections.abc import Callable, Sequence
@@ -34,8 +34,8 @@ def hears(
     """Say which messages an observer hears. The arrays broadcast against each other.
 
     It hears a message that a member sends or receives, and one on a `tapped` link unless that
-    message is `private`. What an agent keeps, draws or is dealt is a private message to itself.
-    What a trusted party reveals has the sender UNKNOWN, and everyone hears it.
+    message is `private`. What an agent keeps, draws or gets from a trusted party is a private
+    message to itself. What a trusted party reveals has the sender UNKNOWN, and everyone hears it.
     """
     is_revealed = senders == UNKNOWN
     overheard = tapped & np.logical_not(private)

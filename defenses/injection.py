@@ -17,14 +17,16 @@ INJECTED = "injected"
 class Injection:
     """What the agents add to their states in a round of push-sum.
 
-    `amounts`, (trials, agents, components), is added at the places that are true in `where`. A
-    plain array may stand for an Injection, and its nonzero places are then the marked ones. An
-    agent's message is only as long as the last place that it has marked or received so far, so its
-    length tells an eavesdropper something. If `where` has a leading axis of rounds, the same
-    amounts are spread over that many rounds, which is the fastest way to run them.
+    `amounts`, (trials, agents, components), is added at the entries that are true in `where`. A
+    plain array may stand for an Injection, and `where` is then true at its nonzero entries. An
+    agent's message ends at the last component that the agent has injected or received so far, so
+    its length tells an eavesdropper something. `where` may have a leading axis of rounds. Each of
+    those rounds then adds the entries of `amounts` that its own part of `where` selects, which is
+    faster than one Injection for each round.
 
     With `exchange`, each agent also hands private numbers to its out-neighbours of this round, and
-    subtracts them from its own state. It is called with the shape of the numbers to draw.
+    subtracts them from its own state. `exchange` is a function that draws those numbers, given
+    their shape.
     """
 
     amounts: Floats
@@ -44,9 +46,9 @@ class Injection:
     def as_arrays(
         self, shape: tuple[int, ...], now: int, rounds: tuple[int, ...] = ()
     ) -> tuple[Floats, Bools]:
-        """Return the amounts and their marks, or raise ValueError unless they have this `shape`.
+        """Return `amounts` and `where` as arrays, or raise ValueError unless they have `shape`.
 
-        `now` is the round, counted from 0. `rounds` is the leading axis of the marks, if any.
+        `now` is the round, counted from 0. `rounds` is the shape of any leading axis of `where`.
         """
         amounts = np.ascontiguousarray(self.amounts, np.float64)
         where = np.ascontiguousarray(amounts != 0 if self.where is None else self.where, np.bool_)
@@ -59,7 +61,7 @@ class Injection:
         return amounts, where
 
     def added(self, shape: tuple[int, ...], now: int) -> Floats:
-        """Return what goes into the states, which is 0 at places that are not marked."""
+        """Return what goes into the states, which is 0 at the entries that `where` leaves out."""
         amounts, where = self.as_arrays(shape, now)
         return amounts if self.where is None else np.where(where, amounts, 0)
 

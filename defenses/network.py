@@ -64,9 +64,10 @@ class Links:
 class OwnWeights:
     """A user's own matrix W for the update x <- W x.
 
-    `on_links` has the weight of each link, for each phase of the graph. The diagonal is not stored.
-    It is whatever makes each column add up to 1 if W `keeps_the_sum`, and each row otherwise. So
-    when a link is down, its weight moves to the diagonal.
+    `on_links` has the weight of each link, for each phase, or round of the graph's repeating
+    schedule. The diagonal is not stored. It is whatever makes each column add up to 1 if W
+    `keeps_the_sum`, and each row otherwise. So when a link is down, its weight moves to the
+    diagonal.
     """
 
     on_links: tuple[Floats, ...]
@@ -163,7 +164,7 @@ class Network:
 
     @cached_property
     def chained_links(self) -> int:
-        """How many links at the start of the list form the chain 0 to 1, 1 to 2, and so on.
+        """How many of the graph's first links go from agent 0 to 1, from 1 to 2, and so on.
 
         The compiled mixing has a faster path for those.
         """

@@ -96,8 +96,9 @@ class RedrawnNoise:
         """
         if self.floors[-1] == 0:
             return self.noise.window_mass(half_width)
-        # The mass has a corner where an end of the window meets a jump in the density, and is
-        # smooth in between, where the grid finds its maximum.
+        # As a function of the interval's centre, the probability has a corner wherever an end of
+        # the interval meets a jump in the density. Those centres are tried exactly, and a grid
+        # covers the smooth parts between them.
         jumps = np.append(self.floors, min(self.noise.reach, self.floors[-1] + 10 * self.noise.std))
         grid = np.linspace(0, self.floors[-1] + half_width, 4001)
         centres = np.concatenate([jumps + half_width, jumps - half_width, grid])
@@ -110,14 +111,14 @@ class RedrawnNoise:
 
     @property
     def _gains(self) -> Floats:
-        """The factor by which redrawing raises the density beyond each floor, times its chance."""
+        """For each threshold, its chance divided by the probability that one draw exceeds it."""
         return np.asarray(self.chances / self.noise.tail(self.floors))
 
     def _above(self, values: Floats) -> Floats:
         """Return the probability that the noise exceeds each of `values`."""
         sizes = np.abs(values)
-        passed = np.searchsorted(self.floors, sizes)
-        gain = np.append(0, np.cumsum(self._gains))[passed]
-        still_outside = 1 - np.append(0, np.cumsum(self.chances))[passed]
+        floors_below = np.searchsorted(self.floors, sizes)
+        gain = np.append(0, np.cumsum(self._gains))[floors_below]
+        still_outside = 1 - np.append(0, np.cumsum(self.chances))[floors_below]
         one_tail = (gain * self.noise.tail(sizes) + still_outside) / 2
         return np.asarray(np.where(values >= 0, one_tail, 1 - one_tail))

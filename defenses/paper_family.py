@@ -24,7 +24,8 @@ INTERVAL = (-1.0, 1.0)
 MEANS = np.array([10.0, 5.0])
 # The paper's N(10, 2) and N(5, 1) are read as giving variances.
 DEVIATIONS = np.sqrt([2.0, 1.0])
-# A longest vector exists only if the weights are bounded. One draw in 1e15 is clipped.
+# a and b are clipped at this many deviations, since otherwise no secret would be the longest. One
+# draw in 1e15 is clipped.
 CLIP = 8.0
 _MIXES = np.linspace(0, 1, 513)
 

@@ -1,4 +1,4 @@
-"""The record of a batch of trials, from which an observation cuts its View."""
+"""The record of a batch of trials, from which an observation selects what its observer sees."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -52,7 +52,7 @@ class Exchange:
     amounts: Floats
 
     def net(self, agents: int, among: Bools | None = None) -> Floats:
-        """Return each agent's net gain, (trials, agents, components), on the links in `among`."""
+        """Return what each agent gains, (trials, agents, components), on the links in `among`."""
         amounts = self.amounts if among is None else self.amounts * among[..., None]
         gained = np.zeros((len(amounts), agents, amounts.shape[-1]))
         trial = np.arange(len(amounts))[:, None]
@@ -85,11 +85,13 @@ class Transcript:
 
     `average`, (trials, components), is the value that the network converges to. `longest`,
     (trials,), is the length of the longest secret. All numbers have the relative error `precision`.
-    Where the terms of `received` may have cancelled, `rounding` bounds its further absolute error.
+    `received` is a sum, whose error is larger than that if its terms cancel. `rounding`, if given,
+    bounds this further absolute error.
 
     Push-sum has the other agents' messages in `traffic`, if they were asked for. A defense with its
     own loop, or a log of one, has all messages in `travelled` instead. Its `sent`, `received` and
-    `kept` are NaN unless it has residuals, and its `average` is NaN unless it is exact.
+    `kept` are NaN unless every agent broadcasts a state and mixes that same state in each round,
+    and its `average` is NaN unless it is exact.
     """
 
     targets: Ints

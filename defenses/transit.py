@@ -16,9 +16,9 @@ class Transit:
 
     Where packets can be lost, a sender transmits the running sum of all that it has put on a link,
     and the receiver adds the difference from the last sum that it got. So a packet that arrives
-    brings every earlier share on its link with it. This class keeps those shares apart instead.
-    That equals running sums in exact arithmetic, whereas sums in float64 would grow until the
-    agents stopped converging.
+    brings every earlier share on its link with it. This class stores each share separately instead,
+    which gives the same result in exact arithmetic. In float64, running sums would grow until their
+    rounding kept the agents from converging.
     """
 
     def __init__(self, faults: Faults, agents: int, rng: np.random.Generator) -> None:

@@ -12,7 +12,7 @@ from ..metrics.arrays import Bools, Floats, Ints
 EVERYONE, UNKNOWN = -1, -2
 # The channel that tells everyone an exact defense's result, if that is not the average.
 RESULT = "(result)"
-# The shape, (messages, width), of each transmission, by its round and channel.
+# By round and channel, the shape of what is sent in one trial: (messages, width).
 Layout = dict[tuple[int, str], tuple[int, int]]
 
 

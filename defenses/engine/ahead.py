@@ -27,8 +27,8 @@ from ...metrics.compiled.simd import (
 )
 from .arrays import State, Wiring
 
-# How many components are mixed at once. A loop is compiled for each of these counts, and more than
-# 36 would not fit in the processor's registers.
+# The choices of `lanes`, the number of components that are mixed at once. A loop is compiled for
+# each, and more than 36 would not fit in the processor's registers.
 _LANES = (12, 24, 36)
 _CACHE_LINE_BYTES = 64
 
@@ -111,6 +111,9 @@ def _mixing_loop(lanes: int) -> Callable[..., None]:
     ) -> None:
         senders, receivers, weights, kept = wiring
         rounds, trials, agents, width = where.shape
+        # Each round has one row of receivers for all trials, or one for each, and so for the
+        # weights. `aims` and `weighings` count those rows, and `aimed` and `weighed` are the rows
+        # in use.
         aims, weighings, links = len(receivers) // rounds, len(weights) // rounds, len(senders)
         all_x, all_due, all_marks = x.ravel(), amounts.ravel(), where.ravel()
         all_sent, all_mixed, all_aims = tapped_sent.ravel(), tapped_mixed.ravel(), receivers.ravel()
@@ -118,8 +121,8 @@ def _mixing_loop(lanes: int) -> Callable[..., None]:
         sent, mixed, due = np.zeros(room), np.zeros(room), np.zeros(room)
         for trial in range(trials):
             marks, first_mark, stride = all_marks, trial * size, trials * size
-            # `where` is read `lanes` entries at a time, which could run off its end. So the last
-            # trials get a padded copy.
+            # `where` is read `lanes` entries at a time, which could run off its end. So for the
+            # last few trials it is copied into an array with room to spare.
             if first_mark + size + lanes > stride:
                 marks = np.zeros(rounds * size + lanes, np.bool_)
                 for step in range(rounds):

@@ -39,16 +39,20 @@ def mix(sent: State, mixed: State, wiring: Wiring) -> None:
     trials, agents = sent[1].shape
     width = uint64(sent[0].shape[2])
     for trial in range(trials):
-        first, aimed, weighed = trial * agents, trial % len(receivers), trial % len(weights)
+        first, receiver_row, weight_row = (
+            trial * agents,
+            trial % len(receivers),
+            trial % len(weights),
+        )
         for agent in range(agents):
-            weight, own = kept[weighed, agent], uint64(first + agent)
+            weight, own = kept[weight_row, agent], uint64(first + agent)
             next_y[own], next_lengths[own] = weight * y[own], lengths[own]
             for k in range(width):
                 next_x[own * width + k] = weight * x[own * width + k]
         for link in range(len(senders)):
-            weight = weights[weighed, link]
+            weight = weights[weight_row, link]
             if weight != 0:
-                j, i = uint64(first + senders[link]), uint64(first + receivers[aimed, link])
+                j, i = uint64(first + senders[link]), uint64(first + receivers[receiver_row, link])
                 next_y[i] += weight * y[j]
                 next_lengths[i] = max(next_lengths[i], lengths[j])
                 for k in range(width):
@@ -61,15 +65,15 @@ def mix_values(x: Floats, mixed: Floats, wiring: Wiring) -> None:
     senders, receivers, weights, kept = wiring
     trials, agents, width = x.shape
     for trial in range(trials):
-        aimed, weighed = trial % len(receivers), trial % len(weights)
+        receiver_row, weight_row = trial % len(receivers), trial % len(weights)
         for agent in range(agents):
             for k in range(width):
-                mixed[trial, agent, k] = kept[weighed, agent] * x[trial, agent, k]
+                mixed[trial, agent, k] = kept[weight_row, agent] * x[trial, agent, k]
         for link in range(len(senders)):
             j, i, weight = (
                 uint64(senders[link]),
-                uint64(receivers[aimed, link]),
-                weights[weighed, link],
+                uint64(receivers[receiver_row, link]),
+                weights[weight_row, link],
             )
             for k in range(width):
                 mixed[trial, i, k] += weight * x[trial, j, k]

@@ -84,5 +84,5 @@ def _packets(trials: int, wiring: Wiring) -> tuple[Ints, Ints, Ints, Floats]:
     """List the trial, the sender, the receiver and the weight of each link that is up."""
     senders, receivers, weights, _ = wiring
     trial, link = np.nonzero(np.broadcast_to(weights, (trials, len(senders))))
-    aimed, weighed = trial % len(receivers), trial % len(weights)
-    return trial, senders[link], receivers[aimed, link], weights[weighed, link]
+    receiver_row, weight_row = trial % len(receivers), trial % len(weights)
+    return trial, senders[link], receivers[receiver_row, link], weights[weight_row, link]

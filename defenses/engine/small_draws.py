@@ -13,7 +13,8 @@ from numpy import uint64
 from ...metrics.arrays import Bools, Floats, Ints
 from ...metrics.compiled import compiled, inlined
 
-# One float decides among at most this many outcomes. Its other 31 bits keep the bias below 1e-9.
+# The choices from one float have at most this many joint outcomes. That leaves 31 of its 53 bits
+# unused, which keeps the bias below 1e-9.
 _OUTCOMES_PER_FLOAT = 2**22
 # Floats are handled this many at a time, so that they stay in the processor's fastest cache.
 _TILE = 1024
@@ -42,8 +43,8 @@ def integers(
 def weighted(chances: Floats, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
     """Draw indices with the probabilities `chances`, as `rng.choice` does but faster."""
     bounds = chances.cumsum()
-    passed = (bounds / bounds[-1])[:, None, None] <= rng.random(shape)
-    return np.asarray(passed.sum(axis=0, dtype=np.int16), np.int64)
+    is_beyond = (bounds / bounds[-1])[:, None, None] <= rng.random(shape)
+    return np.asarray(is_beyond.sum(axis=0, dtype=np.int16), np.int64)
 
 
 def ascending(below: int, sizes: Ints, width: int, end: int, rng: np.random.Generator) -> Ints:
@@ -57,7 +58,7 @@ def ascending(below: int, sizes: Ints, width: int, end: int, rng: np.random.Gene
 
 
 def subsets(sizes: Ints, rounds: int, rng: np.random.Generator) -> Bools:
-    """For each of `sizes`, mark a uniform subset of that many rounds: (rounds, *sizes.shape)."""
+    """For each of `sizes`, mark that many rounds, chosen uniformly: (rounds, *sizes.shape)."""
     wanted = sizes.astype(np.int16).ravel()
     chosen = np.empty((rounds, len(wanted)), np.bool_)
     now = 0

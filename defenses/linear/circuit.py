@@ -21,21 +21,22 @@ from .probing import UNIT, ProbedCode, Run
 from .scripted_generator import ScriptedGenerator
 from .wired import LoopProbe, flatten
 
-# Each map is probed at these three scales, whose results differ only by rounding. The first is a
-# power of 2, and so adds no rounding of its own.
+# Each map is probed with inputs of these three sizes, so that the differences between the results
+# show the rounding error. The first is a power of 2, and so adds no rounding of its own.
 _UNITS = UNIT * np.array([1, 1.2345678901234567, 1.7182818284590451])
 _CUT = "cut"
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """Linear equations: numbers = `direct` @ (secrets, draws) + feedback from earlier numbers.
+    """Linear equations for the numbers in a protocol's messages.
 
-    Feedback term k adds `gains[:, k]` times the number `sources[k]` to the number `sinks[k]`.
-    `direct` and `gains` have a first axis of three versions, which differ only by rounding.
-    `places` finds the numbers in `layout`, and `laws` names the laws of the draws. Each row of
-    `components`, (copies, span), is a set of components that obeys these equations with draws of
-    its own.
+    The numbers equal `direct` @ (secrets, draws), plus feedback from earlier numbers. Feedback term
+    k adds `gains[:, k]` times the number `sources[k]` to the number `sinks[k]`. `direct` and
+    `gains` have a first axis of three versions, which differ only by rounding. `places` has each
+    number's index among all messages, flattened in the order of `layout`. `laws` names the laws of
+    the draws. Each row of `components`, (copies, span), is a set of components that obeys these
+    equations with draws of its own.
     """
 
     layout: Layout
@@ -71,7 +72,7 @@ class Circuit:
 
 
 def _read(code: ProbedCode, examples: Floats) -> tuple[list[Circuit], LinearMap]:
-    """Probe the code, and return one circuit for each block of its map, with that map."""
+    """Probe the code, and return a circuit for each diagonal block of its map, and that map."""
     maps = [find_map(code, unit, examples) for unit in _UNITS]
     if not maps[0].whole:
         raise NoMap("The components may share their noise, and are too many to solve for together.")
@@ -89,9 +90,10 @@ def of_injections(
 ) -> list[Circuit]:
     """Probe the injections, and return the circuits of the messages: (rounds, agents, span).
 
-    Unless `mixed`, they give the injections and not the messages. Private numbers between `honest`
-    agents become further draws, and all other private numbers are taken as known. With
-    `injections.rest`, the value that the network converges to follows the last round.
+    Unless `mixed`, the circuits give the injections and not the messages. Random numbers that two
+    `honest` agents exchange in private become further draws. Those exchanged with a curious agent
+    are known to the observer, and are left out. With `injections.rest`, the value that the network
+    converges to follows the last round.
     """
     circuits, found = _read(ProbedCode(injections, *examples.shape[1:]), examples)
     return [_on_network(one, injections, exchange_of(found), honest, mixed) for one in circuits]
@@ -169,7 +171,7 @@ def of_run(loop: LoopProbe, examples: Floats, free: int | None, cut: bool) -> li
 def _with_feedback(circuit: Circuit, replaced: Ints) -> Circuit:
     """Turn the inputs that stand for earlier messages into feedback from those messages.
 
-    `replaced` has, for each input, the place of the number that it stands for, or -1.
+    `replaced` has, for each input, the index of the sent number that it stands for, or -1.
     """
     is_cut = replaced >= 0
     if not np.isin(replaced[is_cut], circuit.places).all():
@@ -198,7 +200,7 @@ class _Cutting:
 
     Probing that input shows how later messages depend on this one. If the input equals what was
     sent, the run is unchanged, so the equations are valid however the code uses the array. `places`
-    lists the transmissions that were overwritten.
+    lists the round and channel of each array that was overwritten.
     """
 
     loop: LoopProbe

@@ -26,8 +26,8 @@ def declared_scheme(defense: Defense, rounds: int) -> LinearScheme | None:
             f"its `linear_scheme` has a secret of shape {secret.shape} and noise of shape "
             f"{noise.shape}, but they are (rounds,) and (rounds, draws)"
         )
-    kept = np.eye(rounds, len(secret))
-    return replace(scheme, secret=kept @ secret, noise=kept @ noise)
+    resize = np.eye(rounds, len(secret))
+    return replace(scheme, secret=resize @ secret, noise=resize @ noise)
 
 
 def mismatch_with_map(declared: LinearScheme, found: InjectionMap) -> str | None:
@@ -86,10 +86,10 @@ def mismatch_in_moments(
         # A failure here shows no mismatch. If the code fails in real trials too, they will report
         # it.
         return None
-    first = numbers.reshape(trials, -1, agents, width)[:, :rounds, :, 0]
-    noise = first - declared.secret[:, None] * secrets[:, None, :, 0]
-    # Of the usual laws, Laplace's has the heaviest tails. The variance of its square is 5 times the
-    # squared variance.
+    injected = numbers.reshape(trials, -1, agents, width)[:, :rounds, :, 0]
+    noise = injected - declared.secret[:, None] * secrets[:, None, :, 0]
+    # The allowance is set for Laplace noise, whose tails are the heaviest of the usual laws. The
+    # square of such noise has a variance of 5 std^4.
     allowed = _STANDARD_ERRORS * np.sqrt(5 / trials) * np.outer(spread, spread) + (1e-6 * size) ** 2
     with_itself, with_the_next = (
         np.tensordot(noise, other, ([0, 2], [0, 2])) / (trials * agents)

@@ -1,4 +1,8 @@
-"""Assembling a LinearMap from the responses to probes, and checking it on further inputs."""
+"""Finding a defense's LinearMap by probing its code, and checking the map on further inputs.
+
+The code's inputs are the secrets and the draws. Its outputs are all the numbers in its messages,
+and `code.numbers` counts them.
+"""
 
 from contextlib import suppress
 from functools import partial
@@ -10,27 +14,27 @@ from ..public.linear_map import Block, LinearMap, NoMap, with_copy
 from .probing import NOT_LINEAR, UNIT, ProbedCode, TooLarge, fits
 
 _MOST_ENTRIES = 4 * 10**7
-# Components that share their noise are solved for together only where that is quick.
+# Components that share noise need one matrix for all of them. It may have this many entries.
 _MOST_JOINT_ENTRIES = 10**6
 _NO_COMPONENT = -1
 
 
 def find_map(code: ProbedCode, unit: float = UNIT, examples: Floats | None = None) -> LinearMap:
-    """Find the code's linear map, with one block for each component if possible. Raises NoMap.
+    """Find the code's linear map, with a separate matrix for each component if possible.
 
-    `examples` are further secrets to check the map on: (trials, agents, width).
+    `examples` are further secrets to check the map on: (trials, agents, width). Raises NoMap.
     """
     checks = code.check_inputs()
     if examples is not None:
         more = np.tile(checks[0], (len(examples), 1))
         more[:, : code.starts[1]] = examples.reshape(len(examples), -1)
         checks = np.vstack([checks, more])
-    trials = checks, code.outputs(checks)
-    together = partial(_checked, code, None, unit, trials)
+    check_runs = checks, code.outputs(checks)
+    together = partial(_checked, code, None, unit, check_runs)
     if code.width == 1:
         return together()
     try:
-        apart = _checked(code, _components_of(code), unit, trials)
+        by_component = _checked(code, _components_of(code), unit, check_runs)
     except TooLarge:
         raise
     except NoMap:
@@ -38,13 +42,13 @@ def find_map(code: ProbedCode, unit: float = UNIT, examples: Floats | None = Non
             return together()
         raise
     small = code.inputs * code.numbers <= _MOST_JOINT_ENTRIES
-    return together() if small and not apart.whole else apart
+    return together() if small and not by_component.whole else by_component
 
 
 def _components_of(code: ProbedCode) -> Ints:
-    """Find which component of the secrets each of the code's numbers belongs to.
+    """Find which component of the secrets each output belongs to.
 
-    All messages of one transmission must have their components in the same order.
+    All messages of one channel in one round must have their components in the same order.
     """
     positions = code.group_inputs(components=True).positions
     inputs = code.check_inputs()[0] * UNIT * (positions == np.arange(code.width)[:, None])
@@ -56,8 +60,8 @@ def _components_of(code: ProbedCode) -> Ints:
         start = end
         if (by_column.sum(axis=0) > 1).any():
             raise NoMap(NOT_LINEAR)
-        # An entry that no input moves is taken to be component k if it stands at place k of a
-        # message that is as wide as a secret.
+        # An output that no input moves is put with component k, if it is entry k of a message that
+        # is as long as a secret.
         unmoved = np.arange(width) if width == code.width else _NO_COMPONENT
         components_of.append(
             np.tile(np.where(by_column.any(0), by_column.argmax(0), unmoved), messages)
@@ -66,17 +70,18 @@ def _components_of(code: ProbedCode) -> Ints:
 
 
 def _checked(
-    code: ProbedCode, components_of: Ints | None, unit: float, trials: tuple[Floats, Floats]
+    code: ProbedCode, components_of: Ints | None, unit: float, check_runs: tuple[Floats, Floats]
 ) -> LinearMap:
-    """Probe the code, and raise NoMap unless the map also fits the `trials`' inputs and outputs.
+    """Probe the code, and raise NoMap unless the map also predicts the `check_runs`.
 
-    `components_of` has each number's component, or is None for one block of all components.
+    `check_runs` has some inputs and the outputs that the code gave for them. `components_of` has
+    each output's component, or is None to get one matrix for all components.
     """
     groups = code.group_inputs(components=components_of is not None)
     if groups.count * code.numbers > _MOST_ENTRIES * (1 if components_of is None else 2):
         raise TooLarge
     response = np.nan_to_num(np.concatenate(list(code.responses(groups, unit))), copy=False).T
-    offsets, (inputs, found) = np.nan_to_num(code.offsets()), trials
+    offsets, (inputs, found) = np.nan_to_num(code.offsets()), check_runs
     predicted, sizes = np.tile(offsets, (2, len(inputs), 1))
     sizes, input_sizes = np.abs(sizes), code.sizes_of(inputs)
     blocks: list[Block] = []
@@ -96,6 +101,9 @@ def _checked(
         with_copy(blocks, block)
     if not fits(predicted, sizes, found):
         raise NoMap(NOT_LINEAR)
+    # A draw that belongs to no one component may be shared, which separate matrices cannot show.
     of_no_component = groups.probes[groups.positions == _NO_COMPONENT]
-    whole = components_of is None or not response[:, of_no_component].any()
-    return LinearMap(code.layout, tuple(blocks), frozenset(d.law for d in code.draws), whole)
+    shows_all_noise = components_of is None or not response[:, of_no_component].any()
+    return LinearMap(
+        code.layout, tuple(blocks), frozenset(d.law for d in code.draws), shows_all_noise
+    )

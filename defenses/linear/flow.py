@@ -1,8 +1,8 @@
 """Checks by finite differences that a loop's agents use only what was sent to them.
 
 A loop holds all agents' states in one array, so nothing stops it from reading a state that was
-never sent. Derivatives show this. If an agent computes a number from what it holds, then the
-number's gradient in the unknown secrets and draws lies in the span of the gradients of what it
+never sent. Derivatives reveal such a read. If an agent computes a number from what it holds, then
+the number's gradient in the unknown secrets and draws lies in the span of the gradients of what it
 holds. This check serves code that cannot be traced.
 """
 
@@ -21,12 +21,12 @@ from .wired import LoopProbe, flatten
 
 _STEP = 1e-4
 _MOST_PROBES, _MOST_SINGLE_PROBES, _MOST_ENTRIES = 2000, 500, 10**7
-# If there are too many inputs to finish, the check can still find a fault. It then probes this many
-# times fewer inputs than it could.
+# If there are too many inputs to probe them all, the check cannot pass, but may still find a fault.
+# To save time, the limit on probes is then divided by this.
 _IF_CUT_SHORT = 5
 _ROUNDING = 100 * float(np.finfo(np.float64).eps)
-# A part of a gradient that lies outside the span counts only if it exceeds this many rounding
-# errors, plus this many second differences, and also this share of the whole gradient.
+# The part of a gradient outside the span counts as a fault only if it exceeds _ROUNDINGS rounding
+# errors plus _BENDS second differences, and also _SHARE of the whole gradient.
 _ROUNDINGS, _BENDS, _SHARE = 1000, 10, 0.01
 _FIRST_ROUNDS = 3
 _ANSWERS = "(answers)"
@@ -34,7 +34,10 @@ _ANSWERS = "(answers)"
 
 @dataclass(frozen=True)
 class Unexplained:
-    """Says that `agent` could not have computed a number of this `round`, or its answer if None."""
+    """Says that `agent` could not have computed what it sent in this `round`.
+
+    A `round` of None stands for the agent's final answer.
+    """
 
     agent: int
     round: int | None
@@ -42,9 +45,9 @@ class Unexplained:
 
 @dataclass(frozen=True, eq=False)
 class _Slopes:
-    """The derivatives, (probes, numbers), of the code's numbers in the inputs listed in `probes`.
+    """The derivatives of the code's outputs in the inputs listed in `probes`: (probes, outputs).
 
-    `bends` has each number's largest second difference, and `rounding` is the derivatives' error.
+    `bends` has each output's largest second difference, and `rounding` is the derivatives' error.
     """
 
     values: Floats
@@ -78,7 +81,7 @@ class DependenceCheck:
     def unexplained(
         self, group: Sequence[int], all_links: bool, pooled: bool
     ) -> Unexplained | None:
-        """Find the first number of this group of agents that does not follow from what they heard.
+        """Find the first number that these agents send or answer but could not have computed.
 
         A `pooled` group knows the draws that are recorded as its own. Any other group is taken to
         know every draw that it is among the first to use, as if it had been agreed beforehand.
@@ -109,13 +112,13 @@ class DependenceCheck:
 
     @property
     def is_cut_short(self) -> bool:
-        """Whether some secrets or draws were too many to probe."""
+        """Whether there were too many secrets and draws to probe them all."""
         return len(self._inputs) > self._most_probes
 
     def mistakes_owners(self) -> bool:
         """Whether a draw of the shape (agents, agents) has its owners on the second axis.
 
-        Guessing from its shape would give each row to one agent, which would then be wrong.
+        Without a trace, row i of a draw is taken to be agent i's. For such a draw that is wrong.
         """
         code = self._code
         for draw, start in zip(code.draws, code.starts[1:], strict=False):

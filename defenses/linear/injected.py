@@ -62,7 +62,7 @@ class InjectionProbe:
         return islice(each, limits.ROUNDS if self.rest else self.rounds)
 
     def _residuals(self, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
-        """Yield the injections of a defense with its own dynamics, if those amount to push-sum."""
+        """Work out the injections from the messages of an own update rule, if it is push-sum."""
         if self.network is None or self.rest:
             raise NoMap(_OWN_RULE)
         inputs = RunInputs(secrets, self.network, lambda: (rng, np.random.default_rng(0)))
@@ -85,7 +85,8 @@ def read_injections(
 ) -> InjectionMap:
     """Find the map of the injections by probing. Raises NoMap.
 
-    Without `general`, it looks only for one scheme that every agent follows with its own draws.
+    Without `general`, it looks only for one linear rule by which every agent injects its own secret
+    and its own draws.
     """
     code = ProbedCode(injections, agents, width)
     with suppress(NoMap):
@@ -105,7 +106,7 @@ def read_injections(
 
 
 def exchange_of(general: LinearMap) -> tuple[float, int]:
-    """Return the deviation of the private numbers in this map, and the round of their exchange.
+    """Return the deviation of the numbers that agents exchange in private, and their round.
 
     Raises NoMap unless they are independent, equally spread, and all in one round.
     """
@@ -129,7 +130,7 @@ def exchange_of(general: LinearMap) -> tuple[float, int]:
 
 
 def _each_on_its_own(code: ProbedCode) -> InjectionMap:
-    """Find one scheme that all agents follow with their own draws, or raise NoMap.
+    """Find one linear rule by which every agent injects its own secret and draws, or raise NoMap.
 
     The components may differ only in the scale of their noise. This is the usual case, and it takes
     one probe for each draw, however many agents there are.
@@ -144,8 +145,8 @@ def _each_on_its_own(code: ProbedCode) -> InjectionMap:
         ]
     )
     secret, noise = first_agent[0, :, 0], first_agent[1:, :, 0].T
-    loudness = np.sqrt((first_agent[1:] ** 2).sum(axis=(0, 1)))
-    scales = loudness / loudness[0] if loudness[0] else np.ones(code.width)
+    noise_sizes = np.sqrt((first_agent[1:] ** 2).sum(axis=(0, 1)))
+    scales = noise_sizes / noise_sizes[0] if noise_sizes[0] else np.ones(code.width)
 
     def predict(inputs: Floats, secret: Floats, noise: Floats) -> Floats:
         by_place = np.zeros((len(inputs), groups.count, per_round))
@@ -158,12 +159,14 @@ def _each_on_its_own(code: ProbedCode) -> InjectionMap:
     if not fits(predict(inputs, secret, noise), sizes, code.outputs(inputs)):
         raise NoMap
 
-    trades = [now for now, channel in code.layout if channel == EXCHANGED]
-    rounds, alike = len(secret) - len(trades), np.ptp(scales) < _ALIKE
-    traded = noise[rounds:].any(axis=0)
-    if trades and (len(trades) > 1 or secret[-1] or noise[:rounds, traded].any() or not alike):
+    exchange_rounds = [now for now, channel in code.layout if channel == EXCHANGED]
+    rounds, alike = len(secret) - len(exchange_rounds), np.ptp(scales) < _ALIKE
+    is_exchanged = noise[rounds:].any(axis=0)
+    if exchange_rounds and (
+        len(exchange_rounds) > 1 or secret[-1] or noise[:rounds, is_exchanged].any() or not alike
+    ):
         raise NoMap
     gaussian = all(draw.law == "normal" for draw in code.draws)
     own, std = noise[:rounds, noise[:rounds].any(axis=0)], float(np.linalg.norm(noise[rounds:]))
-    scheme = LinearScheme(secret[:rounds], own, gaussian, std, *trades)
+    scheme = LinearScheme(secret[:rounds], own, gaussian, std, *exchange_rounds)
     return InjectionMap(scheme, gives_ceilings=gaussian and bool(alike))

@@ -32,8 +32,9 @@ _CHANGES_SHAPE = "What the defense draws or sends depends on the numbers that it
 UNIT = 2.0**100
 # The sizes of the secrets and of the draws in the trials that check a map.
 _MAGNITUDES = [(1, 1), (1e2, 1), (1e5, 1), (1e10, 1), (1e-5, 1), (1, 1e5), (1e-9, 1e-5), (1, 0)]
-# A branch that is seldom taken needs many trials to show. So a small map is checked on this many
-# more trials, with draws that reach into the tails and secrets of every size.
+# A branch that is seldom taken needs many trials to show. So a small map is checked on up to
+# _MORE_CHECKS more trials, or _MORE_SINGLE_CHECKS if the code is not batched. Their secrets are of
+# every size, and their draws are _WIDER times as large as usual.
 _MORE_CHECKS, _MORE_SINGLE_CHECKS, _CHECKED_NUMBERS, _WIDER = 2000, 32, 10**6, 3
 _TOLERANCE, _FLOOR = 1e-11, 1e-12
 _NUMBERS_AT_ONCE, _MOST_NUMBERS, _MOST_SINGLE_RUNS = 2**21, 5 * 10**8, 5000
@@ -136,7 +137,7 @@ class ProbedCode:
         return ProbeGroups(np.concatenate(probes), np.concatenate(positions))
 
     def responses(self, groups: ProbeGroups, unit: float = UNIT) -> Iterator[Floats]:
-        """Yield what each group adds to the numbers, a few groups at a time: (groups, numbers)."""
+        """Yield the outputs' response to each group, a few groups at a time: (groups, numbers)."""
         if groups.count * (self.inputs + self.numbers) > _MOST_NUMBERS:
             raise TooLarge
         if groups.count > _MOST_SINGLE_RUNS and not self._batched:
@@ -147,7 +148,7 @@ class ProbedCode:
             yield (self.outputs(unit * (groups.probes == probes[:, None])) - offsets) / unit
 
     def offsets(self) -> Floats:
-        """Return the code's numbers when every input is 0."""
+        """Return the code's outputs when every input is 0."""
         return np.asarray(self.outputs(np.zeros((1, self.inputs)))[0])
 
     def check_inputs(self) -> Floats:
@@ -164,7 +165,8 @@ class ProbedCode:
     def sizes_of(self, inputs: Floats) -> Floats:
         """Return the magnitudes that set the inputs' rounding errors.
 
-        A draw counts as 1 larger, since the code may add a mean that is as large as its deviation.
+        1 is added to the magnitude of each draw, since the code may add a mean to it that is as
+        large as its deviation.
         """
         return np.asarray(np.abs(inputs) + (np.arange(self.inputs) >= self.starts[1]))
 

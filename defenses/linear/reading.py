@@ -1,4 +1,4 @@
-"""Finding a defense's linear map for its public parameters, or the reason why it has none."""
+"""Finding a defense's linear map, which adversaries are told, or the reason why it has none."""
 
 from dataclasses import dataclass, replace
 
@@ -11,11 +11,11 @@ from .declared import declared_scheme, mismatch_in_moments, mismatch_with_map
 from .injected import InjectionProbe, read_injections
 from .wired import LoopMap
 
-# A scheme is a matrix of rounds by rounds, which is too large to use beyond this.
+# A `LinearScheme` holds a matrix of about rounds by rounds, which is too large beyond this.
 _MOST_ROUNDS = 1000
-# Injections are read for every cell, whatever its attacks, so a large cell is probed on fewer
-# agents and components. These are the most injections of one component, the most numbers in a
-# trial, and the most numbers in all probes.
+# The map of the injections is found for every cell, even if no attack needs it, so a large cell is
+# probed on fewer agents and components. These limit agents * rounds, the numbers in one trial, and
+# the numbers in all probes.
 _INJECTIONS, _NUMBERS, _ALL_NUMBERS = 20_000, 10**6, 5 * 10**7
 _MOST_TRACED = 200_000
 
@@ -72,7 +72,7 @@ def tracing_of_code(
 ) -> Tracing | None:
     """Trace the defense's own code, without push-sum. Returns None if that would take too long.
 
-    Injections are read for every cell, whatever its attacks, so their size is limited here.
+    The size is limited because injections are traced for every cell, even if no attack needs it.
     """
     subject = Subject(defense, network, rounds, only_injections=True)
     if not subject.mixed and network.agents * width * rounds > _MOST_TRACED:
@@ -85,7 +85,8 @@ def _map_of(
 ) -> InjectionMap:
     """Read the map of the injections from their trace, or else probe them. Raises NoMap.
 
-    `whole` is the number of agents and of components. The probes use the numbers in `probed`.
+    `whole` is the cell's (agents, components), and `probed` is the pair that the probes use, which
+    may be smaller.
     """
     defense, network, rounds, trusted = (
         injections.defense,

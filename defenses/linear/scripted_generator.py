@@ -34,7 +34,8 @@ class _Scripted(DrawSource):
 class ScriptedGenerator(ReportingGenerator):
     """A generator whose every draw is its mean, plus its deviation times what `script` gives.
 
-    Code that bypasses it, through its raw bits or another generator, fails the checks on its map.
+    Code that bypasses it, through its raw bits or another generator, fails the check that its
+    linear map predicts its messages.
     """
 
     def __init__(self, script: Script, seed: int) -> None:
@@ -71,8 +72,7 @@ def in_place_of_global_generators(scripted: ScriptedGenerator) -> Iterator[None]
                 setattr(*place, here(stand_in, usual[place]))
             yield
         finally:
-            # If the code has kept one of the replacements, that calls the usual function from now
-            # on.
+            # No thread has the id 0, so any replacement that the code kept now calls the original.
             thread = 0
             for place, function in usual.items():
                 setattr(*place, function)

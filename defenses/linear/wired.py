@@ -42,9 +42,9 @@ class LoopProbe:
     """Runs a defense's own loop for a probe, and returns what it sends in the first `rounds`.
 
     `round_links` has each round's links, and later rounds repeat the last. Where links are random,
-    each trial's entry of `cases` chooses a row of them. A run that is longer than `outline` says
-    raises NoMap, since its later messages would go unread. For a `proof`, so does a draw from a
-    global generator that cannot be scripted.
+    they have several rows, and a call's argument `cases` says which row each trial uses. A run of
+    more than `outline.rounds` rounds raises NoMap, since its later messages would go unread. With
+    `proof`, so does any draw from a global generator that the probe cannot set.
     """
 
     defense: Defense
@@ -134,7 +134,7 @@ class LoopMap:
         round_links = _links_used(self._network, links, trials, self._rounds)
         code = code.with_run(replace(loop, round_links=round_links))
         groups = code.group_inputs(components=found.blocks[0].span == 1)
-        # The last of each trial's probes is 0, and gives its constant terms.
+        # In each trial's last probe all inputs are 0, which gives the map's constant terms.
         inputs = UNIT * (groups.probes == np.arange(groups.count + 1)[:, None])
         cases = np.arange(len(trials)).repeat(len(inputs))
         numbers = code.outputs(np.tile(inputs, (len(trials), 1)), cases)
@@ -195,7 +195,10 @@ class LoopMap:
 
     @cached_property
     def _for_each_trial(self) -> tuple[ProbedCode, LoopProbe, LinearMap]:
-        """The code to probe for each trial's map. It has one component, if all behave the same."""
+        """The code to probe for each trial's own map, with its loop and its map on sample links.
+
+        If all components behave the same, the code is run on just one, which is faster.
+        """
         typical = self.typical()
         (block, *others) = typical.blocks
         if self._width > 1 and not others and block.span == 1:
@@ -221,7 +224,7 @@ def _links_used(network: Network, packets: Packets, trials: range, rounds: int) 
         slots = np.repeat(last[:, None], network.agents, axis=1)
         np.minimum.at(slots, (senders, planned[0]), np.arange(len(senders)))
         places = used.trial - trials.start, slots[used.sender, used.receiver]
-        # Code must meet the shapes of a random network even where there is only one trial.
+        # A spare row is added, since code would take a single row for links that are not random.
         receivers = np.repeat(planned, len(trials) + 1, axis=0)
         up = np.zeros(receivers.shape, bool)
         receivers[places], up[places] = used.receiver, True

@@ -28,7 +28,7 @@ from .solution import AgentResult, Point, Solution
 DEFAULT_EPSILON = 1e-8
 # If the objectives vary by less than this, the default epsilon gives too few digits of the minimum.
 _SMALL_SPAN = 1e-4
-# One run carries longer vectors than the many trials of a campaign can.
+# The optimiser makes just one run, so it can afford longer vectors than a campaign's many trials.
 MOST_COEFFICIENTS = 2**16
 
 
@@ -41,8 +41,9 @@ def optimise(
 ) -> Solution:
     """Minimise the average of `objectives`, which are in the order of the network's agents.
 
-    An `epsilon` of None is the default: coarser where floats demand it, and finer for objectives
-    that hardly vary.
+    `epsilon` is the error allowed in the minimum, and not a privacy parameter. None stands for
+    DEFAULT_EPSILON, which is made larger if rounding demands it, and smaller if the objectives
+    hardly vary.
     """
     start = DEFAULT_EPSILON if epsilon is None else epsilon
     _check_arguments(objectives, network, start, seed)
@@ -90,17 +91,24 @@ class _Problem:
     def solve(self, epsilon: float) -> tuple[Solution, float]:
         """Return the solution, and the widest range of values of any one objective.
 
-        Interpolation and stopping may each cause a third of epsilon, as in the paper. The last
+        Interpolation and stopping may each cause an error of epsilon / 3, as in the paper. The last
         third is split between the minimisation and rounding, which the paper leaves out.
         """
         expansion = self.expand(epsilon)
         basis, sixth = expansion.basis, epsilon / 6
         # In several variables all agents use the first agent's minimiser, so their disagreement
         # counts twice.
-        apart = epsilon / 3 if basis is None else sixth
+        disagreement = epsilon / 3 if basis is None else sixth
         _, mask_rng, link_rng = _streams(self.seed)
         agreement = disseminate(
-            expansion.vectors, basis, self.defense, self.network, apart, sixth, mask_rng, link_rng
+            expansion.vectors,
+            basis,
+            self.defense,
+            self.network,
+            disagreement,
+            sixth,
+            mask_rng,
+            link_rng,
         )
         minima = minimise_each(agreement.estimates, basis, sixth)
         agents = tuple(
@@ -134,7 +142,7 @@ class _Problem:
             sdp_iterations=minima.sdp_iterations,
             notes=(*minima.notes, *self._notes(agreement.estimates[0], epsilon)),
             agents=agents,
-            lower_bound=minima.bound - epsilon / 3 - apart - sixth,
+            lower_bound=minima.bound - epsilon / 3 - disagreement - sixth,
         )
         return solution, expansion.span
 

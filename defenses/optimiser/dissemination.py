@@ -124,7 +124,8 @@ def disseminate(
 
 
 def _check_size(defense: Defense, network: Network, width: int) -> None:
-    # Counting packets floods a balance for each agent, beside the two ends of the box.
+    # Each agent relays a lower and an upper bound on each component. Under random faults it also
+    # relays a count of packets for every agent, as `BalanceRule` explains.
     row = 2 * width + (network.agents if has_random_faults(network) else 0)
     numbers = row * max(network.links_per_round, network.agents * (network.faults.max_delay + 1))
     if refunds := defense.scheme().refunds:
@@ -138,7 +139,10 @@ def _check_size(defense: Defense, network: Network, width: int) -> None:
 
 @dataclass(eq=False)
 class _Drift:
-    """Checks polynomials against the true average. `mixed` is each component's largest size."""
+    """Checks the agents' polynomials against the true average.
+
+    `mixed` has the largest magnitude that each component has had, which sets its rounding error.
+    """
 
     defense: Defense
     basis: Basis | None
@@ -170,7 +174,8 @@ class _Drift:
         )
 
     def _largest(self, vector: Floats) -> float:
-        # A series of degree m loses at most a factor cos(pi m / n) between n even angles.
+        # On n equally spaced angles, a series of degree m reaches at least cos(pi m / n) times its
+        # largest magnitude.
         if self.basis is None:
             seen = np.abs(series_on_circle(vector, 8 * len(vector))).max()
             return float(seen / math.cos(math.pi / 8))

@@ -41,13 +41,14 @@ class Flood:
         """Run one round. A packet tells what its sender knew when it was sent."""
         self._sent.appendleft(self.known.copy())
         ages = self._now - arrivals.sent
-        # A share older than the longest delay was lost, and came in the running sum of a newer
-        # packet, which knows at least as much.
+        # A packet older than the longest delay was lost, and made up for by a newer one on its
+        # link. It can be skipped, since the newer one tells at least as much.
         for age in np.unique(ages[ages < len(self._sent)]):
             these = ages == age
             told = self._sent[age][arrivals.sender[these]]
             places = arrivals.receiver[these, None] * told.shape[1] + np.arange(told.shape[1])
-            # A ratio is NaN where a weight has underflowed. That spreads, and nobody stops on it.
+            # An estimate x / y is NaN if y has underflowed. The NaN spreads, and keeps agents from
+            # stopping.
             with np.errstate(invalid="ignore"):
                 np.minimum.at(self.known.reshape(-1), places.ravel(), told.ravel())
         self._now += 1

@@ -25,7 +25,7 @@ class Forecast:
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
         self._rounds = 0
-        # Late packets make the spread jump about, so each stretch is judged by its peak.
+        # Late packets make the spread jump about, so only its peak in each STRETCH rounds is kept.
         self._peaks = [0.0]
 
     def watch(self, ratios: Floats, work: int) -> None:

@@ -28,7 +28,7 @@ class Minima:
 
 
 def minimise_each(estimates: Floats, basis: Basis | None, tolerance: float) -> Minima:
-    """Minimise each agent's series. They hardly differ, so only the first gets the costly proof."""
+    """Minimise each agent's series. As they hardly differ, only the first gets a lower bound."""
     if basis is not None:
         return _on_box(estimates, basis, tolerance)
     first = minimise(estimates[0], tolerance)
@@ -64,13 +64,13 @@ def _on_box(estimates: Floats, basis: Basis, tolerance: float) -> Minima:
 
 
 def _enclose(vector: Floats, basis: Basis, tolerance: float) -> tuple[Enclosure, Method]:
-    """Bracket the minimum by subdivision, or by an SDP if near ties make subdivision slow."""
+    """Bound the minimum by subdividing the box, or by a semidefinite program if that is slow."""
     tensor, degree = basis.tensor(vector), sum(basis.degrees[-1])
     if squares_fit(tensor.ndim, degree):
         found = enclose_minimum(tensor, tolerance, most_work=MOST_WORK / 20)
         if math.isfinite(found.bound):
             return found, "subdivision"
-        # If the solver raises, subdivision goes on.
+        # If the solver fails, subdivision is tried again with a larger budget.
         with suppress(Exception):
             bound = bound_by_squares(vector, tensor.ndim, degree)
             point = _polished(tensor, found.point)

@@ -14,8 +14,9 @@ Method = Literal["sdp", "roots", "subdivision"]
 
 # The SDP's time grows with about the fourth power of the degree, and passes a second here.
 SDP_DEGREE = 64
-# The SDP's optimal value must be this close, relative to the series. Otherwise only the Newton
-# steps after it found the answer.
+# The SDP's optimal value must be this close to the minimum, relative to the size of the series. If
+# it is not, the SDP gets no credit, even if Newton's method then refined its point to the right
+# one.
 SDP_AGREEMENT = 1e-6
 
 

@@ -9,7 +9,8 @@ from scipy import fft
 from ...metrics.arrays import Floats
 from ..secrets.chebyshev import coefficients_from, grid_angles, series_on_circle
 
-# A piece spans at most half a wave of the highest term, which this degree fits to about 1e-18.
+# The series is refitted on short pieces. Each spans at most half a wave of the highest term, which
+# a polynomial of this degree fits to about 1e-18.
 PIECE_DEGREE = 18
 
 
@@ -26,8 +27,8 @@ def minimise_by_roots(coefficients: Floats) -> tuple[float, float]:
     values = np.array([series_on_circle(varying, 2 * pieces, at)[:pieces] for at in phases]).T
     local = coefficients_from(values)
     noise = np.finfo(float).eps * np.abs(values).max()
-    floors = local[:, 0] - np.abs(local[:, 1:]).sum(axis=1)
-    hopeful = np.union1d(np.flatnonzero(floors < values.min()), [values.min(axis=1).argmin()])
+    lower_bounds = local[:, 0] - np.abs(local[:, 1:]).sum(axis=1)
+    hopeful = np.union1d(np.flatnonzero(lower_bounds < values.min()), [values.min(axis=1).argmin()])
 
     candidates = []
     for piece in hopeful:

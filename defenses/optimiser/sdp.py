@@ -74,7 +74,7 @@ def minimise_by_sdp(coefficients: Floats) -> SdpResult | None:
 
 
 def sum_of_squares(maps: list[sparse.csr_array]) -> tuple["cp.Expression", list["cp.Variable"]]:
-    """Return the sum of these maps applied to a PSD variable each, and those variables."""
+    """Apply each map to a positive semidefinite variable. Return the sum, and the variables."""
     import cvxpy as cp
 
     grams = [cp.Variable((math.isqrt(each.shape[1]),) * 2, PSD=True) for each in maps]

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from .polynomial import Method
 
-# A float, or in several variables a list. A union would fail programs that do sums with the float.
+# A float, or in several variables a list. A union would fail type checks of users' arithmetic.
 Point: TypeAlias = Any
 
 

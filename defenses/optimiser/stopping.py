@@ -16,16 +16,16 @@ from .flooding import Flood, flooding_time, roll_call
 
 # Ratios that have converged still differ by rounding, by up to about this share of their size.
 JITTER = 64 * float(np.finfo(float).eps)
-# An epoch lasts at least this share of the time since the noise ended, so epochs grow until one is
-# long enough.
+# An epoch of `BalanceRule` lasts at least this share of the time since the noise ended. So epochs
+# grow until one is long enough for every agent to hear from every other.
 EPOCH_SHARE = 0.25
 
 
 def narrow_enough(low: Floats, high: Floats, lengths: Ints, tolerance: float) -> Bools:
     """Test for each agent that no side of its box exceeds tolerance / (m + 1), for degree m.
 
-    That is the test of PR-CPOA's paper. A side that rounding keeps wider is allowed too, provided
-    that the sum of the sides, which bounds the polynomial's error, stays within the tolerance.
+    That is the test of PR-CPOA's paper. A wider side is allowed too if rounding explains it. But
+    the sum of the sides, which bounds the polynomial's error, must stay within the tolerance.
     """
     with np.errstate(all="ignore"):
         sides = high - low
@@ -47,7 +47,7 @@ class MaxMinRule:
     """The rule of PR-CPOA's paper: run max/min consensus for U rounds, test, and start again.
 
     U is the `flooding_time`. Here the periods count from the last injection of noise. The paper
-    counts from round 0, and so never tests at all if U <= K2.
+    counts from round 0, and so never tests at all if U <= K2, the round in which its noise ends.
     """
 
     def __init__(self, network: Network, tolerance: float) -> None:
@@ -69,15 +69,15 @@ class MaxMinRule:
 
 
 class BalanceRule:
-    """The rule for random faults, under which no deadline exists and packets may be in transit.
+    """The rule for random faults, under which a message may take any number of rounds to spread.
 
-    Time is divided into epochs. In each, an agent floods the range of its ratio since the epoch
-    began, and its balance. The balance is the number of packets that it sent before the epoch,
-    minus the number of such packets that it has received. The balances of all agents add up to 0
-    only if every such packet had arrived when its receiver reported. All later ratios are then
-    convex combinations of reported ones, and so lie in the reported box.
+    Time is divided into epochs. In each, an agent spreads two things by min-consensus: the range of
+    its ratio since the epoch began, and its balance. The balance is the number of packets that it
+    sent before the epoch, minus the number of such packets that it has received. The balances of
+    all agents add up to 0 only if every such packet had arrived when its receiver reported. All
+    later ratios are then convex combinations of reported ones, and so lie in the reported box.
 
-    An agent that has stopped floods that fact too, and keeps relaying.
+    An agent that has stopped spreads that fact too, and keeps relaying.
     """
 
     def __init__(self, network: Network, tolerance: float) -> None:

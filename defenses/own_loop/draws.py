@@ -27,8 +27,8 @@ class Owned(NamedTuple):
     owners: Ints
 
 
-# The owners of each call to `rng`, by the call's number and its method's name. A call has no entry
-# if several agents use the same number of it.
+# The agents who own the numbers from each call to `rng`, by the call's position and its method's
+# name. A call has no entry if two agents use the same one of its numbers.
 DrawOwners = dict[tuple[int, str], list[Owned]]
 
 

@@ -24,9 +24,9 @@ class LoopRun:
     """The record of one batch of a defense's own loop.
 
     `travelled` has all that was put on the wire. `answers` is (trials, agents, width), or None if
-    `run` returned nothing. `mixes` has, for each round, the first broadcast that was then passed to
-    `wire.mix`. `unowned_draws` says that some randomness belongs to no agent in particular. Draws
-    from `rng` are examined for that only if they are recorded.
+    `run` returned nothing. `mixes` has, for each round, the first array that was both broadcast and
+    passed to `wire.mix`. `unowned_draws` says that the code used a global generator, or that a
+    recorded draw from `rng` could not be assigned to an agent.
     """
 
     travelled: Travelled
@@ -63,8 +63,9 @@ def run_on_wires(
 ) -> LoopRun:
     """Run `loop` on all trials, with each round's links from `schedule`.
 
-    Code that is not `batched` is run once for each trial. Draws are recorded for the owners that
-    `record_draws` gives. If that is True, the owners are guessed from the draws' shapes.
+    Code that is not `batched` is run once for each trial. `record_draws` says which agent owns each
+    draw, so that a coalition can be given its own. If it is True, the owners are guessed from the
+    draws' shapes, and if it is False, no draws are recorded.
     """
     trials, agents, _ = secrets.values.shape
     global_seeds = rng.bit_generator.seed_seq.generate_state(trials)
@@ -96,7 +97,7 @@ def _run_on(
 
     if record_draws is not False:
         rng = WatchedGenerator(rng, record)
-    # Existing code often works in place, and the answers are read from the secrets afterwards.
+    # The loop gets a copy, since it may overwrite the secrets, and they are needed afterwards.
     own_copy = replace(secrets, values=secrets.values.copy(), sizes=secrets.sizes.copy())
     with global_generators_seeded(global_seed) as are_untouched:
         returned = loop(own_copy, wire, rng)

@@ -183,7 +183,10 @@ class Wire:
         return mixed
 
     def _shaped(self, given: ArrayLike, count: int, call: str, rows: str) -> Floats:
-        """Reshape the code's array to (trials, count, width). `call` and `rows` word any error."""
+        """Reshape the code's array to (trials, count, width).
+
+        Errors name the wire's method `call`, and say what the `rows` are, such as "agents".
+        """
         self._calls += 1
         if self._calls > _MOST_CALLS_IN_A_ROUND:
             raise ValueError(f"`run` never calls `wire.next_round()`. {NEVER_ENDS}")
@@ -204,7 +207,7 @@ class Wire:
     ) -> Floats:
         """Check the code's array and copy it, since the code may change it. Silent rows are NaN."""
         values = np.array(self._shaped(given, count, call, rows), order="C")
-        # An overflow or NaN would pass for a message that nobody heard, and so for privacy.
+        # NaN marks a message that nobody heard, so an overflow would make the defense look private.
         silent = None if where is None else ~self._speaking(np.asarray(where), count, call, rows)
         if not np.isfinite(values if silent is None else values[~silent]).all():
             way_out = f". To leave some {rows} silent, pass `where=`" * (call in _MAY_BE_SILENT)

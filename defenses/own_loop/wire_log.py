@@ -33,7 +33,7 @@ class WireLog:
         self.agents, self.trials, self.batched = agents, trials, batched
         self.links = [next(schedule)]
         self.transmissions: list[Transmission] = []
-        # By round, the first broadcast that was then mixed.
+        # By round, the first array that was both broadcast and passed to `wire.mix`.
         self.mixes: dict[int, Mix] = {}
         self._schedule, self._numbers = schedule, 0
         self._turns: Counter[str] = Counter()
@@ -62,7 +62,7 @@ class WireLog:
     def record(
         self, channel: str, values: Floats, senders: Ints, receivers: Ints, private: bool = False
     ) -> Transmission:
-        """Append a transmission to the current round, and return it."""
+        """Record the messages of one channel in the current round, and return them."""
         self._numbers += values[0].size
         if self._numbers > limits.TRIAL_NUMBERS:
             raise ValueError(
@@ -85,9 +85,10 @@ class WireLog:
         self.keep(channel, values, owners)
 
     def record_draw(self, drawn: Any, traced: list[Owned] | None) -> bool:
-        """Record a draw as private to the agents who made it. Returns whether they are known.
+        """Record a draw as private to the agents who made it, and say whether they were found.
 
-        `traced` is what a trace found for this call. Code that has no trace is judged by shapes.
+        `traced` has the owners that a trace found for this call. If it is None, the owners are
+        guessed from the draw's shape.
         """
         if traced is None:
             if (owners := self._owners_by_shape(drawn)) is None:

@@ -1,4 +1,4 @@
-"""The operations on a running defense, and the only three calls into a defense's code."""
+"""The operations on a running defense. Only here are `run`, `injections` and `start` called."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -19,8 +19,9 @@ from ..secrets.laws import Secrets
 from ..transcript import Transcript
 from .records import Convergence, Errors, NoisyNumbers, Outline, RunInputs, TraceScope
 
-# It is given a function from `record_draws` to a run of the batch, and returns a run with the draws
-# that the observer needs. That may be an earlier run of the same batch.
+# Lets several observers share one run of a batch. It is given a function that runs the batch for a
+# value of `record_draws`. It returns a run, new or earlier, that has the draws which the observer
+# needs.
 Reuse = Callable[[Callable[[bool | DrawOwners], LoopRun]], LoopRun]
 
 
@@ -31,11 +32,11 @@ class NoInjections(Exception):
 class Runner(ABC):
     """Runs one defense. Get it from `runner_of`."""
 
-    #: What a sentence says that the defense does in each round.
+    #: The verb that messages to the user have for what it does in a round: "runs" or "injects".
     verb: ClassVar[str]
-    #: What must be true of the defense if it is `exact`, for a sentence that starts with "Its".
+    #: What an `exact` defense must do, worded to follow "Its" in a message to the user.
     duty: ClassVar[str]
-    #: Whether it must reach the average if it is `exact`. A loop may choose to stop short of it.
+    #: Whether an `exact` defense must reach the average. An own loop may stop before it does.
     must_converge: ClassVar[bool]
     #: Whether the defense is written as `injections`.
     has_injections: ClassVar[bool] = False
@@ -103,7 +104,7 @@ class Runner(ABC):
 
     @abstractmethod
     def declared_rounds(self) -> int | None:
-        """The rounds to listen to, by the defense's word. None if only a run can tell."""
+        """How many rounds the defense says to listen to, or None if only a run can tell."""
 
     @abstractmethod
     def duration(self, outline: Outline) -> float:
@@ -111,7 +112,7 @@ class Runner(ABC):
 
     @abstractmethod
     def outline(self, sample: Callable[[], RunInputs]) -> Outline:
-        """Outline the defense. `sample` gives a few trials to run, in case that is needed."""
+        """Find the defense's `Outline`. `sample` gives a few trials to run, if that is needed."""
 
     @abstractmethod
     def transcript(

@@ -29,7 +29,7 @@ from .records import (
     TraceScope,
 )
 
-# An error curve has this many points where each of them takes a run of its own.
+# The curve of error against rounds has at most this many points, if each needs a run of its own.
 _RERUNS = 6
 # One call from Python to the wire costs as much as handling this many numbers.
 _CALL = 1000
@@ -103,7 +103,8 @@ class LoopRunner(Runner):
                 own_weights = run.links[now].kept
                 kept[:, now] = own_weights[rows % len(own_weights), targets]
         travelled = run.travelled
-        # Whoever listens to the end also hears a batch that happens to run longer than most.
+        # Messages are dropped only for an observer who stops early. Any other hears them all, even
+        # if this batch ran for longer than `outline.rounds`.
         if public.rounds != outline.rounds:
             early = tuple(one for one in travelled.transmissions if one.round < public.rounds)
             travelled = Travelled(early, travelled.links[: public.rounds])
@@ -119,7 +120,7 @@ class LoopRunner(Runner):
         )
 
     def convergence(self, inputs: RunInputs, precision: float) -> Convergence:
-        """Only the last answers are known, so the rounds and numbers are those of the whole run."""
+        """Report the rounds and numbers sent of the whole run, as only final answers are known."""
         run, again = self.run_batch(inputs), self.run_batch(inputs)
         sent, rounds = run.travelled.transmissions, len(run.travelled.links)
         for one, other in zip(sent, again.travelled.transmissions, strict=False):
@@ -127,7 +128,8 @@ class LoopRunner(Runner):
         answers, right = self._comparable(run.answers, self.defense.right_answer(inputs.secrets))
         error = np.abs(answers - right).max(axis=(1, 2))
         largest = max(np.nanmax(np.abs(one.values), initial=0) for one in sent)
-        # Agents that still disagree may yet get there, so only an error beyond their spread counts.
+        # Agents that still disagree may yet converge, so an error counts only beyond twice their
+        # spread.
         beyond = error - 2 * np.ptp(answers, axis=1).max(axis=1) > MOST_ROUNDING * largest
         numbers, reached = run.travelled.numbers_sent(), error <= precision
         return Convergence(error, reached, rounds, numbers, rounds, rounds, bool(beyond.any()))
@@ -147,7 +149,7 @@ class LoopRunner(Runner):
             by_round = {now + 1: mean_squares(errors_of(run.mixes[now].mixed)) for now in shown}
         elif self.batched:
             for keys in _with_fewer_rounds(self.defense):
-                # Nobody asked for these keys, so a point at which the defense fails is left out.
+                # The user did not ask for fewer rounds, so a failure here only leaves out a point.
                 with suppress(Exception):
                     short = LoopRunner(type(self.defense).model_validate(keys)).run_batch(inputs)
                     by_round[len(short.travelled.links)] = mean_squares(errors_of(short.answers))
@@ -200,7 +202,8 @@ class LoopRunner(Runner):
         right = right[:, None]
         if answers is not None and answers.shape[2] == right.shape[2]:
             return answers, right
-        # Code for scalars answers for the first component. What an inexact one means is not known.
+        # If the widths differ, an exact defense is judged on the first component, as code for
+        # scalars answers for that one. What an inexact defense's answers mean is not known.
         if answers is not None and self.defense.exact:
             return answers[..., :1], right[..., :1]
         return right * np.nan, right
@@ -214,7 +217,8 @@ def _ends_at_the_average(defense: Defense, secrets: Secrets) -> bool:
     """Whether its right answer is the average, or a multiple of it, which tells just as much."""
     if _aims_at_the_average(defense):
         return True
-    # A table may have the same secrets in every trial, and one number is a multiple of any other.
+    # The secrets are scaled at random. If they were the same scalars in every trial, any answer
+    # would be a multiple of their average.
     values = secrets.values * np.random.default_rng(0).uniform(0.5, 1, secrets.values.shape)
     right = np.asarray(defense.right_answer(replace(secrets, values=values)))
     average = values.mean(axis=1)
@@ -240,7 +244,10 @@ def _check_answers(defense: Defense, answers: Floats | None, secrets: Secrets) -
 
 
 def _answers_with_its_last_mix(run: LoopRun) -> bool:
-    """If it does, each earlier mix is what the agents would have answered had they stopped then."""
+    """Whether the loop returns the result of its last `wire.mix`.
+
+    If so, each earlier result is taken as what the agents would have answered in that round.
+    """
     if not run.mixes or run.answers is None:
         return False
     return np.array_equal(run.mixes[max(run.mixes)].mixed, run.answers)

@@ -29,7 +29,7 @@ from .records import (
 )
 from .settling import why_push_sum_fails
 
-# Following a slow network to its end may handle this many numbers, as a few chunks of trials do.
+# The most numbers that may be handled in waiting for a slow network to converge.
 _MOST_WORK = 10**9
 _MOST_CURVE_ROUNDS = 500
 # This many rounds are run twice, to see that they repeat.
@@ -38,7 +38,7 @@ _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 
 class DynamicsRunner(Runner):
-    """Runs a defense through the `Dynamics` that its `start` returns. They have no last round."""
+    """Runs a defense through the `Dynamics` that its `start` returns, which has no last round."""
 
     verb, duty = "injects", "injections must add up to the secrets"
     must_converge, watches_draws = True, False
@@ -108,7 +108,7 @@ class DynamicsRunner(Runner):
                     exchanges.append(step.exchange)
             now += 1
 
-        # An overflow or NaN would pass for a round that nobody heard, and so for privacy.
+        # NaN marks a round that nobody heard, so an overflow would make the defense look private.
         if not np.isfinite(received[:, -1]).all():
             raise ValueError("its messages are not all finite numbers")
         is_exact = self.defense.exact and network.keeps_the_sum
@@ -171,7 +171,8 @@ class DynamicsRunner(Runner):
         self, inputs: RunInputs, rounds: int, has_residuals: bool
     ) -> Iterator[NoisyNumbers]:
         dynamics, network = self.start(inputs), inputs.network
-        # Random links would pass for noise, and they affect every round but the first.
+        # The effect of random links would be mistaken for noise. Only the first round is free of
+        # it.
         for now in range(1 if network.is_random else rounds):
             sent = dynamics.step().sent
             yield NoisyNumbers("x", now, np.arange(network.agents), sent, sent)
@@ -190,7 +191,7 @@ class DynamicsRunner(Runner):
     def on_watched_wire(
         self, secrets: Secrets, wire: Any, rng: np.random.Generator, scope: TraceScope
     ) -> tuple[Any, Any]:
-        """Push-sum is written here as a loop. Raises NoInjections for any other update rule."""
+        """Run push-sum as a loop on the wire. Raises NoInjections for any other update rule."""
         network, rounds, mixed, with_limit = scope
         is_exact, values = self.defense.exact and network.keeps_the_sum, secrets.values.copy()
         needs_total = with_limit and not is_exact
@@ -263,7 +264,7 @@ def _agree(estimates: Floats, precision: float) -> bool:
 
 
 def _exchanged(exchange: Callable[[tuple[int, ...]], Floats], wire: Any, nothing: Any) -> Any:
-    """Send this round's private numbers on a watched wire, and return what each agent gains."""
+    """Send this round's private numbers on the tracer's wire, and return what each agent gains."""
     trials, _, width = nothing.shape
     handed = exchange((trials, wire.senders.shape[-1], width))
     wire.trade(handed)

@@ -14,9 +14,9 @@ from ..secrets.laws import Secrets
 
 # The channel for what agents add to their states, as opposed to the whole of a message.
 ADDED = "(added)"
-# Rounding errors stay below this share of the largest message, within the limit on rounds.
+# Even after the most rounds allowed, rounding errors stay below this share of the largest message.
 MOST_ROUNDING = 1e-10
-# An error curve has a point for each of the first 20 rounds, and then points about 10% apart.
+# The curve of error against rounds has a point at rounds 1 to 20, and then about every 10%.
 CURVE_ROUNDS = frozenset(math.ceil(1.1**power) for power in range(150)) | frozenset(range(1, 21))
 
 
@@ -46,11 +46,11 @@ class Outline:
     unowned_draws: bool = False
     #: The defense evaluates the derivatives of the agents' objectives.
     uses_gradients: bool = False
-    #: The shape of a draw suggests the wrong owners, so a coalition is given no draws.
+    #: A draw's shape suggests the wrong agents as its owners, so a coalition is given no draws.
     mistaken_owners: bool = False
-    #: Who owns each draw, where a trace says so. Otherwise that is guessed from their shapes.
+    #: Which agent owns each draw, if a trace says so. Otherwise the draws' shapes are the guide.
     owners: DrawOwners | None = None
-    #: The shapes suggest other owners than the trace gives.
+    #: The draws' shapes suggest other owners than the trace gives.
     misleading_shapes: bool = False
     #: It is exact, but ends at something other than the average. Adversaries are told that result.
     tells_result: bool = False
@@ -113,8 +113,9 @@ class Errors(NamedTuple):
 class NoisyNumbers(NamedTuple):
     """The numbers of one channel in one round, as the checks on noise examine them.
 
-    `values` is (trials, messages, width), and `senders` is (messages,). `values` may be a
-    difference of larger numbers. Those are in `sizes`, since they set its rounding error.
+    `values` is (trials, messages, width), and `senders` is (messages,). `values` may be a small
+    difference, such as a message minus the previous state. `sizes` then has the whole message,
+    whose magnitude sets the rounding error.
     """
 
     channel: str

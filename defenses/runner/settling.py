@@ -24,10 +24,10 @@ def why_push_sum_fails(network: Network) -> str | None:
                 "W has negative weights, which are only known to be safe on a fixed graph of up to "
                 f"{_MOST_AGENTS_FOR_EIGENVALUES:,} agents without faults. Use another W, or rule"
             )
-        rate = np.sort(np.abs(np.linalg.eigvalsh(network.matrix().toarray())))[-2:]
-        if rate[0] > 1 - 1e-12 or rate[1] > 1 + 1e-9:
+        moduli = np.sort(np.abs(np.linalg.eigvalsh(network.matrix().toarray())))[-2:]
+        if moduli[0] > 1 - 1e-12 or moduli[1] > 1 + 1e-9:
             return (
-                f"W has an eigenvalue of size {rate[1]:.4g} besides the average's, so the agents "
+                f"W has an eigenvalue of size {moduli[1]:.4g} besides the average's, so the agents "
                 "never agree. Make the weights on the links smaller"
             )
     elif fixed and (period := _period(network)) > 1:

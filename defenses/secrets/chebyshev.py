@@ -14,11 +14,12 @@ from .evaluation import Evaluator
 from .precision import OutOfReachError
 
 FIRST_DEGREE = 2
-# The off-grid sample has this many points, or this many per degree if that is more.
+# An interpolant is also checked on a sample of points between its nodes. The sample has this many
+# points, or this many per degree if that is more.
 SAMPLE_POINTS = 4096
 SAMPLE_POINTS_PER_DEGREE = 8
-# A third of a turn lies between the nodes of every doubled grid. The irrational nudge keeps any
-# polynomial from being constant on both the grid and the sample.
+# The sample's angles start here. 2 pi / 3 is on no grid, however often the degree is doubled. The
+# irrational offset keeps a polynomial from being constant on both the grid and the sample.
 SAMPLE_PHASE = 2 * math.pi / 3 + math.sqrt(2) * 1e-5
 ZOOMS = 10
 ZOOM_POINTS = 16
@@ -29,8 +30,8 @@ class Interpolant:
     """A Chebyshev series, the sum of c_k T_k, that approximates a function on an interval or box.
 
     The interval is mapped to [-1, 1]. `degree` is the total degree, `error` the largest error seen,
-    and `span` the range of the values seen. In one variable, 2 degree + 1 of the `evaluations`
-    built and tested the series, and the rest checked it between the nodes.
+    and `span` the range of the values seen. `evaluations` counts the points at which the function
+    was evaluated, including those that only checked the series.
     """
 
     coefficients: Floats
@@ -48,7 +49,7 @@ def grid_angles(degree: int) -> Floats:
 def coefficients_from(values: Floats) -> Floats:
     """Return the series that has these `values` at the Chebyshev nodes, along the last axis."""
     coefficients: Floats = fft.dct(values, type=1) / (values.shape[-1] - 1)
-    # The transform counts the first and last term twice; the paper's formula leaves that in.
+    # The transform doubles the first and last coefficients. PR-CPOA's paper omits this correction.
     coefficients[..., [0, -1]] /= 2
     return coefficients
 
@@ -115,14 +116,14 @@ class _Probe:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self.sample = np.empty(0)
-        # The series that the paper's rule would have taken, by their error on its nodes.
+        # Each series that passed the paper's test on the next grid's nodes, by its error there.
         self.passed_on_nodes: dict[float, Floats] = {}
 
     def at(self, angles: Floats) -> Floats:
         return self.evaluator.at([angles])
 
     def error_off_grid(self, coefficients: Floats) -> float:
-        """Return the largest error between the nodes, zooming in since a kink's peak is narrow."""
+        """Return the largest error between the nodes, zooming in on it as it may be a spike."""
         error, angle = self._worst_of_sample(coefficients)
         if error > self.evaluator.tolerance:
             return error
@@ -130,9 +131,10 @@ class _Probe:
         return max(error, *closer)
 
     def hidden_hole(self) -> float | None:
-        """Find the angle of a 0/0 between the nodes.
+        """Find the angle of a point between the nodes where the formula is 0/0, or return None.
 
-        Unlike a kink's, its error changes sign often.
+        Near such a point the error is rounding noise, and often changes sign. Near a kink it does
+        not.
         """
         if not self.passed_on_nodes:
             return None

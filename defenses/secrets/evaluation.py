@@ -14,8 +14,8 @@ from .precision import FLOATS, OutOfReachError
 # Evaluating a function and transforming its values costs a few units in the last place.
 RESOLUTION = 8 * float(np.finfo(float).eps)
 _POINTS_AT_ONCE = 2**16
-# A hole is a point such as 0/0. Within this share of the interval from one, a formula's values may
-# be mostly rounding error.
+# A hole is a point where the formula is 0/0, or has no value for a like reason. Closer to one than
+# this share of the interval, its values may be mostly rounding error.
 _NEAR_A_HOLE = 1e-3
 
 
@@ -60,8 +60,8 @@ class Evaluator:
         self._holes.append(float(from_unit(np.cos([angle]), *self.box[0])[0]))
 
     def at(self, angles: Sequence[Floats]) -> Floats:
-        """Return the values on the grid whose coordinates, mapped to [-1, 1], are these cosines."""
-        # The sine makes the middle node exactly 0, so that a pole there is seen as one.
+        """Evaluate on a grid: the cosines of each variable's `angles`, mapped onto its interval."""
+        # Unlike cos(pi / 2), sin(0) is exactly 0, so a pole at the middle node is not missed.
         units = [np.sin(math.pi / 2 - axis) for axis in angles]
         axes = [from_unit(unit, *side) for unit, side in zip(units, self.box, strict=True)]
         grid = np.array(np.meshgrid(*axes, indexing="ij", copy=False))

@@ -37,8 +37,9 @@ def expand(
     epsilon: float,
     most_coefficients: int = limits.COEFFICIENTS,
 ) -> Expansion:
-    """Interpolate each objective within a third of epsilon. A refusal names the agent.
+    """Interpolate each objective within a third of epsilon. An error names the agent.
 
+    `epsilon` is the accuracy asked of the optimiser, and not a privacy parameter.
     `most_coefficients` limits the vectors of objectives in several variables.
     """
     interpolants = []

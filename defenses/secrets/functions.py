@@ -50,8 +50,8 @@ class _OnArrays:
 
     def __call__(self, points: Floats) -> Floats:
         """Evaluate at the points, which lie along the last axis: at once, or else one by one."""
-        # A single number in return is no proof of a constant: sum((x - data)**2) gives one too.
-        # Whatever a call with an array raises, a real fault is raised again point by point.
+        # If an array gives a single number, the function need not be constant: sum((x - data)**2)
+        # does that too. Errors are ignored here, since a real fault recurs point by point.
         with suppress(Exception):
             values = np.asarray(self._call(points.copy()))
             if values.shape == points.shape[-1:] and self._agrees(points, values):
@@ -65,7 +65,7 @@ class _OnArrays:
         return list(points.T.tolist() if self._spread or points.ndim == 1 else points.T.copy())
 
     def _agrees(self, points: Floats, values: Floats) -> bool:
-        """Whether two single calls confirm the array's values, which broadcasting can spoil."""
+        """Whether calls on two single points confirm `values`, which broadcasting can spoil."""
         tried = [0, len(values) // 3]
         try:
             alone = np.array([self._call(point) for point in self._each(points[..., tried])])

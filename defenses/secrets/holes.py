@@ -1,7 +1,7 @@
 """Finding a function's limit at a hole, a point such as 0/0 where its formula has no value.
 
-Arrays of points have shape (variables, count). A wrong limit would be a jump, which interpolation
-then refuses.
+Arrays of points have shape (variables, count). A wrong limit cannot go unnoticed, since it makes a
+jump in the function, and interpolation fails at a jump.
 """
 
 from collections.abc import Callable
@@ -15,10 +15,12 @@ Function = Callable[[Floats], Floats]
 
 _ORDERS = (12, 16)
 _HALVINGS = 12
-# Shares of the function's size, within which two polynomials, or two limits, count as the same.
+# Two extrapolations count as equal within _SMOOTH times the function's size, and two limits within
+# _SETTLED times that size.
 _SMOOTH = 1e-9
 _SETTLED = 1e-6
-# Irrational shares of the sides, so that a ray runs along no line of holes, such as x1 = x2.
+# A limit is taken along a ray into the box. Its direction is scaled by these irrational factors, so
+# that it does not run along a line of holes, such as x1 = x2.
 _INSIDE = np.array([2**-0.5, 3**-0.2, 5**-0.3])
 
 

@@ -77,7 +77,7 @@ class SecretLaw(ABC):
 
     @property
     def basis(self) -> Basis | None:
-        """The basis of objectives in several variables. `interval` is then the first one's."""
+        """The basis, if objectives have several variables. `interval` is the first variable's."""
         return None
 
     @abstractmethod
@@ -181,7 +181,7 @@ class FixedSecrets(SecretLaw):
 
 @dataclass(frozen=True, eq=False)
 class ResampledSecrets(SecretLaw):
-    """Vectors drawn with replacement from some rows of a table, to train on those rows alone."""
+    """Vectors drawn with replacement from some `rows` of a table, for training an attack."""
 
     table: FixedSecrets
     rows: Ints

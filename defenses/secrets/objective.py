@@ -28,7 +28,8 @@ class Objective:
 
     name: str
     function: Callable[..., Floats]
-    # A float, or a sequence of them. A union would fail programs that do sums with the float.
+    # Each is a float or a sequence. Typed as a union, it would fail type checks of users'
+    # arithmetic.
     lower: Any
     upper: Any
     origin: str = ""

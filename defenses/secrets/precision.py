@@ -1,4 +1,7 @@
-"""Handling an epsilon that is too small to meet: loosen a default, and refuse a user's choice."""
+"""Handling an epsilon that is too small to meet: loosen a default, and refuse a user's choice.
+
+Here epsilon is the accuracy asked of the optimiser, and not a privacy parameter.
+"""
 
 import math
 from collections.abc import Callable
@@ -47,9 +50,9 @@ def within_reach(
     """Do `work` at `epsilon`, or at the next power of ten at which it succeeds.
 
     If the user `asked` for this epsilon, raise InputError instead, and name the one that works.
-    `key` is epsilon's name in messages. An epsilon below `promised` is loosened up to that value
-    whatever the cause. If the objective is at fault, the advice is tested on `first_stage` alone,
-    which is quicker.
+    `key` is epsilon's name in messages. An epsilon below `promised` is loosened up to that value,
+    whatever made `work` fail. If the objective is at fault, the epsilon to suggest is found by
+    running only `first_stage`, the first part of `work`, which is quicker.
     """
     notes: tuple[str, ...] = ()
     for _ in range(_MOST_ATTEMPTS):
@@ -88,5 +91,5 @@ def _coarser(epsilon: float, failure: OutOfReachError) -> float:
 
 def power_of_ten_above(number: float) -> float:
     """Round up to a power of ten."""
-    # Through text, so that it is the very float that a user would type.
+    # Parsing it from text gives exactly the float that a user would get by typing it.
     return float(f"1e{math.ceil(math.log10(number))}") if math.isfinite(number) else math.inf

@@ -14,9 +14,10 @@ from .evaluation import RESOLUTION, Evaluator
 from .precision import FLOATS, OutOfReachError
 
 FIRST_DEGREE = 8
-# Along each axis the off-grid sample has this many points, or as many as the grid if that is more.
+# A series is checked on a sample of points between its nodes. By the number of variables, this is
+# how many it has along each axis, unless the degree along that axis is higher.
 SAMPLE_POINTS = {2: 256, 3: 48}
-# An irrational share of a step, which keeps the sample off every grid.
+# The sample is shifted by this share of its spacing, which is irrational so as to miss every node.
 SAMPLE_OFFSET = (3 - math.sqrt(5)) / 2
 ZOOMS = 8
 ZOOM_POINTS = 6
@@ -56,7 +57,8 @@ def interpolate_on_box(
             if error <= tolerance:
                 vector = _graded(kept, degree)
                 return Interpolant(vector, degree, evaluator.evaluations, error, evaluator.span)
-            # Below the limit, the grid has missed something, and cannot say along which axis.
+            # The error is too large although the last terms are small, so the grid has missed a
+            # feature. Its axis is not known, so all degrees grow, unless the limit is reached.
             growing = may_grow & (degree < limit)
         if not growing.any():
             along = np.moveaxis(tensor, tails.argmax(), 0)

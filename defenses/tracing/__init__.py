@@ -1,7 +1,8 @@
 """Tracing a defense: recording every operation of its code as a graph.
 
-The code is run on symbolic numbers, and the graph is then checked against real trials. From it
-follow the protocol's linear map and who knows what. docs/proofs.md has the arguments.
+The code is run on symbolic numbers, and the graph is then checked against real trials. The graph
+shows how the messages depend on the secrets and the noise, and what each observer knows.
+docs/proofs.md has the arguments.
 """
 
 from .arrays import Untraceable

@@ -1,8 +1,9 @@
 """The computation graph of one trial of a defense's code.
 
-Each node is one number. The leaves are the secrets, the random draws and any random links. Every
-other node is a linear combination of earlier nodes, or a named function of them. The nodes are
-numbered so that each depends only on earlier ones. The secrets come first, agent by agent.
+Each node is one number that the code handles, and not an agent. The leaves are the secrets, the
+random draws and any random links. Every other node is a linear combination of earlier nodes, or a
+nonlinear function of them. The nodes are numbered so that each depends only on earlier ones. The
+secrets come first, agent by agent.
 """
 
 from collections.abc import Callable
@@ -66,7 +67,7 @@ class Operation:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A run of nodes, from `start` to `stop`, that do not depend on each other.
+    """The consecutive nodes from `start` to `stop`, none of which depends on another.
 
     If `function` is None, they are linear. Otherwise each is that function of the nodes in its row
     of `arguments`, (nodes, arity).
@@ -153,7 +154,7 @@ class ComputationGraph:
         return self.linear.indices[row].tolist(), self.linear.data[row].tolist()
 
     def call_of(self, node: int) -> tuple[Operation | None, list[int]]:
-        """A node's function and its arguments, if it is one."""
+        """Return a node's nonlinear function and arguments, or (None, []) for any other node."""
         if not self.is_function[node]:
             return None, []
         stage = self.stages[self.stage_numbers[node]]
@@ -176,7 +177,7 @@ class ComputationGraph:
         return reached
 
     def ahead(self, marks: Bools, barred: Bools | None = None) -> Bools:
-        """Mark the marked nodes and all their descendants, along ways that avoid `barred` nodes."""
+        """Return `marks` with all descendants marked too, along paths that avoid `barred` nodes."""
         reached, parents = marks.copy(), self.parents
         for stage in self.stages:
             starts = parents.indptr[stage.start : stage.stop + 1]
@@ -187,7 +188,10 @@ class ComputationGraph:
 
 
 def entries_of(matrix: Matrix, rows: Ints) -> tuple[Ints, Ints]:
-    """List the entries in these rows of a CSR array, by their index in `rows` and in its data."""
+    """List the stored entries in these `rows` of a CSR array.
+
+    For each entry, this gives the index of its row in `rows`, and its own index in `matrix.data`.
+    """
     starts = matrix.indptr[rows].astype(np.int64)
     counts = matrix.indptr[rows + 1] - starts
     which = np.arange(len(rows)).repeat(counts)

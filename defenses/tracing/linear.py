@@ -1,9 +1,10 @@
-"""The linear equations that an observer holds, in the sparse form that the trace gives them.
+"""The linear equations that an observer can write down from a trace, in sparse form.
 
-Statement. Suppose that an observer holds the values of some nodes. It can then compute any node
-that is made from held nodes alone, whatever the function, and subtract it from any later sum.
-Suppose that what remains of each held node is a linear combination of secrets and of draws that are
-scaled noise. Then the observer's view and those combinations determine each other.
+Statement. Suppose that an observer *holds* some nodes of the computation graph, which means that it
+knows their values. It can compute any node that is made from held nodes alone, whatever the
+function, and subtract it from any later sum. Suppose that what remains of each held node is a
+linear combination of secrets and of draws whose law is in SCALED_LAWS. Then the observer's view and
+those combinations determine each other.
 """
 
 from dataclasses import dataclass
@@ -21,9 +22,9 @@ class SparseEquations:
     """One equation for each node of `heard`: its row of `graph.linear`, on the `hidden` nodes.
 
     `hidden` marks the leaves and sums behind the equations that the observer cannot compute. The
-    terms on all other nodes are known, and drop out. If some held node is not linear, it is left
-    out of `heard`, and `obstacle` is a node that makes it so. The equations are then only a part of
-    the view.
+    terms on all other nodes are known, and drop out. A held node that is not linear in the hidden
+    leaves is left out of `heard`, so that the equations cover only a part of the view. In that case
+    `obstacle` is a node that causes the nonlinearity.
     """
 
     graph: ComputationGraph
@@ -63,17 +64,19 @@ def equations_of(graph: ComputationGraph, held: Ints) -> SparseEquations:
     is_held, is_leaf = graph.marked(held), np.arange(graph.size) < graph.leaves
     unknown = graph.ahead(is_leaf & ~is_held, barred=is_held)
     tells = is_held & (graph.parents @ unknown)
-    is_odd = graph.is_function.copy()
-    is_odd[: graph.leaves] = ~np.isin(graph.laws, [SECRET, *SCALED_LAWS])
-    spoilt, obstacle = np.zeros(graph.size, bool), None
-    if is_odd.any():
-        spoilt = tells & (is_odd | graph.parents @ graph.ahead(is_odd & unknown, barred=is_held))
-    if spoilt.any():
-        first = np.flatnonzero(spoilt)[:1]
-        obstacle = int(
-            np.flatnonzero(graph.behind(first, is_held) & is_odd & (unknown | spoilt))[0]
+    is_nonlinear = graph.is_function.copy()
+    is_nonlinear[: graph.leaves] = ~np.isin(graph.laws, [SECRET, *SCALED_LAWS])
+    left_out, obstacle = np.zeros(graph.size, bool), None
+    if is_nonlinear.any():
+        left_out = tells & (
+            is_nonlinear | graph.parents @ graph.ahead(is_nonlinear & unknown, barred=is_held)
         )
-    heard = np.flatnonzero(tells & ~spoilt)
+    if left_out.any():
+        first = np.flatnonzero(left_out)[:1]
+        obstacle = int(
+            np.flatnonzero(graph.behind(first, is_held) & is_nonlinear & (unknown | left_out))[0]
+        )
+    heard = np.flatnonzero(tells & ~left_out)
     return SparseEquations(graph, heard, graph.behind(heard, ~unknown) & unknown, obstacle)
 
 

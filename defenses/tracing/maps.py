@@ -1,4 +1,7 @@
-"""Reading a linear map off a trace, as a matrix on the secrets and draws, for least squares."""
+"""Reading from a trace the matrix that takes the secrets and draws to the messages.
+
+A *node* is one number in the trace's graph, and a *leaf* is a node that is an input.
+"""
 
 from itertools import pairwise
 
@@ -16,10 +19,10 @@ from .graph import LINK, SCALED_LAWS, SECRET, ComputationGraph, Matrix
 from .linear import not_linear
 from .trace import EXCHANGED, Act, Sent, Trace
 
-# The nodes, (messages, width), of each transmission, by its round and channel.
+# By round and channel, the nodes that were sent: (messages, width).
 Numbers = dict[tuple[int, str], Ints]
 _MOST_ENTRIES, _VALUES_AT_ONCE, _MOST_WORK = 4 * 10**7, 10**7, 10**9
-# Components that share their noise are solved for together only where that is quick.
+# Components that share noise need one matrix for all of them. It may have this many entries.
 _MOST_JOINT_ENTRIES = 10**6
 _ALIKE = 1e-9
 ODD_EXCHANGE = "The defense's private exchanges are not one round of independent, alike numbers."
@@ -32,8 +35,8 @@ class TooWide(Exception):
 def on_the_wire(trace: Trace, rounds: int, owners: DrawOwners, tells_result: bool) -> Numbers:
     """Return the nodes of all that a real trial records in its first `rounds` rounds.
 
-    That includes the draws that have `owners`. Raises NoMap unless all of these nodes are linear
-    once the links are fixed.
+    That includes each draw that `owners` assigns to an agent. Raises NoMap unless all of these
+    nodes are linear once the links are fixed.
     """
     numbers: Numbers = {}
     for one in _sent_in(trace, rounds):
@@ -53,7 +56,7 @@ def on_the_wire(trace: Trace, rounds: int, owners: DrawOwners, tells_result: boo
 
 
 def _sent_in(trace: Trace, rounds: int) -> list[Sent]:
-    """List the transmissions of the first `rounds` rounds.
+    """List what is sent on each channel in the first `rounds` rounds.
 
     Raises NoMap if the secrets or the draws decide which messages are sent.
     """
@@ -83,7 +86,8 @@ def _varies(graph: ComputationGraph) -> Bools:
 def _check_linear(trace: Trace, nodes: Ints) -> None:
     """Raise NoMap unless these nodes are linear in the secrets and draws, given the links.
 
-    So a random weight may multiply a number, and the links may choose between numbers.
+    A product, a quotient or a choice counts as linear if the factor, the divisor or the condition
+    depends on the links alone.
     """
     graph = trace.graph
     needed = graph.behind(nodes)
@@ -105,8 +109,8 @@ def _check_linear(trace: Trace, nodes: Ints) -> None:
 def written_out(graph: ComputationGraph, nodes: Ints) -> tuple[Matrix, Floats]:
     """Write linear nodes in terms of the leaves. Returns a CSR array and the constant terms.
 
-    Parts of the graph that are not connected share columns of the working array, which keeps it
-    narrow. Raises TooWide.
+    The work needs a dense array with a column for each leaf. Leaves in unconnected parts of the
+    graph cannot affect the same node, so they share a column. Raises TooWide.
     """
     used = np.flatnonzero(graph.behind(nodes))
     linear, leaves = graph.linear[used][:, used], np.searchsorted(used, graph.leaves)
@@ -136,7 +140,7 @@ def written_out(graph: ComputationGraph, nodes: Ints) -> tuple[Matrix, Floats]:
 
 
 def linear_map(trace: Trace, numbers: Numbers) -> LinearMap:
-    """Return the LinearMap of numbers that are linear in the leaves. Raises TooWide."""
+    """Return the LinearMap of the nodes `numbers`, which must be linear. Raises TooWide."""
     matrix, offsets = written_out(trace.graph, _flat(numbers))
     return _in_blocks(trace, numbers, matrix, offsets)
 
@@ -145,7 +149,7 @@ def _in_blocks(trace: Trace, numbers: Numbers, matrix: Matrix, offsets: Floats) 
     """Split the matrix into one block for each component, or keep one block if they are coupled."""
     graph, width, secrets = trace.graph, trace.width, trace.agents * trace.width
     count, entries = matrix.shape[0], matrix.tocoo()
-    # The secrets of one component count as one leaf.
+    # All agents' secrets of one component count as one leaf, so that they fall in one block.
     leaves = np.where(entries.col < secrets, entries.col % width, entries.col)
 
     def parts(rows: Ints, columns: Ints) -> Ints:
@@ -153,27 +157,27 @@ def _in_blocks(trace: Trace, numbers: Numbers, matrix: Matrix, offsets: Floats) 
         joined = sparse.coo_array(edges, shape=(graph.leaves + count,) * 2)
         return np.asarray(connected_components(joined, directed=False)[1])
 
-    # A number that holds no secret belongs to component k if it stands at place k of a message that
-    # is as wide as a secret.
+    # A number that is connected to no secret is put with component k, if it is entry k of a message
+    # that is as long as a secret.
     labels = parts(entries.row, leaves)
     places = [
         np.indices(n.shape)[1] if n.shape[1] == width else -1 + 0 * n for n in numbers.values()
     ]
     place = _flat(dict(zip(numbers, places, strict=True)))
-    spare = np.flatnonzero(~np.isin(labels[graph.leaves :], labels[:width]) & (place >= 0))
-    labels = parts(np.r_[entries.row, spare], np.r_[leaves, place[spare]])
-    lanes = np.arange(width).reshape((-1, 1) if len(set(labels[:width])) == width else (1, -1))
+    unassigned = np.flatnonzero(~np.isin(labels[graph.leaves :], labels[:width]) & (place >= 0))
+    labels = parts(np.r_[entries.row, unassigned], np.r_[leaves, place[unassigned]])
+    groups = np.arange(width).reshape((-1, 1) if len(set(labels[:width])) == width else (1, -1))
     is_drawn = graph.marked(entries.col[entries.col >= secrets])[: graph.leaves]
     blocks: list[Block] = []
-    for lane in lanes:
-        is_own = (labels == labels[lane[0]]) | (len(lane) > 1)
+    for group in groups:
+        is_own = (labels == labels[group[0]]) | (len(group) > 1)
         rows = np.flatnonzero(is_own[graph.leaves :])
-        own_secrets = trace.secrets_of(np.arange(trace.agents))[:, lane].ravel()
+        own_secrets = trace.secrets_of(np.arange(trace.agents))[:, group].ravel()
         inputs = np.r_[own_secrets, np.flatnonzero(is_own[: graph.leaves] & is_drawn)]
-        if len(rows) * len(inputs) > (_MOST_JOINT_ENTRIES if len(lane) > 1 else _MOST_ENTRIES):
+        if len(rows) * len(inputs) > (_MOST_JOINT_ENTRIES if len(group) > 1 else _MOST_ENTRIES):
             raise TooWide
         dense = matrix[rows][:, inputs].toarray()
-        with_copy(blocks, Block(lane[None], rows[None], offsets[None, rows], dense, inputs))
+        with_copy(blocks, Block(group[None], rows[None], offsets[None, rows], dense, inputs))
     layout = {place: (len(nodes), nodes.shape[1]) for place, nodes in numbers.items()}
     return LinearMap(layout, tuple(blocks), frozenset(graph.laws[is_drawn].tolist()))
 
@@ -182,24 +186,24 @@ def injection_map(trace: Trace, rounds: int) -> InjectionMap:
     """Return the linear map of the injections in the first `rounds`. Raises NoMap or TooWide."""
     sent, graph = _sent_in(trace, rounds), trace.graph
     numbers = {(s.round, s.channel): s.nodes for s in sent if s.channel == INJECTED}
-    trades = [one for one in sent if one.channel == EXCHANGED]
+    exchanges = [one for one in sent if one.channel == EXCHANGED]
     injected = _flat(numbers)
-    every = np.concatenate([injected, *(one.nodes.ravel() for one in trades)])
+    every = np.concatenate([injected, *(one.nodes.ravel() for one in exchanges)])
     _check_linear(trace, every)
     whole, offsets = written_out(graph, every)
-    matrix, traded = whole[: len(injected)], whole[len(injected) :]
+    matrix, exchanged = whole[: len(injected)], whole[len(injected) :]
     exchange = 0.0, 0
-    if trades:
-        uses, stds = np.bincount(whole.indices), np.sqrt(traded.power(2).sum(axis=1))
-        is_odd = len(trades) > 1 or offsets[len(injected) :].any()
-        is_odd |= ((uses[traded.indices] > 1) | (graph.laws[traded.indices] == SECRET)).any()
+    if exchanges:
+        uses, stds = np.bincount(whole.indices), np.sqrt(exchanged.power(2).sum(axis=1))
+        is_odd = len(exchanges) > 1 or offsets[len(injected) :].any()
+        is_odd |= ((uses[exchanged.indices] > 1) | (graph.laws[exchanged.indices] == SECRET)).any()
         if is_odd or np.ptp(stds) > _ALIKE * stds.max():
             raise NoMap(ODD_EXCHANGE)
-        exchange = float(stds[0]), trades[0].round
+        exchange = float(stds[0]), exchanges[0].round
     is_normal = set(graph.laws[np.unique(whole.indices)]) <= {SECRET, "normal"}
     if not offsets.any() and (own := _each_on_its_own(trace, matrix, rounds)):
         secret, noise, is_alike = own
-        if is_alike or not trades:
+        if is_alike or not exchanges:
             scheme = LinearScheme(secret, noise, is_normal, *exchange)
             return InjectionMap(scheme, gives_ceilings=is_normal and is_alike)
     general, entries = _in_blocks(trace, numbers, matrix, offsets), matrix.tocoo()
@@ -215,30 +219,30 @@ def injection_map(trace: Trace, rounds: int) -> InjectionMap:
 def _each_on_its_own(
     trace: Trace, matrix: Matrix, rounds: int
 ) -> tuple[Floats, Floats, bool] | None:
-    """Find one scheme that all agents follow with their own draws, or return None.
+    """Find one linear rule by which every agent injects its own secret and draws, or return None.
 
     Returns the coefficients of the secret, those of the noise, and whether the noise has the same
     scale in every component.
     """
-    entries, lanes = matrix.tocoo(), trace.agents * trace.width
-    now, lane = np.divmod(entries.row, lanes)
-    is_secret = entries.col < lanes
+    entries, per_round = matrix.tocoo(), trace.agents * trace.width
+    now, position = np.divmod(entries.row, per_round)
+    is_secret = entries.col < per_round
     pairs, column = np.unique(
-        lane * matrix.shape[1] + np.where(is_secret, 0, entries.col), return_inverse=True
+        position * matrix.shape[1] + np.where(is_secret, 0, entries.col), return_inverse=True
     )
     draws = pairs % matrix.shape[1]
-    count = len(pairs) // lanes
-    is_regular = np.array_equal(pairs // matrix.shape[1], np.arange(lanes).repeat(count))
+    count = len(pairs) // per_round
+    is_regular = np.array_equal(pairs // matrix.shape[1], np.arange(per_round).repeat(count))
     is_shared = len(np.unique(draws[draws > 0])) < np.count_nonzero(draws)
-    if not is_regular or is_shared or (entries.col != lane)[is_secret].any():
+    if not is_regular or is_shared or (entries.col != position)[is_secret].any():
         return None
-    if lanes * rounds * count > _MOST_ENTRIES or not count or draws[::count].any():
+    if per_round * rounds * count > _MOST_ENTRIES or not count or draws[::count].any():
         return None
-    each = np.zeros((lanes, rounds, count))
-    each[lane, now, column % count] = entries.data
+    each = np.zeros((per_round, rounds, count))
+    each[position, now, column % count] = entries.data
     secret, noise = each[0, :, 0], each[0, :, 1:]
-    loudness = np.linalg.norm(each[: trace.width, :, 1:], axis=(1, 2))
-    scales = loudness / loudness[0] if loudness[0] else np.ones(trace.width)
+    noise_sizes = np.linalg.norm(each[: trace.width, :, 1:], axis=(1, 2))
+    scales = noise_sizes / noise_sizes[0] if noise_sizes[0] else np.ones(trace.width)
     expected = np.tile(scales, trace.agents)[:, None, None] * noise
     if (each[..., 0] != secret).any() or not np.allclose(each[..., 1:], expected, _ALIKE, 0):
         return None

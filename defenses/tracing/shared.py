@@ -17,7 +17,8 @@ from .trace import Trace
 from .tracer import replay, trace_defense
 
 _MOST_KEPT, _EXAMPLES = 6, 3
-# Code that takes a root or a logarithm of its secrets gets a second try, on positive ones.
+# The ranges of the example secrets. Code that fails on the first, as by taking a logarithm, is
+# tried again on the second.
 _RANGES = [(-0.9, 0.9), (0.1, 0.9)]
 
 
@@ -25,8 +26,8 @@ class Tracing:
     """A defense's trace and its analysis, each made on first use.
 
     With a `table` of secrets, only their component `free` is symbolic, and the others have the
-    table's values. Otherwise the trace holds no real secret. If the code cannot be traced, whatever
-    needs the trace raises Untraceable.
+    table's values. Without a table, all components are symbolic. If the code cannot be traced,
+    whatever needs the trace raises Untraceable.
     """
 
     def __init__(

@@ -1,4 +1,8 @@
-"""The records that make up a trace: its graph, and what each path through the code sends."""
+"""The records that make up a trace: its graph, and what each path through the code sends.
+
+A *node* is one number in the computation graph, and not an agent. A *leaf* is a node that is an
+input: a component of a secret, a draw, or a random weight or receiver of a link.
+"""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -12,8 +16,8 @@ from .graph import ComputationGraph, SourceLine
 
 # These stand in place of a condition's node, for a message that is always or never sent.
 ALWAYS, NEVER = -1, -2
-# Channels that only a trace has: the private numbers of push-sum, the places that an injection
-# marks, and the agents' answers.
+# Channels that only a trace has. They hold the private numbers of an `Exchange`, the mask `where`
+# of an `Injection`, and the answers that the agents end with.
 EXCHANGED, MARKS, ANSWERS = "exchanged", "(marks)", "(answers)"
 
 
@@ -26,13 +30,13 @@ class Act(Enum):
     DEAL = auto()
     REVEAL = auto()
     ANSWER = auto()
-    # The value that the network ends at, which everyone is told however long it listens.
+    # The value that the agents converge to. Every observer is told it, even one who stops early.
     RESULT = auto()
 
 
 @dataclass(frozen=True, eq=False)
 class Sent:
-    """A Transmission whose values are nodes of the graph.
+    """The messages of one channel in one round, with a node in place of each value.
 
     `nodes` is (messages, width), and the other arrays are (messages,). A receiver that is drawn at
     random is UNKNOWN. `conditions` has, for each message, ALWAYS, NEVER, or the node that says
@@ -55,9 +59,9 @@ class Call:
     """One call to a random generator. Its arrays hold nodes.
 
     `leaves` are the independent random numbers behind it, and `results` are what the code got.
-    `numbers` are what the agent who drew it can know. They are the leaves, except for correlated
-    noise, whose leaves nobody sees. `turn` counts the calls to `rng`, and is None for any other
-    generator.
+    `numbers` are what the agent who drew it can know. They are the leaves, except that for
+    correlated noise the agent sees only a mixture of those. `turn` is this call's position among
+    the calls to the defense's `rng`, and is None for any other generator.
     """
 
     method: str
@@ -86,7 +90,10 @@ class TracedLinks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One way through the code's branches. `forks` has each `if`'s node and its outcome."""
+    """One way through the code's branches.
+
+    `forks` lists the `if` statements that depend on a node, each as that node and the outcome.
+    """
 
     sent: tuple[Sent, ...]
     calls: tuple[Call, ...]
@@ -102,8 +109,8 @@ class Trace:
     k. `wirings` has each round's links.
 
     If the trace is not `mixed`, it has the injections in place of the messages of push-sum. The
-    messages follow from the injections and the links, so an observer who is given all of those
-    knows at least as much as any real one.
+    messages can be computed from the injections and the links, so an observer who is given all
+    injections and links knows at least as much as one who hears the messages.
     """
 
     graph: ComputationGraph

@@ -14,30 +14,36 @@ from .execution.replay import RealRun, check, real_runs, warm_up
 from .execution.subject import Subject
 from .trace import Trace
 
-# Code for one trial at a time is the same in a batch of any size, and slow to run.
+# Code that runs one trial at a time is slow, and cannot depend on the size of a batch. So it is
+# checked on only this many trials.
 _MOST_SINGLE_RUNS = 2
 
 
 def trace_defense(subject: Subject, examples: Secrets, free: int | None = None) -> Trace:
     """Trace the defense, and check the trace on the secrets `examples`. Raises Untraceable.
 
-    With `free`, only that component of each secret is a leaf, and the others stay as in the first
+    With `free`, only that component of each secret is symbolic, and the others stay as in the first
     example. Real trials are run both before and after tracing, which exposes code that keeps state
     between calls.
     """
-    held: Floats = np.full(examples.values.shape[1:], np.nan)
+    fixed_values: Floats = np.full(examples.values.shape[1:], np.nan)
     if free is not None:
-        held = np.where(np.arange(held.shape[1]) == free, np.nan, examples.values[0])
-        examples = replace(examples, values=np.where(np.isnan(held), examples.values, held))
+        fixed_values = np.where(
+            np.arange(fixed_values.shape[1]) == free, np.nan, examples.values[0]
+        )
+        examples = replace(
+            examples, values=np.where(np.isnan(fixed_values), examples.values, fixed_values)
+        )
     before = _real_runs(subject, examples, 1, is_first=True)
-    mixing = subject.network.links_per_round * held.shape[1] * subject.mixed
+    mixing_terms = subject.network.links_per_round * fixed_values.shape[1] * subject.mixed
     try:
-        if (held.size + mixing) * subject.rounds > MOST_TERMS:
+        if (fixed_values.size + mixing_terms) * subject.rounds > MOST_TERMS:
             raise Untraceable("The defense works on too many numbers to trace.")
-        trace = trace_paths(subject, held, examples.interval)
+        trace = trace_paths(subject, fixed_values, examples.interval)
     except Untraceable as failure:
-        # Probes of injections replace only `rng`. They would miss a rare branch on a draw from
-        # another generator, so such code must not be probed for a proof.
+        # Untraceable code is probed instead, but probes of injections set only the draws from
+        # `rng`. If the code also uses another generator, they could miss a rare branch, and so must
+        # not be used for a proof.
         if not subject.runner.watches_draws:
             failure.bars_probing |= not all(run.keeps_to_rng for run in before)
         raise

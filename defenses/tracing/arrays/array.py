@@ -15,7 +15,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ..graph import Operation
 from . import arithmetic, indexing
 from .arithmetic import FLOAT
-from .recorder import Cells, Recorder, is_node
+from .recorder import Entries, Recorder, is_node
 
 # The traced version of each NumPy function, and of each ufunc's `reduce`. functions.py fills it.
 HANDLERS: dict[Any, Callable[..., Any]] = {}
@@ -41,32 +41,32 @@ def cast(values: Any, dtype: str) -> Any:
 class Traced(NDArrayOperatorsMixin):
     """An array that acts like NumPy's, and records each operation on it in `recorder`.
 
-    `cells` holds its nodes and constants, as recorder.py explains. `dtype` is the type that the
-    real array would have.
+    Each of its `entries` is a constant or a node of the computation graph, as recorder.py explains.
+    `dtype` is the type that the real array would have.
     """
 
     __array_priority__ = 1000
 
-    def __init__(self, recorder: Recorder, cells: Any, dtype: Any = np.float64) -> None:
+    def __init__(self, recorder: Recorder, entries: Any, dtype: Any = np.float64) -> None:
         self.recorder, self.dtype = recorder, np.dtype(dtype)
-        self.cells: Cells = np.asarray(cells)
+        self.entries: Entries = np.asarray(entries)
         recorder.has_single_precision |= self.dtype.kind == "f" and self.dtype.itemsize < 8
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.cells.shape
+        return self.entries.shape
 
     @property
     def ndim(self) -> int:
-        return self.cells.ndim
+        return self.entries.ndim
 
     @property
     def size(self) -> int:
-        return self.cells.size
+        return self.entries.size
 
     @property
     def T(self) -> Any:
-        return self.like(self.cells.T)
+        return self.like(self.entries.T)
 
     @property
     def real(self) -> Any:
@@ -74,18 +74,18 @@ class Traced(NDArrayOperatorsMixin):
 
     @property
     def is_constant(self) -> bool:
-        return not is_node(self.cells).any()
+        return not is_node(self.entries).any()
 
-    def like(self, cells: Any, dtype: Any = None) -> Any:
-        """Wrap other cells of the same trace. A single constant becomes an ordinary number."""
-        result = Traced(self.recorder, cells, self.dtype if dtype is None else dtype)
+    def like(self, entries: Any, dtype: Any = None) -> Any:
+        """Make a Traced array of `entries` in this trace. One constant becomes a plain number."""
+        result = Traced(self.recorder, entries, self.dtype if dtype is None else dtype)
         return np.asarray(result)[()] if not result.ndim and result.is_constant else result
 
     def plain(self, what: str, advice: str) -> Any:
-        """Return a NumPy copy if all entries are constants. Otherwise stop, with this message."""
+        """Return a NumPy copy if all entries are constants, or else raise Untraceable."""
         if not self.is_constant:
             self.recorder.stop(what, advice)
-        return self.cells.astype(self.dtype)
+        return self.entries.astype(self.dtype)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return self.plain(
@@ -112,14 +112,14 @@ class Traced(NDArrayOperatorsMixin):
 
     def __bool__(self) -> bool:
         if self.size != 1 or self.is_constant:
-            return bool(self.cells)
-        return self.recorder.fork(self.astype(bool).cells)
+            return bool(self.entries)
+        return self.recorder.fork(self.astype(bool).entries)
 
     def __round__(self, digits: int | None = None) -> Any:
         return np.round(self, digits or 0).astype(int if digits is None else self.dtype)
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self.entries)
 
     def __iter__(self) -> Iterator[Any]:
         return (self[place] for place in range(len(self)))
@@ -144,21 +144,21 @@ class Traced(NDArrayOperatorsMixin):
         return getattr(self.plain(f"uses `.{name}` of traced numbers", USE_NUMPY), name)
 
     def copy(self, order: Any = "C") -> Any:
-        return self.like(self.cells.copy(order))
+        return self.like(self.entries.copy(order))
 
     __copy__ = copy
 
     def flatten(self, order: Any = "C") -> Any:
-        return self.like(self.cells.flatten(order))
+        return self.like(self.entries.flatten(order))
 
     def reshape(self, *shape: Any, **options: Any) -> Any:
-        return self.like(self.cells.reshape(*shape, **options))
+        return self.like(self.entries.reshape(*shape, **options))
 
     def transpose(self, *axes: Any) -> Any:
-        return self.like(self.cells.transpose(*axes))
+        return self.like(self.entries.transpose(*axes))
 
     def item(self, *index: int) -> Any:
-        single = self.like(self.cells[index] if len(index) > 1 else self.cells.flat[index or 0])
+        single = self.like(self.entries[index] if len(index) > 1 else self.entries.flat[index or 0])
         return single if isinstance(single, Traced) else single.item()
 
     def tolist(self) -> Any:
@@ -181,46 +181,49 @@ class Traced(NDArrayOperatorsMixin):
         if dtype.kind not in "fiub":
             self.recorder.stop(f"makes numbers of the type {dtype}", "Keep to real numbers.")
         if np.can_cast(self.dtype, dtype):
-            return Traced(self.recorder, self.cells.copy() if copy else self.cells, dtype)
+            return Traced(self.recorder, self.entries.copy() if copy else self.entries, dtype)
         narrowed = Operation(cast, (FLOAT,), (("dtype", dtype.name),))
         return Traced(
-            self.recorder, arithmetic.elementwise(self.recorder, narrowed, self.cells), dtype
+            self.recorder, arithmetic.elementwise(self.recorder, narrowed, self.entries), dtype
         )
 
     def __getitem__(self, index: Any) -> Any:
-        if _is_open_mask(index):
+        if _is_traced_mask(index):
             return Selection(self.copy(), index.copy())
-        parts, is_open = self._parts(index)
-        if not is_open:
-            return self.like(self.cells[parts])
+        parts, is_traced = self._parts(index)
+        if not is_traced:
+            return self.like(self.entries[parts])
         places = indexing.places_of(self.recorder, self.shape, parts)
-        return self.like(indexing.gathered(self.recorder, self.cells, places))
+        return self.like(indexing.gathered(self.recorder, self.entries, places))
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        if _is_open_mask(index):
-            if isinstance(value, Selection) and value.mask.cells.tobytes() == index.cells.tobytes():
+        if _is_traced_mask(index):
+            if (
+                isinstance(value, Selection)
+                and value.mask.entries.tobytes() == index.entries.tobytes()
+            ):
                 value = value.whole
             elif np.size(value) != 1:
                 Selection(self, index).refuse()
             mask = index.reshape(index.shape + (1,) * (self.ndim - index.ndim))
             index, value = Ellipsis, np.where(mask, value, self)
-        parts, is_open = self._parts(index)
-        cells = lifted(self.recorder, value).astype(self.dtype, copy=False).cells
-        if is_open:
+        parts, is_traced = self._parts(index)
+        entries = lifted(self.recorder, value).astype(self.dtype, copy=False).entries
+        if is_traced:
             places = indexing.places_of(self.recorder, self.shape, parts)
-            self.cells[...] = indexing.scattered(self.recorder, self.cells, places, cells)
+            self.entries[...] = indexing.scattered(self.recorder, self.entries, places, entries)
         else:
-            self.cells[parts] = cells
+            self.entries[parts] = entries
 
     def _parts(self, index: Any) -> tuple[tuple[Any, ...], bool]:
-        """Split an index into parts, make the constant ones plain, and say if any is traced."""
+        """Split an index into parts, and say whether any part depends on a secret or draw."""
         parts = []
         for part in index if isinstance(index, tuple) else (index,):
             if holds_traced(part):
                 part = lifted(self.recorder, part)
-                if _is_open_mask(part):
+                if _is_traced_mask(part):
                     Selection(self, part).refuse()
-                part = np.asarray(part) if part.is_constant else indexing.OpenIndex(part.cells)
+                part = np.asarray(part) if part.is_constant else indexing.OpenIndex(part.entries)
             parts.append(part)
         return tuple(parts), any(isinstance(part, indexing.OpenIndex) for part in parts)
 
@@ -261,29 +264,29 @@ class Traced(NDArrayOperatorsMixin):
         return self._into(out, result)
 
     def _called(self, ufunc: Any, inputs: tuple[Any, ...]) -> Any:
-        """Apply a ufunc, recording the result as linear wherever it is."""
+        """Apply a ufunc, and record each result as a weighted sum of nodes if it is one."""
         recorder, arrays = self.recorder, [lifted(self.recorder, one) for one in inputs]
         given = [
             type(one) if type(one) in (int, float) else array.dtype
             for one, array in zip(inputs, arrays, strict=True)
         ]
         *types, dtype = ufunc.resolve_dtypes((*given, None))
-        cells = [array.cells for array in arrays]
+        entries = [array.entries for array in arrays]
         if ufunc in _SIGNS and dtype.kind in "fi":
-            result = arithmetic.weighted(recorder, *zip(_SIGNS[ufunc], cells, strict=True))
+            result = arithmetic.weighted(recorder, *zip(_SIGNS[ufunc], entries, strict=True))
         elif ufunc is np.multiply and dtype.kind != "u":
-            result = arithmetic.product(recorder, *cells)
+            result = arithmetic.product(recorder, *entries)
         elif ufunc is np.divide:
-            result = arithmetic.quotient(recorder, *cells)
+            result = arithmetic.quotient(recorder, *entries)
         elif ufunc is np.matmul and dtype.kind != "b":
-            result = arithmetic.matrix_product(recorder, *cells)
-        elif ufunc is np.power and (cells[1] == 1).all():
-            result = np.broadcast_arrays(*cells)[0].copy()
+            result = arithmetic.matrix_product(recorder, *entries)
+        elif ufunc is np.power and (entries[1] == 1).all():
+            result = np.broadcast_arrays(*entries)[0].copy()
         elif ufunc in _IF_FINITE and recorder.all_finite:
-            result = np.where(is_node(cells[0]), 1.0 * _IF_FINITE[ufunc], ufunc(cells[0]))
+            result = np.where(is_node(entries[0]), 1.0 * _IF_FINITE[ufunc], ufunc(entries[0]))
         elif ufunc.signature is None:
             names = tuple(FLOAT if kind.kind == "f" else kind.name for kind in types)
-            result = arithmetic.elementwise(recorder, Operation(ufunc, names), *cells)
+            result = arithmetic.elementwise(recorder, Operation(ufunc, names), *entries)
         else:
             recorder.stop(f"calls `{ufunc.__name__}` on traced numbers", USE_NUMPY)
         return self.like(result, dtype)
@@ -292,17 +295,17 @@ class Traced(NDArrayOperatorsMixin):
         array = self._buffer(array)
         parts, _ = array._parts(index)
         places = indexing.places_of(self.recorder, array.shape, parts)
-        cells = indexing.added(
-            self.recorder, array.cells, places, lifted(self.recorder, amounts).cells
+        entries = indexing.added(
+            self.recorder, array.entries, places, lifted(self.recorder, amounts).entries
         )
-        array[...] = Traced(self.recorder, cells, np.result_type(array.dtype, amounts.dtype))
+        array[...] = Traced(self.recorder, entries, np.result_type(array.dtype, amounts.dtype))
 
     def _into(self, out: Any, result: Any) -> Any:
         """Write the result into `out`, if the caller gave one."""
         if out is None:
             return result
         if isinstance(out, Traced) and not out.ndim:
-            # A single number is never changed in place: `total += term` makes a new one.
+            # A scalar is not changed in place, since `total += term` makes a new one in NumPy too.
             return result
         self._buffer(out)[...] = result
         return out
@@ -341,7 +344,7 @@ class Traced(NDArrayOperatorsMixin):
         result = function(*unwrapped(tuple(arguments)), **keywords)
         for array, copy, before in copies:
             if copy.tobytes() != before.tobytes():
-                array.cells[...] = copy
+                array.entries[...] = copy
         return wrapped(result)
 
 
@@ -365,7 +368,7 @@ class Selection(NDArrayOperatorsMixin):
     __array__ = __array_ufunc__ = __array_function__ = __len__ = __getattr__ = __bool__ = refuse
 
 
-def _is_open_mask(index: Any) -> bool:
+def _is_traced_mask(index: Any) -> bool:
     return isinstance(index, Traced) and index.dtype == bool and not index.is_constant
 
 
@@ -393,7 +396,7 @@ def lifted(recorder: Recorder, value: Any) -> Traced:
     if holds_traced(value):
         parts = [lifted(recorder, part) for part in value]
         dtype = np.result_type(*(part.dtype for part in parts))
-        return Traced(recorder, np.stack([part.cells for part in parts]), dtype)
+        return Traced(recorder, np.stack([part.entries for part in parts]), dtype)
     array = np.asarray(value)
     if array.dtype.kind not in "fiub":
         recorder.stop(f"works on numbers of the type {array.dtype}", "Keep to real numbers.")

@@ -1,4 +1,8 @@
-"""Turn what a Recorder collected into a graph, merging equal nodes and dropping unused ones."""
+"""Turn what a Recorder collected into a graph, merging equal nodes and dropping unused ones.
+
+A node is one number that the code computes. The graph is stored as a list of terms, and term k says
+that the node `owners[k]` has the node `arguments[k]` as an argument.
+"""
 
 from itertools import pairwise
 from typing import Any

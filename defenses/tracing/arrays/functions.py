@@ -17,7 +17,8 @@ from .array import HANDLERS, USE_NUMPY, Traced, lifted
 from .recorder import Recorder
 
 Handler = Callable[..., Any]
-# These only move the numbers of their first argument, which is one array or a list of them.
+# These only rearrange the numbers of their first argument. That is one array for _MOVING, and a
+# list of arrays for _JOINING.
 _MOVING = (
     "array_split atleast_1d atleast_2d atleast_3d broadcast_to copy delete diag diagonal "
     "expand_dims flip fliplr flipud moveaxis ravel repeat reshape resize roll split squeeze "
@@ -60,16 +61,16 @@ def _register_moving(function: Any) -> None:
             lifted(recorder, array),
             {key: _plain(one) for key, one in options.items()},
         )
-        cells = function(array.cells, *map(_plain, arguments), **keywords)
-        return list(map(array.like, cells)) if isinstance(cells, list) else array.like(cells)
+        entries = function(array.entries, *map(_plain, arguments), **keywords)
+        return list(map(array.like, entries)) if isinstance(entries, list) else array.like(entries)
 
 
 def _register_joining(function: Any) -> None:
     @handles(function)
     def joined(recorder: Recorder, arrays: Any, *arguments: Any, **options: Any) -> Any:
         parts, dtype = [lifted(recorder, one) for one in arrays], options.pop("dtype", None)
-        cells = function([part.cells for part in parts], *arguments, **options)
-        whole = Traced(recorder, cells, np.result_type(*(part.dtype for part in parts)))
+        entries = function([part.entries for part in parts], *arguments, **options)
+        whole = Traced(recorder, entries, np.result_type(*(part.dtype for part in parts)))
         return whole if dtype is None else whole.astype(dtype)
 
 
@@ -80,7 +81,7 @@ def _register_reducing(function: Any, dtype: Any) -> None:
     ) -> Any:
         array = lifted(recorder, array)
         call = Operation(function, (), tuple((k, v) for k, v in options.items() if v is not None))
-        return array.like(arithmetic.along(recorder, call, array.cells, axis, keepdims), dtype)
+        return array.like(arithmetic.along(recorder, call, array.entries, axis, keepdims), dtype)
 
 
 def _register_filled(function: Any) -> None:
@@ -128,8 +129,8 @@ def _sum(
     where: Any = True,
 ) -> Any:
     array = lifted(recorder, array if where is True else np.where(where, array, 0))
-    cells = arithmetic.total(recorder, array.cells, axis, keepdims)
-    return array.like(cells, dtype or np.zeros(1, array.dtype).sum().dtype)
+    entries = arithmetic.total(recorder, array.entries, axis, keepdims)
+    return array.like(entries, dtype or np.zeros(1, array.dtype).sum().dtype)
 
 
 @handles(np.mean)
@@ -189,7 +190,7 @@ def _pad(
 ) -> Any:
     if mode not in ("constant", "edge", "wrap"):
         recorder.stop(f'pads in the mode "{mode}"', USE_NUMPY)
-    return array.like(np.pad(array.cells, pad_width, mode, **more))
+    return array.like(np.pad(array.entries, pad_width, mode, **more))
 
 
 @handles(np.broadcast_arrays)
@@ -233,8 +234,8 @@ def _where(recorder: Recorder, condition: Any, *choices: Any) -> Any:
         )
     one, other = (lifted(recorder, choice) for choice in choices)
     mask = lifted(recorder, condition).astype(bool, copy=False)
-    cells = arithmetic.chosen(recorder, mask.cells, one.cells, other.cells)
-    return one.like(cells, np.result_type(one.dtype, other.dtype))
+    entries = arithmetic.chosen(recorder, mask.entries, one.entries, other.entries)
+    return one.like(entries, np.result_type(one.dtype, other.dtype))
 
 
 @handles(np.clip)
@@ -247,7 +248,7 @@ def _clip(recorder: Recorder, array: Any, a_min: Any = None, a_max: Any = None, 
 @handles(np.round, np.around)
 def _round(recorder: Recorder, array: Traced, decimals: int = 0) -> Any:
     rounded = Operation(np.round, (FLOAT,), (("decimals", decimals),))
-    return array.like(arithmetic.elementwise(recorder, rounded, array.cells))
+    return array.like(arithmetic.elementwise(recorder, rounded, array.entries))
 
 
 @handles(np.nan_to_num)
@@ -279,7 +280,7 @@ def _norm(
     if ord not in (None, "fro") and (array.ndim if axis is None else np.size(axis)) > 1:
         recorder.stop("takes a norm of a matrix", USE_NUMPY)
     norm = Operation(np.linalg.norm, (), () if ord in (None, 2, "fro") else (("ord", ord),))
-    return array.like(arithmetic.along(recorder, norm, array.cells, axis, keepdims), np.float64)
+    return array.like(arithmetic.along(recorder, norm, array.entries, axis, keepdims), np.float64)
 
 
 @handles(np.quantile)
@@ -289,7 +290,9 @@ def _quantile(
     if np.ndim(q):
         return np.stack([_quantile(recorder, array, one, axis, keepdims) for one in q])
     quantile = Operation(np.quantile, (), (("q", float(q)),))
-    return array.like(arithmetic.along(recorder, quantile, array.cells, axis, keepdims), np.float64)
+    return array.like(
+        arithmetic.along(recorder, quantile, array.entries, axis, keepdims), np.float64
+    )
 
 
 @handles(np.percentile)
@@ -310,9 +313,9 @@ def place_of_ranked(values: Floats, axis: int, rank: int) -> Any:
 def _register_sorting(function: Any, call: Any, dtype: Any) -> None:
     @handles(function)
     def in_order(recorder: Recorder, array: Traced, axis: int | None = -1, kind: Any = None) -> Any:
-        cells, axis = (array.cells.ravel(), 0) if axis is None else (array.cells, axis)
-        each = (Operation(call, (), (("rank", rank),)) for rank in range(cells.shape[axis]))
-        parts = [arithmetic.along(recorder, one, cells, axis, True) for one in each]
+        entries, axis = (array.entries.ravel(), 0) if axis is None else (array.entries, axis)
+        each = (Operation(call, (), (("rank", rank),)) for rank in range(entries.shape[axis]))
+        parts = [arithmetic.along(recorder, one, entries, axis, True) for one in each]
         return array.like(np.concatenate(parts, axis), dtype)
 
 
@@ -323,8 +326,8 @@ _register_sorting(np.argsort, place_of_ranked, np.int64)
 @handles(np.einsum)
 def _einsum(recorder: Recorder, subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     arrays = [lifted(recorder, one) for one in operands]
-    cells = arithmetic.contracted(recorder, subscripts, [array.cells for array in arrays])
-    return arrays[0].like(cells, np.result_type(*(array.dtype for array in arrays)))
+    entries = arithmetic.contracted(recorder, subscripts, [array.entries for array in arrays])
+    return arrays[0].like(entries, np.result_type(*(array.dtype for array in arrays)))
 
 
 @handles(np.tensordot)

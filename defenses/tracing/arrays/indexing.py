@@ -11,13 +11,13 @@ import numpy as np
 from ....metrics.arrays import Ints
 from ..graph import Operation
 from .arithmetic import FLOAT, chosen, elementwise, pick, weighted
-from .recorder import Cells, Recorder, is_node
+from .recorder import Entries, Recorder, is_node
 
 
 class OpenIndex(NamedTuple):
     """A part of an index whose value is traced, and so is not known."""
 
-    cells: Cells
+    entries: Entries
 
 
 class Places(NamedTuple):
@@ -27,7 +27,7 @@ class Places(NamedTuple):
     flattened array. `choices` holds the traced number that says which of them it is.
     """
 
-    choices: Cells
+    choices: Entries
     candidates: Ints
 
 
@@ -45,56 +45,57 @@ def places_of(recorder: Recorder, shape: tuple[int, ...], index: tuple[Any, ...]
     axes = np.cumsum(
         [0, *(spare if p is Ellipsis else n for p, n in zip(index, lengths, strict=True))]
     )
-    first = [np.zeros(p.cells.shape, np.int64) if isinstance(p, OpenIndex) else p for p in index]
+    first = [np.zeros(p.entries.shape, np.int64) if isinstance(p, OpenIndex) else p for p in index]
     candidates = np.asarray(np.arange(np.prod(shape)).reshape(shape)[tuple(first)])[..., None]
     choices = np.zeros(candidates.shape[:-1])
     for place, part in enumerate(index):
         if not isinstance(part, OpenIndex):
             continue
-        axis, count = int(axes[place]), part.cells.size
+        axis, count = int(axes[place]), part.entries.size
         length, after = shape[axis], shape[axis + 1 :]
         recorder.check_room(0, candidates.size * length)
-        # Indexing a table of its own positions shows where NumPy puts each entry of this part.
+        # NumPy's rules for where each entry of this part ends up in the result are intricate. So
+        # NumPy is asked, by indexing a table that holds the numbers of those entries.
         table = np.arange(count).reshape(-1, *[1] * len(after))
-        probe = [*first[:place], np.arange(count).reshape(part.cells.shape), *first[place + 1 :]]
+        probe = [*first[:place], np.arange(count).reshape(part.entries.shape), *first[place + 1 :]]
         entry = np.broadcast_to(table, (*shape[:axis], count, *after))[tuple(probe)]
         wrap = Operation(np.remainder, (FLOAT, FLOAT))
-        wrapped = elementwise(recorder, wrap, part.cells.ravel(), np.array(float(length)))
+        wrapped = elementwise(recorder, wrap, part.entries.ravel(), np.array(float(length)))
         choices = weighted(recorder, (length, choices), (1, wrapped[entry]))
         steps = np.arange(length) * int(np.prod(after))
         candidates = (candidates[..., None] + steps).reshape(*choices.shape, -1)
     return Places(choices, candidates)
 
 
-def gathered(recorder: Recorder, cells: Cells, places: Places) -> Cells:
-    """Read the cells at these places."""
-    rows = np.concatenate([places.choices[..., None], cells.ravel()[places.candidates]], axis=-1)
+def gathered(recorder: Recorder, entries: Entries, places: Places) -> Entries:
+    """Read the entries at these places."""
+    rows = np.concatenate([places.choices[..., None], entries.ravel()[places.candidates]], axis=-1)
     picked = recorder.apply(Operation(pick), rows.reshape(-1, rows.shape[-1]))
     return picked.reshape(places.choices.shape)
 
 
-def scattered(recorder: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
-    """Return `cells` with the values written at these places. If one repeats, the last wins."""
-    flat, (hits, candidates, values) = cells.flatten(), _spread(recorder, places, values)
+def scattered(recorder: Recorder, entries: Entries, places: Places, values: Entries) -> Entries:
+    """Return `entries` with the values written at these places. If one repeats, the last wins."""
+    flat, (hits, candidates, values) = entries.flatten(), _spread(recorder, places, values)
     apart = len(np.unique(candidates)) == candidates.size
     for rows in [slice(None)] if apart else range(len(candidates)):
         flat[candidates[rows]] = chosen(recorder, hits[rows], values[rows], flat[candidates[rows]])
-    return flat.reshape(cells.shape)
+    return flat.reshape(entries.shape)
 
 
-def added(recorder: Recorder, cells: Cells, places: Places, values: Cells) -> Cells:
-    """Return `cells` with the values added at these places, as `np.add.at` does."""
+def added(recorder: Recorder, entries: Entries, places: Places, values: Entries) -> Entries:
+    """Return `entries` with the values added at these places, as `np.add.at` does."""
     hits, candidates, values = _spread(recorder, places, values)
-    terms = np.r_[cells.ravel(), chosen(recorder, hits, values, np.zeros(1)).ravel()]
-    rows = np.r_[np.arange(cells.size), candidates.ravel()]
-    return recorder.combine(rows, terms, np.ones(len(rows)), cells.size).reshape(cells.shape)
+    terms = np.r_[entries.ravel(), chosen(recorder, hits, values, np.zeros(1)).ravel()]
+    rows = np.r_[np.arange(entries.size), candidates.ravel()]
+    return recorder.combine(rows, terms, np.ones(len(rows)), entries.size).reshape(entries.shape)
 
 
-def _spread(recorder: Recorder, places: Places, values: Cells) -> tuple[Cells, Ints, Cells]:
-    """Return three arrays with a row for each value.
+def _spread(recorder: Recorder, places: Places, values: Entries) -> tuple[Entries, Ints, Entries]:
+    """Return three arrays, each with one row for each value that is written.
 
-    They say whether the value goes to each of its candidate positions, what those positions are,
-    and what the value is.
+    The first says whether the value goes to each of its candidate positions, the second lists those
+    positions, and the third holds the value.
     """
     count = places.candidates.shape[-1]
     choices, numbers = places.choices.reshape(-1, 1), np.arange(float(count))

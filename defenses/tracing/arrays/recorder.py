@@ -1,10 +1,10 @@
 """Record each operation on traced numbers as it happens.
 
-A number that depends on a secret or a random draw is a *node* of the graph that is being built.
-Nodes and constants are both stored in floats, which this folder calls *cells*. A constant's cell is
-its value. A node's cell is a NaN whose spare bits hold the node's number. So NumPy can index,
-reshape and join cells as it would any floats, and only arithmetic has to be written anew. The
-defense's code never sees a cell.
+A number that depends on a secret or a random draw is a *node* of the computation graph that is
+being built. A traced array stores both nodes and constants as floats, which this folder calls its
+*entries*. A constant's entry is its value. A node's entry is a NaN whose spare bits hold the node's
+number. So NumPy can index, reshape and join entries as it would any floats, and only arithmetic has
+to be written anew. The defense's code never sees those NaNs.
 """
 
 import sys
@@ -17,8 +17,8 @@ import numpy as np
 from ....metrics.arrays import Bools, Floats, Ints
 from ..graph import Operation, SourceLine
 
-Cells = Floats
-# A trace with this many terms takes about a gigabyte.
+Entries = Floats
+# A term is one argument of one node. A trace with this many takes about a gigabyte.
 MOST_TERMS = 10**7
 _TAG, _NUMBER_BITS = 0x7FFC, 48
 _MOST_NODES, _MOST_TERMS, _MOST_STEPS = 4 * 10**6, MOST_TERMS, 300_000
@@ -30,8 +30,8 @@ LEAF, LINEAR = -2, -1
 class Untraceable(Exception):
     """The code does something that cannot be traced. The message says where, and what to write.
 
-    `bars_probing` says that the fallback, which runs the code on chosen inputs, could be misled
-    too. It must then not be used for a proof.
+    Such code is probed instead, by running it on chosen inputs. `bars_probing` says that probing
+    could be misled too, so that its result must not be used for a proof.
     """
 
     def __init__(self, sentence: str, bars_probing: bool = False) -> None:
@@ -39,18 +39,18 @@ class Untraceable(Exception):
         self.bars_probing = bars_probing
 
 
-def is_node(cells: Cells) -> Bools:
-    """Mark the cells that hold a node, and not a constant."""
-    return np.asarray(cells.view(np.int64) >> _NUMBER_BITS == _TAG)
+def is_node(entries: Entries) -> Bools:
+    """Mark the entries that hold a node, and not a constant."""
+    return np.asarray(entries.view(np.int64) >> _NUMBER_BITS == _TAG)
 
 
-def numbers_in(cells: Cells) -> Ints:
-    """Return the number of the node that each cell holds."""
-    return np.asarray(cells.view(np.int64) & (1 << _NUMBER_BITS) - 1)
+def numbers_in(entries: Entries) -> Ints:
+    """Return the number of the node that each entry holds."""
+    return np.asarray(entries.view(np.int64) & (1 << _NUMBER_BITS) - 1)
 
 
-def cells_for(nodes: Ints) -> Cells:
-    """Return cells that hold the nodes with these numbers."""
+def entries_for(nodes: Ints) -> Entries:
+    """Return entries that hold the nodes with these numbers."""
     return (nodes | _TAG << _NUMBER_BITS).view(np.float64)
 
 
@@ -82,9 +82,9 @@ def stopped_at(line: SourceLine, what: str, advice: str, bars_probing: bool = Fa
 class Step:
     """The nodes that one operation made. Term k gives node `owners[k]` the argument `arguments[k]`.
 
-    `operation` is LEAF, LINEAR or the number of a function, and `origin` is the number of the line
-    of code. A linear node is its entry of `offsets`, plus its arguments times their `weights`. For
-    a function, `weights` holds each argument's position instead.
+    `operation` is LEAF, LINEAR or the number of a function, and `origin` is the index of the source
+    line in `Recorder.lines`. A linear node is its entry of `offsets`, plus its arguments times
+    their `weights`. For a function, `weights` holds each argument's position instead.
     """
 
     operation: int
@@ -121,11 +121,11 @@ class Recorder:
         # The first failure is kept, since the defense's code may catch the exception and go on.
         self.failure: Untraceable | None = None
         self._has_forked = False
-        self._leaves: dict[Any, Cells] = {}
+        self._leaves: dict[Any, Entries] = {}
 
     def stop(self, what: str, advice: str) -> NoReturn:
         """Raise Untraceable, saying `what` the current line does and giving `advice`."""
-        # Code that has branched must not be probed instead, as probes can miss a rare branch.
+        # Once the code has met a fork, probes must not serve a proof, as they can miss a branch.
         self.failure = self.failure or stopped_at(current_line(), what, advice, self._has_forked)
         raise self.failure
 
@@ -140,7 +140,7 @@ class Recorder:
 
     def leaves(
         self, key: Any, law: str, shape: tuple[int, ...], low: Any = -np.inf, high: Any = np.inf
-    ) -> Cells:
+    ) -> Entries:
         """Return an array of input nodes, such as secrets or draws, that lie from `low` to `high`.
 
         Runs that have taken the same path so far ask with the same `key`, and get the same nodes.
@@ -152,41 +152,41 @@ class Recorder:
             self._leaves[key, law, shape] = self._add(Step(LEAF, self._origin(), np.zeros(count)))
         return self._leaves[key, law, shape].reshape(shape).copy()
 
-    def copies(self, cells: Cells) -> Cells:
+    def copies(self, entries: Entries) -> Entries:
         """Return new nodes that equal these."""
-        owners, nodes = self.size + np.arange(cells.size), numbers_in(cells).ravel()
-        terms = owners, nodes, np.ones(cells.size)
-        return self._add(Step(LINEAR, self._origin(), np.zeros(cells.size), *terms)).reshape(
-            cells.shape
+        owners, nodes = self.size + np.arange(entries.size), numbers_in(entries).ravel()
+        terms = owners, nodes, np.ones(entries.size)
+        return self._add(Step(LINEAR, self._origin(), np.zeros(entries.size), *terms)).reshape(
+            entries.shape
         )
 
-    def combine(self, rows: Ints, cells: Cells, weights: Floats, count: int) -> Cells:
-        """Return `count` sums. Term k adds `weights[k]` times `cells[k]` to the sum `rows[k]`."""
-        traced = is_node(cells)
+    def combine(self, rows: Ints, entries: Entries, weights: Floats, count: int) -> Entries:
+        """Return `count` sums. Term k adds `weights[k]` times `entries[k]` to the sum `rows[k]`."""
+        traced = is_node(entries)
         plain = ~traced
-        sums = np.bincount(rows[plain], weights[plain] * cells[plain], count).astype(np.float64)
+        sums = np.bincount(rows[plain], weights[plain] * entries[plain], count).astype(np.float64)
         traced &= weights != 0
-        rows, cells, weights = rows[traced], cells[traced], weights[traced]
+        rows, entries, weights = rows[traced], entries[traced], weights[traced]
         terms = np.bincount(rows, minlength=count)
         unchanged = ((terms == 1) & (sums == 0))[rows] & (weights == 1)
         if unchanged.any():
-            sums[rows[unchanged]], terms[rows[unchanged]] = cells[unchanged], 0
-            rows, cells, weights = rows[~unchanged], cells[~unchanged], weights[~unchanged]
+            sums[rows[unchanged]], terms[rows[unchanged]] = entries[unchanged], 0
+            rows, entries, weights = rows[~unchanged], entries[~unchanged], weights[~unchanged]
         if len(rows):
             new = terms > 0
             owners, offsets = self.size + np.cumsum(new)[rows] - 1, sums[new]
             self.all_finite &= bool(np.isfinite(weights).all() and np.isfinite(offsets).all())
-            step = Step(LINEAR, self._origin(), offsets, owners, numbers_in(cells), weights)
+            step = Step(LINEAR, self._origin(), offsets, owners, numbers_in(entries), weights)
             sums[new] = self._add(step)
         return sums
 
-    def apply(self, function: Operation, cells: Cells) -> Cells:
-        """Apply a nonlinear function to each row of `cells`, which is (results, arguments)."""
-        traced, results = is_node(cells).any(axis=1), np.empty(len(cells))
+    def apply(self, function: Operation, entries: Entries) -> Entries:
+        """Apply a nonlinear function to each row of `entries`, which is (results, arguments)."""
+        traced, results = is_node(entries).any(axis=1), np.empty(len(entries))
         if not traced.all():
-            results[~traced] = function(cells[~traced])
+            results[~traced] = function(entries[~traced])
         if traced.any():
-            arguments = self.nodes(cells[traced])
+            arguments = self.nodes(entries[traced])
             count, arity = arguments.shape
             number = self.functions.setdefault((function, arity), len(self.functions))
             owners = (self.size + np.arange(count)).repeat(arity)
@@ -196,24 +196,24 @@ class Recorder:
             self.all_finite = False
         return results
 
-    def nodes(self, cells: Cells) -> Ints:
-        """Return the numbers of the cells' nodes. A constant gets a linear node with no terms."""
-        cells = np.array(cells)
-        if (plain := ~is_node(cells)).any():
-            values, which = np.unique(cells[plain], return_inverse=True)
-            cells[plain] = self._add(Step(LINEAR, self._origin(), values))[which]
-        return numbers_in(cells)
+    def nodes(self, entries: Entries) -> Ints:
+        """Return the numbers of the entries' nodes. A constant gets a linear node with no terms."""
+        entries = np.array(entries)
+        if (plain := ~is_node(entries)).any():
+            values, which = np.unique(entries[plain], return_inverse=True)
+            entries[plain] = self._add(Step(LINEAR, self._origin(), values))[which]
+        return numbers_in(entries)
 
-    def fork(self, cell: Cells) -> bool:
+    def fork(self, condition: Entries) -> bool:
         """Return the answer that the current run gives to an `if` on this traced number."""
-        node = int(numbers_in(cell).item())
+        node = int(numbers_in(condition).item())
         if node in self.forks:
             return self.answers[self.forks.index(node)]
         self.forks.append(node)
         self._has_forked = True
         if len(self.forks) > len(self.answers):
-            # A new fork gets the same answer as the last. A loop with no limit on its rounds then
-            # runs on, and is noticed in the first such run.
+            # A new fork gets the same answer as the one before. A loop with no limit on its rounds
+            # thus never ends, and exceeds `most_forks` within a single run.
             self.answers.append(bool(self.answers and self.answers[-1]))
         if len(self.forks) > self.most_forks:
             self.stop(
@@ -225,7 +225,7 @@ class Recorder:
     def _origin(self) -> int:
         return self.lines.setdefault(current_line(), len(self.lines))
 
-    def _add(self, step: Step) -> Cells:
+    def _add(self, step: Step) -> Entries:
         start, count = self.size, len(step.offsets)
         self.check_room(count, len(step.owners))
         self.size, self._terms = start + count, self._terms + len(step.owners)
@@ -234,4 +234,4 @@ class Recorder:
         self.levels[start : self.size] = step.operation != LEAF
         np.maximum.at(self.levels, step.owners, self.levels[step.arguments] + 1)
         self.steps.append(step)
-        return cells_for(np.arange(start, self.size))
+        return entries_for(np.arange(start, self.size))

@@ -1,4 +1,7 @@
-"""The tracer's two sources of draws: real numbers that are recorded, and leaves of the graph."""
+"""The tracer's two sources of draws: real random numbers, and symbolic ones.
+
+A symbolic draw is a *leaf*, or input node, of the computation graph.
+"""
 
 import math
 from collections.abc import Callable
@@ -27,7 +30,7 @@ _BY_INDEX = "Draw indices, as with `rng.permutation(n)`, and index an array with
 def as_drawn(arguments: Floats, axis: int) -> Floats:
     """Return the first argument, which is a draw. The others are the parameters of its law.
 
-    A node of this function shows that the draw depends on those parameters.
+    Recording the draw as this function makes the graph show that it depends on those parameters.
     """
     return np.asarray(arguments.take(0, axis))
 
@@ -59,7 +62,7 @@ class RealDraws(DrawSource):
 class TracedDraws(DrawSource):
     """Supplies new leaves of the graph as draws, and records each call in `calls`.
 
-    Nodes are numbered as the Recorder numbers them. `now` returns the current round.
+    `now` returns the current round.
     """
 
     def __init__(self, recorder: Recorder, now: Callable[[], int]) -> None:
@@ -80,8 +83,8 @@ class TracedDraws(DrawSource):
                 return value
             array = lifted(recorder, value)
             if not array.is_constant:
-                parameters.append(array.cells)
-            return np.where(is_node(array.cells), 1, array.cells).astype(array.dtype)
+                parameters.append(array.entries)
+            return np.where(is_node(array.entries), 1, array.entries).astype(array.dtype)
 
         given, keywords = list(map(plain, arguments)), {k: plain(v) for k, v in options.items()}
         if law == "shuffle" or "out" in options or (parameters and law in _JOINT.split()):
@@ -90,10 +93,10 @@ class TracedDraws(DrawSource):
         if example.dtype.kind not in "fiub":
             recorder.stop(f"has `{law}` draw something that is no number", _BY_INDEX)
         ends = (-math.inf, math.inf) if parameters else _range_of(law, given)
-        cells = self._leaves(law, example.shape, *ends)
+        entries = self._leaves(law, example.shape, *ends)
         if parameters:
-            cells = elementwise(recorder, Operation(as_drawn), cells, *parameters)
-        return Traced(recorder, cells, example.dtype)
+            entries = elementwise(recorder, Operation(as_drawn), entries, *parameters)
+        return Traced(recorder, entries, example.dtype)
 
     def drawn(self, method: str, turn: int | None, numbers: Any, results: Any) -> None:
         if self._open is None:
@@ -101,17 +104,17 @@ class TracedDraws(DrawSource):
         (law, leaves), self._open = self._open, None
         parts = (
             leaves,
-            leaves if numbers is None else numbers.cells,
-            lifted(self._recorder, results).cells,
+            leaves if numbers is None else numbers.entries,
+            lifted(self._recorder, results).entries,
         )
         place = self._now(), current_line()
         self.calls.append(Call(method, law, turn, *place, *map(self._recorder.nodes, parts)))
 
     def _leaves(self, law: str, shape: Shape, low: float, high: float) -> Any:
         key = tuple(self._recorder.answers[: len(self._recorder.forks)]), len(self.calls)
-        cells = self._recorder.leaves(key, law, shape, low, high)
-        self._open = law, cells.copy()
-        return cells
+        entries = self._recorder.leaves(key, law, shape, low, high)
+        self._open = law, entries.copy()
+        return entries
 
 
 def _range_of(law: str, arguments: list[Any]) -> tuple[float, float]:

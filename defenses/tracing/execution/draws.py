@@ -20,7 +20,7 @@ _ROOT_2, _ROOT_12 = math.sqrt(2), math.sqrt(12)
 
 
 class DrawSource(ABC):
-    """Supplies the numbers behind the draws of one run. They may be real, symbolic or scripted."""
+    """Supplies the numbers behind one run's draws: random, symbolic, or chosen by a probe."""
 
     # The first refusal is remembered, since the defense's code may catch the exception and go on.
     failure: Untraceable | None = None
@@ -42,7 +42,7 @@ class DrawSource(ABC):
     def drawn(self, method: str, turn: int | None, numbers: Any, results: Any) -> None:
         """Note that a call to the generator has finished. `Call` explains the arguments.
 
-        If `numbers` is None, they are the leaves that were last asked for.
+        A `numbers` of None stands for the numbers that this source supplied last.
         """
 
 
@@ -80,9 +80,9 @@ class ReportingGenerator(np.random.Generator):
 
     def through(self, name: str, draw: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call `draw` by way of `supply.other`, and report the call."""
-        return self._closed(name, None, self.supply.other(name, draw, arguments, options))
+        return self._reported(name, None, self.supply.other(name, draw, arguments, options))
 
-    def _closed(self, method: str, numbers: Any, results: Any) -> Any:
+    def _reported(self, method: str, numbers: Any, results: Any) -> Any:
         self.supply.drawn(method, next(self._turns) if self._turns else None, numbers, results)
         return results
 
@@ -94,12 +94,12 @@ class ReportingGenerator(np.random.Generator):
         noise = np.multiply(std, self.supply.standard(law, shape, sample))
         results = np.add(mean, noise)
         if isinstance(results, Traced):
-            results = results.like(results.cells, dtype)
+            results = results.like(results.entries, dtype)
         elif dtype is not np.float64:
             results = results.astype(dtype)
         if out is not None:
             out[...] = results
-        return self._closed(method, None, results if out is None else out)
+        return self._reported(method, None, results if out is None else out)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         return self._scaled("normal", loc, scale, size)
@@ -131,7 +131,7 @@ class ReportingGenerator(np.random.Generator):
             _shape(size, order, scale),
             lambda rng, each: (rng.standard_gamma(order, each) - order) / np.sqrt(order),
         )
-        return self._closed("gamma", None, np.multiply(scale, order + np.sqrt(order) * noise))
+        return self._reported("gamma", None, np.multiply(scale, order + np.sqrt(order) * noise))
 
     def multivariate_normal(self, mean: Any, cov: Any, size: Any = None, *_: Any, **__: Any) -> Any:
         """Factor the covariance as NumPy does, so that the noise is what NumPy would draw."""
@@ -141,10 +141,10 @@ class ReportingGenerator(np.random.Generator):
         variances[variances < 2 * np.finfo(np.float64).eps * len(axes) * variances.max()] = 0
         shape = (*_shape(size), len(axes))
         noise = self.supply.standard("normal", shape, _normal) @ (axes * np.sqrt(variances)).T
-        return self._closed("multivariate_normal", noise, np.add(mean, noise))
+        return self._reported("multivariate_normal", noise, np.add(mean, noise))
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
-        self._closed("spawn", None, None)
+        self._reported("spawn", None, None)
         return [ReportingGenerator(self.supply, is_rng=False) for _ in range(n_children)]
 
 

@@ -1,8 +1,9 @@
 """Temporary replacements for the global generators, and for NumPy's functions that make arrays.
 
 The tracer needs them to see every draw, and to let code store symbolic numbers in a new array.
-Generators are replaced where they are defined, so that no import can bypass them. Everything else
-is replaced only among the defense's own globals. Other threads keep the usual functions.
+Generators are replaced where they are defined, so that no import can bypass them. NumPy's functions
+are replaced only among the globals of the defense's own modules. Other threads keep the usual
+functions.
 """
 
 import builtins
@@ -201,9 +202,11 @@ def for_sparse_matrices(recorder: Recorder) -> Patches:
     def times(usual: Any, matrix: Any, other: Any) -> Any:
         if not isinstance(other, Traced):
             return usual(matrix, other)
-        entries, cells = sparse.coo_array(matrix), other.cells.reshape(matrix.shape[1], -1)
-        weights = np.asarray(entries.data, np.float64)
-        sums = sparse_product(recorder, entries.row, entries.col, weights, matrix.shape[0], cells)
+        nonzeros, entries = sparse.coo_array(matrix), other.entries.reshape(matrix.shape[1], -1)
+        weights = np.asarray(nonzeros.data, np.float64)
+        sums = sparse_product(
+            recorder, nonzeros.row, nonzeros.col, weights, matrix.shape[0], entries
+        )
         return Traced(recorder, sums.reshape(matrix.shape[0], *other.shape[1:]))
 
     owner = next(kind for kind in sparse.csr_array.__mro__ if "__matmul__" in vars(kind))
@@ -224,8 +227,8 @@ def for_arrays(recorder: Recorder) -> Patches:
     def converted(usual: Any, value: Any, dtype: Any = None, **options: Any) -> Any:
         if not holds_traced(value):
             array = usual(value, dtype, **options)
-            # A view must stay real, since writing to it has to change the array that it was made
-            # from.
+            # A view must stay a NumPy array, since writing to it has to change the array that it
+            # was made from.
             return made(np.asarray, array) if array.base is None and array is not value else array
         array = lifted(recorder, value)
         array = array.astype(dtype or array.dtype, options.get("copy", usual is np.array))
@@ -287,8 +290,7 @@ def patched(around: Surroundings, everywhere: Patches, nearby: Patches) -> Itera
                 namespace.update({k: v for k, v in added.items() if k not in old} | swapped)
             yield
         finally:
-            # If the code has kept one of the replacements, that calls the usual function from now
-            # on.
+            # No thread has the id 0, so any replacement that the code kept now calls the original.
             thread = 0
             for place in everywhere:
                 setattr(*place, usual[place])

@@ -34,9 +34,9 @@ def trace_paths(subject: Subject, held: Floats, interval: tuple[float, float] | 
     """
     recorder, waiting = Recorder(), deque[list[bool]]([[]])
     paths, wirings, errors = list[Path](), list[TracedLinks](), list[Exception]()
-    # The code gets copies of the secrets' leaves. A secret that is sent unmasked is then an
-    # equation like any other message.
-    cells = np.where(
+    # The code gets new nodes that equal the secrets, and not the secrets' own nodes. So a secret
+    # that is sent unmasked gives an equation, as any other message does.
+    entries = np.where(
         np.isnan(held), recorder.copies(recorder.leaves(SECRET, SECRET, held.shape)), held
     )
     try:
@@ -45,14 +45,14 @@ def trace_paths(subject: Subject, held: Floats, interval: tuple[float, float] | 
             given = len(recorder.answers)
             recorder.most_forks = given + _MOST_PATHS - len(paths) - len(errors) - len(waiting) - 1
             try:
-                path, laid = _one_path(subject, recorder, cells, interval)
+                path, path_links = _one_path(subject, recorder, entries, interval)
             except Exception as error:
                 if recorder.failure or not _is_deliberate(error):
                     raise recorder.failure or _explained(error) from None
                 errors.append(error)
             else:
                 paths.append(path)
-                wirings = max(wirings, laid, key=len)
+                wirings = max(wirings, path_links, key=len)
             answers = recorder.answers
             waiting += ([*answers[:at], not answers[at]] for at in range(given, len(answers)))
     finally:
@@ -79,12 +79,12 @@ def trace_paths(subject: Subject, held: Floats, interval: tuple[float, float] | 
 
 
 def _one_path(
-    subject: Subject, recorder: Recorder, cells: Floats, interval: tuple[float, float] | None
+    subject: Subject, recorder: Recorder, entries: Floats, interval: tuple[float, float] | None
 ) -> tuple[Path, list[TracedLinks]]:
     wire = TracedWire(recorder, subject.links, subject.batched)
     supply = TracedDraws(recorder, lambda: wire.round)
-    values: Any = Traced(recorder, cells[None].copy() if subject.batched else cells.copy())
-    secrets = TracedSecrets(values, np.full(values.shape[:-1], cells.shape[1]), interval)
+    values: Any = Traced(recorder, entries[None].copy() if subject.batched else entries.copy())
+    secrets = TracedSecrets(values, np.full(values.shape[:-1], entries.shape[1]), interval)
     # The defense is copied, so that symbolic numbers that it stores reach neither a real run nor
     # the next path.
     fresh = replace(subject, defense=deepcopy(subject.defense))
@@ -132,7 +132,7 @@ def _unwrapped(graph: ComputationGraph, path: Path) -> Path:
 
 
 def _without_assertions(paths: list[Path]) -> list[Path]:
-    """Drop each fork whose other side only raises an error, since such a run never finishes."""
+    """Forget each `if` whose other outcome only raises an error, as no finished run takes it."""
     answers = [tuple(answer for _, answer in path.forks) for path in paths]
     taken = {one[:length] for one in answers for length in range(1, len(one) + 1)}
     return [

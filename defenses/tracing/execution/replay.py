@@ -67,7 +67,7 @@ def real_runs(subject: Subject, secrets: Secrets, seed: int) -> list[RealRun]:
 
 
 def warm_up(subject: Subject, secrets: Secrets) -> None:
-    """Run one trial without patches, so that whatever the code imports or compiles meets none."""
+    """Run one trial before any function is patched, so that imports and compiling are normal."""
     rng, first = np.random.default_rng(0), slice(1) if subject.batched else 0
     wire = RealWire(subject.links.agents, subject.links.rounds(1, rng), 1, subject.batched)
     own = replace(secrets, values=secrets.values[first].copy(), sizes=secrets.sizes[first].copy())
@@ -110,7 +110,10 @@ def check(trace: Trace, run: RealRun) -> None:
 
 
 def _leaves(trace: Trace, path: Path, run: RealRun) -> Floats | None:
-    """Return the values of the leaves, (leaves, trials), or None if the path draws differently."""
+    """Return the real run's values of the graph's inputs, which are called leaves.
+
+    The shape is (leaves, trials). Returns None if the run drew other things than this path does.
+    """
     if [call.law for call in path.calls] != [law for law, _ in run.draws]:
         return None
     leaves = np.zeros((trace.graph.leaves, len(run.chosen)))
@@ -144,8 +147,8 @@ def _first_mismatch(
         close = np.abs(values[one.nodes] - found) <= 2 * errors[one.nodes]
         if not ((either | (speaks != silent)).all() and (close | silent[:, None]).all()):
             return f"what {one.line} puts on the wire in round {one.round + 1} differs"
-    # Forks are checked only for a single trial, since in a batch an `if` may depend on all trials
-    # at once.
+    # The outcomes of `if` statements are checked only for a single trial, since in a batch a
+    # condition may depend on all trials at once.
     for node, answer in path.forks if run.trials == 1 else ():
         if bool(values[node, 0]) != answer and not errors[node, 0]:
             return f"it branches otherwise at {graph.line_of(node)}"
@@ -160,7 +163,7 @@ def _evaluated(
     Where `real` has a node's value from the real run, later nodes start from that, so that errors
     do not build up.
     """
-    values, errors, inputs, doubts = np.zeros((4, *real.shape))
+    values, errors, inputs, input_errors = np.zeros((4, *real.shape))
     values[: graph.leaves] = inputs[: graph.leaves] = leaves
     errors[: graph.leaves] = np.where(leaves % 1 == 0, 0, rounding * np.abs(leaves))
     sizes = np.abs(inputs)
@@ -169,31 +172,32 @@ def _evaluated(
             nodes = stage.nodes
             if stage.function is None:
                 magnitudes, offsets = abs(rows), graph.offsets[nodes, None]
-                value, error = rows @ inputs + offsets, magnitudes @ doubts
+                value, error = rows @ inputs + offsets, magnitudes @ input_errors
                 slack = rounding * (magnitudes @ sizes + np.abs(offsets))
                 is_whole = _have_whole_weights(rows)[:, None] & (value % 1 == 0)
             else:
-                value, error = _with_error(stage, inputs, doubts)
+                value, error = _with_error(stage, inputs, input_errors)
                 slack, is_whole = rounding * np.abs(value), value % 1 == 0
-            # Counts and indices are exact, and code compares them for equality.
+            # Whole numbers get no allowance for rounding, since code compares counts and indices
+            # for equality.
             error += np.where(is_whole & (error == 0), 0, slack)
             values[nodes], errors[nodes] = value, np.where(np.isnan(error), 0, error)
             known = ~np.isnan(real[nodes])
             inputs[nodes] = np.where(known, real[nodes], value)
-            doubts[nodes] = np.where(known, np.minimum(errors[nodes], slack), errors[nodes])
+            input_errors[nodes] = np.where(known, np.minimum(errors[nodes], slack), errors[nodes])
             sizes[nodes] = np.abs(inputs[nodes])
     return values, errors
 
 
 def _have_whole_weights(rows: Any) -> Bools:
-    broken = np.r_[0, np.cumsum(rows.data % 1 != 0)]
-    return np.asarray(np.diff(broken[rows.indptr]) == 0)
+    fractional = np.r_[0, np.cumsum(rows.data % 1 != 0)]
+    return np.asarray(np.diff(fractional[rows.indptr]) == 0)
 
 
-def _with_error(stage: Stage, inputs: Floats, doubts: Floats) -> tuple[Floats, Floats]:
+def _with_error(stage: Stage, inputs: Floats, input_errors: Floats) -> tuple[Floats, Floats]:
     """Evaluate a function, and see how far it moves within the rounding of its arguments."""
     assert stage.function is not None
-    arguments, spread = inputs[stage.arguments], doubts[stage.arguments]
+    arguments, spread = inputs[stage.arguments], input_errors[stage.arguments]
     value, error = stage.function(arguments), np.zeros((len(arguments), inputs.shape[1]))
     alternating = (-1.0) ** np.arange(arguments.shape[1])[:, None]
     for signs in (1, -1, alternating, -alternating):

@@ -24,9 +24,9 @@ from .patches import Patches, Surroundings, for_generators, patched
 class Subject:
     """A defense on a network, to be traced for an observer of its first `rounds` rounds.
 
-    An own loop is traced to its end, whatever `rounds` is. For injections, `only_injections` leaves
-    out the mixing of push-sum and the value that it converges to. If `rounds` is 0, nothing is
-    sent, and each path has as many rounds as it has injections.
+    A defense with its own loop is traced to its end, whatever `rounds` is. For one written as
+    injections, `only_injections` leaves out the mixing of push-sum and the value that it converges
+    to. If its `rounds` is 0, all injections are traced, and no state is broadcast.
     """
 
     defense: Defense
@@ -62,7 +62,7 @@ class Subject:
 
     @cached_property
     def links(self) -> Network:
-        """The network that the traced code runs on. It has no faults if nothing is mixed."""
+        """The network that the traced code runs on. Its faults are dropped unless `mixed`."""
         return self.network if self.mixed else replace(self.network, faults=Faults())
 
     def watch(
@@ -95,7 +95,10 @@ class Subject:
         return results
 
     def run_defense(self, secrets: Secrets, wire: Any, rng: np.random.Generator) -> tuple[Any, Any]:
-        """Run it on this wire. The tracer looks for the defense's lines below this frame."""
+        """Run the defense on this wire.
+
+        `current_line` looks for this method's name on the stack, and stops its search there.
+        """
         return self.runner.on_watched_wire(secrets, wire, rng, self.scope)
 
 
@@ -103,7 +106,7 @@ class TracedSecrets(Secrets):
     """Secrets whose values are symbolic."""
 
     def gradient(self, x: Any) -> Any:
-        """Evaluate the derivative by Clenshaw's recurrence, as NumPy's needs real numbers."""
+        """Evaluate the derivative by Clenshaw's recurrence, as `chebval` cannot be traced."""
         if self.interval is None:
             return super().gradient(x)
         values: Any = self.values

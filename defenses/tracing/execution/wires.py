@@ -28,7 +28,7 @@ class RealWire(Wire):
         self.wire_log.record(EXCHANGED, values, links.senders[None], links.receivers, private=True)
 
     def show_lengths(self, marks: Any) -> None:
-        """Do nothing, since the marks of a real trial are constants."""
+        """Do nothing, since the lengths of messages are not compared with the trace."""
 
     def _mixed(self, values: Floats) -> Floats:
         links, first = self._links, self.agents * np.arange(len(values))[:, None]
@@ -42,9 +42,9 @@ class RealWire(Wire):
 class TracedWire(Wire):
     """A wire for one trial on symbolic numbers.
 
-    `sent` and `wirings` record the messages and the links, with nodes numbered as the Recorder
-    numbers them. Whatever is random about the links is a leaf, so one trace covers all their
-    values.
+    `sent` records the messages, and `wirings` each round's links, as nodes of the computation
+    graph. A random weight or receiver is a leaf, or input, of that graph. So one trace covers all
+    the values that it may take.
     """
 
     def __init__(self, recorder: Recorder, network: Network, batched: bool) -> None:
@@ -82,10 +82,10 @@ class TracedWire(Wire):
             np.add.at(mixed, self._receivers, self._weights[:, None] * values[links.senders])
             return mixed.reshape(given.shape)
         own = np.arange(self.agents)
-        entries = np.r_[links.receivers[0], own], np.r_[links.senders, own]
+        ends = np.r_[links.receivers[0], own], np.r_[links.senders, own]
         weights = np.r_[links.weights[0], links.kept[0]]
-        cells = sparse_product(self._recorder, *entries, weights, self.agents, values.cells)
-        return Traced(self._recorder, cells.reshape(given.shape))
+        entries = sparse_product(self._recorder, *ends, weights, self.agents, values.entries)
+        return Traced(self._recorder, entries.reshape(given.shape))
 
     def broadcast(self, x: Any, channel: str = "x", where: Any = None) -> None:
         ends = np.arange(self.agents), np.full(self.agents, EVERYONE)
@@ -104,7 +104,7 @@ class TracedWire(Wire):
         self.note(Act.SEND, EXCHANGED, m, *self.wirings[-1][:2])
 
     def show_lengths(self, marks: Any) -> None:
-        """Broadcast an injection's marks if they vary, since they set the length of a message."""
+        """Broadcast an injection's `where` if it is not constant, as message lengths reveal it."""
         if isinstance(marks, Traced) and not marks.is_constant:
             self.broadcast(marks, MARKS)
 
@@ -143,14 +143,16 @@ class TracedWire(Wire):
     ) -> None:
         """Record an array in `sent`. Without `receivers`, its rows stay with their senders."""
         receivers = senders if receivers is None else receivers
-        cells, conditions = self._rows(given, len(senders)).cells, np.full(len(senders), ALWAYS)
+        entries, conditions = self._rows(given, len(senders)).entries, np.full(len(senders), ALWAYS)
         if where is not None:
             marks = self._speaking(
                 lifted(self._recorder, where), len(senders), "broadcast", "agents"
             )
-            conditions = np.where(marks.cells[0] != 0, ALWAYS, NEVER)
-            conditions = np.where(is_node(marks.cells[0]), numbers_in(marks.cells[0]), conditions)
-        nodes = self._recorder.nodes(np.where(conditions[:, None] == NEVER, 0, cells))
+            conditions = np.where(marks.entries[0] != 0, ALWAYS, NEVER)
+            conditions = np.where(
+                is_node(marks.entries[0]), numbers_in(marks.entries[0]), conditions
+            )
+        nodes = self._recorder.nodes(np.where(conditions[:, None] == NEVER, 0, entries))
         name = self.wire_log.channel_for(channel)
         parts = nodes, senders, receivers, private, conditions, current_line()
         self.sent.append(Sent(act, self.round, name, *parts))
@@ -160,10 +162,10 @@ class TracedWire(Wire):
         array, leading = lifted(self._recorder, given), self.wire_log.leading_shape(rows)
         if array.shape[: len(leading)] != leading:
             raise ValueError(f"the wire got the shape {array.shape}, which should start {leading}")
-        return Traced(self._recorder, array.cells.reshape(rows, -1))
+        return Traced(self._recorder, array.entries.reshape(rows, -1))
 
     def _for_trials(self, row: Any) -> Any:
-        """Add an axis of trials if the row is random, as it has one in real trials just then."""
+        """Add an axis of trials if the row is random, as only such a row has one in a real run."""
         return (row[None] if self._batched and not row.is_constant else row).copy()
 
     def _lay_links(self) -> None:
@@ -174,19 +176,21 @@ class TracedWire(Wire):
         )
         if network.random_link:
             partners = recorder.leaves((self.round, "to"), LINK, (self.agents,), 0, self.agents - 1)
-            receivers.cells[self.agents :] = partners
+            receivers.entries[self.agents :] = partners
         if network.is_random and network.faults.cut_links:
             are_shares = min(links.weights.min(), links.kept.min()) >= 0
             ends = (0, 1) if are_shares else (-np.inf, np.inf)
-            weights.cells[:] = recorder.leaves((self.round, "weights"), LINK, weights.shape, *ends)
-            kept.cells[:] = recorder.leaves((self.round, "kept"), LINK, kept.shape, *ends)
+            weights.entries[:] = recorder.leaves(
+                (self.round, "weights"), LINK, weights.shape, *ends
+            )
+            kept.entries[:] = recorder.leaves((self.round, "kept"), LINK, kept.shape, *ends)
         self._receivers, self._weights, self._kept = receivers, weights, kept
-        cells = np.r_[receivers.cells, weights.cells, kept.cells]
+        entries = np.r_[receivers.entries, weights.entries, kept.entries]
         known = links.receivers[0]
         if network.random_link:
-            known = np.where(is_node(receivers.cells), UNKNOWN, known)
-        leaves = numbers_in(cells[is_node(cells)])
-        self.wirings.append(TracedLinks(links.senders, known, weights.cells != 0, leaves))
+            known = np.where(is_node(receivers.entries), UNKNOWN, known)
+        leaves = numbers_in(entries[is_node(entries)])
+        self.wirings.append(TracedLinks(links.senders, known, weights.entries != 0, leaves))
 
 
 def _planned(network: Network) -> Iterator[Links]:

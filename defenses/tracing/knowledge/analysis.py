@@ -1,12 +1,12 @@
-"""The least and the most that an observer knows, as sets of nodes of a trace.
+"""The least and the most that an observer knows, among the numbers (nodes) in a trace's graph.
 
 The code does not say which agent makes a draw, so that is inferred. Start from all that an agent
 sends, keeps or answers, and follow the graph backwards, stopping at whatever was sent to it
 earlier. The agent *touches* the draws that this reaches, since it needs them for its own work.
 
-At most, an agent knows every draw that it touches. At least, it knows those that it touches of any
-call to the generator in which no number is touched by two agents. If going backwards reaches
-another agent's secret, the code uses something that it never sent.
+At most, an agent knows every draw that it touches. It certainly knows such a draw if no number from
+the same call to the generator is touched by two agents. If going backwards reaches another agent's
+secret, the code uses something that it never sent.
 """
 
 from dataclasses import dataclass
@@ -38,11 +38,12 @@ class UnsentUse(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Known:
-    """The nodes that an observer holds, in ascending order. They are messages and leaves.
+    """The nodes whose values an observer knows, in ascending order.
 
-    It certainly knows those in `least`. It knows none outside `most`, which is the union of
-    `most_by_path`, unless the code uses something `unsent`. `doubtful` lists the calls to a
-    generator of which the members may or may not know some numbers.
+    It certainly knows those in `least`. It knows none outside `most`, unless the code uses
+    something `unsent`. `most` is the union of `most_by_path`, which has an array for each path
+    through the code. `doubtful` lists the calls to a generator that gave numbers which the curious
+    agents may or may not know.
     """
 
     least: Ints
@@ -60,7 +61,7 @@ class _Touches(NamedTuple):
 
 
 class KnowledgeAnalysis:
-    """Works out what observers know. The search through the graph is made once for all."""
+    """Works out what observers know. All observers share one search through the graph."""
 
     def __init__(self, trace: Trace) -> None:
         self.trace, self._graph = trace, trace.graph
@@ -99,9 +100,10 @@ class KnowledgeAnalysis:
 
         That is every message, and every draw that two agents touch. The other agents' own draws can
         be left out, because a change in the target's secret reaches those agents only through a
-        message. A trusted party could carry it to them in another way, so then this returns None.
-        The condition of an `if` may be computed from values that nobody sent, so any draw behind it
-        that an agent touches counts as known.
+        message. This returns None if the change could reach them in another way: through a trusted
+        party, or because the code uses something unsent. The condition of an `if` may be computed
+        from values that nobody sent, so a draw that it depends on counts as known if any agent
+        touches that draw.
         """
         trace, trusted = self.trace, (Act.DEAL, Act.REVEAL, Act.RESULT)
         if any(one.act in trusted for p in trace.paths for one in p.sent) or self._touches.unsent:
@@ -162,8 +164,8 @@ class KnowledgeAnalysis:
         rows = each.reshape(next((n for n in call.numbers.shape if n > 1), 1), -1)
         by_row = rows.max(axis=1)
         owners = by_row if ((rows == by_row[:, None]) | (rows < 0)).all() else each
-        # Numbers that nobody uses tell nothing, so they may be given to the agent or the sender of
-        # their row.
+        # Numbers that nobody uses reveal nothing, so they may have any owner. Where it fits, row k
+        # is given to agent k, or to the sender of link k.
         for usual in (np.arange(self.trace.agents), self.trace.wirings[call.round].senders):
             if len(usual) == len(rows) and ((rows == usual[:, None]) | (rows < 0)).all():
                 return usual
@@ -172,7 +174,8 @@ class KnowledgeAnalysis:
     def unsent(self, observer: TraceObserver) -> UnsentUse | None:
         """Find a use of something never sent, which would make this observer's View incomplete.
 
-        A value that was on no link at all may have reached anyone, so it counts for every observer.
+        If an agent uses a value that even tapping every link would not give it, then that value may
+        have reached anyone. Such a use counts for every observer.
         """
         using_unsent = self._touches.unsent
         own = () if observer.all_links else observer.members
@@ -254,10 +257,10 @@ class KnowledgeAnalysis:
     def _draws_that_explain(
         self, flow: MessageFlow, found: Dependencies, agent: int, taps: bool
     ) -> Ints | None:
-        """Find draws from which, with what it received, a linear agent can compute all its numbers.
+        """Find draws that, with its secret and what it received, give all that an agent computes.
 
         The agent then needs no other agent's secret, although the code reads one. Returns None if
-        there are no such draws.
+        there are no such draws, or if the agent's numbers are not linear.
         """
         made, received = flow.made.of(agent), flow.received.of(agent, ALL, *[TAP] * taps)
         if not (self._is_linear[made.nodes].all() and self._is_linear[received.nodes].all()):

@@ -1,4 +1,7 @@
-"""Following the graph backwards from what each agent sends, keeps or answers, to what it needs."""
+"""Following a trace's graph backwards from what each agent sends, keeps or answers.
+
+This finds the nodes, or numbers in the computation, that the agent needs for its own work.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -17,7 +20,8 @@ _LATE = np.iinfo(np.int32).max
 class Dependencies:
     """Pairs of an agent and a node that it needs, with the first time at which it needs that.
 
-    If `whole` is false, the search grew too long and was cut short.
+    A time is an index into the path's list `sent`. If `whole` is false, the search grew too long
+    and was cut short.
     """
 
     agents: Ints
@@ -32,7 +36,7 @@ def walk(
     """Find all nodes that each agent needs, stopping at draws and at what it had received by then.
 
     With `taps`, every agent is taken to overhear all links. Each pair of an agent and a node is
-    coded as one integer, so that all agents are followed at once, one stage of the graph at a time.
+    coded as one integer, so that all agents are followed at once.
     """
     made, received = flow
     told = np.full(graph.size, _LATE)

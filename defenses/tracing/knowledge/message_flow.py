@@ -1,4 +1,7 @@
-"""Which nodes each agent must compute, and which it receives, on one path of a trace."""
+"""Which numbers each agent must compute, and which it receives, on one path through the code.
+
+Each number is a *node* of the trace's graph.
+"""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,8 +14,8 @@ from ...transmissions import UNKNOWN
 from ..arrays.arithmetic import pick
 from ..trace import ALWAYS, NEVER, Act, Path, Sent, Trace
 
-# These stand in place of an agent: an eavesdropper on all links, everybody, and whoever is given a
-# broadcast that no link carried.
+# These stand in place of an agent. TAP is an eavesdropper on all links, and ALL is everybody. IDLE
+# receives the broadcast of an agent whose links are all down.
 TAP, ALL, IDLE = -1, -2, -3
 
 
@@ -35,8 +38,8 @@ class TraceObserver(NamedTuple):
 class AgentNodes(NamedTuple):
     """A table of pairs of an agent and a node, sorted by agent.
 
-    `times` has the index of each pair's transmission within the path. A pair is `sure` if the agent
-    has that node in every trial.
+    `times` says when the node is sent, as an index into the path's list `sent`. A pair is `sure` if
+    the agent has that node in every trial.
     """
 
     agents: Ints
@@ -62,9 +65,9 @@ class MessageFlow(NamedTuple):
 
 
 def message_flow(trace: Trace, path: Path) -> MessageFlow:
-    """List what each agent makes and what each listener receives, by the rule of hearing."""
-    # If the code indexes with random numbers, it may choose its own partners, and anyone may hear
-    # an open message.
+    """List what each agent computes, and what each listener receives according to `hears`."""
+    # Code that indexes with traced numbers may be choosing its own partners. Anyone may then hear a
+    # message that is not private.
     picks = any(stage.function and stage.function.call is pick for stage in trace.graph.stages)
     made, received = list[Any](), list[Any]()
     for time, one in enumerate(path.sent):
@@ -83,7 +86,8 @@ def message_flow(trace: Trace, path: Path) -> MessageFlow:
         by_all = hears(_nobody, *copies, private=one.private)
         by_receiver = hears(partial(np.equal, receivers), *copies, private=one.private)
         by_tap = hears(_nobody, *copies, tapped=True, private=one.private) & ~by_all
-        # A message on a link that may fail has a condition, but a broadcast has none.
+        # A message that is sent on one link has a condition, which says whether the link is up. A
+        # broadcast has no such condition, so it is sure to arrive only if no link fails.
         arrives = one.act != Act.BROADCAST or not trace.links_fail
         sure = by_all | (receivers != UNKNOWN) & arrives & (trace.mixed or one.private)
         # A receiver that is drawn at random may be anyone.
@@ -101,7 +105,7 @@ def message_flow(trace: Trace, path: Path) -> MessageFlow:
 
 
 def held_by(path: Path, flow: MessageFlow, observer: TraceObserver) -> AgentNodes:
-    """Return what the observer's members make and receive, and what passes its taps."""
+    """Return what the curious agents compute and receive, and what the eavesdropper hears."""
     members, taps = observer.members, [TAP, IDLE] if observer.idle_states else [TAP]
     parts = [flow.made.of(*members), flow.received.of(*members, ALL, *taps * observer.all_links)]
     for items, agent in ((flow.made, observer.outflow), (flow.received, observer.inflow)):
@@ -121,13 +125,13 @@ def _nobody(agents: Ints) -> Bools:
 def _pairs(one: Sent, time: int, messages: Ints, agents: Ints, sure: Any) -> list[Any]:
     """Pair each agent with its message's nodes, and with the node that says whether it is sent."""
     conditions, width = one.conditions[messages], one.nodes.shape[1]
-    speaks, is_open = conditions != NEVER, conditions >= 0
+    speaks, is_conditional = conditions != NEVER, conditions >= 0
     certain = ((conditions == ALWAYS) & sure)[speaks]
     parts = [
         (agents[speaks].repeat(width), one.nodes[messages[speaks]].ravel(), certain.repeat(width)),
-        (agents[is_open], conditions[is_open], np.zeros(is_open.sum(), bool)),
+        (agents[is_conditional], conditions[is_conditional], np.zeros(is_conditional.sum(), bool)),
     ]
-    # The result is told however long the observer listens.
+    # The final result counts as sent in round 0, so that even an observer who stops early has it.
     now = 0 if one.act == Act.RESULT else one.round
     return [
         (who, what, np.full(len(who), time), np.full(len(who), now), s) for who, what, s in parts

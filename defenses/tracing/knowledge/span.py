@@ -16,15 +16,18 @@ from ..graph import ComputationGraph
 from .message_flow import AgentNodes
 
 _PRIME = 16_777_213
-# The test uses this many more random points than vectors. With each, a vector outside the span
-# passes by chance only once in `_PRIME` times.
+# Each node is evaluated at this many more random points than there are known nodes. Each extra
+# point lets a node outside their span pass by chance only once in `_PRIME` times.
 _SPARE = 3
 _MOST_VALUES, _MOST_WORK = 3 * 10**7, 2 * 10**9
 _EXPONENTS = range(-1130, 980)
 
 
 class Spans:
-    """Tests spans in a graph. The nodes that are asked about must be linear in the leaves."""
+    """Tests whether some nodes, or numbers in a trace's graph, are linear combinations of others.
+
+    The nodes must be linear in the leaves, which are the graph's inputs.
+    """
 
     def __init__(self, graph: ComputationGraph) -> None:
         self._graph, self._work = graph, 0
@@ -75,7 +78,7 @@ def _residues(numbers: Floats) -> Ints:
 
 
 def _follow(rows: Ints, is_asked: Ints) -> bool:
-    """Whether each row that is asked for lies in the span of the earlier ones that are not."""
+    """Whether each row that `is_asked` lies in the span of the earlier rows that are not asked."""
     for place, row in enumerate(rows):
         if not row.any():
             continue
