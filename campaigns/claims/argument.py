@@ -17,8 +17,8 @@ class Observer:
     `taps` names the links that the eavesdropper listens to. It is NO_LINKS, ALL_LINKS, or the name
     of any other rule. Each round is heard with probability `p`. `on_the_wire` is False for a
     plug-in that builds its own View, which may hold anything and so cannot be compared with another
-    observer. With `idle_states`, it also hears its target's state in rounds when no link carries
-    that, which even a tap on all links does not.
+    observer. With `idle_states`, the observer also hears its target's state in rounds when that
+    state travels on no link, which even a tap on all links does not.
     """
 
     members: frozenset[str] = frozenset()
@@ -44,8 +44,8 @@ class Covers:
     """The cases that a claim or a piece of evidence speaks of.
 
     It says who observes, whose secrets are meant, how those may change, and for how many rounds the
-    observer listens. `rounds` is infinite for the whole protocol. `neighbours` is None except for
-    epsilon and mu.
+    observer listens. `rounds` is infinite for the whole protocol. `neighbours` names the changes of
+    the secret that are allowed, and is None except for epsilon and mu.
     """
 
     observer: Observer
@@ -124,8 +124,9 @@ class Evidence:
     uses: str | None = None
     # The success rate that is possible without learning anything about the target.
     chance: float = 0.0
-    # These two are only for a value that was estimated from trials. `reach` is how far more trials
-    # could plausibly move it. `certain` is the same end at a negligible risk of error.
+    # These two are only for a value that was estimated from trials. `reach` is the furthest value
+    # to which more trials could plausibly move it. `certain` is the value at a confidence of almost
+    # 100%.
     reach: float | None = None
     certain: float | None = None
 
@@ -141,10 +142,10 @@ ATTACKS = frozenset({Method.ATTACK})
 class Objection:
     """A reason to withhold a favourable verdict, or a note that the user should read.
 
-    `blocks` says what it rules out. SCOPE puts the claim out of scope. A method of proof has its
-    proofs ignored. Method.ATTACK keeps a failed attack from being reported as `respected`. If
-    `blocks` is empty, the objection is only a note. With an `observer`, it blocks only the proofs
-    for that observer.
+    `blocks` says what it rules out. SCOPE puts the claim out of scope. A Method of proof makes
+    `decide` ignore the proofs by that method. Method.ATTACK keeps a failed attack from getting the
+    verdict `respected`, which says that it stays within the bound. If `blocks` is empty, the
+    objection is only a note. With an `observer`, it blocks only the proofs for that observer.
     """
 
     reason: Reason
@@ -159,7 +160,7 @@ def objection(code: str, sentence: str, *blocks: str) -> Objection:
 
 @dataclass(frozen=True)
 class Question:
-    """A claim in the form that `decide` takes: is the quantity within `bound` in all it `covers`?
+    """A claim in the form that `decide` takes: does `bound` hold in every case of `covers`?
 
     `is_maximum` is False if the quantity must be at least the bound, as for squared error. `grants`
     lists what an attack may use besides what it overhears. With no `bound`, only the bracket is

@@ -13,7 +13,8 @@ from .ceiling.methods import sampled_ceiling
 from .ceiling.sampled import SampledCeiling
 from .checks import Answer, Checks
 
-# A negligible risk. If a measured value contradicts an exact one even at this risk, it is a bug.
+# A negligible chance that a confidence interval misses. If even such an interval contradicts an
+# exact value, leaklab has a bug.
 BEYOND_CHANCE = 1e-9
 
 

@@ -21,7 +21,7 @@ from .plugin_limits import why_no_proof_covers
 # A function that looks up the result of a Measurement on one cell.
 Answer = Callable[[Measurement], dict[str, Any]]
 WRAPS, LOG = "wraps", "log"
-_ALL_CLEARS = PROOFS | ATTACKS
+_ALL_METHODS = PROOFS | ATTACKS
 _FROM_A_TRACE = frozenset({Method.EXACT, Method.RELEASES})
 _UNOWNED = (
     "Some of the defense's draws have no clear owner, so the coalition may know more than its "
@@ -49,13 +49,13 @@ class Checks:
         self._passed: set[Check] = set()
         if cost is not None:
             self._note(Check(AVERAGE), _missed_average(cell, cost), SCOPE)
-        self.objections += [objection(LOG, one, SCOPE, *_ALL_CLEARS) for one in cell.source.doubts]
+        self.objections += [objection(LOG, one, SCOPE, *_ALL_METHODS) for one in cell.source.doubts]
         if noise is not None:
             self._note(Check(NOISE), noise["findings"])
             self.objections += [objection(WRAPS, one, *ATTACKS) for one in noise["wraps"]]
         if unsent is not None and unsent["finished"]:
             self._note(Check(SENT, self._observer), unsent["findings"])
-        self.objections += [objection(LOG, one, *_ALL_CLEARS) for one in cell.source.cautions]
+        self.objections += [objection(LOG, one, *_ALL_METHODS) for one in cell.source.cautions]
         if isinstance(cell.source, Simulated):
             is_unclear = bool(cell.setting.members and cell.public.unowned_draws)
             self._note(Check(OWNERS, self._observer), [_UNOWNED] * is_unclear)
@@ -84,13 +84,13 @@ class Checks:
         ]
 
     def _note(self, check: Check, findings: list[str], *also_blocks: str) -> None:
-        """Record a check as passed if it has no `findings`, and otherwise object with each one."""
+        """Record a check as passed if it has no `findings`, or else add an Objection for each."""
         if not findings:
             self._passed.add(check)
-        resting = {method for method, premises in PREMISES.items() if check.code in premises}
+        needing = {method for method, premises in PREMISES.items() if check.code in premises}
         # Any failed check suggests that the View may be incomplete, so it blocks all that relies on
         # the View. A proof from a trace is blocked only by the checks that it needs.
-        blocks = (_ALL_CLEARS - _FROM_A_TRACE) | resting | frozenset(also_blocks)
+        blocks = (_ALL_METHODS - _FROM_A_TRACE) | needing | frozenset(also_blocks)
         self.objections += [
             Objection(Reason(check.code, finding), blocks, check.observer) for finding in findings
         ]
@@ -99,7 +99,8 @@ class Checks:
 def _missed_average(cell: Cell, cost: Cost) -> list[str]:
     """Object if a defense says that it ends at the true average, and does not.
 
-    Attacks and proofs give the adversary that average, so they would be about the wrong view.
+    Attacks and proofs give the adversary that average, so they would not describe what it really
+    sees.
     """
     if not ((cell.public.exact or cell.public.tells_result) and cost.beyond_rounding):
         return []

@@ -22,13 +22,15 @@ from .cuts import Members
 from .exact.loss import ExactLoss
 from .traced import checked_tracing
 
-# The unit of work is one term of the trace. Each target and each coalition adds a fixed cost.
-# All coalitions are tried if that takes about a minute or less. A search gets a tenth of that.
+# The unit of work is one operand of one operation in the trace. Each target and each coalition adds
+# a fixed cost. All coalitions are tried if that takes about a minute or less. A greedy search gets
+# a tenth of that time.
 _PER_TARGET, _PER_COALITION, _MOST_WORK, _MOST_SEARCH = 300, 10**4, 4 * 10**7, 4 * 10**6
 # The work for code that cannot be traced, which has to be run anew for each coalition.
 _UNTRACED = 5 * 10**5
-# At most this many coalitions get the slow and careful solver.
+# At most this many coalitions get the slow solver that tracks rounding errors (see exact/loss.py).
 _MOST_THOROUGH = 6
+# The fields of a Loss by which coalitions are ranked, in this order. A larger value leaks more.
 _PRECISIONS = ("drawn", "unknown", "known")
 # The largest of each of those precisions over the targets.
 _Leakage = tuple[float, ...]
@@ -45,7 +47,8 @@ def with_worst_coalition(plan: Plan, cell: Cell) -> Cell:
     search, agents = _Search(plan, cell), _possible_members(cell)
     work = _work_of_one(cell)
     allowed = max(2, _MOST_SEARCH // work)
-    # The likeliest coalitions go first, so one of them is chosen if no loss can be calculated.
+    # The coalitions likeliest to be the worst go first, so one of them is chosen if no loss can be
+    # calculated.
     for members in islice(cuts.likeliest(cell, agents, size), max(1, allowed // 2)):
         search.try_(members)
     if math.comb(len(agents), size) * work <= _MOST_WORK:
@@ -90,14 +93,14 @@ class _Search:
             return
         answer = ExactLoss(thorough=thorough).measure(self._plan, self._cell.with_members(members))
         self.answers[members] = {ExactLoss(): answer}
-        self._least[members] = _leakage(_surely(answer), 0)
+        self._least[members] = _leakage(_least_losses(answer), 0)
         self._most[members] = _leakage(answer.get("targets", {}), math.inf)
 
     def swap_members(self, agents: list[int], allowed: int) -> None:
-        """Swap one member at a time for an agent near the most exposed target, while it helps."""
+        """Swap members for agents near the most exposed target, as long as the leak grows."""
         before = None
         while (best := self.worst) != before:
-            before, losses = best, _surely(self.answers[best][ExactLoss()])
+            before, losses = best, _least_losses(self.answers[best][ExactLoss()])
             names = self._cell.source.names
             exposed = max(losses, key=lambda name: _leakage({name: losses[name]}, 0), default=None)
             if exposed is None:
@@ -111,7 +114,7 @@ class _Search:
                     break
 
     def close_brackets(self) -> None:
-        """Use the slow and careful solver on coalitions that could still be the worst."""
+        """Use the slow solver on coalitions whose upper end shows that they could be the worst."""
         by_most = sorted(self._most, key=self._most.__getitem__, reverse=True)
         still_open = (members for members in by_most if self._could_be_worse(members))
         for members in islice(still_open, _MOST_THOROUGH):
@@ -122,19 +125,19 @@ class _Search:
         return self._most[members] != self._least[members] and (self._most[members] > shown).any()
 
 
-def _surely(answer: dict[str, Any]) -> dict[str, Any]:
+def _least_losses(answer: dict[str, Any]) -> dict[str, Any]:
     """Return the losses, by target, that the observer of an ExactLoss is certain to reach."""
     part = answer.get("least", {}) if answer.get("is_bound", True) else answer
     return dict(part.get("targets", {}))
 
 
-def _leakage(losses: dict[str, Any], unknown: float) -> _Leakage:
-    """Return the largest of each precision over the targets, or `unknown` if there are none.
+def _leakage(losses: dict[str, Any], default: float) -> _Leakage:
+    """Return the largest of each precision over the targets, or `default` if there are none.
 
     They are rounded to eight digits, so that coalitions which differ only by rounding errors are
     tied.
     """
-    worst = (max((loss[k] or 0 for loss in losses.values()), default=unknown) for k in _PRECISIONS)
+    worst = (max((loss[k] or 0 for loss in losses.values()), default=default) for k in _PRECISIONS)
     return tuple(float(f"{value:.8g}") for value in worst)
 
 
@@ -144,7 +147,7 @@ def _possible_members(cell: Cell) -> list[int]:
 
 
 def _work_of_one(cell: Cell) -> int:
-    """Estimate the work for one coalition. No clock is used, so every run tries the same ones."""
+    """Estimate the work for one coalition. It is not timed, so that the search is repeatable."""
     assert isinstance(cell.source, Simulated)
     terms = _UNTRACED
     with suppress(Untraceable):

@@ -21,9 +21,9 @@ _MOST_AGENTS_CUT = 150
 def likeliest(cell: Cell, agents: list[int], size: int) -> Iterator[Members]:
     """Yield coalitions of `size` of the `agents`, starting with the likeliest to be the worst.
 
-    The first contains a small vertex cut, if there is one, since a cut learns the sum of the
-    secrets in the part that it isolates. Then come the agents nearest to each target, starting with
-    the targets that have the fewest links.
+    The first contains a small vertex cut, if there is one, since the agents of a cut learn the sum
+    of the secrets in the part that they isolate. Then come the agents nearest to each target,
+    starting with the targets that have the fewest links.
     """
     graph = _graph_of(cell)
     if (cut := _small_cut(graph, size) & set(agents)) and size < len(agents):

@@ -1,14 +1,15 @@
-"""Every verdict that leaklab gives is reached here. What is not shown is not granted.
+"""Reach every verdict that leaklab gives. A claim never holds merely for lack of evidence.
 
 This file runs nothing. It takes a claim, evidence and objections, as argument.py defines them, and
 applies seven rules:
 
 1. A claim is `violated` if one case breaks it. It `holds` only if a proof covers all of its cases.
-2. Evidence of a leak must assume the least that the observer can know, and a proof the most.
+2. Where it is unclear which draws the observer knows, evidence of a leak must assume the fewest,
+   and a proof the most.
 3. A check that was cut short, skipped, or made for another observer has not passed.
 4. Knowing more never leaks less. So a leak to one observer is also a leak to any who knows more,
-   and a proof against one observer also covers any who knows less. The same goes for more or fewer
-   rounds, and for a larger or smaller set of changes of the secret.
+   and a proof against one observer also covers any who knows less. The same goes for listening to
+   more rounds, and for allowing more changes of the secret.
 5. A success rate that blind guessing reaches is no disclosure. Neither is a constant answer that
    happens to be right.
 6. Everything that a user sees is read from a Decision, which keeps its reasons as records.
@@ -150,11 +151,11 @@ def decide_for_all(cases: Sequence[Decision]) -> tuple[int, Decision]:
         leak = sign * (case.leak.value - (claim.bound or 0)) if case.leak else -math.inf
         return case.in_scope, case.verdict == VIOLATED, _rounded(leak)
 
-    place = max(range(len(cases)), key=lambda number: gravity(cases[number]))
-    worst = cases[place]
+    index = max(range(len(cases)), key=lambda number: gravity(cases[number]))
+    worst = cases[index]
     claim, proofs = worst.question, [case.proof for case in cases if case.proof]
-    # If all cases have one bound, the joint proof is the weakest of theirs. Otherwise the worst
-    # case keeps its own, since the other proofs are about other bounds.
+    # If all cases claim the same bound, the joint proof is the weakest of theirs. Otherwise the
+    # worst case keeps its own proof, since the other proofs are about other bounds.
     proof = worst.proof
     if len({case.question.bound for case in cases}) == 1:
         proof = _pick(max, proofs, claim) if len(proofs) == len(cases) else None
@@ -167,14 +168,14 @@ def decide_for_all(cases: Sequence[Decision]) -> tuple[int, Decision]:
         names = listed((case.question.covers.observer.name for case in open_cases), _MOST_NAMED)
         verdict, uncovered = UNRESOLVED, f"what is seen by {names}"
         reasons = (*reasons, _not_covered(uncovered))
-    return place, replace(worst, verdict=verdict, proof=proof, reasons=reasons, uncovered=uncovered)
+    return index, replace(worst, verdict=verdict, proof=proof, reasons=reasons, uncovered=uncovered)
 
 
 def _shows_a_leak(one: Evidence, claim: Question) -> bool:
     """Say whether the evidence counts as a leak under this claim, by rules 1, 2 and 4.
 
-    A leak of some targets counts for a claim about more of them. A rate is a mean, so its targets
-    must be the same.
+    A leak about some targets also counts for a claim on a set of targets that includes them. But a
+    rate is a mean over the targets, so for a rate the two sets must be equal.
     """
     ours, theirs = claim.covers.targets, one.covers.targets
     return (
@@ -238,9 +239,9 @@ def _pick(
 ) -> Evidence | None:
     """Choose the end with the most leakage, if `extreme` is max, or with the least, if it is min.
 
-    Ends that differ only by rounding are tied. One about the claim's own observer wins a tie, so
-    that a result's last digits do not depend on the campaign's other cells. Next comes an exact
-    value, and then the first in the list.
+    Ends that differ only by rounding are tied. An end about the claim's own observer wins a tie, so
+    that a result's last digits do not depend on the campaign's other cells. A remaining tie goes to
+    an exact value, and then to the first in the list.
     """
     if not (ends := list(ends)):
         return None

@@ -32,8 +32,8 @@ _CONTRADICTION = 1e-5
 class DecidedClaim:
     """A claim with its Decision, and the results `found` on which that rests.
 
-    If the cell covers many coalitions, `found` is that of the worst one. `for_ever` is the Decision
-    on the same claim for an observer who listens to the end of the protocol.
+    If the cell covers many coalitions, `found` has the results of the worst one. `for_ever` is the
+    Decision on the same claim for an observer who listens to the end of the protocol.
     """
 
     claim: Claim
@@ -76,28 +76,28 @@ class CampaignDecisions:
         return [self._for_all(cell, cases) for cases in alike.values()]
 
     def by_target(self, decided: DecidedClaim) -> Iterator[tuple[str, Decision]]:
-        """Yield the name and the bracket of each target that the claim covers."""
+        """Yield the name of each target of the claim, and a Decision that has its bracket."""
         found, claim, question = decided.found, decided.claim, decided.decision.question
         for name in (name for name in found.cell.source.names if name in question.covers.targets):
             covers = replace(question.covers, targets=frozenset([name]))
             yield name, self._decide(found, claim, replace(question, covers=covers, bound=None))
 
     def _for_all(self, cell: Cell, cases: list[DecidedClaim]) -> DecidedClaim:
-        """Join a claim's Decisions for each coalition, adding one for those that were not tried."""
-        first, others = cases[0], untried(cell)
+        """Join the coalitions' Decisions on a claim, with one more for all untried coalitions."""
+        first, not_tried = cases[0], untried(cell)
         if first.claim.bound is None and first.claim.alpha is not None:
             # If nobody claims a bound on a rate, its ceiling is worked out only for the coalition
             # that was attacked. All others count as not tried.
-            others = others or "the other coalitions"
+            not_tried = not_tried or "the other coalitions"
         decisions = [[case.decision for case in cases], [case.for_ever for case in cases]]
-        # A defense's own bound may differ by coalition, so it is not known for the others.
+        # A defense's own bound may differ by coalition, so it is unknown for untried ones.
         is_covered = (
-            others and first.claim.source == CAMPAIGN and first.claim.quantity in QUANTITIES
+            not_tried and first.claim.source == CAMPAIGN and first.claim.quantity in QUANTITIES
         )
         proofs = against_everyone_else(first.found, first.claim) if is_covered else []
-        for own in decisions if others else ():
+        for own in decisions if not_tried else ():
             targets = frozenset(cell.source.names[agent] for agent in cell.possible_targets)
-            observer = replace(everyone_else(cell), name=others)
+            observer = replace(everyone_else(cell), name=not_tried)
             covers = replace(own[0].question.covers, observer=observer, targets=targets)
             question = replace(own[0].question, covers=covers)
             own.append(decide(question, proofs, objections_to(first.found, first.claim, ())))
@@ -112,9 +112,9 @@ class CampaignDecisions:
         for key, gather in zip(_keys(found, claim), (on_claim, from_game), strict=True):
             if key not in self._gathered:
                 self._gathered[key] = gathered = gather(found, claim)
-                # The risk of error was not divided among the other coalitions' sampled ends.
-                # Taking the worst of them is still valid. Letting another cell pick the best
-                # of them would not be, so they are not shared.
+                # The run's chance of error was not divided among the confidence limits of the
+                # coalitions that were not attacked. This cell takes the worst of those limits,
+                # which is still valid. Another cell might pick the best, so it is not given them.
                 shared = [one for one in gathered.evidence if is_shared or one.reach is None]
                 self._index.add(found.cell, claim, shared)
 
@@ -138,7 +138,7 @@ class CampaignDecisions:
 
 
 def _keys(found: CellResults, claim: Claim) -> tuple[Hashable, Hashable]:
-    """Return the keys under which a claim's evidence is kept: the game's second, the rest first."""
+    """Return two cache keys: for a claim's evidence apart from the game, and for the game's."""
     subject = found.cell, quantity_of(claim)
     game = game_for(found.plan, found.cell, claim)
     return (subject, neighbours_of(found.cell, claim)), (subject, game, "game")
@@ -167,7 +167,8 @@ def _answer(
 def _whatever_the_coalition(claim: Claim) -> Claim:
     """Strip a claim of what may differ between coalitions, so that its cases can be grouped.
 
-    A defense's own claim may have another bound, other premises and another target for each.
+    A defense's own claim may have another bound, other premises and another target for each
+    coalition.
     """
     if claim.source == CAMPAIGN:
         return claim

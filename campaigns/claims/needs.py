@@ -22,7 +22,7 @@ OF_THE_DEFENSE = (Utility(), NoiseChecks())
 # A sampled ceiling has two limits: for the overheard rounds, and for listening for ever.
 _HORIZONS = 2
 _MOST_GAME_TRIALS = 1_000_000
-# If a defense has a claim for each target, their games share the trials, but each gets this many.
+# If a defense has a claim for each target, the games share the trials, but get at least this many.
 _FEWEST_GAME_TRIALS = 1000
 
 
@@ -41,7 +41,7 @@ def measurements_for(plan: Plan, cell: Cell, claims: list[Claim]) -> list[Measur
 def count_limits(plan: Plan, cell: Cell, claims: list[Claim]) -> int:
     """Count the confidence limits that these claims need, besides those of the attacks' rates.
 
-    The run's risk of error is divided among all of its limits.
+    The chance that any limit of the run is wrong is fixed, and is divided among all of them.
     """
     supported = [claim for claim in claims if not lacks_support(plan, cell, claim)]
     count = len({game_for(plan, cell, claim) for claim in supported} - {None})
@@ -60,8 +60,8 @@ def exact_losses_for(plan: Plan, cell: Cell) -> list[ExactLoss]:
     """
     if not plan.to_the_end:
         return [ExactLoss()]
-    # If the observer keeps learning for ever, it is bounded by one who hears every link up to the
-    # last injection.
+    # An observer who keeps learning for ever still learns no more than one who hears every link up
+    # to the last injection.
     rounds = cell.last_round if cell.last_round < math.inf else cell.last_injection
     is_longer = cell.public.rounds < rounds < math.inf
     return [ExactLoss(), ExactLoss(int(rounds), thorough=False)] if is_longer else [ExactLoss()]

@@ -56,7 +56,7 @@ def float_spacing(cell: Cell, tally: Tally | None) -> float:
     """Return the gap between neighbouring floats, at the size of the secrets and the messages."""
     prior = cell.setting.prior
     of_secrets = float(np.spacing(abs(prior.centre) + prior.spread)) if prior else 0.0
-    # `tally.resolution` is the sum of four rounding errors for each round, so divide by that many.
+    # `tally.resolution` allows for four such gaps in each round, so it is divided by that many.
     return max(of_secrets, float(tally.resolution) / (4 * cell.public.rounds) if tally else 0.0)
 
 

@@ -34,7 +34,7 @@ def observer_of(cell: Cell) -> Observer:
 
 
 def everyone_else(cell: Cell) -> Observer:
-    """Describe the strongest observer: an eavesdropper on all links, with all but the target."""
+    """Describe the strongest observer: all agents but the target, with a tap on every link."""
     return Observer(frozenset(cell.source.names), ALL_LINKS, name="everyone but the target")
 
 
@@ -51,7 +51,8 @@ def covered_by(cell: Cell, claim: Claim | None = None) -> Covers:
 def neighbours_of(cell: Cell, claim: Claim) -> str | None:
     """Return the claim's `neighbours`, or None for a quantity that has none.
 
-    For a secret of one number all kinds are the same, so it returns "first".
+    `neighbours` names the changes of the secret that the claim allows. For a secret of one number
+    they all come to the same, so the result is "first".
     """
     quantity = QUANTITIES.get(claim.quantity)
     if quantity is None or "neighbours" not in quantity.keys:
@@ -66,7 +67,7 @@ def question_of(cell: Cell, claim: Claim, to_the_end: bool = False) -> Question:
     if claim.target is not None:
         targets = frozenset([cell.source.names[claim.target]])
     grants = set(map(str, claim.grants))
-    # An eavesdropper on all links sees which of them are used, and a coalition is told that.
+    # An eavesdropper on all links sees which of them are used, and a coalition is told the links.
     if cell.setting.all_links or cell.setting.members:
         grants.add(Knowledge.LINKS)
     rounds = math.inf if to_the_end else covers.rounds

@@ -80,7 +80,7 @@ def calculated(found: CellResults, claim: Claim) -> Gathered:
 
 
 def against_everyone_else(found: CellResults, claim: Claim) -> list[Evidence]:
-    """Return release bounds that cover every coalition at once, for when there are too many."""
+    """Return release bounds that cover every coalition at once, for when not all can be tried."""
     cell = found.cell
     if (releases := ReleaseLoss.for_claim(cell, claim, None)) is None:
         return []
@@ -107,9 +107,9 @@ def against_everyone_else(found: CellResults, claim: Claim) -> list[Evidence]:
 def _proved_for(cell: Cell, answer: dict[str, Any], covers: Covers) -> float:
     """Return the number of rounds that a proof covers, which is infinite if no more can leak.
 
-    For an observer of every link, that is so once the last injection has been heard.
+    For an observer of every link, no more can leak once the last injection has been heard.
     """
-    # An answer from probes does not say so. On random links it is always for every link.
+    # An answer from probing lacks this key. On random links, it always assumes a tap on all links.
     on_all_links = answer.get("on_all_links", answer.get("is_bound") or cell.public.random_links)
     enough = cell.last_injection if on_all_links else cell.last_round
     return math.inf if covers.rounds >= enough else covers.rounds
@@ -134,7 +134,7 @@ def _add_exact(
 
     at_most = list(ends(answer))
     for own, (least, _) in ends(answer.get("least", {})) if is_bound else at_most:
-        # That a part of the view leaks nothing says nothing about the whole, so it is left out.
+        # A leak of nothing in a part of the view says nothing of the whole, so it is left out.
         nothing = 0.0 if QUANTITIES[claim.quantity].is_maximum else math.inf
         if least is not None and not (is_bound and least == nothing):
             knows = Knows.LEAST if is_bound else Knows.EXACTLY
@@ -177,7 +177,7 @@ def from_game(found: CellResults, claim: Claim) -> Gathered:
     origin = "the distinguishing game ({:,} hits against {:,}, of {:,} each)".format(*counts)
     covers = replace(covered_by(found.cell, claim), targets=frozenset([played["target"]]))
     leak = Evidence(Side.LEAK, shown(found.risk), Method.GAME, covers, origin)
-    # At a risk of 1 each rate's interval shrinks to about its estimate.
+    # An interval that may miss with the probability 1 shrinks to about the rate's estimate.
     gathered.evidence.append(replace(leak, reach=shown(1.0), certain=shown(BEYOND_CHANCE)))
     return gathered
 

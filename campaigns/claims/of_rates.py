@@ -28,7 +28,7 @@ def evidence_on_rate(found: CellResults, claim: Claim) -> Gathered:
 
 
 def evidence_of_attack(row: Rate, covers: Covers, uses: str | None) -> Evidence:
-    """Turn an attack's lower confidence limit into evidence. It `uses` this besides its View."""
+    """Turn an attack's lower confidence limit into evidence. `uses` is its extra knowledge."""
     assert row.lower is not None
     origin = f"the attack {row.adversary}"
     leak = Evidence(Side.LEAK, row.lower, Method.ATTACK, covers, origin)
@@ -39,8 +39,8 @@ def _posteriors(found: CellResults, claim: Claim, covers: Covers) -> Iterator[Ev
     """Yield the ceilings from the normal posterior of a linear defense.
 
     The ceiling for several components allows for the secrets' bounded range only to first order, so
-    it is not a proof. The ceiling for one component is used instead, since all can be right only if
-    that one is.
+    it is not a proof. The ceiling for one component is used instead, since an attack that recovers
+    all components recovers that one too.
     """
     size = max(found.cell.setting.size_shares)
     metrics = {metric.name: metric for metric in found.plan.metrics}
@@ -62,8 +62,8 @@ def _sampled_ceilings(found: CellResults, claim: Claim, covers: Covers) -> Itera
     """Yield the sampled ceiling for the overheard rounds, and that for listening for ever."""
     if found.ceiling is None:
         return
-    # An interval spends half of its risk on each end. Only the upper end is used, so the risk is
-    # doubled.
+    # `risk` is the chance that an interval misses, half of it at each end. Only the upper end is
+    # used, so it can be doubled.
     (sampled, answer), risk = found.ceiling, 2 * found.risk
     for horizon in answer.get("horizons", ()):
         if by_alpha := horizon["sums"].get(claim.quantity):

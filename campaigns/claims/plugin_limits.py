@@ -28,7 +28,7 @@ def why_no_proof_covers(observation: Observation) -> str | None:
 
 
 def why_no_ceiling(adversary: Adversary, metric: Metric, observation: Observation) -> str | None:
-    """Say why an attack's posterior `deviation` gives no ceiling, or return None if it does."""
+    """Say why the posterior deviation that an attack reports gives no ceiling, or return None."""
     if not is_built_in(adversary):
         return "leaklab cannot check that no attack beats this one, so it gives no ceiling."
     if not is_bounded_by_proofs(metric):

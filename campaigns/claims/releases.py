@@ -37,9 +37,9 @@ class ReleaseLoss(Measurement):
     the number of rounds that are overheard. With `everyone_else`, the observer is an eavesdropper
     together with all other agents, so the bound covers every coalition.
 
-    In the answer, `targets` has [mu, epsilon] for each target that has a bound, and `withheld` says
-    why the first without one has none. `releases` and `knows` describe the proof for the `worst`
-    target.
+    In the answer, `targets` has [mu, epsilon] for each target that has a bound, and `withheld`
+    gives the reason for the first target that has none. `releases` and `knows` describe the proof
+    for the `worst` target.
     """
 
     neighbours: str
@@ -83,7 +83,7 @@ class ReleaseLoss(Measurement):
                     answer.setdefault("withheld", str(reason))
         answer["targets"] = {name: [one.mu, one.epsilon] for name, (one, _) in found.items()}
         if found:
-            worst = max(found, key=lambda name: round(_strength(found[name][0]), 9))
+            worst = max(found, key=lambda name: round(_total_loss(found[name][0]), 9))
             bound, known = found[worst]
             answer |= {
                 "on_all_links": traced.observers_of(cell) is None or not tracing.trace.mixed,
@@ -105,7 +105,7 @@ class ReleaseLoss(Measurement):
     def _bound(self, cell: Cell, tracing: Tracing, known: Known, target: int) -> ReleaseBound:
         if self.sensitivity is not None:
             component, unit = cell.neighbour_step
-            # A change of 1 moves that component by `unit`, and any other by 1.
+            # A claim's change of 1 is `unit` in that component, and 1 in any other.
             scale = abs(unit) if self.neighbours == "first" else max(1.0, abs(unit))
             change = Change(self.neighbours, self.sensitivity * scale, component)
             return _releases_in(tracing).bound(known, target, change)
@@ -121,8 +121,8 @@ class ReleaseLoss(Measurement):
                 reasons.append(reason)
         if not bounds:
             raise reasons[0]
-        return min(bounds, key=_strength)
+        return min(bounds, key=_total_loss)
 
 
-def _strength(bound: ReleaseBound) -> float:
+def _total_loss(bound: ReleaseBound) -> float:
     return math.hypot(bound.mu, bound.epsilon)

@@ -24,8 +24,8 @@ _RATE_OF_ONE_TARGET = (
 def claims_on(plan: Plan, cell: Cell) -> list[Claim]:
     """List the cell's claims, one for each row of claims.csv.
 
-    A rate that has a ceiling gets a claim with no bound if nobody claims it, so that its bracket is
-    reported.
+    If a rate has a ceiling but nobody claims a bound on it, it gets a claim with no bound, so that
+    its bracket is still reported.
     """
     on_rates = []
     for event in plan.events:

@@ -35,7 +35,7 @@ def why_not_covered(cell: Cell) -> str | None:
         return "It would be one of a protocol's code, and this is a log."
     if reason := why_no_proof_covers(cell.observation):
         return reason
-    # Planning refuses these faults already, but a proof does not rest on that.
+    # Such a network is refused when the campaign is planned. A proof checks again, to be safe.
     network = cell.source.network
     if network.faults != Faults() and (reason := runner_of(cell.defense).unfit_for(network)):
         return f"The defense cannot run with this network's faults: {reason}."
@@ -47,8 +47,9 @@ def why_not_covered(cell: Cell) -> str | None:
 def checked_tracing(cell: Cell, one_component: bool) -> Tracing:
     """Trace the defense, and check the trace against a real batch of the cell's trials.
 
-    With `one_component`, and objectives that are read from a file, only the coefficient that a
-    claim changes is traced. The others are constants. It may raise Untraceable.
+    With `one_component`, if a gradient method runs on a fixed table of objectives, only the
+    coefficient that a claim changes is traced, and the others are constants. It may raise
+    Untraceable.
     """
     source = cell.source
     assert isinstance(source, Simulated)
@@ -93,7 +94,7 @@ def doubts_about(known: Known) -> list[str]:
 
 
 def described(trace: Trace, known: Known) -> dict[str, Any]:
-    """Count the messages and draws that the observer was assumed to know, for a ProofRecord."""
+    """Count the messages and draws that the observer was assumed to know, for the report."""
     graph, counts = trace.graph, [Counter[tuple[str, str]]() for _ in range(3)]
     least, most = graph.marked(known.least), graph.marked(known.most)
     messages = most.copy()

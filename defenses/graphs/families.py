@@ -87,7 +87,7 @@ def _erdos_renyi(agents: int, probability: float | None, rng: np.random.Generato
         probability = min(1.0, (math.log(agents) + 3) / agents)
     pairs = agents * (agents - 1) // 2
     _check_links(2 * pairs * probability, "network.edge_probability or network.agents")
-    # Pair (i, j) with j < i has number i (i - 1) / 2 + j, so only the chosen ones are touched.
+    # Pair (i, j) with j < i has number i (i - 1) / 2 + j, so the pairs need not all be listed.
     chosen = rng.choice(pairs, rng.binomial(pairs, probability), replace=False, shuffle=False)
     firsts = np.cumsum(np.arange(agents))
     larger = np.searchsorted(firsts, chosen, side="right")
@@ -99,7 +99,7 @@ def _geometric(agents: int, radius: float | None, rng: np.random.Generator) -> I
     from scipy.spatial import KDTree
 
     if radius is None:
-        # The threshold is pi r^2 N = ln N; the margin is for the points near the border.
+        # The graph becomes connected near pi r^2 N = ln N. The margin is for points by the border.
         radius = math.sqrt((1.5 * math.log(agents) + 4) / (math.pi * agents))
     r = min(radius, 1.0)
     chance_within_radius = math.pi * r**2 - 8 * r**3 / 3 + r**4 / 2

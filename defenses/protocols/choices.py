@@ -19,11 +19,11 @@ from ..secrets.laws import Secrets
 class Choices(ABC):
     """The discrete choices of a batch of trials.
 
-    Given them, all of an agent's draws are independent. Each is a value of `noise` that is redrawn
-    until its magnitude exceeds `holes`, and is then divided by `divisors`. Both are (trials,
-    agents). All injections are made within `rounds` rounds, and no agent has more than `draws`
-    draws for one component. Components that have the same label in `kinds`, (trials, components),
-    have the same coefficients.
+    Given these choices, all of an agent's draws are independent. Each is a value of `noise` that is
+    redrawn until its magnitude exceeds `holes`, and is then divided by `divisors`. Those two are
+    (trials, agents). All injections are made within `rounds` rounds, and no agent has more than
+    `draws` draws for one component. Components that have the same label in `kinds`, (trials,
+    components), have the same coefficients.
     """
 
     noise: Noise
@@ -37,7 +37,7 @@ class Choices(ABC):
     def coefficients(self, trial: Ints, component: Ints) -> Ints:
         """Return each injection as whole multiples of the agent's secret and of its draws.
 
-        `trial` and `component` list some cases. The result is (cases, rounds, agents, 1 + draws).
+        Case i is `component[i]` of `trial[i]`. The result is (cases, rounds, agents, 1 + draws).
         """
 
     @abstractmethod

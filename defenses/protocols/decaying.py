@@ -100,7 +100,7 @@ class MoMurray(Telescoping):
         return DecayingNoise(Noise("normal", self.noise_std), self.phi)
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:
-        """Claim the variance that one curious agent is left with, however long it listens."""
+        """Claim a least variance for one curious agent's estimates, however long it listens."""
         network = setting.network
         if network is None or needs_plain_edges(network) or network.agents > _MOST_AGENTS:
             return

@@ -56,7 +56,7 @@ class DpLaplace(DecayingDefense):
         return DecayingNoise(Noise("laplace", math.sqrt(2) * self.c), self.q, refunded=1 - self.s)
 
     def epsilon(self, delta: float = 1.0) -> float:
-        """Return the source's epsilon for a change of `delta` in one agent's value."""
+        """Return the source's epsilon. `delta` is the sensitivity: the change in one secret."""
         return delta * self.q / (self.c * (self.q - abs(self.s - 1)))
 
     def stated_claims(self, setting: Setting) -> Iterator[Claim]:

@@ -42,9 +42,9 @@ class FunctionSharing(Defense):
         """Claim the least squared error that the source's bound on the KL divergence implies.
 
         For a change D that keeps the honest agents' sum, the source bounds that divergence by |D|^2
-        / (4 sigma^2 lambda_2). Here lambda_2 is the algebraic connectivity of the honest agents'
-        graph. This limits the Fisher information in every such direction, and so gives a least
-        squared error for normal secrets.
+        / (4 sigma^2 lambda_2). Here sigma is `noise_std`, and lambda_2 the algebraic connectivity
+        of the honest agents' graph. This limits the Fisher information in every such direction, and
+        so bounds the squared error from below for normal secrets.
         """
         network, spread = setting.network, setting.secret_std
         if network is None or needs_plain_edges(network) or network.agents > _MOST_AGENTS:

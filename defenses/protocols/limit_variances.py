@@ -1,4 +1,4 @@
-"""Mo and Murray's formula for the variance that one curious agent can never remove."""
+"""Mo and Murray's formula for the least variance of one curious agent's estimates."""
 
 import numpy as np
 

@@ -73,8 +73,8 @@ class Manitara(Defense):
             noise=Noise(self.noise, self.noise_std),
             holes=np.zeros(secrets.sizes.shape),
             divisors=np.ones(secrets.sizes.shape, np.int64),
-            # Two components have the same coefficients if the same agents have them, and the number
-            # of those agents tells which they are.
+            # Two components have the same coefficients if the same agents have them. Secrets differ
+            # only in where they end, so it is enough to count those agents.
             kinds=secrets.real.sum(axis=1),
             rounds=self.rounds,
             draws=self.rounds - 1,

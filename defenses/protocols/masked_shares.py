@@ -37,7 +37,7 @@ class MaskedShares(Defense):
 
     def injections(self, secrets: Secrets, rng: np.random.Generator) -> Injections:
         # Each share is drawn given what is still to be injected. The shares then have the law of
-        # secret / k2 + z - mean(z), and no array over all rounds is needed.
+        # secret / k2 + z - mean(z), for k2 normal masks z, and the masks need not be stored.
         owed = secrets.values
         for left in range(self.k2, 1, -1):
             share = rng.standard_normal(owed.shape)

@@ -70,7 +70,7 @@ class _Schedule(Choices):
 def _l_chances(law: str, window: int, fixed: int) -> Floats:
     extra, most = np.arange(window), window - 1
     log_ways = -special.gammaln(extra + 1) - special.gammaln(most - extra + 1)
-    # L - 1 counts heads in W - 1 tosses, or marked balls in W - 1 draws from 2 (W - 1).
+    # L - 1 counts heads in W - 1 tosses, or red balls in W - 1 draws from W - 1 red, W - 1 blue.
     power = {"uniform": 0, "binomial": 1, "hypergeometric": 2}.get(law)
     if power is None:
         return np.asarray(extra + 1 == fixed, np.float64)
@@ -236,7 +236,7 @@ class PrCpoa(Defense):
     def residual_rates(
         self, alpha: float, p: float, size_shares: Mapping[int, float], told_l: bool
     ) -> dict[str, float] | None:
-        """Return each metric's best rate for an attack on the residuals that knows the length.
+        """Return each metric's best rate for an attack on residuals, told the secret's length.
 
         With `told_l`, the attack is also told L, so the rate bounds every such attack. Without it,
         the rate is that of the attack `l-bayes`. Returns None if there is no formula, or if it
@@ -247,8 +247,8 @@ class PrCpoa(Defense):
         noise, chances = Noise(self.noise, self.noise_std), self.l_chances()
         holes = np.arange(1, self.window + 1, dtype=np.float64) * self.min_share
         model = best_rates.Residuals(p, self.insertion_rounds(), tuple(chances.tolist()))
-        # In this case the noise has, for each L, a range of constant density that is at least 2
-        # alpha wide.
+        # If `flat`, the noise has, for each L, a range of constant density that is at least 2 alpha
+        # wide.
         flat = self.noise == "uniform" and 2 * alpha <= noise.reach - holes[chances > 0].max()
         if not told_l:
             if not flat:

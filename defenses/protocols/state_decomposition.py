@@ -48,7 +48,7 @@ class _Decomposed:
         from scipy import sparse
 
         self._rng, self._rounds = rng, 0
-        # Agents lead the axes here, so that one sparse product moves all trials' flows.
+        # Agents are the first axis here, so that one sparse product serves all trials.
         self._visible = visible.transpose(1, 0, 2).copy()
         self._hidden = 2 * secrets.values.transpose(1, 0, 2) - self._visible
         self._lengths = np.full(secrets.sizes.shape, visible.shape[-1])

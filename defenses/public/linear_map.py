@@ -35,14 +35,15 @@ class LinearScheme(Frozen):
 class Block(Frozen):
     """One diagonal block of a linear map: numbers = `offsets` + `matrix` @ (secrets, draws).
 
-    A block covers one component of the secrets, or all components if the protocol couples them. The
-    number that it covers is its `span`. Components that have the same matrix share one Block, and
-    are called its copies. `components`, (copies, span), lists them.
+    The numbers are the entries of the messages. A block covers one component of the secrets, or all
+    components if the protocol couples them. Its `span` is how many it covers. Components that have
+    the same matrix share one Block, and are called its copies. `components`, (copies, span), lists
+    them.
 
     The columns of `matrix` are the secrets, agent by agent, and then the draws, which are
-    independent with mean 0 and variance 1. `places`, (copies, numbers), finds each row among the
-    flattened transmissions. `offsets` has the same shape. `inputs` finds the first copy's columns
-    among all of the code's secrets and draws.
+    independent with mean 0 and variance 1. `places`, (copies, numbers), has each row's index among
+    the entries of all messages. `offsets` has the same shape. `inputs` has the indices of the first
+    copy's columns among all of the code's secrets and draws.
     """
 
     components: Ints
@@ -77,9 +78,9 @@ def with_copy(blocks: list[Block], new: Block) -> None:
 class LinearMap(Frozen):
     """All the numbers that a protocol sends, as blocks of a linear map.
 
-    `layout` gives the shape of each transmission, and `laws` names the laws of the draws. If the
-    map is not `whole`, different blocks may share noise that it does not show. A map that is not
-    `trusted` may serve an attack, but no proof.
+    `layout` gives the shape of the messages of each round and channel, and `laws` names the laws of
+    the draws. If `whole` is False, different blocks may share noise, which the map does not show. A
+    map that is not `trusted` may serve an attack, but no proof.
     """
 
     layout: Layout
@@ -99,16 +100,16 @@ class LinearMap(Frozen):
 class InjectionMap(Frozen):
     """The linear map from the secrets and the draws to what agents add to push-sum.
 
-    Usually every agent follows `scheme` with draws of its own. If not, `general` maps to all
-    injections, (rounds, agents, components), and `scheme` describes only the private exchanges.
-    `gives_ceilings` says that the code was checked to follow this map, with normal noise that is
-    independent between components. Least squares is then provably the best attack.
+    Usually every agent follows `scheme` with draws of its own. If not, `general` is the map to all
+    agents' injections, (rounds, agents, components), and `scheme` describes only the private
+    exchanges. `gives_ceilings` says that the code was checked to follow this map, with normal noise
+    that is independent between components. Least squares is then provably the best attack.
     """
 
     scheme: LinearScheme
     general: LinearMap | None = None
     gives_ceilings: bool = False
-    # A draw goes into the injections of several agents, so any of them may know it.
+    # Whether some draw goes into the injections of several agents, so that any of them may know it.
     shared_draws: bool = False
 
 

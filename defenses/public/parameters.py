@@ -43,7 +43,7 @@ class Refunds:
 class Scheme:
     """The public design of a defense. Attacks decide from it whether they apply."""
 
-    #: Each component of the secret goes in once, with its noise, within this many rounds.
+    #: Each component of the secret is injected once, with its noise, within this many rounds.
     insertion_rounds: int | None = None
     #: The law of the noise.
     noise: Noise | None = None
@@ -68,7 +68,7 @@ class Public(Frozen):
 
     `defense` is the protocol's name, and `parameters` holds its keys. `rounds` is how many rounds
     are overheard. `p` is the chance of overhearing a round, or None for a coalition. `linear` is
-    the defense's `linear_scheme`, unless its code contradicts it.
+    the defense's `linear_scheme`, or None if the defense has none or its code does otherwise.
     """
 
     defense: str
@@ -102,20 +102,20 @@ class Public(Frozen):
     basis: Basis | None = None
     #: The defense is written as `run`.
     own_loop: bool = False
-    #: Each agent sends one state and mixes that, so what it adds can be worked out.
+    #: Each agent mixes the one state that it sends, so its injections can be worked out.
     has_residuals: bool = True
-    #: It evaluates the objectives' derivatives.
+    #: The defense evaluates the objectives' derivatives.
     uses_gradients: bool = False
     #: Some random draws belong to no agent in particular, so a coalition may know more than it is
     #: given.
     unowned_draws: bool = False
     #: The injections as a linear map of the secrets and the noise, if they are one.
     injection_map: InjectionMap | None = None
-    #: The same for the messages of a defense that has its own loop.
+    #: The messages of a defense that has its own loop, as such a linear map.
     wire_map: WireMap | None = None
     #: Why there is no such map, as a sentence.
     no_map: str | None = None
-    #: The columns of W add up to 1, so mixing keeps the sum of the states. Else only its rows do.
+    #: The columns of W add up to 1, so mixing keeps the sum of the states. If False, its rows do.
     keeps_the_sum: bool = True
     #: A sentence for each way in which the defense's `linear_scheme` and its code disagree.
     discrepancies: tuple[str, ...] = ()

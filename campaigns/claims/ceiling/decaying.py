@@ -22,8 +22,9 @@ from ..argument import Method
 from .hearing import overheard
 from .sampled import SampledCeiling, Size, law_of_secrets, why_not_as_built_in
 
-# A shift begins in the first round in which the target's injection cannot be worked out, and must
-# die out within this many rounds.
+# A shift is a change of the secrets and the noise that alters no overheard message. It may alter
+# the unheard ones until this many rounds after the first in which the target's injection cannot be
+# worked out.
 _ROUNDS_TO_FADE = 10
 
 

@@ -18,7 +18,7 @@ def overheard(cell: Cell, vantage: Vantage, wiring: LinkWeights) -> tuple[Bools,
     trial, now = np.arange(trials)[:, None, None], np.arange(rounds)[:, None]
     senders, receivers = wiring.senders, wiring.receivers
     # An agent's link to itself counts, so a tapped agent is heard even when its other links are
-    # down. Granting more keeps a ceiling valid.
+    # down. A ceiling stays valid if the adversary is given more than it really hears.
     used = (wiring.weights != 0) | (np.arange(senders.shape[2]) < agents)
     tapped = cell.observation.taps(Hops(trial, now, senders, receivers), vantage)
     is_member, rows = membership(cell.setting.curious, agents), trial * rounds + now

@@ -24,7 +24,7 @@ from .methods import has_ceiling, sampled_ceiling
 from .repair import proved_ceiling
 
 _TRIALS = 256
-# A share is rounded up to a multiple of 1 / _PARTS.
+# A cell's share of the trials is rounded up to a multiple of 1 / _PARTS.
 _PARTS = 8
 
 

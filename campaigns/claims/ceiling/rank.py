@@ -18,6 +18,7 @@ from ...trials.simulated import Simulated
 from ..argument import Method
 from .sampled import FEWEST, SampledCeiling, Size, why_not_as_built_in
 
+# The fixed cost of a trial, and of each test of rank in it, counted in multiplications.
 _OVERHEAD = 10**5
 
 
@@ -37,7 +38,7 @@ class RankCeiling(SampledCeiling):
 
     @staticmethod
     def scores(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> dict[str, Floats]:
-        # This imports numba, which takes a third of a second, so it waits until it is needed.
+        # The import is put off until here because it loads numba, which takes a third of a second.
         from .trials import trial_ceilings
 
         return trial_ceilings(cell, alphas, trials, seeds).scores()

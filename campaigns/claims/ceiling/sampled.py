@@ -21,9 +21,9 @@ from ...trials.seeds import CEILING, Seeds
 from ..argument import Method
 from ..plugin_limits import why_no_proof_covers
 
-# A ceiling gets one trial for every _SHARE of the campaign's, or fewer if they are costly, but at
-# least FEWEST.
-_SHARE, FEWEST = 8, 16
+# A ceiling gets one trial for every _THINNING trials of the campaign, or fewer if they are costly,
+# but at least FEWEST.
+_THINNING, FEWEST = 8, 16
 # Work is counted in multiplications, of which a core does a few billion in a second.
 _WORK_PER_CAMPAIGN_TRIAL = 6 * 10**4
 _LEAST_BUDGET, _MOST_BUDGET = 2 * 10**9, 15 * 10**10
@@ -33,8 +33,8 @@ _BATCH_NUMBERS, _BATCH_TRIALS = 2**20, 256
 class Size(NamedTuple):
     """A rough estimate of what one trial costs.
 
-    `work` counts its multiplications, `numbers` the numbers that it adds to a batch, and `largest`
-    the entries of its largest array.
+    `work` counts its multiplications, `numbers` the array entries that it adds to a batch's memory,
+    and `largest` the entries of its largest array.
     """
 
     work: int
@@ -60,7 +60,7 @@ class SampledCeiling(Measurement):
         if cls.unmet_premise(cell):
             return cls(0)
         budget = np.clip(plan.trials * _WORK_PER_CAMPAIGN_TRIAL, _LEAST_BUDGET, _MOST_BUDGET)
-        wanted = plan.trials // _SHARE
+        wanted = plan.trials // _THINNING
         if plan.narrow:
             budget, wanted = _MOST_BUDGET, cell.trials_of(plan.trials)
         return cls(max(FEWEST, min(wanted, int(budget // cls.size(cell).work))))
@@ -130,7 +130,7 @@ def why_not_as_built_in(cell: Cell, described_by: str, *ways: str) -> str | None
     """Say why the proof cannot trust the defense's description of itself, or return None.
 
     The proof reads the defense's method `described_by`, which must come from a built-in class. No
-    subclass of that class may override any of the methods `ways`, which do the actual running.
+    subclass of that class may override any of the methods named in `ways`, which run the protocol.
     """
     described = _definer(cell.defense, described_by)
     if described not in BUILT_IN:

@@ -24,8 +24,8 @@ class TrialCeilings:
     `real`, (trials, components), marks the components that the target has. `determined`, (2,
     trials, components), marks those that the overheard messages give away. `chances`, (2, alphas,
     trials, components), bounds the chance of an estimate within alpha, and is 1 for a component
-    that the target lacks. The axis of length 2 is the horizon: the rounds that are overheard, and
-    then any number of rounds.
+    that the target lacks. The axis of length 2 is the length of listening: first the rounds that
+    are overheard, and second any number of rounds.
     """
 
     real: Bools
@@ -51,7 +51,7 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
     wiring = LinkWeights.of(
         list(islice(source.network.rounds(trials, seeds(Stream.LINKS)), rounds))
     )
-    inside = np.isin(np.arange(source.network.agents), cell.setting.curious)
+    is_curious = np.isin(np.arange(source.network.agents), cell.setting.curious)
     heard = cell.observation.hear(trials, rounds, False, seeds(Stream.HEARING))
     vantage = Vantage(cell.public, targets, heard, source.members)
 
@@ -64,20 +64,20 @@ def trial_ceilings(cell: Cell, alphas: Floats, trials: int, seeds: Seeds) -> Tri
 
     real = secrets.real[np.arange(trials), targets]
     in_doubt = real & ~choices.given_away(targets, known[:, : choices.rounds])
-    # Components of one trial and one kind have the same equations, so one case stands for them all.
+    # Components of one trial with the same label in `kinds` share equations, so one is tested.
     trial, component = np.nonzero(in_doubt)
     labels = trial * (choices.kinds.max() + 1) + choices.kinds[trial, component]
     _, first, case_of = np.unique(labels, return_index=True, return_inverse=True)
-    owners = trial[first]
+    trial_of = trial[first]
     determined, chances = np.ones((2, *real.shape), bool), np.ones((2, len(alphas), *real.shape))
-    if len(owners):
-        coefficients = choices.coefficients(owners, component[first])
-        coefficients[:, :, inside] = 0
+    if len(trial_of):
+        coefficients = choices.coefficients(trial_of, component[first])
+        coefficients[:, :, is_curious] = 0
         laws = LawsOfUnknowns(
             law_of_secrets(cell.setting), choices.noise, choices.holes, choices.divisors
         )
         settled, distances = rank_ceilings(
-            coefficients, owners, targets, horizons, wiring, laws, alphas
+            coefficients, trial_of, targets, horizons, wiring, laws, alphas
         )
         determined[:, trial, component] = settled[case_of].T
         chances[:, :, trial, component] = distances[:, :, case_of]

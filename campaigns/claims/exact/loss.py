@@ -1,6 +1,8 @@
 """Work out a cell's exact privacy loss from the trace of its defense's code.
 
-defenses/proofs/exact/ has the statement, premises and source.
+defenses/proofs/exact/ has the statement, premises and source, and defines a *precision*. Its
+`large/` solves the observer's equations in plain floats. Its `solving.py` is the *careful solver*,
+which is slower but can tell a tiny coefficient from a rounding error.
 """
 
 import math
@@ -33,11 +35,11 @@ _IN_DOUBT = (
 _UNSENT = "An agent uses what was never sent to it."
 # Each target's Loss as JSON holds it, by name, and the laws of the noise behind them.
 _Losses = tuple[dict[str, Any], frozenset[str]]
-# The size of some equations is the count of numbers heard, times that of the unknown nodes behind
-# them. Up to the first size, the careful solver takes well under a second. Above the second, it is
-# not used if floats have already given mu exactly.
-_QUICKLY, _FOR_THE_REST = 4000, 10**6
-_AGREES = 1e-9
+# The size of a system of equations is the count of numbers heard, times the count of unknowns that
+# they depend on. Up to the first size below, the careful solver takes well under a second. Above
+# the second, it is not used if plain floats have already given mu exactly.
+_QUICK_SIZE, _LARGE_SIZE = 4000, 10**6
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class ExactLoss(Measurement):
       linear estimate.
     - `is_bound`: whether the observer may know less than that. `least` then has `targets` and
       `noise` for the least that it can know, if those were found.
-    - `on_all_links`: whether the observer had to be given every link.
+    - `on_all_links`: whether `targets` had to be worked out for an observer who hears every link.
     """
 
     rounds: int | None = None
@@ -78,7 +80,7 @@ class ExactLoss(Measurement):
             return _by_probing(cell, failure)
         with one_thread():
             accounting = _TracedLosses(cell, tracing)
-            answer = accounting.answer(_QUICKLY)
+            answer = accounting.answer(_QUICK_SIZE)
             is_final = not self.thorough or _is_closed(answer)
             return answer if is_final else accounting.answer(math.inf)
 
@@ -156,8 +158,8 @@ class _TracedLosses:
     ) -> list[list[BlockLoss]]:
         """Solve in plain floats, and then with the careful solver if that is needed and allowed.
 
-        If only some of the equations can be solved, that is enough for the least that is known
-        (`surely`). Otherwise it raises Doubt.
+        With `surely`, a lower end is wanted, so it is enough to solve some of the equations.
+        Without it, Doubt is raised unless all are solved.
         """
         free, std = self._cell.neighbour_step[0], self._cell.setting.secret_std
         components = np.array([free]) if free else np.arange(self._cell.source.width)
@@ -165,7 +167,7 @@ class _TracedLosses:
         if key not in self._in_floats:
             self._in_floats[key] = in_floats(equations, self._trace.width, components, targets, std)
         quick = self._in_floats[key]
-        largest = min(self._largest, _FOR_THE_REST) if quick.most else self._largest
+        largest = min(self._largest, _LARGE_SIZE) if quick.most else self._largest
         size = len(equations.heard) * np.count_nonzero(equations.hidden) / len(components) ** 2
         if not quick.is_exact and key not in self._with_care and size <= largest:
             self._with_care[key] = None
@@ -191,7 +193,7 @@ def _is_closed(answer: dict[str, Any]) -> bool:
     least = answer.get("least", {}).get("targets", {})
     pairs = ((numbers(least[name]), numbers(most)) for name, most in answer["targets"].items())
     return bool(least) and all(
-        len(one) == len(other) and np.allclose(one, other, _AGREES, 0) for one, other in pairs
+        len(one) == len(other) and np.allclose(one, other, _TOLERANCE, 0) for one, other in pairs
     )
 
 

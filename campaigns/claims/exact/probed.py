@@ -1,8 +1,10 @@
 """The exact privacy loss of code that cannot be traced, from the linear map that probes find.
 
-Probes see only the branches that they happen to take, so this is a fallback. It is not used if the
-code has been seen to branch, or to draw from a generator that the probes cannot set. It gives up if
-any run is longer than those that were probed.
+A probe is one run of the code on chosen inputs. It sees only the branches that it happens to take,
+so probing is a fallback. It is not used if the code has been seen to branch, or to draw from a
+generator that the probes cannot set, and it gives up if a trial has more rounds than the probes
+had. A Circuit holds the linear equations that are found, and its *numbers* are the entries of the
+messages.
 """
 
 from abc import ABC, abstractmethod
@@ -34,7 +36,7 @@ from ...trials.source import Request
 
 _EXAMPLES = 4
 _MOST_ROUNDS, _MOST_ENTRIES = 1000, 10**7
-_SLICED = "An agent's injection holds the secret of another, which was never sent to it."
+_UNSENT_SECRET = "An agent's injection holds the secret of another, which was never sent to it."
 _NO_OWNER = "Some of the defense's randomness has no clear owner, so a coalition may know it."
 _RANDOM_LINKS = "The loss depends on the links, which are random. Use a fixed graph."
 
@@ -109,13 +111,13 @@ class _ProbedLosses(ABC):
 
     @abstractmethod
     def _probe(self) -> list[Circuit]:
-        """Find the protocol's numbers as linear functions of the secrets and the draws."""
+        """Find the entries of the messages as linear functions of the secrets and the draws."""
 
     @abstractmethod
     def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
         """Say which of the circuit's numbers a View holds: (trials, numbers).
 
-        Each target has one trial, and a few more trials follow.
+        The first trials attack one target each, in order. A few spare trials follow.
         """
 
     def _solve(self, circuit: Circuit, heard: Bools, targets: Ints) -> list[BlockLoss]:
@@ -148,7 +150,7 @@ class _ProbedLosses(ABC):
 
     @cached_property
     def _short_circuits(self) -> list[Circuit]:
-        """The same numbers in terms of earlier messages, which round less, if that can be done."""
+        """Circuits that write each message in terms of earlier ones, and so round less, if any."""
         return []
 
     def _with_average(self, circuit: Circuit) -> Circuit:
@@ -168,13 +170,13 @@ class _InjectionLosses(_ProbedLosses):
 
     def _probe(self) -> list[Circuit]:
         public, source = self._public, self._source
-        # Where push-sum misses the average, the View has the value that it ends at instead.
+        # If the defense is not exact, the View has its final value in place of the average.
         injections = InjectionProbe(
             self._cell.defense, public.rounds, source.network, source.interval, not public.exact
         )
         circuits = of_injections(injections, self._examples, self._honest, self._mixed)
         if any(_uses_others_secrets(one, public.agents, public.rounds) for one in circuits):
-            raise NoMap(_SLICED)
+            raise NoMap(_UNSENT_SECRET)
         return circuits
 
     def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
@@ -209,7 +211,8 @@ class _LoopLosses(_ProbedLosses):
         held = ~np.isnan(overheard.flat(circuit.layout)[: len(heard), circuit.places])
         heard[:, : held.shape[1]] = held
         if not self._mixed:
-            # Random links often mix only what was heard anyway. Two more draws must show that.
+            # The equations of what is heard often do not depend on which links were drawn. That is
+            # accepted only if two more draws of the links give the same equations.
             twins = [_twin_of(circuit, others) for others in self._on_other_links]
             agree = all(twin and circuit.agrees_with(twin, heard[0]) for twin in twins)
             if not (agree and (heard == heard[0]).all()):

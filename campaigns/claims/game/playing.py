@@ -3,8 +3,10 @@
 The protocol is run in two worlds, which differ only in one agent's secret. A test guesses the world
 from what is overheard. If it is right too often, the claimed epsilon or mu is too small.
 
-The target, the test's score and its threshold are each chosen on trials of their own. The hits are
-counted on fresh trials, so they are binomial, and the bound is valid however poor the choices were.
+The target, the test's score and its threshold are each chosen on trials of their own. A *hit* is a
+trial in which the test fires and names the right world, and a *false hit* one in which it names the
+wrong one. Both are counted on fresh trials, so the counts are binomial, and the bound is valid
+however poor the choices were.
 """
 
 from dataclasses import dataclass, replace
@@ -22,31 +24,32 @@ from ...trials.simulated import Simulated
 from .scores import Score, scores_from, whiten
 from .worlds import CHOOSING, COUNTING, LEARNING, SCREENING, Worlds
 
-# Work is counted in numbers overheard, and the budget is about half a minute. Scoring a trial adds
-# to its work, and adds more if other messages are heard in each trial.
-_WORK, _WORK_TO_SCORE, _WORK_TO_CONDITION = 5 * 10**8, 200, 2500
+# Work is counted in numbers overheard, and _WORK is about half a minute. Scoring a trial costs the
+# second amount, or the third if the set of messages that are heard varies between trials.
+_WORK, _WORK_TO_SCORE, _WORK_IF_HEARING_VARIES = 5 * 10**8, 200, 2500
 _FEWEST_PAIRS = 50
 _LEARNING_SHARE, _MOST_LEARNING = 0.2, 6000
 _CHOOSING_SHARE, _MOST_CHOOSING = 0.15, 100_000
 _MOST_SCREENED, _SCREENING_PAIRS = 24, 512
 _THRESHOLDS, _CURVE_POINTS = 200, 100
-# Thresholds are compared by their confidence bounds at these risks, so that a lucky one loses.
-# Epsilon shows only in the tails. Under normal noise every threshold shows the same mu, so a tiny
-# risk picks the one that is measured best.
-_EPSILON_RISK, _MU_RISK = 1e-3, 1e-15
+# A threshold is chosen by the lower confidence limit on epsilon or mu that it gives, and these are
+# the chances that such a limit is wrong. A smaller chance penalises thresholds with few hits more.
+# The best threshold for epsilon lies in the scores' tail, where hits are few, so its penalty is
+# mild. Under normal noise all thresholds estimate the same mu, so there the penalty can be harsh.
+_EPSILON_MISS_CHANCE, _MU_MISS_CHANCE = 1e-3, 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class _Event:
     """A test: it fires if `sign` times the score exceeds `threshold`.
 
-    With the sign 1 it then names world 1, and with -1 world 0.
+    Firing is a guess of world 1 if the sign is 1, and of world 0 if it is -1.
     """
 
     score: Score
     sign: int
     threshold: float
-    # Further thresholds, which trace the trade-off curve.
+    # Further thresholds, at which the curve of false negatives against false positives is drawn.
     others: Floats
 
 
@@ -54,8 +57,8 @@ class _Event:
 class Game(Measurement):
     """One game, for the `quantity` "epsilon" or "mu". `trials` counts both worlds together.
 
-    A few more trials choose the change of the secret, among those that `neighbours` allows, that is
-    easiest to detect. They choose the target in the same way, unless it is given.
+    Extra trials choose the change of the secret that is easiest to detect, among those that
+    `neighbours` allows. They choose the `target` in the same way, unless it is given.
     """
 
     quantity: str
@@ -81,7 +84,7 @@ class Game(Measurement):
         candidates = _candidates(cell) if self.target is None else [self.target]
         changes = self._changes(cell, candidates[0])
         worlds = changes[0]
-        to_score = _WORK_TO_CONDITION if hearing_changes(cell.public) else _WORK_TO_SCORE
+        to_score = _WORK_IF_HEARING_VARIES if hearing_changes(cell.public) else _WORK_TO_SCORE
         affordable = _WORK // (2 * (worlds.work + to_score))
         if affordable < _FEWEST_PAIRS:
             return {"withheld": "One trial is too large for the game. Try fewer agents or rounds."}
@@ -96,8 +99,8 @@ class Game(Measurement):
         pairs = min(self.trials // 2, affordable)
         learning = min(int(_LEARNING_SHARE * pairs), _MOST_LEARNING)
         choosing = min(int(_CHOOSING_SHARE * pairs), _MOST_CHOOSING)
-        innovations = whiten(worlds.coupled_pairs(LEARNING, learning), worlds.components[0])
-        event = self._best_event(worlds, scores_from(innovations, cell.seed % 2**32), choosing)
+        whitenings = whiten(worlds.coupled_pairs(LEARNING, learning), worlds.components[0])
+        event = self._best_event(worlds, scores_from(whitenings, cell.seed % 2**32), choosing)
         return _count(worlds, event, pairs - learning - choosing)
 
     def _screening(self, affordable: int, choices: int) -> int:
@@ -138,8 +141,8 @@ class Game(Measurement):
 
     def _shown(self, hits: Ints, false_hits: Ints, trials: int) -> Floats:
         if self.quantity == "mu":
-            return mu_shown(hits, false_hits, trials, _MU_RISK)
-        return epsilon_shown(hits, false_hits, trials, self.delta, _EPSILON_RISK)
+            return mu_shown(hits, false_hits, trials, _MU_MISS_CHANCE)
+        return epsilon_shown(hits, false_hits, trials, self.delta, _EPSILON_MISS_CHANCE)
 
 
 def _furthest_apart(choices: list[Worlds], pairs_in_all: int) -> Worlds:
@@ -150,8 +153,8 @@ def _furthest_apart(choices: list[Worlds], pairs_in_all: int) -> Worlds:
     pairs = min(_SCREENING_PAIRS, pairs_in_all // len(choices))
 
     def distance(worlds: Worlds) -> float:
-        innovations = whiten(worlds.coupled_pairs(SCREENING, pairs), worlds.components[0])
-        return max((one.distance for one in innovations), default=0)
+        whitenings = whiten(worlds.coupled_pairs(SCREENING, pairs), worlds.components[0])
+        return max((one.distance for one in whitenings), default=0)
 
     return max(choices, key=distance)
 
@@ -174,9 +177,10 @@ def _candidates(cell: Cell) -> list[int]:
 
 
 def _by_world(score: Score, view: View) -> Floats:
-    """Score a batch: (2 worlds, pairs).
+    """Score a batch of trials: (2 worlds, pairs).
 
-    Scores are rounded, since those under Laplace noise have exact ties that must stay ties.
+    Under Laplace noise the log-likelihood ratio is constant in each tail, so many scores are equal.
+    They are rounded so that no threshold can split them by their floating-point errors.
     """
     return np.round(np.nan_to_num(score.of(view)).clip(-1e100, 1e100), 9).reshape(2, -1)
 
@@ -184,12 +188,14 @@ def _by_world(score: Score, view: View) -> Floats:
 def _thresholds(against: Floats, favoured: Floats) -> Floats:
     """Return thresholds to try, most of them in the upper tail of the sorted scores `against`.
 
-    Each lies midway between one of those scores and the next larger score of either world.
+    `against` has the scores of the world in which the test should not fire, and `favoured` those of
+    the other. Each threshold lies midway between a score of `against` and the next larger score of
+    either world.
     """
     ranks = np.unique(np.geomspace(1, len(against), _THRESHOLDS).round().astype(int))
-    passed, pooled = np.unique(against[-ranks]), np.union1d(against, favoured)
-    following = np.minimum(np.searchsorted(pooled, passed, "right"), len(pooled) - 1)
-    return np.asarray((passed + pooled[following]) / 2)
+    just_below, pooled = np.unique(against[-ranks]), np.union1d(against, favoured)
+    following = np.minimum(np.searchsorted(pooled, just_below, "right"), len(pooled) - 1)
+    return np.asarray((just_below + pooled[following]) / 2)
 
 
 def _above(ordered: Floats, thresholds: Floats) -> Ints:

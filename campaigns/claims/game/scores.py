@@ -1,7 +1,8 @@
 """Learning scores that tell the game's two worlds apart, from the overheard numbers alone.
 
 The numbers are whitened in the order of time. That turns each into an innovation, which is the part
-of it that the earlier ones do not predict. A protocol's fresh noise then stands alone.
+of it that the earlier ones do not predict. Each round's fresh noise is thereby separated from that
+of earlier rounds.
 """
 
 import math
@@ -47,7 +48,7 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class _Columns:
-    """A selection of the overheard numbers. `reading` lays them out, and `places` picks them."""
+    """The overheard numbers at the indices `places`, in the order that `reading` gives them."""
 
     reading: Callable[[View], Overheard]
     layout: Layout
@@ -64,7 +65,7 @@ class _Columns:
         """
         overheard = reading(view)
         layout, flat = overheard.layout, overheard.flat()
-        # An agent that sleeps may never be heard, and its first message is still worth reading.
+        # If links fail, the target is silent in some trials. Its first message is still useful.
         least_heard = _OFTEN if reading is _first_messages else 1
         usable = (np.isfinite(flat).mean(axis=0) >= least_heard) & (flat != 0).any(axis=0)
         own = places_by_component(layout, view.width)[:, component]
@@ -83,8 +84,9 @@ class _Columns:
 class Innovations:
     """The whitening of some overheard numbers, and how the secret shifts each innovation.
 
-    `whole` is (2 worlds, pairs, columns), from pairs of trials on the same draws. `heard` has the
-    same numbers, with NaN for those that the observer missed.
+    `whole` has the numbers as an eavesdropper on all links hears them: (2 worlds, pairs, columns),
+    from pairs of trials on the same draws. `heard` has the same numbers, with NaN for those that
+    the observer missed.
     """
 
     def __init__(self, columns: _Columns, whole: Floats, heard: Floats) -> None:
@@ -92,8 +94,8 @@ class Innovations:
         whole = whole[:, complete] if complete.any() else np.nan_to_num(whole)
         pairs = whole.shape[1]
         self._whitening, novelty = _whitening(whole)
-        # A sample of trials can whiten only a limited count of independent numbers. The last number
-        # is always kept, as it may be the final average.
+        # Estimating a covariance takes several pairs of trials for each independent number, so
+        # later numbers are dropped. The last number is always kept, as it may be the final average.
         learnable = np.append(np.cumsum(novelty[:-1]) <= pairs / _PAIRS_EACH, True)
         if not learnable.all():
             columns = replace(columns, places=columns.places[learnable])
@@ -138,7 +140,7 @@ class Innovations:
         return found
 
     def _of(self, numbers: Floats) -> Floats:
-        """Innovations are NaN from the first number that was not heard."""
+        """Return the innovations, which are NaN from the first unheard number onwards."""
         missing = ~np.isfinite(numbers)
         centred = np.where(missing, 0, numbers - self._middle)
         whitened: Floats = centred @ self._whitening[:, self._kept]
@@ -155,10 +157,10 @@ class Innovations:
 
 
 def whiten(coupled: Iterable[TrialPair], component: int) -> list[Innovations]:
-    """Whiten the numbers that are always heard, and apart from those the ones around the target.
+    """Whiten the numbers that are always heard, and separately the target's own traffic.
 
-    If links can fail, hardly any number is always heard. Then the target's first message on each
-    channel is whitened too, in whichever round it is sent.
+    If links can fail, hardly any number is always heard. In that case the target's first message on
+    each channel is whitened too, in whichever round it is sent.
     """
     batches = iter(coupled)
     first = next(batches)
@@ -247,7 +249,7 @@ def _conditioned(columns: _Columns, whole: Floats) -> Callable[[View], Floats]:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    """Find the libraries' thread pools, once, as that is slow. Import scikit-learn first."""
+    """Find the thread pools of loaded libraries. It is cached, so import scikit-learn first."""
     return ThreadpoolController()
 
 

@@ -16,7 +16,7 @@ from ...trials.plan import Cell
 from ...trials.seeds import GAME, Seeds
 from ...trials.simulated import Simulated
 
-# The second part of a seed's key: what the trials are for.
+# The purposes of the game's trials. Each gets random numbers of its own.
 SETTING_UP, SCREENING, LEARNING, CHOOSING, COUNTING = range(5)
 _BATCH_NUMBERS, _BATCH_PAIRS = 2**20, 2048
 
@@ -46,7 +46,7 @@ class Worlds:
 
     @cached_property
     def secrets(self) -> Secrets:
-        """All agents' secrets, with the two worlds in place of trials."""
+        """All agents' secrets, as a batch of two trials: one for each world."""
         drawn = self._source.draw(1, Seeds(self.cell.seed, (GAME, SETTING_UP)))
         values, sizes = drawn.values.repeat(2, axis=0), drawn.sizes.repeat(2, axis=0)
         first, unit = self.cell.neighbour_step

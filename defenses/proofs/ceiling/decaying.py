@@ -1,8 +1,8 @@
 """The ceiling for a protocol whose noise decays from round to round.
 
 Statement. An agent injects its secret plus n(0), and then n(k) - n(k-1) in round k. Each n(k) is an
-independent draw times decay^k, and round k mixes with the weight matrix W(k). Choose any changes
-m(k) of the messages, for k < R, that are 0 on each overheard message. Put
+independent draw times decay^k, and round k mixes with the weight matrix W(k). Choose a round R, and
+any changes m(k) of the messages, for k < R, that are 0 on each overheard message. Put
 
     a(R) = 0,    a(k) = a(k+1) + (I - W(k)) m(k).
 
@@ -26,11 +26,11 @@ from ....metrics.arrays import Floats
 from ...noise import Noise
 from .message_shift import UnheardMessages
 
-# For uniform noise the best shift has the least l1 norm. Reweighted least squares comes close to
-# it.
+# For uniform noise the best shift has the least l1 norm. It is approached by solving least squares
+# again, with weights from the last solution.
 _REWEIGHTINGS, _LEAST_SHARE = 2, 1e-3
-# The least-squares weights of secrets and noise differ by at most this ratio of deviations. A
-# larger one would lose accuracy, and hardly lower the bound.
+# In the least-squares weights, the ratio of the secrets' deviation to the noise's is capped at
+# this. A larger ratio would lose accuracy, and hardly lower the bound.
 _MOST_UNEVEN = 1e5
 
 
@@ -44,16 +44,16 @@ def decaying_ceilings(
     trials, rounds, agents = messages.shape
     # The deviations of the secrets and then of each round's noise, in units of the first noise.
     scales = np.r_[secret.std / noise.std, decay ** np.arange(rounds)][:, None]
-    eased = np.r_[scales[:1].clip(1 / _MOST_UNEVEN, _MOST_UNEVEN), scales[1:]]
-    costs = np.broadcast_to(eased**-2.0, (trials, len(scales), agents))
+    capped = np.r_[scales[:1].clip(1 / _MOST_UNEVEN, _MOST_UNEVEN), scales[1:]]
+    costs = np.broadcast_to(capped**-2.0, (trials, len(scales), agents))
     chances = np.ones((len(alphas), trials))
     for _ in range(count_solves(noise)):
         sizes = messages.least_shift(costs)
         found = _distances(sizes / scales / noise.std, alphas, secret, noise)
         # Where no shift is found the distance is NaN, and the chance stays 1.
         chances = np.fmin(chances, found)
-        moved = np.nan_to_num(sizes / eased, nan=1, posinf=1)
-        costs = eased**-2.0 / (moved / moved.max(axis=(1, 2), keepdims=True) + _LEAST_SHARE)
+        moved = np.nan_to_num(sizes / capped, nan=1, posinf=1)
+        costs = capped**-2.0 / (moved / moved.max(axis=(1, 2), keepdims=True) + _LEAST_SHARE)
     return chances
 
 

@@ -20,9 +20,10 @@ def least_shift(basis: Floats, ease: Floats, rounding: Floats, sizes: Floats) ->
     """Solve h' basis = (0, ..., 0, 1), and write an upper bound on each |h_i| into `sizes`.
 
     `basis` is (unknowns, columns), with independent columns. Each entry of row i may be wrong by
-    `rounding[i]`. The computed h has the least Euclidean norm of h / `ease`. An exact solution
-    differs from it by at most the residual divided by the least singular value, and `sizes` allows
-    for that. Return False if rounding errors are too large for such a bound.
+    `rounding[i]`. `ease` has a scale for each unknown, and the computed h has the least Euclidean
+    norm of h / `ease`. An exact solution differs from it by at most the error in the equations
+    divided by the least singular value, and `sizes` allows for that. Return False if rounding
+    errors are too large for such a bound.
     """
     count, width = basis.shape
     span = padded(width)

@@ -1,7 +1,7 @@
 """The weight matrices of a batch of trials, as floats and as exact numbers modulo a prime.
 
-The rank test cannot tolerate rounding. So each weight is read as a fraction n / d, and is also
-stored as its *residue*: n times the inverse of d, modulo PRIME.
+The rank test of rank.py cannot tolerate rounding. So each weight is read as a fraction n / d, and
+is also stored as its *residue*: n times the inverse of d, modulo PRIME.
 """
 
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ import numpy as np
 from ....metrics.arrays import Floats, Ints
 from ...network import Links
 
-# Not a Mersenne prime: modulo one of those, the powers of the common weight 1/2 repeat within a few
-# dozen rounds.
+# This is not of the form 2^n - 1, since modulo such a prime the powers of the common weight 1/2
+# repeat within a few dozen rounds.
 PRIME = 2**27 - 39
-# A weight this close to a fraction with a denominator this small is meant to be that fraction.
+# A weight within _ROUNDING of a fraction with a denominator up to _DENOMINATOR is read as that.
 _ROUNDING, _DENOMINATOR = 64 * float(np.finfo(np.float64).eps), 10**5
 
 
@@ -25,7 +25,7 @@ _ROUNDING, _DENOMINATOR = 64 * float(np.finfo(np.float64).eps), 10**5
 class LinkWeights:
     """The links of every round, including each agent's link to itself.
 
-    Each array is (trials, rounds, links), with 1 in place of trials if all trials share it. A round
+    Each array is (trials, rounds, links), or (1, rounds, links) if all trials share it. A round
     with fewer links is padded with links of weight 0.
     """
 

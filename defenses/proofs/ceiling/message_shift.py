@@ -27,7 +27,8 @@ class UnheardMessages:
     def __init__(self, link_weights: LinkWeights, free: Bools, targets: Ints, ends: Ints) -> None:
         self._targets, self._agents = targets, free.shape[2]
         self.shape = len(free), int(ends.max()), self._agents
-        # For each round: the trials still under way, and the free columns of their W and I - W.
+        # For each round: the trials still under way, and their W and I - W, set to 0 in the columns
+        # of the messages that must not change.
         self._rounds: list[tuple[Ints, Floats, Floats]] = []
         for now in range(ends.max()):
             active = np.flatnonzero(ends > now)
@@ -35,10 +36,10 @@ class UnheardMessages:
             self._rounds.append((active, mixing * kept, (np.eye(self._agents) - mixing) * kept))
 
     def least_shift(self, costs: Floats) -> Floats:
-        """Find the shift that about minimises the sum of `costs` times the squared moves.
+        """Find a shift that nearly minimises the sum of its squared entries, times `costs`.
 
         `costs` and the result are (trials, 1 + rounds, agents): first the secrets, then each
-        round's noise. The result bounds the magnitude of each move from above, allowing for
+        round's noise. The result bounds the magnitude of each entry from above, allowing for
         rounding errors. It is NaN for a trial in which no shift was found.
         """
         trials, agents = len(costs), self._agents

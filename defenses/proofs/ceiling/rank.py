@@ -3,9 +3,9 @@
 Statement. Tell the adversary all discrete choices of a trial: the links, the rounds that are
 overheard, and the rounds in which each agent injects. What it observes of component k is then M X,
 for a known matrix M and the vector X of all secrets and noise. If the target's secret lies in the
-span of the rows of M, put T_k = 1. Otherwise some shift h has M h = 0, and T_k is the shift lemma's
-bound for it. Then no adversary's `component` rate exceeds the expected mean of the T_k, and no
-`vector` rate exceeds their expected product.
+span of the rows of M, put T_k = 1. Otherwise some shift h has M h = 0, and T_k is the bound for it
+from the shift lemma of `__init__.py`. Then no adversary's `component` rate exceeds the expected
+mean of the T_k, and no `vector` rate exceeds their expected product.
 
 Premises. The secrets are independent, and uniform or normal. Each column of the weight matrix adds
 up to 1, no packet is late or lost, and arithmetic is exact.
@@ -22,8 +22,8 @@ from ...noise import Noise
 from .link_weights import LinkWeights
 from .shifts import find_shifts
 
-# The least-squares weights of secrets and noise differ by at most this ratio of deviations. A
-# larger one would lose accuracy, and hardly lower the bound.
+# In the least-squares weights, the ratio of the secrets' deviation to the noise's is capped at
+# this. A larger ratio would lose accuracy, and hardly lower the bound.
 _MOST_UNEVEN = 1e3
 
 
@@ -94,7 +94,7 @@ def _distances(shifts: Floats, trial: Ints, alphas: Floats, laws: LawsOfUnknowns
     distances = np.empty((len(shifts), len(alphas)))
     for place, alpha in enumerate(alphas):
         window = 1 - noise.tail(alpha * of_noise)
-        # Redrawing leaves a gap around 0, and the density also drops on entering that gap.
+        # Redrawing leaves a gap around 0, whose edge adds a second term to the distance.
         moved = np.minimum(1, (window + np.minimum(window, 1 - beyond_hole)) / beyond_hole)
         unmoved = (1 - moved).prod(axis=(1, 2)) * secret.tail(alpha * shifts[..., 0]).prod(axis=1)
         distances[:, place] = 1 - unmoved

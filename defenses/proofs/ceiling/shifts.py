@@ -50,7 +50,8 @@ def find_shifts(
     (senders, receivers, weights, residues), injecting = link_weights, coefficients.shape[1]
     columns = columns_of(heard, injecting)
     cases, _, agents, each = coefficients.shape
-    # One backward run serves all cases, but its memory grows with the square of the rounds.
+    # `responses_of` runs the protocol backwards once for all cases, but its memory grows with the
+    # square of the rounds. The alternative is one forward run for each case.
     backwards = columns.span <= 2 * cases * agents * each
     backwards &= injecting * agents * columns.span <= _MOST_RESPONSES
     exact = real = np.empty(0)
@@ -63,7 +64,7 @@ def find_shifts(
         else:
             system = system_by_running(rows, columns, senders, receivers, residues, EXACT)
         add_sums(system, rows, columns, target)
-        _part_draws_from_secrets(system, rows, columns.span)
+        _subtract_secret_rows(system, rows, columns.span)
         spanned_by = _eliminate(system, columns.ends[-1], independent)
         if spanned_by < columns.ends[0]:
             continue
@@ -82,7 +83,7 @@ def find_shifts(
 
 
 @compiled
-def _part_draws_from_secrets(system: Floats, rows: InjectedUnknowns, span: int) -> None:
+def _subtract_secret_rows(system: Floats, rows: InjectedUnknowns, span: int) -> None:
     """Subtract a secret's row from that of each draw that is injected together with it.
 
     This keeps the rank and creates zeros, which makes the elimination quicker.
@@ -101,8 +102,8 @@ def _eliminate(system: Floats, columns: int, independent: Bools) -> int:
     """Eliminate column by column, until the secret's column lies in the span of those so far.
 
     Return the column at which that happens, or `columns` if it never does. `independent` is set for
-    each column that enlarged the span. `unseen` lists the rows that are left, which are the moves
-    of the unknowns that no column so far observes.
+    each column that enlarged the span. The local `unseen` lists the rows that have not been pivots.
+    Each is a change of the unknowns that alters no column so far.
     """
     span = len(independent)
     count = len(system) // span
@@ -156,7 +157,7 @@ def _basis(system: Floats, independent: Bools, end: int) -> Floats:
 
 @compiled
 def _shift(basis: Floats, rows: InjectedUnknowns, ease: Floats, rounds: int, shift: Floats) -> None:
-    """Find a shift with the unknowns weighted by `ease`. If that fails, weight them equally."""
+    """Find a shift with the unknowns scaled by `ease`, or if that fails with no scaling."""
     (agents, unknowns, bounds, _, amounts), count = rows, len(basis)
     weighed, rounding, sizes = np.zeros(count), np.zeros(count), np.zeros(count)
     for row in range(count):

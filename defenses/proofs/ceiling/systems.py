@@ -26,9 +26,9 @@ EXACT, REAL = 1 / PRIME, 0.0
 class Columns(NamedTuple):
     """The order of the matrix's columns.
 
-    `places`, (rounds, agents), gives each message's column, or -1 if it is not heard. Horizon h
-    observes the columns before `ends[h]`. `average` is the column of the average, and `span` is the
-    length of a row with its padding.
+    `places`, (rounds, agents), gives each message's column, or -1 if it is not heard. A horizon is
+    one length of listening, and horizon h observes the columns before `ends[h]`. `average` is the
+    column of the average, and `span` is the length of a row with its padding.
     """
 
     places: Ints
@@ -95,7 +95,8 @@ def columns_of(heard: Bools, injecting: int) -> Columns:
                 column += is_new
             # The average's column follows the last round that injects. Any earlier, it would fill
             # in the zeros that make elimination quick. Any later, messages that have nearly
-            # converged to it would be chosen in its place, and the shift would be ill-conditioned.
+            # converged to it would be chosen as pivots in its place, and the shift would be
+            # ill-conditioned.
             if horizon == 0 and now == injecting - 1:
                 average, column = column, column + 1
         ends[horizon] = column

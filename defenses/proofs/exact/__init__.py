@@ -2,13 +2,14 @@
 
 Statement. Let the observer hold y = A s + B z, where s is the secrets and z is the noise that it
 does not know, scaled to variance 1. Let F be the target's block of A' (B B')^+ A, where ^+ is the
-pseudo-inverse. F is the Fisher information. Under normal noise, a change D of the target's secret
-is then mu-Gaussian private with mu^2 = D' F D, and mu is infinite if A D lies outside the range of
-B. Information, squared error and variance follow from the same matrix. Under Laplace noise, epsilon
-is the least l1 norm of a shift of the noise that makes up for A D, in units of the noise's scale.
+pseudo-inverse. F is the Fisher information. Under normal noise, the view has Gaussian differential
+privacy for a change D of the target's secret, with mu^2 = D' F D, and mu is infinite if A D lies
+outside the range of B. Information, squared error and variance follow from the same matrix. Under
+Laplace noise, epsilon is the least l1 norm of a shift of the noise that makes up for A D, in units
+of the noise's scale.
 
 Premises. The noise is all normal or all Laplace. With any other law, only a loss of 0 or of
-infinity is exact. Arithmetic is real.
+infinity is exact. Arithmetic is exact.
 
 Source. Dong, Roth and Su, "Gaussian Differential Privacy" (arXiv 1905.02383), define mu. The rest
 is the linear Gaussian model. docs/proofs.md has the details, under "Exact values".

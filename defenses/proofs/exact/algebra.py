@@ -1,11 +1,11 @@
 """Gaussian elimination that tells a tiny number from a rounding error, or says that it cannot.
 
-No threshold on size can do this. On a path of 30 agents, the farthest secret shows in a message
-with a weight of 4^-28, while rounding leaves larger terms that mean nothing.
+No threshold on size can tell the two apart. On a path of 30 agents, the farthest secret shows in a
+message with a weight of 4^-28, while rounding leaves larger terms that mean nothing.
 
 So every calculation is done on three copies, which lie along the first axis of each array. Copy 0
 has the numbers themselves. The other two are randomly perturbed, by about a million times the
-rounding error. If the copies agree on a result, it is a true number. If they differ by far more
+rounding error. If the copies agree on a result, it is truly nonzero. If they differ by far more
 than its size, it is 0. Anything in between raises Doubt, and the caller may try again with Decimals
 of DIGITS digits in place of floats.
 """
@@ -24,8 +24,8 @@ from ....metrics.arrays import Bools, Floats, Ints
 Copies = NDArray[Any]
 DIGITS = 114
 _PERTURBATION, _ROUNDINGS, _DECIMAL_PERTURBATION = 1e-10, 5e5, Decimal(10) ** (14 - DIGITS)
-# A number is true if it is this many times the difference between its copies. It is 0 if it is this
-# many times smaller than that difference.
+# A number is truly nonzero if it is at least this many times the difference between its copies. It
+# is 0 if it is this many times smaller than that difference.
 _CLEAR = 100
 # A fraction is simple if its numerator times its denominator is below this. Few floats lie within
 # rounding of such a fraction by chance.
@@ -51,10 +51,10 @@ def as_copies(readings: Floats, precise: bool, rng: np.random.Generator) -> Copi
         return np.asarray(values + spread * _perturbations(values.shape, rng))
     # Equal coefficients are perturbed alike, so that the weight matrix stays the same from round to
     # round.
-    real = np.abs(values) > 4 * errors
-    sizes, which = np.unique(np.abs(values[real]), return_inverse=True)
+    nonzero = np.abs(values) > 4 * errors
+    sizes, which = np.unique(np.abs(values[nonzero]), return_inverse=True)
     spreads = np.zeros(len(sizes))
-    np.maximum.at(spreads, which, spread[real])
+    np.maximum.at(spreads, which, spread[nonzero])
     centres = np.empty(len(sizes), object)
     for place, size in enumerate(sizes.tolist()):
         simple = Fraction(size).limit_denominator(10**5)
@@ -66,7 +66,7 @@ def as_copies(readings: Floats, precise: bool, rng: np.random.Generator) -> Copi
         (centres + like(spreads * _perturbations(sizes.shape, rng), centres))[:, which], rng
     )
     copies = np.full((len(each), *values.shape), Decimal(0))
-    copies[:, real] = np.where(values[real] > 0, each, -each)
+    copies[:, nonzero] = np.where(values[nonzero] > 0, each, -each)
     return copies
 
 
@@ -74,7 +74,7 @@ def _perturbed(copies: Copies, rng: np.random.Generator) -> Copies:
     """Perturb copies 1 and 2 again, with new random factors.
 
     Otherwise, terms that cancel whatever their values would leave the same rounding error in all
-    copies, and it would pass for a true number.
+    copies, and it would pass for a nonzero number.
     """
     factors = _decimal_factors() if copies.dtype == object else _FLOAT_FACTORS
     picks = rng.integers(1, len(factors), copies.shape)
@@ -101,14 +101,14 @@ def like(values: NDArray[Any], copies: Copies) -> Copies:
 
 def decided(copies: Copies) -> Floats:
     """Return copy 0 as floats, with 0 for each rounding error. Raise Doubt if one is unclear."""
-    real, nothing = _classified(copies)
-    if not (real | nothing).all():
+    nonzero, zero = _classified(copies)
+    if not (nonzero | zero).all():
         raise Doubt
-    return np.where(real, copies[0].astype(float), 0)
+    return np.where(nonzero, copies[0].astype(float), 0)
 
 
 def _classified(copies: Copies) -> tuple[Bools, Bools]:
-    """Mark the entries that are clearly true numbers, and those that are clearly 0."""
+    """Mark the entries that are clearly nonzero, and those that are clearly 0."""
     sizes, disagreement = np.abs(copies[0]), np.abs(copies[1:] - copies[0]).max(axis=0)
     return sizes > _CLEAR * disagreement, _CLEAR * sizes <= disagreement
 
@@ -120,10 +120,10 @@ def _cleaned(copies: Copies) -> Copies:
     Decimals, it is a term about as small as the rounding errors of the protocol's own code. It is
     kept, and raises Doubt only if a later decision depends on it.
     """
-    real, nothing = _classified(copies)
-    if copies.dtype != object and not (real | nothing).all():
+    nonzero, zero = _classified(copies)
+    if copies.dtype != object and not (nonzero | zero).all():
         raise Doubt
-    return np.where(nothing, like(np.zeros(1), copies), copies)
+    return np.where(zero, like(np.zeros(1), copies), copies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,8 +151,8 @@ def reduced(matrix: Copies, columns: int) -> Reduced:
     for row in np.swapaxes(matrix, 0, 1)[_nonzero(matrix).any(axis=1)]:
         known = np.flatnonzero(_nonzero(row[:, pivots]))
         places = np.flatnonzero(_nonzero(basis[:, known]).any(axis=0))
-        shares = _perturbed(row[:, None, np.array(pivots, int)[known]], rng)
-        row[:, places] -= _perturbed((shares @ basis[:, known[:, None], places])[:, 0], rng)
+        factors = _perturbed(row[:, None, np.array(pivots, int)[known]], rng)
+        row[:, places] -= _perturbed((factors @ basis[:, known[:, None], places])[:, 0], rng)
         row[:, pivots] *= 0
         places = np.flatnonzero(_nonzero(row))
         row[:, places] = _cleaned(row[:, places])

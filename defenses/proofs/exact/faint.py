@@ -3,10 +3,11 @@
 A secret of prior variance 1 and posterior variance v has gained the precision 1 / v - 1. If v is
 close to 1, that subtraction loses its digits. This file avoids it.
 
-Statement. Let the secrets s be independent, with variance 1. Let C be their covariance given A s
-under independent noise of variance 1, and given any equations without noise. Then C - C C = C A' A
-C. On the diagonal, this says that v (1 - v) is a sum of squares: those of the secret's column of A
-C, and those of its column of C off the diagonal. Dividing that sum by v^2 gives the gain.
+Statement. Let the secrets s be independent, with variance 1. The observer holds A s plus
+independent noise of variance 1, and perhaps some equations without noise. Let C be the posterior
+covariance of s. Then C - C^2 = (A C)' (A C). On the diagonal, this says that v (1 - v) is a sum of
+squares: those of the secret's column of A C, and those of its column of C off the diagonal.
+Dividing that sum by v^2 gives the gain.
 
 Premise. The secrets and the noise are normal.
 """
@@ -25,7 +26,7 @@ def gained(variances: Floats, readings: Floats, columns_of: Callable[[Ints], Flo
     """Return each secret's gain in precision.
 
     `variances` is the diagonal of C, and `readings` is A. `columns_of` returns the columns of C
-    with the given numbers.
+    with the given indices.
     """
     with np.errstate(divide="ignore"):
         gains = 1 / variances - 1

@@ -74,9 +74,9 @@ def noise_named(laws: frozenset[str]) -> str:
 def over_all_components(blocks: Sequence[BlockLoss], width: int, first: int, unit: float) -> Loss:
     """Join the losses of the blocks into the loss of a secret of `width` components.
 
-    `first` is the component that the neighbours "first" change. A change of 1 moves it by `unit`,
-    and moves any other component by 1. If the blocks leave some component out, only the neighbours
-    "first" get a finite upper end.
+    `first` is the component that `neighbours = "first"` changes. A claim's change of 1 is `unit` in
+    that component, and 1 in any other. If the blocks leave some component out, only "first" gets a
+    finite upper end.
     """
     if width == 1:
         return _of_one_number(*blocks)

@@ -38,9 +38,10 @@ def losses(
 ) -> list[BlockLoss]:
     """Return what the observer learns about the circuit's components, for each of `targets`.
 
-    `heard` marks the circuit's numbers that the observer holds, and `honest` the agents whose
-    secrets it does not know. `secret_std` is the deviation of the secrets' normal prior, if they
-    have one. With `precise`, Decimals are used in place of floats. It may raise Doubt.
+    The `circuit` has the linear equations of the messages. `heard` marks those of their entries
+    that the observer holds, and `honest` the agents whose secrets it does not know. `secret_std` is
+    the deviation of the secrets' normal prior, if they have one. With `precise`, Decimals are used
+    in place of floats. It may raise Doubt.
     """
     unknown, span = honest.repeat(circuit.span), np.arange(circuit.span)
     wanted = (np.cumsum(unknown) - 1)[targets[:, None] * circuit.span + span]
@@ -179,8 +180,8 @@ def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float
     """Return one secret's epsilon under Laplace noise, for a change of 1.
 
     It is the least l1 norm of a shift of the noise that makes up for the change, which a linear
-    program finds. By the triangle inequality, the log-likelihood ratio never exceeds this. It
-    reaches it for noise that lies far out in the direction of that shift.
+    program finds. By the triangle inequality, the log-likelihood ratio never exceeds this. The
+    ratio reaches this bound for noise that lies far out in the direction of that shift.
     """
     if precision in (0, math.inf):
         return float(precision)
@@ -194,7 +195,7 @@ def _epsilon(noisy: Reduced, draws: int, secret: int, precision: float) -> float
         if found.x is None:
             raise Doubt
         shift = size * np.subtract(*found.x.reshape(2, -1))[: len(shift)]
-    # The pivot draws make up for whatever the solver's shift leaves. So the total is an exact
-    # shift, and the solver's tolerance cannot lower the result.
-    # Laplace noise of variance 1 has the scale 1 / sqrt 2.
+    # The draws in the pivot columns make up for whatever the solver's shift leaves. So the total is
+    # an exact shift, and the solver's tolerance cannot lower the result. Laplace noise of variance
+    # 1 has the scale 1 / sqrt 2.
     return math.sqrt(2) * float(np.abs(shift).sum() + np.abs(due - spare @ shift).sum())

@@ -21,7 +21,7 @@ from .neighbours import BlockLoss
 from .precision import losses
 
 _MOST_ENTRIES = 4 * 10**7
-_UNITS = 1.0, 1.2345678901234567, 1.7182818284590451
+_SCALINGS = 1.0, 1.2345678901234567, 1.7182818284590451
 
 
 def solved(
@@ -52,9 +52,10 @@ def circuits_of(
 ) -> list[tuple[Circuit, Bools]]:
     """Build the Circuit of each block, and mark which of its numbers are heard.
 
-    A circuit's numbers are the nodes that are heard, and the unheard messages on which they depend.
-    Keeping those messages as variables keeps each row short. It then holds entries of the weight
-    matrix W, and not of a high power of W, where small terms would be lost in rounding.
+    A circuit's numbers are its variables. They are the values in the trace that are heard, and the
+    unheard messages on which they depend. Keeping those messages as variables keeps each row short.
+    It then holds entries of the weight matrix W, and not of a high power of W, where small terms
+    would be lost in rounding.
     """
     graph, secrets = trace.graph, trace.agents * trace.width
     is_heard = graph.marked(equations.heard)
@@ -62,9 +63,9 @@ def circuits_of(
     is_cut = graph.marked(np.concatenate([equations.heard[:0], *sent])) & equations.hidden
     is_cut[: graph.leaves] = False
     nodes = np.flatnonzero(is_heard | is_cut)
-    # Each row is worked out in three units, which round differently. The differences between them
+    # Each row is worked out three times, scaled by factors that round differently. The differences
     # show which terms are only rounding errors.
-    readings = [equations.in_terms_of(nodes, is_cut, unit) for unit in _UNITS]
+    readings = [equations.in_terms_of(nodes, is_cut, unit) for unit in _SCALINGS]
     sizes = reduce(add, map(abs, readings))
     pattern = sizes.tocoo()
     # To find the blocks, all agents' secrets of one component count as one node.

@@ -46,15 +46,17 @@ def leakage(
         if loss.unknown is None:
             return Leakage()
         best_linear = 1 / loss.unknown if loss.unknown else math.inf
-        return Leakage(best_linear, best_linear if is_normal or _is_plain(loss.unknown) else None)
+        return Leakage(
+            best_linear, best_linear if is_normal or _is_all_or_nothing(loss.unknown) else None
+        )
     assert neighbours is not None
     least, most = _of_neighbours(loss, is_normal, claim, neighbours)
     is_unknown = loss.normal[neighbours][0] < loss.normal[neighbours][1] == math.inf
     return Leakage(least, None if is_unknown else most)
 
 
-def _is_plain(precision: float) -> bool:
-    """Say whether the secret shows exactly or not at all. Then the noise's law does not matter."""
+def _is_all_or_nothing(precision: float) -> bool:
+    """Say whether the secret is fully revealed or fully hidden, whatever the noise's law."""
     return precision in (0, math.inf)
 
 
@@ -62,7 +64,7 @@ def _of_neighbours(loss: Loss, is_normal: bool, claim: Claim, neighbours: str) -
     """Bound epsilon or mu."""
     assert claim.sensitivity is not None
     squares = loss.normal[neighbours]
-    if is_normal or _is_plain(squares[0]):
+    if is_normal or _is_all_or_nothing(squares[0]):
         mus = [claim.sensitivity * math.sqrt(square) for square in squares]
         if claim.quantity == MU.name:
             return Leakage(*mus)

@@ -23,7 +23,7 @@ from scipy import special
 from ....metrics.arrays import Floats, Ints
 from .exact_rates import insertion_known
 
-# Numbers of known rounds that are rarer than this are left out of the sums.
+# The sums leave out any count of known rounds whose probability is below this.
 _NEGLIGIBLE = 1e-15
 # With this many terms, a sum takes about a second.
 _MOST_TERMS = 2 * 10**7
@@ -72,7 +72,7 @@ class Residuals:
     def lucky(self, windows: Floats) -> float:
         """Return the chance that no refund is caught, and the noise is guessed all the same.
 
-        `windows` has the chance of that guess for each L.
+        `windows` has, for each L, the chance G(alpha) that such a guess is close enough.
         """
         return float(np.dot(self.l_chances, (1 - self.p) ** self.parts * windows))
 
@@ -142,9 +142,10 @@ def _terms(model: Residuals, size: int) -> int:
 def _right_guesses(model: Residuals, size: int, rooms: tuple[float, ...]) -> tuple[float, Floats]:
     """Work out the sums of Proposition 2 that do not depend on alpha.
 
-    The first result is the chance that a component has a refund caught and L is guessed. The second
-    is the `vector` rate as a polynomial in alpha / min(rooms). Its term of degree z comes from the
-    trials in which z components have no refund caught.
+    `rooms` has, for each L, the length of the interval in which the noise's magnitude lies. The
+    first result is the chance that a component has a refund caught and L is guessed right. The
+    second is the `vector` rate as a polynomial in alpha / min(rooms). Its term of degree z comes
+    from the trials in which z components have no refund caught.
     """
     room, chances = np.array(rooms), np.array(model.l_chances)
     possible = np.flatnonzero(chances)
@@ -153,7 +154,8 @@ def _right_guesses(model: Residuals, size: int, rooms: tuple[float, ...]) -> tup
     log_window = np.log(room.min() / room)[possible, None]
     log_factorial = special.gammaln(np.arange(1.0, size + 2))
     shown = np.arange(size + 1)
-    # Of the volume of refunds that fit each L, the part that does not fit the next L.
+    # For each L, the fraction of the refunds' possible values, by volume, that the next L rules
+    # out.
     rings = -np.expm1(shown * np.diff(log_length, axis=0, append=-1e300))
     component, vector = 0.0, np.zeros(size + 1)
     for known, chance in model.known_refund_rounds():
@@ -176,7 +178,7 @@ def _right_guesses(model: Residuals, size: int, rooms: tuple[float, ...]) -> tup
 
 
 def _likeliest(log_joint: Floats, log_volume: Floats, ring: Floats) -> Floats:
-    """Integrate over the refunds' values the largest joint density among the L that they fit."""
+    """Integrate, over the refunds' values, the joint density of those and their likeliest L."""
     best = np.maximum.accumulate(log_joint - log_volume, axis=0)
     return np.asarray((ring * np.exp(best + log_volume)).sum(axis=0))
 
@@ -184,13 +186,13 @@ def _likeliest(log_joint: Floats, log_volume: Floats, ring: Floats) -> Floats:
 def _histograms(window: int, known: int, size: int) -> Iterator[tuple[Ints, Ints]]:
     """List each histogram of caught refunds over `size` components that some L can produce.
 
-    Each item is a run of consecutive numbers of caught refunds, and an array (numbers, histograms)
-    of how many components have each. No histogram comes twice.
+    Each item has the bins, which are consecutive counts of caught refunds, and an array (bins,
+    histograms) of how many components fall in each. No histogram comes twice.
     """
     spread = min(known, window - known)
     ways = _compositions(size, spread + 1)
     for least in range(known - spread + 1):
-        # A histogram whose last bin is empty was already listed with the previous run.
+        # A histogram whose last bin is empty was already listed in the previous item.
         yield least + np.arange(spread + 1), ways if least == 0 else ways[:, ways[-1] > 0]
 
 

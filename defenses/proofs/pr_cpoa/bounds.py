@@ -15,7 +15,8 @@ GAMMA = 1e-5
 def component_bound(window_mass: float, p: float, window: int, gamma: float = GAMMA) -> float:
     """Return the paper's bound beta_k on recovering one component. Attacks exceed it.
 
-    `window_mass` is G(alpha_k), `window` is W, and `gamma` bounds the chance of a blind guess.
+    `window_mass` is G at the accuracy alpha_k that is asked of the component, `window` is W, and
+    `gamma` bounds the chance of a blind guess.
     """
     all_heard = p ** (window + 1)
     return min(1.0, (1 - all_heard) * (p * window_mass + gamma) + all_heard)
@@ -25,8 +26,8 @@ def log_null_factor(size: int, size_shares: Mapping[int, float]) -> float:
     """Return the log of the paper's factor for guessing that the components after `size` are null.
 
     It is the product of F(k - 2) over k = size + 1, ..., m + 1, where F is the distribution
-    function of the degree and m is the largest degree. A degree of at most k - 2 is a length of at
-    most k - 1.
+    function of the degree of the secret polynomial, and m is the largest degree. A degree of at
+    most k - 2 is a length of at most k - 1.
     """
     sizes = sorted(size_shares)
     at_most = np.cumsum([size_shares[each] for each in sizes])
@@ -62,7 +63,7 @@ def from_log(log_bound: float) -> float:
 def floor(p: float, settles_by: int) -> float:
     """Return the chance of knowing every injection, if the last is in round `settles_by`.
 
-    An agent's injections add up to its secret, so no such protocol can be attacked less often.
+    If an agent's injections add up to its secret, an attack recovers it at least this often.
     """
     return p ** (settles_by - 1)
 
@@ -77,7 +78,7 @@ def masked_shares_bound(
     gamma: float = 0.0,
     edge: float = 0.0,
 ) -> float:
-    """Bound the chance of estimating so many `components` to within alpha, under `masked-shares`.
+    """Bound the chance of estimating this many `components` within alpha, for `masked-shares`.
 
     Statement. Let P be the `floor` for k2 rounds, let e = erf(alpha / (least_weight * noise_std)),
     and let T = 1 - (1 - e)(1 - edge). No eavesdropper succeeds with a probability above P + (1 - P)
@@ -85,7 +86,8 @@ def masked_shares_bound(
     `gamma` is added to the result, and the proof does not need it.
 
     Premises. All secrets have one length, and are uniform or normal. Links never fail, and every
-    agent hears someone in every round. The weights are at least `least_weight`, and keep the sum.
+    agent hears someone in every round. The weights are at least `least_weight`, and each column of
+    the weight matrix adds up to 1.
 
     Source. Proposition 4 of docs/reasons/theorem-2.md.
     """

@@ -4,14 +4,14 @@ Compare two runs, or *worlds*, that differ only in the target's secret. A *relea
 in the code, where z is normal or Laplace noise that reaches the observer through this sum alone.
 Let d bound the difference of u between the worlds.
 
-Statement. Treat each release as equal in the two worlds. Suppose that nothing which the observer
-may hold then differs, and no condition of an `if` does. Then the observer's view is no more
-revealing than a Gaussian mechanism together with a Laplace mechanism. The first has mu^2 = sum (d /
+Statement. Treat each release as equal in the two worlds. Suppose that this makes equal all that the
+observer may hold, and the condition of every `if`. Then the observer's view is no more revealing
+than a Gaussian mechanism together with a Laplace mechanism. The first has mu^2 = sum (d /
 deviation)^2 over the normal releases, and the second has epsilon = sum d / scale over the Laplace
 ones. The sums are those of the worst path through the code.
 
 Premises. The trace has been checked against real runs of the code, no agent uses a number that was
-never sent to it, and arithmetic is real.
+never sent to it, and arithmetic is exact.
 
 Source. Smith and Thakurta (arXiv 2210.17520) show that Gaussian mechanisms compose in this way.
 Making a release equal by shifting its noise is the randomness alignment of Zhang and Kifer (arXiv

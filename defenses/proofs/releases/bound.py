@@ -1,7 +1,8 @@
 """Find the releases in a trace, and add up what each one costs.
 
 `__init__.py` states the bound. A *node* is one number in the trace's graph, and a *path* is one way
-through the `if` statements of the code.
+through the `if` statements of the code. A *stage* is a group of nodes that do not depend on each
+other. unknowns.py defines a *form* and an *unknown*.
 """
 
 import heapq
@@ -32,9 +33,9 @@ class NoBound(Exception):
 class Change(NamedTuple):
     """How the target's secret may differ between the two worlds.
 
-    `neighbours` and `sensitivity` are as in a claim, and `component` is the one that "first" means.
-    With `smoothly`, differences are bounded by Lipschitz constants alone, and never by a function's
-    range. The bound then grows in proportion to the sensitivity.
+    `neighbours` and `sensitivity` are as in a claim, and `component` is the one that changes if
+    `neighbours` is "first". With `smoothly`, differences are bounded by Lipschitz constants alone,
+    and never by a function's range. The bound then grows in proportion to the sensitivity.
     """
 
     neighbours: str = "one"

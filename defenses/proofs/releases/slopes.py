@@ -13,7 +13,7 @@ from ....metrics.arrays import Floats
 from ...tracing.graph import ComputationGraph, Operation
 
 _INF = math.inf
-# These never fall as an argument grows, and move by no more than the argument that moves most.
+# These functions never fall as an argument grows, nor move more than the argument that moves most.
 _ORDERING = "maximum minimum fmax fmin max amax min amin median quantile ranked logaddexp"
 _RISING = {"tanh": 1.0, "arctan": 1.0, "arcsinh": 1.0, "expit": 0.25, "erf": 2 / math.sqrt(math.pi)}
 _STEPPING = "floor ceil rint trunc round"
@@ -106,13 +106,13 @@ def _rule(function: Operation, low: Floats, high: Floats) -> Slopes:
 def _product(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Return the range of the product of two arguments."""
     corners = np.array([one[:, 0] * other[:, 1] for one in (low, high) for other in (low, high)])
-    # Each number is finite, so 0 times an end that is infinite is 0.
+    # An infinite end of a range is never reached, so 0 times that end counts as 0.
     corners[np.isnan(corners)] = 0
     return corners.min(axis=0), corners.max(axis=0)
 
 
 def slopes_by_stage(graph: ComputationGraph) -> dict[int, Slopes]:
-    """Bound every nonlinear stage of the graph, and return the bounds by the stage's number."""
+    """Bound the function of each nonlinear stage (a group of nodes), by the stage's index."""
     found: dict[int, Slopes] = {}
     if not graph.is_function.any():
         return found

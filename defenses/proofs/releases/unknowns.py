@@ -1,8 +1,8 @@
 """Represent the difference of a number between two worlds, and bound its size.
 
 A difference is a *form*: a linear combination of unknowns. An unknown is the change of a secret, or
-the change in the value of a nonlinear function. Only bounds on it are known. Keeping the
-combination, and not just a bound on it, lets terms cancel in later sums.
+the change in the value of a nonlinear function. Its value is not known, only bounds on it. Keeping
+the combination, and not just a bound on it, lets terms cancel in later sums.
 """
 
 import math
@@ -67,8 +67,8 @@ class Unknowns:
 
         Let group g add at most d_g to a form, and let d be the sum of the d_g. By the
         Cauchy-Schwarz inequality, the form's square is at most the sum over g of d / d_g times the
-        square of what g adds. Summing over the forms leaves one quadratic form for each group, and
-        each is bounded separately.
+        square of what g adds. Summing over the forms leaves one quadratic function of the unknowns
+        for each group, and each is bounded separately.
         """
         rows: dict[int, list[tuple[float, Form]]] = defaultdict(list)
         plain: dict[int, float] = defaultdict(float)

@@ -3,11 +3,12 @@
 Statement. Let the view be no more revealing than a mu-Gaussian mechanism together with an
 epsilon-private one.
 
-- It is (epsilon + e, delta)-private, where e is the Gaussian mechanism's epsilon at delta.
+- The view is (epsilon + e, delta)-private, where e is the Gaussian mechanism's epsilon at delta.
 - It is Gaussian private with sqrt(mu^2 + m^2), where m is the mu of randomised response at this
   epsilon. That gives a second bound on epsilon, and the lesser is taken.
-- The relative entropy between the two worlds is at most (mu^2 + epsilon^2) / 2. The information on
-  a component is at most its mean relative entropy from the world in which it has its mean.
+- The relative entropy between the two worlds is at most (mu^2 + epsilon^2) / 2. The mutual
+  information with a component is at most the expected relative entropy between the true world and
+  the world in which that component equals its mean.
 
 Premise. For information, mu and epsilon must be those of a change by one standard deviation and
 grow in proportion to the change, or else hold for a change of any size.

@@ -47,7 +47,7 @@ class Descent(Defense):
         return np.full((*secrets.sizes.shape, 1), np.clip(0.0, *secrets.interval))
 
     def slopes(self, secrets: Secrets, x: Floats) -> Floats:
-        """Return the derivatives at `x`. Off its interval, a long series goes on as a line."""
+        """Return the derivatives at `x`. Except for parabolas, `x` is clipped to the interval."""
         assert secrets.interval is not None
         is_parabola = secrets.values.shape[-1] <= 3
         return secrets.gradient(x if is_parabola else np.clip(x, *secrets.interval))

@@ -16,8 +16,8 @@ from ..links import needs_plain_edges, reverse_links, summed_by
 class Encrypted(Defense):
     """After Ruan, Gao and Wang (2019): encrypted differences, under private factors.
 
-    No cipher is run. What an agent would decrypt is dealt to that agent, and an eavesdropper hears
-    only that something was sent.
+    No cipher is run. What an agent would decrypt is simply given to that agent, and an eavesdropper
+    hears only that something was sent.
     """
 
     name: ClassVar[str] = "encrypted"
@@ -45,7 +45,7 @@ class Encrypted(Defense):
             decrypted = factors[:, back] * (x[:, wire.receivers] - x[:, senders])
             wire.send(np.zeros(shape[:2]), "ciphertext")
             wire.deal_for_links(decrypted, "decrypted")
-            # Both ends know the flow on their link, since it is their own factor times that.
+            # Each end knows the flow on its link, which is its own factor times what it decrypts.
             wire.send(factors * decrypted, "flow", private=True)
             x = x + step * summed_by(senders, factors * decrypted, wire.agents)
             wire.next_round()

@@ -37,7 +37,7 @@ class Gopa(Defense):
 
     def run(self, secrets: Secrets, wire: Wire, rng: np.random.Generator) -> Floats:
         trials, agents, width = secrets.values.shape
-        # Both ends draw half of the variance, so that every draw has one owner.
+        # Each end draws a term with half of the variance, so that one agent makes each draw.
         halves = rng.normal(0, self.pair_std / math.sqrt(2), (trials, len(wire.senders), width))
         wire.send(halves, "pairwise", private=True)
         masks = summed_by(wire.receivers, halves, agents) - summed_by(wire.senders, halves, agents)

@@ -1,4 +1,4 @@
-"""Subspace perturbation, which puts noise in the part of the duals that never converges."""
+"""Subspace perturbation: noise in the part of the dual variables that never converges."""
 
 import math
 from collections.abc import Iterator

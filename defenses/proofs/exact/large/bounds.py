@@ -17,7 +17,7 @@ from .posterior import Precisions, precisions_of
 from .rows import rows_of
 from .whitening import Readings, readings_of
 
-# By target.
+# For each target, the loss of each independent block of its components.
 Blocks = dict[int, list[BlockLoss]]
 
 
@@ -79,7 +79,7 @@ def _by_owner(piece: Piece, width: int) -> dict[int, slice]:
 
 
 class _End(NamedTuple):
-    """One end, for every secret of a piece, of what `Precisions` has under the same names."""
+    """Lower bounds, or upper bounds, on the fields of `Precisions` that have these names."""
 
     drawn: Floats
     unknown: Floats
@@ -87,9 +87,10 @@ class _End(NamedTuple):
 
 
 def _ends(found: Precisions) -> tuple[_End, _End]:
-    """The least and the most. A precision that is not known lies between its neighbours.
+    """Return lower and upper bounds on the precisions.
 
-    Their order is 0 <= unknown <= drawn <= known. If all are known, the two ends are one object.
+    A precision that could not be worked out is bounded by 0 <= unknown <= drawn <= known. If the
+    two bounds are the same, one object is returned twice.
     """
     zeros = np.zeros(len(found.known))
     drawn = (zeros, found.known) if found.drawn is None else (found.drawn,) * 2

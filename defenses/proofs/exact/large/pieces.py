@@ -15,12 +15,13 @@ from ....tracing.linear import SparseEquations
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A connected part of the equations, as `nodes` of the trace: secrets, then draws, then sums.
+    """A connected part of the equations, whose variables are the trace's `nodes`.
 
-    `secrets` counts the secrets, and `leaves` the secrets and draws together. Each sum is a linear
-    combination of earlier nodes, and `terms` has those combinations as the `data`, `indices` and
-    `indptr` of a CSR matrix. `heard` has the indices of the sums that the observer holds. Sums with
-    the same number in `stages` do not depend on each other.
+    A node is one number that the code handles. The secrets come first, then the draws, and then the
+    sums. `secrets` counts the secrets, and `leaves` the secrets and draws together. Each sum is a
+    linear combination of earlier nodes, and `terms` has those combinations as the `data`, `indices`
+    and `indptr` of a CSR matrix. `heard` has the indices of the sums that the observer holds. Sums
+    with the same number in `stages` do not depend on each other.
     """
 
     nodes: Ints

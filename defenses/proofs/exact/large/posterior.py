@@ -1,9 +1,9 @@
 """How precisely each secret can be estimated from whitened readings.
 
 Statement. Let the observer hold A s plus independent normal noise of variance 1, and B s exactly.
-If all other secrets are known, secret i is shown with the precision |A e_i|^2, or exactly if B e_i
-is not 0. Otherwise its precision is that of least squares on the null space of B, with or without a
-normal prior on the secrets. A precision is one over a variance.
+If all other secrets are known, secret i can be estimated with the precision |A e_i|^2, or exactly
+if B e_i is not 0. Otherwise its precision is that of least squares on the null space of B, with or
+without a normal prior on the secrets. A precision is one over a variance.
 """
 
 import math
@@ -16,17 +16,17 @@ from .....metrics.arrays import Bools, Floats
 from ..faint import gained
 from .whitening import Readings
 
-# Among vectors of length 1, a size is 0 below the first of these, and real above the second.
-_NOTHING, _REAL = 1e-13, 1e-7
+# An entry of a unit vector counts as 0 below the first of these, and as nonzero above the second.
+_ZERO, _NONZERO = 1e-13, 1e-7
 
 
 class _Doubt(Exception):
-    """Raised if a size is between `_NOTHING` and `_REAL`, where floats cannot tell it from 0."""
+    """Raised if a size is between `_ZERO` and `_NONZERO`, where floats cannot tell it from 0."""
 
 
 @dataclass(frozen=True, eq=False)
 class Precisions:
-    """Each secret's precision where the others are `known`, `drawn` like it, or `unknown`.
+    """Each secret's precision if the others are `known`, `drawn` from the prior, or `unknown`.
 
     The last two are None where floats cannot tell. Under Laplace noise, `laplace` has the least
     and the most that each secret's epsilon can be, (2, secrets).
@@ -39,15 +39,15 @@ class Precisions:
 
 
 def precisions_of(readings: Readings, secret_std: float | None) -> Precisions:
-    white, is_bare = readings.white, np.asarray(readings.exact.any(axis=0))
-    known = np.where(is_bare, math.inf, (white**2).sum(axis=0))
-    laplace = None if readings.mixing is None else _epsilons(white, readings.mixing, is_bare)
+    white, is_noiseless = readings.white, np.asarray(readings.exact.any(axis=0))
+    known = np.where(is_noiseless, math.inf, (white**2).sum(axis=0))
+    laplace = None if readings.mixing is None else _epsilons(white, readings.mixing, is_noiseless)
     drawn = unknown = None
     try:
         free = _null_space(readings.exact)
-        is_free = _is_real(np.linalg.norm(free, axis=1))
+        is_free = _is_nonzero(np.linalg.norm(free, axis=1))
         # A secret counts as exactly determined only if that is also so after rescaling the columns.
-        # Otherwise a tiny share of another secret may still hide it.
+        # Otherwise a tiny multiple of another secret may still hide it.
         if free.size and not is_free.all() and (_unseen(readings.exact)[0] != is_free).any():
             raise _Doubt
         if secret_std is not None:
@@ -83,7 +83,7 @@ def _without_prior(readings: Readings, free: Floats, is_free: Bools) -> Floats:
     if (wanted := ~is_moved & is_free).any():
         _, sizes, directions = np.linalg.svd(readings.white @ free, full_matrices=False)
         rank = free.shape[1] - changes
-        if not 0 < rank <= len(sizes) or sizes[rank - 1] < _REAL * sizes[0]:
+        if not 0 < rank <= len(sizes) or sizes[rank - 1] < _NONZERO * sizes[0]:
             raise _Doubt
         weights = free[wanted] @ directions[:rank].T / sizes[:rank]
         precisions[wanted] = 1 / (weights**2).sum(axis=1)
@@ -92,10 +92,10 @@ def _without_prior(readings: Readings, free: Floats, is_free: Bools) -> Floats:
 
 def _unseen(rows: Floats) -> tuple[Bools, int]:
     """Which secrets can change without changing these rows, and in how many independent ways."""
-    # A far agent's column is faint but real, and a column's scale has no say in the rank.
+    # Columns are rescaled, which keeps the rank, so a far agent's tiny column is not taken for 0.
     scales = np.linalg.norm(rows, axis=0)
     changes = _null_space(rows / np.where(scales > 0, scales, 1))
-    return _is_real(np.linalg.norm(changes, axis=1)), changes.shape[1]
+    return _is_nonzero(np.linalg.norm(changes, axis=1)), changes.shape[1]
 
 
 def _null_space(rows: Floats) -> Floats:
@@ -104,26 +104,26 @@ def _null_space(rows: Floats) -> Floats:
     if not (rows := (rows / np.where(lengths > 0, lengths, 1))[lengths[:, 0] > 0]).size:
         return np.eye(rows.shape[1])
     basis, upper, _ = linalg.qr(rows.T, pivoting=True)
-    return np.asarray(basis[:, np.count_nonzero(_is_real(np.abs(upper.diagonal()))) :])
+    return np.asarray(basis[:, np.count_nonzero(_is_nonzero(np.abs(upper.diagonal()))) :])
 
 
-def _is_real(sizes: Floats) -> Bools:
-    if ((sizes > _NOTHING) & (sizes < _REAL)).any():
+def _is_nonzero(sizes: Floats) -> Bools:
+    if ((sizes > _ZERO) & (sizes < _NONZERO)).any():
         raise _Doubt
-    return sizes >= _REAL
+    return sizes >= _NONZERO
 
 
-def _epsilons(white: Floats, mixing: Floats, is_bare: Bools) -> Floats:
+def _epsilons(white: Floats, mixing: Floats, is_noiseless: Bools) -> Floats:
     """Return a lower and an upper bound on each secret's epsilon under Laplace noise: (2, secrets).
 
     Epsilon is the least l1 norm of a shift of the draws that hides a change of the secret by 1. The
-    shift of least l2 norm hides it, and so gives an upper bound. By duality it also gives a lower
-    one. If there are as many readings as draws, no other shift hides it, and the two bounds are
-    equal.
+    l1 norm of the shift of least l2 norm is therefore an upper bound. By duality that shift also
+    gives a lower bound. If there are as many readings as draws, no other shift hides the change,
+    and the two bounds are equal.
     """
     shifts = np.abs(mixing.T @ white)
     least = most = shifts.sum(axis=0)
     if len(mixing) < np.count_nonzero(mixing.any(axis=0)):
         least = (white**2).sum(axis=0) / np.maximum(shifts.max(axis=0), np.finfo(float).tiny)
     # Laplace noise of variance 1 has the scale 1 / sqrt 2.
-    return np.where(is_bare, math.inf, math.sqrt(2) * np.array([least, most]))
+    return np.where(is_noiseless, math.inf, math.sqrt(2) * np.array([least, most]))

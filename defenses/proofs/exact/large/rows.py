@@ -1,8 +1,9 @@
 """Writing each number that was heard as a linear combination of the secrets and the draws.
 
 An observer hears few numbers, and a protocol may draw very many. So the coefficients are found as
-in reverse-mode differentiation, by one pass backwards through the trace. A draw's coefficients are
-complete once the pass has gone through all sums that use it, and can then be dropped from memory.
+in reverse-mode differentiation, by one pass backwards through the trace, whose numbers are called
+*nodes*. A draw's coefficients are complete once the pass has gone through all sums that use it, and
+can then be dropped from memory.
 """
 
 from collections.abc import Iterator
@@ -19,13 +20,13 @@ from .pieces import Piece
 # Terms that cancel leave a rounding error, which must not be taken for a secret or for noise. So if
 # coefficients differ in sign, the pass is also made on a second copy of them, each changed at
 # random by this share, which is a million times its rounding error.
-_SHAKE = 1e-10
+_PERTURBATION = 1e-10
 # A coefficient is taken as 0 if the two copies differ by more than the first of these times its
 # size. A row is trusted if its length is at least the second times their difference.
-_NOTHING, _SURE = 100, 1e4
+_ZERO_RATIO, _TRUSTED_RATIO = 100, 1e4
 # If there are more coefficients of draws than this, only their covariance is kept.
 _MOST_ENTRIES = 3 * 10**7
-# The most multiplications for the covariance, about twenty seconds of work, and its most rows.
+# The covariance may take this many multiplications (about twenty seconds), and have so many rows.
 _MOST_WORK, _MOST_HEARD = 4 * 10**11, 5000
 _MOST_CARRIED = 6 * 10**7
 
@@ -51,7 +52,7 @@ def rows_of(piece: Piece) -> LinearRows:
     copies = 1 if (piece.terms[0] > 0).all() else 2
     widest = np.bincount(levels - levels.min()).max() + piece.secrets
     most = min(_MOST_HEARD, (_MOST_WORK / max(draws, 1)) ** 0.5, _MOST_CARRIED / copies / widest)
-    # The earliest numbers are kept, and the pass meets the latest first.
+    # If there are too many, the earliest are kept. They are reversed, since the pass goes back.
     heard = piece.heard[: max(1, int(most))][::-1]
     count = len(heard)
     secrets = np.zeros((piece.secrets, count))
@@ -63,8 +64,8 @@ def rows_of(piece: Piece) -> LinearRows:
         values, reached, is_draw = found[..., 0], found.shape[1], leaves >= piece.secrets
         if copies > 1:
             apart = np.abs(found[..., 1] - values)
-            is_real = _NOTHING * np.abs(values) > apart
-            values, squares = values * is_real, (apart * is_real) ** 2
+            is_nonzero = _ZERO_RATIO * np.abs(values) > apart
+            values, squares = values * is_nonzero, (apart * is_nonzero) ** 2
             doubts[:, :reached] += squares[~is_draw].sum(axis=0), squares[is_draw].sum(axis=0)
         secrets[leaves[~is_draw], :reached] = values[~is_draw]
         if noise is not None:
@@ -76,7 +77,7 @@ def rows_of(piece: Piece) -> LinearRows:
     else:
         covariance = noise.T @ noise
     sizes = np.array([(secrets**2).sum(axis=0), covariance.diagonal()])
-    sure = (_SURE**2 * doubts <= sizes).all(axis=0) & np.isfinite(sizes).all(axis=0)
+    sure = (_TRUSTED_RATIO**2 * doubts <= sizes).all(axis=0) & np.isfinite(sizes).all(axis=0)
     kept = np.flatnonzero(sure)[::-1]
     return LinearRows(
         secrets=secrets.T[kept],
@@ -87,7 +88,7 @@ def rows_of(piece: Piece) -> LinearRows:
 
 
 def _latest_levels(piece: Piece) -> Ints:
-    """Give each node a level, which for a node that is not heard is just before its first use.
+    """Give each node a level, which orders the pass. An unheard node's is just before its use.
 
     Noise that is drawn in advance is thereby placed in the round that uses it, which saves memory.
     """
@@ -106,15 +107,15 @@ def _backwards(
 ) -> Iterator[tuple[Ints, Floats]]:
     """Go back through the levels, and yield each level's secrets and draws with their coefficients.
 
-    The coefficients are (nodes, rows, copies), for as many of the first rows of `heard` as reach
-    them.
+    The coefficients are (nodes, rows, copies), with a row for each node of `heard` that the pass
+    has met so far.
     """
     order = np.argsort(-levels, kind="stable")
     steps = piece.steps[order]
     coefficients = [steps.data]
     if copies > 1:
-        shakes = _SHAKE * np.random.default_rng(0).standard_normal(steps.nnz)
-        coefficients.append(steps.data * (1 + shakes))
+        changes = _PERTURBATION * np.random.default_rng(0).standard_normal(steps.nnz)
+        coefficients.append(steps.data * (1 + changes))
     rows = np.full(len(levels), -1)
     rows[heard] = np.arange(len(heard))
     store = _Store(len(levels), (len(heard), copies))

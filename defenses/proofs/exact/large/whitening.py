@@ -1,11 +1,13 @@
-"""Turning the numbers that were heard into readings with independent noise, and ones with none.
+"""Turning the numbers heard into readings with independent noise, and equations without noise.
 
-Statement. If the rows of the noise are independent, with covariance L L', then the numbers times
-the inverse of L are readings of the secrets under independent noise of variance 1. A row whose
-noise is a combination of other rows' gives, less that combination, an equation without noise.
+Statement. Each number heard is a *row*: a linear combination of secrets and draws. If the rows'
+noise has the invertible covariance L L', then the numbers times the inverse of L are readings of
+the secrets under independent noise of variance 1. If a row's noise is a combination of other rows'
+noise, then subtracting that combination of rows gives an equation without noise.
 
-Floats are trusted only where the rank is plain: a row must stand well clear of the others, or
-cancel against them in every single draw to twelve digits. Any other row is left out.
+Floats are trusted only where the rank is plain: a row's noise must lie far from the span of the
+others', or else a combination of them must cancel its coefficient on every draw to twelve digits.
+Any other row is left out.
 """
 
 from dataclasses import dataclass
@@ -20,10 +22,10 @@ from .rows import LinearRows
 # A row of length 1 counts as independent if it lies this far from the span of the others. The first
 # distance is for a Cholesky factorisation, which squares it, and the second for QR.
 _PLAINLY_APART, _APART = 1e-3, 1e-7
-# Relative to the sizes of its terms, a sum is 0 below the first of these, and real above the
+# Relative to the sizes of its terms, a sum is 0 below the first of these, and nonzero above the
 # second.
 _CANCELS, _STAYS = 1e-12, 1e-7
-# Multiplications in a pivoted QR factorisation, which takes a core about ten seconds for these.
+# The most multiplications allowed for a pivoted QR factorisation, which is about ten seconds.
 _MOST_WORK = 2 * 10**10
 
 
@@ -63,7 +65,7 @@ def readings_of(rows: LinearRows, with_mixing: bool) -> Readings:
 
 
 def _plain_root(covariance: Floats) -> tuple[Floats, Ints]:
-    """The Cholesky factor of the plainly independent rows, and all rows with those first."""
+    """Return the Cholesky factor of the clearly independent rows, and an order with them first."""
     if not len(covariance):
         return covariance, np.zeros(0, np.int64)
     factor, pivots, rank, _ = lapack.dpstrf(covariance, tol=_PLAINLY_APART**2, lower=True)
@@ -83,16 +85,16 @@ def _without_noise(secrets: Floats, noise: Floats, root: Floats, order: Ints) ->
     `order` lists the independent rows first. The result is None unless all noise plainly cancels.
     """
     kept, others = order[: len(root)], order[len(root) :]
-    shares = np.zeros((len(others), len(kept)))
-    # The second step mends what the first loses by squaring.
+    weights = np.zeros((len(others), len(kept)))
+    # The normal equations lose half of the digits. A step of iterative refinement regains them.
     for _ in range(2):
-        left = noise[others] - shares @ noise[kept]
-        shares += linalg.cho_solve((root, True), noise[kept] @ left.T).T
-    shares[np.abs(shares) < _CANCELS * np.abs(shares).max(axis=1, keepdims=True)] = 0
+        left = noise[others] - weights @ noise[kept]
+        weights += linalg.cho_solve((root, True), noise[kept] @ left.T).T
+    weights[np.abs(weights) < _CANCELS * np.abs(weights).max(axis=1, keepdims=True)] = 0
 
     def remainder(part: Floats) -> tuple[Floats, Bools, Bools]:
-        left, sizes = part[others] - shares @ part[kept], np.abs(part[others])
-        sizes += np.abs(shares) @ np.abs(part[kept])
+        left, sizes = part[others] - weights @ part[kept], np.abs(part[others])
+        sizes += np.abs(weights) @ np.abs(part[kept])
         return left, np.abs(left) <= _CANCELS * sizes, np.abs(left) > _STAYS * sizes
 
     if not remainder(noise)[1].all():
