@@ -13,6 +13,7 @@ from typing import Any, TextIO
 from .grammar import make_parser
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+_WITH_WORKERS = "audit", "calibrate", "compare", "run", "tune"
 _MIDDLE_COLLECTIONS_PER_FULL_ONE = 200
 
 
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ["MPLBACKEND"] = "agg"
     output, errors = _PipeSafeStream(sys.stdout), _PipeSafeStream(sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):
-        status = _status_of(name, options)
+        status = _status_of(name, options, is_own_process=arguments is None)
         output.flush()
     return status
 
@@ -53,13 +54,13 @@ def _tune_own_process() -> None:
     young, middle, _ = gc.get_threshold()
     gc.set_threshold(young, middle, _MIDDLE_COLLECTIONS_PER_FULL_ONE)
     atexit.register(gc.freeze)
-    # Each task uses one thread. Idle ones would spin, and would keep workers from being forked.
+    # Each task uses one thread. Idle ones would spin, and would keep the process from forking.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-def _status_of(name: str, options: dict[str, object]) -> int:
+def _status_of(name: str, options: dict[str, object], is_own_process: bool) -> int:
     try:
-        return _carry_out(name, options)
+        return _carry_out(name, options, is_own_process)
     except KeyboardInterrupt:
         kept = " Finished work is kept, and the same command carries on." if name == "run" else ""
         print(f"leaklab: interrupted.{kept}", file=sys.stderr)
@@ -77,11 +78,16 @@ def _status_of(name: str, options: dict[str, object]) -> int:
         return FAILED
 
 
-def _carry_out(name: str, options: dict[str, object]) -> int:
+def _carry_out(name: str, options: dict[str, object], is_own_process: bool) -> int:
     from ..defenses.errors import InputError, RunError
 
     try:
-        return import_module(f".commands.{name}", __package__).command(**options) or 0
+        module = import_module(f".commands.{name}", __package__)
+        if is_own_process and name in _WITH_WORKERS and options.get("workers") != 1:
+            from .running.pools.template import start_template
+
+            start_template()
+        return module.command(**options) or 0
     except (InputError, RunError) as error:
         print(f"leaklab: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -118,7 +118,8 @@ def draft_audit(
     sizes = [coalitions] if isinstance(coalitions, int) else list(coalitions)
     tables = with_settings(draft.completed(list(map(str, members)), claims), keys)
     tables["observation"] = draft.with_all_coalitions(tables["observation"], sizes)
-    return replace(open_campaign(tables, f"audit-{name}"), notes=draft.notes), given
+    campaign = open_campaign(tables, f"audit-{name}")
+    return replace(campaign, notes=draft.notes, brief_training=True), given
 
 
 def defenses_in(thing: str | Path | type[Defense], registry: Registry) -> list[type[Defense]]:

@@ -1,6 +1,5 @@
 """Locking a run folder, so that two runs never write to it at once."""
 
-import os
 import sys
 import threading
 import time
@@ -8,24 +7,11 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
-from weakref import WeakSet
 
 from ...defenses.errors import InputError
 
 # In seconds: how often a run rewrites its marker, and after how long a marker counts as stale.
 BEAT, SILENCE = 1.0, 8.0
-_lock_files = WeakSet[BinaryIO]()
-
-
-def _close_lock_files() -> None:
-    """A forked process shares each lock, and would keep it even after the run had been killed."""
-    for file in _lock_files:
-        file.close()
-
-
-if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_close_lock_files)
 
 
 class FolderBusy(InputError):
@@ -46,7 +32,6 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             file = held.enter_context((folder / ".lock").open("ab"))
-            _lock_files.add(file)
             if not _flock(file.fileno()):
                 held.enter_context(_marked(folder / ".running"))
         except BlockingIOError:

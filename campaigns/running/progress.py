@@ -35,7 +35,7 @@ class Progress:
             transient=True,
             disable=not self._animated,
             redirect_stdout=False,
-            # A thread that redraws the bar would keep the workers from being forked.
+            # A thread that redraws the bar would keep the figures from being drawn in forks.
             auto_refresh=False,
         )
         self._task = self._bar.add_task("Starting", total=None)

@@ -94,14 +94,14 @@ def has_learners(plan: Plan) -> bool:
     return any(learns(choice.model) and not choice.model.is_control for choice in plan.attacks)
 
 
-def import_libraries(plan: Plan) -> None:
-    """Import the large libraries that the plan's tasks will use."""
+def import_libraries(for_learners: bool) -> None:
+    """Import the large libraries that tasks use, and if asked those of the attacks that learn."""
     from ...metrics.compiled import load_compiler
 
     import_module("scipy.linalg")
     load_compiler()
     compile_from_now_on()
-    if has_learners(plan):
+    if for_learners:
         import_module("sklearn.ensemble")
 
 
@@ -122,7 +122,7 @@ class TaskRunner:
         self.plan = plan
         self.trained: dict[int, Attacks] = {}
         # A thread limit binds only the libraries that are loaded when it is set.
-        import_libraries(plan)
+        import_libraries(has_learners(plan))
         reuse_freed_memory()
 
     def attacks(self, cell: int) -> Attacks:

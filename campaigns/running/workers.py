@@ -3,16 +3,16 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol
 
-from ..forking import can_fork
 from ..plugins.file import PluginFile
 from ..trials.plan import Plan
 from .pools.cluster import Scheduler, on_cluster
 from .pools.dispatch import PoolDispatcher, Record
 from .pools.processes import local_pool
 from .pools.remote import PackedPlan
-from .tasks import Task, TaskRunner, WitnessTask, import_libraries
+from .tasks import Task, TaskRunner, WitnessTask, has_learners, import_libraries
 
 _MOST_WORKERS = 8
 
@@ -58,9 +58,10 @@ def workers_for(
         yield InProcess(plan, record)
         return
     packed = PackedPlan.pack(plan, plugins)
-    if not scheduler and can_fork():
-        import_libraries(plan)
-    with on_cluster(packed, scheduler, tell) if scheduler else local_pool(packed, count) as pool:
+    prepare = partial(import_libraries, has_learners(plan))
+    with (
+        on_cluster(packed, scheduler, tell) if scheduler else local_pool(packed, count, prepare)
+    ) as pool:
         yield PoolDispatcher(pool, plan, record)
 
 

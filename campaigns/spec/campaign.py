@@ -103,9 +103,8 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
         )
 
     asked = file.entries("adversary")
-    # Code that takes one trial at a time is slow, so training may cost no more than the trials do.
     is_slow = not recorded and not all(choice.model.batched for choice in defenses)
-    training_trials = overall[0].model.trials if is_slow else None
+    training_trials = overall[0].model.trials if is_slow and file.brief_training else None
     if asked:
         attacks = spell_out_auto(asked, registry.given, file.origin, training_trials)
     elif recorded or file.entries("claim") or not all(map(_has_defaults, defenses)):

@@ -45,6 +45,8 @@ class CampaignFile:
     notes: tuple[str, ...] = ()
     # If true, the verdicts that need no trials are shown before the trials start.
     proofs_first: bool = False
+    # If true, "auto" trains its attacks on no more trials than are scored, where the code is slow.
+    brief_training: bool = False
 
     @property
     def name(self) -> str:

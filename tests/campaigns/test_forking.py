@@ -1,6 +1,7 @@
 """Forks happen only in a process with one thread, so these tests start one of their own."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -13,9 +14,8 @@ from support.folders import STUDY, outputs
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
 SCRIPT = """
-import os, pathlib, signal, threading, time
+import os, signal, threading, time
 from leaklab.campaigns.forking import can_fork, forked_map
-from leaklab.campaigns.results.lock import locked
 
 me = os.getpid()
 done = forked_map(2, lambda number: (number**2, os.getpid()), [2, 3, 4])
@@ -32,17 +32,6 @@ dies = lambda number: number if os.getpid() == me else os.kill(os.getpid(), sign
 assert forked_map(2, dies, [2, 3]) == [2, 3]
 
 alone_again()
-(ready, says_ready), (ended, says_ended) = os.pipe(), os.pipe()
-with locked(pathlib.Path("run")):
-    if not os.fork():
-        os.close(says_ended)
-        os.write(says_ready, b"!")
-        os.read(ended, 1)
-        os._exit(0)
-    os.read(ready, 1)
-with locked(pathlib.Path("run")):
-    pass
-
 threading.Thread(target=threading.Event().wait, daemon=True).start()
 assert forked_map(2, lambda _: os.getpid(), [2, 3]) == [me, me]
 """
@@ -50,24 +39,30 @@ WATCHED = """
 import os, sys
 from leaklab.adversaries import Adversary, Estimate
 
+LOADED_BY = os.getpid()
+
 class Watched(Adversary):
     name = "watched"
 
     def attack(self, view):
+        # Otherwise it would share whatever the file opened as it loaded.
+        assert LOADED_BY == os.getpid()
+        if os.environ.get("DIE") and os.getppid() != int(os.environ["DIE"]):
+            os._exit(1)
         with open("watched.log", "a") as log:
             print(os.getpid(), "--multiprocessing-fork" in sys.orig_argv, file=log)
         return Estimate(view.seen.sum(axis=1))
 """
 
 
-def test_work_is_forked_only_where_that_is_safe_and_a_fork_keeps_no_lock(tmp_path):
+def test_work_is_forked_only_where_that_is_safe(tmp_path):
     alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     arguments = [sys.executable, "-c", SCRIPT]
     done = subprocess.run(arguments, cwd=tmp_path, env=alone, capture_output=True, timeout=120)
     assert done.returncode == 0, done.stderr.decode()
 
 
-def test_the_command_forks_its_workers_and_they_give_the_same_tables(tmp_path, monkeypatch):
+def test_forked_workers_load_plugins_anew_give_the_same_tables_and_may_die(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     campaign = STUDY | {"adversary": ["watched"]}
     (tmp_path / "study.toml").write_text(tomli_w.dumps(campaign))
@@ -78,3 +73,8 @@ def test_the_command_forks_its_workers_and_they_give_the_same_tables(tmp_path, m
     assert len({pid for pid, _ in calls}) >= 2 and {spawned for _, spawned in calls} == {"False"}
     alone = quiet_run(tmp_path / "alone", campaign, plugins=["watched.py"])
     assert outputs(tmp_path / "forked") == outputs(alone.folder)
+
+    shutil.rmtree(tmp_path / "forked")
+    monkeypatch.setenv("DIE", str(os.getpid()))
+    done = subprocess.run(command("run", "study.toml", *flags), capture_output=True, timeout=120)
+    assert done.returncode == 3 and b"a worker died" in done.stderr

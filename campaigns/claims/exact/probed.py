@@ -180,8 +180,10 @@ class _InjectionLosses(_ProbedLosses):
         return circuits
 
     def _heard(self, circuit: Circuit, view: Callable[[], View], all_links: bool) -> Bools:
-        heard = self._all_heard(circuit)
-        if all_links and (not self._mixed or not self._cell.observation.taps_all_links()):
+        heard, observation = self._all_heard(circuit), self._cell.observation
+        # A mere bound is taken to cover every state, even one that no link carried.
+        is_exact = self._mixed and is_built_in(observation) and observation.taps_all_links()
+        if all_links and not is_exact:
             return heard
         messages = view().messages
         assert messages is not None

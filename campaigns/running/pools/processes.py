@@ -6,47 +6,66 @@ message is on its way. Here each has a pipe of its own, which its death closes.
 
 import multiprocessing
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
 from ....defenses.errors import RunError
-from ...forking import can_fork, exit_with_parent, interrupts_deferred
+from ...forking import exit_with_parent, interrupts_deferred
 from ..tasks import Task
 from .dispatch import WorkerPool
 from .remote import Done, PackedPlan, do_remotely, train_remotely
+from .template import running_template
 
 
 @contextmanager
-def local_pool(packed: PackedPlan, count: int) -> Iterator[WorkerPool]:
-    """Start `count` workers, forked if that is safe and otherwise afresh, and stop them after."""
-    method = "fork" if can_fork() else "spawn"
-    if method == "spawn" and sys.platform != "win32":
+def local_pool(packed: PackedPlan, count: int, prepare: Callable[[], None]) -> Iterator[WorkerPool]:
+    """Start `count` workers, and stop them when the context ends.
+
+    If there is a template process, it calls `prepare` and then forks them. Else they start afresh.
+    """
+    ours, theirs = zip(*(multiprocessing.Pipe() for _ in range(count)), strict=True)
+    template = running_template()
+    with ExitStack() as ending:
+        # The threads end last, since they wait on the workers' pipes until those close.
+        threads = ending.enter_context(ThreadPoolExecutor(count))
+        ending.enter_context(
+            template.workers(prepare, _serve, theirs) if template else _spawned(theirs)
+        )
+        ending.callback(threads.shutdown, wait=False, cancel_futures=True)
+        for pipe in theirs:
+            pipe.close()
+        yield _Processes([_Worker(packed, pipe) for pipe in ours], threads)
+
+
+@contextmanager
+def _spawned(pipes: Sequence[Connection]) -> Iterator[None]:
+    """Start a fresh Python process to serve each pipe, and kill them when the context ends."""
+    if sys.platform != "win32":
         # Otherwise the first worker would start this, which lets interrupts through again.
         resource_tracker.ensure_running()
-    pool = _Processes(count)
-    try:
+    context = multiprocessing.get_context("spawn")
+    with ExitStack() as ending:
         with interrupts_deferred():
-            for _ in range(count):
-                pool.add(_Worker(packed, method))
-        yield pool
-    finally:
-        pool.close()
+            for pipe in pipes:
+                process = context.Process(target=_serve, args=(pipe,))
+                process.start()
+                ending.callback(process.join)
+                ending.callback(process.kill)
+        yield
 
 
 class _Worker:
-    def __init__(self, packed: PackedPlan, method: str) -> None:
-        context: Any = multiprocessing.get_context(method)
-        self._pipe, theirs = context.Pipe()
-        # The plan follows later, since starting blocks until the worker has read its arguments.
+    """The run's end of the pipe to one worker."""
+
+    def __init__(self, packed: PackedPlan, pipe: Connection) -> None:
+        # The plan is sent with the first call, since sending waits until the worker is ready.
+        self._pipe = pipe
         self._unsent: PackedPlan | None = packed
-        self._process = context.Process(target=_serve, args=(theirs,))
-        with theirs:
-            self._process.start()
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -64,22 +83,15 @@ class _Worker:
             raise error
         return result
 
-    def stop(self) -> None:
-        self._process.kill()
-        self._process.join()
-
 
 class _Processes:
     """A pool of workers on this machine. One thread of this process waits on each busy worker."""
 
-    def __init__(self, count: int) -> None:
-        self._threads = ThreadPoolExecutor(count)
-        self._workers: list[_Worker] = []
+    def __init__(self, workers: list[_Worker], threads: ThreadPoolExecutor) -> None:
+        self._threads, self._workers = threads, workers
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
-
-    def add(self, worker: _Worker) -> None:
-        self._workers.append(worker)
-        self._idle.put(worker)
+        for worker in workers:
+            self._idle.put(worker)
 
     def size(self) -> int:
         return len(self._workers)
@@ -92,13 +104,6 @@ class _Processes:
 
     def explain(self, error: Exception) -> str:
         return f"the workers failed: {type(error).__name__}: {error}"
-
-    def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        for worker in self._workers:
-            worker.stop()
-        # With the workers gone the threads end at once, and this process can fork again.
-        self._threads.shutdown()
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         worker = self._idle.get()

@@ -1,10 +1,12 @@
 """Proofs where an agent's links are all down for a round, and where a trusted party reveals."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from leaklab.adversaries import Observation
 from leaklab.campaigns.results import corrections
 from leaklab.campaigns.trials.noise_checks import UnsentCheck
 from leaklab.defenses import Defense
@@ -52,6 +54,27 @@ def test_a_proof_for_all_links_does_not_clear_an_eavesdropper_who_hears_an_idle_
 def test_a_proof_to_the_end_waits_until_an_idle_agent_has_spoken_again(tmp_path):
     (found,) = claims(tmp_path, ALL_LINKS, to_the_end=True).itertuples()
     assert found.verdict == "violated" and found.lower == math.inf
+
+
+def test_probes_for_a_users_own_observer_also_wait_for_an_idle_agent(tmp_path):
+    class Untraceable(Refunding):
+        def injections(self, secrets, rng):
+            values = np.frombuffer(secrets.values.tobytes()).reshape(secrets.values.shape)
+            return super().injections(replace(secrets, values=values), rng)
+
+    class Everything(Observation):
+        name = "everything"
+
+        def taps(self, hops, vantage):
+            return True
+
+        def taps_all_links(self):
+            return True
+
+    observation = {"kind": "everything", "target": "2"}
+    campaign = IDLE_IN_ROUND_2 | {"observation": observation, "to_the_end": True}
+    (found,) = quiet_run(tmp_path, campaign, plugins=[Untraceable, Everything]).claims.itertuples()
+    assert found.verdict != "holds" and not found.upper < math.inf
 
 
 def test_a_stored_run_redoes_its_proofs_and_keeps_its_trials(tmp_path, monkeypatch):

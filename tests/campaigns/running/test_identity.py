@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from importlib import metadata
 
 import pytest
@@ -152,15 +153,17 @@ def test_a_correction_redoes_its_cell_alone_and_says_why(released, monkeypatch, 
         (False, 7000, [7000, 6000, None]),
     ],
 )
-def test_slow_code_trains_the_learners_on_as_many_trials_as_are_scored(batched, trials, expected):
+def test_an_audit_of_slow_code_trains_on_as_many_trials_as_it_scores(batched, trials, expected):
     defense = looped(None)
     defense.batched = batched
 
-    def training(adversary):
+    def training(adversary, brief=True):
         tables = {"trials": trials, "defense": defense.name, "adversary": adversary}
-        campaign = spec.check_campaign(open_campaign(tables), Registry([defense]))
+        file = replace(open_campaign(tables), brief_training=brief)
+        campaign = spec.check_campaign(file, Registry([defense]))
         attacks = {choice.model.name: choice.model for choice in campaign.adversaries}
         return [attacks[name].training_trials for name in ("null-learned", "learned", "regression")]
 
     assert training("auto") == expected
+    assert training("auto", brief=False) == [8000, 6000, None]
     assert training(["auto", "learned"]) == [expected[0], 6000, expected[2]]

@@ -14,7 +14,6 @@ from leaklab.adversaries import Adversary, Estimate
 from leaklab.campaigns import InputError, RunError, load
 from leaklab.campaigns.planning.cells import make_plan
 from leaklab.campaigns.plugins.registry import Registry
-from leaklab.campaigns.running.pools import processes
 from leaklab.campaigns.running.pools.processes import local_pool
 from leaklab.campaigns.running.pools.remote import PackedPlan
 from leaklab.campaigns.running.tasks import ChunkTask
@@ -25,7 +24,6 @@ from support.folders import STUDY, install, outputs, pretend_version, run_until_
 
 
 def test_workers_get_every_kind_of_plugin_train_once_and_give_the_same_bytes(tmp_path, monkeypatch):
-    monkeypatch.setattr(processes, "can_fork", lambda: False)
     log = tmp_path / "trainings"
 
     class OnTheSpot(Adversary):
@@ -66,18 +64,16 @@ def test_a_plugin_that_fails_on_a_worker_is_named_and_one_that_kills_it_stops_th
         for fault, defense in (("shape", "pr-cpoa"), ("die", "one-shot"))
     ]
     plan = make_plan(check_campaign(open_campaign(STUDY | {"adversary": attacks}), registry))
-    with local_pool(PackedPlan.pack(plan, registry.files), 1) as pool:
+    with local_pool(PackedPlan.pack(plan, registry.files), 1, list) as pool:
         for cell, message in enumerate(['"faulty" failed', "a worker died"]):
             with pytest.raises(RunError, match=message):
                 pool.submit(ChunkTask(cell, 0, 10), {}).result(timeout=120)
 
 
 NO_GUARD = """
-import os, threading
+import os
 if __name__ != "__main__":
     os._exit(1)
-# With a second thread, workers are not forked, and so they read this script again.
-threading.Thread(target=threading.Event().wait, daemon=True).start()
 from leaklab.campaigns import run
 campaign = {"trials": 20000, "network": {"kind": "ring", "agents": 2000}, "adversary": "l-guess"}
 run(campaign, out="out", workers=2, report=False, progress=False)
