@@ -1,6 +1,6 @@
 """Every command as a Python function.
 
-The names load on first use, so that the command line starts without NumPy.
+Each is imported on first use, so that the command line starts without NumPy.
 """
 
 from importlib import import_module
@@ -70,7 +70,7 @@ __all__ = [
     "tune",
 ]
 
-# Hidden from type checkers, which would otherwise accept any misspelt name.
+# Type checkers must not see `__getattr__`, or they would accept any misspelt name.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:

@@ -18,7 +18,7 @@ _MIDDLE_COLLECTIONS_PER_FULL_ONE = 200
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, by default this process's own, and return its exit status."""
+    """Run the command in `arguments`, by default sys.argv, and return its exit status."""
     if arguments is None:
         _tune_own_process()
     # A terminal that cannot show an agent's name must not end a finished run with an error.
@@ -35,7 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if name is None:
         parser.print_help()
         return 0
-    # A notebook passes its matplotlib backend on to `!leaklab`, whose Python may not have it.
+    # A notebook passes its matplotlib backend on to the commands that it starts, but leaklab's
+    # environment may lack that backend.
     if "matplotlib" not in sys.modules:
         os.environ["MPLBACKEND"] = "agg"
     output, errors = _PipeSafeStream(sys.stdout), _PipeSafeStream(sys.stderr)
@@ -46,15 +47,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _tune_own_process() -> None:
-    """Change settings of the whole process, which a program that calls `main` must keep as its own.
+    """Speed up the whole process. This is skipped if another program calls `main`.
 
-    The libraries make about a million objects that live to the end. Searching them for garbage, on
-    the way and again at the exit, would take a tenth of a short run.
+    The libraries make about a million objects that live to the end. Searching them for garbage,
+    during the run and again at the exit, would take a tenth of a short run's time.
     """
     young, middle, _ = gc.get_threshold()
     gc.set_threshold(young, middle, _MIDDLE_COLLECTIONS_PER_FULL_ONE)
     atexit.register(gc.freeze)
-    # Each task uses one thread. Idle ones would spin, and would keep the process from forking.
+    # leaklab uses one BLAS thread. Further ones would waste CPU time, and make forking unsafe.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 

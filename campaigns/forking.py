@@ -1,4 +1,4 @@
-"""Forking this process, which spares the copy the seconds that its imports would take."""
+"""Starting workers by forking this process, which saves them seconds of importing."""
 
 import multiprocessing
 import os
@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-# pandas starts this thread if pyarrow is installed. jemalloc prepares for a fork by itself.
+# pyarrow's allocator, jemalloc, starts this thread when pandas loads it. It is safe in a fork.
 _ALLOCATOR_THREAD = b"jemalloc_bg_thd\n"
 # In a forked process of `forked_map`: the calls that it may be asked to make.
 _calls: list[Callable[[], Any]] = []
@@ -24,7 +24,7 @@ _calls: list[Callable[[], Any]] = []
 def can_fork() -> bool:
     """Whether a fork is safe: on Linux, and while no other thread could be holding a lock.
 
-    The system's count includes threads that Python does not know, such as those of JAX or BLAS.
+    Threads are counted in /proc, since Python does not know of those that JAX or BLAS start.
     """
     try:
         names = [file.read_bytes() for file in Path("/proc/self/task").glob("*/comm")]
@@ -35,7 +35,7 @@ def can_fork() -> bool:
 
 @contextmanager
 def interrupts_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C. A process that is started meanwhile inherits that, and never gets one."""
+    """Delay Ctrl-C until the block ends. A process started in the block never receives Ctrl-C."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -61,7 +61,7 @@ def exit_with_parent() -> None:
 def forked_map(
     processes: int, function: Callable[[_Item], _Result], items: Sequence[_Item]
 ) -> list[_Result]:
-    """Call `function` on each item, in that many forked processes if it is safe, or else here.
+    """Call `function` on each item, in forked `processes` if that is safe, or else in this one.
 
     Only the results are pickled. A change that `function` makes to an item may be lost.
     """
@@ -69,8 +69,8 @@ def forked_map(
     count = min(processes, len(calls))
     if count > 1 and can_fork() and not multiprocessing.current_process().daemon:
         context = multiprocessing.get_context("fork")
-        pool = ProcessPoolExecutor(count, context, partial(_take_up, calls))
-        # If memory is too short for the copies, this process can still do the work alone.
+        pool = ProcessPoolExecutor(count, context, partial(_start_worker, calls))
+        # If a worker is killed, as for lack of memory, this process does all the work itself.
         try:
             with suppress(BrokenProcessPool):
                 with interrupts_deferred():
@@ -81,7 +81,7 @@ def forked_map(
     return [call() for call in calls]
 
 
-def _take_up(calls: Sequence[Callable[[], Any]]) -> None:
+def _start_worker(calls: Sequence[Callable[[], Any]]) -> None:
     exit_with_parent()
     _calls[:] = calls
 

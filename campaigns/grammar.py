@@ -34,7 +34,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, purpose: str, plugins: bool = False) -> argparse.ArgumentParser:
-        # Options that are not given stay out, so each default stands once, in the Python function.
+        # An option that is not given is not passed on, so the Python function's default applies.
         sub = commands.add_parser(
             name,
             help=purpose,

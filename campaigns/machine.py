@@ -1,4 +1,4 @@
-"""Two settings of the process that tasks run in: its threads, and its allocator."""
+"""Limiting the threads of a process that runs trials, and tuning its memory allocator."""
 
 import ctypes
 import platform
@@ -22,8 +22,9 @@ def one_thread() -> Iterator[None]:
     """Limit BLAS and OpenMP to one thread within this context.
 
     Workers then do not compete for cores, and sums are taken in the same order on every machine.
-    OpenMP has a limit for each thread. BLAS has one for the whole process, which may be the user's
-    own, so the first task to start sets it and the last one to end restores it.
+    OpenMP has a limit for each thread. BLAS has one limit for the whole process, which may be the
+    user's own program. So the first thread to enter this context sets that limit, and the last to
+    leave restores it.
     """
     global _tasks_running
     libraries = _libraries(len(sys.modules))
@@ -43,12 +44,12 @@ def one_thread() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(modules_loaded: int) -> ThreadpoolController:
-    """Find the loaded libraries. That is slow, so it is repeated only after an import."""
+    """Find the loaded libraries. That is slow, so it is cached until `modules_loaded` changes."""
     return ThreadpoolController()
 
 
 def reuse_freed_memory() -> None:
-    """Tell glibc to keep freed memory, so that the next batch need not ask the system again.
+    """Tell glibc to keep freed memory, so that later trials need not ask the system for it.
 
     Reusing arrays of our own would not do, as most arrays are temporaries of NumPy and of plug-ins.
     The call overrides MALLOC_TRIM_THRESHOLD_, which Dask sets for its workers.

@@ -7,9 +7,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-# In bytes. Windows allows 260 characters for a whole path.
+# The longest folder name, in bytes. Windows allows 260 characters for a whole path.
 _LONGEST_FOLDER = 120
-_DEVICE = re.compile(r"(?i)(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)")
+_WINDOWS_RESERVED = re.compile(r"(?i)(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)")
 
 
 def _not_blank(name: str) -> str:
@@ -39,10 +39,10 @@ def canonical(name: object) -> str:
 
 
 def folder_name(name: str) -> str:
-    """Spell a name so that Windows, macOS and Linux all allow it for one folder."""
+    """Turn a name into a folder name that Windows, macOS and Linux all allow."""
     allowed = re.sub(r'[<>:"/\\|?*\x00-\x1f]+', "-", name)
     if allowed != name:
         allowed = allowed.strip("-")
     allowed = allowed.encode(errors="replace")[:_LONGEST_FOLDER].decode(errors="ignore")
     allowed = allowed.replace("?", "-").rstrip(". ") or "run"
-    return f"run-{allowed}" if _DEVICE.match(allowed) else allowed
+    return f"run-{allowed}" if _WINDOWS_RESERVED.match(allowed) else allowed

@@ -45,11 +45,11 @@ def audit(
 ) -> Result:
     """Judge the claims on `thing`: a defense's file, class, instance or name, or a log.
 
-    The adversaries are an eavesdropper on all links, and each agent alone, or else the coalition of
-    `members`. `coalitions` adds the worst of all coalitions of that many agents. Proofs cover the
-    protocol to its end. `claim` is text such as "epsilon <= 1, delta = 1e-5". `network`, `secrets`
-    and a history may be files, or objects as in a campaign. `settings` gives any other key of a
-    campaign, as in {"defense.noise_std": [2, 4]}.
+    One observer is an eavesdropper on all links. The others are each agent alone or, if `members`
+    is given, that coalition. `coalitions` adds the worst of all coalitions of that many agents.
+    Proofs cover all rounds of the protocol. `claim` is text such as "epsilon <= 1, delta = 1e-5".
+    `network`, `secrets` and a log of the agents' states may be files, or Python objects such as
+    arrays. `settings` gives any other key of a campaign, as in {"defense.noise_std": [2, 4]}.
 
     The other arguments are those of `run`. The Result has a verdict on each claim.
     """
@@ -88,7 +88,7 @@ def draft_audit(
     plugins: Plugin | Iterable[Plugin] = (),
 ) -> tuple[CampaignFile, list[Plugin]]:
     """Return the campaign that `audit` would run, and the plug-ins that it needs."""
-    given = [plugins] if isinstance(plugins, str | Path | type) else list(plugins)
+    all_plugins = [plugins] if isinstance(plugins, str | Path | type) else list(plugins)
     claims = [parsed_claim(text) for text in ([claim] if isinstance(claim, str) else claim)]
     keys = parsed_settings(settings)
     if isinstance(thing, Defense):
@@ -103,14 +103,17 @@ def draft_audit(
     if isinstance(thing, Mapping):
         # scipy.io.loadmat adds entries about the file.
         arrays = {key: value for key, value in thing.items() if not key.startswith("__")}
-        name, draft = "history", Drafter(network, secrets, keys, Registry(given)).of_log(arrays)
+        name, draft = (
+            "history",
+            Drafter(network, secrets, keys, Registry(all_plugins)).of_log(arrays),
+        )
     elif suffix in LOGS:
         path = Path(str(thing))
-        name, draft = path.stem, Drafter(network, secrets, keys, Registry(given)).of_log(path)
+        name, draft = path.stem, Drafter(network, secrets, keys, Registry(all_plugins)).of_log(path)
     else:
         if suffix == ".py" or (isinstance(thing, type) and thing not in protocols.BUILT_IN):
-            given.append(thing)
-        registry = Registry(given)
+            all_plugins.append(thing)
+        registry = Registry(all_plugins)
         defenses = defenses_in(thing, registry)
         name = defenses[0].name
         draft = Drafter(network, secrets, keys, registry).of_code(defenses, claims)
@@ -119,7 +122,7 @@ def draft_audit(
     tables = with_settings(draft.completed(list(map(str, members)), claims), keys)
     tables["observation"] = draft.with_all_coalitions(tables["observation"], sizes)
     campaign = open_campaign(tables, f"audit-{name}")
-    return replace(campaign, notes=draft.notes, brief_training=True), given
+    return replace(campaign, notes=draft.notes, brief_training=True), all_plugins
 
 
 def defenses_in(thing: str | Path | type[Defense], registry: Registry) -> list[type[Defense]]:

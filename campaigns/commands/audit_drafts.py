@@ -1,4 +1,8 @@
-"""Writing an audit's campaign, with defaults for the network, secrets and observers."""
+"""Writing an audit's campaign, with defaults for the network, secrets and observers.
+
+A log is either a *history*, which has every agent's state in each round, or *packets*, a table with
+a row for each message. `tables` are the sections of a campaign file, as a dict.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,8 +35,8 @@ LOGS = (".mat", ".npz", *_PACKETS)
 _TRIALS = 2000
 _COMMON = {"alpha": [1e-3, 0.1], "adversary": "auto", "observation": {"kind": "all-links"}}
 _MOST_CURIOUS = 12
-# A limit on agents times rounds when listening is extended. It applies once to the eavesdropper,
-# and once to all coalitions together.
+# When an audit listens for more rounds than the default, agents times rounds may not exceed this.
+# The eavesdropper has this limit to itself, and the coalitions share one.
 _MOST_MESSAGES = 900
 _SCALARS = (
     "Each secret here is one number, so vectors were not tried. To try them, add "
@@ -42,7 +46,7 @@ _SCALARS = (
 
 @dataclass(frozen=True)
 class Draft:
-    """A campaign that the defense or log can run in, so far with one observer and no claims."""
+    """A campaign that the defense or log can run in, before observers and claims are added."""
 
     tables: Keys
     campaign: Campaign
@@ -71,8 +75,8 @@ class Draft:
     def with_all_coalitions(self, observations: Any, sizes: list[int]) -> Any:
         """Add an observation for the worst coalition of each of these sizes.
 
-        If the network is so large that only a sample of single agents attack, size 1 is added, so
-        that the proofs still cover every agent.
+        On a large network, only a sample of the agents are simulated as curious. Size 1 is then
+        added, so that the proofs still cover every agent as an observer.
         """
         source = self.plan.cells[0].source
         entries = observations if isinstance(observations, list) else [observations]
@@ -92,7 +96,8 @@ class Draft:
     def _longer_listening(self, observers: int) -> Keys:
         """Return a `rounds` key that listens until the defense stops adding noise.
 
-        The rounds are limited by `_MOST_MESSAGES`. No key is returned if the default is as long.
+        The rounds are limited by `_MOST_MESSAGES`. The dict is empty if the default listens long
+        enough.
         """
         cells = [cell for cell in self.plan.cells if isinstance(cell.source, Simulated)]
         if all(cell.source.duration(cell.defense) < np.inf for cell in cells):
@@ -133,8 +138,8 @@ class Drafter:
     def of_code(self, defenses: list[type[Defense]], claims: list[Keys]) -> Draft:
         """Draft the campaign that simulates these defenses."""
         draft = self._of_code(defenses, claims)
-        is_chosen = self.secrets is None and "secrets.sizes" not in self.settings
-        notes = [_SCALARS] * (is_chosen and draft.plan.cells[0].source.width == 1)
+        uses_default = self.secrets is None and "secrets.sizes" not in self.settings
+        notes = [_SCALARS] * (uses_default and draft.plan.cells[0].source.width == 1)
         return replace(draft, notes=tuple(notes))
 
     def _of_code(self, defenses: list[type[Defense]], claims: list[Keys]) -> Draft:
@@ -148,14 +153,15 @@ class Drafter:
         if self.network is None:
             size = {"agents": 9} if self.secrets is None else {}
             return self._first_that_fits(on({"kind": "grid", "weights": "metropolis"} | size))
-        own, *by_rule = (
+        file_weights, *by_rule = (
             {"path": self.network, "weights": rule} for rule in ("file", "metropolis", "push-sum")
         )
         try:
-            return self._first_that_fits(on(own))
+            return self._first_that_fits(on(file_weights))
         except InputError as refusal:
             draft = self._first_that_fits(on(*by_rule))
-            # A verdict under other weights would be taken for one on the user's matrix.
+            # The user's weights were refused. Do not silently replace them, since the verdict would
+            # be mistaken for one on the user's matrix.
             if _has_mixing_matrix(draft.campaign):
                 rule = draft.tables["network"]["weights"]
                 raise InputError(
@@ -171,8 +177,8 @@ class Drafter:
             if _has_mixing_matrix(check_campaign(file, self.registry)):
                 tables["network"]["weights"] = "file"
         draft = self._first_that_fits([tables])
-        # If the log can be read in several ways, an audit asks which is meant. `run` tries them all
-        # instead, because a stored run must keep working.
+        # If the log can be read in several ways, an audit asks which is meant. `run` tries every
+        # reading instead, so that campaigns stored by earlier releases still run.
         if question := draft.plan.cells[0].source.question:
             raise InputError(question)
         return draft
@@ -188,7 +194,8 @@ class Drafter:
     def _laws(self, defenses: list[type[Defense]], claims: list[Keys]) -> list[Keys]:
         if self.secrets is not None:
             return [{"path": self.secrets}]
-        # A bound on a rate takes the secrets to be too wide to guess; other quantities need a law.
+        # A defense's own claim bounds a success rate, and assumes secrets too widely spread to
+        # guess. For quantities such as mutual information, standard normal secrets are used.
         on_rates = any(kind.claim is not Defense.claim for kind in defenses)
         wide = on_rates and not any(claim["quantity"] in QUANTITIES for claim in claims)
         drawn = {"kind": "uniform", "sizes": [3]} if wide else {"kind": "normal", "sizes": [1]}
@@ -212,20 +219,20 @@ class Drafter:
 def _has_mixing_matrix(campaign: Campaign) -> bool:
     """Whether the network's file holds a weight matrix, and not distances or costs.
 
-    The sign of a weight matrix is a diagonal entry strictly between 0 and 1.
+    It counts as a weight matrix if some diagonal entry lies strictly between 0 and 1.
     """
     section = campaign.networks[0].model
     assert isinstance(section, GraphFromFile)
-    drawing = read_raw_graph(campaign.path(section.path), section)
-    if drawing.weights is None:
+    raw_graph = read_raw_graph(campaign.path(section.path), section)
+    if raw_graph.weights is None:
         return False
-    kept = drawing.weights[drawing.edges[:, 0] == drawing.edges[:, 1]]
-    return bool(((kept > 0) & (kept < 1)).any())
+    diagonal = raw_graph.weights[raw_graph.edges[:, 0] == raw_graph.edges[:, 1]]
+    return bool(((diagonal > 0) & (diagonal < 1)).any())
 
 
 @contextmanager
 def _advice_on_messages(path: Path) -> Iterator[None]:
-    """If the block refuses a log of push-sum's messages, explain that it needs `run`."""
+    """Catch the refusal of a log of push-sum's messages, and advise `leaklab run` for it."""
     try:
         yield
     except InputError as refusal:

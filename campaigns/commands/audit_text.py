@@ -57,9 +57,9 @@ def parsed_claim(text: str) -> dict[str, Any]:
 
 
 def _number(text: str, claim: str) -> float:
-    above, _, below = text.partition("/")
+    numerator, _, denominator = text.partition("/")
     try:
-        return float(above) / float(below or 1)
+        return float(numerator) / float(denominator or 1)
     except (ValueError, ZeroDivisionError):
         raise InputError(
             f'audit: in the claim "{claim}", "{text.strip()}" is not a number.'
@@ -80,21 +80,23 @@ def parsed_settings(settings: Settings) -> dict[str, Any]:
         try:
             values[key] = tomllib.loads(f"value = {value}")["value"]
         except (ValueError, RecursionError):
-            # A shell takes the quotes off text.
+            # The value is not TOML, probably because a shell removed its quotes. Read it as text.
             is_list = value.startswith("[") or "," in value
             values[key] = re.findall(r"[^\[\], ]+", value) if is_list else value
     return values
 
 
 def with_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the tables with the settings applied. A repeated table gets them in every entry."""
+    """Apply settings to a campaign's tables, and to every entry of a list like [[defense]]."""
     tables = dict(tables)
-    for place, value in settings.items():
-        name, _, key = place.partition(".")
+    for dotted_key, value in settings.items():
+        name, _, key = dotted_key.partition(".")
         name = canonical(name).replace("-", "_")
         table = tables.get(name, {})
         if name in ("adversary", "claim") and key:
-            raise InputError(f"audit: {place} cannot be set here. Write a campaign, and run it.")
+            raise InputError(
+                f"audit: {dotted_key} cannot be set here. Write a campaign, and run it."
+            )
         if not key:
             tables[name] = value
         elif isinstance(table, list) and all(isinstance(entry, dict) for entry in table):
@@ -102,5 +104,5 @@ def with_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[s
         elif isinstance(table, dict):
             tables[name] = table | {key: value}
         else:
-            raise InputError(f"audit: {name} is no table, so {place} cannot be set.")
+            raise InputError(f"audit: {name} is no table, so {dotted_key} cannot be set.")
     return tables

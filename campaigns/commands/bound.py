@@ -1,4 +1,8 @@
-"""PR-CPOA's published bound and the exact rates of the attacks on it, from closed forms."""
+"""PR-CPOA's published bound and the exact rates of the attacks on it, from closed forms.
+
+L is the private number of refunds in which an agent takes back its noise. The bound is `beta_k` for
+one component, and `beta` for the whole vector.
+"""
 
 import math
 from collections.abc import Sequence
@@ -50,16 +54,18 @@ def bound(
     chance of overhearing a round, and `sizes` the lengths of the secrets. Further keywords are keys
     of `pr-cpoa`, such as k1, k2 and noise. No trial is run.
 
-    `beta` and `beta_hidden_degree` are also given as `log10_` columns, since they can be too small
-    for a float. Rates whose closed form needs L uniform are NaN under another law of L. The `best_`
-    rates are those of `l-bayes`, for uniform noise; the `told_l_` rates bound every attack on the
-    residuals alone.
+    `beta` bounds the recovery of the whole vector, and `beta_hidden_degree` does so if its length
+    must be guessed too. Both are also given as `log10_` columns, since they can be too small for a
+    float. Some closed forms need L, an agent's number of refunds, to be uniform, and are NaN
+    otherwise. The `best_` rates are those of the attack `l-bayes`, for uniform noise. The `told_l_`
+    rates are those of an adversary who is told L, so they bound every attack that uses only
+    residuals.
     """
     keys = plain({"alpha": alpha, "p": p, "sizes": sizes, **pr_cpoa}, "bound")
     alphas = validate(Overall, {"alpha": keys.pop("alpha")}, "bound").alpha
     p = validate(Intermittent, {"p": keys.pop("p")}, "bound").p
-    shares = shares_of(validate(Uniform, {"sizes": keys.pop("sizes")}, "bound").sizes)
-    defense, setting = validate(PrCpoa, keys, "bound"), Setting(p, shares, shares)
+    size_shares = shares_of(validate(Uniform, {"sizes": keys.pop("sizes")}, "bound").sizes)
+    defense, setting = validate(PrCpoa, keys, "bound"), Setting(p, size_shares, size_shares)
 
     k1, window = defense.k1, defense.window
     rates = {"floor": bounds.floor(p, defense.k2)}
@@ -68,7 +74,7 @@ def bound(
             "sum_residuals": exact_rates.sum_residuals(p, k1, window),
             "l_guess": exact_rates.l_guess(p, k1, window),
             "l_guess_pooled_limit": exact_rates.l_guess_pooled_limit(p, k1, window),
-            "null_ml": exact_rates.null_ml(p, k1, window, shares),
+            "null_ml": exact_rates.null_ml(p, k1, window, size_shares),
         }
     rows, law = [], defense.noise_law()
     for each in alphas:
@@ -78,7 +84,7 @@ def bound(
             log_beta = defense.log_beta(each, setting, hidden)
             row |= {name: bounds.from_log(log_beta), f"log10_{name}": log_beta / math.log(10)}
         for name, told_l in (("best", False), ("told_l", True)):
-            best = defense.residual_rates(each, p, shares, told_l) or {}
+            best = defense.residual_rates(each, p, size_shares, told_l) or {}
             row |= {f"{name}_{metric}": rate for metric, rate in best.items()}
         rows.append(row)
     logs = ["log10_beta", "log10_beta_hidden_degree"]

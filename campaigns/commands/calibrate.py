@@ -29,8 +29,8 @@ UNCONFIRMED = "The audit at this noise does not show that the claim holds. Its n
 class Calibration(Result):
     """The result of `calibrate`: an audit of the defense at the least noise found.
 
-    `noise` has the value of each noise key. If `proved` is false, this is only the least noise at
-    which no attack refuted the claim, and `note` says so.
+    `noise` has the value of each key of the defense that sets its noise. If `proved` is false, this
+    is only the least noise at which no attack refuted the claim, and `note` says so.
     """
 
     noise: dict[str, float] = field(default_factory=dict)
@@ -68,9 +68,10 @@ def calibrate(
 ) -> Calibration:
     """Find the least noise at which every `claim` holds against every observer of `audit`.
 
-    The noise is the keys in `key`, or else in the class's `noise_keys`, all scaled by one factor.
-    The other arguments are those of `audit`. The result is an audit at that noise, and its `value`
-    is that of the first key. Raises InputError if no noise meets the claim.
+    `key` names the defense's keys that set its noise, and defaults to the class's `noise_keys`.
+    They are all scaled by one factor. The other arguments are those of `audit`. The result is an
+    audit at that noise, and its `value` is the value found for the first key. Raises InputError if
+    no noise meets the claim.
     """
     auditor = Auditor.of(
         "calibrate",

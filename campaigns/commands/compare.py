@@ -28,7 +28,7 @@ from .run import gate_status
 from .summary import say
 
 # If proofs decide every claim, attacks serve only as a check, and the best linear one is enough.
-_CHECKS = ["optimal-linear"]
+_CHECKING_ATTACKS = ["optimal-linear"]
 
 
 def compare(
@@ -50,10 +50,11 @@ def compare(
     progress: bool = True,
     until_decided: bool = False,
 ) -> Result:
-    """Calibrate each of `things` to each `claim`, and measure the error that it then has.
+    """Find each defense's least noise for each `claim`, and measure its error with that noise.
 
-    The result's `comparison` has a row for each. The arguments are those of `calibrate`. `key` and
-    a setting "defense.KEY" apply to each defense that has that key, and "NAME.KEY" to one.
+    `things` lists the defenses, and the other arguments are those of `calibrate`. `key` and a
+    setting "defense.KEY" apply to each defense that has that key, and "NAME.KEY" only to the
+    defense NAME. The result's `comparison` has a row for each defense and claim.
     """
     things = list(things) if isinstance(things, list | tuple) else [things]  # type: ignore[list-item]
     if not things:
@@ -100,7 +101,7 @@ def compare(
         defense=list(entries.values()),
         claim=stated_for_each,
         observation=auditor.observers,
-        adversary=_CHECKS if is_calculated else auditor.file.tables["adversary"],
+        adversary=_CHECKING_ATTACKS if is_calculated else auditor.file.tables["adversary"],
     )
     options: Keys = {"workers": workers, "progress": progress, "until_decided": until_decided}
     study = Study(run(file, out=out, plugins=auditor.plugins, report=False, **options))
@@ -133,7 +134,7 @@ def _refuse_sweeps(auditor: Auditor) -> None:
 
 
 def _label(auditor: Auditor, place: int, number: int) -> str:
-    """Return the name that the run's tables give to candidate `place` under claim `number`."""
+    """Return the run's label for the defense with index `place` under the claim `number`."""
     label, keys = auditor.candidates[place].label, auditor.claims[number]
     if len(auditor.claims) == 1:
         return label

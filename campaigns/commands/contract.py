@@ -1,4 +1,4 @@
-"""The contract that every defense and adversary must keep, as a test that users can import."""
+"""A test that users can run on their plug-ins, of the rules that every plug-in must keep."""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,19 +29,20 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
     {"network": {"agents": 5}},
     {"network": {"kind": "ring", "agents": 4}, "observation": {"members": ["1", "3"]}},
 )
-# For a defense or an attack that needs objectives.
+# These settings are for a defense or an attack that needs objectives.
 _ON_OBJECTIVES = {"network": {"kind": "ring", "agents": 4}, "secrets": {"kind": "paper"}}
 _ON_GRADIENTS = _ON_OBJECTIVES | {"defense": "diadsp"}
-_OPPONENTS = ["pr-cpoa", "mo-murray", "masked-shares"]
+_TEST_DEFENSES = ["pr-cpoa", "mo-murray", "masked-shares"]
 
 
 def check_plugin(plugin: Plugin, **keys: Any) -> None:
-    """Raise AssertionError unless the class, or every class in the file, keeps the contract.
+    """Raise AssertionError unless the class, or every class in the file, keeps these rules.
 
-    `keys` are campaign keys for it. Everything must run, and repeat exactly from its seed. An
-    adversary must give well-formed estimates that depend on the View alone. A defense must claim
-    only probabilities, stop injecting, and reach the true average unless it sets `exact = False`.
-    Its own loop must send all that it uses.
+    A plug-in must run, and give the same results from the same seed. An adversary must give
+    well-formed estimates that depend on the View alone. A defense must claim only bounds between 0
+    and 1, stop injecting after some round, and reach the true average unless it sets `exact =
+    False`. If it has its own loop, an agent may use only those values of others that were sent to
+    it. `keys` sets the plug-in's own keys, as in a campaign.
     """
     try:
         registry = Registry(plugin)
@@ -76,7 +77,7 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
         tally = Scorer(plan, cell).tally(0, plan.trials)
         cost = measure_utility(cell, plan.precision)
         checks = Checks(cell, cost, unsent=UnsentCheck().measure(plan, cell))
-        # A claim that is malformed raises as it is judged.
+        # Judge the defense's claim only to see whether that raises, as a malformed claim does.
         list(CellRates(plan, tally, Judge(plan, cell, tally, checks)).results(risk=0.01))
         faults = [one.reason.sentence for one in checks.objections if one.reason.code != OWNERS]
         faults += cell.public.discrepancies
@@ -87,9 +88,9 @@ def _check_defense(entry: dict[str, Any], registry: Registry) -> None:
 
 def _check_adversary(entry: dict[str, Any], registry: Registry) -> None:
     name = f'the adversary "{entry["name"]}"'
-    fitting = _fitting({"defense": _OPPONENTS, "adversary": entry}, registry)
+    fitting = _fitting({"defense": _TEST_DEFENSES, "adversary": entry}, registry)
     fitting = fitting or _fitting(_ON_GRADIENTS | {"adversary": entry}, registry)
-    opponents = ", ".join(_OPPONENTS)
+    opponents = ", ".join(_TEST_DEFENSES)
     _require(bool(fitting), f"{name} applies to none of {opponents}; nothing was checked")
     for place, (adversary, cell) in enumerate(fitting):
         observer, attack = BatchObserver(cell, [adversary]), TrainedAttack(adversary, cell)

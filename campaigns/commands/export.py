@@ -34,12 +34,12 @@ def export(
     cell: int | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write a campaign's first trials into the folder `out`, and return the file that audits them.
+    """Write a campaign's first trials as a log in `out`, and return the campaign that audits it.
 
-    `format` is csv, parquet, npz or mat. Push-sum is written as messages: only those from and to
-    each trial's target, unless `everyone` is set or the observation hears more. Anything else is
-    written as packets, all of them. Of several cells, choose by the `defense`'s label or by the
-    `cell`'s number, from 0.
+    `format` is csv, parquet, npz or mat. For a defense that runs on push-sum, the log has only the
+    messages from and to each trial's target, unless `everyone` is set or the observer hears more.
+    For any other defense it has all that was sent. If the campaign has several cells, choose one by
+    the `defense`'s label or by the `cell`'s number, from 0.
     """
     kind = canonical(format).lstrip(".")
     if kind not in FORMATS:
@@ -79,7 +79,10 @@ def export(
 
 
 def _choose(origin: str, cells: list[Cell], label: str | None, number: int | None) -> list[Cell]:
-    """Return the cells to export. They may differ only in p, which changes no message."""
+    """Return the cells to export, which may differ only in p, the chance of overhearing.
+
+    Such cells send the same messages, so one log serves them all.
+    """
     if label is not None:
         labels = list(dict.fromkeys(cell.label for cell in cells))
         cells = [cell for cell in cells if canonical(cell.label) == canonical(label)]

@@ -9,7 +9,7 @@ from ..spec.file import presets
 
 
 def init(preset: str = "paper", out: str | Path = "campaign.toml") -> Path:
-    """Write a preset's commented campaign file, to edit. It never overwrites a file."""
+    """Copy a preset's campaign file to `out`, for the user to edit. No file is overwritten."""
     if canonical(preset) not in presets():
         raise InputError(f"init: {unknown('preset', preset, presets())}")
     path = Path(out) / "campaign.toml" if Path(out).is_dir() else Path(out)

@@ -23,8 +23,8 @@ from ..spec.secrets import SECRETS
 def catalogue(plugins: Plugin | Iterable[Plugin] = ()) -> pd.DataFrame:
     """List the presets, defenses, adversaries and other names that a campaign can use.
 
-    The table has a row for each of their keys, and one for each name without keys. `default` is
-    written as in a campaign file.
+    The table has a row for each key of each name, and a single row for a name that has no keys.
+    `default` is written as in a campaign file.
     """
     registry = Registry(plugins)
     groups: dict[str, dict[str, type[BaseModel]]] = {

@@ -33,7 +33,8 @@ class Replay:
     """One trial, run again. Printing it shows the attack's arithmetic.
 
     `witness` describes the trial, in the layout of witnesses.json. `stored` is true if the run had
-    stored this trial and the two agree. `note` warns if an earlier release got this cell wrong.
+    stored this trial and the rerun agrees with it. `note` warns if an earlier version of leaklab
+    got this cell wrong.
     """
 
     witness: dict[str, Any]
@@ -51,32 +52,32 @@ class Replay:
         return pd.DataFrame(self.witness["rounds"]).astype(float).astype({"round": int})
 
     def __repr__(self) -> str:
-        seen, shown = self.witness, self.witness["component"]
+        witness, shown = self.witness, self.witness["component"]
         lines = [
             *([self.note, ""] if self.note else []),
-            f"Trial {seen['trial']} of cell {seen['cell']}: {seen['adversary']} against "
-            f"{seen['defense']}, with agent {seen['target']} as the target.",
+            f"Trial {witness['trial']} of cell {witness['cell']}: {witness['adversary']} against "
+            f"{witness['defense']}, with agent {witness['target']} as the target.",
             "",
             f"What was overheard of component c{shown} (residual = sent - last round's received):",
             self.rounds.to_string(index=False, na_rep="-", float_format="{:.12g}".format),
         ]
-        if seen["rounds_run"] > len(seen["rounds"]):
-            lines.append(f"... and so on to round {seen['rounds_run']}.")
+        if witness["rounds_run"] > len(witness["rounds"]):
+            lines.append(f"... and so on to round {witness['rounds_run']}.")
         outcome = "worked" if self.worked else "did not work"
         checked = " It matches the stored witness." if self.stored else ""
-        verdict = f"By the metric `{seen['metric']}` the attack {outcome}.{checked}"
-        return "\n".join([*lines, "", *seen["steps"], *self._against_the_truth(), verdict])
+        verdict = f"By the metric `{witness['metric']}` the attack {outcome}.{checked}"
+        return "\n".join([*lines, "", *witness["steps"], *self._against_the_truth(), verdict])
 
     def _against_the_truth(self) -> Iterator[str]:
-        seen, shown = self.witness, self.witness["component"]
-        alpha, size = seen["alpha"], seen["size"]
-        if alpha is None and seen["estimated_size"] is not None:
-            yield f"Estimated length {seen['estimated_size']}, true length {size}."
-        elif "estimate" in seen:
-            estimate, truth = np.array([seen["estimate"], seen["truth"]], float)
+        witness, shown = self.witness, self.witness["component"]
+        alpha, size = witness["alpha"], witness["size"]
+        if alpha is None and witness["estimated_size"] is not None:
+            yield f"Estimated length {witness['estimated_size']}, true length {size}."
+        elif "estimate" in witness:
+            estimate, truth = np.array([witness["estimate"], witness["truth"]], float)
             yield f"Estimate {estimate[shown]:.12g}, truth {truth[shown]:.12g}."
             if alpha is not None:
-                close, l1 = (np.abs(estimate - truth)[:size] <= alpha).sum(), seen["l1_error"]
+                close, l1 = (np.abs(estimate - truth)[:size] <= alpha).sum(), witness["l1_error"]
                 rest = ". It abstains on some" if l1 is None else f"; the l1 error is {l1:.3g}"
                 yield f"{close} of {size} components are within alpha = {alpha:g}{rest}."
 
@@ -94,9 +95,9 @@ def replay(
     """Rerun one trial of a finished run from its seed, and show the attack's arithmetic.
 
     `cell`, `adversary`, `metric` and `alpha` narrow down the rows of results.csv. Of those that
-    remain, the most telling is taken. The trial is the first in which that attack worked, unless
-    `trial` names another. The result's `worked` says whether the attack succeeded, and its `rounds`
-    is a table of what was overheard.
+    remain, one in which the attack worked is taken, and by preference one that violates a claim.
+    The trial is the first in which that attack worked, unless `trial` names another. The result's
+    `worked` says whether the attack succeeded, and its `rounds` is a table of what was overheard.
     """
     result = load(folder)
     if trial is not None and not 0 <= trial < result.manifest["trials"]:
@@ -111,10 +112,12 @@ def replay(
         raise InputError(f"{folder}: cell {task.cell} has only the trials 0 to {own - 1}.")
     (witness,) = without_nan(TaskRunner(plan).do(task))
 
-    place = ("cell", "attack", "metric", "alpha", "trial")
-    stored = [old for old in result.witnesses if all(old[key] == witness[key] for key in place)]
-    expected = witness["trial"] == row["witness"]
-    repeats = (witness["worked"] or not expected) and all(_alike(old, witness) for old in stored)
+    id_keys = ("cell", "attack", "metric", "alpha", "trial")
+    stored = [old for old in result.witnesses if all(old[key] == witness[key] for key in id_keys)]
+    should_work = witness["trial"] == row["witness"]
+    reproduced = (witness["worked"] or not should_work) and all(
+        _alike(old, witness) for old in stored
+    )
     of_cell = corrections.of_cell(plan.cells[task.cell])
     lacking = [one for one in of_cell if one not in manifest["corrections"]]
     if lacking := [*lacking, *corrections.misread_cells(manifest, plan).get(task.cell, ())]:
@@ -122,8 +125,8 @@ def replay(
             f"An earlier leaklab got cell {task.cell} wrong. {' '.join(lacking)} This trial is "
             "shown as it comes out now, and running the campaign again redoes the cell."
         )
-        return Replay(witness, bool(stored) and repeats, note)
-    if not repeats:
+        return Replay(witness, bool(stored) and reproduced, note)
+    if not reproduced:
         libraries = differing_versions([*manifest["made_with"], installed_versions()])
         cause = (
             f"The libraries differ: {libraries}" if libraries else "Its files or plug-ins changed"
@@ -146,7 +149,7 @@ def _choose(result: Result, trial: int | None, **wanted: object) -> "pd.Series[A
                 )
     if trial is None and rows["witness"].isna().all():
         raise InputError(f"{result.folder}: no such attack ever worked. --trial N shows any trial.")
-    merits = {
+    preferences = {
         "is_witness": rows["witness"].notna() if trial is None else rows["witness"] == trial,
         "violated": rows["verdict"] == verdicts.VIOLATED,
         "in_scope": rows["in_scope"],
@@ -155,7 +158,7 @@ def _choose(result: Result, trial: int | None, **wanted: object) -> "pd.Series[A
         "closeness": -rows["alpha"],
         "estimate": rows["estimate"],
     }
-    return rows.assign(**merits).sort_values(list(merits), ascending=False).iloc[0]
+    return rows.assign(**preferences).sort_values(list(preferences), ascending=False).iloc[0]
 
 
 def _plan_of(result: Result, registry: Registry, cell: int) -> Plan:
@@ -170,9 +173,9 @@ def _plan_of(result: Result, registry: Registry, cell: int) -> Plan:
     plan = make_plan(campaign)
     now = describe_run(manifest["name"], campaign, plan, registry).manifest
     chunks = ChunkStore(result.folder, manifest["fingerprint"], plan)
-    in_keys = ", ".join(differences(manifest, now))
+    changed_keys = ", ".join(differences(manifest, now))
     kept = [] if cell in corrections.misread_cells(manifest, plan) else [plan.cells[cell]]
-    if changed := in_keys or PluginCheck(plan).change(chunks, kept):
+    if changed := changed_keys or PluginCheck(plan).change(chunks, kept):
         raise InputError(
             f"{result.folder}: cannot replay, as this changed since the run: {changed}."
         )

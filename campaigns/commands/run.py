@@ -33,22 +33,23 @@ def conclude(
 def gate_status(result: Result, fail_on_violation: bool, require_holds: bool) -> int:
     """Return the exit status under --fail-on-violation and --require-holds.
 
-    It also prints why a check fails, or why passing it means little.
+    It also prints why --require-holds fails, and warns if a flag passes only because nothing was
+    tested, or only the first rounds were.
     """
     if fail_on_violation and not result.violated and (gap := _untested(Study(result))):
         print(f"leaklab: --fail-on-violation tested nothing: {gap}", file=sys.stderr)
     if require_holds and not result.holds:
         print(f"leaklab: --require-holds fails: {holding.why_not(Study(result))}", file=sys.stderr)
         return _GATE_FAILED
-    if require_holds and (caveat := _short_of_the_end(Study(result))):
+    if require_holds and (caveat := _coverage_caveat(Study(result))):
         print(f"leaklab: --require-holds passes, {caveat}", file=sys.stderr)
     return _GATE_FAILED if fail_on_violation and result.violated else 0
 
 
-def _short_of_the_end(study: Study) -> str:
-    if not (horizon := claims.coverage(headline.in_scope(study))):
+def _coverage_caveat(study: Study) -> str:
+    if not (coverage := claims.coverage(headline.in_scope(study))):
         return ""
-    return f"{horizon}. Later rounds may disclose more; observation.rounds listens longer."
+    return f"{coverage}. Later rounds may disclose more; observation.rounds listens longer."
 
 
 def _untested(study: Study) -> str:

@@ -37,27 +37,28 @@ def solve(
     interval: tuple[float, float] | Sequence[tuple[float, float]] | None = None,
     plugins: Iterable[Plugin] = (),
 ) -> Solution:
-    """Minimise the average of the agents' objectives, so that every agent is within `epsilon`.
+    """Find the minimum of the agents' average objective, to within `epsilon` at every agent.
 
     `objectives` is a table, as a path or a DataFrame, or one `Objective` or plain function for each
-    agent. Plain functions need `interval`, which for several variables lists the ends of each; any
-    other objective is narrowed to it. `epsilon` is by default 1e-8, or what suits the objectives'
-    scale. `campaign` is a file, a preset or a dict that gives the network and the defense: by
-    default the paper's network and pr-cpoa.
+    agent. `interval` is (lower, upper), or a list of such pairs for several variables. Plain
+    functions need it, and any other objective is narrowed to it. `epsilon` is an accuracy, not a
+    privacy loss. By default it is 1e-8, or what suits the objectives' scale. `campaign` is a file,
+    a preset or a dict that gives the network and the defense. The default is pr-cpoa, on the
+    network of its paper.
     """
     bounds = _bounds(interval)
     table = _read(objectives, bounds, campaign)
-    agents = table.objectives
+    by_agent = table.objectives
     if bounds is not None:
-        agents = [_narrowed(objective, bounds) for objective in agents]
+        by_agent = [_narrowed(objective, bounds) for objective in by_agent]
 
-    protocol = load_protocol(campaign, [objective.name for objective in agents], plugins)
+    protocol = load_protocol(campaign, [objective.name for objective in by_agent], plugins)
     notes = [*table.notes, *protocol.notes]
-    if unused := sorted(set(range(len(agents))) - set(protocol.order)):
-        left_out = [agents[place].name for place in unused]
+    if unused := sorted(set(range(len(by_agent))) - set(protocol.order)):
+        left_out = [by_agent[place].name for place in unused]
         notes.append(f"Left out, as they are not in the network: {listing(left_out)}.")
     solution = optimise(
-        [agents[place] for place in protocol.order],
+        [by_agent[place] for place in protocol.order],
         protocol.network,
         protocol.defense,
         epsilon,

@@ -36,7 +36,7 @@ def print_summary(result: Result) -> None:
 
 
 def say(text: str, indent: str = "") -> None:
-    """Print a paragraph, wrapped to the terminal's width."""
+    """Print a paragraph, wrapped to 100 columns."""
     wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + "  ", break_on_hyphens=False)
     print(wrapper.fill(notation.for_terminal(text)))
 
@@ -55,7 +55,7 @@ def _table(heading: str, rows: list[dict[str, str]], rest: str) -> None:
 
 def _print_claims(study: Study) -> None:
     observers = {study.names.observer(cell.cell) for cell in study.cells}
-    names_observers = len(observers) > 1 or any(cell.size for cell in study.cells)
+    shows_observers = len(observers) > 1 or any(cell.size for cell in study.cells)
     lines, rows = claims.lines(study), []
     authors = {claims.author(line.worst) for line in lines} - {""}
     for line in lines:
@@ -65,7 +65,7 @@ def _print_claims(study: Study) -> None:
             {
                 "defense": study.names.cell(claim.cell, with_observer=False),
                 "claim": joined(claims.statement(study.bounds, claim), claims.conditions(claim)),
-                "seen by": study.names.observer_of(claim) if names_observers else "",
+                "seen by": study.names.observer_of(claim) if shows_observers else "",
                 "target": claims.target(claim).removeprefix("target "),
                 "true value": claims.bracket(study.bounds, claim),
                 "verdict": joined(claim.verdict, line.coverage, scope),
@@ -156,7 +156,7 @@ def _print_exposed(study: Study) -> None:
 def _print_notes(study: Study) -> None:
     """Print the caveats on each verdict, and the reasons why a low rate may mean little."""
     stated = [line.worst for line in claims.lines(study) if line.worst.bound is not None]
-    # Notes on how an end of a bracket was obtained are left to the report.
+    # Leave out the notes on which method gave each end of a bracket. The report has them.
     found = claim_notes(study, stated, lambda reason: reason.code != "origin")
     found += caveats(study, range(len(study.cells)), stated)
     print("\nNotes:")

@@ -1,7 +1,8 @@
 """Finding the fastest setting of the protocol `masked-shares` that meets a privacy target.
 
 That protocol hides each secret in k2 noisy shares, one in each round. Its keys k2 and noise_std are
-chosen from a closed-form bound, and a campaign then attacks the result.
+chosen from a closed-form bound, and a campaign then attacks the result. In this file `target` is
+the highest rate of disclosure to allow, and not an agent.
 """
 
 import math
@@ -31,7 +32,7 @@ from ..trials.utility import measure_utility
 from .printing import number
 
 _ATTACKS = ("sum-residuals", "optimal-linear")
-# Below this, plain sampling would see too few disclosures to confirm anything.
+# For a target below this, ordinary trials see too few disclosures, so importance sampling is used.
 _RARE = 2e-3
 
 
@@ -47,13 +48,15 @@ class _Goal(CampaignSection):
 class Tuning:
     """The result of `tune`: the setting, its claimed `bound`, its cost and the checking run.
 
-    `rounds` is the mean number to reach `precision`, and `plain_rounds` the same with no defense.
-    `error` is the largest error seen in the final average. `candidates` lists all that was tried.
-    `measured` is the best attack's row of `campaign.results`, and `gamma` has no effect.
+    `rounds` is the mean number of rounds to reach `precision`, and `plain_rounds` the same with no
+    defense. `error` is the largest error seen in the final average. `candidates` lists all settings
+    that were tried. `measured` is the best attack's row of `campaign.results`. `gamma` has no
+    effect.
 
-    `confirmed_by` says what shows that the target is met: the "proof", which covers every
-    adversary, and the "trials", if each attack's interval lies within the target. It is empty, and
-    `confirmed` false, if an attack exceeded the claim or rounding is coarser than alpha.
+    `confirmed_by` says what shows that the target is met. It has "proof", which covers every
+    adversary, and also "trials" if each attack's confidence interval lies below the target. It is
+    empty, and `confirmed` false, if an attack exceeded the claim, or if floating-point rounding is
+    too coarse to measure an error of alpha.
     """
 
     k2: int
@@ -109,8 +112,8 @@ def tune(
         "secrets": {"sizes": [size], "half_width": half_width},
         "observation": {"p": p},
     }
-    plain = _cell(setting, {"name": "none"})
-    weight = plain.setting.least_weight
+    undefended = _cell(setting, {"name": "none"})
+    weight = undefended.setting.least_weight
     assert weight is not None
     edge = bounds.uniform_edge(alpha, weight, half_width)
     components = size if goal.metric == "vector" else 1
@@ -140,13 +143,13 @@ def tune(
     campaign = open_campaign(setting | {"defense": [defense], "adversary": _ATTACKS}, "tune")
     result = run(campaign, out=out, workers=workers, report=report, progress=progress)
     rows = result.results[result.results["metric"] == goal.metric]
-    blurred = alpha < result.cells[0]["resolution"] * components
+    below_resolution = alpha < result.cells[0]["resolution"] * components
     confirmed_by: tuple[str, ...] = ()
-    if not result.violated and not blurred:
+    if not result.violated and not below_resolution:
         confirmed_by = ("proof", "trials") if rows["upper"].max() <= goal.target else ("proof",)
     return Tuning(
         **best,
-        plain_rounds=measure_utility(plain, precision).rounds or math.nan,
+        plain_rounds=measure_utility(undefended, precision).rounds or math.nan,
         precision=precision,
         candidates=candidates,
         confirmed=bool(confirmed_by),
@@ -168,11 +171,11 @@ def _settings(
 
     An eavesdropper who hears all k2 rounds learns the secret, so k2 starts at the least value that
     makes this rarer than the target. A larger k2 needs less noise, which can save more rounds than
-    it costs.
+    it costs. `edge` and `weight` are the `edge` and `least_weight` of `masked_shares_bound`.
     """
 
     def room(k2: int) -> float:
-        """Return the largest chance with which one masked component may be guessed."""
+        """Return the most that the erf term of `masked_shares_bound` may be, for this k2."""
         floor = bounds.floor(goal.p, k2)
         if floor >= goal.target:
             return 0.0

@@ -1,4 +1,8 @@
-"""The experiments of PR-CPOA's paper on distributed optimisation. Each returns a table."""
+"""The experiments of PR-CPOA's paper on distributed optimisation. Each returns a table.
+
+Here epsilon is the accuracy asked of the minimum, and not a privacy loss. DiaDSP and ASY-SONATA are
+two gradient methods with which PR-CPOA is compared.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -126,9 +130,9 @@ def robustness(runs: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def evaluations() -> pd.DataFrame:
-    """Tabulate the function evaluations that interpolation needs against the degree.
+    """Tabulate, by the polynomial's degree, how often interpolation evaluates an objective.
 
-    The paper's objectives never need a degree above 32, so this uses ever narrower peaks.
+    The paper's objectives never need a degree above 32, so ever narrower peaks are used instead.
     """
     rows = []
     for sharpness in 2.0 ** np.arange(-4, 9):
@@ -142,11 +146,11 @@ def _peak(sharpness: float, x: Floats) -> Floats:
 
 
 def asy_sonata_counts(problem: Problem, rng: np.random.Generator) -> pd.DataFrame:
-    """Count the wake-ups per agent that ASY-SONATA needs until all stay within epsilon.
+    """Count ASY-SONATA's wake-ups per agent until all agents stay within epsilon of the minimum.
 
-    A wake-up costs one gradient and one broadcast. The method needs a fixed digraph, so it runs on
-    one round's links of the paper's network. To favour it, the best of several step sizes is taken
-    for each epsilon, and it needs no stopping rule.
+    One agent wakes at a time, computes one gradient and broadcasts once. The method needs a fixed
+    digraph, so it runs on one round's links of the paper's network. The count favours it: the best
+    of several step sizes is taken for each epsilon, and agents need not detect when to stop.
     """
     links = next(cycle_random(AGENTS).rounds(1, rng))
     arcs = np.column_stack([links.senders, links.receivers[0]])

@@ -59,9 +59,9 @@ def reproduce(
 ) -> Reproduction:
     """Rerun the experiments of PR-CPOA's paper into `out`, by default runs/reproduction.
 
-    `problems` draws of the objectives are solved at each epsilon, the curves of DiaDSP and of link
-    failures are over `runs` runs, and each attack gets `trials` trials. `progress` is told the name
-    of each stage as it begins.
+    `problems` random sets of objectives are solved at each accuracy. The error curves of the rival
+    method DiaDSP, and of PR-CPOA with failing links, each use `runs` runs. Each attack gets
+    `trials` trials. `progress` is told the name of each stage as it begins.
     """
     from ...reports.reproduction import write_reproduction
 
@@ -121,7 +121,8 @@ def _attacks(trials: int, seed: int) -> pd.DataFrame:
         "trials": trials,
         "seed": seed,
         "alpha": list(ALPHAS),
-        # Wide enough that blind guessing stays within gamma at every alpha, as the theorem asks.
+        # Theorem 2 assumes that a blind guess succeeds with a chance of at most gamma. Secrets this
+        # widely spread meet that premise at every alpha.
         "secrets": {"kind": "uniform", "half_width": max(ALPHAS) / PrCpoa().gamma},
         "observation": {"p": P},
         "defense": [{"name": "pr-cpoa", "label": noise, "noise": noise} for noise in NOISES],

@@ -1,21 +1,25 @@
-"""Checking the measured tables against the theorems of PR-CPOA's paper on accuracy and cost."""
+"""Checking the measured tables against the theorems of PR-CPOA's paper on accuracy and cost.
+
+Here epsilon is the accuracy asked of the minimum, and m the degree of the polynomials.
+"""
 
 import numpy as np
 import pandas as pd
 
-# Growth of order m is an exponent of 1; this leaves room for a fit through a few points.
+# O(m) means a slope of 1 on log-log axes. The extra 0.1 allows for fitting only three points.
 LINEAR_EXPONENT = 1.1
 
 
 def check_theorems(accuracy: pd.DataFrame, evaluations: pd.DataFrame, period: int) -> pd.DataFrame:
     """Return a row for each theorem, which holds if `measured` is at most `limit`.
 
-    Agents can stop only every `period` rounds, so the rounds are predicted only to within that.
+    Agents can stop only every `period` rounds, so the number of rounds may exceed its prediction by
+    that many.
     """
     error = (accuracy["error"] / accuracy["epsilon"]).max()
     distance = (accuracy["distance"] / accuracy["distance_bound"]).max()
-    # Interpolation checks its result at a fixed number of points, which hides growth at low
-    # degrees.
+    # Interpolation spends a fixed number of evaluations on checking its result. That hides the
+    # growth at low degrees, so only the highest are fitted.
     highest = evaluations.drop_duplicates("degree").nlargest(3, "degree")
     exponent = np.polyfit(np.log(highest["degree"]), np.log(highest["evaluations"]), 1)[0]
     rows = [

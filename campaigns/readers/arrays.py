@@ -20,12 +20,12 @@ from ...defenses.errors import InputError
 from .files import first_bytes
 from .unpacking import MATLAB_ONLY, Loader, SizeBudget
 
-# What the one array of a .npy file, or of a sparse .npz file, is called.
+# The name given to the only array of a .npy file, or of a sparse .npz file.
 UNNAMED = "array"
 _COMPRESSED = 15
 _SPARSE_KINDS = ("sparse", "logical")
 _BYTES_AT_ONCE = 1 << 20
-# A variable's name is within this many bytes of its start.
+# A .mat variable's name lies within this many bytes of its start.
 _HEADING_BYTES = 1 << 12
 _RESAVE = "Save it again with save('-v7', ...)."
 _OF_OCTAVE = (
@@ -35,7 +35,7 @@ _OF_OCTAVE = (
 
 
 def array_format(path: Path) -> str | None:
-    """Name the array format of the file's content, or return None if it is in none."""
+    """Name the array format that the file's content shows, or return None for any other file."""
     head, is_mat = first_bytes(path), path.suffix.lower() == ".mat"
     if head.startswith((b"MATLAB 7.3", b"\x89HDF")) or head[124:128] == b"\0\2IM":
         return "v7.3 .mat"
@@ -99,8 +99,8 @@ def _read_npy(stream: IO[bytes], name: str, budget: SizeBudget) -> object:
             "numbers padded with NaN, names as an array of dtype str, and a sparse matrix with "
             "scipy.sparse.save_npz."
         )
-    cells = abs(math.prod(shape))
-    budget.spend(cells, cells * kind.itemsize)
+    entries = abs(math.prod(shape))
+    budget.spend(entries, entries * kind.itemsize)
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
 
@@ -151,7 +151,8 @@ def _mat_loaders(path: Path) -> dict[str, Loader]:
         tag_format = "<II" if header.endswith(b"IM") else ">II"
         while tag := stream.read(8):
             size, name = struct.unpack(tag_format, tag)[1], f"variable {len(loaders) + 1}"
-            # MATLAB's own objects list no name. A damaged element says what is wrong when read.
+            # The name cannot be read from a damaged variable, or from an object such as a MATLAB
+            # table. Such a variable keeps its number, and gives its error when it is loaded.
             with suppress(Exception):
                 heading = header + tag + stream.read(min(size, _HEADING_BYTES))
                 name = whosmat(cast(Any, io.BytesIO(heading)))[0][0]
@@ -165,9 +166,9 @@ def _load_mat(file: Any, name: str, budget: SizeBudget) -> object:
     """Read one variable from a path, or from a stream that holds no other."""
     from scipy.io import loadmat, matlab, whosmat
 
-    # MATLAB's own objects have no shape to list.
+    # whosmat raises TypeError for an object such as a MATLAB table, which has no shape.
     with suppress(TypeError):
-        # A sparse matrix of truth values is listed as "logical", so only its bytes can be counted.
+        # Sparse matrices are limited by their bytes, not their shape. A "logical" may be sparse.
         for listed, shape, kind in whosmat(file, appendmat=False):
             budget.spend(math.prod(shape) * (listed == name and kind not in _SPARSE_KINDS))
     wanted = [name] if isinstance(file, Path) else None
@@ -184,7 +185,7 @@ def _check_element(stream: IO[bytes], tag_format: str, budget: SizeBudget) -> No
     if kind != _COMPRESSED:
         budget.spend(size=size)
         return
-    # A packed variable begins with a tag of its own, which gives its full size.
+    # A compressed variable starts by stating its full size. Unpack it to see if that is true.
     unpacker = zlib.decompressobj()
     inner = unpacker.decompress(stream.read(min(size, _BYTES_AT_ONCE)), 8)
     left = struct.unpack(tag_format, inner)[1]

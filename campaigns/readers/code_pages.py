@@ -7,17 +7,18 @@ import unicodedata
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{3}|[\xa1-\xff]{4}|[£¥³¹¼¾¯ŸŽ][a-zà-ÿ]|[a-z][£¥¹¼¾¯Ÿ]|[\u0192\u02c6\u201a\u2039†‡‰]"
 )
-# A single East Asian character, read as Western European, appears as such a pair.
+# A single East Asian character, misread as Western European, becomes a pair that matches this.
 _LONE_PAIR = re.compile(r"(?<![A-Za-z])[\xb0-\xd7][\xa1-\xfe](?![A-Za-z])")
-# Each East Asian code page keeps its common characters in one range of bytes. The Korean range lies
-# inside the Chinese one, so text that fits both is probably Korean. Smaller ranges come first.
-_EVERYDAY = {
+# The bytes of the common characters in Korean, Japanese, and simplified and traditional Chinese.
+# The Korean range lies inside the simplified Chinese one, so text that fits both is probably
+# Korean. A tie goes to the earlier entry.
+_COMMON_BYTES = {
     "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98].",
     "cp936": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
     "cp950": rb"[\xa1\xa4-\xc6].",
 }
-_LEAST_EVERYDAY_SHARE = 2 / 3
+_LEAST_COMMON_SHARE = 2 / 3
 # A common Korean syllable, split into its letters: a first consonant that is not doubled, a vowel,
 # and perhaps one of the seven usual final consonants.
 _USUAL_SYLLABLE = re.compile(
@@ -45,26 +46,27 @@ def other_code_page(sample: bytes) -> str | None:
     """Guess a code page other than cp1252, or return None if none fits."""
     from charset_normalizer import from_bytes
 
-    # charset_normalizer needs sentences to tell these four apart, and takes names for Korean.
-    shares = {page: _everyday_share(sample, page) for page in _EVERYDAY}
+    # Try the East Asian code pages first, without charset_normalizer. It needs whole sentences to
+    # tell them apart, and mistakes a short list of names for Korean.
+    shares = {page: _common_share(sample, page) for page in _COMMON_BYTES}
     likeliest = max(shares, key=shares.__getitem__)
-    if shares[likeliest] >= _LEAST_EVERYDAY_SHARE:
+    if shares[likeliest] >= _LEAST_COMMON_SHARE:
         return likeliest
-    # Numbers and delimiters would count as signs of a wrong page.
+    # Pass only the non-ASCII words, since digits and delimiters would count as garbled text.
     words = re.findall(rb"[A-Za-z\x80-\xff]+", sample)
     foreign = b" ".join(word for word in words if not word.isascii())
     best = from_bytes(foreign, cp_isolation=_ALPHABETS).best()
     return best.encoding if best else None
 
 
-def _everyday_share(sample: bytes, page: str) -> float:
+def _common_share(sample: bytes, page: str) -> float:
     text = decoded(sample, page)
     if text is None or _has_odd_syllables(text):
         return 0.0
     # A character just before a small Latin letter is probably a misread accent inside a Latin word.
     characters = re.findall(r"[^\x00-\x7f](?![a-z])", text)
-    everyday = [re.fullmatch(_EVERYDAY[page], one.encode(page, "replace")) for one in characters]
-    return sum(map(bool, everyday)) / sum(not one.isascii() for one in text)
+    common = [re.fullmatch(_COMMON_BYTES[page], one.encode(page, "replace")) for one in characters]
+    return sum(map(bool, common)) / sum(not one.isascii() for one in text)
 
 
 def _has_odd_syllables(text: str) -> bool:

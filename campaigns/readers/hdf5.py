@@ -1,4 +1,4 @@
-"""Reading MATLAB's v7.3 files, which are HDF5, into the arrays that SciPy gives for older ones."""
+"""Reading MATLAB's v7.3 files, which are HDF5, into the form that SciPy gives older .mat files."""
 
 import math
 from functools import partial
@@ -39,7 +39,7 @@ def _load(path: Path, name: str, budget: SizeBudget) -> Array:
 
 
 def _members(group: Any) -> dict[str, Any]:
-    """Return a group's members by name. Links are skipped, as they may lead to other files."""
+    """Return a group's members by name. HDF5's links are skipped: they may lead to other files."""
     return {
         name: group[name]
         for name in group
@@ -78,9 +78,9 @@ def _stored(dataset: Any, budget: SizeBudget) -> NDArray[Any]:
         raise ValueError(f"{dataset.name} is kept in another file")
     if dataset.dtype.hasobject and not h5py.check_ref_dtype(dataset.dtype):
         raise ValueError(f"{dataset.name} has entries of no fixed size")
-    # A chunk is unpacked whole, and may be larger than its array.
-    cells = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
-    budget.spend(cells, cells * dataset.dtype.itemsize)
+    # HDF5 stores an array in chunks. Each is unpacked whole, and may be larger than the array.
+    entries = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
+    budget.spend(entries, entries * dataset.dtype.itemsize)
     return np.asarray(dataset[()])
 
 

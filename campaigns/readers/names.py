@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from ...defenses.errors import InputError
 
-# An exponent needs a point or a sign beside it, since 1E5 is a plausible name.
+# 1E5 is a plausible name, so only forms like 1.0E5 and 1E+5 count as numbers.
 _FLOAT = re.compile(r"-?[0-9]{1,18}([.,][0-9]{1,20}([eE][+-]?[0-9]{1,2})?|[eE][+-][0-9]{1,2})")
 _SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+|\d+")
 _INTEGER = re.compile(r"-?[0-9]{1,18}")
@@ -20,7 +20,7 @@ def tidy_name(name: str) -> str:
 
 
 def tidy_names(names: Sequence[str]) -> list[str]:
-    """Tidy a column of names, and turn "7.0" into "7" unless other names are like "1.1"."""
+    """Tidy a column of names, and turn "7.0" into "7" unless some name is a fraction like "1.1"."""
     names = [tidy_name(name) for name in names]
     names = [
         unicodedata.normalize("NFKC", name).replace(" ", "")
@@ -29,7 +29,7 @@ def tidy_names(names: Sequence[str]) -> list[str]:
         for name in names
     ]
     floats = {name: Decimal(name.replace(",", ".")) for name in names if _FLOAT.fullmatch(name)}
-    # 1,000 and 1.000 may be a thousand.
+    # Among integers, 1,000 or 1.000 may mean a thousand, so it must not become 1.
     grouped = any(re.fullmatch(r"[1-9]\d{0,2}[.,]000", name) for name in floats)
     if (grouped and any(map(_INTEGER.fullmatch, names))) or any(
         number != int(number) for number in floats.values()
@@ -74,10 +74,10 @@ def listing(names: Sequence[str], most: int = 8) -> str:
 
 
 def places_among(names: Sequence[str], known: Sequence[str]) -> list[int]:
-    """Find each name's place among the `known` ones, or -1.
+    """Return each name's index in `known`, or -1 if it is not there.
 
-    A name without an exact match is matched up to letter case and the spelling of a number,
-    provided that leaves one candidate on each side.
+    A name without an exact match is matched by its `loose_name`, provided that exactly one
+    unmatched name in each list has that form.
     """
     spare = {name: place for place, name in enumerate(known)}
     found = [spare.pop(name, -1) for name in names]
@@ -95,7 +95,8 @@ def match_names(
 ) -> list[int]:
     """Return the index in `rows` of each of the network's `nodes`, or raise InputError.
 
-    The rows may also name the agents that were `dropped` from the network.
+    `rows` has the names in the table that `origin` names. It may also have the agents that were
+    `dropped` from the network.
     """
     found = places_among([*nodes, *dropped], rows)
     unused = [rows[place] for place in sorted(set(range(len(rows))).difference(found))]

@@ -13,7 +13,7 @@ from ...defenses.errors import InputError
 from .code_pages import decoded, is_western, other_code_page
 from .files import GZIP, SAMPLE_BYTES, open_unpacked
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+# UTF-32's little-endian byte-order mark begins with UTF-16's, so UTF-32 is tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -72,12 +72,12 @@ def read_text(path: Path, encoding: str | None = None, key: str | None = None) -
 
 
 def tidy(text: str) -> str:
-    """Drop DOS's end-of-file mark, and byte-order marks, which joined files also have midway."""
+    """Drop DOS's end-of-file mark, and byte-order marks wherever they occur."""
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def unfenced(text: str) -> str:
-    """Blank the lines of a code fence, which come along when a table is copied from a page."""
+    """Blank Markdown's ``` lines, which come along when a table is copied from a page."""
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text
 
 
@@ -165,7 +165,8 @@ def _code_page(path: Path, sample: bytes, key: str | None) -> str:
         )
     if is_western(sample):
         return "cp1252"
-    # Other code pages are hard to tell apart, so guess only if the user has a key to correct it.
+    # Code pages other than cp1252 are hard to tell apart, so guess one only if a campaign key lets
+    # the user correct the guess.
     page = other_code_page(sample) if key else None
     if page is None:
         raise InputError(

@@ -38,7 +38,7 @@ class SizeBudget:
     size: int = 0
 
     def spend(self, cells: int = 0, size: int = 0) -> None:
-        """Count so many more entries and bytes, and raise InputError if the limit is passed."""
+        """Count `cells` more entries and `size` more bytes, and raise InputError past the limit."""
         self.cells += cells
         self.size += size
         if self.cells > self.most_bytes // 8:

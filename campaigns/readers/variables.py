@@ -24,8 +24,8 @@ SECRET_NAMES = ("S", "secrets", "secret", "x0", "x_0")
 class Variables:
     """A file's arrays by name. Each is read on demand, so an unused bad one does no harm.
 
-    Axes are in the order in which the program that saved them shows them. A cell array has dtype
-    object, and text has dtype str. A struct is replaced by its fields, with names such as
+    Axes are in the order in which the program that saved them shows them. A MATLAB cell array has
+    dtype object, and text has dtype str. A struct is replaced by its fields, with names such as
     "results.W". Each field of an array of structs is a cell array.
     """
 
@@ -80,9 +80,9 @@ class Variables:
         """Return the name of the variable that holds `what`, which is a phrase for messages.
 
         If the user `stated` a name, only that is looked for. Otherwise the `usual` names are tried
-        in order, and then the tests in `fits`: the first test that any variable passes must be
-        passed by just one. Last, if `lone` is set, a file's only variable is taken. If all this
-        fails, the InputError names the campaign `key` that would settle it.
+        in order, and then the tests in `fits`. The first test that any variable passes decides, and
+        it is an error if several pass it. Last, if `lone` is set, a file's only variable is taken.
+        If all this fails, the InputError names the campaign `key` that would settle it.
         """
         for name in usual if stated is None else [stated]:
             if found := self.find(name, key):
@@ -107,17 +107,17 @@ class Variables:
         endings = {
             found: found.rpartition(".")[2]
             for found, array in self.readable.items()
-            # A gain s or a weight w is not the array S or W.
+            # Skip scalars, so that a gain s or a weight w is not taken for the array S or W.
             if found == name or math.prod(array.shape) > 1
         }
-        # Code often keeps its last state x beside its history X.
+        # Prefer the same letter case, since code often keeps its last state x beside its history X.
         alike = [found for found, ending in endings.items() if name in (found, ending)] or [
             found for found, ending in endings.items() if ending.casefold() == name.casefold()
         ]
         return self._only(alike, name, key) if alike else None
 
     def first_failure(self) -> str:
-        """Say why a variable could not be read, as it may be the one that was looked for."""
+        """Return the error of the first unreadable variable, which may be the one wanted, or ""."""
         return "".join(f" {error}" for error in list(self._failures.values())[:1])
 
     def _only(self, names: list[str], what: str, key: str) -> str:

@@ -92,10 +92,9 @@ class Auditor:
 
     @property
     def observers(self) -> list[Keys]:
-        """The audit's observations, with the single curious agents merged into one.
+        """The audit's observations, with the worst single agent in place of a list of agents.
 
-        That one is the worst coalition of size 1, which needs one cell and not a cell for each
-        agent.
+        That is the worst coalition of size 1, which needs one cell and not a cell for each agent.
         """
         entries = self.file.entries("observation")
 
@@ -111,13 +110,13 @@ class Auditor:
         return [*others, every | {"size": sorted({1, *sizes})}]
 
     def plan(self, **tables: Any) -> Plan:
-        """Plan the audit with these tables and no real attack, which is enough for proofs."""
+        """Plan the audit for proofs: with these tables replaced, and only the blind attack."""
         file = self.with_tables(**{"observation": self.observers, "adversary": ["blind"]} | tables)
         with one_thread():
             return make_plan(check_campaign(file, Registry(self.plugins)))
 
     def by_proofs(self, entry: Keys, claims: list[Keys]) -> list[Bracket]:
-        """Decide the `claims` on the defense `entry` by proofs alone.
+        """Decide the `claims` by proofs alone. `entry` is a campaign's [[defense]] table.
 
         All of the user's claims are decided at once and cached, since the search for each claim
         starts at the same noise.
@@ -128,10 +127,12 @@ class Auditor:
                 self._proved[key] = stated(
                     decide_by_proofs(self.plan(defense=[entry], claim=every))
                 )
-        return [one for one in self._proved[key] if any(_is_on(one, keys) for keys in claims)]
+        return [
+            one for one in self._proved[key] if any(_matches_claim(one, keys) for keys in claims)
+        ]
 
     def by_proofs_for(self, entry: Keys, claims: list[Keys], worst: list[Bracket]) -> list[Bracket]:
-        """Decide as `by_proofs` does, but only for the coalitions that `worst` names."""
+        """Decide as `by_proofs` does, but try only the coalitions in the brackets `worst`."""
         found = [one.members for one in worst if one.members]
         observers = [
             {key: value for key, value in own.items() if key != "size"} | {"members": found}
@@ -145,7 +146,7 @@ class Auditor:
 
     def by_trials(self, entry: Keys, claims: list[Keys]) -> list[Bracket]:
         """Decide the `claims` on the defense `entry` by a whole run in a temporary folder."""
-        # Only the distinguishing game can refute these two, and it needs none of the attacks.
+        # Trials refute epsilon and mu only by the distinguishing game, which needs no attack.
         is_game = all(claim["quantity"] in (EPSILON.name, MU.name) for claim in claims)
         lean = {"adversary": ["blind"], "observation": self.observers} if is_game else {}
         file = self.with_tables(defense=[entry], claim=claims, **lean)
@@ -155,11 +156,14 @@ class Auditor:
 
 
 def stated(brackets: Iterable[Bracket]) -> list[Bracket]:
-    """Keep the claims that the user stated. A defense's own claim changes with its noise."""
+    """Keep the brackets of the user's claims, and drop those of a defense's own claim.
+
+    A defense's own claim changes with its noise, so it is no goal to calibrate to.
+    """
     return [one for one in brackets if one.source == CAMPAIGN and one.bound is not None]
 
 
-def _is_on(bracket: Bracket, keys: Keys) -> bool:
+def _matches_claim(bracket: Bracket, keys: Keys) -> bool:
     claim = ClaimKeys(**keys)
     asked = claim.quantity, claim.bound, claim.delta, claim.sensitivity
     found = bracket.quantity, bracket.bound, bracket.delta or 0.0, bracket.sensitivity

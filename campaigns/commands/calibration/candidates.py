@@ -1,4 +1,4 @@
-"""The defenses whose noise is to be found, and the keys that hold it."""
+"""The defenses whose noise is to be found, and their *noise keys*: the keys that set that noise."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,8 +21,7 @@ Keys = dict[str, Any]
 class Candidate:
     """A defense whose noise is to be found.
 
-    `keys` are the keys that the user set. `noise` has the starting value of each key that is
-    scaled.
+    `keys` are the keys that the user set. `noise` has the starting value of each noise key.
     """
 
     label: str
@@ -49,9 +48,10 @@ class Candidate:
 def candidates_of(
     things: Sequence[Thing], keys: Sequence[str], settings: Keys, plugins: list[Plugin], origin: str
 ) -> tuple[list[Candidate], Keys, list[Plugin]]:
-    """Return the candidates, the settings that are not theirs, and the plug-ins that they need.
+    """Return the candidates, the settings that concern no defense, and the plug-ins needed.
 
-    "defense.KEY" sets a key of each defense that has it, and "NAME.KEY" that of one.
+    `keys` names the noise keys. The setting "defense.KEY" applies to each defense that has that
+    key, and "NAME.KEY" only to the defense NAME. `origin` is the command's name, for errors.
     """
     found: list[tuple[type[Defense], Keys]] = []
     needed = list(plugins)
@@ -60,18 +60,20 @@ def candidates_of(
             thing.model_dump(mode="json", exclude_unset=True) if isinstance(thing, Defense) else {}
         )
         source = _checked(type(thing) if isinstance(thing, Defense) else thing, origin)
-        is_own = source not in protocols.BUILT_IN if isinstance(source, type) else _is_code(source)
-        needed += [source] * (is_own and source not in needed)
-        kinds = defenses_in(source, Registry([source] if is_own else needed))
+        is_plugin = (
+            source not in protocols.BUILT_IN if isinstance(source, type) else _is_code(source)
+        )
+        needed += [source] * (is_plugin and source not in needed)
+        kinds = defenses_in(source, Registry([source] if is_plugin else needed))
         found += [(kind, given) for kind in kinds]
-    unused = {place for place in settings if canonical(place.partition(".")[0]) == "defense"}
-    unused |= {place for place in settings for kind, _ in found if _table(place) == kind.name}
-    others = {place: value for place, value in settings.items() if place not in unused}
+    unused = {dotted for dotted in settings if canonical(dotted.partition(".")[0]) == "defense"}
+    unused |= {dotted for dotted in settings for kind, _ in found if _table(dotted) == kind.name}
+    others = {dotted: value for dotted, value in settings.items() if dotted not in unused}
     candidates, labels = [], _labels([kind.name for kind, _ in found])
     for (kind, given), label in zip(found, labels, strict=True):
         own = dict(_settings_of(kind, settings))
         unused -= own.keys()
-        chosen = given | {_field(kind, place): settings[place] for place in own}
+        chosen = given | {_field(kind, dotted): settings[dotted] for dotted in own}
         candidates.append(Candidate(label, kind.name, chosen, _noise(kind, chosen, keys, origin)))
     fields = dict.fromkeys(field for kind, _ in found for field in kind.model_fields)
     scaled = {canonical(key) for one in candidates for key in one.noise}
@@ -96,13 +98,13 @@ def _is_code(thing: str | Path) -> bool:
     return Path(thing).suffix.lower() == ".py"
 
 
-def _table(place: str) -> str:
-    return canonical(place.rpartition(".")[0])
+def _table(dotted: str) -> str:
+    return canonical(dotted.rpartition(".")[0])
 
 
-def _field(kind: type[Defense], place: str) -> str:
+def _field(kind: type[Defense], dotted: str) -> str:
     """Return the defense's own spelling of a key, or "" if it has no such key."""
-    wanted = canonical(place.rpartition(".")[2])
+    wanted = canonical(dotted.rpartition(".")[2])
     return next((field for field in kind.model_fields if canonical(field) == wanted), "")
 
 
@@ -137,7 +139,6 @@ def _noise(kind: type[Defense], given: Keys, asked: Sequence[str], origin: str) 
         )
     if swept := [key for key, value in given.items() if isinstance(value, list) and key in numbers]:
         raise InputError(f"{origin}: defense.{swept[0]} takes one value here, and no list.")
-    # A noise key without a default needs none, as the search finds it.
     required = {key: 1.0 for key in keys if kind.model_fields[key].is_required()}
     model = validate(kind, required | given, origin, "defense")
     noise = {key: float(getattr(model, key)) for key in keys}

@@ -16,16 +16,16 @@ from ...results.proofs_alone import decide_by_proofs
 from .auditor import Auditor, stated
 from .candidates import Keys
 
-_HORIZONS = 7
+_CURVE_POINTS = 7
 _MOST_JOINING = 5
 
 
 def leaks_of(
     auditor: Auditor, study: Study, record: CalibrationRecord, entry: Keys, claim: Keys
 ) -> Iterator[LeakRecord]:
-    """Yield the bracket of the claimed quantity for more and more rounds, then colluders.
+    """Yield brackets on the claimed quantity as more rounds are heard, and as more agents collude.
 
-    `study` is the run of the comparison, and `entry` is the calibrated defense's entry in it.
+    `study` is the run that `compare` made, and `entry` the calibrated defense's table in it.
     """
     if record.quantity not in QUANTITIES:
         return
@@ -53,14 +53,14 @@ def leaks_of(
             count = cell.public.rounds if along == "rounds" else cell.setting.members
             yield leak(along, cell.observation.name, count, found)
 
-    # Claims are sorted worst first, so this keeps the worst observer of each kind.
+    # Claims are sorted worst first. In reverse, the worst observer of each kind is written last.
     worst = {study.cells[one.cell].observation: one for one in reversed(own)}
     target = {key: e[key] for e in auditor.observers for key in e if key == "target"}
     listeners = [
         {
             "kind": kind,
             "members": found.members,
-            "rounds": _horizons(study.cells[found.cell].rounds),
+            "rounds": _round_counts(study.cells[found.cell].rounds),
         }
         | target
         for kind, found in sorted(worst.items())
@@ -72,11 +72,11 @@ def leaks_of(
     curious = worst.get(COALITION)
     graph = curious and study.cells[curious.cell].graph
     if curious and graph and not any((cell.size or 0) > 1 for cell in study.cells):
-        growing = {"kind": COALITION, "members": _closing_in(graph, curious)}
+        growing = {"kind": COALITION, "members": _growing_coalitions(graph, curious)}
         yield from proved("colluders", [growing | target], to_the_end=True)
 
 
-def _closing_in(graph: DrawnGraph, worst: Bracket) -> list[list[str]]:
+def _growing_coalitions(graph: DrawnGraph, worst: Bracket) -> list[list[str]]:
     """Grow the worst coalition one agent at a time, starting with those nearest its target."""
     members = worst.members or []
     others = [name for name in graph.names if name not in members]
@@ -88,6 +88,6 @@ def _closing_in(graph: DrawnGraph, worst: Bracket) -> list[list[str]]:
     return [[*members, *joining[:more]] for more in range(min(len(joining), _MOST_JOINING) + 1)]
 
 
-def _horizons(rounds: int) -> list[int]:
+def _round_counts(rounds: int) -> list[int]:
     """Return numbers of rounds on a log scale, since most is learned in the first rounds."""
-    return sorted(set(np.geomspace(1, rounds, _HORIZONS).round().astype(int).tolist()))
+    return sorted(set(np.geomspace(1, rounds, _CURVE_POINTS).round().astype(int).tolist()))

@@ -17,7 +17,7 @@ from .auditor import Auditor
 from .candidates import Candidate, Keys
 from .search import REACH, SearchPoint, least_passing, rounded_up
 
-# A proof is good to many digits, and what rests on trials to few.
+# How many digits of the noise are searched for, by proofs and by trials, which are less precise.
 _PROVED_DIGITS, _SAMPLED_DIGITS = 7, 3
 UNPROVED = (
     "Nothing could be proved, so this is only the least noise that these attacks did not refute. "
@@ -28,7 +28,7 @@ Brackets = Callable[[float], list[Bracket]]
 
 @dataclass(frozen=True)
 class LeastNoise:
-    """The outcome of a search. `value` is the first noise key's, or None if none was found."""
+    """The outcome of a search. `value` is that of the first key that sets the noise, or None."""
 
     value: float | None
     proved: bool = False
@@ -54,24 +54,26 @@ def least_noise(
         return auditor.by_trials(candidate.entry(value), claims)
 
     def search(
-        brackets: Brackets, judge: Callable[[list[Bracket]], SearchPoint], digits: int
+        brackets_at: Brackets, judge: Callable[[list[Bracket]], SearchPoint], digits: int
     ) -> float:
         def probe(value: float) -> SearchPoint:
             tried.append(value)
-            return judge(brackets(value))
+            return judge(brackets_at(value))
 
         return least_passing(probe, candidate.start, digits)
 
     # The ceiling on a rate may rest on trials, and then only a whole run gives its final value.
     is_sampled = any(claim["quantity"] not in QUANTITIES for claim in claims)
-    brackets, digits = (by_trials, _SAMPLED_DIGITS) if is_sampled else (by_proofs, _PROVED_DIGITS)
+    brackets_at, digits = (
+        (by_trials, _SAMPLED_DIGITS) if is_sampled else (by_proofs, _PROVED_DIGITS)
+    )
     if not is_sampled and (scaled := _by_scaling(auditor, candidate, claims)):
         return LeastNoise(scaled, proved=True)
-    if all(map(_has_proof, brackets(candidate.start))):
-        if (value := search(brackets, _holds, digits)) < math.inf:
+    if all(map(_has_proof, brackets_at(candidate.start))):
+        if (value := search(brackets_at, _holds, digits)) < math.inf:
             return LeastNoise(value or tried[-1], True, "" if value else _no_least(candidate))
-        if not _unrefuted(brackets(tried[-1])).passes:
-            return _none_suffices(candidate, tried[-1], brackets(tried[-1]))
+        if not _unrefuted(brackets_at(tried[-1])).passes:
+            return _none_suffices(candidate, tried[-1], brackets_at(tried[-1]))
     if (value := search(by_trials, _unrefuted, _SAMPLED_DIGITS)) == math.inf:
         return _none_suffices(candidate, tried[-1], by_trials(tried[-1]))
     if not value:
@@ -92,15 +94,16 @@ def noise_text(noise: dict[str, float]) -> str:
 def _by_scaling(auditor: Auditor, candidate: Candidate, claims: list[Keys]) -> float | None:
     """Find the noise without a search, or return None if this shortcut does not apply.
 
-    If the noise keys scale every random draw, mu is proportional to 1 / noise. One exact value then
-    gives the noise that meets the claim, and a second value at that noise checks the proportion.
-    Scaling does not change which coalition is worst, so the check tries only that one. The final
-    run tries them all again, and decides whether the claim is proved.
+    If the keys that set the noise scale every random draw, mu is proportional to 1 / noise. The
+    exact value at the starting noise then gives the noise that meets the claim, and a second exact
+    value, at that noise, checks the proportion. Scaling does not change which coalition is worst,
+    so the check tries only that one. The audit that follows the search tries all coalitions again,
+    and decides whether the claim is proved.
     """
     first = auditor.by_proofs(candidate.entry(candidate.start), claims)
     excess = _holds(first).excess or math.inf
     is_exact = all(Span.of_bracket(one.lower, one.upper, one.is_maximum).is_exact for one in first)
-    # A second value that lies close to the first would check nothing.
+    # Give up if the new noise is out of reach, or too close to the start to check the proportion.
     if not is_exact or not 0.01 < abs(math.log(excess)) < math.log(REACH):
         return None
     value = rounded_up(candidate.start * excess, _PROVED_DIGITS)
@@ -108,7 +111,8 @@ def _by_scaling(auditor: Auditor, candidate: Candidate, claims: list[Keys]) -> f
 
     def at_noise_1(brackets: list[Bracket], noise: float) -> dict[Hashable, float]:
         return {
-            (*subject(one), *(one.members or ())): noise * _signal(one, _proof_end(one) or 0.0)
+            (*subject(one), *(one.members or ())): noise
+            * _signal_to_noise(one, _proof_end(one) or 0.0)
             for one in brackets
         }
 
@@ -138,7 +142,7 @@ def _proof_end(bracket: Bracket) -> float | None:
 
 
 def _has_proof(bracket: Bracket) -> bool:
-    """Whether a proof bounds the claim's quantity, or a total leak settles the claim."""
+    """Whether a proof bounds the leak, or the leak is total, as when epsilon is infinite."""
     is_total = bracket.lower == math.inf if bracket.is_maximum else bracket.upper == 0
     return _proof_end(bracket) is not None or is_total
 
@@ -146,8 +150,9 @@ def _has_proof(bracket: Bracket) -> bool:
 def _holds(brackets: list[Bracket]) -> SearchPoint:
     passes = all(one.verdict == HOLDS and one.in_scope for one in brackets)
     excesses = [
-        _signal(one, end) / allowed
-        if (end := _proof_end(one)) is not None and (allowed := _signal(one, one.bound or 0.0))
+        _signal_to_noise(one, end) / allowed
+        if (end := _proof_end(one)) is not None
+        and (allowed := _signal_to_noise(one, one.bound or 0.0))
         else math.inf
         for one in brackets
     ]
@@ -158,8 +163,8 @@ def _unrefuted(brackets: list[Bracket]) -> SearchPoint:
     return SearchPoint(all(one.verdict != VIOLATED for one in brackets))
 
 
-def _signal(bracket: Bracket, value: float) -> float:
-    """Map a value of the claim's quantity to a scale on which it falls about as 1 / noise."""
+def _signal_to_noise(bracket: Bracket, value: float) -> float:
+    """Convert a value of the claimed quantity to one that is about proportional to 1 / noise."""
     if not bracket.is_maximum:
         return value**-0.5 if value else math.inf
     if bracket.quantity == EPSILON.name and bracket.delta:

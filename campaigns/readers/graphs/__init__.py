@@ -1,1 +1,1 @@
-"""Networks, from the formats that people keep them in."""
+"""Reading a network from a file, in any of the usual formats."""

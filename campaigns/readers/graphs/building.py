@@ -14,11 +14,13 @@ from .weights import Entries, own_weights
 
 def with_direction(raw_graph: RawGraph, directed: bool | None) -> RawGraph:
     """Return a copy with `one_way` set for each edge, from the file and the key `directed`."""
-    said = raw_graph.one_way
+    stated = raw_graph.one_way
     if raw_graph.hinted and directed is not None:
-        said = None
-    one_way = np.full(len(raw_graph.edges), bool(directed) if said is None else said, dtype=bool)
-    if said is None and directed is None:
+        stated = None
+    one_way = np.full(
+        len(raw_graph.edges), bool(directed) if stated is None else stated, dtype=bool
+    )
+    if stated is None and directed is None:
         note = "The file states no direction. For one-way links, set network.directed."
     elif directed is False and one_way.any():
         note = "The file is directed, but network.directed is false: links run both ways."
@@ -51,9 +53,10 @@ def weighted_network(place: object, raw_graph: RawGraph, graph: Graph) -> tuple[
     links, rounds, weights = _links(raw_graph)
     agents, phases, listed = len(graph.names), len(graph.phases), len(raw_graph.edges)
     codes = Entries(rounds, links[:, 0], links[:, 1], weights, agents, phases).codes()
-    # The listed edges come before the reversed copies, so a listed weight takes precedence.
-    _, first, which = np.unique(codes, return_index=True, return_inverse=True)
-    if len(clashing := np.flatnonzero(weights[first[which[:listed]]] != weights[:listed])):
+    # `first` picks each link's earliest copy. The reversed copies that `_links` adds come last, so
+    # a weight that the file gives takes precedence.
+    _, first, link_of = np.unique(codes, return_index=True, return_inverse=True)
+    if len(clashing := np.flatnonzero(weights[first[link_of[:listed]]] != weights[:listed])):
         sender, receiver = (graph.names[end] for end in links[clashing[0]])
         raise InputError(
             f"{place}: the link from {sender} to {receiver} has two different weights. Keep one."

@@ -61,15 +61,15 @@ def graph_in_array(place: str, matrix: Array, mixing: bool = False) -> RawGraph:
 
 def matrix_entries(place: str, matrix: Array) -> Entries:
     """Read W from an (N, N) or (rounds, N, N) array, without the entries that are round-off."""
-    places: tuple[Any, ...]
+    indices: tuple[Any, ...]
     if isinstance(matrix, np.ndarray):
-        places = np.nonzero(matrix)
-        values = np.asarray(matrix)[places]
+        indices = np.nonzero(matrix)
+        values = np.asarray(matrix)[indices]
     else:
         matrix = matrix.copy()
         matrix.sum_duplicates()
-        places, values = matrix.coords, matrix.data
-    *rounds, rows, columns = places
+        indices, values = matrix.coords, matrix.data
+    *rounds, rows, columns = indices
     if len(bad := np.flatnonzero(~np.isfinite(values))):
         raise InputError(
             f"{place} is {values[bad[0]]} in row {rows[bad[0]] + 1}, column "
@@ -78,9 +78,11 @@ def matrix_entries(place: str, matrix: Array) -> Entries:
     is_single = values.dtype.kind == "f" and values.dtype.itemsize < 8
     weights = values.astype(np.float64)
     kept = ~is_round_off(weights, SINGLE_ROUND_OFF if is_single else ROUND_OFF)
-    now = rounds[0] if rounds else np.zeros(len(rows), np.int64)
+    round_of = rounds[0] if rounds else np.zeros(len(rows), np.int64)
     phases = matrix.shape[0] if rounds else 1
-    return Entries(now[kept], columns[kept], rows[kept], weights[kept], matrix.shape[-1], phases)
+    return Entries(
+        round_of[kept], columns[kept], rows[kept], weights[kept], matrix.shape[-1], phases
+    )
 
 
 def graph_in_entries(
@@ -118,11 +120,13 @@ def _oriented(place: object, raw_graph: RawGraph, mixing: bool) -> RawGraph:
 
 def _check_minus_ones(place: object, raw_graph: RawGraph) -> None:
     """Refuse a matrix with -1 and no 0 off its diagonal, since -1 may then mean "no link"."""
-    apart, agents = raw_graph.edges[:, 0] != raw_graph.edges[:, 1], len(raw_graph.names)
-    weights = np.asarray(raw_graph.weights)[apart]
+    off_diagonal, agents = raw_graph.edges[:, 0] != raw_graph.edges[:, 1], len(raw_graph.names)
+    weights = np.asarray(raw_graph.weights)[off_diagonal]
     is_full = len(weights) == agents * (agents - 1) * raw_graph.period
     if is_full and set(weights[weights < 0].tolist()) == {-1} and weights.max() > 0:
-        row, column = (raw_graph.names[end] for end in raw_graph.edges[apart][weights.argmin()])
+        row, column = (
+            raw_graph.names[end] for end in raw_graph.edges[off_diagonal][weights.argmin()]
+        )
         raise InputError(
             f"{place} is -1 in row {row}, column {column}, which may mean no link or a negative "
             "one. Write 0 where there is no link, and a positive number where there is one."

@@ -10,7 +10,7 @@ from ....defenses.errors import InputError
 from ....metrics.arrays import Bools, Floats, Ints
 from ..tables.table import too_many_agents
 
-# A weight below this share of the largest is a 0 with rounding error, in float64 and in float32.
+# A weight below this share of the largest is taken for 0. The second value is for float32.
 ROUND_OFF = 1e-12
 SINGLE_ROUND_OFF = 1e-6
 
@@ -24,9 +24,9 @@ class RawGraph:
     round, counted from 0, in a schedule that repeats after `period` rounds.
 
     `one_way` is what the file says about direction: one bool for all edges, an array with one for
-    each, or None if the file is silent. `hinted` means that only a comment says it. `mirrored`
-    means that the format lists every undirected edge both ways, as a symmetric matrix does. `used`
-    is the share of the file's rows that were read.
+    each, or None if the file is silent. `hinted` means that only a comment in the file gives the
+    direction. `mirrored` means that the format lists every undirected edge both ways, as a
+    symmetric matrix does. `used` is the share of the file's rows that were read.
     """
 
     names: tuple[str, ...]
@@ -90,7 +90,7 @@ def check_size(place: object, nodes: int, edges: int) -> None:
 
 
 def as_weight(value: object) -> float:
-    """Convert a value to a float. What is not a number becomes NaN, so that its link stays."""
+    """Convert a value to a float, or else to NaN, which stands for a link of unknown weight."""
     try:
         return float(value if isinstance(value, int | float) else str(value).replace(",", "."))
     except (ValueError, OverflowError):
@@ -106,7 +106,7 @@ def listed_both_ways(edges: Ints, agents: int, rounds: Ints | None = None) -> bo
 
 
 def distinct(codes: Ints) -> Ints:
-    """Return the sorted distinct codes. On large arrays this is faster than numpy.unique."""
+    """Sort non-negative integers and drop repeats, faster than numpy.unique on large arrays."""
     codes = np.sort(codes)
     is_new: Bools = np.diff(codes, prepend=-1) != 0
     return codes[is_new]

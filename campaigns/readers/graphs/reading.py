@@ -22,7 +22,7 @@ _COMPONENTS_NAMED = 6
 class GraphFile:
     """A network that was read from a file, with `notes` on how it was read.
 
-    `dropped` names the agents that were left out for lying outside the largest component.
+    `dropped` names the agents that lay outside the largest strongly connected component.
     """
 
     network: Network
@@ -45,8 +45,8 @@ def read_graph(
 ) -> GraphFile:
     """Read the strongly connected graph in a file, and with `own_weights` its weights too.
 
-    `directed` decides for a file that does not state its direction, and None means undirected.
-    False also makes every link of a directed file run both ways. A graph that is not strongly
+    If the file does not state its direction, links are one-way only if `directed` is true. If
+    `directed` is False, links run both ways even in a directed file. A graph that is not strongly
     connected is refused, unless `largest_component` asks for its largest part.
     """
     try:

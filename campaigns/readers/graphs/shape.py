@@ -1,4 +1,7 @@
-"""Deciding whether a block of numbers is a matrix or a list of edges."""
+"""Deciding whether a block of numbers is a matrix or a list of edges.
+
+The *ends* of an edge are its two nodes, and *cells* are the entries of a table or array.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +14,7 @@ from ..options import Layout
 from .raw_graph import distinct
 from .weights import MOST_OFF
 
-# No list of edges has this many columns.
+# A block with more columns than this is not guessed to be a list of edges.
 MOST_COLUMNS = 40
 _MEANINGS = {
     "matrix": "a matrix",
@@ -38,8 +41,8 @@ class LayoutDetector:
     def is_matrix(self, square: Floats) -> bool:
         """Whether a square block is a matrix, and not a short list of edges.
 
-        Two plain edges, or three with weights, also make a square. Raises InputError if both
-        readings are plausible.
+        A list of two edges is also square, and so is a list of three edges with their weights.
+        Raises InputError if both readings are plausible.
         """
         if self.layout is not None:
             return self.layout == "matrix"
@@ -57,7 +60,7 @@ class LayoutDetector:
         raise self.two_readings("matrix", "edges")
 
     def has_edges_in_columns(self, cells: Floats | Ints) -> bool:
-        """Whether each column of two or three rows is an edge, as in PyTorch's edge_index.
+        """Whether a block of two or three rows has an edge in each column, as PyTorch's does.
 
         `cells` holds the nodes' numbers, or integer codes for their names.
         """
@@ -68,7 +71,7 @@ class LayoutDetector:
             return False
         by_row = width <= MOST_COLUMNS and like_edges(cells[:, :2])
         if rows == 3:
-            # The third row may be weights, or the first one a header.
+            # The ends may be in rows 1 and 2, above weights, or in rows 2 and 3, under a header.
             if like_edges(cells[:2].T) or like_edges(cells[1:].T):
                 raise self.two_readings("edges", "edge-columns")
             return False
@@ -105,7 +108,10 @@ def like_matrix(square: Floats) -> bool:
 
 
 def like_edges(ends: Floats | Ints, loops: bool = False) -> bool:
-    """Whether these (edges, 2) ends make one connected graph, with no edge listed twice."""
+    """Whether these pairs of nodes form a connected graph, with no edge listed twice.
+
+    Self-loops are allowed only if `loops` is set.
+    """
     names, codes = np.unique(ends, return_inverse=True)
     edges = codes.reshape(ends.shape)
     if not loops and (edges[:, 0] == edges[:, 1]).any():

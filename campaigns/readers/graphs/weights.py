@@ -10,7 +10,8 @@ from ....defenses.graphs.graph import Graph
 from ....defenses.network import OwnWeights
 from ....metrics.arrays import Bools, Floats, Ints
 
-# A sum is within _EXACT of 1 in float32, and within MOST_OFF if weights have two decimals.
+# How far from 1 a sum of weights may be: _EXACT allows for float32, and MOST_OFF for weights that
+# were rounded to two decimals.
 _EXACT = 1e-6
 MOST_OFF = 0.021
 
@@ -40,26 +41,30 @@ class Entries:
         return replace(self, senders=self.receivers, receivers=self.senders)
 
     def slots(self, ends: Ints) -> Ints:
-        """Number each entry's pair of round and agent. `ends` is the senders or the receivers."""
+        """Return each entry's slot: a number for its round and its agent in `ends`.
+
+        With the senders as `ends`, a slot is one column of one round's W. With the receivers, it is
+        one row.
+        """
         return self.rounds.astype(np.int64) * self.agents + ends
 
     def codes(self, transposed: bool = False) -> Ints:
-        """Number each entry's round, sender and receiver, so that codes sort in that order."""
+        """Return an integer for each entry, which sorts by round, then sender, then receiver."""
         first, second = (
             (self.receivers, self.senders) if transposed else (self.senders, self.receivers)
         )
         return self.slots(first) * self.agents + second
 
     def sums(self, ends: Ints) -> tuple[Ints, Floats, Floats]:
-        """Add up the weights by slot. Return the slots, their sums, and each entry's slot's sum."""
+        """Return the slots in use, the sum of the weights in each, and that sum for each entry."""
         slots, which = np.unique(self.slots(ends), return_inverse=True)
         sums = np.bincount(which, self.weights, len(slots)).astype(np.float64)
         return slots, sums, sums[which]
 
     def gap(self, ends: Ints) -> float:
-        """Return how far from 1 the column sums (by senders) or row sums (by receivers) are.
+        """Return the largest distance from 1 of a slot's sum of weights.
 
-        The gap is infinite if it is more than the rounding of the weights can explain.
+        The result is infinite if rounding the weights cannot explain so large a distance.
         """
         count = self.agents * self.phases
         if len(self.weights) < count:
@@ -84,7 +89,10 @@ class Entries:
 
 
 def own_weights(place: object, graph: Graph, entries: Entries) -> tuple[OwnWeights, list[str]]:
-    """Return the weights of the graph's links, adjusted to add up to exactly 1, with notes."""
+    """Return the weights of the graph's links, and notes on them.
+
+    They are adjusted so that the columns of W, or else its rows, add up to exactly 1.
+    """
     is_link, symmetric = entries.senders != entries.receivers, entries.is_symmetric()
     by_column, by_row = entries.gap(entries.senders), entries.gap(entries.receivers)
     keeps_the_sum = by_column <= _EXACT or (by_row > _EXACT and by_column < np.inf)

@@ -22,7 +22,7 @@ def values_in_arrays(variables: Variables, options: SecretOptions, section: str)
             f"{place}: it is {variables[name].dtype} of shape {shape}, but secrets are real "
             "numbers, with one value or one row for each agent. Pad short rows with NaN."
         )
-    # MATLAB has no flat arrays, so a single row holds one value for each agent.
+    # MATLAB saves a vector as a matrix, so a single row is read as one value for each agent.
     agents, width = shape if len(shape) == 2 and shape[0] > 1 else (max(shape, default=1), 1)
     check_size(place, agents, width)
     values = dense(place, variables[name]).astype(float).reshape(agents, width)
@@ -31,12 +31,12 @@ def values_in_arrays(variables: Variables, options: SecretOptions, section: str)
             raise InputError(f"{place}: {section}.columns must hold numbers from 1 to {width}.")
         values = values[:, [int(column) - 1 for column in options.columns]]
 
-    def cell(row: int, column: int) -> str:
+    def place_of(row: int, column: int) -> str:
         return f"{place}, row {row + 1}, column {column + 1}"
 
     if len(infinite := np.argwhere(np.isinf(values))):
-        raise InputError(f"{cell(*infinite[0])}: the value is infinite. Give a finite one.")
-    vectors = without_blank_tails(values, cell)
+        raise InputError(f"{place_of(*infinite[0])}: the value is infinite. Give a finite one.")
+    vectors = without_blank_tails(values, place_of)
     return Values(vectors, None, [f"{place}: {described(vectors)}."])
 
 

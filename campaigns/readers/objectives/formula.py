@@ -1,4 +1,4 @@
-"""Formulas in x, or in x1, x2, x3, as people type them. They are parsed, never run as code."""
+"""Parsing formulas in x, or in x1, x2, x3, as people type them. They are never run as code."""
 
 import difflib
 import math
@@ -186,7 +186,7 @@ class _Parser:
             self.steps.append(_Apply(_OPERATORS[operator], 2))
 
     def power(self, depth: int, exponent_of: str | None = None) -> None:
-        """A power binds tighter than the sign before it, so -x^2 is -(x^2)."""
+        """Parse a power with any signs before it. The power binds tighter, so -x^2 is -(x^2)."""
         if depth > limits.FORMULA_DEPTH:
             self.refuse(f"nesting passes the limit of {limits.FORMULA_DEPTH} levels", "Flatten it.")
         negative = False

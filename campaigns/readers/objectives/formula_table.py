@@ -21,10 +21,12 @@ def formula_objectives(table: InputTable) -> list[Objective]:
     texts = table.text("objective")
     formulas = [_formula(table, index, "objective", text) for index, text in enumerate(texts)]
     variables = _count_variables(table, formulas)
-    sides = [_side(table, str(number + 1)) for number in range(variables)] or [_side(table, "")]
+    by_variable = [_intervals(table, str(number + 1)) for number in range(variables)] or [
+        _intervals(table, "")
+    ]
     objectives = []
     for index, (name, formula) in enumerate(zip(names, formulas, strict=True)):
-        lower, upper = zip(*(side[index] for side in sides), strict=True)
+        lower, upper = zip(*(intervals[index] for intervals in by_variable), strict=True)
         origin = table.place(index, "objective")
         if variables:
             objectives.append(Objective(name, formula.of_rows, lower, upper, origin))
@@ -56,7 +58,7 @@ def _count_variables(table: InputTable, formulas: list[Formula]) -> int:
     return max(numbers)
 
 
-def _side(table: InputTable, number: str) -> list[tuple[float, float]]:
+def _intervals(table: InputTable, number: str) -> list[tuple[float, float]]:
     """Return each agent's interval for one variable, from lower1 and upper1 or lower and upper."""
     columns = [end + number if end + number in table.columns else end for end in ("lower", "upper")]
     if lacking := [end + number for end in columns if end not in table.columns]:
@@ -75,7 +77,8 @@ def _side(table: InputTable, number: str) -> list[tuple[float, float]]:
 
 
 def _formula(table: InputTable, index: int, column: str, text: str) -> Formula:
-    # If the table does not show its decimal mark, only a number like 1,234 is ambiguous.
+    # If the table's decimal mark is unknown, a comma between digits is read as one, unless the
+    # formula has a number like 1,234, whose comma may separate thousands.
     doubtful = re.search(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?!\d)", text)
     decimal_comma = table.decimal == "," or (table.decimal is None and not doubtful)
     try:
@@ -101,7 +104,7 @@ def _bound(table: InputTable, index: int, column: str, text: str) -> float:
     try:
         return float(table.part(index, index + 1).numbers(column)[0])
     except InputError:
-        # As formulas, an accountant's (1.5) and a date would be quietly wrong.
+        # Some text would be misread as a formula: a date, or (1.5), which in accounts means -1.5.
         no_formula = r"\(?[-+]?[\d., ]*[-)]?|\d+[-/]\d+[-/]\d+.*|#.*"
         if re.fullmatch(no_formula, text) or re.match(MISSING, text):
             raise

@@ -82,7 +82,7 @@ def read_objective_frame(frame: "pd.DataFrame", options: ReadOptions) -> Objecti
     headings = tuple(str(heading) for heading in frame.columns)
     if not (columns := OBJECTIVE_TABLES.columns(headings) or ()):
         raise InputError(f"{name}: {OBJECTIVE_TABLES.complaint([headings])} Rename the columns.")
-    # As text, since one column may hold both numbers and the likes of "-pi/2".
+    # Convert to text, since one column may hold both numbers and formulas such as "-pi/2".
     texts = frame.map(str).to_numpy().T
     cells = [
         pa.array(text, mask=blank)

@@ -61,7 +61,10 @@ def vectors_in(table: InputTable, columns: Sequence[Column]) -> list[Floats]:
 
 
 def without_blank_tails(values: Floats, place: Callable[[int, int], str]) -> list[Floats]:
-    """Cut the trailing NaNs off each row, and refuse any other NaN. `place` names a cell."""
+    """Cut the trailing NaNs off each row, and refuse any other NaN.
+
+    `place` turns a row and a column into words for the error message.
+    """
     blank = np.isnan(values)
     sizes = (~blank).sum(axis=1)
     inside = np.arange(values.shape[1]) < np.maximum(sizes, 1)[:, None]

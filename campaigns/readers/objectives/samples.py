@@ -10,7 +10,7 @@ from ....metrics.arrays import Floats
 
 MAX_DEGREE = 200
 _MATRIX_NUMBERS = 1 << 23
-# With so few distinct x, leaving one out would leave too little to judge any curve by.
+# Up to this many distinct x are interpolated, as they are too few for cross-validation.
 _INTERPOLATED_POINTS = 3
 _NEARLY_AS_GOOD = 1.05
 
@@ -34,20 +34,23 @@ def fit_samples(x: Floats, y: Floats) -> Fit:
 
     points, group, counts = np.unique(x, return_inverse=True, return_counts=True)
     scale = float(np.abs(y).max()) or 1.0
-    # Repeats are left out together, or else each would be predicted by its twin.
+    # Samples at one x are merged into their mean. Otherwise cross-validation would predict each
+    # from its repeats.
     weights = np.sqrt(counts)
-    targets = weights * np.bincount(group, y / scale) / counts
+    weighted_y = weights * np.bincount(group, y / scale) / counts
     few = len(points) <= _INTERPOLATED_POINTS
-    top = min(len(points) - (1 if few else 2), MAX_DEGREE, max(16, _MATRIX_NUMBERS // len(points)))
+    top_degree = min(
+        len(points) - (1 if few else 2), MAX_DEGREE, max(16, _MATRIX_NUMBERS // len(points))
+    )
     unit = 2 * ((points - points[0]) / (points[-1] - points[0])) - 1
-    # The first d + 1 columns of Q span degree d, so one factorisation serves every degree.
-    q, r = np.linalg.qr(weights[:, None] * chebvander(unit, top))
+    # Q's first d + 1 columns span the polynomials of degree d, so one QR serves every degree.
+    q, r = np.linalg.qr(weights[:, None] * chebvander(unit, top_degree))
     usable = int(np.argmin(np.r_[np.abs(np.diag(r)) > 1e-10 * abs(r[0, 0]), False]))
     q, r = q[:, :usable], r[:usable, :usable]
-    projections = q.T @ targets
+    projections = q.T @ weighted_y
     degree, held_out_error = usable - 1, None
     if not few:
-        errors = _held_out_errors(q, projections, targets) / np.sqrt(counts.mean())
+        errors = _held_out_errors(q, projections, weighted_y) / np.sqrt(counts.mean())
         scores = np.nan_to_num((errors + 1e-15) * np.maximum(1, _amplification(r)), nan=np.inf)
         degree = int(np.argmax(scores <= _NEARLY_AS_GOOD * scores.min() + 1e-14))
         held_out_error = float(errors[degree]) * scale
@@ -56,13 +59,17 @@ def fit_samples(x: Floats, y: Floats) -> Fit:
     return Fit(function, float(np.abs(function(x) - y).max()), held_out_error)
 
 
-def _held_out_errors(q: Floats, projections: Floats, targets: Floats) -> Floats:
-    """Return each degree's leave-one-out error, which at a point is residual / (1 - leverage)."""
-    residuals = targets[:, None] - np.cumsum(q * projections, axis=1)
-    freedom = np.maximum(1 - np.cumsum(q**2, axis=1), 1e-12)
-    # Predicting an end point is extrapolation, which the fit is never asked for.
+def _held_out_errors(q: Floats, projections: Floats, weighted_y: Floats) -> Floats:
+    """Return the root mean square leave-one-out error of each degree.
+
+    At one sample that error is the fit's error / (1 - h), where h is the sample's entry on the
+    diagonal of Q Q^T.
+    """
+    misfits = weighted_y[:, None] - np.cumsum(q * projections, axis=1)
+    one_minus_h = np.maximum(1 - np.cumsum(q**2, axis=1), 1e-12)
+    # Skip the two end points: predicting them is extrapolation, for which the fit is never used.
     inner = slice(1, -1) if len(q) > 2 * _INTERPOLATED_POINTS else slice(None)
-    return np.asarray(np.sqrt(np.mean((residuals / freedom)[inner] ** 2, axis=0)))
+    return np.asarray(np.sqrt(np.mean((misfits / one_minus_h)[inner] ** 2, axis=0)))
 
 
 def _amplification(r: Floats) -> Floats:

@@ -22,7 +22,6 @@ from .reading import OBJECTIVE_TABLES, ObjectiveTable, bound_headings, holds_for
 from .rows import lengths, one_row_each, vectors_in
 from .values import Values, read_plain_table, values_in
 
-# As much as the largest table of secrets takes, in float64.
 _MOST_BYTES = 8 * limits.TRIAL_NUMBERS
 
 
@@ -48,8 +47,9 @@ def read_secrets(
 ) -> SecretTable:
     """Read each agent's secret vector. Objectives are interpolated for the accuracy `epsilon`.
 
-    Unless the user `asked` for that epsilon, it is loosened if floating point cannot reach it.
-    `section` is the campaign table that messages name.
+    This epsilon is an error of approximation, not a privacy loss. Unless the user `asked` for it,
+    it is loosened if floating point cannot reach it. Error messages name the keys of the campaign's
+    table `section`.
     """
     if (arrays := Variables.open(path, _MOST_BYTES)) is not None:
         return _plain_secrets(values_in_arrays(arrays, options, section))
@@ -65,7 +65,7 @@ def read_secrets(
     if not holds_formulas(table):
         if "c0" in table.columns:
             return _plain_secrets(_coefficients(table))
-        # One x and one y for each agent are a position, since no curve can be fitted to them.
+        # No curve can be fitted to one (x, y) for each agent, so that pair is itself the secret.
         if len(table.labels("agent").names) == len(table):
             return _plain_secrets(values_in(table, options))
     return _interpolated(path, objectives_in(table), epsilon, f"{section}.epsilon", asked)
@@ -74,7 +74,7 @@ def read_secrets(
 def align(
     table: SecretTable, names: Sequence[str], path: Path, dropped: Sequence[str] = ()
 ) -> list[Floats]:
-    """Put the vectors in the order of the network's agents. The table may list `dropped` ones."""
+    """Put the vectors in the order of `names`, ignoring those of agents that were `dropped`."""
     rows = table.names if table.named else names_by_position(len(table.names), names, dropped, path)
     return [table.vectors[row] for row in match_names(rows, names, str(path), dropped)]
 
@@ -82,7 +82,7 @@ def align(
 def names_by_position(
     rows: int, names: Sequence[str], dropped: Sequence[str], path: Path
 ) -> list[str]:
-    """Name unnamed rows after the network's agents: in their order, or by value if numbered."""
+    """Return the agent of each unnamed row: in the network's order, or ascending if numbered."""
     numbered = all(name.isdecimal() for name in (*names, *dropped))
     if numbered and rows == len(names) + len(dropped):
         names = [*names, *dropped]
@@ -95,7 +95,7 @@ def names_by_position(
 
 
 def _meant_for_objectives(table: InputTable) -> bool:
-    """Whether the headings suggest objectives, so that the error should be about those."""
+    """Whether the headings suggest that the user meant this as a table of objectives."""
     headings = set(table.columns)
     formulas = {"objective", *OBJECTIVE_TABLES.aliases["objective"]} - {"f", "fx"}
     fits = OBJECTIVE_TABLES.columns(table.columns) is not None

@@ -1,4 +1,7 @@
-"""Reading secrets that are plain numbers, with a value or a vector in each row."""
+"""Reading secrets that are plain numbers, with a value or a vector in each row.
+
+A *cell* is one entry of the table, and a `place` is the index of a column.
+"""
 
 import re
 from collections.abc import Sequence
@@ -22,7 +25,8 @@ _OTHER_NAMES = re.compile(
     r"(agent|node|bus|sensor|robot|user|client|generator|vertex|player|participant|device|site)s?"
     r"(id|name|no|nr|number|index)?|i|no|nr|idx"
 )
-# Loose, so that a number with a unit or a slip in it is refused, and not passed over as text.
+# These patterns also match a number with a unit or a typing error. Its column then counts as
+# numeric and the bad cell is reported, where a column of text would be skipped.
 _FIGURE = r"[.,]?\d[\d\s.,'\u2019]*([ed][-+\u2212]?\d+)?"
 _SIGNS = r"[-+\u2010-\u2014\u2212(\['$€£\s]*"
 _NUMBER = re.compile(rf"{MISSING}|{_SIGNS}(inf|{_FIGURE}\s?\S{{0,3}})|#[a-z/0]+[!?]")
@@ -53,9 +57,10 @@ def read_plain_table(path: Path, options: ValueOptions, section: str) -> InputTa
         table = read_table(path, headless, options.model_copy(update={"delimiter": ";"}), section)
     start, headings = _find_headings(table, options.header)
     if start == len(table):
-        _refuse_hashed_names(table)
+        _refuse_commented_agents(table)
         raise InputError(f"{table.name} has no row of numbers. Give one for each agent.")
-    # In a single column, a missing value is an empty row, and moves the later ones up.
+    # In a table of one column a missing value is an empty row. That row is skipped, which gives
+    # later values to the wrong agents, so it gets a note.
     rows = table.rows[start - (headings is not None and start > 0) :]
     table = table.part(start)
     if table.widths.max() == 1 and len(gaps := (rows[1:] > rows[:-1] + 1).nonzero()[0]):
@@ -89,11 +94,11 @@ def values_in(table: InputTable, options: ValueOptions) -> Values:
         raise InputError(f"{table.name}: no column holds numbers. Give each agent's value in one.")
 
     if names == 0:
-        _refuse_hashed_names(table)
+        _refuse_commented_agents(table)
     vectors = vectors_in(table, columns)
     agents = None if names is None else one_row_each(table, names)
     if names is not None and table.columns and table.columns[names] in _INDEX_HEADINGS:
-        # The row numbers that pandas and R write are no names.
+        # The row numbers that pandas and R write are not agents' names.
         agents = None if _counts_rows(table, names) else agents
     shown = listing([table.heading(column) for column in columns])
     if len(vectors) == 1 and agents is None:
@@ -111,7 +116,7 @@ def described(vectors: Sequence[Floats]) -> str:
     return f"{each} for each of {len(vectors)} agents"
 
 
-def _refuse_hashed_names(table: InputTable) -> None:
+def _refuse_commented_agents(table: InputTable) -> None:
     if lost := [row[0] for row in table.source.hashed if _is_number(row, 1)]:
         raise InputError(
             f"{table.name}: the row of {lost[0]!r} may be an agent's, or a comment. Rename the "
@@ -122,7 +127,7 @@ def _refuse_hashed_names(table: InputTable) -> None:
 def _first_rows(table: InputTable) -> list[Row]:
     top = table.part(0, SEARCHED_ROWS)
     width = int(top.widths.max())
-    # One row may hold every agent's value.
+    # A table of one or two rows may have a column for each agent, so it may be wider.
     if width > (limits.AGENTS if len(table) <= 2 else limits.COEFFICIENTS + 1):
         check_size(table.name, len(table), width)
     top = top.part(0, max(3, 100_000 // width))
@@ -145,7 +150,7 @@ def _is_number(row: Row, place: int) -> bool:
 
 
 def _split_at_decimal_commas(table: InputTable) -> bool:
-    """Whether "3,5" is more likely one number than two."""
+    """Whether rows like "3,5" were split in two, but more likely hold one number each."""
     if table.options.delimiter or table.options.decimal == ".":
         return False
     rows = _first_rows(table)
@@ -202,14 +207,15 @@ def _numbers_are_headings(table: InputTable, row: Row, below: list[Row]) -> bool
     if len(row) > 1 and plain_name(row[0]) in AGENT_HEADINGS:
         return True
     if len(row) > 1 and not row[0]:
-        # Otherwise it is a row of values whose first is missing.
+        # A header starts with a blank if the first column has row labels, or in pandas' ",0,1". Any
+        # other row that starts so is a row of values whose first is missing.
         from_zero = [other[0] for other in below] == list(map(str, range(len(below))))
         names_below = from_zero or _numbered_from_one(below) or not _is_number(below[0], 0)
         return names_below or row[1] == "0"
     if row != [str(number) for number in range(len(row))]:
         return False
     cells = [cell for other in below for cell in other]
-    # Whatever wrote 2.0 further down would have written 0.0 here.
+    # A program that wrote values like 2.0 below would have written 0.0 here, so "0" is a heading.
     fraction = r"[.,]0$" if len(row) == 1 else r"[.,]"
     if any(re.search(fraction, cell) for cell in cells) and not _numbered_from_one(below):
         return True
@@ -237,7 +243,8 @@ def _chosen(table: InputTable, column: str, width: int) -> int:
 def _name_column(table: InputTable, free: list[int], values: list[int]) -> int | None:
     """Find the column of agents' names among the `free` ones, or return None.
 
-    It is one that is headed like "agent", or else text or an index to the left of the `values`.
+    A column headed like "agent" is preferred. Next comes a first column of text or of row numbers.
+    `values` lists the columns that hold numbers.
     """
     headings = dict(enumerate(table.columns))
     # Parquet files keep the index of pandas last.
@@ -283,7 +290,7 @@ def _numbered_family(table: InputTable, columns: list[int]) -> dict[int, int]:
 
 
 def by_their_numbers(table: InputTable, columns: list[int]) -> list[int]:
-    """Sort columns that are headed x0, x1, x2 by their numbers. Others keep their order."""
+    """Sort columns by number if all are headed like x0, x1, x2. Otherwise keep their order."""
     numbers = _numbered_family(table, columns)
     return sorted(numbers, key=numbers.__getitem__) or columns
 

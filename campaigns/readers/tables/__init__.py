@@ -1,1 +1,1 @@
-"""Tables, from text, workbooks and Parquet."""
+"""Reading tables from text, workbooks and Parquet. In this folder a *cell* is a table's entry."""

@@ -1,4 +1,4 @@
-"""Blocks of a table's rows, held in Arrow arrays so that no cell needs a Python object."""
+"""Blocks of a table's rows, held in Arrow arrays so that no entry (cell) is a Python object."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,8 @@ class TextBlock:
     """Rows of any lengths, as one flat array of trimmed cells in which a blank is null.
 
     Row i is `cells[starts[i] : starts[i] + widths[i]]`, up to its last filled cell, and is row
-    `rows[i]` of the file. `native` marks the cells that a workbook stored as numbers.
+    `rows[i]` of the file. `commented` marks the rows that start with # or %. `native` marks the
+    cells that a workbook stored as numbers.
     """
 
     cells: pa.Array
@@ -40,7 +41,7 @@ class TextBlock:
         if not filled.all():
             cells = pc.if_else(filled, cells, None)
         firsts = cells.take(starts[kept])
-        # A spreadsheet's error is a bad cell, not a comment.
+        # A spreadsheet's error code, such as #N/A, is a bad cell and does not start a comment.
         commented = matches(firsts, "^[#%]") & ~matches(firsts, r"^#(N/A|[A-Z/0]+[!?])$")
         return cls(cells, starts[kept], widths[kept], kept + first_row, commented, native)
 

@@ -1,4 +1,4 @@
-"""Splitting delimited text into cells, a few megabytes at a time.
+"""Splitting delimited text into a table's cells, a few megabytes at a time.
 
 Arrow's CSV parser refuses short rows, and pandas' makes a Python string of every cell that it
 cannot convert. Neither reports row numbers. So the cell boundaries are found with NumPy.
@@ -21,7 +21,7 @@ from ....metrics.arrays import Ints
 from ..text import tidy, unfenced
 from .blocks import TextBlock, as_bools
 
-# A space stands for any run of spaces and tabs.
+# As a delimiter, a space stands for any run of spaces and tabs.
 DELIMITERS = ("\t", ";", ",", "|", " ", ":")
 PIECE_CHARACTERS = 1 << 21
 _LONGEST_LINE = 1 << 26
@@ -56,22 +56,23 @@ def split(text: str, delimiter: str, first_row: int = 1) -> tuple[TextBlock, int
     if delimiter == " ":
         text = text.replace("\xa0", " ")
     if " # " in text or "\t# " in text:
-        # A comment may end a row, but "Clinic # 2" is a name wherever names may hold spaces.
+        # Remove comments at the ends of rows. Unless spaces separate the cells, "Clinic # 2" may be
+        # a name, so there a comment must follow a digit.
         after = r"\S" if delimiter == " " else r"\d"
         text = re.sub(rf'(?<={after})[ \t]++# [^\n",;\t#]*+(?=\n|\Z)', "", text)
     raw = (text if text.endswith("\n") else text + "\n").encode(errors="replace")
-    codes = np.frombuffer(raw, dtype=np.uint8).copy()
-    is_break = (codes == ord(delimiter)) | (codes == _NEWLINE)
+    chars = np.frombuffer(raw, dtype=np.uint8).copy()
+    is_break = (chars == ord(delimiter)) | (chars == _NEWLINE)
     if delimiter == " ":
-        is_break |= codes == _TAB
+        is_break |= chars == _TAB
     breaks = np.flatnonzero(is_break)
     if '"' in text:
-        breaks = breaks[np.searchsorted(_quote_bounds(raw, codes, delimiter), breaks) % 2 == 0]
-    row_ends = np.flatnonzero(codes[breaks] == _NEWLINE) + 1
-    # Each cell is cut out with the break that ends it, as a space that trimming then removes.
-    codes[breaks] = _SPACE
+        breaks = breaks[np.searchsorted(_quote_bounds(raw, chars, delimiter), breaks) % 2 == 0]
+    row_ends = np.flatnonzero(chars[breaks] == _NEWLINE) + 1
+    # Arrow needs the cells to adjoin, so each keeps its delimiter, as a space that is trimmed off.
+    chars[breaks] = _SPACE
     offsets = np.r_[0, breaks + 1].astype(np.int32)
-    cells = pa.StringArray.from_buffers(len(breaks), pa.py_buffer(offsets), pa.py_buffer(codes))
+    cells = pa.StringArray.from_buffers(len(breaks), pa.py_buffer(offsets), pa.py_buffer(chars))
     cells = (pc.ascii_trim_whitespace if text.isascii() else pc.utf8_trim_whitespace)(cells)
     if delimiter == " ":
         filled = np.flatnonzero(as_bools(pc.not_equal(cells, "")))
@@ -84,22 +85,22 @@ def split(text: str, delimiter: str, first_row: int = 1) -> tuple[TextBlock, int
     return block, len(counts)
 
 
-def _quote_bounds(raw: bytes, codes: NDArray[np.uint8], delimiter: str) -> Ints:
+def _quote_bounds(raw: bytes, chars: NDArray[np.uint8], delimiter: str) -> Ints:
     """Return the positions of the opening and closing quotes of the quoted cells, alternately."""
-    quotes = np.flatnonzero(codes == _QUOTE)
+    quotes = np.flatnonzero(chars == _QUOTE)
     beside = [ord(delimiter), _NEWLINE, _SPACE, _TAB, _QUOTE]
-    # Position -1 wraps round to the final newline, which is as good as the start of a row.
-    neighbours = np.r_[codes[quotes[::2] - 1], codes[quotes[1::2] + 1]]
+    # For a quote at position 0, index -1 reads the final newline, which rightly marks a new row.
+    neighbours = np.r_[chars[quotes[::2] - 1], chars[quotes[1::2] + 1]]
     if len(quotes) % 2 == 0 and np.isin(neighbours, beside).all():
         return quotes
-    # Some quotes are plain characters, as in 5" disk, so their parity says nothing.
+    # Some quotes are plain characters, as in 5" disk, so they cannot simply be paired in order.
     edge = re.escape(delimiter).encode() + rb"\n \t"
     cells = re.finditer(rb'"(?<![^%b]")(?:[^"]++|"")*+"(?=[%b])' % (edge, edge), raw)
     return np.array([(cell.start(), cell.end() - 1) for cell in cells], dtype=np.int64).ravel()
 
 
 def _unquoted(cells: pa.Array) -> pa.Array:
-    # ="007" is how exports stop a spreadsheet from dropping the zeros.
+    # Programs write ="007" to stop a spreadsheet from dropping the leading zeros.
     if as_bools(pc.starts_with(cells, '="')).any():
         cells = pc.replace_substring_regex(cells, '^=(".*")$', r"\1")
     quoted = pc.and_(pc.starts_with(cells, '"'), pc.ends_with(cells, '"'))

@@ -1,4 +1,4 @@
-"""Opening a table of any format, and finding its header and the rows under it."""
+"""Opening a table of any format, and finding its header and the rows of entries (cells) below."""
 
 import io
 import re
@@ -23,7 +23,7 @@ from .workbook import read_sheets
 
 _SAMPLE_CHARACTERS = 1 << 16
 _PARQUET_CELLS = 1 << 20
-# The quote is there because a spreadsheet that saves the line again puts it in a cell.
+# Excel's first line "sep=;" names the delimiter. A spreadsheet may save that line in quotes.
 _SEP_LINE = re.compile(r'(?i)\A\s*?"?sep=([^\w\n"])"?[,;\t ]*(?=\n)')
 
 
@@ -80,7 +80,7 @@ def open_source(
 def _delimited(
     path: Path, pieces: Iterator[str], expected: Expected, options: ReadOptions, section: str
 ) -> OpenTable:
-    """Open delimited text, with the first delimiter that shows a header, or the most regular."""
+    """Open delimited text. Take the first delimiter that reveals a header, or `_most_regular`."""
     text, stated = next(pieces, ""), options.delimiter
     if sep_line := _SEP_LINE.match(text):
         text = "\n" * sep_line[0].count("\n") + text[sep_line.end() :]
@@ -88,7 +88,7 @@ def _delimited(
     if not text.strip():
         raise InputError(f"{path} is empty. Check that it was saved.")
     cut = text.find("\n", _SAMPLE_CHARACTERS)
-    # However wide the rows are, the sample goes one row further.
+    # Take one more row, so that even a table of very wide rows gives a sample of two.
     cut = text.find("\n", cut + 1) if cut >= 0 else cut
     sample = text[:cut] if cut >= 0 else text
     tried = {mark: split(sample, mark)[0] for mark in ((stated,) if stated else DELIMITERS)}
@@ -100,8 +100,10 @@ def _delimited(
     if header is None and not expected.header_optional:
         way_out = f"Add or rename the headings, or set {section}.delimiter."
         raise _no_header(str(path), first, expected, way_out)
-    # Semicolons are the sign of a country where 1.234 may well be over a thousand.
-    return _source(str(path), header, first, blocks, delimiter, None if delimiter == ";" else ".")
+    # Semicolons suggest a country with decimal commas, so a decimal point is not assumed.
+    return _open_table(
+        str(path), header, first, blocks, delimiter, None if delimiter == ";" else "."
+    )
 
 
 def _most_regular(tried: dict[str, TextBlock]) -> str:
@@ -110,7 +112,7 @@ def _most_regular(tried: dict[str, TextBlock]) -> str:
     def share_split(delimiter: str) -> float:
         block = tried[delimiter]
         widths = block.widths[~block.commented]
-        # The top may be titles, which spaces split too.
+        # Judge by the lower half, since titles at the top would count in favour of the space.
         lower_half = widths[len(widths) // 2 :]
         if delimiter == "," and " " in tried and _all_numbers(tried[" "]):
             return 0.0
@@ -138,7 +140,7 @@ def _all_numbers(block: TextBlock) -> bool:
     return len(cells) > 1 and all(re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in cells)
 
 
-def _source(
+def _open_table(
     name: str,
     header: Header | None,
     first: TextBlock,
@@ -151,12 +153,12 @@ def _source(
     preamble = [" ".join(first.row(i)) for i in range(header.index if header else top)]
     hash_may_name = header is not None and delimiter != " " and not first.commented[header.index]
 
-    hashed = [] if header else _hashed(first.keep(slice(top)))
+    hashed = [] if header else _comments_like_data(first.keep(slice(top)))
     labels = _hashed_labels(first.row(top - 1), delimiter) if top and not header else []
 
     def body(block: TextBlock) -> TextBlock:
         comments = block.commented
-        hashed.extend([] if header else _hashed(block))
+        hashed.extend([] if header else _comments_like_data(block))
         if hash_may_name and comments.any():
             # Under a plain header, "#1,0.5,2" is the row of an agent called #1.
             comments = comments & ((block.widths == 1) | matches(block.strings([0]), r"^.+?\s|^.$"))
@@ -185,7 +187,7 @@ def _hashed_labels(row: list[str], delimiter: str | None) -> list[str]:
     return row if named and delimiter != " " and re.fullmatch(r"#\d+", row[0]) else []
 
 
-def _hashed(block: TextBlock) -> list[list[str]]:
+def _comments_like_data(block: TextBlock) -> list[list[str]]:
     rows = np.flatnonzero(block.commented & (block.widths > 1))[:SEARCHED_ROWS]
     return [row for index in rows if re.match(r".\S", (row := block.row(index, most=2))[0])]
 
@@ -223,7 +225,9 @@ def _workbook(path: Path, expected: Expected, options: ReadOptions, section: str
             f"{path}: the table could be on any of the sheets {[title, *others]}. "
             f"Set {section}.sheet to one of them."
         )
-    return _source(f"{path}, sheet {title}", headers[title], sheets[title], iter(()), None, None)
+    return _open_table(
+        f"{path}, sheet {title}", headers[title], sheets[title], iter(()), None, None
+    )
 
 
 def _has_columns_or_numbers(block: TextBlock) -> bool:

@@ -15,8 +15,9 @@ SEARCHED_ROWS = 200
 class Expected:
     """The tables that a reader understands.
 
-    A header is a row with all the columns of one of `layouts`. A column may also go by its
-    `aliases`, the earlier preferred. With `header_optional`, a file without one is read too.
+    A header is a row with all the columns of one of `layouts`, which gives their standard names.
+    `aliases` has a column's other headings, in order of preference. With `header_optional`, a file
+    without a header is read too.
     """
 
     layouts: Sequence[Sequence[str]]
@@ -82,14 +83,14 @@ def find_header(block: TextBlock, expected: Expected, spaced: bool = False) -> H
     """Find the row that has the expected columns, or return None.
 
     `spaced` means that spaces separate the cells. A title could then pass for a header, so the row
-    must also fit the rows below it.
+    is also checked against the width of the row below it.
     """
     found = None
     for index in range(min(len(block), SEARCHED_ROWS)):
         commented = bool(block.commented[index])
         if found and commented:
             continue
-        # Of a very wide row, the start is enough to tell.
+        # The first 200 headings are enough to recognise a header.
         if expected.columns(block.row(index, most=200)) is None:
             if found:
                 break
@@ -105,13 +106,18 @@ def find_header(block: TextBlock, expected: Expected, spaced: bool = False) -> H
                 continue
         if expected.header_optional and _continues_rows(block, index, found, bool(len(below))):
             break
-        # A comment or a title may list the columns just above the real header.
+        # Keep looking, since this may be a comment or title that lists the columns above the
+        # header.
         found = Header(index, tuple(headings), expected.columns(headings) or ())
     return found
 
 
 def _continues_rows(block: TextBlock, index: int, found: Header | None, more: bool) -> bool:
-    """Whether a row like "node1,node2" is data, as it is under a header or at the table's end."""
+    """Whether a row like "node1,node2" is data, although it looks like a header.
+
+    It must be as wide as the row above. It must also differ from a header already `found`, or, if
+    there is none, have no `more` rows below it.
+    """
     if not index or block.commented[index - 1] or block.widths[index - 1] != block.widths[index]:
         return False
     return found.headings != tuple(block.row(index)) if found else not more

@@ -1,4 +1,4 @@
-"""Parsing numbers as they are written in different countries and programs."""
+"""Parsing a table's entries (cells) as numbers, however a country or a program writes them."""
 
 import re
 
@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from ....metrics.arrays import Bools, Floats
 from .blocks import as_bools, matches
 
-# 1.234 and 1,234 are each a little over one, or over a thousand.
+# Depending on the country, 1.234 and 1,234 each mean a little over one, or over a thousand.
 AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 MISSING = r"(?i)^([+-]?nan|na|n/a|#n/a|<na>|null|none|\\N)$"
 _SAMPLE_CELLS = 50_000
@@ -17,14 +17,14 @@ _SAMPLE_CELLS = 50_000
 
 def _spelling(decimal: str) -> str:
     point, group = re.escape(decimal), "," if decimal == "." else r"\."
-    # Only India groups by twos, and it writes a point.
+    # India groups digits by twos, as in 12,34,567, and always uses a decimal point.
     by_twos = r"|(,\d{2})+,\d{3}" if decimal == "." else ""
     whole = rf"(\d+|[1-9]\d{{0,2}}(({group}\d{{3}})+{by_twos}))"
     return rf"^[+-]?({whole}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?$"
 
 
 class BadNumberError(Exception):
-    """Cell `index` is not a number, or could be either of two."""
+    """Cell `index` is not a number, or is `ambiguous`, as 1,234 can be."""
 
     def __init__(self, index: int, ambiguous: bool) -> None:
         self.index, self.ambiguous = index, ambiguous
@@ -78,7 +78,7 @@ def _parse_quickly(cells: pa.Array, decimal: str | None, native: Bools | None) -
                 return None
         elif decimal == "," and native is None:
             cells = pc.replace_substring(cells, ",", ".")
-    # A cast that fails is slow, since it words an error for every bad cell, so a few go first.
+    # A cast that fails is slow, as Arrow builds an error for every bad cell. So try a sample first.
     try:
         _cast(cells[:: max(1, len(cells) // 499)] if len(cells) else cells)
         return _cast(cells)

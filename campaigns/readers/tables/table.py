@@ -1,4 +1,4 @@
-"""The one reader for all tables: delimited text, .xlsx and Parquet."""
+"""The one reader for all tables: delimited text, .xlsx and Parquet. A *cell* is a table's entry."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,7 @@ Column = str | int
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """The distinct `names` in some columns, in order of appearance, and each cell's index."""
+    """The distinct `names` in some columns, as first seen, and in `codes` each cell's index."""
 
     names: tuple[str, ...]
     codes: Ints
@@ -37,10 +37,11 @@ class Labels:
 
 @dataclass(frozen=True, eq=False)
 class InputTable:
-    """Rows of cells, converted on demand. A column is given by standard name or by position.
+    """A table from a user's file, whose cells are converted to names or numbers on demand.
 
-    Rows are indexed from 0 without titles, comments and empty rows; `rows` has their numbers in
-    the file, as a spreadsheet shows them.
+    A column is given by its position, or by its name in `columns`. Error messages suggest keys of
+    the campaign's table `section`. Rows are indexed from 0 without titles, comments and empty rows;
+    `rows` has their numbers in the file, as a spreadsheet shows them.
     """
 
     source: OpenTable
@@ -139,7 +140,7 @@ class InputTable:
         return Labels(tuple(merged), codes[np.asarray(encoded.indices)].reshape(-1, len(columns)))
 
     def numbers(self, column: Column, *, blanks: bool = False) -> Floats:
-        """Return one column as `matrix` reads it."""
+        """Return one column as numbers. `blanks` is as in `matrix`."""
         return self.matrix([column], blanks=blanks)[:, 0]
 
     def integers(self, column: Column) -> Ints:
@@ -264,7 +265,7 @@ def stream_table(
 
 
 def read_table(path: Path, expected: Expected, options: ReadOptions, section: str) -> InputTable:
-    """Read a whole table. Errors name keys of the campaign's table `section` as the way out."""
+    """Read a whole table. Error messages suggest keys of the campaign's table `section`."""
     return joined(list(stream_table(path, expected, options, section)))
 
 

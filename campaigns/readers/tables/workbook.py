@@ -1,4 +1,4 @@
-"""The sheets of an .xlsx workbook, as rows of cells."""
+"""Reading the sheets of an .xlsx workbook as rows of spreadsheet cells."""
 
 import io
 import warnings
@@ -71,13 +71,13 @@ def _chosen(sheets: list[Any], wanted: str | int | None, path: Path, key: str) -
 
 
 def _rows(sheet: Any) -> list[tuple[Any, ...]]:
-    # Some programs record a wrong extent, which would cut the table short.
+    # Some programs record too small a size for the sheet, which would cut the table short.
     sheet.reset_dimensions()
     return list(sheet.iter_rows(values_only=True))
 
 
 def _result(typed: Any, computed: Any) -> Any:
-    """Return a cell's computed value, or its text if Excel failed on it, as on a typed -x^2."""
+    """Return a cell's computed value, or its text if Excel could not compute it, as for -x^2."""
     if computed == "#NAME?" or (computed is None and isinstance(typed, str)):
         return typed
     return computed

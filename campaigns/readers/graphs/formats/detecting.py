@@ -35,7 +35,7 @@ _BY_SUFFIX: dict[str, Reader] = {
 }
 _EXPORT = "Export it as GraphML, GML or an edge list"
 _CONVERT = "Read it with networkx.{}, and save it with networkx.write_graphml"
-_OTHER_FORMATS = {
+_UNSUPPORTED_CONTENT = {
     r"\A\s*<[?!a-zA-Z][^\n]*>\s*<": f"XML or HTML, but neither GraphML nor GEXF. {_EXPORT}",
     r"\A\s*\[\s*\{": "JSON records. Save them as CSV, with the header source,target",
     r"(?m)^(strict +)?(di)?graph\b[^\n{]*\{": "a Graphviz file. Convert it with gv2gml",
@@ -60,7 +60,7 @@ _OTHER_FORMATS = {
         "in Octave's own format. Save it again with save('-v7', ...)"
     ),
 }
-_OTHER_SUFFIXES = {
+_UNSUPPORTED_SUFFIXES = {
     ".g6": f"in the graph6 format. {_CONVERT.format('read_graph6')}",
     ".s6": f"in the sparse6 format. {_CONVERT.format('read_sparse6')}",
     ".metis": f"a METIS file. {_EXPORT}",
@@ -78,7 +78,7 @@ def read_raw_graph(path: Path, options: GraphOptions) -> RawGraph:
         return read_stored(path, options)
     if options.variable is not None:
         raise InputError(f"{path} is no .mat or .npz file, so remove network.variable.")
-    if kind := _OTHER_SUFFIXES.get(text_suffix(path)):
+    if kind := _UNSUPPORTED_SUFFIXES.get(text_suffix(path)):
         raise InputError(f"{path} is {kind}.")
     if is_binary_table(path):
         return read_graph_table(path, options)
@@ -88,7 +88,7 @@ def read_raw_graph(path: Path, options: GraphOptions) -> RawGraph:
         head = unfenced(tidy(stream.read(1 << 14)))
     if not head:
         raise InputError(f"{path} is empty. Check that it was saved.")
-    raw_graph = _untabular(
+    raw_graph = _read_non_table(
         path, head, lambda: unfenced(read_text(path, encoding.name, key)), options
     )
     if raw_graph is None:
@@ -96,14 +96,14 @@ def read_raw_graph(path: Path, options: GraphOptions) -> RawGraph:
     return raw_graph.noting(*encoding.notes(path, key))
 
 
-def _untabular(
+def _read_non_table(
     path: Path, head: str, text: Callable[[], str], options: GraphOptions
 ) -> RawGraph | None:
-    by_content = (reader for sign, reader in _BY_CONTENT.items() if re.search(sign, head))
+    by_content = (reader for pattern, reader in _BY_CONTENT.items() if re.search(pattern, head))
     if reader := next(by_content, _BY_SUFFIX.get(text_suffix(path))):
         return reader(text(), path)
-    for sign, kind in _OTHER_FORMATS.items():
-        if re.search(sign, head):
+    for pattern, kind in _UNSUPPORTED_CONTENT.items():
+        if re.search(pattern, head):
             raise InputError(f"{path} is {kind}.")
     first_row = re.search(r"(?m)^[^#%\s].*", head)
     if first_row and ATTRIBUTES.search(first_row[0]):

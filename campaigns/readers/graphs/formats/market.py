@@ -38,7 +38,7 @@ def read_matrix_market(text: str, path: Path) -> RawGraph:
             f"{path}, line {line + body.count(chr(10), 0, stray.start())}: {stray[0]!r} is not "
             "part of a number. Write plain numbers with decimal points, separated by spaces."
         )
-    # Comments keep SciPy's line numbers equal to the file's. Reals include the integers.
+    # Pad with comment lines, so that SciPy's errors give the file's own line numbers.
     kind = "real" if field in ("integer", "double") else field
     clean = f"%%MatrixMarket matrix {layout} {kind} {symmetry}\n" + "%\n" * (line - 2)
     try:

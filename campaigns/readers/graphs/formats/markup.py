@@ -1,7 +1,7 @@
 """Reading GraphML, GEXF, GML and node-link JSON with networkx.
 
-networkx forgets which end of an undirected edge came first, which `directed = true` needs. So a
-file that states no direction is parsed as directed.
+networkx forgets which end of an undirected edge came first, but the campaign key `directed = true`
+makes that end the sender. So a file that states no direction is parsed as directed.
 """
 
 import io
@@ -19,7 +19,7 @@ from ...names import listing, names_from_labels
 from ..raw_graph import RawGraph, as_weight, check_size
 
 _MOST_PARTS = 5_000_000
-_PARTS_FOR_EACH = 100
+_PARTS_PER_ITEM = 100
 # Strings and comments are matched too, so that nothing inside them is taken for a key.
 _GML_PARTS = re.compile(
     r'"[^"]*"|#[^\n]*|(?P<flag>\b(?:multigraph|key)\s+\d+)|(?P<graph>\bgraph\s*\[)'
@@ -35,19 +35,19 @@ def read_graphml(text: str, path: Path) -> RawGraph:
     _check_elements(text, path)
     if (graphs := len(re.findall(r"</graph\s*>", text))) > 1 and "yfiles.foldertype" not in text:
         raise InputError(f"{path} holds {graphs} graphs. Save the network alone, as one graph.")
-    # Only labels and weights are used, so a cell that does not fit its type need not stop the read.
+    # Read all attributes as text, so that an unused one of the wrong type causes no error.
     text = re.sub(r"""attr\.type\s*=\s*["']\w+["']""", 'attr.type="string"', text.lstrip())
-    # networkx looks inside a group only if it is drawn open.
+    # The editor yEd can group nodes, and networkx skips those in a collapsed group. So expand all.
     text = re.sub(r"""yfiles\.foldertype\s*=\s*["']\w+["']""", 'yfiles.foldertype="group"', text)
-    stated = "edgedefault" in text
-    if not stated and not re.search(r"\sdirected\s*=", text):
+    states_direction = "edgedefault" in text
+    if not states_direction and not re.search(r"\sdirected\s*=", text):
         text = re.sub(r"<graph(?=[\s>])", '<graph edgedefault="directed"', text)
     graph = _parsed(lambda: nx.parse_graphml(text, force_multigraph=True), path, "GraphML")
     boxes = re.findall(r"<node\s[^<>]*yfiles\.foldertype[^<>]*", text)
     groups = {
         found[2] for box in boxes if (found := re.search(r"""\sid\s*=\s*(["'])(.*?)\1""", box))
     }
-    return _raw_graph(graph, path, stated, groups)
+    return _raw_graph(graph, path, states_direction, groups)
 
 
 def read_gexf(text: str, path: Path) -> RawGraph:
@@ -60,16 +60,19 @@ def read_gexf(text: str, path: Path) -> RawGraph:
             f"{path} is a dynamic GEXF graph. Export its edges as a table with the header "
             "round,source,target."
         )
-    # networkx knows few versions and attribute types, but nodes and edges are alike in all.
+    # networkx refuses many GEXF versions and attribute types. Nodes and edges are alike in all
+    # versions, so state one that it knows, and remove the attributes.
     text = re.sub(r"(?s)\A.*?<gexf\b[^<>]*>", '<gexf xmlns="http://www.gexf.net/1.2draft">', text)
     text = re.sub(r"(?s)<(attributes|attvalues)\b[^<>]*(?<!/)>.*?(</\1\s*>|\Z)", "", text)
     text = re.sub(r"</?viz:[^<>]*>", "", text)
-    stated = "defaultedgetype" in text or bool(re.search(r"<edge\s[^<>]*\btype\s*=", text))
+    states_direction = "defaultedgetype" in text or bool(
+        re.search(r"<edge\s[^<>]*\btype\s*=", text)
+    )
     if "defaultedgetype" not in text and not re.search(r"""type\s*=\s*["']undirected""", text):
         text = re.sub(r"<graph(?=[\s>])", '<graph defaultedgetype="directed"', text)
     graph = _parsed(lambda: nx.read_gexf(io.BytesIO(text.encode())), path, "GEXF")
     groups = {node["pid"] for node in graph.nodes.values() if "pid" in node}
-    return _raw_graph(graph, path, stated, groups)
+    return _raw_graph(graph, path, states_direction, groups)
 
 
 def read_gml(text: str, path: Path) -> RawGraph:
@@ -79,7 +82,7 @@ def read_gml(text: str, path: Path) -> RawGraph:
     seen = {"directed": 0, "node": 0, "edge": 0}
 
     def mended(part: re.Match[str]) -> str:
-        """Rewrite what networkx would refuse, such as unflagged parallel edges or 1e5."""
+        """Rewrite what networkx would refuse: undeclared parallel edges, or 1e5 for 1.0e5."""
         if part.lastgroup in seen:
             seen[part.lastgroup] += 1
         if part["graph"]:
@@ -101,7 +104,7 @@ def read_node_link(text: str, path: Path) -> RawGraph:
     """Read the network in the JSON that networkx.node_link_data gives."""
     import networkx as nx
 
-    # Every node and edge is an object, so this bounds both before any is built.
+    # Every node and edge is a JSON object, so counting braces checks the size before parsing.
     check_size(path, 0, text.count("{") // 2)
     _check_bulk(path, text.count(",") + text.count("["), text.count("{"))
     found = _parsed(lambda: json.loads(text), path, "JSON")
@@ -112,17 +115,17 @@ def read_node_link(text: str, path: Path) -> RawGraph:
             '"links"). Save it with json.dump(networkx.node_link_data(graph), file).'
         )
     check_size(path, len(found["nodes"]), len(edges))
-    stated = isinstance(found.get("directed"), bool)
-    # Versions of networkx differ in which of the two names they look for.
-    alike = {"nodes": found["nodes"], "edges": edges, "links": edges, "multigraph": True}
-    alike["directed"] = found["directed"] if stated else True
-    graph = _parsed(lambda: nx.node_link_graph(alike), path, "node-link JSON")
+    states_direction = isinstance(found.get("directed"), bool)
+    # Some versions of networkx look for "edges", and others for "links".
+    node_link = {"nodes": found["nodes"], "edges": edges, "links": edges, "multigraph": True}
+    node_link["directed"] = found["directed"] if states_direction else True
+    graph = _parsed(lambda: nx.node_link_graph(node_link), path, "node-link JSON")
     if len(graph) != len(found["nodes"]):
         raise InputError(
             f"{path} lists {len(found['nodes']):,} nodes, but with those that its edges name there "
             f'are {len(graph):,}. Give each node its own "id", and use those in the edges.'
         )
-    return _raw_graph(graph, path, stated)
+    return _raw_graph(graph, path, states_direction)
 
 
 def _check_elements(text: str, path: Path) -> None:
@@ -133,7 +136,7 @@ def _check_elements(text: str, path: Path) -> None:
 
 def _check_bulk(path: Path, parts: int, nodes_and_edges: int) -> None:
     """Refuse a file with far more elements than its graph needs, since each takes memory."""
-    if parts > (most := max(_MOST_PARTS, _PARTS_FOR_EACH * nodes_and_edges)):
+    if parts > (most := max(_MOST_PARTS, _PARTS_PER_ITEM * nodes_and_edges)):
         raise InputError(
             f"{path} has {parts:,} parts, but the limit for a graph of its size is {most:,}. "
             "Save it without the attributes."
@@ -155,7 +158,9 @@ def _parsed(parse: Callable[[], Any], path: Path, kind: str) -> Any:
         ) from None
 
 
-def _raw_graph(graph: Any, path: Path, stated: bool, groups: set[str] | None = None) -> RawGraph:
+def _raw_graph(
+    graph: Any, path: Path, states_direction: bool, groups: set[str] | None = None
+) -> RawGraph:
     """Convert a networkx graph, without the `groups`: nodes that only draw a box round others."""
     groups = {group for group in groups or () if group in graph}
     if linked := sorted(group for group in groups if graph.degree(group)):
@@ -174,7 +179,7 @@ def _raw_graph(graph: Any, path: Path, stated: bool, groups: set[str] | None = N
     raw_graph = RawGraph(
         names_from_labels([str(node) for node in graph], [str(label) for label in labels]),
         np.array(edges, dtype=np.int64).reshape(-1, 2),
-        graph.is_directed() if stated else None,
+        graph.is_directed() if states_direction else None,
         weights=np.array([as_weight(weight) for weight in weights], dtype=np.float64),
     )
     if groups:

@@ -1,7 +1,7 @@
 """Reading Pajek's .net files.
 
-networkx reads only the first section of links, skips the list forms in silence, and merges nodes
-that share a label, so they are read here.
+networkx is not used, because it reads only the first section of links, silently skips *Edgeslist
+and *Arcslist, and merges nodes that share a label.
 """
 
 import re

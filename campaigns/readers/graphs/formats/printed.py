@@ -1,4 +1,4 @@
-"""Reading matrices and frames that were copied from the console of MATLAB, Python or R."""
+"""Reading matrices and data frames that were copied from the console of MATLAB, Python or R."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from ..raw_graph import RawGraph, as_weight, check_size
 from ..tabular.layouts import read_graph_table
 
 Rows = list[list[str]]
-# The limit is low, because each cell of printed output becomes a Python object.
+# The limit is low, because each printed entry becomes a Python object.
 MOST_CHARACTERS = 1 << 25
 _COMMENTS = r"(?:\s*+[#%][^\n]*+)*+\s*+"
 _BRACKETS = re.compile(
@@ -30,7 +30,7 @@ _ELLIPSIS = re.compile(r"(?m)(?<![^\s,\[])(\.\.\.?|…|⋮|⋯)(?![^\s,\]])")
 
 def is_printed(head: str) -> bool:
     """Whether the start of a text looks like a printed matrix or frame."""
-    head = _unwrapped(head)
+    head = _without_numpy_types(head)
     signs = (_BRACKETS, _COLUMNS, _SCALE, _SPARSE_ENTRY)
     return any(sign.search(head) for sign in signs) or _is_frame(head)
 
@@ -42,12 +42,12 @@ def read_printed(text: str, path: Path, options: GraphOptions) -> RawGraph | Non
             f"{path} is a print of {len(text):,} characters, but the limit is "
             f"{MOST_CHARACTERS:,}. Save it as CSV, or as an array."
         )
-    text = _unwrapped(text)
+    text = _without_numpy_types(text)
     if _SPARSE_ENTRY.search(text):
         return _sparse(text, path)
     lines = _lines(text)
     if _is_frame(text[: 1 << 14]):
-        _check_whole(text, path)
+        _check_no_ellipsis(text, path)
         rows = _frame(lines)
     elif opening := _BRACKETS.match(text):
         rows = _bracketed(text[opening.end() :], path)
@@ -60,13 +60,13 @@ def read_printed(text: str, path: Path, options: GraphOptions) -> RawGraph | Non
     return read_graph_table(path, tabbed, plain)
 
 
-def _unwrapped(text: str) -> str:
+def _without_numpy_types(text: str) -> str:
     """Turn np.int64(3), as NumPy 2 prints it, into 3."""
     return re.sub(r"np\.(?!array)\w+\(([^()\n]*)\)", r"\1", text)
 
 
 def _lines(text: str) -> list[str]:
-    """Split into lines, without blank ones, pandas' wrap marks, and lines that state the size."""
+    """Split into lines, dropping blanks, comments, stated sizes and pandas' final backslashes."""
     lines = (line.rstrip().removesuffix("\\").rstrip() for line in text.split("\n"))
     size = re.compile(r"\[\d+ rows x \d+ columns\]|\d+ x \d+ .*Matrix of class .*|[#>].*")
     return [line for line in lines if line and not size.fullmatch(line)]
@@ -75,7 +75,8 @@ def _lines(text: str) -> list[str]:
 def _is_frame(head: str) -> bool:
     """Whether the text starts as a printed frame does.
 
-    Its header has one cell fewer than its rows, and is right-aligned, wrapped or all in quotes.
+    A frame's header has one entry fewer than each row, as the row names have no heading. The header
+    must also be right-aligned, continued by a backslash, or all in quotes.
     """
     lines = _lines(head)
     if len(lines) < 2 or len(_CELL.findall(lines[0])) + 1 != len(_CELL.findall(lines[1])):
@@ -107,7 +108,7 @@ def _bracketed(text: str, path: Path) -> Rows | None:
     text = re.sub(r"%[^\n]*", "", text[: text.rfind("]") + 1])
     inner = text[1:-1]
     if "[" in inner or "(" in inner:
-        _check_whole(inner, path)
+        _check_no_ellipsis(inner, path)
         lines = re.findall(r"[\[(]([^\[\]()]*)[\])]", inner)
         if re.search(r"[^\s,]", re.sub(r"[\[(][^\[\]()]*[\])]", "", inner)):
             return None
@@ -164,7 +165,7 @@ def _sparse(text: str, path: Path) -> RawGraph:
     )
 
 
-def _check_whole(text: str, path: Path) -> None:
+def _check_no_ellipsis(text: str, path: Path) -> None:
     if _ELLIPSIS.search(text) or "max.print" in text:
         raise _cut_short(path)
 

@@ -18,7 +18,7 @@ from ..raw_graph import RawGraph, check_size
 from ..shape import MOST_COLUMNS, LayoutDetector, is_whole
 from ..tabular.lists import graph_of_edges
 
-# A dense matrix of 8,192 agents.
+# The size of a dense float64 matrix for 8,192 agents.
 MOST_BYTES = limits.FILE_BYTES // 4
 
 
@@ -82,13 +82,13 @@ def _edges(array: NDArray[Any], detector: LayoutDetector) -> RawGraph:
     ends, numeric = array[:, :2], array.dtype.kind != "U"
     spellings, codes = np.unique(ends, return_inverse=True)
     whole = not numeric or (is_whole(spellings) and np.isfinite(spellings).all())
-    is_pattern = len(array) > 1 and set(spellings.tolist()) <= {0, 1} and detector.layout is None
+    is_zero_one = len(array) > 1 and set(spellings.tolist()) <= {0, 1} and detector.layout is None
     width = array.shape[1]
-    # The first columns of a matrix that was cut short would link some node to itself.
+    # A wider array may be a matrix with rows missing. Read as edges, that would give self-loops.
     fits = 2 <= width <= (3 if numeric else 2) or (
         numeric and 3 < width <= MOST_COLUMNS and (ends[:, 0] != ends[:, 1]).all()
     )
-    if not fits or not whole or is_pattern:
+    if not fits or not whole or is_zero_one:
         raise InputError(
             f"{detector.place} has the shape {array.shape}, but a network is a square matrix, or "
             "edges: two whole numbers or names for each, and perhaps a weight."

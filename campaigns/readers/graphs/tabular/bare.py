@@ -1,6 +1,7 @@
 """Reading edges from a table without known headings, if its shape shows that it lists edges.
 
-Throughout, `margin` is the number of blank columns to the left of the data.
+Throughout, `margin` is the number of blank columns to the left of the data, and `top` the number of
+rows above it. The *ends* of an edge are its two nodes, and a *cell* is one entry of the table.
 """
 
 from dataclasses import replace
@@ -28,7 +29,7 @@ from .cells import (
 from .headings import EDGE_LIST, check_not_of_agents
 from .lists import graph_of_edges, hashed_names, weights_in
 
-_PLAIN_ENDS = ("uv", "ij", "ab")
+_ONE_LETTER_HEADINGS = ("uv", "ij", "ab")
 
 
 def edges_in_columns(table: InputTable, margin: int, detector: LayoutDetector) -> RawGraph | None:
@@ -96,7 +97,7 @@ def _has_row_names(table: InputTable, margin: int) -> bool:
     corner, *headings = row_of(table, 0, MOST_COLUMNS)[margin:] or [""]
     if corner or len(table) < 2 or len(headings) != table.widths[-1] - margin - 1:
         return False
-    plain = are_default_headings(headings) or "".join(headings[:2]).lower() in _PLAIN_ENDS
+    plain = are_default_headings(headings) or "".join(headings[:2]).lower() in _ONE_LETTER_HEADINGS
     names = table.part(1).strings(margin)
     numbered = matches(names, r"^\d+$").all() and pc.count_distinct(names).as_py() == len(names)
     return bool(numbered) and (len(headings) == 2 or (len(headings) == 3 and plain))
@@ -152,7 +153,7 @@ def _check_that_they_are_edges(
 
 
 def _lists_neighbours(body: InputTable, margin: int, width: int) -> bool:
-    """Whether each node has one row, and is listed in turn by every node that it lists."""
+    """Whether the rows form a symmetric adjacency list, with one row for each node."""
     if pc.count_distinct(body.strings(*range(margin, margin + width))).as_py() != len(body):
         return False
     cells = body.labels(*range(margin, margin + width))
@@ -181,7 +182,7 @@ def _check_headings(table: InputTable, top: int, margin: int) -> None:
             )
         if index == top:
             return
-        unknown = "".join(cells[:2]).lower() not in _PLAIN_ENDS
+        unknown = "".join(cells[:2]).lower() not in _ONE_LETTER_HEADINGS
         if unknown and table.widths[index] == table.widths[-1] > margin + 2:
             raise InputError(
                 f"{table.name}, row {table.rows[index]}: the headings {listing(cells)} do not say "
@@ -211,7 +212,8 @@ def _title_rows(table: InputTable, margin: int) -> int:
         words = [cell for cell in row_of(table, top)[: margin + 2] if cell]
         below = ends[2 * top + 2 :]
         if len(words) > 1:
-            # Numbers are an edge, unless they are pandas' headings above names that are words.
+            # A row of numbers is the first edge. The exception is "0, 1" above names that are not
+            # numbers, which is pandas' default header.
             if all(map(is_number, words)):
                 return top + (words == ["0", "1"] and not matches(below, NUMBER).any())
             if any(as_bools(pc.equal(below, w)).any() for w in words if not is_number(w)):

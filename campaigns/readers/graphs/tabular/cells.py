@@ -1,4 +1,4 @@
-"""Reading the cells of a network's table, where an entry may also be true, false or 1/3."""
+"""Reading the entries (cells) of a network's table, which may also be true, false or 1/3."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from ...tables.table import Column, InputTable
 
 NUMBER = "^[-+\u2212]?" + r"[\d.,]+([eE][+-]?\d+)?$"
 TITLE_ROWS = 20
-# A matrix of distances has these where there is no link.
+# A matrix of distances has NaN, NA or infinity where there is no link.
 _NO_LINK = re.compile(rf"{MISSING}|^[-+\u2212]?(inf|infinity|\u221e)$")
 _FRACTION = re.compile(r"([-+]?\d{1,15}) ?/ ?([1-9]\d{0,14})")
 # R prints a point for the zeros of a sparse matrix.
@@ -32,7 +32,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_entry(cell: str) -> bool:
-    return is_number(_plain(cell))
+    return is_number(_as_numeral(cell))
 
 
 def is_no_link(cell: str) -> bool:
@@ -40,12 +40,12 @@ def is_no_link(cell: str) -> bool:
 
 
 def counts_up(names: Sequence[str]) -> bool:
-    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    """Whether the names are 0, 1, 2, ... or 1, 2, 3, ..."""
     return any(all(name == str(n) for n, name in enumerate(names, first)) for first in (0, 1))
 
 
 def are_default_headings(names: Sequence[str]) -> bool:
-    """Whether these are the headings that pandas, R, MATLAB or Excel gives unnamed columns."""
+    """Whether the names are those that pandas, R, MATLAB or Excel gives unnamed columns."""
     return counts_up([re.sub(r"^(V|X|Var|Column ?|column_)", "", name) for name in names])
 
 
@@ -67,11 +67,13 @@ def entries_or_none(table: InputTable, columns: Sequence[Column]) -> Floats | No
 
 def _respelled(block: TextBlock) -> TextBlock:
     encoded = block.cells.dictionary_encode()
-    spellings = pa.array([_plain(cell) for cell in encoded.dictionary.to_pylist()], pa.string())
+    spellings = pa.array(
+        [_as_numeral(cell) for cell in encoded.dictionary.to_pylist()], pa.string()
+    )
     return replace(block, cells=spellings.take(encoded.indices))
 
 
-def _plain(cell: str) -> str:
+def _as_numeral(cell: str) -> str:
     if fraction := _FRACTION.fullmatch(cell):
         return f"{int(fraction[1]) / int(fraction[2]):.17e}"
     return "NaN" if is_no_link(cell) else _WORDS.get(cell.lower(), cell)

@@ -10,18 +10,18 @@ from ..shape import like_edges, like_matrix
 from .cells import entries_or_none, is_number
 from .lists import TIME_COLUMNS
 
-_ENDS = (
+_END_HEADINGS = (
     "source/target from/to frombus/tobus fbus/tbus fromnodeid/tonodeid fromnode/tonode "
     "fromid/toid sourceid/targetid sourcenode/targetnode sender/receiver src/dst src/dest "
     "source/destination origin/destination node1/node2 nodea/nodeb vertex1/vertex2 agent1/agent2 "
     "bus1/bus2 bus0/bus1 id1/id2 endnodes1/endnodes2"
 )
-_PAIRS = [tuple(pair.split("/")) for pair in _ENDS.split()]
+_PAIRS = [tuple(pair.split("/")) for pair in _END_HEADINGS.split()]
 EDGE_LIST = Expected(
     _PAIRS, {"round": ("rounds", "iteration"), "weight": ("weights", "w")}, header_optional=True
 )
 NO_HEADER = Expected([], header_optional=True)
-_OF_AGENTS = Expected(
+_SECRETS_HEADER = Expected(
     [("agent", "x", "y"), *(("agent", other) for other in ("objective", "c0", "x0", "value"))],
     {"agent": ("name", "node", "id"), "objective": ("formula", "function", "cost")},
 )
@@ -64,7 +64,7 @@ def heads_edges(table: InputTable) -> bool:
 
 
 def check_not_of_agents(table: InputTable, cells: list[str]) -> None:
-    if _OF_AGENTS.columns(cells):
+    if _SECRETS_HEADER.columns(cells):
         raise InputError(
             f"{table.name} has the columns {', '.join(cells[:6])}, so it is a table of the agents' "
             "objectives or secrets, with no links in it. Give it under [secrets], and under "

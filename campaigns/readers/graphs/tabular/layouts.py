@@ -20,15 +20,15 @@ from .headings import EDGE_LIST, NO_HEADER, end_columns, heads_edges
 from .lists import adjacency_list, headed_edges, is_by_networkx
 from .square import matrix_in
 
-# networkx ends each edge's row with a dictionary, which may hold the delimiter.
+# networkx ends each edge's row with a dictionary of attributes, which may contain the delimiter.
 ATTRIBUTES = re.compile(r"(?m)([ \t,;|])(\{(?:'[^\n]*)?\})[ \t]*$")
 _WEIGHT = re.compile(r"[{ ]'weight': (?:np\.\w+\()?([-+.\w]+)")
 
 
 def read_graph_table(path: Path, options: GraphOptions, text: str | None = None) -> RawGraph:
     """Read the network in a table. If `text` is given, it is read in place of the file."""
-    listed = options.layout is None and text_suffix(path) == ".adjlist"
-    layout = "adjacency-list" if listed else options.layout
+    is_adjlist = options.layout is None and text_suffix(path) == ".adjlist"
+    layout = "adjacency-list" if is_adjlist else options.layout
     may_have_header = layout in (None, "edges") and options.header is not False
     table = _read(path, EDGE_LIST if may_have_header else NO_HEADER, options, text)
     detector = LayoutDetector(table.name, layout)
@@ -39,8 +39,8 @@ def read_graph_table(path: Path, options: GraphOptions, text: str | None = None)
     elif options.header or heads_edges(table):
         raw_graph = headed_edges(table, *end_columns(table), layout)
     else:
-        bare = _read(path, NO_HEADER, options, text)
-        raw_graph = _without_header(bare, detector, None)
+        headerless = _read(path, NO_HEADER, options, text)
+        raw_graph = _without_header(headerless, detector, None)
     return raw_graph.noting(*table.notes)
 
 

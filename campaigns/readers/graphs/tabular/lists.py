@@ -16,13 +16,13 @@ from ..raw_graph import RawGraph, check_size, listed_both_ways
 from ..shape import is_whole
 from .cells import entries_or_none, row_of
 
-# These may count rounds, but they may as well be a travel time or a gain.
+# A column with such a heading may count rounds, but may as well hold a travel time or a gain.
 TIME_COLUMNS = ("t", "time", "timestep", "step", "k", "iter", "epoch", "slot", "phase")
 _ZERO = r"^[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?$"
 
 
 def graph_of_edges(ends: Labels, weights: Floats | None, comments: list[str]) -> RawGraph:
-    """Build a graph from the named ends of its edges. The `comments` may state its direction."""
+    """Build a graph from each edge's two nodes. The file's `comments` may give its direction."""
     order = natural_order(ends.names)
     names, edges = tuple(ends.names[position] for position in order), np.argsort(order)[ends.codes]
     return _with_hint(RawGraph(names, edges, None, weights=weights), comments)
@@ -61,7 +61,7 @@ def headed_edges(table: InputTable, source: str, target: str, layout: Layout | N
 
 
 def weights_in(table: InputTable, column: Column) -> Floats:
-    """Read a column of weights. If some are not numbers, return 0 for zeros and else NaN."""
+    """Read a column of weights. If any is not a number, all become NaN except the zeros."""
     weights = entries_or_none(table, [column])
     if weights is None:
         return np.where(matches(table.strings(column), _ZERO), 0.0, np.nan)
@@ -74,7 +74,8 @@ def adjacency_list(table: InputTable) -> RawGraph:
     rows = [[cell for cell in row_of(table, index) if cell] for index in range(len(table))]
     spellings = list(dict.fromkeys(name for row in rows for name in row))
     heads = {row[0] for row in rows}
-    # networkx gives every node one row, and does not quote the names that it writes.
+    # In a file from networkx every node has one row. If not, a name was split or taken for a
+    # comment, since networkx does not quote names.
     whole = len(rows) == len(heads) == len(spellings) and not hashed_names(table, (*spellings,))
     if is_by_networkx(table) and not whole:
         raise InputError(
@@ -92,7 +93,8 @@ def adjacency_list(table: InputTable) -> RawGraph:
 def hashed_names(table: InputTable, names: tuple[str, ...]) -> list[str]:
     """Return the nodes whose names start with # or %, so that their rows look like comments."""
     known, numbered = set(names), all(name.isdecimal() for name in names)
-    # An edge that was commented out has a known node, or a number like the others, after its mark.
+    # A comment like "#a b" may be an edge from a node called "#a", if b is a node. It is taken for
+    # a true comment if "a" is a node too, or if all nodes are numbers.
     lost = [
         first
         for first, second in table.source.hashed
@@ -108,7 +110,10 @@ def is_by_networkx(table: InputTable) -> bool:
 
 
 def _with_hint(raw_graph: RawGraph, comments: list[str]) -> RawGraph:
-    """Take the direction from comments such as SNAP's "# Directed graph" or KONECT's "% asym"."""
+    """Take the direction from a comment, such as "# Directed graph" or "% asym".
+
+    Those are the forms that the network collections SNAP and KONECT use.
+    """
     text = "\n".join(comments).lower()
     stated = re.search(
         r"\b(?P<no>un|non-?|not )?directed\b(?P<off>\W{0,3}(false|no|0)\b)?"
@@ -116,14 +121,14 @@ def _with_hint(raw_graph: RawGraph, comments: list[str]) -> RawGraph:
         text,
     )
     one_way = stated and stated["konect"] != "sym" and bool(stated["no"]) == bool(stated["off"])
-    # SNAP has this phrase both in directed graphs and in undirected ones that it lists both ways.
+    # SNAP writes this phrase even in undirected graphs, which it lists with each edge both ways.
     if "each unordered pair" in text:
         one_way = bool(one_way) and not listed_both_ways(raw_graph.edges, len(raw_graph.names))
     return replace(raw_graph, one_way=one_way, hinted=one_way is not None)
 
 
 def _direction_by_row(table: InputTable) -> Bools | None:
-    """Read Gephi's column Type, or return None unless it says Directed or Undirected."""
+    """Return which edges are one-way, from the column Type that Gephi writes, or else None."""
     if "type" not in table.columns:
         return None
     kinds = table.strings("type")
@@ -143,20 +148,20 @@ def _time_column(table: InputTable) -> str | None:
     for name in TIME_COLUMNS:
         if table.columns.count(name) != 1:
             continue
-        leads = name == next(column for column in table.columns if column)
+        is_first = name == next(column for column in table.columns if column)
         found = entries_or_none(table, [name])
         if found is None or np.isnan(found).any():
-            # One bad cell among rounds should be reported, not make the graph a fixed one.
-            if leads and matches(table.strings(name), r"^\d{1,4}$").mean() > 0.5:
+            # A column of mostly integers is chosen, so that its bad entry is reported.
+            if is_first and matches(table.strings(name), r"^\d{1,4}$").mean() > 0.5:
                 return name
             continue
         if not is_whole(times := found[:, 0]) or not 0 < np.ptp(times) < limits.ROUNDS:
             continue
-        counts = times.min() in (0, 1) and len(np.unique(times)) == np.ptp(times) + 1
+        is_gapless = times.min() in (0, 1) and len(np.unique(times)) == np.ptp(times) + 1
         in_order = bool((np.diff(times) >= 0).all())
-        if [leads, counts, in_order].count(True) >= 2:
+        if [is_first, is_gapless, in_order].count(True) >= 2:
             return name
-        if leads or counts:
+        if is_first or is_gapless:
             raise InputError(
                 f"{table.name}: the column {table.heading(name)} may count rounds, or be something "
                 f"else. Head it round for a graph that varies, or set network.layout = "

@@ -1,4 +1,7 @@
-"""Finding a square matrix in a table, with labels on both sides, on one, or on neither."""
+"""Finding a square matrix in a table, whose rows, columns, both or neither may have labels.
+
+A *cell* is one entry of the table, and `margin` is the number of blank columns on its left.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -57,7 +60,7 @@ class _Square:
     def holds_numbers(self) -> bool:
         rows = (row_of(self.body, row, self.left + 4) for row in range(min(self.size, 4)))
         numeric = [_may_be_entry(cell) for row in rows for cell in row[self.left :] if cell]
-        # One bad cell should be reported, not make an edge list of the matrix.
+        # Allow a few bad cells, so that they are reported and the matrix is not taken for edges.
         return 4 * sum(numeric) >= 3 * len(numeric) if self.size > 3 else all(numeric)
 
     def side(self) -> list[str]:
@@ -76,15 +79,16 @@ def matrix_in(table: InputTable, margin: int, detector: LayoutDetector) -> RawGr
         top = len(table) - size
         if size < 1 or not 0 <= top <= TITLE_ROWS:
             continue
-        # A row as wide as the matrix and with numbers in it is no title.
+        # Only titles may lie above the labels. A full row with numbers there is data, so this
+        # square is not the whole table.
         as_wide = top > 1 and table.widths[top - 2] == width + margin
         if as_wide and any(map(is_entry, row_of(table, top - 2, MOST_COLUMNS))):
             continue
         above = [cell for cell in row_of(table, top - 1) if cell] if top else []
         square = _Square(table.part(top), margin + labelled, size, above)
-        hashed = table.source.hashed_labels
-        if not labelled and not top and len(hashed) == size:
-            labels = _column_labels(replace(square, above=hashed), detector)
+        in_comment = table.source.hashed_labels
+        if not labelled and not top and len(in_comment) == size:
+            labels = _column_labels(replace(square, above=in_comment), detector)
         elif not labelled:
             labels = _column_labels(square, detector)
         elif not top:
@@ -104,13 +108,13 @@ def _matching_labels(square: _Square, detector: LayoutDetector) -> _Labels | Non
     names, heads = square.side(), tidy_names(square.above[-square.size :])
     if sorted(map(loose_name, names)) != sorted(map(loose_name, heads)):
         return None
-    # Any symmetric matrix has its first row equal to its first column, as labels do.
+    # Equal sides do not prove labels: a symmetric matrix's first row also equals its first column.
     like_entries = any(all(map(_may_be_entry, side)) for side in (heads, names))
     if like_entries and not _numbers_are_labels(square, names):
         return None
     if square.size <= 2 and not square.holds_numbers():
         return None
-    # pandas numbers the rows and columns of a short edge list just so.
+    # pandas also writes 0, 1, 2 along both sides of a list of two or three edges.
     if square.size <= 3 and counts_up(heads):
         if not square.holds_numbers():
             return None
@@ -135,7 +139,7 @@ def _numbers_are_labels(square: _Square, names: list[str]) -> bool:
 
 
 def _one_sided_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
-    """Take the labels from one side, if the other has only default ones such as V1, V2."""
+    """Label rows and columns alike, if one of the two has only default labels such as V1, V2."""
     names, heads = square.side(), tidy_names(square.above)
     if len(heads) != square.size or "" in names or not square.holds_numbers():
         return None
@@ -159,7 +163,8 @@ def _row_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
         return names, names
     if square.size == 2:
         return (names, names) if like_matrix(corner) and not corner.diagonal().any() else None
-    # In a list of edges this column would hold nodes, which are whole numbers and seldom 0.
+    # If the table were a list of edges, the square's first column would hold the receivers, which
+    # are whole numbers and seldom 0.
     unlike_ends = not is_whole(corner[:, 0]) or np.count_nonzero(corner[:, 0] == 0) > 1
     return (names, names) if like_matrix(corner) or (square.size > 3 and unlike_ends) else None
 
@@ -167,9 +172,9 @@ def _row_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
 def _column_labels(square: _Square, detector: LayoutDetector) -> _Labels | None:
     above, size = square.above, square.size
     names = tidy_names(above) if len(above) == size > 1 else list(numbered_names(size))
-    corner, *rest = row_of(square.body, 0, square.left + 5)[square.left :] or [""]
-    # A blank before 0, 1, ... is pandas' header, not a first row of entries.
-    if not square.holds_numbers() or (not corner and len(rest) > 1 and counts_up(rest)):
+    first_cell, *rest = row_of(square.body, 0, square.left + 5)[square.left :] or [""]
+    # A row that is a blank and then 0, 1, ... is pandas' header, and not the matrix's first row.
+    if not square.holds_numbers() or (not first_cell and len(rest) > 1 and counts_up(rest)):
         return None
     if above and all(map(_may_be_entry, above)):
         if len(above) != size or not _numbers_head_a_matrix(square, names, detector):
