@@ -17,14 +17,15 @@ class Estimate:
 
     `values`, (trials, components), estimates the target's secret. NaN means that the attack gives
     no answer, and 0 stands for a place after the end of the secret. `size`, (trials,), estimates
-    the secret's length. `points` and `slopes`, both (trials, guesses), say that the objective's
-    derivative has these values at these points. Each metric scores one of these.
+    the secret's length. `points` and `slopes`, both (trials, guesses), estimate the objective's
+    derivative: it is `slopes` at `points`. Each metric scores one of these three kinds of answer.
 
     `deviation` and `leverage`, both (trials,), are for a built-in attack that is provably the best.
     `deviation` is the standard deviation of a component's normal posterior, which limits every
-    other attack. `leverage` is the l1 distance by which all agents' secrets must move, if the
-    target's is to move by 1 without changing the View. leaklab cannot check that a plug-in is the
-    best attack, so it ignores these two fields of a plug-in.
+    other attack. `leverage` is how far the secrets must move, summed over all agents including the
+    target, if the target's is to move by 1 while the View stays the same under the same noise.
+    leaklab cannot check that a plug-in is the best attack, so it ignores these two fields of a
+    plug-in.
     """
 
     values: Floats | None = None
@@ -94,9 +95,9 @@ class Adversary(BaseModel):
     reads_overheard: ClassVar[bool] = False
     #: Set this to get `view.links`. If the links are random, a claim must allow this knowledge.
     knows_links: ClassVar[bool] = False
-    #: The attack asks for the links, but also runs on a log that has only some of them.
+    #: Set this beside `knows_links` if the attack also runs on a log that has only some of them.
     manages_without_links: ClassVar[bool] = False
-    #: The attack ignores every message, and so shows what blind guessing achieves.
+    #: Set this if the attack ignores every message, and so shows what blind guessing achieves.
     is_control: ClassVar[bool] = False
 
     def attack(self, view: View) -> Estimate:
@@ -107,7 +108,10 @@ class Adversary(BaseModel):
         """Train before the first attack. Keep what is learned in attributes that begin with `_`."""
 
     def unfit_for(self, public: Public) -> str | None:
-        """Say why the attack does not apply, or return None. Its rows are then `not-applicable`."""
+        """Say why the attack does not apply, or return None if it does.
+
+        An attack that does not apply is not run, and is reported as `not-applicable`.
+        """
         return None
 
     def beyond_scope(self, public: Public) -> str | None:
@@ -119,8 +123,8 @@ class Adversary(BaseModel):
     def handicap(self) -> str | None:
         """After `fit`, say why a failure of this attack would show little, or return None.
 
-        Too few training trials are one such reason. The attack then never gets the verdict
-        `respected`.
+        One such reason is too few training trials. An attack that gives a reason never gets the
+        verdict `respected`, which would say that its rate stayed within the claimed bound.
         """
         return None
 

@@ -10,7 +10,7 @@ from .base import Adversary
 
 # Blind guessing runs in every campaign, as a control.
 CONTROL = Blind
-# Add a new attack at the end, so that those which `adversary = "auto"` chooses keep their numbers.
+# Add a new attack at the end, so that `adversary = "auto"` numbers the older ones as before.
 BUILT_IN: tuple[type[Adversary], ...] = (
     Blind,
     *residual.BUILT_IN,

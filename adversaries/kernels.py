@@ -6,7 +6,7 @@ from ..metrics.compiled import compiled
 
 @compiled
 def subtract(sent: Floats, received: Floats, precision: float, seen: Floats) -> None:
-    """Each message minus the mix before it; 0 where that is unknown or within rounding of 0."""
+    """Fill `seen` with each message minus the inflow before it, or 0 if unknown or negligible."""
     trials, rounds, width = sent.shape
     for trial in range(trials):
         for now in range(rounds):
@@ -20,7 +20,7 @@ def subtract(sent: Floats, received: Floats, precision: float, seen: Floats) -> 
 
 @compiled
 def last_touched(seen: Floats, sizes: Ints) -> None:
-    """The place, from 1, of each trial's last component that is not 0 in every round."""
+    """Fill `sizes` with the place, from 1, of each trial's last component that is ever nonzero."""
     trials, rounds, width = seen.shape
     for trial in range(trials):
         size, touched = width + 1, False

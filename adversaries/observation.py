@@ -14,7 +14,7 @@ from .listening import push_sum, wire
 from .listening.vantage import Hops, Vantage
 from .view import View
 
-# Each of these methods describes, or is a shortcut for, the methods that are listed with it.
+# Each key names a method that is right only for its own class's version of the methods listed.
 _RESTS_ON = {
     "is_steady": ("taps", "hear"),
     "taps_all_links": ("taps",),
@@ -45,17 +45,17 @@ class Observation(BaseModel):
     """How many rounds to listen to, in place of the defense's own number."""
 
     def __init_subclass__(cls, **keys: Any) -> None:
-        """Reset each inherited method that describes a method which the subclass overrides.
+        """Reset to the default each inherited method that assumes a method now overridden.
 
         For example, a subclass of `AllLinks` with its own `taps` must not inherit `taps_all_links`.
         """
         super().__init_subclass__(**keys)
 
-        def age(method: str) -> int:
+        def depth(method: str) -> int:
             return next(place for place, kind in enumerate(cls.__mro__) if method in vars(kind))
 
         for method, premises in _RESTS_ON.items():
-            if min(map(age, premises)) < age(method) < cls.__mro__.index(Observation):
+            if min(map(depth, premises)) < depth(method) < cls.__mro__.index(Observation):
                 setattr(cls, method, getattr(Observation, method))
 
     def taps(self, hops: Hops, vantage: Vantage) -> Bools | bool:
@@ -87,7 +87,7 @@ class Observation(BaseModel):
         return False
 
     def needs_traffic(self, public: Public) -> bool:
-        """Whether `observe` reads more than the messages from and to the target."""
+        """Whether `observe` needs more than what the target sent and its inflow."""
         return True
 
     def hear(self, trials: int, rounds: int, tilted: bool, rng: np.random.Generator) -> Bools:

@@ -19,7 +19,8 @@ AVERAGE, SECRETS, EXCHANGED, TOTALS = "(average)", "(secrets)", "(exchanged)", "
 class Overheard:
     """Every number that was overheard, for any protocol.
 
-    `transmissions` are in the order of time, with NaN for all that was not overheard.
+    Each of the `transmissions` holds one round's messages on one channel. They are in the order of
+    time, with NaN for all that was not overheard.
     """
 
     transmissions: tuple[Transmission, ...]

@@ -54,8 +54,8 @@ class Pooled(_ReadOnly):
     """What the members of a coalition know of themselves.
 
     `members` holds their indices and `secrets` is (trials, members, components). `exchanged`,
-    (trials, agents, components), is what each agent gained in private exchanges that a member took
-    part in; it is None for a defense that has no such exchanges.
+    (trials, agents, components), is what each agent received minus what it gave, in private
+    exchanges of masks with a member. It is None for a defense that has no such exchanges.
     """
 
     members: Ints
@@ -67,10 +67,10 @@ class Pooled(_ReadOnly):
 class View(_ReadOnly):
     """What was overheard in a batch of trials. Index 0 on an axis of rounds is round 1.
 
-    `targets`, (trials,), is the index of the agent under attack. `sent` is its message. `received`
-    is the weighted sum of all that reached it in the same round, with its own share. Both are
-    (trials, rounds, components). They are NaN where they are not known, and 0 after the end of a
-    short vector.
+    `targets`, (trials,), is the index of the agent under attack. `sent` is that agent's message.
+    `received` is the weighted sum of all that reached it in the same round, including the share
+    that it kept of its own message. Both are (trials, rounds, components). They are NaN where they
+    are not known, and 0 after the end of a short vector.
 
     `lengths` is the length of the target's message, or -1 if that is not known. `kept` is the
     weight that it put on itself. Both are (trials, rounds). `average`, (trials, components), is the
@@ -101,7 +101,8 @@ class View(_ReadOnly):
     #: All of the above as plain numbers. Given to an adversary that sets `reads_overheard`.
     overheard: Overheard | None = None
     #: The target's row of W in each round, (trials, rounds, agents), or NaN unless the target and
-    #: all who sent to it were heard. It comes with `overheard`, for a `run` on objectives.
+    #: all who sent to it were heard. It is given with `overheard`, if the defense has its own loop
+    #: and the secrets are objectives.
     mixing: Floats | None = None
 
     @property
@@ -123,7 +124,7 @@ class View(_ReadOnly):
     def known(self) -> Bools:
         """The rounds whose residual can be worked out: (trials, rounds)."""
         known: Bools = ~np.isnan(self.sent[..., 0])
-        # Round 1 starts from a null state, so its residual needs no incoming message.
+        # Round 1 starts from a state of 0, so its residual needs no incoming message.
         known[:, 1:] &= self.heard[:, :-1]
         return _read_only(known)
 
@@ -149,7 +150,7 @@ class View(_ReadOnly):
 
     @cached_property
     def tolerance(self) -> Floats:
-        """How far rounding may have moved each residual. It follows the size of the messages."""
+        """How far rounding may have moved each residual. It grows with the size of the messages."""
         tolerance = self.precision * np.abs(self.sent)
         tolerance[:, 1:] += self.precision * np.abs(self.received[:, :-1])
         if self.rounding is not None:

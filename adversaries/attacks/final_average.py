@@ -5,7 +5,8 @@ import numpy as np
 from ...metrics.arrays import Bools, Floats
 from ..view import View
 
-# Unrelated numbers come within a relative gap g of each other with a chance of about g / 2.
+# Unrelated numbers come within a relative gap g of each other with a chance of about g / 2. A gap
+# below _CLOSE counts as agreement, and the sum of log(_CLOSE / gap) must pass _BEYOND_CHANCE.
 _CLOSE = 0.3
 _BEYOND_CHANCE = 6.0
 
@@ -19,9 +20,9 @@ def honest_sum(view: View) -> Floats:
 def alone(view: View, guess: Floats) -> Bools:
     """Mark the components that only the target seems to have, so that `honest_sum` gives them.
 
-    If the target's secret is the longest, these are its last components. The function finds the
-    tail on which the sum best agrees with a rough `guess` at the secret, and marks it if the
-    agreement is too close for chance.
+    If the target's secret is the longest, these are its last components. The function finds the run
+    of last components on which the sum best agrees with a rough `guess` at the secret, and marks it
+    if the agreement is too close for chance.
     """
     if not view.public.exact:
         return np.zeros(guess.shape, bool)
@@ -30,9 +31,9 @@ def alone(view: View, guess: Floats) -> Bools:
         return np.ones(guess.shape, bool)
     total = honest_sum(view)
     size = np.abs(total) + np.abs(guess)
-    # Where there is no guess, or both are null, nothing speaks for or against.
+    # A component with no guess, or with 0 in both the sum and the guess, adds 0 to the support.
     gap = np.divide(np.abs(total - guess), size, out=np.full(size.shape, _CLOSE), where=size > 0)
-    evidence = np.log(_CLOSE / np.maximum(gap, min(view.precision, _CLOSE)))
-    from_here = np.cumsum(evidence[:, ::-1], axis=1)[:, ::-1]
+    support = np.log(_CLOSE / np.maximum(gap, min(view.precision, _CLOSE)))
+    from_here = np.cumsum(support[:, ::-1], axis=1)[:, ::-1]
     in_run = np.arange(view.width) >= from_here.argmax(axis=1, keepdims=True)
     return np.asarray(in_run & (from_here.max(axis=1, keepdims=True) > _BEYOND_CHANCE))

@@ -12,7 +12,7 @@ from ...metrics.arrays import Floats
 from ..base import Adversary, Estimate
 from ..view import View
 
-# Longer series are not fixed by the few places that an optimiser visits.
+# An optimiser visits too few points to determine a Chebyshev series with more terms than this.
 _LONGEST_FITTED = 5
 _GRID, _REFINEMENTS = 13, 5
 
@@ -114,12 +114,13 @@ class FitParabola(ReplayGradients):
 def _least_noise(
     x: Channel, y: Channel, curvatures: Floats, step: float, decay: float, start: float
 ) -> tuple[Floats, Floats]:
-    """Return the best first slope, and the noise that it implies, for each guessed curvature.
+    """For each guessed curvature, return the best derivative at `start`, and the noise needed.
 
     `curvatures` has shape (trials, guesses). Given the messages and a curvature, the target's
-    states are linear in the first slope. The best slope needs the least Laplace noise.
+    states are linear in that derivative, the first slope. The best one minimises the sum of the
+    absolute noises, each divided by decay^round. That sum is the second result.
     """
-    # The leading axis holds the fixed part, and the part that grows with the first slope.
+    # A state is a + b x the first slope. The leading axis holds a and b.
     fixed = np.array([1.0, 0]).reshape(2, 1, 1)
     state = np.broadcast_to(start * fixed, (2, *curvatures.shape))
     tracker = np.broadcast_to(1 - fixed, state.shape)

@@ -1,1 +1,1 @@
-"""Building a View from a Transcript. Only what was overheard is copied into it."""
+"""Building a View: copying what was overheard out of a Transcript, which has all that was sent."""

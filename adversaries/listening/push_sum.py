@@ -14,7 +14,7 @@ from .vantage import Hops, Taps, Vantage
 
 
 def reveal_links(view: View, transcript: Transcript) -> View:
-    """Return the View with the links that the whole network used. A wire's weights are NaN."""
+    """Return the View with all links that were used. Under an own loop their weights are NaN."""
     if transcript.travelled is not None:
         return replace(view, links=_as_packets(transcript.travelled, view.trials))
     packets = traffic_of(transcript).packets
@@ -37,7 +37,7 @@ def _as_packets(travelled: Travelled, trials: int) -> Packets:
 def target_view(
     transcript: Transcript, public: Public, hears_target: Bools, decoded: Bools
 ) -> View:
-    """Build a View of the target's side alone.
+    """Build a View that holds only what the target sent and received.
 
     `hears_target` marks the rounds in which its message is known, and `decoded` those in which the
     weighted sum that it received is known. Both are (trials, rounds).
@@ -77,9 +77,10 @@ def inbound_packets(transcript: Transcript) -> Packets:
 
 
 def heard_along(packets: Packets, transcript: Transcript, vantage: Vantage, taps: Taps) -> Bools:
-    """Say whose messages are heard by way of these packets: (trials, rounds, agents).
+    """Say whose messages are heard, if only these packets are sent: (trials, rounds, agents).
 
-    A tap catches a late packet in the round in which it arrives.
+    A packet is one agent's message on one link. A tap catches a late packet in the round in which
+    it arrives.
     """
     shape = traffic_of(transcript).lengths.shape
     tapped = taps(Hops(packets.trial, packets.arrived, packets.sender, packets.receiver), vantage)
@@ -106,7 +107,7 @@ def audible_messages(
 
 
 def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
-    """Build the View of an observer with these members and taps.
+    """Build the View of the observer in `vantage`, who hears the links that `taps` marks.
 
     The observer is told which links carried which packets. So it knows when it has heard all that
     reached the target.

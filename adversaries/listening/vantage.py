@@ -11,10 +11,10 @@ from ...metrics.arrays import Bools, Floats, Ints
 class Vantage:
     """Whom the adversary attacks in a batch of trials, when it listens, and who helps it.
 
-    `targets`, (trials,), is the agent under attack. `heard`, (trials, rounds), is what
-    `Observation.hear` drew. `members` holds the indices of the curious agents, and `member_secrets`
-    is (trials, members, components). `with_messages` and `with_overheard` say whether the View must
-    have the fields `messages` and `overheard`.
+    `targets`, (trials,), is the agent under attack. `heard`, (trials, rounds), marks the rounds in
+    which the adversary listens, as drawn by `Observation.hear`. `members` holds the indices of the
+    curious agents, and `member_secrets` is (trials, members, components). `with_messages` and
+    `with_overheard` say whether the View must have the fields `messages` and `overheard`.
     """
 
     public: Public

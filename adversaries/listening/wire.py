@@ -17,7 +17,7 @@ from .vantage import Hops, Taps, Vantage
 
 
 def listen(transcript: Transcript, vantage: Vantage, taps: Taps) -> View:
-    """Build the View of an observer with these members and taps."""
+    """Build the View of the observer in `vantage`, who hears the links that `taps` marks."""
     travelled, public = transcript.travelled, vantage.public
     assert travelled is not None
     listener = _Listener(vantage, taps)
@@ -82,13 +82,13 @@ class _HeardRound(NamedTuple):
 
     # For each agent: (trials, agents), or one row that serves all trials.
     agents: Bools
-    # Whether the target's is heard, and whether all that go into its mix are. Both are (trials,).
+    # Whether the target's broadcast is heard, and whether all that it averages are: (trials,).
     target: Bools
     mix: Bools
 
 
 class _Listener:
-    """Applies the rule of hearing to one batch of trials on a wire."""
+    """Works out which messages on a wire the observer hears, in one batch of trials."""
 
     def __init__(self, vantage: Vantage, taps: Taps) -> None:
         self._vantage, self._taps = vantage, taps
@@ -106,7 +106,7 @@ class _Listener:
             yield heard
 
     def row_of_weights(self, hears_mix: Bools, links: RoundLinks) -> Floats:
-        """The target's row of W, (trials, agents). It is NaN in trials whose mix is not heard."""
+        """Return the target's row of W, (trials, agents), or NaN where its inflow is missed."""
         targets = self._vantage.targets[:, None]
         row = np.zeros((len(targets), self._vantage.public.agents))
         if links.weights is None or links.kept is None:
@@ -117,7 +117,7 @@ class _Listener:
         return row
 
     def overhear(self, one: Transmission, heard_broadcasts: Bools) -> Transmission:
-        """Copy a transmission, with NaN for each message that is not heard."""
+        """Copy one round's messages on one channel, with NaN for each that is not heard."""
         heard, receivers = heard_broadcasts, one.receivers.copy()
         if not one.is_broadcast:
             # The taps are not asked about a private message, which need not lie on any link.
@@ -142,6 +142,7 @@ class _Listener:
         return _HeardRound(agents, hears_target, hears_target & ~missed.any(axis=1))
 
     def _tapped(self, now: int, senders: Ints, receivers: Ints) -> Bools | bool:
-        # A protocol that stops when it has converged may outlast the rounds that were drawn.
+        # A protocol that stops when it has converged may run for more rounds than `heard` has, so
+        # the pattern of hearing repeats.
         drawn = np.array(now % self._vantage.heard.shape[1])
         return self._taps(Hops(self._trials, drawn, senders, receivers), self._vantage)

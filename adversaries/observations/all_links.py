@@ -37,8 +37,8 @@ class AllLinks(Observation):
         return self.size or 0
 
     def hearing_probability(self) -> float | None:
-        # A claim that depends on p is about an eavesdropper alone, so it must not apply if agents
-        # help.
+        # A claim that depends on p, the probability of hearing a round, is about an eavesdropper
+        # alone, so it must not apply if agents help.
         return None if self.members or self.size else 1.0
 
     def is_steady(self) -> bool:

@@ -57,20 +57,21 @@ def eavesdrop(
 ) -> View:
     """Build the View of all of the target's messages, and of its inflow in the `heard` rounds.
 
-    These taps give away the target's mix in just those rounds, whatever the links are. So the links
-    need not be kept, unless each neighbour's message is wanted, or packets can be lost.
+    Which inflows are known does not depend on the links. So the simulation need not keep the links,
+    unless each neighbour's message is wanted, or packets can be lost.
     """
     always = np.ones_like(heard)
     decoded = heard & (not public.scheme.private_weights)
     totals = messages = None
     if public.running_sums:
-        decoded, settled = _read_running_sums(inbound_packets(transcript), heard)
-        totals = _totals(transcript, settled)
+        decoded, total_known = _read_running_sums(inbound_packets(transcript), heard)
+        totals = _totals(transcript, total_known)
     if with_messages:
         # A running sum does not show the message of any one round.
         vantage = Vantage(public, transcript.targets, heard & (not public.running_sums))
         audible = heard_along(inbound_packets(transcript), transcript, vantage, _taps_target)
-        # Assumption 4 gives away the target's state even in a round in which no link carries it.
+        # The paper's Assumption 4 reveals the target's state even in a round in which no link
+        # carries it.
         audible[np.arange(len(heard)), :, transcript.targets] = True
         messages = audible_messages(transcript, public, audible, decoded)
     return replace(
@@ -79,7 +80,7 @@ def eavesdrop(
 
 
 def _read_running_sums(inbound: Packets, heard: Bools) -> tuple[Bools, Bools]:
-    """Find the rounds whose own inflow is known, and those up to which the total inflow is known.
+    """Mark the rounds whose inflow is known, and those for which the inflow so far is known.
 
     Where packets can be lost, each carries the running sum of all that its link has carried. That
     gives the link's total at once. One round's part of it is known only if the sum before it on
@@ -98,12 +99,12 @@ def _read_running_sums(inbound: Packets, heard: Bools) -> tuple[Bools, Bools]:
     return decoded, heard & (stale_links.cumsum(axis=1) == 0)
 
 
-def _totals(transcript: Transcript, settled: Bools) -> Floats:
+def _totals(transcript: Transcript, total_known: Bools) -> Floats:
     """Return the sum of the target's injections up to each round, or NaN where it is unknown.
 
     That sum is its current message, plus all that it gave away, minus all that it received.
     """
     totals = transcript.sent.copy()
     totals[:, 1:] += (transcript.sent - transcript.received)[:, :-1].cumsum(axis=1)
-    totals[:, 1:][~settled[:, :-1]] = np.nan
+    totals[:, 1:][~total_known[:, :-1]] = np.nan
     return totals

@@ -1,7 +1,7 @@
 """The sample covariance of overheard numbers and secrets, and the linear estimators it gives.
 
-The covariance is kept as a triangular square root. Forming it would lose half of the digits, and a
-secret of size 1e5 that is exactly determined would then be missed by 1e-3.
+The covariance is kept as a triangular square root. Forming the covariance itself would lose half of
+the digits, and a secret of size 1e5 that is exactly determined would then be missed by 1e-3.
 """
 
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Joint:
     """The covariance of `numbers`, (examples, columns), and `secrets`, (examples, agents, outputs).
 
     The most promising columns must come first. An estimator uses the first k of them, with k chosen
-    by cross-validation, so that even a few examples find what the first rounds give away.
+    by cross-validation, so that a leak in the first rounds is found even from a few examples.
     """
 
     def __init__(self, numbers: Floats, secrets: Floats, precision: float) -> None:
@@ -71,21 +71,21 @@ class Joint:
         return self._rules[key]
 
     def _conditioned(self, owner: int, heard: Ints) -> Rule:
-        root, explained, left = self._root, self._explained[:, owner], self._left[owner]
+        root, explained, unexplained = self._root, self._explained[:, owner], self._left[owner]
         count = len(heard)
         if count < self.columns:
             both = np.asarray(np.linalg.qr(np.hstack([root[:, heard], explained]), mode="r"))
             root, explained = both[:count, :count], both[:count, count:]
-            left = left + (both[count:, count:] ** 2).sum(axis=0)
+            unexplained = unexplained + (both[count:, count:] ** 2).sum(axis=0)
 
-        # The share of each column that is neither in the earlier ones nor lost in rounding.
+        # A column's novelty is the share of it that earlier columns and rounding do not explain.
         novelty = np.zeros(count)
         if count:
             novelty = 1 - ((self._ridge * lapack.dtrtri(root)[0]) ** 2).sum(axis=0)
 
         # Generalised cross-validation of the rules on the first 0, 1, 2, ... columns.
         ranks = np.append(0, np.cumsum(novelty))
-        squares = np.cumsum(np.vstack([explained**2, left])[::-1], axis=0)[::-1]
+        squares = np.cumsum(np.vstack([explained**2, unexplained])[::-1], axis=0)[::-1]
         spare = self.examples - 1 - ranks
         spare = spare[spare >= max(0.9, self.examples / 10), None]
         variances = squares[: len(spare)] * self.examples / spare**2 + self._floor[owner]
@@ -105,7 +105,8 @@ class Joint:
             float(least.mean()),
             float(ranks[-1]),
         )
-        # A column that repeats others gets a huge weight, which only fits its rounding errors.
+        # A column that repeats others gets a huge weight, which only fits its rounding errors. So
+        # try again without such columns.
         novel = novelty > _LEAST_NOVELTY
         if novel[:used].all() or (weights**2).max() <= _HUGE_WEIGHT**2 * variances[0].max():
             return rule

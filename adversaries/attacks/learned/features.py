@@ -1,6 +1,6 @@
 """The features that the attack `learned` takes from a View. They assume nothing of the defense.
 
-A residual is the target's message minus its mix of the round before, which is what it injected.
+A residual is what the target injected: its message minus the inflow of the round before.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ...view import View
 from ..final_average import honest_sum
 from ..residual.sum_residuals import last_total
 
-# Later rounds enter through the summaries alone, which bounds the cost of a long run.
+# Only this many rounds get a term each, which bounds the cost. Later ones count only in sums.
 SINGLE_ROUNDS = 24
 
 
@@ -22,9 +22,9 @@ class Features:
     """The inputs of the attack, with one row for each trial and component.
 
     `terms`, (rows, len(names)), are amounts of which the secret may be a linear combination. The
-    first `summaries` of them sum up all rounds, and each of the others is one round's residual.
-    `context` has counts that describe what was heard. Its first column counts the rounds whose
-    injection is known.
+    first `summaries` of them each summarise the whole trial, and each of the others is one round's
+    residual. `context` has counts that describe what was heard. Its first column counts the rounds
+    whose injection is known.
     """
 
     names: list[str]
@@ -34,19 +34,20 @@ class Features:
 
     @classmethod
     def of(cls, view: View, mean: Floats) -> Self:
-        """`mean`, (components,), is the mean of sample secrets."""
+        """Work out the features of a View. `mean`, (components,), is the mean secret."""
         seen, known = view.seen, view.known
         unbroken = np.logical_and.accumulate(known, axis=1)
         count = np.count_nonzero(seen, axis=1)
         total = np.einsum("trc->tc", seen)
-        # In a missed round, what the target did not keep is inflow and injection together.
+        # Where the inflow was missed, the message minus the share kept of the previous one is the
+        # inflow plus the injection.
         growth = np.nan_to_num(view.sent[:, 1:] - view.kept[:, :-1, None] * view.sent[:, :-1])
         growth *= ~known[:, 1:, None]
         first_sent = (np.nan_to_num(view.sent) != 0).argmax(axis=1)
         first_known = np.take_along_axis(known, first_sent, axis=1)
         first_value = np.nan_to_num(np.take_along_axis(view.sent, first_sent[:, None], 1)[:, 0])
 
-        # A recording need not give the average.
+        # A log need not give the average.
         total_secret, average = np.nan_to_num([honest_sum(view), view.average])
 
         at_first = np.einsum("trc,tr->tc", seen, unbroken.astype(np.float64))

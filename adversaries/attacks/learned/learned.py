@@ -1,4 +1,4 @@
-"""An attack that learns from simulated trials, for a defense that no written attack suits."""
+"""An attack that learns from simulated trials, for a defense that no special attack suits."""
 
 from typing import Any, ClassVar
 
@@ -14,7 +14,7 @@ from .rules import digits, find_rules
 _TRAINING_NUMBERS = 10**8
 _RULE_EXAMPLES = 24_000
 _FOREST_EXAMPLES = 40_000
-# In units of the secrets. It keeps sums of squares finite under any noise.
+# Terms are clipped at this multiple of the largest secret, so that sums of squares stay finite.
 _LARGEST_TERM = 1e60
 
 
@@ -43,11 +43,13 @@ class Learned(Adversary):
         best_heard = heard >= np.sort(heard)[-min(len(heard), 8 * terms.shape[1])]
         self._rules = find_rules(terms[head], secrets[head], summaries, best_heard)
         guesses = terms @ self._rules
-        merits = digits(guesses - secrets[:, None])
+        accuracy = digits(guesses - secrets[:, None])
         self._forest = ExtraTreesRegressor(
             n_estimators=12, min_samples_leaf=8, max_features=0.5, random_state=rehearsal.seed
         )
-        self._forest.fit(_clues(context, guesses), merits if merits.shape[1] > 1 else merits[:, 0])
+        self._forest.fit(
+            _clues(context, guesses), accuracy if accuracy.shape[1] > 1 else accuracy[:, 0]
+        )
 
     def attack(self, view: View) -> Estimate:
         guesses, choice = self._choose(Features.of(view, self._mean))
@@ -58,12 +60,12 @@ class Learned(Adversary):
         features, row = Features.of(view, self._mean), trial * view.width + component
         guesses, choice = self._choose(features)
         rule, terms = self._rules[:, choice[row]], features.terms[row]
-        shares = np.abs(rule * terms)
+        magnitudes = np.abs(rule * terms)
         return [
             f"The forest picks learned rule {choice[row] + 1} of {self._rules.shape[1]}.",
             *(
                 f"Add {rule[term]:.12g} x {terms[term]:.12g}, {features.names[term]}."
-                for term in np.flatnonzero(shares > 1e-12 * shares.max())
+                for term in np.flatnonzero(magnitudes > 1e-12 * magnitudes.max())
             ),
             f"That makes {self._unit * guesses[row, choice[row]]:.12g}.",
         ]
@@ -71,7 +73,7 @@ class Learned(Adversary):
     def _examples(self, rehearsal: Rehearsal) -> tuple[Floats, Floats, Floats, int]:
         """Simulate training examples. Return their terms, their context and their secrets.
 
-        The last result is the number of terms that sum up all rounds.
+        The last result is the number of terms that each summarise a whole trial.
         """
         public, rng = rehearsal.public, np.random.default_rng(rehearsal.seed)
         affordable = max(20, _TRAINING_NUMBERS // (public.agents * public.rounds * len(self._mean)))
@@ -93,8 +95,8 @@ class Learned(Adversary):
     def _choose(self, features: Features) -> tuple[Floats, Ints]:
         """Every rule's guess, (rows, rules), and the rule expected to get the most digits right."""
         guesses = self._scaled(features.terms) @ self._rules
-        merits = self._forest.predict(_clues(features.context, guesses))
-        return guesses, merits.reshape(guesses.shape).argmax(axis=1)
+        accuracy = self._forest.predict(_clues(features.context, guesses))
+        return guesses, accuracy.reshape(guesses.shape).argmax(axis=1)
 
 
 def _clues(context: Floats, guesses: Floats) -> Floats:

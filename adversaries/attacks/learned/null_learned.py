@@ -28,7 +28,7 @@ class NullLearned(Adversary):
 
         public, width = rehearsal.public, rehearsal.secrets(1).values.shape[1]
         affordable = max(50, _TRAINING_NUMBERS // (public.agents * public.rounds * width))
-        # Single numbers have one length, which any trial shows.
+        # If every secret is a single number, its length is always 1, and one trial is enough.
         affordable = affordable if width > 1 else 1
         examples = [
             (_features(view), truth.sizes)
@@ -44,7 +44,7 @@ class NullLearned(Adversary):
 
 
 def _features(view: View) -> Floats:
-    """How far the inconsistencies reach, how much was heard, and how fast the messages grew."""
+    """Return the tree's inputs: lengths of secrets and messages, and how much was heard."""
     early = slice(_EARLY_ROUNDS)
     return np.column_stack(
         [

@@ -1,4 +1,4 @@
-"""A linear regression of the secrets on the overheard numbers, in one of their two layouts."""
+"""A linear regression of the secrets on the overheard numbers, as readings.py lays them out."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -26,7 +26,10 @@ class Fitted(NamedTuple):
 
 @dataclass(eq=False)
 class _Examples:
-    """The examples that one fit is made from. `places` is (columns, slots)."""
+    """The examples that one fit is made from.
+
+    `places` indexes `Overheard.flat`. It is (columns, components), or (columns, 1) under `whole`.
+    """
 
     places: Ints
     numbers: list[Floats] = field(default_factory=list)
@@ -37,10 +40,10 @@ class _Examples:
 class Predictor:
     """A regression that is given batches with `add`, then `fit`, and can then `predict`.
 
-    Each component of a trial is one example, whose inputs are the numbers about that component.
-    With `whole`, a trial is one example, and all numbers predict all components. With `by_target`
-    each target gets a regression of its own. Up to `most_columns` numbers are fitted, and a
-    prediction uses up to `most_heard` of them.
+    `reading` lays out a View's numbers. Each component of a trial is one example, whose inputs are
+    the numbers about that component. With `whole`, a trial is one example, and all numbers predict
+    all components. With `by_target` each target gets a regression of its own. Up to `most_columns`
+    numbers are fitted, and a prediction uses up to `most_heard` of them.
     """
 
     reading: Callable[[View], Overheard]
@@ -48,9 +51,9 @@ class Predictor:
     whole: bool
     most_columns: int
     most_heard: int
-    # Whether some of what was overheard is left unread.
+    # Whether some overheard numbers were left out, because there were more than `most_columns`.
     cut: bool = False
-    # A fit for each target, or one for all, with the places of its columns.
+    # A fit for each target, or one for all, with the indices of its columns in `Overheard.flat`.
     fits: dict[int, tuple[Joint, Ints]] = field(default_factory=dict)
     _groups: dict[int, _Examples] = field(default_factory=dict)
     _layout: Layout = field(default_factory=dict)
@@ -77,13 +80,15 @@ class Predictor:
 
         slots = 1 if self.whole else view.width
         secrets = secrets.reshape(*secrets.shape[:2], slots, -1)
-        real = np.argwhere(np.arange(slots) < view.longest[:, None])
-        trial, slot = real[rng.permutation(len(real))[:examples]].T
-        keys, spoken = self._keys(view)[trial], (heard & (flat != 0)).any(axis=0)
+        unpadded = np.argwhere(np.arange(slots) < view.longest[:, None])
+        trial, slot = unpadded[rng.permutation(len(unpadded))[:examples]].T
+        keys, ever_nonzero = self._keys(view)[trial], (heard & (flat != 0)).any(axis=0)
         for key in np.unique(keys).tolist():
             rows, columns = trial[keys == key], slot[keys == key]
             if key not in self._groups:
-                self._groups[key] = _Examples(self._places(heard[rows].any(axis=0) & spoken, slots))
+                self._groups[key] = _Examples(
+                    self._places(heard[rows].any(axis=0) & ever_nonzero, slots)
+                )
             group = self._groups[key]
             group.numbers.append(flat[rows[:, None], group.places.T[columns]])
             group.secrets.append(secrets[rows, :, columns])
@@ -93,7 +98,7 @@ class Predictor:
             key, group = self._groups.popitem()
             numbers, secrets = np.concatenate(group.numbers), np.concatenate(group.secrets)
             rows, columns = _complete(numbers, secrets)
-            # More columns than this would cost time, and so few examples could not fit them.
+            # Columns far in excess of the examples cannot be fitted, and would only cost time.
             columns = columns[: 64 + 2 * len(rows)]
             if len(rows) >= _FEWEST_EXAMPLES and np.ptp(secrets[rows], axis=0).any():
                 joint = Joint(numbers[np.ix_(rows, columns)], secrets[rows], precision)
@@ -155,8 +160,8 @@ class Predictor:
     def _rules(self, view: View) -> Iterator[tuple[Ints, Floats, Rule, Ints]]:
         """Group the trials by the estimator that suits what was heard in them.
 
-        Yield the trials, their numbers as (trials, components, columns), the estimator and its
-        places.
+        Yield the trials, their numbers as (trials, components, columns), the estimator, and the
+        columns' indices in `Overheard.flat`.
         """
         flat, keys = self.reading(view).flat(self._layout), self._keys(view)
         for key in self.fits.keys() & set(keys.tolist()):

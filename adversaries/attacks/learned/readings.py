@@ -51,7 +51,7 @@ def around_target(view: View) -> Overheard:
                 parts[now, f"the target's outflow of {one.channel}"] = outflow
                 parts[now, f"the target's inflow of {one.channel}"] = inflow
                 sent.append(typical)
-            # The first message is the first residual.
+            # In round 1 the message equals the residual, which has a column already.
             if now or len(sent) > 1 or not (view.public.has_residuals and one.is_broadcast):
                 parts[now, f"the target's {one.channel}"] = sent[-1]
         for place, ratio in enumerate(_ratios(sent[:2], view.width), 1):
@@ -87,8 +87,8 @@ def _flows(one: Transmission, view: View) -> tuple[Floats, Floats, Floats]:
 
     (outflow, count), (inflow, _) = total(leaves), total(reaches)
     typical = outflow / np.maximum(count, 1)
-    # An eavesdropper with a probability p hears all of a round's messages or none. Any other
-    # observer may miss some terms of a sum, which is then unknown.
+    # An eavesdropper with a probability p hears all of a round's inflow or none. Any other observer
+    # may miss some terms of a sum, which is then unknown.
     if view.public.p is None:
         outflow[(leaves & ~heard).any(axis=1)] = np.nan
         inflow[((reaches | (one.receivers == UNKNOWN)) & ~heard).any(axis=1)] = np.nan
@@ -115,7 +115,7 @@ def name_of(layout: Layout, place: int) -> str:
     for (now, channel), (messages, length) in layout.items():
         if place < messages * length:
             message, entry = divmod(place, length)
-            # What was told and never sent has its name in brackets, and no round.
+            # A channel in brackets, such as "(average)", holds no messages and so has no round.
             name = channel if channel.endswith(")") else f"{channel} in round {now + 1}"
             if messages > 1:
                 name = f"message {message + 1} of {name}"

@@ -15,12 +15,12 @@ from .predictor import Predictor
 from .readings import around_target, by_agent, hearing_changes
 
 USUAL_TRIALS, _EXAMPLES, _TRAINING_NUMBERS = 4096, 5000, 6 * 10**6
-# The most columns of a regression: one that is solved once, one that is solved again for each
-# trial, and one on whole vectors.
+# The most columns of a regression. The second limit is for one that is solved again in each trial,
+# as what is heard changes. The third is for one that predicts all components together.
 _COLUMNS, _COLUMNS_EACH, _COLUMNS_WHOLE = 640, 96, 256
-# With fewer examples than this for each independent number, chance adds half to the squared error.
+# With this many examples per independent column, overfitting adds about 50% to the squared error.
 _EXAMPLES_EACH = 3
-# A rule whose error is this share of the secrets' spread has nothing left to learn.
+# An estimator counts as exact if its error is below this share of the secrets' deviation.
 _EXACT = 1e-5
 
 
@@ -37,7 +37,8 @@ class Regression(Adversary):
     _handicap: str | None = PrivateAttr(default=None)
 
     def beyond_scope(self, public: Public) -> str | None:
-        # Coefficients of objectives decay, and tell of one another. It learns that like all else.
+        # An objective's coefficients are correlated. The regression learns that, and so uses a
+        # prior.
         return Knowledge.PRIOR if public.interval is not None else None
 
     def handicap(self) -> str | None:
@@ -48,7 +49,7 @@ class Regression(Adversary):
         sample = rehearsal.secrets(1024).values
         width, changing = sample.shape[1], hearing_changes(public)
         # Secrets from a small table repeat. A regression on whole vectors would take that for a
-        # dependence among the components, so it is then left out.
+        # dependence among the components, so it is used only if the secrets are varied.
         varied = len(np.unique(sample, axis=0)) >= min(4 * width, 512)
         predictors = _predictors(public, width, whole=width > 1 and varied)
 
@@ -80,7 +81,7 @@ class Regression(Adversary):
         return self._predictors[choice].explain(view, trial, component)
 
     def _choose(self, view: View) -> tuple[Floats, Ints]:
-        """Each trial's estimate by the rule that expects the least error, and whose rule it is."""
+        """Return each trial's estimate of least expected error, and its predictor's index or -1."""
         values, least = np.full((view.trials, view.width), np.nan), np.full(view.trials, np.inf)
         choice = np.full(view.trials, -1)
         for place, predictor in enumerate(self._predictors):
@@ -100,14 +101,16 @@ def _affordable(view: View) -> int:
 
 def _predictors(public: Public, width: int, whole: bool) -> list[Predictor]:
     changing = hearing_changes(public)
-    heard = _COLUMNS_EACH if changing else _COLUMNS
+    most_heard = _COLUMNS_EACH if changing else _COLUMNS
     # Where links are random, only the first rounds are linear in the raw numbers.
-    raw = min(_COLUMNS, max(_COLUMNS_EACH, 2 * public.agents)) if public.random_links else _COLUMNS
+    most_by_agent = (
+        min(_COLUMNS, max(_COLUMNS_EACH, 2 * public.agents)) if public.random_links else _COLUMNS
+    )
     local = partial(Predictor, around_target, by_target=False)
     everywhere = partial(Predictor, by_agent, by_target=True)
     chosen = [
-        local(whole=False, most_columns=heard, most_heard=heard),
-        everywhere(whole=False, most_columns=raw, most_heard=heard),
+        local(whole=False, most_columns=most_heard, most_heard=most_heard),
+        everywhere(whole=False, most_columns=most_by_agent, most_heard=most_heard),
     ]
     if whole:
         most = int(np.clip(4 * width, 32, _COLUMNS_WHOLE)) if changing else _COLUMNS_WHOLE
@@ -143,7 +146,7 @@ def _handicap(
                 shortfall = max(shortfall, 10)
                 continue
             joint, rule = one
-            # Examples cannot show more independent numbers than there are examples.
+            # A rank near the number of examples may be limited by them, so assume full rank.
             rank = joint.columns if rule.rank > 0.9 * joint.examples - 1 else rule.rank
             shortfall = max(shortfall, _EXAMPLES_EACH * (rank + 1) / joint.examples)
     if shortfall > 1:

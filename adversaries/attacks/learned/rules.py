@@ -26,40 +26,42 @@ def find_rules(terms: Floats, secrets: Floats, summaries: int, best_heard: Bools
     `terms` is (examples, terms). Rules are fitted to the first half of the examples and judged on
     the second, since some rule is always exact on a few examples. The search starts from each of
     the first `summaries` terms alone, from least squares on all examples, and from least squares on
-    those in which most was heard. It also refits the first rule to the examples that no rule yet
-    gets exactly.
+    those marked `best_heard`, in which most rounds were heard. It also refits the first rule to the
+    examples that no rule yet gets exactly.
     """
     fitting = np.arange(len(secrets)) < len(secrets) // 2
     nothing = np.zeros(terms.shape[1])
-    pool = [nothing, *np.eye(terms.shape[1])[: summaries + 1]]
+    candidates = [nothing, *np.eye(terms.shape[1])[: summaries + 1]]
     for examples in (best_heard & fitting, fitting):
         if examples.any():
             start = _step(terms[examples], secrets[examples], np.ones(examples.sum()))
-            pool += [start, _sharpen(terms[examples], secrets[examples], start)]
-    merits = [digits(terms @ rule - secrets) for rule in pool]
+            candidates += [start, _sharpen(terms[examples], secrets[examples], start)]
+    digits_by_rule = [digits(terms @ rule - secrets) for rule in candidates]
 
     rules: list[Floats] = []
     reached = np.zeros(len(secrets))
     while len(rules) < _MOST_RULES:
         unsolved = fitting & (reached < _MOST_DIGITS - 2)
         if unsolved.any():
-            for start in [pool[int(_gains(merits, reached).argmax())], *rules[:1]]:
-                pool.append(_sharpen(terms[unsolved], secrets[unsolved], start))
-                merits.append(digits(terms @ pool[-1] - secrets))
-        gains = _gains(merits, reached)
-        # Of rules that are as good, the first is the simplest.
+            for start in [candidates[int(_gains(digits_by_rule, reached).argmax())], *rules[:1]]:
+                candidates.append(_sharpen(terms[unsolved], secrets[unsolved], start))
+                digits_by_rule.append(digits(terms @ candidates[-1] - secrets))
+        gains = _gains(digits_by_rule, reached)
+        # Of rules that are about equally good take the first, which is the simplest.
         best = int(np.argmax(gains >= 0.99 * gains.max()))
         if rules and gains[best] < _WORTHWHILE:
             break
-        rules.append(pool[best])
-        reached = np.maximum(reached, merits[best])
+        rules.append(candidates[best])
+        reached = np.maximum(reached, digits_by_rule[best])
     return np.column_stack(rules)
 
 
-def _gains(merits: list[Floats], reached: Floats) -> Floats:
-    # Any rule at all is sometimes a little closer by luck, which nothing could foresee.
+def _gains(digits_by_rule: list[Floats], reached: Floats) -> Floats:
+    # Half a digit is deducted, since any rule is sometimes a little closer by mere luck.
     judged = slice(len(reached) // 2, None)
-    return np.array([np.maximum(merit - reached - 0.5, 0)[judged].mean() for merit in merits])
+    return np.array(
+        [np.maximum(correct - reached - 0.5, 0)[judged].mean() for correct in digits_by_rule]
+    )
 
 
 def _sharpen(terms: Floats, secrets: Floats, rule: Floats) -> Floats:
@@ -72,7 +74,7 @@ def _sharpen(terms: Floats, secrets: Floats, rule: Floats) -> Floats:
 
 
 def _step(terms: Floats, errors: Floats, weights: Floats) -> Floats:
-    """Find a correction to a rule by weighted least squares. It also mends earlier rounding."""
+    """Return the change to a rule that best cancels its `errors`, by weighted least squares."""
     weighted = terms * weights[:, None]
     gram = weighted.T @ weighted
     sizes = np.sqrt(gram.diagonal()) + 1e-100

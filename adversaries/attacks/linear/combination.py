@@ -16,9 +16,10 @@ _CACHED_NUMBERS = 2 * 10**7
 class Combination:
     """The estimates of some components in some `trials`, as weights on the numbers held.
 
-    `components` is (copies, span), as in a `Block`. `held` is (trials, numbers, copies). The
-    weights of `solution` are (trials, span, numbers). Given the target's index, `names` returns a
-    description of each number.
+    `components`, (copies, span), lists groups of `span` components that are solved together. All
+    `copies` of the groups obey the same equations, and so share their weights. `held` is (trials,
+    numbers, copies). The weights of `solution` are (trials, span, numbers). Given the target's
+    index, `names` returns a description of each number.
     """
 
     trials: Ints
@@ -26,11 +27,11 @@ class Combination:
     solution: LinearEstimator
     held: Floats
     names: Callable[[int], list[str]]
-    # Whether all that was overheard went into it.
+    # Whether the estimates use all that was overheard.
     complete: bool = True
 
     def values(self) -> Floats:
-        """Return the estimates, (trials, span, copies), with NaN for a secret that stays hidden."""
+        """Return the estimates, (trials, span, copies), with NaN where none is possible."""
         return np.where(self.solution.hidden[..., None], np.nan, self.solution.weights @ self.held)
 
     def explain(self, component: int, target: int) -> list[str]:
@@ -39,8 +40,8 @@ class Combination:
         if self.solution.hidden[0, place]:
             return ["Other values of this secret fit all that was overheard, so abstain."]
         weights, held = self.solution.weights[0, place], self.held[0, :, copy]
-        names, shares = self.names(target), np.abs(weights * held)
-        used = np.flatnonzero(shares > 1e-12 * shares.max(initial=0))
+        names, magnitudes = self.names(target), np.abs(weights * held)
+        used = np.flatnonzero(magnitudes > 1e-12 * magnitudes.max(initial=0))
         lines = [f"Add {weights[i]:.12g} x {held[i]:.12g}, {names[i]}." for i in used]
         if len(lines) > _TERMS_SHOWN:
             rest = used[_TERMS_SHOWN:]

@@ -9,6 +9,7 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ....metrics.compiled import compiled, inlined
 from ....metrics.compiled.simd import load, multiply_add, store, total, zeros
 
+# How many numbers one SIMD operation works on.
 _LANES = 16
 # Each link's sender, receiver and weight, and the agent whose diagonal entry of W is smaller by
 # that weight.
@@ -21,10 +22,10 @@ def trace_back(
 ) -> None:
     """Rewrite a sum of messages in terms of injections and of earlier overheard messages.
 
-    The links of each round begin at its entry of `starts`. `slots`, (rounds, agents), numbers the
-    overheard messages, and is -1 for the others. On entry, `on_injections` holds the sum's weights
-    on the messages. On return, it holds the sum's coefficient on each injection. The coefficients
-    on earlier overheard messages are subtracted from `on_messages`, (slots,).
+    The links of each round begin at its entry of `starts`. `slots`, (rounds, agents), has each
+    overheard message's index in `on_messages`, and -1 for the others. On entry, `on_injections`
+    holds the sum's weights on the messages. On return, it holds the sum's coefficient on each
+    injection. The coefficients on earlier overheard messages are subtracted from `on_messages`.
     """
     sender, receiver, weight, payer = wiring
     rounds, agents = on_injections.shape
@@ -66,9 +67,10 @@ def ridge(
 ) -> None:
     """Do the work of `solve.best_weights` for one target, and write the result to `weights`.
 
-    `equations` has a row for each equation, with the `secrets` first and then the draws. The method
-    is Householder's QR, with the rows of the rounding term on top. Early equations hold no late
-    draws, and those zeros are skipped. `errors` gets the norms that `solve.solution_of` takes.
+    `equations` has a row for each equation, whose first `secrets` entries are for the secrets and
+    the rest for the draws. The method is Householder's QR, with the rows of the rounding term on
+    top. The equations of early rounds have 0 for the draws of later ones, and those zeros are
+    skipped. `errors` gets the norms that `solve.solution_of` takes.
     """
     count, unknowns = equations.shape
     span = -(-unknowns // _LANES) * _LANES
@@ -120,9 +122,10 @@ def solve_rows(
 ) -> None:
     """Solve each trial's equations: the rows of its matrix that it `heard`, and the `secret_sums`.
 
-    `matrices` has one matrix for each trial, or one for all. `asked` has each trial's target, prior
-    width and rounding. `found` receives its weights, aligned to the end of their row, its errors,
-    and its equations' coefficients on the secrets.
+    `matrices` has one matrix for each trial, or one for all. `secret_sums` has the coefficients of
+    the known sums of secrets. `asked` has each trial's target, and its `width` and `rounding` as in
+    `solve.best_weights`. `found` receives each trial's weights, at the end of their row, its
+    `errors` as in `ridge`, and its equations' coefficients on the secrets.
     """
     (targets, widths, roundings), (weights, errors, on_secrets) = asked, found
     (sums, agents), unknowns = secret_sums.shape, matrices.shape[2]
@@ -153,11 +156,11 @@ def solve_push_sum(
 ) -> None:
     """Do the work of `model.network_sums` and `model.solve_scheme` for many trials.
 
-    `starts`, (trials, rounds + 1), says where each round's links begin. `unheard` says for each
-    link whether its private number is hidden, if there are any. `scheme` has the coefficients of
-    the secret and of each draw in the injections, (1 + draws, rounds), and then the deviation and
-    the round of the private exchange. Draw k must not enter before round k. `asked` and `found` are
-    as in `solve_rows`.
+    `starts`, (trials, rounds + 1), says where each round's links begin. If neighbours privately
+    exchange random masks, `unheard` marks the links whose mask the adversary does not know.
+    `scheme` has the coefficients of the secret and of each draw in the injections, (1 + draws,
+    rounds), and then the deviation and the round of the private exchange. Draw k must not enter
+    before round k. `asked` and `found` are as in `solve_rows`.
     """
     (targets, widths, roundings), (weights, errors, on_secrets) = asked, found
     (trials, rounds, agents), (shares, exchange_std, exchange_round) = audible.shape, scheme
@@ -177,14 +180,14 @@ def solve_push_sum(
             traded = int(starts[trial, exchange_round + 1]) - first_link
         equations = np.zeros((count + with_sum, traded + len(shares) * agents))
         for j in range(count):
-            trail, equation = on_injections[: own[j, 0] + 1], equations[j]
-            trail[:] = 0
-            trail[-1, own[j, 1]] = 1
-            trace_back(wiring, starts[trial], slots, trail, unused)
-            _spread(trail, shares, 1 / widths[trial], traded, equation)
-            for k in range(traded * (exchange_round < len(trail))):
+            coefficients, equation = on_injections[: own[j, 0] + 1], equations[j]
+            coefficients[:] = 0
+            coefficients[-1, own[j, 1]] = 1
+            trace_back(wiring, starts[trial], slots, coefficients, unused)
+            _spread(coefficients, shares, 1 / widths[trial], traded, equation)
+            for k in range(traded * (exchange_round < len(coefficients))):
                 giver, taker = sender[first_link + k], receiver[first_link + k]
-                gained = trail[exchange_round, taker] - trail[exchange_round, giver]
+                gained = coefficients[exchange_round, taker] - coefficients[exchange_round, giver]
                 private = unheard[first_link + k]
                 equation[agents + k] = private * gained * exchange_std / widths[trial]
         for agent in range(agents * with_sum):
@@ -207,23 +210,24 @@ def solve_push_sum(
 
 
 @compiled
-def _spread(trail: Floats, shares: Floats, quiet: float, traded: int, equation: Floats) -> None:
-    """Turn the coefficients on injections, `trail`, into an `equation` in secrets and draws.
+def _spread(injected: Floats, shares: Floats, scale: float, traded: int, equation: Floats) -> None:
+    """Turn the coefficients on injections, `injected`, into an `equation` in secrets and draws.
 
-    The draws' coefficients are scaled by `quiet`, and stand after `traded` places for private
-    numbers.
+    `shares` is the first part of `scheme` in `solve_push_sum`. The draws' coefficients are
+    multiplied by `scale`. Between the secrets and the draws, `traded` places are left for exchanged
+    masks.
     """
-    rounds, agents = trail.shape
+    rounds, agents = injected.shape
     for now in range(rounds):
         size = 0.0
         for agent in range(agents):
-            size += abs(trail[now, agent])
+            size += abs(injected[now, agent])
         if size == 0:
             continue
         for source in range(min(len(shares), now + 2)):
             share, start = shares[source, now], uint64(0)
             if source > 0:
-                share, start = share * quiet, uint64(traded + source * agents)
+                share, start = share * scale, uint64(traded + source * agents)
             if share != 0:
                 for agent in range(agents):
-                    equation[start + uint64(agent)] += share * trail[now, agent]
+                    equation[start + uint64(agent)] += share * injected[now, agent]

@@ -16,9 +16,9 @@ class Sums:
     """Linear combinations of injections and secrets that the adversary can compute.
 
     Each is one equation. Its coefficients are `on_injections`, (rounds, agents, equations),
-    `on_secrets`, (agents, equations), and `traded`, (numbers, equations). The last is for the
-    private numbers that the adversary does not know. `from_held`, (held, equations), computes each
-    equation's value from the numbers that it holds.
+    `on_secrets`, (agents, equations), and `traded`, (masks, equations). The last is for the masks
+    that neighbours exchange privately, unknown to the adversary. `from_held`, (numbers, equations),
+    has the weights that give each equation's value from the numbers that the adversary holds.
     """
 
     on_injections: Floats
@@ -42,6 +42,7 @@ def network_sums(
     nothing, keeps the equations well conditioned, and removes all that a coalition's members
     injected. The numbers held are the overheard messages, each agent's gain from exchanges with the
     coalition, and the known sums of secrets, whose coefficients are `secret_sums`, (sums, agents).
+    `keeps_the_sum` says whether the columns of W sum to 1, or else its rows.
     """
     from .kernels import trace_back
 
@@ -52,13 +53,13 @@ def network_sums(
     now, agent = np.nonzero(audible & speakers)
     own, count = np.arange(len(now)), len(now) + len(secret_sums)
 
-    trails = np.zeros((count, rounds, agents))
+    by_equation = np.zeros((count, rounds, agents))
     from_held = np.zeros((count, heard + agents + len(secret_sums)))
-    trails[own, now, agent] = from_held[own, slots[now, agent]] = 1
+    by_equation[own, now, agent] = from_held[own, slots[now, agent]] = 1
     wiring, starts = wiring_of(links, keeps_the_sum), np.searchsorted(links.sent, range(rounds + 1))
-    for trail, last, on_messages in zip(trails, now, from_held, strict=False):
-        trace_back(wiring, starts, slots, trail[: last + 1], on_messages)
-    on_injections, from_held = np.moveaxis(trails, 0, 2), from_held.T
+    for coefficients, last, on_messages in zip(by_equation, now, from_held, strict=False):
+        trace_back(wiring, starts, slots, coefficients[: last + 1], on_messages)
+    on_injections, from_held = np.moveaxis(by_equation, 0, 2), from_held.T
 
     traded = np.zeros((0, count))
     if scheme.exchange_std > 0 and scheme.exchange_round < rounds:
@@ -74,7 +75,7 @@ def network_sums(
 
 
 def unheard_exchanges(links: Packets, honest: Bools) -> Bools:
-    """Say on which links a private number stays hidden from the agents who are not `honest`."""
+    """Mark the links whose privately exchanged mask no curious agent sees."""
     return ~hears((~honest).take, links.sender, links.receiver, private=True)
 
 
@@ -90,7 +91,7 @@ def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) ->
     on_injections, traded = np.zeros((rounds, agents, count)), np.zeros((0, count))
     on_injections[:, agent] = by_round.T
     if scheme.exchange_std > 0 and scheme.exchange_round < rounds:
-        # The number of private links is not known here. This takes the typical four, whose sum has
+        # How many masks the agent exchanges is not known here. Assume a typical four, whose sum has
         # twice the deviation of one.
         traded = 2 * by_round[None, :, scheme.exchange_round]
     return Sums(on_injections, np.zeros((agents, count)), traded, np.eye(count))
@@ -99,7 +100,10 @@ def own_sums(scheme: LinearScheme, by_round: Floats, agent: int, agents: int) ->
 def solve_scheme(
     sums: Sums, scheme: LinearScheme, wanted: Ints, scale: float, precision: float
 ) -> LinearEstimator:
-    """Find the best weights on the numbers held, (wanted, 1, held), under a common `scheme`."""
+    """Find the best weights on the numbers held, for each agent in `wanted`.
+
+    All agents and components must follow the one `scheme`. The weights are (agents, 1, numbers).
+    """
     rounds, agents, count = sums.on_injections.shape
     by_round = sums.on_injections.reshape(rounds, agents * count)
     secrets = (scheme.secret @ by_round).reshape(agents, count) + sums.on_secrets
@@ -113,9 +117,10 @@ def solve_scheme(
 def solve_block(
     sums: Sums, block: Block, exchange_std: float, wanted: Ints, scale: float, precision: float
 ) -> LinearEstimator:
-    """Find the best weights for one block of a general map: (wanted, span, numbers).
+    """Find the best weights on the numbers held, for one `block` of the injections' map.
 
-    The numbers are those held, each with `span` components, followed by the block's offsets.
+    A block is a group of `span` components that are solved together. The weights are (agents, span,
+    numbers). The numbers are those held, and then the constant terms of the injections.
     """
     (rounds, agents, count), span = sums.on_injections.shape, block.span
     on_injections, each = sums.on_injections.reshape(rounds * agents, count), np.eye(span)

@@ -96,19 +96,19 @@ class OptimalLinear(Adversary):
         return found.explain(component, view.targets[trial])
 
     def _is_the_best(self, public: Public) -> bool:
-        """Whether no attack can do better, as the noise is normal and the model is complete."""
-        # A log may differ slightly from the code without its checks showing that, so it proves
-        # nothing.
+        """Whether no attack can do better: the noise is normal, and the equations omit nothing."""
+        # A log may differ slightly from the code without that being noticed. And if some draws have
+        # no clear owner, a coalition may know more than the equations say.
         if public.recorded or (public.members and public.unowned_draws):
             return False
         if public.wire_map is not None:
-            # A wire's View has an average only where it is exact.
+            # Under an own loop, the View has the final average only if the defense is exact.
             all_used = self.final_average or not public.exact
             return all_used and public.wire_map.typical().gives_ceilings
         injected = _injection_map(public)
         assert injected is not None
-        # The model leaves out two things. An inexact average tells something about the noise, and
-        # private numbers also cross links that are down.
+        # The equations leave out two things: what an inexact average tells about the noise, and
+        # masks that are exchanged privately over links that have failed.
         unseen_links = public.links_fail and injected.scheme.exchange_std > 0
         return injected.gives_ceilings and self.final_average and public.exact and not unseen_links
 
@@ -125,7 +125,7 @@ class OptimalLinear(Adversary):
 
 
 def _injection_map(public: Public) -> InjectionMap | None:
-    """Return the map of the injections. For a log, it may come from a scheme with no code."""
+    """Return the linear map from secrets and noise to injections, as found or as declared."""
     if public.injection_map is None and public.linear is not None:
         return InjectionMap(public.linear)
     return public.injection_map

@@ -24,7 +24,7 @@ from .model import (
 )
 from .solve import LinearEstimator, solve_each
 
-# The most multiplications for a solution that serves one trial, and for one that serves all.
+# The most multiplications to spend on a solution for one trial, and on one for all trials.
 _WORK_EACH, _WORK_ONCE = 3 * 10**8, 3 * 10**10
 _MOST_AT_ONCE = 500
 _MODEL_NUMBERS = 3 * 10**7
@@ -59,7 +59,8 @@ class PushSumSolver:
         if with_sum:
             self._secret_sums = np.vstack([self._secret_sums, self._honest])
             self._known = np.concatenate([self._known, honest_sum(view)[:, None]], axis=1)
-        # What members inject says nothing of the others, unless they share draws with them.
+        # The agents whose messages give equations. A coalition's own injections say nothing of
+        # other agents, unless draws are shared, which only a general map allows.
         self._speakers = self._honest | (self._general is not None)
         self._repeats = not public.random_links and public.steady_hearing
         # A coalition hears the same whoever the target is, so one solve serves every target.
@@ -123,8 +124,8 @@ class PushSumSolver:
         from .kernels import solve_push_sum
 
         view, scheme, (links, starts) = self._view, self._scheme, self._links
-        # This factor gives the noise the same covariance, but draw k first enters in round k. The
-        # compiled loop skips the zeros that this leaves.
+        # This triangular factor gives the noise the same covariance, but draw k first enters in
+        # round k. The compiled loop skips the zeros that this leaves.
         staggered = np.linalg.qr(scheme.noise.T, mode="r")
         shares = np.vstack([scheme.secret, staggered])
         kernel = partial(
@@ -175,7 +176,7 @@ class PushSumSolver:
         ]
 
     def _from_residuals(self, trial: int) -> Iterator[Combination]:
-        """Estimate from the target's residuals alone, if the network cannot be modelled."""
+        """Estimate from the target's residuals alone, if W is unknown or too large."""
         view, rounds = self._view, self._view.public.rounds
         known, target = np.flatnonzero(view.known[trial]), view.targets[trial]
         by_round, held = np.eye(rounds)[known], view.seen[trial, known]

@@ -13,8 +13,8 @@ from ....metrics.arrays import Bools, Floats, Ints
 # The prior's deviation, called its width, is at least this many times the noise's. The estimate
 # then equals that under a flat prior to 8 digits.
 _FLAT = 1e4
-# No number is trusted to less than this share of the prior's width, which is a few dozen rounding
-# errors.
+# Every number is taken to have an error of at least this share of the prior's width. That is a few
+# dozen rounding errors.
 _RESOLUTION = 1e-14
 # A secret is hidden if this share of the prior's width is left in the estimate's error.
 _HIDDEN = 0.01
@@ -63,8 +63,9 @@ def best_weights(
         width^2 |secrets c - e|^2 + |noise c|^2 + rounding^2 |c|^2,
 
     where e is the wanted secret's unit vector, and `width` is the deviation of a nearly flat prior.
-    The reported deviation is the root of the middle term alone. The unbiased weights are among
-    those tried, so it can only be too low, and a ceiling from it can only be too high.
+    The reported deviation comes from the middle term alone. The minimum is no more than the
+    unbiased weights give, so the deviation can only be too low, and a ceiling from it can only be
+    too high.
     """
     width, rounding = _width_and_rounding(equations.noise, scale, precision)
     secrets, noise = equations.secrets, equations.noise[equations.noise.any(axis=1)] / width
@@ -92,8 +93,8 @@ def solve_each(
 ) -> LinearEstimator:
     """Solve each trial's own equations with a compiled `kernel`, for its target alone.
 
-    `shape` is the most numbers that a trial holds, and the number of agents. `noise` has typical
-    coefficients of the draws, which set the prior's width.
+    `shape` is a pair: the most numbers that the adversary holds in a trial, and the number of
+    agents. `noise` has typical coefficients of the draws, which set the prior's width.
     """
     widths, roundings = _width_and_rounding(noise, scales, precision)
     weights, errors = np.zeros((len(targets), shape[0])), np.empty((len(targets), 4))
@@ -129,7 +130,7 @@ def solution_of(weights: Floats, errors: Floats, width: Floats) -> LinearEstimat
 
 
 def _ridge(unknowns: Floats, wanted: Ints, rounding: float) -> Floats:
-    """For each wanted row's unit vector e, the c that minimises |unknowns c - e|^2 + |r c|^2."""
+    """For each wanted row's unit vector e, minimise |unknowns c - e|^2 + |rounding c|^2 over c."""
     rows, count = unknowns.shape
     if count > 2 * rows:
         turn, fewer = linalg.qr(unknowns.T, mode="economic", check_finite=False)
@@ -149,11 +150,13 @@ def _hidden_deviations(secrets: Floats, wanted: Ints) -> Floats:
     """Return the deviation to report for hidden secrets: infinite, or 0 if that is in doubt.
 
     A secret may only seem hidden, because its coefficients are below rounding, as at the far end of
-    a long path. A deviation of 0 then keeps a ceiling from promising anything.
+    a long path. A deviation of 0 gives the ceiling 1, which claims no privacy.
     """
-    strengths = linalg.svdvals(secrets, check_finite=False) if secrets.size else np.zeros(1)
-    low, high = _FADING * strengths[0]
-    if not ((low < strengths) & (strengths < high)).any():
+    singular = linalg.svdvals(secrets, check_finite=False) if secrets.size else np.zeros(1)
+    low, high = _FADING * singular[0]
+    if not ((low < singular) & (singular < high)).any():
         return np.full(len(wanted), math.inf)
-    twins = [(np.abs(secrets - row) <= 1e-12 * np.abs(row)).all(axis=1) for row in secrets[wanted]]
-    return np.where((np.sum(twins, axis=1) > 1) | ~secrets[wanted].any(axis=1), math.inf, 0)
+    same_row = [
+        (np.abs(secrets - row) <= 1e-12 * np.abs(row)).all(axis=1) for row in secrets[wanted]
+    ]
+    return np.where((np.sum(same_row, axis=1) > 1) | ~secrets[wanted].any(axis=1), math.inf, 0)

@@ -12,7 +12,7 @@ from ...view import View
 from .combination import Combination, Solved, agent_name, alike_trials, gathered, scales_of
 from .solve import Equations, LinearEstimator, best_weights, solve_each
 
-# On a random network, the maps of a few trials at a time hold this many numbers.
+# On random links each trial has its own matrices. They are built about this many numbers at a time.
 _MAPPED_NUMBERS = 2**20
 # For at most this many equations, the compiled loop is faster than LAPACK.
 _FEW_EQUATIONS = 200
@@ -56,7 +56,7 @@ class WireSolver:
     def _under(
         self, block: Block, matrices: Floats, offsets: Floats, trials: Ints
     ) -> Iterator[Combination]:
-        """Solve for one block. `matrices` and `offsets` are given for each trial, or once."""
+        """Solve for one group of components. `matrices` and `offsets` are per trial, or shared."""
         view, public = self._view, self._view.public
         numbers = self._numbers[trials[0] : trials[-1] + 1].take(block.places.T, axis=1)
         if offsets.any():

@@ -9,7 +9,8 @@ from ...view import View
 def inserted(view: View) -> Floats:
     """Return each component's secret + noise, with shape (trials, components).
 
-    It is NaN where the insertion was not overheard, and 0 past the apparent end of the secret.
+    It is NaN where the insertion was not overheard, and 0 after the last component with a nonzero
+    residual.
     """
     from ....metrics.sums import add_up
 

@@ -33,7 +33,7 @@ class LBayes(LGuess):
     def guess_parts(self, view: View, refunds: CaughtRefunds) -> Ints:
         schedule = view.public.scheme.refunds
         assert schedule is not None
-        evidence = refunds.evidence(view, np.maximum(view.apparent_size, self._shortest))
+        log_posterior = refunds.evidence(view, np.maximum(view.apparent_size, self._shortest))
         with np.errstate(divide="ignore"):
-            evidence += np.log(schedule.l_chances or 1.0)
-        return np.broadcast_to(1 + evidence.argmax(axis=1)[:, None], refunds.caught.shape)
+            log_posterior += np.log(schedule.l_chances or 1.0)
+        return np.broadcast_to(1 + log_posterior.argmax(axis=1)[:, None], refunds.caught.shape)

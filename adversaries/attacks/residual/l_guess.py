@@ -36,10 +36,10 @@ class LGuess(Adversary):
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:
         refunds = CaughtRefunds.of(view)
-        parts = int(self.guess_parts(view, refunds)[trial, component])
+        guessed_l = int(self.guess_parts(view, refunds)[trial, component])
         return [
             explain_insertion(view, trial, component),
-            *refunds.explain(trial, component, parts),
+            *refunds.explain(trial, component, guessed_l),
         ]
 
 
@@ -49,6 +49,6 @@ class LGuessPooled(LGuess):
     name: ClassVar[str] = "l-guess-pooled"
 
     def guess_parts(self, view: View, refunds: CaughtRefunds) -> Ints:
-        real = np.arange(view.width) < view.apparent_size[:, None]
-        parts = 1 + refunds.log_likelihood(real).argmax(axis=1)
-        return np.broadcast_to(parts[:, None], real.shape)
+        in_secret = np.arange(view.width) < view.apparent_size[:, None]
+        guessed_l = 1 + refunds.log_likelihood(in_secret).argmax(axis=1)
+        return np.broadcast_to(guessed_l[:, None], in_secret.shape)

@@ -15,7 +15,8 @@ class PartialSums(Adversary):
 
     A residual is an injection that the adversary has worked out. The sum of those through round k
     is the secret plus round k's noise alone. Under a flat prior, no other use of the residuals
-    comes within alpha more often, since those after a missed round say nothing about the secret.
+    comes within alpha more often, since residuals after a missed round say nothing about the
+    secret.
     """
 
     name: ClassVar[str] = "partial-sums"
@@ -64,7 +65,7 @@ class PartialSums(Adversary):
 
 
 def _partial_sums(view: View) -> tuple[Floats, Bools]:
-    """Return the sums, (trials, rounds, components), and which miss no round, (trials, rounds)."""
+    """Return the partial sums, (trials, rounds, components), and a mask of those without a gap."""
     unbroken = np.logical_and.accumulate(view.known, axis=1)
     longest = max(1, int(unbroken.sum(axis=1).max()))
     return view.seen[:, :longest].cumsum(axis=1), unbroken[:, :longest]

@@ -1,4 +1,4 @@
-"""The attack in PR-CPOA's paper: the injection that holds the secret shows it up to the noise."""
+"""The attack in PR-CPOA's paper, which reads the one injection that holds secret + noise."""
 
 from typing import ClassVar
 

@@ -14,7 +14,7 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ...view import View
 from .insertions import without_likeliest_noise
 
-# Finite, so that a log whose noise is not what it claims to be still has a likeliest L.
+# Stands for log(0). It is finite, so that some L is likeliest even if the noise is not as declared.
 _IMPOSSIBLE = -1e4
 
 
@@ -53,34 +53,38 @@ class CaughtRefunds:
         return np.asarray(np.minimum(np.maximum(peak, 1), self.window))
 
     def log_likelihood(self, real: Bools) -> Floats:
-        """Return the log-likelihood of L = 1..window from the `real` components' counts.
+        """Return the log-likelihood of L = 1..window from the numbers of refunds caught.
 
-        It has shape (trials, window), and leaves out a constant.
+        `real`, (trials, components), marks the components to count. The result is (trials, window),
+        and leaves out a constant.
         """
-        parts = np.arange(1, self.window + 1)
-        terms = _log_ways(parts, self.caught)
-        terms += _log_ways(self.window - parts, self.known[:, None] - self.caught)
+        each_l = np.arange(1, self.window + 1)
+        terms = _log_ways(each_l, self.caught)
+        terms += _log_ways(self.window - each_l, self.known[:, None] - self.caught)
         return np.asarray(terms.sum(axis=1, where=real[..., None]))
 
     def evidence(self, view: View, sizes: Ints) -> Floats:
-        """Return the log-likelihood of each L from both the number and the size of the refunds."""
-        real = np.arange(view.width) < sizes[:, None]
+        """Return the log-likelihood of each L from the number and the amounts of the refunds.
+
+        `sizes`, (trials,), has the lengths of the secrets. Components after those are ignored.
+        """
+        counted = np.arange(view.width) < sizes[:, None]
         if view.public.parameters.get("shared_rounds"):
             # All components are then refunded in the same rounds, so only one counts as evidence.
-            real &= np.arange(view.width) == self.caught.argmax(axis=1)[:, None]
-        evidence = self.log_likelihood(real)
+            counted &= np.arange(view.width) == self.caught.argmax(axis=1)[:, None]
+        from_counts = self.log_likelihood(counted)
         noise, schedule = view.public.scheme.noise, view.public.scheme.refunds
         if noise is None or schedule is None:
-            return evidence
+            return from_counts
 
         # A refund is -noise / L, so its density is L times that of the noise at L x refund.
-        parts = np.arange(1.0, self.window + 1)
+        each_l = np.arange(1.0, self.window + 1)
         rounding = np.fmax.reduce(view.tolerance[:, schedule.k1 :], axis=1, initial=0)
-        shares = np.minimum(np.maximum(np.abs(self.part) - rounding, 0), 1e6 * noise.std)
-        not_redrawn = np.maximum(noise.tail(parts * schedule.min_share), 1e-300)
-        density = noise.log_density(shares[..., None] * parts) + np.log(parts / not_redrawn)
+        amounts = np.minimum(np.maximum(np.abs(self.part) - rounding, 0), 1e6 * noise.std)
+        not_redrawn = np.maximum(noise.tail(each_l * schedule.min_share), 1e-300)
+        density = noise.log_density(amounts[..., None] * each_l) + np.log(each_l / not_redrawn)
         caught = self.caught[..., None] > 0
-        return np.asarray(evidence + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
+        return np.asarray(from_counts + np.maximum(density, _IMPOSSIBLE).sum(axis=1, where=caught))
 
     def unmask(self, view: View, masked: Floats, parts: Ints) -> Floats:
         """Remove the noise from secret + noise, taking `parts` for L.

@@ -16,8 +16,8 @@ class SumResiduals(Adversary):
 
     def attack(self, view: View) -> Estimate:
         total = _injected(view) - _exchanged(view)
-        # With h hidden states, the injections add up to (1 + h) secrets minus h times the final
-        # average.
+        # If each agent also has h states that it never sends, its injections add up to (1 + h)
+        # secrets minus h times the final average.
         if hidden := view.public.scheme.hidden_states:
             total = (total + hidden * view.average) / (1 + hidden)
         total[~view.known.any(axis=1)] = np.nan

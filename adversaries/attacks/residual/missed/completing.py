@@ -12,9 +12,9 @@ from .missed_rounds import MissedRounds, SourcedEstimate
 
 
 class Completing(MissedRounds):
-    """`missed-rounds`, with its guesses replaced by injections that a subclass recovers."""
+    """Improves the estimate of `missed-rounds` with missed injections that a subclass recovers."""
 
-    # Finishes the sentence "The residual ... comes from".
+    # How the injections are recovered. It ends the line "The residual of round N is X, from ...".
     source: ClassVar[str]
 
     def further_residuals(self, view: View) -> Floats:
@@ -25,9 +25,9 @@ class Completing(MissedRounds):
         return Estimate(_completed(view, self.read(view), self.further_residuals(view)))
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:
-        reading, further = self.read(view), self.further_residuals(view)
-        value = _completed(view, reading, further)[trial, component]
-        if np.array_equal(value, reading.values[trial, component], equal_nan=True):
+        estimate, further = self.read(view), self.further_residuals(view)
+        value = _completed(view, estimate, further)[trial, component]
+        if np.array_equal(value, estimate.values[trial, component], equal_nan=True):
             return super().explain(view, trial, component)
         residuals = np.nan_to_num(further[trial, :, component]) + view.seen[trial, :, component]
         lines = [
@@ -35,17 +35,18 @@ class Completing(MissedRounds):
             + ("." if view.known[trial, now] else f", from {self.source}.")
             for now in np.flatnonzero(residuals)
         ]
-        if reading.unmasking is None:
+        if estimate.unmasking is None:
             return [*lines, f"Add up the residuals: {value:.12g}."]
-        parts = reading.unmasking.parts[trial]
-        return [*lines, f"Take the noise off the insertion, with L = {parts}: {value:.12g}."]
+        guessed_l = estimate.unmasking.parts[trial]
+        return [*lines, f"Take the noise off the insertion, with L = {guessed_l}: {value:.12g}."]
 
 
-def _completed(view: View, reading: SourcedEstimate, further: Floats) -> Floats:
-    further, unmasking = np.nan_to_num(further), reading.unmasking
+def _completed(view: View, estimate: SourcedEstimate, further: Floats) -> Floats:
+    # `further` has the recovered injections. They fill in only what `estimate` did not see.
+    further, unmasking = np.nan_to_num(further), estimate.unmasking
     if unmasking is None:
-        values = np.nan_to_num(reading.values) + further.sum(axis=1)
-        return np.where(further.any(axis=1) & ~reading.averaged, values, reading.values)
+        values = np.nan_to_num(estimate.values) + further.sum(axis=1)
+        return np.where(further.any(axis=1) & ~estimate.averaged, values, estimate.values)
     schedule, refunds = view.public.scheme.refunds, unmasking.refunds
     assert schedule is not None
     insertion, refund = _first(further[:, : schedule.k1]), _first(further[:, schedule.k1 :])
@@ -53,8 +54,8 @@ def _completed(view: View, reading: SourcedEstimate, further: Floats) -> Floats:
     refunds = replace(refunds, caught=refunds.caught + (refund != 0), part=refunds.part + refund)
     masked = np.where(insertion != 0, insertion, unmasking.masked)
     values = replace(unmasking, masked=masked, refunds=refunds).values(view, unmasking.parts)
-    improved = ((insertion != 0) | (refund != 0)) & ~reading.averaged & ~reading.summed
-    return np.where(improved, values, reading.values)
+    improved = ((insertion != 0) | (refund != 0)) & ~estimate.averaged & ~estimate.summed
+    return np.where(improved, values, estimate.values)
 
 
 def _first(residuals: Floats) -> Floats:

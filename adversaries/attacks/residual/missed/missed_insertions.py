@@ -1,8 +1,9 @@
 """Guessing PR-CPOA's insertion of secret + noise in a round whose incoming messages were missed.
 
 The target's message, minus the share that it kept of its previous one, is its inflow plus its
-injection. In early rounds no neighbour may have the inserted components yet, so that the inflow is
-0. Otherwise the inflow can often be predicted from other rounds.
+injection. Here the inflow counts only what comes from neighbours. In early rounds it is often 0,
+because no neighbour has the inserted components yet. Otherwise the inflow can often be predicted
+from other rounds.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import numpy as np
 from .....metrics.arrays import Bools, Floats, Ints
 from ....view import View
 
-# A prediction passes through a few more roundings than a residual does.
+# A predicted inflow takes more operations than a residual, so it may have more rounding error.
 _ROUNDINGS = 8
 
 
@@ -21,8 +22,9 @@ _ROUNDINGS = 8
 class MissedInsertions:
     """The best guess at each missed insertion, as arrays of (trials, components).
 
-    In `round`, counted from 0, the target's message grew by `growth`, of which `inflow` is taken to
-    have come from its neighbours. `growth` is NaN where there is no guess.
+    In `round`, counted from 0, the target's message exceeded the share kept of its previous one by
+    `growth`. Of that, `inflow` is taken to have come from its neighbours. `growth` is NaN where
+    there is no guess.
     """
 
     round: Ints
@@ -47,8 +49,8 @@ class MissedInsertions:
         growth, tolerance = _growth(view, trial, now)
 
         earlier, later = _predicted_inflows(view, trial, now - 1)
-        # Of two missed rounds in a row, the first one's growth shows what the neighbours held.
-        # They are taken to keep the same share as the target does.
+        # Of two missed rounds in a row, the first one's growth shows what the neighbours held. Each
+        # neighbour is assumed to keep the same share of its state as the target does.
         before, rounding = _growth(view, trial, now - 1)
         shown = ~view.known[trial, now - 1, None] & ~possible[trial, now - 1]
         shown &= np.abs(before) > rounding
@@ -56,15 +58,16 @@ class MissedInsertions:
 
         earlier_fits = np.abs(growth - earlier) <= tolerance
         later_fits = np.abs(growth - later) <= tolerance
-        # Where inflow accounts for all of the growth, nothing went in.
+        # `block` marks the components that may have been inserted: no predicted inflow explains
+        # their growth.
         block = possible[trial, now] & ~earlier_fits & ~later_fits & ~np.isnan(growth)
         below, above = _either_side(block, later_fits & ~earlier_fits, ~earlier_fits)
-        # Use the earlier prediction by default. Switch to the later one if the earlier is 0
-        # although inflow shows just above the block, or if only the later fits just below the
-        # block.
+        # The components next to a block were not inserted, so they test the predictions. Use the
+        # one from earlier rounds, unless it is 0 and fails just above the block, or it is not 0 and
+        # only the one from later rounds fits just below.
         inflow = np.where(np.where(earlier == 0, above, below), later, earlier)
 
-        # Of several rounds take the first, since inflow only gets harder to predict.
+        # If several rounds are possible take the first, since inflow only gets harder to predict.
         case, component = np.nonzero(block)
         first = np.unique(trial[case] * view.width + component, return_index=True)[1]
         case, component = case[first], component[first]
@@ -146,6 +149,6 @@ def _either_side(block: Bools, lower: Bools, upper: Bools) -> tuple[Bools, Bools
     components, case = np.arange(width), np.arange(len(block))[:, None]
     below = np.maximum.accumulate(np.where(block, -1, components), axis=1)
     above = np.minimum.accumulate(np.where(block, width, components)[:, ::-1], axis=1)[:, ::-1]
-    # One more column serves both ends of the vector, where there is no evidence.
+    # A run at either end of the vector has no neighbour there, and reads a padded column of False.
     end = ((0, 0), (0, 1))
     return np.pad(lower, end)[case, below], np.pad(upper, end)[case, above]

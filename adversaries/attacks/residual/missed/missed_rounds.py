@@ -23,7 +23,8 @@ class Unmasking:
     """What is needed to get from insertions and refunds to the secret.
 
     `masked` is secret + noise where the insertion was seen, and `guessed` has guesses for the
-    others. `evidence`, of shape (trials, window), is the log-likelihood of L = 1..window.
+    insertions that were missed. `evidence`, of shape (trials, window), is the log-likelihood of L =
+    1..window.
     """
 
     masked: Floats
@@ -81,29 +82,30 @@ class MissedRounds(Adversary):
         if scheme.refunds is not None:
             unmasking = _unmask(view)
             rebuilt = ~np.isnan(unmasking.masked) & (unmasking.refunds.caught > 0)
-            # A running sum past the insertions holds them all, and some of the refunds.
+            # A total from running sums that reaches past round k1 includes every insertion, and
+            # some refunds. It is used for the components that could not be rebuilt.
             summed = trusted | ((totalled >= scheme.refunds.k1)[:, None] & ~rebuilt)
             guess = values = np.where(summed, values, unmasking.values(view, unmasking.parts))
             trusted = trusted | rebuilt
         elif scheme.insertion_rounds is None and not scheme.hidden_states:
-            # The secret is spread over the rounds, so the sum falls short by those missed.
+            # The secret is spread over the rounds, so scale the sum up for the missed ones.
             guess = values / np.maximum(counted.mean(axis=1, keepdims=True), 1 / view.public.rounds)
         averaged = alone(view, guess) & ~trusted
         values = np.where(averaged, honest_sum(view), values)
         return SourcedEstimate(values, settled, summed, averaged, unmasking)
 
     def explain(self, view: View, trial: int, component: int) -> list[str]:
-        reading, place = self.read(view), (trial, component)
-        if reading.averaged[place]:
+        estimate, place = self.read(view), (trial, component)
+        if estimate.averaged[place]:
             less = "" if view.pooled is None else ", less the coalition's secrets"
             return [
                 "The end of the vector matches the final average, so the target alone has it. Take "
                 f"{view.public.agents} x the final average {view.average[place]:.12g}{less}: "
-                f"{reading.values[place]:.12g}."
+                f"{estimate.values[place]:.12g}."
             ]
-        if reading.unmasking is None or reading.summed[place]:
+        if estimate.unmasking is None or estimate.summed[place]:
             return SumResiduals().explain(view, trial, component)
-        unmasking = reading.unmasking
+        unmasking = estimate.unmasking
         if not np.isnan(unmasking.guessed.masked[place]):
             lines = unmasking.guessed.explain(trial, component)
         elif view.totals is not None and not np.isnan(unmasking.masked[place]):

@@ -18,7 +18,7 @@ from .priors import FactorPrior
 
 _SAMPLE_NUMBERS = 2**18
 _FEWEST_FOR_FAMILY = 8
-# Each rival value of L costs one more update of the prior.
+# The most values of L, PR-CPOA's number of refunds, to try. Each costs one more posterior.
 _MOST_RIVALS = 10
 # An estimate that lies more standard deviations than this from the prior contradicts it.
 _PLAUSIBLE = 5
@@ -26,7 +26,7 @@ _PLAUSIBLE = 5
 
 @dataclass(frozen=True, eq=False)
 class _Update:
-    """The estimate from the messages, and its posterior, as arrays of (trials, components)."""
+    """The estimate from messages alone (`heard`), and its posterior, all (trials, components)."""
 
     heard: Floats
     mean: Floats
@@ -80,46 +80,52 @@ class PriorAware(MissedRounds):
         return lines
 
     def _update(self, view: View) -> _Update:
-        reading = self.read(view)
+        estimate = self.read(view)
         rounding = np.nansum(view.tolerance, axis=1)
-        if reading.unmasking is None:
-            rivals, support = reading.values[:, None], np.zeros((view.trials, 1))
-            error = self._error_of_sum(view, reading, rounding)
+        if estimate.unmasking is None:
+            candidates, log_likelihood = estimate.values[:, None], np.zeros((view.trials, 1))
+            error = self._error_of_sum(view, estimate, rounding)
         else:
-            rivals, support = _rival_parts(view, reading, reading.unmasking)
-            error = _error_of_unmasking(view, reading, reading.unmasking, rounding)
-        error[np.isnan(reading.values)] = np.inf
+            candidates, log_likelihood = _estimates_by_l(view, estimate, estimate.unmasking)
+            error = _error_of_unmasking(view, estimate, estimate.unmasking, rounding)
+        error[np.isnan(estimate.values)] = np.inf
 
-        posterior = self._prior.condition(rivals, error)
-        best = np.arange(view.trials), (support - posterior.misfit / 2).argmax(axis=1)
-        # The samples may be few or unlike the target. Then the prior must not spoil the reading.
+        posterior = self._prior.condition(candidates, error)
+        best = np.arange(view.trials), (log_likelihood - posterior.misfit / 2).argmax(axis=1)
+        # The samples may be few or unlike the target. So ignore a prior that the estimate
+        # contradicts.
         credible = posterior.misfit[best] <= _PLAUSIBLE**2 * np.isfinite(error).sum(axis=1)
-        heard = np.where(credible[:, None], rivals[best], reading.values)
+        heard = np.where(credible[:, None], candidates[best], estimate.values)
         mean, deviation = posterior.mean[best], posterior.deviation
-        # A guess at a missed insertion is exact or far off, so it stands if it is plausible.
+        # A guess at a missed insertion is exact or far off, so keep it if the prior finds it
+        # plausible.
         plausible = np.abs(heard - mean) <= _PLAUSIBLE * deviation
         helps = np.where(np.isinf(error), ~plausible, deviation < 0.9 * error)
         return _Update(heard, mean, deviation, (helps & credible[:, None]) | np.isnan(heard))
 
-    def _error_of_sum(self, view: View, reading: SourcedEstimate, rounding: Floats) -> Floats:
-        """Return the deviation of the sum of residuals, using the prior to tell if it is exact."""
+    def _error_of_sum(self, view: View, estimate: SourcedEstimate, rounding: Floats) -> Floats:
+        """Return the deviation of the error in the sum of residuals.
+
+        It is that of rounding if no injection was missed, or if the prior favours that. Otherwise
+        it is that of the noise.
+        """
         missed = (~view.known).sum(axis=1, keepdims=True)
         later = view.seen[:, view.public.scheme.insertion_rounds or 0 :]
         typical = np.maximum(np.abs(later).max(axis=1, initial=0) / 2, _noise_scale(view))
         noisy = rounding + np.sqrt(1 + missed) * typical
         if view.public.scheme.insertion_rounds is None:
-            # Missed injections then hold part of the secret.
+            # The secret is spread over all rounds, so missed injections hold part of it.
             known = np.maximum(1, later.shape[1] - missed)
-            noisy += np.abs(np.nan_to_num(reading.values)) * missed / known
+            noisy += np.abs(np.nan_to_num(estimate.values)) * missed / known
         noisy[noisy == rounding] = np.inf
         exact, inexact = (
-            self._prior.condition(reading.values[:, None], error) for error in (rounding, noisy)
+            self._prior.condition(estimate.values[:, None], error) for error in (rounding, noisy)
         )
         margin = inexact.misfit[:, 0] + inexact.log_volume - exact.misfit[:, 0] - exact.log_volume
-        # Noise that never ends is seldom gone, so there only a clear win counts.
+        # If the noise never stops, the sum is seldom exact, so the prior must favour that clearly.
         needed = _PLAUSIBLE**2 if view.public.scheme.settles_by is None else 0
-        is_exact = reading.settled | (margin > needed)
-        return np.where(is_exact[:, None] | reading.averaged, rounding, noisy)
+        is_exact = estimate.settled | (margin > needed)
+        return np.where(is_exact[:, None] | estimate.averaged, rounding, noisy)
 
 
 def _noise_scale(view: View) -> float:
@@ -131,25 +137,25 @@ def _noise_scale(view: View) -> float:
     return float(scale)
 
 
-def _rival_parts(
-    view: View, reading: SourcedEstimate, unmasking: Unmasking
+def _estimates_by_l(
+    view: View, estimate: SourcedEstimate, unmasking: Unmasking
 ) -> tuple[Floats, Floats]:
-    """Return the estimate under each likely L, (trials, rivals, components), and its evidence."""
+    """Return the estimate under each likely L, (trials, Ls, components), and L's log-likelihood."""
     likeliest = np.argsort(-unmasking.evidence, axis=1, kind="stable")[:, :_MOST_RIVALS]
-    fixed = reading.summed | reading.averaged
-    rivals = [
-        np.where(fixed, reading.values, unmasking.values(view, 1 + place)) for place in likeliest.T
+    fixed = estimate.summed | estimate.averaged
+    candidates = [
+        np.where(fixed, estimate.values, unmasking.values(view, 1 + place)) for place in likeliest.T
     ]
-    return np.stack(rivals, axis=1), np.take_along_axis(unmasking.evidence, likeliest, axis=1)
+    return np.stack(candidates, axis=1), np.take_along_axis(unmasking.evidence, likeliest, axis=1)
 
 
 def _error_of_unmasking(
-    view: View, reading: SourcedEstimate, unmasking: Unmasking, rounding: Floats
+    view: View, estimate: SourcedEstimate, unmasking: Unmasking, rounding: Floats
 ) -> Floats:
     """Return each component's error given L: rounding if a refund was caught, or else noise."""
     rounding = unmasking.refunds.window * rounding
-    exact = (unmasking.refunds.caught > 0) & ~reading.summed
+    exact = (unmasking.refunds.caught > 0) & ~estimate.summed
     error = np.where(exact, rounding, rounding + _noise_scale(view))
     unseen = np.isnan(unmasking.masked) | (unmasking.masked == 0)
-    error[unseen & ~reading.summed] = np.inf
-    return np.where(reading.settled[:, None] | reading.averaged, rounding, error)
+    error[unseen & ~estimate.summed] = np.inf
+    return np.where(estimate.settled[:, None] | estimate.averaged, rounding, error)

@@ -8,15 +8,15 @@ import numpy as np
 from .....metrics.arrays import Floats
 
 _MOST_FACTORS = 12
-# No prior is taken to be sharper than this share of the largest coefficient.
+# A prior's deviation is at least this share of the largest coefficient.
 _SHARPEST = 1e-11
-# A sample shows a typical size, and the next secret may well be larger.
+# Fitted deviations are widened by this factor, since the next secret may exceed the samples.
 _CAUTION = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The secret's normal posterior, given each of several rival estimates of it.
+    """The secret's normal posterior, given each of several estimates of it, called readings.
 
     `mean` has shape (trials, readings, components), and `deviation` (trials, components). `misfit`,
     of shape (trials, readings), is each estimate's chi-square under the prior. Adding `log_volume`,
@@ -54,7 +54,8 @@ class FactorPrior:
     def family(cls, samples: Floats) -> Self:
         """Fit the mean and a few principal components. At least two distinct samples are needed.
 
-        How near is measured on samples that the span was not fitted to.
+        They are fitted to half of the samples. `spread` is measured on the other half, from what
+        the principal components leave unexplained.
         """
         unit = _unit(samples)
         fitted, held_out = samples[::2] / unit, samples[1::2] / unit
@@ -71,7 +72,7 @@ class FactorPrior:
         """Return the posterior given each of the `readings`, (trials, readings, components).
 
         `error`, of shape (trials, components), is their standard deviation around the secret. It is
-        infinite where nothing was read.
+        infinite for a component that has no estimate.
         """
         # The limits keep squares finite, whatever the scales of noise and secrets.
         error = np.minimum(error / self.unit, 1e100)
@@ -80,7 +81,8 @@ class FactorPrior:
         total = np.hypot(error, self.spread)
         weight = seen / total
 
-        # Least squares for z. The weights span too many orders for the normal equations.
+        # Least squares for z. The weights span too many orders of magnitude for the normal
+        # equations.
         width, rank = self.factors.shape
         identity = np.broadcast_to(np.eye(rank), (len(error), rank, rank))
         q, r = np.linalg.qr(np.concatenate([weight[..., None] * self.factors, identity], axis=1))

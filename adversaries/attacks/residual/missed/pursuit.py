@@ -20,7 +20,8 @@ from .twins import Twins
 
 # On larger graphs the search takes several milliseconds a trial, and gains little.
 _MOST_AGENTS, _MOST_ROUNDS = 12, 20
-# The search starts afresh until it has this many exact fits, or has used up its starts.
+# The search restarts until it has _FITS exact fits, at most _STARTS times. After each start it goes
+# through all agents at most _SWEEPS times.
 _FITS, _STARTS, _SWEEPS = 4, 12, 8
 _NEGLIGIBLE = 1e-9
 
@@ -73,7 +74,8 @@ class Pursuit(Twins):
 def _log_prior(component: int, size: int, rounds: int) -> Floats:
     """Return the log probability of each round for this component's insertion: (rounds, 1).
 
-    The rounds are sorted uniform draws, so this is the law of an order statistic.
+    The components' rounds of insertion are sorted uniform draws, so this is the law of an order
+    statistic.
     """
     by_round = special.betainc(component + 1, size - component, np.linspace(0, 1, rounds + 1))
     return np.asarray(np.log(np.maximum(np.diff(by_round), 1e-300))[:, None])
@@ -96,7 +98,7 @@ class _Fit:
     """Fits insertions to one trial's messages. `responses` is (messages, rounds x agents)."""
 
     def __init__(self, responses: Floats) -> None:
-        # Orthonormal rows keep only what is new in each message, which tells responses apart.
+        # Successive messages are much alike. Orthonormalising them makes responses differ more.
         self._basis, self._triangle = np.linalg.qr(responses.T)
         self._gram = self._basis @ self._basis.T
 
@@ -106,26 +108,30 @@ class _Fit:
         """Return each agent's round and amount of insertion, or None if no exact fit is found."""
         from .schedule_search import search
 
-        news = linalg.solve_triangular(self._triangle, messages, trans="T", check_finite=False)
-        if not (norm := np.linalg.norm(news)):
+        whitened = linalg.solve_triangular(self._triangle, messages, trans="T", check_finite=False)
+        if not (norm := np.linalg.norm(whitened)):
             return None
         agents = log_prior.shape[1]
         fits = np.full((_FITS, agents), -1)
-        search(self._gram, self._basis @ news / norm, len(news), log_prior, gumbel_draws, fits)
+        search(
+            self._gram, self._basis @ whitened / norm, len(whitened), log_prior, gumbel_draws, fits
+        )
         if not len(fits := fits[fits[:, 0] >= 0]):
             return None
-        # Least squares, in which responses that look alike share their amount.
+        # Least squares of least norm, so that equal responses split an amount between them.
         responses = self._basis[fits].mT
-        left, spread, right = np.linalg.svd(responses, full_matrices=False)
-        distinct = spread > _NEGLIGIBLE
-        parts = np.divide(news @ left, spread, out=np.zeros(spread.shape), where=distinct)
-        amounts = np.einsum("fs,fsa->fa", parts, right)
-        misfit = np.linalg.norm(np.einsum("fma,fa->fm", responses, amounts) - news, axis=1)
+        left, singular, right = np.linalg.svd(responses, full_matrices=False)
+        distinct = singular > _NEGLIGIBLE
+        coordinates = np.divide(
+            whitened @ left, singular, out=np.zeros(singular.shape), where=distinct
+        )
+        amounts = np.einsum("fs,fsa->fa", coordinates, right)
+        misfit = np.linalg.norm(np.einsum("fma,fa->fm", responses, amounts) - whitened, axis=1)
         if not (exact := misfit <= _NEGLIGIBLE * norm).any():
             return None
         # Among exact fits, prefer the one with the highest marginal likelihood.
-        evidence = log_prior.take(fits).sum(axis=1)
-        evidence -= np.log(np.maximum(spread, _NEGLIGIBLE)).sum(axis=1)
-        evidence -= distinct.sum(axis=1) * np.log(np.linalg.norm(amounts, axis=1) / norm)
-        best = np.where(exact, evidence, -np.inf).argmax()
+        log_marginal = log_prior.take(fits).sum(axis=1)
+        log_marginal -= np.log(np.maximum(singular, _NEGLIGIBLE)).sum(axis=1)
+        log_marginal -= distinct.sum(axis=1) * np.log(np.linalg.norm(amounts, axis=1) / norm)
+        best = np.where(exact, log_marginal, -np.inf).argmax()
         return fits[best] // agents, amounts[best]

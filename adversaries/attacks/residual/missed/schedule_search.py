@@ -7,7 +7,7 @@ from .....metrics.compiled import compiled
 
 # A misfit below this share of the messages' squared norm is only rounding.
 _EXACT = 1e-12
-# Sweeps to add after an exact fit, which may find a simpler one.
+# A sweep chooses every agent's round anew. This many follow an exact fit, to find a simpler one.
 _POLISH = 1
 # Rounds with a lower log prior are not tried.
 _UNLIKELY = -7.0
@@ -25,9 +25,9 @@ def search(
     has shape (rounds, agents), and `gumbel_draws`, of shape (starts, sweeps, rounds, agents), has
     Gumbel draws.
 
-    The amounts have a normal prior and the misfit is treated as noise, so the sampling gets less
-    random as the fit improves. Each start that ends in an exact fit writes its responses into a row
-    of `fits`, until all rows are filled.
+    The inserted amounts have a normal prior and the misfit is treated as noise, so the sampling
+    gets less random as the fit improves. Each start that ends in an exact fit writes its responses
+    into a row of `fits`, until all rows are filled.
     """
     starts, sweeps, rounds, agents = gumbel_draws.shape
     # The inverse of the chosen responses' Gram matrix, and the amounts that fit best.
@@ -42,8 +42,10 @@ def search(
                 amounts[agent] = 0
                 for other in range(agents):
                     inverse[agent, other] = 0
+            # The part of the messages' squared norm that the chosen responses leave unexplained.
             left = 1.0
-            # Put the chosen responses back under the new ridge, then choose each one afresh.
+            # The ridge has changed, so first rebuild `inverse` from the chosen responses. Then
+            # choose each agent's response anew.
             for step in range(0 if sweep else agents, 2 * agents):
                 agent, choosing = step % agents, step >= agents
                 own = inverse[agent, agent]

@@ -36,13 +36,14 @@ class Twins(Completing):
         others[np.arange(view.trials), :, view.targets] = False
         usable = ~view.known & ~np.isnan(view.sent[..., 0]) & (others.sum(axis=2) >= 2)
         trial, now = np.nonzero(usable)
-        # Twins add the same terms in different orders, and the terms may cancel.
+        # Twins add the same terms in different orders, so their states differ by rounding errors of
+        # the size of the largest term.
         largest = np.fmax.reduce(np.abs(view.sent), axis=(1, 2), initial=0)
         rounding = 4 * view.precision * np.sqrt(view.public.agents) * largest
         tolerance = rounding[trial, None]
 
         sent, heard = view.sent[trial, now], view.messages.values[trial, now]
-        # A twin shows itself in the components that neither it nor the target injects into.
+        # A twin's message equals the target's in components that neither of them injects into.
         alike = (np.abs(heard - sent[:, None]) <= tolerance[..., None]) & (sent[:, None] != 0)
         twin = alike.any(axis=2)
         if not view.public.random_links:
@@ -64,7 +65,7 @@ class Twins(Completing):
 def _lasting_twins(view: View, rounding: Floats) -> Bools:
     """Mark the agents that once sent exactly the target's known state: (trials, agents)."""
     assert view.messages is not None
-    # Rounds in which few agents hold a component yet would make twins of others.
+    # Skip the early rounds, in which so few agents hold a component that others look like twins.
     start = max(1, min(view.public.scheme.insertion_rounds or 1, view.public.rounds // 2))
     state, sent = view.received[:, start - 1 : -1, None], view.messages.values[:, start:]
     alike = (np.abs(sent - state) <= rounding[:, None, None, None]) & (state != 0)
