@@ -1,4 +1,4 @@
-"""What counts as a disclosure, and the statistics of it. A plug-in metric needs these names."""
+"""What counts as a disclosure, and its statistics. A plug-in metric needs only the exports here."""
 
 from .base import Attempt, Metric
 

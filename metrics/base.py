@@ -55,7 +55,7 @@ class Attempt:
 
     @property
     def layout(self) -> list[tuple[int, ...] | None]:
-        """The shape of one trial in each part. Attempts can be joined if they agree in it."""
+        """The shape of one trial in each field. Attempts can be joined if these shapes agree."""
         parts = (getattr(self, name) for name in _BY_TRIAL)
         return [None if part is None else part.shape[1:] for part in parts]
 
@@ -97,7 +97,7 @@ class Metric:
         raise NotImplementedError("a metric needs a `score` method")
 
     def components(self, size: int) -> int:
-        """Say how many components of a secret of this `size` must be right at once, to score."""
+        """Say how many of a secret's `size` components must all be right for one success."""
         return size
 
     def ceiling(self, deviation: Floats, alphas: Floats, size: int) -> Floats | None:

@@ -54,8 +54,8 @@ def graded_degrees(variables: int, degree: int) -> Ints:
     """List the degrees of all products up to a total `degree`: (coefficients, variables).
 
     They are sorted by total degree, and then with the earlier variables first. The order is the
-    same for every objective, so it gives nothing away. A series of lower degree is the start of a
-    longer vector, just as in one variable.
+    same for every objective, so it reveals nothing about a secret. A series of lower degree is the
+    start of a longer vector, just as in one variable.
     """
     degrees = np.indices((degree + 1,) * variables).reshape(variables, -1).T[::-1]
     degrees = degrees[degrees.sum(axis=1) <= degree]

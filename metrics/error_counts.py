@@ -1,4 +1,4 @@
-"""Summaries of an attack's errors, whose size does not grow with the number of trials."""
+"""Summaries of an attack's errors. A summary's size does not grow with the number of trials."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 from .arrays import Floats
 from .base import Attempt
 
-# Errors are binned by their binary exponent, which costs no logarithm.
+# Errors are binned by their binary exponent, which is faster than taking a logarithm.
 _LEAST, _MOST, _BIAS = -60, 40, 1023
 EDGES = np.ldexp(1.0, np.arange(_LEAST, _MOST + 1) + 1)
-# One more bin holds all larger errors, and the last counts the components with no answer.
+# Two bins follow: one for errors above the last edge, and one for components with no answer.
 BINS = len(EDGES) + 2
 # For normal secrets, estimates are clipped at 3 standard deviations, and errors are capped at 7.
 _NORMAL_CLIP, _NORMAL_REACH = 3.0, 7.0

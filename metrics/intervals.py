@@ -42,7 +42,8 @@ def _beta_quantile(a: Floats, b: Floats, tail: float, upper: bool) -> Floats:
     points = np.array(inverse(a, b, tail), np.float64)
     wrong = (a > 0) & (b > 0) & ~np.isclose(mass(a, b, points), tail, rtol=1e-6, atol=0)
     if wrong.any():
-        # Floats between 0 and 1 are in the order of their bits, so 62 halvings single one out.
+        # Bisect on the bits read as integers. Floats from 0 to 1 keep their order that way, and
+        # there are fewer than 2^62 of them.
         low, high = (np.full(np.count_nonzero(wrong), end).view(np.int64) for end in (0.0, 1.0))
         for _ in range(62):
             middle = (low + high) // 2
@@ -68,8 +69,8 @@ def bounded_mean(total: ArrayLike, trials: ArrayLike, risk: float) -> Interval:
     for step in range(1, 101):
         middle = (inside + outside) / 2
         is_last = step % 10 == 0 and ((middle == inside) | (middle == outside)).all()
-        surprise = special.rel_entr(mean, middle) + special.rel_entr(rest, 1 - middle)
-        plausible = surprise <= allowed
+        divergence = special.rel_entr(mean, middle) + special.rel_entr(rest, 1 - middle)
+        plausible = divergence <= allowed
         inside = np.where(plausible, middle, inside)
         outside = np.where(plausible, outside, middle)
         if is_last:
@@ -94,10 +95,10 @@ def empirical_bernstein(
     taken on each side. `squares` is the sum of the squared outcomes, or any larger number.
     """
     mean, lower, upper = bounded_mean(total, trials, risk / 2)
-    count, surprise = np.asarray(trials, float), np.log(8 / risk)
+    count, log_term = np.asarray(trials, float), np.log(8 / risk)
     freedom = np.maximum(count - 1, 1)
     variance = np.maximum(np.asarray(squares, float) - count * mean**2, 0) / freedom
-    margin = np.sqrt(2 * variance * surprise / np.maximum(count, 1)) + 7 * surprise / (3 * freedom)
+    margin = np.sqrt(2 * variance * log_term / np.maximum(count, 1)) + 7 * log_term / (3 * freedom)
     margin = np.where(count > 1, margin, np.inf)
     return Interval(mean, np.maximum(lower, mean - margin), np.minimum(upper, mean + margin))
 
@@ -112,10 +113,11 @@ def stratified(
 ) -> Interval:
     """Return an interval for a weighted mean of strata, whose probabilities `shares` are known.
 
-    The strata lie along the last axis. Each gets an interval of its own, so it does not matter how
-    the trials were spread over them. A stratum with no trial adds its whole share to the upper end.
-    `yes_no` says that all outcomes are 0 or 1. For other outcomes, giving the sums of their
-    `squares` narrows the interval if their variance is small.
+    Strata are groups of trials, and lie along the last axis. `totals` has each one's sum of
+    outcomes. Each stratum gets an interval of its own, so it does not matter how the trials were
+    spread over them. A stratum with no trial adds its whole share to the upper end. `yes_no` says
+    that all outcomes are 0 or 1. For other outcomes, giving the sums of their `squares` narrows the
+    interval if their variance is small.
     """
     each = risk / np.count_nonzero(shares)
     if yes_no or squares is None:

@@ -10,7 +10,7 @@ from .arrays import Floats, Ints
 from .compiled import compiled
 
 _EXPONENT_AT, _EXPONENT_MASK = 52, 0x7FF
-_WILD = 1e300
+_HUGE = 1e300
 
 
 @compiled
@@ -22,7 +22,7 @@ def subtract(values: Floats, secrets: Floats, longest: Ints, errors: Floats) -> 
     flat = errors.ravel()
     for place in range(len(flat)):
         error = values[place] - secrets[place]
-        flat[place] = _WILD if error > _WILD else -_WILD if error < -_WILD else error
+        flat[place] = _HUGE if error > _HUGE else -_HUGE if error < -_HUGE else error
     for trial in range(len(errors)):
         for k in range(longest[trial], errors.shape[1]):
             errors[trial, k] = 0

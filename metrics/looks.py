@@ -1,13 +1,14 @@
 """Divide a risk among all possible numbers of trials, so that a run may stop early.
 
-A *look* is an inspection of the results after n trials. Its confidence intervals are made with
-`share(n)` of the whole risk. These shares add up to at most 1 over all n, so the intervals of all
-looks hold at once. It then does not matter how often anyone looks, or why the run stopped.
+The *risk* is the chance that a confidence interval misses. A *look* is an inspection of the results
+after n trials. Its confidence intervals are made with `share(n)` of the whole risk. These shares
+add up to at most 1 over all n, so the intervals of all looks hold at once. It then does not matter
+how often anyone looks, or why the run stopped.
 """
 
 _FIRST, _GROWTH = 256, 4
-# The parts of the risk that go to the scheduled looks, to round numbers such as 20,000, and to all
-# numbers.
+# The parts of the risk that go to the scheduled looks, to round numbers such as 20,000, and to
+# every possible number of trials.
 _SCHEDULED, _ROUND, _ANY = 1 / 2, 1 / 4, 1 / 4
 
 

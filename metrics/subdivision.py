@@ -2,8 +2,8 @@
 
 On each box, the series is expanded again in that box's own Chebyshev polynomials. None of those
 exceeds 1 in magnitude. So the series is at least the exact minimum of its quadratic part, less the
-sum of the magnitudes of its other coefficients. We call that lower bound the box's *floor*. A box
-whose floor is too high to matter is discarded, and the others are halved. The floor's error falls
+sum of the magnitudes of its other coefficients. A box is discarded if that lower bound is not
+clearly below the best value found so far, and the other boxes are halved. The bound's error falls
 with the cube of the box's width.
 """
 
@@ -21,7 +21,7 @@ from .basis import tensor_at, tensor_on_grid
 MOST_WORK = 10**9
 _WORK_FOR_A_BOX = 200
 _NUMBERS_AT_ONCE = 2**20
-# What rounding in the expansions may cost, as a share of the sum of the coefficients' sizes.
+# A bound on the rounding error of the expansions, as a share of the sum of the coefficients' sizes.
 ROUNDING = 16 * float(np.finfo(float).eps)
 
 
@@ -44,7 +44,7 @@ def enclose_minimum(
     minus infinity.
     """
     series = np.pad(tensor, [(0, max(0, 3 - size)) for size in tensor.shape])
-    # A large constant term would drown the others in every sum.
+    # A large constant term would cause rounding errors that swamp the other terms.
     constant, series.flat[0] = float(series.flat[0]), 0.0
     point = _best_node(series)
     value, bound, work = tensor_at(series, point), math.inf, 0
@@ -56,18 +56,19 @@ def enclose_minimum(
         if work > most_work:
             return Enclosure(point, constant + value, -math.inf)
         lowest, places = _minimise_quadratic_part(boxes.series)
-        likeliest = lowest.argmin()
-        candidate = boxes.centres[likeliest] + boxes.radii * places[likeliest]
+        best_box = lowest.argmin()
+        candidate = boxes.centres[best_box] + boxes.radii * places[best_box]
         if (height := tensor_at(series, candidate)) < value:
             point, value = candidate, height
 
         higher_terms = np.abs(boxes.series) * (np.indices(boxes.series.shape[1:]).sum(axis=0) > 2)
         remainders = higher_terms.reshape(len(lowest), -1).sum(axis=1)
-        floors = lowest - remainders - boxes.dropped
-        in_doubt = floors < min(value, below - constant) - 0.75 * tolerance
-        # Where the quadratic part is all there is, only rounding is left, and halving is no help.
+        lower_bounds = lowest - remainders - boxes.dropped
+        in_doubt = lower_bounds < min(value, below - constant) - 0.75 * tolerance
+        # If a box's higher terms are negligible, its bound is tight already, and halving is no
+        # help.
         in_doubt &= remainders > tolerance / 8
-        bound = min(bound, floors[~in_doubt].min(initial=math.inf))
+        bound = min(bound, lower_bounds[~in_doubt].min(initial=math.inf))
         if in_doubt.any():
             axis = _roughest_axis(higher_terms[in_doubt].sum(axis=0))
             waiting += boxes[in_doubt].halved(axis).batches()
@@ -168,9 +169,9 @@ def _minimise_quadratic_part(series: Floats) -> tuple[Floats, Floats]:
 def _stationary_points(slope: Floats, curvature: Floats) -> Floats:
     """Find a point on each face of the cube, so that one of them minimises the quadratic.
 
-    The result is (n, 3^n, boxes). The last variable is at either end, or else where the quadratic
-    is least along it. If the quadratic is not strictly convex on a face, its minimum there also
-    lies on a smaller face.
+    The result is (n, 3^n, boxes). The last variable is set to -1, to 1, or to where the quadratic
+    is least along it, and the others are found by recursion. If the quadratic is not strictly
+    convex on a face, its minimum there also lies on a smaller face.
     """
     if not len(slope):
         return np.empty((0, 1, slope.shape[1]))

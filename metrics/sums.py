@@ -1,4 +1,4 @@
-"""Sums over the middle axis of an array, where NumPy is slow because the last one is short."""
+"""Fast sums over the middle axis of an array. NumPy is slow at these if the last axis is short."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _LANES = 12
 
 
 def add_up(terms: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
-    """`terms[:, rows]` added over axis 1, and how many of those terms are not 0."""
+    """Return the sum of `terms[:, rows]` over axis 1, and the count of its nonzero terms."""
     if terms.shape[2] < _LANES:
         chosen = terms[:, rows]
         return np.einsum("trc->tc", chosen), np.einsum("trc->tc", chosen != 0, dtype=np.float64)
@@ -25,7 +25,7 @@ def _add_up(terms: Floats, first: int, end: int, totals: Floats, counts: Floats)
     (trials, rows, width), flat = terms.shape, terms.ravel()
     for trial in range(trials):
         for start in range(0, width, _LANES):
-            # The last set of lanes overlaps the one before it.
+            # _LANES columns are added at once. The last group may overlap the one before it.
             k = min(start, width - _LANES)
             total, count = zeros(_LANES), zeros(_LANES)
             for row in range(first, end):

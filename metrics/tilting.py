@@ -1,10 +1,10 @@
 """Importance sampling of the rounds that are overheard, for estimating very small rates.
 
 A *tilted* trial hears rounds more often than the true probability p, so rare disclosures happen
-more often. The last round is not tilted, because only the earlier ones decide which injections can
-be worked out. Given how many of those were heard, every pattern is equally likely, whatever the
-probability of hearing. So the trials are grouped into *strata* by that count, and each stratum is
-weighted by its true probability.
+more often. The last round is not tilted, because its inflow would only reveal an injection after
+the end. Given how many of the earlier rounds were heard, every pattern is equally likely, whatever
+the probability of hearing. So the trials are grouped into *strata* by that count, and each stratum
+is weighted by its true probability.
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ def hear(trials: int, rounds: int, p: float, tilted: bool, rng: np.random.Genera
     """Draw which rounds are heard, each with probability p unless `tilted`: (trials, rounds)."""
     chance = np.full((rounds, trials), p)
     if tilted and p > 0:
-        # Half of the trials keep p, so that the likely patterns are still sampled. The others get
-        # a probability that is uniform between p and 1, which suits any rare event.
+        # Half of the trials keep p, so that the likely patterns are still sampled. The others get a
+        # probability that is uniform between p and 1, so that events of any rarity are sampled.
         raised = rng.random(trials) < 0.5
         chance[:-1] += raised * (1 - p) * rng.random(trials)
     # The draws go round by round, so that with one seed, defenses of different lengths are

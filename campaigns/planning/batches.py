@@ -22,7 +22,7 @@ _BATCH_NUMBERS = 2**22
 _CHUNK_BATCHES = 32
 _CHUNK_NUMBERS = 2**27
 # All defenses get batches of the same size, and so meet the same secrets and links. The exception
-# is a defense whose trials are this many times as large as usual.
+# is a defense whose trials are more than this many times as large as that size assumes.
 _LARGER = 8
 
 
@@ -75,7 +75,8 @@ def _numbers_per_trial(campaign: Campaign, source: TrialSource, rounds: int) -> 
     keeps_traffic |= any(
         attack.reads_messages or attack.reads_overheard or attack.knows_links for attack in attacks
     )
-    # PR-CPOA marks its refunds with one byte for each agent, component and round.
+    # Estimate the largest array. The third term is for PR-CPOA, which marks its refunds with one
+    # byte for each agent, component and round.
     largest = max(agents * width, rounds * width, agents * width * rounds // 32, links * width // 4)
     if keeps_traffic:
         largest = max(largest, rounds * max(agents * width, links * (width if late else 6)))

@@ -75,8 +75,9 @@ def _cells(campaign: Campaign) -> Iterator[Cell]:
         for choices in points
         for reading, open_keys in enumerate(inputs.readings([choices[1].model]))
     ]
-    # The alternative readings of a log, and the searches for the worst coalition, come last. A
-    # stored run can then gain them, and its cells keep their numbers.
+    # A scene is all of a cell's settings but the defense. Those for the alternative readings of an
+    # ambiguous log, and for the worst coalition, come last. So they can be added to a stored run
+    # without renumbering its cells.
     scenes.sort(key=lambda scene: (scene[0], bool(scene[2][-1].model.coalition_size())))
     for scene, (reading, open_keys, choices) in enumerate(scenes):
         overall, *material, observation = (choice.model for choice in choices)
@@ -118,7 +119,8 @@ def _source(
 ) -> TrialSource:
     """Return the source of a cell's trials.
 
-    With `observation.size`, it has an arbitrary coalition of that size, until the worst is found.
+    `observation.size` asks for the worst coalition of that size. The source gets an arbitrary one,
+    which `make_plan` later replaces.
     """
     source = inputs.source(material, observation, reading)
     if not (size := observation.coalition_size()):

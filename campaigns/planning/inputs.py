@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from ..readers.objectives.secrets import SecretTable
     from ..recordings.opening import Log
 
-# For each log, its possible readings and the notes on its network. The key holds all that they
-# depend on.
+# For each log, its possible readings and the notes on its network. A reading is one way to
+# interpret an ambiguous log. The key holds all that these depend on.
 _Logs = dict[object, tuple[list["Log"], list[str]]]
 _SHARED_LOGS: ContextVar[_Logs] = ContextVar("shared_logs")
 
@@ -93,10 +93,10 @@ class Inputs:
             source = logs[reading].source(self._campaign, target, members)
             source.notes = (*source.notes, *on_network)
             if reading:
-                said = self._source(material, target, members, 0).notes
+                first_notes = self._source(material, target, members, 0).notes
                 keys = settings(logs[reading].reading)
                 source.notes = tuple(
-                    note if note in said else f"{UNDER_A_RIVAL} ({keys}): {note}"
+                    note if note in first_notes else f"{UNDER_A_RIVAL} ({keys}): {note}"
                     for note in source.notes
                 )
             return source
@@ -132,7 +132,8 @@ class Inputs:
             on_network[:] = loaded.notes
             return loaded.network
 
-        # A table of messages is read only as far as anyone listens.
+        # A log of messages is read only up to the last round that some observer hears, so those
+        # rounds are part of the key.
         heard = keys.messages and tuple(
             observation.model.rounds for observation in campaign.observations
         )

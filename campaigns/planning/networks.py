@@ -24,7 +24,7 @@ from ..spec.networks import (
 class LoadedNetwork:
     """A network, with notes on how it was read, and the agents `dropped` from its file.
 
-    Those are the agents outside its largest component.
+    Those are the agents outside the graph's largest connected part.
     """
 
     network: Network
@@ -96,8 +96,8 @@ def _generate(campaign: Campaign, section: Generated, names: Sequence[str] | Non
         except InputError as error:
             raise InputError(f"{campaign.origin}: {error}") from None
         network = Network(graph)
-    # If the table's agents are named 1 to N, they are those nodes of the graph, in whatever order
-    # its rows stand.
+    # If the table's agents are named 1 to N like the nodes, they are matched by name. Otherwise the
+    # nodes take the table's names, in the order of its rows.
     if names and set(names) != set(network.graph.names):
         return replace(network, graph=replace(network.graph, names=tuple(names)))
     return network

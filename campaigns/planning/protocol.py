@@ -17,7 +17,10 @@ from .networks import check_fit, load_network
 
 @dataclass(frozen=True)
 class Protocol:
-    """The network and the defense to solve with. `order` gives each node's row in the table."""
+    """The network and the defense to solve with.
+
+    `order` gives, for each node, its row in the table of objectives.
+    """
 
     network: Network
     defense: Defense

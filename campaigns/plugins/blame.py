@@ -12,7 +12,7 @@ from ...defenses import Defense
 from ...defenses.errors import InputError, RunError
 from ...metrics import Metric
 
-# In a clone, a user's files stand beside these folders.
+# leaklab's own folders are listed one by one, since in a clone a user's files share their parent.
 _OWN_FOLDERS = ("adversaries", "campaigns", "defenses", "metrics", "reports")
 _NOT_THE_USERS = (
     *(f"{Path(__file__).parents[2] / folder}{os.sep}" for folder in _OWN_FOLDERS),

@@ -19,7 +19,7 @@ _DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 
 
 def was_edited(old: CodeHashes, new: CodeHashes) -> bool:
-    """Whether the two have a kind of hash in common, and differ in every such kind.
+    """Whether `old` and `new` share a kind of hash, and differ in every kind that they share.
 
     Hashes of different kinds, such as the bytecode of two versions of Python, cannot be compared.
     """

@@ -22,8 +22,8 @@ from .file import PluginFile
 Extension = Adversary | Defense | Observation | Metric
 Plugin = str | Path | type[Extension]
 _ENTRY_POINT_GROUPS = ("leaklab.adversaries", "leaklab.defenses")
-# Built-in names that have never been open to plug-ins. Any newer built-in gives way to a plug-in of
-# the same name, since the plug-in may be the older of the two.
+# No plug-in may take these built-in names. A built-in that was added later is replaced by a plug-in
+# of the same name, since the user may have chosen the name first.
 _RESERVED = frozenset({
     *("blind", "l-guess", "l-guess-pooled", "learned", "missed-rounds", "null-learned", "null-ml"),
     *("optimal-linear", "prior-aware", "recover-state", "sum-residuals"),

@@ -19,8 +19,8 @@ from .seeds import UTILITY, Seeds
 from .simulated import Simulated
 
 _FIRST_BATCH, _LARGEST_BATCH, _BATCH_WORK = 32, 1024, 2**22
-# These trials run no attack, so they are cheap. For each trial of the campaign, up to this many are
-# run, within this much work.
+# These trials run no attack, so they are cheap. For each trial of the campaign, up to _TRIALS_EACH
+# are run here, if their `Errors.work` adds up to at most _WORK_EACH.
 _TRIALS_EACH, _WORK_EACH = 100, 200_000
 # With this many trials, the interval on the root mean square of a normal error is about 1.3% to
 # each side.
@@ -34,8 +34,9 @@ class Accuracy(Measurement):
     """Measures the error of the agents' answers. Each result is a mean with its standard error.
 
     `squared` is the mean over agents and components of (answer - right answer)^2, and `largest` is
-    the greatest absolute difference. The answer is `{}` for a defense that returns nothing.
-    `effort` is the campaign's number of trials, from which the number used here follows.
+    the greatest absolute difference. The measurement is `{}` if the errors are not finite, as when
+    a defense returns nothing. `effort` is the campaign's number of trials, capped, and sets how
+    many are run here.
     """
 
     effort: int

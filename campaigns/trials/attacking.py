@@ -1,6 +1,6 @@
 """Training a cell's attacks and running them on its trials.
 
-An attack is handed only Views. The true secrets of scored trials never leave this file's objects.
+An attack is handed only Views. It never gets the true secrets of the trials on which it is scored.
 """
 
 from collections.abc import Iterator
@@ -54,7 +54,7 @@ def unfit_reason(adversary: Adversary, cell: Cell) -> str | None:
 
 
 class BatchObserver:
-    """Produces the batches of one cell, with no more in their Views than `adversaries` ask for."""
+    """Produces a cell's batches and their Views, with only the fields that `adversaries` need."""
 
     def __init__(self, cell: Cell, adversaries: list[Adversary], overheard: bool = False) -> None:
         self.cell = cell
@@ -137,9 +137,9 @@ class _Rehearsal:
 class TrainedAttack:
     """An attack that is ready for one cell.
 
-    If the secrets come from a table or a log, its rows are split into two halves, called folds. One
-    copy of the attack is trained for each fold, on the other, so none learns the secret it is
-    tested on.
+    If the secrets come from a table or a log, its rows are split into two halves, called folds.
+    Each fold is attacked by a copy of the attack that was trained on the other fold, so no copy has
+    seen the secret that it is tested on.
     """
 
     def __init__(self, adversary: Adversary, cell: Cell) -> None:

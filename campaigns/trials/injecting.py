@@ -15,7 +15,7 @@ from .seeds import Seeds, Stream
 from .simulated import Simulated
 
 # Code that cannot be traced is also run on secrets that are scaled by these factors, to see whether
-# its length changes.
+# its number of rounds changes.
 _SCALES = 1e-9, 1e10
 
 
@@ -26,7 +26,7 @@ def last_active_round(source: Simulated, defense: Defense, seeds: Seeds) -> floa
     """
     secrets = source.draw(2, seeds)
     try:
-        usual = _counted(defense, secrets, seeds)
+        usual = _rounds(defense, secrets, seeds)
     except NoInjections:
         return source.duration(defense)
     if usual == math.inf or is_built_in(defense):
@@ -41,14 +41,14 @@ def last_active_round(source: Simulated, defense: Defense, seeds: Seeds) -> floa
         longest = max(usual, *(path.rounds for path in paths))
         return longest if longest < limits.ROUNDS else math.inf
     for scale in _SCALES:
-        # Code may refuse such secrets, which shows nothing about its length.
+        # Code may refuse such secrets, which shows nothing about its number of rounds.
         with suppress(Exception), np.errstate(all="ignore"):
-            if _counted(defense, replace(secrets, values=secrets.values * scale), seeds) != usual:
+            if _rounds(defense, replace(secrets, values=secrets.values * scale), seeds) != usual:
                 return math.inf
     return usual
 
 
-def _counted(defense: Defense, secrets: Secrets, seeds: Seeds) -> float:
+def _rounds(defense: Defense, secrets: Secrets, seeds: Seeds) -> float:
     injections = runner_of(defense).injections(secrets, seeds(Stream.DEFENSE))
     rounds = sum(1 for _ in islice(injections, limits.ROUNDS + 1))
     return rounds if rounds <= limits.ROUNDS else math.inf

@@ -1,4 +1,4 @@
-"""What a run has to do: its cells, its attacks, and the events that are counted."""
+"""What a run has to do: its cells, its attacks, and the disclosures that are counted."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -23,7 +23,7 @@ from .seeds import OUTLINE, Seeds
 from .simulated import Simulated
 from .source import TrialSource
 
-# A cell's share never brings it below this many trials, which cost next to nothing.
+# `Cell.share` never lowers a cell's trials below this many, which cost next to nothing.
 FEWEST_TRIALS = 1024
 
 
@@ -32,7 +32,8 @@ class Cell:
     """One combination of a defense, a seed, a network, secrets and an observation.
 
     Cells with the same `scene` differ only in the defense, so they can be compared trial by trial.
-    `tilted` says that importance sampling is on, and `swept` has the values of the swept keys.
+    `tilted` says that importance sampling is on, and `swept` has this cell's value of each key for
+    which the campaign lists several.
     """
 
     number: int
@@ -46,10 +47,11 @@ class Cell:
     swept: dict[str, Any]
     batch_trials: int
     chunk_trials: int
-    # Under `observation.size`, the coalitions that were tried, each with what was measured of it.
+    # If `observation.size` asks for the worst coalition: the coalitions that were tried, each with
+    # what was measured of it.
     coalitions: Mapping[tuple[int, ...], dict[Any, dict[str, Any]]] = field(default_factory=dict)
-    # The share of the campaign's trials that it runs. A pilot run lowers it if the bracket is
-    # narrow.
+    # The share of the campaign's trials that this cell runs. It is lowered if a short pilot run
+    # shows that the cell's bracket is narrow already.
     share: float = 1.0
 
     def with_members(
@@ -102,9 +104,11 @@ class Cell:
 
     @cached_property
     def neighbour_step(self) -> tuple[int, float]:
-        """The component in which neighbouring secrets differ, and by how much for a change of 1.
+        """The component in which the two secrets of epsilon or mu differ, and its unit of change.
 
-        A gradient method ignores an objective's constant term, so there the derivative moves.
+        That is the first component, with the unit 1. But a gradient method ignores an objective's
+        constant term. For such a method it is the linear coefficient, and the unit is the amount
+        that changes the derivative by 1.
         """
         if self.public.interval and self.public.uses_gradients and self.source.width > 1:
             lower, upper = self.public.interval
@@ -121,7 +125,8 @@ class Cell:
     def has_idle_states(self) -> bool:
         """Whether push-sum can have a round in which some agent's state travels on no link.
 
-        The intermittent eavesdropper is given such a state of its target, but no tap hears it.
+        The observation `intermittent` reveals its target's state even in such a round, although no
+        tapped link would.
         """
         is_idle = isinstance(self.source, Simulated) and self.source.network.has_idle_agents
         return is_idle and not self.public.own_loop
@@ -141,8 +146,8 @@ class Cell:
 
         Mixing tells nothing new to an observer who hears every state. For any other observer,
         suppose that the links repeat with some period. By the theorem of Cayley and Hamilton,
-        whatever it hears after as many periods as there are agents is a linear combination of what
-        it has heard before.
+        whatever it hears after the last injection and as many further periods as there are agents
+        is a linear combination of what it has heard before.
         """
         network, public = self.setting.network, self.public
         hears_all = self.setting.all_links and not (public.late_packets or self.has_idle_states)
@@ -186,16 +191,16 @@ class Plan:
     precision: float
     notes: tuple[str, ...]
     claims: tuple[ClaimKeys, ...] = ()
-    # Whether `trials` may depend on the results so far.
+    # Whether the run may stop once its claims are decided, so that `trials` depends on results.
     until_decided: bool = False
     # Whether claims are about the whole protocol, and not only the rounds that are overheard.
     to_the_end: bool = False
-    # Whether the campaign asks for narrow brackets.
+    # Whether the campaign sets `brackets = "narrow"`, which asks for tighter brackets on rates.
     narrow: bool = False
 
     @property
     def risk(self) -> float:
-        """The chance that any interval of the tables for this many trials may miss."""
+        """The probability allowed for any of the tables' confidence intervals to miss."""
         return (1 - self.confidence) * (looks.share(self.trials) if self.until_decided else 1)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""A cache of the latest batches of a defense's own loop, which observers share.
+"""A cache of the latest batches of a defense's own loop, shared between cells.
 
 Cells that differ only in their observer have the same trials, the same training examples and the
 same games. Code that runs one trial at a time is slow, and should not repeat them for each cell.
@@ -35,7 +35,7 @@ class RecentBatches:
 
 
 def _size(result: LoopRun) -> int:
-    """Estimate how many numbers a run holds. Its mixes take about twice as many as its messages."""
+    """Estimate how many numbers a run holds, which is about three times those in its messages."""
     return 3 * sum(one.values.size for one in result.travelled.transmissions)
 
 

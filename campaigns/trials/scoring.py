@@ -1,6 +1,7 @@
 """Scoring a chunk of trials: how often each attack discloses the target's secret, by each metric.
 
-The result depends only on the cell and on the numbers of the trials.
+A chunk is a run of consecutive trials. Its result depends only on the cell and on which trials
+those are.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from .plan import Cell, Plan
 from .source import Batch
 from .tally import NO_TRIAL, SCORING, Tally
 
-# Outcomes are kept trial by trial, for paired comparisons, only among this many first trials.
+# To compare defenses on the same trials, single outcomes are kept, but only up to this trial.
 PAIRED_TRIALS = 20_000
 # Batches are collected up to this many numbers before they are scored, which saves overhead.
 _SCORED_AT_ONCE = 2**16
@@ -30,7 +31,7 @@ def is_paired(plan: Plan, cell: Cell) -> bool:
 
 
 def has_given_secrets(cell: Cell) -> bool:
-    """Whether they come from a table or a log, so that a constant answer may happen to be right."""
+    """Whether the secrets come from a table or a log, so that a constant guess may be right."""
     return cell.source.folds > 1 or cell.public.recorded
 
 
@@ -118,7 +119,7 @@ def tally_together(scorers: Sequence[Scorer], start: int, count: int) -> list[Ta
     """Score the same chunk for several cells that differ only in what is overheard."""
     sheets = [Scoresheet(scorer, start, count) for scorer in scorers]
     for number in sheets[0].batches:
-        # Keeping every agent's messages is slow, so cells that do not need them simulate apart.
+        # Keeping every agent's messages is slow, so cells that do not need them get a separate run.
         batches: dict[bool, Batch] = {}
         for scorer, sheet in zip(scorers, sheets, strict=True):
             observed = scorer.observer.scored(number, batches.get(scorer.observer.traffic))
@@ -184,7 +185,7 @@ class Scoresheet:
                     np.add.at(self._mismatched_hits[place, event], targets, row)
 
     def _deviation(self, estimate: Estimate) -> Floats | None:
-        """Return the deviation of the posterior, narrowed by the known range of uniform secrets."""
+        """Return the posterior's deviation, narrowed if the secrets have a known range."""
         half_width = self._cell.setting.half_width
         if estimate.deviation is None or estimate.leverage is None or not half_width:
             return estimate.deviation
@@ -268,7 +269,7 @@ def _resolution(observed: ObservedBatch) -> float:
 
 
 class _Bins:
-    """Adds up values over the trials, apart for even and odd trials and for each group."""
+    """Adds up values over the trials, separately for even and odd trials and for each group."""
 
     def __init__(self, halves: Ints, groups: Ints, count: int) -> None:
         self._bins, self.groups = halves * count + groups, count

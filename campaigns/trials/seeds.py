@@ -20,9 +20,9 @@ class Stream(IntEnum):
 class Seeds:
     """The random generators of one batch. Call it with a `Stream` to start that one.
 
-    They do not depend on the cell. So all defenses meet the same secrets, links, targets and
-    overheard rounds, and can be compared trial by trial. `key` starts with the batch's purpose,
-    which keeps scored trials apart from training trials.
+    The generators depend on the seed and the key, and not on the cell. So all defenses meet the
+    same secrets, links, targets and overheard rounds, and can be compared trial by trial. `key`
+    starts with the batch's purpose, which keeps scored trials apart from training trials.
     """
 
     seed: int
@@ -40,6 +40,6 @@ class Seeds:
 # The first part of a key. Each purpose has streams of its own; new ones go at the end.
 SCORED, TRAINING, UTILITY, OUTLINE, LINEAR_MAP, CEILING, GAME, NOISE_CHECKS, PILOT = range(9)
 
-# Raise this whenever a change gives a seed other trials or other scores, so that results of two
-# versions are never mixed. The test of the stored runs fails when that is needed.
+# Increase this whenever a change to the code alters the trials or scores that a seed gives, so that
+# results of two versions are never mixed. The test of the stored runs fails when that is needed.
 ENGINE = 1

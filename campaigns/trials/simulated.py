@@ -122,7 +122,7 @@ class Simulated(TrialSource):
         return RunInputs(secrets, self.network, lambda: (rng(0), rng(1)))
 
     def _with_owners_of_draws(self, defense: Defense, found: Outline) -> Outline:
-        """Find out which agent makes each random draw, since a coalition knows its members'."""
+        """Find which agent makes each draw, since a coalition knows its members' draws."""
 
         def recorded(how: bool | DrawOwners) -> list[tuple[int, str, list[int]]]:
             sent = runner_of(defense).run_batch(self._sample(), how).travelled.transmissions
@@ -140,8 +140,9 @@ class Simulated(TrialSource):
     def _draws_to_record(self, defense: Defense) -> bool | DrawOwners:
         """Say which draws a run of the defense's own loop records.
 
-        Only a coalition needs them. Code for one trial at a time is slow, so an eavesdropper's run
-        of it records them too, and can then serve the campaign's coalitions.
+        Only a coalition needs them. But code that runs one trial at a time is slow. So if other
+        cells have coalitions, an eavesdropper's run records the draws too, and those cells reuse
+        it.
         """
         if self.members is not None:
             return self.outline(defense).draws_to_record
@@ -150,7 +151,8 @@ class Simulated(TrialSource):
         if (key := identity_of(defense)) not in self._shared_draws:
             sent = runner_of(defense).run_batch(self._sample()).travelled.transmissions
             owned = self._with_owners_of_draws(defense, self.outline(defense))
-            # Draws could not be taken out again if the code used their channel for its messages.
+            # The draws must be removed again for the eavesdropper. That is impossible if the code
+            # sends messages of its own on the channel that records them.
             self._shared_draws[key] = not any(map(is_draw, sent)) and owned.draws_to_record
         return self._shared_draws[key]
 
@@ -163,14 +165,17 @@ class Simulated(TrialSource):
     def unmistakable_trials(self, least: int) -> int:
         """Return `least`, or a little more if that is the number of agents or of links.
 
-        With that many trials, their axis can be told from the other axes of a draw.
+        The length of an axis of a draw then shows whether it runs over trials, agents or links.
         """
         return min({least, least + 1, least + 2} - {len(self.names), self.network.links_per_round})
 
     def dependence(
         self, defense: Defense, outlined: Outline, rounds: int, record_draws: bool
     ) -> DependenceCheck:
-        """Differentiate the first `rounds` of a defense's loop around one trial. Raises NoMap."""
+        """Prepare to find what each message depends on, by small changes to one trial's inputs.
+
+        It covers the first `rounds` of the defense's own loop. Raises NoMap if that cannot be done.
+        """
         (secrets,) = self.draw(1, Seeds(0, (OUTLINE,))).values
         # Large secrets are scaled down, since their rounding would hide small steps. An objective
         # is left as it is, because scaling it would change how the protocol behaves.
@@ -193,7 +198,7 @@ class Simulated(TrialSource):
     def draw(self, count: int, seeds: Seeds, law: SecretLaw | None = None) -> Secrets:
         """Draw the secrets of `count` trials, as read-only arrays."""
         secrets = (law or self.law).draw(count, len(self.names), seeds(Stream.SECRETS))
-        # The answers are read from these afterwards, so a defense must not change them.
+        # Attacks are scored against these arrays afterwards, so a defense must not change them.
         secrets.values.flags.writeable = secrets.sizes.flags.writeable = False
         return replace(secrets, interval=self.interval)
 

@@ -16,7 +16,7 @@ from ...defenses.transcript import Transcript
 from ...metrics.arrays import Floats, Ints
 from .seeds import Seeds
 
-# This begins each note that applies only if a log is read in one of its alternative ways.
+# An ambiguous log is read in several ways. This begins each note that the first way does not give.
 UNDER_A_RIVAL = "Under another reading"
 
 
@@ -72,17 +72,18 @@ class TrialSource(ABC):
     folds: int = 1
     # What was read, and anything that the user should know about it.
     notes: tuple[str, ...] = ()
-    # Signs that the trials are not of the defense they are said to be. No row is then in scope.
+    # Signs that the trials are not of the defense they are said to be. If there are any, no result
+    # is in scope.
     doubts: tuple[str, ...] = ()
-    # Reasons why an attack that fails here might succeed on the real protocol. No row is then
-    # `respected`.
+    # Reasons why an attack that fails here might succeed on the real protocol. If there are any, no
+    # attack gets the verdict `respected`, which says that its rate stayed within the claim.
     cautions: tuple[str, ...] = ()
     # A question for the user, if one way of reading the log would make any protocol look leaky.
     question: str = ""
-    # All trials are agents of one run. They are not independent, so they count as one trial.
+    # Whether the source is a log of one run, with one trial for each target. Such trials are not
+    # independent, so they count as one trial.
     single_run: bool = False
-    # The rounding error of a recovered component, if the source knows it to be larger than the View
-    # says.
+    # The rounding error of a recovered component, if it exceeds what the View implies.
     resolution: float = 0.0
     # For a log, the last round in which its protocol adds noise or sends. For a simulation,
     # `Utility` measures that.
@@ -95,7 +96,7 @@ class TrialSource(ABC):
     @property
     @abstractmethod
     def premises(self) -> Setting:
-        """The part of the setting that does not depend on who listens."""
+        """The facts about the network and the secrets that claims may use, whoever listens."""
 
     @abstractmethod
     def scored(self, request: Request) -> Batch:

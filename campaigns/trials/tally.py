@@ -1,4 +1,4 @@
-"""The sums that are kept of a chunk of trials."""
+"""The sums that are stored for a chunk, which is a run of consecutive trials of one cell."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,7 +11,8 @@ from ...metrics.error_counts import BINS
 from .plan import Cell, Plan
 
 NO_TRIAL = np.iinfo(np.int64).max
-# Even-numbered trials choose the strongest attack, and odd-numbered ones score it.
+# The strongest attack is chosen on the even-numbered trials, and its rate is measured on the
+# odd-numbered ones, so that the choice does not bias the rate.
 CHOOSING, SCORING = 0, 1
 Texts = NDArray[np.str_]
 _SUMS = (
@@ -44,7 +45,8 @@ class Tally:
     # (attacks, events): whether the event was scored, and the first trial in which it happened.
     scored: Bools
     first: Ints
-    # Trials and successes for each target: (halves, agents) and (attacks, alphas, halves, agents).
+    # Trials and successes for each target: (halves, agents) and (attacks, events, halves, agents).
+    # The events are those of `Plan.events_by_agent`.
     agent_trials: Floats
     agent_hits: Floats
     # (attacks, events, trials): the outcome of each odd trial among the first PAIRED_TRIALS.
@@ -53,20 +55,22 @@ class Tally:
     resolution: Floats
     # The names of the metrics along the axis of events.
     metrics: Texts
-    # Format 1 stores none of the fields below, so each has its own count of trials. For each
-    # attack: the histogram of its errors, the sums from `Prior.first_component_sums`, and its
-    # handicap, which is a reason why its failure would prove little, or "".
+    # Run folders of format 1 lack the fields below, so these may cover fewer trials than `trials`
+    # counts. The next three have, for each attack: the histogram of its errors, the sums from
+    # `Prior.first_component_sums`, and its handicap, which is a reason why its failure would prove
+    # little, or "".
     errors: Floats
     first_errors: Floats
     handicaps: Texts
-    # The number of trials in which none of the target's injections was known, and of the others.
+    # Two counts: trials in which none of the target's injections was known, and all others.
     sighted: Floats
-    # Where secrets are given, the first chunk scores each trial again with an answer that was meant
-    # for another target. By target, its trials, (agents,), and hits, (attacks, events, agents).
+    # If the secrets come from a table or a log, the first chunk scores each trial again with the
+    # estimate for another target, to show what luck achieves. These are each target's trials,
+    # (agents,), and successes, (attacks, events, agents).
     mismatched_trials: Floats
     mismatched_hits: Floats
-    # The sums of the squared outcomes, shaped as `hits`. They are kept only for narrow brackets.
-    # Otherwise this is a copy of `hits`, which is an upper bound on them.
+    # The sums of the squared outcomes, shaped as `hits`. They are kept only under `brackets =
+    # "narrow"`. Otherwise this is a copy of `hits`, which is an upper bound on them.
     squares: Floats
 
     @classmethod
@@ -104,7 +108,7 @@ class Tally:
         self.metrics = np.array(list(known))
 
     def abstained(self, attack: int) -> float:
-        """The share of real components for which the attack gave no finite answer."""
+        """The share of the targets' components for which the attack gave no finite answer."""
         return float(self.errors[attack, -1] / max(self.errors[attack].sum(), 1))
 
     def add(self, later: Self) -> None:

@@ -23,7 +23,7 @@ def build_witnesses(
     wanted: list[tuple[str, float | None, int]],
     trained: TrainedAttack | None = None,
 ) -> list[dict[str, Any]]:
-    """Run trials again from the seed, and attack them: one for each (metric, alpha, trial)."""
+    """Build a witness for each (metric, alpha, trial) that is `wanted`, by rerunning the trial."""
     cell, choice = plan.cells[cell_number], plan.attacks[attack]
     trained = trained or TrainedAttack(choice.model, cell)
     metrics = {metric.name: metric for metric in plan.metrics}

@@ -10,7 +10,7 @@ import numba
 
 
 class _StampedFiles:
-    """Wraps numba's cache files, to store with each piece of code what it was compiled from.
+    """Wraps numba's cache files, to store a stamp of its sources with each compiled function.
 
     numba writes its index before the code. If the second write fails, the index points to whatever
     that file held before. So the index alone cannot be trusted.
@@ -47,7 +47,7 @@ class OptionalCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             return self._files.load_overload(signature, context)
-        # With an empty index, what is compiled next takes the damaged file's place.
+        # Loading failed. Empty the index, so that the next compilation replaces the damaged file.
         with suppress(Exception):
             self._files.flush()
         return None
@@ -61,7 +61,7 @@ def _stamps_of_sources(loop: Callable[..., object]) -> list[tuple[float, int]]:
     """List the time and size of the loop's file, and of each file whose functions it imports.
 
     Only files of the loop's own package count. numba watches the loop's file alone, so it would
-    keep using code that has changed in another.
+    keep using stale code after another file has changed.
     """
     package = loop.__module__.partition(".")[0]
     names = {getattr(one, "__module__", "") for one in loop.__globals__.values() if callable(one)}

@@ -9,7 +9,7 @@ Lanes can be added, subtracted and multiplied, with each other or with a number.
 constant, and a multiple of REGISTER. Arrays must be flat, and no index is checked.
 
 The body of each public function is plain NumPy, and says what the function does. In a compiled
-loop, the instructions in its decorator take its place.
+loop, the instructions that its decorator builds replace that body.
 """
 
 import operator
@@ -24,8 +24,10 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ..arrays import Bools, Floats, Ints
 
+# How many floats one register holds. Each place in it is called a lane.
 REGISTER = 4
-# A mark is an entry of a boolean array. `last_mark` always reads this many, so they must exist.
+# A mark is an entry of a boolean array. `last_mark` always reads this many from its starting index,
+# so the array must be long enough for that.
 MARKS = 64
 Lanes = Floats
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -55,7 +57,7 @@ class _Register:
         self._kinds, self.given = kinds, given
 
     def address(self, vector: Any = _NUMBERS) -> Any:
-        """Point to this register's part of the array and offset that the call begins with."""
+        """Point to this register's part of the array. The call starts with (array, index)."""
         array = self._context.make_array(self._kinds[0])(self._context, self.build, self.given[0])
         start = self.build.bitcast(self.build.gep(array.data, [self.given[1]]), vector.as_pointer())
         return self.build.gep(start, [_INDEX(self._number)])

@@ -48,7 +48,8 @@ def _within_on_box(errors: Floats, basis: Basis, alphas: Floats) -> Bools:
 
     Cheap bounds settle most trials, and only the rest get the costly test.
     """
-    # The maximum is at least the root mean square under Chebyshev's weight, and at most the sum.
+    # The maximum is at least the root mean square under Chebyshev's weight, and at most the
+    # coefficients' l1 norm.
     mean_squares = 0.5 ** np.count_nonzero(basis.degrees[: errors.shape[1]], axis=1)
     least = np.sqrt(np.clip(errors, -1e150, 1e150) ** 2 @ mean_squares)
     within = np.abs(errors).sum(axis=1) <= alphas[:, None]
@@ -67,10 +68,10 @@ def _stays_within(tensor: Floats, alphas: Floats) -> Bools:
     within, undecided = np.zeros(len(alphas), bool), np.ones(len(alphas), bool)
     for oversampling in (2, 4):
         axes = [np.cos(np.linspace(0, math.pi, oversampling * size + 1)) for size in tensor.shape]
-        seen = np.abs(tensor_on_grid(tensor, axes)).max()
-        # Ehlich and Zeller's bound again, once for each variable.
-        within |= seen / math.cos(math.pi / (2 * oversampling)) ** tensor.ndim <= alphas
-        undecided &= ~within & (seen <= alphas)
+        grid_max = np.abs(tensor_on_grid(tensor, axes)).max()
+        # Apply the bound of Ehlich and Zeller, as in `largest_value`, once for each variable.
+        within |= grid_max / math.cos(math.pi / (2 * oversampling)) ** tensor.ndim <= alphas
+        undecided &= ~within & (grid_max <= alphas)
         if not undecided.any():
             return within
     for place in np.flatnonzero(undecided):

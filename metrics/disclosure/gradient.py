@@ -23,8 +23,8 @@ class Gradient(Metric):
         lower, upper = attempt.interval
         unit = np.clip((2 * attempt.points - lower - upper) / (upper - lower), -1e3, 1e3)
         derivatives = chebyshev.chebder(attempt.secrets.T, scl=2 / (upper - lower))[:, None]
-        # Outside the interval, a protocol may extend an objective by its series or by a straight
-        # line. An estimate that matches either one counts.
+        # Outside the interval, a protocol may continue an objective as the same polynomial or as a
+        # straight line. An estimate that matches either one counts.
         with np.errstate(over="ignore", invalid="ignore"):
             true = [
                 chebyshev.chebval(at.T, derivatives, tensor=False).T

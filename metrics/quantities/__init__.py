@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 Neighbours = Literal["first", "one", "l1", "l2", "every"]
-# The ways in which a claim lets the target's secret change. Each includes those before it.
+# Epsilon and mu compare two neighbouring secrets. These are the ways in which the two may differ.
+# Each allows all the changes of those before it.
 NEIGHBOURS: dict[str, str] = {
     "first": "the first number of one agent's secret changes by {}",
     "one": "one number of one agent's secret changes by {}",

@@ -26,14 +26,14 @@ def mu_lower(hits: int, false_hits: int, trials: int, risk: float) -> float:
 def epsilon_shown(
     hits: ArrayLike, false_hits: ArrayLike, trials: int, delta: float, risk: float
 ) -> Floats:
-    """Work out `epsilon_lower` for many tests. It may be negative, so weak tests can be ranked."""
+    """Work out `epsilon_lower` for many tests, keeping negative values to rank weak tests."""
     rate, false_rate = _least_apart(hits, false_hits, trials, risk)
     with np.errstate(divide="ignore"):
         return np.asarray(np.log(np.maximum(rate - delta, 0) / false_rate))
 
 
 def mu_shown(hits: ArrayLike, false_hits: ArrayLike, trials: int, risk: float) -> Floats:
-    """Work out `mu_lower` for many tests. It may be negative, so weak tests can be ranked."""
+    """Work out `mu_lower` for many tests, keeping negative values to rank weak tests."""
     rate, false_rate = _least_apart(hits, false_hits, trials, risk)
     return np.asarray(special.ndtri(rate) - special.ndtri(false_rate))
 

@@ -39,7 +39,8 @@ def information_from_hits(hits: int, trials: int, blind_rate: float, risk: float
     """Bound mutual information from below, given that an attack was right in `hits` of `trials`.
 
     `blind_rate` is the success rate of the best guess without any observation. The information is
-    at least the relative entropy between two coins that have those two rates.
+    at least the relative entropy between two coin flips, one with the attack's rate and one with
+    `blind_rate`.
     """
     # An interval spends half of its risk on each end, and only one is used.
     rate = float(clopper_pearson(hits, trials, 2 * risk).lower)

@@ -12,8 +12,8 @@ import math
 
 from scipy import optimize, special
 
-# Above this mu, floats cannot work out the second term of delta. Leaving it out changes epsilon by
-# less than one part in 1e11.
+# Above this mu, the second term in `delta_at` is lost to rounding. Leaving it out changes epsilon
+# by less than one part in 1e11.
 _HUGE_MU = 1e6
 
 

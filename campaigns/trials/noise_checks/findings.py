@@ -1,8 +1,9 @@
 """Finding noise that is too regular to hide a secret.
 
 The defense is run on fixed secrets, and again with the same draws on slightly different secrets.
-The difference shows which numbers depend on a secret, and only their noise is judged. It is faulted
-if it lies on a lattice, takes few values, scales with the secret, repeats, or has too low a rank.
+The difference shows which numbers depend on a secret, and only their noise is judged. Noise is
+reported if it lies on a lattice (is evenly spaced), takes few values, scales with the secret, is
+the same in two numbers, or has a covariance of too low a rank.
 """
 
 from collections.abc import Iterator
@@ -24,11 +25,11 @@ from .wrapping import wrapped_places
 
 _TRIALS, _MOST_KEPT, _MOST_EXAMINED, _MOST_SLICES, _MOST_ROUNDS = 64, 12, 200, 12, 24
 _FEWEST_VALUES = 12
-# Noise is examined if it exceeds this many rounding errors, and a secret's effect counts if it
-# exceeds this many.
+# Noise is examined if it exceeds _NOISE rounding errors. The change that a secret causes in a
+# number, its effect, counts if it exceeds _EFFECT of them.
 _NOISE, _EFFECT = 1e5, 10
 _NUDGE, _SHRUNK = 1e-6, 0.25
-# A round, a message and an entry.
+# A number's place: its round, its message, and its entry within that message.
 _Place = tuple[int, int, int]
 
 
@@ -70,9 +71,9 @@ class NoiseChecks(Measurement):
             return list(_fixed_masks(cell, sampler, channels))[:1]
 
         scheme = cell.public.scheme
-        # Refunds repeat over the rounds by design, and attacks know how they are made.
+        # Refunds repeat over the rounds by design, so the rank along the rounds is not checked.
         axes = (1, 2) if scheme.refunds else (0, 1, 2)
-        # Random weights multiply the secret by design.
+        # Private random weights multiply the secret by design, so scaling is then not checked.
         shrunk = {} if scheme.private_weights else sampler.run(_TRIALS, 0, _SHRUNK * secrets.values)
         findings: dict[str, str] = {}
         for key, noise in channels.items():
@@ -127,8 +128,8 @@ class _ChannelNoise:
         masked = self.varies & self.holds_secret
         # Mark the noisy rounds up to the first in which a number has both noise and a secret.
         self._first = self.varies & (masked.cumsum(axis=0) == masked)
-        # Later messages mix several agents' noise. Only on the channel ADDED is every round an
-        # agent's own.
+        # Later messages mix several agents' noise, so they are left out. The exception is the
+        # channel ADDED, which holds each agent's own injection in every round.
         self._own = self.varies if samples.channel == ADDED else self._first
 
     def where(self, place: _Place) -> str:
@@ -149,8 +150,8 @@ class _ChannelNoise:
             distinct, counts = values[starts], np.diff(starts, append=len(values))
             if len(distinct) >= _FEWEST_VALUES and (step := lattice_step(distinct, rounding)):
                 # A lattice does no harm if the secrets lie on it too, or are rounded to it.
-                shifted = _off(self._effect[sent, *place], step, _EFFECT * rounding)
-                if shifted.mean() > 0.5 and _off(secrets.values, step, step / 1000).any():
+                shifted = _off_lattice(self._effect[sent, *place], step, _EFFECT * rounding)
+                if shifted.mean() > 0.5 and _off_lattice(secrets.values, step, step / 1000).any():
                     return _Finding(
                         "lattice",
                         f"The noise lies on a lattice of step {step:.6g}, as in "
@@ -204,8 +205,8 @@ class _ChannelNoise:
     def of_low_rank(self, axis: int) -> _Finding | None:
         """Look for noise that spans too few directions along the rounds, messages or entries.
 
-        Masks that cancel lose a rank or two by design. So along the rounds and the messages, it
-        takes more than half of the rank to be missing.
+        Masks that must sum to 0 lose a dimension or two by design. So along the rounds and the
+        messages, noise is reported only if it spans less than half of the dimensions.
         """
         chosen = self.varies if axis == 0 else self._own
         lines = (chosen.sum(axis=axis) >= 2) & (chosen & self.holds_secret).any(axis=axis)
@@ -249,6 +250,6 @@ def _spread(values: Floats, sent: Bools) -> Floats:
     return np.asarray(np.maximum(highest - lowest, 0))
 
 
-def _off(values: Floats, step: float, slack: float) -> Bools:
+def _off_lattice(values: Floats, step: float, slack: float) -> Bools:
     """Say which values are further than `slack` from a multiple of `step`."""
     return np.asarray(np.abs(values - step * np.round(values / step)) > slack)

@@ -1,4 +1,4 @@
-"""Refusing a defense whose trials are not independent, as all confidence intervals assume."""
+"""Refusing a defense whose trials are not independent, since all confidence intervals need that."""
 
 import random
 import sys
@@ -38,7 +38,7 @@ def _complaint(cell: Cell) -> str | None:
     one_by_one = not runner_of(cell.defense).batched
     trials = _FEW_TRIALS if one_by_one else max(_FEW_TRIALS, cell.batch_trials)
     small, again = sampler.run(_FEW_TRIALS), sampler.run(_FEW_TRIALS)
-    if any(_apart(samples, again.get(key)).any() for key, samples in small.items()):
+    if any(_differences(samples, again.get(key)).any() for key, samples in small.items()):
         return (
             "draws from something other than its `rng`, so its trials could not be repeated. "
             f"{_WAY_OUT}"
@@ -54,7 +54,7 @@ def _complaint(cell: Cell) -> str | None:
                 "has noise that does not come from its `rng`, so every batch of trials repeats it. "
                 f"{_WAY_OUT}"
             )
-        apart = np.sign(_apart(samples, other[key]))
+        apart = np.sign(_differences(samples, other[key]))
         if (apart.sum(axis=0) ** 2 > _DEVIATIONS**2 * np.abs(apart).sum(axis=0)).any():
             return (
                 "gives all trials of a batch the same draw, so they are not independent. Give "
@@ -62,7 +62,7 @@ def _complaint(cell: Cell) -> str | None:
             )
         if key in small:
             fixed = np.abs(apart).sum(axis=0) == 0
-            moved = np.abs(_apart(small[key], reseeded.get(key))).min(axis=0) > 0
+            moved = np.abs(_differences(small[key], reseeded.get(key))).min(axis=0) > 0
             _, here, there = np.intersect1d(samples.rounds, small[key].rounds, return_indices=True)
             if (fixed[here] & moved[there]).any():
                 return (
@@ -72,7 +72,7 @@ def _complaint(cell: Cell) -> str | None:
     return None
 
 
-def _apart(samples: ChannelSamples, other: ChannelSamples | None) -> Floats:
+def _differences(samples: ChannelSamples, other: ChannelSamples | None) -> Floats:
     """Return the other run's values minus this one's, with 0 where rounding explains that."""
     return _beyond_rounding(samples.aligned(other) - samples.values, samples)
 
@@ -86,10 +86,11 @@ def _repeats_batches(samples: ChannelSamples, other: ChannelSamples) -> bool:
     shared = np.isin(samples.rounds, other.rounds)
     gaps = _beyond_rounding(np.diff(np.sort(samples.values, axis=0), axis=0), samples)
     varied = np.count_nonzero(gaps, axis=0) + 1 >= _FEWEST_VALUES
-    if (varied & ~_apart(samples, other).any(axis=0))[shared].any():
+    if (varied & ~_differences(samples, other).any(axis=0))[shared].any():
         return True
     # Where only a part of the noise repeats, the two runs still agree on which of two trials has
-    # the larger number. Were they independent, each pair's vote would have a random sign.
+    # the larger number. Each pair of trials votes 1 if they agree and -1 if not. In independent
+    # runs that sign is random.
     pairs = len(samples.values) // 2
     one, again = (
         np.sign(_beyond_rounding(values[:pairs] - values[pairs : 2 * pairs], samples))
@@ -103,7 +104,7 @@ def _repeats_batches(samples: ChannelSamples, other: ChannelSamples) -> bool:
 def _own_seeds_moved(defense: Defense) -> Iterator[None]:
     """Change every seed that the code passes to a generator of its own.
 
-    Noise from a fixed seed can be told from a constant in no other way.
+    Noise from a fixed seed looks like a constant, until that seed is changed.
     """
 
     def moved(seeding: Callable[..., Any]) -> Callable[..., Any]:
@@ -120,7 +121,7 @@ def _own_seeds_moved(defense: Defense) -> Iterator[None]:
 
     classes = (np.random.RandomState, np.random.PCG64, np.random.MT19937, random.Random)
     seeders = (np.random.default_rng, np.random.seed, random.seed, *classes)
-    # A plug-in may have imported them under names of its own.
+    # A plug-in may have imported these functions and classes under names of its own.
     homes = [sys.modules.get(kind.__module__) for kind in type(defense).__mro__]
     with ExitStack() as stack:
         for module in dict.fromkeys(filter(None, [np.random, random, *homes])):

@@ -1,11 +1,11 @@
-"""Whether some numbers lie on a lattice of unknown step and offset."""
+"""Whether some numbers lie on a lattice: offset + k x step, for whole k and an unknown step."""
 
 import numpy as np
 
 from ....metrics.arrays import Floats
 
-# A step must be this many times its own error, so that a gap fits it by chance less than once in as
-# many times.
+# A step must be this many times its rounding error. Otherwise gaps would often be multiples of it,
+# within that error, by mere chance.
 _MARGIN = 50
 
 

@@ -44,7 +44,7 @@ class ChannelSamples:
 
 
 class NoiseSampler:
-    """Samples a defense's first rounds, and in each up to `most` messages and entries."""
+    """Samples a defense's first rounds, keeping up to `most` messages and entries of each."""
 
     def __init__(self, cell: Cell, most: int) -> None:
         assert isinstance(cell.source, Simulated)
@@ -56,7 +56,8 @@ class NoiseSampler:
     ) -> dict[str, ChannelSamples]:
         """Run this many trials, and return the samples of each channel.
 
-        Runs with the same number `draws` have the same noise. `values` replaces the usual secrets.
+        `draws` is part of the seed, so runs with the same value have the same noise. `values`
+        replaces the usual secrets.
         """
         cell, values = self._cell, self.secrets.values if values is None else values
         kept: dict[str, dict[int, Floats]] = {}

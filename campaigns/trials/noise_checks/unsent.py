@@ -21,8 +21,9 @@ _WAY_OUT = (
 class UnsentCheck(Measurement):
     """Checks whether the View lacks something that this cell's observer would really have.
 
-    That is so if an agent uses a value that was never put on the wire. `findings` then has a
-    sentence. Having none shows nothing unless the check has `finished`.
+    That is so if an agent uses a value that was never put on the wire. The answer's `findings` then
+    has a sentence that says where. If it has none, the code passes only if the answer's `finished`
+    is true.
     """
 
     name = "never-sent"
@@ -34,7 +35,8 @@ class UnsentCheck(Measurement):
         if tracing and not tracing.failure:
             return _from_the_trace(cell, tracing)
         if not source.outline(defense).numbers:
-            # The code uses no wire. A proof from its linear map looks for others' secrets in it.
+            # The code uses no wire. Its use of other agents' secrets is checked instead by the
+            # proof that reads its linear map.
             return {"finished": True, "findings": []}
         try:
             return _from_probes(cell, source)
@@ -56,8 +58,8 @@ def _from_the_trace(cell: Cell, tracing: Tracing) -> dict[str, Any]:
 
 def _from_probes(cell: Cell, source: Simulated) -> dict[str, Any]:
     public, members = cell.public, list(cell.setting.curious)
-    # If some draws have no clear owner, another check objects to that, and they are not held
-    # against the code here.
+    # A coalition is credited with its members' draws only if every draw has a clear owner. Another
+    # check objects if one has none.
     pooled = bool(members) and not public.unowned_draws
     dependence = source.dependence(
         cell.defense, source.outline(cell.defense), public.rounds, pooled

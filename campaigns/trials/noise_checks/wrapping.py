@@ -12,7 +12,7 @@ import numpy as np
 from ....defenses.errors import RunError
 from .probe import ChannelSamples, NoiseSampler
 
-# A masked value modulo a number fills its whole range, with no gap wider than this share of it.
+# A masked value modulo a number should fill its range, leaving no gap wider than this share.
 _WIDEST_HOLE = 0.25
 # Differences below this share of a message's range count as rounding.
 _SLACK = 1e-6
