@@ -1,6 +1,7 @@
 """The parts that a report page is built from.
 
-All text in them is plain. The HTML, LaTeX and Markdown writers each escape it themselves.
+Their text has no markup: the HTML, LaTeX and Markdown writers each escape it themselves. An anchor
+is the HTML id by which a link finds a part.
 """
 
 import re
@@ -17,10 +18,10 @@ ON_THE_RUN = "Notes on the run"
 
 @dataclass(frozen=True)
 class Entry:
-    """One cell of a table: its `text`, with a smaller `detail` and perhaps a `verdict`.
+    """One entry of a table: its `text`, with a smaller `detail` and perhaps a `verdict`.
 
-    `shade` is a rate by which to tint the cell, `hint` is its tooltip, and `witness` is the anchor
-    of a witness to link to.
+    `shade` is a rate, which tints the entry darker the higher it is. `hint` is its tooltip, and
+    `witness` is the anchor of a witness to link to.
     """
 
     text: str
@@ -66,7 +67,7 @@ class Table:
         )
 
     def entries(self) -> Iterator[Entry]:
-        """Yield all cells, row by row."""
+        """Yield all entries, row by row."""
         return (entry for row in self.rows for entry in row)
 
 
@@ -149,7 +150,7 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Card:
-    """A box at the top of the page that sets a value found beside its claim.
+    """A box at the top of the page that shows a measured value beside its claimed bound.
 
     `bound` and `estimate` are the lengths of its two bars, from 0 to 1.
     """

@@ -1,7 +1,8 @@
-"""Rounding a bound, and the numbers beside it, so that they read as the verdict says.
+"""Rounding a claimed bound and the numbers beside it, so that they agree with the verdict.
 
-A bound is rounded to the nearest digit, but the ends of a bracket are rounded outwards. That alone
-could show an upper end above a bound that holds, or a lower end below one that is violated.
+A bound is rounded to the nearest digit, but a bracket's lower end is rounded down and its upper end
+up. That alone could show an upper end above a bound that holds, or a lower end below one that is
+violated.
 """
 
 import math
@@ -21,7 +22,7 @@ _MOST_EXTRA_DIGITS = 11
 
 
 class _Bound(NamedTuple):
-    """A bound's value and kind. The rows that share one have it printed in the same way."""
+    """A bound's value and kind. Rows with equal bounds have them printed in the same way."""
 
     value: float
     is_rate: bool
@@ -40,10 +41,11 @@ class _Bound(NamedTuple):
 
 
 class Bounds:
-    """Writes the bounds of one run, each in one way wherever it appears.
+    """Writes the bounds of one run as text, each in one way wherever it appears.
 
-    If a bound is violated by less than its last digit, it and the ends beside it get more digits.
-    If an end that meets a bound would be rounded past it, the bound is rounded the same way.
+    If a bound is violated by less than its last digit, it and the brackets' ends get more digits.
+    If an end that satisfies a bound would be rounded past it, the bound is rounded in the same
+    direction. `horizons` has further upper ends, for adversaries who listen for ever.
     """
 
     def __init__(self, rows: Iterable[Row], horizons: Iterable[Horizon] = ()) -> None:
@@ -62,14 +64,14 @@ class Bounds:
         return self.beside(row, row.bound, self._format_of(row)[1])
 
     def beside(self, row: Row, value: float, rounding: str = ROUND_HALF_EVEN) -> str:
-        """Write a value of the row's quantity, with as many digits as its bound has."""
+        """Write a value of the row's quantity, with any extra digits that its bound gets."""
         more_digits, _ = self._format_of(row)
         if _Bound.of(row).is_rate:
             return notation.rate(value, rounding, more_digits)
         return notation.amount(value, rounding, _AMOUNT_DIGITS + more_digits)
 
     def interval(self, row: Row) -> str:
-        """Write a rate's two ends, rounded outwards, with 0 and 1 for those that are unknown."""
+        """Write a rate's lower end rounded down and its upper end up, or 0 and 1 if unknown."""
         lower, upper = row.lower or 0.0, 1.0 if row.upper is None else row.upper
         return f"{self.beside(row, lower, ROUND_FLOOR)} to {self.beside(row, upper, ROUND_CEILING)}"
 
@@ -81,20 +83,24 @@ def _format(bound: _Bound, ends: list[tuple[float | None, float | None]]) -> tup
     """Return the extra digits and the rounding for a bound, given the brackets on it."""
     # A minimum is handled as a maximum on the negated values.
     sign = 1 if bound.is_maximum else -1
-    limit, beyond, within = sign * bound.value, math.inf, -math.inf
+    limit, least_violating, most_satisfying = sign * bound.value, math.inf, -math.inf
     for pair in ends:
-        attacked, proved = (None if end is None else sign * end for end in pair[::sign])
-        if attacked is not None and attacked > limit:
-            beyond = min(beyond, attacked)
-        # An exact amount is printed as one number, which is rounded as the bound is.
-        is_exact = attacked is not None and math.isclose(attacked, proved or 0, rel_tol=1e-9)
-        if proved is not None and proved <= limit and (bound.is_rate or not is_exact):
-            within = max(within, proved)
+        attack_end, proof_end = (None if end is None else sign * end for end in pair[::sign])
+        if attack_end is not None and attack_end > limit:
+            least_violating = min(least_violating, attack_end)
+        # An exact value, unless it is a rate, is printed as one number and rounded like the bound.
+        is_exact = attack_end is not None and math.isclose(attack_end, proof_end or 0, rel_tol=1e-9)
+        if proof_end is not None and proof_end <= limit and (bound.is_rate or not is_exact):
+            most_satisfying = max(most_satisfying, proof_end)
 
     def shows_violation(more: int) -> bool:
-        return bound.rounded(beyond, ROUND_FLOOR, more) > bound.rounded(limit, ROUND_CEILING, more)
+        return bound.rounded(least_violating, ROUND_FLOOR, more) > bound.rounded(
+            limit, ROUND_CEILING, more
+        )
 
     more = next(filter(shows_violation, range(_MOST_EXTRA_DIGITS)), _MOST_EXTRA_DIGITS)
-    if bound.rounded(within, ROUND_CEILING, more) > bound.rounded(limit, ROUND_HALF_EVEN, more):
+    if bound.rounded(most_satisfying, ROUND_CEILING, more) > bound.rounded(
+        limit, ROUND_HALF_EVEN, more
+    ):
         return more, ROUND_CEILING if bound.is_maximum else ROUND_FLOOR
     return more, ROUND_HALF_EVEN

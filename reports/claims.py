@@ -1,4 +1,7 @@
-"""Putting a run's claims into words, in the same way for the page and the terminal."""
+"""Putting a run's claims into words, in the same way for the page and the terminal.
+
+A `Bracket` is a row of claims.csv, which has a claim together with its bracket and verdict.
+"""
 
 import math
 from collections.abc import Hashable
@@ -56,9 +59,9 @@ class ClaimLine:
 
 
 def lines(study: Study) -> list[ClaimLine]:
-    """Group a run's claims into lines, worst first. Rates without a bound are left out."""
+    """Group a run's claims into lines, worst first. Rates with no claimed bound are left out."""
 
-    def line(claim: Bracket) -> Hashable:
+    def line_key(claim: Bracket) -> Hashable:
         # A defense's own bound varies with alpha and the setting, and is still one claim. Each
         # bound that a campaign states is a claim of its own.
         stated = (claim.alpha, claim.bound) if claim.source == CAMPAIGN else claim.bound is None
@@ -72,7 +75,7 @@ def lines(study: Study) -> list[ClaimLine]:
             claim.in_scope,
         )
 
-    def value_of(claim: Bracket) -> Hashable:
+    def quantity_key(claim: Bracket) -> Hashable:
         return (
             claim.cell,
             claim.quantity,
@@ -82,17 +85,17 @@ def lines(study: Study) -> list[ClaimLine]:
             claim.target,
         )
 
-    bounded = {value_of(claim) for claim in study.claims if claim.bound is not None}
+    bounded = {quantity_key(claim) for claim in study.claims if claim.bound is not None}
 
     def is_worth_listing(claim: Bracket) -> bool:
         if claim.bound is not None:
             return True
-        if is_rate(study, claim) or value_of(claim) in bounded:
+        if is_rate(study, claim) or quantity_key(claim) in bounded:
             return False
         return not bounded or bracket(study.bounds, claim) != _UNKNOWN
 
     listed = filter(is_worth_listing, study.claims)
-    return [ClaimLine(brackets) for brackets in grouped(listed, line).values()]
+    return [ClaimLine(brackets) for brackets in grouped(listed, line_key).values()]
 
 
 def is_rate(study: Study, claim: Bracket) -> bool:
@@ -116,7 +119,7 @@ def is_tested(study: Study, claim: Bracket) -> bool:
 
 
 def coverage(brackets: list[Bracket]) -> str:
-    """Return one phrase for the limits of these verdicts, such as "in the first 20 rounds"."""
+    """Return one phrase for what these verdicts are limited to, as "in the first 20 rounds"."""
     phrases = list(dict.fromkeys(claim.coverage for claim in brackets))
     short = [phrase for phrase in phrases if phrase]
     if not short or any(claim.verdict != HOLDS for claim in brackets):
@@ -127,7 +130,7 @@ def coverage(brackets: list[Bracket]) -> str:
 
 
 def change(claim: Bracket) -> str:
-    """Say how two neighbouring secrets may differ, or return "" if the claim has no such."""
+    """Say how the two secrets that a claim on epsilon or mu compares may differ, or return ""."""
     if not claim.neighbours:
         return ""
     return NEIGHBOURS[claim.neighbours].format(notation.setting(claim.sensitivity))
@@ -148,7 +151,7 @@ def statement(bounds: Bounds, claim: Bracket) -> str:
 
 
 def conditions(claim: Bracket) -> str:
-    """Write the claim's alpha, or its delta, sensitivity and neighbours."""
+    """Write the claim's alpha, or its delta and how far the secret may change."""
     given = {"delta": claim.delta or None, "sensitivity": claim.sensitivity}
     keys = notation.settings({key: number for key, number in given.items() if number is not None})
     changed = _CHANGED.get(claim.neighbours, "")
@@ -166,7 +169,7 @@ def source(claim: Bracket) -> str:
 
 
 def is_chosen(study: Study, claim: Bracket) -> bool:
-    """Whether the user set this bound for several defenses, so that no defense claims it."""
+    """Whether the campaign states this bound, and has claims on its quantity for other defenses."""
     alike = (c for c in study.claims if (c.source, c.quantity) == (CAMPAIGN, claim.quantity))
     return claim.source == CAMPAIGN and any(other.defense != claim.defense for other in alike)
 
@@ -192,7 +195,7 @@ def bracket(bounds: Bounds, claim: Bracket) -> str:
 
 
 def proved(claim: Bracket, observer: str) -> str:
-    """Write one line on a verdict that was proved before the trials started."""
+    """Write one line for the terminal on a verdict that was proved before the trials started."""
     setting = {key: one for key, one in claim.swept.items() if not key.startswith("observation.")}
     defense = notation.joined(claim.defense, notation.settings(setting))
     bounds = Bounds([claim])

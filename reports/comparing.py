@@ -1,4 +1,4 @@
-"""The records of `compare`, as calibrations.json has them."""
+"""The records that `leaklab compare` stores in calibrations.json."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,17 +8,18 @@ from . import notation
 
 
 def noise_settings(noise: Mapping[str, float]) -> list[str]:
-    """Write "key = value" for each noise key, rounded up so that a copy has enough noise."""
+    """Write "key = value" for each noise key, rounded up so that the printed noise is enough."""
     rounded = (Context(7, ROUND_CEILING).plus(Decimal(repr(value))) for value in noise.values())
     return [f"{key} = {float(value):.7g}" for key, value in zip(noise, rounded, strict=True)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class CalibrationRecord:
-    """The least noise that was found for one defense, under the claim whose number is `claim`.
+    """The least noise at which one defense was found to meet the claim whose number is `claim`.
 
-    `label` is the defense's in the run's tables. It is empty, as `noise` is, where no noise was
-    found, and `note` then says why. `conditions` has the rest of the claim in words.
+    `label` is what the run's tables call the defense with that noise. If no noise was enough,
+    `label` and `noise` are empty, and `note` says why. `conditions` has the claim's other keys,
+    such as delta, in words.
     """
 
     defense: str
@@ -40,9 +41,9 @@ class CalibrationRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class LeakRecord:
-    """A proved bracket on a quantity at `count` rounds or colluders. `along` says which.
+    """A proved bracket on a quantity, for `count` rounds heard or `count` colluders.
 
-    An end is a number, "inf", or None if it is not known.
+    `along` says which of the two is counted. An end is a number, "inf", or None if it is not known.
     """
 
     defense: str

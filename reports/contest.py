@@ -1,6 +1,6 @@
-"""Ranking PR-CPOA against other defenses, in a run that brackets the leakage of each.
+"""Ranking PR-CPOA against other defenses, by the brackets on their rates of disclosure.
 
-A naive extension is a baseline that applies a simpler protocol to vectors.
+A naive extension is a baseline that applies a protocol for scalars to each component.
 """
 
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ class Contender:
 
 @dataclass(frozen=True)
 class Order:
-    """Whether PR-CPOA leaks less or more than a rival, and if that `lasts` over all rounds."""
+    """Whether PR-CPOA leaks less or more than a rival. `lasts` if that holds for all rounds."""
 
     side: str
     lasts: bool = False
@@ -66,10 +66,10 @@ class Contest:
 
     @classmethod
     def of(cls, study: Study) -> Self | None:
-        """Return the comparison if the run is made for one, or else None.
+        """Return the ranking if the run is suited to one, or else None.
 
-        The run must have narrow brackets, a single setting, one PR-CPOA and at least one naive
-        extension.
+        The campaign must have `brackets = "narrow"`, cells that differ only in the defense, one
+        PR-CPOA and at least one naive extension.
         """
         scenes = {cell.scene for cell in study.cells}
         if not study.manifest.is_narrow or study.selection or len(scenes) > 1:
@@ -78,7 +78,8 @@ class Contest:
         ours = [one for one in found if one.cell.name == PR_CPOA]
         if len(ours) != 1 or not any(one.cell.naive for one in found):
             return None
-        # If the user stated a claim of their own, that must stay at the top of the page.
+        # This ranking replaces the top of the page, so it is left out if the run's worst claim is
+        # any other than PR-CPOA's own theorem.
         source, brackets = ours[0].cell.claim_name, ours[0].brackets.values()
         is_theorem = all(one.bound is not None and one.source == source for one in brackets)
         if not is_theorem or study.claim not in brackets:
@@ -102,7 +103,7 @@ class Contest:
 def _contender(study: Study, cell: CellRecord) -> Contender | None:
     here = (cell.cell, study.alpha)
     claims = [claim for claim in study.claims if (claim.cell, claim.alpha) == here]
-    # The defense's own claim goes last, and so takes the place of a campaign's.
+    # The defense's own claim is sorted last, so that it overwrites a campaign's in `brackets`.
     claims.sort(key=lambda claim: claim.source == cell.claim_name)
     brackets = {claim.quantity: claim for claim in claims if claim.quantity in METRICS}
     if len(brackets) < len(METRICS):

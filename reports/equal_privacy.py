@@ -1,4 +1,8 @@
-"""A comparison at equal privacy in words and as a table, for the page and the terminal."""
+"""The results of `leaklab compare` in words and as a table, for the page and the terminal.
+
+That command calibrates each defense: it finds the least noise that meets a given claim. It then
+ranks the defenses by the error of their answers.
+"""
 
 from ..metrics.verdicts import VIOLATED
 from . import errors, notation
@@ -11,7 +15,7 @@ from .study import CAMPAIGN, Study
 
 
 def title(study: Study) -> str:
-    """Return the headline, which names the defense with the least error if there is one."""
+    """Return the report's title, which names the defense with the least error if there is one."""
     outcomes = {claim: errors.least(own) for claim, own in _ranked(study).items() if len(own) > 1}
     if not outcomes:
         return "No two defenses are proved to meet the same claim, so none is ranked"
@@ -44,7 +48,7 @@ def observers(study: Study) -> str:
 
 
 def outcomes(study: Study) -> list[tuple[str, str]]:
-    """Return notes that rank the defenses under each claim, and qualify the calibrations."""
+    """Return notes, each a subject and a text: the ranking under each claim, then caveats."""
     claims = {one.claim: one.statement for one in study.calibrations}
     ranked = [(claims[n], errors.ranking(own)) for n, own in _ranked(study).items() if len(own) > 1]
     noted = grouped((one for one in study.calibrations if one.note), lambda one: one.note)
@@ -67,7 +71,7 @@ def _own_claims(study: Study) -> list[tuple[str, str]]:
 
 
 def accuracy_of(study: Study, one: CalibrationRecord) -> AccuracyRecord | None:
-    """Return the error of a calibrated defense, or None if it has no noise or no answer."""
+    """Return a calibrated defense's error, or None if no noise was enough or it gives no answer."""
     return study.accuracy.get(study.defenses[one.label][0]) if one.label else None
 
 

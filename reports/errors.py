@@ -1,4 +1,4 @@
-"""Describing and ranking the errors of the defenses' answers."""
+"""Describing and ranking how far the defenses' answers lie from the true average."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -19,7 +19,7 @@ def span_of(record: AccuracyRecord) -> Span:
 
 
 def entry(record: AccuracyRecord | None) -> Entry:
-    """Return a table's cell for an error and its interval."""
+    """Return a table's entry for an error and its interval."""
     if record is None:
         return Entry("no answer")
     if record.only_rounding:

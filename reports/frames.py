@@ -1,4 +1,4 @@
-"""A run's claims and exposures as DataFrames, for a notebook."""
+"""A run's claims, and its leakage by target, as DataFrames for a notebook."""
 
 import pandas as pd
 
@@ -40,11 +40,11 @@ def exposure_table(run: RunData) -> pd.DataFrame:
     """
     study = Study(run)
     records = study.evidence("targets", TargetsRecord)
-    ways = grouped(records, lambda one: (one.cell, one.quantity)).values()
+    groups = grouped(records, lambda one: (one.cell, one.quantity)).values()
     differing = [
         key
         for key in ("delta", "sensitivity", "neighbours")
-        if any(len({getattr(one, key) for one in alike}) > 1 for alike in ways)
+        if any(len({getattr(one, key) for one in alike}) > 1 for alike in groups)
     ]
     rows = [
         [one.cell, study.names.observer(one.cell, one.members), target, one.quantity, *ends]

@@ -1,6 +1,7 @@
 """The title of a report, its opening paragraph, and the paragraph on how certain those are.
 
-They quote one claim, but must not mislead about any other part of the run.
+They quote one claim or rate, called the headline, but must not mislead about the rest of the run. A
+`Bracket` is a row of claims.csv, which has a claim together with its bracket and verdict.
 """
 
 from collections import Counter
@@ -29,25 +30,27 @@ def title(study: Study) -> str:
         if claim.alpha and claims.is_chosen(study, claim):
             what = "the chosen bound"
         if not claim.in_scope:
-            return f"{claim.defense} exceeds {what}, outside that claim's scope{_at([claim])}"
+            return f"{claim.defense} exceeds {what}, outside that claim's scope{_at_alpha([claim])}"
         if claim.alpha:
-            return f"{claim.defense} discloses more than {what} allows{_at([claim])}"
+            return f"{claim.defense} discloses more than {what} allows{_at_alpha([claim])}"
         return f"{claim.defense} violates {what}{_where([claim])}"
     untested = all(one.alpha and one.verdict == UNRESOLVED for one in covered)
     if untested and not any(map(study.attacked, study.metrics)):
         return "Only the blind control gave an answer, so no claim was tested"
     if claim is None:
-        return _disclosure(study)
-    buts = []
+        return _title_without_claim(study)
+    caveats = []
     if leak := _leak_beside_claims(study):
         within = f"within {accuracy(leak.alpha or 0)}"
-        # Without "the defense", one that is called none would turn the sentence into its opposite.
-        buts.append(
+        # "The defense" is needed, since one is named "none", and "none discloses" would mislead.
+        caveats.append(
             f"the defense {study.names.cell(leak.cell)} discloses {_share(study, leak)} {within}"
         )
-    if outside := listed((c.defense for c in study.claims if c.verdict == VIOLATED), 3):
-        buts.append(f"a bound is exceeded out of scope for {outside}")
-    return joined(_standing(study, claim, covered), ", and ".join(buts), by=", but ")
+    if violated_out_of_scope := listed(
+        (c.defense for c in study.claims if c.verdict == VIOLATED), 3
+    ):
+        caveats.append(f"a bound is exceeded out of scope for {violated_out_of_scope}")
+    return joined(_standing(study, claim, covered), ", and ".join(caveats), by=", but ")
 
 
 def lede(study: Study) -> str:
@@ -111,17 +114,17 @@ def beside(study: Study, claim: Bracket) -> list[Bracket]:
 
 def _standing(study: Study, claim: Bracket, covered: list[Bracket]) -> str:
     """Say whether the claims in scope hold or are undecided, given that none is violated."""
-    gravest = [one for one in covered if one.verdict == claim.verdict]
-    is_one = len({(one.defense, claims.statement(study.bounds, one)) for one in gravest}) == 1
+    same_verdict = [one for one in covered if one.verdict == claim.verdict]
+    is_one = len({(one.defense, claims.statement(study.bounds, one)) for one in same_verdict}) == 1
     if claim.verdict == HOLDS:
         keeps = f"{claim.defense} keeps {_named(study, claim)}"
-        standing = (keeps if is_one else "Every claim in scope holds") + _at(gravest)
-        return joined(standing + _where(gravest), claims.coverage(gravest))
-    which = f"{len(gravest):,} of {len(covered):,} claims in scope are"
+        standing = (keeps if is_one else "Every claim in scope holds") + _at_alpha(same_verdict)
+        return joined(standing + _where(same_verdict), claims.coverage(same_verdict))
+    which = f"{len(same_verdict):,} of {len(covered):,} claims in scope are"
     if is_one:
         which = f"{_named(study, claim)} for {claim.defense} is"
-    undecided = f"Undecided: {which} shown neither to fail nor to hold{_at(gravest)}"
-    return joined(undecided + _where(gravest), left_out(study), by=": ")
+    undecided = f"Undecided: {which} shown neither to fail nor to hold{_at_alpha(same_verdict)}"
+    return joined(undecided + _where(same_verdict), left_out(study), by=": ")
 
 
 def left_out(study: Study) -> str:
@@ -144,14 +147,17 @@ def _where(brackets: list[Bracket]) -> str:
 
 
 def _leak_beside_claims(study: Study) -> Scored | None:
-    """Find a leak that the title must mention: an attack that mostly works, or has no claim."""
+    """Find a leak that the title must mention although no claim in scope is violated.
+
+    It is an attack that beats guessing, and either mostly succeeds or is on a cell with no claim.
+    """
     covered = {claim.cell for claim in in_scope(study)}
 
     def is_leak(row: Scored) -> bool:
         control = study.control(row)
         if row.lower <= (row.chance or 0) and row.estimate < 2 * (row.chance or 0):
             return False
-        # With few trials no interval shows anything, yet what was seen must be said.
+        # With few trials the intervals are too wide to show a leak, so a high estimate is enough.
         if row.estimate > max(EXPOSED, 2 * control.estimate if control else 0):
             return True
         beats_guessing = row.lower > (control.upper if control else 0)
@@ -166,7 +172,7 @@ def _named(study: Study, claim: Bracket) -> str:
     return f"the {kind} {claims.statement(study.bounds, claim)}"
 
 
-def _at(brackets: list[Bracket]) -> str:
+def _at_alpha(brackets: list[Bracket]) -> str:
     alphas = sorted({claim.alpha for claim in brackets if claim.alpha})
     if not alphas:
         return ""
@@ -183,8 +189,9 @@ def _according_to(study: Study, claim: Bracket) -> str:
 
 
 def _rates_against_bounds(study: Study, claim: Bracket) -> str:
-    """Write the lede for a claim on a rate: its bound, the best attack, and any ceiling."""
-    # What the title and the certainty say of the headline must hold for each rate quoted.
+    """Write the opening paragraph for a claim on a rate: its bound, attack and any ceiling."""
+    # Only claims with the headline's verdict, scope and source are quoted beside it, so that the
+    # title is true of them too.
     standing = (claim.verdict, claim.in_scope, claim.source)
     alike = [c for c in beside(study, claim) if (c.verdict, c.in_scope, c.source) == standing]
     promises = ", and ".join(
@@ -213,7 +220,7 @@ def _rates_against_bounds(study: Study, claim: Bracket) -> str:
 
 
 def _guessing(study: Study, rows: list[Scored]) -> str:
-    """Mention blind guessing if it alone exceeds the bound, or does half as well as the attack."""
+    """Mention blind guessing if it exceeds the bound, or gets over half of the attack's rate."""
     shares = [
         _share(study, control)
         for row in rows
@@ -224,6 +231,7 @@ def _guessing(study: Study, rows: list[Scored]) -> str:
 
 
 def _share(study: Study, row: Scored) -> str:
+    """Write what was recovered and how often, as in "the whole vector at a rate of 3.90%"."""
     how_often = f"at a rate of {rate(row.estimate)}" if row.estimate else "in no trial"
     return f"{study.names.subject(row.metric)} {how_often}"
 
@@ -234,7 +242,7 @@ def _best_at(study: Study, alpha: float) -> list[Scored]:
     return sorted(rows, key=lambda row: row.estimate)
 
 
-def _disclosure(study: Study) -> str:
+def _title_without_claim(study: Study) -> str:
     lead, within = study.lead, f"within {accuracy(study.alpha)}"
     if not lead.estimate:
         return f"These attacks never recovered {study.names.subject(lead.metric)}, even {within}"
@@ -273,7 +281,7 @@ def _range_of_rates(study: Study) -> str:
 
 
 def _extent(study: Study, claim: Bracket) -> str:
-    """Say in how many of a sweep's settings the headline's violation occurs."""
+    """Say in how many of its cells the headline's defense has a violation, if it has several."""
     settings = len(study.defenses[claim.defense])
     if settings == 1:
         return ""

@@ -1,4 +1,7 @@
-"""What a report calls a run's cells, observers, attacks and metrics."""
+"""What a report calls a run's cells, observers, attacks and metrics.
+
+A swept key is one that the campaign gives a list of values, so that it differs between cells.
+"""
 
 from . import notation, reading
 from .blocks import Entry
@@ -41,15 +44,16 @@ class Names:
         return self.observer(claim.cell, claim.members)
 
     def observer_kind(self, cell: int) -> tuple[str, int, int | None]:
-        """Return a key by which to group alike observers.
+        """Return a value that is equal for observers of the same kind, by which to group them.
 
-        It has the kind of observation, whether no, one or several agents are curious, and `size`.
+        It has the observation's name, the number of curious agents counted up to 2, and the
+        campaign's `observation.size`.
         """
         record = self._cells[cell]
         return record.observation, min(len(record.members or ()), 2), record.size
 
     def setting(self, cell: int, with_observer: bool = True) -> str:
-        """Write a cell's swept values, and its observer if that varies and is wanted."""
+        """Write a cell's swept values, and with `with_observer` its observer if that is swept."""
         swept = self._cells[cell].swept
         others = {key: value for key, value in swept.items() if key not in OBSERVER_KEYS}
         seen_by = f"seen by {self.observer(cell)}" if with_observer and others != swept else ""

@@ -16,7 +16,7 @@ LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _RAISED = {plain: raised for raised, plain in LOWERED.items()}
 _SPACE = "\N{NO-BREAK SPACE}"
 _FOLDERS = re.compile(r"""(?<![^\s"'(\[=])(?:/|[A-Za-z]:[/\\]+)(?:[^\s/\\"]+[/\\]+)+""")
-_TYPED = str.maketrans(
+_TO_ASCII = str.maketrans(
     {ALPHA: "alpha", MINUS: "-", INFINITY: "inf", _SPACE: " ", "≤": "<=", "≥": ">="}
 )
 _NEARLY_ALL = Decimal("99.9999")
@@ -54,9 +54,10 @@ def amount(value: float, rounding: str = ROUND_HALF_EVEN, digits: int = 4) -> st
 
 
 def rate(value: float, rounding: str = ROUND_HALF_EVEN, more_digits: int = 0) -> str:
-    """Write a probability, as a percentage unless it is tiny. It never rounds to 0 or 100%.
+    """Write a probability, as a percentage unless it is tiny.
 
-    The exception is a value very near 1 that is asked to be rounded up.
+    Only exactly 0 reads "0". Only exactly 1 reads "100%", or a value very near it if `rounding` is
+    upwards.
     """
     if value in (0, 1):
         return "100%" if value else "0"
@@ -93,7 +94,7 @@ def ceiling(value: float) -> str:
 
 
 def interval(row: HasInterval) -> str:
-    """Write a rate's interval, rounded outwards so that it holds as printed."""
+    """Write a rate's interval, with the lower end rounded down and the upper end up."""
     return f"{floor(row.lower)} to {ceiling(row.upper)}"
 
 
@@ -111,7 +112,7 @@ def points(difference: float, rounding: str = ROUND_HALF_EVEN) -> str:
 
 
 def points_interval(row: HasInterval) -> str:
-    """Write the interval of a difference in percentage points, rounded outwards."""
+    """Write the interval of a difference in percentage points, rounded so that it widens."""
     return f"{points(row.lower, ROUND_FLOOR)} to {points(row.upper, ROUND_CEILING)}"
 
 
@@ -135,8 +136,8 @@ def setting(value: Any) -> str:
 
 
 def settings(values: Mapping[str, Any]) -> str:
-    """Write "key = value" for each key, without the table's name where that is unambiguous."""
-    # A defense often has `rounds` of its own.
+    """Write "key = value" for each key, dropping a prefix like "defense." where it is clear."""
+    # The observation's `rounds` is renamed, since a defense often has a key `rounds` too.
     short = [key.replace("observation.rounds", "rounds heard").rpartition(".")[2] for key in values]
     return ", ".join(
         f"{key if short.count(name) > 1 or name in ('kind', 'path') else name} = {setting(value)}"
@@ -183,7 +184,7 @@ def for_terminal(text: str) -> str:
     """Replace this module's symbols and raised exponents by ASCII."""
     power = re.compile(f"({_SPACE}{TIMES}{_SPACE})?10({SUPERSCRIPT.pattern})")
     text = power.sub(lambda found: f"{'' if found[1] else '1'}e{found[2].translate(LOWERED)}", text)
-    return text.translate(_TYPED)
+    return text.translate(_TO_ASCII)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

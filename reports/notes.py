@@ -1,4 +1,7 @@
-"""Merging the notes of many rows or claims, so that each sentence stands once with its subject."""
+"""Merging the notes on many rates or claims, so that each sentence is shown only once.
+
+A note is a pair: a subject, such as the defenses that it is about, and a text.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -26,13 +29,15 @@ def sentences(row: Rate | Bracket) -> list[str]:
 
 def row_notes(rows: Sequence[Rate], said: Iterable[Rate] = ()) -> list[Note]:
     """Return the notes on these rates, except those that also apply to the rows in `said`."""
-    return _merged(rows, _kinds(rows) - _kinds(said), lambda having: _subject(having, rows))
+    return _merged(
+        rows, _reasons_of(rows) - _reasons_of(said), lambda having: _subject(having, rows)
+    )
 
 
 def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> list[Note]:
-    """Return the notes on each cell's best attack.
+    """Return the notes on the best attack in each of these cells.
 
-    Notes are left out if the run's own notes, or those on the `quoted` claims, already say them.
+    A note is left out if it is among those on the whole run, or on the `quoted` claims.
     """
     rows = study.at(study.scored, cells=cells)
     attacks = (row for row in rows if not study.attacks[row.attack].is_control)
@@ -44,7 +49,7 @@ def caveats(study: Study, cells: Iterable[int], quoted: Sequence[Bracket]) -> li
             # shortest note.
             best = min(found, key=lambda row: len(row.scope_note))
         said = [claim for claim in quoted if claim.defense == study.cells[cell].defense]
-        wanted |= _kinds([best]) - _kinds(said)
+        wanted |= _reasons_of([best]) - _reasons_of(said)
     wanted = {one for one in wanted if not any(one.text in note for note in study.manifest.notes)}
     return _merged(rows, wanted, lambda having: _subject(having, rows))
 
@@ -66,7 +71,7 @@ def claim_notes(
             parts.append("out of scope")
         return f"{notation.listed((claim.defense for claim in having), 4)} ({', '.join(parts)})"
 
-    return _merged(claims, set(filter(keep, _kinds(claims))), subject)
+    return _merged(claims, set(filter(keep, _reasons_of(claims))), subject)
 
 
 def at_most(most: int, notes: list[Note], where: str) -> list[Note]:
@@ -76,14 +81,14 @@ def at_most(most: int, notes: list[Note], where: str) -> list[Note]:
     return [*notes[:most], ("Other notes", f"See {where} for {len(notes) - most:,} more.")]
 
 
-def _kind(reason: Reason) -> Reason:
-    """Remove a reason's measured share, so that reasons which differ only in it compare equal."""
+def _without_share(reason: Reason) -> Reason:
+    """Blank a reason's percentage, so that reasons which differ only in it compare equal."""
     return replace(reason, share="")
 
 
-def _kinds(rows: Iterable[Rate | Bracket]) -> set[Reason]:
+def _reasons_of(rows: Iterable[Rate | Bracket]) -> set[Reason]:
     reasons = {reason for own in {row.reasons for row in rows} for reason in own}
-    return {_kind(reason) for reason in reasons if reason.code not in _SHOWN_IN_TABLES}
+    return {_without_share(reason) for reason in reasons if reason.code not in _SHOWN_IN_TABLES}
 
 
 def _merged(
@@ -94,7 +99,7 @@ def _merged(
     said = [(reason, having) for reasons, having in noted.items() for reason in reasons]
     found = [
         ([one for _, having in alike for one in having], _spanning([reason for reason, _ in alike]))
-        for kind, alike in grouped(said, lambda pair: _kind(pair[0])).items()
+        for kind, alike in grouped(said, lambda pair: _without_share(pair[0])).items()
         if kind in wanted
     ]
     found.sort(key=lambda pair: -sum(one.verdict != NOT_APPLICABLE for one in pair[0]))
@@ -103,7 +108,7 @@ def _merged(
 
 
 def _spanning(alike: list[Reason]) -> str:
-    """Merge reasons that differ only in a share into one sentence with the shares' range."""
+    """Merge reasons that differ only in a percentage into one sentence that gives its range."""
     shares = {reason.share for reason in alike}
     if len(shares) == 1:
         return alike[0].sentence
@@ -112,7 +117,7 @@ def _spanning(alike: list[Reason]) -> str:
 
 
 def _subject(noted: list[Rate], rows: Sequence[Rate]) -> str:
-    """Name the defenses that a note is about, and the attacks and alphas unless it is all."""
+    """Name the defenses that a note is about, and its attacks and alphas if it is not about all."""
     subject = notation.listed((row.defense for row in noted), 6)
     places = {(row.cell, row.metric) for row in noted}
     others = [row for row in rows if (row.cell, row.metric) in places]

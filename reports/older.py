@@ -1,4 +1,4 @@
-"""Reading the tables of formats 1 and 2, which lack some of today's columns and records."""
+"""Reading run folders of the older formats 1 and 2, which lack some columns and records."""
 
 import re
 from dataclasses import replace
@@ -30,20 +30,26 @@ def reasons_in(note: str) -> tuple[Reason, ...]:
 def upgraded(
     claim: Bracket, cell: CellRecord, costs: pd.DataFrame, horizons: list[Horizon]
 ) -> Bracket:
-    """Fill in a claim's members, neighbours and coverage, which older formats did not store.
+    """Fill in a claim's `members`, `neighbours` and `coverage`, which older formats lack.
 
-    Those releases changed only the first component of a secret, and their proofs covered only the
-    rounds that were overheard.
+    In those versions a claim on epsilon or mu was about a change in the secret's first component,
+    and proofs covered only the rounds that were overheard. `costs` is utility.csv, and `horizons`
+    has the ceilings that hold for any number of rounds.
     """
     claim = replace(claim, members=cell.members, neighbours="first" if claim.sensitivity else "")
     event = claim.cell, claim.quantity, claim.alpha
     for_ever = (one.upper for one in horizons if (one.cell, one.quantity, one.alpha) == event)
     if claim.verdict != HOLDS or any(upper <= (claim.bound or 0) for upper in for_ever):
         return claim
-    own = costs[costs["cell"] == cell.cell]
-    for masking, run in zip(own["masking_rounds"], own["rounds_run"], strict=True):
-        # Whoever hears every link learns nothing from mixing alone.
-        mixing = 0 if cell.observation == ALL_LINKS else run
-        if (lasts := int(masking if masking > cell.rounds else mixing)) > cell.rounds:
-            return replace(claim, coverage=f"in the first {cell.rounds:,} of {lasts:,} rounds")
+    cell_costs = costs[costs["cell"] == cell.cell]
+    for masking, rounds_run in zip(
+        cell_costs["masking_rounds"], cell_costs["rounds_run"], strict=True
+    ):
+        # Once no more noise is added, an observer of all links can predict the messages, so the
+        # later rounds tell it nothing.
+        mixing = 0 if cell.observation == ALL_LINKS else rounds_run
+        if (revealing_rounds := int(masking if masking > cell.rounds else mixing)) > cell.rounds:
+            return replace(
+                claim, coverage=f"in the first {cell.rounds:,} of {revealing_rounds:,} rounds"
+            )
     return claim

@@ -45,11 +45,11 @@ from .sections.attacks import (
 from .sections.finding import finding
 from .study import Study
 
-# It works like `map`, and may draw the figures in other processes.
+# A function that works like `map`, and may render the figures in other processes.
 MapFigures = Callable[
     [Callable[[Figure], dict[str, bytes]], Sequence[Figure]], Iterable[dict[str, bytes]]
 ]
-# The report's main figure is the first figure of the first of these sections that has any.
+# The report's main figure is taken from the first of these sections that has a figure.
 _LEADING = (
     contest.section,
     equal_privacy.section,
@@ -58,7 +58,8 @@ _LEADING = (
     brackets.section,
     strongest.section,
 )
-# The sections of a report on `compare`. Its attacks only check the calibration, so they get none.
+# The sections of a report on `leaklab compare`. None is on attacks, which there only check that the
+# noise found is enough.
 _COMPARED = (
     equal_privacy.section,
     agents.section,
@@ -84,7 +85,7 @@ _RESULTS = (
     costs.section,
     objectives.section,
 )
-# Only backticks that stand round whole words are marks. Any other is part of somebody's name.
+# Backticks mark code only if they enclose whole words. Any other is part of a user's label.
 _CODE = re.compile(r"(?<![^\s(])`([^\s`](?:[^`\n]*[^\s`])?)`(?![\w`])")
 
 
@@ -96,7 +97,7 @@ def write_page(runs: Sequence[RunData], out: Path, map_figures: MapFigures = map
 
 
 def publish(page: Page, path: Path, map_figures: MapFigures = map) -> None:
-    """Write a page to `path`, and its figures and tables beside it, within `publication_style`."""
+    """Write a page to `path`, with its figures and tables. Call it within `publication_style`."""
     drawn = map_figures(style.figure_files, [plot.figure for plot in page.plots])
     figures = {
         f"{plot.name}.{suffix}": content
@@ -121,7 +122,7 @@ def publish(page: Page, path: Path, map_figures: MapFigures = map) -> None:
 
 
 def compose(runs: Sequence[RunData]) -> Page:
-    """The page's content. Call it, and save its figures, within `publication_style`."""
+    """Build the page's content. Call it, and save its figures, within `publication_style`."""
     if len(runs) == 1:
         studies = [study := Study(runs[0])]
         if study.calibrations:
@@ -150,7 +151,7 @@ def figures_of(run: RunData) -> dict[str, Figure]:
 
 
 def main_figure_html(run: RunData) -> str:
-    """The one figure that says most, with its caption; or nothing if the run has no such figure."""
+    """Return HTML for the report's main figure and its caption, or "" if it has none."""
     study = Study(run)
     with style.publication_style():
         sections = (section(study) for section in _LEADING)
@@ -213,12 +214,12 @@ def _render(page: Page, figures: dict[str, bytes]) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """Typeset sentences, in which backticks mark code. Labels and titles keep theirs."""
+    """Convert sentences to HTML, with text between backticks as code."""
     return Markup(_CODE.sub(r"<code>\1</code>", str(_typeset(text))))
 
 
 def _typeset(text: str) -> Markup:
-    """Escaped text with real superscripts, as few fonts have all the raised digits."""
+    """Escape text for HTML, and write exponents with <sup>, as few fonts have all raised digits."""
 
     def lowered(raised: str) -> str:
         return raised.translate(notation.LOWERED).replace("-", notation.MINUS)

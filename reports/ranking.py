@@ -1,6 +1,6 @@
 """Choosing the claims and rates that a report shows first.
 
-All intervals of a run hold at once, so choosing among them after the fact is sound.
+The confidence intervals of a run are simultaneous, so one may be chosen after seeing the results.
 """
 
 import math
@@ -17,8 +17,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 # The metric for recovering the whole secret, which is shown where there is room for only one.
 WHOLE = Vector.name
-# Verdict and scope, gravest first.
-_GRAVITY = [
+_WORST_FIRST = [
     (verdict, in_scope) for in_scope in (True, False) for verdict in (VIOLATED, UNRESOLVED, HOLDS)
 ]
 
@@ -32,7 +31,7 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def highest(rows: Iterable[Scored]) -> Scored:
-    """Return the row with the highest rate. A tie goes to the later attack, not the control."""
+    """Return the row with the highest rate. A tie goes to the attack that is listed later."""
     return max(rows, key=lambda row: (row.estimate, row.attack))
 
 
@@ -47,11 +46,11 @@ def most_telling(rows: Iterable[Scored]) -> Scored:
 
 
 def most_disclosed(rows: Sequence[Scored]) -> Scored:
-    """Choose the rate for a headline: a high rate at a small alpha.
+    """Choose the rate that a report's title quotes: a high rate at a small alpha.
 
-    The metric is that of whole vectors, unless another has more than twice its highest rate. The
-    alpha is the smallest at which the rate reaches 80% of that metric's highest. If nothing was
-    ever disclosed, it is the largest alpha, since that result implies the others.
+    The metric is that of whole vectors, unless another's highest rate is more than twice as high.
+    The alpha is the smallest at which the rate reaches 80% of that metric's highest. If nothing was
+    ever disclosed, it is the largest alpha, since a miss there is a miss at all smaller ones.
     """
     by_metric = grouped((row for row in rows if row.alpha), lambda row: row.metric)
     top = max(
@@ -64,15 +63,16 @@ def most_disclosed(rows: Sequence[Scored]) -> Scored:
 
 
 def gravest_first(claims: Iterable[Bracket]) -> list[Bracket]:
-    """Sort claims with the worst first: those in scope, and among them violations.
+    """Sort claims with the worst first.
 
-    Next comes the largest alpha in scope, or the smallest out of scope. Last comes the bracket that
-    lies furthest on the wrong side of its bound.
+    Those in scope come first. Within each scope the order is violated, unresolved, holds. Ties go
+    to the largest alpha if in scope, and to the smallest if not. Remaining ties go to the bracket
+    that lies furthest towards violating its bound.
     """
 
     def order(claim: Bracket) -> tuple[float, ...]:
         standing = (claim.verdict, claim.in_scope)
-        gravity = _GRAVITY.index(standing) if standing in _GRAVITY else len(_GRAVITY)
+        gravity = _WORST_FIRST.index(standing) if standing in _WORST_FIRST else len(_WORST_FIRST)
         alpha = -(claim.alpha or math.inf) if claim.in_scope else claim.alpha or 0.0
         lower, upper = claim.lower or 0.0, math.inf if claim.upper is None else claim.upper
         bound = claim.bound or 0.0

@@ -17,7 +17,7 @@ Record = TypeVar("Record")
 # The observation in which curious agents have no eavesdropper's help.
 COALITION = "coalition"
 ALL_LINKS = "all-links"
-# A folder of format 1 could have only these, and does not describe them.
+# The only observations that a run folder of format 1 can have. It stores no description of them.
 _FIRST_OBSERVATIONS = {
     COALITION: "Agents who pool their secrets and all that they hear.",
     "intermittent": "All of the target's messages, and some rounds of its inflow.",
@@ -35,7 +35,7 @@ class Scored(Rate):
 
 @dataclass(frozen=True, kw_only=True)
 class Heard:
-    """One round of a witness. A value is None if it was not heard or cannot be worked out."""
+    """What the target sent, received and injected in one round of a witness, where known."""
 
     round: int
     sent: float | None = None
@@ -45,7 +45,7 @@ class Heard:
 
 @dataclass(frozen=True, kw_only=True)
 class WitnessRecord:
-    """An entry of witnesses.json. `basis` has the `box` and `degrees` of several variables."""
+    """An entry of witnesses.json. For an objective of several variables, `basis` is its Basis."""
 
     cell: int
     attack: int
@@ -97,14 +97,14 @@ class Manifest:
 
     @property
     def is_narrow(self) -> bool:
-        """Whether the campaign asked for narrow brackets."""
+        """Whether the campaign has `brackets = "narrow"`, which asks for tighter brackets."""
         return self.campaign.get("brackets") == "narrow"
 
 
 def record(kind: type[Record], values: Mapping[Any, Any]) -> Record:
-    """Build a record from a row or a JSON object, turning NaN into None.
+    """Build a dataclass of this `kind` from a row or a JSON object, turning NaN into None.
 
-    If the record has a field `swept`, the columns that match no other field go there.
+    If it has a field `swept`, for the keys that vary between cells, all other columns go there.
     """
     names = _field_names(cast("Hashable", kind))
     own = {

@@ -1,13 +1,14 @@
-"""The records that a run hands to its report. docs/reference/run-folder.md explains each field.
+"""The records that a run hands to its report. docs/reference/run-folder.md explains the tables.
 
-A field with a default may be missing from a folder that an earlier release wrote.
+A field with a default may be missing from a folder that an earlier version of leaklab wrote.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-# The values of the swept keys, by column name. Each is a column of its own in a table.
+# The values of the swept keys, which are those that the campaign gives a list of values. Each has a
+# column of its own in a CSV file.
 Swept = dict[str, Any]
 
 
@@ -15,8 +16,8 @@ Swept = dict[str, Any]
 class Reason:
     """A sentence that explains or qualifies a verdict. `code` names its kind.
 
-    A measured `share` is kept apart from the `text`, which has "{share}" in its place, so that a
-    report can say once what many rows have in common.
+    `share` is a measured percentage. It is kept apart from the `text`, which has "{share}" in its
+    place, so that a report can merge sentences that differ only in that number.
     """
 
     code: str
@@ -65,7 +66,7 @@ class Rate:
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """A row of paired.csv: `rate` minus `rival_rate`, on the same trials."""
+    """A row of paired.csv. `estimate` is `rate` minus `rival_rate`, on the same trials."""
 
     defense: str
     rival: str
@@ -87,7 +88,7 @@ class Difference:
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
-    """What a defense costs: the measured part of a row of utility.csv."""
+    """What a defense costs in error, rounds and traffic: part of a row of utility.csv."""
 
     trials: int
     error: float
@@ -98,7 +99,7 @@ class Cost:
     numbers_sent: float | None
     rounds_run: int
     masking_rounds: int
-    # Whether the error is more than rounding explains. The table leaves it out.
+    # Whether the error is more than rounding explains. This is not stored in utility.csv.
     beyond_rounding: bool = False
 
 
@@ -106,9 +107,10 @@ class Cost:
 class AccuracyRecord:
     """The error of a cell's answers, as evidence.json has it under `accuracy`.
 
-    Each error is an estimate, then its interval's ends. `rms` is the root mean square over agents
-    and components, and `largest` the mean of the greatest. A row of `by_round` is a round, then
-    `rms` after it. `rounds` and `numbers_sent` are those of a whole run.
+    `rms` is the root mean square over agents and components, and `largest` is a trial's largest
+    error, averaged over the trials. Each is [estimate, lower end, upper end]. A row of `by_round`
+    is a round's number, followed by the three numbers of `rms` after that round. `rounds` and
+    `numbers_sent` are those of one whole trial.
     """
 
     cell: int
@@ -135,12 +137,14 @@ class CellRecord:
     """An entry of cells.json, which describes one cell: its defense, network and observer."""
 
     cell: int
+    # Cells with the same scene differ only in the defense.
     scene: int
     defense: str
     name: str
     about: str
     parameters: dict[str, Any]
     swept: Swept
+    # Whether the defense is a baseline that applies a protocol for scalars to each component.
     naive: bool
     claim_name: str
     remark: str
@@ -150,20 +154,23 @@ class CellRecord:
     members: list[str] | None
     estimator: str
     rounds: int
+    # The probability of each length of a secret.
     size_shares: dict[str, float]
     floor: float | None
     resolution: float
     # The observation's kind, and the first line of its docstring.
     observation: str = ""
     observation_about: str = ""
+    # A fine grid under "alpha", and under each metric's name its claimed bound on that grid.
     curves: dict[str, list[float | None]] = field(default_factory=dict)
+    # For each alpha, the claimed bound on the whole vector if its length stays hidden.
     beta_with_hidden_degree: list[float] | None = None
     graph: DrawnGraph | None = None
     # By metric, for each alpha: the best rate of an adversary who has only the residuals.
     best_residual_rates: dict[str, list[float]] = field(default_factory=dict)
     own_loop: bool = False
-    # If set, the cell's claims cover every coalition of this size, and `members` is the one that
-    # attacked.
+    # If set, the cell's claims cover every coalition of this size. The attacks were run by only one
+    # of them, `members`.
     size: int | None = None
     # How many agents can be the target, if rates are counted by agent. Some may have had no trial.
     targets: int = 0
@@ -193,9 +200,10 @@ class MetricRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class Bracket:
-    """A row of claims.csv: two ends between which the best adversary's result lies.
+    """A row of claims.csv: a claim, its verdict, and two ends between which the true value lies.
 
-    An end that is not known is None. `source` is "campaign", or what the defense calls its bound.
+    An end that is not known is None. `source` is "campaign" if the user stated the claim, and
+    otherwise the defense's name for its bound, such as "Theorem 2".
     """
 
     defense: str
@@ -219,7 +227,7 @@ class Bracket:
     # The curious agents, which under `observation.size` are the worst coalition for this claim.
     members: list[str] | None = None
     method: str = ""
-    # What the verdict leaves out, as a phrase that follows it.
+    # What the verdict is limited to, as a phrase such as "in the first 20 rounds".
     coverage: str = ""
     reasons: tuple[Reason, ...] = ()
 
@@ -244,16 +252,17 @@ class TargetsRecord:
 class ProofRecord:
     """The details of a proof from a defense's code, stored in evidence.json under `proofs`.
 
-    `numbers` counts the numbers that the observer is assumed to hold.
+    `numbers` counts the scalars that the observer is assumed to know. `on_all_links` is true if the
+    proof had to assume that it hears every link. `paths` counts the paths through the code.
 
     Each entry of `draws` describes a line of code that draws noise: the line, the law, how many
     numbers it draws, and how many of those the observer knows at least and at most.
 
     Each entry of `releases` describes a line that adds fresh noise to something that depends on the
     secret of `target`. It has the line, the law, how many numbers it releases, the sensitivity and
-    the noise of the costliest one, and the line's share of the privacy loss.
+    the noise of the number that leaks most, and the line's share of the privacy loss.
 
-    A proof by probing has none of these.
+    A proof by probing has no `numbers`, `draws` or `releases`.
     """
 
     cell: int
@@ -275,9 +284,9 @@ class ProofRecord:
 class GameRecord:
     """The distinguishing game behind a claim, stored in evidence.json under `games`.
 
-    The protocol ran `trials` times on each of the two `secrets`. The `test` fired `hits` times
-    under the second, and `false_hits` times under the first. `false_positives` and
-    `false_negatives` are its error rates at a range of thresholds.
+    The protocol ran `trials` times on each of the two `secrets`. The `test` guessed the second
+    secret `hits` times when that was right, and `false_hits` times when it was wrong.
+    `false_positives` and `false_negatives` are its error rates at a range of thresholds.
     """
 
     cell: int
@@ -300,8 +309,9 @@ class GameRecord:
 class ExactRecord:
     """Exact values for each target of a cell, as evidence.json has them under `exact`.
 
-    `mu` is for a change of 1 in the worst component, and `information` is in nats. None stands for
-    infinity. A target is left out unless both ends of its bracket agree.
+    `mu` is for a change of 1 in the component that leaks most, and `information` is mutual
+    information in nats. None stands for infinity. A target is left out unless both ends of its
+    bracket agree.
     """
 
     cell: int

@@ -1,4 +1,4 @@
-"""Writing the page of `leaklab reproduce`, with its figures, from its tables."""
+"""Writing the page of `leaklab reproduce`, which repeats the experiments of PR-CPOA's paper."""
 
 from collections.abc import Callable
 from pathlib import Path

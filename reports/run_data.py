@@ -18,7 +18,10 @@ def _no_claims() -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunData:
-    """The tables and documents of one run folder. `cell` and `attack` columns index the lists."""
+    """The tables and JSON files of one run folder.
+
+    In the tables, the columns `cell` and `attack` are indices into `cells` and `attacks`.
+    """
 
     folder: Path
     manifest: dict[str, Any]
@@ -30,7 +33,7 @@ class RunData:
     cells: list[dict[str, Any]]
     attacks: list[dict[str, Any]]
     witnesses: list[dict[str, Any]]
-    # A folder of format 1 has none of these.
+    # A run folder of the oldest format, 1, has none of the fields below.
     claims: pd.DataFrame = field(default_factory=_no_claims)
     evidence: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     metrics: list[dict[str, Any]] = field(default_factory=list)
@@ -39,7 +42,7 @@ class RunData:
 
     @property
     def swept_columns(self) -> list[str]:
-        """The columns that tell apart the cells of one defense, and attacks of one name."""
+        """The columns of the keys that the campaign gives a list of values."""
         columns = list(self.results.columns)
         swept = columns[columns.index("trials") + 1 : columns.index("estimate")]
         return ["p", *swept] if self.results["p"].nunique() > 1 else swept

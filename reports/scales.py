@@ -1,6 +1,7 @@
 """The measures of leakage by which a report draws and ranks defenses.
 
-A Scale is one such measure, such as epsilon or a metric's rate, with its values in this run.
+A Scale is one such measure with its values in this run. It is either a metric's rate or a quantity,
+which here means any other thing that can be claimed, such as epsilon.
 """
 
 import math
@@ -65,10 +66,10 @@ class Seen(NamedTuple):
 
 @dataclass(frozen=True)
 class Scale:
-    """One measure of leakage, with its worst value in each cell and its values by target.
+    """One measure of leakage: its worst value in each cell, and in `seen` its values by target.
 
-    `is_maximum` is true if a larger value means more leakage. `bounds` are the bounds that the
-    campaign itself states.
+    `conditions` has what else the values depend on, such as delta, in words. `is_maximum` is true
+    if a larger value means more leakage. `bounds` are the bounds that the campaign itself states.
     """
 
     axis: Axis
@@ -102,7 +103,7 @@ class Scale:
         return Span.worst_of(spans, self.is_maximum)
 
     def entry(self, span: Span) -> Entry:
-        """Return a table's cell for a value."""
+        """Return a table's entry for a value."""
         if not self.axis.is_rate:
             return Entry(span.ends)
         interval = f"{notation.floor(span.lower or 0)} to {notation.ceiling(span.upper or 0)}"
@@ -121,7 +122,7 @@ def quantity_axis(quantity: str) -> Axis:
 
 @lru_cache(maxsize=1)
 def of_quantities(study: Study) -> list[Scale]:
-    """Return a Scale for each claimed quantity but the rates, the campaign's bounds first."""
+    """Return a Scale for each claimed quantity, starting with those that the campaign bounds."""
     drawn = _defenses(study)
     found = [one for one in study.claims if one.quantity in QUANTITIES and one.defense in drawn]
     found.sort(key=lambda claim: (claim.bound is None, claim.source != CAMPAIGN))
@@ -135,7 +136,7 @@ def of_quantities(study: Study) -> list[Scale]:
 
 
 def of_exact_values(study: Study) -> list[Scale]:
-    """Return Scales for exact information and mu by target, unless a claim already gives them."""
+    """Return Scales for the exact mutual information and mu by target, unless claims give them."""
     exact = study.evidence("exact", ExactRecord)
     known = {scale.name for scale in of_quantities(study) if scale.seen}
     known |= {MU.name} if EPSILON.name in known else set()
@@ -156,7 +157,7 @@ def of_exact_values(study: Study) -> list[Scale]:
 
 
 def compared(study: Study) -> list[Scale]:
-    """Return the quantities that all defenses have: those with a bound, if there are any."""
+    """Return a few quantities that all defenses have: only those with a bound, if any has one."""
 
     def is_shared(scale: Scale) -> bool:
         return {claim.defense for claim in scale.brackets.values()} == _defenses(study)
@@ -172,19 +173,22 @@ def compares_rates(study: Study) -> bool:
 
 
 def leading(study: Study) -> list[Scale]:
-    """Return the Scales that get figures: the shared quantities, and a rate if it matters."""
+    """Return the Scales that get figures: those of `compared`, and perhaps a rate.
+
+    The rate is added if `compares_rates` and `says_something` are both true.
+    """
     scales = compared(study)
     metric = WHOLE if study.tells(WHOLE) else study.lead.metric
     if not (compares_rates(study) and says_something(study, study.at(study.strongest, metric))):
         return scales
     rate = of_rate(study, metric)
     claim = study.first_calibrations[0] if study.calibrations else study.claim
-    is_headline = not claim or claim.quantity not in QUANTITIES
-    return [rate, *scales] if is_headline else [*scales, rate]
+    rate_goes_first = not claim or claim.quantity not in QUANTITIES
+    return [rate, *scales] if rate_goes_first else [*scales, rate]
 
 
 def of_rate(study: Study, metric: str) -> Scale:
-    """Return the Scale of the strongest attacks' rates on a metric, at the page's alpha."""
+    """Return the Scale of the strongest attacks' rates on a metric, at `study.alpha`."""
     rows = study.by_cell(study.strongest, metric)
     by_agent = grouped(agent_rates(study, rows) if metric == WHOLE else [], lambda row: row.cell)
     return Scale(
@@ -203,7 +207,7 @@ def says_something(study: Study, rows: Iterable[Scored]) -> bool:
 
     def tells(row: Scored) -> bool:
         control = study.control(row)
-        # With few trials no interval shows anything, yet an attack that mostly works must be seen.
+        # With few trials the intervals are too wide to show a leak, so a high estimate is enough.
         mostly_works = row.estimate > max(EXPOSED, 2 * control.estimate if control else 0)
         return (
             mostly_works or row.bound is not None or row.lower > (control.upper if control else 0)

@@ -1,4 +1,7 @@
-"""Grouping a run's cells by the defense's settings, whoever the observer is."""
+"""Grouping a run's cells into settings, in which the cells differ only in their observer.
+
+A swept key is one that the campaign gives a list of values, so that it differs between cells.
+"""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -73,7 +76,8 @@ def all_settings(study: Study, *ignored: str) -> list[DefenseSetting]:
 def drawn_settings(study: Study) -> list[DefenseSetting]:
     """Choose one setting for each of a few defenses, to draw.
 
-    It is the one nearest to the headline's, or in a comparison the one for the first claim.
+    It is the one most like the cell that the report's title quotes. In a run of `leaklab compare`,
+    it is the one with the noise found for the first claim.
     """
     every = all_settings(study, ROUNDS_HEARD)
     if not study.calibrations:

@@ -9,13 +9,13 @@ from . import notation
 
 # An end as JSON has it, where infinity is "inf".
 Stored = float | str | None
-# Two exact values that differ by less are the same but for rounding.
+# Two values with a smaller relative difference than this count as equal.
 _SAME = 1e-7
 
 
 @dataclass(frozen=True)
 class Span:
-    """A value between `lower` and `upper`, which a figure marks `at`. None means unknown."""
+    """A value between `lower` and `upper`. A figure puts its marker at `at`. None is unknown."""
 
     at: float | None
     lower: float | None
@@ -28,7 +28,10 @@ class Span:
 
     @classmethod
     def of_bracket(cls, least: Stored, most: Stored, is_maximum: bool) -> "Span":
-        """Return a bracket's span, marked at the end from a proof, or else at an attack's end."""
+        """Return a bracket's span, with `at` on the end that a proof gives, if that end is known.
+
+        That is the upper end if `is_maximum`, which says that a larger value means more leakage.
+        """
         lower, upper = (None if end is None else float(end) for end in (least, most))
         if lower == math.inf or upper == 0:
             return cls.exactly(math.inf if lower == math.inf else 0.0)
@@ -55,14 +58,14 @@ class Span:
         return self.lower is None or self.upper is None
 
     def is_below(self, other: "Span") -> bool:
-        """Whether all of it lies below all of the other, by more than rounding."""
+        """Whether this whole span lies below the other, by more than rounding."""
         if self.upper is None or other.lower is None:
             return False
         return self.upper < other.lower and not math.isclose(self.upper, other.lower, rel_tol=_SAME)
 
     @property
     def ends(self) -> str:
-        """The two ends in words, rounded outwards, such as "0.5 to 0.7" or "at most 2"."""
+        """The ends in words, such as "0.5 to 0.7" or "at most 2", rounded so that they widen."""
         if self.at is None:
             return "not known"
         if self.is_exact:

@@ -1,4 +1,4 @@
-"""Reading a run's rates and claims, with the details that their tables hold only as text."""
+"""Reading a run's rates and claims into records, with each note split into its sentences."""
 
 import json
 from dataclasses import replace

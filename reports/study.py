@@ -1,4 +1,4 @@
-"""A run as its report sees it: its records, its headline, and the rows and cells to show."""
+"""One run's results as typed records, and the choice of those that its report shows."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -32,7 +32,7 @@ from .stored_rows import StoredRows
 MOST_SHOWN = 16
 # The source of a claim that the user states.
 CAMPAIGN = "campaign"
-_SAMPLE = 8
+_CELLS_SAMPLED = 8
 
 Row = TypeVar("Row", bound=Rate | Difference)
 
@@ -46,9 +46,9 @@ class Study:
     """One run's results as typed records, with the choice of what its report shows.
 
     The headline is the claim or rate that the report's title quotes. Most tables and figures show
-    only the headline's alpha, unless the argument `alpha` gives another. `key` numbers the run on a
-    page that compares several. `scored` has the rows of results.csv that have a rate, and `unfit`
-    those of attacks that did not apply.
+    only one alpha, `self.alpha`, which is the headline's unless the argument gives another. `key`
+    numbers the run on a page that compares several. `scored` has the rows of results.csv that have
+    a rate, and `unfit` those of attacks that did not apply. `described` has each metric by name.
     """
 
     def __init__(self, run: RunData, key: str = "", alpha: float | None = None) -> None:
@@ -69,9 +69,10 @@ class Study:
 
     @cached_property
     def claims(self) -> list[Bracket]:
-        """The claims of claims.csv, worst first, and any bound or violation only in results.csv.
+        """The claims of claims.csv, with any bound or violation only in results.csv, worst first.
 
-        A folder of format 1 has only rates, and an attack outside a claim's scope has no bracket.
+        Those are missing from claims.csv if the run folder is of format 1, or if the violating
+        attack is outside the claim's scope.
         """
         claims = self._stored.claims(self.cells, self.horizons)
         listed = grouped(claims, lambda claim: (claim.cell, claim.quantity, claim.alpha))
@@ -96,7 +97,7 @@ class Study:
 
     @cached_property
     def lead(self) -> Scored:
-        """The headline's rate: that of the attack behind its claim, or else the most disclosed."""
+        """The rate of the attack on the headline's claim, or else as `most_disclosed` picks."""
         if (claim := self.claim) and (row := self.attack_on(claim)):
             return row
         if claim and claim.verdict == VIOLATED:
@@ -110,13 +111,13 @@ class Study:
             return None
         tied = [row for row in rows if row.lower == claim.lower]
         best = most_telling(tied or rows)
-        # Of equal attacks, the bracket's note names the first.
+        # Among attacks that tie, take the first, since the claim's note names that one.
         standing = attrgetter("estimate", "verdict", "in_scope")
         return next((r for r in tied if standing(r) == standing(best) and self.is_attack(r)), best)
 
     @cached_property
     def trials(self) -> str:
-        """The trials of each cell in words. It starts with "up to" if some cells had fewer."""
+        """The number of trials in a cell, in words. It starts with "up to" if some had fewer."""
         most = self.manifest.trials
         fewer = any(row.trials < most for row in self.scored)
         return "up to " * fewer + notation.counted(most, "trial")
@@ -142,10 +143,10 @@ class Study:
         scalar = all(cell.size_shares.keys() == {"1"} for cell in self.cells)
         claimed = {claim.quantity for claim in self.claims if claim.bound is not None}
         # If a secret is one number, the metrics for a component and for the whole vector are the
-        # same.
+        # same. So keep whichever is claimed, or else that for the whole vector.
         if scalar:
-            twins = {Component.name, WHOLE}
-            present -= twins - (twins & claimed or {WHOLE})
+            equivalent = {Component.name, WHOLE}
+            present -= equivalent - (equivalent & claimed or {WHOLE})
         return [metric for metric in self.described if metric in present]
 
     @cached_property
@@ -168,12 +169,15 @@ class Study:
 
     @cached_property
     def strongest(self) -> list[Scored]:
-        """The rows of strongest.csv, or the best rates if there were too few trials for those."""
+        """The rate of each cell's strongest attack, on trials that played no part in choosing it.
+
+        If the trials were too few to set some aside, this is the same as `best`.
+        """
         return self._stored.rates(Scored, self.run.strongest) or self.best
 
     @cached_property
     def agents(self) -> list[Scored]:
-        """The rows of agents.csv."""
+        """The rates against each single target, from agents.csv."""
         return reading.rows(Scored, self.run.agents)
 
     @cached_property
@@ -188,13 +192,13 @@ class Study:
 
     @cached_property
     def calibrations(self) -> list[CalibrationRecord]:
-        """The noises that `compare` found. It is empty for any other run."""
+        """The least noise for each defense and claim, if this is a run of `leaklab compare`."""
         stored = self.run.compared.get("calibrations", ())
         return [reading.record(CalibrationRecord, one) for one in stored]
 
     @cached_property
     def first_calibrations(self) -> list[CalibrationRecord]:
-        """The successful calibrations of the first claim that has any, which figures show."""
+        """The noises found for the first claim that any defense met. Figures show these."""
         found = [one for one in self.calibrations if one.label]
         return [one for one in found if one.claim == found[0].claim]
 
@@ -209,13 +213,13 @@ class Study:
 
     @cached_property
     def _chosen(self) -> set[tuple[int, str, float | None]]:
-        """The events on which only the campaign sets a bound."""
+        """Each (cell, metric, alpha) on which only the campaign sets a bound."""
         bounded = (one for one in reading.rows(Bracket, self.run.claims) if one.bound is not None)
         alike = grouped(bounded, lambda claim: (claim.cell, claim.quantity, claim.alpha))
         return {place for place, own in alike.items() if {c.source for c in own} == {CAMPAIGN}}
 
     def abstained(self, row: Rate) -> float:
-        """Return the share of components without an estimate, or 0 if the metric scores none."""
+        """Return the share of components with no estimate, or 0 if the metric needs none."""
         errors = self.errors.get((row.cell, row.attack))
         return errors.abstained if errors and row.alpha and row.metric != Gradient.name else 0.0
 
@@ -237,7 +241,7 @@ class Study:
 
     @cached_property
     def peers(self) -> list[int]:
-        """For each defense, its cell whose setting is nearest to the headline's."""
+        """For each defense, its cell whose keys are most like those of the headline's cell."""
         lead = self.cells[self.lead.cell]
 
         def likeness(cell: int) -> tuple[bool, int]:
@@ -248,17 +252,19 @@ class Study:
         return [max(cells, key=likeness) for cells in self.defenses.values()]
 
     def few_peers(self, most: int) -> list[int]:
-        """Return at most so many of `peers`, in order, always including the headline's cell."""
+        """Return at most `most` of `peers`, sorted, always including the headline's cell."""
         return sorted(list(dict.fromkeys([self.lead.cell, *self.peers]))[:most])
 
     @cached_property
     def shown(self) -> list[int]:
-        """The cells that tables show: all, or in a large sweep the peers and a spread of others."""
+        """The cells that tables show: all if few, or else `peers` and a sample of the others."""
         if len(self.cells) <= MOST_SHOWN:
             return list(range(len(self.cells)))
         peers = self.few_peers(MOST_SHOWN)
         ranked = sorted(self.at(self.best, self.metrics[0]), key=lambda row: -row.estimate)
-        places = np.linspace(0, len(ranked) - 1, max(0, _SAMPLE - len(peers))).round().astype(int)
+        places = (
+            np.linspace(0, len(ranked) - 1, max(0, _CELLS_SAMPLED - len(peers))).round().astype(int)
+        )
         return sorted({*peers, *(ranked[place].cell for place in places)})
 
     @property
@@ -274,13 +280,13 @@ class Study:
     def at(
         self, rows: Iterable[Row], metric: str | None = None, cells: Iterable[int] | None = None
     ) -> list[Row]:
-        """Keep the rows at the page's alpha, and if given only those of this metric and cells."""
+        """Keep the rows at `self.alpha` or without one, and of this metric and cells if given."""
         wanted = range(len(self.cells)) if cells is None else set(cells)
         here = (row for row in rows if row.alpha in (None, self.alpha) and row.cell in wanted)
         return [row for row in here if metric in (None, row.metric)]
 
     def by_cell(self, rows: Iterable[Scored], metric: str) -> dict[int, Scored]:
-        """Return each cell's row for this metric at the page's alpha."""
+        """Return each cell's row for this metric at `self.alpha`."""
         return {row.cell: row for row in self.at(rows, metric)}
 
     def graph_of(self, cells: list[int]) -> DrawnGraph | None:
@@ -304,7 +310,7 @@ class Study:
         return any(self.is_attack(row) for place in places for row in self.by_event.get(place, ()))
 
     def is_attack(self, row: Rate) -> bool:
-        """Whether the row is of a real attack, not the control, that gave at least one estimate."""
+        """Whether the row is of an attack that gave some estimate, and is not blind guessing."""
         return not self.attacks[row.attack].is_control and self.abstained(row) < 1
 
     def _bracket_of(self, row: Scored) -> Bracket:

@@ -18,7 +18,8 @@ from .study import Study
 
 # An agent is exposed if its whole interval lies above this rate, and above what chance gives.
 EXPOSED = 0.5
-# Agents whose exposure is not proved are listed only if luck explains at most this share of them.
+# An agent whose estimate is above EXPOSED, but not its whole interval, is listed only if luck is
+# expected to put at most this share of the listed agents there.
 _LUCKY_SHARE = 0.1
 
 
@@ -26,8 +27,8 @@ _LUCKY_SHARE = 0.1
 class Exposure:
     """The agents whose secret a cell's observer recovers in more than half of the trials.
 
-    It does so within `alpha`, or exactly if that is None. If `shown` is false, the trials are too
-    few to rule out chance.
+    The secrets are recovered within `alpha`, or exactly if that is None. If `shown` is false, the
+    trials are too few to rule out chance.
     """
 
     cell: int
@@ -45,9 +46,9 @@ class Exposure:
 def summary_table(run: RunData) -> pd.DataFrame:
     """Return the table of `Result.summary`.
 
-    It has the most important attack on each cell and metric at the headline's alpha, beside blind
-    guessing. Then come the claims with a bound that those rows do not show, each with its bracket
-    and no adversary.
+    For each cell and metric it has an attack that violates a claim, or else the best one, beside
+    blind guessing. They are at the alpha that the report's title quotes. Then come the claims with
+    a bound that those rows do not show, each with its bracket and no adversary.
     """
     study, rows = Study(run), []
     metrics = list(study.described)
@@ -88,8 +89,8 @@ def exposures(study: Study) -> list[Exposure]:
         tightest |= {(exact.cell, agent): (None, True) for agent in determined}
     by_observer = grouped((row for row in study.agents if row.alpha), lambda r: (r.cell, r.metric))
     seen = (row for rows in by_observer.values() for row in _beyond_luck(rows))
-    for row in sorted(seen, key=lambda row: (not _passes(row, row.lower), row.alpha or 0)):
-        tightest.setdefault((row.cell, row.agent), (row.alpha, _passes(row, row.lower)))
+    for row in sorted(seen, key=lambda row: (not _exposes(row, row.lower), row.alpha or 0)):
+        tightest.setdefault((row.cell, row.agent), (row.alpha, _exposes(row, row.lower)))
     groups = grouped(tightest, lambda place: (place[0], *tightest[place]))
     found = [
         Exposure(cell, alpha, [agent for _, agent in places], shown)
@@ -104,7 +105,7 @@ def why_exposures_may_be_more(study: Study) -> str:
     """Say how many targets had too few trials to tell if they are exposed, or return ""."""
     listed = {(one.cell, agent) for one in exposures(study) for agent in one.agents}
     known = listed | {(row.cell, row.agent) for row in study.agents}
-    unsure = {(row.cell, row.agent) for row in study.agents if _passes(row, row.upper)} - listed
+    unsure = {(row.cell, row.agent) for row in study.agents if _exposes(row, row.upper)} - listed
     counted = Counter(cell for cell, _ in known)
     attacked = {row.cell for row in study.agents}
     untried = sum(max(0, study.cells[cell].targets - counted[cell]) for cell in attacked)
@@ -121,23 +122,25 @@ def why_exposures_may_be_more(study: Study) -> str:
 def _beyond_luck(rows: list[Scored]) -> Iterator[Scored]:
     """Yield one observer's exposed targets, except where luck could explain the exposure.
 
-    A target whose interval proves it is always yielded. The others are yielded if they far
-    outnumber those expected by luck. The chance of a lucky hit is estimated from how often the
-    estimates for other targets fit, by Laplace's rule of succession. It is taken to shrink in
-    proportion to alpha, so that one very close hit counts even among few trials.
+    A target whose whole interval shows the exposure is always yielded. Those with only a high
+    estimate are yielded if they far outnumber the targets that luck alone would give one.
+
+    The chance of a lucky hit is estimated from the rows' `chance`, the rate without listening, as
+    (hits + 1) / (trials + 2). Where it is less, the estimate at a larger alpha is used, scaled down
+    in proportion to alpha. So one very close hit counts even among few trials.
     """
-    luck_by_width = math.inf
+    luck_per_alpha = math.inf
     by_alpha = grouped(rows, lambda row: row.alpha or 0.0)
     for alpha, targets in sorted(by_alpha.items(), reverse=True):
         trials = sum(row.trials for row in targets)
-        fitting = sum((row.chance or 0) * row.trials for row in targets)
-        luck_by_width = min(luck_by_width, (fitting + 1) / (trials + 2) / alpha)
-        luck = max(fitting / trials, luck_by_width * alpha)
-        lucky = sum(special.bdtrc(row.trials // 2, row.trials, luck) for row in targets)
-        seen = [row for row in targets if _passes(row, row.estimate)]
-        is_luck = lucky > _LUCKY_SHARE * len(seen)
-        yield from (row for row in seen if not is_luck or _passes(row, row.lower))
+        chance_hits = sum((row.chance or 0) * row.trials for row in targets)
+        luck_per_alpha = min(luck_per_alpha, (chance_hits + 1) / (trials + 2) / alpha)
+        luck = max(chance_hits / trials, luck_per_alpha * alpha)
+        expected_lucky = sum(special.bdtrc(row.trials // 2, row.trials, luck) for row in targets)
+        seen = [row for row in targets if _exposes(row, row.estimate)]
+        is_luck = expected_lucky > _LUCKY_SHARE * len(seen)
+        yield from (row for row in seen if not is_luck or _exposes(row, row.lower))
 
 
-def _passes(row: Scored, rate: float) -> bool:
+def _exposes(row: Scored, rate: float) -> bool:
     return rate > max(EXPOSED, row.chance or 0)

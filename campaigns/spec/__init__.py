@@ -1,1 +1,1 @@
-"""The campaign file: its keys, checks and sweeps."""
+"""The campaign file: its keys, their checks, and sweeps, in which a key has a list of values."""

@@ -27,9 +27,10 @@ def spell_out_auto(
     origin: str,
     training_trials: int | None = None,
 ) -> list[Any]:
-    """Replace "auto" by every attack that is not named, except plug-ins that need a key.
+    """Replace the entry "auto" by all attacks that no other entry names.
 
-    If `training_trials` is given, the built-in attacks that learn train on no more than that many.
+    Plug-ins with a required key are left out. If `training_trials` is given, the built-in attacks
+    that learn train on at most that many trials, or on one batch if that is more.
     """
     names = [_name(entry) for entry in entries]
     if AUTO not in names:
@@ -37,23 +38,27 @@ def spell_out_auto(
     place = names.index(AUTO)
     if isinstance(entries[place], dict) and len(entries[place]) > 1:
         raise InputError(f'{origin}: "auto" takes no keys. Name an attack to set its own.')
-    own = [
+    plugin_attacks = [
         kind
         for kind in plugins
         if issubclass(kind, Adversary)
         and not any(key.is_required() for key in kind.model_fields.values())
     ]
-    every = [CONTROL.name, *DEFAULT_ATTACKS, *(kind.name for kind in (*BUILT_IN, *own))]
-    others = [_limited(name, training_trials) for name in dict.fromkeys(every) if name not in names]
+    every = [CONTROL.name, *DEFAULT_ATTACKS, *(kind.name for kind in (*BUILT_IN, *plugin_attacks))]
+    others = [
+        _with_training_limit(name, training_trials)
+        for name in dict.fromkeys(every)
+        if name not in names
+    ]
     named = [entry for entry in entries if _name(entry) != AUTO]
     return [*named[:place], *others, *named[place:]]
 
 
-def _limited(name: str, training_trials: int | None) -> Any:
+def _with_training_limit(name: str, training_trials: int | None) -> Any:
     if training_trials is None:
         return name
-    most = max(training_trials, _FEWEST_TRAINING_TRIALS)
-    return {"name": name, "training_trials": most} if most < USUAL_TRAINING.get(name, 0) else name
+    limit = max(training_trials, _FEWEST_TRAINING_TRIALS)
+    return {"name": name, "training_trials": limit} if limit < USUAL_TRAINING.get(name, 0) else name
 
 
 def _name(entry: Any) -> str:

@@ -1,4 +1,4 @@
-"""A checked campaign: each table with its defaults filled in and its sweeps laid out."""
+"""A checked campaign: each table with its defaults filled in and its lists of values expanded."""
 
 import math
 from dataclasses import dataclass
@@ -27,18 +27,18 @@ _DEFAULT_DEFENSE = "pr-cpoa"
 
 @dataclass(frozen=True)
 class Campaign:
-    """A campaign whose keys have been checked, with a list of choices for each table.
+    """A campaign whose keys have been checked, with a list of choices for each TOML table.
 
-    A table has several choices if it sweeps over values. `resolved` is laid out like the file, with
-    every default written out. `origin` names the campaign in messages, and its paths start from
-    `folder`.
+    A table has several choices if it sweeps a key, which means to give it a list of values.
+    `resolved` is laid out like the file, with every default written out. `origin` names the
+    campaign in error messages. Relative paths start from `folder`.
     """
 
     origin: str
     folder: Path
     resolved: dict[str, Any]
     # Like `resolved`, but without the keys that are at their defaults. Runs are compared by this,
-    # so a release that adds a key still recognises an older run.
+    # so a version of leaklab that adds a key still recognises an older run.
     essence: dict[str, Any]
     overall: list[Choice[Overall]]
     networks: list[Choice[NetworkSection]]
@@ -74,8 +74,8 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     reader = TableReader(file, registry.hint)
     recorded = "recording" in file.tables
     log_keys = file.tables.get("recording")
-    # A history or a table of packets says all that travelled, and needs no defense. A table of
-    # push-sum's messages holds its own links, and is checked against a defense.
+    # A log under `history` or `packets` has all that travelled, and needs no defense. A log under
+    # `messages` is of push-sum: it lists its own links, and is checked against a defense.
     is_plain_log = isinstance(log_keys, dict) and not {"history", "packets"}.isdisjoint(log_keys)
     for table in ("secrets",) if is_plain_log else ("network", "secrets"):
         if recorded and table in file.tables:
@@ -107,17 +107,17 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     training_trials = overall[0].model.trials if is_slow and file.brief_training else None
     if asked:
         attacks = spell_out_auto(asked, registry.given, file.origin, training_trials)
-    elif recorded or file.entries("claim") or not all(map(_has_defaults, defenses)):
-        # A plug-in's attacks join only on request.
+    elif recorded or file.entries("claim") or not all(map(_suits_default_attacks, defenses)):
+        # Attacks from plug-ins are added only if the campaign asks for them.
         attacks = spell_out_auto([AUTO], (), file.origin, training_trials)
     else:
         attacks = list(DEFAULT_ATTACKS)
     adversaries = reader.entries("adversary", attacks, registry.adversaries, always=CONTROL.name)
 
     metrics = [metric() for metric in registry.metrics.values()]
-    called = [name for choice in defenses for name in (choice.label, choice.model.name)]
-    rates = [metric.name for metric in metrics if metric.takes_alpha]
-    claims = check_claims(file.tables.get("claim", []), file.origin, rates, called)
+    defense_names = [name for choice in defenses for name in (choice.label, choice.model.name)]
+    rate_metrics = [metric.name for metric in metrics if metric.takes_alpha]
+    claims = check_claims(file.tables.get("claim", []), file.origin, rate_metrics, defense_names)
     if claims:
         reader.resolved["claim"] = [claim.model_dump(exclude_defaults=True) for claim in claims]
     alphas = overall[0].model.alpha
@@ -145,6 +145,5 @@ def check_campaign(file: CampaignFile, registry: Registry) -> Campaign:
     )
 
 
-def _has_defaults(choice: Choice[Defense]) -> bool:
-    """Whether the default attacks were made for this defense."""
+def _suits_default_attacks(choice: Choice[Defense]) -> bool:
     return type(choice.model) in protocols.BUILT_IN and not choice.model.has_own_loop()

@@ -34,8 +34,8 @@ _HINTS = {
 class CampaignFile:
     """A campaign as it was read, before its keys are checked.
 
-    `tables` has the keys in lower case. `origin` names the campaign in messages, and its paths
-    start from `folder`.
+    `tables` has the keys in lower case. `origin` names the campaign in error messages. Relative
+    paths start from `folder`.
     """
 
     tables: dict[str, Any]
@@ -45,7 +45,8 @@ class CampaignFile:
     notes: tuple[str, ...] = ()
     # If true, the verdicts that need no trials are shown before the trials start.
     proofs_first: bool = False
-    # If true, "auto" trains its attacks on no more trials than are scored, where the code is slow.
+    # If true and a defense runs one trial at a time, which is slow, the attacks that leaklab
+    # chooses train on no more trials than the campaign has.
     brief_training: bool = False
 
     @property
@@ -54,7 +55,7 @@ class CampaignFile:
         return Path(self.origin).stem
 
     def entries(self, table: str) -> list[Any]:
-        """Return the entries of a repeatable table, each as a dict of keys or as a name."""
+        """Return the entries of a table such as [[defense]], each a dict of keys or a name."""
         given = self.tables.get(table, [])
         if isinstance(given, list):
             return given
@@ -77,12 +78,12 @@ def presets() -> dict[str, Path]:
 def open_campaign(campaign: CampaignLike, origin: str = "campaign") -> CampaignFile:
     """Read a campaign from a TOML file, a preset's name, or a mapping laid out like the file.
 
-    `origin` is the name that a mapping gets in messages.
+    If it is a mapping, error messages call it `origin`.
     """
     if isinstance(campaign, CampaignFile):
         return campaign
     if isinstance(campaign, Mapping):
-        # The campaign's name is the stem of `origin`, which would drop all before a slash.
+        # `origin` is later read as a path to get the campaign's name, so it must have no slash.
         origin = folder_name(origin)
         return CampaignFile(plain(with_files(campaign, origin), origin), origin, Path())
     if not str(campaign).strip():

@@ -52,7 +52,7 @@ def is_temporary(path: Path) -> bool:
 
 
 def without_temporary_folder(shown: Any) -> Any:
-    """Shorten the paths of temporary files in a note or a swept value to their names."""
+    """Shorten each temporary file's path in a text to its name. Other values pass unchanged."""
     if not isinstance(shown, str) or not _folder.cache_info().currsize:
         return shown
     return re.sub(rf"{re.escape(_folder().name)}.[0-9a-f]+.", "", shown)
@@ -67,7 +67,7 @@ def _is_object(value: Any) -> bool:
 
 
 def _paths(value: Any, section: str, key: str, origin: str) -> Any:
-    """Write an object to a file. A list of networks or of secrets is a sweep, with a file each."""
+    """Write an object to a file and return its path, or do so for each of a list of inputs."""
     stem, place = (section, section) if key == "path" else (key, f"{section}.{key}")
     if key == "path" and isinstance(value, list | tuple) and all(map(_is_whole_input, value)):
         return [
@@ -110,7 +110,7 @@ def _write(value: Any, stream: IO[bytes], section: str, place: str) -> str:
 
         value = pd.DataFrame(_array(list(value.values()), place), index=list(value))
     if hasattr(value, "to_csv"):
-        # A log's rows have no names, unless its columns were made the index.
+        # A log's index is written only if it is named, since it then holds some of the columns.
         index = section != "recording" or any(value.index.names)
         value.to_csv(stream, index=index, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
         return ".csv"
@@ -175,7 +175,7 @@ def _array(value: Any, place: str) -> NDArray[Any]:
 
 
 def _write_npz(arrays: dict[str, NDArray[Any]], stream: IO[bytes]) -> None:
-    """Write as numpy.savez does, but sorted and without dates, so that the bytes repeat."""
+    """Write as numpy.savez does, but so that equal arrays always give the same bytes."""
     with zipfile.ZipFile(stream, "w") as archive:
         for name in sorted(arrays):
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:

@@ -1,4 +1,4 @@
-"""The keys of [network], with one model for each kind."""
+"""The keys of [network], with one pydantic model for each kind of network."""
 
 from typing import ClassVar, Self
 
@@ -133,5 +133,5 @@ class GraphFromFile(GraphOptions, NetworkSection):
     """Keep only the largest strongly connected component."""
 
 
-# The first kind of each table is its default.
+# The first kind is the default.
 NETWORKS = (CycleRandom, Ring, Grid, Complete, ErdosRenyi, Geometric, SmallWorld, GraphFromFile)

@@ -1,4 +1,4 @@
-"""The keys of [secrets], with one model for each kind."""
+"""The keys of [secrets], with one pydantic model for each kind of secrets."""
 
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,6 +10,7 @@ from ..naming import Name
 from ..readers.options import SecretOptions
 from .section import CampaignSection
 
+# A point on the real line, such as a mean or an end of a range.
 Place = Annotated[float, Field(ge=-1e100, le=1e100)]
 
 
@@ -90,7 +91,7 @@ class SecretsFromFile(SecretOptions, Objectives):
 
     @property
     def asks_for_epsilon(self) -> bool:
-        """Whether the user set epsilon. The default is loosened if floats cannot meet it."""
+        """Whether the user set epsilon. If not, it is raised when rounding makes it unreachable."""
         return "epsilon" in self.model_fields_set
 
     @model_serializer(mode="wrap")

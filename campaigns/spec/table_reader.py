@@ -1,4 +1,7 @@
-"""Checking a campaign's tables one by one, and laying out their sweeps."""
+"""Checking a campaign's TOML tables one by one against their pydantic models.
+
+A key that is given a list of values is swept: the campaign is run for each of them.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -21,7 +24,7 @@ from .secrets import SECRETS
 from .validation import Model, holds_list, validate
 
 _TABLES = ("network", "secrets", "observation", "recording", "defense", "adversary", "claim")
-# A key that only one kind has selects that kind.
+# If a table has one of these keys and no `kind`, the key implies the kind.
 _IMPLIED_KINDS = {"path": "file", "members": "coalition", "size": "coalition"}
 
 
@@ -29,8 +32,7 @@ _IMPLIED_KINDS = {"path": "file", "members": "coalition", "size": "coalition"}
 class Choice(Generic[Model]):
     """One combination of a table's swept values, as a checked model.
 
-    `swept` has the values of the keys that were given as lists, by the names of their columns in
-    the result tables.
+    `swept` has the value here of each swept key, under its full name, such as "defense.k2".
     """
 
     model: Model
@@ -42,7 +44,7 @@ class TableReader:
     """Checks a campaign's tables one by one, and expands each list of values into a sweep.
 
     On the way it collects the checked keys: `resolved` with the defaults written out, and `essence`
-    without them.
+    without them. `hint` is advice that is added to the error for an unknown defense or attack.
     """
 
     def __init__(self, file: CampaignFile, hint: str) -> None:
@@ -95,7 +97,7 @@ class TableReader:
         return _told_apart(observations)
 
     def kinds(self, table: str, models: Sequence[type[Any]]) -> list[Choice[Any]]:
-        """Check a table whose key `kind` names one of the models, by default the first."""
+        """Check a table against the model that its key `kind` names, by default the first one."""
         return self._kinds(table, models, self._tables.get(table, {}))
 
     def _kinds(self, table: str, models: Sequence[type[Any]], keys: Any) -> list[Choice[Any]]:
@@ -202,7 +204,8 @@ class TableReader:
         """Build a model for each combination of the values that are given as lists."""
         prefix = f"{table}." if table else ""
         lists = {}
-        # In the model's order, since cells must be numbered alike however the file orders its keys.
+        # Keys are taken in the model's order, so that their order in the file cannot renumber the
+        # cells.
         for key in model.model_fields:
             value = keys.get(key)
             if value == [] and model.model_fields[key].default == ():
@@ -215,9 +218,9 @@ class TableReader:
                 lists[key] = value
         self.check_cells(math.prod(map(len, lists.values())))
         choices = {}
-        for point in product(*lists.values()):
+        for combination in product(*lists.values()):
             built = validate(
-                model, keys | dict(zip(lists, point, strict=True)), self._origin, table
+                model, keys | dict(zip(lists, combination, strict=True)), self._origin, table
             )
             values = built.model_dump(mode="json")
             choices[repr(values)] = Choice(built, {prefix + key: values[key] for key in lists})
@@ -238,7 +241,7 @@ class TableReader:
 
 
 def _told_apart(observations: Sequence[Observation]) -> list[Choice[Observation]]:
-    """Give each observation the keys in which it differs from others, as if they were swept."""
+    """Make a Choice of each observation, in which the keys that differ count as swept."""
     settings = [
         {"kind": one.name} | one.model_dump(mode="json", exclude_none=True) for one in observations
     ]
@@ -256,7 +259,7 @@ def _told_apart(observations: Sequence[Observation]) -> list[Choice[Observation]
 
 
 def _disputed(groups: Sequence[Sequence[Choice[Any]]]) -> list[str]:
-    """Return the keys that several of these models have, with different values."""
+    """Return the keys that several models have, with different values. A group is one model's."""
     values = defaultdict(list)
     for group in groups:
         written = _dump(group, defaults=True)

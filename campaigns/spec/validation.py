@@ -1,4 +1,4 @@
-"""Checking one table of keys against its model, with errors that name the place and the cause."""
+"""Checking one table of keys against its pydantic model, with errors that say what is wrong."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar, get_args, get_origin
@@ -23,7 +23,7 @@ _LIMITS = {
 
 
 def holds_list(model: type[BaseModel], key: str) -> bool:
-    """Whether one value of this key is itself a list, so that only a list of lists sweeps it."""
+    """Whether a single value of this key is a list, so that several values are a list of lists."""
     return any((get_origin(kind) or kind) in (tuple, list) for kind in _types_of(model, key))
 
 
@@ -54,7 +54,7 @@ def validate(model: type[Model], keys: Mapping[str, Any], origin: str, table: st
 
 
 def _types_of(model: type[BaseModel], key: str) -> tuple[Any, ...]:
-    """The key's type, and those that it is made of."""
+    """Return the key's type, and its type arguments, such as the members of a union."""
     annotation = model.model_fields[key].annotation
     return (annotation, *get_args(annotation))
 
@@ -77,7 +77,7 @@ def _explain(error: Mapping[str, Any], table: str) -> str:
     start = f"{place} is {_shown(value)}, but"
     if kind in _LIMITS:
         (limit,) = context.values()
-        # A plug-in's p or gamma may be something else, with other limits.
+        # The limit is checked too, since a plug-in's key `p` or `gamma` need not be a probability.
         if key in _PROBABILITIES and limit in (0, 1) and not 0 <= float(value) <= 1:
             hint = f" Did you mean {float(value) / 100:g}?" if 1 < float(value) <= 100 else ""
             return f"{start} a probability lies between 0 and 1.{hint}"

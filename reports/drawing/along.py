@@ -17,6 +17,7 @@ from . import charts, style
 
 # With more points than this, a curve gets a band in place of its markers and bars.
 _MOST_MARKED = 12
+# An axis is logarithmic if its largest value is at least this many times its smallest.
 _LOG_FROM = 50
 _BOUND: dict[str, Any] = {"ls": (0, (4, 2)), "color": style.INK, "lw": 0.8}
 
@@ -57,7 +58,7 @@ def plot(
     y: Axis,
     bounds: Sequence[float] = (),
 ) -> list[Plot]:
-    """Draw the curves, with a horizontal line at each of `bounds`.
+    """Draw the curves, with a horizontal line at each of `bounds`. `name` names the files.
 
     The result is a list of one plot, or is empty if fewer than two points are known.
     """
@@ -72,54 +73,59 @@ def plot(
     _set_axis(axes, "x", x, [point.x for point in points])
     _set_axis(axes, "y", y, [*(point.y for point in points), *map(Span.exactly, bounds)])
     is_dense = any(len(curve.known) > _MOST_MARKED for curve in drawn)
-    keys, extras = [], dict[str, dict[str, Any]]()
-    for turn, curve in enumerate(drawn):
+    legend, special_legend = [], dict[str, dict[str, Any]]()
+    for index, curve in enumerate(drawn):
         look = charts.series_look(curve.place) | {"ls": curve.line}
         if curve.line and is_dense and len(curve.known) > 1:
             # Later lines are thinner, so that two with the same values can both be seen.
-            look |= {"marker": "", "lw": charts.marker_size(turn, len(drawn)) ** 2 / 18}
-        keys.append(charts.key(curve.label, **look))
-        extras |= _draw(axes, curve.known, look | {"ms": charts.marker_size(turn, len(drawn))})
+            look |= {"marker": "", "lw": charts.marker_size(index, len(drawn)) ** 2 / 18}
+        legend.append(charts.key(curve.label, **look))
+        special_legend |= _draw(
+            axes, curve.known, look | {"ms": charts.marker_size(index, len(drawn))}
+        )
     for bound in bounds:
         axes.axhline(bound, zorder=1.8, **_BOUND)
-        extras["chosen bound"] = _BOUND
+        special_legend["chosen bound"] = _BOUND
     axes.set(xlabel=style.fitted(x.label, 44, 2), ylabel=style.fitted(y.label, 30, 2))
-    style.add_legend(axes, [*keys, *(charts.key(label, **look) for label, look in extras.items())])
+    style.add_legend(
+        axes, [*legend, *(charts.key(label, **look) for label, look in special_legend.items())]
+    )
     return [Plot(name, title, caption, style.figure_of(axes), _rows(curves, x, y))]
 
 
 def _rows(curves: Sequence[Curve], x: Axis, y: Axis) -> list[dict[str, Any]]:
     points = [(curve.label, point) for curve in curves for point in curve.points]
-    has_ends = not all(point.x.is_exact for _, point in points)
-    has_proofs = not all(point.is_proved for _, point in points)
+    has_x_intervals = not all(point.x.is_exact for _, point in points)
+    has_unproved = not all(point.is_proved for _, point in points)
 
     return [
         {"series": label}
-        | (x.columns(point.x) if has_ends else {x.column: point.x.at})
+        | (x.columns(point.x) if has_x_intervals else {x.column: point.x.at})
         | y.columns(point.y)
-        | ({"proved": point.is_proved} if has_proofs else {})
+        | ({"proved": point.is_proved} if has_unproved else {})
         for label, point in points
     ]
 
 
 def _set_axis(axes: Axes, direction: charts.Direction, axis: Axis, spans: list[Span]) -> None:
-    """Logarithmic if the values span decades. Infinity gets a place at the far end."""
+    """Scale an axis, logarithmically if the values span decades, leaving room for infinity."""
     marked = [span.at for span in spans if span.at is not None and math.isfinite(span.at)]
     ends = [end for span in spans for end in (span.lower, span.upper) if end and end < math.inf]
     least, most = min(marked), max(*marked, *ends, 0)
-    endless = any(span.at == math.inf for span in spans)
+    has_infinity = any(span.at == math.inf for span in spans)
     is_count = direction == "x" and all(isinstance(value, int) for value in marked)
     is_timeline = is_count and len(set(marked)) > _MOST_MARKED
     if least > 0 and max(marked) >= _LOG_FROM * least and not is_timeline:
-        charts.log_axis(axes, direction, least, most * (3 if endless else 1), axis.is_rate)
+        charts.log_axis(axes, direction, least, most * (3 if has_infinity else 1), axis.is_rate)
         return
     if axis.is_rate:
         charts.rate_axis(axes, direction, [], [max(most, 0.1)])
         return
-    # Counts keep their own range. Amounts start from 0, lest small differences look large.
+    # An axis of counts starts at the least count. Any other includes 0, so that small differences
+    # do not look large.
     least = least if is_count else min(least, 0)
     width = (most - least) or abs(most) or 1
-    limits = least - 0.04 * width, most + (0.2 if endless else 0.06) * width
+    limits = least - 0.04 * width, most + (0.2 if has_infinity else 0.06) * width
     axes.set(**{f"{direction}lim": limits})
     ticks = axes.xaxis if direction == "x" else axes.yaxis
     ticks.set_major_locator(ticker.MaxNLocator(6, integer=is_count, steps=[1, 2, 5, 10]))
@@ -165,6 +171,5 @@ def _draw(axes: Axes, points: list[Point], look: dict[str, Any]) -> dict[str, di
 
 
 def _placed(span: Span, limits: tuple[float, float]) -> list[float]:
-    """Return a value and its interval's ends, with any that is missing or infinite at the edge."""
     values = span.at or 0.0, span.lower or 0.0, math.inf if span.upper is None else span.upper
     return [min(max(value, limits[0]), limits[1]) for value in values]

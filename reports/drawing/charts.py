@@ -1,4 +1,4 @@
-"""Axes, markers and legend entries that most figures share, and the chart of rates in rows."""
+"""Axes, markers and legend entries that most figures share, and a chart with a rate in each row."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -59,13 +59,13 @@ def key(label: str, **look: Any) -> Key:
 
 
 def series_look(place: int) -> dict[str, Any]:
-    """Return the colour and marker of a series. Both vary, so that grey print tells them apart."""
+    """Return the colour and marker of series number `place`. Markers help in greyscale print."""
     turn, colour = divmod(place, MOST_SERIES)
     return {"color": style.PALETTE[colour], "marker": _MARKERS[(colour + turn) % len(_MARKERS)]}
 
 
 def marker_size(turn: int, count: int) -> float:
-    """Later markers are smaller, so that two series with one value can both be seen."""
+    """Return the marker size of series `turn` of `count`. Later ones are smaller, to hide none."""
     return 4 if count == 1 else 3.5 + min(count - 1, 4) * (1 - turn / (count - 1))
 
 
@@ -132,7 +132,7 @@ def value_axis(axes: Axes, values: Sequence[float]) -> None:
 
 
 def row_axes(labels: Sequence[str]) -> tuple[Axes, list[float]]:
-    """Axes with a row for each label, top down and as tall as it needs; and where the rows are."""
+    """Return axes with a row for each label, from the top down, and each row's y coordinate."""
     fitted = [style.fitted(label, most_lines=5) for label in labels]
     heights = np.array([0.13 + (label.count("\n") + 1) * style.LINE_INCHES for label in fitted])
     places: list[float] = (heights.cumsum() - heights / 2).tolist()
@@ -145,36 +145,43 @@ def row_axes(labels: Sequence[str]) -> tuple[Axes, list[float]]:
 
 
 def rates_in_rows(lines: Sequence[Line], subject: str, what: str = "strongest attack") -> Figure:
-    """Draw each rate with its interval in a row of its own. `what` names them in the legend."""
+    """Draw each rate with its interval in a row of its own.
+
+    `subject` says what is disclosed, and `what` is the legend's name for the rates.
+    """
     axes, places = row_axes([line.label for line in lines])
-    # Neither floors nor the control's stray hits should stretch the axis over empty decades.
+    # Floors and blind guessing can be tiny, so they have no say in whether the axis is logarithmic.
     marks = [value for line in lines for name, value in line.marks.items() if name != "floor"]
     log = rate_axis(axes, "x", [line.row for line in lines], marks)
     if log:
         rows = [row for line in lines for row in (line.row, line.blind) if row]
         rate_axis(axes, "x", rows, marks)
-    keys: dict[str, dict[str, Any]] = {}
+    legend: dict[str, dict[str, Any]] = {}
     for place, line in zip(places, lines, strict=True):
         violated = line.row.verdict == VIOLATED
         look: dict[str, Any] = {"color": style.RED, "marker": "D"} if violated else series_look(0)
         if draw_rates(axes, "x", [place], [line.row], look, log):
-            keys[UPPER_LIMIT] = {"marker": "<", "mfc": "white", "color": style.GREY}
+            legend[UPPER_LIMIT] = {"marker": "<", "mfc": "white", "color": style.GREY}
         else:
-            keys["violation" if violated else what] = look
+            legend["violation" if violated else what] = look
             if out_of_scope(line.row):
-                keys["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
+                legend["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
         for name, value in line.marks.items():
             if value >= axes.get_xlim()[0]:
                 axes.plot([value], [place], ls="", zorder=2.5, **MARKS[name])
-                keys[name] = MARKS[name]
+                legend[name] = MARKS[name]
         if line.blind:
             unseen = log and not line.blind.estimate
-            look = {"marker": "3" if unseen else "x", "color": style.GREY, "ms": 6 if unseen else 4}
+            look = {
+                "marker": "3" if unseen else "x",
+                "color": style.GREY,
+                "ms": 6 if unseen else 4,
+            }
             axes.plot([line.blind.upper if unseen else line.blind.estimate], [place], ls="", **look)
-            keys["blind: upper limit" if unseen else "blind control"] = look
+            legend["blind: upper limit" if unseen else "blind control"] = look
     axes.set_xlabel(rate_label(subject), loc="right")
-    order = sorted(keys, key=lambda name: (name not in (what, "violation"), name))
-    style.add_legend(axes, [key(name, **keys[name]) for name in order])
+    order = sorted(legend, key=lambda name: (name not in (what, "violation"), name))
+    style.add_legend(axes, [key(name, **legend[name]) for name in order])
     return style.figure_of(axes)
 
 
@@ -187,9 +194,10 @@ def draw_rates(
     log: bool,
     intervals: bool = True,
 ) -> bool:
-    """Draw rates as markers with their intervals.
+    """Draw rates as markers with their intervals. The rates run along the axis `direction`.
 
-    A logarithmic axis has no 0, so a rate of 0 is drawn at its upper limit. Return whether any was.
+    A logarithmic axis has no 0, so there a rate of 0 is drawn at its interval's upper end. The
+    result is true if that happened.
     """
     groups: dict[tuple[bool, bool], list[tuple[float, float]]] = {}
     bars = []
@@ -211,5 +219,5 @@ def draw_rates(
 
 
 def tick(value: float, values: Sequence[float]) -> str:
-    # A locator's zero can be off by a rounding error.
+    # matplotlib may put the tick for 0 at a rounding error away from it.
     return notation.number(value if abs(value) > 1e-9 * max(map(abs, values)) else 0, 6)

@@ -1,4 +1,4 @@
-"""Figures of claims: brackets beside their bounds, and a game's errors beside those allowed."""
+"""Figures of brackets beside their claimed bounds, and of a distinguishing game's errors."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def brackets_in_rows(
         axes.set_xlim(-0.035 * top, top)
         charts.value_axis(axes, [*values, top] if len(values) > 1 else [0.0, top + 0.5])
     left, right = axes.get_xlim()
-    keys: dict[str, dict[str, Any]] = {}
+    legend: dict[str, dict[str, Any]] = {}
     for place, claim in zip(places, brackets, strict=True):
         colour = _COLOURS.get(claim.verdict, style.BLUE)
         lower = min(max(claim.lower or 0.0, left), right)
@@ -49,42 +49,45 @@ def brackets_in_rows(
             if end is not None:
                 marker = ">" if end == math.inf else "o"
                 axes.plot([drawn], [place], marker, color=colour, mfc=fill, zorder=3, clip_on=False)
-        keys["bracket" if claim.bound is None else claim.verdict] = {"color": colour, **_BAR}
+        legend["bracket" if claim.bound is None else claim.verdict] = {"color": colour, **_BAR}
         if is_open and lower < upper:
-            keys["pale: one end open"] = {"color": style.GREY, "alpha": 0.25, **_BAR}
+            legend["pale: one end open"] = {"color": style.GREY, "alpha": 0.25, **_BAR}
         if fill == "white":
-            keys["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
+            legend["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
         if claim.bound is not None:
             axes.plot([max(claim.bound, left)], [place], zorder=4, **charts.MARKS["claimed bound"])
-            keys["chosen bound" if claim.source == CAMPAIGN else "claimed bound"] = charts.MARKS[
+            legend["chosen bound" if claim.source == CAMPAIGN else "claimed bound"] = charts.MARKS[
                 "claimed bound"
             ]
     axes.set_xlim(left, right)
     label = charts.rate_label(subject) if subject else quantity_axis(brackets[0].quantity).label
     axes.set_xlabel(style.fitted(label, 36, 2), loc="right")
-    style.add_legend(axes, [charts.key(name, **look) for name, look in keys.items()])
+    style.add_legend(axes, [charts.key(name, **look) for name, look in legend.items()])
     return style.figure_of(axes)
 
 
 def least_misses(game: GameRecord, false_positives: Floats) -> Floats:
-    """The trade-off function of the claim: Dong, Roth and Su's G_mu, or f_(epsilon, delta)."""
+    """Return the least false-negative rate that the claim allows at each false-positive rate.
+
+    This is the trade-off function G_mu or f_(epsilon, delta) of Dong, Roth and Su.
+    """
     bound = game.bound or 0.0
     if game.quantity == "mu":
         return np.asarray(special.ndtr(-special.ndtri(false_positives) - bound))
-    # Beyond this the curve is the two axes, and the exponential would overflow.
+    # Above epsilon = 700 the exponential would overflow, and the curve already lies on the axes.
     odds = math.exp(min(bound, 700))
     steep, flat = 1 - game.delta - odds * false_positives, (1 - game.delta - false_positives) / odds
     return np.asarray(np.maximum(0, np.maximum(steep, flat)))
 
 
 def error_rates(game: GameRecord, risk: float) -> tuple[Interval, Interval]:
-    """Return intervals for the false positives and the false negatives of the game's test."""
+    """Return intervals for the test's false positives and negatives, at confidence 1 - `risk`."""
     false_positives = clopper_pearson(game.false_hits, game.trials, risk)
     return false_positives, clopper_pearson(game.trials - game.hits, game.trials, risk)
 
 
 def trade_off(game: GameRecord, risk: float) -> Figure:
-    """Draw the game's false negatives against its false positives, and the claim's limit."""
+    """Draw the game's false negatives against its false positives, and the least allowed."""
     axes = style.column_axes(2.6)
     looks: dict[str, dict[str, Any]] = {
         "measured": {"ls": "-", "color": style.BLUE},

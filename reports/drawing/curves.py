@@ -1,4 +1,4 @@
-"""Figures of rates against a swept key, and of the distribution of an attack's errors."""
+"""Figures of rates against a key's value, and of the distribution of an attack's errors."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,10 @@ _DASHED = (0, (4, 2))
 
 @dataclass(frozen=True)
 class Series:
-    """Rates in the order of `x`. If `bound` is given, that curve replaces the rows' own bounds."""
+    """One curve: the rate `rows[i]` at each `x[i]`. `place` chooses its colour.
+
+    `bound` may give the claimed bound as (x values, y values), in place of the rows' own bounds.
+    """
 
     label: str
     place: int
@@ -30,7 +33,7 @@ class Series:
 
 
 def rates_along(series: Sequence[Series], subject: str, label: str, bound_name: str) -> Figure:
-    """Draw each series of rates with its band and its bound. `label` names the x axis."""
+    """Draw each series with its confidence band and claimed bound. `label` names the x axis."""
     axes = style.column_axes(2.2)
     rows = [row for one in series for row in one.rows]
     bounds = [one.bound or (one.x, [row.bound for row in one.rows]) for one in series]
@@ -57,24 +60,30 @@ def rates_along(series: Sequence[Series], subject: str, label: str, bound_name: 
             ax=axes,
         )
     charts.rate_axis(axes, "y", rows, others)
-    keys = []
-    extras: dict[str, dict[str, Any]] = {}
-    for turn, (one, (x, bound)) in enumerate(zip(series, bounds, strict=True)):
+    legend = []
+    special_legend: dict[str, dict[str, Any]] = {}
+    for index, (one, (x, bound)) in enumerate(zip(series, bounds, strict=True)):
         look = charts.series_look(one.place)
-        keys.append(charts.key(one.label, ls="-", **look))
+        legend.append(charts.key(one.label, ls="-", **look))
         every = math.ceil(len(one.x) / _MOST_MARKERS)
-        marked = look | {"ms": charts.marker_size(turn, len(series))}
+        marked = look | {"ms": charts.marker_size(index, len(series))}
         if charts.draw_rates(axes, "y", one.x[::every], one.rows[::every], marked, log, False):
-            extras[charts.UPPER_LIMIT] = {"marker": "v", "mfc": "white", "color": style.GREY}
+            special_legend[charts.UPPER_LIMIT] = {
+                "marker": "v",
+                "mfc": "white",
+                "color": style.GREY,
+            }
         if set(bound) != {None}:
             alone = "_" if len(bound) == 1 else ""
             axes.plot(*np.array([x, bound], float), ls=_DASHED, marker=alone, color=look["color"])
-            extras[bound_name] = {"ls": _DASHED}
+            special_legend[bound_name] = {"ls": _DASHED}
     if any(map(charts.out_of_scope, rows)):
-        extras["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
+        special_legend["hollow: out of scope"] = {"marker": "o", "mfc": "white"}
     charts.value_axis(axes, [x for one in series for x in one.x])
     axes.set(xlabel=style.fitted(label, 44, 2), ylabel=charts.rate_label(subject))
-    style.add_legend(axes, [*keys, *(charts.key(name, **look) for name, look in extras.items())])
+    style.add_legend(
+        axes, [*legend, *(charts.key(name, **look) for name, look in special_legend.items())]
+    )
     return style.figure_of(axes)
 
 
@@ -83,21 +92,22 @@ def error_shares(drawn: Sequence[tuple[str, int, ErrorRecord]], alphas: Sequence
 
     Each entry of `drawn` has a label, the index of its colour, and a cumulative histogram.
     """
-    axes, keys, span = style.column_axes(2.2), [], list(alphas)
-    for turn, (label, place, errors) in enumerate(drawn):
+    axes, legend, span = style.column_axes(2.2), [], list(alphas)
+    for index, (label, place, errors) in enumerate(drawn):
         edges, shares = np.array(errors.edges, float), np.array(errors.shares, float)
         drawable = (edges > 0) & np.isfinite(edges)
         edges, weights = edges[drawable], np.diff(shares[drawable], prepend=0)
         span += edges[weights > 0].tolist()
         colour = charts.series_look(place)["color"]
-        width = charts.marker_size(turn, len(drawn)) / 3.5
-        # Counting the weights, where a proportion would rescale them, keeps abstentions as misses.
+        width = charts.marker_size(index, len(drawn)) / 3.5
+        # stat="proportion" would rescale the curve to end at 1, and so hide the share of components
+        # that got no estimate.
         sns.ecdfplot(x=edges, weights=weights, stat="count", color=colour, lw=width, ax=axes)
-        keys.append(charts.key(label, ls="-", color=colour))
+        legend.append(charts.key(label, ls="-", color=colour))
     for alpha in alphas if len(alphas) <= charts.MOST_SERIES else ():
         axes.axvline(alpha, color=style.GREY, ls=":", lw=0.7)
     charts.log_axis(axes, "x", min(span), max(span))
     charts.rate_axis(axes, "y", [], [1.0])
     axes.set(xlabel="Error of a component", ylabel="Share within that error")
-    style.add_legend(axes, keys)
+    style.add_legend(axes, legend)
     return style.figure_of(axes)

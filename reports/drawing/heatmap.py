@@ -15,11 +15,12 @@ from .. import notation
 from ..spans import Span
 from . import style
 
-# What an axis is of, and the names along it.
+# An axis's label, and the names along it.
 Side = tuple[str, Sequence[str]]
 
+# Squares get text only with at most this many columns, and twice as many rows.
 _MOST_WRITTEN = 9
-_LONGEST_LEVEL = 24
+_MOST_HORIZONTAL_CHARACTERS = 24
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Square:
 
     @classmethod
     def of_span(cls, span: Span, is_maximum: bool) -> "Square | None":
-        """Write an exact value, or one end of a bracket with a sign that says which end it is."""
+        """Make the square of an exact value, or of one end of a bracket with ≤ or ≥ before it."""
         if span.at is None:
             return None
         square = cls.of_amount(span.at)
@@ -59,9 +60,10 @@ def heatmap(
     scale: str = "",
     is_maximum: bool = True,
 ) -> Figure:
-    """Draw the squares on a grid, darker where more leaks.
+    """Draw the squares, which are keyed by (row, column), darker where more leaks.
 
-    `scale` names what the colours measure, and is empty for rates.
+    `scale` names what the colours measure, and is empty for rates. `is_maximum` is true if a larger
+    value means more leakage.
     """
     (row_label, row_names), (column_label, column_names) = rows, columns
     blank = Square(math.nan, "")
@@ -72,7 +74,7 @@ def heatmap(
     # Infinity gets a shade of its own.
     top = 1.25 * largest if infinite else largest
     across = [style.fitted(name, 12, 1) for name in column_names]
-    upright = max(map(len, across)) * len(across) > _LONGEST_LEVEL + len(across)
+    upright = max(map(len, across)) * len(across) > _MOST_HORIZONTAL_CHARACTERS + len(across)
     down = [style.fitted(name, 16, 1) for name in row_names]
     written = len(column_names) <= _MOST_WRITTEN and len(row_names) <= 2 * _MOST_WRITTEN
     axes = style.column_axes(

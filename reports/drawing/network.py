@@ -20,11 +20,11 @@ from . import charts, style
 
 _MOST_LABELLED = 36
 _LONGEST_LABEL = 3
-_STARTS = 4
+_LAYOUT_STARTS = 4
 
 
 def is_numbered(names: list[str]) -> bool:
-    """Whether the names are too long for a node, which then shows its place in the list."""
+    """Whether the nodes show numbers, because an agent's name is too long to fit in one."""
     return len(names) <= _MOST_LABELLED and any(
         len(style.fitted(name)) > _LONGEST_LABEL for name in names
     )
@@ -40,8 +40,9 @@ def figure(
 ) -> Figure:
     """Draw the network, with each agent darker the more is learned of it.
 
-    `members` are the curious agents, and the agents in `ringed` get a ring. The colours run between
-    the `limits`, and infinity has a darker one of its own.
+    `members` are the curious agents, `values` has each target's leakage as `scale` measures it, and
+    the agents in `ringed` get a ring. The colours run between the two `limits`, and infinity gets
+    one beyond them.
     """
     names, network = graph.names, _network(graph)
     points = _layout(len(names), tuple(network.edges))
@@ -52,9 +53,9 @@ def figure(
     width = 0.7 if labelled and network.number_of_edges() <= 100 else 0.3
     look: dict[str, Any] = {"arrows": arrows, "width": width, "node_size": size}
     nx.draw_networkx_edges(network, dict(enumerate(points)), ax=axes, edge_color="#a9afb8", **look)
-    endless = math.inf in values.values()
+    has_infinity = math.inf in values.values()
     least, most = limits
-    top = most + 0.25 * (most - least) * endless
+    top = most + 0.25 * (most - least) * has_infinity
     colours = sns.color_palette(style.SHADES, as_cmap=True)
     shades = ScalarMappable(
         Normalize(least, top), colours if scale.is_maximum else colours.reversed()
@@ -65,18 +66,18 @@ def figure(
         "target": ("o", [name in values for name in names]),
         "not known": ("h", [name not in values and name not in members for name in names]),
     }
-    keys = []
+    legend = []
     for kind, (marker, chosen) in kinds.items():
         if any(chosen):
             plain = style.BLUE if kind == "curious" else "white"
             fill: Any = shades.to_rgba(levels[chosen]) if kind == "target" else plain
             x, y = points[chosen].T
             axes.scatter(x, y, size, fill, marker=marker, ec=style.GREY, lw=0.5, zorder=3)
-            keys.append(charts.key(kind, marker=marker, ms=6, mfc=plain, mec=style.GREY, mew=0.5))
+            legend.append(charts.key(kind, marker=marker, ms=6, mfc=plain, mec=style.GREY, mew=0.5))
     if ringed:
         x, y = points[[name in ringed for name in names]].T
         axes.scatter(x, y, 1.7 * size, "none", ec=style.RED, lw=1.0, zorder=2.5, clip_on=False)
-        keys.append(charts.key("most exposed", marker="o", ms=7, mfc="none", mec=style.RED))
+        legend.append(charts.key("most exposed", marker="o", ms=7, mfc="none", mec=style.RED))
     numbered = is_numbered(names)
     darkness = (levels - least if scale.is_maximum else top - levels) / (top - least)
     for place, name in enumerate(names if labelled else []):
@@ -91,11 +92,11 @@ def figure(
         shades,
         ax=axes,
         shrink=0.8,
-        extend="max" if endless else "neither",
+        extend="max" if has_infinity else "neither",
         format=ticker.PercentFormatter(1) if scale.axis.is_rate else None,
     )
     bar.set_label(style.fitted(scale.axis.label, 28, 2))
-    style.add_legend(axes, keys)
+    style.add_legend(axes, legend)
     return drawn
 
 
@@ -111,16 +112,17 @@ def _layout(agents: int, edges: tuple[tuple[int, int], ...]) -> Floats:
     network: nx.Graph[int] = nx.empty_graph(agents)
     network.add_edges_from(edges)
     if agents <= 150 and nx.is_connected(network):
-        # From any one start, it can end with a small grid folded over.
+        # From a single random start a small grid may come out folded over, so several are tried.
         starts = (
-            nx.spring_layout(network, seed=seed) for seed in range(_STARTS if agents <= 40 else 1)
+            nx.spring_layout(network, seed=seed)
+            for seed in range(_LAYOUT_STARTS if agents <= 40 else 1)
         )
         layouts = [nx.kamada_kawai_layout(network, pos=start) for start in starts]
         places = min(layouts, key=lambda found: round(_length_of_links(network, found), 2))
     else:
         places = nx.spring_layout(network, pos=nx.spectral_layout(network), iterations=30, seed=0)
     points = np.array([places[node] for node in network])
-    # Turn the longest extent to lie along the column.
+    # Rotate the layout so that its longest extent is horizontal.
     points -= points.mean(axis=0)
     return np.asarray(points @ np.linalg.svd(points, full_matrices=False).Vh.T)
 

@@ -1,4 +1,7 @@
-"""The paper's three figures, and three that check its theorems, each one column wide."""
+"""The three figures of PR-CPOA's paper, and three that check its theorems.
+
+DiaDSP and ASY-SONATA are other distributed optimisers, which PR-CPOA is compared with.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -41,7 +44,7 @@ def privacy(axes: Axes, tables: Tables) -> None:
     attacks, keys = tables["attacks"], []
     markers = dict(zip(attacks["adversary"].unique(), "o^", strict=True))
     curves = tables["bounds"].groupby("noise", sort=False)
-    # An exact recovery does not depend on the noise, so markers of one size would hide each other.
+    # The three noise laws can give equal rates, so markers of one size would hide each other.
     sizes = (7, 4.8, 2.6)
     for (noise, curve), colour, dash, size in zip(curves, COLOURS, DASHES, sizes, strict=True):
         label = f"βₖ, {str(noise).replace('laplace', 'Laplace')}"
@@ -97,7 +100,7 @@ def evaluations(axes: Axes, tables: Tables) -> None:
 
 
 def rounds(axes: Axes, tables: Tables) -> None:
-    """Draw the broadcasts that each optimiser needs, against ln(m / epsilon)."""
+    """Draw the broadcasts that each optimiser needs, against ln(degree / epsilon)."""
     solved = tables["accuracy"]
     solved = solved.assign(effort=np.log(solved["degree"] / solved["epsilon"]))
     sns.regplot(solved, x="effort", y="rounds", ci=None, color=BLUE, label="PR-CPOA", ax=axes)

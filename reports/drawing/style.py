@@ -33,7 +33,7 @@ PALETTE = (BLUE, "#d55e00", "#029e73", "#9a5fb0", "#b8860b", "#56b4e9", "#7f5539
 
 _FONT = "DejaVu Sans"
 _LABEL_POINTS = 7
-# What a legend's symbol and its gaps take up.
+# The width of a legend's symbol and its gaps, in typographic points.
 _KEY_POINTS = 26
 # The mean width of a character of ordinary text.
 _CHARACTER_POINTS = 4
@@ -52,7 +52,7 @@ _RC: dict[str, Any] = {
     "lines.linewidth": 1.1,
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.9,
-    # A dollar sign in a user's label is a dollar sign.
+    # Without this, a dollar sign in a user's label would start a formula.
     "text.parse_math": False,
     # TrueType outlines: publishers refuse matplotlib's default Type 3 fonts.
     "pdf.fonttype": 42,
@@ -68,7 +68,7 @@ def publication_style() -> Iterator[None]:
 
 
 def column_axes(height: float = 2.4) -> Axes:
-    """The axes of a new figure, one column wide, that pyplot knows nothing of."""
+    """Return the axes of a new figure, as wide as a journal's column, without using pyplot."""
     return Figure(figsize=(COLUMN_INCHES, height), layout="constrained").subplots()
 
 
@@ -81,20 +81,19 @@ def figure_of(axes: Axes) -> Figure:
 def figure_files(figure: Figure) -> dict[str, bytes]:
     """Render the figure as PNG and PDF, by file suffix. The same figure gives the same bytes."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    # With a layout engine, saving would draw each file twice. One layout serves both.
+    # The layout is fixed once here, or saving would draw each file twice to work it out.
     figure.set_dpi(300)
     FigureCanvasAgg(figure)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
-    # Run-length coding suits flat colours, and takes half of the time for a tenth more bytes.
     figure.savefig(png, format="png", dpi=figure.dpi, pil_kwargs={"compress_type": zlib.Z_RLE})
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 
 def fitted(label: str, width: int = 22, most_lines: int = 3) -> str:
-    """A user's label, wrapped. A long one loses its middle, as labels often differ at the end."""
+    """Wrap a label to `width` characters. If too long, it loses its middle and keeps its end."""
     text = "".join(
         c if ord(c) in _glyphs() else f"[U+{ord(c):04X}]" for c in " ".join(label.split())
     )
@@ -111,7 +110,7 @@ def fitted(label: str, width: int = 22, most_lines: int = 3) -> str:
 
 
 def add_legend(axes: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
-    """A legend below the axes, for which the figure grows, so that it covers no data."""
+    """Add a legend below the axes, and make the figure taller so that no data is covered."""
     labels = [fitted(label, 48, 2) for _, label in keys]
     widths = [max(map(_points_wide, label.split("\n"))) + _KEY_POINTS for label in labels]
     columns = max(
@@ -148,9 +147,9 @@ def _glyphs() -> frozenset[int]:
 
 @cache
 def _lean_font() -> str:
-    """The family name of a copy of the font without its tables for shaping complex scripts.
+    """Register a copy of the font without its text-shaping tables, and return its name.
 
-    Each PDF embeds a subset of the font, and subsetting those tables took half of a report's time.
+    Each PDF embeds a subset of the font, and subsetting those tables would double a report's time.
     """
     folder = tempfile.mkdtemp(prefix="leaklab-font-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

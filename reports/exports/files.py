@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+# This file lists the name and hash of each file that was last written to its folder.
 _LEDGER = ".written.json"
 
 
@@ -30,7 +31,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write `files`, and remove what an earlier call wrote and nobody has edited since."""
     folder.mkdir(parents=True, exist_ok=True)
     earlier = _read_ledger(folder)
-    # Only files that are in the folder are deleted, even if a damaged ledger names others.
+    # Going through the folder, and not the list, keeps a damaged list from deleting other files.
     for path in list(folder.iterdir()):
         stale = path.name in earlier and path.name not in files and path.is_file()
         if stale and _digest(path.read_bytes()) == earlier[path.name]:

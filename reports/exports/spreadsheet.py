@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-# A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe comes
-# first. The apostrophe is itself among them, so that reading can take exactly one off again.
-_LEADS = ("=", "+", "-", "@", "\t", "\r", "'")
-_GUARDED = re.compile(rb"[\n,]\"?'")
+# A spreadsheet runs text that starts with one of these as a formula, unless an apostrophe is put
+# first. Text that starts with an apostrophe gets one too, so that reading can always remove one.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_LEADING_APOSTROPHE = re.compile(rb"[\n,]\"?'")
 _TEXT_COLUMNS = (
     *("defense", "adversary", "rival", "rival_adversary", "agent", "observation.target"),
     *("metric", "verdict", "quantity", "target", "source"),
@@ -38,12 +38,15 @@ def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> b
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    writer.writerows([_csv_field(row.get(column)) for column in columns] for row in rows)
     return text.getvalue().encode()
 
 
 def read_csv(path: Path, needed: str = "cell") -> "pd.DataFrame":
-    """Read what `csv_bytes` wrote. A label such as "NA" or "007" comes back as it was."""
+    """Read what `csv_bytes` wrote. A label such as "NA" or "007" comes back as it was.
+
+    Raises ValueError if the file lacks the column `needed`.
+    """
     import pandas as pd
 
     content = path.read_bytes()
@@ -56,8 +59,8 @@ def read_csv(path: Path, needed: str = "cell") -> "pd.DataFrame":
     )
     if needed not in table:
         raise ValueError("its columns are not those that leaklab wrote")
-    # Few tables have a guarded cell, and going through their columns is most of a load's time.
-    if _GUARDED.search(content):
+    # Removing the apostrophes is slow, so it is skipped for the many files that have none.
+    if _LEADING_APOSTROPHE.search(content):
         for column in table.select_dtypes(exclude=["number", "bool"]):
             table[column] = table[column].replace(r"^'", "", regex=True)
     for column in table.columns.intersection(_MAY_BE_EMPTY):
@@ -65,11 +68,11 @@ def read_csv(path: Path, needed: str = "cell") -> "pd.DataFrame":
     return table
 
 
-def _cell(value: object) -> str:
+def _csv_field(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool | list):
         return json.dumps(value, ensure_ascii=False)
     if isinstance(value, str):
-        return f"'{value}" if value.startswith(_LEADS) else value
+        return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
     return repr(float(value)) if isinstance(value, float) else str(value)

@@ -93,7 +93,7 @@ def _latex_piece(piece: str) -> str:
     letter, accent = parts[0], parts[1:]
     if letter.isascii() and letter.isalpha() and accent in _ACCENTS:
         return f"\\{_ACCENTS[accent]}{{{letter}}}"
-    # XeLaTeX and LuaLaTeX set the character itself. pdfLaTeX would stop at it.
+    # XeLaTeX and LuaLaTeX print the character itself. pdfLaTeX would fail, so it prints the code.
     return rf"\ifdefined\Umathchar {piece}\else{{[}}U+{ord(piece):04X}{{]}}\fi{{}}"
 
 
@@ -113,7 +113,6 @@ def _plain(entry: Entry) -> str:
 
 
 def _caption(table: Table) -> str:
-    """Return the caption with a key to the marks, since an exported table stands alone."""
     entries = list(table.entries())
     verdicts = {entry.verdict for entry in entries if entry.text}
     marks = [

@@ -42,9 +42,9 @@ def section(study: Study) -> Section:
         lines = lines[:_MOST_LINES]
         worst = [line.worst for line in lines]
         used = {claim.verdict for claim in worst}
-        key = [(verdict, meaning) for verdict, meaning in _MEANINGS.items() if verdict in used]
+        legend = [(verdict, meaning) for verdict, meaning in _MEANINGS.items() if verdict in used]
         if any(claim.bound is not None and not claim.in_scope for claim in worst):
-            key.append(
+            legend.append(
                 ("†", "Out of scope: the claim's premises or its adversaries are not these.")
             )
         every = [claim for line in lines for claim in line.brackets]
@@ -52,7 +52,7 @@ def section(study: Study) -> Section:
             plot(study, "claim", _drawn(study, worst, found))
             for found in grouped(every, lambda claim: claim.quantity).values()
         ]
-        blocks = [text, _table(study, lines), Plots(plots), Notes("Key", key)]
+        blocks = [text, _table(study, lines), Plots(plots), Notes("Key", legend)]
         if len(every) > len(lines):
             caption = f"The first {_MOST_CASES} of {len(every):,}." if every[_MOST_CASES:] else ""
             cases = _table(study, [ClaimLine([claim]) for claim in every[:_MOST_CASES]])
@@ -62,7 +62,7 @@ def section(study: Study) -> Section:
 
 
 def verdict_entry(study: Study, claim: Bracket, coverage: str = "") -> Entry:
-    """Return a table's cell for a claim's verdict, which links to its witness if it has one."""
+    """Return a table's entry for a claim's verdict, which links to its witness if it has one."""
     if claim.verdict == NO_CLAIM:
         return Entry("no claim")
     row, witness = study.attack_on(claim), ""
@@ -102,14 +102,14 @@ def _table(study: Study, lines: list[ClaimLine]) -> Table:
 
 
 def origins(study: Study, brackets: list[Bracket]) -> Notes:
-    """Return the notes on these claims' scope, and on where their ends come from."""
+    """Return the notes on these claims' scope, and on where their brackets' ends come from."""
     notes = at_most(_MOST_NOTES, claim_notes(study, brackets), "the column note of claims.csv")
     return Notes("Scope, and where the ends come from", notes)
 
 
 def _drawn(study: Study, worst: list[Bracket], cases: list[Bracket]) -> list[Bracket]:
-    """Choose the cases of one quantity to draw: all if few, or else the worst of each line."""
-    # Many single agents are better shown by the map of who learns what.
+    """Choose which `cases` of one quantity to draw: all if few, or else those among `worst`."""
+    # If many single agents each observe alone, the heatmap of exposure.py shows them better.
     lone = {
         study.names.observer(c.cell) for c in cases if len(study.cells[c.cell].members or ()) == 1
     }

@@ -12,7 +12,7 @@ from . import brackets
 
 
 def section(study: Study) -> Section:
-    """Build the table and figures of ceilings at the page's alpha."""
+    """Build the table and figures of ceilings at `study.alpha`."""
     here = {
         (claim.quantity, claim.cell): claim
         for claim in reversed(study.claims)
@@ -40,7 +40,7 @@ def _by_residuals(study: Study, claim: Bracket) -> float | None:
 
 
 def _table(study: Study, found: list[Bracket]) -> Table:
-    horizons = {
+    for_any_rounds = {
         (horizon.cell, horizon.quantity): horizon.upper
         for horizon in study.horizons
         if horizon.alpha == study.alpha
@@ -62,14 +62,16 @@ def _table(study: Study, found: list[Bracket]) -> Table:
             for claim in found
         ],
         "At any horizon": [
-            ceiling(horizons.get((claim.cell, claim.quantity))) if horizons else Entry("")
+            ceiling(for_any_rounds.get((claim.cell, claim.quantity)))
+            if for_any_rounds
+            else Entry("")
             for claim in found
         ],
     }
     caption = f"At {notation.accuracy(study.alpha)}, with {study.confidence} joint confidence."
     if any(entry.text for entry in columns["Best from residuals"]):
         caption += " Best from residuals is exact, for an adversary who uses nothing else."
-    if horizons:
+    if for_any_rounds:
         caption += " At any horizon holds however long the adversary listens."
     return Table.by_columns(
         "Ceilings",

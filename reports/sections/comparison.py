@@ -26,7 +26,7 @@ def studies_of(runs: Sequence[RunData]) -> list[Study]:
 
 
 def overview(studies: list[Study]) -> Finding:
-    """Build the top of the page, with each run's headline."""
+    """Build the top of the page, with the title and opening paragraph of each run's report."""
     keys = [key for key in differences(studies) if not key.startswith("version of")]
     lede = f"They differ in {listed(keys)}." if keys else "Their settings are the same."
     notes = []
@@ -51,12 +51,13 @@ def differences(studies: Sequence[Study]) -> dict[str, list[str]]:
     """Return each setting that differs between the runs, with its value in each."""
     flat = [_settings(study.manifest) for study in studies]
     differing = {}
-    for entry, key in dict.fromkeys(place for settings in flat for place in settings):
-        # The keys of a defense that a run lacks are no further difference.
-        having = [one for one in flat if any(place[0] == entry for place in one)]
-        if any(one.get((entry, key)) != having[0].get((entry, key)) for one in having):
-            differing[f"{key} of {entry}" if entry else key] = [
-                notation.setting(one.get((entry, key), _ABSENT)) for one in flat
+    for owner, key in dict.fromkeys(place for settings in flat for place in settings):
+        # A defense or attack that a run lacks counts as one difference, not one for each of its
+        # keys.
+        having = [one for one in flat if any(place[0] == owner for place in one)]
+        if any(one.get((owner, key)) != having[0].get((owner, key)) for one in having):
+            differing[f"{key} of {owner}" if owner else key] = [
+                notation.setting(one.get((owner, key), _ABSENT)) for one in flat
             ]
     return differing
 
@@ -101,7 +102,10 @@ def _name(study: Study) -> str:
 
 
 def _settings(manifest: Manifest) -> dict[tuple[str, str], Any]:
-    """Flatten a run's settings, keyed by a defense's or attack's label, or "", and the key."""
+    """Flatten a run's settings into {(owner, key): value}.
+
+    The owner is the label of the defense or attack that has the key, and otherwise "".
+    """
     flat: dict[tuple[str, str], Any] = {}
     for name, value in manifest.campaign.items():
         if name in _ENTRIES:
@@ -116,9 +120,9 @@ def _settings(manifest: Manifest) -> dict[tuple[str, str], Any]:
         else:
             flat["", name] = value
     flat["", "the contents of the inputs"] = (
-        ", ".join(sorted(code[:12] for code in manifest.inputs.values())) or "none"
+        ", ".join(sorted(digest[:12] for digest in manifest.inputs.values())) or "none"
     )
-    flat |= {("", f"the code of {name}"): code[:12] for name, code in manifest.plugins.items()}
+    flat |= {("", f"the code of {name}"): digest[:12] for name, digest in manifest.plugins.items()}
     return flat | {("", f"version of {name}"): v for name, v in manifest.versions.items()}
 
 
@@ -128,7 +132,6 @@ def _cells(study: Study, studies: list[Study]) -> list[int]:
 
 
 def _rows(studies: list[Study], metric: str) -> list[tuple[Study, Scored]]:
-    """Return all runs' strongest rates, with those of the same defense and setting together."""
     groups: dict[str, list[tuple[Study, Scored]]] = {}
     for study in studies:
         for row in study.at(study.strongest, metric, _cells(study, studies)):

@@ -14,7 +14,7 @@ from ..study import Study
 from . import brackets
 from .questions import answering, rates_by_attack
 
-# The general sections that these replace.
+# The sections of an ordinary report that this module's sections replace.
 _REPLACED = ("ceilings", "rivals")
 
 
@@ -55,7 +55,8 @@ def _brackets(study: Study, contest: Contest) -> list[Block]:
     rates = ((study.attack_on(claim), claim.upper) for claim in every)
     if any(row and upper is not None and row.estimate > upper for row, upper in rates):
         text += f" {BY_CHANCE}"
-    # The section on claims explains the brackets that have a bound. A lower end of 0 needs no note.
+    # The section on claims already has notes on the brackets with a claimed bound. A lower end of 0
+    # needs no note.
     unclaimed = [claim for claim in every if claim.bound is None and claim.lower != 0]
     return [text, Plots(plots), _defenses(study, contest), brackets.origins(study, unclaimed)]
 
@@ -97,10 +98,10 @@ def _attacks(study: Study, ours: Contender) -> Table:
 def _defenses(study: Study, contest: Contest) -> Table:
     def bracket(one: Contender, metric: str) -> Entry:
         for_ever = notation.ceiling(one.for_ever.get(metric, 1.0))
-        adds = for_ever != notation.ceiling(one.ends(metric)[1])
+        differs = for_ever != notation.ceiling(one.ends(metric)[1])
         return Entry(
             study.bounds.interval(one.brackets[metric]),
-            f"for ever: up to {for_ever}" if adds else "",
+            f"for ever: up to {for_ever}" if differs else "",
         )
 
     def order(one: Contender) -> Entry:

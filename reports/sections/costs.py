@@ -22,7 +22,7 @@ _ROUNDS_NEEDED = Axis("rounds", "Rounds to reach the answer")
 
 @dataclass(frozen=True)
 class _Trade:
-    """What a setting discloses to its worst observer, if known, and what it costs."""
+    """What one setting of a defense discloses to its worst observer, if known, and its costs."""
 
     setting: DefenseSetting
     cell: int
@@ -42,7 +42,7 @@ class _Trade:
 
 
 def section(study: Study) -> Section:
-    """Build the section on privacy against utility, or in a comparison on convergence."""
+    """Build the section on privacy against utility, or for `leaklab compare` on convergence."""
     if study.calibrations:
         plots = _by_round(
             study, f"with the noise that {study.first_calibrations[0].statement} needs"
@@ -74,8 +74,8 @@ def _introduction(study: Study, trades: list[_Trade]) -> str:
         "A defense can cost rounds, traffic and accuracy. Rounds and numbers sent are counted "
         f"until every agent is within {precisions} of the right answer for good."
     )
-    if late := [study.cells[t.cell].defense for t in trades if t.cost.rounds is None]:
-        text += f" Under {notation.listed(late, 4)}, some trials never got there."
+    if never_converged := [study.cells[t.cell].defense for t in trades if t.cost.rounds is None]:
+        text += f" Under {notation.listed(never_converged, 4)}, some trials never got there."
     return text
 
 
@@ -101,7 +101,6 @@ def _trades(study: Study, scale: Scale) -> list[_Trade]:
 
 
 def _against(scale: Scale, trades: list[_Trade]) -> list[Plot]:
-    """Plot the error and the rounds against the leakage, with one colour for each defense."""
 
     def curves(cost_of: Callable[[_Trade], Span | None]) -> list[Curve]:
         return [
@@ -140,11 +139,11 @@ def _against(scale: Scale, trades: list[_Trade]) -> list[Plot]:
 
 
 def _is_one_sweep(trades: list[_Trade]) -> bool:
-    """Whether they are few, and differ in one key alone, so that a line may join them."""
+    """Whether these settings are few and differ in one key alone, so that a line may join them."""
     return len(trades) <= MOST_SHOWN // 2 and all(t.setting.keys.count(" = ") == 1 for t in trades)
 
 
-def _by_round(study: Study, setting: str) -> list[Plot]:
+def _by_round(study: Study, which_setting: str) -> list[Plot]:
     curves = [
         Curve(
             one.name,
@@ -159,8 +158,8 @@ def _by_round(study: Study, setting: str) -> list[Plot]:
     caption = (
         f"The error of what the agents hold after each round, with its {study.confidence} interval."
     )
-    if setting:
-        caption += f" Each defense is shown {setting}."
+    if which_setting:
+        caption += f" Each defense is shown {which_setting}."
     return along.plot(
         "error-rounds", "Error against rounds", caption, curves, _ROUNDS_RUN, errors.ERROR
     )

@@ -1,4 +1,4 @@
-"""The page of `compare`: the error that each defense has when it meets the same claim."""
+"""The page of `leaklab compare`: each defense's error, with just enough noise to meet a claim."""
 
 from dataclasses import replace
 
@@ -60,7 +60,7 @@ def section(study: Study) -> Section:
 
 
 def claims_section(study: Study) -> Section:
-    """Build the section on claims without figures, since each value lies at its bound."""
+    """Build the section on claims, without figures: the noise puts each value at its bound."""
     whole = brackets.section(study)
     return replace(whole, blocks=[one for one in whole.blocks if not isinstance(one, Plots)])
 

@@ -49,7 +49,7 @@ def in_brief(study: Study) -> list[tuple[str, str]]:
 def mapped(study: Study) -> list[list[int]]:
     """Return the groups of cells that get a heatmap.
 
-    The cells of a group differ only in their observer, and several of those are single agents.
+    The cells of a group differ only in their observer. In at least two, that is a single agent.
     """
     lone = (cell.cell for cell in study.cells if len(cell.members or ()) <= 1 and not cell.size)
     groups = grouped(lone, lambda cell: study.names.cell(cell, with_observer=False)).values()
@@ -58,7 +58,6 @@ def mapped(study: Study) -> list[list[int]]:
 
 
 def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
-    """Yield a heatmap of observers against targets for each measure that these cells have."""
     graph = study.graph_of(cells)
     found = [*scales.of_quantities(study), *scales.of_exact_values(study)]
     if scales.says_something(study, agent_rates(study, cells)):
@@ -71,7 +70,8 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
             for agent, span in seen.targets.items()
         }
         squares = {place: square for place, s in spans.items() if (square := _square(scale, s))}
-        # Where the true average is told, mu is infinite everywhere, and its map says nothing.
+        # If the observer is told the true average, mu can be infinite in every square. Skip such a
+        # map.
         if any(math.isfinite(square.value) for square in squares.values()):
             targets = list(dict.fromkeys([*(graph.names if graph else ()), *(a for _, a in spans)]))
             observers = list(dict.fromkeys(observer for observer, _ in spans))
@@ -90,7 +90,10 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
 
 
 def _is_worst_agent(study: Study, cell: int, beside: int) -> bool:
-    """Whether the cell is the worst of all single agents, whom a sample of them might miss."""
+    """Whether `cell` covers every single curious agent, and is otherwise like the cell `beside`.
+
+    Its worst agent gets a row too, since the other rows may be only a sample of the agents.
+    """
     alike = study.names.cell(cell, with_observer=False) == study.names.cell(
         beside, with_observer=False
     )
@@ -98,8 +101,10 @@ def _is_worst_agent(study: Study, cell: int, beside: int) -> bool:
 
 
 def _observer(study: Study, seen: Seen) -> str:
-    is_one_of_all = study.cells[seen.cell].size
-    return notation.agents(seen.members) if is_one_of_all else study.names.observer(seen.cell)
+    covers_all_coalitions = study.cells[seen.cell].size
+    return (
+        notation.agents(seen.members) if covers_all_coalitions else study.names.observer(seen.cell)
+    )
 
 
 def _square(scale: Scale, span: Span) -> Square | None:

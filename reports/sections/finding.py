@@ -21,13 +21,13 @@ _MOST_CAVEATS = 3
 def finding(study: Study) -> Finding:
     """Build the top of a run's page."""
     remarks = " ".join(study.manifest.notes)
-    doubts = caveats(study, study.peers, [study.claim] if study.claim else [])
+    attack_caveats = caveats(study, study.peers, [study.claim] if study.claim else [])
     notes = [
         *exposure.in_brief(study),
         *ranking.in_brief(study),
         *rivals.in_brief(study),
         *degree.in_brief(study),
-        *at_most(_MOST_CAVEATS, doubts, "the section on disclosure"),
+        *at_most(_MOST_CAVEATS, attack_caveats, "the section on disclosure"),
         *([(ON_THE_RUN, notation.without_folders(remarks))] if remarks else []),
     ]
     parts = [study.manifest.name, counted(len(study.defenses), "defense")]
@@ -65,7 +65,6 @@ def _rate_card(study: Study, row: Scored) -> Card:
 
 
 def _claim_card(study: Study, claim: Bracket) -> Card:
-    """Build the card that sets a claim's bound beside the attack's rate or the bracket."""
     bound, verdict = claim.bound or 0.0, brackets.verdict_entry(study, claim)
     label = "Claimed at most" if claim.is_maximum else "Claimed at least"
     if claims.is_chosen(study, claim):
@@ -81,8 +80,8 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
             card.facts.append(f"Any adversary: at most {notation.ceiling(claim.upper)}")
         found = replace(verdict, text=card.found.text)
         return replace(card, claim_label=label, claimed=claimed, bound=bound, found=found)
-    attacked = claims.attacked_end(claim) or 0.0
-    scale = max(bound, attacked if math.isfinite(attacked) else 2 * bound) or 1.0
+    attack_end = claims.attacked_end(claim) or 0.0
+    scale = max(bound, attack_end if math.isfinite(attack_end) else 2 * bound) or 1.0
     return Card(
         title=claims.title(study, claim),
         conditions=claims.conditions(claim),
@@ -90,7 +89,7 @@ def _claim_card(study: Study, claim: Bracket) -> Card:
         claimed=claimed,
         bound=bound / scale,
         found=replace(verdict, text=claims.bracket(study.bounds, claim)),
-        estimate=min(1.0, attacked / scale),
+        estimate=min(1.0, attack_end / scale),
         facts=[
             f"Seen by: {study.names.observer_of(claim)}",
             *([f"Target: agent {claim.target}"] if claims.target(claim) else []),

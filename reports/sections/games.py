@@ -12,7 +12,7 @@ _MOST_COMPONENTS = 6
 
 
 def section(study: Study) -> Section:
-    """Build the section on the games in which a test did better than a coin."""
+    """Build the section on the games whose test told the secrets apart better than a coin."""
     blocks: list[Block] = []
     played = _played(study)
     if telling := [(anchor, game) for anchor, game in played.items() if _beats_a_coin(study, game)]:
@@ -30,7 +30,10 @@ def section(study: Study) -> Section:
 
 
 def anchor_for(study: Study, claim: Bracket) -> str:
-    """Return the anchor of the game that shows this violation, or "" if no game does."""
+    """Return the HTML id of the game that shows a claim to be violated, or "" if none does.
+
+    `claim` is a row of claims.csv, which has the claim together with its bracket.
+    """
     for anchor, game in _played(study).items():
         false_positives, misses = claim_charts.error_rates(game, 1 - study.manifest.confidence)
         fewest = claim_charts.least_misses(game, false_positives.upper)
@@ -52,13 +55,16 @@ def _is_about(game: GameRecord, claim: Bracket) -> bool:
 
 
 def _played(study: Study) -> dict[str, GameRecord]:
-    """Return, by anchor, the game of the worst case that has one in each line of the claims."""
+    """Choose one game for each line of the table of claims, and return them by HTML id.
+
+    A line lists a claim's cases with the worst first. The first case that has a game is taken.
+    """
     games = list(enumerate(study.evidence("games", GameRecord)))
     played: dict[str, GameRecord] = {}
     for line in claims.lines(study) if games else ():
         found = (pair for claim in line.brackets for pair in games if _is_about(pair[1], claim))
         first = next(found, None)
-        # A campaign may repeat what a defense claims.
+        # A campaign may state the same claim as the defense. Its game is then shown only once.
         if first and _title(study, first[1]) not in {_title(study, g) for g in played.values()}:
             played[f"game-{first[0]}"] = first[1]
     return played

@@ -22,7 +22,7 @@ _OBSERVERS = {
     reading.ALL_LINKS: "an eavesdropper",
 }
 
-# Each value with its place on the horizontal axis, by the kind of observation.
+# By the kind of observation, pairs of an x coordinate and the leakage there.
 Values = dict[str, list[tuple[int, Span]]]
 
 
@@ -30,7 +30,7 @@ def section(study: Study) -> Section:
     """Build the figures of leakage against rounds, colluders and distance."""
     plots: list[Plot] = []
     for scale in scales.leading(study)[:1] if study.calibrations else scales.leading(study):
-        # The section on sweeps has every rate against the rounds overheard.
+        # Rates against the rounds overheard are left to sweeps.py.
         for axis in (_COLLUDERS,) if scale.axis.is_rate else (_ROUNDS, _COLLUDERS):
             is_stored = any(leak.along == axis.column for leak in study.leaks)
             plots += _plots(study, scale, axis, _stored if is_stored else _swept)
@@ -49,7 +49,6 @@ def _plots(
     axis: Axis,
     values_of: Callable[[Study, Scale, Axis, DefenseSetting], Values],
 ) -> Iterator[Plot]:
-    """Yield a figure for each kind of observation, that of curious agents first."""
     curves: dict[str, list[Curve]] = {}
     for setting in drawn_settings(study):
         for kind, values in values_of(study, scale, axis, setting).items():
@@ -92,14 +91,16 @@ def _swept(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> V
     cells = [study.cells[cell] for cell in setting.cells if cell in scale.by_cell]
     if axis == _ROUNDS:
         # Coalitions of different sizes may listen for different rounds, so keep only the smallest.
-        sizes = grouped(cells, lambda cell: cell.observation)
-        fewest = {kind: min(len(c.members or ()) for c in own) for kind, own in sizes.items()}
+        by_observation = grouped(cells, lambda cell: cell.observation)
+        fewest = {
+            kind: min(len(c.members or ()) for c in own) for kind, own in by_observation.items()
+        }
         cells = [cell for cell in cells if len(cell.members or ()) == fewest[cell.observation]]
     for cell in cells:
         count = cell.rounds if axis == _ROUNDS else len(cell.members or ())
         span = scale.by_cell[cell.cell]
-        # With `to_the_end` a proof covers all rounds, so only the attack's end depends on those
-        # overheard.
+        # With the key `to_the_end` a proof covers all rounds, so keep only the end from an attack,
+        # which does depend on the rounds overheard.
         if axis == _ROUNDS and study.manifest.campaign.get("to_the_end") and not span.is_exact:
             lower, upper = (span.lower, None) if scale.is_maximum else (None, span.upper)
             span = Span.of_bracket(lower, upper, scale.is_maximum)
@@ -108,7 +109,7 @@ def _swept(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> V
 
 
 def _stored(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> Values:
-    """Collect the values along an axis from the proofs that `compare` stored."""
+    """Collect the values along an axis from the proofs that `leaklab compare` stored."""
     values: Values = {}
     for one in study.leaks:
         if (one.defense, one.along, one.quantity) == (setting.name, axis.column, scale.name):
@@ -120,9 +121,9 @@ def _stored(study: Study, scale: Scale, axis: Axis, setting: DefenseSetting) -> 
 def _by_distance(study: Study, scale: Scale, _: Axis, setting: DefenseSetting) -> Values:
     """Collect the targets' values by their distance from the run's smallest coalitions."""
     graph, values = study.graph_of(setting.cells), Values()
-    views = [seen for seen in scale.seen if seen.cell in setting.cells and seen.members]
-    fewest = min((len(seen.members) for seen in views), default=0)
-    for seen in views:
+    observers = [seen for seen in scale.seen if seen.cell in setting.cells and seen.members]
+    fewest = min((len(seen.members) for seen in observers), default=0)
+    for seen in observers:
         if graph and len(seen.members) == fewest:
             hops = hops_from(graph, seen.members)
             found = _with_hops(seen.targets, hops)

@@ -46,9 +46,9 @@ def section(study: Study) -> Section:
 
 
 def _is_about(proof: ProofRecord, claim: Bracket) -> bool:
-    asked = claim.cell, claim.quantity, claim.delta, claim.sensitivity, claim.neighbours
-    proved = proof.cell, proof.quantity, proof.delta, proof.sensitivity, proof.neighbours
-    is_same = asked == proved and list(claim.members or ()) == proof.members
+    of_claim = claim.cell, claim.quantity, claim.delta, claim.sensitivity, claim.neighbours
+    of_proof = proof.cell, proof.quantity, proof.delta, proof.sensitivity, proof.neighbours
+    is_same = of_claim == of_proof and list(claim.members or ()) == proof.members
     return is_same and proof.method in claim.method.split(", ")
 
 
@@ -96,14 +96,14 @@ def _releases(study: Study, proved: list[tuple[Bracket, ProofRecord]]) -> list[T
     rows = [(pair, one) for pair in proved for one in pair[1].releases][:_MOST_RELEASES]
     if not rows:
         return []
-    lines, laws, counts, changes, noises, shares = zip(*(one for _, one in rows), strict=True)
+    lines, laws, counts, sensitivities, noises, shares = zip(*(one for _, one in rows), strict=True)
     columns = _subjects(study, [pair for pair, _ in rows]) | {
         "Release": [
             Entry(line, f"for agent {pair[1].target}")
             for line, (pair, _) in zip(lines, rows, strict=True)
         ],
         "Numbers": [Entry(f"{count:,}") for count in counts],
-        "Moves by": [Entry(f"{change:.4g}") for change in changes],
+        "Moves by": [Entry(f"{change:.4g}") for change in sensitivities],
         "Noise": [Entry(f"{noise:.4g}", law) for noise, law in zip(noises, laws, strict=True)],
         "Share": [Entry(f"{share:.1%}") for share in shares],
     }

@@ -28,7 +28,7 @@ def answering(top: Finding, study: Study, contest: Contest) -> Finding:
         ("How does each attack fare against it?", _attacks(study, contest.ours)),
         ("Does PR-CPOA beat the naive extensions, and at what cost?", _rivals(study, contest)),
     ]
-    # The brackets say more than the paired rates of these attacks.
+    # Drop the note that ranks the defenses by these attacks, as the third answer ranks them by all.
     paired = rivals.in_brief(study)
     notes = replace(top.notes, items=[note for note in top.notes.items if note not in paired])
     return replace(top, lede=_PAPER, answers=answers, notes=notes)
@@ -66,12 +66,16 @@ def _theorem(study: Study, ours: Contender) -> list[str]:
 
 def _attacks(study: Study, ours: Contender) -> list[str]:
     on_values = rates_by_attack(study, ours)
-    tried = {at: rows for at, rows in on_values.items() if not study.attacks[at].is_control}
+    tried = {
+        attack: rows for attack, rows in on_values.items() if not study.attacks[attack].is_control
+    }
     breaking = sum(any(row.verdict == VIOLATED for row in rows.values()) for rows in tried.values())
     attacks = f"{counted(len(tried), 'attack')} on the secret's values"
     tally = f"Its bounds are exceeded by {breaking or 'none'} of {attacks}."
     lines = [tally if tried else "No attack on the secret's values was run."]
-    lines += [f"{_code(study.names.attack(at))} {_outcome(rows)}." for at, rows in tried.items()]
+    lines += [
+        f"{_code(study.names.attack(attack))} {_outcome(rows)}." for attack, rows in tried.items()
+    ]
     for row in study.at(study.scored, Degree.name, [ours.cell.cell]):
         if row.attack in on_values:
             continue
@@ -84,7 +88,6 @@ def _attacks(study: Study, ours: Contender) -> list[str]:
 
 
 def _outcome(rows: dict[str, Scored]) -> str:
-    """Write one attack's outcome, such as "breaks both bounds: it recovered ..."."""
     broken = [metric for metric, row in rows.items() if row.verdict == VIOLATED]
     kept = [metric for metric, row in rows.items() if row.verdict == RESPECTED]
     if len(broken) == len(METRICS):
@@ -121,7 +124,7 @@ def _rivals(study: Study, contest: Contest) -> list[str]:
 
 
 def _standing(contest: Contest, naive: list[Contender]) -> str:
-    """Say which naive extensions PR-CPOA beats, which takes leaking less on both metrics."""
+    """Say which of the `naive` baselines PR-CPOA beats, by leaking less on both metrics."""
     sides = grouped(naive, lambda one: {contest.order(one, m).side for m in METRICS} == {LESS})
     beaten = sides.get(True, [])
     loses = all(contest.order(one, m).side == MORE for one in sides.get(False, ()) for m in METRICS)
@@ -161,7 +164,7 @@ def _against(contest: Contest, rival: Contender) -> str:
 
 
 def _extra_rounds(ours: Contender, rival: Contender) -> str:
-    """Say how many more rounds PR-CPOA takes, using the rounded numbers of the table."""
+    """Say how many more rounds PR-CPOA takes, rounding first so as to agree with the table."""
     mine, theirs = (one.cost.rounds if one.cost else None for one in (ours, rival))
     if mine is None or theirs is None:
         return ""

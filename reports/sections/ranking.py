@@ -1,4 +1,4 @@
-"""Ranking the defenses by a quantity such as epsilon, as the headline's observer sees them."""
+"""Ranking the defenses by a quantity such as epsilon, for the observer in the report's title."""
 
 from .. import notation, scales
 from ..ranking import grouped
@@ -11,13 +11,13 @@ _SAME, _UNDECIDED = "leaks as much as", "cannot be ordered against"
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
-    """Return a note that ranks the defenses by each quantity, unless their privacy is equal."""
+    """Return a note for each quantity, or none for `leaklab compare`, which makes privacy equal."""
     found = () if study.calibrations else scales.compared(study)
     return [(f"By {one.name}", text) for one in found if (text := _outcome(study, one))]
 
 
 def _outcome(study: Study, scale: Scale) -> str:
-    """Say which defenses leak more than the headline's, which less, and which are not ordered."""
+    """Say which defenses leak more than the one in the title, which less, and which are unclear."""
     ours = study.claim.cell if study.claim else study.lead.cell
     if ours not in scale.by_cell:
         return ""

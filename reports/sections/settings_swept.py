@@ -1,4 +1,7 @@
-"""Figures of a quantity such as epsilon against each swept key, and each pair of keys."""
+"""Figures of a quantity such as epsilon against each swept key, and each pair of keys.
+
+A swept key is one that the campaign gives a list of values. A Scale is one measure of leakage.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,6 +28,7 @@ class _SettingSlice:
     """One defense's cells as some keys vary, and the others are `held` fixed.
 
     Each of `points` has the swept values, and the cells with those values, one for each observer.
+    `place` chooses the colour.
     """
 
     label: str
@@ -119,7 +123,8 @@ def _caption(scale: Scale, slices: list[_SettingSlice], held: Swept) -> str:
 
 
 def _slices(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[_SettingSlice]:
-    # In an audit the rounds heard differ by observer, which is not a sweep over them.
+    # In an audit each observer may hear a different number of rounds. That key counts as swept only
+    # if some cells differ in nothing else.
     heard = grouped(study.cells, lambda c: (c.defense, repr(without(c.swept, ROUNDS_HEARD))))
     is_swept = any(len(cells) > 1 for cells in heard.values())
     ignored = [*OBSERVER_KEYS, *([] if is_swept else [ROUNDS_HEARD])]
@@ -130,7 +135,7 @@ def _slices(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[_Settin
             for cell in study.defenses[label]
             if cell in scale.by_cell
         }
-        # A key of one kind of network or secrets may be missing from the headline's own cell.
+        # Only some kinds of network or secrets have a given key, so keep the cells that have it.
         if cells := {cell: swept for cell, swept in cells.items() if swept.keys() >= set(keys)}:
             held = without(cells.get(peer, cells[min(cells)]), *keys)
             line = {c: repr(swept) for c, swept in cells.items() if without(swept, *keys) == held}

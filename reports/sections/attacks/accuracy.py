@@ -43,7 +43,7 @@ def section(study: Study) -> Section:
 
 
 def _errors(study: Study, cells: list[int]) -> list[Plot]:
-    """Plot the errors of each cell's strongest attack, or of another whose errors are stored."""
+    """Plot the errors of each cell's strongest attack if they are stored, or else of another."""
     strongest = {(row.cell, row.attack) for row in study.at(study.strongest, study.metrics[0])}
     chosen: dict[int, ErrorRecord] = {}
     for errors in (one for one in study.errors.values() if one.edges):
@@ -74,8 +74,10 @@ def _series(study: Study, metric: str, cells: list[int]) -> list[curves.Series]:
     for place, cell in enumerate(cells):
         rows = [row for row in study.strongest if (row.cell, row.metric) == (cell, metric)]
         if rows := sorted(rows, key=lambda row: row.alpha or 0):
-            smooth = study.cells[cell].curves
-            bound = (smooth["alpha"], smooth[metric]) if metric in smooth else None
+            bound_curves = study.cells[cell].curves
+            bound = (
+                (bound_curves["alpha"], bound_curves[metric]) if metric in bound_curves else None
+            )
             alphas = [row.alpha or 0 for row in rows]
             series.append(curves.Series(figure_label(study, rows[0]), place, alphas, rows, bound))
     return series

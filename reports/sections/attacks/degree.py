@@ -22,9 +22,9 @@ _MOST_RIVALS = 8
 class _Hiding:
     """One cell's claims and results on hiding the degree.
 
-    `plain` and `hidden` are its bounds on the whole vector, without and with a hidden degree.
-    `found`, `blind` and `naive` are the rates of finding the degree: by the strongest attack, by
-    guessing, and against the naive extensions.
+    `plain` and `hidden` are its claimed bounds on the whole vector, if the degree is known and if
+    it is hidden. `found`, `blind` and `naive` are the rates of finding the degree: by the strongest
+    attack, by guessing, and against the baselines that run a scalar protocol on each component.
     """
 
     cell: int
@@ -44,7 +44,7 @@ class _Hiding:
 
 
 def section(study: Study) -> Section:
-    """Build the section that compares the claimed gain with how often the degree was found."""
+    """Build the section on how often the degree was found, and what hiding it is said to gain."""
     blocks: list[Block] = []
     if hidings := _hidings(study):
         first = hidings[0]
@@ -55,7 +55,8 @@ def section(study: Study) -> Section:
             f"{rate(first.hidden)} at {notation.accuracy(study.alpha)}. The verdicts on this page "
             "use the first of the two, which is the kinder to the claim.",
             _outcome(study, first),
-            # Bars that only repeat the control would suggest that the degree is well hidden.
+            # If no attack tried, all bars would be of blind guessing, and suggest a well hidden
+            # degree.
             Plots([_plot(study, first)] if _attacked(study, first) else []),
             _table(study, hidings),
         ]

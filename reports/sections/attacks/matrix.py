@@ -21,7 +21,11 @@ _ALL_NOTES = "the column scope_note of results.csv"
 def section(study: Study) -> Section:
     """Build a table for each metric, with a row for each cell and a column for each attack."""
     order = _strongest_first(study)
-    tables = [_matrix(study, metric, order) for metric in study.described if _tells(study, metric)]
+    tables = [
+        _matrix(study, metric, order)
+        for metric in study.described
+        if _is_worth_a_table(study, metric)
+    ]
     remarks = grouped(study.shown, lambda cell: study.cells[cell].remark)
     remarks.pop("", None)
     about = [
@@ -35,7 +39,7 @@ def section(study: Study) -> Section:
         "How often each adversary learned the secret. A higher rate, tinted darker, means less "
         f"privacy.{study.selection}",
         *tables,
-        _key(tables),
+        _legend(tables),
         scope_notes(study.at(study.scored, cells=study.shown)),
         _not_run(study),
         Notes("Remarks", about),
@@ -56,8 +60,13 @@ def _not_run(study: Study) -> Notes:
         if cells == study.shown:
             return attacks
         defenses = {row.defense for row in rows}
-        whole = all(c in cells for c in study.shown if study.cells[c].defense in defenses)
-        names = (study.cells[cell].defense if whole else study.names.cell(cell) for cell in cells)
+        in_all_their_cells = all(
+            c in cells for c in study.shown if study.cells[c].defense in defenses
+        )
+        names = (
+            study.cells[cell].defense if in_all_their_cells else study.names.cell(cell)
+            for cell in cells
+        )
         return f"{attacks} against {notation.listed(names, 4)}"
 
     by_reason = grouped(study.at(study.unfit, cells=study.shown), lambda row: row.scope_note)
@@ -65,7 +74,7 @@ def _not_run(study: Study) -> Notes:
     return Notes("Not run", at_most(_MOST_NOTES, notes, _ALL_NOTES))
 
 
-def _tells(study: Study, metric: str) -> bool:
+def _is_worth_a_table(study: Study, metric: str) -> bool:
     rows = study.at(study.scored, metric, study.shown)
     if study.described[metric].takes_alpha:
         return bool(rows) and metric in study.metrics
@@ -73,7 +82,7 @@ def _tells(study: Study, metric: str) -> bool:
 
 
 def _strongest_first(study: Study) -> list[int]:
-    """Order the attacks for all tables, so that a narrow screen shows the strongest."""
+    """Order the attacks for all tables, strongest first, as a narrow screen cuts off the rest."""
     by_attack = grouped(study.at(study.scored), lambda row: row.attack)
 
     def weakness(attack: int) -> tuple[bool, float, float]:
@@ -86,7 +95,6 @@ def _strongest_first(study: Study) -> list[int]:
 
 
 def _matrix(study: Study, metric: str, order: list[int]) -> Table:
-    """Build one metric's table, with the attacks in this `order`."""
     rows = study.at(study.scored, metric, study.shown)
     unfit = study.at(study.unfit, metric, study.shown)
     scored = {(row.cell, row.attack): row for row in rows}
@@ -126,7 +134,7 @@ def _entry(study: Study, row: Scored) -> Entry:
     return replace(measured_entry(study, row, with_interval=False), detail=silent)
 
 
-def _key(tables: list[Table]) -> Notes:
+def _legend(tables: list[Table]) -> Notes:
     entries = [entry for table in tables for entry in table.entries()]
     meanings = {
         "violated": "The whole interval lies above the bound. The word links to a witness.",

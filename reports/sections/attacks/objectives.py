@@ -41,9 +41,10 @@ def section(study: Study) -> Section:
 def on_a_grid(
     witness: WitnessRecord, coefficients: Sequence[float | None]
 ) -> tuple[list[Floats], Floats]:
-    """Return a grid's points along the first one or two variables, and the series' values.
+    """Evaluate the Chebyshev series with these coefficients on a grid over the witness's domain.
 
-    A third variable is held at the middle of its range. A missing coefficient counts as 0.
+    Return the points along the first one or two variables, and the values. A third variable is held
+    at the middle of its range. A missing coefficient counts as 0.
     """
     basis = Basis(**witness.basis) if witness.basis else None
     filled = np.array([value or 0.0 for value in coefficients])
@@ -73,16 +74,16 @@ def _plot(study: Study, witness: WitnessRecord) -> Plot:
 
 def _curves(points: list[Floats], truth: Floats, estimate: Floats) -> Figure:
     axes = style.column_axes(2.0)
-    keys = []
+    legend = []
     for y, label, width, dashes, colour in (
         (truth, "true objective", 3.5, "-", "#b9d3e8"),
         (estimate, "reconstruction", 1.1, "--", style.RED),
     ):
         sns.lineplot(x=points[0], y=y, estimator=None, lw=width, ls=dashes, color=colour, ax=axes)
-        keys.append(charts.key(label, lw=width, ls=dashes, color=colour))
+        legend.append(charts.key(label, lw=width, ls=dashes, color=colour))
     axes.locator_params(nbins=5)
     axes.set(xlabel="x", ylabel="Objective")
-    style.add_legend(axes, keys)
+    style.add_legend(axes, legend)
     return style.figure_of(axes)
 
 

@@ -26,7 +26,7 @@ def section(study: Study) -> Section:
     """Build the table and figures of the differences between the defenses' rates."""
     pairs = _pairs(study)
     blocks: list[Block] = []
-    if ours := _of_the_first(study, pairs):
+    if ours := _pairs_of_first_cell(study, pairs):
         plots = [
             Plot(
                 f"paired-{metric}",
@@ -49,15 +49,15 @@ def section(study: Study) -> Section:
 
 
 def in_brief(study: Study) -> list[tuple[str, str]]:
-    """Return a note on which defenses leak less or more than the headline's."""
-    ours = _of_the_first(study, _pairs(study))
+    """Return a note on which defenses leak less or more than the one in the report's title."""
+    ours = _pairs_of_first_cell(study, _pairs(study))
     return [("Under these attacks", _outcome(study, ours))] if ours else []
 
 
 def _pairs(study: Study) -> list[Difference]:
-    """Return the differences at the page's alpha, starting with the headline's defense.
+    """Return the differences at `study.alpha`, first those of the defense in the report's title.
 
-    A pair that includes that defense is turned round if needed, so that it comes first.
+    In a pair that has that defense as the rival, the two are swapped.
     """
     if study.calibrations or not scales.compares_rates(study):
         return []
@@ -68,7 +68,7 @@ def _pairs(study: Study) -> list[Difference]:
         if scales.says_something(study, study.at(study.strongest, metric))
     ]
     rows = [_reversed(row) if row.rival == study.lead.defense else row for row in rows]
-    # A defense that no attack fits would seem to leak least.
+    # A defense to which no attack applies is left out, as it would seem to leak least.
     rows = [
         row
         for row in rows
@@ -76,10 +76,10 @@ def _pairs(study: Study) -> list[Difference]:
         and all(study.attacked(row.metric, [cell]) for cell in (row.cell, row.rival_cell))
     ]
 
-    def distance(row: Difference) -> tuple[bool, ...]:
+    def order(row: Difference) -> tuple[bool, ...]:
         return row.cell != study.lead.cell, row.cell not in study.peers, row.cell not in study.shown
 
-    return sorted(rows, key=distance)
+    return sorted(rows, key=order)
 
 
 def _reversed(row: Difference) -> Difference:
@@ -99,7 +99,7 @@ def _reversed(row: Difference) -> Difference:
     )
 
 
-def _of_the_first(study: Study, pairs: list[Difference]) -> dict[str, list[Difference]]:
+def _pairs_of_first_cell(study: Study, pairs: list[Difference]) -> dict[str, list[Difference]]:
     ours = grouped((row for row in pairs if row.cell == pairs[0].cell), lambda row: row.metric)
     return {metric: ours[metric][:MOST_SHOWN] for metric in study.metrics if metric in ours}
 
@@ -114,7 +114,7 @@ def _side(row: Difference) -> str:
 
 
 def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
-    """Say which rivals one cell beats and which beat it, in one sentence for alike metrics."""
+    """Say which rivals one cell beats and which beat it. Metrics that agree share a sentence."""
 
     def outcome(metric: str) -> str:
         sides = grouped(ours[metric], _side)
@@ -130,16 +130,17 @@ def _outcome(study: Study, ours: dict[str, list[Difference]]) -> str:
         f"On {listed(map(study.names.subject, metrics))} at {at}, {clause}."
         for clause, metrics in grouped(ours, outcome).items()
     )
-    # A cell has no floor if its noise goes on after the adversary stops listening.
+    # A baseline has no floor if its noise goes on after the adversary stops listening, so a missing
+    # floor shows that listening was cut short.
     rivals = (study.cells[row.rival_cell] for rows in ours.values() for row in rows)
-    endless = [cell for cell in rivals if cell.naive and cell.floor is None and not cell.members]
-    if names := listed(f"{cell.defense} ({cell.rounds:,} rounds)" for cell in endless):
+    cut_short = [cell for cell in rivals if cell.naive and cell.floor is None and not cell.members]
+    if names := listed(f"{cell.defense} ({cell.rounds:,} rounds)" for cell in cut_short):
         text += f" Listening was cut short for {names}: who listens longer may learn more."
     return text
 
 
 def _overall(study: Study, pairs: list[Difference]) -> list[str]:
-    """Count, over a whole sweep, how often the first defense leaks less or more."""
+    """Count, over all of its cells, how often the first defense leaks less or more than a rival."""
     first = pairs[0]
     rows = [row for row in pairs if (row.defense, row.metric) == (first.defense, first.metric)]
     if len({row.cell for row in rows}) == 1:

@@ -37,7 +37,7 @@ def section(study: Study) -> Section:
         if metric in study.telling_metrics
         if scales.says_something(study, (line.row for line in found))
     ]
-    # The table of all attacks already shows that none did better than guessing.
+    # The section is left empty, as the table of all attacks already shows that none beat guessing.
     if not plots and not scales.compares_rates(study):
         return Section("strongest", "", "", [])
     blocks: list[Block] = [
@@ -73,7 +73,11 @@ def _lines(study: Study, metric: str) -> list[charts.Line]:
 
 
 def _reference(study: Study, cell: int, rows: dict[int, Scored]) -> float | None:
-    """For a naive extension, return the bound of the most similar defense in its setting."""
+    """Return the claimed bound to compare a baseline with, or None if the cell is no baseline.
+
+    A baseline (`naive`) claims nothing. It gets the bound of the defense whose keys are most like
+    its own, among those with the same network, secrets and observer.
+    """
     naive = study.cells[cell]
 
     def likeness(other: int) -> tuple[int, bool]:

@@ -1,4 +1,4 @@
-"""The section on sweeps, with a figure for each swept key and a heatmap for each pair."""
+"""The section on swept keys, which are those that the campaign gives a list of values."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,10 @@ _MOST_HEATMAPS = 6
 
 @dataclass(frozen=True)
 class _Slice:
-    """One defense or adversary along some keys, with the other keys `held` fixed."""
+    """The rates of one defense or attack as some keys vary, and the others are `held` fixed.
+
+    `rows[i]` is the rate at `settings[i]`, and `place` chooses the colour.
+    """
 
     label: str
     place: int
@@ -34,7 +37,10 @@ class _Slice:
 
 
 def section(study: Study) -> Section:
-    """Build the figures, holding the other keys at the headline's values where possible."""
+    """Build a figure for each swept key, and a heatmap for each pair of them.
+
+    The other keys are held, where possible, as in the headline: the result that the title quotes.
+    """
     swept = dict.fromkeys(key for cell in study.cells for key in cell.swept)
     keys = [key for key in swept if key not in OBSERVER_KEYS]
     compared, groups = scales.compared(study), []
@@ -72,7 +78,7 @@ def _of_defenses(study: Study, keys: Sequence[str], metric: str) -> Iterator[_Sl
     for place, peer in enumerate(study.few_peers(charts.MOST_SERIES)):
         label = study.cells[peer].defense
         cells = {cell: study.cells[cell].swept for cell in study.defenses[label] if cell in rows}
-        # A key of one kind of network or secrets may be missing from the headline's own cell.
+        # Only some kinds of network or secrets have a given key, so keep the cells that have it.
         if cells := {cell: swept for cell, swept in cells.items() if swept.keys() >= set(keys)}:
             held = without(cells.get(peer, cells[min(cells)]), *keys)
             along = {cell: swept for cell, swept in cells.items() if without(swept, *keys) == held}
@@ -87,7 +93,7 @@ def _of_attacks(study: Study, key: str, metric: str) -> Iterator[_Slice]:
         held = without(attacks[0].swept, key)
         settings = {a.attack: a.swept for a in attacks if without(a.swept, key) == held}
         scored = [row for row in rows if row.attack in settings]
-        # The attack may not fit the headline's defense.
+        # The attack may not apply to the headline's defense. Another defense is then shown.
         fitting = {row.cell for row in scored}
         for cell in [c for c in (study.lead.cell, *study.peers) if c in fitting][:1]:
             found = [row for row in scored if row.cell == cell]
@@ -102,7 +108,6 @@ def _caption(study: Study, whose: str, metric: str, held: Swept) -> str:
 
 
 def _heatmaps(study: Study, keys: list[str]) -> Iterator[Plot]:
-    """Yield the heatmaps of rates, starting with those of the headline's defense."""
     found = [
         (pair, metric, one)
         for pair in combinations(keys, 2)

@@ -40,7 +40,7 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
                 listed.append(row)
     blocks: list[Block] = []
     if found:
-        # The witness of a game is cited too, and stands in the section on games.
+        # `cited` also has the witnesses of distinguishing games, which are in another section.
         ordered = [found[anchor] for anchor in dict.fromkeys([*cited, *found]) if anchor in found]
         text = (
             "A witness is the first trial in which an attack worked. One trial proves no rate, but "
@@ -51,7 +51,7 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
             text += f" Listed are {len(found):,} of {total:,} violations; results.csv has them all."
         how_to_read = [_COLUMNS] if any(one.overheard for one in ordered) else []
         blocks = [text, *how_to_read, Witnesses(ordered[:_IN_VIEW], ordered[_IN_VIEW:])]
-        # A run's own page has already given the notes on these cells, at every alpha.
+        # On the page of a single run, earlier sections have given the notes on these cells.
         peers = studies[0].few_peers(MOST_SERIES) if len(studies) == 1 else []
         said = [row for row in studies[0].scored if row.cell in peers]
         blocks.append(scope_notes(listed, said))
@@ -59,7 +59,7 @@ def section(studies: Sequence[Study], cited: Sequence[str]) -> Section:
 
 
 def about_folders(studies: Sequence[Study]) -> str:
-    """Explain the placeholder DIR, which commands use because reports are moved and shared."""
+    """Explain DIR, which the page's commands have in place of a path, as reports get moved."""
     if len(studies) == 1:
         return "DIR is the run's folder."
     return "DIR1 is the folder of run 1, and so on."
@@ -71,7 +71,7 @@ def plugin_options(study: Study) -> str:
 
 
 def _violations(study: Study) -> list[Scored]:
-    # Now and then the held-out half shows a violation that all trials together do not.
+    # `strongest` is scored on half of the trials, and can show a violation that `scored` does not.
     rows = {
         (row.attack, event(row)): row
         for row in (*study.strongest, *study.scored)
@@ -82,10 +82,10 @@ def _violations(study: Study) -> list[Scored]:
 
 def _command(study: Study, row: Scored) -> str:
     # A label that starts with a dash would be read as an option.
-    joint = "=" if row.adversary.startswith("-") else " "
+    separator = "=" if row.adversary.startswith("-") else " "
     return (
         f"leaklab replay DIR{study.key} --trial {int(row.witness or 0)} --cell {row.cell} "
-        f"--adversary{joint}{shlex.quote(row.adversary)} --metric {shlex.quote(row.metric)} "
+        f"--adversary{separator}{shlex.quote(row.adversary)} --metric {shlex.quote(row.metric)} "
         f"--alpha {row.alpha!r}{plugin_options(study)}"
     )
 
@@ -110,7 +110,6 @@ def _witness(study: Study, row: Scored, detail: WitnessRecord | None) -> Witness
 
 
 def _digits(value: float | None, blank: str = "no guess") -> str:
-    """Write a value with the 12 digits that an attack's steps show."""
     return blank if value is None else f"{value + 0.0:.12g}"
 
 
@@ -130,7 +129,7 @@ def _outcome(detail: WitnessRecord) -> Iterator[tuple[str, str]]:
 
 
 def _overheard(detail: WitnessRecord) -> Table | None:
-    # A defense that runs its own loop may have nothing of this shape.
+    # A witness may list no sent values if the defense has its own loop.
     if all(heard.sent is None for heard in detail.rounds):
         return None
     rows = [
