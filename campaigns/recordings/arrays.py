@@ -18,7 +18,8 @@ from ..readers.tables.table import InputTable
 from ..readers.unpacking import dense
 from ..readers.variables import Variables
 
-# The number of float64 values in the largest file allowed. It also limits compressed files.
+# A cell is here one entry of a table. The limit is the number of float64 values in the largest file
+# allowed, and it applies to compressed files too.
 MOST_CELLS = limits.FILE_BYTES // 8
 _CELLS_AT_ONCE = 1 << 20
 FEWER_ROWS = "Keep fewer trials, or of messages only the rows from and to the target."
@@ -79,21 +80,21 @@ def _columns(
     numbered = any(_is_numbered(column, vector) for column in standard.values())
     columns, matrix = {}, None
 
-    def read(given: str, ragged: bool) -> NDArray[Any]:
-        return _plain(name, given, dense(name, file[variables[given]]), ragged)
+    def read(variable: str, ragged: bool) -> NDArray[Any]:
+        return _plain(name, variable, dense(name, file[variables[variable]]), ragged)
 
-    for given, column in standard.items():
+    for variable, column in standard.items():
         if column == vector:
-            matrix = None if numbered else read(given, ragged=True)
+            matrix = None if numbered else read(variable, ragged=True)
         elif column in needed or _is_numbered(column, vector):
-            value = read(given, ragged=False)
+            value = read(variable, ragged=False)
             if value.size not in (*value.shape, 1):
                 raise InputError(
-                    f"{name}: {given} has the shape {value.shape}. Save one column, "
+                    f"{name}: {variable} has the shape {value.shape}. Save one column, "
                     "or leave it out of the file if it is none."
                 )
-            columns[given] = value.ravel()
-    first, rows = next((given, len(value)) for given, value in columns.items())
+            columns[variable] = value.ravel()
+    first, rows = next((variable, len(value)) for variable, value in columns.items())
     if matrix is not None:
         if matrix.ndim < 2:
             matrix = matrix.reshape((1, -1) if rows == 1 else (-1, 1))
@@ -105,10 +106,10 @@ def _columns(
                 f"{first}, and 1 to {limits.COEFFICIENTS:,} columns."
             )
         columns |= {f"{vector}{k}": column for k, column in enumerate(matrix.T)}
-    for given, value in columns.items():
+    for variable, value in columns.items():
         if len(value) != rows:
             raise InputError(
-                f"{name}: {given} has {len(value):,} rows, but {first} has {rows:,}. "
+                f"{name}: {variable} has {len(value):,} rows, but {first} has {rows:,}. "
                 "Give every variable one entry for each row."
             )
     if not rows:
@@ -122,7 +123,7 @@ def _is_numbered(column: str, vector: str) -> bool:
 
 
 def _plain(name: str, given: str, value: NDArray[Any], ragged: bool) -> NDArray[Any]:
-    """Convert to an array of numbers or text. With `ragged`, pad unequal cells with NaN."""
+    """Convert to an array of numbers or text. With `ragged`, pad shorter vectors with NaN."""
     if value.dtype == object:
         cells = [np.ravel(cell) for cell in value.ravel()]
         sizes = np.array([cell.size for cell in cells], np.int64)

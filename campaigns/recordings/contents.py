@@ -11,10 +11,11 @@ from .playback.history import History
 
 @dataclass(frozen=True)
 class Ambiguity:
-    """A question about a log that its numbers do not answer, and that a key could.
+    """A question that a log's numbers leave open, such as whether W is transposed.
 
-    `taken` has the keys of [recording] that state the reading that was chosen. `rival` is the key's
-    value under the other reading. `doubt` and `advice` are sentences for the user.
+    A key of the campaign's table [recording] can answer it. `taken` has the keys and values that
+    were assumed, and `rival` is the open key's other possible value. `doubt` and `advice` are
+    sentences for the user.
     """
 
     taken: dict[str, bool | str]

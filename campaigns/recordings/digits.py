@@ -29,8 +29,8 @@ class Digits:
     lowest: int
     places: Floats
     epsilon: float = DOUBLE
-    # True if leaklab computed these numbers from full-precision ones, so that logging more digits
-    # would not help.
+    # True if leaklab computed these numbers from logged ones of full precision. Logging more digits
+    # would then not help.
     worked_out: bool = False
 
     @classmethod
@@ -59,8 +59,9 @@ class Digits:
             places[decade - lowest] = last.min()
             nearest = np.minimum(sample, 1e38).astype(np.float32)
             single &= bool((np.abs(nearest - sample) <= 0.51 * 10.0**last + DOUBLE * sample).all())
-        # The few numbers of one decade may end in zeros by chance. No format gives smaller numbers
-        # fewer decimals, or larger numbers fewer digits, so the other decades correct it.
+        # The few numbers of one order of magnitude may all end in zeros by chance. No format gives
+        # smaller numbers fewer decimals, or larger numbers fewer digits, so the neighbouring orders
+        # of magnitude correct the estimate.
         steps = np.arange(len(places))
         places = np.minimum.accumulate(places[::-1])[::-1]
         places = np.minimum.accumulate(places - steps) + steps
@@ -82,7 +83,7 @@ class Digits:
         return self.relative + 2 * self.epsilon
 
     def magnified(self, largest: float, factor: float) -> "Digits":
-        """Describe numbers that are computed from these, with errors `factor` times as large.
+        """Return the precision of results whose errors are `factor` times those of these numbers.
 
         `largest` is the size of the largest of the original numbers.
         """
@@ -114,7 +115,7 @@ class Digits:
 
 
 def as_simple_fractions(weights: Floats, digits: Digits) -> Floats | None:
-    """Return the simple fractions that round to these weights, or None if one has none."""
+    """Return the simple fractions that round to these weights, or None unless all have one."""
     distinct, index = np.unique(weights, return_inverse=True)
     if len(distinct) > _MOST_DISTINCT_WEIGHTS:
         return None

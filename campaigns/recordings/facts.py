@@ -1,4 +1,4 @@
-"""Working out what an adversary is told about a log, and which premises of a claim it meets."""
+"""Working out what an adversary is told about a log, and which premises the log meets."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -31,7 +31,8 @@ def gather_facts(
         contents.logged_secrets,
         contents.trial_agents is None,
     )
-    # A log of messages may give the other agents' secrets only so that the average is known.
+    # A table of push-sum's messages may list the other agents' secrets only to give the average, so
+    # there only the targets' secrets must follow the stated law.
     drawn = (
         (trials.secrets, trials.sizes)
         if keys.messages or logged_secrets.shared
@@ -40,7 +41,7 @@ def gather_facts(
     law, notes = stated_law(keys, *drawn)
     average, longest = logged_secrets.summary(len(playback.trials))
     if isinstance(playback, MessageLog):
-        # A secret that is not given is at least as long as the messages that it made.
+        # A secret that is not given is taken to be at least as long as every message of its trial.
         reached = np.zeros(len(average), np.int64)
         np.maximum.at(reached, playback.states.trial, playback.states.length)
         longest = np.where(np.isnan(average[:, 0]), np.maximum(longest, reached), longest)
@@ -82,7 +83,7 @@ def gather_facts(
 
 
 def with_targets(facts: Facts, playback: Playback, trials: Trials, candidates: Ints) -> Facts:
-    """Return the facts with those added that depend on which agents are the targets."""
+    """Return the facts, completed by what depends on which agents are the targets."""
     setting = replace(
         facts.setting,
         target_size_shares=shares_of(trials.sizes),
@@ -98,12 +99,14 @@ def _tells_the_average(campaign: Campaign, contents: Contents, average: Floats) 
     if campaign.names_defense and not campaign.defenses[0].model.exact:
         return False, unknown.format("the defense is not exact")
     if np.isnan(average).any():
-        # Runs that have all their secrets keep their average.
+        # Only the runs that lack a secret have NaN. Attacks are still given the other runs'
+        # averages.
         return True, unknown.format("some agents' secrets are not given")
     if campaign.names_defense:
         taken = f"The final average is taken to be that of all {agents:,} secrets."
         return True, "" if contents.trial_agents is None else taken
-    # Within this, the exact average tells an attack no more than the log's own would.
+    # If the log ends this near the exact average, that average tells an attack no more than the
+    # last messages do.
     tolerance = 0.1 * min(campaign.overall[0].model.alpha) / agents
     if ends_at_the_average(playback, contents.logged_secrets, tolerance):
         return True, "The last messages average to the mean of the secrets, so attacks are told it."
@@ -124,11 +127,11 @@ def _least_weight(playback: Playback, trials: Trials) -> float | None:
         trial, now = playback.states.trial[links.state], playback.states.round[links.state]
         inbound = links.receiver == trials.targets[trial]
         slots = (trial * playback.rounds + now)[inbound]
-        fed = np.bincount(slots, minlength=len(trials.runs) * playback.rounds).all()
+        always_hears = np.bincount(slots, minlength=len(trials.runs) * playback.rounds).all()
         smallest = float(playback.links.weight.min())
     elif isinstance(playback, History) and playback.has_residuals:
-        fed = (np.diff(playback.mixing.stack.indptr) > 1).all()
+        always_hears = (np.diff(playback.mixing.stack.indptr) > 1).all()
         smallest = float(playback.mixing.stack.data.min())
     else:
         return None
-    return smallest if fed and smallest > 0 else None
+    return smallest if always_hears and smallest > 0 else None

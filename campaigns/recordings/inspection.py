@@ -25,7 +25,7 @@ _MOST_FINDINGS = 4
 # PR-CPOA subtracts its noise again in L refunds. If rounding hides one, an attack may get L wrong,
 # and with it the whole trial. So only this small share of hidden refunds is tolerated.
 _HARMLESS_HIDDEN = 0.002
-# Secrets with so few digits were typed in, and not rounded.
+# Secrets with at most this many digits, in a log with many more, are taken as exact.
 _TYPED_DIGITS = 3
 
 
@@ -34,8 +34,8 @@ class Inspection:
     """The outcome of checking a log.
 
     `findings` say how the log contradicts itself or its defense. `doubts` are reasons why the
-    defense's claim may not apply, and `cautions` why attacks may do too badly. `masking_rounds` is
-    the last round in which the defense injects anything.
+    defense's claim may not apply, and `cautions` why attacks on the log may do worse than a real
+    adversary. `masking_rounds` is the last round in which the defense injects anything.
     """
 
     findings: tuple[str, ...]
@@ -64,14 +64,14 @@ def inspect_log(
     if keys.messages is None:
         findings += repeats(playback.name, playback.trials, playback.all_sent(), "every agent")
     if cases is None or public.own_loop:
-        report, by_rules = _rounding_alone(contents, secret_digits), False
+        report, has_rules = _rounding_alone(contents, secret_digits), False
     else:
-        report, by_rules = check_log(cases, secret_digits, public), named.declares_rules(defense)
-    # With no defense named, the log was already found to be what these rules describe.
+        report, has_rules = check_log(cases, secret_digits, public), named.declares_rules(defense)
+    # Without a named defense, the rules come from the log itself, so it cannot break them.
     findings += report.findings if campaign.names_defense else ()
     until = _masking_rounds(campaign, keys, playback)
     cautions = list(contents.cautions)
-    # A named defense has its secrets checked with the rest of the log.
+    # If a defense is named, wrong secrets show when the log is checked against it.
     is_unconfirmed = not (campaign.names_defense or public.exact)
     if is_unconfirmed and contents.logged_secrets.shared and len(playback.trials) > 1:
         cautions.append(
@@ -84,7 +84,7 @@ def inspect_log(
                 contents, trials, cases, secret_digits, defense, keys.interval
             )
         findings += comparison.findings
-        if comparison.unchecked and not by_rules:
+        if comparison.unchecked and not has_rules:
             cautions.append(
                 f'The log could not be checked against "{defense.name}", as {comparison.unchecked}.'
             )
@@ -138,18 +138,19 @@ def missing_from_log(campaign: Campaign, contents: Contents, until: int) -> Iter
 
 def _secret_digits(contents: Contents) -> Digits:
     playback, digits = contents.playback, Digits.of(contents.logged_secrets.values)
-    typed = digits.significant <= _TYPED_DIGITS < playback.digits.significant - 2
-    # A log that ends at their mean to many more digits was run on these very numbers.
+    are_exact = digits.significant <= _TYPED_DIGITS < playback.digits.significant - 2
+    # If the log ends at the secrets' mean to many more digits than they have, they were not
+    # rounded.
     if (
         not isinstance(playback, MessageLog)
         and digits.significant < playback.digits.significant - 2
     ):
-        typed |= ends_at_the_average(playback, contents.logged_secrets, 0.0)
-    return Digits.stated(17) if typed else digits
+        are_exact |= ends_at_the_average(playback, contents.logged_secrets, 0.0)
+    return Digits.stated(17) if are_exact else digits
 
 
 def _rounding_alone(contents: Contents, secret_digits: Digits) -> Conformance:
-    """Estimate the rounding error where no injections are known, as that of one message."""
+    """Where the injections are unknown, estimate the rounding error from that of one message."""
     sizes, digits = np.abs(contents.logged_secrets.values).max(axis=1), contents.playback.digits
     from_secrets = float(np.median(secret_digits.error(sizes)))
     from_messages = float(np.median(digits.error(sizes) + 2 * digits.epsilon * sizes))

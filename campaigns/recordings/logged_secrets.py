@@ -17,8 +17,8 @@ class LoggedSecrets:
     """The true secrets behind a log, with a row of `values` and `sizes` for each.
 
     `trial_agents` says whose each row is, as trial * agents + agent, in ascending order. If all
-    trials have the same secrets, they are `shared`, and it holds the agent alone. `agents` begins
-    with the log's agents, followed by any that only the secrets name.
+    trials have the same secrets, they are `shared`, and `trial_agents` holds just the agent's
+    index. `agents` begins with the log's agents, followed by any that only the secrets name.
     """
 
     name: str
@@ -48,7 +48,7 @@ class LoggedSecrets:
         return np.where(self.trial_agents[at] == wanted, at, -1)
 
     def summary(self, trials: int) -> tuple[Floats, Ints]:
-        """Return each trial's mean secret, or NaN if one is missing, and its longest length."""
+        """Return each trial's mean secret, or NaN if one is missing, and longest secret length."""
         trial = self.trial_agents // len(self.agents)
         starts = np.searchsorted(trial, np.arange(1 if self.shared else trials))
         average = np.add.reduceat(self.values, starts) / len(self.agents)
@@ -61,14 +61,14 @@ class LoggedSecrets:
 def match_secrets(rows: SecretRows, log: Playback) -> LoggedSecrets:
     """Match a table of secrets to the log's trials and agents by their names."""
     agent_of = np.array(places_among(rows.agents.names, log.agents))
-    strangers = np.flatnonzero(agent_of < 0)
-    if len(strangers) == len(agent_of):
+    not_in_log = np.flatnonzero(agent_of < 0)
+    if len(not_in_log) == len(agent_of):
         raise InputError(
             f"{rows.name}: its agents ({listing(rows.agents.names)}) are not those of {log.name} "
             f"({listing(log.agents)}). Use the same names in both."
         )
-    agent_of[strangers] = len(log.agents) + np.arange(len(strangers))
-    agents = (*log.agents, *(rows.agents.names[i] for i in strangers.tolist()))
+    agent_of[not_in_log] = len(log.agents) + np.arange(len(not_in_log))
+    agents = (*log.agents, *(rows.agents.names[i] for i in not_in_log.tolist()))
     trial: Ints = np.zeros(len(rows.rows), np.int64)
     notes = list(rows.notes)
     if rows.trials is not None:

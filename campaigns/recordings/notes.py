@@ -1,4 +1,4 @@
-"""The notes in which a run describes the log that it read."""
+"""The notes that tell the user how a log was read, and what limits the attacks on it."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from .playback.history import History
 from .playback.packets import PacketLog
 from .recorded import Recorded, Trials
 
-# The secrets' digits are mentioned if they cause this share of the rounding error, and this many
-# times the error of float64.
+# The secrets' digits are mentioned if they cause at least this share of the rounding error, and at
+# least this many times the error of float64.
 _NOTABLE_SHARE = 0.1
 _ABOVE_FLOATS = 100
 
@@ -17,7 +17,7 @@ _ABOVE_FLOATS = 100
 def what_was_read(contents: Contents, trials: Trials) -> str:
     """Describe the log's trials, rounds, agents and form."""
     playback, targets = contents.playback, np.unique(trials.targets)
-    # A count of the targets would differ by coalition, and so repeat the note.
+    # Several targets are not counted, or each coalition would get its own version of this note.
     aim = f", and attacks aim at agent {playback.agents[targets[0]]}" * (len(targets) == 1)
     width = f"up to {playback.width:,} components" if playback.width > 1 else "one component"
     runs = f"{len(playback.trials):,} trials" if len(playback.trials) > 1 else "one run"

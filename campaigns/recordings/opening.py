@@ -1,4 +1,4 @@
-"""Opening a recording: reading and checking it once, and giving each observer its trials."""
+"""Opening a log: reading and checking it once, and giving each observer its trials."""
 
 from dataclasses import dataclass, replace
 
@@ -34,11 +34,11 @@ from .playback.packets import PacketLog
 from .recorded import Facts, Recorded, Trials
 from .targets import check_members, pick_trials
 
-# A history is played back as push-sum only up to this size. That takes ten times the memory, and
-# the least-squares attack could not solve a larger run anyway.
+# A log of unmasked states is given to the attacks as push-sum's messages only up to this size. That
+# form takes ten times the memory, and the least-squares attack could not solve a larger run anyway.
 _MOST_NUMBERS_SOLVED = 2**18
-# The keys that a log may leave open. They are tried in the order in which a history is read, since
-# one answer may settle or raise the later questions.
+# The keys of [recording] whose value a log's numbers may not reveal. They are tried in the order in
+# which the reader needs them, since one answer may settle or raise the later questions.
 _OPEN_KEYS = ("node_order", "transpose", "s", "after_mixing")
 
 
@@ -51,7 +51,7 @@ class _Checked:
 
 
 class Log:
-    """A recording under one reading of its files, which all observers share.
+    """A log under one reading of its files, which all observers share.
 
     A reading is a choice for each key that the numbers leave open, such as `transpose`. If a log
     has several readings, `reading` has this one's choices, and `cautions` tells the user.
@@ -68,27 +68,27 @@ class Log:
     ) -> TrialSource:
         """Return the log's trials for an observer of `target`, with these curious `members`."""
         contents, playback = self.contents, self.contents.playback
-        candidates, inside = choose_targets(
+        candidates, coalition = choose_targets(
             campaign.origin, contents.logged_secrets.agents, target, members
         )
         trials = self._trials(candidates)
-        if inside is not None:
-            check_members(contents, inside)
+        if coalition is not None:
+            check_members(contents, coalition)
         checked = self._checked(campaign, target)
-        if inside is not None:
-            _check_pooling(contents, checked.public)
+        if coalition is not None:
+            _check_coalition(contents, checked.public)
         facts, found = with_targets(checked.facts, playback, trials, candidates), checked.found
-        source = Recorded(playback, trials, contents.logged_secrets, facts, inside)
+        source = Recorded(playback, trials, contents.logged_secrets, facts, coalition)
         if isinstance(playback, MessageLog) and not _hears_others(campaign, source):
             source = Recorded(
-                playback.around(trials.targets), trials, contents.logged_secrets, facts, inside
+                playback.around(trials.targets), trials, contents.logged_secrets, facts, coalition
             )
 
         source.resolution, source.doubts = found.rounding.resolution, found.doubts
         lacking = missing_from_log(campaign, contents, found.masking_rounds)
         source.cautions = (*self.cautions, *found.cautions, *lacking)
-        if start := contents.open_keys.get("s"):
-            source.question = f"{start.doubt} {start.advice}"
+        if start_ambiguity := contents.open_keys.get("s"):
+            source.question = f"{start_ambiguity.doubt} {start_ambiguity.advice}"
         source.masking_rounds = found.masking_rounds
         source.notes = (
             notes.what_was_read(contents, trials),
@@ -103,11 +103,15 @@ class Log:
         return source
 
     def findings(self, campaign: Campaign) -> tuple[str, ...]:
-        """Say how the log contradicts itself or its defense. By default that raises instead."""
+        """Say how the log contradicts itself or its defense.
+
+        A contradiction raises InputError instead, unless recording.on_mismatch is "continue".
+        """
         return self._checked(campaign, campaign.observations[0].model.target).found.findings
 
     def _trials(self, candidates: Ints) -> Trials:
-        # Stored runs of a table of messages have one target in each trial, however few there are.
+        # In a log of one run, every candidate is attacked. A table of push-sum's messages keeps one
+        # target for each run, so that results stored by earlier releases stay valid.
         everyone = len(self.contents.playback.trials) == 1 and not self.keys.messages
         return pick_trials(self.contents, candidates, everyone)
 
@@ -118,22 +122,22 @@ class Log:
             self.contents.playback,
             self.contents.logged_secrets,
         )
-        whole = campaign.observations[0].model.model_copy(update={"rounds": playback.rounds})
-        key = target, min(campaign.overall[0].model.alpha), whole.hearing_probability()
+        all_rounds = campaign.observations[0].model.model_copy(update={"rounds": playback.rounds})
+        key = target, min(campaign.overall[0].model.alpha), all_rounds.hearing_probability()
         if key not in self._checks:
             trials = self._trials(
                 choose_targets(campaign.origin, logged_secrets.agents, target, None)[0]
             )
-            facts, decided = gather_facts(campaign, self.keys, contents, trials)
+            facts, fact_notes = gather_facts(campaign, self.keys, contents, trials)
             with blamed_on(defense := campaign.defenses[0].model):
                 public = Recorded(playback, trials, logged_secrets, facts, None).public(
-                    defense, whole
+                    defense, all_rounds
                 )
             _check_support(contents, public, facts)
             log = _around_targets(playback, trials)
             cases = TargetTrials(log, trials.targets, trials.secrets, trials.sizes) if log else None
             found = inspect_log(campaign, self.keys, contents, trials, cases, public)
-            self._checks[key] = _Checked(facts, public, found, decided)
+            self._checks[key] = _Checked(facts, public, found, fact_notes)
         return self._checks[key]
 
 
@@ -217,7 +221,7 @@ def _around_targets(playback: Playback, trials: Trials) -> MessageLog | None:
 
 
 def _hears_others(campaign: Campaign, source: TrialSource) -> bool:
-    """Whether anything reads more than the messages from and to the target."""
+    """Whether any attack or observer needs more than the messages from and to the target."""
     defense, attacks = campaign.defenses[0].model, [choice.model for choice in campaign.adversaries]
     if any(attack.reads_overheard and learns(attack) for attack in attacks):
         return True
@@ -230,7 +234,7 @@ def _hears_others(campaign: Campaign, source: TrialSource) -> bool:
     return False
 
 
-def _check_pooling(contents: Contents, public: Public) -> None:
+def _check_coalition(contents: Contents, public: Public) -> None:
     if public.linear is not None and public.linear.exchange_std:
         raise InputError(
             f'{contents.playback.name}: under "{public.defense}" a coalition also knows the '

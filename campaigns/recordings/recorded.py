@@ -44,9 +44,10 @@ class Facts:
     """What is known about a log as a whole.
 
     `average` and `longest` have each run's mean secret and the length of its longest secret. A
-    `full` log has every agent's messages, and a `modelled` one also has push-sum's weights. An
-    `unmasked` one is plain consensus on the secrets. `fits_code` means that each message matches
-    one that the defense's own loop sends. `phrases` describe the network and the secrets.
+    `full` log has every agent's messages, and a `modelled` one can also be attacked as push-sum
+    with known weights. An `unmasked` one is plain consensus on the secrets. `fits_code` means that
+    each message matches one that the defense's own loop sends. `phrases` describe the network and
+    the secrets.
     """
 
     setting: Setting
@@ -66,8 +67,8 @@ class Facts:
 class Recorded(TrialSource):
     """A TrialSource whose trials come from a log, each scored once.
 
-    The trials are split into two folds. An attack that learns is trained on one fold and scored on
-    the other.
+    The trials are split into two parts, called folds. An attack that learns is trained on one fold
+    and scored on the other.
     """
 
     folds = 2
@@ -80,7 +81,7 @@ class Recorded(TrialSource):
         facts: Facts,
         members: Ints | None,
     ) -> None:
-        self._playback, self._trials, self._book, self._facts = (
+        self._playback, self._trials, self._logged_secrets, self._facts = (
             playback,
             trials,
             logged_secrets,
@@ -92,7 +93,7 @@ class Recorded(TrialSource):
         self._folds, self._pools = _split(trials.secrets)
         everyone = logged_secrets.everyone(np.arange(len(playback.trials)))
         self._same_secrets = everyone is not None and bool((everyone == everyone[:1]).all())
-        self._tells_everyone = everyone is not None and _all_vary(everyone)
+        self._may_train_on_all_secrets = everyone is not None and _all_vary(everyone)
 
     @property
     def training_trials(self) -> int:
@@ -139,7 +140,7 @@ class Recorded(TrialSource):
             rounds,
             playback.numbers,
             playback.has_residuals,
-            # A coalition knows its own draws, which a log need not hold.
+            # A coalition knows its own draws, but the log may not hold them.
             unowned_draws=True,
             uses_gradients=self._facts.uses_gradients,
         )
@@ -162,7 +163,7 @@ class Recorded(TrialSource):
             recorded=True,
             whole_log=facts.modelled,
             linear=linear,
-            # Unless this is set, attacks do not use the final average.
+            # Attacks use the final average only if `exact` is true.
             exact=not np.isnan(facts.average).any(),
             random_links=facts.random_links,
             interval=facts.interval,
@@ -186,18 +187,18 @@ class Recorded(TrialSource):
     def sample_secrets(self, fold: int, count: int, rng: np.random.Generator) -> Truth:
         """Return secrets from the other fold, from which blind guessing learns their law."""
         if not all(map(len, self._pools)):
-            # With nothing to go on, the control guesses 0.
+            # With no other secrets to learn from, blind guessing guesses 0.
             return Truth(np.zeros((1, self.width)), np.array([self.width]))
         sample = self._trials[rng.permutation(self._pools[fold])[:count]]
         return Truth(sample.secrets, sample.sizes)
 
     def _batch(self, chosen: Ints, request: Request) -> Batch:
-        trials, facts, logged_secrets = self._trials[chosen], self._facts, self._book
+        trials, facts, logged_secrets = self._trials[chosen], self._facts, self._logged_secrets
         runs, rounds = trials.runs, request.public.rounds
         transcript = self._playback.transcribe(
             runs, trials.targets, facts.average[runs], facts.longest[runs], rounds, request.traffic
         )
-        everyone = logged_secrets.everyone(runs) if self._tells_everyone else None
+        everyone = logged_secrets.everyone(runs) if self._may_train_on_all_secrets else None
         return Batch(
             transcript,
             Truth(trials.secrets, trials.sizes, everyone),
@@ -209,7 +210,7 @@ class Recorded(TrialSource):
 
 
 def _all_vary(everyone: Floats) -> bool:
-    """Whether the secrets vary enough that showing one run's gives away no other run's."""
+    """Whether all agents' secrets vary so much that training on one run gives away no other."""
     distinct = np.unique(everyone.reshape(len(everyone), -1), axis=0)
     changes = (everyone[1:] != everyone[:-1]).any(axis=2).sum(axis=0)
     return len(distinct) == len(everyone) > 1 and bool((4 * changes > len(everyone)).all())
@@ -218,8 +219,9 @@ def _all_vary(everyone: Floats) -> bool:
 def _split(secrets: Floats) -> tuple[Ints, list[Ints]]:
     """Return each trial's fold, and for each fold the trials that its attacks may train on.
 
-    Trials with one secret share a fold, so that memorising gains nothing. Training keeps to the
-    trials that choose the strongest attack, so the choice owes nothing to those that score it.
+    Trials with the same secret share a fold, so that memorising it gains nothing. The even trials
+    choose the strongest attack and the odd ones score it. Training uses only even trials where it
+    can, so that the choice does not depend on the odd ones.
     """
     _, first, group = np.unique(secrets + 0.0, axis=0, return_index=True, return_inverse=True)
     rank = np.argsort(np.argsort(first))[group.ravel()]

@@ -1,4 +1,8 @@
-"""Reading the tables of a recording, in any format: its messages, packets and secrets."""
+"""Reading the tables of a log, in any file format.
+
+A row of messages has a sender's state and a link's weight, as in push-sum. A row of packets has
+just the numbers that travelled on a link. A row of secrets has one agent's secret.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -27,7 +31,7 @@ from ..readers.variables import Variables
 from .arrays import FEWER_ROWS, array_tables, check_cells
 
 _TRIAL = ("trialid", "run", "runid", "rep", "repetition", "experiment")
-_HOP = ("trial", "round", "sender", "receiver")
+_ROUTE_COLUMNS = ("trial", "round", "sender", "receiver")
 _ALIASES = {
     "trial": _TRIAL,
     "round": ("iteration", "iter", "step", "t", "k"),
@@ -35,9 +39,11 @@ _ALIASES = {
     "receiver": ("to", "recipient", "destination", "dst"),
     "weight": ("w",),
 }
-_MESSAGES = Expected([(*_HOP, "weight", first) for first in ("x0", "x1", "x")], _ALIASES)
+_MESSAGES = Expected([(*_ROUTE_COLUMNS, "weight", first) for first in ("x0", "x1", "x")], _ALIASES)
 _PACKETS = Expected(
-    layouts=[(*hop, first) for hop in (_HOP, _HOP[1:]) for first in ("x0", "x1", "x")],
+    layouts=[
+        (*hop, first) for hop in (_ROUTE_COLUMNS, _ROUTE_COLUMNS[1:]) for first in ("x0", "x1", "x")
+    ],
     aliases=_ALIASES
     | {"x": ("value", "payload"), "channel": ("topic",), "private": ("isprivate", "encrypted")},
 )
@@ -52,7 +58,7 @@ SECRET_TABLES = Expected(
 _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "0", "no", "n", "f", "")
 # Sums and squares of larger numbers overflow.
 LARGEST_VALUE = 1e120
-# Some schemes have weights outside 0 to 1, but none this far.
+# Some protocols have weights outside 0 to 1, but none this large.
 _LARGEST_WEIGHT = 1e6
 # An export puts an apostrophe before a name that a spreadsheet would run as a formula.
 _GUARD = re.compile(r"^'(?=[=+\-@'])")
@@ -60,7 +66,7 @@ _GUARD = re.compile(r"^'(?=[=+\-@'])")
 
 @dataclass(frozen=True, eq=False)
 class MessageRows:
-    """A table of push-sum's messages, as arrays with an entry for each row that was kept.
+    """A table of push-sum's messages, as arrays with an entry for each row that is needed.
 
     `rows` has the rows' numbers in the file. `agents.codes` has shape (rows, 2), for the sender and
     the receiver. `states` holds the senders' states x, with NaN past the end of a vector. It stays
@@ -215,12 +221,12 @@ def _tables(
 ) -> Iterator[InputTable]:
     if first_bytes(path).startswith(b"PAR1"):
         _check_parquet(path)
-    cells = 0
+    entries = 0
     file = Variables.open(path, way_out=FEWER_ROWS)
     parts = file and array_tables(file, expected, vector)
     for table in parts or stream_table(path, expected, options, "recording"):
-        cells += len(table) * len(table.columns)
-        check_cells(path, cells)
+        entries += len(table) * len(table.columns)
+        check_cells(path, entries)
         yield table
 
 
@@ -236,7 +242,7 @@ def _check_parquet(path: Path) -> None:
     try:
         metadata = parquet.read_metadata(path)
     except (pa.ArrowException, OSError, ValueError):
-        # The table reader says what is wrong with it.
+        # `stream_table` will report what is wrong with the file.
         return
     check_cells(path, metadata.num_rows * metadata.num_columns)
 

@@ -17,14 +17,15 @@ ACCURACY_COLUMNS = (
     *("rms_error", "rms_lower", "rms_upper"),
     *("largest_error", "largest_lower", "largest_upper"),
 )
-# The largest half-width on the log scale. With a trial or two, a wider one would overflow.
+# The largest half-width of an interval on the log scale. With only a trial or two, exp of the true
+# half-width could overflow.
 _WIDEST = 50.0
 
 
 def accuracies(
     plan: Plan, answers: Callable[[Cell, Measurement], dict[str, Any]]
 ) -> dict[int, AccuracyRecord]:
-    """Return the errors of each simulated defense that gives an answer, by cell number."""
+    """Return, by cell number, the errors of each simulated defense whose agents give a result."""
     simulated = (cell for cell in plan.cells if isinstance(cell.source, Simulated))
     found = ((cell.number, answers(cell, Accuracy.for_plan(plan))) for cell in simulated)
     return {cell: _record(cell, answer, 1 - plan.confidence) for cell, answer in found if answer}
@@ -37,8 +38,8 @@ def accuracy_columns(record: AccuracyRecord | None) -> dict[str, float]:
     return dict(zip(ACCURACY_COLUMNS, [record.trials, *record.rms, *record.largest], strict=True))
 
 
-def _record(cell: int, answer: dict[str, Any], risk: float) -> AccuracyRecord:
-    quantile = float(special.stdtrit(max(1, answer["trials"] - 1), 1 - risk / 2))
+def _record(cell: int, answer: dict[str, Any], miss_chance: float) -> AccuracyRecord:
+    quantile = float(special.stdtrit(max(1, answer["trials"] - 1), 1 - miss_chance / 2))
 
     def interval(mean: float, standard_error: float) -> list[float]:
         """Return the mean and Student's interval, on a log scale as errors are skewed."""

@@ -1,7 +1,7 @@
 """Turning the decision on a claim into its row of claims.csv.
 
-The row holds a bracket: two ends between which the claimed quantity lies. One end comes from an
-attack, and the other from a proof.
+The row holds a bracket: two ends between which the claimed quantity lies. One end says that at
+least so much leaks, and the other that at most so much does.
 """
 
 from typing import Any
@@ -43,7 +43,7 @@ def bracket_of(cell: Cell, decided: DecidedClaim) -> Bracket:
 
 
 def conditions_of(claim: Claim) -> dict[str, Any]:
-    """Return a claim's delta, sensitivity and neighbours, blank where its quantity has none."""
+    """Return the claim's keys delta, sensitivity and neighbours, blank where they do not apply."""
     keys = QUANTITIES[claim.quantity].keys if claim.quantity in QUANTITIES else ()
     return {
         "delta": claim.delta if "delta" in keys else None,
@@ -53,7 +53,7 @@ def conditions_of(claim: Claim) -> dict[str, Any]:
 
 
 def _target(cell: Cell, decision: Decision) -> str:
-    """Name the worst target if the evidence singles one out, or else the campaign's target."""
+    """Name the one agent that the claim or its evidence covers, or else the campaign's target."""
     end = decision.leak or decision.proof
     for covers in (decision.question.covers, *([end.covers] if end else [])):
         if len(covers.targets) == 1:
@@ -69,15 +69,15 @@ def _methods(decision: Decision) -> str:
 
 
 def _coverage(decided: DecidedClaim) -> str:
-    """Say what limits a verdict, such as "in the first 20 rounds". Empty if nothing does."""
+    """Say how a verdict is restricted, as by "in the first 20 rounds". Empty if it is not."""
     cell, cost, decision = decided.found.cell, decided.found.checks.cost, decided.decision
     if decision.uncovered:
         return f"not shown for {decision.uncovered}"
     if decision.verdict != HOLDS or decided.for_ever.verdict == HOLDS or cost is None:
         return ""
     heard = cell.public.rounds
-    lasts = cost.masking_rounds if cost.masking_rounds > heard else cost.rounds_run
-    return f"in the first {heard:,}{f' of {lasts:,}' * (lasts > heard)} rounds"
+    protocol_rounds = cost.masking_rounds if cost.masking_rounds > heard else cost.rounds_run
+    return f"in the first {heard:,}{f' of {protocol_rounds:,}' * (protocol_rounds > heard)} rounds"
 
 
 def _at_any_horizon(decided: DecidedClaim) -> list[Reason]:

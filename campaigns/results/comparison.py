@@ -1,4 +1,4 @@
-"""Writing the files that `compare` adds to its run's folder."""
+"""Writing the files that the command `leaklab compare` adds to its run folder."""
 
 from dataclasses import asdict
 from typing import Any
@@ -22,9 +22,10 @@ def write_comparison(
     claims: list[dict[str, Any]],
     leaks: list[dict[str, Any]],
 ) -> None:
-    """Write comparison.csv and calibrations.json into the folder of the study's run.
+    """Write comparison.csv and calibrations.json into the run folder.
 
-    If two claims on one quantity differ in a key, such as delta, that key gets a column too.
+    Each of `records` has the noise that was found for one defense to meet one claim. If two claims
+    on one quantity differ in a key, such as delta, that key gets a column too.
     """
     differing = {
         key: None

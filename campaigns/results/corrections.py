@@ -6,8 +6,8 @@ A stored run is found to need a correction in one of four ways:
        `of_cell` adds a sentence to the stamp of an affected cell, so older chunks do not match.
     2. The manifest's notes say how each input file was read. `misread_cells` compares the
        stored notes with today's.
-    3. A measurement whose answer changed gets a new name. `redone_measurements` looks for files
-       under the old one.
+    3. A measurement is a calculation done once for a cell, such as a proof. If its answer has
+       changed, it gets a new name. `redone_measurements` looks for files under the old one.
     4. If a measurement was wrong in some cells only, `of_measurement` adds a sentence to its
        stamp in those cells.
 """
@@ -38,7 +38,8 @@ _HOW_FILES_WERE_READ = re.compile(
     r"|The weights were worked out"
     r"|The weights are private"
 )
-# Format 2 added these sentences to its stamps. Today the notes are compared instead.
+# Run folders of format 2 have these sentences in their stamps. They are now ignored, since
+# `misread_cells` finds the same mistakes.
 _FORMER_STAMPS = re.compile(
     r" (?:The network file is read by a corrected rule|The log was heard for|The log starts after"
     r"|Attacks were handed x|Least squares left out)[^.]*\."
@@ -69,7 +70,7 @@ def of_cell(cell: Cell) -> tuple[str, ...]:
 
 
 def of_measurement(cell: Cell, name: str) -> tuple[str, ...]:
-    """Say why a stored measurement of the cell is wrong, unless its stamp has these sentences."""
+    """Return a sentence for each mistake that earlier releases made in this measurement."""
     source = cell.source
     if not isinstance(source, Simulated):
         return ()
@@ -84,7 +85,7 @@ def of_measurement(cell: Cell, name: str) -> tuple[str, ...]:
 
 
 def _of_injections(public: Public) -> tuple[str, ...]:
-    """Describe the mistakes of format 1, which knew only a declared, unchecked `linear_scheme`."""
+    """Describe the mistakes of format 1, which trusted a defense's `linear_scheme` unchecked."""
     name, found = public.defense, public.injection_map
     if public.discrepancies or found is None:
         return public.discrepancies
@@ -102,14 +103,14 @@ def as_stamped_today(stamp: str) -> str:
 
 def misread_cells(stored: dict[str, Any], plan: Plan) -> dict[int, tuple[str, ...]]:
     """Return, by cell number, how the run with the `stored` manifest misread its files."""
-    then = set(_how_read(stored["notes"]))
+    old_phrases = set(_how_read(stored["notes"]))
     had_few_messages = stored["format"] == 1 and "messages" in stored["campaign"].get(
         "recording", ()
     )
     misread = {}
     for cell in plan.cells:
-        now = _how_read(cell.source.notes)
-        changes = ", ".join(f'"{part}"' for part in now if part not in then)
+        new_phrases = _how_read(cell.source.notes)
+        changes = ", ".join(f'"{part}"' for part in new_phrases if part not in old_phrases)
         found = [f"It misread a file, and its notes did not say {changes}."] * bool(changes)
         if had_few_messages and _solves_the_whole_log(cell, plan):
             found.append("Least squares left out the other agents' messages, though it had them.")
@@ -127,8 +128,8 @@ def redone_measurements(folder: Path) -> list[str]:
 def _how_read(notes: Iterable[str]) -> list[str]:
     """Return the phrases that say how files were read.
 
-    Notes on alternative readings of a log are skipped. Those readings get new cells, so they
-    correct no old one.
+    An ambiguous log is also attacked under its other possible readings. Their notes are skipped,
+    since those readings get new cells and change no stored one.
     """
     own = (note for note in notes if not note.startswith(UNDER_A_RIVAL))
     return _HOW_FILES_WERE_READ.findall(" ".join(own))

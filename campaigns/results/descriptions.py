@@ -13,10 +13,9 @@ from ..trials.plan import Cell, Plan
 from ..trials.simulated import Simulated
 from .judging import Judge
 
-# Curves of bounds and drawings of the graph are stored only as far as a report can show them.
+# A report can show no more than this many cells' curves of bounds, and agents in a graph.
 _MOST_CURVES = 48
 _MOST_DRAWN_AGENTS = 500
-# These keys are left out of cells.json when they are empty.
 _OPTIONAL = ("curves", "beta_with_hidden_degree", "graph", "best_residual_rates", "size", "targets")
 
 

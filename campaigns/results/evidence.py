@@ -36,7 +36,7 @@ def evidence_of(
     """Return one cell's records, by kind.
 
     The kinds are the attacks' errors, the exact values, the distinguishing games, and under
-    "horizons" the ceilings that hold however long the adversary listens. `strongest` has the number
+    "horizons" the ceilings that hold however long the adversary listens. `strongest` has the index
     of the best attack on each metric and alpha.
     """
     measured = measurements_for(found.plan, found.cell, claims)
@@ -64,7 +64,7 @@ def evidence_of(
 def targets_of(
     number: int, own: list[DecidedClaim], decisions: CampaignDecisions
 ) -> list[dict[str, Any]]:
-    """Return each target's bracket for the claims of cell `number` that are not on rates."""
+    """Return each target's bracket, for the claims of cell `number` on anything but a rate."""
     records: dict[Claim, TargetsRecord] = {}
     for decided in (one for one in own if one.claim.quantity in QUANTITIES):
         claim, cell = decided.claim, decided.found.cell
@@ -83,7 +83,7 @@ def targets_of(
 
 
 def reasons_of(rows: Iterable[Rate | Bracket]) -> list[dict[str, Any]]:
-    """Return each distinct note in these rows, with the Reasons that it was made from."""
+    """Return each distinct note in these rows, with the `Reason` records that it joins."""
     distinct = dict.fromkeys(row.reasons for row in rows if row.reasons)
     return [{"note": note_of(own), "reasons": list(map(asdict, own))} for own in distinct]
 
@@ -98,13 +98,13 @@ def _errors(found: CellResults, strongest: Sequence[int]) -> Iterator[ErrorRecor
         if not counts.any():
             continue
         # Trials drawn by importance sampling do not show the true distribution of errors.
-        drawn = len(EDGES) if attack in strongest and not found.cell.tilted else 0
-        shares = (counts.cumsum() / counts.sum())[:drawn].round(9)
+        bins_kept = len(EDGES) if attack in strongest and not found.cell.tilted else 0
+        shares = (counts.cumsum() / counts.sum())[:bins_kept].round(9)
         abstained = found.tally.abstained(attack)
         yield ErrorRecord(
             cell=found.cell.number,
             attack=attack,
-            edges=EDGES[:drawn].tolist(),
+            edges=EDGES[:bins_kept].tolist(),
             shares=shares.tolist(),
             abstained=abstained,
         )
@@ -129,7 +129,8 @@ def _exact_values(found: CellResults, claim: Claim) -> dict[str, float | None]:
     for target, evidence in by_target.items():
         question = replace(whole, covers=replace(whole.covers, targets=target))
         decision = decide(question, evidence, found.checks.objections)
-        # Infinity is an upper end that needs no proof.
+        # Without a proof the upper end is infinity, which is exact if the lower end is infinite
+        # too.
         lower, upper = decision.lower, math.inf if decision.upper is None else decision.upper
         if lower is not None and math.isclose(lower, upper, rel_tol=1e-9):
             values[min(target)] = lower

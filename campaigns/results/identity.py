@@ -1,4 +1,7 @@
-"""Whether two manifests describe the same run, however their campaigns were written."""
+"""Whether two manifests describe the same run, however their campaigns were written.
+
+A manifest is the file of a run folder that records the run's campaign, inputs and plug-ins.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,7 +29,8 @@ def differences(old: Table, new: Table) -> list[str]:
 
 def _in_campaigns(old: Table, new: Table) -> Iterator[str]:
     before, after = _tables(old), _tables(new)
-    # An observation with `size` only appends cells, so it may be added to a stored run.
+    # An observation with the key `size` (any coalition of that size) puts its cells after all
+    # others, so it may be added to a stored run.
     if not any("size" in keys for keys, _ in before["observation"]):
         after["observation"] = [one for one in after["observation"] if "size" not in one[0]]
     for table in before | after:
@@ -34,7 +38,8 @@ def _in_campaigns(old: Table, new: Table) -> Iterator[str]:
             yield table
             continue
         for (old_all, old_set), (new_all, new_set) in zip(before[table], after[table], strict=True):
-            # A release keeps what its defaults mean, but a plug-in's may have been edited.
+            # Built-in defaults keep their meaning between releases, so a key that neither run set
+            # is skipped. A plug-in's default may have been edited.
             is_plugin = str(new_all.get("name", new_all.get("kind"))) in new["plugins"]
             for key in old_all | new_all:
                 compared = key in old_set or key in new_set
@@ -45,30 +50,30 @@ def _in_campaigns(old: Table, new: Table) -> Iterator[str]:
 
 
 def _tables(manifest: Table) -> dict[str, list[tuple[Table, Table]]]:
-    """Return each table's entries as pairs: all their keys, and the keys not at a default.
+    """Return two dicts for each entry of the campaign's TOML tables: all keys, and those set.
 
-    In both, the path of a file is replaced by the hash of its contents. The keys above the first
-    table are listed under "".
+    A key counts as set if it is not at its default. In both dicts, the path of a file is replaced
+    by the hash of its contents. The keys above the first table are listed under "".
     """
     resolved = {key: value for key, value in manifest["campaign"].items() if key not in FREE_KEYS}
     overall: tuple[Table, Table] = ({}, {})
     tables = {"": [overall]}
     for key, value in resolved.items():
-        essence = manifest["identity"].get(key)
+        non_default = manifest["identity"].get(key)
         if isinstance(value, dict):
-            tables[key] = [(value | essence, essence)]
+            tables[key] = [(value | non_default, non_default)]
         elif isinstance(value, list) and isinstance(value[0], dict):
-            tables[key] = list(zip(value, essence, strict=True))
+            tables[key] = list(zip(value, non_default, strict=True))
         else:
             overall[0][key] = value
-            if essence is not None:
-                overall[1][key] = essence
+            if non_default is not None:
+                overall[1][key] = non_default
     return tables
 
 
 def _value(entry: Table, key: str) -> Any:
     value = entry.get(key, entry.get("name") if key == "label" else None)
-    # A sweep over one value is that value.
+    # A list of one value to try means the same as that value.
     while isinstance(value, list) and len(value) == 1:
         (value,) = value
     return value

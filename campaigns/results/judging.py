@@ -24,8 +24,8 @@ from ..trials.plan import Cell, Event, Plan
 from ..trials.simulated import Simulated
 from ..trials.tally import Tally
 
-# If an attack abstains or sees nothing in more than this share of cases, its low rate does not
-# count in a claim's favour.
+# If an attack abstains (gives no estimate) or sees no residual in more than this share of cases,
+# its low rate does not count in a claim's favour.
 _MOST_MISSED = 0.5
 _NO_ATTACK = 'No attack could use what was overheard of "{}", so its rates say nothing of privacy.'
 _TRAINS_ON_TABLE = "The attack trains on other agents' real secrets, which no claim gives it."
@@ -36,8 +36,8 @@ _SEES_NOTHING = "The attack reads residuals, and none is known in {share} of the
 class Judge:
     """Gives the verdict on each attack's rate in one cell.
 
-    It collects the objections, such as an unmet premise or an attack that mostly abstained, and
-    passes them to `decide_attack`.
+    It collects the reasons why a rate may not count, such as an unmet premise or an attack that
+    mostly abstained, and passes them to `decide_attack`.
     """
 
     def __init__(self, plan: Plan, cell: Cell, tally: Tally, checks: Checks | None = None) -> None:
@@ -67,12 +67,12 @@ class Judge:
     @cached_property
     def beyond(self) -> dict[int, str | None]:
         """For each attack, a sentence on what it uses beyond its View, or None."""
-        on_table = isinstance(self.cell.source, Simulated) and self.cell.source.folds > 1
+        has_given_secrets = isinstance(self.cell.source, Simulated) and self.cell.source.folds > 1
         found: dict[int, str | None] = {}
         for place, choice in enumerate(self._plan.attacks):
             with blamed_on(choice.model):
                 found[place] = choice.model.beyond_scope(self.public) or None
-            if on_table and learns(choice.model) and not choice.model.is_control:
+            if has_given_secrets and learns(choice.model) and not choice.model.is_control:
                 found[place] = _TRAINS_ON_TABLE
         return found
 
@@ -94,10 +94,11 @@ class Judge:
         )
 
     def ceiling(self, under_flat_prior: float, event: Event) -> float | None:
-        """Turn the best rate under a flat prior into a ceiling for this cell's secrets.
+        """Turn the best possible rate under a flat prior on the secret into a ceiling.
 
         Only wide uniform secrets of one length resemble a flat prior, so for others this returns
-        None. The chance of guessing within alpha from the range alone is added.
+        None. To allow for the ends of the secrets' range, the chance that a blind guess succeeds is
+        added.
         """
         setting = self.cell.setting
         if event.alpha is None or setting.half_width is None or len(setting.size_shares) > 1:
@@ -133,10 +134,10 @@ class Judge:
         """Whether no attack but blind guessing could use what was overheard."""
         tally = self._tally
         on_values = [event.metric.takes_alpha for event in self._plan.events]
-        never_sighted = tally.sighted[0] > 0 and tally.sighted[1] == 0
+        no_residual_known = tally.sighted[0] > 0 and tally.sighted[1] == 0
         for place, choice in enumerate(self._plan.attacks):
             silent = tally.abstained(place) == 1 and bool(self._failings(place))
-            blind = choice.model.is_control or (never_sighted and self._reads_residuals(place))
+            blind = choice.model.is_control or (no_residual_known and self._reads_residuals(place))
             is_hampered = silent or blind or tally.handicaps[place]
             if tally.scored[place, on_values].any() and not is_hampered:
                 return False

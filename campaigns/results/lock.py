@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ...defenses.errors import InputError
 
-# In seconds: how often a run rewrites its marker, and after how long a marker counts as stale.
+# In seconds: how often a run rewrites its marker file (see `_marked`), and how long an unchanged
+# marker is watched before it counts as abandoned.
 BEAT, SILENCE = 1.0, 8.0
 
 

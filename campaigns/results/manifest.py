@@ -1,4 +1,4 @@
-"""The manifest of a run, which identifies it and holds all that is needed to repeat it."""
+"""A run's manifest.json, which identifies the run and holds all that is needed to repeat it."""
 
 import copy
 import hashlib
@@ -27,7 +27,7 @@ FORMAT = 3
 CAMPAIGN_COPY = Path("inputs", "campaign.toml")
 # A larger input stays where it is, and the run folder points to it.
 _LARGEST_COPY = 100 * 1024**2
-# What a campaign that named no adversary got, in format 1.
+# The default attacks in run folders of format 1.
 _FIRST_ATTACKS = ("blind", "recover-state", "sum-residuals", "l-guess", "l-guess-pooled", "null-ml")
 
 
@@ -66,8 +66,8 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
     used = {type(choice.model) for choice in choices} | set(map(type, campaign.metrics))
     code = {kind.name: hashes for kind, hashes in registry.code_hashes.items() if kind in used}
     plugins = {name: next(iter(hashes.values())) for name, hashes in code.items()}
-    essence = {key: value for key, value in campaign.essence.items() if key not in FREE_KEYS}
-    identity = _with_paths(essence, hash_of) | {"plug-in": plugins, "engine": ENGINE}
+    non_default = {key: value for key, value in campaign.essence.items() if key not in FREE_KEYS}
+    identity = _with_paths(non_default, hash_of) | {"plug-in": plugins, "engine": ENGINE}
     resolved = _with_paths({"trials": 0} | campaign.resolved | {"trials": plan.trials}, stored_as)
     manifest = {
         "format": FORMAT,
@@ -81,7 +81,8 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         "trials": plan.trials,
         "confidence": plan.confidence,
         "until_decided": False,
-        # A look is one judging of the trials so far. Each is listed with its trials and confidence.
+        # A look is one working out of the verdicts from the trials so far. Each is listed with its
+        # number of trials and its confidence.
         "looks": [],
         "inputs": inputs,
         "plugins": plugins,
@@ -91,9 +92,11 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
         "versions": installed_versions(),
         # Every set of versions that did some of the work, here or on a worker.
         "made_with": [],
-        # How the campaign asked for its adversaries, if it left the choice to the release.
+        # If leaklab chose the attacks, this becomes what the campaign wrote for them, such as
+        # "auto".
         "adversaries_asked": None,
-        # The corrections that the tables include, and the notes on the cells redone for them.
+        # The mistakes of earlier releases that these results are free of. "redone" has notes on the
+        # stored work that was repeated because of such mistakes.
         "corrections": list(
             dict.fromkeys(one for cell in plan.cells for one in corrections.of_cell(cell))
         ),
@@ -103,7 +106,7 @@ def describe_run(name: str, campaign: Campaign, plan: Plan, registry: Registry) 
 
 
 def at_look(manifest: dict[str, Any], look: Plan) -> dict[str, Any]:
-    """Return the manifest as it is after judging the run with the trials of `look`."""
+    """Return the manifest, updated for verdicts that rest on the trials of the plan `look`."""
     campaign = manifest["campaign"] | {"trials": look.trials}
     latest, looks = {"trials": look.trials, "confidence": look.confidence}, manifest["looks"]
     return manifest | {
@@ -118,8 +121,8 @@ def at_look(manifest: dict[str, Any], look: Plan) -> dict[str, Any]:
 def added_risk(manifest: dict[str, Any]) -> list[str]:
     """Return a warning if the run was judged at several numbers of trials.
 
-    Each judging is another chance for an interval to miss. `--until-decided` allows for that in
-    advance, and needs no warning.
+    Each judging is another chance for a confidence interval to miss the true value.
+    `--until-decided` allows for that in advance, and needs no warning.
     """
     risks: dict[int, float] = {}
     for look in manifest["looks"]:
@@ -142,7 +145,8 @@ def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
     has_files = bool(manifest["plugin_files"])
     had_default = manifest["identity"]["adversary"] == [{"name": name} for name in _FIRST_ATTACKS]
     lacking: dict[str, Any] = {
-        # Format 1 hashed a file's text. Its hash of a class cannot be computed again.
+        # Format 1 stored the hash of a plug-in file's text, which can still be compared. For a
+        # plug-in passed as a class, its hash cannot be computed again.
         "plugin_code": {
             name: {"text": code} if has_files else {} for name, code in manifest["plugins"].items()
         },

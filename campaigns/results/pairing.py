@@ -28,9 +28,9 @@ class PairedCell:
 
 
 def pairs_among(contenders: list[PairedCell]) -> Iterator[tuple[PairedCell, PairedCell]]:
-    """Yield the pairs of defenses that ran on the same secrets, network and swept values.
+    """Yield the pairs of defenses that ran with the same secrets, network and other settings.
 
-    A naive extension, which is a baseline, comes second in its pair.
+    A baseline, which is a defense that sets `is_naive_extension`, comes second in its pair.
     """
     scenes = defaultdict(list)
     for one in sorted(contenders, key=lambda one: one.cell.defense.is_naive_extension):

@@ -11,7 +11,7 @@ from .brackets import conditions_of
 
 
 def proofs_of(number: int, decisions: list[DecidedClaim]) -> list[dict[str, Any]]:
-    """Return the records for cell `number`.
+    """Return a record for each distinct proof that decides a claim of cell `number`.
 
     A proof that was made for another observer is skipped, since that observer's cell records it.
     """
@@ -20,15 +20,15 @@ def proofs_of(number: int, decisions: list[DecidedClaim]) -> list[dict[str, Any]
         proof, claim, found = decided.decision.proof, decided.claim, decided.found
         if not proof or proof.covers.observer != decided.decision.question.covers.observer:
             continue
-        measured: list[Measurement] = []
+        measurements: list[Measurement] = []
         if proof.method is Method.RELEASES:
-            measured += releases_for(found.plan, found.cell, claim)
+            measurements += releases_for(found.plan, found.cell, claim)
         if proof.method in (Method.EXACT, Method.PROBED):
-            measured += exact_losses_for(found.plan, found.cell)
-        # The last measurement covers the whole protocol, if the claim asks for that, so it goes
-        # first.
+            measurements += exact_losses_for(found.plan, found.cell)
+        # Prefer the last stored calculation: if the claim asks for it, that one covers all rounds
+        # and not just those overheard.
         answer = next(
-            (one for one in map(found.answer, measured[::-1]) if one.get("targets")), None
+            (one for one in map(found.answer, measurements[::-1]) if one.get("targets")), None
         )
         if answer is None:
             continue

@@ -20,16 +20,18 @@ def decide_by_proofs(plan: Plan) -> list[Bracket]:
     answers: dict[Hashable, dict[str, Any]] = {}
 
     def answer(cell: Cell, measurement: Measurement) -> dict[str, Any]:
-        shared = (cell.unobserved, cell.batch_trials) if measurement in OF_THE_DEFENSE else cell
-        if (shared, measurement) not in answers:
-            answers[shared, measurement] = measurement.measure(plan, cell)
-        return answers[shared, measurement]
+        key = (cell.unobserved, cell.batch_trials) if measurement in OF_THE_DEFENSE else cell
+        if (key, measurement) not in answers:
+            answers[key, measurement] = measurement.measure(plan, cell)
+        return answers[key, measurement]
 
-    limits = sum(count_limits(plan, cell, claims_on(plan, cell)) for cell in plan.cells)
-    findings = []
+    confidence_limits = sum(count_limits(plan, cell, claims_on(plan, cell)) for cell in plan.cells)
+    cell_results = []
     for cell in plan.cells:
-        own = cache(partial(answer, cell))
-        checks = Checks.measured(cell, own)
-        findings.append(CellResults(plan, cell, own, checks, plan.risk / max(limits, 1)))
-    decisions = CampaignDecisions(findings)
+        answer_for_cell = cache(partial(answer, cell))
+        checks = Checks.measured(cell, answer_for_cell)
+        cell_results.append(
+            CellResults(plan, cell, answer_for_cell, checks, plan.risk / max(confidence_limits, 1))
+        )
+    decisions = CampaignDecisions(cell_results)
     return [bracket_of(cell, decided) for cell in plan.cells for decided in decisions.on(cell)]

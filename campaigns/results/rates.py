@@ -20,8 +20,9 @@ from .judging import Judge
 class _Measured:
     """The rates over some trials, as arrays of shape (attacks, events).
 
-    `effective` is the effective number of successes under importance sampling. `ceiling` is the
-    upper limit of the best possible rate, or NaN if the attack states none.
+    `effective` is the effective number of successes under importance sampling. `ceiling` is an
+    upper confidence limit on the best rate of any attack, or NaN if this attack does not work that
+    rate out.
     """
 
     interval: intervals.Interval
@@ -42,8 +43,8 @@ class CellRates:
         self.cell, self.tally, self.judge, self._plan = judge.cell, tally, judge, plan
         self._choosing, self._scoring = [CHOOSING], [SCORING]
         if self.cell.source.single_run:
-            # A log of one run cannot be split. The intervals of all attacks hold simultaneously, so
-            # that of the chosen attack holds too.
+            # A log of one run cannot be split, so all its trials do both jobs. The intervals of all
+            # attacks hold simultaneously, so that of the chosen attack holds too.
             self._choosing = self._scoring = [CHOOSING, SCORING]
         self._is_control = [choice.model.is_control for choice in plan.attacks]
         self._shares = np.ones(1)
@@ -59,7 +60,7 @@ class CellRates:
         return np.where(self.tally.scored.any(axis=0), merit.argmax(axis=0), -1)
 
     def count_intervals(self) -> int:
-        """Count this cell's confidence limits, among which the campaign's risk is divided."""
+        """Count this cell's confidence intervals, so that 1 - confidence can be shared out."""
         by_agent = self.tally.agent_hits[0, :, 0].size if self.cell.by_agent else 0
         # Each ceiling has one limit in results.csv, and may have one in strongest.csv.
         ceilings = 2 * np.isfinite(self.tally.ceilings).all(axis=(2, 3)).sum()
@@ -105,15 +106,15 @@ class CellRates:
             for place, event in enumerate(events):
                 heading = self._heading(int(best[place, agent]), event)
                 row = _with_rate(heading, interval, place, agent)
-                # A control guesses blindly, so its whole rate is chance, even if it was lucky on
-                # this agent.
+                # `chance` is the rate that luck alone gives. A control is an attack that guesses
+                # blindly, so all of its rate on this agent is luck.
                 luck = row.estimate if self._is_control[row.attack] else float(blind[place])
                 mismatched = self._mismatched_rate(row.attack, event, [agent])
                 row = replace(row, chance=max(luck or 0.0, mismatched))
                 yield replace(row, agent=self.cell.source.names[agent], trials=int(counts[agent]))
 
     def _mismatched_rate(self, attack: int, event: int, agents: list[int] | slice) -> float:
-        """Return how often the attack's estimates of other targets fit these agents."""
+        """Return how often an estimate meant for another target fits these agents' secrets."""
         if not self.tally.mismatched_trials.size:
             return 0.0
         trials = self.tally.mismatched_trials[agents].sum()
@@ -130,22 +131,23 @@ class CellRates:
         trials = self.tally.trials[halves].sum(axis=0)
         best, counted = self.tally.ceilings[:, :, halves].sum(axis=2), int(trials.sum())
         squares = self.tally.squares[:, :, halves].sum(axis=2)
-        gains = self._plan.narrow and not self.cell.source.single_run
+        uses_variance = self._plan.narrow and not self.cell.source.single_run
         yes_no = np.array([event.metric.yes_no for event in self._plan.events])
         if self.cell.source.single_run and counted:
-            # Its agents are not independent, so together they are one trial with a score in [0, 1].
+            # The agents of one run are not independent, so together they count as one trial with a
+            # score in [0, 1].
             hits, best, trials = hits / counted, best / counted, trials / counted
             yes_no[:] = False
         parts = np.empty((3, *hits.shape[:2]))
-        for kind in (True, False):
-            chosen = yes_no == kind
+        for binary in (True, False):
+            chosen = yes_no == binary
             parts[:, :, chosen] = intervals.stratified(
                 hits[:, chosen],
                 trials,
                 self._shares,
                 risk,
-                kind,
-                squares[:, chosen] if gains else None,
+                binary,
+                squares[:, chosen] if uses_variance else None,
             )
         ceiling, given = np.full(hits.shape[:2], np.nan), np.isfinite(best).all(axis=-1)
         if given.any():
@@ -169,7 +171,7 @@ class CellRates:
         )
 
     def _row(self, attack: int, event: int, measured: _Measured) -> Rate:
-        first, what = int(self.tally.first[attack, event]), self._plan.events[event]
+        first_success, what = int(self.tally.first[attack, event]), self._plan.events[event]
         row = replace(
             _with_rate(self._heading(attack, event), measured.interval, attack, event),
             trials=measured.trials,
@@ -177,7 +179,7 @@ class CellRates:
             effective_samples=float(measured.effective[attack, event])
             if self.cell.tilted
             else None,
-            witness=None if first == NO_TRIAL else first,
+            witness=None if first_success == NO_TRIAL else first_success,
         )
         row = self.judge.judged(row, what)
         if (ceiling := self.judge.ceiling(float(measured.ceiling[attack, event]), what)) is None:
@@ -188,7 +190,8 @@ class CellRates:
             note = f"An attack passes the ceiling of {ceiling:.3g}, so that is withheld."
         if note:
             return _with_reason(row, Reason("no-ceiling", note))
-        # By chance an estimate can exceed a true ceiling. A ceiling that is raised is still valid.
+        # By chance a measured rate can exceed a true ceiling. Raising the ceiling to it avoids a
+        # seeming contradiction, and keeps the ceiling valid.
         return replace(row, ceiling=max(ceiling, estimate))
 
 

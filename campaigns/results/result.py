@@ -42,7 +42,7 @@ class Result(RunData):
 
     @property
     def violated(self) -> bool:
-        """Whether any row or claim is violated, in scope or not."""
+        """Whether any row of `results` or `claims` has the verdict `violated`, in scope or not."""
         return verdicts.VIOLATED in {*self.results["verdict"], *self.claims["verdict"]}
 
     @property
@@ -52,7 +52,7 @@ class Result(RunData):
         return set(judged["verdict"]) == {verdicts.HOLDS}
 
     def require_holds(self) -> None:
-        """Raise AssertionError, with the claim, its worst case and the reason, unless `holds`."""
+        """Raise AssertionError unless `holds` is true. The message names a claim and says why."""
         # pytest then points at the line of the user's test.
         __tracebackhide__ = True
         if not self.holds:
@@ -66,12 +66,12 @@ class Result(RunData):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The main attack on each cell and metric, and each claim on another quantity."""
+        """A row for the main attack on each cell and metric, and for each claim not on a rate."""
         return summary_table(self)
 
     @property
     def exposure(self) -> pd.DataFrame:
-        """The range in which each target's leakage to each observer lies, for all but the rates."""
+        """Brackets on how much each target leaks to each observer, in quantities like epsilon."""
         return exposure_table(self)
 
     @property

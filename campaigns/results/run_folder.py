@@ -1,4 +1,4 @@
-"""A run folder while it is being written: its manifest and its tables."""
+"""Writing a run folder: its tables, and its manifest, which says what was run."""
 
 import json
 from contextlib import suppress
@@ -86,7 +86,8 @@ class RunFolder:
     def __init__(self, path: Path, provenance: Provenance) -> None:
         self.path, self._manifest = path, dict(provenance.manifest)
         if earlier := stored_run(path):
-            # The chunks carry the fingerprint of the campaign as it was first written.
+            # Stored trials are marked with the fingerprint, a hash of the campaign as it was first
+            # written, so that must stay.
             self._manifest |= {key: earlier[key] for key in ("fingerprint", *_LASTING)}
             if not self._manifest["adversaries_asked"]:
                 self._manifest["adversaries_asked"] = earlier["adversaries_asked"]
@@ -114,7 +115,7 @@ class RunFolder:
         return self._remember("redone", note)
 
     def record_look(self, look: Plan) -> None:
-        """Record that the run was judged with the trials of `look`."""
+        """Record that verdicts were worked out from the trials of the plan `look`."""
         self._manifest = at_look(self._manifest, look)
 
     def add_note(self, note: str) -> str:
@@ -132,7 +133,7 @@ class RunFolder:
         return [note] if earlier > self._manifest["trials"] else []
 
     def caveats(self) -> list[str]:
-        """Return warnings about mixed library versions, and about judging a run repeatedly."""
+        """Return warnings if library versions were mixed, or trials were added after a verdict."""
         return [*self._mixed_versions(), *added_risk(self._manifest)]
 
     def _mixed_versions(self) -> list[str]:
@@ -161,13 +162,13 @@ class RunFolder:
     ) -> None:
         """Replace the outputs. The manifest says `complete` only while they all belong together."""
         manifest, self._readable = self._manifest, None
-        judged = {self.path / f"{name}.csv": table for name, table in tables.items()}
+        by_path = {self.path / f"{name}.csv": table for name, table in tables.items()}
         write_json(self.path / MANIFEST, manifest)
         with writing_to(self.path):
-            if any(not path.exists() or path.read_bytes() != new for path, new in judged.items()):
+            if any(not path.exists() or path.read_bytes() != new for path, new in by_path.items()):
                 self._clear_report()
         write_atomically(self.path / CAMPAIGN_COPY, manifest["campaign_toml"].encode())
-        for path, table in judged.items():
+        for path, table in by_path.items():
             write_atomically(path, table)
         for name, document in documents.items():
             write_json(self.path / f"{name}.json", document)
@@ -177,7 +178,7 @@ class RunFolder:
     def _clear_report(self) -> None:
         page, *exports = (self.path / part for part in REPORT_PARTS)
         page.unlink(missing_ok=True)
-        # A comparison is read from the tables that are now replaced.
+        # The files of `leaklab compare` were made from the tables that are now replaced.
         if (self.path / CALIBRATIONS).exists():
             (self.path / COMPARISON).unlink(missing_ok=True)
             (self.path / CALIBRATIONS).unlink()

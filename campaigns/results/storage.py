@@ -26,8 +26,8 @@ def writing_to(path: Path) -> Iterator[None]:
 def write_atomically(path: Path, content: bytes, durable: bool = True) -> None:
     """Replace a file in one step, creating its folder if needed.
 
-    With `durable`, wait until the disk has the content. A file that is verified when it is read can
-    do without that.
+    With `durable`, wait until the disk has the content. A file that is verified when it is read
+    need not wait.
     """
     with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -39,7 +39,7 @@ _CLAIMED = ("quantity", "alpha", "bound", "target", "lower", "upper", "verdict",
 _CLAIM_KEYS = ("delta", "sensitivity", "source", "is_maximum")
 _HOW = ("neighbours", "members", "method", "coverage")
 
-# Looks up the stored answer of one cell's measurement.
+# Looks up the stored result of a measurement, a calculation that is done once for a cell.
 Answers = Callable[[Cell, Measurement], dict[str, Any]]
 
 
@@ -74,7 +74,7 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
     count += sum(count_limits(plan, rates.cell, rates.judge.claims) for rates in cells)
     risk = plan.risk / count
 
-    findings = [
+    cell_results = [
         CellResults(
             plan, one.cell, answer, one.judge.checks, risk, one.tally, rows, one.judge.beyond
         )
@@ -82,11 +82,11 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
         for rows in [list(one.results(risk))]
     ]
     results, decisions = (
-        [row for found in findings for row in found.rates],
-        CampaignDecisions(findings),
+        [row for found in cell_results for row in found.rates],
+        CampaignDecisions(cell_results),
     )
     brackets, evidence = [], {kind: list[dict[str, Any]]() for kind in KINDS}
-    for rates, found in zip(cells, findings, strict=True):
+    for rates, found in zip(cells, cell_results, strict=True):
         own = decisions.on(found.cell)
         brackets += [bracket_of(found.cell, decided) for decided in own]
         records = evidence_of(found, rates.judge.claims, own, rates.strongest.tolist())
@@ -98,7 +98,7 @@ def make_tables(plan: Plan, tallies: Iterable[Tally], answers: Answers) -> Table
     evidence["accuracy"] = list(map(asdict, accuracy.values()))
     strongest = [row for cell in cells for row in cell.strongest_rows(risk)]
     evidence["reasons"] = reasons_of([*results, *strongest, *brackets])
-    costs = {found.cell.number: found.checks.cost for found in findings}
+    costs = {found.cell.number: found.checks.cost for found in cell_results}
     rows = {
         "results": _flat(results),
         "strongest": _flat(strongest),
@@ -122,7 +122,7 @@ def _flat(rows: Iterable[Rate | Difference | Bracket]) -> list[dict[str, Any]]:
 
 def _columns(plan: Plan) -> dict[str, list[str]]:
     all_swept = dict.fromkeys(key for cell in plan.cells for key in cell.swept)
-    # All tables but the claims have a column p.
+    # All tables but claims.csv already have a column p, the chance that a round is overheard.
     swept = [key for key in all_swept if key != "observation.p"]
     by_attack = [*swept, *dict.fromkeys(key for choice in plan.attacks for key in choice.swept)]
     measured = ["defense", "adversary", *_WHAT, *by_attack, *_INTERVAL]

@@ -1,7 +1,7 @@
 """Giving fewer trials to the cells whose brackets are narrow already.
 
-Under `brackets = "narrow"`, a short pilot run of each cell estimates how wide its bracket is, and
-from that which share of the campaign's trials the cell needs.
+Under `brackets = "narrow"`, a short pilot run of each cell estimates how wide its bracket is. That
+decides which share of the campaign's trials the cell needs.
 """
 
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """A fingerprint of what a cell's plug-ins do on its first batch of trials.
 
-It is stored with the run. When the run is resumed it is worked out again, and a difference shows
-that a plug-in has changed, so that old and new results must not be mixed.
+The fingerprint is stored with the run, and worked out again when the run is resumed. A difference
+shows that a plug-in has changed, so old and new results must not be mixed.
 """
 
 import zlib
@@ -23,7 +23,8 @@ from ..trials.scoring import attempt_of, score
 # Two machines may round differently. This share of the numbers' size allows for that.
 _ROUNDING = 1e-11
 _LARGEST = 1e140
-# This stands in place of a plug-in's name for the scores, which depend on all plug-ins of the cell.
+# The built-in metrics' scores depend on all plug-ins of the cell, so they are filed under this
+# name.
 _ALL = ""
 
 
@@ -39,7 +40,7 @@ class Digest(NamedTuple):
     slack: float
 
 
-# By the plug-in's name and then by the name of an array that it produces, that array's summary.
+# The Digest of each array that a plug-in produces, by the plug-in's name and the array's name.
 Behaviour = dict[str, dict[str, Digest]]
 
 
@@ -68,7 +69,8 @@ def plugins_of(plan: Plan, cell: Cell) -> list[str]:
 def observe_behaviour(plan: Plan, cell: Cell, trained: Callable[[int], TrainedAttack]) -> Behaviour:
     """Run the cell's first batch, and summarise each array that a plug-in produces.
 
-    `trained` returns the plan's attack with a given index. It is called only for those needed.
+    `trained` returns the plan's attack with a given index. It is called only for attacks that are
+    run.
     """
     behaviour: Behaviour = defaultdict(dict)
     for name, product, values in _products(plan, cell, trained):
@@ -91,7 +93,7 @@ def changed_plugins(old: Behaviour, new: Behaviour, plugins: list[str]) -> list[
 
 def agree(old: Digest, new: Digest) -> bool:
     """Whether two summaries are of the same array, up to rounding."""
-    # What was stored comes back as a plain list.
+    # A stored Digest comes back from JSON as a plain list, so it is unpacked.
     layout, sums, slack = old
     return layout == new.layout and np.allclose(sums, new.sums, 0, min(slack, new.slack))
 
@@ -106,16 +108,16 @@ def _products(
     plan: Plan, cell: Cell, trained: Callable[[int], TrainedAttack]
 ) -> Iterator[tuple[str, str, Any]]:
     attacks = dict(enumerate(choice.model for choice in plan.attacks))
-    fit = {place: one for place, one in attacks.items() if not unfit_reason(one, cell)}
-    observed = BatchObserver(cell, list(fit.values())).scored(0)
+    applicable = {place: one for place, one in attacks.items() if not unfit_reason(one, cell)}
+    observed = BatchObserver(cell, list(applicable.values())).scored(0)
     for plugin, products in ((cell.defense, _of_defense), (cell.observation, _of_observation)):
         if not is_built_in(plugin):
             yield from ((plugin.name, *product) for product in products(cell, observed))
     for place, adversary in attacks.items():
         is_plugin = not is_built_in(adversary)
         if is_plugin:
-            yield adversary.name, f"{place} applies", place in fit
-        if place not in fit or not (is_plugin or _is_quick(adversary)):
+            yield adversary.name, f"{place} applies", place in applicable
+        if place not in applicable or not (is_plugin or _is_quick(adversary)):
             continue
         attack = trained(place)
         estimate = attack.attack(observed)
@@ -152,7 +154,7 @@ def _of_defense(cell: Cell, observed: ObservedBatch) -> Iterator[tuple[str, Any]
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """Yield each field of a record apart, so that a field added by a later release is no change."""
+    """Yield a dataclass's fields one by one, so that adding a field later changes no old one."""
     if is_dataclass(value):
         yield name, True
         for key, inner in vars(value).items():

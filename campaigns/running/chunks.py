@@ -1,7 +1,8 @@
 """The finished work of a run, stored as one file for each task.
 
-A chunk is a run of consecutive trials of one cell. Each file has a stamp that names the campaign
-and the task, so that a file from another run is never taken for one of this run.
+A task is a chunk, which is some consecutive trials of one cell, or a calculation that is done once
+for a cell. Each file has a stamp, a string that names the campaign and the task, so that a file
+from another run is never taken for one of this run.
 """
 
 import io
@@ -51,7 +52,7 @@ class ChunkStore:
         return sorted(tasks, key=lambda task: (task.start, -task.count))
 
     def predates_corrections(self, cell: int) -> bool:
-        """Whether the cell has chunks of this run from before its results were corrected."""
+        """Whether the cell has chunks from an earlier leaklab that got this cell wrong."""
         if not corrections.of_cell(self._plan.cells[cell]):
             return False
         stamps = ((_read(self._path_of(task))[0], self._stamp(task)) for task in self.spans(cell))
@@ -91,7 +92,8 @@ class ChunkStore:
     def _stamp(self, task: Stored) -> str:
         span = [task.start, task.count] if isinstance(task, ChunkTask) else []
         cell = self._plan.cells[task.cell]
-        # Which coalition is the worst is worked out, so the campaign alone does not say.
+        # Where leaklab searched for the worst coalition, the campaign does not name its members, so
+        # the stamp must.
         worst = [f"members {cell.setting.curious}"] if cell.coalitions else []
         corrected = corrections.of_cell(cell)
         corrected += corrections.of_measurement(cell, self._path_of(task).stem)

@@ -1,7 +1,7 @@
-"""Ctrl-C that cannot get lost.
+"""Making sure that Ctrl-C stops a run.
 
-A KeyboardInterrupt is dropped where it lands in a callback from C, as in numba's compiler, and
-zipfile turns it into an error of its own. So the signal is also noted.
+Python drops a KeyboardInterrupt that is raised in a callback from C, as in numba's compiler, and
+zipfile turns one into an error of its own. So the signal handler also sets a flag.
 """
 
 import signal
@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def noting_ctrl_c() -> Iterator[Callable[[], None]]:
-    """Gives a function to call between tasks, which raises if Ctrl-C has been pressed."""
+    """Yield a function to call between tasks, which raises if Ctrl-C has been pressed."""
     pressed = False
 
     def note(*_: object) -> None:
@@ -24,13 +24,13 @@ def noting_ctrl_c() -> Iterator[Callable[[], None]]:
         if pressed:
             raise KeyboardInterrupt from None
 
-    is_ours = threading.current_thread() is threading.main_thread()
-    is_ours &= signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if is_ours:
+    may_set_handler = threading.current_thread() is threading.main_thread()
+    may_set_handler &= signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if may_set_handler:
         signal.signal(signal.SIGINT, note)
     try:
         yield check
     finally:
-        if is_ours:
+        if may_set_handler:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         check()

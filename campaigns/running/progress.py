@@ -1,4 +1,4 @@
-"""The progress bar, and notes on the way, on standard error."""
+"""The progress bar, and the notes that are printed during a run, on standard error."""
 
 import sys
 import time
@@ -14,7 +14,7 @@ class Progress:
     """Shows progress in a way that suits a terminal, a notebook or a log file."""
 
     def __init__(self, shown: bool) -> None:
-        # In a notebook rich's bar needs ipywidgets. A line that overwrites itself needs nothing.
+        # In a notebook a `rich` bar needs ipywidgets, so a self-overwriting line is used.
         self._in_notebook = shown and Console().is_jupyter
         self._line = ""
         self._console = Console(
@@ -35,7 +35,7 @@ class Progress:
             transient=True,
             disable=not self._animated,
             redirect_stdout=False,
-            # A thread that redraws the bar would keep the figures from being drawn in forks.
+            # Refreshing would start a thread, which makes it unsafe to fork to draw the figures.
             auto_refresh=False,
         )
         self._task = self._bar.add_task("Starting", total=None)

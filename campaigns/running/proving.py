@@ -40,17 +40,19 @@ def proved_first(plan: Plan, chunks: ChunkStore) -> Iterator[str]:
     for cell in plan.cells:
         if not any(map(_needs_no_trials, claims_on(plan, cell))):
             continue
-        own = cache(partial(answer, cell))
-        found = CellResults(plan, cell, own, Checks.measured(cell, own), plan.risk)
-        for ruling in CampaignDecisions([found], only=_needs_no_trials).on(cell):
-            row = bracket_of(cell, ruling)
+        answer_for_cell = cache(partial(answer, cell))
+        found = CellResults(
+            plan, cell, answer_for_cell, Checks.measured(cell, answer_for_cell), plan.risk
+        )
+        for decided in CampaignDecisions([found], only=_needs_no_trials).on(cell):
+            row = bracket_of(cell, decided)
             if row.in_scope and row.verdict in (HOLDS, VIOLATED):
-                observer = ruling.decision.question.covers.observer.name
+                observer = decided.decision.question.covers.observer.name
                 if size := cell.observation.coalition_size():
                     observer = f"any {notation.counted(size, 'agent')} (worst: {observer})"
                 yield notation.for_terminal(claims.proved(row, observer))
 
 
 def _needs_no_trials(claim: Claim) -> bool:
-    """Whether to try this claim first. Claims on single targets are left out, as they are many."""
+    """Whether to try this claim first. Claims on single targets are too many to print."""
     return claim.quantity in QUANTITIES and claim.bound is not None and claim.target is None

@@ -28,7 +28,7 @@ _MOST_WARNINGS = 8
 
 
 def sum_up(plan: Plan, chunks: ChunkStore, workers: Workers) -> Tables:
-    """Work out the run's tables from its stored chunks and measurements."""
+    """Work out the run's tables from its stored trials and calculations."""
 
     def answer(cell: Cell, measurement: Measurement) -> Any:
         return _stored(chunks, MeasurementTask(cell.number, measurement))
@@ -66,7 +66,7 @@ def _stored(chunks: ChunkStore, task: Stored) -> Any:
 
 
 def _total(plan: Plan, cell: Cell, chunks: ChunkStore, workers: Workers) -> Tally:
-    """Add up a cell's chunks. The order is fixed, so that the sums always round alike."""
+    """Add up a cell's chunks of trials, in a fixed order so that the sums always round alike."""
     tasks = (ChunkTask(cell.number, *span) for span in cell.chunks(plan.trials))
     tallies = (_completed(plan, task, _stored(chunks, task), workers) for task in tasks)
     total = next(tallies)
@@ -78,8 +78,9 @@ def _total(plan: Plan, cell: Cell, chunks: ChunkStore, workers: Workers) -> Tall
 def _completed(plan: Plan, task: ChunkTask, tally: Tally, workers: Workers) -> Tally:
     """Fill in the counts that a chunk of an older format lacks, by running trials again.
 
-    Format 1 did not count abstentions, and kept the outcomes of single trials for few defenses.
-    Format 2 did not score answers against the secrets of other targets.
+    Run folders of format 1 did not count how often an attack gave no estimate, and mostly lack the
+    scores of single trials. Format 2 did not score estimates against the secrets of other targets,
+    which shows how often luck alone succeeds.
     """
     cell, is_first = plan.cells[task.cell], task.start == 0
     is_format_1 = not tally.sighted.any()

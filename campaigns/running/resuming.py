@@ -63,7 +63,7 @@ def open_run(
 
 
 def redone_cells(plan: Plan, chunks: ChunkStore) -> list[str]:
-    """Return notes that say which stored results are redone, because a fault has been corrected."""
+    """Return notes on the stored results that are redone, as an earlier leaklab got them wrong."""
     cells = defaultdict(list)
     for cell in plan.cells:
         why = chunks.dropped.get(cell.number, ())
@@ -108,8 +108,8 @@ class _Draft:
     def for_folder(self, path: Path) -> "_Draft":
         """Return the draft with the attacks of the run in `path`, if it differs only in those.
 
-        What "auto" stands for varies with the release, and a stored run keeps the attacks it began
-        with.
+        The attacks that leaklab chooses by default vary with the release, and a stored run keeps
+        the attacks it began with.
         """
         new, old = self.provenance.manifest, stored_run(path)
         if not (old and old["adversaries_asked"] and new["adversaries_asked"]):

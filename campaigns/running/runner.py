@@ -40,9 +40,9 @@ def run(
 
     `campaign` is a TOML file, a preset's name, or a mapping laid out like the file. `plugins` are
     Python files or classes. `out` defaults to a folder under runs/. `scheduler` is a Dask Client or
-    a scheduler's address. With more than one worker, a script must call this under
-    `if __name__ == "__main__":`. With `until_decided`, `trials` is only a limit: the run stops
-    once every claim has its verdict, and its intervals allow for that.
+    a scheduler's address. With more than one worker, a script must call this under `if __name__ ==
+    "__main__":`. With `until_decided`, `trials` is only a limit: the run stops once every claim has
+    its verdict, and its confidence intervals are widened to allow for stopping early.
     """
     if workers < 1:
         raise InputError(f"workers is {workers}, but it must be at least 1.")
@@ -69,13 +69,13 @@ def run(
 
         count = min(workers, sum(isinstance(task, ChunkTask) for task in missing))
         record = folder.record_versions
-        with workers_for(plan, registry.files, count, scheduler, record, bar.tell) as team:
+        with workers_for(plan, registry.files, count, scheduler, record, bar.tell) as pool:
             if report and count > 1:
                 # This takes a second, which the workers need to get ready in any case.
                 import_page_writer()
             if pilots := missing_pilots(plan, chunks):
                 bar.begin("Finding the widest brackets", len(pilots), 0)
-                for task, result in do_sharing(plan, pilots, team):
+                for task, result in do_sharing(plan, pilots, pool):
                     chunks.save(task, result)
                     check_ctrl_c()
                 plan = allocated(plan, chunks)
@@ -86,18 +86,18 @@ def run(
                 at_most = "up to " * (total < look.trials * len(plan.cells))
                 title = f"{len(plan.cells)} x {at_most}{look.trials:,} trials"
                 bar.begin(title, total, total - _trials_in(wanted))
-                for task, result in do_sharing(look, wanted, team):
+                for task, result in do_sharing(look, wanted, pool):
                     chunks.save(task, result)
                     bar.advance(_trials_in([task]))
                     check_ctrl_c()
                 bar.rename("Summing up")
-                tables = sum_up(look, chunks, team)
+                tables = sum_up(look, chunks, pool)
                 folder.record_look(look)
                 if not stopping.undecided(tables):
                     break
             if look.until_decided:
                 bar.tell(folder.add_note(stopping.outcome(look, plan.trials, tables)))
-            warnings = publish(look, tables, folder, team)
+            warnings = publish(look, tables, folder, pool)
         for note in (*folder.replacement(), *warnings, *folder.caveats()):
             bar.tell(note)
         results = load(folder.path)

@@ -41,17 +41,18 @@ def do_sharing(plan: Plan, wanted: list[Stored], workers: Workers) -> Iterator[t
 def work_of(plan: Plan, task: Stored) -> Hashable:
     """Return a key that is equal for tasks that have the same result."""
     cell = plan.cells[task.cell]
-    unobserved = (*OF_THE_DEFENSE, Accuracy.for_plan(plan))
-    if isinstance(task, MeasurementTask) and task.measurement in unobserved:
+    same_for_all_observers = (*OF_THE_DEFENSE, Accuracy.for_plan(plan))
+    if isinstance(task, MeasurementTask) and task.measurement in same_for_all_observers:
         return task.measurement, cell.unobserved, cell.batch_trials
     return task
 
 
 def _merged(plan: Plan, tasks: Iterable[Stored], most_trials: float) -> Iterator[Task]:
-    """Merge the chunks of cells that simulate the same trials, into tasks of `most_trials` or so.
+    """Merge the tasks of cells that simulate the same trials, up to about `most_trials` in each.
 
-    Tasks come group by group, so that only a few cells' trained attacks are kept at a time. Within
-    a group the measurements come first, since a long one at the end would leave other workers idle.
+    Tasks come one group of such cells at a time, so that only a few cells' trained attacks are kept
+    at a time. Within a group the tasks without trials, such as proofs, come first, since a long one
+    at the end would leave other workers idle.
     """
     by_cell: dict[int, list[Stored]] = defaultdict(list)
     for task in tasks:

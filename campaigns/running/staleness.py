@@ -19,7 +19,7 @@ class PluginCheck:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        # These are kept because a run without --out may check many folders before it finds its own.
+        # Cached, because a run without --out may check many folders before it finds its own.
         self._seen: dict[int, Behaviour] = {}
 
     def change(self, chunks: ChunkStore, cells: Iterable[Cell]) -> str | None:
@@ -54,10 +54,10 @@ class PluginCheck:
 
 
 def drop_unchecked(plan: Plan, chunks: ChunkStore) -> None:
-    """Delete the stored measurements of cells whose plug-ins cannot be checked.
+    """Delete the stored proofs and other calculations of cells whose plug-ins cannot be checked.
 
-    A run that was stopped early may have stored a measurement, but neither trials nor a
-    fingerprint.
+    A run that was stopped early may have stored those, but neither trials nor a fingerprint (a
+    summary of the plug-ins' output) to compare with.
     """
     for cell in plan.cells:
         if plugins_of(plan, cell):
@@ -67,27 +67,32 @@ def drop_unchecked(plan: Plan, chunks: ChunkStore) -> None:
 
 
 def _first_chunk_repeats(runner: TaskRunner, chunks: ChunkStore, cell: Cell) -> bool:
-    """Check a cell that has no stored fingerprint, by running its first chunk again.
+    """Check a cell that has no stored fingerprint, by running its first stored trials again.
 
-    Runs of format 1 have none, and neither has a run that was killed before storing it.
+    Run folders of format 1 have no fingerprint, and neither has a run that was killed before
+    storing it.
     """
     for task in chunks.spans(cell.number):
         if (old := chunks.load(task)) is not None:
             new = runner.do(task)
-            # A later release may count more events.
+            # An event is a metric at one alpha. Compare only those that the stored run scored, as a
+            # later release may score more.
             events = old.scored.any(axis=0)
             return (
                 np.array_equal(old.first[:, events], new.first[:, events])
                 and np.allclose(old.hits[:, events], new.hits[:, events], 1e-9, 0)
-                # This depends on the size of the messages, so it shows a change even where no
-                # attack succeeds.
+                # The rounding error `resolution` grows with the messages, so it shows a change even
+                # where no attack succeeds.
                 and np.allclose(old.resolution, new.resolution, 1e-9, 0)
             )
     return True
 
 
 def _cost_repeats(runner: TaskRunner, chunks: ChunkStore, cell: Cell) -> bool:
-    """Check the defense's answers and its last rounds, which no overheard message shows."""
+    """Whether the defense's final error and its number of masking rounds are as stored.
+
+    A change in those need not show in any overheard message.
+    """
     task = MeasurementTask(cell.number, Utility())
     if (old := chunks.load(task)) is None:
         return True

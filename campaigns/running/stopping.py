@@ -21,7 +21,7 @@ def has_bounds(plan: Plan) -> bool:
 
 
 def looks_of(plan: Plan) -> list[Plan]:
-    """Return one plan for each number of trials after which the run looks at its results."""
+    """Return a copy of the plan for each number of trials at which the run looks at its results."""
     return [replace(plan, trials=n, until_decided=True) for n in looks.schedule(plan.trials)]
 
 

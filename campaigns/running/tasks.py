@@ -37,7 +37,7 @@ class ChunkTask:
 class SharedChunk:
     """The same ChunkTask for several cells that can share one simulation.
 
-    Its result is a list with a tally for each cell.
+    Its result is a list with a Tally, the counts of successes, for each cell.
     """
 
     cells: tuple[int, ...]
@@ -50,7 +50,7 @@ class SharedChunk:
 
 @dataclass(frozen=True)
 class BehaviourTask:
-    """Take the fingerprint of what a cell's plug-ins do on its first batch."""
+    """Summarise what a cell's plug-ins do on its first batch, so that a later change shows."""
 
     cell: int
 
@@ -121,7 +121,7 @@ class TaskRunner:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.trained: dict[int, Attacks] = {}
-        # A thread limit binds only the libraries that are loaded when it is set.
+        # `one_thread` limits only the libraries that are already loaded, so load them first.
         import_libraries(has_learners(plan))
         reuse_freed_memory()
 

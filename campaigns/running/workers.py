@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from ..plugins.file import PluginFile
 from ..trials.plan import Plan
 from .pools.cluster import Scheduler, on_cluster
-from .pools.dispatch import PoolDispatcher, Record
+from .pools.dispatch import PoolDispatcher, RecordVersions
 from .pools.processes import local_pool
 from .pools.remote import PackedPlan
 from .tasks import Task, TaskRunner, WitnessTask, has_learners, import_libraries
@@ -30,8 +30,8 @@ class Workers(Protocol):
 class InProcess:
     """Does the tasks one after another in this process."""
 
-    def __init__(self, plan: Plan, record: Record) -> None:
-        self._runner, self._record = TaskRunner(plan), record
+    def __init__(self, plan: Plan, record_versions: RecordVersions) -> None:
+        self._runner, self._record = TaskRunner(plan), record_versions
 
     def size(self) -> int:
         return 1
@@ -50,22 +50,22 @@ def workers_for(
     plugins: list[PluginFile],
     count: int,
     scheduler: "Scheduler | None",
-    record: Record,
+    record_versions: RecordVersions,
     tell: Callable[[str], None],
 ) -> Iterator[Workers]:
     """Start `count` workers, or connect to `scheduler`, for as long as the context lasts."""
     if not scheduler and count <= 1:
-        yield InProcess(plan, record)
+        yield InProcess(plan, record_versions)
         return
     packed = PackedPlan.pack(plan, plugins)
     prepare = partial(import_libraries, has_learners(plan))
     with (
         on_cluster(packed, scheduler, tell) if scheduler else local_pool(packed, count, prepare)
     ) as pool:
-        yield PoolDispatcher(pool, plan, record)
+        yield PoolDispatcher(pool, plan, record_versions)
 
 
 def with_workers(options: dict[str, Any]) -> dict[str, Any]:
-    """Return a command's options, with one worker for each core unless they give a number."""
+    """Return a command's options, by default with a worker for each core, up to a limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return {"workers": min(cores or 1, _MOST_WORKERS)} | options

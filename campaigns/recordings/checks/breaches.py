@@ -15,16 +15,16 @@ from ....defenses.noise import Noise
 from ....defenses.public import LinearScheme, Refunds, Scheme
 from ....metrics.arrays import Bools, Floats, Ints
 
-# A true draw lies this many standard deviations out with probability below 1e-17.
+# A draw from each law lies this many standard deviations out with probability below 1e-17.
 _FAR = {"normal": 9.0, "laplace": 28.0}
 _LOST_ROW = "A wrong weight, or an incoming row lost from the round before, has this effect."
 
 
 @dataclass(frozen=True)
 class Breach:
-    """A rule that is broken in the `trials` that are marked.
+    """A rule, and a mask of the `trials` that break it.
 
-    `at` is the first place where it is broken, as (trial, round, component), and `what` describes
+    `at` is the first point where it is broken, as (trial, round, component), and `what` describes
     what happens there.
     """
 
@@ -93,15 +93,15 @@ class SeenRefunds:
 
 
 def breaches(injected: Injected, scheme: Scheme, linear: LinearScheme | None) -> Iterator[Breach]:
-    """Yield each declared rule that is broken, starting with those that name a single round."""
+    """Yield each declared rule that is broken, first those that fail in one known round."""
     if scheme.refunds and scheme.insertion_rounds:
         yield from _insertions(injected, scheme.insertion_rounds, scheme.refunds)
     if scheme.noise and scheme.insertion_rounds:
-        yield from _noise_reach(injected, scheme.insertion_rounds, scheme.noise, scheme.refunds)
+        yield from _noise_too_large(injected, scheme.insertion_rounds, scheme.noise, scheme.refunds)
     if scheme.refunds:
         yield from _refunds(injected, scheme.refunds)
     if linear is not None:
-        yield from _linear_reach(injected, linear)
+        yield from _linear_too_large(injected, linear)
         yield from _linear_leftover(injected, linear)
     if scheme.settles_by and scheme.settles_by <= injected.amounts.shape[1]:
         yield from _settling(injected, scheme.settles_by)
@@ -137,7 +137,7 @@ def _insertions(injected: Injected, rounds: int, refunds: Refunds) -> Iterator[B
         yield Breach("blocks", trials, (t, int(when[t, k]), k), what)
 
 
-def _noise_reach(
+def _noise_too_large(
     injected: Injected, rounds: int, law: Noise, refunds: Refunds | None
 ) -> Iterator[Breach]:
     reach = law.reach
@@ -159,15 +159,15 @@ def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
     amounts, error = injected.amounts[:, window], injected.error[:, window]
     noise, noise_error = injected.surplus(refunds.k1)
 
-    ceiling = np.where(seen_refunds.due, amounts + error, np.inf).min(axis=1)
-    unequal = np.where(seen_refunds.due, amounts - error, -np.inf).max(axis=1) > ceiling
+    smallest_refund = np.where(seen_refunds.due, amounts + error, np.inf).min(axis=1)
+    unequal = np.where(seen_refunds.due, amounts - error, -np.inf).max(axis=1) > smallest_refund
     for trials, (t, k) in _first(unequal):
         rounds = np.flatnonzero(seen_refunds.due[t, :, k])
-        parts = amounts[t, rounds, k]
-        odd = int(np.abs(parts + noise[t, k] / len(parts)).argmax())
-        other = parts[np.abs(parts - parts[odd]).argmax()]
+        sizes = amounts[t, rounds, k]
+        odd = int(np.abs(sizes + noise[t, k] / len(sizes)).argmax())
+        other = sizes[np.abs(sizes - sizes[odd]).argmax()]
         what = (
-            f"the refund is {parts[odd]:.9g}, but another is {other:.9g}, and a component's "
+            f"the refund is {sizes[odd]:.9g}, but another is {other:.9g}, and a component's "
             f"refunds are equal. {_LOST_ROW}"
         )
         yield Breach("equal", trials, (t, refunds.k1 + int(rounds[odd]), k), what)
@@ -175,9 +175,9 @@ def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
     def first_refund(t: int, k: int) -> tuple[int, int, int]:
         return t, refunds.k1 + int(seen_refunds.due[t, :, k].argmax()), k
 
-    orderly = ~unequal.any(axis=1, keepdims=True)
+    all_equal = ~unequal.any(axis=1, keepdims=True)
     for trials, (t, k) in _first(
-        orderly & seen_refunds.clear & (seen_refunds.counts != seen_refunds.parts[:, None])
+        all_equal & seen_refunds.clear & (seen_refunds.counts != seen_refunds.parts[:, None])
     ):
         what = (
             f"this component has {seen_refunds.counts[t, k]} refunds, but another has "
@@ -186,35 +186,40 @@ def _refunds(injected: Injected, refunds: Refunds) -> Iterator[Breach]:
         if not seen_refunds.counts[t].any():
             what = f"the noise is not given back in the rounds after k1 = {refunds.k1}."
         yield Breach("parts", trials, first_refund(t, k), what)
-    share = (np.abs(noise) + noise_error) / seen_refunds.parts[:, None]
-    for trials, (t, k) in _first(orderly & injected.real & (share < refunds.min_share)):
-        what = f"each refund is only {share[t, k]:.3g}, but min_share is {refunds.min_share:g}."
+    refund_size = (np.abs(noise) + noise_error) / seen_refunds.parts[:, None]
+    for trials, (t, k) in _first(all_equal & injected.real & (refund_size < refunds.min_share)):
+        what = (
+            f"each refund is only {refund_size[t, k]:.3g}, but min_share is {refunds.min_share:g}."
+        )
         yield Breach("min_share", trials, first_refund(t, k), what)
 
 
 def linear_noise(injected: Injected, linear: LinearScheme) -> tuple[Floats, Floats, Floats]:
-    """Return each injection's noise and error, and each round's declared deviation or NaN."""
-    shares = linear.secret[:, None]
+    """Return each injection's noise, its rounding error, and each round's declared deviation.
+
+    The deviation is NaN in a round in which the agents also exchange private numbers.
+    """
+    secret_factors = linear.secret[:, None]
     deviation = np.linalg.norm(linear.noise, axis=1)
     if linear.exchange_std:
         deviation[linear.exchange_round : linear.exchange_round + 1] = np.nan
     return (
-        injected.amounts - shares * injected.secrets[:, None],
-        injected.error + np.abs(shares) * injected.secret_error[:, None],
+        injected.amounts - secret_factors * injected.secrets[:, None],
+        injected.error + np.abs(secret_factors) * injected.secret_error[:, None],
         deviation,
     )
 
 
-def _linear_reach(injected: Injected, linear: LinearScheme) -> Iterator[Breach]:
+def _linear_too_large(injected: Injected, linear: LinearScheme) -> Iterator[Breach]:
     noise, error, deviation = linear_noise(injected, linear)
     reach = _FAR["normal" if linear.gaussian else "laplace"] * deviation
     wrong = np.abs(noise) > reach[:, None] + error
-    # A linear scheme states the deviation of the first component alone.
+    # The defense declares the noise's deviation only for the first component.
     wrong[:, deviation > 0, 1:] = False
     for trials, (t, now, k) in _first(wrong):
-        amount, due = injected.amounts[t, now, k], linear.secret[now] * injected.secrets[t, k]
+        amount, expected = injected.amounts[t, now, k], linear.secret[now] * injected.secrets[t, k]
         spread = f" give or take {deviation[now]:.3g}" if deviation[now] else ""
-        what = f"{amount:.9g} goes in, but the defense adds {due + 0.0:.9g}{spread}."
+        what = f"{amount:.9g} goes in, but the defense adds {expected + 0.0:.9g}{spread}."
         yield Breach("linear", trials, (t, now, k), f"{what} {_LOST_ROW}" if now else what)
 
 
@@ -224,7 +229,7 @@ def _linear_leftover(injected: Injected, linear: LinearScheme) -> Iterator[Breac
         return
     noise, error, _ = linear_noise(injected, linear)
     left, deviation = noise[..., 0].sum(axis=1), float(np.linalg.norm(linear.noise.sum(axis=0)))
-    # The scheme's own entries cancel only up to rounding.
+    # The declared coefficients of the noise cancel only up to rounding.
     slack = error[..., 0].sum(axis=1) + 1e-14 * np.abs(linear.noise).sum()
     reach = _FAR["normal" if linear.gaussian else "laplace"] * deviation
     for trials, (t,) in _first(np.abs(left) > reach + slack):

@@ -1,10 +1,10 @@
 """Testing whether a log could have come from a defense's code, whatever the defense declares.
 
 The code is run many times on the log's secrets. Some runs give the median of each number, and the
-others are ranked by their distance from that median. If the log is just one more run, each rank is
-equally likely for it. So a log is rejected if it is among the farthest, or the nearest, in more
-trials than chance allows. This needs no model of the noise, and raises a false alarm less than once
-in ten million.
+others are ranked by their distance from that median. If the log came from this code, it is equally
+likely to take any rank among them. So a log is rejected if it is among the farthest, or the
+nearest, in more trials than chance allows. This needs no model of the noise, and raises a false
+alarm less than once in ten million.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,10 +19,10 @@ from ....defenses.injection import Injection
 from ....defenses.runner import NoInjections, runner_of
 from ....metrics.arrays import Floats
 
-# The runs that give the median, and the runs among which the log is ranked.
+# How many runs give the median, and among how many more the log is ranked.
 _MEDIAN_RUNS, _RANKED_RUNS = 15, 19
 _ALLOWANCE = 1.25
-_RISK = 1e-8
+_FALSE_ALARM_CHANCE = 1e-8
 _MOST_TRIALS = 200
 _NUMBERS_IN_A_RUN = 2**21
 # With fewer trials, only a log that is wrong in nearly all of them stands out.
@@ -35,7 +35,7 @@ class UncheckableError(Exception):
 
 @dataclass(frozen=True)
 class Departure:
-    """The first `feature` at which the log is unlike the code, over so many `trials`.
+    """The first `feature` (see `compare`) in which `trials` trials are unlike the code's.
 
     `logged` and `usual` are the root mean square distances from the median, of the log and of the
     code's own runs.
@@ -48,7 +48,7 @@ class Departure:
 
 
 def trials_to_compare(numbers: int) -> int:
-    """Return how many trials can be afforded, if each has this many numbers."""
+    """Return how many trials to compare, so that memory stays bounded. Each holds `numbers`."""
     return int(np.clip(_NUMBERS_IN_A_RUN // max(numbers, 1), 1, _MOST_TRIALS))
 
 
@@ -65,32 +65,39 @@ def compare(
     trials are not `independent`, only code without randomness can be tested.
     """
     rng = np.random.default_rng(0)
-    first = [rerun(rng) for _ in range(_MEDIAN_RUNS)]
-    middle = np.median(first, axis=0)
-    own, slack = np.abs(logged - middle).sum(axis=2), error.sum(axis=2)
-    is_random = any((run != first[0]).any() for run in first[1:])
-    others = np.sort([np.abs(rerun(rng) - middle).sum(axis=2) for _ in range(_RANKED_RUNS)], axis=0)
-    is_random |= bool(others.any())
+    median_runs = [rerun(rng) for _ in range(_MEDIAN_RUNS)]
+    middle = np.median(median_runs, axis=0)
+    log_distance, slack = np.abs(logged - middle).sum(axis=2), error.sum(axis=2)
+    is_random = any((run != median_runs[0]).any() for run in median_runs[1:])
+    run_distances = np.sort(
+        [np.abs(rerun(rng) - middle).sum(axis=2) for _ in range(_RANKED_RUNS)], axis=0
+    )
+    is_random |= bool(run_distances.any())
 
-    farthest = own - slack > others[-1]
+    farthest = log_distance - slack > run_distances[-1]
     wrong = farthest.any(axis=0) & (not is_random)
     if is_random and independent:
-        # A trial in which all runs agree cannot put the log last, unless the log differs.
-        open_trials = ((others[-1] > others[0]) | farthest).sum(axis=0)
+        # Skip the trials in which the log and all runs tie, since the log cannot be the farthest
+        # there.
+        untied_trials = ((run_distances[-1] > run_distances[0]) | farthest).sum(axis=0)
         quarter = (_RANKED_RUNS + 1) // 4
-        for marks, places, trials in (
-            (farthest, 1, open_trials),
-            (own - slack > others[-quarter], quarter, len(own)),
-            (own + slack < others[0], 1, len(own)),
-            (own + slack < others[quarter - 1], quarter, len(own)),
+        for is_extreme, ranks, trials in (
+            (farthest, 1, untied_trials),
+            (log_distance - slack > run_distances[-quarter], quarter, len(log_distance)),
+            (log_distance + slack < run_distances[0], 1, len(log_distance)),
+            (log_distance + slack < run_distances[quarter - 1], quarter, len(log_distance)),
         ):
-            chance = _ALLOWANCE * places / (_RANKED_RUNS + 1)
-            wrong |= special.bdtrc(marks.sum(axis=0) - 1, trials, chance) < _RISK / len(wrong)
+            chance = _ALLOWANCE * ranks / (_RANKED_RUNS + 1)
+            wrong |= special.bdtrc(
+                is_extreme.sum(axis=0) - 1, trials, chance
+            ) < _FALSE_ALARM_CHANCE / len(wrong)
     if not wrong.any():
         return None, is_random
     feature = int(wrong.argmax())
-    of_log, usual = (float(np.sqrt(np.mean(far[..., feature] ** 2))) for far in (own, others))
-    return Departure(feature, of_log, usual, len(own)), is_random
+    of_log, usual = (
+        float(np.sqrt(np.mean(far[..., feature] ** 2))) for far in (log_distance, run_distances)
+    )
+    return Departure(feature, of_log, usual, len(log_distance)), is_random
 
 
 def _rounds_of(defense: Defense, secrets: Secrets, rng: np.random.Generator) -> Iterator[Injection]:
@@ -115,7 +122,7 @@ def injections_of(
 def injecting_rounds(
     defense: Defense, agents: int, width: int, interval: tuple[float, float] | None
 ) -> int:
-    """Count the rounds in which the code injects, or return 0 if that needs a network."""
+    """Count the rounds in which the code injects, or return 0 if it cannot run alone."""
     rng = np.random.default_rng(0)
     secrets = Secrets(rng.random((1, agents, width)), np.full((1, agents), width), interval)
     try:

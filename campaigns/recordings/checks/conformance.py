@@ -15,7 +15,7 @@ from .laws import departures
 from .repeats import repeats
 
 _NUMBERS_AT_ONCE = 2**20
-# The laws are tested on the first trials that fit in this many numbers.
+# The noise's distribution is tested on as many of the first trials as hold this many numbers.
 _SAMPLE_NUMBERS = 2**22
 
 
@@ -49,8 +49,8 @@ class Conformance:
     """The outcome of `check_log`. `findings` are sentences on how the log breaks the rules.
 
     `resolution` is the error that rounding can typically leave in a recovered component, and
-    `from_secrets` the part of it that is due to the secrets' digits. `hidden` is the share of
-    components of which rounding hides a refund or the insertion.
+    `from_secrets` the part of it that is due to the rounding of the saved secrets. `hidden` is the
+    share of components of which rounding hides a refund, or the injection that inserts the secret.
     """
 
     findings: tuple[str, ...]
@@ -60,7 +60,7 @@ class Conformance:
 
 
 def check_log(cases: TargetTrials, secret_digits: Digits, public: Public) -> Conformance:
-    """Check the targets' injections against the defense's rules, and then against its laws."""
+    """Check that the targets' injections obey the defense's rules and have its distributions."""
     scheme = public.scheme
     firsts: dict[str, str] = {}
     counts: Counter[str] = Counter()
@@ -90,7 +90,7 @@ def check_log(cases: TargetTrials, secret_digits: Digits, public: Public) -> Con
 
 
 def injected_by(cases: TargetTrials, secret_digits: Digits) -> Injected:
-    """Work out the targets' injections: each state minus the last round's mix."""
+    """Work out the targets' injections: each state minus the previous round's inflow."""
     transcript = cases.log.transcript(cases.targets, cases.secrets, cases.sizes)
     sent, before = transcript.sent, transcript.received[:, :-1]
     assert transcript.rounding is not None
@@ -107,15 +107,16 @@ def injected_by(cases: TargetTrials, secret_digits: Digits) -> Injected:
 
 
 def _resolution(injected: Injected, public: Public) -> Floats:
-    """Return each trial's largest rounding error, and the secret's part in it: (2, trials)."""
+    """Return each trial's largest rounding error, and how much the secrets add: (2, trials)."""
     scheme, error = public.scheme, injected.error
     total = error.sum(axis=1)
     if refunds := scheme.refunds:
-        # An attack multiplies one refund, and so its error, by an L of up to the whole window.
+        # An attack recovers the noise as one refund times the number of refunds, which can be as
+        # large as `window`. That multiplies the refund's error too.
         multiplied = refunds.window * error[:, refunds.k1 : refunds.k2].max(axis=1)
         total = np.maximum(total, error[:, : refunds.k1].max(axis=1) + multiplied)
-    # If the injections add up to the secret more closely than its digits suggest, those digits are
-    # exact.
+    # If the injections add up to the secret more closely than its few digits suggest, the secret
+    # was not rounded that much.
     surplus, _ = injected.surplus(scheme.settles_by or public.rounds)
     secret_error = np.minimum(injected.secret_error, np.abs(surplus))
     return np.asarray((np.stack([total + secret_error, secret_error]) * injected.real).max(axis=2))
@@ -141,19 +142,21 @@ def repeated_targets(cases: TargetTrials) -> list[str]:
 
 
 def _likely_mistake(
-    cases: TargetTrials, secret_digits: Digits, public: Public, trials: int
+    cases: TargetTrials, secret_digits: Digits, public: Public, broken_trials: int
 ) -> list[str]:
     """Suggest a common logging mistake that would explain the broken rules, if one does."""
     log = cases.log
     first = log.states.values[log.own_states(cases.targets)[:, 0]]
-    if not first.any() and (trials > 2 or public.scheme.insertion_rounds in (None, 1)):
+    if not first.any() and (broken_trials > 2 or public.scheme.insertion_rounds in (None, 1)):
         return [
             f"{log.name}: the target's state is null in round {log.first_round} of every trial, so "
             "x seems to be logged before the round's injection. Log it after injecting and before "
             "mixing. If that round only records the empty start, delete its rows."
         ]
-    masks = public.scheme.noise or _has_own_noise(public)
-    if masks and np.allclose(first, cases.secrets, rtol=10 * log.digits.relative + 1e-12, atol=0):
+    adds_noise = public.scheme.noise or _has_own_noise(public)
+    if adds_noise and np.allclose(
+        first, cases.secrets, rtol=10 * log.digits.relative + 1e-12, atol=0
+    ):
         return [
             f"{log.name}: in round {log.first_round} of every trial x is the bare secret, so it "
             "seems to be logged before the round's injection. Log it after injecting and before "
@@ -161,15 +164,17 @@ def _likely_mistake(
         ]
     weights = np.ones(len(log.states.trial))
     weights[log.links.state] = np.where(np.abs(log.links.weight) > 1e-9, log.links.weight, 1)
-    undone = replace(log.states, values=log.states.values / weights[:, None])
+    unweighted = replace(log.states, values=log.states.values / weights[:, None])
     coarse = Digits.stated(max(2, min(log.digits.significant - 2, 10)))
 
     def fits(states: States) -> bool:
-        reading = replace(cases, log=replace(log, states=states, digits=coarse))
-        return not any(breaches(injected_by(reading, secret_digits), public.scheme, public.linear))
+        candidate = replace(cases, log=replace(log, states=states, digits=coarse))
+        return not any(
+            breaches(injected_by(candidate, secret_digits), public.scheme, public.linear)
+        )
 
     fits_as_logged = fits(log.states)
-    if not fits_as_logged and fits(undone):
+    if not fits_as_logged and fits(unweighted):
         return [
             f"{log.name}: x divided by the weight fits the defense, so x was logged after "
             "weighting. Log the sender's state before it is multiplied by the weight."

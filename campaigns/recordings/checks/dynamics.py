@@ -1,4 +1,7 @@
-"""Testing how a log's states start, mix and end, without reference to any defense."""
+"""Testing how a log's states start, mix and end, without reference to any defense.
+
+A History holds every agent's state in every round, and mixing is the step x <- W x.
+"""
 
 import numpy as np
 
@@ -26,7 +29,7 @@ def rounding_of(history: History, values: Floats, mixed: bool = True) -> Floats:
 
 
 def injections(history: History, secrets: Floats, runs: Ints, after_mixing: bool) -> Floats:
-    """Return each state minus W times the one before it, or in round 1 minus the secret.
+    """Return each state minus W times the previous state. In round 1, subtract the secret.
 
     With `after_mixing`, the states are taken to have been saved after mixing, and the result is W
     times the injections.
@@ -55,7 +58,8 @@ def starts_unmasked(history: History, logged_secrets: LoggedSecrets) -> bool:
     secrets, first = logged_secrets.everyone(np.arange(len(history.trials))), history.states[:, :1]
     if secrets is None or secrets.shape[2] != first.shape[3]:
         return False
-    # However few digits the log has, states that only lie near the secrets are not the secrets.
+    # The tolerance is capped, or a log with few digits would let lightly masked states pass for the
+    # secrets.
     allowed = np.minimum(rounding_of(history, first, mixed=False), 1e-2 * np.abs(secrets).max())
     return bool((np.abs(first - secrets[:, None]) <= allowed).all())
 
@@ -72,7 +76,7 @@ def is_unmasked(history: History, logged_secrets: LoggedSecrets) -> bool:
 def ends_at_the_average(
     playback: Playback, logged_secrets: LoggedSecrets, tolerance: float
 ) -> bool:
-    """Whether in every run some channel's last messages average to the mean secret."""
+    """Whether, on some channel, the last messages of every run average to the mean secret."""
     runs = np.arange(len(playback.trials))
     average, _ = logged_secrets.summary(len(runs))
     if isinstance(playback, History):

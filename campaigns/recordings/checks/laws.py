@@ -1,7 +1,7 @@
 """Testing whether the random choices in a log have the distributions that the defense states.
 
-Each test allows a few per cent beside its sampling error, and alarms falsely less than once in ten
-million.
+Each test tolerates a mismatch of a few per cent on top of its sampling error. It raises a false
+alarm less than once in ten million.
 """
 
 import math
@@ -25,8 +25,8 @@ def departures(injected: Injected, public: Public) -> Iterator[str]:
     scheme = public.scheme
     if scheme.noise and scheme.insertion_rounds:
         noise, error = injected.surplus(scheme.insertion_rounds)
-        sharp = injected.real & (error < scheme.noise.std / 50)
-        yield from _noise_law(noise[sharp], scheme.noise, scheme.refunds)
+        is_precise = injected.real & (error < scheme.noise.std / 50)
+        yield from _noise_law(noise[is_precise], scheme.noise, scheme.refunds)
     if public.linear is not None:
         noise, error, deviations = linear_noise(injected, public.linear)
         for now, deviation in enumerate(deviations.tolist()):
@@ -53,24 +53,25 @@ def _deviates(sample: Floats, deviation: float) -> bool:
 
 
 def _noise_law(sample: Floats, law: Noise, refunds: Refunds | None) -> Iterator[str]:
-    floors, rng = np.zeros(_REFERENCE_DRAWS), np.random.default_rng(0)
+    least_sizes, rng = np.zeros(_REFERENCE_DRAWS), np.random.default_rng(0)
     if refunds and refunds.l_chances:
         possible = 1 + np.flatnonzero(refunds.l_chances)
         chances = np.take(refunds.l_chances, possible - 1)
-        floors = rng.choice(possible * refunds.min_share, _REFERENCE_DRAWS, p=chances)
-        # With min_share, a trial's components share one least size of noise, and so are not
-        # independent. The test is skipped where that matters.
+        least_sizes = rng.choice(possible * refunds.min_share, _REFERENCE_DRAWS, p=chances)
+        # Each refund must exceed min_share, so the least noise depends on the number of refunds. A
+        # trial's components share that number and so are dependent. Skip the test where that
+        # matters.
         if possible[-1] * refunds.min_share > law.std / 20 and len(possible) > 1:
             return
-    reference = np.sort(law.draw_beyond(floors, rng))
+    reference = np.sort(law.draw_beyond(least_sizes, rng))
     if _deviates(sample, _rms(reference)):
         yield (
             f"the noise has a deviation of {_rms(sample):.3g} over {len(sample):,} components, "
             f"but the defense gives it {_rms(reference):.3g}. Is noise_std given as a variance?"
         )
     elif count := len(sample):
-        shares = np.searchsorted(reference, np.sort(sample)) / len(reference)
-        distance = np.abs(shares - (np.arange(count) + 0.5) / count).max()
+        quantiles = np.searchsorted(reference, np.sort(sample)) / len(reference)
+        distance = np.abs(quantiles - (np.arange(count) + 0.5) / count).max()
         if distance > 0.02 + 3.3 / math.sqrt(count):
             yield f"the noise is not {law.law}: the distributions differ by up to {distance:.2g}."
 
@@ -84,9 +85,10 @@ def _unlikely(draws: Ints, chances: Floats) -> bool:
 
 
 def _schedule(injected: Injected, rounds: int, refunds: Refunds) -> Iterator[str]:
-    """Test the laws of PR-CPOA's rounds of insertion, of its number L, and of its refunds."""
+    """Test the laws of PR-CPOA's insertion rounds, number of refunds L, and refund rounds."""
     shown = injected.visible[:, :rounds].any(axis=1)
-    # Rounding hides late insertions more than early ones, so test only if nearly all are visible.
+    # An insertion puts a noisy component of the secret into the state. Rounding hides late ones
+    # more than early ones, so test only if nearly all are visible.
     if shown.sum() > 0.99 * injected.real.sum():
         when = injected.insertion_round(rounds)[shown]
         if _unlikely(when, np.full(rounds, 1 / rounds)):

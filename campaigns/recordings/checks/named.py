@@ -1,4 +1,4 @@
-"""Comparing a log with fresh runs of the code of the defense that it names."""
+"""Comparing a log with fresh runs of the code of the defense that is said to have made it."""
 
 from dataclasses import dataclass, field
 
@@ -93,7 +93,7 @@ def _against_run(
     defense: Defense,
     interval: tuple[float, float] | None,
 ) -> Comparison:
-    """Compare the mean of the target's public messages, on each channel in each round."""
+    """Compare the mean of the target's public messages in the log and in the defense's own loop."""
     playback, logged_secrets, network = contents.playback, contents.logged_secrets, contents.network
     runs, targets = trials.runs, trials.targets
     if network is None:
@@ -104,9 +104,12 @@ def _against_run(
     count = min(len(runs), trials_to_compare(playback.numbers * (1 if defense.batched else 32)))
     runs, targets = runs[:count], targets[:count]
     secrets = _secrets_of(logged_secrets, runs, targets, interval)
-    logged = _open(playback.travelled(runs, playback.rounds).transmissions)
-    sent = _open(_played(defense, secrets, network, np.random.default_rng(0)))
-    last = min(max((now for now, _ in places), default=0) for places in (logged, sent))
+    logged = _public_messages(playback.travelled(runs, playback.rounds).transmissions)
+    sent = _public_messages(_run_defense(defense, secrets, network, np.random.default_rng(0)))
+    last = min(
+        max((now for now, _ in rounds_and_channels), default=0)
+        for rounds_and_channels in (logged, sent)
+    )
     for now, channel in sorted(logged.keys() ^ sent.keys()):
         if now <= last:
             has, lacks = ("log", "code") if (now, channel) in logged else ("code", "log")
@@ -117,13 +120,15 @@ def _against_run(
                     f"{listing(list(dict.fromkeys(name for _, name in sent)))}."
                 ]
             )
-    places = [place for place in logged if place in sent]
-    if not places:
+    rounds_and_channels = [key for key in logged if key in sent]
+    if not rounds_and_channels:
         return Comparison(unchecked="nothing is sent in the open")
     width = max(one.values.shape[2] for one in (*logged.values(), *sent.values()))
 
     def features(found: dict[tuple[int, str], Transmission]) -> Floats:
-        return np.stack([_mean_sent(found.get(place), targets, width) for place in places], axis=1)
+        return np.stack(
+            [_mean_sent(found.get(key), targets, width) for key in rounds_and_channels], axis=1
+        )
 
     values = features(logged)
     # Rounding of the secrets and of every round's arithmetic spreads to all later messages.
@@ -133,15 +138,17 @@ def _against_run(
     departure, is_random = compare(
         values,
         error,
-        lambda rng: features(_open(_played(defense, secrets, network, rng))),
+        lambda rng: features(_public_messages(_run_defense(defense, secrets, network, rng))),
         independent,
     )
     if departure is not None:
-        now, channel = places[departure.feature]
+        now, channel = rounds_and_channels[departure.feature]
         what = f'what the target sends on "{channel}" in round {now + 1} (counted from 1)'
         return Comparison([_finding(playback.name, what, departure)])
-    if (ends := max(now for now, _ in sent)) > last:
-        return Comparison(unchecked=f"the code runs for {ends + 1:,} rounds, and the log for fewer")
+    if (code_last_round := max(now for now, _ in sent)) > last:
+        return Comparison(
+            unchecked=f"the code runs for {code_last_round + 1:,} rounds, and the log for fewer"
+        )
     return Comparison(unchecked=_too_few(is_random, count if independent else 1))
 
 
@@ -150,7 +157,8 @@ def sample_run(
 ) -> LoopRun:
     """Run the defense's own loop on the log's first secrets, recording its private draws."""
     assert contents.network is not None
-    # The number of trials must not be mistaken for that of agents or links.
+    # An array's axes are told apart by length, so the trials must not be as many as agents or
+    # links.
     count = min({2, 3, 5} - {contents.network.agents, contents.network.links_per_round})
     first = np.zeros(count, np.int64)
     secrets, rng = (
@@ -161,7 +169,7 @@ def sample_run(
     return runner_of(defense).run_loop(secrets, schedule, rng, record_draws=True)
 
 
-def _played(
+def _run_defense(
     defense: Defense, secrets: Secrets, network: Network, rng: np.random.Generator
 ) -> tuple[Transmission, ...]:
     own, links = rng.spawn(2)
@@ -169,7 +177,9 @@ def _played(
     return runner_of(defense).run_loop(secrets, schedule, own).travelled.transmissions
 
 
-def _open(transmissions: tuple[Transmission, ...]) -> dict[tuple[int, str], Transmission]:
+def _public_messages(
+    transmissions: tuple[Transmission, ...],
+) -> dict[tuple[int, str], Transmission]:
     return {(one.round, one.channel): one for one in transmissions if not one.private}
 
 

@@ -1,4 +1,4 @@
-"""Detecting repeated trials, which would narrow the intervals without adding evidence."""
+"""Detecting repeated trials, which would narrow confidence intervals without adding evidence."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,20 +8,20 @@ from ....metrics.arrays import Floats
 
 
 def repeats(name: str, trials: Sequence[str], sent: Iterable[Floats], who: str) -> list[str]:
-    """Return a finding if `who` sends exactly the same numbers in two trials.
+    """Return a complaint if `who` sends exactly the same numbers in two trials.
 
     `sent` yields those numbers in parts, each with the trials on its first axis. The trials are
     compared by a hash.
     """
-    rng, marks, numbers = np.random.default_rng(0), np.zeros(len(trials), np.uint64), 0
+    rng, hashes, numbers = np.random.default_rng(0), np.zeros(len(trials), np.uint64), 0
     for part in sent:
         bits = np.ascontiguousarray(part).reshape(len(trials), -1).view(np.uint64)
         odd = rng.integers(2**63, size=bits.shape[1], dtype=np.uint64) * np.uint64(2) + np.uint64(1)
-        marks += ((bits ^ (bits >> np.uint64(32))) * odd).sum(axis=1, dtype=np.uint64)
+        hashes += ((bits ^ (bits >> np.uint64(32))) * odd).sum(axis=1, dtype=np.uint64)
         numbers += bits.shape[1]
-    _, first, group = np.unique(marks, return_index=True, return_inverse=True)
+    _, first, group = np.unique(hashes, return_index=True, return_inverse=True)
     again = np.flatnonzero(first[group] != np.arange(len(trials)))
-    # Short vectors with few digits can agree by chance, but seldom.
+    # Short vectors with few digits can agree by chance, so a tenth of those may repeat.
     if len(again) <= (len(trials) // 10 if numbers < 8 else 0):
         return []
     return [

@@ -1,4 +1,4 @@
-"""Testing the distribution that a campaign states for a log's secrets against those secrets."""
+"""Testing whether a log's secrets have the distribution that the campaign states for them."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from scipy import special
 from ....metrics.arrays import Floats, Ints
 from ...spec.recording import Recording
 
-# Each test below alarms falsely about once in 1e9.
+# Each test below raises a false alarm about once in 1e9.
 _RARE = 1e-9
 _DEVIATIONS = 6.2
 _COMPONENTS_TESTED = 64
@@ -38,7 +38,7 @@ class StatedLaw:
 def stated_law(keys: Recording, secrets: Floats, sizes: Ints) -> tuple[StatedLaw, list[str]]:
     """Return the stated law, or an empty law and a note if the secrets contradict it.
 
-    `secrets` has shape (draws, components), and `sizes` has the length of each.
+    `secrets` has shape (secrets, components), and `sizes` has the length of each.
     """
     if keys.std is not None:
         law, stated = StatedLaw(std=keys.std, centre=keys.mean or 0.0), f"std = {keys.std:g}"
@@ -70,23 +70,24 @@ def _contradiction(law: StatedLaw, secrets: Floats, sizes: Ints) -> str | None:
         special.ndtr if law.std else lambda z: (z / math.sqrt(3) + 1) / 2
     )
     columns = range(min(sizes.max(), _COMPONENTS_TESTED))
-    # Each component is also tested alone, since decaying coefficients might pass when pooled.
+    # Each component is also tested alone, since components with different spreads might pass when
+    # pooled.
     for sample in (values, *(secrets[real[:, k], k] for k in columns)):
-        scores, count = np.sort(sample - law.centre) / deviation, len(sample)
-        distance = np.abs(share_below(scores) - (np.arange(count) + 0.5) / count).max()
-        # This is the Dvoretzky-Kiefer-Wolfowitz inequality.
+        standardised, count = np.sort(sample - law.centre) / deviation, len(sample)
+        distance = np.abs(share_below(standardised) - (np.arange(count) + 0.5) / count).max()
+        # This limit comes from the Dvoretzky-Kiefer-Wolfowitz inequality.
         if distance > 0.001 + 3.3 / math.sqrt(count):
             return f"the secrets are not spread {'so' if law.std else 'evenly over that range'}"
-        if abs(scores.mean()) > 0.001 + _DEVIATIONS / math.sqrt(count):
+        if abs(standardised.mean()) > 0.001 + _DEVIATIONS / math.sqrt(count):
             return f"the secrets have the mean {sample.mean():.3g}"
-        if _spread_is_unlikely(law, scores):
+        if _spread_is_unlikely(law, standardised):
             return f"the secrets have the deviation {sample.std():.3g}"
     return None
 
 
-def _spread_is_unlikely(law: StatedLaw, scores: Floats) -> bool:
+def _spread_is_unlikely(law: StatedLaw, standardised: Floats) -> bool:
     if law.std:
-        below = special.chdtr(len(scores), (scores**2).sum() * np.array([1.01, 0.99]))
+        below = special.chdtr(len(standardised), (standardised**2).sum() * np.array([1.01, 0.99]))
         return bool(below[0] < _RARE or below[1] > 1 - _RARE)
-    filled = min(1.0, 1.001 * float(np.abs(scores).max()) / math.sqrt(3))
-    return bool(filled ** len(scores) < _RARE)
+    filled = min(1.0, 1.001 * float(np.abs(standardised).max()) / math.sqrt(3))
+    return bool(filled ** len(standardised) < _RARE)

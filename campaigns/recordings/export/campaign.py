@@ -17,9 +17,10 @@ from ..rows import in_order
 def campaign_text(
     campaign: Campaign, cells: list[Cell], files: dict[str, str], network: dict[str, Any]
 ) -> str:
-    """Return the TOML text of the campaign, for `cells` that differ only in p.
+    """Return the TOML text of a campaign that audits the log of these `cells`.
 
-    `files` and `network` are the keys of its tables [recording] and [network].
+    The cells differ only in p, the chance that a round is overheard. `files` and `network` are the
+    keys of the tables [recording] and [network].
     """
     tables = _auditing(campaign, cells, files) | ({"network": network} if network else {})
     claims, left_out = _claims(campaign, cells[0], tables["recording"])
@@ -27,7 +28,7 @@ def campaign_text(
 
 
 def network_keys(campaign: Campaign, cell: Cell) -> tuple[dict[str, Any], Path | None]:
-    """Return the keys of the [network] that exported packets ran on, and its file, if any."""
+    """Return the [network] keys for the network that the cell ran on, and its file, if any."""
     section = next(
         choice.model
         for choice in campaign.networks
@@ -37,13 +38,14 @@ def network_keys(campaign: Campaign, cell: Cell) -> tuple[dict[str, Any], Path |
     if "path" in keys:
         path = campaign.path(keys["path"])
         return keys | {"path": f"network{''.join(path.suffixes)}"}, path
-    # A generated network would place the agents in the order of their names.
+    # The audit would give a generated network's nodes the agents' names in sorted order. If that is
+    # not their order here, the network is left out.
     names = cell.source.names
     return (keys if in_order(names) == list(range(len(names))) else {}), None
 
 
 def _law_keys(law: SecretLaw) -> dict[str, Any]:
-    # With several variables, the interval is only the first one's.
+    # If the objectives have several variables, `interval` is the domain of the first alone.
     interval = law.interval if law.basis is None else None
     keys: dict[str, Any] = {"interval": list(interval)} if interval else {}
     if isinstance(law, NormalSecrets):
@@ -59,11 +61,11 @@ def _claims(
     """Return the claims that a log can test, and a TOML comment that names the others."""
     called = (canonical(cell.label), cell.defense.name)
     own = [c for c in campaign.claims if c.defense is None or canonical(c.defense) in called]
-    beyond = {name for name, quantity in QUANTITIES.items() if quantity.others != "drawn"}
+    untestable = {name for name, quantity in QUANTITIES.items() if quantity.others != "drawn"}
     if "interval" not in recording:
-        beyond |= {metric.name for metric in campaign.metrics if metric.needs_objectives}
-    kept = [c.model_dump(exclude_defaults=True) for c in own if c.quantity not in beyond]
-    lost = ", ".join(sorted(beyond & {claim.quantity for claim in own}))
+        untestable |= {metric.name for metric in campaign.metrics if metric.needs_objectives}
+    kept = [c.model_dump(exclude_defaults=True) for c in own if c.quantity not in untestable]
+    lost = ", ".join(sorted(untestable & {claim.quantity for claim in own}))
     comment = f"# This log cannot test the claims on {lost}, so they are left out.\n"
     return {"claim": kept} if kept else {}, comment if lost else ""
 

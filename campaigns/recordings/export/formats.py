@@ -1,4 +1,4 @@
-"""Writing a recording's table, part by part, in any of the four formats."""
+"""Writing one table of a log, part by part, as CSV, Parquet, .npz or .mat."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 FORMATS = ("csv", "parquet", "npz", "mat")
-# Flat columns, and one matrix of vectors with NaN for null. Agents are given by their index.
+# A table's columns by name. One is a matrix, with a vector in each row and NaN for null components.
+# Agents are given by their index.
 Columns = dict[str, NDArray[Any]]
 _AGENT_COLUMNS = ("sender", "receiver", "agent")
 
@@ -66,7 +67,8 @@ class TableWriter:
     def _guarded(self, names: Sequence[str]) -> NDArray[np.str_]:
         """Put an apostrophe before a name such as =A1, which a spreadsheet would run.
 
-        The reader removes one such apostrophe in every format.
+        leaklab removes that apostrophe when it reads any format. So a name that already starts this
+        way gets a second one.
         """
         guarded = r"^(?=[=+\-@'])" if self.path.suffix == ".csv" else r"^(?='[=+\-@'])"
         return np.array([re.sub(guarded, "'", name) for name in names])

@@ -43,12 +43,12 @@ def message_rows(transcript: Transcript, start: int, count: int, everyone: bool)
 
 
 def packet_rows(transcript: Transcript, start: int, count: int, width: int) -> Columns:
-    """Return a row for each packet, padded to `width`. A broadcast gets one for each link."""
+    """Return a row for each message on each link, padded to `width` numbers."""
     travelled = transcript.travelled
     if travelled is None:
         parts = [_states_on_links(transcript, count)]
     else:
-        # A value that a trusted party reveals has no sender or receiver, so it is not a packet.
+        # A value that a trusted party reveals has no sender or receiver, so it gets no row.
         sent = (one for one in travelled.transmissions if not one.is_revealed)
         parts = [_on_links(one, travelled, count) for one in sent]
     for part in parts:
@@ -93,8 +93,8 @@ def _on_links(one: Transmission, travelled: Travelled, count: int) -> Columns:
     channel = np.full(len(trial), one.channel)
     is_kept = (one.senders == one.receivers).all()
     if is_kept and len(np.unique(one.senders)) < one.senders.size:
-        # An agent may keep several draws, but a channel allows one packet on a link. So number
-        # them.
+        # A draw that an agent keeps is logged as a message to itself. A link may carry only one
+        # message on each channel, so several such draws get numbered channels.
         order = np.argsort(one.senders[0], kind="stable")
         turns = 1 + np.argsort(order) - np.searchsorted(one.senders[0, order], one.senders[0])
         channel = np.char.add(f"{one.channel}/", turns.astype(str))[slot]

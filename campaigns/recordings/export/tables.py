@@ -20,7 +20,11 @@ _CSV_BYTES_PER_NUMBER = 20
 
 
 def form_of(cell: Cell) -> str:
-    """Choose "messages" for push-sum whose outgoing weights add up to 1, or else "packets"."""
+    """Choose the form of the log: "messages" or "packets".
+
+    The first has each state and its weight apart, and needs push-sum whose outgoing weights add up
+    to 1. The second has just the numbers that travelled on each link.
+    """
     return "packets" if cell.public.own_loop or not cell.public.keeps_the_sum else "messages"
 
 
@@ -39,7 +43,7 @@ def write_tables(
         TableWriter(secrets_path, source.names) as secrets,
     ):
         for start in range(0, trials, size):
-            # Whole batches on the run's own seeds make these the very trials that a run scores.
+            # Whole batches, on the campaign's seeds, give the same trials as `leaklab run`.
             seeds, count = Seeds(cell.seed, (SCORED, start // size)), min(size, trials - start)
             request = Request(cell.defense, cell.public, start, size, seeds, traffic=True)
             with blamed_on(cell.defense):
@@ -91,7 +95,7 @@ def _check_batch_fits(origin: str, cell: Cell, transcript: Transcript, width: in
 
 
 def _check_size(origin: str, path: Path, table: Columns, trials: int, count: int) -> None:
-    """Refuse to write what could not be read back, judging by the first `count` trials."""
+    """Refuse a file too large to be read back, judging by its first `count` trials."""
     share = sum(column.size for column in table.values()) / MOST_CELLS
     if path.suffix == ".csv":
         filled = sum(np.isfinite(c).sum() for c in table.values() if c.dtype.kind == "f")

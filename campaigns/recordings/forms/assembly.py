@@ -1,4 +1,7 @@
-"""Assembling the rows of a table of messages into a log that holds each state once."""
+"""Building a MessageLog from a table with a row for each of push-sum's messages.
+
+A sender's state is repeated in the row of each link, and the MessageLog holds it once.
+"""
 
 import numpy as np
 
@@ -29,15 +32,17 @@ def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | Non
     (sender, receiver), now = rows.agents.codes.T, rows.rounds - first
     agents = len(rows.agents.names)
     # A program that logs its whole weight matrix also logs the links that are not there.
-    kept = np.flatnonzero((now < rounds) & ((rows.weights != 0) | (sender == receiver)))
-    if not len(kept):
+    used_rows = np.flatnonzero((now < rounds) & ((rows.weights != 0) | (sender == receiver)))
+    if not len(used_rows):
         raise InputError(f"{rows.name}: every weight is 0. Log the share that each link carries.")
-    keys = (rows.trials.codes[kept].astype(np.int64) * rounds + now[kept]) * agents + sender[kept]
+    keys = (
+        rows.trials.codes[used_rows].astype(np.int64) * rounds + now[used_rows]
+    ) * agents + sender[used_rows]
     _, earliest, state = np.unique(keys, return_index=True, return_inverse=True)
-    keys = state * agents + receiver[kept]
+    keys = state * agents + receiver[used_rows]
     order = np.argsort(keys, kind="stable")
-    holder, source = kept[earliest], kept[order]
-    values, lengths = _gather(rows, kept, state, holder, least_width)
+    first_row, source = used_rows[earliest], used_rows[order]
+    values, lengths = _gather(rows, used_rows, state, first_row, least_width)
     extra = (f"x{k}" for k in range(len(rows.headings), values.shape[1]))
     log = MessageLog(
         name=rows.name,
@@ -49,12 +54,12 @@ def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | Non
         digits=Digits.of(values, digits),
         headings=(*rows.headings, *extra),
         states=States(
-            trial=rows.trials.codes[holder].astype(np.int64),
-            round=now[holder],
-            sender=sender[holder],
+            trial=rows.trials.codes[first_row].astype(np.int64),
+            round=now[first_row],
+            sender=sender[first_row],
             values=values,
             length=lengths,
-            row=rows.rows[holder],
+            row=rows.rows[first_row],
         ),
         links=Deliveries(
             state[order], receiver[source], rows.weights[source], np.zeros(len(source))
@@ -70,19 +75,19 @@ def assemble(rows: MessageRows, rounds: int, least_width: int, digits: int | Non
 
 
 def _gather(
-    rows: MessageRows, kept: Ints, state: Ints, holder: Ints, least_width: int
+    rows: MessageRows, used_rows: Ints, state: Ints, first_row: Ints, least_width: int
 ) -> tuple[Floats, Ints]:
-    """Take each state from its earliest row, `holder`, and check that its other rows agree."""
+    """Take each state from its `first_row`, and check that its other rows agree."""
     columns = len(rows.headings)
-    values, lengths = np.zeros((len(holder), columns)), np.zeros(len(holder), np.int32)
+    values, lengths = np.zeros((len(first_row), columns)), np.zeros(len(first_row), np.int32)
     start = 0
     rows.states.reverse()
     while rows.states:
         part = rows.states.pop()
-        span = slice(*np.searchsorted(kept, [start, start + len(part)]))
-        index, which = kept[span], state[span]
+        span = slice(*np.searchsorted(used_rows, [start, start + len(part)]))
+        index, which = used_rows[span], state[span]
         given, start = part[index - start], start + len(part)
-        fresh = holder[which] == index
+        fresh = first_row[which] == index
         lengths[which[fresh]] = lengths_of(given[fresh])
         given[np.isnan(given)] = 0
         values[which[fresh]] = given[fresh]
@@ -94,7 +99,9 @@ def _gather(
             )
         if (differs := given != values[which]).any():
             at, k = np.argwhere(differs)[0]
-            raise _two_states(rows, index[at], holder[which[at]], k, given[at], values[which[at]])
+            raise _two_states(
+                rows, index[at], first_row[which[at]], k, given[at], values[which[at]]
+            )
     width = max(least_width, int(lengths.max()))
     if width > columns:
         values = np.pad(values, ((0, 0), (0, width - columns)))

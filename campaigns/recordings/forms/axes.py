@@ -1,6 +1,7 @@
 """Working out from their shapes which axis of a history's arrays is which.
 
-X holds the states, S the secrets and W the weights. An `Order` names an array's axes.
+A history is a log of every agent's state in every round. X holds the states, S the secrets and W
+the weights. An `Order` names an array's axes. An axis is long if it has more than one entry.
 """
 
 import json
@@ -17,7 +18,7 @@ Order = tuple[str, ...]
 Shape = tuple[int, ...]
 STATE_AXES: Order = ("trial", "round", "agent", "component")
 SECRET_AXES: Order = ("trial", "agent", "component")
-# Shapes cannot tell trials from components. An axis this long is taken for trials.
+# Shapes cannot tell trials from components. An axis of this length or more is taken for trials.
 _MANY = 30
 
 
@@ -64,7 +65,8 @@ def state_orders(shape: Shape, secrets: Shape | None, agents: int) -> list[Order
     `secrets` is None, and `agents` is 0, if unknown.
     """
     fitting: dict[tuple[str, ...], Order] = {}
-    # In this order, the first of equal readings is the one that the manual describes.
+    # Of orders that differ only in axes of length 1, the one nearest to STATE_AXES comes first and
+    # is kept.
     for order in permutations(STATE_AXES, len(shape)):
         lengths = dict(zip(order, shape, strict=True))
         if not {"round", "agent"} <= set(order) or lengths["agent"] != (agents or lengths["agent"]):
@@ -86,7 +88,7 @@ def state_orders(shape: Shape, secrets: Shape | None, agents: int) -> list[Order
     for preference in (has_every_axis, has_rounds):
         orders = [order for order in orders if preference(order)] or orders
     orders = [order for order in orders if not _is_outdone(order, orders, shape)]
-    # A last axis of 1 is the mark of column vectors.
+    # A last axis of length 1 suggests column vectors, whose components are on the axis before it.
     return [one for one in orders if shape[-1] == 1 and one[-2] == "component"] or orders
 
 
@@ -117,7 +119,7 @@ def _is_outdone(order: Order, orders: list[Order], shape: Shape) -> bool:
 
 
 def secret_orders(shape: Shape, lengths: dict[str, int], like: Order) -> Iterator[Order]:
-    """Yield the orders that fit S's axes longer than 1, beginning with the order of X."""
+    """Yield the orders that fit the long axes of S. The first follows X's order, `like`."""
     long = tuple(length for length in shape if length > 1)
     axes = [axis for axis in like if axis != "round" and lengths[axis] > 1]
     # The same secrets may serve every trial.
@@ -130,7 +132,7 @@ def secret_orders(shape: Shape, lengths: dict[str, int], like: Order) -> Iterato
 
 
 def weight_orders(shape: Shape, trials: int, rounds: set[int], agents: int) -> list[Order]:
-    """Return the orders that fit the axes of W, whose last round may be missing."""
+    """Return the orders that fit the axes of W, which may have one round fewer than X."""
     allowed = {"trial": {trials}, "round": rounds | {n - 1 for n in rounds}, "agent": {agents}}
     pair = ("agent", "agent")
     orders = [

@@ -13,16 +13,13 @@ from ....metrics.arrays import Bools, Floats, Ints
 from ..digits import DOUBLE, FULL_DIGITS, Digits, as_simple_fractions
 from ..playback.messages import MessageLog
 
-# Weights with so few digits that still add up to 1, such as 0.25, are exact and not rounded.
+# Weights with at most this many digits, such as 0.25, are taken as exact if they add up to 1.
 _TYPED_DIGITS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """A log, and in `trial_agents` the agents with complete messages.
-
-    If `full`, that is everyone.
-    """
+    """A log, and the `trial_agents` whose messages are complete. `full` means all agents."""
 
     log: MessageLog
     trial_agents: Ints
@@ -31,27 +28,31 @@ class Coverage:
 
 
 def check_coverage(log: MessageLog) -> Coverage:
-    """Check that no message of a covered agent is missing, and restore rounded weights."""
+    """Refuse gaps in an agent's messages, and replace rounded weights by exact fractions."""
     states, links, agents = log.states, log.links, len(log.agents)
     to_self, digits = log.self_messages(), Digits.of(links.weight)
     has_self = _by_state(log, to_self) > 0
     excess = np.abs(_by_state(log, links.weight) - 1)
     errors = digits.error(links.weight) + digits.epsilon * np.abs(links.weight)
-    # The few that do not add up are then faults, which are named below.
-    typed = digits.significant <= _TYPED_DIGITS
-    typed &= bool(np.sum(has_self & (excess < 1e-12)) > 0.9 * has_self.sum())
-    if typed or (digits.significant >= FULL_DIGITS and digits.describe() is None):
+    # If nearly all sums are exactly 1, the weights are exact, and the other sums are mistakes.
+    are_exact = digits.significant <= _TYPED_DIGITS
+    are_exact &= bool(np.sum(has_self & (excess < 1e-12)) > 0.9 * has_self.sum())
+    if are_exact or (digits.significant >= FULL_DIGITS and digits.describe() is None):
         errors = DOUBLE * np.abs(links.weight)
     # However coarse the weights, a lost row must not pass for rounding.
-    allowed = np.minimum(_by_state(log, errors + digits.epsilon * (not typed)), 0.05) + 1e-12
+    allowed = np.minimum(_by_state(log, errors + digits.epsilon * (not are_exact)), 0.05) + 1e-12
     sound = has_self & (excess <= allowed)
 
     trial_agents, pair_of = np.unique(states.trial * agents + states.sender, return_inverse=True)
     whole = np.bincount(pair_of, sound) == log.rounds
-    meant = _meant_to_be_complete(log, trial_agents, whole, np.bincount(pair_of, has_self))
-    if len(broken := np.flatnonzero(meant & ~whole)):
+    should_be_whole = _meant_to_be_complete(
+        log, trial_agents, whole, np.bincount(pair_of, has_self)
+    )
+    if len(broken := np.flatnonzero(should_be_whole & ~whole)):
         raise _gap(log, int(trial_agents[broken[0]]), has_self, sound)
-    if len(bare := np.setdiff1d(np.arange(len(log.trials)), trial_agents[meant] // agents)):
+    if len(
+        bare := np.setdiff1d(np.arange(len(log.trials)), trial_agents[should_be_whole] // agents)
+    ):
         raise InputError(
             f"{log.name}: trial {log.trials[bare[0]]} has no self-messages in the rounds that are "
             "overheard. Log the share that an agent keeps as a row with the same name as sender "
@@ -59,7 +60,7 @@ def check_coverage(log: MessageLog) -> Coverage:
         )
 
     weights, notes = links.weight, []
-    if not typed and (shown := digits.describe()):
+    if not are_exact and (shown := digits.describe()):
         if (exact := as_simple_fractions(weights[~to_self], digits)) is None:
             notes.append(f"The weights have only {shown}, which adds to the rounding.")
         else:
@@ -70,8 +71,8 @@ def check_coverage(log: MessageLog) -> Coverage:
             errors = DOUBLE * np.abs(weights)
             notes.append(f"The weights have {shown}, and were read as the fractions they round.")
     log = replace(log, links=replace(links, weight=weights, weight_error=errors))
-    full = int(meant.sum()) == len(log.trials) * agents
-    return Coverage(log, trial_agents[meant], full, tuple(notes))
+    full = int(should_be_whole.sum()) == len(log.trials) * agents
+    return Coverage(log, trial_agents[should_be_whole], full, tuple(notes))
 
 
 def _by_state(log: MessageLog, amounts: Floats | Bools) -> Floats:

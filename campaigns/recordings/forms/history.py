@@ -28,7 +28,7 @@ from .weights import GivenWeights, NetworkBuilder, network_of
 
 @dataclass(frozen=True, eq=False)
 class _Saved:
-    """A history's arrays as they were saved. `place` names the first channel, for messages."""
+    """A history's arrays as they were saved. `place` names the first channel in errors."""
 
     name: str
     place: str
@@ -82,10 +82,10 @@ def read_history(campaign: Campaign, keys: Recording, build: NetworkBuilder | No
             f"them, put {name} in the order of the history's agents."
         )
     logged_secrets = LoggedSecrets.of(name, history.agents, values)
-    contents, sure = saved.weights.settled(
+    contents, weights_trusted = saved.weights.settled(
         Contents(history, logged_secrets, notes=notes, cautions=cautions)
     )
-    return as_sent(contents, keys, campaign.names_defense, sure)
+    return as_sent(contents, keys, campaign.names_defense, weights_trusted)
 
 
 def _saved(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) -> _Saved:
@@ -94,7 +94,8 @@ def _saved(campaign: Campaign, keys: Recording, build: NetworkBuilder | None) ->
     path, secrets = campaign.path(keys.history), None
     file = Variables.open(path, way_out=FEWER_TRIALS)
     if keys.secrets is not None:
-        # The headings that a bare matrix is said to have are not those of its secrets.
+        # If the states are a plain table, the key `header` describes that table and not the file of
+        # secrets.
         options = keys if file or not keys.header else keys.model_copy(update={"header": None})
         secrets = as_array(read_secrets(campaign.path(keys.secrets), options))
     lacks_secrets = secrets is None and keys.s != FIRST_ROUND
@@ -178,7 +179,10 @@ def _arranged(saved: _Saved, layout: Layout) -> dict[str, Numbers]:
 def _unstacked(
     channels: dict[str, Numbers], secrets: SecretArray | None, layout: Layout
 ) -> tuple[dict[str, Numbers], SecretArray | None]:
-    """Treat stacked states as components if the secrets have as many, or else as channels."""
+    """Split up several variables that were saved side by side along the axis of agents.
+
+    They become components if the secrets have that many, and otherwise separate channels.
+    """
     (name, states), *others = channels.items()
     runs, _, agents, width = states.shape
     if secrets is None:
@@ -201,9 +205,9 @@ def _while_running(
     name: str, channels: dict[str, Numbers], notes: list[str], cautions: list[str]
 ) -> dict[str, Floats]:
     """Cut all trials to the rounds of the shortest, as attacks would take padding for messages."""
-    run = np.max([rounds_run(values) for values in channels.values()], axis=0)
-    longest = max(1, int(run.max()))
-    rounds = int(run[run > 0].min(initial=longest))
+    rounds_by_trial = np.max([rounds_run(values) for values in channels.values()], axis=0)
+    longest = max(1, int(rounds_by_trial.max()))
+    rounds = int(rounds_by_trial[rounds_by_trial > 0].min(initial=longest))
     if rounds < longest:
         cautions.append(
             f"The trials run for {rounds:,} to {longest:,} rounds, and all are cut to the "

@@ -1,6 +1,7 @@
 """Arranging a log's messages in the order in which its defense's code sends them.
 
-Attacks that use a linear map of the code need the messages in that order.
+Attacks that solve the code's linear map from secrets and noise to messages need that order. A
+Transmission holds the messages of one channel in one round, each in its own slot.
 """
 
 import re
@@ -17,24 +18,24 @@ from ..playback.packets import PacketLog
 
 
 def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Playback, bool]:
-    """Return the rearranged log, and whether every message found its place in `code`."""
+    """Return the rearranged log, and whether every message fits those that `code` sent."""
     sent = [one for one in code if not one.private]
     if isinstance(playback, History):
         playback = _with_channels(playback, list(dict.fromkeys(one.channel for one in sent)))
         if all(one.is_broadcast for one in sent):
             return playback, True
     whole = playback.travelled(np.arange(len(playback.trials)), playback.rounds)
-    models = {(one.round, one.channel): one for one in code}
+    sent_by_code = {(one.round, one.channel): one for one in code}
     parts = defaultdict(list)
     for one in whole.transmissions:
-        # An export numbers the draws that an agent keeps for each of its links.
+        # An exported log splits an agent's kept draws over channels name/1, name/2, ...
         name = re.sub(r"/\d+$", "", one.channel) if one.private else one.channel
-        parts[one.round, name if (one.round, name) in models else one.channel].append(one)
+        parts[one.round, name if (one.round, name) in sent_by_code else one.channel].append(one)
     arranged: list[Transmission] = []
-    for place, found in parts.items():
-        if place not in models or models[place].private != found[0].private:
+    for key, found in parts.items():
+        if key not in sent_by_code or sent_by_code[key].private != found[0].private:
             arranged += found
-        elif (moved := _as(models[place], found)) is not None:
+        elif (moved := _in_slots_of(sent_by_code[key], found)) is not None:
             arranged.append(moved)
         else:
             return playback, False
@@ -42,7 +43,7 @@ def laid_out_as(playback: Playback, code: tuple[Transmission, ...]) -> tuple[Pla
 
 
 def _with_channels(history: History, names: list[str]) -> History:
-    """Rename a history's variables to the code's channels, matching by name or else in order."""
+    """Give the logged channels the code's names, matching by name or else in order."""
     by_case = {name.casefold(): name for name in names}
     if {name.casefold() for name in history.channels} == set(by_case):
         names = [by_case[name.casefold()] for name in history.channels]
@@ -51,7 +52,7 @@ def _with_channels(history: History, names: list[str]) -> History:
     return replace(history, channels=dict(zip(names, history.channels.values(), strict=True)))
 
 
-def _as(model: Transmission, found: list[Transmission]) -> Transmission | None:
+def _in_slots_of(model: Transmission, found: list[Transmission]) -> Transmission | None:
     """Put the `found` messages in the slots of `model`, or return None if one has no slot."""
     ends = [end for one in (model, *found) for end in (one.senders, one.receivers)]
     if any(len(end) > 1 for end in ends) or len({one.values.shape[2] for one in found}) > 1:

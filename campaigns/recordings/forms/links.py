@@ -1,4 +1,7 @@
-"""Reading as packets a history that has a message for each pair of sender and receiver."""
+"""Reading a log that is an array with an entry for each round, sender and receiver.
+
+Each entry that was sent becomes a packet, which is one message on one link.
+"""
 
 from itertools import permutations
 
@@ -37,7 +40,7 @@ def link_order(place: str, sent: Numbers, stated: Order | None, clues: Clues) ->
         linked = (clues.matrix.toarray() != 0) & ~np.eye(agents, dtype=bool)
         if filled.all() or not (np.array_equal(used, linked) or np.array_equal(used, linked.T)):
             continue
-        # Each sender's first link stands in for its state, to find the other axes.
+        # One message of each sender gives an array of states, whose axes can be found.
         first = by_link[np.arange(agents), used.argmax(axis=1)]
         at = ends[0] - (ends[1] < ends[0])
         found = layout_of(place, np.moveaxis(first, 0, at), None, clues)

@@ -1,4 +1,4 @@
-"""Reading push-sum's messages, each with its weight."""
+"""Reading a table of push-sum's messages, where a row has a sender's state and a link's weight."""
 
 from dataclasses import replace
 
@@ -81,7 +81,7 @@ def read_message_log(campaign: Campaign, keys: Recording) -> Contents:
 
 
 def _links_repeat(log: MessageLog) -> bool:
-    """Whether every trial has the same links and weights, which one trial cannot show."""
+    """Whether there are several trials, and all have the same links and weights."""
     links, states, trials = log.links, log.states, len(log.trials)
     if trials == 1 or np.ptp(np.bincount(states.trial[links.state])):
         return False

@@ -1,4 +1,4 @@
-"""Reading a history's arrays, from variables, cell arrays or a table of plain numbers."""
+"""Reading the arrays of a log of states, from variables, MATLAB cell arrays or a plain table."""
 
 import math
 from pathlib import Path
@@ -62,7 +62,7 @@ def read_matrix(
     width = max(len(table.columns), int(table.widths.max()))
     top = table.columns or table.part(0, 1).strings(*range(width)).fill_null("").to_pylist()
     if keys.header is None and counts_up(top):
-        # Both pandas' headings and a first state may well be 0, 1, 2, ...
+        # A first row of 0, 1, 2, ... may be the headings that pandas writes, or the first states.
         if secrets is None:
             raise InputError(
                 f"{table.name}: its first row counts up, so it may be headings or states. Set "
@@ -74,7 +74,8 @@ def read_matrix(
     columns = numeric_columns(table, width)
     names_rows = 0 not in columns
     counters = [place for place, name in enumerate(table.columns) if name in _COUNTERS]
-    # Agents may be called k and t.
+    # Several headings such as k and t may be agents' names. Then, or with no such heading, only a
+    # first column that counts up is taken for the round's number.
     if len(counters) != 1:
         counters = [0] * (len(table) > 2 and counts_up(table.text(0)))
     columns = by_their_numbers(table, [place for place in columns if place not in counters])
@@ -86,7 +87,7 @@ def read_matrix(
 
 
 def check_finite(place: str, values: Numbers, order: Order) -> None:
-    """Refuse NaN and huge values. A NaN would look like an unheard message, and so private."""
+    """Refuse NaN and huge values. A NaN would pass for an unheard message, and hide a leak."""
     if float(values.min()) >= -LARGEST_VALUE and float(values.max()) <= LARGEST_VALUE:
         return
     wrong = ~(np.abs(values.astype(np.float64)) <= LARGEST_VALUE)

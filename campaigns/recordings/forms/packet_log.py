@@ -1,4 +1,4 @@
-"""Sorting the rows of a table of packets by round and by channel."""
+"""Sorting a table of packets by round and by channel. A packet is one message on one link."""
 
 import numpy as np
 
@@ -30,14 +30,15 @@ def packet_log_of(rows: PacketRows, width: int, digits: int | None) -> PacketLog
             f"{rows.name}: its rounds have {len(starts):,} channels in all, but the limit is "
             f"{_MOST_TRANSMISSIONS:,}. A channel names a kind of packet, not each one."
         )
-    # No two transmissions of a round may share a channel's name.
+    # A round may use a channel's name only once, so a channel with both public and private packets
+    # is split in two.
     in_the_open = set(np.unique(rows.channels.codes[~rows.private]).tolist())
-    transmissions, cells = [], 0
+    transmissions, entries = [], 0
     for chosen in np.split(order, starts[1:]):
         slot, senders, receivers = _slots(rows, chosen)
         length = int(lengths_of(rows.values[chosen]).max())
-        cells += len(rows.trials.names) * senders.shape[1] * length
-        check_cells(f"{rows.name}, with room for every link in every trial,", cells)
+        entries += len(rows.trials.names) * senders.shape[1] * length
+        check_cells(f"{rows.name}, with room for every link in every trial,", entries)
         values = np.full((len(rows.trials.names), senders.shape[1], length), np.nan)
         values[rows.trials.codes[chosen], slot] = rows.values[chosen, :length]
         code, private = int(rows.channels.codes[chosen[0]]), bool(rows.private[chosen[0]])
@@ -117,10 +118,11 @@ def _check_repeats(rows: PacketRows, order: Ints, group: Ints) -> None:
 
 
 def _slots(rows: PacketRows, chosen: Ints) -> tuple[Ints, Ints, Ints]:
-    """Give each packet a slot that all trials share, and return the slots' two ends too.
+    """Return each packet's slot, and each slot's sender and receiver.
 
-    A slot is a link. If the trials use very different links, that would waste memory, and a slot is
-    then a sender's first packet, its second, and so on.
+    A slot is a position in the arrays, and all trials share the slots. Usually each link has one.
+    If the trials use very different links, that would waste memory, so the slots are then a
+    sender's first packet, its second, and so on.
     """
     agents, trial = len(rows.agents.names), rows.trials.codes[chosen].astype(np.int64)
     sender, receiver = rows.agents.codes[chosen].T.astype(np.int64)
@@ -140,15 +142,15 @@ def _links(rows: PacketRows, rounds: int) -> tuple[RoundLinks, ...]:
     agents, runs = len(rows.agents.names), len(rows.trials.names)
     apart = np.flatnonzero(rows.agents.codes[:, 0] != rows.agents.codes[:, 1])
     order = apart[np.argsort(rows.rounds[apart], kind="stable")]
-    found, cells = [], 0
+    found, entries = [], 0
     for chosen in np.split(order, np.searchsorted(rows.rounds[order], np.arange(1, rounds))):
         shape = (runs, agents, agents)
         codes = np.ravel_multi_index(
             (rows.trials.codes[chosen], *rows.agents.codes[chosen].T), shape
         )
         run, sender, receiver = np.unravel_index(np.unique(codes), shape)
-        cells += runs * int(np.bincount(run, minlength=1).max())
-        check_cells(f"{rows.name}, with room for every link in every trial,", cells)
+        entries += runs * int(np.bincount(run, minlength=1).max())
+        check_cells(f"{rows.name}, with room for every link in every trial,", entries)
         links = padded_links(run, sender, receiver, runs)
         parts = links.senders, links.receivers, links.up
         if all((part == part[:1]).all() for part in parts):

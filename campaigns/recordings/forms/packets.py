@@ -1,4 +1,7 @@
-"""Reading a log of packets, and converting it to a history if the packets are the states."""
+"""Reading a log of packets, each of which is one message on one link.
+
+If the packets carry the agents' states, the log becomes a History: an array of all states.
+"""
 
 from dataclasses import replace
 
@@ -26,8 +29,8 @@ from .packet_log import packet_log_of
 from .secrets import SecretArray, as_rows, read_secrets
 from .weights import NetworkBuilder, is_a_guess, mixing_of, network_of, renamed
 
-# Packets are read as shares of states if those states then end this near the secrets' sum, relative
-# to the size of a secret.
+# A packet may be a state times its link's weight. That is assumed if the sum of the implied last
+# states is this near the sum of the secrets, relative to the size of a secret.
 _NEAR = 1e-2
 
 
@@ -91,12 +94,12 @@ def contents_of_packets(
         contents.notes.append("The packets are shares of each state, split evenly as in push-sum.")
     guessed = history.mixing is mixing and is_a_guess(campaign, network)
     contents = replace(contents, playback=history)
-    contents, sure = with_checked_weights(contents, stated=False, guessed=guessed)
+    contents, weights_trusted = with_checked_weights(contents, stated=False, guessed=guessed)
     checked = contents.history
     if checked.weighted and checked.mixing is not mixing:
         found = network_of(rows.name, checked.mixing, checked.agents)
         contents = replace(contents, network=found or network)
-    return as_sent(contents, keys, checked_later=True, sure=sure, is_table=True)
+    return as_sent(contents, keys, checked_later=True, sure=weights_trusted, is_table=True)
 
 
 def _in_the_order_of(network: Network, rows: PacketRows) -> PacketRows:
@@ -167,7 +170,7 @@ def _as_history(
         channels = {rows.channels.names[0]: states.reshape(*shape, packet_log.width)}
         return History(**packet_log.header(), channels=channels, mixing=mixing, weighted=weighted)
 
-    # The code of a defense's own loop is compared with the packets as they are.
+    # A defense with its own loop is compared with the packets as they were sent.
     if not defense.has_own_loop():
         matrix = mixing.numbers(np.arange(shape[0]), packet_log.rounds).ravel()[number]
         weights = mixing.stack[matrix * shape[2] + receiver, sender]
@@ -181,23 +184,24 @@ def _as_history(
     return history(packets, weighted=mixing is stated)
 
 
-def _even_shares(hops: Entries, trial_agent: Ints, shape: tuple[int, int, int]) -> Mixing:
-    """Return push-sum's even weights on the links that were used, storing equal rounds once."""
+def _even_shares(links: Entries, trial_agent: Ints, shape: tuple[int, int, int]) -> Mixing:
+    """Return the weights with which each agent splits its state evenly over the links it used."""
     share = 1 / (1 + np.bincount(trial_agent))
     own_matrix, own = np.divmod(np.arange(len(share)), shape[2])
     entries = replace(
-        hops,
-        rounds=np.concatenate([hops.rounds, own_matrix]),
-        senders=np.concatenate([hops.senders, own]),
-        receivers=np.concatenate([hops.receivers, own]),
+        links,
+        rounds=np.concatenate([links.rounds, own_matrix]),
+        senders=np.concatenate([links.senders, own]),
+        receivers=np.concatenate([links.receivers, own]),
         weights=np.concatenate([share[trial_agent], share]),
     )
-    for columns in (1, shape[1]):
-        # No round has a link twice, so if the counts agree, all these rounds have the same links.
-        place = hops.rounds % columns
-        distinct = np.unique((place * shape[2] + hops.receivers) * shape[2] + hops.senders)
-        if len(distinct) * shape[0] * shape[1] == len(trial_agent) * columns:
-            return Mixing.of(entries, np.arange(shape[1])[None] % columns)
+    for period in (1, shape[1]):
+        # Try a period of one round, and then of a whole trial. No round has a link twice, so the
+        # counts agree only if the links repeat with that period.
+        place = links.rounds % period
+        distinct = np.unique((place * shape[2] + links.receivers) * shape[2] + links.senders)
+        if len(distinct) * shape[0] * shape[1] == len(trial_agent) * period:
+            return Mixing.of(entries, np.arange(shape[1])[None] % period)
     return Mixing.of(entries, np.arange(shape[0] * shape[1]).reshape(shape[:2]))
 
 

@@ -26,7 +26,7 @@ _NEARER = 0.5
 
 @dataclass(frozen=True, eq=False)
 class SecretArray:
-    """Secrets without names. `order` is that of their axes, where it is known."""
+    """Secrets without the agents' names. `order` is that of their axes, where it is known."""
 
     name: str
     values: Numbers
@@ -59,8 +59,8 @@ def read_secrets(path: Path, keys: Recording) -> SecretRows | SecretArray:
 def secrets_in(file: Variables, keys: Recording, lone: bool = True) -> SecretArray:
     """Choose the variable of secrets by its name, or if `lone` take the file's only one.
 
-    Choosing by shape could pick the final states, and successful attacks would then be scored as
-    failures.
+    Choosing by shape could pick the agents' final states instead, and successful attacks would then
+    be scored as failures.
     """
     stated = None if keys.s == FIRST_ROUND else keys.s
     name = file.choose("the secrets", "recording.s", stated, SECRET_NAMES, lone=lone)
@@ -79,7 +79,8 @@ def as_rows(
         return given
     shape = given.values.shape
     by_trial = shape[:2] == (len(trials), len(agents)) and len(shape) <= 3
-    # Longer rows would be MATLAB's (agent, trial), and every attack would seem to miss.
+    # Rows longer than a message suggest the axes (agent, trial). Taking those for components would
+    # make every attack seem to miss.
     is_shared = shape[:1] == (len(agents),) and len(shape) <= 2 and given.values[0].size <= width
     if not by_trial and not is_shared:
         raise InputError(
@@ -103,7 +104,7 @@ def as_rows(
 
 
 def as_array(given: SecretRows | SecretArray) -> SecretArray:
-    """Convert secrets to an array for a history, with trials and agents sorted by name."""
+    """Convert secrets to an array, with trials and agents sorted by name."""
     if isinstance(given, SecretArray):
         return given
     labels = () if given.trials is None else given.trials.names
@@ -128,14 +129,14 @@ def arranged_like(given: SecretArray, states: Floats, order: Order) -> Floats:
     if given.order is not None:
         axes.check_order(given.order, SECRET_AXES, ("agent",), place, "s_axes")
         shaped = secrets.reshape(axes.stated_shape(place, secrets.shape, given.order, "s_axes"))
-        readings = {given.order: axes.arranged(shaped, given.order, SECRET_AXES)}
+        candidates = {given.order: axes.arranged(shaped, given.order, SECRET_AXES)}
     else:
         lengths = dict(zip(STATE_AXES, states.shape, strict=True))
-        readings = {
+        candidates = {
             own: axes.arranged(secrets.squeeze(), own, SECRET_AXES)
             for own in axes.secret_orders(secrets.shape, lengths, order)
         }
-    values = next(iter(readings.values()), None)
+    values = next(iter(candidates.values()), None)
     if values is None or values.shape[:2] not in ((runs, agents), (1, agents)):
         raise InputError(
             f"{place} has the shape {secrets.shape}, but the history has {runs:,} trials of "
@@ -143,10 +144,10 @@ def arranged_like(given: SecretArray, states: Floats, order: Order) -> Floats:
             "recording.s_axes."
         )
     check_finite(place, values, SECRET_AXES)
-    if len(readings) > 1:
-        # Under the right reading, the agents end near the mean of the secrets.
+    if len(candidates) > 1:
+        # If the axes are read correctly, the agents end near the mean of the secrets.
         ends = states[:, -1].mean(axis=1)
-        gaps = {own: np.abs(ends - found.mean(axis=1)).mean() for own, found in readings.items()}
+        gaps = {own: np.abs(ends - found.mean(axis=1)).mean() for own, found in candidates.items()}
         expected, *others = gaps.values()
         if not expected < _NEARER * min(others):
             raise InputError(

@@ -1,4 +1,4 @@
-"""Deciding which axis of a history's states is which, from their shape, the secrets and W."""
+"""Deciding which axis of a log's array of states is which, from its shape, the secrets and W."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -11,17 +11,17 @@ from . import axes
 from .axes import STATE_AXES, Order, Shape
 from .numbers import Numbers
 
-# A layout is clearly better than another if its last states disagree this much less, or if its
-# steps are this much nearer to x <- W x.
+# A layout is clearly better than another if its last states' disagreement is at most the first
+# fraction of the other's, or its misfit to x <- W x is below the second.
 _MORE_AGREED, _NEARER = 0.5, 0.3
-# Stacked states are rare, so they must fit this many times better than plain ones.
+# A stacked layout (see Layout) is rare, so its misfit is multiplied by this.
 _STACKED = 100
 _SAMPLE = 50
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A reading of an array: reshape it to `shape`, and its axes are then those in `order`.
+    """A way to read an array: reshape it to `shape`, and its axes are then those in `order`.
 
     If a program `stacked` several state variables along the axis of agents, `shape` splits that
     axis into agents and components.
@@ -39,8 +39,8 @@ class Layout:
 class Clues:
     """What is known besides the states, to tell their axes apart.
 
-    `counts` are the possible numbers of agents, and `graph` names where they come from, for
-    messages. `matrix` is W, if that does not vary.
+    `counts` are the possible numbers of agents, and `graph` names their source in errors. `matrix`
+    is W, if that does not vary.
     """
 
     secrets: Numbers | None
@@ -69,8 +69,9 @@ def layout_of(place: str, states: Numbers, stated: Order | None, clues: Clues) -
     layouts.sort(key=disagreement.__getitem__)
     if documented := next((one for one in layouts if axes.is_documented(one.order)), None):
         best_other = min(disagreement[one] for one in layouts if one != documented)
-        # The manual's order is taken unless another looks clearly better. But if two axes are
-        # equally long, they are easily swapped, so it must itself look clearly better.
+        # The order (trial, round, agent, component) is taken unless another looks clearly better.
+        # But two axes of equal length are easily swapped, so in that case it must itself look
+        # clearly better.
         has_ties = len(set(documented.shape)) < len(documented.shape)
         if disagreement[documented] < best_other * (_MORE_AGREED if has_ties else 1 / _MORE_AGREED):
             return documented
@@ -127,7 +128,7 @@ def _sample(layout: Layout, states: Numbers) -> Numbers:
 
 
 def _misfit(layout: Layout, states: Numbers, clues: Clues) -> float:
-    """Score how far the steps are from x <- W x. Starting at the secrets shrinks the score."""
+    """Score how far the steps are from x <- W x. It is tiny if the states start as the secrets."""
     first, sample = layout.arranged(states)[:, 0], _sample(layout, states)[:, :_SAMPLE]
     secrets = np.empty(0) if clues.secrets is None else np.sort(clues.secrets, None)
     starts = (start for start in (first, first[..., 0]) if start.size == secrets.size)

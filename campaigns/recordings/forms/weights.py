@@ -24,7 +24,8 @@ from .axes import Order, check_order, shown, weight_orders
 from .numbers import Numbers, as_numbers
 from .states import Clues
 
-# Builds [network]. A generated one takes its agents from these names, if there are any.
+# Builds the network of the campaign's table [network]. A generated one, such as a ring, takes its
+# agents from the names passed, if there are any.
 NetworkBuilder = Callable[[tuple[str, ...] | None], Network]
 # The numbers of runs, rounds and agents.
 Size = tuple[int, int, int]
@@ -33,9 +34,9 @@ _AXES: Order = ("trial", "round", "agent", "agent")
 
 @dataclass(frozen=True, eq=False)
 class GivenWeights:
-    """The weights that the user gave: a history's `own` W, a [network] to `build`, or both.
+    """The weights that the user gave: the log's `own` W, a [network] to `build`, or both.
 
-    `place` names W in messages. `labels` are the headings of a table of states, which may be the
+    `place` names W in errors. `labels` are the headings of a table of states, which may be the
     names of the network's nodes.
     """
 
@@ -65,7 +66,7 @@ class GivenWeights:
         return Clues(secrets, graph, counts, fixed.stack, fixed.is_stochastic)
 
     def mixing(self, size: Size, rounds_saved: int) -> Mixing:
-        """Return the weights as given. The history had `rounds_saved` rounds before it was cut."""
+        """Return the weights as given. `rounds_saved` also counts rounds that were cut off."""
         if self.own is None:
             mixing = self._of_network(size)
             return mixing.transposed() if self.keys.transpose else mixing
@@ -86,7 +87,7 @@ class GivenWeights:
                 f"{self.place} has {links:,} links, but the limit is {limits.LINKS:,}."
             )
         mixing = Mixing.of(entries, which)
-        # A row of an adjacency matrix lists whom that agent sends to.
+        # A row of an adjacency matrix lists whom an agent sends to, but a row of W whom it hears.
         is_adjacency = bool((entries.weights == 1).all()) and not mixing.is_stochastic
         if is_adjacency != bool(self.keys.transpose):
             mixing = mixing.transposed()
@@ -109,21 +110,21 @@ class GivenWeights:
             contents = oriented(contents, keys.transpose)
         if self.own is not None and network:
             self._check_same_links(contents.history.mixing, network, size)
-        contents, sure = with_checked_weights(contents, self.own is not None, guessed)
+        contents, trusted = with_checked_weights(contents, self.own is not None, guessed)
         mixing = contents.history.mixing
         if mixing.error > COARSE and mixing is history.mixing:
             contents.notes.append(f"{self.place} has few digits, which adds to the rounding.")
-        is_moved = mixing is not history.mixing or keys.transpose
-        is_moved = is_moved or bool(network and self._labelled(network))
-        if contents.history.weighted and (self.own is not None or is_moved):
+        was_changed = mixing is not history.mixing or keys.transpose
+        was_changed = was_changed or bool(network and self._labelled(network))
+        if contents.history.weighted and (self.own is not None or was_changed):
             network = network_of(self.place, mixing, history.agents)
-        # One run cannot show that links which change were not drawn at random.
+        # Links that change within a log's only run may have been drawn at random.
         is_random = self.own is not None and size[0] == 1 and bool(mixing.which.any())
         return replace(
             contents,
             network=network and renamed(network, history.agents),
             random_links=is_random or not mixing.is_shared,
-        ), sure
+        ), trusted
 
     @cached_property
     def _matrix(self) -> Array:
@@ -137,9 +138,11 @@ class GivenWeights:
         """Return the node that each label names, or None unless the labels name all nodes."""
         order = places_among(self.labels, network.graph.names)
         # Labels that count up may only be a program's own numbering of the columns.
-        is_own = sorted_order(self.labels) == list(range(len(order)))
-        is_own &= all(map(str.isdecimal, self.labels))
-        return order if sorted(order) == list(range(network.agents)) and not is_own else None
+        only_counts_up = sorted_order(self.labels) == list(range(len(order)))
+        only_counts_up &= all(map(str.isdecimal, self.labels))
+        return (
+            order if sorted(order) == list(range(network.agents)) and not only_counts_up else None
+        )
 
     def _of_network(self, size: Size) -> Mixing:
         if self.build is None:
@@ -206,7 +209,7 @@ def _stacked(
 
 
 def is_a_guess(campaign: Campaign, network: Network | None) -> bool:
-    """Whether the weights only come from a rule, with no named defense to check them."""
+    """Whether the weights come from a rule and not a file, and no named defense checks them."""
     return network is not None and network.own_weights is None and not campaign.names_defense
 
 
@@ -222,8 +225,8 @@ def mixing_of(network: Network, rounds: int) -> Mixing | None:
 def network_of(place: str, mixing: Mixing, names: tuple[str, ...]) -> Network | None:
     """Build a Network from the log's weights, on which a defense's code can be run.
 
-    Returns None if the runs differ in their weights, if W is not exactly stochastic, or if its
-    schedule is too large.
+    Returns None if the runs differ in their weights, if W is not exactly stochastic, or if W
+    changes by round and all its matrices would take too much memory.
     """
     if not mixing.is_shared or min(mixing.sum_errors) > 1e-9:
         return None

@@ -1,4 +1,4 @@
-"""The base class of the three kinds of log."""
+"""The base class of the three kinds of log: History, MessageLog and PacketLog."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from ..digits import Digits
 
 @dataclass(frozen=True, eq=False)
 class Playback(ABC):
-    """A log in memory, from which the Transcript of any of its runs can be made.
+    """A log in memory, from which the Transcript, all that was sent, of any run can be made.
 
     `trials` names the runs. `first_round` is the number that the file gives to the first round.
     `width` is the length of the secrets, and `digits` is the precision of the messages.
@@ -36,7 +36,7 @@ class Playback(ABC):
     @property
     @abstractmethod
     def numbers(self) -> int:
-        """How many numbers one run's Transcript holds, or 0 if the network's size tells that."""
+        """How many numbers one run holds, or 0 to have that estimated from the network's size."""
 
     @property
     def has_residuals(self) -> bool:

@@ -22,9 +22,9 @@ class History(Playback):
     """A log of what each agent broadcast in each round.
 
     Each of `channels` has shape (runs, rounds, agents, width), and the first is the agents' state.
-    `mixing` gives the links, and if `weighted` is set, their true weights. With `as_push_sum`, a
-    single channel is played back as push-sum's messages, on which the built-in attacks are
-    strongest.
+    `mixing` gives the matrices W. Unless `weighted` is set, only their links are known. With
+    `as_push_sum`, a single channel is given to the attacks as push-sum's messages, on which the
+    built-in attacks are strongest.
     """
 
     channels: dict[str, Floats]
@@ -85,14 +85,15 @@ class History(Playback):
     def between(self, start: int, stop: int) -> Self:
         """Return the rounds from `start` up to `stop`, with the matrices of the first rounds.
 
-        The matrices are not shifted, because a starting state that was never sent was not mixed.
+        This drops a saved starting state. No W was applied to that, so the first W belongs to the
+        round after it.
         """
         channels = {name: values[:, start:stop] for name, values in self.channels.items()}
         mixing = replace(self.mixing, which=self.mixing.which[:, : stop - start])
         return replace(self, rounds=stop - start, channels=channels, mixing=mixing)
 
     def around(self, runs: Ints, targets: Ints) -> MessageLog:
-        """Return only the messages to each run's target, including its self-messages."""
+        """Return only the messages to each run's target, including the share that it keeps."""
         return self._messages(runs, targets[:, None], self.rounds)
 
     def travelled(self, runs: Ints, rounds: int) -> Travelled:
@@ -128,12 +129,12 @@ class History(Playback):
         keys = place // wanted.shape[2] * agents + sender
         order = np.argsort(keys, kind="stable")
         fresh = np.diff(keys[order], prepend=-1) > 0
-        trial, now, holder = np.unravel_index(keys[order][fresh], (len(runs), rounds, agents))
+        trial, now, state_sender = np.unravel_index(keys[order][fresh], (len(runs), rounds, agents))
         states = States(
             trial=trial,
             round=now,
-            sender=holder,
-            values=self.states[runs[trial], now, holder],
+            sender=state_sender,
+            values=self.states[runs[trial], now, state_sender],
             length=np.full(len(trial), self.width),
             row=np.zeros(len(trial), np.int64),
         )

@@ -1,4 +1,4 @@
-"""A log of push-sum's messages, with each state held once."""
+"""A log of push-sum's messages: each sender's state once, and the weight of each link."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -29,7 +29,7 @@ class States(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class Deliveries(ParallelArrays):
-    """Who received which share of which state, ordered by state. Self-messages are included."""
+    """Who received which share of which state, ordered by state. Kept shares are included."""
 
     state: Ints
     receiver: Ints
@@ -54,11 +54,11 @@ class MessageLog(Playback):
         return True
 
     def when(self, trial: int, now: int) -> str:
-        """Name a trial and a round for a message, as the file numbers them."""
+        """Name a trial and a round as the file numbers them, for use in an error."""
         return f"trial {self.trials[trial]}, round {now + self.first_round}"
 
     def place(self, state: int, component: int | None = None) -> str:
-        """Name the row, trial, round and agent of a state, for a message."""
+        """Name the row, trial, round and agent of a state, for use in an error."""
         states = self.states
         row = f", row {states.row[state]}" if states.row[state] else ""
         word = "column " if row else ""
@@ -123,13 +123,13 @@ class MessageLog(Playback):
             return np.asarray(matrix @ values).reshape(*own.shape, self.width)
 
         sent, received = states.values[own], mix(inflow.weight, states.values)
-        sizes, shares = np.abs(states.values), np.abs(inflow.weight)
-        # The recorded program added its terms in an order of its own, perhaps as differences from
-        # its own state, and each addition rounded.
+        magnitudes, shares = np.abs(states.values), np.abs(inflow.weight)
+        # The logged program may have added the inflow in any order, perhaps as differences from its
+        # own state, so allow for a rounding in each addition.
         terms = np.bincount(slot, minlength=own.size).reshape(*own.shape, 1)
-        error = (terms + 2) * digits.epsilon / 2 * (mix(shares, sizes) + np.abs(sent))
-        error += mix(shares, digits.error(sizes)) + mix(inflow.weight_error, sizes)
-        # Without an injection the next message is this mix again, and is printed as coarsely.
+        error = (terms + 2) * digits.epsilon / 2 * (mix(shares, magnitudes) + np.abs(sent))
+        error += mix(shares, digits.error(magnitudes)) + mix(inflow.weight_error, magnitudes)
+        # If nothing is injected, the next message is this inflow, rounded to the log's digits.
         error += digits.error(np.abs(received) + error)
         return Transcript(
             targets=targets,
@@ -145,10 +145,7 @@ class MessageLog(Playback):
         )
 
     def _traffic(self) -> Traffic:
-        """Return all agents' messages.
-
-        A state that the log lacks is 0, and no packet carries it.
-        """
+        """Return all agents' messages. A state that the log lacks is 0, and is on no link."""
         states, links = self.states, self.links[~self.self_messages()]
         shape = (len(self.trials), self.rounds, len(self.agents))
         messages, lengths = np.zeros((*shape, self.width)), np.zeros(shape, np.int64)

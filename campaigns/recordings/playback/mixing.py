@@ -14,7 +14,7 @@ from ....metrics.arrays import Floats, Ints
 from ...readers.graphs.weights import Entries
 from ..digits import DOUBLE
 
-# A program may reach W x by another route, such as x - h L x or a power of W.
+# A weight's default relative error. A program may round W x differently, as in x - h L x.
 _ARITHMETIC = 16 * DOUBLE
 
 
@@ -45,7 +45,7 @@ class Mixing:
 
     @classmethod
     def scheduled(cls, cycle: Sequence[Links], rounds: int) -> Self:
-        """Build from links that are the same in every trial, and repeat after `cycle`."""
+        """Build from a `cycle` of rounds that repeats, and is the same in every trial."""
         everyone, parts = np.arange(cycle[0].kept.shape[1]), []
         for number, links in enumerate(cycle):
             ends = [np.concatenate([end, everyone]) for end in (links.senders, links.receivers[0])]
@@ -136,13 +136,18 @@ class Mixing:
                 wanted = column[:, None] * self.agents + np.arange(self.agents)
                 place, sender, weight = self.rows(wanted.ravel())
                 run, receiver = np.divmod(place, self.agents)
-                apart = sender != receiver
-                links = padded_links(run[apart], sender[apart], receiver[apart], len(column))
+                between_agents = sender != receiver
+                links = padded_links(
+                    run[between_agents],
+                    sender[between_agents],
+                    receiver[between_agents],
+                    len(column),
+                )
                 if weighted:
                     weights = np.zeros(links.up.shape)
-                    weights[links.up] = weight[apart]
+                    weights[links.up] = weight[between_agents]
                     links = replace(
-                        links, weights=weights, kept=weight[~apart].reshape(wanted.shape)
+                        links, weights=weights, kept=weight[~between_agents].reshape(wanted.shape)
                     )
                 found[column.tobytes()] = links
         return tuple(found[column.tobytes()] for column in numbers.T)

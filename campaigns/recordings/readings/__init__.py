@@ -1,1 +1,1 @@
-"""Inferring from a log's numbers which weights it used, and at what point it saved each round."""
+"""Inferring from a log's numbers which weights it used, and when in a round it was saved."""

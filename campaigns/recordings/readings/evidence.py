@@ -1,10 +1,11 @@
-"""Statistical tests that tell apart the possible readings of a history.
+"""Statistical tests that tell apart the possible readings of a log of states.
 
-S is the secrets and W the weights. A test returns None if it cannot tell.
+A reading says which matrix W was used, and whether the states were saved before or after the mix x
+<- W x. S is the secrets. A test returns None if it cannot tell.
 
 The tests rest on one fact. Under the right reading, a state minus the mix of the previous states is
 what that agent injected, and this does not depend on the other agents' secrets. It may depend on
-their noise, so the correlation of the noise confirms no reading.
+their noise, so correlated noise rules out no reading.
 """
 
 from dataclasses import replace
@@ -19,16 +20,17 @@ from ..playback.mixing import Mixing
 
 # A reading is ruled out if its p-value is below the first level, and its rival's above the second.
 _RULED_OUT, _PASSES = 1e-6, 1e-3
-# The tolerance for slightly wrong weights, as a share of the slope on an agent's own secret.
+# To allow for slightly wrong weights, `_by_slopes` ignores this share of the regression's slope on
+# S.
 _SLACK = 0.1
-# Agents' noise counts as dependent above the first number of standard errors, and as independent
-# below the second.
+# The agents' noise counts as dependent if `_dependence` is above the first number, and as
+# independent if it is below the second.
 _DEPENDENT, _INDEPENDENT = 20, 4.5
 # Two mean squares differ if their ratio is at least _LEAST_RATIO, and an F test at the level
 # _RATIO_RISK agrees. One is far smaller if the ratio is at least _NEARER.
 _LEAST_RATIO, _RATIO_RISK, _NEARER = 1.2, 1e-4, 50
-# Noise that W cancels may leave a rounding error of this share of the secrets.
-_TRACE = 1e-6
+# Where W cancels large noise, a rounding error of this size relative to the secrets may remain.
+_LEFTOVER_ROUNDING = 1e-6
 _MOST_AGENTS = 200
 _DENSE_NUMBERS = 2**21
 
@@ -52,8 +54,8 @@ def misfits(history: History, secrets: Floats) -> Floats:
     for after_mixing in (False, True):
         injected = injections(history, secrets, runs, after_mixing)
         squares.append([(part**2).mean(axis=(0, 2, 3)) for part in (injected, injected.cumsum(1))])
-    floor = (rounding_of(history, history.states[runs]) ** 2).mean() + 1e-300
-    return np.asarray(np.array(squares) + floor)
+    rounding = (rounding_of(history, history.states[runs]) ** 2).mean() + 1e-300
+    return np.asarray(np.array(squares) + rounding)
 
 
 def _is_clearly_less(one: Floats, other: Floats, history: History) -> bool | None:
@@ -74,8 +76,8 @@ def _ratio_by_chance(history: History) -> float:
 
 def is_past_first_mix(history: History, secrets: Floats) -> bool | None:
     """Whether the first saved states have already been multiplied by W."""
-    # If W varies, the two answers pair later rounds with different matrices, so only round 1 is
-    # comparable.
+    # If W varies, "before mixing" and "after mixing" pair later rounds with different matrices, so
+    # the regression uses only round 1.
     is_fixed, first = not history.mixing.which.any(), history.between(0, 1)
     for part in (first, history)[: 1 + is_fixed]:
         if (answer := _by_slopes(part, secrets)) is not None:
@@ -84,7 +86,7 @@ def is_past_first_mix(history: History, secrets: Floats) -> bool | None:
     has_later = not is_fixed and history.rounds > 1
     if has_later and (answer := _is_clearly_less(after[0, 1:], before[0, 1:], history)) is not None:
         return answer
-    # A few numbers give no slope, but they may lie very near to S, or to W S.
+    # A small log is too little for a regression, but its states may lie very near to S, or to W S.
     runs, margin = next(first.parts()), max(_NEARER, _ratio_by_chance(history))
     spread = mix_of(first, runs, secrets[runs, None]).var(axis=2).mean()
     least, most = np.sort([before[1], after[1]], axis=0)
@@ -96,8 +98,9 @@ def is_past_first_mix(history: History, secrets: Floats) -> bool | None:
 def _by_slopes(history: History, secrets: Floats) -> bool | None:
     """Whether the first states hold W S, rather than S.
 
-    They are regressed on S and on W S - S: the second slope is 0 for S, and equals the first for
-    W S. Where noise hides that, the running sums of the residuals serve, in which it may cancel.
+    The states are regressed on S and on W S - S. If they hold S, the second slope is 0. If they
+    hold W S, the two slopes are equal. If noise hides the answer, the later residuals are added
+    round by round, since the noise may cancel in their sum.
     """
     runs = next(history.parts())
     sums = secrets[runs, None] + injections(history, secrets, runs, False).cumsum(axis=1)
@@ -105,16 +108,19 @@ def _by_slopes(history: History, secrets: Floats) -> bool | None:
     slopes, _, rank, _ = np.linalg.lstsq(design, found)
     if rank < 2 or (freedom := len(design) - len(runs) * history.width - 2) < 1:
         return None
-    left = found - design @ slopes
-    floor = float(rounding_of(history, history.states[runs]).mean()) + 1e-300
-    # What is 0 if the states hold S, and what is 0 if they hold W S.
+    unexplained = found - design @ slopes
+    rounding = float(rounding_of(history, history.states[runs]).mean()) + 1e-300
+    # The first combination of the slopes is 0 if the states hold S, and the second if they hold W
+    # S.
     contrasts = np.array([[0.0, 1.0], [-1.0, 1.0]])
-    shares = contrasts @ np.linalg.pinv(design)
-    spread = np.sqrt((left**2).sum(axis=0) / freedom) + floor
-    # Some of a run's agents may still share noise, so the errors are also clustered by run.
-    by_run = shares.reshape(2, len(runs), 1, -1) @ left.reshape(len(runs), -1, history.rounds)
+    influence = contrasts @ np.linalg.pinv(design)
+    spread = np.sqrt((unexplained**2).sum(axis=0) / freedom) + rounding
+    # The agents of a run may share noise, so also take standard errors that are clustered by run.
+    by_run = influence.reshape(2, len(runs), 1, -1) @ unexplained.reshape(
+        len(runs), -1, history.rounds
+    )
     errors = np.maximum(
-        np.linalg.norm(shares, axis=1)[:, None] * spread, np.linalg.norm(by_run[:, :, 0], axis=1)
+        np.linalg.norm(influence, axis=1)[:, None] * spread, np.linalg.norm(by_run[:, :, 0], axis=1)
     )
     scores = (np.abs(contrasts @ slopes) - _SLACK * np.abs(slopes[0])) / errors
     ruled_out, passes = -special.stdtrit(freedom, [_RULED_OUT, _PASSES])
@@ -135,7 +141,7 @@ def _own_and_step(history: History, secrets: Floats, runs: Ints) -> Floats:
 def _within_runs(values: Floats) -> Floats:
     """Flatten (runs, columns, agents, width) to a table, after subtracting each run's mean.
 
-    That takes out any noise which they all share, and which would pass for many independent draws.
+    That removes noise common to a run's agents, which would pass for many independent draws.
     """
     centred = values - values.mean(axis=2, keepdims=True)
     return np.asarray(centred.swapaxes(0, 1).reshape(values.shape[1], -1).T)
@@ -154,15 +160,15 @@ def lies_in_range(history: History, secrets: Floats) -> bool | None:
     outside, of_secrets = (
         float(np.abs(matrices @ (inverses @ one) - one).max()) for one in (first, secrets[runs])
     )
-    # With large noise, the secrets may be below the rounding error. And where W cancels such noise,
-    # rounding error remains.
+    # The test can say yes only if the secrets lie clearly outside the range. It says no only if the
+    # states lie farther outside than rounding explains.
     if outside <= rounding < of_secrets / 10:
         return True
-    return False if outside > max(10 * rounding, _TRACE * of_secrets) else None
+    return False if outside > max(10 * rounding, _LEFTOVER_ROUNDING * of_secrets) else None
 
 
 def has_independent_noise(history: History, secrets: Floats) -> bool:
-    """Whether the agents' noise is independent as it was saved, and not once mixing is undone."""
+    """Whether the agents' noise is independent as saved, but dependent after W is inverted."""
     if (found := _first_matrices(history)) is None:
         return False
     runs, _, inverses = found
@@ -187,9 +193,12 @@ def _first_matrices(history: History) -> tuple[Ints, Floats, Floats] | None:
 def _dependence(states: Floats, design: Floats) -> float:
     """Regress the states on `design`, and score the agents' dependence in standard errors."""
     centred, agents = states.ravel() - states.mean(), states.shape[1]
-    left = (centred - design @ np.linalg.lstsq(design, centred)[0]).reshape(states.shape)
-    left = left.swapaxes(1, 2).reshape(-1, agents) / (np.abs(left).max() + 1e-300)
-    # Each of these has the mean 1 if the two agents are independent, whatever their variances.
-    squares = (left.T @ left) ** 2 / ((left**2).T @ left**2 + 1e-300)
+    unexplained = (centred - design @ np.linalg.lstsq(design, centred)[0]).reshape(states.shape)
+    unexplained = unexplained.swapaxes(1, 2).reshape(-1, agents) / (
+        np.abs(unexplained).max() + 1e-300
+    )
+    # Each entry is a squared, normalised correlation of two agents. Its mean is 1 if they are
+    # independent, whatever their variances.
+    squares = (unexplained.T @ unexplained) ** 2 / ((unexplained**2).T @ unexplained**2 + 1e-300)
     pairs = squares[np.triu_indices(agents, 1)]
     return float((pairs - 1).sum() / np.sqrt(2 * len(pairs)))

@@ -1,8 +1,8 @@
-"""Working out at what point in a round a history was saved, and from that what was sent.
+"""Working out whether a log's states were saved before or after the mix x <- W x.
 
-Attacking a starting state that was never sent would show a false leak. Attacking states that were
-already mixed would show false privacy. So the three readings in `Timing` are tested against the
-states, and if more than one remains, the log is attacked under each.
+What was sent follows from that. Attacking a starting state that was never sent would show a false
+leak. Attacking states that were already mixed would show false privacy. So the three readings in
+`Timing` are tested against the states. If more than one remains, the log is attacked under each.
 """
 
 from dataclasses import replace
@@ -32,9 +32,9 @@ _IF_UNSENT = (
 
 
 class Timing(Enum):
-    """What the first saved states are, apart from a round that equals the secrets S.
+    """What the first saved states are, after any round that just equals the secrets.
 
-    In the formulas, n is the noise.
+    In the formulas, S is the secrets and n is the noise.
     """
 
     # S + n, the first messages.
@@ -51,7 +51,7 @@ _ALLOWED = {None: set(Timing), True: {Timing.MIXED}, False: {Timing.SENT, Timing
 def as_sent(
     contents: Contents, keys: Recording, checked_later: bool, sure: bool, is_table: bool = False
 ) -> Contents:
-    """Return the contents with the history changed to the messages that were really sent.
+    """Return the contents with the saved states replaced by the messages that were really sent.
 
     `checked_later` means that a defense's code will be compared with the result, so doubts need not
     be settled here. `is_table` means that the log lists what travelled, so even a first round that
@@ -70,23 +70,23 @@ def as_sent(
         return contents
     rest = history.between(1, history.rounds) if has_start else history
     if secrets is None or not rest.has_residuals:
-        shown = set(Timing)
+        possible = set(Timing)
     elif begins_with_mix(rest, secrets, must_move=not has_start):
         return _after_bare_secrets(contents, keys, secrets, has_start, checked_later)
     else:
-        shown = _shown(rest, secrets)
+        possible = _possible_timings(rest, secrets)
 
-    left = shown & _ALLOWED[keys.after_mixing]
-    if not left:
-        left = _ALLOWED[keys.after_mixing]
+    remaining = possible & _ALLOWED[keys.after_mixing]
+    if not remaining:
+        remaining = _ALLOWED[keys.after_mixing]
         against = "The states speak against recording.after_mixing."
         contents.cautions.extend([] if checked_later else [against])
-    if has_start and not said_unsent and left != {Timing.MIXED}:
+    if has_start and not said_unsent and remaining != {Timing.MIXED}:
         can_tell = sure and rest.has_residuals and len(history.channels) == 1 and not checked_later
-        return _with_start_sent(contents, shown == {Timing.SECOND}, must_ask=can_tell)
-    if left == {Timing.SECOND}:
+        return _with_start_sent(contents, possible == {Timing.SECOND}, must_ask=can_tell)
+    if remaining == {Timing.SECOND}:
         return _after_a_lost_round(contents, keys, has_start, checked_later)
-    if left >= {Timing.SENT, Timing.MIXED}:
+    if remaining >= {Timing.SENT, Timing.MIXED}:
         unknown = "" if history.weighted else ", as its weights are not known"
         doubt = f"The log does not show whether it was saved before or after mixing{unknown}."
         if said_unsent and not history.weighted:
@@ -95,7 +95,7 @@ def as_sent(
             contents.open_keys["after_mixing"] = Ambiguity(
                 {"after_mixing": False}, True, doubt, _SAY_WHEN
             )
-    elif left == {Timing.MIXED, Timing.SECOND} and not said_unsent:
+    elif remaining == {Timing.MIXED, Timing.SECOND} and not said_unsent:
         doubt = "The first states hold the neighbours' secrets, which may have been sent unmasked."
         doubt += " If so, the log lacks that round."
         if checked_later:
@@ -107,7 +107,7 @@ def as_sent(
     contents.notes.extend(
         ["The first saved round is the starting state, which was never sent."] * has_start
     )
-    if Timing.SENT in left:
+    if Timing.SENT in remaining:
         return replace(contents, playback=rest)
     return _undone(replace(contents, playback=rest), keys, _unmixed(rest))
 
@@ -121,22 +121,23 @@ def begins_with_mix(history: History, secrets: Floats, must_move: bool = True) -
     return bool(moved and (np.abs(first - mix_of(history, runs, start)) <= rounding).all())
 
 
-def _shown(history: History, secrets: Floats) -> set[Timing]:
+def _possible_timings(history: History, secrets: Floats) -> set[Timing]:
     """Return the readings that the states do not rule out."""
     if (is_past := is_past_first_mix(history, secrets)) is False:
         return {Timing.SENT}
     first = history.between(0, 1)
     in_range = lies_in_range(first, secrets)
-    # A protocol may correlate its noise in any way. So this test is used only to choose the reading
-    # in which the secrets themselves were sent, where a mistake cannot hide a leak.
+    # Independent noise proves nothing, as a protocol may correlate its noise in any way. So it is
+    # used only in favour of SECOND. That reading says the secrets were sent, so a mistake cannot
+    # hide a leak.
     if is_past and in_range is None and has_independent_noise(first, secrets):
         return {Timing.SECOND}
     return _ALLOWED[in_range] - {Timing.SENT} if is_past else _ALLOWED[in_range]
 
 
-def _with_start_sent(contents: Contents, is_shown: bool, must_ask: bool) -> Contents:
+def _with_start_sent(contents: Contents, is_proved: bool, must_ask: bool) -> Contents:
     found = f"The first round of {contents.playback.name} is the secrets themselves"
-    if is_shown:
+    if is_proved:
         contents.notes.append(
             f"{found}, and the second is their mix with noise, so they were sent."
         )
@@ -156,7 +157,7 @@ def _after_a_lost_round(
     contents: Contents, keys: Recording, has_start: bool, checked_later: bool
 ) -> Contents:
     if has_start:
-        return _with_start_sent(contents, is_shown=True, must_ask=False)
+        return _with_start_sent(contents, is_proved=True, must_ask=False)
     found = "The first states are the mix of the unmasked secrets, with noise added after mixing"
     if checked_later or keys.after_mixing is False:
         contents.cautions.append(f"{found}, so the log may lack a round. {_LOG_THE_START}")
@@ -168,7 +169,7 @@ def _after_a_lost_round(
 def _after_bare_secrets(
     contents: Contents, keys: Recording, secrets: Floats, has_start: bool, checked_later: bool
 ) -> Contents:
-    """Handle a log whose first mix is exactly W S, so that the secrets were sent unmasked."""
+    """Handle a log whose first mix is exactly W S: its secrets were sent unmasked."""
     history = contents.history
     if has_start:
         said = "The second round is exactly the mix of the first, so the secrets were sent."

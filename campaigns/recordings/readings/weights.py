@@ -17,19 +17,20 @@ from .evidence import fits_better, misfits
 
 _MOST_AGENTS_FITTED = 400
 _FITTED_ROUNDS = 8
-# Weights that are known no better than this are worked out from the states, where that can be done.
+# Weights with a larger relative error than this are fitted to the states, where that can be done.
 COARSE = 1e-6
-# Residuals that add up to the secrets within this share of their spread confirm the weights.
+# The weights are confirmed if the residuals add up to the secrets, to within this share of the
+# secrets' spread.
 _CONFIRMING = 1e-3
 
 
 def in_node_order(contents: Contents, nodes: tuple[str, ...], stated: str | None) -> Contents:
-    """Match the history's agents to the network's `nodes`, in the file's order or sorted."""
+    """Match the log's agents to the network's `nodes`, in the file's order or sorted."""
     history, order = contents.history, sorted_order(nodes)
     by_name = history.mixing.reordered(order)
     is_sorted = stated == "sorted"
     if stated is None and not by_name.equals(history.mixing):
-        if (shown := _fits_better(contents, by_name)) is None:
+        if (fits_better_sorted := _fits_better(contents, by_name)) is None:
             contents.open_keys["node_order"] = Ambiguity(
                 {"node_order": "file"},
                 "sorted",
@@ -37,7 +38,7 @@ def in_node_order(contents: Contents, nodes: tuple[str, ...], stated: str | None
                 f"({listing(nodes, 4)}) or sorted.",
                 'Set recording.node_order to "file" or "sorted".',
             )
-        is_sorted = bool(shown)
+        is_sorted = bool(fits_better_sorted)
     if (names := tuple(nodes[place] for place in order) if is_sorted else nodes) != history.agents:
         contents.notes.append(
             f"The history's agents are named {listing(history.agents, 3)}. In that order, they are "
@@ -57,16 +58,16 @@ def oriented(contents: Contents, stated: bool | None) -> Contents:
     transposed = history.mixing.transposed()
     if not history.weighted or transposed.equals(history.mixing):
         return contents
-    shown = _fits_better(contents, transposed)
-    if shown and stated is None:
+    transpose_fits_better = _fits_better(contents, transposed)
+    if transpose_fits_better and stated is None:
         contents.notes.append("The states follow W turned round, as in x <- x W.")
         return replace(contents, playback=replace(history, mixing=transposed))
-    if shown:
+    if transpose_fits_better:
         contents.findings.append(
             f"{history.name}: W does not fit. {history.state_name} follows it better when it is "
             "turned round, so switch recording.transpose."
         )
-    elif shown is None and stated is None:
+    elif transpose_fits_better is None and stated is None:
         contents.open_keys["transpose"] = Ambiguity(
             {"transpose": False},
             True,
@@ -80,9 +81,8 @@ def oriented(contents: Contents, stated: bool | None) -> Contents:
 def with_checked_weights(contents: Contents, stated: bool, guessed: bool) -> tuple[Contents, bool]:
     """Check the weights against the states, and return whether they can be trusted.
 
-    Unless the user `stated` the weights, they are replaced by ones that the states follow exactly,
-    if there are such. Weights that were `guessed` from a rule are trusted only if the states
-    confirm them.
+    Unless the user `stated` the weights, they are replaced by any that the states follow exactly.
+    Weights that were `guessed` from the graph's links are trusted only if the states confirm them.
     """
     history = contents.history
     name, mixing = history.state_name, history.mixing
@@ -144,7 +144,7 @@ def _fits_better(contents: Contents, other: Mixing) -> bool | None:
 
 
 def _follows_its_weights(contents: Contents) -> bool:
-    """Whether some round is exactly the mix of the one before, or the noise cancels under them."""
+    """Whether some state is exactly W times the previous one, or the implied noise cancels."""
     history = contents.history
     runs = next(history.parts())
     # States that were saved after mixing follow the matrix of the next round.

@@ -70,7 +70,11 @@ class _Cluster:
         return sum(self._client.nthreads().values()) or 1
 
     def train(self, cell: int) -> Future[Any]:
-        """The attacks stay on the cluster. If training fails, so do the tasks that need them."""
+        """Train a cell's attacks, and return a future that ends when the training does.
+
+        Its result is Dask's own future, so the attacks stay on the cluster. If the training fails,
+        so do the tasks that need them.
+        """
         ended: Future[Any] = Future()
         training = self._client.submit(train_remotely, self._packed, cell, pure=False)
         training.add_done_callback(ended.set_result)
@@ -94,7 +98,7 @@ class _Cluster:
 
 
 def _close_quietly(client: "Client") -> None:
-    """Close the client. One that is looking for a lost scheduler would log a traceback."""
+    """Close the client without the traceback that it logs if its scheduler was lost."""
     from distributed.utils import silence_logging_cmgr
 
     with silence_logging_cmgr(logging.CRITICAL):

@@ -12,7 +12,7 @@ from ..tasks import CELLS_KEPT, Task, WitnessTask, cells_of, has_learners, needs
 from .remote import Done
 
 # This is called with a worker's library versions, before any result of that worker is stored.
-Record = Callable[[list[Versions]], None]
+RecordVersions = Callable[[list[Versions]], None]
 # The training of each cell's attacks, by the cell's number.
 Trainings = dict[int, Future[Any]]
 _IN_FLIGHT_PER_WORKER = 3
@@ -38,8 +38,12 @@ class WorkerPool(Protocol):
 class PoolDispatcher:
     """Does tasks on a pool. It submits only a few at a time, so memory does not grow."""
 
-    def __init__(self, pool: WorkerPool, plan: Plan, record: Record) -> None:
-        self._pool, self._record, self._shares_training = pool, record, has_learners(plan)
+    def __init__(self, pool: WorkerPool, plan: Plan, record_versions: RecordVersions) -> None:
+        self._pool, self._record, self._shares_training = (
+            pool,
+            record_versions,
+            has_learners(plan),
+        )
         self._trainings: Trainings = {}
 
     def size(self) -> int:
@@ -59,7 +63,7 @@ class PoolDispatcher:
         waiting: list[tuple[Task, Trainings]] = []
         ready: deque[tuple[Task, Trainings]] = deque()
 
-        def sort_out(task: Task, trainings: Trainings) -> None:
+        def enqueue(task: Task, trainings: Trainings) -> None:
             waits = any(training in running for training in trainings.values())
             (waiting if waits else ready).append((task, trainings))
 
@@ -71,19 +75,19 @@ class PoolDispatcher:
                     trained = {cell: training.result() for cell, training in trainings.items()}
                     running[self._pool.submit(next_task, trained)] = next_task
                 elif len(waiting) < _MOST_WAITING and (task := next(tasks, None)) is not None:
-                    sort_out(task, self._trainings_for(task, running))
+                    enqueue(task, self._trainings_for(task, running))
                 else:
                     break
             if not running:
                 return
             done, _ = wait(running, timeout=5, return_when=FIRST_COMPLETED)
-            # Results go out before any failure, so that no finished work is lost.
+            # Yield the results before raising any failure, so that no finished work is lost.
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 finished, outcome = running.pop(future), future.result()
                 if finished is None:
                     earlier, waiting = waiting, []
                     for entry in earlier:
-                        sort_out(*entry)
+                        enqueue(*entry)
                     continue
                 if not isinstance(finished, WitnessTask):
                     self._record([outcome.versions])

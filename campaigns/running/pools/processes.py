@@ -1,7 +1,7 @@
 """Workers that this run starts on this machine.
 
-ProcessPoolExecutor shares pipes among its workers, and waits for good if one dies while a large
-message is on its way. Here each has a pipe of its own, which its death closes.
+ProcessPoolExecutor shares pipes among its workers, and hangs if one dies while a large message is
+on its way. Here each worker has a pipe of its own, which closes when the worker dies.
 """
 
 import multiprocessing
@@ -46,7 +46,7 @@ def local_pool(packed: PackedPlan, count: int, prepare: Callable[[], None]) -> I
 def _spawned(pipes: Sequence[Connection]) -> Iterator[None]:
     """Start a fresh Python process to serve each pipe, and kill them when the context ends."""
     if sys.platform != "win32":
-        # Otherwise the first worker would start this, which lets interrupts through again.
+        # Starting this unblocks Ctrl-C, so do not leave it to the first worker.
         resource_tracker.ensure_running()
     context = multiprocessing.get_context("spawn")
     with ExitStack() as ending:

@@ -29,13 +29,13 @@ _TOKEN = uuid.uuid4().hex
 
 
 def _this_process() -> str:
-    """A name that no other process has, on any machine. A fork copies the token, not the number."""
+    """Return a name unique to this process. A fork copies the token, so the pid is added."""
     return f"{_TOKEN}-{os.getpid()}"
 
 
 @dataclass(frozen=True, eq=False)
 class PackedPlan:
-    """A pickled plan, with the plug-in files that a worker must load before unpickling it."""
+    """A campaign's pickled Plan, and the plug-in files that a worker must load to unpickle it."""
 
     origin: str
     engine: int
@@ -112,7 +112,7 @@ def _answers_of_plugins(cell: Cell, attacks: Attacks) -> list[Digest]:
 
 
 class _Runners(threading.local):
-    """Each thread's TaskRunner for each plan. It is freed with the plan, as clusters live on."""
+    """Each thread's TaskRunner for each plan. Weak keys free it, as a cluster outlives a run."""
 
     def __init__(self) -> None:
         self.of = WeakKeyDictionary[PackedPlan, tuple[TaskRunner, Versions]]()
