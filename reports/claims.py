@@ -169,8 +169,9 @@ def source(claim: Bracket) -> str:
 
 
 def is_chosen(study: Study, claim: Bracket) -> bool:
-    """Whether the campaign states this bound, and has claims on its quantity for other defenses."""
-    alike = (c for c in study.claims if (c.source, c.quantity) == (CAMPAIGN, claim.quantity))
+    """Whether the campaign states this bound, and states the same one for another defense."""
+    stated = CAMPAIGN, claim.quantity, claim.bound
+    alike = (c for c in study.claims if (c.source, c.quantity, c.bound) == stated)
     return claim.source == CAMPAIGN and any(other.defense != claim.defense for other in alike)
 
 

@@ -225,7 +225,8 @@ def _guessing(study: Study, rows: list[Scored]) -> str:
         _share(study, control)
         for row in rows
         if (control := study.control(row)) and control.attack != row.attack
-        if control.lower > (control.bound or 1) or control.estimate > row.estimate / 2
+        if (control.bound is not None and control.lower > control.bound)
+        or control.estimate > row.estimate / 2
     ]
     return f" Blind guessing alone recovered {', and '.join(shares)}." if shares else ""
 

@@ -93,7 +93,9 @@ class Registry:
             and ("name" in vars(value) or "name" in _keys_of(value))
         ]
         if not found:
-            raise InputError(f"{path}: it defines no Adversary or Defense with a `name`.")
+            raise InputError(
+                f"{path}: it defines no Adversary, Defense, Observation or Metric with a `name`."
+            )
         self.files.append(file)
         self.given += found
         for plugin in found:
@@ -144,7 +146,9 @@ def about(model: type) -> str:
 
 
 def _complaint(plugin: Any) -> str | None:
-    no_plugin = "a plug-in is a subclass of Adversary or Defense with a `name`."
+    no_plugin = (
+        "a plug-in is a subclass of Adversary, Defense, Observation or Metric with a `name`."
+    )
     if isinstance(plugin, Extension):
         return "give the class, not an instance. Its keys go in the campaign."
     if not _is_plugin(plugin):

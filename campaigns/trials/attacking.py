@@ -185,7 +185,7 @@ def _checked(estimate: Estimate, view: View) -> Estimate:
     if not isinstance(estimate, Estimate):
         raise TypeError(f"attack returned {type(estimate).__name__}, not an Estimate")
     if estimate.values is None and estimate.size is None and estimate.slopes is None:
-        raise ValueError("its Estimate has neither values nor size")
+        raise ValueError("its Estimate has neither values nor size nor slopes")
     if (estimate.points is None) != (estimate.slopes is None):
         raise ValueError("its Estimate needs both points and slopes, or neither")
     guesses = np.shape(() if estimate.slopes is None else estimate.slopes)[-1]

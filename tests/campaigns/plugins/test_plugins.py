@@ -72,7 +72,7 @@ def test_a_plugin_that_raises_exits_3_with_its_name_and_keeps_finished_work(tmp_
 @pytest.mark.parametrize(
     ("source", "status", "message"),
     [
-        ("x = 1", 2, "defines no Adversary or Defense"),
+        ("x = 1", 2, "defines no Adversary, Defense, Observation or Metric"),
         ("def broken(:", 3, "SyntaxError"),
         (
             "from leaklab.adversaries import *\nclass A(Adversary): name = 'a'; n = 1",
