@@ -54,10 +54,11 @@ class Overheard:
         """
         trials = len(self.transmissions[0].values)
         found = {(one.round, one.channel): one.values for one in self}
-        blocks = []
+        blocks, nothing = [], np.empty((trials, 0, 0))
         for place, shape in (self.layout if layout is None else layout).items():
-            values = found.get(place, np.empty((trials, 0, 0)))[:, : shape[0], : shape[1]]
+            values = found.get(place, nothing)
             if values.shape[1:] != shape:
+                values = values[:, : shape[0], : shape[1]]
                 missing = [(0, 0), (0, shape[0] - values.shape[1]), (0, shape[1] - values.shape[2])]
                 values = np.pad(values, missing, constant_values=np.nan)
             blocks.append(values.reshape(trials, -1))

@@ -15,7 +15,8 @@ from .grammar import make_parser
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 _WITH_WORKERS = "audit", "calibrate", "compare", "run", "tune"
-_MIDDLE_COLLECTIONS_PER_FULL_ONE = 200
+# Python collects its three generations of garbage at 700, 10 and 10.
+_GARBAGE_THRESHOLDS = 5000, 10, 30
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -53,8 +54,7 @@ def _tune_own_process() -> None:
     The libraries make about a million objects that live to the end. Searching them for garbage,
     during the run and again at the exit, would take a tenth of a short run's time.
     """
-    young, middle, _ = gc.get_threshold()
-    gc.set_threshold(young, middle, _MIDDLE_COLLECTIONS_PER_FULL_ONE)
+    gc.set_threshold(*_GARBAGE_THRESHOLDS)
     atexit.register(gc.freeze)
     # leaklab uses one BLAS thread. Further ones would waste CPU time, and make forking unsafe.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -32,10 +32,19 @@ def find_rules(terms: Floats, secrets: Floats, summaries: int, best_heard: Bools
     fitting = np.arange(len(secrets)) < len(secrets) // 2
     nothing = np.zeros(terms.shape[1])
     candidates = [nothing, *np.eye(terms.shape[1])[: summaries + 1]]
+    tried: set[tuple[bytes, bytes]] = set()
+
+    def refit(examples: Bools, start: Floats) -> list[Floats]:
+        """Return the rule that is found from `start`, or none if that search was made before."""
+        if (search := (examples.tobytes(), start.tobytes())) in tried:
+            return []
+        tried.add(search)
+        return [_sharpen(terms[examples], secrets[examples], start)]
+
     for examples in (best_heard & fitting, fitting):
         if examples.any():
             start = _step(terms[examples], secrets[examples], np.ones(examples.sum()))
-            candidates += [start, _sharpen(terms[examples], secrets[examples], start)]
+            candidates += [start, *refit(examples, start)]
     digits_by_rule = [digits(terms @ rule - secrets) for rule in candidates]
 
     rules: list[Floats] = []
@@ -44,8 +53,9 @@ def find_rules(terms: Floats, secrets: Floats, summaries: int, best_heard: Bools
         unsolved = fitting & (reached < _MOST_DIGITS - 2)
         if unsolved.any():
             for start in [candidates[int(_gains(digits_by_rule, reached).argmax())], *rules[:1]]:
-                candidates.append(_sharpen(terms[unsolved], secrets[unsolved], start))
-                digits_by_rule.append(digits(terms @ candidates[-1] - secrets))
+                for rule in refit(unsolved, start):
+                    candidates.append(rule)
+                    digits_by_rule.append(digits(terms @ rule - secrets))
         gains = _gains(digits_by_rule, reached)
         # Of rules that are about equally good take the first, which is the simplest.
         best = int(np.argmax(gains >= 0.99 * gains.max()))

@@ -6,6 +6,7 @@ the command line forks a template before it loads any plug-in, and the workers a
 """
 
 import atexit
+import gc
 import multiprocessing
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -86,6 +87,8 @@ def _obey(control: Connection, other_end: Connection, at_once: Callable[[], None
             prepare, serve, count, sys.path[:] = control.recv()
             pipes = [Connection(reduction.recv_handle(control)) for _ in range(count)]
             prepare()
+            # The workers then leave these objects alone, and need no copies of their memory.
+            gc.freeze()
             workers = [context.Process(target=_work, args=(serve, one, pipes)) for one in pipes]
             try:
                 for worker, pipe in zip(workers, pipes, strict=True):
