@@ -22,10 +22,10 @@ class Estimate:
 
     `deviation` and `leverage`, both (trials,), are for a built-in attack that is provably the best.
     `deviation` is the standard deviation of a component's normal posterior, which limits every
-    other attack. `leverage` is how far the secrets must move, summed over all agents including the
-    target, if the target's is to move by 1 while the View stays the same under the same noise.
-    leaklab cannot check that a plug-in is the best attack, so it ignores these two fields of a
-    plug-in.
+    other attack. `leverage` is the l1 norm, over all agents, of a change in one component of the
+    secrets that moves the target's by 1 and leaves the View the same. The larger it is, the more an
+    adversary gains from knowing the range of uniform secrets. leaklab cannot check that a plug-in
+    is the best attack, so it ignores these two fields of a plug-in.
     """
 
     values: Floats | None = None
@@ -53,8 +53,9 @@ class Truth:
 class Rehearsal(Protocol):
     """The source of an attack's training examples.
 
-    It never gives a trial, or a row of a table of secrets, on which the attack is then scored. A
-    log or a small table may have fewer distinct examples than are asked for.
+    It never gives a trial on which the attack is later scored. If the secrets are read from a file,
+    it does not give the target's secret either. A log or a small file may have fewer distinct
+    examples than are asked for.
     """
 
     @property
@@ -90,8 +91,8 @@ class Adversary(BaseModel):
     #: Set this to get `view.messages`, which has each agent's message apart. It costs time and
     #: memory.
     reads_messages: ClassVar[bool] = False
-    #: Set this to get `view.overheard`, which has every number that was heard. The attack then
-    #: applies to any protocol.
+    #: Set this to get `view.overheard`, which has every number that was heard. Without it, the
+    #: attack runs only on protocols that send one state in each round and mix it.
     reads_overheard: ClassVar[bool] = False
     #: Set this to get `view.links`. If the links are random, a claim must allow this knowledge.
     knows_links: ClassVar[bool] = False

@@ -9,9 +9,9 @@ import numpy as np
 from ..defenses.transmissions import Layout, Transmission, layout_of
 from ..metrics.arrays import Floats
 
-# These channels hold what the adversary knows without its having been sent: the final average, a
-# coalition's own secrets, each agent's gain from private exchanges with the coalition, and the
-# target's total injections, where running sums give those away.
+# These channels hold what the adversary knows although it was no message. They are the final
+# average; a coalition's own secrets; the net amount that each agent was handed in private by the
+# coalition's members; and, under packet loss, the sum of what the target has injected so far.
 AVERAGE, SECRETS, EXCHANGED, TOTALS = "(average)", "(secrets)", "(exchanged)", "(totals)"
 
 

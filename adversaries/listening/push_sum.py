@@ -27,12 +27,15 @@ def _as_packets(travelled: Travelled, trials: int) -> Packets:
     before: tuple[Any, ...] = ()
     for now, links in enumerate(travelled.links):
         given = links.up, links.senders, links.receivers
+        # On a fixed network, every round has the packets of the one before.
         if not (before and all(map(np.array_equal, given, before))):
             before, shape = given, (trials, links.up.shape[1])
-            up, senders, receivers = (np.broadcast_to(part, shape) for part in given)
-            ends = np.nonzero(up)[0], senders[up], receivers[up]
-        when = np.full(len(ends[0]), now)
-        parts.append(Packets(*ends, np.full(len(when), np.nan), when, when))
+            used = np.nonzero(np.broadcast_to(links.up, shape))
+            sender, receiver = (
+                np.broadcast_to(end, shape)[used] for end in (links.senders, links.receivers)
+            )
+        when = np.full(len(sender), now)
+        parts.append(Packets(used[0], sender, receiver, np.full(len(when), np.nan), when, when))
     return Packets.join(parts)
 
 

@@ -1,4 +1,4 @@
-"""Guessing the Windows code page of text that is not UTF-8, often from only a few names."""
+"""Guessing the Windows code page of text that is not UTF-8, often from a few agents' names."""
 
 import re
 import unicodedata
@@ -18,7 +18,7 @@ _COMMON_BYTES = {
     "cp936": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
     "cp950": rb"[\xa1\xa4-\xc6].",
 }
-_LEAST_COMMON_SHARE = 2 / 3
+_SHARE_NEEDED = 2 / 3
 # A common Korean syllable, split into its letters: a first consonant that is not doubled, a vowel,
 # and perhaps one of the seven usual final consonants.
 _USUAL_SYLLABLE = re.compile(
@@ -43,14 +43,14 @@ def is_western(sample: bytes) -> bool:
 
 
 def other_code_page(sample: bytes) -> str | None:
-    """Guess a code page other than cp1252, or return None if none fits."""
+    """Guess the code page of text that does not look Western European, or return None."""
     from charset_normalizer import from_bytes
 
     # Try the East Asian code pages first, without charset_normalizer. It needs whole sentences to
     # tell them apart, and mistakes a short list of names for Korean.
     shares = {page: _common_share(sample, page) for page in _COMMON_BYTES}
     likeliest = max(shares, key=shares.__getitem__)
-    if shares[likeliest] >= _LEAST_COMMON_SHARE:
+    if shares[likeliest] >= _SHARE_NEEDED:
         return likeliest
     # Pass only the non-ASCII words, since digits and delimiters would count as garbled text.
     words = re.findall(rb"[A-Za-z\x80-\xff]+", sample)

@@ -27,7 +27,7 @@ FEWER_ROWS = "Keep fewer trials, or of messages only the rows from and to the ta
 Columns = dict[str, NDArray[Any]]
 
 
-def check_cells(place: object, cells: int) -> None:
+def check_size(place: object, cells: int) -> None:
     """Raise InputError if a table has more cells than the limit."""
     if cells > MOST_CELLS:
         raise InputError(
@@ -114,7 +114,7 @@ def _columns(
             )
     if not rows:
         raise InputError(f"{name} has no rows. Check that it was saved whole.")
-    check_cells(name, rows * len(columns))
+    check_size(name, rows * len(columns))
     return columns
 
 
@@ -134,7 +134,7 @@ def _plain(name: str, given: str, value: NDArray[Any], ragged: bool) -> NDArray[
             raise InputError(f"{name}: the cells of {given} must hold real numbers or names.")
         value = np.concatenate(cells) if cells else np.empty(0)
         if ragged and value.dtype.kind != "U":
-            check_cells(name, len(sizes) * int(sizes.max(initial=0)))
+            check_size(name, len(sizes) * int(sizes.max(initial=0)))
             padded = np.full((len(sizes), sizes.max(initial=1)), np.nan)
             padded[np.arange(padded.shape[1]) < sizes[:, None]] = value
             value = padded

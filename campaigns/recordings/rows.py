@@ -28,7 +28,7 @@ from ..readers.tables.table import (
     too_many_agents,
 )
 from ..readers.variables import Variables
-from .arrays import FEWER_ROWS, array_tables, check_cells
+from .arrays import FEWER_ROWS, array_tables, check_size
 
 _TRIAL = ("trialid", "run", "runid", "rep", "repetition", "experiment")
 _ROUTE_COLUMNS = ("trial", "round", "sender", "receiver")
@@ -226,7 +226,7 @@ def _tables(
     parts = file and array_tables(file, expected, vector)
     for table in parts or stream_table(path, expected, options, "recording"):
         entries += len(table) * len(table.columns)
-        check_cells(path, entries)
+        check_size(path, entries)
         yield table
 
 
@@ -244,7 +244,7 @@ def _check_parquet(path: Path) -> None:
     except (pa.ArrowException, OSError, ValueError):
         # `stream_table` will report what is wrong with the file.
         return
-    check_cells(path, metadata.num_rows * metadata.num_columns)
+    check_size(path, metadata.num_rows * metadata.num_columns)
 
 
 def _rounds(table: InputTable) -> Ints:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ...metrics.arrays import Floats, Ints
-from ..public.linear_map import Block, LinearMap, NoMap, with_copy
+from ..public.linear_map import Block, LinearMap, NoMap, add_block
 from .probing import NOT_LINEAR, UNIT, ProbedCode, TooLarge, fits
 
 _MOST_ENTRIES = 4 * 10**7
@@ -82,8 +82,8 @@ def _checked(
         raise TooLarge
     response = np.nan_to_num(np.concatenate(list(code.responses(groups, unit))), copy=False).T
     offsets, (inputs, found) = np.nan_to_num(code.offsets()), check_runs
-    predicted, sizes = np.tile(offsets, (2, len(inputs), 1))
-    sizes, input_sizes = np.abs(sizes), code.sizes_of(inputs)
+    predicted, magnitudes = np.tile(offsets, (2, len(inputs), 1))
+    magnitudes, input_magnitudes = np.abs(magnitudes), code.sizes_of(inputs)
     blocks: list[Block] = []
     for component in range(1 if components_of is None else code.width):
         if components_of is None:
@@ -96,12 +96,15 @@ def _checked(
         own = np.flatnonzero(np.isin(groups.positions, [component, _NO_COMPONENT]))
         matrix = response[np.ix_(places, groups.probes[own])]
         predicted[:, places] = offsets[places] + inputs[:, own] @ matrix.T
-        sizes[:, places] = np.abs(offsets[places]) + input_sizes[:, own] @ np.abs(matrix.T)
+        magnitudes[:, places] = np.abs(offsets[places]) + input_magnitudes[:, own] @ np.abs(
+            matrix.T
+        )
         block = Block(components[None], places[None], offsets[None, places], matrix, own)
-        with_copy(blocks, block)
-    if not fits(predicted, sizes, found):
+        add_block(blocks, block)
+    if not fits(predicted, magnitudes, found):
         raise NoMap(NOT_LINEAR)
-    # A draw that belongs to no one component may be shared, which separate matrices cannot show.
+    # A draw whose array has no axis of components may go into several of them. A matrix for each
+    # component cannot show that those components then have the same noise.
     of_no_component = groups.probes[groups.positions == _NO_COMPONENT]
     shows_all_noise = components_of is None or not response[:, of_no_component].any()
     return LinearMap(

@@ -52,7 +52,7 @@ class FunctionalPerturbation(Defense):
         return Scheme(insertion_rounds=1)
 
     def linear_scheme(self) -> LinearScheme:
-        # This is the first coefficient's noise. That of the others differs only in scale, which
+        # The scheme has the first coefficient's noise. The others' differs only in scale, which
         # does not change the best linear unbiased estimate of the secret.
         first = np.eye(self.rounds, 1)
         return LinearScheme(first[:, 0], first * math.sqrt(2) * self.g, gaussian=False)

@@ -64,7 +64,7 @@ def alike(one: Block, other: Block) -> bool:
     return same_shape and np.allclose(one.matrix, other.matrix, rtol=1e-13, atol=0)
 
 
-def with_copy(blocks: list[Block], new: Block) -> None:
+def add_block(blocks: list[Block], new: Block) -> None:
     """Append a block to the list, or merge it into the last one if their matrices are the same."""
     if blocks and alike(last := blocks[-1], new):
         parts = ("components", "places", "offsets")

@@ -13,7 +13,7 @@ from ...metrics.arrays import Bools, Floats, Ints
 from ..injection import INJECTED
 from ..own_loop.draws import DrawOwners
 from ..own_loop.wire_log import DRAW
-from ..public.linear_map import Block, InjectionMap, LinearMap, LinearScheme, NoMap, with_copy
+from ..public.linear_map import Block, InjectionMap, LinearMap, LinearScheme, NoMap, add_block
 from ..transmissions import RESULT
 from .graph import LINK, SCALED_LAWS, SECRET, ComputationGraph, Matrix
 from .linear import not_linear
@@ -177,7 +177,7 @@ def _in_blocks(trace: Trace, numbers: Numbers, matrix: Matrix, offsets: Floats) 
         if len(rows) * len(inputs) > (_MOST_JOINT_ENTRIES if len(group) > 1 else _MOST_ENTRIES):
             raise TooWide
         dense = matrix[rows][:, inputs].toarray()
-        with_copy(blocks, Block(group[None], rows[None], offsets[None, rows], dense, inputs))
+        add_block(blocks, Block(group[None], rows[None], offsets[None, rows], dense, inputs))
     layout = {place: (len(nodes), nodes.shape[1]) for place, nodes in numbers.items()}
     return LinearMap(layout, tuple(blocks), frozenset(graph.laws[is_drawn].tolist()))
 

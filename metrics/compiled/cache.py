@@ -1,4 +1,4 @@
-"""A disk cache for compiled loops that never fails a run, and never returns outdated code."""
+"""A disk cache for compiled loops that survives damaged files, and watches imported functions."""
 
 import sys
 from collections.abc import Callable
@@ -12,8 +12,8 @@ import numba
 class _StampedFiles:
     """Wraps numba's cache files, to store a stamp of its sources with each compiled function.
 
-    numba writes its index before the code. If the second write fails, the index points to whatever
-    that file held before. So the index alone cannot be trusted.
+    numba writes its index before the code. The code has a file of its own, whose name is reused. If
+    writing that fails, the index points to older code, so the index alone cannot be trusted.
     """
 
     def __init__(self, files: Any, stamp: object) -> None:
@@ -37,24 +37,24 @@ class OptionalCache:
     def __init__(self, loop: Callable[..., object]) -> None:
         from numba.core.caching import FunctionCache
 
-        self._files = cast(Any, FunctionCache(loop))
+        self._cache = cast(Any, FunctionCache(loop))
         stamp = numba.__version__, _stamps_of_sources(loop)
-        self._files._cache_file = _StampedFiles(self._files._cache_file, stamp)
+        self._cache._cache_file = _StampedFiles(self._cache._cache_file, stamp)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._files, name)
+        return getattr(self._cache, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
-            return self._files.load_overload(signature, context)
+            return self._cache.load_overload(signature, context)
         # Loading failed. Empty the index, so that the next compilation replaces the damaged file.
         with suppress(Exception):
-            self._files.flush()
+            self._cache.flush()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
-            self._files.save_overload(signature, compiled)
+            self._cache.save_overload(signature, compiled)
 
 
 def _stamps_of_sources(loop: Callable[..., object]) -> list[tuple[float, int]]:

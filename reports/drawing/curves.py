@@ -37,8 +37,8 @@ def rates_along(series: Sequence[Series], subject: str, label: str, bound_name: 
     axes = style.column_axes(2.2)
     rows = [row for one in series for row in one.rows]
     bounds = [one.bound or (one.x, [row.bound for row in one.rows]) for one in series]
-    others = [value for _, values in bounds for value in values]
-    log = charts.needs_log(rows, others)
+    bound_values = [value for _, values in bounds for value in values]
+    log = charts.needs_log(rows, bound_values)
     # seaborn is given each rate and the two ends of its interval. It then draws their median, which
     # is the rate, with their range as the band.
     points = [
@@ -59,7 +59,7 @@ def rates_along(series: Sequence[Series], subject: str, label: str, bound_name: 
             legend=False,
             ax=axes,
         )
-    charts.rate_axis(axes, "y", rows, others)
+    charts.rate_axis(axes, "y", rows, bound_values)
     legend = []
     special_legend: dict[str, dict[str, Any]] = {}
     for index, (one, (x, bound)) in enumerate(zip(series, bounds, strict=True)):

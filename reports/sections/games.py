@@ -57,7 +57,8 @@ def _is_about(game: GameRecord, claim: Bracket) -> bool:
 def _played(study: Study) -> dict[str, GameRecord]:
     """Choose one game for each line of the table of claims, and return them by HTML id.
 
-    A line lists a claim's cases with the worst first. The first case that has a game is taken.
+    A line stands for one claim under several observers or targets, in order of how much leaks. The
+    first of those that has a game is taken.
     """
     games = list(enumerate(study.evidence("games", GameRecord)))
     played: dict[str, GameRecord] = {}

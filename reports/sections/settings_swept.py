@@ -67,7 +67,7 @@ def along_key(study: Study, scale: Scale, key: str) -> list[Plot]:
         ]
         return along.plot(name, title, caption, curves, key_axis(key), scale.axis, scale.bounds)
     rows = [
-        (f"{one.label}, {notation.setting(swept[key])}", _gravest(scale, cells))
+        (f"{one.label}, {notation.setting(swept[key])}", _worst_cell(scale, cells))
         for one in slices
         for swept, cells in one.points
     ]
@@ -111,7 +111,7 @@ def _worst(scale: Scale, cells: list[int]) -> Span:
     return scale.worst(scale.by_cell[cell] for cell in cells)
 
 
-def _gravest(scale: Scale, cells: list[int]) -> int:
+def _worst_cell(scale: Scale, cells: list[int]) -> int:
     return max(cells, key=lambda cell: scale.leakage(scale.by_cell[cell]))
 
 
@@ -123,10 +123,10 @@ def _caption(scale: Scale, slices: list[_SettingSlice], held: Swept) -> str:
 
 
 def _slices(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[_SettingSlice]:
-    # In an audit each observer may hear a different number of rounds. That key counts as swept only
-    # if some cells differ in nothing else.
-    heard = grouped(study.cells, lambda c: (c.defense, repr(without(c.swept, ROUNDS_HEARD))))
-    is_swept = any(len(cells) > 1 for cells in heard.values())
+    # An audit gives different observers different values of `observation.rounds`, which is no
+    # sweep. So that key counts as swept only if some cells differ in nothing else.
+    alike = grouped(study.cells, lambda c: (c.defense, repr(without(c.swept, ROUNDS_HEARD))))
+    is_swept = any(len(cells) > 1 for cells in alike.values())
     ignored = [*OBSERVER_KEYS, *([] if is_swept else [ROUNDS_HEARD])]
     for peer in study.few_peers(charts.MOST_SERIES):
         label = study.cells[peer].defense

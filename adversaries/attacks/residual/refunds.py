@@ -70,14 +70,16 @@ class CaughtRefunds:
         """
         counted = np.arange(view.width) < sizes[:, None]
         if view.public.parameters.get("shared_rounds"):
-            # All components are then refunded in the same rounds, so only one counts as evidence.
+            # All components are then refunded in the same rounds, so their numbers of caught
+            # refunds are not independent, and only one of those numbers is used.
             counted &= np.arange(view.width) == self.caught.argmax(axis=1)[:, None]
         from_counts = self.log_likelihood(counted)
         noise, schedule = view.public.scheme.noise, view.public.scheme.refunds
         if noise is None or schedule is None:
             return from_counts
 
-        # A refund is -noise / L, so its density is L times that of the noise at L x refund.
+        # A refund is -noise / L, so its density is L times that of the noise at L x refund. Noise
+        # below L x `min_share` is drawn again, so that is divided by the chance of keeping a draw.
         each_l = np.arange(1.0, self.window + 1)
         rounding = np.fmax.reduce(view.tolerance[:, schedule.k1 :], axis=1, initial=0)
         amounts = np.minimum(np.maximum(np.abs(self.part) - rounding, 0), 1e6 * noise.std)

@@ -3,10 +3,10 @@
 The protocol is run in two worlds, which differ only in one agent's secret. A test guesses the world
 from what is overheard. If it is right too often, the claimed epsilon or mu is too small.
 
-The target, the test's score and its threshold are each chosen on trials of their own. A *hit* is a
-trial in which the test fires and names the right world, and a *false hit* one in which it names the
-wrong one. Both are counted on fresh trials, so the counts are binomial, and the bound is valid
-however poor the choices were.
+The test computes one number from the View, its *score*, and fires if that exceeds a threshold. The
+target and the test are chosen on separate trials. A *hit* is a trial in which the test fires and
+names the right world, and a *false hit* one in which it names the wrong one. Both are counted on
+fresh trials, so the counts are binomial, and the bound is valid however poor the choices were.
 """
 
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ _THRESHOLDS, _CURVE_POINTS = 200, 100
 # the chances that such a limit is wrong. A smaller chance penalises thresholds with few hits more.
 # The best threshold for epsilon lies in the scores' tail, where hits are few, so its penalty is
 # mild. Under normal noise all thresholds estimate the same mu, so there the penalty can be harsh.
-_EPSILON_MISS_CHANCE, _MU_MISS_CHANCE = 1e-3, 1e-15
+_EPSILON_RISK, _MU_RISK = 1e-3, 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +57,9 @@ class _Event:
 class Game(Measurement):
     """One game, for the `quantity` "epsilon" or "mu". `trials` counts both worlds together.
 
-    Extra trials choose the change of the secret that is easiest to detect, among those that
-    `neighbours` allows. They choose the `target` in the same way, unless it is given.
+    `neighbours` is the claim's key of that name, which says how the two secrets may differ. Extra
+    trials choose the allowed change that is easiest to detect. They choose the `target` in the same
+    way, unless it is given.
     """
 
     quantity: str
@@ -141,8 +142,8 @@ class Game(Measurement):
 
     def _shown(self, hits: Ints, false_hits: Ints, trials: int) -> Floats:
         if self.quantity == "mu":
-            return mu_shown(hits, false_hits, trials, _MU_MISS_CHANCE)
-        return epsilon_shown(hits, false_hits, trials, self.delta, _EPSILON_MISS_CHANCE)
+            return mu_shown(hits, false_hits, trials, _MU_RISK)
+        return epsilon_shown(hits, false_hits, trials, self.delta, _EPSILON_RISK)
 
 
 def _furthest_apart(choices: list[Worlds], pairs_in_all: int) -> Worlds:

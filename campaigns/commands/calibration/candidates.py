@@ -66,9 +66,10 @@ def candidates_of(
         needed += [source] * (is_plugin and source not in needed)
         kinds = defenses_in(source, Registry([source] if is_plugin else needed))
         found += [(kind, given) for kind in kinds]
-    unused = {dotted for dotted in settings if canonical(dotted.partition(".")[0]) == "defense"}
-    unused |= {dotted for dotted in settings for kind, _ in found if _table(dotted) == kind.name}
-    others = {dotted: value for dotted, value in settings.items() if dotted not in unused}
+    meant = {dotted for dotted in settings if canonical(dotted.partition(".")[0]) == "defense"}
+    meant |= {dotted for dotted in settings for kind, _ in found if _table(dotted) == kind.name}
+    others = {dotted: value for dotted, value in settings.items() if dotted not in meant}
+    unused = set(meant)
     candidates, labels = [], _labels([kind.name for kind, _ in found])
     for (kind, given), label in zip(found, labels, strict=True):
         own = dict(_settings_of(kind, settings))

@@ -7,7 +7,7 @@ from ....defenses.errors import InputError
 from ....defenses.transmissions import RoundLinks, Transmission, Travelled
 from ....metrics.arrays import Ints
 from ...readers.names import loose_name
-from ..arrays import check_cells
+from ..arrays import check_size
 from ..digits import Digits
 from ..playback.mixing import padded_links
 from ..playback.packets import PacketLog
@@ -38,7 +38,7 @@ def packet_log_of(rows: PacketRows, width: int, digits: int | None) -> PacketLog
         slot, senders, receivers = _slots(rows, chosen)
         length = int(lengths_of(rows.values[chosen]).max())
         entries += len(rows.trials.names) * senders.shape[1] * length
-        check_cells(f"{rows.name}, with room for every link in every trial,", entries)
+        check_size(f"{rows.name}, with room for every link in every trial,", entries)
         values = np.full((len(rows.trials.names), senders.shape[1], length), np.nan)
         values[rows.trials.codes[chosen], slot] = rows.values[chosen, :length]
         code, private = int(rows.channels.codes[chosen[0]]), bool(rows.private[chosen[0]])
@@ -96,7 +96,8 @@ def _check_spelling(rows: PacketRows) -> None:
     for agent in np.argsort(-uses, kind="stable").tolist():
         name = rows.agents.names[agent]
         usual = spellings.setdefault(loose_name(name.rstrip(".,;")), agent)
-        # Two agents that both send often may really be called a and A.
+        # Two agents may really be called a and A. So a spelling is taken for a slip only if it is
+        # under a quarter as frequent as the other.
         if 4 * uses[agent] < uses[usual]:
             index = int((rows.agents.codes == agent).any(axis=1).argmax())
             raise InputError(
@@ -132,7 +133,7 @@ def _slots(rows: PacketRows, chosen: Ints) -> tuple[Ints, Ints, Ints]:
     turns, by_turn = np.unique(sender * agents + turn, return_inverse=True)
     if 2 * len(links) <= 3 * len(turns):
         return slot, links[None] // agents, links[None] % agents
-    check_cells(rows.name, len(rows.trials.names) * len(turns))
+    check_size(rows.name, len(rows.trials.names) * len(turns))
     receivers = np.tile(turns // agents, (len(rows.trials.names), 1))
     receivers[trial, by_turn] = receiver
     return by_turn, turns[None] // agents, receivers
@@ -150,7 +151,7 @@ def _links(rows: PacketRows, rounds: int) -> tuple[RoundLinks, ...]:
         )
         run, sender, receiver = np.unravel_index(np.unique(codes), shape)
         entries += runs * int(np.bincount(run, minlength=1).max())
-        check_cells(f"{rows.name}, with room for every link in every trial,", entries)
+        check_size(f"{rows.name}, with room for every link in every trial,", entries)
         links = padded_links(run, sender, receiver, runs)
         parts = links.senders, links.receivers, links.up
         if all((part == part[:1]).all() for part in parts):
