@@ -116,7 +116,7 @@ def test_releases_compose(name):
 
 @pytest.mark.parametrize("name", NO_BOUNDS)
 def test_what_still_differs_gives_no_bound_and_names_its_line(name):
-    with pytest.raises(NoBound, match=r"line \d+ of (test_releases|tracing).py"):
+    with pytest.raises(NoBound, match=r"line \d+ of (test_releases|verdicts).py"):
         release_bound(traced(NO_BOUNDS[name]))
 
 
