@@ -7,7 +7,6 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
-from functools import partial
 from importlib import import_module
 from typing import Any, TextIO
 
@@ -87,10 +86,8 @@ def _carry_out(name: str, options: dict[str, object], is_own_process: bool) -> i
         module = import_module(f".commands.{name}", __package__)
         if is_own_process and name in _WITH_WORKERS and options.get("workers") != 1:
             from .running.pools.template import start_template
-            from .running.tasks import import_libraries
 
-            # An audit is sure to need its workers, which can get ready while it does its proofs.
-            start_template(partial(import_libraries, True) if name == "audit" else None)
+            start_template()
         return module.command(**options) or 0
     except (InputError, RunError) as error:
         print(f"leaklab: {error}", file=sys.stderr)

@@ -70,6 +70,9 @@ def run(
         count = min(workers, sum(isinstance(task, ChunkTask) for task in missing))
         record = folder.record_versions
         with workers_for(plan, registry.files, count, scheduler, record, bar.tell) as pool:
+            if report and count > 1:
+                # This takes a second, which the workers need to get ready in any case.
+                import_page_writer()
             if pilots := missing_pilots(plan, chunks):
                 bar.begin("Finding the widest brackets", len(pilots), 0)
                 for task, result in do_sharing(plan, pilots, pool):
@@ -86,9 +89,6 @@ def run(
                 for task, result in do_sharing(look, wanted, pool):
                     chunks.save(task, result)
                     bar.advance(_trials_in([task]))
-                    if report:
-                        # This takes a second the first time, while the workers carry on.
-                        import_page_writer()
                     check_ctrl_c()
                 bar.rename("Summing up")
                 tables = sum_up(look, chunks, pool)

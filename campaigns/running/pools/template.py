@@ -23,10 +23,10 @@ Serve = Callable[[Connection], None]
 class Template:
     """The run's handle on the template process. It serves one pool of workers at a time."""
 
-    def __init__(self, prepare: Callable[[], None] | None) -> None:
+    def __init__(self) -> None:
         self._control, theirs = multiprocessing.Pipe()
         context = multiprocessing.get_context("fork")
-        self._process = context.Process(target=_obey, args=(theirs, self._control, prepare))
+        self._process = context.Process(target=_obey, args=(theirs, self._control))
         with theirs, interrupts_deferred():
             self._process.start()
         atexit.register(self._close)
@@ -61,14 +61,11 @@ class Template:
 _template: Template | None = None
 
 
-def start_template(prepare: Callable[[], None] | None = None) -> None:
-    """Fork the template, if that is safe. Call this only before any user's code has been loaded.
-
-    The template calls `prepare` at once, while this process goes on with its own work.
-    """
+def start_template() -> None:
+    """Fork the template, if that is safe. Call this only before any user's code has been loaded."""
     global _template
     if _template is None and can_fork():
-        _template = Template(prepare)
+        _template = Template()
 
 
 def running_template() -> Template | None:
@@ -76,11 +73,9 @@ def running_template() -> Template | None:
     return _template if _template and _template.is_alive() else None
 
 
-def _obey(control: Connection, other_end: Connection, at_once: Callable[[], None] | None) -> None:
+def _obey(control: Connection, other_end: Connection) -> None:
     """Be the template: start and stop workers on request, until the run ends."""
     other_end.close()
-    if at_once:
-        at_once()
     context = multiprocessing.get_context("fork")
     with suppress(EOFError, OSError):
         while True:
