@@ -167,3 +167,24 @@ def test_an_audit_draws_the_leak_against_the_rounds_that_are_overheard(tmp_path)
     result = audit("muffliato", claim="mu <= 2", members=[1], settings=settings, **quiet)
     curve = result.figures["leakage-rounds-mu"].axes[0].lines[0].get_xydata()
     assert curve.tolist() == [[1, 0], [2, pytest.approx(1)]]
+
+
+@pytest.mark.parametrize(("other_bound", "is_shared"), [(0.5, True), (3.0, False)])
+def test_a_bound_is_called_chosen_only_if_another_defense_has_the_same(
+    other_bound, is_shared, tmp_path
+):
+    bounds = {"first": 0.5, "second": other_bound}
+    campaign = {
+        "trials": 4,
+        "defense": [{"name": "dp-laplace", "label": label} for label in bounds],
+        "adversary": "blind",
+        "network": {"kind": "ring", "agents": 4},
+        "secrets": {"kind": "normal", "sizes": [1]},
+        "observation": {"kind": "all-links", "rounds": 2},
+        "claim": [
+            {"quantity": "epsilon", "bound": bound, "sensitivity": 1, "defense": label}
+            for label, bound in bounds.items()
+        ],
+    }
+    headline = quiet_run(tmp_path, campaign).headline
+    assert "violates" in headline and ("chosen bound" in headline) == is_shared
