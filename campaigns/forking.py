@@ -1,4 +1,4 @@
-"""Starting workers by forking this process, which saves them seconds of importing."""
+"""Helpers for other processes: whether a fork is safe, how they end, and a parallel `map`."""
 
 import multiprocessing
 import os

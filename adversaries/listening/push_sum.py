@@ -1,7 +1,6 @@
 """Building the View of push-sum, where each agent sends its state on all of its links."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -24,18 +23,14 @@ def reveal_links(view: View, transcript: Transcript) -> View:
 
 def _as_packets(travelled: Travelled, trials: int) -> Packets:
     parts = []
-    before: tuple[Any, ...] = ()
     for now, links in enumerate(travelled.links):
-        given = links.up, links.senders, links.receivers
-        # On a fixed network, every round has the packets of the one before.
-        if not (before and all(map(np.array_equal, given, before))):
-            before, shape = given, (trials, links.up.shape[1])
-            used = np.nonzero(np.broadcast_to(links.up, shape))
-            sender, receiver = (
-                np.broadcast_to(end, shape)[used] for end in (links.senders, links.receivers)
-            )
+        shape = (trials, links.up.shape[1])
+        used = np.nonzero(np.broadcast_to(links.up, shape))
+        sender, receiver = (
+            np.broadcast_to(end, shape)[used] for end in (links.senders, links.receivers)
+        )
         when = np.full(len(sender), now)
-        parts.append(Packets(used[0], sender, receiver, np.full(len(when), np.nan), when, when))
+        parts.append(Packets(used[0], sender, receiver, when * np.nan, when, when))
     return Packets.join(parts)
 
 

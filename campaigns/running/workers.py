@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
 
-from ..machine import reuse_freed_memory
 from ..plugins.file import PluginFile
 from ..trials.plan import Plan
 from .pools.cluster import Scheduler, on_cluster
@@ -58,7 +57,6 @@ def workers_for(
     if not scheduler and count <= 1:
         yield InProcess(plan, record_versions)
         return
-    reuse_freed_memory()
     packed = PackedPlan.pack(plan, plugins)
     prepare = partial(import_libraries, has_learners(plan))
     with (
