@@ -1,14 +1,15 @@
 """Building the View of push-sum, where each agent sends its state on all of its links."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ...defenses.hearing import hears, hears_broadcasts, membership
 from ...defenses.public import Public
 from ...defenses.transcript import Packets, Traffic, Transcript
-from ...defenses.transmissions import Travelled
-from ...metrics.arrays import Bools, Floats
+from ...defenses.transmissions import RoundLinks, Travelled
+from ...metrics.arrays import Bools, Floats, Ints
 from ..view import Messages, Pooled, View
 from .vantage import Hops, Taps, Vantage
 
@@ -22,16 +23,17 @@ def reveal_links(view: View, transcript: Transcript) -> View:
 
 
 def _as_packets(travelled: Travelled, trials: int) -> Packets:
-    parts = []
-    for now, links in enumerate(travelled.links):
+    # Rounds that have the same links share one object, and so are listed only once.
+    @cache
+    def used(links: RoundLinks) -> tuple[Ints, ...]:
         shape = (trials, links.up.shape[1])
-        used = np.nonzero(np.broadcast_to(links.up, shape))
-        sender, receiver = (
-            np.broadcast_to(end, shape)[used] for end in (links.senders, links.receivers)
-        )
-        when = np.full(len(sender), now)
-        parts.append(Packets(used[0], sender, receiver, when * np.nan, when, when))
-    return Packets.join(parts)
+        up = np.nonzero(np.broadcast_to(links.up, shape))
+        return up[0], *(np.broadcast_to(end, shape)[up] for end in (links.senders, links.receivers))
+
+    by_round = list(map(used, travelled.links))
+    trial, sender, receiver = map(np.concatenate, zip(*by_round, strict=True))
+    when = np.arange(len(by_round)).repeat([len(one[0]) for one in by_round])
+    return Packets(trial, sender, receiver, np.full(len(when), np.nan), when, when)
 
 
 def target_view(

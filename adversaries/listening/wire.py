@@ -77,6 +77,10 @@ def _messages(heard: list[Transmission], view: View) -> Messages:
     return Messages(values, lengths, np.full(lengths.shape, np.nan))
 
 
+def _are_equal(one: Bools | Ints, other: Bools | Ints) -> bool:
+    return one is other or (one.shape == other.shape and one.tobytes() == other.tobytes())
+
+
 class _HeardRound(NamedTuple):
     """Which broadcasts of one round are heard."""
 
@@ -100,8 +104,9 @@ class _Listener:
         before: tuple[Any, ...] = ()
         for now, links in enumerate(rounds):
             tapped = self._tapped(now, links.senders, links.receivers)
-            given = tapped, links.up, links.receivers, links.senders
-            if not (before and all(map(np.array_equal, given, before))):
+            # A copy, as a plug-in's `taps` may fill the same array anew in each round.
+            given = np.array(tapped), links.up, links.receivers, links.senders
+            if not (before and all(map(_are_equal, given, before))):
                 before, heard = given, self._in_one_round(links, tapped)
             yield heard
 
@@ -126,9 +131,12 @@ class _Listener:
             if self._vantage.public.random_links and (one.senders != receivers).any():
                 receivers = np.where(heard, receivers, UNKNOWN)
         values = one.values.copy()
-        if not heard.all():
+        if len(heard) == 1:
+            values[:, ~heard[0]] = np.nan
+        else:
             np.copyto(values, np.nan, where=~heard[..., None])
-        return replace(one, values=values, senders=one.senders.copy(), receivers=receivers)
+        senders = one.senders.copy()
+        return Transmission(one.round, one.channel, values, senders, receivers, one.private)
 
     def _in_one_round(self, links: RoundLinks, tapped: Bools | bool) -> _HeardRound:
         senders, receivers, up = links.senders, links.receivers, links.up

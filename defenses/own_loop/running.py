@@ -117,11 +117,13 @@ def _run_on(
 
 
 def _travelled(transmissions: list[Transmission], links: list[Links]) -> Travelled:
-    rounds = (
-        RoundLinks(one.senders[None], one.receivers, one.weights != 0, one.weights, one.kept)
-        for one in links[: 1 + transmissions[-1].round]
-    )
-    return Travelled(tuple(transmissions), tuple(rounds))
+    used = links[: 1 + transmissions[-1].round]
+    # A fixed graph has the same object in every round, and it is converted only once.
+    converted = {
+        key: RoundLinks(one.senders[None], one.receivers, one.weights != 0, one.weights, one.kept)
+        for key, one in {id(one): one for one in used}.items()
+    }
+    return Travelled(tuple(transmissions), tuple(converted[id(one)] for one in used))
 
 
 def _answers(returned: Any, wire_log: WireLog) -> Floats:

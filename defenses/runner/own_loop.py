@@ -94,14 +94,17 @@ class LoopRunner(Runner):
         secrets, run = inputs.secrets, reuse(partial(self.run_batch, inputs))
         if public.tells_result:
             run = run.with_result(self.defense.right_answer(secrets))
-        trials, _, width = secrets.values.shape
+        trials, agents, width = secrets.values.shape
         sent, received = np.full((2, trials, public.rounds, width), np.nan)
-        kept, rows = np.full((trials, public.rounds), np.nan), np.arange(trials)
-        for now, (broadcast, mixed) in run.mixes.items() if public.has_residuals else ():
+        kept = np.full((trials, public.rounds), np.nan)
+        # Each trial's target, as an index into the flattened axes of trials and agents.
+        places = np.arange(trials) * agents + targets
+        for now, mix in run.mixes.items() if public.has_residuals else ():
             if now < public.rounds:
-                sent[:, now], received[:, now] = broadcast[rows, targets], mixed[rows, targets]
+                sent[:, now] = mix.sent.reshape(-1, mix.sent.shape[2]).take(places, axis=0)
+                received[:, now] = mix.mixed.reshape(-1, mix.sent.shape[2]).take(places, axis=0)
                 own_weights = run.links[now].kept
-                kept[:, now] = own_weights[rows % len(own_weights), targets]
+                kept[:, now] = own_weights.take(places if len(own_weights) > 1 else targets)
         travelled = run.travelled
         # Messages are dropped only for an observer who stops early. Any other hears them all, even
         # if this batch ran for longer than `outline.rounds`.

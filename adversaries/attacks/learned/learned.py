@@ -95,7 +95,12 @@ class Learned(Adversary):
     def _choose(self, features: Features) -> tuple[Floats, Ints]:
         """Every rule's guess, (rows, rules), and the rule expected to get the most digits right."""
         guesses = self._scaled(features.terms) @ self._rules
-        accuracy = self._forest.predict(_clues(features.context, guesses))
+        clues, trees = (
+            _clues(features.context, guesses).astype(np.float32),
+            self._forest.estimators_,
+        )
+        # This is the forest's own `predict`, without its set-up, which takes longer than the trees.
+        accuracy = sum(tree.predict(clues, check_input=False) for tree in trees) / len(trees)
         return guesses, accuracy.reshape(guesses.shape).argmax(axis=1)
 
 

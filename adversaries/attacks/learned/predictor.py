@@ -149,7 +149,9 @@ class Predictor:
         return (_ALL_TARGETS, target) if self._teaches_all else (target, 0)
 
     def _keys(self, view: View) -> Ints:
-        return np.array([self._address(target)[0] for target in view.targets.tolist()])
+        """Return the key of the fit that serves each trial's target."""
+        has_own_fit = self.by_target and not self._teaches_all
+        return view.targets if has_own_fit else np.full(view.trials, _ALL_TARGETS)
 
     def _places(self, heard: Bools, slots: int) -> Ints:
         places = places_by_component(self._layout, slots)
