@@ -5,7 +5,7 @@ is the HTML id by which a link finds a part.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -73,12 +73,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure. `data` has the numbers that it draws, which are saved as a CSV file."""
+    """A figure, which is made only when `draw` is called, and so can be made in another process.
+
+    Call `draw` within `publication_style`. `data` has the numbers that the figure shows, which are
+    saved as a CSV file.
+    """
 
     name: str
     title: str
     caption: str
-    figure: "Figure"
+    draw: Callable[[], "Figure"]
     data: Sequence[Mapping[str, object]] = ()
 
     def __post_init__(self) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
@@ -12,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from . import notation
-from .blocks import ON_THE_RUN, Block, Finding, Notes, Page, Plots, Section
+from .blocks import ON_THE_RUN, Block, Finding, Notes, Page, Plot, Plots, Section
 from .drawing import style
 from .exports import typeset
 from .exports.files import replace_file, replace_files
@@ -45,10 +46,16 @@ from .sections.attacks import (
 from .sections.finding import finding
 from .study import Study
 
-# A function that works like `map`, and may render the figures in other processes.
-MapFigures = Callable[
-    [Callable[[Figure], dict[str, bytes]], Sequence[Figure]], Iterable[dict[str, bytes]]
-]
+
+class Drawn(NamedTuple):
+    """A figure's files by their suffix, and its width and height in inches."""
+
+    files: dict[str, bytes]
+    inches: list[float]
+
+
+# A function that works like `map`, and may draw the figures in other processes.
+MapFigures = Callable[[Callable[[Plot], Drawn], Sequence[Plot]], Iterable[Drawn]]
 # The report's main figure is taken from the first of these sections that has a figure.
 _LEADING = (
     contest.section,
@@ -98,11 +105,12 @@ def write_page(runs: Sequence[RunData], out: Path, map_figures: MapFigures = map
 
 def publish(page: Page, path: Path, map_figures: MapFigures = map) -> None:
     """Write a page to `path`, with its figures and tables. Call it within `publication_style`."""
-    drawn = map_figures(style.figure_files, [plot.figure for plot in page.plots])
+    names = [plot.name for plot in page.plots]
+    drawn = dict(zip(names, map_figures(_drawn, page.plots), strict=True))
     figures = {
-        f"{plot.name}.{suffix}": content
-        for plot, files in zip(page.plots, drawn, strict=True)
-        for suffix, content in files.items()
+        f"{name}.{suffix}": content
+        for name, one in drawn.items()
+        for suffix, content in one.files.items()
     }
     figures |= {
         f"{plot.name}.csv": csv_bytes(list(plot.data[0]), plot.data)
@@ -115,14 +123,14 @@ def publish(page: Page, path: Path, map_figures: MapFigures = map) -> None:
         if table.name
         for suffix, export in (("tex", typeset.latex), ("md", typeset.markdown))
     }
-    html = _render(page, figures)
+    html = _render(page, drawn)
     replace_files(path.with_name("figures"), figures)
     replace_files(path.with_name("tables"), tables)
     replace_file(path, html.encode())
 
 
 def compose(runs: Sequence[RunData]) -> Page:
-    """Build the page's content. Call it, and save its figures, within `publication_style`."""
+    """Build the page's content. Its figures are not drawn yet."""
     if len(runs) == 1:
         studies = [study := Study(runs[0])]
         if study.calibrations:
@@ -143,11 +151,11 @@ def compose(runs: Sequence[RunData]) -> Page:
 def figures_of(run: RunData) -> dict[str, Figure]:
     """Return the report's figures by name. They are laid out here, so they keep their style."""
     with style.publication_style():
-        plots = compose([run]).plots
-        for plot in plots:
-            FigureCanvasAgg(plot.figure)
-            plot.figure.draw_without_rendering()
-    return {plot.name: plot.figure for plot in plots}
+        figures = {plot.name: plot.draw() for plot in compose([run]).plots}
+        for figure in figures.values():
+            FigureCanvasAgg(figure)
+            figure.draw_without_rendering()
+    return figures
 
 
 def main_figure_html(run: RunData) -> str:
@@ -158,10 +166,15 @@ def main_figure_html(run: RunData) -> str:
         groups = (block for one in sections for block in one.blocks if isinstance(block, Plots))
         if not (plot := next((plot for group in groups for plot in group.plots), None)):
             return ""
-        png = base64.b64encode(style.figure_files(plot.figure)["png"]).decode()
+        png = base64.b64encode(_drawn(plot).files["png"]).decode()
     image = '<figure><img src="data:image/png;base64,{}" width="480" alt="{}">'
     caption = "<figcaption><b>{}.</b> {}</figcaption></figure>"
     return str(Markup(image + caption).format(png, plot.title, plot.title, _prose(plot.caption)))
+
+
+def _drawn(plot: Plot) -> Drawn:
+    figure = plot.draw()
+    return Drawn(style.figure_files(figure), figure.get_size_inches().tolist())
 
 
 def _without_repeats(top: Finding, sections: Iterable[Section]) -> Iterator[Section]:
@@ -189,7 +202,7 @@ def _is_among(sentence: str, text: str) -> bool:
     return sentence.endswith(".") and sentence in text
 
 
-def _render(page: Page, figures: dict[str, bytes]) -> str:
+def _render(page: Page, drawn: dict[str, Drawn]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -205,8 +218,8 @@ def _render(page: Page, figures: dict[str, bytes]) -> str:
     images = {
         plot.name: {
             "number": number,
-            "png": base64.b64encode(figures[f"{plot.name}.png"]).decode(),
-            "size": [round(100 * inches) for inches in plot.figure.get_size_inches()],
+            "png": base64.b64encode(drawn[plot.name].files["png"]).decode(),
+            "size": [round(100 * inches) for inches in drawn[plot.name].inches],
         }
         for number, plot in enumerate(page.plots, 1)
     }

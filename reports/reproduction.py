@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ..metrics.verdicts import VIOLATED
 from .blocks import Entry, Finding, Notes, Page, Plot, Plots, Section, Table
@@ -22,9 +23,12 @@ def write_reproduction(tables: Tables, page: Path, seed: int) -> None:
 
 
 def _plot(tables: Tables, draw: Callable[[Axes, Tables], None], title: str, caption: str) -> Plot:
-    axes = style.column_axes(2.6)
-    draw(axes, tables)
-    return Plot(draw.__name__, title, caption, style.figure_of(axes))
+    def figure() -> Figure:
+        axes = style.column_axes(2.6)
+        draw(axes, tables)
+        return style.figure_of(axes)
+
+    return Plot(draw.__name__, title, caption, figure)
 
 
 def _finding(tables: Tables, seed: int) -> Finding:

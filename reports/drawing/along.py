@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .. import notation
 from ..blocks import Plot
@@ -69,6 +71,11 @@ def plot(
         return []
     if unknown := sum(len(curve.points) for curve in curves) - len(points):
         caption += f" Left out, as nothing is known there: {notation.counted(unknown, 'point')}."
+    return [Plot(name, title, caption, partial(_figure, drawn, x, y, bounds), _rows(curves, x, y))]
+
+
+def _figure(drawn: Sequence[Curve], x: Axis, y: Axis, bounds: Sequence[float]) -> Figure:
+    points = [point for curve in drawn for point in curve.known]
     axes = style.column_axes(2.2)
     _set_axis(axes, "x", x, [point.x for point in points])
     _set_axis(axes, "y", y, [*(point.y for point in points), *map(Span.exactly, bounds)])
@@ -90,7 +97,7 @@ def plot(
     style.add_legend(
         axes, [*legend, *(charts.key(label, **look) for label, look in special_legend.items())]
     )
-    return [Plot(name, title, caption, style.figure_of(axes), _rows(curves, x, y))]
+    return style.figure_of(axes)
 
 
 def _rows(curves: Sequence[Curve], x: Axis, y: Axis) -> list[dict[str, Any]]:

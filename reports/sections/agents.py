@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from .. import notation, scales
@@ -104,7 +105,9 @@ def _plots(study: Study, scale: Scale, leaks: list[_Leak]) -> Iterator[Plot]:
             f"network-{name}" if is_named else f"coalition-{seen.cell}",
             setting.name,
             _caption(study, scale, leak),
-            network.figure(graph, seen.members, values, exposed, scale, _limits(scale, leaks)),
+            partial(
+                network.figure, graph, seen.members, values, exposed, scale, _limits(scale, leaks)
+            ),
             [
                 {"agent": agent, "curious": agent in seen.members}
                 | scale.axis.columns(seen.targets.get(agent, Span(None, None, None)))

@@ -1,6 +1,7 @@
 """The section that shows each claim's bracket beside its bound."""
 
 from dataclasses import replace
+from functools import partial
 
 from ...metrics.verdicts import HOLDS, NO_CLAIM, UNRESOLVED, VIOLATED
 from .. import claims, headline
@@ -135,5 +136,5 @@ def plot(study: Study, kind: str, brackets: list[Bracket]) -> Plot:
         varying.append([claims.author(claim) for claim in brackets])
     labels = [joined(*parts) for parts in zip(*varying, strict=True)]
     subject = study.names.subject(first.quantity) if claims.is_rate(study, first) else None
-    figure = claim_charts.brackets_in_rows(labels, brackets, subject)
-    return Plot(f"{kind}-{first.quantity}", claims.title(study, first), caption, figure)
+    draw = partial(claim_charts.brackets_in_rows, labels, brackets, subject)
+    return Plot(f"{kind}-{first.quantity}", claims.title(study, first), caption, draw)

@@ -1,6 +1,7 @@
 """Several runs on one page: how their settings differ, and how their results do."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from .. import headline, notation
@@ -152,8 +153,8 @@ def _plot(found: list[tuple[Study, Scored]], metric: str, with_alpha: bool) -> P
     caption = "The strongest attack in each run, with its interval."
     if len(lines) < len(found):
         caption += f" These are the first {len(lines)} rows of the table."
-    figure = charts.rates_in_rows(lines, found[0][0].names.subject(metric))
-    return Plot(f"comparison-{metric}", found[0][0].names.title(metric), caption, figure)
+    draw = partial(charts.rates_in_rows, lines, found[0][0].names.subject(metric))
+    return Plot(f"comparison-{metric}", found[0][0].names.title(metric), caption, draw)
 
 
 def _table(found: list[tuple[Study, Scored]], metric: str) -> Table:

@@ -3,6 +3,8 @@
 Theorem 2 is the bound on disclosure in PR-CPOA's paper. `questions.py` has the answers in words.
 """
 
+from functools import partial
+
 from .. import notation
 from ..blocks import Block, Entry, Page, Plot, Plots, Section, Table
 from ..contest import METRICS, UNORDERED, Contender, Contest
@@ -41,7 +43,7 @@ def _brackets(study: Study, contest: Contest) -> list[Block]:
             f"finding-{metric}",
             study.names.title(metric),
             f"Where the best adversary's rate lies, at {notation.accuracy(study.alpha)}.",
-            brackets_side_by_side(contest, metric, study.names.subject(metric)),
+            partial(brackets_side_by_side, contest, metric, study.names.subject(metric)),
             [_drawn(one, metric) for one in contest.everyone],
         )
         for metric in METRICS

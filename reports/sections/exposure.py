@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from .. import notation, scales
 from ..blocks import Block, Plot, Plots, Section
@@ -81,7 +82,7 @@ def _plots(study: Study, cells: list[int]) -> Iterator[Plot]:
                 f"exposure-{cells[0]}-{_FILE_NAMES.get(scale.name, scale.name)}",
                 f"{label or 'Rates'}: {study.names.cell(cells[0], with_observer=False)}",
                 f"Each square has the {scale.words}.",
-                heatmap(squares, *sides, label, scale.is_maximum),
+                partial(heatmap, squares, *sides, label, scale.is_maximum),
                 [
                     {"observer": observer, "target": agent} | scale.axis.columns(span)
                     for (observer, agent), span in spans.items()

@@ -1,5 +1,7 @@
 """The section on the distinguishing games, which test claims of differential privacy."""
 
+from functools import partial
+
 from .. import claims, notation
 from ..blocks import Block, Plot, Plots, Section, Witness, Witnesses
 from ..drawing import claim_charts
@@ -85,8 +87,8 @@ def _plot(study: Study, anchor: str, game: GameRecord) -> Plot:
     if game.bound is not None:
         caption += " If the claim is true, only sampling error takes a test into the shaded region."
     caption += f" The bars are {study.confidence} intervals for this test alone."
-    figure = claim_charts.trade_off(game, 1 - study.manifest.confidence)
-    return Plot(anchor, _title(study, game), caption, figure)
+    draw = partial(claim_charts.trade_off, game, 1 - study.manifest.confidence)
+    return Plot(anchor, _title(study, game), caption, draw)
 
 
 def _witness(study: Study, anchor: str, game: GameRecord) -> Witness:

@@ -6,6 +6,7 @@ A swept key is one that the campaign gives a list of values. A Scale is one meas
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -74,9 +75,11 @@ def along_key(study: Study, scale: Scale, key: str) -> list[Plot]:
     if len(rows) > 2 * MOST_SHOWN:
         caption += f" These are the first {2 * MOST_SHOWN} of {len(rows):,}."
     labels, cells = zip(*rows[: 2 * MOST_SHOWN], strict=True)
-    figure = claim_charts.brackets_in_rows(labels, [scale.brackets[cell] for cell in cells], None)
+    draw = partial(
+        claim_charts.brackets_in_rows, labels, [scale.brackets[cell] for cell in cells], None
+    )
     data = [{"series": label} | scale.axis.columns(scale.by_cell[cell]) for label, cell in rows]
-    return [Plot(name, title, caption, figure, data)]
+    return [Plot(name, title, caption, draw, data)]
 
 
 def heatmaps(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[Plot]:
@@ -99,7 +102,7 @@ def heatmaps(study: Study, scale: Scale, keys: Sequence[str]) -> Iterator[Plot]:
                     f"heatmap-{one.place}-{across}-{down}-{scale.name}",
                     f"{scale.axis.label} of {one.label} by {across} and {down}",
                     _caption(scale, [one], one.held),
-                    heatmap(squares, rows, columns, scale.axis.label, scale.is_maximum),
+                    partial(heatmap, squares, rows, columns, scale.axis.label, scale.is_maximum),
                     [
                         {across: swept[across], down: swept[down]} | scale.axis.columns(span)
                         for swept, span in spans

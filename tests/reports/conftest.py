@@ -74,8 +74,7 @@ class Made:
 
     @cached_property
     def page(self):
-        with publication_style():
-            return compose([self.run])
+        return compose([self.run])
 
     @cached_property
     def path(self) -> Path:
@@ -92,7 +91,8 @@ class Made:
         return {row[0].text: dict(zip(table.columns, row, strict=True)) for row in table.rows}
 
     def axes(self, name):
-        return next(plot for plot in self.page.plots if plot.name == name).figure.axes[0]
+        with publication_style():
+            return next(plot for plot in self.page.plots if plot.name == name).draw().axes[0]
 
 
 @pytest.fixture(scope="session")

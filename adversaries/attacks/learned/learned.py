@@ -100,7 +100,7 @@ class Learned(Adversary):
             self._forest.estimators_,
         )
         # This is the forest's own `predict`, without its set-up, which takes longer than the trees.
-        accuracy = sum(tree.predict(clues, check_input=False) for tree in trees) / len(trees)
+        accuracy: Any = sum(tree.predict(clues, check_input=False) for tree in trees) / len(trees)
         return guesses, accuracy.reshape(guesses.shape).argmax(axis=1)
 
 

@@ -1,5 +1,7 @@
 """Figures of the strongest attacks' rates against the accuracy alpha, and of their errors."""
 
+from functools import partial
+
 from ... import notation, scales
 from ...blocks import Block, Plot, Plots, Section
 from ...drawing import charts, curves
@@ -19,8 +21,12 @@ def section(study: Study) -> Section:
             f"alpha-{metric}",
             study.names.title(metric),
             f"The strongest attack at each {notation.ALPHA}, with its interval as a band.",
-            curves.rates_along(
-                series, study.names.subject(metric), label, bound_name(study, drawn)
+            partial(
+                curves.rates_along,
+                series,
+                study.names.subject(metric),
+                label,
+                bound_name(study, drawn),
             ),
         )
         for metric in study.telling_metrics
@@ -66,7 +72,7 @@ def _errors(study: Study, cells: list[int]) -> list[Plot]:
         f"its rate at every {notation.ALPHA} at once; between two steps it may be higher. Dotted "
         "lines mark the run's accuracies. A curve ends below 100% by the share that got no answer."
     )
-    return [Plot("errors", "Errors", caption, curves.error_shares(drawn, study.alphas))]
+    return [Plot("errors", "Errors", caption, partial(curves.error_shares, drawn, study.alphas))]
 
 
 def _series(study: Study, metric: str, cells: list[int]) -> list[curves.Series]:

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass
+from functools import partial
 
 from matplotlib.figure import Figure
 
@@ -115,7 +116,7 @@ def _plot(study: Study, hiding: _Hiding) -> Plot:
         "blind guessing and any naive extensions in the same setting. A hidden degree would be "
         "found no more often than by blind guessing."
     )
-    return Plot("degree", "Finding the degree", caption, _figure(study, hiding))
+    return Plot("degree", "Finding the degree", caption, partial(_figure, study, hiding))
 
 
 def _figure(study: Study, hiding: _Hiding) -> Figure:

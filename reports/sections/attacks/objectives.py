@@ -1,6 +1,7 @@
 """Figures of an agent's true objective beside the adversary's reconstruction of it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import seaborn as sns
@@ -68,8 +69,8 @@ def _plot(study: Study, witness: WitnessRecord) -> Plot:
     )
     for low, high in witness.basis["box"][2:] if witness.basis else ():
         caption += f" This is the slice at x3 = {notation.number((low + high) / 2)}."
-    figure = (_curves if len(points) == 1 else _surfaces)(points, truth, estimate)
-    return Plot(f"objective-{witness.cell}", study.names.cell(witness.cell), caption, figure)
+    draw = partial(_curves if len(points) == 1 else _surfaces, points, truth, estimate)
+    return Plot(f"objective-{witness.cell}", study.names.cell(witness.cell), caption, draw)
 
 
 def _curves(points: list[Floats], truth: Floats, estimate: Floats) -> Figure:

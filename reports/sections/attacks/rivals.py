@@ -1,6 +1,7 @@
 """The section that compares pairs of defenses on the same trials."""
 
 from dataclasses import replace
+from functools import partial
 
 from matplotlib import ticker
 from matplotlib.figure import Figure
@@ -34,7 +35,7 @@ def section(study: Study) -> Section:
                 f"The rate of {study.names.cell(rows[0].cell)} minus each rival's at "
                 f"{notation.accuracy(study.alpha)}, with its interval. Left of zero, these attacks "
                 "get less from it than from the rival.",
-                _figure(study, rows),
+                partial(_figure, study, rows),
             )
             for metric, rows in ours.items()
         ]

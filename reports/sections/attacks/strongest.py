@@ -1,6 +1,7 @@
 """The section that sets each defense's strongest attack beside its claimed bound."""
 
 from decimal import ROUND_CEILING
+from functools import partial
 
 from ... import notation, scales
 from ...blocks import Block, Entry, Plot, Plots, Section, Table
@@ -31,7 +32,7 @@ def section(study: Study) -> Section:
             f"strongest-{metric}",
             study.names.title(metric),
             f"The strongest attack at {notation.accuracy(study.alpha)}, with its interval.",
-            charts.rates_in_rows(found, study.names.subject(metric)),
+            partial(charts.rates_in_rows, found, study.names.subject(metric)),
         )
         for metric, found in lines.items()
         if metric in study.telling_metrics

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, islice
 from typing import Any
 
@@ -130,7 +131,7 @@ def _heatmaps(study: Study, keys: list[str]) -> Iterator[Plot]:
             f"heatmap-{one.place}-{across}-{down}-{metric}",
             f"{study.names.title(metric)} by {across} and {down}",
             caption,
-            heatmap(squares, _side(one, down), _side(one, across)),
+            partial(heatmap, squares, _side(one, down), _side(one, across)),
             _data([one], (across, down), metric),
         )
 
@@ -161,14 +162,14 @@ def _plots(
         caption, subject = _caption(study, whose, metric, held), study.names.subject(metric)
         if settings_swept.is_numeric([swept[key] for one in slices for swept in one.settings]):
             series, label = [_series(one, key) for one in slices], key_axis(key).label
-            figure = curves.rates_along(series, subject, label, bound_name(study, rows))
+            draw = partial(curves.rates_along, series, subject, label, bound_name(study, rows))
         else:
             lines = [line for one in slices for line in _lines(study, one, key)]
             if len(lines) > 2 * MOST_SHOWN:
                 caption += f" These are the first {2 * MOST_SHOWN} of {len(lines):,}."
-            figure = charts.rates_in_rows(lines[: 2 * MOST_SHOWN], subject, "measured rate")
+            draw = partial(charts.rates_in_rows, lines[: 2 * MOST_SHOWN], subject, "measured rate")
         title, data = f"{study.names.title(metric)} by {key}", _data(slices, [key], metric)
-        yield Plot(f"sweep-{key}-{metric}", title, caption, figure, data)
+        yield Plot(f"sweep-{key}-{metric}", title, caption, draw, data)
 
 
 def _series(one: _Slice, key: str) -> curves.Series:

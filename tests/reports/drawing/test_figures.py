@@ -29,12 +29,10 @@ def drawn_texts(figure):
 def test_no_label_is_cut_off_or_overlaps_another(made, name):
     for plot in made(name).page.plots:
         with publication_style():
-            FigureCanvasAgg(plot.figure)
-            plot.figure.draw_without_rendering()
-            boxes = [
-                (text.get_text(), text.get_window_extent()) for text in drawn_texts(plot.figure)
-            ]
-        frame = plot.figure.bbox.padded(0.5)
+            FigureCanvasAgg(figure := plot.draw())
+            figure.draw_without_rendering()
+            boxes = [(text.get_text(), text.get_window_extent()) for text in drawn_texts(figure)]
+        frame = figure.bbox.padded(0.5)
         for text, box in boxes:
             assert frame.contains(*box.min) and frame.contains(*box.max), (plot.name, text)
         for (one, box), (other, other_box) in combinations(boxes, 2):
