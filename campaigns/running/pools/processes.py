@@ -29,13 +29,12 @@ def local_pool(packed: PackedPlan, count: int, prepare: Callable[[], None]) -> I
     If there is a template process, it calls `prepare` and then forks them. Else they start afresh.
     """
     ours, theirs = zip(*(multiprocessing.Pipe() for _ in range(count)), strict=True)
-    template = running_template()
+    if template := running_template():
+        template.prepare(prepare)
     with ExitStack() as ending:
         # The threads end last, since they wait on the workers' pipes until those close.
         threads = ending.enter_context(ThreadPoolExecutor(count))
-        ending.enter_context(
-            template.workers(prepare, _serve, theirs) if template else _spawned(theirs)
-        )
+        ending.enter_context(template.workers(_serve, theirs) if template else _spawned(theirs))
         ending.callback(threads.shutdown, wait=False, cancel_futures=True)
         for pipe in theirs:
             pipe.close()

@@ -34,16 +34,19 @@ class Template:
     def is_alive(self) -> bool:
         return self._process.is_alive()
 
+    def prepare(self, import_libraries: Callable[[], None]) -> None:
+        """Have the template call this function, while the run goes on with its own work."""
+        with suppress(OSError), interrupts_deferred():
+            self._control.send(import_libraries)
+
     @contextmanager
-    def workers(
-        self, prepare: Callable[[], None], serve: Serve, pipes: Sequence[Connection]
-    ) -> Iterator[None]:
-        """Call `prepare` in the template, and then fork a worker to `serve` each of the `pipes`.
+    def workers(self, serve: Serve, pipes: Sequence[Connection]) -> Iterator[None]:
+        """Fork a worker from the template to `serve` each of the `pipes`.
 
         The workers are killed when the context ends. If the template dies, their pipes close.
         """
         with suppress(OSError), interrupts_deferred():
-            self._control.send((prepare, serve, len(pipes), sys.path))
+            self._control.send((serve, len(pipes), sys.path))
             for pipe in pipes:
                 reduction.send_handle(self._control, pipe.fileno(), self._process.pid)
         try:
@@ -74,14 +77,16 @@ def running_template() -> Template | None:
 
 
 def _obey(control: Connection, other_end: Connection) -> None:
-    """Be the template: start and stop workers on request, until the run ends."""
+    """Be the template: import libraries, and start and stop workers, until the run ends."""
     other_end.close()
     context = multiprocessing.get_context("fork")
     with suppress(EOFError, OSError):
         while True:
-            prepare, serve, count, sys.path[:] = control.recv()
+            if callable(order := control.recv()):
+                order()
+                continue
+            serve, count, sys.path[:] = order
             pipes = [Connection(reduction.recv_handle(control)) for _ in range(count)]
-            prepare()
             # The workers then leave these objects alone, and need no copies of their memory.
             gc.freeze()
             workers = [context.Process(target=_work, args=(serve, one, pipes)) for one in pipes]
