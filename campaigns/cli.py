@@ -1,7 +1,5 @@
 """The command line's entry and exit statuses. It imports nothing heavy, so --help is quick."""
 
-import atexit
-import gc
 import io
 import os
 import sys
@@ -10,18 +8,17 @@ from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
 from typing import Any, TextIO
 
+from . import startup
 from .grammar import make_parser
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 _WITH_WORKERS = "audit", "calibrate", "compare", "run", "tune"
-# Python collects its three generations of garbage at 700, 10 and 10.
-_GARBAGE_THRESHOLDS = 5000, 10, 30
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command in `arguments`, by default sys.argv, and return its exit status."""
     if arguments is None:
-        _tune_own_process()
+        startup.tune_own_process()
     # A terminal that cannot show an agent's name must not end a finished run with an error.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -47,18 +44,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _tune_own_process() -> None:
-    """Speed up the whole process. This is skipped if another program calls `main`.
-
-    The libraries make about a million objects that live to the end. Searching them for garbage,
-    during the run and again at the exit, would take a tenth of a short run's time.
-    """
-    gc.set_threshold(*_GARBAGE_THRESHOLDS)
-    atexit.register(gc.freeze)
-    # leaklab uses one BLAS thread. Further ones would waste CPU time, and make forking unsafe.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-
 def _status_of(name: str, options: dict[str, object], is_own_process: bool) -> int:
     try:
         return _carry_out(name, options, is_own_process)
@@ -80,6 +65,8 @@ def _status_of(name: str, options: dict[str, object], is_own_process: bool) -> i
 
 
 def _carry_out(name: str, options: dict[str, object], is_own_process: bool) -> int:
+    if is_own_process:
+        startup.import_command(name)
     from ..defenses.errors import InputError, RunError
 
     try:

@@ -1,5 +1,6 @@
 """Helpers for other processes: whether a fork is safe, how they end, and a parallel `map`."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -44,6 +45,21 @@ def interrupts_deferred() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def long_lived() -> Iterator[None]:
+    """Never search for garbage among the objects that exist when this block ends.
+
+    The libraries make about a million objects that live to the end, and searching them would take a
+    tenth of a short run's time. A forked process also needs no copies of objects it leaves alone.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def exit_with_parent() -> None:

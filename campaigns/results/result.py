@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from html import escape
@@ -174,8 +175,10 @@ def report(*folders: str | Path, out: str | Path | None = None) -> Path:
 
 def import_page_writer() -> None:
     """Import the libraries that draw a report, so that `write_report` need not wait for them."""
-    import_module("....reports.page", __name__)
-    import_module("matplotlib.backends.backend_pdf")
+    # A broken library must not stop the trials. `write_report` will meet the same error.
+    with suppress(Exception):
+        import_module("....reports.page", __name__)
+        import_module("matplotlib.backends.backend_pdf")
 
 
 def write_report(runs: Sequence[RunData], out: Path, workers: int = 1) -> Path:

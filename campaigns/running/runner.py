@@ -70,9 +70,8 @@ def run(
         count = min(workers, sum(isinstance(task, ChunkTask) for task in missing))
         record = folder.record_versions
         with workers_for(plan, registry.files, count, scheduler, record, bar.tell) as pool:
-            if report and count > 1:
-                # This takes a second, which the workers need to get ready in any case.
-                import_page_writer()
+            if report:
+                pool.meanwhile(import_page_writer)
             if pilots := missing_pilots(plan, chunks):
                 bar.begin("Finding the widest brackets", len(pilots), 0)
                 for task, result in do_sharing(plan, pilots, pool):

@@ -27,6 +27,9 @@ class Workers(Protocol):
     def do(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
         """Do the tasks, and yield each with its result, in any order."""
 
+    def meanwhile(self, chore: Callable[[], None]) -> None:
+        """Call `chore` in this process when it first has to wait for the workers, if ever."""
+
 
 class InProcess:
     """Does the tasks one after another in this process."""
@@ -36,6 +39,9 @@ class InProcess:
 
     def size(self) -> int:
         return 1
+
+    def meanwhile(self, chore: Callable[[], None]) -> None:
+        """This process never waits, since it does the tasks itself."""
 
     def do(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
         for task in tasks:

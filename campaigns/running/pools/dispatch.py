@@ -45,6 +45,10 @@ class PoolDispatcher:
             has_learners(plan),
         )
         self._trainings: Trainings = {}
+        self._chores: list[Callable[[], None]] = []
+
+    def meanwhile(self, chore: Callable[[], None]) -> None:
+        self._chores.append(chore)
 
     def size(self) -> int:
         return self._pool.size()
@@ -80,6 +84,8 @@ class PoolDispatcher:
                     break
             if not running:
                 return
+            while self._chores:
+                self._chores.pop()()
             done, _ = wait(running, timeout=5, return_when=FIRST_COMPLETED)
             # Yield the results before raising any failure, so that no finished work is lost.
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):

@@ -6,7 +6,6 @@ the command line forks a template before it loads any plug-in, and the workers a
 """
 
 import atexit
-import gc
 import multiprocessing
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +13,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing import reduction
 from multiprocessing.connection import Connection
 
-from ...forking import can_fork, interrupts_deferred
+from ...forking import can_fork, interrupts_deferred, long_lived
 
 # What a worker does. It is given its end of a pipe to the run.
 Serve = Callable[[Connection], None]
@@ -83,12 +82,11 @@ def _obey(control: Connection, other_end: Connection) -> None:
     with suppress(EOFError, OSError):
         while True:
             if callable(order := control.recv()):
-                order()
+                with long_lived():
+                    order()
                 continue
             serve, count, sys.path[:] = order
             pipes = [Connection(reduction.recv_handle(control)) for _ in range(count)]
-            # The workers then leave these objects alone, and need no copies of their memory.
-            gc.freeze()
             workers = [context.Process(target=_work, args=(serve, one, pipes)) for one in pipes]
             try:
                 for worker, pipe in zip(workers, pipes, strict=True):
