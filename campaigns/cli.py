@@ -12,7 +12,6 @@ from . import startup
 from .grammar import make_parser
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
-_WITH_WORKERS = "audit", "calibrate", "compare", "run", "tune"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -66,16 +65,11 @@ def _status_of(name: str, options: dict[str, object], is_own_process: bool) -> i
 
 def _carry_out(name: str, options: dict[str, object], is_own_process: bool) -> int:
     if is_own_process:
-        startup.import_command(name)
+        startup.prepare_command(name, options)
     from ..defenses.errors import InputError, RunError
 
     try:
-        module = import_module(f".commands.{name}", __package__)
-        if is_own_process and name in _WITH_WORKERS and options.get("workers") != 1:
-            from .running.pools.template import start_template
-
-            start_template()
-        return module.command(**options) or 0
+        return import_module(f".commands.{name}", __package__).command(**options) or 0
     except (InputError, RunError) as error:
         print(f"leaklab: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

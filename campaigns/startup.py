@@ -6,8 +6,11 @@ Each of these measures affects the whole process, so none is used if another pro
 import atexit
 import gc
 import os
+from collections.abc import Mapping
+from functools import partial
 from importlib import import_module
 
+_WITH_WORKERS = "audit", "calibrate", "compare", "run", "tune"
 # Python collects its three generations of garbage at 700, 10 and 10.
 _GARBAGE_THRESHOLDS = 5000, 10, 30
 
@@ -21,14 +24,26 @@ def tune_own_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-def import_command(name: str) -> None:
-    """Import a command's module, and the libraries that it uses, with as little work as may be."""
+def prepare_command(name: str, options: Mapping[str, object]) -> None:
+    """Import a command's module, and fork the template if the command may need workers."""
     from .forking import long_lived
 
+    has_workers = name in _WITH_WORKERS and options.get("workers") != 1
+    # Every audit trains attacks. Of other commands that is known only once their plan is made.
+    has_learners = has_workers and name == "audit"
     with long_lived():
         if name != "list":
             _skip_descriptions_of_keys()
         import_module(f".commands.{name}", __package__)
+        if has_learners and options.get("report", True):
+            # Else the template would load it for scikit-learn, and this process again for seaborn.
+            import_module("scipy.stats")
+    if has_workers:
+        from .running.pools.template import start_template
+        from .running.tasks import import_libraries
+
+        if (template := start_template()) and has_learners:
+            template.prepare(partial(import_libraries, for_learners=True))
 
 
 def _skip_descriptions_of_keys() -> None:

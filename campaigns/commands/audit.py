@@ -15,7 +15,7 @@ from ..planning.inputs import reading_logs_once
 from ..plugins.registry import Plugin, Registry
 from ..results.result import Result
 from ..running.runner import run
-from ..running.workers import expect_learners, with_workers
+from ..running.workers import with_workers
 from ..spec.file import CampaignFile, open_campaign
 from .audit_drafts import LOGS, Drafter
 from .audit_text import Settings, parsed_claim, parsed_settings, with_settings
@@ -145,7 +145,6 @@ def defenses_in(thing: str | Path | type[Defense], registry: Registry) -> list[t
 
 def command(fail_on_violation: bool = False, require_holds: bool = False, **options: Any) -> int:
     """Run `leaklab audit`, print its summary, and return the exit status."""
-    expect_learners()
     result = audit(**with_workers(options))
     status = conclude(result, options.get("report", True), fail_on_violation, require_holds)
     print_setting(result)

@@ -12,7 +12,6 @@ from .pools.cluster import Scheduler, on_cluster
 from .pools.dispatch import PoolDispatcher, RecordVersions
 from .pools.processes import local_pool
 from .pools.remote import PackedPlan
-from .pools.template import running_template
 from .tasks import Task, TaskRunner, WitnessTask, has_learners, import_libraries
 
 _MOST_WORKERS = 8
@@ -70,12 +69,6 @@ def workers_for(
         on_cluster(packed, scheduler, tell) if scheduler else local_pool(packed, count, prepare)
     ) as pool:
         yield PoolDispatcher(pool, plan, record_versions)
-
-
-def expect_learners() -> None:
-    """Start to load the workers' libraries now, for a command that will train attacks later."""
-    if template := running_template():
-        template.prepare(partial(import_libraries, for_learners=True))
 
 
 def with_workers(options: dict[str, Any]) -> dict[str, Any]:

@@ -63,11 +63,12 @@ class Template:
 _template: Template | None = None
 
 
-def start_template() -> None:
+def start_template() -> Template | None:
     """Fork the template, if that is safe. Call this only before any user's code has been loaded."""
     global _template
     if _template is None and can_fork():
         _template = Template()
+    return _template
 
 
 def running_template() -> Template | None:
