@@ -47,7 +47,7 @@ from .sections.finding import finding
 from .study import Study
 
 
-class Drawn(NamedTuple):
+class SavedFigure(NamedTuple):
     """A figure's files by their suffix, and its width and height in inches."""
 
     files: dict[str, bytes]
@@ -55,7 +55,7 @@ class Drawn(NamedTuple):
 
 
 # A function that works like `map`, and may draw the figures in other processes.
-MapFigures = Callable[[Callable[[Plot], Drawn], Sequence[Plot]], Iterable[Drawn]]
+MapFigures = Callable[[Callable[[Plot], SavedFigure], Sequence[Plot]], Iterable[SavedFigure]]
 # The report's main figure is taken from the first of these sections that has a figure.
 _LEADING = (
     contest.section,
@@ -172,9 +172,9 @@ def main_figure_html(run: RunData) -> str:
     return str(Markup(image + caption).format(png, plot.title, plot.title, _prose(plot.caption)))
 
 
-def _drawn(plot: Plot) -> Drawn:
+def _drawn(plot: Plot) -> SavedFigure:
     figure = plot.draw()
-    return Drawn(style.figure_files(figure), figure.get_size_inches().tolist())
+    return SavedFigure(style.figure_files(figure), figure.get_size_inches().tolist())
 
 
 def _without_repeats(top: Finding, sections: Iterable[Section]) -> Iterator[Section]:
@@ -202,7 +202,7 @@ def _is_among(sentence: str, text: str) -> bool:
     return sentence.endswith(".") and sentence in text
 
 
-def _render(page: Page, drawn: dict[str, Drawn]) -> str:
+def _render(page: Page, drawn: dict[str, SavedFigure]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,

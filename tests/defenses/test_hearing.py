@@ -72,7 +72,18 @@ class Scene:
             def taps(self, hops, vantage):
                 return tapped[hops.trial, hops.round, hops.sender, hops.receiver]
 
+        buffers = {}
+
+        class Refilling(AtRandom):
+            """It returns the same array each time, with new contents."""
+
+            def taps(self, hops, vantage):
+                found = super().taps(hops, vantage)
+                buffers.setdefault(found.shape, found)[...] = found
+                return buffers[found.shape]
+
         self.observers = [
+            (Refilling(), lambda *hop: tapped[hop]),
             (AtRandom(), lambda *hop: tapped[hop]),
             (AllLinks(), lambda *hop: True),
             (Coalition(size=1), lambda *hop: False),
