@@ -15,7 +15,7 @@ from tomli_w import dumps
 from leaklab.campaigns import load
 from support.campaigns import ROOT, command
 
-RELEASE, TURNS = "78109b7", 5
+RELEASE, TURNS = "78109b7", 9
 CLAIM = "--claim", "epsilon <= 1, delta = 1e-5"
 REFERENCE = {
     "trials": 100_000,
@@ -85,7 +85,7 @@ def in_turns(folder, environments, *arguments):
     return *np.median(ratios, axis=0), *results
 
 
-def test_the_readmes_audit_takes_at_most_two_thirds_as_long(environments, tmp_path):
+def test_the_readmes_audit_takes_at_most_half_as_long(environments, tmp_path):
     readme = (ROOT / "README.md").read_text()
     (tmp_path / "gossip.py").write_text(
         re.search(r"```python gossip.py\n(.*?)```", readme, re.S)[1]
@@ -95,7 +95,7 @@ def test_the_readmes_audit_takes_at_most_two_thirds_as_long(environments, tmp_pa
     assert new.claims.query("quantity == 'epsilon'")["lower"].tolist() == pytest.approx(
         [1.9931] * 10, abs=1e-4
     )
-    assert (new.folder / "report.html").exists() and waited <= 2 / 3
+    assert (new.folder / "report.html").exists() and waited <= 1 / 2
 
 
 def test_the_reference_campaign_is_no_slower(environments, tmp_path):
