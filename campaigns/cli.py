@@ -50,6 +50,9 @@ def _status_of(name: str, options: dict[str, object], is_own_process: bool) -> i
         kept = " Finished work is kept, and the same command carries on." if name == "run" else ""
         print(f"leaklab: interrupted.{kept}", file=sys.stderr)
         return INTERRUPTED
+    except MemoryError:
+        print("leaklab: out of memory. Try fewer --workers, or smaller sizes.", file=sys.stderr)
+        return FAILED
     # Python itself would exit with 1 here, which is the status for a violated claim.
     except (Exception, SystemExit) as error:
         import traceback
@@ -73,9 +76,6 @@ def _carry_out(name: str, options: dict[str, object], is_own_process: bool) -> i
     except (InputError, RunError) as error:
         print(f"leaklab: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
-    except MemoryError:
-        print("leaklab: out of memory. Try fewer --workers, or smaller sizes.", file=sys.stderr)
-        return FAILED
 
 
 class _PipeSafeStream:

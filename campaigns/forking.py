@@ -52,7 +52,8 @@ def long_lived() -> Iterator[None]:
     """Never search for garbage among the objects that exist when this block ends.
 
     The libraries make about a million objects that live to the end, and searching them would take a
-    tenth of a short run's time. A forked process also needs no copies of objects it leaves alone.
+    tenth of a short run's time. In a forked process it would also make the system copy the memory
+    that is shared with the parent.
     """
     gc.disable()
     try:

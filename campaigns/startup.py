@@ -25,18 +25,18 @@ def tune_own_process() -> None:
 
 
 def prepare_command(name: str, options: Mapping[str, object]) -> None:
-    """Import a command's module, and fork the template if the command may need workers."""
+    """Import a command's module, and start the process from which its workers will be forked."""
     from .forking import long_lived
 
     has_workers = name in _WITH_WORKERS and options.get("workers") != 1
-    # Every audit trains attacks. Of other commands that is known only once their plan is made.
+    # An audit trains attacks by default. Whether other commands do is known only from their plan.
     has_learners = has_workers and name == "audit"
     with long_lived():
         if name != "list":
             _skip_descriptions_of_keys()
         import_module(f".commands.{name}", __package__)
         if has_learners and options.get("report", True):
-            # Else the template would load it for scikit-learn, and this process again for seaborn.
+            # The workers' scikit-learn and the report's seaborn both need this, so load it once.
             import_module("scipy.stats")
     if has_workers:
         from .running.pools.template import start_template

@@ -23,7 +23,7 @@ def reveal_links(view: View, transcript: Transcript) -> View:
 
 
 def _as_packets(travelled: Travelled, trials: int) -> Packets:
-    # Rounds that have the same links share one object, and so are listed only once.
+    # Rounds that have the same links share one object, so their packets are found only once.
     @cache
     def used(links: RoundLinks) -> tuple[Ints, ...]:
         shape = (trials, links.up.shape[1])

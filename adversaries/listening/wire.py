@@ -131,9 +131,7 @@ class _Listener:
             if self._vantage.public.random_links and (one.senders != receivers).any():
                 receivers = np.where(heard, receivers, UNKNOWN)
         values = one.values.copy()
-        if len(heard) == 1:
-            values[:, ~heard[0]] = np.nan
-        else:
+        if not heard.all():
             np.copyto(values, np.nan, where=~heard[..., None])
         senders = one.senders.copy()
         return Transmission(one.round, one.channel, values, senders, receivers, one.private)

@@ -8,8 +8,7 @@ from typing import Any
 
 from ...defenses import Defense, protocols
 from ...defenses.errors import InputError
-from ...reports import notation
-from ...reports.study import Study
+from ...reports import notation, reading
 from ..naming import canonical, unknown
 from ..planning.inputs import reading_logs_once
 from ..plugins.registry import Plugin, Registry
@@ -159,17 +158,17 @@ def command(fail_on_violation: bool = False, require_holds: bool = False, **opti
 
 def print_setting(result: Result) -> None:
     """Print the network, secrets and curious agents, which an audit may have chosen itself."""
-    study = Study(result)
+    cells = list(map(reading.cell_record, result.cells))
     weights = (result.manifest["campaign"].get("network") or {}).get("weights", "file")
     rule = "" if weights == "file" else f"with {notation.setting(weights)} weights"
-    print(notation.for_terminal(f"Network: {notation.joined(study.cells[0].network, rule)}"))
-    print(notation.for_terminal(f"Secrets: {study.cells[0].secrets}"))
-    groups = [cell.members for cell in study.cells if cell.members and not cell.size]
+    print(notation.for_terminal(f"Network: {notation.joined(cells[0].network, rule)}"))
+    print(notation.for_terminal(f"Secrets: {cells[0].secrets}"))
+    groups = [cell.members for cell in cells if cell.members and not cell.size]
     agents = list(dict.fromkeys(agent for members in groups for agent in members))
     curious = [notation.agents(agents, _MOST_NAMED)] if agents else []
     if len(agents) > 1:
         curious[0] += ", each alone" if max(map(len, groups)) == 1 else ", together"
-    sizes = sorted({cell.size for cell in study.cells if cell.size})
+    sizes = sorted({cell.size for cell in cells if cell.size})
     curious += [f"the worst of any {notation.counted(size, 'agent')}" for size in sizes]
     print(
         f"Curious: {'; '.join(curious)}. No verdict covers another coalition: see --members and "

@@ -70,7 +70,8 @@ def run(
         count = min(workers, sum(isinstance(task, ChunkTask) for task in missing))
         record = folder.record_versions
         with workers_for(plan, registry.files, count, scheduler, record, bar.tell) as pool:
-            if report:
+            # A cluster's workers may be threads here, whose own imports must not race with these.
+            if report and not scheduler:
                 pool.meanwhile(import_page_writer)
             if pilots := missing_pilots(plan, chunks):
                 bar.begin("Finding the widest brackets", len(pilots), 0)

@@ -5,12 +5,15 @@ most `risk`. Information is in nats.
 """
 
 import math
+from functools import lru_cache
 
 from scipy import special
 
 from ..intervals import clopper_pearson, empirical_bernstein
 
 
+# Several attacks often make the very same errors, and an interval is slow to find.
+@lru_cache
 def squared_error_upper(
     total: float, total_of_squares: float, trials: int, reach: float, risk: float
 ) -> float:

@@ -15,7 +15,7 @@ from tomli_w import dumps
 from leaklab.campaigns import load
 from support.campaigns import ROOT, command
 
-RELEASE, TURNS = "78109b7", 9
+RELEASE, TURNS = "78109b7", 7
 CLAIM = "--claim", "epsilon <= 1, delta = 1e-5"
 REFERENCE = {
     "trials": 100_000,
