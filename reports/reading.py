@@ -123,6 +123,7 @@ def rows(kind: type[Record], table: pd.DataFrame) -> list[Record]:
 
 
 def cell_record(cell: dict[str, Any]) -> CellRecord:
+    """Build the record of one cell of cells.json, filling in what older formats lack."""
     if not cell.get("observation"):
         kind = COALITION if cell["members"] else "intermittent"
         cell = cell | {"observation": kind, "observation_about": _FIRST_OBSERVATIONS[kind]}
